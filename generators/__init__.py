@@ -1,0 +1,1 @@
+"""What runs sweeps and writes files: datasets, mismatch runs, exports and the gtns command."""

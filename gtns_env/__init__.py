@@ -1,0 +1,37 @@
+"""Multi-agent driving and racing environments with an exact Nash-equilibrium expert."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gtns_env.base.errors import GtnsError
+    from gtns_env.game.game import Game, Robot
+    from gtns_env.game.plan import Plan
+    from gtns_env.roadmaps.roadmap import Roadmap
+
+# Loaded on first use, so that importing the package does not pay for numba, CasADi or pyarrow.
+_HOMES = {
+    "Game": "game.game",
+    "GtnsError": "base.errors",
+    "Plan": "game.plan",
+    "Roadmap": "roadmaps.roadmap",
+    "Robot": "game.game",
+}
+
+__all__ = [
+    "Game",
+    "GtnsError",
+    "Plan",
+    "Roadmap",
+    "Robot",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, the cache folder, kernel compilation and text decoding."""

@@ -1,0 +1,49 @@
+"""The error for bad input, and the checks that several layers share."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+
+
+class GtnsError(ValueError):
+    """Bad input. The message names the cause and the fix; commands print it without a traceback."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The fix for a misspelt name: the nearest choice, or else all of them."""
+    names = list(choices)
+    nearest = get_close_matches(str(word), names, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(names)}."
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    names = list(choices)
+    if value not in names:
+        raise GtnsError(f"Unknown {name} {value!r}. {suggest(value, names)}")
+
+
+def check_integer(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise GtnsError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+    return int(value)
+
+
+def check_number(name: str, value: object, low: float = 0.0, high: float = math.inf) -> float:
+    if isinstance(value, numbers.Real) and math.isfinite(value) and low <= float(value) <= high:
+        return float(value)
+    span = f"of at least {low:g}" if math.isinf(high) else f"from {low:g} to {high:g}"
+    raise GtnsError(f"{name} must be a finite number {span}, not {value!r}.")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise GtnsError(
+            f"{purpose} needs the {extra!r} extra ({error}). "
+            f'Install it from the project folder with: pip install ".[{extra}]"'
+        ) from None

@@ -1,0 +1,1 @@
+"""The game: robots, costs, collisions between paths, and plans."""

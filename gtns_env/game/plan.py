@@ -1,0 +1,36 @@
+"""The planner's answer."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+Status = Literal["optimal", "equilibrium", "no_equilibrium", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """With the status `optimal` or `equilibrium`, a collision-free joint plan that no robot can better alone.
+
+    With any other status `paths` and `costs` are empty and `global_cost` is infinite.
+    """
+
+    status: Status
+    paths: list[list[int]]  # per robot, vertex indices at steps 0..T_i
+    costs: list[float]
+    global_cost: float  # the weighted sum of the costs
+    lower_bound: float  # no equilibrium has a lower global cost; infinite when proven that none exists
+    method: str  # the search that ran
+    work: int  # spent of the budget
+
+    @property
+    def is_equilibrium(self) -> bool:
+        return self.status in ("optimal", "equilibrium")
+
+    @property
+    def arrival_steps(self) -> list[int]:
+        return [len(path) - 1 for path in self.paths]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields and `arrival_steps`, fit for JSON: infinite values become None."""
+        values = asdict(self) | {"arrival_steps": self.arrival_steps}
+        return {k: None if isinstance(v, float) and math.isinf(v) else v for k, v in values.items()}

@@ -1,0 +1,1 @@
+"""Bodies, roads and the one collision test."""

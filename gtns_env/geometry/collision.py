@@ -1,0 +1,179 @@
+"""The one collision test, in continuous time.
+
+A *body* is a rectangle grown by a radius, as an array (4,): how far its centre lies ahead of the pose,
+half its length, half its width, and the radius. A disc has no length or width; a wall has no width.
+
+A *motion* is an array (S, 4) of poses (x, y, heading) at even times, each with a *slack*: a bound on how
+far any point of the body strays, until the next pose, from interpolating the two poses linearly.
+Headings must not jump by a turn between poses.
+
+Bodies that touch at any instant always collide. Bodies that stay `MARGIN` plus their slacks apart never
+do. Two discs need no margin: they collide exactly when closer than the sum of their radii.
+"""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, kernel, subkernel
+
+MARGIN = 0.002  # metres
+NO_CONTACT = math.inf
+
+Pose = tuple[float, float, float]
+Shape = tuple[float, float, float, float]  # a body, as a tuple
+
+
+@inlined
+def shape_of(body: Array) -> Shape:
+    return body[0], body[1], body[2], body[3]
+
+
+@inlined
+def reach(shape: Shape) -> float:
+    """Distance from the pose to the farthest corner, without the radius."""
+    return math.sqrt((abs(shape[0]) + shape[1]) ** 2 + shape[2] ** 2)
+
+
+@inlined
+def _between(start: Pose, end: Pose, share: float) -> Pose:
+    return (
+        start[0] + share * (end[0] - start[0]),
+        start[1] + share * (end[1] - start[1]),
+        start[2] + share * (end[2] - start[2]),
+    )
+
+
+@inlined
+def _pose(motion: Array, sample: int) -> Pose:
+    return motion[sample, 0], motion[sample, 1], motion[sample, 2]
+
+
+@subkernel
+def _nearest_corner(
+    dx: float, dy: float, cos_a: float, sin_a: float, a: Shape, cos_b: float, sin_b: float, b: Shape
+) -> tuple[float, float, float, bool]:
+    """Seen from rectangle a, with b's centre at (dx, dy) from a's: the squared distance and the vector
+    to b's nearest corner, and whether a side of a separates the two."""
+    x, y = cos_a * dx + sin_a * dy, cos_a * dy - sin_a * dx
+    cos, sin = cos_a * cos_b + sin_a * sin_b, cos_a * sin_b - sin_a * cos_b
+    apart = abs(x) > a[1] + abs(cos) * b[1] + abs(sin) * b[2]
+    apart |= abs(y) > a[2] + abs(sin) * b[1] + abs(cos) * b[2]
+    least, out_x, out_y = math.inf, 0.0, 0.0
+    for along in (-b[1], b[1]):
+        for across in (-b[2], b[2]):
+            px, py = x + cos * along - sin * across, y + sin * along + cos * across
+            px, py = px - min(max(px, -a[1]), a[1]), py - min(max(py, -a[2]), a[2])
+            if px * px + py * py < least:
+                least, out_x, out_y = px * px + py * py, px, py
+    return least, cos_a * out_x - sin_a * out_y, sin_a * out_x + cos_a * out_y, apart
+
+
+@subkernel
+def separation(pose_a: Pose, a: Shape, pose_b: Pose, b: Shape) -> tuple[float, float]:
+    """The shortest vector from rectangle a to rectangle b, without their radii; zero if they overlap."""
+    cos_a, sin_a = math.cos(pose_a[2]), math.sin(pose_a[2])
+    cos_b, sin_b = math.cos(pose_b[2]), math.sin(pose_b[2])
+    dx = pose_b[0] + b[0] * cos_b - pose_a[0] - a[0] * cos_a
+    dy = pose_b[1] + b[0] * sin_b - pose_a[1] - a[0] * sin_a
+    to_b, bx, by, apart_a = _nearest_corner(dx, dy, cos_a, sin_a, a, cos_b, sin_b, b)
+    to_a, ax, ay, apart_b = _nearest_corner(-dx, -dy, cos_b, sin_b, b, cos_a, sin_a, a)
+    if not (apart_a or apart_b):
+        return 0.0, 0.0
+    return (bx, by) if to_b <= to_a else (-ax, -ay)
+
+
+@inlined
+def _disc_contact(x: float, y: float, vx: float, vy: float, radius: float) -> float:
+    """When in [0, 1] a point at (x, y) with velocity (vx, vy) first comes inside the radius."""
+    excess = x * x + y * y - radius * radius
+    if excess < 0.0:
+        return 0.0
+    closing, speed2 = -(x * vx + y * vy), vx * vx + vy * vy
+    if closing <= 0.0:
+        return NO_CONTACT
+    nearest = min(closing / speed2, 1.0)
+    if (x + nearest * vx) ** 2 + (y + nearest * vy) ** 2 >= radius * radius:
+        return NO_CONTACT
+    return min((closing - math.sqrt(max(closing * closing - speed2 * excess, 0.0))) / speed2, 1.0)
+
+
+@subkernel
+def interval_contact(a0: Pose, a1: Pose, a: Shape, b0: Pose, b1: Pose, b: Shape, slack: float) -> float:
+    """When in [0, 1] two bodies that move linearly between poses first collide, or `NO_CONTACT`."""
+    if b0 < a0:  # one order for each pair, so that rounding can't make the answer lopsided
+        a0, a1, a, b0, b1, b = b0, b1, b, a0, a1, a
+    vx, vy = (b1[0] - b0[0]) - (a1[0] - a0[0]), (b1[1] - b0[1]) - (a1[1] - a0[1])
+    radius, reach_a, reach_b = a[3] + b[3] + slack, reach(a), reach(b)
+    if reach_a + reach_b == 0.0:
+        return _disc_contact(b0[0] - a0[0], b0[1] - a0[1], vx, vy, radius)
+    time = _disc_contact(b0[0] - a0[0], b0[1] - a0[1], vx, vy, radius + reach_a + reach_b + MARGIN)
+    spin = reach_a * abs(a1[2] - a0[2]) + reach_b * abs(b1[2] - b0[2])
+    # Conservative advancement: skip the time in which the gap can't close along its own direction.
+    while time <= 1.0:
+        nx, ny = separation(_between(a0, a1, time), a, _between(b0, b1, time), b)
+        distance = math.sqrt(nx * nx + ny * ny)
+        if distance < radius + MARGIN:
+            return time
+        closing = spin - (nx * vx + ny * vy) / distance
+        if closing <= 0.0:
+            break
+        time += (distance - radius - 0.5 * MARGIN) / closing
+    return NO_CONTACT
+
+
+@subkernel
+def motion_contact(motion_a: Array, a: Shape, motion_b: Array, b: Shape) -> float:
+    """When in [0, 1] two motions of equal duration first collide, or `NO_CONTACT`."""
+    count_a, count_b = len(motion_a) - 1, len(motion_b) - 1
+    i = j = now = 0  # time runs in ticks on which the samples of both motions fall
+    while i < count_a:
+        until = min((i + 1) * count_b, (j + 1) * count_a)
+        a0, a1, b0, b1 = (
+            _pose(motion_a, i),
+            _pose(motion_a, i + 1),
+            _pose(motion_b, j),
+            _pose(motion_b, j + 1),
+        )
+        if count_a != count_b:
+            a0, a1 = _between(a0, a1, now / count_b - i), _between(a0, a1, until / count_b - i)
+            b0, b1 = _between(b0, b1, now / count_a - j), _between(b0, b1, until / count_a - j)
+        share = interval_contact(a0, a1, a, b0, b1, b, motion_a[i, 3] + motion_b[j, 3])
+        if share <= 1.0:
+            return (now + share * (until - now)) / (count_a * count_b)
+        now = until
+        i, j = now // count_b, now // count_a
+    return NO_CONTACT
+
+
+@subkernel
+def stray(poses: Array, shape: Shape) -> float:
+    """The slack of one interval, from at least five evenly spaced poses (N, 3+) that span it."""
+    last, worst = len(poses) - 1, 0.0
+    for k in range(1, last):
+        x, y, heading = _between(_pose(poses, 0), _pose(poses, last), k / last)
+        shift = math.sqrt((poses[k, 0] - x) ** 2 + (poses[k, 1] - y) ** 2)
+        worst = max(worst, shift + reach(shape) * abs(poses[k, 2] - heading))
+    # Under a constant control the error is nearly a cubic, which peaks at most 10% above such samples.
+    return 1.25 * worst
+
+
+@kernel
+def first_contact(motion_a: Array, body_a: Array, motion_b: Array, body_b: Array) -> float:
+    """`motion_contact`, for callers in Python."""
+    return motion_contact(motion_a, shape_of(body_a), motion_b, shape_of(body_b))
+
+
+def swept_boxes(motions: Array, body: Array) -> Array:
+    """Boxes (M, 4) of (x low, y low, x high, y high) around motions (M, S, 4).
+
+    Motions whose boxes are disjoint don't collide.
+    """
+    extent = reach(shape_of(body))
+    cos, sin = np.cos(motions[..., 2]), np.sin(motions[..., 2])
+    centres = motions[..., :2] + body[0] * np.stack([cos, sin], axis=-1)
+    halves = body[1] * np.abs(np.stack([cos, sin], -1)) + body[2] * np.abs(np.stack([sin, cos], -1))
+    bulge = extent * np.abs(np.diff(motions[..., 2])).max(axis=1, initial=0.0) ** 2 / 8
+    grown = (body[3] + MARGIN + bulge + motions[..., 3].max(axis=1))[:, None]
+    return np.hstack([(centres - halves).min(axis=1) - grown, (centres + halves).max(axis=1) + grown])

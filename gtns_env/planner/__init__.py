@@ -1,0 +1,1 @@
+"""Game-Theoretic Nested Search: exact equilibria, best responses and regret."""

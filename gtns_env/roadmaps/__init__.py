@@ -1,0 +1,1 @@
+"""Roadmaps: graphs whose edges are trajectories, and their builders."""

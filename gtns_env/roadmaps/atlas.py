@@ -1,0 +1,105 @@
+"""The roadmaps of several robots as one set of flat arrays, which is what kernels take."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.jit import inlined, subkernel
+from gtns_env.geometry.collision import NO_CONTACT, Shape, motion_contact, swept_boxes
+from gtns_env.roadmaps.roadmap import Roadmap
+
+
+class Atlas(NamedTuple):
+    """Vertices and edges are numbered across the distinct roadmaps.
+
+    Motions 0 to E - 1 are the edges; motion E + v is standing still at vertex v.
+    """
+
+    vertex_offset: Array  # (robots,) add to a vertex of the robot's roadmap
+    edge_offset: Array  # (robots,) add to an edge of the robot's roadmap
+    bodies: Array  # (robots, 4)
+    positions: Array  # (V, 2)
+    first_edge: Array  # (V + 1,)
+    targets: Array  # (E,)
+    edge_costs: Array  # (E,)
+    roughness: Array  # (E,)
+    boxes: Array  # (E + V, 4) see swept_boxes
+    first_pose: Array  # (E + V + 1,) motion m is poses[first_pose[m]:first_pose[m + 1]]
+    poses: Array  # (P, 4)
+
+
+def atlas_of(roadmaps: Sequence[Roadmap]) -> Atlas:
+    """The atlas of one roadmap per robot. Recent ones are kept."""
+    distinct = tuple(dict.fromkeys(roadmaps))
+    atlas, own = _stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps]
+    return atlas._replace(
+        vertex_offset=frozen(atlas.vertex_offset[own], np.int64),
+        edge_offset=frozen(atlas.edge_offset[own], np.int64),
+        bodies=frozen(atlas.bodies[own]),
+    )
+
+
+@inlined
+def standing(atlas: Atlas, vertex: int) -> int:
+    """The motion of standing still at a vertex."""
+    return len(atlas.targets) + vertex
+
+
+@inlined
+def body_of(atlas: Atlas, robot: int) -> Shape:
+    return atlas.bodies[robot, 0], atlas.bodies[robot, 1], atlas.bodies[robot, 2], atlas.bodies[robot, 3]
+
+
+@inlined
+def boxes_meet(boxes: Array, a: int, others: Array, b: int) -> bool:
+    return (
+        (boxes[a, 0] <= others[b, 2])
+        & (others[b, 0] <= boxes[a, 2])
+        & (boxes[a, 1] <= others[b, 3])
+        & (others[b, 1] <= boxes[a, 3])
+    )
+
+
+@subkernel
+def contact(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> float:
+    """When in [0, 1] two robots that make these motions in one step first collide, or `NO_CONTACT`."""
+    if not boxes_meet(atlas.boxes, motion_a, atlas.boxes, motion_b):
+        return NO_CONTACT
+    poses_a = atlas.poses[atlas.first_pose[motion_a] : atlas.first_pose[motion_a + 1]]
+    poses_b = atlas.poses[atlas.first_pose[motion_b] : atlas.first_pose[motion_b + 1]]
+    return motion_contact(poses_a, body_of(atlas, robot_a), poses_b, body_of(atlas, robot_b))
+
+
+def _edge_motions(roadmap: Roadmap) -> Array:
+    slack = np.pad(roadmap.slack, ((0, 0), (0, 1)))
+    return np.concatenate([roadmap.trajectories[..., :3], slack[..., None]], axis=-1)
+
+
+def _standing_motions(roadmap: Roadmap) -> Array:
+    return np.repeat(np.pad(roadmap.states[:, None, :3], ((0, 0), (0, 0), (0, 1))), 2, axis=1)
+
+
+@lru_cache(maxsize=8)
+def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
+    vertex_offset = np.cumsum([0] + [len(r.states) for r in roadmaps])
+    edge_offset = np.cumsum([0] + [len(r.edges) for r in roadmaps])
+    motions = [(make(r), r.body) for make in (_edge_motions, _standing_motions) for r in roadmaps]
+    samples = [np.full(len(m), m.shape[1]) for m, _ in motions]
+    first_edges = [r.first_edge[:-1] + edge_offset[k] for k, r in enumerate(roadmaps)]
+    targets = [r.edges[:, 1] + vertex_offset[k] for k, r in enumerate(roadmaps)]
+    return Atlas(
+        vertex_offset=vertex_offset,
+        edge_offset=edge_offset,
+        bodies=np.array([r.body for r in roadmaps]),
+        positions=frozen(np.concatenate([r.states[:, :2] for r in roadmaps])),
+        first_edge=frozen(np.concatenate([*first_edges, edge_offset[-1:]]), np.int32),
+        targets=frozen(np.concatenate(targets), np.int32),
+        edge_costs=frozen(np.concatenate([r.edge_costs for r in roadmaps])),
+        roughness=frozen(np.concatenate([r.roughness for r in roadmaps])),
+        boxes=frozen(np.concatenate([swept_boxes(m, body) for m, body in motions])),
+        first_pose=frozen(np.cumsum(np.concatenate([[0], *samples])), np.int64),
+        poses=frozen(np.concatenate([m.reshape(-1, 4) for m, _ in motions])),
+    )

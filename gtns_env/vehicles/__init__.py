@@ -1,0 +1,1 @@
+"""Vehicles: dynamics, limits and bodies."""
