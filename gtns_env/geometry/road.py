@@ -1,0 +1,189 @@
+"""A road: where a body may be, the lanes that drivers keep to, and the marks that pictures show."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.errors import GtnsError, check_choice, check_number
+
+MarkStyle = Literal["dashed", "solid"]
+
+
+@dataclass(frozen=True, eq=False)
+class Lane:
+    """A strip around a centre line (N, 2), driven from its first point to its last unless `two_way`."""
+
+    centre: Array
+    width: float
+    two_way: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "centre", polyline("A lane's centre", self.centre))
+        object.__setattr__(self, "width", check_number("A lane's width", self.width, 1e-3))
+
+    @cached_property
+    def area(self) -> shapely.Polygon:
+        return shapely.LineString(self.centre).buffer(self.width / 2, cap_style="flat")
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """For points (M, 2): the distance to the centre line, and the lane's heading where it is nearest."""
+        steps = np.diff(self.centre, axis=0)
+        along = shapely.line_locate_point(shapely.LineString(self.centre), shapely.points(points))
+        piece = np.searchsorted(np.cumsum(np.hypot(*steps.T))[:-1], along)
+        apart, step = points - self.centre[piece], steps[piece]
+        share = np.clip((apart * step).sum(axis=1) / (step * step).sum(axis=1), 0.0, 1.0)
+        return np.hypot(*(apart - share[:, None] * step).T), np.arctan2(step[:, 1], step[:, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """A painted line (N, 2). It is only drawn."""
+
+    points: Array
+    style: MarkStyle = "dashed"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", polyline("A mark's points", self.points))
+        check_choice("mark style", self.style, ("dashed", "solid"))
+
+
+@dataclass(frozen=True, eq=False)
+class Road:
+    """`area` and each obstacle are shapely polygons, or lists of [x, y] corners."""
+
+    area: Any
+    obstacles: Sequence[Any] = ()
+    lanes: Sequence[Lane] = ()
+    marks: Sequence[Mark] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "area", polygon("The road's area", self.area))
+        object.__setattr__(self, "obstacles", tuple(polygon("An obstacle", o) for o in self.obstacles))
+        object.__setattr__(self, "lanes", tuple(self.lanes))
+        object.__setattr__(self, "marks", tuple(self.marks))
+        if self.free.is_empty:
+            raise GtnsError("The obstacles cover the whole road. Make them smaller.")
+
+    @classmethod
+    def from_lanes(
+        cls,
+        lanes: Iterable[Lane],
+        *,
+        areas: Iterable[Any] = (),
+        obstacles: Sequence[Any] = (),
+        marks: Sequence[Mark] | None = None,
+    ) -> "Road":
+        """The union of lanes and further `areas`. By default, lanes that lie side by side get a mark."""
+        lanes = tuple(lanes)
+        parts = [lane.area for lane in lanes] + [polygon("An area", area) for area in areas]
+        # Rounding leaves slivers between neighbouring lanes, and a sliver would be a wall.
+        area = shapely.union_all(parts).buffer(0.005, join_style="mitre").buffer(-0.005, join_style="mitre")
+        area = shapely.set_precision(area.simplify(1e-6), 1e-6)
+        return cls(area, obstacles, lanes, _dividers(lanes) if marks is None else marks)
+
+    @cached_property
+    def free(self) -> Any:
+        """The area without the obstacles."""
+        return self.area.difference(shapely.union_all(self.obstacles)) if self.obstacles else self.area
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """(x low, y low, x high, y high)"""
+        return self.area.bounds
+
+    @cached_property
+    def walls(self) -> Array:
+        """(W, 4) the boundary of the free area as segments (x0, y0, x1, y1); see `geometry.walls`."""
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(self.free))]
+        return frozen(np.concatenate([np.hstack([ring[:-1], ring[1:]]) for ring in rings]))
+
+    def contains(self, points: ArrayLike) -> Array:
+        """Which points (..., 2) lie in the free area."""
+        xy = np.asarray(points, dtype=np.float64)
+        shapely.prepare(self.free)
+        return shapely.contains_xy(self.free, xy[..., 0], xy[..., 1])
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON-able and complete. A region is a list of polygons, each its outline and then its holes."""
+        return {
+            "area": _rings(self.area),
+            "obstacles": [_rings(obstacle) for obstacle in self.obstacles],
+            "lanes": [
+                {"centre": n.centre.tolist(), "width": n.width, "two_way": n.two_way} for n in self.lanes
+            ],
+            "marks": [{"points": mark.points.tolist(), "style": mark.style} for mark in self.marks],
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Road":
+        return cls(
+            _region(stored["area"]),
+            [_region(obstacle) for obstacle in stored["obstacles"]],
+            [Lane(**lane) for lane in stored["lanes"]],
+            [Mark(**mark) for mark in stored["marks"]],
+        )
+
+
+def point_table(name: str, points: ArrayLike) -> Array:
+    try:
+        table = np.asarray(points, dtype=np.float64)
+    except (TypeError, ValueError):
+        table = np.empty(0)
+    if table.ndim != 2 or table.shape[1] != 2 or not np.isfinite(table).all():
+        raise GtnsError(f"{name} must be a list of [x, y] points of finite numbers.")
+    return table
+
+
+def distinct_from_previous(points: Array) -> Array:
+    return np.hypot(*np.diff(points, axis=0, prepend=np.inf).T) > 1e-9
+
+
+def polyline(name: str, points: ArrayLike) -> Array:
+    table = point_table(name, points)
+    table = table[distinct_from_previous(table)]
+    if len(table) < 2:
+        raise GtnsError(f"{name} needs at least two different points.")
+    return frozen(table)
+
+
+def polygon(name: str, outline: Any) -> Any:
+    if not isinstance(outline, shapely.Geometry):
+        corners = point_table(name, outline)
+        outline = shapely.Polygon(corners if len(corners) >= 3 else None)
+    if not isinstance(outline, shapely.Polygon | shapely.MultiPolygon) or outline.area == 0:
+        raise GtnsError(f"{name} must be a polygon. Give three or more corners in order around it.")
+    if not outline.is_valid:
+        reason = shapely.is_valid_reason(outline)
+        raise GtnsError(f"{name} is not a simple polygon ({reason}). Give its corners in order around it.")
+    return _region(_rings(outline))  # a plain copy, which behaves as one read from a file does
+
+
+def _rings(region: Any) -> list[Any]:
+    parts = shapely.get_parts(region)
+    return [[shapely.get_coordinates(ring).tolist() for ring in shapely.get_rings(part)] for part in parts]
+
+
+def _region(parts: list[Any]) -> Any:
+    polygons = [shapely.Polygon(outline, holes) for outline, *holes in parts]
+    return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
+
+
+def _dividers(lanes: Sequence[Lane]) -> list[Mark]:
+    """Dashes wherever two lanes share a side, but not across a third lane, as at a junction."""
+    marks = []
+    for k, lane in enumerate(lanes):
+        others = shapely.union_all([other.area.buffer(-0.02) for other in lanes if other is not lane])
+        earlier = shapely.union_all([other.area.exterior.buffer(0.02) for other in lanes[:k]])
+        for side in (-0.5, 0.5):
+            edge = shapely.LineString(lane.centre).offset_curve(side * lane.width)
+            shared = shapely.line_merge(edge.intersection(earlier).difference(others))
+            marks += [
+                Mark(shapely.get_coordinates(p)) for p in shapely.get_parts(shared) if p.length > lane.width
+            ]
+    return marks
