@@ -1,0 +1,79 @@
+"""The `gtns` command."""
+
+import functools
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import click
+
+from generators.running.interrupts import interruptible
+
+#: Each is the click command of that name in generators/commands/<name>.py.
+COMMANDS = [
+    "plan",
+]
+
+
+def _say_compiling() -> None:
+    from tqdm import tqdm
+
+    from gtns_env.base.jit import on_compile
+
+    on_compile.remove(_say_compiling)
+    tqdm.write("Compiling (about a minute; later runs reuse the result)...", file=sys.stderr)
+
+
+def _guarded(function: Callable[..., None]) -> Callable[..., None]:
+    """A command's function, with what all of them share: the notice, and failures without a traceback."""
+
+    @functools.wraps(function)
+    def run(**options: Any) -> None:
+        from gtns_env.base.errors import GtnsError  # not at the top: `gtns --help` needs no gtns_env
+
+        try:
+            with interruptible():
+                from gtns_env.base.jit import on_compile
+
+                on_compile[:] = [_say_compiling]
+                function(**options)
+        except KeyboardInterrupt as stop:
+            click.echo(f"\nStopped. {stop}".rstrip(), err=True)
+            sys.exit(130)
+        except GtnsError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise  # as after `| head`; click ends quietly
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{where}{error.strerror or error}.") from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Use fewer workers or a smaller scenario.") from None
+
+    return run
+
+
+@functools.cache
+def _command(name: str) -> click.Command:
+    command: click.Command = getattr(import_module(f"generators.commands.{name}"), name)
+    assert command.callback is not None
+    command.callback = _guarded(command.callback)
+    return command
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return _command(cmd_name) if cmd_name in COMMANDS else None
+
+
+@click.group("gtns", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="gtns-env")
+def main() -> None:
+    """Plan Nash equilibria for cars that share a road, and make datasets of them."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name with accents must not fail on a narrow code page
+            stream.reconfigure(errors="backslashreplace")

@@ -1,0 +1,95 @@
+"""Options that mean the same in every command, and how commands load a scenario."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+MAX_SEEDS = 1_000_000_000
+MAX_WORKERS = 1024
+
+
+def _override(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise click.BadParameter(f"{text!r} is not KEY=VALUE. Write it as in --set horizon=12.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value  # a word, whose quotes the shell has taken
+
+
+class Numbers(click.ParamType):
+    """Numbers with commas between them, as a tuple."""
+
+    name = "numbers"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return tuple(float(part) for part in value.strip("[]() ").split(","))
+        except ValueError:
+            self.fail(f"{value!r} is not a list of numbers. Write it as in 1,0.5,0.", param, ctx)
+
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+overrides = click.option(
+    "--set",
+    "overrides",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=lambda ctx, param, texts: dict(map(_override, texts)),
+    help="Override a field of the scenario, as in horizon=12. Repeatable.",
+)
+alpha = click.option("--alpha", type=float, help="Priority, from 0 to 1.  [default: the scenario's]")
+weights = click.option("--weights", type=Numbers(), metavar="W,W,...", help="One weight a car, for --alpha.")
+proximity = click.option(
+    "--proximity", type=float, help="What driving near another car costs.  [default: the scenario's]"
+)
+seed = click.option("--seed", type=int, help="Picks the starts.  [default: the nominal starts]")
+method = click.option(
+    "--method",
+    type=click.Choice(["auto", "split", "joint", "lavalle_hutchinson"]),
+    help="The search.  [default: auto]",
+)
+budget = click.option("--budget", type=int, help="The most work that one solve may do.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+workers = click.option(
+    "--workers",
+    type=click.IntRange(1, MAX_WORKERS),
+    metavar="N",
+    help="Local processes.  [default: one a core]",
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+
+
+def seeds(default: int | None = None) -> Any:
+    return click.option(
+        "--seeds",
+        type=click.IntRange(1, MAX_SEEDS),
+        default=default,
+        show_default=default is not None,
+        metavar="N",
+        help="Use seeds 0 to N - 1.",
+    )
+
+
+def open_scenario(source: str | Path, overrides: Mapping[str, Any]) -> "Scenario":
+    """Load a scenario, and say on standard error what was assumed about it."""
+    from gtns_env.scenarios.loading import load_scenario
+
+    scenario = load_scenario(source, overrides)
+    for note in scenario.notes:
+        click.echo(f"{scenario.name}: {note}", err=True)
+    return scenario
+
+
+def print_json(values: Mapping[str, Any]) -> None:
+    click.echo(json.dumps(values, allow_nan=False))

@@ -1,0 +1,80 @@
+"""`gtns plan`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from generators.commands import options
+
+if TYPE_CHECKING:
+    from gtns_env.game.game import Game
+    from gtns_env.game.plan import Plan
+
+_MEANINGS = {
+    "optimal": "an equilibrium, proven the best",
+    "equilibrium": "an equilibrium, not proven the best; a larger --budget may prove it",
+    "no_equilibrium": "collision-free plans exist, and none is an equilibrium",
+    "infeasible": "no collision-free plan arrives in time; try --set horizon=N",
+    "unknown": "no equilibrium was found; try a larger --budget",
+}
+
+
+@click.command()
+@click.argument("source", metavar="SCENARIO")
+@options.alpha
+@options.weights
+@options.proximity
+@options.seed
+@options.overrides
+@options.method
+@options.budget
+@options.as_json
+@click.option("--plot", type=options.FILE, help="Draw the plan to a .png, .svg, .gif or .mp4 file.")
+def plan(
+    source: str,
+    overrides: dict[str, Any],
+    method: str | None,
+    budget: int | None,
+    as_json: bool,
+    plot: Path | None,
+    **setting: Any,
+) -> None:
+    """Solve one game and show its equilibrium.
+
+    SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a CommonRoad XML.
+    """
+    from gtns_env.planner.solve import solve
+
+    scenario = options.open_scenario(source, overrides)
+    game = scenario.game(**setting)
+    found = solve(game, method=method or "auto", budget=budget)
+    behaviour = scenario.behaviour(game, found) if found.is_equilibrium else None
+    if as_json:
+        asked = {"scenario": scenario.name, "seed": setting["seed"], "weights": list(game.weights)}
+        options.print_json(asked | {"proximity": game.proximity, **found.to_dict(), "behaviour": behaviour})
+    else:
+        click.echo(_summary(scenario.name, setting["seed"], game, found, behaviour))
+    if plot:
+        from gtns_env.rendering.plans import draw_plan
+
+        draw_plan(scenario, game, found, plot)
+        click.echo(f"Drew {plot}", err=True)
+
+
+def _summary(name: str, seed: int | None, game: "Game", found: "Plan", behaviour: str | None) -> str:
+    starts = "nominal starts" if seed is None else f"seed {seed}"
+    lines = [
+        f"{name}, {starts}, proximity {game.proximity:g}",
+        f"status       {found.status} ({_MEANINGS[found.status]})",
+    ]
+    if not found.is_equilibrium:
+        return "\n".join(lines)
+    bound = "" if found.status == "optimal" else f" (none is below {found.lower_bound:.4f})"
+    lines += [f"behaviour    {behaviour}", f"global cost  {found.global_cost:.4f}{bound}", ""]
+    lines.append("car     weight      cost   arrival")
+    for car, (weight, cost, steps) in enumerate(
+        zip(game.weights, found.costs, found.arrival_steps, strict=True)
+    ):
+        lines.append(f"car_{car:<2} {weight:>7.3g} {cost:>9.4f} {steps * game.robots[0].roadmap.dt:>7g} s")
+    return "\n".join(lines)
