@@ -1,0 +1,1 @@
+"""Datasets of equilibria: sweeps, their rows, the card, verification, reports and exports."""

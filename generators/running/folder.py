@@ -1,0 +1,172 @@
+"""A folder of tables that one run at a time may fill, and that the same command carries on filling.
+
+The manifest is the truth: a shard counts once it is listed there, and anything else is done again.
+"""
+
+import errno
+import json
+import shutil
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import pyarrow as pa
+from filelock import FileLock, Timeout
+
+from generators.running.interrupts import uninterrupted
+from generators.running.job import Done, Job
+from generators.running.runner import run_tasks
+from generators.running.shards import SHARD_BYTES, STAGING, ShardWriter, Tables, publish
+from gtns_env.base.errors import GtnsError
+from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
+
+LOCK = ".lock"
+# A shard is also closed once it is as old as the run was when it opened, within these bounds in seconds.
+# That limits what kill -9 can waste, and a long run still makes few files.
+SHARD_SECONDS = (5.0, 600.0)
+_AGAIN = "What was finished is kept: the same command carries on."
+
+
+class RunFolder:
+    """Made by `open_run`, and used while it holds the lock."""
+
+    def __init__(self, path: Path, manifest: Manifest, schemas: Mapping[str, pa.Schema]) -> None:
+        self.path, self.manifest, self._schemas = path, manifest, schemas
+        self._shard: ShardWriter | None = None
+        self._started = time.monotonic()
+
+    def fill(self, job: Job[Tables], *, workers: int | None = None, scheduler: str | None = None) -> None:
+        """Run the tasks that no shard holds yet."""
+        already = sum(job.count(shard.tasks) for shard in self.manifest.shards)
+        missing = self.manifest.missing_tasks
+        if already:
+            news = "carrying on" if missing else "nothing is left to do"
+            print(f"{self.path} already holds {already:,} {job.unit}s: {news}.", file=sys.stderr)
+        try:
+            with closing(
+                run_tasks(job, missing, workers=workers, scheduler=scheduler, already=already)
+            ) as run:
+                for done in run:
+                    with self._writing():
+                        self._add(done)
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(_AGAIN) from None
+        finally:
+            with self._writing():
+                self._close_shard()
+
+    def write_text(self, name: str, text: str) -> None:
+        """Put a file beside the manifest, atomically."""
+        path, staged, content = self.path / name, self.path / STAGING / name, text.encode()
+        if not path.is_file() or path.read_bytes() != content:
+            staged.write_bytes(content)
+            publish(staged, path)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with uninterrupted():
+            try:
+                yield
+            except Exception:
+                if self._shard is not None:
+                    self._shard.abandon()
+                    self._shard = None
+                raise
+
+    def _add(self, done: Done[Tables]) -> None:
+        if self._shard is not None and self._shard.tasks.stop != done.tasks.start:
+            self._close_shard()
+        if self._shard is None:
+            self._shard = ShardWriter(self.path, self._schemas, done.tasks.start)
+        self._shard.add(done.tasks, done.result)
+        lifetime = min(max(self._shard.opened - self._started, SHARD_SECONDS[0]), SHARD_SECONDS[1])
+        if self._shard.bytes >= SHARD_BYTES or time.monotonic() - self._shard.opened >= lifetime:
+            self._close_shard()
+
+    def _close_shard(self) -> None:
+        if self._shard is not None:
+            self._list([*self.manifest.shards, self._shard.finish()])
+            self._shard = None
+
+    def _list(self, shards: list[Shard]) -> None:
+        manifest = self.manifest.model_copy(update={"shards": sorted(shards, key=lambda s: s.first_task)})
+        self.write_text(MANIFEST, json.dumps(manifest.model_dump(), indent=1) + "\n")
+        self.manifest = manifest
+
+    def _tidy(self) -> None:
+        """Forget damaged shards, and remove the files of those that an earlier run never listed."""
+        (self.path / STAGING).mkdir(exist_ok=True)
+        whole = []
+        for shard in self.manifest.shards:
+            faults = [f"{t}/{shard.name} {how}" for t in self._schemas if (how := shard.damage(self.path, t))]
+            if faults:
+                print(f"{faults[0]}: making its shard again.", file=sys.stderr)
+            else:
+                whole.append(shard)
+        self._list(whole)
+        names = {shard.name for shard in whole}
+        for table in self._schemas:
+            (self.path / table).mkdir(exist_ok=True)
+            for file in (self.path / table).glob(f"part-{'[0-9]' * 12}.parquet"):
+                if file.name not in names:
+                    file.unlink()
+
+
+@contextmanager
+def open_run(path: Path, wanted: Manifest, schemas: Mapping[str, pa.Schema]) -> Iterator[RunFolder]:
+    """Lock a folder that is new, or that holds the same sweep with at most as many seeds."""
+    _carried_on(path, wanted)  # before the lock too, so that a refusal leaves no trace
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        with FileLock(path / LOCK, blocking=False):
+            try:
+                folder = RunFolder(path, _carried_on(path, wanted), schemas)
+                folder._tidy()
+                yield folder
+            finally:
+                with suppress(OSError):
+                    shutil.rmtree(path / STAGING)
+    except Timeout:
+        raise GtnsError(f"Another run is writing to {path}. Wait for it, or give another --out.") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise GtnsError(f"There is no room left for {path}. Free some space. {_AGAIN}") from None
+
+
+def _carried_on(path: Path, wanted: Manifest) -> Manifest:
+    """The wanted manifest, with the shards that the folder already has."""
+    if not (path / MANIFEST).exists():
+        names = [file.name for file in path.iterdir()] if path.is_dir() else []
+        if others := sorted(name for name in names if name[0] != "." and name != "lost+found"):
+            raise GtnsError(f"{path} holds other files, such as {others[0]}. Give a new or empty --out.")
+        return wanted
+    found = read_manifest(path, wanted.format)
+    if difference := _difference(found, wanted):
+        raise GtnsError(
+            f"{path} holds a different sweep: {difference}. "
+            "Give another --out, or repeat the first command; only --seeds may be raised."
+        )
+    return wanted.model_copy(update={"shards": found.shards, "packages": found.packages})
+
+
+def _difference(found: Manifest, wanted: Manifest) -> str | None:
+    names = [record.name for record in found.scenarios]
+    if names != [record.name for record in wanted.scenarios]:
+        return f"its scenarios are {', '.join(names)}"
+    for key in found.sweep | wanted.sweep:
+        old, new = found.sweep.get(key), wanted.sweep.get(key)
+        if old != new and key != "seeds":
+            return f"{key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
+    for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
+        if old.definition != new.definition:
+            return f"the scenario {old.name} had other fields or another --set"
+        if old.roadmaps != new.roadmaps:
+            return f"the roadmaps of {old.name} were not bit for bit those that this machine builds"
+    if (release := found.packages.get("gtns-env")) != wanted.packages["gtns-env"]:
+        return f"gtns-env {release} wrote it"
+    if found.shards and found.shards[-1].end_task > wanted.tasks:
+        return f"it has {found.sweep.get('seeds')} seeds"
+    return None

@@ -1,0 +1,63 @@
+"""What a manifest says about where its rows came from."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gtns_env.datasets.manifest import FORMAT_VERSION, Manifest, RoadmapRecord, ScenarioRecord
+from gtns_env.roadmaps.roadmap import Roadmap
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+_PACKAGES = ("gtns-env", "casadi", "gymnasium", "numba", "numpy", "pettingzoo", "pyarrow", "scipy", "shapely")
+
+
+def package_version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:  # run from a source tree
+        return "unknown"
+
+
+def roadmap_record(roadmap: Roadmap) -> RoadmapRecord:
+    graph = np.concatenate([roadmap.edges, roadmap.manoeuvres], axis=1).astype("<i4")
+    return RoadmapRecord(
+        vertices=len(roadmap.states),
+        edges=len(roadmap.edges),
+        content_hash=roadmap.content_hash,
+        graph_hash=hashlib.sha256(graph.tobytes()).hexdigest(),
+    )
+
+
+def new_manifest(
+    format: str, sweep: Mapping[str, Any], scenarios: Sequence["Scenario"], tasks: int
+) -> Manifest:
+    """The manifest of a run that has written nothing yet. `sweep` is JSON-able, and has `seeds`."""
+    records = [
+        ScenarioRecord(
+            name=scenario.name,
+            definition=_as_stored(scenario.to_dict()),
+            roadmaps=[roadmap_record(roadmap) for roadmap in scenario.roadmaps],
+        )
+        for scenario in scenarios
+    ]
+    return Manifest(
+        format=format,
+        format_version=FORMAT_VERSION,
+        packages={"python": platform.python_version()} | {name: package_version(name) for name in _PACKAGES},
+        sweep=_as_stored(sweep),
+        tasks=tasks,
+        shards=[],
+        scenarios=records,
+    )
+
+
+def _as_stored(values: Mapping[str, Any]) -> dict[str, Any]:
+    """As they will be read back, so that the two compare equal."""
+    return json.loads(json.dumps(values))

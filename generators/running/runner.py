@@ -1,0 +1,88 @@
+"""Streams a job's tasks through a pool of workers, and gives their results back in order."""
+
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+
+from tqdm import tqdm
+
+from generators.running.cluster import DaskPool
+from generators.running.job import Done, Job, Pool, R
+from generators.running.local import InProcess, LocalPool, usable_cores
+from gtns_env.base.errors import GtnsError
+
+BATCH_SECONDS = 0.25  # long enough to hide the cost of a message, short enough to share work evenly
+BATCH_UNITS = 256
+LEAD = 64  # batches, for each one under way, that may wait in memory behind a slow one
+
+
+def run_tasks(
+    job: Job[R],
+    spans: Sequence[range],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    already: int = 0,
+) -> Generator[Done[R], None, None]:
+    """The results of the tasks in `spans`, in order, under a progress bar that starts at `already` units.
+
+    Close the generator to stop the workers.
+    """
+    if workers is not None and scheduler is not None:
+        raise GtnsError("--workers counts local processes, and --scheduler uses a cluster's. Give one.")
+    tasks = sum(map(len, spans))
+    if not tasks:
+        return
+    job.prepare()
+    total = already + sum(map(job.count, spans))
+    with (
+        closing(_open_pool(job, min(workers or usable_cores(), tasks), scheduler)) as pool,
+        tqdm(total=total, initial=already, unit=job.unit, smoothing=0.05, mininterval=0.5) as progress,
+    ):
+        yield from _in_order(job, pool, _Batches(job, spans), progress)
+
+
+def _open_pool(job: Job[R], workers: int, scheduler: str | None) -> Pool[R]:
+    if scheduler is not None:
+        return DaskPool(job, scheduler)
+    return InProcess(job) if workers == 1 else LocalPool(job, workers)
+
+
+class _Batches:
+    """Cuts the tasks into batches as they are asked for, sized by how long earlier ones took."""
+
+    def __init__(self, job: Job[R], spans: Sequence[range]) -> None:
+        self._count = job.count
+        self._spans = deque(span for span in spans if span)
+        self._size = 1
+        self.left = sum(map(len, spans))
+
+    def take(self, capacity: int) -> range:
+        size = max(1, min(self._size, self.left // (2 * capacity)))  # smaller at the end, to end together
+        span = self._spans.popleft()
+        if span[size:]:
+            self._spans.appendleft(span[size:])
+        self.left -= len(span[:size])
+        return span[:size]
+
+    def learn(self, done: Done[R]) -> None:
+        growth = min(
+            2, BATCH_SECONDS / max(done.seconds, 1e-6), BATCH_UNITS / max(self._count(done.tasks), 1)
+        )
+        self._size = int(growth * len(done.tasks))
+
+
+def _in_order(job: Job[R], pool: Pool[R], batches: _Batches, progress: tqdm) -> Iterator[Done[R]]:
+    order: deque[range] = deque()
+    ready: dict[range, Done[R]] = {}
+    while batches.left or order:
+        capacity = pool.capacity()
+        while batches.left and len(order) - len(ready) < capacity and len(ready) < LEAD * capacity:
+            order.append(batches.take(capacity))
+            pool.submit(order[-1])
+        done = pool.collect()
+        batches.learn(done)
+        progress.update(job.count(done.tasks))
+        ready[done.tasks] = done
+        while order and order[0] in ready:
+            yield ready.pop(order.popleft())

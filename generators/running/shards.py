@@ -1,0 +1,81 @@
+"""Writes one shard, out of sight, and moves it into the table folders when it is whole."""
+
+import os
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gtns_env.datasets.manifest import Shard, ShardFile, file_hash, shard_name
+
+STAGING = ".staging"
+ROW_GROUP_BYTES = 16 * 2**20  # in memory, over all tables: the most that is ever held back
+SHARD_BYTES = 512 * 2**20  # likewise; zstd makes it some tens of megabytes
+
+Tables = dict[str, pa.Table]
+
+
+def publish(staged: Path, path: Path) -> None:
+    """Move a finished file into place, so that even a power cut leaves all of it or none."""
+    with staged.open("rb+") as file:
+        os.fsync(file.fileno())
+    staged.replace(path)
+
+
+class ShardWriter:
+    def __init__(self, folder: Path, schemas: Mapping[str, pa.Schema], first_task: int) -> None:
+        self._folder, self._schemas = folder, schemas
+        self._held: list[Tables] = []
+        self._held_bytes = 0
+        self._rows = dict.fromkeys(schemas, 0)
+        self._writers: dict[str, pq.ParquetWriter] = {}
+        self.tasks = range(first_task, first_task)
+        self.bytes = 0
+        self.opened = time.monotonic()
+
+    def add(self, tasks: range, tables: Tables) -> None:
+        size = sum(table.nbytes for table in tables.values())
+        self._held.append(tables)
+        self._held_bytes += size
+        self.bytes += size
+        self.tasks = range(self.tasks.start, tasks.stop)
+        if self._held_bytes >= ROW_GROUP_BYTES:
+            self._write_row_group()
+
+    def finish(self) -> Shard:
+        self._write_row_group()
+        files = {}
+        for table, writer in self._writers.items():
+            writer.close()
+            staged = self._staged(table)
+            files[table] = ShardFile(
+                rows=self._rows[table], bytes=staged.stat().st_size, sha256=file_hash(staged)
+            )
+        # The first table names the episodes, so it comes last: whoever sees an episode finds its rows.
+        for table in reversed(files):
+            publish(self._staged(table), self._folder / table / shard_name(self.tasks.start))
+        return Shard(first_task=self.tasks.start, end_task=self.tasks.stop, files=files)
+
+    def abandon(self) -> None:
+        for writer in self._writers.values():
+            with suppress(OSError):
+                writer.close()
+            writer.is_open = False  # or it would try again when collected
+
+    def _staged(self, table: str) -> Path:
+        return self._folder / STAGING / f"{table}.partial"
+
+    def _write_row_group(self) -> None:
+        for table, schema in self._schemas.items():
+            if table not in self._writers:
+                self._writers[table] = pq.ParquetWriter(
+                    self._staged(table), schema, compression="zstd", write_page_checksum=True
+                )
+            rows = pa.concat_tables([schema.empty_table(), *(held[table] for held in self._held)])
+            if len(rows):
+                self._writers[table].write_table(rows)
+                self._rows[table] += len(rows)
+        self._held, self._held_bytes = [], 0
