@@ -1,0 +1,91 @@
+"""Charts of a sweep: behaviours over alpha and proximity, and collisions between beliefs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.rendering import style
+from gtns_env.rendering.files import PathLike, save_figure
+
+# Unlike the cars' colours, and apart for colour-blind readers.
+_COLOURS = (
+    *("#88ccee", "#ddcc77", "#cc6677", "#44aa99", "#aa4499", "#999933"),
+    *("#7766cc", "#ee8866", "#117733", "#ffaabb", "#882255", "#bbbbbb"),
+)
+_MOST_LEVELS = 41  # along one axis; more distinct values are random draws
+_MOST_POINTS = 5_000
+
+
+def draw_behaviour_map(
+    alphas: ArrayLike,
+    proximities: ArrayLike,
+    behaviours: Sequence[str],
+    path: PathLike | None = None,
+    *,
+    counts: ArrayLike | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw which behaviours arise where, from one entry per episode, or per group of `counts` episodes.
+
+    On a grid, each cell is divided among its behaviours by their shares. Random draws become dots.
+    """
+    xs, ys = np.asarray(alphas, dtype=np.float64), np.asarray(proximities, dtype=np.float64)
+    weights = np.ones(len(behaviours)) if counts is None else np.asarray(counts, dtype=np.float64)
+    if not len(behaviours) or not xs.shape == ys.shape == weights.shape == (len(behaviours),):
+        raise GtnsError(
+            "A behaviour map needs one alpha, proximity and behaviour for each of 1 or more episodes."
+        )
+    if not np.isfinite([xs, ys]).all():
+        raise GtnsError("Some episodes have no alpha or proximity. Leave them out of the behaviour map.")
+    names, kinds = _kinds(behaviours, weights)
+    figure = style.new_figure(760, 400, layout="constrained")
+    axes = style.chart_axes(figure)
+    columns, rows = len(np.unique(xs)), len(np.unique(ys))
+    if max(columns, rows) <= _MOST_LEVELS and columns * rows <= 2 * len(np.unique([xs, ys], axis=1).T):
+        _draw_cells(axes, xs, ys, kinds, weights)
+    else:
+        some = np.random.default_rng(0).permutation(len(xs))[:_MOST_POINTS]
+        axes.scatter(xs[some], ys[some], c=np.array(_COLOURS)[kinds[some]], s=18, lw=0)
+    axes.set_xlabel("alpha", **style.plain())
+    axes.set_ylabel("proximity", **style.plain())
+    axes.set_title(title or "", loc="left", **style.plain(11))
+    shares = np.bincount(kinds, weights) / weights.sum()
+    labels = [f"{name} ({share:.0%})" for name, share in zip(names, shares, strict=True)]
+    handles = [Patch(color=colour) for colour in _COLOURS[: len(names)]]
+    legend = axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    for text in legend.get_texts():
+        text.set(**style.plain(9))
+    return save_figure(figure, path)
+
+
+def _kinds(behaviours: Sequence[str], weights: Array) -> tuple[list[str], Array]:
+    """The names to show and each entry's index among them. The rarest share a colour if there are many."""
+    names, kinds = np.unique(np.asarray(behaviours, dtype=str), return_inverse=True)
+    if len(names) <= len(_COLOURS):
+        return names.tolist(), kinds
+    common = np.sort(np.argsort(-np.bincount(kinds, weights), kind="stable")[: len(_COLOURS) - 1])
+    renumbered = np.full(len(names), len(common))
+    renumbered[common] = np.arange(len(common))
+    return [*names[common].tolist(), f"{len(names) - len(common)} others"], renumbered[kinds]
+
+
+def _draw_cells(axes: Axes, xs: Array, ys: Array, kinds: Array, weights: Array) -> None:
+    (alphas, column), (proximities, row) = (np.unique(values, return_inverse=True) for values in (xs, ys))
+    totals = np.zeros((len(proximities), len(alphas), kinds.max() + 1))
+    np.add.at(totals, (row, column, kinds), weights)
+    shares = 0.94 * totals / np.maximum(totals.sum(axis=2, keepdims=True), 1e-12)
+    before = shares.cumsum(axis=2) - shares
+    r, c, k = np.nonzero(shares)
+    colours = [to_rgb(_COLOURS[kind]) for kind in k]
+    axes.bar(c, shares[r, c, k], 0.94, r - 0.47 + before[r, c, k], color=colours, lw=0)
+    for axis, levels in ((axes.xaxis, alphas), (axes.yaxis, proximities)):
+        ticks = np.arange(0, len(levels), -(-len(levels) // 11))
+        axis.set_ticks(ticks, [f"{levels[tick]:.3g}" for tick in ticks])
+    axes.set(xlim=(-0.5, len(alphas) - 0.5), ylim=(-0.5, len(proximities) - 0.5))

@@ -1,0 +1,84 @@
+"""What a picture shows besides motion, and which part of the map it looks at."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.game import Game
+from gtns_env.geometry.road import Road
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+
+class View(NamedTuple):
+    """A box on the map, in metres."""
+
+    left: float
+    bottom: float
+    right: float
+    top: float
+
+    @classmethod
+    def around(cls, points: Array, margin: float = 0.0) -> "View":
+        low, high = points[:, :2].min(axis=0) - margin, points[:, :2].max(axis=0) + margin
+        return cls(*low.tolist(), *high.tolist())
+
+    @property
+    def width(self) -> float:
+        return self.right - self.left
+
+    @property
+    def height(self) -> float:
+        return self.top - self.bottom
+
+    @property
+    def corners(self) -> Array:
+        return np.reshape(self, (2, 2))
+
+    def scale_in(self, width: float, height: float) -> float:
+        """The most pixels per metre at which it fits a picture."""
+        return min(width / self.width, height / self.height)
+
+    def filling(self, width: float, height: float, most_scale: float = np.inf) -> "View":
+        """Grown about its centre to the shape of a picture."""
+        half = np.array([-width, -height, width, height]) / min(self.scale_in(width, height), most_scale) / 2
+        return View(*(np.tile(self.corners.mean(axis=0), 2) + half).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    road: Road
+    bodies: Sequence[Array]  # per car; see geometry.collision
+    goals: Sequence[Array] = ()  # per car, (G, 2) positions
+    parks: bool = False  # whether cars stay once they have arrived
+
+    @classmethod
+    def of(cls, scenario: "Scenario", game: Game | None = None) -> "Scene":
+        """A scenario's road and cars, with the goals of one of its games."""
+        robots = game.robots if game else ()
+        goals = [robot.roadmap.states[list(robot.goals), :2] for robot in robots]
+        bodies = [roadmap.body for roadmap in scenario.roadmaps]
+        return cls(scenario.road, bodies, goals, scenario.on_arrival == "park")
+
+    @property
+    def car_length(self) -> float:
+        """Of the longest car: the unit of margins and marks."""
+        lengths = [2 * float(body[1] or body[3]) for body in self.bodies]
+        return max(lengths, default=0.0) or View(*self.road.bounds).width / 30
+
+    def whole_view(self) -> View:
+        road = View(*self.road.bounds)
+        return View.around(road.corners, max(0.5 * self.car_length, 0.015 * max(road.width, road.height)))
+
+    def view_of(self, points: Array) -> View:
+        """The whole road, unless the points cover only a small part of it."""
+        whole, action = self.whole_view(), View.around(points)
+        near = View.around(points, 3 * self.car_length + 0.04 * max(action.width, action.height))
+        if near.width * near.height > 0.6 * whole.width * whole.height:
+            return View.around(np.vstack([whole.corners, action.corners]))
+        inside = np.clip(near.corners, *whole.corners)
+        return View.around(np.vstack([inside, action.corners]))

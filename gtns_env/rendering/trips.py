@@ -1,0 +1,44 @@
+"""What a car did, as states over time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.roadmaps.roadmap import Roadmap
+
+
+class Trip(NamedTuple):
+    times: Array  # (N,) seconds, rising
+    states: Array  # (N, >= 3) x, y, heading, and then speed if it is known
+    crashed: bool = False  # whether it ends in a crash
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1])
+
+    def poses(self, times: ArrayLike) -> Array:
+        """(..., 3) between the samples. Before and after the trip, its first and last pose."""
+        columns = self.states[:, 0], self.states[:, 1], np.unwrap(self.states[:, 2])
+        return np.stack([np.interp(np.asarray(times, float), self.times, c) for c in columns], axis=-1)
+
+    def positions(self, start: float, end: float, count: int) -> Array:
+        """(count, 2) at even times over the part of [start, end] that lies in the trip."""
+        return self.poses(np.linspace(*np.clip([start, end], self.times[0], self.end), count))[:, :2]
+
+
+def path_trip(roadmap: Roadmap, path: ArrayLike, start: float = 0.0) -> Trip:
+    """The trip along a path of vertices that begins at the time `start`."""
+    pieces = roadmap.trajectories[roadmap.path_edges(path)]
+    last = roadmap.states[np.asarray(path)[-1]]
+    states = np.vstack([*pieces[:, :-1], last])
+    return Trip(start + np.linspace(0.0, len(pieces) * roadmap.dt, len(states)), states)
+
+
+def plan_trips(game: Game, plan: Plan) -> list[Trip]:
+    """Each robot's trip. In a plan without paths, they stand at their starts."""
+    paths = plan.paths or [[robot.start] for robot in game.robots]
+    return [path_trip(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
