@@ -34,8 +34,10 @@ class Lane:
     def locate(self, points: Array) -> tuple[Array, Array]:
         """For points (M, 2): the distance to the centre line, and the lane's heading where it is nearest."""
         steps = np.diff(self.centre, axis=0)
-        along = shapely.line_locate_point(shapely.LineString(self.centre), shapely.points(points))
-        piece = np.searchsorted(np.cumsum(np.hypot(*steps.T))[:-1], along)
+        piece = np.zeros(len(points), int)
+        if len(steps) > 1:
+            along = shapely.line_locate_point(shapely.LineString(self.centre), shapely.points(points))
+            piece = np.searchsorted(np.cumsum(np.hypot(*steps.T))[:-1], along)
         apart, step = points - self.centre[piece], steps[piece]
         share = np.clip((apart * step).sum(axis=1) / (step * step).sum(axis=1), 0.0, 1.0)
         return np.hypot(*(apart - share[:, None] * step).T), np.arctan2(step[:, 1], step[:, 0])

@@ -1,0 +1,88 @@
+"""Built roadmaps, kept on disk under a hash of everything that shapes them."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import fields
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+import casadi
+import numpy as np
+import shapely
+from filelock import FileLock
+
+from gtns_env.base.cache import cache_dir
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.vehicles.vehicle import Vehicle
+
+R = TypeVar("R", bound=Roadmap)
+
+_FORMAT = 1
+_in_use: "WeakValueDictionary[Path, Any]" = WeakValueDictionary()
+
+
+def cached(kind: type[R], vehicle: Vehicle, recipe: Any, build: Callable[[], R]) -> R:
+    """The roadmap for a vehicle and a JSON-able `recipe`, from memory, from disk or else from `build`.
+
+    The source of the roadmap builders is part of the key. A builder that lives elsewhere must put what
+    identifies its own code in `recipe`. A damaged entry is rebuilt; a cache that can't be written is skipped.
+    """
+    text = json.dumps([_FORMAT, _code_stamp(), kind.__name__, vehicle.to_dict(), recipe], sort_keys=True)
+    path = cache_dir() / "roadmaps" / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.npz"
+    roadmap = _in_use.get(path) or _read(path, kind, vehicle)
+    if roadmap is None:
+        with _sole_builder(path):
+            roadmap = _read(path, kind, vehicle)
+            if roadmap is None:
+                roadmap = build()
+                _write(path, roadmap)
+    _in_use[path] = roadmap
+    return roadmap
+
+
+@cache
+def _code_stamp() -> str:
+    package = Path(__file__).parents[1]
+    sources = sorted(
+        f for part in ("geometry", "vehicles", "roadmaps") for f in (package / part).glob("*.py")
+    )
+    versions = f"{casadi.__version__} {np.__version__} {shapely.__version__}".encode()
+    return hashlib.sha256(b"\0".join([versions, *(source.read_bytes() for source in sources)])).hexdigest()
+
+
+@contextmanager
+def _sole_builder(path: Path) -> Iterator[None]:
+    """Processes that want one roadmap wait for the first of them, if the cache can hold a lock."""
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock")))
+        yield
+
+
+def _read(path: Path, kind: type[R], vehicle: Vehicle) -> R | None:
+    try:
+        with path.open("rb") as file, np.load(file) as stored:  # the archive's checksums catch changed bytes
+            arrays = {name: stored[name] for name in stored.files}
+        if arrays.pop("key") != path.stem:
+            return None
+        return kind(**arrays | {"dt": float(arrays["dt"]), "vehicle": vehicle})
+    except Exception:  # a damaged archive can raise almost anything
+        return None
+
+
+def _write(path: Path, roadmap: Roadmap) -> None:
+    arrays = {f.name: getattr(roadmap, f.name) for f in fields(roadmap) if f.init and f.name != "vehicle"}
+    partial = path.with_suffix(f".{os.getpid()}.partial")
+    with suppress(OSError):
+        try:
+            with partial.open("wb") as file:
+                np.savez(file, key=path.stem, **arrays)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
