@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -61,7 +61,7 @@ def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     # These two can't be passed as arguments. Without a salt, an SVG's ids are random.
     with matplotlib.rc_context({"svg.hashsalt": "gtns", "savefig.bbox": "standard"}):
-        look = {"dpi": figure.dpi, "facecolor": figure.get_facecolor(), "transparent": False}
+        look: dict[str, Any] = {"dpi": figure.dpi, "facecolor": figure.get_facecolor(), "transparent": False}
         figure.savefig(buffer, format=kind, metadata=_UNDATED[kind], **look)
     return buffer.getvalue()
 
@@ -99,7 +99,7 @@ def _write_gif(film: Film, path: Path) -> None:
     """Frame by frame, because Pillow's `save` would hold a whole lap in memory."""
     samples = np.vstack([film.frame(time) for time in np.linspace(0.0, film.duration, 5)])
     palette = Image.fromarray(samples).quantize(_UNCHANGED, Image.Quantize.FASTOCTREE)
-    timing = {"duration": 1000 // film.fps, "disposal": 1}
+    timing: dict[str, Any] = {"duration": 1000 // film.fps, "disposal": 1}
     with path.open("wb") as file:
         previous = None
         for frame in film.frames():

@@ -81,7 +81,7 @@ class FrameRenderer:
         ]
         for car, route in (expected or {}).items():
             moving += cars.draw_expected(axes, bodies[car], car, route)
-        moving += [cars.draw_crash(axes, bodies[car], states[car]) for car in np.flatnonzero(wrecked)]
+        moving += [cars.draw_crash(axes, bodies[car], states[car]) for car, _, _ in shown if wrecked[car]]
         self._stamp(moving + cars.draw_cars(axes, bodies, shown) + cars.draw_rings(axes, bodies, shown))
         if self._inset is not None:
             self._draw_inset(shown)

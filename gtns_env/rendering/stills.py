@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -108,7 +109,9 @@ def _number(axes: Axes, scene: Scene, trips: Sequence[Trip], moments: Sequence[t
                 look = style.plain(
                     7.5, style.car_colour(car), ha="center", va="center_baseline", weight="bold"
                 )
-                axes.text(*spot, f"{round(time, 1):g}", path_effects=halo, zorder=5, clip_on=True, **look)
+                axes.text(
+                    spot[0], spot[1], f"{round(time, 1):g}", path_effects=halo, zorder=5, clip_on=True, **look
+                )
                 taken = np.vstack([taken, spot])
                 break
 
@@ -130,13 +133,11 @@ def _add_close_ups(figure: Figure, top: float, height: float, scene: Scene, trip
 def _draw_speeds(axes: Axes, trips: Sequence[Trip]) -> None:
     for car, trip in enumerate(trips):
         # Thinner lines on top, so that equal speeds don't hide each other.
-        look = {
-            "color": style.car_colour(car),
-            "lw": 3 - 1.8 * car / max(len(trips) - 1, 1),
-            "clip_on": False,
-        }
-        ending = {"marker": "X" if trip.crashed else "o", "markevery": [-1], "ms": 2.5 * look["lw"] + 1}
-        axes.plot(trip.times, trip.states[:, 3], label=f"car_{car}", **look, **ending)
+        width = 3 - 1.8 * car / max(len(trips) - 1, 1)
+        (line,) = axes.plot(trip.times, trip.states[:, 3], label=f"car_{car}", color=style.car_colour(car))
+        line.set(
+            lw=width, clip_on=False, marker="X" if trip.crashed else "o", markevery=[-1], ms=2 * width + 2
+        )
     axes.set_xlim(0, max(trip.end for trip in trips))
     axes.set_ylim(bottom=min(0.0, *(trip.states[:, 3].min() for trip in trips)))
     axes.set_ylim(top=1.08 * axes.get_ylim()[1])
@@ -144,5 +145,10 @@ def _draw_speeds(axes: Axes, trips: Sequence[Trip]) -> None:
     axes.set_xlabel("time, s (the numbers on the map)", labelpad=2, **style.plain(9))
     axes.set_ylabel("speed, m/s", **style.plain(9))
     if len(trips) <= 8:
-        place = {"loc": "upper left", "bbox_to_anchor": (1.005, 1.15), "labelspacing": 0.2, "handlelength": 1}
-        axes.legend(frameon=False, fontsize=9, labelcolor=style.INK, **place)
+        look: dict[str, Any] = {
+            "fontsize": 9,
+            "labelcolor": style.INK,
+            "labelspacing": 0.2,
+            "handlelength": 1,
+        }
+        axes.legend(loc="upper left", bbox_to_anchor=(1.005, 1.15), frameon=False, **look)

@@ -27,7 +27,8 @@ class Trip(NamedTuple):
 
     def positions(self, start: float, end: float, count: int) -> Array:
         """(count, 2) at even times over the part of [start, end] that lies in the trip."""
-        return self.poses(np.linspace(*np.clip([start, end], self.times[0], self.end), count))[:, :2]
+        start, end = np.clip([start, end], self.times[0], self.end)
+        return self.poses(np.linspace(start, end, count))[:, :2]
 
 
 def path_trip(roadmap: Roadmap, path: ArrayLike, start: float = 0.0) -> Trip:
