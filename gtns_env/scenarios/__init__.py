@@ -1,0 +1,1 @@
+"""Scenarios: roads, cars, starts and goals, from which games are made."""

@@ -1,0 +1,49 @@
+"""What a plan's trajectories show: where the cars are, when they pass a place, and what time they lose."""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.scenarios.starts import steps_to_goal
+
+
+def trips(game: Game, plan: Plan) -> list[Array]:
+    """Each car's states (S, 5) from its start to its arrival, `sample_time` apart."""
+    driven = []
+    for robot, path in zip(game.robots, plan.paths, strict=True):
+        pieces = robot.roadmap.trajectories[robot.roadmap.path_edges(path), :-1]
+        driven.append(np.vstack([pieces.reshape(-1, pieces.shape[2]), robot.roadmap.states[path[-1]]]))
+    return driven
+
+
+def sample_time(game: Game) -> float:
+    roadmap = game.robots[0].roadmap
+    return roadmap.dt / (roadmap.trajectories.shape[1] - 1)
+
+
+def delays(game: Game, plan: Plan) -> list[int]:
+    """How many steps later than on an empty road each car arrives."""
+    return [
+        steps - int(steps_to_goal(robot.roadmap, tuple(robot.goals))[robot.start])
+        for robot, steps in zip(game.robots, plan.arrival_steps, strict=True)
+    ]
+
+
+def seen_from(pose: Array, trip: Array) -> tuple[Array, Array]:
+    """How far ahead of a pose and how far to its left each state lies. `pose` is one, or one per state."""
+    dx, dy = trip[:, 0] - pose[..., 0], trip[:, 1] - pose[..., 1]
+    cos, sin = np.cos(pose[..., 2]), np.sin(pose[..., 2])
+    return dx * cos + dy * sin, dy * cos - dx * sin
+
+
+def first_sample(holds: Array) -> float:
+    """The first sample at which something holds, or infinity."""
+    return float(holds.argmax()) if holds.any() else math.inf
+
+
+def together(a: Array, b: Array) -> tuple[Array, Array]:
+    """Two trips, for as long as both last."""
+    return a[: len(b)], b[: len(a)]

@@ -1,0 +1,47 @@
+"""How car 0 enters the lanes of the other cars, on a straight road."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.scenarios.behaviours.measures import sample_time, seen_from, trips
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+TIGHT_HEADWAY = 0.5  # seconds
+AMPLE_HEADWAY = 2.0  # the two-second rule
+
+
+def name_merge(scenario: "Scenario", game: Game, plan: Plan) -> str:
+    """Entering a lane ahead of its car is a zip merge, and letting every car by is yielding."""
+    gaps = headways(game, plan)
+    if not gaps:
+        return "no_merge"
+    if cut_off := [gap for gap in gaps if gap > 0]:
+        return "aggressive_zip_merge" if min(cut_off) < TIGHT_HEADWAY else "zip_merge"
+    return "over_cautious" if -max(gaps) > AMPLE_HEADWAY else "yield_then_merge"
+
+
+def headways(game: Game, plan: Plan) -> list[float]:
+    """For each car whose lane car 0 enters, how many seconds later than car 0 it passes that place."""
+    merging, *others = trips(game, plan)
+    gaps = []
+    for robot, other in zip(game.robots[1:], others, strict=True):
+        along, aside = seen_from(other[0], merging)
+        in_lane = np.abs(aside) < game.robots[0].roadmap.body[2] + robot.roadmap.body[2]
+        if in_lane.any() and not in_lane[0]:
+            entry = int(in_lane.argmax())
+            passing = _passing_time(seen_from(other[0], other)[0], along[entry], sample_time(game))
+            gaps.append(round(passing - entry * sample_time(game), 6))
+    return gaps
+
+
+def _passing_time(along: Array, place: float, interval: float) -> float:
+    """When a trip passes a place. Before and after the trip, the car is taken to hold its mean speed."""
+    times = np.arange(len(along)) * interval
+    beyond = place - np.clip(place, along[0], along[-1])
+    return float(np.interp(place, along, times) + beyond * times[-1] / max(along[-1], 1e-9))

@@ -1,0 +1,34 @@
+"""The ways to name a plan's behaviour, which a scenario picks by its `behaviour` key."""
+
+from collections.abc import Callable
+from functools import cache
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+Namer = Callable[["Scenario", Game, Plan], str]
+
+#: A namer reads the trajectories, and never the game's weights or proximity.
+NAMERS = {
+    "general": "general:name_general",
+    "crossing": "crossing:name_crossing",
+    "merge": "merge:name_merge",
+    "oncoming": "oncoming:name_oncoming",
+}
+
+#: How many cars a namer needs, where that is more than one.
+LEAST_CARS = {"crossing": 2, "merge": 2, "oncoming": 3}
+
+
+def name_behaviour(namer: str, scenario: "Scenario", game: Game, plan: Plan) -> str:
+    return _namer(namer)(scenario, game, plan) if plan.paths else "none"
+
+
+@cache
+def _namer(name: str) -> Namer:
+    return resolve_name(f"{__package__}.{NAMERS[name]}")

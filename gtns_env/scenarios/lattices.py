@@ -1,0 +1,36 @@
+"""From a `[lattice]` table to a roadmap: a grid graph on a road, a track graph on a track or a route."""
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.geometry.road import Road
+from gtns_env.geometry.track import Track
+from gtns_env.roadmaps.grid import GridLattice, grid_roadmap
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.roadmaps.track import TrackLattice, track_roadmap
+from gtns_env.scenarios.tables import LatticeTable, given
+from gtns_env.vehicles.vehicle import Vehicle
+
+_GRID_ONLY = {"origin", "headings", "keep_direction"}
+_TRACK_ONLY = {"offsets", "span"}
+_PER_AXIS = {"spacing", "hops"}
+
+
+def check_lattice(key: str, table: LatticeTable, on_track: bool) -> None:
+    settings = given(table)
+    if strays := set(settings) & (_GRID_ONLY if on_track else _TRACK_ONLY):
+        use = "a grid, not a track or a route" if on_track else "a track or a route, not a grid"
+        raise GtnsError(f"{key}.{min(strays)}: it is for {use}. Remove it.")
+    for name in sorted(_PER_AXIS & set(settings)) if on_track else ():
+        if len(set(settings[name])) > 1:
+            raise GtnsError(f"{key}.{name}: on a track it counts along the centre line. Give one number.")
+
+
+def build_roadmap(road: Road, track: Track | None, vehicle: Vehicle, table: LatticeTable) -> Roadmap:
+    unused = _TRACK_ONLY if track is None else _GRID_ONLY
+    settings = {name: value for name, value in given(table).items() if name not in unused}
+    if "comfort" in settings:
+        settings["comfort"] = max(settings["comfort"])
+    if track is None:
+        return grid_roadmap(road, vehicle, GridLattice(**settings))
+    start, end = settings.pop("span", (0.0, None))
+    along = {name: value[0] if name in _PER_AXIS else value for name, value in settings.items()}
+    return track_roadmap(track, vehicle, TrackLattice(**along), start=start, end=end, road=road)

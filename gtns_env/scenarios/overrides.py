@@ -1,0 +1,79 @@
+"""Changes to a scenario by dotted key, as `--set cars.0.start.x=2` gives them."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gtns_env.base.errors import GtnsError
+
+Overrides = Mapping[str, Any]
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """From texts of the form `key=value`. A value is TOML, or else plain text."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        key, _, text = (part.strip() for part in assignment.partition("="))
+        if not key or not text:
+            raise GtnsError(f"Can't set {assignment!r}. Write key=value, such as horizon=20.")
+        overrides.pop(key, None)  # the later one wins, also over those in between
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key] = text
+    return overrides
+
+
+def apply_overrides(data: Mapping[str, Any], overrides: Overrides | None) -> dict[str, Any]:
+    """A copy with each value set, in order. In a key, `*` is every item of a list; None unsets a key."""
+    if not isinstance(overrides, Mapping | None):
+        raise GtnsError(f'overrides must be a dict such as {{"horizon": 20}}, not {overrides!r}.')
+    changed = plain(data)
+    for key, value in (overrides or {}).items():
+        parts = re.sub(r"\[(.*?)\]", r".\1", str(key)).split(".")
+        _assign(changed, parts, 0, value)
+    return changed
+
+
+def plain(value: Any) -> Any:
+    """A deep copy in dicts, lists and Python numbers. Vehicles and tracks become their tables."""
+    if isinstance(value, float | int | str) and not isinstance(value, np.generic):
+        return value
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value.to_dict() if hasattr(value, "to_dict") else value
+
+
+def _assign(node: Any, parts: list[str], depth: int, value: Any) -> None:
+    for slot in _slots(node, parts, depth):
+        if depth + 1 < len(parts):
+            if isinstance(node, dict) and node.get(slot) is None:
+                node[slot] = {}
+            _assign(node[slot], parts, depth + 1, value)
+        elif value is None and isinstance(node, dict):
+            node.pop(slot, None)
+        else:
+            node[slot] = plain(value)
+
+
+def _slots(node: Any, parts: list[str], depth: int) -> Iterable[Any]:
+    part, key, parent = parts[depth], ".".join(parts), ".".join(parts[:depth])
+    if isinstance(node, dict):
+        return [part]
+    if not isinstance(node, list):
+        raise GtnsError(f"{key}: {parent} is a single value, not a table. Set {parent} itself.")
+    if part == "*":
+        return range(len(node))
+    if not part.isdecimal() or int(part) >= len(node):
+        raise GtnsError(
+            f"{key}: {parent} is a list of {len(node)}. Follow it with an index counted from 0, "
+            f"as in {parent}.0, or with * for every item."
+        )
+    return [int(part)]

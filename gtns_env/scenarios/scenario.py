@@ -1,0 +1,187 @@
+"""A scenario: a family of games on one road."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+from gtns_env.base.errors import GtnsError, check_number
+from gtns_env.base.settings import blame
+from gtns_env.game.game import Game, OnArrival, Robot
+from gtns_env.game.plan import Plan
+from gtns_env.geometry.road import Road
+from gtns_env.geometry.track import Track
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.behaviours.naming import name_behaviour
+from gtns_env.scenarios.overrides import plain
+from gtns_env.scenarios.spec import Spec, read_spec
+from gtns_env.scenarios.starts import Starts
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A road, cars, their starts and their goals. Make one with `load_scenario`.
+
+    Roadmaps and starts are built on first use. Scenarios with the same content are equal, and share them.
+    """
+
+    spec: Spec
+    source: str = "scenario"  # what error messages call it
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], source: str = "scenario") -> "Scenario":
+        """From the keys of a scenario file, or from what `to_dict` gave."""
+        if not isinstance(data, Mapping):
+            raise GtnsError(f"{source}: got a {type(data).__name__}. Give a dict of a scenario's keys.")
+        return cls(read_spec(plain(data), source), source)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Fit for JSON, versioned and complete: `from_dict` needs no other file."""
+        return json.loads(self._json)
+
+    def game(
+        self,
+        alpha: float | None = None,
+        weights: Sequence[float] | None = None,
+        proximity: float | None = None,
+        seed: int | None = None,
+    ) -> Game:
+        """One game. `weights` replace `alpha`; `seed=None` gives the nominal starts."""
+        if alpha is not None and weights is not None:
+            raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
+        row = self.starts.row(seed)
+        vertices, goal_sets = self.starts.vertices[row].tolist(), self.starts.goal_sets[row].tolist()
+        return Game(
+            robots=[self._robot(car, vertices[car], goal_sets[car]) for car in range(len(vertices))],
+            weights=self.weights(alpha) if weights is None else weights,
+            proximity=self.proximity if proximity is None else proximity,
+            horizon=self.horizon,
+            on_arrival=self.on_arrival,
+        )
+
+    def weights(self, alpha: float | None = None) -> tuple[float, ...]:
+        """The cars' weights at `alpha`, from 0 to 1."""
+        share = self.alpha if alpha is None else check_number("alpha", alpha, 0, 1)
+        weights = tuple(low + share * (high - low) for low, high in self._car_weights)
+        if not any(weights):
+            raise GtnsError(
+                f"{self.source}: every car's weight is 0 at alpha = {share:g}. "
+                "Use another alpha, or give a car a weight above 0."
+            )
+        return weights
+
+    def behaviour(self, game: Game, plan: Plan) -> str:
+        """What the cars do in a plan of one of this scenario's games; "none" if it has no paths."""
+        return name_behaviour(self.spec.behaviour, self, game, plan)
+
+    def _adopt(self, roadmaps: Sequence[Roadmap]) -> None:
+        """Use roadmaps that an equal scenario built elsewhere, unless this process has its own already."""
+        self._built("roadmaps", lambda: tuple(roadmaps))
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def description(self) -> str:
+        return self.spec.description
+
+    @property
+    def alpha(self) -> float:
+        """The default of `game`."""
+        return self.spec.alpha
+
+    @property
+    def proximity(self) -> float:
+        """The default of `game`."""
+        return self.spec.proximity
+
+    @property
+    def on_arrival(self) -> OnArrival:
+        return self.spec.on_arrival
+
+    @property
+    def num_cars(self) -> int:
+        return len(self._car_weights)
+
+    @cached_property
+    def horizon(self) -> int:
+        return self._built("horizon", lambda: self.spec.build_horizon(self))
+
+    @cached_property
+    def road(self) -> Road:
+        return self._built("road", self.spec.build_road)
+
+    @cached_property
+    def track(self) -> Track | None:
+        return self._built("track", self.spec.build_track)
+
+    @cached_property
+    def roadmaps(self) -> tuple[Roadmap, ...]:
+        """One for each car, the same for every seed."""
+        return self._built("roadmaps", lambda: tuple(self.spec.build_roadmaps(self.road)))
+
+    @cached_property
+    def starts(self) -> Starts:
+        return self._built("starts", lambda: self.spec.build_starts(self.roadmaps))
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or changed in reading the scenario."""
+        return self._built("notes", lambda: tuple(self.spec.build_notes(self)))
+
+    @cached_property
+    def content_hash(self) -> str:
+        """SHA-256 of `to_dict`."""
+        return hashlib.sha256(self._json.encode()).hexdigest()
+
+    @cached_property
+    def _json(self) -> str:
+        return self.spec.model_dump_json(exclude_none=True)
+
+    @cached_property
+    def _car_weights(self) -> list[tuple[float, float]]:
+        return self.spec.car_weights()
+
+    @cached_property
+    def _robot(self) -> Callable[[int, int, int], Robot]:
+        # Checking a robot's goals is most of the cost of making a game.
+        roadmaps, goals = self.roadmaps, [goal.tolist() for goal in self.starts.goals]
+        return lru_cache(1024)(lambda car, start, goal_set: Robot(roadmaps[car], start, goals[goal_set]))
+
+    def _built(self, part: str, build: Callable[[], T]) -> T:
+        parts = _shared_parts(self.content_hash)
+        if part not in parts:
+            with blame(self.source):
+                parts[part] = build()
+        return parts[part]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.content_hash == other.content_hash
+
+    def __hash__(self) -> int:
+        return hash(self.content_hash)
+
+    def __repr__(self) -> str:
+        return f"Scenario({self.name!r}, {self.num_cars} cars)"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (self._json, self.source)
+
+
+@lru_cache(maxsize=16)
+def _shared_parts(content_hash: str) -> dict[str, Any]:
+    return {}
+
+
+@lru_cache(maxsize=16)
+def _unpickle(text: str, source: str) -> Scenario:
+    """Workers get the same scenario with every task."""
+    return Scenario.from_dict(json.loads(text), source)

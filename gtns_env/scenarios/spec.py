@@ -1,0 +1,92 @@
+"""What every kind of scenario states, and what it must be able to build."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field, field_validator
+
+from gtns_env.base.errors import GtnsError, check_choice
+from gtns_env.base.settings import Number, Settings, Whole, blame, validate
+from gtns_env.game.game import MAX_HORIZON, MAX_WEIGHT, OnArrival
+from gtns_env.geometry.road import Road
+from gtns_env.geometry.track import Track
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.behaviours.naming import LEAST_CARS, NAMERS
+from gtns_env.scenarios.starts import Starts, steps_alone
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+VERSION = 1
+
+#: The class of each `kind`, imported when it is first met. A file that states no kind is a layout.
+KINDS = {
+    "layout": "gtns_env.scenarios.layout:Layout",
+}
+
+
+class Spec(Settings):
+    """A scenario as plain data, geometry included. Errors begin with the key at fault."""
+
+    version: Whole = VERSION
+    kind: str
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "scenario"
+    description: str = ""
+    horizon: Annotated[Whole, Field(ge=1, le=MAX_HORIZON)] | None = None
+    on_arrival: OnArrival = "leave"
+    alpha: Annotated[Number, Field(ge=0, le=1)] = 0.5
+    proximity: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)] = 0.0
+    behaviour: str = "general"
+
+    @field_validator("behaviour")
+    @classmethod
+    def _known_namer(cls, name: str) -> str:
+        check_choice("behaviour", name, NAMERS)
+        return name
+
+    @abstractmethod
+    def car_weights(self) -> list[tuple[float, float]]:
+        """Each car's weight at alpha 0 and at alpha 1."""
+
+    @abstractmethod
+    def build_road(self) -> Road: ...
+
+    @abstractmethod
+    def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
+        """One for each car. Cars may share one."""
+
+    @abstractmethod
+    def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts: ...
+
+    def build_track(self) -> Track | None:
+        return None
+
+    def build_horizon(self, scenario: "Scenario") -> int:
+        """The stated horizon, or else room for the longest trip to be held up by half."""
+        if self.horizon is not None:
+            return self.horizon
+        longest = int(steps_alone(scenario.roadmaps, scenario.starts).max())
+        return min(longest + max(longest // 2, 4), MAX_HORIZON)
+
+    def build_notes(self, scenario: "Scenario") -> tuple[str, ...]:
+        """What was assumed or changed, for commands to tell the user."""
+        return ()
+
+
+def read_spec(data: Mapping[str, Any], source: str) -> Spec:
+    version, kind = data.get("version", VERSION), data.get("kind", "layout")
+    if version not in (VERSION, str(VERSION)):
+        raise GtnsError(
+            f"{source}: version: got {version!r}, and this release reads version {VERSION}. "
+            f"Set version = {VERSION}, or upgrade gtns-env if the file is from a later release."
+        )
+    with blame(source), blame("kind"):
+        check_choice("kind", kind, KINDS)
+    spec: Spec = validate(resolve_name(KINDS[kind]), {**data, "kind": kind}, source)
+    if len(spec.car_weights()) < (least := LEAST_CARS.get(spec.behaviour, 1)):
+        raise GtnsError(
+            f'{source}: behaviour: "{spec.behaviour}" needs {least} cars. Set behaviour = "general".'
+        )
+    return spec

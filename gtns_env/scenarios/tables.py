@@ -1,0 +1,200 @@
+"""The tables of a scenario file. A key that is None takes a default from elsewhere."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, TypeVar
+
+import casadi
+import numpy as np
+from pydantic import BeforeValidator
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import Number, Settings, blame
+from gtns_env.geometry.road import Lane, Mark, MarkStyle, Road, polygon
+from gtns_env.geometry.track import Track
+from gtns_env.scenarios.values import (
+    Angle,
+    AngleRange,
+    Angles,
+    Coordinate,
+    Headings,
+    HopsPair,
+    Levels,
+    Line,
+    Names,
+    NonNegative,
+    Point,
+    Positive,
+    PositivePair,
+    Range,
+    Weight,
+    Widths,
+    line_points,
+)
+from gtns_env.vehicles.programs import from_program
+from gtns_env.vehicles.vehicle import Vehicle
+
+T = TypeVar("T", bound=Settings)
+
+
+class LaneTable(Settings):
+    name: str | None = None
+    centre: Line
+    width: Positive
+    two_way: bool = False
+
+
+class MarkTable(Settings):
+    points: Line
+    style: MarkStyle = "dashed"
+
+
+class RoadTable(Settings):
+    lanes: tuple[LaneTable, ...] = ()
+    areas: tuple[Line, ...] = ()
+    obstacles: tuple[Line, ...] = ()
+    marks: tuple[MarkTable, ...] | None = None  # by default, dashes between neighbouring lanes
+
+    def build(self, track: Track | None = None, only: Sequence[str] | None = None) -> Road:
+        """The whole road, or what is open to a car that keeps to the lanes named in `only`."""
+        lanes = [
+            _made(f"road.lanes.{k}.centre", Lane, lane.centre, lane.width, lane.two_way)
+            for k, lane in enumerate(self.lanes)
+            if only is None or lane.name in only
+        ]
+        obstacles = [_made(f"road.obstacles.{k}", _polygon, line) for k, line in enumerate(self.obstacles)]
+        areas = [_made(f"road.areas.{k}", _polygon, line) for k, line in enumerate(self.areas)]
+        marks = [_made(f"road.marks.{k}", Mark, m.points, m.style) for k, m in enumerate(self.marks or ())]
+        with blame("road"):
+            if only is not None:
+                return Road.from_lanes(lanes, obstacles=obstacles, marks=())
+            areas += [track.road.area] if track else []
+            drawn = None if self.marks is None else marks
+            return Road.from_lanes(lanes, areas=areas, obstacles=obstacles, marks=drawn)
+
+    def route(self, names: Sequence[str]) -> Track:
+        """The named lanes, joined end to end."""
+        by_name = {lane.name: lane for lane in self.lanes}
+        lanes = [by_name[name] for name in names]
+        lines = [line_points(lane.centre, lane.width / 4) for lane in lanes]
+        for k in range(1, len(lanes)):
+            if (gap := float(np.hypot(*(lines[k][0] - lines[k - 1][-1])))) > lanes[k].width / 10:
+                raise GtnsError(
+                    f"{names[k]!r} begins {gap:.3g} m from the end of {names[k - 1]!r}. "
+                    "List lanes that join end to end, in the order in which they are driven."
+                )
+            lines[k] = lines[k][1:]
+        halves = np.repeat([lane.width / 2 for lane in lanes], [len(line) for line in lines])
+        return Track(np.concatenate(lines), halves, halves)
+
+
+class TrackTable(Settings):
+    centre: Line
+    left: Widths
+    right: Widths
+    closed: bool = False
+
+    def build(self) -> Track:
+        left, right = (side[0] if len(side) == 1 else side for side in (self.left, self.right))
+        if all(len(point) == 2 for point in self.centre):
+            return Track(np.array(self.centre), left, right, self.closed)
+        # Among arcs, a straight is meant to be straight, and a spline would bend it.
+        step = max(max(self.left) + max(self.right), 1e-3) / 4
+        return Track(line_points(self.centre, step), left, right, self.closed)
+
+
+def _program(value: object) -> object:
+    if isinstance(value, casadi.Function):
+        return Vehicle(dynamics=value).program
+    if not isinstance(value, list | tuple):
+        raise GtnsError("Give a casadi.Function, in Python. In a file, choose a vehicle's `model`.")
+    return value
+
+
+class VehicleTable(Settings):
+    model: Literal["bicycle", "differential_drive"] | None = None
+    dynamics: Annotated[tuple[tuple[str | int | float, ...], ...], BeforeValidator(_program)] | None = None
+    length: Positive | None = None
+    width: Positive | None = None
+    wheelbase: NonNegative | None = None
+    clearance: NonNegative | None = None
+    min_speed: Number | None = None
+    max_speed: Positive | None = None
+    max_acceleration: Positive | None = None
+    max_steering: Angle | None = None
+    max_steering_rate: Positive | None = None
+    max_lateral_acceleration: Positive | None = None
+
+    def build(self) -> Vehicle:
+        settings = self.model_dump(exclude={"model", "dynamics"}, exclude_none=True)
+        if self.dynamics is not None:
+            return Vehicle(dynamics=from_program([list(row) for row in self.dynamics]), **settings)
+        return getattr(Vehicle, self.model or "bicycle")(**settings)
+
+
+class LatticeTable(Settings):
+    spacing: PositivePair | None = None
+    speeds: Levels | None = None
+    steering: Angles | None = None
+    hops: HopsPair | None = None
+    dt: Positive | None = None
+    comfort: PositivePair | None = None
+    # On a road
+    origin: Point | None = None
+    headings: Headings | None = None
+    keep_direction: bool | None = None
+    # On a track or a route
+    offsets: Levels | None = None
+    span: Range | None = None
+
+
+class Place(Settings):
+    """A state, by x and y or by progress and offset."""
+
+    x: Coordinate | None = None
+    y: Coordinate | None = None
+    progress: Coordinate | None = None
+    offset: Coordinate | None = None
+    heading: Angle | None = None
+    speed: Coordinate = 0.0
+
+
+class Region(Settings):
+    """The states that lie in every range given."""
+
+    x: Range | None = None
+    y: Range | None = None
+    progress: Range | None = None
+    offset: Range | None = None
+    heading: AngleRange | None = None
+    speed: Range | None = None
+
+
+class CarTable(Settings):
+    start: Place
+    start_range: Region = Region()
+    goal: Region
+    weight: Weight | None = None
+    lanes: Names | None = None
+    route: Names | None = None
+    vehicle: VehicleTable = VehicleTable()
+    lattice: LatticeTable = LatticeTable()
+
+
+def given(table: Settings) -> dict[str, Any]:
+    """The keys that have a value."""
+    return {key: value for key, value in table if value is not None}
+
+
+def merged(shared: T, own: T) -> T:
+    """The scenario's table, with a car's own keys in place of its."""
+    inherited = {"dynamics": None} if getattr(own, "model", None) else {}
+    return shared.model_copy(update=inherited | given(own))
+
+
+def _polygon(points: Any) -> Any:
+    return polygon("It", points)
+
+
+def _made(key: str, make: Any, line: Any, *arguments: Any) -> Any:
+    with blame(key):
+        return make(line_points(line), *arguments)

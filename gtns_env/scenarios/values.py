@@ -1,0 +1,123 @@
+"""The kinds of value in a scenario file: angles, ranges, weights and lines."""
+
+import math
+import re
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import Number, Whole
+from gtns_env.game.game import MAX_WEIGHT
+
+_ALPHA_WEIGHTS = {"alpha": (0.0, 1.0), "1-alpha": (1.0, 0.0)}
+_ARC_STEP = math.radians(3)
+
+
+def _radians(value: object) -> object:
+    if isinstance(value, str) and (degrees := re.fullmatch(r"\s*([-+]?\d+\.?\d*)\s*(deg\w*|°)\s*", value)):
+        return math.radians(float(degrees[1]))
+    return value
+
+
+def _within_a_turn(angle: float) -> float:
+    if abs(angle) > math.tau + 0.01:
+        raise GtnsError(f'got {angle:g} radians, which is over a full turn. For degrees write "{angle:g} deg".')
+    return angle
+
+
+def _even_headings(value: object) -> object:
+    if isinstance(value, int) and not isinstance(value, bool):
+        if not 1 <= value <= 360:
+            raise GtnsError(f"got {value}. Give how many headings, from 1 to 360, or list them: [{value}].")
+        return [math.tau * k / value for k in range(value)]
+    return value
+
+
+def _pair(value: object) -> object:
+    """One value stands for both."""
+    if not isinstance(value, list | tuple):
+        return value, value
+    if len(value) != 2:
+        raise GtnsError(f"got a list of {len(value)}. Give one number, or a list of two.")
+    return value
+
+
+def _ordered(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise GtnsError(f"the range runs backwards. Write it as [{ends[1]:g}, {ends[0]:g}].")
+    return ends
+
+
+def _weight_ends(value: object) -> object:
+    if not isinstance(value, str):
+        return _pair(value)
+    if (ends := _ALPHA_WEIGHTS.get(value.replace(" ", "").lower())) is None:
+        raise GtnsError(f'got {value!r}. Give "alpha", "1 - alpha", a number, or [at alpha 0, at alpha 1].')
+    return ends
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _waypoint(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+        raise GtnsError(f"got {value!r}. Give a point as [x, y], or as [x, y, radius] to reach it by an arc.")
+    return value
+
+
+Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]
+Positive = Annotated[Number, Field(gt=0, le=1e6)]
+NonNegative = Annotated[Number, Field(ge=0, le=1e6)]
+Angle = Annotated[Number, BeforeValidator(_radians), AfterValidator(_within_a_turn)]
+Hops = Annotated[Whole, Field(ge=0, le=1000)]
+Share = Annotated[Number, Field(ge=0, le=MAX_WEIGHT)]
+
+Range = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair), AfterValidator(_ordered)]
+AngleRange = Annotated[tuple[Angle, Angle], BeforeValidator(_pair), AfterValidator(_ordered)]
+Point = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair)]
+PositivePair = Annotated[tuple[Positive, Positive], BeforeValidator(_pair)]
+HopsPair = Annotated[tuple[Hops, Hops], BeforeValidator(_pair)]
+Weight = Annotated[tuple[Share, Share], BeforeValidator(_weight_ends)]
+
+Levels = Annotated[tuple[Coordinate, ...], Field(min_length=1, max_length=360)]
+Angles = Annotated[tuple[Angle, ...], Field(min_length=1, max_length=360)]
+Headings = Annotated[Angles, BeforeValidator(_even_headings)]
+Widths = Annotated[tuple[NonNegative, ...], Field(min_length=1), BeforeValidator(_listed)]
+Names = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_listed)]
+Line = Annotated[
+    tuple[Annotated[tuple[Coordinate, ...], BeforeValidator(_waypoint)], ...], Field(min_length=2)
+]
+
+
+def line_points(line: Any, step: float = math.inf) -> Array:
+    """(N, 2) points along a `Line`, with its arcs traced and its straights cut into pieces of `step`."""
+    points = [np.array([line[0][:2]], float)]
+    for x, y, *radius in line[1:]:
+        start, end = points[-1][-1], np.array([x, y], float)
+        if radius and radius[0] and (start != end).any():
+            points.append(_arc(start, end, radius[0]))
+        else:
+            pieces = min(max(math.ceil(math.dist(start, end) / step), 1), 10_000)
+            points.append(np.linspace(start, end, pieces + 1)[1:])
+    return np.concatenate(points)
+
+
+def _arc(start: Array, end: Array, radius: float) -> Array:
+    """The shorter arc, without its first point. It turns left if the radius is positive."""
+    chord = end - start
+    half = math.hypot(*chord) / 2
+    if half > abs(radius) * 1.001:
+        raise GtnsError(
+            f"no arc of radius {abs(radius):g} reaches [{end[0]:g}, {end[1]:g}] from the point before. "
+            f"Give a radius of at least {half:.4g}."
+        )
+    turn = math.copysign(2 * math.asin(min(half / abs(radius), 1.0)), radius)
+    centre = start + chord / 2 + np.array([-chord[1], chord[0]]) / (2 * math.tan(turn / 2))
+    angles = np.linspace(0.0, turn, math.ceil(abs(turn) / _ARC_STEP) + 1)[1:-1]
+    spokes = complex(*(start - centre)) * np.exp(1j * angles)
+    # Rounded, so that the last bits of a machine's sine don't reach the roadmap's hash.
+    return np.vstack([np.round(centre + np.column_stack([spokes.real, spokes.imag]), 9), end])
