@@ -27,8 +27,8 @@ def check_lattice(key: str, table: LatticeTable, on_track: bool) -> None:
 def build_roadmap(road: Road, track: Track | None, vehicle: Vehicle, table: LatticeTable) -> Roadmap:
     unused = _TRACK_ONLY if track is None else _GRID_ONLY
     settings = {name: value for name, value in given(table).items() if name not in unused}
-    if "comfort" in settings:
-        settings["comfort"] = max(settings["comfort"])
+    if table.comfort and len(table.comfort) == 1:
+        settings["comfort"] = table.comfort[0]
     if track is None:
         return grid_roadmap(road, vehicle, GridLattice(**settings))
     start, end = settings.pop("span", (0.0, None))

@@ -1,7 +1,6 @@
 """Changes to a scenario by dotted key, as `--set cars.0.start.x=2` gives them."""
 
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,21 +9,6 @@ import numpy as np
 from gtns_env.base.errors import GtnsError
 
 Overrides = Mapping[str, Any]
-
-
-def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
-    """From texts of the form `key=value`. A value is TOML, or else plain text."""
-    overrides: dict[str, Any] = {}
-    for assignment in assignments:
-        key, _, text = (part.strip() for part in assignment.partition("="))
-        if not key or not text:
-            raise GtnsError(f"Can't set {assignment!r}. Write key=value, such as horizon=20.")
-        overrides.pop(key, None)  # the later one wins, also over those in between
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            overrides[key] = text
-    return overrides
 
 
 def apply_overrides(data: Mapping[str, Any], overrides: Overrides | None) -> dict[str, Any]:

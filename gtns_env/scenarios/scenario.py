@@ -78,10 +78,6 @@ class Scenario:
         """What the cars do in a plan of one of this scenario's games; "none" if it has no paths."""
         return name_behaviour(self.spec.behaviour, self, game, plan)
 
-    def _adopt(self, roadmaps: Sequence[Roadmap]) -> None:
-        """Use roadmaps that an equal scenario built elsewhere, unless this process has its own already."""
-        self._built("roadmaps", lambda: tuple(roadmaps))
-
     @property
     def name(self) -> str:
         return self.spec.name
@@ -174,6 +170,13 @@ class Scenario:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (self._json, self.source)
+
+
+def adopt_roadmaps(scenario: Scenario, roadmaps: Sequence[Roadmap]) -> None:
+    """Use the roadmaps that an equal scenario built in another process, unless this one has them already."""
+    parts = _shared_parts(scenario.content_hash)
+    parts.setdefault("roadmaps", tuple(roadmaps))
+    vars(scenario).setdefault("roadmaps", parts["roadmaps"])
 
 
 @lru_cache(maxsize=16)

@@ -15,6 +15,7 @@ from gtns_env.scenarios.values import (
     Angle,
     AngleRange,
     Angles,
+    Comfort,
     Coordinate,
     Headings,
     HopsPair,
@@ -137,7 +138,7 @@ class LatticeTable(Settings):
     steering: Angles | None = None
     hops: HopsPair | None = None
     dt: Positive | None = None
-    comfort: PositivePair | None = None
+    comfort: Comfort | None = None
     # On a road
     origin: Point | None = None
     headings: Headings | None = None

@@ -59,8 +59,12 @@ def _weight_ends(value: object) -> object:
     return ends
 
 
-def _listed(value: object) -> object:
+def _listed(value: object) -> list[Any] | tuple[Any, ...]:
     return value if isinstance(value, list | tuple) else [value]
+
+
+def _one_or_two(value: object) -> object:
+    return value if len(value := _listed(value)) == 1 else _pair(value)
 
 
 def _waypoint(value: object) -> object:
@@ -80,6 +84,7 @@ Range = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair), AfterVa
 AngleRange = Annotated[tuple[Angle, Angle], BeforeValidator(_pair), AfterValidator(_ordered)]
 Point = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair)]
 PositivePair = Annotated[tuple[Positive, Positive], BeforeValidator(_pair)]
+Comfort = Annotated[tuple[Positive, ...], BeforeValidator(_one_or_two)]
 HopsPair = Annotated[tuple[Hops, Hops], BeforeValidator(_pair)]
 Weight = Annotated[tuple[Share, Share], BeforeValidator(_weight_ends)]
 
