@@ -13,6 +13,7 @@ from generators.running.interrupts import interruptible
 #: Each is the click command of that name in generators/commands/<name>.py.
 COMMANDS = [
     "plan",
+    "scenarios",
 ]
 
 

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from gtns_env.game.game import Game, Robot
     from gtns_env.game.plan import Plan
     from gtns_env.roadmaps.roadmap import Roadmap
+    from gtns_env.scenarios.loading import load_scenario
+    from gtns_env.scenarios.scenario import Scenario
 
 # Loaded on first use, so that importing the package does not pay for numba, CasADi or pyarrow.
 _HOMES = {
@@ -16,6 +18,8 @@ _HOMES = {
     "Plan": "game.plan",
     "Roadmap": "roadmaps.roadmap",
     "Robot": "game.game",
+    "Scenario": "scenarios.scenario",
+    "load_scenario": "scenarios.loading",
 }
 
 __all__ = [
@@ -24,6 +28,8 @@ __all__ = [
     "Plan",
     "Roadmap",
     "Robot",
+    "Scenario",
+    "load_scenario",
 ]
 
 

@@ -18,7 +18,15 @@ from gtns_env.scenarios import places
 from gtns_env.scenarios.lattices import build_roadmap, check_lattice
 from gtns_env.scenarios.spec import Spec
 from gtns_env.scenarios.starts import UNREACHABLE, Starts, apart, combine, shuffled_starts, steps_to_goal
-from gtns_env.scenarios.tables import CarTable, LatticeTable, RoadTable, TrackTable, VehicleTable, given, merged
+from gtns_env.scenarios.tables import (
+    CarTable,
+    LatticeTable,
+    RoadTable,
+    TrackTable,
+    VehicleTable,
+    given,
+    merged,
+)
 from gtns_env.vehicles.vehicle import Vehicle
 
 if TYPE_CHECKING:

@@ -122,7 +122,9 @@ def _inside(columns: dict[str, Array], ranges: dict[str, Any]) -> Array:
     for key, (low, high) in ranges.items():
         values = columns[key][inside]
         from_middle = values - (low + high) / 2
-        within = np.abs(_turn(from_middle) if key == "heading" else from_middle) <= (high - low) / 2 + _ROUNDING
+        within = (
+            np.abs(_turn(from_middle) if key == "heading" else from_middle) <= (high - low) / 2 + _ROUNDING
+        )
         if not within.any():
             nearest = values[np.abs(from_middle).argmin()]
             raise GtnsError(

@@ -24,7 +24,9 @@ def _radians(value: object) -> object:
 
 def _within_a_turn(angle: float) -> float:
     if abs(angle) > math.tau + 0.01:
-        raise GtnsError(f'got {angle:g} radians, which is over a full turn. For degrees write "{angle:g} deg".')
+        raise GtnsError(
+            f'got {angle:g} radians, which is over a full turn. For degrees write "{angle:g} deg".'
+        )
     return angle
 
 
