@@ -39,4 +39,4 @@ def efforts(shares: Array) -> Array:
 
 
 def comfortable(shares: Array, comfort: Comfort) -> Array:
-    return (efforts(shares) <= effort_limits(comfort) + 1e-7).all(axis=1)
+    return (efforts(shares) - effort_limits(comfort)).max(axis=1) <= 1e-7

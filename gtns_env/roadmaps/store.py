@@ -71,7 +71,7 @@ def _read(path: Path, kind: type[R], vehicle: Vehicle) -> R | None:
             arrays = {name: stored[name] for name in stored.files}
         if arrays.pop("key") != path.stem:
             return None
-        return kind(**arrays | {"dt": float(arrays["dt"]), "vehicle": vehicle})
+        return kind(dt=float(arrays.pop("dt")), vehicle=vehicle, **arrays)
     except Exception:  # a damaged archive can raise almost anything
         return None
 
