@@ -28,7 +28,7 @@ on_compile: list[Callable[[], None]] = []
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, or that allocates arrays."""
+    """Compile a function that Python calls."""
     dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = _Cache(function)
@@ -43,10 +43,20 @@ def subkernel(function: F) -> F:
     return cast(F, numba.extending.register_jitable(error_model="numpy", _nrt=False)(function))
 
 
+def allocating(function: F) -> F:
+    """Compile a function that only kernels call, and that allocates arrays."""
+    return cast(F, numba.extending.register_jitable(error_model="numpy", _nrt=True)(function))
+
+
 def inlined(function: F) -> F:
     """A small `subkernel` for inner loops, always inlined into its caller."""
     options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
     return cast(F, numba.extending.register_jitable(**options)(function))
+
+
+def macro(function: F) -> F:
+    """An expression pasted into its caller: the one way for a `subkernel` to be handed a view."""
+    return cast(F, numba.njit(function, inline="always"))
 
 
 @cache

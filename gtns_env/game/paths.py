@@ -9,12 +9,10 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import kernel
-from gtns_env.game.costs import proximity_cost, squared_distance
+from gtns_env.game.costs import ABSENT, proximity_at
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.roadmaps.atlas import Atlas, atlas_of, contact
-
-ABSENT = -1
 
 Paths = Plan | Sequence[Sequence[int]]
 
@@ -86,15 +84,9 @@ def _step_costs(atlas: Atlas, table: Timetable, proximity: float) -> Array:
     costs, xy = np.zeros(table.vertices.shape), atlas.positions
     for i in range(len(costs)):
         for step in range(table.ends[i] + 1):
-            own, nearest = table.vertices[i, step], math.inf
-            for j in range(len(costs)):
-                other = table.vertices[j, step]
-                if j != i and other != ABSENT:
-                    nearest = min(
-                        nearest, squared_distance(xy[own, 0], xy[own, 1], xy[other, 0], xy[other, 1])
-                    )
+            x, y = xy[table.vertices[i, step]]
             edge_cost = atlas.edge_costs[table.motions[i, step - 1]] if step else 0.0
-            costs[i, step] = edge_cost + proximity_cost(proximity, nearest)
+            costs[i, step] = edge_cost + proximity_at(proximity, x, y, xy, table.vertices, i, step)
     return costs
 
 

@@ -1,0 +1,72 @@
+"""First equilibria, by prioritised planning and iterated best response. They don't depend on the weights."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.planner.arena import Arena, all_arcs, empty_plan
+from gtns_env.planner.budget import LIMIT, SPENT
+from gtns_env.planner.order import COSTS, GLOBAL, compare, complete_key
+from gtns_env.planner.outcome import Outcome
+from gtns_env.planner.responses import settle
+
+_PENALTY = 1e6
+_ROUNDS = 12
+
+
+class Equilibrium(NamedTuple):
+    plan: Array
+    costs: Array
+
+
+class Incumbent(NamedTuple):
+    """The first equilibrium known, which kernels update in place. Its key is infinite while there is none."""
+
+    plan: Array
+    key: Array
+
+    def outcome(self, finished: bool, open_bound: float) -> Outcome:
+        found = self.key[GLOBAL] < math.inf
+        return Outcome(self.plan if found else None, finished, min(open_bound, float(self.key[GLOBAL])))
+
+
+def key_of(costs: Array, weights: Array) -> Array:
+    key = np.concatenate([np.zeros(COSTS), costs])
+    complete_key(key, weights)
+    return key
+
+
+def first_of(arena: Arena, equilibria: list[Equilibrium], weights: Array) -> Incumbent:
+    best = Incumbent(empty_plan(arena), np.full(COSTS + len(weights), math.inf))
+    for plan, costs in equilibria:
+        key = key_of(costs, weights)
+        if compare(key, best.key) < 0:
+            best = Incumbent(plan.copy(), key)
+    return best
+
+
+def settle_from(arena: Arena, plan: Array, order: Array) -> list[Equilibrium]:
+    """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
+    costs = np.empty(len(order))
+    return (
+        [Equilibrium(plan, costs)]
+        if settle(arena, all_arcs(arena), plan, order, _PENALTY, _ROUNDS, costs)
+        else []
+    )
+
+
+def prioritised_equilibria(arena: Arena, tries: int) -> list[Equilibrium]:
+    """From several orders of priority: index order, its reverse, and then their rotations."""
+    robots = len(arena.graph.first_arc)
+    orders = [
+        tuple(np.roll(np.arange(robots), -shift)[::way])
+        for shift in range(min(robots, tries))
+        for way in (1, -1)
+    ]
+    found = []
+    for order in list(dict.fromkeys(orders))[:tries]:
+        if arena.meter[SPENT] < arena.meter[LIMIT]:
+            found += settle_from(arena, empty_plan(arena), np.array(order))
+    return found

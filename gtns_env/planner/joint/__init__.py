@@ -1,0 +1,1 @@
+"""Searches over joint vertices: the paper's, and its baseline."""

@@ -1,0 +1,11 @@
+"""What a search hands back to `solve`."""
+
+from typing import NamedTuple
+
+from gtns_env.base.arrays import Array
+
+
+class Outcome(NamedTuple):
+    plan: Array | None  # the best equilibrium found
+    proven: bool  # that no equilibrium comes before it, or with no plan, that there is none
+    lower_bound: float

@@ -1,0 +1,177 @@
+"""The inner search: one robot's best response to the others' fixed paths, and what is built on it."""
+
+import math
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.game.costs import ABSENT, TOLERANCE, proximity_at
+from gtns_env.planner.arena import ARC, MOTION, VERTEX, ArcSets, Arena, hits, set_arc
+from gtns_env.planner.budget import exhausted, raise_if_interrupted, spend
+from gtns_env.planner.references import by_reference
+from gtns_env.planner.unroll import DRIVING
+
+NOBODY = -1
+_ROUNDING = 1e-12  # costs this close differ only by the order of their sums
+
+
+@inlined
+def collisions_at(arena: Arena, plan: Array, robot: int, step: int, motion: int) -> int:
+    """How many of the others a motion of this robot would hit."""
+    count = 0
+    if motion != ABSENT:
+        for other in range(plan.shape[1]):
+            theirs = plan[MOTION, other, step]
+            if other != robot and theirs != ABSENT:
+                count += hits(arena.atlas, arena.memo, robot, motion, other, theirs)
+    return count
+
+
+@inlined
+def price_at(arena: Arena, plan: Array, robot: int, step: int, place: int) -> float:
+    """What this robot would pay for proximity at a place."""
+    graph = arena.graph
+    if arena.proximity == 0.0 or graph.phases[place] != DRIVING:
+        return 0.0
+    x, y = graph.xy[place, 0], graph.xy[place, 1]
+    return proximity_at(arena.proximity, x, y, arena.atlas.positions, plan[VERTEX], robot, step)
+
+
+@subkernel
+def path_cost(arena: Arena, plan: Array, robot: int, penalty: float) -> float:
+    """The cost of the robot's own path, plus the penalty for each collision. Infinite if it has none."""
+    graph = arena.graph
+    if plan[ARC, robot, 0] == ABSENT:
+        return math.inf
+    cost = price_at(arena, plan, robot, 0, graph.first_place[robot, 0])
+    for step in range(plan.shape[2]):
+        arc = plan[ARC, robot, step]
+        cost += graph.costs[arc]
+        cost += price_at(arena, plan, robot, step + 1, graph.places[graph.heads[arc]])
+        count = collisions_at(arena, plan, robot, step, graph.motions[arc]) if penalty else 0
+        if count:
+            cost += count * penalty
+    spend(arena.meter, plan.size)
+    return cost
+
+
+@subkernel
+def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float, cutoff: float) -> float:
+    """The least cost below `cutoff` of a path over the robot's arcs, or infinity.
+
+    The smoothest such path is left in `arena.path`. An infinite penalty forbids collisions.
+    """
+    graph, values, roughness, prices = arena.graph, arena.values, arena.roughness, arena.prices
+    start, edges, work = graph.first_node[robot, 0], len(arena.atlas.targets), 0
+    values[start], roughness[start] = price_at(arena, plan, robot, 0, graph.first_place[robot, 0]), 0.0
+    for step in range(plan.shape[2]):
+        arcs = sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]
+        for arc in arcs:
+            values[graph.heads[arc]], prices[graph.places[graph.heads[arc]]] = math.inf, -1.0
+        reached = False
+        for arc in arcs:
+            tail, head, motion = graph.tails[arc], graph.heads[arc], graph.motions[arc]
+            cost = values[tail] + graph.costs[arc]
+            if not cost + graph.to_go[head] < cutoff + _ROUNDING:
+                continue
+            place = graph.places[head]
+            if prices[place] < 0.0:
+                prices[place] = price_at(arena, plan, robot, step + 1, place)
+            cost += prices[place]
+            rough = roughness[tail] + (arena.atlas.roughness[motion] if 0 <= motion < edges else 0.0)
+            if not _improves(cost, rough, values[head], roughness[head]) and cost >= values[head]:
+                continue
+            count = collisions_at(arena, plan, robot, step, motion)  # last, because it is the dear part
+            work += plan.shape[1]
+            if count:
+                cost += count * penalty
+            if _improves(cost, rough, values[head], roughness[head]):
+                roughness[head], arena.via[head], reached = rough, arc, True
+            values[head] = min(values[head], cost)
+        work += len(arcs)
+        if not reached:
+            spend(arena.meter, work)
+            return math.inf
+    spend(arena.meter, work)
+    node = sink = graph.first_node[robot, -2]
+    for step in range(plan.shape[2] - 1, -1, -1):
+        arena.path[step] = arena.via[node]
+        node = graph.tails[arena.path[step]]
+    return values[sink] if values[sink] < cutoff else math.inf
+
+
+@inlined
+def _improves(cost: float, rough: float, old_cost: float, old_rough: float) -> bool:
+    return cost < old_cost - _ROUNDING or (cost - old_cost <= _ROUNDING and rough < old_rough)
+
+
+@inlined
+def adopt_response(arena: Arena, plan: Array, robot: int) -> None:
+    for step in range(plan.shape[2]):
+        set_arc(arena.graph, plan, robot, step, arena.path[step])
+
+
+@subkernel
+def find_deviator(arena: Arena, sets: ArcSets, plan: Array, costs: Array) -> int:
+    """A robot that gains by a path over its arcs, which is left in `arena.path`, or NOBODY.
+
+    Over all arcs, this is the paper's isNashEquilibrium with every deviation allowed.
+    """
+    for robot in range(len(costs)):
+        if respond(arena, sets, plan, robot, math.inf, costs[robot] - TOLERANCE) < math.inf:
+            return robot
+    return NOBODY
+
+
+@subkernel
+def iterate_responses(
+    arena: Arena, sets: ArcSets, plan: Array, order: Array, penalty: float, rounds: int
+) -> bool:
+    """Let the robots in `order` respond in turn. True once none of them gains any more.
+
+    Robots with no path get one as their turn comes, which is prioritised planning. A finite penalty lets
+    them work their way out of collisions.
+    """
+    content = 0
+    for turn in range(rounds * len(order)):
+        robot = order[turn % len(order)]
+        cost = path_cost(arena, plan, robot, penalty)
+        if respond(arena, sets, plan, robot, penalty, cost - TOLERANCE) < math.inf:
+            adopt_response(arena, plan, robot)
+            content = 0
+        content += 1
+        if content == len(order):
+            return True
+        if exhausted(arena.meter):
+            break
+    return False
+
+
+@subkernel
+def fill_costs(arena: Arena, plan: Array, costs: Array) -> bool:
+    """Write each robot's cost. False if any collides."""
+    for robot in range(len(costs)):
+        costs[robot] = path_cost(arena, plan, robot, math.inf)
+        if costs[robot] == math.inf:
+            return False
+    return True
+
+
+@kernel
+def take_response(arena: Arena, sets: ArcSets, plan: Array, robot: int, cutoff: float) -> float:
+    """Give the robot its smoothest best response if that costs less than `cutoff`, and return the cost."""
+    arena, sets = by_reference(arena), by_reference(sets)
+    cost = respond(arena, sets, plan, robot, math.inf, cutoff)
+    if cost < math.inf:
+        adopt_response(arena, plan, robot)
+    return cost
+
+
+@kernel
+def settle(
+    arena: Arena, sets: ArcSets, plan: Array, order: Array, penalty: float, rounds: int, costs: Array
+) -> bool:
+    """`iterate_responses`, then `fill_costs`. True if the plan has become an equilibrium over these arcs."""
+    arena, sets = by_reference(arena), by_reference(sets)
+    settled = iterate_responses(arena, sets, plan, order, penalty, rounds) and fill_costs(arena, plan, costs)
+    raise_if_interrupted(arena.meter)
+    return settled

@@ -1,0 +1,132 @@
+"""The last tie-break: among equilibria with the same costs, prefer smooth driving."""
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import kernel, subkernel
+from gtns_env.game.costs import ABSENT, TOLERANCE
+from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy
+from gtns_env.planner.budget import exhausted, raise_if_interrupted
+from gtns_env.planner.references import by_reference
+from gtns_env.planner.responses import NOBODY, adopt_response, fill_costs, find_deviator, path_cost, respond
+
+_SAME_COST = 1e-11  # well inside the tolerance, so that repeated changes can't add up to it
+_ROUNDS = 4
+
+
+def smooth(arena: Arena, plan: Array) -> Array:
+    """Smooth an equilibrium in place and return its costs. Whatever search found it, this checks it."""
+    costs = np.empty(plan.shape[1])
+    if not _smooth(arena, all_arcs(arena), all_arcs(arena), plan, costs):
+        raise RuntimeError("The planner found a plan that is no equilibrium. Please report this game.")
+    return costs
+
+
+@subkernel
+def _keep_affordable(arena: Arena, sets: ArcSets, robot: int, cost: float) -> None:
+    """Keep the arcs of paths whose edges alone cost no more than this. Nothing else can tie or gain."""
+    graph, values, write = arena.graph, arena.values, sets.first[robot, 0]
+    for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
+        values[node] = np.inf
+    values[graph.first_node[robot, 0]] = 0.0
+    for step in range(len(arena.path)):
+        for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
+            if values[node] < np.inf:
+                for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+                    head, value = graph.heads[arc], values[node] + graph.costs[arc]
+                    if value + graph.to_go[head] <= cost + TOLERANCE:
+                        values[head], sets.arcs[write] = min(values[head], value), arc
+                        write += 1
+        sets.first[robot, step + 1] = write
+
+
+@subkernel
+def _keep_same_places(arena: Arena, sets: ArcSets, plan: Array, robot: int, same: ArcSets) -> None:
+    """The arcs that pass through the places of the robot's path, and so change nobody else's cost."""
+    graph, write = arena.graph, same.first[robot, 0]
+    for step in range(len(arena.path)):
+        for arc in sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]:
+            own = plan[ARC, robot, step]
+            arena.values[graph.tails[arc]] = np.inf  # `respond` resets only the nodes that arcs lead to
+            if graph.places[graph.heads[arc]] == graph.places[graph.heads[own]]:
+                same.arcs[write] = arc
+                write += 1
+        same.first[robot, step + 1] = write
+
+
+@subkernel
+def _roughness(arena: Arena, plan: Array) -> float:
+    total = 0.0
+    for motion in plan[MOTION].flat:
+        if 0 <= motion < len(arena.atlas.roughness):
+            total += arena.atlas.roughness[motion]
+    return total
+
+
+@subkernel
+def _redrive(arena: Arena, sets: ArcSets, plan: Array, robot: int, cost: float) -> bool:
+    found = respond(arena, sets, plan, robot, np.inf, cost + _SAME_COST) < np.inf
+    if found:
+        adopt_response(arena, plan, robot)
+    return found
+
+
+@subkernel
+def _lead(arena: Arena, sets: ArcSets, plan: Array, leader: int, costs: Array, empty: Array) -> bool:
+    """The leader drives as if alone and the others make way, which undoes two cars swerving for each other."""
+    for k in range(empty.size):
+        empty.flat[k] = ABSENT
+    if respond(arena, sets, empty, leader, np.inf, np.inf) < costs[leader] - _SAME_COST:
+        return False
+    adopt_response(arena, plan, leader)
+    for robot in range(len(costs)):
+        in_the_way = robot != leader and path_cost(arena, plan, robot, np.inf) == np.inf
+        if in_the_way and not _redrive(arena, sets, plan, robot, costs[robot]):
+            return False
+    return True
+
+
+@subkernel
+def _accept(arena: Arena, sets: ArcSets, plan: Array, costs: Array, trial: Array, trial_costs: Array) -> bool:
+    if _roughness(arena, trial) >= _roughness(arena, plan) - TOLERANCE or not fill_costs(
+        arena, trial, trial_costs
+    ):
+        return False
+    for robot in range(len(costs)):
+        if abs(trial_costs[robot] - costs[robot]) > _SAME_COST:
+            return False
+    if find_deviator(arena, sets, trial, trial_costs) != NOBODY:
+        return False
+    copy(trial, plan)
+    return True
+
+
+@kernel
+def _smooth(arena: Arena, sets: ArcSets, same: ArcSets, plan: Array, costs: Array) -> bool:
+    arena, sets, same = by_reference(arena), by_reference(sets), by_reference(same)
+    if not fill_costs(arena, plan, costs):
+        return False
+    for robot in range(len(costs)):
+        _keep_affordable(arena, sets, robot, costs[robot])
+    if find_deviator(arena, sets, plan, costs) != NOBODY:
+        return False
+    trial, spare, trial_costs = plan.copy(), plan.copy(), costs.copy()
+    for _ in range(_ROUNDS):
+        smoother = False
+        for move in range(2 * len(costs)):
+            robot = move // 2
+            if exhausted(arena.meter):
+                break
+            copy(plan, trial)
+            if move % 2 == 0:
+                moved = _redrive(arena, sets, trial, robot, costs[robot])
+            elif arena.proximity == 0.0:
+                moved = _lead(arena, sets, trial, robot, costs, spare)
+            else:
+                _keep_same_places(arena, sets, trial, robot, same)
+                moved = _redrive(arena, same, trial, robot, costs[robot])
+            smoother |= moved and _accept(arena, sets, plan, costs, trial, trial_costs)
+        if not smoother:
+            break
+    raise_if_interrupted(arena.meter)
+    return True

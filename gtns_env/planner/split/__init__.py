@@ -1,0 +1,1 @@
+"""The `split` method: a nested search over sets of plans."""

@@ -1,0 +1,148 @@
+"""`split` at proximity 0, when each robot's edges all cost the same.
+
+Then a cost is an arrival step, and the first collision-free plan in the order is an equilibrium. So take
+the first deadlines in the order that no known *core* rules out, and try to meet them. A failure gives a
+new core: a few robots, and deadlines that they can't all meet. Robots that never meet stay out of each
+other's cores, so separate conflicts add to the work where a tree search would multiply it.
+"""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import kernel, subkernel
+from gtns_env.game.costs import ABSENT
+from gtns_env.planner.arena import Arena, copy, empty_plan
+from gtns_env.planner.budget import LIMIT, SPENT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.order import COSTS, GLOBAL, SUM, compare, complete_key
+from gtns_env.planner.outcome import Outcome
+from gtns_env.planner.split.feasibility import FEASIBLE, INFEASIBLE, Fitting, fit, new_fitting
+from gtns_env.planner.storage import with_room
+
+_LEAST_EFFORT = 200_000
+
+
+def search_deadlines(arena: Arena, weights: Array, step_costs: Array) -> Outcome:
+    """`step_costs` (robots,) is what each edge costs each robot, above 0."""
+    horizon, everyone = len(arena.path) - 1, np.arange(len(weights))
+    soonest = arena.graph.steps_left[arena.graph.first_node[:, 0]].astype(np.int64)
+    work, plan, deadlines = new_fitting(arena), empty_plan(arena), soonest.copy()
+    cores = np.empty((0, len(weights)), np.int64)  # some robot must arrive later than its entry
+    clusters = everyone.copy()  # robots that cores link share a number
+    while True:
+        bound, before = float(weights @ (step_costs * deadlines)), arena.meter[SPENT]
+        answer, culprits = fit(arena, work, everyone, deadlines, plan)
+        if answer != INFEASIBLE:
+            return Outcome(plan if answer == FEASIBLE else None, answer == FEASIBLE, bound)
+        effort = max(2 * (arena.meter[SPENT] - before), _LEAST_EFFORT)
+        group, core = _sharpen(arena, work, everyone[culprits >> everyone & 1 == 1], deadlines, plan, effort)
+        cores = np.vstack([cores, core])
+        clusters[np.isin(clusters, clusters[group])] = clusters[group[0]]
+        linked = clusters == clusters[group[0]]
+        own = cores[(cores[:, linked] < horizon).any(axis=1) | (cores == horizon).all(axis=1)]
+        floor = np.where(linked, soonest, deadlines)
+        found = _first_deadlines(own, floor, horizon, weights, step_costs, arena.meter, deadlines)
+        if arena.meter[SPENT] >= arena.meter[LIMIT]:
+            return Outcome(None, False, bound)
+        if not found:
+            return Outcome(None, True, math.inf)
+
+
+def _sharpen(
+    arena: Arena, work: Fitting, group: Array, deadlines: Array, plan: Array, effort: int
+) -> tuple[Array, Array]:
+    """Make a core rule out more: drop robots from it, then ease its deadlines, while it stays unmet."""
+    horizon, limit = len(arena.path) - 1, arena.meter[LIMIT]
+
+    def unmet(robots: Array, eased: Array) -> Array | None:
+        trial = np.full_like(plan, ABSENT)
+        trial[:, robots] = plan[:, robots]
+        arena.meter[LIMIT] = min(limit, arena.meter[SPENT] + effort)
+        answer, culprits = fit(arena, work, robots, eased, trial)
+        arena.meter[LIMIT] = limit
+        return robots[culprits >> robots & 1 == 1] if answer == INFEASIBLE else None
+
+    for robot in group.tolist():
+        if (
+            len(group) > 2
+            and robot in group
+            and (fewer := unmet(group[group != robot], deadlines)) is not None
+        ):
+            group = fewer
+    eased = deadlines.copy()
+    strides = dict.fromkeys(group.tolist(), 1)
+    while strides:
+        for robot, stride in list(strides.items()):
+            trial = eased.copy()
+            trial[robot] = min(eased[robot] + stride, horizon)
+            if trial[robot] > eased[robot] and unmet(group, trial) is not None:
+                eased, strides[robot] = trial, 2 * stride
+            elif stride > 1:
+                strides[robot] = 1
+            else:
+                del strides[robot]
+    core = np.full_like(deadlines, horizon)
+    core[group] = eased[group]
+    return group, core
+
+
+@subkernel
+def _bound(cores: Array, low: Array, high: Array, weights: Array, step_costs: Array, key: Array) -> int:
+    """Bound the key of deadlines from `low` to `high`, counting unmet cores that share no robot.
+
+    Returns the unmet core to branch on, or ABSENT. The key is infinite if some core can't be escaped.
+    """
+    for robot in range(len(low)):
+        key[COSTS + robot] = step_costs[robot] * low[robot]
+    complete_key(key, weights)
+    chosen, fewest, used = ABSENT, math.inf, 0
+    for c in range(len(cores) - 1, -1, -1):
+        members, count, least_global, least_sum = 0, 0, math.inf, math.inf
+        for robot in range(len(low)):
+            if low[robot] > cores[c, robot]:
+                break
+            if high[robot] > cores[c, robot]:
+                extra = step_costs[robot] * (cores[c, robot] + 1 - low[robot])
+                least_global, least_sum = min(least_global, weights[robot] * extra), min(least_sum, extra)
+                members, count = members | 1 << robot, count + 1
+        else:
+            if not used & members:
+                used |= members
+                key[GLOBAL] += least_global
+                key[SUM] += least_sum
+            if count + 1 / (1 + least_sum) < fewest:
+                chosen, fewest = c, count + 1 / (1 + least_sum)
+    return chosen
+
+
+@kernel
+def _first_deadlines(
+    cores: Array, floor: Array, horizon: int, weights: Array, step_costs: Array, meter: Array, first: Array
+) -> bool:
+    """Branch and bound for the first deadlines in the order that escape every core. False if none do."""
+    robots = len(floor)
+    best, key = np.full(COSTS + robots, math.inf), np.empty(COSTS + robots)
+    stack, size = np.full((robots + 1, 2, robots), horizon), 1
+    copy(floor, stack[0, 0])
+    node = stack[0].copy()
+    while size and not exhausted(meter):
+        size -= 1
+        copy(stack[size], node)
+        low, high = node[0], node[1]
+        chosen = _bound(cores, low, high, weights, step_costs, key)
+        spend(meter, cores.size // 2 + robots)
+        if compare(key, best) >= 0:
+            continue
+        if chosen == ABSENT:
+            copy(key, best)
+            copy(low, first)
+            continue
+        stack = with_room(stack, size + robots)
+        for robot in range(robots):
+            if high[robot] > cores[chosen, robot]:
+                copy(node, stack[size])
+                stack[size, 0, robot], high[robot] = cores[chosen, robot] + 1, cores[chosen, robot]
+                size += 1
+    raise_if_interrupted(meter)
+    return best[GLOBAL] < math.inf

@@ -1,0 +1,164 @@
+"""Sets of plans, as lists of arcs: their outlines, and how they are cut, trimmed and stacked."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, macro, subkernel
+from gtns_env.game.costs import ABSENT
+from gtns_env.planner.arena import ArcSets, Arena, hits
+from gtns_env.planner.budget import spend
+from gtns_env.roadmaps.atlas import boxes_meet
+
+
+class Outlines(NamedTuple):
+    """Boxes for each robot's arcs at each step, in row robot * (horizon + 1) + step."""
+
+    outer: Array  # a motion that hits any of the arcs meets this box
+    inner: Array  # a motion that hits all of them meets this one, which may be inside out
+
+
+def new_outlines(arena: Arena) -> Outlines:
+    rows = len(arena.graph.first_arc) * len(arena.path)
+    return Outlines(np.empty((rows, 4)), np.empty((rows, 4)))
+
+
+@macro
+def arcs_at(sets: ArcSets, robot: int, step: int) -> Array:
+    return sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]
+
+
+@macro
+def arcs_of(sets: ArcSets, robot: int) -> Array:
+    return sets.arcs[sets.first[robot, 0] : sets.first[robot, -1]]
+
+
+@inlined
+def row_of(sets: ArcSets, robot: int, step: int) -> int:
+    return robot * (sets.first.shape[1] - 1) + step
+
+
+@subkernel
+def outline(arena: Arena, sets: ArcSets, outlines: Outlines, robot: int) -> None:
+    boxes = arena.atlas.boxes
+    for step in range(len(arena.path)):
+        x0 = y0 = in_x1 = in_y1 = math.inf
+        x1 = y1 = in_x0 = in_y0 = -math.inf
+        for arc in arcs_at(sets, robot, step):
+            motion = arena.graph.motions[arc]
+            if motion == ABSENT:
+                in_x0 = math.inf
+                continue
+            x0, in_x0 = min(x0, boxes[motion, 0]), max(in_x0, boxes[motion, 0])
+            y0, in_y0 = min(y0, boxes[motion, 1]), max(in_y0, boxes[motion, 1])
+            x1, in_x1 = max(x1, boxes[motion, 2]), min(in_x1, boxes[motion, 2])
+            y1, in_y1 = max(y1, boxes[motion, 3]), min(in_y1, boxes[motion, 3])
+        if x0 == math.inf:
+            in_x0 = math.inf
+        outer, inner = outlines.outer[row_of(sets, robot, step)], outlines.inner[row_of(sets, robot, step)]
+        outer[0], outer[1], outer[2], outer[3] = x0, y0, x1, y1
+        inner[0], inner[1], inner[2], inner[3] = in_x0, in_y0, in_x1, in_y1
+    spend(arena.meter, len(arcs_of(sets, robot)) + len(arena.path))
+
+
+@inlined
+def hits_every(
+    arena: Arena, sets: ArcSets, outlines: Outlines, robot: int, motion: int, other: int, step: int
+) -> bool:
+    """Whether a motion collides with the other robot whichever of its arcs that takes."""
+    if not boxes_meet(arena.atlas.boxes, motion, outlines.inner, row_of(sets, other, step)):
+        return False
+    for arc in arcs_at(sets, other, step):
+        spend(arena.meter, 4)
+        if not hits(arena.atlas, arena.memo, robot, motion, other, arena.graph.motions[arc]):
+            return False
+    return True
+
+
+@subkernel
+def keep(sets: ArcSets, robot: int, kept: Array) -> int:
+    """Keep the robot's arcs that are marked in `kept` (A,), and return how many went."""
+    first = sets.first[robot]
+    read = write = first[0]
+    for step in range(1, len(first)):
+        for k in range(read, first[step]):
+            sets.arcs[write] = sets.arcs[k]
+            write += kept[sets.arcs[k]]
+        read, first[step] = first[step], write
+    return read - write
+
+
+@subkernel
+def trim(arena: Arena, sets: ArcSets, robot: int, kept: Array) -> int:
+    """`keep`, without the arcs that then lie on no whole path."""
+    graph, linked, arcs = arena.graph, arena.via, arcs_of(sets, robot)
+    for arc in arcs:
+        linked[graph.tails[arc]] = linked[graph.heads[arc]] = 0
+    linked[graph.first_node[robot, 0]] = 1
+    for arc in arcs:
+        kept[arc] &= linked[graph.tails[arc]] == 1
+        linked[graph.heads[arc]] |= kept[arc]
+    linked[graph.first_node[robot, -2]] = 2
+    for arc in arcs[::-1]:
+        kept[arc] &= linked[graph.heads[arc]] == 2
+        if kept[arc]:
+            linked[graph.tails[arc]] = 2
+    spend(arena.meter, 2 * len(arcs))
+    return keep(sets, robot, kept)
+
+
+@subkernel
+def mark_all(sets: ArcSets, robot: int, kept: Array) -> None:
+    for arc in arcs_of(sets, robot):
+        kept[arc] = True
+
+
+@subkernel
+def mark_by_collision(
+    arena: Arena, arcs: Array, robot: int, other: int, motion: int, side: bool, kept: Array
+) -> int:
+    """Mark the arcs that hit the other's motion (side True) or those that don't, and count them."""
+    count = 0
+    for arc in arcs:
+        own = arena.graph.motions[arc]
+        kept[arc] = side == (own != ABSENT and hits(arena.atlas, arena.memo, robot, own, other, motion))
+        count += kept[arc]
+    spend(arena.meter, 4 * len(arcs))
+    return count
+
+
+@inlined
+def stored_size(sets: ArcSets) -> int:
+    size = sets.first.size
+    for robot in range(len(sets.first)):
+        size += sets.first[robot, -1] - sets.first[robot, 0]
+    return size
+
+
+@subkernel
+def store(sets: ArcSets, pool: Array, at: int) -> int:
+    """Copy the sets into the pool, and return where they end."""
+    for robot in range(len(sets.first)):
+        for offset in sets.first[robot]:
+            pool[at] = offset
+            at += 1
+        arcs, target = arcs_of(sets, robot), pool[at:]
+        for k in range(len(arcs)):
+            target[k] = arcs[k]
+        at += len(arcs)
+    return at
+
+
+@subkernel
+def restore(sets: ArcSets, pool: Array, at: int) -> int:
+    for robot in range(len(sets.first)):
+        for step in range(sets.first.shape[1]):
+            sets.first[robot, step] = pool[at]
+            at += 1
+        arcs, source = arcs_of(sets, robot), pool[at:]
+        for k in range(len(arcs)):
+            arcs[k] = source[k]
+        at += len(arcs)
+    return at
