@@ -7,12 +7,17 @@ if TYPE_CHECKING:
     from gtns_env.base.errors import GtnsError
     from gtns_env.game.game import Game, Robot
     from gtns_env.game.plan import Plan
+    from gtns_env.planner.regret import best_response, regret
+    from gtns_env.planner.solve import solve
     from gtns_env.roadmaps.roadmap import Roadmap
     from gtns_env.scenarios.loading import load_scenario
     from gtns_env.scenarios.scenario import Scenario
 
 # Loaded on first use, so that importing the package does not pay for numba, CasADi or pyarrow.
 _HOMES = {
+    "best_response": "planner.regret",
+    "regret": "planner.regret",
+    "solve": "planner.solve",
     "Game": "game.game",
     "GtnsError": "base.errors",
     "Plan": "game.plan",
@@ -29,7 +34,10 @@ __all__ = [
     "Roadmap",
     "Robot",
     "Scenario",
+    "best_response",
     "load_scenario",
+    "regret",
+    "solve",
 ]
 
 
