@@ -7,37 +7,58 @@ if TYPE_CHECKING:
     from gtns_env.base.errors import GtnsError
     from gtns_env.game.game import Game, Robot
     from gtns_env.game.plan import Plan
+    from gtns_env.geometry.road import Lane, Road
+    from gtns_env.geometry.track import Track
     from gtns_env.planner.regret import best_response, regret
     from gtns_env.planner.solve import solve
+    from gtns_env.roadmaps.grid import GridLattice, grid_roadmap
     from gtns_env.roadmaps.roadmap import Roadmap
+    from gtns_env.roadmaps.track import TrackLattice, track_roadmap
     from gtns_env.scenarios.loading import load_scenario
     from gtns_env.scenarios.scenario import Scenario
+    from gtns_env.vehicles.vehicle import Vehicle
 
 # Loaded on first use, so that importing the package does not pay for numba, CasADi or pyarrow.
 _HOMES = {
-    "best_response": "planner.regret",
-    "regret": "planner.regret",
-    "solve": "planner.solve",
     "Game": "game.game",
+    "GridLattice": "roadmaps.grid",
     "GtnsError": "base.errors",
+    "Lane": "geometry.road",
     "Plan": "game.plan",
+    "Road": "geometry.road",
     "Roadmap": "roadmaps.roadmap",
     "Robot": "game.game",
     "Scenario": "scenarios.scenario",
+    "Track": "geometry.track",
+    "TrackLattice": "roadmaps.track",
+    "Vehicle": "vehicles.vehicle",
+    "best_response": "planner.regret",
+    "grid_roadmap": "roadmaps.grid",
     "load_scenario": "scenarios.loading",
+    "regret": "planner.regret",
+    "solve": "planner.solve",
+    "track_roadmap": "roadmaps.track",
 }
 
 __all__ = [
     "Game",
+    "GridLattice",
     "GtnsError",
+    "Lane",
     "Plan",
+    "Road",
     "Roadmap",
     "Robot",
     "Scenario",
+    "Track",
+    "TrackLattice",
+    "Vehicle",
     "best_response",
+    "grid_roadmap",
     "load_scenario",
     "regret",
     "solve",
+    "track_roadmap",
 ]
 
 

@@ -10,7 +10,7 @@ from gtns_env.scenarios.tables import LatticeTable, given
 from gtns_env.vehicles.vehicle import Vehicle
 
 _GRID_ONLY = {"origin", "headings", "keep_direction"}
-_TRACK_ONLY = {"offsets", "span"}
+_TRACK_ONLY = {"offsets", "span", "side_hops", "ride_limits"}
 _PER_AXIS = {"spacing", "hops"}
 
 

@@ -18,6 +18,7 @@ from gtns_env.scenarios.values import (
     Comfort,
     Coordinate,
     Headings,
+    Hops,
     HopsPair,
     Levels,
     Line,
@@ -146,6 +147,8 @@ class LatticeTable(Settings):
     # On a track or a route
     offsets: Levels | None = None
     span: Range | None = None
+    side_hops: Hops | None = None
+    ride_limits: bool | None = None
 
 
 class Place(Settings):
