@@ -1,0 +1,1 @@
+"""Driving by controls: integrating any vehicle, and steering it along a plan."""

@@ -1,0 +1,185 @@
+"""The step, for cars that are driven by their controls. The rules are those of `core.rules`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.envs.continuous.anchors import anchor, land_on_edge
+from gtns_env.envs.continuous.dynamics import SUBSTEPS, Model, advance
+from gtns_env.envs.core.observations import observe
+from gtns_env.envs.core.records import (
+    ARRIVED,
+    COLLISION,
+    DRIVING,
+    LOOK,
+    OFF_ROAD,
+    RESET,
+    STEP,
+    Batch,
+    Course,
+    Draws,
+    Record,
+    Rules,
+)
+from gtns_env.envs.core.rules import begin_tick, draw_game, end_tick, note_contact, start, stop_if_chosen
+from gtns_env.envs.core.sensing import SIGHT, Walls, is_near, measure_ranges
+from gtns_env.geometry.collision import MARGIN, NO_CONTACT, Shape, motion_contact, reach, stray
+from gtns_env.geometry.walls import wall_contact
+from gtns_env.roadmaps.atlas import Atlas, body_of
+
+VEHICLE = np.dtype(
+    [(name, "i8") for name in ("tape_start", "tape_end", "vertices")]
+    + [(name, "f8") for name in ("min_speed", "max_speed", "max_steering", "max_lateral_acceleration")]
+    + [(name, "f8") for name in ("max_acceleration", "max_steering_rate", "spacing")]
+)
+
+# The collision test may or may not report a pass that is between half and all of its margin away, and
+# rounding decides. Taking that half off means that nothing the planner allowed can count as a crash here,
+# and bodies that touch still always collide.
+LENIENCE = 0.5 * MARGIN
+
+
+class Fleet(NamedTuple):
+    vehicles: Array  # (cars,) of VEHICLE
+    tape: Array  # the vehicles' dynamics, one after another
+    registers: int
+    dt: float  # seconds in a step of the game
+
+
+@inlined
+def _drive(fleet: Fleet, registers: Array, i: int, car: Record, action: Array, seconds: float, poses: Array) -> None:
+    """Integrate one tick, noting the pose after each substep."""
+    own = fleet.vehicles[i]
+    tape = fleet.tape[own.tape_start : own.tape_end]
+    model = Model(tape, registers, own.min_speed, own.max_speed, own.max_steering, own.max_lateral_acceleration)
+    registers[5] = min(max(action[0], -1.0), 1.0) * own.max_acceleration
+    registers[6] = min(max(action[1], -1.0), 1.0) * own.max_steering_rate
+    state = (car.x, car.y, car.heading, car.speed, car.steering)
+    poses[0, 0], poses[0, 1], poses[0, 2] = state[:3]
+    for k in range(1, SUBSTEPS + 1):
+        state = advance(model, state, seconds / SUBSTEPS)
+        poses[k, 0], poses[k, 1], poses[k, 2] = state[:3]
+    if math.isfinite(state[0] + state[1] + state[2] + state[3] + state[4]):
+        car.x, car.y, car.heading, car.speed, car.steering = state
+        car.cos, car.sin, car.at_goal = math.cos(car.heading), math.sin(car.heading), False
+    else:  # a user's dynamics, outside their domain
+        note_contact(car, OFF_ROAD, -1, 0.0)
+
+
+@subkernel
+def _wall_time(walls: Walls, motion: Array, shape: Shape) -> float:
+    first, bare = NO_CONTACT, (shape[0], shape[1], shape[2], 0.0)
+    x, y = motion[0, 0], motion[0, 1]
+    near = math.hypot(motion[1, 0] - x, motion[1, 1] - y) + reach(shape) + motion[0, 3] + MARGIN
+    for k in range(len(walls.boxes)):
+        if is_near(walls.boxes, k, x, y, near):
+            first = min(first, wall_contact(motion, bare, walls.segments[k * walls.run : (k + 1) * walls.run]))
+    return first
+
+
+@inlined
+def _note_crashes(atlas: Atlas, walls: Walls, cars: Array, motions: Array) -> None:
+    for i in range(len(cars)):
+        if cars[i].moving:
+            motions[i, 0, 3] -= LENIENCE
+            note_contact(cars[i], OFF_ROAD, -1, _wall_time(walls, motions[i], body_of(atlas, i)))
+            motions[i, 0, 3] += LENIENCE
+        motions[i, 0, 3] -= 0.5 * LENIENCE  # each of a pair takes half
+        for j in range(i):
+            if cars[i].present and cars[j].present and (cars[i].moving or cars[j].moving):
+                time = motion_contact(motions[j], body_of(atlas, j), motions[i], body_of(atlas, i))
+                note_contact(cars[i], COLLISION, j, time)
+                note_contact(cars[j], COLLISION, i, time)
+
+
+@inlined
+def _locate(rules: Rules, atlas: Atlas, course: Course, fleet: Fleet, tick: int, i: int, car: Record) -> None:
+    """Relate a car to its roadmap at the end of a step of the game, or when it meets the road's edge."""
+    whole = (tick + 1) % rules.ticks == 0
+    if car.reason == COLLISION or not (whole or car.reason == OFF_ROAD):
+        return
+    if not (whole and land_on_edge(atlas, course.states, course.goal_steps, car)):
+        own, first = fleet.vehicles[i], atlas.vertex_offset[i]
+        steps_left = rules.horizon - tick // rules.ticks - 1
+        vertices = (first, first + own.vertices)
+        anchor(rules, course.states, course.goal_steps, vertices, fleet.dt, own.spacing, steps_left, car)
+    if car.reason == OFF_ROAD and car.at_goal and not rules.park:
+        car.reason = ARRIVED  # where the road ends at the goal, a car may run out of it between two steps
+
+
+@subkernel
+def _are_actions(batch: Batch, actions: Array) -> bool:
+    for w in range(len(actions)):
+        for i in range(actions.shape[1]):
+            acts = batch.orders[w] == STEP and batch.cars[w, i].reason == DRIVING
+            for k in range(actions.shape[2] * acts):
+                if not math.isfinite(actions[w, i, k]):
+                    return False
+    return True
+
+
+@inlined
+def _move(
+    rules: Rules,
+    atlas: Atlas,
+    fleet: Fleet,
+    cars: Array,
+    actions: Array,
+    scratch: tuple[Array, Array, Array],
+) -> None:
+    registers, poses, motions = scratch
+    for i in range(len(cars)):
+        car = cars[i]
+        motions[i, 0, 0], motions[i, 0, 1], motions[i, 0, 2], motions[i, 0, 3] = car.x, car.y, car.heading, 0.0
+        car.motion = -1
+        if car.moving:
+            stop_if_chosen(rules, car, rules.park and actions[i, 2] > 0.0)
+        if car.moving:
+            _drive(fleet, registers, i, car, actions[i], fleet.dt / rules.ticks, poses)
+            motions[i, 0, 3] = stray(poses, body_of(atlas, i)) if car.reason == DRIVING else 0.0
+        motions[i, 1, 0], motions[i, 1, 1], motions[i, 1, 2], motions[i, 1, 3] = car.x, car.y, car.heading, 0.0
+
+
+@kernel
+def step_controls(
+    rules: Rules,
+    atlas: Atlas,
+    course: Course,
+    walls: Walls,
+    fleet: Fleet,
+    draws: Draws,
+    batch: Batch,
+    actions: Array,  # (worlds, cars, 2 or 3)
+    first_seat: int,
+    observations: Array,
+    masks: Array,  # unused
+) -> bool:
+    """`step_manoeuvres` for one tick of controls, given as shares of their limits."""
+    if not _are_actions(batch, actions):
+        return False
+    seats, motions = len(observations) // len(batch.worlds), np.empty((actions.shape[1], 2, 4))
+    scratch = np.empty(fleet.registers), np.empty((SUBSTEPS + 1, 3)), motions
+    for w in range(len(batch.worlds)):
+        world, cars, order = batch.worlds[w], batch.cars[w], batch.orders[w]
+        if order == STEP:
+            begin_tick(world, cars)
+            _move(rules, atlas, fleet, cars, actions[w], scratch)
+            _note_crashes(atlas, walls, cars, motions)
+            for i in range(len(cars)):
+                if cars[i].moving:
+                    _locate(rules, atlas, course, fleet, world.tick, i, cars[i])
+            end_tick(rules, world, cars, batch.trails[w], atlas.edge_costs)
+        elif order != LOOK:
+            if order == RESET:
+                draw_game(draws, world, cars)
+            start(world, cars, batch.trails[w], course.starts, course.states, course.goal_steps)
+        world.over = True
+        for i in range(first_seat, first_seat + seats):
+            car, out = cars[i], observations[w * seats + i - first_seat]
+            measure_ranges(walls, SIGHT * rules.scale, car.x, car.y, car.cos, car.sin, out)
+            observe(rules, atlas, course.goal_steps, world, cars, i, out)
+            world.over &= car.reason != DRIVING
+    return True

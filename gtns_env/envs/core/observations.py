@@ -1,0 +1,113 @@
+"""What a car sees: a vector in its own frame (x ahead, y to the left) with every entry in [-1, 1]."""
+
+import math
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, subkernel
+from gtns_env.envs.core.records import DRIVING, NO_ROUTE, Record, Rules
+from gtns_env.envs.core.sensing import RAY_DEGREES, RAYS
+from gtns_env.game.costs import squared_distance
+from gtns_env.roadmaps.atlas import Atlas
+
+NEIGHBOURS = 4  # the same in every scenario, so that one network and one table fit them all
+LOOK_AHEAD = 2  # steps to the waypoint
+
+_ROAD = tuple(f"range_{degrees}" for degrees in RAY_DEGREES)
+_OWN = ("driving", "speed", "steering", "seat", "weight", "proximity", "time_left", "phase", "steps_to_goal")
+_GOAL = ("goal_x", "goal_y", "waypoint_x", "waypoint_y")
+_OTHER = ("driving", "x", "y", "cos", "sin", "speed", "seat", "weight", "steps_to_goal", "goal_x", "goal_y")
+
+FEATURES = (*_ROAD, *_OWN, *_GOAL, *(f"neighbour_{k}_{name}" for k in range(NEIGHBOURS) for name in _OTHER))
+OBSERVATION_SIZE = len(FEATURES)
+
+_GOAL_AT = RAYS + len(_OWN)
+_OTHERS_AT = _GOAL_AT + len(_GOAL)
+_PER_OTHER = len(_OTHER)
+
+
+@inlined
+def _clipped(value: float) -> float:
+    return min(max(value, -1.0), 1.0)
+
+
+@subkernel
+def _seen_from(car: Record, x: float, y: float, scale: float) -> tuple[float, float]:
+    """A point in the car's frame, drawn into the unit disc: nothing is clipped, and what is near is large."""
+    dx, dy = x - car.x, y - car.y
+    shrink = 1.0 / (scale + math.sqrt(dx * dx + dy * dy))
+    return (car.cos * dx + car.sin * dy) * shrink, (car.cos * dy - car.sin * dx) * shrink
+
+
+@inlined
+def _steps_feature(rules: Rules, car: Record) -> float:
+    """In the unit of `time_left`, so that the two can be compared; 1 if no time would be enough."""
+    return min(car.steps_to_goal / (rules.horizon + 1), 1.0)
+
+
+@inlined
+def _waypoint(atlas: Atlas, goal_steps: Array, car: Record) -> int:
+    """Where the fastest and then smoothest way to the goal leads, with nobody else about."""
+    vertex = car.vertex
+    for _ in range(min(LOOK_AHEAD, car.steps_to_goal if car.steps_to_goal < NO_ROUTE else 0)):
+        nearer, least, source = goal_steps[car.route + vertex] - 1, math.inf, vertex
+        for edge in range(atlas.first_edge[source], atlas.first_edge[source + 1]):
+            if goal_steps[car.route + atlas.targets[edge]] == nearer and atlas.roughness[edge] < least:
+                vertex, least = atlas.targets[edge], atlas.roughness[edge]
+    return vertex
+
+
+@subkernel
+def _next_nearest(cars: Array, i: int, last: int, last_distance: float) -> tuple[int, float]:
+    """The car that follows `last` in the order of (distance, index), or -1."""
+    nearest, least = -1, math.inf
+    for j in range(len(cars)):
+        distance = squared_distance(cars[i].x, cars[i].y, cars[j].x, cars[j].y)
+        later = distance > last_distance or (distance == last_distance and j > last)
+        if j != i and cars[j].present and later and distance < least:
+            nearest, least = j, distance
+    return nearest, least
+
+
+@subkernel
+def _see_others(rules: Rules, cars: Array, i: int, total_weight: float, out: Array) -> None:
+    car, j, distance = cars[i], len(cars), -1.0
+    for at in range(_OTHERS_AT, OBSERVATION_SIZE):
+        out[at] = 0.0
+    for at in range(_OTHERS_AT, OBSERVATION_SIZE, _PER_OTHER):
+        j, distance = _next_nearest(cars, i, j, distance)
+        if j < 0:
+            break
+        other = cars[j]
+        out[at] = 1.0 if other.reason == DRIVING else -1.0
+        out[at + 1], out[at + 2] = _seen_from(car, other.x, other.y, rules.scale)
+        out[at + 3] = _clipped(car.cos * other.cos + car.sin * other.sin)
+        out[at + 4] = _clipped(car.cos * other.sin - car.sin * other.cos)
+        out[at + 5] = _clipped(other.speed / rules.top_speed) if other.reason == DRIVING else 0.0
+        out[at + 6] = j / len(cars)
+        out[at + 7] = other.weight / total_weight
+        out[at + 8] = _steps_feature(rules, other)
+        out[at + 9], out[at + 10] = _seen_from(car, other.goal_x, other.goal_y, rules.scale)
+
+
+@inlined
+def observe(
+    rules: Rules, atlas: Atlas, goal_steps: Array, world: Record, cars: Array, i: int, out: Array
+) -> None:
+    """Fill in all of car i's observation but the ranges, which come first."""
+    car, total_weight = cars[i], 0.0
+    for j in range(len(cars)):
+        total_weight += cars[j].weight
+    out[RAYS] = car.reason == DRIVING
+    out[RAYS + 1] = _clipped(car.speed / rules.top_speed)
+    out[RAYS + 2] = _clipped(car.steering / rules.top_steering)
+    out[RAYS + 3] = i / len(cars)
+    out[RAYS + 4] = car.weight / total_weight
+    out[RAYS + 5] = world.proximity / (1.0 + world.proximity)
+    out[RAYS + 6] = (rules.horizon - world.tick / rules.ticks) / (rules.horizon + 1)
+    out[RAYS + 7] = world.tick % rules.ticks / rules.ticks
+    out[RAYS + 8] = _steps_feature(rules, car)
+    out[_GOAL_AT], out[_GOAL_AT + 1] = _seen_from(car, car.goal_x, car.goal_y, rules.scale)
+    ahead = _waypoint(atlas, goal_steps, car)
+    x, y = atlas.positions[ahead, 0], atlas.positions[ahead, 1]
+    out[_GOAL_AT + 2], out[_GOAL_AT + 3] = _seen_from(car, x, y, rules.scale)
+    _see_others(rules, cars, i, total_weight, out)

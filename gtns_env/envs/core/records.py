@@ -1,0 +1,100 @@
+"""The arrays that the step reads and writes. Vertices and edges are in the atlas's numbering."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+
+#: One element of an array of `CAR`, `WORLD` or `START`.
+Record: TypeAlias = Any
+
+# Why a car's trip ended; `reasons.Reason` names them for users.
+DRIVING, ARRIVED, COLLISION, OFF_ROAD, DEAD_END, TIMEOUT = range(6)
+
+# What a call of the step does to a world. Each ends by observing it.
+LOOK, STEP, RESET, RESTART = range(4)  # RESET draws the start, weights and proximity; RESTART keeps them
+
+NO_ROUTE = 30_000  # the steps to the goal from a vertex that has no path there
+NO_ACTION = -1
+
+
+def _record(**fields: str) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+CAR = _record(
+    x="f8",
+    y="f8",
+    heading="f8",
+    speed="f8",
+    steering="f8",
+    cos="f8",
+    sin="f8",
+    goal_x="f8",
+    goal_y="f8",
+    weight="f8",
+    reward="f8",  # of the last tick
+    contact_time="f8",  # when in its last tick the car crashed, from 0 to 1
+    route="i8",  # goal_steps[route + vertex] is the least number of steps to the car's goal
+    vertex="i8",  # where the car stands or, off the roadmap, where it would rejoin
+    motion="i8",  # the atlas's motion of the last step
+    steps_to_goal="i4",
+    end="i4",  # the last step of the car's path so far
+    action="i4",  # the one carried out in the last tick
+    other="i4",  # the car that it crashed into
+    reason="i1",
+    present="?",  # on the road, driving or standing
+    moving="?",  # drove in the last tick
+    stopped="?",  # ended its trip without moving, as by parking
+    at_goal="?",
+    stuck="?",  # on a vertex with no way on
+    replaced="?",  # its action was masked out
+)
+
+WORLD = _record(random="u8", proximity="f8", tick="i8", start="i8", episode="i8", over="?")
+
+START = _record(goal_x="f8", goal_y="f8", route="i8", vertex="i8")
+
+
+class Rules(NamedTuple):
+    horizon: int
+    ticks: int  # calls of the step for each step of the game: 1, or the samples of an edge
+    park: bool
+    actions: int  # how many; parking, where the rules have it, is the last
+    idle_action: int  # the one that a car with no choice is offered
+    tick_cost: float  # what a tick costs before it is known which edge it belongs to
+    worst_edge_cost: float
+    least_distance: float  # between the positions of two cars that don't collide
+    scale: float  # metres: observations are halfway to their limit at this distance
+    top_speed: float  # the unit of observed speeds
+    top_steering: float
+
+
+class Course(NamedTuple):
+    """What the step needs of a scenario besides the atlas."""
+
+    starts: Array  # (rows, cars) of START
+    states: Array  # (V, 7) the state, and the cosine and sine of the heading
+    ranges: Array  # (V, rays) see sensing.measure_ranges
+    goal_steps: Array  # (routes * V,) see CAR's route
+    edge_actions: Array  # (E,) the action that takes each edge
+    differences: Array  # (actions, actions) how unlike two manoeuvres are
+
+
+class Draws(NamedTuple):
+    """What a reset draws from. A value is drawn by picking a row of (low, high), then a point in it."""
+
+    rows: Array  # of the table of starts
+    alphas: Array  # (K, 2)
+    proximities: Array  # (K, 2)
+    weights: Array  # (2, cars) at alpha 0 and 1
+
+
+class Batch(NamedTuple):
+    """The whole state of several worlds."""
+
+    worlds: Array  # (worlds,) of WORLD
+    cars: Array  # (worlds, cars) of CAR
+    trails: Array  # (worlds, cars, horizon + 1) each car's vertex at steps 0 to its end
+    orders: Array  # (worlds,) what the next call does to each

@@ -1,0 +1,131 @@
+"""The step, for cars that choose among the edges of their roadmaps."""
+
+import math
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.envs.core.observations import observe
+from gtns_env.envs.core.records import (
+    COLLISION,
+    DRIVING,
+    LOOK,
+    RESET,
+    STEP,
+    Batch,
+    Course,
+    Draws,
+    Record,
+    Rules,
+)
+from gtns_env.envs.core.rules import (
+    begin_tick,
+    draw_game,
+    end_tick,
+    note_contact,
+    place,
+    start,
+    stop_if_chosen,
+)
+from gtns_env.envs.core.sensing import RAYS
+from gtns_env.roadmaps.atlas import Atlas, contact, standing
+
+
+@inlined
+def _nearest_edge(atlas: Atlas, course: Course, vertex: int, action: int) -> int:
+    """The edge of the legal action most like this one, the smoothest among equals; -1 if there is none."""
+    nearest, least, smoothest = -1, math.inf, math.inf
+    for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
+        difference = course.differences[action, course.edge_actions[edge]]
+        if difference < least or (difference == least and atlas.roughness[edge] < smoothest):
+            nearest, least, smoothest = edge, difference, atlas.roughness[edge]
+    return nearest
+
+
+@inlined
+def _follow_edge(rules: Rules, atlas: Atlas, course: Course, car: Record, action: int) -> None:
+    edge, park = _nearest_edge(atlas, course, car.vertex, action), rules.actions - 1
+    stop_if_chosen(rules, car, action == park or edge < 0)
+    if car.stopped:
+        car.action = park if rules.park else rules.idle_action
+    elif edge < 0:  # it started on a dead end
+        car.action, car.stuck = rules.idle_action, True
+    else:
+        car.action, car.motion = course.edge_actions[edge], edge
+        place(car, atlas.targets[edge], course.states, course.goal_steps)
+        car.stuck = atlas.first_edge[car.vertex] == atlas.first_edge[car.vertex + 1] and not car.at_goal
+    car.replaced = car.action != action
+
+
+@inlined
+def _follow_edges(rules: Rules, atlas: Atlas, course: Course, cars: Array, actions: Array) -> None:
+    for i in range(len(cars)):
+        cars[i].motion = standing(atlas, cars[i].vertex)
+        if cars[i].moving:
+            _follow_edge(rules, atlas, course, cars[i], actions[i])
+    for i in range(len(cars)):
+        for j in range(i):
+            if cars[i].present and cars[j].present and (cars[i].moving or cars[j].moving):
+                time = contact(atlas, j, cars[j].motion, i, cars[i].motion)
+                note_contact(cars[i], COLLISION, j, time)
+                note_contact(cars[j], COLLISION, i, time)
+
+
+@subkernel
+def _fill_mask(rules: Rules, first_edge: Array, edge_actions: Array, car: Record, mask: Array) -> None:
+    for action in range(len(mask)):
+        mask[action] = 0
+    first, end = first_edge[car.vertex], first_edge[car.vertex + 1]
+    if car.reason != DRIVING or (not rules.park if car.at_goal else first == end):
+        mask[rules.idle_action] = 1
+        return
+    for edge in range(first, end):
+        mask[edge_actions[edge]] = 1
+    if car.at_goal:
+        mask[rules.actions - 1] = 1
+
+
+@subkernel
+def _are_actions(count: int, batch: Batch, actions: Array) -> bool:
+    for w in range(len(actions)):
+        for i in range(actions.shape[1]):
+            if batch.orders[w] == STEP and batch.cars[w, i].reason == DRIVING:  # noqa: SIM102
+                if not 0 <= actions[w, i] < count:
+                    return False
+    return True
+
+
+@kernel
+def step_manoeuvres(
+    rules: Rules,
+    atlas: Atlas,
+    course: Course,
+    draws: Draws,
+    batch: Batch,
+    actions: Array,  # (worlds, cars)
+    first_seat: int,
+    observations: Array,  # (worlds * seats, features), for the cars from `first_seat` on
+    masks: Array,  # (worlds * seats, actions)
+) -> bool:
+    """Carry out each world's order and observe it. With an action outside the space, do nothing: False."""
+    if not _are_actions(rules.actions, batch, actions):
+        return False
+    seats = len(observations) // len(batch.worlds)
+    for w in range(len(batch.worlds)):
+        world, cars, order = batch.worlds[w], batch.cars[w], batch.orders[w]
+        if order == STEP:
+            begin_tick(world, cars)
+            _follow_edges(rules, atlas, course, cars, actions[w])
+            end_tick(rules, world, cars, batch.trails[w], atlas.edge_costs)
+        elif order != LOOK:
+            if order == RESET:
+                draw_game(draws, world, cars)
+            start(world, cars, batch.trails[w], course.starts, course.states, course.goal_steps)
+        world.over = True
+        for i in range(first_seat, first_seat + seats):
+            row = w * seats + i - first_seat
+            for ray in range(RAYS):
+                observations[row, ray] = course.ranges[cars[i].vertex, ray]
+            observe(rules, atlas, course.goal_steps, world, cars, i, observations[row])
+            _fill_mask(rules, atlas.first_edge, course.edge_actions, cars[i], masks[row])
+            world.over &= cars[i].reason != DRIVING
+    return True

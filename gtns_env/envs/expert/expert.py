@@ -1,0 +1,143 @@
+"""The expert of a batch of worlds. It reads them and never writes to them."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.envs.core.records import DRIVING
+from gtns_env.envs.expert.fallback import safe_paths
+from gtns_env.envs.expert.situation import GONE, Situation, hits_standing, remaining_game, situation_at
+from gtns_env.envs.worlds import Worlds
+from gtns_env.game.game import Game
+from gtns_env.planner.regret import best_response
+from gtns_env.planner.solve import solve
+
+SOUND = ("optimal", "equilibrium", "best_response")  # the statuses under which nobody falls back
+REMEMBERED = 50_000  # scripts
+
+
+class Script(NamedTuple):
+    """What the expert means to do, from the step at which it last had to think."""
+
+    status: str
+    step: int
+    paths: dict[int, Sequence[int]]  # by car; unless the status is sound, only of cars that hold their plan
+
+    def path_from(self, car: int, step: int) -> Sequence[int]:
+        path = self.paths[car]
+        return path[min(step - self.step, len(path) - 1) :]
+
+
+class Expert:
+    """Its answer depends on the episode so far and on nothing else, such as when it was asked before.
+
+    With `free_seat`, the other cars hold the episode's first plan, and only that car reacts to what happens.
+    """
+
+    def __init__(self, worlds: Worlds, free_seat: int | None = None) -> None:
+        self.worlds, self.free_seat = worlds, free_seat
+        self._held: dict[int, tuple[int, int, Script]] = {}  # by world: the episode, the step, its script
+        self._remembered: dict[Any, Script] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_remembered": {}}
+
+    def script(self, w: int) -> Script:
+        """The script for a world's current step: the one before, unless somebody has left it."""
+        self.worlds.check_started()
+        world = self.worlds.worlds[w]
+        now = int(world["tick"]) // self.worlds.rules.ticks
+        episode, checked, script = self._held.get(w) or (None, 0, None)
+        if script is None or episode != world["episode"]:
+            checked, script = 0, self.opening(w)
+        for step in range(checked + 1, now + 1):
+            situation = situation_at(self.worlds, w, step)
+            if situation.drivers and not self._foresaw(script, situation):
+                script = self._script_for(w, situation)
+        self._held[w] = (int(world["episode"]), now, script)
+        return script
+
+    def opening(self, w: int) -> Script:
+        """The script of a world's whole game."""
+        return self._script_for(w, None)
+
+    def actions(self, w: int, cars: Sequence[int], warn: bool = True) -> Array:
+        """A row for each of `cars`. What it says for a car that has finished means nothing."""
+        worlds, script = self.worlds, self.script(w)
+        step = int(worlds.worlds["tick"][w]) // worlds.rules.ticks
+        driving = np.flatnonzero(worlds.cars["reason"][w] == DRIVING).tolist()
+        paths = {car: script.path_from(car, step) for car in script.paths if car in driving}
+        if lost := [car for car in driving if car not in paths]:
+            paths |= safe_paths(worlds, w, situation_at(worlds, w, step), lost, paths)
+            if warn:
+                warnings.warn(
+                    f"The expert found no equilibrium from this state (status {script.status!r}), "
+                    "so it gives safe actions. expert_status() tells when it does.",
+                    RuntimeWarning,
+                    stacklevel=3,
+                )
+        return np.array([self._action(w, car, paths.get(car)) for car in cars])
+
+    def _action(self, w: int, car: int, path: Sequence[int] | None) -> Any:
+        worlds = self.worlds
+        if not worlds.continuous:
+            return worlds.layout.action_along(car, worlds.scenario.roadmaps[car], path or ())
+        if path is None:
+            return np.zeros(worlds.actions.shape[2], np.float32)
+        from gtns_env.envs.continuous.tracking import control_along
+
+        return control_along(worlds, w, car, path)
+
+    def _foresaw(self, script: Script, situation: Situation) -> bool:
+        if script.status not in SOUND:
+            return False
+        park, index = self.worlds.rules.park, situation.step - script.step
+        for car, path in script.paths.items():
+            driving = index < len(path) - 1 + park
+            vertex = path[min(index, len(path) - 1)] if driving or park else GONE
+            if (vertex, driving) != (situation.vertices[car], situation.driving[car]):
+                return False
+        return True
+
+    def _script_for(self, w: int, situation: Situation | None) -> Script:
+        worlds = self.worlds
+        world = worlds.worlds[w]
+        key = (int(world["start"]), float(world["proximity"]), *worlds.cars["weight"][w].tolist(), situation)
+        if key not in self._remembered:
+            if len(self._remembered) >= REMEMBERED:
+                self._remembered.clear()
+            game = worlds.game(w)
+            if situation and self.free_seat is not None and self.opening(w).status in SOUND:
+                self._remembered[key] = _respond(game, situation, self.opening(w), self.free_seat)
+            else:
+                self._remembered[key] = _plan(
+                    game, situation or situation_at(worlds, w, 0), worlds.options.budget
+                )
+        return self._remembered[key]
+
+
+def _plan(game: Game, situation: Situation, budget: int | None) -> Script:
+    rest, cars = remaining_game(game, situation)
+    plan = solve(rest, budget=budget)
+    paths: dict[int, Sequence[int]] = {}
+    if plan.is_equilibrium:
+        paths = {car: path for car, path in zip(cars, plan.paths, strict=True) if situation.driving[car]}
+        if len(cars) < len(paths) + len(situation.standing) and hits_standing(game, situation, paths):
+            return Script("unknown", situation.step, {})
+    return Script(plan.status, situation.step, paths)
+
+
+def _respond(game: Game, situation: Situation, opening: Script, seat: int) -> Script:
+    """The best that one car can do while the others hold the opening plan."""
+    held = {car: opening.path_from(car, situation.step) for car in situation.drivers if car != seat}
+    if not situation.driving[seat]:
+        return Script(opening.status, situation.step, held)
+    rest, cars = remaining_game(game, situation)
+    paths = [held.get(car, [robot.start]) for car, robot in zip(cars, rest.robots, strict=True)]
+    response = best_response(rest, paths, cars.index(seat))
+    if not response.path:
+        return Script("infeasible", situation.step, held)
+    return Script("best_response", situation.step, held | {seat: response.path})

@@ -1,0 +1,106 @@
+"""What a car does when the game that is left has no equilibrium."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import kernel
+from gtns_env.envs.expert.situation import GONE, Situation
+from gtns_env.envs.worlds import Worlds
+from gtns_env.roadmaps.atlas import Atlas, contact
+from gtns_env.roadmaps.roadmap import Roadmap
+
+LOOK_AHEAD = 3  # steps
+
+Rank = tuple[float, ...]
+
+
+def safe_paths(
+    worlds: Worlds, w: int, situation: Situation, cars: Sequence[int], known: Mapping[int, Sequence[int]]
+) -> dict[int, list[int]]:
+    """A short path for each of `cars`, in turn. A car on its goal parks, which is a path of one vertex.
+
+    Each takes the path that stays clear of other cars and of dead ends for longest, then the one that can
+    still arrive in time, then the slowest, then the smoothest. It expects the others to follow the paths
+    that are `known` or already chosen, and otherwise to hold their speed.
+    """
+    paths = {car: list(path) for car, path in known.items()}
+    for car in cars:
+        paths[car] = _Search(worlds, w, situation, car, paths).path()
+    return paths
+
+
+class _Search:
+    def __init__(
+        self, worlds: Worlds, w: int, situation: Situation, car: int, known: Mapping[int, Sequence[int]]
+    ) -> None:
+        self.atlas, self.park = worlds.layout.atlas, worlds.rules.park
+        self.roadmaps, self.car, self.start = worlds.scenario.roadmaps, car, situation.vertices[car]
+        self.steps_left = worlds.rules.horizon - situation.step
+        self.depth = min(LOOK_AHEAD, self.steps_left)
+        first = worlds.cars["route"][w] + self.atlas.vertex_offset
+        self.goal_steps = [worlds.layout.course.goal_steps[at:] for at in first]
+        self.others = np.full((self.depth, len(self.roadmaps)), GONE)
+        for other, vertex in enumerate(situation.vertices):
+            if other != car and vertex != GONE:
+                path = known.get(other) or (self._cruise(other, vertex) if situation.driving[other] else None)
+                self.others[:, other] = self._motions(other, path or [vertex])
+        self.best: dict[tuple[int, int], tuple[Rank, list[int]]] = {}
+
+    def path(self) -> list[int]:
+        return self._best_from(self.start, 0)[1]
+
+    def _cruise(self, car: int, vertex: int) -> list[int]:
+        """The path of a car that changes its speed and its course as little as it can."""
+        roadmap, path = self.roadmaps[car], [vertex]
+        while len(path) <= self.depth and self.goal_steps[car][path[-1]] > 0:
+            edges = _edges_from(roadmap, path[-1])
+            if not len(edges):
+                break
+            change = np.abs(roadmap.states[roadmap.edges[edges, 1], 3] - roadmap.states[path[-1], 3])
+            path.append(int(roadmap.edges[edges[np.lexsort((roadmap.roughness[edges], change))[0]], 1]))
+        return path
+
+    def _motions(self, car: int, path: Sequence[int]) -> list[int]:
+        edges = self.roadmaps[car].path_edges(path) + self.atlas.edge_offset[car]
+        stands = len(self.atlas.targets) + self.atlas.vertex_offset[car] + path[-1]
+        return [*edges.tolist(), *[stands if self.park else GONE] * self.depth][: self.depth]
+
+    def _best_from(self, vertex: int, step: int) -> tuple[Rank, list[int]]:
+        """The least (-time clear, can't arrive, sum of speeds, roughness) from a vertex on, and its path."""
+        if (vertex, step) not in self.best:
+            self.best[vertex, step] = min(self._choices(vertex, step))
+        return self.best[vertex, step]
+
+    def _choices(self, vertex: int, step: int) -> list[tuple[Rank, list[int]]]:
+        roadmap, to_goal = self.roadmaps[self.car], int(self.goal_steps[self.car][vertex])
+        if to_goal == 0 or step == self.depth:
+            return [((-math.inf, to_goal > self.steps_left - step, 0.0, 0.0), [vertex])]
+        edges = _edges_from(roadmap, vertex)
+        times = np.empty(len(edges))
+        _first_contacts(
+            self.atlas, self.car, edges + self.atlas.edge_offset[self.car], self.others[step], times
+        )
+        choices: list[tuple[Rank, list[int]]] = []
+        for edge, time in zip(edges.tolist(), times.tolist(), strict=True):
+            target = int(roadmap.edges[edge, 1])
+            (clear, late, speeds, roughness), path = self._best_from(target, step + 1)
+            speeds += abs(roadmap.states[target, 3])
+            rank = (max(clear, -step - time), late, speeds, roughness + roadmap.roughness[edge])
+            choices.append((rank, [vertex, *path]))
+        return choices or [((-step, True, 0.0, 0.0), [vertex])]
+
+
+def _edges_from(roadmap: Roadmap, vertex: int) -> Array:
+    return np.arange(roadmap.first_edge[vertex], roadmap.first_edge[vertex + 1], dtype=np.int64)
+
+
+@kernel
+def _first_contacts(atlas: Atlas, car: int, motions: Array, others: Array, times: Array) -> None:
+    for k in range(len(motions)):
+        times[k] = math.inf
+        for other in range(len(others)):
+            if others[other] >= 0:
+                times[k] = min(times[k], contact(atlas, car, motions[k], other, others[other]))

@@ -1,0 +1,94 @@
+"""Where the cars are at one step, and the game that is left from there."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.envs.core.records import DRIVING
+from gtns_env.envs.worlds import Worlds
+from gtns_env.game.game import Game, Robot, check_weights
+from gtns_env.game.paths import collisions
+from gtns_env.roadmaps.roadmap import Roadmap
+
+GONE = -1
+
+
+class Situation(NamedTuple):
+    step: int
+    vertices: tuple[int, ...]  # in each car's own roadmap, or GONE
+    driving: tuple[bool, ...]  # a car that is neither driving nor gone stands where its trip ended
+
+    @property
+    def drivers(self) -> list[int]:
+        return [car for car, driving in enumerate(self.driving) if driving]
+
+    @property
+    def standing(self) -> list[int]:
+        return [car for car, vertex in enumerate(self.vertices) if vertex != GONE and not self.driving[car]]
+
+
+def situation_at(worlds: Worlds, w: int, step: int) -> Situation:
+    """A world at the start of this or an earlier step."""
+    cars = worlds.cars[w]
+    # A car that ended its trip by standing still was free to drive on at its last step.
+    driving = (cars["reason"] == DRIVING) | (step < cars["end"] + cars["stopped"])
+    vertices = worlds.trails[w, np.arange(len(cars)), np.minimum(step, cars["end"])]
+    vertices = np.where(driving | worlds.rules.park, vertices - worlds.layout.atlas.vertex_offset, GONE)
+    return Situation(step, tuple(vertices.tolist()), tuple(driving.tolist()))
+
+
+def remaining_game(game: Game, situation: Situation) -> tuple[Game, list[int]]:
+    """The game from a situation on, and which car each of its robots is.
+
+    Cars that stand are robots that can't move. Of several that overlap after a crash only the first is
+    kept, since no plan could part them; `hits_standing` tells whether a plan minds the others.
+    """
+    if situation.step == 0:
+        return game, list(range(len(game.robots)))
+    cars, robots = situation.drivers, {}
+    for car in cars:
+        robots[car] = replace(game.robots[car], start=situation.vertices[car])
+    kept: list[Robot] = []
+    for car in situation.standing:
+        obstacle = _obstacle(game.robots[car].roadmap, situation.vertices[car])
+        if not collisions(Game([*kept, obstacle], horizon=0), [[0]] * (len(kept) + 1)):
+            kept.append(obstacle)
+            robots[car] = obstacle
+    cars = sorted(robots)
+    weights = [game.weights[car] * situation.driving[car] for car in cars]
+    rest = Game(
+        robots=[robots[car] for car in cars],
+        # With every weight 0 the next key of the selection, the sum of the costs, decides.
+        weights=check_weights(weights if any(weights) else (), len(cars)),
+        proximity=game.proximity,
+        horizon=game.horizon - situation.step,
+        on_arrival=game.on_arrival,
+    )
+    return rest, cars
+
+
+def hits_standing(game: Game, situation: Situation, paths: dict[int, Sequence[int]]) -> bool:
+    """Whether any of the drivers' paths runs into a standing car."""
+    if not situation.standing:
+        return False
+    robots = [replace(r, start=v) for r, v in zip(game.robots, situation.vertices, strict=True)]
+    everyone = [paths.get(car, [vertex]) for car, vertex in enumerate(situation.vertices)]
+    hits = collisions(replace(game, robots=robots), everyone)
+    return any(situation.driving[i] != situation.driving[j] for _, (i, j) in hits)
+
+
+@lru_cache(maxsize=256)
+def _obstacle(roadmap: Roadmap, vertex: int) -> Robot:
+    """A robot that has arrived on a roadmap of that one vertex."""
+    per_edge = ("edges", "trajectories", "controls", "slack", "edge_costs", "roughness", "manoeuvres")
+    spot = Roadmap(
+        states=roadmap.states[vertex : vertex + 1],
+        dt=roadmap.dt,
+        vehicle=roadmap.vehicle,
+        body=roadmap.body,
+        **{name: getattr(roadmap, name)[:0] for name in per_edge},
+    )
+    return Robot(spot, 0, [0])

@@ -1,0 +1,111 @@
+"""A scenario laid out as the tables that the step reads."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.envs.core.records import NO_ROUTE, START, Course, Rules
+from gtns_env.envs.core.sensing import RAYS, SIGHT, Walls, group_walls, vertex_ranges
+from gtns_env.roadmaps.atlas import Atlas, atlas_of
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.starts import steps_to_goal
+from gtns_env.vehicles.vehicle import Vehicle
+
+
+class Layout(NamedTuple):
+    """Read-only, and shared by all the environments of a scenario."""
+
+    rules: Rules
+    atlas: Atlas
+    course: Course
+    walls: Walls
+    manoeuvres: Array  # (actions, K) the roadmaps' row for each action but parking
+
+    def action_along(self, car: int, roadmap: Roadmap, path: Sequence[int]) -> int:
+        """The action for the first edge of a path; if it has none, the one that ends a trip on a goal."""
+        if len(path) < 2:
+            return self.rules.actions - 1 if self.rules.park else self.rules.idle_action
+        edge = roadmap.path_edges(path[:2])[0]
+        return int(self.course.edge_actions[self.atlas.edge_offset[car] + edge])
+
+
+@lru_cache(maxsize=16)
+def layout_of(scenario: Scenario) -> Layout:
+    atlas, distinct = atlas_of(scenario.roadmaps), tuple(dict.fromkeys(scenario.roadmaps))
+    manoeuvres, edge_actions = _manoeuvres(distinct)
+    states = np.concatenate([roadmap.states for roadmap in distinct])
+    states = frozen(np.column_stack([states, np.cos(states[:, 2]), np.sin(states[:, 2])]))
+    rules = _rules(scenario, atlas, manoeuvres, states)
+    walls, ranges = group_walls(scenario.road.walls), np.empty((len(states), RAYS), np.float32)
+    vertex_ranges(walls, SIGHT * rules.scale, states, ranges)
+    starts, goal_steps = _routes(scenario, atlas)
+    # Asked to park where it can't, a car does what is most like nothing.
+    rows = np.vstack([manoeuvres, manoeuvres[rules.idle_action]])[: rules.actions]
+    course = Course(
+        starts=starts,
+        states=states,
+        ranges=frozen(ranges, np.float32),
+        goal_steps=goal_steps,
+        edge_actions=frozen(edge_actions, np.int32),
+        differences=frozen(np.abs(rows[:, None] - rows).sum(axis=2)),
+    )
+    return Layout(rules, atlas, course, walls, manoeuvres)
+
+
+def vehicles_of(scenario: Scenario) -> list[Vehicle]:
+    """Each car's vehicle. Only the roadmaps of `Roadmap.from_graph`, which no scenario has, lack one."""
+    return [cast(Vehicle, roadmap.vehicle) for roadmap in scenario.roadmaps]
+
+
+def _manoeuvres(roadmaps: Sequence[Roadmap]) -> tuple[Array, Array]:
+    """The distinct rows of all the roadmaps, sorted, and which of them each edge has."""
+    width = max(roadmap.manoeuvres.shape[1] for roadmap in roadmaps)
+    rows = np.vstack([np.pad(r.manoeuvres, ((0, 0), (0, width - r.manoeuvres.shape[1]))) for r in roadmaps])
+    low = rows.min(axis=0)
+    keys = np.ravel_multi_index(tuple((rows - low).T), rows.max(axis=0) - low + 1)
+    _, firsts, edge_actions = np.unique(keys, return_index=True, return_inverse=True)
+    return frozen(rows[firsts], np.int32), edge_actions
+
+
+def _rules(scenario: Scenario, atlas: Atlas, manoeuvres: Array, states: Array) -> Rules:
+    park, top_speed = scenario.on_arrival == "park", float(np.abs(states[:, 3]).max())
+    vehicles = vehicles_of(scenario)
+    ahead, half_length, half_width, clearance = atlas.bodies.T
+    # How far each body reaches from its position at the least.
+    cores = np.sort(np.minimum(half_width, half_length - np.abs(ahead)) + clearance)
+    return Rules(
+        horizon=scenario.horizon,
+        ticks=1,
+        park=park,
+        actions=len(manoeuvres) + park,
+        idle_action=int(np.abs(manoeuvres).sum(axis=1).argmin()),
+        tick_cost=float(np.median(atlas.edge_costs)),
+        worst_edge_cost=float(atlas.edge_costs.max()),
+        least_distance=max(float(cores[:2].sum()), 0.0) if len(cores) > 1 else np.inf,
+        scale=max(top_speed * scenario.roadmaps[0].dt, 8 * float(half_length.max())),
+        top_speed=max(float(np.abs(vehicle.state_limits[:, 3]).max()) for vehicle in vehicles),
+        top_steering=max(vehicle.max_steering for vehicle in vehicles),
+    )
+
+
+def _routes(scenario: Scenario, atlas: Atlas) -> tuple[Array, Array]:
+    """The table of starts, and the steps to the goal for each pair of a roadmap and a goal set in use."""
+    table = scenario.starts
+    starts = np.zeros(table.vertices.shape, START)
+    starts["vertex"] = table.vertices + atlas.vertex_offset
+    offsets: dict[tuple[Roadmap, int], int] = {}
+    routes: list[Array] = []
+    for car, roadmap in enumerate(scenario.roadmaps):
+        for goal_set in np.unique(table.goal_sets[:, car]).tolist():
+            goals, rows = table.goals[goal_set], table.goal_sets[:, car] == goal_set
+            if (roadmap, goal_set) not in offsets:
+                offsets[roadmap, goal_set] = sum(map(len, routes))
+                steps = steps_to_goal(roadmap, tuple(goals.tolist()))
+                routes.append(np.minimum(steps, NO_ROUTE).astype(np.int16))
+            starts["route"][rows, car] = offsets[roadmap, goal_set] - atlas.vertex_offset[car]
+            starts["goal_x"][rows, car], starts["goal_y"][rows, car] = roadmap.states[goals, :2].mean(axis=0)
+    return frozen(starts, START), frozen(np.concatenate(routes), np.int16)

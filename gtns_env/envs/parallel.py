@@ -1,0 +1,163 @@
+"""The PettingZoo environments, in which the user drives every car."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gymnasium.spaces import Space
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError, check_choice
+from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
+from gtns_env.envs.expert.expert import Expert
+from gtns_env.envs.infos import car_infos
+from gtns_env.envs.options import check_flag, read_options
+from gtns_env.envs.viewer import Viewer
+from gtns_env.envs.worlds import Worlds
+from gtns_env.game.game import Game
+from gtns_env.scenarios.loading import load_scenario
+
+Infos = dict[str, dict[str, Any]]
+
+
+def parallel_env(scenario: Any, **options: Any) -> "ParallelDriving":
+    """All cars of a scenario (a name, a path or a `Scenario`) as the agents `car_0`, `car_1`, ...
+
+    The options are `alpha`, `weights`, `proximity`, `starts`, `overrides`, `action_mode`, `fixed_roster`,
+    `budget` and `render_mode`; docs/environments.md describes them, and the actions, observations, rewards
+    and endings.
+    """
+    return ParallelDriving(scenario, **options)
+
+
+def env(scenario: Any, **options: Any) -> AECEnv:
+    """`parallel_env` in PettingZoo's turn-based form. The cars move together once all have chosen."""
+    return OrderEnforcingWrapper(_TurnBased(ParallelDriving(scenario, **options)))
+
+
+class ParallelDriving(ParallelEnv):
+    def __init__(
+        self,
+        scenario: Any,
+        *,
+        overrides: Mapping[str, Any] | None = None,
+        fixed_roster: bool = False,
+        **options: Any,
+    ) -> None:
+        settings = read_options(options, own=["fixed_roster"])
+        self.fixed_roster = check_flag("fixed_roster", fixed_roster)
+        self.scenario = load_scenario(scenario, overrides)
+        self._worlds = Worlds(self.scenario, settings)
+        self._expert, self._viewer = Expert(self._worlds), Viewer(self._worlds)
+        self.possible_agents = [f"car_{car}" for car in range(self.scenario.num_cars)]
+        self.agents: list[str] = []
+        self.observation_spaces = {agent: self._worlds.observation_space() for agent in self.possible_agents}
+        self.action_spaces = {agent: self._worlds.action_space() for agent in self.possible_agents}
+        self.state_space = self._worlds.state_space()
+        self.render_mode = settings.render_mode
+        self.metadata = {"name": f"gtns/{self.scenario.name}-v0", "is_parallelizable": True}
+        self.metadata |= self._viewer.metadata()
+        self._everyone = list(enumerate(self.possible_agents))
+        self._driving: list[tuple[int, str]] | None = None  # None before the first reset
+
+    def observation_space(self, agent: str) -> Space:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Space:
+        return self.action_spaces[agent]
+
+    @property
+    def game(self) -> Game:
+        """This episode's game, from its start."""
+        return self._worlds.game()
+
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[dict[str, Array], Infos]:
+        worlds = self._worlds
+        if seed is None and options is None and self._driving is not None:
+            worlds.orders[0] = RESET
+            observations, masks = worlds.run()
+        else:
+            observations, masks = worlds.reset([seed], options)
+        self.agents, self._driving = self.possible_agents[:], self._everyone
+        if self.render_mode == "human":
+            self._viewer.show_tick()
+        infos = car_infos(worlds, masks)
+        return {a: observations[car] for car, a in self._everyone}, {a: infos[car] for car, a in self._everyone}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        worlds, driving = self._worlds, self._driving
+        if not driving:
+            return self._step_without_agents(actions)
+        if len(actions) != len(driving):
+            self._check_agents(actions)
+        for car, agent in driving:
+            worlds.set_action(car, actions.get(agent))
+        worlds.orders[0] = STEP
+        seen, masks = worlds.run()
+        paid, reasons, told = worlds.outcomes[0].tolist(), worlds.outcomes[1].tolist(), car_infos(worlds, masks)
+        self._driving = [seat for seat in driving if reasons[seat[0]] == DRIVING]
+        waiting = self.fixed_roster and bool(self._driving)  # finished cars are told so with the last one
+        observations, rewards, terminations, truncations, infos = {}, {}, {}, {}, {}
+        for car, agent in self._everyone if self.fixed_roster else driving:
+            reason = DRIVING if waiting else reasons[car]
+            observations[agent], rewards[agent], infos[agent] = seen[car], paid[car], told[car]
+            terminations[agent], truncations[agent] = DRIVING < reason < TIMEOUT, reason == TIMEOUT
+        if not waiting:
+            self.agents = [agent for _, agent in self._driving]
+        if self.render_mode == "human":
+            self._viewer.show_tick()
+        return observations, rewards, terminations, truncations, infos
+
+    def _step_without_agents(self, actions: Mapping[str, Any]) -> tuple[Any, ...]:
+        self._worlds.check_started()
+        if actions:
+            raise GtnsError("The episode is over. Call reset().")
+        return {}, {}, {}, {}, {}
+
+    def _check_agents(self, actions: Mapping[str, Any]) -> None:
+        """Actions for cars that have finished are ignored, but not those for cars that don't exist."""
+        for agent in actions:
+            check_choice("agent", agent, self.possible_agents)
+
+    def action_masks(self) -> dict[str, Array]:
+        """For each agent, which actions are legal, as booleans."""
+        masks = self._worlds.action_masks()
+        return {agent: masks[car] for car, agent in self._everyone if agent in self.agents}
+
+    def expert_actions(self) -> dict[str, Any]:
+        """For each agent, its action in the selected equilibrium of the game that is left."""
+        cars = [car for car, agent in self._everyone if agent in self.agents]
+        actions = self._expert.actions(0, cars)
+        return dict(zip(self.agents, actions if self._worlds.continuous else actions.tolist(), strict=True))
+
+    def expert_status(self) -> str:
+        """The status of the expert's plan. Unless it is "optimal" or "equilibrium", the expert falls back."""
+        return self._expert.script(0).status
+
+    def state(self) -> Array:
+        return self._worlds.states()[0]
+
+    def render(self) -> Array | None:
+        return self._viewer.render()
+
+    def close(self) -> None:
+        self._viewer.close()
+
+
+class _TurnBased(parallel_to_aec_wrapper):
+    """PettingZoo's conversion, with the rest of our methods."""
+
+    def action_masks(self) -> dict[str, Array]:
+        return self.env.action_masks()
+
+    def expert_actions(self) -> dict[str, Any]:
+        return self.env.expert_actions()
+
+    def expert_status(self) -> str:
+        return self.env.expert_status()

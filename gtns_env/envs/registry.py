@@ -1,0 +1,25 @@
+"""The ids of the built-in scenarios in Gymnasium's and PettingZoo's registries.
+
+Neither library loads plugins, so importing the package registers them. That loads no scenario and no kernel.
+"""
+
+import gymnasium
+import pettingzoo
+
+from gtns_env.scenarios.catalogue import builtin_names
+
+
+def register_environments() -> None:
+    for name in builtin_names():
+        gymnasium_id = f"gtns/{name.title().replace('_', '')}-v0"
+        if gymnasium_id in gymnasium.registry:  # the package was reloaded
+            continue
+        gymnasium.register(
+            gymnasium_id,
+            entry_point="gtns_env.envs.single:SingleDriving",
+            vector_entry_point="gtns_env.envs.vector:VectorDriving",
+            kwargs={"scenario": name},
+        )
+        for form, creator in ("parallel", "parallel_env"), ("aec", "env"):
+            entry_point = f"gtns_env.envs.parallel:{creator}"
+            pettingzoo.register(form, f"gtns/{name}-v0", entry_point, kwargs={"scenario": name})

@@ -1,0 +1,96 @@
+"""Episodes as rows of transitions, through the same step as the environments."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box, Space
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.envs.core.reasons import REASONS
+from gtns_env.envs.core.records import DRIVING, STEP, TIMEOUT
+from gtns_env.envs.options import Options
+from gtns_env.envs.worlds import Worlds
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.scenarios.scenario import Scenario
+
+
+class Transitions(NamedTuple):
+    """A row for each car and each step at which it acted, sorted by car and then by step."""
+
+    car: Array
+    step: Array
+    observation: Array
+    action: Array
+    reward: Array
+    next_observation: Array
+    terminated: Array
+    truncated: Array
+    action_mask: Array
+
+
+class Replay(NamedTuple):
+    transitions: Transitions
+    paths: list[list[int]]
+    reasons: list[str]  # "driving" for a car whose episode was cut short because actions ran out
+    replaced: bool  # whether any action was masked out
+
+
+def spaces(scenario: Scenario) -> tuple[Box, Space]:
+    """A car's observation and action space."""
+    worlds = Worlds(scenario, Options())
+    return worlds.observation_space(), worlds.action_space()
+
+
+def plan_transitions(scenario: Scenario, game: Game, plan: Plan, seed: int | None) -> Transitions:
+    """What following `plan` gives in the environment. `game` is the scenario's for `seed`."""
+    if not plan.is_equilibrium:
+        raise GtnsError(f"A plan with the status {plan.status!r} has no paths. Check plan.is_equilibrium.")
+    worlds = Worlds(scenario, Options())
+    played = _play(worlds, game, seed, [worlds.actions_along(*trip) for trip in enumerate(plan.paths)])
+    if played.paths != plan.paths or set(played.reasons) != {"arrived"}:
+        raise GtnsError(f"The plan can't be driven in {scenario.name} with seed {seed}: {played.reasons}.")
+    return played.transitions
+
+
+def replay(scenario: Scenario, game: Game, seed: int | None, actions: Sequence[Sequence[int]]) -> Replay:
+    """Play one list of actions for each car, until all trips have ended or a driving car has none left."""
+    if len(actions) != scenario.num_cars:
+        raise GtnsError(f"Got actions for {len(actions)} cars. {scenario.name} has {scenario.num_cars}.")
+    return _play(Worlds(scenario, Options()), game, seed, actions)
+
+
+def _play(worlds: Worlds, game: Game, seed: int | None, actions: Sequence[Any]) -> Replay:
+    seen, cars = [worlds.begin(game, seed)], [worlds.cars[0].copy()]
+    reasons = worlds.cars["reason"][0]
+    worlds.orders[0] = STEP
+    for step in range(worlds.rules.horizon):
+        driving = [car for car, reason in enumerate(reasons.tolist()) if reason == DRIVING]
+        if not driving or any(step >= len(actions[car]) for car in driving):
+            break
+        for car in driving:
+            worlds.set_action(car, actions[car][step])
+        seen.append(worlds.run())
+        cars.append(worlds.cars[0].copy())
+    history = np.array(cars)
+    names = [str(REASONS[reason]) for reason in reasons.tolist()]
+    return Replay(_rows(seen, history), worlds.paths(), names, bool(history["replaced"].any()))
+
+
+def _rows(seen: list[tuple[Array, Array]], history: Array) -> Transitions:
+    observations, masks = (np.array(part) for part in zip(*seen, strict=True))
+    car, step = np.nonzero(history["reason"][:-1].T == DRIVING)
+    reason = history["reason"][step + 1, car]
+    return Transitions(
+        car=car.astype(np.int32),
+        step=step.astype(np.int32),
+        observation=observations[step, car],
+        action=history["action"][step + 1, car],
+        reward=history["reward"][step + 1, car],
+        next_observation=observations[step + 1, car],
+        terminated=(reason != DRIVING) & (reason != TIMEOUT),
+        truncated=reason == TIMEOUT,
+        action_mask=masks[step, car].astype(bool),
+    )

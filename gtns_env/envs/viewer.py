@@ -1,0 +1,79 @@
+"""Pictures of worlds. Nothing is imported or drawn until a frame is asked for."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.envs.core.records import ARRIVED, TIMEOUT
+from gtns_env.envs.options import RENDER_MODES
+from gtns_env.envs.worlds import Worlds
+
+WINDOW_FPS = 10  # a window also shows the cars between the steps of the game
+
+
+class Viewer:
+    def __init__(self, worlds: Worlds) -> None:
+        self.worlds, self.mode = worlds, worlds.options.render_mode
+        self._renderer: Any = None
+        self._window: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_renderer": None, "_window": None}
+
+    @property
+    def tick_seconds(self) -> float:
+        return self.worlds.scenario.roadmaps[0].dt / self.worlds.rules.ticks
+
+    def metadata(self) -> dict[str, Any]:
+        """Recorders take one frame a tick, so this rate plays at true speed."""
+        fps = round(1 / self.tick_seconds, 6)
+        return {"render_modes": list(RENDER_MODES), "render_fps": int(fps) if fps.is_integer() else fps}
+
+    def render(self, w: int = 0) -> Array | None:
+        if self.mode is None:
+            warnings.warn("render() does nothing here. Pass render_mode='rgb_array' or 'human'.", stacklevel=3)
+            return None
+        self.worlds.check_started()
+        if self.mode == "rgb_array":
+            return self._frame(w, 1.0)
+        self._show(1)
+        return None
+
+    def show_tick(self) -> None:
+        """Play the last tick in the window."""
+        begun = self.worlds.worlds["tick"][0] > 0
+        self._show(max(round(self.tick_seconds * WINDOW_FPS), 1) if begun else 1)
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+        self._renderer = self._window = None
+
+    def _show(self, frames: int) -> None:
+        from gtns_env.rendering.window import Window
+
+        self._window = self._window or Window(self.worlds.scenario.name)
+        for frame in range(1, frames + 1):
+            self._window.show(self._frame(0, frame / frames), WINDOW_FPS)
+
+    def _frame(self, w: int, share: float) -> Array:
+        from gtns_env.rendering.frames import FrameRenderer
+        from gtns_env.rendering.scene import Scene
+
+        worlds, scenario, cars = self.worlds, self.worlds.scenario, self.worlds.cars[w]
+        self._renderer = self._renderer or FrameRenderer(Scene.of(scenario), title=scenario.name)
+        starts, start = scenario.starts, worlds.worlds["start"][w]
+        goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[start]]
+        crashed = (cars["reason"] > ARRIVED) & (cars["reason"] != TIMEOUT)
+        # A crash is shown where it happened, and a car that leaves is shown for its last tick.
+        shares = np.minimum(share, np.where(crashed, cars["contact_time"], 1.0))
+        visible = cars["present"] | cars["moving"]
+        return self._renderer.draw(
+            [worlds.pose(w, car, 1.0 if worlds.rules.park and share == 1 else s) for car, s in enumerate(shares)],
+            time=max(worlds.worlds["tick"][w] - 1 + share, 0) * self.tick_seconds,
+            present=visible,
+            crashed=crashed & visible & ((shares < share) | (share == 1)),
+            goals=[roadmap.states[own, :2] for roadmap, own in zip(scenario.roadmaps, goals, strict=True)],
+        )
