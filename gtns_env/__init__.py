@@ -3,8 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gtns_env.envs.registry import register_environments as _register_environments
+
 if TYPE_CHECKING:
     from gtns_env.base.errors import GtnsError
+    from gtns_env.envs.parallel import env, parallel_env
+    from gtns_env.envs.single import single_env
+    from gtns_env.envs.vector import vector_env
     from gtns_env.game.game import Game, Robot
     from gtns_env.game.plan import Plan
     from gtns_env.geometry.road import Lane, Road
@@ -20,6 +25,13 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package does not pay for numba, CasADi or pyarrow.
 _HOMES = {
+    "env": "envs.parallel",
+    "parallel_env": "envs.parallel",
+    "single_env": "envs.single",
+    "vector_env": "envs.vector",
+    "best_response": "planner.regret",
+    "regret": "planner.regret",
+    "solve": "planner.solve",
     "Game": "game.game",
     "GridLattice": "roadmaps.grid",
     "GtnsError": "base.errors",
@@ -54,11 +66,15 @@ __all__ = [
     "TrackLattice",
     "Vehicle",
     "best_response",
+    "env",
     "grid_roadmap",
     "load_scenario",
+    "parallel_env",
     "regret",
+    "single_env",
     "solve",
     "track_roadmap",
+    "vector_env",
 ]
 
 
@@ -70,3 +86,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+_register_environments()

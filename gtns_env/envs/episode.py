@@ -81,7 +81,9 @@ class Episode:
     def action_along(self, car: int, path: Sequence[int]) -> int:
         """The action for the first edge of a path from the car's vertex; parking if the path has no edge."""
         if len(path) and path[0] != self.paths[car][-1]:
-            raise GtnsError(f"Car {car} is on vertex {self.paths[car][-1]}, but the path begins at {path[0]}.")
+            raise GtnsError(
+                f"Car {car} is on vertex {self.paths[car][-1]}, but the path begins at {path[0]}."
+            )
         return self._worlds.layout.action_along(car, self.scenario.roadmaps[car], path)
 
     def safe_action(self, car: int) -> int:

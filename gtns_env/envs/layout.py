@@ -87,7 +87,7 @@ def _rules(scenario: Scenario, atlas: Atlas, manoeuvres: Array, states: Array) -
         worst_edge_cost=float(atlas.edge_costs.max()),
         least_distance=max(float(cores[:2].sum()), 0.0) if len(cores) > 1 else np.inf,
         scale=max(top_speed * scenario.roadmaps[0].dt, 8 * float(half_length.max())),
-        top_speed=max(float(np.abs(vehicle.state_limits[:, 3]).max()) for vehicle in vehicles),
+        top_speed=top_speed or max(vehicle.max_speed for vehicle in vehicles),
         top_steering=max(vehicle.max_steering for vehicle in vehicles),
     )
 

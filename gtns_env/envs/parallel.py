@@ -86,7 +86,9 @@ class ParallelDriving(ParallelEnv):
         if self.render_mode == "human":
             self._viewer.show_tick()
         infos = car_infos(worlds, masks)
-        return {a: observations[car] for car, a in self._everyone}, {a: infos[car] for car, a in self._everyone}
+        return {a: observations[car] for car, a in self._everyone}, {
+            a: infos[car] for car, a in self._everyone
+        }
 
     def step(
         self, actions: Mapping[str, Any]
@@ -100,7 +102,11 @@ class ParallelDriving(ParallelEnv):
             worlds.set_action(car, actions.get(agent))
         worlds.orders[0] = STEP
         seen, masks = worlds.run()
-        paid, reasons, told = worlds.outcomes[0].tolist(), worlds.outcomes[1].tolist(), car_infos(worlds, masks)
+        paid, reasons, told = (
+            worlds.outcomes[0].tolist(),
+            worlds.outcomes[1].tolist(),
+            car_infos(worlds, masks),
+        )
         self._driving = [seat for seat in driving if reasons[seat[0]] == DRIVING]
         waiting = self.fixed_roster and bool(self._driving)  # finished cars are told so with the last one
         observations, rewards, terminations, truncations, infos = {}, {}, {}, {}, {}

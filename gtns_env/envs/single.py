@@ -82,7 +82,13 @@ class SingleDriving(gymnasium.Env):
         self._driving = reason == DRIVING
         if self.render_mode == "human":
             self._viewer.show_tick()
-        return observations[0], reward, DRIVING < reason < TIMEOUT, reason == TIMEOUT, car_infos(worlds, masks)[0]
+        return (
+            observations[0],
+            reward,
+            DRIVING < reason < TIMEOUT,
+            reason == TIMEOUT,
+            car_infos(worlds, masks)[0],
+        )
 
     def action_masks(self) -> Array:
         """Which actions are legal, as booleans."""

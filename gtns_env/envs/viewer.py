@@ -33,7 +33,9 @@ class Viewer:
 
     def render(self, w: int = 0) -> Array | None:
         if self.mode is None:
-            warnings.warn("render() does nothing here. Pass render_mode='rgb_array' or 'human'.", stacklevel=3)
+            warnings.warn(
+                "render() does nothing here. Pass render_mode='rgb_array' or 'human'.", stacklevel=3
+            )
             return None
         self.worlds.check_started()
         if self.mode == "rgb_array":
@@ -71,7 +73,10 @@ class Viewer:
         shares = np.minimum(share, np.where(crashed, cars["contact_time"], 1.0))
         visible = cars["present"] | cars["moving"]
         return self._renderer.draw(
-            [worlds.pose(w, car, 1.0 if worlds.rules.park and share == 1 else s) for car, s in enumerate(shares)],
+            [
+                worlds.pose(w, car, 1.0 if worlds.rules.park and share == 1 else s)
+                for car, s in enumerate(shares)
+            ],
             time=max(worlds.worlds["tick"][w] - 1 + share, 0) * self.tick_seconds,
             present=visible,
             crashed=crashed & visible & ((shares < share) | (share == 1)),

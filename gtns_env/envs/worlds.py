@@ -185,7 +185,7 @@ class Worlds:
             (cars["y"] - y) / size,
             cars["cos"],
             cars["sin"],
-            cars["speed"] / rules.top_speed,
+            cars["speed"] / (rules.top_speed + np.abs(cars["speed"])),
             cars["steering"] / rules.top_steering,
             cars["weight"] / cars["weight"].sum(axis=1, keepdims=True),
             (cars["goal_x"] - x) / size,

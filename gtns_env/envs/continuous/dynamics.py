@@ -47,7 +47,9 @@ def assemble(program: list[list]) -> Array:
     tape, own = np.zeros(len(program), INSTRUCTION), INPUTS + OUTPUTS
     for k, (name, register, *arguments) in enumerate(program):
         if name not in _CODES:
-            raise GtnsError(f"Continuous mode can't evaluate {name!r} in a vehicle's dynamics. Write it without.")
+            raise GtnsError(
+                f"Continuous mode can't evaluate {name!r} in a vehicle's dynamics. Write it without."
+            )
         if name == "const":
             tape[k] = CONST, own + register, 0, 0, arguments[0]
         elif name == "input":

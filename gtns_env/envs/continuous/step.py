@@ -50,11 +50,15 @@ class Fleet(NamedTuple):
 
 
 @inlined
-def _drive(fleet: Fleet, registers: Array, i: int, car: Record, action: Array, seconds: float, poses: Array) -> None:
+def _drive(
+    fleet: Fleet, registers: Array, i: int, car: Record, action: Array, seconds: float, poses: Array
+) -> None:
     """Integrate one tick, noting the pose after each substep."""
     own = fleet.vehicles[i]
     tape = fleet.tape[own.tape_start : own.tape_end]
-    model = Model(tape, registers, own.min_speed, own.max_speed, own.max_steering, own.max_lateral_acceleration)
+    model = Model(
+        tape, registers, own.min_speed, own.max_speed, own.max_steering, own.max_lateral_acceleration
+    )
     registers[5] = min(max(action[0], -1.0), 1.0) * own.max_acceleration
     registers[6] = min(max(action[1], -1.0), 1.0) * own.max_steering_rate
     state = (car.x, car.y, car.heading, car.speed, car.steering)
@@ -76,7 +80,9 @@ def _wall_time(walls: Walls, motion: Array, shape: Shape) -> float:
     near = math.hypot(motion[1, 0] - x, motion[1, 1] - y) + reach(shape) + motion[0, 3] + MARGIN
     for k in range(len(walls.boxes)):
         if is_near(walls.boxes, k, x, y, near):
-            first = min(first, wall_contact(motion, bare, walls.segments[k * walls.run : (k + 1) * walls.run]))
+            first = min(
+                first, wall_contact(motion, bare, walls.segments[k * walls.run : (k + 1) * walls.run])
+            )
     return first
 
 
@@ -133,14 +139,24 @@ def _move(
     registers, poses, motions = scratch
     for i in range(len(cars)):
         car = cars[i]
-        motions[i, 0, 0], motions[i, 0, 1], motions[i, 0, 2], motions[i, 0, 3] = car.x, car.y, car.heading, 0.0
+        motions[i, 0, 0], motions[i, 0, 1], motions[i, 0, 2], motions[i, 0, 3] = (
+            car.x,
+            car.y,
+            car.heading,
+            0.0,
+        )
         car.motion = -1
         if car.moving:
             stop_if_chosen(rules, car, rules.park and actions[i, 2] > 0.0)
         if car.moving:
             _drive(fleet, registers, i, car, actions[i], fleet.dt / rules.ticks, poses)
             motions[i, 0, 3] = stray(poses, body_of(atlas, i)) if car.reason == DRIVING else 0.0
-        motions[i, 1, 0], motions[i, 1, 1], motions[i, 1, 2], motions[i, 1, 3] = car.x, car.y, car.heading, 0.0
+        motions[i, 1, 0], motions[i, 1, 1], motions[i, 1, 2], motions[i, 1, 3] = (
+            car.x,
+            car.y,
+            car.heading,
+            0.0,
+        )
 
 
 @kernel

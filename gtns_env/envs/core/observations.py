@@ -39,6 +39,11 @@ def _seen_from(car: Record, x: float, y: float, scale: float) -> tuple[float, fl
 
 
 @inlined
+def _speed_feature(rules: Rules, car: Record) -> float:
+    return car.speed / (rules.top_speed + abs(car.speed))
+
+
+@inlined
 def _steps_feature(rules: Rules, car: Record) -> float:
     """In the unit of `time_left`, so that the two can be compared; 1 if no time would be enough."""
     return min(car.steps_to_goal / (rules.horizon + 1), 1.0)
@@ -82,7 +87,7 @@ def _see_others(rules: Rules, cars: Array, i: int, total_weight: float, out: Arr
         out[at + 1], out[at + 2] = _seen_from(car, other.x, other.y, rules.scale)
         out[at + 3] = _clipped(car.cos * other.cos + car.sin * other.sin)
         out[at + 4] = _clipped(car.cos * other.sin - car.sin * other.cos)
-        out[at + 5] = _clipped(other.speed / rules.top_speed) if other.reason == DRIVING else 0.0
+        out[at + 5] = _speed_feature(rules, other) if other.reason == DRIVING else 0.0
         out[at + 6] = j / len(cars)
         out[at + 7] = other.weight / total_weight
         out[at + 8] = _steps_feature(rules, other)
@@ -98,7 +103,7 @@ def observe(
     for j in range(len(cars)):
         total_weight += cars[j].weight
     out[RAYS] = car.reason == DRIVING
-    out[RAYS + 1] = _clipped(car.speed / rules.top_speed)
+    out[RAYS + 1] = _speed_feature(rules, car)
     out[RAYS + 2] = _clipped(car.steering / rules.top_steering)
     out[RAYS + 3] = i / len(cars)
     out[RAYS + 4] = car.weight / total_weight

@@ -67,7 +67,7 @@ class Rules(NamedTuple):
     worst_edge_cost: float
     least_distance: float  # between the positions of two cars that don't collide
     scale: float  # metres: observations are halfway to their limit at this distance
-    top_speed: float  # the unit of observed speeds
+    top_speed: float  # of the roadmaps: observed speeds are halfway to their limit at it
     top_steering: float
 
 
