@@ -17,6 +17,7 @@ from filelock import FileLock
 from numba.core import caching
 
 from gtns_env.base.cache import cache_dir
+from gtns_env.base.linking import LINK_ONLY
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,18 +41,17 @@ def subkernel(function: F) -> F:
 
     It counts no references, which otherwise dominates small functions over tuples of arrays.
     """
-    return cast(F, numba.extending.register_jitable(error_model="numpy", _nrt=False)(function))
+    return cast(F, numba.extending.register_jitable(**LINK_ONLY, _nrt=False)(function))
 
 
 def allocating(function: F) -> F:
     """Compile a function that only kernels call, and that allocates arrays."""
-    return cast(F, numba.extending.register_jitable(error_model="numpy", _nrt=True)(function))
+    return cast(F, numba.extending.register_jitable(**LINK_ONLY, _nrt=True)(function))
 
 
 def inlined(function: F) -> F:
     """A small `subkernel` for inner loops, always inlined into its caller."""
-    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
-    return cast(F, numba.extending.register_jitable(**options)(function))
+    return cast(F, numba.extending.register_jitable(**LINK_ONLY, _nrt=False, forceinline=True)(function))
 
 
 def macro(function: F) -> F:

@@ -1,6 +1,7 @@
 """`solve`: choose a search, run it within the budget, and say what it proved."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Literal, get_args
 
@@ -15,6 +16,8 @@ from gtns_env.planner.arena import Arena, build_arena, empty_plan, path_of
 from gtns_env.planner.budget import DEFAULT_BUDGET, LIMIT, MAX_BUDGET, SPENT, new_meter
 from gtns_env.planner.groundwork import groundwork
 from gtns_env.planner.incumbents import first_of, prioritised_equilibria
+from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
+from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.smoothing import smooth
 from gtns_env.planner.split.deadlines import search_deadlines
@@ -37,28 +40,52 @@ def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Pla
     if isinstance(budget, float) and budget.is_integer():
         budget = int(budget)
     budget = DEFAULT_BUDGET if budget is None else check_integer("budget", budget, 0, MAX_BUDGET)
+    if method == "lavalle_hutchinson" and game.proximity > 0:
+        raise GtnsError(
+            f"lavalle_hutchinson is exact only at proximity 0, and this game has {game.proximity:g}. "
+            "Use the method 'auto', or set proximity to 0."
+        )
     method = "split" if method == "auto" else method
     arena = build_arena(game, new_meter(budget))
     stranded = (arena.graph.first_arc[:, 0] == arena.graph.first_arc[:, -1]).any()
     if stranded or collisions(game, [[robot.start] for robot in game.robots]):
         return Plan("infeasible", [], [], math.inf, math.inf, method, 0)
     weights = np.array(game.weights)
-    outcome = _split(game, arena, weights)
+    outcome = {"split": _split, "joint": _joint, "lavalle_hutchinson": _wavefront}[method](
+        game, arena, weights
+    )
     return _conclude(arena, weights, outcome, method)
 
 
 def _split(game: Game, arena: Arena, weights: Array) -> Outcome:
     step_costs = np.array([_step_cost(robot.roadmap) for robot in game.robots])
     if game.proximity == 0 and step_costs.all():
-        budget = arena.meter[LIMIT]
-        arena.meter[LIMIT] = budget - budget // 4
-        outcome = search_deadlines(arena, weights, step_costs)
-        arena.meter[LIMIT] = budget
-        if outcome.proven:
-            return outcome
-        return first_of(arena, prioritised_equilibria(arena, 16), weights).outcome(False, outcome.lower_bound)
+        return _with_fallback(arena, weights, lambda: search_deadlines(arena, weights, step_costs))
     ground = groundwork(game, arena)
     return search_split(arena, ground.root, weights, first_of(arena, ground.equilibria, weights))
+
+
+def _joint(game: Game, arena: Arena, weights: Array) -> Outcome:
+    if game.proximity == 0:
+        return _with_fallback(
+            arena, weights, lambda: search_joint(arena, weights, first_of(arena, [], weights))
+        )
+    return search_joint(arena, weights, first_of(arena, prioritised_equilibria(arena, 2), weights))
+
+
+def _wavefront(game: Game, arena: Arena, weights: Array) -> Outcome:
+    return _with_fallback(arena, weights, lambda: search_wavefront(arena, weights))
+
+
+def _with_fallback(arena: Arena, weights: Array, search: Callable[[], Outcome]) -> Outcome:
+    """For searches whose first plan is their last: if one fails, spend a reserve on any equilibrium."""
+    budget = arena.meter[LIMIT]
+    arena.meter[LIMIT] = budget - budget // 4
+    outcome = search()
+    arena.meter[LIMIT] = budget
+    if outcome.proven:
+        return outcome
+    return first_of(arena, prioritised_equilibria(arena, 16), weights).outcome(False, outcome.lower_bound)
 
 
 @lru_cache(maxsize=16)

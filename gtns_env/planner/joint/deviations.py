@@ -1,0 +1,88 @@
+"""The inner searches of `joint`, one layer at a time.
+
+A robot's *frontier* is its cheapest collision-free prefix to every node of a step, given the others'
+prefixes: rows of (node, cost), by node. It answers the paper's isNashEquilibrium for any prefix of that
+robot's own, and it says how much a deviation could still gain.
+"""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import allocating, inlined, subkernel
+from gtns_env.game.costs import ABSENT, TOLERANCE
+from gtns_env.planner.arena import Arena
+from gtns_env.planner.budget import spend
+from gtns_env.planner.responses import collisions_at, price_at
+
+NODE, COST = 0, 1
+
+
+@subkernel
+def _relax(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, limit: float) -> float:
+    """Fill `arena.values` for the next step. Returns the cost of the best trip that is already over."""
+    graph, values, prices, finished, work = arena.graph, arena.values, arena.prices, math.inf, 0
+    for node in range(graph.first_node[robot, step + 1], graph.first_node[robot, step + 2]):
+        values[node], prices[graph.places[node]] = math.inf, -1.0
+    for row in range(len(frontier)):
+        tail = int(frontier[row, NODE])
+        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+            head, cost = graph.heads[arc], frontier[row, COST] + graph.costs[arc]
+            work += 1
+            if cost + graph.to_go[head] >= limit:
+                continue
+            place = graph.places[head]
+            if prices[place] < 0.0:
+                prices[place] = price_at(arena, plan, robot, step + 1, place)
+            cost += prices[place]
+            if cost < values[head] and not collisions_at(arena, plan, robot, step, graph.motions[arc]):
+                values[head] = cost
+                work += plan.shape[1]
+                if graph.vertices[head] == ABSENT:
+                    finished = cost
+    spend(arena.meter, work + (graph.first_node[robot, step + 2] - graph.first_node[robot, step + 1]) // 2)
+    return finished
+
+
+@allocating
+def advance(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, limit: float) -> Array:
+    """The frontier one step on, without prefixes that must end at `limit` or above, or above a finished trip."""
+    limit = min(limit, _relax(arena, frontier, plan, robot, step, limit) + 2 * TOLERANCE)
+    values, to_go, count = arena.values, arena.graph.to_go, 0
+    nodes = range(arena.graph.first_node[robot, step + 1], arena.graph.first_node[robot, step + 2])
+    for node in nodes:
+        count += values[node] + to_go[node] < limit
+    later, count = np.empty((count, 2)), 0
+    for node in nodes:
+        if values[node] + to_go[node] < limit:
+            later[count, NODE], later[count, COST] = node, values[node]
+            count += 1
+    return later
+
+
+@inlined
+def is_best_prefix(frontier: Array, node: int, cost: float) -> bool:
+    """The paper's Lemma 1: every prefix of an equilibrium is a cheapest way to its last node."""
+    low, high = 0, len(frontier)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if frontier[middle, NODE] < node else (low, middle)
+    return low < len(frontier) and frontier[low, NODE] == node and cost <= frontier[low, COST] + TOLERANCE
+
+
+@subkernel
+def tempts_no_more(arena: Arena, a: Array, cost_a: float, b: Array, cost_b: float, done: bool) -> bool:
+    """Whether no deviation gains more from frontier a, at an own cost so far of cost_a, than from b."""
+    at = 0
+    for row in range(len(a)):
+        node = a[row, NODE]
+        if done and a[row, COST] + arena.graph.to_go[int(node)] >= cost_a:
+            continue
+        while at < len(b) and b[at, NODE] < node:
+            at += 1
+        if at == len(b) or b[at, NODE] != node or cost_a - a[row, COST] > cost_b - b[at, COST] + 1e-13:
+            spend(arena.meter, 4 + row // 2)
+            return False
+    spend(arena.meter, 4 + len(a) // 2)
+    return True

@@ -1,0 +1,135 @@
+"""The paper's baseline, after LaValle and Hutchinson: a wavefront over joint vertices, with no heuristic,
+that carries every non-dominated vector of costs. At proximity 0 the first of those that arrive is the
+optimal equilibrium.
+"""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import allocating, inlined, kernel, subkernel
+from gtns_env.game.costs import ABSENT
+from gtns_env.planner.arena import Arena, copy, hits, set_arc
+from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.incumbents import first_of
+from gtns_env.planner.joint.trie import BYTES_PER_ENTRY, extended, new_trie
+from gtns_env.planner.order import COSTS, compare, complete_key
+from gtns_env.planner.outcome import Outcome
+from gtns_env.planner.references import by_reference
+from gtns_env.planner.storage import with_room
+
+# A label is a row of: its parent, the next label at its joint node, whether it is dominated, its arcs
+_PARENT, _NEXT, _DOMINATED, _ARCS = range(4)
+
+
+def search_wavefront(arena: Arena, weights: Array) -> Outcome:
+    best = first_of(arena, [], weights)
+    finished = _wavefront(arena, weights, best.plan, best.key)
+    alone = float(weights @ arena.graph.to_go[arena.graph.first_node[:, 0]])
+    return best.outcome(finished, math.inf if finished else alone)
+
+
+@subkernel
+def _next_move(arena: Arena, nodes: Array, arcs: Array, robot: int) -> bool:
+    """Raise this robot's arc, and go on like an odometer to the next collision-free choice of arcs."""
+    graph = arena.graph
+    while 0 <= robot < len(nodes) and not exhausted(arena.meter):
+        arcs[robot] = graph.first_out[nodes[robot]] if arcs[robot] == ABSENT else arcs[robot] + 1
+        spend(arena.meter, 1 + 2 * robot)
+        if arcs[robot] == graph.first_out[nodes[robot] + 1]:
+            arcs[robot], robot = ABSENT, robot - 1
+            continue
+        own = graph.motions[arcs[robot]]
+        for other in range(robot):
+            theirs = graph.motions[arcs[other]]
+            if (
+                own != ABSENT
+                and theirs != ABSENT
+                and hits(arena.atlas, arena.memo, robot, own, other, theirs)
+            ):
+                break
+        else:
+            robot += 1
+    return robot == len(nodes)
+
+
+@inlined
+def _dominates(costs: Array, a: int, b: int) -> bool:
+    for robot in range(costs.shape[1]):  # noqa: SIM110 (numba has no generators in all)
+        if costs[a, robot] > costs[b, robot]:
+            return False
+    return True
+
+
+@subkernel
+def _joins_front(labels: Array, costs: Array, first: int, new: int) -> bool:
+    """Add a label to those of its joint node, unless one dominates it. Marks those that it dominates."""
+    rival = first
+    while rival != ABSENT:
+        if _dominates(costs, rival, new):
+            return False
+        labels[rival, _DOMINATED] |= _dominates(costs, new, rival)
+        rival = labels[rival, _NEXT]
+    labels[new, _NEXT], labels[first, _NEXT] = labels[first, _NEXT], new
+    return True
+
+
+@allocating
+def _select(
+    arena: Arena, labels: Array, costs: Array, arrived: range, weights: Array, plan: Array, best: Array
+) -> None:
+    key = np.empty_like(best)
+    for label in arrived:
+        for robot in range(len(weights)):
+            key[COSTS + robot] = costs[label, robot]
+        complete_key(key, weights)
+        if compare(key, best) < 0:
+            copy(key, best)
+            at = label
+            for step in range(plan.shape[2] - 1, -1, -1):
+                for robot in range(len(weights)):
+                    set_arc(arena.graph, plan, robot, step, labels[at, _ARCS + robot])
+                at = labels[at, _PARENT]
+
+
+@kernel
+def _wavefront(arena: Arena, weights: Array, plan: Array, best: Array) -> bool:
+    arena = by_reference(arena)
+    graph, robots = arena.graph, len(weights)
+    labels, costs = np.zeros((64, _ARCS + robots), np.int32), np.zeros((64, robots))
+    nodes, arcs = np.empty(robots, np.int64), np.full(robots, ABSENT)
+    begin, count, stopped = 0, 1, False
+    for step in range(len(arena.path)):
+        trie, firsts, end = new_trie(), new_trie(), count
+        for label in range(begin, end):
+            for robot in range(robots):
+                nodes[robot] = (
+                    graph.heads[labels[label, _ARCS + robot]] if step else graph.first_node[robot, 0]
+                )
+            more = not labels[label, _DOMINATED] and _next_move(arena, nodes, arcs, np.int64(0))
+            while more and labels.nbytes + costs.nbytes + 2 * len(trie) * BYTES_PER_ENTRY < MEMORY_LIMIT:
+                if count == len(labels):
+                    labels, costs = with_room(labels, count + 1), with_room(costs, count + 1)
+                labels[count, _PARENT], labels[count, _NEXT], labels[count, _DOMINATED] = label, ABSENT, 0
+                joint = np.int64(0)
+                for robot in range(robots):
+                    labels[count, _ARCS + robot] = arcs[robot]
+                    costs[count, robot] = costs[label, robot] + graph.costs[arcs[robot]]
+                    joint = extended(trie, joint, np.int64(graph.heads[arcs[robot]]))
+                spend(arena.meter, 15 * robots)
+                if joint not in firsts:
+                    firsts[joint], count = count, count + 1
+                else:
+                    count += _joins_front(labels, costs, firsts[joint], count)
+                more = _next_move(arena, nodes, arcs, robots - 1)
+            stopped = more or exhausted(arena.meter)
+            if stopped:
+                break
+        if stopped:
+            break
+        begin = end
+    if not stopped:
+        _select(arena, labels, costs, range(begin, count), weights, plan, best)
+    raise_if_interrupted(arena.meter)
+    return not stopped

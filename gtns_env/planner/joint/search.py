@@ -1,0 +1,318 @@
+"""`joint`: the paper's Algorithm 1, A* over joint vertices, mended so that it is exact.
+
+A *label* is a joint prefix that has passed the collision and equilibrium checks. A *move* is a label and
+one arc for each robot, and waits in the open list unchecked (lazy validation). Moves are also made lazily:
+each robot's arcs are ranked, and taking a move puts the next-ranked ones in the list.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import allocating, inlined, kernel, subkernel
+from gtns_env.game.costs import ABSENT
+from gtns_env.planner.arena import ARC, MOTION, VERTEX, Arena, copy, empty_plan, set_arc
+from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.incumbents import Incumbent
+from gtns_env.planner.joint.deviations import advance, is_best_prefix, tempts_no_more
+from gtns_env.planner.joint.heap import pop, sift_up
+from gtns_env.planner.joint.trie import BYTES_PER_ENTRY, Trie, extended, new_trie
+from gtns_env.planner.order import COSTS, GLOBAL, ceiling, compare, complete_key
+from gtns_env.planner.outcome import Outcome
+from gtns_env.planner.references import by_reference
+from gtns_env.planner.responses import collisions_at, price_at
+from gtns_env.planner.storage import with_room
+from gtns_env.planner.unroll import DRIVING
+
+# A move is a row of: its label, the first robot whose rank may still rise (or _PRICED), each robot's rank
+_LABEL, _PIVOT, _RANKS = range(3)
+_PRICED = -1
+# A label is three rows: its parent, step and next label at the same joint node; its arcs; its frontiers
+_LINKS, _ARCS, _FRONTIERS = range(3)
+_PARENT, _STEP, _NEXT = range(3)
+_MOST_RIVALS = 16  # labels at a joint node that a new one is compared with; they are its cheapest
+
+
+class _Search(NamedTuple):
+    weights: Array
+    best: Incumbent
+    ranked: Array  # (A,) each node's arcs by cost plus distance to go, once it has been ranked
+    is_ranked: Array  # (N,)
+    limits: Array  # (robots,) what each must stay below in a plan that beats the incumbent
+    # The move in hand
+    plan: Array  # only its step is filled in
+    move: Array
+    key: Array
+    costs: Array  # (robots,) so far
+
+
+def search_joint(arena: Arena, weights: Array, best: Incumbent) -> Outcome:
+    robots = len(weights)
+    search = _Search(
+        weights=weights,
+        best=best,
+        ranked=np.empty(arena.graph.first_arc[-1, -1], np.uint32),
+        is_ranked=np.zeros(len(arena.values), np.bool_),
+        limits=np.empty(robots),
+        plan=empty_plan(arena),
+        move=np.zeros(_RANKS + robots, np.int32),
+        key=np.zeros(COSTS + robots + 1),  # the last entry is minus the step, so that ties go deep
+        costs=np.empty(robots),
+    )
+    return best.outcome(*_a_star(arena, search))
+
+
+@inlined
+def _node_of(arena: Arena, label: Array, robot: int) -> int:
+    arc = label[_ARCS, robot]
+    return arena.graph.first_node[robot, 0] if arc == ABSENT else np.int64(arena.graph.heads[arc])
+
+
+@subkernel
+def _rank_arcs(arena: Arena, search: _Search, node: int) -> None:
+    graph, ranked = arena.graph, search.ranked
+    for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+        at, total = arc, graph.costs[arc] + graph.to_go[graph.heads[arc]]
+        while (
+            at > graph.first_out[node]
+            and total < graph.costs[ranked[at - 1]] + graph.to_go[graph.heads[ranked[at - 1]]]
+        ):
+            ranked[at], at = ranked[at - 1], at - 1
+        ranked[at] = arc
+    search.is_ranked[node] = True
+
+
+@subkernel
+def _estimate(arena: Arena, search: _Search, label: Array, costs: Array, move: Array, key: Array) -> bool:
+    """A move's key before proximity. False if there is no such move, or it can't beat the incumbent."""
+    graph = arena.graph
+    for robot in range(len(costs)):
+        node = _node_of(arena, label, robot)
+        if not search.is_ranked[node]:
+            _rank_arcs(arena, search, node)
+        if graph.first_out[node] + move[_RANKS + robot] >= graph.first_out[node + 1]:
+            return False
+        arc = search.ranked[graph.first_out[node] + move[_RANKS + robot]]
+        key[COSTS + robot] = costs[robot] + graph.costs[arc] + graph.to_go[graph.heads[arc]]
+    complete_key(key, search.weights)
+    key[-1] = -label[_LINKS, _STEP]
+    return compare(search.best.key, key) > 0
+
+
+@subkernel
+def _price(arena: Arena, search: _Search, label: Array, costs: Array) -> bool:
+    """Lay out the move in hand and give it its true costs and key. True if proximity added to them."""
+    graph, plan, step, dearer = arena.graph, search.plan, label[_LINKS, _STEP], False
+    for robot in range(len(costs)):
+        arc = search.ranked[graph.first_out[_node_of(arena, label, robot)] + search.move[_RANKS + robot]]
+        set_arc(graph, plan, robot, step, arc)
+        if step + 1 < plan.shape[2]:
+            plan[VERTEX, robot, step + 1] = graph.vertices[graph.heads[arc]]
+    for robot in range(len(costs)):
+        arc = plan[ARC, robot, step]
+        price = price_at(arena, plan, robot, step + 1, graph.places[graph.heads[arc]])
+        search.costs[robot] = costs[robot] + graph.costs[arc] + price
+        search.key[COSTS + robot] = search.costs[robot] + graph.to_go[graph.heads[arc]]
+        dearer |= price > 0.0
+    complete_key(search.key, search.weights)
+    search.key[-1] = -step
+    return dearer
+
+
+@subkernel
+def _collides(arena: Arena, plan: Array, step: int) -> bool:
+    for robot in range(1, plan.shape[1]):  # noqa: SIM110 (numba has no generators in any)
+        if collisions_at(arena, plan, robot, step, plan[MOTION, robot, step]):
+            return True
+    return False
+
+
+@allocating
+def _is_equilibrium_prefix(
+    arena: Arena,
+    search: _Search,
+    parent: Array,
+    label: Array,
+    frontiers: list[Array],
+    trie: Trie,
+    known: Trie,
+) -> tuple[bool, int]:
+    """Give the label its frontiers, which prefixes that differ only in the robot's own arcs share.
+
+    Also returns the bytes that new frontiers take.
+    """
+    step, robots, size = parent[_LINKS, _STEP], len(search.costs), 0
+    for robot in range(robots):
+        earlier = parent[_FRONTIERS, robot]
+        situation = extended(trie, np.int64(0), (1 << 31) + earlier)  # beyond any node, so no joint node
+        for other in range(robots):
+            if other != robot:
+                situation = extended(trie, situation, np.int64(label[_ARCS, other]))
+        if situation not in known:
+            known[situation] = len(frontiers)
+            frontiers.append(
+                advance(arena, frontiers[earlier], search.plan, robot, step, search.limits[robot])
+            )
+            size += 16 * len(frontiers[-1]) + 4 * BYTES_PER_ENTRY
+        label[_FRONTIERS, robot] = known[situation]
+        spend(arena.meter, 25 * robots)
+        if not is_best_prefix(
+            frontiers[known[situation]], _node_of(arena, label, robot), search.costs[robot]
+        ):
+            return False, size
+    return True, size
+
+
+@allocating
+def _is_dominated(
+    arena: Arena, labels: Array, costs: Array, new: int, frontiers: list[Array], trie: Trie, known: Trie
+) -> bool:
+    """Whether an earlier label at the same joint node is as safe from deviations. If not, list this one."""
+    label, joint = labels[new], np.int64(0)
+    for robot in range(costs.shape[1]):
+        joint = extended(trie, joint, _node_of(arena, label, robot))
+    spend(arena.meter, 20 * costs.shape[1])
+    if joint not in known:
+        known[joint] = new
+        return False
+    if arena.proximity == 0.0:
+        return True
+    rival = known[joint]
+    for _ in range(_MOST_RIVALS):
+        for robot in range(costs.shape[1]):
+            done = arena.graph.phases[arena.graph.places[_node_of(arena, label, robot)]] != DRIVING
+            theirs, own = frontiers[labels[rival, _FRONTIERS, robot]], frontiers[label[_FRONTIERS, robot]]
+            if not tempts_no_more(arena, theirs, costs[rival, robot], own, costs[new, robot], done):
+                break
+        else:
+            return True
+        if labels[rival, _LINKS, _NEXT] == ABSENT:
+            labels[rival, _LINKS, _NEXT] = new
+            break
+        rival = labels[rival, _LINKS, _NEXT]
+    return False
+
+
+@allocating
+def _start(arena: Arena, search: _Search, label: Array, costs: Array) -> list[Array]:
+    """Fill in the empty prefix, and return its frontiers."""
+    graph, frontiers = arena.graph, []
+    for robot in range(len(costs)):
+        search.plan[VERTEX, robot, 0] = graph.vertices[graph.first_node[robot, 0]]
+    for robot in range(len(costs)):
+        node, frontier = graph.first_node[robot, 0], np.empty((1, 2))
+        costs[robot] = price_at(arena, search.plan, robot, np.int64(0), graph.first_place[robot, 0])
+        search.key[COSTS + robot] = costs[robot] + graph.to_go[node]
+        frontier[0, 0], frontier[0, 1], label[_FRONTIERS, robot] = node, costs[robot], robot
+        frontiers.append(frontier)
+    label[_LINKS, _STEP] = 0
+    complete_key(search.key, search.weights)
+    for robot in range(len(costs)):
+        search.limits[robot] = ceiling(search.key[:-1], search.best.key, search.weights, robot)
+    return frontiers
+
+
+@subkernel
+def _keep_as_best(arena: Arena, search: _Search, labels: Array, label: int) -> None:
+    copy(search.key[:-1], search.best.key)
+    for step in range(len(arena.path) - 1, -1, -1):
+        for robot in range(len(search.costs)):
+            set_arc(arena.graph, search.best.plan, robot, step, labels[label, _ARCS, robot])
+        label = labels[label, _LINKS, _PARENT]
+
+
+@subkernel
+def _push(
+    arena: Arena,
+    search: _Search,
+    labels: Array,
+    costs: Array,
+    heap: Array,
+    moves: Array,
+    keys: Array,
+    size: int,
+    pivot: int,
+) -> int:
+    """Add the move in hand to the open list, with one robot's rank raised if `pivot` is a robot.
+
+    `pivot` may also be _PRICED, or one past the last robot for a label's first move. Returns the new size.
+    """
+    move, key, label = moves[heap[size]], keys[heap[size]], search.move[_LABEL]
+    copy(search.move, move)
+    spend(arena.meter, 12 + 2 * len(move))
+    if pivot == _PRICED:
+        move[_PIVOT] = _PRICED
+        copy(search.key, key)
+        wanted = compare(search.best.key, key) > 0
+    else:
+        move[_PIVOT] = pivot % len(search.costs)
+        move[_RANKS + move[_PIVOT]] += pivot < len(search.costs)
+        wanted = _estimate(arena, search, labels[label], costs[label], move, key)
+    if wanted:
+        sift_up(heap, keys, size)
+    return size + wanted
+
+
+@kernel
+def _a_star(arena: Arena, search: _Search) -> tuple[bool, float]:
+    """Whether the search ran to its end, and the least J in its open list."""
+    arena, search = by_reference(arena), by_reference(search)
+    robots, move = len(search.weights), search.move
+    labels, costs, count = np.full((64, 3, max(robots, 3)), ABSENT, np.int32), np.empty((64, robots)), 1
+    heap, moves, keys = np.arange(256), np.empty((256, len(move)), np.int32), np.empty((256, len(search.key)))
+    frontiers, frontier_bytes = _start(arena, search, labels[0], costs[0]), 0
+    trie, known = (
+        new_trie(),
+        new_trie(),
+    )  # `known` gives a joint node's first label, or a situation's frontier
+    size = _push(arena, search, labels, costs, heap, moves, keys, np.int64(0), robots)
+    while size and not exhausted(arena.meter):
+        held = labels.nbytes + costs.nbytes + heap.nbytes + moves.nbytes + keys.nbytes
+        if held + frontier_bytes + (len(trie) + len(known)) * BYTES_PER_ENTRY > MEMORY_LIMIT:
+            break
+        if size + robots + 2 > len(heap):
+            heap, moves, keys = _with_more_moves(heap, moves, keys)
+        copy(moves[pop(heap, keys, size)], move)
+        size, parent, pivot = size - 1, move[_LABEL], move[_PIVOT]
+        spend(arena.meter, 25 + int(4 * math.log2(size + 1)) + robots * robots)
+        for robot in range(robots if pivot == _PRICED else pivot, robots):
+            size = _push(arena, search, labels, costs, heap, moves, keys, size, robot)
+        if _price(arena, search, labels[parent], costs[parent]) and pivot != _PRICED:
+            size = _push(arena, search, labels, costs, heap, moves, keys, size, np.int64(_PRICED))
+            continue
+        step = labels[parent, _LINKS, _STEP]
+        if _collides(arena, search.plan, step):
+            continue
+        if count == len(labels):
+            labels, costs = with_room(labels, count + 1), with_room(costs, count + 1)
+        label = labels[count]
+        label[_LINKS, _PARENT], label[_LINKS, _STEP], label[_LINKS, _NEXT] = parent, step + 1, ABSENT
+        for robot in range(robots):
+            label[_ARCS, robot], costs[count, robot] = search.plan[ARC, robot, step], search.costs[robot]
+        # At proximity 0 the first collision-free plan is an equilibrium, so there is nothing to check.
+        if arena.proximity > 0.0:
+            passed, added = _is_equilibrium_prefix(
+                arena, search, labels[parent], label, frontiers, trie, known
+            )
+            frontier_bytes += added
+            if not passed:
+                continue
+        if step + 1 == len(arena.path):
+            _keep_as_best(arena, search, labels, count)
+            size = 0
+        elif not _is_dominated(arena, labels, costs, count, frontiers, trie, known):
+            move[_LABEL], move[_RANKS:], count = count, 0, count + 1
+            size = _push(arena, search, labels, costs, heap, moves, keys, size, robots)
+    least = keys[heap[0], GLOBAL] if size else math.inf
+    raise_if_interrupted(arena.meter)
+    return size == 0, least
+
+
+@allocating
+def _with_more_moves(heap: Array, moves: Array, keys: Array) -> tuple[Array, Array, Array]:
+    longer = with_room(heap, len(heap) + 1)
+    for row in range(len(heap), len(longer)):
+        longer[row] = row
+    return longer, with_room(moves, len(heap) + 1), with_room(keys, len(heap) + 1)

@@ -1,0 +1,25 @@
+"""Numbering sequences of integers, such as joint vertices, without ever confusing two."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from gtns_env.base.jit import allocating
+
+Trie: TypeAlias = dict[int, int]
+BYTES_PER_ENTRY = 64  # with the slack of a hash table that has just grown
+
+
+@allocating
+def new_trie() -> Trie:
+    return {np.int64(-1): np.int64(0)}  # type: ignore[dict-item]
+
+
+@allocating
+def extended(trie: Trie, sequence: int, item: int) -> int:
+    """The number of a sequence with one more item. The empty sequence is 0, and the others count up."""
+    key = sequence << 32 | item
+    number = trie.get(key, -1)
+    if number < 0:
+        number = trie[key] = len(trie)
+    return number
