@@ -14,6 +14,9 @@ from gtns_env.base.errors import GtnsError, check_choice, check_number
 
 MarkStyle = Literal["dashed", "solid"]
 
+# Metres. Without a grid, shapely can lose a whole polygon whose side nearly coincides with another's.
+_GRID = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Lane:
@@ -67,7 +70,7 @@ class Road:
     def __post_init__(self) -> None:
         object.__setattr__(self, "area", polygon("The road's area", self.area))
         object.__setattr__(self, "obstacles", tuple(polygon("An obstacle", o) for o in self.obstacles))
-        object.__setattr__(self, "lanes", tuple(self.lanes))
+        object.__setattr__(self, "lanes", _lanes(self.lanes))
         object.__setattr__(self, "marks", tuple(self.marks))
         if self.free.is_empty:
             raise GtnsError("The obstacles cover the whole road. Make them smaller.")
@@ -82,17 +85,18 @@ class Road:
         marks: Sequence[Mark] | None = None,
     ) -> "Road":
         """The union of lanes and further `areas`. By default, lanes that lie side by side get a mark."""
-        lanes = tuple(lanes)
+        lanes = _lanes(lanes)
         parts = [lane.area for lane in lanes] + [polygon("An area", area) for area in areas]
-        # Rounding leaves slivers between neighbouring lanes, and a sliver would be a wall.
-        area = shapely.union_all(parts).buffer(0.005, join_style="mitre").buffer(-0.005, join_style="mitre")
-        area = shapely.set_precision(area.simplify(1e-6), 1e-6)
+        area = shapely.set_precision(welded(parts, 0.005).simplify(_GRID), _GRID)
         return cls(area, obstacles, lanes, _dividers(lanes) if marks is None else marks)
 
     @cached_property
     def free(self) -> Any:
         """The area without the obstacles."""
-        return self.area.difference(shapely.union_all(self.obstacles)) if self.obstacles else self.area
+        if not self.obstacles:
+            return self.area
+        rest = self.area.difference(shapely.union_all(self.obstacles, grid_size=_GRID), grid_size=_GRID)
+        return shapely.MultiPolygon([part for part in shapely.get_parts(rest) if part.area > 0])
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -132,6 +136,12 @@ class Road:
         )
 
 
+def welded(parts: Any, seam: float) -> Any:
+    """The union of polygons, with cracks of up to two seams closed: a crack would be a wall."""
+    grown = shapely.union_all(shapely.buffer(parts, seam, join_style="mitre"), grid_size=_GRID)
+    return grown.buffer(-seam, join_style="mitre")
+
+
 def point_table(name: str, points: ArrayLike) -> Array:
     try:
         table = np.asarray(points, dtype=np.float64)
@@ -164,6 +174,13 @@ def polygon(name: str, outline: Any) -> Any:
         reason = shapely.is_valid_reason(outline)
         raise GtnsError(f"{name} is not a simple polygon ({reason}). Give its corners in order around it.")
     return _region(_rings(outline))  # a plain copy, which behaves as one read from a file does
+
+
+def _lanes(lanes: Iterable[Lane]) -> tuple[Lane, ...]:
+    lanes = tuple(lanes)
+    if not all(isinstance(lane, Lane) for lane in lanes):
+        raise GtnsError("lanes must be a list of Lane objects. Make each with Lane(centre, width).")
+    return lanes
 
 
 def _rings(region: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError
-from gtns_env.geometry.road import Road, distinct_from_previous, point_table
+from gtns_env.geometry.road import Road, distinct_from_previous, point_table, welded
 
 _MAX_STATIONS = 200_000
 
@@ -104,9 +104,7 @@ class Track:
         left, right = self.widths(along)
         ends = np.stack([self.pose(along, left)[:, :2], self.pose(along, -right)[:, :2]], axis=1)
         slices = shapely.convex_hull(shapely.multipoints(np.concatenate([ends[:-1], ends[1:]], axis=1)))
-        seam = self.width * 1e-4
-        area = shapely.union_all(slices).buffer(seam, join_style="mitre").buffer(-seam, join_style="mitre")
-        return Road(area.simplify(self.width * 2e-3))
+        return Road(welded(slices, self.width * 1e-4).simplify(self.width * 2e-3))
 
     def to_dict(self) -> dict[str, Any]:
         """JSON-able and complete."""
