@@ -25,13 +25,6 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package does not pay for numba, CasADi or pyarrow.
 _HOMES = {
-    "env": "envs.parallel",
-    "parallel_env": "envs.parallel",
-    "single_env": "envs.single",
-    "vector_env": "envs.vector",
-    "best_response": "planner.regret",
-    "regret": "planner.regret",
-    "solve": "planner.solve",
     "Game": "game.game",
     "GridLattice": "roadmaps.grid",
     "GtnsError": "base.errors",
@@ -45,11 +38,15 @@ _HOMES = {
     "TrackLattice": "roadmaps.track",
     "Vehicle": "vehicles.vehicle",
     "best_response": "planner.regret",
+    "env": "envs.parallel",
     "grid_roadmap": "roadmaps.grid",
     "load_scenario": "scenarios.loading",
+    "parallel_env": "envs.parallel",
     "regret": "planner.regret",
+    "single_env": "envs.single",
     "solve": "planner.solve",
     "track_roadmap": "roadmaps.track",
+    "vector_env": "envs.vector",
 }
 
 __all__ = [
