@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gtns_env.envs.parallel import env, parallel_env
     from gtns_env.envs.single import single_env
     from gtns_env.envs.vector import vector_env
+    from gtns_env.evaluation.policies import evaluate
     from gtns_env.game.game import Game, Robot
     from gtns_env.game.plan import Plan
     from gtns_env.geometry.road import Lane, Road
@@ -39,6 +40,7 @@ _HOMES = {
     "Vehicle": "vehicles.vehicle",
     "best_response": "planner.regret",
     "env": "envs.parallel",
+    "evaluate": "evaluation.policies",
     "grid_roadmap": "roadmaps.grid",
     "load_scenario": "scenarios.loading",
     "parallel_env": "envs.parallel",
@@ -64,6 +66,7 @@ __all__ = [
     "Vehicle",
     "best_response",
     "env",
+    "evaluate",
     "grid_roadmap",
     "load_scenario",
     "parallel_env",

@@ -32,10 +32,10 @@ class Drivers:
     def __init__(self, worlds: Worlds, manner: str) -> None:
         check_choice("drivers", manner, ("hold", "replan"))
         self.worlds, self.hold = worlds, manner == "hold"
-        self.expert = Expert(worlds, worlds.seats.start if self.hold else None)
         self._cars = [car for car in range(worlds.scenario.num_cars) if car not in worlds.seats]
+        self.expert = Expert(worlds, worlds.seats.start if self.hold and self._cars else None)
         self._thinking = np.full(len(worlds.worlds), not self.hold)
-        ticks = worlds.rules.horizon * worlds.rules.ticks * self.hold
+        ticks = worlds.rules.horizon * worlds.rules.ticks if self.hold else 0
         shape = (len(worlds.worlds), ticks, len(self._cars), *worlds.actions.shape[2:])
         self._held = np.zeros(shape, np.float32 if worlds.continuous else np.int16)  # their actions by tick
         self._remembered: dict[tuple[float, ...], Array | None] = {}

@@ -12,7 +12,6 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
 from gtns_env.envs.drivers import Drivers, seats_for
-from gtns_env.envs.expert.expert import Expert
 from gtns_env.envs.infos import batch_info
 from gtns_env.envs.options import RENDER_MODES, check_flag, read_options
 from gtns_env.envs.viewer import Viewer
@@ -56,7 +55,6 @@ class VectorDriving(VectorEnv):
         cars = self.scenario.num_cars
         worlds = Worlds(self.scenario, settings, num_envs, None if seat == "all" else seats_for(seat, cars))
         self._worlds, self._drivers, self._viewer = worlds, Drivers(worlds, drivers), Viewer(worlds)
-        self._expert = Expert(worlds) if seat == "all" else self._drivers.expert
         self._seats = slice(None) if seat == "all" else worlds.seats.start
         self._shape = (self.num_envs, cars) if seat == "all" else (self.num_envs,)
         observations, actions = worlds.observation_space(), worlds.action_space()
@@ -109,11 +107,11 @@ class VectorDriving(VectorEnv):
 
     def expert_actions(self) -> Array:
         """The expert's action in each copy. Each new situation costs a solve."""
-        actions = [self._expert.actions(w, self._worlds.seats) for w in range(self.num_envs)]
+        actions = [self._drivers.expert.actions(w, self._worlds.seats) for w in range(self.num_envs)]
         return np.reshape(actions, (*self._shape, *self._worlds.actions.shape[2:]))
 
     def expert_status(self) -> list[str]:
-        return [self._expert.script(w).status for w in range(self.num_envs)]
+        return [self._drivers.expert.script(w).status for w in range(self.num_envs)]
 
     def state(self) -> Array:
         return self._worlds.states()

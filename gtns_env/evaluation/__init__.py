@@ -1,0 +1,1 @@
+"""Scoring policies by regret, and what happens when drivers disagree."""

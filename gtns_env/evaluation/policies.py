@@ -1,0 +1,133 @@
+"""Scoring a policy exactly: what each of its cars could have gained alone."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+from tqdm import tqdm
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.errors import GtnsError, check_choice
+from gtns_env.envs.core.reasons import REASONS
+from gtns_env.envs.core.records import DRIVING, STEP
+from gtns_env.envs.drivers import Drivers, seats_for
+from gtns_env.envs.infos import car_infos
+from gtns_env.envs.options import check_seeds, read_options
+from gtns_env.envs.worlds import Worlds
+from gtns_env.planner.regret import regret
+from gtns_env.scenarios.loading import load_scenario
+
+#: `policy(observation, info) -> action`, or "expert", or "random" for any legal action.
+Policy: TypeAlias = Callable[[Array, dict[str, Any]], Any] | str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """The arrays have a row for each seed and a column for each of `agents`; rates are over all of them."""
+
+    seeds: tuple[int, ...]
+    agents: tuple[str, ...]
+    reasons: Array  # of strings
+    returns: Array  # penalties included
+    regrets: Array  # infinite for a car that failed although a trip was open to it
+
+    @property
+    def collision_rate(self) -> float:
+        return float(np.mean(self.reasons == "collision"))
+
+    @property
+    def arrival_rate(self) -> float:
+        return float(np.mean(self.reasons == "arrived"))
+
+    @property
+    def mean_regret(self) -> float:
+        """Over the trips that arrived unharmed, and NaN if none did. Read it beside `arrival_rate`."""
+        regrets = self.regrets[(self.reasons == "arrived") & np.isfinite(self.regrets)]
+        return float(regrets.mean()) if len(regrets) else math.nan
+
+    @property
+    def mean_return(self) -> float:
+        return float(self.returns.mean())
+
+    def __repr__(self) -> str:
+        return (
+            f"Evaluation({len(self.seeds)} episodes, collision_rate={self.collision_rate:.3f}, "
+            f"arrival_rate={self.arrival_rate:.3f}, mean_regret={self.mean_regret:.3f}, "
+            f"mean_return={self.mean_return:.2f})"
+        )
+
+
+def evaluate(
+    scenario: Any,
+    policy: Policy | Mapping[str, Policy],
+    *,
+    seeds: int | Iterable[int] = 100,
+    seat: int | str = "all",
+    drivers: str = "hold",
+    overrides: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Evaluation:
+    """Play an episode for each seed, and compare each car's cost with its best response to what the others did.
+
+    `policy` drives every car, or is a dict with a policy for each agent. With a `seat` it drives that car
+    among `drivers`, as in `single_env`. `seeds=N` is 0 to N - 1. The other options are the environments'.
+    """
+    settings = read_options(options, own=["seeds", "seat", "drivers"])
+    if settings.action_mode != "discrete":
+        raise GtnsError("Regret is exact only on the roadmap. Leave action_mode at 'discrete'.")
+    chosen = check_seeds("seeds", range(int(seeds)) if isinstance(seeds, Integral) else seeds)
+    loaded = load_scenario(scenario, overrides)
+    worlds = Worlds(loaded, settings, seats=None if seat == "all" else seats_for(seat, loaded.num_cars))
+    agents = tuple(f"car_{car}" for car in worlds.seats)
+    policies, others = _policies(policy, agents), Drivers(worlds, drivers)
+    returns, reasons, regrets = [], [], []
+    for seed in tqdm(chosen, desc="Evaluating", unit="episode", delay=2, leave=False, disable=None):
+        returns.append(_play(worlds, others, policies, seed))
+        reasons.append([str(REASONS[reason]) for reason in worlds.cars["reason"][0]])
+        regrets.append(regret(worlds.game(), worlds.paths()))
+    scored = slice(worlds.seats.start, worlds.seats.stop)
+    return Evaluation(
+        seeds=chosen,
+        agents=agents,
+        reasons=frozen(np.array(reasons)[:, scored], str),
+        returns=frozen(np.array(returns)[:, scored]),
+        regrets=frozen(np.array(regrets)[:, scored]),
+    )
+
+
+def _policies(policy: Policy | Mapping[str, Policy], agents: tuple[str, ...]) -> list[Policy]:
+    if isinstance(policy, Mapping) and set(policy) != set(agents):
+        raise GtnsError(f"Got policies for {list(policy)}. Give one for each of {list(agents)}.")
+    policies = [policy[agent] if isinstance(policy, Mapping) else policy for agent in agents]
+    for own in policies:
+        if isinstance(own, str):
+            check_choice("policy", own, ("expert", "random"))
+        elif not callable(own):
+            raise GtnsError(f"A policy must be a function (observation, info) -> action, not {own!r}.")
+    return policies
+
+
+def _play(worlds: Worlds, others: Drivers, policies: list[Policy], seed: int) -> Array:
+    """Each car's return. The drivers finish their trips too, since a best response must mind them."""
+    observations, masks = worlds.reset([seed])
+    random, reasons = np.random.default_rng(seed), worlds.cars["reason"][0]
+    returns = np.zeros(len(reasons))
+    worlds.orders[0] = STEP
+    while (reasons == DRIVING).any():
+        seats = zip(worlds.seats, policies, observations, car_infos(worlds, masks), strict=True)
+        for car, policy, observation, info in seats:
+            if reasons[car] != DRIVING:
+                continue
+            if not isinstance(policy, str):
+                worlds.set_action(car, policy(observation, info))
+            elif policy == "expert":
+                worlds.set_action(car, others.expert.actions(0, [car], warn=False)[0])
+            else:
+                worlds.set_action(car, random.choice(np.flatnonzero(info["action_mask"])))
+        others.act()
+        observations, masks = worlds.run()
+        returns += worlds.cars["reward"][0]
+    return returns
