@@ -19,10 +19,13 @@ NAMERS = {
     "crossing": "crossing:name_crossing",
     "merge": "merge:name_merge",
     "oncoming": "oncoming:name_oncoming",
+    "passing": "passing:name_passing",
+    "following": "following:name_following",
+    "racing": "racing:name_racing",
 }
 
 #: How many cars a namer needs, where that is more than one.
-LEAST_CARS = {"crossing": 2, "merge": 2, "oncoming": 3}
+LEAST_CARS = {"crossing": 2, "merge": 2, "oncoming": 3, "passing": 2, "following": 2, "racing": 2}
 
 
 def name_behaviour(namer: str, scenario: "Scenario", game: Game, plan: Plan) -> str:

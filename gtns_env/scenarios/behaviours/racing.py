@@ -1,0 +1,57 @@
+"""Who wins a race, and on which line through the last turn."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.geometry.track import Track
+from gtns_env.scenarios.behaviours.general import name_general
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+_GENTLEST_TURN = 10.0  # track widths of radius; a wider bend counts as a straight
+
+
+def name_racing(scenario: "Scenario", game: Game, plan: Plan) -> str:
+    """`car_i_wins_inside`, `car_i_wins_outside`, or `dead_heat` if the first two arrive in the same step.
+
+    A winner is outside if the runner-up drives nearer the inside of the last turn. Without a turn the name
+    is `car_i_wins`, and without a track it is a general one.
+    """
+    if scenario.track is None or not all(hasattr(robot.roadmap, "progress") for robot in game.robots):
+        return name_general(scenario, game, plan)
+    first, second = np.argsort(plan.arrival_steps, kind="stable")[:2]
+    if plan.arrival_steps[first] == plan.arrival_steps[second]:
+        return "dead_heat"
+    lines = racing_lines(game, plan)
+    bends = turns(scenario.track, lines[first][0, 0], lines[first][-1, 0])
+    if not bends:
+        return f"car_{first}_wins"
+    winner, runner_up = (toward_inside(scenario.track, lines[car], bends[-1]) for car in (first, second))
+    return f"car_{first}_wins_{'inside' if winner >= runner_up - 1e-9 else 'outside'}"
+
+
+def racing_lines(game: Game, plan: Plan) -> list[Array]:
+    """Each car's progress and offset (T + 1, 2) at every step."""
+    return [
+        np.column_stack([getattr(robot.roadmap, name)[list(path)] for name in ("progress", "offset")])
+        for robot, path in zip(game.robots, plan.paths, strict=True)
+    ]
+
+
+def turns(track: Track, start: float, end: float) -> list[Array]:
+    """The progress at even steps through each turn between `start` and `end`."""
+    progress = np.arange(start, end, track.width / 4)
+    curvature = track.curvature(progress)
+    side = np.sign(curvature) * (np.abs(curvature) * track.width * _GENTLEST_TURN > 1)
+    runs = np.split(np.arange(len(progress)), np.flatnonzero(np.diff(side)) + 1)
+    return [progress[run] for run in runs if len(run) >= 4 and side[run[0]]]
+
+
+def toward_inside(track: Track, line: Array, turn: Array) -> float:
+    """A line's mean offset toward the inside of a turn, in metres."""
+    return float(np.mean(np.interp(turn, *line.T) * np.sign(track.curvature(turn))))
