@@ -1,6 +1,5 @@
 """Workers of a Dask cluster. The job goes to them, and the rows come back, over the network."""
 
-import hashlib
 import pickle
 import sys
 import threading
@@ -12,7 +11,7 @@ from typing import Any, Generic
 
 from tqdm import tqdm
 
-from generators.running.job import Done, Job, R
+from generators.running.job import Done, Job, R, pickle_job
 from gtns_env.base.errors import GtnsError, import_extra
 
 CONNECT_SECONDS = 15
@@ -44,14 +43,18 @@ def _remote_parts(name: str, pickled_job: bytes) -> tuple[Any, Callable[[range],
     return HeldJob(), gtns_batch
 
 
-def connect(address: str) -> Any:
-    """A client of the scheduler at this address."""
-    distributed = import_extra("distributed", "dask", "--scheduler")
+def check_address(address: str) -> None:
+    import_extra("distributed", "dask", "--scheduler")
     # Given no host, Dask would start a cluster of its own or look for an outside interface.
     scheme, _, location = address.rpartition("://")
     host, _, port = location.rpartition(":")
     if scheme == "inproc" or not host or not port.isdigit():
         raise GtnsError(f"--scheduler {address!r} is no address. Write it as in tcp://127.0.0.1:8786.")
+
+
+def _connect(address: str) -> Any:
+    import distributed
+
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
@@ -62,12 +65,11 @@ def connect(address: str) -> Any:
 
 class DaskPool(Generic[R]):
     def __init__(self, job: Job[R], address: str) -> None:
-        self._client = connect(address)
+        self._client = _connect(address)
         import distributed
 
-        pickled = pickle.dumps(job)
-        self._name = f"gtns-{hashlib.sha256(pickled).hexdigest()[:12]}-{self._client.id}"
-        plugin, self._run = _remote_parts(self._name, pickled)
+        self._name = f"gtns-{self._client.id}"
+        plugin, self._run = _remote_parts(self._name, pickle_job(job))
         self._client.register_plugin(plugin, name=self._name)
         self._ended = distributed.as_completed(loop=self._client.loop)
         self._workers, self._counted = 0, -float("inf")

@@ -144,6 +144,8 @@ def _carried_on(path: Path, wanted: Manifest) -> Manifest:
             raise GtnsError(f"{path} holds other files, such as {others[0]}. Give a new or empty --out.")
         return wanted
     found = read_manifest(path, wanted.format)
+    if not found.shards:
+        return wanted  # a run that failed at once must not block the corrected command
     if difference := _difference(found, wanted):
         raise GtnsError(
             f"{path} holds a different sweep: {difference}. "
@@ -167,6 +169,6 @@ def _difference(found: Manifest, wanted: Manifest) -> str | None:
             return f"the roadmaps of {old.name} were not bit for bit those that this machine builds"
     if (release := found.packages.get("gtns-env")) != wanted.packages["gtns-env"]:
         return f"gtns-env {release} wrote it"
-    if found.shards and found.shards[-1].end_task > wanted.tasks:
+    if found.shards[-1].end_task > wanted.tasks:
         return f"it has {found.sweep.get('seeds')} seeds"
     return None

@@ -1,8 +1,13 @@
 """Work that is cut into numbered tasks, and what runs them."""
 
+import io
+import pickle
 import time
 from abc import ABC, abstractmethod
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.scenario import Scenario, adopt_roadmaps
 
 R = TypeVar("R")
 
@@ -36,6 +41,26 @@ class Job(ABC, Generic[R]):
         start = time.perf_counter()
         result = self.run(tasks)
         return Done(tasks, result, time.perf_counter() - start)
+
+
+def pickle_job(job: Job[R]) -> bytes:
+    """With its scenarios' roadmaps, so that no worker builds them, or rounds them differently."""
+    buffer = io.BytesIO()
+    _JobPickler(buffer).dump(job)
+    return buffer.getvalue()
+
+
+class _JobPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, Scenario):
+            return _with_roadmaps, (pickle.dumps(value), value.roadmaps)
+        return NotImplemented
+
+
+def _with_roadmaps(pickled: bytes, roadmaps: tuple[Roadmap, ...]) -> Scenario:
+    scenario = pickle.loads(pickled)
+    adopt_roadmaps(scenario, roadmaps)
+    return scenario
 
 
 class Pool(Protocol[R]):

@@ -22,7 +22,7 @@ from tqdm import tqdm
 
 import _gtns_launcher
 from generators.running.interrupts import uninterrupted
-from generators.running.job import Done, Job, R
+from generators.running.job import Done, Job, R, pickle_job
 from gtns_env.base.errors import GtnsError
 
 ATTEMPTS = 3  # at one batch, before its workers' deaths are taken to be its own doing
@@ -115,7 +115,7 @@ class LocalPool(Generic[R]):
     """Worker processes, started as they are needed and replaced when they die."""
 
     def __init__(self, job: Job[R], workers: int) -> None:
-        self._job, self._size = pickle.dumps(job), workers
+        self._job, self._size = pickle_job(job), workers
         self._workers: list[_Worker] = []
         self._deaths: Counter[range] = Counter()
 

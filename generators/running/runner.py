@@ -6,7 +6,7 @@ from contextlib import closing
 
 from tqdm import tqdm
 
-from generators.running.cluster import DaskPool
+from generators.running.cluster import DaskPool, check_address
 from generators.running.job import Done, Job, Pool, R
 from generators.running.local import InProcess, LocalPool, usable_cores
 from gtns_env.base.errors import GtnsError
@@ -28,8 +28,7 @@ def run_tasks(
 
     Close the generator to stop the workers.
     """
-    if workers is not None and scheduler is not None:
-        raise GtnsError("--workers counts local processes, and --scheduler uses a cluster's. Give one.")
+    check_backend(workers, scheduler)
     tasks = sum(map(len, spans))
     if not tasks:
         return
@@ -40,6 +39,14 @@ def run_tasks(
         tqdm(total=total, initial=already, unit=job.unit, smoothing=0.05, mininterval=0.5) as progress,
     ):
         yield from _in_order(job, pool, _Batches(job, spans), progress)
+
+
+def check_backend(workers: int | None, scheduler: str | None) -> None:
+    """Refuse what can't work, before anything is built or written."""
+    if scheduler is not None:
+        if workers is not None:
+            raise GtnsError("--workers counts local processes, and --scheduler uses a cluster's. Give one.")
+        check_address(scheduler)
 
 
 def _open_pool(job: Job[R], workers: int, scheduler: str | None) -> Pool[R]:

@@ -27,7 +27,7 @@ def publish(staged: Path, path: Path) -> None:
 
 class ShardWriter:
     def __init__(self, folder: Path, schemas: Mapping[str, pa.Schema], first_task: int) -> None:
-        self._folder, self._schemas = folder, schemas
+        self._folder, self._schemas = folder.absolute(), schemas  # Arrow reads a:b as a URI
         self._held: list[Tables] = []
         self._held_bytes = 0
         self._rows = dict.fromkeys(schemas, 0)
