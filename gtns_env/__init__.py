@@ -7,6 +7,7 @@ from gtns_env.envs.registry import register_environments as _register_environmen
 
 if TYPE_CHECKING:
     from gtns_env.base.errors import GtnsError
+    from gtns_env.datasets.dataset import Dataset, load_dataset
     from gtns_env.envs.parallel import env, parallel_env
     from gtns_env.envs.single import single_env
     from gtns_env.envs.vector import vector_env
@@ -26,6 +27,15 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package does not pay for numba, CasADi or pyarrow.
 _HOMES = {
+    "env": "envs.parallel",
+    "parallel_env": "envs.parallel",
+    "single_env": "envs.single",
+    "vector_env": "envs.vector",
+    "best_response": "planner.regret",
+    "regret": "planner.regret",
+    "solve": "planner.solve",
+    "Dataset": "datasets.dataset",
+    "load_dataset": "datasets.dataset",
     "Game": "game.game",
     "GridLattice": "roadmaps.grid",
     "GtnsError": "base.errors",
@@ -52,6 +62,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Dataset",
     "Game",
     "GridLattice",
     "GtnsError",
@@ -68,6 +79,7 @@ __all__ = [
     "env",
     "evaluate",
     "grid_roadmap",
+    "load_dataset",
     "load_scenario",
     "parallel_env",
     "regret",

@@ -1,0 +1,53 @@
+"""Arrow rows as NumPy arrays."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gtns_env.base.arrays import Array
+
+Columns = dict[str, Array]
+
+_PADDING = {"f": np.nan, "i": -1, "b": False}
+
+
+def to_columns(table: pa.Table) -> Columns:
+    """Writable arrays. A list column becomes (rows, longest), padded with NaN, -1 or False."""
+    return {name: _to_array(table[name].combine_chunks()) for name in table.column_names}
+
+
+def _to_array(column: pa.Array) -> Array:
+    if not pa.types.is_list(column.type) or pa.types.is_list(column.type.value_type):
+        return column.to_numpy(zero_copy_only=False, writable=True)
+    lengths = pc.list_value_length(column).fill_null(0).to_numpy()
+    values = column.flatten().to_numpy(zero_copy_only=False, writable=True)
+    longest = int(lengths.max(initial=0))
+    if len(values) == len(column) * longest:
+        return values.reshape(len(column), longest)
+    padded = np.full((len(column), longest), _PADDING.get(values.dtype.kind), values.dtype)
+    padded[np.arange(longest) < lengths[:, None]] = values
+    return padded
+
+
+def group_by(columns: Columns, key: str) -> dict[int, Columns]:
+    """The rows of each value of a column by which they are sorted, as views."""
+    values, starts = np.unique(columns[key], return_index=True)
+    ends = [*starts[1:], len(columns[key])]
+    return {
+        value: {name: array[start:end] for name, array in columns.items()}
+        for value, start, end in zip(values.tolist(), starts, ends, strict=False)
+    }
+
+
+def rebatched(tables: Iterable[pa.Table], size: int) -> Iterator[pa.Table]:
+    """The same rows, `size` at a time but for the last."""
+    rest = None
+    for table in tables:
+        rows = table if rest is None else pa.concat_tables([rest, table])
+        whole = len(rows) - len(rows) % size
+        yield from (rows.slice(start, size) for start in range(0, whole, size))
+        rest = rows.slice(whole) if whole < len(rows) else None
+    if rest is not None:
+        yield rest

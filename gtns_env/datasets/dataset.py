@@ -1,0 +1,249 @@
+"""Reads a dataset, a piece at a time."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from gtns_env.base.errors import GtnsError, check_choice, check_integer
+from gtns_env.datasets.columns import Columns, group_by, rebatched, to_columns
+from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
+from gtns_env.datasets.schema import EPISODES, SCHEMAS, SPLITS
+from gtns_env.game.plan import Status
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+_MIXED_GROUPS = 8  # row groups that a shuffle holds at once
+_LARGEST = 2**63 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class StoredEpisode:
+    """One episode of a dataset. The lists have one entry for each car, and are empty with no plan."""
+
+    row: dict[str, Any]  # of `episodes`
+    trajectories: list[Columns]
+    transitions: list[Columns]
+
+
+def load_dataset(path: str | os.PathLike[str]) -> "Dataset":
+    """Open the folder that `gtns generate` wrote. No rows are read until they are asked for."""
+    folder = Path(path).expanduser()
+    manifest = read_manifest(folder)
+    for shard in manifest.shards:
+        for table in SCHEMAS:
+            if not (file := folder / table / shard.name).is_file():
+                raise GtnsError(f"{file} is missing. Run the dataset's gtns generate command again.")
+    return Dataset(folder.absolute(), manifest)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """The episodes of a dataset that pass its filters, with their rows in all three tables."""
+
+    path: Path
+    _manifest: Manifest
+    _condition: pc.Expression | None = None
+    _groups: dict[Path, list[range]] = field(default_factory=dict)  # the episode ids of files' row groups
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        """What manifest.json holds."""
+        return self._manifest.model_dump()
+
+    @property
+    def is_complete(self) -> bool:
+        """False while the run that writes it has not ended."""
+        return not self._manifest.missing_tasks
+
+    @property
+    def scenario_names(self) -> list[str]:
+        return [record.name for record in self._manifest.scenarios]
+
+    def scenario(self, name: str) -> "Scenario":
+        """A scenario as it was when the dataset was made, for `parallel_env` or `solve`."""
+        from gtns_env.scenarios.scenario import Scenario
+
+        check_choice("scenario", name, self.scenario_names)
+        record = self._manifest.scenarios[self.scenario_names.index(name)]
+        return Scenario.from_dict(record.definition, f"{self.path / MANIFEST}: {name}")
+
+    def filter(self, *conditions: pc.Expression, **values: Any) -> "Dataset":
+        """The episodes whose columns have these values (or one of a list), and that meet the conditions.
+
+        For example `filter(split="train", alpha=[0, 1])` or `filter(pc.field("proximity") > 1)`.
+        """
+        condition = self._condition
+        try:
+            for part in (*conditions, *(self._equal(name, value) for name, value in values.items())):
+                EPISODES.empty_table().filter(pc.scalar(True) & part)
+                condition = part if condition is None else condition & part
+        except (pa.ArrowException, TypeError) as error:
+            raise GtnsError(
+                f"Can't filter episodes that way ({str(error).splitlines()[0]:.120}). Give column=value, "
+                "or a pyarrow expression such as pyarrow.compute.field('alpha') > 0.5."
+            ) from None
+        return replace(self, _condition=condition)
+
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
+        """All of "episodes", "trajectories" or "transitions", in memory. `.to_pandas()` converts it."""
+        names = _column_names(name, columns)
+        empty = SCHEMAS[name].empty_table().select(names)
+        return pa.concat_tables([*self._pieces(name, names)] or [empty])
+
+    def batches(
+        self,
+        name: str = "transitions",
+        batch_size: int = 1024,
+        *,
+        columns: Sequence[str] | None = None,
+        shuffle_seed: int | None = None,
+    ) -> Iterator[Columns]:
+        """One pass over a table as dicts of NumPy arrays, in little memory.
+
+        A list column becomes a matrix, with shorter lists padded by NaN, -1 or False. `shuffle_seed`
+        mixes the rows of a few thousand episodes at a time, taken from all over the dataset.
+        """
+        names, size = _column_names(name, columns), check_integer("batch_size", batch_size, 1, _LARGEST)
+        if shuffle_seed is None:
+            return map(to_columns, rebatched(self._pieces(name, names), size))
+        random = np.random.default_rng(check_integer("shuffle_seed", shuffle_seed, 0, _LARGEST))
+        return map(to_columns, rebatched(self._shuffled(name, names, random), size))
+
+    def episode(self, episode_id: int) -> StoredEpisode:
+        wanted = check_integer("episode_id", episode_id, 0, _LARGEST)
+        for shard in self._manifest.shards:
+            for episode in self._episodes(shard, range(wanted, wanted + 1)):
+                return episode
+        among = "" if self._condition is None else " that passes the filter"
+        raise GtnsError(f"{self.path} has no episode {wanted}{among}. Take an id from its episodes table.")
+
+    def __iter__(self) -> Iterator[StoredEpisode]:
+        for shard in self._manifest.shards:
+            for ids in self._row_groups("episodes", shard):
+                yield from self._episodes(shard, ids)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __repr__(self) -> str:
+        return f"Dataset({str(self.path)!r}, {len(self):,} episodes)"
+
+    @cached_property
+    def _length(self) -> int:
+        return sum(map(len, self._pieces("episodes", ["episode_id"])))
+
+    def _equal(self, name: str, value: Any) -> pc.Expression:
+        check_choice("column", name, EPISODES.names)
+        kind = EPISODES.field(name).type
+        if pa.types.is_list(kind):
+            raise GtnsError(f"{name} holds lists. Filter by pc.list_element(pc.field({name!r}), 0) == ...")
+        values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        labels = {"scenario": self.scenario_names, "split": SPLITS, "status": get_args(Status)}
+        for label in values if name in labels else ():
+            check_choice(name, label, labels[name])
+        return pc.field(name).isin(pa.array(values).cast(kind))
+
+    @contextmanager
+    def _file(self, name: str, shard: Shard) -> Iterator[pq.ParquetFile]:
+        path = self.path / name / shard.name
+        try:
+            with pq.ParquetFile(path, page_checksum_verification=True) as file:
+                yield file
+        except (pa.ArrowException, OSError) as error:
+            raise GtnsError(
+                f"{path} can't be read ({error}). Run the dataset's gtns generate command again."
+            ) from None
+
+    def _row_groups(self, name: str, shard: Shard) -> list[range]:
+        """The episode ids that each row group of a file spans."""
+        path = self.path / name / shard.name
+        if path not in self._groups:
+            with self._file(name, shard) as file:
+                groups = (file.metadata.row_group(k).column(0).statistics for k in range(file.num_row_groups))
+                self._groups[path] = [range(g.min, g.max + 1) if g else range(0) for g in groups]
+        return self._groups[path]
+
+    def _passing(self, shard: Shard) -> pa.Array | None:
+        """The ids of the shard's episodes that pass the filters, or None with no filter."""
+        if self._condition is None:
+            return None
+        with self._file("episodes", shard) as file:
+            return file.read().filter(self._condition)["episode_id"].combine_chunks()
+
+    def _read(self, name: str, shard: Shard, group: int, names: list[str], ids: pa.Array | None) -> pa.Table:
+        with self._file(name, shard) as file:
+            rows = file.read_row_group(group, columns=list(dict.fromkeys(["episode_id", *names])))
+        return (rows if ids is None else rows.filter(pc.is_in(rows["episode_id"], ids))).select(names)
+
+    def _places(self, name: str) -> Iterator[tuple[Shard, int]]:
+        return ((s, k) for s in self._manifest.shards for k in range(len(self._row_groups(name, s))))
+
+    def _pieces(
+        self, name: str, names: list[str], places: Iterable[tuple[Shard, int]] | None = None
+    ) -> Iterator[pa.Table]:
+        for shard, groups in groupby(places or self._places(name), key=lambda place: place[0]):
+            ids = self._passing(shard)
+            if ids is None or len(ids):
+                yield from (self._read(name, shard, group, names, ids) for _, group in groups)
+
+    def _shuffled(self, name: str, names: list[str], random: np.random.Generator) -> Iterator[pa.Table]:
+        places = list(self._places(name))
+        order = random.permutation(len(places))
+        for start in range(0, len(order), _MIXED_GROUPS):
+            chosen = [places[k] for k in sorted(order[start : start + _MIXED_GROUPS])]
+            if pieces := list(self._pieces(name, names, chosen)):
+                rows = pa.concat_tables(pieces)
+                yield rows.take(random.permutation(len(rows)))
+
+    def _span(self, name: str, shard: Shard, span: range, ids: pa.Array) -> pa.Table:
+        groups = enumerate(self._row_groups(name, shard))
+        meeting = [k for k, own in groups if own.start < span.stop and span.start < own.stop]
+        pieces = [self._read(name, shard, k, SCHEMAS[name].names, ids) for k in meeting]
+        return pa.concat_tables(pieces or [SCHEMAS[name].empty_table()])
+
+    def _episodes(self, shard: Shard, span: range) -> Iterator[StoredEpisode]:
+        episodes = self._span("episodes", shard, span, pa.array(span, pa.int64()))
+        if self._condition is not None:
+            episodes = episodes.filter(self._condition)
+        if not len(episodes):
+            return
+        ids = episodes["episode_id"].combine_chunks()
+        motion, steps = (by_episode(self._span(n, shard, span, ids)) for n in ("trajectories", "transitions"))
+        for row in episodes.to_pylist():
+            cars = range(len(row["costs"]))
+            yield StoredEpisode(row, *(_by_car(part, row["episode_id"], cars) for part in (motion, steps)))
+
+
+def by_episode(table: pa.Table) -> dict[int, pa.Table]:
+    """The rows of each episode, from a table that is sorted by episode."""
+    ids, starts, counts = np.unique(table["episode_id"].to_numpy(), return_index=True, return_counts=True)
+    return {
+        i: table.slice(start, count) for i, start, count in zip(ids.tolist(), starts, counts, strict=True)
+    }
+
+
+def _by_car(episodes: dict[int, pa.Table], episode_id: int, cars: range) -> list[Columns]:
+    if episode_id not in episodes:
+        return []
+    columns = to_columns(episodes[episode_id])
+    found, nothing = group_by(columns, "agent"), {name: array[:0] for name, array in columns.items()}
+    return [found.get(car, nothing) for car in cars]  # a car that starts on its goal takes no step
+
+
+def _column_names(table: str, columns: Sequence[str] | None) -> list[str]:
+    check_choice("table", table, SCHEMAS)
+    names = [columns] if isinstance(columns, str) else list(columns or SCHEMAS[table].names)
+    for name in names:
+        check_choice(f"column of {table}", name, SCHEMAS[table].names)
+    return names
