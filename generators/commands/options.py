@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
+    from gtns_env.datasets.dataset import Dataset
     from gtns_env.scenarios.scenario import Scenario
 
 MAX_SEEDS = 1_000_000_000
@@ -49,7 +50,9 @@ overrides = click.option(
     help="Override a field of the scenario, as in horizon=12. Repeatable.",
 )
 alpha = click.option("--alpha", type=float, help="Priority, from 0 to 1.  [default: the scenario's]")
-weights = click.option("--weights", type=Numbers(), metavar="W,W,...", help="One weight a car, for --alpha.")
+weights = click.option(
+    "--weights", type=Numbers(), metavar="W,W,...", help="One weight a car, instead of --alpha."
+)
 proximity = click.option(
     "--proximity", type=float, help="What driving near another car costs.  [default: the scenario's]"
 )
@@ -70,14 +73,14 @@ workers = click.option(
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 
 
-def seeds(default: int | None = None) -> Any:
+def seeds(default: int | None = None, help: str = "Use seeds 0 to N - 1.") -> Any:
     return click.option(
         "--seeds",
         type=click.IntRange(1, MAX_SEEDS),
         default=default,
         show_default=default is not None,
         metavar="N",
-        help="Use seeds 0 to N - 1.",
+        help=help,
     )
 
 
@@ -89,6 +92,15 @@ def open_scenario(source: str | Path, overrides: Mapping[str, Any]) -> "Scenario
     for note in scenario.notes:
         click.echo(f"{scenario.name}: {note}", err=True)
     return scenario
+
+
+def open_dataset(folder: Path) -> "Dataset":
+    from gtns_env.datasets.dataset import load_dataset
+
+    dataset = load_dataset(folder)
+    if not dataset.is_complete:
+        click.echo(f"{folder} is not finished. Only the episodes written so far are used.", err=True)
+    return dataset
 
 
 def print_json(values: Mapping[str, Any]) -> None:

@@ -10,6 +10,7 @@ from generators.commands import options
 if TYPE_CHECKING:
     from gtns_env.game.game import Game
     from gtns_env.game.plan import Plan
+    from gtns_env.planner.solve import Method
 
 _MEANINGS = {
     "optimal": "an equilibrium, proven the best",
@@ -34,7 +35,7 @@ _MEANINGS = {
 def plan(
     source: str,
     overrides: dict[str, Any],
-    method: str | None,
+    method: "Method | None",
     budget: int | None,
     as_json: bool,
     plot: Path | None,
@@ -46,6 +47,10 @@ def plan(
     """
     from gtns_env.planner.solve import solve
 
+    if plot:  # matplotlib is slow to import
+        from gtns_env.rendering.files import check_picture_path
+
+        check_picture_path(plot)
     scenario = options.open_scenario(source, overrides)
     game = scenario.game(**setting)
     found = solve(game, method=method or "auto", budget=budget)

@@ -1,1 +1,1 @@
-"""Datasets of equilibria: sweeps, their rows, the card, verification, reports and exports."""
+"""`gtns generate`: sweeps, their episodes as rows, and the dataset card."""

@@ -1,0 +1,75 @@
+"""`gtns generate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from generators.commands import options
+
+if TYPE_CHECKING:
+    from generators.dataset.counts import Counts
+
+
+@click.command()
+@click.argument("sources", metavar="SCENARIO...", nargs=-1)
+@click.option("--alpha", metavar="VALUES", help="Priorities, from 0 to 1.  [default: the scenario's]")
+@click.option(
+    "--weights",
+    metavar="W,W,...",
+    multiple=True,
+    help="One weight a car, instead of --alpha. Repeatable; or random:COUNT.",
+)
+@click.option(
+    "--proximity", metavar="VALUES", help="Costs of driving near another car.  [default: the scenario's]"
+)
+@options.seeds(help="Use seeds 0 to N - 1.  [default: 10]")
+@click.option("--out", type=options.FOLDER, required=True, help="The dataset's folder.")
+@click.option("--sweep", "file", type=options.FILE, help="A sweep TOML. Flags replace its values.")
+@click.option("--draw-seed", type=int, help="Seeds the random draws.  [default: 0]")
+@options.overrides
+@options.method
+@options.budget
+@options.workers
+@options.scheduler
+def generate(
+    sources: tuple[str, ...],
+    out: Path,
+    file: Path | None,
+    overrides: dict[str, Any],
+    workers: int | None,
+    scheduler: str | None,
+    **flags: Any,
+) -> None:
+    """Solve a sweep of games and write a Parquet dataset.
+
+    Each SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a CommonRoad XML.
+
+    VALUES are a list (0,0.5,1), a grid with both ends (0:1:5), or draws for each seed (random:0:1:5).
+
+    The same command carries on after an interruption, and extends the dataset if --seeds is raised.
+    """
+    from generators.dataset.generation import write_dataset
+    from generators.dataset.sweep import SweepFile, read_sweep, refuse_sweep_files, with_flags
+    from generators.running.runner import check_backend
+
+    check_backend(workers, scheduler)
+    refuse_sweep_files(sources)
+    base = read_sweep(file) if file else SweepFile()
+    sweep = with_flags(base, flags)
+    scenarios = [options.open_scenario(source, base.set | overrides) for source in sources or base.scenarios]
+    for scenario in scenarios:
+        if sweep.seeds > len(scenario.starts):
+            click.echo(
+                f"{scenario.name}: has {len(scenario.starts):,} starts; later seeds repeat them.", err=True
+            )
+    click.echo(_summary(out, write_dataset(out, sweep, scenarios, workers=workers, scheduler=scheduler)))
+
+
+def _summary(out: Path, counts: "Counts") -> str:
+    from generators.dataset.counts import KINDS, in_words, total
+
+    lines = [f"{out} holds {total(counts).total():,} episodes: {in_words(total(counts))}"]
+    for name, kinds in counts.items():
+        lines += [name, *(f"  {kind:<10} {in_words(kinds[kind])}" for kind in KINDS)]
+    return "\n".join(lines)

@@ -1,0 +1,110 @@
+"""The dataset card: a README that Hugging Face also reads as the dataset's configuration."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+
+import pyarrow as pa
+
+from generators.dataset.counts import KINDS, Counts, in_words, total
+from gtns_env.datasets.manifest import Manifest
+from gtns_env.datasets.schema import SCHEMAS
+from gtns_env.envs.core.observations import FEATURES
+from gtns_env.scenarios.scenario import Scenario
+
+CARD = "README.md"
+
+_ROW_PER = {
+    "episodes": "solve, failed ones too",
+    "trajectories": "car and 0.1 s",
+    "transitions": "car and step",
+}
+
+_INTRODUCTION = """\
+# Equilibrium driving episodes
+
+{episodes:,} episodes of cars that share a road, made by gtns-env {release} (format version {version}).
+Each is one game, solved by an exact search on the cars' roadmaps. A car pays for its trip and for driving
+near the others. In an equilibrium no car can lower its own cost by taking another path of its roadmap,
+while the others keep theirs. The weights choose among the equilibria.
+
+The planner is an independent implementation of *Effective Game-Theoretic Motion Planning via Nested
+Search* (Engle, Zhitnikov, Salzman, Ben-Porat and Solovey, arXiv 2511.08001).
+
+- Only the statuses `optimal` (proven the best equilibrium) and `equilibrium` (not proven the best) have a
+  plan, a behaviour, and rows in `trajectories` and `transitions`.
+- The plans are open-loop and on a lattice. They are not recordings of human drivers, and rules on the
+  trajectories name the behaviours.
+- Episodes with the same joint start have the same `split`. About 80% of starts are in `train`.
+- `manifest.json` holds the scenarios, the package versions and the files' checksums.
+  `gtns verify` checks the folder against it.
+"""
+
+
+def _plain(text: object) -> str:
+    """Text that Markdown shows as it is."""
+    return re.sub(r"[\\`*\[\]<>|&]|\b_|_\b", r"\\\g<0>", " ".join(str(text).split()))
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(str, cells))} |\n" for cells in lines)
+
+
+def _front_matter() -> str:
+    configs = "".join(f"- config_name: {table}\n  data_files: {table}/*.parquet\n" for table in SCHEMAS)
+    return f"---\ntags:\n- multi-agent\n- motion-planning\n- synthetic\nconfigs:\n{configs}---\n"
+
+
+def _type_name(kind: pa.DataType) -> str:
+    if pa.types.is_list(kind):
+        return f"list of {_type_name(kind.value_type)}"
+    return f"float{kind.bit_width}" if pa.types.is_floating(kind) else str(kind)
+
+
+def _columns(table: str, manifest: Manifest) -> str:
+    rows = sum(shard.files[table].rows for shard in manifest.shards)
+    cells = [
+        (f"`{f.name}`", _type_name(f.type), f.metadata[b"unit"].decode(), f.metadata[b"description"].decode())
+        for f in SCHEMAS[table]
+    ]
+    heading = f"## {table}/\n\n{rows:,} rows, one per {_ROW_PER[table]}.\n\n"
+    return heading + _table(["Column", "Type", "Unit", "Meaning"], cells)
+
+
+def _scenarios(scenarios: Sequence[Scenario], counts: Counts) -> str:
+    rows = [
+        [
+            _plain(scenario.name),
+            scenario.num_cars,
+            f"{scenario.roadmaps[0].dt:g} s",
+            f"{counts[scenario.name]['status'].total():,}",
+            *(_plain(in_words(counts[scenario.name][kind])) for kind in KINDS),
+        ]
+        for scenario in scenarios
+    ]
+    notes = [f"\n- {_plain(s.name)}: {_plain(text)}" for s in scenarios for text in (s.description, *s.notes)]
+    header = ["Scenario", "Cars", "Step", "Episodes", "Statuses", "Behaviours", "Splits"]
+    return f"## Counts\n\n{_table(header, rows)}{''.join(n for n in notes if not n.endswith(': '))}\n"
+
+
+def _sweep(manifest: Manifest) -> str:
+    lines = [f"{key} = {json.dumps(value)}\n" for key, value in manifest.sweep.items() if value is not None]
+    return f"## Sweep\n\n```toml\n{''.join(lines)}```\n"
+
+
+def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> str:
+    introduction = _INTRODUCTION.format(
+        episodes=total(counts).total(), release=manifest.packages["gtns-env"], version=manifest.format_version
+    )
+    features = f"An observation holds, in order: {', '.join(f'`{name}`' for name in FEATURES)}.\n"
+    columns = [_columns(table, manifest) for table in SCHEMAS]
+    parts = [
+        _front_matter(),
+        introduction,
+        _scenarios(scenarios, counts),
+        _sweep(manifest),
+        *columns,
+        features,
+    ]
+    return "\n".join(parts)

@@ -1,0 +1,38 @@
+"""Writes a dataset, or carries on with one."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from generators.dataset.card import CARD, card
+from generators.dataset.counts import Counts, count_episodes
+from generators.dataset.episodes import SweepJob, check_sampling
+from generators.dataset.schedule import Schedule
+from generators.dataset.sweep import Sweep
+from generators.running.folder import open_run
+from generators.running.provenance import new_manifest
+from gtns_env.datasets.dataset import load_dataset
+from gtns_env.datasets.manifest import DATASET_FORMAT
+from gtns_env.datasets.schema import SCHEMAS
+from gtns_env.scenarios.scenario import Scenario
+
+
+def write_dataset(
+    out: Path,
+    sweep: Sweep,
+    scenarios: Sequence[Scenario],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Counts:
+    """Fill `out` with the sweep's episodes, and count all that it then holds."""
+    schedule = Schedule(sweep, scenarios)
+    for scenario in scenarios:
+        check_sampling(scenario)
+    wanted = new_manifest(DATASET_FORMAT, sweep.to_dict(), scenarios, schedule.tasks)
+    with open_run(out, wanted, SCHEMAS) as folder:
+        if folder.manifest.missing_tasks:
+            (out / CARD).unlink(missing_ok=True)  # its counts would be stale if the run stopped
+        folder.fill(SweepJob(schedule), workers=workers, scheduler=scheduler)
+        counts = count_episodes(load_dataset(out))
+        folder.write_text(CARD, card(folder.manifest, scenarios, counts))
+    return counts

@@ -1,0 +1,101 @@
+"""A sweep: which games a dataset holds, as the flags of `gtns generate` or a TOML file state it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
+
+from generators.commands.options import MAX_SEEDS
+from generators.dataset.axes import Numbers, Simplex, Uniform, Vectors, read_numbers, read_vectors
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import Settings, Whole, validate
+from gtns_env.base.text import read_toml
+from gtns_env.game.game import MAX_WEIGHT
+from gtns_env.planner.solve import Method
+from gtns_env.scenarios.catalogue import builtin_names
+
+VERSION = 1
+
+
+class Sweep(Settings):
+    """Every combination of seed, proximity and alpha (or weights). None stands for each scenario's own."""
+
+    seeds: Annotated[Whole, Field(ge=1, le=MAX_SEEDS)] = 10
+    alpha: Annotated[Numbers, PlainValidator(lambda given: read_numbers(given, 1))] | None = None
+    weights: Annotated[Vectors, PlainValidator(read_vectors)] | None = None
+    proximity: Annotated[Numbers, PlainValidator(lambda given: read_numbers(given, MAX_WEIGHT))] | None = None
+    draw_seed: Annotated[Whole, Field(ge=0)] = 0
+    method: Method = "auto"
+    budget: Annotated[Whole, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _one_priority(self) -> Self:
+        if self.alpha is not None and self.weights is not None:
+            raise GtnsError("got both alpha and weights. Give one: alpha only sets the weights.")
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """Fit for JSON, in the words of a sweep file."""
+        values = {key: getattr(self, key) for key in Sweep.model_fields}
+        return {key: str(v) if isinstance(v, Uniform | Simplex) else v for key, v in values.items()}
+
+
+def _names(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+class SweepFile(Sweep):
+    version: Whole = VERSION
+    scenarios: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    set: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version != VERSION:
+            raise GtnsError(f"got {version}, and this release reads version {VERSION}. Upgrade gtns-env.")
+        return version
+
+    @field_validator("set")
+    @classmethod
+    def _flat(cls, table: dict[str, Any]) -> dict[str, Any]:
+        if strays := table.keys() & {"scenarios", "seeds", "weights", "draw_seed", "method", "budget"}:
+            raise GtnsError(f"{min(strays)} is a key of the sweep. Move it above [set].")
+        return dict(_dotted(table))
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML nests a dotted key without quotes, and it must set one field, not replace a table."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def read_sweep(path: Path) -> SweepFile:
+    """A sweep file, with the paths of its scenarios taken from its own folder."""
+    file = validate(SweepFile, read_toml(path), path)
+    names = (name.strip().replace("\\", "/") for name in file.scenarios)
+    sources = (n if n in builtin_names() else str(path.parent / Path(n).expanduser()) for n in names)
+    return file.model_copy(update={"scenarios": tuple(sources)})
+
+
+def refuse_sweep_files(sources: Iterable[str]) -> None:
+    """Both kinds of file are TOML, so say which flag a sweep needs rather than list its unknown keys."""
+    for source in sources:
+        if source.lower().endswith(".toml") and read_toml(Path(source).expanduser()).keys() & {
+            "scenarios",
+            "seeds",
+        }:
+            raise GtnsError(f"{source} is a sweep, not a scenario. Give it as --sweep {source}.")
+
+
+def with_flags(base: Sweep, flags: Mapping[str, Any]) -> Sweep:
+    """The sweep with the flags that were given in place of its own values."""
+    given = {key: value for key, value in flags.items() if value not in (None, ())}
+    values = base.to_dict()
+    if given.keys() & {"alpha", "weights"}:
+        values |= {"alpha": None, "weights": None}
+    return validate(Sweep, values | given, "Options")

@@ -1,0 +1,24 @@
+import shutil
+
+import pytest
+from tiny_datasets import CROSSING, HURRIED, SWEEP, generate, save
+
+
+@pytest.fixture(scope="session")
+def tiny_sweep(tmp_path_factory):
+    """The arguments of a sweep over two scenarios, one of which has infeasible episodes."""
+    folder = tmp_path_factory.mktemp("scenarios")
+    return (save(folder, CROSSING), save(folder, HURRIED), *SWEEP)
+
+
+@pytest.fixture(scope="session")
+def tiny_dataset(tmp_path_factory, tiny_sweep):
+    """48 episodes. Tests must not change it."""
+    out = tmp_path_factory.mktemp("dataset") / "données d'été"
+    generate(out, *tiny_sweep, "--seeds", 4)
+    return out
+
+
+@pytest.fixture
+def dataset_copy(tmp_path, tiny_dataset):
+    return shutil.copytree(tiny_dataset, tmp_path / "copy")

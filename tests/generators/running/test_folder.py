@@ -1,0 +1,127 @@
+import errno
+import signal
+from contextlib import closing
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from toy_jobs import SCHEMAS, Squares
+
+from generators.running import folder, local, shards
+from generators.running.folder import open_run
+from generators.running.interrupts import interruptible, uninterrupted
+from generators.running.provenance import new_manifest
+from generators.running.runner import run_tasks
+from gtns_env import GtnsError
+
+TASKS = 600
+
+
+def opened(path):
+    return open_run(path, new_manifest("toy", {"seeds": TASKS}, [], TASKS), SCHEMAS)
+
+
+def fill(path, job=None):
+    with opened(path) as run:
+        run.fill(job or Squares(), workers=1)
+
+
+def numbers(path, table="numbers"):
+    return [n for file in sorted((path / table).iterdir()) for n in pq.read_table(file)["n"].to_pylist()]
+
+
+def assert_whole(path):
+    assert numbers(path) == list(range(TASKS))
+    assert numbers(path, "squares") == [n * n for n in range(TASKS)]
+
+
+@pytest.fixture
+def small_shards(monkeypatch):
+    monkeypatch.setattr(folder, "SHARD_BYTES", 3000)
+    monkeypatch.setattr(shards, "ROW_GROUP_BYTES", 1000)
+
+
+def test_results_come_in_order_past_a_slow_task_until_a_workers_error():
+    seen, job = [], Squares(slow=0, refused=5000)
+    with (
+        pytest.raises(GtnsError, match="refused"),
+        closing(run_tasks(job, [range(10**12)], workers=2)) as run,
+    ):
+        for done in run:
+            seen += done.result["numbers"]["n"].to_pylist()
+    assert seen == list(range(len(seen)))
+
+
+def test_a_task_that_kills_every_worker_ends_the_run_with_advice(monkeypatch):
+    monkeypatch.setattr(local, "ATTEMPTS", 1)
+    with (
+        closing(local.LocalPool(Squares(fatal=0), 1)) as pool,
+        pytest.raises(GtnsError, match="fewer --workers"),
+    ):
+        pool.submit(range(1))
+        pool.collect()
+
+
+def test_an_interrupt_keeps_what_was_finished(tmp_path):
+    with pytest.raises(KeyboardInterrupt, match="carries on"):
+        fill(tmp_path, Squares(interrupted=300))
+    assert 100 < len(numbers(tmp_path)) <= 300
+    fill(tmp_path, Squares(refused=0))  # so task 0 is not run again
+    assert_whole(tmp_path)
+
+
+@pytest.mark.parametrize("moves", range(8))
+def test_a_disk_that_fills_at_any_moment_leaves_only_whole_files(tmp_path, monkeypatch, small_shards, moves):
+    replace, left = Path.replace, iter(range(moves))
+
+    def replace_until_full(source, target):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return replace(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(GtnsError, match="no room left"):
+        patch.setattr(Path, "replace", replace_until_full)
+        fill(tmp_path)
+    assert all(pq.read_table(file).num_rows for file in tmp_path.glob("*/*"))
+    fill(tmp_path)
+    assert_whole(tmp_path)
+
+
+def test_a_write_that_the_system_cuts_short_is_done_again(tmp_path):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(GtnsError, match="no room left"), opened(tmp_path) as run:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+        try:
+            run._add(Squares()(range(TASKS)))
+            with run._writing():
+                run._close_shard()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.glob("*/*"))
+    fill(tmp_path)
+    assert_whole(tmp_path)
+
+
+def test_a_second_run_is_refused_while_the_first_holds_the_folder(tmp_path):
+    with opened(tmp_path) as first:
+        with pytest.raises(GtnsError, match="Another run is writing"):
+            fill(tmp_path)
+        first.fill(Squares(), workers=1)
+    assert_whole(tmp_path)
+
+
+def test_an_interrupt_waits_for_a_write_to_end():
+    steps = []
+    with pytest.raises(KeyboardInterrupt), uninterrupted():
+        signal.raise_signal(signal.SIGINT)
+        steps.append("written")
+    assert steps == ["written"]
+
+
+def test_an_interrupt_that_a_library_renames_is_still_an_interrupt():
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            raise RuntimeError("the solver failed") from None
