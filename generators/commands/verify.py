@@ -1,0 +1,42 @@
+"""`gtns verify`."""
+
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from generators.commands import options
+
+MOST_SHOWN = 50
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.FOLDER)
+@click.option("--quick", is_flag=True, help="Don't solve the games again, so take proofs on trust.")
+@options.workers
+def verify(folder: Path, quick: bool, workers: int | None) -> None:
+    """Check every file and episode of a dataset.
+
+    Checks the shards, integrates the controls, tests collisions and costs, replays the actions, computes
+    each car's best response, and solves each game again. Exits with 1 if anything is wrong.
+    """
+    from tqdm import tqdm
+
+    from generators.verification.verify import Verification
+
+    verification, count = Verification(folder), 0
+    with closing(verification.faults(solve_again=not quick, workers=workers)) as faults:
+        for count, fault in enumerate(faults, 1):
+            if count <= MOST_SHOWN:
+                tqdm.write(fault, file=sys.stdout)
+    for note in verification.notes:
+        click.echo(note, err=True)
+    if count:
+        shown = f" (the first {MOST_SHOWN} are shown)" if count > MOST_SHOWN else ""
+        raise click.ClickException(
+            f"{folder} has {count:,} fault{'s' * (count > 1)}{shown}. Its gtns generate command makes "
+            "missing and changed shards again."
+        )
+    trusted = " Proofs of optimality and of failure were not checked." if quick else ""
+    click.echo(f"{folder} is sound: all {verification.episodes:,} episodes pass.{trusted}")

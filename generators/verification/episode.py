@@ -1,0 +1,134 @@
+"""Checks everything that the tables say about one episode. Each check yields what it finds wrong."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, get_args
+
+import numpy as np
+
+from generators.dataset.episodes import plan_columns, transition_columns
+from generators.dataset.schedule import Case
+from generators.verification.motion import ROUNDING, check_trajectory
+from gtns_env.base.errors import GtnsError
+from gtns_env.datasets.columns import Columns, group_by
+from gtns_env.datasets.schema import EPISODES
+from gtns_env.envs.transitions import replay
+from gtns_env.game.costs import TOLERANCE
+from gtns_env.game.game import Game
+from gtns_env.game.paths import collisions, path_costs
+from gtns_env.game.plan import Plan, Status
+from gtns_env.planner.regret import regret
+
+Row = dict[str, Any]
+
+_PLANNED = ("optimal", "equilibrium")
+_PROVEN = ("optimal", "no_equilibrium", "infeasible")
+_NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths": [], "behaviour": None}
+_FLOAT32_ROUNDING = 1e-4
+
+
+def check_episode(case: Case, game: Game, row: Row, motion: Columns, steps: Columns) -> Iterator[str]:
+    """`motion` and `steps` are the episode's rows of `trajectories` and `transitions`, sorted."""
+    if holes := [field.name for field in EPISODES if not field.nullable and _has_null(row[field.name])]:
+        yield f"has a null in {holes[0]}"
+        return
+    yield from _differences(row, case.columns(), "the sweep gives")
+    if row["status"] not in get_args(Status):
+        yield f"status is {row['status']!r}, which is no status"
+    elif row["status"] in _PLANNED:
+        try:
+            yield from _check_plan(case, game, row)
+        except GtnsError as error:
+            yield f"its paths are not a plan of its game: {error}"
+            return
+        yield from _check_motion(game, row["paths"], motion)
+        yield from _check_steps(case, game, row["paths"], steps)
+    else:
+        yield from _differences(row, _NO_PLAN, f"the status {row['status']!r} goes with")
+        if len(motion["agent"]) or len(steps["agent"]):
+            yield f"has trajectories or transitions, but its status is {row['status']!r}"
+
+
+def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
+    """Hold the status against a new solve, since only a search can confirm a proof.
+
+    Another release may get further on the same budget, so an unproven status from one need not repeat.
+    """
+    if same_release or row["status"] in _PROVEN:
+        found = plan_columns(fresh)
+        names = ["status"] if row["status"] != fresh.status else ["global_cost", "lower_bound", "costs"]
+        yield from _differences(row, {name: found[name] for name in names}, "solving it again gives")
+    elif row["lower_bound"] is None or not row["lower_bound"] <= fresh.global_cost + ROUNDING:
+        yield f"lower_bound is {row['lower_bound']}, but solving it again gives the cost {fresh.global_cost}"
+
+
+def _check_plan(case: Case, game: Game, row: Row) -> Iterator[str]:
+    paths = row["paths"]
+    costs = path_costs(game, paths)
+    global_cost = math.fsum(weight * cost for weight, cost in zip(game.weights, costs, strict=True))
+    plan = Plan(row["status"], paths, costs, global_cost, global_cost, method="", work=0)
+    short = [car for car, robot in enumerate(game.robots) if paths[car][-1] not in robot.goals]
+    if short:
+        yield f"car {short[0]} stops short of its goal"
+        return
+    if crashes := collisions(game, paths):
+        yield "cars {} and {} collide at {:.2f} s".format(*crashes[0].robots, crashes[0].time)
+    elif (gain := max(gains := regret(game, paths))) > TOLERANCE:
+        yield f"is no equilibrium: car {gains.index(gain)} would save {gain:.6g} by its best response"
+    derived = plan_columns(plan) | {"behaviour": case.scenario.behaviour(game, plan)}
+    if row["status"] != "optimal" and row["lower_bound"] is not None:
+        derived["lower_bound"] = min(global_cost, row["lower_bound"])
+    yield from _differences(row, derived, "its paths give")
+
+
+def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterator[str]:
+    cars = group_by(motion, "agent")
+    if list(cars) != list(range(len(paths))):
+        yield f"has trajectories of the cars {list(cars)}, but {len(paths)} cars drive"
+        return
+    for car, robot in enumerate(game.robots):
+        yield from (f"car {car} {fault}" for fault in check_trajectory(robot.roadmap, paths[car], cars[car]))
+
+
+def _check_steps(case: Case, game: Game, paths: list[list[int]], steps: Columns) -> Iterator[str]:
+    actions = [steps["action"][steps["agent"] == car].tolist() for car in range(len(paths))]
+    try:
+        replayed = replay(case.scenario, game, case.seed, actions)
+    except GtnsError as error:
+        yield f"its actions can't be replayed: {error}"
+        return
+    for car, path in enumerate(paths):
+        if list(replayed.paths[car]) != path or replayed.reasons[car] != "arrived":
+            yield f"car {car}'s actions don't drive its path (their replay ends as {replayed.reasons[car]!r})"
+            return
+    if replayed.replaced:
+        yield "has an action that the environment masks out"
+    for name, values in transition_columns(replayed.transitions).items():
+        if len(values) != len(steps[name]) or (len(values) and values.shape != steps[name].shape):
+            yield f"its transitions' {name} has the shape {steps[name].shape}, not {values.shape}"
+            return
+        tolerance = _FLOAT32_ROUNDING if values.dtype == np.float32 else ROUNDING
+        if len(values) and len(
+            wrong := np.argwhere(~(np.abs(steps[name].astype(float) - values) <= tolerance))
+        ):
+            at = tuple(wrong[0])
+            place = f"car {steps['agent'][at[0]]}'s {name} at step {steps['step'][at[0]]}"
+            yield f"{place} has {steps[name][at]}, but the replay gives {values[at]}"
+
+
+def _differences(row: Row, expected: Row, source: str) -> Iterator[str]:
+    for name, value in expected.items():
+        if not _same(row[name], value):
+            yield f"{name} is {row[name]!r:.200}, but {source} {value!r:.200}"
+
+
+def _same(stored: Any, value: Any) -> bool:
+    if isinstance(stored, list) and isinstance(value, list):
+        return len(stored) == len(value) and all(map(_same, stored, value))
+    if isinstance(stored, float) and isinstance(value, float):
+        return math.isclose(stored, value, rel_tol=1e-9, abs_tol=1e-8)
+    return bool(stored == value)
+
+
+def _has_null(value: Any) -> bool:
+    return any(map(_has_null, value)) if isinstance(value, list) else value is None

@@ -1,0 +1,61 @@
+"""Checks one car's stored trajectory against its dynamics, its limits and its path."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import casadi
+import numpy as np
+
+from generators.dataset.trajectories import SAMPLE_SECONDS, path_samples
+from gtns_env.base.arrays import Array
+from gtns_env.datasets.columns import Columns
+from gtns_env.datasets.schema import CONTROL_COLUMNS, STATE_COLUMNS
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.vehicles.vehicle import Vehicle
+
+DRIFT = 1e-3  # over one edge: a millimetre, a milliradian
+ROUNDING = 1e-6
+_SUBSTEPS = 6  # not the roadmaps' number, so that the two don't share their error
+_COLUMNS = (*STATE_COLUMNS, *CONTROL_COLUMNS)
+
+
+def check_trajectory(roadmap: Roadmap, path: Sequence[int], rows: Columns) -> Iterator[str]:
+    expected = path_samples(roadmap, path)
+    times = np.arange(len(expected)) * SAMPLE_SECONDS
+    if len(rows["time"]) != len(times) or not (np.abs(rows["time"] - times) <= ROUNDING).all():
+        yield f"has {len(rows['time'])} trajectory rows, not one every 0.1 s from 0 to {times[-1]:g} s"
+        return
+    samples, vehicle = np.column_stack([rows[name] for name in _COLUMNS]), roadmap.vehicle
+    assert vehicle is not None
+    limits = np.hstack([vehicle.state_limits, [-vehicle.control_limits, vehicle.control_limits]])
+    driven = _integrated(vehicle, roadmap.controls.shape[1], samples.tobytes())
+    for wanted, tolerance, cause in (
+        (np.clip(samples, *limits), ROUNDING, "its limit is"),
+        (driven, DRIFT, "its controls lead to"),
+        (expected, ROUNDING, "its path on the roadmap has"),
+    ):
+        if len(wrong := np.argwhere(~(np.abs(samples[:, : wanted.shape[1]] - wanted) <= tolerance))):
+            k, column = wrong[0]
+            stored = f"{_COLUMNS[column]} = {samples[k, column]:.8g} at {times[k]:g} s"
+            yield f"has {stored}, but {cause} {wanted[k, column]:.8g}"
+            return
+
+
+@lru_cache(maxsize=1024)  # a seed's episodes repeat one another's trajectories
+def _integrated(vehicle: Vehicle, per_edge: int, stored: bytes) -> Array:
+    """The states (n, 5) that the stored controls lead to, from the stored state at each edge's start."""
+    samples = np.frombuffer(stored).reshape(-1, len(_COLUMNS))
+    if len(samples) == 1:
+        return samples[:, :5]
+    states = _driver(vehicle, per_edge)(samples[:-1:per_edge, :5].T, samples[:-1, 5:].T)
+    return np.vstack([samples[0, :5], np.asarray(states).T])
+
+
+@lru_cache(maxsize=64)
+def _driver(vehicle: Vehicle, per_edge: int) -> casadi.Function:
+    """From a state and an edge's controls to its states. Wider arguments drive several edges."""
+    start, control = casadi.SX.sym("start", 5), casadi.SX.sym("control", 2)
+    state = start
+    for _ in range(_SUBSTEPS):
+        state = vehicle.advance(state, control, SAMPLE_SECONDS / _SUBSTEPS)
+    return casadi.Function("sample", [start, control], [state]).mapaccum(per_edge)
