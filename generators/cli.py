@@ -13,6 +13,10 @@ from generators.running.interrupts import interruptible
 #: Each is the click command of that name in generators/commands/<name>.py.
 COMMANDS = [
     "plan",
+    "generate",
+    "verify",
+    "report",
+    "export",
     "scenarios",
 ]
 

@@ -1,0 +1,31 @@
+"""`gtns export`."""
+
+from pathlib import Path
+
+import click
+
+from generators.commands import options
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.FOLDER)
+@click.option("--to", type=click.Choice(["minari", "argoverse2"]), required=True, help="The format.")
+@click.option("--out", type=options.FOLDER, required=True, help="The folder to write to.")
+def export(folder: Path, to: str, out: Path) -> None:
+    """Convert a dataset to Minari or Argoverse 2.
+
+    Episodes without a plan are left out. Nothing in the output folder is overwritten.
+    """
+    from generators.exports.argoverse import ArgoverseExporter
+    from generators.exports.export import export_dataset
+    from generators.exports.minari import MinariExporter
+
+    exporter = MinariExporter() if to == "minari" else ArgoverseExporter()
+    dataset = options.open_dataset(folder)
+    count, folders = export_dataset(dataset, exporter, out)
+    left_out = f" ({len(dataset) - count:,} have no plan)" if count < len(dataset) else ""
+    click.echo(f"Exported {count:,} episodes{left_out} to {out}:")
+    for name in folders:
+        click.echo(f"  {name}")
+    if to == "minari":
+        click.echo("With MINARI_DATASETS_PATH set to that folder, minari.load_dataset takes these names.")

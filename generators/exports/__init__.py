@@ -1,0 +1,1 @@
+"""`gtns export`: datasets in the formats of other projects."""

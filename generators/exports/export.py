@@ -1,0 +1,68 @@
+"""What all exports share: they take the episodes that have a plan, and appear whole or not at all."""
+
+import re
+import tempfile
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Protocol
+
+from tqdm import tqdm
+
+from generators.running.interrupts import uninterrupted
+from gtns_env.base.errors import GtnsError
+from gtns_env.datasets.dataset import Dataset, StoredEpisode
+from gtns_env.datasets.schema import SPLITS
+from gtns_env.scenarios.scenario import Scenario
+
+
+class Exporter(Protocol):
+    def folder(self, slug: str, split: str) -> str:
+        """Where, below the output folder, one scenario's split goes."""
+
+    def write(
+        self, root: Path, scenario: Scenario, slug: str, split: str, episodes: Iterator[StoredEpisode]
+    ) -> None: ...
+
+
+def slugs(names: list[str]) -> dict[str, str]:
+    """For each scenario's name, a distinct one that is safe in a path."""
+    safe: dict[str, str] = {}
+    for name in names:
+        letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        slug = re.sub(r"[^\w-]+", "_", letters)[:80].strip("_-") or "scenario"
+        while slug.lower() in map(str.lower, safe.values()):
+            slug += "_"
+        safe[name] = slug
+    return safe
+
+
+def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int, list[str]]:
+    """How many episodes were written, and the folders that they went to."""
+    planned, slug = dataset.filter(status=["optimal", "equilibrium"]), slugs(dataset.scenario_names)
+    parts = {(name, split): planned.filter(scenario=name, split=split) for name in slug for split in SPLITS}
+    parts = {key: part for key, part in parts.items() if len(part)}
+    if not parts:
+        raise GtnsError(f"No episode of {dataset.path} has a plan, so there is nothing to export.")
+    folders = list(dict.fromkeys(exporter.folder(slug[name], split) for name, split in parts))
+    for folder in folders:
+        if (out / folder).exists():
+            raise GtnsError(f"{out / folder} already exists. Remove it, or give another --out.")
+    out.mkdir(parents=True, exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory(prefix=".partial-", dir=out.absolute()) as staging,
+        tqdm(total=len(planned), unit="episode", mininterval=0.5) as progress,
+    ):
+        for (name, split), part in parts.items():
+            exporter.write(Path(staging), dataset.scenario(name), slug[name], split, _counted(part, progress))
+        with uninterrupted():
+            for folder in folders:
+                (out / folder).parent.mkdir(parents=True, exist_ok=True)
+                Path(staging, folder).rename(out / folder)
+    return len(planned), folders
+
+
+def _counted(part: Dataset, progress: tqdm) -> Iterator[StoredEpisode]:
+    for episode in part:
+        yield episode
+        progress.update()

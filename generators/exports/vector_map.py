@@ -1,0 +1,87 @@
+"""A road as an Argoverse 2 vector map."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.geometry.road import Lane, Road
+
+
+def vector_map(road: Road) -> dict[str, Any]:
+    lanes = [*road.lanes, *(Lane(lane.centre[::-1], lane.width) for lane in road.lanes if lane.two_way)]
+    areas = [
+        {"id": number, "area_boundary": _points(shapely.get_coordinates(part.exterior)[:-1])}
+        for number, part in enumerate(_without_holes(road.free), len(lanes) + 1)
+    ]
+    segments = [_segment(lane, lanes, road) for lane in lanes]
+    return {
+        "drivable_areas": {str(area["id"]): area for area in areas},
+        "lane_segments": {str(segment["id"]): segment for segment in segments},
+        "pedestrian_crossings": {},
+    }
+
+
+def _points(xy: Array) -> list[dict[str, float]]:
+    return [{"x": x, "y": y, "z": 0.0} for x, y in np.round(xy, 3).tolist()]
+
+
+def _without_holes(region: Any) -> Iterator[shapely.Polygon]:
+    """Argoverse's areas have no holes, so cut through each one."""
+    for part in shapely.get_parts(region):
+        if isinstance(part, shapely.Polygon) and part.interiors:
+            left, bottom, right, top = part.bounds
+            cut = shapely.Polygon(part.interiors[0]).representative_point().x
+            for side in (shapely.box(left, bottom, cut, top), shapely.box(cut, bottom, right, top)):
+                yield from _without_holes(part.intersection(side))
+        elif part.area > 0:
+            yield part
+
+
+def _segment(lane: Lane, lanes: Sequence[Lane], road: Road) -> dict[str, Any]:
+    centre = shapely.get_coordinates(shapely.LineString(lane.centre).segmentize(2 * lane.width))
+    along = np.gradient(centre, axis=0)
+    leftward = lane.width / 2 * along[:, ::-1] * [-1, 1] / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
+    others = {number: other for number, other in enumerate(lanes, 1) if other is not lane}
+    segment = {
+        "id": lanes.index(lane) + 1,
+        "lane_type": "VEHICLE",
+        "is_intersection": any(_crosses(lane, other) for other in others.values()),
+        "centerline": _points(centre),
+        "predecessors": [number for number, other in others.items() if _leads_to(other, lane)],
+        "successors": [number for number, other in others.items() if _leads_to(lane, other)],
+    }
+    middle = len(centre) // 2
+    for side, offsets in (("left", leftward), ("right", -leftward)):
+        edge, beyond = centre[middle] + offsets[middle], centre[middle] + 2 * offsets[middle]
+        heading = float(np.arctan2(along[middle, 1], along[middle, 0]))
+        marks = (
+            m
+            for m in road.marks
+            if shapely.LineString(m.points).distance(shapely.Point(edge)) < lane.width / 4
+        )
+        segment |= {
+            f"{side}_lane_boundary": _points(centre + offsets),
+            f"{side}_lane_mark_type": next((f"{mark.style.upper()}_WHITE" for mark in marks), "NONE"),
+            f"{side}_neighbor_id": next(
+                (n for n, o in others.items() if _runs_through(o, beyond, heading)), None
+            ),
+        }
+    return segment
+
+
+def _crosses(lane: Lane, other: Lane) -> bool:
+    return shapely.LineString(lane.centre).crosses(shapely.LineString(other.centre))
+
+
+def _leads_to(lane: Lane, other: Lane) -> bool:
+    onward = (lane.centre[-1] - lane.centre[-2]) @ (other.centre[1] - other.centre[0]) > 0
+    return bool(onward and np.hypot(*(lane.centre[-1] - other.centre[0])) < lane.width / 4)
+
+
+def _runs_through(lane: Lane, point: Array, heading: float) -> bool:
+    """Whether the lane passes over the point, along or against the heading."""
+    distance, own = lane.locate(point[None])
+    return bool(distance[0] < lane.width / 2 and abs(np.cos(own[0] - heading)) > 0.9)

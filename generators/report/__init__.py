@@ -1,0 +1,1 @@
+"""`gtns report`: a dataset on one self-contained HTML page."""

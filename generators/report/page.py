@@ -1,0 +1,137 @@
+"""The report's page. It is built as a tree of elements, so that users' text can only ever be text."""
+
+import base64
+import json
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from xml.etree.ElementTree import Element, tostring
+
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+from generators.dataset.counts import KINDS, count_episodes, in_words, ranked, total
+from generators.report.charts import Outcomes, behaviour_map, episode_picture, trade_offs
+from generators.running.shards import publish
+from gtns_env.datasets.dataset import Dataset, StoredEpisode
+from gtns_env.rendering.files import figure_bytes
+from gtns_env.scenarios.scenario import Scenario
+
+MOST_SAMPLES = 6  # for each scenario
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #22262b; background: white; max-width: 1120px;
+  margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
+h1 { margin-bottom: 0 }
+h2 { margin-top: 2em; border-bottom: 1px solid #d5d8dd }
+img { max-width: 100% }
+figure { margin: 0 }
+figcaption, .note { color: #5b616a; font-size: 14px }
+table { border-collapse: collapse }
+th, td { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0;
+  border-bottom: 1px solid #e8eaed; overflow-wrap: anywhere }
+.counts { display: flex; flex-wrap: wrap; gap: 1em 3em; align-items: flex-start }
+.counts td + td, .counts th + th { text-align: right; font-variant-numeric: tabular-nums }
+.samples { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 460px), 1fr));
+  gap: 1.5em }
+.warning { background: #fff3cd; padding: .5em 1em }
+"""
+
+
+def _tag(tag: str, *content: Element | str, **attributes: str) -> Element:
+    element = Element(tag, {key.rstrip("_").replace("_", "-"): value for key, value in attributes.items()})
+    element.text = "".join(part for part in content if isinstance(part, str))
+    element.extend(part for part in content if isinstance(part, Element))
+    return element
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Element:
+    lines = [_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows]
+    return _tag("table", _tag("tr", *(_tag("th", cell) for cell in header)), *lines)
+
+
+def _picture(figure: Figure, caption: str) -> Element:
+    source = "data:image/png;base64," + base64.b64encode(figure_bytes(figure, "png")).decode()
+    return _tag("figure", _tag("img", src=source, alt=caption), _tag("figcaption", caption))
+
+
+def _count_tables(kinds: dict[str, Counter[str]]) -> Element:
+    episodes = kinds["status"].total()
+    tables = [
+        _table(
+            [kind.capitalize(), "Episodes", "Share"],
+            [(label, f"{count:,}", f"{count / episodes:.1%}") for label, count in ranked(kinds[kind])],
+        )
+        for kind in KINDS
+        if kinds[kind]
+    ]
+    return _tag("div", *tables, class_="counts")
+
+
+def _caption(episode: StoredEpisode) -> str:
+    row = episode.row
+    weights, costs = (", ".join(f"{value:.4g}" for value in row[name]) for name in ("weights", "costs"))
+    return (
+        f"Episode {row['episode_id']}: seed {row['seed']}, weights ({weights}), "
+        f"proximity {row['proximity']:.4g}, costs ({costs}), {row['status']}."
+    )
+
+
+def _section(episodes: Dataset, scenario: Scenario, kinds: dict[str, Counter[str]]) -> Iterator[Element]:
+    yield _tag("h2", scenario.name)
+    yield from (_tag("p", text) for text in (scenario.description, *scenario.notes) if text)
+    if not kinds["status"]:
+        yield _tag("p", "No episodes yet.")
+        return
+    outcomes = Outcomes.of(episodes)
+    yield _count_tables(kinds)
+    yield _tag("h3", "Behaviour map")
+    yield _picture(behaviour_map(outcomes), "What the cars do at each setting, over all seeds.")
+    if not outcomes.planned.any():
+        return
+    yield _tag("h3", "Cost trade-offs")
+    yield _picture(trade_offs(outcomes), "Over the episodes with a plan. On the right, a dot is an episode.")
+    yield _tag("h3", "Sample episodes")
+    yield _tag("p", "The first episode of each of the commonest behaviours.", class_="note")
+    ids, behaviours = outcomes.columns["episode_id"], outcomes.columns["behaviour"]
+    firsts = [ids[behaviours == label][0] for label, _ in ranked(kinds["behaviour"])[:MOST_SAMPLES]]
+    pictures = [_picture(episode_picture(scenario, e), _caption(e)) for e in map(episodes.episode, firsts)]
+    yield _tag("div", *pictures, class_="samples")
+
+
+def _body(dataset: Dataset, title: str) -> Iterator[Element]:
+    counts, manifest = count_episodes(dataset), dataset.manifest
+    yield _tag("h1", title)
+    yield _tag("p", f"{total(counts).total():,} episodes: {in_words(total(counts))}.")
+    if not dataset.is_complete:
+        yield _tag("p", "The run that writes this dataset has not finished.", class_="warning")
+    sweep = [
+        (key, json.dumps(value).strip('"')) for key, value in manifest["sweep"].items() if value is not None
+    ]
+    yield _table(["Sweep", ""], [("scenarios", ", ".join(dataset.scenario_names)), *sweep])
+    for name in tqdm(dataset.scenario_names, unit="scenario", delay=2, leave=False):
+        yield _tag("section", *_section(dataset.filter(scenario=name), dataset.scenario(name), counts[name]))
+    versions = ", ".join(f"{name} {version}" for name, version in manifest["packages"].items())
+    yield _tag("p", f"Made with {versions}.", class_="note")
+
+
+def write_report(dataset: Dataset, path: Path) -> None:
+    title = f"Dataset {dataset.path.resolve().name}"
+    head = _tag(
+        "head",
+        _tag("meta", charset="utf-8"),
+        _tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        _tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        _tag("title", title),
+        _tag("style", _STYLE),
+    )
+    page = _tag("html", head, _tag("body", *_body(dataset, title)), lang="en")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    staged = path.with_name(f".partial-{os.getpid()}.html")
+    try:
+        staged.write_bytes(b"<!doctype html>\n" + tostring(page, encoding="utf-8", method="html"))
+        publish(staged, path)
+    finally:
+        staged.unlink(missing_ok=True)
