@@ -27,15 +27,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package does not pay for numba, CasADi or pyarrow.
 _HOMES = {
-    "env": "envs.parallel",
-    "parallel_env": "envs.parallel",
-    "single_env": "envs.single",
-    "vector_env": "envs.vector",
-    "best_response": "planner.regret",
-    "regret": "planner.regret",
-    "solve": "planner.solve",
     "Dataset": "datasets.dataset",
-    "load_dataset": "datasets.dataset",
     "Game": "game.game",
     "GridLattice": "roadmaps.grid",
     "GtnsError": "base.errors",
@@ -52,6 +44,7 @@ _HOMES = {
     "env": "envs.parallel",
     "evaluate": "evaluation.policies",
     "grid_roadmap": "roadmaps.grid",
+    "load_dataset": "datasets.dataset",
     "load_scenario": "scenarios.loading",
     "parallel_env": "envs.parallel",
     "regret": "planner.regret",
