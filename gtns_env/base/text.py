@@ -10,6 +10,7 @@ from typing import Any
 from gtns_env.base.errors import GtnsError
 
 MAX_BYTES = 20_000_000
+UNREADABLE = "\ufffd"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -19,6 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f]")
+_NOT_ASCII = re.compile("[^\x00-\x7f]+")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+_SAVE_AS_UTF8 = "It has letters in an unknown code page. Save the file as UTF-8."
 
 # What word processors, web pages and PDFs put in place of typed characters.
 _AS_TYPED = str.maketrans(
@@ -29,6 +34,7 @@ _AS_TYPED = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f\u2060", "")
 )
 _TOML_HINTS = (
+    (UNREADABLE, _SAVE_AS_UTF8),
     (r"=\s*-?\d+,\d", "Write decimals with a point, and lists in [brackets]."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"[=\[,]\s*-?\.\d", "Write a 0 before the decimal point."),
@@ -68,13 +74,17 @@ def read_toml(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> dict[
     text = read_text(path, max_bytes)
     try:
         try:
-            return tomllib.loads(text)
+            tables = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(text := text.translate(_AS_TYPED))
+            tables = tomllib.loads(text := _CODE_FENCE.sub("", text.translate(_AS_TYPED)))
+        unreadable = [key for key, value in tables.items() if UNREADABLE in f"{key}{value}"]
     except tomllib.TOMLDecodeError as error:
         raise GtnsError(f"{path}: not valid TOML: {error}. {_toml_fix(text, str(error))}") from None
     except (RecursionError, ValueError):
         raise GtnsError(f"{path}: a value is nested too deeply or far too long. Check the file.") from None
+    if unreadable:
+        raise GtnsError(f"{path}: {unreadable[0]}: {_SAVE_AS_UTF8}")
+    return tables
 
 
 def _decode(data: bytes) -> str:
@@ -84,11 +94,19 @@ def _decode(data: bytes) -> str:
     if wide := _unmarked_utf16(data[:4096].rstrip(b"\0")):
         return data.decode(wide)
     data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Nothing says which code page it is. Keys and numbers are ASCII, and the same in all of them.
-        return data.decode("cp1252", errors="replace")
+    return _NOT_ASCII.sub(_from_code_page, data.decode("utf-8", errors="surrogateescape"))
+
+
+def _from_code_page(run: re.Match[str]) -> str:
+    """Bytes that are not UTF-8: Western accents where they come singly or in pairs, and else `UNREADABLE`.
+
+    Nothing says which code page a file has, but its keys and numbers are ASCII in all of them.
+    """
+    if not _UNDECODED.search(run[0]):
+        return run[0]
+    if len(run[0]) > 2:
+        return UNREADABLE
+    return _UNDECODED.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), run[0])
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -56,7 +56,7 @@ def _ordered(ends: tuple[float, float]) -> tuple[float, float]:
 def _weight_ends(value: object) -> object:
     if not isinstance(value, str):
         return _pair(value)
-    if (ends := _ALPHA_WEIGHTS.get(value.replace(" ", "").lower())) is None:
+    if (ends := _ALPHA_WEIGHTS.get(re.sub("[\u2013\u2212]", "-", "".join(value.lower().split())))) is None:
         raise GtnsError(f'got {value!r}. Give "alpha", "1 - alpha", a number, or [at alpha 0, at alpha 1].')
     return ends
 
