@@ -12,8 +12,8 @@ from gtns_env.scenarios.behaviours.measures import sample_time, seen_from, trips
 if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
 
-TIGHT_HEADWAY = 0.5  # seconds
-AMPLE_HEADWAY = 2.0  # the two-second rule
+TIGHT_HEADWAY = 0.75  # seconds
+AMPLE_HEADWAY = 2.5  # clearly more than the two-second rule asks
 
 
 def name_merge(scenario: "Scenario", game: Game, plan: Plan) -> str:
@@ -21,9 +21,10 @@ def name_merge(scenario: "Scenario", game: Game, plan: Plan) -> str:
     gaps = headways(game, plan)
     if not gaps:
         return "no_merge"
-    if cut_off := [gap for gap in gaps if gap > 0]:
-        return "aggressive_zip_merge" if min(cut_off) < TIGHT_HEADWAY else "zip_merge"
-    return "over_cautious" if -max(gaps) > AMPLE_HEADWAY else "yield_then_merge"
+    tightest = min(map(abs, gaps))
+    if max(gaps) > 0:
+        return "aggressive_zip_merge" if tightest < TIGHT_HEADWAY else "zip_merge"
+    return "over_cautious" if tightest > AMPLE_HEADWAY else "yield_then_merge"
 
 
 def headways(game: Game, plan: Plan) -> list[float]:
@@ -36,7 +37,7 @@ def headways(game: Game, plan: Plan) -> list[float]:
         if in_lane.any() and not in_lane[0]:
             entry = int(in_lane.argmax())
             passing = _passing_time(seen_from(other[0], other)[0], along[entry], sample_time(game))
-            gaps.append(round(passing - entry * sample_time(game), 6))
+            gaps.append(round(passing - entry * sample_time(game), 1))
     return gaps
 
 
