@@ -100,7 +100,10 @@ def _smoothest_reply(
             if step == horizon or (is_goal[vertex] and not parks):
                 continue
             for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
-                to, label = atlas.targets[edge], (cost + atlas.edge_costs[edge], rough + atlas.roughness[edge])
+                to, label = (
+                    atlas.targets[edge],
+                    (cost + atlas.edge_costs[edge], rough + atlas.roughness[edge]),
+                )
                 if _better(*label, ahead[to, 0], ahead[to, 1]) and _is_clear(atlas, table, car, edge, step):
                     ahead[to, 0], ahead[to, 1] = label
         labels = ahead
@@ -174,7 +177,9 @@ def report(name: str, found: Survey) -> None:
     shares.append(1 - found.counts["opposing"] / max(found.counts["samples"], 1))
     times = f"{1e3 * np.mean(found.seconds):8.1f} {1e3 * max(found.seconds):8.0f}"
     print(f"{name:<24}{found.starts:>7}{found.episodes:>9}" + "".join(f"{s:>9.1%}" for s in shares), times)
-    print("    " + ", ".join(f"{label} {count}" for label, count in found.behaviours.most_common()), flush=True)
+    print(
+        "    " + ", ".join(f"{label} {count}" for label, count in found.behaviours.most_common()), flush=True
+    )
 
 
 def main() -> None:

@@ -19,6 +19,7 @@ NAMERS = {
     "crossing": "crossing:name_crossing",
     "merge": "merge:name_merge",
     "oncoming": "oncoming:name_oncoming",
+    "roundabout": "roundabout:name_roundabout",
     "passing": "passing:name_passing",
     "following": "following:name_following",
     "racing": "racing:name_racing",

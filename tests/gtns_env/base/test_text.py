@@ -48,7 +48,9 @@ def test_an_unknown_code_page_is_harmless_in_a_comment_and_refused_in_a_value(sa
 
 
 def test_text_pasted_from_a_document_reads_as_typed(saved):
-    assert read_toml(saved("```toml\nname\u00a0= \u201cNürburgring\u201d\nwidth = \u22120.5\n```\n")) == TABLES
+    assert (
+        read_toml(saved("```toml\nname\u00a0= \u201cNürburgring\u201d\nwidth = \u22120.5\n```\n")) == TABLES
+    )
 
 
 def test_typography_in_a_valid_file_is_kept(saved):

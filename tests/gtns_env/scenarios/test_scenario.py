@@ -115,7 +115,11 @@ def test_users_dynamics_shape_the_roadmap_and_survive_json(corridor):
 def test_copies_are_equal_and_share_their_roadmaps(corridor):
     scenario = load_scenario(corridor)
     corridor.unlink()
-    for other in (pickle.loads(pickle.dumps(scenario)), copy.deepcopy(scenario), load_scenario(scenario.to_dict())):
+    for other in (
+        pickle.loads(pickle.dumps(scenario)),
+        copy.deepcopy(scenario),
+        load_scenario(scenario.to_dict()),
+    ):
         assert other == scenario and hash(other) == hash(scenario)
         assert other.game(seed=3) == scenario.game(seed=3)
 

@@ -31,7 +31,9 @@ def test_starts_too_far_from_the_goal_for_the_horizon_are_left_out(corridor):
 
 
 def test_rows_keep_their_goal_sets_and_the_nominal_row_is_found():
-    starts = shuffled_starts([[0, 1], [2, 3], [0, 1], [0, 1]], [[0, 0], [1, 1], [0, 0], [1, 0]], [[5], [7, 6]], 1)
+    starts = shuffled_starts(
+        [[0, 1], [2, 3], [0, 1], [0, 1]], [[0, 0], [1, 1], [0, 0], [1, 0]], [[5], [7, 6]], 1
+    )
     rows = np.hstack([starts.vertices, starts.goal_sets]).tolist()
     assert sorted(rows) == [[0, 1, 0, 0], [0, 1, 1, 0], [2, 3, 1, 1]]
     assert rows[starts.row(None)] == [2, 3, 1, 1]

@@ -1,0 +1,39 @@
+"""Who gives way at the entries of an anticlockwise roundabout."""
+
+from itertools import permutations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.scenarios.behaviours.measures import sample_time, trips
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+_CONTESTED = 3.0  # seconds between two cars at one entry
+_ON_THE_RING = 0.5  # of a car's sharpest steering to the left
+
+
+def name_roundabout(scenario: "Scenario", game: Game, plan: Plan) -> str:
+    """`entering_cars_yield`, `circling_cars_yield`, `mixed_priority` or `no_contest`."""
+    leads = _entry_leads(game, plan)
+    entered_first = {lead > 0 for lead in leads}
+    if len(entered_first) != 1:
+        return "mixed_priority" if leads else "no_contest"
+    return "circling_cars_yield" if entered_first.pop() else "entering_cars_yield"
+
+
+def _entry_leads(game: Game, plan: Plan) -> list[float]:
+    """For each contested entry, the seconds by which the entering car is ahead of one on the ring."""
+    driven, leads = trips(game, plan), []
+    entries = [int((trip[:, 4] > _ON_THE_RING * trip[:, 4].max()).argmax()) for trip in driven]
+    for entering, circling in permutations(range(len(driven)), 2):
+        apart = np.hypot(*(driven[circling][:, :2] - driven[entering][entries[entering], :2]).T)
+        passes = int(apart.argmin())
+        lead = (passes - entries[entering]) * sample_time(game)
+        same_place = apart[passes] < game.robots[entering].roadmap.body[1]
+        if same_place and passes > entries[circling] + 1 and abs(lead) < _CONTESTED:
+            leads.append(lead)
+    return leads
