@@ -91,4 +91,4 @@ def episode_picture(scenario: Scenario, episode: StoredEpisode) -> Figure:
         for rows in episode.trajectories
     ]
     game = scenario.game(weights=episode.row["weights"], seed=episode.row["seed"])
-    return trips_figure(Scene.of(scenario, game), trips, episode.row["behaviour"], width=720)
+    return trips_figure(Scene.of(scenario, game), trips, episode.row["behaviour"])

@@ -27,15 +27,13 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #22262b; background: white; 
 h1 { margin-bottom: 0 }
 h2 { margin-top: 2em; border-bottom: 1px solid #d5d8dd }
 img { max-width: 100% }
-figure { margin: 0 }
+figure { margin: 0 0 1.5em }
 figcaption, .note { color: #5b616a; font-size: 14px }
 table { border-collapse: collapse }
 th, td { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0;
   border-bottom: 1px solid #e8eaed; overflow-wrap: anywhere }
 .counts { display: flex; flex-wrap: wrap; gap: 1em 3em; align-items: flex-start }
 .counts td + td, .counts th + th { text-align: right; font-variant-numeric: tabular-nums }
-.samples { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 460px), 1fr));
-  gap: 1.5em }
 .warning { background: #fff3cd; padding: .5em 1em }
 """
 
@@ -97,8 +95,8 @@ def _section(episodes: Dataset, scenario: Scenario, kinds: dict[str, Counter[str
     yield _tag("p", "The first episode of each of the commonest behaviours.", class_="note")
     ids, behaviours = outcomes.columns["episode_id"], outcomes.columns["behaviour"]
     firsts = [ids[behaviours == label][0] for label, _ in ranked(kinds["behaviour"])[:MOST_SAMPLES]]
-    pictures = [_picture(episode_picture(scenario, e), _caption(e)) for e in map(episodes.episode, firsts)]
-    yield _tag("div", *pictures, class_="samples")
+    for episode in map(episodes.episode, firsts):
+        yield _picture(episode_picture(scenario, episode), _caption(episode))
 
 
 def _body(dataset: Dataset, title: str) -> Iterator[Element]:
