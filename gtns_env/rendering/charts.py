@@ -1,8 +1,9 @@
 """Charts of a sweep: behaviours over alpha and proximity, and collisions between beliefs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
@@ -21,6 +22,7 @@ _COLOURS = (
 )
 _MOST_LEVELS = 41  # along one axis; more distinct values are random draws
 _MOST_POINTS = 5_000
+_MOST_NUMBERED = 22  # rows of a heat map whose cells have room for a number
 
 
 def draw_behaviour_map(
@@ -62,6 +64,33 @@ def draw_behaviour_map(
     legend = axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
     for text in legend.get_texts():
         text.set(**style.plain(9))
+    return save_figure(figure, path)
+
+
+def draw_collision_matrix(
+    labels: Sequence[str], rates: Mapping[str, ArrayLike], path: PathLike | None = None, *, title: str = ""
+) -> Figure:
+    """For each named car, a heat map of the collision rate when it follows the row and the others the column."""
+    count, columns = len(labels), min(len(rates), 3)
+    side, margin = float(np.clip(46 * count, 200, 620)), 40 + 6 * max(map(len, labels))
+    rows = -(-len(rates) // columns)
+    size = max(margin + columns * (side + 20) + 100, 560), 40 + rows * (side + 30) + 0.75 * margin
+    figure = style.new_figure(*size, layout="constrained")
+    shades = colormaps["Reds"].with_extremes(bad=style.ASPHALT)
+    for k, (car, values) in enumerate(rates.items()):
+        axes, table = style.chart_axes(figure, (rows, columns, k + 1)), 100 * np.asarray(values, np.float64)
+        image = axes.imshow(table, cmap=shades, vmin=0, vmax=100, origin="upper", interpolation="nearest")
+        small = style.plain(min(8.5, 0.55 * side / count))
+        axes.set_xticks(range(count), labels, rotation=45, ha="right", rotation_mode="anchor", **small)
+        axes.set_yticks(range(count), labels if k % columns == 0 else [""] * count, **small)
+        axes.set_title(f"{car}: row; the others: column", **style.plain(9))
+        for row, column in np.argwhere(np.isfinite(table)).tolist() if count <= _MOST_NUMBERED else ():
+            ink = style.plain(8.5, style.PAPER if table[row, column] > 55 else style.INK)
+            axes.text(column, row, f"{table[row, column]:.0f}", ha="center", va="center", **ink)
+    bar = figure.colorbar(image, ax=figure.axes, shrink=0.7, aspect=24)
+    bar.set_label("seeds with a collision, %", **style.plain(9))
+    bar.ax.tick_params(labelcolor=style.INK, labelsize=9)
+    figure.suptitle(title, **style.plain(11))
     return save_figure(figure, path)
 
 

@@ -57,9 +57,9 @@ def write(figure: Figure, left: float, top: float, text: str, **properties: Any)
     return figure.text(x, y, text, **plain(va="center", **properties))
 
 
-def chart_axes(figure: Figure, box: Any = None) -> Axes:
-    """Axes for a chart, with a light frame."""
-    axes = figure.add_subplot() if box is None else figure.add_axes(box)
+def chart_axes(figure: Figure, box: Any = ()) -> Axes:
+    """Axes for a chart, with a light frame. `box` is in figure coordinates, or (rows, columns, index)."""
+    axes = figure.add_subplot(*box) if len(box) < 4 else figure.add_axes(box)
     axes.set_facecolor(PAPER)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(KERB)
