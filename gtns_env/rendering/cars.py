@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -12,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from gtns_env.base.arrays import Array
 from gtns_env.rendering import style
-from gtns_env.rendering.roads import pixels_per_metre
+from gtns_env.rendering.roads import add_lines, add_region, pixels_per_metre
 
 READABLE_PIXELS = 14  # a shorter car is hard to make out
 
@@ -58,11 +59,10 @@ def draw_rings(axes: Axes, bodies: Sequence[Array], cars: Sequence[tuple[int, Ar
 def draw_expected(axes: Axes, body: Array, car: int, route: Array) -> list[Artist]:
     """A hollow car at the first of the poses `route` (N, 3), and a dashed line along the rest."""
     colour = style.car_colour(car)
-    hollow = PolyCollection(
-        [outline(body, route[0])], facecolors=style.PAPER, edgecolors=colour, lw=1.3, zorder=3, snap=False
-    )
-    ahead = Line2D(route[:, 0], route[:, 1], color=colour, lw=1.1, ls=(0, (3, 2)), zorder=2.5, snap=False)
-    return [axes.add_artist(ahead), axes.add_collection(hollow, autolim=False)]
+    return [
+        add_lines(axes, [route], colour, 1.1, ls=(0, (3, 2))),
+        add_region(axes, shapely.Polygon(outline(body, route[0])), fill=False, edgecolor=colour, lw=1.6),
+    ]
 
 
 def draw_trail(axes: Axes, car: int, points: Array, opacity: tuple[float, float] = (0.0, 0.8)) -> Artist:
@@ -74,11 +74,15 @@ def draw_trail(axes: Axes, car: int, points: Array, opacity: tuple[float, float]
     return axes.add_collection(trail, autolim=False)
 
 
-def draw_crash(axes: Axes, body: Array, pose: Array) -> Artist:
-    """A burst behind a crashed car."""
+def draw_crash(axes: Axes, body: Array, pose: Array) -> list[Artist]:
+    """A burst behind a crashed car, and its clearance: the bodies themselves need not have touched."""
     pixels = max(2.8 * (body[1] or body[3]) * pixels_per_metre(axes), 1.5 * READABLE_PIXELS)
-    size = pixels * style.POINTS_PER_PIXEL
-    return _marker(axes, centre(body, pose), (10, 1, 0), size, mfc=to_rgba(style.CRASH, 0.8), mec="none")
+    size, red = pixels * style.POINTS_PER_PIXEL, to_rgba(style.CRASH, 0.25)
+    zone = shapely.Polygon(outline(body, pose)).buffer(body[3] if body[1] else 0.0)
+    return [
+        add_region(axes, zone, facecolor=red, edgecolor=style.CRASH, lw=0.8, zorder=3.4),
+        _marker(axes, centre(body, pose), (10, 1, 0), size, mfc=to_rgba(style.CRASH, 0.7), mec="none"),
+    ]
 
 
 def _marker(axes: Axes, point: Array, shape: Any, size: float, **colours: Any) -> Artist:

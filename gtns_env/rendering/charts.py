@@ -70,7 +70,7 @@ def draw_behaviour_map(
 def draw_collision_matrix(
     labels: Sequence[str], rates: Mapping[str, ArrayLike], path: PathLike | None = None, *, title: str = ""
 ) -> Figure:
-    """For each named car, a heat map of the collision rate when it follows the row and the others the column."""
+    """For each named car, the collision rate when it follows the row and the others the column."""
     count, columns = len(labels), min(len(rates), 3)
     side, margin = float(np.clip(46 * count, 200, 620)), 40 + 6 * max(map(len, labels))
     rows = -(-len(rates) // columns)

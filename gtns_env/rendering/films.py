@@ -1,7 +1,8 @@
 """Trips as animations."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from gtns_env.rendering.scene import Scene
 from gtns_env.rendering.trips import Trip
 
 TRAIL_SECONDS = 2.0
+LEAD_SECONDS = 8.0  # shown before a crash
 HOLD_SECONDS = 1.5  # the clock stops on a crash
 
 
 class Expectation(NamedTuple):
     since: float  # seconds
-    trips: Mapping[int, Trip]  # by car
+    trips: Mapping[int, Trip]  # by car; empty if it found no plan
 
 
 def trips_film(scene: Scene, trips: Sequence[Trip], title: str = "") -> Film:
@@ -32,46 +34,45 @@ def expectations_film(
     title: str,
 ) -> Film:
     """What happened, and beside it a panel for each of some cars with what it expected at that time."""
-    view = scene.view_of(np.vstack([trip.states[:, :2] for trip in trips]))
+    end = max(trip.end for trip in trips)
+    start = max(math.floor(end - LEAD_SECONDS), 0) if any(trip.crashed for trip in trips) else 0
+    view = scene.view_of(np.vstack([trip.positions(start, end, 200) for trip in trips]), share=math.inf)
     wide = view.width > 2.2 * view.height
     columns = 1 if wide else min(len(expectations) + 1, 3)
-    limit = (960, 320) if wide else (960 // max(columns, 2), 480)
-    titles = [title, *(f"car_{car} expected (hollow)" for car in expectations)]
+    limit = (960, 320) if wide else (1152 // max(columns, 2), 448)
+    titles = [title, *(f"what car_{car} expected, in outline" for car in expectations)]
     panels = [FrameRenderer(scene, view, text, limit) for text in titles]
-    end = max(trip.end for trip in trips)
 
     def frame(time: float) -> Array:
-        now = min(time, end)
+        now = min(start + time, end)
         beliefs = [{}, *(_expected(scene, held, car, now) for car, held in expectations.items())]
-        tiles = [_moment(p, scene, trips, now, routes) for p, routes in zip(panels, beliefs, strict=True)]
+        tiles = [_moment(p, scene, trips, now, **more) for p, more in zip(panels, beliefs, strict=True)]
         tiles += [np.full_like(tiles[0], 255)] * (-len(tiles) % columns)
+        if columns > 1:
+            tiles = [np.pad(tile[:, 2:-2], ((0, 0), (2, 2), (0, 0)), constant_values=255) for tile in tiles]
         return np.vstack([np.hstack(tiles[k : k + columns]) for k in range(0, len(tiles), columns)])
 
-    return Film(frame, end + HOLD_SECONDS)
+    return Film(frame, end - start + HOLD_SECONDS)
 
 
-def _expected(scene: Scene, held: Sequence[Expectation], own: int, time: float) -> dict[int, Array]:
-    """Where a car thinks that the others are and will be, by the latest expectation that it has formed."""
-    trips = next((e.trips for e in reversed(held) if e.since <= time), {})
-    return {
+def _expected(scene: Scene, held: Sequence[Expectation], own: int, time: float) -> dict[str, Any]:
+    """Where the others are and will be by a car's latest plan, and a note if it has had to give that up."""
+    past = [expectation for expectation in reversed(held) if expectation.since <= time]
+    routes = {
         car: trip.poses(np.linspace(time, time + TRAIL_SECONDS, 21))
-        for car, trip in trips.items()
+        for car, trip in next((e.trips for e in past if e.trips), {}).items()
         if car != own and (scene.parks or time <= trip.end)
     }
+    lost = past and not past[0].trips
+    return {"expected": routes, "note": f"no equilibrium since {past[0].since:g} s" if lost else ""}
 
 
-def _moment(
-    renderer: FrameRenderer,
-    scene: Scene,
-    trips: Sequence[Trip],
-    time: float,
-    expected: Mapping[int, Array] | None = None,
-) -> Array:
+def _moment(renderer: FrameRenderer, scene: Scene, trips: Sequence[Trip], time: float, **more: Any) -> Array:
     return renderer.draw(
         [trip.poses(time) for trip in trips],
         time=time,
         present=[scene.parks or time <= trip.end + 1e-9 for trip in trips],
         crashed=[trip.crashed and time >= trip.end - 1e-9 for trip in trips],
         trails=[trip.positions(time - TRAIL_SECONDS, time, 21) for trip in trips],
-        expected=expected,
+        **more,
     )

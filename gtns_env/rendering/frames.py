@@ -46,7 +46,7 @@ class FrameRenderer:
         self._scale = roads.ScaleBar(self._figure, width - 10, _HEADER / 2)
         self._scale.fit(roads.pixels_per_metre(self._axes))
         self._clock = style.write(self._figure, 52, _HEADER / 2, "", ha="right")
-        style.write(self._figure, 68, _HEADER / 2, title)
+        style.write(self._figure, 66, _HEADER / 2, title, size=style.fitting_size(title, width - 170))
         self._inset = self._add_inset() if self.follows else None
         self._backdrop: tuple[list[bytes], Any] | None = None
         self._goals: list[Artist] = []
@@ -61,28 +61,34 @@ class FrameRenderer:
         trails: Sequence[Array] | None = None,
         goals: Sequence[Array] | None = None,
         expected: Mapping[int, Array] | None = None,
+        note: str = "",
     ) -> Array:
         """(height, width, 3) uint8, from each car's pose (x, y, heading, ...): its last one, if it has left.
 
         `present` and `crashed` are masks; a crashed car is always shown. Per car, `trails` are recent
         positions, oldest first, and `goals` replace the scene's. `expected` maps cars to the poses
-        (N, 3) that somebody expects of them from now on.
+        (N, 3) that somebody expects of them from now on. `note` is written in a corner of the map.
         """
         bodies, states = self._scene.bodies, np.asarray(poses, dtype=np.float64)
         wrecked = np.zeros(len(states), bool) if crashed is None else np.asarray(crashed, bool)
         visible = wrecked | (True if present is None else np.asarray(present, bool))
-        shown = [(int(car), states[car], 1.0) for car in np.flatnonzero(visible)]
+        routes = expected or {}
+        shown = [(c, states[c], 0.4 if c in routes else 1.0) for c in np.flatnonzero(visible).tolist()]
         self._lay_backdrop(self._scene.goals if goals is None else goals)
         if self.follows:
             self._follow(states)
         axes = self._axes
-        moving = [
-            cars.draw_trail(axes, car, np.asarray(t)) for car, t in enumerate(trails or ()) if len(t) > 1
-        ]
-        for car, route in (expected or {}).items():
-            moving += cars.draw_expected(axes, bodies[car], car, route)
-        moving += [cars.draw_crash(axes, bodies[car], states[car]) for car, _, _ in shown if wrecked[car]]
-        self._stamp(moving + cars.draw_cars(axes, bodies, shown) + cars.draw_rings(axes, bodies, shown))
+        self._stamp(
+            [cars.draw_trail(axes, c, np.asarray(t)) for c, t in enumerate(trails or ()) if len(t) > 1]
+        )
+        for car in np.flatnonzero(wrecked).tolist():
+            self._stamp(cars.draw_crash(axes, bodies[car], states[car]))
+        self._stamp(cars.draw_cars(axes, bodies, shown) + cars.draw_rings(axes, bodies, shown))
+        for car, route in routes.items():
+            self._stamp(cars.draw_expected(axes, bodies[car], car, route))
+        if note:
+            look = {"ha": "right", "bbox": {"facecolor": style.PAPER, "edgecolor": "none", "pad": 2}}
+            self._stamp([style.write(self._figure, self.size[0] - 8, _HEADER + 11, note, size=9, **look)])
         if self._inset is not None:
             self._draw_inset(shown)
         self._clock.set_text("" if time is None else f"{time:.1f} s")

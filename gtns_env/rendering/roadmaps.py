@@ -75,7 +75,7 @@ def _draw_fans(axes: Axes, roadmap: Roadmap, inside: Array) -> ScalarMappable:
         Normalize(speeds.min(), max(speeds.max(), speeds.min() + 1)), colormaps["plasma"]
     )
     candidates = np.flatnonzero(inside & (np.diff(roadmap.first_edge) > 0))
-    for vertex in np.random.default_rng(0).permutation(candidates)[:_FANS]:
+    for vertex in np.random.default_rng(0).permutation(candidates)[: min(_FANS, 1 + len(candidates) // 8)]:
         colour = colours.to_rgba(speeds[vertex])
         fan = roadmap.trajectories[roadmap.first_edge[vertex] : roadmap.first_edge[vertex + 1]]
         roads.add_lines(axes, fan, colour, 1.4, zorder=4)

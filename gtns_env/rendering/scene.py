@@ -74,11 +74,11 @@ class Scene:
         road = View(*self.road.bounds)
         return View.around(road.corners, max(0.5 * self.car_length, 0.015 * max(road.width, road.height)))
 
-    def view_of(self, points: Array) -> View:
-        """The whole road, unless the points cover only a small part of it."""
+    def view_of(self, points: Array, share: float = 0.6) -> View:
+        """The whole road, unless the points and a margin cover less than this share of it."""
         whole, action = self.whole_view(), View.around(points)
         near = View.around(points, 3 * self.car_length + 0.04 * max(action.width, action.height))
-        if near.width * near.height > 0.6 * whole.width * whole.height:
+        if near.width * near.height > share * whole.width * whole.height:
             return View.around(np.vstack([whole.corners, action.corners]))
         inside = np.clip(near.corners, *whole.corners)
         return View.around(np.vstack([inside, action.corners]))

@@ -28,6 +28,8 @@ def trips_figure(scene: Scene, trips: Sequence[Trip], title: str = "", *, width:
     height = max(view.height * scale, 60)
     moving = max(trip.end for trip in trips) > 0
     close_ups = 0.2 * width + HEADER if moving and scene.car_length * scale < cars.READABLE_PIXELS else 0
+    if not close_ups:
+        width = round(max(view.width * scale, 0.7 * width))
     chart = _CHART if moving and all(trip.states.shape[1] > 3 for trip in trips) else 0
     figure = style.new_figure(width, HEADER + height + close_ups + chart)
     draw_trips(add_map(figure, (0, 0, width, height), scene, view, title), scene, trips)
@@ -61,7 +63,7 @@ def add_map(figure: Figure, box: Sequence[float], scene: Scene, view: View, titl
     roads.draw_road(axes, scene.road, scene.car_length)
     roads.draw_goals(axes, scene, scene.goals)
     roads.ScaleBar(figure, left + width - 10, top + HEADER / 2).fit(roads.pixels_per_metre(axes))
-    size = min(10.5, 1.25 * (width - 110) / max(len(title), 1))
+    size = style.fitting_size(title, width - 110)
     style.write(figure, left + 8, top + HEADER / 2, title, size=size)
     return axes
 

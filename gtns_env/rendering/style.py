@@ -51,6 +51,11 @@ def plain(size: float = 10, colour: str = INK, **more: Any) -> dict[str, Any]:
     return {"fontsize": size, "color": colour, "parse_math": False, "usetex": False} | more
 
 
+def fitting_size(text: str, pixels: float) -> float:
+    """The size of a title, or less if it would be wider than so many pixels."""
+    return float(min(10.5, max(1.3 * pixels / max(len(text), 1), 5)))
+
+
 def write(figure: Figure, left: float, top: float, text: str, **properties: Any) -> Text:
     """Text whose middle lies `top` pixels below the top of the figure."""
     x, y, _, _ = pixel_box(figure, left, top, 0, 0)
