@@ -17,6 +17,7 @@ COMMANDS = [
     "verify",
     "report",
     "export",
+    "mismatch",
     "scenarios",
 ]
 

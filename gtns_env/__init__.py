@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gtns_env.envs.parallel import env, parallel_env
     from gtns_env.envs.single import single_env
     from gtns_env.envs.vector import vector_env
+    from gtns_env.evaluation.mismatch.evaluate import evaluate_mismatch
     from gtns_env.evaluation.policies import evaluate
     from gtns_env.game.game import Game, Robot
     from gtns_env.game.plan import Plan
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from gtns_env.geometry.track import Track
     from gtns_env.planner.regret import best_response, regret
     from gtns_env.planner.solve import solve
+    from gtns_env.rendering.charts import draw_behaviour_map
+    from gtns_env.rendering.plans import draw_plan
+    from gtns_env.rendering.roadmaps import draw_roadmap
     from gtns_env.roadmaps.grid import GridLattice, grid_roadmap
     from gtns_env.roadmaps.roadmap import Roadmap
     from gtns_env.roadmaps.track import TrackLattice, track_roadmap
@@ -41,8 +45,12 @@ _HOMES = {
     "TrackLattice": "roadmaps.track",
     "Vehicle": "vehicles.vehicle",
     "best_response": "planner.regret",
+    "draw_behaviour_map": "rendering.charts",
+    "draw_plan": "rendering.plans",
+    "draw_roadmap": "rendering.roadmaps",
     "env": "envs.parallel",
     "evaluate": "evaluation.policies",
+    "evaluate_mismatch": "evaluation.mismatch.evaluate",
     "grid_roadmap": "roadmaps.grid",
     "load_dataset": "datasets.dataset",
     "load_scenario": "scenarios.loading",
@@ -69,8 +77,12 @@ __all__ = [
     "TrackLattice",
     "Vehicle",
     "best_response",
+    "draw_behaviour_map",
+    "draw_plan",
+    "draw_roadmap",
     "env",
     "evaluate",
+    "evaluate_mismatch",
     "grid_roadmap",
     "load_dataset",
     "load_scenario",

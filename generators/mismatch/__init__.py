@@ -1,0 +1,1 @@
+"""Mismatch runs on the task runner, and the files that they leave."""

@@ -1,0 +1,60 @@
+"""Runs an experiment's seeds on the workers, with or without a folder."""
+
+import json
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from generators.dataset.episodes import check_sampling
+from generators.mismatch.job import MismatchJob, runs_in
+from generators.mismatch.policies import NamedPolicy
+from generators.mismatch.schema import FORMAT, SCHEMAS
+from generators.running.folder import RunFolder, open_run
+from generators.running.provenance import new_manifest
+from generators.running.runner import run_tasks
+from gtns_env.evaluation.mismatch.experiment import Experiment
+from gtns_env.evaluation.mismatch.runs import Run
+from gtns_env.evaluation.mismatch.summary import summarise
+
+
+def evaluate(experiment: Experiment, seeds: int, **backend: Any) -> dict[str, Any]:
+    """The summary. `backend` is `workers` or `scheduler`."""
+    job = MismatchJob(experiment, with_trajectories=False)
+    with closing(run_tasks(job, [range(seeds)], **backend)) as batches:
+        return summarise(experiment, (run for done in batches for run in runs_in(done.result)))
+
+
+def evaluate_into(out: Path, experiment: Experiment, seeds: int, **backend: Any) -> dict[str, Any]:
+    """Fill a folder, or carry on filling it, then add the summary and the pictures."""
+    check_sampling(experiment.scenario)
+    manifest = new_manifest(FORMAT, _sweep(experiment, seeds), [experiment.scenario], seeds)
+    with open_run(out, manifest, SCHEMAS) as folder:
+        folder.fill(MismatchJob(experiment, with_trajectories=True), **backend)
+        summary = summarise(experiment, _stored_runs(folder))
+        folder.write_text("summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
+        from gtns_env.evaluation.mismatch.pictures import draw_matrix, draw_run  # matplotlib is slow to load
+
+        draw_matrix(summary, out / "matrix.png")
+        if summary["crashes"]:
+            draw_run(experiment.scenario, next(r for r in _stored_runs(folder) if r.crash), out / "crash.gif")
+    return summary
+
+
+def _sweep(experiment: Experiment, seeds: int) -> dict[str, Any]:
+    """All that shapes the rows."""
+    names = {car: p.identity() if isinstance(p, NamedPolicy) else p for car, p in experiment.policies.items()}
+    return experiment.to_dict() | {
+        "seeds": seeds,
+        "policies": {f"car_{car}": name for car, name in names.items()},
+        "matrix": [belief.to_dict() for belief in experiment.matrix],
+    }
+
+
+def _stored_runs(folder: RunFolder) -> Iterator[Run]:
+    for shard in folder.manifest.shards:
+        yield from runs_in(
+            {name: pq.read_table(folder.path / name / shard.name) for name in ("runs", "timings")}
+        )

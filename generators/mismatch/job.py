@@ -1,0 +1,59 @@
+"""The job of `gtns mismatch`: a task is a seed."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from generators.dataset.trajectories import SAMPLE_SECONDS, Trip, path_samples, trajectory_table
+from generators.mismatch.schema import RUNS, TIMINGS
+from generators.running.job import Job
+from generators.running.shards import Tables
+from gtns_env.envs.episode import Episode
+from gtns_env.evaluation.mismatch.clearance import least_clearance
+from gtns_env.evaluation.mismatch.experiment import Experiment
+from gtns_env.evaluation.mismatch.plans import Solver, load_planner
+from gtns_env.evaluation.mismatch.runs import Run, run_seed
+from gtns_env.scenarios.scenario import Scenario
+
+
+class MismatchJob(Job[Tables]):
+    unit = "run"
+
+    def __init__(self, experiment: Experiment, with_trajectories: bool) -> None:
+        self._experiment, self._with_trajectories = experiment, with_trajectories
+        self._solver = Solver(experiment.budget)
+
+    def prepare(self) -> None:
+        load_planner()
+        episode = Episode(self._experiment.scenario)
+        episode.safe_action(0)
+        least_clearance(episode.game, episode.paths)
+
+    def run(self, tasks: range) -> Tables:
+        runs = [run_seed(self._experiment, seed, self._solver) for seed in tasks]
+        rows = [vars(run) | {"episode_id": run.seed} for run in runs]
+        tables = {"runs": pa.Table.from_pylist(rows, RUNS), "timings": pa.Table.from_pylist(rows, TIMINGS)}
+        if self._with_trajectories:
+            tables["trajectories"] = _trajectories(self._experiment.scenario, runs)
+        return tables
+
+
+def runs_in(tables: Tables) -> Iterator[Run]:
+    for batch in (
+        tables["runs"].append_column("solve_seconds", tables["timings"]["solve_seconds"]).to_batches(256)
+    ):
+        for row in batch.drop_columns("episode_id").to_pylist():
+            yield Run(**row)
+
+
+def _trajectories(scenario: Scenario, runs: Sequence[Run]) -> pa.Table:
+    """A run with a crash ends on the first sample at or after the contact."""
+    trips = []
+    for run in runs:
+        count = math.ceil(run.crash["time"] / SAMPLE_SECONDS - 1e-9) + 1 if run.crash else None
+        for car, path in enumerate(run.paths):
+            samples = path_samples(scenario.roadmaps[car], path)[:count]
+            trips.append(Trip(run.seed, car, np.vstack([samples[:-1], [*samples[-1, :5], 0.0, 0.0]])))
+    return trajectory_table(trips)

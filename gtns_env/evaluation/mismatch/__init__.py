@@ -1,0 +1,1 @@
+"""What happens when the cars believe in different equilibria."""

@@ -1,0 +1,38 @@
+"""How near the cars came to colliding."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import kernel
+from gtns_env.game.game import Game
+from gtns_env.geometry.collision import separation, shape_of
+from gtns_env.rendering.trips import path_trip
+
+SAMPLE_SECONDS = 0.01
+
+
+def least_clearance(game: Game, paths: Sequence[Sequence[int]]) -> float:
+    """The least gap in metres between two bodies, each grown by its clearance; infinite for a lone car."""
+    trips = [path_trip(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
+    end = max(trip.end for trip in trips)
+    times = np.linspace(0.0, end, round(end / SAMPLE_SECONDS) + 1)
+    present = np.array([(times <= trip.end + 1e-9) | (game.on_arrival == "park") for trip in trips])
+    bodies = np.array([robot.roadmap.body for robot in game.robots])
+    return max(_least_gap(np.array([trip.poses(times) for trip in trips]), present, bodies), 0.0)
+
+
+@kernel
+def _least_gap(poses: Array, present: Array, bodies: Array) -> float:
+    least = math.inf
+    for i in range(len(poses)):
+        for j in range(i):
+            for k in range(poses.shape[1]):
+                if present[i, k] and present[j, k]:
+                    pose_i = poses[i, k, 0], poses[i, k, 1], poses[i, k, 2]
+                    pose_j = poses[j, k, 0], poses[j, k, 1], poses[j, k, 2]
+                    x, y = separation(pose_i, shape_of(bodies[i]), pose_j, shape_of(bodies[j]))
+                    least = min(least, math.hypot(x, y) - bodies[i, 3] - bodies[j, 3])
+    return least

@@ -1,0 +1,55 @@
+"""How a car that believes in an equilibrium picks its next action."""
+
+from collections.abc import Mapping, Sequence
+
+from gtns_env.envs.episode import Episode
+from gtns_env.evaluation.mismatch.experiment import Belief
+from gtns_env.evaluation.mismatch.plans import Solution, Solver
+
+
+class Driver:
+    """Drives its own part of an equilibrium, which it solves once or, if it `replans`, at every step.
+
+    When a solve gives no equilibrium it falls back: on its last plan if every car has kept to that, and
+    otherwise on the expert's safe action.
+
+    Cars that share a belief therefore never collide, once the start has an equilibrium. They observe
+    the same state and the planner is deterministic, so they hold one plan, whose first edges are
+    collision-free. If a later solve runs out of budget they all keep that plan, whose rest is an
+    equilibrium of the game that is left, since the horizon shrinks by the step taken.
+    """
+
+    def __init__(self, car: int, belief: Belief, solver: Solver, replans: bool) -> None:
+        self._car, self._belief, self._solver, self._replans = car, belief, solver, replans
+        self.plans: list[tuple[int, Mapping[int, Sequence[int]]]] = []  # each new one, with its first step
+        self.solutions: list[Solution] = []
+        self.kept_plans = self.safe_actions = 0  # steps on each fallback
+
+    def act(self, episode: Episode) -> int:
+        if self._replans or episode.step_count == 0:
+            self._plan(episode)
+        if path := self._rest(episode.step_count).get(self._car):
+            return episode.action_along(self._car, path)
+        self.safe_actions += 1
+        return episode.safe_action(self._car)
+
+    def _plan(self, episode: Episode) -> None:
+        step, solution = episode.step_count, self._solver.solve(episode, self._belief)
+        self.solutions.append(solution)
+        rest = self._rest(step)
+        foreseen = {car: rest[car] for car in self._due(episode)}
+        seen = {car: path[-1] for car, path in enumerate(episode.paths) if car in episode.driving}
+        if not solution.paths and {car: path[0] for car, path in foreseen.items()} == seen:
+            self.kept_plans += 1
+        elif solution.paths != foreseen or not self.plans:
+            self.plans.append((step, solution.paths))
+
+    def _rest(self, step: int) -> dict[int, Sequence[int]]:
+        """What is left of each car's path in the latest plan."""
+        since, paths = self.plans[-1] if self.plans else (0, {})
+        return {car: path[step - since :] for car, path in paths.items()}
+
+    def _due(self, episode: Episode) -> list[int]:
+        """The cars that the latest plan has still driving. One that parks does so on its last vertex."""
+        least = 1 if episode.game.on_arrival == "park" else 2
+        return [car for car, path in self._rest(episode.step_count).items() if len(path) >= least]

@@ -1,0 +1,114 @@
+"""`evaluate_mismatch`, and its report."""
+
+import copy
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from gtns_env.base.errors import GtnsError, check_integer
+from gtns_env.envs.options import check_seeds
+from gtns_env.evaluation.mismatch.experiment import Mode, design_experiment
+from gtns_env.evaluation.mismatch.plans import Solver
+from gtns_env.evaluation.mismatch.runs import Run, run_seed
+from gtns_env.evaluation.mismatch.summary import summarise
+from gtns_env.evaluation.mismatch.text import describe
+from gtns_env.evaluation.policies import Policy
+from gtns_env.scenarios.loading import load_scenario
+from gtns_env.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAX_SEEDS = 1_000_000  # every run is kept in memory; the command has no such limit
+
+
+class MismatchReport:
+    """What `evaluate_mismatch` found. It prints as the table of `gtns mismatch`."""
+
+    def __init__(self, scenario: Scenario, runs: Sequence[Run], summary: dict[str, Any], swept: bool) -> None:
+        self.runs = tuple(runs)
+        self._scenario, self._summary, self._swept = scenario, summary, swept
+
+    @property
+    def collision_rate(self) -> float | None:
+        """Among the runs that were driven; None if there is none."""
+        return self._summary["collision_rate"]
+
+    @property
+    def collision_interval(self) -> tuple[float, float] | None:
+        """The rate's 95% interval."""
+        interval = self._summary["collision_interval"]
+        return interval and tuple(interval)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `gtns mismatch --json` prints."""
+        return copy.deepcopy(self._summary)
+
+    def draw_matrix(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The heat map of the matrix, also written to a .png, .svg or .pdf file if there is a path."""
+        from gtns_env.evaluation.mismatch.pictures import draw_matrix
+
+        return draw_matrix(self._summary, path)
+
+    def draw_run(self, path: str | os.PathLike[str], seed: int | None = None) -> None:
+        """Animate a run and what its cars expected, to a .gif or .mp4 file: by default the first crash."""
+        from gtns_env.evaluation.mismatch.pictures import draw_run
+
+        found = next((run for run in self.runs if (run.crash if seed is None else run.seed == seed)), None)
+        if found is None:
+            cause = "No run has a crash" if seed is None else f"No run has the seed {seed!r}"
+            raise GtnsError(f"{cause}. Give the seed of one of report.runs.")
+        draw_run(self._scenario, found, path)
+
+    def __repr__(self) -> str:
+        return describe(self._summary, matrix=self._swept)
+
+
+def evaluate_mismatch(
+    scenario: Any,
+    mode: Mode = "open-loop",
+    *,
+    seeds: int | Iterable[int] = 100,
+    shared: bool = False,
+    alpha: float | None = None,
+    weights: Sequence[float] | None = None,
+    proximity: float | None = None,
+    beliefs: Mapping[Any, Mapping[str, Any]] | None = None,
+    policies: Mapping[Any, Policy] | None = None,
+    matrix_alpha: Iterable[float] | None = None,
+    matrix_proximity: Iterable[float] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    budget: int | None = None,
+) -> MismatchReport:
+    """Drive a scenario with cars that each believe in an equilibrium of their own, and count the crashes.
+
+    In the mode "open-loop" a car drives its part of its equilibrium blindly. In "mpc" it solves its game
+    anew at every step. `seeds` is a count or the seeds themselves.
+
+    `alpha` or `weights`, and `proximity`, give the shared belief: the yardstick of costs, and with `shared`
+    every car's belief. Otherwise a car believes that only its own cost counts, unless `beliefs` says more,
+    as in `{"car_0": {"alpha": 0.3, "proximity": 1}}`. `policies` seats functions
+    `(observation, info) -> action`, or "random", likewise. The matrix crosses the equilibria of those
+    beliefs, or of the sweep `matrix_alpha` by `matrix_proximity`.
+    """
+    experiment = design_experiment(
+        load_scenario(scenario, overrides),
+        mode,
+        shared=shared,
+        alpha=alpha,
+        weights=weights,
+        proximity=proximity,
+        beliefs=beliefs,
+        policies=policies,
+        matrix_alpha=matrix_alpha,
+        matrix_proximity=matrix_proximity,
+        budget=budget,
+    )
+    chosen = seeds if isinstance(seeds, Iterable) else range(check_integer("seeds", seeds, 1, MAX_SEEDS))
+    solver = Solver(experiment.budget)
+    progress = tqdm(check_seeds("seeds", chosen), unit="run", delay=2, leave=False, disable=None)
+    runs = [run_seed(experiment, seed, solver) for seed in progress]
+    swept = matrix_alpha is not None or matrix_proximity is not None
+    return MismatchReport(experiment.scenario, runs, summarise(experiment, runs), swept)

@@ -1,0 +1,151 @@
+"""Who believes what, and who drives how."""
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeVar, get_args
+
+from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
+from gtns_env.envs.options import check_flag
+from gtns_env.evaluation.policies import Policy
+from gtns_env.game.game import MAX_WEIGHT, check_weights
+from gtns_env.planner.budget import MAX_BUDGET
+from gtns_env.scenarios.scenario import Scenario
+
+MAX_MATRIX = 200  # beliefs
+
+Mode = Literal["open-loop", "mpc"]
+T = TypeVar("T")
+
+
+class Belief(NamedTuple):
+    """The game that a car thinks everybody is playing."""
+
+    weights: tuple[float, ...]
+    proximity: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"weights": list(self.weights), "proximity": self.proximity}
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    scenario: Scenario
+    mode: Mode
+    shared: Belief  # its proximity sets what the cars really pay, and its plan is the yardstick
+    beliefs: tuple[Belief, ...]  # per car
+    policies: Mapping[int, Policy]  # by car
+    matrix: Mapping[Belief, str]  # the beliefs whose equilibria are crossed, and their labels
+    budget: int | None
+
+    @property
+    def is_control(self) -> bool:
+        return set(self.beliefs) == {self.shared}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Fit for JSON."""
+        return {
+            "scenario": self.scenario.name,
+            "mode": self.mode,
+            "shared": self.is_control,
+            **self.shared.to_dict(),
+            "beliefs": [belief.to_dict() for belief in self.beliefs],
+            "policies": [f"car_{car}" for car in sorted(self.policies)],
+            "budget": self.budget,
+        }
+
+
+def design_experiment(
+    scenario: Scenario,
+    mode: Mode = "open-loop",
+    *,
+    shared: bool = False,
+    alpha: float | None = None,
+    weights: Sequence[float] | None = None,
+    proximity: float | None = None,
+    beliefs: Mapping[Any, Mapping[str, Any]] | None = None,
+    policies: Mapping[Any, Policy] | None = None,
+    matrix_alpha: Iterable[float] | None = None,
+    matrix_proximity: Iterable[float] | None = None,
+    budget: int | None = None,
+) -> Experiment:
+    """Check the arguments of `evaluate_mismatch`, and fill in their defaults."""
+    check_choice("mode", mode, get_args(Mode))
+    if check_flag("shared", shared) and beliefs:
+        raise GtnsError("With shared, all cars hold one belief. Leave out the cars' own beliefs, or shared.")
+    cars = range(scenario.num_cars)
+    default = Belief(scenario.weights(), scenario.proximity)
+    common = _belief(scenario, default, {"alpha": alpha, "weights": weights, "proximity": proximity})
+    own = [common if shared else common._replace(weights=tuple(float(j == i) for j in cars)) for i in cars]
+    for car, given in _by_car("beliefs", beliefs, len(cars)).items():
+        try:
+            own[car] = _belief(scenario, own[car], given)
+        except GtnsError as error:
+            raise GtnsError(f"The belief of car_{car}: {error}") from None
+    seats = _by_car("policies", policies, len(cars))
+    if not all(callable(policy) or policy == "random" for policy in seats.values()):
+        raise GtnsError("A policy must be a function (observation, info) -> action, or 'random'.")
+    if matrix_alpha is None and matrix_proximity is None:
+        matrix = _held(own, common)
+    else:
+        matrix = _swept(scenario, common, matrix_alpha, matrix_proximity)
+    budget = None if budget is None else check_integer("budget", budget, 0, MAX_BUDGET)
+    return Experiment(scenario, mode, common, tuple(own), seats, matrix, budget)
+
+
+def _belief(scenario: Scenario, default: Belief, given: Mapping[str, Any]) -> Belief:
+    if not isinstance(given, Mapping):
+        raise GtnsError(f"got {given!r}. Give a dict such as {{'weights': [1, 0], 'proximity': 0.5}}.")
+    for key in given:
+        check_choice("key", key, ("alpha", "weights", "proximity"))
+    alpha, weights, proximity = given.get("alpha"), given.get("weights"), given.get("proximity")
+    if alpha is not None and weights is not None:
+        raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
+    if weights is None:
+        weights = default.weights if alpha is None else scenario.weights(alpha)
+    return Belief(
+        check_weights(weights, scenario.num_cars),
+        default.proximity if proximity is None else check_number("proximity", proximity, 0, MAX_WEIGHT),
+    )
+
+
+def _by_car(name: str, given: Mapping[Any, T] | None, cars: int) -> dict[int, T]:
+    """From keys such as "car_1", or 1."""
+    if not isinstance(given, Mapping | None):
+        raise GtnsError(f"{name} must be a dict by car, such as {{'car_0': ...}}.")
+    agents, found = [f"car_{car}" for car in range(cars)], {}
+    for key, value in (given or {}).items():
+        agent = f"car_{key}" if isinstance(key, numbers.Integral) else key
+        if agent not in agents:
+            raise GtnsError(f"The {name} name {key!r}, which is no car. Choose from: {', '.join(agents)}.")
+        found[agents.index(agent)] = value
+    return found
+
+
+def _held(own: Sequence[Belief], common: Belief) -> dict[Belief, str]:
+    labels: dict[Belief, str] = {}
+    for car, belief in enumerate(own):
+        if belief != common:
+            labels.setdefault(belief, f"car_{car}'s belief")
+    return labels | {common: "shared belief"}
+
+
+def _swept(scenario: Scenario, common: Belief, alphas: Any, proximities: Any) -> dict[Belief, str]:
+    points = [
+        (a, p) for p in _values("matrix_proximity", proximities) for a in _values("matrix_alpha", alphas)
+    ]
+    if len(points) > MAX_MATRIX:
+        raise GtnsError(f"The matrix would have {len(points):,} rows. Sweep at most {MAX_MATRIX} beliefs.")
+    labels: dict[Belief, str] = {}
+    for alpha, proximity in points:
+        given = {"alpha": alpha, "proximity": proximity}
+        belief = _belief(scenario, common, given)
+        labels.setdefault(belief, ", ".join(f"{k} {v:g}" for k, v in given.items() if v is not None))
+    return labels
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not values:
+        raise GtnsError(f"{name} is empty. Give one or more numbers.")
+    return values

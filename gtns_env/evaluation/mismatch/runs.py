@@ -1,0 +1,146 @@
+"""One seed of an experiment, driven through the environment's step."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gtns_env.envs.episode import Crash, Episode
+from gtns_env.evaluation.mismatch.clearance import least_clearance
+from gtns_env.evaluation.mismatch.drivers import Driver
+from gtns_env.evaluation.mismatch.experiment import Experiment
+from gtns_env.evaluation.mismatch.matrix import cross_equilibria
+from gtns_env.evaluation.mismatch.plans import Solver
+from gtns_env.game.game import Game
+from gtns_env.scenarios.starts import steps_to_goal
+
+OUTCOMES = ("arrived", "collision", "deadlock", "timeout", "dead_end", "unsolved")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What happened on one seed. The fields are the columns that docs/mismatch.md describes."""
+
+    seed: int
+    outcome: str
+    paths: list[list[int]] = field(default_factory=list)
+    costs: list[float | None] = field(default_factory=list)
+    shared_costs: list[float] = field(default_factory=list)
+    least_clearance: float | None = None
+    crash: dict[str, Any] | None = None
+    kept_plans: list[int] = field(default_factory=list)
+    safe_actions: list[int] = field(default_factory=list)
+    unproven_solves: int = 0
+    expectations: list[dict[str, Any]] = field(default_factory=list)
+    equilibria: list[int]
+    behaviours: list[str]
+    colliding: list[list[int]]
+    solve_seconds: list[float] = field(default_factory=list, compare=False)
+
+
+def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
+    """Drive until every trip has ended, or until the first collision.
+
+    A start from which nobody's belief has an equilibrium is not driven: there is nothing to disagree on.
+    """
+    shared = experiment.shared
+    episode = Episode(experiment.scenario, seed=seed, weights=shared.weights, proximity=shared.proximity)
+    openings = {belief: solver.solve(episode, belief).plan for belief in (*experiment.beliefs, shared)}
+    swept = [solver.solve(episode, belief).plan for belief in experiment.matrix]
+    matrix = cross_equilibria(experiment.scenario, seed, swept)._asdict()
+    if not any(plan.is_equilibrium for plan in openings.values()):
+        return Run(seed=seed, outcome="unsolved", **matrix)
+    drivers = {
+        car: Driver(car, belief, solver, replans=experiment.mode == "mpc")
+        for car, belief in enumerate(experiment.beliefs)
+        if car not in experiment.policies
+    }
+    random = np.random.default_rng(seed)
+    while (cars := episode.driving) and not episode.crashes:
+        actions = {car: drivers[car].act(episode) for car in cars if car in drivers}
+        actions |= {
+            car: _policy_action(experiment, episode, car, random) for car in cars if car not in drivers
+        }
+        episode.step(actions)
+    return Run(
+        seed=seed,
+        shared_costs=openings[shared].costs,
+        **_ending(episode),
+        **_thinking(drivers, len(experiment.beliefs)),
+        **matrix,
+    )
+
+
+def _policy_action(experiment: Experiment, episode: Episode, car: int, random: np.random.Generator) -> Any:
+    policy, (observation, info) = experiment.policies[car], episode.observe(car, *experiment.beliefs[car])
+    return policy(observation, info) if callable(policy) else random.choice(info["action_mask"].nonzero()[0])
+
+
+def _ending(episode: Episode) -> dict[str, Any]:
+    crash, paths = min(episode.crashes, default=None), episode.paths
+    dt, end = episode.game.robots[0].roadmap.dt, crash.time if crash else math.inf
+    arrived = [
+        r == "arrived" and (len(p) - 1) * dt <= end for r, p in zip(episode.reasons, paths, strict=True)
+    ]
+    clearance = 0.0 if crash else least_clearance(episode.game, paths)
+    return {
+        "outcome": _outcome(episode),
+        "paths": paths,
+        "costs": [0.0 - paid if done else None for paid, done in zip(episode.returns, arrived, strict=True)],
+        "least_clearance": clearance if math.isfinite(clearance) else None,
+        "crash": _crash_record(crash) if crash else None,
+    }
+
+
+def _outcome(episode: Episode) -> str:
+    if episode.crashes:
+        return "collision"
+    if "timeout" in episode.reasons and _deadlocked(episode.game, episode.paths):
+        return "deadlock"
+    return next((reason for reason in ("dead_end", "timeout") if reason in episode.reasons), "arrived")
+
+
+def _deadlocked(game: Game, paths: Sequence[Sequence[int]]) -> bool:
+    """Whether at some step two or more cars were under way, and all stood still with time to arrive.
+
+    Cars that stop once it is too late are not waiting for each other: that is what the fallback does.
+    """
+    needs = [steps_to_goal(robot.roadmap, tuple(robot.goals)) for robot in game.robots]
+    for step in range(game.horizon):
+        cars = [car for car, path in enumerate(paths) if step < len(path) - 1]
+        still = all(paths[car][step] == paths[car][step + 1] for car in cars)
+        spare = [game.horizon - step - needs[car][paths[car][step]] for car in cars]
+        if len(cars) > 1 and still and np.min(spare) >= 0:
+            return True
+    return False
+
+
+def _crash_record(crash: Crash) -> dict[str, Any]:
+    first = crash.cars.index(crash.striker)
+    return {
+        "time": crash.time,
+        "striker": crash.striker,
+        "struck": crash.cars[1 - first],
+        "striker_speed": crash.speeds[first],
+        "struck_speed": crash.speeds[1 - first],
+        "closing_speed": crash.closing_speed,
+        "x": crash.position[0],
+        "y": crash.position[1],
+    }
+
+
+def _thinking(drivers: Mapping[int, Driver], cars: int) -> dict[str, Any]:
+    solutions = [solution for driver in drivers.values() for solution in driver.solutions]
+    return {
+        "kept_plans": [drivers[car].kept_plans if car in drivers else 0 for car in range(cars)],
+        "safe_actions": [drivers[car].safe_actions if car in drivers else 0 for car in range(cars)],
+        "unproven_solves": sum(s.plan.status in ("equilibrium", "unknown") for s in solutions),
+        "expectations": [
+            {"agent": car, "step": step, "paths": [list(paths.get(other, ())) for other in range(cars)]}
+            for car, driver in drivers.items()
+            for step, paths in driver.plans
+        ],
+        "solve_seconds": [solution.seconds for solution in solutions],
+    }

@@ -1,0 +1,108 @@
+"""The figures of many runs."""
+
+import math
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from gtns_env.evaluation.mismatch.experiment import Experiment
+from gtns_env.evaluation.mismatch.matrix import Crossing, MatrixTally
+from gtns_env.evaluation.mismatch.runs import OUTCOMES, Run
+from gtns_env.game.costs import TOLERANCE
+
+_Z = NormalDist().inv_cdf(0.975)
+_IMPACT = ("time", "striker_speed", "struck_speed", "closing_speed")
+
+
+def wilson_interval(rate: float, trials: int) -> list[float]:
+    """The 95% Wilson score interval, which stays honest at rates of 0 and 1."""
+    pull = _Z**2 / trials
+    centre, half = rate + pull / 2, math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
+    return [
+        (centre - half) / (1 + pull) if rate > 0 else 0.0,
+        (centre + half) / (1 + pull) if rate < 1 else 1.0,
+    ]
+
+
+def summarise(experiment: Experiment, runs: Iterable[Run]) -> dict[str, Any]:
+    """Fit for JSON. It reads the runs once, and keeps a few numbers of each."""
+    tally = _Tally(experiment)
+    for run in runs:
+        tally.add(run)
+    return experiment.to_dict() | tally.to_dict()
+
+
+class _Tally:
+    def __init__(self, experiment: Experiment) -> None:
+        self._scenario, self._matrix = experiment.scenario, MatrixTally(experiment)
+        self._outcomes: Counter[str] = Counter()
+        self._fallbacks = dict.fromkeys(("runs", "collisions", "kept_plans", "safe_actions"), 0)
+        self._starts: set[int] = set()
+        self._impacts: dict[tuple[int, int], list[tuple[float, ...]]] = defaultdict(list)
+        self._extra_costs = [array("d") for _ in experiment.beliefs]
+        self._clearances, self._seconds, self._unproven = array("d"), array("d"), 0
+
+    def add(self, run: Run) -> None:
+        self._outcomes[run.outcome] += 1
+        self._matrix.add(Crossing(run.equilibria, run.behaviours, run.colliding))
+        if run.outcome == "unsolved":
+            return
+        self._starts.add(self._scenario.starts.row(run.seed))
+        self._seconds.extend(run.solve_seconds)
+        self._unproven += run.unproven_solves
+        if crash := run.crash:
+            self._impacts[crash["striker"], crash["struck"]].append((run.seed, *(crash[k] for k in _IMPACT)))
+        elif run.least_clearance is not None:
+            self._clearances.append(run.least_clearance)
+        for extra, cost, shared in zip(self._extra_costs, run.costs, run.shared_costs, strict=False):
+            if cost is not None:
+                extra.append(cost - shared if abs(cost - shared) > TOLERANCE else 0.0)
+        if any(run.kept_plans) or any(run.safe_actions):
+            counts = 1, run.crash is not None, sum(run.kept_plans), sum(run.safe_actions)
+            self._fallbacks = {
+                k: n + more for (k, n), more in zip(self._fallbacks.items(), counts, strict=True)
+            }
+
+    def to_dict(self) -> dict[str, Any]:
+        runs, collisions = self._outcomes.total(), self._outcomes["collision"]
+        driven, fallbacks = runs - self._outcomes["unsolved"], self._fallbacks
+        rate = _ratio(collisions, driven)
+        return {
+            "runs": runs,
+            "distinct_starts": len(self._starts),
+            "outcomes": {outcome: self._outcomes[outcome] for outcome in OUTCOMES},
+            "collision_rate": rate,
+            # A seed that repeats a start is no new evidence.
+            "collision_interval": None if rate is None else wilson_interval(rate, len(self._starts)),
+            "crashes": [_crashes(pair, self._impacts[pair]) for pair in sorted(self._impacts)],
+            "least_clearance": _spread(self._clearances),
+            "extra_costs": [_spread(extra) for extra in self._extra_costs],
+            "fallbacks": fallbacks,
+            "collision_rate_without_fallbacks": _ratio(
+                collisions - fallbacks["collisions"], driven - fallbacks["runs"]
+            ),
+            "unproven_solves": self._unproven,
+            "replan_seconds": _spread(self._seconds),
+            "matrix": self._matrix.to_dict(),
+        }
+
+
+def _ratio(part: int, whole: int) -> float | None:
+    return part / whole if whole else None
+
+
+def _spread(values: Sequence[float]) -> dict[str, float] | None:
+    if not len(values):
+        return None
+    low, median, high = np.quantile(values, [0, 0.5, 1]).tolist()
+    return {"count": len(values), "min": low, "median": median, "mean": float(np.mean(values)), "max": high}
+
+
+def _crashes(pair: tuple[int, int], impacts: Sequence[tuple[float, ...]]) -> dict[str, Any]:
+    seeds, *columns = zip(*impacts, strict=True)
+    spreads = {name: _spread(column) for name, column in zip(_IMPACT, columns, strict=True)}
+    return {"striker": pair[0], "struck": pair[1], "count": len(seeds), "first_seed": min(seeds), **spreads}

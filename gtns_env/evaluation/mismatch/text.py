@@ -1,0 +1,114 @@
+"""A summary as a table to read."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Summary = Mapping[str, Any]
+
+_MODES = {"open-loop": "open loop", "mpc": "MPC"}
+
+
+def describe(summary: Summary, *, matrix: bool = False) -> str:
+    beliefs = "one shared belief" if summary["shared"] else "mismatched beliefs"
+    title = f"{summary['scenario']}, {_MODES[summary['mode']]}, {beliefs}, {_count(summary['runs'], 'seed')}"
+    parts = [title, _table(_headlines(summary)), _cars(summary), _crashes(summary["crashes"])]
+    return "\n\n".join(filter(None, [*parts, _matrix(summary["matrix"]) if matrix else ""]))
+
+
+def _headlines(summary: Summary) -> list[tuple[str, str]]:
+    outcomes, clearance, seconds = summary["outcomes"], summary["least_clearance"], summary["replan_seconds"]
+    driven = summary["runs"] - outcomes["unsolved"]
+    rows = []
+    if outcomes["unsolved"]:
+        hint = "no belief has an equilibrium from the start (gtns plan --seed says why)"
+        rows.append(("not driven", f"{_count(outcomes['unsolved'], 'seed')}: {hint}"))
+    if not driven:
+        return rows
+    low, high = summary["collision_interval"]
+    rate = f"{outcomes['collision']} of {driven}: {summary['collision_rate']:.1%}"
+    repeats = f", from {_count(summary['distinct_starts'], 'start')}" * (summary["distinct_starts"] < driven)
+    rows.append(("collisions", f"{rate} (95% interval {low:.1%} to {high:.1%}{repeats})"))
+    names = {
+        "arrived": "all arrived",
+        "deadlock": "deadlocks",
+        "timeout": "timeouts",
+        "dead_end": "dead ends",
+    }
+    rows += [(name, str(outcomes[outcome])) for outcome, name in names.items()]
+    if clearance:
+        gaps = f"{clearance['min']:.3f} m (median {clearance['median']:.3f} m)"
+        rows.append(("least clearance", f"{gaps} in the runs with no collision"))
+    rows.append(("fallbacks", _fallbacks(summary)))
+    if seconds:
+        times = f"median {1e3 * seconds['median']:.1f} ms, longest {1e3 * seconds['max']:.1f} ms"
+        name = "time per replan" if summary["mode"] == "mpc" else "time per plan"
+        rows.append((name, f"{times}, of {seconds['count']:,}"))
+    if summary["unproven_solves"]:
+        rows.append(("out of budget", f"{_count(summary['unproven_solves'], 'solve')}; try a larger budget"))
+    return rows
+
+
+def _fallbacks(summary: Summary) -> str:
+    counts, without = summary["fallbacks"], summary["collision_rate_without_fallbacks"]
+    if not counts["runs"]:
+        return "none"
+    steps = f"{_count(counts['safe_actions'], 'safe action')}, {_count(counts['kept_plans'], 'kept plan')}"
+    others = "" if without is None else f"; {without:.1%} of the other runs collide"
+    return (
+        f"{steps} in {_count(counts['runs'], 'run')} with {_count(counts['collisions'], 'collision')}{others}"
+    )
+
+
+def _cars(summary: Summary) -> str:
+    rows = [("car", "weights", "proximity", "arrivals", "extra cost over the shared plan")]
+    for car, (belief, extra) in enumerate(zip(summary["beliefs"], summary["extra_costs"], strict=True)):
+        name = f"car_{car}" + " (policy)" * (f"car_{car}" in summary["policies"])
+        cost = f"mean {extra['mean']:+.3f}, from {extra['min']:+.3f} to {extra['max']:+.3f}" if extra else "-"
+        rows.append((name, *_belief(belief), str(extra["count"] if extra else 0), cost))
+    return _table([*rows, ("shared", *_belief(summary), "", "")])
+
+
+def _belief(belief: Summary) -> tuple[str, str]:
+    return ",".join(f"{weight:g}" for weight in belief["weights"]), f"{belief['proximity']:g}"
+
+
+def _crashes(crashes: Sequence[Summary]) -> str:
+    rows = [("who hit whom", "runs", "first seed", "time, s", "speeds, m/s", "closing speed, m/s")]
+    for c in crashes:
+        speeds = f"{c['striker_speed']['median']:.1f} and {c['struck_speed']['median']:.1f}"
+        who = f"car_{c['striker']} hit car_{c['struck']}"
+        rows.append(
+            (who, str(c["count"]), str(c["first_seed"]), _span(c["time"]), speeds, _span(c["closing_speed"]))
+        )
+    return _table(rows) + "\n(medians and ranges)" if crashes else ""
+
+
+def _span(spread: Summary) -> str:
+    return f"{spread['median']:.1f} ({spread['min']:.1f} to {spread['max']:.1f})"
+
+
+def _matrix(matrix: Summary) -> str:
+    numbers = [f"#{k}" for k in range(len(matrix["rows"]))]
+    key = [
+        (number, row["label"], f"most often: {next(iter(row['behaviours']))}")
+        for number, row in zip(numbers, matrix["rows"], strict=True)
+    ]
+    colliding = f"{matrix['colliding_pairs']:,} of {matrix['pairs']:,}"
+    total = f"Open loop, {colliding} pairs of distinct equilibria collide."
+    parts = [f"{total}\n{_table(key)}"]
+    for car, rates in matrix["collision_rates"].items():
+        cells = [["-" if rate is None else f"{100 * rate:.0f}" for rate in row] for row in rates]
+        rows = [["", *numbers], *([number, *row] for number, row in zip(numbers, cells, strict=True))]
+        about = f"% of seeds with a collision when {car} follows the row and the others the column"
+        parts.append(f"{about}\n{_table(rows, align='>')}")
+    return "\n\n".join(parts)
+
+
+def _table(rows: Sequence[Sequence[str]], align: str = "<") -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(f"{cell:{align}{w}}" for cell, w in zip(row, widths, strict=True)) for row in rows)
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
