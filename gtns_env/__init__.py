@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from gtns_env.roadmaps.roadmap import Roadmap
     from gtns_env.roadmaps.track import TrackLattice, track_roadmap
     from gtns_env.scenarios.loading import load_scenario
+    from gtns_env.scenarios.realroads.track_file import load_track
     from gtns_env.scenarios.scenario import Scenario
     from gtns_env.vehicles.vehicle import Vehicle
 
@@ -60,6 +61,7 @@ _HOMES = {
     "solve": "planner.solve",
     "track_roadmap": "roadmaps.track",
     "vector_env": "envs.vector",
+    "load_track": "scenarios.realroads.track_file",
 }
 
 __all__ = [
@@ -86,6 +88,7 @@ __all__ = [
     "grid_roadmap",
     "load_dataset",
     "load_scenario",
+    "load_track",
     "parallel_env",
     "regret",
     "single_env",

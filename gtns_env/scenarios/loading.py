@@ -18,6 +18,10 @@ ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 #: By suffix, the function from (path, overrides) to a Scenario, imported when it is first needed.
 READERS = {
     ".toml": "gtns_env.scenarios.loading:read_scenario",
+    ".csv": "gtns_env.scenarios.realroads.race:read_race",
+    ".tsv": "gtns_env.scenarios.realroads.race:read_race",
+    ".txt": "gtns_env.scenarios.realroads.race:read_race",
+    ".xml": "gtns_env.scenarios.realroads.commonroad_file:read_commonroad",
 }
 
 
@@ -40,14 +44,28 @@ def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) ->
 
 
 def read_scenario(path: Path, overrides: Overrides | None) -> Scenario:
-    return _changed({"name": path.stem} | read_toml(path), overrides, str(path))
+    return _changed({"name": path.stem} | read_toml(path), overrides, str(path), path.parent)
 
 
-def _changed(data: Mapping[str, Any], overrides: Overrides | None, source: str) -> Scenario:
+def _changed(
+    data: Mapping[str, Any], overrides: Overrides | None, source: str, folder: Path = Path()
+) -> Scenario:
     if overrides and not source.endswith(" with overrides"):
         source += " with overrides"
     with blame(source):
-        return Scenario.from_dict(apply_overrides(data, overrides), source)
+        keys = apply_overrides(data, overrides)
+        return _from_named_file(keys, folder) if "file" in keys else Scenario.from_dict(keys, source)
+
+
+def _from_named_file(keys: dict[str, Any], folder: Path) -> Scenario:
+    """A scenario whose `file` is a track or a CommonRoad map; its other keys are that file's options."""
+    name = keys.pop("file")
+    if not isinstance(name, str | os.PathLike) or ".toml" in Path(name).name.lower():
+        raise GtnsError(f"file: got {name!r}. Give the path of a track CSV or a CommonRoad XML.")
+    path = folder / Path(os.fspath(name).replace("\\", "/")).expanduser()
+    with blame("file"):
+        reader = _reader(path)
+    return resolve_name(reader)(path, keys)
 
 
 def _reader(path: Path) -> str:

@@ -1,0 +1,1 @@
+"""Scenarios from files that people have: racetrack tables and CommonRoad maps."""

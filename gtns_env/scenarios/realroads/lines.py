@@ -1,0 +1,79 @@
+"""Polylines: their measures, and smoothing that keeps their shape."""
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.geometry.track import Track
+from gtns_env.roadmaps.candidates import wrapped
+
+_ROUNDINGS = 30
+
+
+def chords(points: Array, closed: bool = False) -> Array:
+    """The distances between consecutive points (N, 2 or more), and back to the first if `closed`."""
+    return np.hypot(*np.diff(ring(points, closed)[:, :2], axis=0).T)
+
+
+def stations(points: Array, closed: bool = False) -> Array:
+    """The distance along the line to each point, and to the first again if `closed`."""
+    return np.concatenate([[0.0], np.cumsum(chords(points, closed))])
+
+
+def ring(points: Array, closed: bool) -> Array:
+    return np.concatenate([points, points[:1]]) if closed else points
+
+
+def turns(points: Array) -> Array:
+    """(N - 2,) the change of direction at each inner point, positive to the left."""
+    steps = np.diff(points[:, :2], axis=0)
+    return wrapped(np.diff(np.arctan2(steps[:, 1], steps[:, 0])))
+
+
+def sampled(table: Array, at: Array, wanted: Array) -> Array:
+    """The rows of `table`, which lie at distances `at`, interpolated at the distances `wanted`."""
+    return np.column_stack([np.interp(wanted, at, column) for column in table.T])
+
+
+def evenly(table: Array, step: float, closed: bool = False) -> Array:
+    """Rows about `step` apart along the line of the first two columns."""
+    at = stations(table, closed)
+    wanted = np.linspace(0.0, at[-1], max(round(at[-1] / step), 8) + 1)
+    return sampled(ring(table, closed), at, wanted[:-1] if closed else wanted)
+
+
+def blurred(values: Array, sigma: float, closed: bool) -> Array:
+    """A Gaussian mean over rows. An open line is mirrored through its ends, which so stay in place."""
+    from scipy.ndimage import gaussian_filter1d
+
+    if closed:
+        return gaussian_filter1d(values, sigma, axis=0, mode="wrap")
+    margin = int(4 * sigma) + 1
+    padded = np.pad(values, [(margin, margin)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, sigma, axis=0)[margin:-margin]
+
+
+def smoothed(points: Array, sigma: float, closed: bool) -> Array:
+    """Even points without detail finer than `sigma` rows. Unlike a blur, it keeps a bend's radius."""
+    once = blurred(points, sigma, closed)
+    return once + blurred(points - once, sigma, closed)
+
+
+def driving_line(table: Array, radius: float, closed: bool) -> Track:
+    """A smooth line down a strip, from rows of (x, y, width), with its corners opened toward `radius`.
+
+    It cuts a corner by at most a quarter of the width. Its own widths are nominal: the road has the edges.
+    """
+    width = float(np.median(table[:, 2]))
+    rows = evenly(table, width / 8, closed)
+    start = points = smoothed(rows[:, :2], 2.5, closed)
+    room = rows[:, 2:] / 4
+    for _ in range(_ROUNDINGS):
+        padded = np.vstack([points[-1:], points, points[:1]]) if closed else points
+        steps = chords(padded)
+        tight = np.abs(turns(padded)) * radius > (steps[:-1] + steps[1:]) / 2
+        if not tight.any():
+            break
+        pull = np.minimum(3 * blurred(np.pad(tight, 0 if closed else 1).astype(float), 4.0, closed), 1.0)
+        moved = points + pull[:, None] * (blurred(points, 1.5, closed) - points) - start
+        points = start + moved * np.minimum(room / (np.hypot(*moved.T)[:, None] + 1e-12), 1.0)
+    return Track(smoothed(points, 2.0, closed), rows[:, 2] / 2, rows[:, 2] / 2, closed)

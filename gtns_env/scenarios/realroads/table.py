@@ -1,0 +1,213 @@
+"""A table of numbers in a text file, however a program or a spreadsheet saved it."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+
+MAX_ROWS = 200_000
+
+# Of those that fit equally well the first wins, so a comma is a decimal mark wherever it can be one.
+_DELIMITERS = ("\t", ";", "|", ", ", " ", ",")
+_SAMPLE = 60  # lines that decide the delimiter, and in which a header may stand
+_LONGEST_LINE = 20_000
+_COMMENT = re.compile(r"""[\s"',;]*(#(?![A-Z/]+[!?0A]\W)|%|//)[#%/\s]*""")  # but not #N/A or #REF!
+_REMARK = re.compile(r"\s+(#|//)\s.*")
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ '])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|(,\d{3})+\.\d+|(\.\d{3})+,\d+)")
+_AS_TYPED = str.maketrans(
+    dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u201c\u201d", '"')
+    | dict.fromkeys("\u200b\u200e\u200f\u2060", "")
+    | {"\u2019": "'", "\uff0c": ","}
+)
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    comment: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]  # empty if the file has none
+    cells: list[list[str]]
+    lines: list[int]  # where in the file each row is
+    width: int  # cells in a usual row
+    skipped: list[int]  # lines below the rows that hold text
+
+    def numeric(self) -> list[int]:
+        """The columns that hold numbers."""
+        sample = self.cells[:: len(self.cells) // _SAMPLE + 1]
+        counts = [sum(_is_number(_cell(row, k)) for row in sample) for k in range(self.width)]
+        return [k for k, count in enumerate(counts) if count > len(sample) / 2]
+
+    def values(self, column: int) -> Array:
+        """A column, with NaN for each cell that is no number."""
+        return np.array([number(_cell(row, column)) for row in self.cells])
+
+    def column(self, column: int, meaning: str) -> Array:
+        """A column that must hold a number in every row."""
+        values = self.values(column)
+        for row in np.flatnonzero(np.isnan(values))[:1]:
+            cell = _cell(self.cells[row], column)
+            found = f"is {cell[:30]!r}, which is no finite number" if cell else "is missing"
+            raise GtnsError(
+                f"line {self.lines[row]}: {meaning} (column {column + 1}) {found}. Mend or delete that line."
+            )
+        return values
+
+
+def parse_table(text: str, is_header: Callable[[list[str]], bool]) -> Table:
+    """The rows that hold two or more numbers, and the names above them, commented or not."""
+    lines = _lines(text)
+    delimiter = _delimiter([line.text for line in lines if not line.comment])
+    header, body = _split_header(lines, delimiter, is_header)
+    rows = [(line, _split(line.text, delimiter)) for line in body]
+    rows = [(line, cells) for line, cells in rows if cells != header]  # joined files repeat it
+    width = int(np.median([len(cells) for _, cells in rows]))
+    skipped = []
+    while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1]):
+        skipped.append(rows.pop()[0].number)
+    last, cells = rows[-1]
+    if len(cells) < width:
+        raise GtnsError(
+            f"line {last.number}: the last line has {len(cells)} of the usual {width} values, so the file "
+            "is cut short. Save or download it again, or delete that line."
+        )
+    return Table(
+        header, [cells for _, cells in rows], [line.number for line, _ in rows], width, skipped[::-1]
+    )
+
+
+def number(cell: str) -> float:
+    """The finite number in a cell, or NaN. A lone comma or point is the decimal mark."""
+    if not _PLAIN.fullmatch(cell):
+        cell = re.sub(r"^[='\"]+|\s*m$|['\"]+$", "", cell)  # spreadsheets' marks for text, and the unit
+        if grouped := _GROUPED.fullmatch(cell):
+            cell = cell.replace((grouped[1] or grouped[2] or grouped[3])[0], "")
+        if cell.endswith(",") or not _PLAIN.fullmatch(cell := cell.replace(",", ".")):
+            return math.nan
+    value = float(cell)
+    return value if math.isfinite(value) else math.nan
+
+
+def _lines(text: str) -> list[Line]:
+    if text.lstrip().startswith(("<", "{", "%PDF")):
+        raise GtnsError("this is markup or JSON, not a table. Give a CSV with one x, y point a line.")
+    lines = []
+    for count, line in enumerate((text if text.isascii() else text.translate(_AS_TYPED)).split("\n"), 1):
+        if len(line) > _LONGEST_LINE:
+            raise GtnsError(f"line {count}: over {_LONGEST_LINE:,} characters. Give one x, y point a line.")
+        line = line.rstrip(" \t;,")  # spreadsheets pad short rows
+        if line.strip(' \t;,"|-:=[]'):
+            mark = _COMMENT.match(line)
+            text = line[mark.end() :] if mark else _unwrapped(_REMARK.sub("", line))
+            lines.append(Line(count, text, bool(mark)))
+        if len(lines) > MAX_ROWS:
+            raise GtnsError(f"over {MAX_ROWS:,} lines, which is the limit. Keep every tenth point, say.")
+    return lines
+
+
+def _unwrapped(line: str) -> str:
+    """A row without the quotes of a spreadsheet that took it for one cell, or the brackets of a list."""
+    bare = line.strip()
+    if bare[0] == bare[-1] == '"' and '"' not in bare[1:-1].replace('""', ""):
+        return bare[1:-1].replace('""', '"')
+    return bare.strip("[]()") if bare[0] in "[(" else line
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        text = " ".join(text.split())
+    if '"' in text and len(delimiter) == 1:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = text.split(delimiter)
+    cells = [cell.strip().strip('"').strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _delimiter(texts: Sequence[str]) -> str:
+    sample = texts[:: len(texts) // _SAMPLE + 1]
+
+    def fit(delimiter: str) -> tuple[int, float]:
+        rows = [[cell for cell in _split(text, delimiter) if cell] for text in sample]
+        shares = [_numbers_in(row) / len(row) for row in rows if _numbers_in(row) >= 2]
+        return (len(shares) > len(sample) / 2, float(np.median(shares or 0))) if shares else (0, 0.0)
+
+    best = max(_DELIMITERS, key=fit)
+    if fit(best) == (0, 0.0):
+        raise GtnsError(
+            "no line holds two or more numbers, so this is no track. Give one x, y point a line, with "
+            "commas, semicolons or tabs between the values."
+        )
+    return best
+
+
+def _split_header(
+    lines: list[Line], delimiter: str, is_header: Callable[[list[str]], bool]
+) -> tuple[list[str], list[Line]]:
+    def is_row(line: Line) -> bool:
+        return not line.comment and _numbers_in(_split(line.text, delimiter)) >= 2
+
+    def names_in(line: Line) -> list[str]:
+        # A commented header is often typed with another delimiter than the rows have.
+        text = re.sub(r"\s+(?=[\[(])", "", re.sub(r"^\w+\s*:\s", "", line.text))
+        forms = [_split(text, each) for each in (delimiter, "\t", ";", ",", " ")]
+        return next(filter(is_header, forms), [])
+
+    # A title can hold numbers too, so the rows begin after a header if there is one near the top.
+    named = next((k for k, line in enumerate(lines[:_SAMPLE]) if not is_row(line) and names_in(line)), 0)
+    if sum(map(is_row, lines[:named])) > 2 or not any(map(is_row, lines[named:])):
+        named = 0
+    first = next(k for k in range(named, len(lines)) if is_row(lines[k]))
+    body = [line for line in lines[first:] if not line.comment]
+    above = lines[max(first - _SAMPLE, 0) : first][::-1]
+    header = next(filter(None, map(names_in, above)), [])
+    if not header and above and any(map(_is_number, cells := _split(above[0].text, delimiter))):
+        damaged = not above[0].comment and len(cells) == len(_split(body[0].text, delimiter))
+        return [], [above[0], *body] if damaged else body
+    if not header and above and len(cells) == len(_split(body[0].text, delimiter)):
+        header = cells
+    if not header and _split(body[0].text, delimiter) in _counting(len(_split(body[0].text, delimiter))):
+        body = body[1:] or body  # pandas numbers the columns that have no names
+    return header, body
+
+
+def _counting(count: int) -> list[list[str]]:
+    return [[*map(str, range(count))], ["", *map(str, range(count - 1))]]
+
+
+def _is_footer(cells: list[str], usual: list[str]) -> bool:
+    """A total or a remark: it begins with a word where the rows begin with a number."""
+    first = next(filter(None, cells), "")
+    labelled = not _is_number(next(filter(None, usual), ""))
+    return (
+        first[:1].isalpha()
+        and first.lower() not in ("nan", "inf")
+        and not (labelled and _numbers_in(cells) > 1)
+    )
+
+
+def _cell(row: list[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _is_number(cell: str) -> bool:
+    return not math.isnan(number(cell))
+
+
+def _numbers_in(cells: list[str]) -> int:
+    return sum(map(_is_number, cells))
