@@ -7,7 +7,7 @@ Columns, as shares of the episodes unless they say otherwise:
     starts    distinct joint starts (a count)
     solved    an equilibrium was found
     optimal   it was proven the best
-    interact  some car arrives later or drives less smoothly than it does on an empty road
+    interact  the paths that the cars take on an empty road collide, or some car is now later or rougher
     needless  some car had a smoother path at no more cost to itself: it weaves or brakes for nothing
     own side  share of all driving time not spent in an opposing lane
     ms        mean and worst CPU time of a solve
@@ -31,7 +31,8 @@ from tqdm import tqdm
 from gtns_env import Game, Plan, Robot, Scenario, load_scenario, solve
 from gtns_env.base.arrays import Array
 from gtns_env.game.costs import TOLERANCE, proximity_cost, squared_distance
-from gtns_env.game.paths import ABSENT, Timetable, game_atlas, timetable
+from gtns_env.game.game import OnArrival
+from gtns_env.game.paths import ABSENT, Timetable, collisions, game_atlas, timetable
 from gtns_env.geometry.road import Road
 from gtns_env.roadmaps.atlas import Atlas, contact, standing
 from gtns_env.scenarios.behaviours.measures import trips
@@ -84,7 +85,7 @@ def _better(cost: float, rough: float, best_cost: float, best_rough: float) -> b
 def _smoothest_reply(
     atlas: Atlas, table: Timetable, car: int, is_goal: Array, proximity: float, parks: bool
 ) -> float:
-    """The least roughness among a car's best responses, by a search that shares nothing with the planner's."""
+    """The least roughness among a car's best responses, by a search apart from the planner's."""
     horizon, best = table.vertices.shape[1] - 1, (math.inf, math.inf)
     labels = np.full((len(is_goal), 2), math.inf)
     labels[table.vertices[car, 0]] = 0.0
@@ -116,13 +117,14 @@ def ride(robot: Robot, path: list[int]) -> tuple[int, float]:
 
 
 @cache
-def ride_alone(robot: Robot, horizon: int, on_arrival: str) -> tuple[int, float]:
-    return ride(robot, solve(Game([robot], horizon=horizon, on_arrival=on_arrival)).paths[0])
+def path_alone(robot: Robot, horizon: int, on_arrival: OnArrival) -> list[int]:
+    return solve(Game([robot], horizon=horizon, on_arrival=on_arrival)).paths[0]
 
 
 def cars_interact(game: Game, plan: Plan) -> bool:
-    rides = zip(game.robots, plan.paths, strict=True)
-    return any(ride(robot, path) > ride_alone(robot, game.horizon, game.on_arrival) for robot, path in rides)
+    alone = [path_alone(robot, game.horizon, game.on_arrival) for robot in game.robots]
+    paths = zip(game.robots, plan.paths, alone, strict=True)
+    return bool(collisions(game, alone)) or any(ride(r, shared) > ride(r, own) for r, shared, own in paths)
 
 
 def drives_needlessly(game: Game, plan: Plan) -> bool:

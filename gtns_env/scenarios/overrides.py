@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from gtns_env.base.errors import GtnsError
+from gtns_env.scenarios.plain import plain
 
 Overrides = Mapping[str, Any]
 
@@ -20,19 +19,6 @@ def apply_overrides(data: Mapping[str, Any], overrides: Overrides | None) -> dic
         parts = re.sub(r"\[(.*?)\]", r".\1", str(key)).split(".")
         _assign(changed, parts, 0, value)
     return changed
-
-
-def plain(value: Any) -> Any:
-    """A deep copy in dicts, lists and Python numbers. Vehicles and tracks become their tables."""
-    if isinstance(value, float | int | str) and not isinstance(value, np.generic):
-        return value
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return value.to_dict() if hasattr(value, "to_dict") else value
 
 
 def _assign(node: Any, parts: list[str], depth: int, value: Any) -> None:

@@ -15,7 +15,7 @@ from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import name_behaviour
-from gtns_env.scenarios.overrides import plain
+from gtns_env.scenarios.plain import plain
 from gtns_env.scenarios.spec import Spec, read_spec
 from gtns_env.scenarios.starts import Starts
 

@@ -112,7 +112,7 @@ def _incoming(roadmap: Roadmap) -> tuple[Array, Array]:
 def _overlap(roadmap_a: Roadmap, at_a: Array, roadmap_b: Roadmap, at_b: Array) -> Array:
     a, b = _standing(roadmap_a, at_a), _standing(roadmap_b, at_b)
     box_a, box_b = swept_boxes(a, roadmap_a.body), swept_boxes(b, roadmap_b.body)
-    hit = ((box_a[:, :2] <= box_b[:, 2:]) & (box_b[:, :2] <= box_a[:, 2:])).all(axis=1)
+    hit = np.asarray(((box_a[:, :2] <= box_b[:, 2:]) & (box_b[:, :2] <= box_a[:, 2:])).all(axis=1))
     for k in np.flatnonzero(hit):
         hit[k] = first_contact(a[k], roadmap_a.body, b[k], roadmap_b.body) != NO_CONTACT
     return hit

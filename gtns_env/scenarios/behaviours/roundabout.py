@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
 
 _CONTESTED = 3.0  # seconds between two cars at one entry
+_STRAIGHT = 0.01  # radians of steering
 _ON_THE_RING = 0.5  # of a car's sharpest steering to the left
 
 
@@ -28,8 +29,9 @@ def name_roundabout(scenario: "Scenario", game: Game, plan: Plan) -> str:
 def _entry_leads(game: Game, plan: Plan) -> list[float]:
     """For each contested entry, the seconds by which the entering car is ahead of one on the ring."""
     driven, leads = trips(game, plan), []
-    entries = [int((trip[:, 4] > _ON_THE_RING * trip[:, 4].max()).argmax()) for trip in driven]
-    for entering, circling in permutations(range(len(driven)), 2):
+    turning = {car: trip[:, 4] for car, trip in enumerate(driven) if trip[:, 4].max() > _STRAIGHT}
+    entries = {car: int((steer > _ON_THE_RING * steer.max()).argmax()) for car, steer in turning.items()}
+    for entering, circling in permutations(entries, 2):
         apart = np.hypot(*(driven[circling][:, :2] - driven[entering][entries[entering], :2]).T)
         passes = int(apart.argmin())
         lead = (passes - entries[entering]) * sample_time(game)

@@ -8,9 +8,10 @@ import tomllib
 import casadi
 import numpy as np
 import pytest
+import shapely
 from small_scenarios import CORRIDOR, bend
 
-from gtns_env import Scenario, load_scenario, solve
+from gtns_env import GridLattice, Lane, Road, Scenario, Vehicle, grid_roadmap, load_scenario, solve
 from gtns_env.scenarios.scenario import adopt_roadmaps
 from gtns_env.scenarios.values import line_points
 
@@ -43,6 +44,17 @@ def test_a_dict_with_arrays_is_the_same_scenario_as_the_file(corridor):
     tables["lattice"]["speeds"] = np.arange(3)
     tables["road"]["lanes"][0]["centre"] = np.array([[0, 0], [16, 0]], np.float32)
     assert load_scenario(tables) == load_scenario(corridor)
+
+
+def test_the_librarys_own_objects_stand_for_their_tables():
+    yard = shapely.box(0, -1, 16, 3).difference(shapely.box(5, 1, 6, 2))
+    road = Road(yard, obstacles=[shapely.box(8, 1, 9, 2)], lanes=[Lane([[0, 0], [16, 0]], 1)])
+    vehicle = Vehicle.bicycle(length=0.9, clearance=0.1)
+    lattice = GridLattice(spacing=0.5, headings=[0], speeds=[0, 1, 2], comfort=0.25)
+    scenario = load_scenario(tomllib.loads(CORRIDOR) | {"road": road, "vehicle": vehicle, "lattice": lattice})
+    assert scenario.road.free.equals(road.free)
+    assert scenario.roadmaps[0].vehicle == vehicle
+    assert scenario.roadmaps[0].content_hash == grid_roadmap(road, vehicle, lattice).content_hash
 
 
 @pytest.mark.parametrize(

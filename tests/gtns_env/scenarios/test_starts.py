@@ -21,7 +21,11 @@ def test_seeds_go_once_through_every_start_in_which_the_cars_are_apart(corridor)
 
 
 def test_the_order_of_seeds_never_changes(corridor):
-    assert [joint_start(load_scenario(corridor), seed) for seed in range(3)] == []
+    assert [joint_start(load_scenario(corridor), seed) for seed in range(3)] == [
+        (2.0, 2.0, 3.5),
+        (2.0, 1.0, 3.5),
+        (3.0, 1.0, 4.0),
+    ]
 
 
 def test_starts_too_far_from_the_goal_for_the_horizon_are_left_out(corridor):
