@@ -1,8 +1,9 @@
 """Options that mean the same in every command, and how commands load a scenario."""
 
 import json
+import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,14 @@ def _override(text: str) -> tuple[str, Any]:
         return key, value  # a word, whose quotes the shell has taken
 
 
+def _overrides(texts: Iterable[str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in map(_override, texts):
+        values.pop(key, None)  # they apply in order, so a repeated key moves to the end
+        values[key] = value
+    return values
+
+
 class Numbers(click.ParamType):
     """Numbers with commas between them, as a tuple."""
 
@@ -38,15 +47,20 @@ class Numbers(click.ParamType):
             self.fail(f"{value!r} is not a list of numbers. Write it as in 1,0.5,0.", param, ctx)
 
 
-FOLDER = click.Path(file_okay=False, path_type=Path)
-FILE = click.Path(dir_okay=False, path_type=Path)
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(os.path.expanduser(value), param, ctx)  # noqa: PTH111 (it never raises)
+
+
+FOLDER = _Path(file_okay=False, path_type=Path)
+FILE = _Path(dir_okay=False, path_type=Path)
 
 overrides = click.option(
     "--set",
     "overrides",
     metavar="KEY=VALUE",
     multiple=True,
-    callback=lambda ctx, param, texts: dict(map(_override, texts)),
+    callback=lambda ctx, param, texts: _overrides(texts),
     help="Override a field of the scenario, as in horizon=12. Repeatable.",
 )
 alpha = click.option("--alpha", type=float, help="Priority, from 0 to 1.  [default: the scenario's]")

@@ -20,6 +20,8 @@ from gtns_env.game.plan import Plan
 from gtns_env.planner.solve import solve
 from gtns_env.scenarios.scenario import Scenario
 
+_BRIEF = 20_000_000  # a budget of about a tenth of a second
+
 
 class Rows:
     """Gathers episodes, and makes their tables in one go."""
@@ -106,16 +108,17 @@ class SweepJob(Job[Tables]):
         return len(self._schedule.episodes(tasks))
 
     def prepare(self) -> None:
-        """One episode of each scenario compiles what the rest need."""
-        step = self._schedule.tasks_per_seed // len(self._schedule.scenarios)
-        self._solved([next(self._schedule.cases(t)) for t in range(0, self._schedule.tasks_per_seed, step)])
+        """Brief solves compile what the rest need."""
+        budget = self._schedule.sweep.budget
+        self._solved(self._schedule.examples(), _BRIEF if budget is None else min(budget, _BRIEF))
 
     def run(self, tasks: range) -> Tables:
-        return self._solved([case for task in tasks for case in self._schedule.cases(task)])
+        cases = [case for task in tasks for case in self._schedule.cases(task)]
+        return self._solved(cases, self._schedule.sweep.budget)
 
-    def _solved(self, cases: list[Case]) -> Tables:
-        rows, sweep = Rows(), self._schedule.sweep
+    def _solved(self, cases: list[Case], budget: int | None) -> Tables:
+        rows = Rows()
         for case in cases:
             game = case.game()
-            rows.add(case, game, solve(game, method=sweep.method, budget=sweep.budget))
+            rows.add(case, game, solve(game, method=self._schedule.sweep.method, budget=budget))
         return rows.tables()

@@ -72,6 +72,11 @@ class Schedule:
         for episode_id, (alpha, weights) in enumerate(priorities, self._first_episode(task)):
             yield Case(episode_id, scenario, seed, alpha, weights, proximity, split)
 
+    def examples(self) -> list[Case]:
+        """Of each scenario, a case at proximity 0 and one above it, because their searches differ."""
+        firsts = (next(self.cases(task)) for task in range(self.tasks_per_seed))
+        return list({(case.scenario, case.proximity > 0): case for case in firsts}.values())
+
     def _first_episode(self, task: int) -> int:
         seed, rest = divmod(task, self.tasks_per_seed)
         return seed * self._offsets[-1] + self._offsets[rest]

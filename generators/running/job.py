@@ -4,8 +4,11 @@ import io
 import pickle
 import time
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+from generators.running.provenance import package_version
+from gtns_env.base.errors import GtnsError
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario, adopt_roadmaps
 
@@ -46,8 +49,24 @@ class Job(ABC, Generic[R]):
 def pickle_job(job: Job[R]) -> bytes:
     """With its scenarios' roadmaps, so that no worker builds them, or rounds them differently."""
     buffer = io.BytesIO()
-    _JobPickler(buffer).dump(job)
+    _JobPickler(buffer).dump(_Parcel(job))
     return buffer.getvalue()
+
+
+@dataclass
+class _Parcel:
+    """Unpickles as its job, but only under the release that sent it: another might give other rows."""
+
+    job: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _delivered, (package_version("gtns-env"), self.job)
+
+
+def _delivered(release: str, job: Job[R]) -> Job[R]:
+    if release != (own := package_version("gtns-env")):
+        raise GtnsError(f"A worker has gtns-env {own}, and this command {release}. Install the same on both.")
+    return job
 
 
 class _JobPickler(pickle.Pickler):

@@ -1,5 +1,6 @@
 """Streams a job's tasks through a pool of workers, and gives their results back in order."""
 
+import sys
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -34,9 +35,10 @@ def run_tasks(
         return
     job.prepare()
     total = already + sum(map(job.count, spans))
+    pause = 0.5 if sys.stderr.isatty() else 10  # a log file keeps every redrawing
     with (
         closing(_open_pool(job, min(workers or usable_cores(), tasks), scheduler)) as pool,
-        tqdm(total=total, initial=already, unit=job.unit, smoothing=0.05, mininterval=0.5) as progress,
+        tqdm(total=total, initial=already, unit=job.unit, smoothing=0.05, mininterval=pause) as progress,
     ):
         yield from _in_order(job, pool, _Batches(job, spans), progress)
 

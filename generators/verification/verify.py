@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pyarrow as pa
 from tqdm import tqdm
 
+from generators.dataset.episodes import SweepJob
 from generators.dataset.schedule import Case, Schedule
 from generators.dataset.sweep import Sweep
 from generators.running.job import Job
@@ -37,8 +38,9 @@ class _EpisodeChecks(Job[list[str]]):
         return len(self.schedule.episodes(tasks))
 
     def prepare(self) -> None:
-        self.run(self.shards[0].tasks[:1])
-        self._open.clear()  # or its rows would be sent to every worker
+        replace(self, solve_again=False, _open={}).run(self.shards[0].tasks[:1])
+        if self.solve_again:
+            SweepJob(self.schedule).prepare()
 
     def run(self, tasks: range) -> list[str]:
         shard = next(shard for shard in self.shards if tasks.start in shard.tasks)

@@ -107,7 +107,10 @@ def read_manifest(folder: Path, format: str = DATASET_FORMAT) -> Manifest:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))
         raise GtnsError(f"{path} is damaged ({key}: {first['msg']}). Restore it.") from None
+    if any(record.name != record.definition.get("name") for record in manifest.scenarios):
+        raise GtnsError(f"{path} is damaged (a scenario has two names). Restore it.")
     bounds = [task for shard in manifest.shards for task in (shard.first_task, shard.end_task)]
-    if sorted([*bounds, manifest.tasks]) != [*bounds, manifest.tasks]:
-        raise GtnsError(f"{path} is damaged (its shards overlap or pass the sweep's end). Restore it.")
+    bounds.append(manifest.tasks)
+    if sorted(bounds) != bounds or not all(shard.tasks for shard in manifest.shards):
+        raise GtnsError(f"{path} is damaged (its shards overlap, are empty or pass its end). Restore it.")
     return manifest

@@ -1,4 +1,5 @@
 import errno
+import pickle
 import signal
 from contextlib import closing
 from pathlib import Path
@@ -10,6 +11,7 @@ from toy_jobs import SCHEMAS, Squares
 from generators.running import folder, local, shards
 from generators.running.folder import open_run
 from generators.running.interrupts import interruptible, uninterrupted
+from generators.running.job import pickle_job
 from generators.running.provenance import new_manifest
 from generators.running.runner import run_tasks
 from gtns_env import GtnsError
@@ -41,15 +43,14 @@ def small_shards(monkeypatch):
     monkeypatch.setattr(shards, "ROW_GROUP_BYTES", 1000)
 
 
-def test_results_come_in_order_past_a_slow_task_until_a_workers_error():
-    seen, job = [], Squares(slow=0, refused=5000)
-    with (
-        pytest.raises(GtnsError, match="refused"),
-        closing(run_tasks(job, [range(10**12)], workers=2)) as run,
-    ):
-        for done in run:
-            seen += done.result["numbers"]["n"].to_pylist()
-    assert seen == list(range(len(seen)))
+def test_results_come_in_order_past_a_slow_task_and_a_workers_error_is_raised():
+    seen, job = [], Squares(slow=0, refused=10**5)
+    with closing(run_tasks(job, [range(40), range(60, 10**12)], workers=2)) as run:
+        while len(seen) < 40:
+            seen += next(run).result["numbers"]["n"].to_pylist()
+        with pytest.raises(GtnsError, match="refused"):
+            list(run)
+    assert seen == list(range(40))
 
 
 def test_a_task_that_kills_every_worker_ends_the_run_with_advice(monkeypatch):
@@ -60,6 +61,14 @@ def test_a_task_that_kills_every_worker_ends_the_run_with_advice(monkeypatch):
     ):
         pool.submit(range(1))
         pool.collect()
+
+
+def test_a_worker_of_another_release_refuses_the_job(monkeypatch):
+    pickled = pickle_job(Squares(slow=3))
+    assert pickle.loads(pickled) == Squares(slow=3)
+    monkeypatch.setattr("generators.running.job.package_version", lambda name: "99")
+    with pytest.raises(GtnsError, match="A worker has gtns-env 99"):
+        pickle.loads(pickled)
 
 
 def test_an_interrupt_keeps_what_was_finished(tmp_path):
