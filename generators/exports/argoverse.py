@@ -39,7 +39,7 @@ class ArgoverseExporter:
 
 @lru_cache(maxsize=1)
 def _map_file(scenario: Scenario) -> bytes:
-    return json.dumps(vector_map(scenario.road)).encode()
+    return json.dumps(vector_map(scenario.road, scenario.track)).encode()
 
 
 def _track_id(car: int) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from gtns_env.base.errors import import_extra
 from gtns_env.datasets.columns import Columns
@@ -33,7 +34,12 @@ class MinariExporter:
 
         dataset_id = self.folder(slug, split)
         (root / dataset_id).mkdir(parents=True)
-        storage: Any = MinariStorage.new(root / dataset_id / "data", *spaces(scenario), data_format="arrow")
+        environment = EnvSpec(
+            f"gtns/{slug}-v0", "gtns_env:single_env", kwargs={"scenario": scenario.to_dict()}
+        )
+        storage: Any = MinariStorage.new(
+            root / dataset_id / "data", *spaces(scenario), environment, data_format="arrow"
+        )
         storage.get_size = lambda: 0.0  # it would measure the whole folder again after every episode
         storage.update_episodes(
             _view(episode.row, car, steps)

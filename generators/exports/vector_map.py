@@ -8,10 +8,12 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.road import Lane, Road
+from gtns_env.geometry.track import Track
 
 
-def vector_map(road: Road) -> dict[str, Any]:
+def vector_map(road: Road, track: Track | None = None) -> dict[str, Any]:
     lanes = [*road.lanes, *(Lane(lane.centre[::-1], lane.width) for lane in road.lanes if lane.two_way)]
+    lanes += _track_lanes(track) if track else []
     areas = [
         {"id": number, "area_boundary": _points(shapely.get_coordinates(part.exterior)[:-1])}
         for number, part in enumerate(_without_holes(road.free), len(lanes) + 1)
@@ -22,6 +24,16 @@ def vector_map(road: Road) -> dict[str, Any]:
         "lane_segments": {str(segment["id"]): segment for segment in segments},
         "pedestrian_crossings": {},
     }
+
+
+def _track_lanes(track: Track) -> list[Lane]:
+    """A track has no lanes, so it becomes a chain of them, each a few widths long."""
+    ends = np.linspace(0.0, track.length, max(3, int(track.length / track.width / 4)) + 1)
+    lanes = []
+    for along in np.linspace(ends[:-1], ends[1:], 17, axis=1):
+        left, right = track.widths(along)
+        lanes.append(Lane(track.pose(along, (left - right) / 2)[:, :2], float((left + right).mean())))
+    return lanes
 
 
 def _points(xy: Array) -> list[dict[str, float]]:

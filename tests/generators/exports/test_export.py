@@ -11,6 +11,7 @@ from generators.exports.export import slugs
 from generators.exports.vector_map import vector_map
 from gtns_env import load_dataset
 from gtns_env.geometry.road import Lane, Road
+from gtns_env.geometry.track import Track
 
 
 def test_minari_reads_each_cars_view_of_each_planned_episode(tiny_dataset, tmp_path, monkeypatch):
@@ -35,6 +36,10 @@ def test_minari_reads_each_cars_view_of_each_planned_episode(tiny_dataset, tmp_p
             assert (
                 view.observations[-1] in theirs.observation_space and view.actions[0] in theirs.action_space
             )
+    environment = theirs.recover_environment(
+        seat=car, alpha=episode.row["alpha"], proximity=episode.row["proximity"]
+    )
+    np.testing.assert_array_equal(environment.reset(seed=label["seed"])[0], view.observations[0])
     assert views == {(number, car) for number, e in ours.items() for car in range(len(e.transitions))}
 
 
@@ -68,6 +73,15 @@ def test_a_vector_map_links_its_lanes_and_cuts_around_obstacles():
     assert (
         shapely.union_all([shapely.Polygon(o) for o in outlines]).symmetric_difference(road.free).area < 1e-6
     )
+
+
+def test_a_closed_track_becomes_a_ring_of_lanes():
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    track = Track(8 * np.column_stack([np.cos(angles), np.sin(angles)]), 1.0, 1.0, closed=True)
+    lanes = vector_map(track.road, track)["lane_segments"].values()
+    assert [lane["successors"] for lane in lanes] == [[2], [3], [4], [5], [6], [1]]
+    inner = [np.hypot(p["x"], p["y"]) for lane in lanes for p in lane["left_lane_boundary"]]
+    np.testing.assert_allclose(inner, 7, atol=0.02)
 
 
 def test_an_export_overwrites_nothing(tiny_dataset, tmp_path):
