@@ -23,6 +23,7 @@ NAMERS = {
     "passing": "passing:name_passing",
     "following": "following:name_following",
     "racing": "racing:name_racing",
+    "aisles": "aisles:name_aisles",
 }
 
 #: How many cars a namer needs, where that is more than one.

@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
 
 _GENTLEST_TURN = 10.0  # track widths of radius; a wider bend counts as a straight
+_OFF_LINE = 0.05  # track widths; two lines nearer than this are one
 
 
 def name_racing(scenario: "Scenario", game: Game, plan: Plan) -> str:
-    """`car_i_wins_inside`, `car_i_wins_outside`, or `dead_heat` if the first two arrive in the same step.
+    """`car_i_wins_inside`, `car_i_wins_outside`, `car_i_wins`, or `dead_heat` if two arrive first together.
 
-    A winner is outside if the runner-up drives nearer the inside of the last turn. Without a turn the name
-    is `car_i_wins`, and without a track it is a general one.
+    In the last turn, a winner is outside if the runner-up is nearer the inside; else it is inside if it is
+    nearer than the runner-up or than the centre line. Without a track, the name is a general one.
     """
     if scenario.track is None or not all(hasattr(robot.roadmap, "progress") for robot in game.robots):
         return name_general(scenario, game, plan)
@@ -32,7 +33,10 @@ def name_racing(scenario: "Scenario", game: Game, plan: Plan) -> str:
     if not bends:
         return f"car_{first}_wins"
     winner, runner_up = (toward_inside(scenario.track, lines[car], bends[-1]) for car in (first, second))
-    return f"car_{first}_wins_{'inside' if winner >= runner_up - 1e-9 else 'outside'}"
+    least = _OFF_LINE * scenario.track.width
+    if winner < runner_up - least:
+        return f"car_{first}_wins_outside"
+    return f"car_{first}_wins_inside" if winner > min(runner_up, 0.0) + least else f"car_{first}_wins"
 
 
 def racing_lines(game: Game, plan: Plan) -> list[Array]:
