@@ -48,7 +48,9 @@ class Driver:
             problem.subject_to(y <= left(x))
         problem.subject_to(apartness(later, car.body, self.rival[:, 1:], rival.roadmap.body) >= 1)
         # Progress stands in for the arrival time, which has no gradient.
-        ride = casadi.sumsqr(casadi.diag(1 / car.control_limits) @ self.controls) + casadi.sumsqr(states[1, :])
+        ride = casadi.sumsqr(casadi.diag(1 / car.control_limits) @ self.controls) + casadi.sumsqr(
+            states[1, :]
+        )
         problem.minimize(STEP * (0.5 * ride - casadi.sum2(states[0, :])))
         problem.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes", "mu_init": 1e-3})
 
@@ -90,7 +92,9 @@ def iterate_best_responses(scenario, game, seed):
         for k, driver in enumerate(drivers):
             trajectories[k] = driver.respond(trajectories[k], trajectories[1 - k])
         if np.abs(np.array(trajectories) - before)[..., :2].max() < SETTLED:
-            return [until_goal(robot, states) for robot, states in zip(game.robots, trajectories, strict=True)]
+            return [
+                until_goal(robot, states) for robot, states in zip(game.robots, trajectories, strict=True)
+            ]
     raise RuntimeError(f"The best responses did not settle in {ROUNDS} rounds.")
 
 
