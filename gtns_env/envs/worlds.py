@@ -68,7 +68,7 @@ class Worlds:
         batch = Batch(self.worlds, self.cars, self.trails, self.orders)
         arguments = (self.rules, *self._tables, draws, batch, self.actions, self.seats.start)
         if self._kernel not in _entry_points:
-            # The types never change, and numba's dispatcher would take longer to check them than a step takes.
+            # The types never change, and numba's dispatcher takes longer to check them than a step takes.
             outputs = np.empty((0, 0), np.float32), np.empty((0, 0), np.int8)
             _entry_points[self._kernel] = self._kernel.compile(tuple(map(numba.typeof, arguments + outputs)))
         return partial(_entry_points[self._kernel], *arguments)
@@ -174,7 +174,7 @@ class Worlds:
         return Box(-1.0, 1.0, (len(STATE_FEATURES) * self.scenario.num_cars + 2,), np.float32)
 
     def states(self) -> Array:
-        """(worlds, features): `STATE_FEATURES` of each car in the road's frame, then proximity and time left."""
+        """For each world: each car's `STATE_FEATURES` in the road's frame, then proximity and time left."""
         self.check_started()
         cars, rules = self.cars, self.rules
         low, high = np.reshape(self.scenario.road.bounds, (2, 2))

@@ -75,6 +75,8 @@ def anchor(
         if cost < least_useful and (steps > 0 or rules.park):
             useful, least_useful = v, cost
     close = _squared_gap(car, states, nearest) <= (GOAL_REACH * spacing) ** 2
+    if rules.park:  # parking stops a car at once, so it must be nearly as slow as the goal asks
+        close &= dt * abs(car.speed - states[nearest, 3]) <= 0.5 * spacing
     car.at_goal = goal_steps[car.route + nearest] == 0 and close and _turn(car, states, nearest) <= GOAL_TURN
     car.vertex = nearest if car.at_goal else useful
     car.steps_to_goal = goal_steps[car.route + car.vertex]

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import casadi
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import lsq_linear
 
 from gtns_env.base.arrays import Array
 from gtns_env.envs.layout import vehicles_of
@@ -17,7 +17,8 @@ ON_PATH = 1e-4  # in every coordinate of the state; nearer than this, the edge's
 WINDOW = 15  # ticks that the tracker looks ahead
 EFFORT = 0.03  # the weight of departing from the edges' controls, against that of the state's errors
 AT_VERTEX = 4.0  # how much more an error counts at the end of a step
-EVALUATIONS = 12
+ITERATIONS = 5
+SETTLED = 0.02  # a smaller change of every control ends the iterations
 
 
 def control_along(worlds: Worlds, w: int, car: int, path: Sequence[int]) -> Array:
@@ -49,15 +50,20 @@ def _track(
     errors, jacobian = _problem(vehicle, seconds)
     reference, controls, stress = (_padded(part) for part in (reference, controls, stress))
     given = np.concatenate([state, reference.ravel(), controls.ravel(), stress])
-    result = least_squares(
-        lambda guess: errors(guess, given).full().ravel(),
-        np.clip(controls.ravel(), -0.999, 0.999),
-        lambda guess: jacobian(guess, given).full(),
-        bounds=(-1.0, 1.0),
-        max_nfev=EVALUATIONS,
-        ftol=1e-3,
-    )
-    return result.x.reshape(-1, 2)
+    guess = np.clip(controls.ravel(), -1.0, 1.0)
+    error = errors(guess, given).full().ravel()
+    for _ in range(ITERATIONS):  # Gauss-Newton
+        slopes = jacobian(guess, given).full()
+        if not (np.isfinite(slopes).all() and np.isfinite(error).all()):
+            break
+        change = lsq_linear(slopes, -error, bounds=(-1.0 - guess, 1.0 - guess), method="bvls").x
+        tries = [guess, *(guess + share * change for share in (1.0, 0.5, 0.2))]
+        outcomes = [error, *(errors(tried, given).full().ravel() for tried in tries[1:])]
+        best = int(np.nanargmin([outcome @ outcome for outcome in outcomes]))
+        guess, error = tries[best], outcomes[best]
+        if best == 0 or np.abs(change).max() < SETTLED:
+            break
+    return guess.reshape(-1, 2)
 
 
 def _padded(rows: Array) -> Array:

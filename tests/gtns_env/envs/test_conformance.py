@@ -1,0 +1,82 @@
+"""Every registered id against the libraries' own checks. Any warning fails."""
+
+import subprocess
+import sys
+from functools import partial
+
+import gymnasium
+import pettingzoo
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, render_test, seed_test
+from pettingzoo.test.state_test import state_test as check_state
+
+import gtns_env
+from gtns_env.envs import viewer
+from gtns_env.rendering.window import Window
+from gtns_env.scenarios.catalogue import builtin_names
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+GYMNASIUM_IDS = sorted(name for name in gymnasium.registry if name.startswith("gtns/"))
+PETTINGZOO_IDS = sorted(name for name in pettingzoo.parallel_registry if name.startswith("gtns/"))
+MODES = ["discrete", "continuous"]
+
+
+@pytest.fixture(autouse=True)
+def unpaced_window(monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    monkeypatch.setattr(viewer, "WINDOW_FPS", 1)
+    show = Window.show
+    monkeypatch.setattr(Window, "show", lambda window, frame, fps: show(window, frame, 0))
+
+
+def test_every_builtin_scenario_has_an_id_in_each_registry():
+    assert [f"gtns/{name}-v0" for name in builtin_names()] == PETTINGZOO_IDS
+    assert set(PETTINGZOO_IDS) <= set(pettingzoo.aec_registry)
+    assert sorted(gymnasium.spec(name).kwargs["scenario"] for name in GYMNASIUM_IDS) == list(builtin_names())
+    assert "gtns/HighwayMerge-v0" in GYMNASIUM_IDS
+
+
+def test_importing_the_package_registers_the_ids_and_loads_nothing_heavy():
+    code = (
+        "import sys, gymnasium, gtns_env; gymnasium.spec('gtns/Intersection-v0'); "
+        "print([m for m in ('numba', 'casadi', 'pydantic', 'pyarrow', 'matplotlib') if m in sys.modules])"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout.strip() == "[]"
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("name", PETTINGZOO_IDS)
+def test_pettingzoo_accepts_the_api_the_seeding_and_the_state(name, mode):
+    aec, parallel = (partial(pettingzoo.make, form, name, action_mode=mode) for form in ("aec", "parallel"))
+    api_test(aec(), num_cycles=30)
+    parallel_api_test(parallel())
+    parallel_api_test(parallel(fixed_roster=True))
+    seed_test(aec)
+    parallel_seed_test(parallel)
+    check_state(aec(), parallel())
+
+
+@pytest.mark.parametrize("name", PETTINGZOO_IDS)
+def test_pettingzoo_accepts_the_rendering(name):
+    render_test(partial(pettingzoo.make, "aec", name))
+
+
+@pytest.mark.parametrize("name", GYMNASIUM_IDS)
+def test_gymnasium_accepts_the_environment(name):
+    # A pool of two starts keeps the drivers' planning short.
+    check_env(gymnasium.make(name, starts=[0, 1]).unwrapped)
+    check_env(gymnasium.make(name, starts=[0, 1], action_mode="continuous").unwrapped, skip_render_check=True)
+
+
+def test_the_turn_based_form_gives_the_same_returns():
+    env, totals = gtns_env.env("highway_merge", proximity=0.62), {}
+    env.reset(seed=3)
+    for agent in env.agent_iter():
+        _, reward, terminated, truncated, _ = env.last()
+        totals[agent] = totals.get(agent, 0.0) + reward
+        env.step(None if terminated or truncated else env.expert_actions()[agent])
+    costs = gtns_env.solve(env.unwrapped.game).costs
+    assert [-totals[agent] for agent in env.possible_agents] == pytest.approx(costs, abs=1e-9)

@@ -1,0 +1,139 @@
+import casadi
+import numpy as np
+import pytest
+from driving import bicycle
+from episodes import PARKING, QUEUE, at, carry_on, expert, play, reasons, returns, scripted, straight
+from scipy.integrate import solve_ivp
+
+from gtns_env import GtnsError, Vehicle, parallel_env, solve
+from gtns_env.base.jit import kernel
+from gtns_env.envs.continuous.dynamics import assemble, evaluate
+from gtns_env.envs.continuous.operations import CODES
+
+OPEN = straight([(at(0, 1, 2), {"x": [9, 12]})], lanes=9)
+STATE = ("x", "y", "heading", "speed", "steering")
+
+
+def continuous(scenario, **options):
+    return parallel_env(scenario, action_mode="continuous", **options)
+
+
+def state_of(env, car=0):
+    return np.array([env._worlds.cars[name][0, car] for name in STATE])
+
+
+def dragged():
+    """A bicycle with air drag and a steering wheel that centres itself."""
+    state, control = casadi.SX.sym("state", 5), casadi.SX.sym("control", 2)
+    _, _, heading, speed, steering = casadi.vertsplit(state)
+    rates = [speed * casadi.cos(heading), speed * casadi.sin(heading), speed * casadi.tanh(steering) / 0.5]
+    rates += [control[0] - 0.05 * speed * casadi.fabs(speed), control[1] - 0.5 * steering]
+    return casadi.Function("dragged", [state, control], [casadi.vertcat(*rates)])
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_a_tick_is_a_tenth_of_a_second_of_the_real_dynamics(own):
+    dynamics = dragged()
+    rates = (lambda state, control: dynamics(state, control).full().ravel()) if own else bicycle(0.5)
+    env = continuous(OPEN | {"vehicle": {"dynamics": dynamics, "wheelbase": 0.5}} if own else OPEN)
+    env.reset(seed=0)
+    state = state_of(env)
+    for action in np.random.default_rng(0).uniform(-0.3, 0.4, (14, 2)):
+        env.step({"car_0": action})
+        flow = solve_ivp(lambda _, s, u=action * [5, 2]: rates(s, u), (0, 0.1), state, rtol=1e-10, atol=1e-10)
+        state = flow.y[:, -1]
+    assert state_of(env) == pytest.approx(state, abs=1e-6)
+
+
+def test_the_expert_reproduces_the_plan_with_a_users_dynamics():
+    scenario = QUEUE | {"vehicle": {"dynamics": dragged(), "wheelbase": 0.5}}
+    env = continuous(scenario)
+    steps = play(env, expert)
+    assert returns(steps) == pytest.approx(-np.array(solve(env.game).costs), abs=1e-9)
+
+
+def test_every_operation_agrees_with_casadi():
+    run = kernel(lambda tape, registers: evaluate(tape, registers))
+    state, control, tested = casadi.SX.sym("state", 5), casadi.SX.sym("control", 2), set()
+    for name in sorted(set(CODES) - {"input", "output", "const"}):
+        code = getattr(casadi, f"OP_{name.upper()}")
+        binary = name in ("add sub mul div pow constpow hypot atan2 fmin fmax copysign fmod remainder".split())
+        binary |= name in ("lt", "le", "eq", "ne", "and", "or", "if_else_zero")
+        value = casadi.SX.binary(code, state[0], control[1]) if binary else casadi.SX.unary(code, state[0])
+        vehicle = Vehicle(dynamics=casadi.Function("f", [state, control], [casadi.vertcat(value, 0.25, state[2:])]))
+        tested.update(row[0] for row in vehicle.program)
+        for a, b in (0.3, 0.7), (1.7, 0.4), (-0.6, 2.0), (0.0, 0.5), (0.5, 0.5), (0.4, -0.3):
+            registers = np.zeros(40)
+            registers[:7] = a, 1, 2, 3, 4, 5, b
+            run(assemble(vehicle.program), registers)
+            expected = vehicle.dynamics(registers[:5], registers[5:7]).full().ravel()
+            assert registers[7:12] == pytest.approx(expected, nan_ok=True), (name, a, b)
+    assert set(CODES) - tested <= {"constpow", "twice"}  # which CasADi may rewrite
+
+
+def test_controls_speed_steering_and_cornering_keep_their_limits():
+    env = continuous(OPEN | {"vehicle": {"max_speed": 2, "max_lateral_acceleration": 1}})
+    env.reset(seed=0)
+    env.step({"car_0": [50, 0]})
+    assert state_of(env)[3] == pytest.approx(1.5)
+    for _ in range(6):
+        heading = state_of(env)[2]
+        env.step({"car_0": [1, 1]})
+    assert state_of(env)[3:] == pytest.approx([2, np.pi / 4])
+    assert 2 * (state_of(env)[2] - heading) / 0.1 == pytest.approx(1.1)
+
+
+def test_leaving_the_road_terminates_and_is_worse_the_earlier_it_comes():
+    early, late = (play(continuous(QUEUE), scripted([[0, 0]] * wait + [[0, 1]], [[-1, 0]])) for wait in (0, 23))
+    assert reasons(early)[0] == reasons(late)[0] == "off_road"
+    never = play(continuous(QUEUE), scripted([[-1, 0]], [[-1, 0]]))
+    assert len(never) == 10 * QUEUE["horizon"]
+    assert returns(early)[0] < returns(late)[0] < returns(never)[0] < returns(play(continuous(QUEUE), expert))[0]
+
+
+def test_a_car_arrives_without_meeting_a_vertex():
+    env = continuous(straight([(at(0, 1), {"x": [9, 12]})]))
+    steps = play(env, scripted([[0.13, 0]] * 7 + [[0, 0]]))
+    assert reasons(steps) == ["arrived"]
+    assert returns(steps) == pytest.approx([-len(steps) / 10])
+    assert 8.7 < state_of(env)[0] < 10.5
+
+
+def test_a_car_that_runs_out_of_road_in_its_goal_has_arrived():
+    env = continuous(straight([(at(0, 2), {"x": [11, 14]})]))
+    assert reasons(play(env, scripted([[1, 0]]))) == ["arrived"]
+
+
+def test_parking_takes_the_third_number_and_a_low_speed():
+    env = continuous(PARKING)
+    assert env.action_space("car_0").shape == (3,)
+    steps = play(env, scripted([[0, 0, 1]], [[0, 0, 1]]))
+    assert reasons(steps) == ["arrived", "timeout"]
+    assert "car_0" not in steps[1][0]
+    moving = play(env, scripted([[0.2, 0, -1]] * 10 + [[0, 0, 1]], [[0, 0, 0]]))
+    assert reasons(moving)[0] != "arrived"
+
+
+@pytest.mark.parametrize("push", [(-0.5, 0.15), (0.3, -0.15), (-1, 0)])
+@pytest.mark.parametrize("name", ["intersection", "racetrack_overtake"])
+def test_the_expert_rejoins_the_roadmap(name, push):
+    env = continuous(name)
+    env.reset(options={"start": None})
+    for tick in range(12):
+        actions = env.expert_actions()
+        env.step(actions | {"car_0": actions["car_0"] + push} if tick >= 9 else actions)
+    samples = env.scenario.roadmaps[0].trajectories.reshape(-1, 5)
+    assert np.abs(samples - state_of(env)).max(axis=1).min() > 0.003
+    assert reasons(carry_on(env, expert)) == ["arrived", "arrived"]
+    last = env.scenario.roadmaps[0].states[env._worlds.paths()[0][-1]]
+    assert state_of(env)[[0, 1, 3]] == pytest.approx(last[[0, 1, 3]], abs=0.01)
+
+
+@pytest.mark.parametrize("action", [[np.nan, 0], [0, np.inf], 0.5, [0, 0, 0], None, ["a", "b"]])
+def test_what_is_no_control_is_refused(action):
+    env = continuous(OPEN)
+    env.reset(seed=0)
+    with pytest.raises(GtnsError, match="2 finite numbers"):
+        env.step({"car_0": action})
+    with pytest.raises(GtnsError, match="no mask"):
+        env.action_masks()

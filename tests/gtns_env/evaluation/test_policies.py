@@ -1,0 +1,57 @@
+import math
+
+import numpy as np
+import pytest
+from episodes import BRAKE, HOLD, PARKING, QUEUE, SPEED_UP
+
+from gtns_env import GtnsError, evaluate
+
+
+@pytest.mark.parametrize("seat", ["all", 1])
+@pytest.mark.parametrize("scenario", ["intersection", "highway_merge", PARKING])
+def test_the_expert_has_no_regret(scenario, seat):
+    result = evaluate(scenario, "expert", seeds=4, seat=seat, proximity=0.62)
+    assert not result.regrets.any()
+    assert (result.mean_regret, result.arrival_rate, result.collision_rate) == (0, 1, 0)
+
+
+def test_regret_is_what_a_car_could_have_gained_alone():
+    """At 1 m/s car 0 needs 6 steps for its 6 m, and could do it in 4. Car 1 ends as soon as it can behind it."""
+    policies = {"car_0": lambda observation, info: HOLD, "car_1": "expert"}
+    result = evaluate(QUEUE, policies, seeds=1, proximity=0)
+    assert result.reasons.tolist() == [["arrived", "arrived"]]
+    assert (result.returns[0, 0], result.regrets[0, 0]) == (-6, 2)
+
+
+def test_failures_have_infinite_regret_and_show_in_the_rates():
+    result = evaluate(QUEUE, lambda observation, info: BRAKE, seeds=[5], seat="car_0")
+    assert (result.agents, result.seeds, result.regrets.tolist()) == (("car_0",), (5,), [[math.inf]])
+    assert (result.collision_rate, result.arrival_rate) == (1, 0)
+    assert math.isnan(result.mean_regret)
+
+
+def test_a_random_policy_is_worse_than_the_expert_and_repeats():
+    random, again, best = (evaluate("intersection", p, seeds=30, seat=0) for p in ("random", "random", "expert"))
+    assert np.array_equal(random.returns, again.returns)
+    assert random.mean_regret > 0
+    assert random.collision_rate > 0
+    assert random.mean_return < best.mean_return
+    arrived = random.reasons == "arrived"
+    # Against drivers who hold the plan, the plan's own path is a best response.
+    assert random.regrets[arrived] == pytest.approx((best.returns - random.returns)[arrived])
+
+
+@pytest.mark.parametrize(
+    ("policy", "options", "message"),
+    [
+        ("expret", {}, "Did you mean 'expert'"),
+        (SPEED_UP, {}, "must be a function"),
+        ({"car_0": "expert"}, {}, "one for each"),
+        ("expert", {"action_mode": "continuous"}, "only on the roadmap"),
+        ("expert", {"seeds": 0}, "one or more seeds"),
+        ("expert", {"sead": 1}, "Did you mean"),
+    ],
+)
+def test_bad_requests_are_refused(policy, options, message):
+    with pytest.raises(GtnsError, match=message):
+        evaluate(QUEUE, policy, **options)
