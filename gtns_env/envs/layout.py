@@ -107,5 +107,7 @@ def _routes(scenario: Scenario, atlas: Atlas) -> tuple[Array, Array]:
                 steps = steps_to_goal(roadmap, tuple(goals.tolist()))
                 routes.append(np.minimum(steps, NO_ROUTE).astype(np.int16))
             starts["route"][rows, car] = offsets[roadmap, goal_set] - atlas.vertex_offset[car]
-            starts["goal_x"][rows, car], starts["goal_y"][rows, car] = roadmap.states[goals, :2].mean(axis=0)
+            points = roadmap.states[goals, :2]
+            starts["goal_x"][rows, car], starts["goal_y"][rows, car] = points.mean(axis=0)
+            starts["goal_radius"][rows, car] = np.hypot(*(points - points.mean(axis=0)).T).max()
     return frozen(starts, START), frozen(np.concatenate(routes), np.int16)

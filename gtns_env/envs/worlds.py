@@ -33,7 +33,6 @@ class Worlds:
         self.scenario, self.options = scenario, options
         self.seats = range(scenario.num_cars) if seats is None else seats
         self.continuous = options.action_mode == "continuous"
-        self.draws = draws_for(scenario, options)
         self._load_tables()
         shape = (count, scenario.num_cars)
         self.worlds, self.cars = np.zeros(count, WORLD), np.zeros(shape, CAR)
@@ -44,7 +43,7 @@ class Worlds:
         self._bind()
 
     def _load_tables(self) -> None:
-        self.layout = layout_of(self.scenario)
+        self.layout, self.draws = layout_of(self.scenario), draws_for(self.scenario, self.options)
         self.rules = self.layout.rules
         self._kernel: Any = step_manoeuvres
         self._tables: tuple[Any, ...] = (self.layout.atlas, self.layout.course)
@@ -74,7 +73,7 @@ class Worlds:
         return partial(_entry_points[self._kernel], *arguments)
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("layout", "rules", "_kernel", "_tables", "_step", "outcomes", "_first_actions")
+        derived = ("layout", "draws", "rules", "_kernel", "_tables", "_step", "outcomes", "_first_actions")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

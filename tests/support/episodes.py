@@ -13,7 +13,12 @@ def straight(cars, *, length=12, lanes=1, speeds=(0, 1, 2), headings=(0,), **key
         "name": "straight",
         "horizon": 10,
         "road": {"lanes": [{"centre": centre, "width": 0.5, "two_way": True} for centre in centres]},
-        "lattice": {"spacing": 0.5, "headings": list(headings), "speeds": list(speeds), "comfort": [0.25, 0.6]},
+        "lattice": {
+            "spacing": 0.5,
+            "headings": list(headings),
+            "speeds": list(speeds),
+            "comfort": [0.25, 0.6],
+        },
         "cars": [{"start": start, "goal": goal} for start, goal in cars],
     } | keys
 

@@ -4,7 +4,7 @@ import math
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
-from gtns_env.envs.core.records import NO_ROUTE, Record, Rules
+from gtns_env.envs.core.records import ARRIVED, DRIVING, NO_ROUTE, OFF_ROAD, Course, Record, Rules
 from gtns_env.envs.core.rules import place
 from gtns_env.game.costs import squared_distance
 from gtns_env.roadmaps.atlas import Atlas
@@ -13,6 +13,8 @@ ON_VERTEX = 1e-3  # in every coordinate of the state: the accuracy to which edge
 GOAL_REACH = 0.75  # times the roadmap's spacing: a little over half of a cell's diagonal
 GOAL_TURN = math.pi / 4
 LEAP = 3  # steps: a vertex whose distance to the goal differs by more is likely on another lap
+
+Span = tuple[int, int, float]  # a roadmap's first vertex in the atlas, its end, and its spacing
 
 
 @inlined
@@ -26,7 +28,7 @@ def _squared_gap(car: Record, states: Array, vertex: int) -> float:
 
 
 @subkernel
-def land_on_edge(atlas: Atlas, states: Array, goal_steps: Array, car: Record) -> bool:
+def _land_on_edge(atlas: Atlas, states: Array, goal_steps: Array, car: Record) -> bool:
     """If the car has just driven from its vertex to the end of an edge, stand it exactly there."""
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
         v = atlas.targets[edge]
@@ -48,25 +50,20 @@ def _unlikeness(car: Record, states: Array, vertex: int, dt: float, spacing: flo
 
 
 @subkernel
-def anchor(
-    rules: Rules,
-    states: Array,
-    goal_steps: Array,
-    vertices: tuple[int, int],
-    dt: float,
-    spacing: float,
-    steps_left: int,
-    car: Record,
-) -> None:
-    """A car is at its goal if the most alike of its `vertices` is a goal and close by.
+def _match_vertex(
+    rules: Rules, course: Course, span: Span, dt: float, steps_left: int, car: Record
+) -> tuple[int, bool]:
+    """The vertex that stands for a car, and whether the car is at its goal.
 
-    Otherwise it is given the most alike, preferring those from which it can still arrive in time.
+    It is if the most alike vertex is a goal and close by. Otherwise vertices from which the car can still
+    arrive in time are preferred.
     """
+    states, (first, end, spacing) = course.states, span
     nearest, useful, least, least_useful = car.vertex, car.vertex, math.inf, math.inf
-    for v in range(vertices[0], vertices[1]):
+    for v in range(first, end):
         if _squared_gap(car, states, v) >= max(least, least_useful):
             continue
-        steps, cost = goal_steps[car.route + v], _unlikeness(car, states, v, dt, spacing)
+        steps, cost = course.goal_steps[car.route + v], _unlikeness(car, states, v, dt, spacing)
         if steps < NO_ROUTE and car.steps_to_goal < NO_ROUTE and abs(steps - car.steps_to_goal) > LEAP:
             cost += (2 * spacing) ** 2
         if cost < least:
@@ -74,9 +71,32 @@ def anchor(
         cost += (2 * spacing) ** 2 if steps > steps_left else 0.0
         if cost < least_useful and (steps > 0 or rules.park):
             useful, least_useful = v, cost
-    close = _squared_gap(car, states, nearest) <= (GOAL_REACH * spacing) ** 2
+    at_goal = course.goal_steps[car.route + nearest] == 0 and _turn(car, states, nearest) <= GOAL_TURN
+    at_goal &= _squared_gap(car, states, nearest) <= (GOAL_REACH * spacing) ** 2
     if rules.park:  # parking stops a car at once, so it must be nearly as slow as the goal asks
-        close &= dt * abs(car.speed - states[nearest, 3]) <= 0.5 * spacing
-    car.at_goal = goal_steps[car.route + nearest] == 0 and close and _turn(car, states, nearest) <= GOAL_TURN
-    car.vertex = nearest if car.at_goal else useful
-    car.steps_to_goal = goal_steps[car.route + car.vertex]
+        at_goal &= dt * abs(car.speed - states[nearest, 3]) <= 0.5 * spacing
+    return nearest if at_goal else useful, at_goal
+
+
+@subkernel
+def locate(rules: Rules, atlas: Atlas, course: Course, span: Span, dt: float, tick: int, car: Record) -> None:
+    """Relate a car that has just moved to its roadmap.
+
+    The game looks at cars only at the end of each step. One that has kept to an edge is judged as the game
+    would judge it; one that has not arrives if it has been at its goal at any tick of the step.
+    """
+    whole, steps_left = (tick + 1) % rules.ticks == 0, rules.horizon - tick // rules.ticks - 1
+    if whole and car.reason == DRIVING and _land_on_edge(atlas, course.states, course.goal_steps, car):
+        car.passed = -1
+        return
+    near = squared_distance(car.x, car.y, car.goal_x, car.goal_y) <= (car.goal_radius + span[2]) ** 2
+    vertex, at_goal = car.vertex, False
+    if whole or (near and car.passed < 0 and not rules.park):
+        vertex, at_goal = _match_vertex(rules, course, span, dt, steps_left, car)
+    if at_goal and not rules.park:
+        car.passed = vertex
+    if car.passed >= 0 and car.reason == OFF_ROAD:  # the road may end just behind the goal
+        car.reason = ARRIVED
+    if whole or car.reason == ARRIVED:
+        car.vertex, car.at_goal = (car.passed, True) if car.passed >= 0 else (vertex, at_goal)
+        car.steps_to_goal = course.goal_steps[car.route + car.vertex]

@@ -7,11 +7,10 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, kernel, subkernel
-from gtns_env.envs.continuous.anchors import anchor, land_on_edge
+from gtns_env.envs.continuous.anchors import locate
 from gtns_env.envs.continuous.dynamics import SUBSTEPS, Model, advance
 from gtns_env.envs.core.observations import observe
 from gtns_env.envs.core.records import (
-    ARRIVED,
     COLLISION,
     DRIVING,
     LOOK,
@@ -101,21 +100,6 @@ def _note_crashes(atlas: Atlas, walls: Walls, cars: Array, motions: Array) -> No
                 note_contact(cars[j], COLLISION, i, time)
 
 
-@inlined
-def _locate(rules: Rules, atlas: Atlas, course: Course, fleet: Fleet, tick: int, i: int, car: Record) -> None:
-    """Relate a car to its roadmap at the end of a step of the game, or when it meets the road's edge."""
-    whole = (tick + 1) % rules.ticks == 0
-    if car.reason == COLLISION or not (whole or car.reason == OFF_ROAD):
-        return
-    if not (whole and land_on_edge(atlas, course.states, course.goal_steps, car)):
-        own, first = fleet.vehicles[i], atlas.vertex_offset[i]
-        steps_left = rules.horizon - tick // rules.ticks - 1
-        vertices = (first, first + own.vertices)
-        anchor(rules, course.states, course.goal_steps, vertices, fleet.dt, own.spacing, steps_left, car)
-    if car.reason == OFF_ROAD and car.at_goal and not rules.park:
-        car.reason = ARRIVED  # where the road ends at the goal, a car may run out of it between two steps
-
-
 @subkernel
 def _are_actions(batch: Batch, actions: Array) -> bool:
     for w in range(len(actions)):
@@ -185,8 +169,10 @@ def step_controls(
             _move(rules, atlas, fleet, cars, actions[w], scratch)
             _note_crashes(atlas, walls, cars, motions)
             for i in range(len(cars)):
-                if cars[i].moving:
-                    _locate(rules, atlas, course, fleet, world.tick, i, cars[i])
+                if cars[i].moving and cars[i].reason != COLLISION:
+                    own, first = fleet.vehicles[i], atlas.vertex_offset[i]
+                    span = (first, first + own.vertices, own.spacing)
+                    locate(rules, atlas, course, span, fleet.dt, world.tick, cars[i])
             end_tick(rules, world, cars, batch.trails[w], atlas.edge_costs)
         elif order != LOOK:
             if order == RESET:

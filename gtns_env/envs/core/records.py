@@ -33,12 +33,14 @@ CAR = _record(
     sin="f8",
     goal_x="f8",
     goal_y="f8",
+    goal_radius="f8",  # the goal vertices lie within it of (goal_x, goal_y)
     weight="f8",
     reward="f8",  # of the last tick
     contact_time="f8",  # when in its last tick the car crashed, from 0 to 1
     route="i8",  # goal_steps[route + vertex] is the least number of steps to the car's goal
     vertex="i8",  # where the car stands or, off the roadmap, where it would rejoin
     motion="i8",  # the atlas's motion of the last step
+    passed="i8",  # a goal vertex that it has driven past between two steps, or -1
     steps_to_goal="i4",
     end="i4",  # the last step of the car's path so far
     action="i4",  # the one carried out in the last tick
@@ -54,7 +56,7 @@ CAR = _record(
 
 WORLD = _record(random="u8", proximity="f8", tick="i8", start="i8", episode="i8", over="?")
 
-START = _record(goal_x="f8", goal_y="f8", route="i8", vertex="i8")
+START = _record(goal_x="f8", goal_y="f8", goal_radius="f8", route="i8", vertex="i8")
 
 
 class Rules(NamedTuple):

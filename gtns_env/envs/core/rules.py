@@ -64,7 +64,8 @@ def start(world: Record, cars: Array, trails: Array, starts: Array, states: Arra
     world.episode += 1
     for i in range(len(cars)):
         car, row = cars[i], starts[world.start, i]
-        car.route, car.goal_x, car.goal_y = row.route, row.goal_x, row.goal_y
+        car.goal_x, car.goal_y, car.goal_radius = row.goal_x, row.goal_y, row.goal_radius
+        car.route, car.passed = row.route, -1
         place(car, row.vertex, states, goal_steps)
         trails[i, 0] = row.vertex
         car.reason, car.end, car.reward, car.action = DRIVING, 0, 0.0, NO_ACTION

@@ -57,10 +57,14 @@ def test_every_operation_agrees_with_casadi():
     state, control, tested = casadi.SX.sym("state", 5), casadi.SX.sym("control", 2), set()
     for name in sorted(set(CODES) - {"input", "output", "const"}):
         code = getattr(casadi, f"OP_{name.upper()}")
-        binary = name in ("add sub mul div pow constpow hypot atan2 fmin fmax copysign fmod remainder".split())
+        binary = name in (
+            "add sub mul div pow constpow hypot atan2 fmin fmax copysign fmod remainder".split()
+        )
         binary |= name in ("lt", "le", "eq", "ne", "and", "or", "if_else_zero")
         value = casadi.SX.binary(code, state[0], control[1]) if binary else casadi.SX.unary(code, state[0])
-        vehicle = Vehicle(dynamics=casadi.Function("f", [state, control], [casadi.vertcat(value, 0.25, state[2:])]))
+        vehicle = Vehicle(
+            dynamics=casadi.Function("f", [state, control], [casadi.vertcat(value, 0.25, state[2:])])
+        )
         tested.update(row[0] for row in vehicle.program)
         for a, b in (0.3, 0.7), (1.7, 0.4), (-0.6, 2.0), (0.0, 0.5), (0.5, 0.5), (0.4, -0.3):
             registers = np.zeros(40)
@@ -84,11 +88,15 @@ def test_controls_speed_steering_and_cornering_keep_their_limits():
 
 
 def test_leaving_the_road_terminates_and_is_worse_the_earlier_it_comes():
-    early, late = (play(continuous(QUEUE), scripted([[0, 0]] * wait + [[0, 1]], [[-1, 0]])) for wait in (0, 23))
+    early, late = (
+        play(continuous(QUEUE), scripted([[0, 0]] * wait + [[0, 1]], [[-1, 0]])) for wait in (0, 23)
+    )
     assert reasons(early)[0] == reasons(late)[0] == "off_road"
     never = play(continuous(QUEUE), scripted([[-1, 0]], [[-1, 0]]))
     assert len(never) == 10 * QUEUE["horizon"]
-    assert returns(early)[0] < returns(late)[0] < returns(never)[0] < returns(play(continuous(QUEUE), expert))[0]
+    assert (
+        returns(early)[0] < returns(late)[0] < returns(never)[0] < returns(play(continuous(QUEUE), expert))[0]
+    )
 
 
 def test_a_car_arrives_without_meeting_a_vertex():
@@ -99,9 +107,17 @@ def test_a_car_arrives_without_meeting_a_vertex():
     assert 8.7 < state_of(env)[0] < 10.5
 
 
-def test_a_car_that_runs_out_of_road_in_its_goal_has_arrived():
-    env = continuous(straight([(at(0, 2), {"x": [11, 14]})]))
-    assert reasons(play(env, scripted([[1, 0]]))) == ["arrived"]
+@pytest.mark.parametrize("length", [12, 40])
+def test_a_car_that_races_through_its_goal_between_two_steps_has_arrived(length):
+    env = continuous(straight([(at(0, 2), {"x": [9, 11]})], length=length))
+    steps = play(env, scripted([[1, 0]]))
+    assert state_of(env)[0] > 13
+    assert (reasons(steps), returns(steps)) == (["arrived"], pytest.approx([-2]))
+
+
+def test_a_car_that_passes_its_goal_in_another_lane_has_not():
+    env = continuous(straight([(at(0, 2), {"x": [9, 11], "y": 0.5})], lanes=2, speeds=[2, 3]))
+    assert reasons(play(env, scripted([[0, 0]]))) == ["off_road"]
 
 
 def test_parking_takes_the_third_number_and_a_low_speed():

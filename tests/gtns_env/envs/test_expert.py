@@ -22,7 +22,7 @@ from episodes import (
 )
 from gymnasium.utils.env_checker import data_equivalence
 
-from gtns_env import Game, Robot, parallel_env, single_env, solve, vector_env
+from gtns_env import Game, Robot, load_scenario, parallel_env, single_env, solve, vector_env
 from gtns_env.envs.expert import expert as expert_module
 
 falls_back = pytest.mark.filterwarnings("ignore:The expert found no equilibrium")
@@ -53,10 +53,13 @@ def test_it_plans_only_when_asked_and_replans_only_after_a_deviation(solves):
 def test_off_its_plan_it_follows_the_equilibrium_of_the_game_that_is_left():
     env = parallel_env("highway_merge", alpha=0.25, proximity=0.62)
     env.reset(seed=1)
-    env.step(env.expert_actions() | {"car_0": np.flatnonzero(env.action_masks()["car_0"])[0]})
+    planned, legal = env.expert_actions(), np.flatnonzero(env.action_masks()["car_2"])
+    env.step(planned | {"car_2": legal[legal != planned["car_2"]][0]})
     game, so_far = env.game, env._worlds.paths()
     assert so_far != [path[:2] for path in solve(game).paths]
-    robots = [Robot(robot.roadmap, path[-1], robot.goals) for robot, path in zip(game.robots, so_far, strict=True)]
+    robots = [
+        Robot(robot.roadmap, path[-1], robot.goals) for robot, path in zip(game.robots, so_far, strict=True)
+    ]
     rest = solve(Game(robots, game.weights, game.proximity, game.horizon - 1))
     carry_on(env, expert)
     assert [path[1:] for path in env._worlds.paths()] == rest.paths
@@ -127,7 +130,11 @@ def test_it_plans_around_a_car_that_has_parked():
 
 
 def test_it_plans_past_wrecks_that_overlap():
-    cars = [(at(2, 0), {"x": 8, "speed": 0}), (at(0, 2), {"x": 6, "speed": 0}), (at(4, 0), {"x": 10, "speed": 0})]
+    cars = [
+        (at(2, 0), {"x": 8, "speed": 0}),
+        (at(0, 2), {"x": 6, "speed": 0}),
+        (at(4, 0), {"x": 10, "speed": 0}),
+    ]
     env = parallel_env(straight(cars, on_arrival="park"))
     env.reset(seed=0)
     assert reasons([env.step(dict.fromkeys(env.agents, HOLD))]) == ["collision", "collision", "driving"]
@@ -147,15 +154,19 @@ def test_a_learner_that_follows_it_gets_the_plans_cost_in_any_seat(seat, drivers
     assert total == pytest.approx(-solve(env.game).costs[env.seat], abs=1e-9)
 
 
-@pytest.mark.parametrize(("drivers", "reason"), [("hold", "collision"), ("replan", "timeout")])
-def test_drivers_hold_their_plan_or_replan(drivers, reason):
-    env = single_env(QUEUE, drivers=drivers)
-    env.reset(seed=0)
-    over = False
-    while not over:
-        *_, terminated, truncated, info = env.step(BRAKE)
-        over = terminated or truncated
-    assert info["reason"] == reason
+@falls_back
+def test_drivers_hold_their_plan_or_replan():
+    def paths(env, act):
+        env.reset(seed=0)
+        for _ in range(3):
+            env.step(act(env))
+        return env._worlds.paths()
+
+    queue = straight([(at(6, 1), {"x": [9, 12]}), (at(0, 2), {"x": [9, 12]})], proximity=3)
+    holding, replanning = (paths(single_env(queue, drivers=d), lambda _: BRAKE) for d in ("hold", "replan"))
+    assert holding[1] == solve(load_scenario(queue).game()).paths[1][:4]
+    assert replanning == paths(parallel_env(queue), lambda env: env.expert_actions() | {"car_0": BRAKE})
+    assert replanning != holding
 
 
 def test_among_drivers_who_hold_it_gives_the_best_response():

@@ -8,7 +8,19 @@ import sys
 import numpy as np
 import pytest
 import supersuit
-from episodes import BRAKE, HOLD, QUEUE, SPEED_UP, any_action, carry_on, expert, play, returns, scripted, seed_spaces
+from episodes import (
+    BRAKE,
+    HOLD,
+    QUEUE,
+    SPEED_UP,
+    any_action,
+    carry_on,
+    expert,
+    play,
+    returns,
+    scripted,
+    seed_spaces,
+)
 from gymnasium.utils.env_checker import data_equivalence
 
 import gtns_env
@@ -55,7 +67,9 @@ def test_a_seed_and_a_pickle_give_the_same_in_another_process():
         "seen = sent.step(dict.fromkeys(sent.agents, 1)), sent.reset(), new.reset(seed=2), new.reset()\n"
         "pickle.dump(seen, sys.stdout.buffer)"
     )
-    run = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(env), capture_output=True, check=True)
+    run = subprocess.run(
+        [sys.executable, "-c", code], input=pickle.dumps(env), capture_output=True, check=True
+    )
     here = env.step(dict.fromkeys(env.agents, 1)), env.reset(), env.reset(seed=2), env.reset()
     assert same(pickle.loads(run.stdout), here)
 
@@ -83,7 +97,11 @@ def test_a_copy_in_mid_episode_carries_on_alike(duplicate, mode):
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_the_other_forms_can_be_copied_too(duplicate):
-    single, vector, turns = single_env("intersection"), vector_env("intersection", 3), gtns_env.env("intersection")
+    single, vector, turns = (
+        single_env("intersection"),
+        vector_env("intersection", 3),
+        gtns_env.env("intersection"),
+    )
     for env, action in (single, HOLD), (vector, [HOLD] * 3):
         env.reset(seed=1)
         env.step(action)
@@ -123,7 +141,7 @@ def test_writing_to_what_a_step_returned_changes_nothing():
 
 def test_one_environment_does_not_change_another():
     alone = two_episodes(parallel_env("highway_merge", **DRAWN), 3)
-    env = seed_spaces(parallel_env("highway_merge", **DRAWN))
+    env = parallel_env("highway_merge", **DRAWN)
     other = parallel_env("highway_merge", overrides={"horizon": 30}, proximity=9, action_mode="continuous")
     twin = parallel_env("highway_merge", **DRAWN)
 
@@ -131,7 +149,7 @@ def test_one_environment_does_not_change_another():
         play(other, any_action), play(twin, any_action)
         return any_action(env, infos)
 
-    assert same([play(env, meddling, seed) for seed in (3, None)], alone)
+    assert same([play(seed_spaces(env), meddling, seed) for seed in (3, None)], alone)
     assert (env.metadata["render_fps"], other.metadata["render_fps"]) == (1, 10)
 
 
@@ -151,7 +169,9 @@ def test_one_environment_does_not_change_another():
         ({"budget": -1}, "budget"),
     ],
 )
-@pytest.mark.parametrize("make", [parallel_env, gtns_env.env, single_env, lambda s, **o: vector_env(s, 2, **o)])
+@pytest.mark.parametrize(
+    "make", [parallel_env, gtns_env.env, single_env, lambda s, **o: vector_env(s, 2, **o)]
+)
 def test_a_misspelt_or_impossible_option_is_refused(make, options, message):
     with pytest.raises(GtnsError, match=message):
         make("intersection", **options)
@@ -212,7 +232,8 @@ def test_supersuit_vectorises_cars_that_finish_at_different_steps(black_death):
     envs = supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(env), 2)
     first, _ = envs.reset(seed=0)
     total = np.zeros(4)
-    for _ in range(5):
+    # black_death_v3 notices the end only once it has stepped an environment with no agents left.
+    for _ in range(5 + black_death):
         observations, rewards, terminated, truncated, _ = envs.step(np.full(4, SPEED_UP))
         total += rewards
     assert (terminated | truncated).all()

@@ -70,7 +70,9 @@ def test_ranges_agree_with_shapely(name):
         here = np.array([car["x"], car["y"]])
         for share, angle in zip(seen, car["heading"] + np.radians(RAY_DEGREES), strict=False):
             met = shapely.LineString([here, here + sight * np.array([np.cos(angle), np.sin(angle)])]) & edge
-            assert share * sight == pytest.approx(sight if met.is_empty else shapely.Point(here).distance(met), 1e-5)
+            assert share * sight == pytest.approx(
+                sight if met.is_empty else shapely.Point(here).distance(met), 1e-5
+            )
 
 
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])

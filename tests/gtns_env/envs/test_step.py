@@ -58,7 +58,7 @@ def test_any_episode_has_the_collisions_and_costs_of_the_game(name):
         hit = {car for time, cars in collisions(env.game, paths) for car in cars if time <= ends[car] * dt}
         for car, (reason, paid) in enumerate(zip(reasons(steps), returns(steps), strict=True)):
             assert (reason == "collision") == (car in hit)
-            assert paid == pytest.approx(-costs[car]) if reason == "arrived" else paid < -costs[car] - 1
+            assert paid == pytest.approx(-costs[car]) if reason == "arrived" else paid < -2 * env.game.horizon
         seen.update(reasons(steps))
     assert {"arrived", "collision", "timeout"} <= seen
 
@@ -73,7 +73,9 @@ def test_an_early_crash_never_pays(proximity):
     leader, total = [BRAKE, SPEED_UP, SPEED_UP, HOLD, HOLD, HOLD], np.zeros(len(scripts))
     ended, last = np.full(len(scripts), "driving", object), np.zeros(len(scripts), int)
     for step in range(6):
-        _, rewards, _, _, info = envs.step(np.column_stack([np.full(len(scripts), leader[step]), scripts[:, step]]))
+        _, rewards, _, _, info = envs.step(
+            np.column_stack([np.full(len(scripts), leader[step]), scripts[:, step]])
+        )
         live = ended == "driving"
         total[live] += rewards[live, 1]
         ended[live], last[live] = info["reason"][live, 1], step

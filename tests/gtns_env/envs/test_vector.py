@@ -36,8 +36,13 @@ def test_it_matches_sync_vector_env_step_for_step(name, options, autoreset):
     native = gymnasium.make_vec(name, 4, autoreset_mode=autoreset, **options)
     reference = gymnasium.make_vec(name, 4, "sync", {"autoreset_mode": autoreset}, **options)
     assert isinstance(native, VectorDriving)
-    assert (native.observation_space, native.action_space) == (reference.observation_space, reference.action_space)
-    assert_same(native.reset(seed=5, options={"proximity": 0.1}), reference.reset(seed=5, options={"proximity": 0.1}))
+    assert (native.observation_space, native.action_space) == (
+        reference.observation_space,
+        reference.action_space,
+    )
+    assert_same(
+        native.reset(seed=5, options={"proximity": 0.1}), reference.reset(seed=5, options={"proximity": 0.1})
+    )
     native.action_space.seed(0)
     endings = 0
     for _ in range(35):
@@ -47,7 +52,9 @@ def test_it_matches_sync_vector_env_step_for_step(name, options, autoreset):
         over = step[2] | step[3]
         endings += over.sum()
         if autoreset == AutoresetMode.DISABLED and over.any():
-            assert_same(native.reset(options={"reset_mask": over}), reference.reset(options={"reset_mask": over}))
+            assert_same(
+                native.reset(options={"reset_mask": over}), reference.reset(options={"reset_mask": over})
+            )
     assert endings >= 4
     assert_same(native.reset(seed=[9, None, 1, 1]), reference.reset(seed=[9, None, 1, 1]))
 
@@ -68,7 +75,11 @@ def test_with_all_cars_it_matches_the_parallel_environments(mode):
         assert native.observation_space.contains(batch[0])
         for k, env in enumerate(envs):
             resets += not env.agents
-            step = env.step(dict(zip(env.agents, actions[k], strict=True)))[:4] if env.agents else env.reset()[:1]
+            step = (
+                env.step(dict(zip(env.agents, actions[k], strict=True)))[:4]
+                if env.agents
+                else env.reset()[:1]
+            )
             for ours, theirs in zip(batch, step, strict=False):
                 np.testing.assert_array_equal(ours[k], list(theirs.values()))
             np.testing.assert_array_equal(native.state()[k], env.state())

@@ -16,11 +16,12 @@ def test_the_expert_has_no_regret(scenario, seat):
 
 
 def test_regret_is_what_a_car_could_have_gained_alone():
-    """At 1 m/s car 0 needs 6 steps for its 6 m, and could do it in 4. Car 1 ends as soon as it can behind it."""
-    policies = {"car_0": lambda observation, info: HOLD, "car_1": "expert"}
+    """Car 1 stops and starts again, and so takes 7 steps where 5 would do."""
+    dawdle = iter([BRAKE, BRAKE, SPEED_UP, SPEED_UP, HOLD, HOLD, HOLD])
+    policies = {"car_0": "expert", "car_1": lambda observation, info: next(dawdle)}
     result = evaluate(QUEUE, policies, seeds=1, proximity=0)
-    assert result.reasons.tolist() == [["arrived", "arrived"]]
-    assert (result.returns[0, 0], result.regrets[0, 0]) == (-6, 2)
+    assert (result.returns.tolist(), result.regrets.tolist()) == ([[-4, -7]], [[0, 2]])
+    assert result.mean_regret == 1
 
 
 def test_failures_have_infinite_regret_and_show_in_the_rates():
@@ -31,7 +32,9 @@ def test_failures_have_infinite_regret_and_show_in_the_rates():
 
 
 def test_a_random_policy_is_worse_than_the_expert_and_repeats():
-    random, again, best = (evaluate("intersection", p, seeds=30, seat=0) for p in ("random", "random", "expert"))
+    random, again, best = (
+        evaluate("intersection", p, seeds=30, seat=0) for p in ("random", "random", "expert")
+    )
     assert np.array_equal(random.returns, again.returns)
     assert random.mean_regret > 0
     assert random.collision_rate > 0
