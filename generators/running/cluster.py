@@ -1,5 +1,6 @@
 """Workers of a Dask cluster. The job goes to them, and the rows come back, over the network."""
 
+import logging
 import pickle
 import sys
 import threading
@@ -55,6 +56,8 @@ def check_address(address: str) -> None:
 def _connect(address: str) -> Any:
     import distributed
 
+    for name in ("distributed", "distributed.client"):  # they log tracebacks for what we report in a line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
