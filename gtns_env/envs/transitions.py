@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Space
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.envs.core.reasons import REASONS
-from gtns_env.envs.core.records import DRIVING, STEP, TIMEOUT
+from gtns_env.envs.core.records import CAR, DRIVING, STEP, TIMEOUT
 from gtns_env.envs.options import Options
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game
@@ -63,7 +63,7 @@ def replay(scenario: Scenario, game: Game, seed: int | None, actions: Sequence[S
 
 
 def _play(worlds: Worlds, game: Game, seed: int | None, actions: Sequence[Any]) -> Replay:
-    seen, cars = [worlds.begin(game, seed)], [worlds.cars[0].copy()]
+    seen, cars = [worlds.begin(game, seed)], [worlds.cars.tobytes()]  # as bytes: records copy slowly
     reasons = worlds.cars["reason"][0]
     worlds.orders[0] = STEP
     for step in range(worlds.rules.horizon):
@@ -73,8 +73,8 @@ def _play(worlds: Worlds, game: Game, seed: int | None, actions: Sequence[Any]) 
         for car in driving:
             worlds.set_action(car, actions[car][step])
         seen.append(worlds.run())
-        cars.append(worlds.cars[0].copy())
-    history = np.array(cars)
+        cars.append(worlds.cars.tobytes())
+    history = np.frombuffer(b"".join(cars), CAR).reshape(len(cars), -1)
     names = [str(REASONS[reason]) for reason in reasons.tolist()]
     return Replay(_rows(seen, history), worlds.paths(), names, bool(history["replaced"].any()))
 

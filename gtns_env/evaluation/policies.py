@@ -70,7 +70,7 @@ def evaluate(
     overrides: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Evaluation:
-    """Play an episode for each seed, and compare each car's cost with its best response to what the others did.
+    """Play an episode for each seed, and compare each car's cost with its best response to the others.
 
     `policy` drives every car, or is a dict with a policy for each agent. With a `seat` it drives that car
     among `drivers`, as in `single_env`. `seeds=N` is 0 to N - 1. The other options are the environments'.

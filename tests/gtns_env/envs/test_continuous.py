@@ -9,6 +9,7 @@ from gtns_env import GtnsError, Vehicle, parallel_env, solve
 from gtns_env.base.jit import kernel
 from gtns_env.envs.continuous.dynamics import assemble, evaluate
 from gtns_env.envs.continuous.operations import CODES
+from gtns_env.vehicles.programs import _ARITY
 
 OPEN = straight([(at(0, 1, 2), {"x": [9, 12]})], lanes=9)
 STATE = ("x", "y", "heading", "speed", "steering")
@@ -57,10 +58,7 @@ def test_every_operation_agrees_with_casadi():
     state, control, tested = casadi.SX.sym("state", 5), casadi.SX.sym("control", 2), set()
     for name in sorted(set(CODES) - {"input", "output", "const"}):
         code = getattr(casadi, f"OP_{name.upper()}")
-        binary = name in (
-            "add sub mul div pow constpow hypot atan2 fmin fmax copysign fmod remainder".split()
-        )
-        binary |= name in ("lt", "le", "eq", "ne", "and", "or", "if_else_zero")
+        binary = _ARITY[name] == 2
         value = casadi.SX.binary(code, state[0], control[1]) if binary else casadi.SX.unary(code, state[0])
         vehicle = Vehicle(
             dynamics=casadi.Function("f", [state, control], [casadi.vertcat(value, 0.25, state[2:])])
