@@ -66,6 +66,9 @@ class BoundarySolver:
         """The least effort under every limit, for one problem. None if IPOPT finds none."""
         solver, low, high = self._program
         answer = solver(x0=guess, p=np.concatenate([start, end]), lbx=-1.0, ubx=1.0, lbg=low, ubg=high)
+        # CasADi turns Ctrl-C into this failure. Taken for an infeasible edge, it would spoil the cache.
+        if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
+            raise KeyboardInterrupt
         if not solver.stats()["success"]:
             return None
         shares = np.clip(np.asarray(answer["x"]).ravel(), -1.0, 1.0)

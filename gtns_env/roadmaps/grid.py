@@ -119,6 +119,7 @@ def _build(road: Road, vehicle: Vehicle, lattice: GridLattice) -> Roadmap:
     arguments, _ = assemble(
         vehicle, states, edges, lattice.dt, moves=moves, roughness=keeping.roughness[allowed]
     )
+    del edges  # the roadmap copies its arrays, which can be gigabytes
     return Roadmap(**arguments)
 
 

@@ -1,3 +1,4 @@
+import signal
 from itertools import product
 
 import numpy as np
@@ -46,3 +47,19 @@ def test_a_short_stop_rides_the_speed_limit_instead_of_reversing():
     assert not len(solver.solve(start, end, 1.0, ride_limits=False)[0])
     _, shares = solver.solve(start, end, 1.0, ride_limits=True)
     assert solver.rollouts(start, shares)[0, :, 3].min() == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+def test_ctrl_c_inside_ipopt_is_not_taken_for_an_infeasible_edge():
+    solver, problem = solver_for(CAR, 1.0), ([0, 0, 0, 2, 0], [0.55, 0, 0, 0, 0], np.zeros(20))
+    problem = [np.array(part, float) for part in problem]
+    assert solver.ipopt(*problem) is not None
+    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.005)
+            for _ in range(100):
+                assert solver.ipopt(*problem) is not None
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, usual)
