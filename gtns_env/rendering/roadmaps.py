@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from gtns_env.base.arrays import Array
@@ -18,6 +18,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 
 _MOST_EDGES = 30_000  # more would only darken the grey
 _FANS = 14
+_SPEEDS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.75, 64)))  # its yellow would not show on grey
 _FOOTER = 44  # pixels, for the colour scale
 
 
@@ -59,7 +60,7 @@ def draw_roadmap(
 def _draw_graph(axes: Axes, roadmap: Roadmap, inside: Array) -> None:
     edges = np.flatnonzero(inside[roadmap.edges].any(axis=1))
     edges = np.random.default_rng(0).permutation(edges)[:_MOST_EDGES]
-    opacity = float(np.clip(12 / np.sqrt(len(edges) + 1), 0.06, 0.6))
+    opacity = float(np.clip(7 / np.sqrt(len(edges) + 1), 0.04, 0.6))
     curves = list(roadmap.trajectories[edges, :, :2])
     grey = LineCollection(curves, colors=style.FAINT_INK, lw=0.5, alpha=opacity, zorder=2, rasterized=True)
     axes.add_collection(grey, autolim=False)
@@ -71,9 +72,7 @@ def _draw_graph(axes: Axes, roadmap: Roadmap, inside: Array) -> None:
 def _draw_fans(axes: Axes, roadmap: Roadmap, inside: Array) -> ScalarMappable:
     """All the edges of a few vertices, each marked by a wedge along its heading."""
     speeds = roadmap.states[:, 3] if roadmap.states.shape[1] > 3 else np.zeros(len(roadmap.states))
-    colours = ScalarMappable(
-        Normalize(speeds.min(), max(speeds.max(), speeds.min() + 1)), colormaps["plasma"]
-    )
+    colours = ScalarMappable(Normalize(speeds.min(), max(speeds.max(), speeds.min() + 1)), _SPEEDS)
     candidates = np.flatnonzero(inside & (np.diff(roadmap.first_edge) > 0))
     for vertex in np.random.default_rng(0).permutation(candidates)[: min(_FANS, 1 + len(candidates) // 8)]:
         colour = colours.to_rgba(speeds[vertex])

@@ -60,8 +60,9 @@ def draw_road(axes: Axes, road: Road, unit: float) -> list[Artist]:
     paint += [dash for m in road.marks if m.style == "dashed" for dash in _dashes(m.points, 0.6 * unit)]
     arrows = [arrow for lane in road.lanes if not lane.two_way for arrow in _arrow(lane, road)]
     artists = [
-        add_region(axes, road.area, facecolor=style.ASPHALT, edgecolor=style.KERB, lw=1.2, zorder=1),
+        add_region(axes, road.area, facecolor=style.ASPHALT, lw=0, zorder=1),
         add_lines(axes, paint + arrows, style.PAINT, 1.2, zorder=1.1),
+        add_region(axes, road.area, fill=False, edgecolor=style.KERB, lw=1.2, zorder=1.1),
     ]
     if road.obstacles:
         blocks = shapely.union_all(road.obstacles)
@@ -85,10 +86,12 @@ def draw_goals(axes: Axes, scene: Scene, goals: Sequence[Array]) -> list[Artist]
     for cars in owners.values():
         colour = style.car_colour(cars[0]) if len(cars) == 1 else style.FAINT_INK
         body = scene.bodies[cars[0]]
-        hull = shapely.multipoints(goals[cars[0]][:, :2]).convex_hull
-        zone = hull.buffer(1.6 * (body[2] or body[3]), cap_style="square", join_style="mitre")
+        spots = shapely.multipoints(goals[cars[0]][:, :2])
+        hull = spots.convex_hull.buffer(1.6 * (body[2] or body[3]), cap_style="square", join_style="mitre")
+        parts = shapely.get_parts(hull & scene.road.area)
+        zone = shapely.union_all(parts[shapely.intersects(parts, spots)])  # not the far side of a hairpin
         tint = {"facecolor": to_rgba(colour, 0.13), "edgecolor": to_rgba(colour, 0.55)}
-        artists.append(add_region(axes, zone & scene.road.area, lw=0.8, ls=":", zorder=1.2, **tint))
+        artists.append(add_region(axes, zone, lw=0.8, ls=":", zorder=1.2, **tint))
     return artists
 
 

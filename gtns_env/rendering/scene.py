@@ -72,7 +72,7 @@ class Scene:
 
     def whole_view(self) -> View:
         road = View(*self.road.bounds)
-        return View.around(road.corners, max(0.5 * self.car_length, 0.015 * max(road.width, road.height)))
+        return View.around(road.corners, max(0.5 * self.car_length, 0.012 * max(road.width, road.height)))
 
     def view_of(self, points: Array, share: float = 0.6) -> View:
         """The whole road, unless the points and a margin cover less than this share of it."""
