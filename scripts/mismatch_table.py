@@ -1,0 +1,181 @@
+"""The paper's mismatch experiment on each of its scenarios: the tables of docs/mismatch.md.
+
+    python scripts/mismatch_table.py            # print them, and the time per replan
+    python scripts/mismatch_table.py --write    # and put them in docs/mismatch.md
+
+It exits with 1 if cars that share a belief collide.
+"""
+
+import argparse
+import re
+import sys
+from dataclasses import fields, replace
+from functools import cache
+from pathlib import Path
+from statistics import median
+
+from tqdm import tqdm
+
+from gtns_env import Roadmap, load_scenario
+from gtns_env.envs.episode import Episode
+from gtns_env.evaluation.mismatch.experiment import design_experiment
+from gtns_env.evaluation.mismatch.plans import Solver
+from gtns_env.evaluation.mismatch.runs import run_seed
+from gtns_env.evaluation.mismatch.summary import summarise
+from gtns_env.game.paths import collisions
+
+PAGE = Path(__file__).parents[1] / "docs" / "mismatch.md"
+MARKS = "<!-- table: scripts/mismatch_table.py --write -->", "<!-- end of table -->"
+HEAD_START = 8.0  # metres more, when following at a large distance
+
+# A row's name, the proximities that the paper shows for it, and what the paper says of it under MPC.
+ROWS = {
+    "intersection": ([0], "collides (almost all do)"),
+    "highway_merge": ([0, 0.62, 1.87, 2.5], "collides"),
+    "opposing_lane_overtake": ([0, 0.25, 0.5], "collides"),
+    "racetrack_overtake": ([0], "collides (almost all do)"),
+    "narrow_overtake": ([0], "collides (almost all do)"),
+    "following_distance": ([0, 0.25, 0.5], "collides (almost all do)"),
+    "following_distance, far": ([0, 0.25, 0.5], "no collision"),
+}
+ALPHAS = [0, 0.25, 0.5, 0.75, 1]
+
+
+def scenario_of(row):
+    scenario = load_scenario(row.split(",")[0])
+    if "," not in row:
+        return scenario
+    leader = scenario.to_dict()["cars"][1]
+    moved = {
+        "cars.1.start.progress": leader["start"]["progress"] + HEAD_START,
+        "cars.1.start_range.progress": [end + HEAD_START for end in leader["start_range"]["progress"]],
+    }
+    return load_scenario(scenario, moved)
+
+
+def measure(row, seeds):
+    """The cells of the row in each table. All its experiments share their solves."""
+    scenario, solver = scenario_of(row), Solver(budget=None)
+
+    def run(mode, **settings):
+        experiment = design_experiment(scenario, mode, **settings)
+        runs = [run_seed(experiment, seed, solver) for seed in range(seeds)]
+        return experiment, [run for run in runs if run.paths], summarise(experiment, runs)
+
+    _, blind_runs, blind = run("open-loop", matrix_alpha=ALPHAS, matrix_proximity=ROWS[row][0])
+    experiment, mpc_runs, mpc = run("mpc")
+    controls = [run(mode, shared=True)[2]["outcomes"]["collision"] for mode in ("open-loop", "mpc")]
+    differing = [run for run in blind_runs if len({str(held["paths"]) for held in run.expectations}) > 1]
+    crashes = [run for run in blind_runs if run.crash]
+    stranded = mpc["fallbacks"]
+    rates = {
+        "Driven": len(mpc_runs),
+        "Open loop": rate(blind),
+        "Pairs of a sweep": share(blind["matrix"]["colliding_pairs"], blind["matrix"]["pairs"]),
+        "MPC": rate(mpc),
+        "Paper, MPC": ROWS[row][1],
+        "Shared": f"{controls[0]}, {controls[1]}",
+    }
+    open_loop = {
+        "Plans differ": len(differing),
+        "Collisions": len(crashes),
+        "Bodies touch": sum(bodies_touch(scenario, run) for run in crashes),
+        "Warning, s": f"{median(map(warning, crashes)):.1f}" if crashes else "-",
+    }
+    replanning = {
+        "Collisions": mpc["outcomes"]["collision"],
+        "Fell back": stranded["runs"],
+        "Collided after it": stranded["collisions"],
+        "With no safe action": sum(collides_unaided(experiment, run.seed, solver) for run in mpc_runs),
+        "Deadlocks": mpc["outcomes"]["deadlock"],
+        "Timeouts, dead ends": mpc["outcomes"]["timeout"] + mpc["outcomes"]["dead_end"],
+    }
+    seconds = mpc["replan_seconds"]
+    timing = {"Replans": seconds["count"]} | {
+        f"{k}, ms": f"{1e3 * seconds[k]:.1f}" for k in ("median", "mean", "max")
+    }
+    return [rates, open_loop, replanning, timing | {"Out of budget": mpc["unproven_solves"]}], sum(controls)
+
+
+def rate(summary):
+    low, high = summary["collision_interval"]
+    return f"{summary['collision_rate']:.0%} ({100 * low:.0f} to {100 * high:.0f})"
+
+
+def share(part, whole):
+    return f"{part / whole:.0%} of {whole:,}" if whole else "none differ"
+
+
+def warning(run):
+    """Seconds to an open-loop crash from when one of its cars could first see the other leave its plan."""
+    pair = run.crash["striker"], run.crash["struck"]
+    expected = {held["agent"]: held["paths"] for held in run.expectations}
+    surprises = [
+        step
+        for car, other in (pair, pair[::-1])
+        for step, (planned, driven) in enumerate(zip(expected[car][other], run.paths[other], strict=False))
+        if planned != driven
+    ]
+    return max(run.crash["time"] - min(surprises, default=0), 0.0)  # the scenarios' steps last 1 s
+
+
+def bodies_touch(scenario, run):
+    """Whether the cars' own plans collide with their clearances taken away."""
+    game, own = scenario.game(seed=run.seed), {held["agent"]: held["paths"] for held in run.expectations}
+    robots = [replace(robot, roadmap=bare(robot.roadmap)) for robot in game.robots]
+    return bool(collisions(replace(game, robots=robots), [own[car][car] or run.paths[car] for car in own]))
+
+
+@cache
+def bare(roadmap):
+    parts = {part.name: getattr(roadmap, part.name) for part in fields(Roadmap) if part.init}
+    return Roadmap(**parts | {"body": roadmap.vehicle.bare_body})
+
+
+def collides_unaided(experiment, seed, solver):
+    """Under MPC, if a car with no equilibrium drives on along its last plan instead of a safe action."""
+    episode, paths = Episode(experiment.scenario, seed=seed), {}
+    while episode.driving and not episode.crashes:
+        for car in episode.driving:
+            rest = paths[car][1:] if car in paths else ()
+            paths[car] = solver.solve(episode, experiment.beliefs[car]).paths.get(car, rest)
+        episode.step(
+            {
+                car: episode.action_along(car, paths[car]) if paths[car] else episode.safe_action(car)
+                for car in episode.driving
+            }
+        )
+    return bool(episode.crashes)
+
+
+def markdown(rows):
+    names = ["Scenario", *next(iter(rows.values()))]
+    lines = [names, ["---"] * len(names)]
+    lines += [[re.sub(r"^\w+", r"`\g<0>`", row), *map(str, cells.values())] for row, cells in rows.items()]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of: {'; '.join(ROWS)}")
+    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--write", action="store_true", help="replace the tables in docs/mismatch.md")
+    arguments = parser.parse_args()
+    if not set(arguments.rows) <= set(ROWS) or arguments.seeds < 1:
+        parser.error("give rows that --help lists, and at least 1 seed")
+    if arguments.write and (arguments.rows or arguments.seeds != 100):
+        parser.error("the page holds every row at 100 seeds: give --write alone")
+    measured = {row: measure(row, arguments.seeds) for row in tqdm(arguments.rows or ROWS, unit="row")}
+    *tables, timings = (markdown({row: cells[k] for row, (cells, _) in measured.items()}) for k in range(4))
+    print(*tables, timings, sep="\n\n")
+    if arguments.write:
+        new = iter(tables)
+        pattern = re.compile(f"({MARKS[0]}\n).*?({MARKS[1]})", re.DOTALL)
+        PAGE.write_text(
+            pattern.sub(lambda old: f"{old[1]}\n{next(new)}\n\n{old[2]}", PAGE.read_text("utf-8")), "utf-8"
+        )
+    sys.exit(any(shared_collisions for _, shared_collisions in measured.values()))
+
+
+if __name__ == "__main__":
+    main()
