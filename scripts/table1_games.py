@@ -1,16 +1,16 @@
 """Games for the cells of the paper's Table 1. Its instances are unpublished, so a seeded rule draws ours.
 
-The seed is the cell: (map, cars, distance). Cars are drawn one by one until each fits:
-- the start is any vertex at up to 2 m/s, at least 1.5 m from the other starts;
+The seed is the cell: (map, cars, distance). Cars are drawn one by one, afresh if no next one fits:
+- the start is any vertex at up to 2 m/s;
 - the goals are all vertices at one position, D metres away to within 0.5 m (along the track, on Track);
 - alone, the car arrives within D / 1.5 + 2 steps;
-- its shortest route crosses an earlier car's, and at some step the two are within 1.5 m.
-All weights are 1. The horizon is the longest trip alone plus 2 + cars // 2 steps. A game with no
-collision-free plan is drawn again.
+- its shortest route crosses or joins an earlier car's, and at some step the two are within 2 m;
+- the cars so far still have a collision-free plan.
+All weights are 1. The horizon is the longest trip alone plus 2 + cars // 2 steps.
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import shapely
@@ -55,46 +55,54 @@ def cell_game(name, cars, distance, proximity):
 @cache
 def _draw_game(name, cars, distance):
     rng = np.random.default_rng([list(MAPS).index(name), cars, distance])
-    while True:
-        robots, routes = [], []
-        for _ in range(1000 * cars):
-            robot, route = _draw_trip(name, distance, rng, routes)
-            if robot and (not routes or any(_contend(route, other) for other in routes)):
-                robots, routes = [*robots, robot], [*routes, route]
-            if len(robots) == cars:
-                game = Game(robots, horizon=max(map(len, routes)) + 1 + cars // 2)
-                if solve(game).status != "infeasible":
-                    return game
+    roadmap, robots, routes = roadmap_of(name), [], []
+    while len(robots) < cars:
+        for start, goals, route in _trips(name, distance, rng, routes):
+            horizon = max(map(len, [*routes, route])) + 1 + cars // 2
+            game = Game([*robots, Robot(roadmap, start, goals)], horizon=horizon)
+            if solve(game).status != "infeasible":
+                robots, routes = game.robots, [*routes, route]
                 break
+        else:
+            robots, routes = [], []
+    return game
 
 
-def _draw_trip(name, distance, rng, routes):
+def _trips(name, distance, rng, routes):
+    """Every trip that contends with the routes so far, in random order."""
     roadmap = roadmap_of(name)
-    xy, start = roadmap.states[:, :2], rng.choice(_slow_vertices(name))
-    gaps = [np.hypot(*(xy[start] - route[0])) for route in routes]
-    if gaps and not 1.5 <= min(gaps) <= 2 * distance + 1.5:
-        return None, None
-    away = roadmap.progress - roadmap.progress[start] if name == "Track" else np.hypot(*(xy - xy[start]).T)
-    steps, before = shortest_path(_graph(name), indices=start, unweighted=True, return_predecessors=True)
-    ends = np.flatnonzero((np.abs(away - distance) <= 0.5) & (steps <= distance / 1.5 + 2))
-    if not len(ends):
-        return None, None
-    goals = np.flatnonzero((xy == xy[rng.choice(ends)]).all(axis=1))
-    path = [goals[steps[goals].argmin()]]
-    while path[-1] != start:
-        path.append(before[path[-1]])
-    return Robot(roadmap, start, goals), xy[path[::-1]]
+    xy, starts = roadmap.states[:, :2], _slow_vertices(name)
+    if routes:
+        gaps = np.linalg.norm(xy[starts, None] - [route[0] for route in routes], axis=-1).min(axis=1)
+        starts = starts[gaps <= 2 * distance + 2]
+    for start in rng.permutation(starts):
+        away = roadmap.progress - roadmap.progress[start] if name == "Track" else np.hypot(*(xy - xy[start]).T)
+        steps, before = _shortest_paths(name, start)
+        ends = np.flatnonzero((np.abs(away - distance) <= 0.5) & (steps <= distance / 1.5 + 2))
+        for position in rng.permutation(np.unique(xy[ends] @ [1, 1j])):
+            path = [min(ends[xy[ends] @ [1, 1j] == position], key=steps.__getitem__)]
+            while path[-1] != start:
+                path.append(before[path[-1]])
+            route = xy[path[::-1]]
+            if not routes or any(_contend(route, other) for other in routes):
+                yield start, np.flatnonzero((xy == route[-1]).all(axis=1)), route
 
 
 def _contend(route, other):
     shared = min(len(route), len(other))
-    close = np.hypot(*(route[:shared] - other[:shared]).T).min() <= 1.5
-    return close and shapely.LineString(route).crosses(shapely.LineString(other))
+    close = np.hypot(*(route[:shared] - other[:shared]).T).min() <= 2
+    meeting = close and shapely.LineString(route).intersection(shapely.LineString(other))
+    return bool(meeting) and meeting.length == 0
 
 
 @cache
 def _slow_vertices(name):
     return np.flatnonzero(roadmap_of(name).states[:, 3] <= 2)
+
+
+@lru_cache(maxsize=2000)
+def _shortest_paths(name, start):
+    return shortest_path(_graph(name), indices=start, unweighted=True, return_predecessors=True)
 
 
 @cache
