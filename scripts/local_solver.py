@@ -112,7 +112,7 @@ def seed_behind(game):
     """Both cars go straight on at the leader's speed."""
     starts = [robot.roadmap.states[robot.start] for robot in game.robots]
     speed, times = starts[1][3], sample_times(game)
-    return [[start[0], start[1], 0, speed, 0] + np.outer(times, [speed, 0, 0, 0, 0]) for start in starts]
+    return [np.array([[x + speed * time, y, 0, speed, 0] for time in times]) for x, y, *_ in starts]
 
 
 def seed_from(game, plan):

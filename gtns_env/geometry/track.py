@@ -83,20 +83,6 @@ class Track:
         along = along % self.length if self.closed else np.clip(along, 0.0, self.length)
         return along, self._relative(xy, along)[1]
 
-    def follow(self, points: ArrayLike, start: float | None = None) -> tuple[Array, Array]:
-        """Progress and offset along a trajectory (N, 2) that begins at progress `start`.
-
-        Unlike `project`, it counts laps and keeps to its own branch where the track crosses itself.
-        """
-        xy = np.asarray(points, float)
-        along = np.empty(len(xy))
-        last = float(self.project(xy[0])[0]) if start is None else start
-        for k, moved in enumerate(np.hypot(*np.diff(xy, axis=0, prepend=xy[:1]).T)):
-            near = last + (2 * moved + self.width) * np.linspace(-1.0, 1.0, 41)
-            last = near[np.hypot(*self._relative(xy[k], near)).argmin()]
-            along[k] = last = last + float(self._relative(xy[k], np.asarray(last))[0])
-        return along, self._relative(xy, along)[1]
-
     @cached_property
     def road(self) -> Road:
         """The surface between the edges. Where an inner edge folds or the track crosses itself, the union."""

@@ -89,7 +89,7 @@ def grid_roadmap(road: Road, vehicle: Vehicle, lattice: GridLattice) -> Roadmap:
     return cached(Roadmap, vehicle, recipe, lambda: _build(road, vehicle, lattice))
 
 
-def lattice_states(road: Road, lattice: GridLattice) -> Array:
+def _lattice_states(road: Road, lattice: GridLattice) -> Array:
     """(X, Y, K, 5) every state within the road's bounds."""
     corners = (np.reshape(road.bounds, (2, 2)) - lattice.origin) / lattice.spacing
     low, high = np.ceil(corners[0] - 1e-9), np.floor(corners[1] + 1e-9)
@@ -107,7 +107,7 @@ def lattice_states(road: Road, lattice: GridLattice) -> Array:
 
 
 def _build(road: Road, vehicle: Vehicle, lattice: GridLattice) -> Roadmap:
-    table = lattice_states(road, lattice)
+    table = _lattice_states(road, lattice)
     states = table.reshape(-1, 5)
     on_road = admissible(vehicle, states, road).reshape(table.shape[:3])
     check_size(int(on_road.sum()), 0)

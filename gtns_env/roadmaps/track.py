@@ -110,13 +110,13 @@ def track_roadmap(
     check_levels(vehicle, lattice.speeds, lattice.steering)
     start = check_number("start", start, -1e7, 1e7)
     end = track.length if end is None else check_number("end", end, -1e7, 1e7)
-    lines = waylines(track, lattice, start, end)
+    lines = _waylines(track, lattice, start, end)
     recipe = ["track", track.to_dict(), asdict(lattice), lines.start, lines.stop, road and road.to_dict()]
     build = partial(_build, track, vehicle, lattice, lines, road)
     return cached(TrackRoadmap, vehicle, recipe, build)
 
 
-def waylines(track: Track, lattice: TrackLattice, start: float, end: float) -> range:
+def _waylines(track: Track, lattice: TrackLattice, start: float, end: float) -> range:
     """The numbers of the waylines from `start` to `end`. Wayline 0 is at progress 0."""
     spacing = _spacing(track, lattice)
     low, high = (start, end) if track.closed else (max(start, 0.0), min(end, track.length))
@@ -130,7 +130,7 @@ def waylines(track: Track, lattice: TrackLattice, start: float, end: float) -> r
     return lines
 
 
-def wayline_states(track: Track, vehicle: Vehicle, lattice: TrackLattice, lines: Array) -> Array:
+def _wayline_states(track: Track, vehicle: Vehicle, lattice: TrackLattice, lines: Array) -> Array:
     """(lines, offsets, speeds, steering angles, 5); NaN where a corner is too tight for an offset."""
     along = (lines % _lap(track, lattice) if track.closed else lines)[:, None] * _spacing(track, lattice)
     poses = track.pose(along, lattice.offsets)
@@ -169,7 +169,7 @@ def _build(
     track: Track, vehicle: Vehicle, lattice: TrackLattice, lines: range, road: Road | None
 ) -> TrackRoadmap:
     kinds = math.prod(lattice.shape)
-    states = wayline_states(track, vehicle, lattice, np.array(lines)).reshape(-1, 5)
+    states = _wayline_states(track, vehicle, lattice, np.array(lines)).reshape(-1, 5)
     # Later laps repeat the first.
     sources = min(len(lines), _lap(track, lattice)) if track.closed else len(lines)
     first_lap = states[: (sources + lattice.reach) * kinds]

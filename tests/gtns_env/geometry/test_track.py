@@ -33,13 +33,6 @@ def test_projection_undoes_pose():
     assert np.array(found) == pytest.approx(np.array([progress, offset]), abs=1e-3)
 
 
-def test_following_keeps_its_branch_at_a_crossing_and_counts_laps():
-    progress = np.arange(1, 2.2 * EIGHT.length, 0.4)
-    found, offset = EIGHT.follow(EIGHT.pose(progress, 0.6)[:, :2])
-    assert found == pytest.approx(progress, abs=0.03)
-    assert offset == pytest.approx(0.6, abs=0.01)
-
-
 def test_an_inner_edge_that_folds_leaves_no_hole_in_the_road():
     x = np.linspace(-3, 3, 61)
     hairpin = Track(np.column_stack([x, x**2]), 1.1, 1.1)
