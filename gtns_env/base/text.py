@@ -26,7 +26,7 @@ _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _SAVE_AS_UTF8 = "It has letters in an unknown code page. Save the file as UTF-8."
 
 # What word processors, web pages and PDFs put in place of typed characters.
-_AS_TYPED = str.maketrans(
+AS_TYPED = str.maketrans(
     dict.fromkeys("\u201c\u201d\u201e", '"')
     | dict.fromkeys("\u2018\u2019", "'")
     | dict.fromkeys("\u2212\u2013", "-")
@@ -76,7 +76,7 @@ def read_toml(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> dict[
         try:
             tables = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            tables = tomllib.loads(text := _CODE_FENCE.sub("", text.translate(_AS_TYPED)))
+            tables = tomllib.loads(text := _CODE_FENCE.sub("", text.translate(AS_TYPED)))
         unreadable = [key for key, value in tables.items() if UNREADABLE in f"{key}{value}"]
     except tomllib.TOMLDecodeError as error:
         raise GtnsError(f"{path}: not valid TOML: {error}. {_toml_fix(text, str(error))}") from None

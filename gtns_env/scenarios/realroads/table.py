@@ -22,7 +22,7 @@ _COMMENT = re.compile(r"""[\s"',;]*(#(?![A-Z/]+[!?0A]\W)|%|//)[#%/\s]*""")  # bu
 _REMARK = re.compile(r"\s+(#|//)\s.*")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ '])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|(,\d{3})+\.\d+|(\.\d{3})+,\d+)")
-_AS_TYPED = str.maketrans(
+AS_TYPED = str.maketrans(
     dict.fromkeys("\u2212\u2013", "-")
     | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u201c\u201d", '"')
@@ -105,7 +105,7 @@ def _lines(text: str) -> list[Line]:
     if text.lstrip().startswith(("<", "{", "%PDF")):
         raise GtnsError("this is markup or JSON, not a table. Give a CSV with one x, y point a line.")
     lines = []
-    for count, line in enumerate((text if text.isascii() else text.translate(_AS_TYPED)).split("\n"), 1):
+    for count, line in enumerate((text if text.isascii() else text.translate(AS_TYPED)).split("\n"), 1):
         if len(line) > _LONGEST_LINE:
             raise GtnsError(f"line {count}: over {_LONGEST_LINE:,} characters. Give one x, y point a line.")
         line = line.rstrip(" \t;,")  # spreadsheets pad short rows
