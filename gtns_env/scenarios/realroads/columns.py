@@ -158,14 +158,13 @@ def _is_running(first: Array, points: Array) -> bool:
         return False
     if np.abs(steps[:-1] - lengths[:-1]).sum() < 0.02 * lengths.sum():
         return True
-    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    # A straight's x rises too, but then the next columns are y and a width or a speed, which trace no lap.
+    spread, second = np.linalg.svd(points - points.mean(axis=0), compute_uv=False), points[:, 1]
+    if spread[1] < 0.02 * spread[0] or 0 < second.max() < min(4 * second.min(), 30):
+        return False
     returns = np.hypot(*(points[0] - points[-1])) < 0.1 * lengths.sum()
-    # A straight's x rises too, but then the next columns are y and a width, which trace no line.
-    return bool(
-        spread[1] > 0.02 * spread[0]
-        and np.median(np.abs(turns(points))) < 1
-        and (returns or points[:, 1].min() < 0)
-    )
+    counts = _counts_rows(first) or first[0] > 1e8  # or a clock's seconds
+    return bool(np.median(np.abs(turns(points))) < 1 and (returns or counts))
 
 
 def _are_widths(points: Array, right: Array, left: Array) -> bool:

@@ -12,6 +12,8 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
 from gtns_env.scenarios.realroads.commonroad_xml import open_commonroad
+from gtns_env.scenarios.realroads.keys import check_keys
+from gtns_env.scenarios.realroads.traffic import Traffic
 from gtns_env.scenarios.scenario import Scenario
 
 _EGO_SIZE = {"length": 4.508, "width": 1.61}  # CommonRoad's vehicle type 2
@@ -25,11 +27,14 @@ _MARKINGS = {
 
 
 def read_commonroad(path: Path, overrides: Overrides | None) -> Scenario:
-    scenario, problems = open_commonroad(path)
     with blame(path):
-        chosen = dict(overrides or {})
-        data = _plain_data(scenario, problems.planning_problem_dict, chosen.pop("problem", None))
-        return Scenario.from_dict(apply_overrides({"name": path.stem} | data, chosen), str(path))
+        keys = apply_overrides({"name": path.stem}, overrides)
+        check_keys(
+            keys, Traffic, read=("problem",), stored=("lanelets", "obstacles", "ego", "recorded", "assumed")
+        )
+        scenario, problems = open_commonroad(path)
+        data = _plain_data(scenario, problems.planning_problem_dict, keys.pop("problem", None))
+        return Scenario.from_dict(keys | data, str(path))
 
 
 def _plain_data(scenario: Any, problems: dict[int, Any], wanted: object) -> dict[str, Any]:

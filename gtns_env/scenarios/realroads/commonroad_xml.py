@@ -51,7 +51,7 @@ def _checked_tree(text: str) -> Element:
     if "<!ENTITY" in text:
         raise GtnsError("it declares XML entities, which CommonRoad files don't. Give a CommonRoad scenario.")
     # The text is decoded already, whatever encoding its declaration names.
-    text = re.sub(r"^\s*<\?xml[^>]*>", lambda found: "\n" * found[0].count("\n"), text, count=1)
+    text = re.sub(r"^\s*<\?xml\s[^>]*>", lambda found: "\n" * found[0].count("\n"), text, count=1)
     try:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:

@@ -16,6 +16,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackRoadmap
 from gtns_env.scenarios.lattices import build_roadmap, check_lattice
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
+from gtns_env.scenarios.realroads.keys import check_keys
 from gtns_env.scenarios.realroads.lines import driving_line
 from gtns_env.scenarios.realroads.scales import SCALES, ScaleName, race_lattice, race_vehicle, scale_for
 from gtns_env.scenarios.realroads.segments import SEGMENTS, USUAL_STEPS, Segment, race_starts, timed_segments
@@ -81,9 +82,7 @@ class Race(Spec):
 
     def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
         first, last = self._start_range()
-        # A car crosses the finish in mid-edge, and the edge must end somewhere.
-        run_off = 1.3 * self._car.max_speed * (self._lattice.dt or 1.0)
-        lattice = self._lattice.model_copy(update={"span": (first, last + self._longest() + run_off)})
+        lattice = self._lattice.model_copy(update={"span": (first, last + self._longest() + self._run_off())})
         with blame("lattice"):
             return (build_roadmap(road, self._line, self._car, lattice),) * self.cars
 
@@ -175,7 +174,13 @@ class Race(Spec):
             raise GtnsError(f"segment.length: the finish lies past {past}. Give a shorter one.")
         if start is not None or self.laps:
             return start or 0.0, start or 0.0
-        return 0.0, self._line.length if self._line.closed else max(self._line.length - self._longest(), 0.0)
+        if self._line.closed:
+            return 0.0, self._line.length
+        return 0.0, max(self._line.length - self._longest() - self._run_off(), 0.0)
+
+    def _run_off(self) -> float:
+        """A car crosses the finish in mid-edge, and the edge must end somewhere."""
+        return 1.25 * self._car.max_speed * (self._lattice.dt or 1.0)
 
     def _turning(self, segment: Segment) -> float:
         """The nominal race is on the segment that turns most."""
@@ -198,11 +203,10 @@ class _Reading(Settings):
 def read_race(path: Path, overrides: Overrides | None) -> Scenario:
     with blame(path):
         keys = apply_overrides({"kind": "race", "name": path.stem}, overrides)
+        check_keys(keys, Race, read=("columns", "width", "closed"), stored=("track", "assumed"))
     columns = keys.pop("columns", None)
     reading = validate(_Reading, _taken(keys, _Reading.model_fields), path)
     track, notes = read_track(path, columns=columns, **dict(reading))
-    if "track" in keys:
-        raise GtnsError(f"{path}: track: the file gives it. Set columns, width or closed at the top level.")
     stored = {"track": track, "assumed": notes, "scale": reading.scale or scale_for(track.width)}
     return Scenario.from_dict(keys | stored, str(path))
 

@@ -6,11 +6,13 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.text import AS_TYPED
 
 MAX_ROWS = 200_000
 
@@ -20,15 +22,10 @@ _SAMPLE = 60  # lines that decide the delimiter, and in which a header may stand
 _LONGEST_LINE = 20_000
 _COMMENT = re.compile(r"""[\s"',;]*(#(?![A-Z/]+[!?0A]\W)|%|//)[#%/\s]*""")  # but not #N/A or #REF!
 _REMARK = re.compile(r"\s+(#|//)\s.*")
+_UNIT = re.compile(r"[\[(]?(mm|cm|km|ft)[\])]?")
+_NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # as accounting formats write it
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ '])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|(,\d{3})+\.\d+|(\.\d{3})+,\d+)")
-AS_TYPED = str.maketrans(
-    dict.fromkeys("\u2212\u2013", "-")
-    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
-    | dict.fromkeys("\u201c\u201d", '"')
-    | dict.fromkeys("\u200b\u200e\u200f\u2060", "")
-    | {"\u2019": "'", "\uff0c": ","}
-)
 
 
 class Line(NamedTuple):
@@ -43,7 +40,7 @@ class Table:
     cells: list[list[str]]
     lines: list[int]  # where in the file each row is
     width: int  # cells in a usual row
-    skipped: list[int]  # lines below the rows that hold text
+    skipped: list[int]  # lines above or below the rows that hold text
 
     def numeric(self) -> list[int]:
         """The columns that hold numbers."""
@@ -73,19 +70,17 @@ def parse_table(text: str, is_header: Callable[[list[str]], bool]) -> Table:
     delimiter = _delimiter([line.text for line in lines if not line.comment])
     header, body = _split_header(lines, delimiter, is_header)
     rows = [(line, _split(line.text, delimiter)) for line in body]
-    rows = [(line, cells) for line, cells in rows if cells != header]  # joined files repeat it
+    rows = [
+        (line, cells) for line, cells in rows if cells and not (header and cells == header)
+    ] or rows  # joined files repeat it
     width = int(np.median([len(cells) for _, cells in rows]))
     skipped = []
-    while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1]):
-        skipped.append(rows.pop()[0].number)
-    last, cells = rows[-1]
-    if len(cells) < width:
-        raise GtnsError(
-            f"line {last.number}: the last line has {len(cells)} of the usual {width} values, so the file "
-            "is cut short. Save or download it again, or delete that line."
-        )
+    for end in (-1,) if header else (0, -1):
+        while len(rows) > 1 and _is_remark(rows[end][1], rows[len(rows) // 2][1]):
+            skipped.append(rows.pop(end)[0].number)
+    _check_ending(rows, width, text.endswith("\n"))
     return Table(
-        header, [cells for _, cells in rows], [line.number for line, _ in rows], width, skipped[::-1]
+        header, [cells for _, cells in rows], [line.number for line, _ in rows], width, sorted(skipped)
     )
 
 
@@ -93,6 +88,8 @@ def number(cell: str) -> float:
     """The finite number in a cell, or NaN. A lone comma or point is the decimal mark."""
     if not _PLAIN.fullmatch(cell):
         cell = re.sub(r"^[='\"]+|\s*m$|['\"]+$", "", cell)  # spreadsheets' marks for text, and the unit
+        if negative := _NEGATIVE.fullmatch(cell):
+            cell = f"-{negative[1] or negative[2]}"
         if grouped := _GROUPED.fullmatch(cell):
             cell = cell.replace((grouped[1] or grouped[2] or grouped[3])[0], "")
         if cell.endswith(",") or not _PLAIN.fullmatch(cell := cell.replace(",", ".")):
@@ -105,11 +102,13 @@ def _lines(text: str) -> list[Line]:
     if text.lstrip().startswith(("<", "{", "%PDF")):
         raise GtnsError("this is markup or JSON, not a table. Give a CSV with one x, y point a line.")
     lines = []
-    for count, line in enumerate((text if text.isascii() else text.translate(AS_TYPED)).split("\n"), 1):
+    for count, line in enumerate(
+        (text if text.isascii() else normalize("NFKC", text).translate(AS_TYPED)).split("\n"), 1
+    ):
         if len(line) > _LONGEST_LINE:
             raise GtnsError(f"line {count}: over {_LONGEST_LINE:,} characters. Give one x, y point a line.")
         line = line.rstrip(" \t;,")  # spreadsheets pad short rows
-        if line.strip(' \t;,"|-:=[]'):
+        if line.strip(' \t;,"|-:=[]') and not line.startswith("```"):
             mark = _COMMENT.match(line)
             text = line[mark.end() :] if mark else _unwrapped(_REMARK.sub("", line))
             lines.append(Line(count, text, bool(mark)))
@@ -123,7 +122,8 @@ def _unwrapped(line: str) -> str:
     bare = line.strip()
     if bare[0] == bare[-1] == '"' and '"' not in bare[1:-1].replace('""', ""):
         return bare[1:-1].replace('""', '"')
-    return bare.strip("[]()") if bare[0] in "[(" else line
+    listed = re.fullmatch(r"[\[(]+([^\[\]()]*)[\])]+", bare)
+    return listed[1] if listed else line
 
 
 def _split(text: str, delimiter: str) -> list[str]:
@@ -175,23 +175,42 @@ def _split_header(
     first = next(k for k in range(named, len(lines)) if is_row(lines[k]))
     body = [line for line in lines[first:] if not line.comment]
     above = lines[max(first - _SAMPLE, 0) : first][::-1]
-    header = next(filter(None, map(names_in, above)), [])
-    if not header and above and any(map(_is_number, cells := _split(above[0].text, delimiter))):
-        damaged = not above[0].comment and len(cells) == len(_split(body[0].text, delimiter))
-        return [], [above[0], *body] if damaged else body
-    if not header and above and len(cells) == len(_split(body[0].text, delimiter)):
-        header = cells
-    if not header and _split(body[0].text, delimiter) in _counting(len(_split(body[0].text, delimiter))):
-        body = body[1:] or body  # pandas numbers the columns that have no names
-    return header, body
+    nearest, usual = _split(above[0].text, delimiter) if above else [], _split(body[0].text, delimiter)
+    # A sentence can name x and y as well, so names that match the columns in number come first.
+    headers = sorted(filter(None, map(names_in, above)), key=lambda names: len(names) != len(usual))
+    if headers and len(nearest) == len(headers[0]) and not names_in(above[0]):  # a row of units
+        return [
+            f"{name} [{unit}]" if _UNIT.fullmatch(unit) else name
+            for name, unit in zip(headers[0], nearest, strict=True)
+        ], body
+    if headers:
+        return headers[0], body
+    if len(nearest) == len(usual) and not any(map(_is_number, nearest)):
+        return nearest, body
+    if len(nearest) == len(usual) and not above[0].comment:
+        return [], [above[0], *body]  # a damaged first row, which is refused later by its line
+    return [], body[1:] or body if usual in _counting(len(usual)) else body
+
+
+def _check_ending(rows: list[tuple[Line, list[str]]], width: int, finished: bool) -> None:
+    """Refuse a file that stops in the middle of its last row, or of that row's last number."""
+    last, cells = rows[-1]
+    decimals = [len(re.sub(r"^[^.,]*[.,]?", "", row[-1])) for _, row in rows[-21:] if row]
+    fixed_format = len(decimals) == 21 and len(set(decimals[:-1])) == 1
+    if len(cells) < width or (not finished and fixed_format and decimals[-1] < decimals[0]):
+        raise GtnsError(
+            f"line {last.number}: the last row is incomplete, so the file is cut short. "
+            "Save or download it again, or delete that line."
+        )
 
 
 def _counting(count: int) -> list[list[str]]:
+    """The headers that pandas writes for columns without names."""
     return [[*map(str, range(count))], ["", *map(str, range(count - 1))]]
 
 
-def _is_footer(cells: list[str], usual: list[str]) -> bool:
-    """A total or a remark: it begins with a word where the rows begin with a number."""
+def _is_remark(cells: list[str], usual: list[str]) -> bool:
+    """A title or a total: it begins with a word where the rows begin with a number."""
     first = next(filter(None, cells), "")
     labelled = not _is_number(next(filter(None, usual), ""))
     return (

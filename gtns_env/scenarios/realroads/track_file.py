@@ -63,7 +63,7 @@ def read_track(
         table = parse_table(text, names_points)
         points, sides, notes, named = read_columns(table, columns)
         if table.skipped:
-            notes.append(f"The text below the points, from line {table.skipped[0]}, was skipped.")
+            notes.append(f"Lines that hold text were skipped: {', '.join(map(str, table.skipped[:9]))}.")
         _check_extent(points, table.lines)
         # One row per point: x, y, left width, right width, line in the file.
         rows = np.column_stack([points, _sides(points, sides, width, scale, notes), table.lines])
@@ -178,7 +178,9 @@ def _first_lap(rows: Array, width: float, notes: list[str]) -> Array:
                     f"From line {rows[end, 4]:.0f} the points go round again, so only the first lap was "
                     "kept. To keep them all, set closed=false."
                 )
-            return rows[:end]
+            # A log drifts, so it needs some way to join its start without a jolt.
+            joins = np.flatnonzero(distance[:end] > max(3 * abs(aside[end]), np.median(chords(rows)) / 2))
+            return rows[: joins[-1] + 1] if len(joins) > 2 else rows[:end]
     return rows
 
 
@@ -187,8 +189,9 @@ def _is_loop(rows: Array, width: float, notes: list[str]) -> bool:
     gap, leaving, arriving = np.hypot(*back), _direction(rows, width / 4), -_direction(rows[::-1], width / 4)
     if gap < width / 50 or (gap <= 1.5 * np.median(steps) and len(rows) > 8):
         return True
-    near = gap <= max(_WIDEST_GAP * steps.sum(), min(1.1 * steps.max(), 0.51 * steps.sum()))
-    closed = bool(near and leaving @ arriving > -0.7)  # the ends of a hairpin are near, but don't join
+    one_more_side = 0.3 * steps.max() <= gap <= min(1.1 * steps.max(), 0.51 * steps.sum())
+    # The ends of a hairpin are near too, but they don't join.
+    closed = bool(one_more_side or (gap <= _WIDEST_GAP * steps.sum() and leaving @ arriving > -0.7))
     notes.append(
         f"The last point is {gap:,.2f} m from the first, so the track was taken as "
         f"{'a loop' if closed else 'open'}. To change that, set closed={str(not closed).lower()}."

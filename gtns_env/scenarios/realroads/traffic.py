@@ -27,6 +27,7 @@ MAX_CARS = 12
 
 _USUAL_CARS = 4
 _ROWS = 3000  # joint starts drawn
+_NEARBY = 30  # starts tried for a car whose recorded one leads to a crash
 _MOST_LISTED = 40
 
 
@@ -148,7 +149,7 @@ class Traffic(Spec):
         return trips
 
     def _nominal(self, roadmaps: tuple[Roadmap, ...], trips: list[Trip]) -> Array:
-        """Car by car, the nearest start to the recorded one that doesn't overlap an earlier car."""
+        """Car by car, the nearest start to the recorded one that keeps clear of the earlier cars."""
         row = np.empty(0, np.int64)
         for car, trip in enumerate(trips):
             rows = np.column_stack([np.tile(row, (len(trip.starts), 1)), trip.starts])
@@ -157,7 +158,9 @@ class Traffic(Spec):
                 raise GtnsError(
                     f"{self._title(car)}: it overlaps another car. Leave it out by setting players."
                 )
-            row = rows[0]
+            # Recorded drivers brake and swerve more finely than a lattice can, so some starts have no plan.
+            roomy = escapable(roadmaps[: car + 1], [each.to_goal for each in trips], rows[:_NEARBY])
+            row = rows[roomy.argmax()]
         return row
 
     def _title(self, car: int) -> str:

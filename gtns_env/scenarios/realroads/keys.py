@@ -1,0 +1,14 @@
+"""The options that a user may set on a track file or a CommonRoad file."""
+
+from collections.abc import Iterable, Sequence
+
+from gtns_env.base.errors import GtnsError, suggest
+from gtns_env.scenarios.spec import Spec
+
+
+def check_keys(keys: Iterable[str], spec: type[Spec], *, read: Sequence[str], stored: Sequence[str]) -> None:
+    """The options are the keys of `spec` and those that say how to `read` the file, but not what it `stored`."""
+    options = [*read, *(name for name in spec.model_fields if name not in stored)]
+    for key in keys:
+        if key not in options:
+            raise GtnsError(f"{key}: not an option of this kind of file. {suggest(key, options)}")
