@@ -24,7 +24,7 @@ def driven(scenario, **choices):
 
 
 def distance_raced(scenario, states):
-    progress, _ = scenario.track.follow(states[:, :2])
+    progress = np.unwrap(scenario.track.project(states[:, :2])[0], period=scenario.track.length)
     return progress[-1] - progress[0]
 
 
