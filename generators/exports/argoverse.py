@@ -14,6 +14,7 @@ from generators.exports.vector_map import vector_map
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.columns import Columns
 from gtns_env.datasets.dataset import StoredEpisode
+from gtns_env.datasets.parquet import arrow_file
 from gtns_env.scenarios.scenario import Scenario
 
 # Argoverse observes 50 of 110 steps. A shorter episode keeps that share.
@@ -33,7 +34,8 @@ class ArgoverseExporter:
             name = f"{slug}-{episode.row['episode_id']:09d}"
             folder = root / self.folder(slug, split) / name
             folder.mkdir(parents=True)
-            pq.write_table(_tracks(scenario, name, episode.trajectories), folder / f"scenario_{name}.parquet")
+            with arrow_file(folder / f"scenario_{name}.parquet", "wb") as file:
+                pq.write_table(_tracks(scenario, name, episode.trajectories), file)
             (folder / f"log_map_archive_{name}.json").write_bytes(_map_file(scenario))
 
 

@@ -3,17 +3,18 @@
 import os
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gtns_env.datasets.manifest import Shard, ShardFile, file_hash, shard_name
+from gtns_env.datasets.parquet import arrow_file
 
 STAGING = ".staging"
 ROW_GROUP_BYTES = 16 * 2**20  # in memory, over all tables: the most that is ever held back
-SHARD_BYTES = 512 * 2**20  # likewise; zstd makes it some tens of megabytes
+SHARD_BYTES = 2 * 2**30  # likewise; lattice paths repeat, so it shrinks to tens of megabytes on disk
 
 Tables = dict[str, pa.Table]
 
@@ -27,11 +28,12 @@ def publish(staged: Path, path: Path) -> None:
 
 class ShardWriter:
     def __init__(self, folder: Path, schemas: Mapping[str, pa.Schema], first_task: int) -> None:
-        self._folder, self._schemas = folder.absolute(), schemas  # Arrow reads a:b as a URI
+        self._folder, self._schemas = folder, schemas
         self._held: list[Tables] = []
         self._held_bytes = 0
         self._rows = dict.fromkeys(schemas, 0)
         self._writers: dict[str, pq.ParquetWriter] = {}
+        self._files = ExitStack()
         self.tasks = range(first_task, first_task)
         self.bytes = 0
         self.opened = time.monotonic()
@@ -47,9 +49,9 @@ class ShardWriter:
 
     def finish(self) -> Shard:
         self._write_row_group()
+        self._files.close()
         files = {}
-        for table, writer in self._writers.items():
-            writer.close()
+        for table in self._schemas:
             staged = self._staged(table)
             files[table] = ShardFile(
                 rows=self._rows[table], bytes=staged.stat().st_size, sha256=file_hash(staged)
@@ -60,9 +62,9 @@ class ShardWriter:
         return Shard(first_task=self.tasks.start, end_task=self.tasks.stop, files=files)
 
     def abandon(self) -> None:
+        with suppress(OSError):
+            self._files.close()
         for writer in self._writers.values():
-            with suppress(OSError):
-                writer.close()
             writer.is_open = False  # or it would try again when collected
 
     def _staged(self, table: str) -> Path:
@@ -71,9 +73,9 @@ class ShardWriter:
     def _write_row_group(self) -> None:
         for table, schema in self._schemas.items():
             if table not in self._writers:
-                self._writers[table] = pq.ParquetWriter(
-                    self._staged(table), schema, compression="zstd", write_page_checksum=True
-                )
+                file = self._files.enter_context(arrow_file(self._staged(table), "wb"))
+                writer = pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True)
+                self._writers[table] = self._files.enter_context(writer)
             rows = pa.concat_tables([schema.empty_table(), *(held[table] for held in self._held)])
             if len(rows):
                 self._writers[table].write_table(rows)

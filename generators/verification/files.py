@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from gtns_env.datasets.manifest import Manifest, Shard
+from gtns_env.datasets.parquet import open_parquet
 from gtns_env.datasets.schema import SCHEMAS
 
 UNREADABLE = (pa.ArrowException, OSError, ValueError)
@@ -46,10 +46,10 @@ class TableFile:
     """One file, from which runs of episodes are taken in rising order."""
 
     def __init__(self, path: Path, table: str) -> None:
-        self.table, self._path = table, path.absolute()
+        self.table, self._path = table, path
         # As nullable, so that a null is blamed on its episode and not on the file.
         self._schema = pa.schema([(field.name, field.type) for field in SCHEMAS[table]])
-        with pq.ParquetFile(self._path) as file:
+        with open_parquet(self._path) as file:
             self.stored_schema = file.schema_arrow
             if missing := [name for name in self._schema.names if name not in self.stored_schema.names]:
                 raise ValueError(f"it has no column {missing[0]}")
@@ -67,7 +67,7 @@ class TableFile:
         return rows.filter(wanted).sort_by([(key, "ascending") for key in _ORDER if key in rows.column_names])
 
     def _row_group(self, group: int) -> pa.Table:
-        with pq.ParquetFile(self._path) as file:
+        with open_parquet(self._path) as file:
             return file.read_row_group(group).select(self._schema.names).cast(self._schema)
 
 

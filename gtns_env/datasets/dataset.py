@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.datasets.columns import Columns, group_by, rebatched, to_columns
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
+from gtns_env.datasets.parquet import open_parquet
 from gtns_env.datasets.schema import EPISODES, SCHEMAS, SPLITS
 from gtns_env.game.plan import Status
 
@@ -158,7 +159,7 @@ class Dataset:
     def _file(self, name: str, shard: Shard) -> Iterator[pq.ParquetFile]:
         path = self.path / name / shard.name
         try:
-            with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            with open_parquet(path, check_pages=True) as file:
                 yield file
         except (pa.ArrowException, OSError) as error:
             raise GtnsError(
