@@ -1,3 +1,6 @@
+import functools
+import pickle
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -7,6 +10,10 @@ import pytest
 from tiny_datasets import CROSSING, HURRIED, TABLES, generate, gtns, read_json, rows, save, snapshot
 
 import gtns_env
+from generators.dataset.episodes import SweepJob
+from generators.dataset.schedule import Schedule
+from generators.dataset.sweep import Sweep
+from generators.running.job import pickle_job
 from gtns_env.datasets.schema import SCHEMAS
 
 
@@ -71,6 +78,15 @@ def test_the_manifest_rebuilds_each_scenario_and_names_its_roadmaps(tiny_dataset
     assert gtns_env.Scenario.from_dict(record["definition"]) == scenario
     assert [r["content_hash"] for r in record["roadmaps"]] == [r.content_hash for r in scenario.roadmaps]
     assert (manifest["format_version"], manifest["packages"]["numpy"]) == (1, np.__version__)
+
+
+def test_a_worker_gets_the_roadmaps_with_its_job_and_builds_none(monkeypatch):
+    scenario = gtns_env.load_scenario(CROSSING | {"name": "sent"})
+    job = SweepJob(Schedule(Sweep(), [scenario]))
+    pickled, expected = pickle_job(job), job.run(range(3))
+    monkeypatch.setattr("gtns_env.scenarios.scenario._shared_parts", functools.cache(lambda key: {}))
+    monkeypatch.setattr(type(scenario.spec), "build_roadmaps", lambda *arguments: pytest.fail("built"))
+    assert pickle.loads(pickled).run(range(3)) == expected
 
 
 def test_more_seeds_extend_a_dataset_and_leave_its_shards_alone(tmp_path, tiny_sweep, tiny_dataset):

@@ -20,6 +20,17 @@ from gtns_env.game.paths import path_costs
 TARGET = 4  # an episode with a plan
 
 
+@pytest.fixture(scope="module")
+def one_seed(tmp_path_factory, tiny_sweep):
+    generate(out := tmp_path_factory.mktemp("one_seed"), *tiny_sweep, "--seeds", 1)
+    return out
+
+
+@pytest.fixture
+def dataset_copy(tmp_path, one_seed):
+    return shutil.copytree(one_seed, tmp_path / "copy")
+
+
 def faults(folder, *flags):
     return gtns("verify", folder, "--workers", 1, *flags, exit_code=1).stdout.splitlines()
 
@@ -117,7 +128,7 @@ def test_rows_that_no_episode_accounts_for_are_found(dataset_copy):
 
 def test_a_shard_that_left_the_manifest_too_is_still_missed(dataset_copy):
     edit_manifest(dataset_copy, lambda manifest: manifest["shards"].clear())
-    assert faults(dataset_copy)[0].startswith("episodes 0 to 47: missing")
+    assert faults(dataset_copy)[0].startswith("episodes 0 to 11: missing")
 
 
 def test_a_changed_road_is_found(dataset_copy):
@@ -164,7 +175,9 @@ def test_a_faulty_planner_is_caught_though_all_its_rows_agree(
     gtns("verify", tmp_path / "out", "--quick", "--workers", 1, exit_code=0 if needs_search else 1)
 
 
-def test_paths_that_collide_are_found(dataset_copy):
+def test_paths_that_collide_are_found(tmp_path, tiny_dataset):
+    dataset_copy = shutil.copytree(tiny_dataset, tmp_path / "copy")
+
     def drive_alone(records):
         for record in records:
             if record["scenario"] == "crossing":
