@@ -35,7 +35,7 @@ def test_a_dataset_verifies_without_its_file_or_commonroad_io(road_file, tmp_pat
     scenario_module._shared_parts.cache_clear()
     for name in {"commonroad", *(name for name in sys.modules if name.startswith("commonroad."))}:
         monkeypatch.setitem(sys.modules, name, None)
-    gtns("verify", tmp_path / "data")
+    gtns("verify", tmp_path / "data", "--workers", 1)
 
 
 def test_the_expert_drives_the_plan_in_the_environment(road_file):

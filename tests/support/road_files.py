@@ -1,5 +1,7 @@
 """Small track files and CommonRoad files, made for the tests."""
 
+from itertools import pairwise
+
 import numpy as np
 
 HEADER = "# x_m, y_m, w_tr_right_m, w_tr_left_m"
@@ -15,7 +17,7 @@ def loop(count=120, size=6.0, wobble=0.15):
 def polygon_lap(corners, step=0.3):
     """Points along straight sides, so that the corners have no radius at all."""
     corners = np.array([*corners, corners[0]], float)
-    sides = zip(corners[:-1], corners[1:], strict=True)
+    sides = pairwise(corners)
     return np.vstack([np.linspace(a, b, round(np.hypot(*(b - a)) / step), endpoint=False) for a, b in sides])
 
 
@@ -43,7 +45,8 @@ def lanelet(key, centre, successors=(), left=None, right=None, oncoming=False, m
     along = np.gradient(centre, axis=0)
     side = 1.75 * along[:, ::-1] * [-1, 1] / np.hypot(*along.T)[:, None]
     parts = [
-        f"<{name}Bound>{''.join(_point(*p) for p in points)}<lineMarking>{marking}</lineMarking></{name}Bound>"
+        f"<{name}Bound>{''.join(_point(*p) for p in points)}"
+        f"<lineMarking>{marking}</lineMarking></{name}Bound>"
         for name, points in (("left", centre + side), ("right", centre - side))
     ]
     parts += [f'<successor ref="{each}"/>' for each in successors]
@@ -115,7 +118,7 @@ def two_way():
 
 
 def junction():
-    """An eastward road (1, 2), with a left turn (3) onto a northward road (4, 5) that crosses it at (12, 0)."""
+    """An eastward road (1, 2) with a left turn (3) onto a northward one (4, 5). They cross at (12, 0)."""
     angle = np.linspace(0, np.pi / 2, 30)
     return [
         lanelet(1, [(-60, 0), (0, 0)], [2, 3]),

@@ -7,7 +7,7 @@ from gtns_env.scenarios.spec import Spec
 
 
 def check_keys(keys: Iterable[str], spec: type[Spec], *, read: Sequence[str], stored: Sequence[str]) -> None:
-    """The options are the keys of `spec` and those that say how to `read` the file, but not what it `stored`."""
+    """The options say how to `read` the file, or are keys of `spec` other than those `stored` from it."""
     options = [*read, *(name for name in spec.model_fields if name not in stored)]
     for key in keys:
         if key not in options:
