@@ -6,7 +6,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
-from gtns_env.envs.core.records import DRIVING, STEP
+from gtns_env.envs.core.records import STEP
 from gtns_env.envs.expert.expert import REMEMBERED, SOUND, Expert
 from gtns_env.envs.worlds import Worlds
 
@@ -36,7 +36,7 @@ class Drivers:
         self.expert = Expert(worlds, worlds.seats.start if self.hold and self._cars else None)
         self._thinking = np.full(len(worlds.worlds), not self.hold)
         ticks = worlds.rules.horizon * worlds.rules.ticks if self.hold else 0
-        shape = (len(worlds.worlds), ticks, len(self._cars), *worlds.actions.shape[2:])
+        shape = (len(worlds.worlds), ticks, len(self._cars), *worlds.action_shape)
         self._held = np.zeros(shape, np.float32 if worlds.continuous else np.int16)  # their actions by tick
         self._remembered: dict[tuple[float, ...], Array | None] = {}
 
@@ -54,8 +54,7 @@ class Drivers:
                 self._learn_plans(np.flatnonzero(ticks == 0))
             worlds.actions[:, self._cars] = self._held[np.arange(len(ticks)), ticks]
         for w in np.flatnonzero(stepping & self._thinking).tolist():
-            if (worlds.cars["reason"][w, self._cars] == DRIVING).any():
-                worlds.actions[w, self._cars] = self.expert.actions(w, self._cars, warn=False)
+            worlds.actions[w, self._cars] = self.expert.actions(w, self._cars, warn=False)
 
     def _learn_plans(self, begun: Array) -> None:
         worlds = self.worlds.worlds[begun]

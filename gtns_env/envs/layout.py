@@ -9,6 +9,7 @@ import numpy as np
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.envs.core.records import NO_ROUTE, START, Course, Rules
 from gtns_env.envs.core.sensing import RAYS, SIGHT, Walls, group_walls, vertex_ranges
+from gtns_env.roadmaps.assemble import MANOEUVRE_COLUMNS
 from gtns_env.roadmaps.atlas import Atlas, atlas_of
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario
@@ -24,6 +25,16 @@ class Layout(NamedTuple):
     course: Course
     walls: Walls
     manoeuvres: Array  # (actions, K) the roadmaps' row for each action but parking
+
+    def action_names(self) -> tuple[str, ...]:
+        """Such as "keep", "speed-1" or "speed+1 side+1"."""
+        names = [
+            " ".join(
+                f"{name}{change:+}" for name, change in zip(MANOEUVRE_COLUMNS, row, strict=False) if change
+            )
+            for row in self.manoeuvres.tolist()
+        ]
+        return tuple([name or "keep" for name in names] + ["park"] * self.rules.park)
 
     def action_along(self, car: int, roadmap: Roadmap, path: Sequence[int]) -> int:
         """The action for the first edge of a path; if it has none, the one that ends a trip on a goal."""

@@ -10,6 +10,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
+from gtns_env.envs.core.observations import FEATURES
 from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
 from gtns_env.envs.expert.expert import Expert
 from gtns_env.envs.infos import car_infos
@@ -56,6 +57,7 @@ class ParallelDriving(ParallelEnv):
         self.observation_spaces = {agent: self._worlds.observation_space() for agent in self.possible_agents}
         self.action_spaces = {agent: self._worlds.action_space() for agent in self.possible_agents}
         self.state_space = self._worlds.state_space()
+        self.observation_names, self.action_names = FEATURES, self._worlds.action_names()
         self.render_mode = settings.render_mode
         self.metadata = {"name": f"gtns/{self.scenario.name}-v0", "is_parallelizable": True}
         self.metadata |= self._viewer.metadata()
@@ -158,6 +160,15 @@ class ParallelDriving(ParallelEnv):
 
 class _TurnBased(parallel_to_aec_wrapper):
     """PettingZoo's conversion, with the rest of our methods."""
+
+    def __init__(self, parallel: ParallelDriving) -> None:
+        super().__init__(parallel)
+        self.metadata["render_fps"] *= len(parallel.possible_agents)  # recorders take a frame at every turn
+
+    def step(self, action: Any) -> None:
+        # A bad action is refused in its own turn, in which it can still be corrected.
+        self.env._worlds.check_action(self.possible_agents.index(self.agent_selection), action)
+        super().step(action)
 
     def action_masks(self) -> dict[str, Array]:
         return self.env.action_masks()

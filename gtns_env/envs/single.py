@@ -7,6 +7,7 @@ import gymnasium
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.envs.core.observations import FEATURES
 from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
 from gtns_env.envs.drivers import Drivers, seats_for
 from gtns_env.envs.infos import car_infos
@@ -46,6 +47,7 @@ class SingleDriving(gymnasium.Env):
         self.observation_space = self._worlds.observation_space()
         self.action_space = self._worlds.action_space()
         self.state_space = self._worlds.state_space()
+        self.observation_names, self.action_names = FEATURES, self._worlds.action_names()
         self.render_mode, self.metadata = settings.render_mode, self._viewer.metadata()
         self._driving: bool | None = None  # None before the first reset
 

@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
+from gtns_env.envs.core.observations import FEATURES
 from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
 from gtns_env.envs.drivers import Drivers, seats_for
 from gtns_env.envs.infos import batch_info
@@ -57,13 +59,15 @@ class VectorDriving(VectorEnv):
         self._worlds, self._drivers, self._viewer = worlds, Drivers(worlds, drivers), Viewer(worlds)
         self._seats = slice(None) if seat == "all" else worlds.seats.start
         self._shape = (self.num_envs, cars) if seat == "all" else (self.num_envs,)
-        observations, actions = worlds.observation_space(), worlds.action_space()
+        observations: Space = worlds.observation_space()
+        actions = worlds.action_space()
         if seat == "all":
             observations, actions = batch_space(observations, cars), batch_space(actions, cars)
         self.single_observation_space, self.single_action_space = observations, actions
         self.observation_space = batch_space(observations, self.num_envs)
         self.action_space = batch_space(actions, self.num_envs)
         self.single_state_space = worlds.state_space()
+        self.observation_names, self.action_names = FEATURES, worlds.action_names()
         self.render_mode = settings.render_mode
         self.metadata = self._viewer.metadata() | {"autoreset_mode": self.autoreset_mode}
 
@@ -108,7 +112,7 @@ class VectorDriving(VectorEnv):
     def expert_actions(self) -> Array:
         """The expert's action in each copy. Each new situation costs a solve."""
         actions = [self._drivers.expert.actions(w, self._worlds.seats) for w in range(self.num_envs)]
-        return np.reshape(actions, (*self._shape, *self._worlds.actions.shape[2:]))
+        return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
 
     def expert_status(self) -> list[str]:
         return [self._drivers.expert.script(w).status for w in range(self.num_envs)]
@@ -142,7 +146,7 @@ class VectorDriving(VectorEnv):
         return None if seed is None else list(seed)
 
     def _checked(self, actions: Any) -> Array:
-        array, shape = np.asarray(actions), (*self._shape, *self._worlds.actions.shape[2:])
+        array, shape = np.asarray(actions), (*self._shape, *self._worlds.action_shape)
         if array.shape != shape or array.dtype.kind not in ("iuf" if self._worlds.continuous else "iu"):
             raise self._worlds.bad_action(f"{array.dtype} actions of shape {array.shape}, not {shape}")
         return array

@@ -39,7 +39,8 @@ class Worlds:
         self.trails = np.zeros((*shape, scenario.horizon + 1), np.int32)
         self.orders = np.zeros(count, np.uint8)
         # In continuous mode: the two controls, and parking where the rules have it.
-        self.actions = np.zeros((*shape, 2 + self.rules.park)) if self.continuous else np.zeros(shape, int)
+        self.action_shape: tuple[int, ...] = (2 + self.rules.park,) if self.continuous else ()
+        self.actions: Array = np.zeros(shape + self.action_shape, float if self.continuous else np.int64)
         self._bind()
 
     def _load_tables(self) -> None:
@@ -85,11 +86,19 @@ class Worlds:
     def set_action(self, car: int, action: Any) -> None:
         """For a car of the first world. The step checks the value; this checks the type."""
         try:
-            if self.continuous and np.shape(action) != self.actions.shape[2:]:
+            if self.continuous and np.shape(action) != self.action_shape:
                 raise ValueError
             self._first_actions[car] = action
         except (TypeError, ValueError):
             raise self.bad_action(f"the action {action!r} for car_{car}") from None
+
+    def check_action(self, car: int, action: Any) -> None:
+        """Refuse now what the step would refuse later."""
+        if self.outcomes[1][car] == DRIVING:
+            self.set_action(car, action)
+            value = self.actions[0, car]
+            if not (np.isfinite(value).all() if self.continuous else 0 <= value < self.rules.actions):
+                raise self.bad_action(f"the action {action!r} for car_{car}")
 
     def run(self, step: Callable[[Array, Array], bool] | None = None) -> tuple[Array, Array]:
         """Carry out the orders. New arrays of observations and masks, a row for each world and seat."""
@@ -119,7 +128,7 @@ class Worlds:
             return np.append(actions, np.full(int(stops), self.layout.action_along(car, roadmap, ())))
         controls = roadmap.controls[edges].reshape(-1, 2) / vehicles_of(self.scenario)[car].control_limits
         actions = np.column_stack([controls, np.full(len(controls), -1.0)])
-        return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (int(stops), 1))])[:, : self.actions.shape[2]]
+        return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (int(stops), 1))])[:, : self.action_shape[0]]
 
     def reset(
         self,
@@ -158,12 +167,17 @@ class Worlds:
     def bad_action(self, got: str) -> GtnsError:
         wanted = f"a whole number from 0 to {self.rules.actions - 1}"
         if self.continuous:
-            wanted = f"{self.actions.shape[2]} finite numbers from -1 to 1"
+            wanted = f"{self.action_shape[0]} finite numbers from -1 to 1"
         return GtnsError(f"Got {got}. Each car that is driving needs {wanted}.")
+
+    def action_names(self) -> tuple[str, ...]:
+        if self.continuous:
+            return ("acceleration", "steering_rate", "park")[: self.action_shape[0]]
+        return self.layout.action_names()
 
     def action_space(self) -> Space:
         if self.continuous:
-            return Box(-1.0, 1.0, self.actions.shape[2:], np.float32)
+            return Box(-1.0, 1.0, self.action_shape, np.float32)
         return Discrete(self.rules.actions)
 
     def observation_space(self) -> Box:

@@ -39,7 +39,7 @@ def control_along(worlds: Worlds, w: int, car: int, path: Sequence[int]) -> Arra
     if np.abs(reference[0] - state).max() > ON_PATH:
         stress = np.where((tick + 1 + np.arange(len(controls))) % ticks == 0, AT_VERTEX, 1.0)
         controls = _track(vehicle, roadmap.dt / ticks, state, reference[1:], controls, stress)
-    action = [*controls[0], -1.0 if len(edges) else 1.0][: worlds.actions.shape[2]]
+    action = [*controls[0], -1.0 if len(edges) else 1.0][: worlds.action_shape[0]]
     return np.clip(action, -1.0, 1.0).astype(np.float32)
 
 

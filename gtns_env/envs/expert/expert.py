@@ -31,6 +31,10 @@ class Script(NamedTuple):
         return path[min(step - self.step, len(path) - 1) :]
 
 
+# A script follows from its key alone, so the copies of an environment that trainers make can share them.
+_remembered: dict[Any, Script] = {}
+
+
 class Expert:
     """Its answer depends on the episode so far and on nothing else, such as when it was asked before.
 
@@ -40,10 +44,6 @@ class Expert:
     def __init__(self, worlds: Worlds, free_seat: int | None = None) -> None:
         self.worlds, self.free_seat = worlds, free_seat
         self._held: dict[int, tuple[int, int, Script]] = {}  # by world: the episode, the step, its script
-        self._remembered: dict[Any, Script] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_remembered": {}}
 
     def script(self, w: int) -> Script:
         """The script for a world's current step: the one before, unless somebody has left it."""
@@ -66,9 +66,12 @@ class Expert:
 
     def actions(self, w: int, cars: Sequence[int], warn: bool = True) -> Array:
         """A row for each of `cars`. What it says for a car that has finished means nothing."""
-        worlds, script = self.worlds, self.script(w)
-        step = int(worlds.worlds["tick"][w]) // worlds.rules.ticks
+        worlds = self.worlds
+        worlds.check_started()
         driving = np.flatnonzero(worlds.cars["reason"][w] == DRIVING).tolist()
+        if set(cars).isdisjoint(driving):
+            return np.array([self._action(w, car, None) for car in cars])
+        script, step = self.script(w), int(worlds.worlds["tick"][w]) // worlds.rules.ticks
         paths = {car: script.path_from(car, step) for car in script.paths if car in driving}
         if lost := [car for car in driving if car not in paths]:
             paths |= safe_paths(worlds, w, situation_at(worlds, w, step), lost, paths)
@@ -86,7 +89,7 @@ class Expert:
         if not worlds.continuous:
             return worlds.layout.action_along(car, worlds.scenario.roadmaps[car], path or ())
         if path is None:
-            return np.zeros(worlds.actions.shape[2], np.float32)
+            return np.zeros(worlds.action_shape, np.float32)
         from gtns_env.envs.continuous.tracking import control_along
 
         return control_along(worlds, w, car, path)
@@ -105,18 +108,19 @@ class Expert:
     def _script_for(self, w: int, situation: Situation | None) -> Script:
         worlds = self.worlds
         world = worlds.worlds[w]
-        key = (int(world["start"]), float(world["proximity"]), *worlds.cars["weight"][w].tolist(), situation)
-        if key not in self._remembered:
-            if len(self._remembered) >= REMEMBERED:
-                self._remembered.clear()
-            game = worlds.game(w)
-            if situation and self.free_seat is not None and self.opening(w).status in SOUND:
-                self._remembered[key] = _respond(game, situation, self.opening(w), self.free_seat)
+        seat, budget = self.free_seat if situation else None, worlds.options.budget
+        drawn = int(world["start"]), float(world["proximity"]), *worlds.cars["weight"][w].tolist()
+        key = (worlds.scenario.content_hash, drawn, situation, seat, budget)
+        script = _remembered.get(key)
+        if script is None:
+            if situation and seat is not None and self.opening(w).status in SOUND:
+                script = _respond(worlds.game(w), situation, self.opening(w), seat)
             else:
-                self._remembered[key] = _plan(
-                    game, situation or situation_at(worlds, w, 0), worlds.options.budget
-                )
-        return self._remembered[key]
+                script = _plan(worlds.game(w), situation or situation_at(worlds, w, 0), budget)
+            if len(_remembered) >= REMEMBERED:
+                _remembered.clear()
+            _remembered[key] = script
+        return script
 
 
 def _plan(game: Game, situation: Situation, budget: int | None) -> Script:

@@ -71,6 +71,14 @@ def test_gymnasium_accepts_the_environment(name):
     check_env(gymnasium.make(name, starts=[0, 1], action_mode="continuous").unwrapped, skip_render_check=True)
 
 
+def test_the_turn_based_form_refuses_a_bad_action_in_its_own_turn():
+    env = gtns_env.env("intersection")
+    env.reset(seed=0)
+    with pytest.raises(gtns_env.GtnsError, match="99 for car_0"):
+        env.step(99)
+    assert env.agent_selection == "car_0"
+
+
 def test_the_turn_based_form_gives_the_same_returns():
     env, totals = gtns_env.env("highway_merge", proximity=0.62), {}
     env.reset(seed=3)

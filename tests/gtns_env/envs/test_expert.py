@@ -31,6 +31,7 @@ falls_back = pytest.mark.filterwarnings("ignore:The expert found no equilibrium"
 @pytest.fixture
 def solves(monkeypatch):
     games = []
+    monkeypatch.setattr(expert_module, "_remembered", {})
     monkeypatch.setattr(expert_module, "solve", lambda game, **how: games.append(game) or solve(game, **how))
     return games
 
@@ -77,6 +78,7 @@ def test_asking_changes_nothing_and_the_answer_does_not_depend_on_earlier_asking
             statuses.add(asked.expert_status())
             assert all(infos[agent]["action_mask"][action] for agent, action in advice.items())
             if asked._worlds.worlds["tick"][0] == 3:
+                expert_module._remembered.clear()
                 assert copy.deepcopy(quiet).expert_actions() == advice
             actions = advice | {agent: policy(asked, infos)[agent] for agent in asked.agents[:1]}
             step = asked.step(actions)

@@ -1,11 +1,18 @@
 import gymnasium
 import imageio_ffmpeg
 import numpy as np
+import pettingzoo
 import pytest
 from episodes import HOLD, QUEUE
+from pettingzoo.utils.wrappers import RecordVideo, RecordVideoParallel
 
 from gtns_env import single_env, vector_env
 from gtns_env.rendering.window import Window
+
+
+def duration(folder):
+    (video,) = (folder / "videos").glob("*.mp4")
+    return next(imageio_ffmpeg.read_frames(str(video)))["duration"]
 
 
 @pytest.mark.parametrize(("mode", "tick"), [("discrete", 1.0), ("continuous", 0.1)])
@@ -16,9 +23,18 @@ def test_record_video_plays_at_true_speed(tmp_path, mode, tick):
     for _ in range(round(2 / tick)):
         env.step(env.unwrapped.expert_action())
     env.close()
-    (video,) = (tmp_path / "videos").glob("*.mp4")
-    about = next(imageio_ffmpeg.read_frames(str(video)))
-    assert about["duration"] == pytest.approx(2 + tick, abs=0.02)  # the start has a frame too
+    assert duration(tmp_path) == pytest.approx(2 + tick, abs=0.02)  # the start has a frame too
+
+
+@pytest.mark.parametrize(("form", "recorder"), [("parallel", RecordVideoParallel), ("aec", RecordVideo)])
+def test_pettingzoos_recorders_play_at_true_speed(tmp_path, form, recorder):
+    env = pettingzoo.make(form, "gtns/intersection-v0", render_mode="rgb_array", fixed_roster=True)
+    env = recorder(env, str(tmp_path / "videos"), episode_trigger=lambda _: True)
+    env.reset(seed=0)
+    for action in [HOLD] * 4 if form == "aec" else [dict.fromkeys(env.agents, HOLD)] * 2:
+        env.step(action)
+    env.close()
+    assert duration(tmp_path) == pytest.approx(2 + 1 / env.metadata["render_fps"], abs=0.02)
 
 
 def test_frames_show_the_state_and_nothing_of_earlier_ones():

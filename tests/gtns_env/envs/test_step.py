@@ -143,6 +143,7 @@ def test_an_index_is_the_same_manoeuvre_in_every_state_and_the_mask_is_the_roadm
 
 def test_parking_is_a_choice_and_a_parked_car_stays_in_the_way():
     env = parallel_env(PARKING)
+    assert env.action_names == ("speed-1", "keep", "speed+1", "park")
     _, infos = env.reset(seed=0)
     assert [info["action_mask"][PARK] for info in infos.values()] == [1, 0]
     steps = play(env, scripted([PARK], [SPEED_UP, HOLD]))
