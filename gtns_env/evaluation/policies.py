@@ -78,6 +78,8 @@ def evaluate(
     settings = read_options(options, own=["seeds", "seat", "drivers"])
     if settings.action_mode != "discrete":
         raise GtnsError("Regret is exact only on the roadmap. Leave action_mode at 'discrete'.")
+    if settings.render_mode is not None:
+        raise GtnsError("evaluate draws nothing. To watch a policy, give render_mode to an environment.")
     chosen = check_seeds("seeds", range(int(seeds)) if isinstance(seeds, Integral) else seeds)
     loaded = load_scenario(scenario, overrides)
     worlds = Worlds(loaded, settings, seats=None if seat == "all" else seats_for(seat, loaded.num_cars))

@@ -64,7 +64,9 @@ def _match_vertex(
         if _squared_gap(car, states, v) >= max(least, least_useful):
             continue
         steps, cost = course.goal_steps[car.route + v], _unlikeness(car, states, v, dt, spacing)
-        if steps < NO_ROUTE and car.steps_to_goal < NO_ROUTE and abs(steps - car.steps_to_goal) > LEAP:
+        if steps == NO_ROUTE:
+            cost += ON_VERTEX**2  # so that its twin on an earlier lap wins, whatever the rounding
+        elif car.steps_to_goal < NO_ROUTE and abs(steps - car.steps_to_goal) > LEAP:
             cost += (2 * spacing) ** 2
         if cost < least:
             nearest, least = v, cost

@@ -1,7 +1,8 @@
 import casadi
 import numpy as np
 import pytest
-from driving import bicycle
+import shapely
+from driving import bicycle, outlines
 from episodes import PARKING, QUEUE, at, carry_on, expert, play, reasons, returns, scripted, straight
 from scipy.integrate import solve_ivp
 
@@ -12,6 +13,7 @@ from gtns_env.envs.continuous.operations import CODES
 from gtns_env.vehicles.programs import _ARITY
 
 OPEN = straight([(at(0, 1, 2), {"x": [9, 12]})], lanes=9)
+LIMITS = Vehicle.bicycle().state_limits[..., None]
 STATE = ("x", "y", "heading", "speed", "steering")
 
 
@@ -97,6 +99,32 @@ def test_leaving_the_road_terminates_and_is_worse_the_earlier_it_comes():
     )
 
 
+def test_crashes_agree_with_dense_sampling():
+    """Whatever touches within a tick crashes in it, and nothing that stays 3 cm away does."""
+    cars = [(at(0, 2, 0.5), {"x": [11, 12]}), (at(0, 2, 1), {"x": [11, 12]})]
+    env, random = continuous(straight(cars, lanes=4, vehicle={"clearance": 0.05})), np.random.default_rng(0)
+    body, edge, seen = env.scenario.roadmaps[0].body, env.scenario.road.free.boundary, set()
+    for _ in range(40):
+        env.reset()
+        while len(env.agents) == 2:
+            actions, states = random.uniform(-1, 1, (2, 2)), [np.array([state_of(env), state_of(env, 1)]).T]
+            for _ in range(40):  # midpoint steps, with the default vehicle's limits
+                half = np.clip(
+                    states[-1] + 0.00125 * bicycle(0.5)(states[-1], actions.T * [[5], [2]]), *LIMITS
+                )
+                states.append(
+                    np.clip(states[-1] + 0.0025 * bicycle(0.5)(half, actions.T * [[5], [2]]), *LIMITS)
+                )
+            shapes = outlines(np.transpose(states, (2, 0, 1)), body)
+            infos = env.step(dict(zip(env.agents, actions, strict=True)))[4]
+            for own, info in zip(shapes, infos.values(), strict=True):
+                gap = min(shapely.distance(*shapes).min() - 0.1, shapely.distance(own, edge).min())
+                crashed = info["reason"] in ("collision", "off_road")
+                assert gap < 0.03 if crashed else gap > 0
+                seen.add(info["reason"])
+    assert {"collision", "off_road"} <= seen
+
+
 def test_a_car_arrives_without_meeting_a_vertex():
     env = continuous(straight([(at(0, 1), {"x": [9, 12]})]))
     steps = play(env, scripted([[0.13, 0]] * 7 + [[0, 0]]))
@@ -116,6 +144,19 @@ def test_a_car_that_races_through_its_goal_between_two_steps_has_arrived(length)
 def test_a_car_that_passes_its_goal_in_another_lane_has_not():
     env = continuous(straight([(at(0, 2), {"x": [9, 11], "y": 0.5})], lanes=2, speeds=[2, 3]))
     assert reasons(play(env, scripted([[0, 0]]))) == ["off_road"]
+
+
+def test_on_a_whole_lap_the_start_is_not_taken_for_the_finish(tmp_path):
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    rows = np.column_stack([5 * np.cos(angles), 5 * np.sin(angles), np.full((60, 2), 0.6)])
+    np.savetxt(tmp_path / "ring.csv", rows, delimiter=",", header="x_m,y_m,w_tr_right_m,w_tr_left_m")
+    env, random = (
+        continuous(tmp_path / "ring.csv", overrides={"laps": 1, "cars": 1}),
+        np.random.default_rng(0),
+    )
+    steps = play(env, lambda env, _: {"car_0": env.expert_actions()["car_0"] + random.normal(0, 0.02, 2)})
+    assert reasons(steps) == ["arrived"]
+    assert returns(steps) == pytest.approx([-solve(env.game).costs[0]], abs=1.01)
 
 
 def test_parking_takes_the_third_number_and_a_low_speed():
