@@ -76,7 +76,9 @@ def _trips(name, distance, rng, routes):
         gaps = np.linalg.norm(xy[starts, None] - [route[0] for route in routes], axis=-1).min(axis=1)
         starts = starts[gaps <= 2 * distance + 2]
     for start in rng.permutation(starts):
-        away = roadmap.progress - roadmap.progress[start] if name == "Track" else np.hypot(*(xy - xy[start]).T)
+        away = (
+            roadmap.progress - roadmap.progress[start] if name == "Track" else np.hypot(*(xy - xy[start]).T)
+        )
         steps, before = _shortest_paths(name, start)
         ends = np.flatnonzero((np.abs(away - distance) <= 0.5) & (steps <= distance / 1.5 + 2))
         for position in rng.permutation(np.unique(xy[ends] @ [1, 1j])):

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
 from numba.core import caching
 
@@ -23,6 +24,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from gtns_env\.([\w.]+) import (.*)", re.MULTILINE)
+
+#: Widens an integer inside a kernel, where each mix of integer types would compile a function again.
+as_int = cast(Callable[[Any], int], np.int64)
 
 #: Called with no arguments whenever a kernel is missing from the cache; commands use it to say so.
 on_compile: list[Callable[[], None]] = []

@@ -8,7 +8,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.jit import kernel
+from gtns_env.base.jit import as_int, kernel
 from gtns_env.game.costs import ABSENT, proximity_at
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
@@ -103,5 +103,5 @@ def _first_contacts(atlas: Atlas, table: Timetable) -> Array:
                 a, b = table.motions[i, step], table.motions[j, step]
                 if first[i, j] < math.inf or a == ABSENT or b == ABSENT:
                     break
-                first[i, j] = step + contact(atlas, i, np.int64(a), j, np.int64(b))
+                first[i, j] = step + contact(atlas, i, as_int(a), j, as_int(b))
     return first

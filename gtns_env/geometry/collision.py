@@ -123,13 +123,22 @@ def interval_contact(a0: Pose, a1: Pose, a: Shape, b0: Pose, b1: Pose, b: Shape,
     return NO_CONTACT
 
 
+@inlined
+def _way_apart(pose_a: Pose, a: Shape, pose_b: Pose, b: Shape) -> tuple[float, float, float]:
+    """The distance between two rectangles, and its direction."""
+    x, y = separation(pose_a, a, pose_b, b)
+    gap = math.sqrt(x * x + y * y)
+    return (gap, x / gap, y / gap) if gap > 0.0 else (0.0, 0.0, 0.0)
+
+
 @subkernel
 def motion_contact(motion_a: Array, a: Shape, motion_b: Array, b: Shape) -> float:
     """When in [0, 1] two motions of equal duration first collide, or `NO_CONTACT`."""
-    count_a, count_b = len(motion_a) - 1, len(motion_b) - 1
-    i = j = now = 0  # time runs in ticks on which the samples of both motions fall
+    count_a, count_b, reach_a, reach_b = len(motion_a) - 1, len(motion_b) - 1, reach(a), reach(b)
+    i = j = until = 0  # time runs in ticks on which the samples of both motions fall
+    gap = nx = ny = 0.0  # the rectangles are at least this far apart in this direction, which mostly lasts
     while i < count_a:
-        until = min((i + 1) * count_b, (j + 1) * count_a)
+        now, until = until, min((i + 1) * count_b, (j + 1) * count_a)
         a0, a1, b0, b1 = (
             _pose(motion_a, i),
             _pose(motion_a, i + 1),
@@ -139,12 +148,35 @@ def motion_contact(motion_a: Array, a: Shape, motion_b: Array, b: Shape) -> floa
         if count_a != count_b:
             a0, a1 = _between(a0, a1, now / count_b - i), _between(a0, a1, until / count_b - i)
             b0, b1 = _between(b0, b1, now / count_a - j), _between(b0, b1, until / count_a - j)
-        share = interval_contact(a0, a1, a, b0, b1, b, motion_a[i, 3] + motion_b[j, 3])
-        if share <= 1.0:
-            return (now + share * (until - now)) / (count_a * count_b)
-        now = until
-        i, j = now // count_b, now // count_a
+        slack = motion_a[i, 3] + motion_b[j, 3]
+        i, j = i + (until == (i + 1) * count_b), j + (until == (j + 1) * count_a)
+        vx, vy = (b1[0] - b0[0]) - (a1[0] - a0[0]), (b1[1] - b0[1]) - (a1[1] - a0[1])
+        spin = reach_a * abs(a1[2] - a0[2]) + reach_b * abs(b1[2] - b0[2])
+        clear = a[3] + b[3] + slack + 1.01 * MARGIN
+        if gap + min(nx * vx + ny * vy - spin, 0.0) < clear:
+            if _disc_contact(b0[0] - a0[0], b0[1] - a0[1], vx, vy, clear + reach_a + reach_b) > 1.0:
+                gap = nx = ny = 0.0
+                continue
+            if reach_a + reach_b > 0.0:
+                gap, nx, ny = _way_apart(a0, a, b0, b)
+            if gap + min(nx * vx + ny * vy - spin, 0.0) < clear:
+                share = interval_contact(a0, a1, a, b0, b1, b, slack)
+                if share <= 1.0:
+                    return (now + share * (until - now)) / (count_a * count_b)
+        gap += nx * vx + ny * vy - spin
     return NO_CONTACT
+
+
+@subkernel
+def motions_collide(motion_a: Array, a: Shape, motion_b: Array, b: Shape) -> bool:
+    """Whether `motion_contact` finds a contact. Deep overlaps are answered without looking for its time."""
+    inner = min(a[1] - abs(a[0]), a[2]) + a[3], min(b[1] - abs(b[0]), b[2]) + b[3]  # discs inside the bodies
+    if len(motion_a) == len(motion_b) and min(inner) > MARGIN:
+        for k in range(len(motion_a)):
+            x, y = motion_a[k, 0] - motion_b[k, 0], motion_a[k, 1] - motion_b[k, 1]
+            if x * x + y * y < (inner[0] + inner[1] - MARGIN) ** 2:
+                return True
+    return motion_contact(motion_a, a, motion_b, b) <= 1.0
 
 
 @subkernel

@@ -3,6 +3,8 @@
 A unit of work is about one visit to one arc. A *meter* is an int64 array that kernels count it in.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from numba.extending import intrinsic
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined
 
-DEFAULT_BUDGET = 5_000_000_000
+DEFAULT_BUDGET = 2_500_000_000
 MAX_BUDGET = 10**18
 MEMORY_LIMIT = 1_000_000_000  # bytes of open nodes or labels; reaching it ends a search like the budget
 
@@ -23,6 +25,15 @@ _POLL_EVERY = 2_000_000
 
 def new_meter(limit: int, spent: int = 0) -> Array:
     return np.array([spent, limit, spent + _POLL_EVERY, 0], np.int64)
+
+
+@contextmanager
+def limited(meter: Array, work: int) -> Iterator[None]:
+    """Let a part of the search spend at most this much more."""
+    limit = meter[LIMIT]
+    meter[LIMIT] = min(limit, meter[SPENT] + work)
+    yield
+    meter[LIMIT] = limit
 
 
 @inlined

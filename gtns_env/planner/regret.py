@@ -7,7 +7,15 @@ from gtns_env.base.errors import check_integer
 from gtns_env.game.costs import ABSENT, TOLERANCE
 from gtns_env.game.game import Game
 from gtns_env.game.paths import Paths, collisions, path_costs, timetable
-from gtns_env.planner.arena import MOTION, VERTEX, all_arcs, build_arena, empty_plan, path_of
+from gtns_env.planner.arena import (
+    MOTION,
+    VERTEX,
+    all_arcs,
+    build_arena,
+    empty_plan,
+    overlapping_starts,
+    path_of,
+)
 from gtns_env.planner.budget import MAX_BUDGET, new_meter
 from gtns_env.planner.responses import take_response
 
@@ -47,12 +55,10 @@ def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Respons
     sets, fixed = all_arcs(arena), empty_plan(arena)
     fixed[VERTEX], fixed[MOTION] = table.vertices, table.motions
     fixed[MOTION, :, -1] = ABSENT
-    overlapping = {
-        i for hit in collisions(game, [[robot.start] for robot in game.robots]) for i in hit.robots
-    }
+    overlapping = overlapping_starts(arena)
     responses = []
     for robot in robots:
         plan = fixed.copy()
-        cost = math.inf if robot in overlapping else take_response(arena, sets, plan, robot, math.inf)
+        cost = math.inf if overlapping[robot] else take_response(arena, sets, plan, robot, math.inf)
         responses.append(Response(path_of(arena, plan, robot) if cost < math.inf else [], cost))
     return responses

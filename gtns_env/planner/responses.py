@@ -22,7 +22,7 @@ def collisions_at(arena: Arena, plan: Array, robot: int, step: int, motion: int)
         for other in range(plan.shape[1]):
             theirs = plan[MOTION, other, step]
             if other != robot and theirs != ABSENT:
-                count += hits(arena.atlas, arena.memo, robot, motion, other, theirs)
+                count += hits(arena, robot, motion, other, theirs)
     return count
 
 
@@ -67,6 +67,9 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
         arcs = sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]
         for arc in arcs:
             values[graph.heads[arc]], prices[graph.places[graph.heads[arc]]] = math.inf, -1.0
+        if step + 1 < plan.shape[2]:  # the arcs need not join up
+            for arc in sets.arcs[sets.first[robot, step + 1] : sets.first[robot, step + 2]]:
+                values[graph.tails[arc]] = math.inf
         reached = False
         for arc in arcs:
             tail, head, motion = graph.tails[arc], graph.heads[arc], graph.motions[arc]
@@ -81,7 +84,7 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
             if not _improves(cost, rough, values[head], roughness[head]) and cost >= values[head]:
                 continue
             count = collisions_at(arena, plan, robot, step, motion)  # last, because it is the dear part
-            work += plan.shape[1]
+            work += plan.shape[1] // 2
             if count:
                 cost += count * penalty
             if _improves(cost, rough, values[head], roughness[head]):

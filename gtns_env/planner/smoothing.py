@@ -3,7 +3,7 @@
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import kernel, subkernel
+from gtns_env.base.jit import as_int, kernel, subkernel
 from gtns_env.game.costs import ABSENT, TOLERANCE
 from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy
 from gtns_env.planner.budget import exhausted, raise_if_interrupted
@@ -20,6 +20,17 @@ def smooth(arena: Arena, plan: Array) -> Array:
     if not _smooth(arena, all_arcs(arena), all_arcs(arena), plan, costs):
         raise RuntimeError("The planner found a plan that is no equilibrium. Please report this game.")
     return costs
+
+
+@subkernel
+def _joins_up(arena: Arena, plan: Array) -> bool:
+    for robot in range(plan.shape[1]):
+        node = arena.graph.first_node[robot, 0]
+        for arc in plan[ARC, robot]:
+            if arena.graph.tails[arc] != node:
+                return False
+            node = as_int(arena.graph.heads[arc])
+    return True
 
 
 @subkernel
@@ -47,7 +58,6 @@ def _keep_same_places(arena: Arena, sets: ArcSets, plan: Array, robot: int, same
     for step in range(len(arena.path)):
         for arc in sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]:
             own = plan[ARC, robot, step]
-            arena.values[graph.tails[arc]] = np.inf  # `respond` resets only the nodes that arcs lead to
             if graph.places[graph.heads[arc]] == graph.places[graph.heads[own]]:
                 same.arcs[write] = arc
                 write += 1
@@ -73,7 +83,7 @@ def _redrive(arena: Arena, sets: ArcSets, plan: Array, robot: int, cost: float) 
 
 @subkernel
 def _lead(arena: Arena, sets: ArcSets, plan: Array, leader: int, costs: Array, empty: Array) -> bool:
-    """The leader drives as if alone and the others make way, which undoes two cars swerving for each other."""
+    """The leader drives as if alone and the others make way, so that two don't swerve for each other."""
     for k in range(empty.size):
         empty.flat[k] = ABSENT
     if respond(arena, sets, empty, leader, np.inf, np.inf) < costs[leader] - _SAME_COST:
@@ -104,7 +114,7 @@ def _accept(arena: Arena, sets: ArcSets, plan: Array, costs: Array, trial: Array
 @kernel
 def _smooth(arena: Arena, sets: ArcSets, same: ArcSets, plan: Array, costs: Array) -> bool:
     arena, sets, same = by_reference(arena), by_reference(sets), by_reference(same)
-    if not fill_costs(arena, plan, costs):
+    if not _joins_up(arena, plan) or not fill_costs(arena, plan, costs):
         return False
     for robot in range(len(costs)):
         _keep_affordable(arena, sets, robot, costs[robot])

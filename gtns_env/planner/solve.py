@@ -10,10 +10,9 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.game.game import Game
-from gtns_env.game.paths import collisions
 from gtns_env.game.plan import Plan, Status
-from gtns_env.planner.arena import Arena, build_arena, empty_plan, path_of
-from gtns_env.planner.budget import DEFAULT_BUDGET, LIMIT, MAX_BUDGET, SPENT, new_meter
+from gtns_env.planner.arena import Arena, build_arena, empty_plan, overlapping_starts, path_of
+from gtns_env.planner.budget import DEFAULT_BUDGET, LIMIT, MAX_BUDGET, SPENT, limited, new_meter
 from gtns_env.planner.groundwork import groundwork
 from gtns_env.planner.incumbents import first_of, prioritised_equilibria
 from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
@@ -48,7 +47,7 @@ def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Pla
     method = "split" if method == "auto" else method
     arena = build_arena(game, new_meter(budget))
     stranded = (arena.graph.first_arc[:, 0] == arena.graph.first_arc[:, -1]).any()
-    if stranded or collisions(game, [[robot.start] for robot in game.robots]):
+    if stranded or overlapping_starts(arena).any():
         return Plan("infeasible", [], [], math.inf, math.inf, method, 0)
     weights = np.array(game.weights)
     outcome = {"split": _split, "joint": _joint, "lavalle_hutchinson": _wavefront}[method](
@@ -79,10 +78,8 @@ def _wavefront(game: Game, arena: Arena, weights: Array) -> Outcome:
 
 def _with_fallback(arena: Arena, weights: Array, search: Callable[[], Outcome]) -> Outcome:
     """For searches whose first plan is their last: if one fails, spend a reserve on any equilibrium."""
-    budget = arena.meter[LIMIT]
-    arena.meter[LIMIT] = budget - budget // 4
-    outcome = search()
-    arena.meter[LIMIT] = budget
+    with limited(arena.meter, arena.meter[LIMIT] // 4 * 3):
+        outcome = search()
     if outcome.proven:
         return outcome
     return first_of(arena, prioritised_equilibria(arena, 16), weights).outcome(False, outcome.lower_bound)
@@ -99,7 +96,8 @@ def _conclude(arena: Arena, weights: Array, outcome: Outcome, method: str) -> Pl
     if outcome.plan is None:
         status: Status = _why_none(arena) if outcome.proven else "unknown"
         return Plan(status, [], [], math.inf, outcome.lower_bound, method, int(arena.meter[SPENT]))
-    work, arena.meter[LIMIT] = int(arena.meter[SPENT]), MAX_BUDGET
+    work = int(arena.meter[SPENT])
+    arena.meter[LIMIT] = work + DEFAULT_BUDGET // 20  # smoothing has an allowance of its own
     costs = smooth(arena, outcome.plan)
     global_cost = math.fsum(weights * costs)
     return Plan(

@@ -19,7 +19,7 @@ from gtns_env.game.game import Robot
 from gtns_env.roadmaps.atlas import Atlas
 from gtns_env.roadmaps.roadmap import Roadmap
 
-MAX_ARCS = 20_000_000
+MAX_ARCS = 12_000_000
 DRIVING, PARKED, GONE = range(3)
 _FAR = 1 << 29
 
@@ -77,7 +77,7 @@ def unroll(atlas: Atlas, robots: tuple[Robot, ...], horizon: int, park: bool) ->
     return graph
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _steps_to_goals(roadmap: Roadmap, goals: tuple[int, ...]) -> Array:
     return _search_back(*_incoming(roadmap), np.array(goals))
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.base.jit import inlined, subkernel
-from gtns_env.geometry.collision import NO_CONTACT, Shape, motion_contact, swept_boxes
+from gtns_env.base.jit import inlined, macro, subkernel
+from gtns_env.geometry.collision import NO_CONTACT, Shape, motion_contact, motions_collide, swept_boxes
 from gtns_env.roadmaps.roadmap import Roadmap
 
 
@@ -63,14 +63,27 @@ def boxes_meet(boxes: Array, a: int, others: Array, b: int) -> bool:
     )
 
 
+@macro
+def _poses(atlas: Atlas, motion: int) -> Array:
+    return atlas.poses[atlas.first_pose[motion] : atlas.first_pose[motion + 1]]
+
+
 @subkernel
 def contact(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> float:
     """When in [0, 1] two robots that make these motions in one step first collide, or `NO_CONTACT`."""
     if not boxes_meet(atlas.boxes, motion_a, atlas.boxes, motion_b):
         return NO_CONTACT
-    poses_a = atlas.poses[atlas.first_pose[motion_a] : atlas.first_pose[motion_a + 1]]
-    poses_b = atlas.poses[atlas.first_pose[motion_b] : atlas.first_pose[motion_b + 1]]
-    return motion_contact(poses_a, body_of(atlas, robot_a), poses_b, body_of(atlas, robot_b))
+    return motion_contact(
+        _poses(atlas, motion_a), body_of(atlas, robot_a), _poses(atlas, motion_b), body_of(atlas, robot_b)
+    )
+
+
+@subkernel
+def collide(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
+    """Whether there is a `contact`, for callers that have tested the boxes and don't need its time."""
+    return motions_collide(
+        _poses(atlas, motion_a), body_of(atlas, robot_a), _poses(atlas, motion_b), body_of(atlas, robot_b)
+    )
 
 
 def _edge_motions(roadmap: Roadmap) -> Array:

@@ -47,7 +47,7 @@ def _relax(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, li
 
 @allocating
 def advance(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, limit: float) -> Array:
-    """The frontier one step on, without prefixes that must end at `limit` or above, or above a finished trip."""
+    """The frontier one step on, without prefixes that must reach `limit` or exceed a finished trip."""
     limit = min(limit, _relax(arena, frontier, plan, robot, step, limit) + 2 * TOLERANCE)
     values, to_go, count = arena.values, arena.graph.to_go, 0
     nodes = range(arena.graph.first_node[robot, step + 1], arena.graph.first_node[robot, step + 2])

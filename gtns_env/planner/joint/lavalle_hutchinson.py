@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import allocating, inlined, kernel, subkernel
+from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import Arena, copy, hits, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
@@ -43,11 +43,7 @@ def _next_move(arena: Arena, nodes: Array, arcs: Array, robot: int) -> bool:
         own = graph.motions[arcs[robot]]
         for other in range(robot):
             theirs = graph.motions[arcs[other]]
-            if (
-                own != ABSENT
-                and theirs != ABSENT
-                and hits(arena.atlas, arena.memo, robot, own, other, theirs)
-            ):
+            if own != ABSENT and theirs != ABSENT and hits(arena, robot, own, other, theirs):
                 break
         else:
             robot += 1
@@ -107,16 +103,16 @@ def _wavefront(arena: Arena, weights: Array, plan: Array, best: Array) -> bool:
                 nodes[robot] = (
                     graph.heads[labels[label, _ARCS + robot]] if step else graph.first_node[robot, 0]
                 )
-            more = not labels[label, _DOMINATED] and _next_move(arena, nodes, arcs, np.int64(0))
+            more = not labels[label, _DOMINATED] and _next_move(arena, nodes, arcs, 0)
             while more and labels.nbytes + costs.nbytes + 2 * len(trie) * BYTES_PER_ENTRY < MEMORY_LIMIT:
                 if count == len(labels):
                     labels, costs = with_room(labels, count + 1), with_room(costs, count + 1)
                 labels[count, _PARENT], labels[count, _NEXT], labels[count, _DOMINATED] = label, ABSENT, 0
-                joint = np.int64(0)
+                joint = 0
                 for robot in range(robots):
                     labels[count, _ARCS + robot] = arcs[robot]
                     costs[count, robot] = costs[label, robot] + graph.costs[arcs[robot]]
-                    joint = extended(trie, joint, np.int64(graph.heads[arcs[robot]]))
+                    joint = extended(trie, joint, as_int(graph.heads[arcs[robot]]))
                 spend(arena.meter, 15 * robots)
                 if joint not in firsts:
                     firsts[joint], count = count, count + 1

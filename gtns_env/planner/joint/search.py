@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import allocating, inlined, kernel, subkernel
+from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, VERTEX, Arena, copy, empty_plan, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
@@ -67,7 +67,7 @@ def search_joint(arena: Arena, weights: Array, best: Incumbent) -> Outcome:
 @inlined
 def _node_of(arena: Arena, label: Array, robot: int) -> int:
     arc = label[_ARCS, robot]
-    return arena.graph.first_node[robot, 0] if arc == ABSENT else np.int64(arena.graph.heads[arc])
+    return arena.graph.first_node[robot, 0] if arc == ABSENT else as_int(arena.graph.heads[arc])
 
 
 @subkernel
@@ -123,7 +123,7 @@ def _price(arena: Arena, search: _Search, label: Array, costs: Array) -> bool:
 
 @subkernel
 def _collides(arena: Arena, plan: Array, step: int) -> bool:
-    for robot in range(1, plan.shape[1]):  # noqa: SIM110 (numba has no generators in any)
+    for robot in range(1, plan.shape[1]):
         if collisions_at(arena, plan, robot, step, plan[MOTION, robot, step]):
             return True
     return False
@@ -146,10 +146,10 @@ def _is_equilibrium_prefix(
     step, robots, size = parent[_LINKS, _STEP], len(search.costs), 0
     for robot in range(robots):
         earlier = parent[_FRONTIERS, robot]
-        situation = extended(trie, np.int64(0), (1 << 31) + earlier)  # beyond any node, so no joint node
+        situation = extended(trie, 0, (1 << 31) + earlier)  # beyond any node, so no joint node
         for other in range(robots):
             if other != robot:
-                situation = extended(trie, situation, np.int64(label[_ARCS, other]))
+                situation = extended(trie, situation, as_int(label[_ARCS, other]))
         if situation not in known:
             known[situation] = len(frontiers)
             frontiers.append(
@@ -170,7 +170,7 @@ def _is_dominated(
     arena: Arena, labels: Array, costs: Array, new: int, frontiers: list[Array], trie: Trie, known: Trie
 ) -> bool:
     """Whether an earlier label at the same joint node is as safe from deviations. If not, list this one."""
-    label, joint = labels[new], np.int64(0)
+    label, joint = labels[new], 0
     for robot in range(costs.shape[1]):
         joint = extended(trie, joint, _node_of(arena, label, robot))
     spend(arena.meter, 20 * costs.shape[1])
@@ -203,7 +203,7 @@ def _start(arena: Arena, search: _Search, label: Array, costs: Array) -> list[Ar
         search.plan[VERTEX, robot, 0] = graph.vertices[graph.first_node[robot, 0]]
     for robot in range(len(costs)):
         node, frontier = graph.first_node[robot, 0], np.empty((1, 2))
-        costs[robot] = price_at(arena, search.plan, robot, np.int64(0), graph.first_place[robot, 0])
+        costs[robot] = price_at(arena, search.plan, robot, 0, graph.first_place[robot, 0])
         search.key[COSTS + robot] = costs[robot] + graph.to_go[node]
         frontier[0, 0], frontier[0, 1], label[_FRONTIERS, robot] = node, costs[robot], robot
         frontiers.append(frontier)
@@ -267,7 +267,7 @@ def _a_star(arena: Arena, search: _Search) -> tuple[bool, float]:
         new_trie(),
         new_trie(),
     )  # `known` gives a joint node's first label, or a situation's frontier
-    size = _push(arena, search, labels, costs, heap, moves, keys, np.int64(0), robots)
+    size = _push(arena, search, labels, costs, heap, moves, keys, 0, robots)
     while size and not exhausted(arena.meter):
         held = labels.nbytes + costs.nbytes + heap.nbytes + moves.nbytes + keys.nbytes
         if held + frontier_bytes + (len(trie) + len(known)) * BYTES_PER_ENTRY > MEMORY_LIMIT:
@@ -280,7 +280,7 @@ def _a_star(arena: Arena, search: _Search) -> tuple[bool, float]:
         for robot in range(robots if pivot == _PRICED else pivot, robots):
             size = _push(arena, search, labels, costs, heap, moves, keys, size, robot)
         if _price(arena, search, labels[parent], costs[parent]) and pivot != _PRICED:
-            size = _push(arena, search, labels, costs, heap, moves, keys, size, np.int64(_PRICED))
+            size = _push(arena, search, labels, costs, heap, moves, keys, size, _PRICED)
             continue
         step = labels[parent, _LINKS, _STEP]
         if _collides(arena, search.plan, step):

@@ -2,9 +2,7 @@
 
 from typing import TypeAlias
 
-import numpy as np
-
-from gtns_env.base.jit import allocating
+from gtns_env.base.jit import allocating, as_int
 
 Trie: TypeAlias = dict[int, int]
 BYTES_PER_ENTRY = 64  # with the slack of a hash table that has just grown
@@ -12,7 +10,7 @@ BYTES_PER_ENTRY = 64  # with the slack of a hash table that has just grown
 
 @allocating
 def new_trie() -> Trie:
-    return {np.int64(-1): np.int64(0)}  # type: ignore[dict-item]
+    return {as_int(-1): as_int(0)}
 
 
 @allocating

@@ -3,12 +3,13 @@
 import math
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, subkernel
+from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.costs import ABSENT, proximity_cost
 from gtns_env.planner.arena import ARC, MOTION, Arena, hits
+from gtns_env.planner.budget import spend
 from gtns_env.planner.responses import NOBODY
-from gtns_env.planner.split.node import Node, spots_at
-from gtns_env.planner.split.prices import distance_between, distance_range, may_hit
+from gtns_env.planner.split.node import Node
+from gtns_env.planner.split.prices import distance_between, distance_range, find_threat
 from gtns_env.planner.split.sets import arcs_at, mark_all, mark_by_collision, trim
 from gtns_env.planner.unroll import DRIVING, GONE
 
@@ -16,6 +17,10 @@ from gtns_env.planner.unroll import DRIVING, GONE
 ROBOT, STEP, KIND, WHICH, VALUE, CUT_SIZE = range(6)
 # The kinds: by phase; by axis WHICH at VALUE; by hitting motion VALUE of robot WHICH; by arc, at VALUE
 _PHASE, _AXIS, _COLLISION, _ARC = range(4)
+
+_LEAST_WEIGHT = 1e-3  # a robot that J ignores still counts in the later keys
+_SMALL_DOUBT = 1e-2
+_FEW = 3  # measured: up to this many robots, halving resolves collisions sooner than cutting at them
 
 
 @inlined
@@ -67,9 +72,9 @@ def _cut_at_motion(
 ) -> bool:
     """Part the robot's arcs that hit another's motion from those that don't."""
     arcs = arcs_at(node.allowed, robot, step)
-    if 0 < mark_by_collision(arena, arcs, robot, other, motion, len(arcs) > 0, node.kept) < len(arcs):
+    if 0 < mark_by_collision(arena, arcs, robot, other, motion, True, node.kept) < len(arcs):
         return _write(cut, robot, step, _COLLISION, other, float(motion))
-    return False
+    return _cut_in_half(arena, node, robot, step, cut)
 
 
 @subkernel
@@ -79,10 +84,11 @@ def _cut_at_collision(arena: Arena, node: Node, cut: Array) -> bool:
         for a in range(len(motions)):
             for b in range(len(motions)):
                 own, theirs = motions[a, step], motions[b, step]
-                if a == b or own == ABSENT or theirs == ABSENT:
+                wider = len(arcs_at(node.allowed, a, step)) >= len(arcs_at(node.allowed, b, step))
+                if a == b or own == ABSENT or theirs == ABSENT or not wider:
                     continue
-                if hits(arena.atlas, arena.memo, a, own, b, theirs) and _cut_at_motion(
-                    arena, node, a, step, b, int(theirs), cut
+                if hits(arena, a, own, b, theirs) and _cut_at_motion(
+                    arena, node, a, step, b, as_int(theirs), cut
                 ):
                     return True
     return False
@@ -91,19 +97,11 @@ def _cut_at_collision(arena: Arena, node: Node, cut: Array) -> bool:
 @subkernel
 def _cut_at_threat(arena: Arena, node: Node, deviator: int, deviation: Array, cut: Array) -> bool:
     """Where somebody may block the deviation that makes the guess no equilibrium."""
-    for step in range(len(deviation)):
-        motion = int(arena.graph.motions[deviation[step]])
-        for other in range(len(node.sure)):
-            if (
-                other == deviator
-                or motion == ABSENT
-                or not may_hit(arena, node, deviator, motion, other, step)
-            ):
-                continue
-            if _cut_at_motion(arena, node, other, step, deviator, motion, cut) or _cut_in_half(
-                arena, node, other, step, cut
-            ):
-                return True
+    for step in range(len(deviation) if deviator != NOBODY else 0):
+        other = find_threat(arena, node, deviator, step, as_int(deviation[step]))
+        motion = as_int(arena.graph.motions[deviation[step]])
+        if other != NOBODY and _cut_at_motion(arena, node, other, step, deviator, motion, cut):
+            return True
     return False
 
 
@@ -134,28 +132,40 @@ def _add_doubts(
 
 
 @subkernel
-def choose_cut(
-    arena: Arena, node: Node, weights: Array, deviator: int, deviation: Array, doubts: Array, cut: Array
-) -> bool:
-    """False if the node is a single plan. `deviator` gains by `deviation` from a guess that would else win."""
-    if _cut_at_collision(arena, node, cut):
-        return True
-    if deviator != NOBODY and _cut_at_threat(arena, node, deviator, deviation, cut):
-        return True
+def _greatest_doubt(
+    arena: Arena, node: Node, weights: Array, deviator: int, deviation: Array, doubts: Array
+) -> tuple[float, int, int]:
+    """The robot and step whose spread most loosens the bound, or most hides the deviator's gain."""
     robots, steps = doubts.shape
     for robot in range(robots):
         for step in range(steps):
-            doubts[robot, step] = 1e-15 * (
-                len(arcs_at(node.allowed, robot, step)) - 1 + len(spots_at(arena, node, robot, step))
-            )
+            doubts[robot, step] = 0.0
     for robot in range(robots):
+        weight = weights[robot] + _LEAST_WEIGHT
         if deviator == NOBODY or robot == deviator:
-            _add_doubts(arena, node, robot, node.guess[ARC, robot], weights[robot] + 1e-3, robots > 0, doubts)
+            _add_doubts(arena, node, robot, node.guess[ARC, robot], weight, True, doubts)
         if robot == deviator:
-            _add_doubts(arena, node, robot, deviation, weights[robot] + 1e-3, robots < 0, doubts)
+            _add_doubts(arena, node, robot, deviation, weight, False, doubts)
     most, chosen, chosen_step = -1.0, NOBODY, 0
     for robot in range(robots):
         for step in range(steps):
-            if doubts[robot, step] > most and len(arcs_at(node.allowed, robot, step)) > 1:
-                most, chosen, chosen_step = doubts[robot, step], robot, step
-    return chosen != NOBODY and _cut_in_half(arena, node, chosen, chosen_step, cut)
+            ways = len(arcs_at(node.allowed, robot, step))
+            # Few ways are soon told apart.
+            if ways > 1 and doubts[robot, step] / ways**0.3 > most:
+                most, chosen, chosen_step = doubts[robot, step] / ways**0.3, robot, step
+    spend(arena.meter, 10 * doubts.size)
+    return most, chosen, chosen_step
+
+
+@subkernel
+def choose_cut(
+    arena: Arena, node: Node, weights: Array, deviator: int, deviation: Array, doubts: Array, cut: Array
+) -> bool:
+    """False if the node is a single plan. `deviator` gains by `deviation` from a guess that would win."""
+    doubt, robot, step = _greatest_doubt(arena, node, weights, deviator, deviation, doubts)
+    settled = doubt < _SMALL_DOUBT
+    if (settled or len(weights) > _FEW) and _cut_at_collision(arena, node, cut):
+        return True
+    if settled and _cut_at_threat(arena, node, deviator, deviation, cut):
+        return True
+    return robot != NOBODY and _cut_in_half(arena, node, robot, step, cut)

@@ -14,7 +14,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import Arena, copy, empty_plan
-from gtns_env.planner.budget import LIMIT, SPENT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.budget import LIMIT, SPENT, exhausted, limited, raise_if_interrupted, spend
 from gtns_env.planner.order import COSTS, GLOBAL, SUM, compare, complete_key
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.split.feasibility import FEASIBLE, INFEASIBLE, Fitting, fit, new_fitting
@@ -53,14 +53,13 @@ def _sharpen(
     arena: Arena, work: Fitting, group: Array, deadlines: Array, plan: Array, effort: int
 ) -> tuple[Array, Array]:
     """Make a core rule out more: drop robots from it, then ease its deadlines, while it stays unmet."""
-    horizon, limit = len(arena.path) - 1, arena.meter[LIMIT]
+    horizon = len(arena.path) - 1
 
     def unmet(robots: Array, eased: Array) -> Array | None:
         trial = np.full_like(plan, ABSENT)
         trial[:, robots] = plan[:, robots]
-        arena.meter[LIMIT] = min(limit, arena.meter[SPENT] + effort)
-        answer, culprits = fit(arena, work, robots, eased, trial)
-        arena.meter[LIMIT] = limit
+        with limited(arena.meter, effort):
+            answer, culprits = fit(arena, work, robots, eased, trial)
         return robots[culprits >> robots & 1 == 1] if answer == INFEASIBLE else None
 
     for robot in group.tolist():

@@ -57,7 +57,7 @@ def new_fitting(arena: Arena) -> Fitting:
     return Fitting(
         sets=sets,
         outlines=new_outlines(arena),
-        kept=np.empty(len(sets.arcs), np.bool_),
+        kept=np.zeros(len(sets.arcs), np.bool_),
         ranks=np.empty(len(arena.values), np.int32),
         blame=np.empty(robots, np.int64),
         failures=np.ones((robots, robots)),
@@ -166,7 +166,7 @@ def _tightest_collision(
                 continue
             for step in range(plan.shape[2]):
                 own, theirs = plan[MOTION, a, step], plan[MOTION, b, step]
-                if own != ABSENT and theirs != ABSENT and hits(arena.atlas, arena.memo, a, own, b, theirs):
+                if own != ABSENT and theirs != ABSENT and hits(arena, a, own, b, theirs):
                     ways_a, ways_b = len(arcs_at(work.sets, a, step)), len(arcs_at(work.sets, b, step))
                     if work.failures[a, b] / (ways_a + ways_b) > best:
                         best = work.failures[a, b] / (ways_a + ways_b)
@@ -227,7 +227,7 @@ def fit(arena: Arena, work: Fitting, group: Array, deadlines: Array, plan: Array
         outline(arena, work.sets, work.outlines, robot)
         work.blame[robot] = 1 << robot
     stack, pool = np.empty((16, _BLAME + len(deadlines)), np.int64), np.empty(0, np.uint32)
-    outcome, depth, top, changed, culprits = UNKNOWN, np.int64(0), np.int64(0), np.int64(-1), 0
+    outcome, depth, top, changed, culprits = UNKNOWN, 0, 0, -1, 0
     while top * pool.itemsize < MEMORY_LIMIT // 2:
         culprits, robot, other, step = _propagate(arena, work, group, changed), ABSENT, ABSENT, ABSENT
         if exhausted(arena.meter):
@@ -243,7 +243,7 @@ def fit(arena: Arena, work: Fitting, group: Array, deadlines: Array, plan: Array
             row[_ROBOT], row[_STEP], row[_OTHER], row[_MOTION] = robot, step, other, plan[MOTION, other, step]
             row[_POOL], row[_FIRST_CULPRITS] = top, 0
             copy(work.blame, row[_BLAME:])
-            depth, top = depth + 1, store(work.sets, pool, top)
+            depth, top = depth + 1, store(work.sets, work.kept, pool, top)
         else:
             depth, culprits = _back_up(stack, depth, culprits)
             if depth == 0:
@@ -251,7 +251,7 @@ def fit(arena: Arena, work: Fitting, group: Array, deadlines: Array, plan: Array
                 break
             row = stack[depth - 1]
             work.failures[min(row[_ROBOT], row[_OTHER]), max(row[_ROBOT], row[_OTHER])] += 1.0
-            top = restore(work.sets, pool, row[_POOL])
+            top = restore(work.sets, work.kept, pool, row[_POOL])
             copy(row[_BLAME:], work.blame)
             for robot in group:
                 outline(arena, work.sets, work.outlines, robot)

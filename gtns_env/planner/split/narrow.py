@@ -3,37 +3,69 @@
 import math
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, subkernel
+from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.costs import TOLERANCE
 from gtns_env.planner.arena import Arena, set_arc
 from gtns_env.planner.budget import exhausted, spend
 from gtns_env.planner.order import COSTS, ceiling, compare, complete_key
+from gtns_env.planner.responses import NOBODY
 from gtns_env.planner.split.node import HIGH, LOW, Node, summarise
-from gtns_env.planner.split.prices import least_excess, prepare_rival, price_arcs
+from gtns_env.planner.split.prices import find_threat, least_excess, prepare_rival, price_arcs
 from gtns_env.planner.split.sets import arcs_at, arcs_of, keep, trim
 
-_WORTH_ANOTHER_ROUND = 0.2  # the share of some robot's allowed arcs that the last round dropped
+_WORTH_ANOTHER_ROUND = 0.5  # the share of some robot's allowed arcs that the last round dropped
+
+
+@subkernel
+def _sweep(arena: Arena, node: Node, robot: int, arcs: Array, kind: int) -> None:
+    """The inner searches: forward and backward over the arcs, at one kind of cost."""
+    graph, before, after, costs = arena.graph, node.before[kind], node.after[kind], node.costs[kind]
+    _clear(arena, robot, arcs, before, after)
+    for arc in arcs:
+        head = graph.heads[arc]
+        before[head] = min(before[head], before[graph.tails[arc]] + costs[arc])
+    for k in range(len(arcs) - 1, -1, -1):
+        tail = graph.tails[arcs[k]]
+        after[tail] = min(after[tail], after[graph.heads[arcs[k]]] + costs[arcs[k]])
 
 
 @inlined
-def sweep(arena: Arena, node: Node, robot: int, arcs: Array, first: int, last: int) -> None:
-    """The inner searches: forward and backward over the arcs, for the kinds of cost from first to last."""
-    graph, before, after, costs = arena.graph, node.before, node.after, node.costs
-    for arc in arcs:
-        for kind in range(first, last + 1):
-            before[graph.tails[arc], kind] = before[graph.heads[arc], kind] = math.inf
-            after[graph.tails[arc], kind] = after[graph.heads[arc], kind] = math.inf
-    for kind in range(first, last + 1):
-        before[graph.first_node[robot, 0], kind] = after[graph.first_node[robot, -2], kind] = 0.0
+def _clear(arena: Arena, robot: int, arcs: Array, before: Array, after: Array) -> None:
+    graph = arena.graph
     for arc in arcs:
         tail, head = graph.tails[arc], graph.heads[arc]
-        for kind in range(first, last + 1):
-            before[head, kind] = min(before[head, kind], before[tail, kind] + costs[arc, kind])
-    for arc in arcs[::-1]:
-        tail, head = graph.tails[arc], graph.heads[arc]
-        for kind in range(first, last + 1):
-            after[tail, kind] = min(after[tail, kind], after[head, kind] + costs[arc, kind])
+        before[tail] = before[head] = after[tail] = after[head] = math.inf
+    before[graph.first_node[robot, 0]] = after[graph.first_node[robot, -2]] = 0.0
+    after[graph.first_node[robot, 0]] = math.inf
     spend(arena.meter, 2 * len(arcs))
+
+
+@subkernel
+def _sweep_safely(arena: Arena, node: Node, robot: int) -> None:
+    """`_sweep` over the replies at HIGH cost, by arcs that are sure not to collide."""
+    graph, before, after, costs = arena.graph, node.before[HIGH], node.after[HIGH], node.costs[HIGH]
+    _clear(arena, robot, arcs_of(node.replies, robot), before, after)
+    steps = len(arena.path)
+    for turn in range(2 * steps):
+        forward = turn < steps
+        step, values = (turn, before) if forward else (2 * steps - 1 - turn, after)
+        sources, targets = (graph.tails, graph.heads) if forward else (graph.heads, graph.tails)
+        for arc in arcs_at(node.replies, robot, step):
+            cost = values[sources[arc]] + costs[arc]
+            if cost < values[targets[arc]]:
+                if node.safe[arc] or find_threat(arena, node, robot, step, as_int(arc)) == NOBODY:
+                    values[targets[arc]] = cost
+                else:
+                    costs[arc] = math.inf
+
+
+@subkernel
+def _mark_below(arena: Arena, node: Node, arcs: Array, kind: int, limit: float) -> None:
+    """Mark the arcs of paths that the last sweep put below the limit."""
+    graph, before, after, costs = arena.graph, node.before[kind], node.after[kind], node.costs[kind]
+    for arc in arcs:
+        node.kept[arc] = before[graph.tails[arc]] + costs[arc] + after[graph.heads[arc]] < limit
+    spend(arena.meter, len(arcs))
 
 
 @subkernel
@@ -41,19 +73,15 @@ def _mark_undominated(arena: Arena, node: Node, robot: int, arcs: Array, limit: 
     """Mark arcs whose optimistic cost is within the pessimistic best: as a whole path, as a prefix to its
     head (the paper's Lemma 1) and as a suffix from its tail. A whole path must also stay below `limit`."""
     graph, before, after = arena.graph, node.before, node.after
-    safe = after[graph.first_node[robot, 0], HIGH] + TOLERANCE
+    limit = min(limit, after[HIGH, graph.first_node[robot, 0]] + 2 * TOLERANCE)
     for arc in arcs:
-        tail, head, cost = graph.tails[arc], graph.heads[arc], node.costs[arc, LOW]
-        prefix, suffix = before[tail, LOW] + cost, cost + after[head, LOW]
-        whole = prefix + after[head, LOW]
-        node.kept[arc] = (
-            (whole < limit)
-            & (whole <= safe)
-            & (prefix <= before[head, HIGH] + TOLERANCE)
-            & (suffix <= after[tail, HIGH] + TOLERANCE)
+        tail, head, cost = graph.tails[arc], graph.heads[arc], node.costs[LOW, arc]
+        prefix, suffix = before[LOW, tail] + cost, cost + after[LOW, head]
+        node.kept[arc] &= (
+            (prefix + after[LOW, head] < limit)
+            & (prefix <= before[HIGH, head] + TOLERANCE)
+            & (suffix <= after[HIGH, tail] + TOLERANCE)
         )
-        if not node.kept[arc]:
-            node.costs[arc, LOW] = math.inf
     spend(arena.meter, len(arcs))
 
 
@@ -65,7 +93,7 @@ def _trace(arena: Arena, node: Node, robot: int, arcs: Array, kind: int) -> None
         if graph.tails[arc] > at and least < math.inf:
             at, step, least = graph.heads[arena.path[step]], step + 1, math.inf
         if graph.tails[arc] == at:
-            cost = node.costs[arc, kind] + node.after[graph.heads[arc], kind]
+            cost = node.costs[kind, arc] + node.after[kind, graph.heads[arc]]
             if cost < least:
                 arena.path[step], least = arc, cost
 
@@ -73,8 +101,8 @@ def _trace(arena: Arena, node: Node, robot: int, arcs: Array, kind: int) -> None
 @subkernel
 def _mark_against_safe_path(arena: Arena, node: Node, robot: int) -> None:
     """Unmark allowed arcs whose paths all cost more than `arena.path`, which is sure not to collide,
-    wherever the others go. Overwrites their HIGH costs."""
-    graph, arcs = arena.graph, arcs_of(node.allowed, robot)
+    wherever the others go. Their HIGH costs become their least excess over that path."""
+    graph, arcs, excess = arena.graph, arcs_of(node.allowed, robot), node.costs[HIGH]
     for step in range(len(arena.path)):
         safe = arena.path[step]
         rival = graph.places[graph.heads[safe]]
@@ -82,55 +110,66 @@ def _mark_against_safe_path(arena: Arena, node: Node, robot: int) -> None:
         for arc in arcs_at(node.allowed, robot, step):
             arena.prices[graph.places[graph.heads[arc]]] = math.inf
         for arc in arcs_at(node.allowed, robot, step):
-            place, excess = graph.places[graph.heads[arc]], math.inf
+            place, excess[arc] = graph.places[graph.heads[arc]], math.inf
             if node.kept[arc]:
                 if arena.prices[place] == math.inf:
                     arena.prices[place] = least_excess(arena, node, robot, step + 1, place, rival)
-                excess = graph.costs[arc] - graph.costs[safe] + arena.prices[place]
-            node.costs[arc, HIGH] = excess
-    sweep(arena, node, robot, arcs, HIGH, HIGH)
-    for arc in arcs:
-        excess = (
-            node.before[graph.tails[arc], HIGH] + node.costs[arc, HIGH] + node.after[graph.heads[arc], HIGH]
-        )
-        node.kept[arc] = excess <= TOLERANCE
+                excess[arc] = graph.costs[arc] - graph.costs[safe] + arena.prices[place]
+    _sweep(arena, node, robot, arcs, HIGH)
+    for step in range(len(arena.path)):
+        safe = arena.path[step]
+        for arc in arcs_at(node.allowed, robot, step):
+            tail, head = graph.tails[arc], graph.heads[arc]
+            before, after = node.before[HIGH, tail], node.after[HIGH, head]
+            # Where a path meets the safe one, each part must hold up alone.
+            worst = max(
+                before + after,
+                before if head == graph.heads[safe] else -math.inf,
+                after if tail == graph.tails[safe] else -math.inf,
+            )
+            node.kept[arc] = excess[arc] + worst <= TOLERANCE
+    spend(arena.meter, 3 * len(arcs))
 
 
 @subkernel
 def _narrow_robot(arena: Arena, node: Node, robot: int, weights: Array, best: Array) -> float:
     """Returns the share of the robot's allowed arcs that went: 1 if the node is dead."""
-    start, replies, allowed = (
-        arena.graph.first_node[robot, 0],
-        arcs_of(node.replies, robot),
-        arcs_of(node.allowed, robot),
-    )
+    start, count = arena.graph.first_node[robot, 0], len(arcs_of(node.allowed, robot))
     price_arcs(arena, node, robot)
     start_price = node.prices[arena.graph.first_place[robot, 0], LOW]
     # A reply matters only if it is cheaper than the robot's path in a plan that beats the incumbent.
     limit = ceiling(node.bound, best, weights, robot) - start_price
-    sweep(arena, node, robot, replies, LOW, HIGH)
-    compare_to_safe_path = arena.proximity > 0.0 and node.after[start, HIGH] < math.inf
-    if compare_to_safe_path:
+    _sweep(arena, node, robot, arcs_of(node.replies, robot), LOW)
+    _mark_below(arena, node, arcs_of(node.replies, robot), LOW, limit)
+    keep(node.replies, robot, node.kept)
+    keep(node.allowed, robot, node.kept)
+    replies, allowed = arcs_of(node.replies, robot), arcs_of(node.allowed, robot)
+    if not len(allowed):
+        return 1.0
+    _sweep_safely(arena, node, robot)
+    has_safe_path = arena.proximity > 0.0 and node.after[HIGH, start] < math.inf
+    if has_safe_path:
         _trace(arena, node, robot, replies, HIGH)
     _mark_undominated(arena, node, robot, replies, limit)
     keep(node.replies, robot, node.kept)
     if len(allowed) < len(replies):
-        sweep(arena, node, robot, allowed, LOW, LOW)
+        _sweep(arena, node, robot, allowed, LOW)
         _mark_undominated(arena, node, robot, allowed, limit)
-    if compare_to_safe_path:
+    if has_safe_path:
         _mark_against_safe_path(arena, node, robot)
-    dropped = trim(arena, node.allowed, robot, node.kept)
-    if dropped == len(allowed):
+    trim(arena, node.allowed, robot, node.kept)
+    allowed = arcs_of(node.allowed, robot)
+    if not len(allowed):
         return 1.0
-    if dropped:
+    if len(allowed) < count:
         summarise(arena, node, robot)
-        sweep(arena, node, robot, arcs_of(node.allowed, robot), LOW, LOW)
-    _trace(arena, node, robot, arcs_of(node.allowed, robot), LOW)
+        _sweep(arena, node, robot, allowed, LOW)
+    _trace(arena, node, robot, allowed, LOW)
     for step in range(len(arena.path)):
         set_arc(arena.graph, node.guess, robot, step, arena.path[step])
-    node.bound[COSTS + robot] = start_price + node.after[start, LOW]
+    node.bound[COSTS + robot] = start_price + node.after[LOW, start]
     complete_key(node.bound, weights)
-    return dropped / len(allowed) if compare(node.bound, best) < 0 else 1.0
+    return 1 - len(allowed) / count if compare(node.bound, best) < 0 else 1.0
 
 
 @subkernel

@@ -24,11 +24,16 @@ class Node(NamedTuple):
     spots: Array  # (P,) the places where a robot may be present at a step, from its first_place on
     spot_counts: Array  # (robots, horizon + 2)
     sure: Array  # (robots, horizon + 2) whether it is present whichever arcs it takes
+    versions: Array  # (robots,) how often it has been summarised
+    listed_in: Array  # (A,) the last version in which an arc was allowed
+    # Collisions of replies
+    safe: Array  # (A,) known to hit no allowed arc, which stays true as the node narrows
+    threats: Array  # (A, 2) the robot and arc that it was last found to hit
     # The inner searches, LOW and HIGH
     prices: Array  # (P, 2) of proximity
-    costs: Array  # (A, 2)
-    before: Array  # (N, 2) from the start to a node
-    after: Array  # (N, 2) from a node to the sink
+    costs: Array  # (2, A)
+    before: Array  # (2, N) from the start to a node
+    after: Array  # (2, N) from a node to the sink
     kept: Array  # (A,)
 
 
@@ -43,10 +48,14 @@ def new_node(arena: Arena, allowed: ArcSets, replies: ArcSets) -> Node:
         spots=np.empty(places, np.uint32),
         spot_counts=np.zeros(allowed.first.shape, np.int64),
         sure=np.zeros(allowed.first.shape, np.bool_),
+        versions=np.zeros(robots, np.int64),
+        listed_in=np.zeros(arcs, np.int64),
+        safe=np.zeros(arcs, np.bool_),
+        threats=np.zeros((arcs, 2), np.uint32),
         prices=np.empty((places, 2)),
-        costs=np.empty((arcs, 2)),
-        before=np.empty((nodes, 2)),
-        after=np.empty((nodes, 2)),
+        costs=np.empty((2, arcs)),
+        before=np.empty((2, nodes)),
+        after=np.empty((2, nodes)),
         kept=np.empty(arcs, np.bool_),
     )
 
@@ -62,10 +71,11 @@ def summarise(arena: Arena, node: Node, robot: int) -> None:
     """Bring the summary of a robot's allowed arcs up to date."""
     graph, listed = arena.graph, arena.prices
     outline(arena, node.allowed, node.outlines, robot)
+    node.versions[robot] += 1
     for step in range(len(arena.path)):
         arcs, first, count, sure = arcs_at(node.allowed, robot, step), graph.first_place[robot, step], 0, True
         for arc in arcs:
-            listed[graph.places[graph.tails[arc]]] = 0.0
+            listed[graph.places[graph.tails[arc]]], node.listed_in[arc] = 0.0, node.versions[robot]
         for arc in arcs:
             place = graph.places[graph.tails[arc]]
             if graph.phases[place] == GONE:

@@ -55,9 +55,7 @@ def pass_each_other(arena: Arena, sets: ArcSets, a: int, b: int, plan: Array, ra
         )
         pair = offsets[step + 1] + ranks[head_a] * widths[step + 1] + ranks[head_b]
         if not seen[pair >> 6] >> (pair & 63) & 1 and (
-            motion_a == ABSENT
-            or motion_b == ABSENT
-            or not hits(arena.atlas, arena.memo, a, motion_a, b, motion_b)
+            motion_a == ABSENT or motion_b == ABSENT or not hits(arena, a, motion_a, b, motion_b)
         ):
             seen[pair >> 6] |= 1 << (pair & 63)
             step += 1

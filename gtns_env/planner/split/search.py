@@ -29,7 +29,8 @@ class Root(NamedTuple):
 
     allowed: ArcSets
     replies: ArcSets
-    bounds: Array | None  # on each robot's cost in an equilibrium; None if there is no equilibrium
+    safe: Array
+    bounds: Array  # on each robot's cost in an equilibrium
 
 
 class _Search(NamedTuple):
@@ -43,18 +44,19 @@ class _Search(NamedTuple):
     doubts: Array
 
 
-def narrow_root(arena: Arena) -> Root:
+def narrow_root(arena: Arena) -> Root | None:
+    """None if that leaves no equilibrium."""
     node = new_node(arena, all_arcs(arena), all_arcs(arena))
     robots = len(node.sure)
     alive = _narrow_root(arena, node, np.zeros(robots), np.full(COSTS + robots, math.inf))
-    return Root(node.allowed, node.replies, node.bound[COSTS:] if alive else None)
+    return Root(node.allowed, node.replies, node.safe, node.bound[COSTS:]) if alive else None
 
 
-def search_split(arena: Arena, root: Root, weights: Array, best: Incumbent) -> Outcome:
-    if root.bounds is None:
+def search_split(arena: Arena, root: Root | None, weights: Array, best: Incumbent) -> Outcome:
+    if root is None:
         return Outcome(None, True, math.inf)
     node = new_node(arena, *(ArcSets(sets.arcs.copy(), sets.first.copy()) for sets in root[:2]))
-    node.bound[COSTS:] = root.bounds
+    node.bound[COSTS:], node.safe[:] = root.bounds, root.safe
     trial = empty_plan(arena)
     search = _Search(
         weights=weights,
@@ -74,7 +76,7 @@ def _narrow_root(arena: Arena, node: Node, weights: Array, best: Array) -> bool:
     arena, node = by_reference(arena), by_reference(node)
     for robot in range(len(weights)):
         summarise(arena, node, robot)
-    alive = narrow(arena, node, np.int64(0), weights, best)
+    alive = narrow(arena, node, 0, weights, best)
     raise_if_interrupted(arena.meter)
     return alive
 
@@ -107,7 +109,7 @@ def _examine(arena: Arena, node: Node, search: _Search, first: int, cut: Array) 
     deviator = _offer(arena, node, search, node.guess)
     copy(arena.path, search.deviation)
     copy(node.guess, search.trial)
-    if iterate_responses(arena, node.allowed, search.trial, search.order, math.inf, np.int64(2)):
+    if iterate_responses(arena, node.allowed, search.trial, search.order, math.inf, 2):
         _offer(arena, node, search, search.trial)
     return compare(node.bound, search.best.key) < 0 and choose_cut(
         arena, node, search.weights, deviator, search.deviation, search.doubts, cut
@@ -116,7 +118,7 @@ def _examine(arena: Arena, node: Node, search: _Search, first: int, cut: Array) 
 
 @subkernel
 def _enter_child(arena: Arena, node: Node, pool: Array, parent: Array, side: bool) -> None:
-    restore(node.replies, pool, restore(node.allowed, pool, int(parent[_BEGIN])))
+    restore(node.replies, node.safe, pool, restore(node.allowed, node.safe, pool, int(parent[_BEGIN])))
     spend(arena.meter, int(parent[_END] - parent[_BEGIN]) // 8)
     copy(parent[_BOUND:], node.bound)
     take_side(arena, node, parent, side)
@@ -150,7 +152,7 @@ def _branch_and_bound(arena: Arena, node: Node, search: _Search) -> tuple[bool, 
             if _examine(arena, node, search, int(parent[ROBOT]) + 1, row):
                 pool = with_room(pool, top + stored_size(node.allowed) + stored_size(node.replies))
                 row[_BEGIN] = top
-                top = store(node.replies, pool, store(node.allowed, pool, top))
+                top = store(node.replies, node.safe, pool, store(node.allowed, node.safe, pool, top))
                 copy(node.bound, row[_BOUND:])
                 size += 1
         for k in range(below, size):

@@ -9,7 +9,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, macro, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ArcSets, Arena, hits
-from gtns_env.planner.budget import spend
+from gtns_env.planner.budget import exhausted, spend
 from gtns_env.roadmaps.atlas import boxes_meet
 
 
@@ -71,8 +71,7 @@ def hits_every(
     if not boxes_meet(arena.atlas.boxes, motion, outlines.inner, row_of(sets, other, step)):
         return False
     for arc in arcs_at(sets, other, step):
-        spend(arena.meter, 4)
-        if not hits(arena.atlas, arena.memo, robot, motion, other, arena.graph.motions[arc]):
+        if exhausted(arena.meter) or not hits(arena, robot, motion, other, arena.graph.motions[arc]):
             return False
     return True
 
@@ -123,9 +122,9 @@ def mark_by_collision(
     count = 0
     for arc in arcs:
         own = arena.graph.motions[arc]
-        kept[arc] = side == (own != ABSENT and hits(arena.atlas, arena.memo, robot, own, other, motion))
+        kept[arc] = side == (own != ABSENT and hits(arena, robot, own, other, motion))
         count += kept[arc]
-    spend(arena.meter, 4 * len(arcs))
+    spend(arena.meter, len(arcs))
     return count
 
 
@@ -138,27 +137,26 @@ def stored_size(sets: ArcSets) -> int:
 
 
 @subkernel
-def store(sets: ArcSets, pool: Array, at: int) -> int:
-    """Copy the sets into the pool, and return where they end."""
+def store(sets: ArcSets, marks: Array, pool: Array, at: int) -> int:
+    """Copy the sets into the pool, each arc with its mark (A,), and return where they end."""
     for robot in range(len(sets.first)):
         for offset in sets.first[robot]:
             pool[at] = offset
             at += 1
-        arcs, target = arcs_of(sets, robot), pool[at:]
-        for k in range(len(arcs)):
-            target[k] = arcs[k]
-        at += len(arcs)
+        for arc in arcs_of(sets, robot):
+            pool[at] = arc << 1 | marks[arc]
+            at += 1
     return at
 
 
 @subkernel
-def restore(sets: ArcSets, pool: Array, at: int) -> int:
+def restore(sets: ArcSets, marks: Array, pool: Array, at: int) -> int:
     for robot in range(len(sets.first)):
         for step in range(sets.first.shape[1]):
             sets.first[robot, step] = pool[at]
             at += 1
-        arcs, source = arcs_of(sets, robot), pool[at:]
-        for k in range(len(arcs)):
-            arcs[k] = source[k]
-        at += len(arcs)
+        for k in range(sets.first[robot, 0], sets.first[robot, -1]):
+            sets.arcs[k] = pool[at] >> 1
+            marks[sets.arcs[k]] = pool[at] & 1
+            at += 1
     return at

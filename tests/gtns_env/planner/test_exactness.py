@@ -1,0 +1,123 @@
+import json
+import math
+import random
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from brute_force import BruteForce, build_game, random_spec
+from grid_games import crossing_game, grid_game
+
+from gtns_env import Game, Roadmap, Robot, regret, solve
+
+SPECS = [json.loads(line) for line in Path(__file__).with_name("games.jsonl").read_text().splitlines()]
+
+
+def methods_for(proximity):
+    return ["split", "joint"] + ["lavalle_hutchinson"] * (proximity == 0)
+
+
+def assert_solves(spec, expected):
+    game, oracle = build_game(spec), BruteForce(spec)
+    for method in methods_for(spec["proximity"]):
+        plan = solve(game, method)
+        assert plan.status == expected["status"], method
+        if plan.status == "optimal":
+            assert plan.costs == pytest.approx(expected["costs"], abs=1e-6), method
+            assert plan.global_cost == plan.lower_bound == pytest.approx(expected["global_cost"], abs=1e-6)
+            assert oracle.is_equilibrium(plan.paths), method
+            assert oracle.costs(plan.paths) == pytest.approx(plan.costs, abs=1e-9)
+        else:
+            assert (plan.paths, plan.costs, plan.lower_bound) == ([], [], math.inf)
+
+
+@pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec["name"])
+def test_every_method_gives_the_stored_answer(spec):
+    assert_solves(spec, spec["expected"])
+
+
+def test_the_brute_force_solver_gives_the_stored_answers():
+    assert len(SPECS) == 68
+    for spec in SPECS:
+        answer = BruteForce(spec).solve()
+        assert answer["status"] == spec["expected"]["status"]
+        assert answer.get("costs", []) == pytest.approx(spec["expected"].get("costs", []), abs=1e-6)
+
+
+@pytest.mark.parametrize("first_seed", range(0, 400, 50))
+def test_every_method_agrees_with_brute_force_on_random_games(first_seed):
+    for seed in range(first_seed, first_seed + 50):
+        spec = random_spec(seed)
+        assert_solves(spec, BruteForce(spec).solve())
+
+
+@pytest.mark.parametrize("spec", SPECS[::2], ids=lambda spec: spec["name"])
+def test_parking_in_the_stored_games_agrees_with_brute_force(spec):
+    spec = spec | {"on_arrival": "park"}
+    assert_solves(spec, BruteForce(spec).solve())
+
+
+@pytest.mark.parametrize("first_seed", range(0, 120, 30))
+def test_split_and_joint_agree_on_games_too_large_for_brute_force(first_seed):
+    compared = 0
+    for seed in range(first_seed, first_seed + 30):
+        game = grid_game(seed)
+        split, joint = solve(game, "split"), solve(game, "joint", budget=2 * 10**7)
+        assert split.status in ("optimal", "infeasible", "no_equilibrium")
+        assert joint.lower_bound - 1e-6 <= split.global_cost <= joint.global_cost + 1e-6
+        if joint.status not in ("equilibrium", "unknown"):
+            assert (split.status, split.costs) == (joint.status, pytest.approx(joint.costs, abs=1e-6))
+            compared += 1
+    assert compared >= 15
+
+
+def test_path_finding_optima_match_an_outside_solver(shared):
+    benchmark = runpy.run_path(str(Path(__file__).parents[3] / "scripts" / "benchmark_mapf.py"))
+    for game, optimum in benchmark["read_cases"](shared / "mapf"):
+        plan = solve(game)
+        assert (plan.status, plan.global_cost) == ("optimal", optimum)
+
+
+@pytest.mark.parametrize("method", ["split", "joint"])
+def test_a_short_budget_claims_only_what_is_true(method):
+    seen = set()
+    for spec in SPECS + [random_spec(seed) for seed in range(60)]:
+        game, oracle = build_game(spec), BruteForce(spec)
+        full = solve(game)
+        for budget in (0, 300, 1500, 5000, 50_000):
+            plan = solve(game, method, budget)
+            seen.add(plan.status)
+            assert plan.lower_bound - 1e-9 <= full.global_cost <= plan.global_cost + 1e-9
+            assert not plan.paths or oracle.is_equilibrium(plan.paths)
+            if plan.status not in ("equilibrium", "unknown"):
+                assert (plan.status, plan.costs) == (full.status, pytest.approx(full.costs, abs=1e-6))
+    assert seen == {"optimal", "equilibrium", "no_equilibrium", "infeasible", "unknown"}
+
+
+def test_a_crowd_gets_an_equilibrium_and_a_bound():
+    game = crossing_game(robots=12, size=9, proximity=0.62)
+    plan = solve(game, budget=3 * 10**7)
+    assert plan.status == "equilibrium"
+    assert regret(game, plan) == [0] * 12
+    assert (
+        sum(solve(replace(game, robots=[robot], weights=[1])).costs[0] for robot in game.robots)
+        < plan.lower_bound
+    )
+    assert plan.lower_bound < plan.global_cost
+
+
+def test_sixty_four_robots_are_told_apart():
+    """Sets of robots are 64-bit masks, and the last robot is the sign bit."""
+    cross = Roadmap.from_graph(
+        [[-1, 0], [0, 0], [1, 0], [0, -1], [0, 1]], [[0, 0], [3, 3], [0, 1], [3, 1], [1, 2], [1, 4]]
+    )
+    lone = Roadmap.from_graph([[10 + k, 0] for k in range(62)], [])
+    robots = [Robot(lone, k, [k]) for k in range(62)] + [Robot(cross, 0, [2]), Robot(cross, 3, [4])]
+    assert solve(Game(robots, horizon=5)).costs == [0] * 62 + [2, 3]
+
+
+def test_the_order_of_edges_changes_nothing():
+    for spec in SPECS[::4]:
+        robots = [r | {"edges": random.Random(0).sample(r["edges"], len(r["edges"]))} for r in spec["robots"]]
+        assert solve(build_game(spec | {"robots": robots})) == solve(build_game(spec))
