@@ -8,7 +8,8 @@ Columns, as shares of the episodes unless they say otherwise:
     solved    an equilibrium was found
     optimal   it was proven the best
     interact  the paths that the cars take on an empty road collide, or some car is now later or rougher
-    needless  some car had a smoother path at no more cost to itself: it weaves or brakes for nothing
+    rougher   some car had a smoother path at no more cost to itself
+    needless  and with that path, the plan is an equilibrium that costs nobody more: it brakes for nothing
     own side  share of all driving time not spent in an opposing lane
     ms        mean and worst CPU time of a solve
 
@@ -20,6 +21,7 @@ import math
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import product
@@ -28,11 +30,11 @@ import numba
 import numpy as np
 from tqdm import tqdm
 
-from gtns_env import Game, Plan, Robot, Scenario, load_scenario, solve
+from gtns_env import Game, Plan, Robot, Scenario, load_scenario, regret, solve
 from gtns_env.base.arrays import Array
 from gtns_env.game.costs import TOLERANCE, proximity_cost, squared_distance
 from gtns_env.game.game import OnArrival
-from gtns_env.game.paths import ABSENT, Timetable, collisions, game_atlas, timetable
+from gtns_env.game.paths import ABSENT, Timetable, collisions, game_atlas, path_costs, timetable
 from gtns_env.geometry.road import Road
 from gtns_env.roadmaps.atlas import Atlas, contact, standing
 from gtns_env.scenarios.behaviours.measures import trips
@@ -84,31 +86,33 @@ def _better(cost: float, rough: float, best_cost: float, best_rough: float) -> b
 @numba.njit
 def _smoothest_reply(
     atlas: Atlas, table: Timetable, car: int, is_goal: Array, proximity: float, parks: bool
-) -> float:
-    """The least roughness among a car's best responses, by a search apart from the planner's."""
-    horizon, best = table.vertices.shape[1] - 1, (math.inf, math.inf)
-    labels = np.full((len(is_goal), 2), math.inf)
-    labels[table.vertices[car, 0]] = 0.0
+) -> list[int]:
+    """The least rough of a car's best responses, by a search apart from the planner's."""
+    horizon, best, end = table.vertices.shape[1] - 1, (math.inf, math.inf), (0, 0)
+    labels = np.full((horizon + 2, len(is_goal), 2), math.inf)  # cost and roughness
+    parents = np.zeros(labels.shape[:2], np.int64)
+    labels[0, table.vertices[car, 0]] = 0.0
     for step in range(horizon + 1):
-        ahead = np.full_like(labels, math.inf)
-        for vertex in np.flatnonzero(labels[:, 0] < math.inf):
-            cost = labels[vertex, 0] + _crowding(atlas, table, car, vertex, step, proximity)
-            rough, may_end = labels[vertex, 1], is_goal[vertex]
+        ahead = labels[step + 1]
+        for vertex in np.flatnonzero(labels[step, :, 0] < math.inf):
+            cost = labels[step, vertex, 0] + _crowding(atlas, table, car, vertex, step, proximity)
+            rough, may_end = labels[step, vertex, 1], is_goal[vertex]
             for later in range(step, horizon if parks and may_end else step):
                 may_end &= _is_clear(atlas, table, car, standing(atlas, vertex), later)
             if may_end and _better(cost, rough, best[0], best[1]):
-                best = cost, rough
+                best, end = (cost, rough), (step, vertex)
             if step == horizon or (is_goal[vertex] and not parks):
                 continue
             for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
-                to, label = (
-                    atlas.targets[edge],
-                    (cost + atlas.edge_costs[edge], rough + atlas.roughness[edge]),
-                )
+                to = atlas.targets[edge]
+                label = cost + atlas.edge_costs[edge], rough + atlas.roughness[edge]
                 if _better(*label, ahead[to, 0], ahead[to, 1]) and _is_clear(atlas, table, car, edge, step):
                     ahead[to, 0], ahead[to, 1] = label
-        labels = ahead
-    return best[1]
+                    parents[step + 1, to] = vertex
+    path = [end[1]]
+    for step in range(end[0], 0, -1):
+        path.append(parents[step, path[-1]])
+    return [vertex - atlas.vertex_offset[car] for vertex in path[::-1]]
 
 
 def ride(robot: Robot, path: list[int]) -> tuple[int, float]:
@@ -127,15 +131,21 @@ def cars_interact(game: Game, plan: Plan) -> bool:
     return bool(collisions(game, alone)) or any(ride(r, shared) > ride(r, own) for r, shared, own in paths)
 
 
-def drives_needlessly(game: Game, plan: Plan) -> bool:
+def smoother_plans(game: Game, plan: Plan) -> Iterator[list[list[int]]]:
+    """The plan with one car on a smoother path that costs it no more, for each car that has one."""
     atlas, table = game_atlas(game), timetable(game, plan)
     for car, (robot, path) in enumerate(zip(game.robots, plan.paths, strict=True)):
         is_goal = np.zeros(len(atlas.positions), bool)
         is_goal[np.array(robot.goals) + atlas.vertex_offset[car]] = True
-        least = _smoothest_reply(atlas, table, car, is_goal, game.proximity, game.on_arrival == "park")
-        if least < ride(robot, path)[1] - 1e-6:
-            return True
-    return False
+        reply = _smoothest_reply(atlas, table, car, is_goal, game.proximity, game.on_arrival == "park")
+        if ride(robot, reply)[1] < ride(robot, path)[1] - 1e-6:
+            yield [*plan.paths[:car], reply, *plan.paths[car + 1 :]]
+
+
+def is_as_good(game: Game, plan: Plan, paths: list[list[int]]) -> bool:
+    """Whether other paths are an equilibrium too, at which no car pays more."""
+    dearer = np.subtract(path_costs(game, paths), plan.costs).max()
+    return max(dearer, *regret(game, paths)) <= TOLERANCE
 
 
 def in_opposing_lane(road: Road, states: Array) -> Array:
@@ -163,11 +173,13 @@ def survey(scenario: Scenario, seeds: int, grid: bool) -> Survey:
         found.behaviours[scenario.behaviour(game, plan) if plan.paths else plan.status] += 1
         if plan.is_equilibrium:
             opposing = in_opposing_lane(scenario.road, np.concatenate(trips(game, plan)))
+            smoother = list(smoother_plans(game, plan))
             found.counts.update(
                 solved=1,
                 optimal=int(plan.status == "optimal"),
                 interact=int(cars_interact(game, plan)),
-                needless=int(drives_needlessly(game, plan)),
+                rougher=int(bool(smoother)),
+                needless=int(any(is_as_good(game, plan, paths) for paths in smoother)),
                 samples=len(opposing),
                 opposing=int(opposing.sum()),
             )
@@ -175,7 +187,7 @@ def survey(scenario: Scenario, seeds: int, grid: bool) -> Survey:
 
 
 def report(name: str, found: Survey) -> None:
-    shares = [found.share(column) for column in ("solved", "optimal", "interact", "needless")]
+    shares = [found.share(column) for column in ("solved", "optimal", "interact", "rougher", "needless")]
     shares.append(1 - found.counts["opposing"] / max(found.counts["samples"], 1))
     times = f"{1e3 * np.mean(found.seconds):8.1f} {1e3 * max(found.seconds):8.0f}"
     print(f"{name:<24}{found.starts:>7}{found.episodes:>9}" + "".join(f"{s:>9.1%}" for s in shares), times)
@@ -190,7 +202,17 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--grid", action="store_true", help="sweep alpha and proximity for each seed")
     arguments = parser.parse_args()
-    columns = ("episodes", "solved", "optimal", "interact", "needless", "own side", "mean ms", "worst ms")
+    columns = (
+        "episodes",
+        "solved",
+        "optimal",
+        "interact",
+        "rougher",
+        "needless",
+        "own side",
+        "mean ms",
+        "worst ms",
+    )
     print(f"{'scenario':<24}{'starts':>7}" + "".join(f"{column:>9}" for column in columns))
     failed = []
     for source in arguments.scenarios:
