@@ -89,7 +89,7 @@ def worst_case():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (more_cars, growth, sweeps, worst_case)}
+    parts = {part.__name__: part for part in (more_cars, sweeps, worst_case, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

@@ -17,7 +17,7 @@ from gtns_env.base.jit import inlined
 
 DEFAULT_BUDGET = 2_500_000_000
 MAX_BUDGET = 10**18
-MEMORY_LIMIT = 1_000_000_000  # bytes of open nodes or labels; reaching it ends a search like the budget
+MEMORY_LIMIT = 800_000_000  # bytes of open nodes or labels; reaching it ends a search like the budget
 
 SPENT, LIMIT, _NEXT_POLL, _INTERRUPTED = range(4)
 _POLL_EVERY = 2_000_000

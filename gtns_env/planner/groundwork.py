@@ -42,14 +42,20 @@ def groundwork(game: Game, arena: Arena) -> Groundwork:
     return ground
 
 
+def first_equilibria(arena: Arena) -> list[Equilibrium] | None:
+    """Equilibria to start a search from, maybe none. None if no collision-free plan exists."""
+    robots, equilibria = len(arena.graph.first_arc), prioritised_equilibria(arena, _TRIES)
+    if equilibria and robots <= _FEW:
+        return equilibria
+    # The quickest collision-free plan is a far better start for a crowd.
+    with limited(arena.meter, arena.meter[LIMIT] // 8):
+        quickest = search_deadlines(arena._replace(proximity=0.0), np.ones(robots), np.ones(robots))
+    if quickest.plan is None:
+        return None if quickest.proven else equilibria
+    return equilibria + settle_from(arena, quickest.plan, np.arange(robots))
+
+
 def _lay(arena: Arena) -> Groundwork:
-    robots = len(arena.graph.first_arc)
-    equilibria, feasible = prioritised_equilibria(arena, _TRIES), True
-    if not equilibria or robots > _FEW:
-        # The quickest collision-free plan is a far better start for a crowd, and may prove that none exists.
-        with limited(arena.meter, arena.meter[LIMIT] // 8):
-            quickest = search_deadlines(arena._replace(proximity=0.0), np.ones(robots), np.ones(robots))
-        feasible = quickest.plan is not None or not quickest.proven
-        if quickest.plan is not None:
-            equilibria += settle_from(arena, quickest.plan, np.arange(robots))
-    return Groundwork(equilibria, narrow_root(arena) if feasible else None, int(arena.meter[SPENT]))
+    equilibria = first_equilibria(arena)
+    root = None if equilibria is None else narrow_root(arena)
+    return Groundwork(equilibria or [], root, int(arena.meter[SPENT]))

@@ -13,7 +13,7 @@ from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan, Status
 from gtns_env.planner.arena import Arena, build_arena, empty_plan, overlapping_starts, path_of
 from gtns_env.planner.budget import DEFAULT_BUDGET, LIMIT, MAX_BUDGET, SPENT, limited, new_meter
-from gtns_env.planner.groundwork import groundwork
+from gtns_env.planner.groundwork import first_equilibria, groundwork
 from gtns_env.planner.incumbents import first_of, prioritised_equilibria
 from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
 from gtns_env.planner.joint.search import search_joint
@@ -69,7 +69,7 @@ def _joint(game: Game, arena: Arena, weights: Array) -> Outcome:
         return _with_fallback(
             arena, weights, lambda: search_joint(arena, weights, first_of(arena, [], weights))
         )
-    return search_joint(arena, weights, first_of(arena, prioritised_equilibria(arena, 2), weights))
+    return search_joint(arena, weights, first_of(arena, first_equilibria(arena) or [], weights))
 
 
 def _wavefront(game: Game, arena: Arena, weights: Array) -> Outcome:
