@@ -62,12 +62,11 @@ def _end_with_parent() -> None:
 def _serve(pipe: Any, pickled_job: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its workers
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    job = pickle.loads(pickled_job)
     with suppress(EOFError, ConnectionError):
         while True:
             tasks = pipe.recv()
             try:
-                answer = job(tasks)
+                answer = _gtns_launcher.call(pickled_job, tasks)
             except (GtnsError, OSError, MemoryError) as error:
                 answer = error
             except Exception:
