@@ -1,6 +1,6 @@
 """Measures `gtns generate`: where its time goes, how it scales with workers, and its peak memory.
 
-    python scripts/benchmark_datasets.py                     # time and workers, about two minutes
+    python scripts/benchmark_datasets.py                     # time and workers, under three minutes
     python scripts/benchmark_datasets.py memory              # 10,000 and 100,000 episodes
 
 Whole commands are timed, start-up included, with warm caches. Needs psutil, from the `test` extra.
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from contextlib import redirect_stderr, suppress
+from functools import cache
 from io import StringIO
 from pathlib import Path
 from typing import NamedTuple
@@ -74,10 +75,16 @@ def run_in_process(scenario: str, seeds: int) -> tuple[float, float]:
         return time.perf_counter() - start, solving
 
 
+@cache
+def seconds_a_seed(scenario: str) -> float:
+    run_in_process(scenario, 1)  # warms the caches
+    seeds = max(4, round(1 / run_in_process(scenario, 1)[0]))
+    return run_in_process(scenario, seeds)[0] / seeds
+
+
 def seeds_for(scenario: str, seconds: float) -> int:
-    """About as many seeds as one worker does in this time. Also warms the caches."""
-    run_in_process(scenario, 1)
-    return max(2, round(8 * seconds / run_in_process(scenario, 8)[0]))
+    """About as many seeds as one worker does in this time."""
+    return max(2, round(seconds / seconds_a_seed(scenario)))
 
 
 def time_shares(seconds: float) -> None:
@@ -112,7 +119,7 @@ def memory(most: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="?", choices=["time", "workers", "memory"])
-    parser.add_argument("--seconds", type=float, default=55, help="about how long one worker's run lasts")
+    parser.add_argument("--seconds", type=float, default=70, help="about how long one worker's run lasts")
     parser.add_argument("--episodes", type=int, default=100_000, help="of the larger run of `memory`")
     options = parser.parse_args()
     if options.part in (None, "time"):

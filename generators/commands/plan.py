@@ -56,7 +56,8 @@ def plan(
     found = solve(game, method=method or "auto", budget=budget)
     behaviour = scenario.behaviour(game, found) if found.is_equilibrium else None
     if as_json:
-        asked = {"scenario": scenario.name, "seed": setting["seed"], "weights": list(game.weights)}
+        alpha = scenario.alpha if setting["alpha"] is None and not setting["weights"] else setting["alpha"]
+        asked = {"scenario": scenario.name, "seed": setting["seed"], "alpha": alpha, "weights": game.weights}
         options.print_json(asked | {"proximity": game.proximity, **found.to_dict(), "behaviour": behaviour})
     else:
         click.echo(_summary(scenario.name, setting["seed"], game, found, behaviour))
