@@ -75,7 +75,7 @@ class Player:
                 if able[allowed].any():
                     starts = near[able[near]]
                     return Trip(goal, to_goal, starts, self._varied(roadmap, starts), remark)
-        raise GtnsError("it has no room to drive from where it starts.")
+        raise GtnsError("it has no room to drive from its start. Set players without it, or vehicle.width.")
 
     def centres(self, roadmap: TrackRoadmap) -> Array:
         """(V, 2) where the middle of the body is, which is how CommonRoad places a vehicle."""

@@ -133,6 +133,6 @@ def _why_no_race(roadmap: TrackRoadmap, cars: int, segment: Segment, drivable: b
 
 def _why_no_segment(roadmap: TrackRoadmap) -> str:
     return (
-        f"No stretch of the track is long and wide enough for a race of cars {2 * roadmap.body[1]:g} m long. "
-        "Check that the file is whole, or change scale or width."
+        f"No segment is long and wide enough for a race of cars {2 * roadmap.body[1]:g} m long. "
+        "Check that the file is whole, or change segment.start, scale or width."
     )

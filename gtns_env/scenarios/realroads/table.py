@@ -21,10 +21,10 @@ _DELIMITERS = ("\t", ";", "|", ", ", " ", ",")
 _SAMPLE = 60  # lines that decide the delimiter, and in which a header may stand
 _LONGEST_LINE = 20_000
 _COMMENT = re.compile(r"""[\s"',;]*(#(?![A-Z/]+[!?0A]\W)|%|//)[#%/\s]*""")  # but not #N/A or #REF!
-_REMARK = re.compile(r"\s+(#|//)\s.*")
+_REMARK = re.compile(r"\s(#|//)\s.*")
 _UNIT = re.compile(r"[\[(]?(mm|cm|km|ft)[\])]?")
 _NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # as accounting formats write it
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ '])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|(,\d{3})+\.\d+|(\.\d{3})+,\d+)")
 
 
@@ -70,24 +70,21 @@ def parse_table(text: str, is_header: Callable[[list[str]], bool]) -> Table:
     delimiter = _delimiter([line.text for line in lines if not line.comment])
     header, body = _split_header(lines, delimiter, is_header)
     rows = [(line, _split(line.text, delimiter)) for line in body]
-    rows = [
-        (line, cells) for line, cells in rows if cells and not (header and cells == header)
-    ] or rows  # joined files repeat it
+    rows = [row for row in rows if row[1] not in ([], header)] or rows  # joined files repeat the header
     width = int(np.median([len(cells) for _, cells in rows]))
     skipped = []
     for end in (-1,) if header else (0, -1):
         while len(rows) > 1 and _is_remark(rows[end][1], rows[len(rows) // 2][1]):
             skipped.append(rows.pop(end)[0].number)
     _check_ending(rows, width, text.endswith("\n"))
-    return Table(
-        header, [cells for _, cells in rows], [line.number for line, _ in rows], width, sorted(skipped)
-    )
+    numbers = [line.number for line, _ in rows]
+    return Table(header, [cells for _, cells in rows], numbers, width, sorted(skipped))
 
 
 def number(cell: str) -> float:
     """The finite number in a cell, or NaN. A lone comma or point is the decimal mark."""
     if not _PLAIN.fullmatch(cell):
-        cell = re.sub(r"^[='\"]+|\s*m$|['\"]+$", "", cell)  # spreadsheets' marks for text, and the unit
+        cell = re.sub(r"^[='\"]+| ?m$|['\"]$", "", cell)  # spreadsheets' marks for text, and the unit
         if negative := _NEGATIVE.fullmatch(cell):
             cell = f"-{negative[1] or negative[2]}"
         if grouped := _GROUPED.fullmatch(cell):
@@ -102,16 +99,15 @@ def _lines(text: str) -> list[Line]:
     if text.lstrip().startswith(("<", "{", "%PDF")):
         raise GtnsError("this is markup or JSON, not a table. Give a CSV with one x, y point a line.")
     lines = []
-    for count, line in enumerate(
-        (text if text.isascii() else normalize("NFKC", text).translate(AS_TYPED)).split("\n"), 1
-    ):
+    typed = text if text.isascii() else normalize("NFKC", text).translate(AS_TYPED)
+    for count, line in enumerate(typed.split("\n"), 1):
         if len(line) > _LONGEST_LINE:
             raise GtnsError(f"line {count}: over {_LONGEST_LINE:,} characters. Give one x, y point a line.")
         line = line.rstrip(" \t;,")  # spreadsheets pad short rows
         if line.strip(' \t;,"|-:=[]') and not line.startswith("```"):
             mark = _COMMENT.match(line)
-            text = line[mark.end() :] if mark else _unwrapped(_REMARK.sub("", line))
-            lines.append(Line(count, text, bool(mark)))
+            content = line[mark.end() :] if mark else _unwrapped(_REMARK.sub("", line))
+            lines.append(Line(count, content, bool(mark)))
         if len(lines) > MAX_ROWS:
             raise GtnsError(f"over {MAX_ROWS:,} lines, which is the limit. Keep every tenth point, say.")
     return lines
@@ -178,18 +174,22 @@ def _split_header(
     nearest, usual = _split(above[0].text, delimiter) if above else [], _split(body[0].text, delimiter)
     # A sentence can name x and y as well, so names that match the columns in number come first.
     headers = sorted(filter(None, map(names_in, above)), key=lambda names: len(names) != len(usual))
-    if headers and len(nearest) == len(headers[0]) and not names_in(above[0]):  # a row of units
-        return [
-            f"{name} [{unit}]" if _UNIT.fullmatch(unit) else name
-            for name, unit in zip(headers[0], nearest, strict=True)
-        ], body
     if headers:
-        return headers[0], body
+        return _with_units(headers[0], nearest), body
     if len(nearest) == len(usual) and not any(map(_is_number, nearest)):
         return nearest, body
     if len(nearest) == len(usual) and not above[0].comment:
         return [], [above[0], *body]  # a damaged first row, which is refused later by its line
     return [], body[1:] or body if usual in _counting(len(usual)) else body
+
+
+def _with_units(names: list[str], below: list[str]) -> list[str]:
+    """The names, joined to the row of units that may stand below them."""
+    if len(below) != len(names):
+        return names
+    return [
+        f"{name} [{unit}]" if _UNIT.fullmatch(unit) else name for name, unit in zip(names, below, strict=True)
+    ]
 
 
 def _check_ending(rows: list[tuple[Line, list[str]]], width: int, finished: bool) -> None:

@@ -145,8 +145,8 @@ def _check_course(rows: Array, width: float) -> None:
     reverses = (np.abs(turns(rows)) > 2.7) & (np.minimum(steps[:-1], steps[1:]) > width / 2)
     for x, y, _, _, line in rows[1:-1][reverses][:1]:
         raise GtnsError(
-            f"line {line:.0f}: the track jumps to ({x:g}, {y:g}) and "
-            "doubles back. Give points in driving order, or if x and y are other columns, set columns."
+            f"line {line:.0f}: the track jumps to ({x:g}, {y:g}) and doubles back. "
+            "Give points in driving order, or if x and y are other columns, set columns."
         )
     if steps.sum() > MAX_LENGTH * width:
         raise GtnsError(
