@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from gtns_env import Roadmap, load_scenario
 from gtns_env.envs.episode import Episode
-from gtns_env.evaluation.mismatch.experiment import design_experiment
+from gtns_env.evaluation.mismatch.experiment import Belief, design_experiment
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import run_seed
 from gtns_env.evaluation.mismatch.summary import summarise
@@ -27,18 +27,19 @@ from gtns_env.game.paths import collisions
 PAGE = Path(__file__).parents[1] / "docs" / "mismatch.md"
 MARKS = "<!-- table: scripts/mismatch_table.py --write -->", "<!-- end of table -->"
 HEAD_START = 8.0  # metres more, when following at a large distance
+RARELY = 3  # steps between replans, in the variant that sees less
 
-# A row's name, the proximities that the paper shows for it, and what the paper says of it under MPC.
+# For each row, the (alpha, proximity) of the paper's figures, and what the paper says of it under MPC.
+_PRIORITIES, _GAPS = [(0, 0), (1, 0)], [(0.5, 0), (0.5, 0.25), (0.5, 0.5)]
 ROWS = {
-    "intersection": ([0], "collides (almost all do)"),
-    "highway_merge": ([0, 0.62, 1.87, 2.5], "collides"),
-    "opposing_lane_overtake": ([0, 0.25, 0.5], "collides"),
-    "racetrack_overtake": ([0], "collides (almost all do)"),
-    "narrow_overtake": ([0], "collides (almost all do)"),
-    "following_distance": ([0, 0.25, 0.5], "collides (almost all do)"),
-    "following_distance, far": ([0, 0.25, 0.5], "no collision"),
+    "intersection": (_PRIORITIES, "not named"),
+    "highway_merge": ([(0, 0), (0.25, 0.62), (0.75, 1.87), (1, 2.5)], "collides"),
+    "opposing_lane_overtake": ([(0, 0), (0.25, 0.25), (0.5, 0.5)], "collides"),
+    "racetrack_overtake": (_PRIORITIES, "not named"),
+    "narrow_overtake": (_PRIORITIES, "not named"),
+    "following_distance": (_GAPS, "not named"),
+    "following_distance, far": (_GAPS, "no collision"),
 }
-ALPHAS = [0, 0.25, 0.5, 0.75, 1]
 
 
 def scenario_of(row):
@@ -57,12 +58,15 @@ def measure(row, seeds):
     """The cells of the row in each table. All its experiments share their solves."""
     scenario, solver = scenario_of(row), Solver(budget=None)
 
-    def run(mode, **settings):
-        experiment = design_experiment(scenario, mode, **settings)
+    figures = {Belief(scenario.weights(alpha), proximity): "" for alpha, proximity in ROWS[row][0]}
+
+    def run(mode, shared=False, crossed=False):
+        experiment = design_experiment(scenario, mode, shared=shared)
+        experiment = replace(experiment, matrix=figures if crossed else {experiment.shared: ""})
         runs = [run_seed(experiment, seed, solver) for seed in range(seeds)]
         return experiment, [run for run in runs if run.paths], summarise(experiment, runs)
 
-    _, blind_runs, blind = run("open-loop", matrix_alpha=ALPHAS, matrix_proximity=ROWS[row][0])
+    _, blind_runs, blind = run("open-loop", crossed=True)
     experiment, mpc_runs, mpc = run("mpc")
     controls = [run(mode, shared=True)[2]["outcomes"]["collision"] for mode in ("open-loop", "mpc")]
     differing = [run for run in blind_runs if len({str(held["paths"]) for held in run.expectations}) > 1]
@@ -71,7 +75,7 @@ def measure(row, seeds):
     rates = {
         "Driven": len(mpc_runs),
         "Open loop": rate(blind),
-        "Pairs of a sweep": share(blind["matrix"]["colliding_pairs"], blind["matrix"]["pairs"]),
+        "Crossed figures": share(blind["matrix"]["colliding_pairs"], blind["matrix"]["pairs"]),
         "MPC": rate(mpc),
         "Paper, MPC": ROWS[row][1],
         "Shared": f"{controls[0]}, {controls[1]}",
@@ -86,7 +90,12 @@ def measure(row, seeds):
         "Collisions": mpc["outcomes"]["collision"],
         "Fell back": stranded["runs"],
         "Collided after it": stranded["collisions"],
-        "With no safe action": sum(collides_unaided(experiment, run.seed, solver) for run in mpc_runs),
+        "With no safe action": sum(
+            variant_collides(experiment, r.seed, solver, safe=False) for r in mpc_runs
+        ),
+        f"Replanning every {RARELY} s": sum(
+            variant_collides(experiment, r.seed, solver, RARELY) for r in mpc_runs
+        ),
         "Deadlocks": mpc["outcomes"]["deadlock"],
         "Timeouts, dead ends": mpc["outcomes"]["timeout"] + mpc["outcomes"]["dead_end"],
     }
@@ -132,19 +141,20 @@ def bare(roadmap):
     return Roadmap(**parts | {"body": roadmap.vehicle.bare_body})
 
 
-def collides_unaided(experiment, seed, solver):
-    """Under MPC, if a car with no equilibrium drives on along its last plan instead of a safe action."""
+def variant_collides(experiment, seed, solver, every=1, safe=True):
+    """MPC that replans `every` few steps. Unless `safe`, a car with no equilibrium keeps to its last plan."""
     episode, paths = Episode(experiment.scenario, seed=seed), {}
     while episode.driving and not episode.crashes:
         for car in episode.driving:
-            rest = paths[car][1:] if car in paths else ()
-            paths[car] = solver.solve(episode, experiment.beliefs[car]).paths.get(car, rest)
-        episode.step(
-            {
-                car: episode.action_along(car, paths[car]) if paths[car] else episode.safe_action(car)
-                for car in episode.driving
-            }
-        )
+            paths[car] = paths.get(car, ())[1:]
+            if episode.step_count % every == 0 or not paths[car]:
+                solved = solver.solve(episode, experiment.beliefs[car]).paths
+                paths[car] = solved.get(car, () if safe else paths[car])
+        actions = {
+            c: episode.action_along(c, paths[c]) if paths[c] else episode.safe_action(c)
+            for c in episode.driving
+        }
+        episode.step(actions)
     return bool(episode.crashes)
 
 
