@@ -19,7 +19,8 @@ from PIL import Image
 from tqdm import tqdm
 
 from gtns_env import draw_behaviour_map, draw_plan, draw_roadmap, evaluate_mismatch, load_scenario, solve
-from gtns_env.rendering.files import figure_bytes
+from gtns_env.rendering.files import Film, figure_bytes, save_film
+from gtns_env.rendering.films import trips_film
 from gtns_env.rendering.scene import Scene
 from gtns_env.rendering.stills import panels_figure
 from gtns_env.rendering.trips import plan_trips
@@ -27,15 +28,26 @@ from gtns_env.rendering.trips import plan_trips
 MERGES = [(0, 0), (0.25, 0.62), (0.75, 1.87), (1, 2.5)]
 
 
-def outcomes(name, settings, **layout):
-    """One panel for each (alpha, proximity), from the nominal starts."""
+def solved(name, settings):
+    """The scene, and a title and trips for each (alpha, proximity), from the nominal starts."""
     scenario, panels = load_scenario(name), []
     for alpha, proximity in settings:
         game = scenario.game(alpha=alpha, proximity=proximity)
         plan = solve(game)
         title = f"alpha {alpha:g}, proximity {proximity:g}: {scenario.behaviour(game, plan)}"
         panels.append((title, plan_trips(game, plan)))
-    return panels_figure(Scene.of(scenario, game), panels, **layout)
+    return Scene.of(scenario, game), panels
+
+
+def outcomes(name, settings, **layout):
+    return panels_figure(*solved(name, settings), **layout)
+
+
+def animate_merges(path):
+    scene, panels = solved("highway_merge", MERGES)
+    films = [trips_film(scene, trips, title) for title, trips in panels]
+    duration = max(film.duration for film in films)
+    save_film(Film(lambda time: np.vstack([film.frame(time) for film in films]), duration), path)
 
 
 def local_against_global():
@@ -50,13 +62,13 @@ def local_against_global():
 
 def grid_graph():
     road, roadmap = table1_maps.generic_free()
-    return draw_roadmap(roadmap, road=road, title="Grid graph, a part", view=(3.5, 1.5, 16.5, 6.5))
+    return draw_roadmap(roadmap, road=road, title="Grid graph, a part", view=(4.5, 1.5, 15.5, 6.5))
 
 
-def plan_of(source, path=None, **setting):
-    scenario = load_scenario(source)
-    game = scenario.game(**setting)
-    return draw_plan(scenario, game, solve(game), path)
+def plan_of(name):
+    scenario = load_scenario(name)
+    game = scenario.game()
+    return draw_plan(scenario, game, solve(game))
 
 
 def behaviour_map():
@@ -94,7 +106,7 @@ STILLS = {
     "mismatch_matrix.png": lambda: mismatch().draw_matrix(),
 }
 ANIMATIONS = {
-    "highway_merge.gif": lambda path: plan_of("highway_merge", path, alpha=0.25, proximity=0.62),
+    "highway_merge.gif": animate_merges,
     "mismatch_crash.gif": lambda path: mismatch().draw_run(path),
 }
 

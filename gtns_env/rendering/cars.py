@@ -16,6 +16,7 @@ from gtns_env.rendering import style
 from gtns_env.rendering.roads import add_lines, add_region, pixels_per_metre
 
 READABLE_PIXELS = 14  # a shorter car is hard to make out
+FINDABLE_PIXELS = 7  # and one shorter than this is hard to find
 
 # In halves of the body's length and width.
 _BOX = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
@@ -48,7 +49,7 @@ def draw_cars(
 
 def draw_rings(axes: Axes, bodies: Sequence[Array], cars: Sequence[tuple[int, Array, float]]) -> list[Artist]:
     """A ring around each car that is too small to find at this scale."""
-    least = READABLE_PIXELS / 2 / pixels_per_metre(axes)
+    least = FINDABLE_PIXELS / pixels_per_metre(axes)
     return [
         _marker(axes, centre(bodies[car], pose), "o", 9, mec=style.car_colour(car), mfc="none", alpha=opacity)
         for car, pose, opacity in cars

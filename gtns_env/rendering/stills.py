@@ -26,7 +26,7 @@ def trips_figure(scene: Scene, trips: Sequence[Trip], title: str = "", *, width:
     view = _view(scene, trips)
     scale = view.scale_in(width, 0.62 * width)
     height = view.height * scale
-    moments = _strip_times(view, last, 5)
+    moments = _strip_times(view, last, 5) if scene.car_length * scale > cars.FINDABLE_PIXELS else []
     strips = len(moments) * _strip_view(scene, view).height * scale
     width = round(max(view.width * scale, 0.8 * width))
     close_ups = 0.2 * width + HEADER if last and not moments else 0
@@ -110,9 +110,8 @@ def _add_strips(
     strip = _strip_view(scene, view)
     height = strip.height * width / view.width
     for k, time in enumerate(times):
-        _draw_moment(
-            _add_scene(figure, (0, top + k * height, width, height), scene, strip), scene, trips, time
-        )
+        axes = _add_scene(figure, (0, top + k * height, width, height), scene, strip)
+        _draw_moment(axes, scene, trips, time)
         look = {"size": 8.5, "bbox": {"facecolor": style.PAPER, "edgecolor": "none", "pad": 1.5}}
         style.write(figure, 4, top + (k + 0.5) * height, f"{time:g} s", **look)
 
@@ -159,10 +158,5 @@ def _draw_speeds(axes: Axes, trips: Sequence[Trip]) -> None:
     axes.set_xlabel("time, s (the numbers on the map)", labelpad=2, **style.plain(9))
     axes.set_ylabel("speed, m/s", **style.plain(9))
     if len(trips) <= 8:
-        look: dict[str, Any] = {
-            "fontsize": 9,
-            "labelcolor": style.INK,
-            "labelspacing": 0.2,
-            "handlelength": 1,
-        }
-        axes.legend(loc="upper left", bbox_to_anchor=(1.005, 1.15), frameon=False, **look)
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.005, 1.15), "frameon": False}
+        axes.legend(fontsize=9, labelcolor=style.INK, labelspacing=0.2, handlelength=1, **place)
