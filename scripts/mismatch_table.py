@@ -57,21 +57,18 @@ def scenario_of(row):
 def measure(row, seeds):
     """The cells of the row in each table. All its experiments share their solves."""
     scenario, solver = scenario_of(row), Solver(budget=None)
-
     figures = {Belief(scenario.weights(alpha), proximity): "" for alpha, proximity in ROWS[row][0]}
 
     def run(mode, shared=False, crossed=False):
         experiment = design_experiment(scenario, mode, shared=shared)
         experiment = replace(experiment, matrix=figures if crossed else {experiment.shared: ""})
-        runs = [run_seed(experiment, seed, solver) for seed in range(seeds)]
+        progress = tqdm(range(seeds), f"{row}, {mode}", unit="run", leave=False, disable=None)
+        runs = [run_seed(experiment, seed, solver) for seed in progress]
         return experiment, [run for run in runs if run.paths], summarise(experiment, runs)
 
     _, blind_runs, blind = run("open-loop", crossed=True)
     experiment, mpc_runs, mpc = run("mpc")
     controls = [run(mode, shared=True)[2]["outcomes"]["collision"] for mode in ("open-loop", "mpc")]
-    differing = [run for run in blind_runs if len({str(held["paths"]) for held in run.expectations}) > 1]
-    crashes = [run for run in blind_runs if run.crash]
-    stranded = mpc["fallbacks"]
     rates = {
         "Driven": len(mpc_runs),
         "Open loop": rate(blind),
@@ -80,30 +77,40 @@ def measure(row, seeds):
         "Paper, MPC": ROWS[row][1],
         "Shared": f"{controls[0]}, {controls[1]}",
     }
-    open_loop = {
-        "Plans differ": len(differing),
+    causes = open_loop_causes(scenario, blind_runs), mpc_causes(experiment, mpc_runs, mpc, solver)
+    return [rates, *causes, timing(mpc)], sum(controls)
+
+
+def open_loop_causes(scenario, runs):
+    crashes = [run for run in runs if run.crash]
+    return {
+        "Plans differ": sum(len({str(held["paths"]) for held in run.expectations}) > 1 for run in runs),
         "Collisions": len(crashes),
         "Bodies touch": sum(bodies_touch(scenario, run) for run in crashes),
         "Warning, s": f"{median(map(warning, crashes)):.1f}" if crashes else "-",
     }
-    replanning = {
-        "Collisions": mpc["outcomes"]["collision"],
-        "Fell back": stranded["runs"],
-        "Collided after it": stranded["collisions"],
-        "With no safe action": sum(
-            variant_collides(experiment, r.seed, solver, safe=False) for r in mpc_runs
-        ),
-        f"Replanning every {RARELY} s": sum(
-            variant_collides(experiment, r.seed, solver, RARELY) for r in mpc_runs
-        ),
-        "Deadlocks": mpc["outcomes"]["deadlock"],
-        "Timeouts, dead ends": mpc["outcomes"]["timeout"] + mpc["outcomes"]["dead_end"],
+
+
+def mpc_causes(experiment, runs, summary, solver):
+    def collisions_if(**variant):
+        return sum(variant_collides(experiment, run.seed, solver, **variant) for run in runs)
+
+    outcomes = summary["outcomes"]
+    return {
+        "Collisions": outcomes["collision"],
+        "Fell back": summary["fallbacks"]["runs"],
+        "Collided after it": summary["fallbacks"]["collisions"],
+        "With no safe action": collisions_if(safe=False),
+        f"Replanning every {RARELY} s": collisions_if(every=RARELY),
+        "Deadlocks": outcomes["deadlock"],
+        "Timeouts, dead ends": outcomes["timeout"] + outcomes["dead_end"],
     }
-    seconds = mpc["replan_seconds"]
-    timing = {"Replans": seconds["count"]} | {
-        f"{k}, ms": f"{1e3 * seconds[k]:.1f}" for k in ("median", "mean", "max")
-    }
-    return [rates, open_loop, replanning, timing | {"Out of budget": mpc["unproven_solves"]}], sum(controls)
+
+
+def timing(summary):
+    seconds = summary["replan_seconds"]
+    times = {f"{name}, ms": f"{1e3 * seconds[name]:.1f}" for name in ("median", "mean", "max")}
+    return {"Replans": seconds["count"], **times, "Out of budget": summary["unproven_solves"]}
 
 
 def rate(summary):
@@ -175,7 +182,7 @@ def main():
         parser.error("give rows that --help lists, and at least 1 seed")
     if arguments.write and (arguments.rows or arguments.seeds != 100):
         parser.error("the page holds every row at 100 seeds: give --write alone")
-    measured = {row: measure(row, arguments.seeds) for row in tqdm(arguments.rows or ROWS, unit="row")}
+    measured = {row: measure(row, arguments.seeds) for row in arguments.rows or ROWS}
     *tables, timings = (markdown({row: cells[k] for row, (cells, _) in measured.items()}) for k in range(4))
     print(*tables, timings, sep="\n\n")
     if arguments.write:

@@ -71,7 +71,7 @@ def draw_collision_matrix(
     labels: Sequence[str], rates: Mapping[str, ArrayLike], path: PathLike | None = None, *, title: str = ""
 ) -> Figure:
     """For each named car, the collision rate when it follows the row and the others the column."""
-    count, columns = len(labels), min(len(rates), 3)
+    count, columns = len(labels), 2 if len(rates) == 4 else min(len(rates), 3)
     side, margin = float(np.clip(46 * count, 200, 620)), 40 + 6 * max(map(len, labels))
     rows = -(-len(rates) // columns)
     size = max(margin + columns * (side + 20) + 100, 560), 40 + rows * (side + 30) + 0.75 * margin

@@ -35,16 +35,16 @@ class Solver:
     def solve(self, episode: Episode, belief: Belief) -> Solution:
         """The game that is left of an episode, as a car with this belief sees it."""
         key = (_joint_state(episode), belief)
-        if key not in self._solutions:
+        if (solution := self._solutions.get(key)) is None:
             if len(self._solutions) >= REMEMBERED:
-                del self._solutions[next(iter(self._solutions))]
+                self._solutions.clear()
             load_planner()
             start = perf_counter()
             game, cars = episode.remaining_game(*belief)
             plan, driving = solve(game, budget=self._budget), episode.driving
             paths = {car: path for car, path in zip(cars, plan.paths, strict=False) if car in driving}
-            self._solutions[key] = Solution(plan, paths, perf_counter() - start)
-        return self._solutions[key]
+            solution = self._solutions[key] = Solution(plan, paths, perf_counter() - start)
+        return solution
 
 
 @cache
