@@ -1,0 +1,45 @@
+"""The scripts behind docs/gallery.md and docs/mismatch.md."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from gtns_env import evaluate_mismatch
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    return import_module
+
+
+def test_one_script_draws_every_image_of_the_docs_and_they_are_small(script):
+    figures = script("paper_figures")
+    pages = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("gallery.md", "mismatch.md"))
+    names = set(re.findall(r"\(images/([\w.]+)\)", pages))
+    assert names == {*figures.STILLS, *figures.ANIMATIONS}
+    assert sum((ROOT / "docs" / "images" / name).stat().st_size for name in names) < 3e6
+
+
+def test_figures_are_drawn_where_asked(script, tmp_path, monkeypatch):
+    names = ["bicycle_model.png", "intersection.png"]
+    monkeypatch.setattr("sys.argv", ["paper_figures.py", *names, "--out", str(tmp_path)])
+    script("paper_figures").main()
+    for name in names:
+        with Image.open(tmp_path / name) as image:
+            assert len(image.getcolors()) > 20
+
+
+def test_the_tables_variant_of_mpc_is_mpc_until_it_is_varied(script):
+    table = script("mismatch_table")
+    runs = evaluate_mismatch("intersection", "mpc", seeds=12).runs
+    experiment, solver = table.design_experiment(table.scenario_of("intersection"), "mpc"), table.Solver(None)
+    crashed = [run.crash is not None for run in runs]
+    assert [table.variant_collides(experiment, run.seed, solver) for run in runs] == crashed and any(crashed)
+    (rates, *_), shared_collisions = table.measure("intersection", 12)
+    assert rates["MPC"].startswith(f"{sum(crashed) / 12:.0%}") and shared_collisions == 0
