@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -17,6 +17,14 @@ from gtns_env.scenarios.realroads.routes import Network, Section
 _STEP = 0.5  # metres between the points of a smoothed line
 _STRAY = 0.25  # metres that smoothing for speed may move a line
 _PASSING = 70.0  # metres to either side of an obstacle in which the oncoming lane is open
+
+
+class Build(NamedTuple):
+    """What a car's lines depend on."""
+
+    length: float
+    width: float
+    top_speed: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +49,11 @@ class Corridor:
         return lanes
 
 
-def corridor(
-    network: Network, sections: Sequence[Section], obstacles: Any, width: float, speed: float
-) -> Corridor:
-    """For a car of that `width` and top `speed`. An oncoming lane is open only to pass an obstacle."""
+def corridor(network: Network, sections: Sequence[Section], obstacles: Any, car: Build) -> Corridor:
+    """The lines for that car's rear axle. An oncoming lane is open only to pass an obstacle."""
     pieces: dict[int, list[Array]] = {}
     line = np.concatenate([_crossing(section) for section in sections])
-    blocked = shapely.LineString(line).buffer(width / 2 + 0.1).intersection(obstacles)
+    blocked = shapely.LineString(line).buffer(car.width / 2 + 0.1).intersection(obstacles)
     borrowed = False
     for section in sections:
         centres = {lane: lanelet.centre for lane, lanelet in section.lanes.items()}
@@ -61,10 +67,8 @@ def corridor(
             else:
                 runs.append(centre)
     lane_width = float(np.median([section.lanes[section.exit].width for section in sections]))
-    strands = [
-        (lane, _smooth(run, speed, lane_width)) for lane, runs in sorted(pieces.items()) for run in runs
-    ]
-    return Corridor(_smooth(line, speed, lane_width), strands, lane_width, not blocked.is_empty, borrowed)
+    strands = [(lane, _smooth(run, car, lane_width)) for lane, runs in sorted(pieces.items()) for run in runs]
+    return Corridor(_smooth(line, car, lane_width), strands, lane_width, not blocked.is_empty, borrowed)
 
 
 def _crossing(section: Section) -> Array:
@@ -89,10 +93,15 @@ def _passing_lanes(network: Network, section: Section, blocked: Any) -> dict[int
     return lanes
 
 
-def _smooth(points: Array, speed: float, width: float) -> Track:
+def _smooth(points: Array, car: Build, width: float) -> Track:
     """Maps are polylines, and a kink that is nothing at walking pace is a jolt at speed."""
     even = evenly(points, _STEP)
-    close, fluent = (smoothed(even, sigma / _STEP, False) for sigma in (1.5, max(0.4 * speed, 1.5)))
+    close, fluent = (smoothed(even, sigma / _STEP, False) for sigma in (1.5, max(0.4 * car.top_speed, 1.5)))
     strays = (np.hypot(*(fluent - close).T) > _STRAY).astype(float)
     share = blurred(np.minimum(4 * blurred(strays, 8.0, False), 1.0), 4.0, False)
-    return Track((fluent + share[:, None] * (close - fluent)).round(6), width / 2, width / 2)
+    line = fluent + share[:, None] * (close - fluent)
+    # A car's nose swings wide in a bend, so its rear axle keeps to the inside, as far as the lane has room.
+    inward = blurred(line, 0.5 * car.length / _STEP, False) - line
+    room = max((width - car.width) / 2 - 0.15, 0.01)
+    line += inward / np.hypot(1.0, np.hypot(*inward.T) / room)[:, None]
+    return Track(line.round(6), width / 2, width / 2)

@@ -11,7 +11,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.roadmaps.track import TrackRoadmap
-from gtns_env.scenarios.realroads.corridor import Corridor, corridor
+from gtns_env.scenarios.realroads.corridor import Build, Corridor, corridor
 from gtns_env.scenarios.realroads.escapes import reachable
 from gtns_env.scenarios.realroads.lane_graph import DT, LaneLattice
 from gtns_env.scenarios.realroads.lanelets import Lanelet, Recorded, region
@@ -116,7 +116,8 @@ def make_player(
     top, step = _speeds(recorded, network.extended(route, 50.0), own)
     usual = _distance(max(recorded.speed, 0.0), top, duration)
     route = network.extended(route, usual + 3 * top * DT + 2 * recorded.length)
-    lanes = corridor(network, network.sections(route), obstacles, own.width or recorded.width, top)
+    build = Build(own.length or recorded.length, own.width or recorded.width, top)
+    lanes = corridor(network, network.sections(route), obstacles, build)
     vehicle = _vehicle(recorded, top, lanes.obstructed, own)
     start = _progress(lanes, recorded.x, recorded.y) - vehicle.body[0]
     room = lanes.reference.length - start - vehicle.length

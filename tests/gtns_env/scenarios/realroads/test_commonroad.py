@@ -72,6 +72,15 @@ def test_routes_lead_to_the_goal_area_and_along_the_recording(load):
         assert trip[-1, 0] == pytest.approx(12, abs=0.1) and trip[-1, 1] > 12
 
 
+def test_a_tight_bend_of_one_lane_can_be_driven(load):
+    angle = np.linspace(0, np.pi / 2, 8)
+    bend = lanelet(2, np.column_stack([5 * np.sin(angle), 5 - 5 * np.cos(angle)]), [3])
+    (ego,) = driven(
+        load(lanelet(1, [(-50, 0), (0, 0)], [2]), bend, lanelet(3, [(5, 5), (5, 70)]), problem(-15, 0))
+    )
+    assert ego[-1, 1] > 25
+
+
 def test_a_goal_in_the_next_lane_is_reached_by_a_lane_change(load):
     (ego,) = driven(load(*two_lanes(), problem(10, 0, goal=rectangle(12, 3, (70, 3.5)))))
     assert 64 <= ego[-1, 0] <= 76 and ego[-1, 1] == pytest.approx(3.5, abs=0.01)
