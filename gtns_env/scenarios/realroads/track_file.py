@@ -219,7 +219,10 @@ def _calmed(rows: Array, width: float, closed: bool, notes: list[str]) -> Track:
         return Track(points, rows[:, 2], rows[:, 3], closed)
 
     course, length = rows[:, :2], chords(rows, closed).sum()
-    if np.median(chords(rows)) > width or np.median(np.abs(turns(rows))) + np.abs(turns(rows)).mean() < 0.15:
+    bends = turns(rows)
+    gentle = np.median(np.abs(bends)) + np.abs(bends).mean() < 0.15
+    steady = np.abs(np.diff(bends)).sum() < 0.7 * np.abs(bends).sum()  # a zigzag turns back at each point
+    if np.median(chords(rows)) > width or gentle or steady:
         return through(course)
     for _ in range(3):  # distance along a jagged line is itself too long, so once is not enough
         at, step = stations(course, closed), max(width / 20, float(np.median(chords(course))) / 4)

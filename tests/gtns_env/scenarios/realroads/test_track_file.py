@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from road_files import HEADER, loop, perimeter, polygon_lap, saved, track_text
 
@@ -90,6 +90,7 @@ def test_every_saved_form_gives_the_clean_track(folder, data):
     shift=st.floats(-5e6, 5e6),
     backward=st.booleans(),
 )
+@example(count=40, size=4.0, wobble=0.25, shift=0.0, backward=False)  # coarse and curvy, but not jagged
 def test_the_length_does_not_depend_on_sampling_place_or_direction(
     folder, count, size, wobble, shift, backward
 ):
