@@ -14,7 +14,7 @@ from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import LEAST_CARS, NAMERS
-from gtns_env.scenarios.starts import Starts, steps_alone
+from gtns_env.scenarios.starts import Starts, roomy_horizon, steps_alone
 
 if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
@@ -66,11 +66,9 @@ class Spec(Settings):
         return None
 
     def build_horizon(self, scenario: "Scenario") -> int:
-        """The stated horizon, or else room for the longest trip to be held up by half."""
         if self.horizon is not None:
             return self.horizon
-        longest = int(steps_alone(scenario.roadmaps, scenario.starts).max())
-        return min(longest + max(longest // 2, 4), MAX_HORIZON)
+        return roomy_horizon(int(steps_alone(scenario.roadmaps, scenario.starts).max()))
 
     def build_notes(self, scenario: "Scenario") -> tuple[str, ...]:
         """What was assumed or changed, for commands to tell the user."""

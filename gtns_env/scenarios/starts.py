@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError
+from gtns_env.game.game import MAX_HORIZON
 from gtns_env.geometry.collision import NO_CONTACT, first_contact, swept_boxes
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -95,6 +96,11 @@ def steps_alone(roadmaps: Sequence[Roadmap], starts: Starts) -> Array:
             to_goal = steps_to_goal(roadmap, tuple(starts.goals[goal_set].tolist()))
             steps[rows, car] = to_goal[starts.vertices[rows, car]]
     return steps
+
+
+def roomy_horizon(steps: int) -> int:
+    """Room for a trip of so many steps to be held up by half."""
+    return min(steps + max(steps // 2, 4), MAX_HORIZON)
 
 
 def _fixed_random() -> np.random.RandomState:

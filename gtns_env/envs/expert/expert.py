@@ -8,7 +8,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.envs.core.records import DRIVING
-from gtns_env.envs.expert.fallback import safe_paths
+from gtns_env.envs.expert.fallback import safe_paths, with_overtime
 from gtns_env.envs.expert.situation import GONE, Situation, hits_standing, remaining_game, situation_at
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game
@@ -24,7 +24,7 @@ class Script(NamedTuple):
 
     status: str
     step: int
-    paths: dict[int, Sequence[int]]  # by car; unless the status is sound, only of cars that hold their plan
+    paths: dict[int, Sequence[int]]  # by car; one that has none takes safe actions
 
     def path_from(self, car: int, step: int) -> Sequence[int]:
         path = self.paths[car]
@@ -75,13 +75,13 @@ class Expert:
         paths = {car: script.path_from(car, step) for car in script.paths if car in driving}
         if lost := [car for car in driving if car not in paths]:
             paths |= safe_paths(worlds, w, situation_at(worlds, w, step), lost, paths)
-            if warn:
-                warnings.warn(
-                    f"The expert found no equilibrium from this state (status {script.status!r}), "
-                    "so it gives safe actions. expert_status() tells when it does.",
-                    RuntimeWarning,
-                    stacklevel=3,
-                )
+        if warn and script.status not in SOUND:
+            warnings.warn(
+                f"The expert found no equilibrium from this state (status {script.status!r}), "
+                "so it gives safe actions. expert_status() tells when it does.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
         return np.array([self._action(w, car, paths.get(car)) for car in cars])
 
     def _action(self, w: int, car: int, path: Sequence[int] | None) -> Any:
@@ -95,7 +95,7 @@ class Expert:
         return control_along(worlds, w, car, path)
 
     def _foresaw(self, script: Script, situation: Situation) -> bool:
-        if script.status not in SOUND:
+        if any(car not in script.paths for car in situation.drivers):
             return False
         park, index = self.worlds.rules.park, situation.step - script.step
         for car, path in script.paths.items():
@@ -126,12 +126,15 @@ class Expert:
 def _plan(game: Game, situation: Situation, budget: int | None) -> Script:
     rest, cars = remaining_game(game, situation)
     plan = solve(rest, budget=budget)
+    status = plan.status
+    if status == "infeasible" and (longer := with_overtime(rest)):
+        plan = solve(longer, budget=budget)
     paths: dict[int, Sequence[int]] = {}
     if plan.is_equilibrium:
         paths = {car: path for car, path in zip(cars, plan.paths, strict=True) if situation.driving[car]}
         if len(cars) < len(paths) + len(situation.standing) and hits_standing(game, situation, paths):
-            return Script("unknown", situation.step, {})
-    return Script(plan.status, situation.step, paths)
+            return Script("unknown" if status in SOUND else status, situation.step, {})
+    return Script(status, situation.step, paths)
 
 
 def _respond(game: Game, situation: Situation, opening: Script, seat: int) -> Script:
@@ -141,7 +144,8 @@ def _respond(game: Game, situation: Situation, opening: Script, seat: int) -> Sc
         return Script(opening.status, situation.step, held)
     rest, cars = remaining_game(game, situation)
     paths = [held.get(car, [robot.start]) for car, robot in zip(cars, rest.robots, strict=True)]
-    response = best_response(rest, paths, cars.index(seat))
-    if not response.path:
-        return Script("infeasible", situation.step, held)
-    return Script("best_response", situation.step, held | {seat: response.path})
+    path = best_response(rest, paths, cars.index(seat)).path
+    status = "best_response" if path else "infeasible"
+    if not path and (longer := with_overtime(rest)):
+        path = best_response(longer, paths, cars.index(seat)).path
+    return Script(status, situation.step, held | {seat: path} if path else held)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,28 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
 from gtns_env.envs.expert.situation import GONE, Situation
 from gtns_env.envs.worlds import Worlds
+from gtns_env.game.game import Game
 from gtns_env.roadmaps.atlas import Atlas, contact
 from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.starts import UNREACHABLE, roomy_horizon, steps_to_goal
 
 LOOK_AHEAD = 3  # steps
 
 Rank = tuple[float, ...]
+
+
+def with_overtime(game: Game) -> Game | None:
+    """An infeasible game with a later horizon, in which cars that are late even alone give way.
+
+    Only time counts in it, or a car might choose to be late for the sake of distance. None if some car has
+    no way to its goal at all.
+    """
+    needs = [int(steps_to_goal(robot.roadmap, tuple(robot.goals))[robot.start]) for robot in game.robots]
+    if UNREACHABLE in needs:
+        return None
+    weights = [float(need <= game.horizon) for need in needs]
+    horizon = roomy_horizon(max(*needs, game.horizon))
+    return replace(game, weights=weights if any(weights) else (), proximity=0.0, horizon=horizon)
 
 
 def safe_paths(

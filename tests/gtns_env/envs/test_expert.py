@@ -107,6 +107,32 @@ def test_the_fallback_still_arrives_when_only_another_car_is_late():
     assert reasons(carry_on(env, expert)) == ["arrived", "timeout"]
 
 
+@pytest.mark.parametrize("mode", ["discrete", "continuous"])
+def test_a_late_car_costs_the_others_nothing_and_is_not_replanned_for(solves, mode):
+    cars = [(at(0, 0), {"x": [9, 12]}), (at(3, 0), {"x": [9, 12]})]
+    env = parallel_env(straight(cars, horizon=8), action_mode=mode, alpha=1)
+    env.reset(seed=0)
+    for _ in range(4 if mode == "discrete" else 40):
+        env.step(dict.fromkeys(env.agents, HOLD if mode == "discrete" else [0, 0]))
+    with pytest.warns(RuntimeWarning, match="'infeasible'"):
+        env.expert_actions()
+        before, steps = len(solves), carry_on(env, expert)
+    assert reasons(steps) == ["timeout", "arrived"]
+    assert len(solves) == before
+    late, on_time = env._worlds.paths()
+    assert len(on_time) - 1 == 4 + 4  # 6 m from rest
+    assert env.game.robots[0].roadmap.states[late[-1], 3] == 2  # on its way at top speed
+
+
+@falls_back
+def test_a_late_learner_still_heads_for_its_goal_among_drivers_who_hold():
+    env = single_env(straight([(at(0, 0), {"x": [9, 12]}), (at(3, 0), {"x": [9, 12]})], horizon=8))
+    env.reset(seed=0)
+    for _ in range(4):
+        env.step(HOLD)
+    assert (env.expert_status(), env.expert_action()) == ("infeasible", SPEED_UP)
+
+
 @falls_back
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])
 def test_it_answers_when_a_crash_is_certain_or_the_budget_is_spent(mode):
