@@ -6,10 +6,11 @@ from driving import bicycle, outlines
 from episodes import PARKING, QUEUE, at, carry_on, expert, play, reasons, returns, scripted, straight
 from scipy.integrate import solve_ivp
 
-from gtns_env import GtnsError, Vehicle, parallel_env, solve
+from gtns_env import GtnsError, Vehicle, load_scenario, parallel_env, solve
 from gtns_env.base.jit import kernel
 from gtns_env.envs.continuous.dynamics import assemble, evaluate
 from gtns_env.envs.continuous.operations import CODES
+from gtns_env.scenarios.catalogue import builtin_names
 from gtns_env.vehicles.programs import _ARITY
 
 OPEN = straight([(at(0, 1, 2), {"x": [9, 12]})], lanes=9)
@@ -97,6 +98,12 @@ def test_leaving_the_road_terminates_and_is_worse_the_earlier_it_comes():
     assert (
         returns(early)[0] < returns(late)[0] < returns(never)[0] < returns(play(continuous(QUEUE), expert))[0]
     )
+
+
+@pytest.mark.parametrize("name", builtin_names())
+def test_no_builtin_car_can_far_outrun_its_roadmap(name):
+    for roadmap in load_scenario(name).roadmaps:
+        assert roadmap.vehicle.max_speed <= 1.1 * roadmap.trajectories[..., 3].max() + 1e-9
 
 
 def test_crashes_agree_with_dense_sampling():
