@@ -126,15 +126,6 @@ class Road:
             "marks": [{"points": mark.points.tolist(), "style": mark.style} for mark in self.marks],
         }
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Road":
-        return cls(
-            _region(stored["area"]),
-            [_region(obstacle) for obstacle in stored["obstacles"]],
-            [Lane(**lane) for lane in stored["lanes"]],
-            [Mark(**mark) for mark in stored["marks"]],
-        )
-
 
 def welded(parts: Any, seam: float) -> Any:
     """The union of polygons, with cracks of up to two seams closed: a crack would be a wall."""

@@ -97,10 +97,6 @@ class Track:
         arrays = {name: getattr(self, name).tolist() for name in ("centre", "left", "right")}
         return arrays | {"closed": self.closed}
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Track":
-        return cls(**stored)
-
     def __repr__(self) -> str:
         return f"Track({self.length:,.1f} m long, {self.width:.3g} m wide, closed={self.closed})"
 

@@ -34,11 +34,11 @@ MAX_NEIGHBOURS = 20_000_000  # pairs of states within `hops` of one lattice poin
 
 @dataclass(frozen=True, kw_only=True)
 class GridLattice:
-    """`spacing` and `hops` are one value or (x, y). Angles are in radians."""
+    """`spacing` and `hops` are one value or (x, y). Angles are in radians; `headings` may be a count."""
 
     spacing: Any = 1.0
     origin: Sequence[float] = (0.0, 0.0)  # one of the lattice's points
-    headings: Sequence[float] = tuple(k * math.pi / 4 for k in range(-3, 5))
+    headings: Any = tuple(k * math.pi / 4 for k in range(-3, 5))
     speeds: Sequence[float] = (0.0, 1.0, 2.0, 3.0, 4.0)
     steering: Sequence[float] = (0.0,)
     hops: Any = None  # the paper's k: lattice steps that an edge may span; by default what the speeds need
@@ -47,7 +47,7 @@ class GridLattice:
     keep_direction: bool = False  # drop the edges that go against the road's lanes
 
     def __post_init__(self) -> None:
-        headings = wrapped(np.array(levels("headings", self.headings)))
+        headings = wrapped(np.array(levels("headings", even_headings(self.headings))))
         tidy = {
             "spacing": tuple(check_number("spacing", s, 1e-3) for s in _per_axis("spacing", self.spacing)),
             "origin": tuple(check_number("origin", c, -1e9, 1e9) for c in _per_axis("origin", self.origin)),
@@ -61,19 +61,19 @@ class GridLattice:
             tidy["hops"] = tuple(check_integer("hops", k, 0, 1000) for k in _per_axis("hops", self.hops))
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
-        if max(k * step for k, step in zip(self.reach, self.spacing, strict=True)) < 0.75 * self._top_travel:
+        if max(k * step for k, step in zip(self._reach, self.spacing, strict=True)) < 0.75 * self._top_travel:
             raise GtnsError(
                 f"At its top speed a vehicle covers {self._top_travel:g} m in one edge, which hops = "
-                f"{list(self.reach)} can't span. Raise hops or spacing, or lower the speeds."
+                f"{list(self._reach)} can't span. Raise hops or spacing, or lower the speeds."
             )
 
     @property
-    def reach(self) -> tuple[int, ...]:
+    def _reach(self) -> tuple[int, ...]:
         """`hops` along x and y, or their default."""
         return self.hops or tuple(math.ceil(self._top_travel / step - 1e-9) for step in self.spacing)
 
     @property
-    def kinds(self) -> Array:
+    def _kinds(self) -> Array:
         """(K, 3) the heading, speed and steering of the states at one lattice point."""
         return _product(self.headings, self.speeds, self.steering)
 
@@ -89,11 +89,20 @@ def grid_roadmap(road: Road, vehicle: Vehicle, lattice: GridLattice) -> Roadmap:
     return cached(Roadmap, vehicle, recipe, lambda: _build(road, vehicle, lattice))
 
 
+def even_headings(value: Any) -> Any:
+    """A whole number stands for that many headings, evenly spread."""
+    if not isinstance(value, int | np.integer) or isinstance(value, bool):
+        return value
+    if not 1 <= value <= 360:
+        raise GtnsError(f"got {value}. Give how many headings, from 1 to 360, or list them: [{value}].")
+    return [math.tau * k / value for k in range(value)]
+
+
 def _lattice_states(road: Road, lattice: GridLattice) -> Array:
     """(X, Y, K, 5) every state within the road's bounds."""
     corners = (np.reshape(road.bounds, (2, 2)) - lattice.origin) / lattice.spacing
     low, high = np.ceil(corners[0] - 1e-9), np.floor(corners[1] + 1e-9)
-    kinds = lattice.kinds
+    kinds = lattice._kinds
     count = np.prod(high - low + 1) * len(kinds)
     if count > 10 * MAX_VERTICES:
         raise GtnsError(
@@ -139,8 +148,8 @@ def _neighbourhood(
     vehicle: Vehicle, lattice: GridLattice, shape: Sequence[int]
 ) -> tuple[Array, Array, Array]:
     """Lattice steps (N, 2), the states (N * K, 5) at them, and the plausible pairs that leave step (0, 0)."""
-    kinds = lattice.kinds
-    spans = [max(min(k, points - 1), 0) for k, points in zip(lattice.reach, shape, strict=True)]
+    kinds = lattice._kinds
+    spans = [max(min(k, points - 1), 0) for k, points in zip(lattice._reach, shape, strict=True)]
     if math.prod(2 * k + 1 for k in spans) * len(kinds) ** 2 > MAX_NEIGHBOURS:
         raise GtnsError(
             f"Each lattice point has over {MAX_NEIGHBOURS:,} pairs of states to try. "

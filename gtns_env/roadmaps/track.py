@@ -60,19 +60,19 @@ class TrackLattice:
             object.__setattr__(self, "hops", check_integer("hops", self.hops, 1, 1000))
         if self.side_hops is not None:
             object.__setattr__(self, "side_hops", check_integer("side_hops", self.side_hops, 0, 1000))
-        if self.reach * self.spacing < 0.75 * self.speeds[-1] * self.dt:
+        if self._reach * self.spacing < 0.75 * self.speeds[-1] * self.dt:
             raise GtnsError(
                 f"At its top speed a vehicle covers {self.speeds[-1] * self.dt:g} m in one edge, which "
                 f"hops = {self.hops} can't span. Raise hops or spacing, or lower the speeds."
             )
 
     @property
-    def reach(self) -> int:
+    def _reach(self) -> int:
         """`hops`, or its default, which allows for the shorter way round the inside of a corner."""
         return self.hops or math.ceil(1.3 * self.speeds[-1] * self.dt / self.spacing)
 
     @property
-    def shape(self) -> tuple[int, int, int]:
+    def _shape(self) -> tuple[int, int, int]:
         return len(self.offsets), len(self.speeds), len(self.steering)
 
 
@@ -126,7 +126,7 @@ def _waylines(track: Track, lattice: TrackLattice, start: float, end: float) -> 
             f"From {start:g} m to {end:g} m, a track of {track.length:.1f} m holds fewer than two waylines. "
             "Choose a longer stretch or a smaller spacing."
         )
-    check_size(len(lines) * math.prod(lattice.shape), 0)
+    check_size(len(lines) * math.prod(lattice._shape), 0)
     return lines
 
 
@@ -138,7 +138,7 @@ def _wayline_states(track: Track, vehicle: Vehicle, lattice: TrackLattice, lines
     curvature = track.curvature(along, max(lattice.spacing, 2 * vehicle.length))
     radius_share = 1 - curvature * lattice.offsets
     curvature = curvature / np.maximum(radius_share, _TIGHTEST)
-    states = np.empty((len(lines), *lattice.shape, 5))
+    states = np.empty((len(lines), *lattice._shape, 5))
     states[..., :3] = poses[:, :, None, None]
     states[..., 2] = wrapped(states[..., 2])
     states[..., 3] = np.array(lattice.speeds)[:, None]
@@ -168,11 +168,11 @@ def _steering_for(vehicle: Vehicle, speed: float, curvature: Array) -> Array:
 def _build(
     track: Track, vehicle: Vehicle, lattice: TrackLattice, lines: range, road: Road | None
 ) -> TrackRoadmap:
-    kinds = math.prod(lattice.shape)
+    kinds = math.prod(lattice._shape)
     states = _wayline_states(track, vehicle, lattice, np.array(lines)).reshape(-1, 5)
     # Later laps repeat the first.
     sources = min(len(lines), _lap(track, lattice)) if track.closed else len(lines)
-    first_lap = states[: (sources + lattice.reach) * kinds]
+    first_lap = states[: (sources + lattice._reach) * kinds]
     road = road or track.road
     pairs = _candidates(vehicle, lattice, first_lap, admissible(vehicle, first_lap, road), sources)
     settings: dict[str, Any] = {
@@ -181,29 +181,29 @@ def _build(
         "ride_limits": lattice.ride_limits,
     }
     edges = _every_lap(connect(vehicle, first_lap, pairs, road, **settings), states, sources * kinds)
-    _, side, speed, steering = np.unravel_index(edges.pairs, (len(lines), *lattice.shape))
+    _, side, speed, steering = np.unravel_index(edges.pairs, (len(lines), *lattice._shape))
     steer = steering[:, 1] - np.abs(lattice.steering).argmin()
     moves = np.column_stack([np.diff(speed), np.diff(side), np.zeros_like(steer), steer])
     off_centre = np.abs(np.array(lattice.offsets)[side]).mean(axis=1) / (track.width / 2)
     roughness = _SIDE_STEP * np.abs(moves[:, 1]) + _OFF_CENTRE * off_centre
     arguments, kept = assemble(vehicle, states, edges, lattice.dt, moves=moves, roughness=roughness)
-    line, side, _, _ = np.unravel_index(kept, (len(lines), *lattice.shape))
+    line, side, _, _ = np.unravel_index(kept, (len(lines), *lattice._shape))
     progress = (lines.start + line) * _spacing(track, lattice)
     return TrackRoadmap(**arguments, progress=progress, offset=np.array(lattice.offsets)[side])
 
 
 def _candidates(vehicle: Vehicle, lattice: TrackLattice, states: Array, usable: Array, sources: int) -> Array:
     """(N, 2) from each state on the first `sources` waylines to itself, and to those within reach ahead."""
-    kinds, count = math.prod(lattice.shape), 0
+    kinds, count = math.prod(lattice._shape), 0
     vertices = np.flatnonzero(usable[: sources * kinds])
     resting = vertices[states[vertices, 3] == 0]
     pairs = [np.column_stack([resting, resting])]
-    for ahead in range(kinds, (lattice.reach + 1) * kinds):
+    for ahead in range(kinds, (lattice._reach + 1) * kinds):
         pair = np.column_stack([vertices, vertices // kinds * kinds + ahead])
         pair = pair[pair[:, 1] < len(states)]
         pair = pair[usable[pair[:, 1]]]
         if lattice.side_hops is not None:
-            sides = np.unravel_index(pair % kinds, lattice.shape)[0]
+            sides = np.unravel_index(pair % kinds, lattice._shape)[0]
             pair = pair[np.abs(sides[:, 1] - sides[:, 0]) <= lattice.side_hops]
         pairs.append(
             pair[plausible(vehicle, states[pair[:, 0]], states[pair[:, 1]], lattice.dt, lattice.comfort)]

@@ -11,6 +11,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Number, Whole
 from gtns_env.game.game import MAX_WEIGHT
+from gtns_env.roadmaps.grid import even_headings
 
 _ALPHA_WEIGHTS = {"alpha": (0.0, 1.0), "1-alpha": (1.0, 0.0)}
 _ARC_STEP = math.radians(3)
@@ -28,14 +29,6 @@ def _within_a_turn(angle: float) -> float:
             f'got {angle:g} radians, which is over a full turn. For degrees write "{angle:g} deg".'
         )
     return angle
-
-
-def _even_headings(value: object) -> object:
-    if isinstance(value, int) and not isinstance(value, bool):
-        if not 1 <= value <= 360:
-            raise GtnsError(f"got {value}. Give how many headings, from 1 to 360, or list them: [{value}].")
-        return [math.tau * k / value for k in range(value)]
-    return value
 
 
 def _pair(value: object) -> object:
@@ -92,7 +85,7 @@ Weight = Annotated[tuple[Share, Share], BeforeValidator(_weight_ends)]
 
 Levels = Annotated[tuple[Coordinate, ...], Field(min_length=1, max_length=360)]
 Angles = Annotated[tuple[Angle, ...], Field(min_length=1, max_length=360)]
-Headings = Annotated[Angles, BeforeValidator(_even_headings)]
+Headings = Annotated[Angles, BeforeValidator(even_headings)]
 Widths = Annotated[tuple[NonNegative, ...], Field(min_length=1), BeforeValidator(_listed)]
 Names = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_listed)]
 Line = Annotated[

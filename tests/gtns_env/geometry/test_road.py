@@ -37,12 +37,11 @@ def test_a_lane_gives_the_distance_and_heading_of_its_nearest_piece():
     assert heading == pytest.approx([0, np.pi / 2])
 
 
-def test_a_road_with_a_hole_survives_json():
+def test_a_hole_is_part_of_what_identifies_a_road():
     ring = shapely.Point(0, 0).buffer(9).difference(shapely.Point(0, 5).buffer(1))
     road = Road(ring, [BLOCK], [EAST])
-    copy = Road.from_dict(json.loads(json.dumps(road.to_dict())))
-    assert copy.to_dict() == road.to_dict()
-    assert np.array_equal(copy.walls, road.walls)
+    filled = Road(shapely.Polygon(ring.exterior), [BLOCK], [EAST])
+    assert json.dumps(road.to_dict()) != json.dumps(filled.to_dict())
 
 
 @pytest.mark.parametrize(

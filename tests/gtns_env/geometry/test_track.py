@@ -43,7 +43,7 @@ def test_an_inner_edge_that_folds_leaves_no_hole_in_the_road():
 
 
 def test_a_track_survives_json_and_pickle():
-    for copy in Track.from_dict(json.loads(json.dumps(EIGHT.to_dict()))), pickle.loads(pickle.dumps(EIGHT)):
+    for copy in Track(**json.loads(json.dumps(EIGHT.to_dict()))), pickle.loads(pickle.dumps(EIGHT)):
         assert np.array_equal(copy.pose(ANGLES), EIGHT.pose(ANGLES))
 
 

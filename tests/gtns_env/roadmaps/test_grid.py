@@ -152,3 +152,7 @@ def test_manoeuvres_are_distinct_at_a_vertex_and_mean_the_same_both_ways():
 def test_bad_lattices_are_refused(settings, words):
     with pytest.raises(GtnsError, match=words):
         grid_roadmap(YARD, CAR, GridLattice(**settings))
+
+
+def test_headings_may_be_a_count_as_in_a_scenario_file():
+    assert GridLattice(headings=4).headings == pytest.approx([-np.pi / 2, 0, np.pi / 2, np.pi])
