@@ -65,6 +65,7 @@ def _as_toml(source: str, overrides: dict[str, Any]) -> str:
 
 
 def _description(scenario: "Scenario") -> str:
+    from gtns_env.scenarios.scenario import weight_ends
     from gtns_env.scenarios.starts import steps_alone
 
     alone = steps_alone(scenario.roadmaps, scenario.starts)
@@ -73,7 +74,7 @@ def _description(scenario: "Scenario") -> str:
         "",
         "car     vertices      edges  steps alone  weight at alpha 0, 1",
     ]
-    for car, (roadmap, ends) in enumerate(zip(scenario.roadmaps, scenario.spec.car_weights(), strict=True)):
+    for car, (roadmap, ends) in enumerate(zip(scenario.roadmaps, weight_ends(scenario), strict=True)):
         steps = f"{alone[:, car].min()} to {alone[:, car].max()}"
         sizes = f"{len(roadmap.states):>9,} {len(roadmap.edges):>10,}"
         lines.append(f"car_{car:<2} {sizes}  {steps:>11}  {ends[0]:g}, {ends[1]:g}")

@@ -11,7 +11,7 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
 from gtns_env.envs.core.records import Draws
 from gtns_env.game.game import MAX_WEIGHT, check_weights
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.scenario import Scenario, weight_ends
 
 RENDER_MODES = ("rgb_array", "human")
 RESET_OPTIONS = ("alpha", "weights", "proximity", "start")
@@ -92,7 +92,7 @@ def _weight_draws(scenario: Scenario, alpha: Drawn, weights: Sequence[float] | N
         alphas = _spans("alpha", alpha, scenario.alpha, 1.0)
         for middle in alphas.mean(axis=1):
             scenario.weights(middle)  # refuses weights that are all 0
-        return alphas, frozen(np.transpose(scenario.spec.car_weights()))
+        return alphas, frozen(np.transpose(weight_ends(scenario)))
     if alpha is not None:
         raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
     return frozen([[0.0, 0.0]]), frozen([check_weights(weights, scenario.num_cars)] * 2)

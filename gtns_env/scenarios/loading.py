@@ -32,7 +32,7 @@ def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) ->
     "cars.0.start.speed", to new values.
     """
     if isinstance(source, Scenario):
-        return _changed(source.to_dict(), overrides, source.source) if overrides else source
+        return _changed(source.to_dict(), overrides, source._source) if overrides else source
     if isinstance(source, Mapping):
         return _changed(source, overrides, str(source.get("name", "scenario")))
     if not isinstance(source, str | os.PathLike):

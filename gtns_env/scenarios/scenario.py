@@ -29,8 +29,8 @@ class Scenario:
     Roadmaps and starts are built on first use. Scenarios with the same content are equal, and share them.
     """
 
-    spec: Spec
-    source: str = "scenario"  # what error messages call it
+    _spec: Spec
+    _source: str = "scenario"  # what error messages call it
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], source: str = "scenario") -> "Scenario":
@@ -69,36 +69,36 @@ class Scenario:
         weights = tuple(low + share * (high - low) for low, high in self._car_weights)
         if not any(weights):
             raise GtnsError(
-                f"{self.source}: every car's weight is 0 at alpha = {share:g}. "
+                f"{self._source}: every car's weight is 0 at alpha = {share:g}. "
                 "Use another alpha, or give a car a weight above 0."
             )
         return weights
 
     def behaviour(self, game: Game, plan: Plan) -> str:
         """What the cars do in a plan of one of this scenario's games; "none" if it has no paths."""
-        return name_behaviour(self.spec.behaviour, self, game, plan)
+        return name_behaviour(self._spec.behaviour, self, game, plan)
 
     @property
     def name(self) -> str:
-        return self.spec.name
+        return self._spec.name
 
     @property
     def description(self) -> str:
-        return self.spec.description
+        return self._spec.description
 
     @property
     def alpha(self) -> float:
         """The default of `game`."""
-        return self.spec.alpha
+        return self._spec.alpha
 
     @property
     def proximity(self) -> float:
         """The default of `game`."""
-        return self.spec.proximity
+        return self._spec.proximity
 
     @property
     def on_arrival(self) -> OnArrival:
-        return self.spec.on_arrival
+        return self._spec.on_arrival
 
     @property
     def num_cars(self) -> int:
@@ -106,29 +106,29 @@ class Scenario:
 
     @cached_property
     def horizon(self) -> int:
-        return self._built("horizon", lambda: self.spec.build_horizon(self))
+        return self._built("horizon", lambda: self._spec.build_horizon(self))
 
     @cached_property
     def road(self) -> Road:
-        return self._built("road", self.spec.build_road)
+        return self._built("road", self._spec.build_road)
 
     @cached_property
     def track(self) -> Track | None:
-        return self._built("track", self.spec.build_track)
+        return self._built("track", self._spec.build_track)
 
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:
         """One for each car, the same for every seed."""
-        return self._built("roadmaps", lambda: tuple(self.spec.build_roadmaps(self.road)))
+        return self._built("roadmaps", lambda: tuple(self._spec.build_roadmaps(self.road)))
 
     @cached_property
     def starts(self) -> Starts:
-        return self._built("starts", lambda: self.spec.build_starts(self.roadmaps))
+        return self._built("starts", lambda: self._spec.build_starts(self.roadmaps))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or changed in reading the scenario."""
-        return self._built("notes", lambda: tuple(self.spec.build_notes(self)))
+        return self._built("notes", lambda: tuple(self._spec.build_notes(self)))
 
     @cached_property
     def content_hash(self) -> str:
@@ -137,11 +137,11 @@ class Scenario:
 
     @cached_property
     def _json(self) -> str:
-        return self.spec.model_dump_json(exclude_none=True)
+        return self._spec.model_dump_json(exclude_none=True)
 
     @cached_property
     def _car_weights(self) -> list[tuple[float, float]]:
-        return self.spec.car_weights()
+        return self._spec.car_weights()
 
     @cached_property
     def _robot(self) -> Callable[[int, int, int], Robot]:
@@ -152,7 +152,7 @@ class Scenario:
     def _built(self, part: str, build: Callable[[], T]) -> T:
         parts = _shared_parts(self.content_hash)
         if part not in parts:
-            with blame(self.source):
+            with blame(self._source):
                 parts[part] = build()
         return parts[part]
 
@@ -169,7 +169,12 @@ class Scenario:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self._json, self.source)
+        return _unpickle, (self._json, self._source)
+
+
+def weight_ends(scenario: Scenario) -> list[tuple[float, float]]:
+    """Each car's weight at alpha 0 and at alpha 1, even where all are 0."""
+    return scenario._car_weights
 
 
 def adopt_roadmaps(scenario: Scenario, roadmaps: Sequence[Roadmap]) -> None:

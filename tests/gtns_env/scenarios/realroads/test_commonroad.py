@@ -151,7 +151,7 @@ def test_the_nearest_vehicles_play_and_the_others_are_named(load):
 
 def test_the_user_chooses_among_planning_problems(load):
     parts = [*two_lanes(), problem(10, 0), problem(20, 3.5, key=901)]
-    assert load(*parts).spec.ego.x == 10 and load(*parts, problem=901).spec.ego.x == 20
+    assert load(*parts)._spec.ego.x == 10 and load(*parts, problem=901)._spec.ego.x == 20
     with pytest.raises(GtnsError, match=r"problem: got 5\. .* 900, 901"):
         load(*parts, problem=5)
 
