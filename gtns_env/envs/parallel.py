@@ -98,10 +98,14 @@ class ParallelDriving(ParallelEnv):
         worlds, driving = self._worlds, self._driving
         if not driving:
             return self._step_without_agents(actions)
+        try:
+            for car, agent in driving:
+                worlds.set_action(car, actions[agent])
+        except (LookupError, TypeError):
+            self._check_agents(actions)
+            raise
         if len(actions) != len(driving):
             self._check_agents(actions)
-        for car, agent in driving:
-            worlds.set_action(car, actions.get(agent))
         worlds.orders[0] = STEP
         seen, masks = worlds.run()
         paid, reasons, told = (
@@ -130,8 +134,12 @@ class ParallelDriving(ParallelEnv):
 
     def _check_agents(self, actions: Mapping[str, Any]) -> None:
         """Actions for cars that have finished are ignored, but not those for cars that don't exist."""
+        if not isinstance(actions, Mapping):
+            raise GtnsError(f"Got the actions {actions!r}. Give a dict with one for each of {self.agents}.")
         for agent in actions:
             check_choice("agent", agent, self.possible_agents)
+        if missing := [agent for _, agent in self._driving or () if agent not in actions]:
+            raise GtnsError(f"Got no action for {', '.join(missing)}. Give one for each car that is driving.")
 
     def action_masks(self) -> dict[str, Array]:
         """For each agent, which actions are legal, as booleans."""
@@ -164,6 +172,12 @@ class _TurnBased(parallel_to_aec_wrapper):
     def __init__(self, parallel: ParallelDriving) -> None:
         super().__init__(parallel)
         self.metadata["render_fps"] *= len(parallel.possible_agents)  # recorders take a frame at every turn
+        self.scenario, self.fixed_roster = parallel.scenario, parallel.fixed_roster
+        self.observation_names, self.action_names = parallel.observation_names, parallel.action_names
+
+    @property
+    def game(self) -> Game:
+        return self.env.game
 
     def step(self, action: Any) -> None:
         # A bad action is refused in its own turn, in which it can still be corrected.

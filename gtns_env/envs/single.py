@@ -96,7 +96,7 @@ class SingleDriving(gymnasium.Env):
         """Which actions are legal, as booleans."""
         return self._worlds.action_masks()[0]
 
-    def expert_action(self) -> Any:
+    def expert_actions(self) -> Any:
         """The learner's action in the equilibrium; off it, among drivers who hold, its best response."""
         action = self._drivers.expert.actions(0, [self.seat])[0]
         return action if self._worlds.continuous else int(action)

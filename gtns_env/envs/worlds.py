@@ -12,7 +12,7 @@ from gymnasium.spaces import Box, Discrete, Space
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.envs.core.observations import OBSERVATION_SIZE
-from gtns_env.envs.core.records import CAR, DRIVING, LOOK, RESET, RESTART, WORLD, Batch, Draws
+from gtns_env.envs.core.records import CAR, DRIVING, LOOK, RESET, RESTART, STEP, WORLD, Batch, Draws
 from gtns_env.envs.core.step import step_manoeuvres
 from gtns_env.envs.layout import layout_of, vehicles_of
 from gtns_env.envs.options import Options, draws_for, draws_for_reset
@@ -96,8 +96,7 @@ class Worlds:
         """Refuse now what the step would refuse later."""
         if self.outcomes[1][car] == DRIVING:
             self.set_action(car, action)
-            value = self.actions[0, car]
-            if not (np.isfinite(value).all() if self.continuous else 0 <= value < self.rules.actions):
+            if not self._are_actions(self.actions[0, car]):
                 raise self.bad_action(f"the action {action!r} for car_{car}")
 
     def run(self, step: Callable[[Array, Array], bool] | None = None) -> tuple[Array, Array]:
@@ -105,8 +104,20 @@ class Worlds:
         observations = np.empty(self._observations_shape, np.float32)
         masks = np.empty(self._masks_shape, np.int8)
         if not (step or self._step)(observations, masks):
-            raise self.bad_action("an action outside the space")
+            raise self._refusal()
         return observations, masks
+
+    def _refusal(self) -> GtnsError:
+        """For the first action that the step refused."""
+        acting = (self.orders == STEP)[:, None] & (self.cars["reason"] == DRIVING)
+        w, car = np.argwhere(acting & ~self._are_actions(self.actions))[0]
+        where = f" in copy {w}" if len(self.worlds) > 1 else ""
+        return self.bad_action(f"the action {self.actions[w, car].tolist()} for car_{car}{where}")
+
+    def _are_actions(self, values: Array) -> Any:
+        if self.continuous:
+            return np.isfinite(values).all(axis=-1)
+        return (values >= 0) & (values < self.rules.actions)
 
     def look(self) -> tuple[Array, Array]:
         self.check_started()

@@ -79,6 +79,42 @@ def test_the_turn_based_form_refuses_a_bad_action_in_its_own_turn():
     assert env.agent_selection == "car_0"
 
 
+def test_the_turn_based_form_has_all_that_the_parallel_one_adds_to_pettingzoo():
+    aec, parallel = gtns_env.env("intersection"), gtns_env.parallel_env("intersection")
+    aec.reset(seed=3), parallel.reset(seed=3)
+    ours = set(dir(parallel)) - {*dir(pettingzoo.ParallelEnv), *pettingzoo.ParallelEnv.__annotations__}
+    assert [name for name in ours if name[0] != "_" and not hasattr(aec, name)] == []
+    assert aec.game == parallel.game
+
+
+@pytest.mark.parametrize(
+    ("actions", "words"),
+    [
+        ([1, 1], "Give a dict"),
+        (None, "Give a dict"),
+        ({"car_0": 1}, "no action for car_1"),
+        ({"car_0": 1, "car1": 1}, "Did you mean 'car_1'"),
+        ({"car_0": 1, "car_1": 7}, "action 7 for car_1"),
+    ],
+)
+def test_a_refused_step_names_the_car_and_changes_nothing(actions, words):
+    env = gtns_env.parallel_env("intersection")
+    env.reset(seed=0)
+    before = env.state()
+    with pytest.raises(gtns_env.GtnsError, match=words):
+        env.step(actions)
+    assert (env.state() == before).all()
+
+
+def test_a_refused_batch_names_the_copy():
+    envs = gtns_env.vector_env("intersection", 3, seat="all", action_mode="continuous")
+    envs.reset(seed=0)
+    actions = envs.action_space.sample()
+    actions[2, 1, 0] = float("nan")
+    with pytest.raises(gtns_env.GtnsError, match="car_1 in copy 2"):
+        envs.step(actions)
+
+
 def test_the_turn_based_form_gives_the_same_returns():
     env, totals = gtns_env.env("highway_merge", proximity=0.62), {}
     env.reset(seed=3)

@@ -130,7 +130,7 @@ def test_a_late_learner_still_heads_for_its_goal_among_drivers_who_hold():
     env.reset(seed=0)
     for _ in range(4):
         env.step(HOLD)
-    assert (env.expert_status(), env.expert_action()) == ("infeasible", SPEED_UP)
+    assert (env.expert_status(), env.expert_actions()) == ("infeasible", SPEED_UP)
 
 
 @falls_back
@@ -177,7 +177,7 @@ def test_a_learner_that_follows_it_gets_the_plans_cost_in_any_seat(seat, drivers
     env.reset(seed=2)
     total, over = 0.0, False
     while not over:
-        _, reward, over, _, _ = env.step(env.expert_action())
+        _, reward, over, _, _ = env.step(env.expert_actions())
         total += reward
     assert total == pytest.approx(-solve(env.game).costs[env.seat], abs=1e-9)
 
@@ -203,10 +203,10 @@ def test_among_drivers_who_hold_it_gives_the_best_response():
     outcomes = set()
     for seed in range(30):
         env.reset(seed=seed)
-        env.step(BRAKE if env.expert_action() != BRAKE else SPEED_UP)
+        env.step(BRAKE if env.expert_actions() != BRAKE else SPEED_UP)
         status, over = env.expert_status(), False
         while status == "best_response" and not over:
-            _, _, over, _, info = env.step(env.expert_action())
+            _, _, over, _, info = env.step(env.expert_actions())
             outcomes.add(info["reason"])
     assert outcomes == {"driving", "arrived"}
 

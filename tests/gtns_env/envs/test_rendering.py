@@ -21,7 +21,7 @@ def test_record_video_plays_at_true_speed(tmp_path, mode, tick):
     env = gymnasium.wrappers.RecordVideo(env, str(tmp_path / "videos"), episode_trigger=lambda _: True)
     env.reset(seed=0)
     for _ in range(round(2 / tick)):
-        env.step(env.unwrapped.expert_action())
+        env.step(env.unwrapped.expert_actions())
     env.close()
     assert duration(tmp_path) == pytest.approx(2 + tick, abs=0.02)  # the start has a frame too
 
