@@ -6,8 +6,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import pyarrow.parquet as pq
-
 from generators.dataset.episodes import check_sampling
 from generators.mismatch.job import MismatchJob, runs_in
 from generators.mismatch.policies import NamedPolicy
@@ -15,6 +13,7 @@ from generators.mismatch.schema import FORMAT, SCHEMAS
 from generators.running.folder import RunFolder, open_run
 from generators.running.provenance import new_manifest
 from generators.running.runner import run_tasks
+from gtns_env.datasets.parquet import open_parquet
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.runs import Run
 from gtns_env.evaluation.mismatch.summary import summarise
@@ -55,6 +54,9 @@ def _sweep(experiment: Experiment, seeds: int) -> dict[str, Any]:
 
 def _stored_runs(folder: RunFolder) -> Iterator[Run]:
     for shard in folder.manifest.shards:
-        yield from runs_in(
-            {name: pq.read_table(folder.path / name / shard.name) for name in ("runs", "timings")}
-        )
+        with (
+            open_parquet(folder.path / "runs" / shard.name) as runs,
+            open_parquet(folder.path / "timings" / shard.name) as timings,
+        ):
+            tables = {"runs": runs.read(), "timings": timings.read()}
+        yield from runs_in(tables)

@@ -5,7 +5,7 @@ import importlib.util
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -23,7 +23,8 @@ class NamedPolicy:
         self._source, _, self._attribute = name.rpartition(":")
         if not self._source or not all(part.isidentifier() for part in self._attribute.split(".")):
             raise GtnsError(
-                f"Can't read the policy {name!r}. Write it as file.py:function or module:function."
+                f"Can't read the policy {name!r}. Write file.py:function, module:function or random. "
+                "A seat with no policy is driven by the planner."
             )
 
     def __call__(self, observation: Array, info: dict[str, Any]) -> Any:
@@ -68,9 +69,11 @@ class NamedPolicy:
 
     @contextmanager
     def _blamed(self, how: str) -> Iterator[None]:
+        """Around the user's code, which may raise anything, and whose prints must not spoil --json."""
         try:
-            yield
-        except Exception as error:  # the user's code may raise anything
+            with redirect_stdout(sys.stderr):
+                yield
+        except (Exception, SystemExit) as error:
             last = traceback.extract_tb(error.__traceback__)[-1]
             where = (
                 "" if last.filename.startswith(("<", __file__)) else f" ({last.filename}, line {last.lineno})"

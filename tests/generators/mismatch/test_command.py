@@ -12,7 +12,7 @@ from gtns_env import evaluate_mismatch
 from gtns_env.datasets.schema import TRAJECTORIES
 from gtns_env.evaluation.mismatch import pictures
 
-BRAKE = "def act(observation, info):\n    return info['action_mask'].argmax()\n"
+BRAKE = "print('loaded')\ndef act(observation, info):\n    print('thinking')\n    return info['action_mask'].argmax()\n"
 
 
 @pytest.fixture
@@ -54,6 +54,11 @@ def test_json_is_the_python_report_and_nothing_else(crossing):
         overrides={"horizon": 9},
     )
     assert untimed(json.loads(printed)) == untimed(report.to_dict())
+
+
+def test_a_folders_name_is_never_taken_for_a_uri(crossing, tmp_path, monkeypatch, no_pictures):
+    monkeypatch.chdir(tmp_path)
+    assert json.loads(mismatch(crossing, "--seeds", 2, "--out", "run:1", "--json").stdout)["runs"] == 2
 
 
 def test_the_control_prints_no_collisions(crossing):
@@ -130,11 +135,14 @@ def test_another_experiment_or_an_edited_policy_is_refused(crossing, tmp_path, n
         ("--policy car_0=absent.py:act", "does not exist"),
         ("--policy car_0=absent_module:act", "No module named"),
         ("--policy car_0=mine.py:drive", "has no function 'drive'"),
+        ("--policy car_0=mine.py:leave", "SystemExit: 3"),
         ("--policy car_0=mine.py:act", "ZeroDivisionError: division by zero"),
     ],
 )
 def test_bad_input_gets_a_message_and_no_traceback(crossing, tmp_path, monkeypatch, flags, message):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text("def act(observation, info):\n    return 1 / 0\n")
+    (tmp_path / "mine.py").write_text(
+        "def act(observation, info):\n    return 1 / 0\ndef leave(*_):\n    raise SystemExit(3)\n"
+    )
     usage = any(text in message for text in ("CAR.KEY", "list of", "no seat"))
     assert message in mismatch(crossing, *flags.split(), exit_code=2 if usage else 1).stderr
