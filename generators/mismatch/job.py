@@ -42,7 +42,7 @@ class MismatchJob(Job[Tables]):
 
 def runs_in(tables: Tables) -> Iterator[Run]:
     for batch in (
-        tables["runs"].append_column("solve_seconds", tables["timings"]["solve_seconds"]).to_batches(256)
+        tables["runs"].append_column("replan_seconds", tables["timings"]["replan_seconds"]).to_batches(256)
     ):
         for row in batch.drop_columns("episode_id").to_pylist():
             yield Run(**row)

@@ -51,6 +51,6 @@ RUNS = pa.schema(
 )
 
 # Apart, because they are the only values that differ when a command is repeated.
-TIMINGS = pa.schema([_EPISODE, column("solve_seconds", _NUMBERS, "Of each of the cars' solves", "s")])
+TIMINGS = pa.schema([_EPISODE, column("replan_seconds", _NUMBERS, "Of each of the cars' solves", "s")])
 
 SCHEMAS = {"runs": RUNS, "trajectories": TRAJECTORIES, "timings": TIMINGS}

@@ -50,7 +50,7 @@ class Experiment:
             "shared": self.is_control,
             **self.shared.to_dict(),
             "beliefs": [belief.to_dict() for belief in self.beliefs],
-            "policies": [f"car_{car}" for car in sorted(self.policies)],
+            "policies": sorted(self.policies),
             "budget": self.budget,
         }
 

@@ -93,12 +93,10 @@ class MatrixTally:
             "pairs": self._pairs,
             "colliding_pairs": self._colliding,
             "rows": [self._row(np.flatnonzero(first == row).tolist()) for row in kept],
-            "collision_rates": {
-                f"car_{car}": [
-                    [float(hits[r, c] / solved[r, c]) if solved[r, c] else None for c in kept] for r in kept
-                ]
-                for car, hits in enumerate(self._collisions)
-            },
+            "collision_rates": [
+                [[float(hits[r, c] / solved[r, c]) if solved[r, c] else None for c in kept] for r in kept]
+                for hits in self._collisions
+            ],
         }
 
     def _row(self, alike: Sequence[int]) -> dict[str, Any]:

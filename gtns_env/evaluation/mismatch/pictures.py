@@ -21,9 +21,8 @@ _MOST_PANELS = 3  # cars whose expectations are shown, if the run has no crash t
 def draw_matrix(summary: Mapping[str, Any], path: PathLike | None = None) -> Figure:
     matrix = summary["matrix"]
     title = f"{summary['scenario']}: crossed equilibria, open loop, {summary['runs']:,} seeds"
-    return draw_collision_matrix(
-        [r["label"] for r in matrix["rows"]], matrix["collision_rates"], path, title=title
-    )
+    rates = {f"car_{car}": table for car, table in enumerate(matrix["collision_rates"])}
+    return draw_collision_matrix([row["label"] for row in matrix["rows"]], rates, path, title=title)
 
 
 def draw_run(scenario: Scenario, run: Run, path: PathLike) -> None:

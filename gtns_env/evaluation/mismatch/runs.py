@@ -37,7 +37,7 @@ class Run:
     equilibria: list[int]
     behaviours: list[str]
     colliding: list[list[int]]
-    solve_seconds: list[float] = field(default_factory=list, compare=False)
+    replan_seconds: list[float] = field(default_factory=list, compare=False)
 
 
 def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
@@ -142,5 +142,5 @@ def _thinking(drivers: Mapping[int, Driver], cars: int) -> dict[str, Any]:
             for car, driver in drivers.items()
             for step, paths in driver.plans
         ],
-        "solve_seconds": [solution.seconds for solution in solutions],
+        "replan_seconds": [solution.seconds for solution in solutions],
     }

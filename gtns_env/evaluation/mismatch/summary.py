@@ -14,6 +14,8 @@ from gtns_env.evaluation.mismatch.matrix import Crossing, MatrixTally
 from gtns_env.evaluation.mismatch.runs import OUTCOMES, Run
 from gtns_env.game.costs import TOLERANCE
 
+FORMAT_VERSION = 1  # of a summary, which is stored and passed on apart from its folder
+
 _Z = NormalDist().inv_cdf(0.975)
 _IMPACT = ("time", "striker_speed", "struck_speed", "closing_speed")
 
@@ -33,7 +35,7 @@ def summarise(experiment: Experiment, runs: Iterable[Run]) -> dict[str, Any]:
     tally = _Tally(experiment)
     for run in runs:
         tally.add(run)
-    return experiment.to_dict() | tally.to_dict()
+    return {"format_version": FORMAT_VERSION} | experiment.to_dict() | tally.to_dict()
 
 
 class _Tally:
@@ -52,7 +54,7 @@ class _Tally:
         if run.outcome == "unsolved":
             return
         self._starts.add(self._scenario.starts.row(run.seed))
-        self._seconds.extend(run.solve_seconds)
+        self._seconds.extend(run.replan_seconds)
         self._unproven += run.unproven_solves
         if crash := run.crash:
             self._impacts[crash["striker"], crash["struck"]].append((run.seed, *(crash[k] for k in _IMPACT)))

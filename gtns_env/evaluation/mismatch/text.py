@@ -62,7 +62,7 @@ def _fallbacks(summary: Summary) -> str:
 def _cars(summary: Summary) -> str:
     rows = [("car", "weights", "proximity", "arrivals", "extra cost over the shared plan")]
     for car, (belief, extra) in enumerate(zip(summary["beliefs"], summary["extra_costs"], strict=True)):
-        name = f"car_{car}" + " (policy)" * (f"car_{car}" in summary["policies"])
+        name = f"car_{car}" + " (policy)" * (car in summary["policies"])
         cost = f"mean {extra['mean']:+.3f}, from {extra['min']:+.3f} to {extra['max']:+.3f}" if extra else "-"
         rows.append((name, *_belief(belief), str(extra["count"] if extra else 0), cost))
     return _table([*rows, ("shared", *_belief(summary), "", "")])
@@ -96,10 +96,10 @@ def _matrix(matrix: Summary) -> str:
     colliding = f"{matrix['colliding_pairs']:,} of {matrix['pairs']:,}"
     total = f"Open loop, {colliding} pairs of distinct equilibria collide."
     parts = [f"{total}\n{_table(key)}"]
-    for car, rates in matrix["collision_rates"].items():
+    for car, rates in enumerate(matrix["collision_rates"]):
         cells = [["-" if rate is None else f"{100 * rate:.0f}" for rate in row] for row in rates]
         rows = [["", *numbers], *([number, *row] for number, row in zip(numbers, cells, strict=True))]
-        about = f"% of seeds with a collision when {car} follows the row and the others the column"
+        about = f"% of seeds with a collision when car_{car} follows the row and the others the column"
         parts.append(f"{about}\n{_table(rows, align='>')}")
     return "\n\n".join(parts)
 

@@ -56,7 +56,7 @@ def test_the_matrix_is_that_of_the_games_own_collision_test(source):
     assert sum(len(row["beliefs"]) for row in matrix["rows"]) == len(alphas)
     games = [[scenario.game(seed=s, **row["beliefs"][-1]) for row in matrix["rows"]] for s in range(seeds)]
     paths = [[solve(game).paths for game in row] for row in games]
-    for car, rates in enumerate(matrix["collision_rates"].values()):
+    for car, rates in enumerate(matrix["collision_rates"]):
         hits = [
             [[bool(collisions(g[0], [*b[:car], a[car], *b[car + 1 :]])) for b in p] for a in p]
             for g, p in zip(games, paths, strict=True)
