@@ -15,10 +15,10 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.schema import EPISODES, TRANSITIONS
 from gtns_env.envs.transitions import Transitions, plan_transitions
-from gtns_env.game.game import Game, Robot
+from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.planner.solve import solve
-from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.planner.warm_up import warm_up
 from gtns_env.scenarios.scenario import Scenario
 
 _BRIEF = 20_000_000  # a budget of about a tenth of a second
@@ -101,14 +101,6 @@ def check_sampling(scenario: Scenario) -> None:
             )
 
 
-def _contested_game(proximity: float) -> Game:
-    """Two discs that want one crossing. Parts of a search compile only when robots conflict."""
-    cross = Roadmap.from_graph(
-        [[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1]], [[1, 1], [1, 0], [0, 2], [3, 0], [0, 4]]
-    )
-    return Game([Robot(cross, 1, [2]), Robot(cross, 3, [4])], proximity=proximity, horizon=4)
-
-
 class SweepJob(Job[Tables]):
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
@@ -121,7 +113,7 @@ class SweepJob(Job[Tables]):
         sweep, examples = self._schedule.sweep, self._schedule.examples()
         self._solved(examples, _BRIEF if sweep.budget is None else min(sweep.budget, _BRIEF))
         for proximity in {case.proximity for case in examples}:
-            solve(_contested_game(proximity), method=sweep.method)
+            warm_up(proximity > 0, sweep.method)
 
     def run(self, tasks: range) -> Tables:
         cases = [case for task in tasks for case in self._schedule.cases(task)]

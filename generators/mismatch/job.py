@@ -13,8 +13,9 @@ from generators.running.shards import Tables
 from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.clearance import least_clearance
 from gtns_env.evaluation.mismatch.experiment import Experiment
-from gtns_env.evaluation.mismatch.plans import Solver, load_planner
+from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import Run, run_seed
+from gtns_env.planner.warm_up import warm_up
 from gtns_env.scenarios.scenario import Scenario
 
 
@@ -26,8 +27,10 @@ class MismatchJob(Job[Tables]):
         self._solver = Solver(experiment.budget)
 
     def prepare(self) -> None:
-        load_planner()
-        episode = Episode(self._experiment.scenario)
+        experiment = self._experiment
+        for belief in (experiment.shared, *experiment.beliefs, *experiment.matrix):
+            warm_up(belief.proximity > 0)
+        episode = Episode(experiment.scenario)
         episode.safe_action(0)
         least_clearance(episode.game, episode.paths)
 

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,9 +12,8 @@ from tqdm import tqdm
 
 from generators.dataset.counts import KINDS, count_episodes, in_words, ranked, total
 from generators.report.charts import Outcomes, behaviour_map, episode_picture, trade_offs
-from generators.running.shards import publish
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
-from gtns_env.rendering.files import figure_bytes
+from gtns_env.rendering.files import figure_bytes, whole_file
 from gtns_env.scenarios.scenario import Scenario
 
 MOST_SAMPLES = 6  # for each scenario
@@ -126,10 +124,5 @@ def write_report(dataset: Dataset, path: Path) -> None:
         _tag("style", _STYLE),
     )
     page = _tag("html", head, _tag("body", *_body(dataset, title)), lang="en")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    staged = path.with_name(f".partial-{os.getpid()}.html")
-    try:
-        staged.write_bytes(b"<!doctype html>\n" + tostring(page, encoding="utf-8", method="html"))
-        publish(staged, path)
-    finally:
-        staged.unlink(missing_ok=True)
+    with whole_file(path) as partial:
+        partial.write_bytes(b"<!doctype html>\n" + tostring(page, encoding="utf-8", method="html"))

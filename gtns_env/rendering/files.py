@@ -70,19 +70,20 @@ def save_figure(figure: Figure, path: PathLike | None) -> Figure:
     """Write the figure, if there is a path, in the format of its suffix."""
     if path is not None:
         target = check_picture_path(path, STILLS)
-        with _whole(target) as partial:
+        with whole_file(target) as partial:
             partial.write_bytes(figure_bytes(figure, target.suffix.lower()[1:]))
     return figure
 
 
 def save_film(film: Film, path: PathLike) -> None:
     target = check_picture_path(path, ANIMATIONS)
-    with _whole(target) as partial:
+    with whole_file(target) as partial:
         (_write_gif if target.suffix.lower() == ".gif" else _write_mp4)(film, partial)
 
 
 @contextmanager
-def _whole(target: Path) -> Iterator[Path]:
+def whole_file(target: Path) -> Iterator[Path]:
+    """Another path to write to, which takes the target's place if the block succeeds."""
     partial = target.with_name(f".partial-{os.getpid()}{target.suffix.lower()}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

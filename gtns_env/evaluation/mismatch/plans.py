@@ -1,16 +1,14 @@
 """The equilibria that cars believe in, each solved once."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cache
 from time import perf_counter
 from typing import NamedTuple
 
 from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Belief
-from gtns_env.game.game import Game, Robot
 from gtns_env.game.plan import Plan
 from gtns_env.planner.solve import solve
-from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.planner.warm_up import warm_up
 
 REMEMBERED = 20_000  # solutions
 
@@ -38,22 +36,13 @@ class Solver:
         if (solution := self._solutions.get(key)) is None:
             if len(self._solutions) >= REMEMBERED:
                 self._solutions.clear()
-            load_planner()
+            warm_up(belief.proximity > 0)
             start = perf_counter()
             game, cars = episode.remaining_game(*belief)
             plan, driving = solve(game, budget=self._budget), episode.driving
             paths = {car: path for car, path in zip(cars, plan.paths, strict=False) if car in driving}
             solution = self._solutions[key] = Solution(plan, paths, perf_counter() - start)
         return solution
-
-
-@cache
-def load_planner() -> None:
-    """Solve two small games, so that no timed solve waits for the planner to compile or load."""
-    star = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]
-    roadmap = Roadmap.from_graph(star, [(1, 1), (3, 3), (1, 0), (3, 0), (0, 2), (0, 4)])
-    for proximity in (0.0, 1.0):
-        solve(Game([Robot(roadmap, 1, [2]), Robot(roadmap, 3, [4])], proximity=proximity, horizon=5))
 
 
 def _joint_state(episode: Episode) -> Hashable:

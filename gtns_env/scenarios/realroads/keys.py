@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from gtns_env.base.errors import GtnsError, suggest
 from gtns_env.scenarios.spec import Spec
 
+MAX_CARS = 12
+
 
 def check_keys(keys: Iterable[str], spec: type[Spec], *, read: Sequence[str], stored: Sequence[str]) -> None:
     """The options say how to `read` the file, or are keys of `spec` other than those `stored` from it."""

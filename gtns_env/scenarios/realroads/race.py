@@ -16,7 +16,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackRoadmap
 from gtns_env.scenarios.lattices import build_roadmap, check_lattice
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
-from gtns_env.scenarios.realroads.keys import check_keys
+from gtns_env.scenarios.realroads.keys import MAX_CARS, check_keys
 from gtns_env.scenarios.realroads.lines import driving_line
 from gtns_env.scenarios.realroads.scales import SCALES, ScaleName, race_lattice, race_vehicle, scale_for
 from gtns_env.scenarios.realroads.segments import SEGMENTS, USUAL_STEPS, Segment, race_starts, timed_segments
@@ -28,7 +28,6 @@ from gtns_env.scenarios.tables import LatticeTable, TrackTable, VehicleTable
 from gtns_env.scenarios.values import NonNegative, Positive
 from gtns_env.vehicles.vehicle import Vehicle
 
-MAX_CARS = 12
 MAX_LAPS = 20
 
 _LONGEST_SHARE = 0.75  # of a lap, for a segment whose length is not given

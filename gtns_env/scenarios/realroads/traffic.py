@@ -14,6 +14,7 @@ from gtns_env.geometry.road import Road
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackRoadmap
 from gtns_env.scenarios.realroads.escapes import escapable
+from gtns_env.scenarios.realroads.keys import MAX_CARS
 from gtns_env.scenarios.realroads.lane_graph import lane_roadmap
 from gtns_env.scenarios.realroads.lanelets import Lanelet, Outline, Recorded, lanelet_road, region
 from gtns_env.scenarios.realroads.players import Player, Trip, make_player
@@ -22,8 +23,6 @@ from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenarios.spec import Spec
 from gtns_env.scenarios.starts import Starts, apart, shuffled_starts
 from gtns_env.scenarios.tables import VehicleTable
-
-MAX_CARS = 12
 
 _USUAL_CARS = 4
 _ROWS = 3000  # joint starts drawn

@@ -22,7 +22,6 @@ def crossing():
 
 
 def fail_when(monkeypatch, condition):
-    plans.load_planner()
     monkeypatch.setattr(plans, "solve", lambda game, budget: NO_PLAN if condition(game) else solve(game))
 
 
