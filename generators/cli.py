@@ -73,6 +73,10 @@ class _LazyGroup(click.Group):
         return COMMANDS
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS and not ctx.resilient_parsing:
+            from gtns_env.base.errors import suggest
+
+            ctx.fail(f"No such command {cmd_name!r}. {suggest(cmd_name, COMMANDS)}")
         return _command(cmd_name) if cmd_name in COMMANDS else None
 
 

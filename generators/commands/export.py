@@ -21,7 +21,7 @@ def export(folder: Path, to: str, out: Path) -> None:
     from generators.exports.minari import MinariExporter
 
     exporter = MinariExporter() if to == "minari" else ArgoverseExporter()
-    dataset = options.open_dataset(folder)
+    dataset = options.open_dataset(folder, out)
     count, folders = export_dataset(dataset, exporter, out)
     left_out = f" ({len(dataset) - count:,} have no plan)" if count < len(dataset) else ""
     click.echo(f"Exported {count:,} episodes{left_out} to {out}:")

@@ -13,16 +13,14 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("sources", metavar="SCENARIO...", nargs=-1)
-@click.option("--alpha", metavar="VALUES", help="Priorities, from 0 to 1.  [default: the scenario's]")
+@options.values("--alpha", help="Priorities, from 0 to 1.  [default: the scenario's]")
 @click.option(
     "--weights",
     metavar="W,W,...",
     multiple=True,
     help="One weight a car, instead of --alpha. Repeatable; or random:COUNT.",
 )
-@click.option(
-    "--proximity", metavar="VALUES", help="Costs of driving near another car.  [default: the scenario's]"
-)
+@options.values("--proximity", help="Costs of driving near another car.  [default: the scenario's]")
 @options.seeds(help="Use seeds 0 to N - 1.  [default: 10]")
 @click.option("--out", type=options.FOLDER, required=True, help="The dataset's folder.")
 @click.option("--sweep", "file", type=options.FILE, help="A sweep TOML. Flags replace its values.")

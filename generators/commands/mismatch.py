@@ -61,8 +61,8 @@ def _policies(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]
     callback=_policies,
     help="Seat a function (observation, info) -> action, as in car_0=my_policy.py:act; or car_0=random.",
 )
-@click.option("--matrix-alpha", metavar="VALUES", help="Cross the equilibria of these alphas, as in 0:1:5.")
-@click.option("--matrix-proximity", metavar="VALUES", help="And of these proximities, as in 0,0.62.")
+@options.values("--matrix-alpha", help="Cross the equilibria of these alphas, as in 0:1:5.")
+@options.values("--matrix-proximity", help="And of these proximities, as in 0,0.62.")
 @options.overrides
 @options.budget
 @options.as_json

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -47,8 +48,21 @@ class Numbers(click.ParamType):
             self.fail(f"{value!r} is not a list of numbers. Write it as in 1,0.5,0.", param, ctx)
 
 
+class _Count(click.IntRange):
+    """A whole number, which may be written as 1e9."""
+
+    name = "whole number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d{1,2}", str(value)) and float(value).is_integer():
+            value = int(float(value))
+        return super().convert(value, param, ctx)
+
+
 class _Path(click.Path):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":  # an unset shell variable, which would mean the current folder
+            self.fail("it is empty. Give a path.", param, ctx)
         return super().convert(os.path.expanduser(value), param, ctx)  # noqa: PTH111 (it never raises)
 
 
@@ -76,11 +90,13 @@ method = click.option(
     type=click.Choice(["auto", "split", "joint", "lavalle_hutchinson"]),
     help="The search.  [default: auto]",
 )
-budget = click.option("--budget", type=int, help="The most work that one solve may do.")
+budget = click.option(
+    "--budget", type=_Count(0), metavar="N", help="The most work that one solve may do, as in 1e10."
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 workers = click.option(
     "--workers",
-    type=click.IntRange(1, MAX_WORKERS),
+    type=_Count(1, MAX_WORKERS),
     metavar="N",
     help="Local processes.  [default: one a core]",
 )
@@ -90,12 +106,23 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Das
 def seeds(default: int | None = None, help: str = "Use seeds 0 to N - 1.") -> Any:
     return click.option(
         "--seeds",
-        type=click.IntRange(1, MAX_SEEDS),
+        type=_Count(1, MAX_SEEDS),
         default=default,
         show_default=default is not None,
         metavar="N",
         help=help,
     )
+
+
+def values(flag: str, help: str) -> Any:
+    """An option that takes a list, a grid or draws. As with any other, the last one given counts."""
+
+    def last(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> str | None:
+        if len(texts) > 1:
+            click.echo(f"Only the last {flag} counts. For several values, write {flag} 0,0.5,1.", err=True)
+        return texts[-1] if texts else None
+
+    return click.option(flag, metavar="VALUES", multiple=True, callback=last, help=help)
 
 
 def open_scenario(source: str | Path, overrides: Mapping[str, Any]) -> "Scenario":
@@ -108,10 +135,22 @@ def open_scenario(source: str | Path, overrides: Mapping[str, Any]) -> "Scenario
     return scenario
 
 
-def open_dataset(folder: Path) -> "Dataset":
+def open_dataset(folder: Path, out: Path) -> "Dataset":
+    """A dataset whose files are as they were written, to make `out` from."""
+    from gtns_env.base.errors import GtnsError
     from gtns_env.datasets.dataset import load_dataset
+    from gtns_env.datasets.manifest import read_manifest
+    from gtns_env.datasets.schema import SCHEMAS
 
-    dataset = load_dataset(folder)
+    dataset, shards = load_dataset(folder), read_manifest(folder).shards
+    for table in SCHEMAS:
+        if out.resolve().is_relative_to((folder / table).resolve()):
+            raise GtnsError(f"{folder / table} may hold only the dataset's own files. Give another --out.")
+        for shard in shards:
+            if damage := shard.damage(folder, table):
+                raise GtnsError(
+                    f"{folder / table / shard.name} {damage}. Run the dataset's gtns generate command again."
+                )
     if not dataset.is_complete:
         click.echo(f"{folder} is not finished. Only the episodes written so far are used.", err=True)
     return dataset

@@ -31,7 +31,7 @@ _MEANINGS = {
 @options.method
 @options.budget
 @options.as_json
-@click.option("--plot", type=options.FILE, help="Draw the plan to a .png, .svg, .gif or .mp4 file.")
+@click.option("--plot", type=options.FILE, help="Draw the plan to a .png, .svg, .pdf, .gif or .mp4 file.")
 def plan(
     source: str,
     overrides: dict[str, Any],

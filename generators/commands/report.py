@@ -18,5 +18,7 @@ def report(folder: Path, out: Path | None) -> None:
     from generators.report.page import write_report
 
     path = out or folder / "report.html"
-    write_report(options.open_dataset(folder), path)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise click.BadParameter(f"{path} is no page. End its name with .html.", param_hint="--out")
+    write_report(options.open_dataset(folder, path), path)
     click.echo(f"Wrote {path}")

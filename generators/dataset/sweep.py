@@ -1,5 +1,6 @@
 """A sweep: which games a dataset holds, as the flags of `gtns generate` or a TOML file state it."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,6 +13,7 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Settings, Whole, validate
 from gtns_env.base.text import read_toml
 from gtns_env.game.game import MAX_WEIGHT
+from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.planner.solve import Method
 from gtns_env.scenarios.catalogue import builtin_names
 
@@ -27,7 +29,7 @@ class Sweep(Settings):
     proximity: Annotated[Numbers, PlainValidator(lambda given: read_numbers(given, MAX_WEIGHT))] | None = None
     draw_seed: Annotated[Whole, Field(ge=0)] = 0
     method: Method = "auto"
-    budget: Annotated[Whole, Field(ge=0)] | None = None
+    budget: Annotated[Whole, Field(ge=0, le=MAX_BUDGET)] | None = None
 
     @model_validator(mode="after")
     def _one_priority(self) -> Self:
@@ -98,4 +100,8 @@ def with_flags(base: Sweep, flags: Mapping[str, Any]) -> Sweep:
     values = base.to_dict()
     if given.keys() & {"alpha", "weights"}:
         values |= {"alpha": None, "weights": None}
-    return validate(Sweep, values | given, "Options")
+    try:
+        return validate(Sweep, values | given, "Options")
+    except GtnsError as error:  # name the flags that were typed, not the keys behind them
+        text = re.sub(r"(?m)^Options: (\w+):", lambda key: f"--{key[1].replace('_', '-')}:", str(error))
+        raise GtnsError(text) from None

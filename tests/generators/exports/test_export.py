@@ -104,3 +104,13 @@ def test_a_missing_extra_says_what_to_install(tiny_dataset, tmp_path, monkeypatc
         "generate", "intersection", "--out", tmp_path, "--scheduler", "127.0.0.1:1", exit_code=1
     )
     assert 'pip install ".[minari]"' in exporting.stderr and 'pip install ".[dask]"' in generating.stderr
+
+
+@pytest.mark.parametrize("command", [("report",), ("export", "--to", "argoverse2")])
+def test_nothing_is_made_from_changed_rows_or_put_among_the_shards(dataset_copy, tmp_path, command):
+    inside = dataset_copy / "episodes" / "made.html"
+    assert "another --out" in gtns(*command, dataset_copy, "--out", inside, exit_code=1).stderr
+    shard = min((dataset_copy / "trajectories").iterdir())
+    pd.read_parquet(shard)[::-1].to_parquet(shard)
+    assert shard.name in gtns(*command, dataset_copy, "--out", tmp_path / "made.html", exit_code=1).stderr
+    assert not inside.exists() and not (tmp_path / "made.html").exists()
