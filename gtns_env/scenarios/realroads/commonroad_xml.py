@@ -2,8 +2,10 @@
 
 import copy
 import logging
+import math
 import re
 import warnings
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,14 @@ MAX_LANELETS = 5_000
 
 _VERSIONS = ("2018b", "2020a")
 _OLDEST_READER = 2026  # commonroad-io changed its shapes and its file reader in 2026.1
+_PREAMBLE = re.compile(
+    r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*"
+)  # the latter if copied from a browser
+_PARTS = {
+    "lanelet": ("leftBound/point", "rightBound/point"),
+    "planningProblem": ("initialState/position", "initialState/orientation", "initialState/velocity"),
+    **dict.fromkeys(("obstacle", "staticObstacle", "dynamicObstacle"), ("shape/*", "initialState/position")),
+}
 
 
 def open_commonroad(path: Path) -> tuple[Any, Any]:
@@ -51,7 +61,7 @@ def _checked_tree(text: str) -> Element:
     if "<!ENTITY" in text:
         raise GtnsError("it declares XML entities, which CommonRoad files don't. Give a CommonRoad scenario.")
     # The text is decoded already, whatever encoding its declaration names.
-    text = re.sub(r"^\s*<\?xml\s[^>]*>", lambda found: "\n" * found[0].count("\n"), text, count=1)
+    text = _PREAMBLE.sub(lambda found: "\n" * found[0].count("\n"), text, count=2)
     try:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:
@@ -72,7 +82,24 @@ def _checked_tree(text: str) -> Element:
         raise GtnsError(
             f"it has over {MAX_LANELETS:,} lanelets, which is the limit. Cut out the part you need."
         )
+    for element in root:
+        _check_parts(element)
     return root
+
+
+def _check_parts(element: Element) -> None:
+    """Name what commonroad-io would fail on without saying where, or would take as 0."""
+    name = f"{element.tag} {element.get('id', '')[:20]}"
+    for part in _PARTS.get(element.tag, ()):
+        if element.find(part) is None:
+            raise GtnsError(
+                f"{name} has no <{part.removesuffix('/*')}>. Add it, or remove the {element.tag}."
+            )
+    for value in (*element.iter("x"), *element.iter("y")):
+        with suppress(ValueError):
+            if math.isfinite(float(value.text or "")):
+                continue
+        raise GtnsError(f"{name}: <{value.tag}> is {value.text!r:.40}. Give a finite number, such as 1.5.")
 
 
 def _prepared(root: Element) -> Element:
@@ -81,6 +108,8 @@ def _prepared(root: Element) -> Element:
         root.set(name, root.get(name, value))
     if root.find("scenarioTags") is None:
         ElementTree.SubElement(root, "scenarioTags")
+    for point in list(root.iterfind(".//*[z]")):  # the game is flat
+        point[:] = [each for each in point if each.tag != "z"]
     free_id = max(int(each.get("id", 0)) for each in root.iter()) + 1
     for obstacle in list(root):
         if obstacle.tag != "staticObstacle" and obstacle.findtext("role") != "static":

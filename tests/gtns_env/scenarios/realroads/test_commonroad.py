@@ -162,6 +162,19 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, load, encoding):
     assert load_scenario(path, {"duration": 5}) == load(*CROSSING)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        commonroad_text(*CROSSING).replace("</y>", "</y><z>4.5</z>"),
+        "<!-- mine -->\n" + commonroad_text(*CROSSING),
+        "This XML file does not appear to have any style information.\n" + commonroad_text(*CROSSING),
+    ],
+    ids=["heights", "comment", "browser"],
+)
+def test_heights_and_a_preamble_change_nothing(tmp_path, load, text):
+    assert load_scenario(saved(tmp_path, text, "map.xml"), {"duration": 5}) == load(*CROSSING)
+
+
 def test_a_missing_extra_says_what_to_install(load, monkeypatch):
     monkeypatch.setitem(sys.modules, "commonroad.common.file_reader", None)
     with pytest.raises(GtnsError, match=r"pip install .*commonroad"):
@@ -180,12 +193,15 @@ def test_a_missing_extra_says_what_to_install(load, monkeypatch):
         (commonroad_text(*junction()), "no <planningProblem>"),
         (commonroad_text(problem(0, 0)), "no <lanelet>"),
         (commonroad_text(*['<lanelet id="1"/>'] * 5001, problem(0, 0)), "over 5,000 lanelets"),
-        (commonroad_text('<lanelet id="1"/>', problem(0, 0)), "element is missing"),
+        (commonroad_text('<lanelet id="1"/>', problem(0, 0)), "lanelet 1 has no <leftBound"),
+        (commonroad_text(*CROSSING).replace("velocity>", "speed>"), "900 has no <initialState/velocity>"),
+        (commonroad_text(*CROSSING).replace("<x>", "<x>1,", 1), r"lanelet \d+: <x> is '1,"),
+        (commonroad_text(*CROSSING).replace('id="11"', 'id="car"'), "missing or wrong"),
         (commonroad_text(*junction(), problem(0, 50)), "starts on no lanelet"),
         (commonroad_text(*junction(), problem(np.nan, 0)), "finite"),
         (commonroad_text(*junction(), problem(78, 0)), "about to leave the map"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(GtnsError, match=f"map.xml: .*{cause}"):
