@@ -26,8 +26,8 @@ _SYNONYMS = {
     "y": "y ys py cy yc ym posy ypos north northing",
     "longitude": "lon lng long longitude",
     "latitude": "lat latitude",
-    "right": "right r wr rw rechts wright widthright rightwidth",
-    "left": "left l wl lw links wleft widthleft leftwidth",
+    "right": "right r wr rw dr rechts wright widthright rightwidth",
+    "left": "left l wl lw dl links wleft widthleft leftwidth",
     "width": "width w widths trackwidth breite",
     "half_width": "halfwidth",
 }
@@ -120,16 +120,34 @@ def _header_names(table: Table, notes: list[str]) -> list[str]:
             f"The header has {len(names)} names for {table.width} columns; they were matched from the left. "
             f"To change that, set {_EXAMPLE}."
         )
-    meanings = [_meaning(name)[0] for name in names]
+    if {"l", "r"} <= {name.lower() for name in names}:  # alone, each is a length or a radius
+        names = [{"l": "left", "r": "right"}.get(name.lower(), name) for name in names]
     if {"qx", "qz", "z"} & {name.lower() for name in names}:  # beside these, w is part of a quaternion
         names = ["" if name.lower() == "w" else name for name in names]
-    for meaning in ("x", "y", "left", "right"):
+    names = _with_unsided_widths(names, notes)
+    meanings = [_meaning(name)[0] for name in names]
+    for meaning in ("x", "y", "left", "right", "width"):
         if meanings.count(meaning) > 1:
             notes.append(
                 f"Several columns could be {meaning}; column {meanings.index(meaning) + 1} was taken. "
                 f"To change that, set {_EXAMPLE}."
             )
     return names[: table.width]
+
+
+def _with_unsided_widths(names: list[str], notes: list[str]) -> list[str]:
+    """Two widths that name no side, such as w1 and w2, are in the usual order: right, then left."""
+    bare = [re.sub(r"(?i)inner|outer|inside|outside|out", " ", name) for name in names]
+    meanings = [_meaning(name)[0] for name in bare]
+    if meanings.count("width") != 2 or {"left", "right"} & set(meanings):
+        return names
+    right, left = (k for k, meaning in enumerate(meanings) if meaning == "width")
+    notes.append(
+        f"{names[right][:30]} was taken as the right width, and {names[left][:30]} as the left. "
+        f"To change that, set {_EXAMPLE}."
+    )
+    sided = {right: f"{bare[right]} right", left: f"{bare[left]} left"}
+    return [sided.get(k, name) for k, name in enumerate(names)]
 
 
 def _guessed_names(table: Table) -> list[str]:

@@ -21,7 +21,7 @@ _DELIMITERS = ("\t", ";", "|", ", ", " ", ",")
 _SAMPLE = 60  # lines that decide the delimiter, and in which a header may stand
 _LONGEST_LINE = 20_000
 _COMMENT = re.compile(r"""[\s"',;]*(#(?![A-Z/]+[!?0A]\W)|%|//)[#%/\s]*""")  # but not #N/A or #REF!
-_REMARK = re.compile(r"\s(#|//)\s.*")
+_REMARK = re.compile(r"\s(#|//)\s.*|(?<=\d)\s*#.*")
 _UNIT = re.compile(r"[\[(]?(mm|cm|km|ft)[\])]?")
 _NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # as accounting formats write it
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")

@@ -100,8 +100,8 @@ def _sides(
     sparse = len(steps) >= 30 and np.median(steps) >= 3.0
     scale = scale or ("full" if long or sparse else "model")
     notes.append(
-        f"The file gives no widths, so the track was made {USUAL_WIDTHS[scale]:g} m wide, as is usual at "
-        f"{scale} scale, with the points as its centre line. To change that, set width."
+        f"No widths were found, so the track was made {USUAL_WIDTHS[scale]:g} m wide, as is usual at "
+        f"{scale} scale, with the points as its centre line. To change that, set width or columns."
     )
     return np.full_like(points, USUAL_WIDTHS[scale] / 2)
 

@@ -12,7 +12,12 @@ from gtns_env import evaluate_mismatch
 from gtns_env.datasets.schema import TRAJECTORIES
 from gtns_env.evaluation.mismatch import pictures
 
-BRAKE = "print('loaded')\ndef act(observation, info):\n    print('thinking')\n    return info['action_mask'].argmax()\n"
+BRAKE = """
+print("loaded")
+def act(observation, info):
+    print("thinking")
+    return info["action_mask"].argmax()
+"""
 
 
 @pytest.fixture

@@ -153,8 +153,11 @@ def test_a_damaged_file_gives_a_sound_track_or_a_refusal(folder, edits, end):
         re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
         "x_cm,y_cm,right_cm,left_cm\n" + rows_text(POINTS * 100, np.full_like(POINTS, [100, 120])),
         "x,y,right,left\nmm,mm,mm,mm\n" + rows_text(POINTS * 1000, np.full_like(POINTS, [1000, 1200])),
+        *("\n".join([f"x,y,{widths}", *ROWS]) for widths in ("R,L", "dr,dl", "w1,w2", "width_in,width_out")),
+        "x,y,w1_cm,w2_cm\n" + rows_text(POINTS, np.full_like(POINTS, [100, 120])),
+        "\n".join([HEADER, *(f"{row} #checked" for row in ROWS)]),
     ],
-    ids=range(17),
+    ids=range(23),
 )
 def test_rarer_forms_give_the_clean_track(folder, text):
     assert_is_clean_track(read(folder, text)[0])
