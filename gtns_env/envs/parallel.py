@@ -11,7 +11,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.envs.core.observations import FEATURES
-from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
+from gtns_env.envs.core.records import DRIVING, STEP, TIMEOUT
 from gtns_env.envs.expert.expert import Expert
 from gtns_env.envs.infos import car_infos
 from gtns_env.envs.options import check_flag, read_options
@@ -62,7 +62,7 @@ class ParallelDriving(ParallelEnv):
         self.metadata = {"name": f"gtns/{self.scenario.name}-v0", "is_parallelizable": True}
         self.metadata |= self._viewer.metadata()
         self._everyone = list(enumerate(self.possible_agents))
-        self._driving: list[tuple[int, str]] | None = None  # None before the first reset
+        self._driving: list[tuple[int, str]] = []
 
     def observation_space(self, agent: str) -> Space:
         return self.observation_spaces[agent]
@@ -79,11 +79,7 @@ class ParallelDriving(ParallelEnv):
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[dict[str, Array], Infos]:
         worlds = self._worlds
-        if seed is None and options is None and self._driving is not None:
-            worlds.orders[0] = RESET
-            observations, masks = worlds.run()
-        else:
-            observations, masks = worlds.reset([seed], options)
+        observations, masks = worlds.reset_one(seed, options)
         self.agents, self._driving = self.possible_agents[:], self._everyone
         if self.render_mode == "human":
             self._viewer.show_tick()
@@ -138,7 +134,7 @@ class ParallelDriving(ParallelEnv):
             raise GtnsError(f"Got the actions {actions!r}. Give a dict with one for each of {self.agents}.")
         for agent in actions:
             check_choice("agent", agent, self.possible_agents)
-        if missing := [agent for _, agent in self._driving or () if agent not in actions]:
+        if missing := [agent for _, agent in self._driving if agent not in actions]:
             raise GtnsError(f"Got no action for {', '.join(missing)}. Give one for each car that is driving.")
 
     def action_masks(self) -> dict[str, Array]:

@@ -8,7 +8,7 @@ import gymnasium
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.envs.core.observations import FEATURES
-from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
+from gtns_env.envs.core.records import DRIVING, STEP, TIMEOUT
 from gtns_env.envs.drivers import Drivers, seats_for
 from gtns_env.envs.infos import car_infos
 from gtns_env.envs.options import RENDER_MODES, read_options
@@ -49,7 +49,7 @@ class SingleDriving(gymnasium.Env):
         self.state_space = self._worlds.state_space()
         self.observation_names, self.action_names = FEATURES, self._worlds.action_names()
         self.render_mode, self.metadata = settings.render_mode, self._viewer.metadata()
-        self._driving: bool | None = None  # None before the first reset
+        self._driving = False
 
     @property
     def game(self) -> Game:
@@ -60,12 +60,8 @@ class SingleDriving(gymnasium.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         worlds = self._worlds
-        if seed is None and options is None and self._driving is not None:
-            worlds.orders[0] = RESET
-            observations, masks = worlds.run()
-        else:
-            observations, masks = worlds.reset([seed], options)
-            super().reset(seed=None if seed is None else int(seed))
+        observations, masks = worlds.reset_one(seed, options)
+        super().reset(seed=None if seed is None else int(seed))
         self._driving = True
         if self.render_mode == "human":
             self._viewer.show_tick()

@@ -164,6 +164,13 @@ class Worlds:
         self.orders[:] = np.where(chosen, RESTART, LOOK)
         return self.run()
 
+    def reset_one(self, seed: int | None, options: Mapping[str, Any] | None) -> tuple[Array, Array]:
+        """`reset` for a batch of one, with a short way for the usual case."""
+        if seed is not None or options is not None or not self.worlds["episode"][0]:
+            return self.reset([seed], options)
+        self.orders[0] = RESET
+        return self.run()
+
     def begin(self, game: Game, seed: int | None) -> tuple[Array, Array]:
         """Begin `game`, which is the scenario's for this seed, in every world."""
         self.worlds["start"], self.worlds["proximity"] = self.scenario.starts.row(seed), game.proximity
