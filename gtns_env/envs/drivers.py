@@ -1,14 +1,25 @@
 """The other cars, when the user drives one."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.envs.core.records import STEP
 from gtns_env.envs.expert.expert import REMEMBERED, SOUND, Expert
 from gtns_env.envs.worlds import Worlds
+
+PATIENCE = 2.0  # seconds of planning before a progress bar appears
+
+
+def with_progress(games: list[Any] | range) -> Iterable[Any]:
+    """The first step of a large batch solves a game for each copy."""
+    if len(games) < 2:
+        return games
+    return tqdm(games, desc="Planning", unit="game", delay=PATIENCE, leave=False, disable=None)
 
 
 def seats_for(seat: object, cars: int) -> range:
@@ -59,11 +70,13 @@ class Drivers:
     def _learn_plans(self, begun: Array) -> None:
         worlds = self.worlds.worlds[begun]
         games = np.column_stack([worlds["start"], worlds["proximity"], self.worlds.cars["weight"][begun]])
-        for w, game in zip(begun.tolist(), map(tuple, games.tolist()), strict=True):
-            if game not in self._remembered:
-                if len(self._remembered) >= REMEMBERED:
-                    self._remembered.clear()
-                self._remembered[game] = self._plan_actions(w)
+        playing = list(zip(begun.tolist(), map(tuple, games.tolist()), strict=True))
+        if len(self._remembered) >= REMEMBERED:
+            self._remembered.clear()
+        new = {game: w for w, game in playing if game not in self._remembered}
+        for game in with_progress(list(new)):
+            self._remembered[game] = self._plan_actions(new[game])
+        for w, game in playing:
             actions = self._remembered[game]
             self._thinking[w] = actions is None
             if actions is not None:

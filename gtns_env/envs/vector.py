@@ -13,7 +13,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.envs.core.observations import FEATURES
 from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
-from gtns_env.envs.drivers import Drivers, seats_for
+from gtns_env.envs.drivers import Drivers, seats_for, with_progress
 from gtns_env.envs.infos import batch_info
 from gtns_env.envs.options import RENDER_MODES, check_flag, read_options
 from gtns_env.envs.viewer import Viewer
@@ -111,11 +111,12 @@ class VectorDriving(VectorEnv):
 
     def expert_actions(self) -> Array:
         """The expert's action in each copy. Each new situation costs a solve."""
-        actions = [self._drivers.expert.actions(w, self._worlds.seats) for w in range(self.num_envs)]
+        expert, seats = self._drivers.expert, self._worlds.seats
+        actions = [expert.actions(w, seats) for w in with_progress(range(self.num_envs))]
         return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
 
     def expert_status(self) -> list[str]:
-        return [self._drivers.expert.script(w).status for w in range(self.num_envs)]
+        return [self._drivers.expert.script(w).status for w in with_progress(range(self.num_envs))]
 
     def state(self) -> Array:
         return self._worlds.states()

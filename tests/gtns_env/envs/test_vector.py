@@ -114,3 +114,16 @@ def test_bad_actions_are_refused_and_no_copy_moves(actions):
     with pytest.raises(GtnsError, match="whole number"):
         envs.step(actions)
     assert (envs.state() == before).all()
+
+
+def test_a_batch_shows_progress_while_it_plans_and_plans_each_game_once(monkeypatch, capsys):
+    monkeypatch.setattr("gtns_env.envs.drivers.PATIENCE", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    envs = vector_env("intersection", 40, starts=range(3))
+    envs.reset(seed=0)
+    envs.step(envs.action_space.sample())
+    shown = capsys.readouterr().err
+    assert "Planning" in shown and "0/3" in shown
+    envs.reset(seed=1)
+    envs.step(envs.action_space.sample())
+    assert not capsys.readouterr().err
