@@ -4,6 +4,7 @@ Each has a pipe of its own. The standard library's pools share one, so a worker 
 through a result hangs them; they also can't stop a running task, and outlive a killed parent.
 """
 
+import math
 import multiprocessing
 import os
 import pickle
@@ -16,6 +17,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
+from pathlib import Path
 from typing import Any, Generic
 
 from tqdm import tqdm
@@ -25,11 +27,17 @@ from generators.running.interrupts import uninterrupted
 from generators.running.job import Done, Job, R, pickle_job
 from gtns_env.base.errors import GtnsError
 
+CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 ATTEMPTS = 3  # at one batch, before its workers' deaths are taken to be its own doing
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """A container sees all of its host's cores, and a worker for each would exhaust its memory."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # no such file, or "max" for no limit
+        quota, period = map(int, CPU_QUOTA.read_text(encoding="ascii").split())
+        return min(cores, math.ceil(quota / period))
+    return cores
 
 
 class InProcess(Generic[R]):
