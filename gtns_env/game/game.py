@@ -11,7 +11,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 
 MAX_ROBOTS = 64
 MAX_HORIZON = 5_000
-MAX_WEIGHT = 1e6  # also for proximity: past it, rounding would swamp the tolerance of ties
+MAX_WEIGHT = 1e6  # also for proximity
 
 OnArrival = Literal["leave", "park"]
 

@@ -19,7 +19,7 @@ class Plan:
     costs: list[float]
     global_cost: float  # the weighted sum of the costs
     lower_bound: float  # no equilibrium has a lower global cost; infinite when proven that none exists
-    method: str  # the search that ran
+    method: str  # as it was asked for
     work: int  # spent of the budget
 
     @property

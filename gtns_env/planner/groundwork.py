@@ -12,8 +12,8 @@ import numpy as np
 from gtns_env.game.game import Game
 from gtns_env.planner.arena import MANY_ARCS, Arena
 from gtns_env.planner.budget import LIMIT, SPENT, limited
+from gtns_env.planner.collision_free import any_collision_free
 from gtns_env.planner.incumbents import Equilibrium, prioritised_equilibria, settle_from
-from gtns_env.planner.split.deadlines import search_deadlines
 from gtns_env.planner.split.search import Root, narrow_root
 
 _TRIES = 2
@@ -24,6 +24,7 @@ _lock = Lock()
 
 class Groundwork(NamedTuple):
     equilibria: list[Equilibrium]
+    feasible: bool | None
     root: Root | None  # None if there is no equilibrium
     work: int
 
@@ -42,20 +43,20 @@ def groundwork(game: Game, arena: Arena) -> Groundwork:
     return ground
 
 
-def first_equilibria(arena: Arena) -> list[Equilibrium] | None:
-    """Equilibria to start a search from, maybe none. None if no collision-free plan exists."""
+def first_equilibria(arena: Arena) -> tuple[list[Equilibrium], bool | None]:
+    """Equilibria to start a search from, maybe none, and whether a collision-free plan exists, if known."""
     robots, equilibria = len(arena.graph.first_arc), prioritised_equilibria(arena, _TRIES)
     if equilibria and robots <= _FEW:
-        return equilibria
+        return equilibria, True
     # The quickest collision-free plan is a far better start for a crowd.
     with limited(arena.meter, arena.meter[LIMIT] // 8):
-        quickest = search_deadlines(arena._replace(proximity=0.0), np.ones(robots), np.ones(robots))
-    if quickest.plan is None:
-        return None if quickest.proven else equilibria
-    return equilibria + settle_from(arena, quickest.plan, np.arange(robots))
+        plan, feasible = any_collision_free(arena)
+    if plan is not None:
+        equilibria += settle_from(arena, plan, np.arange(robots))
+    return equilibria, feasible
 
 
 def _lay(arena: Arena) -> Groundwork:
-    equilibria = first_equilibria(arena)
-    root = None if equilibria is None else narrow_root(arena)
-    return Groundwork(equilibria or [], root, int(arena.meter[SPENT]))
+    equilibria, feasible = first_equilibria(arena)
+    root = None if feasible is False else narrow_root(arena)
+    return Groundwork(equilibria, feasible, root, int(arena.meter[SPENT]))

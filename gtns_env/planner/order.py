@@ -14,6 +14,12 @@ GLOBAL, SUM, COSTS = 0, 1, 2
 
 
 @inlined
+def tolerance_at(value: float) -> float:
+    """The tolerance, which above 10,000 must grow for rounding to stay inside it."""
+    return max(TOLERANCE, 1e-13 * value)
+
+
+@inlined
 def complete_key(key: Array, weights: Array) -> None:
     """Work out the first two entries from the costs, which must be finite."""
     key[GLOBAL] = key[SUM] = 0.0
@@ -26,11 +32,17 @@ def complete_key(key: Array, weights: Array) -> None:
 def compare(a: Array, b: Array) -> int:
     """-1 if key a comes first, 1 if b does, 0 if they tie."""
     for k in range(len(a)):
-        if a[k] < b[k] - TOLERANCE:
+        if a[k] + tolerance_at(a[k]) < b[k]:
             return -1
-        if a[k] > b[k] + TOLERANCE:
+        if b[k] + tolerance_at(b[k]) < a[k]:
             return 1
     return 0
+
+
+@inlined
+def just_above(value: float) -> float:
+    """More than every value that ties with this one."""
+    return value + 2 * tolerance_at(value)
 
 
 @subkernel
@@ -39,9 +51,10 @@ def ceiling(bound: Array, best: Array, weights: Array, robot: int) -> float:
     room = -math.inf
     for k in range(len(bound) - 1, -1, -1):
         rate = weights[robot] if k == GLOBAL else 1.0 if k == SUM or k == COSTS + robot else 0.0
-        gap = best[k] - bound[k]
+        gap, tolerance = best[k] - bound[k], tolerance_at(bound[k])
         if rate > 0.0:
-            room = max((gap - TOLERANCE) / rate, min((gap + TOLERANCE) / rate, room))
-        elif abs(gap) > TOLERANCE:
+            room = max((gap - tolerance) / rate, min((gap + tolerance) / rate, room))
+        elif abs(gap) > tolerance:
             room = math.inf if gap > 0.0 else -math.inf
-    return bound[COSTS + robot] + room
+    # Rounding must not close a gap that is open.
+    return bound[COSTS + robot] * (1 + 1e-14 * (room > 0.0)) + room

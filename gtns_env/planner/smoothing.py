@@ -7,6 +7,7 @@ from gtns_env.base.jit import as_int, kernel, subkernel
 from gtns_env.game.costs import ABSENT, TOLERANCE
 from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy
 from gtns_env.planner.budget import exhausted, raise_if_interrupted
+from gtns_env.planner.order import just_above
 from gtns_env.planner.references import by_reference
 from gtns_env.planner.responses import NOBODY, adopt_response, fill_costs, find_deviator, path_cost, respond
 
@@ -45,7 +46,7 @@ def _keep_affordable(arena: Arena, sets: ArcSets, robot: int, cost: float) -> No
             if values[node] < np.inf:
                 for arc in range(graph.first_out[node], graph.first_out[node + 1]):
                     head, value = graph.heads[arc], values[node] + graph.costs[arc]
-                    if value + graph.to_go[head] <= cost + TOLERANCE:
+                    if value + graph.to_go[head] <= just_above(cost):
                         values[head], sets.arcs[write] = min(values[head], value), arc
                         write += 1
         sets.first[robot, step + 1] = write
@@ -86,7 +87,7 @@ def _lead(arena: Arena, sets: ArcSets, plan: Array, leader: int, costs: Array, e
     """The leader drives as if alone and the others make way, so that two don't swerve for each other."""
     for k in range(empty.size):
         empty.flat[k] = ABSENT
-    if respond(arena, sets, empty, leader, np.inf, np.inf) < costs[leader] - _SAME_COST:
+    if abs(respond(arena, sets, empty, leader, np.inf, np.inf) - costs[leader]) > _SAME_COST:
         return False
     adopt_response(arena, plan, leader)
     for robot in range(len(costs)):

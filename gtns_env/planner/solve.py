@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -11,8 +11,9 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan, Status
-from gtns_env.planner.arena import Arena, build_arena, empty_plan, overlapping_starts, path_of
+from gtns_env.planner.arena import Arena, build_arena, overlapping_starts, path_of
 from gtns_env.planner.budget import DEFAULT_BUDGET, LIMIT, MAX_BUDGET, SPENT, limited, new_meter
+from gtns_env.planner.collision_free import any_collision_free, search_collision_free
 from gtns_env.planner.groundwork import first_equilibria, groundwork
 from gtns_env.planner.incumbents import first_of, prioritised_equilibria
 from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
@@ -20,7 +21,6 @@ from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.smoothing import smooth
 from gtns_env.planner.split.deadlines import search_deadlines
-from gtns_env.planner.split.feasibility import FEASIBLE, INFEASIBLE, fit_horizon
 from gtns_env.planner.split.search import search_split
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -44,36 +44,40 @@ def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Pla
             f"lavalle_hutchinson is exact only at proximity 0, and this game has {game.proximity:g}. "
             "Use the method 'auto', or set proximity to 0."
         )
-    method = "split" if method == "auto" else method
-    arena = build_arena(game, new_meter(budget))
+    arena, weights = build_arena(game, new_meter(budget)), np.array(game.weights)
     stranded = (arena.graph.first_arc[:, 0] == arena.graph.first_arc[:, -1]).any()
     if stranded or overlapping_starts(arena).any():
         return Plan("infeasible", [], [], math.inf, math.inf, method, 0)
-    weights = np.array(game.weights)
-    outcome = {"split": _split, "joint": _joint, "lavalle_hutchinson": _wavefront}[method](
-        game, arena, weights
-    )
-    return _conclude(arena, weights, outcome, method)
+    feasible: bool | None
+    search = _search_at_zero(game, arena, weights, method) if game.proximity == 0 else None
+    if search:
+        # Any collision-free plan would lead to an equilibrium, so with none of those there is none at all.
+        outcome, feasible = _with_fallback(arena, weights, search), False
+    else:
+        outcome, feasible = _nested_search(game, arena, weights, method)
+    return _conclude(arena, weights, outcome, feasible, method)
 
 
-def _split(game: Game, arena: Arena, weights: Array) -> Outcome:
+def _search_at_zero(game: Game, arena: Arena, weights: Array, method: Method) -> Callable[[], Outcome] | None:
+    """A search that needs no equilibrium checks, as proximity 0 allows, if the method has one."""
+    if method == "lavalle_hutchinson":
+        return partial(search_wavefront, arena, weights)
+    if method == "joint":
+        return partial(search_joint, arena, weights, first_of(arena, [], weights))
     step_costs = np.array([_step_cost(robot.roadmap) for robot in game.robots])
-    if game.proximity == 0 and step_costs.all():
-        return _with_fallback(arena, weights, lambda: search_deadlines(arena, weights, step_costs))
-    ground = groundwork(game, arena)
-    return search_split(arena, ground.root, weights, first_of(arena, ground.equilibria, weights))
+    search = search_collision_free if method == "auto" else search_deadlines
+    return partial(search, arena, weights, step_costs) if step_costs.all() else None
 
 
-def _joint(game: Game, arena: Arena, weights: Array) -> Outcome:
-    if game.proximity == 0:
-        return _with_fallback(
-            arena, weights, lambda: search_joint(arena, weights, first_of(arena, [], weights))
-        )
-    return search_joint(arena, weights, first_of(arena, first_equilibria(arena) or [], weights))
-
-
-def _wavefront(game: Game, arena: Arena, weights: Array) -> Outcome:
-    return _with_fallback(arena, weights, lambda: search_wavefront(arena, weights))
+def _nested_search(game: Game, arena: Arena, weights: Array, method: Method) -> tuple[Outcome, bool | None]:
+    """The outcome, and whether a collision-free plan exists, if known."""
+    if method != "joint":
+        equilibria, feasible, root, _ = groundwork(game, arena)
+        return search_split(arena, root, weights, first_of(arena, equilibria, weights)), feasible
+    equilibria, feasible = first_equilibria(arena)
+    if feasible is False:
+        return Outcome(None, True, math.inf), False
+    return search_joint(arena, weights, first_of(arena, equilibria, weights)), feasible
 
 
 def _with_fallback(arena: Arena, weights: Array, search: Callable[[], Outcome]) -> Outcome:
@@ -92,9 +96,9 @@ def _step_cost(roadmap: Roadmap) -> float:
     return float(costs[0]) if len(costs) and costs.min() == costs.max() > 1e-6 else 0.0
 
 
-def _conclude(arena: Arena, weights: Array, outcome: Outcome, method: str) -> Plan:
+def _conclude(arena: Arena, weights: Array, outcome: Outcome, feasible: bool | None, method: str) -> Plan:
     if outcome.plan is None:
-        status: Status = _why_none(arena) if outcome.proven else "unknown"
+        status: Status = _why_none(arena, feasible) if outcome.proven else "unknown"
         return Plan(status, [], [], math.inf, outcome.lower_bound, method, int(arena.meter[SPENT]))
     work = int(arena.meter[SPENT])
     arena.meter[LIMIT] = work + DEFAULT_BUDGET // 20  # smoothing has an allowance of its own
@@ -111,7 +115,8 @@ def _conclude(arena: Arena, weights: Array, outcome: Outcome, method: str) -> Pl
     )
 
 
-def _why_none(arena: Arena) -> Status:
-    """It is proven that there is no equilibrium. At proximity 0 any collision-free plan would lead to one."""
-    answer = INFEASIBLE if arena.proximity == 0 else fit_horizon(arena, empty_plan(arena))
-    return "infeasible" if answer == INFEASIBLE else "no_equilibrium" if answer == FEASIBLE else "unknown"
+def _why_none(arena: Arena, feasible: bool | None) -> Status:
+    """It is proven that there is no equilibrium."""
+    if feasible is None:
+        feasible = arena.proximity > 0 and any_collision_free(arena)[1]
+    return "unknown" if feasible is None else "no_equilibrium" if feasible else "infeasible"

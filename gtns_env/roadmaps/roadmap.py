@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MAX_VERTICES = 1_000_000
 MAX_EDGES = 3_000_000
+MAX_EDGE_COST = 1e6
 
 _PER_EDGE = {
     "edges": np.int32,
@@ -180,6 +181,6 @@ def _table(name: str, values: ArrayLike, form: str) -> Array:
 
 def _edge_costs(values: ArrayLike | None, count: int) -> Array:
     costs = np.ones(count) if values is None else _floats(values)
-    if costs.shape != (count,) or not (np.isfinite(costs) & (costs >= 0)).all():
-        raise GtnsError(f"edge_costs must be {count} finite numbers of at least 0, one for each edge.")
+    if costs.shape != (count,) or not ((costs >= 0) & (costs <= MAX_EDGE_COST)).all():
+        raise GtnsError(f"edge_costs must be {count} numbers from 0 to {MAX_EDGE_COST:g}, one for each edge.")
     return costs

@@ -14,6 +14,7 @@ from gtns_env.base.jit import allocating, inlined, subkernel
 from gtns_env.game.costs import ABSENT, TOLERANCE
 from gtns_env.planner.arena import Arena
 from gtns_env.planner.budget import spend
+from gtns_env.planner.order import just_above
 from gtns_env.planner.responses import collisions_at, price_at
 
 NODE, COST = 0, 1
@@ -48,7 +49,7 @@ def _relax(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, li
 @allocating
 def advance(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, limit: float) -> Array:
     """The frontier one step on, without prefixes that must reach `limit` or exceed a finished trip."""
-    limit = min(limit, _relax(arena, frontier, plan, robot, step, limit) + 2 * TOLERANCE)
+    limit = min(limit, just_above(_relax(arena, frontier, plan, robot, step, limit)))
     values, to_go, count = arena.values, arena.graph.to_go, 0
     nodes = range(arena.graph.first_node[robot, step + 1], arena.graph.first_node[robot, step + 2])
     for node in nodes:

@@ -2,15 +2,12 @@
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
-from gtns_env.game.costs import TOLERANCE
+from gtns_env.planner.order import compare
 
 
 @inlined
 def _before(keys: Array, a: int, b: int) -> bool:
-    for k in range(keys.shape[1]):
-        if abs(keys[a, k] - keys[b, k]) > TOLERANCE:
-            return keys[a, k] < keys[b, k]
-    return False
+    return compare(keys[a], keys[b]) < 0
 
 
 @subkernel

@@ -70,17 +70,27 @@ def _node_of(arena: Arena, label: Array, robot: int) -> int:
     return arena.graph.first_node[robot, 0] if arc == ABSENT else as_int(arena.graph.heads[arc])
 
 
+@inlined
+def _cost_to_go(arena: Arena, arc: int) -> float:
+    return arena.graph.costs[arc] + arena.graph.to_go[arena.graph.heads[arc]]
+
+
 @subkernel
 def _rank_arcs(arena: Arena, search: _Search, node: int) -> None:
-    graph, ranked = arena.graph, search.ranked
-    for arc in range(graph.first_out[node], graph.first_out[node + 1]):
-        at, total = arc, graph.costs[arc] + graph.to_go[graph.heads[arc]]
-        while (
-            at > graph.first_out[node]
-            and total < graph.costs[ranked[at - 1]] + graph.to_go[graph.heads[ranked[at - 1]]]
-        ):
-            ranked[at], at = ranked[at - 1], at - 1
-        ranked[at] = arc
+    """Shell's sort, since numba's own would allocate."""
+    first = arena.graph.first_out[node]
+    ranked = search.ranked[first : arena.graph.first_out[node + 1]]
+    for k in range(len(ranked)):
+        ranked[k] = first + k
+    gap = len(ranked)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for k in range(gap, len(ranked)):
+            at, arc = k, ranked[k]
+            while at >= gap and _cost_to_go(arena, arc) < _cost_to_go(arena, ranked[at - gap]):
+                ranked[at], at = ranked[at - gap], at - gap
+            ranked[at] = arc
+        spend(arena.meter, len(ranked))
     search.is_ranked[node] = True
 
 
@@ -95,7 +105,7 @@ def _estimate(arena: Arena, search: _Search, label: Array, costs: Array, move: A
         if graph.first_out[node] + move[_RANKS + robot] >= graph.first_out[node + 1]:
             return False
         arc = search.ranked[graph.first_out[node] + move[_RANKS + robot]]
-        key[COSTS + robot] = costs[robot] + graph.costs[arc] + graph.to_go[graph.heads[arc]]
+        key[COSTS + robot] = costs[robot] + _cost_to_go(arena, arc)
     complete_key(key, search.weights)
     key[-1] = -label[_LINKS, _STEP]
     return compare(search.best.key, key) > 0

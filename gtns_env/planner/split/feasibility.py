@@ -64,13 +64,6 @@ def new_fitting(arena: Arena) -> Fitting:
     )
 
 
-def fit_horizon(arena: Arena, plan: Array) -> int:
-    """Whether any collision-free plan exists: FEASIBLE (it is then in `plan`), INFEASIBLE or UNKNOWN."""
-    robots, horizon = plan.shape[1], plan.shape[2] - 1
-    arena = arena._replace(proximity=0.0)
-    return fit(arena, new_fitting(arena), np.arange(robots), np.full(robots, horizon), plan)[0]
-
-
 @subkernel
 def _select_by_deadline(arena: Arena, sets: ArcSets, robot: int, deadline: int) -> None:
     graph, reached, write = arena.graph, arena.via, sets.first[robot, 0]

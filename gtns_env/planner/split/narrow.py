@@ -4,10 +4,9 @@ import math
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
-from gtns_env.game.costs import TOLERANCE
 from gtns_env.planner.arena import Arena, set_arc
 from gtns_env.planner.budget import exhausted, spend
-from gtns_env.planner.order import COSTS, ceiling, compare, complete_key
+from gtns_env.planner.order import COSTS, ceiling, compare, complete_key, just_above, tolerance_at
 from gtns_env.planner.responses import NOBODY
 from gtns_env.planner.split.node import HIGH, LOW, Node, summarise
 from gtns_env.planner.split.prices import find_threat, least_excess, prepare_rival, price_arcs
@@ -73,14 +72,14 @@ def _mark_undominated(arena: Arena, node: Node, robot: int, arcs: Array, limit: 
     """Mark arcs whose optimistic cost is within the pessimistic best: as a whole path, as a prefix to its
     head (the paper's Lemma 1) and as a suffix from its tail. A whole path must also stay below `limit`."""
     graph, before, after = arena.graph, node.before, node.after
-    limit = min(limit, after[HIGH, graph.first_node[robot, 0]] + 2 * TOLERANCE)
+    limit = min(limit, just_above(after[HIGH, graph.first_node[robot, 0]]))
     for arc in arcs:
         tail, head, cost = graph.tails[arc], graph.heads[arc], node.costs[LOW, arc]
         prefix, suffix = before[LOW, tail] + cost, cost + after[LOW, head]
         node.kept[arc] &= (
             (prefix + after[LOW, head] < limit)
-            & (prefix <= before[HIGH, head] + TOLERANCE)
-            & (suffix <= after[HIGH, tail] + TOLERANCE)
+            & (prefix <= just_above(before[HIGH, head]))
+            & (suffix <= just_above(after[HIGH, tail]))
         )
     spend(arena.meter, len(arcs))
 
@@ -103,6 +102,7 @@ def _mark_against_safe_path(arena: Arena, node: Node, robot: int) -> None:
     """Unmark allowed arcs whose paths all cost more than `arena.path`, which is sure not to collide,
     wherever the others go. Their HIGH costs become their least excess over that path."""
     graph, arcs, excess = arena.graph, arcs_of(node.allowed, robot), node.costs[HIGH]
+    margin = 2 * tolerance_at(node.after[HIGH, graph.first_node[robot, 0]])
     for step in range(len(arena.path)):
         safe = arena.path[step]
         rival = graph.places[graph.heads[safe]]
@@ -127,7 +127,7 @@ def _mark_against_safe_path(arena: Arena, node: Node, robot: int) -> None:
                 before if head == graph.heads[safe] else -math.inf,
                 after if tail == graph.tails[safe] else -math.inf,
             )
-            node.kept[arc] = excess[arc] + worst <= TOLERANCE
+            node.kept[arc] = excess[arc] + worst <= margin
     spend(arena.meter, 3 * len(arcs))
 
 

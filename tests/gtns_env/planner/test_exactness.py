@@ -15,7 +15,7 @@ SPECS = [json.loads(line) for line in Path(__file__).with_name("games.jsonl").re
 
 
 def methods_for(proximity):
-    return ["split", "joint"] + ["lavalle_hutchinson"] * (proximity == 0)
+    return ["auto", "split", "joint"] + ["lavalle_hutchinson"] * (proximity == 0)
 
 
 def assert_solves(spec, expected):
