@@ -103,12 +103,6 @@ class Roadmap:
             manoeuvres=pairs[:, 1:] - pairs[:, :1],
         )
 
-    def edge_between(self, source: int, target: int) -> int:
-        """The index of the edge from one vertex to another, or -1."""
-        first, end = self.first_edge[source], self.first_edge[source + 1]
-        edge = int(first + np.searchsorted(self.edges[first:end, 1], target))
-        return edge if edge < end and self.edges[edge, 1] == target else -1
-
     def path_edges(self, path: ArrayLike) -> Array:
         """The edges (T,) along a path of T + 1 vertices."""
         vertices = np.asarray(path)
