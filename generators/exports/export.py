@@ -9,8 +9,8 @@ from typing import Protocol
 
 from tqdm import tqdm
 
-from generators.running.interrupts import uninterrupted
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.datasets.schema import SPLITS
 from gtns_env.scenarios.scenario import Scenario

@@ -15,11 +15,11 @@ from pathlib import Path
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from generators.running.interrupts import uninterrupted
 from generators.running.job import Done, Job
 from generators.running.runner import run_tasks
 from generators.running.shards import SHARD_BYTES, STAGING, ShardWriter, Tables, publish
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
 
 LOCK = ".lock"

@@ -1,4 +1,4 @@
-"""Ctrl-C, and a batch system's SIGTERM, as one KeyboardInterrupt that arrives at a safe moment."""
+"""Ctrl-C, and a batch system's SIGTERM, as one KeyboardInterrupt that always stops a command."""
 
 import _thread
 import signal
@@ -45,13 +45,3 @@ def interruptible() -> Iterator[None]:
         raise
     finally:
         sys.unraisablehook = report
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold an interrupt back until the block has ended."""
-    received: list[int] = []
-    with _handling(lambda number, frame: received.append(number)):
-        yield
-    if received:
-        raise KeyboardInterrupt

@@ -23,9 +23,9 @@ from typing import Any, Generic
 from tqdm import tqdm
 
 import _gtns_launcher
-from generators.running.interrupts import uninterrupted
 from generators.running.job import Done, Job, R, pickle_job
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.interrupts import uninterrupted
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 ATTEMPTS = 3  # at one batch, before its workers' deaths are taken to be its own doing

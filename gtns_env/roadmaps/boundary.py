@@ -5,6 +5,8 @@ Controls are constant between samples, and handled here as shares of their limit
 Least-norm Newton steps solve a whole batch and respect the control limits. Only a problem whose answer
 then breaks a limit on speed, steering or lateral acceleration goes to IPOPT. All arithmetic is inside
 CasADi functions of one problem each, so an answer never depends on the rest of its batch.
+
+CasADi can swallow or rename an interrupt, so Ctrl-C waits for the end of a batch or of one IPOPT solve.
 """
 
 from functools import cached_property, lru_cache
@@ -13,6 +15,7 @@ import casadi
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.interrupts import uninterrupted
 from gtns_env.roadmaps.comfort import Comfort, comfortable, effort_limits, efforts
 from gtns_env.vehicles.vehicle import Vehicle
 
@@ -45,6 +48,7 @@ class BoundarySolver:
                 shares[k], within[k] = bound, self._within_limits(starts[solved[k : k + 1]], bound[None])[0]
         return solved[within], shares[within]
 
+    @uninterrupted()
     def newton(self, starts: Array, ends: Array, comfort: Comfort) -> tuple[Array, Array]:
         """As `solve`, but heeding no limit on the states."""
         shares = np.zeros((len(starts), 2 * self.intervals))
@@ -62,11 +66,12 @@ class BoundarySolver:
         solved = solved[comfortable(shares[solved], comfort)]
         return solved, shares[solved]
 
+    @uninterrupted()
     def ipopt(self, start: Array, end: Array, guess: Array) -> Array | None:
         """The least effort under every limit, for one problem. None if IPOPT finds none."""
         solver, low, high = self._program
         answer = solver(x0=guess, p=np.concatenate([start, end]), lbx=-1.0, ubx=1.0, lbg=low, ubg=high)
-        # CasADi turns Ctrl-C into this failure. Taken for an infeasible edge, it would spoil the cache.
+        # Another signal's handler raised. Taken for an infeasible edge, that would spoil the cache.
         if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt
         if not solver.stats()["success"]:

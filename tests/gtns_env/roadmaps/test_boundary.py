@@ -49,17 +49,22 @@ def test_a_short_stop_rides_the_speed_limit_instead_of_reversing():
     assert solver.rollouts(start, shares)[0, :, 3].min() == pytest.approx(0, abs=1e-7)
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
-def test_ctrl_c_inside_ipopt_is_not_taken_for_an_infeasible_edge():
-    solver, problem = solver_for(CAR, 1.0), ([0, 0, 0, 2, 0], [0.55, 0, 0, 0, 0], np.zeros(20))
-    problem = [np.array(part, float) for part in problem]
-    assert solver.ipopt(*problem) is not None
-    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+def test_ctrl_c_inside_ipopt_waits_for_the_solve_and_is_not_lost():
+    solver, finished = BoundarySolver(CAR, 1.0), []
+    program, low, high = solver._program
+
+    def interrupted(**arguments):
+        signal.raise_signal(signal.SIGINT)
+        finished.append(program(**arguments))
+        return finished[0]
+
+    interrupted.stats = program.stats
+    solver._program = interrupted, low, high
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            signal.setitimer(signal.ITIMER_VIRTUAL, 0.005)
-            for _ in range(100):
-                assert solver.ipopt(*problem) is not None
+            solver.ipopt(np.array([0, 0, 0, 2.0, 0]), np.array([0.55, 0, 0, 0, 0]), np.zeros(20))
+        assert finished
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, usual)
+        signal.signal(signal.SIGINT, usual)
