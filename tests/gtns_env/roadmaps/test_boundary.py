@@ -68,3 +68,14 @@ def test_ctrl_c_inside_ipopt_waits_for_the_solve_and_is_not_lost():
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, usual)
+
+
+def test_an_exception_inside_ipopt_is_not_taken_for_an_infeasible_edge():
+    def aborted(**arguments):
+        return {"x": arguments["x0"]}
+
+    aborted.stats = lambda: {"return_status": "NonIpopt_Exception_Thrown", "success": False}
+    solver = BoundarySolver(CAR, 1.0)
+    solver._program = aborted, None, None
+    with pytest.raises(KeyboardInterrupt):
+        solver.ipopt(np.zeros(5), np.zeros(5), np.zeros(20))
