@@ -8,8 +8,6 @@ from typing import Any
 
 import click
 
-from generators.running.interrupts import interruptible
-
 #: Each is the click command of that name in generators/commands/<name>.py.
 COMMANDS = [
     "plan",
@@ -37,6 +35,7 @@ def _guarded(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def run(**options: Any) -> None:
         from gtns_env.base.errors import GtnsError  # not at the top: `gtns --help` needs no gtns_env
+        from gtns_env.base.interrupts import interruptible
 
         try:
             with interruptible():

@@ -10,12 +10,11 @@ from toy_jobs import SCHEMAS, Squares
 
 from generators.running import folder, local, shards
 from generators.running.folder import open_run
-from generators.running.interrupts import interruptible
 from generators.running.job import pickle_job
 from generators.running.provenance import new_manifest
 from generators.running.runner import run_tasks
 from gtns_env import GtnsError
-from gtns_env.base.interrupts import uninterrupted
+from gtns_env.base.interrupts import interruptible, uninterrupted
 
 TASKS = 600
 
