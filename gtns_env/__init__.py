@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gtns_env.game.plan import Plan
     from gtns_env.geometry.road import Lane, Road
     from gtns_env.geometry.track import Track
+    from gtns_env.maps.tracks.track_file import load_track
     from gtns_env.planner.regret import best_response, regret
     from gtns_env.planner.solve import solve
     from gtns_env.rendering.charts import draw_behaviour_map
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from gtns_env.roadmaps.roadmap import Roadmap
     from gtns_env.roadmaps.track import TrackLattice, track_roadmap
     from gtns_env.scenarios.loading import load_scenario
-    from gtns_env.scenarios.realroads.track_file import load_track
     from gtns_env.scenarios.scenario import Scenario
     from gtns_env.vehicles.vehicle import Vehicle
 
@@ -61,7 +61,7 @@ _HOMES = {
     "solve": "planner.solve",
     "track_roadmap": "roadmaps.track",
     "vector_env": "envs.vector",
-    "load_track": "scenarios.realroads.track_file",
+    "load_track": "maps.tracks.track_file",
 }
 
 __all__ = [

@@ -22,8 +22,9 @@ import shapely
 from table1_maps import CAR, MAPS
 
 from gtns_env import GridLattice, Road, grid_roadmap
+from gtns_env.geometry.lines import wrapped
 from gtns_env.roadmaps.boundary import solver_for
-from gtns_env.roadmaps.candidates import plausible, wrapped
+from gtns_env.roadmaps.candidates import plausible
 from gtns_env.roadmaps.comfort import efforts
 
 TARGET = 50

@@ -3,16 +3,12 @@
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.geometry.lines import wrapped
 from gtns_env.roadmaps.comfort import Comfort, effort_limits
 from gtns_env.vehicles.traits import traits_of
 from gtns_env.vehicles.vehicle import Vehicle
 
 _MAX_BEARING = np.pi / 3  # between the line from start to end and the mean of their headings
-
-
-def wrapped(angles: Array) -> Array:
-    """The same angles, in (-pi, pi]."""
-    return angles - 2 * np.pi * np.ceil((angles - np.pi - 1e-9) / (2 * np.pi))
 
 
 def plausible(vehicle: Vehicle, starts: Array, ends: Array, dt: float, comfort: Comfort) -> Array:

@@ -8,10 +8,11 @@ from tqdm import tqdm
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_number
+from gtns_env.geometry.lines import wrapped
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.walls import wall_contacts
 from gtns_env.roadmaps.boundary import SAMPLE_TIME, SUBSTEPS, solver_for
-from gtns_env.roadmaps.candidates import plausible, wrapped
+from gtns_env.roadmaps.candidates import plausible
 from gtns_env.roadmaps.comfort import COMFORT, Comfort, check_comfort
 from gtns_env.roadmaps.roadmap import check_size
 from gtns_env.roadmaps.slack import slacks

@@ -9,9 +9,10 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_integer, check_number
+from gtns_env.geometry.lines import wrapped
 from gtns_env.geometry.road import Road
 from gtns_env.roadmaps.assemble import assemble
-from gtns_env.roadmaps.candidates import plausible, wrapped
+from gtns_env.roadmaps.candidates import plausible
 from gtns_env.roadmaps.comfort import COMFORT, Comfort, check_comfort
 from gtns_env.roadmaps.connect import (
     Edges,

@@ -18,9 +18,9 @@ ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 #: By suffix, the function from (path, overrides) to a Scenario, imported when it is first needed.
 READERS = {
     ".toml": "gtns_env.scenarios.loading:read_scenario",
-    ".csv": "gtns_env.scenarios.realroads.race:read_race",
-    ".tsv": "gtns_env.scenarios.realroads.race:read_race",
-    ".txt": "gtns_env.scenarios.realroads.race:read_race",
+    ".csv": "gtns_env.scenarios.racing.race:read_race",
+    ".tsv": "gtns_env.scenarios.racing.race:read_race",
+    ".txt": "gtns_env.scenarios.racing.race:read_race",
     ".xml": "gtns_env.scenarios.realroads.commonroad_file:read_commonroad",
 }
 

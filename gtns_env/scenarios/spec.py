@@ -24,7 +24,7 @@ VERSION = 1
 #: The class of each `kind`, imported when it is first met. A file that states no kind is a layout.
 KINDS = {
     "layout": "gtns_env.scenarios.layout:Layout",
-    "race": "gtns_env.scenarios.realroads.race:Race",
+    "race": "gtns_env.scenarios.racing.race:Race",
     "commonroad": "gtns_env.scenarios.realroads.traffic:Traffic",
 }
 

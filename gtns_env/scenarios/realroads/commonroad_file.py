@@ -10,9 +10,9 @@ import shapely
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
+from gtns_env.scenarios.keys import check_keys
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
 from gtns_env.scenarios.realroads.commonroad_xml import open_commonroad
-from gtns_env.scenarios.realroads.keys import check_keys
 from gtns_env.scenarios.realroads.traffic import Traffic
 from gtns_env.scenarios.scenario import Scenario
 

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
+from gtns_env.geometry.lines import blurred, evenly, sampled, smoothed, stations
 from gtns_env.geometry.track import Track
 from gtns_env.scenarios.realroads.lanelets import LEFT, RIGHT
-from gtns_env.scenarios.realroads.lines import blurred, evenly, sampled, smoothed, stations
 from gtns_env.scenarios.realroads.routes import Network, Section
 
 _STEP = 0.5  # metres between the points of a smoothed line

@@ -16,8 +16,8 @@ from gtns_env.roadmaps.connect import admissible, connect
 from gtns_env.roadmaps.roadmap import check_size
 from gtns_env.roadmaps.store import cached
 from gtns_env.roadmaps.track import TrackRoadmap
+from gtns_env.scenarios.escapes import reachable
 from gtns_env.scenarios.realroads.corridor import Corridor
-from gtns_env.scenarios.realroads.escapes import reachable
 from gtns_env.scenarios.realroads.lanelets import LEFT, RIGHT
 from gtns_env.vehicles.vehicle import Vehicle
 

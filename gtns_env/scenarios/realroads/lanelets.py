@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Settings, Whole
+from gtns_env.geometry.lines import chords
 from gtns_env.geometry.road import Lane, Mark, Road
-from gtns_env.scenarios.realroads.lines import chords
 from gtns_env.scenarios.values import Coordinate, NonNegative, Positive
 
 Points = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=2)]

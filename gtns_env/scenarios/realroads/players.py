@@ -11,12 +11,12 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.roadmaps.track import TrackRoadmap
+from gtns_env.scenarios.escapes import reachable
+from gtns_env.scenarios.racing.scales import HEADROOM
 from gtns_env.scenarios.realroads.corridor import Build, Corridor, corridor
-from gtns_env.scenarios.realroads.escapes import reachable
 from gtns_env.scenarios.realroads.lane_graph import DT, LaneLattice
 from gtns_env.scenarios.realroads.lanelets import Lanelet, Recorded, region
 from gtns_env.scenarios.realroads.routes import Network
-from gtns_env.scenarios.realroads.scales import HEADROOM
 from gtns_env.scenarios.starts import UNREACHABLE, steps_to_goal
 from gtns_env.scenarios.tables import VehicleTable, merged
 from gtns_env.vehicles.vehicle import Vehicle

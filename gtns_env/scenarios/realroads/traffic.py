@@ -13,8 +13,8 @@ from gtns_env.base.settings import Number, Whole, blame
 from gtns_env.geometry.road import Road
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackRoadmap
-from gtns_env.scenarios.realroads.escapes import escapable
-from gtns_env.scenarios.realroads.keys import MAX_CARS
+from gtns_env.scenarios.escapes import escapable
+from gtns_env.scenarios.keys import MAX_CARS
 from gtns_env.scenarios.realroads.lane_graph import lane_roadmap
 from gtns_env.scenarios.realroads.lanelets import Lanelet, Outline, Recorded, lanelet_road, region
 from gtns_env.scenarios.realroads.players import Player, Trip, make_player

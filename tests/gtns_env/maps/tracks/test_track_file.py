@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from road_files import HEADER, loop, perimeter, polygon_lap, saved, track_text
 
 from gtns_env import GtnsError, load_track
-from gtns_env.scenarios.realroads import table
-from gtns_env.scenarios.realroads.track_file import read_track
+from gtns_env.maps.tracks import table
+from gtns_env.maps.tracks.track_file import read_track
 
 POINTS = loop().round(5)
 CLEAN = track_text(POINTS)

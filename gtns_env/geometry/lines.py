@@ -4,9 +4,13 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.track import Track
-from gtns_env.roadmaps.candidates import wrapped
 
 _ROUNDINGS = 30
+
+
+def wrapped(angles: Array) -> Array:
+    """The same angles, in (-pi, pi]."""
+    return angles - 2 * np.pi * np.ceil((angles - np.pi - 1e-9) / (2 * np.pi))
 
 
 def chords(points: Array, closed: bool = False) -> Array:

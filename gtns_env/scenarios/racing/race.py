@@ -10,17 +10,17 @@ from pydantic import Field, model_validator
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Settings, Whole, blame, validate
+from gtns_env.geometry.lines import driving_line
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
+from gtns_env.maps.tracks.track_file import read_track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackRoadmap
+from gtns_env.scenarios.keys import MAX_CARS, check_keys
 from gtns_env.scenarios.lattices import build_roadmap, check_lattice
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
-from gtns_env.scenarios.realroads.keys import MAX_CARS, check_keys
-from gtns_env.scenarios.realroads.lines import driving_line
-from gtns_env.scenarios.realroads.scales import SCALES, ScaleName, race_lattice, race_vehicle, scale_for
-from gtns_env.scenarios.realroads.segments import SEGMENTS, USUAL_STEPS, Segment, race_starts, timed_segments
-from gtns_env.scenarios.realroads.track_file import read_track
+from gtns_env.scenarios.racing.scales import SCALES, ScaleName, race_lattice, race_vehicle, scale_for
+from gtns_env.scenarios.racing.segments import SEGMENTS, USUAL_STEPS, Segment, race_starts, timed_segments
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenarios.spec import Spec
 from gtns_env.scenarios.starts import Starts, steps_alone

@@ -8,7 +8,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.roadmaps.track import TrackRoadmap
-from gtns_env.scenarios.realroads.escapes import escapable, reachable
+from gtns_env.scenarios.escapes import escapable, reachable
 from gtns_env.scenarios.starts import UNREACHABLE, Starts, shuffled_starts, steps_to_goal
 
 SEGMENTS = 40

@@ -12,10 +12,10 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_number
 from gtns_env.base.settings import blame
 from gtns_env.base.text import read_text
+from gtns_env.geometry.lines import chords, evenly, ring, sampled, smoothed, stations, turns
 from gtns_env.geometry.track import Track
-from gtns_env.scenarios.realroads.columns import names_points, read_columns
-from gtns_env.scenarios.realroads.lines import chords, evenly, ring, sampled, smoothed, stations, turns
-from gtns_env.scenarios.realroads.table import parse_table
+from gtns_env.maps.tracks.columns import names_points, read_columns
+from gtns_env.maps.tracks.table import parse_table
 
 MAX_LENGTH = 10_000  # track widths
 USUAL_WIDTHS = {"model": 2.2, "full": 12.0}

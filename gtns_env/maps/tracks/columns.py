@@ -8,8 +8,8 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.scenarios.realroads.lines import chords, turns
-from gtns_env.scenarios.realroads.table import Table
+from gtns_env.geometry.lines import chords, turns
+from gtns_env.maps.tracks.table import Table
 
 _METRES = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "feet": 0.3048}
 _FILLERS = re.findall(

@@ -1,0 +1,1 @@
+"""Racetracks from tables of points, as people save them."""
