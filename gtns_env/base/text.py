@@ -45,8 +45,7 @@ _TOML_HINTS = (
 )
 
 
-def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
-    """A file's text, with "\\n" for every line end. Refuses a file that is empty, binary or too big."""
+def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
     try:
         with Path(path).open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -56,6 +55,12 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
         raise GtnsError(f"{path}: can't be read ({error.strerror}). Give a readable file.") from None
     if len(data) > max_bytes:
         raise GtnsError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB. Give a smaller file.")
+    return data
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
+    """A file's text, with "\\n" for every line end. Refuses a file that is empty, binary or too big."""
+    data = read_bytes(path, max_bytes)
     try:
         text = _decode(data)
     except UnicodeError:

@@ -57,6 +57,13 @@ class Lanelet(Settings):
             raise GtnsError(f"lanelet {self.id} needs as many left points as right ones, and some length.")
         return self
 
+    def __eq__(self, other: object) -> bool:
+        # pydantic's own test would also compare the cached `centre`, an array, and fail.
+        return isinstance(other, Lanelet) and self.model_dump() == other.model_dump()
+
+    def __hash__(self) -> int:
+        return hash((self.id, self.left, self.right))
+
     def border(self, side: int) -> Border:
         return self.left if side == LEFT else self.right
 

@@ -10,9 +10,9 @@ import shapely
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
+from gtns_env.maps.commonroad.opening import open_commonroad
 from gtns_env.scenarios.keys import check_keys
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
-from gtns_env.scenarios.realroads.commonroad_xml import open_commonroad
 from gtns_env.scenarios.realroads.traffic import Traffic
 from gtns_env.scenarios.scenario import Scenario
 
@@ -32,8 +32,8 @@ def read_commonroad(path: Path, overrides: Overrides | None) -> Scenario:
         check_keys(
             keys, Traffic, read=("problem",), stored=("lanelets", "obstacles", "ego", "recorded", "assumed")
         )
-        scenario, problems = open_commonroad(path)
-        data = _plain_data(scenario, problems.planning_problem_dict, keys.pop("problem", None))
+        scenario, problems, *_ = open_commonroad(path)
+        data = _plain_data(scenario, problems, keys.pop("problem", None))
         return Scenario.from_dict(keys | data, str(path))
 
 

@@ -1,0 +1,152 @@
+"""Opening a CommonRoad file of any form with commonroad-io."""
+
+import logging
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from gtns_env.base.errors import GtnsError, import_extra
+from gtns_env.base.text import read_bytes, read_text
+from gtns_env.maps.commonroad import protobuf, xml
+
+MAX_BYTES = 50_000_000
+
+_OLDEST_READER = 2026  # commonroad-io changed its shapes and its file reader in 2026.1
+_MOST_LISTED = 12
+
+
+class Sign(NamedTuple):
+    name: str  # commonroad-io's name for it in any country, such as MAX_SPEED; else the file's own id
+    value: str | None
+
+
+class Opened(NamedTuple):
+    scenario: Any  # commonroad-io's
+    problems: dict[int, Any]
+    country: str
+    signs: dict[int, list[Sign]]  # by the id of their post
+    unstated: set[tuple[int, str]]  # an obstacle's id, and what its first state lacks
+    notes: list[str]
+
+
+def open_commonroad(path: Path) -> Opened:
+    if path.suffix.lower() != ".pb":
+        return _from_tree(xml.parsed(read_text(path, MAX_BYTES)), [])
+    data = read_bytes(path, MAX_BYTES)
+    if not protobuf.is_whole_scenario(data):
+        return _from_three_files(path, data)
+    with _commonroad_io():
+        root, notes = protobuf.as_tree(data)
+    return _from_tree(root, notes)
+
+
+def listed(ids: Iterable[object]) -> str:
+    """Ids for a note, each once."""
+    names = list(dict.fromkeys(map(str, ids)))
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more
+
+
+def _from_tree(root: Element, notes: list[str]) -> Opened:
+    xml.check(root)
+    country = root.get("benchmarkID", "ZAM").removeprefix("C-")[:3]
+    if root.get("timeStepSize") is None:
+        notes.append("The file has no timeStepSize, so 0.1 s was taken.")
+    with _commonroad_io() as reader:
+        signs, unstated = _take_signs(root, country), xml.complete_first_states(root)
+        scenario, problems = reader(ElementTree.tostring(xml.prepared(root))).open()
+    return _opened(scenario, problems.planning_problem_dict, country, signs, unstated, notes)
+
+
+def _from_three_files(path: Path, data: bytes) -> Opened:
+    """The protobuf form of 2024: DEU_Town-1.pb, DEU_Town-1_1_T-1.pb and DEU_Town-1_1_T-1-SC.pb."""
+    if not protobuf.is_part(data):
+        raise GtnsError("it is cut short or not a CommonRoad protobuf file. Save or download it again.")
+    name = re.sub("-SC$", "", path.stem)
+    parts = {
+        "map": path.with_stem("_".join(name.removeprefix("C-").split("_")[:2])),
+        "dynamic": path.with_stem(name),
+        "scenario": path.with_stem(f"{name}-SC"),
+    }
+    if parts["map"] == path or not parts["map"].is_file() or not parts["dynamic"].is_file():
+        raise GtnsError(
+            "it is one part of a scenario in three files, such as DEU_Town-1.pb (the map), "
+            "DEU_Town-1_1_T-1.pb and DEU_Town-1_1_T-1-SC.pb. Keep them in one folder under "
+            "their own names, and give the last."
+        )
+    files = {f"filename_{part}": read_bytes(at, MAX_BYTES) for part, at in parts.items() if at.is_file()}
+    with _commonroad_io() as reader:
+        if "filename_scenario" in files:
+            scenario, problem_set, _ = reader(**files).open_all()
+            problems = problem_set.planning_problem_dict
+        else:
+            scenario, problems = reader(**files).open_map_dynamic(), {}
+    xml.check_size(len(scenario.lanelet_network.lanelets))
+    return _opened(scenario, problems, scenario.scenario_id.country_id, {}, set(), [])
+
+
+def _opened(
+    scenario: Any,
+    problems: dict[int, Any],
+    country: str,
+    signs: dict[int, list[Sign]],
+    unstated: set[tuple[int, str]],
+    notes: list[str],
+) -> Opened:
+    if not 0 < scenario.dt < math.inf:
+        raise GtnsError(f"its timeStepSize is {scenario.dt:g}. Give the seconds between states, such as 0.1.")
+    for post in scenario.lanelet_network.traffic_signs:
+        signs[post.traffic_sign_id] = [
+            Sign(each.traffic_sign_element_id.name, next(iter(each.additional_values), None))
+            for each in post.traffic_sign_elements
+        ]
+    return Opened(scenario, problems, country, signs, unstated, notes)
+
+
+def _take_signs(root: Element, country: str) -> dict[int, list[Sign]]:
+    """commonroad-io knows only speed limits in most countries, and loses a sign with another's id."""
+    from commonroad.scenario.traffic_sign import TrafficSignIDCountries
+
+    tables = [*TrafficSignIDCountries.values(), TrafficSignIDCountries.get(country, ())]
+    names = {each.value: each.name for table in tables for each in table if each.value}
+    signs = {}
+    for post in root.findall("trafficSign"):
+        root.remove(post)
+        signs[int(post.attrib["id"])] = [
+            Sign(names.get(key := each.findtext("trafficSignID", ""), key), each.findtext("additionalValue"))
+            for each in post.findall("trafficSignElement")
+        ]
+    return signs
+
+
+@contextmanager
+def _commonroad_io() -> Iterator[Any]:
+    """Its reader's class. Inside, it keeps quiet, and its failures become refusals."""
+    module = import_extra("commonroad.common.file_reader", "commonroad", "Reading CommonRoad files")
+    if int((version := metadata.version("commonroad-io")).split(".")[0]) < _OLDEST_READER:
+        raise GtnsError(
+            f"commonroad-io {version} is too old. Run: pip install 'commonroad-io>={_OLDEST_READER}.1'"
+        )
+    log = logging.getLogger("commonroad")
+    level = log.level
+    log.setLevel(logging.ERROR)  # it remarks on every tag and junction
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield module.CommonRoadFileReader
+    except GtnsError:
+        raise
+    except Exception as error:  # it checks little, and fails wherever a missing element is first used
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise GtnsError(
+            f"commonroad-io can't read it ({cause}). An element is missing or wrong; check the file "
+            "against the CommonRoad schema."
+        ) from None
+    finally:
+        log.setLevel(level)

@@ -1,0 +1,104 @@
+"""Right of way between lanelets that cross or merge: by the signs, and else by the rules of the road."""
+
+import math
+from typing import NamedTuple
+
+import shapely
+
+from gtns_env.maps.commonroad.junctions import Junctions, Turn
+from gtns_env.maps.commonroad.signs import PRIORITIES, RIGHT_BEFORE_LEFT, Signs, has_sign
+from gtns_env.maps.lane_map import Lanelet, StopLine
+
+_ACROSS = 60.0  # metres: no junction is wider
+_ONCOMING = math.radians(135)
+_CROSSING = math.radians(30)
+
+
+class _Approach(NamedTuple):
+    """How the cars on a lanelet came into its junction."""
+
+    lanelet: int
+    heading: float
+    turn: Turn
+    rank: int  # -1 must give way, 1 has priority
+    lit: bool
+    is_junction: bool  # the file says that there is one
+
+
+def right_of_way(
+    junctions: Junctions, signs: Signs, stop_lines: dict[int, list[StopLine]], country: str
+) -> dict[int, list[int]]:
+    """For each lanelet, those that it yields to."""
+    from commonroad.scenario.traffic_sign import LEFT_HAND_TRAFFIC
+
+    across: Turn = "right" if country in LEFT_HAND_TRAFFIC else "left"
+    roads = [each for each in junctions.lanelets.values() if each.use == "road"]
+    approaches = {each.id: _approach(junctions, signs, stop_lines, each.id) for each in roads}
+    yields_to: dict[int, list[int]] = {key: [] for key in junctions.lanelets}
+    for a, b in _conflicts(junctions, roads):
+        if _yields(approaches[a], approaches[b], across):
+            yields_to[a].append(b)
+    return yields_to
+
+
+def _conflicts(junctions: Junctions, roads: list[Lanelet]) -> list[tuple[int, int]]:
+    """Both orders of each pair that crosses, merges, or is a ramp and the lane beside it."""
+    lines = [shapely.LineString(each.centre) for each in roads]
+    pairs = {(roads[i].id, roads[j].id) for i, j in shapely.STRtree(lines).query(lines, "intersects").T}
+    pairs |= {(a, b) for before in junctions.predecessors.values() for a in before for b in before}
+    for ramp in (each for each in roads if each.id in junctions.ramps):
+        beside = [b.neighbour for b in (ramp.left, ramp.right) if b.neighbour is not None and not b.oncoming]
+        pairs |= {pair for key in beside for pair in ((ramp.id, key), (key, ramp.id))}
+    by_id = {each.id: each for each in roads}
+    return sorted(
+        (a, b)
+        for a, b in pairs
+        if a != b
+        and {a, b} <= by_id.keys()
+        and a not in by_id[b].successors
+        and b not in by_id[a].successors
+        and not set(junctions.predecessors[a]) & set(junctions.predecessors[b])
+    )
+
+
+def _approach(
+    junctions: Junctions, signs: Signs, stop_lines: dict[int, list[StopLine]], key: int
+) -> _Approach:
+    def is_marked(k: int) -> bool:
+        return k in junctions.incoming or bool(stop_lines[k]) or has_sign(signs[k], PRIORITIES)
+
+    # Walk back to the lanelet on which the cars entered the junction.
+    first, walked = key, 0.0
+    while len(before := junctions.predecessors[first]) == 1 and walked < _ACROSS:
+        if is_marked(before[0]) or first in junctions.inner:
+            break
+        first, walked = before[0], walked + junctions.lanelets[before[0]].length
+    marked = [k for k in junctions.predecessors[first] if is_marked(k)]
+    if walked >= _ACROSS or not (marked or first in junctions.inner):
+        first, marked = key, []
+    arm = marked[0] if marked else key
+    # A sign may also stand on the lanelet inside the junction, or on one that merges without a junction.
+    governed = [arm] if key in junctions.incoming and arm != key else [arm, first, key]
+    controls = {line.control for k in governed for line in stop_lines[k]}
+    found = [sign for k in governed for sign in signs[k]]
+    gives_way = bool(controls & {"stop", "yield"}) or key in junctions.ramps
+    return _Approach(
+        lanelet=arm,
+        heading=junctions.heading(arm, -1 if marked else 0),
+        turn=junctions.turn(first),
+        rank=-1 if gives_way else int(has_sign(found, PRIORITIES)),
+        lit="light" in controls,
+        is_junction=bool(marked) or first in junctions.inner or has_sign(found, (RIGHT_BEFORE_LEFT,)),
+    )
+
+
+def _yields(own: _Approach, other: _Approach, across: Turn) -> bool:
+    if own.rank != other.rank and not (own.lit and other.lit):
+        return own.rank < other.rank
+    if not (own.is_junction and other.is_junction) or own.lanelet == other.lanelet:
+        return False
+    angle = math.remainder(other.heading - own.heading, math.tau)
+    if abs(angle) > _ONCOMING:
+        return own.turn == across and other.turn != across
+    # Where traffic keeps left, no general rule says who goes first. Lights keep crossing streams apart.
+    return across == "left" and not (own.lit or other.lit) and angle > _CROSSING

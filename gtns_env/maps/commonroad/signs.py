@@ -1,0 +1,60 @@
+"""The signs on each lanelet, and what they mean. Names are commonroad-io's, which hold in every country."""
+
+from gtns_env.maps.commonroad.opening import Opened, Sign, listed
+from gtns_env.maps.lane_map import Use
+
+Signs = dict[int, list[Sign]]
+
+LIMITS = ("MAX_SPEED", "MAX_SPEED_ZONE_START")
+IMPLIED_LIMITS = {"TOWN_SIGN": 50 / 3.6, "TRAFFIC_CALMED_AREA_START": 7 / 3.6}
+LIMIT_ENDS = (
+    "MAX_SPEED_END",
+    "MAX_SPEED_ZONE_END",
+    "ALL_MAX_SPEED_AND_OVERTAKING_END",
+    "TOWN_SIGN_BACK",
+    "TRAFFIC_CALMED_AREA_END",
+)
+STOPS = ("STOP", "STOP_4_WAY")
+YIELDS = ("YIELD", "R1-2")
+PRIORITIES = ("PRIORITY", "RIGHT_OF_WAY")
+RIGHT_BEFORE_LEFT = "WARNING_RIGHT_BEFORE_LEFT"
+CLOSURES: dict[str, Use] = {
+    "BUS_LANE": "bus",
+    "BIKEWAY": "bicycle",
+    "BICYCLE_ROAD_START": "bicycle",
+    "PEDESTRIAN_SIDEWALK": "sidewalk",
+    "PEDESTRIAN_AND_BICYCLE_ROAD": "sidewalk",
+    "PEDESTRIAN_ZONE_START": "sidewalk",
+    "BAN_ALL_VEHICLES": "restricted",
+    "BAN_CARS": "restricted",
+    "BAN_CAR_TRUCK_BUS_MOTORCYCLE": "restricted",
+    "NO_ENTRY": "restricted",
+    "DO_NOT_ENTER": "restricted",
+}
+
+_OBEYED = {*LIMITS, *IMPLIED_LIMITS, *LIMIT_ENDS, *STOPS, *YIELDS, *PRIORITIES, RIGHT_BEFORE_LEFT, *CLOSURES}
+#: Parts of the names of signs that ask nothing of a moving car, or nothing that the lanes don't.
+_ADVICE = ("WARNING", "PARKING", "DIRECTION_SIGN", "EXIT", "ONEWAY", "ONE_WAY", "NO_TURN_ON_RED")
+
+
+def signs_by_lanelet(file: Opened, notes: list[str]) -> Signs:
+    signs: Signs = {}
+    for lanelet in file.scenario.lanelet_network.lanelets:
+        at_line = lanelet.stop_line.traffic_sign_ref if lanelet.stop_line else None
+        posts = sorted({*lanelet.traffic_signs, *(at_line or ())})
+        signs[lanelet.lanelet_id] = [
+            sign for post in posts for sign in file.signs.get(post, [Sign(f"missing sign {post}", None)])
+        ]
+    ignored: dict[str, list[int]] = {}
+    for key, found in signs.items():
+        for name, _ in found:
+            if name not in _OBEYED and not any(part in name for part in _ADVICE):
+                ignored.setdefault(name[:60], []).append(key)
+    if ignored:
+        places = (f"{name} (lanelets {listed(keys)})" for name, keys in sorted(ignored.items()))
+        notes.append(f"These signs play no part in the game: {listed(places)}.")
+    return signs
+
+
+def has_sign(signs: list[Sign], names: tuple[str, ...]) -> bool:
+    return any(sign.name in names for sign in signs)

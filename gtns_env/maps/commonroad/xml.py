@@ -1,0 +1,180 @@
+"""A CommonRoad XML tree: quick refusals, and the changes that commonroad-io needs to read it rightly."""
+
+import copy
+import math
+import re
+from contextlib import suppress
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+
+MAX_LANELETS = 5_000
+
+_VERSIONS = ("2018b", "2020a")
+_PREAMBLE = re.compile(
+    r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*"
+)  # the latter if copied from a browser
+_PARTS = {
+    "lanelet": ("leftBound/point", "rightBound/point"),
+    "planningProblem": ("initialState/position", "initialState/orientation", "initialState/velocity"),
+    **dict.fromkeys(
+        ("obstacle", "staticObstacle", "dynamicObstacle"),
+        ("shape/*", "initialState/position", "initialState/time"),
+    ),
+    "trafficLight": ("cycle/cycleElement",),
+}
+_NUMBERS = {"x", "y", "exact", "length", "width", "radius", "duration", "speedLimit"}
+_SIZES = {"length", "width", "radius"}
+
+
+def parsed(text: str) -> Element:
+    if "<!ENTITY" in text:
+        raise GtnsError("it declares XML entities, which CommonRoad files don't. Give a CommonRoad scenario.")
+    # The text is decoded already, whatever encoding its declaration names.
+    text = _PREAMBLE.sub(lambda found: "\n" * found[0].count("\n"), text, count=2)
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        raise GtnsError(f"it is cut short or not XML ({error}). Save or download it again.") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+        element.text = element.text and element.text.strip()
+    return root
+
+
+def check(root: Element) -> None:
+    if root.tag != "commonRoad":
+        raise GtnsError(
+            f"its root element is <{root.tag[:40]}>, not <commonRoad>. Give a CommonRoad scenario."
+        )
+    if (version := root.get("commonRoadVersion")) not in _VERSIONS:
+        raise GtnsError(f"its commonRoadVersion is {version!r}. Convert it to {' or '.join(_VERSIONS)}.")
+    check_size(len(root.findall("lanelet")))
+    # commonroad-io passes over the other version's obstacles without a word.
+    foreign = ("obstacle",) if version == "2020a" else ("staticObstacle", "dynamicObstacle")
+    seen = set()
+    for element in root:
+        _check_parts(element)
+        if element.tag in foreign:
+            raise GtnsError(f"<{element.tag}> is not part of format {version}. Correct commonRoadVersion.")
+        if element.tag in _PARTS and (key := (element.tag, element.get("id"))) in seen:
+            raise GtnsError(f"two of its <{key[0]}> have the id {key[1]!s:.20}. Give each its own.")
+        seen.add((element.tag, element.get("id")))
+
+
+def check_size(lanelets: int) -> None:
+    if not lanelets:
+        raise GtnsError("it has no <lanelet>, and so no road. Add one, or give a whole scenario.")
+    if lanelets > MAX_LANELETS:
+        raise GtnsError(
+            f"it has over {MAX_LANELETS:,} lanelets, which is the limit. Cut out the part you need."
+        )
+
+
+def _check_parts(element: Element) -> None:
+    """Name what commonroad-io would fail on without saying where, or would take as 0."""
+    name = f"{element.tag} {element.get('id', '')[:20]}"
+    for part in _PARTS.get(element.tag, ()):
+        if element.find(part) is None:
+            raise GtnsError(
+                f"{name} has no <{part.removesuffix('/*')}>. Add it, or remove the {element.tag}."
+            )
+    if len(element.findall("leftBound/point")) != len(element.findall("rightBound/point")):
+        raise GtnsError(f"{name} has more points on one bound than on the other. Give them in pairs.")
+    for value in (each for each in element.iter() if each.tag in _NUMBERS):
+        with suppress(ValueError):
+            if math.isfinite(number := float(value.text or "")) and (number >= 0 or value.tag not in _SIZES):
+                continue
+        raise GtnsError(f"{name}: <{value.tag}> is {value.text!r:.40}. Give a finite number, such as 1.5.")
+
+
+def complete_first_states(root: Element) -> set[tuple[int, str]]:
+    """Which obstacles lack a first heading or speed. commonroad-io would set it, and all after it, to 0."""
+    unstated = set()
+    for obstacle in root:
+        state = obstacle.find("initialState")
+        for name in ("orientation", "velocity"):
+            if state is not None and state.find(name) is None:
+                SubElement(SubElement(state, name), "exact").text = "0"
+                unstated.add((int(obstacle.attrib["id"]), name))
+    return unstated
+
+
+def prepared(root: Element) -> Element:
+    """The same scenario in the forms that commonroad-io reads."""
+    root.attrib = {"tags": "", "timeStepSize": "0.1"} | root.attrib | {"benchmarkID": "ZAM_Unnamed-1"}
+    root[:] = [
+        each for each in root if each.tag not in ("location", "scenarioTags")
+    ]  # unused, and often wrong
+    SubElement(root, "scenarioTags")
+    for point in list(root.iterfind(".//*[z]")):  # the game is flat
+        point[:] = [each for each in point if each.tag != "z"]
+    for light in root.findall("trafficLight"):
+        if light.find("position") is None:  # its search for a place can fail or never end
+            _add_point(SubElement(light, "position"), math.inf, math.inf)
+        for active in light.findall("active"):  # it takes all but "false" as true
+            active.text = "false" if (active.text or "").lower() in ("false", "0") else "true"
+    for line in root.iterfind("lanelet/stopLine"):
+        if line.find("lineMarking") is None:
+            SubElement(line, "lineMarking").text = "solid"
+    free_id = max(int(each.get("id", 0)) for each in root.iter()) + 1
+    # It refuses a group of shapes, and drops a shape's own centre and orientation without a word.
+    for obstacle in list(root):
+        if obstacle.tag == "dynamicObstacle" or obstacle.findtext("role") == "dynamic":
+            _merge_shapes(obstacle.findall("shape")[0])
+        elif obstacle.tag == "staticObstacle" or obstacle.findtext("role") == "static":
+            root.remove(obstacle)
+            for kept in range(len(obstacle.findall("shape/*"))):
+                root.append(_one_shape(obstacle, kept, free_id))
+                free_id += 1
+    return root
+
+
+def _one_shape(obstacle: Element, kept: int, new_id: int) -> Element:
+    part = copy.deepcopy(obstacle)
+    part.set("id", str(new_id))
+    shapes = part.findall("shape")[0]
+    shapes[:] = [shapes[kept]]
+    for own, state in (
+        ("center/x", "position/point/x"),
+        ("center/y", "position/point/y"),
+        ("orientation", "orientation/exact"),
+    ):
+        shift, value = shapes[0].findtext(own), part.find(f"initialState/{state}")
+        if shift and value is not None:
+            value.text = repr(float(value.text or 0) + float(shift))
+    return part
+
+
+def _merge_shapes(shapes: Element) -> None:
+    """Make one polygon of a moving body that has several shapes, or one off its centre."""
+    if len(shapes) == 1 and not any(_placement(shapes[0])):
+        return
+    hull = shapely.multipoints(np.concatenate([_corners(shape) for shape in shapes])).convex_hull
+    shapes[:] = [Element("polygon")]
+    for x, y in shapely.get_coordinates(hull).tolist():
+        _add_point(shapes[0], x, y)
+
+
+def _placement(shape: Element) -> list[float]:
+    return [float(shape.findtext(name) or 0) for name in ("center/x", "center/y", "orientation")]
+
+
+def _corners(shape: Element) -> Array:
+    if shape.tag == "polygon":
+        return np.array([[float(point.findtext(axis, "")) for axis in "xy"] for point in shape])
+    radius = shape.findtext("radius")
+    half = [float(radius) if radius else float(shape.findtext(name, "")) / 2 for name in ("length", "width")]
+    x, y, turn = _placement(shape)
+    rotation = np.array([[math.cos(turn), math.sin(turn)], [-math.sin(turn), math.cos(turn)]])
+    return np.array([[1, 1], [1, -1], [-1, -1], [-1, 1]]) * half @ rotation + (x, y)
+
+
+def _add_point(parent: Element, x: float, y: float) -> None:
+    point = SubElement(parent, "point")
+    SubElement(point, "x").text, SubElement(point, "y").text = repr(x), repr(y)

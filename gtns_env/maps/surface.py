@@ -1,0 +1,50 @@
+"""A lane map's surface: where a body may be, and what is painted there."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gtns_env.geometry.lines import chords
+from gtns_env.geometry.road import Lane, Mark, Road
+from gtns_env.maps.lane_map import Lanelet, LaneMap
+
+_SEAM = 0.2  # metres: surveyed lanelets leave gaps up to twice this, and a gap would be a wall
+
+
+def road_of(lane_map: LaneMap) -> Road:
+    """The lanes that are open to cars, with the map's obstacles. A closed lane is off the road."""
+    lanelets = [each for each in lane_map.lanelets if each.use == "road"]
+    area = region(map(outline_of, lanelets))
+    area = area.buffer(_SEAM, join_style="mitre").buffer(-_SEAM, join_style="mitre").simplify(0.01)
+    blocks = [part for each in lane_map.obstacles for part in shapely.get_parts(region([each])) if part.area]
+    return Road(area, blocks, [Lane(each.centre, each.width) for each in lanelets], list(_marks(lanelets)))
+
+
+def outline_of(lanelet: Lanelet) -> tuple[tuple[float, float], ...]:
+    return lanelet.left.points + lanelet.right.points[::-1]
+
+
+def region(outlines: Iterable[Any]) -> Any:
+    """The union of polygons, which in surveyed maps often cross themselves."""
+    shapes = [shapely.Polygon(outline) for outline in outlines]
+    return shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
+
+
+def _marks(lanelets: list[Lanelet]) -> Iterator[Mark]:
+    """Every painted border, a shared one once. One that is solid from either side counts as solid."""
+    marks: dict[object, Mark] = {}
+    for lanelet in lanelets:
+        for side, border in enumerate((lanelet.left, lanelet.right)):
+            points = np.array(border.points)
+            key = (
+                (lanelet.id, side) if border.neighbour is None else frozenset((lanelet.id, border.neighbour))
+            )
+            if (
+                border.paint != "none"
+                and chords(points).any()
+                and (key not in marks or border.paint != "dashed")
+            ):
+                marks[key] = Mark(points, "dashed" if border.paint == "dashed" else "solid")
+    yield from marks.values()
