@@ -23,6 +23,7 @@ READERS = {
     ".txt": "gtns_env.scenarios.racing.race:read_race",
     ".xml": "gtns_env.scenarios.realroads.commonroad_file:read_commonroad",
 }
+_OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 
 
 def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) -> Scenario:
@@ -74,6 +75,12 @@ def _reader(path: Path) -> str:
         if suffix in READERS:
             return READERS[suffix]
     endings = ", ".join(READERS)
+    if path.suffix.lower() in _OCCUPANCY_MAPS and os.path.isfile(path):  # noqa: PTH113
+        raise GtnsError(
+            f"{path}: an occupancy map (a picture and its YAML) has no centre line, and can't be read. Convert "
+            "it to a CSV of x,y,right,left: points along the middle in driving order, with the metres to each "
+            "edge. F1TENTH's tracks come with one, named like Monza_centerline.csv."
+        )
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         raise GtnsError(f"{path}: can't tell what kind of file this is. End its name in one of: {endings}.")
     raise GtnsError(

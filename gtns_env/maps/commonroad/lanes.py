@@ -11,6 +11,7 @@ from gtns_env.maps.commonroad.signs import CLOSURES, Signs
 from gtns_env.maps.lane_map import Lanelet, Use
 
 _SHORTEST = 1e-3  # metres
+_TOUCHING = 0.2  # metres
 _APART = 3.0  # metres: lanelets that the file links are further apart than this only by mistake
 
 #: The types that close a lanelet to cars. Of several, the first here names its use.
@@ -45,10 +46,12 @@ def read_lanelets(file: Opened, signs: Signs, notes: list[str]) -> dict[int, Lan
     every = {each.lanelet_id: each for each in file.scenario.lanelet_network.lanelets}
     kept = {key: each for key, each in every.items() if each.distance[-1] > _SHORTEST}
     successors, lanelets, broken = _links(every), {}, []
+    starts = shapely.STRtree([shapely.Point(each.center_vertices[0, :2]) for each in kept.values()])
     for key, each in kept.items():
         onward = _past_empty_lanelets(successors[key], successors, every.keys() - kept.keys())
         joined = [k for k in onward if k in kept and _joins(each, kept[k])]
         borders = {side: _border(each, side, kept) for side in _OTHER_SIDE}
+        joined = joined or _continuations(each, kept, starts)
         if joined != onward or any(getattr(each, f"adj_{s}") != b["neighbour"] for s, b in borders.items()):
             broken.append(key)
         table = {"id": key, "successors": joined, "use": _use(each, signs[key]), **borders}
@@ -56,7 +59,7 @@ def read_lanelets(file: Opened, signs: Signs, notes: list[str]) -> dict[int, Lan
     two_way = [key for key, each in kept.items() if _CARS & _values(each.user_bidirectional)]
     split = [k for k, each in kept.items() if any(len(set(_halves(each, s))) > 1 for s in _OTHER_SIDE)]
     for keys, note in (
-        (broken, "name a successor or a neighbour that is missing or elsewhere. Those links were dropped."),
+        (broken, "have links that are missing or lead elsewhere. They were mended by where the lanes lie."),
         (two_way, "are for both directions, but cars drive them only from their first point to their last."),
         (split, "have a solid and dashed line, whose first word was taken as the driver's left half."),
     ):
@@ -88,6 +91,21 @@ def _joins(lanelet: Any, successor: Any) -> bool:
     start = shapely.LineString([successor.left_vertices[0, :2], successor.right_vertices[0, :2]])
     is_ring = lanelet.distance[-1] > 4 * _APART
     return end.distance(start) <= _APART and (lanelet is not successor or is_ring)
+
+
+def _continuations(lanelet: Any, lanelets: dict[int, Any], starts: shapely.STRtree) -> list[int]:
+    """The lanelets that begin just where it ends. Without the link, cars would leave the map there."""
+    keys, found = list(lanelets), []
+    for near in starts.query(shapely.Point(lanelet.center_vertices[-1, :2]), "dwithin", _TOUCHING):
+        other = lanelets[keys[near]]
+        gap = np.hypot(*(other.left_vertices[0, :2] - lanelet.left_vertices[-1, :2]))
+        turned = (
+            np.diff(other.center_vertices[:2, :2], axis=0)
+            @ np.diff(lanelet.center_vertices[-2:, :2], axis=0).T
+        )
+        if other is not lanelet and gap <= _TOUCHING and turned.item() > 0:
+            found.append(keys[near])
+    return sorted(found)
 
 
 def _use(lanelet: Any, signs: list[Sign]) -> Use:

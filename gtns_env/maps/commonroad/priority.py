@@ -26,7 +26,7 @@ class _Approach(NamedTuple):
 
 
 def right_of_way(
-    junctions: Junctions, signs: Signs, stop_lines: dict[int, list[StopLine]], country: str
+    junctions: Junctions, signs: Signs, stop_lines: dict[int, list[StopLine]], country: str, notes: list[str]
 ) -> dict[int, list[int]]:
     """For each lanelet, those that it yields to."""
     from commonroad.scenario.traffic_sign import LEFT_HAND_TRAFFIC
@@ -35,9 +35,14 @@ def right_of_way(
     roads = [each for each in junctions.lanelets.values() if each.use == "road"]
     approaches = {each.id: _approach(junctions, signs, stop_lines, each.id) for each in roads}
     yields_to: dict[int, list[int]] = {key: [] for key in junctions.lanelets}
-    for a, b in _conflicts(junctions, roads):
+    conflicts = _conflicts(junctions, roads)
+    for a, b in conflicts:
         if _yields(approaches[a], approaches[b], across):
             yields_to[a].append(b)
+    if conflicts and not any(yields_to.values()) and not any(each.lit for each in approaches.values()):
+        notes.append(
+            "Lanes cross or merge, but the file has no sign, light or junction to say who goes first."
+        )
     return yields_to
 
 

@@ -29,7 +29,7 @@ def read_commonroad(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
         junctions = Junctions(file, lanelets)
         limits = speed_limits(junctions, signs, notes)
         stop_lines, lights = read_signals(file, junctions, signs, notes)
-        yields_to = right_of_way(junctions, signs, stop_lines, file.country)
+        yields_to = right_of_way(junctions, signs, stop_lines, file.country, notes)
         lawful = [
             each.model_dump()
             | {"speed_limit": limits[key], "stop_lines": stop_lines[key], "yields_to": yields_to[key]}

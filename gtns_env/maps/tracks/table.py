@@ -48,9 +48,12 @@ class Table:
         counts = [sum(_is_number(_cell(row, k)) for row in sample) for k in range(self.width)]
         return [k for k, count in enumerate(counts) if count > len(sample) / 2]
 
+    def texts(self, column: int) -> list[str]:
+        return [_cell(row, column) for row in self.cells]
+
     def values(self, column: int) -> Array:
         """A column, with NaN for each cell that is no number."""
-        return np.array([number(_cell(row, column)) for row in self.cells])
+        return np.array([number(cell) for cell in self.texts(column)])
 
     def column(self, column: int, meaning: str) -> Array:
         """A column that must hold a number in every row."""

@@ -15,6 +15,7 @@ from gtns_env.base.text import read_text
 from gtns_env.geometry.lines import chords, evenly, ring, sampled, smoothed, stations, turns
 from gtns_env.geometry.track import Track
 from gtns_env.maps.tracks.columns import names_points, read_columns
+from gtns_env.maps.tracks.cones import between_cones, cone_tags
 from gtns_env.maps.tracks.table import parse_table
 
 MAX_LENGTH = 10_000  # track widths
@@ -65,6 +66,10 @@ def read_track(
         if table.skipped:
             notes.append(f"Lines that hold text were skipped: {', '.join(map(str, table.skipped[:9]))}.")
         _check_extent(points, table.lines)
+        if width is not None:
+            width = check_number("width", width, 0.01, 1000)
+        if (tags := cone_tags(table)) is not None:
+            return between_cones(points, tags, width, closed, notes), notes
         # One row per point: x, y, left width, right width, line in the file.
         rows = np.column_stack([points, _sides(points, sides, width, scale, notes), table.lines])
         track = _track(rows, closed, notes)
@@ -89,7 +94,7 @@ def _sides(
     points: Array, sides: Array | None, width: float | None, scale: str | None, notes: list[str]
 ) -> Array:
     if width is not None:
-        return np.full_like(points, check_number("width", width, 0.01, 1000) / 2)
+        return np.full_like(points, width / 2)
     if sides is not None and sides.any():
         if not 0.01 <= np.median(sides.sum(axis=1)) <= sides.sum(axis=1).max() <= 1000:
             raise GtnsError("its widths are not from 0.01 to 1,000 m. Give them in metres, or set width.")

@@ -13,6 +13,7 @@ from gtns_env.base.settings import Settings, Whole, blame, validate
 from gtns_env.geometry.lines import driving_line
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
+from gtns_env.maps.tracks.cones import ConeTrack
 from gtns_env.maps.tracks.track_file import read_track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackRoadmap
@@ -206,7 +207,8 @@ def read_race(path: Path, overrides: Overrides | None) -> Scenario:
     columns = keys.pop("columns", None)
     reading = validate(_Reading, _taken(keys, _Reading.model_fields), path)
     track, notes = read_track(path, columns=columns, **dict(reading))
-    stored = {"track": track, "assumed": notes, "scale": reading.scale or scale_for(track.width)}
+    usual = "model" if isinstance(track, ConeTrack) else scale_for(track.width)
+    stored = {"track": track, "assumed": notes, "scale": reading.scale or usual}
     return Scenario.from_dict(keys | stored, str(path))
 
 
