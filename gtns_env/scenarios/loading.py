@@ -77,9 +77,9 @@ def _reader(path: Path) -> str:
     endings = ", ".join(READERS)
     if path.suffix.lower() in _OCCUPANCY_MAPS and os.path.isfile(path):  # noqa: PTH113
         raise GtnsError(
-            f"{path}: an occupancy map (a picture and its YAML) has no centre line, and can't be read. Convert "
-            "it to a CSV of x,y,right,left: points along the middle in driving order, with the metres to each "
-            "edge. F1TENTH's tracks come with one, named like Monza_centerline.csv."
+            f"{path}: an occupancy map (a picture and its YAML) has no centre line, and can't be read. "
+            "Convert it to a CSV of x,y,right,left: points along the middle in driving order, with the "
+            "metres to each edge. F1TENTH's tracks come with one, named like Monza_centerline.csv."
         )
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         raise GtnsError(f"{path}: can't tell what kind of file this is. End its name in one of: {endings}.")

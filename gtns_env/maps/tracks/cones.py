@@ -98,8 +98,8 @@ def between_cones(
     )
     if unused := len(blue) + len(yellow) + len(orange) + int((tags == "other").sum()) - sum(map(len, lined)):
         notes.append(f"Cones that are on neither edge play no part. It has {unused}.")
-    left, right = (width / 2 if width else shapely.distance(shapely.points(centre), edge) for edge in edges)
-    return ConeTrack(centre, left, right, closed)
+    room = [width / 2 if width else shapely.distance(shapely.points(centre), edge) for edge in edges]
+    return ConeTrack(centre, room[0], room[1], closed)
 
 
 def _tag(cell: str) -> str | None:
