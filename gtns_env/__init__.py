@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from gtns_env.envs.vector import vector_env
     from gtns_env.evaluation.mismatch.evaluate import evaluate_mismatch
     from gtns_env.evaluation.policies import evaluate
-    from gtns_env.game.game import Game, Robot
+    from gtns_env.game.game import Game
     from gtns_env.game.plan import Plan
+    from gtns_env.game.robot import Robot
+    from gtns_env.game.scripted import Scripted
     from gtns_env.geometry.road import Lane, Road
     from gtns_env.geometry.track import Track
     from gtns_env.maps.tracks.track_file import load_track
@@ -40,8 +42,9 @@ _HOMES = {
     "Plan": "game.plan",
     "Road": "geometry.road",
     "Roadmap": "roadmaps.roadmap",
-    "Robot": "game.game",
+    "Robot": "game.robot",
     "Scenario": "scenarios.scenario",
+    "Scripted": "game.scripted",
     "Track": "geometry.track",
     "TrackLattice": "roadmaps.track",
     "Vehicle": "vehicles.vehicle",
@@ -75,6 +78,7 @@ __all__ = [
     "Roadmap",
     "Robot",
     "Scenario",
+    "Scripted",
     "Track",
     "TrackLattice",
     "Vehicle",

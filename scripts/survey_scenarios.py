@@ -32,9 +32,10 @@ from tqdm import tqdm
 
 from gtns_env import Game, Plan, Robot, Scenario, load_scenario, regret, solve
 from gtns_env.base.arrays import Array
-from gtns_env.game.costs import TOLERANCE, proximity_cost, squared_distance
 from gtns_env.game.game import OnArrival
 from gtns_env.game.paths import ABSENT, Timetable, collisions, game_atlas, path_costs, timetable
+from gtns_env.game.robot import edge_costs_of
+from gtns_env.game.ties import TOLERANCE
 from gtns_env.geometry.road import Road
 from gtns_env.roadmaps.atlas import Atlas, contact, standing
 from gtns_env.scenarios.behaviours.measures import trips
@@ -74,8 +75,8 @@ def _crowding(atlas: Atlas, table: Timetable, car: int, vertex: int, step: int, 
     for other in range(len(table.ends)):
         at = table.vertices[other, step]
         if other != car and at != ABSENT:
-            nearest = min(nearest, squared_distance(xy[vertex, 0], xy[vertex, 1], xy[at, 0], xy[at, 1]))
-    return proximity_cost(proximity, nearest)
+            nearest = min(nearest, math.hypot(xy[vertex, 0] - xy[at, 0], xy[vertex, 1] - xy[at, 1]))
+    return proximity / max(nearest, 1e-3)
 
 
 @numba.njit
@@ -85,7 +86,7 @@ def _better(cost: float, rough: float, best_cost: float, best_rough: float) -> b
 
 @numba.njit
 def _smoothest_reply(
-    atlas: Atlas, table: Timetable, car: int, is_goal: Array, proximity: float, parks: bool
+    atlas: Atlas, table: Timetable, car: int, is_goal: Array, costs: Array, proximity: float, parks: bool
 ) -> list[int]:
     """The least rough of a car's best responses, by a search apart from the planner's."""
     horizon, best, end = table.vertices.shape[1] - 1, (math.inf, math.inf), (0, 0)
@@ -105,7 +106,7 @@ def _smoothest_reply(
                 continue
             for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
                 to = atlas.targets[edge]
-                label = cost + atlas.edge_costs[edge], rough + atlas.roughness[edge]
+                label = cost + costs[edge - atlas.edge_offset[car]], rough + atlas.roughness[edge]
                 if _better(*label, ahead[to, 0], ahead[to, 1]) and _is_clear(atlas, table, car, edge, step):
                     ahead[to, 0], ahead[to, 1] = label
                     parents[step + 1, to] = vertex
@@ -137,7 +138,9 @@ def smoother_plans(game: Game, plan: Plan) -> Iterator[list[list[int]]]:
     for car, (robot, path) in enumerate(zip(game.robots, plan.paths, strict=True)):
         is_goal = np.zeros(len(atlas.positions), bool)
         is_goal[np.array(robot.goals) + atlas.vertex_offset[car]] = True
-        reply = _smoothest_reply(atlas, table, car, is_goal, game.proximity, game.on_arrival == "park")
+        reply = _smoothest_reply(
+            atlas, table, car, is_goal, edge_costs_of(robot), game.proximity, game.on_arrival == "park"
+        )
         if ride(robot, reply)[1] < ride(robot, path)[1] - 1e-6:
             yield [*plan.paths[:car], reply, *plan.paths[car + 1 :]]
 

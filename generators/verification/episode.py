@@ -12,12 +12,12 @@ from generators.verification.motion import ROUNDING, check_trajectory
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import Columns, group_by
 from gtns_env.datasets.schema import EPISODES
+from gtns_env.envs.core.reasons import WHOLE_TRIPS
 from gtns_env.envs.transitions import replay
-from gtns_env.game.costs import TOLERANCE
 from gtns_env.game.game import Game
-from gtns_env.game.paths import collisions, path_costs
+from gtns_env.game.paths import faults
 from gtns_env.game.plan import Plan, Status
-from gtns_env.planner.regret import regret
+from gtns_env.planner.regret import plan_of, regret
 
 Row = dict[str, Any]
 
@@ -64,20 +64,15 @@ def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
 
 def _check_plan(case: Case, game: Game, row: Row) -> Iterator[str]:
     paths = row["paths"]
-    costs = path_costs(game, paths)
-    global_cost = math.fsum(weight * cost for weight, cost in zip(game.weights, costs, strict=True))
-    plan = Plan(row["status"], paths, costs, global_cost, global_cost, method="", work=0)
-    short = [car for car, robot in enumerate(game.robots) if paths[car][-1] not in robot.goals]
-    if short:
-        yield f"car {short[0]} stops short of its goal"
+    if broken := faults(game, paths):
+        yield broken[0]
         return
-    if crashes := collisions(game, paths):
-        yield "cars {} and {} collide at {:.2f} s".format(*crashes[0].robots, crashes[0].time)
-    elif (gain := max(gains := regret(game, paths))) > TOLERANCE:
+    plan = plan_of(game, paths, row["status"])
+    if (gain := max(gains := regret(game, paths))) > 0:
         yield f"is no equilibrium: car {gains.index(gain)} would save {gain:.6g} by its best response"
     derived = plan_columns(plan) | {"behaviour": case.scenario.behaviour(game, plan)}
     if row["status"] != "optimal" and row["lower_bound"] is not None:
-        derived["lower_bound"] = min(global_cost, row["lower_bound"])
+        derived["lower_bound"] = min(plan.global_cost, row["lower_bound"])
     yield from _differences(row, derived, "its paths give")
 
 
@@ -98,7 +93,7 @@ def _check_steps(case: Case, game: Game, paths: list[list[int]], steps: Columns)
         yield f"its actions can't be replayed: {error}"
         return
     for car, path in enumerate(paths):
-        if list(replayed.paths[car]) != path or replayed.reasons[car] != "arrived":
+        if list(replayed.paths[car]) != path or replayed.reasons[car] not in WHOLE_TRIPS:
             yield f"car {car}'s actions don't drive its path (their replay ends as {replayed.reasons[car]!r})"
             return
     if replayed.replaced:

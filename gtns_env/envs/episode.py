@@ -22,7 +22,7 @@ from gtns_env.scenarios.scenario import Scenario
 
 class Crash(NamedTuple):
     time: float  # seconds since the start
-    cars: tuple[int, int]
+    cars: tuple[int, int]  # scripted road users are numbered on from the cars
     striker: int  # the one of the two that moved faster towards the other
     speeds: tuple[float, float]  # m/s
     closing_speed: float  # m/s, of one car relative to the other
@@ -130,6 +130,10 @@ class Episode:
 
     def _motion_at(self, car: int, share: float) -> tuple[Array, Array]:
         """The centre and velocity of a car's body, part of the way through the last step."""
+        if car >= self.scenario.num_cars:
+            user = self.game.scripted[car - self.scenario.num_cars]
+            time = np.array([(self.step_count - 1 + share) * self.scenario.roadmaps[0].dt])
+            return user.poses_at(time)[0, :2], user.velocities_at(time)[0]
         x, y, heading, speed = self._worlds.pose(0, car, share)
         direction = np.array([math.cos(heading), math.sin(heading)])
         return np.array([x, y]) + self.scenario.roadmaps[car].body[0] * direction, speed * direction

@@ -1,19 +1,23 @@
 """A scenario laid out as the tables that the step reads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.envs.core.records import NO_ROUTE, START, Course, Rules
+from gtns_env.envs.core.records import CAR, NO_ROUTE, Course, Rules
 from gtns_env.envs.core.sensing import RAYS, SIGHT, Walls, group_walls, vertex_ranges
+from gtns_env.envs.routes import routes_of
+from gtns_env.game.closeness.term import term_of
+from gtns_env.game.game import Game
+from gtns_env.game.robot import Robot, edge_costs_of
+from gtns_env.game.tracks import is_present, tracks_of
 from gtns_env.roadmaps.assemble import MANOEUVRE_COLUMNS
 from gtns_env.roadmaps.atlas import Atlas, atlas_of
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario
-from gtns_env.scenarios.starts import steps_to_goal
 from gtns_env.vehicles.vehicle import Vehicle
 
 
@@ -50,21 +54,37 @@ def layout_of(scenario: Scenario) -> Layout:
     manoeuvres, edge_actions = _manoeuvres(distinct)
     states = np.concatenate([roadmap.states for roadmap in distinct])
     states = frozen(np.column_stack([states, np.cos(states[:, 2]), np.sin(states[:, 2])]))
-    rules = _rules(scenario, atlas, manoeuvres, states)
+    game, routes = scenario.game(weights=()), routes_of(scenario, atlas)
+    rules = _rules(scenario, game, atlas, routes.robots, manoeuvres, states)
     walls, ranges = group_walls(scenario.road.walls), np.empty((len(states), RAYS), np.float32)
     vertex_ranges(walls, SIGHT * rules.scale, states, ranges)
-    starts, goal_steps = _routes(scenario, atlas)
     # Asked to park where it can't, a car does what is most like nothing.
     rows = np.vstack([manoeuvres, manoeuvres[rules.idle_action]])[: rules.actions]
     course = Course(
-        starts=starts,
+        starts=routes.starts,
         states=states,
         ranges=frozen(ranges, np.float32),
-        goal_steps=goal_steps,
+        goal_steps=routes.goal_steps,
         edge_actions=frozen(edge_actions, np.int32),
         differences=frozen(np.abs(rows[:, None] - rows).sum(axis=2)),
+        own=routes.own,
+        tracks=tracks_of(game),
+        scripted=scripted_as_cars(scenario, 1),
     )
     return Layout(rules, atlas, course, walls, manoeuvres)
+
+
+def scripted_as_cars(scenario: Scenario, ticks: int) -> Array:
+    """At every tick. Each has no weight and no route, and the end of its track for a goal."""
+    times = np.arange(scenario.horizon * ticks + 1) * scenario.roadmaps[0].dt / ticks
+    users = np.zeros((len(times), len(scenario.scripted)), CAR)
+    users["steps_to_goal"] = NO_ROUTE
+    for user, seen in zip(scenario.scripted, users.T, strict=True):
+        seen["x"], seen["y"], seen["heading"] = user.poses_at(times).T
+        seen["cos"], seen["sin"] = np.cos(seen["heading"]), np.sin(seen["heading"])
+        seen["speed"], seen["present"] = np.hypot(*user.velocities_at(times).T), is_present(user, times)
+        seen["goal_x"], seen["goal_y"] = user.poses[-1, :2]
+    return frozen(users, CAR)
 
 
 def vehicles_of(scenario: Scenario) -> list[Vehicle]:
@@ -82,20 +102,26 @@ def _manoeuvres(roadmaps: Sequence[Roadmap]) -> tuple[Array, Array]:
     return frozen(rows[firsts], np.int32), edge_actions
 
 
-def _rules(scenario: Scenario, atlas: Atlas, manoeuvres: Array, states: Array) -> Rules:
+def _rules(
+    scenario: Scenario, game: Game, atlas: Atlas, robots: list[Robot], manoeuvres: Array, states: Array
+) -> Rules:
     park, top_speed = scenario.on_arrival == "park", float(np.abs(states[:, 3]).max())
     vehicles = vehicles_of(scenario)
-    ahead, half_length, half_width, clearance = atlas.bodies.T
+    ahead, half_length, half_width, clearance = np.vstack([atlas.bodies, *(u.body for u in game.scripted)]).T
     # How far each body reaches from its position at the least.
     cores = np.sort(np.minimum(half_width, half_length - np.abs(ahead)) + clearance)
+    edge_costs = _finite(map(edge_costs_of, robots))
     return Rules(
         horizon=scenario.horizon,
         ticks=1,
         park=park,
         actions=len(manoeuvres) + park,
         idle_action=int(np.abs(manoeuvres).sum(axis=1).argmin()),
-        tick_cost=float(np.median(atlas.edge_costs)),
-        worst_edge_cost=float(atlas.edge_costs.max()),
+        tick_cost=float(np.median(edge_costs)),
+        worst_edge_cost=float(edge_costs.max()),
+        worst_terminal_cost=float(_finite(robot.terminal_costs for robot in robots).max()),
+        term=term_of(game),
+        others=len(cores) - 1,
         least_distance=max(float(cores[:2].sum()), 0.0) if len(cores) > 1 else np.inf,
         scale=max(top_speed * scenario.roadmaps[0].dt, 8 * float(half_length.max())),
         top_speed=top_speed or max(vehicle.max_speed for vehicle in vehicles),
@@ -103,22 +129,8 @@ def _rules(scenario: Scenario, atlas: Atlas, manoeuvres: Array, states: Array) -
     )
 
 
-def _routes(scenario: Scenario, atlas: Atlas) -> tuple[Array, Array]:
-    """The table of starts, and the steps to the goal for each pair of a roadmap and a goal set in use."""
-    table = scenario.starts
-    starts = np.zeros(table.vertices.shape, START)
-    starts["vertex"] = table.vertices + atlas.vertex_offset
-    offsets: dict[tuple[Roadmap, int], int] = {}
-    routes: list[Array] = []
-    for car, roadmap in enumerate(scenario.roadmaps):
-        for goal_set in np.unique(table.goal_sets[:, car]).tolist():
-            goals, rows = table.goals[goal_set], table.goal_sets[:, car] == goal_set
-            if (roadmap, goal_set) not in offsets:
-                offsets[roadmap, goal_set] = sum(map(len, routes))
-                steps = steps_to_goal(roadmap, tuple(goals.tolist()))
-                routes.append(np.minimum(steps, NO_ROUTE).astype(np.int16))
-            starts["route"][rows, car] = offsets[roadmap, goal_set] - atlas.vertex_offset[car]
-            points = roadmap.states[goals, :2]
-            starts["goal_x"][rows, car], starts["goal_y"][rows, car] = points.mean(axis=0)
-            starts["goal_radius"][rows, car] = np.hypot(*(points - points.mean(axis=0)).T).max()
-    return frozen(starts, START), frozen(np.concatenate(routes), np.int16)
+def _finite(tables: Iterable[Array | None]) -> Array:
+    """The finite entries of the distinct tables, or one 0."""
+    distinct = {id(table): table for table in tables if table is not None}
+    values = np.concatenate([[], *(table[np.isfinite(table)] for table in distinct.values())])
+    return values if len(values) else np.zeros(1)

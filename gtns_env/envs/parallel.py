@@ -115,7 +115,7 @@ class ParallelDriving(ParallelEnv):
         for car, agent in self._everyone if self.fixed_roster else driving:
             reason = DRIVING if waiting else reasons[car]
             observations[agent], rewards[agent], infos[agent] = seen[car], paid[car], told[car]
-            terminations[agent], truncations[agent] = DRIVING < reason < TIMEOUT, reason == TIMEOUT
+            terminations[agent], truncations[agent] = DRIVING < reason != TIMEOUT, reason == TIMEOUT
         if not waiting:
             self.agents = [agent for _, agent in self._driving]
         if self.render_mode == "human":

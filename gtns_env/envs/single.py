@@ -83,7 +83,7 @@ class SingleDriving(gymnasium.Env):
         return (
             observations[0],
             reward,
-            DRIVING < reason < TIMEOUT,
+            DRIVING < reason != TIMEOUT,
             reason == TIMEOUT,
             car_infos(worlds, masks)[0],
         )

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box, Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.envs.core.reasons import REASONS
+from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS
 from gtns_env.envs.core.records import CAR, DRIVING, STEP, TIMEOUT
 from gtns_env.envs.options import Options
 from gtns_env.envs.worlds import Worlds
@@ -50,7 +50,7 @@ def plan_transitions(scenario: Scenario, game: Game, plan: Plan, seed: int | Non
         raise GtnsError(f"A plan with the status {plan.status!r} has no paths. Check plan.is_equilibrium.")
     worlds = Worlds(scenario, Options())
     played = _play(worlds, game, seed, [worlds.actions_along(*trip) for trip in enumerate(plan.paths)])
-    if played.paths != plan.paths or set(played.reasons) != {"arrived"}:
+    if played.paths != plan.paths or not set(played.reasons) <= set(WHOLE_TRIPS):
         raise GtnsError(f"The plan can't be driven in {scenario.name} with seed {seed}: {played.reasons}.")
     return played.transitions
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.envs.core.records import ARRIVED, TIMEOUT
+from gtns_env.envs.core.records import MISHAPS
 from gtns_env.envs.options import RENDER_MODES
 from gtns_env.envs.worlds import Worlds
 
@@ -68,7 +68,7 @@ class Viewer:
         self._renderer = self._renderer or FrameRenderer(Scene.of(scenario), title=scenario.name)
         starts, start = scenario.starts, worlds.worlds["start"][w]
         goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[start]]
-        crashed = (cars["reason"] > ARRIVED) & (cars["reason"] != TIMEOUT)
+        crashed = np.isin(cars["reason"], MISHAPS)
         # A crash is shown where it happened, and a car that leaves is shown for its last tick.
         shares = np.minimum(share, np.where(crashed, cars["contact_time"], 1.0))
         visible = cars["present"] | cars["moving"]

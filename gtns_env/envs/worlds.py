@@ -52,8 +52,8 @@ class Worlds:
             from gtns_env.envs.continuous.fleet import continuous_tables
             from gtns_env.envs.continuous.step import step_controls
 
-            self.rules, fleet = continuous_tables(self.scenario)
-            self._kernel, self._tables = step_controls, (*self._tables, self.layout.walls, fleet)
+            self.rules, course, fleet = continuous_tables(self.scenario)
+            self._kernel, self._tables = step_controls, (self.layout.atlas, course, self.layout.walls, fleet)
 
     def _bind(self) -> None:
         rows = len(self.worlds) * len(self.seats)
@@ -65,7 +65,8 @@ class Worlds:
         self._first_actions = self.actions[0] if self.continuous else self.actions[0].data
 
     def _step_with(self, draws: Draws) -> Callable[[Array, Array], bool]:
-        batch = Batch(self.worlds, self.cars, self.trails, self.orders)
+        zones = np.empty((self.scenario.num_cars, self.rules.term.width))
+        batch = Batch(self.worlds, self.cars, self.trails, self.orders, zones)
         arguments = (self.rules, *self._tables, draws, batch, self.actions, self.seats.start)
         if self._kernel not in _entry_points:
             # The types never change, and numba's dispatcher takes longer to check them than a step takes.

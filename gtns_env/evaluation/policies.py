@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice
-from gtns_env.envs.core.reasons import REASONS
+from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS
 from gtns_env.envs.core.records import DRIVING, STEP
 from gtns_env.envs.drivers import Drivers, seats_for
 from gtns_env.envs.infos import car_infos
@@ -43,9 +43,14 @@ class Evaluation:
         return float(np.mean(self.reasons == "arrived"))
 
     @property
+    def completion_rate(self) -> float:
+        """Of trips that arrived, or that reached an open end unharmed."""
+        return float(np.mean(np.isin(self.reasons, WHOLE_TRIPS)))
+
+    @property
     def mean_regret(self) -> float:
-        """Over the trips that arrived unharmed, and NaN if none did. Read it beside `arrival_rate`."""
-        regrets = self.regrets[(self.reasons == "arrived") & np.isfinite(self.regrets)]
+        """Over the trips that were completed, and NaN if none was. Read it beside `completion_rate`."""
+        regrets = self.regrets[np.isin(self.reasons, WHOLE_TRIPS) & np.isfinite(self.regrets)]
         return float(regrets.mean()) if len(regrets) else math.nan
 
     @property
@@ -53,9 +58,10 @@ class Evaluation:
         return float(self.returns.mean())
 
     def __repr__(self) -> str:
+        open_ends = f"completion_rate={self.completion_rate:.3f}, " * bool((self.reasons == "finished").any())
         return (
             f"Evaluation({len(self.seeds)} episodes, collision_rate={self.collision_rate:.3f}, "
-            f"arrival_rate={self.arrival_rate:.3f}, mean_regret={self.mean_regret:.3f}, "
+            f"arrival_rate={self.arrival_rate:.3f}, {open_ends}mean_regret={self.mean_regret:.3f}, "
             f"mean_return={self.mean_return:.2f})"
         )
 

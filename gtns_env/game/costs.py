@@ -1,34 +1,81 @@
-"""The one definition of cost."""
+"""What a robot pays that depends on no other player: its edges, its closed moves and its open end."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from gtns_env.base.arrays import Array
+import numpy as np
+
+from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.jit import inlined
+from gtns_env.game.robot import Robot, edge_costs_of
+from gtns_env.roadmaps.atlas import Atlas
 
-TOLERANCE = 1e-9  # costs this close tie, and a gain this small is no gain
-LEAST_DISTANCE = 1e-3
-ABSENT = -1  # in place of the vertex or motion of a robot that is not there
+ABSENT = -1  # in place of the vertex, place or motion of a robot that is not there
+
+_DRIVER = np.dtype(
+    [
+        ("edges", "i8"),  # values[edges + edge] is an edge's cost, in the atlas's numbering
+        ("vertices", "i8"),  # values[vertices + vertex] is a terminal cost
+        ("first_closed", "i8"),
+        ("end_closed", "i8"),
+        ("caution", "f8"),
+        ("open_ended", "?"),
+    ],
+    align=True,
+)
+
+
+class OwnCosts(NamedTuple):
+    """The tables of several robots, each of which is a *driver* here."""
+
+    drivers: Array  # of _DRIVER
+    values: Array  # every distinct table of edge costs and of terminal costs
+    closed: Array  # edge << 32 | step, sorted for each driver
+
+
+def own_costs(atlas: Atlas, robots: Sequence[Robot], seats: Sequence[int] | None = None) -> OwnCosts:
+    """`seats` says which robot of the atlas each one is, where several share a seat."""
+    tables: dict[int, tuple[int, Array]] = {}
+    closed, drivers = [], np.zeros(len(robots), _DRIVER)
+
+    def offset_of(table: Array) -> int:
+        end = sum(len(earlier) for _, earlier in tables.values())
+        return tables.setdefault(id(table), (end, table))[0]
+
+    count = 0
+    for k, (robot, seat) in enumerate(zip(robots, seats or range(len(robots)), strict=True)):
+        open_ended = robot.terminal_costs is not None
+        edges = offset_of(edge_costs_of(robot)) - atlas.edge_offset[seat]
+        vertices = offset_of(robot.terminal_costs) - atlas.vertex_offset[seat] if open_ended else 0
+        drivers[k] = edges, vertices, count, count + len(robot.closed), robot.caution, open_ended
+        if len(robot.closed):
+            closed.append((robot.closed.edges + atlas.edge_offset[seat]) << 32 | robot.closed.rows[:, 2])
+            count += len(robot.closed)
+    parts = [table for _, table in tables.values()]
+    values = np.concatenate(parts) if len(parts) > 1 else parts[0]
+    values.flags.writeable = drivers.flags.writeable = False
+    return OwnCosts(drivers, values, frozen(np.concatenate(closed) if closed else (), np.int64))
 
 
 @inlined
-def squared_distance(x0: float, y0: float, x1: float, y1: float) -> float:
-    return (x0 - x1) * (x0 - x1) + (y0 - y1) * (y0 - y1)
+def edge_cost(own: OwnCosts, driver: int, edge: int) -> float:
+    """At a step at which it is not closed. Infinite if it is barred at all."""
+    return own.values[own.drivers[driver].edges + edge]
 
 
 @inlined
-def proximity_cost(proximity: float, nearest_squared: float) -> float:
-    """What a robot pays at one step, given the squared distance to the nearest other (infinite if none)."""
-    return proximity / max(math.sqrt(nearest_squared), LEAST_DISTANCE)
+def move_cost(own: OwnCosts, driver: int, edge: int, step: int) -> float:
+    """For setting off along an edge at a step. Infinite if the driver may not."""
+    low, end = own.drivers[driver].first_closed, own.drivers[driver].end_closed
+    high, key = end, edge << 32 | step
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if own.closed[middle] < key else (low, middle)
+    return math.inf if low < end and own.closed[low] == key else edge_cost(own, driver, edge)
 
 
 @inlined
-def proximity_at(
-    proximity: float, x: float, y: float, positions: Array, vertices: Array, robot: int, step: int
-) -> float:
-    """`proximity_cost` for a robot at (x, y), among others at `vertices` (robots, steps)."""
-    nearest = math.inf
-    for other in range(len(vertices)):
-        vertex = vertices[other, step]
-        if other != robot and vertex != ABSENT:
-            nearest = min(nearest, squared_distance(x, y, positions[vertex, 0], positions[vertex, 1]))
-    return proximity_cost(proximity, nearest)
+def terminal_cost(own: OwnCosts, driver: int, vertex: int) -> float:
+    """For standing on a vertex that is no goal at the horizon. Infinite if the driver may not."""
+    return own.values[own.drivers[driver].vertices + vertex] if own.drivers[driver].open_ended else math.inf

@@ -2,45 +2,32 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
-
-import numpy as np
+from typing import Literal, get_args
 
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
-from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.game.robot import Robot
+from gtns_env.game.scripted import Scripted
 
 MAX_ROBOTS = 64
+MAX_SCRIPTED = 1_000
 MAX_HORIZON = 5_000
 MAX_WEIGHT = 1e6  # also for proximity
+MAX_TIME_GAP = 10  # steps of personal space among cars
 
 OnArrival = Literal["leave", "park"]
-
-
-@dataclass(frozen=True)
-class Robot:
-    """A player: its roadmap, its start vertex and the vertices at which it may end its trip."""
-
-    roadmap: Roadmap
-    start: int
-    goals: Sequence[int]
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.roadmap, Roadmap):
-            raise GtnsError("A robot needs a Roadmap. Build one with Roadmap.from_graph, or load a scenario.")
-        last = len(self.roadmap.states) - 1
-        object.__setattr__(self, "start", check_integer("start", self.start, 0, last))
-        goals = np.array(list(self.goals) if isinstance(self.goals, Iterable) else [])
-        if goals.ndim != 1 or goals.dtype.kind not in "iu" or goals.min() < 0 or goals.max() > last:
-            raise GtnsError(f"goals must be a list of one or more vertex indices from 0 to {last}.")
-        object.__setattr__(self, "goals", tuple(goals.tolist()))
+Objective = Literal["sum", "fair"]
 
 
 @dataclass(frozen=True)
 class Game:
     """Each robot pays its edge costs, plus `proximity` over its distance to the nearest other at each step.
 
-    `weights` choose among the equilibria: the planner returns the one with the least weighted sum of
-    costs. With `on_arrival="leave"` a robot vanishes on its first goal vertex; with `"park"` it chooses
+    With `personal_space` it pays instead for everyone within that gap: metres among discs, and seconds
+    among cars. `scripted` road users choose nothing, and are avoided and felt as robots are.
+
+    `weights` choose among the equilibria. With `objective="sum"` the planner returns the one with the least
+    weighted sum of costs, and with `"fair"` the one whose greatest weighted loss against driving alone is
+    least. With `on_arrival="leave"` a robot vanishes on its first goal vertex; with `"park"` it chooses
     when to stop on one, and stays. Every trip ends within `horizon` steps.
     """
 
@@ -49,6 +36,9 @@ class Game:
     proximity: float = 0.0
     horizon: int = 20
     on_arrival: OnArrival = "leave"
+    personal_space: float | None = None
+    objective: Objective = "sum"
+    scripted: Sequence[Scripted] = ()
 
     def __post_init__(self) -> None:
         robots = tuple(self.robots) if isinstance(self.robots, Iterable) else ()
@@ -56,11 +46,34 @@ class Game:
             raise GtnsError(f"robots must be a list of 1 to {MAX_ROBOTS} Robot objects.")
         if len({robot.roadmap.dt for robot in robots}) > 1:
             raise GtnsError("The robots' roadmaps have edges of different durations. Give them one dt.")
-        check_choice("on_arrival", self.on_arrival, ("leave", "park"))
-        object.__setattr__(self, "robots", robots)
-        object.__setattr__(self, "weights", check_weights(self.weights, len(robots)))
-        object.__setattr__(self, "proximity", check_number("proximity", self.proximity, 0, MAX_WEIGHT))
-        object.__setattr__(self, "horizon", check_integer("horizon", self.horizon, 0, MAX_HORIZON))
+        scripted = tuple(self.scripted) if isinstance(self.scripted, Iterable) else (None,)
+        if len(scripted) > MAX_SCRIPTED or not all(isinstance(user, Scripted) for user in scripted):
+            raise GtnsError(f"scripted must be a list of up to {MAX_SCRIPTED:,} Scripted objects.")
+        check_choice("on_arrival", self.on_arrival, _ARRIVALS)
+        check_choice("objective", self.objective, _OBJECTIVES)
+        vars(self).update(
+            robots=robots,
+            scripted=scripted,
+            weights=check_weights(self.weights, len(robots)),
+            proximity=check_number("proximity", self.proximity, 0, MAX_WEIGHT),
+            horizon=check_integer("horizon", self.horizon, 0, MAX_HORIZON),
+        )
+        if self.personal_space is not None:
+            vars(self).update(personal_space=_check_personal_space(self))
+
+
+_ARRIVALS, _OBJECTIVES = get_args(OnArrival), get_args(Objective)
+
+
+def _check_personal_space(game: Game) -> float:
+    discs = [robot.roadmap.vehicle is None for robot in game.robots]
+    if any(discs) and not (all(discs) and all(user.length + user.width == 0 for user in game.scripted)):
+        raise GtnsError(
+            "personal_space is in metres among discs and in seconds among cars, and this game has both. "
+            "Use one kind of body, or leave personal_space unset."
+        )
+    most = MAX_WEIGHT if any(discs) else MAX_TIME_GAP * game.robots[0].roadmap.dt
+    return check_number("personal_space", game.personal_space, 1e-6, most)
 
 
 def check_weights(weights: Iterable[float], robots: int) -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """The planner's answer."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 Status = Literal["optimal", "equilibrium", "no_equilibrium", "infeasible", "unknown"]
@@ -17,10 +17,15 @@ class Plan:
     status: Status
     paths: list[list[int]]  # per robot, vertex indices at steps 0..T_i
     costs: list[float]
-    global_cost: float  # the weighted sum of the costs
+    global_cost: float  # by the game's objective
     lower_bound: float  # no equilibrium has a lower global cost; infinite when proven that none exists
     method: str  # as it was asked for
     work: int  # spent of the budget
+    arrived: list[bool] = field(default_factory=list)  # per robot; False for an open end
+
+    def __post_init__(self) -> None:
+        if not self.arrived:
+            object.__setattr__(self, "arrived", [True] * len(self.paths))
 
     @property
     def is_equilibrium(self) -> bool:
@@ -28,6 +33,7 @@ class Plan:
 
     @property
     def arrival_steps(self) -> list[int]:
+        """The last step of each path: the horizon, for a robot that has not `arrived`."""
         return [len(path) - 1 for path in self.paths]
 
     def to_dict(self) -> dict[str, Any]:

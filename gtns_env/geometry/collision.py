@@ -26,6 +26,11 @@ Shape = tuple[float, float, float, float]  # a body, as a tuple
 
 
 @inlined
+def squared_distance(x0: float, y0: float, x1: float, y1: float) -> float:
+    return (x0 - x1) * (x0 - x1) + (y0 - y1) * (y0 - y1)
+
+
+@inlined
 def shape_of(body: Array) -> Shape:
     return body[0], body[1], body[2], body[3]
 
@@ -48,6 +53,13 @@ def _between(start: Pose, end: Pose, share: float) -> Pose:
 @inlined
 def _pose(motion: Array, sample: int) -> Pose:
     return motion[sample, 0], motion[sample, 1], motion[sample, 2]
+
+
+@inlined
+def pose_along(motion: Array, share: float) -> Pose:
+    """The pose at a share, below 1, of a motion's time."""
+    sample = int(share * (len(motion) - 1))
+    return _between(_pose(motion, sample), _pose(motion, sample + 1), share * (len(motion) - 1) - sample)
 
 
 @subkernel

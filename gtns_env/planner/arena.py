@@ -1,5 +1,6 @@
 """A game in the form that the planner's kernels take, without its weights."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -7,15 +8,22 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, kernel, subkernel
+from gtns_env.game.closeness.bounds import Closeness, new_closeness
+from gtns_env.game.closeness.term import Term, rates_of, term_of
 from gtns_env.game.costs import ABSENT
-from gtns_env.game.game import Game, Robot
+from gtns_env.game.game import Game
+from gtns_env.game.robot import Robot
+from gtns_env.game.scripted import Scripted
+from gtns_env.game.ties import rounding_of
+from gtns_env.game.tracks import Tracks, starts_on_scripted, tracks_for, tracks_of
 from gtns_env.planner.budget import spend
-from gtns_env.planner.unroll import Unrolled, unroll
+from gtns_env.planner.order import Order, new_order
+from gtns_env.planner.unroll import Places, Unrolled, unroll
 from gtns_env.roadmaps.atlas import Atlas, atlas_of, boxes_meet, collide, contact, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 
 # A joint plan is an int32 array (3, robots, horizon + 1) of these. A robot with no path yet is all ABSENT.
-ARC, VERTEX, MOTION = range(3)
+ARC, PLACE, MOTION = range(3)
 
 MANY_ARCS = 1_000_000  # the caches hold only one game that is larger
 _WORK_OF_A_TEST = 12  # between what a lookup and a test take: work must not depend on the memo
@@ -25,14 +33,17 @@ class Arena(NamedTuple):
     atlas: Atlas
     graph: Unrolled
     memo: Array  # results of the collision test; see `hits`
-    proximity: float
+    closeness: Closeness
+    coupled: bool  # whether anybody's cost depends on another player
+    rounding: float  # see game.ties
     meter: Array  # see budget
     # Scratch for the inner searches
-    values: Array  # (N,)
-    roughness: Array  # (N,)
-    via: Array  # (N,)
-    prices: Array  # (P,)
-    path: Array  # (horizon + 1,) the arcs of the last response
+    values: Array  # (N,) the least cost from the start
+    roughness: Array  # (N,) of the path with that cost
+    via: Array  # (N,) that path's last arc
+    prices: Array  # (P,) against the others' fixed paths, or negative until worked out
+    links: Array  # (N,) see sets.trim
+    path: Array  # (horizon + 1,) the arcs of the last path found
 
 
 class ArcSets(NamedTuple):
@@ -43,21 +54,44 @@ class ArcSets(NamedTuple):
 
 
 def build_arena(game: Game, meter: Array) -> Arena:
-    robots, horizon = tuple(game.robots), game.horizon
-    atlas, graph = _unrolled(robots, horizon, game.on_arrival == "park")
+    rates = np.array(rates_of(game))
+    board = _board_of(game if rates.any() or not game.personal_space else replace(game, personal_space=None))
+    atlas, graph, places = _unrolled(board)
     nodes = graph.first_node[-1, -1]
     return Arena(
         atlas=atlas,
         graph=graph,
-        memo=_memo(tuple(dict.fromkeys(robot.roadmap for robot in robots))),
-        proximity=game.proximity,
+        memo=_memo(tuple(dict.fromkeys(robot.roadmap for robot in game.robots))),
+        closeness=new_closeness(board.term, rates, *places),
+        coupled=bool(rates.any()),
+        rounding=rounding_of(game.horizon),
         meter=meter,
         values=np.empty(nodes),
         roughness=np.empty(nodes),
         via=np.empty(nodes, np.uint32),
         prices=np.empty(graph.first_place[-1, -1]),
-        path=np.empty(horizon + 1, np.int32),
+        links=np.empty(nodes, np.uint8),
+        path=np.empty(game.horizon + 1, np.int32),
     )
+
+
+def uncoupled(arena: Arena) -> Arena:
+    """With the players free to be near each other."""
+    return arena._replace(coupled=False)
+
+
+def costs_alone(arena: Arena) -> Array:
+    """Each robot's least cost with no other player; infinite if it has no trip."""
+    return arena.graph.to_go[arena.graph.first_node[:, 0]]
+
+
+def order_of(game: Game, arena: Arena) -> Order:
+    return new_order(game.objective, game.weights, costs_alone(arena), arena.rounding)
+
+
+def plain_order(arena: Arena, weight: float) -> Order:
+    """By the sum of the costs."""
+    return new_order("sum", [weight] * len(arena.graph.first_arc), costs_alone(arena), arena.rounding)
 
 
 def all_arcs(arena: Arena) -> ArcSets:
@@ -65,15 +99,17 @@ def all_arcs(arena: Arena) -> ArcSets:
     return ArcSets(np.arange(first[-1, -1], dtype=np.uint32), first.copy())
 
 
-def overlapping_starts(arena: Arena) -> Array:
+def overlapping_starts(game: Game, arena: Arena) -> Array:
     """Which robots collide before anyone has moved."""
-    return _overlapping(arena.atlas, arena.graph.vertices[arena.graph.first_node[:, 0]])
+    return _overlapping(arena.atlas, tracks_of(game), arena.graph.vertices[arena.graph.first_node[:, 0]])
 
 
 @kernel
-def _overlapping(atlas: Atlas, starts: Array) -> Array:
-    overlapping = np.zeros(len(starts), np.bool_)
+def _overlapping(atlas: Atlas, tracks: Tracks, starts: Array) -> Array:
+    overlapping, still = np.zeros(len(starts), np.bool_), np.empty((2, 4))
     for a in range(len(starts)):
+        for user in range(len(tracks.bodies)):
+            overlapping[a] |= starts_on_scripted(atlas, tracks, a, as_int(starts[a]), user, still)
         for b in range(a):
             if contact(atlas, a, standing(atlas, starts[a]), b, standing(atlas, starts[b])) <= 1.0:
                 overlapping[a] = overlapping[b] = True
@@ -88,16 +124,36 @@ def path_of(arena: Arena, plan: Array, robot: int) -> list[int]:
     """The robot's trip, in the vertex indices of its own roadmap."""
     motions = plan[MOTION, robot]
     steps = np.count_nonzero((motions != ABSENT) & (motions < len(arena.atlas.targets)))
-    return (plan[VERTEX, robot, : steps + 1] - arena.atlas.vertex_offset[robot]).tolist()
+    vertices = arena.graph.vertices[arena.graph.tails[plan[ARC, robot, : steps + 1]]]
+    return (vertices - arena.atlas.vertex_offset[robot]).tolist()
+
+
+class _Board(NamedTuple):
+    """What shapes the unrolled graphs. The games of a sweep share it."""
+
+    robots: tuple[Robot, ...]
+    horizon: int
+    park: bool
+    scripted: tuple[Scripted, ...]
+    term: Term
+    rates: tuple[float, ...]  # for being near the scripted users
+
+
+def _board_of(game: Game) -> _Board:
+    rates = tuple(rates_of(game)) if game.scripted else (0.0,) * len(game.robots)
+    park = game.on_arrival == "park"
+    return _Board(tuple(game.robots), game.horizon, park, tuple(game.scripted), term_of(game), rates)
 
 
 @lru_cache(maxsize=4)
-def _unrolled(robots: tuple[Robot, ...], horizon: int, park: bool) -> tuple[Atlas, Unrolled]:
+def _unrolled(board: _Board) -> tuple[Atlas, Unrolled, Places]:
+    robots, horizon, park, scripted, term, rates = board
     atlas = atlas_of([robot.roadmap for robot in robots])
-    graph = unroll(atlas, robots, horizon, park)
-    if len(graph.tails) > MANY_ARCS:
+    tracks = tracks_for(robots, scripted, term, horizon)
+    graph, places = unroll(atlas, robots, horizon, park, tracks, term, np.array(rates))
+    if graph.first_arc[-1, -1] > MANY_ARCS:
         _unrolled.cache_clear()
-    return atlas, graph
+    return atlas, graph, places
 
 
 @lru_cache(maxsize=8)
@@ -130,9 +186,15 @@ def _recall(arena: Arena, robot_a: int, motion_a: int, robot_b: int, motion_b: i
 
 
 @inlined
+def place_of(graph: Unrolled, node: int) -> int:
+    """ABSENT for a robot that is gone."""
+    return ABSENT if graph.vertices[node] == ABSENT else as_int(graph.places[node])
+
+
+@inlined
 def set_arc(graph: Unrolled, plan: Array, robot: int, step: int, arc: int) -> None:
     plan[ARC, robot, step] = arc
-    plan[VERTEX, robot, step] = graph.vertices[graph.tails[arc]]
+    plan[PLACE, robot, step] = place_of(graph, as_int(graph.tails[arc]))
     plan[MOTION, robot, step] = graph.motions[arc]
 
 

@@ -1,12 +1,13 @@
-"""The first collision-free plan at proximity 0, by whichever search suits the game."""
+"""The first collision-free plan of a game that is not coupled, by whichever search suits the game."""
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.planner.arena import Arena
+from gtns_env.planner.arena import Arena, plain_order, uncoupled
 from gtns_env.planner.budget import LIMIT, SPENT, limited
 from gtns_env.planner.incumbents import first_of
 from gtns_env.planner.joint.search import search_joint
+from gtns_env.planner.order import Order
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.split.deadlines import search_deadlines
 
@@ -14,22 +15,22 @@ _FEW_JOINT_NODES = 3e6
 _FIRST_TRY = 2_000_000
 
 
-def search_collision_free(arena: Arena, weights: Array, step_costs: Array) -> Outcome:
+def search_collision_free(arena: Arena, order: Order, step_costs: Array) -> Outcome:
     """Deadlines are mostly far faster. But robots locked in a tight space take them exponentially long to
     rule out, and there `joint` has few joint nodes to visit."""
     if np.diff(arena.graph.first_node).astype(float).prod(axis=0).sum() <= _FEW_JOINT_NODES:
         with limited(arena.meter, _FIRST_TRY):
-            outcome = search_deadlines(arena, weights, step_costs)
+            outcome = search_deadlines(arena, order, step_costs)
         if not outcome.proven:
             with limited(arena.meter, (arena.meter[LIMIT] - arena.meter[SPENT]) // 2):
-                outcome = search_joint(arena, weights, first_of(arena, [], weights))
+                outcome = search_joint(arena, order, first_of(arena, [], order))
         if outcome.proven:
             return outcome
-    return search_deadlines(arena, weights, step_costs)
+    return search_deadlines(arena, order, step_costs)
 
 
 def any_collision_free(arena: Arena) -> tuple[Array | None, bool | None]:
     """A quick collision-free plan, and whether one exists: None if the budget ended first."""
     ones = np.ones(len(arena.graph.first_node))
-    plan, proven, _ = search_collision_free(arena._replace(proximity=0.0), ones, ones)
+    plan, proven, _ = search_collision_free(uncoupled(arena), plain_order(arena, 1.0), ones)
     return plan, plan is not None if proven else None

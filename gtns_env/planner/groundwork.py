@@ -1,4 +1,4 @@
-"""The work that does not depend on the weights, done once for a sweep.
+"""The work that does not depend on the order of selection, done once for a sweep.
 
 A solve that finds it done is charged the same work, so it returns the very plan that it would alone.
 """
@@ -30,14 +30,16 @@ class Groundwork(NamedTuple):
 
 
 def groundwork(game: Game, arena: Arena) -> Groundwork:
-    key = (game.robots, game.horizon, game.on_arrival, game.proximity, int(arena.meter[LIMIT]))
+    key: tuple[Any, ...]
+    key = game.robots, game.horizon, game.on_arrival, game.scripted, game.personal_space, game.proximity
+    key += (int(arena.meter[LIMIT]),)
     with _lock:
         ground = _recent.get(key)
     if ground is None:
         ground = _lay(arena)
         with _lock:
             _recent[key] = ground
-            while len(_recent) > (1 if len(arena.graph.tails) > MANY_ARCS else 4):
+            while len(_recent) > (1 if arena.graph.first_arc[-1, -1] > MANY_ARCS else 4):
                 _recent.popitem(last=False)
     arena.meter[SPENT] = ground.work
     return ground

@@ -8,7 +8,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.planner.arena import Arena, all_arcs, empty_plan
 from gtns_env.planner.budget import LIMIT, SPENT
-from gtns_env.planner.order import COSTS, GLOBAL, compare, complete_key
+from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, key_of
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.responses import settle
 
@@ -32,29 +32,20 @@ class Incumbent(NamedTuple):
         return Outcome(self.plan if found else None, finished, min(open_bound, float(self.key[GLOBAL])))
 
 
-def key_of(costs: Array, weights: Array) -> Array:
-    key = np.concatenate([np.zeros(COSTS), costs])
-    complete_key(key, weights)
-    return key
-
-
-def first_of(arena: Arena, equilibria: list[Equilibrium], weights: Array) -> Incumbent:
-    best = Incumbent(empty_plan(arena), np.full(COSTS + len(weights), math.inf))
+def first_of(arena: Arena, equilibria: list[Equilibrium], order: Order) -> Incumbent:
+    best = Incumbent(empty_plan(arena), np.full(COSTS + len(order.weights), math.inf))
     for plan, costs in equilibria:
-        key = key_of(costs, weights)
-        if compare(key, best.key) < 0:
+        key = key_of(order, costs)
+        if compare(order, key, best.key) < 0:
             best = Incumbent(plan.copy(), key)
     return best
 
 
-def settle_from(arena: Arena, plan: Array, order: Array) -> list[Equilibrium]:
+def settle_from(arena: Arena, plan: Array, turns: Array) -> list[Equilibrium]:
     """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
-    costs = np.empty(len(order))
-    return (
-        [Equilibrium(plan, costs)]
-        if settle(arena, all_arcs(arena), plan, order, _PENALTY, _ROUNDS, costs)
-        else []
-    )
+    costs = np.empty(len(turns))
+    settled = settle(arena, all_arcs(arena), plan, turns, _PENALTY, _ROUNDS, costs)
+    return [Equilibrium(plan, costs)] if settled else []
 
 
 def prioritised_equilibria(arena: Arena, tries: int) -> list[Equilibrium]:

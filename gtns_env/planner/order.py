@@ -1,60 +1,128 @@
-"""The order that selects among equilibria.
+"""The order that selects among equilibria, and all that the searches may assume of it.
 
-A plan's *key* is the array (J, sum of J_i, J_0, J_1, ...). Keys compare entry by entry, and entries
-within the tolerance tie. Lower bounds on the J_i give a lower bound on the key.
+A plan's *key* is the array (J, sum of J_i, J_0, J_1, ...). Keys compare entry by entry, by the rule for
+ties. J never falls as a robot's cost rises, so lower bounds on the J_i give a lower bound on the key.
+An objective is defined by `new_order`, `raised`, `_room`, `is_additive` and `stake`.
 """
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
-from gtns_env.game.costs import TOLERANCE
+from gtns_env.game.game import Objective
+from gtns_env.game.ties import beats, tolerance_at
 
 GLOBAL, SUM, COSTS = 0, 1, 2
 
+_SUM, _FAIR = range(2)
+_OBJECTIVES = {"sum": _SUM, "fair": _FAIR}
+_LEAST_STAKE = 1e-3  # a robot that J ignores still counts in the later keys
+
+
+class Order(NamedTuple):
+    objective: int
+    weights: Array
+    baselines: Array  # (robots,) the costs that J counts from
+    origin: float  # keys hold J plus this, so that a difference of large costs ties as they do
+    rounding: float
+
+
+def new_order(objective: Objective, weights: Sequence[float], alone: Array, rounding: float) -> Order:
+    """`alone` is each robot's least cost with no other player."""
+    baselines = np.array(alone) if objective == "fair" else np.zeros(len(alone))
+    origin = float(np.max(baselines * weights))
+    return Order(_OBJECTIVES[objective], np.array(weights, float), baselines, origin, rounding)
+
 
 @inlined
-def tolerance_at(value: float) -> float:
-    """The tolerance, which above 10,000 must grow for rounding to stay inside it."""
-    return max(TOLERANCE, 1e-13 * value)
+def raised(order: Order, value: float, robot: int, old: float, new: float) -> float:
+    """A key's first entry, from its value before one robot's cost rose."""
+    if order.objective == _FAIR:
+        return max(value, order.origin + order.weights[robot] * (new - order.baselines[robot]))
+    return value + order.weights[robot] * (new - old)
 
 
 @inlined
-def complete_key(key: Array, weights: Array) -> None:
+def _room(order: Order, key: Array, robot: int, gap: float) -> float:
+    """How far one robot's cost may rise before the key's first entry has risen by more than `gap`."""
+    weight = order.weights[robot]
+    if gap < 0.0 or weight == 0.0:
+        return -math.inf if gap < 0.0 else math.inf
+    if order.objective == _FAIR:
+        gap += key[GLOBAL] - order.origin - weight * (key[COSTS + robot] - order.baselines[robot])
+    return gap / weight
+
+
+@inlined
+def is_additive(order: Order) -> bool:
+    """Whether adding the same costs to two plans keeps their order, so that parts can be chosen apart."""
+    return order.objective == _SUM
+
+
+@inlined
+def stake(order: Order, robot: int) -> float:
+    """About how much a rise in this robot's cost matters. It only guides the search."""
+    return order.weights[robot] + _LEAST_STAKE
+
+
+@inlined
+def complete_key(order: Order, key: Array) -> None:
     """Work out the first two entries from the costs, which must be finite."""
-    key[GLOBAL] = key[SUM] = 0.0
-    for robot in range(len(weights)):
-        key[GLOBAL] += weights[robot] * key[COSTS + robot]
+    key[GLOBAL], key[SUM] = order.origin, 0.0
+    for robot in range(len(order.weights)):
+        key[GLOBAL] = raised(order, key[GLOBAL], robot, order.baselines[robot], key[COSTS + robot])
         key[SUM] += key[COSTS + robot]
 
 
+def key_of(order: Order, costs: Array) -> Array:
+    key = np.concatenate([np.zeros(COSTS), costs])
+    complete_key(order, key)
+    return key
+
+
+def global_cost(order: Order, costs: Array) -> float:
+    return float(key_of(order, costs)[GLOBAL]) - order.origin
+
+
 @inlined
-def compare(a: Array, b: Array) -> int:
+def compare(order: Order, a: Array, b: Array) -> int:
     """-1 if key a comes first, 1 if b does, 0 if they tie."""
     for k in range(len(a)):
-        if a[k] + tolerance_at(a[k]) < b[k]:
+        if beats(order.rounding, a[k], b[k]):
             return -1
-        if b[k] + tolerance_at(b[k]) < a[k]:
+        if beats(order.rounding, b[k], a[k]):
             return 1
     return 0
 
 
 @inlined
-def just_above(value: float) -> float:
-    """More than every value that ties with this one."""
-    return value + 2 * tolerance_at(value)
+def stays_ahead(order: Order, costs: Array, later: Array) -> bool:
+    """Whether costs so far that do not come after the `later` ones never will, whatever is added to both."""
+    for robot in range(0 if is_additive(order) else len(costs)):
+        if costs[robot] > later[robot] + 1e-3 * tolerance_at(order.rounding, later[robot]):
+            return False
+    return True
 
 
 @subkernel
-def ceiling(bound: Array, best: Array, weights: Array, robot: int) -> float:
+def ceiling(order: Order, bound: Array, best: Array, robot: int) -> float:
     """The cost that one robot must stay below for a key of at least `bound` to come before `best`."""
     room = -math.inf
     for k in range(len(bound) - 1, -1, -1):
-        rate = weights[robot] if k == GLOBAL else 1.0 if k == SUM or k == COSTS + robot else 0.0
-        gap, tolerance = best[k] - bound[k], tolerance_at(bound[k])
-        if rate > 0.0:
-            room = max((gap - tolerance) / rate, min((gap + tolerance) / rate, room))
+        gap, tolerance = best[k] - bound[k], tolerance_at(order.rounding, bound[k])
+        if k == GLOBAL:
+            ahead, tied = (
+                _room(order, bound, robot, gap - tolerance),
+                _room(order, bound, robot, gap + tolerance),
+            )
+            room = max(ahead, min(tied, room))
+        elif k == SUM or k == COSTS + robot:
+            room = max(gap - tolerance, min(gap + tolerance, room))
         elif abs(gap) > tolerance:
             room = math.inf if gap > 0.0 else -math.inf
     # Rounding must not close a gap that is open.
-    return bound[COSTS + robot] * (1 + 1e-14 * (room > 0.0)) + room
+    return bound[COSTS + robot] * (1 + 0.1 * order.rounding * (room > 0.0)) + room

@@ -1,22 +1,31 @@
-"""What each robot could gain alone."""
+"""Judging given paths: their global cost, and what each robot could gain alone."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gtns_env.base.errors import check_integer
-from gtns_env.game.costs import ABSENT, TOLERANCE
+from gtns_env.game.closeness.bounds import new_closeness
+from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
-from gtns_env.game.paths import Paths, collisions, path_costs, timetable
+from gtns_env.game.paths import Paths, arrivals, collisions, path_costs, paths_of, timetable, zones_along
+from gtns_env.game.plan import Plan, Status
+from gtns_env.game.robot import may_end
+from gtns_env.game.ties import beats, rounding_of
 from gtns_env.planner.arena import (
     MOTION,
-    VERTEX,
+    PLACE,
     all_arcs,
     build_arena,
+    costs_alone,
     empty_plan,
+    order_of,
     overlapping_starts,
     path_of,
 )
 from gtns_env.planner.budget import MAX_BUDGET, new_meter
+from gtns_env.planner.order import global_cost
 from gtns_env.planner.responses import take_response
 
 
@@ -37,25 +46,42 @@ def best_response(game: Game, plan: Paths, robot: int) -> Response:
 def regret(game: Game, plan: Paths) -> list[float]:
     """Each robot's cost minus that of its best response: all 0 in an equilibrium.
 
-    A robot that collides or stops short of its goals has an infinite cost. Its regret is then infinite,
-    or 0 if no trip was open to it.
+    A robot that collides, makes a closed move or stops where it may not has an infinite cost. Its regret is
+    then infinite, or 0 if no trip was open to it.
     """
-    table, costs = timetable(game, plan), path_costs(game, plan)
+    costs, paths, rounding = path_costs(game, plan), paths_of(plan), rounding_of(game.horizon)
     crashed = {robot for collision in collisions(game, plan) for robot in collision.robots}
     regrets = []
     for i, response in enumerate(_best_responses(game, plan, list(range(len(costs))))):
-        last = table.vertices[i, table.ends[i]] - table.vertices[i, 0] + game.robots[i].start
-        cost = costs[i] if last in game.robots[i].goals and i not in crashed else math.inf
-        regrets.append(cost - response.cost if cost > response.cost + TOLERANCE else 0.0)
+        whole = may_end(game.robots[i], paths[i][-1], len(paths[i]) - 1, game.horizon)
+        cost = costs[i] if whole and i not in crashed else math.inf
+        regrets.append(cost - response.cost if beats(rounding, response.cost, cost) else 0.0)
     return regrets
+
+
+def least_costs_alone(game: Game) -> list[float]:
+    """Each robot's least cost with no other player."""
+    return costs_alone(build_arena(game, new_meter(0))).tolist()
+
+
+def plan_of(game: Game, paths: list[list[int]], status: Status) -> Plan:
+    """What `solve` would say of these paths, had it found them. They must have no `faults`."""
+    costs = path_costs(game, paths)
+    value = global_cost(order_of(game, build_arena(game, new_meter(0))), np.array(costs))
+    return Plan(status, paths, costs, value, value, "", 0, arrivals(game, paths))
 
 
 def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Response]:
     table, arena = timetable(game, paths), build_arena(game, new_meter(MAX_BUDGET))
+    # The others' paths need not lie on their unrolled graphs, so they get places of their own.
+    term, rates, zones, paid, _ = arena.closeness
+    closeness = new_closeness(term, rates, np.vstack([zones, zones_along(game, table, term)]), paid)
+    places = len(zones) + np.arange(table.vertices.size).reshape(table.vertices.shape)
+    arena = arena._replace(closeness=closeness)
     sets, fixed = all_arcs(arena), empty_plan(arena)
-    fixed[VERTEX], fixed[MOTION] = table.vertices, table.motions
+    fixed[PLACE], fixed[MOTION] = np.where(table.vertices == ABSENT, ABSENT, places), table.motions
     fixed[MOTION, :, -1] = ABSENT
-    overlapping = overlapping_starts(arena)
+    overlapping = overlapping_starts(game, arena)
     responses = []
     for robot in robots:
         plan = fixed.copy()

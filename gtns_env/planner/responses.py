@@ -4,14 +4,16 @@ import math
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, kernel, subkernel
-from gtns_env.game.costs import ABSENT, TOLERANCE, proximity_at
-from gtns_env.planner.arena import ARC, MOTION, VERTEX, ArcSets, Arena, hits, set_arc
+from gtns_env.game.closeness.bounds import price_among
+from gtns_env.game.costs import ABSENT
+from gtns_env.game.ties import just_below, tolerance_at
+from gtns_env.planner.arena import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc
 from gtns_env.planner.budget import exhausted, raise_if_interrupted, spend
 from gtns_env.planner.references import by_reference
 from gtns_env.planner.unroll import DRIVING
 
 NOBODY = -1
-_ROUNDING = 1e-12  # costs this close differ only by the order of their sums
+_NOISE = 1e-3  # of the tolerance: costs this close count as equal, and the smoother path is kept
 
 
 @inlined
@@ -28,12 +30,10 @@ def collisions_at(arena: Arena, plan: Array, robot: int, step: int, motion: int)
 
 @inlined
 def price_at(arena: Arena, plan: Array, robot: int, step: int, place: int) -> float:
-    """What this robot would pay for proximity at a place."""
-    graph = arena.graph
-    if arena.proximity == 0.0 or graph.phases[place] != DRIVING:
+    """What this robot would pay for being near the others at a place."""
+    if not arena.coupled or arena.graph.phases[place] != DRIVING:
         return 0.0
-    x, y = graph.xy[place, 0], graph.xy[place, 1]
-    return proximity_at(arena.proximity, x, y, arena.atlas.positions, plan[VERTEX], robot, step)
+    return price_among(arena.closeness, robot, place, plan[PLACE], step)
 
 
 @subkernel
@@ -62,6 +62,9 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
     """
     graph, values, roughness, prices = arena.graph, arena.values, arena.roughness, arena.prices
     start, edges, work = graph.first_node[robot, 0], len(arena.atlas.targets), 0
+    # What the smoother path gives away at each step must not add up to the tolerance.
+    noise = min(_NOISE, 0.25 / plan.shape[2]) * tolerance_at(arena.rounding, graph.to_go[start])
+    reach = cutoff + max(noise, 0.5 * arena.rounding * cutoff)  # `to_go` was added up in another order
     values[start], roughness[start] = price_at(arena, plan, robot, 0, graph.first_place[robot, 0]), 0.0
     for step in range(plan.shape[2]):
         arcs = sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]
@@ -74,20 +77,20 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
         for arc in arcs:
             tail, head, motion = graph.tails[arc], graph.heads[arc], graph.motions[arc]
             cost = values[tail] + graph.costs[arc]
-            if not cost + graph.to_go[head] < cutoff + _ROUNDING:
+            if not cost + graph.to_go[head] < reach:
                 continue
             place = graph.places[head]
             if prices[place] < 0.0:
                 prices[place] = price_at(arena, plan, robot, step + 1, place)
             cost += prices[place]
             rough = roughness[tail] + (arena.atlas.roughness[motion] if 0 <= motion < edges else 0.0)
-            if not _improves(cost, rough, values[head], roughness[head]) and cost >= values[head]:
+            if not _improves(cost, rough, values[head], roughness[head], noise) and cost >= values[head]:
                 continue
             count = collisions_at(arena, plan, robot, step, motion)  # last, because it is the dear part
             work += plan.shape[1] // 2
             if count:
                 cost += count * penalty
-            if _improves(cost, rough, values[head], roughness[head]):
+            if _improves(cost, rough, values[head], roughness[head], noise):
                 roughness[head], arena.via[head], reached = rough, arc, True
             values[head] = min(values[head], cost)
         work += len(arcs)
@@ -103,8 +106,8 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
 
 
 @inlined
-def _improves(cost: float, rough: float, old_cost: float, old_rough: float) -> bool:
-    return cost < old_cost - _ROUNDING or (cost - old_cost <= _ROUNDING and rough < old_rough)
+def _improves(cost: float, rough: float, old_cost: float, old_rough: float, noise: float) -> bool:
+    return cost < old_cost - noise or (cost - old_cost <= noise and rough < old_rough)
 
 
 @inlined
@@ -120,29 +123,29 @@ def find_deviator(arena: Arena, sets: ArcSets, plan: Array, costs: Array) -> int
     Over all arcs, this is the paper's isNashEquilibrium with every deviation allowed.
     """
     for robot in range(len(costs)):
-        if respond(arena, sets, plan, robot, math.inf, costs[robot] - TOLERANCE) < math.inf:
+        if respond(arena, sets, plan, robot, math.inf, just_below(arena.rounding, costs[robot])) < math.inf:
             return robot
     return NOBODY
 
 
 @subkernel
 def iterate_responses(
-    arena: Arena, sets: ArcSets, plan: Array, order: Array, penalty: float, rounds: int
+    arena: Arena, sets: ArcSets, plan: Array, turns: Array, penalty: float, rounds: int
 ) -> bool:
-    """Let the robots in `order` respond in turn. True once none of them gains any more.
+    """Let the robots in `turns` respond in turn. True once none of them gains any more.
 
     Robots with no path get one as their turn comes, which is prioritised planning. A finite penalty lets
     them work their way out of collisions.
     """
     content = 0
-    for turn in range(rounds * len(order)):
-        robot = order[turn % len(order)]
+    for turn in range(rounds * len(turns)):
+        robot = turns[turn % len(turns)]
         cost = path_cost(arena, plan, robot, penalty)
-        if respond(arena, sets, plan, robot, penalty, cost - TOLERANCE) < math.inf:
+        if respond(arena, sets, plan, robot, penalty, just_below(arena.rounding, cost)) < math.inf:
             adopt_response(arena, plan, robot)
             content = 0
         content += 1
-        if content == len(order):
+        if content == len(turns):
             return True
         if exhausted(arena.meter):
             break
@@ -171,10 +174,10 @@ def take_response(arena: Arena, sets: ArcSets, plan: Array, robot: int, cutoff: 
 
 @kernel
 def settle(
-    arena: Arena, sets: ArcSets, plan: Array, order: Array, penalty: float, rounds: int, costs: Array
+    arena: Arena, sets: ArcSets, plan: Array, turns: Array, penalty: float, rounds: int, costs: Array
 ) -> bool:
     """`iterate_responses`, then `fill_costs`. True if the plan has become an equilibrium over these arcs."""
     arena, sets = by_reference(arena), by_reference(sets)
-    settled = iterate_responses(arena, sets, plan, order, penalty, rounds) and fill_costs(arena, plan, costs)
+    settled = iterate_responses(arena, sets, plan, turns, penalty, rounds) and fill_costs(arena, plan, costs)
     raise_if_interrupted(arena.meter)
     return settled

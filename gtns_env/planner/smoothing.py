@@ -3,15 +3,15 @@
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import as_int, kernel, subkernel
-from gtns_env.game.costs import ABSENT, TOLERANCE
+from gtns_env.base.jit import as_int, inlined, kernel, subkernel
+from gtns_env.game.costs import ABSENT
+from gtns_env.game.ties import TOLERANCE, just_above, tolerance_at
 from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy
 from gtns_env.planner.budget import exhausted, raise_if_interrupted
-from gtns_env.planner.order import just_above
 from gtns_env.planner.references import by_reference
 from gtns_env.planner.responses import NOBODY, adopt_response, fill_costs, find_deviator, path_cost, respond
 
-_SAME_COST = 1e-11  # well inside the tolerance, so that repeated changes can't add up to it
+_SAME_COST = 0.01  # of the tolerance: well inside it, so that repeated changes can't add up to it
 _ROUNDS = 4
 
 
@@ -21,6 +21,11 @@ def smooth(arena: Arena, plan: Array) -> Array:
     if not _smooth(arena, all_arcs(arena), all_arcs(arena), plan, costs):
         raise RuntimeError("The planner found a plan that is no equilibrium. Please report this game.")
     return costs
+
+
+@inlined
+def _leeway(arena: Arena, cost: float) -> float:
+    return _SAME_COST * tolerance_at(arena.rounding, cost)
 
 
 @subkernel
@@ -36,7 +41,7 @@ def _joins_up(arena: Arena, plan: Array) -> bool:
 
 @subkernel
 def _keep_affordable(arena: Arena, sets: ArcSets, robot: int, cost: float) -> None:
-    """Keep the arcs of paths whose edges alone cost no more than this. Nothing else can tie or gain."""
+    """Keep the arcs of paths whose arcs alone cost no more than this. Nothing else can tie or gain."""
     graph, values, write = arena.graph, arena.values, sets.first[robot, 0]
     for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
         values[node] = np.inf
@@ -46,7 +51,7 @@ def _keep_affordable(arena: Arena, sets: ArcSets, robot: int, cost: float) -> No
             if values[node] < np.inf:
                 for arc in range(graph.first_out[node], graph.first_out[node + 1]):
                     head, value = graph.heads[arc], values[node] + graph.costs[arc]
-                    if value + graph.to_go[head] <= just_above(cost):
+                    if value + graph.to_go[head] <= just_above(arena.rounding, cost):
                         values[head], sets.arcs[write] = min(values[head], value), arc
                         write += 1
         sets.first[robot, step + 1] = write
@@ -76,7 +81,7 @@ def _roughness(arena: Arena, plan: Array) -> float:
 
 @subkernel
 def _redrive(arena: Arena, sets: ArcSets, plan: Array, robot: int, cost: float) -> bool:
-    found = respond(arena, sets, plan, robot, np.inf, cost + _SAME_COST) < np.inf
+    found = respond(arena, sets, plan, robot, np.inf, cost + _leeway(arena, cost)) < np.inf
     if found:
         adopt_response(arena, plan, robot)
     return found
@@ -87,7 +92,9 @@ def _lead(arena: Arena, sets: ArcSets, plan: Array, leader: int, costs: Array, e
     """The leader drives as if alone and the others make way, so that two don't swerve for each other."""
     for k in range(empty.size):
         empty.flat[k] = ABSENT
-    if abs(respond(arena, sets, empty, leader, np.inf, np.inf) - costs[leader]) > _SAME_COST:
+    if abs(respond(arena, sets, empty, leader, np.inf, np.inf) - costs[leader]) > _leeway(
+        arena, costs[leader]
+    ):
         return False
     adopt_response(arena, plan, leader)
     for robot in range(len(costs)):
@@ -104,7 +111,7 @@ def _accept(arena: Arena, sets: ArcSets, plan: Array, costs: Array, trial: Array
     ):
         return False
     for robot in range(len(costs)):
-        if abs(trial_costs[robot] - costs[robot]) > _SAME_COST:
+        if abs(trial_costs[robot] - costs[robot]) > _leeway(arena, costs[robot]):
             return False
     if find_deviator(arena, sets, trial, trial_costs) != NOBODY:
         return False
@@ -131,7 +138,7 @@ def _smooth(arena: Arena, sets: ArcSets, same: ArcSets, plan: Array, costs: Arra
             copy(plan, trial)
             if move % 2 == 0:
                 moved = _redrive(arena, sets, trial, robot, costs[robot])
-            elif arena.proximity == 0.0:
+            elif not arena.coupled:
                 moved = _lead(arena, sets, trial, robot, costs, spare)
             else:
                 _keep_same_places(arena, sets, trial, robot, same)

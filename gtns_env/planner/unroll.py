@@ -2,7 +2,9 @@
 
 A *node* is a vertex at a step and an *arc* is an edge at a step. After its trip a robot passes through
 parked or gone nodes at no cost, so every path has horizon + 1 arcs and ends at the robot's one sink.
-Both arrival rules, and the choice of when to park, are then just the shape of the graph.
+
+All that depends on one robot alone ends here. Arrival rules, closed moves and collisions with scripted road
+users are the shape of the graph. Own edge costs, open ends and being near those users are its arcs' costs.
 """
 
 import math
@@ -13,21 +15,23 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.jit import kernel
-from gtns_env.game.costs import ABSENT
-from gtns_env.game.game import Robot
-from gtns_env.roadmaps.atlas import Atlas
+from gtns_env.base.jit import as_int, inlined, kernel, subkernel
+from gtns_env.game.closeness.term import Term, goes_by_position, price, robot_zone
+from gtns_env.game.costs import ABSENT, OwnCosts, move_cost, own_costs, terminal_cost
+from gtns_env.game.robot import Robot
+from gtns_env.game.tracks import Tracks, first_scripted_hit, scripted_nearness
+from gtns_env.planner.reach import FAR, most_nodes_and_arcs, ways_of
+from gtns_env.roadmaps.atlas import Atlas, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 
 MAX_ARCS = 12_000_000
 DRIVING, PARKED, GONE = range(3)
-_FAR = 1 << 29
 
 
 class Unrolled(NamedTuple):
     """Nodes, arcs and places are numbered robot by robot, then step by step; arcs by their tail.
 
-    A *place* is a position and phase that a robot's nodes share at a step: proximity depends on no more.
+    A *place* is a zone and a phase that a robot's nodes share at a step: closeness depends on no more.
     """
 
     first_node: Array  # (robots, horizon + 3)
@@ -36,163 +40,235 @@ class Unrolled(NamedTuple):
     vertices: Array  # (N,) in the atlas, or ABSENT
     places: Array  # (N,)
     first_out: Array  # (N + 1,)
-    to_go: Array  # (N,) the least sum of edge costs from here on
-    steps_left: Array  # (N,) the fewest steps to a goal
+    to_go: Array  # (N,) the least sum of arc costs from here on
+    steps_left: Array  # (N,) the fewest steps to the end of the trip
     tails: Array  # (A,)
     heads: Array  # (A,)
     motions: Array  # (A,) in the atlas, or ABSENT
     costs: Array  # (A,)
-    xy: Array  # (P, 2)
     phases: Array  # (P,) DRIVING, PARKED or GONE
 
 
-def unroll(atlas: Atlas, robots: tuple[Robot, ...], horizon: int, park: bool) -> Unrolled:
-    """A robot that can't reach a goal in time gets no arcs."""
-    starts = np.array([robot.start for robot in robots])
-    distances = [_steps_to_goals(robot.roadmap, tuple(robot.goals)) for robot in robots]
-    sizes = [
-        _count(robot.roadmap.first_edge, robot.roadmap.edges, steps, robot.start, horizon, park)
-        for robot, steps in zip(robots, distances, strict=True)
-    ]
-    nodes, arcs = (sum(column) for column in zip(*sizes, strict=True))
-    if arcs > MAX_ARCS:
-        raise GtnsError(
-            f"This game unrolls to {arcs:,} arcs (edges at steps), past the limit of {MAX_ARCS:,}. "
-            "Shorten the horizon, or use fewer robots or coarser roadmaps."
-        )
+class Places(NamedTuple):
+    zones: Array  # (P, width)
+    paid: Array  # (P,) for being near scripted users, which the arcs that lead there include
+
+
+def unroll(
+    atlas: Atlas,
+    robots: tuple[Robot, ...],
+    horizon: int,
+    park: bool,
+    tracks: Tracks,
+    term: Term,
+    rates: Array,
+) -> tuple[Unrolled, Places]:
+    """A robot that has no trip gets no arcs."""
+    ways, own = [ways_of(robot) for robot in robots], own_costs(atlas, robots)
+    sizes = [most_nodes_and_arcs(robot, way, horizon, park) for robot, way in zip(robots, ways, strict=True)]
+    nodes, arcs = (min(sum(column), MAX_ARCS + len(robots)) for column in zip(*sizes, strict=True))
     graph = Unrolled(
         first_node=np.empty((len(robots), horizon + 3), np.int64),
         first_arc=np.empty((len(robots), horizon + 2), np.int64),
         first_place=np.empty((len(robots), horizon + 3), np.int64),
-        **{name: np.empty(nodes + 1, np.int32) for name in ("vertices", "first_out", "steps_left", "phases")},
+        **{name: np.empty(nodes + 2, np.int32) for name in ("vertices", "first_out", "steps_left", "phases")},
         **{name: np.empty(arcs, np.uint32) for name in ("tails", "heads")},
-        places=np.empty(nodes, np.uint32),
-        to_go=np.empty(nodes),
+        places=np.empty(nodes + 1, np.uint32),
+        to_go=np.empty(nodes + 1),
         motions=np.empty(arcs, np.int32),
         costs=np.empty(arcs),
-        xy=np.empty((nodes, 2)),
     )
-    for i, robot in enumerate(robots):
-        _unroll_robot(graph, atlas, i, starts[i], distances[i], _spots(robot.roadmap), park)
-    return graph
-
-
-@lru_cache(maxsize=256)
-def _steps_to_goals(roadmap: Roadmap, goals: tuple[int, ...]) -> Array:
-    return _search_back(*_incoming(roadmap), np.array(goals))
-
-
-@lru_cache(maxsize=16)
-def _incoming(roadmap: Roadmap) -> tuple[Array, Array]:
-    order = np.argsort(roadmap.edges[:, 1])
-    return np.searchsorted(roadmap.edges[order, 1], np.arange(len(roadmap.states) + 1)), roadmap.edges[
-        order, 0
-    ]
+    for i, (robot, way) in enumerate(zip(robots, ways, strict=True)):
+        alike = _alike(robot.roadmap, goes_by_position(term))
+        if not _unroll_robot(graph, atlas, own, tracks, i, robot.start, *way, alike, park):
+            raise GtnsError(
+                f"This game unrolls to more arcs (edges at steps) than the limit of {MAX_ARCS:,}. "
+                "Shorten the horizon, or use fewer robots or coarser roadmaps."
+            )
+    places = Places(np.zeros((graph.first_place[-1, -1], term.width)), np.zeros(graph.first_place[-1, -1]))
+    _price_alone(graph, places, atlas, own, tracks, term, rates)
+    return graph, places
 
 
 @lru_cache(maxsize=16)
-def _spots(roadmap: Roadmap) -> Array:
-    """For each vertex, a number that it shares with those at the same position."""
+def _alike(roadmap: Roadmap, by_position: bool) -> Array:
+    """For each vertex, a number that it shares with those that have the same zone."""
+    if not by_position:
+        return np.arange(len(roadmap.states))
     return np.unique(roadmap.states[:, 0] + 1j * roadmap.states[:, 1], return_inverse=True)[1]
 
 
 @kernel
-def _search_back(first_in: Array, sources: Array, goals: Array) -> Array:
-    steps = np.full(len(first_in) - 1, _FAR, np.int32)
-    queue, end = np.empty(len(steps), np.int32), 0
-    for goal in goals:
-        if steps[goal]:
-            steps[goal], queue[end] = 0, goal
-            end += 1
-    at = 0
-    while at < end:
-        vertex = queue[at]
-        at += 1
-        for k in range(first_in[vertex], first_in[vertex + 1]):
-            if steps[sources[k]] == _FAR:
-                steps[sources[k]], queue[end] = steps[vertex] + 1, sources[k]
-                end += 1
-    return steps
-
-
-@kernel
-def _count(
-    first_edge: Array, edges: Array, steps: Array, start: int, horizon: int, park: bool
-) -> tuple[int, int]:
-    """Upper bounds on the nodes and arcs: as if a vertex, once reached, could be at every later step."""
-    earliest = np.full(len(steps), _FAR, np.int32)
-    queue = np.empty(len(steps), np.int32)
-    earliest[start], queue[0] = 0, start
-    at, end, nodes, arcs = 0, 1, horizon + 3, horizon + 1
-    while at < end:
-        vertex = queue[at]
-        at += 1
-        spare = max(horizon + 1 - earliest[vertex] - steps[vertex], 0)
-        endings = spare * (1 + park) if steps[vertex] == 0 else 0
-        nodes, arcs = nodes + spare + endings, arcs + endings
-        if steps[vertex] == 0 and not park:
-            continue
-        for edge in range(first_edge[vertex], first_edge[vertex + 1]):
-            target = edges[edge, 1]
-            spare = max(horizon - earliest[vertex] - steps[target], 0)
-            arcs += spare
-            if spare and earliest[target] == _FAR:
-                earliest[target], queue[end] = earliest[vertex] + 1, target
-                end += 1
-    return nodes, arcs
-
-
-@kernel
 def _unroll_robot(
-    graph: Unrolled, atlas: Atlas, robot: int, start: int, steps: Array, spots: Array, park: bool
-) -> None:
+    graph: Unrolled,
+    atlas: Atlas,
+    own: OwnCosts,
+    tracks: Tracks,
+    robot: int,
+    start: int,
+    steps: Array,
+    is_goal: Array,
+    alike: Array,
+    park: bool,
+) -> bool:
+    """False if it doesn't fit."""
+    # A state is phase * vertices + vertex.
+    states = np.empty(len(graph.vertices), np.int32)
+    latest = np.full(GONE * len(steps) + 1, -1, np.int32)  # each state's node, so older ones read as absent
+    if not _expand(graph, atlas, own, tracks, robot, start, steps, is_goal, park, states, latest):
+        return False
+    if _count_steps_left(graph, robot, states, len(steps)):
+        _drop_dead_ends(graph, robot, states, np.empty(graph.first_node[robot, -1], np.int32))
+    _number_places(graph, atlas, robot, states, alike, np.full(len(latest), -1, np.int32))
+    return True
+
+
+@inlined
+def _expand(
+    graph: Unrolled,
+    atlas: Atlas,
+    own: OwnCosts,
+    tracks: Tracks,
+    robot: int,
+    start: int,
+    steps: Array,
+    is_goal: Array,
+    park: bool,
+    states: Array,
+    latest: Array,
+) -> bool:
     horizon, count, offset = graph.first_arc.shape[1] - 2, len(steps), atlas.vertex_offset[robot]
     node = graph.first_node[robot - 1, -1] if robot else 0
     arc = graph.first_arc[robot - 1, -1] if robot else 0
-    place = graph.first_place[robot - 1, -1] if robot else 0
-    # A state is phase * count + vertex. These give its latest node and place, so older ones read as absent.
-    node_of, place_of = np.full(GONE * count + 1, -1, np.int32), np.full(GONE * count + 1, -1, np.int32)
-    states = np.empty(len(graph.vertices) - node, np.int32)
-    base, end = node, node + 1
-    states[0] = start
+    states[node], end = start, node + 1
     for step in range(horizon + 2):
-        graph.first_node[robot, step], graph.first_place[robot, step] = node, place
-        graph.first_arc[robot, min(step, horizon + 1)] = arc
+        graph.first_node[robot, step], graph.first_arc[robot, min(step, horizon + 1)] = node, arc
         layer_end = end
         for tail in range(node, layer_end):
-            phase, vertex = divmod(states[tail - base], count)
-            spot = phase * count + (0 if phase == GONE else spots[vertex])
-            if place_of[spot] < graph.first_place[robot, step]:
-                place_of[spot], graph.phases[place] = place, phase
-                graph.xy[place, 0] = atlas.positions[offset + vertex, 0]
-                graph.xy[place, 1] = atlas.positions[offset + vertex, 1]
-                place += 1
-            graph.places[tail], graph.first_out[tail] = place_of[spot], arc
-            graph.vertices[tail] = ABSENT if phase == GONE else offset + vertex
-            graph.steps_left[tail] = steps[vertex] if phase == DRIVING else 0
-            may_stop = step <= horizon and graph.steps_left[tail] == 0
-            may_drive = phase == DRIVING and (park or not may_stop)
+            phase, vertex = divmod(states[tail], count)
+            graph.first_out[tail] = arc
+            arrived = phase != DRIVING or is_goal[vertex]
+            may_stop = step <= horizon and (arrived or step == horizon)
+            may_drive = phase == DRIVING and (park or not arrived)
             first = atlas.first_edge[offset + vertex]
             last = atlas.first_edge[offset + vertex + 1] if may_drive else first
             for edge in range(first, last + may_stop):
                 if edge < last:
-                    state, motion, cost = atlas.targets[edge] - offset, edge, atlas.edge_costs[edge]
+                    state, motion = atlas.targets[edge] - offset, edge
                     if step + 1 + steps[state] > horizon:
                         continue
+                    cost = move_cost(own, robot, edge, step)
                 elif park and step < horizon:
-                    state, motion, cost = PARKED * count + vertex, len(atlas.targets) + offset + vertex, 0.0
+                    state, motion, cost = PARKED * count + vertex, standing(atlas, offset + vertex), 0.0
                 else:
-                    state, motion, cost = GONE * count, ABSENT, 0.0
-                if node_of[state] < layer_end:
-                    node_of[state], states[end - base] = end, state
+                    state, motion = GONE * count, ABSENT
+                    cost = 0.0 if arrived else terminal_cost(own, robot, offset + vertex)
+                if cost == math.inf or _hits_scripted(atlas, tracks, robot, motion, step):
+                    continue
+                if arc == len(graph.tails):
+                    return False
+                if latest[state] < layer_end:
+                    latest[state], states[end] = end, state
                     end += 1
-                graph.tails[arc], graph.heads[arc] = tail, node_of[state]
+                graph.tails[arc], graph.heads[arc] = tail, latest[state]
                 graph.motions[arc], graph.costs[arc] = motion, cost
                 arc += 1
         node = layer_end
-    graph.first_node[robot, -1], graph.first_place[robot, -1], graph.first_out[node] = node, place, arc
-    for tail in range(node - 1, base - 1, -1):
-        least = 0.0 if tail >= graph.first_node[robot, -2] else math.inf
-        for out in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            least = min(least, graph.costs[out] + graph.to_go[graph.heads[out]])
-        graph.to_go[tail] = least
+    graph.first_node[robot, -1], graph.first_out[node] = node, arc
+    return True
+
+
+@inlined
+def _hits_scripted(atlas: Atlas, tracks: Tracks, robot: int, motion: int, step: int) -> bool:
+    return motion != ABSENT and first_scripted_hit(atlas, tracks, robot, motion, step)[0] != ABSENT
+
+
+@subkernel
+def _count_steps_left(graph: Unrolled, robot: int, states: Array, count: int) -> bool:
+    """True if some node is a dead end, with FAR steps left."""
+    dead = False
+    for tail in range(graph.first_node[robot, -1] - 1, graph.first_node[robot, 0] - 1, -1):
+        least = 0 if tail >= graph.first_node[robot, -2] else FAR
+        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+            head = graph.heads[arc]
+            least = min(least, graph.steps_left[head] + (states[head] < count))
+        graph.steps_left[tail], dead = least, dead or least == FAR
+    return dead
+
+
+@subkernel
+def _drop_dead_ends(graph: Unrolled, robot: int, states: Array, numbers: Array) -> None:
+    """The start stays in any case."""
+    start, steps = graph.first_node[robot, 0], graph.first_arc.shape[1]
+    node, arc = start, graph.first_arc[robot, 0]
+    for old in range(start, graph.first_node[robot, -1]):
+        numbers[old] = node if old == start or graph.steps_left[old] < FAR else ABSENT
+        node += numbers[old] != ABSENT
+    node = begin = start
+    for step in range(steps):
+        graph.first_node[robot, step], graph.first_arc[robot, step] = node, arc
+        for old in range(begin, graph.first_node[robot, step + 1]):
+            if numbers[old] == ABSENT:
+                continue
+            outs = range(graph.first_out[old], graph.first_out[old + 1])
+            states[node], graph.steps_left[node], graph.first_out[node] = (
+                states[old],
+                graph.steps_left[old],
+                arc,
+            )
+            for out in outs:
+                if numbers[graph.heads[out]] != ABSENT:
+                    graph.tails[arc], graph.heads[arc] = node, numbers[graph.heads[out]]
+                    graph.motions[arc], graph.costs[arc] = graph.motions[out], graph.costs[out]
+                    arc += 1
+            node += 1
+        begin = graph.first_node[robot, step + 1]
+    graph.first_node[robot, -1], graph.first_out[node] = node, arc
+
+
+@subkernel
+def _number_places(
+    graph: Unrolled, atlas: Atlas, robot: int, states: Array, alike: Array, latest: Array
+) -> None:
+    place, count = graph.first_place[robot - 1, -1] if robot else 0, len(alike)
+    for step in range(graph.first_arc.shape[1]):
+        graph.first_place[robot, step] = place
+        for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
+            phase, vertex = divmod(states[node], count)
+            kind = phase * count + (0 if phase == GONE else alike[vertex])
+            if latest[kind] < graph.first_place[robot, step]:
+                latest[kind], graph.phases[place] = place, phase
+                place += 1
+            graph.places[node] = latest[kind]
+            graph.vertices[node] = ABSENT if phase == GONE else atlas.vertex_offset[robot] + vertex
+    graph.first_place[robot, -1] = place
+
+
+@kernel
+def _price_alone(
+    graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, term: Term, rates: Array
+) -> None:
+    """Fill in the places, add what is paid there to the arcs, and then work out `to_go`."""
+    place, xy = 0, atlas.positions
+    for robot in range(len(rates)):
+        for step in range(graph.first_arc.shape[1]):
+            for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
+                if graph.places[node] < place:
+                    continue
+                v = as_int(graph.vertices[node])
+                if v != ABSENT:
+                    pose = xy[v, 0], xy[v, 1], xy[v, 2]
+                    robot_zone(term, atlas, own, robot, robot, v, pose, places.zones[place])
+                if graph.phases[place] == DRIVING:
+                    near = scripted_nearness(term, tracks, places.zones, place, step)
+                    places.paid[place] = price(term, rates[robot], near)
+                place += 1
+        start = graph.first_node[robot, 0]
+        for tail in range(graph.first_node[robot, -1] - 1, start - 1, -1):
+            least = 0.0 if tail >= graph.first_node[robot, -2] else math.inf
+            for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+                if len(tracks.bodies):
+                    at_start = places.paid[graph.places[start]] if tail == start else 0.0
+                    graph.costs[arc] += at_start + places.paid[graph.places[graph.heads[arc]]]
+                least = min(least, graph.costs[arc] + graph.to_go[graph.heads[arc]])
+            graph.to_go[tail] = least

@@ -2,7 +2,8 @@
 
 from functools import cache
 
-from gtns_env.game.game import Game, Robot
+from gtns_env.game.game import Game
+from gtns_env.game.robot import Robot
 from gtns_env.planner.solve import Method, solve
 from gtns_env.roadmaps.roadmap import Roadmap
 

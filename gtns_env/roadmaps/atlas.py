@@ -21,10 +21,10 @@ class Atlas(NamedTuple):
     vertex_offset: Array  # (robots,) add to a vertex of the robot's roadmap
     edge_offset: Array  # (robots,) add to an edge of the robot's roadmap
     bodies: Array  # (robots, 4)
-    positions: Array  # (V, 2)
+    positions: Array  # (V, 5) x, y, heading, speed and curvature
     first_edge: Array  # (V + 1,)
     targets: Array  # (E,)
-    edge_costs: Array  # (E,)
+    departures: Array  # (E,) how far an edge is from just carrying on; see `_departures`
     roughness: Array  # (E,)
     boxes: Array  # (E + V, 4) see swept_boxes
     first_pose: Array  # (E + V + 1,) motion m is poses[first_pose[m]:first_pose[m + 1]]
@@ -64,7 +64,7 @@ def boxes_meet(boxes: Array, a: int, others: Array, b: int) -> bool:
 
 
 @macro
-def _poses(atlas: Atlas, motion: int) -> Array:
+def poses_of(atlas: Atlas, motion: int) -> Array:
     return atlas.poses[atlas.first_pose[motion] : atlas.first_pose[motion + 1]]
 
 
@@ -74,7 +74,7 @@ def contact(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: i
     if not boxes_meet(atlas.boxes, motion_a, atlas.boxes, motion_b):
         return NO_CONTACT
     return motion_contact(
-        _poses(atlas, motion_a), body_of(atlas, robot_a), _poses(atlas, motion_b), body_of(atlas, robot_b)
+        poses_of(atlas, motion_a), body_of(atlas, robot_a), poses_of(atlas, motion_b), body_of(atlas, robot_b)
     )
 
 
@@ -82,7 +82,7 @@ def contact(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: i
 def collide(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
     """Whether there is a `contact`, for callers that have tested the boxes and don't need its time."""
     return motions_collide(
-        _poses(atlas, motion_a), body_of(atlas, robot_a), _poses(atlas, motion_b), body_of(atlas, robot_b)
+        poses_of(atlas, motion_a), body_of(atlas, robot_a), poses_of(atlas, motion_b), body_of(atlas, robot_b)
     )
 
 
@@ -93,6 +93,22 @@ def _edge_motions(roadmap: Roadmap) -> Array:
 
 def _standing_motions(roadmap: Roadmap) -> Array:
     return np.repeat(np.pad(roadmap.states[:, None, :3], ((0, 0), (0, 0), (0, 1))), 2, axis=1)
+
+
+def _positions(roadmap: Roadmap) -> Array:
+    if roadmap.vehicle is None:
+        return np.pad(roadmap.states[:, :3], ((0, 0), (0, 2)))
+    wheelbase = roadmap.vehicle.wheelbase or np.inf
+    return np.column_stack([roadmap.states[:, :4], np.tan(roadmap.states[:, 4]) / wheelbase])
+
+
+def _departures(roadmap: Roadmap) -> Array:
+    """Moving sideways counts most, then a change of speed, then roughness."""
+    if roadmap.vehicle is None:
+        return roadmap.roughness
+    speeds = roadmap.states[:, 3][roadmap.edges]
+    sideways = roadmap.manoeuvres[:, 1:2].any(axis=1)
+    return 1e9 * sideways + 1e6 * np.abs(speeds[:, 1] - speeds[:, 0]).round(3) + roadmap.roughness
 
 
 @lru_cache(maxsize=8)
@@ -107,10 +123,10 @@ def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
         vertex_offset=vertex_offset,
         edge_offset=edge_offset,
         bodies=np.array([r.body for r in roadmaps]),
-        positions=frozen(np.concatenate([r.states[:, :2] for r in roadmaps])),
+        positions=frozen(np.concatenate([_positions(r) for r in roadmaps])),
         first_edge=frozen(np.concatenate([*first_edges, edge_offset[-1:]]), np.int32),
         targets=frozen(np.concatenate(targets), np.int32),
-        edge_costs=frozen(np.concatenate([r.edge_costs for r in roadmaps])),
+        departures=frozen(np.concatenate([_departures(r) for r in roadmaps])),
         roughness=frozen(np.concatenate([r.roughness for r in roadmaps])),
         boxes=frozen(np.concatenate([swept_boxes(m, body) for m, body in motions])),
         first_pose=frozen(np.cumsum(np.concatenate([[0], *samples])), np.int64),

@@ -110,20 +110,24 @@ class Roadmap:
             raise GtnsError("A path must be a list of one or more vertex indices.")
         if vertices.min() < 0 or vertices.max() >= len(self.states):
             raise GtnsError(f"A path's vertex indices must be from 0 to {len(self.states) - 1}.")
-        keys = vertices[:-1].astype(np.int64) * len(self.states) + vertices[1:].astype(np.int64)
-        edges = np.searchsorted(self._edge_keys[:-1], keys)
-        missing = self._edge_keys[edges] != keys
-        if missing.any():
-            step = int(missing.argmax())
+        edges = self.find_edges(vertices[:-1], vertices[1:])
+        if len(edges) and edges.min() < 0:
+            step = int(edges.argmin())
             raise GtnsError(
                 f"The roadmap has no edge from vertex {vertices[step]} to {vertices[step + 1]} "
                 f"(step {step} of the path). Follow roadmap.edges."
             )
         return edges
 
+    def find_edges(self, sources: Array, targets: Array) -> Array:
+        """The edge from each source to its target, or -1."""
+        keys = sources.astype(np.int64) << 32 | targets.astype(np.int64)
+        edges = np.searchsorted(self._edge_keys[:-1], keys)
+        return np.where(self._edge_keys[edges] == keys, edges, -1)
+
     @cached_property
     def _edge_keys(self) -> Array:
-        return np.append(self.edges[:, 0].astype(np.int64) * len(self.states) + self.edges[:, 1], -1)
+        return np.append(self.edges[:, 0].astype(np.int64) << 32 | self.edges[:, 1], -1)
 
     @cached_property
     def content_hash(self) -> str:

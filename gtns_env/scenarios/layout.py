@@ -10,11 +10,13 @@ from pydantic import Field, model_validator
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.settings import blame
-from gtns_env.game.game import MAX_HORIZON, MAX_ROBOTS
+from gtns_env.game.game import MAX_HORIZON, MAX_ROBOTS, MAX_SCRIPTED
+from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios import places
+from gtns_env.scenarios.drivers import DriverTable, Finish
 from gtns_env.scenarios.lattices import build_roadmap, check_lattice
 from gtns_env.scenarios.spec import Spec
 from gtns_env.scenarios.starts import UNREACHABLE, Starts, apart, combine, shuffled_starts, steps_to_goal
@@ -22,6 +24,7 @@ from gtns_env.scenarios.tables import (
     CarTable,
     LatticeTable,
     RoadTable,
+    ScriptedTable,
     TrackTable,
     VehicleTable,
     given,
@@ -50,6 +53,7 @@ class Layout(Spec):
     vehicle: VehicleTable = VehicleTable()
     lattice: LatticeTable = LatticeTable()
     cars: Annotated[tuple[CarTable, ...], Field(min_length=1, max_length=MAX_ROBOTS)]
+    scripted: Annotated[tuple[ScriptedTable, ...], Field(max_length=MAX_SCRIPTED)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -72,6 +76,21 @@ class Layout(Spec):
     def car_weights(self) -> list[tuple[float, float]]:
         usual = [(0.0, 1.0)] + [(1.0, 0.0)] * (len(self.cars) - 1) if self.cars[1:] else [(1.0, 1.0)]
         return [car.weight or usual[k] for k, car in enumerate(self.cars)]
+
+    def driver_of(self, car: int) -> DriverTable:
+        return merged(super().driver_of(car), self.cars[car].driver or DriverTable())
+
+    def finish_of(self, car: int, roadmap: Roadmap, goals: Array) -> Finish:
+        return {
+            key: span for key, span in given(self.cars[car].goal).items() if key not in ("heading", "speed")
+        }
+
+    def build_scripted(self, scenario: "Scenario") -> tuple[Scripted, ...]:
+        users = []
+        for k, table in enumerate(self.scripted or ()):
+            with blame(f"scripted.{k}.track"):
+                users.append(table.build())
+        return tuple(users)
 
     def build_track(self) -> Track | None:
         return self._track

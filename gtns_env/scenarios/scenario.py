@@ -2,19 +2,25 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gtns_env.base.errors import GtnsError, check_number
 from gtns_env.base.settings import blame
-from gtns_env.game.game import Game, OnArrival, Robot
+from gtns_env.game.game import Game, OnArrival
 from gtns_env.game.plan import Plan
+from gtns_env.game.robot import Robot, robot_at
+from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import name_behaviour
+from gtns_env.scenarios.drivers import arrival_shares
 from gtns_env.scenarios.plain import plain
 from gtns_env.scenarios.spec import Spec, read_spec
 from gtns_env.scenarios.starts import Starts
@@ -56,11 +62,14 @@ class Scenario:
         row = self.starts.row(seed)
         vertices, goal_sets = self.starts.vertices[row].tolist(), self.starts.goal_sets[row].tolist()
         return Game(
-            robots=[self._robot(car, vertices[car], goal_sets[car]) for car in range(len(vertices))],
+            robots=[robot_at(route_robot(self, car, goal_sets[car]), v) for car, v in enumerate(vertices)],
             weights=self.weights(alpha) if weights is None else weights,
             proximity=self.proximity if proximity is None else proximity,
             horizon=self.horizon,
             on_arrival=self.on_arrival,
+            personal_space=self._spec.personal_space,
+            objective=self._spec.objective or "sum",
+            scripted=self.scripted,
         )
 
     def weights(self, alpha: float | None = None) -> tuple[float, ...]:
@@ -77,6 +86,19 @@ class Scenario:
     def behaviour(self, game: Game, plan: Plan) -> str:
         """What the cars do in a plan of one of this scenario's games; "none" if it has no paths."""
         return name_behaviour(self._spec.behaviour, self, game, plan)
+
+    def arrival_times(self, game: Game, plan: Plan) -> list[float]:
+        """In seconds: within the step for a driver with `timed_arrival`, and infinite without an arrival."""
+        times = []
+        for car, (robot, path, arrived) in enumerate(
+            zip(game.robots, plan.paths, plan.arrived, strict=False)
+        ):
+            steps = len(path) - 1.0 if arrived else math.inf
+            if arrived and steps and self._spec.driver_of(car).timed_arrival:
+                finish = self._spec.finish_of(car, robot.roadmap, np.array(robot.goals))
+                steps += arrival_shares(robot.roadmap, robot.roadmap.path_edges(path[-2:]), finish)[0] - 1
+            times.append(float(steps * robot.roadmap.dt))
+        return times
 
     @property
     def name(self) -> str:
@@ -126,6 +148,11 @@ class Scenario:
         return self._built("starts", lambda: self._spec.build_starts(self.roadmaps))
 
     @cached_property
+    def scripted(self) -> tuple[Scripted, ...]:
+        """The road users that follow fixed tracks, the same for every seed."""
+        return self._built("scripted", lambda: tuple(self._spec.build_scripted(self)))
+
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or changed in reading the scenario."""
         return self._built("notes", lambda: tuple(self._spec.build_notes(self)))
@@ -144,10 +171,8 @@ class Scenario:
         return self._spec.car_weights()
 
     @cached_property
-    def _robot(self) -> Callable[[int, int, int], Robot]:
-        # Checking a robot's goals is most of the cost of making a game.
-        roadmaps, goals = self.roadmaps, [goal.tolist() for goal in self.starts.goals]
-        return lru_cache(1024)(lambda car, start, goal_set: Robot(roadmaps[car], start, goals[goal_set]))
+    def _robots(self) -> dict[tuple[int, int], Robot]:
+        return self._built("robots", dict)
 
     def _built(self, part: str, build: Callable[[], T]) -> T:
         parts = _shared_parts(self.content_hash)
@@ -175,6 +200,14 @@ class Scenario:
 def weight_ends(scenario: Scenario) -> list[tuple[float, float]]:
     """Each car's weight at alpha 0 and at alpha 1, even where all are 0."""
     return scenario._car_weights
+
+
+def route_robot(scenario: Scenario, car: int, goal_set: int) -> Robot:
+    """The car with one of its goal sets, from any start."""
+    if (car, goal_set) not in scenario._robots:
+        with blame(scenario._source):
+            scenario._robots[car, goal_set] = scenario._spec.build_robot(scenario, car, goal_set)
+    return scenario._robots[car, goal_set]
 
 
 def adopt_roadmaps(scenario: Scenario, roadmaps: Sequence[Roadmap]) -> None:

@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, field_validator
 
+from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.settings import Number, Settings, Whole, blame, validate
-from gtns_env.game.game import MAX_HORIZON, MAX_WEIGHT, OnArrival
+from gtns_env.game.game import MAX_HORIZON, MAX_WEIGHT, Objective, OnArrival
+from gtns_env.game.robot import Robot
+from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import LEAST_CARS, NAMERS
+from gtns_env.scenarios.drivers import DriverTable, Finish, driven_robot, finish_around
 from gtns_env.scenarios.starts import Starts, roomy_horizon, steps_alone
 
 if TYPE_CHECKING:
@@ -41,6 +45,10 @@ class Spec(Settings):
     alpha: Annotated[Number, Field(ge=0, le=1)] = 0.5
     proximity: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)] = 0.0
     behaviour: str = "general"
+    # None keeps these out of what is stored, so that a scenario without them keeps its hash.
+    personal_space: Annotated[Number, Field(gt=0)] | None = None
+    objective: Objective | None = None
+    driver: DriverTable | None = None
 
     @field_validator("behaviour")
     @classmethod
@@ -61,6 +69,21 @@ class Spec(Settings):
 
     @abstractmethod
     def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts: ...
+
+    def driver_of(self, car: int) -> DriverTable:
+        return self.driver or DriverTable()
+
+    def finish_of(self, car: int, roadmap: Roadmap, goals: Array) -> Finish:
+        """What a timed arrival crosses."""
+        return finish_around(roadmap, goals)
+
+    def build_robot(self, scenario: "Scenario", car: int, goal_set: int) -> Robot:
+        """The car in every game in which it has this goal set. Only its start is replaced."""
+        roadmap, goals = scenario.roadmaps[car], scenario.starts.goals[goal_set]
+        return driven_robot(roadmap, goals, self.driver_of(car), self.finish_of(car, roadmap, goals))
+
+    def build_scripted(self, scenario: "Scenario") -> tuple[Scripted, ...]:
+        return ()
 
     def build_track(self) -> Track | None:
         return None
@@ -88,5 +111,12 @@ def read_spec(data: Mapping[str, Any], source: str) -> Spec:
     if len(spec.car_weights()) < (least := LEAST_CARS.get(spec.behaviour, 1)):
         raise GtnsError(
             f'{source}: behaviour: "{spec.behaviour}" needs {least} cars. Set behaviour = "general".'
+        )
+    if spec.on_arrival == "park" and any(
+        spec.driver_of(car).timed_arrival for car in range(len(spec.car_weights()))
+    ):
+        raise GtnsError(
+            f"{source}: driver.timed_arrival: a car that parks crosses no finish. "
+            'Remove it, or set on_arrival = "leave".'
         )
     return spec

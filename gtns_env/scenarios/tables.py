@@ -5,12 +5,15 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import casadi
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Number, Settings, blame
+from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Lane, Mark, MarkStyle, Road, polygon
 from gtns_env.geometry.track import Track
+from gtns_env.maps.recording import Kind
+from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.values import (
     Angle,
     AngleRange,
@@ -182,6 +185,19 @@ class CarTable(Settings):
     route: Names | None = None
     vehicle: VehicleTable = VehicleTable()
     lattice: LatticeTable = LatticeTable()
+    driver: DriverTable | None = None
+
+
+class ScriptedTable(Settings):
+    track: Annotated[tuple[tuple[Coordinate, Coordinate, Coordinate, Angle], ...], Field(min_length=2)]
+    length: Positive
+    width: Positive
+    kind: Kind = "car"
+
+    def build(self) -> Scripted:
+        """A row of the track is the time, and the x, y and heading of the body's centre."""
+        rows = np.array(self.track)
+        return Scripted(rows[:, 0], rows[:, 1:], self.length, self.width, self.kind)
 
 
 def given(table: Settings) -> dict[str, Any]:

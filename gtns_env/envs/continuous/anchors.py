@@ -4,9 +4,10 @@ import math
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
-from gtns_env.envs.core.records import ARRIVED, DRIVING, NO_ROUTE, OFF_ROAD, Course, Record, Rules
-from gtns_env.envs.core.rules import place
-from gtns_env.game.costs import squared_distance
+from gtns_env.envs.core.records import ARRIVED, BREACH, DRIVING, NO_ROUTE, OFF_ROAD, Course, Record, Rules
+from gtns_env.envs.core.rules import note_contact, place
+from gtns_env.game.costs import move_cost
+from gtns_env.geometry.collision import squared_distance
 from gtns_env.roadmaps.atlas import Atlas
 
 ON_VERTEX = 1e-3  # in every coordinate of the state: the accuracy to which edges are solved
@@ -49,6 +50,24 @@ def _unlikeness(car: Record, states: Array, vertex: int, dt: float, spacing: flo
     return unlikeness + (0.25 * spacing * (car.steering - states[vertex, 4])) ** 2
 
 
+@inlined
+def _charge_step(
+    atlas: Atlas, course: Course, source: int, spacing: float, dt: float, step: int, car: Record
+) -> None:
+    """A step costs what the edge most like it does, and is a breach if that edge is closed to the car."""
+    edge, least = car.motion, math.inf
+    for other in range(atlas.first_edge[source], atlas.first_edge[source + (car.motion < 0)]):
+        unlikeness = _unlikeness(car, course.states, atlas.targets[other], dt, spacing)
+        if unlikeness < least:
+            edge, least = other, unlikeness
+    if edge >= 0:
+        cost = move_cost(course.own, car.driver, edge, step)
+        if cost < math.inf:
+            car.move_cost = cost
+        else:
+            note_contact(car, BREACH, -1, 1.0)
+
+
 @subkernel
 def _match_vertex(
     rules: Rules, course: Course, span: Span, dt: float, steps_left: int, car: Record
@@ -59,6 +78,8 @@ def _match_vertex(
     arrive in time are preferred.
     """
     states, (first, end, spacing) = course.states, span
+    if course.own.drivers[car.driver].open_ended:
+        steps_left = NO_ROUTE - 1
     nearest, useful, least, least_useful = car.vertex, car.vertex, math.inf, math.inf
     for v in range(first, end):
         if _squared_gap(car, states, v) >= max(least, least_useful):
@@ -88,9 +109,13 @@ def locate(rules: Rules, atlas: Atlas, course: Course, span: Span, dt: float, ti
     would judge it; one that has not arrives if it has been at its goal at any tick of the step.
     """
     whole, steps_left = (tick + 1) % rules.ticks == 0, rules.horizon - tick // rules.ticks - 1
-    if whole and car.reason == DRIVING and _land_on_edge(atlas, course.states, course.goal_steps, car):
-        car.passed = -1
-        return
+    if whole and car.reason == DRIVING:
+        source = car.vertex
+        landed = _land_on_edge(atlas, course.states, course.goal_steps, car)
+        _charge_step(atlas, course, source, span[2], dt, tick // rules.ticks, car)
+        if landed:
+            car.passed = -1
+            return
     near = squared_distance(car.x, car.y, car.goal_x, car.goal_y) <= (car.goal_radius + span[2]) ** 2
     vertex, at_goal = car.vertex, False
     if whole or (near and car.passed < 0 and not rules.park):

@@ -8,14 +8,14 @@ import numpy as np
 from gtns_env.base.arrays import frozen
 from gtns_env.envs.continuous.dynamics import INPUTS, INSTRUCTION, OUTPUTS, assemble
 from gtns_env.envs.continuous.step import VEHICLE, Fleet
-from gtns_env.envs.core.records import Rules
-from gtns_env.envs.layout import layout_of, vehicles_of
+from gtns_env.envs.core.records import Course, Rules
+from gtns_env.envs.layout import layout_of, scripted_as_cars, vehicles_of
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario
 
 
 @lru_cache(maxsize=16)
-def continuous_tables(scenario: Scenario) -> tuple[Rules, Fleet]:
+def continuous_tables(scenario: Scenario) -> tuple[Rules, Course, Fleet]:
     layout, ticks = layout_of(scenario), scenario.roadmaps[0].controls.shape[1]
     rules = layout.rules._replace(ticks=ticks, tick_cost=layout.rules.tick_cost / ticks)
     tapes = [assemble(vehicle.program) for vehicle in vehicles_of(scenario)]
@@ -29,7 +29,8 @@ def continuous_tables(scenario: Scenario) -> tuple[Rules, Fleet]:
             own[limit] = getattr(vehicle, limit)
     tape = frozen(np.concatenate(tapes), INSTRUCTION)
     registers = max(int(tape["register"].max()) + 1, INPUTS + OUTPUTS)
-    return rules, Fleet(frozen(vehicles, VEHICLE), tape, registers, float(scenario.roadmaps[0].dt))
+    course = layout.course._replace(scripted=scripted_as_cars(scenario, ticks))
+    return rules, course, Fleet(frozen(vehicles, VEHICLE), tape, registers, float(scenario.roadmaps[0].dt))
 
 
 def _spacing(roadmap: Roadmap) -> float:

@@ -23,9 +23,18 @@ from gtns_env.envs.core.records import (
     Record,
     Rules,
 )
-from gtns_env.envs.core.rules import begin_tick, draw_game, end_tick, note_contact, start, stop_if_chosen
+from gtns_env.envs.core.rules import (
+    begin_tick,
+    check_parking,
+    draw_game,
+    end_tick,
+    note_contact,
+    start,
+    stop_if_chosen,
+)
 from gtns_env.envs.core.sensing import SIGHT, Walls, is_near, measure_ranges
-from gtns_env.geometry.collision import MARGIN, NO_CONTACT, Shape, motion_contact, reach, stray
+from gtns_env.game.tracks import Tracks
+from gtns_env.geometry.collision import MARGIN, NO_CONTACT, Shape, motion_contact, reach, shape_of, stray
 from gtns_env.geometry.walls import wall_contact
 from gtns_env.roadmaps.atlas import Atlas, body_of
 
@@ -100,6 +109,19 @@ def _note_crashes(atlas: Atlas, walls: Walls, cars: Array, motions: Array) -> No
                 note_contact(cars[j], COLLISION, i, time)
 
 
+@inlined
+def _note_scripted_crashes(
+    rules: Rules, atlas: Atlas, tracks: Tracks, tick: int, cars: Array, motions: Array
+) -> None:
+    (step, sample), users = divmod(tick, rules.ticks), len(tracks.bodies)
+    for i in range(len(cars)):
+        motions[i, 0, 3] -= 0.5 * LENIENCE  # the half that a scripted user doesn't take
+        for user in range(users * cars[i].moving):
+            theirs = tracks.motions[step * users + user, sample : sample + 2]
+            time = motion_contact(motions[i], body_of(atlas, i), theirs, shape_of(tracks.bodies[user]))
+            note_contact(cars[i], COLLISION, len(cars) + user, time)
+
+
 @subkernel
 def _are_actions(batch: Batch, actions: Array) -> bool:
     for w in range(len(actions)):
@@ -165,23 +187,25 @@ def step_controls(
     for w in range(len(batch.worlds)):
         world, cars, order = batch.worlds[w], batch.cars[w], batch.orders[w]
         if order == STEP:
-            begin_tick(world, cars)
+            begin_tick(rules, atlas, course, world, cars, batch.zones)
             _move(rules, atlas, fleet, cars, actions[w], scratch)
             _note_crashes(atlas, walls, cars, motions)
+            _note_scripted_crashes(rules, atlas, course.tracks, world.tick, cars, motions)
             for i in range(len(cars)):
                 if cars[i].moving and cars[i].reason != COLLISION:
                     own, first = fleet.vehicles[i], atlas.vertex_offset[i]
                     span = (first, first + own.vertices, own.spacing)
                     locate(rules, atlas, course, span, fleet.dt, world.tick, cars[i])
-            end_tick(rules, world, cars, batch.trails[w], atlas.edge_costs)
+                    check_parking(rules, atlas, course, cars[i], i, (world.tick + 1) // rules.ticks)
+            end_tick(rules, atlas, course, world, cars, batch.trails[w], batch.zones)
         elif order != LOOK:
             if order == RESET:
                 draw_game(draws, world, cars)
-            start(world, cars, batch.trails[w], course.starts, course.states, course.goal_steps)
+            start(rules, atlas, course, world, cars, batch.trails[w])
         world.over = True
         for i in range(first_seat, first_seat + seats):
             car, out = cars[i], observations[w * seats + i - first_seat]
             measure_ranges(walls, SIGHT * rules.scale, car.x, car.y, car.cos, car.sin, out)
-            observe(rules, atlas, course.goal_steps, world, cars, i, out)
+            observe(rules, atlas, course, world, cars, i, out)
             world.over &= car.reason != DRIVING
     return True

@@ -4,9 +4,10 @@ import math
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
-from gtns_env.envs.core.records import DRIVING, NO_ROUTE, Record, Rules
+from gtns_env.envs.core.records import DRIVING, NO_ROUTE, Course, Record, Rules
 from gtns_env.envs.core.sensing import RAY_DEGREES, RAYS
-from gtns_env.game.costs import squared_distance
+from gtns_env.game.costs import edge_cost
+from gtns_env.geometry.collision import squared_distance
 from gtns_env.roadmaps.atlas import Atlas
 
 NEIGHBOURS = 4  # the same in every scenario, so that one network and one table fit them all
@@ -50,45 +51,47 @@ def _steps_feature(rules: Rules, car: Record) -> float:
 
 
 @inlined
-def _waypoint(atlas: Atlas, goal_steps: Array, car: Record) -> int:
+def _waypoint(atlas: Atlas, course: Course, car: Record) -> int:
     """Where the fastest and then smoothest way to the goal leads, with nobody else about."""
-    vertex = car.vertex
+    vertex, goal_steps = car.vertex, course.goal_steps
     for _ in range(min(LOOK_AHEAD, car.steps_to_goal if car.steps_to_goal < NO_ROUTE else 0)):
         nearer, least, source = goal_steps[car.route + vertex] - 1, math.inf, vertex
         for edge in range(atlas.first_edge[source], atlas.first_edge[source + 1]):
-            if goal_steps[car.route + atlas.targets[edge]] == nearer and atlas.roughness[edge] < least:
+            better = goal_steps[car.route + atlas.targets[edge]] == nearer and atlas.roughness[edge] < least
+            if better and edge_cost(course.own, car.driver, edge) < math.inf:
                 vertex, least = atlas.targets[edge], atlas.roughness[edge]
     return vertex
 
 
 @subkernel
-def _next_nearest(cars: Array, i: int, last: int, last_distance: float) -> tuple[int, float]:
-    """The car that follows `last` in the order of (distance, index), or -1."""
+def _next_nearest(cars: Array, scripted: Array, i: int, last: int, last_distance: float) -> tuple[int, float]:
+    """The road user that follows `last` in the order of (distance, index), or -1."""
     nearest, least = -1, math.inf
-    for j in range(len(cars)):
-        distance = squared_distance(cars[i].x, cars[i].y, cars[j].x, cars[j].y)
+    for j in range(len(cars) + len(scripted)):
+        other = cars[j] if j < len(cars) else scripted[j - len(cars)]
+        distance = squared_distance(cars[i].x, cars[i].y, other.x, other.y)
         later = distance > last_distance or (distance == last_distance and j > last)
-        if j != i and cars[j].present and later and distance < least:
+        if j != i and other.present and later and distance < least:
             nearest, least = j, distance
     return nearest, least
 
 
-@subkernel
-def _see_others(rules: Rules, cars: Array, i: int, total_weight: float, out: Array) -> None:
+@inlined
+def _see_others(rules: Rules, cars: Array, scripted: Array, i: int, total_weight: float, out: Array) -> None:
     car, j, distance = cars[i], len(cars), -1.0
     for at in range(_OTHERS_AT, OBSERVATION_SIZE):
         out[at] = 0.0
     for at in range(_OTHERS_AT, OBSERVATION_SIZE, _PER_OTHER):
-        j, distance = _next_nearest(cars, i, j, distance)
+        j, distance = _next_nearest(cars, scripted, i, j, distance)
         if j < 0:
             break
-        other = cars[j]
+        other = cars[j] if j < len(cars) else scripted[j - len(cars)]
         out[at] = 1.0 if other.reason == DRIVING else -1.0
         out[at + 1], out[at + 2] = _seen_from(car, other.x, other.y, rules.scale)
         out[at + 3] = _clipped(car.cos * other.cos + car.sin * other.sin)
         out[at + 4] = _clipped(car.cos * other.sin - car.sin * other.cos)
         out[at + 5] = _speed_feature(rules, other) if other.reason == DRIVING else 0.0
-        out[at + 6] = j / len(cars)
+        out[at + 6] = min(j / len(cars), 1.0)
         out[at + 7] = other.weight / total_weight
         out[at + 8] = _steps_feature(rules, other)
         out[at + 9], out[at + 10] = _seen_from(car, other.goal_x, other.goal_y, rules.scale)
@@ -96,7 +99,7 @@ def _see_others(rules: Rules, cars: Array, i: int, total_weight: float, out: Arr
 
 @inlined
 def observe(
-    rules: Rules, atlas: Atlas, goal_steps: Array, world: Record, cars: Array, i: int, out: Array
+    rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, i: int, out: Array
 ) -> None:
     """Fill in all of car i's observation but the ranges, which come first."""
     car, total_weight = cars[i], 0.0
@@ -112,7 +115,7 @@ def observe(
     out[RAYS + 7] = world.tick % rules.ticks / rules.ticks
     out[RAYS + 8] = _steps_feature(rules, car)
     out[_GOAL_AT], out[_GOAL_AT + 1] = _seen_from(car, car.goal_x, car.goal_y, rules.scale)
-    ahead = _waypoint(atlas, goal_steps, car)
+    ahead = _waypoint(atlas, course, car)
     x, y = atlas.positions[ahead, 0], atlas.positions[ahead, 1]
     out[_GOAL_AT + 2], out[_GOAL_AT + 3] = _seen_from(car, x, y, rules.scale)
-    _see_others(rules, cars, i, total_weight, out)
+    _see_others(rules, cars, course.scripted[world.tick], i, total_weight, out)

@@ -19,6 +19,8 @@ class Reason(IntEnum):
     OFF_ROAD = records.OFF_ROAD
     DEAD_END = records.DEAD_END
     TIMEOUT = records.TIMEOUT
+    FINISHED = records.FINISHED
+    BREACH = records.BREACH
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -40,4 +42,5 @@ class Reason(IntEnum):
 
 
 REASONS = tuple(Reason)  # by number
+WHOLE_TRIPS = ("arrived", "finished")  # the endings that a plan may have
 REASON_ARRAY = np.fromiter(REASONS, dtype=object)

@@ -5,12 +5,16 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.game.closeness.term import Term
+from gtns_env.game.costs import OwnCosts
+from gtns_env.game.tracks import Tracks
 
 #: One element of an array of `CAR`, `WORLD` or `START`.
 Record: TypeAlias = Any
 
 # Why a car's trip ended; `reasons.Reason` names them for users.
-DRIVING, ARRIVED, COLLISION, OFF_ROAD, DEAD_END, TIMEOUT = range(6)
+DRIVING, ARRIVED, COLLISION, OFF_ROAD, DEAD_END, TIMEOUT, FINISHED, BREACH = range(8)
+MISHAPS = (COLLISION, OFF_ROAD, DEAD_END, BREACH)
 
 # What a call of the step does to a world. Each ends by observing it.
 LOOK, STEP, RESET, RESTART = range(4)  # RESET draws the start, weights and proximity; RESTART keeps them
@@ -37,6 +41,8 @@ CAR = _record(
     weight="f8",
     reward="f8",  # of the last tick
     contact_time="f8",  # when in its last tick the car crashed, from 0 to 1
+    move_cost="f8",  # of its last step, or of the edge most like that
+    driver="i8",  # its row of the own costs
     route="i8",  # goal_steps[route + vertex] is the least number of steps to the car's goal
     vertex="i8",  # where the car stands or, off the roadmap, where it would rejoin
     motion="i8",  # the atlas's motion of the last step
@@ -44,19 +50,19 @@ CAR = _record(
     steps_to_goal="i4",
     end="i4",  # the last step of the car's path so far
     action="i4",  # the one carried out in the last tick
-    other="i4",  # the car that it crashed into
+    other="i4",  # the car that it crashed into; scripted users are numbered on from the cars
     reason="i1",
     present="?",  # on the road, driving or standing
     moving="?",  # drove in the last tick
     stopped="?",  # ended its trip without moving, as by parking
-    at_goal="?",
+    at_goal="?",  # and free to end its trip there
     stuck="?",  # on a vertex with no way on
     replaced="?",  # its action was masked out
 )
 
 WORLD = _record(random="u8", proximity="f8", tick="i8", start="i8", episode="i8", over="?")
 
-START = _record(goal_x="f8", goal_y="f8", goal_radius="f8", route="i8", vertex="i8")
+START = _record(goal_x="f8", goal_y="f8", goal_radius="f8", driver="i8", route="i8", vertex="i8")
 
 
 class Rules(NamedTuple):
@@ -67,7 +73,10 @@ class Rules(NamedTuple):
     idle_action: int  # the one that a car with no choice is offered
     tick_cost: float  # what a tick costs before it is known which edge it belongs to
     worst_edge_cost: float
-    least_distance: float  # between the positions of two cars that don't collide
+    worst_terminal_cost: float
+    term: Term
+    others: int  # road users that a car may be near
+    least_distance: float  # between the positions of two road users that don't collide
     scale: float  # metres: observations are halfway to their limit at this distance
     top_speed: float  # of the roadmaps: observed speeds are halfway to their limit at it
     top_steering: float
@@ -82,6 +91,9 @@ class Course(NamedTuple):
     goal_steps: Array  # (routes * V,) see CAR's route
     edge_actions: Array  # (E,) the action that takes each edge
     differences: Array  # (actions, actions) how unlike two manoeuvres are
+    own: OwnCosts
+    tracks: Tracks
+    scripted: Array  # (ticks + 1, users) of CAR: how the cars see the scripted users
 
 
 class Draws(NamedTuple):
@@ -100,3 +112,4 @@ class Batch(NamedTuple):
     cars: Array  # (worlds, cars) of CAR
     trails: Array  # (worlds, cars, horizon + 1) each car's vertex at steps 0 to its end
     orders: Array  # (worlds,) what the next call does to each
+    zones: Array  # (cars, width) scratch for the closeness term

@@ -13,13 +13,19 @@ from gtns_env.envs.core.records import (
     ARRIVED,
     DEAD_END,
     DRIVING,
+    FINISHED,
+    MISHAPS,
     NO_ACTION,
     TIMEOUT,
+    Course,
     Draws,
     Record,
     Rules,
 )
-from gtns_env.game.costs import proximity_cost, squared_distance
+from gtns_env.game.closeness.term import joined, nearness, price, robot_zone, worst_price
+from gtns_env.game.costs import ABSENT, terminal_cost
+from gtns_env.game.tracks import first_scripted_hit, scripted_nearness
+from gtns_env.roadmaps.atlas import Atlas, standing
 
 
 @subkernel
@@ -58,38 +64,69 @@ def place(car: Record, vertex: int, states: Array, goal_steps: Array) -> None:
     car.at_goal = car.steps_to_goal == 0
 
 
-@subkernel
-def start(world: Record, cars: Array, trails: Array, starts: Array, states: Array, goal_steps: Array) -> None:
+@inlined
+def start(rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, trails: Array) -> None:
     world.tick = 0
     world.episode += 1
     for i in range(len(cars)):
-        car, row = cars[i], starts[world.start, i]
+        car, row = cars[i], course.starts[world.start, i]
         car.goal_x, car.goal_y, car.goal_radius = row.goal_x, row.goal_y, row.goal_radius
-        car.route, car.passed = row.route, -1
-        place(car, row.vertex, states, goal_steps)
+        car.driver, car.route, car.passed = row.driver, row.route, -1
+        place(car, row.vertex, course.states, course.goal_steps)
+        check_parking(rules, atlas, course, car, i, 0)
         trails[i, 0] = row.vertex
         car.reason, car.end, car.reward, car.action = DRIVING, 0, 0.0, NO_ACTION
         car.present, car.moving, car.stopped, car.stuck, car.replaced = True, False, False, False, False
 
 
-@subkernel
-def _proximity_term(proximity: float, cars: Array, i: int) -> float:
-    nearest = math.inf
+@inlined
+def _fill_zones(rules: Rules, atlas: Atlas, course: Course, cars: Array, zones: Array) -> None:
+    for i in range(len(cars)):
+        car = cars[i]
+        if car.present:
+            pose = car.x, car.y, car.heading
+            robot_zone(rules.term, atlas, course.own, car.driver, i, car.vertex, pose, zones[i])
+
+
+@inlined
+def _rate(course: Course, world: Record, car: Record) -> float:
+    return world.proximity * course.own.drivers[car.driver].caution
+
+
+@inlined
+def _closeness_cost(
+    rules: Rules, course: Course, rate: float, cars: Array, zones: Array, i: int, step: int
+) -> float:
+    near = scripted_nearness(rules.term, course.tracks, zones, i, step)
     for j in range(len(cars)):
         if j != i and cars[j].present:
-            nearest = min(nearest, squared_distance(cars[i].x, cars[i].y, cars[j].x, cars[j].y))
-    return proximity_cost(proximity, nearest)
+            near = joined(rules.term, near, nearness(rules.term, zones, i, zones, j))
+    return price(rules.term, rate, near)
 
 
-@subkernel
-def begin_tick(world: Record, cars: Array) -> None:
+@inlined
+def begin_tick(rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, zones: Array) -> None:
+    first = world.tick == 0 and world.proximity > 0.0
+    if first:
+        _fill_zones(rules, atlas, course, cars, zones)
     for i in range(len(cars)):
         car = cars[i]
         car.moving, car.action, car.replaced = car.reason == DRIVING, NO_ACTION, False
         # A reset returns no reward, so the first tick carries step 0's cost.
-        car.reward = -_proximity_term(world.proximity, cars, i) if world.tick == 0 else 0.0
+        car.reward = (
+            -_closeness_cost(rules, course, _rate(course, world, car), cars, zones, i, 0) if first else 0.0
+        )
         if car.moving:
-            car.contact_time = math.inf
+            car.contact_time, car.move_cost = math.inf, rules.ticks * rules.tick_cost
+
+
+@inlined
+def check_parking(rules: Rules, atlas: Atlas, course: Course, car: Record, i: int, step: int) -> None:
+    """A goal counts only if no scripted user would run into a car that parked there now."""
+    if rules.park and len(course.tracks.bodies):
+        for later in range(step, rules.horizon if car.at_goal else step):
+            if first_scripted_hit(atlas, course.tracks, i, standing(atlas, car.vertex), later)[0] != ABSENT:
+                car.at_goal = False
 
 
 @inlined
@@ -106,54 +143,60 @@ def note_contact(car: Record, reason: int, other: int, time: float) -> None:
 
 
 @inlined
-def _worst_step_cost(rules: Rules, proximity: float) -> float:
-    return rules.worst_edge_cost + proximity_cost(proximity, rules.least_distance**2)
+def _worst_step_cost(rules: Rules, rate: float) -> float:
+    return rules.worst_edge_cost + worst_price(rules.term, rate, rules.others, rules.least_distance)
 
 
 @inlined
-def _timeout_penalty(rules: Rules, proximity: float) -> float:
-    """More than any finished trip can cost."""
-    return (rules.horizon + 1) * _worst_step_cost(rules, proximity) + 1.0
+def _timeout_penalty(rules: Rules, rate: float) -> float:
+    """More than any whole trip can cost."""
+    return (rules.horizon + 1) * _worst_step_cost(rules, rate) + rules.worst_terminal_cost + 1.0
 
 
 @inlined
-def _crash_cost(rules: Rules, proximity: float, tick: int) -> float:
+def _crash_cost(rules: Rules, rate: float, tick: int) -> float:
     """More than driving on could cost, even if it never arrived: so ending early saves nothing."""
-    rest = (rules.horizon - tick // rules.ticks) * _worst_step_cost(rules, proximity)
-    return _timeout_penalty(rules, proximity) + 1.0 + rest - (tick % rules.ticks) * rules.tick_cost
+    rest = (rules.horizon - tick // rules.ticks) * _worst_step_cost(rules, rate)
+    return _timeout_penalty(rules, rate) + 1.0 + rest - (tick % rules.ticks) * rules.tick_cost
 
 
 @inlined
-def _verdict(rules: Rules, car: Record, step: int) -> int:
+def _verdict(rules: Rules, course: Course, car: Record, step: int) -> int:
     """How a car that reached the end of a step unharmed stands."""
     if car.at_goal and (step == rules.horizon or not rules.park):
         return ARRIVED
     if step == rules.horizon:
-        return TIMEOUT
+        return FINISHED if terminal_cost(course.own, car.driver, car.vertex) < math.inf else TIMEOUT
     return DEAD_END if car.stuck else DRIVING
 
 
-@subkernel
-def end_tick(rules: Rules, world: Record, cars: Array, trails: Array, edge_costs: Array) -> None:
-    """Charge the cars that moved and end their trips. `car.motion` is the edge that one completed, if any."""
+@inlined
+def end_tick(
+    rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, trails: Array, zones: Array
+) -> None:
+    """Charge the cars that moved and end their trips."""
     step, whole = world.tick // rules.ticks + 1, (world.tick + 1) % rules.ticks == 0
+    zoned = False
     for i in range(len(cars)):
         car = cars[i]
         if not car.moving:
             continue
         if whole and car.reason == DRIVING:
-            car.reason = _verdict(rules, car, step)
-        cost = rules.tick_cost
+            car.reason = _verdict(rules, course, car, step)
+        cost, rate = rules.tick_cost, _rate(course, world, car)
         if whole or car.reason != DRIVING:
-            car.end = step
-            trails[i, step] = car.vertex
-            on_edge = 0 <= car.motion < len(edge_costs)
-            cost = edge_costs[car.motion] if on_edge else rules.ticks * rules.tick_cost
-            cost += _proximity_term(world.proximity, cars, i) - (world.tick % rules.ticks) * rules.tick_cost
-        if car.reason == TIMEOUT:
-            cost += _timeout_penalty(rules, world.proximity)
-        elif car.reason > ARRIVED:
-            cost = _crash_cost(rules, world.proximity, world.tick)
+            car.end, trails[i, step] = step, car.vertex
+            if rate > 0.0 and not zoned:
+                _fill_zones(rules, atlas, course, cars, zones)
+                zoned = True
+            near = _closeness_cost(rules, course, rate, cars, zones, i, step) if rate > 0.0 else 0.0
+            cost = car.move_cost + (near - (world.tick % rules.ticks) * rules.tick_cost)
+        if car.reason == FINISHED:
+            cost += terminal_cost(course.own, car.driver, car.vertex)
+        elif car.reason == TIMEOUT:
+            cost += _timeout_penalty(rules, rate)
+        elif car.reason != DRIVING and car.reason in MISHAPS:
+            cost = _crash_cost(rules, rate, world.tick)
         car.reward -= cost
     for i in range(len(cars)):
         if cars[i].reason != DRIVING:

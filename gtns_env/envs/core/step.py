@@ -19,6 +19,7 @@ from gtns_env.envs.core.records import (
 )
 from gtns_env.envs.core.rules import (
     begin_tick,
+    check_parking,
     draw_game,
     end_tick,
     note_contact,
@@ -27,23 +28,36 @@ from gtns_env.envs.core.rules import (
     stop_if_chosen,
 )
 from gtns_env.envs.core.sensing import RAYS
+from gtns_env.game.costs import edge_cost, move_cost
+from gtns_env.game.tracks import first_scripted_hit
 from gtns_env.roadmaps.atlas import Atlas, contact, standing
 
 
 @inlined
-def _nearest_edge(atlas: Atlas, course: Course, vertex: int, action: int) -> int:
+def _nearest_edge(atlas: Atlas, course: Course, car: Record, step: int, action: int) -> int:
     """The edge of the legal action most like this one, the smoothest among equals; -1 if there is none."""
     nearest, least, smoothest = -1, math.inf, math.inf
-    for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
+    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
         difference = course.differences[action, course.edge_actions[edge]]
-        if difference < least or (difference == least and atlas.roughness[edge] < smoothest):
+        nearer = difference < least or (difference == least and atlas.roughness[edge] < smoothest)
+        if nearer and move_cost(course.own, car.driver, edge, step) < math.inf:
             nearest, least, smoothest = edge, difference, atlas.roughness[edge]
     return nearest
 
 
 @inlined
-def _follow_edge(rules: Rules, atlas: Atlas, course: Course, car: Record, action: int) -> None:
-    edge, park = _nearest_edge(atlas, course, car.vertex, action), rules.actions - 1
+def _has_way_on(atlas: Atlas, course: Course, car: Record, step: int) -> bool:
+    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
+        if move_cost(course.own, car.driver, edge, step) < math.inf:
+            return True
+    return False
+
+
+@inlined
+def _follow_edge(
+    rules: Rules, atlas: Atlas, course: Course, car: Record, i: int, step: int, action: int
+) -> None:
+    edge, park = _nearest_edge(atlas, course, car, step, action), rules.actions - 1
     stop_if_chosen(rules, car, action == park or edge < 0)
     if car.stopped:
         car.action = park if rules.park else rules.idle_action
@@ -51,37 +65,41 @@ def _follow_edge(rules: Rules, atlas: Atlas, course: Course, car: Record, action
         car.action, car.stuck = rules.idle_action, True
     else:
         car.action, car.motion = course.edge_actions[edge], edge
+        car.move_cost = edge_cost(course.own, car.driver, edge)
         place(car, atlas.targets[edge], course.states, course.goal_steps)
-        car.stuck = atlas.first_edge[car.vertex] == atlas.first_edge[car.vertex + 1] and not car.at_goal
+        check_parking(rules, atlas, course, car, i, step + 1)
+        car.stuck = not (car.at_goal or _has_way_on(atlas, course, car, step + 1))
     car.replaced = car.action != action
 
 
 @inlined
-def _follow_edges(rules: Rules, atlas: Atlas, course: Course, cars: Array, actions: Array) -> None:
+def _follow_edges(rules: Rules, atlas: Atlas, course: Course, cars: Array, step: int, actions: Array) -> None:
     for i in range(len(cars)):
         cars[i].motion = standing(atlas, cars[i].vertex)
         if cars[i].moving:
-            _follow_edge(rules, atlas, course, cars[i], actions[i])
+            _follow_edge(rules, atlas, course, cars[i], i, step, actions[i])
     for i in range(len(cars)):
         for j in range(i):
             if cars[i].present and cars[j].present and (cars[i].moving or cars[j].moving):
                 time = contact(atlas, j, cars[j].motion, i, cars[i].motion)
                 note_contact(cars[i], COLLISION, j, time)
                 note_contact(cars[j], COLLISION, i, time)
+        if cars[i].moving:
+            user, time = first_scripted_hit(atlas, course.tracks, i, cars[i].motion, step)
+            note_contact(cars[i], COLLISION, len(cars) + user, time)
 
 
-@subkernel
-def _fill_mask(rules: Rules, first_edge: Array, edge_actions: Array, car: Record, mask: Array) -> None:
+@inlined
+def _fill_mask(rules: Rules, atlas: Atlas, course: Course, car: Record, step: int, mask: Array) -> None:
     for action in range(len(mask)):
         mask[action] = 0
-    first, end = first_edge[car.vertex], first_edge[car.vertex + 1]
-    if car.reason != DRIVING or (not rules.park if car.at_goal else first == end):
+    free = car.reason == DRIVING and (rules.park or not car.at_goal)
+    mask[rules.actions - 1] = choices = free and car.at_goal
+    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + free]):
+        if move_cost(course.own, car.driver, edge, step) < math.inf:
+            mask[course.edge_actions[edge]] = choices = True
+    if not choices:
         mask[rules.idle_action] = 1
-        return
-    for edge in range(first, end):
-        mask[edge_actions[edge]] = 1
-    if car.at_goal:
-        mask[rules.actions - 1] = 1
 
 
 @subkernel
@@ -113,19 +131,19 @@ def step_manoeuvres(
     for w in range(len(batch.worlds)):
         world, cars, order = batch.worlds[w], batch.cars[w], batch.orders[w]
         if order == STEP:
-            begin_tick(world, cars)
-            _follow_edges(rules, atlas, course, cars, actions[w])
-            end_tick(rules, world, cars, batch.trails[w], atlas.edge_costs)
+            begin_tick(rules, atlas, course, world, cars, batch.zones)
+            _follow_edges(rules, atlas, course, cars, world.tick, actions[w])
+            end_tick(rules, atlas, course, world, cars, batch.trails[w], batch.zones)
         elif order != LOOK:
             if order == RESET:
                 draw_game(draws, world, cars)
-            start(world, cars, batch.trails[w], course.starts, course.states, course.goal_steps)
+            start(rules, atlas, course, world, cars, batch.trails[w])
         world.over = True
         for i in range(first_seat, first_seat + seats):
             row = w * seats + i - first_seat
             for ray in range(RAYS):
                 observations[row, ray] = course.ranges[cars[i].vertex, ray]
-            observe(rules, atlas, course.goal_steps, world, cars, i, observations[row])
-            _fill_mask(rules, atlas.first_edge, course.edge_actions, cars[i], masks[row])
+            observe(rules, atlas, course, world, cars, i, observations[row])
+            _fill_mask(rules, atlas, course, cars[i], world.tick, masks[row])
             world.over &= cars[i].reason != DRIVING
     return True

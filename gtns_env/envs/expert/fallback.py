@@ -10,10 +10,12 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
 from gtns_env.envs.expert.situation import GONE, Situation
 from gtns_env.envs.worlds import Worlds
+from gtns_env.game.costs import OwnCosts, move_cost
 from gtns_env.game.game import Game
+from gtns_env.game.tracks import Tracks, first_scripted_hit
+from gtns_env.planner.reach import FAR, ways_of
 from gtns_env.roadmaps.atlas import Atlas, contact
-from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.starts import UNREACHABLE, roomy_horizon, steps_to_goal
+from gtns_env.scenarios.starts import roomy_horizon
 
 LOOK_AHEAD = 3  # steps
 
@@ -24,10 +26,10 @@ def with_overtime(game: Game) -> Game | None:
     """An infeasible game with a later horizon, in which cars that are late even alone give way.
 
     Only time counts in it, or a car might choose to be late for the sake of distance. None if some car has
-    no way to its goal at all.
+    no way to its goal at all, or has an open end and so can't be late.
     """
-    needs = [int(steps_to_goal(robot.roadmap, tuple(robot.goals))[robot.start]) for robot in game.robots]
-    if UNREACHABLE in needs:
+    needs = [int(ways_of(robot).steps[robot.start]) for robot in game.robots]
+    if FAR in needs or any(robot.terminal_costs is not None for robot in game.robots):
         return None
     weights = [float(need <= game.horizon) for need in needs]
     horizon = roomy_horizon(max(*needs, game.horizon))
@@ -55,6 +57,7 @@ class _Search:
     ) -> None:
         self.atlas, self.park = worlds.layout.atlas, worlds.rules.park
         self.roadmaps, self.car, self.start = worlds.scenario.roadmaps, car, situation.vertices[car]
+        self.course, self.drivers, self.now = worlds.layout.course, worlds.cars["driver"][w], situation.step
         self.steps_left = worlds.rules.horizon - situation.step
         self.depth = min(LOOK_AHEAD, self.steps_left)
         first = worlds.cars["route"][w] + self.atlas.vertex_offset
@@ -73,7 +76,7 @@ class _Search:
         """The path of a car that changes its speed and its course as little as it can."""
         roadmap, path = self.roadmaps[car], [vertex]
         while len(path) <= self.depth and self.goal_steps[car][path[-1]] > 0:
-            edges = _edges_from(roadmap, path[-1])
+            edges = self._open_edges(car, path[-1], len(path) - 1)
             if not len(edges):
                 break
             change = np.abs(roadmap.states[roadmap.edges[edges, 1], 3] - roadmap.states[path[-1], 3])
@@ -95,11 +98,9 @@ class _Search:
         roadmap, to_goal = self.roadmaps[self.car], int(self.goal_steps[self.car][vertex])
         if to_goal == 0 or step == self.depth:
             return [((-math.inf, to_goal > self.steps_left - step, 0.0, 0.0), [vertex])]
-        edges = _edges_from(roadmap, vertex)
-        times = np.empty(len(edges))
-        _first_contacts(
-            self.atlas, self.car, edges + self.atlas.edge_offset[self.car], self.others[step], times
-        )
+        edges = self._open_edges(self.car, vertex, step)
+        motions, others = edges + self.atlas.edge_offset[self.car], self.others[step]
+        times = _first_contacts(self.atlas, self.course.tracks, self.car, motions, others, self.now + step)
         choices: list[tuple[Rank, list[int]]] = []
         for edge, time in zip(edges.tolist(), times.tolist(), strict=True):
             target = int(roadmap.edges[edge, 1])
@@ -109,15 +110,28 @@ class _Search:
             choices.append((rank, [vertex, *path]))
         return choices or [((-step, True, 0.0, 0.0), [vertex])]
 
-
-def _edges_from(roadmap: Roadmap, vertex: int) -> Array:
-    return np.arange(roadmap.first_edge[vertex], roadmap.first_edge[vertex + 1], dtype=np.int64)
+    def _open_edges(self, car: int, vertex: int, step: int) -> Array:
+        edges = np.arange(*self.roadmaps[car].first_edge[vertex : vertex + 2], dtype=np.int64)
+        motions = edges + self.atlas.edge_offset[car]
+        return edges[_are_open(self.course.own, int(self.drivers[car]), motions, self.now + step)]
 
 
 @kernel
-def _first_contacts(atlas: Atlas, car: int, motions: Array, others: Array, times: Array) -> None:
+def _are_open(own: OwnCosts, driver: int, edges: Array, step: int) -> Array:
+    are_open = np.empty(len(edges), np.bool_)
+    for k in range(len(edges)):
+        are_open[k] = move_cost(own, driver, edges[k], step) < math.inf
+    return are_open
+
+
+@kernel
+def _first_contacts(
+    atlas: Atlas, tracks: Tracks, car: int, motions: Array, others: Array, step: int
+) -> Array:
+    times = np.empty(len(motions))
     for k in range(len(motions)):
-        times[k] = math.inf
+        times[k] = first_scripted_hit(atlas, tracks, car, motions[k], step)[1]
         for other in range(len(others)):
             if others[other] >= 0:
                 times[k] = min(times[k], contact(atlas, car, motions[k], other, others[other]))
+    return times

@@ -9,9 +9,10 @@ import numpy as np
 
 from gtns_env.envs.core.records import DRIVING
 from gtns_env.envs.worlds import Worlds
-from gtns_env.game.game import Game, Robot, check_weights
+from gtns_env.game.game import Game, check_weights
 from gtns_env.game.paths import collisions
-from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.game.robot import Robot, robot_at
+from gtns_env.game.scripted import Scripted, scripted_from
 
 GONE = -1
 
@@ -50,22 +51,22 @@ def remaining_game(game: Game, situation: Situation) -> tuple[Game, list[int]]:
         return game, list(range(len(game.robots)))
     cars, robots = situation.drivers, {}
     for car in cars:
-        robots[car] = replace(game.robots[car], start=situation.vertices[car])
+        robots[car] = robot_at(game.robots[car], situation.vertices[car], situation.step)
     kept: list[Robot] = []
     for car in situation.standing:
-        obstacle = _obstacle(game.robots[car].roadmap, situation.vertices[car])
-        if not collisions(Game([*kept, obstacle], horizon=0), [[0]] * (len(kept) + 1)):
+        obstacle = _obstacle(game.robots[car], situation.vertices[car], game.horizon)
+        if not collisions(Game([*kept, obstacle], horizon=0), [[r.start] for r in (*kept, obstacle)]):
             kept.append(obstacle)
             robots[car] = obstacle
     cars = sorted(robots)
     weights = [game.weights[car] * situation.driving[car] for car in cars]
-    rest = Game(
+    rest = replace(
+        game,
         robots=[robots[car] for car in cars],
         # With every weight 0 the next key of the selection, the sum of the costs, decides.
         weights=check_weights(weights if any(weights) else (), len(cars)),
-        proximity=game.proximity,
         horizon=game.horizon - situation.step,
-        on_arrival=game.on_arrival,
+        scripted=_scripted_at(game, situation.step),
     )
     return rest, cars
 
@@ -74,21 +75,19 @@ def hits_standing(game: Game, situation: Situation, paths: dict[int, Sequence[in
     """Whether any of the drivers' paths runs into a standing car."""
     if not situation.standing:
         return False
-    robots = [replace(r, start=v) for r, v in zip(game.robots, situation.vertices, strict=True)]
+    robots = [robot_at(r, v) for r, v in zip(game.robots, situation.vertices, strict=True)]
     everyone = [paths.get(car, [vertex]) for car, vertex in enumerate(situation.vertices)]
-    hits = collisions(replace(game, robots=robots), everyone)
+    hits = collisions(replace(game, robots=robots, scripted=()), everyone)
     return any(situation.driving[i] != situation.driving[j] for _, (i, j) in hits)
 
 
+def _scripted_at(game: Game, step: int) -> list[Scripted]:
+    return [scripted_from(user, step * game.robots[0].roadmap.dt) for user in game.scripted]
+
+
 @lru_cache(maxsize=256)
-def _obstacle(roadmap: Roadmap, vertex: int) -> Robot:
-    """A robot that has arrived on a roadmap of that one vertex."""
-    per_edge = ("edges", "trajectories", "controls", "slack", "edge_costs", "roughness", "manoeuvres")
-    spot = Roadmap(
-        states=roadmap.states[vertex : vertex + 1],
-        dt=roadmap.dt,
-        vehicle=roadmap.vehicle,
-        body=roadmap.body,
-        **{name: getattr(roadmap, name)[:0] for name in per_edge},
-    )
-    return Robot(spot, 0, [0])
+def _obstacle(robot: Robot, vertex: int, horizon: int) -> Robot:
+    """A robot that has arrived where it stands. Its edges are closed, not barred, which keeps its zone."""
+    first, end = robot.roadmap.first_edge[vertex : vertex + 2]
+    closed = [(*edge, step) for edge in robot.roadmap.edges[first:end].tolist() for step in range(horizon)]
+    return Robot(robot.roadmap, vertex, [vertex], robot.edge_costs, closed=closed)

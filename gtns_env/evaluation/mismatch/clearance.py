@@ -8,6 +8,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
 from gtns_env.game.game import Game
+from gtns_env.game.tracks import is_present
 from gtns_env.geometry.collision import separation, shape_of
 from gtns_env.rendering.trips import path_trip
 
@@ -19,16 +20,18 @@ def least_clearance(game: Game, paths: Sequence[Sequence[int]]) -> float:
     trips = [path_trip(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
     end = max(trip.end for trip in trips)
     times = np.linspace(0.0, end, round(end / SAMPLE_SECONDS) + 1)
-    present = np.array([(times <= trip.end + 1e-9) | (game.on_arrival == "park") for trip in trips])
-    bodies = np.array([robot.roadmap.body for robot in game.robots])
-    return max(_least_gap(np.array([trip.poses(times) for trip in trips]), present, bodies), 0.0)
+    present = [(times <= trip.end + 1e-9) | (game.on_arrival == "park") for trip in trips]
+    present += [is_present(user, times) for user in game.scripted]
+    poses = [trip.poses(times)[:, :3] for trip in trips] + [user.poses_at(times) for user in game.scripted]
+    bodies = [robot.roadmap.body for robot in game.robots] + [user.body for user in game.scripted]
+    return max(_least_gap(np.array(poses), np.array(present), np.array(bodies), len(trips)), 0.0)
 
 
 @kernel
-def _least_gap(poses: Array, present: Array, bodies: Array) -> float:
+def _least_gap(poses: Array, present: Array, bodies: Array, cars: int) -> float:
     least = math.inf
     for i in range(len(poses)):
-        for j in range(i):
+        for j in range(min(i, cars)):
             for k in range(poses.shape[1]):
                 if present[i, k] and present[j, k]:
                     pose_i = poses[i, k, 0], poses[i, k, 1], poses[i, k, 2]

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.evaluation.mismatch.runs import Run
+from gtns_env.evaluation.mismatch.text import road_user_name
 from gtns_env.rendering.charts import draw_collision_matrix
 from gtns_env.rendering.files import PathLike, save_film
 from gtns_env.rendering.films import Expectation, expectations_film
@@ -32,9 +33,10 @@ def draw_run(scenario: Scenario, run: Run, path: PathLike) -> None:
     trips = list(map(path_trip, scenario.roadmaps, run.paths))
     cars, title = list(range(len(trips)))[:_MOST_PANELS], f"seed {run.seed}: {run.outcome}"
     if crash := run.crash:
-        cars = sorted([crash["striker"], crash["struck"]])
+        pair = crash["striker"], crash["struck"]
+        cars = sorted(car for car in pair if car < len(trips))
         trips = [_until(trip, crash["time"], car in cars) for car, trip in enumerate(trips)]
-        title = f"seed {run.seed}: car_{crash['striker']} hits car_{crash['struck']}"
+        title = f"seed {run.seed}: " + " hits ".join(road_user_name(user, len(trips)) for user in pair)
     held = {car: _expectations(scenario, run, car) for car in cars}
     scene = Scene.of(scenario, scenario.game(seed=run.seed))
     save_film(expectations_film(scene, trips, {car: e for car, e in held.items() if e}, title), path)

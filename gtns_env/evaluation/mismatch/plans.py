@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Belief
 from gtns_env.game.plan import Plan
+from gtns_env.game.robot import robot_at
 from gtns_env.planner.solve import solve
 from gtns_env.planner.warm_up import warm_up
 
@@ -49,7 +50,7 @@ def _joint_state(episode: Episode) -> Hashable:
     """All that shapes the remaining game. It forgets cars that have left."""
     driving, parks = episode.driving, episode.game.on_arrival == "park"
     cars = [
-        (path[-1], robot.goals if car in driving else None) if parks or car in driving else None
+        (car in driving, robot_at(robot, path[-1])) if parks or car in driving else None
         for car, (robot, path) in enumerate(zip(episode.game.robots, episode.paths, strict=True))
     ]
     return episode.step_count, *cars

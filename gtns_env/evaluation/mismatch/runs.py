@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gtns_env.envs.core.reasons import WHOLE_TRIPS
 from gtns_env.envs.episode import Crash, Episode
 from gtns_env.evaluation.mismatch.clearance import least_clearance
 from gtns_env.evaluation.mismatch.drivers import Driver
@@ -14,9 +15,9 @@ from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.matrix import cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.game.game import Game
-from gtns_env.scenarios.starts import steps_to_goal
+from gtns_env.planner.reach import ways_of
 
-OUTCOMES = ("arrived", "collision", "deadlock", "timeout", "dead_end", "unsolved")
+OUTCOMES = ("arrived", "collision", "deadlock", "timeout", "dead_end", "unsolved", "finished")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,14 +82,14 @@ def _policy_action(experiment: Experiment, episode: Episode, car: int, random: n
 def _ending(episode: Episode) -> dict[str, Any]:
     crash, paths = min(episode.crashes, default=None), episode.paths
     dt, end = episode.game.robots[0].roadmap.dt, crash.time if crash else math.inf
-    arrived = [
-        r == "arrived" and (len(p) - 1) * dt <= end for r, p in zip(episode.reasons, paths, strict=True)
+    whole = [
+        r in WHOLE_TRIPS and (len(p) - 1) * dt <= end for r, p in zip(episode.reasons, paths, strict=True)
     ]
     clearance = 0.0 if crash else least_clearance(episode.game, paths)
     return {
         "outcome": _outcome(episode),
         "paths": paths,
-        "costs": [0.0 - paid if done else None for paid, done in zip(episode.returns, arrived, strict=True)],
+        "costs": [0.0 - paid if done else None for paid, done in zip(episode.returns, whole, strict=True)],
         "least_clearance": clearance if math.isfinite(clearance) else None,
         "crash": _crash_record(crash) if crash else None,
     }
@@ -99,7 +100,7 @@ def _outcome(episode: Episode) -> str:
         return "collision"
     if "timeout" in episode.reasons and _deadlocked(episode.game, episode.paths):
         return "deadlock"
-    return next((reason for reason in ("dead_end", "timeout") if reason in episode.reasons), "arrived")
+    return next((each for each in ("dead_end", "timeout", "finished") if each in episode.reasons), "arrived")
 
 
 def _deadlocked(game: Game, paths: Sequence[Sequence[int]]) -> bool:
@@ -107,7 +108,7 @@ def _deadlocked(game: Game, paths: Sequence[Sequence[int]]) -> bool:
 
     Cars that stop once it is too late are not waiting for each other: that is what the fallback does.
     """
-    needs = [steps_to_goal(robot.roadmap, tuple(robot.goals)) for robot in game.robots]
+    needs = [ways_of(robot).steps for robot in game.robots]
     for step in range(game.horizon):
         cars = [car for car, path in enumerate(paths) if step < len(path) - 1]
         still = all(paths[car][step] == paths[car][step + 1] for car in cars)

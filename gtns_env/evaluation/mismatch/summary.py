@@ -12,7 +12,7 @@ import numpy as np
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.matrix import Crossing, MatrixTally
 from gtns_env.evaluation.mismatch.runs import OUTCOMES, Run
-from gtns_env.game.costs import TOLERANCE
+from gtns_env.game.ties import TOLERANCE
 
 FORMAT_VERSION = 1  # of a summary, which is stored and passed on apart from its folder
 

@@ -11,8 +11,17 @@ _MODES = {"open-loop": "open loop", "mpc": "MPC"}
 def describe(summary: Summary, *, matrix: bool = False) -> str:
     beliefs = "one shared belief" if summary["shared"] else "mismatched beliefs"
     title = f"{summary['scenario']}, {_MODES[summary['mode']]}, {beliefs}, {_count(summary['runs'], 'seed')}"
-    parts = [title, _table(_headlines(summary)), _cars(summary), _crashes(summary["crashes"])]
+    parts = [
+        title,
+        _table(_headlines(summary)),
+        _cars(summary),
+        _crashes(summary["crashes"], len(summary["beliefs"])),
+    ]
     return "\n\n".join(filter(None, [*parts, _matrix(summary["matrix"]) if matrix else ""]))
+
+
+def road_user_name(number: int, cars: int) -> str:
+    return f"car_{number}" if number < cars else f"scripted_{number - cars}"
 
 
 def _headlines(summary: Summary) -> list[tuple[str, str]]:
@@ -35,6 +44,8 @@ def _headlines(summary: Summary) -> list[tuple[str, str]]:
         "dead_end": "dead ends",
     }
     rows += [(name, str(outcomes[outcome])) for outcome, name in names.items()]
+    if outcomes.get("finished"):
+        rows.append(("unharmed at the horizon", str(outcomes["finished"])))
     if clearance:
         gaps = f"{clearance['min']:.3f} m (median {clearance['median']:.3f} m)"
         rows.append(("least clearance", f"{gaps} in the runs with no collision"))
@@ -72,11 +83,11 @@ def _belief(belief: Summary) -> tuple[str, str]:
     return ",".join(f"{weight:g}" for weight in belief["weights"]), f"{belief['proximity']:g}"
 
 
-def _crashes(crashes: Sequence[Summary]) -> str:
+def _crashes(crashes: Sequence[Summary], cars: int) -> str:
     rows = [("who hit whom", "runs", "first seed", "time, s", "speeds, m/s", "closing speed, m/s")]
     for c in crashes:
         speeds = f"{c['striker_speed']['median']:.1f} and {c['struck_speed']['median']:.1f}"
-        who = f"car_{c['striker']} hit car_{c['struck']}"
+        who = f"{road_user_name(c['striker'], cars)} hit {road_user_name(c['struck'], cars)}"
         rows.append(
             (who, str(c["count"]), str(c["first_seed"]), _span(c["time"]), speeds, _span(c["closing_speed"]))
         )

@@ -11,13 +11,14 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, inlined, subkernel
-from gtns_env.game.costs import ABSENT, TOLERANCE
+from gtns_env.game.costs import ABSENT
+from gtns_env.game.ties import beats, just_above, tolerance_at
 from gtns_env.planner.arena import Arena
 from gtns_env.planner.budget import spend
-from gtns_env.planner.order import just_above
 from gtns_env.planner.responses import collisions_at, price_at
 
 NODE, COST = 0, 1
+_NOISE = 1e-4  # of the tolerance
 
 
 @subkernel
@@ -49,7 +50,7 @@ def _relax(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, li
 @allocating
 def advance(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, limit: float) -> Array:
     """The frontier one step on, without prefixes that must reach `limit` or exceed a finished trip."""
-    limit = min(limit, just_above(_relax(arena, frontier, plan, robot, step, limit)))
+    limit = min(limit, just_above(arena.rounding, _relax(arena, frontier, plan, robot, step, limit)))
     values, to_go, count = arena.values, arena.graph.to_go, 0
     nodes = range(arena.graph.first_node[robot, step + 1], arena.graph.first_node[robot, step + 2])
     for node in nodes:
@@ -63,26 +64,30 @@ def advance(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, l
 
 
 @inlined
-def is_best_prefix(frontier: Array, node: int, cost: float) -> bool:
+def is_best_prefix(arena: Arena, frontier: Array, node: int, cost: float) -> bool:
     """The paper's Lemma 1: every prefix of an equilibrium is a cheapest way to its last node."""
     low, high = 0, len(frontier)
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if frontier[middle, NODE] < node else (low, middle)
-    return low < len(frontier) and frontier[low, NODE] == node and cost <= frontier[low, COST] + TOLERANCE
+    return (
+        low < len(frontier)
+        and frontier[low, NODE] == node
+        and not beats(arena.rounding, frontier[low, COST], cost)
+    )
 
 
 @subkernel
 def tempts_no_more(arena: Arena, a: Array, cost_a: float, b: Array, cost_b: float, done: bool) -> bool:
     """Whether no deviation gains more from frontier a, at an own cost so far of cost_a, than from b."""
-    at = 0
+    at, noise = 0, _NOISE * tolerance_at(arena.rounding, cost_a)
     for row in range(len(a)):
         node = a[row, NODE]
         if done and a[row, COST] + arena.graph.to_go[int(node)] >= cost_a:
             continue
         while at < len(b) and b[at, NODE] < node:
             at += 1
-        if at == len(b) or b[at, NODE] != node or cost_a - a[row, COST] > cost_b - b[at, COST] + 1e-13:
+        if at == len(b) or b[at, NODE] != node or cost_a - a[row, COST] > cost_b - b[at, COST] + noise:
             spend(arena.meter, 4 + row // 2)
             return False
     spend(arena.meter, 4 + len(a) // 2)

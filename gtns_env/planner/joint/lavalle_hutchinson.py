@@ -1,6 +1,6 @@
 """The paper's baseline, after LaValle and Hutchinson: a wavefront over joint vertices, with no heuristic,
-that carries every non-dominated vector of costs. At proximity 0 the first of those that arrive is the
-optimal equilibrium.
+that carries every non-dominated vector of costs. Unless costs are coupled, the first of those that arrive
+is the optimal equilibrium.
 """
 
 import math
@@ -10,11 +10,11 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import Arena, copy, hits, set_arc
+from gtns_env.planner.arena import Arena, copy, costs_alone, hits, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
 from gtns_env.planner.incumbents import first_of
 from gtns_env.planner.joint.trie import BYTES_PER_ENTRY, extended, new_trie
-from gtns_env.planner.order import COSTS, compare, complete_key
+from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, complete_key, key_of
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.references import by_reference
 from gtns_env.planner.storage import with_room
@@ -23,10 +23,10 @@ from gtns_env.planner.storage import with_room
 _PARENT, _NEXT, _DOMINATED, _ARCS = range(4)
 
 
-def search_wavefront(arena: Arena, weights: Array) -> Outcome:
-    best = first_of(arena, [], weights)
-    finished = _wavefront(arena, weights, best.plan, best.key)
-    alone = float(weights @ arena.graph.to_go[arena.graph.first_node[:, 0]])
+def search_wavefront(arena: Arena, order: Order) -> Outcome:
+    best = first_of(arena, [], order)
+    finished = _wavefront(arena, order, best.plan, best.key)
+    alone = float(key_of(order, costs_alone(arena))[GLOBAL])
     return best.outcome(finished, math.inf if finished else alone)
 
 
@@ -61,38 +61,38 @@ def _dominates(costs: Array, a: int, b: int) -> bool:
 @subkernel
 def _joins_front(labels: Array, costs: Array, first: int, new: int) -> bool:
     """Add a label to those of its joint node, unless one dominates it. Marks those that it dominates."""
-    rival = first
-    while rival != ABSENT:
-        if _dominates(costs, rival, new):
+    label = first
+    while label != ABSENT:
+        if _dominates(costs, label, new):
             return False
-        labels[rival, _DOMINATED] |= _dominates(costs, new, rival)
-        rival = labels[rival, _NEXT]
+        labels[label, _DOMINATED] |= _dominates(costs, new, label)
+        label = labels[label, _NEXT]
     labels[new, _NEXT], labels[first, _NEXT] = labels[first, _NEXT], new
     return True
 
 
 @allocating
 def _select(
-    arena: Arena, labels: Array, costs: Array, arrived: range, weights: Array, plan: Array, best: Array
+    arena: Arena, labels: Array, costs: Array, arrived: range, order: Order, plan: Array, best: Array
 ) -> None:
     key = np.empty_like(best)
     for label in arrived:
-        for robot in range(len(weights)):
+        for robot in range(len(order.weights)):
             key[COSTS + robot] = costs[label, robot]
-        complete_key(key, weights)
-        if compare(key, best) < 0:
+        complete_key(order, key)
+        if compare(order, key, best) < 0:
             copy(key, best)
             at = label
             for step in range(plan.shape[2] - 1, -1, -1):
-                for robot in range(len(weights)):
+                for robot in range(len(order.weights)):
                     set_arc(arena.graph, plan, robot, step, labels[at, _ARCS + robot])
                 at = labels[at, _PARENT]
 
 
 @kernel
-def _wavefront(arena: Arena, weights: Array, plan: Array, best: Array) -> bool:
+def _wavefront(arena: Arena, order: Order, plan: Array, best: Array) -> bool:
     arena = by_reference(arena)
-    graph, robots = arena.graph, len(weights)
+    graph, robots = arena.graph, len(order.weights)
     labels, costs = np.zeros((64, _ARCS + robots), np.int32), np.zeros((64, robots))
     nodes, arcs = np.empty(robots, np.int64), np.full(robots, ABSENT)
     begin, count, stopped = 0, 1, False
@@ -126,6 +126,6 @@ def _wavefront(arena: Arena, weights: Array, plan: Array, best: Array) -> bool:
             break
         begin = end
     if not stopped:
-        _select(arena, labels, costs, range(begin, count), weights, plan, best)
+        _select(arena, labels, costs, range(begin, count), order, plan, best)
     raise_if_interrupted(arena.meter)
     return not stopped

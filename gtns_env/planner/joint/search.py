@@ -13,13 +13,13 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, MOTION, VERTEX, Arena, copy, empty_plan, set_arc
+from gtns_env.planner.arena import ARC, MOTION, PLACE, Arena, copy, empty_plan, place_of, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
 from gtns_env.planner.incumbents import Incumbent
 from gtns_env.planner.joint.deviations import advance, is_best_prefix, tempts_no_more
 from gtns_env.planner.joint.heap import pop, sift_up
 from gtns_env.planner.joint.trie import BYTES_PER_ENTRY, Trie, extended, new_trie
-from gtns_env.planner.order import COSTS, GLOBAL, ceiling, compare, complete_key
+from gtns_env.planner.order import COSTS, GLOBAL, Order, ceiling, compare, complete_key, stays_ahead
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.references import by_reference
 from gtns_env.planner.responses import collisions_at, price_at
@@ -32,11 +32,11 @@ _PRICED = -1
 # A label is three rows: its parent, step and next label at the same joint node; its arcs; its frontiers
 _LINKS, _ARCS, _FRONTIERS = range(3)
 _PARENT, _STEP, _NEXT = range(3)
-_MOST_RIVALS = 16  # labels at a joint node that a new one is compared with; they are its cheapest
+_MOST_COMPARED = 16  # labels at a joint node that a new one is compared with; they are its cheapest
 
 
 class _Search(NamedTuple):
-    weights: Array
+    order: Order
     best: Incumbent
     ranked: Array  # (A,) each node's arcs by cost plus distance to go, once it has been ranked
     is_ranked: Array  # (N,)
@@ -48,10 +48,10 @@ class _Search(NamedTuple):
     costs: Array  # (robots,) so far
 
 
-def search_joint(arena: Arena, weights: Array, best: Incumbent) -> Outcome:
-    robots = len(weights)
+def search_joint(arena: Arena, order: Order, best: Incumbent) -> Outcome:
+    robots = len(order.weights)
     search = _Search(
-        weights=weights,
+        order=order,
         best=best,
         ranked=np.empty(arena.graph.first_arc[-1, -1], np.uint32),
         is_ranked=np.zeros(len(arena.values), np.bool_),
@@ -96,7 +96,7 @@ def _rank_arcs(arena: Arena, search: _Search, node: int) -> None:
 
 @subkernel
 def _estimate(arena: Arena, search: _Search, label: Array, costs: Array, move: Array, key: Array) -> bool:
-    """A move's key before proximity. False if there is no such move, or it can't beat the incumbent."""
+    """A move's key before closeness. False if there is no such move, or it can't beat the incumbent."""
     graph = arena.graph
     for robot in range(len(costs)):
         node = _node_of(arena, label, robot)
@@ -106,27 +106,27 @@ def _estimate(arena: Arena, search: _Search, label: Array, costs: Array, move: A
             return False
         arc = search.ranked[graph.first_out[node] + move[_RANKS + robot]]
         key[COSTS + robot] = costs[robot] + _cost_to_go(arena, arc)
-    complete_key(key, search.weights)
+    complete_key(search.order, key)
     key[-1] = -label[_LINKS, _STEP]
-    return compare(search.best.key, key) > 0
+    return compare(search.order, search.best.key, key) > 0
 
 
 @subkernel
 def _price(arena: Arena, search: _Search, label: Array, costs: Array) -> bool:
-    """Lay out the move in hand and give it its true costs and key. True if proximity added to them."""
+    """Lay out the move in hand and give it its true costs and key. True if closeness added to them."""
     graph, plan, step, dearer = arena.graph, search.plan, label[_LINKS, _STEP], False
     for robot in range(len(costs)):
         arc = search.ranked[graph.first_out[_node_of(arena, label, robot)] + search.move[_RANKS + robot]]
         set_arc(graph, plan, robot, step, arc)
         if step + 1 < plan.shape[2]:
-            plan[VERTEX, robot, step + 1] = graph.vertices[graph.heads[arc]]
+            plan[PLACE, robot, step + 1] = place_of(graph, as_int(graph.heads[arc]))
     for robot in range(len(costs)):
         arc = plan[ARC, robot, step]
         price = price_at(arena, plan, robot, step + 1, graph.places[graph.heads[arc]])
         search.costs[robot] = costs[robot] + graph.costs[arc] + price
         search.key[COSTS + robot] = search.costs[robot] + graph.to_go[graph.heads[arc]]
         dearer |= price > 0.0
-    complete_key(search.key, search.weights)
+    complete_key(search.order, search.key)
     search.key[-1] = -step
     return dearer
 
@@ -147,7 +147,7 @@ def _is_equilibrium_prefix(
     label: Array,
     frontiers: list[Array],
     trie: Trie,
-    known: Trie,
+    frontier_of: Trie,
 ) -> tuple[bool, int]:
     """Give the label its frontiers, which prefixes that differ only in the robot's own arcs share.
 
@@ -160,16 +160,16 @@ def _is_equilibrium_prefix(
         for other in range(robots):
             if other != robot:
                 situation = extended(trie, situation, as_int(label[_ARCS, other]))
-        if situation not in known:
-            known[situation] = len(frontiers)
+        if situation not in frontier_of:
+            frontier_of[situation] = len(frontiers)
             frontiers.append(
                 advance(arena, frontiers[earlier], search.plan, robot, step, search.limits[robot])
             )
             size += 16 * len(frontiers[-1]) + 4 * BYTES_PER_ENTRY
-        label[_FRONTIERS, robot] = known[situation]
+        label[_FRONTIERS, robot] = frontier_of[situation]
         spend(arena.meter, 25 * robots)
         if not is_best_prefix(
-            frontiers[known[situation]], _node_of(arena, label, robot), search.costs[robot]
+            arena, frontiers[frontier_of[situation]], _node_of(arena, label, robot), search.costs[robot]
         ):
             return False, size
     return True, size
@@ -177,32 +177,49 @@ def _is_equilibrium_prefix(
 
 @allocating
 def _is_dominated(
-    arena: Arena, labels: Array, costs: Array, new: int, frontiers: list[Array], trie: Trie, known: Trie
+    arena: Arena,
+    search: _Search,
+    labels: Array,
+    costs: Array,
+    new: int,
+    frontiers: list[Array],
+    trie: Trie,
+    first_labels: Trie,
 ) -> bool:
-    """Whether an earlier label at the same joint node is as safe from deviations. If not, list this one."""
-    label, joint = labels[new], 0
+    """Whether an earlier label at the same joint node stays ahead and is as safe from deviations.
+
+    If not, list this one.
+    """
+    joint = 0
     for robot in range(costs.shape[1]):
-        joint = extended(trie, joint, _node_of(arena, label, robot))
+        joint = extended(trie, joint, _node_of(arena, labels[new], robot))
     spend(arena.meter, 20 * costs.shape[1])
-    if joint not in known:
-        known[joint] = new
+    if joint not in first_labels:
+        first_labels[joint] = new
         return False
-    if arena.proximity == 0.0:
-        return True
-    rival = known[joint]
-    for _ in range(_MOST_RIVALS):
-        for robot in range(costs.shape[1]):
-            done = arena.graph.phases[arena.graph.places[_node_of(arena, label, robot)]] != DRIVING
-            theirs, own = frontiers[labels[rival, _FRONTIERS, robot]], frontiers[label[_FRONTIERS, robot]]
-            if not tempts_no_more(arena, theirs, costs[rival, robot], own, costs[new, robot], done):
-                break
-        else:
+    old = first_labels[joint]
+    for _ in range(_MOST_COMPARED):
+        if stays_ahead(search.order, costs[old], costs[new]) and (
+            not arena.coupled or _is_as_safe(arena, labels, costs, old, new, frontiers)
+        ):
             return True
-        if labels[rival, _LINKS, _NEXT] == ABSENT:
-            labels[rival, _LINKS, _NEXT] = new
+        if labels[old, _LINKS, _NEXT] == ABSENT:
+            labels[old, _LINKS, _NEXT] = new
             break
-        rival = labels[rival, _LINKS, _NEXT]
+        old = as_int(labels[old, _LINKS, _NEXT])
     return False
+
+
+@allocating
+def _is_as_safe(
+    arena: Arena, labels: Array, costs: Array, old: int, new: int, frontiers: list[Array]
+) -> bool:
+    for robot in range(costs.shape[1]):
+        done = arena.graph.phases[arena.graph.places[_node_of(arena, labels[new], robot)]] != DRIVING
+        theirs, own = frontiers[labels[old, _FRONTIERS, robot]], frontiers[labels[new, _FRONTIERS, robot]]
+        if not tempts_no_more(arena, theirs, costs[old, robot], own, costs[new, robot], done):
+            return False
+    return True
 
 
 @allocating
@@ -210,7 +227,7 @@ def _start(arena: Arena, search: _Search, label: Array, costs: Array) -> list[Ar
     """Fill in the empty prefix, and return its frontiers."""
     graph, frontiers = arena.graph, []
     for robot in range(len(costs)):
-        search.plan[VERTEX, robot, 0] = graph.vertices[graph.first_node[robot, 0]]
+        search.plan[PLACE, robot, 0] = graph.first_place[robot, 0]
     for robot in range(len(costs)):
         node, frontier = graph.first_node[robot, 0], np.empty((1, 2))
         costs[robot] = price_at(arena, search.plan, robot, 0, graph.first_place[robot, 0])
@@ -218,9 +235,9 @@ def _start(arena: Arena, search: _Search, label: Array, costs: Array) -> list[Ar
         frontier[0, 0], frontier[0, 1], label[_FRONTIERS, robot] = node, costs[robot], robot
         frontiers.append(frontier)
     label[_LINKS, _STEP] = 0
-    complete_key(search.key, search.weights)
+    complete_key(search.order, search.key)
     for robot in range(len(costs)):
-        search.limits[robot] = ceiling(search.key[:-1], search.best.key, search.weights, robot)
+        search.limits[robot] = ceiling(search.order, search.key[:-1], search.best.key, robot)
     return frontiers
 
 
@@ -255,13 +272,13 @@ def _push(
     if pivot == _PRICED:
         move[_PIVOT] = _PRICED
         copy(search.key, key)
-        wanted = compare(search.best.key, key) > 0
+        wanted = compare(search.order, search.best.key, key) > 0
     else:
         move[_PIVOT] = pivot % len(search.costs)
         move[_RANKS + move[_PIVOT]] += pivot < len(search.costs)
         wanted = _estimate(arena, search, labels[label], costs[label], move, key)
     if wanted:
-        sift_up(heap, keys, size)
+        sift_up(search.order, heap, keys, size)
     return size + wanted
 
 
@@ -269,22 +286,22 @@ def _push(
 def _a_star(arena: Arena, search: _Search) -> tuple[bool, float]:
     """Whether the search ran to its end, and the least J in its open list."""
     arena, search = by_reference(arena), by_reference(search)
-    robots, move = len(search.weights), search.move
+    robots, move = len(search.costs), search.move
     labels, costs, count = np.full((64, 3, max(robots, 3)), ABSENT, np.int32), np.empty((64, robots)), 1
     heap, moves, keys = np.arange(256), np.empty((256, len(move)), np.int32), np.empty((256, len(search.key)))
     frontiers, frontier_bytes = _start(arena, search, labels[0], costs[0]), 0
-    trie, known = (
-        new_trie(),
-        new_trie(),
-    )  # `known` gives a joint node's first label, or a situation's frontier
+    trie, first_labels, frontier_of = new_trie(), new_trie(), new_trie()  # by joint node; by situation
     size = _push(arena, search, labels, costs, heap, moves, keys, 0, robots)
     while size and not exhausted(arena.meter):
         held = labels.nbytes + costs.nbytes + heap.nbytes + moves.nbytes + keys.nbytes
-        if held + frontier_bytes + (len(trie) + len(known)) * BYTES_PER_ENTRY > MEMORY_LIMIT:
+        if (
+            held + frontier_bytes + (len(trie) + len(first_labels) + len(frontier_of)) * BYTES_PER_ENTRY
+            > MEMORY_LIMIT
+        ):
             break
         if size + robots + 2 > len(heap):
             heap, moves, keys = _with_more_moves(heap, moves, keys)
-        copy(moves[pop(heap, keys, size)], move)
+        copy(moves[pop(search.order, heap, keys, size)], move)
         size, parent, pivot = size - 1, move[_LABEL], move[_PIVOT]
         spend(arena.meter, 25 + int(4 * math.log2(size + 1)) + robots * robots)
         for robot in range(robots if pivot == _PRICED else pivot, robots):
@@ -301,10 +318,9 @@ def _a_star(arena: Arena, search: _Search) -> tuple[bool, float]:
         label[_LINKS, _PARENT], label[_LINKS, _STEP], label[_LINKS, _NEXT] = parent, step + 1, ABSENT
         for robot in range(robots):
             label[_ARCS, robot], costs[count, robot] = search.plan[ARC, robot, step], search.costs[robot]
-        # At proximity 0 the first collision-free plan is an equilibrium, so there is nothing to check.
-        if arena.proximity > 0.0:
+        if arena.coupled:  # else the first collision-free plan is an equilibrium
             passed, added = _is_equilibrium_prefix(
-                arena, search, labels[parent], label, frontiers, trie, known
+                arena, search, labels[parent], label, frontiers, trie, frontier_of
             )
             frontier_bytes += added
             if not passed:
@@ -312,7 +328,7 @@ def _a_star(arena: Arena, search: _Search) -> tuple[bool, float]:
         if step + 1 == len(arena.path):
             _keep_as_best(arena, search, labels, count)
             size = 0
-        elif not _is_dominated(arena, labels, costs, count, frontiers, trie, known):
+        elif not _is_dominated(arena, search, labels, costs, count, frontiers, trie, first_labels):
             move[_LABEL], move[_RANKS:], count = count, 0, count + 1
             size = _push(arena, search, labels, costs, heap, moves, keys, size, robots)
     least = keys[heap[0], GLOBAL] if size else math.inf

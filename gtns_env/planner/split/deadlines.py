@@ -1,4 +1,4 @@
-"""`split` at proximity 0, when each robot's edges all cost the same.
+"""`split` when costs are not coupled, and each robot's steps all cost the same.
 
 Then a cost is an arrival step, and the first collision-free plan in the order is an equilibrium. So take
 the first deadlines in the order that no known *core* rules out, and try to meet them. A failure gives a
@@ -15,23 +15,55 @@ from gtns_env.base.jit import kernel, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import Arena, copy, empty_plan
 from gtns_env.planner.budget import LIMIT, SPENT, exhausted, limited, raise_if_interrupted, spend
-from gtns_env.planner.order import COSTS, GLOBAL, SUM, compare, complete_key
+from gtns_env.planner.order import (
+    COSTS,
+    GLOBAL,
+    SUM,
+    Order,
+    compare,
+    complete_key,
+    is_additive,
+    key_of,
+    raised,
+)
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.split.feasibility import FEASIBLE, INFEASIBLE, Fitting, fit, new_fitting
 from gtns_env.planner.storage import with_room
+from gtns_env.planner.unroll import Unrolled
 
 _LEAST_EFFORT = 200_000
+_LEAST_STEP_COST = 1e-6  # for a step to outweigh the tolerance
 
 
-def search_deadlines(arena: Arena, weights: Array, step_costs: Array) -> Outcome:
+def even_step_costs(arena: Arena) -> Array:
+    """What each robot pays for every step of a trip, and nothing else; 0 if its costs are not like that."""
+    return _even_step_costs(arena.graph, len(arena.atlas.targets))
+
+
+@kernel
+def _even_step_costs(graph: Unrolled, edges: int) -> Array:
+    even = np.ones(len(graph.first_arc))
+    for robot in range(len(even)):
+        least, most, extra = math.inf, 0.0, 0.0
+        for arc in range(graph.first_arc[robot, 0], graph.first_arc[robot, -1]):
+            if 0 <= graph.motions[arc] < edges:
+                least, most = min(least, graph.costs[arc]), max(most, graph.costs[arc])
+            else:
+                extra += graph.costs[arc]
+        if extra or least < math.inf:
+            even[robot] = most if not extra and least == most > _LEAST_STEP_COST else 0.0
+    return even
+
+
+def search_deadlines(arena: Arena, order: Order, step_costs: Array) -> Outcome:
     """`step_costs` (robots,) is what each edge costs each robot, above 0."""
-    horizon, everyone = len(arena.path) - 1, np.arange(len(weights))
+    horizon, everyone = len(arena.path) - 1, np.arange(len(step_costs))
     soonest = arena.graph.steps_left[arena.graph.first_node[:, 0]].astype(np.int64)
     work, plan, deadlines = new_fitting(arena), empty_plan(arena), soonest.copy()
-    cores = np.empty((0, len(weights)), np.int64)  # some robot must arrive later than its entry
+    cores = np.empty((0, len(step_costs)), np.int64)  # some robot must arrive later than its entry
     clusters = everyone.copy()  # robots that cores link share a number
     while True:
-        bound, before = float(weights @ (step_costs * deadlines)), arena.meter[SPENT]
+        bound, before = float(key_of(order, step_costs * deadlines)[GLOBAL]), arena.meter[SPENT]
         answer, culprits = fit(arena, work, everyone, deadlines, plan)
         if answer != INFEASIBLE:
             return Outcome(plan if answer == FEASIBLE else None, answer == FEASIBLE, bound)
@@ -39,10 +71,10 @@ def search_deadlines(arena: Arena, weights: Array, step_costs: Array) -> Outcome
         group, core = _sharpen(arena, work, everyone[culprits >> everyone & 1 == 1], deadlines, plan, effort)
         cores = np.vstack([cores, core])
         clusters[np.isin(clusters, clusters[group])] = clusters[group[0]]
-        linked = clusters == clusters[group[0]]
+        linked = (clusters == clusters[group[0]]) | (not is_additive(order))
         own = cores[(cores[:, linked] < horizon).any(axis=1) | (cores == horizon).all(axis=1)]
         floor = np.where(linked, soonest, deadlines)
-        found = _first_deadlines(own, floor, horizon, weights, step_costs, arena.meter, deadlines)
+        found = _first_deadlines(own, floor, horizon, order, step_costs, arena.meter, deadlines)
         if arena.meter[SPENT] >= arena.meter[LIMIT]:
             return Outcome(None, False, bound)
         if not found:
@@ -87,14 +119,14 @@ def _sharpen(
 
 
 @subkernel
-def _bound(cores: Array, low: Array, high: Array, weights: Array, step_costs: Array, key: Array) -> int:
+def _bound(cores: Array, low: Array, high: Array, order: Order, step_costs: Array, key: Array) -> int:
     """Bound the key of deadlines from `low` to `high`, counting unmet cores that share no robot.
 
     Returns the unmet core to branch on, or ABSENT. The key is infinite if some core can't be escaped.
     """
     for robot in range(len(low)):
         key[COSTS + robot] = step_costs[robot] * low[robot]
-    complete_key(key, weights)
+    complete_key(order, key)
     chosen, fewest, used = ABSENT, math.inf, 0
     for c in range(len(cores) - 1, -1, -1):
         members, count, least_global, least_sum = 0, 0, math.inf, math.inf
@@ -103,12 +135,14 @@ def _bound(cores: Array, low: Array, high: Array, weights: Array, step_costs: Ar
                 break
             if high[robot] > cores[c, robot]:
                 extra = step_costs[robot] * (cores[c, robot] + 1 - low[robot])
-                least_global, least_sum = min(least_global, weights[robot] * extra), min(least_sum, extra)
+                cost = key[COSTS + robot]
+                least_global = min(least_global, raised(order, key[GLOBAL], robot, cost, cost + extra))
+                least_sum = min(least_sum, extra)
                 members, count = members | 1 << robot, count + 1
         else:
             if not used & members:
                 used |= members
-                key[GLOBAL] += least_global
+                key[GLOBAL] = least_global
                 key[SUM] += least_sum
             if count + 1 / (1 + least_sum) < fewest:
                 chosen, fewest = c, count + 1 / (1 + least_sum)
@@ -117,7 +151,7 @@ def _bound(cores: Array, low: Array, high: Array, weights: Array, step_costs: Ar
 
 @kernel
 def _first_deadlines(
-    cores: Array, floor: Array, horizon: int, weights: Array, step_costs: Array, meter: Array, first: Array
+    cores: Array, floor: Array, horizon: int, order: Order, step_costs: Array, meter: Array, first: Array
 ) -> bool:
     """Branch and bound for the first deadlines in the order that escape every core. False if none do."""
     robots = len(floor)
@@ -129,9 +163,9 @@ def _first_deadlines(
         size -= 1
         copy(stack[size], node)
         low, high = node[0], node[1]
-        chosen = _bound(cores, low, high, weights, step_costs, key)
+        chosen = _bound(cores, low, high, order, step_costs, key)
         spend(meter, cores.size // 2 + robots)
-        if compare(key, best) >= 0:
+        if compare(order, key, best) >= 0:
             continue
         if chosen == ABSENT:
             copy(key, best)

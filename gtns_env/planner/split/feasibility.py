@@ -15,8 +15,9 @@ from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy, 
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
 from gtns_env.planner.references import by_reference
 from gtns_env.planner.responses import adopt_response, path_cost, respond
-from gtns_env.planner.split.pairs import BLOCKED, PASSED, pass_each_other
+from gtns_env.planner.split.pairs import BLOCKED, PASSED, NodeIndex, pass_each_other
 from gtns_env.planner.split.sets import (
+    FROM_START,
     Outlines,
     arcs_at,
     hits_every,
@@ -46,7 +47,7 @@ class Fitting(NamedTuple):
     sets: ArcSets
     outlines: Outlines
     kept: Array  # (A,)
-    ranks: Array  # (N,)
+    nodes: NodeIndex
     blame: Array  # (robots,) whose deadlines and splits have narrowed each robot's arcs
     failures: Array  # (robots, robots) how often a pair was to blame together
 
@@ -58,7 +59,7 @@ def new_fitting(arena: Arena) -> Fitting:
         sets=sets,
         outlines=new_outlines(arena),
         kept=np.zeros(len(sets.arcs), np.bool_),
-        ranks=np.empty(len(arena.values), np.int32),
+        nodes=NodeIndex(*np.empty((2, len(arena.values)), np.int32)),
         blame=np.empty(robots, np.int64),
         failures=np.ones((robots, robots)),
     )
@@ -66,7 +67,7 @@ def new_fitting(arena: Arena) -> Fitting:
 
 @subkernel
 def _select_by_deadline(arena: Arena, sets: ArcSets, robot: int, deadline: int) -> None:
-    graph, reached, write = arena.graph, arena.via, sets.first[robot, 0]
+    graph, reached, write = arena.graph, arena.links, sets.first[robot, 0]
     for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
         reached[node] = node == graph.first_node[robot, 0]
     for step in range(len(arena.path)):
@@ -78,7 +79,7 @@ def _select_by_deadline(arena: Arena, sets: ArcSets, robot: int, deadline: int) 
                         step + graph.steps_left[head] < deadline
                         or graph.phases[graph.places[head]] != DRIVING
                     ):
-                        reached[head], sets.arcs[write] = 1, arc
+                        reached[head], sets.arcs[write] = FROM_START, arc
                         write += 1
         sets.first[robot, step + 1] = write
     nodes = graph.first_node[robot, -1] - graph.first_node[robot, 0]
@@ -179,7 +180,7 @@ def _try(arena: Arena, work: Fitting, group: Array, plan: Array) -> tuple[int, i
             break
         checked[min(a, b)] |= 1 << max(a, b)
         copy(plan, trial)
-        outcome = pass_each_other(arena, work.sets, a, b, trial, work.ranks)
+        outcome = pass_each_other(arena, work.sets, a, b, trial, work.nodes)
         if outcome == BLOCKED:
             return work.blame[a] | work.blame[b], ABSENT, ABSENT, ABSENT
         if outcome == PASSED:

@@ -4,12 +4,14 @@ import math
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
+from gtns_env.game.closeness.bounds import price_each
+from gtns_env.game.ties import just_above, tolerance_at
 from gtns_env.planner.arena import Arena, set_arc
 from gtns_env.planner.budget import exhausted, spend
-from gtns_env.planner.order import COSTS, ceiling, compare, complete_key, just_above, tolerance_at
+from gtns_env.planner.order import COSTS, Order, ceiling, compare, complete_key
 from gtns_env.planner.responses import NOBODY
-from gtns_env.planner.split.node import HIGH, LOW, Node, summarise
-from gtns_env.planner.split.prices import find_threat, least_excess, prepare_rival, price_arcs
+from gtns_env.planner.split.node import EXCESS, HIGH, LOW, Node, summarise
+from gtns_env.planner.split.prices import find_threat, price_arcs, price_excess
 from gtns_env.planner.split.sets import arcs_at, arcs_of, keep, trim
 
 _WORTH_ANOTHER_ROUND = 0.5  # the share of some robot's allowed arcs that the last round dropped
@@ -72,14 +74,14 @@ def _mark_undominated(arena: Arena, node: Node, robot: int, arcs: Array, limit: 
     """Mark arcs whose optimistic cost is within the pessimistic best: as a whole path, as a prefix to its
     head (the paper's Lemma 1) and as a suffix from its tail. A whole path must also stay below `limit`."""
     graph, before, after = arena.graph, node.before, node.after
-    limit = min(limit, just_above(after[HIGH, graph.first_node[robot, 0]]))
+    limit = min(limit, just_above(arena.rounding, after[HIGH, graph.first_node[robot, 0]]))
     for arc in arcs:
         tail, head, cost = graph.tails[arc], graph.heads[arc], node.costs[LOW, arc]
         prefix, suffix = before[LOW, tail] + cost, cost + after[LOW, head]
         node.kept[arc] &= (
             (prefix + after[LOW, head] < limit)
-            & (prefix <= just_above(before[HIGH, head]))
-            & (suffix <= just_above(after[HIGH, tail]))
+            & (prefix <= just_above(arena.rounding, before[HIGH, head]))
+            & (suffix <= just_above(arena.rounding, after[HIGH, tail]))
         )
     spend(arena.meter, len(arcs))
 
@@ -100,27 +102,28 @@ def _trace(arena: Arena, node: Node, robot: int, arcs: Array, kind: int) -> None
 @subkernel
 def _mark_against_safe_path(arena: Arena, node: Node, robot: int) -> None:
     """Unmark allowed arcs whose paths all cost more than `arena.path`, which is sure not to collide,
-    wherever the others go. Their HIGH costs become their least excess over that path."""
-    graph, arcs, excess = arena.graph, arcs_of(node.allowed, robot), node.costs[HIGH]
-    margin = 2 * tolerance_at(node.after[HIGH, graph.first_node[robot, 0]])
+    wherever the others go."""
+    graph, arcs, excess = arena.graph, arcs_of(node.allowed, robot), node.costs[EXCESS]
+    margin = 2 * tolerance_at(arena.rounding, node.after[HIGH, graph.first_node[robot, 0]])
     for step in range(len(arena.path)):
         safe = arena.path[step]
-        rival = graph.places[graph.heads[safe]]
-        prepare_rival(arena, node, robot, step + 1, rival)
+        safe_place = graph.places[graph.heads[safe]]
+        if node.prices[safe_place, HIGH] > node.prices[safe_place, LOW]:
+            price_each(arena.closeness, node.whereabouts, robot, safe_place, step + 1, node.safe_prices)
         for arc in arcs_at(node.allowed, robot, step):
-            arena.prices[graph.places[graph.heads[arc]]] = math.inf
+            node.prices[graph.places[graph.heads[arc]], EXCESS] = math.inf
         for arc in arcs_at(node.allowed, robot, step):
             place, excess[arc] = graph.places[graph.heads[arc]], math.inf
             if node.kept[arc]:
-                if arena.prices[place] == math.inf:
-                    arena.prices[place] = least_excess(arena, node, robot, step + 1, place, rival)
-                excess[arc] = graph.costs[arc] - graph.costs[safe] + arena.prices[place]
-    _sweep(arena, node, robot, arcs, HIGH)
+                if node.prices[place, EXCESS] == math.inf:
+                    node.prices[place, EXCESS] = price_excess(arena, node, robot, step + 1, place, safe_place)
+                excess[arc] = graph.costs[arc] - graph.costs[safe] + node.prices[place, EXCESS]
+    _sweep(arena, node, robot, arcs, EXCESS)
     for step in range(len(arena.path)):
         safe = arena.path[step]
         for arc in arcs_at(node.allowed, robot, step):
             tail, head = graph.tails[arc], graph.heads[arc]
-            before, after = node.before[HIGH, tail], node.after[HIGH, head]
+            before, after = node.before[EXCESS, tail], node.after[EXCESS, head]
             # Where a path meets the safe one, each part must hold up alone.
             worst = max(
                 before + after,
@@ -132,13 +135,13 @@ def _mark_against_safe_path(arena: Arena, node: Node, robot: int) -> None:
 
 
 @subkernel
-def _narrow_robot(arena: Arena, node: Node, robot: int, weights: Array, best: Array) -> float:
+def _narrow_robot(arena: Arena, node: Node, robot: int, order: Order, best: Array) -> float:
     """Returns the share of the robot's allowed arcs that went: 1 if the node is dead."""
     start, count = arena.graph.first_node[robot, 0], len(arcs_of(node.allowed, robot))
     price_arcs(arena, node, robot)
     start_price = node.prices[arena.graph.first_place[robot, 0], LOW]
     # A reply matters only if it is cheaper than the robot's path in a plan that beats the incumbent.
-    limit = ceiling(node.bound, best, weights, robot) - start_price
+    limit = ceiling(order, node.bound, best, robot) - start_price
     _sweep(arena, node, robot, arcs_of(node.replies, robot), LOW)
     _mark_below(arena, node, arcs_of(node.replies, robot), LOW, limit)
     keep(node.replies, robot, node.kept)
@@ -147,7 +150,7 @@ def _narrow_robot(arena: Arena, node: Node, robot: int, weights: Array, best: Ar
     if not len(allowed):
         return 1.0
     _sweep_safely(arena, node, robot)
-    has_safe_path = arena.proximity > 0.0 and node.after[HIGH, start] < math.inf
+    has_safe_path = arena.coupled and node.after[HIGH, start] < math.inf
     if has_safe_path:
         _trace(arena, node, robot, replies, HIGH)
     _mark_undominated(arena, node, robot, replies, limit)
@@ -168,16 +171,16 @@ def _narrow_robot(arena: Arena, node: Node, robot: int, weights: Array, best: Ar
     for step in range(len(arena.path)):
         set_arc(arena.graph, node.guess, robot, step, arena.path[step])
     node.bound[COSTS + robot] = start_price + node.after[LOW, start]
-    complete_key(node.bound, weights)
-    return 1 - len(allowed) / count if compare(node.bound, best) < 0 else 1.0
+    complete_key(order, node.bound)
+    return 1 - len(allowed) / count if compare(order, node.bound, best) < 0 else 1.0
 
 
 @subkernel
-def narrow(arena: Arena, node: Node, first: int, weights: Array, best: Array) -> bool:
+def narrow(arena: Arena, node: Node, first: int, order: Order, best: Array) -> bool:
     """Go round the robots until little changes. False if no equilibrium of the node comes before `best`."""
-    robots, turn, calm = len(weights), first, 0
+    robots, turn, calm = len(order.weights), first, 0
     while calm < robots and not exhausted(arena.meter):
-        share = _narrow_robot(arena, node, turn % robots, weights, best)
+        share = _narrow_robot(arena, node, turn % robots, order, best)
         if share == 1.0:
             return False
         turn, calm = turn + 1, 1 if share > _WORTH_ANOTHER_ROUND else calm + 1

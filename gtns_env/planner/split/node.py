@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import macro, subkernel
+from gtns_env.base.jit import subkernel
+from gtns_env.game.closeness.bounds import Whereabouts, new_whereabouts, note_places
 from gtns_env.planner.arena import ArcSets, Arena, empty_plan
 from gtns_env.planner.order import COSTS
 from gtns_env.planner.split.sets import Outlines, arcs_at, new_outlines, outline
 from gtns_env.planner.unroll import GONE
 
-LOW, HIGH = 0, 1  # optimistic and pessimistic
+# The kinds of cost: optimistic, pessimistic, and the least excess over a path that is sure not to collide
+LOW, HIGH, EXCESS = range(3)
 
 
 class Node(NamedTuple):
@@ -21,19 +23,19 @@ class Node(NamedTuple):
     guess: Array  # the plan of each robot's optimistic path
     # A summary of `allowed`
     outlines: Outlines
-    spots: Array  # (P,) the places where a robot may be present at a step, from its first_place on
-    spot_counts: Array  # (robots, horizon + 2)
-    sure: Array  # (robots, horizon + 2) whether it is present whichever arcs it takes
+    whereabouts: Whereabouts
+    listed: Array  # (P,) whether a place is in the whereabouts yet
     versions: Array  # (robots,) how often it has been summarised
     listed_in: Array  # (A,) the last version in which an arc was allowed
     # Collisions of replies
     safe: Array  # (A,) known to hit no allowed arc, which stays true as the node narrows
     threats: Array  # (A, 2) the robot and arc that it was last found to hit
-    # The inner searches, LOW and HIGH
-    prices: Array  # (P, 2) of proximity
-    costs: Array  # (2, A)
-    before: Array  # (2, N) from the start to a node
-    after: Array  # (2, N) from a node to the sink
+    # The inner searches, by kind of cost
+    prices: Array  # (P, 3) of closeness
+    safe_prices: Array  # (P,) what another robot's place would cost the safe path
+    costs: Array  # (3, A)
+    before: Array  # (3, N) from the start to a node
+    after: Array  # (3, N) from a node to the sink
     kept: Array  # (A,)
 
 
@@ -45,42 +47,36 @@ def new_node(arena: Arena, allowed: ArcSets, replies: ArcSets) -> Node:
         bound=np.zeros(COSTS + robots),
         guess=empty_plan(arena),
         outlines=new_outlines(arena),
-        spots=np.empty(places, np.uint32),
-        spot_counts=np.zeros(allowed.first.shape, np.int64),
-        sure=np.zeros(allowed.first.shape, np.bool_),
+        whereabouts=new_whereabouts(arena.graph.first_place),
+        listed=np.empty(places, np.bool_),
         versions=np.zeros(robots, np.int64),
         listed_in=np.zeros(arcs, np.int64),
         safe=np.zeros(arcs, np.bool_),
         threats=np.zeros((arcs, 2), np.uint32),
-        prices=np.empty((places, 2)),
-        costs=np.empty((2, arcs)),
-        before=np.empty((2, nodes)),
-        after=np.empty((2, nodes)),
+        prices=np.empty((places, 3)),
+        safe_prices=np.empty(places),
+        costs=np.empty((3, arcs)),
+        before=np.empty((3, nodes)),
+        after=np.empty((3, nodes)),
         kept=np.empty(arcs, np.bool_),
     )
-
-
-@macro
-def spots_at(arena: Arena, node: Node, robot: int, step: int) -> Array:
-    first = arena.graph.first_place[robot, step]
-    return node.spots[first : first + node.spot_counts[robot, step]]
 
 
 @subkernel
 def summarise(arena: Arena, node: Node, robot: int) -> None:
     """Bring the summary of a robot's allowed arcs up to date."""
-    graph, listed = arena.graph, arena.prices
+    graph, listed, where = arena.graph, node.listed, node.whereabouts
     outline(arena, node.allowed, node.outlines, robot)
     node.versions[robot] += 1
     for step in range(len(arena.path)):
         arcs, first, count, sure = arcs_at(node.allowed, robot, step), graph.first_place[robot, step], 0, True
         for arc in arcs:
-            listed[graph.places[graph.tails[arc]]], node.listed_in[arc] = 0.0, node.versions[robot]
+            listed[graph.places[graph.tails[arc]]], node.listed_in[arc] = False, node.versions[robot]
         for arc in arcs:
             place = graph.places[graph.tails[arc]]
             if graph.phases[place] == GONE:
                 sure = False
             elif not listed[place]:
-                listed[place], node.spots[first + count] = 1.0, place
+                listed[place], where.places[first + count] = True, place
                 count += 1
-        node.spot_counts[robot, step], node.sure[robot, step] = count, sure
+        note_places(arena.closeness, where, robot, step, count, sure)

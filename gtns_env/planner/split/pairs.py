@@ -1,5 +1,7 @@
 """Whether two robots can get past each other at all, which no test of single arcs can tell."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gtns_env.base.arrays import Array
@@ -13,26 +15,32 @@ BLOCKED, PASSED, UNDECIDED = range(3)
 _MAX_PAIRS = 1 << 31
 
 
+class NodeIndex(NamedTuple):
+    ranks: Array  # (N,) a node's number among those of its step
+    first_arcs: Array  # (N,) where its arcs begin in the sets
+
+
 @subkernel
-def _index_nodes(arena: Arena, sets: ArcSets, robot: int, step: int, ranks: Array) -> int:
-    """Number a step's nodes from 0, note in `arena.via` where their arcs begin, and count them."""
+def _index_nodes(arena: Arena, sets: ArcSets, robot: int, step: int, index: NodeIndex) -> int:
+    """Number a step's nodes from 0, note where their arcs begin, and count them."""
     count, last = 0, -1
     for k, arc in enumerate(arcs_at(sets, robot, step)):
         if arena.graph.tails[arc] != last:
             last = arena.graph.tails[arc]
-            ranks[last], arena.via[last] = count, sets.first[robot, step] + k
+            index.ranks[last], index.first_arcs[last] = count, sets.first[robot, step] + k
             count += 1
     return count
 
 
 @allocating
-def pass_each_other(arena: Arena, sets: ArcSets, a: int, b: int, plan: Array, ranks: Array) -> int:
+def pass_each_other(arena: Arena, sets: ArcSets, a: int, b: int, plan: Array, index: NodeIndex) -> int:
     """Search depth first over pairs of nodes. On PASSED, the two have such paths in the plan."""
     graph, arcs, steps = arena.graph, sets.arcs, len(arena.path)
+    ranks, first_arcs = index.ranks, index.first_arcs
     widths, offsets = np.empty(steps, np.int64), np.zeros(steps + 1, np.int64)
     for step in range(steps):
-        widths[step] = _index_nodes(arena, sets, b, step, ranks)
-        offsets[step + 1] = offsets[step] + widths[step] * _index_nodes(arena, sets, a, step, ranks)
+        widths[step] = _index_nodes(arena, sets, b, step, index)
+        offsets[step + 1] = offsets[step] + widths[step] * _index_nodes(arena, sets, a, step, index)
     if offsets[-1] > _MAX_PAIRS:
         return UNDECIDED
     seen = np.zeros(offsets[-1] // 64 + 1, np.int64)
@@ -59,7 +67,7 @@ def pass_each_other(arena: Arena, sets: ArcSets, a: int, b: int, plan: Array, ra
         ):
             seen[pair >> 6] |= 1 << (pair & 63)
             step += 1
-            at_a[step], at_b[step] = arena.via[head_a], arena.via[head_b]
+            at_a[step], at_b[step] = first_arcs[head_a], first_arcs[head_b]
             continue
         while step >= 0:  # on to the next pair of arcs, backing up from nodes that have none left
             tail_a, tail_b = graph.tails[arcs[at_a[step]]], graph.tails[arcs[at_b[step]]]
@@ -67,7 +75,7 @@ def pass_each_other(arena: Arena, sets: ArcSets, a: int, b: int, plan: Array, ra
                 at_b[step] += 1
                 break
             if graph.tails[arcs[at_a[step] + 1]] == tail_a:
-                at_a[step], at_b[step] = at_a[step] + 1, arena.via[tail_b]
+                at_a[step], at_b[step] = at_a[step] + 1, first_arcs[tail_b]
                 break
             step -= 1
         if step < 0:

@@ -12,6 +12,8 @@ from gtns_env.planner.arena import ArcSets, Arena, hits
 from gtns_env.planner.budget import exhausted, spend
 from gtns_env.roadmaps.atlas import boxes_meet
 
+FROM_START, _TO_SINK = 1, 2  # in `arena.links`: what a node is known to be joined to, if anything
+
 
 class Outlines(NamedTuple):
     """Boxes for each robot's arcs at each step, in row robot * (horizon + 1) + step."""
@@ -92,18 +94,18 @@ def keep(sets: ArcSets, robot: int, kept: Array) -> int:
 @subkernel
 def trim(arena: Arena, sets: ArcSets, robot: int, kept: Array) -> int:
     """`keep`, without the arcs that then lie on no whole path."""
-    graph, linked, arcs = arena.graph, arena.via, arcs_of(sets, robot)
+    graph, linked, arcs = arena.graph, arena.links, arcs_of(sets, robot)
     for arc in arcs:
         linked[graph.tails[arc]] = linked[graph.heads[arc]] = 0
-    linked[graph.first_node[robot, 0]] = 1
+    linked[graph.first_node[robot, 0]] = FROM_START
     for arc in arcs:
-        kept[arc] &= linked[graph.tails[arc]] == 1
+        kept[arc] &= linked[graph.tails[arc]] == FROM_START
         linked[graph.heads[arc]] |= kept[arc]
-    linked[graph.first_node[robot, -2]] = 2
+    linked[graph.first_node[robot, -2]] = _TO_SINK
     for arc in arcs[::-1]:
-        kept[arc] &= linked[graph.heads[arc]] == 2
+        kept[arc] &= linked[graph.heads[arc]] == _TO_SINK
         if kept[arc]:
-            linked[graph.tails[arc]] = 2
+            linked[graph.tails[arc]] = _TO_SINK
     spend(arena.meter, 2 * len(arcs))
     return keep(sets, robot, kept)
 

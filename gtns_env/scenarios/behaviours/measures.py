@@ -1,13 +1,15 @@
 """What a plan's trajectories show: where the cars are, when they pass a place, and what time they lose."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
+from gtns_env.game.paths import path_costs
 from gtns_env.game.plan import Plan
-from gtns_env.scenarios.starts import steps_to_goal
+from gtns_env.planner.regret import least_costs_alone
 
 
 def trips(game: Game, plan: Plan) -> list[Array]:
@@ -25,10 +27,11 @@ def sample_time(game: Game) -> float:
 
 
 def delays(game: Game, plan: Plan) -> list[int]:
-    """How many steps later than on an empty road each car arrives."""
+    """What each car loses to the other players, closeness aside, in whole steps."""
+    calm = replace(game, proximity=0.0)
     return [
-        steps - int(steps_to_goal(robot.roadmap, tuple(robot.goals))[robot.start])
-        for robot, steps in zip(game.robots, plan.arrival_steps, strict=True)
+        round(cost - alone)
+        for cost, alone in zip(path_costs(calm, plan), least_costs_alone(calm), strict=True)
     ]
 
 

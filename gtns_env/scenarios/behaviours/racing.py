@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
 
 _GENTLEST_TURN = 10.0  # track widths of radius; a wider bend counts as a straight
+_PHOTO_FINISH = 1e-3  # seconds
 _OFF_LINE = 0.05  # track widths; two lines nearer than this are one
 
 
@@ -25,8 +26,9 @@ def name_racing(scenario: "Scenario", game: Game, plan: Plan) -> str:
     """
     if scenario.track is None or not all(hasattr(robot.roadmap, "progress") for robot in game.robots):
         return name_general(scenario, game, plan)
-    first, second = np.argsort(plan.arrival_steps, kind="stable")[:2]
-    if plan.arrival_steps[first] == plan.arrival_steps[second]:
+    times = scenario.arrival_times(game, plan)
+    first, second = np.argsort(times, kind="stable")[:2]
+    if not times[second] - times[first] >= _PHOTO_FINISH:
         return "dead_heat"
     lines = racing_lines(game, plan)
     bends = turns(scenario.track, lines[first][0, 0], lines[first][-1, 0])

@@ -6,12 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from brute_force import BruteForce, build_game, random_spec
+from brute_force import BruteForce, build_game, general_spec, random_spec
 from grid_games import crossing_game, grid_game
 
-from gtns_env import Game, Roadmap, Robot, regret, solve
+from gtns_env import Game, Roadmap, Robot, best_response, regret, solve
+from gtns_env.game.paths import faults
+from gtns_env.planner.regret import plan_of
 
-SPECS = [json.loads(line) for line in Path(__file__).with_name("games.jsonl").read_text().splitlines()]
+SPECS, GENERAL = (
+    [json.loads(line) for line in Path(__file__).with_name(name).read_text().splitlines()]
+    for name in ("games.jsonl", "general.jsonl")
+)
 
 
 def methods_for(proximity):
@@ -28,18 +33,21 @@ def assert_solves(spec, expected):
             assert plan.global_cost == plan.lower_bound == pytest.approx(expected["global_cost"], abs=1e-6)
             assert oracle.is_equilibrium(plan.paths), method
             assert oracle.costs(plan.paths) == pytest.approx(plan.costs, abs=1e-9)
+            assert plan.arrived == [
+                p[-1] in r["goals"] for p, r in zip(plan.paths, spec["robots"], strict=True)
+            ]
         else:
             assert (plan.paths, plan.costs, plan.lower_bound) == ([], [], math.inf)
 
 
-@pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec["name"])
+@pytest.mark.parametrize("spec", SPECS + GENERAL, ids=lambda spec: spec["name"])
 def test_every_method_gives_the_stored_answer(spec):
     assert_solves(spec, spec["expected"])
 
 
 def test_the_brute_force_solver_gives_the_stored_answers():
-    assert len(SPECS) == 68
-    for spec in SPECS:
+    assert (len(SPECS), len(GENERAL)) == (68, 64)
+    for spec in SPECS + GENERAL:
         answer = BruteForce(spec).solve()
         assert answer["status"] == spec["expected"]["status"]
         assert answer.get("costs", []) == pytest.approx(spec["expected"].get("costs", []), abs=1e-6)
@@ -52,7 +60,52 @@ def test_every_method_agrees_with_brute_force_on_random_games(first_seed):
         assert_solves(spec, BruteForce(spec).solve())
 
 
-@pytest.mark.parametrize("spec", SPECS[::2], ids=lambda spec: spec["name"])
+@pytest.mark.parametrize("first_seed", range(0, 800, 100))
+def test_every_method_agrees_with_brute_force_on_random_general_games(first_seed):
+    solved = set()
+    for seed in range(first_seed, first_seed + 100):
+        spec = general_spec(seed)
+        assert_solves(spec, expected := BruteForce(spec).solve())
+        if expected["status"] == "optimal":
+            solved.add((spec["on_arrival"], spec["objective"], bool(spec["personal_space"])))
+    assert len(solved) >= 6
+
+
+def test_costs_responses_and_regrets_of_any_paths_agree_with_brute_force():
+    compared = 0
+    for seed in range(300):
+        spec, rng = general_spec(seed), random.Random(seed)
+        game, oracle = build_game(spec), BruteForce(spec)
+        if not all(oracle.trips):
+            continue
+        paths = [list(rng.choice(trips)) for trips in oracle.trips]
+        costs, best = oracle.costs(paths), oracle.best_response_costs(paths)
+        assert [best_response(game, paths, i).cost for i in range(len(paths))] == pytest.approx(best)
+        gains = [cost - least if cost > least else 0 for cost, least in zip(costs, best, strict=True)]
+        assert regret(game, paths) == pytest.approx(gains, abs=1e-9)
+        assert bool(faults(game, paths)) == (math.inf in costs)
+        if math.inf not in costs:
+            plan = plan_of(game, paths, "equilibrium")
+            assert [plan.global_cost, *plan.costs] == pytest.approx(
+                [oracle.global_cost(costs), *costs], abs=1e-9
+            )
+            compared += 1
+    assert compared > 50
+
+
+def test_a_feasible_game_with_personal_space_has_an_equilibrium_if_robots_leave():
+    # Under the paper's term the first of these have none.
+    specs = [spec for spec in SPECS if spec["expected"]["status"] == "no_equilibrium"]
+    statuses = []
+    for seed, spec in enumerate(specs * 5 + [general_spec(seed) for seed in range(1000, 1300)]):
+        rules = {"on_arrival": "leave", "personal_space": 0.5 + seed % 7, "proximity": 0.5 + seed % 5}
+        game = replace(build_game(spec), **rules)
+        statuses.append(solve(game).status)
+        assert statuses[-1] == solve(replace(game, proximity=0)).status
+    assert specs and set(statuses) == {"optimal", "infeasible"}
+
+
+@pytest.mark.parametrize("spec", (SPECS + GENERAL)[::2], ids=lambda spec: spec["name"])
 def test_parking_in_the_stored_games_agrees_with_brute_force(spec):
     spec = spec | {"on_arrival": "park"}
     assert_solves(spec, BruteForce(spec).solve())
@@ -82,7 +135,9 @@ def test_path_finding_optima_match_an_outside_solver(shared):
 @pytest.mark.parametrize("method", ["split", "joint"])
 def test_a_short_budget_claims_only_what_is_true(method):
     seen = set()
-    for spec in SPECS + [random_spec(seed) for seed in range(60)]:
+    for spec in (
+        SPECS + [random_spec(seed) for seed in range(60)] + [general_spec(seed) for seed in range(80)]
+    ):
         game, oracle = build_game(spec), BruteForce(spec)
         full = solve(game)
         for budget in (0, 300, 1500, 5000, 50_000):

@@ -1,0 +1,66 @@
+"""Each car's routes, one for each of its goal sets, as the tables that the step reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.envs.core.records import NO_ROUTE, START
+from gtns_env.game.costs import OwnCosts, own_costs
+from gtns_env.game.robot import Robot, robot_at
+from gtns_env.planner.reach import FAR, steps_to, ways_of
+from gtns_env.roadmaps.atlas import Atlas
+from gtns_env.scenarios.scenario import Scenario, route_robot
+
+
+class Routes(NamedTuple):
+    starts: Array  # (rows, cars) of START
+    goal_steps: Array  # see CAR's route
+    own: OwnCosts  # a driver for each route
+    robots: list[Robot]  # the same
+
+
+def routes_of(scenario: Scenario, atlas: Atlas) -> Routes:
+    table = scenario.starts
+    starts = np.zeros(table.vertices.shape, START)
+    starts["vertex"] = table.vertices + atlas.vertex_offset
+    drivers: dict[Robot, int] = {}
+    seats: list[int] = []
+    offsets, steps, aims = [0], [], []
+    for car in range(scenario.num_cars):
+        for goal_set in np.unique(table.goal_sets[:, car]).tolist():
+            robot, rows = (
+                robot_at(route_robot(scenario, car, goal_set), 0),
+                table.goal_sets[:, car] == goal_set,
+            )
+            driver = drivers.setdefault(robot, len(drivers))
+            if driver == len(seats):
+                seats.append(car)
+                aims.append(_aims(robot))
+                steps.append(_goal_steps(robot))
+                offsets.append(offsets[-1] + len(steps[-1]))
+            starts["driver"][rows, car] = driver
+            starts["route"][rows, car] = offsets[driver] - atlas.vertex_offset[car]
+            points = robot.roadmap.states[aims[driver], :2]
+            starts["goal_x"][rows, car], starts["goal_y"][rows, car] = points.mean(axis=0)
+            starts["goal_radius"][rows, car] = np.hypot(*(points - points.mean(axis=0)).T).max()
+    own = own_costs(atlas, list(drivers), seats)
+    return Routes(frozen(starts, START), frozen(np.concatenate(steps), np.int16), own, list(drivers))
+
+
+def _aims(robot: Robot) -> Array:
+    """The goals, or for a car that has none, the open ends that cost least."""
+    if robot.goals:
+        return np.array(robot.goals)
+    return np.flatnonzero(robot.terminal_costs == robot.terminal_costs.min())
+
+
+def _goal_steps(robot: Robot) -> Array:
+    """0 only on a goal. Where no goal can be reached, the steps to the cheapest open end, plus 1."""
+    ways = ways_of(robot)
+    if robot.terminal_costs is None:
+        return np.minimum(ways.steps, NO_ROUTE)
+    to_goal = steps_to(robot, ways.is_goal)
+    to_best = 1 + steps_to(robot, robot.terminal_costs == robot.terminal_costs.min())
+    steps = np.minimum(np.where(to_goal < FAR, to_goal, to_best), NO_ROUTE - 1)
+    return np.where(ways.steps < FAR, steps, NO_ROUTE)
