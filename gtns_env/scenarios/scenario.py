@@ -18,6 +18,8 @@ from gtns_env.game.robot import Robot, robot_at
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import name_behaviour
 from gtns_env.scenarios.drivers import arrival_shares
@@ -137,6 +139,16 @@ class Scenario:
     @cached_property
     def track(self) -> Track | None:
         return self._built("track", self._spec.build_track)
+
+    @cached_property
+    def lane_map(self) -> LaneMap | None:
+        """The lanes and the law on them, if the road came from a map."""
+        return self._built("lane_map", self._spec.build_lane_map)
+
+    @cached_property
+    def lights(self) -> tuple[Light, ...]:
+        """How the lane map's lights run, in seconds from a game's start."""
+        return self._built("lights", lambda: tuple(self._spec.build_lights()))
 
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:

@@ -15,6 +15,8 @@ from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import LEAST_CARS, NAMERS
 from gtns_env.scenarios.drivers import DriverTable, Finish, driven_robot, finish_around
@@ -83,6 +85,13 @@ class Spec(Settings):
         return driven_robot(roadmap, goals, self.driver_of(car), self.finish_of(car, roadmap, goals))
 
     def build_scripted(self, scenario: "Scenario") -> tuple[Scripted, ...]:
+        return ()
+
+    def build_lane_map(self) -> LaneMap | None:
+        return None
+
+    def build_lights(self) -> tuple[Light, ...]:
+        """Their clock is that of the games."""
         return ()
 
     def build_track(self) -> Track | None:
