@@ -49,7 +49,7 @@ def cached(kind: type[R], vehicle: Vehicle, recipe: Any, build: Callable[[], R])
 def _code_stamp() -> str:
     package = Path(__file__).parents[1]
     sources = sorted(
-        f for part in ("geometry", "vehicles", "roadmaps") for f in (package / part).glob("*.py")
+        f for part in ("geometry", "vehicles", "roadmaps") for f in (package / part).rglob("*.py")
     )
     versions = f"{casadi.__version__} {np.__version__} {shapely.__version__}".encode()
     return hashlib.sha256(b"\0".join([versions, *(source.read_bytes() for source in sources)])).hexdigest()

@@ -1,0 +1,1 @@
+"""Roadmaps along the lanes of a lane map, for full-size cars."""

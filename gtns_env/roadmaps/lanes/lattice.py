@@ -1,0 +1,201 @@
+"""The vertices and candidate edges of a corridor.
+
+A vertex is a *stance*, a wayline and a speed level. A stance is a row, or a moment of a lane change from one
+row to another. An edge from level a to level b advances a + b waylines, so a wayline and a level always sum to
+an even number, and half of the lattice is never made.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import kernel, subkernel
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Way
+from gtns_env.roadmaps.lanes.steering import Limits
+
+GENTLE = -2  # the change of level by which a car must be able to stop when the scene ends
+
+_CHANGE, _SWERVE = 3, 2  # edges in a lane change, and in one just before an obstacle
+_LEVEL_CHANGES = np.array([-5, -3, -2, -1, 0, 1, 2])
+#: By the edges that a move belongs to, the least and the greatest change of level
+_RANGES = {1: (-5, 2), _SWERVE: (-2, 0), _CHANGE: (-1, 1)}
+_BRISK = 4.5  # m/s below which a car may gain two levels
+_STEEPEST = 0.6  # sideways speed as a share of forward speed
+_UNSEEN, _INADMISSIBLE = -1, -2
+
+
+class Stance(NamedTuple):
+    source: int  # rows
+    target: int
+    edges: int = 1
+    done: int = 0
+
+
+class Lattice(NamedTuple):
+    """A vertex's key is (stance * N + wayline) * levels + level. The last level stands for an exact start."""
+
+    poses: Array  # (rows, N, 5)
+    present: Array  # (rows, N)
+    starts: Array  # (rows, 5) the state at which each lead-in begins
+    stances: Array  # (S, 4) of `Stance`; the first ones are the rows
+    merges: Array  # (S, 2) the wayline from which on a stance is another one, and that one
+    first_move: Array  # (S + 1,)
+    moves: Array  # (M, 5) source and target stance, sidestep, and the least and greatest change of level
+    shut: Array  # (M, N + 1) how many of the waylines before each are closed to a move
+    levels: int
+    speed_step: float
+
+
+def lattice_of(corridor: Corridor, top_speed: float, body: Array) -> Lattice:
+    rows, count = corridor.rows, len(corridor.rows[0].present)
+    stances = [Stance(k, k) for k in range(len(rows))]
+    moves = [((k, k, 0, *_RANGES[1]), row.present) for k, row in enumerate(rows)]
+    cramped = _before_obstacles(corridor, top_speed, body)
+    for k, row in enumerate(rows):
+        for crossing in (each for each in corridor.crossings if each.source == row.base):
+            for edges, where in ((_CHANGE, crossing.open), (_SWERVE, crossing.open & cramped[row.base])):
+                if where.any():
+                    chain = [k, *range(len(stances), len(stances) + edges - 1), crossing.target]
+                    stances += [Stance(k, crossing.target, edges, done) for done in range(1, edges)]
+                    side = crossing.side * (2 if edges == _SWERVE else 1)
+                    moves += [((*chain[j : j + 2], side, *_RANGES[edges]), where) for j in range(edges)]
+    merges = []
+    for stance in stances:
+        row = rows[stance.source]
+        shared = stance._replace(source=row.base, target=rows[stance.target].base)
+        merges.append((row.joins, stances.index(shared)))
+    moves.sort(key=lambda move: move[0][:2])
+    table, starts = np.array([move for move, _ in moves]), np.zeros((len(rows), 5))
+    starts[[way.lead_in for way in corridor.ways]] = [way.start for way in corridor.ways]
+    shut = np.zeros((len(moves), count + 1), np.int64)
+    shut[:, 1:] = np.cumsum([~where for _, where in moves], axis=1)
+    return Lattice(
+        poses=np.array([row.poses for row in rows]),
+        present=np.array([row.present for row in rows]),
+        starts=starts,
+        stances=np.array(stances),
+        merges=np.array(merges),
+        first_move=np.searchsorted(table[:, 0], np.arange(len(stances) + 1)),
+        moves=table,
+        shut=shut,
+        levels=math.ceil(max(top_speed, starts[:, 3].max()) / corridor.speed_step) + 2,
+        speed_step=corridor.speed_step,
+    )
+
+
+def start_key(lattice: Lattice, way: Way) -> int:
+    level = lattice.levels - 1 if way.start[3] else 0
+    return (way.lead_in * lattice.poses.shape[1] + way.first) * lattice.levels + level
+
+
+def unpacked(lattice: Lattice, keys: Array) -> tuple[Array, Array, Array]:
+    """Each vertex's stance, wayline and level. An exact start lies between waylines, and has the nearest level."""
+    place, level = np.divmod(keys, lattice.levels)
+    stance, wayline = np.divmod(place, lattice.poses.shape[1])
+    exact = level == lattice.levels - 1
+    levels = exact * lattice.starts[lattice.stances[stance, 0], 3] / lattice.speed_step
+    return stance, wayline - levels, np.where(exact, np.floor(levels + 0.5).astype(int), level)
+
+
+def _before_obstacles(corridor: Corridor, top_speed: float, body: Array) -> Array:
+    """(rows, N) the waylines within a few seconds of where something stands in the lane."""
+    from scipy.ndimage import maximum_filter1d
+
+    present = np.array([row.present for row in corridor.rows])
+    blocked, margin = present & ~corridor.free(body), round(12 / corridor.spacing)
+    for own, there in zip(blocked, present, strict=True):
+        inner = np.flatnonzero(there)[margin:-margin]  # the map's own ends are no obstacle
+        own &= np.isin(np.arange(len(own)), inner)
+    return maximum_filter1d(blocked, 2 * round(2.5 * top_speed * DT / corridor.spacing) + 1, axis=1)
+
+
+@kernel
+def explore(lattice: Lattice, limits: Limits, sources: Array, usable: Array, top: int, steps: int) -> Array:
+    """(E, 3) the source key, target key and move of each edge within `steps` of the sources, on the `usable`
+    stances and up to level `top`. From the vertices beyond, one edge each leads gently to a standstill."""
+    count, levels = lattice.poses.shape[1], lattice.levels
+    depth = np.full(len(lattice.stances) * count * levels, _UNSEEN, np.int16)
+    queue, state = [np.int64(key) for key in sources], np.empty(5)
+    depth[sources] = 0
+    found, edges, at = np.empty((1024, 3), np.int64), 0, 0
+    while at < len(queue):
+        key, at = queue[at], at + 1
+        stance, wayline, level = key // (count * levels), key // levels % count, key % levels
+        gear, behind = level, wayline
+        if level == levels - 1:
+            gear, level = int(lattice.starts[stance, 3] / lattice.speed_step + 0.5), 0
+            behind = max(wayline - gear, 0)
+        for move in range(lattice.first_move[stance], lattice.first_move[stance + 1]):
+            low, high = lattice.moves[move, 3], lattice.moves[move, 4]
+            if depth[key] >= steps:
+                if stance < len(lattice.poses) and lattice.moves[move, 2]:
+                    continue
+                low = high = max(low, GENTLE, -gear)
+            for change in _LEVEL_CHANGES:
+                reached = gear + change
+                ahead = wayline + level + reached
+                if not (low <= change <= high and 0 <= reached <= max(top, gear - 1) and ahead < count):
+                    continue
+                if change > 1 and gear * lattice.speed_step > _BRISK:
+                    continue
+                target = lattice.moves[move, 1]
+                if not usable[target] or lattice.shut[move, ahead + 1] != lattice.shut[move, behind]:
+                    continue
+                target = lattice.merges[target, 1] if ahead >= lattice.merges[target, 0] else target
+                head = (target * count + ahead) * levels + reached
+                if depth[head] == _UNSEEN:
+                    _state(lattice, head, limits.wheelbase, state)
+                    depth[head] = depth[key] + 1 if _admissible(state, limits) else _INADMISSIBLE
+                    if depth[head] != _INADMISSIBLE:
+                        queue.append(head)
+                if depth[head] != _INADMISSIBLE:
+                    if edges == len(found):
+                        found = np.concatenate((found, found))
+                    found[edges, 0], found[edges, 1], found[edges, 2] = key, head, move
+                    edges += 1
+    return found[:edges]
+
+
+@kernel
+def states_of(lattice: Lattice, keys: Array, wheelbase: float) -> Array:
+    states = np.empty((len(keys), 5))
+    for k in range(len(keys)):
+        _state(lattice, keys[k], wheelbase, states[k])
+    return states
+
+
+@subkernel
+def _admissible(state: Array, limits: Limits) -> bool:
+    lateral = state[3] ** 2 * abs(math.tan(state[4])) / limits.wheelbase
+    return abs(state[4]) <= limits.steering and lateral <= limits.lateral_acceleration
+
+
+@subkernel
+def _state(lattice: Lattice, key: int, wheelbase: float, state: Array) -> None:
+    """A lane change moves from one row to the other along the curve of least jerk; NaN if it is too steep."""
+    count, levels = lattice.poses.shape[1], lattice.levels
+    stance, wayline, level = key // (count * levels), key // levels % count, key % levels
+    if level == levels - 1:
+        for column in range(5):
+            state[column] = lattice.starts[stance, column]
+        return
+    a, b = lattice.poses[lattice.stances[stance, 0], wayline], lattice.poses[lattice.stances[stance, 1], wayline]
+    pace, seconds = level * lattice.speed_step, lattice.stances[stance, 2] * DT
+    t = lattice.stances[stance, 3] * DT / seconds
+    if t == 0:
+        state[0], state[1], state[2], state[3], state[4] = a[0], a[1], a[2], pace * a[4], math.atan(wheelbase * a[3])
+        return
+    share, rate = t**3 * (10 - 15 * t + 6 * t * t), 30 * (t * (1 - t)) ** 2 / seconds
+    surge = 60 * t * (1 - t) * (1 - 2 * t) / seconds**2
+    gap = complex(b[0] - a[0], b[1] - a[1])
+    own = pace * a[4] * complex(math.cos(a[2]), math.sin(a[2]))
+    other = pace * b[4] * complex(math.cos(b[2]), math.sin(b[2]))
+    velocity = own + share * (other - own) + rate * gap
+    turning = (1 - share) * own * pace * a[4] * a[3] + share * other * pace * b[4] * b[3]
+    acceleration = 1j * turning + 2 * rate * (other - own) + surge * gap
+    curvature = (acceleration * velocity.conjugate()).imag / abs(velocity) ** 3
+    state[0], state[1] = a[0] + share * gap.real, a[1] + share * gap.imag
+    state[2], state[3] = math.atan2(velocity.imag, velocity.real), abs(velocity)
+    state[4] = math.atan(wheelbase * curvature) if abs(rate * gap) < _STEEPEST * abs(own) else math.nan

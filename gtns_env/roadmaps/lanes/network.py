@@ -1,0 +1,181 @@
+"""The lanelets of a map as a graph. Files link lanelets wrongly, so each link is held against geometry."""
+
+import heapq
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.geometry.lines import stations
+from gtns_env.geometry.road import distinct_from_previous
+from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap
+
+_GAP = 2.0  # metres between the end of a lanelet and the start of its successor, at most
+_VERGE = 0.75  # metres outside a lanelet at which a car's centre still counts as on it
+_ASKEW = 1.0  # radians between a car and a lanelet that it is driving on, at most
+_CHANGE = 15.0  # a lane change lengthens a route by so many metres
+_MISFIT = 8.0  # and so does each metre, or each sixth of a radian, by which a car misses its lanelet
+
+
+class Network:
+    def __init__(self, lane_map: LaneMap) -> None:
+        self.lanelets = lane_map.by_id
+        self._ids = list(self.lanelets)
+        self._beside: dict[tuple[int, int], int | None] = {}
+        self._centres: dict[int, tuple[Array, Array]] = {}
+
+    def is_open(self, key: int) -> bool:
+        return self.lanelets[key].use == "road"
+
+    def centre(self, key: int) -> tuple[Array, Array]:
+        """A lanelet's centre line without repeated points, and the distance along it to each."""
+        if key not in self._centres:
+            points = self.lanelets[key].centre
+            points = points[distinct_from_previous(points)]
+            self._centres[key] = points, stations(points)
+        return self._centres[key]
+
+    def locate(self, key: int, x: float, y: float) -> tuple[float, float, float]:
+        """How far along a lanelet a point is, how far from its centre line, and the heading there."""
+        points, at = self.centre(key)
+        steps, apart = np.diff(points, axis=0), [x, y] - points[:-1]
+        share = np.clip((apart * steps).sum(axis=1) / np.diff(at) ** 2, 0.0, 1.0)
+        distances = np.hypot(*(apart - share[:, None] * steps).T)
+        k = int(distances.argmin())
+        along = at[k] + share[k] * (at[k + 1] - at[k])
+        return float(along), float(distances[k]), math.atan2(steps[k, 1], steps[k, 0])
+
+    def successors(self, key: int) -> list[int]:
+        """Those that a car may enter, the straightest first. Only a car on a closed lane may stay on one."""
+        found = [each for each in self._linked[key] if self.is_open(each) or not self.is_open(key)]
+        return sorted(found, key=lambda each: (not self.is_open(each), self._turn(key, each), each))
+
+    def predecessor(self, key: int) -> int | None:
+        found = [each for each in self._ids if key in self._linked[each] and self.is_open(each)]
+        return min(found, key=lambda each: (self._turn(each, each), each), default=None)
+
+    def beside(self, key: int, side: int, *, oncoming: bool = False) -> int | None:
+        """The neighbour on that side, of any use, if it runs that way."""
+        if (key, side) not in self._beside:
+            self._beside[key, side] = self._neighbour(self.lanelets[key], side)
+        return self._beside[key, side] if self.lanelets[key].border(side).oncoming == oncoming else None
+
+    def under(self, x: float, y: float, heading: float) -> dict[int, float]:
+        """The lanelets that a car there may be driving on, each with how badly it fits, in metres of route."""
+        found, point = {}, shapely.Point(x, y)
+        for k in sorted(self._tree.query(point, "dwithin", _VERGE)):
+            _, distance, direction = self.locate(self._ids[k], x, y)
+            if (askew := abs(math.remainder(heading - direction, math.tau))) < _ASKEW:
+                outside = shapely.distance(self._tree.geometries[k], point) > 0
+                closed = not self.is_open(self._ids[k])
+                found[self._ids[k]] = _MISFIT * (distance + 6 * askew + 3 * outside + 2 * closed)
+        return found
+
+    def through(self, area: Any) -> list[int]:
+        """The open lanelets that lead through an area, or else those that touch it."""
+        touching = [self._ids[k] for k in sorted(self._tree.query(area, "intersects"))]
+        touching = [key for key in touching if self.is_open(key)]
+        inside = {key: shapely.LineString(self.centre(key)[0]).intersection(area).length for key in touching}
+        # A lanelet that merely crosses the area, or ends at it, is not the way that is meant.
+        share = {key: inside[key] / min(self.lanelets[key].length, max(inside.values()) or 1) for key in inside}
+        return [key for key in touching if share[key] > 0.7] or touching
+
+    def route(self, starts: Mapping[int, float], ends: Collection[int]) -> list[int] | None:
+        """The shortest lawful way from one of `starts`, each with its cost, to one of `ends`."""
+        queue, seen = [(cost, [key]) for key, cost in starts.items()], set()
+        heapq.heapify(queue)
+        while queue:
+            cost, route = heapq.heappop(queue)
+            if (key := route[-1]) in ends:
+                return route
+            if key not in seen:
+                seen.add(key)
+                length = self.lanelets[key].length
+                # Of the first lanelets only a part is left, and about as much of each.
+                for each in self.successors(key):
+                    heapq.heappush(queue, (cost + (length if len(route) > 1 else 0.0), [*route, each]))
+                for each in self.lane_changes(key):
+                    heapq.heappush(queue, (cost + _CHANGE * (1 + _CHANGE / length), [*route, each]))
+        return None
+
+    def lane_changes(self, key: int) -> list[int]:
+        """The neighbours that a car may move to. It may always leave a closed lane."""
+        sides = [(self.beside(key, side), self.lanelets[key].border(side)) for side in (LEFT, RIGHT)]
+        return [
+            other
+            for other, border in sides
+            if other is not None and (not self.is_open(key) or (border.crossable and self.is_open(other)))
+        ]
+
+    def extended(self, route: Sequence[int], start: float, length: float) -> list[int]:
+        """The route, cut or continued straight on to `length` beyond `start` metres along its first lanelet.
+
+        Where a lane ends it goes on in the nearest that doesn't, and it leaves a closed lane when it can.
+        """
+        taken, waiting, left = [route[0]], list(route[1:]), start + length
+        while True:
+            key = taken[-1]
+            waiting = waiting or self._way_on(key)
+            if waiting and waiting[0] in self._linked[key]:
+                left -= self.lanelets[key].length
+            if not waiting or left <= 0:
+                return taken
+            taken.append(waiting.pop(0))
+
+    def is_edge(self, key: int) -> bool:
+        """Whether the map ends where this lanelet does, and not only its lane."""
+        points, _ = self.centre(key)
+        step = points[-1] - points[-2]
+        beyond = shapely.Point(points[-1] + _GAP * step / np.hypot(*step))
+        inside = [self.lanelets[self._ids[k]] for k in self._tree.query(beyond, "intersects")]
+        row = [key, *(each for side in (LEFT, RIGHT) if (each := self.beside(key, side)) is not None)]
+        goes_on = self._linked[key] or any(self.successors(each) for each in row if self.is_open(each))
+        return not goes_on and all(each.use in ("crosswalk", "sidewalk") for each in inside)
+
+    def _way_on(self, key: int) -> list[int]:
+        ways, seen = [[key]], {key}
+        for way in ways:
+            if self.is_open(way[-1]) and (self.successors(way[-1]) or not self.is_open(key)):
+                return [*way[1:], *self.successors(way[-1])[:1]]
+            fresh = [each for each in self.lane_changes(way[-1]) if each not in seen]
+            seen.update(fresh)
+            ways += [[*way, each] for each in fresh]
+        return self.successors(key)[:1]
+
+    def _turn(self, first: int, last: int) -> float:
+        """Between the end of one lanelet and the end of another; along the lanelet, if they are the same."""
+        a, b = self.centre(first)[0], self.centre(last)[0]
+        before, after = (a[1] - a[0] if first == last else a[-1] - a[-2]), b[-1] - b[-2]
+        turn = math.atan2(after[1], after[0]) - math.atan2(before[1], before[0])
+        return round(abs(math.remainder(turn, math.tau)), 3)
+
+    def _neighbour(self, lanelet: Lanelet, side: int) -> int | None:
+        border = lanelet.border(side)
+        if border.neighbour not in self.lanelets or border.neighbour == lanelet.id:
+            return None
+        points, at = self.centre(lanelet.id)
+        x, y = (float(np.interp(at[-1] / 2, at, column)) for column in points.T)
+        heading = self.locate(lanelet.id, x, y)[2] + math.pi * border.oncoming
+        _, distance, direction = self.locate(border.neighbour, x, y)
+        near = distance < lanelet.width + self.lanelets[border.neighbour].width
+        return border.neighbour if near and math.cos(heading - direction) > 0.5 else None
+
+    @cached_property
+    def _linked(self) -> dict[int, list[int]]:
+        return {
+            key: [
+                each
+                for each in dict.fromkeys(lanelet.successors)
+                if each in self.lanelets and math.dist(lanelet.centre[-1], self.lanelets[each].centre[0]) < _GAP
+            ]
+            for key, lanelet in self.lanelets.items()
+        }
+
+    @cached_property
+    def _tree(self) -> Any:
+        outlines = [shapely.Polygon(n.left.points + n.right.points[::-1]) for n in self.lanelets.values()]
+        return shapely.STRtree(shapely.make_valid(outlines))
