@@ -129,8 +129,9 @@ def _corridor(
         for (trip, places), (own, _, _) in zip(members, uses, strict=True)
     ]
     ends = [start + 1.1 * trip.length for start, trip in zip(starts, trips, strict=True)]
-    grid = np.arange(min(starts) - BEHIND, max(ends) + BEHIND, STEP)
     used = sorted({k for _, _, allowed in uses for k in allowed})
+    last = max(np.interp(strands[k].stations[-1], *progress[k]) for k in used)
+    grid = np.arange(min(starts) - BEHIND, min(max(ends), last) + BEHIND, STEP)
     build, top = _build([trip.vehicle for trip in trips]), max(trip.top_speed for trip in trips)
     alongs = [np.interp(grid, *progress[k][::-1]) for k in used]
     lines = [trace(strands[k], at[[0, -1]], road, build, top) for k, at in zip(used, alongs, strict=True)]

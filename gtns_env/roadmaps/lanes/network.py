@@ -12,7 +12,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import stations
 from gtns_env.geometry.road import distinct_from_previous
-from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap
+from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap, StopLine
 
 _GAP = 2.0  # metres between the end of a lanelet and the start of its successor, at most
 _VERGE = 0.75  # metres outside a lanelet at which a car's centre still counts as on it
@@ -74,6 +74,14 @@ class Network:
                 closed = not self.is_open(self._ids[k])
                 found[self._ids[k]] = _MISFIT * (distance + 6 * askew + 3 * outside + 2 * closed)
         return found
+
+    def holds(self, key: int, x: float, y: float) -> bool:
+        return bool(shapely.intersects_xy(self._tree.geometries[self._ids.index(key)], x, y))
+
+    def stop_lines(self, key: int, onward: Sequence[int]) -> list[StopLine]:
+        """Those of a lanelet that hold for a car which goes on by these lanelets; all, if it is not known."""
+        lines = self.lanelets[key].stop_lines
+        return [line for line in lines if not (line.toward and onward) or set(line.toward) & set(onward)]
 
     def through(self, area: Any) -> list[int]:
         """The open lanelets that lead through an area, or else those that touch it."""

@@ -1,0 +1,103 @@
+"""What a recorded vehicle or a planning problem is as a player: its route and its wished speed."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.maps.lane_map import LEFT, RIGHT, Outline
+from gtns_env.maps.recording import RoadUser
+from gtns_env.maps.surface import region
+from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenarios.drivers import DriverTable
+from gtns_env.scenarios.traffic.scene import Player
+
+MAX_SPEED = 70.0  # m/s
+
+_MOTOR_VEHICLES = ("car", "truck", "bus", "motorcycle")
+_TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
+_HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
+_LOOK_AHEAD = 10.0  # seconds within which an obstacle makes a car want the oncoming lane
+
+
+def player_of(
+    network: Network,
+    user: RoadUser,
+    goal: Sequence[Outline] | None,
+    obstacles: shapely.Geometry,
+    flow: float,
+    driver: DriverTable,
+) -> Player:
+    """`goal` is a planning problem's, and `flow` the pace of the traffic. A GtnsError says why one can't play."""
+    time, x, y, heading, speed = user.track[0]
+    if user.kind not in _MOTOR_VEHICLES:
+        raise GtnsError(f"a {user.kind} can't be a player")
+    if time > 1e-6:
+        raise GtnsError("it is not on the road when the game begins")
+    if speed < -0.5:
+        raise GtnsError("it is reversing")
+    if speed > MAX_SPEED:
+        raise GtnsError(f"it is faster than {MAX_SPEED:g} m/s")
+    starts, astray = lanelets_for(network, x, y, heading)
+    if not starts:
+        raise GtnsError("it starts on no lanelet that runs its way")
+    area = region(goal or ())
+    ends = network.through(area) if goal else [] if goal is not None else _last_lanelets(network, user)
+    found = network.route(starts, ends)
+    route = found or [min(starts, key=starts.__getitem__)]
+
+    along = network.locate(route[0], x, y)[0]
+    limit = network.lanelets[route[0]].speed_limit or math.inf
+    ahead = network.extended(route, along, _LOOK_AHEAD * max(speed, _TOWN_SPEED))
+    if len(ahead) == 1 and network.lanelets[route[0]].length - along < user.length / 2 + 1.5 * speed + 2:
+        if network.is_edge(route[0]):
+            raise GtnsError("it is about to leave the map")
+    limits = [n for key in ahead if (n := network.lanelets[key].speed_limit or math.inf) <= _HIGHEST_LIMIT]
+    usual = max(flow, _TOWN_SPEED) if goal is None or not limits else max(limits)
+    return Player(
+        id=user.id,
+        kind=user.kind,
+        length=user.length,
+        width=user.width,
+        start=(x, y, heading, max(speed, 0.0)),
+        route=tuple(route),
+        driver=driver.model_copy(update={"speed": driver.speed or max(usual, min(speed, limit))}),
+        goal=tuple(goal or ()) if found else (),
+        overtakes=any(_is_blocked(network, key, obstacles, user.width) for key in ahead),
+        astray=astray,
+        problem=goal is not None,
+    )
+
+
+def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[dict[int, float], bool]:
+    """`Network.under`; or for a car in an oncoming lane, the lanelets that it belongs in, and True."""
+    own, against = network.under(x, y, heading), network.under(x, y, heading + math.pi)
+    beside = {
+        other: misfit
+        for key, misfit in against.items()
+        for side in (LEFT, RIGHT)
+        if network.is_open(key) and (other := network.beside(key, side, oncoming=True)) is not None
+    }
+    astray = bool(beside) and not any(network.holds(key, x, y) for key in own)
+    return (beside, True) if astray else (own, False)
+
+
+def flow_of(users: Sequence[RoadUser]) -> float:
+    """The speed that the brisker vehicles have at the start."""
+    speeds = [user.track[0][4] for user in users if user.kind in _MOTOR_VEHICLES and user.track[0][0] < 1e-6]
+    return min(float(np.percentile(speeds, 75)), MAX_SPEED) if speeds else 0.0
+
+
+def _last_lanelets(network: Network, user: RoadUser) -> list[int]:
+    """Where its recording ends, or where it was last on the map. In a junction, lanelets overlap."""
+    for _, x, y, heading, _ in user.track[::-5]:
+        if found := lanelets_for(network, x, y, heading)[0]:
+            return [key for key, misfit in found.items() if misfit < min(found.values()) + 1]
+    return []
+
+
+def _is_blocked(network: Network, key: int, obstacles: shapely.Geometry, width: float) -> bool:
+    centre = shapely.LineString(network.centre(key)[0])
+    return not network.lane_changes(key) and bool(centre.dwithin(obstacles, width / 2 + 0.1))

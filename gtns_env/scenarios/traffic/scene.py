@@ -1,0 +1,55 @@
+"""A scene: who plays on a lane map, who is scripted, and how the lights run. Its clock starts at 0."""
+
+import math
+from dataclasses import dataclass
+
+import shapely
+
+from gtns_env.maps.lane_map import LaneMap, Outline
+from gtns_env.maps.recording import Kind, Light, RoadUser
+from gtns_env.scenarios.drivers import DriverTable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Player:
+    id: int  # in the file
+    kind: Kind
+    length: float
+    width: float
+    start: tuple[float, float, float, float]  # x, y and heading of the body's centre, and speed
+    route: tuple[int, ...]  # lanelets, each the successor or a neighbour of the one before; then straight on
+    driver: DriverTable  # with its wished speed
+    goal: tuple[Outline, ...] = ()  # an area on the route that it wants to pass through
+    overtakes: bool = False  # it may use an oncoming lane where the line allows
+    astray: bool = False  # it starts in the oncoming lane beside its first lanelet
+    problem: bool = False  # `id` is that of a planning problem
+
+    @property
+    def title(self) -> str:
+        return f"{'planning problem' if self.problem else self.kind} {self.id}"
+
+    @property
+    def wish(self) -> float:
+        assert self.driver.speed is not None
+        return self.driver.speed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    lane_map: LaneMap
+    players: tuple[Player, ...]
+    scripted: tuple[RoadUser, ...] = ()  # each on the road for just as long as its track lasts
+    lights: tuple[Light, ...] = ()
+    steps: int
+    notes: tuple[str, ...] = ()
+
+
+def footprint(x: float, y: float, heading: float, length: float, width: float) -> shapely.Polygon:
+    corners = [complex(a * length, b * width) / 2 for a, b in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
+    placed = [complex(x, y) + corner * complex(math.cos(heading), math.sin(heading)) for corner in corners]
+    return shapely.Polygon([(corner.real, corner.imag) for corner in placed])
+
+
+def listing(ids: list[int], most: int = 40) -> str:
+    more = f" and {len(ids) - most} more" if len(ids) > most else ""
+    return (", ".join(map(str, ids[:most])) or "there are none") + more
