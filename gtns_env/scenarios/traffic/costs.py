@@ -1,0 +1,116 @@
+"""What a player pays in seconds, for each edge and for what is left of its trip."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.maps.surface import region
+from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.scenarios.drivers import driver_costs
+from gtns_env.scenarios.traffic.course import Course
+from gtns_env.scenarios.traffic.law import SIDEWAYS, Law, Stop, speed_limits
+
+_OFF_ROUTE, _OFF_LANE = 3.0, 1.0  # for each lane from the one that the route needs, or that it merely is in
+_LINGERING = 0.04  # the share of that which is paid for each second there
+_ONCOMING, _CLOSED = 0.5, 2.0  # for each second in such a lane
+_MISSED_GOAL = 10.0
+_BOXED_IN = 5.0  # for ending too near an obstacle, or the end of a lane, to get round it
+_ROOM_TO_PASS = 20.0, 2.0  # metres, and seconds of driving
+_WAIT = 4  # seconds after the scene within which a light that is not green holds a car up
+
+
+def wrong_lanes(course: Course) -> Array:
+    """(rows, N) what a second costs in a lane that is oncoming or closed."""
+    prices = np.zeros(course.free.shape)
+    for k, row in course.own_rows.items():
+        closed = np.array([lanelet.use != "road" for lanelet in row.strand.lanelets])
+        prices[k] = _ONCOMING if row.strand.oncoming else _CLOSED * closed[row.lanelets()]
+    return prices
+
+
+def costs_of(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> tuple[Array, Array]:
+    """(E,) and (V,): edge costs, and terminal costs as if a trip could end anywhere."""
+    rows, waylines, heads = course.roadmap.rows, course.waylines, course.heads
+    wanted, last = _goal_rows(course)
+    away = _lanes_away(course, wanted)[rows].mean(axis=1)
+    running = _LINGERING * away + wrong_lanes(course)[rows, waylines[:, None]].mean(axis=1)
+    left = away + _time_left(course, law, stops, steps)
+    edges = driver_costs(course.roadmap, course.player.driver) + DT * (running[course.tails] + running[heads]) / 2
+    before, after = course.edge_waylines
+    missing = (before <= last) & (last < after) & (away[course.tails] > 0) & (away[heads] > 0)
+    # A car that leaves has a part of a step to go.
+    edges += _MISSED_GOAL * missing + np.where(law.goals[heads], left[heads], 0.0)
+    return np.where(law.allowed, edges, math.inf), left
+
+
+def _goal_rows(course: Course) -> tuple[list[int], float]:
+    """The rows in which the route may end, and the last wayline of its goal area."""
+    rows, area = {k: course.corridor.rows[k] for k in course.way.rows}, region(course.player.goal)
+    inside = {}
+    for k, row in rows.items() if course.player.goal else ():
+        heading = np.column_stack([np.cos(row.poses[:, 2]), np.sin(row.poses[:, 2])])
+        centres = shapely.points(row.poses[:, :2] + course.roadmap.body[0] * heading)
+        if not row.strand.oncoming and (hits := shapely.dwithin(area, centres, 0.3) & row.present).any():
+            inside[k] = np.flatnonzero(hits)[-1]
+    end = rows[course.way.target].strand.places[-1]
+    same_end = [k for k, row in rows.items() if row.strand.places[-1] == end]
+    through = [k for k in inside if rows[k].strand.places[-1][0] == end[0]]
+    if set(through) & set(same_end):
+        return through, max(inside[k] for k in through)
+    return same_end, math.inf
+
+
+def _lanes_away(course: Course, wanted: list[int]) -> Array:
+    """(rows,) the price of each for not being one of those wanted."""
+    rows = course.corridor.rows
+    hops = np.where(np.isin(np.arange(len(rows)), wanted), 0, len(course.way.rows))
+    for _ in course.way.rows:
+        for crossing in course.corridor.crossings:
+            hops[crossing.source] = min(hops[crossing.source], hops[crossing.target] + 1)
+    needed = bool(course.player.goal) or rows[course.way.lead_in].base not in wanted
+    ends = np.array([row.strand.places[-1][0] for row in rows])
+    prices = np.where(needed | (ends < ends[course.way.target]), _OFF_ROUTE, _OFF_LANE) * hops
+    return prices[[row.base for row in rows]]
+
+
+def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> Array:
+    """(V,) the rest of the corridor at the wished speed, and what it takes to get up to that, or to stop."""
+    roadmap, spacing, own = course.roadmap, course.corridor.spacing, list(course.way.rows)
+    bends = np.abs([course.corridor.rows[k].poses[:, 3] for k in own]) + 1e-9
+    paces = np.minimum(np.minimum(speed_limits(course)[own], np.sqrt(SIDEWAYS / bends)), course.player.wish)
+    there = course.free[own] | ~course.free[own].any(axis=0)
+    pace = np.maximum((paces * there).max(axis=0), 1.0)
+    rest = np.cumsum((spacing / pace)[::-1])[::-1]
+    rest = np.maximum(rest - rest[int(min(course.exits[own].min(), len(rest) - 1))], 0.0)
+
+    speed, acceleration = roadmap.states[:, 3], course.corridor.speed_step / DT
+    effort = (course.player.driver.effort or 0.0) * acceleration  # for each m/s of change
+    wished = pace[course.waylines]
+    lacking = np.maximum(wished - speed, 0.0)
+    getting_up = lacking**2 / (2 * acceleration * wished) + effort * lacking
+    # Speed is worth nothing to a car that must stop, or it would hang back to be rolling when the scene ends.
+    stopping = effort * speed + pace.max() * (1 / (2 * acceleration) + effort)
+    clear = (course.clear_until[roadmap.rows[:, 1], course.waylines] - course.waylines) * spacing
+    if _is_dead_end(course, law, clear):
+        return np.asarray(rest[course.waylines] + stopping)
+    held = np.zeros(len(speed), bool)
+    for stop in stops:
+        after = np.arange(steps, steps + _WAIT) * DT
+        if stop.light and any(stop.light.colour_at(time) in ("yellow", "red") for time in after):
+            held |= (roadmap.rows[:, 1] == stop.row) & (roadmap.waylines <= stop.wayline)
+    roomy = clear > _ROOM_TO_PASS[0] + _ROOM_TO_PASS[1] * speed
+    roomy |= course.clear_until[roadmap.rows[:, 1], course.waylines] > np.minimum(course.exits, len(pace) - 1)[roadmap.rows[:, 1]]
+    boxed_in = ~course.leads_to(roomy | law.goals, law.allowed)
+    return np.asarray(rest[course.waylines] + np.where(held, stopping, getting_up) + _BOXED_IN * boxed_in)
+
+
+def _is_dead_end(course: Course, law: Law, clear: Array) -> bool:
+    """Whether, as far on as the car can get at all, something is in its way."""
+    reached = course.reached(law.allowed)
+    farthest = np.where(reached, course.roadmap.waylines, -math.inf).argmax()
+    blocked = clear[farthest] < _ROOM_TO_PASS[0] and course.exits[course.roadmap.rows[farthest, 1]] == math.inf
+    ends = clear[farthest] / course.corridor.spacing + course.waylines[farthest] < course.free.shape[1] - 0.5
+    return bool(blocked and ends and not (reached & law.goals).any())

@@ -1,0 +1,100 @@
+"""A player as a robot of the game."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.robot import Robot
+from gtns_env.maps.recording import Light
+from gtns_env.roadmaps.lanes.lattice import GENTLE
+from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenarios.traffic.costs import costs_of, wrong_lanes
+from gtns_env.scenarios.traffic.course import Course
+from gtns_env.scenarios.traffic.law import Law, Stop, eased, is_over_a_red_line, law_of, stops_of
+
+_BEYOND = 8  # steps after the scene in which a car must still be able to obey the lights
+
+
+class Entrant(NamedTuple):
+    robot: Robot  # at the player's own start
+    starts: Array  # (V,) the vertices from which, alone, it has a trip under the same law
+    remarks: list[str]  # what can't be honoured
+
+
+def entrant_of(course: Course, network: Network, lights: Sequence[Light], steps: int) -> Entrant:
+    stops, remarks = stops_of(course, network, lights), []
+    law, ends, starts = _rules(course, stops, steps)
+    if not starts[course.start] or is_over_a_red_line(course, stops):
+        milder = eased(course, stops)
+        if milder != stops and (rules := _rules(course, milder, steps))[2][course.start]:
+            stops, (law, ends, starts) = milder, rules
+            starts = np.arange(len(starts)) == course.start  # no other start has that excuse
+            remarks.append("is too late to stop at a line, so it stops just past it or drives on")
+    if not starts[course.start]:
+        remarks.append("can't stay on the road from its start, so the game is infeasible")
+    elif not law.lawful[course.start]:
+        remarks.append("is too fast for a limit or a bend, and brakes until it isn't")
+    else:
+        starts = starts & (law.lawful | ~law.lawful[course.start])
+    if wrong_lanes(course)[course.way.lead_in, course.waylines[course.start]]:
+        remarks.append("starts in an oncoming or closed lane, and makes its way back")
+    elif course.player.overtakes and any(row.strand.oncoming for row in course.own_rows.values()):
+        remarks.append("may pass an obstacle in the oncoming lane")
+    if (way := _way_left(course, law, steps)) is not None:
+        remarks.append(f"finds no way on after {way:.0f} m, so it stops there and does not arrive")
+
+    edge_costs, left = costs_of(course, law, stops, steps)
+    closed = [
+        np.column_stack([course.roadmap.edges[edges], np.full(len(edges), step)])
+        for step, edges in enumerate(law.closed[:steps])
+    ]
+    robot = Robot(
+        course.roadmap,
+        course.start,
+        np.flatnonzero(law.goals).tolist(),
+        edge_costs=edge_costs,
+        terminal_costs=np.where(ends, left, math.inf),
+        closed=np.concatenate(closed),
+        caution=course.player.driver.caution,
+    )
+    return Entrant(robot, starts & ~law.goals, remarks)
+
+
+def _rules(course: Course, stops: Sequence[Stop], steps: int) -> tuple[Law, Array, Array]:
+    """The law, where a trip may end, and where one may begin.
+
+    It may end in a lane of its own, from where gentle braking keeps it lawful and off all that is fixed.
+    If the scene is too short to get there, it may end wherever it can still stop.
+    """
+    law = law_of(course, stops, steps + _BEYOND)
+    proper = wrong_lanes(course)[course.roadmap.rows[:, 1], course.waylines] == 0
+    gentle = law.allowed & (course.roadmap.manoeuvres[:, 0] >= GENTLE)
+    for edges, places in ((gentle, proper), (law.allowed, True)):
+        ends = course.leads_to(law.goals | (course.standing & places), edges)
+        ends = _earlier(course, law, edges, ends, range(steps, steps + _BEYOND)) & places
+        if (starts := _earlier(course, law, law.allowed, ends, range(steps)))[course.start]:
+            break
+    return law, ends, starts
+
+
+def _earlier(course: Course, law: Law, edges: Array, ends: Array, steps: range) -> Array:
+    """(V,) from where the marked edges lead, in those steps, to one of `ends` or off the map."""
+    for step in reversed(steps):
+        usable = edges & (ends | law.goals)[course.heads]
+        usable[law.closed[step]] = False
+        ends = law.goals.copy()
+        ends[course.tails[usable]] = True
+    return ends
+
+
+def _way_left(course: Course, law: Law, steps: int) -> float | None:
+    """The metres that a car can cover, if its lanes end for it, or are blocked, short of its trip."""
+    reached = course.reached(law.allowed)
+    farthest = np.where(reached, course.roadmap.waylines, -math.inf).argmax()
+    ahead = course.clear_until[course.roadmap.rows[farthest, 1], course.waylines[farthest]]
+    if (reached & law.goals).any() or ahead - course.waylines[farthest] > 4 or ahead == course.free.shape[1]:
+        return None
+    return float(course.roadmap.waylines[farthest] - course.roadmap.waylines[course.start]) * course.corridor.spacing

@@ -1,0 +1,178 @@
+"""From a scene to the parts of its games. Each is built when it is first asked for."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import shapely
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import blame
+from gtns_env.game.scripted import Scripted
+from gtns_env.geometry.road import Road
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.surface import region, road_of
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip, corridors
+from gtns_env.roadmaps.lanes.lattice import GENTLE
+from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.roadmaps.lanes.roadmap import SPREAD, LaneRoadmap, lane_roadmaps
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.starts import Starts
+from gtns_env.scenarios.tables import VehicleTable, merged
+from gtns_env.scenarios.traffic.course import Course
+from gtns_env.scenarios.traffic.robots import Entrant, entrant_of
+from gtns_env.scenarios.traffic.scene import Player, Scene, footprint
+from gtns_env.scenarios.traffic.seeds import varied_starts
+from gtns_env.vehicles.vehicle import Vehicle
+
+SPEED_STEP = 1.388  # m/s: just under 5 km/h, so that a level lies just under each metric limit
+
+_CHASSIS = np.array([2.2, 4.508, 7.0, 9.5, 12.0, 16.0])  # lengths: a car has the wheelbase of the nearest
+_WHEELBASE = 0.57  # of the length
+_CLEARANCE = 0.15  # metres
+_STANDING = 0.2  # m/s: no edge can brake from less
+_APRON = 0.3  # metres of road around a car that starts partly off it
+
+
+class Staging:
+    def __init__(self, scene: Scene, vehicle: VehicleTable, speed_step: float = SPEED_STEP) -> None:
+        self.scene, self._table, self._network = scene, vehicle, Network(scene.lane_map)
+        # A car must be able to brake gently, and to move at two speeds.
+        hardest, fastest = vehicle.max_acceleration or math.inf, vehicle.max_speed or math.inf
+        self._speed_step = min(speed_step, 0.9 * hardest * DT / -GENTLE, fastest / 2)
+        self._entered: dict[tuple[int, Roadmap], tuple[Course, Entrant]] = {}
+
+    @cached_property
+    def trips(self) -> list[Trip]:
+        return [self._trip(car, player) for car, player in enumerate(self.scene.players)]
+
+    @cached_property
+    def road(self) -> Road:
+        """The open lanes, and whatever else a player starts on."""
+        road = self._lanes_in_use
+        aprons = [apron for car in range(len(self.trips)) if (apron := self._apron(car)) is not None]
+        if not aprons:
+            return road
+        return Road(shapely.union_all([road.area, *aprons]), road.obstacles, road.lanes, road.marks)
+
+    @cached_property
+    def scripted(self) -> tuple[Scripted, ...]:
+        tracks = [np.array(user.track) for user in self.scene.scripted]
+        return tuple(
+            Scripted(track[:, 0], track[:, 1:4], user.length, user.width, kind=user.kind, name=str(user.id))
+            for user, track in zip(self.scene.scripted, tracks, strict=True)
+        )
+
+    def weights(self) -> list[tuple[float, float]]:
+        """At alpha 0 and 1. Those with right of way count at 1; where no rule applies, that is car 0."""
+        routes = [trip.route for trip in self.trips]
+        gives_way = [{key for each in route for key in self._network.lanelets[each].yields_to} for route in routes]
+        # Whoever is behind on the same lanes gives way as well, not to the car ahead.
+        rule = np.array([[bool(own & set(other) - set(route)) for other in routes] for own, route in zip(gives_way, routes, strict=True)])
+        has, owes = rule.any(axis=0), rule.any(axis=1)
+        if not (has & ~owes).any():
+            has, owes = np.arange(len(routes)) == 0, np.full(len(routes), len(routes) == 1)
+        both = (1.0, 1.0) if len(routes) == 1 else (0.5, 0.5)
+        return [both if own and owed else (0.0, 1.0) if own else (1.0, 0.0) for own, owed in zip(has, owes, strict=True)]
+
+    def roadmaps(self) -> tuple[Roadmap, ...]:
+        built: dict[int, Roadmap] = {}
+        for corridor, cars in self._corridors:
+            built |= zip(cars, lane_roadmaps(corridor, [self.trips[car] for car in cars], self.scene.steps), strict=True)
+        return tuple(built[car] for car in range(len(self.trips)))
+
+    def entrant(self, car: int, roadmap: Roadmap) -> Entrant:
+        return self._enter(car, roadmap)[1]
+
+    def starts(self, roadmaps: Sequence[Roadmap]) -> Starts:
+        courses, entrants = zip(*(self._enter(*each) for each in enumerate(roadmaps)), strict=True)
+        return varied_starts(courses, entrants, self.scripted)
+
+    def notes(self, roadmaps: Sequence[Roadmap]) -> list[str]:
+        notes = []
+        for car, (player, roadmap) in enumerate(zip(self.scene.players, roadmaps, strict=True)):
+            entrant, vehicle = self.entrant(car, roadmap), self.trips[car].vehicle
+            x, y, heading, speed, _ = roadmap.states[entrant.robot.start]
+            centre = x + roadmap.body[0] * math.cos(heading), y + roadmap.body[0] * math.sin(heading)
+            remarks = entrant.remarks + ["starts partly off the road, which is widened there"] * (self._apron(car) is not None)
+            notes.append(
+                f"car_{car} ({player.title}): {vehicle.length:.1f} x {vehicle.width:.1f} m, wishes for "
+                f"{player.wish:.1f} m/s; start moved by {math.dist(centre, player.start[:2]):.2f} m and "
+                f"{speed - player.start[3]:+.2f} m/s." + "".join(f" It {remark}." for remark in remarks)
+            )
+        return [*notes, *self.scene.notes]
+
+    @cached_property
+    def _corridors(self) -> list[tuple[Corridor, list[int]]]:
+        return corridors(self._network, self.road, self.trips, self._speed_step)
+
+    @cached_property
+    def _lanes_in_use(self) -> Road:
+        used, lane_map = {key for trip in self.trips for key in trip.route}, self.scene.lane_map
+        opened = [n.model_copy(update={"use": "road"}) if n.id in used else n for n in lane_map.lanelets]
+        return road_of(LaneMap.model_construct(lanelets=tuple(opened), obstacles=lane_map.obstacles))
+
+    def _enter(self, car: int, roadmap: Roadmap) -> tuple[Course, Entrant]:
+        if (car, roadmap) not in self._entered:
+            corridor, cars = next(each for each in self._corridors if car in each[1])
+            way, player = corridor.ways[cars.index(car)], self.scene.players[car]
+            course = Course(player, self.trips[car], corridor, way, cast(LaneRoadmap, roadmap))
+            entrant = entrant_of(course, self._network, self.scene.lights, self.scene.steps)
+            self._entered[car, roadmap] = course, entrant
+        return self._entered[car, roadmap]
+
+    def _trip(self, car: int, player: Player) -> Trip:
+        x, y, heading, speed = player.start
+        step, fastest = self._speed_step, self._table.max_speed or math.inf
+        speed, along = min(speed * (speed >= _STANDING), fastest), self._network.locate(player.route[0], x, y)[0]
+        top = min(player.wish + step, speed + (self.scene.steps + 5) * step, fastest)
+        pace = max(top, speed) + step
+        gaining = min((pace - speed) / step, self.scene.steps) * (pace - speed) / 2
+        length = pace * self.scene.steps * DT - max(gaining - 6 * pace, 0.0) + pace**2 / (-2 * GENTLE * step / DT)
+        length += 2 * SPREAD + 2 * player.length
+        route = self._network.extended(player.route, along, length)
+        top = min(top, max(self._network.lanelets[key].speed_limit or math.inf for key in self._beside(route)))
+        vehicle = self._vehicle(car, player)
+        axle = [x - vehicle.body[0] * math.cos(heading), y - vehicle.body[0] * math.sin(heading), heading, speed]
+        return Trip(vehicle, np.array(axle), tuple(route), along - vehicle.body[0], length, top, player.overtakes, player.astray)
+
+    def _beside(self, route: list[int]) -> list[int]:
+        return route + [other for key in route for other in self._network.lane_changes(key)]
+
+    def _vehicle(self, car: int, player: Player) -> Vehicle:
+        """A car that starts closer to something than the usual clearance keeps less."""
+        length = self._table.length or player.length
+        chassis = self._table.length or _CHASSIS[np.abs(np.log(_CHASSIS / length)).argmin()]
+        others = [self._body(k) for k in range(len(self.scene.players)) if k != car] + [
+            footprint(*user.track[0][1:4], user.length, user.width) for user in self.scene.scripted if user.track[0][0] == 0
+        ]
+        gap = shapely.distance(self._body(car), others).min(initial=math.inf) if others else math.inf
+        if gap == 0 or self._body(car).intersects(region(self.scene.lane_map.obstacles)):
+            raise GtnsError(f"car_{car} ({player.title}): it overlaps another at the start. Make the vehicle smaller.")
+        usual = VehicleTable(
+            length=length,
+            width=player.width,
+            wheelbase=round(_WHEELBASE * float(chassis), 3),
+            clearance=_CLEARANCE if gap > 3 * _CLEARANCE else math.floor(100 * gap / 3) / 100,
+            max_speed=math.ceil(max(max(each.wish, each.start[3]) for each in self.scene.players) + 3 * self._speed_step),
+            max_acceleration=8.0,
+            max_steering=0.8,
+            max_steering_rate=1.2,
+            max_lateral_acceleration=8.0,
+        )
+        with blame("vehicle"):
+            return merged(usual, self._table).build()
+
+    def _body(self, car: int, ahead: float = 0.0) -> shapely.Polygon:
+        player = self.scene.players[car]
+        x, y, heading, _ = player.start
+        size = self._table.length or player.length, self._table.width or player.width
+        return footprint(x + ahead * math.cos(heading), y + ahead * math.sin(heading), heading, *size)
+
+    def _apron(self, car: int) -> shapely.Polygon | None:
+        if self._lanes_in_use.area.contains(self._body(car).buffer(0.1, join_style="mitre")):
+            return None
+        swept = shapely.union(self._body(car), self._body(car, 2 + self.scene.players[car].start[3] * DT / 2))
+        return swept.convex_hull.buffer(_APRON, join_style="mitre")
