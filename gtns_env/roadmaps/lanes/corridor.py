@@ -26,7 +26,7 @@ from gtns_env.vehicles.vehicle import Vehicle
 DT = 1.0  # seconds that an edge lasts
 BEHIND = 20.0  # metres of corridor behind a start
 
-_LEAD_IN = 4.0, 20.0  # seconds of driving, and the least metres
+_LEAD_IN = 4.0, 3.0, 20.0  # its length is the greatest of so many seconds of driving, bodies and metres
 _LANE_GAP = 1.5, 7.0  # metres between two rows that a lane change joins
 
 
@@ -39,6 +39,7 @@ class Trip(NamedTuple):
     along: float  # metres along the first of them at which it starts
     length: float  # metres that it may cover, stopping included
     top_speed: float
+    slowest_change: float = 0.0  # the least speed at which it begins a lane change
     overtakes: bool = False  # it may use an oncoming lane
     astray: bool = False  # it starts in the oncoming lane beside its first lanelet
 
@@ -135,7 +136,7 @@ def _corridor(
     build, top = _build([trip.vehicle for trip in trips]), max(trip.top_speed for trip in trips)
     alongs = [np.interp(grid, *progress[k][::-1]) for k in used]
     lines = [trace(strands[k], at[[0, -1]], road, build, top) for k, at in zip(used, alongs, strict=True)]
-    waylines, distances, stretches = _waylines(lines, alongs, speed_step * DT / 2)
+    waylines, distances, stretches = _waylines(lines, alongs, speed_step * DT / 2, max(0.6 * top * DT, 4.0))
 
     rows = []
     for k, line, distance, stretch in zip(used, lines, distances, stretches, strict=True):
@@ -189,17 +190,20 @@ def _carried(values: Array, source: Array, target: Array) -> Array:
     return np.interp(values, source, target) + values - np.clip(values, source[0], source[-1])
 
 
-def _waylines(lines: list[Traced], alongs: list[Array], spacing: float) -> tuple[Array, Array, Array]:
-    """The wayline at each point of a common grid; and (rows, N) each line's distance and stretch on each."""
+def _waylines(lines: list[Traced], alongs: list[Array], spacing: float, blur: float) -> tuple[Array, Array, Array]:
+    """The wayline at each point of a common grid; and (rows, N) each line's distance and stretch on each.
+
+    Stretches are blurred over so many metres, since each change in one is a change of speed.
+    """
     exact = np.array([_carried(at, n.along, n.line.stations) for n, at in zip(lines, alongs, strict=True)])
     there = np.array([(at >= n.begin) & (at <= n.end) for n, at in zip(lines, alongs, strict=True)])
     there |= ~there.any(axis=0)
-    gains = np.maximum(blurred(np.gradient(exact, axis=1).T, 2 / STEP, False).T, 1e-3)
+    gains = np.maximum(blurred(np.gradient(exact, axis=1).T, blur / STEP, False).T, 1e-3)
     longest = (gains * there).max(axis=0)
     waylines = (np.cumsum(longest) - longest[0]) / spacing
     whole = np.arange(int(waylines[-1]))
     rough = np.array([np.interp(whole, waylines, each) for each in np.where(there, gains / longest, 1.0)])
-    stretches = np.clip(blurred(rough.T, 5 / spacing, False).T, 0.2, 1.0)
+    stretches = np.clip(blurred(rough.T, blur / spacing, False).T, 0.2, 1.0)
     distances = (np.cumsum(stretches, axis=1) - stretches / 2) * spacing
     for distance, own, inside in zip(distances, exact, there, strict=True):
         drift = own - _carried(waylines * spacing, whole * spacing, distance)
@@ -235,7 +239,7 @@ def _lead_in(
     apart = trip.start[:2] - base.poses[:, :2]
     at = int(np.where(np.abs(waylines - near) * spacing < BEHIND / 2, np.hypot(*apart.T), np.inf).argmin())
     begins = distances[at] + apart[at] @ [math.cos(base.poses[at, 2]), math.sin(base.poses[at, 2])]
-    joins = min(at + round(max(_LEAD_IN[0] * speed, _LEAD_IN[1]) / spacing), len(distances) - 1)
+    joins = min(at + round(max(_LEAD_IN[0] * speed, _LEAD_IN[1] * trip.vehicle.length, _LEAD_IN[2]) / spacing), len(distances) - 1)
     line = lead_in(lane, (begins, distances[joins]), trip.start, build)
 
     along = line.stations[-2] + distances - distances[joins]
@@ -243,8 +247,8 @@ def _lead_in(
     first = 2 * ((int(np.searchsorted(along, stands + 1e-9)) - 1) // 2)
     t = np.clip((waylines - first) / (joins - first), 0.0, 1.0)
     spare = stands - along[first]
-    along = along + spare * (1 - t * t * (3 - 2 * t))
-    stretch = base.poses[:, 4] - spare * 6 * t * (1 - t) / ((joins - first) * spacing)
+    along = along + spare * (1 - t**3 * (10 - 15 * t + 6 * t * t))
+    stretch = base.poses[:, 4] - spare * 30 * (t * (1 - t)) ** 2 / ((joins - first) * spacing)
     poses = np.where((waylines < joins)[:, None], np.column_stack([line.poses(along), stretch]), base.poses)
     own = np.interp(along, line.stations[[1, -2]], [begins, distances[joins]])
     own += along - np.clip(along, *line.stations[[1, -2]])

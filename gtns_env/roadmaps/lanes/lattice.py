@@ -112,10 +112,11 @@ def _before_obstacles(corridor: Corridor, top_speed: float, body: Array) -> Arra
 
 
 @kernel
-def explore(lattice: Lattice, limits: Limits, sources: Array, usable: Array, top: int, steps: int) -> Array:
+def explore(lattice: Lattice, limits: Limits, sources: Array, usable: Array, gears: tuple[int, int], steps: int) -> Array:
     """(E, 3) the source key, target key and move of each edge within `steps` of the sources, on the `usable`
-    stances and up to level `top`. From the vertices beyond, one edge each leads gently to a standstill."""
-    count, levels = lattice.poses.shape[1], lattice.levels
+    stances. `gears` are the least level at which a lane change begins, and the top one. From the vertices
+    beyond, one edge each leads gently to a standstill."""
+    (slowest, top), count, levels = gears, lattice.poses.shape[1], lattice.levels
     depth = np.full(len(lattice.stances) * count * levels, _UNSEEN, np.int16)
     queue, state = [np.int64(key) for key in sources], np.empty(5)
     depth[sources] = 0
@@ -129,9 +130,10 @@ def explore(lattice: Lattice, limits: Limits, sources: Array, usable: Array, top
             behind = max(wayline - gear, 0)
         for move in range(lattice.first_move[stance], lattice.first_move[stance + 1]):
             low, high = lattice.moves[move, 3], lattice.moves[move, 4]
+            sets_off = stance < len(lattice.poses) and lattice.moves[move, 2] != 0
+            if sets_off and (depth[key] >= steps or gear < slowest):
+                continue
             if depth[key] >= steps:
-                if stance < len(lattice.poses) and lattice.moves[move, 2]:
-                    continue
                 low = high = max(low, GENTLE, -gear)
             for change in _LEVEL_CHANGES:
                 reached = gear + change

@@ -103,6 +103,13 @@ def fitted(points: Array, wish: Wish, build: Build) -> Array:
     return points + origin
 
 
+def poking(points: Array, segments: Array, build: Build) -> Array:
+    """(N,) the points at which the body is through a `WALL` among the segments."""
+    poses = np.hstack([points, _normals(points)[:, ::-1] * [1, -1]])
+    depths = _pokes(poses, segments[segments[:, 4] == WALL.weight], np.array(build))[..., 0]
+    return np.asarray(np.abs(depths).max(axis=1) > WALL.margin)
+
+
 def _normals(points: Array) -> Array:
     along = np.gradient(points, axis=0)
     return along[:, ::-1] * [-1, 1] / np.hypot(*along.T)[:, None]

@@ -53,6 +53,11 @@ def lane_roadmaps(corridor: Corridor, trips: Sequence[Trip], steps: int) -> list
     ]
 
 
+def gears(trip: Trip, corridor: Corridor) -> tuple[int, int]:
+    """The least level at which a trip begins a lane change, and its top level."""
+    return int(trip.slowest_change / corridor.speed_step), int(trip.top_speed / corridor.speed_step + 1e-6)
+
+
 def nearby_starts(corridor: Corridor, way: Way) -> tuple[Array, Array]:
     """The waylines and levels, in the lane of a trip's start, that are close to it."""
     level = way.start[3] / corridor.speed_step
@@ -107,7 +112,7 @@ class _Shared:
         for part in self.lattice:
             digest.update(np.asarray(part).tobytes())
         for trip, way in zip(self.trips, self.corridor.ways, strict=True):
-            digest.update(repr([trip.vehicle.to_dict(), trip.top_speed, way.first, way.rows]).encode())
+            digest.update(repr([trip.vehicle.to_dict(), gears(trip, self.corridor), way.first, way.rows]).encode())
         return digest.hexdigest()
 
     @cached_property
@@ -138,8 +143,7 @@ class _Shared:
 
     def _explore(self, trip: Trip, way: Way, sources: Array) -> Array:
         usable = np.isin(self.lattice.stances[:, :2], [*way.rows, way.lead_in]).all(axis=1)
-        top = int(trip.top_speed / self.lattice.speed_step + 1e-6)
-        return explore(self.lattice, self.limits, sources, usable, top, self.steps)
+        return explore(self.lattice, self.limits, sources, usable, gears(trip, self.corridor), self.steps)
 
     def roadmap(self, vehicle: Vehicle) -> LaneRoadmap:
         keys, states, edges, own, (driven, paths, controls, slack) = self._solved

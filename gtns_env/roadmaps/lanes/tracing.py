@@ -9,7 +9,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import blurred, sampled, turns
 from gtns_env.geometry.road import Road
-from gtns_env.roadmaps.lanes.lines import BORDER, OBSTACLE, STEP, WALL, Build, Line, Wish, fences, fitted
+from gtns_env.roadmaps.lanes.lines import BORDER, OBSTACLE, STEP, WALL, Build, Line, Wish, fences, fitted, poking
 from gtns_env.roadmaps.lanes.strands import Strand
 
 OVERHANG = 10.0  # metres that a line runs on past the ends of its strand
@@ -38,7 +38,7 @@ def walls_near(region: Any, points: Array, distance: float) -> Array:
 
 def trace(strand: Strand, window: Array, road: Road, build: Build, speed: float) -> Traced:
     """The line down the part of a strand between two distances along it, for speeds up to `speed`."""
-    from scipy.ndimage import minimum_filter1d
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
     low, high = np.clip(window, 0.0, strand.stations[-1])
     along = np.arange(low - OVERHANG, high + OVERHANG, STEP)
@@ -62,7 +62,15 @@ def trace(strand: Strand, window: Array, road: Road, build: Build, speed: float)
         fenced=(along - build.rear > begin + 1) & (along + build.front < end - 1),
         pinned=np.zeros(len(along), bool),
     )
-    points = fitted(blurred(raw, 2 / STEP, False), wish, build)
+    guess = blurred(raw, 2 / STEP, False)
+    points = fitted(guess, wish, build)
+    if (hopeless := wish.fenced & poking(points, walls, build)).any():
+        # No line gets through there, so a car had better keep to its lane for as far as it can.
+        reach = round((build.front + build.rear) / STEP)
+        plain = poking(guess, walls, build) & maximum_filter1d(hopeless, 4 * reach + 1)
+        beyond = np.convolve(plain, np.ones(2 * reach))[: len(plain)] > 0
+        wish = wish._replace(fenced=wish.fenced & ~beyond)
+        points = fitted(guess, wish, build)
     return Traced(Line(points), along, begin, end, walls)
 
 
@@ -88,7 +96,14 @@ def lead_in(lane: Traced, span: tuple[float, float], start: Array, build: Build)
         heading=start[2],
         curvature=poses[1:-1, 3],
     )
-    return Line(fitted(poses[:, :2] + (1 - t) ** 3 * offset, wish, build))
+    # If no line leads on from there, one that leaves room to stop will do.
+    metres, stopping = share * (span[1] - span[0]), start[3] * (1 + start[3] / 6) + 1.5
+    for fenced in (metres[-1], metres[-1] / 2 + stopping / 2, metres[-1] / 4 + stopping * 3 / 4, stopping):
+        wish = wish._replace(fenced=(metres > 0) & (metres <= fenced))
+        points = fitted(poses[:, :2] + (1 - t) ** 3 * offset, wish, build)
+        if not (wish.fenced & poking(points, lane.walls, build)).any():
+            break
+    return Line(points)
 
 
 def _extended(points: Array, at: Array, wanted: Array) -> Array:

@@ -17,7 +17,7 @@ from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.traffic.encounters import Encounters, company
 from gtns_env.scenarios.traffic.forecast import Plan, continued
-from gtns_env.scenarios.traffic.roles import flow_of, lanelets_for, player_of
+from gtns_env.scenarios.traffic.roles import flow_of, lanelets_for, player_of, straightest
 from gtns_env.scenarios.traffic.scene import Player, Scene, footprint, listing
 
 USUAL_CARS = 8
@@ -159,7 +159,7 @@ def _plan(network: Network, user: RoadUser, ego: Player | None) -> Plan | None:
     if ego is not None and len(user.track) == 1:
         return Plan(ego.route, speed)
     lanelets = {} if user.kind == "pedestrian" or speed < -_STILL else lanelets_for(network, x, y, heading)[0]
-    return Plan([min(lanelets, key=lanelets.__getitem__)], speed * (speed > _STILL)) if lanelets else None
+    return Plan([straightest(network, lanelets, heading)], speed * (speed > _STILL)) if lanelets else None
 
 
 def _chosen(candidates: list[Player], encounters: Encounters, choice: Choice) -> list[int]:

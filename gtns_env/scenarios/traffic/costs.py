@@ -46,6 +46,15 @@ def costs_of(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> tup
     return np.where(law.allowed, edges, math.inf), left
 
 
+def way_left(course: Course, law: Law) -> float:
+    """The metres from the start to what stops the car in all its lanes, if that is within its reach."""
+    reached, waylines = course.reached(law.allowed), course.roadmap.waylines
+    farthest = np.where(reached, waylines, -math.inf).argmax()
+    if (reached & law.goals).any() or course.room[farthest] > _ROOM_TO_PASS[0]:
+        return math.inf
+    return float((waylines[farthest] - waylines[course.start]) * course.corridor.spacing + course.room[farthest])
+
+
 def _goal_rows(course: Course) -> tuple[list[int], float]:
     """The rows in which the route may end, and the last wayline of its goal area."""
     rows, area = {k: course.corridor.rows[k] for k in course.way.rows}, region(course.player.goal)
@@ -84,33 +93,23 @@ def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> A
     there = course.free[own] | ~course.free[own].any(axis=0)
     pace = np.maximum((paces * there).max(axis=0), 1.0)
     rest = np.cumsum((spacing / pace)[::-1])[::-1]
-    rest = np.maximum(rest - rest[int(min(course.exits[own].min(), len(rest) - 1))], 0.0)
+    if course.exits[course.way.target] < math.inf:
+        rest = np.maximum(rest - rest[int(course.exits[np.isfinite(course.exits)].max())], 0.0)
 
     speed, acceleration = roadmap.states[:, 3], course.corridor.speed_step / DT
     effort = (course.player.driver.effort or 0.0) * acceleration  # for each m/s of change
     wished = pace[course.waylines]
     lacking = np.maximum(wished - speed, 0.0)
-    getting_up = lacking**2 / (2 * acceleration * wished) + effort * lacking
+    getting_up = lacking**2 / (2 * acceleration * wished) + effort * np.abs(wished - speed)
     # Speed is worth nothing to a car that must stop, or it would hang back to be rolling when the scene ends.
     stopping = effort * speed + pace.max() * (1 / (2 * acceleration) + effort)
-    clear = (course.clear_until[roadmap.rows[:, 1], course.waylines] - course.waylines) * spacing
-    if _is_dead_end(course, law, clear):
+    if way_left(course, law) < math.inf:
         return np.asarray(rest[course.waylines] + stopping)
     held = np.zeros(len(speed), bool)
     for stop in stops:
         after = np.arange(steps, steps + _WAIT) * DT
         if stop.light and any(stop.light.colour_at(time) in ("yellow", "red") for time in after):
             held |= (roadmap.rows[:, 1] == stop.row) & (roadmap.waylines <= stop.wayline)
-    roomy = clear > _ROOM_TO_PASS[0] + _ROOM_TO_PASS[1] * speed
-    roomy |= course.clear_until[roadmap.rows[:, 1], course.waylines] > np.minimum(course.exits, len(pace) - 1)[roadmap.rows[:, 1]]
+    roomy = course.room > _ROOM_TO_PASS[0] + _ROOM_TO_PASS[1] * speed
     boxed_in = ~course.leads_to(roomy | law.goals, law.allowed)
     return np.asarray(rest[course.waylines] + np.where(held, stopping, getting_up) + _BOXED_IN * boxed_in)
-
-
-def _is_dead_end(course: Course, law: Law, clear: Array) -> bool:
-    """Whether, as far on as the car can get at all, something is in its way."""
-    reached = course.reached(law.allowed)
-    farthest = np.where(reached, course.roadmap.waylines, -math.inf).argmax()
-    blocked = clear[farthest] < _ROOM_TO_PASS[0] and course.exits[course.roadmap.rows[farthest, 1]] == math.inf
-    ends = clear[farthest] / course.corridor.spacing + course.waylines[farthest] < course.free.shape[1] - 0.5
-    return bool(blocked and ends and not (reached & law.goals).any())

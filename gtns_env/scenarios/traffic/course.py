@@ -8,7 +8,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.roadmaps.lanes.corridor import Corridor, Row, Trip, Way
-from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap, reachable
+from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap, gears, reachable
 from gtns_env.scenarios.traffic.scene import Player
 
 _SKEW = 5.0  # metres by which a slanting end of the map may cut a lane short
@@ -56,8 +56,10 @@ class Course:
     def own_edges(self) -> Array:
         """(E,) a shared roadmap also has the lanes and speeds of other cars."""
         own = np.isin(np.arange(len(self.corridor.rows)), list(self.own_rows))
-        levels, top = self.roadmap.levels, int(self.trip.top_speed / self.corridor.speed_step + 1e-6)
+        levels, (slowest, top) = self.roadmap.levels, gears(self.trip, self.corridor)
         paced = (levels[self.heads] <= top) | (levels[self.heads] < levels[self.tails])
+        in_lane = self.roadmap.rows[:, 0] == self.roadmap.rows[:, 1]
+        paced &= ~in_lane[self.tails] | in_lane[self.heads] | (levels[self.tails] >= slowest)
         return own[self.edge_rows[0]] & own[self.edge_rows[1]] & paced
 
     @cached_property
@@ -75,17 +77,19 @@ class Course:
         return exits
 
     @cached_property
-    def clear_until(self) -> Array:
-        """(rows, N) the first wayline, from each on, at which the body doesn't fit the row."""
-        count = self.free.shape[1]
-        return np.minimum.accumulate(np.where(self.free, count, np.arange(count))[:, ::-1], axis=1)[:, ::-1]
+    def room(self) -> Array:
+        """(V,) the metres to where the body no longer fits the row; infinite if it does to the very end."""
+        count, row = self.free.shape[1], self.roadmap.rows[:, 1]
+        blocked = np.where(self.free | (np.arange(count) > self.exits[:, None]), math.inf, np.arange(count))
+        ahead = np.minimum.accumulate(blocked[:, ::-1], axis=1)[:, ::-1]
+        return np.asarray((ahead[row, self.waylines] - self.waylines) * self.corridor.spacing)
 
     @cached_property
     def at_edge(self) -> Array:
         """(V,) where one more step at the same speed would take the car off the map."""
-        row, exits = self.roadmap.rows[:, 0], self.exits[self.roadmap.rows[:, 0]]
-        leaving = (row == self.roadmap.rows[:, 1]) & (self.roadmap.waylines + 2 * self.roadmap.levels > exits)
-        return leaving & (self.clear_until[row, self.waylines] > exits)
+        source, target = self.roadmap.rows.T
+        leaving = self.roadmap.waylines + 2 * np.maximum(self.roadmap.levels, 1) > self.exits[source]
+        return np.asarray(leaving & (source == target) & (self.room == math.inf))
 
     @cached_property
     def standing(self) -> Array:

@@ -117,7 +117,7 @@ def _too_fast(course: Course) -> Array:
     sideways = (speeds[:, ::2] ** 2 * np.abs(np.tan(paths[:, ::2, 4]))).max(axis=1, initial=0.0) / vehicle.wheelbase
     breach = (sideways > SIDEWAYS) & (np.abs(course.roadmap.manoeuvres[:, 1]) < 2)
     for limit in np.unique(limits[limits < fastest.max(initial=0.0)]):
-        breach |= (fastest > limit + 1e-3) & course.touches(limits == limit)
+        breach |= (fastest > limit) & course.touches(limits == limit)
     return np.asarray(breach)
 
 

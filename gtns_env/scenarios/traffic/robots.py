@@ -11,7 +11,7 @@ from gtns_env.game.robot import Robot
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
-from gtns_env.scenarios.traffic.costs import costs_of, wrong_lanes
+from gtns_env.scenarios.traffic.costs import costs_of, way_left, wrong_lanes
 from gtns_env.scenarios.traffic.course import Course
 from gtns_env.scenarios.traffic.law import Law, Stop, eased, is_over_a_red_line, law_of, stops_of
 
@@ -43,8 +43,8 @@ def entrant_of(course: Course, network: Network, lights: Sequence[Light], steps:
         remarks.append("starts in an oncoming or closed lane, and makes its way back")
     elif course.player.overtakes and any(row.strand.oncoming for row in course.own_rows.values()):
         remarks.append("may pass an obstacle in the oncoming lane")
-    if (way := _way_left(course, law, steps)) is not None:
-        remarks.append(f"finds no way on after {way:.0f} m, so it stops there and does not arrive")
+    if (way := way_left(course, law)) < math.inf:
+        remarks.append(f"finds no way on after {way:.0f} m, so it must stop there and does not arrive")
 
     edge_costs, left = costs_of(course, law, stops, steps)
     closed = [
@@ -88,13 +88,3 @@ def _earlier(course: Course, law: Law, edges: Array, ends: Array, steps: range) 
         ends = law.goals.copy()
         ends[course.tails[usable]] = True
     return ends
-
-
-def _way_left(course: Course, law: Law, steps: int) -> float | None:
-    """The metres that a car can cover, if its lanes end for it, or are blocked, short of its trip."""
-    reached = course.reached(law.allowed)
-    farthest = np.where(reached, course.roadmap.waylines, -math.inf).argmax()
-    ahead = course.clear_until[course.roadmap.rows[farthest, 1], course.waylines[farthest]]
-    if (reached & law.goals).any() or ahead - course.waylines[farthest] > 4 or ahead == course.free.shape[1]:
-        return None
-    return float(course.roadmap.waylines[farthest] - course.roadmap.waylines[course.start]) * course.corridor.spacing

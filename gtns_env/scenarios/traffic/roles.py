@@ -19,6 +19,7 @@ MAX_SPEED = 70.0  # m/s
 _MOTOR_VEHICLES = ("car", "truck", "bus", "motorcycle")
 _TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
 _HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
+_TURNING = 8.0  # metres of misfit that a radian of turning counts as
 _LOOK_AHEAD = 10.0  # seconds within which an obstacle makes a car want the oncoming lane
 
 
@@ -46,7 +47,7 @@ def player_of(
     area = region(goal or ())
     ends = network.through(area) if goal else [] if goal is not None else _last_lanelets(network, user)
     found = network.route(starts, ends)
-    route = found or [min(starts, key=starts.__getitem__)]
+    route = found or [straightest(network, starts, heading)]
 
     along = network.locate(route[0], x, y)[0]
     limit = network.lanelets[route[0]].speed_limit or math.inf
@@ -82,6 +83,13 @@ def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[
     }
     astray = bool(beside) and not any(network.holds(key, x, y) for key in own)
     return (beside, True) if astray else (own, False)
+
+
+def straightest(network: Network, lanelets: dict[int, float], heading: float) -> int:
+    """Of lanelets that overlap in a junction, each with its misfit, the one for a car with nowhere to go."""
+    ends = {key: np.subtract(*network.centre(key)[0][[-1, -2]]) for key in lanelets}
+    turns = {key: abs(math.remainder(math.atan2(y, x) - heading, math.tau)) for key, (x, y) in ends.items()}
+    return min(lanelets, key=lambda key: lanelets[key] + _TURNING * turns[key])
 
 
 def flow_of(users: Sequence[RoadUser]) -> float:

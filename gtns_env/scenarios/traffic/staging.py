@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from gtns_env.base.settings import blame
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
-from gtns_env.maps.surface import region, road_of
+from gtns_env.maps.surface import outline_of, region, road_of
 from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip, corridors
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
@@ -27,12 +28,13 @@ from gtns_env.scenarios.traffic.scene import Player, Scene, footprint
 from gtns_env.scenarios.traffic.seeds import varied_starts
 from gtns_env.vehicles.vehicle import Vehicle
 
-SPEED_STEP = 1.388  # m/s: just under 5 km/h, so that a level lies just under each metric limit
+SPEED_STEP = 1.38  # m/s: just under 5 km/h, so that a level lies just under each metric limit
 
 _CHASSIS = np.array([2.2, 4.508, 7.0, 9.5, 12.0, 16.0])  # lengths: a car has the wheelbase of the nearest
 _WHEELBASE = 0.57  # of the length
 _CLEARANCE = 0.15  # metres
 _STANDING = 0.2  # m/s: no edge can brake from less
+_DAWDLING = 3.0  # m/s under the slowest traffic, down to which a car may still change lane
 _APRON = 0.3  # metres of road around a car that starts partly off it
 
 
@@ -136,7 +138,21 @@ class Staging:
         top = min(top, max(self._network.lanelets[key].speed_limit or math.inf for key in self._beside(route)))
         vehicle = self._vehicle(car, player)
         axle = [x - vehicle.body[0] * math.cos(heading), y - vehicle.body[0] * math.sin(heading), heading, speed]
-        return Trip(vehicle, np.array(axle), tuple(route), along - vehicle.body[0], length, top, player.overtakes, player.astray)
+        return Trip(vehicle, np.array(axle), tuple(route), along - vehicle.body[0], length, top, self._slowest_change(player, route), player.overtakes, player.astray)
+
+    def _slowest_change(self, player: Player, route: list[int]) -> float:
+        """On an open road a car changes lane at about the pace of the traffic. That keeps roadmaps small."""
+        network, heading = self._network, player.start[2]
+        lanelets = [network.lanelets[key] for key in self._beside(route)]
+        must_change = any(b not in network.successors(a) for a, b in pairwise(route))
+        blocked = region(self.scene.lane_map.obstacles).intersects(region(map(outline_of, lanelets)))
+        if must_change or blocked or player.astray or any(each.stop_lines for each in lanelets):
+            return 0.0
+        tracks = [np.array([[0.0, *each.start]]) for each in self.scene.players]
+        states = np.concatenate(tracks + [np.array(user.track) for user in self.scene.scripted])
+        along = (np.cos(states[:, 3] - heading) > 0.5) & (states[:, 0] <= self.scene.steps * DT)
+        limits = [each.speed_limit for each in lanelets if each.speed_limit]
+        return max(min(states[along, 4].min(), player.wish, *limits) - _DAWDLING, 0.0)
 
     def _beside(self, route: list[int]) -> list[int]:
         return route + [other for key in route for other in self._network.lane_changes(key)]
