@@ -30,7 +30,7 @@ from gtns_env.vehicles.vehicle import Vehicle
 
 SPEED_STEP = 1.38  # m/s: just under 5 km/h, so that a level lies just under each metric limit
 
-_CHASSIS = np.array([2.2, 4.508, 7.0, 9.5, 12.0, 16.0])  # lengths: a car has the wheelbase of the nearest
+_CHASSIS = np.array([2.0, 4.508, 8.5, 12.0, 16.0])  # lengths: a car has the wheelbase of the nearest
 _WHEELBASE = 0.57  # of the length
 _CLEARANCE = 0.15  # metres
 _STANDING = 0.2  # m/s: no edge can brake from less
