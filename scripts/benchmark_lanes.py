@@ -7,8 +7,8 @@ FOLDER holds USA_US101-3_3_T-1.xml and DEU_A9-3_1_T-1.xml of CommonRoad. Each bu
 own, after an untimed one on a short scene has compiled the kernels. Times are CPU seconds from the read
 scenario: to its roadmaps, and on to its first game, which adds the law, the costs and the seeds' starts.
 
-Every edge built here is then driven again by small Runge-Kutta steps of the vehicle's CasADi dynamics. It exits
-with 1 if one misses its vertex by 1 mm or 1 mrad, or if the roadmaps are under 10 times as fast as before.
+Every edge built here is then driven again by small Runge-Kutta steps of the vehicle's CasADi dynamics. It
+exits with 1 if one misses its vertex by 1 mm or 1 mrad, or if a ratio is under 10.
 """
 
 import argparse
@@ -66,18 +66,22 @@ def measured(checkout, cache, path, options, check):
     paths = os.pathsep.join(map(str, [checkout, Path(__file__).resolve().parent]))
     settings = {"PYTHONPATH": paths, "GTNS_CACHE_DIR": str(cache), "OPENBLAS_NUM_THREADS": "1"}
     code = f"import benchmark_lanes; benchmark_lanes.measure({str(path)!r}, {options}, {check})"
-    done = subprocess.run([sys.executable, "-c", code], cwd=checkout, env=os.environ | settings, capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=checkout, env=os.environ | settings, capture_output=True
+    )
     if done.returncode:
         sys.exit(done.stderr.decode())
     return json.loads(done.stdout)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("before", type=Path, help="a checkout of the commit to compare with")
     parser.add_argument("folder", type=Path, help="the folder of the CommonRoad files")
     arguments, passed = parser.parse_args(), True
-    print("| Scene | Cars | Edges before, now | Roadmaps before, now | Ratio | First game before, now | Worst miss |")
+    print("| Scene | Cars | Edges before, now | Roadmaps | Ratio | First game | Worst miss |")
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as cache:
         for name, options in CASES:

@@ -52,7 +52,9 @@ class Frame(NamedTuple):
             track = [self._sample(sample, self.scale) for sample in user["track"]]
             user.update(track=track, length=user["length"] * self.scale, width=user["width"] * self.scale)
         for problem in recording["problems"]:
-            problem.update(start=self._sample(problem["start"], 1.0), goal=list(map(self.placed, problem["goal"])))
+            problem.update(
+                start=self._sample(problem["start"], 1.0), goal=list(map(self.placed, problem["goal"]))
+            )
         return Scenario.from_dict(data)
 
     def _sample(self, sample, pace):
@@ -78,5 +80,7 @@ def driven(scenario, frame=Frame(), **choices):  # noqa: B008
         times = np.arange(len(own)) / 10
         for user in game.scripted:
             there = (times >= user.times[0]) & (times <= user.times[-1])
-            assert not shapely.intersects(own, shapely.polygons(corners(user.poses_at(times), user.body)))[there].any()
+            assert not shapely.intersects(own, shapely.polygons(corners(user.poses_at(times), user.body)))[
+                there
+            ].any()
     return drives

@@ -1,8 +1,8 @@
 """The vertices and candidate edges of a corridor.
 
 A vertex is a *stance*, a wayline and a speed level. A stance is a row, or a moment of a lane change from one
-row to another. An edge from level a to level b advances a + b waylines, so a wayline and a level always sum to
-an even number, and half of the lattice is never made.
+row to another. An edge from level a to level b advances a + b waylines, so a wayline and a level always sum
+to an even number, and half of the lattice is never made.
 """
 
 import math
@@ -91,7 +91,7 @@ def start_key(lattice: Lattice, way: Way) -> int:
 
 
 def unpacked(lattice: Lattice, keys: Array) -> tuple[Array, Array, Array]:
-    """Each vertex's stance, wayline and level. An exact start lies between waylines, and has the nearest level."""
+    """Each vertex's stance, wayline and level. An exact start is between waylines, at the nearest level."""
     place, level = np.divmod(keys, lattice.levels)
     stance, wayline = np.divmod(place, lattice.poses.shape[1])
     exact = level == lattice.levels - 1
@@ -112,7 +112,9 @@ def _before_obstacles(corridor: Corridor, top_speed: float, body: Array) -> Arra
 
 
 @kernel
-def explore(lattice: Lattice, limits: Limits, sources: Array, usable: Array, gears: tuple[int, int], steps: int) -> Array:
+def explore(
+    lattice: Lattice, limits: Limits, sources: Array, usable: Array, gears: tuple[int, int], steps: int
+) -> Array:
     """(E, 3) the source key, target key and move of each edge within `steps` of the sources, on the `usable`
     stances. `gears` are the least level at which a lane change begins, and the top one. From the vertices
     beyond, one edge each leads gently to a standstill."""
@@ -183,11 +185,20 @@ def _state(lattice: Lattice, key: int, wheelbase: float, state: Array) -> None:
         for column in range(5):
             state[column] = lattice.starts[stance, column]
         return
-    a, b = lattice.poses[lattice.stances[stance, 0], wayline], lattice.poses[lattice.stances[stance, 1], wayline]
+    a, b = (
+        lattice.poses[lattice.stances[stance, 0], wayline],
+        lattice.poses[lattice.stances[stance, 1], wayline],
+    )
     pace, seconds = level * lattice.speed_step, lattice.stances[stance, 2] * DT
     t = lattice.stances[stance, 3] * DT / seconds
     if t == 0:
-        state[0], state[1], state[2], state[3], state[4] = a[0], a[1], a[2], pace * a[4], math.atan(wheelbase * a[3])
+        state[0], state[1], state[2], state[3], state[4] = (
+            a[0],
+            a[1],
+            a[2],
+            pace * a[4],
+            math.atan(wheelbase * a[3]),
+        )
         return
     share, rate = t**3 * (10 - 15 * t + 6 * t * t), 30 * (t * (1 - t)) ** 2 / seconds
     surge = 60 * t * (1 - t) * (1 - 2 * t) / seconds**2

@@ -65,7 +65,7 @@ class Network:
         return self._beside[key, side] if self.lanelets[key].border(side).oncoming == oncoming else None
 
     def under(self, x: float, y: float, heading: float) -> dict[int, float]:
-        """The lanelets that a car there may be driving on, each with how badly it fits, in metres of route."""
+        """The lanelets that a car there may be on, each with how badly it fits, in metres of route."""
         found, point = {}, shapely.Point(x, y)
         for k in sorted(self._tree.query(point, "dwithin", _VERGE)):
             _, distance, direction = self.locate(self._ids[k], x, y)
@@ -89,7 +89,9 @@ class Network:
         touching = [key for key in touching if self.is_open(key)]
         inside = {key: shapely.LineString(self.centre(key)[0]).intersection(area).length for key in touching}
         # A lanelet that merely crosses the area, or ends at it, is not the way that is meant.
-        share = {key: inside[key] / min(self.lanelets[key].length, max(inside.values()) or 1) for key in inside}
+        share = {
+            key: inside[key] / min(self.lanelets[key].length, max(inside.values()) or 1) for key in inside
+        }
         return [key for key in touching if share[key] > 0.7] or touching
 
     def route(self, starts: Mapping[int, float], ends: Collection[int]) -> list[int] | None:
@@ -178,7 +180,8 @@ class Network:
             key: [
                 each
                 for each in dict.fromkeys(lanelet.successors)
-                if each in self.lanelets and math.dist(lanelet.centre[-1], self.lanelets[each].centre[0]) < _GAP
+                if each in self.lanelets
+                and math.dist(lanelet.centre[-1], self.lanelets[each].centre[0]) < _GAP
             ]
             for key, lanelet in self.lanelets.items()
         }

@@ -70,7 +70,7 @@ def nearby_starts(corridor: Corridor, way: Way) -> tuple[Array, Array]:
 
 @kernel
 def reached_from(sources: Array, first_edge: Array, heads: Array) -> Array:
-    """(V,) which vertices can be reached from those that `sources` marks, along edges sorted by their tail."""
+    """(V,) what can be reached from the vertices that `sources` marks, along edges sorted by tail."""
     reached, queue = sources.copy(), [np.int64(vertex) for vertex in np.flatnonzero(sources)]
     while queue:
         tail = queue.pop()
@@ -112,7 +112,9 @@ class _Shared:
         for part in self.lattice:
             digest.update(np.asarray(part).tobytes())
         for trip, way in zip(self.trips, self.corridor.ways, strict=True):
-            digest.update(repr([trip.vehicle.to_dict(), gears(trip, self.corridor), way.first, way.rows]).encode())
+            digest.update(
+                repr([trip.vehicle.to_dict(), gears(trip, self.corridor), way.first, way.rows]).encode()
+            )
         return digest.hexdigest()
 
     @cached_property
@@ -128,9 +130,14 @@ class _Shared:
 
     @cached_property
     def _solved(self) -> tuple[Array, Array, Array, list[Array], tuple[Array, ...]]:
-        """The keys, their states, the edges as (tail, head, move), each trip's edges, and what `steer` gave."""
-        found = [self._explore(*each) for each in zip(self.trips, self.corridor.ways, self._sources, strict=True)]
-        every, size = np.concatenate(found), self.lattice.poses.shape[1] * self.lattice.levels * len(self.lattice.stances)
+        """Keys, their states, edges as (tail, head, move), each trip's edges, and what `steer` gave."""
+        found = [
+            self._explore(*each) for each in zip(self.trips, self.corridor.ways, self._sources, strict=True)
+        ]
+        every, size = (
+            np.concatenate(found),
+            self.lattice.poses.shape[1] * self.lattice.levels * len(self.lattice.stances),
+        )
         _, first, index = np.unique(every[:, 0] * size + every[:, 1], return_index=True, return_inverse=True)
         edges, used = every[first], np.zeros(size, bool)
         used[edges[:, :2]] = used[np.concatenate(self._sources)] = True
@@ -179,7 +186,7 @@ class _Shared:
 
 
 def _manoeuvres(lattice: Lattice, pairs: Array, levels: Array, moves: Array) -> Array:
-    """The columns of `assemble.MANOEUVRE_COLUMNS`. There are variants only where two lanes lie on one side."""
+    """The columns of `assemble.MANOEUVRE_COLUMNS`. Variants arise where two lanes lie on one side."""
     table = np.zeros((len(pairs), 5), np.int64)
     table[:, 0], table[:, 1] = levels[pairs[:, 1]] - levels[pairs[:, 0]], lattice.moves[moves, 2]
     kinds = (pairs[:, 0] * 32 + table[:, 0]) * 8 + table[:, 1]

@@ -41,7 +41,9 @@ def steer(states: Array, pairs: Array, limits: Limits, dt: float) -> tuple[Array
         shapes[0, k] = (2 * k + 1) / intervals - 1
         shapes[1, k] = shapes[0, k] ** 2 - (1 - 1 / intervals**2) / 3  # its mean is 0
     for e in range(len(pairs)):
-        driven[e] = _shoot(states[pairs[e, 0]], states[pairs[e, 1]], limits, shapes, rates, paths[e], controls[e])
+        driven[e] = _shoot(
+            states[pairs[e, 0]], states[pairs[e, 1]], limits, shapes, rates, paths[e], controls[e]
+        )
         driven[e] &= _within_limits(paths[e], controls[e], limits, slack[e])
     return driven, paths, controls, slack
 
@@ -57,7 +59,9 @@ def _shoot(
     for _ in range(_ROUNDS):
         for k in range(last):
             controls[k, 0] = (end[3] - start[3]) / (last * SAMPLE_TIME) + surge * shapes[0, k]
-            controls[k, 1] = (end[4] - start[4]) / (last * SAMPLE_TIME) + ramp * shapes[0, k] + arch * shapes[1, k]
+            controls[k, 1] = (
+                (end[4] - start[4]) / (last * SAMPLE_TIME) + ramp * shapes[0, k] + arch * shapes[1, k]
+            )
         _roll(path, controls, limits.wheelbase, shapes, rates)
         miss = (end[0] - path[last, 0], end[1] - path[last, 1], heading - path[last, 2])
         if max(abs(miss[0]), abs(miss[1]), abs(miss[2])) < _TOLERANCE:
@@ -181,7 +185,11 @@ def _touches(motion: Array, shape: Shape, walls: Array) -> bool:
     cos, sin, corner = math.cos(heading), math.sin(heading), reach(shape)
     behind = ahead = right = left = 0.0  # a box around the motion, in the frame of its middle pose
     for k in range(len(motion)):
-        dx, dy, grown = motion[k, 0] - x, motion[k, 1] - y, 2 * MARGIN + motion[k, 3] + motion[max(k - 1, 0), 3]
+        dx, dy, grown = (
+            motion[k, 0] - x,
+            motion[k, 1] - y,
+            2 * MARGIN + motion[k, 3] + motion[max(k - 1, 0), 3],
+        )
         along, across = cos * dx + sin * dy, cos * dy - sin * dx
         wide = shape[2] + corner * abs(motion[k, 2] - heading) + grown
         behind, ahead = min(behind, along - corner - grown), max(ahead, along + corner + grown)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -74,7 +75,7 @@ class Bundle:
         shifts = [at - k for at, own in self.sections.items() for k, new in enumerate(abreast) if own == new]
         for shift in shifts if self.sections else [0]:
             sections, moved = dict(enumerate(abreast, shift)), [(at + shift, key) for at, key in places]
-            onward = {a: b[1] for a, b in zip(moved, moved[1:], strict=False) if a[0] != b[0]}
+            onward = {a: b[1] for a, b in pairwise(moved) if a[0] != b[0]}
             if all(self.sections.get(at, new) == new for at, new in sections.items()) and all(
                 self.onward.get(place, key) == key for place, key in onward.items()
             ):
@@ -127,7 +128,7 @@ def side_of(network: Network, own: Strand, section: int, other: Strand) -> int:
 
 
 def aligned(network: Network, strands: Sequence[Strand]) -> list[tuple[Array, Array]]:
-    """For each strand, distances along it and a common progress at each, so that equal progress is abreast."""
+    """For each strand, distances along it and a common progress at each: equal progress is abreast."""
     ends = np.array([-1e5, 1e5])
     found = {0: (ends, ends)}
     for known in (order := [0]):

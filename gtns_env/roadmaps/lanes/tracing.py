@@ -9,7 +9,18 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import blurred, sampled, turns
 from gtns_env.geometry.road import Road
-from gtns_env.roadmaps.lanes.lines import BORDER, OBSTACLE, STEP, WALL, Build, Line, Wish, fences, fitted, poking
+from gtns_env.roadmaps.lanes.lines import (
+    BORDER,
+    OBSTACLE,
+    STEP,
+    WALL,
+    Build,
+    Line,
+    Wish,
+    fences,
+    fitted,
+    poking,
+)
 from gtns_env.roadmaps.lanes.strands import Strand
 
 OVERHANG = 10.0  # metres that a line runs on past the ends of its strand
@@ -83,7 +94,9 @@ def lead_in(lane: Traced, span: tuple[float, float], start: Array, build: Build)
     heading = np.array([[math.cos(angle), math.sin(angle)] for angle in (start[2], poses[1, 2])])
     blend = min(span[1] - span[0] - 3 * STEP, max(3 * start[3], 8.0))
     t = np.minimum(share * (span[1] - span[0]) / max(blend, STEP), 1.0)[:, None]
-    offset = (start[:2] - poses[1, :2]) * (1 + 3 * t + 6 * t * t) + (heading[0] - heading[1]) * blend * t * (1 + 3 * t)
+    offset = (start[:2] - poses[1, :2]) * (1 + 3 * t + 6 * t * t) + (heading[0] - heading[1]) * blend * t * (
+        1 + 3 * t
+    )
     pinned = np.zeros(len(share), bool)
     pinned[1] = pinned[-4:] = True
     wish = Wish(

@@ -64,10 +64,15 @@ def cast(lane_map: LaneMap, recording: Recording, choice: Choice, driver: Driver
     ]
     able = {k: role for k, role in enumerate(roles) if isinstance(role, Player)}
     if not able:
-        raise GtnsError("it has no planning problem, and no vehicle that moves on a lanelet. Add one of them.")
+        raise GtnsError(
+            "it has no planning problem, and no vehicle that moves on a lanelet. Add one of them."
+        )
     plans = [_plan(network, user, able.get(k) if k < len(egos) else None) for k, user in enumerate(users)]
     scripts = continued(network, lane_map, lights, users, plans, steps + _AFTER)
-    starts = [user.model_copy(update={"track": user.track[:1]}) if k in able else user for k, user in enumerate(users)]
+    starts = [
+        user.model_copy(update={"track": user.track[:1]}) if k in able else user
+        for k, user in enumerate(users)
+    ]
     plans = [Plan(able[k].route, able[k].wish) if k in able else plan for k, plan in enumerate(plans)]
     forecasts = continued(network, lane_map, lights, starts, plans, steps)
     order, candidates = list(able), list(able.values())
@@ -75,7 +80,9 @@ def cast(lane_map: LaneMap, recording: Recording, choice: Choice, driver: Driver
     playing = _chosen(candidates, encounters, choice)
 
     rest = [k for k in range(len(users)) if k not in [order[car] for car in playing] and len(scripts[k]) > 1]
-    scripted = tuple(users[k].model_copy(update={"track": tuple(map(tuple, scripts[k].tolist()))}) for k in rest)
+    scripted = tuple(
+        users[k].model_copy(update={"track": tuple(map(tuple, scripts[k].tolist()))}) for k in rest
+    )
     notes += _cast_notes([users[k] for k in rest], candidates, playing, encounters, choice, steps)
     notes += [
         f"Planning problem {ego.id} has no lawful route to its goal area, so it drives straight on."
@@ -83,7 +90,9 @@ def cast(lane_map: LaneMap, recording: Recording, choice: Choice, driver: Driver
         if k in able and problem.goal and not able[k].goal
     ]
     players = tuple(candidates[car] for car in playing)
-    return Scene(lane_map=lane_map, players=players, scripted=scripted, lights=lights, steps=steps, notes=tuple(notes))
+    return Scene(
+        lane_map=lane_map, players=players, scripted=scripted, lights=lights, steps=steps, notes=tuple(notes)
+    )
 
 
 def _from(user: RoadUser, begins: float) -> RoadUser | None:
@@ -98,7 +107,9 @@ def _from(user: RoadUser, begins: float) -> RoadUser | None:
     return user.model_copy(update={"track": tuple(map(tuple, track.tolist()))})
 
 
-def _ego(problem: Problem, begins: float, users: Sequence[RoadUser]) -> tuple[RoadUser | None, RoadUser | None]:
+def _ego(
+    problem: Problem, begins: float, users: Sequence[RoadUser]
+) -> tuple[RoadUser | None, RoadUser | None]:
     """A problem's car as a road user, and the recorded vehicle that is the same car."""
     start = (problem.start[0] - begins, *problem.start[1:])
     if start[0] < -1e-6:
@@ -108,9 +119,13 @@ def _ego(problem: Problem, begins: float, users: Sequence[RoadUser]) -> tuple[Ro
         for user in users
         if abs(user.track[0][0] - start[0]) < 1e-6 and math.dist(user.track[0][1:3], start[1:3]) < _SAME_CAR
     )
-    if (twin := next((each for each in twins if each.kind not in ("pedestrian", "bicycle")), None)) is not None:
+    if (
+        twin := next((each for each in twins if each.kind not in ("pedestrian", "bicycle")), None)
+    ) is not None:
         kind = "car" if twin.kind == "other" else twin.kind
-        return twin.model_copy(update={"id": problem.id, "kind": kind, "track": (start, *twin.track[1:])}), twin
+        return twin.model_copy(
+            update={"id": problem.id, "kind": kind, "track": (start, *twin.track[1:])}
+        ), twin
     return RoadUser(id=problem.id, kind="car", length=_EGO[0], width=_EGO[1], track=(start,)), None
 
 
@@ -138,13 +153,17 @@ def _roles(
     roles: list[Player | str] = []
     for k, user in enumerate(users):
         try:
-            role = player_of(network, user, problems[k].goal if k < len(problems) else None, obstacles, flow, driver)
+            role = player_of(
+                network, user, problems[k].goal if k < len(problems) else None, obstacles, flow, driver
+            )
             if shapely.dwithin([obstacles, *np.delete(bodies, k)], bodies[k], 0.02).any():
                 raise GtnsError("it overlaps another road user or an obstacle")
             roles.append(role)
         except GtnsError as error:
             if k == 0 and problems:
-                raise GtnsError(f"The planning problem's car can't play: {error}. Mend its initial state.") from None
+                raise GtnsError(
+                    f"The planning problem's car can't play: {error}. Mend its initial state."
+                ) from None
             roles.append(str(error))
     by_id = {user.id: role for user, role in list(zip(users, roles, strict=True))[len(problems) :]}
     for key in choice.players or ():
@@ -186,15 +205,19 @@ def _cast_notes(
     notes = []
     if scripted:
         ids = listing([user.id for user in scripted])
-        notes.append(f"These are scripted, and react to nobody: {ids}. To choose who plays, set cars or players.")
+        notes.append(
+            f"These are scripted, and react to nobody: {ids}. To choose who plays, set cars or players."
+        )
     if short := [user.id for user in scripted if user.track[-1][0] < steps]:
         notes.append(
-            f"These recordings end before the scene does: {listing(short)}. A vehicle then follows its lane at "
-            "its last speed, slowing for what is ahead, until the map ends; anyone else goes straight on."
+            f"These recordings end before the scene does: {listing(short)}. A vehicle then follows its lane "
+            "at its last speed, slowing for what is ahead, until the map ends; anyone else goes straight on."
         )
     for car, k in enumerate(playing):
         if behind := [candidates[j].id for j in encounters.followers(k) if j not in playing]:
-            notes.append(f"car_{car} must keep ahead of scripted {listing(behind)}. Raise cars to let them play.")
+            notes.append(
+                f"car_{car} must keep ahead of scripted {listing(behind)}. Raise cars to let them play."
+            )
     if len(playing) < (choice.cars or 0):
         notes.append(f"Only {len(playing)} vehicles can play, not the {choice.cars} asked for.")
     return notes

@@ -38,7 +38,9 @@ def costs_of(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> tup
     away = _lanes_away(course, wanted)[rows].mean(axis=1)
     running = _LINGERING * away + wrong_lanes(course)[rows, waylines[:, None]].mean(axis=1)
     left = away + _time_left(course, law, stops, steps)
-    edges = driver_costs(course.roadmap, course.player.driver) + DT * (running[course.tails] + running[heads]) / 2
+    edges = (
+        driver_costs(course.roadmap, course.player.driver) + DT * (running[course.tails] + running[heads]) / 2
+    )
     before, after = course.edge_waylines
     missing = (before <= last) & (last < after) & (away[course.tails] > 0) & (away[heads] > 0)
     # A car that leaves has a part of a step to go.
@@ -52,7 +54,9 @@ def way_left(course: Course, law: Law) -> float:
     farthest = np.where(reached, waylines, -math.inf).argmax()
     if (reached & law.goals).any() or course.room[farthest] > _ROOM_TO_PASS[0]:
         return math.inf
-    return float((waylines[farthest] - waylines[course.start]) * course.corridor.spacing + course.room[farthest])
+    return float(
+        (waylines[farthest] - waylines[course.start]) * course.corridor.spacing + course.room[farthest]
+    )
 
 
 def _goal_rows(course: Course) -> tuple[list[int], float]:

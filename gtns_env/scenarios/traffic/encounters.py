@@ -42,7 +42,9 @@ class Encounters:
             covered, slow = stations(poses), np.full_like(self._forecasts[car], np.nan)
             wanted = np.minimum(covered, _HELD_UP * self._speeds[car] * self._times[: len(poses)])
             slow[: len(poses)] = sampled(poses, covered, wanted)
-            ahead, touching = self._seen_from(slow, self._scripts, self._sizes[car] + self._sizes[:, None], 0.5)
+            ahead, touching = self._seen_from(
+                slow, self._scripts, self._sizes[car] + self._sizes[:, None], 0.5
+            )
             first = touching.argmax(axis=1)
             behind = np.cos(self._scripts[..., 2] - slow[:, 2]) * (ahead < 0) > 0.7
             hits = [k for k, at in enumerate(first) if k != car and touching[k, at] and behind[k, at]]
@@ -66,7 +68,9 @@ class Encounters:
     def _seen_from(own: Array, other: Array, sizes: Array, spare: float) -> tuple[Array, Array]:
         """How far ahead one pose is of another, and whether bodies of those summed sizes about touch."""
         apart = ((other - own)[..., 0] + 1j * (other - own)[..., 1]) * np.exp(-1j * own[..., 2])
-        touching = (np.abs(apart.real) < sizes[..., 0] / 2 + spare) & (np.abs(apart.imag) < sizes[..., 1] / 2 + 0.3)
+        touching = (np.abs(apart.real) < sizes[..., 0] / 2 + spare) & (
+            np.abs(apart.imag) < sizes[..., 1] / 2 + 0.3
+        )
         return apart.real, touching
 
 
@@ -79,7 +83,9 @@ def company(encounters: Encounters, chosen: list[int], distances: Array, most: i
     while len(cast) < most:
         # Meeting one of the first counts for more than meeting someone who meets them.
         gaps = np.min([encounters.gaps(car) + _CLOSE / 2 * (car not in chosen) for car in cast], axis=0)
-        ranked = [int(k) for k in np.lexsort((distances, gaps)) if k not in cast and (fill or gaps[k] < math.inf)]
+        ranked = [
+            int(k) for k in np.lexsort((distances, gaps)) if k not in cast and (fill or gaps[k] < math.inf)
+        ]
         larger = (_with_followers(encounters, [*cast, k]) for k in ranked)
         if fitting := next((each for each in larger if len(each) <= most), None):
             cast = fitting

@@ -65,8 +65,12 @@ def continued(
             if time < then + 1e-3:
                 continue
             course, others = courses[k], np.delete(np.hstack([states[max(tick - 1, 0)], sizes]), k, axis=0)
-            most = min(_fixed_cap(course, distance, speed, time), _gap_cap(course, distance, speed, sizes[k], others))
-            reached = max(min(most, speed + _ACCELERATION * (time - then)), speed - _HARDEST * (time - then), 0.0)
+            most = min(
+                _fixed_cap(course, distance, speed, time), _gap_cap(course, distance, speed, sizes[k], others)
+            )
+            reached = max(
+                min(most, speed + _ACCELERATION * (time - then)), speed - _HARDEST * (time - then), 0.0
+            )
             distance += (speed + reached) / 2 * (time - then)
             motion[k] = time, distance, reached
             if distance > len(course.poses) - 1 and course.leaves:
@@ -93,7 +97,12 @@ def _timed(track: Array, times: Array, straight_on: bool) -> Array:
 
 
 def _course(
-    network: Network, obstacles: shapely.Geometry, lights: Sequence[Light], user: RoadUser, plan: Plan, seconds: float
+    network: Network,
+    obstacles: shapely.Geometry,
+    lights: Sequence[Light],
+    user: RoadUser,
+    plan: Plan,
+    seconds: float,
 ) -> _Course:
     time, x, y, heading, speed = user.track[-1]
     begins = network.locate(plan.route[0], x, y)[0]

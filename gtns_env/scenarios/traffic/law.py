@@ -72,7 +72,9 @@ def speed_limits(course: Course) -> Array:
     centre, half = course.roadmap.body[:2]
     for k, row in course.own_rows.items():
         own = np.array([lanelet.speed_limit or math.inf for lanelet in row.strand.lanelets])
-        limits[k] = np.min([own[row.lanelets(centre + n * (half + 0.5))] for n in np.linspace(-1, 1, 5)], axis=0)
+        limits[k] = np.min(
+            [own[row.lanelets(centre + n * (half + 0.5))] for n in np.linspace(-1, 1, 5)], axis=0
+        )
     return limits
 
 
@@ -85,7 +87,9 @@ def stops_of(course: Course, network: Network, lights: Sequence[Light]) -> list[
         keys = [] if row.strand.oncoming else [lanelet.id for lanelet in row.strand.lanelets]
         for j, key in enumerate(keys):
             for line in network.stop_lines(key, keys[j + 1 :]):
-                light = working.get(line.light) if line.control == "light" and line.light is not None else None
+                light = (
+                    working.get(line.light) if line.control == "light" and line.light is not None else None
+                )
                 if (light or line.control == "stop") and (at := _reaches(course, row, j, line)) is not None:
                     stops += [Stop(each, at, light) for each in (k, *oncoming)]
     return stops
@@ -104,7 +108,9 @@ def is_over_a_red_line(course: Course, stops: Sequence[Stop]) -> bool:
     """Whether it starts with its front past a line at which it should be waiting, and its centre not."""
     start, half = course.roadmap.waylines[course.start], course.roadmap.body[1] / course.corridor.spacing
     return any(
-        stop.row == course.way.lead_in and 0 < start - stop.wayline < half and stop.light.colour_at(0) == "red"
+        stop.row == course.way.lead_in
+        and 0 < start - stop.wayline < half
+        and stop.light.colour_at(0) == "red"
         for stop in stops
         if stop.light
     )
@@ -114,7 +120,9 @@ def _too_fast(course: Course) -> Array:
     paths, vehicle = course.roadmap.trajectories, course.trip.vehicle
     speeds, limits = np.ascontiguousarray(paths[..., 3]), speed_limits(course)
     fastest = speeds.max(axis=1, initial=0.0)
-    sideways = (speeds[:, ::2] ** 2 * np.abs(np.tan(paths[:, ::2, 4]))).max(axis=1, initial=0.0) / vehicle.wheelbase
+    sideways = (speeds[:, ::2] ** 2 * np.abs(np.tan(paths[:, ::2, 4]))).max(
+        axis=1, initial=0.0
+    ) / vehicle.wheelbase
     breach = (sideways > SIDEWAYS) & (np.abs(course.roadmap.manoeuvres[:, 1]) < 2)
     for limit in np.unique(limits[limits < fastest.max(initial=0.0)]):
         breach |= (fastest > limit) & course.touches(limits == limit)
@@ -124,7 +132,9 @@ def _too_fast(course: Course) -> Array:
 def _reaches(course: Course, row: Row, lanelet: int, line: StopLine) -> float | None:
     """The wayline at which a front corner comes to a line, if that is within the corridor."""
     ends, strand = np.array(line.ends), row.strand
-    along = strand.joints[lanelet] + strand.piece(strand.first + lanelet).project(shapely.Point(ends.mean(axis=0)))
+    along = strand.joints[lanelet] + strand.piece(strand.first + lanelet).project(
+        shapely.Point(ends.mean(axis=0))
+    )
     centre, half_length, half_width, _ = course.roadmap.body
     near = np.flatnonzero(np.abs(row.along + centre + half_length - along) < 8.0)
     if len(near) < 2:

@@ -49,7 +49,9 @@ class Recorded(Spec):
     horizon: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
     proximity: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)] = 1.0
     cars: Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)] | None = None
-    players: Annotated[tuple[Whole, ...], BeforeValidator(_ids), Field(max_length=MAX_PLAYERS - 1)] | None = None
+    players: Annotated[tuple[Whole, ...], BeforeValidator(_ids), Field(max_length=MAX_PLAYERS - 1)] | None = (
+        None
+    )
     problem: Whole | None = None
     duration: Annotated[Number, Field(ge=2, le=60)] = 10.0
     speed_step: Annotated[Number, Field(ge=0.5, le=2)] = SPEED_STEP
@@ -57,18 +59,26 @@ class Recorded(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        known, problems = ([each.id for each in part] for part in (self.recording.users, self.recording.problems))
+        known, problems = (
+            [each.id for each in part] for part in (self.recording.users, self.recording.problems)
+        )
         if not known and not problems:
             raise GtnsError("it has a map, but no planning problem and no vehicle. Add one of them.")
         if self.problem not in (None, *problems):
-            raise GtnsError(f"problem: got {self.problem}. Give the id of a planning problem: {listing(problems)}.")
+            raise GtnsError(
+                f"problem: got {self.problem}. Give the id of a planning problem: {listing(problems)}."
+            )
         for key in self.players or ():
             if key not in known or (self.players or ()).count(key) > 1:
                 raise GtnsError(f"players: got {key}. Give recorded vehicles, each once: {listing(known)}.")
         if self.players is not None and not (self.players or problems):
             raise GtnsError(f"players: got none. Give recorded vehicles: {listing(known)}.")
         named = len(self.players or ())
-        if self.players is not None and self.cars not in (None, named + bool(problems), named + len(problems)):
+        if self.players is not None and self.cars not in (
+            None,
+            named + bool(problems),
+            named + len(problems),
+        ):
             raise GtnsError("cars: got players too. Give one of them.")
         if self.on_arrival == "park":
             raise GtnsError('on_arrival: these cars leave the map at speed, and can\'t park. Use "leave".')
@@ -80,7 +90,10 @@ class Recorded(Spec):
 
     @cached_property
     def scene(self) -> Scene:
-        choice, steps = Choice(self.cars, self.players, self.problem), self.horizon or math.ceil(self.duration / DT)
+        choice, steps = (
+            Choice(self.cars, self.players, self.problem),
+            self.horizon or math.ceil(self.duration / DT),
+        )
         return cast(self.lane_map, self.recording, choice, merged(_DRIVER, self.driver), steps)
 
     @cached_property

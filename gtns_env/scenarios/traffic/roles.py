@@ -31,7 +31,7 @@ def player_of(
     flow: float,
     driver: DriverTable,
 ) -> Player:
-    """`goal` is a planning problem's, and `flow` the pace of the traffic. A GtnsError says why one can't play."""
+    """`goal` is a planning problem's, and `flow` the traffic's pace. A GtnsError says why it can't play."""
     time, x, y, heading, speed = user.track[0]
     if user.kind not in _MOTOR_VEHICLES:
         raise GtnsError(f"a {user.kind} can't be a player")
@@ -52,9 +52,9 @@ def player_of(
     along = network.locate(route[0], x, y)[0]
     limit = network.lanelets[route[0]].speed_limit or math.inf
     ahead = network.extended(route, along, _LOOK_AHEAD * max(speed, _TOWN_SPEED))
-    if len(ahead) == 1 and network.lanelets[route[0]].length - along < user.length / 2 + 1.5 * speed + 2:
-        if network.is_edge(route[0]):
-            raise GtnsError("it is about to leave the map")
+    room = network.lanelets[route[0]].length - along - user.length / 2
+    if room < 1.5 * speed + 2 and network.is_edge(route[0]):
+        raise GtnsError("it is about to leave the map")
     limits = [n for key in ahead if (n := network.lanelets[key].speed_limit or math.inf) <= _HIGHEST_LIMIT]
     usual = max(flow, _TOWN_SPEED) if goal is None or not limits else max(limits)
     return Player(

@@ -34,7 +34,9 @@ class _Option:
         )
 
 
-def varied_starts(courses: Sequence[Course], entrants: Sequence[Entrant], scripted: Sequence[Scripted]) -> Starts:
+def varied_starts(
+    courses: Sequence[Course], entrants: Sequence[Entrant], scripted: Sequence[Scripted]
+) -> Starts:
     """The nominal row is the scene's own."""
     tracks = [track for user in scripted if (track := _track(user)) is not None]
     options = [_options(course, entrant, tracks) for course, entrant in zip(courses, entrants, strict=True)]
@@ -88,7 +90,11 @@ def _track(user: Scripted) -> tuple[int, Array, Array] | None:
     """The first of those samples at which a scripted user is there, its motion from then on, and its body."""
     times = np.linspace(0.0, _STEPS * DT, 10 * _STEPS + 1)
     there = np.flatnonzero((times >= user.times[0]) & (times <= user.times[-1]))
-    return (there[0], np.pad(user.poses_at(times[there]), ((0, 0), (0, 1))), user.body) if len(there) > 1 else None
+    return (
+        (there[0], np.pad(user.poses_at(times[there]), ((0, 0), (0, 1))), user.body)
+        if len(there) > 1
+        else None
+    )
 
 
 def _is_clear(motion: Array, body: Array, tracks: list[tuple[int, Array, Array]]) -> bool:

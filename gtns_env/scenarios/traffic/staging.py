@@ -15,8 +15,9 @@ from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.surface import outline_of, region, road_of
-from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip, corridors
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip
 from gtns_env.roadmaps.lanes.lattice import GENTLE
+from gtns_env.roadmaps.lanes.laying import corridors
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.roadmaps.lanes.roadmap import SPREAD, LaneRoadmap, lane_roadmaps
 from gtns_env.roadmaps.roadmap import Roadmap
@@ -70,19 +71,33 @@ class Staging:
     def weights(self) -> list[tuple[float, float]]:
         """At alpha 0 and 1. Those with right of way count at 1; where no rule applies, that is car 0."""
         routes = [trip.route for trip in self.trips]
-        gives_way = [{key for each in route for key in self._network.lanelets[each].yields_to} for route in routes]
+        gives_way = [
+            {key for each in route for key in self._network.lanelets[each].yields_to} for route in routes
+        ]
         # Whoever is behind on the same lanes gives way as well, not to the car ahead.
-        rule = np.array([[bool(own & set(other) - set(route)) for other in routes] for own, route in zip(gives_way, routes, strict=True)])
+        rule = np.array(
+            [
+                [bool(own & set(other) - set(route)) for other in routes]
+                for own, route in zip(gives_way, routes, strict=True)
+            ]
+        )
         has, owes = rule.any(axis=0), rule.any(axis=1)
         if not (has & ~owes).any():
             has, owes = np.arange(len(routes)) == 0, np.full(len(routes), len(routes) == 1)
         both = (1.0, 1.0) if len(routes) == 1 else (0.5, 0.5)
-        return [both if own and owed else (0.0, 1.0) if own else (1.0, 0.0) for own, owed in zip(has, owes, strict=True)]
+        return [
+            both if own and owed else (0.0, 1.0) if own else (1.0, 0.0)
+            for own, owed in zip(has, owes, strict=True)
+        ]
 
     def roadmaps(self) -> tuple[Roadmap, ...]:
         built: dict[int, Roadmap] = {}
         for corridor, cars in self._corridors:
-            built |= zip(cars, lane_roadmaps(corridor, [self.trips[car] for car in cars], self.scene.steps), strict=True)
+            built |= zip(
+                cars,
+                lane_roadmaps(corridor, [self.trips[car] for car in cars], self.scene.steps),
+                strict=True,
+            )
         return tuple(built[car] for car in range(len(self.trips)))
 
     def entrant(self, car: int, roadmap: Roadmap) -> Entrant:
@@ -98,7 +113,9 @@ class Staging:
             entrant, vehicle = self.entrant(car, roadmap), self.trips[car].vehicle
             x, y, heading, speed, _ = roadmap.states[entrant.robot.start]
             centre = x + roadmap.body[0] * math.cos(heading), y + roadmap.body[0] * math.sin(heading)
-            remarks = entrant.remarks + ["starts partly off the road, which is widened there"] * (self._apron(car) is not None)
+            remarks = entrant.remarks + ["starts partly off the road, which is widened there"] * (
+                self._apron(car) is not None
+            )
             notes.append(
                 f"car_{car} ({player.title}): {vehicle.length:.1f} x {vehicle.width:.1f} m, wishes for "
                 f"{player.wish:.1f} m/s; start moved by {math.dist(centre, player.start[:2]):.2f} m and "
@@ -128,17 +145,39 @@ class Staging:
     def _trip(self, car: int, player: Player) -> Trip:
         x, y, heading, speed = player.start
         step, fastest = self._speed_step, self._table.max_speed or math.inf
-        speed, along = min(speed * (speed >= _STANDING), fastest), self._network.locate(player.route[0], x, y)[0]
+        speed, along = (
+            min(speed * (speed >= _STANDING), fastest),
+            self._network.locate(player.route[0], x, y)[0],
+        )
         top = min(player.wish + step, speed + (self.scene.steps + 5) * step, fastest)
         pace = max(top, speed) + step
         gaining = min((pace - speed) / step, self.scene.steps) * (pace - speed) / 2
-        length = pace * self.scene.steps * DT - max(gaining - 6 * pace, 0.0) + pace**2 / (-2 * GENTLE * step / DT)
+        length = (
+            pace * self.scene.steps * DT - max(gaining - 6 * pace, 0.0) + pace**2 / (-2 * GENTLE * step / DT)
+        )
         length += 2 * SPREAD + 2 * player.length
         route = self._network.extended(player.route, along, length)
-        top = min(top, max(self._network.lanelets[key].speed_limit or math.inf for key in self._beside(route)))
+        top = min(
+            top, max(self._network.lanelets[key].speed_limit or math.inf for key in self._beside(route))
+        )
         vehicle = self._vehicle(car, player)
-        axle = [x - vehicle.body[0] * math.cos(heading), y - vehicle.body[0] * math.sin(heading), heading, speed]
-        return Trip(vehicle, np.array(axle), tuple(route), along - vehicle.body[0], length, top, self._slowest_change(player, route), player.overtakes, player.astray)
+        axle = [
+            x - vehicle.body[0] * math.cos(heading),
+            y - vehicle.body[0] * math.sin(heading),
+            heading,
+            speed,
+        ]
+        return Trip(
+            vehicle,
+            np.array(axle),
+            tuple(route),
+            along - vehicle.body[0],
+            length,
+            top,
+            self._slowest_change(player, route),
+            player.overtakes,
+            player.astray,
+        )
 
     def _slowest_change(self, player: Player, route: list[int]) -> float:
         """On an open road a car changes lane at about the pace of the traffic. That keeps roadmaps small."""
@@ -162,17 +201,23 @@ class Staging:
         length = self._table.length or player.length
         chassis = self._table.length or _CHASSIS[np.abs(np.log(_CHASSIS / length)).argmin()]
         others = [self._body(k) for k in range(len(self.scene.players)) if k != car] + [
-            footprint(*user.track[0][1:4], user.length, user.width) for user in self.scene.scripted if user.track[0][0] == 0
+            footprint(*user.track[0][1:4], user.length, user.width)
+            for user in self.scene.scripted
+            if user.track[0][0] == 0
         ]
         gap = shapely.distance(self._body(car), others).min(initial=math.inf) if others else math.inf
         if gap == 0 or self._body(car).intersects(region(self.scene.lane_map.obstacles)):
-            raise GtnsError(f"car_{car} ({player.title}): it overlaps another at the start. Make the vehicle smaller.")
+            raise GtnsError(
+                f"car_{car} ({player.title}): it overlaps another at the start. Make the vehicle smaller."
+            )
         usual = VehicleTable(
             length=length,
             width=player.width,
             wheelbase=round(_WHEELBASE * float(chassis), 3),
             clearance=_CLEARANCE if gap > 3 * _CLEARANCE else math.floor(100 * gap / 3) / 100,
-            max_speed=math.ceil(max(max(each.wish, each.start[3]) for each in self.scene.players) + 3 * self._speed_step),
+            max_speed=math.ceil(
+                max(max(each.wish, each.start[3]) for each in self.scene.players) + 3 * self._speed_step
+            ),
             max_acceleration=8.0,
             max_steering=0.8,
             max_steering_rate=1.2,

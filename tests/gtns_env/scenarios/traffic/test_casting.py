@@ -18,10 +18,23 @@ def scripts(scenario):
 
 
 def test_everyone_who_does_not_play_is_scripted(load):
-    parts = [*two_lanes(), problem(20, 0), vehicle(11, 60, 0), vehicle(12, 30, 3.5), vehicle(13, 5, 3.5, time=30)]
+    parts = [
+        *two_lanes(),
+        problem(20, 0),
+        vehicle(11, 60, 0),
+        vehicle(12, 30, 3.5),
+        vehicle(13, 5, 3.5, time=30),
+    ]
     parts += [vehicle(14, 70, -6, np.pi / 2, 1.0, kind="pedestrian"), vehicle(15, 20, -9)]
     scenario = load(*parts, cars=2, duration=4)
-    assert len(players(scenario)) == 2 and {*players(scenario), *scripts(scenario)} == {900, 11, 12, 13, 14, 15}
+    assert len(players(scenario)) == 2 and {*players(scenario), *scripts(scenario)} == {
+        900,
+        11,
+        12,
+        13,
+        14,
+        15,
+    }
     assert scripts(scenario)[13].times[0] == pytest.approx(3) and "react to nobody" in "".join(scenario.notes)
     assert players(load(*parts, players=[11])) == [900, 11]
     with pytest.raises(GtnsError, match="players: vehicle 14 can't play: a pedestrian"):
@@ -37,7 +50,13 @@ def test_by_default_only_those_play_who_interact(load):
 
 
 def test_a_car_that_would_run_into_a_player_from_behind_plays_too(load):
-    parts = [LANE, problem(100, 0), vehicle(11, 110, 0, speed=8), vehicle(12, 80, 0, speed=9), vehicle(13, 60, 0, speed=9)]
+    parts = [
+        LANE,
+        problem(100, 0),
+        vehicle(11, 110, 0, speed=8),
+        vehicle(12, 80, 0, speed=9),
+        vehicle(13, 60, 0, speed=9),
+    ]
     assert players(load(*parts, cars=3)) == [900, 12, 13]
     assert "car_1 must keep ahead of scripted 13" in "".join(load(*parts, cars=2).notes)
 
@@ -46,13 +65,21 @@ def test_after_its_recording_a_vehicle_follows_its_lane_until_the_map_ends(load)
     turning = vehicle(11, 8.485, 3.515, np.pi / 4, 8.0, last=(9.05, 4.13, 0.85))
     scenario = load(*junction(), problem(-50, 0), turning, cars=1)
     script = scripts(scenario)[11]
-    assert scenario.road.contains(script.poses[:-1, :2]).all() and "end before the scene" in "".join(scenario.notes)
+    assert scenario.road.contains(script.poses[:-1, :2]).all() and "end before the scene" in "".join(
+        scenario.notes
+    )
     assert script.poses[-1] == pytest.approx([12, 79, np.pi / 2], abs=2) and script.times[-1] < 13
 
 
 def test_after_their_recordings_vehicles_queue_at_a_red_light(load):
-    road = [lit(lanelet(1, [(0, 0), (100, 0)], [2]), 5), lanelet(2, [(100, 0), (200, 0)]), light(5, red=300, green=9)]
-    first, second = scripts(load(*road, problem(150, 0), vehicle(11, 70, 0), vehicle(12, 50, 0, speed=9), cars=1)).values()
+    road = [
+        lit(lanelet(1, [(0, 0), (100, 0)], [2]), 5),
+        lanelet(2, [(100, 0), (200, 0)]),
+        light(5, red=300, green=9),
+    ]
+    first, second = scripts(
+        load(*road, problem(150, 0), vehicle(11, 70, 0), vehicle(12, 50, 0, speed=9), cars=1)
+    ).values()
     assert 95 < first.poses[-1, 0] < 100 - 2.4
     assert (first.poses_at(second.times)[:, 0] - second.poses[:, 0]).min() > 4.8
 

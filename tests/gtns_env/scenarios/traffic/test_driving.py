@@ -17,7 +17,9 @@ def arc(radius, count=30):
 BEND = [lanelet(1, arc(60), left=2), lanelet(2, arc(56.5), right=1), problem(10.4, 1.3, 0.2, 9.3)]
 
 
-@pytest.mark.parametrize("parts", [BEND, [*junction(), problem(-9, 0, goal='<lanelet ref="5"/>')]], ids=["bend", "turn"])
+@pytest.mark.parametrize(
+    "parts", [BEND, [*junction(), problem(-9, 0, goal='<lanelet ref="5"/>')]], ids=["bend", "turn"]
+)
 def test_every_edge_can_be_driven_on_the_road_and_within_its_slack(load, parts):
     scenario = load(*parts, duration=3)
     (roadmap,) = scenario.roadmaps
@@ -26,15 +28,21 @@ def test_every_edge_can_be_driven_on_the_road_and_within_its_slack(load, parts):
     between = (roadmap.trajectories[:, 1:] + roadmap.trajectories[:, :-1]) / 2
     strays = np.linalg.norm(corners(states[:, 5::10], roadmap.body) - corners(between, roadmap.body), axis=-1)
     assert (strays.max(axis=-1) <= roadmap.slack + 1e-9).all()
-    assert len(np.unique(np.column_stack([roadmap.edges[:, 0], roadmap.manoeuvres]), axis=0)) == len(roadmap.edges)
+    assert len(np.unique(np.column_stack([roadmap.edges[:, 0], roadmap.manoeuvres]), axis=0)) == len(
+        roadmap.edges
+    )
 
 
-@pytest.mark.parametrize(("y", "heading", "speed"), [(0.3, 0, 8.3), (-0.6, 0.15, 0.5), (1.6, 0.05, 19), (0.5, 0, 0)])
+@pytest.mark.parametrize(
+    ("y", "heading", "speed"), [(0.3, 0, 8.3), (-0.6, 0.15, 0.5), (1.6, 0.05, 19), (0.5, 0, 0)]
+)
 def test_a_car_starts_exactly_where_the_file_says(load, y, heading, speed):
     scenario = load(*two_lanes(), problem(11.1, y, heading, speed), duration=4)
     (ego,) = driven(scenario)
     assert [ego.x[0], ego.y[0], ego.speed[0]] == pytest.approx([11.1, y, speed], abs=0.005)
-    assert scenario.roadmaps[0].states[scenario.game().robots[0].start, 2] == pytest.approx(heading, abs=0.002)
+    assert scenario.roadmaps[0].states[scenario.game().robots[0].start, 2] == pytest.approx(
+        heading, abs=0.002
+    )
 
 
 def test_a_car_may_start_half_off_the_map_and_leaves_only_at_its_edge(load):
@@ -45,7 +53,9 @@ def test_a_car_may_start_half_off_the_map_and_leaves_only_at_its_edge(load):
 
 
 def test_a_missing_link_is_no_edge_of_the_map(load):
-    (ego,) = driven(load(lanelet(1, [(0, 0), (50, 0)]), lanelet(2, [(50.5, -40), (50.5, 40)]), problem(10, 0)))
+    (ego,) = driven(
+        load(lanelet(1, [(0, 0), (50, 0)]), lanelet(2, [(50.5, -40), (50.5, 40)]), problem(10, 0))
+    )
     assert not ego.arrived and ego.speed[-1] == 0
 
 
@@ -87,7 +97,9 @@ def test_a_car_merges_where_its_lane_ends(load):
 
 
 def test_a_car_moves_over_in_its_lane_for_an_obstacle_that_leaves_room(load):
-    (ego,) = driven(load(lanelet(1, [(0, 0), (230, 0)]), problem(10, 0), obstacle(20, 60, -1.5, rectangle(5, 2))))
+    (ego,) = driven(
+        load(lanelet(1, [(0, 0), (230, 0)]), problem(10, 0), obstacle(20, 60, -1.5, rectangle(5, 2)))
+    )
     assert ego.x[-1] > 100 and ego.speed.min() >= 8 and abs(ego.y[-1]) < 0.01
 
 
@@ -95,7 +107,9 @@ def test_a_car_overtakes_a_slow_one_and_nobody_weaves_without_a_reason(load):
     road = [lanelet(1, [(0, 0), (300, 0)], left=2), lanelet(2, [(0, 3.5), (300, 3.5)], right=1)]
     (ego,) = driven(load(*road, problem(10, 0, speed=12), vehicle(11, 45, 0, speed=4), cars=1))
     assert ego.y.max() > 3 and ego.x[-1] > 120
-    cars = driven(load(*road, problem(10, 0, speed=12), vehicle(11, 15, 3.5, speed=12), vehicle(12, 45, 0, speed=12)))
+    cars = driven(
+        load(*road, problem(10, 0, speed=12), vehicle(11, 15, 3.5, speed=12), vehicle(12, 45, 0, speed=12))
+    )
     assert len(cars) == 3 and max(np.ptp(car.y) for car in cars) < 0.01
 
 

@@ -21,7 +21,9 @@ def test_no_seed_passes_a_light_before_it_is_green(load, red):
 
 @pytest.mark.parametrize(("start", "passes"), [(48, True), (18, False)])
 def test_on_yellow_only_a_car_that_is_too_near_to_stop_goes_on(load, start, passes):
-    scenario = load(lit(FIRST, 5), SECOND, light(5, yellow=40, red=200, green=50), problem(start, 0, speed=13))
+    scenario = load(
+        lit(FIRST, 5), SECOND, light(5, yellow=40, red=200, green=50), problem(start, 0, speed=13)
+    )
     assert (driven(scenario)[0].front[-1] > 60) == passes and "too late" not in scenario.notes[0]
 
 
@@ -37,7 +39,9 @@ def test_a_car_that_stands_just_over_the_line_waits_for_green(load):
 
 
 def test_no_trip_ends_where_it_cannot_stop_for_a_red_light(load):
-    (ego,) = driven(load(lit(FIRST, 5), SECOND, light(5, red=200, green=50), problem(8, 0, speed=13), duration=2))
+    (ego,) = driven(
+        load(lit(FIRST, 5), SECOND, light(5, red=200, green=50), problem(8, 0, speed=13), duration=2)
+    )
     assert ego.front[-1] + ego.speed[-1] ** 2 / (2 * 2.8) < 60 and ego.speed[-1] > 5
 
 
@@ -57,12 +61,17 @@ def test_a_car_that_starts_too_fast_brakes_until_it_is_not(load):
     scenario = load(signed(FIRST, 5), SECOND, sign(5, "274", 8.33), problem(10, 0, speed=14))
     (ego,) = driven(scenario)
     too_fast = ego.speed[::10] > 8.33
-    assert ego.speed[0] == 14 and (np.diff(ego.speed[::10])[too_fast[:-1]] < -0.9).all() and not too_fast[5:].any()
+    assert (
+        ego.speed[0] == 14
+        and (np.diff(ego.speed[::10])[too_fast[:-1]] < -0.9).all()
+        and not too_fast[5:].any()
+    )
     assert "too fast" in scenario.notes[0]
 
 
 @pytest.mark.parametrize(
-    ("marking", "passes"), [("dashed", True), ("solid", False), ("solid_dashed", True), ("dashed_solid", False)]
+    ("marking", "passes"),
+    [("dashed", True), ("solid", False), ("solid_dashed", True), ("dashed_solid", False)],
 )
 def test_a_line_is_crossed_only_from_its_dashed_side(load, marking, passes):
     right, left = two_lanes()
@@ -83,7 +92,11 @@ def test_a_car_that_starts_on_the_shoulder_leaves_it(load):
     right, left = two_lanes("solid")
     scenario = load(right.replace("urban", "shoulder"), left, problem(10, 0))
     (ego,) = driven(scenario)
-    assert ego.y[0] == pytest.approx(0, abs=0.01) and (ego.y[40:] > 3.4).all() and "closed lane" in scenario.notes[0]
+    assert (
+        ego.y[0] == pytest.approx(0, abs=0.01)
+        and (ego.y[40:] > 3.4).all()
+        and "closed lane" in scenario.notes[0]
+    )
 
 
 @pytest.mark.parametrize(("heading", "x", "y", "ego_has_it"), [(1, 1.75, -35, False), (-1, -1.75, 35, True)])

@@ -1,4 +1,4 @@
-"""The smallest forms of faults that were seen on public files, as drawn and also moved, turned and resized."""
+"""The smallest forms of faults seen on public files: as drawn, and moved, turned and resized."""
 
 from pathlib import Path
 
@@ -14,7 +14,9 @@ FRAMES = [Frame(), Frame(1.1, 2.4, 40_000 - 7_000j), Frame(0.95, -1.57, -13 + 5j
 @pytest.fixture(params=FRAMES, ids=["as_drawn", "far_and_large", "turned_and_small"])
 def play(request):
     def played(name, **overrides):
-        scenario = request.param.applied(load_scenario(Path(__file__).parent / "scenes" / f"{name}.xml", overrides))
+        scenario = request.param.applied(
+            load_scenario(Path(__file__).parent / "scenes" / f"{name}.xml", overrides)
+        )
         return scenario, driven(scenario, request.param)
 
     return played
@@ -59,7 +61,9 @@ def test_a_recording_of_the_ego_is_the_ego(play):
     assert len(cars) == 1 and not scenario.game().scripted
 
 
-@pytest.mark.parametrize(("name", "starts"), [("two_problems", [20, 0, 20, 3.5]), ("no_problem", [20, 0, 30, 3.5])])
+@pytest.mark.parametrize(
+    ("name", "starts"), [("two_problems", [20, 0, 20, 3.5]), ("no_problem", [20, 0, 30, 3.5])]
+)
 def test_each_problem_plays_and_else_the_recorded_cars(play, name, starts):
     _, cars = play(name)
     assert [value for car in cars for value in (car.x[0], car.y[0])] == pytest.approx(starts, abs=0.01)
