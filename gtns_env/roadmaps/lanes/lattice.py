@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import kernel, subkernel
+from gtns_env.base.jit import as_int, kernel, subkernel
 from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Way
 from gtns_env.roadmaps.lanes.steering import Limits
 
@@ -51,7 +51,9 @@ class Lattice(NamedTuple):
 def lattice_of(corridor: Corridor, top_speed: float, body: Array) -> Lattice:
     rows, count = corridor.rows, len(corridor.rows[0].present)
     stances = [Stance(k, k) for k in range(len(rows))]
-    moves = [((k, k, 0, *_RANGES[1]), row.present) for k, row in enumerate(rows)]
+    moves: list[tuple[tuple[int, ...], Array]] = [
+        ((k, k, 0, *_RANGES[1]), row.present) for k, row in enumerate(rows)
+    ]
     cramped = _before_obstacles(corridor, top_speed, body)
     for k, row in enumerate(rows):
         for crossing in (each for each in corridor.crossings if each.source == row.base):
@@ -120,7 +122,7 @@ def explore(
     beyond, one edge each leads gently to a standstill."""
     (slowest, top), count, levels = gears, lattice.poses.shape[1], lattice.levels
     depth = np.full(len(lattice.stances) * count * levels, _UNSEEN, np.int16)
-    queue, state = [np.int64(key) for key in sources], np.empty(5)
+    queue, state = [as_int(key) for key in sources], np.empty(5)
     depth[sources] = 0
     found, edges, at = np.empty((1024, 3), np.int64), 0, 0
     while at < len(queue):

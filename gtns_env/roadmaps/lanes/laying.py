@@ -69,7 +69,7 @@ def _corridor(
     lines = [trace(strands[k], at[[0, -1]], road, build, top) for k, at in zip(used, alongs, strict=True)]
     waylines, distances, stretches = _waylines(lines, alongs, speed_step * DT / 2, max(0.6 * top * DT, 4.0))
 
-    rows = []
+    rows: list[Row] = []
     for k, line, distance, stretch in zip(used, lines, distances, stretches, strict=True):
         strand, along = strands[k], _carried(distance, line.line.stations, line.along)
         begin = line.begin or (-OVERHANG if strand.first == min(bundle.sections) else 0.0)

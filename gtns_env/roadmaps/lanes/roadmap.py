@@ -149,8 +149,10 @@ class _Shared:
         return keys, states, edges, own, steer(states, edges, self.limits, DT)
 
     def _explore(self, trip: Trip, way: Way, sources: Array) -> Array:
-        usable = np.isin(self.lattice.stances[:, :2], [*way.rows, way.lead_in]).all(axis=1)
-        return explore(self.lattice, self.limits, sources, usable, gears(trip, self.corridor), self.steps)
+        source, target = np.isin(self.lattice.stances[:, :2].T, [*way.rows, way.lead_in])
+        return explore(
+            self.lattice, self.limits, sources, source & target, gears(trip, self.corridor), self.steps
+        )
 
     def roadmap(self, vehicle: Vehicle) -> LaneRoadmap:
         keys, states, edges, own, (driven, paths, controls, slack) = self._solved

@@ -76,7 +76,8 @@ def cast(lane_map: LaneMap, recording: Recording, choice: Choice, driver: Driver
     plans = [Plan(able[k].route, able[k].wish) if k in able else plan for k, plan in enumerate(plans)]
     forecasts = continued(network, lane_map, lights, starts, plans, steps)
     order, candidates = list(able), list(able.values())
-    encounters = Encounters(*([each[k] for k in order] for each in (users, scripts, forecasts)), steps)
+    tracks = [scripts[k] for k in order], [forecasts[k] for k in order]
+    encounters = Encounters([users[k] for k in order], *tracks, steps)
     playing = _chosen(candidates, encounters, choice)
 
     rest = [k for k in range(len(users)) if k not in [order[car] for car in playing] and len(scripts[k]) > 1]

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Number, Whole, blame
-from gtns_env.game.game import MAX_WEIGHT
+from gtns_env.game.game import MAX_TIME_GAP, MAX_WEIGHT
 from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
@@ -32,7 +32,7 @@ from gtns_env.scenarios.traffic.staging import SPEED_STEP, Staging
 MAX_PLAYERS = 40
 MAX_STEPS = 200
 
-_DRIVER = DriverTable(effort=0.03, lane_change=0.5)
+_DRIVER = DriverTable(effort=0.03, lane_change=0.15)
 
 
 def _ids(value: object) -> object:
@@ -48,6 +48,7 @@ class Recorded(Spec):
     recording: Recording
     horizon: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
     proximity: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)] = 1.0
+    personal_space: Annotated[Number, Field(gt=0, le=MAX_TIME_GAP * DT)] | None = 1.5
     cars: Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)] | None = None
     players: Annotated[tuple[Whole, ...], BeforeValidator(_ids), Field(max_length=MAX_PLAYERS - 1)] | None = (
         None
@@ -84,6 +85,8 @@ class Recorded(Spec):
             raise GtnsError('on_arrival: these cars leave the map at speed, and can\'t park. Use "leave".')
         if self.vehicle.dynamics or self.vehicle.model == "differential_drive":
             raise GtnsError("vehicle: lane roadmaps are for the bicycle model. Set only sizes and limits.")
+        if self.driver and self.driver.timed_arrival is not None:
+            raise GtnsError("driver.timed_arrival: in traffic, time is always counted finely. Remove it.")
         if (self.vehicle.min_speed or 0) > 0:
             raise GtnsError("vehicle.min_speed: a car in traffic must be able to stand. Give 0 or less.")
         return self
@@ -94,11 +97,14 @@ class Recorded(Spec):
             Choice(self.cars, self.players, self.problem),
             self.horizon or math.ceil(self.duration / DT),
         )
-        return cast(self.lane_map, self.recording, choice, merged(_DRIVER, self.driver), steps)
+        return cast(self.lane_map, self.recording, choice, self.driver_of(0), steps)
 
     @cached_property
     def _staging(self) -> Staging:
         return Staging(self.scene, self.vehicle, self.speed_step)
+
+    def driver_of(self, car: int) -> DriverTable:
+        return merged(_DRIVER, self.driver or DriverTable())
 
     def car_weights(self) -> list[tuple[float, float]]:
         return self._staging.weights()

@@ -58,7 +58,7 @@ def entrant_of(course: Course, network: Network, lights: Sequence[Light], steps:
         edge_costs=edge_costs,
         terminal_costs=np.where(ends, left, math.inf),
         closed=np.concatenate(closed),
-        caution=course.player.driver.caution,
+        caution=1.0 if course.player.driver.caution is None else course.player.driver.caution,
     )
     return Entrant(robot, starts & ~law.goals, remarks)
 

@@ -24,6 +24,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.starts import Starts
 from gtns_env.scenarios.tables import VehicleTable, merged
 from gtns_env.scenarios.traffic.course import Course
+from gtns_env.scenarios.traffic.priority import right_of_way
 from gtns_env.scenarios.traffic.robots import Entrant, entrant_of
 from gtns_env.scenarios.traffic.scene import Player, Scene, footprint
 from gtns_env.scenarios.traffic.seeds import varied_starts
@@ -69,26 +70,7 @@ class Staging:
         )
 
     def weights(self) -> list[tuple[float, float]]:
-        """At alpha 0 and 1. Those with right of way count at 1; where no rule applies, that is car 0."""
-        routes = [trip.route for trip in self.trips]
-        gives_way = [
-            {key for each in route for key in self._network.lanelets[each].yields_to} for route in routes
-        ]
-        # Whoever is behind on the same lanes gives way as well, not to the car ahead.
-        rule = np.array(
-            [
-                [bool(own & set(other) - set(route)) for other in routes]
-                for own, route in zip(gives_way, routes, strict=True)
-            ]
-        )
-        has, owes = rule.any(axis=0), rule.any(axis=1)
-        if not (has & ~owes).any():
-            has, owes = np.arange(len(routes)) == 0, np.full(len(routes), len(routes) == 1)
-        both = (1.0, 1.0) if len(routes) == 1 else (0.5, 0.5)
-        return [
-            both if own and owed else (0.0, 1.0) if own else (1.0, 0.0)
-            for own, owed in zip(has, owes, strict=True)
-        ]
+        return right_of_way(self.scene.lane_map, [trip.route for trip in self.trips])
 
     def roadmaps(self) -> tuple[Roadmap, ...]:
         built: dict[int, Roadmap] = {}
