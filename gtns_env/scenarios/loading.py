@@ -21,7 +21,8 @@ READERS = {
     ".csv": "gtns_env.scenarios.racing.race:read_race",
     ".tsv": "gtns_env.scenarios.racing.race:read_race",
     ".txt": "gtns_env.scenarios.racing.race:read_race",
-    ".xml": "gtns_env.scenarios.realroads.commonroad_file:read_commonroad",
+    ".xml": "gtns_env.scenarios.traffic.recorded:read_commonroad",
+    ".pb": "gtns_env.scenarios.traffic.recorded:read_commonroad",
 }
 _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 

@@ -31,7 +31,7 @@ VERSION = 1
 KINDS = {
     "layout": "gtns_env.scenarios.layout:Layout",
     "race": "gtns_env.scenarios.racing.race:Race",
-    "commonroad": "gtns_env.scenarios.realroads.traffic:Traffic",
+    "recording": "gtns_env.scenarios.traffic.recorded:Recorded",
 }
 
 

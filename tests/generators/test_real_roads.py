@@ -24,7 +24,7 @@ def road_file(request, tmp_path):
 def test_plan_says_what_it_chose_and_keeps_it_out_of_the_json(road_file, tmp_path):
     result = gtns("plan", road_file, "--json", "--plot", tmp_path / "plan.png", "--set", "cars=1")
     assert json.loads(result.stdout)["status"] == "optimal" and len(json.loads(result.stdout)["paths"]) == 1
-    assert "model car" in result.stderr or "snapped" in result.stderr
+    assert "model car" in result.stderr or "start moved" in result.stderr
     assert (tmp_path / "plan.png").stat().st_size > 10_000
 
 

@@ -56,7 +56,7 @@ def cast(lane_map: LaneMap, recording: Recording, choice: Choice, driver: Driver
     users = [ego for ego, _ in egos] + [user for user in users if all(user is not each for each in parked)]
 
     network = Network(lane_map)
-    roles = _roles(network, lane_map, users, [problem for _, problem in egos], choice, driver)
+    roles = _roles(network, lane_map, users, [problem for _, problem in egos], choice, driver, steps)
     notes += [
         f"Planning problem {ego.id} is scripted, because {roles[k]}."
         for k, (ego, _) in enumerate(egos)
@@ -147,6 +147,7 @@ def _roles(
     problems: list[Problem],
     choice: Choice,
     driver: DriverTable,
+    steps: int,
 ) -> list[Player | str]:
     """Each user as a player, or why it can't be one. The problems' cars come first."""
     obstacles, flow = region(lane_map.obstacles), flow_of(users)
@@ -155,7 +156,7 @@ def _roles(
     for k, user in enumerate(users):
         try:
             role = player_of(
-                network, user, problems[k].goal if k < len(problems) else None, obstacles, flow, driver
+                network, user, problems[k].goal if k < len(problems) else None, obstacles, flow, driver, steps
             )
             if shapely.dwithin([obstacles, *np.delete(bodies, k)], bodies[k], 0.02).any():
                 raise GtnsError("it overlaps another road user or an obstacle")

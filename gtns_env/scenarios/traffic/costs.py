@@ -89,22 +89,34 @@ def _lanes_away(course: Course, wanted: list[int]) -> Array:
     return prices[[row.base for row in rows]]
 
 
-def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> Array:
-    """(V,) the rest of the corridor at the wished speed, and what it takes to get up to that, or to stop."""
-    roadmap, spacing, own = course.roadmap, course.corridor.spacing, list(course.way.rows)
+def _pace(course: Course, stops: Sequence[Stop], acceleration: float) -> Array:
+    """(N,) the speed on each wayline of a car that has the road to itself, and green lights."""
+    own = list(course.way.rows)
     bends = np.abs([course.corridor.rows[k].poses[:, 3] for k in own]) + 1e-9
     paces = np.minimum(np.minimum(speed_limits(course)[own], np.sqrt(SIDEWAYS / bends)), course.player.wish)
-    there = course.free[own] | ~course.free[own].any(axis=0)
-    pace = np.maximum((paces * there).max(axis=0), 1.0)
-    rest = np.cumsum((spacing / pace)[::-1])[::-1]
+    squares = (paces * (course.free[own] | ~course.free[own].any(axis=0))).max(axis=0) ** 2
+    squares[[int(stop.wayline) for stop in stops if stop.light is None and stop.row == course.way.target]] = 0
+    gain = 2 * acceleration * course.corridor.spacing * np.arange(len(squares))
+    squares = np.minimum.accumulate(squares - gain) + gain
+    squares = np.minimum.accumulate((squares + 2 * gain)[::-1])[::-1] - 2 * gain
+    return np.sqrt(np.maximum(squares, min(acceleration * DT / 2, course.player.wish) ** 2))
+
+
+def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> Array:
+    """(V,) the rest of the corridor at that pace, and what it takes to get up to it, or to stop.
+
+    It must not jump along the road, or a car would dawdle to end its trip just before the jump.
+    """
+    roadmap, acceleration = course.roadmap, course.corridor.speed_step / DT
+    effort = (course.player.driver.effort or 0.0) * acceleration  # for each m/s of change
+    speed, pace = roadmap.states[:, 3], _pace(course, stops, acceleration)
+    rest = np.cumsum((course.corridor.spacing / pace + effort * np.abs(np.gradient(pace)))[::-1])[::-1]
     if course.exits[course.way.target] < math.inf:
         rest = np.maximum(rest - rest[int(course.exits[np.isfinite(course.exits)].max())], 0.0)
 
-    speed, acceleration = roadmap.states[:, 3], course.corridor.speed_step / DT
-    effort = (course.player.driver.effort or 0.0) * acceleration  # for each m/s of change
     wished = pace[course.waylines]
-    lacking = np.maximum(wished - speed, 0.0)
-    getting_up = lacking**2 / (2 * acceleration * wished) + effort * np.abs(wished - speed)
+    getting_up = np.maximum(wished - speed, 0.0) ** 2 / (2 * acceleration * wished)
+    getting_up += effort * np.abs(wished - speed)
     # Speed is worth nothing to a car that must stop, or it would hang back to be rolling when the scene ends.
     stopping = effort * speed + pace.max() * (1 / (2 * acceleration) + effort)
     if way_left(course, law) < math.inf:

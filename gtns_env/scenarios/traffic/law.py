@@ -21,7 +21,7 @@ SIDEWAYS = 4.0  # m/s^2 that a driver bears, except to miss an obstacle
 
 _SHORT = 0.05  # metres by which a car stays short of a line
 _DOUBT = 0.15  # seconds to either side of the moment at which a car is reckoned to pass a line
-_REACTION, _BRAKING = 0.5, 3.0  # s and m/s^2: a car that couldn't stop like this may pass on yellow
+_BRAKING = 3.0  # m/s^2: a car that would have needed more when the light turned yellow may pass
 _TICK = 0.05  # seconds
 _LONGEST_YELLOW = 8.0  # seconds
 
@@ -160,7 +160,7 @@ def _against_light(course: Course, edges: Array, stop: Stop, steps: int) -> list
     speed = np.sqrt(v0**2 + (v1**2 - v0**2) * (stop.wayline - before) / (after - before))
     moment = DT * (stop.wayline - before) / (after - before) * (v0 + v1) / (v0 + speed + 1e-9)
     moments = np.maximum(moment + _DOUBT * np.array([[-1.0], [0.0], [1.0]]), 0.0)
-    grace = _REACTION + speed / (2 * _BRAKING)
+    grace = speed / (2 * _BRAKING)
     return [
         edges[(waited[np.searchsorted(times, step * DT + moments - 1e-9)] > grace).any(axis=0)]
         for step in range(steps)

@@ -20,7 +20,6 @@ _MOTOR_VEHICLES = ("car", "truck", "bus", "motorcycle")
 _TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
 _HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
 _TURNING = 8.0  # metres of misfit that a radian of turning counts as
-_LOOK_AHEAD = 10.0  # seconds within which an obstacle makes a car want the oncoming lane
 
 
 def player_of(
@@ -30,6 +29,7 @@ def player_of(
     obstacles: shapely.Geometry,
     flow: float,
     driver: DriverTable,
+    seconds: float,
 ) -> Player:
     """`goal` is a planning problem's, and `flow` the traffic's pace. A GtnsError says why it can't play."""
     time, x, y, heading, speed = user.track[0]
@@ -51,7 +51,7 @@ def player_of(
 
     along = network.locate(route[0], x, y)[0]
     limit = network.lanelets[route[0]].speed_limit or math.inf
-    ahead = network.extended(route, along, _LOOK_AHEAD * max(speed, _TOWN_SPEED))
+    ahead = network.extended(route, along, seconds * 1.5 * max(speed, _TOWN_SPEED))
     room = network.lanelets[route[0]].length - along - user.length / 2
     if room < 1.5 * speed + 2 and network.is_edge(route[0]):
         raise GtnsError("it is about to leave the map")

@@ -44,7 +44,7 @@ def test_everyone_who_does_not_play_is_scripted(load):
 
 
 def test_by_default_only_those_play_who_interact(load):
-    far, crossing = vehicle(11, 60, 0, speed=14), vehicle(12, 12, -40, np.pi / 2, 8.0)
+    far, crossing = vehicle(11, 45, 0, speed=14), vehicle(12, 12, -40, np.pi / 2, 8.0)
     assert players(load(*junction(), problem(-30, 0), far, crossing)) == [900, 12]
     assert players(load(*junction(), problem(-30, 0), far, crossing, cars=3)) == [900, 12, 11]
 

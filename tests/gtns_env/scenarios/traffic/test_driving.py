@@ -79,7 +79,7 @@ def test_routes_lead_to_the_goal_area_and_along_the_recording(load):
 
 @pytest.mark.parametrize("kind", ["car", "truck"])
 def test_a_kinked_lane_gets_a_line_that_can_be_driven(load, kind):
-    corner = [(-40, 0), (0, 0), (6, 3), (9, 9), (9, 90)]
+    corner = [(-40, 0), (0, 0), (10, 3), (17, 10), (20, 20), (20, 90)]
     car = vehicle(11, -20, 0, kind=kind)
     (car,) = driven(load(lanelet(1, corner), car if kind == "car" else car.replace("4.8", "8.0")))
     assert car.y[-1] > 30

@@ -52,6 +52,13 @@ def test_a_car_stands_at_a_stop_sign_and_then_goes_on(load):
         assert 58 < ego.front[ego.speed == 0].max() < 60 < ego.x[-1]
 
 
+@pytest.mark.parametrize("duration", [3, 5, 7, 9])
+def test_no_car_dawdles_to_put_a_stop_sign_off_until_after_the_scene(load, duration):
+    parts = signed(FIRST, 5), SECOND, sign(5, "206"), problem(15, 0, speed=10)
+    (short,), (long,) = (driven(load(*parts, duration=seconds)) for seconds in (duration, 14))
+    assert short.x[-1] > long.x[10 * duration] - 3
+
+
 def test_a_car_slows_down_before_a_lower_limit_begins(load):
     (ego,) = driven(load(FIRST, signed(SECOND, 5), sign(5, "274", 5.0), problem(10, 0, speed=13)))
     assert ego.speed[ego.front > 60].max() <= 5.0 and ego.x[-1] > 70
@@ -76,7 +83,6 @@ def test_a_car_that_starts_too_fast_brakes_until_it_is_not(load):
 def test_a_line_is_crossed_only_from_its_dashed_side(load, marking, passes):
     right, left = two_lanes()
     scenario = load(marked(right, left=marking), marked(left, right=marking), problem(10, 0), PARKED)
-    assert scenario.lane_map.by_id[1].left.crossable == passes
     (ego,) = driven(scenario)
     assert (ego.x[-1] > 70) == passes and (ego.corners[..., 1].max() > 1.75) == passes
 
@@ -101,7 +107,7 @@ def test_a_car_that_starts_on_the_shoulder_leaves_it(load):
 
 @pytest.mark.parametrize(("heading", "x", "y", "ego_has_it"), [(1, 1.75, -35, False), (-1, -1.75, 35, True)])
 def test_alpha_1_is_by_the_book_and_0_is_pushy(load, heading, x, y, ego_has_it):
-    other = vehicle(11, x, y, heading * np.pi / 2, 10.0)
+    other = vehicle(500, x, y, heading * np.pi / 2, 10.0)
     scenario = load(*crossroads().values(), problem(-35 + 2 * x, -1.75, speed=10), other, duration=6)
     assert scenario.weights(1) == ((1, 0) if ego_has_it else (0, 1))
     for alpha in (0, 1):

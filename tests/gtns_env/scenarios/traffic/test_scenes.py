@@ -30,7 +30,7 @@ def test_a_car_waits_at_a_red_light(play):
 def test_limits_hold_lane_by_lane(play):
     _, (ego,) = play("slow_zone", duration=24)
     assert 8 < ego.speed[ego.corners[..., 0].min(axis=1) < 150].max() <= 8.33
-    assert ego.speed[-1] > 11
+    assert ego.speed.min() > 7.5 and ego.speed[-1] > 11
 
 
 def test_a_car_stops_rather_than_enter_a_closed_lane(play):

@@ -1,1 +1,0 @@
-"""Scenarios from files that people have: racetrack tables and CommonRoad maps."""
