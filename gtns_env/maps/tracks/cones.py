@@ -1,7 +1,6 @@
 """Formula Student cone maps: blue cones on the left and yellow on the right, in any order."""
 
 import re
-from collections import Counter
 
 import numpy as np
 import shapely
@@ -24,6 +23,7 @@ _TAGS = {
     "midpoint": "other",
     "start": "start",
 }
+_EUFS_COLUMNS = ("direction", "x_variance", "xy_covariance")
 _SAME_CONE = 0.1  # metres
 _WIDEST_GATE = 3.5  # times the usual distance to the nearest cone of the other colour
 _MOST_STRAYS = 0.15
@@ -40,20 +40,23 @@ class ConeTrack(Track):
 
 def cone_tags(table: Table) -> Array | None:
     """Each row as "blue", "yellow", "orange", "start" or "other", if the table is a cone map."""
+    names = " ".join(table.header).lower()
+    declared = "cone" in names or all(name in names for name in _EUFS_COLUMNS)
     for column in sorted(set(range(table.width)) - set(table.numeric())):
         cells = table.texts(column)
         known = {cell: _tag(cell) for cell in set(cells)}
-        coloured = any(re.search("blue|yellow|orange|cone", cell.lower()) for cell in known)
-        counts = Counter(known[cell] for cell in cells)
-        # Left and right also name the bends along a centre line, but then there is a third word.
-        sided = not counts[None] and counts["blue"] and counts["yellow"]
-        if counts[None] > len(cells) / 2 or not (coloured or sided):
+        words = " ".join(known).lower()
+        # A centre line may name its bends left and right, or its line's colour.
+        tagged = (
+            declared or "tag" in names.split() or "cone" in words or ("blue" in words and "yellow" in words)
+        )
+        if not tagged or sum(known[cell] is None for cell in cells) > len(cells) / 2:
             continue
         for line, cell in zip(table.lines, cells, strict=True):
             if known[cell] is None:
                 raise GtnsError(f"line {line}: {cell[:30]!r} is no kind of cone. {_TAG_THEM}")
         return np.array([known[cell] for cell in cells])
-    if any("cone" in name.lower() for name in table.header):
+    if declared:
         raise GtnsError(f"it is a cone map, but no column names the colours. {_TAG_THEM}")
     return None
 

@@ -46,6 +46,16 @@ def test_other_simulators_columns_are_read(tmp_path, header, form):
     assert read(tmp_path, TAGS, POINTS, form, header)[0].length == pytest.approx(133.8, abs=0.05)
 
 
+def test_a_cone_map_without_its_colours_is_no_centre_line(tmp_path):
+    with pytest.raises(GtnsError, match="no column names the colours"):
+        read(tmp_path, TAGS, POINTS, "{1},{2},0,1,1,0", HEADER.removeprefix("tag,"))
+
+
+def test_a_centre_line_that_names_its_bends_is_no_cone_map(tmp_path):
+    track, notes = read(tmp_path, ["left", "right"] * 15, POINTS[:30], header="bend,x,y")
+    assert track.width == 12 and "cone" not in " ".join(notes)
+
+
 def test_half_of_the_cones_make_an_open_stretch(tmp_path):
     kept = POINTS[:, 0] > 15
     track, _ = read(tmp_path, np.array(TAGS)[kept], POINTS[kept], width=3)
