@@ -25,12 +25,12 @@ _CIRCLE = np.array([[np.cos(a), np.sin(a)] for a in np.linspace(0, 2 * np.pi, 32
 
 
 def centre(body: Array, pose: Array) -> Array:
-    return _placed(np.array([[body[0], 0.0]]), pose)[0]
+    return placed(np.array([[body[0], 0.0]]), pose)[0]
 
 
 def outline(body: Array, pose: Array) -> Array:
     """The car's rectangle without its clearance, or a disc's circle."""
-    return _placed(_BOX * body[1:3] + [body[0], 0.0] if body[1] else _CIRCLE * body[3], pose)
+    return placed(_BOX * body[1:3] + [body[0], 0.0] if body[1] else _CIRCLE * body[3], pose)
 
 
 def draw_cars(
@@ -40,7 +40,7 @@ def draw_cars(
     shapes, faces, edges = [], [], []
     for car, pose, opacity in cars:
         body = bodies[car]
-        shapes += [outline(body, pose), _placed(_WINDSCREEN * body[1:3] + [body[0], 0.0], pose)]
+        shapes += [outline(body, pose), placed(_WINDSCREEN * body[1:3] + [body[0], 0.0], pose)]
         faces += [to_rgba(style.car_colour(car), opacity), to_rgba(style.PAPER, 0.75 * opacity)]
         edges += [to_rgba(style.INK, 0.8 * opacity), (0.0, 0.0, 0.0, 0.0)]
     drawn = PolyCollection(shapes, facecolors=faces, edgecolors=edges, lw=0.6, zorder=zorder, snap=False)
@@ -90,6 +90,6 @@ def _marker(axes: Axes, point: Array, shape: Any, size: float, **colours: Any) -
     return axes.add_artist(Line2D(point[:1], point[1:], marker=shape, ms=size, zorder=3.5, **colours))
 
 
-def _placed(points: Array, pose: Array) -> Array:
+def placed(points: Array, pose: Array) -> Array:
     cos, sin = np.cos(pose[2]), np.sin(pose[2])
     return points @ np.array([[cos, sin], [-sin, cos]]) + pose[:2]

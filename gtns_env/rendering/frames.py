@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from gtns_env.base.arrays import Array
-from gtns_env.rendering import cars, roads, style
+from gtns_env.rendering import cars, law, roads, style
 from gtns_env.rendering.scene import Scene, View
+from gtns_env.rendering.scripted import draw_scripted
 
 _HEADER = 28  # pixels, for the title, the clock and the scale
 _FOLLOWED_CAR = 36  # pixels long, when the view follows cars that are close together
@@ -41,7 +42,9 @@ class FrameRenderer:
         box = style.pixel_box(self._figure, 0, _HEADER, width, height - _HEADER)
         self._axes = roads.map_axes(self._figure, box, view.filling(width, height - _HEADER))
         self._road = roads.draw_road(self._axes, scene.road, scene.car_length)
-        if self.follows and not scene.road.marks:
+        if scene.lane_map is not None and not self.follows:
+            self._road += law.draw_law(self._axes, scene.lane_map, scene.car_length)
+        if self.follows and not scene.road.marks and scene.lane_map is None:
             self._road.append(roads.draw_kerbs(self._axes, scene.road, scene.car_length))
         self._scale = roads.ScaleBar(self._figure, width - 10, _HEADER / 2)
         self._scale.fit(roads.pixels_per_metre(self._axes))
@@ -68,6 +71,7 @@ class FrameRenderer:
         `present` and `crashed` are masks; a crashed car is always shown. Per car, `trails` are recent
         positions, oldest first, and `goals` replace the scene's. `expected` maps cars to the poses
         (N, 3) that somebody expects of them from now on. `note` is written in a corner of the map.
+        `time` also places the scripted road users and sets the lights.
         """
         bodies, states = self._scene.bodies, np.asarray(poses, dtype=np.float64)
         wrecked = np.zeros(len(states), bool) if crashed is None else np.asarray(crashed, bool)
@@ -81,9 +85,12 @@ class FrameRenderer:
         self._stamp(
             [cars.draw_trail(axes, c, np.asarray(t)) for c, t in enumerate(trails or ()) if len(t) > 1]
         )
+        self._stamp(draw_scripted(axes, self._scene.scripted, time or 0.0))
         for car in np.flatnonzero(wrecked).tolist():
             self._stamp(cars.draw_crash(axes, bodies[car], states[car]))
         self._stamp(cars.draw_cars(axes, bodies, shown) + cars.draw_rings(axes, bodies, shown))
+        if self._scene.lane_map is not None:
+            self._stamp(law.draw_lights(axes, self._scene.lane_map, self._scene.lights, time or 0.0))
         for car, route in routes.items():
             self._stamp(cars.draw_expected(axes, bodies[car], car, route))
         if note:
@@ -119,6 +126,8 @@ class FrameRenderer:
         self._scale.fit(roads.pixels_per_metre(self._axes))
         for artist in [*self._road, *self._goals, *self._scale.artists]:
             self._figure.draw_artist(artist)
+        if self._scene.lane_map is not None:  # its signs keep their size, so their places depend on the view
+            self._stamp(law.draw_law(self._axes, self._scene.lane_map, length))
 
     def _add_inset(self) -> Any:
         whole = self._scene.whole_view()

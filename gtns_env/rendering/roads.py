@@ -57,7 +57,7 @@ def add_region(axes: Axes, region: Any, **properties: Any) -> Artist:
 def draw_road(axes: Axes, road: Road, unit: float) -> list[Artist]:
     """Asphalt, paint and obstacles. `unit` is about a car's length."""
     paint = [m.points for m in road.marks if m.style == "solid"]
-    paint += [dash for m in road.marks if m.style == "dashed" for dash in _dashes(m.points, 0.6 * unit)]
+    paint += [dash for m in road.marks if m.style == "dashed" for dash in dashes(m.points, 0.6 * unit)]
     arrows = [arrow for lane in road.lanes if not lane.two_way for arrow in _arrow(lane, road)]
     artists = [
         add_region(axes, road.area, facecolor=style.ASPHALT, lw=0, zorder=1),
@@ -73,15 +73,17 @@ def draw_road(axes: Axes, road: Road, unit: float) -> list[Artist]:
 def draw_kerbs(axes: Axes, road: Road, unit: float) -> Artist:
     """Dashes along the edges, which give a sense of speed when the view moves along a bare track."""
     rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(road.area)))
-    dashes = [dash for ring in rings for dash in _dashes(ring, unit)]
-    return add_lines(axes, dashes, style.KERB, 2.4, zorder=1.1)
+    return add_lines(
+        axes, [dash for ring in rings for dash in dashes(ring, unit)], style.KERB, 2.4, zorder=1.1
+    )
 
 
 def draw_goals(axes: Axes, scene: Scene, goals: Sequence[Array]) -> list[Artist]:
     """A tinted zone around each car's goal positions: grey where cars share it."""
     owners: dict[bytes, list[int]] = {}
     for car, points in enumerate(goals):
-        owners.setdefault(points.tobytes(), []).append(car)
+        if len(points) and scene.lane_map is None:  # in traffic, the goals are only the map's edges
+            owners.setdefault(points.tobytes(), []).append(car)
     artists = []
     for cars in owners.values():
         colour = style.car_colour(cars[0]) if len(cars) == 1 else style.FAINT_INK
@@ -114,7 +116,7 @@ class ScaleBar:
         self._label.set(x=x - 5 / self._figure.bbox.width, text=f"{metres:g} m")
 
 
-def _dashes(points: Array, length: float) -> list[Array]:
+def dashes(points: Array, length: float) -> list[Array]:
     """Cut in metres and not by a line style, so that they stay put when the view moves."""
     along = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
     count = int(np.clip(along[-1] / (2 * length), 1, _MOST_DASHES))

@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
+from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Light
+from gtns_env.maps.surface import outline_of
 
 if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
@@ -55,6 +60,9 @@ class Scene:
     bodies: Sequence[Array]  # per car; see geometry.collision
     goals: Sequence[Array] = ()  # per car, (G, 2) positions
     parks: bool = False  # whether cars stay once they have arrived
+    scripted: Sequence[Scripted] = ()
+    lane_map: LaneMap | None = None
+    lights: Sequence[Light] = ()
 
     @classmethod
     def of(cls, scenario: "Scenario", game: Game | None = None) -> "Scene":
@@ -62,7 +70,14 @@ class Scene:
         robots = game.robots if game else ()
         goals = [robot.roadmap.states[list(robot.goals), :2] for robot in robots]
         bodies = [roadmap.body for roadmap in scenario.roadmaps]
-        return cls(scenario.road, bodies, goals, scenario.on_arrival == "park")
+        traffic = game.scripted if game else scenario.scripted, scenario.lane_map, scenario.lights
+        return cls(scenario.road, bodies, goals, scenario.on_arrival == "park", *traffic)
+
+    @cached_property
+    def extent(self) -> View:
+        """Of the road, with its closed lanes."""
+        lanelets = self.lane_map.lanelets if self.lane_map else ()
+        return View.around(np.vstack([View(*self.road.bounds).corners, *map(outline_of, lanelets)]))
 
     @property
     def car_length(self) -> float:
@@ -71,8 +86,8 @@ class Scene:
         return max(lengths, default=0.0) or View(*self.road.bounds).width / 30
 
     def whole_view(self) -> View:
-        road = View(*self.road.bounds)
-        return View.around(road.corners, max(0.5 * self.car_length, 0.012 * max(road.width, road.height)))
+        road, verge = self.extent, self.car_length * (1.0 if self.lane_map else 0.5)  # signs stand there
+        return View.around(road.corners, max(verge, 0.012 * max(road.width, road.height)))
 
     def view_of(self, points: Array, share: float = 0.6) -> View:
         """The whole road, unless the points and a margin cover less than this share of it."""

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gtns_env.rendering import cars, roads, style
+from gtns_env.rendering import cars, law, roads, style
 from gtns_env.rendering.scene import Scene, View
+from gtns_env.rendering.scripted import draw_scripted
 from gtns_env.rendering.timelapse import draw_trips
 from gtns_env.rendering.trips import Trip
 
@@ -82,12 +83,14 @@ def _add_scene(figure: Figure, box: Sequence[float], scene: Scene, view: View) -
     axes = roads.map_axes(figure, style.pixel_box(figure, *box), view.filling(*box[2:]))
     roads.draw_road(axes, scene.road, scene.car_length)
     roads.draw_goals(axes, scene, scene.goals)
+    if scene.lane_map is not None:
+        law.draw_law(axes, scene.lane_map, scene.car_length)
     return axes
 
 
 def _view(scene: Scene, trips: Sequence[Trip]) -> View:
     """Of the trips, and of the goals too if nobody moves. A long, thin road is cropped to its used part."""
-    goals = scene.goals if max(trip.end for trip in trips) == 0 else ()
+    goals = scene.goals if max(trip.end for trip in trips) == 0 and scene.lane_map is None else ()
     points = np.vstack([*(trip.states[:, :2] for trip in trips), *goals])
     view = scene.view_of(points)
     return scene.view_of(points, share=math.inf) if view.width > _THIN * view.height else view
@@ -118,7 +121,7 @@ def _add_strips(
 
 def _strip_view(scene: Scene, view: View) -> View:
     """With less verge."""
-    road, verge = View(*scene.road.bounds), 0.25 * scene.car_length
+    road, verge = scene.extent, 0.25 * scene.car_length
     return view._replace(bottom=max(view.bottom, road.bottom - verge), top=min(view.top, road.top + verge))
 
 
@@ -130,6 +133,9 @@ def _draw_moment(axes: Axes, scene: Scene, trips: Sequence[Trip], time: float) -
         cars.draw_trail(axes, car, trips[car].positions(time - 1.5, time, 16))
     cars.draw_cars(axes, scene.bodies, shown)
     cars.draw_rings(axes, scene.bodies, shown)
+    draw_scripted(axes, scene.scripted, time)
+    if scene.lane_map is not None:
+        law.draw_lights(axes, scene.lane_map, scene.lights, time)
 
 
 def _add_close_ups(figure: Figure, top: float, height: float, scene: Scene, trips: Sequence[Trip]) -> None:
@@ -148,9 +154,8 @@ def _draw_speeds(axes: Axes, trips: Sequence[Trip]) -> None:
         # Thinner lines on top, so that equal speeds don't hide each other.
         width = 3 - 1.8 * car / max(len(trips) - 1, 1)
         (line,) = axes.plot(trip.times, trip.states[:, 3], label=f"car_{car}", color=style.car_colour(car))
-        line.set(
-            lw=width, clip_on=False, marker="X" if trip.crashed else "o", markevery=[-1], ms=2 * width + 2
-        )
+        ending = "X" if trip.crashed else "o" if trip.arrived else ">"
+        line.set(lw=width, clip_on=False, marker=ending, markevery=[-1], ms=2 * width + 2)
     axes.set_xlim(0, max(trip.end for trip in trips))
     axes.set_ylim(bottom=min(0.0, *(trip.states[:, 3].min() for trip in trips)))
     axes.set_ylim(top=1.08 * axes.get_ylim()[1])

@@ -19,8 +19,22 @@ KERB = "#7d848e"
 PAINT = "#ffffff"
 OBSTACLE = "#5b616a"
 CRASH = "#e0162b"
+SIGN = "#c8202f"
+LIGHTS = {"red": "#e0162b", "yellow": "#ffc400", "green": "#00b050", "off": "#9aa0a8"}
 
-# The paper's blue, orange and green come first. Red is kept for crashes.
+#: By use, the colour and the hatching of a lane that is closed to cars.
+CLOSED_LANES = {
+    "shoulder": ("#e4e6e9", ""),
+    "border": ("#e4e6e9", ""),
+    "restricted": ("#e4e6e9", "////"),
+    "parking": ("#d9e2ee", ""),
+    "bus": ("#ecd3cf", ""),
+    "bicycle": ("#d3e8d4", ""),
+    "sidewalk": ("#ebe5d8", ""),
+    "crosswalk": ("#f4f5f7", "||||"),
+}
+
+# The paper's blue, orange and green come first. Red is kept for crashes and the law.
 _CAR_COLOURS = (
     *("#1f77b4", "#ff7f0e", "#2ca02c", "#9467bd", "#17becf", "#e377c2"),
     *("#8c564b", "#bcbd22", "#393b79", "#00695c", "#ad1457", "#c9a227"),

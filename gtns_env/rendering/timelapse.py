@@ -8,8 +8,9 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from gtns_env.rendering import cars, roads, style
+from gtns_env.rendering import cars, law, roads, style
 from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scripted import draw_tracks
 from gtns_env.rendering.trips import Trip
 
 _FAINTEST = 0.22
@@ -35,6 +36,13 @@ def draw_trips(axes: Axes, scene: Scene, trips: Sequence[Trip], interval: float)
     shown = [(car, trips[car].poses(time), opacity(time)) for time, car in moments]
     cars.draw_cars(axes, scene.bodies, shown)
     cars.draw_rings(axes, scene.bodies, shown)
+    draw_tracks(axes, scene.scripted, last, _FAINTEST)
+    if scene.lane_map is not None:
+        law.draw_lights(axes, scene.lane_map, scene.lights, last)
+        for place, words in law.light_changes(scene.lane_map, scene.lights, last):
+            box = {"facecolor": style.PAPER, "edgecolor": "none", "pad": 1.5, "alpha": 0.85}
+            look = style.plain(7.5, textcoords="offset points", ha="center", zorder=6, bbox=box)
+            axes.annotate(words, tuple(place), (0, 14), **look)
     if last:
         _number(axes, scene, trips, moments)
 

@@ -15,6 +15,7 @@ class Trip(NamedTuple):
     times: Array  # (N,) seconds, rising
     states: Array  # (N, >= 3) x, y, heading, and then speed if it is known
     crashed: bool = False  # whether it ends in a crash
+    arrived: bool = True  # or else it is still on its way
 
     @property
     def end(self) -> float:
@@ -42,4 +43,7 @@ def path_trip(roadmap: Roadmap, path: ArrayLike, start: float = 0.0) -> Trip:
 def plan_trips(game: Game, plan: Plan) -> list[Trip]:
     """Each robot's trip. In a plan without paths, they stand at their starts."""
     paths = plan.paths or [[robot.start] for robot in game.robots]
-    return [path_trip(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
+    trips = [path_trip(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
+    return [
+        trip._replace(arrived=plan.arrived[car]) if plan.paths else trip for car, trip in enumerate(trips)
+    ]

@@ -1,0 +1,164 @@
+"""Drawing a lane map's law: closed lanes, one-sided lines, stop lines, signs, limits and lights."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from gtns_env.base.arrays import Array
+from gtns_env.geometry.lines import evenly, turns
+from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap, StopLine
+from gtns_env.maps.recording import Light
+from gtns_env.maps.surface import outline_of, region
+from gtns_env.rendering import style
+from gtns_env.rendering.roads import add_lines, add_region, dashes, pixels_per_metre
+
+_SIGN_PIXELS = 19
+_LOOK_AHEAD = 0.05  # seconds between the moments at which a still looks for a change of colour
+
+
+def draw_law(axes: Axes, lane_map: LaneMap, unit: float) -> list[Artist]:
+    """All that does not change with time. `unit` is about a car's length."""
+    roads = [each for each in lane_map.lanelets if each.use == "road"]
+    lines = [(each, line) for each in roads for line in each.stop_lines]
+    solid = [np.array(line.ends) for _, line in lines if line.control != "yield"]
+    broken = [d for _, line in lines if line.control == "yield" for d in dashes(np.array(line.ends), 0.45)]
+    artists = [
+        *_closed_lanes(axes, lane_map),
+        add_lines(
+            axes, _dashed_sides(lane_map, unit, 3 / pixels_per_metre(axes)), style.PAINT, 1.2, zorder=1.1
+        ),
+        add_lines(axes, solid + broken, style.PAINT, 3, zorder=1.15),
+    ]
+    signs = [(_kerbside(lane_map, each, np.mean(line.ends, 0)), line.control) for each, line in lines]
+    posts: list[tuple[Array, str]] = [sign for sign in signs if sign[1] != "light"]
+    posts += _limit_signs(lane_map, roads, shapely.box(*axes.viewLim.extents))
+    taken: list[Array] = []
+    for (point, outward), text in posts:
+        pixel = 1 / pixels_per_metre(axes)
+        spot = point + outward * (_SIGN_PIXELS / 2 + 2) * pixel
+        if all(np.hypot(*(spot - other)) > _SIGN_PIXELS * pixel for other in taken):
+            taken.append(spot)
+            artists += _sign(axes, spot, text)
+    return artists
+
+
+def draw_lights(axes: Axes, lane_map: LaneMap, lights: Sequence[Light], time: float) -> list[Artist]:
+    """Each light's stop line in its colour. Where a lane has several lights, each has its part of the line."""
+    by_id, bars = {light.id: light for light in lights}, defaultdict(list)
+    for line, bar in _bars(lane_map):
+        if line.light in by_id:
+            bars[by_id[line.light].colour_at(time)].append(bar)
+    look: dict[str, Any] = {"zorder": 4.5, "capstyle": "butt"}  # above a car that waits too far forward
+    return [add_lines(axes, each, style.LIGHTS[colour], 3.2, **look) for colour, each in bars.items()]
+
+
+def light_changes(lane_map: LaneMap, lights: Sequence[Light], end: float) -> Iterator[tuple[Array, str]]:
+    """For a still of all times: where each light that changes before `end` is, and its colours in words."""
+    places = {line.light: bar.mean(axis=0) for line, bar in _bars(lane_map)}
+    for light in (each for each in lights if each.id in places):
+        times = np.arange(0.0, end + _LOOK_AHEAD / 2, _LOOK_AHEAD).tolist()
+        (first, _), *later = ((colour, next(run)) for colour, run in groupby(times, light.colour_at))
+        if later:
+            yield places[light.id], ", ".join([first, *(f"{c} at {round(t, 1):g} s" for c, t in later[:3])])
+
+
+def _bars(lane_map: LaneMap) -> Iterator[tuple[StopLine, Array]]:
+    for lanelet in lane_map.lanelets:
+        lines = [line for line in lanelet.stop_lines if line.control == "light"]
+        lines.sort(key=lambda line: -_bend(lane_map, line))
+        for k, line in enumerate(lines):
+            left, right = np.array(line.ends)
+            edge = shapely.LineString(lanelet.left.points)
+            if edge.distance(shapely.Point(left)) > edge.distance(shapely.Point(right)):
+                left, right = right, left
+            yield line, left + np.array([[k], [k + 1]]) / len(lines) * (right - left)
+
+
+def _bend(lane_map: LaneMap, line: StopLine) -> float:
+    ways = [lane_map.by_id[key] for key in line.toward if key in lane_map.by_id]
+    return float(np.mean([turns(evenly(each.centre, 1.0)).sum() for each in ways] or [0.0]))
+
+
+def _closed_lanes(axes: Axes, lane_map: LaneMap) -> Iterator[Artist]:
+    """Under the asphalt, but for crossings, which lie across it."""
+    for use, (colour, hatch) in style.CLOSED_LANES.items():
+        area = region(outline_of(each) for each in lane_map.lanelets if each.use == use)
+        if not area.is_empty:
+            look = {"facecolor": colour, "hatch": hatch, "zorder": 1.05 if use == "crosswalk" else 0.9}
+            yield add_region(axes, area, edgecolor=style.KERB if hatch else colour, lw=0.3, **look)
+
+
+def _dashed_sides(lane_map: LaneMap, unit: float, gap: float) -> Iterator[Array]:
+    """Dashes beside each solid line that may be crossed from this side."""
+    for lanelet in lane_map.lanelets:
+        for side in (LEFT, RIGHT):
+            border = lanelet.border(side)
+            other = lane_map.by_id.get(border.neighbour) if border.neighbour is not None else None
+            if (
+                other
+                and border.crossable
+                and other.border(side if border.oncoming else -side).paint == "solid"
+            ):
+                beside = shapely.LineString(border.points).offset_curve(-side * min(gap, lanelet.width / 5))
+                yield from dashes(shapely.get_coordinates(beside), 0.6 * unit)
+
+
+def _limit_signs(lane_map: LaneMap, roads: list[Lanelet], view: Any) -> Iterator[tuple[Any, str]]:
+    """Where a limit begins, and where a lane with one comes into view."""
+    before = defaultdict(list)
+    for lanelet in roads:
+        for key in lanelet.successors:
+            before[key].append(lanelet)
+    inner = view.buffer(-0.02 * (view.bounds[2] - view.bounds[0]))
+    for lanelet in roads:
+        line = shapely.LineString(lanelet.centre)
+        points = shapely.line_interpolate_point(
+            line, np.linspace(min(2.0, line.length / 2), line.length, 200)
+        )
+        seen = points[shapely.contains(inner, points)]
+        begins = all(each.speed_limit != lanelet.speed_limit for each in before[lanelet.id])
+        if (
+            lanelet.speed_limit
+            and len(seen)
+            and (begins or not inner.contains(shapely.Point(lanelet.centre[0])))
+        ):
+            spot = shapely.get_coordinates(seen[0])[0]
+            yield _kerbside(lane_map, lanelet, spot), f"{3.6 * lanelet.speed_limit:.0f}"
+
+
+def _kerbside(lane_map: LaneMap, lanelet: Lanelet, point: Array) -> Any:
+    """The nearest point on the outer edge of the lanes that run the same way, and the direction outward."""
+    side = LEFT if lanelet.right.oncoming else RIGHT
+    for _ in lane_map.lanelets:
+        border = lanelet.border(side)
+        other = lane_map.by_id.get(border.neighbour) if border.neighbour is not None else None
+        if other is None or border.oncoming or other.use != "road":
+            break
+        lanelet = other
+    edge = shapely.LineString(lanelet.border(side).points)
+    spot = np.array(edge.interpolate(edge.project(shapely.Point(point))).coords[0])
+    return spot, (spot - point) / max(np.hypot(*(spot - point)), 1e-9)
+
+
+def _sign(axes: Axes, spot: Array, text: str) -> list[Artist]:
+    """A stop sign, a yield sign, or a limit in km/h."""
+    shape, face = {"stop": ("8", style.SIGN), "yield": ("v", style.PAPER)}.get(text, ("o", style.PAPER))
+    size = _SIGN_PIXELS * style.POINTS_PER_PIXEL * (0.8 if text == "yield" else 1.0)
+    plate = Line2D(spot[:1], spot[1:], marker=shape, ms=size, mfc=face, mec=style.SIGN, mew=1.4, zorder=1.5)
+    words, points, ink = (
+        ("STOP", 4.0, style.PAPER) if text == "stop" else (text, 7.5 - 0.8 * len(text), style.INK)
+    )
+    look = style.plain(
+        points, ink, ha="center", va="center_baseline", weight="bold", zorder=1.6, clip_on=True
+    )
+    return [
+        axes.add_artist(plate),
+        *([] if text == "yield" else [axes.text(spot[0], spot[1], words, **look)]),
+    ]
