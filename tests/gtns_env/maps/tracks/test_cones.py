@@ -53,7 +53,7 @@ def test_a_cone_map_without_its_colours_is_no_centre_line(tmp_path):
 
 def test_a_centre_line_that_names_its_bends_is_no_cone_map(tmp_path):
     track, notes = read(tmp_path, ["left", "right"] * 15, POINTS[:30], header="bend,x,y")
-    assert track.width == 12 and "cone" not in " ".join(notes)
+    assert track.width == 2.2 and "No widths" in notes[0] and "cone" not in " ".join(notes)
 
 
 def test_half_of_the_cones_make_an_open_stretch(tmp_path):
