@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gtns_env.game.game import Game
     from gtns_env.game.plan import Plan
     from gtns_env.planner.solve import Method
+    from gtns_env.scenarios.scenario import Scenario
 
 _MEANINGS = {
     "optimal": "an equilibrium, proven the best",
@@ -60,7 +61,7 @@ def plan(
         asked = {"scenario": scenario.name, "seed": setting["seed"], "alpha": alpha, "weights": game.weights}
         options.print_json(asked | {"proximity": game.proximity, **found.to_dict(), "behaviour": behaviour})
     else:
-        click.echo(_summary(scenario.name, setting["seed"], game, found, behaviour))
+        click.echo(_summary(scenario, setting["seed"], game, found, behaviour))
     if plot:
         from gtns_env.rendering.plans import draw_plan
 
@@ -68,19 +69,24 @@ def plan(
         click.echo(f"Drew {plot}", err=True)
 
 
-def _summary(name: str, seed: int | None, game: "Game", found: "Plan", behaviour: str | None) -> str:
+def _summary(
+    scenario: "Scenario", seed: int | None, game: "Game", found: "Plan", behaviour: str | None
+) -> str:
     starts = "nominal starts" if seed is None else f"seed {seed}"
     lines = [
-        f"{name}, {starts}, proximity {game.proximity:g}",
+        f"{scenario.name}, {starts}, proximity {game.proximity:g}",
         f"status       {found.status} ({_MEANINGS[found.status]})",
     ]
     if not found.is_equilibrium:
         return "\n".join(lines)
     bound = "" if found.status == "optimal" else f" (none is below {found.lower_bound:.4f})"
     lines += [f"behaviour    {behaviour}", f"global cost  {found.global_cost:.4f}{bound}", ""]
+    arrivals = scenario.arrival_times(game, found)
     lines.append("car     weight      cost   arrival")
-    for car, (weight, cost, steps) in enumerate(
-        zip(game.weights, found.costs, found.arrival_steps, strict=True)
-    ):
-        lines.append(f"car_{car:<2} {weight:>7.3g} {cost:>9.4f} {steps * game.robots[0].roadmap.dt:>7g} s")
+    for car, (weight, cost, time) in enumerate(zip(game.weights, found.costs, arrivals, strict=True)):
+        arrival = f"{round(time, 2):g} s" if found.arrived[car] else "not yet"
+        lines.append(f"car_{car:<2} {weight:>7.3g} {cost:>9.4f} {arrival:>9}")
+    if driving := [f"car_{car}" for car, arrived in enumerate(found.arrived) if not arrived]:
+        ending = game.horizon * game.robots[0].roadmap.dt
+        lines += ["", f"Not arrived when the game ends, at {ending:g} s: {', '.join(driving)}."]
     return "\n".join(lines)

@@ -34,9 +34,9 @@ def verify(folder: Path, quick: bool, workers: int | None) -> None:
         click.echo(note, err=True)
     if count:
         shown = f" (the first {MOST_SHOWN} are shown)" if count > MOST_SHOWN else ""
-        raise click.ClickException(
-            f"{folder} has {count:,} fault{'s' * (count > 1)}{shown}. Its gtns generate command makes "
-            "missing and changed shards again."
-        )
+        again = "Its gtns generate command makes missing and changed shards again."
+        fix = "Restore it, or generate a new one." if verification.retired else again
+        raise click.ClickException(f"{folder} has {count:,} fault{'s' * (count > 1)}{shown}. {fix}")
     trusted = " Proofs of optimality and of failure were not checked." if quick else ""
-    click.echo(f"{folder} is sound: all {verification.episodes:,} episodes pass.{trusted}")
+    skipped = f" Some checks were skipped for {', '.join(verification.retired)}." * bool(verification.retired)
+    click.echo(f"{folder} is sound: all {verification.episodes:,} episodes pass.{trusted}{skipped}")

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from generators.dataset.counts import KINDS, Counts, in_words, total
 from gtns_env.datasets.manifest import Manifest
-from gtns_env.datasets.schema import SCHEMAS
+from gtns_env.datasets.schema import FORMATS, SCHEMAS
 from gtns_env.envs.core.observations import FEATURES
 from gtns_env.scenarios.scenario import Scenario
 
@@ -33,6 +33,8 @@ Search* (Engle, Zhitnikov, Salzman, Ben-Porat and Solovey, arXiv 2511.08001).
 
 - Only the statuses `optimal` (proven the best equilibrium) and `equilibrium` (not proven the best) have a
   plan, a behaviour, and rows in `trajectories` and `transitions`.
+- Where a scenario lasts a fixed time, a car need not arrive. It then pays for what is left of its trip.
+- Scripted road users follow fixed tracks and have no rows. They are part of the scenario in the manifest.
 - The plans are open-loop and on a lattice. They are not recordings of human drivers, and rules on the
   trajectories name the behaviours.
 - Episodes with the same joint start have the same `split`. About 80% of starts are in `train`.
@@ -66,7 +68,7 @@ def _columns(table: str, manifest: Manifest) -> str:
     rows = sum(shard.files[table].rows for shard in manifest.shards)
     cells = [
         (f"`{f.name}`", _type_name(f.type), f.metadata[b"unit"].decode(), f.metadata[b"description"].decode())
-        for f in SCHEMAS[table]
+        for f in FORMATS[manifest.format_version][table]
     ]
     heading = f"## {table}/\n\n{rows:,} rows, one per {_ROW_PER[table]}.\n\n"
     return heading + _table(["Column", "Type", "Unit", "Meaning"], cells)

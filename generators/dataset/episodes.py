@@ -65,6 +65,7 @@ def plan_columns(plan: Plan) -> dict[str, Any]:
         "costs": plan.costs,
         "arrival_steps": plan.arrival_steps,
         "paths": plan.paths,
+        "arrived": plan.arrived,
     }
 
 

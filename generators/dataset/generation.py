@@ -12,7 +12,7 @@ from generators.running.folder import open_run
 from generators.running.provenance import new_manifest
 from gtns_env.datasets.dataset import load_dataset
 from gtns_env.datasets.manifest import DATASET_FORMAT
-from gtns_env.datasets.schema import SCHEMAS
+from gtns_env.datasets.schema import FORMATS, SCHEMAS
 from gtns_env.scenarios.scenario import Scenario
 
 
@@ -29,7 +29,7 @@ def write_dataset(
     for scenario in scenarios:
         check_sampling(scenario)
     wanted = new_manifest(DATASET_FORMAT, sweep.to_dict(), scenarios, schedule.tasks)
-    with open_run(out, wanted, SCHEMAS) as folder:
+    with open_run(out, wanted, SCHEMAS, FORMATS) as folder:
         if folder.manifest.missing_tasks:
             (out / CARD).unlink(missing_ok=True)  # its counts would be stale if the run stopped
         folder.fill(SweepJob(schedule), workers=workers, scheduler=scheduler)

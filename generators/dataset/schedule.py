@@ -8,13 +8,15 @@ import hashlib
 import random
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from generators.dataset.axes import Simplex, Uniform
 from generators.dataset.sweep import Sweep
+from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.datasets.retired import RetiredScenario
 from gtns_env.datasets.schema import SPLITS
 from gtns_env.game.game import Game
 from gtns_env.scenarios.scenario import Scenario
@@ -22,18 +24,22 @@ from gtns_env.scenarios.scenario import Scenario
 _SPLIT_TENTHS = [SPLITS[0]] * 8 + [SPLITS[1], SPLITS[2]]
 
 
-class Case(NamedTuple):
+S = TypeVar("S", bound=Scenario | RetiredScenario)
+
+
+class Case(NamedTuple, Generic[S]):
     """What one episode is asked to solve."""
 
     episode_id: int
-    scenario: Scenario
+    scenario: S
     seed: int
     alpha: float | None
     weights: tuple[float, ...]
     proximity: float
-    split: str
+    split: str | None  # not known of a retired scenario
 
     def game(self) -> Game:
+        assert isinstance(self.scenario, Scenario)
         return self.scenario.game(weights=self.weights, proximity=self.proximity, seed=self.seed)
 
     def columns(self) -> dict[str, Any]:
@@ -41,16 +47,19 @@ class Case(NamedTuple):
 
 
 def split_of(scenario: Scenario, seed: int) -> str:
-    """By the start states alone, so that neither a new name nor a new goal moves a start to another split."""
     vertices = scenario.starts.vertices[scenario.starts.row(seed)]
-    states = np.array([roadmap.states[v] for roadmap, v in zip(scenario.roadmaps, vertices, strict=True)])
+    return split_at(np.array([each.states[v] for each, v in zip(scenario.roadmaps, vertices, strict=True)]))
+
+
+def split_at(states: Array) -> str:
+    """By the start states alone, so that neither a new name nor a new goal moves a start to another split."""
     # In thousandths, and off the halves that lattices land on, where rounding could go either way.
     digest = hashlib.sha256(np.floor(states * 1000 + 0.37).astype("<i8").tobytes()).digest()
     return _SPLIT_TENTHS[int.from_bytes(digest) % 10]
 
 
-class Schedule:
-    def __init__(self, sweep: Sweep, scenarios: Sequence[Scenario]) -> None:
+class Schedule(Generic[S]):
+    def __init__(self, sweep: Sweep, scenarios: Sequence[S]) -> None:
         self.sweep, self.scenarios = sweep, tuple(scenarios)
         self._check()
         self._levels = len(self._proximities(scenarios[0], 0))
@@ -63,35 +72,35 @@ class Schedule:
         """The ids of the episodes of these tasks."""
         return range(self._first_episode(tasks.start), self._first_episode(tasks.stop))
 
-    def cases(self, task: int) -> Iterator[Case]:
+    def cases(self, task: int) -> Iterator[Case[S]]:
         seed, rest = divmod(task, self.tasks_per_seed)
         index, level = divmod(rest, self._levels)
         scenario = self.scenarios[index]
-        proximity, split = self._proximities(scenario, seed)[level], split_of(scenario, seed)
+        proximity = self._proximities(scenario, seed)[level]
+        split = split_of(scenario, seed) if isinstance(scenario, Scenario) else None
         priorities = self._priorities(scenario, seed, level)
         for episode_id, (alpha, weights) in enumerate(priorities, self._first_episode(task)):
             yield Case(episode_id, scenario, seed, alpha, weights, proximity, split)
 
-    def examples(self) -> list[Case]:
+    def examples(self) -> list[Case[S]]:
         """Of each scenario, a case at proximity 0 and one above it, because their searches differ."""
         firsts = (next(self.cases(task)) for task in range(self.tasks_per_seed))
-        return list({(case.scenario, case.proximity > 0): case for case in firsts}.values())
+        solvable = (case for case in firsts if isinstance(case.scenario, Scenario))
+        return list({(case.scenario, case.proximity > 0): case for case in solvable}.values())
 
     def _first_episode(self, task: int) -> int:
         seed, rest = divmod(task, self.tasks_per_seed)
         return seed * self._offsets[-1] + self._offsets[rest]
 
-    def _source(self, scenario: Scenario, *keys: object) -> random.Random:
+    def _source(self, scenario: S, *keys: object) -> random.Random:
         """Python promises this stream for a text seed, so draws repeat under every release."""
         return random.Random("/".join(map(str, (self.sweep.draw_seed, scenario.name, *keys))))
 
-    def _proximities(self, scenario: Scenario, seed: int) -> tuple[float, ...]:
+    def _proximities(self, scenario: S, seed: int) -> tuple[float, ...]:
         axis = self.sweep.proximity or (scenario.proximity,)
         return axis.draw(self._source(scenario, "proximity", seed)) if isinstance(axis, Uniform) else axis
 
-    def _priorities(
-        self, scenario: Scenario, seed: int, level: int
-    ) -> list[tuple[float | None, tuple[float, ...]]]:
+    def _priorities(self, scenario: S, seed: int, level: int) -> list[tuple[float | None, tuple[float, ...]]]:
         """The alpha and the weights of each episode of one task."""
         vectors, alphas = self.sweep.weights, self.sweep.alpha or (scenario.alpha,)
         if isinstance(vectors, Simplex):

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +9,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from generators.dataset.setting import Setting
+from generators.dataset.trajectories import SAMPLE_SECONDS
 from generators.exports.vector_map import vector_map
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.columns import Columns
 from gtns_env.datasets.dataset import StoredEpisode
 from gtns_env.datasets.parquet import arrow_file
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.game.scripted import Scripted
+from gtns_env.geometry.lines import wrapped
 
 # Argoverse observes 50 of 110 steps. A shorter episode keeps that share.
 _OBSERVED, _STEPS = 50, 110
 _NANOSECONDS = 100_000_000  # a step
-_UNSCORED, _SCORED, _FOCAL = 1, 2, 3
+_FRAGMENT, _UNSCORED, _SCORED, _FOCAL = range(4)
+_OBJECT_TYPES = {
+    "car": "vehicle",
+    "truck": "vehicle",
+    "bus": "bus",
+    "motorcycle": "motorcyclist",
+    "bicycle": "cyclist",
+    "pedestrian": "pedestrian",
+}
 
 
 class ArgoverseExporter:
@@ -28,54 +38,65 @@ class ArgoverseExporter:
         return "val" if split == "validation" else split
 
     def write(
-        self, root: Path, scenario: Scenario, slug: str, split: str, episodes: Iterator[StoredEpisode]
+        self, root: Path, setting: Setting, slug: str, split: str, episodes: Iterator[StoredEpisode]
     ) -> None:
+        map_file = json.dumps(vector_map(setting.road, setting.track)).encode()
         for episode in episodes:
             name = f"{slug}-{episode.row['episode_id']:09d}"
             folder = root / self.folder(slug, split) / name
             folder.mkdir(parents=True)
             with arrow_file(folder / f"scenario_{name}.parquet", "wb") as file:
-                pq.write_table(_tracks(scenario, name, episode.trajectories), file)
-            (folder / f"log_map_archive_{name}.json").write_bytes(_map_file(scenario))
-
-
-@lru_cache(maxsize=1)
-def _map_file(scenario: Scenario) -> bytes:
-    return json.dumps(vector_map(scenario.road, scenario.track)).encode()
+                pq.write_table(_tracks(setting, name, episode.trajectories), file)
+            (folder / f"log_map_archive_{name}.json").write_bytes(map_file)
 
 
 def _track_id(car: int) -> str:
     return str(car) if car else "AV"  # models centre the scene on the track of that name
 
 
-def _tracks(scenario: Scenario, name: str, trips: list[Columns]) -> pa.Table:
+def _tracks(setting: Setting, name: str, trips: list[Columns]) -> pa.Table:
     lengths = [len(trip["time"]) for trip in trips]
     steps = max(lengths)
     focal = max(range(len(trips)), key=lambda car: (lengths[car], car))  # it must be there throughout
-    shared = {
+    shared: dict[str, Any] = {
         "scenario_id": name,
         "start_timestamp": 0.0,
         "end_timestamp": float((steps - 1) * _NANOSECONDS),
         "num_timestamps": steps,
         "focal_track_id": _track_id(focal),
-        "city": scenario.name,
+        "city": setting.name,
     }
     tracks = []
     for car, trip in enumerate(trips):
-        timestep = np.arange(steps if scenario.on_arrival == "park" else lengths[car])
-        columns: dict[str, Any] = {
-            "observed": timestep < min(_OBSERVED, max(1, steps * _OBSERVED // _STEPS)),
-            "track_id": _track_id(car),
-            "object_type": "vehicle",
-            "object_category": _FOCAL if car == focal else _SCORED if len(timestep) == steps else _UNSCORED,
-            "timestep": timestep,
-            **_motion(trip, timestep, float(scenario.roadmaps[car].body[0])),
-            **shared,
-        }
-        tracks.append(
-            pa.table({key: np.broadcast_to(v, timestep.shape).copy() for key, v in columns.items()})
-        )
+        timestep = np.arange(steps if setting.parks else lengths[car])
+        category = _FOCAL if car == focal else _SCORED if len(timestep) == steps else _UNSCORED
+        motion = _motion(trip, timestep, float(setting.bodies[car][0]))
+        tracks.append(_track(_track_id(car), "vehicle", category, timestep, motion | shared))
+    times = np.arange(steps) * SAMPLE_SECONDS
+    for number, user in enumerate(setting.scripted):
+        timestep = np.flatnonzero((times >= user.times[0] - 1e-9) & (times <= user.times[-1] + 1e-9))
+        if len(timestep):
+            kind, motion = _OBJECT_TYPES.get(user.kind, "unknown"), _scripted_motion(user, times[timestep])
+            category = _UNSCORED if len(timestep) == steps else _FRAGMENT
+            tracks.append(_track(f"scripted_{number}", kind, category, timestep, motion | shared))
     return pa.concat_tables(tracks)
+
+
+def _track(track_id: str, kind: str, category: int, timestep: Array, rest: dict[str, Any]) -> pa.Table:
+    columns = {
+        "observed": timestep < min(_OBSERVED, max(1, rest["num_timestamps"] * _OBSERVED // _STEPS)),
+        "track_id": track_id,
+        "object_type": kind,
+        "object_category": category,
+        "timestep": timestep,
+        **rest,
+    }
+    return pa.table({key: np.broadcast_to(value, timestep.shape).copy() for key, value in columns.items()})
+
+
+def _scripted_motion(user: Scripted, times: Array) -> Columns:
+    (x, y, heading), (vx, vy) = user.poses_at(times).T, user.velocities_at(times).T
+    return {"position_x": x, "position_y": y, "heading": wrapped(heading), "velocity_x": vx, "velocity_y": vy}
 
 
 def _motion(trip: Columns, timestep: Array, ahead: float) -> Columns:

@@ -9,11 +9,11 @@ from typing import Protocol
 
 from tqdm import tqdm
 
+from generators.dataset.setting import Setting, setting_of
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.datasets.schema import SPLITS
-from gtns_env.scenarios.scenario import Scenario
 
 
 class Exporter(Protocol):
@@ -21,7 +21,7 @@ class Exporter(Protocol):
         """Where, below the output folder, one scenario's split goes."""
 
     def write(
-        self, root: Path, scenario: Scenario, slug: str, split: str, episodes: Iterator[StoredEpisode]
+        self, root: Path, setting: Setting, slug: str, split: str, episodes: Iterator[StoredEpisode]
     ) -> None: ...
 
 
@@ -54,7 +54,9 @@ def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int
         tqdm(total=len(planned), unit="episode", mininterval=0.5) as progress,
     ):
         for (name, split), part in parts.items():
-            exporter.write(Path(staging), dataset.scenario(name), slug[name], split, _counted(part, progress))
+            exporter.write(
+                Path(staging), setting_of(dataset, name), slug[name], split, _counted(part, progress)
+            )
         with uninterrupted():
             for folder in folders:
                 (out / folder).parent.mkdir(parents=True, exist_ok=True)

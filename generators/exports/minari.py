@@ -5,17 +5,19 @@ between scenarios, so each scenario and split is a dataset.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.spaces import Box, Discrete, Space
 
+from generators.dataset.setting import Setting
 from gtns_env.base.errors import import_extra
 from gtns_env.datasets.columns import Columns
 from gtns_env.datasets.dataset import StoredEpisode
 from gtns_env.envs.transitions import spaces
-from gtns_env.scenarios.scenario import Scenario
 
 _LABELS = ("episode_id", "alpha", "weights", "proximity", "status", "behaviour", "split")
 
@@ -28,43 +30,51 @@ class MinariExporter:
         return f"gtns/{slug}/{split}-v0"
 
     def write(
-        self, root: Path, scenario: Scenario, slug: str, split: str, episodes: Iterator[StoredEpisode]
+        self, root: Path, setting: Setting, slug: str, split: str, episodes: Iterator[StoredEpisode]
     ) -> None:
         from minari.dataset.minari_storage import MinariStorage
 
         dataset_id = self.folder(slug, split)
         (root / dataset_id).mkdir(parents=True)
-        environment = EnvSpec(
-            f"gtns/{slug}-v0", "gtns_env:single_env", kwargs={"scenario": scenario.to_dict()}
-        )
+        first = next(episodes)
         storage: Any = MinariStorage.new(
-            root / dataset_id / "data", *spaces(scenario), environment, data_format="arrow"
+            root / dataset_id / "data", *_environment(setting, slug, first), data_format="arrow"
         )
         storage.get_size = lambda: 0.0  # it would measure the whole folder again after every episode
         storage.update_episodes(
             _view(episode.row, car, steps)
-            for episode in episodes
+            for episode in chain([first], episodes)
             for car, steps in enumerate(episode.transitions)
             if len(steps["step"])
         )
+        about = f"Equilibrium driving in {setting.name}, one car's view in each episode."
         storage.update_metadata(
             {
                 "dataset_id": dataset_id,
                 "minari_version": self._minari.__version__,
                 "dataset_size": MinariStorage.get_size(storage),
                 "algorithm_name": "GTNS",
-                "description": f"Equilibrium driving in {scenario.name}, one car's view in each episode.",
+                "description": " ".join([about, *setting.notes]),
             }
         )
+
+
+def _environment(setting: Setting, slug: str, episode: StoredEpisode) -> tuple[Space, Space, EnvSpec | None]:
+    """The observation space, the action space, and the environment if there still is one that has them."""
+    if setting.scenario is None:
+        rows = episode.transitions[0]
+        return Box(-1.0, 1.0, rows["observation"].shape[1:]), Discrete(rows["action_mask"].shape[1]), None
+    options = {"scenario": setting.scenario.to_dict()}
+    return *spaces(setting.scenario), EnvSpec(f"gtns/{slug}-v0", "gtns_env:single_env", kwargs=options)
 
 
 def _view(row: dict[str, Any], car: int, steps: Columns) -> Any:
     from minari.data_collector import EpisodeBuffer
 
-    masks = steps["action_mask"]
+    masks, arrived = steps["action_mask"], {"arrived": row["arrived"][car]} if "arrived" in row else {}
     return EpisodeBuffer(
         seed=row["seed"],
-        options={"agent": car} | {name: row[name] for name in _LABELS},
+        options={"agent": car} | {name: row[name] for name in _LABELS} | arrived,
         observations=list(np.vstack([steps["observation"], steps["next_observation"][-1]])),
         actions=list(steps["action"]),
         rewards=list(steps["reward"]),

@@ -1,11 +1,13 @@
 """The report's pictures of one scenario."""
 
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from generators.dataset.setting import Setting
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.columns import Columns, to_columns
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
@@ -15,7 +17,6 @@ from gtns_env.rendering.charts import draw_behaviour_map
 from gtns_env.rendering.scene import Scene
 from gtns_env.rendering.stills import trips_figure
 from gtns_env.rendering.trips import Trip
-from gtns_env.scenarios.scenario import Scenario
 
 _MOST_LEVELS = 21  # more distinct values are put in bins
 _MOST_POINTS = 3_000
@@ -85,10 +86,12 @@ def _mean_costs(axes: Axes, values: Array, costs: Array, name: str) -> None:
     axes.set_ylabel("mean cost", **style.plain())
 
 
-def episode_picture(scenario: Scenario, episode: StoredEpisode) -> Figure:
+def episode_picture(setting: Setting, episode: StoredEpisode) -> Figure:
+    row, scene = episode.row, Scene(setting.road, setting.bodies)
+    if setting.scenario is not None:
+        scene = Scene.of(setting.scenario, setting.scenario.game(weights=row["weights"], seed=row["seed"]))
     trips = [
-        Trip(rows["time"], np.column_stack([rows[name] for name in STATE_COLUMNS]))
-        for rows in episode.trajectories
+        Trip(rows["time"], np.column_stack([rows[name] for name in STATE_COLUMNS]), arrived=arrived)
+        for rows, arrived in zip(episode.trajectories, row.get("arrived") or repeat(True), strict=False)
     ]
-    game = scenario.game(weights=episode.row["weights"], seed=episode.row["seed"])
-    return trips_figure(Scene.of(scenario, game), trips, episode.row["behaviour"])
+    return trips_figure(scene, trips, row["behaviour"])

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from generators.dataset.counts import KINDS, count_episodes, in_words, ranked, total
+from generators.dataset.setting import Setting, setting_of
 from generators.report.charts import Outcomes, behaviour_map, episode_picture, trade_offs
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.rendering.files import figure_bytes, whole_file
-from gtns_env.scenarios.scenario import Scenario
 
 MOST_SAMPLES = 6  # for each scenario
 
@@ -69,15 +69,17 @@ def _count_tables(kinds: dict[str, Counter[str]]) -> Element:
 def _caption(episode: StoredEpisode) -> str:
     row = episode.row
     weights, costs = (", ".join(f"{value:.4g}" for value in row[name]) for name in ("weights", "costs"))
+    driving = ", ".join(f"car_{car}" for car, arrived in enumerate(row.get("arrived", ())) if not arrived)
     return (
         f"Episode {row['episode_id']}: seed {row['seed']}, weights ({weights}), "
         f"proximity {row['proximity']:.4g}, costs ({costs}), {row['status']}."
+        + (f" Still on the way at the end: {driving}." if driving else "")
     )
 
 
-def _section(episodes: Dataset, scenario: Scenario, kinds: dict[str, Counter[str]]) -> Iterator[Element]:
-    yield _tag("h2", scenario.name)
-    yield from (_tag("p", text) for text in (scenario.description, *scenario.notes) if text)
+def _section(episodes: Dataset, setting: Setting, kinds: dict[str, Counter[str]]) -> Iterator[Element]:
+    yield _tag("h2", setting.name)
+    yield from (_tag("p", text) for text in (setting.description, *setting.notes) if text)
     if not kinds["status"]:
         yield _tag("p", "No episodes yet.")
         return
@@ -94,7 +96,7 @@ def _section(episodes: Dataset, scenario: Scenario, kinds: dict[str, Counter[str
     ids, behaviours = outcomes.columns["episode_id"], outcomes.columns["behaviour"]
     firsts = [ids[behaviours == label][0] for label, _ in ranked(kinds["behaviour"])[:MOST_SAMPLES]]
     for episode in map(episodes.episode, firsts):
-        yield _picture(episode_picture(scenario, episode), _caption(episode))
+        yield _picture(episode_picture(setting, episode), _caption(episode))
 
 
 def _body(dataset: Dataset, title: str) -> Iterator[Element]:
@@ -108,7 +110,8 @@ def _body(dataset: Dataset, title: str) -> Iterator[Element]:
     ]
     yield _table(["Sweep", ""], [("scenarios", ", ".join(dataset.scenario_names)), *sweep])
     for name in tqdm(dataset.scenario_names, unit="scenario", delay=2, leave=False):
-        yield _tag("section", *_section(dataset.filter(scenario=name), dataset.scenario(name), counts[name]))
+        parts = _section(dataset.filter(scenario=name), setting_of(dataset, name), counts[name])
+        yield _tag("section", *parts)
     versions = ", ".join(f"{name} {version}" for name, version in manifest["packages"].items())
     yield _tag("p", f"Made with {versions}.", class_="note")
 

@@ -22,6 +22,8 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
 
+Schemas = Mapping[str, pa.Schema]
+
 LOCK = ".lock"
 # A shard is also closed once it is as old as the run was when it opened, within these bounds in seconds.
 # That limits what kill -9 can waste, and a long run still makes few files.
@@ -32,7 +34,7 @@ _AGAIN = "What was finished is kept: the same command carries on."
 class RunFolder:
     """Made by `open_run`, and used while it holds the lock."""
 
-    def __init__(self, path: Path, manifest: Manifest, schemas: Mapping[str, pa.Schema]) -> None:
+    def __init__(self, path: Path, manifest: Manifest, schemas: Schemas) -> None:
         self.path, self.manifest, self._schemas = path, manifest, schemas
         self._shard: ShardWriter | None = None
         self._started = time.monotonic()
@@ -92,7 +94,7 @@ class RunFolder:
 
     def _list(self, shards: list[Shard]) -> None:
         manifest = self.manifest.model_copy(update={"shards": sorted(shards, key=lambda s: s.first_task)})
-        self.write_text(MANIFEST, json.dumps(manifest.model_dump(), indent=1) + "\n")
+        self.write_text(MANIFEST, json.dumps(manifest.model_dump(exclude_unset=True), indent=1) + "\n")
         self.manifest = manifest
 
     def _tidy(self) -> None:
@@ -115,14 +117,20 @@ class RunFolder:
 
 
 @contextmanager
-def open_run(path: Path, wanted: Manifest, schemas: Mapping[str, pa.Schema]) -> Iterator[RunFolder]:
-    """Lock a folder that is new, or that holds the same sweep with at most as many seeds."""
+def open_run(
+    path: Path, wanted: Manifest, schemas: Schemas, earlier: Mapping[int, Schemas] | None = None
+) -> Iterator[RunFolder]:
+    """Lock a folder that is new, or that holds the same sweep with at most as many seeds.
+
+    `earlier` has the schemas of other format versions: a folder stays in the one in which it was begun.
+    """
     _carried_on(path, wanted)  # before the lock too, so that a refusal leaves no trace
     try:
         path.mkdir(parents=True, exist_ok=True)
         with FileLock(path / LOCK, blocking=False):
             try:
-                folder = RunFolder(path, _carried_on(path, wanted), schemas)
+                manifest = _carried_on(path, wanted)
+                folder = RunFolder(path, manifest, (earlier or {}).get(manifest.format_version, schemas))
                 folder._tidy()
                 yield folder
             finally:
@@ -137,7 +145,7 @@ def open_run(path: Path, wanted: Manifest, schemas: Mapping[str, pa.Schema]) -> 
 
 
 def _carried_on(path: Path, wanted: Manifest) -> Manifest:
-    """The wanted manifest, with the shards that the folder already has."""
+    """The wanted manifest; or the folder's own, in the format that it has, with the wanted seeds."""
     if not (path / MANIFEST).exists():
         names = [file.name for file in path.iterdir()] if path.is_dir() else []
         if others := sorted(name for name in names if name[0] != "." and name != "lost+found"):
@@ -146,12 +154,17 @@ def _carried_on(path: Path, wanted: Manifest) -> Manifest:
     found = read_manifest(path, wanted.format)
     if not found.shards:
         return wanted  # a run that failed at once must not block the corrected command
+    for record in (each for each in found.scenarios if each.is_retired):
+        raise GtnsError(
+            f"{path} can't be carried on: gtns-env 0.1.0 made {record.name} from a CommonRoad file, and such "
+            "files now give other, corrected games. Give another --out."
+        )
     if difference := _difference(found, wanted):
         raise GtnsError(
             f"{path} holds a different sweep: {difference}. "
             "Give another --out, or repeat the first command; only --seeds may be raised."
         )
-    return wanted.model_copy(update={"shards": found.shards, "packages": found.packages})
+    return found.model_copy(update={"sweep": wanted.sweep, "tasks": wanted.tasks})
 
 
 def _difference(found: Manifest, wanted: Manifest) -> str | None:

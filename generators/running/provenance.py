@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gtns_env.datasets.manifest import FORMAT_VERSION, Manifest, RoadmapRecord, ScenarioRecord
+from gtns_env.datasets.manifest import Manifest, RoadmapRecord, ScenarioRecord, latest_version
 from gtns_env.roadmaps.roadmap import Roadmap
 
 if TYPE_CHECKING:
@@ -44,12 +44,13 @@ def new_manifest(
             name=scenario.name,
             definition=_as_stored(scenario.to_dict()),
             roadmaps=[roadmap_record(roadmap) for roadmap in scenario.roadmaps],
+            notes=list(scenario.notes),
         )
         for scenario in scenarios
     ]
     return Manifest(
         format=format,
-        format_version=FORMAT_VERSION,
+        format_version=latest_version(format),
         packages={"python": platform.python_version()} | {name: package_version(name) for name in _PACKAGES},
         sweep=_as_stored(sweep),
         tasks=tasks,

@@ -76,7 +76,9 @@ class ShardWriter:
                 file = self._files.enter_context(arrow_file(self._staged(table), "wb"))
                 writer = pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True)
                 self._writers[table] = self._files.enter_context(writer)
-            rows = pa.concat_tables([schema.empty_table(), *(held[table] for held in self._held)])
+            rows = pa.concat_tables(
+                [schema.empty_table(), *(held[table].select(schema.names) for held in self._held)]
+            )
             if len(rows):
                 self._writers[table].write_table(rows)
                 self._rows[table] += len(rows)

@@ -1,7 +1,7 @@
 """Checks everything that the tables say about one episode. Each check yields what it finds wrong."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, get_args
 
 import numpy as np
@@ -27,26 +27,36 @@ _NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths":
 _FLOAT32_ROUNDING = 1e-4
 
 
-def check_episode(case: Case, game: Game, row: Row, motion: Columns, steps: Columns) -> Iterator[str]:
-    """`motion` and `steps` are the episode's rows of `trajectories` and `transitions`, sorted."""
-    if holes := [field.name for field in EPISODES if not field.nullable and _has_null(row[field.name])]:
+def check_row(row: Row, asked: Row, motion: Columns, steps: Columns) -> Generator[str, None, bool]:
+    """What needs no game: `asked` has the sweep's columns. Returns whether there is a plan to check.
+
+    `motion` and `steps` are the episode's rows of `trajectories` and `transitions`, sorted.
+    """
+    if holes := [
+        name for name, value in row.items() if not EPISODES.field(name).nullable and _has_null(value)
+    ]:
         yield f"has a null in {holes[0]}"
-        return
-    yield from _differences(row, case.columns(), "the sweep gives")
+        return False
+    yield from differences(row, asked, "the sweep gives")
     if row["status"] not in get_args(Status):
         yield f"status is {row['status']!r}, which is no status"
-    elif row["status"] in _PLANNED:
-        try:
-            yield from _check_plan(case, game, row)
-        except GtnsError as error:
-            yield f"its paths are not a plan of its game: {error}"
-            return
-        yield from _check_motion(game, row["paths"], motion)
-        yield from _check_steps(case, game, row["paths"], steps)
-    else:
-        yield from _differences(row, _NO_PLAN, f"the status {row['status']!r} goes with")
+    elif row["status"] not in _PLANNED:
+        yield from differences(row, _NO_PLAN | {"arrived": []}, f"the status {row['status']!r} goes with")
         if len(motion["agent"]) or len(steps["agent"]):
             yield f"has trajectories or transitions, but its status is {row['status']!r}"
+    return row["status"] in _PLANNED
+
+
+def check_episode(case: Case, game: Game, row: Row, motion: Columns, steps: Columns) -> Iterator[str]:
+    if not (yield from check_row(row, case.columns(), motion, steps)):
+        return
+    try:
+        yield from _check_plan(case, game, row)
+    except GtnsError as error:
+        yield f"its paths are not a plan of its game: {error}"
+        return
+    yield from _check_motion(game, row["paths"], motion)
+    yield from _check_steps(case, game, row["paths"], steps)
 
 
 def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
@@ -57,7 +67,7 @@ def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
     if same_release or row["status"] in _PROVEN:
         found = plan_columns(fresh)
         names = ["status"] if row["status"] != fresh.status else ["global_cost", "lower_bound", "costs"]
-        yield from _differences(row, {name: found[name] for name in names}, "solving it again gives")
+        yield from differences(row, {name: found[name] for name in names}, "solving it again gives")
     elif row["lower_bound"] is None or not row["lower_bound"] <= fresh.global_cost + ROUNDING:
         yield f"lower_bound is {row['lower_bound']}, but solving it again gives the cost {fresh.global_cost}"
 
@@ -73,7 +83,7 @@ def _check_plan(case: Case, game: Game, row: Row) -> Iterator[str]:
     derived = plan_columns(plan) | {"behaviour": case.scenario.behaviour(game, plan)}
     if row["status"] != "optimal" and row["lower_bound"] is not None:
         derived["lower_bound"] = min(plan.global_cost, row["lower_bound"])
-    yield from _differences(row, derived, "its paths give")
+    yield from differences(row, derived, "its paths give")
 
 
 def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterator[str]:
@@ -111,9 +121,9 @@ def _check_steps(case: Case, game: Game, paths: list[list[int]], steps: Columns)
             yield f"{place} has {steps[name][at]}, but the replay gives {values[at]}"
 
 
-def _differences(row: Row, expected: Row, source: str) -> Iterator[str]:
+def differences(row: Row, expected: Row, source: str) -> Iterator[str]:
     for name, value in expected.items():
-        if not _same(row[name], value):
+        if name in row and not _same(row[name], value):  # an earlier format has fewer columns
             yield f"{name} is {row[name]!r:.200}, but {source} {value!r:.200}"
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from gtns_env.datasets.manifest import Manifest, Shard
 from gtns_env.datasets.parquet import open_parquet
-from gtns_env.datasets.schema import SCHEMAS
+from gtns_env.datasets.schema import FORMATS, SCHEMAS
 
 UNREADABLE = (pa.ArrowException, OSError, ValueError)
 
@@ -29,13 +29,13 @@ def stray_files(folder: Path, manifest: Manifest) -> Iterator[str]:
                 yield f"{table}/{file.name} is not in the manifest"
 
 
-def check_shard(folder: Path, shard: Shard, ids: range) -> tuple[list[str], bool]:
+def check_shard(folder: Path, shard: Shard, ids: range, version: int) -> tuple[list[str], bool]:
     """What is wrong with the files of the shard for these episodes, and whether they can be read."""
     faults, readable = [], True
     for table in SCHEMAS:
         found = [shard.damage(folder, table)]
         try:
-            found += _content_faults(TableFile(folder / table / shard.name, table), shard, ids)
+            found += _content_faults(TableFile(folder / table / shard.name, table, version), shard, ids)
         except UNREADABLE as error:
             found, readable = [found[0] or f"can't be read ({error})"], False
         faults += [f"{name_episodes(ids)}: {table}/{shard.name} {fault}" for fault in found if fault]
@@ -45,10 +45,10 @@ def check_shard(folder: Path, shard: Shard, ids: range) -> tuple[list[str], bool
 class TableFile:
     """One file, from which runs of episodes are taken in rising order."""
 
-    def __init__(self, path: Path, table: str) -> None:
-        self.table, self._path = table, path
+    def __init__(self, path: Path, table: str, version: int) -> None:
+        self.table, self.schema, self._path = table, FORMATS[version][table], path
         # As nullable, so that a null is blamed on its episode and not on the file.
-        self._schema = pa.schema([(field.name, field.type) for field in SCHEMAS[table]])
+        self._schema = pa.schema([(field.name, field.type) for field in self.schema])
         with open_parquet(self._path) as file:
             self.stored_schema = file.schema_arrow
             if missing := [name for name in self._schema.names if name not in self.stored_schema.names]:
@@ -72,7 +72,7 @@ class TableFile:
 
 
 def _content_faults(file: TableFile, shard: Shard, ids: range) -> Iterator[str]:
-    written, schema = shard.files.get(file.table), SCHEMAS[file.table]
+    written, schema = shard.files.get(file.table), file.schema
     if written is not None and file.rows != written.rows:
         yield f"has {file.rows:,} rows, not the {written.rows:,} that were written"
     if (file.stored_schema.names, file.stored_schema.types) != (schema.names, schema.types):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import chain, islice
 
 import casadi
 import numpy as np
@@ -20,25 +21,40 @@ _COLUMNS = (*STATE_COLUMNS, *CONTROL_COLUMNS)
 
 
 def check_trajectory(roadmap: Roadmap, path: Sequence[int], rows: Columns) -> Iterator[str]:
-    expected = path_samples(roadmap, path)
-    times = np.arange(len(expected)) * SAMPLE_SECONDS
-    if len(rows["time"]) != len(times) or not (np.abs(rows["time"] - times) <= ROUNDING).all():
-        yield f"has {len(rows['time'])} trajectory rows, not one every 0.1 s from 0 to {times[-1]:g} s"
+    """The first fault, if it has any."""
+    assert roadmap.vehicle is not None
+    expected, samples = path_samples(roadmap, path), samples_of(rows)
+    if fault := time_fault(rows, len(expected)):
+        yield fault
         return
-    samples, vehicle = np.column_stack([rows[name] for name in _COLUMNS]), roadmap.vehicle
-    assert vehicle is not None
+    dynamics = check_dynamics(roadmap.vehicle, roadmap.controls.shape[1], samples)
+    yield from islice(
+        chain(dynamics, _departure(samples, expected, ROUNDING, "its path on the roadmap has")), 1
+    )
+
+
+def samples_of(rows: Columns) -> Array:
+    return np.column_stack([rows[name] for name in _COLUMNS])
+
+
+def time_fault(rows: Columns, count: int) -> str | None:
+    times = np.arange(count) * SAMPLE_SECONDS
+    if len(rows["time"]) == count and (np.abs(rows["time"] - times) <= ROUNDING).all():
+        return None
+    return f"has {len(rows['time'])} trajectory rows, not one every 0.1 s from 0 to {times[-1]:g} s"
+
+
+def check_dynamics(vehicle: Vehicle, per_edge: int, samples: Array) -> Iterator[str]:
     limits = np.hstack([vehicle.state_limits, [-vehicle.control_limits, vehicle.control_limits]])
-    driven = _integrated(vehicle, roadmap.controls.shape[1], samples.tobytes())
-    for wanted, tolerance, cause in (
-        (np.clip(samples, *limits), ROUNDING, "its limit is"),
-        (driven, DRIFT, "its controls lead to"),
-        (expected, ROUNDING, "its path on the roadmap has"),
-    ):
-        if len(wrong := np.argwhere(~(np.abs(samples[:, : wanted.shape[1]] - wanted) <= tolerance))):
-            k, column = wrong[0]
-            stored = f"{_COLUMNS[column]} = {samples[k, column]:.8g} at {times[k]:g} s"
-            yield f"has {stored}, but {cause} {wanted[k, column]:.8g}"
-            return
+    yield from _departure(samples, np.clip(samples, *limits), ROUNDING, "its limit is")
+    driven = _integrated(vehicle, per_edge, samples.tobytes())
+    yield from _departure(samples, driven, DRIFT, "its controls lead to")
+
+
+def _departure(samples: Array, wanted: Array, tolerance: float, cause: str) -> Iterator[str]:
+    for k, column in np.argwhere(~(np.abs(samples[:, : wanted.shape[1]] - wanted) <= tolerance))[:1]:
+        stored = f"{_COLUMNS[column]} = {samples[k, column]:.8g} at {k * SAMPLE_SECONDS:g} s"
+        yield f"has {stored}, but {cause} {wanted[k, column]:.8g}"
 
 
 @lru_cache(maxsize=1024)  # a seed's episodes repeat one another's trajectories

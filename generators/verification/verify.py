@@ -17,11 +17,14 @@ from generators.running.provenance import package_version, roadmap_record
 from generators.running.runner import run_tasks
 from generators.verification.episode import Row, check_claim, check_episode
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
+from generators.verification.retired import SKIPPED, check_retired
 from gtns_env.base.settings import validate
 from gtns_env.datasets.columns import Columns, to_columns
 from gtns_env.datasets.dataset import Dataset, by_episode
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
-from gtns_env.datasets.schema import SCHEMAS
+from gtns_env.datasets.retired import RetiredScenario
+from gtns_env.datasets.scenarios import retired_scenario
+from gtns_env.datasets.schema import FORMATS, SCHEMAS
 from gtns_env.planner.solve import solve
 
 
@@ -30,6 +33,7 @@ class _EpisodeChecks(Job[list[str]]):
     folder: Path
     schedule: Schedule
     shards: list[Shard]  # the readable ones
+    version: int  # of the format
     solve_again: bool
     same_release: bool
     _open: dict[str, list[TableFile]] = field(default_factory=dict)
@@ -47,7 +51,9 @@ class _EpisodeChecks(Job[list[str]]):
         ids = self.schedule.episodes(tasks)
         try:
             if shard.name not in self._open:
-                self._open = {shard.name: [TableFile(self.folder / t / shard.name, t) for t in SCHEMAS]}
+                self._open = {
+                    shard.name: [TableFile(self.folder / t / shard.name, t, self.version) for t in SCHEMAS]
+                }
             episodes, trajectories, transitions = (file.read(ids) for file in self._open[shard.name])
         except UNREADABLE as error:
             return [f"{name_episodes(ids)}: their rows in {shard.name} can't be read ({error})"]
@@ -71,6 +77,9 @@ class _EpisodeChecks(Job[list[str]]):
                 else "is missing from the episodes table"
             )
             return
+        if isinstance(case.scenario, RetiredScenario):
+            yield from check_retired(case, rows[0], motion, steps)
+            return
         game, sweep = case.game(), self.schedule.sweep
         faults = list(check_episode(case, game, rows[0], motion, steps))
         yield from faults
@@ -91,16 +100,18 @@ class Verification:
         self._folder, self._manifest = folder, read_manifest(folder)
         dataset = Dataset(folder, self._manifest)
         sweep = validate(Sweep, self._manifest.sweep, f"{folder / MANIFEST}: sweep")
-        self._schedule = Schedule(sweep, [dataset.scenario(name) for name in dataset.scenario_names])
+        scenarios = [retired_scenario(dataset, n) or dataset.scenario(n) for n in dataset.scenario_names]
+        self._schedule = Schedule(sweep, scenarios)
         self.episodes = len(self._schedule.episodes(range(self._schedule.tasks)))
-        self.notes: list[str] = []
+        self.retired = [record.name for record in self._manifest.scenarios if record.is_retired]
+        self.notes = [f"{name}: {SKIPPED}" for name in self.retired]
 
     def faults(self, *, solve_again: bool = True, workers: int | None = None) -> Generator[str, None, None]:
-        manifest, schedule = self._manifest, self._schedule
+        manifest, schedule, version = self._manifest, self._schedule, self._manifest.format_version
         if manifest.tasks != schedule.tasks:
             yield f"{MANIFEST} counts {manifest.tasks:,} tasks, but its sweep has {schedule.tasks:,}"
             return
-        if changed := list(self._roadmap_faults(manifest)):
+        if changed := list(self._scenario_faults(manifest)):
             yield from changed
             return  # every episode would fail for this one cause
         for tasks in manifest.missing_tasks:
@@ -108,17 +119,23 @@ class Verification:
         yield from stray_files(self._folder, manifest)
         shards = []
         for shard in tqdm(manifest.shards, unit="shard", delay=2, leave=False):
-            faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks))
+            faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks), version)
             yield from faults
             shards += [shard] if readable else []
-        same_release = manifest.packages.get("gtns-env") == package_version("gtns-env")
-        job = _EpisodeChecks(self._folder, schedule, shards, solve_again, same_release)
+        job = _EpisodeChecks(self._folder, schedule, shards, version, solve_again, self._same_release)
         with closing(run_tasks(job, [shard.tasks for shard in shards], workers=workers)) as run:
             for done in run:
                 yield from done.result
 
-    def _roadmap_faults(self, manifest: Manifest) -> Iterator[str]:
+    @property
+    def _same_release(self) -> bool:
+        written = self._manifest.packages.get("gtns-env"), self._manifest.format_version
+        return written == (package_version("gtns-env"), max(FORMATS))
+
+    def _scenario_faults(self, manifest: Manifest) -> Iterator[str]:
         for record, scenario in zip(manifest.scenarios, self._schedule.scenarios, strict=True):
+            if isinstance(scenario, RetiredScenario):
+                continue
             built = [roadmap_record(roadmap) for roadmap in scenario.roadmaps]
             if [r.graph_hash for r in built] != [r.graph_hash for r in record.roadmaps]:
                 yield (
@@ -130,3 +147,5 @@ class Verification:
                     f"{record.name}: the roadmaps built here have the recorded graph but another content "
                     "hash, as happens on another processor. The episodes were checked against them."
                 )
+            elif self._same_release and record.notes != list(scenario.notes):
+                yield f"{record.name}: its notes in {MANIFEST} are not those that its definition gives"

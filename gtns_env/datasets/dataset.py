@@ -16,9 +16,9 @@ import pyarrow.parquet as pq
 
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.datasets.columns import Columns, group_by, rebatched, to_columns
-from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
+from gtns_env.datasets.manifest import Manifest, Shard, read_manifest
 from gtns_env.datasets.parquet import open_parquet
-from gtns_env.datasets.schema import EPISODES, SCHEMAS, SPLITS
+from gtns_env.datasets.schema import FORMATS, SCHEMAS, SPLITS
 from gtns_env.game.plan import Status
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Dataset:
     @property
     def manifest(self) -> dict[str, Any]:
         """What manifest.json holds."""
-        return self._manifest.model_dump()
+        return self._manifest.model_dump(exclude_unset=True)
 
     @property
     def is_complete(self) -> bool:
@@ -72,12 +72,19 @@ class Dataset:
         return [record.name for record in self._manifest.scenarios]
 
     def scenario(self, name: str) -> "Scenario":
-        """A scenario as it was when the dataset was made, for `parallel_env` or `solve`."""
-        from gtns_env.scenarios.scenario import Scenario
+        """A scenario as it was when the dataset was made, for `parallel_env` or `solve`.
 
-        check_choice("scenario", name, self.scenario_names)
-        record = self._manifest.scenarios[self.scenario_names.index(name)]
-        return Scenario.from_dict(record.definition, f"{self.path / MANIFEST}: {name}")
+        One that gtns-env 0.1.0 read from a CommonRoad file has the same road and cars, but today's games.
+        """
+        from gtns_env.datasets.scenarios import stored_scenario
+
+        return stored_scenario(self, name)
+
+    def notes(self, name: str) -> tuple[str, ...]:
+        """What was assumed in reading a scenario's file, and where the episodes don't honour it."""
+        from gtns_env.datasets.scenarios import stored_notes
+
+        return stored_notes(self, name)
 
     def filter(self, *conditions: pc.Expression, **values: Any) -> "Dataset":
         """The episodes whose columns have these values (or one of a list), and that meet the conditions.
@@ -87,7 +94,7 @@ class Dataset:
         condition = self._condition
         try:
             for part in (*conditions, *(self._equal(name, value) for name, value in values.items())):
-                EPISODES.empty_table().filter(pc.scalar(True) & part)
+                self._schemas["episodes"].empty_table().filter(pc.scalar(True) & part)
                 condition = part if condition is None else condition & part
         except (pa.ArrowException, TypeError) as error:
             raise GtnsError(
@@ -98,8 +105,8 @@ class Dataset:
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
         """All of "episodes", "trajectories" or "transitions", in memory. `.to_pandas()` converts it."""
-        names = _column_names(name, columns)
-        empty = SCHEMAS[name].empty_table().select(names)
+        names = self._column_names(name, columns)
+        empty = self._schemas[name].empty_table().select(names)
         return pa.concat_tables([*self._pieces(name, names)] or [empty])
 
     def batches(
@@ -115,7 +122,7 @@ class Dataset:
         A list column becomes a matrix, with shorter lists padded by NaN, -1 or False. `shuffle_seed`
         mixes the rows of a few thousand episodes at a time, taken from all over the dataset.
         """
-        names, size = _column_names(name, columns), check_integer("batch_size", batch_size, 1, _LARGEST)
+        names, size = self._column_names(name, columns), check_integer("batch_size", batch_size, 1, _LARGEST)
         if shuffle_seed is None:
             return map(to_columns, rebatched(self._pieces(name, names), size))
         random = np.random.default_rng(check_integer("shuffle_seed", shuffle_seed, 0, _LARGEST))
@@ -140,13 +147,25 @@ class Dataset:
     def __repr__(self) -> str:
         return f"Dataset({str(self.path)!r}, {len(self):,} episodes)"
 
+    @property
+    def _schemas(self) -> dict[str, pa.Schema]:
+        return FORMATS[self._manifest.format_version]
+
+    def _column_names(self, table: str, columns: Sequence[str] | None) -> list[str]:
+        check_choice("table", table, SCHEMAS)
+        known = self._schemas[table].names
+        names = [columns] if isinstance(columns, str) else list(columns or known)
+        for name in names:
+            check_choice(f"column of {table}", name, known)
+        return names
+
     @cached_property
     def _length(self) -> int:
         return sum(map(len, self._pieces("episodes", ["episode_id"])))
 
     def _equal(self, name: str, value: Any) -> pc.Expression:
-        check_choice("column", name, EPISODES.names)
-        kind = EPISODES.field(name).type
+        check_choice("column", name, self._schemas["episodes"].names)
+        kind = self._schemas["episodes"].field(name).type
         if pa.types.is_list(kind):
             raise GtnsError(f"{name} holds lists. Filter by pc.list_element(pc.field({name!r}), 0) == ...")
         values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -210,8 +229,8 @@ class Dataset:
     def _span(self, name: str, shard: Shard, span: range, ids: pa.Array) -> pa.Table:
         groups = enumerate(self._row_groups(name, shard))
         meeting = [k for k, own in groups if own.start < span.stop and span.start < own.stop]
-        pieces = [self._read(name, shard, k, SCHEMAS[name].names, ids) for k in meeting]
-        return pa.concat_tables(pieces or [SCHEMAS[name].empty_table()])
+        pieces = [self._read(name, shard, k, self._schemas[name].names, ids) for k in meeting]
+        return pa.concat_tables(pieces or [self._schemas[name].empty_table()])
 
     def _episodes(self, shard: Shard, span: range) -> Iterator[StoredEpisode]:
         episodes = self._span("episodes", shard, span, pa.array(span, pa.int64()))
@@ -240,11 +259,3 @@ def _by_car(episodes: dict[int, pa.Table], episode_id: int, cars: range) -> list
     columns = to_columns(episodes[episode_id])
     found, nothing = group_by(columns, "agent"), {name: array[:0] for name, array in columns.items()}
     return [found.get(car, nothing) for car in cars]  # a car that starts on its goal takes no step
-
-
-def _column_names(table: str, columns: Sequence[str] | None) -> list[str]:
-    check_choice("table", table, SCHEMAS)
-    names = [columns] if isinstance(columns, str) else list(columns or SCHEMAS[table].names)
-    for name in names:
-        check_choice(f"column of {table}", name, SCHEMAS[table].names)
-    return names

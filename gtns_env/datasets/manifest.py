@@ -8,10 +8,10 @@ from typing import Any
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from gtns_env.base.errors import GtnsError
+from gtns_env.datasets.schema import FORMATS
 
 MANIFEST = "manifest.json"
 DATASET_FORMAT = "gtns-dataset"
-FORMAT_VERSION = 1
 
 
 class ShardFile(BaseModel, frozen=True):
@@ -56,6 +56,12 @@ class ScenarioRecord(BaseModel, frozen=True):
     name: str
     definition: dict[str, Any]  # Scenario.to_dict()
     roadmaps: list[RoadmapRecord]  # one for each car
+    notes: list[str] | None = None  # Scenario.notes; the first release stored none
+
+    @property
+    def is_retired(self) -> bool:
+        """Whether its roadmaps came from a builder that is gone."""
+        return self.definition.get("kind") == "commonroad"
 
 
 class Manifest(BaseModel, frozen=True):
@@ -73,6 +79,11 @@ class Manifest(BaseModel, frozen=True):
         starts = [0, *(shard.end_task for shard in self.shards)]
         ends = [*(shard.first_task for shard in self.shards), self.tasks]
         return [range(start, end) for start, end in zip(starts, ends, strict=True) if start < end]
+
+
+def latest_version(format: str) -> int:
+    """Only datasets have had more than one."""
+    return max(FORMATS) if format == DATASET_FORMAT else 1
 
 
 def shard_name(first_task: int) -> str:
@@ -96,9 +107,9 @@ def read_manifest(folder: Path, format: str = DATASET_FORMAT) -> Manifest:
     found = values.get("format") if isinstance(values, dict) else None
     if found != format:
         raise GtnsError(f"{path} has the format {found!r}, not {format!r}. Give another folder.")
-    if (version := values.get("format_version")) != FORMAT_VERSION:
+    if (version := values.get("format_version")) not in range(1, latest_version(format) + 1):
         raise GtnsError(
-            f"{path} has format version {version!r}, and this release reads {FORMAT_VERSION}. "
+            f"{path} has format version {version!r}, and this release reads up to {latest_version(format)}. "
             "Upgrade gtns-env."
         )
     try:

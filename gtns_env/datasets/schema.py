@@ -23,15 +23,16 @@ EPISODES = pa.schema(
         column("seed", pa.int64(), "Picks the starts and goals"),
         column("alpha", pa.float64(), "The priority behind `weights`; null if none", nullable=True),
         column("weights", list_of(pa.float64()), "Each car's weight in the global cost"),
-        column("proximity", pa.float64(), "A step's cost at 1 m from the nearest car"),
+        column("proximity", pa.float64(), "How much it costs to drive near others"),
         column("status", pa.string(), "optimal, equilibrium, no_equilibrium, infeasible or unknown"),
-        column("global_cost", pa.float64(), "The weighted sum of `costs`; null with no plan", nullable=True),
+        column("global_cost", pa.float64(), "What the objective minimises; null with no plan", nullable=True),
         column("lower_bound", pa.float64(), "No equilibrium costs less; null if none exists", nullable=True),
         column("costs", list_of(pa.float64()), "Each car's cost; empty with no plan"),
-        column("arrival_steps", list_of(pa.int32()), "When each car arrives; empty with no plan", "steps"),
+        column("arrival_steps", list_of(pa.int32()), "When each trip ends; empty with no plan", "steps"),
         column("behaviour", pa.string(), "Named from the trajectories; null with no plan", nullable=True),
         column("split", pa.string(), "train, validation or test, decided by the joint start alone"),
         column("paths", list_of(list_of(pa.int32())), "Each car's roadmap vertices; empty with no plan"),
+        column("arrived", list_of(pa.bool_()), "False for a car that is still on its way at the horizon"),
     ]
 )
 
@@ -39,7 +40,7 @@ TRAJECTORIES = pa.schema(
     [
         _EPISODE,
         _AGENT,
-        column("time", pa.float64(), "From the start to the car's arrival, every 0.1 s", "s"),
+        column("time", pa.float64(), "From the start to the end of the car's trip, every 0.1 s", "s"),
         column("x", pa.float64(), "Position (of a car's rear axle)", "m"),
         column("y", pa.float64(), "Position (of a car's rear axle)", "m"),
         column("heading", pa.float64(), "Anticlockwise from the x axis; never jumps by a turn", "rad"),
@@ -68,3 +69,6 @@ TRANSITIONS = pa.schema(
 )
 
 SCHEMAS = {"episodes": EPISODES, "trajectories": TRAJECTORIES, "transitions": TRANSITIONS}
+
+#: By format version. In the first, every car with a plan counts as arrived.
+FORMATS = {1: SCHEMAS | {"episodes": EPISODES.remove(EPISODES.get_field_index("arrived"))}, 2: SCHEMAS}

@@ -43,7 +43,7 @@ class FrameRenderer:
         self._axes = roads.map_axes(self._figure, box, view.filling(width, height - _HEADER))
         self._road = roads.draw_road(self._axes, scene.road, scene.car_length)
         if scene.lane_map is not None and not self.follows:
-            self._road += law.draw_law(self._axes, scene.lane_map, scene.car_length)
+            self._road += law.draw_law(self._axes, scene.lane_map, scene.road, scene.car_length)
         if self.follows and not scene.road.marks and scene.lane_map is None:
             self._road.append(roads.draw_kerbs(self._axes, scene.road, scene.car_length))
         self._scale = roads.ScaleBar(self._figure, width - 10, _HEADER / 2)
@@ -127,7 +127,7 @@ class FrameRenderer:
         for artist in [*self._road, *self._goals, *self._scale.artists]:
             self._figure.draw_artist(artist)
         if self._scene.lane_map is not None:  # its signs keep their size, so their places depend on the view
-            self._stamp(law.draw_law(self._axes, self._scene.lane_map, length))
+            self._stamp(law.draw_law(self._axes, self._scene.lane_map, self._scene.road, length))
 
     def _add_inset(self) -> Any:
         whole = self._scene.whole_view()

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import evenly, turns
+from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap, StopLine
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import outline_of, region
@@ -23,7 +24,7 @@ _SIGN_PIXELS = 19
 _LOOK_AHEAD = 0.05  # seconds between the moments at which a still looks for a change of colour
 
 
-def draw_law(axes: Axes, lane_map: LaneMap, unit: float) -> list[Artist]:
+def draw_law(axes: Axes, lane_map: LaneMap, road: Road, unit: float) -> list[Artist]:
     """All that does not change with time. `unit` is about a car's length."""
     roads = [each for each in lane_map.lanelets if each.use == "road"]
     lines = [(each, line) for each in roads for line in each.stop_lines]
@@ -36,21 +37,25 @@ def draw_law(axes: Axes, lane_map: LaneMap, unit: float) -> list[Artist]:
         ),
         add_lines(axes, solid + broken, style.PAINT, 3, zorder=1.15),
     ]
-    signs = [(_kerbside(lane_map, each, np.mean(line.ends, 0)), line.control) for each, line in lines]
-    posts: list[tuple[Array, str]] = [sign for sign in signs if sign[1] != "light"]
-    posts += _limit_signs(lane_map, roads, shapely.box(*axes.viewLim.extents))
-    taken: list[Array] = []
-    for (point, outward), text in posts:
-        pixel = 1 / pixels_per_metre(axes)
-        spot = point + outward * (_SIGN_PIXELS / 2 + 2) * pixel
-        if all(np.hypot(*(spot - other)) > _SIGN_PIXELS * pixel for other in taken):
-            taken.append(spot)
-            artists += _sign(axes, spot, text)
-    return artists
+    signs: list[tuple[Array, str]] = []
+    size = _SIGN_PIXELS / pixels_per_metre(axes)
+    wanted = [
+        (each, [np.mean(line.ends, 0)], line.control) for each, line in lines if line.control != "light"
+    ]
+    for lanelet, points, text in (*wanted, *_limits(roads, shapely.box(*axes.viewLim.extents), size)):
+        for point in points:
+            spot = _kerbside(lane_map, lanelet, point, 0.6 * size)
+            gaps = [(np.hypot(*(spot - other)) / size, words) for other, words in signs]
+            if any(gap < (6 if text.isdigit() else 2) for gap, words in gaps if words == text):
+                break  # that sign serves this lane too
+            if all(gap > 1 for gap, _ in gaps) and not (text.isdigit() and road.contains(spot)):
+                signs.append((spot, text))
+                break
+    return artists + [artist for spot, text in signs for artist in _sign(axes, spot, text)]
 
 
 def draw_lights(axes: Axes, lane_map: LaneMap, lights: Sequence[Light], time: float) -> list[Artist]:
-    """Each light's stop line in its colour. Where a lane has several lights, each has its part of the line."""
+    """Each light's stop line in its colour. Several lights for one lane share its line."""
     by_id, bars = {light.id: light for light in lights}, defaultdict(list)
     for line, bar in _bars(lane_map):
         if line.light in by_id:
@@ -110,31 +115,26 @@ def _dashed_sides(lane_map: LaneMap, unit: float, gap: float) -> Iterator[Array]
                 yield from dashes(shapely.get_coordinates(beside), 0.6 * unit)
 
 
-def _limit_signs(lane_map: LaneMap, roads: list[Lanelet], view: Any) -> Iterator[tuple[Any, str]]:
-    """Where a limit begins, and where a lane with one comes into view."""
+def _limits(roads: list[Lanelet], view: Any, size: float) -> Iterator[tuple[Lanelet, Any, str]]:
+    """Where a limit begins, and where a lane with one comes into view: places for its sign, best first."""
     before = defaultdict(list)
     for lanelet in roads:
         for key in lanelet.successors:
             before[key].append(lanelet)
-    inner = view.buffer(-0.02 * (view.bounds[2] - view.bounds[0]))
+    inner = view.buffer(-size / 2)
     for lanelet in roads:
-        line = shapely.LineString(lanelet.centre)
-        points = shapely.line_interpolate_point(
-            line, np.linspace(min(2.0, line.length / 2), line.length, 200)
-        )
-        seen = points[shapely.contains(inner, points)]
         begins = all(each.speed_limit != lanelet.speed_limit for each in before[lanelet.id])
-        if (
-            lanelet.speed_limit
-            and len(seen)
-            and (begins or not inner.contains(shapely.Point(lanelet.centre[0])))
-        ):
-            spot = shapely.get_coordinates(seen[0])[0]
-            yield _kerbside(lane_map, lanelet, spot), f"{3.6 * lanelet.speed_limit:.0f}"
+        if lanelet.speed_limit and (begins or not shapely.contains_xy(inner, *lanelet.centre[0])):
+            points = evenly(lanelet.centre, size)
+            yield (
+                lanelet,
+                points[shapely.contains_xy(inner, *points.T)][:6],
+                f"{3.6 * lanelet.speed_limit:.0f}",
+            )
 
 
-def _kerbside(lane_map: LaneMap, lanelet: Lanelet, point: Array) -> Any:
-    """The nearest point on the outer edge of the lanes that run the same way, and the direction outward."""
+def _kerbside(lane_map: LaneMap, lanelet: Lanelet, point: Array, aside: float) -> Array:
+    """The place beside a point, so far beyond the outer edge of the lanes that run the same way."""
     side = LEFT if lanelet.right.oncoming else RIGHT
     for _ in lane_map.lanelets:
         border = lanelet.border(side)
@@ -144,7 +144,7 @@ def _kerbside(lane_map: LaneMap, lanelet: Lanelet, point: Array) -> Any:
         lanelet = other
     edge = shapely.LineString(lanelet.border(side).points)
     spot = np.array(edge.interpolate(edge.project(shapely.Point(point))).coords[0])
-    return spot, (spot - point) / max(np.hypot(*(spot - point)), 1e-9)
+    return spot + aside * (spot - point) / max(np.hypot(*(spot - point)), 1e-9)
 
 
 def _sign(axes: Axes, spot: Array, text: str) -> list[Artist]:

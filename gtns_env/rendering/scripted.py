@@ -35,7 +35,7 @@ def draw_scripted(axes: Axes, users: Sequence[Scripted], time: float, opacity: f
 
 
 def draw_tracks(axes: Axes, users: Sequence[Scripted], end: float, faintest: float) -> None:
-    """For a still of all times: each one's track until `end`, faint where it begins and solid where it ends."""
+    """For a still of all times: each one's track until `end`, faint at first and solid at last."""
     for user in users:
         first, last = max(user.times[0], 0.0), min(user.times[-1], end)
         if first <= last:

@@ -84,7 +84,7 @@ def _add_scene(figure: Figure, box: Sequence[float], scene: Scene, view: View) -
     roads.draw_road(axes, scene.road, scene.car_length)
     roads.draw_goals(axes, scene, scene.goals)
     if scene.lane_map is not None:
-        law.draw_law(axes, scene.lane_map, scene.car_length)
+        law.draw_law(axes, scene.lane_map, scene.road, scene.car_length)
     return axes
 
 
@@ -144,7 +144,7 @@ def _add_close_ups(figure: Figure, top: float, height: float, scene: Scene, trip
     end = ends[-2:][0] or ends[-1]
     for k, time in enumerate(np.floor(10 * end * np.array([0.2, 0.4, 0.6, 0.8])) / 10):
         poses = np.array([trip.poses(time) for trip in trips if scene.parks or time <= trip.end])
-        view = View.around(poses, 1.8 * scene.car_length)
+        view = View.around(poses, (3.5 if scene.lane_map else 1.8) * scene.car_length)
         axes = add_map(figure, (k * (width + 8), top, width, height), scene, view, f"{time:g} s")
         _draw_moment(axes, scene, trips, time)
 

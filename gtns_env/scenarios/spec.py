@@ -18,6 +18,7 @@ from gtns_env.geometry.track import Track
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios import first_commonroad
 from gtns_env.scenarios.behaviours.naming import LEAST_CARS, NAMERS
 from gtns_env.scenarios.drivers import DriverTable, Finish, driven_robot, finish_around
 from gtns_env.scenarios.starts import Starts, roomy_horizon, steps_alone
@@ -114,6 +115,8 @@ def read_spec(data: Mapping[str, Any], source: str) -> Spec:
             f"{source}: version: got {version!r}, and this release reads version {VERSION}. "
             f"Set version = {VERSION}, or upgrade gtns-env if the file is from a later release."
         )
+    if kind == first_commonroad.KIND:
+        return read_spec(first_commonroad.migrated(data, source), source)
     with blame(source), blame("kind"):
         check_choice("kind", kind, KINDS)
     spec: Spec = validate(resolve_name(KINDS[kind]), {**data, "kind": kind}, source)

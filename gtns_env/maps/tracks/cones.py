@@ -1,7 +1,5 @@
 """Formula Student cone maps: blue cones on the left and yellow on the right, in any order."""
 
-import re
-
 import numpy as np
 import shapely
 

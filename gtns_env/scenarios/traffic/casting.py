@@ -17,7 +17,7 @@ from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.traffic.encounters import Encounters, company
 from gtns_env.scenarios.traffic.forecast import Plan, continued
-from gtns_env.scenarios.traffic.roles import flow_of, lanelets_for, player_of, straightest
+from gtns_env.scenarios.traffic.roles import flow_of, lanelets_for, last_lanelets, player_of, straightest
 from gtns_env.scenarios.traffic.scene import Player, Scene, footprint, listing
 
 USUAL_CARS = 8
@@ -133,6 +133,8 @@ def _ego(
 def _never_moves(user: RoadUser) -> bool:
     track = np.array(user.track)
     moved = max(np.hypot(*(track[:, 1:3] - track[0, 1:3]).T).max(), np.abs(track[:, 4]).max())
+    if user.destination is not None:
+        moved = max(moved, math.dist(user.destination[:2], track[0, 1:3]))
     return bool(track[0, 0] == 0 and moved < _STILL)
 
 
@@ -180,7 +182,10 @@ def _plan(network: Network, user: RoadUser, ego: Player | None) -> Plan | None:
     if ego is not None and len(user.track) == 1:
         return Plan(ego.route, speed)
     lanelets = {} if user.kind == "pedestrian" or speed < -_STILL else lanelets_for(network, x, y, heading)[0]
-    return Plan([straightest(network, lanelets, heading)], speed * (speed > _STILL)) if lanelets else None
+    if not lanelets:
+        return None
+    route = network.route(lanelets, last_lanelets(network, user)) if user.destination else None
+    return Plan(route or [straightest(network, lanelets, heading)], speed * (speed > _STILL))
 
 
 def _chosen(candidates: list[Player], encounters: Encounters, choice: Choice) -> list[int]:

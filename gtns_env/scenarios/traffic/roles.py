@@ -45,7 +45,7 @@ def player_of(
     if not starts:
         raise GtnsError("it starts on no lanelet that runs its way")
     area = region(goal or ())
-    ends = network.through(area) if goal else [] if goal is not None else _last_lanelets(network, user)
+    ends = network.through(area) if goal else [] if goal is not None else last_lanelets(network, user)
     found = network.route(starts, ends)
     route = found or [straightest(network, starts, heading)]
 
@@ -98,9 +98,9 @@ def flow_of(users: Sequence[RoadUser]) -> float:
     return min(float(np.percentile(speeds, 75)), MAX_SPEED) if speeds else 0.0
 
 
-def _last_lanelets(network: Network, user: RoadUser) -> list[int]:
+def last_lanelets(network: Network, user: RoadUser) -> list[int]:
     """Where its recording ends, or where it was last on the map. In a junction, lanelets overlap."""
-    for _, x, y, heading, _ in user.track[::-5]:
+    for x, y, heading in filter(None, [user.destination, *(each[1:4] for each in user.track[::-5])]):
         if found := lanelets_for(network, x, y, heading)[0]:
             return [key for key, misfit in found.items() if misfit < min(found.values()) + 1]
     return []

@@ -13,7 +13,7 @@ import pytest
 import gtns_env
 from gtns_env import GtnsError, load_dataset
 from gtns_env.datasets.columns import to_columns
-from gtns_env.datasets.schema import SCHEMAS
+from gtns_env.datasets.schema import FORMATS, SCHEMAS
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 
@@ -32,7 +32,7 @@ def copy(tmp_path):
 def test_a_format_1_dataset_opens_with_all_its_rows_and_columns(dataset, name):
     assert (len(dataset), dataset.is_complete, dataset.manifest["format_version"]) == (24, True, 1)
     assert dataset.table(name) == pq.read_table(FORMAT_1 / name)
-    assert dataset.table(name).schema == SCHEMAS[name]
+    assert dataset.table(name).schema == FORMATS[1][name]
 
 
 def test_its_scenarios_still_play_its_episodes(dataset):
@@ -130,7 +130,7 @@ def test_mistakes_are_named(dataset, mistake, message):
     ("change", "message"),
     [
         (lambda manifest: json.dumps(manifest)[:-9], "is damaged"),
-        (lambda manifest: json.dumps(manifest | {"format_version": 2}), "Upgrade gtns-env"),
+        (lambda manifest: json.dumps(manifest | {"format_version": 3}), "Upgrade gtns-env"),
         (lambda manifest: json.dumps(manifest | {"format": "gtns-mismatch"}), "not 'gtns-dataset'"),
         (lambda manifest: json.dumps(manifest | {"shards": manifest["shards"] * 2}), "overlap"),
         (lambda manifest: json.dumps(manifest | {"tasks": "many"}), "tasks"),

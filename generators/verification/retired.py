@@ -1,0 +1,113 @@
+"""Checks an episode whose roadmaps are gone, by holding its three tables against each other."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import shapely
+
+from generators.dataset.schedule import Case, split_at
+from generators.dataset.trajectories import SAMPLE_SECONDS
+from generators.verification.episode import Row, check_row, differences
+from generators.verification.motion import ROUNDING, check_dynamics, samples_of, time_fault
+from gtns_env.base.arrays import Array
+from gtns_env.datasets.columns import Columns, group_by
+from gtns_env.datasets.retired import RetiredScenario
+from gtns_env.game.closeness.term import LEAST_DISTANCE
+from gtns_env.geometry.collision import NO_CONTACT, first_contact
+from gtns_env.vehicles.vehicle import Vehicle
+
+SKIPPED = (
+    "gtns-env 0.1.0 made it from a CommonRoad file, on roadmaps that this release no longer builds. Checked: "
+    "the files, the sweep, dynamics, collisions, the road, costs and rewards. Skipped: that each plan is "
+    "an equilibrium and has its status; starts, goals, paths, behaviours, observations and actions."
+)
+
+_PER_STEP = round(1 / SAMPLE_SECONDS)
+_OVERHANG = 0.05  # metres
+
+
+def check_retired(case: Case[RetiredScenario], row: Row, motion: Columns, steps: Columns) -> Iterator[str]:
+    asked = {name: value for name, value in case.columns().items() if name != "split"}
+    if not (yield from check_row(row, asked, motion, steps)):
+        return
+    scenario, paths, cars = case.scenario, row["paths"], group_by(motion, "agent")
+    if list(cars) != list(range(scenario.num_cars)) or len(paths) != len(cars) or not all(paths):
+        yield f"has {len(paths)} paths and trajectories of cars {list(cars)}, but {scenario.num_cars} drive"
+        return
+    for car, (vehicle, path) in enumerate(zip(scenario.vehicles, paths, strict=True)):
+        fault = time_fault(cars[car], (len(path) - 1) * _PER_STEP + 1)
+        if fault := fault or next(check_dynamics(vehicle, _PER_STEP, samples_of(cars[car])), None):
+            yield f"car {car} {fault}"
+            return
+    trips = [samples_of(rows) for rows in cars.values()]
+    yield from _check_room(scenario, trips)
+    paid = _step_costs([trip[::_PER_STEP, :2] for trip in trips], row["proximity"])
+    costs = [math.fsum(each) for each in paid]
+    total = math.fsum(weight * cost for weight, cost in zip(row["weights"], costs, strict=False))
+    bound = total if row["status"] == "optimal" else min(total, row["lower_bound"] or 0.0)
+    split = split_at(np.array([trip[0, :5] for trip in trips]))
+    derived = {"costs": costs, "global_cost": total, "lower_bound": bound, "split": split}
+    yield from differences(
+        row, derived | {"arrival_steps": [len(p) - 1 for p in paths]}, "its trajectories give"
+    )
+    if set(steps["agent"].tolist()) - set(cars):
+        yield "has transitions of a car that does not drive"
+    for car, own in enumerate(paid):
+        rows = {name: column[steps["agent"] == car] for name, column in steps.items()}
+        yield from (f"car {car}'s {fault}" for fault in _check_steps(rows, own))
+
+
+def _check_room(scenario: RetiredScenario, trips: list[Array]) -> Iterator[str]:
+    vehicles, free = scenario.vehicles, scenario.road.free.buffer(_OVERHANG)
+    for car, trip in enumerate(trips):
+        for k in np.flatnonzero(~shapely.covers(free, _bodies(vehicles[car], trip)))[:1]:
+            yield f"car {car} is off the road at {k * SAMPLE_SECONDS:.1f} s"
+    motions = [np.column_stack([trip[:, :3], np.zeros(len(trip))]) for trip in trips]
+    for i, j in combinations(range(len(trips)), 2):
+        both = max(min(len(motions[i]), len(motions[j])), 2)
+        a, b = (np.resize(motions[k], (both, 4)) for k in (i, j))
+        if first_contact(a, vehicles[i].bare_body, b, vehicles[j].bare_body) != NO_CONTACT:
+            yield f"cars {i} and {j} collide"
+
+
+def _bodies(vehicle: Vehicle, trip: Array) -> Array:
+    corners = (trip[:, :2] @ [1, 1j])[:, None] + np.exp(1j * trip[:, 2:3]) * (vehicle.footprint @ [1, 1j])
+    return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
+
+
+def _step_costs(places: list[Array], proximity: float) -> list[Array]:
+    """What each car pays at each step: 1 for the edge that led there, and for the nearest other car."""
+    paid = []
+    for own in places:
+        nearest = np.full(len(own), math.inf)
+        for other in (each for each in places if each is not own):
+            both = min(len(own), len(other))
+            nearest[:both] = np.minimum(nearest[:both], np.hypot(*(own[:both] - other[:both]).T))
+        paid.append((np.arange(len(own)) > 0) + proximity / np.maximum(nearest, LEAST_DISTANCE))
+    return paid
+
+
+def _check_steps(rows: Columns, paid: Array) -> Iterator[str]:
+    step = np.arange(len(paid) - 1)
+    if rows["step"].tolist() != step.tolist():
+        yield f"transitions are not one for each of its {len(step)} steps"
+        return
+    if not len(step):
+        return
+    actions, masks, seen, then = (
+        rows[n] for n in ("action", "action_mask", "observation", "next_observation")
+    )
+    rewards = -(paid[1:] + paid[0] * (step == 0))
+    sound = {
+        "rewards are not minus its costs": (np.abs(rows["reward"] - rewards) <= ROUNDING).all(),
+        "trip does not end at its last step": (rows["terminated"] == (step == step[-1])).all()
+        and not rows["truncated"].any(),
+        "action is masked out": ((actions >= 0) & (actions < masks.shape[1])).all()
+        and masks[step, actions].all(),
+        "observations don't follow one another": seen.shape == then.shape
+        and (seen[1:] == then[:-1]).all()
+        and (np.abs([seen, then]) <= 1).all(),
+    }
+    yield from (fault for fault, holds in sound.items() if not holds)
