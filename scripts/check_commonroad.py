@@ -1,6 +1,6 @@
 """Plans CommonRoad files, and has a referee that shares no code with gtns_env check each plan.
 
-    python scripts/check_commonroad.py FILE_OR_FOLDER... [--seeds N] [--proximity L] [--alpha A]
+    python scripts/check_commonroad.py FILE_OR_FOLDER... [--seeds N] [--proximity L] [--alpha A] [--budget B]
 
 It prints a Markdown table and what it found, and exits with 1 if a plan has a fault. The referee reads XML
 only, so a .pb file needs its XML twin beside it.
@@ -35,14 +35,16 @@ def trips_of(scenario: Scenario, game: Game, plan: Plan) -> list[Trip]:
     return trips
 
 
-def check(path: Path, seeds: int, **setting: float | None) -> tuple[list[str], list[str], int]:
+def check(
+    path: Path, seeds: int, budget: int | None, **setting: float | None
+) -> tuple[list[str], list[str], int]:
     """The table's row, remarks, and the count of faults, over the recorded start and so many seeds."""
     try:
         scenario = load_scenario(path)
         games = {seed: scenario.game(seed=seed, **setting) for seed in (None, *range(seeds))}
     except GtnsError as error:
         return [path.name, "", "", "refused", *[""] * 5], [str(error)], 0
-    plans = {seed: solve(game) for seed, game in games.items()}
+    plans = {seed: solve(game, budget=budget) for seed, game in games.items()}
     seconds = scenario.horizon * scenario.roadmaps[0].dt
     verdicts = {
         seed: referee(path.with_suffix(".xml"), trips_of(scenario, games[seed], plan), seconds)
@@ -78,6 +80,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=0, help="also check the starts of seeds 0 to N - 1")
     parser.add_argument("--proximity", type=float)
     parser.add_argument("--alpha", type=float)
+    parser.add_argument("--budget", type=int)
     options = vars(parser.parse_args())
     logging.getLogger("commonroad").setLevel(logging.ERROR)
     paths = [f for p in options.pop("paths") for f in (sorted(p.iterdir()) if p.is_dir() else [p])]
