@@ -9,6 +9,7 @@ only, so a .pb file needs its XML twin beside it.
 import argparse
 import logging
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +83,7 @@ def main() -> None:
     parser.add_argument("--alpha", type=float)
     parser.add_argument("--budget", type=int)
     options = vars(parser.parse_args())
+    warnings.filterwarnings("ignore", module="commonroad")
     logging.getLogger("commonroad").setLevel(logging.ERROR)
     paths = [f for p in options.pop("paths") for f in (sorted(p.iterdir()) if p.is_dir() else [p])]
     print(f"| {HEADER.replace(', ', ' | ')} |\n{'|---' * len(HEADER.split(','))}|")

@@ -73,15 +73,15 @@ class Law:
         for lanelet in self.open:
             yield from self._stop_line(trip, lanelet)
 
-    def _under(self, pose: np.ndarray) -> set[int]:
-        """The lanelets under a point that run along its heading, or against it."""
-        point, found = shapely.Point(pose[:2]), set()
+    def _under(self, pose: np.ndarray) -> dict[int, bool]:
+        """The lanelets under a point that lie along its heading, each with whether it runs the same way."""
+        point, found = shapely.Point(pose[:2]), {}
         for key in np.array(list(self.areas))[shapely.contains(list(self.areas.values()), point)].tolist():
             line = shapely.LineString(self.lanelets[key].center_vertices)
             along = line.project(point)
             (x0, y0), (x1, y1) = (line.interpolate(max(along + d, 0)).coords[0] for d in (-0.5, 0.5))
-            if abs(math.cos(math.atan2(y1 - y0, x1 - x0) - pose[2])) > 0.7:
-                found.add(key)
+            if abs(cos := math.cos(math.atan2(y1 - y0, x1 - x0) - pose[2])) > 0.7:
+                found[key] = cos > 0
         return found
 
     def _signs(self, lanelet: Any) -> list[Any]:
@@ -103,22 +103,22 @@ class Law:
             seen.update(new)
         return max(limits, default=math.inf)
 
-    def _speeding(self, trip: Trip, under: list[set[int]]) -> Iterator[Finding]:
+    def _speeding(self, trip: Trip, under: list[dict[int, bool]]) -> Iterator[Finding]:
         known = {key: self._limit(key) for key in set().union(*under)}
         limits = np.array([max((known[key] for key in keys), default=math.inf) for keys in under])
         over = trip.speeds > limits + TOLERANCE
         # From a start above the limit, a car must lose at least 1 m/s a second until it is below.
-        slowing = np.logical_and.accumulate(over & (trip.speeds <= trip.speeds[0] - trip.times + 0.5))
+        slowing = over[0] & np.logical_and.accumulate(trip.speeds <= trip.speeds[0] - trip.times + 0.5)
         for excused in (True, False):
             for k in np.flatnonzero(over & (slowing == excused))[:1]:
                 what = f"{trip.speeds[k]:.2f} m/s at a limit of {limits[k]:.2f}"
                 yield Finding("speeding", trip.id, trip.times[k], what, excused)
 
-    def _solid_lines(self, trip: Trip, under: list[set[int]]) -> Iterator[Finding]:
+    def _solid_lines(self, trip: Trip, under: list[dict[int, bool]]) -> Iterator[Finding]:
         """The centre leaves a lanelet sideways, across a line that is solid on its side."""
         for (k, before), (later, after) in pairwise(each for each in enumerate(under) if each[1]):
             onward = {*before, *(key for each in before for key in self.lanelets[each].successor)}
-            if onward & after:
+            if onward & after.keys():
                 continue
             step = shapely.LineString(trip.poses[k : later + 1, :2])
             crossed = {
@@ -130,7 +130,9 @@ class Law:
             one_sided = {"left": "dashed_solid", "right": "solid_dashed"}
             if crossed and all(paint in {*SOLID, one_sided[side]} for (_, side), paint in crossed.items()):
                 key, side = min(crossed)
-                yield Finding("solid line", trip.id, trip.times[k], f"on the {side} of lanelet {key}")
+                astray = not any(any(each.values()) for each in under[: k + 1])  # oncoming since its start
+                what = f"on the {side} of lanelet {key}"
+                yield Finding("solid line", trip.id, trip.times[k], what, astray and any(after.values()))
 
     def _stop_line(self, trip: Trip, lanelet: Any) -> Iterator[Finding]:
         line = lanelet.stop_line

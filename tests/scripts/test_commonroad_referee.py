@@ -6,7 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from road_files import commonroad_text, lanelet, obstacle, problem, rectangle, saved, two_lanes, vehicle
+from road_files import (
+    commonroad_text,
+    lanelet,
+    obstacle,
+    problem,
+    rectangle,
+    saved,
+    two_lanes,
+    two_way,
+    vehicle,
+)
 from road_law import crossroads, light, lit, marked, sign, signed
 
 pytest.importorskip("commonroad")
@@ -67,6 +77,8 @@ def test_the_referee_imports_nothing_of_ours():
         (two_lanes(), driving(y=(SWERVE - 3.5) / 3), ["excused off road"]),
         ([two_lanes()[0], two_lanes()[1].replace("urban", "busLane")], driving(y=SWERVE), ["closed lane"]),
         (two_lanes("solid"), driving(y=SWERVE), ["solid line"]),
+        ([marked(each, "solid") for each in two_way()], driving(y=SWERVE), ["solid line"]),
+        ([marked(each, "solid") for each in two_way()], driving(y=3.5 - SWERVE), ["excused solid line"]),
         ([marked(two_lanes()[0], "dashed_solid"), two_lanes()[1]], driving(y=SWERVE), ["solid line"]),
         ([marked(two_lanes()[0], "solid_dashed"), two_lanes()[1]], driving(y=SWERVE), []),
         ([FIRST, signed(SECOND, 7), sign(7, 274, 7.9)], driving(), ["speeding"]),
@@ -90,7 +102,7 @@ def test_the_referee_imports_nothing_of_ours():
             [],
         ),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_a_seeded_fault_is_caught_and_its_lawful_twin_is_not(judge, parts, trip, found):
     assert kinds(judge(parts, trip)) == found
