@@ -8,7 +8,7 @@ import hashlib
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -32,12 +32,39 @@ as_int = cast(Callable[[Any], int], np.int64)
 on_compile: list[Callable[[], None]] = []
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, allocates: bool = True) -> F:
     """Compile a function that Python calls."""
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
+
+
+def lean_kernel(function: F) -> F:
+    """A `kernel` that allocates nothing. It counts no references, which halves the cost of a call."""
+    return kernel(function, allocates=False)
+
+
+def fixed_kernel(function: F) -> F:
+    """A `kernel` whose arguments always have the same types, so that only its first call checks them.
+
+    For records of dozens of arrays, numba's check takes longer than a small kernel does.
+    """
+    dispatcher, entry_point = kernel(function), None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None:
+            entry_point = entry_point_of(dispatcher, arguments)
+        return entry_point(*arguments)
+
+    return cast(F, call)
+
+
+def entry_point_of(dispatcher: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """A kernel, compiled for arguments of these types, without the check that they are."""
+    return dispatcher if numba.config.DISABLE_JIT else dispatcher.compile(tuple(map(numba.typeof, arguments)))
 
 
 def subkernel(function: F) -> F:

@@ -65,6 +65,7 @@ def layout_of(scenario: Scenario) -> Layout:
         states=states,
         ranges=frozen(ranges, np.float32),
         goal_steps=routes.goal_steps,
+        waypoints=routes.waypoints,
         edge_actions=frozen(edge_actions, np.int32),
         differences=frozen(np.abs(rows[:, None] - rows).sum(axis=2)),
         own=routes.own,

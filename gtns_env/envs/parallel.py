@@ -102,7 +102,7 @@ class ParallelDriving(ParallelEnv):
             raise
         if len(actions) != len(driving):
             self._check_agents(actions)
-        worlds.orders[0] = STEP
+        worlds.first_order[0] = STEP
         seen, masks = worlds.run()
         paid, reasons, told = (
             worlds.outcomes[0].tolist(),

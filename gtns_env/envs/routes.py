@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.jit import kernel
 from gtns_env.envs.core.records import NO_ROUTE, START
-from gtns_env.game.costs import OwnCosts, own_costs
-from gtns_env.game.robot import Robot, robot_at
+from gtns_env.game.costs import OwnCosts, seated_costs
+from gtns_env.game.robot import Robot, edge_costs_of, robot_at
 from gtns_env.planner.reach import FAR, steps_to, ways_of
 from gtns_env.roadmaps.atlas import Atlas
 from gtns_env.scenarios.scenario import Scenario, route_robot
@@ -16,6 +17,7 @@ from gtns_env.scenarios.scenario import Scenario, route_robot
 class Routes(NamedTuple):
     starts: Array  # (rows, cars) of START
     goal_steps: Array  # see CAR's route
+    waypoints: Array
     own: OwnCosts  # a driver for each route
     robots: list[Robot]  # the same
 
@@ -26,7 +28,7 @@ def routes_of(scenario: Scenario, atlas: Atlas) -> Routes:
     starts["vertex"] = table.vertices + atlas.vertex_offset
     drivers: dict[Robot, int] = {}
     seats: list[int] = []
-    offsets, steps, aims = [0], [], []
+    offsets, steps, waypoints, aims = [0], [], [], []
     for car in range(scenario.num_cars):
         for goal_set in np.unique(table.goal_sets[:, car]).tolist():
             robot, rows = (
@@ -38,14 +40,18 @@ def routes_of(scenario: Scenario, atlas: Atlas) -> Routes:
                 seats.append(car)
                 aims.append(_aims(robot))
                 steps.append(_goal_steps(robot))
+                roadmap, costs = robot.roadmap, edge_costs_of(robot)
+                nearer = _next_vertices(roadmap.edges, roadmap.roughness, costs, steps[-1])
+                waypoints.append(nearer[nearer] + atlas.vertex_offset[car])  # two steps ahead
                 offsets.append(offsets[-1] + len(steps[-1]))
             starts["driver"][rows, car] = driver
             starts["route"][rows, car] = offsets[driver] - atlas.vertex_offset[car]
             points = robot.roadmap.states[aims[driver], :2]
             starts["goal_x"][rows, car], starts["goal_y"][rows, car] = points.mean(axis=0)
             starts["goal_radius"][rows, car] = np.hypot(*(points - points.mean(axis=0)).T).max()
-    own = own_costs(atlas, list(drivers), seats)
-    return Routes(frozen(starts, START), frozen(np.concatenate(steps), np.int16), own, list(drivers))
+    own = seated_costs(atlas, list(drivers), seats)
+    tables = frozen(np.concatenate(steps), np.int16), frozen(np.concatenate(waypoints), np.int32)
+    return Routes(frozen(starts, START), *tables, own, list(drivers))
 
 
 def _aims(robot: Robot) -> Array:
@@ -64,3 +70,14 @@ def _goal_steps(robot: Robot) -> Array:
     to_best = 1 + steps_to(robot, robot.terminal_costs == robot.terminal_costs.min())
     steps = np.minimum(np.where(to_goal < FAR, to_goal, to_best), NO_ROUTE - 1)
     return np.where(ways.steps < FAR, steps, NO_ROUTE)
+
+
+@kernel
+def _next_vertices(edges: Array, roughness: Array, costs: Array, steps: Array) -> Array:
+    """Where the fastest and then smoothest way to the goal leads, with nobody else about."""
+    nearer, least = np.arange(len(steps)), np.full(len(steps), np.inf)
+    for edge in range(len(edges)):
+        source, target = edges[edge, 0], edges[edge, 1]
+        if steps[target] == steps[source] - 1 and roughness[edge] < least[source] and costs[edge] < np.inf:
+            nearer[source], least[source] = target, roughness[edge]
+    return nearer

@@ -73,7 +73,7 @@ class SingleDriving(gymnasium.Env):
             worlds.check_started()
             raise GtnsError("The episode is over. Call reset().")
         worlds.set_action(self.seat, action)
-        worlds.orders[0] = STEP
+        worlds.first_order[0] = STEP
         self._drivers.act()
         observations, masks = worlds.run()
         reward, reason = worlds.outcomes[0].item(self.seat), worlds.outcomes[1].item(self.seat)

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from gymnasium.spaces import Box, Discrete, Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.jit import entry_point_of
 from gtns_env.envs.core.observations import OBSERVATION_SIZE
 from gtns_env.envs.core.records import CAR, DRIVING, LOOK, RESET, RESTART, STEP, WORLD, Batch, Draws
 from gtns_env.envs.core.step import step_manoeuvres
@@ -62,6 +62,7 @@ class Worlds:
         self._step = self._step_with(self.draws)
         # Views of the first world, which are the quickest way for Python to reach a single one.
         self.outcomes = [self.cars[name][0] for name in ("reward", "reason", "action", "replaced")]
+        self._episodes, self.first_order = self.worlds["episode"], self.orders.data
         self._first_actions = self.actions[0] if self.continuous else self.actions[0].data
 
     def _step_with(self, draws: Draws) -> Callable[[Array, Array], bool]:
@@ -71,12 +72,13 @@ class Worlds:
         if self._kernel not in _entry_points:
             # The types never change, and numba's dispatcher takes longer to check them than a step takes.
             outputs = np.empty((0, 0), np.float32), np.empty((0, 0), np.int8)
-            _entry_points[self._kernel] = self._kernel.compile(tuple(map(numba.typeof, arguments + outputs)))
+            _entry_points[self._kernel] = entry_point_of(self._kernel, arguments + outputs)
         return partial(_entry_points[self._kernel], *arguments)
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("layout", "draws", "rules", "_kernel", "_tables", "_step", "outcomes", "_first_actions")
-        return {name: value for name, value in vars(self).items() if name not in derived}
+        derived = ("layout", "draws", "rules", "_kernel", "_tables", "_step")
+        views = ("outcomes", "first_order", "_episodes", "_first_actions")
+        return {name: value for name, value in vars(self).items() if name not in derived + views}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Copied, because some ways of sending an object between processes leave its arrays read-only.
@@ -167,9 +169,9 @@ class Worlds:
 
     def reset_one(self, seed: int | None, options: Mapping[str, Any] | None) -> tuple[Array, Array]:
         """`reset` for a batch of one, with a short way for the usual case."""
-        if seed is not None or options is not None or not self.worlds["episode"][0]:
+        if seed is not None or options is not None or not self._episodes[0]:
             return self.reset([seed], options)
-        self.orders[0] = RESET
+        self.first_order[0] = RESET
         return self.run()
 
     def begin(self, game: Game, seed: int | None) -> tuple[Array, Array]:
@@ -180,7 +182,7 @@ class Worlds:
         return self.run()
 
     def check_started(self) -> None:
-        if not self.worlds["episode"].all():
+        if not self._episodes.all():
             raise GtnsError("No episode has begun. Call reset() first.")
 
     def bad_action(self, got: str) -> GtnsError:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.jit import inlined
-from gtns_env.game.robot import Robot, edge_costs_of
-from gtns_env.roadmaps.atlas import Atlas
+from gtns_env.game.robot import Robot, edge_costs_of, robot_at
+from gtns_env.roadmaps.atlas import Atlas, atlas_of
 
 ABSENT = -1  # in place of the vertex, place or motion of a robot that is not there
 
@@ -21,6 +22,7 @@ _DRIVER = np.dtype(
         ("end_closed", "i8"),
         ("caution", "f8"),
         ("open_ended", "?"),
+        ("restricted", "?"),  # whether any move may be closed to it
     ],
     align=True,
 )
@@ -34,28 +36,41 @@ class OwnCosts(NamedTuple):
     closed: Array  # edge << 32 | step, sorted for each driver
 
 
-def own_costs(atlas: Atlas, robots: Sequence[Robot], seats: Sequence[int] | None = None) -> OwnCosts:
-    """`seats` says which robot of the atlas each one is, where several share a seat."""
+def own_costs(robots: Sequence[Robot]) -> OwnCosts:
+    """For the atlas of the robots' roadmaps. Recent ones are kept."""
+    return _recent(tuple(robot_at(robot, 0) for robot in robots))
+
+
+@lru_cache(maxsize=4)
+def _recent(robots: tuple[Robot, ...]) -> OwnCosts:
+    return seated_costs(atlas_of([robot.roadmap for robot in robots]), robots, range(len(robots)))
+
+
+def seated_costs(atlas: Atlas, robots: Sequence[Robot], seats: Sequence[int]) -> OwnCosts:
+    """`seats` says which robot of the atlas each one is. Several may share a seat."""
+    closed, rows = [], []
     tables: dict[int, tuple[int, Array]] = {}
-    closed, drivers = [], np.zeros(len(robots), _DRIVER)
 
     def offset_of(table: Array) -> int:
         end = sum(len(earlier) for _, earlier in tables.values())
         return tables.setdefault(id(table), (end, table))[0]
 
     count = 0
-    for k, (robot, seat) in enumerate(zip(robots, seats or range(len(robots)), strict=True)):
+    for robot, seat in zip(robots, seats, strict=True):
         open_ended = robot.terminal_costs is not None
         edges = offset_of(edge_costs_of(robot)) - atlas.edge_offset[seat]
         vertices = offset_of(robot.terminal_costs) - atlas.vertex_offset[seat] if open_ended else 0
-        drivers[k] = edges, vertices, count, count + len(robot.closed), robot.caution, open_ended
+        restricted = robot.edge_costs is not None or len(robot.closed) > 0
+        rows.append(
+            (edges, vertices, count, count + len(robot.closed), robot.caution, open_ended, restricted)
+        )
         if len(robot.closed):
             closed.append((robot.closed.edges + atlas.edge_offset[seat]) << 32 | robot.closed.rows[:, 2])
             count += len(robot.closed)
     parts = [table for _, table in tables.values()]
     values = np.concatenate(parts) if len(parts) > 1 else parts[0]
-    values.flags.writeable = drivers.flags.writeable = False
-    return OwnCosts(drivers, values, frozen(np.concatenate(closed) if closed else (), np.int64))
+    values.flags.writeable = False
+    return OwnCosts(frozen(rows, _DRIVER), values, frozen(np.concatenate(closed) if closed else (), np.int64))
 
 
 @inlined
@@ -73,6 +88,11 @@ def move_cost(own: OwnCosts, driver: int, edge: int, step: int) -> float:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if own.closed[middle] < key else (low, middle)
     return math.inf if low < end and own.closed[low] == key else edge_cost(own, driver, edge)
+
+
+@inlined
+def is_open(own: OwnCosts, driver: int, edge: int, step: int) -> bool:
+    return not own.drivers[driver].restricted or move_cost(own, driver, edge, step) < math.inf
 
 
 @inlined

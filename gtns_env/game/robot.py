@@ -21,6 +21,7 @@ class ClosedMoves(Sequence[tuple[int, int, int]]):
 
     def __init__(self, rows: Array, edges: Array) -> None:
         self.rows, self.edges = frozen(rows, np.int64), frozen(edges, np.int64)
+        self.digest = hashlib.sha256(self.rows.tobytes()).digest()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,7 +60,7 @@ class Robot:
     terminal_costs: Any = None
     closed: Any = ()
     caution: float = 1.0
-    _tables: bytes = field(init=False, repr=False)  # a digest of the two costs
+    _digest: bytes = field(init=False, repr=False)  # of the goals, the two costs and the caution
 
     def __post_init__(self) -> None:
         if not isinstance(self.roadmap, Roadmap):
@@ -75,21 +76,23 @@ class Robot:
         }
         tables = checked["edge_costs"], checked["terminal_costs"]
         digests = [b"-" if table is None else hashlib.sha256(table.data).digest() for table in tables]
-        vars(self).update(checked, _tables=b"".join(digests))
-
-    @property
-    def _identity(self) -> tuple[Any, ...]:
-        return self.roadmap, self.start, self.goals, self._tables, self.closed.rows.tobytes(), self.caution
+        digests.append(hashlib.sha256(repr((checked["goals"], checked["caution"])).encode()).digest())
+        vars(self).update(checked, _digest=b"".join(digests))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Robot) and self._identity == other._identity
+        return isinstance(other, Robot) and (self.start, route_of(self)) == (other.start, route_of(other))
 
     def __hash__(self) -> int:
-        return hash((self.roadmap, self.start, self.goals[:1], self._tables))
+        return hash((self.roadmap, self.start, self._digest))
 
     def __reduce__(self) -> tuple[Any, ...]:
         costs = self.edge_costs, self.terminal_costs
         return Robot, (self.roadmap, self.start, self.goals, *costs, self.closed.rows, self.caution)
+
+
+def route_of(robot: Robot) -> tuple[Roadmap, bytes, bytes]:
+    """Equal for robots that differ at most in their starts."""
+    return robot.roadmap, robot._digest, robot.closed.digest
 
 
 def robot_at(robot: Robot, vertex: int, step: int = 0) -> Robot:

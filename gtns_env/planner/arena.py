@@ -54,16 +54,16 @@ class ArcSets(NamedTuple):
 
 
 def build_arena(game: Game, meter: Array) -> Arena:
-    rates = np.array(rates_of(game))
-    board = _board_of(game if rates.any() or not game.personal_space else replace(game, personal_space=None))
+    rates = rates_of(game)
+    board = _board_of(game if any(rates) or not game.personal_space else replace(game, personal_space=None))
     atlas, graph, places = _unrolled(board)
     nodes = graph.first_node[-1, -1]
     return Arena(
         atlas=atlas,
         graph=graph,
         memo=_memo(tuple(dict.fromkeys(robot.roadmap for robot in game.robots))),
-        closeness=new_closeness(board.term, rates, *places),
-        coupled=bool(rates.any()),
+        closeness=new_closeness(board.term, np.array(rates), *places),
+        coupled=any(rates),
         rounding=rounding_of(game.horizon),
         meter=meter,
         values=np.empty(nodes),
@@ -80,9 +80,9 @@ def uncoupled(arena: Arena) -> Arena:
     return arena._replace(coupled=False)
 
 
-def costs_alone(arena: Arena) -> Array:
+def costs_alone(arena: Arena) -> list[float]:
     """Each robot's least cost with no other player; infinite if it has no trip."""
-    return arena.graph.to_go[arena.graph.first_node[:, 0]]
+    return arena.graph.to_go[arena.graph.first_node[:, 0]].tolist()
 
 
 def order_of(game: Game, arena: Arena) -> Order:
@@ -122,10 +122,10 @@ def empty_plan(arena: Arena) -> Array:
 
 def path_of(arena: Arena, plan: Array, robot: int) -> list[int]:
     """The robot's trip, in the vertex indices of its own roadmap."""
-    motions = plan[MOTION, robot]
-    steps = np.count_nonzero((motions != ABSENT) & (motions < len(arena.atlas.targets)))
-    vertices = arena.graph.vertices[arena.graph.tails[plan[ARC, robot, : steps + 1]]]
-    return (vertices - arena.atlas.vertex_offset[robot]).tolist()
+    edges, offset = len(arena.atlas.targets), arena.atlas.vertex_offset.item(robot)
+    steps = sum(0 <= motion < edges for motion in plan[MOTION, robot].tolist())
+    vertices, tails = arena.graph.vertices, arena.graph.tails
+    return [vertices.item(tails.item(arc)) - offset for arc in plan[ARC, robot, : steps + 1].tolist()]
 
 
 class _Board(NamedTuple):

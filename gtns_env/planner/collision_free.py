@@ -18,7 +18,8 @@ _FIRST_TRY = 2_000_000
 def search_collision_free(arena: Arena, order: Order, step_costs: Array) -> Outcome:
     """Deadlines are mostly far faster. But robots locked in a tight space take them exponentially long to
     rule out, and there `joint` has few joint nodes to visit."""
-    if np.diff(arena.graph.first_node).astype(float).prod(axis=0).sum() <= _FEW_JOINT_NODES:
+    first = arena.graph.first_node
+    if (first[:, 1:] - first[:, :-1]).prod(axis=0, dtype=float).sum() <= _FEW_JOINT_NODES:
         with limited(arena.meter, _FIRST_TRY):
             outcome = search_deadlines(arena, order, step_costs)
         if not outcome.proven:

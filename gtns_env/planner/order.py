@@ -6,13 +6,14 @@ An objective is defined by `new_order`, `raised`, `_room`, `is_additive` and `st
 """
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, subkernel
+from gtns_env.base.jit import inlined, kernel, subkernel
 from gtns_env.game.game import Objective
 from gtns_env.game.ties import beats, tolerance_at
 
@@ -31,11 +32,11 @@ class Order(NamedTuple):
     rounding: float
 
 
-def new_order(objective: Objective, weights: Sequence[float], alone: Array, rounding: float) -> Order:
+def new_order(objective: Objective, weights: Sequence[float], alone: list[float], rounding: float) -> Order:
     """`alone` is each robot's least cost with no other player."""
-    baselines = np.array(alone) if objective == "fair" else np.zeros(len(alone))
-    origin = float(np.max(baselines * weights))
-    return Order(_OBJECTIVES[objective], np.array(weights, float), baselines, origin, rounding)
+    baselines = alone if objective == "fair" else [0.0] * len(alone)
+    origin = max(map(operator.mul, weights, baselines))
+    return Order(_OBJECTIVES[objective], np.array(weights, float), np.array(baselines), origin, rounding)
 
 
 @inlined
@@ -78,8 +79,11 @@ def complete_key(order: Order, key: Array) -> None:
         key[SUM] += key[COSTS + robot]
 
 
+@kernel
 def key_of(order: Order, costs: Array) -> Array:
-    key = np.concatenate([np.zeros(COSTS), costs])
+    key = np.empty(COSTS + len(costs))
+    for robot in range(len(costs)):
+        key[COSTS + robot] = costs[robot]
     complete_key(order, key)
     return key
 

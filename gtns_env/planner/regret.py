@@ -61,7 +61,7 @@ def regret(game: Game, plan: Paths) -> list[float]:
 
 def least_costs_alone(game: Game) -> list[float]:
     """Each robot's least cost with no other player."""
-    return costs_alone(build_arena(game, new_meter(0))).tolist()
+    return costs_alone(build_arena(game, new_meter(0)))
 
 
 def plan_of(game: Game, paths: list[list[int]], status: Status) -> Plan:

@@ -3,13 +3,13 @@
 import math
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.base.jit import fixed_kernel, inlined, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.bounds import price_among
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import just_below, tolerance_at
 from gtns_env.planner.arena import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc
 from gtns_env.planner.budget import exhausted, raise_if_interrupted, spend
-from gtns_env.planner.references import by_reference
 from gtns_env.planner.unroll import DRIVING
 
 NOBODY = -1
@@ -162,7 +162,7 @@ def fill_costs(arena: Arena, plan: Array, costs: Array) -> bool:
     return True
 
 
-@kernel
+@fixed_kernel
 def take_response(arena: Arena, sets: ArcSets, plan: Array, robot: int, cutoff: float) -> float:
     """Give the robot its smoothest best response if that costs less than `cutoff`, and return the cost."""
     arena, sets = by_reference(arena), by_reference(sets)
@@ -172,7 +172,7 @@ def take_response(arena: Arena, sets: ArcSets, plan: Array, robot: int, cutoff: 
     return cost
 
 
-@kernel
+@fixed_kernel
 def settle(
     arena: Arena, sets: ArcSets, plan: Array, turns: Array, penalty: float, rounds: int, costs: Array
 ) -> bool:

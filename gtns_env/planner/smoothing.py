@@ -3,12 +3,12 @@
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import as_int, inlined, kernel, subkernel
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import TOLERANCE, just_above, tolerance_at
 from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy
 from gtns_env.planner.budget import exhausted, raise_if_interrupted
-from gtns_env.planner.references import by_reference
 from gtns_env.planner.responses import NOBODY, adopt_response, fill_costs, find_deviator, path_cost, respond
 
 _SAME_COST = 0.01  # of the tolerance: well inside it, so that repeated changes can't add up to it
@@ -119,7 +119,7 @@ def _accept(arena: Arena, sets: ArcSets, plan: Array, costs: Array, trial: Array
     return True
 
 
-@kernel
+@fixed_kernel
 def _smooth(arena: Arena, sets: ArcSets, same: ArcSets, plan: Array, costs: Array) -> bool:
     arena, sets, same = by_reference(arena), by_reference(sets), by_reference(same)
     if not _joins_up(arena, plan) or not fill_costs(arena, plan, costs):

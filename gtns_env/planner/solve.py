@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal, get_args
 
-import numpy as np
-
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.game.game import Game
 from gtns_env.game.paths import arrivals
@@ -21,7 +19,7 @@ from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.order import Order, global_cost
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.smoothing import smooth
-from gtns_env.planner.split.deadlines import even_step_costs, search_deadlines
+from gtns_env.planner.split.deadlines import search_deadlines, suits_deadlines
 from gtns_env.planner.split.search import search_split
 
 Method = Literal["auto", "split", "joint", "lavalle_hutchinson"]
@@ -45,7 +43,7 @@ def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Pla
             "Use the method 'auto', or set proximity to 0."
         )
     arena = build_arena(game, new_meter(budget))
-    if np.isinf(costs_alone(arena)).any() or overlapping_starts(game, arena).any():
+    if math.inf in costs_alone(arena) or any(overlapping_starts(game, arena).tolist()):
         return Plan("infeasible", [], [], math.inf, math.inf, method, 0)
     order = order_of(game, arena)
     feasible: bool | None
@@ -66,9 +64,8 @@ def _direct_search(arena: Arena, order: Order, method: Method) -> Callable[[], O
         return partial(search_wavefront, arena, order)
     if method == "joint":
         return partial(search_joint, arena, order, first_of(arena, [], order))
-    step_costs = even_step_costs(arena)
     search = search_collision_free if method == "auto" else search_deadlines
-    return partial(search, arena, order, step_costs) if step_costs.all() else None
+    return partial(search, arena, order, arena.graph.step_costs) if suits_deadlines(arena) else None
 
 
 def _nested_search(game: Game, arena: Arena, order: Order, method: Method) -> tuple[Outcome, bool | None]:

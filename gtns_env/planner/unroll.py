@@ -15,7 +15,8 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.jit import as_int, inlined, kernel, subkernel
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.term import Term, goes_by_position, price, robot_zone
 from gtns_env.game.costs import ABSENT, OwnCosts, move_cost, own_costs, terminal_cost
 from gtns_env.game.robot import Robot
@@ -47,6 +48,7 @@ class Unrolled(NamedTuple):
     motions: Array  # (A,) in the atlas, or ABSENT
     costs: Array  # (A,)
     phases: Array  # (P,) DRIVING, PARKED or GONE
+    step_costs: Array  # (robots,) what each pays for every step of a trip, and nothing else; or else 0
 
 
 class Places(NamedTuple):
@@ -64,7 +66,7 @@ def unroll(
     rates: Array,
 ) -> tuple[Unrolled, Places]:
     """A robot that has no trip gets no arcs."""
-    ways, own = [ways_of(robot) for robot in robots], own_costs(atlas, robots)
+    ways, own = [ways_of(robot) for robot in robots], own_costs(robots)
     sizes = [most_nodes_and_arcs(robot, way, horizon, park) for robot, way in zip(robots, ways, strict=True)]
     nodes, arcs = (min(sum(column), MAX_ARCS + len(robots)) for column in zip(*sizes, strict=True))
     graph = Unrolled(
@@ -77,6 +79,7 @@ def unroll(
         to_go=np.empty(nodes + 1),
         motions=np.empty(arcs, np.int32),
         costs=np.empty(arcs),
+        step_costs=np.empty(len(robots)),
     )
     for i, (robot, way) in enumerate(zip(robots, ways, strict=True)):
         alike = _alike(robot.roadmap, goes_by_position(term))
@@ -98,7 +101,7 @@ def _alike(roadmap: Roadmap, by_position: bool) -> Array:
     return np.unique(roadmap.states[:, 0] + 1j * roadmap.states[:, 1], return_inverse=True)[1]
 
 
-@kernel
+@fixed_kernel
 def _unroll_robot(
     graph: Unrolled,
     atlas: Atlas,
@@ -115,9 +118,17 @@ def _unroll_robot(
     # A state is phase * vertices + vertex.
     states = np.empty(len(graph.vertices), np.int32)
     latest = np.full(GONE * len(steps) + 1, -1, np.int32)  # each state's node, so older ones read as absent
-    if not _expand(graph, atlas, own, tracks, robot, start, steps, is_goal, park, states, latest):
+    graph, atlas, own, tracks = (
+        by_reference(graph),
+        by_reference(atlas),
+        by_reference(own),
+        by_reference(tracks),
+    )
+    fits, barred = _expand(graph, atlas, own, tracks, robot, start, steps, is_goal, park, states, latest)
+    if not fits:
         return False
-    if _count_steps_left(graph, robot, states, len(steps)):
+    if barred:  # then `steps` are only lower bounds
+        _count_steps_left(graph, robot, states, len(steps))
         _drop_dead_ends(graph, robot, states, np.empty(graph.first_node[robot, -1], np.int32))
     _number_places(graph, atlas, robot, states, alike, np.full(len(latest), -1, np.int32))
     return True
@@ -136,17 +147,18 @@ def _expand(
     park: bool,
     states: Array,
     latest: Array,
-) -> bool:
+) -> tuple[bool, bool]:
+    """Whether it fits, and whether anything but the roadmap's shape kept the robot from a trip."""
     horizon, count, offset = graph.first_arc.shape[1] - 2, len(steps), atlas.vertex_offset[robot]
     node = graph.first_node[robot - 1, -1] if robot else 0
     arc = graph.first_arc[robot - 1, -1] if robot else 0
-    states[node], end = start, node + 1
+    states[node], end, barred = start, node + 1, own.drivers[robot].open_ended
     for step in range(horizon + 2):
         graph.first_node[robot, step], graph.first_arc[robot, min(step, horizon + 1)] = node, arc
         layer_end = end
         for tail in range(node, layer_end):
             phase, vertex = divmod(states[tail], count)
-            graph.first_out[tail] = arc
+            graph.first_out[tail], graph.steps_left[tail] = arc, steps[vertex] if phase == DRIVING else 0
             arrived = phase != DRIVING or is_goal[vertex]
             may_stop = step <= horizon and (arrived or step == horizon)
             may_drive = phase == DRIVING and (park or not arrived)
@@ -164,9 +176,10 @@ def _expand(
                     state, motion = GONE * count, ABSENT
                     cost = 0.0 if arrived else terminal_cost(own, robot, offset + vertex)
                 if cost == math.inf or _hits_scripted(atlas, tracks, robot, motion, step):
+                    barred = True
                     continue
                 if arc == len(graph.tails):
-                    return False
+                    return False, barred
                 if latest[state] < layer_end:
                     latest[state], states[end] = end, state
                     end += 1
@@ -175,25 +188,25 @@ def _expand(
                 arc += 1
         node = layer_end
     graph.first_node[robot, -1], graph.first_out[node] = node, arc
-    return True
+    return True, barred
 
 
 @inlined
 def _hits_scripted(atlas: Atlas, tracks: Tracks, robot: int, motion: int, step: int) -> bool:
-    return motion != ABSENT and first_scripted_hit(atlas, tracks, robot, motion, step)[0] != ABSENT
+    if not len(tracks.bodies) or motion == ABSENT:
+        return False
+    return first_scripted_hit(atlas, tracks, robot, motion, step)[0] != ABSENT
 
 
 @subkernel
-def _count_steps_left(graph: Unrolled, robot: int, states: Array, count: int) -> bool:
-    """True if some node is a dead end, with FAR steps left."""
-    dead = False
+def _count_steps_left(graph: Unrolled, robot: int, states: Array, count: int) -> None:
+    """A dead end has FAR steps left."""
     for tail in range(graph.first_node[robot, -1] - 1, graph.first_node[robot, 0] - 1, -1):
         least = 0 if tail >= graph.first_node[robot, -2] else FAR
         for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
             head = graph.heads[arc]
             least = min(least, graph.steps_left[head] + (states[head] < count))
-        graph.steps_left[tail], dead = least, dead or least == FAR
-    return dead
+        graph.steps_left[tail] = least
 
 
 @subkernel
@@ -244,31 +257,71 @@ def _number_places(
     graph.first_place[robot, -1] = place
 
 
-@kernel
+@fixed_kernel
 def _price_alone(
     graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, term: Term, rates: Array
 ) -> None:
-    """Fill in the places, add what is paid there to the arcs, and then work out `to_go`."""
-    place, xy = 0, atlas.positions
+    graph, atlas, own, tracks = (
+        by_reference(graph),
+        by_reference(atlas),
+        by_reference(own),
+        by_reference(tracks),
+    )
     for robot in range(len(rates)):
-        for step in range(graph.first_arc.shape[1]):
-            for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
-                if graph.places[node] < place:
-                    continue
-                v = as_int(graph.vertices[node])
-                if v != ABSENT:
-                    pose = xy[v, 0], xy[v, 1], xy[v, 2]
-                    robot_zone(term, atlas, own, robot, robot, v, pose, places.zones[place])
-                if graph.phases[place] == DRIVING:
-                    near = scripted_nearness(term, tracks, places.zones, place, step)
-                    places.paid[place] = price(term, rates[robot], near)
-                place += 1
-        start = graph.first_node[robot, 0]
-        for tail in range(graph.first_node[robot, -1] - 1, start - 1, -1):
-            least = 0.0 if tail >= graph.first_node[robot, -2] else math.inf
-            for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
-                if len(tracks.bodies):
-                    at_start = places.paid[graph.places[start]] if tail == start else 0.0
-                    graph.costs[arc] += at_start + places.paid[graph.places[graph.heads[arc]]]
-                least = min(least, graph.costs[arc] + graph.to_go[graph.heads[arc]])
-            graph.to_go[tail] = least
+        _fill_places(graph, places, atlas, own, tracks, term, robot, rates[robot])
+        if len(tracks.bodies):
+            _charge_arcs(graph, places.paid, robot)
+        _sum_up(graph, robot, len(atlas.targets))
+
+
+@inlined
+def _fill_places(
+    graph: Unrolled,
+    places: Places,
+    atlas: Atlas,
+    own: OwnCosts,
+    tracks: Tracks,
+    term: Term,
+    robot: int,
+    rate: float,
+) -> None:
+    place, xy = graph.first_place[robot, 0], atlas.positions
+    for step in range(graph.first_arc.shape[1]):
+        for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
+            if graph.places[node] < place:
+                continue
+            v = as_int(graph.vertices[node])
+            if v != ABSENT:
+                robot_zone(
+                    term, atlas, own, robot, robot, v, (xy[v, 0], xy[v, 1], xy[v, 2]), places.zones[place]
+                )
+            if graph.phases[place] == DRIVING and len(tracks.bodies):
+                places.paid[place] = price(
+                    term, rate, scripted_nearness(term, tracks, places.zones, place, step)
+                )
+            place += 1
+
+
+@inlined
+def _charge_arcs(graph: Unrolled, paid: Array, robot: int) -> None:
+    """Each arc pays for the place that it leads to, and the first ones for the start too."""
+    for arc in range(graph.first_arc[robot, 0], graph.first_arc[robot, -1]):
+        at_start = paid[graph.first_place[robot, 0]] if arc < graph.first_arc[robot, 1] else 0.0
+        graph.costs[arc] += at_start + paid[graph.places[graph.heads[arc]]]
+
+
+@inlined
+def _sum_up(graph: Unrolled, robot: int, edges: int) -> None:
+    """Work out `to_go` and `step_costs`."""
+    step_cost, even = math.nan, True
+    for tail in range(graph.first_node[robot, -1] - 1, graph.first_node[robot, 0] - 1, -1):
+        least = 0.0 if tail >= graph.first_node[robot, -2] else math.inf
+        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+            cost = graph.costs[arc]
+            least = min(least, cost + graph.to_go[graph.heads[arc]])
+            if not 0 <= graph.motions[arc] < edges:
+                even &= cost == 0.0
+            elif cost != step_cost:
+                step_cost, even = cost, even and math.isnan(step_cost)
+        graph.to_go[tail] = least
+    graph.step_costs[robot] = 0.0 if not even else 1.0 if math.isnan(step_cost) else step_cost

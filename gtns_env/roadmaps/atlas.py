@@ -33,6 +33,11 @@ class Atlas(NamedTuple):
 
 def atlas_of(roadmaps: Sequence[Roadmap]) -> Atlas:
     """The atlas of one roadmap per robot. Recent ones are kept."""
+    return _seated(tuple(roadmaps))
+
+
+@lru_cache(maxsize=8)
+def _seated(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     distinct = tuple(dict.fromkeys(roadmaps))
     atlas, own = _stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps]
     return atlas._replace(

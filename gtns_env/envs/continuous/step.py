@@ -7,6 +7,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.envs.continuous.anchors import locate
 from gtns_env.envs.continuous.dynamics import SUBSTEPS, Model, advance
 from gtns_env.envs.core.observations import observe
@@ -180,6 +181,7 @@ def step_controls(
     masks: Array,  # unused
 ) -> bool:
     """`step_manoeuvres` for one tick of controls, given as shares of their limits."""
+    rules, atlas, course = by_reference(rules), by_reference(atlas), by_reference(course)
     if not _are_actions(batch, actions):
         return False
     seats, motions = len(observations) // len(batch.worlds), np.empty((actions.shape[1], 2, 4))

@@ -4,14 +4,12 @@ import math
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
-from gtns_env.envs.core.records import DRIVING, NO_ROUTE, Course, Record, Rules
+from gtns_env.envs.core.records import DRIVING, Course, Record, Rules
 from gtns_env.envs.core.sensing import RAY_DEGREES, RAYS
-from gtns_env.game.costs import edge_cost
 from gtns_env.geometry.collision import squared_distance
 from gtns_env.roadmaps.atlas import Atlas
 
 NEIGHBOURS = 4  # the same in every scenario, so that one network and one table fit them all
-LOOK_AHEAD = 2  # steps to the waypoint
 
 _ROAD = tuple(f"range_{degrees}" for degrees in RAY_DEGREES)
 _OWN = ("driving", "speed", "steering", "seat", "weight", "proximity", "time_left", "phase", "steps_to_goal")
@@ -48,19 +46,6 @@ def _speed_feature(rules: Rules, car: Record) -> float:
 def _steps_feature(rules: Rules, car: Record) -> float:
     """In the unit of `time_left`, so that the two can be compared; 1 if no time would be enough."""
     return min(car.steps_to_goal / (rules.horizon + 1), 1.0)
-
-
-@inlined
-def _waypoint(atlas: Atlas, course: Course, car: Record) -> int:
-    """Where the fastest and then smoothest way to the goal leads, with nobody else about."""
-    vertex, goal_steps = car.vertex, course.goal_steps
-    for _ in range(min(LOOK_AHEAD, car.steps_to_goal if car.steps_to_goal < NO_ROUTE else 0)):
-        nearer, least, source = goal_steps[car.route + vertex] - 1, math.inf, vertex
-        for edge in range(atlas.first_edge[source], atlas.first_edge[source + 1]):
-            better = goal_steps[car.route + atlas.targets[edge]] == nearer and atlas.roughness[edge] < least
-            if better and edge_cost(course.own, car.driver, edge) < math.inf:
-                vertex, least = atlas.targets[edge], atlas.roughness[edge]
-    return vertex
 
 
 @subkernel
@@ -115,7 +100,7 @@ def observe(
     out[RAYS + 7] = world.tick % rules.ticks / rules.ticks
     out[RAYS + 8] = _steps_feature(rules, car)
     out[_GOAL_AT], out[_GOAL_AT + 1] = _seen_from(car, car.goal_x, car.goal_y, rules.scale)
-    ahead = _waypoint(atlas, course, car)
+    ahead = course.waypoints[car.route + car.vertex]
     x, y = atlas.positions[ahead, 0], atlas.positions[ahead, 1]
     out[_GOAL_AT + 2], out[_GOAL_AT + 3] = _seen_from(car, x, y, rules.scale)
     _see_others(rules, cars, course.scripted[world.tick], i, total_weight, out)

@@ -89,6 +89,7 @@ class Course(NamedTuple):
     states: Array  # (V, 7) the state, and the cosine and sine of the heading
     ranges: Array  # (V, rays) see sensing.measure_ranges
     goal_steps: Array  # (routes * V,) see CAR's route
+    waypoints: Array  # (routes * V,) likewise: where the way to the goal leads
     edge_actions: Array  # (E,) the action that takes each edge
     differences: Array  # (actions, actions) how unlike two manoeuvres are
     own: OwnCosts

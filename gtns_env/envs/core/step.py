@@ -3,7 +3,8 @@
 import math
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.base.jit import inlined, lean_kernel, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.envs.core.observations import observe
 from gtns_env.envs.core.records import (
     COLLISION,
@@ -28,7 +29,7 @@ from gtns_env.envs.core.rules import (
     stop_if_chosen,
 )
 from gtns_env.envs.core.sensing import RAYS
-from gtns_env.game.costs import edge_cost, move_cost
+from gtns_env.game.costs import edge_cost, is_open
 from gtns_env.game.tracks import first_scripted_hit
 from gtns_env.roadmaps.atlas import Atlas, contact, standing
 
@@ -40,7 +41,7 @@ def _nearest_edge(atlas: Atlas, course: Course, car: Record, step: int, action: 
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
         difference = course.differences[action, course.edge_actions[edge]]
         nearer = difference < least or (difference == least and atlas.roughness[edge] < smoothest)
-        if nearer and move_cost(course.own, car.driver, edge, step) < math.inf:
+        if nearer and is_open(course.own, car.driver, edge, step):
             nearest, least, smoothest = edge, difference, atlas.roughness[edge]
     return nearest
 
@@ -48,7 +49,7 @@ def _nearest_edge(atlas: Atlas, course: Course, car: Record, step: int, action: 
 @inlined
 def _has_way_on(atlas: Atlas, course: Course, car: Record, step: int) -> bool:
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
-        if move_cost(course.own, car.driver, edge, step) < math.inf:
+        if is_open(course.own, car.driver, edge, step):
             return True
     return False
 
@@ -96,7 +97,7 @@ def _fill_mask(rules: Rules, atlas: Atlas, course: Course, car: Record, step: in
     free = car.reason == DRIVING and (rules.park or not car.at_goal)
     mask[rules.actions - 1] = choices = free and car.at_goal
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + free]):
-        if move_cost(course.own, car.driver, edge, step) < math.inf:
+        if is_open(course.own, car.driver, edge, step):
             mask[course.edge_actions[edge]] = choices = True
     if not choices:
         mask[rules.idle_action] = 1
@@ -112,7 +113,7 @@ def _are_actions(count: int, batch: Batch, actions: Array) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def step_manoeuvres(
     rules: Rules,
     atlas: Atlas,
@@ -125,6 +126,8 @@ def step_manoeuvres(
     masks: Array,  # (worlds * seats, actions)
 ) -> bool:
     """Carry out each world's order and observe it. With an action outside the space, do nothing: False."""
+    rules, atlas, course = by_reference(rules), by_reference(atlas), by_reference(course)
+    draws, batch = by_reference(draws), by_reference(batch)
     if not _are_actions(rules.actions, batch, actions):
         return False
     seats = len(observations) // len(batch.worlds)

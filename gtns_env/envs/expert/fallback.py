@@ -10,7 +10,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
 from gtns_env.envs.expert.situation import GONE, Situation
 from gtns_env.envs.worlds import Worlds
-from gtns_env.game.costs import OwnCosts, move_cost
+from gtns_env.game.costs import OwnCosts, is_open
 from gtns_env.game.game import Game
 from gtns_env.game.tracks import Tracks, first_scripted_hit
 from gtns_env.planner.reach import FAR, ways_of
@@ -120,7 +120,7 @@ class _Search:
 def _are_open(own: OwnCosts, driver: int, edges: Array, step: int) -> Array:
     are_open = np.empty(len(edges), np.bool_)
     for k in range(len(edges)):
-        are_open[k] = move_cost(own, driver, edges[k], step) < math.inf
+        are_open[k] = is_open(own, driver, edges[k], step)
     return are_open
 
 

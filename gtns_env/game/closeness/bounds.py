@@ -104,16 +104,22 @@ def _price(near: Closeness, robot: int, place: int, nearness: float) -> float:
 @inlined
 def price_among(near: Closeness, robot: int, place: int, places: Array, step: int) -> float:
     """With the others at `places` (robots, steps), or ABSENT."""
-    total = nobody_near(near.term)
+    if is_summed(near.term):
+        return _price(near, robot, place, _summed_g(near, robot, as_int(place), places, step))
+    nearest = -math.inf
     for other in range(len(places)):
-        theirs = places[other, step]
-        if other == robot or theirs == ABSENT:
-            continue
-        if is_summed(near.term):
-            total += _g(near, place, theirs)
-        else:
-            total = max(total, minus_squared_distance(near.zones, place, near.zones, theirs))
-    return _price(near, robot, place, total)
+        if other != robot and places[other, step] != ABSENT:
+            nearest = max(nearest, minus_squared_distance(near.zones, place, near.zones, places[other, step]))
+    return _price(near, robot, place, nearest)
+
+
+@subkernel
+def _summed_g(near: Closeness, robot: int, place: int, places: Array, step: int) -> float:
+    total = 0.0
+    for other in range(len(places)):
+        if other != robot and places[other, step] != ABSENT:
+            total += _g(near, place, places[other, step])
+    return total
 
 
 @inlined

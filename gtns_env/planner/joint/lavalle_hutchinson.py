@@ -9,6 +9,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import Arena, copy, costs_alone, hits, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
@@ -16,7 +17,6 @@ from gtns_env.planner.incumbents import first_of
 from gtns_env.planner.joint.trie import BYTES_PER_ENTRY, extended, new_trie
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, complete_key, key_of
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.references import by_reference
 from gtns_env.planner.storage import with_room
 
 # A label is a row of: its parent, the next label at its joint node, whether it is dominated, its arcs
@@ -26,7 +26,7 @@ _PARENT, _NEXT, _DOMINATED, _ARCS = range(4)
 def search_wavefront(arena: Arena, order: Order) -> Outcome:
     best = first_of(arena, [], order)
     finished = _wavefront(arena, order, best.plan, best.key)
-    alone = float(key_of(order, costs_alone(arena))[GLOBAL])
+    alone = float(key_of(order, np.array(costs_alone(arena)))[GLOBAL])
     return best.outcome(finished, math.inf if finished else alone)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, PLACE, Arena, copy, empty_plan, place_of, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
@@ -21,7 +22,6 @@ from gtns_env.planner.joint.heap import pop, sift_up
 from gtns_env.planner.joint.trie import BYTES_PER_ENTRY, Trie, extended, new_trie
 from gtns_env.planner.order import COSTS, GLOBAL, Order, ceiling, compare, complete_key, stays_ahead
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.references import by_reference
 from gtns_env.planner.responses import collisions_at, price_at
 from gtns_env.planner.storage import with_room
 from gtns_env.planner.unroll import DRIVING

@@ -29,30 +29,13 @@ from gtns_env.planner.order import (
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.split.feasibility import FEASIBLE, INFEASIBLE, Fitting, fit, new_fitting
 from gtns_env.planner.storage import with_room
-from gtns_env.planner.unroll import Unrolled
 
 _LEAST_EFFORT = 200_000
 _LEAST_STEP_COST = 1e-6  # for a step to outweigh the tolerance
 
 
-def even_step_costs(arena: Arena) -> Array:
-    """What each robot pays for every step of a trip, and nothing else; 0 if its costs are not like that."""
-    return _even_step_costs(arena.graph, len(arena.atlas.targets))
-
-
-@kernel
-def _even_step_costs(graph: Unrolled, edges: int) -> Array:
-    even = np.ones(len(graph.first_arc))
-    for robot in range(len(even)):
-        least, most, extra = math.inf, 0.0, 0.0
-        for arc in range(graph.first_arc[robot, 0], graph.first_arc[robot, -1]):
-            if 0 <= graph.motions[arc] < edges:
-                least, most = min(least, graph.costs[arc]), max(most, graph.costs[arc])
-            else:
-                extra += graph.costs[arc]
-        if extra or least < math.inf:
-            even[robot] = most if not extra and least == most > _LEAST_STEP_COST else 0.0
-    return even
+def suits_deadlines(arena: Arena) -> bool:
+    return min(arena.graph.step_costs.tolist()) > _LEAST_STEP_COST
 
 
 def search_deadlines(arena: Arena, order: Order, step_costs: Array) -> Outcome:
@@ -63,22 +46,29 @@ def search_deadlines(arena: Arena, order: Order, step_costs: Array) -> Outcome:
     cores = np.empty((0, len(step_costs)), np.int64)  # some robot must arrive later than its entry
     clusters = everyone.copy()  # robots that cores link share a number
     while True:
-        bound, before = float(key_of(order, step_costs * deadlines)[GLOBAL]), arena.meter[SPENT]
+        tried, before = deadlines.copy(), arena.meter[SPENT]
         answer, culprits = fit(arena, work, everyone, deadlines, plan)
+        if answer == FEASIBLE:
+            return Outcome(plan, True, math.inf)
         if answer != INFEASIBLE:
-            return Outcome(plan if answer == FEASIBLE else None, answer == FEASIBLE, bound)
+            break
         effort = max(2 * (arena.meter[SPENT] - before), _LEAST_EFFORT)
-        group, core = _sharpen(arena, work, everyone[culprits >> everyone & 1 == 1], deadlines, plan, effort)
-        cores = np.vstack([cores, core])
-        clusters[np.isin(clusters, clusters[group])] = clusters[group[0]]
+        group, core = _sharpen(arena, work, _members(culprits, everyone), deadlines, plan, effort)
+        cores = np.concatenate([cores, core[None]])
+        clusters[(clusters[:, None] == clusters[group]).any(axis=1)] = clusters[group[0]]
         linked = (clusters == clusters[group[0]]) | (not is_additive(order))
         own = cores[(cores[:, linked] < horizon).any(axis=1) | (cores == horizon).all(axis=1)]
         floor = np.where(linked, soonest, deadlines)
         found = _first_deadlines(own, floor, horizon, order, step_costs, arena.meter, deadlines)
         if arena.meter[SPENT] >= arena.meter[LIMIT]:
-            return Outcome(None, False, bound)
+            break
         if not found:
             return Outcome(None, True, math.inf)
+    return Outcome(None, False, key_of(order, step_costs * tried)[GLOBAL].item())
+
+
+def _members(mask: int, robots: Array) -> Array:
+    return np.array([robot for robot in robots.tolist() if mask >> robot & 1])
 
 
 def _sharpen(
@@ -88,11 +78,9 @@ def _sharpen(
     horizon = len(arena.path) - 1
 
     def unmet(robots: Array, eased: Array) -> Array | None:
-        trial = np.full_like(plan, ABSENT)
-        trial[:, robots] = plan[:, robots]
         with limited(arena.meter, effort):
-            answer, culprits = fit(arena, work, robots, eased, trial)
-        return robots[culprits >> robots & 1 == 1] if answer == INFEASIBLE else None
+            answer, culprits = fit(arena, work, robots, eased, plan.copy())
+        return _members(culprits, robots) if answer == INFEASIBLE else None
 
     for robot in group.tolist():
         if (

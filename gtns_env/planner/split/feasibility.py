@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import allocating, inlined, kernel, subkernel
+from gtns_env.base.jit import allocating, fixed_kernel, inlined, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy, hits
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
-from gtns_env.planner.references import by_reference
 from gtns_env.planner.responses import adopt_response, path_cost, respond
 from gtns_env.planner.split.pairs import BLOCKED, PASSED, NodeIndex, pass_each_other
 from gtns_env.planner.split.sets import (
@@ -206,9 +206,9 @@ def _take_side(arena: Arena, work: Fitting, row: Array, side: bool) -> None:
     outline(arena, work.sets, work.outlines, robot)
 
 
-@kernel
+@fixed_kernel
 def fit(arena: Arena, work: Fitting, group: Array, deadlines: Array, plan: Array) -> tuple[int, int]:
-    """Plan the robots of `group`, from the paths that they have. Robots outside it must have none.
+    """Plan the robots of `group`, from the paths that they have. The others lose theirs.
 
     Returns FEASIBLE, UNKNOWN, or INFEASIBLE and the robots whose deadlines can't all be met.
     No deadline may be sooner than its robot could arrive alone.
@@ -216,6 +216,8 @@ def fit(arena: Arena, work: Fitting, group: Array, deadlines: Array, plan: Array
     arena, work = by_reference(arena), by_reference(work)
     for robot in range(len(deadlines)):
         work.sets.first[robot, 1:] = work.sets.first[robot, 0]
+        if robot not in group:
+            plan[:, robot] = ABSENT
     for robot in group:
         _select_by_deadline(arena, work.sets, robot, deadlines[robot])
         outline(arena, work.sets, work.outlines, robot)

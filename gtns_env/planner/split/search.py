@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.base.jit import fixed_kernel, inlined, subkernel
+from gtns_env.base.references import by_reference
 from gtns_env.planner.arena import ArcSets, Arena, all_arcs, copy, empty_plan, plain_order
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
 from gtns_env.planner.incumbents import Incumbent
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, complete_key
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.references import by_reference
 from gtns_env.planner.responses import NOBODY, fill_costs, find_deviator, iterate_responses
 from gtns_env.planner.split.cuts import CUT, Cut, Suspects, choose_cut, new_suspects, take_side
 from gtns_env.planner.split.narrow import narrow
@@ -67,7 +67,7 @@ def search_split(arena: Arena, root: Root | None, order: Order, best: Incumbent)
     return best.outcome(*_branch_and_bound(arena, node, search))
 
 
-@kernel
+@fixed_kernel
 def _narrow_root(arena: Arena, node: Node, order: Order, best: Array) -> bool:
     arena, node, order = by_reference(arena), by_reference(node), by_reference(order)
     for robot in range(len(order.weights)):
@@ -129,7 +129,7 @@ def _put_first_on_top(order: Order, stack: Array, bounds: Array, size: int) -> N
             copy(bounds[source], bounds[target])
 
 
-@kernel
+@fixed_kernel
 def _branch_and_bound(arena: Arena, node: Node, search: _Search) -> tuple[bool, float]:
     """Whether the search ran to its end, and the least J of the nodes that it left open."""
     arena, node, search = by_reference(arena), by_reference(node), by_reference(search)
