@@ -21,7 +21,8 @@ from gtns_env.rendering import style
 from gtns_env.rendering.roads import add_lines, add_region, dashes, pixels_per_metre
 
 _SIGN_PIXELS = 19
-_LOOK_AHEAD = 0.05  # seconds between the moments at which a still looks for a change of colour
+_ROAD_WIDTH = 18.0  # metres within which the lights of one road share a label
+_TICK = 0.05  # seconds between the moments at which a still looks for a change of colour
 
 
 def draw_law(axes: Axes, lane_map: LaneMap, road: Road, unit: float) -> list[Artist]:
@@ -39,16 +40,18 @@ def draw_law(axes: Axes, lane_map: LaneMap, road: Road, unit: float) -> list[Art
     ]
     signs: list[tuple[Array, str]] = []
     size = _SIGN_PIXELS / pixels_per_metre(axes)
+    view = shapely.box(*axes.viewLim.extents).buffer(-size / 2)
     wanted = [
         (each, [np.mean(line.ends, 0)], line.control) for each, line in lines if line.control != "light"
     ]
-    for lanelet, points, text in (*wanted, *_limits(roads, shapely.box(*axes.viewLim.extents), size)):
+    for lanelet, points, text in (*wanted, *_limits(roads, view, size)):
         for point in points:
             spot = _kerbside(lane_map, lanelet, point, 0.6 * size)
             gaps = [(np.hypot(*(spot - other)) / size, words) for other, words in signs]
             if any(gap < (6 if text.isdigit() else 2) for gap, words in gaps if words == text):
                 break  # that sign serves this lane too
-            if all(gap > 1 for gap, _ in gaps) and not (text.isdigit() and road.contains(spot)):
+            hidden = road.contains(spot) or not shapely.contains_xy(view, *spot)
+            if all(gap > 1 for gap, _ in gaps) and not (text.isdigit() and hidden):
                 signs.append((spot, text))
                 break
     return artists + [artist for spot, text in signs for artist in _sign(axes, spot, text)]
@@ -64,14 +67,19 @@ def draw_lights(axes: Axes, lane_map: LaneMap, lights: Sequence[Light], time: fl
     return [add_lines(axes, each, style.LIGHTS[colour], 3.2, **look) for colour, each in bars.items()]
 
 
-def light_changes(lane_map: LaneMap, lights: Sequence[Light], end: float) -> Iterator[tuple[Array, str]]:
+def light_changes(lane_map: LaneMap, lights: Sequence[Light], end: float) -> list[tuple[Array, str]]:
     """For a still of all times: where each light that changes before `end` is, and its colours in words."""
-    places = {line.light: bar.mean(axis=0) for line, bar in _bars(lane_map)}
-    for light in (each for each in lights if each.id in places):
-        times = np.arange(0.0, end + _LOOK_AHEAD / 2, _LOOK_AHEAD).tolist()
+    times, changes = np.arange(0.0, end + _TICK / 2, _TICK).tolist(), {}
+    for light in lights:
         (first, _), *later = ((colour, next(run)) for colour, run in groupby(times, light.colour_at))
         if later:
-            yield places[light.id], ", ".join([first, *(f"{c} at {round(t, 1):g} s" for c, t in later[:3])])
+            changes[light.id] = ", ".join([first, *(f"{c} at {round(t, 1):g} s" for c, t in later[:3])])
+    told: list[tuple[Array, str]] = []
+    for line, bar in _bars(lane_map):
+        words = changes.get(line.light) if line.light is not None else None
+        if words and all(said != words or np.hypot(*(bar[0] - at)) > _ROAD_WIDTH for at, said in told):
+            told.append((bar.mean(axis=0), words))
+    return told
 
 
 def _bars(lane_map: LaneMap) -> Iterator[tuple[StopLine, Array]]:
@@ -92,12 +100,15 @@ def _bend(lane_map: LaneMap, line: StopLine) -> float:
 
 
 def _closed_lanes(axes: Axes, lane_map: LaneMap) -> Iterator[Artist]:
-    """Under the asphalt, but for crossings, which lie across it."""
     for use, (colour, hatch) in style.CLOSED_LANES.items():
         area = region(outline_of(each) for each in lane_map.lanelets if each.use == use)
         if not area.is_empty:
-            look = {"facecolor": colour, "hatch": hatch, "zorder": 1.05 if use == "crosswalk" else 0.9}
-            yield add_region(axes, area, edgecolor=style.KERB if hatch else colour, lw=0.3, **look)
+            edge = style.KERB if hatch else colour
+            yield add_region(axes, area, facecolor=colour, edgecolor=edge, hatch=hatch, lw=0.3, zorder=0.9)
+    for crossing in (each for each in lane_map.lanelets if each.use == "crosswalk"):
+        rows = evenly(np.hstack([crossing.centre, crossing.left.points, crossing.right.points]), 0.5)
+        stripes = ([a[2:4], b[2:4], b[4:], a[4:]] for a, b in zip(rows[::2], rows[1::2], strict=False))
+        yield add_region(axes, region(stripes), facecolor=style.PAINT, lw=0, zorder=1.05)
 
 
 def _dashed_sides(lane_map: LaneMap, unit: float, gap: float) -> Iterator[Array]:
@@ -121,14 +132,13 @@ def _limits(roads: list[Lanelet], view: Any, size: float) -> Iterator[tuple[Lane
     for lanelet in roads:
         for key in lanelet.successors:
             before[key].append(lanelet)
-    inner = view.buffer(-size / 2)
     for lanelet in roads:
         begins = all(each.speed_limit != lanelet.speed_limit for each in before[lanelet.id])
-        if lanelet.speed_limit and (begins or not shapely.contains_xy(inner, *lanelet.centre[0])):
+        if lanelet.speed_limit and (begins or not shapely.contains_xy(view, *lanelet.centre[0])):
             points = evenly(lanelet.centre, size)
             yield (
                 lanelet,
-                points[shapely.contains_xy(inner, *points.T)][:6],
+                points[shapely.contains_xy(view, *points.T)][:6],
                 f"{3.6 * lanelet.speed_limit:.0f}",
             )
 

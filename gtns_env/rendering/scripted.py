@@ -1,4 +1,4 @@
-"""Drawing scripted road users. They are white and grey, since every colour is a player's."""
+"""Drawing scripted road users. Vehicles are white, since the colours are the players'."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ _NOSE = np.array([[0.35, -0.55], [0.75, 0.0], [0.35, 0.55]])  # in halves of the
 
 
 def draw_scripted(axes: Axes, users: Sequence[Scripted], time: float, opacity: float = 1.0) -> list[Artist]:
-    """Those that are on the road at that time. Pedestrians and cyclists are dark, so that they stand out."""
+    """Those that are on the road at that time. Pedestrians and cyclists are bright, to stand out."""
     shapes, faces = [], []
     for user in users:
         if not user.times[0] - 1e-9 <= time <= user.times[-1] + 1e-9:
@@ -27,7 +27,7 @@ def draw_scripted(axes: Axes, users: Sequence[Scripted], time: float, opacity: f
             radius = max(*body[1:], _LEAST_PIXELS / 2 / roads.pixels_per_metre(axes))
             body = np.array([0.0, 0.0, 0.0, radius])
         shapes += [cars.outline(body, pose), cars.placed(_NOSE * body[1:3], pose)]
-        faces += [style.INK, style.PAPER] if exposed else [style.PAPER, style.FAINT_INK]
+        faces += [style.UNPROTECTED if exposed else style.PAPER, style.FAINT_INK]
     edges = [to_rgba(style.FAINT_INK, opacity), (0.0, 0.0, 0.0, 0.0)] * (len(shapes) // 2)
     colours = [to_rgba(face, opacity) for face in faces]
     drawn = PolyCollection(shapes, facecolors=colours, edgecolors=edges, lw=0.8, zorder=3.2, snap=False)
@@ -35,11 +35,11 @@ def draw_scripted(axes: Axes, users: Sequence[Scripted], time: float, opacity: f
 
 
 def draw_tracks(axes: Axes, users: Sequence[Scripted], end: float, faintest: float) -> None:
-    """For a still of all times: each one's track until `end`, faint at first and solid at last."""
+    """For a still of all times: each one's track until `end`, faint at first and solid then."""
     for user in users:
         first, last = max(user.times[0], 0.0), min(user.times[-1], end)
         if first <= last:
             track = user.poses_at(np.linspace(first, last, 100))
             roads.add_lines(axes, [track], style.FAINT_INK, 0.7, ls=":", zorder=1.8)
-            for time in (first, last):
+            for time in (first, last) if last == end else (first,):
                 draw_scripted(axes, [user], time, faintest + (1 - faintest) * (time / end if end else 1.0))

@@ -19,6 +19,7 @@ KERB = "#7d848e"
 PAINT = "#ffffff"
 OBSTACLE = "#5b616a"
 CRASH = "#e0162b"
+UNPROTECTED = "#fff200"  # scripted pedestrians and cyclists
 SIGN = "#c8202f"
 LIGHTS = {"red": "#e0162b", "yellow": "#ffc400", "green": "#00b050", "off": "#9aa0a8"}
 
@@ -31,7 +32,7 @@ CLOSED_LANES = {
     "bus": ("#ecd3cf", ""),
     "bicycle": ("#d3e8d4", ""),
     "sidewalk": ("#ebe5d8", ""),
-    "crosswalk": ("#f4f5f7", "||||"),
+    "crosswalk": ("#ebe5d8", ""),
 }
 
 # The paper's blue, orange and green come first. Red is kept for crashes and the law.
