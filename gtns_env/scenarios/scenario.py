@@ -5,8 +5,9 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING, Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,7 +26,11 @@ from gtns_env.scenarios.behaviours.naming import name_behaviour
 from gtns_env.scenarios.drivers import arrival_shares
 from gtns_env.scenarios.plain import plain
 from gtns_env.scenarios.spec import Spec, read_spec
-from gtns_env.scenarios.starts import Starts
+from gtns_env.scenarios.starts import Starts, check_seed
+
+if TYPE_CHECKING:
+    from gtns_env.planner.solve import Method
+    from gtns_env.planner.spectrum import Piece
 
 T = TypeVar("T")
 
@@ -61,7 +66,11 @@ class Scenario:
         """One game. `weights` replace `alpha`; `seed=None` gives the nominal starts."""
         if alpha is not None and weights is not None:
             raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
+        if self.varies:
+            return self.at(seed).game(alpha, weights, proximity)
         row = self.starts.row(seed)
+        if _scene_number(self._spec) is not None:
+            _scene_numbers[self.roadmaps[0]] = _scene_number(self._spec)
         vertices, goal_sets = self.starts.vertices[row].tolist(), self.starts.goal_sets[row].tolist()
         return Game(
             robots=[robot_at(route_robot(self, car, goal_sets[car]), v) for car, v in enumerate(vertices)],
@@ -73,6 +82,42 @@ class Scenario:
             objective=self._spec.objective or "sum",
             scripted=self.scripted,
         )
+
+    def equilibria(
+        self,
+        proximity: float | None = None,
+        seed: int | None = None,
+        method: "Method" = "auto",
+        budget: int | None = None,
+    ) -> "list[Piece]":
+        """Each equilibrium that some alpha from 0 to 1 selects, as (alpha_low, alpha_high, plan), in order.
+
+        A plan is selected everywhere inside its interval, and its `global_cost` is that at the middle. At an
+        end, it or its neighbour is. `method` and `budget` are those of each `solve`.
+        """
+        from gtns_env.planner.solve import solve
+        from gtns_env.planner.spectrum import spectrum
+
+        scene = self.at(seed)
+        game, ends = scene.game(alpha=0.5, proximity=proximity, seed=seed), np.transpose(scene._car_weights)
+        return spectrum(game, ends.tolist(), partial(solve, method=method, budget=budget))
+
+    @property
+    def varies(self) -> bool:
+        """Whether each seed has its own road and cars, as in `traffic`. `at` gives them."""
+        return self._spec.varies()
+
+    def at(self, seed: int | None) -> "Scenario":
+        """One seed's scene, with its own road, roadmaps and notes. Unless this `varies`, itself."""
+        return _scene(self, check_seed(seed) or 0) if self.varies else self
+
+    def scene_of(self, game: Game) -> "Scenario":
+        """`at` the seed that one of this scenario's games was made for."""
+        if self.varies and game.robots[0].roadmap not in _scene_numbers:
+            raise GtnsError(
+                f"{self._source}: can't tell which scene this game is from. Use scenario.at(seed)."
+            )
+        return self.at(_scene_numbers[game.robots[0].roadmap]) if self.varies else self
 
     def weights(self, alpha: float | None = None) -> tuple[float, ...]:
         """The cars' weights at `alpha`, from 0 to 1."""
@@ -87,7 +132,7 @@ class Scenario:
 
     def behaviour(self, game: Game, plan: Plan) -> str:
         """What the cars do in a plan of one of this scenario's games; "none" if it has no paths."""
-        return name_behaviour(self._spec.behaviour, self, game, plan)
+        return name_behaviour(self._spec.behaviour, self.scene_of(game), game, plan)
 
     def arrival_times(self, game: Game, plan: Plan) -> list[float]:
         """In seconds: within the step for a driver with `timed_arrival`, and infinite without an arrival."""
@@ -126,7 +171,8 @@ class Scenario:
 
     @property
     def num_cars(self) -> int:
-        return len(self._car_weights)
+        """If it `varies`, the most that a scene has."""
+        return self._spec.most_cars() if self.varies else len(self._car_weights)
 
     @cached_property
     def horizon(self) -> int:
@@ -171,7 +217,9 @@ class Scenario:
 
     @cached_property
     def content_hash(self) -> str:
-        """SHA-256 of `to_dict`."""
+        """SHA-256 of `to_dict`. For a scene, of its seed and the hash of the scenario that drew it."""
+        if (seed := _scene_number(self._spec)) is not None:
+            return _scene_hash(Scenario(self._spec.model_copy(update={"scene": None})), seed)
         return hashlib.sha256(self._json.encode()).hexdigest()
 
     @cached_property
@@ -180,6 +228,7 @@ class Scenario:
 
     @cached_property
     def _car_weights(self) -> list[tuple[float, float]]:
+        self._check_fixed("weights")
         return self._spec.car_weights()
 
     @cached_property
@@ -187,11 +236,21 @@ class Scenario:
         return self._built("robots", dict)
 
     def _built(self, part: str, build: Callable[[], T]) -> T:
-        parts = _shared_parts(self.content_hash)
+        if part not in ("horizon", "notes"):
+            self._check_fixed(part.replace("_", " "))
+        # A scene is seldom met again, and would keep its roadmaps alive.
+        parts = _shared_parts(self.content_hash) if _scene_number(self._spec) is None else {}
         if part not in parts:
             with blame(self._source):
                 parts[part] = build()
         return parts[part]
+
+    def _check_fixed(self, part: str) -> None:
+        if self.varies:
+            raise GtnsError(
+                f"{self._source}: each seed has its own {part}. Choose one with scenario.at(seed), "
+                "or with the key scene=SEED."
+            )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.content_hash == other.content_hash
@@ -207,6 +266,25 @@ class Scenario:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (self._json, self._source)
+
+
+_scene_numbers: "WeakKeyDictionary[Roadmap, int | None]" = WeakKeyDictionary()
+
+
+def _scene_number(spec: Spec) -> int | None:
+    number = vars(spec).get("scene")
+    return number if isinstance(number, int) else None
+
+
+def _scene_hash(family: Scenario, seed: int) -> str:
+    return hashlib.sha256(f"{family.content_hash} {seed}".encode()).hexdigest()
+
+
+@lru_cache(maxsize=2)
+def _scene(family: Scenario, seed: int) -> Scenario:
+    scene = Scenario(family._spec.model_copy(update={"scene": seed}), f"{family._source}, seed {seed}")
+    vars(scene)["content_hash"] = _scene_hash(family, seed)  # without writing out a whole town again
+    return scene
 
 
 def weight_ends(scenario: Scenario) -> list[tuple[float, float]]:

@@ -73,6 +73,13 @@ class Spec(Settings):
     @abstractmethod
     def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts: ...
 
+    def varies(self) -> bool:
+        """Whether each seed has a scene of its own: this spec with its field `scene` set to the seed."""
+        return False
+
+    def most_cars(self) -> int:
+        return len(self.car_weights())
+
     def driver_of(self, car: int) -> DriverTable:
         return self.driver or DriverTable()
 
@@ -120,12 +127,12 @@ def read_spec(data: Mapping[str, Any], source: str) -> Spec:
     with blame(source), blame("kind"):
         check_choice("kind", kind, KINDS)
     spec: Spec = validate(resolve_name(KINDS[kind]), {**data, "kind": kind}, source)
-    if len(spec.car_weights()) < (least := LEAST_CARS.get(spec.behaviour, 1)):
+    if spec.most_cars() < (least := LEAST_CARS.get(spec.behaviour, 1)):
         raise GtnsError(
             f'{source}: behaviour: "{spec.behaviour}" needs {least} cars. Set behaviour = "general".'
         )
     if spec.on_arrival == "park" and any(
-        spec.driver_of(car).timed_arrival for car in range(len(spec.car_weights()))
+        spec.driver_of(car).timed_arrival for car in range(spec.most_cars())
     ):
         raise GtnsError(
             f"{source}: driver.timed_arrival: a car that parks crosses no finish. "

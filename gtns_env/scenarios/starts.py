@@ -33,11 +33,14 @@ class Starts:
         return len(self.vertices)
 
     def row(self, seed: int | None) -> int:
-        if seed is None:
-            return self.nominal
-        if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0:
-            raise GtnsError(f"seed must be a whole number of at least 0, or None, not {seed!r}.")
-        return int(seed) % len(self)
+        number = check_seed(seed)
+        return self.nominal if number is None else number % len(self)
+
+
+def check_seed(seed: int | None) -> int | None:
+    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0):
+        raise GtnsError(f"seed must be a whole number of at least 0, or None, not {seed!r}.")
+    return None if seed is None else int(seed)
 
 
 def shuffled_starts(

@@ -1,0 +1,163 @@
+"""Every equilibrium that some weights on a line select, each with its interval.
+
+The equilibria don't depend on the weights. So divide the line among those found so far, and solve where that
+division could be wrong, until no solve finds a new one.
+
+- A weighted sum is linear along the line, so a plan that is best at both ends of a piece is best between.
+- Under "fair", whatever beats a plan anywhere on a piece lies in a box of costs, which one solve searches.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.game.ties import TOLERANCE, rounding_of
+from gtns_env.planner.order import Order, compare, global_cost, is_additive, key_of, new_order
+from gtns_env.planner.regret import least_costs_alone
+
+_NARROWEST = 1e-10  # breaks nearer than this are one
+_INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
+_HALVINGS = 10  # of a piece whose box holds a plan that never wins
+
+
+class Piece(NamedTuple):
+    """A plan is selected for every alpha between the two. Its global cost is that at the middle."""
+
+    alpha_low: float
+    alpha_high: float
+    plan: Plan
+
+
+def spectrum(game: Game, ends: Sequence[Sequence[float]], solve: Callable[[Game], Plan]) -> list[Piece]:
+    """`ends` are the weights at alpha 0 and at 1. With no equilibrium, one piece says why."""
+    return _Spectrum(game, np.array(ends, float), solve).pieces()
+
+
+class _Spectrum:
+    def __init__(self, game: Game, ends: Array, solve: Callable[[Game], Plan]) -> None:
+        self._scaled = ends
+        if not ends.any(axis=1).all():  # then the weights only grow or shrink together
+            ends = np.array([ends.sum(axis=0)] * 2)
+        self._game, self._ends, self._solver = game, ends, solve
+        self._alone = least_costs_alone(game)
+        self._known: list[Plan] = []
+        self._solved: dict[tuple[float, ...], Plan] = {}
+
+    def pieces(self) -> list[Piece]:
+        first = self._solve(self._weights(0.5))
+        if not first.is_equilibrium:
+            return [Piece(0.0, 1.0, first)]
+        count = 0
+        while count < len(self._known):
+            count, spans = len(self._known), self._divide()
+            bounds = [self._check(*span) for span in spans]
+        pieces = [self._piece(*span, bound) for span, bound in zip(spans, bounds, strict=True)]
+        for alpha in sorted({alpha for span in spans for alpha in span[:2]}):
+            beside = [plan for low, high, plan in spans if low <= alpha <= high]
+            winner = self._winner(alpha)
+            if not any(winner is plan for plan in beside):
+                pieces.append(self._piece(alpha, alpha, winner, self._bound_at(alpha)))
+        return sorted(pieces, key=lambda piece: piece[:2])
+
+    def _weights(self, alpha: float, ends: Array | None = None) -> tuple[float, ...]:
+        low, high = self._ends if ends is None else ends
+        return tuple((low + alpha * (high - low)).tolist())
+
+    def _order(self, weights: Sequence[float]) -> Order:
+        return new_order(self._game.objective, weights, self._alone, rounding_of(self._game.horizon))
+
+    def _solve(self, weights: tuple[float, ...]) -> Plan:
+        if weights not in self._solved:
+            plan = self._solved[weights] = self._solver(replace(self._game, weights=weights))
+            if plan.is_equilibrium and not any(self._same(plan, old) for old in self._known):
+                self._known.append(plan)
+        return self._solved[weights]
+
+    def _same(self, a: Plan, b: Plan) -> bool:
+        rounding = rounding_of(self._game.horizon)
+        return np.allclose(a.costs, b.costs, rtol=rounding, atol=TOLERANCE)
+
+    def _winner(self, alpha: float) -> Plan:
+        order = self._order(self._weights(alpha))
+        keys = [key_of(order, np.array(plan.costs)) for plan in self._known]
+        best = 0
+        for k in range(1, len(keys)):
+            best = k if compare(order, keys[k], keys[best]) < 0 else best
+        return self._known[best]
+
+    def _lines(self, plan: Plan) -> Array:
+        """(lines, 2) their values at 0 and 1. A plan's global cost is the greatest of them."""
+        order = self._order(self._weights(0.5))
+        shares = self._ends * (plan.costs - order.baselines)
+        return shares.sum(axis=1)[None] if is_additive(order) else np.unique(shares.T, axis=0)
+
+    def _divide(self) -> list[tuple[float, float, Plan]]:
+        breaks = _crossings(np.concatenate([self._lines(plan) for plan in self._known]))
+        spans = [(low, high, self._winner((low + high) / 2)) for low, high in pairwise(breaks)]
+        runs = [list(run) for _, run in groupby(spans, key=lambda span: id(span[2]))]
+        return [(run[0][0], run[-1][1], run[0][2]) for run in runs]
+
+    def _bound_at(self, alpha: float) -> float | None:
+        """None if the solve there was proven, and else its lower bound."""
+        plan = self._solve(self._weights(alpha))
+        return None if plan.status == "optimal" else plan.lower_bound
+
+    def _check(self, low: float, high: float, plan: Plan) -> float | None:
+        """Look for what beats a plan on its piece. None if that proves it, and else a bound at the middle."""
+        proven = [self._bound_at(alpha) is None for alpha in (low, high)]
+        if is_additive(self._order(self._weights(0.5))):
+            bounds = [self._solve(self._weights(alpha)).lower_bound for alpha in (low, high)]
+            return None if all(proven) else sum(bounds) / 2  # the least global cost is concave in alpha
+        inset = min(_INSIDE, (high - low) / 4)
+        kinks = [alpha for alpha in _crossings(self._lines(plan)) if low + inset < alpha < high - inset]
+        parts = pairwise([low + inset, *kinks, high - inset])
+        return None if all([self._is_boxed(a, b, plan, _HALVINGS) for a, b in parts]) else 0.0  # noqa: C419
+
+    def _is_boxed(self, low: float, high: float, plan: Plan, halvings: int) -> bool:
+        values = [global_cost(self._order(self._weights(a)), np.array(plan.costs)) for a in (low, high)]
+        weights = np.array(self._weights((low + high) / 2))
+        if min(values) > TOLERANCE:
+            weights = np.minimum(
+                *(np.divide(self._weights(a), v) for a, v in zip((low, high), values, strict=True))
+            )
+        count, found = len(self._known), self._solve(tuple((weights / weights.max()).tolist()))
+        if found.status != "optimal" or self._same(found, plan) or count < len(self._known) or not halvings:
+            return found.status == "optimal" and self._same(found, plan)
+        middle = (low + high) / 2
+        return self._is_boxed(low, middle, plan, halvings - 1) and self._is_boxed(
+            middle, high, plan, halvings - 1
+        )
+
+    def _piece(self, low: float, high: float, plan: Plan, bound: float | None) -> Piece:
+        middle = (low + high) / 2
+        value = global_cost(self._order(self._weights(middle, self._scaled)), np.array(plan.costs))
+        if bound is not None:
+            bound = min(value, bound * sum(self._weights(middle, self._scaled)) / sum(self._weights(middle)))
+        return Piece(
+            low,
+            high,
+            replace(
+                plan,
+                status="optimal" if bound is None else "equilibrium",
+                global_cost=value,
+                lower_bound=value if bound is None else bound,
+            ),
+        )
+
+
+def _crossings(lines: Array) -> list[float]:
+    """0, where any two lines cross in between, and 1."""
+    at_0, at_1 = (column[:, None] - column for column in lines.T)
+    crossing = (at_0 > TOLERANCE) & (at_1 < -TOLERANCE)
+    breaks = [0.0]
+    for alpha in np.unique(at_0[crossing] / (at_0 - at_1)[crossing]).tolist():
+        if alpha - breaks[-1] > _NARROWEST and not math.isclose(alpha, 1, abs_tol=_NARROWEST):
+            breaks.append(alpha)
+    return [*breaks, 1.0]
