@@ -51,7 +51,9 @@ class Roadmap:
         edges = np.asarray(self.edges).reshape(-1, 2)
         order = np.lexsort((edges[:, 1], edges[:, 0]))
         for name, dtype in _PER_EDGE.items():
-            object.__setattr__(self, name, frozen(np.asarray(getattr(self, name))[order], dtype))
+            array = np.ascontiguousarray(np.asarray(getattr(self, name))[order], dtype)  # a copy already
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
         repeated = np.flatnonzero((self.edges[1:] == self.edges[:-1]).all(axis=1))
         if len(repeated):
             raise GtnsError(f"The edge {self.edges[repeated[0]].tolist()} is given twice. Keep one of them.")

@@ -16,7 +16,7 @@ from gtns_env.geometry.lines import chords, stations, turns
 
 STEP = 0.5  # metres between the points of a line
 
-_TOO_TIGHT = 1e5  # weight of curvature beyond the limit, against 1 for a metre off centre
+_TOO_TIGHT = 1e6  # weight of curvature beyond the limit, against 1 for a metre off centre
 _ROUNDS = 40
 _STRIDE = 0.6  # metres that a point moves in one round, at most
 _SETTLED = 2e-3  # metres
@@ -53,6 +53,7 @@ class Wish(NamedTuple):
     pinned: Array  # (N,) points that stay
     heading: float | None = None  # at point 1
     curvature: Array | float = 0.0  # (N - 2,) a course of curvature that counts as no change
+    tightest: Array | float = math.inf  # (N - 2,) the most curvature that the speed allows
 
 
 class Line:
@@ -129,7 +130,8 @@ def _model(points: Array, wish: Wish, build: Build) -> tuple[float, Array, Array
 
     ahead = np.minimum(np.arange(1, count - 1) + round(wish.lead / STEP), count - 1)
     off = ((points[1:-1] + wish.lead * tangents - wish.centre[ahead]) * _normals(wish.centre)[ahead]).sum(1)
-    excess = curvature - np.clip(curvature, -build.curvature, build.curvature)
+    tightest = np.minimum(wish.tightest, build.curvature)
+    excess = curvature - np.clip(curvature, -tightest, tightest)
     jerk = np.zeros((count - 3, 4))
     jerk[:, 1:], jerk[:, :3] = bend[1:], np.column_stack([zero[1:], bend[1:, :2]]) - bend[:-1]
     terms = [

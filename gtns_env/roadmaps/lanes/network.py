@@ -64,16 +64,19 @@ class Network:
             self._beside[key, side] = self._neighbour(self.lanelets[key], side)
         return self._beside[key, side] if self.lanelets[key].border(side).oncoming == oncoming else None
 
-    def under(self, x: float, y: float, heading: float) -> dict[int, float]:
+    def under(self, x: float, y: float, heading: float, verge: float = _VERGE) -> dict[int, float]:
         """The lanelets that a car there may be on, each with how badly it fits, in metres of route."""
         found, point = {}, shapely.Point(x, y)
-        for k in sorted(self._tree.query(point, "dwithin", _VERGE)):
+        for k in sorted(self._tree.query(point, "dwithin", verge)):
             _, distance, direction = self.locate(self._ids[k], x, y)
             if (askew := abs(math.remainder(heading - direction, math.tau))) < _ASKEW:
                 outside = shapely.distance(self._tree.geometries[k], point) > 0
                 closed = not self.is_open(self._ids[k])
                 found[self._ids[k]] = _MISFIT * (distance + 6 * askew + 3 * outside + 2 * closed)
         return found
+
+    def covers(self, x: float, y: float) -> bool:
+        return any(self.is_open(self._ids[k]) for k in self._tree.query(shapely.Point(x, y), "intersects"))
 
     def holds(self, key: int, x: float, y: float) -> bool:
         return bool(shapely.intersects_xy(self._tree.geometries[self._ids.index(key)], x, y))

@@ -27,6 +27,7 @@ OVERHANG = 10.0  # metres that a line runs on past the ends of its strand
 
 _NEAR = 8.0  # metres from a lane's centre within which a wall may matter
 _BEND_ACCELERATION = 3.0  # m/s^2, for the speed at which a bend will be taken
+_GRIP = 5.0  # m/s^2, along and across, for a car that starts fast in a bend
 _LEAST_GAP = 0.4  # metres to spare, for a lane to be passable beside an obstacle
 
 
@@ -97,6 +98,8 @@ def lead_in(lane: Traced, span: tuple[float, float], start: Array, build: Build)
     offset = (start[:2] - poses[1, :2]) * (1 + 3 * t + 6 * t * t) + (heading[0] - heading[1]) * blend * t * (
         1 + 3 * t
     )
+    metres = share * (span[1] - span[0])
+    tightest = _GRIP / np.maximum(start[3] ** 2 - 2 * _GRIP * metres[1:-1], 1.0)  # if it brakes hard
     pinned = np.zeros(len(share), bool)
     pinned[1] = pinned[-4:] = True
     wish = Wish(
@@ -107,10 +110,11 @@ def lead_in(lane: Traced, span: tuple[float, float], start: Array, build: Build)
         fenced=share > 0,
         pinned=pinned,
         heading=start[2],
-        curvature=poses[1:-1, 3],
+        curvature=np.clip(poses[1:-1, 3], -tightest, tightest),
+        tightest=tightest,
     )
     # If no line leads on from there, one that leaves room to stop will do.
-    metres, stopping = share * (span[1] - span[0]), start[3] * (1 + start[3] / 6) + 1.5
+    stopping = start[3] * (1 + start[3] / 6) + 1.5
     for fenced in (metres[-1], metres[-1] / 2 + stopping / 2, metres[-1] / 4 + stopping * 3 / 4, stopping):
         wish = wish._replace(fenced=(metres > 0) & (metres <= fenced))
         points = fitted(poses[:, :2] + (1 - t) ** 3 * offset, wish, build)

@@ -17,7 +17,7 @@ from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.traffic.encounters import Encounters, company
 from gtns_env.scenarios.traffic.forecast import Plan, continued
-from gtns_env.scenarios.traffic.roles import flow_of, lanelets_for, last_lanelets, player_of, straightest
+from gtns_env.scenarios.traffic.roles import flow_of, lanelets_for, player_of, recorded_route, straightest
 from gtns_env.scenarios.traffic.scene import Player, Scene, footprint, listing
 
 USUAL_CARS = 8
@@ -184,7 +184,7 @@ def _plan(network: Network, user: RoadUser, ego: Player | None) -> Plan | None:
     lanelets = {} if user.kind == "pedestrian" or speed < -_STILL else lanelets_for(network, x, y, heading)[0]
     if not lanelets:
         return None
-    route = network.route(lanelets, last_lanelets(network, user)) if user.destination else None
+    route = recorded_route(network, lanelets, user) if user.destination else None
     return Plan(route or [straightest(network, lanelets, heading)], speed * (speed > _STILL))
 
 

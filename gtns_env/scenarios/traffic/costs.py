@@ -50,13 +50,10 @@ def costs_of(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> tup
 
 def way_left(course: Course, law: Law) -> float:
     """The metres from the start to what stops the car in all its lanes, if that is within its reach."""
-    reached, waylines = course.reached(law.allowed), course.roadmap.waylines
-    farthest = np.where(reached, waylines, -math.inf).argmax()
-    if (reached & law.goals).any() or course.room[farthest] > _ROOM_TO_PASS[0]:
-        return math.inf
-    return float(
-        (waylines[farthest] - waylines[course.start]) * course.corridor.spacing + course.room[farthest]
-    )
+    reached = course.reached(law.allowed)
+    metres = (course.roadmap.waylines - course.roadmap.waylines[course.start]) * course.corridor.spacing
+    way = float((metres + course.room)[reached].max())
+    return way if way < metres[reached].max() + _ROOM_TO_PASS[0] else math.inf
 
 
 def _goal_rows(course: Course) -> tuple[list[int], float]:

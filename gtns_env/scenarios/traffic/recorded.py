@@ -32,7 +32,7 @@ from gtns_env.scenarios.traffic.staging import SPEED_STEP, Staging
 MAX_PLAYERS = 40
 MAX_STEPS = 200
 
-_DRIVER = DriverTable(effort=0.03, lane_change=0.15)
+_DRIVER = DriverTable(effort=0.05, lane_change=0.15)
 
 
 def _ids(value: object) -> object:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.robot import Robot
 from gtns_env.maps.recording import Light
+from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.traffic.costs import costs_of, way_left, wrong_lanes
@@ -45,6 +47,8 @@ def entrant_of(course: Course, network: Network, lights: Sequence[Light], steps:
         remarks.append("may pass an obstacle in the oncoming lane")
     if (way := way_left(course, law)) < math.inf:
         remarks.append(f"finds no way on after {way:.0f} m, so it must stop there and does not arrive")
+    if course.player.goal and starts[course.start] and not _reaches_goal(course, law):
+        remarks.append("can't get to its goal area within the scene")
 
     edge_costs, left = costs_of(course, law, stops, steps)
     closed = [
@@ -61,6 +65,14 @@ def entrant_of(course: Course, network: Network, lights: Sequence[Light], steps:
         caution=1.0 if course.player.driver.caution is None else course.player.driver.caution,
     )
     return Entrant(robot, starts & ~law.goals, remarks)
+
+
+def _reaches_goal(course: Course, law: Law) -> bool:
+    poses = course.roadmap.trajectories[law.allowed & course.reached(law.allowed)[course.tails], ::2, :3]
+    centres = poses[..., 0] + 1j * poses[..., 1] + course.roadmap.body[0] * np.exp(1j * poses[..., 2])
+    area = region(course.player.goal).buffer(course.player.width / 2)
+    shapely.prepare(area)
+    return bool(shapely.contains_xy(area, centres.real, centres.imag).any())
 
 
 def _rules(course: Course, stops: Sequence[Stop], steps: int) -> tuple[Law, Array, Array]:

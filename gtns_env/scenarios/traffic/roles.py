@@ -19,6 +19,7 @@ MAX_SPEED = 70.0  # m/s
 _MOTOR_VEHICLES = ("car", "truck", "bus", "motorcycle")
 _TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
 _HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
+_CUTTING = 2.5  # metres by which a car in a junction may stray from its lanelet
 _TURNING = 8.0  # metres of misfit that a radian of turning counts as
 
 
@@ -44,10 +45,19 @@ def player_of(
     starts, astray = lanelets_for(network, x, y, heading)
     if not starts:
         raise GtnsError("it starts on no lanelet that runs its way")
-    area = region(goal or ())
-    ends = network.through(area) if goal else [] if goal is not None else last_lanelets(network, user)
-    found = network.route(starts, ends)
+    if goal is None:
+        found = recorded_route(network, starts, user)
+    else:
+        found = network.route(starts, network.through(region(goal))) if goal else None
     route = found or [straightest(network, starts, heading)]
+    soon = x + speed * math.cos(heading), y + speed * math.sin(heading)
+    if (
+        not astray
+        and route[1:]
+        and route[1] in network.lane_changes(route[0])
+        and network.holds(route[1], *soon)
+    ):
+        route = route[1:]  # it is well into that lane change
 
     along = network.locate(route[0], x, y)[0]
     limit = network.lanelets[route[0]].speed_limit or math.inf
@@ -82,6 +92,8 @@ def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[
         if network.is_open(key) and (other := network.beside(key, side, oncoming=True)) is not None
     }
     astray = bool(beside) and not any(network.holds(key, x, y) for key in own)
+    if not astray and not own and network.covers(x, y):
+        own = network.under(x, y, heading, _CUTTING)
     return (beside, True) if astray else (own, False)
 
 
@@ -98,12 +110,14 @@ def flow_of(users: Sequence[RoadUser]) -> float:
     return min(float(np.percentile(speeds, 75)), MAX_SPEED) if speeds else 0.0
 
 
-def last_lanelets(network: Network, user: RoadUser) -> list[int]:
-    """Where its recording ends, or where it was last on the map. In a junction, lanelets overlap."""
+def recorded_route(network: Network, starts: dict[int, float], user: RoadUser) -> list[int] | None:
+    """To where its recording ends, or else to the last place on its way that a route leads to."""
     for x, y, heading in filter(None, [user.destination, *(each[1:4] for each in user.track[::-5])]):
-        if found := lanelets_for(network, x, y, heading)[0]:
-            return [key for key, misfit in found.items() if misfit < min(found.values()) + 1]
-    return []
+        found = lanelets_for(network, x, y, heading)[0]  # in a junction, lanelets overlap
+        for key in sorted(found, key=found.__getitem__):
+            if route := network.route(starts, [key]):
+                return route
+    return None
 
 
 def _is_blocked(network: Network, key: int, obstacles: shapely.Geometry, width: float) -> bool:

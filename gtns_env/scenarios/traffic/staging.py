@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import cast
@@ -9,7 +10,6 @@ from typing import cast
 import numpy as np
 import shapely
 
-from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
@@ -22,19 +22,16 @@ from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.roadmaps.lanes.roadmap import SPREAD, LaneRoadmap, lane_roadmaps
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.starts import Starts
-from gtns_env.scenarios.tables import VehicleTable, merged
+from gtns_env.scenarios.tables import VehicleTable
+from gtns_env.scenarios.traffic.bodies import body_of, vehicle_of
 from gtns_env.scenarios.traffic.course import Course
 from gtns_env.scenarios.traffic.priority import right_of_way
 from gtns_env.scenarios.traffic.robots import Entrant, entrant_of
-from gtns_env.scenarios.traffic.scene import Player, Scene, footprint
+from gtns_env.scenarios.traffic.scene import Player, Scene
 from gtns_env.scenarios.traffic.seeds import varied_starts
-from gtns_env.vehicles.vehicle import Vehicle
 
 SPEED_STEP = 1.38  # m/s: just under 5 km/h, so that a level lies just under each metric limit
 
-_CHASSIS = np.array([2.0, 4.508, 8.5, 12.0, 16.0])  # lengths: a car has the wheelbase of the nearest
-_WHEELBASE = 0.57  # of the length
-_CLEARANCE = 0.15  # metres
 _STANDING = 0.2  # m/s: no edge can brake from less
 _DAWDLING = 3.0  # m/s under the slowest traffic, down to which a car may still change lane
 _APRON = 0.3  # metres of road around a car that starts partly off it
@@ -46,6 +43,8 @@ class Staging:
         # A car must be able to brake gently, and to move at two speeds.
         hardest, fastest = vehicle.max_acceleration or math.inf, vehicle.max_speed or math.inf
         self._speed_step = min(speed_step, 0.9 * hardest * DT / -GENTLE, fastest / 2)
+        sizes = vehicle.model_dump(include={"length", "width"}, exclude_none=True)
+        self._players = [replace(player, **sizes) for player in scene.players]
         self._entered: dict[tuple[int, Roadmap], tuple[Course, Entrant]] = {}
 
     @cached_property
@@ -142,7 +141,8 @@ class Staging:
         top = min(
             top, max(self._network.lanelets[key].speed_limit or math.inf for key in self._beside(route))
         )
-        vehicle = self._vehicle(car, player)
+        with blame(f"car_{car} ({player.title})"):
+            vehicle = vehicle_of(self.scene, self._players, car, self._table, step)
         axle = [
             x - vehicle.body[0] * math.cos(heading),
             y - vehicle.body[0] * math.sin(heading),
@@ -178,44 +178,9 @@ class Staging:
     def _beside(self, route: list[int]) -> list[int]:
         return route + [other for key in route for other in self._network.lane_changes(key)]
 
-    def _vehicle(self, car: int, player: Player) -> Vehicle:
-        """A car that starts closer to something than the usual clearance keeps less."""
-        length = self._table.length or player.length
-        chassis = self._table.length or _CHASSIS[np.abs(np.log(_CHASSIS / length)).argmin()]
-        others = [self._body(k) for k in range(len(self.scene.players)) if k != car] + [
-            footprint(*user.track[0][1:4], user.length, user.width)
-            for user in self.scene.scripted
-            if user.track[0][0] == 0
-        ]
-        gap = shapely.distance(self._body(car), others).min(initial=math.inf) if others else math.inf
-        if gap == 0 or self._body(car).intersects(region(self.scene.lane_map.obstacles)):
-            raise GtnsError(
-                f"car_{car} ({player.title}): it overlaps another at the start. Make the vehicle smaller."
-            )
-        usual = VehicleTable(
-            length=length,
-            width=player.width,
-            wheelbase=round(_WHEELBASE * float(chassis), 3),
-            clearance=_CLEARANCE if gap > 3 * _CLEARANCE else math.floor(100 * gap / 3) / 100,
-            max_speed=math.ceil(
-                max(max(each.wish, each.start[3]) for each in self.scene.players) + 3 * self._speed_step
-            ),
-            max_acceleration=8.0,
-            max_steering=0.8,
-            max_steering_rate=1.2,
-            max_lateral_acceleration=8.0,
-        )
-        with blame("vehicle"):
-            return merged(usual, self._table).build()
-
-    def _body(self, car: int, ahead: float = 0.0) -> shapely.Polygon:
-        player = self.scene.players[car]
-        x, y, heading, _ = player.start
-        size = self._table.length or player.length, self._table.width or player.width
-        return footprint(x + ahead * math.cos(heading), y + ahead * math.sin(heading), heading, *size)
-
     def _apron(self, car: int) -> shapely.Polygon | None:
-        if self._lanes_in_use.area.contains(self._body(car).buffer(0.1, join_style="mitre")):
+        player = self._players[car]
+        if self._lanes_in_use.area.contains(body_of(player).buffer(0.1, join_style="mitre")):
             return None
-        swept = shapely.union(self._body(car), self._body(car, 2 + self.scene.players[car].start[3] * DT / 2))
+        swept = shapely.union(body_of(player), body_of(player, 2 + player.start[3] * DT / 2))
         return swept.convex_hull.buffer(_APRON, join_style="mitre")

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from road_files import junction, lanelet, obstacle, problem, rectangle, two_lanes, vehicle
+from road_files import junction, lanelet, obstacle, problem, rectangle, two_lanes, two_way, vehicle
 from road_law import light, lit
 from traffic_plans import driven
 
@@ -101,6 +101,18 @@ def test_the_user_chooses_which_problem_is_car_0(load):
 def test_a_start_that_must_end_in_a_crash_is_not_moved(load):
     scenario = load(LANE, problem(20, 0, speed=20), obstacle(20, 35, 0, rectangle(5, 3)))
     assert solve(scenario.game()).status == "infeasible" and "infeasible" in scenario.notes[0]
+
+
+def test_cars_that_are_about_to_pass_within_the_usual_clearance_have_a_plan(load):
+    oncoming = vehicle(11, 58, 1.95, np.pi, 12.0)
+    scenario = load(*two_way(), problem(50, 0, speed=0), oncoming, cars=2, duration=3)
+    assert len(driven(scenario)) == 2 and 0 < scenario.roadmaps[0].vehicle.clearance < 0.1
+
+
+def test_a_vehicle_that_cuts_a_corner_keeps_its_turn(load):
+    cutting = vehicle(11, -20, 0, last=(6.3, 5.7, np.pi / 4))
+    (car,) = driven(load(*junction(), lanelet(6, [(6, 30), (6, -30)]), cutting))
+    assert car.y[-1] > 20
 
 
 def test_a_scenario_is_rebuilt_from_its_dict(load):

@@ -90,6 +90,12 @@ def test_a_goal_in_the_next_lane_is_passed_through(load):
     assert np.abs(ego.y[np.abs(ego.x - 70) < 6] - 3.5).min() < 1
 
 
+def test_the_notes_say_when_a_goal_area_is_out_of_reach(load):
+    for x, noted in ((16, True), (70, False)):
+        scenario = load(*two_lanes(), problem(10, 0, goal=rectangle(3, 2, (x, 3.5))), duration=7)
+        assert ("can't get to its goal area" in scenario.notes[0]) == noted
+
+
 def test_a_car_merges_where_its_lane_ends(load):
     lanes = [lanelet(1, [(0, 0), (60, 0)], left=2), lanelet(2, [(0, 3.5), (60, 3.5)], [3], right=1)]
     (ego,) = driven(load(*lanes, lanelet(3, [(60, 3.5), (230, 3.5)]), problem(8, 0)))
