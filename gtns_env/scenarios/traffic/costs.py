@@ -35,14 +35,17 @@ def costs_of(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> tup
     """(E,) and (V,): edge costs, and terminal costs as if a trip could end anywhere."""
     rows, waylines, heads = course.roadmap.rows, course.waylines, course.heads
     wanted, last = _goal_rows(course)
-    away = _lanes_away(course, wanted)[rows].mean(axis=1)
+    prices = _lanes_away(course, wanted)
+    away = prices[rows].max(axis=1)  # a lane change that is only begun gains nothing
     running = _LINGERING * away + wrong_lanes(course)[rows, waylines[:, None]].mean(axis=1)
     left = away + _time_left(course, law, stops, steps)
     edges = (
         driver_costs(course.roadmap, course.player.driver) + DT * (running[course.tails] + running[heads]) / 2
     )
     before, after = course.edge_waylines
-    missing = (before <= last) & (last < after) & (away[course.tails] > 0) & (away[heads] > 0)
+    missing = (
+        (before <= last) & (last < after) & (prices[rows[course.tails, 1]] > 0) & (prices[rows[heads, 0]] > 0)
+    )
     # A car that leaves has a part of a step to go.
     edges += _MISSED_GOAL * missing + np.where(law.goals[heads], left[heads], 0.0)
     return np.where(law.allowed, edges, math.inf), left

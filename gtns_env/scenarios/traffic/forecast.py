@@ -73,11 +73,10 @@ def continued(
             )
             distance += (speed + reached) / 2 * (time - then)
             motion[k] = time, distance, reached
+            pose = sampled(course.poses, np.arange(len(course.poses)), np.array([distance]))[0]
+            states[tick, k] = [*pose, reached]
             if distance > len(course.poses) - 1 and course.leaves:
                 del motion[k]
-            else:
-                pose = sampled(course.poses, np.arange(len(course.poses)), np.array([distance]))[0]
-                states[tick, k] = [*pose, reached]
     later = [(times > track[-1, 0] + 1e-3) & ~np.isnan(states[:, k, 0]) for k, track in enumerate(tracks)]
     return [np.vstack([t, np.column_stack([times, states[:, k]])[later[k]]]) for k, t in enumerate(tracks)]
 

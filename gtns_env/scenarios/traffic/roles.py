@@ -19,6 +19,7 @@ MAX_SPEED = 70.0  # m/s
 _MOTOR_VEHICLES = ("car", "truck", "bus", "motorcycle")
 _TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
 _HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
+_ALIGNED = 0.92  # cosine of the angle to an oncoming lane, above which a car drives in it and not across
 _CUTTING = 2.5  # metres by which a car in a junction may stray from its lanelet
 _TURNING = 8.0  # metres of misfit that a radian of turning counts as
 
@@ -85,6 +86,7 @@ def player_of(
 def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[dict[int, float], bool]:
     """`Network.under`; or for a car in an oncoming lane, the lanelets that it belongs in, and True."""
     own, against = network.under(x, y, heading), network.under(x, y, heading + math.pi)
+    against = {k: m for k, m in against.items() if math.cos(network.locate(k, x, y)[2] - heading) < -_ALIGNED}
     beside = {
         other: misfit
         for key, misfit in against.items()

@@ -65,7 +65,9 @@ def _options(course: Course, entrant: Entrant, tracks: list[tuple[int, Array, Ar
     others = [_Option(course, entrant, int(v)) for v in np.flatnonzero(in_lane & near & entrant.starts)]
     box = _box([motion for each in (own, *others) for motion in each.motions], own.body)
     tracks = [track for track in tracks if _meet(box, _box([track[1]], track[2]))]
-    return [own, *(each for each in others if any(_is_clear(m, each.body, tracks) for m in each.motions))]
+    for each in others:
+        each.motions = [motion for motion in each.motions if _is_clear(motion, each.body, tracks)]
+    return [own, *(each for each in others if each.motions)]
 
 
 def _motion(course: Course, entrant: Entrant, vertex: int, pace: int) -> Array:

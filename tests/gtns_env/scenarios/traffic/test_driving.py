@@ -127,6 +127,11 @@ def test_the_vehicles_limits_and_the_drivers_wish_are_kept(load):
     assert 6 < ego.speed[-1] < 8.5
 
 
+def test_a_recorded_turn_across_the_oncoming_lanes_is_a_turn(shared):
+    scenario = load_scenario(shared / "recordings" / "ngsim" / "USA_Peach-4_8_T-1.xml", {"players": [605]})
+    assert driven(scenario)[1].x[-1] < -20
+
+
 @pytest.mark.parametrize("name", ["FRA_Anglet-1_1_T-1", "ZAM_Over-1_1", "C-DEU_B471-1_5_T-1"])
 def test_real_scenarios_give_a_plan(shared, name):
     for car in driven(load_scenario(shared / "commonroad" / f"{name}.xml", {"cars": 2})):
