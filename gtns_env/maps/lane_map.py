@@ -50,11 +50,14 @@ class Lanelet(Settings):
     speed_limit: Annotated[Number, Field(gt=0)] | None = None  # m/s, in force here, wherever its sign stands
     stop_lines: tuple[StopLine, ...] = ()
     yields_to: tuple[Whole, ...] = ()  # the lanelets whose cars have right of way over those on this one
+    heights: tuple[Number, ...] = ()  # metres, one for each pair of points; none on a flat map
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
         if len(self.left.points) != len(self.right.points) or not self.length:
             raise GtnsError(f"lanelet {self.id} needs as many left points as right ones, and some length.")
+        if self.heights and len(self.heights) != len(self.left.points):
+            raise GtnsError(f"lanelet {self.id} needs as many heights as left points, or none.")
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -83,6 +86,7 @@ class Lanelet(Settings):
 class LaneMap(Settings):
     lanelets: Annotated[tuple[Lanelet, ...], Field(min_length=1)]
     obstacles: tuple[Outline, ...] = ()
+    obstacle_heights: tuple[Number, ...] = ()  # of the ground under each; none on a flat map
 
     @cached_property
     def by_id(self) -> dict[int, Lanelet]:

@@ -6,9 +6,10 @@ import numpy as np
 import shapely
 
 from gtns_env.base.settings import validate
-from gtns_env.maps.commonroad.opening import Opened, Sign, listed
+from gtns_env.maps.commonroad.opening import Opened, Sign
 from gtns_env.maps.commonroad.signs import CLOSURES, Signs
 from gtns_env.maps.lane_map import Lanelet, Use
+from gtns_env.maps.xml_files import listed
 
 _SHORTEST = 1e-3  # metres
 _TOUCHING = 0.2  # metres

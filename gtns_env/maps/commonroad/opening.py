@@ -4,7 +4,7 @@ import logging
 import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -13,13 +13,11 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from gtns_env.base.errors import GtnsError, import_extra
-from gtns_env.base.text import read_bytes, read_text
+from gtns_env.base.text import read_bytes
 from gtns_env.maps.commonroad import protobuf, xml
-
-MAX_BYTES = 50_000_000
+from gtns_env.maps.xml_files import MAX_BYTES, read_xml
 
 _OLDEST_READER = 2026  # commonroad-io changed its shapes and its file reader in 2026.1
-_MOST_LISTED = 12
 
 
 class Sign(NamedTuple):
@@ -38,20 +36,13 @@ class Opened(NamedTuple):
 
 def open_commonroad(path: Path) -> Opened:
     if path.suffix.lower() != ".pb":
-        return _from_tree(xml.parsed(read_text(path, MAX_BYTES)), [])
+        return _from_tree(read_xml(path), [])
     data = read_bytes(path, MAX_BYTES)
     if not protobuf.is_whole_scenario(data):
         return _from_three_files(path, data)
     with _commonroad_io():
         root, notes = protobuf.as_tree(data)
     return _from_tree(root, notes)
-
-
-def listed(ids: Iterable[object]) -> str:
-    """Ids for a note, each once."""
-    names = list(dict.fromkeys(map(str, ids)))
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + more
 
 
 def _from_tree(root: Element, notes: list[str]) -> Opened:

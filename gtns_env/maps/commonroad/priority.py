@@ -1,28 +1,11 @@
 """Right of way between lanelets that cross or merge: by the signs, and else by the rules of the road."""
 
-import math
-from typing import NamedTuple
-
-import shapely
-
-from gtns_env.maps.commonroad.junctions import Junctions, Turn
 from gtns_env.maps.commonroad.signs import PRIORITIES, RIGHT_BEFORE_LEFT, Signs, has_sign
-from gtns_env.maps.lane_map import Lanelet, StopLine
+from gtns_env.maps.junctions import Junctions, Turn
+from gtns_env.maps.lane_map import StopLine
+from gtns_env.maps.priority import Approach, conflicts_of, yields
 
 _ACROSS = 60.0  # metres: no junction is wider
-_ONCOMING = math.radians(135)
-_CROSSING = math.radians(30)
-
-
-class _Approach(NamedTuple):
-    """How the cars on a lanelet came into its junction."""
-
-    lanelet: int
-    heading: float
-    turn: Turn
-    rank: int  # -1 must give way, 1 has priority
-    lit: bool
-    is_junction: bool  # the file says that there is one
 
 
 def right_of_way(
@@ -35,9 +18,9 @@ def right_of_way(
     roads = [each for each in junctions.lanelets.values() if each.use == "road"]
     approaches = {each.id: _approach(junctions, signs, stop_lines, each.id) for each in roads}
     yields_to: dict[int, list[int]] = {key: [] for key in junctions.lanelets}
-    conflicts = _conflicts(junctions, roads)
+    conflicts = conflicts_of(junctions, roads)
     for a, b in conflicts:
-        if _yields(approaches[a], approaches[b], across):
+        if yields(approaches[a], approaches[b], across):
             yields_to[a].append(b)
     if conflicts and not any(yields_to.values()) and not any(each.lit for each in approaches.values()):
         notes.append(
@@ -46,29 +29,9 @@ def right_of_way(
     return yields_to
 
 
-def _conflicts(junctions: Junctions, roads: list[Lanelet]) -> list[tuple[int, int]]:
-    """Both orders of each pair that crosses, merges, or is a ramp and the lane beside it."""
-    lines = [shapely.LineString(each.centre) for each in roads]
-    pairs = {(roads[i].id, roads[j].id) for i, j in shapely.STRtree(lines).query(lines, "intersects").T}
-    pairs |= {(a, b) for before in junctions.predecessors.values() for a in before for b in before}
-    for ramp in (each for each in roads if each.id in junctions.ramps):
-        beside = [b.neighbour for b in (ramp.left, ramp.right) if b.neighbour is not None and not b.oncoming]
-        pairs |= {pair for key in beside for pair in ((ramp.id, key), (key, ramp.id))}
-    by_id = {each.id: each for each in roads}
-    return sorted(
-        (a, b)
-        for a, b in pairs
-        if a != b
-        and {a, b} <= by_id.keys()
-        and a not in by_id[b].successors
-        and b not in by_id[a].successors
-        and not set(junctions.predecessors[a]) & set(junctions.predecessors[b])
-    )
-
-
 def _approach(
     junctions: Junctions, signs: Signs, stop_lines: dict[int, list[StopLine]], key: int
-) -> _Approach:
+) -> Approach:
     def is_marked(k: int) -> bool:
         return k in junctions.incoming or bool(stop_lines[k]) or has_sign(signs[k], PRIORITIES)
 
@@ -87,7 +50,7 @@ def _approach(
     controls = {line.control for k in governed for line in stop_lines[k]}
     found = [sign for k in governed for sign in signs[k]]
     gives_way = bool(controls & {"stop", "yield"}) or key in junctions.ramps
-    return _Approach(
+    return Approach(
         lanelet=arm,
         heading=junctions.heading(arm, -1 if marked else 0),
         turn=junctions.turn(first),
@@ -95,15 +58,3 @@ def _approach(
         lit="light" in controls,
         is_junction=bool(marked) or first in junctions.inner or has_sign(found, (RIGHT_BEFORE_LEFT,)),
     )
-
-
-def _yields(own: _Approach, other: _Approach, across: Turn) -> bool:
-    if own.rank != other.rank and not (own.lit and other.lit):
-        return own.rank < other.rank
-    if not (own.is_junction and other.is_junction) or own.lanelet == other.lanelet:
-        return False
-    angle = math.remainder(other.heading - own.heading, math.tau)
-    if abs(angle) > _ONCOMING:
-        return own.turn == across and other.turn != across
-    # Where traffic keeps left, no general rule says who goes first. Lights keep crossing streams apart.
-    return across == "left" and not (own.lit or other.lit) and angle > _CROSSING

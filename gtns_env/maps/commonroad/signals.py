@@ -7,11 +7,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.maps.commonroad.junctions import Junctions
-from gtns_env.maps.commonroad.opening import Opened, listed
+from gtns_env.maps.commonroad.opening import Opened
 from gtns_env.maps.commonroad.signs import STOPS, YIELDS, Signs, has_sign
+from gtns_env.maps.junctions import Junctions
 from gtns_env.maps.lane_map import Lanelet, StopLine
 from gtns_env.maps.recording import Colour, Light
+from gtns_env.maps.xml_files import listed
 
 _COLOURS: dict[str, Colour] = {
     "red": "red",

@@ -1,7 +1,8 @@
 """The signs on each lanelet, and what they mean. Names are commonroad-io's, which hold in every country."""
 
-from gtns_env.maps.commonroad.opening import Opened, Sign, listed
+from gtns_env.maps.commonroad.opening import Opened, Sign
 from gtns_env.maps.lane_map import Use
+from gtns_env.maps.xml_files import listed
 
 Signs = dict[int, list[Sign]]
 

@@ -10,9 +10,10 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import validate
-from gtns_env.maps.commonroad.opening import Opened, listed
+from gtns_env.maps.commonroad.opening import Opened
 from gtns_env.maps.lane_map import Lanelet
 from gtns_env.maps.recording import Kind, Problem, RoadUser
+from gtns_env.maps.xml_files import listed
 
 _KINDS: dict[str, Kind] = {
     "car": "car",

@@ -2,9 +2,7 @@
 
 import copy
 import math
-import re
 from contextlib import suppress
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
@@ -12,13 +10,11 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.maps.xml_files import check_kind
 
 MAX_LANELETS = 5_000
 
 _VERSIONS = ("2018b", "2020a")
-_PREAMBLE = re.compile(
-    r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*"
-)  # the latter if copied from a browser
 _PARTS = {
     "lanelet": ("leftBound/point", "rightBound/point"),
     "planningProblem": ("initialState/position", "initialState/orientation", "initialState/velocity"),
@@ -32,26 +28,8 @@ _NUMBERS = {"x", "y", "exact", "length", "width", "radius", "duration", "speedLi
 _SIZES = {"length", "width", "radius"}
 
 
-def parsed(text: str) -> Element:
-    if "<!ENTITY" in text:
-        raise GtnsError("it declares XML entities, which CommonRoad files don't. Give a CommonRoad scenario.")
-    # The text is decoded already, whatever encoding its declaration names.
-    text = _PREAMBLE.sub(lambda found: "\n" * found[0].count("\n"), text, count=2)
-    try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
-        raise GtnsError(f"it is cut short or not XML ({error}). Save or download it again.") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-        element.text = element.text and element.text.strip()
-    return root
-
-
 def check(root: Element) -> None:
-    if root.tag != "commonRoad":
-        raise GtnsError(
-            f"its root element is <{root.tag[:40]}>, not <commonRoad>. Give a CommonRoad scenario."
-        )
+    check_kind(root, "commonRoad")
     if (version := root.get("commonRoadVersion")) not in _VERSIONS:
         raise GtnsError(f"its commonRoadVersion is {version!r}. Convert it to {' or '.join(_VERSIONS)}.")
     check_size(len(root.findall("lanelet")))

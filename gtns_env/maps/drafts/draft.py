@@ -1,0 +1,114 @@
+"""A map as its file states it. A reader fills this in, and the rest is the same for every format."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.geometry.lines import chords
+from gtns_env.maps.junctions import Turn
+from gtns_env.maps.lane_map import LEFT, RIGHT, Use
+
+MAX_LANES = 20_000
+MAX_LENGTH = 1_000_000.0  # metres, of all lanes together
+MAX_WIDTH = 100.0  # metres
+
+Paint = Literal["dashed", "solid", "kerb", "none"]
+Control = Literal["light", "stop", "yield"]
+
+
+@dataclass
+class Side:
+    points: Array  # (N, 3) with heights, in driving direction, and paired with those of the other side
+    paint: Paint = "none"
+    crossable: bool = False
+    neighbour: int | None = None
+    oncoming: bool = False
+
+
+class Stop(NamedTuple):
+    control: Control
+    line: Array | None  # (N, 2) across this lane or one near it; None for the lane's end
+
+
+@dataclass
+class Lane:
+    name: str  # by which a user finds it in the file
+    sides: dict[int, Side]
+    use: Use
+    successors: set[int] = field(default_factory=set)
+    twin: int | None = None  # the same strip of road, driven the other way
+    limit: float | None = None
+    ends_limit: bool = False
+    in_junction: bool = False
+    turn: Turn | None = None
+    is_ramp: bool = False
+    has_priority: bool = False
+    stops: list[Stop] = field(default_factory=list)
+
+    @property
+    def centre(self) -> Array:
+        return (self.sides[LEFT].points + self.sides[RIGHT].points) / 2
+
+    @property
+    def widths(self) -> Array:
+        return np.hypot(*(self.sides[LEFT].points - self.sides[RIGHT].points)[:, :2].T)
+
+    @property
+    def length(self) -> float:
+        return float(chords(self.centre).sum())
+
+    def reversed(self) -> "Lane":
+        sides = {-key: replace(side, points=side.points[::-1]) for key, side in self.sides.items()}
+        return replace(self, sides=sides, successors=set(), stops=[])
+
+
+class Priority(NamedTuple):
+    """Cars that come by a lane of `low` give way to those that come by one of `high`."""
+
+    low: frozenset[int]
+    high: frozenset[int]
+    under_lights: bool  # it also holds while both have a working light
+
+
+class Obstacle(NamedTuple):
+    outline: Array  # (N, 2)
+    ground: float
+    overhangs: bool = False  # like a tree: it is in the way only if its middle is on the road
+
+
+@dataclass
+class Draft:
+    lanes: dict[int, Lane] = field(default_factory=dict)
+    keeps_left: bool = False
+    right_before_left: bool = False  # the country's rule, which holds even against a through road
+    priorities: list[Priority] = field(default_factory=list)
+    obstacles: list[Obstacle] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    length: float = 0.0
+
+    def add(self, key: int, lane: Lane) -> None:
+        self.lanes[key] = lane
+        self.length += max(float(chords(side.points).sum()) for side in lane.sides.values())
+        check_size(len(self.lanes), self.length)
+        if not lane.widths.max() <= MAX_WIDTH:
+            raise GtnsError(
+                f"{lane.name} is over {MAX_WIDTH:g} m wide, which is the limit. Check its borders."
+            )
+
+    def predecessors(self) -> dict[int, list[int]]:
+        before: dict[int, list[int]] = {key: [] for key in self.lanes}
+        for key, lane in self.lanes.items():
+            for successor in lane.successors:
+                before[successor].append(key)
+        return before
+
+
+def check_size(lanes: int, length: float) -> None:
+    if lanes > MAX_LANES or not length <= MAX_LENGTH:
+        raise GtnsError(
+            f"it has over {MAX_LANES:,} lanelets or {MAX_LENGTH / 1000:,g} km of lanes, which is the limit. "
+            "Check its lengths and coordinates, or cut out the part you need."
+        )

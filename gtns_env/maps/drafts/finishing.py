@@ -1,0 +1,96 @@
+"""From a draft to a lane map and the recording of its lights."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import validate
+from gtns_env.maps.drafts.draft import Draft, Lane, Obstacle
+from gtns_env.maps.drafts.mending import mend
+from gtns_env.maps.drafts.precedence import precedence
+from gtns_env.maps.drafts.stops import stop_lines
+from gtns_env.maps.junctions import Junctions
+from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap
+from gtns_env.maps.levels import stands_on
+from gtns_env.maps.limits import limits_in_force
+from gtns_env.maps.recording import Recording
+from gtns_env.maps.surface import outline_of, region
+
+_TOLERANCE = 0.02  # metres by which a border may move when points are left out
+_HEIGHT_TOLERANCE = 0.2  # metres
+_INTRUSION = 0.1  # metres: what reaches less far into a lane only lines it
+
+
+def finished(draft: Draft) -> tuple[LaneMap, Recording]:
+    mend(draft)
+    if all(lane.use != "road" for lane in draft.lanes.values()):
+        raise GtnsError("none of its lanes is for cars. Give a map with a road.")
+    is_flat = np.ptp(np.concatenate([lane.centre[:, 2] for lane in draft.lanes.values()])) < _HEIGHT_TOLERANCE
+    lanelets = {key: _lanelet(key, lane, is_flat) for key, lane in sorted(draft.lanes.items())}
+    lanes = {key: draft.lanes[key] for key, each in lanelets.items() if each.use == "road"}
+    roads = {
+        key: lanelets[key].model_copy(
+            update={"successors": tuple(sorted(k for k in lane.successors if k in lanes))}
+        )
+        for key, lane in lanes.items()
+    }
+    junctions = Junctions(roads, ramps={k for k in lanes if lanes[k].is_ramp}, incoming=set(), inner={})
+    stated = {key: lane.limit for key, lane in lanes.items() if lane.limit}
+    limits = limits_in_force(junctions, stated, {k for k in lanes if lanes[k].ends_limit}, draft.notes)
+    lines = stop_lines(draft, junctions)
+    yields_to, lights = precedence(draft, junctions, lines)
+    for key in roads:
+        law = {
+            "speed_limit": limits[key],
+            "stop_lines": tuple(lines[key]),
+            "yields_to": tuple(yields_to[key]),
+        }
+        lanelets[key] = lanelets[key].model_copy(update=law)
+    obstacles = _on_the_road(draft.obstacles, list(roads.values()))
+    table = {
+        "lanelets": tuple(lanelets.values()),
+        "obstacles": [each.outline.round(3).tolist() for each in obstacles],
+        "obstacle_heights": [] if is_flat else [round(each.ground, 2) for each in obstacles],
+    }
+    return validate(LaneMap, table, "the map"), Recording(lights=tuple(lights), notes=tuple(draft.notes))
+
+
+def _lanelet(key: int, lane: Lane, is_flat: bool) -> Lanelet:
+    left, right, heights = lane.sides[LEFT].points[:, :2], lane.sides[RIGHT].points[:, :2], lane.centre[:, 2]
+    kept = _corners(np.column_stack([left, right, heights * _TOLERANCE / _HEIGHT_TOLERANCE]))
+    table: dict[str, Any] = {"id": key, "successors": sorted(lane.successors), "use": lane.use}
+    for name, side in (("left", lane.sides[LEFT]), ("right", lane.sides[RIGHT])):
+        table[name] = vars(side) | {"points": (side.points[kept, :2].round(3) + 0.0).tolist()}
+    if not is_flat:
+        table["heights"] = (heights[kept].round(2) + 0.0).tolist()
+    return validate(Lanelet, table, lane.name)
+
+
+def _corners(table: Array) -> list[int]:
+    """The rows that Douglas and Peucker's rule keeps, of both borders at once so that they stay paired."""
+    kept, spans = [0], [(0, len(table) - 1)]
+    while spans:
+        first, last = spans.pop()
+        chord, offsets = table[last] - table[first], table[first : last + 1] - table[first]
+        share = (offsets @ chord / max(chord @ chord, 1e-12)).clip(0.0, 1.0)
+        errors = np.square(offsets - share[:, None] * chord).sum(axis=1)
+        if errors[worst := int(errors.argmax())] > _TOLERANCE**2:
+            spans += [(first + worst, last), (first, first + worst)]
+        else:
+            kept.append(last)
+    return kept
+
+
+def _on_the_road(obstacles: list[Obstacle], roads: list[Lanelet]) -> list[Obstacle]:
+    if not obstacles:
+        return []
+    tree, found = shapely.STRtree([region([outline_of(each)]).buffer(-_INTRUSION) for each in roads]), []
+    for obstacle in obstacles:
+        shape = region([obstacle.outline])
+        foot = shape.centroid if obstacle.overhangs else shape
+        if any(stands_on(roads[k], foot, obstacle.ground) for k in tree.query(foot, "intersects")):
+            found.append(obstacle)
+    return found

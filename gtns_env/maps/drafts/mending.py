@@ -1,0 +1,169 @@
+"""Lanes as cars can drive them: no slivers, no tips of zero width, and links that fit the geometry."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gtns_env.geometry.lines import sampled, stations
+from gtns_env.maps.drafts.draft import Draft, Lane, Side
+from gtns_env.maps.lane_map import LEFT, RIGHT
+from gtns_env.maps.levels import HEADROOM
+from gtns_env.maps.xml_files import listed
+
+_SLIVER = 0.25  # metres of length
+_TIP = 1.0  # metres of width
+_TOUCHING = 0.2  # metres
+_APART = 2.0  # metres between the centres of linked lanes, at most
+_ONE_CAR = 2.75  # metres of a two-way lane that each direction has at least
+_BLEND = 10.0  # metres in which a car moves over to its half
+
+
+def mend(draft: Draft) -> None:
+    _drop_slivers(draft)
+    _share_two_way_lanes(draft)
+    _merge_tapers(draft)
+    _check_links(draft)
+
+
+def _drop_slivers(draft: Draft) -> None:
+    """Their headings are noise. The lanes before or after them take their place."""
+    lanes, before = draft.lanes, draft.predecessors()
+    for key in [key for key, lane in lanes.items() if lane.length < _SLIVER]:
+        sliver = lanes.pop(key)
+        earlier, later = [k for k in before[key] if k != key], sorted(sliver.successors - {key})
+        forks = not earlier or any(len(lanes[k].successors) > 1 for k in earlier)
+        for k, end in [(k, 0) for k in later] if forks else [(k, -1) for k in earlier]:
+            lanes[k].stops += sliver.stops
+            if np.abs(lanes[k].centre[end] - sliver.centre[end]).max() < 2 * _SLIVER:
+                for name, side in lanes[k].sides.items():
+                    side.points = side.points.copy()
+                    side.points[end] = sliver.sides[name].points[end]
+        for k in earlier:
+            lanes[k].successors = (lanes[k].successors - {key}) | set(later)
+        for k in later:
+            before[k] = sorted({*before[k], *earlier} - {key})
+    for lane in lanes.values():
+        lane.twin = lane.twin if lane.twin in lanes else None
+        for side in lane.sides.values():
+            if side.neighbour not in lanes:
+                side.neighbour, side.crossable, side.oncoming = None, False, False
+
+
+def _share_two_way_lanes(draft: Draft) -> None:
+    """Each direction keeps to its own side, but for where it joins a one-way lane of the whole width."""
+    inner, before, narrow = RIGHT if draft.keeps_left else LEFT, draft.predecessors(), []
+    two_way = {key: lane for key, lane in draft.lanes.items() if lane.twin is not None}
+    for key, lane in two_way.items():
+        at = stations(lane.centre)
+        wanted = np.union1d(at, np.arange(0.0, at[-1], _BLEND / 5))
+        for side in lane.sides.values():
+            side.points = sampled(side.points, at, wanted)
+        widths, kerb = lane.widths, lane.sides[-inner].points
+        share = np.clip(_ONE_CAR / np.maximum(widths, _ONE_CAR), 0.5, 1.0)
+        for linked, away in ((before[key], wanted), (lane.successors, at[-1] - wanted)):
+            if linked and not any(k in two_way for k in linked):
+                share += (1 - share) * np.clip(1 - away / min(_BLEND, at[-1]), 0.0, 1.0)
+        middle = kerb + share[:, None] * (lane.sides[inner].points - kerb)
+        lane.sides[inner] = Side(middle, "none", True, lane.twin, True)
+        if np.median(widths) < 2 * _ONE_CAR:
+            narrow.append(lane.name)
+    for lane in draft.lanes.values():
+        for each, facing in ((lane.sides[inner], True), (lane.sides[-inner], False)):
+            # Of a two-way neighbour, the half next to this lane is the one whose kerb side faces it.
+            if each.neighbour in two_way and each.neighbour != lane.twin and each.oncoming == facing:
+                each.neighbour, each.oncoming = two_way[each.neighbour].twin, not facing
+    if two_way:
+        overlap = f" The two overlap on {listed(narrow)}, under {2 * _ONE_CAR:g} m wide." if narrow else ""
+        draft.notes.append(f"{len(two_way) // 2} two-way lanes became a lanelet for each direction.{overlap}")
+
+
+def _merge_tapers(draft: Draft) -> None:
+    """A lane that narrows to nothing slides into the one beside it, and one that opens branches from it."""
+    lanes, before = draft.lanes, draft.predecessors()
+    roads = [key for key, lane in lanes.items() if lane.use == "road"]
+    tips = [(key, end) for key in roads for end in (0, -1) if lanes[key].widths[end] < _TIP]
+    while ready := [(key, end, side) for key, end in tips if (side := _host_side(lanes, key, end, before))]:
+        for key, end, side in ready:
+            tips.remove((key, end))
+            host = lanes[key].sides[side].neighbour
+            assert host is not None
+            _slide(lanes, _taper(lanes, key, end, side, before), side, is_ramp=end == -1)
+            if end == -1:
+                lanes[key].successors |= lanes[host].successors
+            else:
+                for k in before[host]:
+                    lanes[k].successors.add(key)
+                before[key] = sorted({*before[key], *before[host]})
+    for key in roads:
+        if lanes[key].widths.max() < _TIP:
+            lanes[key].use = "border"
+
+
+def _host(lanes: dict[int, Lane], key: int, side: int) -> Lane | None:
+    """The road lane on that side that runs the same way, point for point."""
+    own = lanes[key].sides[side]
+    other = None if own.neighbour is None or own.oncoming else lanes[own.neighbour]
+    fits = other and other.use == "road" and len(other.sides[side].points) == len(own.points)
+    return other if fits else None
+
+
+def _host_side(lanes: dict[int, Lane], key: int, end: int, before: dict[int, list[int]]) -> int | None:
+    for side in (LEFT, RIGHT):
+        host = _host(lanes, key, side)
+        # A lane that opens behind a solid line is not entered, unless the file links it.
+        if host and host.widths[end] > 2 * _TIP and (end or before[key] or host.sides[-side].crossable):
+            return side
+    return None
+
+
+def _taper(lanes: dict[int, Lane], key: int, end: int, side: int, before: dict[int, list[int]]) -> list[int]:
+    """The lanes from a tip to where the lane has its full width."""
+    chain = [key]
+    while len(onward := list(before[chain[-1]] if end else lanes[chain[-1]].successors)) == 1:
+        host, widths = _host(lanes, onward[0], side), lanes[onward[0]].widths
+        if not host or onward[0] in chain or widths[end] > min(widths.max(), host.widths[end]) - 0.05:
+            break
+        chain.append(onward[0])
+    return chain
+
+
+def _slide(lanes: dict[int, Lane], chain: list[int], side: int, *, is_ramp: bool) -> None:
+    full = max(_TIP, *(lanes[key].widths.max() for key in chain))
+    for key in chain:
+        lane, host = lanes[key], _host(lanes, key, side)
+        assert host is not None
+        share = np.clip(1 - lane.widths / np.clip(host.widths, _TIP, full), 0.0, 1.0)
+        own = lane.sides[side]
+        own.points = own.points + share[:, None] * (host.sides[side].points - own.points)
+        own.paint = "none"  # the line stays where the host has it
+        lane.is_ramp |= is_ramp
+
+
+def _check_links(draft: Draft) -> None:
+    """Without its link, cars would leave the map where a lane goes on."""
+    lanes, wrong, missing = draft.lanes, [], []
+    centres = {key: lane.centre for key, lane in lanes.items()}
+    roads = [key for key, lane in lanes.items() if lane.use == "road"]
+
+    def joins(a: int, b: int) -> bool:
+        (x, y, z), (last, end), (start, first) = (
+            centres[b][0] - centres[a][-1],
+            centres[a][-2:],
+            centres[b][:2],
+        )
+        return math.hypot(x, y) < _APART and abs(z) < HEADROOM and (end - last)[:2] @ (first - start)[:2] > 0
+
+    starts = KDTree(np.reshape([centres[key][0, :2] for key in roads], (-1, 2)))
+    for key, lane in lanes.items():
+        stated, lane.successors = lane.successors, {k for k in lane.successors if joins(key, k)}
+        if lane.use == "road" and not lane.successors:
+            near = (roads[k] for k in starts.query_ball_point(centres[key][-1, :2], _TOUCHING))
+            lane.successors = {k for k in near if k != key and joins(key, k)}
+            missing += [lane.name] * bool(lane.successors)
+        if lane.use == "road" and any(lanes[k].use == "road" for k in stated - lane.successors):
+            wrong.append(lane.name)
+    if wrong:
+        draft.notes.append(f"Links to lanes that begin elsewhere were dropped, from {listed(wrong)}.")
+    if missing:
+        draft.notes.append(f"Missing links were added where a lane begins at the end of {listed(missing)}.")

@@ -1,0 +1,1 @@
+"""Lanelet2 maps, geographic or with Autoware's local coordinates."""

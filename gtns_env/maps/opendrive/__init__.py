@@ -1,0 +1,1 @@
+"""OpenDRIVE maps, 1.4 to 1.8."""

@@ -1,0 +1,110 @@
+"""Which lane leads into which: along a road, from road to road, and through junctions."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.maps.drafts.draft import Draft, Priority
+from gtns_env.maps.opendrive.lanes import Road, Stretch
+from gtns_env.maps.xml_files import listed, whole, word
+
+#: A stretch, a lane's id in it, and whether its end at the higher s is meant
+_End = tuple[Stretch, int, bool]
+_LINKS = {"predecessor": False, "successor": True}
+
+
+def link(root: Element, roads: dict[str, Road], draft: Draft) -> None:
+    """The file says which ends touch. Who drives from which to which follows from the lanes' directions."""
+    missing: list[str] = []
+    contacts = [pair for road in roads.values() for pair in (*_along(road), *_onward(road, roads, missing))]
+    for junction in root.findall("junction"):
+        contacts += _through(junction, roads, missing)
+        for rule in junction.findall("priority"):
+            low, high = (_keys(roads.get(name_of(rule, rank))) for rank in ("low", "high"))
+            draft.priorities.append(Priority(low, high, under_lights=False))
+    for pair in contacts:
+        for (before, a, a_end), (after, b, b_end) in (pair, pair[::-1]):
+            if (a, a_end) in before.keys and (b, not b_end) in after.keys:
+                draft.lanes[before.keys[a, a_end]].successors.add(after.keys[b, not b_end])
+    if missing:
+        draft.notes.append(f"Links lead to roads {listed(missing)}, which are not in the file.")
+
+
+def name_of(element: Element, attribute: str) -> str:
+    return element.get(attribute, "").strip()
+
+
+def _keys(road: Road | None) -> frozenset[int]:
+    return frozenset(key for each in (road.stretches if road else ()) for key in each.keys.values())
+
+
+def _linked(stretch: Stretch, tag: str) -> Iterator[tuple[int, int]]:
+    for k, lane in stretch.elements.items():
+        yield from ((k, whole(each, "id")) for each in lane.findall(f"link/{tag}"))
+
+
+def _along(road: Road) -> Iterator[tuple[_End, _End]]:
+    for a, b in pairwise(road.stretches):
+        if a.section == b.section:
+            pairs = [(k, k) for k in a.elements]
+        else:
+            pairs = [*_linked(a, "successor"), *(pair[::-1] for pair in _linked(b, "predecessor"))]
+        yield from (((a, i, True), (b, j, False)) for i, j in pairs)
+
+
+def _onward(road: Road, roads: dict[str, Road], missing: list[str]) -> Iterator[tuple[_End, _End]]:
+    for tag, end in _LINKS.items():
+        for each in road.element.findall(f"link/{tag}"):
+            if word(each, "elementType", "road") != "road":
+                continue
+            if (other := roads.get(name_of(each, "elementId"))) is None:
+                missing.append(name_of(each, "elementId")[:30])
+                continue
+            if each.get("elementS") is not None:
+                raise GtnsError("it has a virtual junction. Export the map with ordinary junctions.")
+            for far in _ends(each):
+                own, theirs = road.stretches[-end], other.stretches[-far]
+                yield from (((own, i, end), (theirs, j, far)) for i, j in _linked(own, tag))
+
+
+def _ends(element: Element) -> list[bool]:
+    """Both, if the file does not say. Links between ends that don't touch are dropped later."""
+    return {"start": [False], "end": [True]}.get(word(element, "contactPoint"), [False, True])
+
+
+def _through(junction: Element, roads: dict[str, Road], missing: list[str]) -> Iterator[tuple[_End, _End]]:
+    for connection in junction.findall("connection"):
+        names = (
+            name_of(connection, "incomingRoad"),
+            name_of(connection, "connectingRoad") or name_of(connection, "linkedRoad"),
+        )
+        if absent := [name[:30] for name in names if name not in roads]:
+            missing += absent
+            continue
+        incoming, onward = (roads[name] for name in names)
+        ends = [
+            end
+            for tag, end in _LINKS.items()
+            for each in incoming.element.findall(f"link/{tag}")
+            if word(each, "elementType") == "junction"
+            and name_of(each, "elementId") == name_of(junction, "id")
+        ]
+        for far in _ends(connection):
+            # A road may meet one junction with both its ends.
+            end = min(ends or (False, True), key=lambda near: _gap(incoming, near, onward, far))
+            for lane in connection.findall("laneLink"):
+                yield (
+                    (incoming.stretches[-end], whole(lane, "from"), end),
+                    (onward.stretches[-far], whole(lane, "to"), far),
+                )
+
+
+def _gap(a: Road, a_end: bool, b: Road, b_end: bool) -> float:
+    here, there = (
+        road.axis.points(road.axis.s[[-end]], np.zeros(1))[0] for road, end in ((a, a_end), (b, b_end))
+    )
+    return math.dist(here, there)

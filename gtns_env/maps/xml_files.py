@@ -1,0 +1,92 @@
+"""What the readers of XML maps share: safe parsing, numbers, and ids for a note."""
+
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.text import read_text
+
+MAX_BYTES = 50_000_000
+FROM_OPENSTREETMAP = (
+    "it is a plain OpenStreetMap extract, which has no lanes. Convert it to OpenDRIVE with SUMO, from "
+    "its XML form: netconvert --osm-files town.osm --opendrive-output town.xodr"
+)
+
+_FROM_SUMO = (
+    "it is a SUMO network. Convert it to OpenDRIVE: "
+    "netconvert --sumo-net-file town.net.xml --opendrive-output town.xodr"
+)
+_SUFFIXES = {"OpenDRIVE": ".xodr", "osm": ".osm", "commonRoad": ".xml"}
+_LARGEST = 1e12  # no map needs more, and cubes of larger numbers overflow
+_MOST_LISTED = 12
+_PREAMBLE = re.compile(
+    r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*"
+)  # the latter if copied from a browser
+
+
+def read_xml(path: Path) -> Element:
+    """The file's tree, without namespaces."""
+    text = read_text(path, MAX_BYTES)
+    if "<!ENTITY" in text:
+        raise GtnsError("it declares XML entities, which maps don't. Save it without its <!DOCTYPE>.")
+    # The text is decoded already, whatever encoding its declaration names.
+    text = _PREAMBLE.sub(lambda found: "\n" * found[0].count("\n"), text, count=2)
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        raise GtnsError(f"it is cut short or not XML ({error}). Save or download it again.") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+        element.text = element.text and element.text.strip()
+    return root
+
+
+def check_kind(root: Element, kind: str) -> None:
+    """Refuse a file whose root element is not `kind`, and say what to do with it."""
+    if root.tag == "net":
+        raise GtnsError(_FROM_SUMO)
+    if root.tag != kind:
+        fix = f"Give it the suffix {_SUFFIXES[root.tag]}" if root.tag in _SUFFIXES else "Give a map"
+        raise GtnsError(f"its root element is <{root.tag[:40]}>, not <{kind}>. {fix}.")
+
+
+def word(element: Element, name: str, default: str = "") -> str:
+    """An attribute that is one of a set of words, which files spell in either case."""
+    return element.get(name, "").strip().lower() or default
+
+
+def number(element: Element, name: str, default: float | None = None) -> float:
+    text = element.get(name)
+    if text is not None:
+        return as_number(text, f"{name} of a <{element.tag}>")
+    if default is None:
+        raise GtnsError(f"a <{element.tag}> has no {name}. Add it, or export the map again.")
+    return default
+
+
+def as_number(text: str, what: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not abs(value) <= _LARGEST:
+        raise GtnsError(f"{what} is {text[:30]!r}. Give a number such as 1.5, of at most {_LARGEST:g}.")
+    return value
+
+
+def whole(element: Element, name: str) -> int:
+    text = element.get(name, "").strip()
+    if not re.fullmatch(r"[+-]?[0-9]{1,19}", text):
+        raise GtnsError(f"{name} of a <{element.tag}> is {text[:30]!r}. Give a whole number.")
+    return int(text)
+
+
+def listed(ids: Iterable[object]) -> str:
+    """Ids for a note, each once."""
+    names = list(dict.fromkeys(map(str, ids)))
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more
