@@ -11,7 +11,7 @@ from gtns_env.maps.commonroad.signs import CLOSURES, Signs
 from gtns_env.maps.lane_map import Lanelet, Use
 from gtns_env.maps.xml_files import listed
 
-_SHORTEST = 1e-3  # metres
+_SHORTEST, _LONGEST = 1e-3, 1e5  # metres
 _TOUCHING = 0.2  # metres
 _APART = 3.0  # metres: lanelets that the file links are further apart than this only by mistake
 
@@ -45,6 +45,8 @@ _OTHER_SIDE = {"left": "right", "right": "left"}
 def read_lanelets(file: Opened, signs: Signs, notes: list[str]) -> dict[int, Lanelet]:
     """By id, and as yet without limits, stop lines and right of way."""
     every = {each.lanelet_id: each for each in file.scenario.lanelet_network.lanelets}
+    for key in (key for key, each in every.items() if not each.distance[-1] <= _LONGEST):
+        raise GtnsError(f"lanelet {key} is over {_LONGEST:,.0f} m long. Mend its points, or split it.")
     kept = {key: each for key, each in every.items() if each.distance[-1] > _SHORTEST}
     successors, lanelets, broken = _links(every), {}, []
     starts = shapely.STRtree([shapely.Point(each.center_vertices[0, :2]) for each in kept.values()])

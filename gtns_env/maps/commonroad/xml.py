@@ -25,6 +25,7 @@ _PARTS = {
     "trafficLight": ("cycle/cycleElement",),
 }
 _NUMBERS = {"x", "y", "exact", "length", "width", "radius", "duration", "speedLimit"}
+_LARGEST = 1e8
 _SIZES = {"length", "width", "radius"}
 
 
@@ -66,9 +67,10 @@ def _check_parts(element: Element) -> None:
         raise GtnsError(f"{name} has more points on one bound than on the other. Give them in pairs.")
     for value in (each for each in element.iter() if each.tag in _NUMBERS):
         with suppress(ValueError):
-            if math.isfinite(number := float(value.text or "")) and (number >= 0 or value.tag not in _SIZES):
+            if (0 if value.tag in _SIZES else -_LARGEST) <= float(value.text or "") <= _LARGEST:
                 continue
-        raise GtnsError(f"{name}: <{value.tag}> is {value.text!r:.40}. Give a finite number, such as 1.5.")
+        wanted = f"a finite number from {0 if value.tag in _SIZES else -_LARGEST:g} to {_LARGEST:g}"
+        raise GtnsError(f"{name}: <{value.tag}> is {value.text!r:.40}. Give {wanted}, such as 1.5.")
 
 
 def complete_first_states(root: Element) -> set[tuple[int, str]]:

@@ -93,11 +93,12 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
         (TEXT.replace("velocity>", "speed>"), "900 has no <initialState/velocity>"),
         (TEXT.replace("<x>", "<x>1,", 1), r"lanelet \d+: <x> is '1,"),
         (TEXT.replace("<exact>6.0", "<exact>nan"), "dynamicObstacle 11: <exact> is 'nan'"),
+        (TEXT.replace("<x>-60", "<x>-600000"), "lanelet 1 is over 100,000 m long"),
         (TEXT.replace("<length>4.8", "<length>0"), "obstacle 11: length"),
         (TEXT.replace('Size="0.1"', 'Size="0"'), "timeStepSize is 0"),
         (TEXT.replace('id="11"', 'id="car"'), "missing or wrong"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(GtnsError, match=f"map.xml: .*{cause}"):
