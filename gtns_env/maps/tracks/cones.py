@@ -5,7 +5,7 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.geometry.lines import evenly, smoothed
+from gtns_env.geometry.lines import chords, evenly, smoothed
 from gtns_env.geometry.track import Track
 from gtns_env.maps.tracks.table import Table
 
@@ -24,6 +24,7 @@ _TAGS = {
 _EUFS_COLUMNS = ("direction", "x_variance", "xy_covariance")
 _SAME_CONE = 0.1  # metres
 _WIDEST_GATE = 3.5  # times the usual distance to the nearest cone of the other colour
+_WIDEST_GAP = 0.25  # share of its length by which an open stretch may fall short of a loop
 _MOST_STRAYS = 0.15
 _FORKED = (
     "its cones don't line one road: they cross or fork, as a skidpad's figure of eight does. "
@@ -74,8 +75,11 @@ def between_cones(
     strays = len(blue) + len(yellow) - sum(map(len, sides))
     if strays > _MOST_STRAYS * (len(blue) + len(yellow)) or min(map(len, sides)) < 3:
         raise GtnsError(_FORKED)
-    edges = [_edge(cones, is_loop) for cones in sides]
     centre = np.array([(blue[b] + yellow[y]) / 2 for b, y in gates])
+    if closed and not is_loop and np.hypot(*(centre[0] - centre[-1])) > _WIDEST_GAP * chords(centre).sum():
+        raise GtnsError("closed: its cones don't form a loop. Add those that are missing, or drop closed.")
+    is_loop = is_loop or bool(closed)
+    edges = [_edge(cones, is_loop) for cones in sides]
     usual = float(np.median(sum(shapely.distance(shapely.points(centre), edge) for edge in edges)))
     orange = _distinct(points[tags == "orange"])  # at the start line, they take the place of the others
     lined = [_with_cones(cones, edge, orange, usual / 4) for cones, edge in zip(sides, edges, strict=True)]
@@ -91,8 +95,6 @@ def between_cones(
         start = next(iter(points[tags == "start"]), blue[0])
         centre = np.roll(centre, -np.argmin(np.hypot(*(centre - start).T)), axis=0)
     closed = is_loop if closed is None else closed
-    if closed and not is_loop:
-        raise GtnsError("closed: its cones don't form a loop. Add those that are missing, or drop closed.")
     notes.append(
         f"It is a cone map, so the track is the {'loop' if is_loop else 'open stretch'} with the blue cones "
         "on its left and the yellow ones on its right."

@@ -1,4 +1,4 @@
-"""Reads the stored dataset of format version 1, which every release must open. Never rewrite it."""
+"""Reads the stored datasets of each format version, which every release must open. Never rewrite them."""
 
 import json
 import shutil
@@ -33,6 +33,17 @@ def test_a_format_1_dataset_opens_with_all_its_rows_and_columns(dataset, name):
     assert (len(dataset), dataset.is_complete, dataset.manifest["format_version"]) == (24, True, 1)
     assert dataset.table(name) == pq.read_table(FORMAT_1 / name)
     assert dataset.table(name).schema == FORMATS[1][name]
+
+
+def test_a_format_2_dataset_opens_with_its_arrivals_notes_and_scenarios():
+    folder = FORMAT_1.with_name("format_2")
+    dataset = load_dataset(folder)
+    assert (len(dataset), dataset.manifest["format_version"]) == (4, 2)
+    for name, schema in FORMATS[2].items():
+        assert dataset.table(name) == pq.read_table(folder / name) and dataset.table(name).schema == schema
+    assert [episode.row["arrived"] for episode in dataset] == [[False, False]] * 2 + [[False]] * 2
+    assert any("oncoming" in note for note in dataset.notes("overtaker"))
+    assert [dataset.scenario(name).num_cars for name in dataset.scenario_names] == [2, 1]
 
 
 def test_its_scenarios_still_play_its_episodes(dataset):

@@ -62,6 +62,15 @@ def test_half_of_the_cones_make_an_open_stretch(tmp_path):
     assert not track.closed and 55 < track.length < 67 and track.width == 3
 
 
+def test_closed_bridges_a_gap_in_the_cones_but_not_half_a_lap(tmp_path):
+    tags, x, y = np.array(TAGS), *POINTS.T
+    kept = (y > 0) | (x < 5) | (x > 20)
+    assert not read(tmp_path, tags[kept], POINTS[kept])[0].closed
+    assert read(tmp_path, tags[kept], POINTS[kept], closed=True)[0].length == pytest.approx(133.8, abs=0.2)
+    with pytest.raises(GtnsError, match="closed: its cones don't form a loop"):
+        read(tmp_path, tags[x > 15], POINTS[x > 15], closed=True)
+
+
 def test_the_car_marks_the_start_and_an_orange_cone_narrows_the_edge(tmp_path):
     track, _ = read(tmp_path, [*TAGS, "car_start", "big_orange"], [*POINTS, (20, 11.7), (10.2, -10.5)])
     np.testing.assert_allclose(track.pose(0.0)[:2], (20, 11.75), atol=0.5)
