@@ -1,0 +1,81 @@
+"""Roads without a junction: an on-ramp, a lane that ends, and a plain two-way road."""
+
+import cmath
+import math
+
+from gtns_env.base.dice import Dice
+from gtns_env.maps.layouts.curves import Curve, Pose, arc
+from gtns_env.maps.layouts.paving import Paving, Strip, abreast, chain
+
+_BEFORE, _AFTER = 550.0, 450.0  # metres of road around a merge
+_GORE = 0.02  # metres of width at which a lane that tapers has ended
+
+
+def on_ramp(paving: Paving, dice: Dice) -> None:
+    lanes, width = dice.pick((1, 2, 3), (3, 6, 1)), dice.between(3.4, 3.8)
+    limit = dice.pick((60, 70, 80) if lanes == 1 else (70, 80, 90, 100))
+    bend = dice.between(-1, 1) / 1500
+    nose = arc(_origin(dice), dice.between(20, 35), bend)
+    beside = arc(nose.end, dice.between(5, 7) * limit / 3.6, bend)
+    taper = arc(beside.end, dice.between(30, 45), bend, longest=5.0)
+    before = arc(nose.start.turned(), _BEFORE / 2, -bend).then(_BEFORE / 2).backward()
+    after = arc(taper.end, _AFTER / 2, bend).then(_AFTER / 2)
+    sections = [
+        paving.carriageway(edge, lanes, width, limit, "dashed") for edge in (before, nose, beside, taper, after)
+    ]
+    chain(*sections)
+
+    offset = -(lanes + 0.5) * width
+    radius, angle = dice.between(140, 260), math.radians(dice.between(12, 30))
+    slip = arc(nose.beside(offset).start.turned(), radius * angle, 1 / radius).then(200).backward()
+    ramp = [paving.lane(line, width, limit) for line in (slip, nose.beside(offset), beside.beside(offset))]
+    ramp.append(_tapering(paving, taper.beside(-lanes * width), -width, limit))
+    chain(*([each] for each in ramp))
+    abreast(sections[1][-1], ramp[1], "solid")
+    for section, own in zip(sections[2:4], ramp[2:], strict=True):
+        abreast(section[-1], own, "dashed")
+        section[-1].right_side["crossable"] = False
+        own.yields_to.append(section[-1].id)
+
+
+def lane_drop(paving: Paving, dice: Dice) -> None:
+    """The lane on one side ends, and nobody may move into it on its last stretch."""
+    lanes, width = dice.pick((1, 2), (3, 1)), dice.between(3.2, 3.75)
+    limit, on_left = dice.pick((50, 60, 70, 80) if lanes == 1 else (60, 70, 80, 90)), dice.chance(0.5)
+    bend = dice.between(-1, 1) / 700
+    last = arc(_origin(dice), dice.between(8, 10) * limit / 3.6, bend)
+    taper = arc(last.end, dice.between(25, 45), bend, longest=5.0)
+    before = arc(last.start.turned(), _BEFORE / 4, -bend).then(_BEFORE / 2).backward()
+    after = arc(taper.end, _AFTER / 3, dice.between(-1, 1) / 700).then(2 * _AFTER / 3)
+    sections = [paving.carriageway(edge, lanes, width, limit, "dashed") for edge in (before, last, taper, after)]
+    chain(*sections)
+
+    edge, extra = (0.0, width) if on_left else (-lanes * width, -width)
+    ending = [paving.lane(line.beside(edge + extra / 2), width, limit) for line in (before, last)]
+    ending.append(_tapering(paving, taper.beside(edge), extra, limit))
+    chain(*([each] for each in ending))
+    for k, own in enumerate(ending):
+        through = sections[k][0 if on_left else -1]
+        abreast(*((own, through) if on_left else (through, own)), "dashed")
+        if k:
+            (through.left_side if on_left else through.right_side)["crossable"] = False
+            own.yields_to.append(through.id)
+
+
+def two_way_road(paving: Paving, dice: Dice) -> None:
+    width, limit = dice.between(3.1, 3.7), dice.pick((30, 40, 50, 60, 70), (1, 2, 4, 2, 1))
+    tightest = (limit / 3.6) ** 2 / 0.8  # metres of radius
+    middle = arc(_origin(dice), 150.0)
+    for _ in range(5):
+        middle = middle.then(dice.between(90, 140), dice.between(-1, 1) / max(tightest, 220))
+    paving.street(middle.then(150.0), 1, width, limit, "dashed", "dashed")
+
+
+def _origin(dice: Dice) -> Pose:
+    return Pose(0j, cmath.rect(1.0, dice.between(0, math.tau)))
+
+
+def _tapering(paving: Paving, edge: Curve, width: float, limit: float) -> Strip:
+    """A lane that narrows toward a line. A positive width lies to its left."""
+    outer = edge.beside(width + (math.copysign(_GORE, width) - width) * edge.shares)
+    return paving.strip(*((outer, edge) if width > 0 else (edge, outer)), limit)

@@ -1,0 +1,48 @@
+"""A roundabout of one lane, on which those who enter give way."""
+
+import cmath
+import math
+
+import numpy as np
+
+from gtns_env.base.dice import Dice
+from gtns_env.maps.layouts.curves import Pose, arc, joining
+from gtns_env.maps.layouts.junctions import Arm, pave_arm
+from gtns_env.maps.layouts.paving import Paving, chain
+
+_LEAST_ARC = 4.0  # metres of ring between an entry and the next exit
+
+
+def roundabout(paving: Paving, dice: Dice) -> None:
+    count = dice.pick((3, 4, 5), (3, 6, 1))
+    radius = dice.between(*{3: (13, 19), 4: (14, 22), 5: (21, 25)}[count])
+    ring_width, width, flare = dice.between(5, 6), dice.between(3.3, 3.8), dice.between(11, 14)
+    limit, ring_limit = dice.pick((40, 50, 50, 60)), dice.pick((30, 40))
+    # An entry is an arc of radius `flare` that touches both its lane's line and the ring's.
+    spread = math.asin((width / 2 + flare) / (radius + flare))
+    play = min((math.tau / count - 2 * spread - _LEAST_ARC / radius) / 2, 0.3)
+    turned = dice.between(0, math.tau)
+    angles = [turned + k * math.tau / count + dice.between(-play, play) for k in range(count)]
+
+    def on_ring(angle: float) -> Pose:
+        return Pose(cmath.rect(radius, angle), cmath.rect(1.0, angle + math.pi / 2))
+
+    passing, onward = (
+        [paving.lane(arc(on_ring(a), radius * (b - a), 1 / radius), ring_width, ring_limit) for a, b in spans]
+        for spans in (
+            [(angle - spread, angle + spread) for angle in angles],
+            [(a + spread, b - spread) for a, b in zip(angles, [*angles[1:], angles[0] + math.tau], strict=True)],
+        )
+    )
+    for k, angle in enumerate(angles):
+        mouth = pave_arm(paving, dice, Arm(angle, 1, width, limit, False), (radius + flare) * math.cos(spread))
+        way_in = joining(mouth.pose.turned().moved(left=-width / 2), on_ring(angle + spread))
+        way_out = joining(on_ring(angle - spread), mouth.pose.moved(left=-width / 2))
+        widths = width + (ring_width - width) * way_in.shares
+        entry, leaving = paving.lane(way_in, widths, ring_limit), paving.lane(way_out, widths[::-1], ring_limit)
+        chain(mouth.entries, [entry], [onward[k]])
+        chain([onward[k - 1]], [passing[k]], [onward[k]])
+        chain([onward[k - 1]], [leaving], mouth.exits)
+        entry.yields_to.append(passing[k].id)
+        last = max(np.count_nonzero(np.abs(entry.left) > radius + ring_width / 2) - 1, 0)
+        entry.stop_at(Pose(way_in.points[last], way_in.directions[last]), widths[last], "yield")
