@@ -26,7 +26,7 @@ def trips_of(scenario: Scenario, game: Game, plan: Plan) -> list[Trip]:
     """All that the referee is told: each player's id in the file, its size and its motion."""
     trips = []
     for player, robot, trip in zip(
-        scenario._spec.scene.players, game.robots, plan_trips(game, plan), strict=True
+        scenario._spec.staging.scene.players, game.robots, plan_trips(game, plan), strict=True
     ):
         corners = robot.roadmap.vehicle.footprint
         (length, width), ahead = np.ptp(corners, axis=0), corners[:, 0].mean()

@@ -39,7 +39,7 @@ from gtns_env.game.ties import TOLERANCE
 from gtns_env.geometry.road import Road
 from gtns_env.roadmaps.atlas import Atlas, contact, standing
 from gtns_env.scenarios.behaviours.measures import trips
-from gtns_env.scenarios.catalogue import builtin_names
+from gtns_env.scenarios.catalogue import fixed_names
 
 GRID = list(product((0, 0.62, 1.87, 2.5), (0, 0.25, 0.5, 0.75, 1)))
 
@@ -201,7 +201,7 @@ def report(name: str, found: Survey) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("scenarios", nargs="*", default=builtin_names(), help="names or files; default: all")
+    parser.add_argument("scenarios", nargs="*", default=fixed_names(), help="names or files; default: all")
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--grid", action="store_true", help="sweep alpha and proximity for each seed")
     arguments = parser.parse_args()

@@ -46,7 +46,8 @@ def _listing() -> str:
     lines = [f"{'name':<{width}}  cars  description"]
     for name in builtin_names():
         tables = read_toml(builtin_path(name))
-        lines.append(f"{name:<{width}}  {len(tables['cars']):>4}  {tables['description']}")
+        cars = len(tables["cars"]) if "cars" in tables else "2-8"
+        lines.append(f"{name:<{width}}  {cars:>4}  {tables['description']}")
     return "\n".join([*lines, "", "Start your own from one of them: gtns scenarios NAME > mine.toml"])
 
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from gtns_env.base.settings import Number, Settings, Whole
 from gtns_env.maps.lane_map import Outline
 
-Kind = Literal["car", "truck", "bus", "motorcycle", "bicycle", "pedestrian", "other"]
+Kind = Literal["car", "van", "truck", "bus", "motorcycle", "bicycle", "pedestrian", "other"]
 Colour = Literal["green", "yellow", "red", "off"]
 Size = Annotated[Number, Field(gt=0)]
 

@@ -1,5 +1,6 @@
 """The built-in scenarios' files. Listing them imports nothing heavy."""
 
+import tomllib
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,15 @@ _FOLDER = Path(__file__).with_name("builtin")
 @cache
 def builtin_names() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+
+
+@cache
+def fixed_names() -> tuple[str, ...]:
+    """Those with one road and the same cars for every seed."""
+    kinds = {
+        name: tomllib.loads(builtin_path(name).read_text("utf-8")).get("kind") for name in builtin_names()
+    }
+    return tuple(name for name, kind in kinds.items() if kind != "traffic")
 
 
 def builtin_path(name: str) -> Path:

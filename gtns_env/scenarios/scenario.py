@@ -175,6 +175,26 @@ class Scenario:
         return self._spec.most_cars() if self.varies else len(self._car_weights)
 
     @cached_property
+    def layout(self) -> str | None:
+        """Of a drawn scene: its road's layout; on a user's map "junction", "merge" or "stretch"."""
+        return self._built("layout", self._spec.layout_name)
+
+    @cached_property
+    def road_id(self) -> str | None:
+        """Of a drawn scene: the name of its road, or of its place on a user's map. Seeds may share one."""
+        return self._built("road_id", self._spec.road_id)
+
+    @cached_property
+    def right_of_way(self) -> frozenset[tuple[int, int]]:
+        """The pairs (car, other) in which the car has right of way over the other, by a lane map's law."""
+        return self._built("right_of_way", self._spec.right_of_way)
+
+    @cached_property
+    def car_kinds(self) -> tuple[str, ...]:
+        """Such as "car", "van" or "truck"."""
+        return self._built("car_kinds", self._spec.car_kinds)
+
+    @cached_property
     def horizon(self) -> int:
         return self._built("horizon", lambda: self._spec.build_horizon(self))
 

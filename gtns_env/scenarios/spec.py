@@ -33,6 +33,7 @@ KINDS = {
     "layout": "gtns_env.scenarios.layout:Layout",
     "race": "gtns_env.scenarios.racing.race:Race",
     "recording": "gtns_env.scenarios.traffic.recorded:Recorded",
+    "traffic": "gtns_env.scenarios.traffic.drawn:Drawn",
 }
 
 
@@ -79,6 +80,18 @@ class Spec(Settings):
 
     def most_cars(self) -> int:
         return len(self.car_weights())
+
+    def road_id(self) -> str | None:
+        return None
+
+    def layout_name(self) -> str | None:
+        return None
+
+    def right_of_way(self) -> frozenset[tuple[int, int]]:
+        return frozenset()
+
+    def car_kinds(self) -> tuple[str, ...]:
+        return ("car",) * self.most_cars()
 
     def driver_of(self, car: int) -> DriverTable:
         return self.driver or DriverTable()

@@ -4,7 +4,7 @@ from PIL import Image
 
 from generators.cli import main
 from gtns_env import load_scenario
-from gtns_env.scenarios.catalogue import builtin_names
+from gtns_env.scenarios.catalogue import builtin_names, fixed_names
 
 
 def gtns_scenarios(*arguments):
@@ -13,7 +13,8 @@ def gtns_scenarios(*arguments):
 
 def test_the_list_has_every_built_in_scenario_with_its_cars():
     rows = [line.split()[:2] for line in gtns_scenarios().stdout.splitlines()]
-    assert all([name, str(load_scenario(name).num_cars)] in rows for name in builtin_names())
+    assert all([name, str(load_scenario(name).num_cars)] in rows for name in fixed_names())
+    assert ["traffic", "2-8"] in rows
 
 
 @pytest.mark.parametrize("name", builtin_names())

@@ -21,7 +21,8 @@ def on_ramp(paving: Paving, dice: Dice) -> None:
     before = arc(nose.start.turned(), _BEFORE / 2, -bend).then(_BEFORE / 2).backward()
     after = arc(taper.end, _AFTER / 2, bend).then(_AFTER / 2)
     sections = [
-        paving.carriageway(edge, lanes, width, limit, "dashed") for edge in (before, nose, beside, taper, after)
+        paving.carriageway(edge, lanes, width, limit, "dashed")
+        for edge in (before, nose, beside, taper, after)
     ]
     chain(*sections)
 
@@ -47,7 +48,9 @@ def lane_drop(paving: Paving, dice: Dice) -> None:
     taper = arc(last.end, dice.between(25, 45), bend, longest=5.0)
     before = arc(last.start.turned(), _BEFORE / 4, -bend).then(_BEFORE / 2).backward()
     after = arc(taper.end, _AFTER / 3, dice.between(-1, 1) / 700).then(2 * _AFTER / 3)
-    sections = [paving.carriageway(edge, lanes, width, limit, "dashed") for edge in (before, last, taper, after)]
+    sections = [
+        paving.carriageway(edge, lanes, width, limit, "dashed") for edge in (before, last, taper, after)
+    ]
     chain(*sections)
 
     edge, extra = (0.0, width) if on_left else (-lanes * width, -width)

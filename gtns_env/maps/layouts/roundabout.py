@@ -31,18 +31,26 @@ def roundabout(paving: Paving, dice: Dice) -> None:
         [paving.lane(arc(on_ring(a), radius * (b - a), 1 / radius), ring_width, ring_limit) for a, b in spans]
         for spans in (
             [(angle - spread, angle + spread) for angle in angles],
-            [(a + spread, b - spread) for a, b in zip(angles, [*angles[1:], angles[0] + math.tau], strict=True)],
+            [
+                (a + spread, b - spread)
+                for a, b in zip(angles, [*angles[1:], angles[0] + math.tau], strict=True)
+            ],
         )
     )
     for k, angle in enumerate(angles):
-        mouth = pave_arm(paving, dice, Arm(angle, 1, width, limit, False), (radius + flare) * math.cos(spread))
+        mouth = pave_arm(
+            paving, dice, Arm(angle, 1, width, limit, False), (radius + flare) * math.cos(spread)
+        )
         way_in = joining(mouth.pose.turned().moved(left=-width / 2), on_ring(angle + spread))
         way_out = joining(on_ring(angle - spread), mouth.pose.moved(left=-width / 2))
         widths = width + (ring_width - width) * way_in.shares
-        entry, leaving = paving.lane(way_in, widths, ring_limit), paving.lane(way_out, widths[::-1], ring_limit)
+        entry, leaving = (
+            paving.lane(way_in, widths, ring_limit),
+            paving.lane(way_out, widths[::-1], ring_limit),
+        )
         chain(mouth.entries, [entry], [onward[k]])
         chain([onward[k - 1]], [passing[k]], [onward[k]])
         chain([onward[k - 1]], [leaving], mouth.exits)
         entry.yields_to.append(passing[k].id)
-        last = max(np.count_nonzero(np.abs(entry.left) > radius + ring_width / 2) - 1, 0)
+        last = max(int(np.count_nonzero(np.abs(entry.left) > radius + ring_width / 2)) - 1, 0)
         entry.stop_at(Pose(way_in.points[last], way_in.directions[last]), widths[last], "yield")

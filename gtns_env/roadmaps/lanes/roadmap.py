@@ -44,9 +44,17 @@ class LaneRoadmap(Roadmap):
         return partial(LaneRoadmap, **{f.name: getattr(self, f.name) for f in fields(self) if f.init}), ()
 
 
-def lane_roadmaps(corridor: Corridor, trips: Sequence[Trip], steps: int) -> list[LaneRoadmap]:
-    """For each of the corridor's trips, all that it can reach in so many steps. Equal vehicles share one."""
-    shared = _Shared(corridor, trips, steps)
+def lane_roadmaps(corridor: Corridor, trips: Sequence[Trip], steps: int, reused: bool) -> list[LaneRoadmap]:
+    """For each of the corridor's trips, all that it can reach in so many steps. Equal vehicles share one.
+
+    Roadmaps that will be `reused` also lead on from the `nearby_starts`, and are kept on disk.
+    """
+    shared = _Shared(corridor, trips, steps, reused)
+    if not reused:
+        built = {
+            vehicle: shared.roadmap(vehicle) for vehicle in dict.fromkeys(trip.vehicle for trip in trips)
+        }
+        return [built[trip.vehicle] for trip in trips]
     return [
         cached(LaneRoadmap, trip.vehicle, ["lanes", shared.digest], partial(shared.roadmap, trip.vehicle))
         for trip in trips
@@ -91,8 +99,8 @@ def reachable(sources: Array, tails: Array, heads: Array) -> Array:
 class _Shared:
     """The edges of all the trips in a corridor, solved when a roadmap is first missing from the cache."""
 
-    def __init__(self, corridor: Corridor, trips: Sequence[Trip], steps: int) -> None:
-        self.corridor, self.trips, self.steps = corridor, trips, steps
+    def __init__(self, corridor: Corridor, trips: Sequence[Trip], steps: int, nearby: bool) -> None:
+        self.corridor, self.trips, self.steps, self.nearby = corridor, trips, steps, nearby
         body = np.max([trip.vehicle.bare_body for trip in trips], axis=0)
         self.lattice = lattice_of(corridor, max(trip.top_speed for trip in trips), body)
         car, fastest = trips[0].vehicle, max(trip.vehicle.max_speed for trip in trips)
@@ -124,7 +132,7 @@ class _Shared:
         for way in self.corridor.ways:
             waylines, levels = nearby_starts(self.corridor, way)
             places = self.corridor.rows[way.lead_in].base * lattice.poses.shape[1] + waylines
-            keys = (places * lattice.levels + levels)[levels < lattice.levels - 1]
+            keys = (places * lattice.levels + levels)[(levels < lattice.levels - 1) & self.nearby]
             sources.append(np.append(start_key(lattice, way), keys))
         return sources
 

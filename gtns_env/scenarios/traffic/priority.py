@@ -1,28 +1,65 @@
-"""Right of way as the weights that select an equilibrium."""
+"""Who has right of way over whom, and that as the weights that select an equilibrium."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise, permutations
 
-from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.lane_map import LEFT, RIGHT
+from gtns_env.roadmaps.lanes.corridor import Trip
+from gtns_env.roadmaps.lanes.network import Network
 
 
-def right_of_way(lane_map: LaneMap, routes: Sequence[Sequence[int]]) -> list[tuple[float, float]]:
+def right_of_way(network: Network, trips: Sequence[Trip]) -> frozenset[tuple[int, int]]:
+    """The pairs (car, other) in which the car has right of way over the other.
+
+    If each gives way to the other somewhere, as on a roundabout, the place that they reach first counts.
+    """
+    ahead = [_distances(network, trip) for trip in trips]
+    soonest = {
+        (car, other): min(
+            (
+                max(ahead[car][theirs], ahead[other][own])
+                for own, theirs in _duties(network, trips[other])
+                if theirs in ahead[car] and own not in ahead[car]
+            ),
+            default=math.inf,
+        )
+        for car, other in permutations(range(len(trips)), 2)
+    }
+    return frozenset(pair for pair, metres in soonest.items() if metres < soonest[pair[::-1]])
+
+
+def weights_of(pairs: Collection[tuple[int, int]], cars: int) -> list[tuple[float, float]]:
     """Each car's weight at alpha 0 and 1.
 
     A car that is given way counts at 1, and every other at 0; one that also gives way counts half at both.
     Where no rule applies, car 0 is given way.
     """
-    if len(routes) == 1:
+    if cars == 1:
         return [(1.0, 1.0)]
-    rules = {
-        (car, other)
-        for car, route in enumerate(routes)
-        for other, theirs in enumerate(routes)
-        if {key for each in route for key in lane_map.by_id[each].yields_to} & set(theirs) - set(route)
-    }
-    give, given = {car for car, _ in rules}, {other for _, other in rules}
+    given, give = {car for car, _ in pairs}, {other for _, other in pairs}
     if not given - give:
         give, given = set(), {0}
     return [
-        (1.0, 0.0) if car not in given else (0.5, 0.5) if car in give else (0.0, 1.0)
-        for car in range(len(routes))
+        (1.0, 0.0) if car not in given else (0.5, 0.5) if car in give else (0.0, 1.0) for car in range(cars)
     ]
+
+
+def _duties(network: Network, trip: Trip) -> Iterator[tuple[int, int]]:
+    """Lanelets of the route, each with one to whose cars it gives way: by the map, because it must change
+    into that lane, or because it passes in it."""
+    for key in trip.route:
+        yield from ((key, other) for other in network.lanelets[key].yields_to)
+        for side in (LEFT, RIGHT) if trip.overtakes else ():
+            if (oncoming := network.beside(key, side, oncoming=True)) is not None:
+                yield key, oncoming
+    yield from ((a, b) for a, b in pairwise(trip.route) if b not in network.successors(a))
+
+
+def _distances(network: Network, trip: Trip) -> dict[int, float]:
+    """The metres from the start to each lanelet of the route."""
+    metres, found = -trip.along, {trip.route[0]: 0.0}
+    for before, key in pairwise(trip.route):
+        metres += network.lanelets[before].length * (key in network.successors(before))
+        found.setdefault(key, metres)
+    return found

@@ -17,8 +17,8 @@ from gtns_env.scenarios.traffic.scene import Player
 MAX_SPEED = 70.0  # m/s
 
 _MOTOR_VEHICLES = ("car", "truck", "bus", "motorcycle")
-_TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
-_HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
+TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
+HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
 _ALIGNED = 0.92  # cosine of the angle to an oncoming lane, above which a car drives in it and not across
 _CUTTING = 2.5  # metres by which a car in a junction may stray from its lanelet
 _TURNING = 8.0  # metres of misfit that a radian of turning counts as
@@ -62,12 +62,12 @@ def player_of(
 
     along = network.locate(route[0], x, y)[0]
     limit = network.lanelets[route[0]].speed_limit or math.inf
-    ahead = network.extended(route, along, seconds * 1.5 * max(speed, _TOWN_SPEED))
+    ahead = network.extended(route, along, seconds * 1.5 * max(speed, TOWN_SPEED))
     room = network.lanelets[route[0]].length - along - user.length / 2
     if room < 1.5 * speed + 2 and network.is_edge(route[0]):
         raise GtnsError("it is about to leave the map")
-    limits = [n for key in ahead if (n := network.lanelets[key].speed_limit or math.inf) <= _HIGHEST_LIMIT]
-    usual = max(flow, _TOWN_SPEED) if goal is None or not limits else max(limits)
+    limits = [n for key in ahead if (n := network.lanelets[key].speed_limit or math.inf) <= HIGHEST_LIMIT]
+    usual = max(flow, TOWN_SPEED) if goal is None or not limits else max(limits)
     return Player(
         id=user.id,
         kind=user.kind,

@@ -68,17 +68,16 @@ class Staging:
             for user, track in zip(self.scene.scripted, tracks, strict=True)
         )
 
-    def weights(self) -> list[tuple[float, float]]:
-        return right_of_way(self.scene.lane_map, [trip.route for trip in self.trips])
+    @cached_property
+    def right_of_way(self) -> frozenset[tuple[int, int]]:
+        return right_of_way(self._network, self.trips)
 
-    def roadmaps(self) -> tuple[Roadmap, ...]:
+    def roadmaps(self, *, reused: bool) -> tuple[Roadmap, ...]:
+        """If other seeds will reuse them, they have those seeds' starts too, and are kept on disk."""
         built: dict[int, Roadmap] = {}
         for corridor, cars in self._corridors:
-            built |= zip(
-                cars,
-                lane_roadmaps(corridor, [self.trips[car] for car in cars], self.scene.steps),
-                strict=True,
-            )
+            trips = [self.trips[car] for car in cars]
+            built |= zip(cars, lane_roadmaps(corridor, trips, self.scene.steps, reused), strict=True)
         return tuple(built[car] for car in range(len(self.trips)))
 
     def entrant(self, car: int, roadmap: Roadmap) -> Entrant:

@@ -14,7 +14,7 @@ from pettingzoo.test.state_test import state_test as check_state
 import gtns_env
 from gtns_env.envs import viewer
 from gtns_env.rendering.window import Window
-from gtns_env.scenarios.catalogue import builtin_names
+from gtns_env.scenarios.catalogue import fixed_names
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,9 +32,9 @@ def unpaced_window(monkeypatch):
 
 
 def test_every_builtin_scenario_has_an_id_in_each_registry():
-    assert [f"gtns/{name}-v0" for name in builtin_names()] == PETTINGZOO_IDS
+    assert [f"gtns/{name}-v0" for name in fixed_names()] == PETTINGZOO_IDS
     assert set(PETTINGZOO_IDS) <= set(pettingzoo.aec_registry)
-    assert sorted(gymnasium.spec(name).kwargs["scenario"] for name in GYMNASIUM_IDS) == list(builtin_names())
+    assert sorted(gymnasium.spec(name).kwargs["scenario"] for name in GYMNASIUM_IDS) == list(fixed_names())
     assert "gtns/HighwayMerge-v0" in GYMNASIUM_IDS
 
 

@@ -10,7 +10,7 @@ from gtns_env import GtnsError, Vehicle, load_scenario, parallel_env, solve
 from gtns_env.base.jit import kernel
 from gtns_env.envs.continuous.dynamics import assemble, evaluate
 from gtns_env.envs.continuous.operations import CODES
-from gtns_env.scenarios.catalogue import builtin_names
+from gtns_env.scenarios.catalogue import fixed_names
 from gtns_env.vehicles.programs import _ARITY
 
 OPEN = straight([(at(0, 1, 2), {"x": [9, 12]})], lanes=9)
@@ -100,7 +100,7 @@ def test_leaving_the_road_terminates_and_is_worse_the_earlier_it_comes():
     )
 
 
-@pytest.mark.parametrize("name", builtin_names())
+@pytest.mark.parametrize("name", fixed_names())
 def test_no_builtin_car_can_far_outrun_its_roadmap(name):
     for roadmap in load_scenario(name).roadmaps:
         assert roadmap.vehicle.max_speed <= 1.1 * roadmap.trajectories[..., 3].max() + 1e-9

@@ -6,7 +6,7 @@ from episodes import HOLD, PARK, PARKING, QUEUE, any_action, at, play, seed_spac
 from gtns_env import parallel_env
 from gtns_env.envs.core.observations import FEATURES
 from gtns_env.envs.core.sensing import RAY_DEGREES, SIGHT
-from gtns_env.scenarios.catalogue import builtin_names
+from gtns_env.scenarios.catalogue import fixed_names
 
 
 def named(observation):
@@ -76,7 +76,7 @@ def test_ranges_agree_with_shapely(name):
 
 
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])
-@pytest.mark.parametrize("name", builtin_names())
+@pytest.mark.parametrize("name", fixed_names())
 def test_observations_stay_in_their_space_on_a_crash_too(name, mode):
     env, crashes = seed_spaces(parallel_env(name, action_mode=mode, proximity=1e6)), 0
     for seed in range(12):

@@ -24,11 +24,11 @@ from episodes import (
 
 from gtns_env import GtnsError, load_scenario, parallel_env, solve, vector_env
 from gtns_env.game.paths import collisions, path_costs
-from gtns_env.scenarios.catalogue import builtin_names
+from gtns_env.scenarios.catalogue import fixed_names
 
 
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])
-@pytest.mark.parametrize("name", builtin_names())
+@pytest.mark.parametrize("name", fixed_names())
 def test_expert_return_is_minus_plan_cost(name, mode):
     scenario = load_scenario(name)
     plan = solve(scenario.game(alpha=0.25, proximity=0.25))

@@ -7,7 +7,7 @@ import pytest
 
 from gtns_env import load_scenario, solve
 from gtns_env.scenarios.behaviours.measures import delays
-from gtns_env.scenarios.catalogue import builtin_names
+from gtns_env.scenarios.catalogue import fixed_names
 
 ROAD_SCENARIOS = ["intersection", "highway_merge", "opposing_lane_overtake", "roundabout"]
 
@@ -21,7 +21,7 @@ def solved(name, alpha, proximity, seed=None):
     return scenario.behaviour(game, plan), states, delays(game, plan)
 
 
-@pytest.mark.parametrize("name", builtin_names())
+@pytest.mark.parametrize("name", fixed_names())
 def test_every_built_in_scenario_has_500_distinct_starts(name):
     scenario = load_scenario(name)
     assert scenario.name == name and scenario.description and not scenario.notes

@@ -10,7 +10,7 @@ LANE = lanelet(1, [(0, 0), (400, 0)])
 
 
 def players(scenario):
-    return [player.id for player in scenario._spec.scene.players]
+    return [player.id for player in scenario._spec.staging.scene.players]
 
 
 def scripts(scenario):

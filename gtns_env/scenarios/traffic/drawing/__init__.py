@@ -1,0 +1,1 @@
+"""From a lane map and a seed to a scene."""

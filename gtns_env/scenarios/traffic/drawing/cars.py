@@ -1,0 +1,155 @@
+"""A car's body and driver, and whether a start on a passage is one that a lawful driver could be in."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.dice import Dice
+from gtns_env.maps.recording import Kind, Light
+from gtns_env.scenarios.drivers import DriverTable
+from gtns_env.scenarios.tables import merged
+from gtns_env.scenarios.traffic.drawing.passages import EASY, Passage
+
+#: The seconds at which road users are held against each other
+MOMENTS = np.arange(0.0, 12.1, 0.5)
+
+_BRAKING = 2.4  # m/s^2: a little less than the gentle braking of a roadmap
+_HEADWAY = 0.5, 0.7  # metres, and seconds of driving, that a car keeps free ahead
+_BESIDE = 0.35  # metres that it keeps free to each side
+_DISCS = 10  # that stand for a body and its headway
+_TO_MERGE = 4.5  # seconds that a car needs before the end of its lane
+
+
+class _Type(NamedTuple):
+    share: float
+    lengths: tuple[float, float]
+    widths: tuple[float, float]
+    eagerness: tuple[float, float]  # the wished speed as a share of the limit
+    tightest: float  # metres: the radius of the sharpest bend into which it is sent
+
+
+_TYPES: dict[Kind, _Type] = {
+    "car": _Type(0.75, (4.1, 4.9), (1.72, 1.9), (0.85, 1.0), 3.5),
+    "van": _Type(0.16, (5.0, 6.0), (1.95, 2.1), (0.8, 1.0), 6.0),
+    "truck": _Type(0.09, (7.5, 9.5), (2.35, 2.5), (0.72, 0.9), 12.0),
+}
+
+
+class Car(NamedTuple):
+    kind: Kind
+    length: float
+    width: float
+    eagerness: float
+    driver: DriverTable  # with a speed only if the user gave one
+
+
+class Claim(NamedTuple):
+    """The road that someone needs at each of the `MOMENTS`, as discs."""
+
+    centres: Array  # (T, N) complex
+    radius: float
+
+    def meets(self, other: "Claim") -> bool:
+        apart = np.abs(self.centres[:, :, None] - other.centres[:, None])
+        return bool(apart.min() < self.radius + other.radius + _BESIDE)
+
+
+def drawn_car(dice: Dice, given: DriverTable) -> Car:
+    kind = dice.pick(list(_TYPES), [each.share for each in _TYPES.values()])
+    own = _TYPES[kind]
+    driver = DriverTable(
+        effort=round(0.03 * dice.between(0.8, 1.5) * (1.5 if kind == "truck" else 1.0), 4),
+        lane_change=dice.between(0.12, 0.25),
+        caution=dice.between(0.7, 1.3),
+    )
+    length, width = (round(dice.between(*span), 2) for span in (own.lengths, own.widths))
+    return Car(kind, length, width, dice.between(*own.eagerness), merged(driver, given))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A car on a passage, with the road to itself."""
+
+    car: Car
+    passage: Passage
+
+    @cached_property
+    def wishes(self) -> Array:
+        limits, speed = self.passage.limits, self.car.driver.speed
+        return limits * self.car.eagerness if speed is None else np.minimum(limits, speed)
+
+    @cached_property
+    def pace(self) -> Array:
+        return self.passage.pace(self.wishes, self.car.length / 2)
+
+    @cached_property
+    def clock(self) -> Array:
+        return np.cumsum(1 / self.pace)
+
+    def time_at(self, station: float) -> float:
+        return float(np.interp(station, self.passage.metres, self.clock))
+
+    def before(self, station: float, seconds: float) -> float:
+        """Where it is so long before it gets there."""
+        return float(np.interp(self.time_at(station) - seconds, self.clock, self.passage.metres))
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    run: Run
+    station: float  # of the body's centre
+    speed: float
+    held: float  # the station of the first light that stops it, or infinity
+
+    def arrival(self, station: float) -> float:
+        """In seconds, if nobody were in the way."""
+        return self.run.time_at(station) - self.run.time_at(self.station) if station < self.held else math.inf
+
+    @cached_property
+    def claim(self) -> Claim:
+        """If it brakes at once. Cars whose claims don't meet have a plan: they can all do that."""
+        speeds = np.maximum(self.speed - _BRAKING * MOMENTS, 0.0)
+        rears = self.station - self.run.car.length / 2 + (self.speed**2 - speeds**2) / (2 * _BRAKING)
+        lengths = self.run.car.length + _HEADWAY[0] + _HEADWAY[1] * speeds
+        at = rears[:, None] + lengths[:, None] * np.linspace(0.0, 1.0, _DISCS)
+        return Claim(self.run.passage.points(at), self.run.car.width / 2)
+
+
+def lawful_start(
+    run: Run, station: float, speed: float, lights: Mapping[int, Light], seconds: float
+) -> Start | None:
+    """At no more than `speed`: slower for a bend or a light ahead. None if the car can't be there."""
+    passage, car, station = run.passage, run.car, round(station, 2)
+    end, half = passage.metres[-1], car.length / 2
+    if not half + 1.5 < station < end - half:
+        return None
+    speed, held = min(speed, run.pace[int(station) : int(station + half) + 1].min()), math.inf
+    for at, key in passage.lines:
+        room, arrival = at - station - half, run.time_at(at - half) - run.time_at(station)
+        if -car.length < room < 1.0:
+            return None
+        # It passes on green, or it has just done so.
+        moments = (0.0, arrival) if room < 0 else (arrival - 0.5, arrival + 1.5)
+        light = None if key is None else lights.get(key)
+        if light and any(light.colour_at(t) in ("red", "yellow") for t in moments):
+            if room < 0 and arrival > -4:
+                return None
+            if room > 0:
+                speed, held = min(speed, math.sqrt(2 * EASY * max(room - 2.5, 0.0))), min(held, at)
+    ahead = slice(int(station - half), int(station + seconds * run.wishes.max()))
+    lanelets = passage.sites.network.lanelets
+    narrowest = min(lanelets[passage.spot(at).lanelet].width for at in (station - half, station + half))
+    if passage.bends[ahead].max() * _TYPES[car.kind].tightest > 1 or narrowest < car.width + 0.6:
+        return None
+    if passage.lanelets[-1] in passage.sites.dead_ends:
+        needed = _TO_MERGE * speed + 30 if passage.sites.network.lane_changes(passage.lanelets[-1]) else end
+        if end - station < min(needed, (seconds + 4) * run.wishes.max()):
+            return None
+    elif end - station < 3 * speed + 10:
+        return None
+    return Start(run, station, math.floor(100 * speed) / 100, held)

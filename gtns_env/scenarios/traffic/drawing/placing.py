@@ -1,0 +1,113 @@
+"""Placing cars so that they meet. Only the times at which each would arrive alone are consulted."""
+
+import math
+from collections.abc import Mapping
+
+from gtns_env.base.dice import Dice
+from gtns_env.maps.lane_map import LEFT, RIGHT
+from gtns_env.maps.recording import Light
+from gtns_env.scenarios.drivers import DriverTable
+from gtns_env.scenarios.traffic.drawing.cars import Claim, Run, Start, drawn_car, lawful_start
+from gtns_env.scenarios.traffic.drawing.passages import passage_through, usual_speed
+from gtns_env.scenarios.traffic.drawing.sites import Conflict, Sites, Spot
+
+#: By kind of conflict, the seconds into the scene at which cars are to reach it
+WINDOWS = {"crossing": (3.0, 6.0), "merging": (3.0, 6.0), "lane_end": (6.0, 9.0), "passing": (4.0, 5.5)}
+
+_TOGETHER = 0.6  # seconds between the arrivals of two cars that meet, at most
+_LATER = 2.0  # seconds past its window in which a conflict may still get a car
+_GAPS = 1.2, 2.4  # seconds at which a car follows another
+_TRIES = 120  # for each car. With each, it may start farther from the others
+
+
+class Placing:
+    def __init__(
+        self,
+        sites: Sites,
+        conflicts: list[Conflict],
+        lights: Mapping[int, Light],
+        dice: Dice,
+        driver: DriverTable,
+        seconds: float,
+    ) -> None:
+        self.sites, self.conflicts, self.lights, self.dice = sites, conflicts, lights, dice
+        self.driver, self.seconds = driver, seconds
+        self.starts: list[Start] = []
+        self.fixed: list[Claim] = []  # of those who don't play
+
+    def add_pair(self, conflict: Conflict, arrival: float) -> bool:
+        """The first two cars. Where there is no other lane, the second follows the first."""
+        if self._add(self._arriving(conflict.own, arrival), unheld=True):
+            for _ in range(4):
+                alone = conflict.other == conflict.own
+                if self._add(self._following() if alone else self._meeting(conflict), unheld=True):
+                    return True
+        self.starts.clear()
+        return False
+
+    def add_car(self) -> bool:
+        for attempt in range(_TRIES):
+            way = self.dice.pick(("meets", "follows", "passes"), (5, 3, 2 + attempt / 3))
+            if way == "meets":
+                start = self._meeting(self.dice.pick(self.conflicts))
+            else:
+                start = self._following() if way == "follows" else self._passing_by(attempt / 4)
+            if self._add(start, unheld=way == "meets"):
+                return True
+        return False
+
+    def is_free(self, claim: Claim) -> bool:
+        return not any(claim.meets(other) for other in (*self.fixed, *(each.claim for each in self.starts)))
+
+    def _add(self, start: Start | None, unheld: bool) -> bool:
+        if start is None or (unheld and start.held < math.inf) or not self.is_free(start.claim):
+            return False
+        self.starts.append(start)
+        return True
+
+    def _meeting(self, conflict: Conflict) -> Start | None:
+        """A car that comes to one side of a conflict as one of those placed comes to the other."""
+        low, high = WINDOWS[conflict.kind]
+        options = [
+            (other, arrival)
+            for own, other in ((conflict.own, conflict.other), (conflict.other, conflict.own))
+            for start in self.starts
+            if own.lanelet in start.run.passage.lanelets
+            and low - _TOGETHER <= (arrival := start.arrival(start.run.passage.station(own))) <= high + _LATER
+        ]
+        if not options:
+            return None
+        spot, arrival = self.dice.pick(options)
+        return self._arriving(spot, arrival + self.dice.between(-_TOGETHER, _TOGETHER))
+
+    def _following(self) -> Start | None:
+        leader = self.dice.pick(self.starts)
+        spot = leader.run.passage.spot(leader.station)
+        run = self._run(spot, 4.0)
+        speed = leader.speed + self.dice.between(-1.0, 1.0)
+        gap = (leader.run.car.length + run.car.length) / 2 + 2.5 + self.dice.between(*_GAPS) * leader.speed
+        return self._start(run, run.passage.station(spot) - gap, speed if leader.speed else 0.0)
+
+    def _passing_by(self, spread: float) -> Start | None:
+        """A car in any lane of the place, timed to nobody."""
+        conflict = self.dice.pick(self.conflicts)
+        spot, (low, high) = self.dice.pick(conflict[:2]), WINDOWS[conflict.kind]
+        beside = self.sites.network.beside(spot.lanelet, self.dice.pick((LEFT, RIGHT)))
+        if beside in self.sites.successors:
+            spot = self.sites.nearest(beside, self.sites.point(spot))
+        return self._arriving(spot, self.dice.between(low - 1 - spread, high + _LATER + spread))
+
+    def _arriving(self, spot: Spot, seconds: float) -> Start | None:
+        run = self._run(spot, seconds)
+        return self._start(run, run.before(run.passage.station(spot), seconds), math.inf)
+
+    def _run(self, spot: Spot, seconds: float) -> Run:
+        """Long enough to start so many seconds before the spot, and to drive for the whole scene."""
+        speed = 1.5 * max(usual_speed(self.sites, spot.lanelet), 10.0)
+        behind, ahead = speed * max(seconds, 0.0) + 20, speed * (self.seconds + 4 - min(seconds, 0.0))
+        passage = passage_through(self.sites, self.dice, spot, behind, ahead)
+        return Run(drawn_car(self.dice, self.driver), passage)
+
+    def _start(self, run: Run, station: float, speed: float) -> Start | None:
+        speed = min(max(speed, 0.0), run.pace[max(int(station), 0)] * self.dice.between(0.92, 1.0))
+        return lawful_start(run, station, speed, self.lights, self.seconds)

@@ -1,0 +1,167 @@
+"""Where on a map cars can be made to meet: its junctions and merges, or else stretches of plain road."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import shapely
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.maps.lane_map import LEFT, RIGHT, LaneMap
+from gtns_env.roadmaps.lanes.network import Network
+
+_TOUCHING = 2.5  # metres between two centre lines, where cars on them begin to be in each other's way
+_SHALLOW = 0.3  # radians under which two lines don't cross, but run together
+_ONE_PLACE = 35.0  # metres between conflicts of one place, at most
+_SPOTS, _STRETCH = 40.0, 200.0  # metres between the spots of plain road, and that make one place
+
+
+class Spot(NamedTuple):
+    lanelet: int
+    along: float  # metres
+
+
+class Conflict(NamedTuple):
+    """Cars that reach the two spots together are in each other's way.
+
+    At a "lane_end" the first is where its lane ends. "passing" needs something that blocks the first.
+    """
+
+    own: Spot
+    other: Spot
+    kind: Literal["crossing", "merging", "lane_end", "passing"]
+
+
+class Place(NamedTuple):
+    id: str
+    centre: complex
+    conflicts: tuple[Conflict, ...]
+
+    @property
+    def kind(self) -> str:
+        kinds = {conflict.kind for conflict in self.conflicts}
+        return "junction" if "crossing" in kinds else "stretch" if "passing" in kinds else "merge"
+
+
+class Sites:
+    """All that the draws on one map share."""
+
+    def __init__(self, lane_map: LaneMap) -> None:
+        self.lane_map, self.network = lane_map, Network(lane_map)
+        self._open = [each.id for each in lane_map.lanelets if each.use == "road"]
+        if not self._open:
+            raise GtnsError("it has no lane that is open to cars. Add one.")
+
+    @cached_property
+    def places(self) -> list[Place]:
+        if conflicts := [*self._crossings(), *self._merges(), *self._lane_ends()]:
+            return self._grouped(conflicts, self._clusters(conflicts))
+        conflicts = list(self._plain())
+        cells = [self.point(each.own) / _STRETCH for each in conflicts]
+        return self._grouped(conflicts, [(math.floor(cell.real), math.floor(cell.imag)) for cell in cells])
+
+    @cached_property
+    def successors(self) -> dict[int, list[int]]:
+        return {key: self.network.successors(key) for key in self._open}
+
+    @cached_property
+    def predecessors(self) -> dict[int, list[int]]:
+        before: dict[int, list[int]] = {key: [] for key in self._open}
+        for key, onward in self.successors.items():
+            for each in onward:
+                before[each].append(key)
+        return before
+
+    @cached_property
+    def dead_ends(self) -> set[int]:
+        """Lanelets that lead nowhere, though the map goes on."""
+        return {key for key in self._open if not self.successors[key] and not self.network.is_edge(key)}
+
+    @cached_property
+    def tree(self) -> Any:
+        """Of the centre lines of all the map's lanelets, in its order."""
+        return shapely.STRtree([self.line(each.id) for each in self.lane_map.lanelets])
+
+    def line(self, key: int) -> shapely.LineString:
+        return shapely.LineString(self.network.centre(key)[0])
+
+    def point(self, spot: Spot) -> complex:
+        points, at = self.network.centre(spot.lanelet)
+        return complex(np.interp(spot.along, at, points @ [1, 1j]))
+
+    def nearest(self, key: int, point: complex) -> Spot:
+        return Spot(key, round(self.network.locate(key, point.real, point.imag)[0], 3))
+
+    def passing_lane(self, key: int) -> int | None:
+        """The lanelet in which a car may get round what blocks this one."""
+        lanelet = self.network.lanelets[key]
+        sides = [side for side in (LEFT, RIGHT) if lanelet.border(side).crossable]
+        oncoming = [self.network.beside(key, side, oncoming=True) for side in sides]
+        return next((n for n in (*self.network.lane_changes(key), *oncoming) if n in self.successors), None)
+
+    def _crossings(self) -> Iterator[Conflict]:
+        lanelets, lines = self.lane_map.lanelets, self.tree.geometries
+        for i, j in sorted(self.tree.query(lines, "intersects").T.tolist()):
+            a, b = lanelets[i].id, lanelets[j].id
+            if i < j and a in self.successors and b in self.successors and not self._related(a, b):
+                x, y = shapely.get_coordinates(lines[i].intersection(lines[j]))[0]
+                (own, _, heading), (other, _, theirs) = (self.network.locate(key, x, y) for key in (a, b))
+                if abs(math.sin(heading - theirs)) > math.sin(_SHALLOW):
+                    yield Conflict(Spot(a, round(own, 3)), Spot(b, round(other, 3)), "crossing")
+
+    def _related(self, a: int, b: int) -> bool:
+        onward, before = self.successors, self.predecessors
+        return bool({a, *onward[a]} & {b, *onward[b]} or set(before[a]) & set(before[b]))
+
+    def _merges(self) -> Iterator[Conflict]:
+        for a, b in sorted({pair for each in self.predecessors.values() for pair in combinations(each, 2)}):
+            own = self.line(a)
+            along = np.append(np.arange(0.0, own.length, 1.0), own.length)
+            apart = shapely.distance(shapely.line_interpolate_point(own, along), self.line(b)) > _TOUCHING
+            if apart.any():
+                spot = Spot(a, round(float(along[apart][-1]), 3))
+                yield Conflict(spot, self.nearest(b, self.point(spot)), "merging")
+
+    def _lane_ends(self) -> Iterator[Conflict]:
+        for key in sorted(self.dead_ends):
+            for other in [each for each in self.network.lane_changes(key) if self.successors[each]][:1]:
+                lanelet = self.network.lanelets[key]
+                widths = np.hypot(*np.subtract(lanelet.left.points, lanelet.right.points).T)
+                last = np.flatnonzero(widths >= min(_TOUCHING, widths.max()))[-1]
+                spot = self.nearest(key, complex(*lanelet.centre[last]))
+                yield Conflict(spot, self.nearest(other, self.point(spot)), "lane_end")
+
+    def _plain(self) -> Iterator[Conflict]:
+        for key in self._open:
+            length, other = self.network.lanelets[key].length, self.passing_lane(key)
+            count = math.ceil(length / _SPOTS)
+            for spot in (Spot(key, round((k + 0.5) * length / count, 3)) for k in range(count)):
+                yield Conflict(
+                    spot, spot if other is None else self.nearest(other, self.point(spot)), "passing"
+                )
+
+    def _clusters(self, conflicts: list[Conflict]) -> list[Any]:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        points = shapely.points([(p.real, p.imag) for p in (self.point(each.own) for each in conflicts)])
+        near = shapely.STRtree(points).query(points, "dwithin", _ONE_PLACE)
+        return list(connected_components(coo_array((np.ones(near.shape[1]), tuple(near))), directed=False)[1])
+
+    def _grouped(self, conflicts: list[Conflict], labels: list[Any]) -> list[Place]:
+        """A place is named for its least lanelet, and for the metre along it at which its conflicts begin."""
+        groups = defaultdict(list)
+        for conflict, label in zip(conflicts, labels, strict=True):
+            groups[label].append(conflict)
+        return [
+            Place(
+                "{}+{:.0f}".format(*min(each.own for each in group)),
+                complex(np.mean([self.point(each.own) for each in group])),
+                tuple(group),
+            )
+            for group in sorted(groups.values(), key=min)
+        ]

@@ -1,0 +1,100 @@
+"""Endless traffic: each seed draws a scene, on a generated road or on a user's map."""
+
+from functools import cached_property, lru_cache
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gtns_env.base.dice import Dice
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import Whole
+from gtns_env.geometry.road import Road
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.layouts.catalogue import LAYOUTS, LayoutName, generated_road
+from gtns_env.maps.recording import Light
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.starts import Starts, shuffled_starts
+from gtns_env.scenarios.traffic.drawing.draw import USUAL_CARS, Order, draw_scene
+from gtns_env.scenarios.traffic.drawing.sites import Sites
+from gtns_env.scenarios.traffic.scene import Scene
+from gtns_env.scenarios.traffic.staged import Staged
+
+MAX_CARS = 32
+SCENES_A_ROAD = 4
+
+
+class _Outcome(NamedTuple):
+    scene: Scene
+    layout: str
+    road_id: str
+
+
+class Drawn(Staged):
+    kind: Literal["traffic"]
+    layout: LayoutName | None = None
+    cars: Annotated[Whole, Field(ge=1, le=MAX_CARS)] | None = None
+    scene: Annotated[Whole, Field(ge=0)] | None = None  # the seed; without one, this is all seeds' scenes
+    lane_map: LaneMap | None = None
+    lights: tuple[Light, ...] | None = None
+    map_notes: tuple[str, ...] | None = None  # what its reader assumed
+
+    @model_validator(mode="after")
+    def _one_road(self) -> Self:
+        if self.lane_map is not None and self.layout is not None:
+            raise GtnsError("layout: got a map too, which has its own roads. Remove the layout.")
+        if self.lane_map is not None:
+            _ = self._sites  # made here, so that the copy for each seed shares it
+        return self
+
+    def varies(self) -> bool:
+        return self.scene is None
+
+    def most_cars(self) -> int:
+        return self.cars or (max(USUAL_CARS) if self.varies() else len(self._outcome.scene.players))
+
+    def road_id(self) -> str:
+        return self._outcome.road_id
+
+    def layout_name(self) -> str:
+        return self._outcome.layout
+
+    def build_scene(self) -> Scene:
+        return self._outcome.scene
+
+    def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
+        return self.staging.roadmaps(reused=False)
+
+    def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
+        robots = [self.staging.entrant(*each).robot for each in enumerate(roadmaps)]
+        goals = [np.array(robot.goals, np.int32) for robot in robots]
+        return shuffled_starts([[robot.start for robot in robots]], np.arange(len(robots)), goals)
+
+    def build_notes(self, scenario: Scenario) -> tuple[str, ...]:
+        return (*(() if self.varies() else super().build_notes(scenario)), *(self.map_notes or ()))
+
+    @cached_property
+    def _sites(self) -> Sites:
+        assert self.lane_map is not None
+        return Sites(self.lane_map)
+
+    @cached_property
+    def _outcome(self) -> _Outcome:
+        assert self.scene is not None
+        order = Order(self.cars, self.steps, self.driver_of(0))
+        if self.lane_map is not None:
+            scene, place = draw_scene(self._sites, self.lights or (), Dice("scene", self.scene), order)
+            return _Outcome(scene, place.kind, place.id)
+        # Layouts take turns, so that any few seeds in a row differ, and each has the same share.
+        number, turn = divmod(self.scene, len(LAYOUTS))
+        layout, number = (self.layout, self.scene) if self.layout else (list(LAYOUTS)[turn], number)
+        sites, lights = _road(layout, number // SCENES_A_ROAD)
+        scene, _ = draw_scene(sites, lights, Dice("scene", layout, number), order)
+        return _Outcome(scene, layout, f"{layout}-{number // SCENES_A_ROAD}")
+
+
+@lru_cache(maxsize=2 * len(LAYOUTS))
+def _road(layout: str, number: int) -> tuple[Sites, tuple[Light, ...]]:
+    lane_map, lights = generated_road(layout, number)
+    return Sites(lane_map), lights

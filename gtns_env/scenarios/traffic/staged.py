@@ -1,0 +1,88 @@
+"""What all scenarios on a lane map share, whether their scene was recorded or drawn."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import Number, Whole
+from gtns_env.game.game import MAX_TIME_GAP, MAX_WEIGHT
+from gtns_env.game.robot import Robot
+from gtns_env.game.scripted import Scripted
+from gtns_env.geometry.road import Road
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Light
+from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.spec import Spec
+from gtns_env.scenarios.tables import VehicleTable
+from gtns_env.scenarios.traffic.priority import weights_of
+from gtns_env.scenarios.traffic.scene import Scene
+from gtns_env.scenarios.traffic.staging import SPEED_STEP, Staging
+
+MAX_STEPS = 200
+
+
+class Staged(Spec):
+    horizon: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
+    proximity: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)] = 1.0
+    personal_space: Annotated[Number, Field(gt=0, le=MAX_TIME_GAP * DT)] | None = 1.5
+    duration: Annotated[Number, Field(ge=2, le=60)] = 10.0
+    speed_step: Annotated[Number, Field(ge=0.5, le=2)] = SPEED_STEP
+    vehicle: VehicleTable = VehicleTable()
+
+    @model_validator(mode="after")
+    def _fit_for_lanes(self) -> Self:
+        if self.on_arrival == "park":
+            raise GtnsError('on_arrival: these cars leave the map at speed, and can\'t park. Use "leave".')
+        if self.vehicle.dynamics or self.vehicle.model == "differential_drive":
+            raise GtnsError("vehicle: lane roadmaps are for the bicycle model. Set only sizes and limits.")
+        if self.driver and self.driver.timed_arrival is not None:
+            raise GtnsError("driver.timed_arrival: in traffic, time is always counted finely. Remove it.")
+        if (self.vehicle.min_speed or 0) > 0:
+            raise GtnsError("vehicle.min_speed: a car in traffic must be able to stand. Give 0 or less.")
+        return self
+
+    @abstractmethod
+    def build_scene(self) -> Scene: ...
+
+    @property
+    def steps(self) -> int:
+        return self.horizon or math.ceil(self.duration / DT)
+
+    @cached_property
+    def staging(self) -> Staging:
+        return Staging(self.build_scene(), self.vehicle, self.speed_step)
+
+    def right_of_way(self) -> frozenset[tuple[int, int]]:
+        return self.staging.right_of_way
+
+    def car_kinds(self) -> tuple[str, ...]:
+        return tuple(player.kind for player in self.staging.scene.players)
+
+    def car_weights(self) -> list[tuple[float, float]]:
+        return weights_of(self.right_of_way(), len(self.staging.trips))
+
+    def build_road(self) -> Road:
+        return self.staging.road
+
+    def build_robot(self, scenario: Scenario, car: int, goal_set: int) -> Robot:
+        return self.staging.entrant(car, scenario.roadmaps[car]).robot
+
+    def build_scripted(self, scenario: Scenario) -> tuple[Scripted, ...]:
+        return self.staging.scripted
+
+    def build_horizon(self, scenario: Scenario) -> int:
+        return self.steps
+
+    def build_lane_map(self) -> LaneMap:
+        return self.staging.scene.lane_map
+
+    def build_lights(self) -> tuple[Light, ...]:
+        return self.staging.scene.lights
+
+    def build_notes(self, scenario: Scenario) -> tuple[str, ...]:
+        return tuple(self.staging.notes(scenario.roadmaps))
