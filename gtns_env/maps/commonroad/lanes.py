@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import validate
 from gtns_env.maps.commonroad.opening import Opened, Sign
 from gtns_env.maps.commonroad.signs import CLOSURES, Signs
