@@ -8,7 +8,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, kernel, subkernel
-from gtns_env.game.closeness.bounds import Closeness, new_closeness
+from gtns_env.game.closeness.bounds import Closeness
 from gtns_env.game.closeness.term import Term, rates_of, term_of
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
@@ -62,7 +62,7 @@ def build_arena(game: Game, meter: Array) -> Arena:
         atlas=atlas,
         graph=graph,
         memo=_memo(tuple(dict.fromkeys(robot.roadmap for robot in game.robots))),
-        closeness=new_closeness(board.term, np.array(rates), *places),
+        closeness=Closeness(board.term, np.array(rates), *places),
         coupled=any(rates),
         rounding=rounding_of(game.horizon),
         meter=meter,

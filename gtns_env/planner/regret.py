@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.errors import check_integer
-from gtns_env.game.closeness.bounds import new_closeness
+from gtns_env.game.closeness.bounds import Closeness, new_memo
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
 from gtns_env.game.paths import Paths, arrivals, collisions, path_costs, paths_of, timetable, zones_along
@@ -75,7 +75,7 @@ def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Respons
     table, arena = timetable(game, paths), build_arena(game, new_meter(MAX_BUDGET))
     # The others' paths need not lie on their unrolled graphs, so they get places of their own.
     term, rates, zones, paid, _ = arena.closeness
-    closeness = new_closeness(term, rates, np.vstack([zones, zones_along(game, table, term)]), paid)
+    closeness = Closeness(term, rates, np.vstack([zones, zones_along(game, table, term)]), paid, new_memo(term, 0))
     places = len(zones) + np.arange(table.vertices.size).reshape(table.vertices.shape)
     arena = arena._replace(closeness=closeness)
     sets, fixed = all_arcs(arena), empty_plan(arena)

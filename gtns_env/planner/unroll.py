@@ -17,6 +17,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
+from gtns_env.game.closeness.bounds import new_memo
 from gtns_env.game.closeness.term import Term, goes_by_position, price, robot_zone
 from gtns_env.game.costs import ABSENT, OwnCosts, move_cost, own_costs, terminal_cost
 from gtns_env.game.robot import Robot
@@ -54,6 +55,7 @@ class Unrolled(NamedTuple):
 class Places(NamedTuple):
     zones: Array  # (P, width)
     paid: Array  # (P,) for being near scripted users, which the arcs that lead there include
+    memo: Array  # of g between them
 
 
 def unroll(
@@ -88,7 +90,8 @@ def unroll(
                 f"This game unrolls to more arcs (edges at steps) than the limit of {MAX_ARCS:,}. "
                 "Shorten the horizon, or use fewer robots or coarser roadmaps."
             )
-    places = Places(np.zeros((graph.first_place[-1, -1], term.width)), np.zeros(graph.first_place[-1, -1]))
+    count = int(graph.first_place[-1, -1])
+    places = Places(np.zeros((count, term.width)), np.zeros(count), new_memo(term, count))
     _price_alone(graph, places, atlas, own, tracks, term, rates)
     return graph, places
 

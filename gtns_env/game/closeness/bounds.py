@@ -23,9 +23,9 @@ from gtns_env.game.closeness.term import (
 from gtns_env.game.closeness.zones import BOX, boxes_meet
 from gtns_env.game.costs import ABSENT
 
-_MEMO = np.dtype([("pair", "i8"), ("g", "f8")])
 _WORK_OF_G = 8  # between what a lookup and a computation take: work must not depend on the memo
-_MOST_EXACT = 24  # places of one robot whose g is worked out for an upper bound; with more, it is 1
+_MOST_EXACT = 12  # places of one robot over which a bound on g is worked out; with more, it is 0 or 1
+_MOST_COMPARED = 40  # the same for a bound on the difference of two
 
 
 class Closeness(NamedTuple):
@@ -44,16 +44,17 @@ class Whereabouts(NamedTuple):
     counts: Array  # (robots, steps)
     sure: Array  # (robots, steps) whether it is present for certain
     boxes: Array  # (robots * steps, 4) around those places' zones
+    dearest: Array  # (robots,) the most that each costs the place last given to `price_each`
 
 
-def new_closeness(term: Term, rates: Array, zones: Array, paid: Array) -> Closeness:
-    slots = 1 << min(20, (64 * len(zones)).bit_length()) if is_summed(term) else 0
-    return Closeness(term, rates, zones, paid, np.zeros(slots, _MEMO))
+def new_memo(term: Term, places: int) -> Array:
+    """(slots, 2) the bits of a g, and those bits xor its pair, so that threads may share it."""
+    return np.zeros((1 << min(20, (64 * places + 64).bit_length()) if is_summed(term) else 0, 2), np.int64)
 
 
 def new_whereabouts(first: Array) -> Whereabouts:
     places, boxes = np.empty(first[-1, -1], np.uint32), np.empty((first.size, 4))
-    return Whereabouts(places, first, np.zeros(first.shape, np.int64), np.zeros(first.shape, bool), boxes)
+    return Whereabouts(places, first, np.zeros(first.shape, np.int64), np.zeros(first.shape, bool), boxes, np.empty(len(first)))
 
 
 @macro
@@ -85,10 +86,12 @@ def _recall(near: Closeness, a: int, b: int) -> float:
     high, low = max(a, b), min(a, b)
     pair = (high + 1) << 31 | low
     block = ((high >> 2 << 31 | low >> 2) * -7046029254386353131) >> 40  # neighbours get neighbouring slots
-    slot = near.memo[(block + (high & 3) * 4 + (low & 3)) & (len(near.memo) - 1)]
-    if slot.pair != pair:
-        slot.pair, slot.g = pair, intrusion(near.term, near.zones, a, near.zones, b)
-    return slot.g
+    slot = (block + (high & 3) * 4 + (low & 3)) & (len(near.memo) - 1)
+    bits = near.memo[slot, 0]
+    if near.memo[slot, 1] ^ bits != pair:
+        bits = np.float64(intrusion(near.term, near.zones, a, near.zones, b)).view(np.int64)
+        near.memo[slot, 0], near.memo[slot, 1] = bits, bits ^ pair
+    return np.int64(bits).view(np.float64).item()
 
 
 @inlined
@@ -139,19 +142,29 @@ def _g_range(
 ) -> tuple[float, float, int]:
     if not boxes_meet(near.zones, place, where.boxes, _row(where, other, step), 0):
         return 0.0, 0.0, 1
-    low, high, exact, seen = 1.0 if where.sure[other, step] else 0.0, 0.0, 0, 0
-    for theirs in _places(where, other, step):
-        seen += 1
-        if not may_feel(near.term, near.zones, place, near.zones, theirs):
-            low = 0.0
-        else:
-            g = _recall(near, place, as_int(theirs))
-            exact += 1
+    places, low, high = _places(where, other, step), 1.0 if where.sure[other, step] else 0.0, 0.0
+    if len(places) <= _MOST_EXACT:
+        for theirs in places:
+            g = _g(near, place, theirs)
             low, high = min(low, g), max(high, g)
-        if low == 0.0 and (high == 1.0 or exact >= _MOST_EXACT):
-            high = 1.0
-            break
-    return low, high, 1 + seen // 2 + exact * _WORK_OF_G
+        return low, high, len(places) * _WORK_OF_G
+    if low > 0.0 and _may_feel_all(near, place, places):
+        for k in range(len(places)):
+            # From both ends, where the slowest and the fastest are
+            low = min(low, _g(near, place, places[k // 2 if k % 2 else len(places) - 1 - k // 2]))
+            if low == 0.0:
+                return 0.0, 1.0, 3 + k * _WORK_OF_G
+        return low, 1.0, len(places) * _WORK_OF_G
+    return 0.0, 1.0, 3
+
+
+@inlined
+def _may_feel_all(near: Closeness, place: int, places: Array) -> bool:
+    """By a sample."""
+    for theirs in places[0], places[-1], places[len(places) // 2]:  # noqa: SIM110
+        if not may_feel(near.term, near.zones, place, near.zones, theirs):
+            return False
+    return True
 
 
 @inlined
@@ -180,16 +193,19 @@ def most_price(near: Closeness, robot: int, place: int) -> float:
 
 
 @inlined
-def price_each(near: Closeness, where: Whereabouts, robot: int, place: int, step: int, prices: Array) -> None:
+def price_each(near: Closeness, where: Whereabouts, robot: int, place: int, step: int, prices: Array) -> int:
     """Note in `prices` (P,) what each place of the others would cost this one, with nobody else about."""
+    work = 0
     for other in range(len(where.sure)):
-        if other != robot:
-            for theirs in _places(where, other, step):
-                if is_summed(near.term):
-                    nearness = _g(near, place, theirs)
-                else:
-                    nearness = minus_squared_distance(near.zones, place, near.zones, theirs)
-                prices[theirs] = _price(near, robot, place, nearness)
+        where.dearest[other] = 0.0
+        for theirs in _places(where, other, step)[: 0 if other == robot else where.counts[other, step]]:
+            if is_summed(near.term):
+                nearness, work = _g(near, place, theirs), work + 2
+            else:
+                nearness = minus_squared_distance(near.zones, place, near.zones, theirs)
+            prices[theirs] = _price(near, robot, place, nearness)
+            where.dearest[other] = max(where.dearest[other], prices[theirs])
+    return work
 
 
 @inlined
@@ -229,11 +245,16 @@ def _summed_excess(
     for other in range(len(where.sure)):
         if other == robot:
             continue
+        if where.counts[other, step] > _MOST_COMPARED or not boxes_meet(
+            near.zones, place, where.boxes, _row(where, other, step), 0
+        ):
+            total, work = total - where.dearest[other], work + 1
+            continue
         least, exact = math.inf if where.sure[other, step] else 0.0, 0
         for theirs in _places(where, other, step):
             if -base[theirs] < least:
                 g = 0.0
-                if exact < _MOST_EXACT and may_feel(near.term, near.zones, place, near.zones, theirs):
+                if may_feel(near.term, near.zones, place, near.zones, theirs):
                     g, exact = _recall(near, place, as_int(theirs)), exact + 1
                 least = min(least, _price(near, robot, place, g) - base[theirs])
         total, work = total + least, work + 1 + where.counts[other, step] // 4 + exact * _WORK_OF_G

@@ -13,7 +13,7 @@ import math
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.costs import OwnCosts, edge_cost
-from gtns_env.geometry.collision import Pose, pose_along
+from gtns_env.geometry.collision import Pose, pose_along, squared_distance
 from gtns_env.roadmaps.atlas import Atlas, poses_of
 
 PIECES = 4  # of a step. In each, the body slides from one pose to the next at their mean heading
@@ -22,7 +22,8 @@ _CREEP = 1.0  # half widths a second: the least pace of a sweep, so that cars in
 
 # A zone's columns. BOX is (x low, y low, x high, y high). HULL is a rectangle around the whole sweep, as
 # (x, y, cos, sin, half length, half width). From _POSES on, each pose of the centre is (x, y, cos, sin).
-X, Y, BOX, HALF_LENGTH, _HALF_WIDTH, _HULL, _POSES = 0, 1, 2, 6, 7, 8, 14
+# RADIUS is that of a circle around any one piece.
+X, Y, BOX, HALF_LENGTH, _HALF_WIDTH, _RADIUS, _HULL, _POSES = 0, 1, 2, 6, 7, 8, 9, 15
 
 Piece = tuple[float, float, float, float, float, float]  # x, y, cos, sin, and the move in x and y
 Slab = tuple[float, float, float]  # low + slope * s <= t <= high + slope * s
@@ -78,7 +79,7 @@ def sweep_roadmap(
         else:
             pose = states[vertex, 0], states[vertex, 1], states[vertex, 2]
             pose = _rolled(pose, states[vertex, 4], states[vertex, 3] * dt * (k - since) / PIECES)
-        travelled, last = travelled + math.hypot(pose[0] - last[0], pose[1] - last[1]), pose
+        travelled, last = travelled + math.sqrt(squared_distance(pose[0], pose[1], last[0], last[1])), pose
         lacking = _CREEP * zone[_HALF_WIDTH] * dt * k / PIECES - travelled
         if lacking > 0.0:
             pose = _rolled(pose, states[vertex, 4], lacking)
@@ -143,11 +144,14 @@ def _span(zone: Array, nx: float, ny: float) -> tuple[float, float]:
 @subkernel
 def _enclose(zone: Array) -> None:
     """Give each piece its mean heading, and then the zone its box and its hull."""
+    longest = 0.0
     for at in range(_POSES + 2, len(zone) - 4, 4):
+        longest = max(longest, squared_distance(zone[at - 2], zone[at - 1], zone[at + 2], zone[at + 3]))
         cos, sin = zone[at] + zone[at + 4], zone[at + 1] + zone[at + 5]
         norm = math.sqrt(cos * cos + sin * sin)
         if norm > 1e-6:
             zone[at], zone[at + 1] = cos / norm, sin / norm
+    zone[_RADIUS] = math.sqrt(zone[HALF_LENGTH] ** 2 + zone[_HALF_WIDTH] ** 2) + math.sqrt(longest) / 2
     zone[BOX], zone[BOX + 2] = _span(zone, 1.0, 0.0)
     zone[BOX + 1], zone[BOX + 3] = _span(zone, 0.0, 1.0)
     _, _, cos, sin, _, _ = _piece(zone, _pose_count(zone) // 2 - 1)
@@ -201,17 +205,43 @@ def _misses(slab: Slab) -> bool:
     return slab[0] + min(slab[2], 0.0) > 1.0 or slab[1] + max(slab[2], 0.0) < 0.0
 
 
-@subkernel
-def _least_lag(first: Array, a: Piece, second: Array, b: Piece, earliest: float, tilt: float) -> float:
-    """The least t + tilt * s at which two pieces overlap with t >= earliest + s, or infinity."""
+@inlined
+def _lowest(slabs: tuple[Slab, ...], tilt: float, low: float, high: float) -> tuple[float, float]:
+    """The s from `low` to `high`, and the t above every slab's floor, with the least t + tilt * s.
+
+    That t is convex in s, so follow its envelope from the left for as long as the sum falls.
+    """
+    t, slope = -math.inf, 0.0
+    for slab in slabs:
+        if slab[0] + slab[2] * low > t:
+            t, slope = slab[0] + slab[2] * low, slab[2]
+    while slope + tilt < 0.0 and low < high:
+        turn, steeper = high, 0.0 - tilt
+        for slab in slabs:
+            under = t - slab[0] - slab[2] * low
+            if slab[2] > slope and under < (turn - low) * (slab[2] - slope):
+                turn, steeper = low + max(under, 0.0) / (slab[2] - slope), slab[2]
+        t, low, slope = t + slope * (turn - low), turn, steeper
+    return low, t
+
+
+@inlined
+def _least_lag(first: Array, a: Piece, second: Array, b: Piece, earliest: float, tilt: float, most: float) -> float:
+    """The least t + tilt * s at which two pieces overlap with t >= earliest + s, if that is under `most`."""
+    along = _slab(first, a, second, b, a[2], a[3])
+    if _misses(along) or along[0] + min(along[2] + tilt, 0.0) >= most:
+        return math.inf
     beside = _slab(first, a, second, b, -a[3], a[2])
     if _misses(beside):
         return math.inf
-    along = _slab(first, a, second, b, a[2], a[3])
-    if _misses(along):
-        return math.inf
     theirs = _slab(first, a, second, b, -b[3], b[2]), _slab(first, a, second, b, b[2], b[3])
     slabs = beside, along, theirs[0], theirs[1], (0.0, 1.0, 0.0), (earliest, math.inf, 1.0)
+    s, t = _lowest(slabs, tilt, 0.0, 1.0)
+    ceiling = math.inf
+    for slab in slabs:
+        ceiling = min(ceiling, slab[1] + slab[2] * s)
+    if t <= ceiling or t + tilt * s >= most:
+        return t + tilt * s
     low, high = 0.0, 1.0  # the s for which some t lies in every slab
     for below in slabs:
         for above in slabs:
@@ -222,32 +252,24 @@ def _least_lag(first: Array, a: Piece, second: Array, b: Piece, earliest: float,
                 high = room / closing
             elif closing * low > room:
                 low = room / closing
-    # The least t is convex in s: follow its envelope from the left for as long as the sum falls.
-    t, slope = -math.inf, 0.0
-    for slab in slabs:
-        if slab[0] + slab[2] * low > t:
-            t, slope = slab[0] + slab[2] * low, slab[2]
-    while slope + tilt < 0.0 and low < high:
-        turn, steeper = high, 0.0 - tilt
-        for slab in slabs:
-            s = low + (t - slab[0] - slab[2] * low) / (slab[2] - slope)
-            if slab[2] > slope and s < turn:
-                turn, steeper = max(s, low), slab[2]
-        t, low, slope = t + slope * (turn - low), turn, steeper
-    return t + tilt * low
+    s, t = _lowest(slabs, tilt, low, high)
+    return t + tilt * s
 
 
 @subkernel
 def _gap_behind(first: Array, second: Array, fading: float, least: float) -> float:
     """In pieces: the least gap at which the second follows the first, if that is under `least`."""
+    apart = (first[_RADIUS] + second[_RADIUS]) ** 2
     for i in range(PIECES + int(_FADE * PIECES)):
         a, late = _piece(first, i), i >= PIECES
-        handicap = fading * (i - PIECES) if late else 0.0
+        handicap, x, y = fading * (i - PIECES) if late else 0.0, a[0] + a[4] / 2, a[1] + a[5] / 2
         for j in range(i, _pose_count(second) - 1):
             if handicap + max(j - i - 1, 0) >= least:
                 break
-            lag = _least_lag(first, a, second, _piece(second, j), float(i - j), late * fading - 1.0)
-            least = min(least, max(handicap + j - i + lag, 0.0))
+            b, whole = _piece(second, j), handicap + j - i
+            if squared_distance(x, y, b[0] + b[4] / 2, b[1] + b[5] / 2) <= apart:
+                lag = _least_lag(first, a, second, b, float(i - j), late * fading - 1.0, least - whole)
+                least = min(least, max(whole + lag, 0.0))
     return least
 
 
