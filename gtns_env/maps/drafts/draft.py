@@ -7,13 +7,17 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.geometry.lines import chords
+from gtns_env.geometry.lines import chords, sampled, stations
 from gtns_env.maps.junctions import Turn
 from gtns_env.maps.lane_map import LEFT, RIGHT, Use
 
 MAX_LANES = 20_000
 MAX_LENGTH = 1_000_000.0  # metres, of all lanes together
 MAX_WIDTH = 100.0  # metres
+
+_SQUARE = 8.0  # metres
+_MOST_CROWDED = 1_000.0  # metres of lane in one square
+_MOST_OVERLAP = 1e8  # the sum of their squares, over the map
 
 Paint = Literal["dashed", "solid", "kerb", "none"]
 Control = Literal["light", "stop", "yield"]
@@ -96,6 +100,20 @@ class Draft:
         if not lane.widths.max() <= MAX_WIDTH:
             raise GtnsError(
                 f"{lane.name} is over {MAX_WIDTH:g} m wide, which is the limit. Check its borders."
+            )
+
+    def check_crowding(self) -> None:
+        """Each lane is held against all that it overlaps, which takes too long if thousands lie in a heap."""
+        parts = [np.empty((0, 2))]
+        for lane in self.lanes.values():
+            at = stations(centre := lane.centre[:, :2])
+            parts.append(sampled(centre, at, np.arange(0.0, at[-1], 2.0)))
+        squares, counts = np.unique((np.concatenate(parts) // _SQUARE) @ [1, 1j], return_counts=True)
+        if 2 * counts.max(initial=0) > _MOST_CROWDED or np.square(2.0 * counts).sum() > _MOST_OVERLAP:
+            place = squares[counts.argmax()] * _SQUARE
+            raise GtnsError(
+                f"too many lanes lie on one another, most of all near ({place.real:.0f}, {place.imag:.0f}). "
+                "Remove the copies, or check the coordinates."
             )
 
     def predecessors(self) -> dict[int, list[int]]:

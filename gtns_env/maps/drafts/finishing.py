@@ -25,6 +25,7 @@ _INTRUSION = 0.1  # metres: what reaches less far into a lane only lines it
 
 
 def finished(draft: Draft) -> tuple[LaneMap, Recording]:
+    draft.check_crowding()
     mend(draft)
     if all(lane.use != "road" for lane in draft.lanes.values()):
         raise GtnsError("none of its lanes is for cars. Give a map with a road.")

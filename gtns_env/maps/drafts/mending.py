@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
+from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import sampled, stations
 from gtns_env.maps.drafts.draft import Draft, Lane, Side
 from gtns_env.maps.lane_map import LEFT, RIGHT
@@ -51,23 +52,30 @@ def _drop_slivers(draft: Draft) -> None:
 
 
 def _share_two_way_lanes(draft: Draft) -> None:
-    """Each direction keeps to its own side, but for where it joins a one-way lane of the whole width."""
-    inner, before, narrow = RIGHT if draft.keeps_left else LEFT, draft.predecessors(), []
-    two_way = {key: lane for key, lane in draft.lanes.items() if lane.twin is not None}
+    """Each direction keeps to its own side, and so do the one-way lanes into which the street divides."""
+    lanes, before, narrow = draft.lanes, draft.predecessors(), []
+    inner = RIGHT if draft.keeps_left else LEFT
+    two_way = {key: lane for key, lane in lanes.items() if lane.twin is not None}
+    divided: set[tuple[int, int]] = set()
+
+    def linked(key: int, end: int) -> set[int]:
+        return lanes[key].successors if end else set(before[key])
+
     for key, lane in two_way.items():
-        at = stations(lane.centre)
-        wanted = np.union1d(at, np.arange(0.0, at[-1], _BLEND / 5))
-        for side in lane.sides.values():
-            side.points = sampled(side.points, at, wanted)
-        widths, kerb = lane.widths, lane.sides[-inner].points
-        share = np.clip(_ONE_CAR / np.maximum(widths, _ONE_CAR), 0.5, 1.0)
-        for linked, away in ((before[key], wanted), (lane.successors, at[-1] - wanted)):
-            if linked and not any(k in two_way for k in linked):
-                share += (1 - share) * np.clip(1 - away / min(_BLEND, at[-1]), 0.0, 1.0)
-        middle = kerb + share[:, None] * (lane.sides[inner].points - kerb)
-        lane.sides[inner] = Side(middle, "none", True, lane.twin, True)
-        if np.median(widths) < 2 * _ONE_CAR:
-            narrow.append(lane.name)
+        assert lane.twin is not None
+        narrow += [lane.name] * bool(np.median(lane.widths) < 2 * _ONE_CAR)
+        nearness = _nearness_to_ends(lane)
+        shift = np.ones(len(nearness[0]))
+        for end in (0, -1):
+            one_way = linked(key, end) - two_way.keys()
+            if linked(lane.twin, -1 - end):
+                divided |= {(k, -1 - end) for k in one_way}
+            elif one_way:  # it goes on one way, at its whole width
+                shift *= 1 - nearness[end]
+        lane.sides[inner] = Side(_halved(lane, inner, shift), "none", True, lane.twin, True)
+    for key, end in sorted(divided):
+        shift = _nearness_to_ends(lanes[key])[end]
+        lanes[key].sides[inner].points = _halved(lanes[key], inner, shift)
     for lane in draft.lanes.values():
         for each, facing in ((lane.sides[inner], True), (lane.sides[-inner], False)):
             # Of a two-way neighbour, the half next to this lane is the one whose kerb side faces it.
@@ -76,6 +84,22 @@ def _share_two_way_lanes(draft: Draft) -> None:
     if two_way:
         overlap = f" The two overlap on {listed(narrow)}, under {2 * _ONE_CAR:g} m wide." if narrow else ""
         draft.notes.append(f"{len(two_way) // 2} two-way lanes became a lanelet for each direction.{overlap}")
+
+
+def _nearness_to_ends(lane: Lane) -> Array:
+    """(2, N) 1 at either end, and 0 from `_BLEND` away. The lane gets enough points to bend there."""
+    at = stations(lane.centre)
+    wanted = np.union1d(at, np.arange(0.0, at[-1] - _SLIVER, _BLEND / 5))
+    for side in lane.sides.values():
+        side.points = sampled(side.points, at, wanted)
+    return np.clip(1 - np.array([wanted, at[-1] - wanted]) / min(_BLEND, at[-1]), 0.0, 1.0)
+
+
+def _halved(lane: Lane, inner: int, shift: Array) -> Array:
+    """The inner border, which is in the middle of the street where `shift` is 1."""
+    given_up = 1 - np.clip(_ONE_CAR / np.maximum(lane.widths, _ONE_CAR), 0.5, 1.0)
+    own, kerb = lane.sides[inner].points, lane.sides[-inner].points
+    return own + (shift * given_up)[:, None] * (kerb - own)
 
 
 def _merge_tapers(draft: Draft) -> None:

@@ -16,6 +16,7 @@ from gtns_env.maps.xml_files import number, word
 _STEP = 0.25  # metres between the points of a reference line
 _GAP = 1.0  # metres between one <geometry> and the next, at most
 _TIGHTEST = 10.0  # 1/m
+_MOST_TURNS = 20
 _SHAPES = ("line", "arc", "spiral", "poly3", "paramPoly3")
 
 
@@ -97,6 +98,10 @@ def _clothoid(shape: Element, s: Array) -> tuple[Array, Array, Array]:
     first, last = [number(shape, name) for name in names] or (0.0, 0.0)
     if max(abs(first), abs(last)) * min(s[-1], 1.0) > _TIGHTEST:
         raise GtnsError(f"an <{shape.tag}> has a radius under {1 / _TIGHTEST:g} m. Check its curvature.")
+    if max(abs(first), abs(last)) * s[-1] > _MOST_TURNS * math.tau:
+        raise GtnsError(
+            f"an <{shape.tag}> winds over {_MOST_TURNS} times, which is the limit. Check its length."
+        )
     turned = s * (first + (last - first) * s / (2 * s[-1]))
     steps = np.diff(s) * np.sinc(np.diff(turned) / math.tau) * np.exp(0.5j * (turned[1:] + turned[:-1]))
     places = np.concatenate([[0.0], np.cumsum(steps)])

@@ -77,7 +77,9 @@ def read_road(element: Element, cuts: Iterable[float], draft: Draft) -> Road:
             raise GtnsError(f"two lanes have one id in the <laneSection> at s = {start:g}. Number them anew.")
         check_size(len(lanes), (end - start) * len(lanes.keys() - {0}))
         own = [start + at for each in found for at in _changes(each)]
-        for a, b in _spans(start, end, [*own, *changes[slice(*changes.searchsorted([start, end]))]]):
+        spans = _spans(start, end, [*own, *changes[slice(*changes.searchsorted([start, end]))]])
+        check_size(len(road.stretches) + len(spans), 0.0)
+        for a, b in spans:
             road.stretches.append(Stretch(a, b, k, lanes, {}))
             _add_lanes(road, road.stretches[-1], offset, draft)
     return road

@@ -14,7 +14,7 @@ from gtns_env.maps.lane_map import LEFT, RIGHT
 from gtns_env.maps.opendrive.curves import Axis
 from gtns_env.maps.xml_files import number, word
 
-MAX_OBJECTS = 50_000
+MAX_CORNERS = 200_000
 
 _FLAT = ("parkingspace", "patch", "roadmark", "roadsurface", "wind", "gantry")
 #: The outline of any other kind may be that of a crown or an arm.
@@ -34,7 +34,6 @@ def read_objects(road: Element, axis: Axis, draft: Draft) -> None:
         elif kind not in _FLAT and _is_in_the_way(each, kind in _SOLID):
             for outline, ground in _outlines(each, axis):
                 draft.obstacles.append(Obstacle(outline, ground, overhangs=kind not in _SOLID))
-                _check_count(len(draft.obstacles))
 
 
 def _is_in_the_way(thing: Element, is_solid: bool) -> bool:
@@ -43,11 +42,18 @@ def _is_in_the_way(thing: Element, is_solid: bool) -> bool:
     return foot < _OVERHEAD and (foot + max(heights) > _LOWEST if any(heights) else is_solid)
 
 
-def _check_count(count: float) -> None:
-    if count > MAX_OBJECTS:
-        raise GtnsError(
-            f"it has over {MAX_OBJECTS:,} objects, which is the limit. Remove some, or their <repeat>."
-        )
+def check_objects(root: Element) -> None:
+    """A few bytes of <repeat> can ask for millions."""
+    corners = 0.0
+    for road in root.findall("road"):
+        for thing in road.findall("objects/object"):
+            copies = 1.0
+            for repeat in thing.findall("repeat"):
+                reach = min(number(repeat, "length"), number(road, "length") - number(repeat, "s"))
+                copies += max(reach, 0.0) / (gap if (gap := number(repeat, "distance")) > 0 else _PANEL)
+            corners += copies * max(4, sum(each.tag.startswith("corner") for each in thing.iter()))
+    if corners > MAX_CORNERS:
+        raise GtnsError(f"its objects have over {MAX_CORNERS:,} corners, which is the limit. Remove some.")
 
 
 def _outlines(thing: Element, axis: Axis) -> Iterator[tuple[Array, float]]:
@@ -60,7 +66,6 @@ def _outlines(thing: Element, axis: Axis) -> Iterator[tuple[Array, float]]:
         start, gap = number(repeat, "s"), number(repeat, "distance")
         span = number(repeat, "length")
         reach = min(span, axis.length - start)
-        _check_count(reach / (gap if gap > 0 else _PANEL))
         if reach < 0:
             continue
         along = (

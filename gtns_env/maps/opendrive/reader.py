@@ -7,7 +7,7 @@ from gtns_env.base.settings import blame
 from gtns_env.maps.drafts.draft import Draft, check_size
 from gtns_env.maps.opendrive.lanes import Road, read_road
 from gtns_env.maps.opendrive.links import link, name_of
-from gtns_env.maps.opendrive.objects import read_objects
+from gtns_env.maps.opendrive.objects import check_objects, read_objects
 from gtns_env.maps.opendrive.signals import apply_law, limit_changes, signals_of
 from gtns_env.maps.xml_files import listed, number, word
 
@@ -19,6 +19,7 @@ def draft_opendrive(root: Element) -> Draft:
     if root.find(".//include") is not None:
         raise GtnsError("it has an <include>. Export the map as one file.")
     check_size(len(elements), sum(map(_length, elements)))
+    check_objects(root)
     on_the_left = [word(each, "rule") == "lht" for each in elements]
     draft = Draft(keeps_left=2 * sum(on_the_left) > len(elements))
     every = {name_of(each, "id"): each for each in root.findall("road/signals/signal")}
