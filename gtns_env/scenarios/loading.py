@@ -21,14 +21,18 @@ READERS = {
     ".csv": "gtns_env.scenarios.racing.race:read_race",
     ".tsv": "gtns_env.scenarios.racing.race:read_race",
     ".txt": "gtns_env.scenarios.racing.race:read_race",
-    ".xml": "gtns_env.scenarios.traffic.recorded:read_commonroad",
-    ".pb": "gtns_env.scenarios.traffic.recorded:read_commonroad",
+    ".xml": "gtns_env.scenarios.traffic.files:read_road",
+    ".pb": "gtns_env.scenarios.traffic.files:read_road",
+    ".xodr": "gtns_env.scenarios.traffic.files:read_road",
+    ".osm": "gtns_env.scenarios.traffic.files:read_road",
 }
 _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 
 
 def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) -> Scenario:
-    """A built-in scenario by name, or one from a scenario TOML, a track CSV or a CommonRoad XML.
+    """A built-in scenario by name, or one from a scenario TOML, a track CSV or a map.
+
+    A map is a CommonRoad .xml or .pb, an OpenDRIVE .xodr or a Lanelet2 .osm.
 
     A dict with the keys of a scenario TOML defines one in Python. `overrides` maps dotted keys, such as
     "cars.0.start.speed", to new values.
@@ -60,10 +64,10 @@ def _changed(
 
 
 def _from_named_file(keys: dict[str, Any], folder: Path) -> Scenario:
-    """A scenario whose `file` is a track or a CommonRoad map; its other keys are that file's options."""
+    """A scenario whose `file` is a track or a map; its other keys are that file's options."""
     name = keys.pop("file")
     if not isinstance(name, str | os.PathLike) or ".toml" in Path(name).name.lower():
-        raise GtnsError(f"file: got {name!r}. Give the path of a track CSV or a CommonRoad XML.")
+        raise GtnsError(f"file: got {name!r}. Give the path of a track CSV or a map.")
     path = folder / Path(os.fspath(name).replace("\\", "/")).expanduser()
     with blame("file"):
         reader = _reader(path)
@@ -75,6 +79,8 @@ def _reader(path: Path) -> str:
     for suffix in (Path(path.name.lower().removesuffix(".txt")).suffix, path.suffix.lower()):
         if suffix in READERS:
             return READERS[suffix]
+    if path.name.lower().endswith(".osm.pbf"):  # the reader says how to convert it
+        return READERS[".osm"]
     endings = ", ".join(READERS)
     if path.suffix.lower() in _OCCUPANCY_MAPS and os.path.isfile(path):  # noqa: PTH113
         raise GtnsError(

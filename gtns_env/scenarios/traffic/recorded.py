@@ -1,21 +1,16 @@
 """The scenario of a recording on a lane map, whatever file it came from."""
 
-from pathlib import Path
-from pkgutil import resolve_name
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.settings import Whole, blame
+from gtns_env.base.settings import Whole
 from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Recording
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.drivers import DriverTable
-from gtns_env.scenarios.keys import check_keys
-from gtns_env.scenarios.overrides import Overrides, apply_overrides
-from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenarios.starts import Starts
 from gtns_env.scenarios.tables import merged
 from gtns_env.scenarios.traffic.casting import Choice, cast
@@ -50,7 +45,7 @@ class Recorded(Staged):
             [each.id for each in part] for part in (self.recording.users, self.recording.problems)
         )
         if not known and not problems:
-            raise GtnsError("it has a map, but no planning problem and no vehicle. Add one of them.")
+            raise GtnsError('it has a map, but no planning problem and no vehicle. Set kind = "traffic".')
         if self.problem not in (None, *problems):
             raise GtnsError(
                 f"problem: got {self.problem}. Give the id of a planning problem: {listing(problems)}."
@@ -81,17 +76,3 @@ class Recorded(Staged):
 
     def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
         return self.staging.starts(roadmaps)
-
-
-def read_commonroad(path: Path, overrides: Overrides | None) -> Scenario:
-    return _read("gtns_env.maps.commonroad:read_commonroad", path, overrides)
-
-
-def _read(reader: str, path: Path, overrides: Overrides | None) -> Scenario:
-    """`reader` names a function from a path to a lane map and a recording."""
-    with blame(path):
-        keys = apply_overrides({"name": path.stem}, overrides)
-        check_keys(keys, Recorded, read=(), stored=("lane_map", "recording"))
-        lane_map, recording = resolve_name(reader)(path)
-        data = {"kind": "recording", "lane_map": lane_map.model_dump(), "recording": recording.model_dump()}
-        return Scenario.from_dict(keys | data, str(path))

@@ -63,7 +63,7 @@ def drawn_car(dice: Dice, given: DriverTable) -> Car:
     kind = dice.pick(list(_TYPES), [each.share for each in _TYPES.values()])
     own = _TYPES[kind]
     driver = DriverTable(
-        effort=round(0.03 * dice.between(0.8, 1.5) * (1.5 if kind == "truck" else 1.0), 4),
+        effort=round(0.05 * dice.between(0.7, 1.3) * (1.5 if kind == "truck" else 1.0), 4),
         lane_change=dice.between(0.12, 0.25),
         caution=dice.between(0.7, 1.3),
     )

@@ -19,7 +19,7 @@ from gtns_env.scenarios.traffic.scene import footprint
 
 FIRST_ID = 100  # above those of the players
 
-_AFTER = 4.0  # seconds that scripts outlast the scene, for those who feel them ahead
+_AFTER = 4.0, 10.0  # seconds that scripts outlast the scene, at least and at most, for those who look ahead
 _PARKING = 14.0  # m/s: nobody parks on a faster road
 _KERB = 1.2  # metres from a crosswalk's end at which people wait
 _GUARDS = 8.0  # metres from a crosswalk within which a stop line is there for it
@@ -41,10 +41,11 @@ def blocker(sites: Sites, dice: Dice, conflict: Conflict, arrival: float, second
     speed = 0.0 if parked else limit * dice.between(0.25, 0.45)
     if kind == "bicycle" and not parked:
         length, width, speed = 1.8, 0.7, dice.between(3.0, 4.5)
-    times = np.arange(0.0, seconds + _AFTER + 0.25, 0.5)
+    times = np.arange(0.0, seconds + _AFTER[1] + 0.25, 0.5)
     passage = passage_through(sites, dice, spot, speed * arrival + 10, speed * times[-1] + 10)
     first = passage.station(spot) - speed * arrival
-    if first < length or first + speed * times[-1] > passage.metres[-1] - length or passage.lines:
+    times = times[first + speed * times < passage.metres[-1] - length]
+    if first < length or times.max(initial=0.0) < seconds + _AFTER[0] or passage.lines:
         return None
     discs = first + speed * MOMENTS[:, None] + np.linspace(-length / 2, length / 2, 5)
     claim = Claim(passage.points(discs), width / 2)
@@ -75,7 +76,7 @@ def pedestrians(placing: Placing, crosswalks: Sequence[Lanelet]) -> Iterator[Roa
         metres, moment = dice.pick(meetings) if meetings else (0.0, dice.between(-2, 4))
         sets_off = round(moment + dice.between(-1.5, 1.0) - metres / speed, 2)
         times = np.unique(
-            np.clip([0.0, sets_off, round(sets_off + takes, 2), 1e3], 0, placing.seconds + _AFTER)
+            np.clip([0.0, sets_off, round(sets_off + takes, 2), 1e3], 0, placing.seconds + _AFTER[1])
         )
         here, later = (first + way * speed * np.clip(t - sets_off, 0.0, takes) for t in (times, MOMENTS))
         claim = Claim(later[:, None], _PERSON)

@@ -12,6 +12,7 @@ import shapely
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.maps.lane_map import LEFT, RIGHT, LaneMap
+from gtns_env.maps.levels import stacked
 from gtns_env.roadmaps.lanes.network import Network
 
 _TOUCHING = 2.5  # metres between two centre lines, where cars on them begin to be in each other's way
@@ -82,6 +83,10 @@ class Sites:
         return {key for key in self._open if not self.successors[key] and not self.network.is_edge(key)}
 
     @cached_property
+    def stacked(self) -> set[tuple[int, int]]:
+        return stacked(self.lane_map.lanelets)
+
+    @cached_property
     def tree(self) -> Any:
         """Of the centre lines of all the map's lanelets, in its order."""
         return shapely.STRtree([self.line(each.id) for each in self.lane_map.lanelets])
@@ -107,15 +112,17 @@ class Sites:
         lanelets, lines = self.lane_map.lanelets, self.tree.geometries
         for i, j in sorted(self.tree.query(lines, "intersects").T.tolist()):
             a, b = lanelets[i].id, lanelets[j].id
-            if i < j and a in self.successors and b in self.successors and not self._related(a, b):
+            if i < j and a in self.successors and b in self.successors and not self._never_cross(a, b):
                 x, y = shapely.get_coordinates(lines[i].intersection(lines[j]))[0]
                 (own, _, heading), (other, _, theirs) = (self.network.locate(key, x, y) for key in (a, b))
                 if abs(math.sin(heading - theirs)) > math.sin(_SHALLOW):
                     yield Conflict(Spot(a, round(own, 3)), Spot(b, round(other, 3)), "crossing")
 
-    def _related(self, a: int, b: int) -> bool:
+    def _never_cross(self, a: int, b: int) -> bool:
+        """They follow each other, fork or merge, or one is on a bridge."""
         onward, before = self.successors, self.predecessors
-        return bool({a, *onward[a]} & {b, *onward[b]} or set(before[a]) & set(before[b]))
+        linked = {a, *onward[a]} & {b, *onward[b]} or set(before[a]) & set(before[b])
+        return bool(linked) or (a, b) in self.stacked
 
     def _merges(self) -> Iterator[Conflict]:
         for a, b in sorted({pair for each in self.predecessors.values() for pair in combinations(each, 2)}):

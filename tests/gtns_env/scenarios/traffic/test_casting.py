@@ -125,7 +125,7 @@ def test_a_scenario_is_rebuilt_from_its_dict(load):
 @pytest.mark.parametrize(
     ("parts", "keys", "cause"),
     [
-        ([], {}, "no planning problem and no vehicle"),
+        ([], {"kind": "recording"}, "no planning problem and no vehicle"),
         ([vehicle(11, 0, 50)], {}, "no vehicle that moves on a lanelet"),
         ([problem(0, 50)], {}, "starts on no lanelet"),
         ([problem(78, 0)], {}, "about to leave the map"),
