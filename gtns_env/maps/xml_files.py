@@ -13,7 +13,7 @@ from gtns_env.base.text import read_text
 MAX_BYTES = 50_000_000
 FROM_OPENSTREETMAP = (
     "it is a plain OpenStreetMap extract, which has no lanes. Convert it to OpenDRIVE with SUMO, from "
-    "its XML form: netconvert --osm-files town.osm --opendrive-output town.xodr"
+    "its XML form: netconvert --osm-files town.osm --no-turnarounds --opendrive-output town.xodr"
 )
 
 _FROM_SUMO = (

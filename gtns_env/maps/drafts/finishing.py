@@ -9,6 +9,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import validate
 from gtns_env.maps.drafts.draft import Draft, Lane, Obstacle
+from gtns_env.maps.drafts.driving_side import settle_driving_side
 from gtns_env.maps.drafts.mending import mend
 from gtns_env.maps.drafts.precedence import precedence
 from gtns_env.maps.drafts.stops import stop_lines
@@ -26,6 +27,7 @@ _INTRUSION = 0.1  # metres: what reaches less far into a lane only lines it
 
 def finished(draft: Draft) -> tuple[LaneMap, Recording]:
     draft.check_crowding()
+    settle_driving_side(draft)
     mend(draft)
     if all(lane.use != "road" for lane in draft.lanes.values()):
         raise GtnsError("none of its lanes is for cars. Give a map with a road.")

@@ -155,7 +155,7 @@ def test_links_are_held_against_where_the_lanes_lie(tmp_path):
     )
     lane_map, recording = read(tmp_path, opendrive(*roads))
     assert at(lane_map, 9, -2).successors == (at(lane_map, 99, -2).id,)
-    assert [note[:13] for note in recording.notes] == ["Links to lane", "Missing links"]
+    assert [note[:13] for note in recording.notes[1:]] == ["Links to lane", "Missing links"]
 
 
 def test_only_what_stands_in_the_road_is_an_obstacle(tmp_path):

@@ -5,7 +5,18 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 import shapely
-from map_files import ARMS, Lanelet2, element, opendrive_junction, read, way_through
+from map_files import (
+    ARMS,
+    Lanelet2,
+    element,
+    lane,
+    opendrive,
+    opendrive_junction,
+    read,
+    road,
+    section,
+    way_through,
+)
 
 
 def yielder(lane_map, *ways):
@@ -22,11 +33,19 @@ def test_without_signs_cars_give_way_to_the_kerb_side_and_to_oncoming_traffic(tm
     assert yielder(lane_map, f"south {far}", "north south") == [f"south {far}"]
     assert yielder(lane_map, f"south {far}", f"north {far}") == [f"south {far}"]
     assert yielder(lane_map, "south north", "north south") == []
-    (note,) = recording.notes
+    _, note = recording.notes
     assert "does not say who goes first" in note
     for source, target in permutations(ARMS, 2):
         way = way_through(lane_map, source, target)
         assert len(way.successors) == sum(way.id in each.successors for each in lane_map.lanelets) == 1
+
+
+def test_one_way_roads_show_the_driving_side_whatever_their_rule_says(tmp_path):
+    east, west = (
+        road(1, section(lane(-1)), start=(0, 3.5, 0)),
+        road(2, section(lane(-1)), start=(80, -3.5, np.pi)),
+    )
+    assert "keep left" in read(tmp_path, opendrive(east, west))[1].notes[0]
 
 
 def test_a_road_that_ends_gives_way_to_the_through_road(tmp_path):
