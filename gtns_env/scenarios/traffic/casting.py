@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -180,7 +181,9 @@ def _plan(network: Network, user: RoadUser, ego: Player | None) -> Plan | None:
     """How a user goes on after its track: down its lane at its last speed, if it is a vehicle in one."""
     _, x, y, heading, speed = user.track[-1]
     if ego is not None and len(user.track) == 1:
-        return Plan(ego.route, speed)
+        # Blind as a script is, it had better not change lanes on the way to its goal.
+        onward = takewhile(lambda link: link[1] in network.successors(link[0]), pairwise(ego.route))
+        return Plan([ego.route[0], *(key for _, key in onward)], speed)
     lanelets = {} if user.kind == "pedestrian" or speed < -_STILL else lanelets_for(network, x, y, heading)[0]
     if not lanelets:
         return None

@@ -21,7 +21,7 @@ from gtns_env.scenarios.spec import Spec
 from gtns_env.scenarios.tables import VehicleTable
 from gtns_env.scenarios.traffic.priority import weights_of
 from gtns_env.scenarios.traffic.scene import Scene
-from gtns_env.scenarios.traffic.staging import SPEED_STEP, Staging
+from gtns_env.scenarios.traffic.staging import Staging
 
 MAX_STEPS = 200
 
@@ -31,7 +31,6 @@ class Staged(Spec):
     proximity: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)] = 1.0
     personal_space: Annotated[Number, Field(gt=0, le=MAX_TIME_GAP * DT)] | None = 1.5
     duration: Annotated[Number, Field(ge=2, le=60)] = 10.0
-    speed_step: Annotated[Number, Field(ge=0.5, le=2)] = SPEED_STEP
     vehicle: VehicleTable = VehicleTable()
 
     @model_validator(mode="after")
@@ -55,7 +54,7 @@ class Staged(Spec):
 
     @cached_property
     def staging(self) -> Staging:
-        return Staging(self.build_scene(), self.vehicle, self.speed_step)
+        return Staging(self.build_scene(), self.vehicle)
 
     def right_of_way(self) -> frozenset[tuple[int, int]]:
         return self.staging.right_of_way

@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 import shapely
 
+from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
@@ -32,17 +33,22 @@ from gtns_env.scenarios.traffic.seeds import varied_starts
 
 SPEED_STEP = 1.38  # m/s: just under 5 km/h, so that a level lies just under each metric limit
 
+_FEEBLEST = 0.5  # m/s^2 and m/s: lower limits would need too many speed levels or waylines
 _STANDING = 0.2  # m/s: no edge can brake from less
 _DAWDLING = 3.0  # m/s under the slowest traffic, down to which a car may still change lane
 _APRON = 0.3  # metres of road around a car that starts partly off it
 
 
 class Staging:
-    def __init__(self, scene: Scene, vehicle: VehicleTable, speed_step: float = SPEED_STEP) -> None:
+    def __init__(self, scene: Scene, vehicle: VehicleTable) -> None:
         self.scene, self._table, self._network = scene, vehicle, Network(scene.lane_map)
         # A car must be able to brake gently, and to move at two speeds.
         hardest, fastest = vehicle.max_acceleration or math.inf, vehicle.max_speed or math.inf
-        self._speed_step = min(speed_step, 0.9 * hardest * DT / -GENTLE, fastest / 2)
+        self._speed_step = min(SPEED_STEP, 0.9 * hardest * DT / -GENTLE, fastest / 2)
+        if hardest < _FEEBLEST or fastest < _FEEBLEST:
+            raise GtnsError(
+                f"vehicle: in traffic, give max_acceleration and max_speed of at least {_FEEBLEST:g}."
+            )
         sizes = vehicle.model_dump(include={"length", "width"}, exclude_none=True)
         self._players = [replace(player, **sizes) for player in scene.players]
         self._entered: dict[tuple[int, Roadmap], tuple[Course, Entrant]] = {}

@@ -98,6 +98,12 @@ def test_the_user_chooses_which_problem_is_car_0(load):
         load(*parts, problem=5)
 
 
+def test_a_problem_that_does_not_play_keeps_its_lane(load):
+    other = problem(10, 3.5, goal=rectangle(12, 3, (70, 0)), key=901)
+    script = scripts(load(*two_lanes(), problem(10, 0), other, cars=1, duration=3))[901]
+    assert script.poses[:, 1] == pytest.approx(3.5) and script.poses[-1, 0] > 30
+
+
 def test_a_start_that_must_end_in_a_crash_is_not_moved(load):
     scenario = load(LANE, problem(20, 0, speed=20), obstacle(20, 35, 0, rectangle(5, 3)))
     assert solve(scenario.game()).status == "infeasible" and "infeasible" in scenario.notes[0]
@@ -132,6 +138,7 @@ def test_a_scenario_is_rebuilt_from_its_dict(load):
         ([problem(-20, 0), vehicle(11, -17, 0)], {}, "overlaps"),
         ([problem(-20, 0)], {"on_arrival": "park"}, "can't park"),
         ([problem(-20, 0)], {"vehicle.model": "differential_drive"}, "bicycle model"),
+        ([problem(-20, 0)], {"vehicle.max_acceleration": 0.1}, "at least 0.5"),
         ([problem(-20, 0)], {"lane_map": {}}, "not an option"),
     ],
 )
