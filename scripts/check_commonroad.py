@@ -42,9 +42,11 @@ def check(
     """The table's row, remarks, and the count of faults, over the recorded start and so many seeds."""
     try:
         scenario = load_scenario(path)
+        if scenario.varies:
+            raise GtnsError(f"{path}: its cars are drawn by the seed, so there is no recording to check.")
         games = {seed: scenario.game(seed=seed, **setting) for seed in (None, *range(seeds))}
     except GtnsError as error:
-        return [path.name, "", "", "refused", *[""] * 5], [str(error)], 0
+        return [path.name, "", "", "not checked", *[""] * 5], [str(error)], 0
     plans = {seed: solve(game, budget=budget) for seed, game in games.items()}
     seconds = scenario.horizon * scenario.roadmaps[0].dt
     verdicts = {
