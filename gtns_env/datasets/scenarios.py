@@ -8,15 +8,21 @@ from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.manifest import MANIFEST, ScenarioRecord
 from gtns_env.datasets.retired import RetiredScenario
+from gtns_env.planner.solve import solve
 from gtns_env.scenarios.scenario import Scenario
+
+_BRIEF = 50_000_000  # a budget that proves a plain case infeasible
 
 
 def stored_scenario(dataset: Dataset, name: str) -> Scenario:
     definition, source = _record(dataset, name).definition, f"{dataset.path / MANIFEST}: {name}"
     if old := retired_scenario(dataset, name):
-        # The cars of the stored episodes, in their order, unless one of them may no longer play.
+        # The cars of the stored episodes, in their order, unless one of them may no longer play, or can't
+        # escape a road user that was then left out and is now scripted.
         with suppress(GtnsError):
-            return Scenario.from_dict(definition | {"players": [each.id for each in old.players[1:]]}, source)
+            same = Scenario.from_dict(definition | {"players": [each.id for each in old.players[1:]]}, source)
+            if not same.scripted or solve(same.game(proximity=0), budget=_BRIEF).status != "infeasible":
+                return same
         definition = definition | {"players": None, "cars": old.num_cars}
     return Scenario.from_dict(definition, source)
 
