@@ -178,6 +178,7 @@ def _check_links(draft: Draft) -> None:
         )
         return math.hypot(x, y) < _APART and abs(z) < HEADROOM and (end - last)[:2] @ (first - start)[:2] > 0
 
+    entered = {k for lane in lanes.values() for k in lane.successors}
     starts = KDTree(np.reshape([centres[key][0, :2] for key in roads], (-1, 2)))
     for key, lane in lanes.items():
         stated, lane.successors = lane.successors, {k for k in lane.successors if joins(key, k)}
@@ -187,6 +188,10 @@ def _check_links(draft: Draft) -> None:
             missing += [lane.name] * bool(lane.successors)
         if lane.use == "road" and any(lanes[k].use == "road" for k in stated - lane.successors):
             wrong.append(lane.name)
+    # A way through a junction that fits at neither end is misdrawn, and nobody can reach it.
+    for key in entered.difference(*(lane.successors for lane in lanes.values())):
+        if lanes[key].in_junction and lanes[key].use == "road" and not lanes[key].successors:
+            lanes[key].use = "restricted"
     if wrong:
         draft.notes.append(f"Links to lanes that begin elsewhere were dropped, from {listed(wrong)}.")
     if missing:

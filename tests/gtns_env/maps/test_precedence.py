@@ -48,6 +48,16 @@ def test_one_way_roads_show_the_driving_side_whatever_their_rule_says(tmp_path):
     assert "keep left" in read(tmp_path, opendrive(east, west))[1].notes[0]
 
 
+def test_a_way_that_fits_its_junction_at_neither_end_is_closed(tmp_path):
+    text = opendrive_junction().replace(
+        '<line/></geometry></planView><lanes><laneSection s="0"><left></left>',
+        ('<line/></geometry></planView><lanes><laneOffset s="0" a="-5"/><laneSection s="0"><left></left>'),
+    )
+    lane_map, recording = read(tmp_path, text)
+    assert [each.length for each in lane_map.lanelets if each.use == "restricted"] == [24] * 4
+    assert "begin elsewhere were dropped" in recording.notes[1]
+
+
 def test_a_road_that_ends_gives_way_to_the_through_road(tmp_path):
     lane_map, _ = read(tmp_path, opendrive_junction(("east", "west", "south")))
     assert yielder(lane_map, "west east", "south east") == ["south east"]
