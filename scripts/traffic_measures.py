@@ -105,7 +105,7 @@ def weaves(car: Motion, others: Sequence[Motion], lane_map: LaneMap) -> bool:
             things += [
                 (np.mean(each, 0) @ [1, 1j] - car.centres) / car.directions for each in lane_map.obstacles
             ]
-            near = [seen for seen in things if len(seen) > back and abs(seen[back].imag) < 6]
+            near = [seen for seen in things if len(seen) > back and np.abs(seen[out:back]).min() < 6]
             if not any(seen[out].real > 0 > seen[back].real for seen in near):
                 return True
     return False

@@ -75,7 +75,9 @@ def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Respons
     table, arena = timetable(game, paths), build_arena(game, new_meter(MAX_BUDGET))
     # The others' paths need not lie on their unrolled graphs, so they get places of their own.
     term, rates, zones, paid, _ = arena.closeness
-    closeness = Closeness(term, rates, np.vstack([zones, zones_along(game, table, term)]), paid, new_memo(term, 0))
+    closeness = Closeness(
+        term, rates, np.vstack([zones, zones_along(game, table, term)]), paid, new_memo(term, 0)
+    )
     places = len(zones) + np.arange(table.vertices.size).reshape(table.vertices.shape)
     arena = arena._replace(closeness=closeness)
     sets, fixed = all_arcs(arena), empty_plan(arena)

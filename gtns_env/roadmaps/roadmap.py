@@ -50,8 +50,11 @@ class Roadmap:
         check_size(len(self.states), len(self.edges))
         edges = np.asarray(self.edges).reshape(-1, 2)
         order = np.lexsort((edges[:, 1], edges[:, 0]))
+        in_order = bool((np.diff(order) > 0).all())
         for name, dtype in _PER_EDGE.items():
-            array = np.ascontiguousarray(np.asarray(getattr(self, name))[order], dtype)  # a copy already
+            array = np.asarray(getattr(self, name))
+            sealed = in_order and array.flags.owndata and not array.flags.writeable
+            array = np.ascontiguousarray(array if sealed else array[order], dtype)  # or else a copy
             array.flags.writeable = False
             object.__setattr__(self, name, array)
         repeated = np.flatnonzero((self.edges[1:] == self.edges[:-1]).all(axis=1))

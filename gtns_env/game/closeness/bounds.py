@@ -54,7 +54,14 @@ def new_memo(term: Term, places: int) -> Array:
 
 def new_whereabouts(first: Array) -> Whereabouts:
     places, boxes = np.empty(first[-1, -1], np.uint32), np.empty((first.size, 4))
-    return Whereabouts(places, first, np.zeros(first.shape, np.int64), np.zeros(first.shape, bool), boxes, np.empty(len(first)))
+    return Whereabouts(
+        places,
+        first,
+        np.zeros(first.shape, np.int64),
+        np.zeros(first.shape, bool),
+        boxes,
+        np.empty(len(first)),
+    )
 
 
 @macro
@@ -161,7 +168,7 @@ def _g_range(
 @inlined
 def _may_feel_all(near: Closeness, place: int, places: Array) -> bool:
     """By a sample."""
-    for theirs in places[0], places[-1], places[len(places) // 2]:  # noqa: SIM110
+    for theirs in places[0], places[-1], places[len(places) // 2]:
         if not may_feel(near.term, near.zones, place, near.zones, theirs):
             return False
     return True

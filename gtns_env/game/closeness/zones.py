@@ -226,7 +226,9 @@ def _lowest(slabs: tuple[Slab, ...], tilt: float, low: float, high: float) -> tu
 
 
 @inlined
-def _least_lag(first: Array, a: Piece, second: Array, b: Piece, earliest: float, tilt: float, most: float) -> float:
+def _least_lag(
+    first: Array, a: Piece, second: Array, b: Piece, earliest: float, tilt: float, most: float
+) -> float:
     """The least t + tilt * s at which two pieces overlap with t >= earliest + s, if that is under `most`."""
     along = _slab(first, a, second, b, a[2], a[3])
     if _misses(along) or along[0] + min(along[2] + tilt, 0.0) >= most:

@@ -5,14 +5,14 @@ import math
 
 from gtns_env.base.dice import Dice
 from gtns_env.maps.layouts.curves import Curve, Pose, arc
-from gtns_env.maps.layouts.paving import Paving, Strip, abreast, chain
+from gtns_env.maps.layouts.paving import Paint, Paving, Strip, abreast, chain
 
 _BEFORE, _AFTER = 550.0, 450.0  # metres of road around a merge
 _GORE = 0.02  # metres of width at which a lane that tapers has ended
 
 
 def on_ramp(paving: Paving, dice: Dice) -> None:
-    lanes, width = dice.pick((1, 2, 3), (3, 6, 1)), dice.between(3.4, 3.8)
+    lanes, width = dice.pick((1, 2, 3), (8, 11, 1)), dice.between(3.4, 3.8)
     limit = dice.pick((60, 70, 80) if lanes == 1 else (70, 80, 90, 100))
     bend = dice.between(-1, 1) / 1500
     nose = arc(_origin(dice), dice.between(20, 35), bend)
@@ -20,9 +20,10 @@ def on_ramp(paving: Paving, dice: Dice) -> None:
     taper = arc(beside.end, dice.between(30, 45), bend, longest=5.0)
     before = arc(nose.start.turned(), _BEFORE / 2, -bend).then(_BEFORE / 2).backward()
     after = arc(taper.end, _AFTER / 2, bend).then(_AFTER / 2)
+    alongside: Paint = "solid" if dice.chance(0.5) else "dashed"  # between the main road's lanes
     sections = [
-        paving.carriageway(edge, lanes, width, limit, "dashed")
-        for edge in (before, nose, beside, taper, after)
+        paving.carriageway(edge, lanes, width, limit, alongside if 0 < k < 4 else "dashed")
+        for k, edge in enumerate((before, nose, beside, taper, after))
     ]
     chain(*sections)
 

@@ -30,6 +30,8 @@ class Trip(NamedTuple):
     slowest_change: float = 0.0  # the least speed at which it begins a lane change
     overtakes: bool = False  # it may use an oncoming lane
     astray: bool = False  # it starts in the oncoming lane beside its first lanelet
+    exact: bool = True  # or else it starts at the nearest vertex of its lane that is no faster
+    least_speed: float = 0.0  # below it, it can only brake to a stop
 
 
 class Row(NamedTuple):

@@ -115,12 +115,12 @@ def _before_obstacles(corridor: Corridor, top_speed: float, body: Array) -> Arra
 
 @kernel
 def explore(
-    lattice: Lattice, limits: Limits, sources: Array, usable: Array, gears: tuple[int, int], steps: int
+    lattice: Lattice, limits: Limits, sources: Array, usable: Array, gears: tuple[int, int, int], steps: int
 ) -> Array:
     """(E, 3) the source key, target key and move of each edge within `steps` of the sources, on the `usable`
-    stances. `gears` are the least level at which a lane change begins, and the top one. From the vertices
-    beyond, one edge each leads gently to a standstill."""
-    (slowest, top), count, levels = gears, lattice.poses.shape[1], lattice.levels
+    stances. `gears` are those of `roadmap.gears`. From the vertices beyond, and from those under the least
+    level, one edge each leads gently to a standstill."""
+    (least, slowest, top), count, levels = gears, lattice.poses.shape[1], lattice.levels
     depth = np.full(len(lattice.stances) * count * levels, _UNSEEN, np.int16)
     queue, state = [as_int(key) for key in sources], np.empty(5)
     depth[sources] = 0
@@ -135,14 +135,17 @@ def explore(
         for move in range(lattice.first_move[stance], lattice.first_move[stance + 1]):
             low, high = lattice.moves[move, 3], lattice.moves[move, 4]
             sets_off = stance < len(lattice.poses) and lattice.moves[move, 2] != 0
-            if sets_off and (depth[key] >= steps or gear < slowest):
+            stopping = depth[key] >= steps or gear < least
+            if sets_off and (stopping or gear < slowest):
                 continue
-            if depth[key] >= steps:
+            if stopping:
                 low = high = max(low, GENTLE, -gear)
             for change in _LEVEL_CHANGES:
                 reached = gear + change
                 ahead = wayline + level + reached
                 if not (low <= change <= high and 0 <= reached <= max(top, gear - 1) and ahead < count):
+                    continue
+                if reached < least and change < GENTLE:
                     continue
                 if change > 1 and gear * lattice.speed_step > _BRISK:
                     continue

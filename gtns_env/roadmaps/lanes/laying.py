@@ -91,8 +91,11 @@ def _corridor(
     ways = []
     for trip, start, (own, first, allowed) in zip(trips, starts, uses, strict=True):
         base, near = used.index(first), round(np.interp(start, grid, waylines))
-        row, wayline, state = _lead_in(
-            rows[base], lines[base], distances[base], near, trip, build, speed_step
+        near = _nearest_wayline(rows[base], near, trip, speed_step)
+        row, wayline, state = (
+            _lead_in(rows[base], lines[base], distances[base], near, trip, build, speed_step)
+            if trip.exact
+            else _on_lane(rows[base], near, trip, speed_step)
         )
         ways.append(Way(len(rows), wayline, state, tuple(map(used.index, allowed)), used.index(own[-1])))
         rows.append(row)
@@ -121,11 +124,18 @@ def _strands_of(
             ]
             own.append(max(holders, key=lambda j: len(set(places[k:]) & set(strands[j].places))))
     sections = range(places[0][0], places[-1][0] + 1)
+    # A car whose lane ends has its work cut out to get into the next one.
+    last = strands[own[0]].lanelets[-1].id
+    ends = not network.successors(last) and not network.is_edge(last)
     beside = [
         j
         for j, other in enumerate(strands)
         if (trip.overtakes or trip.astray or not other.oncoming)
-        and any(side_of(network, strands[k], section, other) for k in own for section in sections)
+        and any(
+            side_of(network, strands[k], section, other)
+            for k in (own[:1] if ends else own)
+            for section in sections
+        )
     ]
     against = [
         j
@@ -185,13 +195,26 @@ def _crossings(network: Network, rows: list[Row], build: Build, astray: set[int]
     return crossings
 
 
+def _nearest_wayline(row: Row, about: int, trip: Trip, speed_step: float) -> int:
+    close = np.abs(np.arange(len(row.poses)) - about) * speed_step * DT < _BEHIND
+    return int(np.where(close, np.hypot(*(trip.start[:2] - row.poses[:, :2]).T), np.inf).argmin())
+
+
+def _on_lane(base: Row, at: int, trip: Trip, speed_step: float) -> tuple[Row, int, Array]:
+    """As `_lead_in`, for a trip that may start on a vertex of its lane."""
+    level = int(trip.start[3] / speed_step + 1e-6)
+    at -= (at + level) % 2
+    x, y, heading, curvature, stretch = base.poses[at]
+    steering = math.atan(trip.vehicle.wheelbase * curvature)
+    return base, at + level, np.array([x, y, heading, level * speed_step * stretch, steering])
+
+
 def _lead_in(
-    base: Row, lane: Traced, distances: Array, near: int, trip: Trip, build: Build, speed_step: float
+    base: Row, lane: Traced, distances: Array, at: int, trip: Trip, build: Build, speed_step: float
 ) -> tuple[Row, int, Array]:
     """The row, `Way.first` and the start's state. Its stretch makes up for a start between waylines."""
     spacing, speed, waylines = speed_step * DT / 2, trip.start[3], np.arange(len(distances))
     apart = trip.start[:2] - base.poses[:, :2]
-    at = int(np.where(np.abs(waylines - near) * spacing < _BEHIND / 2, np.hypot(*apart.T), np.inf).argmin())
     begins = distances[at] + apart[at] @ [math.cos(base.poses[at, 2]), math.sin(base.poses[at, 2])]
     joins = min(
         at + round(max(_LEAD_IN[0] * speed, _LEAD_IN[1] * trip.vehicle.length, _LEAD_IN[2]) / spacing),

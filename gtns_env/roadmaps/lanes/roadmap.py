@@ -61,9 +61,13 @@ def lane_roadmaps(corridor: Corridor, trips: Sequence[Trip], steps: int, reused:
     ]
 
 
-def gears(trip: Trip, corridor: Corridor) -> tuple[int, int]:
-    """The least level at which a trip begins a lane change, and its top level."""
-    return int(trip.slowest_change / corridor.speed_step), int(trip.top_speed / corridor.speed_step + 1e-6)
+def gears(trip: Trip, corridor: Corridor) -> tuple[int, int, int]:
+    """The least level from which a trip drives on, the least at which it changes lane, and its top one."""
+    least, slowest, top = (
+        int(speed / corridor.speed_step + 1e-6)
+        for speed in (trip.least_speed, trip.slowest_change, trip.top_speed)
+    )
+    return least, slowest, top
 
 
 def nearby_starts(corridor: Corridor, way: Way) -> tuple[Array, Array]:
@@ -180,12 +184,12 @@ class _Shared:
         return LaneRoadmap(
             states=states[kept],
             edges=pairs,
-            trajectories=paths[chosen],
-            controls=controls[chosen],
+            trajectories=_sealed(paths[chosen]),
+            controls=_sealed(controls[chosen]),
             dt=DT,
             vehicle=vehicle,
             body=vehicle.body,
-            slack=slack[chosen],
+            slack=_sealed(slack[chosen]),
             edge_costs=np.ones(len(chosen)),
             roughness=(manoeuvres[:, :2] ** 2).sum(axis=1) + (manoeuvres[:, 0] < 0),
             manoeuvres=manoeuvres,
@@ -193,6 +197,12 @@ class _Shared:
             waylines=waylines,
             levels=levels,
         )
+
+
+def _sealed(array: Array) -> Array:
+    """So that the roadmap need not copy it."""
+    array.flags.writeable = False
+    return array
 
 
 def _manoeuvres(lattice: Lattice, pairs: Array, levels: Array, moves: Array) -> Array:

@@ -56,7 +56,7 @@ class Course:
     def own_edges(self) -> Array:
         """(E,) a shared roadmap also has the lanes and speeds of other cars."""
         own = np.isin(np.arange(len(self.corridor.rows)), list(self.own_rows))
-        levels, (slowest, top) = self.roadmap.levels, gears(self.trip, self.corridor)
+        levels, (_, slowest, top) = self.roadmap.levels, gears(self.trip, self.corridor)
         paced = (levels[self.heads] <= top) | (levels[self.heads] < levels[self.tails])
         in_lane = self.roadmap.rows[:, 0] == self.roadmap.rows[:, 1]
         paced &= ~in_lane[self.tails] | in_lane[self.heads] | (levels[self.tails] >= slowest)

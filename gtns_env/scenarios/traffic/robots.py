@@ -9,13 +9,16 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.robot import Robot
+from gtns_env.game.scripted import Scripted
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import region
+from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.traffic.costs import costs_of, way_left, wrong_lanes
 from gtns_env.scenarios.traffic.course import Course
 from gtns_env.scenarios.traffic.law import Law, Stop, eased, is_over_a_red_line, law_of, stops_of
+from gtns_env.scenarios.traffic.leaders import closing_in
 
 _BEYOND = 8  # steps after the scene in which a car must still be able to obey the lights
 
@@ -26,7 +29,9 @@ class Entrant(NamedTuple):
     remarks: list[str]  # what can't be honoured
 
 
-def entrant_of(course: Course, network: Network, lights: Sequence[Light], steps: int) -> Entrant:
+def entrant_of(
+    course: Course, network: Network, lights: Sequence[Light], scripted: Sequence[Scripted], steps: int
+) -> Entrant:
     stops, remarks = stops_of(course, network, lights), []
     law, ends, starts = _rules(course, stops, steps)
     if not starts[course.start] or is_over_a_red_line(course, stops):
@@ -60,7 +65,7 @@ def entrant_of(course: Course, network: Network, lights: Sequence[Light], steps:
         course.start,
         np.flatnonzero(law.goals).tolist(),
         edge_costs=edge_costs,
-        terminal_costs=np.where(ends, left, math.inf),
+        terminal_costs=np.where(ends, left + closing_in(course, scripted, steps * DT), math.inf),
         closed=np.concatenate(closed),
         caution=1.0 if course.player.driver.caution is None else course.player.driver.caution,
     )

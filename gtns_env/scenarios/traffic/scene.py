@@ -22,6 +22,8 @@ class Player:
     goal: tuple[Outline, ...] = ()  # an area on the route that it wants to pass through
     overtakes: bool = False  # it may use an oncoming lane where the line allows
     astray: bool = False  # it starts in the oncoming lane beside its first lanelet
+    exact: bool = True  # or else it starts at the nearest vertex of its lane that is no faster
+    least_speed: float = 0.0  # below it, the car can only brake to a stop
     problem: bool = False  # `id` is that of a planning problem
 
     @property

@@ -124,7 +124,7 @@ class Staging:
             corridor, cars = next(each for each in self._corridors if car in each[1])
             way, player = corridor.ways[cars.index(car)], self.scene.players[car]
             course = Course(player, self.trips[car], corridor, way, cast(LaneRoadmap, roadmap))
-            entrant = entrant_of(course, self._network, self.scene.lights, self.scene.steps)
+            entrant = entrant_of(course, self._network, self.scene.lights, self.scripted, self.scene.steps)
             self._entered[car, roadmap] = course, entrant
         return self._entered[car, roadmap]
 
@@ -164,6 +164,8 @@ class Staging:
             self._slowest_change(player, route),
             player.overtakes,
             player.astray,
+            player.exact,
+            min(player.least_speed, speed - step),
         )
 
     def _slowest_change(self, player: Player, route: list[int]) -> float:

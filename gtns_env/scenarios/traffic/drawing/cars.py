@@ -126,12 +126,12 @@ def lawful_start(
     """At no more than `speed`: slower for a bend or a light ahead. None if the car can't be there."""
     passage, car, station = run.passage, run.car, round(station, 2)
     end, half = passage.metres[-1], car.length / 2
-    if not half + 1.5 < station < end - half:
+    if not half + 3 < station < end - half:
         return None
     speed, held = min(speed, run.pace[int(station) : int(station + half) + 1].min()), math.inf
     for at, key in passage.lines:
         room, arrival = at - station - half, run.time_at(at - half) - run.time_at(station)
-        if -car.length < room < 1.0:
+        if -car.length < room < 1.5:
             return None
         # It passes on green, or it has just done so.
         moments = (0.0, arrival) if room < 0 else (arrival - 0.5, arrival + 1.5)

@@ -22,6 +22,7 @@ USUAL_CARS = range(2, 9)
 
 _PLACES = 40  # that are tried before a draw gives up
 _PAIRS = 12  # tries for the first two cars at a place
+_SLOWING = 5.0, 0.5  # m/s, and m/s for each car, by which a merge may slow the traffic beside it
 _AROUND = 45.0  # metres from a place's centre within which crosswalks belong to it
 
 
@@ -99,6 +100,16 @@ def _scene(placing: Placing, place: Place, blocked: Blocker | None, steps: int) 
     )
 
 
+def _least_speed(placing: Placing, start: Start) -> float:
+    """Beside a lane that ends, nobody has to crawl. Leaving that out keeps a fast road's roadmaps small."""
+    sites, passage = placing.sites, start.run.passage
+    if passage.lanelets[-1] in sites.dead_ends or any(each.kind != "lane_end" for each in placing.conflicts):
+        return 0.0
+    slowest = min(each.run.pace[int(each.station) :].min() for each in placing.starts)
+    slowest = min(slowest, *(each.speed for each in placing.starts))
+    return max(round(slowest - _SLOWING[0] - _SLOWING[1] * len(placing.starts), 2), 0.0)
+
+
 def _player(placing: Placing, car: int, start: Start, blocked: Blocker | None) -> Player:
     run, passage = start.run, start.run.passage
     route = passage.lanelets[passage.lanelets.index(passage.spot(start.station).lanelet) :]
@@ -112,6 +123,8 @@ def _player(placing: Placing, car: int, start: Start, blocked: Blocker | None) -
         width=run.car.width,
         start=(*passage.pose(start.station), start.speed),
         route=route,
+        exact=False,
+        least_speed=_least_speed(placing, start),
         driver=run.car.driver.model_copy(
             update={"speed": run.car.driver.speed or round(float(ahead.max()), 2)}
         ),

@@ -84,7 +84,7 @@ class Placing:
         leader = self.dice.pick(self.starts)
         spot = leader.run.passage.spot(leader.station)
         run = self._run(spot, 4.0)
-        speed = leader.speed + self.dice.between(-1.0, 1.0)
+        speed = leader.speed + self.dice.between(-0.5, 1.5)
         gap = (leader.run.car.length + run.car.length) / 2 + 2.5 + self.dice.between(*_GAPS) * leader.speed
         return self._start(run, run.passage.station(spot) - gap, speed if leader.speed else 0.0)
 
@@ -109,5 +109,4 @@ class Placing:
         return Run(drawn_car(self.dice, self.driver), passage)
 
     def _start(self, run: Run, station: float, speed: float) -> Start | None:
-        speed = min(max(speed, 0.0), run.pace[max(int(station), 0)] * self.dice.between(0.92, 1.0))
-        return lawful_start(run, station, speed, self.lights, self.seconds)
+        return lawful_start(run, station, max(speed, 0.0), self.lights, self.seconds)
