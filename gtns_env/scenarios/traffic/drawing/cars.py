@@ -14,6 +14,7 @@ from gtns_env.maps.recording import Kind, Light
 from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.tables import merged
 from gtns_env.scenarios.traffic.drawing.passages import EASY, Passage
+from gtns_env.scenarios.traffic.staging import SPEED_STEP
 
 #: The seconds at which road users are held against each other
 MOMENTS = np.arange(0.0, 12.1, 0.5)
@@ -80,8 +81,12 @@ class Run:
 
     @cached_property
     def wishes(self) -> Array:
+        """A drawn wish is one of the roadmaps' speeds, so that the car does arrive when it is reckoned to."""
         limits, speed = self.passage.limits, self.car.driver.speed
-        return limits * self.car.eagerness if speed is None else np.minimum(limits, speed)
+        if speed is not None:
+            return np.minimum(limits, speed)
+        levels = np.minimum(np.round(limits * self.car.eagerness / SPEED_STEP), limits // SPEED_STEP)
+        return np.asarray(np.maximum(levels, 1) * SPEED_STEP + 0.005)
 
     @cached_property
     def pace(self) -> Array:
@@ -152,4 +157,4 @@ def lawful_start(
             return None
     elif end - station < 3 * speed + 10:
         return None
-    return Start(run, station, math.floor(100 * speed) / 100, held)
+    return Start(run, station, round(float(speed), 3), held)
