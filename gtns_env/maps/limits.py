@@ -20,20 +20,25 @@ def limits_in_force(
     lanelets, limits = junctions.lanelets, dict(stated)
     unsigned = [key for key in lanelets if key not in limits]
     through = {key: _through_road(junctions, key) for key in unsigned}
+    onward: dict[int, list[int]] = {key: [] for key in lanelets}
+    for key, before in through.items():
+        for k in before:
+            onward[k].append(key)
+    lifted = _downstream(ending, onward)
     # Where the road itself brings no limit, one from a side street or the next lane is the best guess.
-    lifted = _downstream(ending, through)
     nearby = {key: _nearby(junctions, key) for key in unsigned if key not in lifted}
 
-    def inherit(sources: dict[int, list[int]], keys: list[int]) -> bool:
-        changed = False
-        for key in keys:
-            known = [limits[k] for k in sources[key] if k in limits and k not in ending]
-            if known and min(known) < limits.get(key, math.inf):
-                limits[key], changed = min(known), True
-        return changed
+    def inherit(key: int, sources: list[int]) -> bool:
+        known = [limits[k] for k in sources if k in limits and k not in ending]
+        if lower := bool(known) and min(known) < limits.get(key, math.inf):
+            limits[key] = min(known)
+        return lower
 
-    while inherit(through, unsigned) or inherit(nearby, [key for key in nearby if key not in limits]):
-        pass
+    changed = list(limits)
+    while changed:
+        for source in changed:  # it grows, so that a limit runs down a whole road at once
+            changed += [key for key in onward[source] if inherit(key, [source])]
+        changed = [key for key in nearby if key not in limits and inherit(key, nearby[key])]
     if inherited := [key for key in unsigned if key in limits]:
         notes.append(
             f"{len(inherited)} of {len(lanelets)} lanelets have no speed limit of their own, and keep that "
@@ -68,9 +73,11 @@ def _nearby(junctions: Junctions, key: int) -> list[int]:
     return [k for k in (*junctions.predecessors[key], *beside) if k not in junctions.ramps]
 
 
-def _downstream(ending: set[int], through: dict[int, list[int]]) -> set[int]:
+def _downstream(ending: set[int], onward: dict[int, list[int]]) -> set[int]:
     """The lanelets with a sign that lifts the limit, and the unsigned ones along the road from there."""
-    lifted = set(ending)
-    while more := {key for key, before in through.items() if lifted.intersection(before)} - lifted:
-        lifted |= more
+    lifted, waiting = set(ending), list(ending)
+    while waiting:
+        fresh = set(onward[waiting.pop()]) - lifted
+        lifted |= fresh
+        waiting += fresh
     return lifted
