@@ -79,7 +79,9 @@ def breaches(car: Motion, route: Sequence[int], lane_map: LaneMap, lights: Seque
                 colours = {timing[line.light].colour_at(TICK * at) for at in (tick, tick + 1)}
                 found += ["red light"] * (colours == {"red"})
             near = np.abs(front[: tick + 1] - front[tick]) < 2.5
-            found += ["stop sign"] * bool(line.control == "stop" and car.speeds[: tick + 1][near].min() > SLACK)
+            found += ["stop sign"] * bool(
+                line.control == "stop" and car.speeds[: tick + 1][near].min() > SLACK
+            )
     return found
 
 

@@ -14,9 +14,9 @@ _LEAST_ARC = 4.0  # metres of ring between an entry and the next exit
 
 
 def roundabout(paving: Paving, dice: Dice) -> None:
-    count = dice.pick((3, 4, 5), (3, 6, 1))
-    radius = dice.between(*{3: (13, 19), 4: (14, 22), 5: (21, 25)}[count])
-    ring_width, width, flare = dice.between(5, 6), dice.between(3.3, 3.8), dice.between(11, 14)
+    count = dice.pick((3, 4), (1, 2))
+    radius = dice.between(*{3: (12, 19), 4: (15, 22)}[count])
+    ring_width, width, flare = dice.between(5, 6), dice.between(3.3, 3.8), radius * dice.between(0.95, 1.1)
     limit, ring_limit = dice.pick((40, 50, 50, 60)), dice.pick((30, 40))
     # An entry is an arc of radius `flare` that touches both its lane's line and the ring's.
     spread = math.asin((width / 2 + flare) / (radius + flare))

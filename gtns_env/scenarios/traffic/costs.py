@@ -9,7 +9,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.scenarios.drivers import driver_costs
+from gtns_env.scenarios.drivers import DriverTable, driver_costs
 from gtns_env.scenarios.traffic.course import Course
 from gtns_env.scenarios.traffic.law import SIDEWAYS, Law, Stop, speed_limits
 
@@ -89,11 +89,17 @@ def _lanes_away(course: Course, wanted: list[int]) -> Array:
     return prices[[row.base for row in rows]]
 
 
+def bend_acceleration(driver: DriverTable) -> float:
+    """In m/s^2: where the time that a faster bend saves is worth its effort."""
+    return min(SIDEWAYS, 1 / math.sqrt(3 * driver.effort)) if driver.effort else SIDEWAYS
+
+
 def _pace(course: Course, stops: Sequence[Stop], acceleration: float) -> Array:
     """(N,) the speed on each wayline of a car that has the road to itself, and green lights."""
     own = list(course.way.rows)
     bends = np.abs([course.corridor.rows[k].poses[:, 3] for k in own]) + 1e-9
-    paces = np.minimum(np.minimum(speed_limits(course)[own], np.sqrt(SIDEWAYS / bends)), course.player.wish)
+    sideways = bend_acceleration(course.player.driver)
+    paces = np.minimum(np.minimum(speed_limits(course)[own], np.sqrt(sideways / bends)), course.player.wish)
     squares = (paces * (course.free[own] | ~course.free[own].any(axis=0))).max(axis=0) ** 2
     squares[[int(stop.wayline) for stop in stops if stop.light is None and stop.row == course.way.target]] = 0
     gain = 2 * acceleration * course.corridor.spacing * np.arange(len(squares))
@@ -110,7 +116,12 @@ def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> A
     roadmap, acceleration = course.roadmap, course.corridor.speed_step / DT
     effort = (course.player.driver.effort or 0.0) * acceleration  # for each m/s of change
     speed, pace = roadmap.states[:, 3], _pace(course, stops, acceleration)
-    rest = np.cumsum((course.corridor.spacing / pace + effort * np.abs(np.gradient(pace)))[::-1])[::-1]
+    # A bend that cost effort only within the scene would be put off until after it.
+    bends = course.corridor.rows[course.way.target].poses[:, 3]
+    second = 1 + (course.player.driver.effort or 0.0) * np.minimum(pace**2 * np.abs(bends), SIDEWAYS) ** 2
+    rest = np.cumsum((course.corridor.spacing * second / pace + effort * np.abs(np.gradient(pace)))[::-1])[
+        ::-1
+    ]
     if course.exits[course.way.target] < math.inf:
         rest = np.maximum(rest - rest[int(course.exits[np.isfinite(course.exits)].max())], 0.0)
 

@@ -13,7 +13,9 @@ from gtns_env.base.dice import Dice
 from gtns_env.maps.recording import Kind, Light
 from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.tables import merged
+from gtns_env.scenarios.traffic.costs import bend_acceleration
 from gtns_env.scenarios.traffic.drawing.passages import EASY, Passage
+from gtns_env.scenarios.traffic.drawing.sites import Spot
 from gtns_env.scenarios.traffic.staging import SPEED_STEP
 
 #: The seconds at which road users are held against each other
@@ -64,9 +66,9 @@ def drawn_car(dice: Dice, given: DriverTable) -> Car:
     kind = dice.pick(list(_TYPES), [each.share for each in _TYPES.values()])
     own = _TYPES[kind]
     driver = DriverTable(
-        effort=round(0.05 * dice.between(0.7, 1.3) * (1.5 if kind == "truck" else 1.0), 4),
+        effort=round(dice.between(0.08, 0.12) * (1.3 if kind == "truck" else 1.0), 4),
         lane_change=dice.between(0.12, 0.25),
-        caution=dice.between(0.7, 1.3),
+        caution=dice.between(1.1, 1.9),
     )
     length, width = (round(dice.between(*span), 2) for span in (own.lengths, own.widths))
     return Car(kind, length, width, dice.between(*own.eagerness), merged(driver, given))
@@ -90,7 +92,7 @@ class Run:
 
     @cached_property
     def pace(self) -> Array:
-        return self.passage.pace(self.wishes, self.car.length / 2)
+        return self.passage.pace(self.wishes, bend_acceleration(self.car.driver), self.car.length / 2)
 
     @cached_property
     def clock(self) -> Array:
@@ -114,6 +116,10 @@ class Start:
     def arrival(self, station: float) -> float:
         """In seconds, if nobody were in the way."""
         return self.run.time_at(station) - self.run.time_at(self.station) if station < self.held else math.inf
+
+    def arrival_at(self, spot: Spot) -> float:
+        passage = self.run.passage
+        return self.arrival(passage.station(spot)) if spot.lanelet in passage.lanelets else math.inf
 
     @cached_property
     def claim(self) -> Claim:

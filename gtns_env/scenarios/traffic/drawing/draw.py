@@ -1,5 +1,6 @@
 """One seed's scene on any lane map."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -115,7 +116,7 @@ def _player(placing: Placing, car: int, start: Start, blocked: Blocker | None) -
     route = passage.lanelets[passage.lanelets.index(passage.spot(start.station).lanelet) :]
     ahead = run.wishes[int(start.station) :][: int(placing.seconds * run.wishes.max()) + 1]
     spot = placing.conflicts[0].own
-    behind = blocked is not None and spot.lanelet in route and start.arrival(passage.station(spot)) > 0
+    behind = blocked is not None and 0 < start.arrival_at(spot) < math.inf
     return Player(
         id=car,
         kind=run.car.kind,

@@ -15,7 +15,6 @@ from gtns_env.scenarios.traffic.roles import HIGHEST_LIMIT, TOWN_SPEED
 
 EASY = 1.3  # m/s^2 at which an unhurried driver gains and loses speed
 
-_SIDEWAYS = 3.0  # m/s^2 in a bend
 _SPAN = 3  # metres to either side over which a bend is measured
 _CRAWL = 1.0  # m/s at which a stop counts, so that it takes a finite time
 
@@ -77,9 +76,9 @@ class Passage:
         k = int(np.searchsorted(self.joints[1:-1], at, "right"))
         return Spot(self.lanelets[k], float(at - self.joints[k]))
 
-    def pace(self, wishes: Array, half_length: float) -> Array:
+    def pace(self, wishes: Array, sideways: float, half_length: float) -> Array:
         """The speed of a car's centre, for its bends and stop signs."""
-        squares = np.minimum(wishes**2, _SIDEWAYS / (self.bends + 1e-9))
+        squares = np.minimum(wishes**2, sideways / (self.bends + 1e-9))
         squares[[max(int(at - half_length - 1), 0) for at, light in self.lines if light is None]] = 0.0
         gain = 2 * EASY * self.metres
         squares = np.minimum.accumulate(squares - gain) + gain

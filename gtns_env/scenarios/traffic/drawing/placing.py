@@ -12,10 +12,12 @@ from gtns_env.scenarios.traffic.drawing.passages import passage_through, usual_s
 from gtns_env.scenarios.traffic.drawing.sites import Conflict, Sites, Spot
 
 #: By kind of conflict, the seconds into the scene at which cars are to reach it
-WINDOWS = {"crossing": (3.0, 6.0), "merging": (3.0, 6.0), "lane_end": (6.0, 9.0), "passing": (4.0, 5.5)}
+WINDOWS = {"crossing": (3.0, 5.5), "merging": (3.0, 5.5), "lane_end": (6.0, 9.0), "passing": (4.0, 5.5)}
 
 _TOGETHER = 0.6  # seconds between the arrivals of two cars that meet, at most
-_LATER = 2.0  # seconds past its window in which a conflict may still get a car
+_WHILE_PASSING = -1.5, 4.5  # the same for a car in the lane in which another would pass, which takes a while
+_LATER = 1.0  # seconds past its window in which a conflict may still get a car
+_END = -3.0, 2.5  # seconds around the scene's end; others hold a car up, so it comes later than reckoned
 _GAPS = 1.2, 2.4  # seconds at which a car follows another
 _TRIES = 120  # for each car. With each, it may start farther from the others
 
@@ -52,6 +54,8 @@ class Placing:
                 start = self._meeting(self.dice.pick(self.conflicts))
             else:
                 start = self._following() if way == "follows" else self._passing_by(attempt / 4)
+            if start and attempt < _TRIES / 2 and self._meets_at_the_end(start):
+                continue
             if self._add(start, unheld=way == "meets"):
                 return True
         return False
@@ -65,6 +69,19 @@ class Placing:
         self.starts.append(start)
         return True
 
+    def _meets_at_the_end(self, start: Start) -> bool:
+        """Two cars that would meet just as the scene ends have no reason to settle who goes first."""
+
+        def is_late(car: Start, spot: Spot) -> bool:
+            return _END[0] < car.arrival_at(spot) - self.seconds < _END[1]
+
+        return any(
+            is_late(start, own) and any(is_late(each, other) for each in self.starts)
+            for conflict in self.conflicts
+            if conflict.kind in ("crossing", "merging")
+            for own, other in (conflict[:2], conflict[1::-1])
+        )
+
     def _meeting(self, conflict: Conflict) -> Start | None:
         """A car that comes to one side of a conflict as one of those placed comes to the other."""
         low, high = WINDOWS[conflict.kind]
@@ -72,13 +89,13 @@ class Placing:
             (other, arrival)
             for own, other in ((conflict.own, conflict.other), (conflict.other, conflict.own))
             for start in self.starts
-            if own.lanelet in start.run.passage.lanelets
-            and low - _TOGETHER <= (arrival := start.arrival(start.run.passage.station(own))) <= high + _LATER
+            if low - _TOGETHER <= (arrival := start.arrival_at(own)) <= high + _LATER
         ]
         if not options:
             return None
         spot, arrival = self.dice.pick(options)
-        return self._arriving(spot, arrival + self.dice.between(-_TOGETHER, _TOGETHER))
+        offsets = _WHILE_PASSING if conflict.kind == "passing" else (-_TOGETHER, _TOGETHER)
+        return self._arriving(spot, arrival + self.dice.between(*offsets))
 
     def _following(self) -> Start | None:
         leader = self.dice.pick(self.starts)
