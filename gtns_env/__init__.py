@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from gtns_env.roadmaps.grid import GridLattice, grid_roadmap
     from gtns_env.roadmaps.roadmap import Roadmap
     from gtns_env.roadmaps.track import TrackLattice, track_roadmap
+    from gtns_env.scenarios.behaviours.pairs import label_pairs
     from gtns_env.scenarios.loading import load_scenario
     from gtns_env.scenarios.scenario import Scenario
     from gtns_env.vehicles.vehicle import Vehicle
@@ -56,6 +57,7 @@ _HOMES = {
     "evaluate": "evaluation.policies",
     "evaluate_mismatch": "evaluation.mismatch.evaluate",
     "grid_roadmap": "roadmaps.grid",
+    "label_pairs": "scenarios.behaviours.pairs",
     "load_dataset": "datasets.dataset",
     "load_scenario": "scenarios.loading",
     "parallel_env": "envs.parallel",
@@ -90,6 +92,7 @@ __all__ = [
     "evaluate",
     "evaluate_mismatch",
     "grid_roadmap",
+    "label_pairs",
     "load_dataset",
     "load_scenario",
     "load_track",

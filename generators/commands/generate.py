@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("sources", metavar="SCENARIO...", nargs=-1)
-@options.values("--alpha", help="Priorities, from 0 to 1.  [default: the scenario's]")
+@options.values("--alpha", help="Priorities, from 0 to 1; or all.  [default: the scenario's]")
 @click.option(
     "--weights",
     metavar="W,W,...",
@@ -41,9 +41,11 @@ def generate(
 ) -> None:
     """Solve a sweep of games and write a Parquet dataset.
 
-    Each SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a CommonRoad XML.
+    Each SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a map.
 
     VALUES are a list (0,0.5,1), a grid with both ends (0:1:5), or draws for each seed (random:0:1:5).
+
+    --alpha all gives each equilibrium that some alpha selects, once, with its interval.
 
     The same command carries on after an interruption, and extends the dataset if --seeds is raised.
     """
@@ -57,7 +59,7 @@ def generate(
     sweep = with_flags(base, flags)
     scenarios = [options.open_scenario(source, base.set | overrides) for source in sources or base.scenarios]
     for scenario in scenarios:
-        if sweep.seeds > len(scenario.starts):
+        if not scenario.varies and sweep.seeds > len(scenario.starts):
             click.echo(
                 f"{scenario.name}: has {len(scenario.starts):,} starts; later seeds repeat them.", err=True
             )
@@ -65,9 +67,11 @@ def generate(
 
 
 def _summary(out: Path, counts: "Counts") -> str:
-    from generators.dataset.counts import KINDS, in_words, total
+    from generators.dataset.counts import in_words, total
 
     lines = [f"{out} holds {total(counts).total():,} episodes: {in_words(total(counts))}"]
-    for name, kinds in counts.items():
-        lines += [name, *(f"  {kind:<10} {in_words(kinds[kind])}" for kind in KINDS)]
+    for name, tally in counts.items():
+        parts = {kind: in_words(labels) for kind, labels in tally.labels.items() if labels}
+        parts["distinct"] = tally.distinct_in_words()
+        lines += [name, *(f"  {kind:<10} {text}" for kind, text in parts.items() if text)]
     return "\n".join(lines)

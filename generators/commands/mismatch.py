@@ -82,7 +82,7 @@ def mismatch(
 ) -> None:
     """Count the crashes when the cars don't agree on an equilibrium.
 
-    SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a CommonRoad XML.
+    SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a map.
 
     By default each car believes that only its own cost counts. --alpha or --weights, and --proximity, give
     the shared belief, whose plan is the yardstick of the cars' costs.

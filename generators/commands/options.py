@@ -84,7 +84,11 @@ weights = click.option(
 proximity = click.option(
     "--proximity", type=float, help="What driving near another car costs.  [default: the scenario's]"
 )
-seed = click.option("--seed", type=int, help="Picks the starts.  [default: the nominal starts]")
+seed = click.option(
+    "--seed",
+    type=int,
+    help="Picks the starts, or in traffic the scene.  [default: the nominal starts, or scene 0]",
+)
 method = click.option(
     "--method",
     type=click.Choice(["auto", "split", "joint", "lavalle_hutchinson"]),
@@ -129,7 +133,17 @@ def open_scenario(source: str | Path, overrides: Mapping[str, Any]) -> "Scenario
     """Load a scenario, and say on standard error what was assumed about it."""
     from gtns_env.scenarios.loading import load_scenario
 
-    scenario = load_scenario(source, overrides)
+    return _with_notes(load_scenario(source, overrides))
+
+
+def open_scene(source: str | Path, overrides: Mapping[str, Any], seed: int | None) -> "Scenario":
+    """`open_scenario`, but of one whose seeds draw scenes, that seed's."""
+    from gtns_env.scenarios.loading import load_scenario
+
+    return _with_notes(load_scenario(source, overrides).at(seed))
+
+
+def _with_notes(scenario: "Scenario") -> "Scenario":
     for note in scenario.notes:
         click.echo(f"{scenario.name}: {note}", err=True)
     return scenario
@@ -140,10 +154,9 @@ def open_dataset(folder: Path, out: Path) -> "Dataset":
     from gtns_env.base.errors import GtnsError
     from gtns_env.datasets.dataset import load_dataset
     from gtns_env.datasets.manifest import read_manifest
-    from gtns_env.datasets.schema import SCHEMAS
 
     dataset, shards = load_dataset(folder), read_manifest(folder).shards
-    for table in SCHEMAS:
+    for table in dataset.table_names:
         if out.resolve().is_relative_to((folder / table).resolve()):
             raise GtnsError(f"{folder / table} may hold only the dataset's own files. Give another --out.")
         for shard in shards:

@@ -1,5 +1,6 @@
 """`gtns plan`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from gtns_env.planner.solve import Method
     from gtns_env.scenarios.scenario import Scenario
 
+Alphas = dict[str, float | None]
+
 _MEANINGS = {
     "optimal": "an equilibrium, proven the best",
     "equilibrium": "an equilibrium, not proven the best; a larger --budget may prove it",
@@ -22,9 +25,20 @@ _MEANINGS = {
 }
 
 
+def _alpha(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
+    if text is None or text.strip().lower() == "all":
+        return text and "all"
+    try:
+        return float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number. Give one from 0 to 1, or all.") from None
+
+
 @click.command()
 @click.argument("source", metavar="SCENARIO")
-@options.alpha
+@click.option(
+    "--alpha", callback=_alpha, metavar="A", help="Priority, from 0 to 1; or all.  [default: the scenario's]"
+)
 @options.weights
 @options.proximity
 @options.seed
@@ -44,43 +58,86 @@ def plan(
 ) -> None:
     """Solve one game and show its equilibrium.
 
-    SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a CommonRoad XML.
-    """
-    from gtns_env.planner.solve import solve
+    SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a map.
 
+    --alpha all shows each equilibrium that some alpha selects, and --plot then numbers its files.
+    """
     if plot:  # matplotlib is slow to import
         from gtns_env.rendering.files import check_picture_path
 
         check_picture_path(plot)
-    scenario = options.open_scenario(source, overrides)
-    game = scenario.game(**setting)
-    found = solve(game, method=method or "auto", budget=budget)
-    behaviour = scenario.behaviour(game, found) if found.is_equilibrium else None
+    seed, every = setting["seed"], setting["alpha"] == "all"
+    if every and setting["weights"]:
+        raise click.UsageError("Got both alpha and weights. Give one: alpha only sets the weights.")
+    scenario = options.open_scene(source, overrides, seed)
+    answers = list(_solved(scenario, method or "auto", budget, **setting))
     if as_json:
-        alpha = scenario.alpha if setting["alpha"] is None and not setting["weights"] else setting["alpha"]
-        asked = {"scenario": scenario.name, "seed": setting["seed"], "alpha": alpha, "weights": game.weights}
-        options.print_json(asked | {"proximity": game.proximity, **found.to_dict(), "behaviour": behaviour})
+        objects = [_fields(scenario, seed, *answer) for answer in answers]
+        shared = {key: objects[0][key] for key in ("scenario", "seed", "proximity")}
+        options.print_json(shared | {"equilibria": objects} if every else objects[0])
     else:
-        click.echo(_summary(scenario, setting["seed"], game, found, behaviour))
-    if plot:
+        click.echo("\n\n".join(_summary(scenario, seed, *answer) for answer in answers))
+    for number, (_, game, found) in enumerate(answers if plot else ()):
         from gtns_env.rendering.plans import draw_plan
 
-        draw_plan(scenario, game, found, plot)
-        click.echo(f"Drew {plot}", err=True)
+        assert plot is not None
+        path = plot.with_stem(f"{plot.stem}-{number}") if every else plot
+        draw_plan(scenario, game, found, path)
+        click.echo(f"Drew {path}", err=True)
 
 
-def _summary(
-    scenario: "Scenario", seed: int | None, game: "Game", found: "Plan", behaviour: str | None
-) -> str:
+def _solved(
+    scenario: "Scenario", method: "Method", budget: int | None, alpha: Any, weights: Any, **rest: Any
+) -> Iterator[tuple[Alphas, "Game", "Plan"]]:
+    from gtns_env.planner.solve import solve
+
+    if alpha == "all":
+        for low, high, found in scenario.equilibria(**rest, method=method, budget=budget):
+            alphas: Alphas = {"alpha": (low + high) / 2, "alpha_low": low, "alpha_high": high}
+            yield alphas, scenario.game(alphas["alpha"], **rest), found
+    else:
+        game = scenario.game(alpha, weights, **rest)
+        alphas = {"alpha": scenario.alpha if alpha is None and not weights else alpha}
+        yield alphas, game, solve(game, method=method, budget=budget)
+
+
+def _fields(
+    scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game", found: "Plan"
+) -> dict[str, Any]:
+    from gtns_env.scenarios.behaviours.pairs import label_pairs
+
+    return {
+        "scenario": scenario.name,
+        "seed": seed,
+        **alphas,
+        "weights": game.weights,
+        "proximity": game.proximity,
+        **found.to_dict(),
+        "behaviour": scenario.behaviour(game, found) if found.is_equilibrium else None,
+        "layout": scenario.layout,
+        "pairs": [pair._asdict() for pair in label_pairs(scenario, game, found)],
+    }
+
+
+def _summary(scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game", found: "Plan") -> str:
     starts = "nominal starts" if seed is None else f"seed {seed}"
+    if scenario.layout:
+        starts = f"{scenario.layout}, seed {scenario.to_dict()['scene']}"
+    interval = (
+        f", alpha {alphas['alpha_low']:.6g} to {alphas['alpha_high']:.6g}" if "alpha_low" in alphas else ""
+    )
     lines = [
-        f"{scenario.name}, {starts}, proximity {game.proximity:g}",
+        f"{scenario.name}, {starts}, proximity {game.proximity:g}{interval}",
         f"status       {found.status} ({_MEANINGS[found.status]})",
     ]
     if not found.is_equilibrium:
         return "\n".join(lines)
     bound = "" if found.status == "optimal" else f" (none is below {found.lower_bound:.4f})"
-    lines += [f"behaviour    {behaviour}", f"global cost  {found.global_cost:.4f}{bound}", ""]
+    lines += [
+        f"behaviour    {scenario.behaviour(game, found)}",
+        f"global cost  {found.global_cost:.4f}{bound}",
+        "",
+    ]
     arrivals = scenario.arrival_times(game, found)
     lines.append("car     weight      cost   arrival")
     for car, (weight, cost, time) in enumerate(zip(game.weights, found.costs, arrivals, strict=True)):
@@ -89,4 +146,16 @@ def _summary(
     if driving := [f"car_{car}" for car, arrived in enumerate(found.arrived) if not arrived]:
         ending = game.horizon * game.robots[0].roadmap.dt
         lines += ["", f"Not arrived when the game ends, at {ending:g} s: {', '.join(driving)}."]
-    return "\n".join(lines)
+    return "\n".join([*lines, *(_pair_lines(scenario, game, found) if scenario.lane_map else ())])
+
+
+def _pair_lines(scenario: "Scenario", game: "Game", found: "Plan") -> Iterator[str]:
+    from gtns_env.evaluation.mismatch.text import road_user_name
+    from gtns_env.scenarios.behaviours.pairs import label_pairs
+
+    if pairs := label_pairs(scenario, game, found):
+        yield f"\n{'first':<12}{'second':<12}{'conflict':<11}time gap  right of way"
+    for pair in pairs:
+        agents = pair.first_agent, pair.second_agent, pair.right_of_way
+        first, second, holder = ("-" if k is None else road_user_name(k, len(game.robots)) for k in agents)
+        yield f"{first:<12}{second:<12}{pair.kind or 'unclear':<11}{pair.time_gap:>6.1f} s  {holder}"

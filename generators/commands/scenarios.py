@@ -14,22 +14,23 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("source", metavar="[SCENARIO]", required=False)
 @options.overrides
+@click.option("--seed", type=int, help="In traffic, the scene that --check and --plot build.  [default: 0]")
 @click.option("--check", is_flag=True, help="Build the scenario and describe it, in place of printing it.")
 @click.option("--plot", type=options.FILE, help="Also draw a car's roadmap to a .png or .svg file.")
 @click.option("--car", type=int, default=0, show_default=True, help="Whose roadmap --plot draws.")
 def scenarios(
-    source: str | None, overrides: dict[str, Any], check: bool, plot: Path | None, car: int
+    source: str | None, overrides: dict[str, Any], seed: int | None, check: bool, plot: Path | None, car: int
 ) -> None:
     """List the built-in scenarios, or print one as TOML to start from.
 
-    SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a CommonRoad XML.
+    SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a map.
     """
     if source is None:
         if overrides or check or plot:
             raise click.UsageError("Name a scenario, as in: gtns scenarios intersection --check")
         click.echo(_listing())
     elif check or plot:
-        scenario = options.open_scenario(source, overrides)
+        scenario = options.open_scene(source, overrides, seed)
         if plot:
             _draw(scenario, car, plot)
         click.echo(_description(scenario))
@@ -67,16 +68,20 @@ def _as_toml(source: str, overrides: dict[str, Any]) -> str:
 
 def _description(scenario: "Scenario") -> str:
     from gtns_env.scenarios.scenario import weight_ends
-    from gtns_env.scenarios.starts import steps_alone
+    from gtns_env.scenarios.starts import UNREACHABLE, steps_alone
 
     alone = steps_alone(scenario.roadmaps, scenario.starts)
+    starts = f"{len(scenario.starts):,} joint starts"
+    if scenario.layout:
+        starts = f"one scene, with the layout {scenario.layout} on road {scenario.road_id}"
     lines = [
-        f"{scenario.name}: {len(scenario.starts):,} joint starts, a horizon of {scenario.horizon} steps",
+        f"{scenario.name}: {starts}, a horizon of {scenario.horizon} steps",
         "",
         "car     vertices      edges  steps alone  weight at alpha 0, 1",
     ]
     for car, (roadmap, ends) in enumerate(zip(scenario.roadmaps, weight_ends(scenario), strict=True)):
         steps = f"{alone[:, car].min()} to {alone[:, car].max()}"
+        steps = "open end" if alone[:, car].min() >= UNREACHABLE else steps
         sizes = f"{len(roadmap.states):>9,} {len(roadmap.edges):>10,}"
         lines.append(f"car_{car:<2} {sizes}  {steps:>11}  {ends[0]:g}, {ends[1]:g}")
     return "\n".join(lines)

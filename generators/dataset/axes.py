@@ -3,7 +3,7 @@
 import random
 import re
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gtns_env.base.errors import GtnsError, check_integer, check_number
 from gtns_env.game.game import MAX_WEIGHT
 
 MAX_VALUES = 1000
+ALL: Final = "all"  # of alpha: one value for each equilibrium that some alpha selects
 
 _FORMS = "Write a list (0,0.5,1), a grid (LOW:HIGH:COUNT) or draws (random:LOW:HIGH:COUNT)."
 _WEIGHT_FORMS = "Write one weight for each car (1,0.5,0), or draws (random:COUNT)."
@@ -52,6 +53,10 @@ def read_numbers(given: Any, high: float) -> Numbers:
     if isinstance(given, str) and ":" in given:
         return _read_range(given, high)
     return _distinct(tuple(_number(item, high, _FORMS) for item in _items(given)))
+
+
+def read_alphas(given: Any) -> Numbers | Literal["all"]:
+    return ALL if isinstance(given, str) and given.strip().lower() == ALL else read_numbers(given, 1)
 
 
 def read_vectors(given: Any) -> Vectors:

@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from generators.dataset.counts import KINDS, Counts, in_words, total
 from gtns_env.datasets.manifest import Manifest
-from gtns_env.datasets.schema import FORMATS, SCHEMAS
+from gtns_env.datasets.schema import FORMATS
 from gtns_env.envs.core.observations import FEATURES
+from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.scenario import Scenario
 
 CARD = "README.md"
@@ -18,6 +19,14 @@ _ROW_PER = {
     "episodes": "solve, failed ones too",
     "trajectories": "car and 0.1 s",
     "transitions": "car and step",
+    "pairs": "episode and pair of road users that use the same ground within 4 s",
+    "scenes": "scene: each seed's in traffic, and else the scenario's",
+    "road_users": "scene and road user",
+    "scripted_tracks": "scene, scripted road user and moment",
+    "lanes": "scene and lane",
+    "stop_lines": "scene and stop line",
+    "obstacles": "scene and obstacle",
+    "lights": "scene, light and phase",
 }
 
 _INTRODUCTION = """\
@@ -34,10 +43,11 @@ Search* (Engle, Zhitnikov, Salzman, Ben-Porat and Solovey, arXiv 2511.08001).
 - Only the statuses `optimal` (proven the best equilibrium) and `equilibrium` (not proven the best) have a
   plan, a behaviour, and rows in `trajectories` and `transitions`.
 - Where a scenario lasts a fixed time, a car need not arrive. It then pays for what is left of its trip.
-- Scripted road users follow fixed tracks and have no rows. They are part of the scenario in the manifest.
+- Scripted road users follow fixed tracks, and have no rows in `trajectories` and `transitions`.
 - The plans are open-loop and on a lattice. They are not recordings of human drivers, and rules on the
-  trajectories name the behaviours.
-- Episodes with the same joint start have the same `split`. About 80% of starts are in `train`.
+  trajectories name the behaviours and label the pairs.
+- Episodes with the same `road_id`, or with none and the same joint start, have the same `split`. About 80%
+  of roads or starts are in `train`.
 - `manifest.json` holds the scenarios, the package versions and the files' checksums.
   `gtns verify` checks the folder against it.
 """
@@ -53,8 +63,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join(f"| {' | '.join(map(str, cells))} |\n" for cells in lines)
 
 
-def _front_matter() -> str:
-    configs = "".join(f"- config_name: {table}\n  data_files: {table}/*.parquet\n" for table in SCHEMAS)
+def _front_matter(tables: Iterable[str]) -> str:
+    configs = "".join(f"- config_name: {table}\n  data_files: {table}/*.parquet\n" for table in tables)
     return f"---\ntags:\n- multi-agent\n- motion-planning\n- synthetic\nconfigs:\n{configs}---\n"
 
 
@@ -64,13 +74,16 @@ def _type_name(kind: pa.DataType) -> str:
     return f"float{kind.bit_width}" if pa.types.is_floating(kind) else str(kind)
 
 
+def _rows(table: str, manifest: Manifest) -> int:
+    return sum(shard.files[table].rows for shard in manifest.shards)
+
+
 def _columns(table: str, manifest: Manifest) -> str:
-    rows = sum(shard.files[table].rows for shard in manifest.shards)
     cells = [
         (f"`{f.name}`", _type_name(f.type), f.metadata[b"unit"].decode(), f.metadata[b"description"].decode())
         for f in FORMATS[manifest.format_version][table]
     ]
-    heading = f"## {table}/\n\n{rows:,} rows, one per {_ROW_PER[table]}.\n\n"
+    heading = f"## {table}/\n\n{_rows(table, manifest):,} rows, one per {_ROW_PER[table]}.\n\n"
     return heading + _table(["Column", "Type", "Unit", "Meaning"], cells)
 
 
@@ -78,15 +91,26 @@ def _scenarios(scenarios: Sequence[Scenario], counts: Counts) -> str:
     rows = [
         [
             _plain(scenario.name),
-            scenario.num_cars,
-            f"{scenario.roadmaps[0].dt:g} s",
-            f"{counts[scenario.name]['status'].total():,}",
-            *(_plain(in_words(counts[scenario.name][kind])) for kind in KINDS),
+            f"up to {scenario.num_cars}" if scenario.varies else scenario.num_cars,
+            f"{DT if scenario.varies else scenario.roadmaps[0].dt:g} s",
+            f"{counts[scenario.name].episodes:,}",
+            *(_plain(in_words(counts[scenario.name].labels[kind])) for kind in KINDS),
+            counts[scenario.name].distinct_in_words(),
         ]
         for scenario in scenarios
     ]
     notes = [f"\n- {_plain(s.name)}: {_plain(text)}" for s in scenarios for text in (s.description, *s.notes)]
-    header = ["Scenario", "Cars", "Step", "Episodes", "Statuses", "Behaviours", "Splits"]
+    header = [
+        "Scenario",
+        "Cars",
+        "Step",
+        "Episodes",
+        "Statuses",
+        "Behaviours",
+        "Splits",
+        "Layouts",
+        "Distinct",
+    ]
     return f"## Counts\n\n{_table(header, rows)}{''.join(n for n in notes if not n.endswith(': '))}\n"
 
 
@@ -100,9 +124,12 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
         episodes=total(counts).total(), release=manifest.packages["gtns-env"], version=manifest.format_version
     )
     features = f"An observation holds, in order: {', '.join(f'`{name}`' for name in FEATURES)}.\n"
-    columns = [_columns(table, manifest) for table in SCHEMAS]
+    tables = FORMATS[manifest.format_version]
+    columns = [_columns(table, manifest) for table in tables]
     parts = [
-        _front_matter(),
+        _front_matter(
+            table for table in tables if _rows(table, manifest)
+        ),  # Hugging Face refuses an empty one
         introduction,
         _scenarios(scenarios, counts),
         _sweep(manifest),

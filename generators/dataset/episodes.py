@@ -1,24 +1,30 @@
-"""The job of `gtns generate`: solves episodes, and turns them into the rows of the three tables."""
+"""The job of `gtns generate`: solves episodes, and turns them into the rows of the tables."""
 
+import hashlib
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from generators.dataset.schedule import Case, Schedule
+from generators.dataset.scenes import Row, scene_rows
+from generators.dataset.schedule import Case, Group, Schedule
+from generators.dataset.splits import state_bytes
+from generators.dataset.sweep import Sweep
 from generators.dataset.trajectories import SAMPLE_SECONDS, Trip, path_samples, trajectory_table
-from generators.running.job import Job
+from generators.running.job import Job, stand_in
 from generators.running.shards import Tables
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.datasets.schema import EPISODES, TRANSITIONS
+from gtns_env.datasets.schema import SCHEMAS, TRANSITIONS
 from gtns_env.envs.transitions import Transitions, plan_transitions
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.planner.solve import solve
 from gtns_env.planner.warm_up import warm_up
+from gtns_env.scenarios.behaviours.pairs import Pair, label_pairs
 from gtns_env.scenarios.scenario import Scenario
 
 _BRIEF = 20_000_000  # a budget of about a tenth of a second
@@ -28,33 +34,54 @@ class Rows:
     """Gathers episodes, and makes their tables in one go."""
 
     def __init__(self) -> None:
-        self._episodes: list[dict[str, Any]] = []
+        self._rows: dict[str, list[Row]] = defaultdict(list)
         self._trips: list[Trip] = []
         self._transitions: dict[int, Transitions] = {}
-        self._motions: dict[tuple[Any, ...], tuple[str, list[Array]]] = {}
+        self._motions: dict[tuple[Any, ...], tuple[Row, list[Array], list[Pair]]] = {}
+
+    def add_scene(self, group: Group) -> None:
+        for table, rows in scene_rows(group).items():
+            self._rows[table] += rows
 
     def add(self, case: Case, game: Game, plan: Plan) -> None:
-        behaviour = None
+        labels: Row = {}
         if plan.is_equilibrium:
-            behaviour, samples = self._motion(case, game, plan)
+            labels, samples, pairs = self._motion(case, game, plan)
             self._trips += [Trip(case.episode_id, car, rows) for car, rows in enumerate(samples)]
             self._transitions[case.episode_id] = plan_transitions(case.scenario, game, plan, case.seed)
-        self._episodes.append(case.columns() | plan_columns(plan) | {"behaviour": behaviour})
+            self._rows["pairs"] += pair_rows(case, pairs)
+        self._rows["episodes"].append(case.columns() | plan_columns(plan) | labels)
 
     def tables(self) -> Tables:
-        return {
-            "episodes": pa.Table.from_pylist(self._episodes, EPISODES),
+        motion = {
             "trajectories": trajectory_table(self._trips),
             "transitions": _transition_table(self._transitions),
         }
+        return {name: pa.Table.from_pylist(self._rows[name], SCHEMAS[name]) for name in SCHEMAS} | motion
 
-    def _motion(self, case: Case, game: Game, plan: Plan) -> tuple[str, list[Array]]:
-        """The behaviour and the cars' samples, which most weights of a seed share with another."""
+    def _motion(self, case: Case, game: Game, plan: Plan) -> tuple[Row, list[Array], list[Pair]]:
+        """What follows from the paths, which most weights of a seed share with another."""
         key = (case.scenario.name, case.seed, *map(tuple, plan.paths))
         if key not in self._motions:
             samples = list(map(path_samples, case.scenario.roadmaps, plan.paths))
-            self._motions[key] = case.scenario.behaviour(game, plan), samples
+            self._motions[key] = (
+                path_labels(case, game, plan),
+                samples,
+                label_pairs(case.scenario, game, plan),
+            )
         return self._motions[key]
+
+
+def path_labels(case: Case, game: Game, plan: Plan) -> Row:
+    """The hash is of states and not of vertices, whose numbers mean nothing outside their roadmap."""
+    digest = hashlib.sha256(repr(plan.arrival_steps).encode())
+    for robot, path in zip(game.robots, plan.paths, strict=True):
+        digest.update(state_bytes(robot.roadmap.states[path]))
+    return {"behaviour": case.scenario.behaviour(game, plan), "plan_hash": digest.hexdigest()[:16]}
+
+
+def pair_rows(case: Case, pairs: Sequence[Pair]) -> list[Row]:
+    return [{"episode_id": case.episode_id} | pair._asdict() for pair in pairs]
 
 
 def plan_columns(plan: Plan) -> dict[str, Any]:
@@ -94,7 +121,7 @@ def _joined(arrays: Sequence[Array], kind: pa.DataType) -> pa.Array:
 
 
 def check_sampling(scenario: Scenario) -> None:
-    for roadmap in scenario.roadmaps:
+    for roadmap in () if scenario.varies else scenario.roadmaps:  # lane roadmaps always fit
         if not math.isclose(roadmap.dt / roadmap.controls.shape[1], SAMPLE_SECONDS):
             raise GtnsError(
                 f"{scenario.name}: edges of {roadmap.dt:g} s don't divide into rows of {SAMPLE_SECONDS} s. "
@@ -102,27 +129,47 @@ def check_sampling(scenario: Scenario) -> None:
             )
 
 
-class SweepJob(Job[Tables]):
-    def __init__(self, schedule: Schedule) -> None:
-        self._schedule = schedule
+def solved(group: Group, sweep: Sweep) -> Iterator[tuple[Case, Game, Plan]]:
+    """A group's episodes."""
+    if group.priorities is None:
+        pieces = group.scenario.equilibria(group.proximity, group.seed, sweep.method, sweep.budget)
+        for number, (low, high, plan) in enumerate(pieces):
+            case = group.piece(number, low, high)
+            yield case, case.game(), plan
+    for case in group.cases():
+        game = case.game()
+        yield case, game, solve(game, method=sweep.method, budget=sweep.budget)
 
-    def count(self, tasks: range) -> int:
-        return len(self._schedule.episodes(tasks))
 
-    def prepare(self) -> None:
-        """Brief solves compile what the rest need."""
-        sweep, examples = self._schedule.sweep, self._schedule.examples()
-        self._solved(examples, _BRIEF if sweep.budget is None else min(sweep.budget, _BRIEF))
-        for proximity in {case.proximity for case in examples}:
+def rehearsal(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
+    """Brief solves that compile what a sweep needs: at proximity 0 and above it, whose searches differ."""
+    sweep = schedule.sweep
+    budget = _BRIEF if sweep.budget is None else min(sweep.budget, _BRIEF)
+    for scenario in (each for each in schedule.scenarios if isinstance(each, Scenario)):
+        scene = stand_in(scenario)
+        for proximity in {each > 0: each for each in schedule.proximities(scenario, 0)}.values():
+            case = Case(0, 0, scene, 0, 0.5, scene.weights(0.5), proximity, "train")
+            game = case.game()
+            yield case, game, solve(game, method=sweep.method, budget=budget)
             warm_up(proximity > 0, sweep.method)
 
-    def run(self, tasks: range) -> Tables:
-        cases = [case for task in tasks for case in self._schedule.cases(task)]
-        return self._solved(cases, self._schedule.sweep.budget)
 
-    def _solved(self, cases: list[Case], budget: int | None) -> Tables:
+class SweepJob(Job[Tables]):
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule, self.unit = schedule, schedule.unit
+
+    def count(self, tasks: range) -> int:
+        return self._schedule.count(tasks)
+
+    def prepare(self) -> None:
+        for episode in rehearsal(self._schedule):
+            Rows().add(*episode)
+
+    def run(self, tasks: range) -> Tables:
         rows = Rows()
-        for case in cases:
-            game = case.game()
-            rows.add(case, game, solve(game, method=self._schedule.sweep.method, budget=budget))
+        for group in (group for task in tasks for group in self._schedule.groups(task)):
+            if group.opens_scene:
+                rows.add_scene(group)
+            for episode in solved(group, self._schedule.sweep):
+                rows.add(*episode)
         return rows.tables()

@@ -1,107 +1,161 @@
 """Numbers the tasks and episodes of a sweep, without listing them.
 
-Both are numbered seed by seed, so that more seeds only add to the end. A task is one (seed, scenario,
-proximity) with all its weights, because the planner shares work between those.
+Both are numbered seed by seed, so that more seeds only add to the end. A *group* is one (seed, scenario,
+proximity) with all its weights, between which the planner shares work. A task is one group; or, where each
+seed has a scene of its own, all the groups on that scene, so that it is built once.
 """
 
-import hashlib
 import random
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import Any, Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from generators.dataset.axes import Simplex, Uniform
+from generators.dataset.axes import ALL, MAX_VALUES, Simplex, Uniform
+from generators.dataset.splits import split_of
 from generators.dataset.sweep import Sweep
-from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.retired import RetiredScenario
-from gtns_env.datasets.schema import SPLITS
 from gtns_env.game.game import Game
-from gtns_env.scenarios.scenario import Scenario
-
-_SPLIT_TENTHS = [SPLITS[0]] * 8 + [SPLITS[1], SPLITS[2]]
-
+from gtns_env.scenarios.scenario import Scenario, fixed_cars
 
 S = TypeVar("S", bound=Scenario | RetiredScenario)
+
+Priority = tuple[float | None, tuple[float, ...]]  # an alpha and its weights
 
 
 class Case(NamedTuple, Generic[S]):
     """What one episode is asked to solve."""
 
     episode_id: int
-    scenario: S
+    scene_id: int
+    scenario: S  # the seed's scene
     seed: int
     alpha: float | None
     weights: tuple[float, ...]
     proximity: float
     split: str | None  # not known of a retired scenario
+    alpha_low: float | None = None
+    alpha_high: float | None = None
 
     def game(self) -> Game:
         assert isinstance(self.scenario, Scenario)
         return self.scenario.game(weights=self.weights, proximity=self.proximity, seed=self.seed)
 
     def columns(self) -> dict[str, Any]:
-        return self._asdict() | {"scenario": self.scenario.name, "weights": list(self.weights)}
+        place = {key: getattr(self.scenario, key, None) for key in ("layout", "road_id")}
+        return self._asdict() | place | {"scenario": self.scenario.name, "weights": list(self.weights)}
 
 
-def split_of(scenario: Scenario, seed: int) -> str:
-    vertices = scenario.starts.vertices[scenario.starts.row(seed)]
-    return split_at(np.array([each.states[v] for each, v in zip(scenario.roadmaps, vertices, strict=True)]))
+class Group(NamedTuple, Generic[S]):
+    """The episodes that differ only in their weights."""
 
+    ids: range  # with `--alpha all`, they take the first few
+    scene_id: int  # the id of the first episode on the scene
+    scenario: S  # the seed's scene
+    seed: int
+    proximity: float
+    split: str | None
+    priorities: list[Priority] | None  # None with `--alpha all`
+    own_scene: bool  # no other seed has it
 
-def split_at(states: Array) -> str:
-    """By the start states alone, so that neither a new name nor a new goal moves a start to another split."""
-    # In thousandths, and off the halves that lattices land on, where rounding could go either way.
-    digest = hashlib.sha256(np.floor(states * 1000 + 0.37).astype("<i8").tobytes()).digest()
-    return _SPLIT_TENTHS[int.from_bytes(digest) % 10]
+    @property
+    def opens_scene(self) -> bool:
+        """Whether the scene's rows are stored with these episodes."""
+        return self.scene_id == self.ids.start
+
+    def cases(self) -> list[Case[S]]:
+        return [self._case(k, *priority) for k, priority in enumerate(self.priorities or ())]
+
+    def piece(self, number: int, low: float, high: float) -> Case[S]:
+        """The episode for one interval of alpha."""
+        assert isinstance(self.scenario, Scenario)
+        if number >= len(self.ids):
+            raise GtnsError(
+                f"{self.scenario.name}, seed {self.seed}: alpha selects over {len(self.ids):,} equilibria. "
+                "Give --alpha a list or a grid."
+            )
+        middle = (low + high) / 2
+        return self._case(number, middle, self.scenario.weights(middle))._replace(
+            alpha_low=low, alpha_high=high
+        )
+
+    def _case(self, number: int, alpha: float | None, weights: tuple[float, ...]) -> Case[S]:
+        return Case(
+            self.ids[number],
+            self.scene_id,
+            self.scenario,
+            self.seed,
+            alpha,
+            weights,
+            self.proximity,
+            self.split,
+        )
 
 
 class Schedule(Generic[S]):
     def __init__(self, sweep: Sweep, scenarios: Sequence[S]) -> None:
         self.sweep, self.scenarios = sweep, tuple(scenarios)
         self._check()
-        self._levels = len(self._proximities(scenarios[0], 0))
-        sizes = [len(self._priorities(scenario, 0, 0)) for scenario in scenarios]
-        self._offsets = [0, *accumulate(size for size in sizes for _ in range(self._levels))]
-        self.tasks_per_seed = len(scenarios) * self._levels
+        self._levels = len(self.proximities(scenarios[0], 0))
+        # Within a seed: each group's first id, and each task's first group.
+        self._first_ids = [
+            0,
+            *accumulate(self._size(each) for each in scenarios for _ in range(self._levels)),
+        ]
+        spans = ([self._levels] if _varies(each) else [1] * self._levels for each in scenarios)
+        self._first_groups = [0, *accumulate(span for own in spans for span in own)]
+        self.tasks_per_seed = len(self._first_groups) - 1
         self.tasks = sweep.seeds * self.tasks_per_seed
+        #: What `count` counts. How many episodes `--alpha all` gives is not known beforehand.
+        self.unit = "game" if sweep.alpha == ALL else "episode"
 
     def episodes(self, tasks: range) -> range:
-        """The ids of the episodes of these tasks."""
+        """The ids that belong to these tasks."""
         return range(self._first_episode(tasks.start), self._first_episode(tasks.stop))
 
-    def cases(self, task: int) -> Iterator[Case[S]]:
-        seed, rest = divmod(task, self.tasks_per_seed)
-        index, level = divmod(rest, self._levels)
-        scenario = self.scenarios[index]
-        proximity = self._proximities(scenario, seed)[level]
-        split = split_of(scenario, seed) if isinstance(scenario, Scenario) else None
-        priorities = self._priorities(scenario, seed, level)
-        for episode_id, (alpha, weights) in enumerate(priorities, self._first_episode(task)):
-            yield Case(episode_id, scenario, seed, alpha, weights, proximity, split)
+    def count(self, tasks: range) -> int:
+        return len(self.episodes(tasks)) // (MAX_VALUES if self.sweep.alpha == ALL else 1)
 
-    def examples(self) -> list[Case[S]]:
-        """Of each scenario, a case at proximity 0 and one above it, because their searches differ."""
-        firsts = (next(self.cases(task)) for task in range(self.tasks_per_seed))
-        solvable = (case for case in firsts if isinstance(case.scenario, Scenario))
-        return list({(case.scenario, case.proximity > 0): case for case in solvable}.values())
+    def groups(self, task: int) -> Iterator[Group[S]]:
+        seed, rest = divmod(task, self.tasks_per_seed)
+        base = seed * self._first_ids[-1]
+        for group in range(*self._first_groups[rest : rest + 2]):
+            index, level = divmod(group, self._levels)
+            scenario, varies = self.scenarios[index], _varies(self.scenarios[index])
+            scene: Any = scenario.at(seed) if isinstance(scenario, Scenario) else scenario
+            yield Group(
+                range(base + self._first_ids[group], base + self._first_ids[group + 1]),
+                base * varies + self._first_ids[group - level],
+                scene,
+                seed,
+                self.proximities(scenario, seed)[level],
+                split_of(scene, seed) if isinstance(scene, Scenario) else None,
+                self._priorities(scene, seed, level),
+                varies,
+            )
+
+    def proximities(self, scenario: S, seed: int) -> tuple[float, ...]:
+        axis = self.sweep.proximity or (scenario.proximity,)
+        return axis.draw(self._source(scenario, "proximity", seed)) if isinstance(axis, Uniform) else axis
 
     def _first_episode(self, task: int) -> int:
         seed, rest = divmod(task, self.tasks_per_seed)
-        return seed * self._offsets[-1] + self._offsets[rest]
+        return seed * self._first_ids[-1] + self._first_ids[self._first_groups[rest]]
 
     def _source(self, scenario: S, *keys: object) -> random.Random:
         """Python promises this stream for a text seed, so draws repeat under every release."""
         return random.Random("/".join(map(str, (self.sweep.draw_seed, scenario.name, *keys))))
 
-    def _proximities(self, scenario: S, seed: int) -> tuple[float, ...]:
-        axis = self.sweep.proximity or (scenario.proximity,)
-        return axis.draw(self._source(scenario, "proximity", seed)) if isinstance(axis, Uniform) else axis
+    def _size(self, scenario: S) -> int:
+        """The ids that each of a scenario's groups has."""
+        axis = self.sweep.weights or self.sweep.alpha or (scenario.alpha,)
+        if isinstance(axis, Simplex | Uniform):
+            return axis.draws
+        if self.sweep.weights:
+            return len(self._priorities(scenario, 0, 0) or ())
+        return MAX_VALUES if axis == ALL else len(axis)
 
-    def _priorities(self, scenario: S, seed: int, level: int) -> list[tuple[float | None, tuple[float, ...]]]:
-        """The alpha and the weights of each episode of one task."""
+    def _priorities(self, scenario: S, seed: int, level: int) -> list[Priority] | None:
         vectors, alphas = self.sweep.weights, self.sweep.alpha or (scenario.alpha,)
         if isinstance(vectors, Simplex):
             vectors = vectors.draw(self._source(scenario, "weights", seed, level), scenario.num_cars)
@@ -109,7 +163,7 @@ class Schedule(Generic[S]):
             return [(None, vector) for vector in vectors if len(vector) == scenario.num_cars]
         if isinstance(alphas, Uniform):
             alphas = alphas.draw(self._source(scenario, "alpha", seed, level))
-        return [(alpha, scenario.weights(alpha)) for alpha in alphas]
+        return None if isinstance(alphas, str) else [(alpha, scenario.weights(alpha)) for alpha in alphas]
 
     def _check(self) -> None:
         names = [scenario.name for scenario in self.scenarios]
@@ -117,15 +171,19 @@ class Schedule(Generic[S]):
             raise GtnsError("No scenario was given. Name one, as in: gtns generate intersection --out data")
         if twice := [name for name in names if names.count(name) > 1]:
             raise GtnsError(f"Two scenarios are named {twice[0]!r}. Leave one out, or change its `name`.")
-        proximities = (max(self._proximities(scenario, 0)) for scenario in self.scenarios)
+        proximities = (max(self.proximities(scenario, 0)) for scenario in self.scenarios)
         if self.sweep.method == "lavalle_hutchinson" and any(proximities):
             raise GtnsError("lavalle_hutchinson is for proximity 0. Give --proximity 0, or another method.")
         vectors = self.sweep.weights
         if vectors is not None and not isinstance(vectors, Simplex):
             lengths = {len(vector) for vector in vectors}
-            if lengths != {scenario.num_cars for scenario in self.scenarios}:
+            if lengths != {fixed_cars(s) if isinstance(s, Scenario) else s.num_cars for s in self.scenarios}:
                 cars = ", ".join(f"{s.name} has {s.num_cars} cars" for s in self.scenarios)
                 raise GtnsError(
                     f"Got vectors of {' and '.join(map(str, sorted(lengths)))} weights, and {cars}. "
                     "Give one weight for each car, and at least one vector for each scenario."
                 )
+
+
+def _varies(scenario: Scenario | RetiredScenario) -> bool:
+    return isinstance(scenario, Scenario) and scenario.varies

@@ -1,6 +1,10 @@
-"""What reports and exports need of a scenario, beside its stored episodes."""
+"""What reports and exports need of a scenario and of its scenes, beside the stored episodes."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.dataset import Dataset
@@ -8,33 +12,110 @@ from gtns_env.datasets.scenarios import retired_scenario
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
+from gtns_env.maps.lane_map import Border, Lanelet, LaneMap, StopLine
+from gtns_env.maps.recording import Light
+from gtns_env.maps.surface import road_of
 from gtns_env.scenarios.scenario import Scenario
 
+Row = Mapping[str, Any]
 
-class Setting(NamedTuple):
-    name: str
-    description: str
-    notes: tuple[str, ...]
+
+class Stage(NamedTuple):
+    """An episode's scene."""
+
     road: Road
     bodies: list[Array]  # per car
+    kinds: tuple[str, ...]
     track: Track | None = None
     parks: bool = False
     scripted: tuple[Scripted, ...] = ()
-    scenario: Scenario | None = None  # None if this release can't build the games that were played
+    lane_map: LaneMap | None = None
+    lights: tuple[Light, ...] = ()
 
 
-def setting_of(dataset: Dataset, name: str) -> Setting:
-    if old := retired_scenario(dataset, name):
-        return Setting(name, old.description, old.notes, old.road, [each.body for each in old.vehicles])
-    scenario = dataset.scenario(name)
-    return Setting(
-        name,
-        scenario.description,
-        dataset.notes(name),
-        scenario.road,
-        [roadmap.body for roadmap in scenario.roadmaps],
-        scenario.track,
-        scenario.on_arrival == "park",
-        scenario.scripted,
-        scenario,
+class Setting:
+    def __init__(self, dataset: Dataset, name: str) -> None:
+        self.name, self.episodes, self.notes = name, dataset.filter(scenario=name), dataset.notes(name)
+        self._dataset, self._scene_id = dataset, None
+        #: None if this release can't build the games that were played, or if each seed has its own scene
+        self.scenario: Scenario | None = None
+        if old := retired_scenario(dataset, name):
+            self.description, self.varies = old.description, False
+            self._stage = Stage(old.road, [each.body for each in old.vehicles], ("car",) * old.num_cars)
+            return
+        scenario = dataset.scenario(name)
+        self.description, self.varies = scenario.description, scenario.varies
+        if not self.varies:
+            self.scenario, self._stage = scenario, _built_stage(scenario)
+
+    def stage(self, episode: Row) -> Stage:
+        """Drawn scenes are read back, which is quick, and right even if a later release draws others."""
+        if self.varies and episode["scene_id"] != self._scene_id:
+            tables = self._dataset.scene(episode["scene_id"])
+            self._stage = _stored_stage({name: table.to_pylist() for name, table in tables.items()})
+            self._scene_id = episode["scene_id"]
+        return self._stage
+
+
+def _built_stage(scenario: Scenario) -> Stage:
+    bodies, parks = [roadmap.body for roadmap in scenario.roadmaps], scenario.on_arrival == "park"
+    traffic = scenario.scripted, scenario.lane_map, scenario.lights
+    return Stage(scenario.road, bodies, scenario.car_kinds, scenario.track, parks, *traffic)
+
+
+def _stored_stage(rows: Mapping[str, list[Row]]) -> Stage:
+    lane_map = LaneMap(lanelets=tuple(_lanelet(lane, rows["stop_lines"]) for lane in rows["lanes"]))
+    paved, obstacles = road_of(lane_map), [shapely.from_wkb(row["outline"]) for row in rows["obstacles"]]
+    cars = [user for user in rows["road_users"] if not user["scripted"]]
+    scripted = (_scripted(user, rows["scripted_tracks"]) for user in rows["road_users"] if user["scripted"])
+    lights = dict.fromkeys(row["light_id"] for row in rows["lights"])
+    return Stage(
+        Road(shapely.from_wkb(rows["scenes"][0]["road"]), obstacles, paved.lanes, paved.marks),
+        [np.array([c["centre_offset"], c["length"] / 2, c["width"] / 2, c["clearance"]]) for c in cars],
+        tuple(car["kind"] for car in cars),
+        scripted=tuple(scripted),
+        lane_map=lane_map,
+        lights=tuple(_light(key, rows["lights"]) for key in lights),
     )
+
+
+def _lanelet(lane: Row, stop_lines: list[Row]) -> Lanelet:
+    lines = [
+        StopLine(
+            ends=_points(row["x"], row["y"]),
+            control=row["control"],
+            light=row["light_id"],
+            toward=row["toward"],
+        )
+        for row in stop_lines
+        if row["lane_id"] == lane["lane_id"]
+    ]
+    law = {key: lane[key] for key in ("successors", "use", "speed_limit", "yields_to")}
+    left, right = _border(lane, "left"), _border(lane, "right")
+    return Lanelet(id=lane["lane_id"], left=left, right=right, stop_lines=tuple(lines), **law)
+
+
+def _border(lane: Row, side: str) -> Border:
+    law = {key: lane[f"{side}_{key}"] for key in ("paint", "crossable", "neighbour", "oncoming")}
+    return Border(points=_points(lane[f"{side}_x"], lane[f"{side}_y"]), **law)
+
+
+def _points(x: list[float], y: list[float]) -> Any:
+    return tuple(zip(x, y, strict=True))
+
+
+def _scripted(user: Row, tracks: list[Row]) -> Scripted:
+    track = [
+        [row[key] for key in ("time", "x", "y", "heading")] for row in tracks if row["agent"] == user["agent"]
+    ]
+    if len(track) < 2:  # it is on the road only outside the scene's time, and still has its number
+        track = [[-2.0, 0.0, 0.0, 0.0], [-1.0, 0.0, 0.0, 0.0]]
+    table = np.array(track)
+    return Scripted(
+        table[:, 0], table[:, 1:], user["length"], user["width"], user["kind"], radius=user["radius"]
+    )
+
+
+def _light(key: int, rows: list[Row]) -> Light:
+    phases = [(row["colour"], row["end"] - row["start"]) for row in rows if row["light_id"] == key]
+    return Light(id=key, phases=(*phases, phases[-1]))  # the last one holds at the scene's very end

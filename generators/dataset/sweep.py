@@ -3,12 +3,20 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from generators.commands.options import MAX_SEEDS
-from generators.dataset.axes import Numbers, Simplex, Uniform, Vectors, read_numbers, read_vectors
+from generators.dataset.axes import (
+    Numbers,
+    Simplex,
+    Uniform,
+    Vectors,
+    read_alphas,
+    read_numbers,
+    read_vectors,
+)
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Settings, Whole, validate
 from gtns_env.base.text import read_toml
@@ -24,7 +32,7 @@ class Sweep(Settings):
     """Every combination of seed, proximity and alpha (or weights). None stands for each scenario's own."""
 
     seeds: Annotated[Whole, Field(ge=1, le=MAX_SEEDS)] = 10
-    alpha: Annotated[Numbers, PlainValidator(lambda given: read_numbers(given, 1))] | None = None
+    alpha: Annotated[Numbers | Literal["all"], PlainValidator(read_alphas)] | None = None
     weights: Annotated[Vectors, PlainValidator(read_vectors)] | None = None
     proximity: Annotated[Numbers, PlainValidator(lambda given: read_numbers(given, MAX_WEIGHT))] | None = None
     draw_seed: Annotated[Whole, Field(ge=0)] = 0

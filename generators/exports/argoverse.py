@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from generators.dataset.setting import Setting
+from generators.dataset.setting import Setting, Stage
 from generators.dataset.trajectories import SAMPLE_SECONDS
-from generators.exports.vector_map import vector_map
+from generators.exports.vector_map import lane_vector_map, vector_map
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.columns import Columns
 from gtns_env.datasets.dataset import StoredEpisode
@@ -25,6 +25,7 @@ _NANOSECONDS = 100_000_000  # a step
 _FRAGMENT, _UNSCORED, _SCORED, _FOCAL = range(4)
 _OBJECT_TYPES = {
     "car": "vehicle",
+    "van": "vehicle",
     "truck": "vehicle",
     "bus": "bus",
     "motorcycle": "motorcyclist",
@@ -40,21 +41,29 @@ class ArgoverseExporter:
     def write(
         self, root: Path, setting: Setting, slug: str, split: str, episodes: Iterator[StoredEpisode]
     ) -> None:
-        map_file = json.dumps(vector_map(setting.road, setting.track)).encode()
+        mapped, map_file = None, b""
         for episode in episodes:
+            if (stage := setting.stage(episode.row)) is not mapped:
+                mapped, map_file = stage, _map_file(stage)
             name = f"{slug}-{episode.row['episode_id']:09d}"
             folder = root / self.folder(slug, split) / name
             folder.mkdir(parents=True)
             with arrow_file(folder / f"scenario_{name}.parquet", "wb") as file:
-                pq.write_table(_tracks(setting, name, episode.trajectories), file)
+                pq.write_table(_tracks(stage, setting.name, name, episode.trajectories), file)
             (folder / f"log_map_archive_{name}.json").write_bytes(map_file)
+
+
+def _map_file(stage: Stage) -> bytes:
+    if stage.lane_map is None:
+        return json.dumps(vector_map(stage.road, stage.track)).encode()
+    return json.dumps(lane_vector_map(stage.road, stage.lane_map)).encode()
 
 
 def _track_id(car: int) -> str:
     return str(car) if car else "AV"  # models centre the scene on the track of that name
 
 
-def _tracks(setting: Setting, name: str, trips: list[Columns]) -> pa.Table:
+def _tracks(stage: Stage, city: str, name: str, trips: list[Columns]) -> pa.Table:
     lengths = [len(trip["time"]) for trip in trips]
     steps = max(lengths)
     focal = max(range(len(trips)), key=lambda car: (lengths[car], car))  # it must be there throughout
@@ -64,16 +73,24 @@ def _tracks(setting: Setting, name: str, trips: list[Columns]) -> pa.Table:
         "end_timestamp": float((steps - 1) * _NANOSECONDS),
         "num_timestamps": steps,
         "focal_track_id": _track_id(focal),
-        "city": setting.name,
+        "city": city,
     }
     tracks = []
     for car, trip in enumerate(trips):
-        timestep = np.arange(steps if setting.parks else lengths[car])
+        timestep = np.arange(steps if stage.parks else lengths[car])
         category = _FOCAL if car == focal else _SCORED if len(timestep) == steps else _UNSCORED
-        motion = _motion(trip, timestep, float(setting.bodies[car][0]))
-        tracks.append(_track(_track_id(car), "vehicle", category, timestep, motion | shared))
+        motion = _motion(trip, timestep, float(stage.bodies[car][0]))
+        tracks.append(
+            _track(
+                _track_id(car),
+                _OBJECT_TYPES.get(stage.kinds[car], "vehicle"),
+                category,
+                timestep,
+                motion | shared,
+            )
+        )
     times = np.arange(steps) * SAMPLE_SECONDS
-    for number, user in enumerate(setting.scripted):
+    for number, user in enumerate(stage.scripted):
         timestep = np.flatnonzero((times >= user.times[0] - 1e-9) & (times <= user.times[-1] + 1e-9))
         if len(timestep):
             kind, motion = _OBJECT_TYPES.get(user.kind, "unknown"), _scripted_motion(user, times[timestep])

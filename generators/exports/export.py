@@ -9,7 +9,7 @@ from typing import Protocol
 
 from tqdm import tqdm
 
-from generators.dataset.setting import Setting, setting_of
+from generators.dataset.setting import Setting
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
@@ -54,9 +54,7 @@ def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int
         tqdm(total=len(planned), unit="episode", mininterval=0.5) as progress,
     ):
         for (name, split), part in parts.items():
-            exporter.write(
-                Path(staging), setting_of(dataset, name), slug[name], split, _counted(part, progress)
-            )
+            exporter.write(Path(staging), Setting(dataset, name), slug[name], split, _counted(part, progress))
         with uninterrupted():
             for folder in folders:
                 (out / folder).parent.mkdir(parents=True, exist_ok=True)

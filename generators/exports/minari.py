@@ -20,6 +20,7 @@ from gtns_env.datasets.dataset import StoredEpisode
 from gtns_env.envs.transitions import spaces
 
 _LABELS = ("episode_id", "alpha", "weights", "proximity", "status", "behaviour", "split")
+_LATER_LABELS = ("alpha_low", "alpha_high", "plan_hash", "scene_id", "layout")  # where a row has them
 
 
 class MinariExporter:
@@ -37,12 +38,13 @@ class MinariExporter:
         dataset_id = self.folder(slug, split)
         (root / dataset_id).mkdir(parents=True)
         first = next(episodes)
+        observations, actions, spec = _environment(setting, slug, first)
         storage: Any = MinariStorage.new(
-            root / dataset_id / "data", *_environment(setting, slug, first), data_format="arrow"
+            root / dataset_id / "data", observations, actions, spec, data_format="arrow"
         )
         storage.get_size = lambda: 0.0  # it would measure the whole folder again after every episode
         storage.update_episodes(
-            _view(episode.row, car, steps)
+            _view(episode.row, car, steps, int(actions.n))
             for episode in chain([first], episodes)
             for car, steps in enumerate(episode.transitions)
             if len(steps["step"])
@@ -59,22 +61,26 @@ class MinariExporter:
         )
 
 
-def _environment(setting: Setting, slug: str, episode: StoredEpisode) -> tuple[Space, Space, EnvSpec | None]:
-    """The observation space, the action space, and the environment if there still is one that has them."""
+def _environment(setting: Setting, slug: str, episode: StoredEpisode) -> tuple[Space, Any, EnvSpec | None]:
+    """The observation space, the action space, and the environment if there is one that has them."""
     if setting.scenario is None:
-        rows = episode.transitions[0]
-        return Box(-1.0, 1.0, rows["observation"].shape[1:]), Discrete(rows["action_mask"].shape[1]), None
+        actions = max(
+            each["action_mask"].shape[1] for each in setting.episodes.batches(columns="action_mask")
+        )
+        return Box(-1.0, 1.0, episode.transitions[0]["observation"].shape[1:]), Discrete(actions), None
     options = {"scenario": setting.scenario.to_dict()}
     return *spaces(setting.scenario), EnvSpec(f"gtns/{slug}-v0", "gtns_env:single_env", kwargs=options)
 
 
-def _view(row: dict[str, Any], car: int, steps: Columns) -> Any:
+def _view(row: dict[str, Any], car: int, steps: Columns, actions: int) -> Any:
     from minari.data_collector import EpisodeBuffer
 
-    masks, arrived = steps["action_mask"], {"arrived": row["arrived"][car]} if "arrived" in row else {}
+    masks = np.pad(steps["action_mask"], ((0, 0), (0, actions - steps["action_mask"].shape[1])))
+    later = {name: row[name] for name in _LATER_LABELS if row.get(name) is not None}
+    arrived = {"arrived": row["arrived"][car]} if "arrived" in row else {}
     return EpisodeBuffer(
         seed=row["seed"],
-        options={"agent": car} | {name: row[name] for name in _LABELS} | arrived,
+        options={"agent": car} | {name: row[name] for name in _LABELS} | later | arrived,
         observations=list(np.vstack([steps["observation"], steps["next_observation"][-1]])),
         actions=list(steps["action"]),
         rewards=list(steps["reward"]),

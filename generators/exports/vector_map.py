@@ -9,21 +9,65 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.road import Lane, Road
 from gtns_env.geometry.track import Track
+from gtns_env.maps.lane_map import Border, LaneMap
+
+_LANE_TYPES = {"road": "VEHICLE", "bus": "BUS", "bicycle": "BIKE"}
 
 
 def vector_map(road: Road, track: Track | None = None) -> dict[str, Any]:
     lanes = [*road.lanes, *(Lane(lane.centre[::-1], lane.width) for lane in road.lanes if lane.two_way)]
     lanes += _track_lanes(track) if track else []
+    return _assembled(road, [_segment(lane, lanes, road) for lane in lanes], [])
+
+
+def lane_vector_map(road: Road, lane_map: LaneMap) -> dict[str, Any]:
+    """With the map's own borders, links and ids, which `vector_map` has to infer."""
+    lanelets = [each for each in lane_map.lanelets if each.use in _LANE_TYPES]
+    lines, kept = [shapely.LineString(each.centre) for each in lanelets], {each.id for each in lanelets}
+    crossed = set(shapely.STRtree(lines).query(lines, "crosses")[0].tolist())
+    segments = [
+        {
+            "id": each.id,
+            "lane_type": _LANE_TYPES[each.use],
+            "is_intersection": k in crossed,
+            "centerline": _points(each.centre),
+            "predecessors": [other.id for other in lanelets if each.id in other.successors],
+            "successors": [key for key in each.successors if key in kept],
+            **_side("left", each.left, kept),
+            **_side("right", each.right, kept),
+        }
+        for k, each in enumerate(lanelets)
+    ]
+    crossings = [
+        {"id": each.id, "edge1": _ends(each.left), "edge2": _ends(each.right)}
+        for each in lane_map.lanelets
+        if each.use == "crosswalk"
+    ]
+    return _assembled(road, segments, crossings)
+
+
+def _assembled(road: Road, segments: list[dict[str, Any]], crossings: list[dict[str, Any]]) -> dict[str, Any]:
+    first = max((each["id"] for each in segments + crossings), default=0) + 1
     areas = [
         {"id": number, "area_boundary": _points(shapely.get_coordinates(part.exterior)[:-1])}
-        for number, part in enumerate(_without_holes(road.free), len(lanes) + 1)
+        for number, part in enumerate(_without_holes(road.free), first)
     ]
-    segments = [_segment(lane, lanes, road) for lane in lanes]
+    layers = {"drivable_areas": areas, "lane_segments": segments, "pedestrian_crossings": crossings}
+    return {name: {str(each["id"]): each for each in layer} for name, layer in layers.items()}
+
+
+def _side(side: str, border: Border, kept: set[int]) -> dict[str, Any]:
     return {
-        "drivable_areas": {str(area["id"]): area for area in areas},
-        "lane_segments": {str(segment["id"]): segment for segment in segments},
-        "pedestrian_crossings": {},
+        f"{side}_lane_boundary": _points(np.array(border.points)),
+        f"{side}_lane_mark_type": {"dashed": "DASHED_WHITE", "solid": "SOLID_WHITE"}.get(
+            border.paint, "NONE"
+        ),
+        f"{side}_neighbor_id": border.neighbour if border.neighbour in kept else None,
     }
+
+
+def _ends(border: Border) -> list[dict[str, float]]:
+    return _points(np.array(border.points)[[0, -1]])
 
 
 def _track_lanes(track: Track) -> list[Lane]:

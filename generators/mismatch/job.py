@@ -1,14 +1,14 @@
 """The job of `gtns mismatch`: a task is a seed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from generators.dataset.trajectories import SAMPLE_SECONDS, Trip, path_samples, trajectory_table
 from generators.mismatch.schema import RUNS, TIMINGS
-from generators.running.job import Job
+from generators.running.job import Job, stand_in
 from generators.running.shards import Tables
 from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.clearance import least_clearance
@@ -30,16 +30,20 @@ class MismatchJob(Job[Tables]):
         experiment = self._experiment
         for belief in (experiment.shared, *experiment.beliefs, *experiment.matrix):
             warm_up(belief.proximity > 0)
-        episode = Episode(experiment.scenario)
+        episode = Episode(stand_in(experiment.scenario))
         episode.safe_action(0)
         least_clearance(episode.game, episode.paths)
 
     def run(self, tasks: range) -> Tables:
-        runs = [run_seed(self._experiment, seed, self._solver) for seed in tasks]
+        runs, trips = list[Run](), list[Trip]()
+        for seed in tasks:
+            runs.append(run_seed(self._experiment, seed, self._solver))
+            if self._with_trajectories:  # now, while the seed's scene is still built
+                trips += _trips(self._experiment.scenario.at(seed), runs[-1])
         rows = [vars(run) | {"episode_id": run.seed} for run in runs]
         tables = {"runs": pa.Table.from_pylist(rows, RUNS), "timings": pa.Table.from_pylist(rows, TIMINGS)}
         if self._with_trajectories:
-            tables["trajectories"] = _trajectories(self._experiment.scenario, runs)
+            tables["trajectories"] = trajectory_table(trips)
         return tables
 
 
@@ -51,12 +55,9 @@ def runs_in(tables: Tables) -> Iterator[Run]:
             yield Run(**row)
 
 
-def _trajectories(scenario: Scenario, runs: Sequence[Run]) -> pa.Table:
+def _trips(scene: Scenario, run: Run) -> Iterator[Trip]:
     """A run with a crash ends on the first sample at or after the contact."""
-    trips = []
-    for run in runs:
-        count = math.ceil(run.crash["time"] / SAMPLE_SECONDS - 1e-9) + 1 if run.crash else None
-        for car, path in enumerate(run.paths):
-            samples = path_samples(scenario.roadmaps[car], path)[:count]
-            trips.append(Trip(run.seed, car, np.vstack([samples[:-1], [*samples[-1, :5], 0.0, 0.0]])))
-    return trajectory_table(trips)
+    count = math.ceil(run.crash["time"] / SAMPLE_SECONDS - 1e-9) + 1 if run.crash else None
+    for car, path in enumerate(run.paths):
+        samples = path_samples(scene.roadmaps[car], path)[:count]
+        yield Trip(run.seed, car, np.vstack([samples[:-1], [*samples[-1, :5], 0.0, 0.0]]))

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from generators.dataset.axes import ALL
 from generators.dataset.setting import Setting
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.columns import Columns, to_columns
@@ -20,10 +21,11 @@ from gtns_env.rendering.trips import Trip
 
 _MOST_LEVELS = 21  # more distinct values are put in bins
 _MOST_POINTS = 3_000
+_GRID = np.round(np.linspace(0.05, 0.95, 10), 2)
 
 
 class Outcomes(NamedTuple):
-    """One scenario's episodes."""
+    """One scenario's episodes. Where their numbers of cars differ, lists are padded with NaN."""
 
     columns: Columns
     priority: Array  # alpha, or what stands for it in a sweep over weights
@@ -33,11 +35,23 @@ class Outcomes(NamedTuple):
     @classmethod
     def of(cls, episodes: Dataset) -> "Outcomes":
         names = ["episode_id", "alpha", "weights", "proximity", "status", "behaviour", "global_cost", "costs"]
-        columns = to_columns(episodes.table("episodes", names))
+        if episodes.manifest["sweep"].get("alpha") == ALL:
+            columns = _on_grid(to_columns(episodes.table("episodes", [*names, "alpha_low", "alpha_high"])))
+        else:
+            columns = to_columns(episodes.table("episodes", names))
         planned, weights = np.isfinite(columns["global_cost"]), columns["weights"]
         if np.isfinite(columns["alpha"]).all():
             return cls(columns, columns["alpha"], "alpha", planned)
-        return cls(columns, weights[:, 0] / weights.sum(axis=1), "car 0's share of the weights", planned)
+        return cls(
+            columns, weights[:, 0] / np.nansum(weights, axis=1), "car 0's share of the weights", planned
+        )
+
+
+def _on_grid(columns: Columns) -> Columns:
+    """Each game's episode at each of some alphas. The intervals' middles would leave out their widths."""
+    low, high = columns["alpha_low"][:, None], columns["alpha_high"][:, None]
+    rows, levels = np.nonzero((low <= _GRID) & (high > _GRID))
+    return {name: column[rows] for name, column in columns.items()} | {"alpha": _GRID[levels]}
 
 
 def behaviour_map(outcomes: Outcomes) -> Figure:
@@ -53,6 +67,7 @@ def trade_offs(outcomes: Outcomes) -> Figure:
     """Who pays for a priority and for a proximity, and one car's cost against the others'."""
     kept = outcomes.planned
     costs, priority = outcomes.columns["costs"][kept], outcomes.priority[kept]
+    costs = costs[:, np.isfinite(costs).any(axis=0)]
     figure = style.new_figure(1100, 320, layout="constrained")
     grid = figure.add_gridspec(1, 3)
     panels = [style.chart_axes(figure) for _ in range(2 + (costs.shape[1] > 1))]
@@ -64,7 +79,7 @@ def trade_offs(outcomes: Outcomes) -> Figure:
     if costs.shape[1] > 1:
         some = np.random.default_rng(0).permutation(len(costs))[:_MOST_POINTS]
         dots = panels[2].scatter(
-            costs[some, 0], costs[some, 1:].mean(axis=1), c=priority[some], vmin=0, vmax=1, s=14, lw=0
+            costs[some, 0], np.nanmean(costs[some, 1:], axis=1), c=priority[some], vmin=0, vmax=1, s=14, lw=0
         )
         others = "car 1's cost" if costs.shape[1] == 2 else "the other cars' mean cost"
         panels[2].set_xlabel("car 0's cost", **style.plain())
@@ -78,16 +93,20 @@ def _mean_costs(axes: Axes, values: Array, costs: Array, name: str) -> None:
     if len(levels) > _MOST_LEVELS:
         bins = np.digitize(values, np.histogram_bin_edges(values, 10)[1:-1])
         group = np.unique(bins, return_inverse=True)[1]
-    sizes = np.bincount(group)
     for car, own in enumerate(costs.T):
-        means = np.bincount(group, values) / sizes, np.bincount(group, own) / sizes
+        there = np.isfinite(own)
+        sizes = np.bincount(group[there])
+        means = [
+            np.bincount(group[there], each[there])[sizes > 0] / sizes[sizes > 0] for each in (values, own)
+        ]
         axes.plot(*means, "o-", ms=4, color=style.car_colour(car), label=f"car {car}")
     axes.set_xlabel(name, **style.plain())
     axes.set_ylabel("mean cost", **style.plain())
 
 
 def episode_picture(setting: Setting, episode: StoredEpisode) -> Figure:
-    row, scene = episode.row, Scene(setting.road, setting.bodies)
+    row, stage = episode.row, setting.stage(episode.row)
+    scene = Scene(stage.road, stage.bodies, (), stage.parks, stage.scripted, stage.lane_map, stage.lights)
     if setting.scenario is not None:
         scene = Scene.of(setting.scenario, setting.scenario.game(weights=row["weights"], seed=row["seed"]))
     trips = [

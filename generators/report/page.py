@@ -2,21 +2,22 @@
 
 import base64
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from generators.dataset.counts import KINDS, count_episodes, in_words, ranked, total
-from generators.dataset.setting import Setting, setting_of
+from generators.dataset.counts import Tally, count_episodes, in_words, ranked, total
+from generators.dataset.setting import Setting
 from generators.report.charts import Outcomes, behaviour_map, episode_picture, trade_offs
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.rendering.files import figure_bytes, whole_file
 
-MOST_SAMPLES = 6  # for each scenario
+MOST_SAMPLES = 7  # for each scenario
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -53,38 +54,74 @@ def _picture(figure: Figure, caption: str) -> Element:
     return _tag("figure", _tag("img", src=source, alt=caption), _tag("figcaption", caption))
 
 
-def _count_tables(kinds: dict[str, Counter[str]]) -> Element:
-    episodes = kinds["status"].total()
+def _count_tables(tally: Tally) -> Element:
     tables = [
         _table(
             [kind.capitalize(), "Episodes", "Share"],
-            [(label, f"{count:,}", f"{count / episodes:.1%}") for label, count in ranked(kinds[kind])],
+            [(label, f"{count:,}", f"{count / tally.episodes:.1%}") for label, count in ranked(labels)],
         )
-        for kind in KINDS
-        if kinds[kind]
+        for kind, labels in tally.labels.items()
+        if labels
     ]
     return _tag("div", *tables, class_="counts")
+
+
+def _pair_table(episodes: Dataset) -> Iterator[Element]:
+    """Of each kind: the pairs, their time gaps, those with a right of way, and those that keep to it."""
+    sums: dict[str, Counter[str]] = defaultdict(Counter)
+    for batch in episodes.batches("pairs", 8192) if "pairs" in episodes.table_names else ():
+        for kind in set(batch["kind"]):
+            own = {name: column[batch["kind"] == kind] for name, column in batch.items()}
+            holder = own["right_of_way"]
+            found = {
+                "gap": own["time_gap"].sum(),
+                "ruled": (holder >= 0).sum(),
+                "kept": (holder == own["first_agent"]).sum(),
+            }
+            sums[kind or "unclear"].update(found | {"pairs": len(holder)})
+    rows = [
+        (
+            kind,
+            f"{n['pairs']:,}",
+            f"{n['gap'] / n['pairs']:.1f} s",
+            f"{n['ruled']:,}",
+            f"{n['kept'] / n['ruled']:.0%}" if n["ruled"] else "",
+        )
+        for kind, n in sorted(sums.items())
+    ]
+    if rows:
+        yield _tag("h3", "Pairs that contend")
+        header = ["Kind", "Pairs", "Mean time gap", "With a right of way", "Its holder goes first"]
+        yield _tag("div", _table(header, rows), class_="counts")
 
 
 def _caption(episode: StoredEpisode) -> str:
     row = episode.row
     weights, costs = (", ".join(f"{value:.4g}" for value in row[name]) for name in ("weights", "costs"))
     driving = ", ".join(f"car_{car}" for car, arrived in enumerate(row.get("arrived", ())) if not arrived)
+    layout = f"{row['layout']}, " if row.get("layout") else ""
+    alphas = (
+        "" if row.get("alpha_low") is None else f"alpha {row['alpha_low']:.3g} to {row['alpha_high']:.3g}, "
+    )
     return (
-        f"Episode {row['episode_id']}: seed {row['seed']}, weights ({weights}), "
+        f"Episode {row['episode_id']}: {layout}seed {row['seed']}, {alphas}weights ({weights}), "
         f"proximity {row['proximity']:.4g}, costs ({costs}), {row['status']}."
         + (f" Still on the way at the end: {driving}." if driving else "")
     )
 
 
-def _section(episodes: Dataset, setting: Setting, kinds: dict[str, Counter[str]]) -> Iterator[Element]:
+def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
+    episodes = setting.episodes
     yield _tag("h2", setting.name)
     yield from (_tag("p", text) for text in (setting.description, *setting.notes) if text)
-    if not kinds["status"]:
+    if not tally.episodes:
         yield _tag("p", "No episodes yet.")
         return
     outcomes = Outcomes.of(episodes)
-    yield _count_tables(kinds)
+    if tally.distinct:
+        yield _tag("p", f"Distinct: {tally.distinct_in_words()}.")
+    yield _count_tables(tally)
+    yield from _pair_table(episodes)
     yield _tag("h3", "Behaviour map")
     yield _picture(behaviour_map(outcomes), "What the cars do at each setting, over all seeds.")
     if not outcomes.planned.any():
@@ -92,11 +129,13 @@ def _section(episodes: Dataset, setting: Setting, kinds: dict[str, Counter[str]]
     yield _tag("h3", "Cost trade-offs")
     yield _picture(trade_offs(outcomes), "Over the episodes with a plan. On the right, a dot is an episode.")
     yield _tag("h3", "Sample episodes")
-    yield _tag("p", "The first episode of each of the commonest behaviours.", class_="note")
-    ids, behaviours = outcomes.columns["episode_id"], outcomes.columns["behaviour"]
-    firsts = [ids[behaviours == label][0] for label, _ in ranked(kinds["behaviour"])[:MOST_SAMPLES]]
-    for episode in map(episodes.episode, firsts):
-        yield _picture(episode_picture(setting, episode), _caption(episode))
+    kind = "layout" if len(tally.labels["layout"]) > 1 else "behaviour"
+    yield _tag("p", f"The first episode of each of the commonest {kind}s.", class_="note")
+    planned = episodes.filter(status=["optimal", "equilibrium"])
+    for label, _ in ranked(tally.labels[kind])[:MOST_SAMPLES]:
+        for batch in islice(planned.filter(**{kind: label}).batches("episodes", 1, columns="episode_id"), 1):
+            episode = episodes.episode(batch["episode_id"][0])
+            yield _picture(episode_picture(setting, episode), _caption(episode))
 
 
 def _body(dataset: Dataset, title: str) -> Iterator[Element]:
@@ -110,8 +149,7 @@ def _body(dataset: Dataset, title: str) -> Iterator[Element]:
     ]
     yield _table(["Sweep", ""], [("scenarios", ", ".join(dataset.scenario_names)), *sweep])
     for name in tqdm(dataset.scenario_names, unit="scenario", delay=2, leave=False):
-        parts = _section(dataset.filter(scenario=name), setting_of(dataset, name), counts[name])
-        yield _tag("section", *parts)
+        yield _tag("section", *_section(Setting(dataset, name), counts[name]))
     versions = ", ".join(f"{name} {version}" for name, version in manifest["packages"].items())
     yield _tag("p", f"Made with {versions}.", class_="note")
 

@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 from generators.running.provenance import package_version
 from gtns_env.base.errors import GtnsError
 from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.loading import load_scenario
 from gtns_env.scenarios.scenario import Scenario, adopt_roadmaps
 
 R = TypeVar("R")
@@ -46,6 +47,13 @@ class Job(ABC, Generic[R]):
         return Done(tasks, result, time.perf_counter() - start)
 
 
+def stand_in(scenario: Scenario) -> Scenario:
+    """What to `prepare` on. Where workers build the scenes, one small scene compiles the same kernels."""
+    if not scenario.varies:
+        return scenario
+    return load_scenario("traffic", {"layout": "crossroads", "cars": 3, "scene": 0})
+
+
 def pickle_job(job: Job[R]) -> bytes:
     """With its scenarios' roadmaps, so that no worker builds them, or rounds them differently."""
     buffer = io.BytesIO()
@@ -71,7 +79,7 @@ def _delivered(release: str, job: Job[R]) -> Job[R]:
 
 class _JobPickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, Scenario):
+        if isinstance(value, Scenario) and not value.varies:  # a scene is built where it is solved
             return _with_roadmaps, (pickle.dumps(value), value.roadmaps)
         return NotImplemented
 

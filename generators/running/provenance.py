@@ -35,6 +35,11 @@ def roadmap_record(roadmap: Roadmap) -> RoadmapRecord:
     )
 
 
+def roadmap_records(scenario: "Scenario") -> list[RoadmapRecord]:
+    """None where each seed has its own."""
+    return [] if scenario.varies else [roadmap_record(roadmap) for roadmap in scenario.roadmaps]
+
+
 def new_manifest(
     format: str, sweep: Mapping[str, Any], scenarios: Sequence["Scenario"], tasks: int
 ) -> Manifest:
@@ -43,7 +48,7 @@ def new_manifest(
         ScenarioRecord(
             name=scenario.name,
             definition=_as_stored(scenario.to_dict()),
-            roadmaps=[roadmap_record(roadmap) for roadmap in scenario.roadmaps],
+            roadmaps=roadmap_records(scenario),
             notes=list(scenario.notes),
         )
         for scenario in scenarios

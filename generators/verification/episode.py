@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Generator, Iterator
+from itertools import islice
 from typing import Any, get_args
 
 import numpy as np
+import shapely
 
-from generators.dataset.episodes import plan_columns, transition_columns
+from generators.dataset.episodes import pair_rows, path_labels, plan_columns, transition_columns
 from generators.dataset.schedule import Case
 from generators.verification.motion import ROUNDING, check_trajectory
 from gtns_env.base.errors import GtnsError
@@ -18,11 +20,12 @@ from gtns_env.game.game import Game
 from gtns_env.game.paths import faults
 from gtns_env.game.plan import Plan, Status
 from gtns_env.planner.regret import plan_of, regret
+from gtns_env.scenarios.behaviours.pairs import label_pairs
 
 Row = dict[str, Any]
 
 _PLANNED = ("optimal", "equilibrium")
-_PROVEN = ("optimal", "no_equilibrium", "infeasible")
+PROVEN = ("optimal", "no_equilibrium", "infeasible")
 _NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths": [], "behaviour": None}
 _FLOAT32_ROUNDING = 1e-4
 
@@ -41,17 +44,23 @@ def check_row(row: Row, asked: Row, motion: Columns, steps: Columns) -> Generato
     if row["status"] not in get_args(Status):
         yield f"status is {row['status']!r}, which is no status"
     elif row["status"] not in _PLANNED:
-        yield from differences(row, _NO_PLAN | {"arrived": []}, f"the status {row['status']!r} goes with")
+        yield from differences(
+            row, _NO_PLAN | {"arrived": [], "plan_hash": None}, f"the status {row['status']!r} goes with"
+        )
         if len(motion["agent"]) or len(steps["agent"]):
             yield f"has trajectories or transitions, but its status is {row['status']!r}"
     return row["status"] in _PLANNED
 
 
-def check_episode(case: Case, game: Game, row: Row, motion: Columns, steps: Columns) -> Iterator[str]:
+def check_episode(
+    case: Case, game: Game, row: Row, motion: Columns, steps: Columns, pairs: list[Row] | None
+) -> Iterator[str]:
+    """`pairs` are its rows of that table, if the format has it."""
     if not (yield from check_row(row, case.columns(), motion, steps)):
+        yield from ["has pairs, but no plan"] if pairs and row["status"] not in _PLANNED else []
         return
     try:
-        yield from _check_plan(case, game, row)
+        yield from _check_plan(case, game, row, pairs)
     except GtnsError as error:
         yield f"its paths are not a plan of its game: {error}"
         return
@@ -64,7 +73,7 @@ def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
 
     Another release may get further on the same budget, so an unproven status from one need not repeat.
     """
-    if same_release or row["status"] in _PROVEN:
+    if same_release or row["status"] in PROVEN:
         found = plan_columns(fresh)
         names = ["status"] if row["status"] != fresh.status else ["global_cost", "lower_bound", "costs"]
         yield from differences(row, {name: found[name] for name in names}, "solving it again gives")
@@ -72,7 +81,7 @@ def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
         yield f"lower_bound is {row['lower_bound']}, but solving it again gives the cost {fresh.global_cost}"
 
 
-def _check_plan(case: Case, game: Game, row: Row) -> Iterator[str]:
+def _check_plan(case: Case, game: Game, row: Row, pairs: list[Row] | None) -> Iterator[str]:
     paths = row["paths"]
     if broken := faults(game, paths):
         yield broken[0]
@@ -80,10 +89,14 @@ def _check_plan(case: Case, game: Game, row: Row) -> Iterator[str]:
     plan = plan_of(game, paths, row["status"])
     if (gain := max(gains := regret(game, paths))) > 0:
         yield f"is no equilibrium: car {gains.index(gain)} would save {gain:.6g} by its best response"
-    derived = plan_columns(plan) | {"behaviour": case.scenario.behaviour(game, plan)}
+    derived = plan_columns(plan) | path_labels(case, game, plan)
     if row["status"] != "optimal" and row["lower_bound"] is not None:
         derived["lower_bound"] = min(plan.global_cost, row["lower_bound"])
     yield from differences(row, derived, "its paths give")
+    if pairs is not None:
+        yield from row_differences(
+            "pairs", pairs, pair_rows(case, label_pairs(case.scenario, game, plan)), "its paths give"
+        )
 
 
 def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterator[str]:
@@ -127,11 +140,27 @@ def differences(row: Row, expected: Row, source: str) -> Iterator[str]:
             yield f"{name} is {row[name]!r:.200}, but {source} {value!r:.200}"
 
 
+def row_differences(table: str, rows: list[Row], expected: list[Row], source: str) -> Iterator[str]:
+    """The first, if there is any."""
+    if len(rows) != len(expected):
+        yield f"has {len(rows):,} rows in {table}, but {source} {len(expected):,}"
+        return
+    found = (
+        f"in row {k} of its {table}, {fault}"
+        for k, (row, wanted) in enumerate(zip(rows, expected, strict=True))
+        if row != wanted
+        for fault in differences(row, wanted, source)
+    )
+    yield from islice(found, 1)
+
+
 def _same(stored: Any, value: Any) -> bool:
     if isinstance(stored, list) and isinstance(value, list):
         return len(stored) == len(value) and all(map(_same, stored, value))
     if isinstance(stored, float) and isinstance(value, float):
         return math.isclose(stored, value, rel_tol=1e-9, abs_tol=1e-8)
+    if isinstance(stored, bytes) and isinstance(value, bytes):
+        return bool(shapely.equals_exact(*shapely.from_wkb([stored, value], on_invalid="ignore"), 1e-5))
     return bool(stored == value)
 
 

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from gtns_env.datasets.manifest import Manifest, Shard
 from gtns_env.datasets.parquet import open_parquet
-from gtns_env.datasets.schema import FORMATS, SCHEMAS
+from gtns_env.datasets.schema import FORMATS
 
 UNREADABLE = (pa.ArrowException, OSError, ValueError)
 
-_ORDER = ("episode_id", "agent", "time", "step")
+_ORDER = ("agent", "first_agent", "second_agent", "time", "step")
 
 
 def name_episodes(ids: range) -> str:
@@ -23,7 +23,7 @@ def name_episodes(ids: range) -> str:
 def stray_files(folder: Path, manifest: Manifest) -> Iterator[str]:
     """Files that would add rows for whoever reads a table's folder. Readers skip hidden ones."""
     listed = {shard.name for shard in manifest.shards}
-    for table in SCHEMAS:
+    for table in FORMATS[manifest.format_version]:
         for file in sorted((folder / table).glob("[!.]*")):
             if file.name not in listed:
                 yield f"{table}/{file.name} is not in the manifest"
@@ -32,7 +32,7 @@ def stray_files(folder: Path, manifest: Manifest) -> Iterator[str]:
 def check_shard(folder: Path, shard: Shard, ids: range, version: int) -> tuple[list[str], bool]:
     """What is wrong with the files of the shard for these episodes, and whether they can be read."""
     faults, readable = [], True
-    for table in SCHEMAS:
+    for table in FORMATS[version]:
         found = [shard.damage(folder, table)]
         try:
             found += _content_faults(TableFile(folder / table / shard.name, table, version), shard, ids)
@@ -54,17 +54,18 @@ class TableFile:
             if missing := [name for name in self._schema.names if name not in self.stored_schema.names]:
                 raise ValueError(f"it has no column {missing[0]}")
             self.rows = file.metadata.num_rows
-            groups = (file.read_row_group(k, ["episode_id"])[0] for k in range(file.num_row_groups))
+            groups = (file.read_row_group(k, self.schema.names[:1])[0] for k in range(file.num_row_groups))
             self.ids = [np.unique(ids.cast(pa.int64()).fill_null(-1).to_numpy()) for ids in groups]
         self._held: dict[int, pa.Table] = {}
 
     def read(self, ids: range) -> pa.Table:
-        """The rows of these episodes, sorted."""
+        """The rows of these episodes, or of the scenes that they open, sorted."""
         groups = [k for k, own in enumerate(self.ids) if ((own >= ids.start) & (own < ids.stop)).any()]
         self._held = {k: self._held[k] if k in self._held else self._row_group(k) for k in groups}
         rows = pa.concat_tables([self._schema.empty_table(), *self._held.values()])
         wanted = pc.and_(pc.greater_equal(rows[0], ids.start), pc.less(rows[0], ids.stop))
-        return rows.filter(wanted).sort_by([(key, "ascending") for key in _ORDER if key in rows.column_names])
+        keys = dict.fromkeys([rows.column_names[0], *(key for key in _ORDER if key in rows.column_names)])
+        return rows.filter(wanted).sort_by([(key, "ascending") for key in keys])
 
     def _row_group(self, group: int) -> pa.Table:
         with open_parquet(self._path) as file:

@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from generators.dataset.schedule import Case, split_at
+from generators.dataset.schedule import Case
+from generators.dataset.splits import split_at
 from generators.dataset.trajectories import SAMPLE_SECONDS
 from generators.verification.episode import Row, check_row, differences
 from generators.verification.motion import ROUNDING, check_dynamics, samples_of, time_fault

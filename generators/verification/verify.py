@@ -1,31 +1,29 @@
 """Checks a whole dataset: its manifest, its files, then every episode."""
 
-from collections import defaultdict
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import pyarrow as pa
 from tqdm import tqdm
 
-from generators.dataset.episodes import SweepJob
-from generators.dataset.schedule import Case, Schedule
+from generators.dataset.episodes import Rows, rehearsal
+from generators.dataset.schedule import Schedule
 from generators.dataset.sweep import Sweep
 from generators.running.job import Job
-from generators.running.provenance import package_version, roadmap_record
+from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
-from generators.verification.episode import Row, check_claim, check_episode
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
-from generators.verification.retired import SKIPPED, check_retired
+from generators.verification.group import GroupCheck, Stored
+from generators.verification.retired import SKIPPED
 from gtns_env.base.settings import validate
-from gtns_env.datasets.columns import Columns, to_columns
-from gtns_env.datasets.dataset import Dataset, by_episode
+from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
 from gtns_env.datasets.retired import RetiredScenario
 from gtns_env.datasets.scenarios import retired_scenario
-from gtns_env.datasets.schema import FORMATS, SCHEMAS
-from gtns_env.planner.solve import solve
+from gtns_env.datasets.schema import FORMATS
+from gtns_env.game.paths import faults as path_faults
+from gtns_env.planner.regret import regret
 
 
 @dataclass
@@ -34,63 +32,38 @@ class _EpisodeChecks(Job[list[str]]):
     schedule: Schedule
     shards: list[Shard]  # the readable ones
     version: int  # of the format
-    solve_again: bool
-    same_release: bool
+    check: GroupCheck
     _open: dict[str, list[TableFile]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.unit = self.schedule.unit
+
     def count(self, tasks: range) -> int:
-        return len(self.schedule.episodes(tasks))
+        return self.schedule.count(tasks)
 
     def prepare(self) -> None:
-        replace(self, solve_again=False, _open={}).run(self.shards[0].tasks[:1])
-        if self.solve_again:
-            SweepJob(self.schedule).prepare()
+        for case, game, plan in rehearsal(self.schedule):
+            Rows().add(case, game, plan)
+            if plan.is_equilibrium and not path_faults(game, plan.paths):
+                regret(game, plan.paths)
 
     def run(self, tasks: range) -> list[str]:
         shard = next(shard for shard in self.shards if tasks.start in shard.tasks)
-        ids = self.schedule.episodes(tasks)
+        ids, tables = self.schedule.episodes(tasks), FORMATS[self.version]
         try:
             if shard.name not in self._open:
                 self._open = {
-                    shard.name: [TableFile(self.folder / t / shard.name, t, self.version) for t in SCHEMAS]
+                    shard.name: [TableFile(self.folder / t / shard.name, t, self.version) for t in tables]
                 }
-            episodes, trajectories, transitions = (file.read(ids) for file in self._open[shard.name])
+            stored = Stored({file.table: file.read(ids) for file in self._open[shard.name]})
         except UNREADABLE as error:
             return [f"{name_episodes(ids)}: their rows in {shard.name} can't be read ({error})"]
-        rows = defaultdict(list)
-        for row in episodes.to_pylist():
-            rows[row["episode_id"]].append(row)
-        motion, steps = _columns_of(trajectories, ids), _columns_of(transitions, ids)
         return [
-            f"episode {case.episode_id} ({case.scenario.name}, seed {case.seed}): {fault}"
-            for case, *own in zip(
-                (c for t in tasks for c in self.schedule.cases(t)), motion, steps, strict=True
-            )
-            for fault in self._check(case, rows[case.episode_id], *own)
+            f"episode {episode} ({group.scenario.name}, seed {group.seed}): {fault}"
+            for task in tasks
+            for group in self.schedule.groups(task)
+            for episode, fault in self.check.faults(group, stored)
         ]
-
-    def _check(self, case: Case, rows: list[Row], motion: Columns, steps: Columns) -> Iterator[str]:
-        if len(rows) != 1:
-            yield (
-                f"is in the episodes table {len(rows)} times"
-                if rows
-                else "is missing from the episodes table"
-            )
-            return
-        if isinstance(case.scenario, RetiredScenario):
-            yield from check_retired(case, rows[0], motion, steps)
-            return
-        game, sweep = case.game(), self.schedule.sweep
-        faults = list(check_episode(case, game, rows[0], motion, steps))
-        yield from faults
-        if self.solve_again and not faults:
-            fresh = solve(game, method=sweep.method, budget=sweep.budget)
-            yield from check_claim(rows[0], fresh, self.same_release)
-
-
-def _columns_of(table: pa.Table, ids: range) -> Iterator[Columns]:
-    found = by_episode(table)
-    return (to_columns(found.get(episode, table.slice(0, 0))) for episode in ids)
 
 
 class Verification:
@@ -102,7 +75,7 @@ class Verification:
         sweep = validate(Sweep, self._manifest.sweep, f"{folder / MANIFEST}: sweep")
         scenarios = [retired_scenario(dataset, n) or dataset.scenario(n) for n in dataset.scenario_names]
         self._schedule = Schedule(sweep, scenarios)
-        self.episodes = len(self._schedule.episodes(range(self._schedule.tasks)))
+        self.episodes = sum(s.files["episodes"].rows for s in self._manifest.shards if "episodes" in s.files)
         self.retired = [record.name for record in self._manifest.scenarios if record.is_retired]
         self.notes = [f"{name}: {SKIPPED}" for name in self.retired]
 
@@ -122,7 +95,8 @@ class Verification:
             faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks), version)
             yield from faults
             shards += [shard] if readable else []
-        job = _EpisodeChecks(self._folder, schedule, shards, version, solve_again, self._same_release)
+        check = GroupCheck(schedule.sweep, solve_again, self._same_release)
+        job = _EpisodeChecks(self._folder, schedule, shards, version, check)
         with closing(run_tasks(job, [shard.tasks for shard in shards], workers=workers)) as run:
             for done in run:
                 yield from done.result
@@ -136,7 +110,7 @@ class Verification:
         for record, scenario in zip(manifest.scenarios, self._schedule.scenarios, strict=True):
             if isinstance(scenario, RetiredScenario):
                 continue
-            built = [roadmap_record(roadmap) for roadmap in scenario.roadmaps]
+            built = roadmap_records(scenario)
             if [r.graph_hash for r in built] != [r.graph_hash for r in record.roadmaps]:
                 yield (
                     f"{record.name}: its definition in {MANIFEST} builds other roadmaps than were recorded. "

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,10 +16,10 @@ import pyarrow.parquet as pq
 
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.datasets.columns import Columns, group_by, rebatched, to_columns
+from gtns_env.datasets.conditions import all_of
 from gtns_env.datasets.manifest import Manifest, Shard, read_manifest
 from gtns_env.datasets.parquet import open_parquet
-from gtns_env.datasets.schema import FORMATS, SCHEMAS, SPLITS
-from gtns_env.game.plan import Status
+from gtns_env.datasets.schema import FORMATS, PAIRS, SCENE_SCHEMAS, SCHEMAS
 
 if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
@@ -42,7 +42,7 @@ def load_dataset(path: str | os.PathLike[str]) -> "Dataset":
     folder = Path(path).expanduser()
     manifest = read_manifest(folder)
     for shard in manifest.shards:
-        for table in SCHEMAS:
+        for table in FORMATS[manifest.format_version]:
             if not (file := folder / table / shard.name).is_file():
                 raise GtnsError(f"{file} is missing. Run the dataset's gtns generate command again.")
     return Dataset(folder.absolute(), manifest)
@@ -50,7 +50,7 @@ def load_dataset(path: str | os.PathLike[str]) -> "Dataset":
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """The episodes of a dataset that pass its filters, with their rows in all three tables."""
+    """The episodes of a dataset that pass its filters, with their rows and their scenes' in all tables."""
 
     path: Path
     _manifest: Manifest
@@ -70,6 +70,10 @@ class Dataset:
     @property
     def scenario_names(self) -> list[str]:
         return [record.name for record in self._manifest.scenarios]
+
+    @property
+    def table_names(self) -> list[str]:
+        return list(self._schemas)
 
     def scenario(self, name: str) -> "Scenario":
         """A scenario as it was when the dataset was made, for `parallel_env` or `solve`.
@@ -91,20 +95,20 @@ class Dataset:
 
         For example `filter(split="train", alpha=[0, 1])` or `filter(pc.field("proximity") > 1)`.
         """
-        condition = self._condition
-        try:
-            for part in (*conditions, *(self._equal(name, value) for name, value in values.items())):
-                self._schemas["episodes"].empty_table().filter(pc.scalar(True) & part)
-                condition = part if condition is None else condition & part
-        except (pa.ArrowException, TypeError) as error:
-            raise GtnsError(
-                f"Can't filter episodes that way ({str(error).splitlines()[0]:.120}). Give column=value, "
-                "or a pyarrow expression such as pyarrow.compute.field('alpha') > 0.5."
-            ) from None
-        return replace(self, _condition=condition)
+        return self._narrowed(self._all_of("episodes", conditions, values))
+
+    def with_pair(self, *conditions: pc.Expression, **values: Any) -> "Dataset":
+        """The episodes in which one and the same row of `pairs` meets all of these, given as to `filter`.
+
+        For example `with_pair(pc.field("time_gap") < 1, kind="crossing")`.
+        """
+        self._column_names("pairs", None)
+        condition = self._all_of("pairs", conditions, values)
+        ids = [rows.filter(condition)["episode_id"].unique() for rows in self._pieces("pairs", PAIRS.names)]
+        return self._narrowed(pc.field("episode_id").isin(pa.concat_arrays([pa.array([], pa.int64()), *ids])))
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
-        """All of "episodes", "trajectories" or "transitions", in memory. `.to_pandas()` converts it."""
+        """All of one of the `table_names`, in memory. `.to_pandas()` converts it."""
         names = self._column_names(name, columns)
         empty = self._schemas[name].empty_table().select(names)
         return pa.concat_tables([*self._pieces(name, names)] or [empty])
@@ -136,9 +140,19 @@ class Dataset:
         among = "" if self._condition is None else " that passes the filter"
         raise GtnsError(f"{self.path} has no episode {wanted}{among}. Take an id from its episodes table.")
 
+    def scene(self, scene_id: int) -> dict[str, pa.Table]:
+        """One scene's rows in each of the tables that hold scenes, by their names."""
+        self._column_names("scenes", None)
+        wanted = check_integer("scene_id", scene_id, 0, _LARGEST)
+        span, ids = range(wanted, wanted + 1), pa.array([wanted])
+        for shard in self._manifest.shards:
+            if len(self._span("scenes", shard, span, ids)):
+                return {name: self._span(name, shard, span, ids) for name in SCENE_SCHEMAS}
+        raise GtnsError(f"{self.path} has no scene {wanted}. Take a scene_id from its episodes table.")
+
     def __iter__(self) -> Iterator[StoredEpisode]:
         for shard in self._manifest.shards:
-            for ids in self._row_groups("episodes", shard):
+            for ids in filter(None, self._row_groups("episodes", shard)):
                 yield from self._episodes(shard, ids)
 
     def __len__(self) -> int:
@@ -153,6 +167,10 @@ class Dataset:
 
     def _column_names(self, table: str, columns: Sequence[str] | None) -> list[str]:
         check_choice("table", table, SCHEMAS)
+        if table not in self._schemas:
+            raise GtnsError(
+                f"{self.path} has format version 1, and so no {table}. Generate it again in a new folder."
+            )
         known = self._schemas[table].names
         names = [columns] if isinstance(columns, str) else list(columns or known)
         for name in names:
@@ -163,16 +181,18 @@ class Dataset:
     def _length(self) -> int:
         return sum(map(len, self._pieces("episodes", ["episode_id"])))
 
-    def _equal(self, name: str, value: Any) -> pc.Expression:
-        check_choice("column", name, self._schemas["episodes"].names)
-        kind = self._schemas["episodes"].field(name).type
-        if pa.types.is_list(kind):
-            raise GtnsError(f"{name} holds lists. Filter by pc.list_element(pc.field({name!r}), 0) == ...")
-        values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-        labels = {"scenario": self.scenario_names, "split": SPLITS, "status": get_args(Status)}
-        for label in values if name in labels else ():
-            check_choice(name, label, labels[name])
-        return pc.field(name).isin(pa.array(values).cast(kind))
+    @cached_property
+    def _scene_ids(self) -> pa.Array:
+        ids = [rows["scene_id"].unique() for rows in self._pieces("episodes", ["scene_id"])]
+        return pa.concat_arrays([pa.array([], pa.int64()), *ids]).unique()
+
+    def _all_of(
+        self, table: str, conditions: Sequence[pc.Expression], values: dict[str, Any]
+    ) -> pc.Expression:
+        return all_of(table, self._schemas[table], conditions, values, self.scenario_names)
+
+    def _narrowed(self, condition: pc.Expression) -> "Dataset":
+        return replace(self, _condition=condition if self._condition is None else self._condition & condition)
 
     @contextmanager
     def _file(self, name: str, shard: Shard) -> Iterator[pq.ParquetFile]:
@@ -194,17 +214,20 @@ class Dataset:
                 self._groups[path] = [range(g.min, g.max + 1) if g else range(0) for g in groups]
         return self._groups[path]
 
-    def _passing(self, shard: Shard) -> pa.Array | None:
-        """The ids of the shard's episodes that pass the filters, or None with no filter."""
+    def _passing(self, name: str, shard: Shard) -> pa.Array | None:
+        """The ids of the shard's episodes that pass the filters, or of their scenes. None with no filter."""
         if self._condition is None:
             return None
+        if name in SCENE_SCHEMAS:
+            return self._scene_ids
         with self._file("episodes", shard) as file:
             return file.read().filter(self._condition)["episode_id"].combine_chunks()
 
     def _read(self, name: str, shard: Shard, group: int, names: list[str], ids: pa.Array | None) -> pa.Table:
+        key = self._schemas[name].names[0]
         with self._file(name, shard) as file:
-            rows = file.read_row_group(group, columns=list(dict.fromkeys(["episode_id", *names])))
-        return (rows if ids is None else rows.filter(pc.is_in(rows["episode_id"], ids))).select(names)
+            rows = file.read_row_group(group, columns=list(dict.fromkeys([key, *names])))
+        return (rows if ids is None else rows.filter(pc.is_in(rows[key], ids))).select(names)
 
     def _places(self, name: str) -> Iterator[tuple[Shard, int]]:
         return ((s, k) for s in self._manifest.shards for k in range(len(self._row_groups(name, s))))
@@ -213,7 +236,7 @@ class Dataset:
         self, name: str, names: list[str], places: Iterable[tuple[Shard, int]] | None = None
     ) -> Iterator[pa.Table]:
         for shard, groups in groupby(places or self._places(name), key=lambda place: place[0]):
-            ids = self._passing(shard)
+            ids = self._passing(name, shard)
             if ids is None or len(ids):
                 yield from (self._read(name, shard, group, names, ids) for _, group in groups)
 
@@ -226,14 +249,17 @@ class Dataset:
                 rows = pa.concat_tables(pieces)
                 yield rows.take(random.permutation(len(rows)))
 
-    def _span(self, name: str, shard: Shard, span: range, ids: pa.Array) -> pa.Table:
+    def _span(self, name: str, shard: Shard, span: range, ids: pa.Array | None) -> pa.Table:
         groups = enumerate(self._row_groups(name, shard))
         meeting = [k for k, own in groups if own.start < span.stop and span.start < own.stop]
         pieces = [self._read(name, shard, k, self._schemas[name].names, ids) for k in meeting]
         return pa.concat_tables(pieces or [self._schemas[name].empty_table()])
 
     def _episodes(self, shard: Shard, span: range) -> Iterator[StoredEpisode]:
-        episodes = self._span("episodes", shard, span, pa.array(span, pa.int64()))
+        episodes = self._span("episodes", shard, span, None)
+        episodes = episodes.filter(
+            (pc.field("episode_id") >= span.start) & (pc.field("episode_id") <= span[-1])
+        )
         if self._condition is not None:
             episodes = episodes.filter(self._condition)
         if not len(episodes):
@@ -246,8 +272,8 @@ class Dataset:
 
 
 def by_episode(table: pa.Table) -> dict[int, pa.Table]:
-    """The rows of each episode, from a table that is sorted by episode."""
-    ids, starts, counts = np.unique(table["episode_id"].to_numpy(), return_index=True, return_counts=True)
+    """The rows of each episode or scene, from a table that is sorted by that, its first column."""
+    ids, starts, counts = np.unique(table[0].to_numpy(), return_index=True, return_counts=True)
     return {
         i: table.slice(start, count) for i, start, count in zip(ids.tolist(), starts, counts, strict=True)
     }

@@ -55,7 +55,7 @@ class RoadmapRecord(BaseModel, frozen=True):
 class ScenarioRecord(BaseModel, frozen=True):
     name: str
     definition: dict[str, Any]  # Scenario.to_dict()
-    roadmaps: list[RoadmapRecord]  # one for each car
+    roadmaps: list[RoadmapRecord]  # one for each car; none if each seed has its own
     notes: list[str] | None = None  # Scenario.notes; the first release stored none
 
     @property

@@ -3,6 +3,12 @@
 import pyarrow as pa
 
 SPLITS = ("train", "validation", "test")
+PAIR_KINDS = ("crossing", "merging", "following", "oncoming")
+#: Those of generated roads, and then the kinds of place on a map
+LAYOUTS = (
+    *("crossroads", "t_junction", "roundabout", "on_ramp", "lane_drop", "two_way_road", "signals"),
+    *("junction", "merge", "stretch"),
+)
 
 
 def column(name: str, kind: pa.DataType, about: str, unit: str = "", *, nullable: bool = False) -> pa.Field:
@@ -15,12 +21,17 @@ def list_of(kind: pa.DataType) -> pa.DataType:
 
 _EPISODE = column("episode_id", pa.int64(), "The episode; the same in all tables, and as seeds are added")
 _AGENT = column("agent", pa.int32(), "The car: i is `car_i`, and indexes the lists in `episodes`")
+_SCENE = column("scene_id", pa.int64(), "The scene; the same in all tables. It is its first episode's id")
+_LAYOUT = column("layout", pa.string(), "In traffic, the kind of road or place", nullable=True)
+_ROAD = column("road_id", pa.string(), "In traffic, the road, or the place on a map", nullable=True)
+_USER = column("agent", pa.int32(), "The cars from 0, and then the scripted road users")
+_NUMBERS, _IDS = list_of(pa.float64()), list_of(pa.int64())
 
 EPISODES = pa.schema(
     [
         _EPISODE,
         column("scenario", pa.string(), "The scenario's name"),
-        column("seed", pa.int64(), "Picks the starts and goals"),
+        column("seed", pa.int64(), "Picks the starts and goals; in traffic, the whole scene"),
         column("alpha", pa.float64(), "The priority behind `weights`; null if none", nullable=True),
         column("weights", list_of(pa.float64()), "Each car's weight in the global cost"),
         column("proximity", pa.float64(), "How much it costs to drive near others"),
@@ -30,9 +41,19 @@ EPISODES = pa.schema(
         column("costs", list_of(pa.float64()), "Each car's cost; empty with no plan"),
         column("arrival_steps", list_of(pa.int32()), "When each trip ends; empty with no plan", "steps"),
         column("behaviour", pa.string(), "Named from the trajectories; null with no plan", nullable=True),
-        column("split", pa.string(), "train, validation or test, decided by the joint start alone"),
+        column(
+            "split", pa.string(), "train, validation or test, by the road in traffic, and else by the start"
+        ),
         column("paths", list_of(list_of(pa.int32())), "Each car's roadmap vertices; empty with no plan"),
         column("arrived", list_of(pa.bool_()), "False for a car that is still on its way at the horizon"),
+        column(
+            "alpha_low", pa.float64(), "With `--alpha all`, the plan is selected from here", nullable=True
+        ),
+        column("alpha_high", pa.float64(), "Up to here; `alpha` is the middle", nullable=True),
+        column("plan_hash", pa.string(), "Equal for equal joint motion; null with no plan", nullable=True),
+        _SCENE,
+        _LAYOUT,
+        _ROAD,
     ]
 )
 
@@ -68,7 +89,133 @@ TRANSITIONS = pa.schema(
     ]
 )
 
-SCHEMAS = {"episodes": EPISODES, "trajectories": TRAJECTORIES, "transitions": TRANSITIONS}
+PAIRS = pa.schema(
+    [
+        _EPISODE,
+        column("first_agent", pa.int32(), "Who is first on the ground that both use; see `road_users`"),
+        column("second_agent", pa.int32(), "Who comes after"),
+        column(
+            "kind", pa.string(), "crossing, merging, following or oncoming; null if unclear", nullable=True
+        ),
+        column(
+            "right_of_way", pa.int32(), "Which of two cars has it by the map's law, if any", nullable=True
+        ),
+        column(
+            "time_gap", pa.float64(), "The least from the first leaving a spot to the second reaching it", "s"
+        ),
+        column("time", pa.float64(), "When the second reaches that spot", "s"),
+        column("x", pa.float64(), "Of that spot", "m"),
+        column("y", pa.float64(), "Of that spot", "m"),
+    ]
+)
+
+SCENES = pa.schema(
+    [
+        _SCENE,
+        column("scenario", pa.string(), "The scenario's name"),
+        column("seed", pa.int64(), "That drew it; null if all the scenario's seeds share it", nullable=True),
+        _LAYOUT,
+        _ROAD,
+        column("cars", pa.int32(), "How many play"),
+        column("duration", pa.float64(), "Up to the horizon", "s"),
+        column("on_arrival", pa.string(), "leave, or park: the car stays at its last row"),
+        column("notes", list_of(pa.string()), "What was assumed or changed in making it"),
+        column("road", pa.binary(), "Where bodies may be, but for the obstacles; as WKB", "m"),
+    ]
+)
+
+ROAD_USERS = pa.schema(
+    [
+        _SCENE,
+        _USER,
+        column("kind", pa.string(), "Such as car, van, truck, bicycle or pedestrian"),
+        column("scripted", pa.bool_(), "Its rows are in `scripted_tracks`, and not in `trajectories`"),
+        column("length", pa.float64(), "Of its rectangle", "m"),
+        column("width", pa.float64(), "Of its rectangle", "m"),
+        column("radius", pa.float64(), "The body is the rectangle grown by this; a disc has only this", "m"),
+        column("centre_offset", pa.float64(), "How far the body's centre lies ahead of its x and y", "m"),
+        column("wheelbase", pa.float64(), "Null if scripted", "m", nullable=True),
+        column("clearance", pa.float64(), "The margin that it keeps from other road users", "m"),
+    ]
+)
+
+SCRIPTED_TRACKS = pa.schema(
+    [
+        _SCENE,
+        _USER,
+        column("time", pa.float64(), "While on the road, at least every 0.1 s; it moves evenly between", "s"),
+        column("x", pa.float64(), "Of the body's centre", "m"),
+        column("y", pa.float64(), "Of the body's centre", "m"),
+        column("heading", pa.float64(), "Anticlockwise from the x axis; never jumps by a turn", "rad"),
+        column("speed", pa.float64(), "Until the next row", "m/s"),
+    ]
+)
+
+
+def _border(side: str) -> list[pa.Field]:
+    return [
+        column(f"{side}_x", _NUMBERS, f"The {side} border's points, in the driving direction", "m"),
+        column(f"{side}_y", _NUMBERS, "Likewise", "m"),
+        column(f"{side}_paint", pa.string(), "dashed, solid, kerb or none", nullable=True),
+        column(f"{side}_crossable", pa.bool_(), "From this lane into the neighbour", nullable=True),
+        column(f"{side}_neighbour", pa.int64(), "The lane beyond it, if any", nullable=True),
+        column(f"{side}_oncoming", pa.bool_(), "The neighbour runs the other way", nullable=True),
+    ]
+
+
+LANES = pa.schema(
+    [
+        _SCENE,
+        column("lane_id", pa.int64(), "Within its scene"),
+        column("use", pa.string(), "road; or one that is closed to cars, such as crosswalk or shoulder"),
+        column("two_way", pa.bool_(), "It may be driven in both directions"),
+        column("speed_limit", pa.float64(), "Null if there is none", "m/s", nullable=True),
+        column("successors", _IDS, "The lanes that it leads to; null unless from a lane map", nullable=True),
+        column("yields_to", _IDS, "The lanes whose cars have right of way; null likewise", nullable=True),
+        *_border("left"),
+        *_border("right"),
+    ]
+)
+
+STOP_LINES = pa.schema(
+    [
+        _SCENE,
+        column("lane_id", pa.int64(), "The lane that it holds for"),
+        column("x", _NUMBERS, "Of its two ends", "m"),
+        column("y", _NUMBERS, "Of its two ends", "m"),
+        column("control", pa.string(), "light, stop or yield"),
+        column("light_id", pa.int64(), "Its light, if it has one", nullable=True),
+        column("toward", _IDS, "It holds only for cars bound for these lanes; for all if empty"),
+    ]
+)
+
+OBSTACLES = pa.schema([_SCENE, column("outline", pa.binary(), "A polygon, as WKB", "m")])
+
+LIGHTS = pa.schema(
+    [
+        _SCENE,
+        column("light_id", pa.int64(), "Within its scene"),
+        column("start", pa.float64(), "Of the phase, or 0", "s"),
+        column("end", pa.float64(), "Of the phase, or the scene's duration", "s"),
+        column("colour", pa.string(), "green, yellow, red or off"),
+    ]
+)
+
+#: The tables whose rows belong to a scene. They lie in the shard of the scene's first episode.
+SCENE_SCHEMAS = {
+    "scenes": SCENES,
+    "road_users": ROAD_USERS,
+    "scripted_tracks": SCRIPTED_TRACKS,
+    "lanes": LANES,
+    "stop_lines": STOP_LINES,
+    "obstacles": OBSTACLES,
+    "lights": LIGHTS,
+}
+_FIRST = {"episodes": EPISODES, "trajectories": TRAJECTORIES, "transitions": TRANSITIONS}
+SCHEMAS = _FIRST | {"pairs": PAIRS} | SCENE_SCHEMAS
 
 #: By format version. In the first, every car with a plan counts as arrived.
-FORMATS = {1: SCHEMAS | {"episodes": EPISODES.remove(EPISODES.get_field_index("arrived"))}, 2: SCHEMAS}
+FORMATS = {
+    1: _FIRST | {"episodes": pa.schema(list(EPISODES)[: EPISODES.get_field_index("arrived")])},
+    2: SCHEMAS,
+}

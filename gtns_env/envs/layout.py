@@ -16,9 +16,16 @@ from gtns_env.game.robot import Robot, edge_costs_of
 from gtns_env.game.tracks import is_present, tracks_of
 from gtns_env.roadmaps.assemble import MANOEUVRE_COLUMNS
 from gtns_env.roadmaps.atlas import Atlas, atlas_of
+from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.vehicles.vehicle import Vehicle
+
+#: The actions on lane roadmaps, as changes of speed level and sidesteps. Datasets store their indices.
+_IN_LANE = [(speed, 0) for speed in (-5, -3, -2, -1, 0, 1, 2)]
+_ACROSS = [(speed, side) for side in (1, -1) for speed in (-1, 0, 1)]
+_ACROSS += [(speed, side) for side in (2, -2) for speed in (-2, -1, 0)]
+_VARIANTS = 2  # of each sidestep, for where several lanes lie on one side
 
 
 class Layout(NamedTuple):
@@ -94,13 +101,26 @@ def vehicles_of(scenario: Scenario) -> list[Vehicle]:
 
 
 def _manoeuvres(roadmaps: Sequence[Roadmap]) -> tuple[Array, Array]:
-    """The distinct rows of all the roadmaps, sorted, and which of them each edge has."""
+    """The actions' rows, and which of them each edge has. Off lanes, the roadmaps' distinct rows, sorted."""
+    if isinstance(roadmaps[0], LaneRoadmap):
+        return _lane_manoeuvres(np.vstack([roadmap.manoeuvres for roadmap in roadmaps]))
     width = max(roadmap.manoeuvres.shape[1] for roadmap in roadmaps)
     rows = np.vstack([np.pad(r.manoeuvres, ((0, 0), (0, width - r.manoeuvres.shape[1]))) for r in roadmaps])
     low = rows.min(axis=0)
     keys = np.ravel_multi_index(tuple((rows - low).T), rows.max(axis=0) - low + 1)
     _, firsts, edge_actions = np.unique(keys, return_index=True, return_inverse=True)
     return frozen(rows[firsts], np.int32), edge_actions
+
+
+def _lane_manoeuvres(rows: Array) -> tuple[Array, Array]:
+    """One table for all scenes. Only a side with very many lanes to change into adds to its end."""
+    variants = range(max(_VARIANTS, int(rows[:, 4].max(initial=0)) + 1))
+    table = np.array([(*m, 0, 0, 0) for m in _IN_LANE] + [(*m, 0, 0, k) for k in variants for m in _ACROSS])
+    low, index = table.min(axis=0), np.zeros(np.ptp(table, axis=0) + 1, int)
+    index[tuple((table - low).T)] = np.arange(len(table))
+    actions = index[tuple((rows - low).T)]
+    assert (table[actions] == rows).all()
+    return frozen(table, np.int32), actions
 
 
 def _rules(

@@ -67,6 +67,7 @@ class Scene:
     @classmethod
     def of(cls, scenario: "Scenario", game: Game | None = None) -> "Scene":
         """A scenario's road and cars, with the goals of one of its games."""
+        scenario = scenario.scene_of(game) if game else scenario
         robots = game.robots if game else ()
         goals = [robot.roadmap.states[list(robot.goals), :2] for robot in robots]
         bodies = [roadmap.body for roadmap in scenario.roadmaps]

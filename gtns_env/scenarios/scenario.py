@@ -174,6 +174,11 @@ class Scenario:
         """If it `varies`, the most that a scene has."""
         return self._spec.most_cars() if self.varies else len(self._car_weights)
 
+    @property
+    def least_cars(self) -> int:
+        """The fewest that a scene has."""
+        return self._spec.least_cars() if self.varies else self.num_cars
+
     @cached_property
     def layout(self) -> str | None:
         """Of a drawn scene: its road's layout; on a user's map "junction", "merge" or "stretch"."""
@@ -305,6 +310,13 @@ def _scene(family: Scenario, seed: int) -> Scenario:
     scene = Scenario(family._spec.model_copy(update={"scene": seed}), f"{family._source}, seed {seed}")
     vars(scene)["content_hash"] = _scene_hash(family, seed)  # without writing out a whole town again
     return scene
+
+
+def fixed_cars(scenario: Scenario) -> int:
+    """The number of cars, for a vector of weights that must fit every seed."""
+    if scenario.least_cars < scenario.num_cars:
+        raise GtnsError(f"{scenario.name}: each seed has its own number of cars. Set cars=N, or use alpha.")
+    return scenario.num_cars
 
 
 def weight_ends(scenario: Scenario) -> list[tuple[float, float]]:

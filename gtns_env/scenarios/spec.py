@@ -81,6 +81,9 @@ class Spec(Settings):
     def most_cars(self) -> int:
         return len(self.car_weights())
 
+    def least_cars(self) -> int:
+        return self.most_cars()
+
     def road_id(self) -> str | None:
         return None
 

@@ -10,7 +10,7 @@ from gtns_env.envs.options import check_flag
 from gtns_env.evaluation.policies import Policy
 from gtns_env.game.game import MAX_WEIGHT, check_weights
 from gtns_env.planner.budget import MAX_BUDGET
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.scenario import Scenario, fixed_cars
 
 MAX_MATRIX = 200  # beliefs
 
@@ -27,15 +27,35 @@ class Belief(NamedTuple):
     def to_dict(self) -> dict[str, Any]:
         return {"weights": list(self.weights), "proximity": self.proximity}
 
+    def at(self, scene: Scenario) -> "Belief":
+        """A scene may have fewer cars than the most that its scenario draws."""
+        return self._replace(weights=self.weights[: scene.num_cars])
+
+
+class AlphaBelief(NamedTuple):
+    """A belief whose weights each scene sets, by its own right of way."""
+
+    alpha: float
+    proximity: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"weights": None, "alpha": self.alpha, "proximity": self.proximity}
+
+    def at(self, scene: Scenario) -> Belief:
+        return Belief(scene.weights(self.alpha), self.proximity)
+
+
+AnyBelief = Belief | AlphaBelief
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
     scenario: Scenario
     mode: Mode
-    shared: Belief  # its proximity sets what the cars really pay, and its plan is the yardstick
-    beliefs: tuple[Belief, ...]  # per car
+    shared: AnyBelief  # its proximity sets what the cars really pay, and its plan is the yardstick
+    beliefs: tuple[AnyBelief, ...]  # per car
     policies: Mapping[int, Policy]  # by car
-    matrix: Mapping[Belief, str]  # the beliefs whose equilibria are crossed, and their labels
+    matrix: Mapping[AnyBelief, str]  # the beliefs whose equilibria are crossed, and their labels
     budget: int | None
 
     @property
@@ -74,26 +94,31 @@ def design_experiment(
     if check_flag("shared", shared) and beliefs:
         raise GtnsError("With shared, all cars hold one belief. Leave out the cars' own beliefs, or shared.")
     cars = range(scenario.num_cars)
-    default = Belief(scenario.weights(), scenario.proximity)
+    default = _from_alpha(scenario, scenario.alpha, scenario.proximity)
     common = _belief(scenario, default, {"alpha": alpha, "weights": weights, "proximity": proximity})
-    own = [common if shared else common._replace(weights=tuple(float(j == i) for j in cars)) for i in cars]
-    for car, given in _by_car("beliefs", beliefs, len(cars)).items():
+    own = [common if shared else Belief(tuple(float(j == i) for j in cars), common.proximity) for i in cars]
+    for car, given in _by_car("beliefs", beliefs, scenario).items():
         try:
             own[car] = _belief(scenario, own[car], given)
         except GtnsError as error:
             raise GtnsError(f"The belief of car_{car}: {error}") from None
-    seats = _by_car("policies", policies, len(cars))
+    seats = _by_car("policies", policies, scenario)
     if not all(callable(policy) or policy == "random" for policy in seats.values()):
         raise GtnsError("A policy must be a function (observation, info) -> action, or 'random'.")
     if matrix_alpha is None and matrix_proximity is None:
-        matrix = _held(own, common)
+        matrix = _held(own[: scenario.least_cars], common)
     else:
         matrix = _swept(scenario, common, matrix_alpha, matrix_proximity)
     budget = None if budget is None else check_integer("budget", budget, 0, MAX_BUDGET)
     return Experiment(scenario, mode, common, tuple(own), seats, matrix, budget)
 
 
-def _belief(scenario: Scenario, default: Belief, given: Mapping[str, Any]) -> Belief:
+def _from_alpha(scenario: Scenario, alpha: float, proximity: float) -> AnyBelief:
+    belief = AlphaBelief(check_number("alpha", alpha, 0, 1), proximity)
+    return belief if scenario.varies else belief.at(scenario)
+
+
+def _belief(scenario: Scenario, default: AnyBelief, given: Mapping[str, Any]) -> AnyBelief:
     if not isinstance(given, Mapping):
         raise GtnsError(f"got {given!r}. Give a dict such as {{'weights': [1, 0], 'proximity': 0.5}}.")
     for key in given:
@@ -101,42 +126,44 @@ def _belief(scenario: Scenario, default: Belief, given: Mapping[str, Any]) -> Be
     alpha, weights, proximity = given.get("alpha"), given.get("weights"), given.get("proximity")
     if alpha is not None and weights is not None:
         raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
-    if weights is None:
-        weights = default.weights if alpha is None else scenario.weights(alpha)
-    return Belief(
-        check_weights(weights, scenario.num_cars),
-        default.proximity if proximity is None else check_number("proximity", proximity, 0, MAX_WEIGHT),
-    )
+    level = default.proximity if proximity is None else check_number("proximity", proximity, 0, MAX_WEIGHT)
+    if weights is not None:
+        return Belief(check_weights(weights, fixed_cars(scenario)), level)
+    return default._replace(proximity=level) if alpha is None else _from_alpha(scenario, alpha, level)
 
 
-def _by_car(name: str, given: Mapping[Any, T] | None, cars: int) -> dict[int, T]:
+def _by_car(name: str, given: Mapping[Any, T] | None, scenario: Scenario) -> dict[int, T]:
     """From keys such as "car_1", or 1."""
     if not isinstance(given, Mapping | None):
         raise GtnsError(f"{name} must be a dict by car, such as {{'car_0': ...}}.")
-    agents, found = [f"car_{car}" for car in range(cars)], {}
+    agents, found = [f"car_{car}" for car in range(scenario.least_cars)], {}
     for key, value in (given or {}).items():
         agent = f"car_{key}" if isinstance(key, numbers.Integral) else key
+        if agent not in agents and scenario.least_cars < scenario.num_cars:
+            raise GtnsError(
+                f"The {name} name {key!r}, but only {' and '.join(agents)} are in every scene. Set cars=N."
+            )
         if agent not in agents:
             raise GtnsError(f"The {name} name {key!r}, which is no car. Choose from: {', '.join(agents)}.")
         found[agents.index(agent)] = value
     return found
 
 
-def _held(own: Sequence[Belief], common: Belief) -> dict[Belief, str]:
-    labels: dict[Belief, str] = {}
+def _held(own: Sequence[AnyBelief], common: AnyBelief) -> dict[AnyBelief, str]:
+    labels: dict[AnyBelief, str] = {}
     for car, belief in enumerate(own):
         if belief != common:
             labels.setdefault(belief, f"car_{car}'s belief")
     return labels | {common: "shared belief"}
 
 
-def _swept(scenario: Scenario, common: Belief, alphas: Any, proximities: Any) -> dict[Belief, str]:
+def _swept(scenario: Scenario, common: AnyBelief, alphas: Any, proximities: Any) -> dict[AnyBelief, str]:
     points = [
         (a, p) for p in _values("matrix_proximity", proximities) for a in _values("matrix_alpha", alphas)
     ]
     if len(points) > MAX_MATRIX:
         raise GtnsError(f"The matrix would have {len(points):,} rows. Sweep at most {MAX_MATRIX} beliefs.")
-    labels: dict[Belief, str] = {}
+    labels: dict[AnyBelief, str] = {}
     for alpha, proximity in points:
         given = {"alpha": alpha, "proximity": proximity}
         belief = _belief(scenario, common, given)

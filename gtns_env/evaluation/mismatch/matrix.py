@@ -40,7 +40,7 @@ def cross_equilibria(scenario: Scenario, seed: int, plans: Sequence[Plan]) -> Cr
 
     @cache
     def collides(paths: JointPath) -> bool:
-        episode = Episode(scenario, seed=seed)
+        episode = Episode(scenario.at(seed), seed=seed)
         while episode.driving and not episode.crashes:
             step = episode.step_count
             episode.step({car: episode.action_along(car, paths[car][step:]) for car in episode.driving})
@@ -52,7 +52,7 @@ def cross_equilibria(scenario: Scenario, seed: int, plans: Sequence[Plan]) -> Cr
         [scenario.behaviour(game, plans[joints.index(joint)]) for joint in distinct],
         [
             [car, row, column]
-            for car in row_cars(scenario.num_cars)
+            for car in row_cars(scenario.least_cars)
             for (row, own), (column, others) in permutations(enumerate(distinct), 2)
             if collides((*others[:car], own[car], *others[car + 1 :]))
         ],
@@ -64,7 +64,7 @@ class MatrixTally:
 
     def __init__(self, experiment: Experiment) -> None:
         self._labels, self._beliefs = list(experiment.matrix.values()), list(experiment.matrix)
-        size, self._cars = len(self._beliefs), row_cars(experiment.scenario.num_cars)
+        size, self._cars = len(self._beliefs), row_cars(experiment.scenario.least_cars)
         self._collisions = np.zeros((len(self._cars), size, size), int)
         self._solved = np.zeros((size, size), int)
         self._differ = np.zeros((size, size), bool)

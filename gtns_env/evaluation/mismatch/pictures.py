@@ -30,6 +30,7 @@ def draw_run(scenario: Scenario, run: Run, path: PathLike) -> None:
     """Animate a run up to its crash, with a panel for what each of the two cars expected of the others."""
     if not run.paths:
         raise GtnsError(f"Seed {run.seed} was not driven, so there is nothing to draw. Choose another seed.")
+    scenario = scenario.at(run.seed)
     trips = list(map(path_trip, scenario.roadmaps, run.paths))
     cars, title = list(range(len(trips)))[:_MOST_PANELS], f"seed {run.seed}: {run.outcome}"
     if crash := run.crash:

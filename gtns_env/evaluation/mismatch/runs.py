@@ -14,6 +14,7 @@ from gtns_env.evaluation.mismatch.drivers import Driver
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.matrix import cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
+from gtns_env.evaluation.policies import Policy
 from gtns_env.game.game import Game
 from gtns_env.planner.reach import ways_of
 
@@ -46,36 +47,44 @@ def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
 
     A start from which nobody's belief has an equilibrium is not driven: there is nothing to disagree on.
     """
-    shared = experiment.shared
-    episode = Episode(experiment.scenario, seed=seed, weights=shared.weights, proximity=shared.proximity)
-    openings = {belief: solver.solve(episode, belief).plan for belief in (*experiment.beliefs, shared)}
-    swept = [solver.solve(episode, belief).plan for belief in experiment.matrix]
+    scene = experiment.scenario.at(seed)
+    if experiment.scenario.varies:
+        solver = Solver(experiment.budget)  # no game recurs, and remembering them would keep the scenes alive
+    shared, beliefs = (
+        experiment.shared.at(scene),
+        [each.at(scene) for each in experiment.beliefs[: scene.num_cars]],
+    )
+    episode = Episode(scene, seed=seed, weights=shared.weights, proximity=shared.proximity)
+    openings = {belief: solver.solve(episode, belief).plan for belief in (*beliefs, shared)}
+    swept = [solver.solve(episode, belief.at(scene)).plan for belief in experiment.matrix]
     matrix = cross_equilibria(experiment.scenario, seed, swept)._asdict()
     if not any(plan.is_equilibrium for plan in openings.values()):
         return Run(seed=seed, outcome="unsolved", **matrix)
     drivers = {
         car: Driver(car, belief, solver, replans=experiment.mode == "mpc")
-        for car, belief in enumerate(experiment.beliefs)
+        for car, belief in enumerate(beliefs)
         if car not in experiment.policies
     }
     random = np.random.default_rng(seed)
     while (cars := episode.driving) and not episode.crashes:
         actions = {car: drivers[car].act(episode) for car in cars if car in drivers}
         actions |= {
-            car: _policy_action(experiment, episode, car, random) for car in cars if car not in drivers
+            car: _policy_action(experiment.policies[car], episode.observe(car, *beliefs[car]), random)
+            for car in cars
+            if car not in drivers
         }
         episode.step(actions)
     return Run(
         seed=seed,
         shared_costs=openings[shared].costs,
         **_ending(episode),
-        **_thinking(drivers, len(experiment.beliefs)),
+        **_thinking(drivers, len(beliefs)),
         **matrix,
     )
 
 
-def _policy_action(experiment: Experiment, episode: Episode, car: int, random: np.random.Generator) -> Any:
-    policy, (observation, info) = experiment.policies[car], episode.observe(car, *experiment.beliefs[car])
+def _policy_action(policy: Policy, seen: tuple[Any, Any], random: np.random.Generator) -> Any:
+    observation, info = seen
     return policy(observation, info) if callable(policy) else random.choice(info["action_mask"].nonzero()[0])
 
 

@@ -53,11 +53,14 @@ class _Tally:
         self._matrix.add(Crossing(run.equilibria, run.behaviours, run.colliding))
         if run.outcome == "unsolved":
             return
-        self._starts.add(self._scenario.starts.row(run.seed))
+        self._starts.add(run.seed if self._scenario.varies else self._scenario.starts.row(run.seed))
         self._seconds.extend(run.replan_seconds)
         self._unproven += run.unproven_solves
         if crash := run.crash:
-            self._impacts[crash["striker"], crash["struck"]].append((run.seed, *(crash[k] for k in _IMPACT)))
+            # Scripted road users are numbered after the most cars that a scene can have.
+            cars, most = len(run.paths), self._scenario.num_cars
+            striker, struck = (crash[k] + (most - cars) * (crash[k] >= cars) for k in ("striker", "struck"))
+            self._impacts[striker, struck].append((run.seed, *(crash[k] for k in _IMPACT)))
         elif run.least_clearance is not None:
             self._clearances.append(run.least_clearance)
         for extra, cost, shared in zip(self._extra_costs, run.costs, run.shared_costs, strict=False):

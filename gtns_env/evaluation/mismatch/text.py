@@ -80,6 +80,8 @@ def _cars(summary: Summary) -> str:
 
 
 def _belief(belief: Summary) -> tuple[str, str]:
+    if belief["weights"] is None:
+        return f"alpha {belief['alpha']:g}", f"{belief['proximity']:g}"
     return ",".join(f"{weight:g}" for weight in belief["weights"]), f"{belief['proximity']:g}"
 
 

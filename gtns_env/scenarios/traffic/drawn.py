@@ -54,6 +54,9 @@ class Drawn(Staged):
     def most_cars(self) -> int:
         return self.cars or (max(USUAL_CARS) if self.varies() else len(self._outcome.scene.players))
 
+    def least_cars(self) -> int:
+        return self.cars or min(USUAL_CARS)
+
     def road_id(self) -> str:
         return self._outcome.road_id
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from tiny_datasets import CROSSING, HURRIED, generate, rows, save
 
-from generators.dataset.schedule import Schedule, split_of
+from generators.dataset.schedule import Schedule
+from generators.dataset.splits import split_of
 from generators.dataset.sweep import Sweep, read_sweep, with_flags
 from gtns_env import GtnsError, load_scenario
 
@@ -13,7 +14,9 @@ SOLO = CROSSING | {"name": "solo", "behaviour": "general", "cars": [CROSSING["ca
 
 def cases(*scenarios, **flags):
     schedule = Schedule(with_flags(Sweep(), flags), [load_scenario(data) for data in scenarios])
-    return [case for task in range(schedule.tasks) for case in schedule.cases(task)]
+    return [
+        case for task in range(schedule.tasks) for group in schedule.groups(task) for case in group.cases()
+    ]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +82,7 @@ def test_each_scenario_takes_the_weight_vectors_of_its_length():
 
 def test_a_huge_sweep_is_numbered_without_being_listed():
     schedule = Schedule(Sweep(seeds=10**9, alpha="0:1:5", proximity="0,1"), [load_scenario(CROSSING)])
-    last = list(schedule.cases(schedule.tasks - 1))[-1]
+    last = next(schedule.groups(schedule.tasks - 1)).cases()[-1]
     assert (last.episode_id, last.seed, last.alpha, last.proximity) == (10**10 - 1, 10**9 - 1, 1, 1)
 
 

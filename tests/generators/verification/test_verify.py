@@ -171,6 +171,7 @@ def test_a_faulty_planner_is_caught_though_all_its_rows_agree(
 ):
     monkeypatch.setattr(writer, "solve", lambda game, **options: planner(game))
     generate(tmp_path / "out", save(tmp_path), "--alpha", "0,1", "--seeds", 6)
+    monkeypatch.undo()
     assert fault in faults(tmp_path / "out")[0]
     gtns("verify", tmp_path / "out", "--quick", "--workers", 1, exit_code=0 if needs_search else 1)
 

@@ -13,7 +13,7 @@ import pytest
 import gtns_env
 from gtns_env import GtnsError, load_dataset
 from gtns_env.datasets.columns import to_columns
-from gtns_env.datasets.schema import FORMATS, SCHEMAS
+from gtns_env.datasets.schema import FORMATS
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 
@@ -28,7 +28,7 @@ def copy(tmp_path):
     return shutil.copytree(FORMAT_1, tmp_path / "copy")
 
 
-@pytest.mark.parametrize("name", SCHEMAS)
+@pytest.mark.parametrize("name", FORMATS[1])
 def test_a_format_1_dataset_opens_with_all_its_rows_and_columns(dataset, name):
     assert (len(dataset), dataset.is_complete, dataset.manifest["format_version"]) == (24, True, 1)
     assert dataset.table(name) == pq.read_table(FORMAT_1 / name)
@@ -38,12 +38,12 @@ def test_a_format_1_dataset_opens_with_all_its_rows_and_columns(dataset, name):
 def test_a_format_2_dataset_opens_with_its_arrivals_notes_and_scenarios():
     folder = FORMAT_1.with_name("format_2")
     dataset = load_dataset(folder)
-    assert (len(dataset), dataset.manifest["format_version"]) == (4, 2)
+    assert (len(dataset), dataset.manifest["format_version"]) == (5, 2)
     for name, schema in FORMATS[2].items():
         assert dataset.table(name) == pq.read_table(folder / name) and dataset.table(name).schema == schema
-    assert [episode.row["arrived"] for episode in dataset] == [[False, False]] * 2 + [[False]] * 2
+    assert [episode.row["arrived"] for episode in dataset][:3] == [[False, False]] * 2 + [[False]]
     assert any("oncoming" in note for note in dataset.notes("overtaker"))
-    assert [dataset.scenario(name).num_cars for name in dataset.scenario_names] == [2, 1]
+    assert [dataset.scenario(name).num_cars for name in dataset.scenario_names] == [2, 1, 2]
 
 
 def test_its_scenarios_still_play_its_episodes(dataset):
@@ -67,7 +67,7 @@ def test_filters_narrow_one_another_and_reach_every_table(dataset):
     episodes = dataset.table("episodes").to_pandas()
     ids = set(episodes.query("scenario == 'crossing' and alpha != 0.5 and proximity == 1").episode_id)
     assert len(chosen) == len(ids) == 4 and len(dataset) == 24
-    for name in SCHEMAS:
+    for name in FORMATS[1]:
         assert set(chosen.table(name)["episode_id"].to_pylist()) == ids
     assert {episode.row["episode_id"] for episode in chosen} == ids
     nothing = chosen.filter(seed=99)

@@ -1,0 +1,152 @@
+"""Checks a group's episodes: that they are the ones asked for, each on its own, and their scene."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import pyarrow as pa
+
+from generators.dataset.episodes import solved
+from generators.dataset.scenes import scene_rows
+from generators.dataset.schedule import Case, Group
+from generators.dataset.sweep import Sweep
+from generators.verification.episode import (
+    PROVEN,
+    Row,
+    check_claim,
+    check_episode,
+    differences,
+    row_differences,
+)
+from generators.verification.motion import ROUNDING
+from generators.verification.retired import check_retired
+from gtns_env.datasets.columns import to_columns
+from gtns_env.datasets.dataset import by_episode
+from gtns_env.datasets.retired import RetiredScenario
+from gtns_env.datasets.schema import SCENE_SCHEMAS
+from gtns_env.planner.regret import plan_of
+
+Fault = tuple[int, str]  # with the episode that it is blamed on
+
+
+class Stored:
+    """The rows of some episodes and of their scenes, in every table of the format."""
+
+    def __init__(self, tables: Mapping[str, pa.Table]) -> None:
+        self.tables = tables
+        self._parts = {name: by_episode(table) for name, table in tables.items()}
+
+    def of(self, table: str, key: int) -> pa.Table:
+        return self._parts[table].get(key, self.tables[table].slice(0, 0))
+
+    def keys(self, table: str, ids: range) -> list[int]:
+        return [key for key in self._parts[table] if key in ids]
+
+
+@dataclass(frozen=True)
+class GroupCheck:
+    sweep: Sweep
+    solve_again: bool
+    same_release: bool
+
+    def faults(self, group: Group[Any], stored: Stored) -> Iterator[Fault]:
+        yield from _scene_faults(group, stored)
+        ids = group.ids
+        if group.priorities is None:
+            ids = range(ids.start, max(stored.keys("episodes", ids), default=ids.start) + 1)
+        for table in (name for name in stored.tables if name not in SCENE_SCHEMAS):
+            for key in stored.keys(table, range(ids.stop, group.ids.stop)):
+                yield key, f"has {table}, but is missing from the episodes table"
+        found = {key: stored.of("episodes", key).to_pylist() for key in ids}
+        for key, own in found.items():
+            if len(own) != 1:
+                yield (
+                    key,
+                    f"is in the episodes table {len(own)} times"
+                    if own
+                    else "is missing from the episodes table",
+                )
+        rows, cases = {key: own[0] for key, own in found.items() if len(own) == 1}, group.cases()
+        if group.priorities is None:
+            gaps = list(_tiling_faults(rows))
+            yield from gaps
+            if gaps or len(rows) < len(ids):
+                return
+            cases = [
+                group.piece(k, row["alpha_low"], row["alpha_high"]) for k, row in enumerate(rows.values())
+            ]
+        faults = [
+            (case.episode_id, fault)
+            for case in cases
+            if case.episode_id in rows
+            for fault in _episode_faults(case, rows[case.episode_id], stored)
+        ]
+        yield from faults
+        if faults or len(rows) < len(ids) or isinstance(group.scenario, RetiredScenario):
+            return
+        if group.priorities is None:
+            yield from _break_faults(group, list(rows.values()))
+        if self.solve_again:
+            yield from self._claim_faults(group, rows)
+
+    def _claim_faults(self, group: Group[Any], rows: dict[int, Row]) -> Iterator[Fault]:
+        fresh = list(solved(group, self.sweep))
+        binding = self.same_release or all(row["status"] in PROVEN for row in rows.values())
+        if group.priorities is None and not binding:
+            return  # another release may divide alpha otherwise on the same budget
+        if len(fresh) != len(rows):
+            yield group.ids.start, f"alpha has {len(rows)} intervals, but solving again gives {len(fresh)}"
+            return
+        for (case, _, plan), (key, row) in zip(fresh, rows.items(), strict=True):
+            interval = {"alpha_low": case.alpha_low, "alpha_high": case.alpha_high}
+            moved = list(differences(row, interval, "solving it again gives"))
+            yield from ((key, fault) for fault in moved or check_claim(row, plan, self.same_release))
+
+
+def _episode_faults(case: Case[Any], row: Row, stored: Stored) -> Iterator[str]:
+    motion, steps = (to_columns(stored.of(name, case.episode_id)) for name in ("trajectories", "transitions"))
+    if isinstance(case.scenario, RetiredScenario):
+        return check_retired(case, row, motion, steps)
+    pairs = stored.of("pairs", case.episode_id).to_pylist() if "pairs" in stored.tables else None
+    return check_episode(case, case.game(), row, motion, steps, pairs)
+
+
+def _scene_faults(group: Group[Any], stored: Stored) -> Iterator[Fault]:
+    if "scenes" not in stored.tables:
+        return
+    expected = scene_rows(group) if group.opens_scene else {}
+    for table in SCENE_SCHEMAS:
+        for key in sorted({group.ids.start, *stored.keys(table, group.ids)}):
+            wanted = expected.get(table, []) if key == group.scene_id else []
+            for fault in row_differences(table, stored.of(table, key).to_pylist(), wanted, "its scene gives"):
+                yield key, fault
+
+
+def _tiling_faults(rows: dict[int, Row]) -> Iterator[Fault]:
+    """The intervals must run from 0 to 1, each from where the last one ends."""
+    reached = 0.0
+    for key, row in rows.items():
+        low, high = row["alpha_low"], row["alpha_high"]
+        if low != reached or high is None or not low <= high <= 1:
+            yield key, f"its interval of alpha is {low} to {high}, but those before it end at {reached}"
+            return
+        reached = high
+    if rows and reached != 1:
+        yield max(rows), f"its interval of alpha is the last, but ends at {reached} and not at 1"
+
+
+def _break_faults(group: Group[Any], rows: list[Row]) -> Iterator[Fault]:
+    """Where two intervals meet, their plans must cost the same. That needs no search."""
+    for before, row in pairwise(rows):
+        if not (before["paths"] and row["paths"]):
+            yield row["episode_id"], "shares alpha with an episode that has no plan"
+            continue
+        game = group.scenario.game(row["alpha_low"], proximity=group.proximity, seed=group.seed)
+        costs = [plan_of(game, each["paths"], "optimal").global_cost for each in (before, row)]
+        if not math.isclose(*costs, rel_tol=ROUNDING, abs_tol=ROUNDING):
+            yield (
+                row["episode_id"],
+                f"at its alpha_low it costs {costs[1]:.9g}, but the plan before it {costs[0]:.9g}",
+            )

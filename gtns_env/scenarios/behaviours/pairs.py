@@ -1,0 +1,170 @@
+"""Which road users contend for the same ground, how, and who gets it first. Read from trajectories alone.
+
+Two bodies *share ground* at a pair of moments if the one at its moment overlaps the other at its own. Those
+pairs of moments form connected patches, each an encounter. The bodies never meet at the same moment, so
+throughout an encounter the same one is first, and the time gap is the least by which it is.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.game.scripted import Scripted
+from gtns_env.scenarios.behaviours.measures import sample_time, trips
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+PairKind = Literal["crossing", "merging", "following", "oncoming"]
+
+LONGEST_GAP = 4.0  # seconds; with more between them, two road users don't contend
+
+_ALONG, _AGAINST = math.cos(math.radians(25)), math.cos(math.radians(155))
+
+
+class Pair(NamedTuple):
+    """Cars have their numbers, and scripted road users those that follow."""
+
+    first_agent: int
+    second_agent: int
+    kind: PairKind | None  # None if the trajectories end before they tell crossing from merging
+    right_of_way: int | None  # one of the two, or None
+    time_gap: float  # seconds from the first leaving a spot to the second reaching it, at the least
+    time: float  # when the second reaches that spot
+    x: float
+    y: float
+
+
+class Motion(NamedTuple):
+    """A body at the samples from `start` on."""
+
+    start: int
+    centres: Array  # (n,) complex
+    directions: Array  # (n,) complex, of length 1
+    body: Array  # see geometry.collision
+
+    @classmethod
+    def of(cls, poses: Array, body: Array, start: int = 0) -> "Motion":
+        directions = np.exp(1j * poses[:, 2])
+        return cls(start, poses[:, 0] + 1j * poses[:, 1] + body[0] * directions, directions, body)
+
+
+def label_pairs(scenario: "Scenario", game: Game, plan: Plan) -> list[Pair]:
+    """The pairs that contend in a plan of one of the scenario's games. Each has at least one car."""
+    if not plan.paths:
+        return []
+    driven, step = trips(game, plan), sample_time(game)
+    bodies = [robot.roadmap.body * [1, 1, 1, 0] for robot in game.robots]
+    # So finely that a body overlaps itself from one sample to the next, and leaves no ground out.
+    strides = (np.abs(trip[:, 3]).max() * step / body[1] for trip, body in zip(driven, bodies, strict=True))
+    parts = math.ceil(max(1, *strides) / 1.5)
+    motions = [Motion.of(_finer(trip, parts), body) for trip, body in zip(driven, bodies, strict=True)]
+    times = np.arange(round(game.horizon * game.robots[0].roadmap.dt / step) * parts + 1) * step / parts
+    motions += [_scripted_motion(user, times) for user in game.scripted]
+    return pairs_among(motions, len(driven), step / parts, scenario.scene_of(game).right_of_way)
+
+
+def pairs_among(
+    motions: Sequence[Motion], cars: int, step: float, right_of_way: Collection[tuple[int, int]] = ()
+) -> list[Pair]:
+    """Of a pair's encounters the closest counts, but any other before following: an overtake is a merge."""
+    pairs = []
+    for i, j in combinations(range(len(motions)), 2):
+        found = list(_encounters(motions, i, j, step)) if i < cars else []
+        if found:
+            pair = min(found, key=lambda each: (each.kind == "following", each.time_gap, each.time))
+            holder = i if (i, j) in right_of_way else j if (j, i) in right_of_way else None
+            pairs.append(pair._replace(right_of_way=None if pair.kind == "following" else holder))
+    return sorted(pairs, key=lambda pair: pair[:2])
+
+
+def _finer(trip: Array, parts: int) -> Array:
+    at = np.arange((len(trip) - 1) * parts + 1) / parts
+    columns = trip[:, 0], trip[:, 1], np.unwrap(trip[:, 2])
+    return np.column_stack([np.interp(at, np.arange(len(trip)), column) for column in columns])
+
+
+def _scripted_motion(user: Scripted, times: Array) -> Motion:
+    present = np.flatnonzero((times >= user.times[0] - 1e-9) & (times <= user.times[-1] + 1e-9))
+    return Motion.of(user.poses_at(times[present]), user.body, int(present[0]) if len(present) else 0)
+
+
+def _encounters(motions: Sequence[Motion], i: int, j: int, step: float) -> Iterator[Pair]:
+    from scipy.ndimage import label
+
+    a, b = motions[i], motions[j]
+    at_a, at_b = _shared_ground(a, b)
+    lead = (b.start + at_b) - (a.start + at_a)
+    for first, second, at_first, at_second, gaps in ((i, j, at_a, at_b, lead), (j, i, at_b, at_a, -lead)):
+        if not ((gaps > 0) & (gaps * step <= LONGEST_GAP + 1e-9)).any():
+            continue
+        at_first, at_second, gaps = at_first[gaps > 0], at_second[gaps > 0], gaps[gaps > 0]
+        grid = np.zeros((at_first.max() + 1, at_second.max() + 1), bool)
+        grid[at_first, at_second] = True
+        patches = label(grid, np.ones((3, 3)))[0][at_first, at_second]
+        for patch in np.unique(patches):
+            own = np.flatnonzero(patches == patch)
+            closest = own[gaps[own].argmin()]
+            if (gap := round(float(gaps[closest] * step), 6)) <= LONGEST_GAP:
+                ahead, behind = motions[first], motions[second]
+                spot = (ahead.centres[at_first[closest]] + behind.centres[at_second[closest]]) / 2
+                time = round(float((behind.start + at_second[closest]) * step), 6)
+                kind = _kind(ahead, behind, at_first[own], at_second[own])
+                yield Pair(first, second, kind, None, gap, time, float(spot.real), float(spot.imag))
+
+
+def _shared_ground(a: Motion, b: Motion) -> tuple[Array, Array]:
+    """The pairs of samples at which the two rounded rectangles overlap."""
+    radius = a.body[3] + b.body[3]
+    reach = math.hypot(*a.body[1:3]) + math.hypot(*b.body[1:3]) + radius
+    at_a, at_b = np.nonzero(np.abs(b.centres - a.centres[:, None]) <= reach)
+    apart, turn = b.centres[at_b] - a.centres[at_a], b.directions[at_b] / a.directions[at_a]
+    cos, sin, overlap = np.abs(turn.real), np.abs(turn.imag), np.ones(len(at_a), bool)
+    for own, other, at in ((a, b, at_a), (b, a, at_b)):  # no side of either separates them
+        seen = apart / own.directions[at]
+        overlap &= np.abs(seen.real) < own.body[1] + other.body[1] * cos + other.body[2] * sin + radius
+        overlap &= np.abs(seen.imag) < own.body[2] + other.body[1] * sin + other.body[2] * cos + radius
+    return at_a[overlap], at_b[overlap]
+
+
+def _kind(first: Motion, second: Motion, at_first: Array, at_second: Array) -> PairKind | None:
+    """By how the two headings compare, where the second is nearest to each spot of the first."""
+    order = np.lexsort((np.abs(first.centres[at_first] - second.centres[at_second]), at_first))
+    nearest = order[np.unique(at_first[order], return_index=True)[1]]
+    alike = (first.directions[at_first[nearest]] / second.directions[at_second[nearest]]).real
+    if np.median(alike) < _AGAINST:
+        return "oncoming"
+    if alike.max() > _ALONG:
+        behind = (
+            at_first.min() == 0 and alike[0] > _ALONG and _is_in_line(first, second, at_second[nearest[0]])
+        )
+        return "following" if behind else "merging"
+    ended = at_first.max() == len(first.centres) - 1 or at_second.max() == len(second.centres) - 1
+    if (
+        ended
+        and alike.max() > -_ALONG / 2
+        and not _line(first, at_first).intersects(_line(second, at_second))
+    ):
+        return None
+    return "crossing"
+
+
+def _is_in_line(first: Motion, second: Motion, at: int) -> bool:
+    """Whether the second drives right over where the first began, and doesn't just graze it from beside."""
+    aside = ((first.centres[0] - second.centres[at]) / second.directions[at]).imag
+    return bool(abs(aside) < max(first.body[2], second.body[2]) + first.body[3] + second.body[3])
+
+
+def _line(motion: Motion, samples: Array) -> shapely.LineString:
+    """What the body's middle passes over, from its rear to its front."""
+    low, high, half = samples.min(), samples.max(), motion.body[1] * motion.directions
+    points = np.hstack([motion.centres[low] - half[low], motion.centres[low : high + 1]])
+    points = np.append(points, motion.centres[high] + half[high])
+    return shapely.LineString(np.column_stack([points.real, points.imag]))
