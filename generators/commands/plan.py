@@ -98,7 +98,7 @@ def _solved(
     else:
         game = scenario.game(alpha, weights, **rest)
         alphas = {"alpha": scenario.alpha if alpha is None and not weights else alpha}
-        yield alphas, game, solve(game, method=method, budget=budget)
+        yield alphas, game, solve(game, method=method, budget=scenario.budget_for(budget))
 
 
 def _fields(

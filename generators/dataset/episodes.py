@@ -138,7 +138,7 @@ def solved(group: Group, sweep: Sweep) -> Iterator[tuple[Case, Game, Plan]]:
             yield case, case.game(), plan
     for case in group.cases():
         game = case.game()
-        yield case, game, solve(game, method=sweep.method, budget=sweep.budget)
+        yield case, game, solve(game, method=sweep.method, budget=case.scenario.budget_for(sweep.budget))
 
 
 def rehearsal(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:

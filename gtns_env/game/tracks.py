@@ -31,7 +31,7 @@ class Tracks(NamedTuple):
     zones: Array  # (rows, width) whose x is NaN while a user is not on the road
 
 
-_NOBODY = Tracks(*(frozen(np.empty((0,) * axes)) for axes in (2, 3, 2, 2)))
+_NOBODY = Tracks(*(frozen(np.empty((0,) * axes)) for axes in (2, 3, 2)), np.empty((0, 0)))
 
 
 def tracks_of(game: Game) -> Tracks:
@@ -62,8 +62,9 @@ def _tracks(users: tuple[Scripted, ...], term: Term, horizon: int, samples: int)
         _fill_zones(term, user.body, _carried_on(user, (steps[:, None] + ahead) * term.dt), own)
         zones[:, k] = np.where(is_present(user, steps * term.dt)[:, None], own, math.nan)
     bodies = [user.body for user in users]
-    rows = (part.reshape(-1, *part.shape[2:]) for part in (motions, boxes, zones))
-    return Tracks(frozen(bodies), *map(frozen, rows))
+    # The zones stay writable like all others, or their kernels would compile twice.
+    rows = frozen(motions.reshape(-1, samples + 1, 4)), frozen(boxes.reshape(-1, 4))
+    return Tracks(frozen(bodies), *rows, zones.reshape(-1, term.width))
 
 
 def _motions(user: Scripted, times: Array) -> Array:

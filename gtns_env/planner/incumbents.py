@@ -12,8 +12,8 @@ from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, key_of
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.responses import settle
 
-_PENALTY = 1e6
-_ROUNDS = 12
+PENALTY = 1e6
+ROUNDS = 12
 
 
 class Equilibrium(NamedTuple):
@@ -44,7 +44,7 @@ def first_of(arena: Arena, equilibria: list[Equilibrium], order: Order) -> Incum
 def settle_from(arena: Arena, plan: Array, turns: Array) -> list[Equilibrium]:
     """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
     costs = np.empty(len(turns))
-    settled = settle(arena, all_arcs(arena), plan, turns, _PENALTY, _ROUNDS, costs)
+    settled = settle(arena, all_arcs(arena), plan, turns, PENALTY, ROUNDS, costs)
     return [Equilibrium(plan, costs)] if settled else []
 
 

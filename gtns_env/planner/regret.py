@@ -87,6 +87,6 @@ def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Respons
     responses = []
     for robot in robots:
         plan = fixed.copy()
-        cost = math.inf if overlapping[robot] else take_response(arena, sets, plan, robot, math.inf)
+        cost = math.inf if overlapping[robot] else take_response(arena, sets, plan, robot)
         responses.append(Response(path_of(arena, plan, robot) if cost < math.inf else [], cost))
     return responses

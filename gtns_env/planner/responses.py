@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
@@ -162,22 +164,23 @@ def fill_costs(arena: Arena, plan: Array, costs: Array) -> bool:
     return True
 
 
-@fixed_kernel
-def take_response(arena: Arena, sets: ArcSets, plan: Array, robot: int, cutoff: float) -> float:
-    """Give the robot its smoothest best response if that costs less than `cutoff`, and return the cost."""
-    arena, sets = by_reference(arena), by_reference(sets)
-    cost = respond(arena, sets, plan, robot, math.inf, cutoff)
-    if cost < math.inf:
-        adopt_response(arena, plan, robot)
-    return cost
+def take_response(arena: Arena, sets: ArcSets, plan: Array, robot: int) -> float:
+    """Give the robot its smoothest best response, and return the cost. Infinite if it has none."""
+    plan[:, robot], costs = ABSENT, np.empty(plan.shape[1])
+    settle(arena, sets, plan, np.array([robot]), math.inf, 1, costs)
+    return float(costs[robot])
 
 
 @fixed_kernel
 def settle(
     arena: Arena, sets: ArcSets, plan: Array, turns: Array, penalty: float, rounds: int, costs: Array
 ) -> bool:
-    """`iterate_responses`, then `fill_costs`. True if the plan has become an equilibrium over these arcs."""
+    """`iterate_responses`, then write those robots' costs. True unless one gains or collides."""
     arena, sets = by_reference(arena), by_reference(sets)
-    settled = iterate_responses(arena, sets, plan, turns, penalty, rounds) and fill_costs(arena, plan, costs)
+    settled = iterate_responses(arena, sets, plan, turns, penalty, rounds)
+    for robot in turns:
+        if settled:
+            costs[robot] = path_cost(arena, plan, robot, math.inf)
+            settled = costs[robot] < math.inf
     raise_if_interrupted(arena.meter)
     return settled

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal, get_args
 
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
+from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.game import Game
 from gtns_env.game.paths import arrivals
 from gtns_env.game.plan import Plan, Status
@@ -18,6 +19,7 @@ from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
 from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.order import Order, global_cost
 from gtns_env.planner.outcome import Outcome
+from gtns_env.planner.reordering import reorder
 from gtns_env.planner.smoothing import smooth
 from gtns_env.planner.split.deadlines import search_deadlines, suits_deadlines
 from gtns_env.planner.split.search import search_split
@@ -72,7 +74,11 @@ def _nested_search(game: Game, arena: Arena, order: Order, method: Method) -> tu
     """The outcome, and whether a collision-free plan exists, if known."""
     if method != "joint":
         equilibria, feasible, root, _ = groundwork(game, arena)
-        return search_split(arena, root, order, first_of(arena, equilibria, order)), feasible
+        best = first_of(arena, equilibria, order)
+        if root is not None and is_summed(arena.closeness.term):
+            with limited(arena.meter, arena.meter[LIMIT] // 2):
+                best = reorder(arena, order, best)
+        return search_split(arena, root, order, best), feasible
     equilibria, feasible = first_equilibria(arena)
     if feasible is False:
         return Outcome(None, True, math.inf), False

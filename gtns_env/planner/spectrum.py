@@ -8,7 +8,7 @@ division could be wrong, until no solve finds a new one.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from gtns_env.game.plan import Plan
 from gtns_env.game.ties import TOLERANCE, rounding_of
 from gtns_env.planner.order import Order, compare, global_cost, is_additive, key_of, new_order
 from gtns_env.planner.regret import least_costs_alone
+from gtns_env.planner.solve import Method, solve
 
 _NARROWEST = 1e-10  # breaks nearer than this are one
 _INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
@@ -35,17 +36,17 @@ class Piece(NamedTuple):
     plan: Plan
 
 
-def spectrum(game: Game, ends: Sequence[Sequence[float]], solve: Callable[[Game], Plan]) -> list[Piece]:
+def spectrum(game: Game, ends: Sequence[Sequence[float]], method: Method, budget: int | None) -> list[Piece]:
     """`ends` are the weights at alpha 0 and at 1. With no equilibrium, one piece says why."""
-    return _Spectrum(game, np.array(ends, float), solve).pieces()
+    return _Spectrum(game, np.array(ends, float), method, budget).pieces()
 
 
 class _Spectrum:
-    def __init__(self, game: Game, ends: Array, solve: Callable[[Game], Plan]) -> None:
+    def __init__(self, game: Game, ends: Array, method: Method, budget: int | None) -> None:
         self._scaled = ends
         if not ends.any(axis=1).all():  # then the weights only grow or shrink together
             ends = np.array([ends.sum(axis=0)] * 2)
-        self._game, self._ends, self._solver = game, ends, solve
+        self._game, self._ends, self._method, self._budget = game, ends, method, budget
         self._alone = least_costs_alone(game)
         self._known: list[Plan] = []
         self._solved: dict[tuple[float, ...], Plan] = {}
@@ -54,6 +55,8 @@ class _Spectrum:
         first = self._solve(self._weights(0.5))
         if not first.is_equilibrium:
             return [Piece(0.0, 1.0, first)]
+        if first.status != "optimal":  # even weights are the easiest to prove, so only look for plans
+            self._budget = first.work // 4
         count = 0
         while count < len(self._known):
             count, spans = len(self._known), self._divide()
@@ -75,7 +78,9 @@ class _Spectrum:
 
     def _solve(self, weights: tuple[float, ...]) -> Plan:
         if weights not in self._solved:
-            plan = self._solved[weights] = self._solver(replace(self._game, weights=weights))
+            plan = self._solved[weights] = solve(
+                replace(self._game, weights=weights), self._method, self._budget
+            )
             if plan.is_equilibrium and not any(self._same(plan, old) for old in self._known):
                 self._known.append(plan)
         return self._solved[weights]

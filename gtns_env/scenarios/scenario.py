@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -95,12 +95,15 @@ class Scenario:
         A plan is selected everywhere inside its interval, and its `global_cost` is that at the middle. At an
         end, it or its neighbour is. `method` and `budget` are those of each `solve`.
         """
-        from gtns_env.planner.solve import solve
         from gtns_env.planner.spectrum import spectrum
 
         scene = self.at(seed)
         game, ends = scene.game(alpha=0.5, proximity=proximity, seed=seed), np.transpose(scene._car_weights)
-        return spectrum(game, ends.tolist(), partial(solve, method=method, budget=budget))
+        return spectrum(game, ends.tolist(), method, self.budget_for(budget))
+
+    def budget_for(self, budget: int | None) -> int | None:
+        """For `solve`: the budget given, or else the scenario's own, or else None for the default."""
+        return self._spec.budget if budget is None else budget
 
     @property
     def varies(self) -> bool:

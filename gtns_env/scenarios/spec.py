@@ -53,6 +53,7 @@ class Spec(Settings):
     personal_space: Annotated[Number, Field(gt=0)] | None = None
     objective: Objective | None = None
     driver: DriverTable | None = None
+    budget: Annotated[Whole, Field(ge=0, le=10**18)] | None = None
 
     @field_validator("behaviour")
     @classmethod

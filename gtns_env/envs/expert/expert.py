@@ -108,7 +108,10 @@ class Expert:
     def _script_for(self, w: int, situation: Situation | None) -> Script:
         worlds = self.worlds
         world = worlds.worlds[w]
-        seat, budget = self.free_seat if situation else None, worlds.options.budget
+        seat, budget = (
+            self.free_seat if situation else None,
+            worlds.scenario.budget_for(worlds.options.budget),
+        )
         drawn = int(world["start"]), float(world["proximity"]), *worlds.cars["weight"][w].tolist()
         key = (worlds.scenario.content_hash, drawn, situation, seat, budget)
         script = _remembered.get(key)

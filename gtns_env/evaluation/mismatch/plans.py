@@ -40,7 +40,7 @@ class Solver:
             warm_up(belief.proximity > 0)
             start = perf_counter()
             game, cars = episode.remaining_game(*belief)
-            plan, driving = solve(game, budget=self._budget), episode.driving
+            plan, driving = solve(game, budget=episode.scenario.budget_for(self._budget)), episode.driving
             paths = {car: path for car, path in zip(cars, plan.paths, strict=False) if car in driving}
             solution = self._solutions[key] = Solution(plan, paths, perf_counter() - start)
         return solution

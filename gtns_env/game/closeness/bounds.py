@@ -23,8 +23,8 @@ from gtns_env.game.closeness.term import (
 from gtns_env.game.closeness.zones import BOX, boxes_meet
 from gtns_env.game.costs import ABSENT
 
-_WORK_OF_G = 8  # between what a lookup and a computation take: work must not depend on the memo
-_MOST_EXACT = 12  # places of one robot over which a bound on g is worked out; with more, it is 0 or 1
+WORK_OF_G = 8  # between what a lookup and a computation take: work must not depend on the memo
+_MOST_EXACT = 32  # places of one robot over which a bound on g is worked out; with more, it is 0 or 1
 _MOST_COMPARED = 40  # the same for a bound on the difference of two
 
 
@@ -88,7 +88,14 @@ def note_places(near: Closeness, where: Whereabouts, robot: int, step: int, coun
         box[0], box[1], box[2], box[3] = x0, y0, x1, y1
 
 
-@subkernel
+@inlined
+def may_be_near(where: Whereabouts, a: int, b: int, step: int) -> bool:
+    """For personal space: false only if g is 0 wherever the two are."""
+    own, theirs = where.boxes[_row(where, a, step)], where.boxes[_row(where, b, step)]
+    return own[0] <= theirs[2] and theirs[0] <= own[2] and own[1] <= theirs[3] and theirs[1] <= own[3]
+
+
+@inlined
 def _recall(near: Closeness, a: int, b: int) -> float:
     high, low = max(a, b), min(a, b)
     pair = (high + 1) << 31 | low
@@ -101,9 +108,9 @@ def _recall(near: Closeness, a: int, b: int) -> float:
     return np.int64(bits).view(np.float64).item()
 
 
-@inlined
-def _g(near: Closeness, a: int, b: int) -> float:
-    return _recall(near, as_int(a), as_int(b)) if may_feel(near.term, near.zones, a, near.zones, b) else 0.0
+@subkernel
+def g_between(near: Closeness, a: int, b: int) -> float:
+    return _recall(near, a, b) if may_feel(near.term, near.zones, a, near.zones, b) else 0.0
 
 
 @inlined
@@ -128,7 +135,7 @@ def _summed_g(near: Closeness, robot: int, place: int, places: Array, step: int)
     total = 0.0
     for other in range(len(places)):
         if other != robot and places[other, step] != ABSENT:
-            total += _g(near, place, places[other, step])
+            total += g_between(near, as_int(place), as_int(places[other, step]))
     return total
 
 
@@ -152,16 +159,18 @@ def _g_range(
     places, low, high = _places(where, other, step), 1.0 if where.sure[other, step] else 0.0, 0.0
     if len(places) <= _MOST_EXACT:
         for theirs in places:
-            g = _g(near, place, theirs)
+            g = g_between(near, as_int(place), as_int(theirs))
             low, high = min(low, g), max(high, g)
-        return low, high, len(places) * _WORK_OF_G
+        return low, high, len(places) * WORK_OF_G
     if low > 0.0 and _may_feel_all(near, place, places):
         for k in range(len(places)):
             # From both ends, where the slowest and the fastest are
-            low = min(low, _g(near, place, places[k // 2 if k % 2 else len(places) - 1 - k // 2]))
+            low = min(
+                low, g_between(near, place, as_int(places[k // 2 if k % 2 else len(places) - 1 - k // 2]))
+            )
             if low == 0.0:
-                return 0.0, 1.0, 3 + k * _WORK_OF_G
-        return low, 1.0, len(places) * _WORK_OF_G
+                return 0.0, 1.0, 3 + k * WORK_OF_G
+        return low, 1.0, len(places) * WORK_OF_G
     return 0.0, 1.0, 3
 
 
@@ -169,7 +178,7 @@ def _g_range(
 def _may_feel_all(near: Closeness, place: int, places: Array) -> bool:
     """By a sample."""
     for theirs in places[0], places[-1], places[len(places) // 2]:
-        if not may_feel(near.term, near.zones, place, near.zones, theirs):
+        if not may_feel(near.term, near.zones, place, near.zones, as_int(theirs)):
             return False
     return True
 
@@ -207,7 +216,7 @@ def price_each(near: Closeness, where: Whereabouts, robot: int, place: int, step
         where.dearest[other] = 0.0
         for theirs in _places(where, other, step)[: 0 if other == robot else where.counts[other, step]]:
             if is_summed(near.term):
-                nearness, work = _g(near, place, theirs), work + 2
+                nearness, work = g_between(near, as_int(place), as_int(theirs)), work + 2
             else:
                 nearness = minus_squared_distance(near.zones, place, near.zones, theirs)
             prices[theirs] = _price(near, robot, place, nearness)
@@ -260,11 +269,9 @@ def _summed_excess(
         least, exact = math.inf if where.sure[other, step] else 0.0, 0
         for theirs in _places(where, other, step):
             if -base[theirs] < least:
-                g = 0.0
-                if may_feel(near.term, near.zones, place, near.zones, theirs):
-                    g, exact = _recall(near, place, as_int(theirs)), exact + 1
+                g, exact = g_between(near, place, as_int(theirs)), exact + 1
                 least = min(least, _price(near, robot, place, g) - base[theirs])
-        total, work = total + least, work + 1 + where.counts[other, step] // 4 + exact * _WORK_OF_G
+        total, work = total + least, work + 1 + where.counts[other, step] // 4 + exact * WORK_OF_G // 2
     return total, work
 
 
@@ -291,7 +298,7 @@ def blame_looseness(
             continue
         if is_summed(near.term):
             least, most, _ = _g_range(near, where, place, other, step)
-            g = 0.0 if theirs == ABSENT else _g(near, place, theirs)
+            g = 0.0 if theirs == ABSENT else g_between(near, as_int(place), as_int(theirs))
             out[other] = _price(near, robot, place, g - least if low else most - g)
             continue
         least, most = _nearest_range(near, where, place, other, step)

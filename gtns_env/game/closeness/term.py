@@ -60,6 +60,12 @@ def is_summed(term: Term) -> bool:
 
 
 @inlined
+def ahead_column(term: Term) -> int:
+    """Where a zone has the x and y that it is heading for, if more than its position shapes it; else X."""
+    return zones.AHEAD if term.case == CARS else X
+
+
+@inlined
 def _disc_zone(term: Term, radius: float, zone: Array) -> None:
     zone[HALF_LENGTH], extent = radius, radius + term.reach / 2
     zone[BOX], zone[BOX + 1] = zone[X] - extent, zone[Y] - extent

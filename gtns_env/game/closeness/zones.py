@@ -24,6 +24,7 @@ _CREEP = 1.0  # half widths a second: the least pace of a sweep, so that cars in
 # (x, y, cos, sin, half length, half width). From _POSES on, each pose of the centre is (x, y, cos, sin).
 # RADIUS is that of a circle around any one piece.
 X, Y, BOX, HALF_LENGTH, _HALF_WIDTH, _RADIUS, _HULL, _POSES = 0, 1, 2, 6, 7, 8, 9, 15
+AHEAD = _POSES + 4 * PIECES  # the pose one step on
 
 Piece = tuple[float, float, float, float, float, float]  # x, y, cos, sin, and the move in x and y
 Slab = tuple[float, float, float]  # low + slope * s <= t <= high + slope * s

@@ -8,6 +8,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import blame_looseness
+from gtns_env.game.closeness.term import ahead_column, is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, PLACE, Arena, hits
 from gtns_env.planner.budget import spend
@@ -69,21 +70,22 @@ def take_side(arena: Arena, node: Node, cut: Cut, side: bool) -> None:
 
 @subkernel
 def _cut_in_half(arena: Arena, node: Node, robot: int, step: int, cut: Cut) -> bool:
-    """By whether the robot has arrived; else by x or y at the midpoint; at last by arc."""
-    graph, xy, arcs = arena.graph, arena.closeness.zones, arcs_at(node.allowed, robot, step)
-    x0 = y0 = math.inf
-    x1 = y1 = -math.inf
-    driving = 0
+    """By whether the robot has arrived; else by x or y at the midpoint, now or a step on; at last by arc."""
+    graph, arcs, driving = arena.graph, arcs_at(node.allowed, robot, step), 0
     for arc in arcs:
-        place = graph.places[graph.tails[arc]]
-        driving += graph.phases[place] == DRIVING
-        x0, x1 = min(x0, xy[place, 0]), max(x1, xy[place, 0])
-        y0, y1 = min(y0, xy[place, 1]), max(y1, xy[place, 1])
+        driving += graph.phases[graph.places[graph.tails[arc]]] == DRIVING
     if 0 < driving < len(arcs):
         return _write(cut, robot, step, _PHASE)
-    axis, low, high = (0, x0, x1) if x1 - x0 >= y1 - y0 else (1, y0, y1)
-    if (low + high) / 2 < high:
-        cut.axis, cut.position = axis, (low + high) / 2
+    ahead, widest, divides = ahead_column(arena.closeness.term), -1.0, False
+    for axis in (0, 1, ahead, ahead + 1):
+        low, high = math.inf, -math.inf
+        for arc in arcs:
+            value = arena.closeness.zones[graph.places[graph.tails[arc]], axis]
+            low, high = min(low, value), max(high, value)
+        if high - low > widest:
+            cut.axis, cut.position, widest = axis, (low + high) / 2, high - low
+            divides = cut.position < high
+    if divides:
         return _write(cut, robot, step, _AXIS)
     cut.arc = arcs[len(arcs) // 2]
     return len(arcs) > 1 and _write(cut, robot, step, _ARC)
@@ -155,7 +157,8 @@ def _loosest(
         for step in range(steps):
             looseness[robot, step] = 0.0
     for robot in range(robots):
-        weight = stake(order, robot)
+        # Measured: under personal space, a deviator is worth pinning down even if J ignores it.
+        weight = stake(order, robot) + (robot == deviator and is_summed(arena.closeness.term))
         if deviator == NOBODY or robot == deviator:
             _add_looseness(arena, node, robot, node.guess[ARC, robot], weight, True, suspects)
         if robot == deviator:

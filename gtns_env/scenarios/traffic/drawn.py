@@ -33,6 +33,7 @@ class _Outcome(NamedTuple):
 
 class Drawn(Staged):
     kind: Literal["traffic"]
+    budget: Annotated[Whole, Field(ge=0, le=10**18)] | None = 40_000_000  # most proofs take less, or far more
     layout: LayoutName | None = None
     cars: Annotated[Whole, Field(ge=1, le=MAX_CARS)] | None = None
     scene: Annotated[Whole, Field(ge=0)] | None = None  # the seed; without one, this is all seeds' scenes

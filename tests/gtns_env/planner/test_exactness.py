@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from brute_force import BruteForce, build_game, general_spec, random_spec
+from general_scenarios import lawful
 from grid_games import crossing_game, grid_game
 
 from gtns_env import Game, Roadmap, Robot, best_response, regret, solve
@@ -111,18 +112,50 @@ def test_parking_in_the_stored_games_agrees_with_brute_force(spec):
     assert_solves(spec, BruteForce(spec).solve())
 
 
+def assert_split_agrees_with_joint(game):
+    """True if `joint` got far enough to settle the game."""
+    split, joint = solve(game, "split"), solve(game, "joint", budget=2 * 10**7)
+    assert split.status in ("optimal", "infeasible", "no_equilibrium")
+    assert joint.lower_bound - 1e-6 <= split.global_cost <= joint.global_cost + 1e-6
+    if joint.status in ("equilibrium", "unknown"):
+        return False
+    assert (split.status, split.costs) == (joint.status, pytest.approx(joint.costs, abs=1e-6))
+    return True
+
+
 @pytest.mark.parametrize("first_seed", range(0, 120, 30))
 def test_split_and_joint_agree_on_games_too_large_for_brute_force(first_seed):
     compared = 0
     for seed in range(first_seed, first_seed + 30):
-        game = grid_game(seed)
-        split, joint = solve(game, "split"), solve(game, "joint", budget=2 * 10**7)
-        assert split.status in ("optimal", "infeasible", "no_equilibrium")
-        assert joint.lower_bound - 1e-6 <= split.global_cost <= joint.global_cost + 1e-6
-        if joint.status not in ("equilibrium", "unknown"):
-            assert (split.status, split.costs) == (joint.status, pytest.approx(joint.costs, abs=1e-6))
-            compared += 1
+        compared += assert_split_agrees_with_joint(grid_game(seed))
     assert compared >= 15
+
+
+@pytest.mark.parametrize("first_seed", range(0, 120, 40))
+def test_split_and_joint_agree_on_larger_games_with_personal_space(first_seed):
+    compared = 0
+    for seed in range(first_seed, first_seed + 40):
+        game, rng = grid_game(seed), random.Random(seed)
+        robots = [
+            replace(
+                robot,
+                edge_costs=[rng.uniform(0.8, 1.2) for _ in robot.roadmap.edges],
+                terminal_costs=rng.choice([None, [rng.uniform(0, 3) for _ in robot.roadmap.states]]),
+                caution=rng.choice([0, 0.5, 1, 1, 2]),
+            )
+            for robot in game.robots
+        ]
+        rules = {"personal_space": rng.choice([1, 2.5]), "objective": rng.choice(["sum", "sum", "fair"])}
+        game = replace(game, robots=robots, proximity=rng.choice([0.3, 1, 3]), horizon=5, **rules)
+        compared += assert_split_agrees_with_joint(game)
+    assert compared >= 25
+
+
+@pytest.mark.parametrize("objective", ["sum", "fair"])
+def test_split_and_joint_agree_on_cars_with_personal_space(objective):
+    scenario = lawful(personal_space=2.0, objective=objective)
+    games = [scenario.game(alpha, None, 2, seed) for seed in range(5) for alpha in (0, 0.3, 1)]
+    assert sum(map(assert_split_agrees_with_joint, games)) >= 10
 
 
 def test_path_finding_optima_match_an_outside_solver(shared):

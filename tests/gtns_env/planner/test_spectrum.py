@@ -34,7 +34,7 @@ def test_pieces_match_solves_on_a_fine_grid_and_at_the_breaks(objective):
         low, high = np.array([(0, 1), (1, 0), *others][-len(game.robots) :], float).T
         if len(game.robots) == 1:
             continue
-        pieces = spectrum(game, [low, high], solve)
+        pieces = spectrum(game, [low, high], "auto", None)
         several += len(pieces) > 1
 
         def solve_at(alpha, game=game, low=low, high=high):
