@@ -130,7 +130,7 @@ def measured(scene: Scenario, game: Game, plan: Plan) -> Counter:
     for k, (car, robot) in enumerate(zip(cars, game.robots, strict=True)):
         others = [*cars[:k], *cars[k + 1 :], *scripted]
         counts["breaches"] += len(measure.breaches(car, trips[k].route, lane_map, scene.lights))
-        counts["weave"] += measure.weaves(car, others, lane_map)
+        counts["weave"] += measure.weaves(car, trips[k].route, others, lane_map)
         counts["fidget"] += measure.switches(car) >= 3
         counts.update(dict(zip(("hard", "moving"), measure.braking(car), strict=True)))
         counts.update(dict(zip(("close", "following"), measure.following(car, others), strict=True)))

@@ -66,7 +66,7 @@ def breaches(car: Motion, route: Sequence[int], lane_map: LaneMap, lights: Seque
         inside = shapely.intersects_xy(_area(lanelet), car.centres.real, car.centres.imag)
         limits[inside] = np.maximum(limits[inside], lanelet.speed_limit or np.inf)
     found += ["speed limit"] * bool(((car.speeds > limits + SLACK) & (limits > 0)).any())
-    found += ["line"] * any(not lawful for _, _, lawful in lane_changes(car, lane_map))
+    found += ["line"] * any(not lawful for _, _, lawful in lane_changes(car, route, lane_map))
     front, timing = car.centres + car.directions * car.length / 2, {each.id: each for each in lights}
     for line in (line for each in lanelets for line in each.stop_lines):
         ends = np.array(line.ends) @ [1, 1j]
@@ -85,11 +85,14 @@ def breaches(car: Motion, route: Sequence[int], lane_map: LaneMap, lights: Seque
     return found
 
 
-def lane_changes(car: Motion, lane_map: LaneMap) -> list[tuple[int, int, bool]]:
+def lane_changes(car: Motion, route: Sequence[int], lane_map: LaneMap) -> list[tuple[int, int, bool]]:
     """Each time that the centre crosses a painted line between lanes: the tick, 1 for a move to the car's
-    left and -1 to its right, and whether the line allows it."""
-    found = []
-    for lanelet in (each for each in lane_map.lanelets if each.use == "road"):
+    left and -1 to its right, and whether the line allows it. The lines of a road that it crosses are not
+    its concern, so only the lanes abreast of its route count."""
+    found, lanelets = [], [lane_map.by_id[key] for key in dict.fromkeys(route)]
+    for lanelet in lanelets:
+        beside = [lane_map.by_id.get(border.neighbour) for border in (lanelet.left, lanelet.right)]
+        lanelets += [each for each in beside if each and each.id not in [known.id for known in lanelets]]
         for outward, border in ((1, lanelet.left), (-1, lanelet.right)):
             if border.neighbour is not None and border.paint != "none":
                 points = np.array(border.points) @ [1, 1j]
@@ -99,9 +102,9 @@ def lane_changes(car: Motion, lane_map: LaneMap) -> list[tuple[int, int, bool]]:
     return sorted(found)
 
 
-def weaves(car: Motion, others: Sequence[Motion], lane_map: LaneMap) -> bool:
+def weaves(car: Motion, route: Sequence[int], others: Sequence[Motion], lane_map: LaneMap) -> bool:
     """Whether it changes lane and back within 5 s, and has drawn level with nothing meanwhile."""
-    for (out, side, _), (back, onto, _) in pairwise(lane_changes(car, lane_map)):
+    for (out, side, _), (back, onto, _) in pairwise(lane_changes(car, route, lane_map)):
         if side != onto and (back - out) * TICK <= 5:
             things = [car.sees(each) for each in others if _same_way(car, each)[: out + 1].all()]
             things += [

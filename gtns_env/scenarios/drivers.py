@@ -29,7 +29,7 @@ class DriverTable(Settings):
     timed_arrival: bool | None = None  # the last step costs only its share before the finish
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)
 def driver_costs(roadmap: Roadmap, driver: DriverTable) -> Array:
     """(E,) time, effort, lane changes, and speed above the wish."""
     costs = roadmap.edge_costs

@@ -19,7 +19,7 @@ Turn = Literal["left", "straight", "right"]
 
 _NEAR, _FAR = 25.0, 220.0  # metres of an arm with solid lines, and beyond those
 _CROSSWALK = 0.5, 3.0  # metres from the mouth, and across
-_ROOMY = 4.0  # metres by which a turn across a wide road is wider, so that no sliver stays unpaved
+_ROOMY = 5.0  # metres by which a turn across traffic is wider in its middle, so that no sliver stays unpaved
 _YELLOW, _ALL_RED = 3.0, 2.0  # seconds
 
 
@@ -144,7 +144,7 @@ def _movements(paving: Paving, arm: Arm, mouth: Mouth, onto: Arm, beyond: Mouth)
             beyond.pose.moved(left=-(target + 0.5) * onto.width),
         )
         width = arm.width + (onto.width - arm.width) * centre.shares
-        width += _ROOMY * (turn == "left") * (arm.lanes + onto.lanes > 2) * np.sin(np.pi * centre.shares)
+        width += _ROOMY * (turn == "left") * np.sin(np.pi * centre.shares)
         strips.append(paving.lane(centre, width, min(arm.limit, onto.limit)))
         chain([mouth.entries[source]], strips[-1:], [beyond.exits[target]])
     if len(strips) == 2:

@@ -1,7 +1,7 @@
 """Endless traffic: each seed draws a scene, on a generated road or on a user's map."""
 
 from functools import cached_property, lru_cache
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,18 +17,12 @@ from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenarios.starts import Starts, shuffled_starts
 from gtns_env.scenarios.traffic.drawing.draw import USUAL_CARS, Order, draw_scene
-from gtns_env.scenarios.traffic.drawing.sites import Sites
+from gtns_env.scenarios.traffic.drawing.sites import Place, Sites
 from gtns_env.scenarios.traffic.scene import Scene
 from gtns_env.scenarios.traffic.staged import Staged
 
 MAX_CARS = 32
 SCENES_A_ROAD = 4
-
-
-class _Outcome(NamedTuple):
-    scene: Scene
-    layout: str
-    road_id: str
 
 
 class Drawn(Staged):
@@ -53,19 +47,20 @@ class Drawn(Staged):
         return self.scene is None
 
     def most_cars(self) -> int:
-        return self.cars or (max(USUAL_CARS) if self.varies() else len(self._outcome.scene.players))
+        return self.cars or (max(USUAL_CARS) if self.varies() else len(self.build_scene().players))
 
     def least_cars(self) -> int:
         return self.cars or min(USUAL_CARS)
 
     def road_id(self) -> str:
-        return self._outcome.road_id
+        layout, number = self._turn()
+        return self._drawn[1].id if self.lane_map else f"{layout}-{number // SCENES_A_ROAD}"
 
     def layout_name(self) -> str:
-        return self._outcome.layout
+        return self._drawn[1].kind if self.lane_map else self._turn()[0]
 
     def build_scene(self) -> Scene:
-        return self._outcome.scene
+        return self._drawn[0]
 
     def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
         return self.staging.roadmaps(reused=False)
@@ -84,18 +79,18 @@ class Drawn(Staged):
         return Sites(self.lane_map)
 
     @cached_property
-    def _outcome(self) -> _Outcome:
-        assert self.scene is not None
+    def _drawn(self) -> tuple[Scene, Place]:
         order = Order(self.cars, self.steps, self.driver_of(0))
         if self.lane_map is not None:
-            scene, place = draw_scene(self._sites, self.lights or (), Dice("scene", self.scene), order)
-            return _Outcome(scene, place.kind, place.id)
-        # Layouts take turns, so that any few seeds in a row differ, and each has the same share.
+            return draw_scene(self._sites, self.lights or (), Dice("scene", self.scene), order)
+        layout, number = self._turn()
+        return draw_scene(*_road(layout, number // SCENES_A_ROAD), Dice("scene", layout, number), order)
+
+    def _turn(self) -> tuple[str, int]:
+        """The layout, and the scene's number in it. Layouts take turns, so that each has the same share."""
+        assert self.scene is not None
         number, turn = divmod(self.scene, len(LAYOUTS))
-        layout, number = (self.layout, self.scene) if self.layout else (list(LAYOUTS)[turn], number)
-        sites, lights = _road(layout, number // SCENES_A_ROAD)
-        scene, _ = draw_scene(sites, lights, Dice("scene", layout, number), order)
-        return _Outcome(scene, layout, f"{layout}-{number // SCENES_A_ROAD}")
+        return (self.layout, self.scene) if self.layout else (list(LAYOUTS)[turn], number)
 
 
 @lru_cache(maxsize=2 * len(LAYOUTS))

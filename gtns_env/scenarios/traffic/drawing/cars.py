@@ -25,6 +25,7 @@ _BRAKING = 2.4  # m/s^2: a little less than the gentle braking of a roadmap
 _HEADWAY = 0.5, 0.7  # metres, and seconds of driving, that a car keeps free ahead
 _BESIDE = 0.35  # metres that it keeps free to each side
 _DISCS = 10  # that stand for a body and its headway
+_AT_SIGN = 6.0, 0.5  # metres from a stop sign within which a car already stands, and how far from it
 _TO_MERGE = 4.5  # seconds that a car needs before the end of its lane
 
 
@@ -142,7 +143,9 @@ def lawful_start(
     speed, held = min(speed, run.pace[int(station) : int(station + half) + 1].min()), math.inf
     for at, key in passage.lines:
         room, arrival = at - station - half, run.time_at(at - half) - run.time_at(station)
-        if -car.length < room < 1.5:
+        if key is None and -half < room < _AT_SIGN[0]:  # or else it would creep up, and stop again
+            station, speed = round(float(at) - half - _AT_SIGN[1], 2), 0.0
+        elif -car.length < room < 1.5:
             return None
         # It passes on green, or it has just done so.
         moments = (0.0, arrival) if room < 0 else (arrival - 0.5, arrival + 1.5)

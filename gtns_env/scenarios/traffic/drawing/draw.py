@@ -21,7 +21,7 @@ from gtns_env.scenarios.traffic.scene import Player, Scene
 
 USUAL_CARS = range(2, 9)
 
-_PLACES = 40  # that are tried before a draw gives up
+_PLACES, _CROWDED = 60, 12  # that are tried, or found too small, before a draw gives up
 _PAIRS = 12  # tries for the first two cars at a place
 _SLOWING = 5.0, 0.5  # m/s, and m/s for each car, by which a merge may slow the traffic beside it
 _AROUND = 45.0  # metres from a place's centre within which crosswalks belong to it
@@ -37,7 +37,7 @@ class Order(NamedTuple):
 
 def draw_scene(sites: Sites, lights: Sequence[Light], dice: Dice, order: Order) -> tuple[Scene, Place]:
     """A number of cars that was not asked for is cut to what fits."""
-    wanted, most = order.cars or dice.pick(USUAL_CARS), 0
+    wanted, fitted = order.cars or dice.pick(USUAL_CARS), []
     for _ in range(_PLACES):
         place, begins = dice.pick(sites.places), dice.between(0, 600)
         timed = {n.id: n.model_copy(update={"offset": round(n.offset - begins, 3)}) for n in lights}
@@ -49,12 +49,15 @@ def draw_scene(sites: Sites, lights: Sequence[Light], dice: Dice, order: Order) 
             del placing.starts[wanted:]
             if (scene := _scene(placing, place, blocked, order.steps)) is not None:
                 return scene, place
-        most = max(most, len(placing.starts))
-    if not most:
+        elif placing.starts:
+            fitted.append(len(placing.starts))
+            if len(fitted) == _CROWDED:
+                break
+    if not fitted:
         raise GtnsError(
             "no two cars can be made to meet on this map. It needs 50 m of lane before a junction."
         )
-    raise GtnsError(f"cars: {wanted} don't fit on this road, where at most {most} did. Ask for fewer.")
+    raise GtnsError(f"cars: {wanted} don't fit on this road, where at most {max(fitted)} did. Ask for fewer.")
 
 
 def _open_with_pair(placing: Placing) -> Blocker | None:

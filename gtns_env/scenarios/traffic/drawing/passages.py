@@ -66,7 +66,7 @@ class Passage:
         return np.asarray(np.interp(at, self._line[1], self._line[0]))
 
     def pose(self, at: float) -> tuple[float, float, float]:
-        behind, here, ahead = self.points(at + np.array([-1.5, 0.0, 1.5]))
+        behind, here, ahead = self.points(at + np.array([-1.5, 0.0, 1.5])).tolist()
         return round(here.real, 3), round(here.imag, 3), round(float(np.angle(ahead - behind)), 4)
 
     def station(self, spot: Spot) -> float:

@@ -1,0 +1,118 @@
+"""The built-in scenario `traffic`."""
+
+import hashlib
+import json
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gtns_env import GtnsError, Scenario, load_scenario, solve
+from gtns_env.maps.layouts.catalogue import LAYOUTS
+
+
+def traffic(**keys):
+    return load_scenario("traffic", keys)
+
+
+def drawn(scenario, seed):
+    return scenario.at(seed)._spec.build_scene()
+
+
+def test_a_thousand_seeds_see_hundreds_of_roads_and_every_layout_alike():
+    scenes = [(each.layout, each.road_id) for each in map(traffic().at, range(1000))]
+    assert len(set(scenes)) > 200 and min(Counter(layout for layout, _ in scenes).values()) >= 142
+
+
+def test_a_seed_draws_the_same_scene_on_every_machine():
+    """Datasets name their scenes by seed, so a change that moves this breaks them."""
+    scenes = [drawn(traffic(), seed) for seed in (*range(7), 10**30)]
+    players = [(p.length, p.width, p.start, p.route, p.driver) for each in scenes for p in each.players]
+    rest = [(each.scripted, each.lights, each.lane_map) for each in scenes]
+    text = json.dumps([players, rest], default=lambda table: table.model_dump(exclude_defaults=True))
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "4450e0104f5ec0f8"
+
+
+def test_a_scene_is_rebuilt_alone_from_its_dict():
+    scene = traffic(cars=2).at(9)
+    again = Scenario.from_dict(scene.to_dict())
+    assert again == scene and len(again.starts) == 1 and again.road_id == scene.road_id
+    for a, b in zip(again.game().robots, traffic(cars=2).game(seed=9).robots, strict=True):
+        assert np.array_equal(a.roadmap.trajectories, b.roadmap.trajectories) and a.start == b.start
+        assert np.array_equal(a.edge_costs, b.edge_costs) and np.array_equal(
+            a.terminal_costs, b.terminal_costs
+        )
+
+
+def test_seeds_vary_cars_bodies_and_extras():
+    scenes = [drawn(traffic(), seed) for seed in range(56)]
+    assert {len(each.players) for each in scenes} == set(range(2, 9))
+    assert {player.kind for each in scenes for player in each.players} == {"car", "van", "truck"}
+    assert len({each.players[0].start for each in scenes}) == len(scenes)
+    assert all(len(each.scripted) + len(each.lane_map.obstacles) == 1 for each in scenes[5::7])
+    assert any(user.kind == "pedestrian" for each in scenes[6::7] for user in each.scripted)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_cars_meet_and_keep_the_law(layout, lawful, survey):
+    scene = traffic(layout=layout, cars=2).at(5)
+    game, plan = lawful(scene)
+    assert len(scene.right_of_way) == 1 and scene.layout == layout
+    alone = [replace(game, robots=[robot], weights=[1]) for robot in game.robots]
+    assert sum(solve(each).costs[0] for each in alone) < sum(plan.costs) - 0.01
+    assert survey.goes_on(scene._spec.staging, game, plan, 5_000_000)
+
+
+@pytest.mark.parametrize("layout", ["on_ramp", "lane_drop", "two_way_road", "roundabout"])
+def test_who_changes_lane_passes_or_enters_gives_way(layout):
+    for seed in range(6):
+        scene = traffic(layout=layout, cars=2).at(seed)
+        ((first, second),) = scene.right_of_way
+        players, lanelets = scene._spec.build_scene().players, scene.lane_map.by_id
+        yields = {key for each in players[second].route for key in lanelets[each].yields_to}
+        assert players[second].overtakes or yields & {*players[first].route}
+        assert scene.weights(1)[first] == 1 and scene.weights(1)[second] == 0
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_32_cars_fit_on_every_layout(layout):
+    assert len(drawn(traffic(layout=layout, cars=32), 0).players) == 32
+
+
+def test_a_car_does_not_end_the_scene_closing_in_on_a_slow_one(survey):
+    scenario = traffic(layout="two_way_road", cars=1)
+    scene = next(each for each in map(scenario.at, range(20)) if each.scripted)
+    robot, (slow,) = scene.game().robots[0], scene.scripted
+    states, (x, y, _) = robot.roadmap.states, slow.poses_at(np.array(10.0))
+    seen = ((x - states[:, 0]) + 1j * (y - states[:, 1])) * np.exp(-1j * states[:, 2])
+    behind = (np.abs(seen - 12) < 1) & np.isfinite(robot.terminal_costs)
+    best = np.flatnonzero(behind)[robot.terminal_costs[behind].argmin()]
+    assert states[best, 3] < np.hypot(*slow.velocities_at(np.array(10.0))) + 3 < states[behind, 3].max()
+
+
+def test_keys_reach_every_driver():
+    scenario = traffic(cars=3, duration=6, **{"driver.speed": 7, "driver.caution": 0.5})
+    game = scenario.game(seed=0)
+    assert scenario.num_cars == len(game.robots) == 3 and game.horizon == 6
+    assert all(robot.caution == 0.5 and robot.roadmap.states[:, 3].max() < 8.5 for robot in game.robots)
+
+
+def test_scenes_leave_no_roadmap_on_disk(tmp_path, monkeypatch):
+    monkeypatch.setenv("GTNS_CACHE_DIR", str(tmp_path))
+    traffic(cars=2).game(seed=700)
+    assert not (tmp_path / "roadmaps").exists()
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"layout": "motorway"}, "layout: got 'motorway'.*roundabout"),
+        ({"cars": 33}, "cars: got 33.*at most 32"),
+        ({"scene": -1}, "scene: got -1"),
+        ({"on_arrival": "park"}, "can't park"),
+    ],
+)
+def test_mistakes_are_named(keys, cause):
+    with pytest.raises(GtnsError, match=cause):
+        traffic(**keys)
