@@ -26,7 +26,7 @@ PairKind = Literal["crossing", "merging", "following", "oncoming"]
 
 LONGEST_GAP = 4.0  # seconds; with more between them, two road users don't contend
 
-_ALONG, _AGAINST = math.cos(math.radians(25)), math.cos(math.radians(155))
+_ALONG, _AGAINST, _HEAD_ON = 25, 155, 170  # degrees between two headings
 
 
 class Pair(NamedTuple):
@@ -34,7 +34,7 @@ class Pair(NamedTuple):
 
     first_agent: int
     second_agent: int
-    kind: PairKind | None  # None if the trajectories end before they tell crossing from merging
+    kind: PairKind | None  # None if the trajectories end before they tell
     right_of_way: int | None  # one of the two, or None
     time_gap: float  # seconds from the first leaving a spot to the second reaching it, at the least
     time: float  # when the second reaches that spot
@@ -135,31 +135,26 @@ def _shared_ground(a: Motion, b: Motion) -> tuple[Array, Array]:
 
 
 def _kind(first: Motion, second: Motion, at_first: Array, at_second: Array) -> PairKind | None:
-    """By how the two headings compare, where the second is nearest to each spot of the first."""
+    """By how the two lie to each other, where the second comes nearest to each spot of the first."""
     order = np.lexsort((np.abs(first.centres[at_first] - second.centres[at_second]), at_first))
     nearest = order[np.unique(at_first[order], return_index=True)[1]]
-    alike = (first.directions[at_first[nearest]] / second.directions[at_second[nearest]]).real
-    if np.median(alike) < _AGAINST:
+    own, other = at_first[nearest], at_second[nearest]
+    angles = np.degrees(np.abs(np.angle(first.directions[own] / second.directions[other])))
+    aside = ((first.centres[own] - second.centres[other]) / second.directions[other]).imag
+    in_line = np.abs(aside) < max(first.body[2] + first.body[3], second.body[2] + second.body[3])
+    if angles.min() < _ALONG:
+        return "following" if own[0] == 0 and angles[0] < _ALONG and in_line[0] else "merging"
+    # A turn across oncoming traffic can be as shallow as an overtake, but it comes out on the far side.
+    if aside[0] * aside[-1] < 0 and not in_line[[0, -1]].any() and angles.max() > _AGAINST:
+        return "crossing"
+    if angles.max() > _HEAD_ON:
         return "oncoming"
-    if alike.max() > _ALONG:
-        behind = (
-            at_first.min() == 0 and alike[0] > _ALONG and _is_in_line(first, second, at_second[nearest[0]])
-        )
-        return "following" if behind else "merging"
     ended = at_first.max() == len(first.centres) - 1 or at_second.max() == len(second.centres) - 1
-    if (
-        ended
-        and alike.max() > -_ALONG / 2
-        and not _line(first, at_first).intersects(_line(second, at_second))
-    ):
+    if np.median(angles) > _AGAINST:
+        return None if ended else "oncoming"
+    if ended and angles.min() < 90 + _ALONG and not _line(first, at_first).intersects(_line(second, at_second)):
         return None
     return "crossing"
-
-
-def _is_in_line(first: Motion, second: Motion, at: int) -> bool:
-    """Whether the second drives right over where the first began, and doesn't just graze it from beside."""
-    aside = ((first.centres[0] - second.centres[at]) / second.directions[at]).imag
-    return bool(abs(aside) < max(first.body[2], second.body[2]) + first.body[3] + second.body[3])
 
 
 def _line(motion: Motion, samples: Array) -> shapely.LineString:
