@@ -1,12 +1,12 @@
 """A scenario laid out as the tables that the step reads."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.recent import recent
 from gtns_env.envs.core.records import CAR, NO_ROUTE, Course, Rules
 from gtns_env.envs.core.sensing import RAYS, SIGHT, Walls, group_walls, vertex_ranges
 from gtns_env.envs.routes import routes_of
@@ -55,7 +55,7 @@ class Layout(NamedTuple):
         return int(self.course.edge_actions[self.atlas.edge_offset[car] + edge])
 
 
-@lru_cache(maxsize=16)
+@recent(16)
 def layout_of(scenario: Scenario) -> Layout:
     atlas, distinct = atlas_of(scenario.roadmaps), tuple(dict.fromkeys(scenario.roadmaps))
     manoeuvres, edge_actions = _manoeuvres(distinct)

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.jit import inlined
+from gtns_env.base.recent import recent
 from gtns_env.game.robot import Robot, edge_costs_of, robot_at
 from gtns_env.roadmaps.atlas import Atlas, atlas_of
 
@@ -41,7 +41,7 @@ def own_costs(robots: Sequence[Robot]) -> OwnCosts:
     return _recent(tuple(robot_at(robot, 0) for robot in robots))
 
 
-@lru_cache(maxsize=4)
+@recent(4)
 def _recent(robots: tuple[Robot, ...]) -> OwnCosts:
     return seated_costs(atlas_of([robot.roadmap for robot in robots]), robots, range(len(robots)))
 

@@ -1,13 +1,13 @@
 """A game in the form that the planner's kernels take, without its weights."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, kernel, subkernel
+from gtns_env.base.recent import recent
 from gtns_env.game.closeness.bounds import Closeness
 from gtns_env.game.closeness.term import Term, rates_of, term_of
 from gtns_env.game.costs import ABSENT
@@ -145,7 +145,7 @@ def _board_of(game: Game) -> _Board:
     return _Board(tuple(game.robots), game.horizon, park, tuple(game.scripted), term_of(game), rates)
 
 
-@lru_cache(maxsize=4)
+@recent(4)
 def _unrolled(board: _Board) -> tuple[Atlas, Unrolled, Places]:
     robots, horizon, park, scripted, term, rates = board
     atlas = atlas_of([robot.roadmap for robot in robots])
@@ -156,7 +156,7 @@ def _unrolled(board: _Board) -> tuple[Atlas, Unrolled, Places]:
     return atlas, graph, places
 
 
-@lru_cache(maxsize=8)
+@recent(8)
 def _memo(roadmaps: tuple[Roadmap, ...]) -> Array:
     edges = sum(len(roadmap.edges) for roadmap in roadmaps)
     return np.zeros(1 << min(18, (64 * edges + 64).bit_length()), np.int64)

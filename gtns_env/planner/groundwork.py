@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gtns_env.base.recent import on_forget
 from gtns_env.game.game import Game
 from gtns_env.planner.arena import MANY_ARCS, Arena
 from gtns_env.planner.budget import LIMIT, SPENT, limited
@@ -43,6 +44,14 @@ def groundwork(game: Game, arena: Arena) -> Groundwork:
                 _recent.popitem(last=False)
     arena.meter[SPENT] = ground.work
     return ground
+
+
+def _forget() -> None:
+    with _lock:
+        _recent.clear()
+
+
+on_forget.append(_forget)
 
 
 def first_equilibria(arena: Arena) -> tuple[list[Equilibrium], bool | None]:

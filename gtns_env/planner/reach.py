@@ -1,12 +1,12 @@
 """How far each vertex is from the end of a robot's trip, whatever the time, which bounds what is unrolled."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
+from gtns_env.base.recent import recent
 from gtns_env.game.robot import Robot, edge_costs_of, robot_at
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -32,7 +32,7 @@ def most_nodes_and_arcs(robot: Robot, ways: Ways, horizon: int, park: bool) -> t
     return _count(roadmap.first_edge, roadmap.edges, edge_costs_of(robot), *ways, robot.start, horizon, park)
 
 
-@lru_cache(maxsize=256)
+@recent(256)
 def _ways(robot: Robot) -> Ways:
     is_goal = np.zeros(len(robot.roadmap.states), bool)
     is_goal[list(robot.goals)] = True
@@ -40,7 +40,7 @@ def _ways(robot: Robot) -> Ways:
     return Ways(steps_to(robot, ends), is_goal)
 
 
-@lru_cache(maxsize=16)
+@recent(16)
 def _incoming(roadmap: Roadmap) -> tuple[Array, Array]:
     order = np.argsort(roadmap.edges[:, 1])
     return np.searchsorted(roadmap.edges[order, 1], np.arange(len(roadmap.states) + 1)), order

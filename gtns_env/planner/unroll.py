@@ -8,7 +8,6 @@ users are the shape of the graph. Own edge costs, open ends and being near those
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
+from gtns_env.base.recent import recent
 from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.bounds import new_memo
 from gtns_env.game.closeness.term import Term, goes_by_position, price, robot_zone
@@ -96,7 +96,7 @@ def unroll(
     return graph, places
 
 
-@lru_cache(maxsize=16)
+@recent(16)
 def _alike(roadmap: Roadmap, by_position: bool) -> Array:
     """For each vertex, a number that it shares with those that have the same zone."""
     if not by_position:

@@ -1,13 +1,13 @@
 """The roadmaps of several robots as one set of flat arrays, which is what kernels take."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.jit import inlined, macro, subkernel
+from gtns_env.base.recent import recent
 from gtns_env.geometry.collision import NO_CONTACT, Shape, motion_contact, motions_collide, swept_boxes
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -36,7 +36,7 @@ def atlas_of(roadmaps: Sequence[Roadmap]) -> Atlas:
     return _seated(tuple(roadmaps))
 
 
-@lru_cache(maxsize=8)
+@recent(8)
 def _seated(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     distinct = tuple(dict.fromkeys(roadmaps))
     atlas, own = _stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps]
@@ -116,7 +116,7 @@ def _departures(roadmap: Roadmap) -> Array:
     return 1e9 * sideways + 1e6 * np.abs(speeds[:, 1] - speeds[:, 0]).round(3) + roadmap.roughness
 
 
-@lru_cache(maxsize=8)
+@recent(8)
 def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     vertex_offset = np.cumsum([0] + [len(r.states) for r in roadmaps])
     edge_offset = np.cumsum([0] + [len(r.edges) for r in roadmaps])

@@ -1,13 +1,13 @@
 """A driver's tastes, and what they make each edge cost. Costs are in steps, which are seconds by default."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.recent import recent
 from gtns_env.base.settings import Number, Settings
 from gtns_env.game.robot import MAX_CAUTION, Robot
 from gtns_env.roadmaps.roadmap import MAX_EDGE_COST, Roadmap
@@ -29,7 +29,7 @@ class DriverTable(Settings):
     timed_arrival: bool | None = None  # the last step costs only its share before the finish
 
 
-@lru_cache(maxsize=8)
+@recent(8)
 def driver_costs(roadmap: Roadmap, driver: DriverTable) -> Array:
     """(E,) time, effort, lane changes, and speed above the wish."""
     costs = roadmap.edge_costs
@@ -89,7 +89,7 @@ def _along(roadmap: Roadmap, edges: Array, name: str) -> Array:
     return first + (last - first) * driven / np.maximum(driven[:, -1:], 1e-12)
 
 
-@lru_cache(maxsize=8)
+@recent(8)
 def _squared_acceleration(roadmap: Roadmap) -> Array:
     """(E,) its mean over each edge."""
     speeds, seconds = roadmap.trajectories[..., 3], roadmap.dt / roadmap.controls.shape[1]

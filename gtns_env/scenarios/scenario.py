@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gtns_env.base.errors import GtnsError, check_number
+from gtns_env.base.recent import forget_recent
 from gtns_env.base.settings import blame
 from gtns_env.game.game import Game, OnArrival
 from gtns_env.game.plan import Plan
@@ -227,6 +228,8 @@ class Scenario:
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:
         """One for each car, the same for every seed."""
+        if _scene_number(self._spec) is not None:
+            forget_recent()
         return self._built("roadmaps", lambda: tuple(self._spec.build_roadmaps(self.road)))
 
     @cached_property
@@ -308,7 +311,7 @@ def _scene_hash(family: Scenario, seed: int) -> str:
     return hashlib.sha256(f"{family.content_hash} {seed}".encode()).hexdigest()
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=1)
 def _scene(family: Scenario, seed: int) -> Scenario:
     scene = Scenario(family._spec.model_copy(update={"scene": seed}), f"{family._source}, seed {seed}")
     vars(scene)["content_hash"] = _scene_hash(family, seed)  # without writing out a whole town again

@@ -4,7 +4,6 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.recent import recent
 from gtns_env.game.game import MAX_HORIZON
 from gtns_env.geometry.collision import NO_CONTACT, first_contact, swept_boxes
 from gtns_env.roadmaps.roadmap import Roadmap
@@ -76,7 +76,7 @@ def apart(roadmaps: Sequence[Roadmap], vertices: ArrayLike) -> Array:
     return clear
 
 
-@lru_cache(maxsize=64)
+@recent(64)
 def steps_to_goal(roadmap: Roadmap, goals: tuple[int, ...]) -> Array:
     """(V,) the fewest steps from each vertex to a goal on an empty road, or `UNREACHABLE`."""
     steps = np.full(len(roadmap.states), UNREACHABLE, np.int32)
@@ -111,7 +111,7 @@ def _fixed_random() -> np.random.RandomState:
     return np.random.RandomState(0)
 
 
-@lru_cache(maxsize=8)
+@recent(8)
 def _incoming(roadmap: Roadmap) -> tuple[Array, Array]:
     """The sources of the edges into vertex v are sources[first[v]:first[v + 1]]."""
     edges = roadmap.edges[np.argsort(roadmap.edges[:, 1], kind="stable")]

@@ -1,11 +1,11 @@
 """A scenario's vehicles, as the tables of the continuous step."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from gtns_env.base.arrays import frozen
+from gtns_env.base.recent import recent
 from gtns_env.envs.continuous.dynamics import INPUTS, INSTRUCTION, OUTPUTS, assemble
 from gtns_env.envs.continuous.step import VEHICLE, Fleet
 from gtns_env.envs.core.records import Course, Rules
@@ -14,7 +14,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario
 
 
-@lru_cache(maxsize=16)
+@recent(16)
 def continuous_tables(scenario: Scenario) -> tuple[Rules, Course, Fleet]:
     layout, ticks = layout_of(scenario), scenario.roadmaps[0].controls.shape[1]
     rules = layout.rules._replace(ticks=ticks, tick_cost=layout.rules.tick_cost / ticks)

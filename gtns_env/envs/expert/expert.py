@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.recent import on_forget
 from gtns_env.envs.core.records import DRIVING
 from gtns_env.envs.expert.fallback import safe_paths, with_overtime
 from gtns_env.envs.expert.situation import GONE, Situation, hits_standing, remaining_game, situation_at
@@ -33,6 +34,7 @@ class Script(NamedTuple):
 
 # A script follows from its key alone, so the copies of an environment that trainers make can share them.
 _remembered: dict[Any, Script] = {}
+on_forget.append(_remembered.clear)
 
 
 class Expert:

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from gtns_env.base.recent import recent
 from gtns_env.envs.core.records import DRIVING
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game, check_weights
@@ -85,7 +85,7 @@ def _scripted_at(game: Game, step: int) -> list[Scripted]:
     return [scripted_from(user, step * game.robots[0].roadmap.dt) for user in game.scripted]
 
 
-@lru_cache(maxsize=256)
+@recent(256)
 def _obstacle(robot: Robot, vertex: int, horizon: int) -> Robot:
     """A robot that has arrived where it stands. Its edges are closed, not barred, which keeps its zone."""
     first, end = robot.roadmap.first_edge[vertex : vertex + 2]
