@@ -1,21 +1,34 @@
-"""Train, validation or test: by the road where seeds draw roads, and else by the start."""
+"""Train, validation or test: by the road or place where seeds draw one of several, and else by the start."""
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.schema import SPLITS
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.scenario import Scenario, road_ids
 
 _TENTHS = [SPLITS[0]] * 8 + [SPLITS[1], SPLITS[2]]
 
 
 def split_of(scene: Scenario, seed: int) -> str:
-    if scene.road_id is not None:
-        return _by_hash(scene.road_id.encode())
+    if (road := scene.road_id) is not None:
+        if (places := road_ids(scene)) is None:
+            return _by_hash(road.encode())
+        if len(places) > 1:
+            return split_among(places, road)
     vertices = scene.starts.vertices[scene.starts.row(seed)]
     return split_at(np.array([each.states[v] for each, v in zip(scene.roadmaps, vertices, strict=True)]))
+
+
+def split_among(places: Sequence[str], place: str) -> str:
+    """Dealt out and not drawn, since a map may have too few for chance to give each split one."""
+    rank = sorted(places, key=lambda each: hashlib.sha256(each.encode()).digest()).index(place)
+    share = max(1, round(len(places) / 10))
+    if rank < share:
+        return "test"
+    return "validation" if rank < 2 * share < len(places) else "train"
 
 
 def split_at(states: Array) -> str:

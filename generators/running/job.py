@@ -51,7 +51,7 @@ def stand_in(scenario: Scenario) -> Scenario:
     """What to `prepare` on. Where workers build the scenes, one small scene compiles the same kernels."""
     if not scenario.varies:
         return scenario
-    return load_scenario("traffic", {"layout": "crossroads", "cars": 3, "scene": 0})
+    return load_scenario("traffic", {"layout": "signals", "cars": 5, "scene": 0})
 
 
 def pickle_job(job: Job[R]) -> bytes:

@@ -26,9 +26,11 @@ import _gtns_launcher
 from generators.running.job import Done, Job, R, pickle_job
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
+from gtns_env.base.jit import on_compile
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 ATTEMPTS = 3  # at one batch, before its workers' deaths are taken to be its own doing
+_COMPILING = "compiling"
 
 
 def usable_cores() -> int:
@@ -44,6 +46,7 @@ class InProcess(Generic[R]):
     """One worker, which is this process."""
 
     def __init__(self, job: Job[R]) -> None:
+        job.prepare()
         self._job = job
         self._queue: deque[range] = deque()
 
@@ -67,6 +70,13 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
+def _prepare(pipe: Any, pickled_job: bytes) -> Any:
+    """Tell the command whenever a kernel is compiled."""
+    on_compile[:] = [lambda: pipe.send(_COMPILING)]
+    _gtns_launcher.load(pickled_job).prepare()
+    on_compile.clear()
+
+
 def _serve(pipe: Any, pickled_job: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its workers
     threading.Thread(target=_end_with_parent, daemon=True).start()
@@ -74,7 +84,7 @@ def _serve(pipe: Any, pickled_job: bytes) -> None:
         while True:
             tasks = pipe.recv()
             try:
-                answer = _gtns_launcher.call(pickled_job, tasks)
+                answer = _gtns_launcher.call(pickled_job, tasks) if tasks else _prepare(pipe, pickled_job)
             except (GtnsError, OSError, MemoryError) as error:
                 answer = error
             except Exception:
@@ -125,6 +135,28 @@ class LocalPool(Generic[R]):
         self._job, self._size = pickle_job(job), workers
         self._workers: list[_Worker] = []
         self._deaths: Counter[range] = Counter()
+        try:
+            self._prepare()
+        except BaseException:
+            self.close()
+            raise
+
+    def _prepare(self) -> None:
+        """In the first worker, alone. One that had to compile is ended, to free the compiler's memory."""
+        self.submit(range(0))
+        worker, stays = self._workers[0], True
+        try:
+            while (answer := worker.pipe.recv()) == _COMPILING:
+                stays = False
+                for notify in on_compile:
+                    notify()
+        except (EOFError, OSError):
+            answer, stays = None, False  # the next ones compile for themselves
+        if isinstance(answer, Exception):
+            raise answer
+        worker.queue.clear()
+        if not stays:
+            self.close()
 
     def capacity(self) -> int:
         return 2 * self._size  # one waits behind each, so that none idles while we write

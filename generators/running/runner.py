@@ -33,7 +33,6 @@ def run_tasks(
     tasks = sum(map(len, spans))
     if not tasks:
         return
-    job.prepare()
     total = already + sum(map(job.count, spans))
     pause = 0.5 if sys.stderr.isatty() else 10  # a log file keeps every redrawing
     with (
@@ -53,6 +52,7 @@ def check_backend(workers: int | None, scheduler: str | None) -> None:
 
 def _open_pool(job: Job[R], workers: int, scheduler: str | None) -> Pool[R]:
     if scheduler is not None:
+        job.prepare()
         return DaskPool(job, scheduler)
     return InProcess(job) if workers == 1 else LocalPool(job, workers)
 

@@ -24,7 +24,7 @@ class Expectation(NamedTuple):
 
 def trips_film(scene: Scene, trips: Sequence[Trip], title: str = "") -> Film:
     renderer = FrameRenderer(scene, scene.view_of(np.vstack([trip.states[:, :2] for trip in trips])), title)
-    return Film(lambda time: _moment(renderer, scene, trips, time), max(trip.end for trip in trips))
+    return Film(lambda time: moment(renderer, scene, trips, time), max(trip.end for trip in trips))
 
 
 def expectations_film(
@@ -46,7 +46,7 @@ def expectations_film(
     def frame(time: float) -> Array:
         now = min(start + time, end)
         beliefs = [{}, *(_expected(scene, held, car, now) for car, held in expectations.items())]
-        tiles = [_moment(p, scene, trips, now, **more) for p, more in zip(panels, beliefs, strict=True)]
+        tiles = [moment(p, scene, trips, now, **more) for p, more in zip(panels, beliefs, strict=True)]
         tiles += [np.full_like(tiles[0], 255)] * (-len(tiles) % columns)
         if columns > 1:
             tiles = [np.pad(tile[:, 2:-2], ((0, 0), (2, 2), (0, 0)), constant_values=255) for tile in tiles]
@@ -67,7 +67,7 @@ def _expected(scene: Scene, held: Sequence[Expectation], own: int, time: float) 
     return {"expected": routes, "note": f"no equilibrium since {past[0].since:g} s" if lost else ""}
 
 
-def _moment(renderer: FrameRenderer, scene: Scene, trips: Sequence[Trip], time: float, **more: Any) -> Array:
+def moment(renderer: FrameRenderer, scene: Scene, trips: Sequence[Trip], time: float, **more: Any) -> Array:
     return renderer.draw(
         [trip.poses(time) for trip in trips],
         time=time,

@@ -325,6 +325,11 @@ def fixed_cars(scenario: Scenario) -> int:
     return scenario.num_cars
 
 
+def road_ids(scenario: Scenario) -> tuple[str, ...] | None:
+    """On a user's map, the `road_id` of each place."""
+    return scenario._spec.road_ids()
+
+
 def weight_ends(scenario: Scenario) -> list[tuple[float, float]]:
     """Each car's weight at alpha 0 and at alpha 1, even where all are 0."""
     return scenario._car_weights

@@ -88,6 +88,10 @@ class Spec(Settings):
     def road_id(self) -> str | None:
         return None
 
+    def road_ids(self) -> tuple[str, ...] | None:
+        """All that its seeds can draw, unless they are endless."""
+        return None
+
     def layout_name(self) -> str | None:
         return None
 

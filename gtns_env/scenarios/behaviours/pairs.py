@@ -97,27 +97,46 @@ def _scripted_motion(user: Scripted, times: Array) -> Motion:
 
 
 def _encounters(motions: Sequence[Motion], i: int, j: int, step: float) -> Iterator[Pair]:
-    from scipy.ndimage import label
+    from scipy.ndimage import label  # slow to import
 
     a, b = motions[i], motions[j]
     at_a, at_b = _shared_ground(a, b)
     lead = (b.start + at_b) - (a.start + at_a)
     for first, second, at_first, at_second, gaps in ((i, j, at_a, at_b, lead), (j, i, at_b, at_a, -lead)):
-        if not ((gaps > 0) & (gaps * step <= LONGEST_GAP + 1e-9)).any():
-            continue
         at_first, at_second, gaps = at_first[gaps > 0], at_second[gaps > 0], gaps[gaps > 0]
+        if not len(gaps) or (gaps.min() - 2) * step > LONGEST_GAP:
+            continue
         grid = np.zeros((at_first.max() + 1, at_second.max() + 1), bool)
         grid[at_first, at_second] = True
         patches = label(grid, np.ones((3, 3)))[0][at_first, at_second]
+        ahead, behind = motions[first], motions[second]
         for patch in np.unique(patches):
             own = np.flatnonzero(patches == patch)
             closest = own[gaps[own].argmin()]
-            if (gap := round(float(gaps[closest] * step), 6)) <= LONGEST_GAP:
-                ahead, behind = motions[first], motions[second]
-                spot = (ahead.centres[at_first[closest]] + behind.centres[at_second[closest]]) / 2
-                time = round(float((behind.start + at_second[closest]) * step), 6)
+            left, reached, spot = _closest(ahead, behind, at_first[closest], at_second[closest])
+            gap, time = round((reached - left) * step, 6), round(reached * step, 6)
+            if gap <= LONGEST_GAP:
                 kind = _kind(ahead, behind, at_first[own], at_second[own])
-                yield Pair(first, second, kind, None, gap, time, float(spot.real), float(spot.imag))
+                yield Pair(first, second, kind, None, gap, time, spot.real, spot.imag)
+
+
+def _closest(first: Motion, second: Motion, at_first: int, at_second: int) -> tuple[float, float, complex]:
+    """Between the samples near two that share ground: when the first leaves, the second comes, and where."""
+    (times_a, a), (times_b, b) = _around(first, at_first), _around(second, at_second)
+    at_a, at_b = _shared_ground(a, b)
+    k = np.round(times_b[at_b] - times_a[at_a], 6).argmin()
+    return (
+        float(times_a[at_a[k]]),
+        float(times_b[at_b[k]]),
+        complex(a.centres[at_a[k]] + b.centres[at_b[k]]) / 2,
+    )
+
+
+def _around(motion: Motion, sample: int) -> tuple[Array, Motion]:
+    at, samples = sample + np.arange(-10, 11) / 10, np.arange(len(motion.centres))
+    at = at[(at >= 0) & (at <= samples[-1])]
+    centres, directions = (np.interp(at, samples, each) for each in (motion.centres, motion.directions))
+    return motion.start + at, Motion(0, centres, directions / np.abs(directions), motion.body)
 
 
 def _shared_ground(a: Motion, b: Motion) -> tuple[Array, Array]:
@@ -152,7 +171,11 @@ def _kind(first: Motion, second: Motion, at_first: Array, at_second: Array) -> P
     ended = at_first.max() == len(first.centres) - 1 or at_second.max() == len(second.centres) - 1
     if np.median(angles) > _AGAINST:
         return None if ended else "oncoming"
-    if ended and angles.min() < 90 + _ALONG and not _line(first, at_first).intersects(_line(second, at_second)):
+    if (
+        ended
+        and angles.min() < 90 + _ALONG
+        and not _line(first, at_first).intersects(_line(second, at_second))
+    ):
         return None
     return "crossing"
 

@@ -56,6 +56,9 @@ class Drawn(Staged):
         layout, number = self._turn()
         return self._drawn[1].id if self.lane_map else f"{layout}-{number // SCENES_A_ROAD}"
 
+    def road_ids(self) -> tuple[str, ...] | None:
+        return None if self.lane_map is None else tuple(place.id for place in self._sites.places)
+
     def layout_name(self) -> str:
         return self._drawn[1].kind if self.lane_map else self._turn()[0]
 

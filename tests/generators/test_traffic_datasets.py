@@ -1,0 +1,275 @@
+"""A scenario whose seeds draw their own scenes, through every command."""
+
+import gc
+import json
+import shutil
+import weakref
+from collections import Counter
+from contextlib import closing
+from itertools import combinations
+from typing import get_args
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+import pytest
+import shapely
+from shapely import affinity
+from tiny_datasets import generate, gtns, read_json, rewrite
+
+import gtns_env
+from generators.dataset.episodes import SweepJob
+from generators.dataset.schedule import Schedule
+from generators.dataset.splits import split_among, split_of
+from generators.dataset.sweep import Sweep
+from generators.running.job import pickle_job
+from generators.running.local import LocalPool
+from gtns_env import GtnsError, load_dataset, load_scenario
+from gtns_env.datasets.schema import LAYOUTS, PAIR_KINDS
+from gtns_env.maps.layouts.catalogue import LayoutName
+from gtns_env.scenarios.behaviours.pairs import PairKind
+
+SMALL = {"cars": 3, "duration": 7}
+FLAGS = "--set=cars=3", "--set=duration=7", "--budget=1e6"
+SWEEP = "traffic", *FLAGS, "--alpha=all", "--proximity=0,1"
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    """A seed of each layout, written in two runs."""
+    out = tmp_path_factory.mktemp("traffic")
+    generate(out, *SWEEP, "--seeds=1")
+    assert "distinct" in generate(out, *SWEEP, "--seeds=7").stdout
+    return out
+
+
+@pytest.fixture(scope="module")
+def tables(data):
+    return {path.name: pd.read_parquet(path) for path in data.iterdir() if path.is_dir()}
+
+
+def test_each_scene_is_stored_once_and_none_is_in_the_manifest(data, tables):
+    scenes, episodes = tables["scenes"], tables["episodes"]
+    assert scenes.seed.tolist() == list(range(7)) and set(scenes.layout) == set(get_args(LayoutName))
+    assert episodes.groupby("scene_id").episode_id.min().tolist() == scenes.scene_id.tolist()
+    assert list(scenes.notes[2]) == list(load_scenario("traffic", SMALL).at(2).notes) != []
+    manifest = read_json(data / "manifest.json")
+    assert manifest["tasks"] == 7 and len(json.dumps(manifest["scenarios"])) < 1000
+    assert f"{episodes.plan_hash.nunique()} plans, 7 roads" in (data / "README.md").read_text("utf-8")
+    assert set(get_args(LayoutName)) < set(LAYOUTS) and get_args(PairKind) == PAIR_KINDS
+
+
+def body(user, row):
+    box = shapely.box(-user.length / 2, -user.width / 2, user.length / 2, user.width / 2)
+    placed = affinity.translate(box, user.centre_offset).buffer(user.radius)
+    return affinity.translate(affinity.rotate(placed, row.heading, (0, 0), True), row.x, row.y)
+
+
+def test_pandas_and_shapely_alone_rebuild_scenes_in_which_nobody_collides_or_leaves_the_lanes(tables):
+    assert len(tables["scripted_tracks"]) and len(tables["lights"]) and len(tables["pairs"])
+    for episode in tables["episodes"].dropna(subset="plan_hash").groupby("scene_id").head(1).itertuples():
+        own = {name: t[t.scene_id == episode.scene_id] for name, t in tables.items() if "scene_id" in t}
+        users, lanes = own["road_users"].set_index("agent"), own["lanes"].set_index("lane_id")
+        outlines = [
+            shapely.Polygon(
+                [*zip(n.left_x, n.left_y, strict=True), *zip(n.right_x[::-1], n.right_y[::-1], strict=True)]
+            )
+            for n in lanes[lanes.use == "road"].itertuples()
+        ]
+        paved = shapely.union_all(shapely.make_valid(outlines)).buffer(0.25)
+        free = shapely.from_wkb(own["scenes"].road.item()).buffer(0.02)
+        free = free.difference(shapely.union_all(shapely.from_wkb(own["obstacles"].outline)))
+        assert all(set(each) <= set(lanes.index) for each in lanes.successors)
+        assert set(own["stop_lines"].light_id.dropna()) == set(own["lights"].light_id)
+        motion = pd.concat(
+            [tables["trajectories"].query(f"episode_id == {episode.episode_id}"), own["scripted_tracks"]]
+        )
+        bodies = {
+            (row.agent, row.time): body(users.loc[row.agent], row)
+            for row in motion[motion.time % 0.5 == 0].itertuples()
+        }
+        for (agent, _), shape in bodies.items():
+            assert users.scripted[agent] or (free.contains(shape) and paved.contains(shape))
+        for (a, then), (b, now) in combinations(bodies, 2):
+            if then == now and not users.scripted[min(a, b)]:
+                assert not bodies[a, now].intersects(bodies[b, now])
+        for pair in tables["pairs"].query(f"episode_id == {episode.episode_id}").itertuples():
+            at = (pair.first_agent, pair.time - pair.time_gap), (pair.second_agent, pair.time)
+            left, reached = (body(users.loc[k], pose_at(motion[motion.agent == k], time)) for k, time in at)
+            assert left.distance(reached) < 0.02
+
+
+def pose_at(track, time):
+    return pd.Series({key: np.interp(time, track.time, track[key]) for key in ("x", "y", "heading")})
+
+
+def test_stored_lights_and_tracks_are_the_scenes(tables):
+    scene, key = load_scenario("traffic", SMALL).at(6), tables["scenes"].scene_id[6]
+    for light in scene.lights:
+        phases = tables["lights"].query(f"scene_id == {key} and light_id == {light.id}")
+        for time in np.arange(0.05, 7, 0.1):
+            assert phases[(phases.start <= time) & (time < phases.end)].colour.item() == light.colour_at(time)
+    for agent, user in enumerate(scene.scripted, 3):
+        track = tables["scripted_tracks"].query(f"scene_id == {key} and agent == {agent}")
+        np.testing.assert_allclose(track[["x", "y", "heading"]], user.poses_at(track.time))
+    assert scene.lights
+
+
+def test_episodes_are_filtered_by_layout_and_by_their_pairs(data, tables):
+    dataset = load_dataset(data)
+    chosen = dataset.with_pair(pc.field("time_gap") < 2, kind=["crossing", "merging"])
+    query = f"SELECT episode_id FROM '{data}/pairs/*.parquet' WHERE time_gap < 2"
+    query += " AND kind IN ('crossing', 'merging')"
+    ids = {row[0] for row in duckdb.sql(query).fetchall()}
+    assert {episode.row["episode_id"] for episode in chosen} == ids and 0 < len(ids) < len(dataset)
+    roundabouts = dataset.filter(layout="roundabout")
+    (key,) = set(roundabouts.table("episodes")["scene_id"].to_pylist())
+    assert roundabouts.table("lanes") == dataset.scene(key)["lanes"] != dataset.table("lanes")
+    for mistake in (lambda: dataset.with_pair(kind="merge"), lambda: dataset.filter(layout="round")):
+        with pytest.raises(GtnsError, match="Unknown"):
+            mistake()
+
+
+def test_an_action_means_the_same_in_every_scene(tables):
+    names = {
+        gtns_env.parallel_env("traffic", overrides=SMALL | {"scene": k}).unwrapped.action_names
+        for k in (0, 4)
+    }
+    (names,) = names
+    assert names[:8] == (
+        "speed-5",
+        "speed-3",
+        "speed-2",
+        "speed-1",
+        "keep",
+        "speed+1",
+        "speed+2",
+        "speed-1 side+1",
+    )
+    assert set(map(len, tables["transitions"].action_mask)) == {len(names)}
+
+
+def test_seeds_on_one_road_share_a_split_and_a_small_map_fills_each():
+    family, splits = load_scenario("traffic", {"layout": "t_junction", "cars": 2}), {}
+    for seed in (*range(8), *range(8, 100, 4)):
+        scene = family.at(seed)
+        assert splits.setdefault(scene.road_id, split_of(scene, seed)) == split_of(scene, seed)
+    assert len(splits) == 25 and len(set(splits.values())) > 1
+    for count, shares in ((2, [1, 0, 1]), (3, [1, 1, 1]), (40, [32, 4, 4])):
+        places = list(map(str, range(count)))
+        found = Counter(split_among(places, place) for place in places)
+        assert [found[split] for split in ("train", "validation", "test")] == shares
+
+
+def test_a_worker_that_builds_one_scene_alone_gives_the_stored_rows(data):
+    sweep = Sweep(alpha="all", proximity="0,1", budget=10**6)
+    with closing(LocalPool(SweepJob(Schedule(sweep, [load_scenario("traffic", SMALL)])), 1)) as pool:
+        pool.submit(range(6, 7))
+        made = pool.collect().result
+    stored = load_dataset(data).filter(seed=6)
+    assert {name: stored.table(name) for name in stored.table_names} == made
+
+
+def test_no_scene_is_built_to_send_a_job_or_kept_after_the_next(monkeypatch):
+    family = load_scenario("traffic", SMALL)
+    with monkeypatch.context() as patch:
+        patch.setattr(type(family._spec), "build_scene", lambda *arguments: pytest.fail("built"))
+        pickle_job(job := SweepJob(Schedule(Sweep(budget=10**6), [family])))
+    job.run(range(1))
+    roadmap = weakref.ref(family.at(0).roadmaps[0])
+    job.run(range(1, 2))
+    gc.collect()
+    assert roadmap() is None
+
+
+@pytest.mark.parametrize(
+    "make", [gtns_env.parallel_env, gtns_env.single_env, lambda name: gtns_env.vector_env(name, num_envs=2)]
+)
+def test_an_environment_asks_for_one_scene(make):
+    with pytest.raises(GtnsError, match=r"at\(seed\).*scene=SEED"):
+        make("traffic")
+
+
+def test_fixed_weights_need_a_fixed_number_of_cars(tmp_path):
+    assert "cars=N" in generate(tmp_path, "traffic", "--weights=1,0", exit_code=1).stderr
+    assert "cars=N" in gtns("mismatch", "traffic", "--belief=car_5.alpha=1", exit_code=1).stderr
+
+
+def test_verify_passes_it(data):
+    gtns("verify", data, "--workers=1")
+
+
+@pytest.fixture(scope="module")
+def signals(tmp_path_factory):
+    out = tmp_path_factory.mktemp("signals")
+    generate(out, "traffic", *FLAGS, "--set=layout=signals", "--proximity=0", "--seeds=1")
+    return out
+
+
+@pytest.mark.parametrize(
+    ("table", "change", "fault"),
+    [
+        ("pairs", {"first_agent": -1}, "of its pairs, first_agent is -1"),
+        ("pairs", {"time_gap": 9.0}, "time_gap is 9.0"),
+        ("pairs", None, "rows in pairs"),
+        ("episodes", {"plan_hash": "0" * 16}, "plan_hash is"),
+        ("episodes", {"layout": "on_ramp"}, "layout is 'on_ramp'"),
+        ("scenes", {"notes": []}, "notes is []"),
+        ("scenes", {"road": b"?"}, "road is"),
+        ("road_users", {"length": 1.0}, "length is 1.0"),
+        ("lanes", {"successors": [999]}, "successors is [999]"),
+        ("stop_lines", None, "rows in stop_lines"),
+        ("lights", {"colour": "off"}, "colour is 'off'"),
+    ],
+)
+def test_verify_finds_a_wrong_label_or_scene(signals, tmp_path, table, change, fault):
+    copy = shutil.copytree(signals, tmp_path / "copy")
+    rewrite(copy, table, lambda records: records[0].update(change) if change else records.pop())
+    assert fault in gtns("verify", copy, "--workers=1", "--quick", exit_code=1).stdout
+
+
+def test_the_report_and_argoverse_show_each_episode_on_its_own_stored_road(data, tables, tmp_path):
+    gtns("report", data, "--out", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "7 roads" in page and "Pairs that contend" in page and ": roundabout, seed 2, alpha 0 to" in page
+    gtns("export", data, "--to=argoverse2", "--out", tmp_path)
+    for episode in tables["episodes"].dropna(subset="plan_hash").itertuples():
+        (path,) = tmp_path.rglob(f"log_map_archive_traffic-{episode.episode_id:09d}.json")
+        lanes = tables["lanes"].query(f"scene_id == {episode.scene_id} and use == 'road'")
+        segments = [
+            each for each in read_json(path)["lane_segments"].values() if each["lane_type"] == "VEHICLE"
+        ]
+        assert [each["id"] for each in segments] == lanes.lane_id.tolist()
+        assert segments[0]["left_lane_boundary"][0]["x"] == pytest.approx(lanes.left_x.iloc[0][0], abs=1e-3)
+
+
+def test_minari_has_one_action_space_for_all_scenes(signals, tmp_path):
+    minari = pytest.importorskip("minari")
+    gtns("export", signals, "--to=minari", "--out", tmp_path)
+    views = minari.MinariDataset(min(tmp_path.rglob("data")))
+    assert views.action_space.n == 31 and views.total_episodes == 3
+    assert next(iter(views.storage.get_episode_metadata([0])))["options"]["layout"] == "signals"
+
+
+def test_plan_and_scenarios_show_one_seeds_scene(tmp_path):
+    text = gtns("plan", "traffic", *FLAGS, "--seed=2", "--plot", tmp_path / "plan.png").stdout
+    assert text.startswith("traffic, roundabout, seed 2,") and "right of way" in text
+    assert "layout roundabout" in gtns("scenarios", "traffic", "--check", "--seed=2", *FLAGS[:2]).stdout
+
+
+def test_mismatch_drives_each_seed_with_its_own_cars(tmp_path):
+    flags = (
+        "traffic",
+        "--set=duration=6",
+        "--set=layout=crossroads",
+        "--budget=1e6",
+        "--seeds=3",
+        "--workers=1",
+    )
+    summary = json.loads(gtns("mismatch", *flags, "--shared", "--json", "--out", tmp_path).stdout)
+    family = load_scenario("traffic", {"duration": 6, "layout": "crossroads"})
+    cars = [family.at(seed).num_cars for seed in range(3)]
+    assert list(map(len, pd.read_parquet(tmp_path / "runs").paths)) == cars and len(set(cars)) > 1
+    assert (summary["collision_rate"], summary["distinct_starts"], summary["alpha"]) == (0, 3, 0.5)
+    assert "alpha 0.5" in gtns("mismatch", *flags, "--seeds=1", "--matrix-alpha=0,1").stdout
