@@ -8,7 +8,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.settings import Number, Whole
+from gtns_env.base.settings import Number
 from gtns_env.game.game import MAX_TIME_GAP, MAX_WEIGHT
 from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
@@ -27,7 +27,6 @@ MAX_STEPS = 200
 
 
 class Staged(Spec):
-    horizon: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
     proximity: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)] = 1.0
     personal_space: Annotated[Number, Field(gt=0, le=MAX_TIME_GAP * DT)] | None = 1.5
     duration: Annotated[Number, Field(ge=2, le=60)] = 10.0
@@ -41,8 +40,6 @@ class Staged(Spec):
             raise GtnsError("vehicle: lane roadmaps are for the bicycle model. Set only sizes and limits.")
         if self.driver and self.driver.timed_arrival is not None:
             raise GtnsError("driver.timed_arrival: in traffic, time is always counted finely. Remove it.")
-        if (self.vehicle.min_speed or 0) > 0:
-            raise GtnsError("vehicle.min_speed: a car in traffic must be able to stand. Give 0 or less.")
         return self
 
     @abstractmethod
@@ -50,11 +47,12 @@ class Staged(Spec):
 
     @property
     def steps(self) -> int:
-        return self.horizon or math.ceil(self.duration / DT)
+        return min(self.horizon or math.ceil(self.duration / DT), MAX_STEPS)
 
     @cached_property
     def staging(self) -> Staging:
-        return Staging(self.build_scene(), self.vehicle)
+        standing = {"min_speed": None} if (self.vehicle.min_speed or 0) > 0 else {}
+        return Staging(self.build_scene(), self.vehicle.model_copy(update=standing))
 
     def right_of_way(self) -> frozenset[tuple[int, int]]:
         return self.staging.right_of_way
@@ -84,4 +82,11 @@ class Staged(Spec):
         return self.staging.scene.lights
 
     def build_notes(self, scenario: Scenario) -> tuple[str, ...]:
-        return tuple(self.staging.notes(scenario.roadmaps))
+        notes = self.staging.notes(scenario.roadmaps)
+        if (self.horizon or 0) > MAX_STEPS:
+            notes.append(
+                f"The scene lasts {MAX_STEPS} steps, the most, and not the horizon of {self.horizon}."
+            )
+        if (self.vehicle.min_speed or 0) > 0:
+            notes.append("vehicle.min_speed is left out, since the law may require a car to stand.")
+        return tuple(notes)

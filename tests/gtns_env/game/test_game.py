@@ -1,10 +1,11 @@
 import copy
 import math
 import pickle
+from dataclasses import replace
 
 import pytest
 
-from gtns_env import Game, GtnsError, Roadmap, Robot
+from gtns_env import Game, GtnsError, Roadmap, Robot, Scripted, solve
 from gtns_env.game.paths import collisions, path_costs
 
 POINTS = [[0, 0], [1, 0], [2, 0]]
@@ -60,3 +61,54 @@ def test_a_roadmap_stays_read_only_and_the_same_through_copies():
 def test_bad_input_is_refused_by_name(build, message):
     with pytest.raises(GtnsError, match=message):
         build()
+
+
+def test_a_robot_shows_its_tables_and_survives_copying():
+    costs = [2.0] * len(LINE.edges)
+    first = LINE.edges[0].tolist()
+    robot = Robot(LINE, 0, [], costs, [math.inf, 1, 0], {(*first, 3), (*first, 1)}, caution=0.5)
+    costs[0] = 9
+    assert robot.edge_costs.tolist() == [2] * len(LINE.edges) and not robot.edge_costs.flags.writeable
+    assert robot.closed == ((*first, 1), (*first, 3)) and ROBOT.closed == () and ROBOT.edge_costs is None
+    assert copy.deepcopy(robot) == replace(robot) == robot != replace(robot, caution=1)
+    assert robot != replace(robot, closed=()) and robot != replace(robot, terminal_costs=[0, 1, 0])
+    game = Game([robot], horizon=4, scripted=[Scripted([0, 1], [[9, 9, 0]] * 2, radius=1)])
+    assert solve(pickle.loads(pickle.dumps(game))) == solve(game)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: replace(ROBOT, edge_costs=[1]), "edge_costs must be"),
+        (lambda: replace(ROBOT, edge_costs=[math.nan] * len(LINE.edges)), "edge_costs must be"),
+        (lambda: replace(ROBOT, terminal_costs=[0, -1, 0]), "terminal_costs must be"),
+        (lambda: replace(ROBOT, terminal_costs=[0, None, 0]), "math.inf to forbid"),
+        (lambda: replace(ROBOT, closed=[(2, 0, 1)]), "no edge from 2 to 0"),
+        (lambda: replace(ROBOT, closed=[(0, 1)]), "source, target, step"),
+        (lambda: replace(ROBOT, closed=[(0, 1, -1)]), "source, target, step"),
+        (lambda: replace(ROBOT, closed=None), "source, target, step"),
+        (lambda: replace(ROBOT, caution=-1), "caution"),
+        (lambda: Game([ROBOT], personal_space=0), "personal_space"),
+        (lambda: Game([ROBOT], objective="fare"), "Did you mean 'fair'"),
+        (lambda: Game([ROBOT], scripted=[[0, 1]]), "Scripted objects"),
+        (lambda: Scripted([0, 0], [[0, 0, 0]] * 2, 1, 1), "rising"),
+        (lambda: Scripted([0, 1], [[0, 0]] * 2, 1, 1), "2 poses"),
+        (lambda: Scripted([0, 1], [[0, 0, 0]] * 2), "no body"),
+        (
+            lambda: solve(Game([ROBOT], proximity=1, personal_space=1), "lavalle_hutchinson"),
+            "lavalle_hutchinson",
+        ),
+    ],
+)
+def test_mistakes_in_the_general_game_are_named(make, message):
+    with pytest.raises(GtnsError, match=message):
+        make()
+
+
+def test_a_scripted_user_is_hit_at_a_corner_between_two_samples():
+    still = Robot(Roadmap.from_graph([[0, 0]], [[0, 0]]), 0, [], terminal_costs=[0])
+    dart = Scripted(
+        [0, 0.41, 0.45, 0.49, 1], [[5, 0, 0], [5, 0, 0], [0.3, 0, 0], [5, 0, 0], [5, 0, 0]], radius=0.1
+    )
+    assert solve(Game([still], horizon=1, scripted=[dart])).status == "infeasible"
+    assert solve(Game([still], horizon=1, scripted=[replace(dart, times=dart.times + 1)])).status == "optimal"
