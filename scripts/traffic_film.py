@@ -2,7 +2,7 @@
 
     python scripts/traffic_film.py [--seed N] [--out docs/images/traffic.gif]
 
-Without a seed, it takes the first in which alpha changes who goes first at a crossing.
+Without a seed, it takes the first in which both plans are proven, and another car is first at a crossing.
 """
 
 import argparse
@@ -59,11 +59,12 @@ def main() -> None:
         scene = traffic.at(seed)
         plans = [solve(scene.game(alpha), budget=given.budget) for alpha in TITLES]
         print(f"seed {seed}: {' and '.join(plan.status for plan in plans)}")
-        if (spot := contested_spot(scene, plans)) is not None:
+        proven = all(plan.status == "optimal" for plan in plans)
+        if proven and (spot := contested_spot(scene, plans)) is not None:
             save_film(side_by_side(scene, plans, spot), given.out)
             print(f"Drew {given.out}")
             return
-    parser.error("alpha changes nobody's turn at a crossing in this scene. Give another seed, or none.")
+    parser.error("no proven plans of this scene differ in who crosses first. Give another seed, or none.")
 
 
 if __name__ == "__main__":

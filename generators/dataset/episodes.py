@@ -148,7 +148,7 @@ def rehearsal(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
     for scenario in (each for each in schedule.scenarios if isinstance(each, Scenario)):
         scene = stand_in(scenario)
         for proximity in {each > 0: each for each in schedule.proximities(scenario, 0)}.values():
-            case = Case(0, 0, scene, 0, 0.5, scene.weights(0.5), proximity, "train")
+            case = Case(0, 0, scene, 0, None, (1.0,) * scene.num_cars, proximity, "train")
             game = case.game()
             yield case, game, solve(game, method=sweep.method, budget=budget)
             warm_up(proximity > 0, sweep.method)

@@ -52,7 +52,7 @@ class GroupCheck:
     same_release: bool
 
     def faults(self, group: Group[Any], stored: Stored) -> Iterator[Fault]:
-        yield from _scene_faults(group, stored)
+        yield from _scene_faults(group, stored, self.same_release)
         ids = group.ids
         if group.priorities is None:
             ids = range(ids.start, max(stored.keys("episodes", ids), default=ids.start) + 1)
@@ -113,10 +113,12 @@ def _episode_faults(case: Case[Any], row: Row, stored: Stored) -> Iterator[str]:
     return check_episode(case, case.game(), row, motion, steps, pairs)
 
 
-def _scene_faults(group: Group[Any], stored: Stored) -> Iterator[Fault]:
+def _scene_faults(group: Group[Any], stored: Stored, same_release: bool) -> Iterator[Fault]:
     if "scenes" not in stored.tables:
         return
     expected = scene_rows(group) if group.opens_scene else {}
+    if expected and not same_release:
+        del expected["scenes"][0]["notes"]  # another release may word them otherwise
     for table in SCENE_SCHEMAS:
         for key in sorted({group.ids.start, *stored.keys(table, group.ids)}):
             wanted = expected.get(table, []) if key == group.scene_id else []

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
@@ -12,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.datasets.columns import Columns, group_by, rebatched, to_columns
 from gtns_env.datasets.conditions import all_of
 from gtns_env.datasets.manifest import Manifest, Shard, read_manifest
-from gtns_env.datasets.parquet import open_parquet
+from gtns_env.datasets.row_groups import RowGroups
 from gtns_env.datasets.schema import FORMATS, PAIRS, SCENE_SCHEMAS, SCHEMAS
 
 if TYPE_CHECKING:
@@ -144,15 +142,15 @@ class Dataset:
         """One scene's rows in each of the tables that hold scenes, by their names."""
         self._column_names("scenes", None)
         wanted = check_integer("scene_id", scene_id, 0, _LARGEST)
-        span, ids = range(wanted, wanted + 1), pa.array([wanted])
+        span = range(wanted, wanted + 1)
         for shard in self._manifest.shards:
-            if len(self._span("scenes", shard, span, ids)):
-                return {name: self._span(name, shard, span, ids) for name in SCENE_SCHEMAS}
+            if len(self._file("scenes", shard).within(span)):
+                return {name: self._file(name, shard).within(span) for name in SCENE_SCHEMAS}
         raise GtnsError(f"{self.path} has no scene {wanted}. Take a scene_id from its episodes table.")
 
     def __iter__(self) -> Iterator[StoredEpisode]:
         for shard in self._manifest.shards:
-            for ids in filter(None, self._row_groups("episodes", shard)):
+            for ids in filter(None, self._file("episodes", shard).spans):
                 yield from self._episodes(shard, ids)
 
     def __len__(self) -> int:
@@ -194,25 +192,8 @@ class Dataset:
     def _narrowed(self, condition: pc.Expression) -> "Dataset":
         return replace(self, _condition=condition if self._condition is None else self._condition & condition)
 
-    @contextmanager
-    def _file(self, name: str, shard: Shard) -> Iterator[pq.ParquetFile]:
-        path = self.path / name / shard.name
-        try:
-            with open_parquet(path, check_pages=True) as file:
-                yield file
-        except (pa.ArrowException, OSError) as error:
-            raise GtnsError(
-                f"{path} can't be read ({error}). Run the dataset's gtns generate command again."
-            ) from None
-
-    def _row_groups(self, name: str, shard: Shard) -> list[range]:
-        """The episode ids that each row group of a file spans."""
-        path = self.path / name / shard.name
-        if path not in self._groups:
-            with self._file(name, shard) as file:
-                groups = (file.metadata.row_group(k).column(0).statistics for k in range(file.num_row_groups))
-                self._groups[path] = [range(g.min, g.max + 1) if g else range(0) for g in groups]
-        return self._groups[path]
+    def _file(self, name: str, shard: Shard) -> RowGroups:
+        return RowGroups(self.path / name, shard, self._schemas[name], self._groups)
 
     def _passing(self, name: str, shard: Shard) -> pa.Array | None:
         """The ids of the shard's episodes that pass the filters, or of their scenes. None with no filter."""
@@ -220,17 +201,11 @@ class Dataset:
             return None
         if name in SCENE_SCHEMAS:
             return self._scene_ids
-        with self._file("episodes", shard) as file:
+        with self._file("episodes", shard).open() as file:
             return file.read().filter(self._condition)["episode_id"].combine_chunks()
 
-    def _read(self, name: str, shard: Shard, group: int, names: list[str], ids: pa.Array | None) -> pa.Table:
-        key = self._schemas[name].names[0]
-        with self._file(name, shard) as file:
-            rows = file.read_row_group(group, columns=list(dict.fromkeys([key, *names])))
-        return (rows if ids is None else rows.filter(pc.is_in(rows[key], ids))).select(names)
-
     def _places(self, name: str) -> Iterator[tuple[Shard, int]]:
-        return ((s, k) for s in self._manifest.shards for k in range(len(self._row_groups(name, s))))
+        return ((s, k) for s in self._manifest.shards for k in range(len(self._file(name, s).spans)))
 
     def _pieces(
         self, name: str, names: list[str], places: Iterable[tuple[Shard, int]] | None = None
@@ -238,7 +213,7 @@ class Dataset:
         for shard, groups in groupby(places or self._places(name), key=lambda place: place[0]):
             ids = self._passing(name, shard)
             if ids is None or len(ids):
-                yield from (self._read(name, shard, group, names, ids) for _, group in groups)
+                yield from (self._file(name, shard).read(group, names, ids) for _, group in groups)
 
     def _shuffled(self, name: str, names: list[str], random: np.random.Generator) -> Iterator[pa.Table]:
         places = list(self._places(name))
@@ -249,23 +224,16 @@ class Dataset:
                 rows = pa.concat_tables(pieces)
                 yield rows.take(random.permutation(len(rows)))
 
-    def _span(self, name: str, shard: Shard, span: range, ids: pa.Array | None) -> pa.Table:
-        groups = enumerate(self._row_groups(name, shard))
-        meeting = [k for k, own in groups if own.start < span.stop and span.start < own.stop]
-        pieces = [self._read(name, shard, k, self._schemas[name].names, ids) for k in meeting]
-        return pa.concat_tables(pieces or [self._schemas[name].empty_table()])
-
     def _episodes(self, shard: Shard, span: range) -> Iterator[StoredEpisode]:
-        episodes = self._span("episodes", shard, span, None)
-        episodes = episodes.filter(
-            (pc.field("episode_id") >= span.start) & (pc.field("episode_id") <= span[-1])
-        )
+        episodes = self._file("episodes", shard).within(span)
         if self._condition is not None:
             episodes = episodes.filter(self._condition)
         if not len(episodes):
             return
         ids = episodes["episode_id"].combine_chunks()
-        motion, steps = (by_episode(self._span(n, shard, span, ids)) for n in ("trajectories", "transitions"))
+        motion, steps = (
+            by_episode(self._file(n, shard).within(span, ids)) for n in ("trajectories", "transitions")
+        )
         for row in episodes.to_pylist():
             cars = range(len(row["costs"]))
             yield StoredEpisode(row, *(_by_car(part, row["episode_id"], cars) for part in (motion, steps)))
