@@ -26,7 +26,7 @@ PairKind = Literal["crossing", "merging", "following", "oncoming"]
 
 LONGEST_GAP = 4.0  # seconds; with more between them, two road users don't contend
 
-_ALONG, _AGAINST, _HEAD_ON = 25, 155, 170  # degrees between two headings
+_ALONG, _STEEP, _AGAINST, _HEAD_ON = 25, 60, 155, 170  # degrees between two headings
 
 
 class Pair(NamedTuple):
@@ -171,12 +171,9 @@ def _kind(first: Motion, second: Motion, at_first: Array, at_second: Array) -> P
     ended = at_first.max() == len(first.centres) - 1 or at_second.max() == len(second.centres) - 1
     if np.median(angles) > _AGAINST:
         return None if ended else "oncoming"
-    if (
-        ended
-        and angles.min() < 90 + _ALONG
-        and not _line(first, at_first).intersects(_line(second, at_second))
-    ):
-        return None
+    if ended and angles.min() < 90 + _ALONG:  # it may yet turn in, unless it is steeply across already
+        across = angles.min() > _STEEP and _line(first, at_first).intersects(_line(second, at_second))
+        return "crossing" if across else None
     return "crossing"
 
 

@@ -99,6 +99,11 @@ def test_a_car_that_only_noses_in_may_yet_cross_or_merge(last_y, kind):
     assert pair[:3] == (0, 1, kind)
 
 
+def test_a_car_that_ends_aslant_in_a_lane_is_not_said_to_cross_it():
+    (pair,) = labels(east(-80), motion(4 * (T - 10), 3 * (T - 10) - 0.5))  # at 37 degrees
+    assert pair[:3] == (0, 1, None)
+
+
 def test_a_pedestrian_who_comes_late_keeps_its_clock_and_two_scripted_users_are_no_pair():
     # It sets off at 3 s and is clear at y = 1.3, at 6.3 s. The car's nose reaches x = -0.3 at 7.77 s.
     disc = np.array([0.0, 0.0, 0.0, 0.3])
