@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 
 from gtns_env import GtnsError, Scenario, load_scenario, solve
 from gtns_env.maps.layouts.catalogue import LAYOUTS
@@ -89,6 +90,21 @@ def test_a_car_does_not_end_the_scene_closing_in_on_a_slow_one(survey):
     behind = (np.abs(seen - 12) < 1) & np.isfinite(robot.terminal_costs)
     best = np.flatnonzero(behind)[robot.terminal_costs[behind].argmin()]
     assert states[best, 3] < np.hypot(*slow.velocities_at(np.array(10.0))) + 3 < states[behind, 3].max()
+
+
+def test_a_car_ends_in_its_own_lane_and_able_to_stop_behind_a_parked_one():
+    scenario = traffic(layout="two_way_road", cars=1)
+    scene = next(each for each in map(scenario.at, range(20)) if each.lane_map.obstacles)
+    robot, player = scene.game().robots[0], scene._spec.build_scene().players[0]
+    ends = robot.roadmap.states[np.isfinite(robot.terminal_costs)]
+    lane, points = (
+        shapely.LineString(scene.lane_map.by_id[player.route[0]].centre),
+        shapely.points(ends[:, :2]),
+    )
+    assert shapely.distance(lane, points).max() < 0.5
+    parked = shapely.line_locate_point(lane, shapely.points(scene.lane_map.obstacles[0])).min()
+    room = parked - shapely.line_locate_point(lane, points)
+    assert (room > 0).any() and (room < 0).any() and (ends[:, 3] ** 2 / (2 * 2.8) < room)[room > 0].all()
 
 
 def test_keys_reach_every_driver():
