@@ -87,7 +87,7 @@ def _rules(course: Course, stops: Sequence[Stop], steps: int) -> tuple[Law, Arra
     If the scene is too short to get there, it may end wherever it can still stop.
     """
     law = law_of(course, stops, steps + _BEYOND)
-    proper = ~wrong_lanes(course)[course.roadmap.rows, course.waylines[:, None]].any(axis=1)
+    proper = wrong_lanes(course)[course.roadmap.rows, course.waylines[:, None]].max(axis=1) == 0
     # A swerve into the oncoming lane is no way to stop: someone may be coming.
     gentle = law.allowed & (course.roadmap.manoeuvres[:, 0] >= GENTLE) & proper[course.heads]
     for edges, places in ((gentle, proper), (law.allowed, True)):
