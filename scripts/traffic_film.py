@@ -1,6 +1,6 @@
 """The README's animation: one traffic scene, played side by side under two values of alpha.
 
-    python scripts/traffic_film.py [--seed N] [--out docs/images/traffic.gif]
+    python scripts/traffic_film.py --seed 1     # docs/images/traffic.gif
 
 Without a seed, it takes the first in which both plans are proven, and another car is first at a crossing.
 """
