@@ -31,7 +31,9 @@ class Tracks(NamedTuple):
     zones: Array  # (rows, width) whose x is NaN while a user is not on the road
 
 
-_NOBODY = Tracks(*(frozen(np.empty((0,) * axes)) for axes in (2, 3, 2)), np.empty((0, 0)))
+_NOBODY = Tracks(
+    frozen(np.empty((0, 4))), frozen(np.empty((0, 2, 4))), frozen(np.empty((0, 4))), np.empty((0, 0))
+)
 
 
 def tracks_of(game: Game) -> Tracks:

@@ -17,8 +17,9 @@ from gtns_env.game.scripted import Scripted
 from gtns_env.game.ties import rounding_of
 from gtns_env.game.tracks import Tracks, starts_on_scripted, tracks_for, tracks_of
 from gtns_env.planner.budget import spend
+from gtns_env.planner.graph import Places, Unrolled
 from gtns_env.planner.order import Order, new_order
-from gtns_env.planner.unroll import Places, Unrolled, unroll
+from gtns_env.planner.unroll import unroll
 from gtns_env.roadmaps.atlas import Atlas, atlas_of, boxes_meet, collide, contact, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 

@@ -23,7 +23,7 @@ _WORTH_A_TRY = 0.02  # of a robot's cost per step: what it must lose to the othe
 def reorder(arena: Arena, order: Order, best: Incumbent) -> Incumbent:
     """Until no try helps, or the meter's limit."""
     robots, alone = np.arange(len(order.weights)), np.array(costs_alone(arena))
-    stakes = np.array([stake(order, robot) for robot in robots])
+    stakes = np.array([stake(order, robot) for robot in robots.tolist()])
     if stakes.min() < stakes.max():
         best = _better(arena, order, best, empty_plan(arena), np.argsort(-stakes, kind="stable"))
     tried: set[bytes] = set()

@@ -12,7 +12,7 @@ from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import just_below, tolerance_at
 from gtns_env.planner.arena import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc
 from gtns_env.planner.budget import exhausted, raise_if_interrupted, spend
-from gtns_env.planner.unroll import DRIVING
+from gtns_env.planner.graph import DRIVING
 
 NOBODY = -1
 _NOISE = 1e-3  # of the tolerance: costs this close count as equal, and the smoother path is kept

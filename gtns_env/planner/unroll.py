@@ -1,61 +1,30 @@
-"""Each robot's roadmap unrolled in time, keeping what lies on a trip that ends within the horizon.
-
-A *node* is a vertex at a step and an *arc* is an edge at a step. After its trip a robot passes through
-parked or gone nodes at no cost, so every path has horizon + 1 arcs and ends at the robot's one sink.
+"""Unrolling each robot's roadmap in time, keeping what lies on a trip that ends within the horizon.
 
 All that depends on one robot alone ends here. Arrival rules, closed moves and collisions with scripted road
 users are the shape of the graph. Own edge costs, open ends and being near those users are its arcs' costs.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
+from gtns_env.base.jit import fixed_kernel, inlined, subkernel
 from gtns_env.base.recent import recent
 from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.bounds import new_memo
-from gtns_env.game.closeness.term import Term, goes_by_position, price, robot_zone
+from gtns_env.game.closeness.term import Term, goes_by_position
 from gtns_env.game.costs import ABSENT, OwnCosts, move_cost, own_costs, terminal_cost
 from gtns_env.game.robot import Robot
-from gtns_env.game.tracks import Tracks, first_scripted_hit, scripted_nearness
+from gtns_env.game.tracks import Tracks, first_scripted_hit
+from gtns_env.planner.arc_costs import price_alone
+from gtns_env.planner.graph import DRIVING, GONE, PARKED, Places, Unrolled
 from gtns_env.planner.reach import FAR, most_nodes_and_arcs, ways_of
 from gtns_env.roadmaps.atlas import Atlas, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 
 MAX_ARCS = 12_000_000
-DRIVING, PARKED, GONE = range(3)
-
-
-class Unrolled(NamedTuple):
-    """Nodes, arcs and places are numbered robot by robot, then step by step; arcs by their tail.
-
-    A *place* is a zone and a phase that a robot's nodes share at a step: closeness depends on no more.
-    """
-
-    first_node: Array  # (robots, horizon + 3)
-    first_arc: Array  # (robots, horizon + 2)
-    first_place: Array  # (robots, horizon + 3)
-    vertices: Array  # (N,) in the atlas, or ABSENT
-    places: Array  # (N,)
-    first_out: Array  # (N + 1,)
-    to_go: Array  # (N,) the least sum of arc costs from here on
-    steps_left: Array  # (N,) the fewest steps to the end of the trip
-    tails: Array  # (A,)
-    heads: Array  # (A,)
-    motions: Array  # (A,) in the atlas, or ABSENT
-    costs: Array  # (A,)
-    phases: Array  # (P,) DRIVING, PARKED or GONE
-    step_costs: Array  # (robots,) what each pays for every step of a trip, and nothing else; or else 0
-
-
-class Places(NamedTuple):
-    zones: Array  # (P, width)
-    paid: Array  # (P,) for being near scripted users, which the arcs that lead there include
-    memo: Array  # of g between them
 
 
 def unroll(
@@ -92,7 +61,7 @@ def unroll(
             )
     count = int(graph.first_place[-1, -1])
     places = Places(np.zeros((count, term.width)), np.zeros(count), new_memo(term, count))
-    _price_alone(graph, places, atlas, own, tracks, term, rates)
+    price_alone(graph, places, atlas, own, tracks, term, rates)
     return graph, places
 
 
@@ -258,73 +227,3 @@ def _number_places(
             graph.places[node] = latest[kind]
             graph.vertices[node] = ABSENT if phase == GONE else atlas.vertex_offset[robot] + vertex
     graph.first_place[robot, -1] = place
-
-
-@fixed_kernel
-def _price_alone(
-    graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, term: Term, rates: Array
-) -> None:
-    graph, atlas, own, tracks = (
-        by_reference(graph),
-        by_reference(atlas),
-        by_reference(own),
-        by_reference(tracks),
-    )
-    for robot in range(len(rates)):
-        _fill_places(graph, places, atlas, own, tracks, term, robot, rates[robot])
-        if len(tracks.bodies):
-            _charge_arcs(graph, places.paid, robot)
-        _sum_up(graph, robot, len(atlas.targets))
-
-
-@inlined
-def _fill_places(
-    graph: Unrolled,
-    places: Places,
-    atlas: Atlas,
-    own: OwnCosts,
-    tracks: Tracks,
-    term: Term,
-    robot: int,
-    rate: float,
-) -> None:
-    place, xy = graph.first_place[robot, 0], atlas.positions
-    for step in range(graph.first_arc.shape[1]):
-        for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
-            if graph.places[node] < place:
-                continue
-            v = as_int(graph.vertices[node])
-            if v != ABSENT:
-                robot_zone(
-                    term, atlas, own, robot, robot, v, (xy[v, 0], xy[v, 1], xy[v, 2]), places.zones[place]
-                )
-            if graph.phases[place] == DRIVING and len(tracks.bodies):
-                places.paid[place] = price(
-                    term, rate, scripted_nearness(term, tracks, places.zones, place, step)
-                )
-            place += 1
-
-
-@inlined
-def _charge_arcs(graph: Unrolled, paid: Array, robot: int) -> None:
-    """Each arc pays for the place that it leads to, and the first ones for the start too."""
-    for arc in range(graph.first_arc[robot, 0], graph.first_arc[robot, -1]):
-        at_start = paid[graph.first_place[robot, 0]] if arc < graph.first_arc[robot, 1] else 0.0
-        graph.costs[arc] += at_start + paid[graph.places[graph.heads[arc]]]
-
-
-@inlined
-def _sum_up(graph: Unrolled, robot: int, edges: int) -> None:
-    """Work out `to_go` and `step_costs`."""
-    step_cost, even = math.nan, True
-    for tail in range(graph.first_node[robot, -1] - 1, graph.first_node[robot, 0] - 1, -1):
-        least = 0.0 if tail >= graph.first_node[robot, -2] else math.inf
-        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            cost = graph.costs[arc]
-            least = min(least, cost + graph.to_go[graph.heads[arc]])
-            if not 0 <= graph.motions[arc] < edges:
-                even &= cost == 0.0
-            elif cost != step_cost:
-                step_cost, even = cost, even and math.isnan(step_cost)
-        graph.to_go[tail] = least
-    graph.step_costs[robot] = 0.0 if not even else 1.0 if math.isnan(step_cost) else step_cost

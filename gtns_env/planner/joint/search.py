@@ -16,6 +16,7 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, PLACE, Arena, copy, empty_plan, place_of, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.incumbents import Incumbent
 from gtns_env.planner.joint.deviations import advance, is_best_prefix, tempts_no_more
 from gtns_env.planner.joint.heap import pop, sift_up
@@ -24,7 +25,6 @@ from gtns_env.planner.order import COSTS, GLOBAL, Order, ceiling, compare, compl
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.responses import collisions_at, price_at
 from gtns_env.planner.storage import with_room
-from gtns_env.planner.unroll import DRIVING
 
 # A move is a row of: its label, the first robot whose rank may still rise (or _PRICED), each robot's rank
 _LABEL, _PIVOT, _RANKS = range(3)

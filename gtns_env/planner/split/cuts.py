@@ -12,12 +12,12 @@ from gtns_env.game.closeness.term import ahead_column, is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, PLACE, Arena, hits
 from gtns_env.planner.budget import spend
+from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.order import Order, stake
 from gtns_env.planner.responses import NOBODY
 from gtns_env.planner.split.node import Node
 from gtns_env.planner.split.prices import find_threat
 from gtns_env.planner.split.sets import arcs_at, mark_all, mark_by_collision, trim
-from gtns_env.planner.unroll import DRIVING
 
 #: A cut divides one robot's allowed arcs at one step in two. It is a record with at least these fields.
 CUT = [("robot", "i8"), ("step", "i8"), ("kind", "i8"), ("axis", "i8"), ("position", "f8")]

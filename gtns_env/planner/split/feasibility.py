@@ -14,6 +14,7 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy, hits
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.responses import adopt_response, path_cost, respond
 from gtns_env.planner.split.pairs import BLOCKED, PASSED, NodeIndex, pass_each_other
 from gtns_env.planner.split.sets import (
@@ -32,7 +33,6 @@ from gtns_env.planner.split.sets import (
     trim,
 )
 from gtns_env.planner.storage import with_room
-from gtns_env.planner.unroll import DRIVING
 from gtns_env.roadmaps.atlas import boxes_meet
 
 FEASIBLE, INFEASIBLE, UNKNOWN = range(3)

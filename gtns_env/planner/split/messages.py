@@ -19,9 +19,9 @@ from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import WORK_OF_G, g_between, may_be_near
 from gtns_env.planner.arena import Arena
 from gtns_env.planner.budget import spend
+from gtns_env.planner.graph import DRIVING, GONE
 from gtns_env.planner.split.node import Node
 from gtns_env.planner.split.sets import arcs_at
-from gtns_env.planner.unroll import DRIVING, GONE
 
 
 class Side(NamedTuple):

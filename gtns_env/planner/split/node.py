@@ -8,9 +8,9 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import subkernel
 from gtns_env.game.closeness.bounds import Whereabouts, new_whereabouts, note_places
 from gtns_env.planner.arena import ArcSets, Arena, empty_plan
+from gtns_env.planner.graph import GONE
 from gtns_env.planner.order import COSTS
 from gtns_env.planner.split.sets import Outlines, arcs_at, new_outlines, outline
-from gtns_env.planner.unroll import GONE
 
 # The kinds of cost: optimistic, pessimistic, and the least excess over a path that is sure not to collide
 LOW, HIGH, EXCESS = range(3)

@@ -7,10 +7,10 @@ from gtns_env.game.closeness.bounds import least_excess, most_price, price_range
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import Arena, hits
 from gtns_env.planner.budget import exhausted, spend
+from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.responses import NOBODY
 from gtns_env.planner.split.node import HIGH, LOW, Node
 from gtns_env.planner.split.sets import arcs_at, hits_every, row_of
-from gtns_env.planner.unroll import DRIVING
 from gtns_env.roadmaps.atlas import boxes_meet
 
 _MOST_EXACT_TESTS = 64  # against more arcs than this, a motion inside their box is taken to hit one
