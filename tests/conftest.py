@@ -1,3 +1,4 @@
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -17,3 +18,10 @@ def shared():
     if not folder.is_dir():
         pytest.skip("no ../shared folder")
     return folder
+
+
+@pytest.fixture
+def script(monkeypatch):
+    """Imports a module of scripts/ by name."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "scripts")
+    return import_module

@@ -21,9 +21,9 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Settings, Whole, validate
 from gtns_env.base.text import read_toml
 from gtns_env.game.game import MAX_WEIGHT
-from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.planner.solve import Method
 from gtns_env.scenarios.catalogue import builtin_names
+from gtns_env.scenarios.spec import Budget
 
 VERSION = 1
 
@@ -37,7 +37,7 @@ class Sweep(Settings):
     proximity: Annotated[Numbers, PlainValidator(lambda given: read_numbers(given, MAX_WEIGHT))] | None = None
     draw_seed: Annotated[Whole, Field(ge=0)] = 0
     method: Method = "auto"
-    budget: Annotated[Whole, Field(ge=0, le=MAX_BUDGET)] | None = None
+    budget: Budget | None = None
 
     @model_validator(mode="after")
     def _one_priority(self) -> Self:

@@ -71,18 +71,15 @@ def arrivals(game: Game, plan: Paths) -> list[bool]:
 
 def zones_along(game: Game, table: Timetable, term: Term) -> Array:
     """Each robot's zone at each step at which it is present, in row robot * (horizon + 1) + step."""
-    atlas = game_atlas(game)
-    return _zones_along(atlas, own_costs(game.robots), term, table.vertices)
+    return _zones_along(game_atlas(game), own_costs(game.robots), term, table.vertices)
 
 
 def step_costs(game: Game, plan: Paths) -> Array:
     """What each robot pays at each step, (robots, horizon + 1): the edge that led there, being near others
     there, and an open end. A closed move costs infinity."""
-    atlas, table, term = game_atlas(game), timetable(game, plan), term_of(game)
-    own, rates = own_costs(game.robots), np.array(rates_of(game))
-    arrived = np.array(arrivals(game, plan))
-    zones = _zones_along(atlas, own, term, table.vertices)
-    return _step_costs(own, term, tracks_of(game), table, zones, rates, arrived)
+    table, term, rates = timetable(game, plan), term_of(game), np.array(rates_of(game))
+    zones, arrived = zones_along(game, table, term), np.array(arrivals(game, plan))
+    return _step_costs(own_costs(game.robots), term, tracks_of(game), table, zones, rates, arrived)
 
 
 def path_costs(game: Game, plan: Paths) -> list[float]:

@@ -31,9 +31,8 @@ class Groundwork(NamedTuple):
 
 
 def groundwork(game: Game, arena: Arena) -> Groundwork:
-    key: tuple[Any, ...]
-    key = game.robots, game.horizon, game.on_arrival, game.scripted, game.personal_space, game.proximity
-    key += (int(arena.meter[LIMIT]),)
+    rules = game.horizon, game.on_arrival, game.scripted, game.personal_space, game.proximity
+    key = (game.robots, *rules, int(arena.meter[LIMIT]))
     with _lock:
         ground = _recent.get(key)
     if ground is None:

@@ -14,14 +14,6 @@ from gtns_env.scenarios.starts import UNREACHABLE
 _STEPS = 4
 
 
-def reachable(edges: Array, starts: Array) -> Array:
-    """(V,) which vertices some path of `edges` (E, 2) leads to from those that `starts` (V,) marks."""
-    reached = starts.copy()
-    while not reached[heads := edges[reached[edges[:, 0]], 1]].all():
-        reached[heads] = True
-    return reached
-
-
 def escapable(roadmaps: Sequence[Roadmap], to_goal: Sequence[Array], vertices: Array) -> Array:
     """(N,) for joint starts (N, cars), where `to_goal` holds each car's steps from each vertex.
 

@@ -17,6 +17,7 @@ from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
+from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios import first_commonroad
 from gtns_env.scenarios.behaviours.naming import LEAST_CARS, NAMERS
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
 
 VERSION = 1
+
+Budget = Annotated[Whole, Field(ge=0, le=MAX_BUDGET)]
 
 #: The class of each `kind`, imported when it is first met. A file that states no kind is a layout.
 KINDS = {
@@ -53,7 +56,7 @@ class Spec(Settings):
     personal_space: Annotated[Number, Field(gt=0)] | None = None
     objective: Objective | None = None
     driver: DriverTable | None = None
-    budget: Annotated[Whole, Field(ge=0, le=10**18)] | None = None
+    budget: Budget | None = None
 
     @field_validator("behaviour")
     @classmethod

@@ -1,8 +1,5 @@
 """Each measure of the traffic survey sees the fault that it is there for."""
 
-from importlib import import_module
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -15,9 +12,8 @@ OUT_AND_BACK = 3.5j * np.interp(TIMES, [0, 2, 4, 5, 7], [0, 0, 1, 1, 0])
 
 
 @pytest.fixture
-def measure(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
-    return import_module("traffic_measures")
+def measure(script):
+    return script("traffic_measures")
 
 
 @pytest.fixture

@@ -7,8 +7,9 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.roadmaps.lanes.roadmap import reachable
 from gtns_env.roadmaps.track import TrackRoadmap
-from gtns_env.scenarios.escapes import escapable, reachable
+from gtns_env.scenarios.escapes import escapable
 from gtns_env.scenarios.starts import UNREACHABLE, Starts, shuffled_starts, steps_to_goal
 
 SEGMENTS = 40
@@ -119,7 +120,7 @@ def _drawn(
 def _why_no_race(roadmap: TrackRoadmap, cars: int, segment: Segment, drivable: bool) -> str:
     if drivable:
         return f"cars: {cars} don't fit the grid at {segment.start:.1f} m. Race fewer, or move segment.start."
-    reached = reachable(roadmap.edges, _on_grid(roadmap, segment.start, grid_length(roadmap, cars)))
+    reached = reachable(_on_grid(roadmap, segment.start, grid_length(roadmap, cars)), *roadmap.edges.T)
     farthest = roadmap.progress[reached].max(initial=segment.start)
     if farthest >= segment.finish:
         return (

@@ -15,6 +15,7 @@ from gtns_env.maps.layouts.catalogue import LAYOUTS, LayoutName, generated_road
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.spec import Budget
 from gtns_env.scenarios.starts import Starts, shuffled_starts
 from gtns_env.scenarios.traffic.drawing.draw import USUAL_CARS, Order, draw_scene
 from gtns_env.scenarios.traffic.drawing.sites import Place, Sites
@@ -27,7 +28,7 @@ SCENES_A_ROAD = 4
 
 class Drawn(Staged):
     kind: Literal["traffic"]
-    budget: Annotated[Whole, Field(ge=0, le=10**18)] | None = 40_000_000  # most proofs take less, or far more
+    budget: Budget | None = 40_000_000  # most proofs take less, or far more
     layout: LayoutName | None = None
     cars: Annotated[Whole, Field(ge=1, le=MAX_CARS)] | None = None
     scene: Annotated[Whole, Field(ge=0)] | None = None  # the seed; without one, this is all seeds' scenes

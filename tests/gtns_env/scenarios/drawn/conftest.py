@@ -1,13 +1,9 @@
-from importlib import import_module
-from pathlib import Path
-
 import pytest
 
 
 @pytest.fixture
-def survey(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[4] / "scripts")
-    return import_module("survey_traffic")
+def survey(script):
+    return script("survey_traffic")
 
 
 @pytest.fixture
