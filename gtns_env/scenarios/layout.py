@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,7 +18,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios import places
 from gtns_env.scenarios.drivers import DriverTable, Finish
 from gtns_env.scenarios.lattices import build_roadmap, check_lattice
-from gtns_env.scenarios.spec import Spec
+from gtns_env.scenarios.spec import Built, Spec
 from gtns_env.scenarios.starts import UNREACHABLE, Starts, apart, combine, shuffled_starts, steps_to_goal
 from gtns_env.scenarios.tables import (
     CarTable,
@@ -31,9 +31,6 @@ from gtns_env.scenarios.tables import (
     merged,
 )
 from gtns_env.vehicles.vehicle import Vehicle
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
 
 
 class _Seat(NamedTuple):
@@ -85,7 +82,7 @@ class Layout(Spec):
             key: span for key, span in given(self.cars[car].goal).items() if key not in ("heading", "speed")
         }
 
-    def build_scripted(self, scenario: "Scenario") -> tuple[Scripted, ...]:
+    def build_scripted(self, built: Built) -> tuple[Scripted, ...]:
         users = []
         for k, table in enumerate(self.scripted or ()):
             with blame(f"scripted.{k}.track"):
@@ -118,10 +115,10 @@ class Layout(Spec):
         rows = np.vstack([nominal, combine(choices)])
         return shuffled_starts(rows[apart(roadmaps, rows)], np.arange(len(goals)), goals)
 
-    def build_notes(self, scenario: "Scenario") -> tuple[str, ...]:
+    def build_notes(self, built: Built) -> tuple[str, ...]:
         notes = []
-        for k, vertex in enumerate(scenario.starts.vertices[scenario.starts.nominal]):
-            x, y, heading, speed = scenario.roadmaps[k].states[vertex, :4]
+        for k, vertex in enumerate(built.starts.vertices[built.starts.nominal]):
+            x, y, heading, speed = built.roadmaps[k].states[vertex, :4]
             moved = np.array([x, y, heading, speed]) - self._seats[k].start
             moved[2] = 0.0 if self.cars[k].start.heading is None else np.sin(moved[2])
             if np.abs(moved).max() > 0.05:

@@ -1,18 +1,17 @@
-"""A scenario: a family of games on one road."""
+"""A scenario: the games on one road, or a family of scenes that each have a road of their own."""
 
 import hashlib
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, TypeVar
-from weakref import WeakKeyDictionary
+from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gtns_env.base.errors import GtnsError, check_number
-from gtns_env.base.recent import forget_recent
 from gtns_env.base.settings import blame
 from gtns_env.game.game import Game, OnArrival
 from gtns_env.game.plan import Plan
@@ -25,6 +24,8 @@ from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import name_behaviour
 from gtns_env.scenarios.drivers import arrival_shares
+from gtns_env.scenarios.families import SceneGame, scene_hash, seed_of, with_seed
+from gtns_env.scenarios.parts import Parts, parts_of
 from gtns_env.scenarios.plain import plain
 from gtns_env.scenarios.spec import Spec, read_spec
 from gtns_env.scenarios.starts import Starts, check_seed
@@ -32,8 +33,6 @@ from gtns_env.scenarios.starts import Starts, check_seed
 if TYPE_CHECKING:
     from gtns_env.planner.solve import Method
     from gtns_env.planner.spectrum import Piece
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,10 +69,10 @@ class Scenario:
         if self.varies:
             return self.at(seed).game(alpha, weights, proximity)
         row = self.starts.row(seed)
-        if _scene_number(self._spec) is not None:
-            _scene_numbers[self.roadmaps[0]] = _scene_number(self._spec)
         vertices, goal_sets = self.starts.vertices[row].tolist(), self.starts.goal_sets[row].tolist()
-        return Game(
+        scene = seed_of(self._spec)
+        make = Game if scene is None else partial(SceneGame, seed=scene, scene_hash=self.content_hash)
+        return make(
             robots=[robot_at(route_robot(self, car, goal_sets[car]), v) for car, v in enumerate(vertices)],
             weights=self.weights(alpha) if weights is None else weights,
             proximity=self.proximity if proximity is None else proximity,
@@ -117,11 +116,13 @@ class Scenario:
 
     def scene_of(self, game: Game) -> "Scenario":
         """`at` the seed that one of this scenario's games was made for."""
-        if self.varies and game.robots[0].roadmap not in _scene_numbers:
+        if not self.varies:
+            return self
+        if not isinstance(game, SceneGame) or game.scene_hash != scene_hash(self.content_hash, game.seed):
             raise GtnsError(
                 f"{self._source}: can't tell which scene this game is from. Use scenario.at(seed)."
             )
-        return self.at(_scene_numbers[game.robots[0].roadmap]) if self.varies else self
+        return self.at(game.seed)
 
     def weights(self, alpha: float | None = None) -> tuple[float, ...]:
         """The cars' weights at `alpha`, from 0 to 1."""
@@ -186,71 +187,82 @@ class Scenario:
     @cached_property
     def layout(self) -> str | None:
         """Of a drawn scene: its road's layout; on a user's map "junction", "merge" or "stretch"."""
-        return self._built("layout", self._spec.layout_name)
+        with self._one("layout"):
+            return self._spec.layout_name()
 
     @cached_property
     def road_id(self) -> str | None:
         """Of a drawn scene: the name of its road, or of its place on a user's map. Seeds may share one."""
-        return self._built("road_id", self._spec.road_id)
+        with self._one("road id"):
+            return self._spec.road_id()
 
     @cached_property
     def right_of_way(self) -> frozenset[tuple[int, int]]:
         """The pairs (car, other) in which the car has right of way over the other, by a lane map's law."""
-        return self._built("right_of_way", self._spec.right_of_way)
+        with self._one("right of way"):
+            return self._spec.right_of_way()
 
     @cached_property
     def car_kinds(self) -> tuple[str, ...]:
         """Such as "car", "van" or "truck"."""
-        return self._built("car_kinds", self._spec.car_kinds)
+        with self._one("car kinds"):
+            return self._spec.car_kinds()
 
     @cached_property
     def horizon(self) -> int:
-        return self._built("horizon", lambda: self._spec.build_horizon(self))
+        with blame(self._source):
+            return self._parts.horizon
 
     @cached_property
     def road(self) -> Road:
-        return self._built("road", self._spec.build_road)
+        with self._one("road"):
+            return self._parts.road
 
     @cached_property
     def track(self) -> Track | None:
-        return self._built("track", self._spec.build_track)
+        with self._one("track"):
+            return self._parts.track
 
     @cached_property
     def lane_map(self) -> LaneMap | None:
         """The lanes and the law on them, if the road came from a map."""
-        return self._built("lane_map", self._spec.build_lane_map)
+        with self._one("lane map"):
+            return self._parts.lane_map
 
     @cached_property
     def lights(self) -> tuple[Light, ...]:
         """How the lane map's lights run, in seconds from a game's start."""
-        return self._built("lights", lambda: tuple(self._spec.build_lights()))
+        with self._one("lights"):
+            return self._parts.lights
 
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:
         """One for each car, the same for every seed."""
-        if _scene_number(self._spec) is not None:
-            forget_recent()
-        return self._built("roadmaps", lambda: tuple(self._spec.build_roadmaps(self.road)))
+        with self._one("roadmaps"):
+            return self._parts.roadmaps
 
     @cached_property
     def starts(self) -> Starts:
-        return self._built("starts", lambda: self._spec.build_starts(self.roadmaps))
+        with self._one("starts"):
+            return self._parts.starts
 
     @cached_property
     def scripted(self) -> tuple[Scripted, ...]:
         """The road users that follow fixed tracks, the same for every seed."""
-        return self._built("scripted", lambda: tuple(self._spec.build_scripted(self)))
+        with self._one("scripted"):
+            return self._parts.scripted
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or changed in reading the scenario."""
-        return self._built("notes", lambda: tuple(self._spec.build_notes(self)))
+        with blame(self._source):
+            return self._parts.notes
 
     @cached_property
     def content_hash(self) -> str:
         """SHA-256 of `to_dict`. For a scene, of its seed and the hash of the scenario that drew it."""
-        if (seed := _scene_number(self._spec)) is not None:
-            return _scene_hash(Scenario(self._spec.model_copy(update={"scene": None})), seed)
+        if (seed := seed_of(self._spec)) is not None:
+            return scene_hash(Scenario(with_seed(self._spec, None)).content_hash, seed)
         return hashlib.sha256(self._json.encode()).hexdigest()
 
     @cached_property
@@ -259,29 +271,21 @@ class Scenario:
 
     @cached_property
     def _car_weights(self) -> list[tuple[float, float]]:
-        self._check_fixed("weights")
-        return self._spec.car_weights()
+        with self._one("weights"):
+            return self._spec.car_weights()
 
     @cached_property
-    def _robots(self) -> dict[tuple[int, int], Robot]:
-        return self._built("robots", dict)
+    def _parts(self) -> Parts:
+        return parts_of(self._spec, self.content_hash)
 
-    def _built(self, part: str, build: Callable[[], T]) -> T:
-        if part not in ("horizon", "notes"):
-            self._check_fixed(part.replace("_", " "))
-        # A scene is seldom met again, and would keep its roadmaps alive.
-        parts = _shared_parts(self.content_hash) if _scene_number(self._spec) is None else {}
-        if part not in parts:
-            with blame(self._source):
-                parts[part] = build()
-        return parts[part]
-
-    def _check_fixed(self, part: str) -> None:
+    def _one(self, part: str) -> AbstractContextManager[None]:
+        """For building a part of which a family has one for each seed."""
         if self.varies:
             raise GtnsError(
                 f"{self._source}: each seed has its own {part}. Choose one with scenario.at(seed), "
                 "or with the key scene=SEED."
             )
+        return blame(self._source)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.content_hash == other.content_hash
@@ -299,22 +303,10 @@ class Scenario:
         return _unpickle, (self._json, self._source)
 
 
-_scene_numbers: "WeakKeyDictionary[Roadmap, int | None]" = WeakKeyDictionary()
-
-
-def _scene_number(spec: Spec) -> int | None:
-    number = vars(spec).get("scene")
-    return number if isinstance(number, int) else None
-
-
-def _scene_hash(family: Scenario, seed: int) -> str:
-    return hashlib.sha256(f"{family.content_hash} {seed}".encode()).hexdigest()
-
-
 @lru_cache(maxsize=1)
 def _scene(family: Scenario, seed: int) -> Scenario:
-    scene = Scenario(family._spec.model_copy(update={"scene": seed}), f"{family._source}, seed {seed}")
-    vars(scene)["content_hash"] = _scene_hash(family, seed)  # without writing out a whole town again
+    scene = Scenario(with_seed(family._spec, seed), f"{family._source}, seed {seed}")
+    vars(scene)["content_hash"] = scene_hash(family.content_hash, seed)
     return scene
 
 
@@ -337,22 +329,13 @@ def weight_ends(scenario: Scenario) -> list[tuple[float, float]]:
 
 def route_robot(scenario: Scenario, car: int, goal_set: int) -> Robot:
     """The car with one of its goal sets, from any start."""
-    if (car, goal_set) not in scenario._robots:
-        with blame(scenario._source):
-            scenario._robots[car, goal_set] = scenario._spec.build_robot(scenario, car, goal_set)
-    return scenario._robots[car, goal_set]
+    with scenario._one("robots"):
+        return scenario._parts.robot(car, goal_set)
 
 
 def adopt_roadmaps(scenario: Scenario, roadmaps: Sequence[Roadmap]) -> None:
     """Use the roadmaps that an equal scenario built in another process, unless this one has them already."""
-    parts = _shared_parts(scenario.content_hash)
-    parts.setdefault("roadmaps", tuple(roadmaps))
-    vars(scenario).setdefault("roadmaps", parts["roadmaps"])
-
-
-@lru_cache(maxsize=16)
-def _shared_parts(content_hash: str) -> dict[str, Any]:
-    return {}
+    vars(scenario._parts).setdefault("roadmaps", tuple(roadmaps))
 
 
 @lru_cache(maxsize=16)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Protocol
 
 from pydantic import Field, field_validator
 
@@ -24,9 +24,6 @@ from gtns_env.scenarios.behaviours.naming import LEAST_CARS, NAMERS
 from gtns_env.scenarios.drivers import DriverTable, Finish, driven_robot, finish_around
 from gtns_env.scenarios.starts import Starts, roomy_horizon, steps_alone
 
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
-
 VERSION = 1
 
 Budget = Annotated[Whole, Field(ge=0, le=MAX_BUDGET)]
@@ -38,6 +35,17 @@ KINDS = {
     "recording": "gtns_env.scenarios.traffic.recorded:Recorded",
     "traffic": "gtns_env.scenarios.traffic.drawn:Drawn",
 }
+
+
+class Built(Protocol):
+    """The parts from which a spec builds further ones."""
+
+    @property
+    def roadmaps(self) -> tuple[Roadmap, ...]: ...
+    @property
+    def starts(self) -> Starts: ...
+    @property
+    def horizon(self) -> int: ...
 
 
 class Spec(Settings):
@@ -111,12 +119,12 @@ class Spec(Settings):
         """What a timed arrival crosses."""
         return finish_around(roadmap, goals)
 
-    def build_robot(self, scenario: "Scenario", car: int, goal_set: int) -> Robot:
+    def build_robot(self, built: Built, car: int, goal_set: int) -> Robot:
         """The car in every game in which it has this goal set. Only its start is replaced."""
-        roadmap, goals = scenario.roadmaps[car], scenario.starts.goals[goal_set]
+        roadmap, goals = built.roadmaps[car], built.starts.goals[goal_set]
         return driven_robot(roadmap, goals, self.driver_of(car), self.finish_of(car, roadmap, goals))
 
-    def build_scripted(self, scenario: "Scenario") -> tuple[Scripted, ...]:
+    def build_scripted(self, built: Built) -> tuple[Scripted, ...]:
         return ()
 
     def build_lane_map(self) -> LaneMap | None:
@@ -129,12 +137,12 @@ class Spec(Settings):
     def build_track(self) -> Track | None:
         return None
 
-    def build_horizon(self, scenario: "Scenario") -> int:
+    def build_horizon(self, built: Built) -> int:
         if self.horizon is not None:
             return self.horizon
-        return roomy_horizon(int(steps_alone(scenario.roadmaps, scenario.starts).max()))
+        return roomy_horizon(int(steps_alone(built.roadmaps, built.starts).max()))
 
-    def build_notes(self, scenario: "Scenario") -> tuple[str, ...]:
+    def build_notes(self, built: Built) -> tuple[str, ...]:
         """What was assumed or changed, for commands to tell the user."""
         return ()
 

@@ -1,7 +1,6 @@
 """Which robot gives way the most, and whether it waits or goes round."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,14 +11,12 @@ from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.measures import delays
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.behaviours.naming import Venue
 
 _DETOUR = 1.5  # body lengths beyond the shortest way; less is only a corner taken differently
 
 
-def name_aisles(scenario: "Scenario", game: Game, plan: Plan) -> str:
+def name_aisles(scenario: Venue, game: Game, plan: Plan) -> str:
     """`car_i_detours` or `car_i_waits` for the first of the robots that lose most time, or `no_delay`."""
     late = delays(game, plan)
     car = int(np.argmax(late))

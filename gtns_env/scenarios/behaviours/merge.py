@@ -1,22 +1,18 @@
 """How car 0 enters the lanes of the other cars, on a straight road."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import sample_time, seen_from, trips
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.behaviours.naming import Venue
 
 TIGHT_HEADWAY = 0.75  # seconds
 AMPLE_HEADWAY = 2.5  # clearly more than the two-second rule asks
 
 
-def name_merge(scenario: "Scenario", game: Game, plan: Plan) -> str:
+def name_merge(scenario: Venue, game: Game, plan: Plan) -> str:
     """Entering a lane ahead of its car is a zip merge, and letting every car by is yielding."""
     gaps = headways(game, plan)
     if not gaps:

@@ -1,18 +1,15 @@
 """Whether car 0 passes car 1 on a straight road, and whether it first lets the oncoming car 2 go by."""
 
 import math
-from typing import TYPE_CHECKING
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import first_sample, seen_from, together, trips
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.behaviours.naming import Venue
 
 
-def name_oncoming(scenario: "Scenario", game: Game, plan: Plan) -> str:
+def name_oncoming(scenario: Venue, game: Game, plan: Plan) -> str:
     """`pass_before_oncoming`, `pass_after_oncoming` or `no_pass`."""
     own, slow, oncoming = trips(game, plan)[:3]
     passes = _draws_ahead(own, slow)

@@ -1,16 +1,12 @@
 """Whether car 0 gets past car 1, which starts ahead of it, and at whose expense."""
 
-from typing import TYPE_CHECKING
-
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import delays, seen_from, together, trips
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.behaviours.naming import Venue
 
 
-def name_passing(scenario: "Scenario", game: Game, plan: Plan) -> str:
+def name_passing(scenario: Venue, game: Game, plan: Plan) -> str:
     """`stay_behind`, `overtake`, or `forced_overtake` if car 1 loses time to it."""
     own, leader = together(*trips(game, plan)[:2])
     ahead, _ = seen_from(leader, own)

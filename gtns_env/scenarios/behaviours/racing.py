@@ -1,7 +1,5 @@
 """Who wins a race, and on which line through the last turn."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from gtns_env.base.arrays import Array
@@ -9,16 +7,14 @@ from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.geometry.track import Track
 from gtns_env.scenarios.behaviours.general import name_general
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.behaviours.naming import Venue
 
 _GENTLEST_TURN = 10.0  # track widths of radius; a wider bend counts as a straight
 _PHOTO_FINISH = 1e-3  # seconds
 _OFF_LINE = 0.05  # track widths; two lines nearer than this are one
 
 
-def name_racing(scenario: "Scenario", game: Game, plan: Plan) -> str:
+def name_racing(scenario: Venue, game: Game, plan: Plan) -> str:
     """`car_i_wins_inside`, `car_i_wins_outside`, `car_i_wins`, or `dead_heat` if two arrive first together.
 
     In the last turn, a winner is outside if the runner-up is nearer the inside; else it is inside if it is

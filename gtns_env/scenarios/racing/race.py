@@ -23,7 +23,7 @@ from gtns_env.scenarios.overrides import Overrides, apply_overrides
 from gtns_env.scenarios.racing.scales import SCALES, ScaleName, race_lattice, race_vehicle, scale_for
 from gtns_env.scenarios.racing.segments import SEGMENTS, USUAL_STEPS, Segment, race_starts, timed_segments
 from gtns_env.scenarios.scenario import Scenario
-from gtns_env.scenarios.spec import Spec
+from gtns_env.scenarios.spec import Built, Spec
 from gtns_env.scenarios.starts import Starts, steps_alone
 from gtns_env.scenarios.tables import LatticeTable, TrackTable, VehicleTable
 from gtns_env.scenarios.values import NonNegative, Positive
@@ -98,12 +98,12 @@ class Race(Spec):
             segments = timed_segments(roadmap, starts, self.cars, self._longest(), end)
         return race_starts(roadmap, sorted(segments, key=self._turning, reverse=True), self.cars)
 
-    def build_horizon(self, scenario: Scenario) -> int:
+    def build_horizon(self, built: Built) -> int:
         # A car is held up for a few steps at a time, however long the race.
-        longest = int(steps_alone(scenario.roadmaps, scenario.starts).max())
+        longest = int(steps_alone(built.roadmaps, built.starts).max())
         return self.horizon or longest + 1 + self.cars + longest // 30
 
-    def build_notes(self, scenario: Scenario) -> tuple[str, ...]:
+    def build_notes(self, built: Built) -> tuple[str, ...]:
         track, car, top = self._surface, self._car, max(self._lattice.speeds or ())
         notes = [
             *self.assumed,

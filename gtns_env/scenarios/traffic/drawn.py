@@ -14,8 +14,7 @@ from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.layouts.catalogue import LAYOUTS, LayoutName, generated_road
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.scenario import Scenario
-from gtns_env.scenarios.spec import Budget
+from gtns_env.scenarios.spec import Budget, Built
 from gtns_env.scenarios.starts import Starts, shuffled_starts
 from gtns_env.scenarios.traffic.drawing.draw import USUAL_CARS, Order, draw_scene
 from gtns_env.scenarios.traffic.drawing.sites import Place, Sites
@@ -74,8 +73,8 @@ class Drawn(Staged):
         goals = [np.array(robot.goals, np.int32) for robot in robots]
         return shuffled_starts([[robot.start for robot in robots]], np.arange(len(robots)), goals)
 
-    def build_notes(self, scenario: Scenario) -> tuple[str, ...]:
-        return (*(() if self.varies() else super().build_notes(scenario)), *(self.map_notes or ()))
+    def build_notes(self, built: Built) -> tuple[str, ...]:
+        return (*(() if self.varies() else super().build_notes(built)), *(self.map_notes or ()))
 
     @cached_property
     def _sites(self) -> Sites:

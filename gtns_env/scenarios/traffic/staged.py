@@ -16,8 +16,7 @@ from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.scenarios.scenario import Scenario
-from gtns_env.scenarios.spec import Spec
+from gtns_env.scenarios.spec import Built, Spec
 from gtns_env.scenarios.tables import VehicleTable
 from gtns_env.scenarios.traffic.priority import weights_of
 from gtns_env.scenarios.traffic.scene import Scene
@@ -66,13 +65,13 @@ class Staged(Spec):
     def build_road(self) -> Road:
         return self.staging.road
 
-    def build_robot(self, scenario: Scenario, car: int, goal_set: int) -> Robot:
-        return self.staging.entrant(car, scenario.roadmaps[car]).robot
+    def build_robot(self, built: Built, car: int, goal_set: int) -> Robot:
+        return self.staging.entrant(car, built.roadmaps[car]).robot
 
-    def build_scripted(self, scenario: Scenario) -> tuple[Scripted, ...]:
+    def build_scripted(self, built: Built) -> tuple[Scripted, ...]:
         return self.staging.scripted
 
-    def build_horizon(self, scenario: Scenario) -> int:
+    def build_horizon(self, built: Built) -> int:
         return self.steps
 
     def build_lane_map(self) -> LaneMap:
@@ -81,8 +80,8 @@ class Staged(Spec):
     def build_lights(self) -> tuple[Light, ...]:
         return self.staging.scene.lights
 
-    def build_notes(self, scenario: Scenario) -> tuple[str, ...]:
-        notes = self.staging.notes(scenario.roadmaps)
+    def build_notes(self, built: Built) -> tuple[str, ...]:
+        notes = self.staging.notes(built.roadmaps)
         if (self.horizon or 0) > MAX_STEPS:
             notes.append(
                 f"The scene lasts {MAX_STEPS} steps, the most, and not the horizon of {self.horizon}."

@@ -3,13 +3,13 @@
 import hashlib
 import json
 from collections import Counter
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 import shapely
 
-from gtns_env import GtnsError, Scenario, load_scenario, solve
+from gtns_env import Game, GtnsError, Scenario, load_scenario, solve
 from gtns_env.maps.layouts.catalogue import LAYOUTS
 
 
@@ -132,3 +132,15 @@ def test_scenes_leave_no_roadmap_on_disk(tmp_path, monkeypatch):
 def test_mistakes_are_named(keys, cause):
     with pytest.raises(GtnsError, match=cause):
         traffic(**keys)
+
+
+def test_a_game_knows_its_scene_whatever_roadmaps_it_has():
+    family = traffic(layout="two_way_road", cars=2, duration=2)
+    game = family.game(seed=3)
+    other = replace(family.game(seed=2), robots=game.robots)
+    assert [family.scene_of(each) for each in (game, other)] == [family.at(3), family.at(2)]
+    plain = Game(**{field.name: getattr(game, field.name) for field in fields(Game)})
+    assert game == plain
+    for scenario, stranger in (family, plain), (traffic(), game):
+        with pytest.raises(GtnsError, match="can't tell which scene"):
+            scenario.scene_of(stranger)
