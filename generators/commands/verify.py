@@ -14,8 +14,12 @@ MOST_SHOWN = 50
 @click.command()
 @click.argument("folder", metavar="DIR", type=options.FOLDER)
 @click.option("--quick", is_flag=True, help="Don't solve the games again, so take proofs on trust.")
+@click.option("--independent", is_flag=True, help="Also ask a checker that shares no code with the planner.")
+@click.option(
+    "--sample", type=click.IntRange(1), metavar="N", help="Check the episodes of N seeds.  [default: all]"
+)
 @options.workers
-def verify(folder: Path, quick: bool, workers: int | None) -> None:
+def verify(folder: Path, quick: bool, independent: bool, sample: int | None, workers: int | None) -> None:
     """Check every file and episode of a dataset.
 
     Checks the shards, integrates the controls, tests collisions and costs, replays the actions, computes
@@ -26,7 +30,10 @@ def verify(folder: Path, quick: bool, workers: int | None) -> None:
     from generators.verification.verify import Verification
 
     verification, count = Verification(folder), 0
-    with closing(verification.faults(solve_again=not quick, workers=workers)) as faults:
+    faults = verification.faults(
+        solve_again=not quick, independent=independent, sample=sample, workers=workers
+    )
+    with closing(faults):
         for count, fault in enumerate(faults, 1):
             if count <= MOST_SHOWN:
                 tqdm.write(fault, file=sys.stdout)
@@ -39,4 +46,9 @@ def verify(folder: Path, quick: bool, workers: int | None) -> None:
         raise click.ClickException(f"{folder} has {count:,} fault{'s' * (count > 1)}{shown}. {fix}")
     trusted = " Proofs of optimality and of failure were not checked." if quick else ""
     skipped = f" Some checks were skipped for {', '.join(verification.retired)}." * bool(verification.retired)
-    click.echo(f"{folder} is sound: all {verification.episodes:,} episodes pass.{trusted}{skipped}")
+    verdict = f"is sound: all {verification.episodes:,} episodes pass"
+    if verification.checked < verification.episodes:
+        verdict = f"has sound files, and a sample of {verification.checked:,} of its episodes passes"
+    click.echo(f"{folder} {verdict}.{trusted}{skipped}")
+    if independent:
+        click.echo(verification.opinion.in_words())

@@ -22,6 +22,7 @@ from generators.verification.episode import (
 )
 from generators.verification.motion import ROUNDING
 from generators.verification.retired import check_retired
+from generators.verification.second_opinion import Opinion, SecondOpinion
 from gtns_env.datasets.columns import to_columns
 from gtns_env.datasets.dataset import by_episode
 from gtns_env.datasets.retired import RetiredScenario
@@ -51,7 +52,8 @@ class GroupCheck:
     solve_again: bool
     same_release: bool
 
-    def faults(self, group: Group[Any], stored: Stored) -> Iterator[Fault]:
+    def faults(self, group: Group[Any], stored: Stored, opinion: Opinion | None) -> Iterator[Fault]:
+        """With an `opinion`, the independent checker has its say too, and adds to it."""
         yield from _scene_faults(group, stored, self.same_release)
         ids = group.ids
         if group.priorities is None:
@@ -88,6 +90,8 @@ class GroupCheck:
             return
         if group.priorities is None:
             yield from _break_faults(group, list(rows.values()))
+        if opinion is not None:
+            yield from _independent_faults(group, rows, stored, opinion)
         if self.solve_again:
             yield from self._claim_faults(group, rows)
 
@@ -111,6 +115,15 @@ def _episode_faults(case: Case[Any], row: Row, stored: Stored) -> Iterator[str]:
         return check_retired(case, row, motion, steps)
     pairs = stored.of("pairs", case.episode_id).to_pylist() if "pairs" in stored.tables else None
     return check_episode(case, case.game(), row, motion, steps, pairs)
+
+
+def _independent_faults(
+    group: Group[Any], rows: dict[int, Row], stored: Stored, opinion: Opinion
+) -> Iterator[Fault]:
+    second = SecondOpinion(group, opinion)
+    for key, row in rows.items():
+        for fault in second.faults(row, to_columns(stored.of("trajectories", key))) if row["paths"] else ():
+            yield key, f"by the independent checker, {fault}"
 
 
 def _scene_faults(group: Group[Any], stored: Stored, same_release: bool) -> Iterator[Fault]:

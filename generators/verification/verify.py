@@ -1,9 +1,11 @@
 """Checks a whole dataset: its manifest, its files, then every episode."""
 
+import random
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from tqdm import tqdm
 
@@ -16,6 +18,7 @@ from generators.running.runner import run_tasks
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
 from generators.verification.group import GroupCheck, Stored
 from generators.verification.retired import SKIPPED
+from generators.verification.second_opinion import Opinion
 from gtns_env.base.settings import validate
 from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
@@ -26,13 +29,20 @@ from gtns_env.game.paths import faults as path_faults
 from gtns_env.planner.regret import regret
 
 
+class _Findings(NamedTuple):
+    faults: list[str]
+    episodes: int
+    opinion: Opinion
+
+
 @dataclass
-class _EpisodeChecks(Job[list[str]]):
+class _EpisodeChecks(Job[_Findings]):
     folder: Path
     schedule: Schedule
     shards: list[Shard]  # the readable ones
     version: int  # of the format
     check: GroupCheck
+    independent: bool
     _open: dict[str, list[TableFile]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -47,9 +57,10 @@ class _EpisodeChecks(Job[list[str]]):
             if plan.is_equilibrium and not path_faults(game, plan.paths):
                 regret(game, plan.paths)
 
-    def run(self, tasks: range) -> list[str]:
+    def run(self, tasks: range) -> _Findings:
         shard = next(shard for shard in self.shards if tasks.start in shard.tasks)
         ids, tables = self.schedule.episodes(tasks), FORMATS[self.version]
+        opinion = Opinion()
         try:
             if shard.name not in self._open:
                 self._open = {
@@ -57,13 +68,15 @@ class _EpisodeChecks(Job[list[str]]):
                 }
             stored = Stored({file.table: file.read(ids) for file in self._open[shard.name]})
         except UNREADABLE as error:
-            return [f"{name_episodes(ids)}: their rows in {shard.name} can't be read ({error})"]
-        return [
+            fault = f"{name_episodes(ids)}: their rows in {shard.name} can't be read ({error})"
+            return _Findings([fault], 0, opinion)
+        faults = [
             f"episode {episode} ({group.scenario.name}, seed {group.seed}): {fault}"
             for task in tasks
             for group in self.schedule.groups(task)
-            for episode, fault in self.check.faults(group, stored)
+            for episode, fault in self.check.faults(group, stored, opinion if self.independent else None)
         ]
+        return _Findings(faults, len(stored.tables["episodes"]), opinion)
 
 
 class Verification:
@@ -78,8 +91,17 @@ class Verification:
         self.episodes = sum(s.files["episodes"].rows for s in self._manifest.shards if "episodes" in s.files)
         self.retired = [record.name for record in self._manifest.scenarios if record.is_retired]
         self.notes = [f"{name}: {SKIPPED}" for name in self.retired]
+        self.checked, self.opinion = 0, Opinion()
 
-    def faults(self, *, solve_again: bool = True, workers: int | None = None) -> Generator[str, None, None]:
+    def faults(
+        self,
+        *,
+        solve_again: bool = True,
+        independent: bool = False,
+        sample: int | None = None,
+        workers: int | None = None,
+    ) -> Generator[str, None, None]:
+        """Of all files, and of the episodes of all seeds or of a `sample` of so many."""
         manifest, schedule, version = self._manifest, self._schedule, self._manifest.format_version
         if manifest.tasks != schedule.tasks:
             yield f"{MANIFEST} counts {manifest.tasks:,} tasks, but its sweep has {schedule.tasks:,}"
@@ -96,10 +118,25 @@ class Verification:
             yield from faults
             shards += [shard] if readable else []
         check = GroupCheck(schedule.sweep, solve_again, self._same_release)
-        job = _EpisodeChecks(self._folder, schedule, shards, version, check)
-        with closing(run_tasks(job, [shard.tasks for shard in shards], workers=workers)) as run:
+        job = _EpisodeChecks(self._folder, schedule, shards, version, check, independent)
+        spans = [
+            range(max(shard.first_task, tasks.start), min(shard.end_task, tasks.stop))
+            for tasks in self._sampled(sample)
+            for shard in shards
+        ]
+        with closing(run_tasks(job, list(filter(None, spans)), workers=workers)) as run:
             for done in run:
-                yield from done.result
+                self.checked += done.result.episodes
+                self.opinion.add(done.result.opinion)
+                yield from done.result.faults
+
+    def _sampled(self, count: int | None) -> list[range]:
+        """The tasks of so many seeds, the same ones each time."""
+        seeds, each = self._schedule.sweep.seeds, self._schedule.tasks_per_seed
+        if count is None or count >= seeds:
+            return [range(seeds * each)]
+        drawn = sorted(random.Random(0).sample(range(seeds), count))
+        return [range(seed * each, (seed + 1) * each) for seed in drawn]
 
     @property
     def _same_release(self) -> bool:

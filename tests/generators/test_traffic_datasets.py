@@ -153,8 +153,8 @@ def test_a_worker_that_builds_one_scene_alone_gives_the_stored_rows(data):
     assert {name: stored.table(name) for name in stored.table_names} == made
 
 
-def test_verify_passes_it(data):
-    gtns("verify", data, "--workers=1")
+def test_verify_and_the_independent_checker_pass_it(data):
+    gtns("verify", data, "--independent", "--workers=1")
 
 
 def test_the_report_and_argoverse_show_each_episode_on_its_own_stored_road(data, tables, tmp_path):

@@ -213,7 +213,7 @@ def test_parking_robots_with_their_own_dynamics_verify_from_the_manifest_alone(t
     }
     write_dataset(tmp_path, Sweep(seeds=2, proximity="0,1"), [load_scenario(CROSSING, changes)], workers=1)
     assert set(rows(tmp_path)["episodes"]["status"].to_pylist()) == {"optimal"}
-    gtns("verify", tmp_path, "--workers", 1)
+    gtns("verify", tmp_path, "--independent", "--workers", 1)
 
 
 def test_a_roadmap_that_breaks_its_own_dynamics_is_not_trusted():

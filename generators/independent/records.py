@@ -1,0 +1,100 @@
+"""The statement of a game, as plain arrays. Units are SI, and a pose is (x, y, heading)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Path = list[int]  # a car's vertex at each step
+
+SAMPLE = 0.1  # seconds between the samples of an edge
+
+
+class Body(NamedTuple):
+    """A rectangle whose centre lies `ahead` of the pose, and which is grown by `clearance` all round."""
+
+    ahead: float
+    half_length: float
+    half_width: float
+    clearance: float
+
+    @property
+    def reach(self) -> float:
+        """From the pose to the farthest corner."""
+        return float(np.hypot(abs(self.ahead) + self.half_length, self.half_width))
+
+    def points(self, poses: Array, forward: Any = 0.0) -> Array:
+        """The centre, or a point `forward` of it, as x + iy. An imaginary part is to the left."""
+        return poses[..., 0] + 1j * poses[..., 1] + (self.ahead + forward) * np.exp(1j * poses[..., 2])
+
+    def outlines(self, poses: Array) -> Array:
+        corners = self.half_length * np.array([1, -1, -1, 1]) + self.half_width * np.array([1j, 1j, -1j, -1j])
+        points = self.points(poses[:, None], corners)
+        return shapely.polygons(np.stack([points.real, points.imag], axis=-1))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Car:
+    body: Body
+    wheelbase: float  # 0 for a differential drive
+    own_dynamics: Callable[[Array, Array], Array] | None  # a user's: (5, n) and (2, n) to the derivative
+    limits: Array  # (2, 7) the least and the greatest state and controls
+    most_lateral: float  # of |speed * turn rate|
+
+    states: Array  # (V, 5) pose, speed and steering
+    edges: Array  # (E, 2) sorted
+    trajectories: Array  # (E, S, 5)
+    controls: Array  # (E, S - 1, 2)
+    slack: Array  # (E, S - 1) the room that the planner leaves for the motion between two samples
+    sideways: Array  # (E,) whether an edge is part of a lane change
+    roughness: Array  # (E,)
+
+    start: int
+    is_goal: Array  # (V,)
+    edge_costs: Array  # (E,) infinite where barred
+    terminal_costs: Array  # (V,) infinite where a trip that has not arrived may not end
+    closed: Array  # (N, 3) source, target and step
+    caution: float
+
+    def edges_between(self, sources: Any, targets: Any) -> Array:
+        count = len(self.states)
+        keys = self.edges[:, 0].astype(np.int64) * count + self.edges[:, 1]
+        return np.searchsorted(keys, np.asarray(sources, np.int64) * count + np.asarray(targets, np.int64))
+
+    def costs_at(self, step: int) -> Array:
+        """(E,) of setting off at a step."""
+        costs, closed = self.edge_costs.copy(), self.closed[self.closed[:, 2] == step]
+        costs[self.edges_between(closed[:, 0], closed[:, 1])] = np.inf
+        return costs
+
+
+class Scripted(NamedTuple):
+    """On the road from the first of `times` to the last. It moves evenly between its `poses`."""
+
+    body: Body
+    times: Array
+    poses: Array
+
+    def at(self, times: Array) -> Array:
+        return np.stack([np.interp(times, self.times, column) for column in self.poses.T], axis=-1)
+
+    def is_present(self, times: Any) -> Any:
+        return (self.times[0] - 1e-9 <= times) & (times <= self.times[-1] + 1e-9)
+
+
+class Problem(NamedTuple):
+    cars: list[Car]
+    scripted: list[Scripted]
+    dt: float  # of a step
+    horizon: int
+    parks: bool  # or else a car leaves when it arrives
+    proximity: float
+    personal_space: float | None
+
+    def vertex_at(self, path: Path, step: int) -> int | None:
+        """None once the car has left."""
+        return path[step] if step < len(path) else path[-1] if self.parks else None

@@ -1,0 +1,96 @@
+"""A car's cost, and the search through all its other trips: dynamic programming over (step, vertex)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from generators.independent.closeness import prices
+from generators.independent.contact import PRECISION, comes_close
+from generators.independent.records import SAMPLE, Array, Body, Car, Path, Problem, Scripted
+
+#: The planner may see a collision where bodies are this close, plus both their slacks.
+_MARGIN = 0.0025 + PRECISION
+
+
+def path_cost(problem: Problem, paths: list[Path], own: int, since: int) -> float:
+    """From a step to the end. It is infinite if the car takes a barred move, or ends where it may not."""
+    car, path = problem.cars[own], paths[own]
+    edges, steps = car.edges_between(path[:-1], path[1:]), range(since, len(path))
+    cost = sum(car.costs_at(step)[edges[step]] for step in steps[:-1])
+    cost += sum(prices(problem, paths, own, step, np.array([path[step]]))[0] for step in steps)
+    if not car.is_goal[path[-1]]:
+        cost += car.terminal_costs[path[-1]] if len(path) > problem.horizon else np.inf
+    return float(cost)
+
+
+def least_cost(problem: Problem, paths: list[Path], own: int, since: int, bound: float) -> float:
+    """Of the car's trips from where it is at a step, that stay `margin` clear of all; at most `bound`."""
+    car, start = problem.cars[own], paths[own][since]
+    sources, targets = car.edges.T
+    costs = {step: car.costs_at(step) for step in range(since, problem.horizon)}
+    alone = {problem.horizon: np.where(car.is_goal, 0.0, car.terminal_costs)}  # no trip from there costs less
+    for step in reversed(costs):
+        alone[step] = np.where(car.is_goal, 0.0, np.inf)
+        np.minimum.at(alone[step], sources, costs[step] + alone[step + 1][targets])
+
+    spent = np.where(np.arange(len(car.states)) == start, 0.0, np.inf)
+    for step in range(since, problem.horizon + 1):
+        reached = np.flatnonzero(spent + alone[step] < bound)
+        if not len(reached):
+            break
+        spent[reached] += prices(problem, paths, own, step, reached)
+        if step == problem.horizon:
+            return min(bound, float((spent + alone[step])[reached].min()))
+        stops = reached[car.is_goal[reached]]
+        for later in range(step, problem.horizon) if problem.parks and len(stops) else ():
+            stops = stops[~_blocked(problem, paths, own, later, _standing(car, stops), np.zeros(1))]
+        bound = min(bound, float(spent[stops].min(initial=np.inf)))
+        through = spent[sources] + costs[step]
+        through[car.is_goal[sources] & (not problem.parks)] = np.inf
+        edges = np.flatnonzero(through + alone[step + 1][targets] < bound)
+        edges = edges[~_blocked(problem, paths, own, step, car.trajectories[edges, :, :3], car.slack[edges])]
+        spent = np.full(len(car.states), np.inf)
+        np.minimum.at(spent, targets[edges], through[edges])
+    return bound
+
+
+def margin(problem: Problem) -> float:
+    """The most, in metres, by which a trip must stay clear of another's clearance to be counted."""
+    slacks = [float(car.slack.max(initial=0.0)) for car in problem.cars]
+    slacks += [_slack(problem, user) for user in problem.scripted]
+    return _MARGIN + sum(sorted(slacks)[-2:])
+
+
+def _standing(car: Car, vertices: Array) -> Array:
+    return np.repeat(car.states[vertices, None, :3], car.trajectories.shape[1], axis=1)
+
+
+def _slack(problem: Problem, user: Scripted) -> float:
+    """How far the corners of its track take it from straight lines between samples."""
+    clock = np.arange(round(problem.horizon * problem.dt / SAMPLE) + 1) * SAMPLE
+    corners = user.times[(user.times > 0) & (user.times < clock[-1])]
+    errors = user.at(corners) - Scripted(user.body, clock, user.at(clock)).at(corners)
+    return float((np.hypot(*errors.T[:2]) + user.body.reach * np.abs(errors[:, 2])).max(initial=0.0))
+
+
+def _traffic(problem: Problem, paths: list[Path], own: int, step: int) -> Iterator[tuple[Array, Body, Array]]:
+    """The poses, body and slack of each other road user during a step."""
+    for k, (car, path) in enumerate(zip(problem.cars, paths, strict=True)):
+        if k != own and step + 1 < len(path):
+            edge = car.edges_between(path[step], path[step + 1])
+            yield car.trajectories[edge, :, :3], car.body, car.slack[edge]
+        elif k != own and problem.parks:
+            yield _standing(car, np.array(path[-1:]))[0], car.body, np.zeros(1)
+    clock = step * problem.dt + np.arange(problem.cars[own].trajectories.shape[1]) * SAMPLE
+    for user in problem.scripted:
+        present = (clock[1:] >= user.times[0] - 1e-6) & (clock[:-1] <= user.times[-1] + 1e-6)
+        yield user.at(clock), user.body, np.where(present, _slack(problem, user), -np.inf)
+
+
+def _blocked(problem: Problem, paths: list[Path], own: int, step: int, motions: Array, slack: Array) -> Array:
+    """(N,) which of a car's motions (N, S, 3) come within the margin of somebody."""
+    blocked, body = np.zeros(len(motions), bool), problem.cars[own].body
+    for poses, other, their_slack in _traffic(problem, paths, own, step):
+        room = np.where(blocked[:, None], -np.inf, _MARGIN + slack + their_slack)
+        blocked |= comes_close(motions, body, poses, other, room).any(axis=1)
+    return blocked
