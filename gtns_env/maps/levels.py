@@ -1,5 +1,6 @@
 """Roads that pass over one another. A scene is flat, so it is played on a cut of the map with one level."""
 
+import operator
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -64,12 +65,18 @@ def cut(lane_map: LaneMap, keys: Iterable[int]) -> LaneMap:
         for outline, ground in zip(lane_map.obstacles, grounds, strict=True)
         if any(stands_on(each, shapely.Polygon(outline), ground) for each in lanelets)
     ]
-    return LaneMap(lanelets=tuple(_within(each, kept) for each in lanelets), obstacles=tuple(obstacles))
+    flat = [_within(each, kept) for each in lanelets]
+    whole = (len(flat), len(obstacles)) == (len(lane_map.lanelets), len(lane_map.obstacles))
+    if whole and not lane_map.obstacle_heights and all(map(operator.is_, flat, lanelets)):
+        return lane_map
+    return LaneMap.model_construct(lanelets=tuple(flat), obstacles=tuple(obstacles))
 
 
 def stands_on(lanelet: Lanelet, shape: shapely.Geometry, ground: float | None) -> bool:
     """Whether a thing whose foot is at the height `ground` is on the lanelet, or right beside it."""
-    if not shapely.dwithin(shapely.Polygon(lanelet.left.points + lanelet.right.points[::-1]), shape, _MARGIN):
+    if not shapely.dwithin(
+        shapely.polygons(lanelet.left.points + lanelet.right.points[::-1]), shape, _MARGIN
+    ):
         return False
     if ground is None or not lanelet.heights:
         return True
@@ -90,16 +97,20 @@ def _within(lanelet: Lanelet, kept: Collection[int]) -> Lanelet:
         return tuple(key for key in keys if key in kept)
 
     def alone(border: Border) -> Border:
-        return border if border.neighbour in kept else Border(points=border.points, paint=border.paint)
+        if border.neighbour in kept or (
+            border.neighbour is None and not (border.crossable or border.oncoming)
+        ):
+            return border
+        return border.model_copy(update={"crossable": False, "neighbour": None, "oncoming": False})
 
     lines = [line for line in lanelet.stop_lines if not line.toward or only(line.toward)]
-    return lanelet.model_copy(
-        update={
-            "left": alone(lanelet.left),
-            "right": alone(lanelet.right),
-            "successors": only(lanelet.successors),
-            "stop_lines": tuple(line.model_copy(update={"toward": only(line.toward)}) for line in lines),
-            "yields_to": only(lanelet.yields_to),
-            "heights": (),
-        }
-    )
+    update = {
+        "left": alone(lanelet.left),
+        "right": alone(lanelet.right),
+        "successors": only(lanelet.successors),
+        "stop_lines": tuple(line.model_copy(update={"toward": only(line.toward)}) for line in lines),
+        "yields_to": only(lanelet.yields_to),
+        "heights": (),
+    }
+    same = all(getattr(lanelet, name) == value for name, value in update.items())
+    return lanelet if same else lanelet.model_copy(update=update)

@@ -18,8 +18,13 @@ def road_of(lane_map: LaneMap) -> Road:
     lanelets = [each for each in lane_map.lanelets if each.use == "road"]
     area = region(map(outline_of, lanelets))
     area = area.buffer(_SEAM, join_style="mitre").buffer(-_SEAM, join_style="mitre").simplify(0.01)
-    blocks = [part for each in lane_map.obstacles for part in shapely.get_parts(region([each])) if part.area]
-    return Road(area, blocks, [Lane(each.centre, each.width) for each in lanelets], list(_marks(lanelets)))
+    lanes = [Lane(each.centre, each.width) for each in lanelets]
+    return Road(area, blocks_of(lane_map), lanes, list(_marks(lanelets)))
+
+
+def blocks_of(lane_map: LaneMap) -> list[shapely.Polygon]:
+    """Its obstacles, as simple polygons."""
+    return [part for each in lane_map.obstacles for part in shapely.get_parts(region([each])) if part.area]
 
 
 def outline_of(lanelet: Lanelet) -> tuple[tuple[float, float], ...]:
@@ -28,7 +33,7 @@ def outline_of(lanelet: Lanelet) -> tuple[tuple[float, float], ...]:
 
 def region(outlines: Iterable[Any]) -> Any:
     """The union of polygons, which in surveyed maps often cross themselves."""
-    shapes = [shapely.Polygon(outline) for outline in outlines]
+    shapes = [shapely.polygons(outline) for outline in outlines]
     return shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
 
 

@@ -31,17 +31,28 @@ class DriverTable(Settings):
 
 @recent(8)
 def driver_costs(roadmap: Roadmap, driver: DriverTable) -> Array:
-    """(E,) time, effort, lane changes, and speed above the wish."""
-    costs = roadmap.edge_costs
+    """(E,) for all of a roadmap's edges."""
+    if not (driver.effort or driver.lane_change or driver.speed):
+        return roadmap.edge_costs
+    fastest = np.abs(roadmap.trajectories[..., 3]).max(axis=1) if driver.speed else np.empty(0)
+    squares = _squared_acceleration(roadmap) if driver.effort else np.empty(0)
+    return frozen(tasted(roadmap, np.arange(len(roadmap.edges)), driver, fastest, squares))
+
+
+def tasted(roadmap: Roadmap, edges: Array, driver: DriverTable, fastest: Array, squares: Array) -> Array:
+    """Time, effort, lane changes, and speed above the wish, for some edges with their top speeds and mean
+    squared accelerations."""
+    costs = roadmap.edge_costs[edges]
     if driver.effort:
-        costs = costs + driver.effort * _squared_acceleration(roadmap)
-    if driver.lane_change:
-        costs = costs + driver.lane_change * roadmap.manoeuvres[:, 1:2].any(axis=1)
+        costs += driver.effort * squares
+    if driver.lane_change and roadmap.manoeuvres.shape[1] > 1:
+        costs += driver.lane_change * (roadmap.manoeuvres[:, 1][edges] != 0)
     if driver.speed:
-        excess = np.maximum(np.abs(roadmap.trajectories[..., 3]) / driver.speed - 1, 0)
+        fast = np.flatnonzero(fastest > driver.speed)
+        excess = np.maximum(np.abs(roadmap.trajectories[edges[fast], :, 3]) / driver.speed - 1, 0)
         mean = np.trapezoid(excess, axis=1) / (excess.shape[1] - 1)
-        costs = costs + (SPEEDING if driver.speeding is None else driver.speeding) * mean
-    return costs if costs is roadmap.edge_costs else frozen(np.minimum(costs, MAX_EDGE_COST))
+        costs[fast] += (SPEEDING if driver.speeding is None else driver.speeding) * mean
+    return np.minimum(costs, MAX_EDGE_COST)
 
 
 def driven_robot(roadmap: Roadmap, goals: Array, driver: DriverTable, finish: Finish) -> Robot:

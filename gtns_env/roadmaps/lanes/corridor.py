@@ -2,16 +2,17 @@
 
 Waylines are half a speed step's drive apart on the longest lane, so that an even change of speed by whole
 levels always ends on one. On a shorter lane, as inside a bend, distances and speeds shrink by its *stretch*.
-Each trip also has a row of its own, its *lead-in*, which leads from its exact start onto its lane's row.
+A trip with an exact start also has a row of its own, its *lead-in*, which leads onto its lane's row.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.roadmaps.lanes.steering import clear_of
+from gtns_env.geometry.collision import Shape, shape_of
+from gtns_env.roadmaps.lanes.clearance import stands_clear
 from gtns_env.roadmaps.lanes.strands import Strand
 from gtns_env.vehicles.vehicle import Vehicle
 
@@ -58,7 +59,8 @@ class Crossing(NamedTuple):
 class Way(NamedTuple):
     """One trip's part of a corridor."""
 
-    lead_in: int  # a row
+    lead_in: int  # a row: its own, or its lane's if it starts on a vertex of that
+    level: int | None  # of its start, unless that is between levels
     first: int  # the wayline on which it would stand after a step of braking to rest
     start: Array  # (5,) its state
     rows: tuple[int, ...]  # the lanes that it may use
@@ -71,7 +73,9 @@ class Corridor:
     crossings: list[Crossing]
     ways: list[Way]
     walls: Array  # (W, 4) of the road near it
+    obstacles: Array  # (W, 4) the outlines of those near it
     speed_step: float
+    _free: dict[Shape, Array] = field(default_factory=dict)
 
     @property
     def spacing(self) -> float:
@@ -79,7 +83,8 @@ class Corridor:
 
     def free(self, body: Array) -> Array:
         """(rows, N) where a lane is there, and a body standing in it touches no wall."""
-        poses = np.concatenate([row.poses for row in self.rows])
-        standing, every = np.repeat(poses[:, None], 2, axis=1), np.arange(len(poses))
-        clear = clear_of(self.walls, standing, np.zeros((len(poses), 1)), every, body)
-        return clear.reshape(len(self.rows), -1) & np.array([row.present for row in self.rows])
+        key = shape_of(body)
+        if key not in self._free:
+            clear = stands_clear(np.concatenate([row.poses for row in self.rows]), key, self.walls)
+            self._free[key] = clear.reshape(len(self.rows), -1) & np.array([row.present for row in self.rows])
+        return self._free[key]

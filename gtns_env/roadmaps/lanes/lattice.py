@@ -1,4 +1,4 @@
-"""The vertices and candidate edges of a corridor.
+"""The vertices and moves of a corridor.
 
 A vertex is a *stance*, a wayline and a speed level. A stance is a row, or a moment of a lane change from one
 row to another. An edge from level a to level b advances a + b waylines, so a wayline and a level always sum
@@ -6,24 +6,21 @@ to an even number, and half of the lattice is never made.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import as_int, kernel, subkernel
+from gtns_env.base.jit import inlined, subkernel
 from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Way
 from gtns_env.roadmaps.lanes.steering import Limits
 
 GENTLE = -2  # the change of level by which a car must be able to stop when the scene ends
 
 _CHANGE, _SWERVE = 3, 2  # edges in a lane change, and in one just before an obstacle
-_LEVEL_CHANGES = np.array([-5, -3, -2, -1, 0, 1, 2])
 #: By the edges that a move belongs to, the least and the greatest change of level
 _RANGES = {1: (-5, 2), _SWERVE: (-2, 0), _CHANGE: (-1, 1)}
-_BRISK = 4.5  # m/s below which a car may gain two levels
 _STEEPEST = 0.6  # sideways speed as a share of forward speed
-_UNSEEN, _INADMISSIBLE = -1, -2
 
 
 class Stance(NamedTuple):
@@ -34,7 +31,7 @@ class Stance(NamedTuple):
 
 
 class Lattice(NamedTuple):
-    """A vertex's key is (stance * N + wayline) * levels + level. The last level stands for an exact start."""
+    """A vertex's key is (wayline * S + stance) * levels + level. The last level stands for an exact start."""
 
     poses: Array  # (rows, N, 5)
     present: Array  # (rows, N)
@@ -82,23 +79,24 @@ def lattice_of(corridor: Corridor, top_speed: float, body: Array) -> Lattice:
         first_move=np.searchsorted(table[:, 0], np.arange(len(stances) + 1)),
         moves=table,
         shut=shut,
-        levels=math.ceil(max(top_speed, starts[:, 3].max()) / corridor.speed_step) + 2,
+        levels=math.ceil(max(top_speed, *(way.start[3] for way in corridor.ways)) / corridor.speed_step) + 2,
         speed_step=corridor.speed_step,
     )
 
 
 def start_key(lattice: Lattice, way: Way) -> int:
-    level = lattice.levels - 1 if way.start[3] else 0
-    return (way.lead_in * lattice.poses.shape[1] + way.first) * lattice.levels + level
+    """An exact start is put a wayline before `way.first`, so that its edges too lead to higher keys."""
+    if way.level is None:
+        return int(key_of(lattice, way.lead_in, way.first - 1, lattice.levels - 1))
+    return int(key_of(lattice, way.lead_in, way.first - way.level, way.level))
 
 
 def unpacked(lattice: Lattice, keys: Array) -> tuple[Array, Array, Array]:
     """Each vertex's stance, wayline and level. An exact start is between waylines, at the nearest level."""
-    place, level = np.divmod(keys, lattice.levels)
-    stance, wayline = np.divmod(place, lattice.poses.shape[1])
+    stance, wayline, level = parts_of(lattice, keys)
     exact = level == lattice.levels - 1
     levels = exact * lattice.starts[lattice.stances[stance, 0], 3] / lattice.speed_step
-    return stance, wayline - levels, np.where(exact, np.floor(levels + 0.5).astype(int), level)
+    return stance, wayline + exact - levels, np.where(exact, np.floor(levels + 0.5).astype(int), level)
 
 
 def _before_obstacles(corridor: Corridor, top_speed: float, body: Array) -> Array:
@@ -109,84 +107,34 @@ def _before_obstacles(corridor: Corridor, top_speed: float, body: Array) -> Arra
     blocked, margin = present & ~corridor.free(body), round(12 / corridor.spacing)
     for own, there in zip(blocked, present, strict=True):
         inner = np.flatnonzero(there)[margin:-margin]  # the map's own ends are no obstacle
-        own &= np.isin(np.arange(len(own)), inner)
+        own[np.setdiff1d(np.flatnonzero(own), inner, assume_unique=True)] = False
     return maximum_filter1d(blocked, 2 * round(2.5 * top_speed * DT / corridor.spacing) + 1, axis=1)
 
 
-@kernel
-def explore(
-    lattice: Lattice, limits: Limits, sources: Array, usable: Array, gears: tuple[int, int, int], steps: int
-) -> Array:
-    """(E, 3) the source key, target key and move of each edge within `steps` of the sources, on the `usable`
-    stances. `gears` are those of `roadmap.gears`. From the vertices beyond, and from those under the least
-    level, one edge each leads gently to a standstill."""
-    (least, slowest, top), count, levels = gears, lattice.poses.shape[1], lattice.levels
-    depth = np.full(len(lattice.stances) * count * levels, _UNSEEN, np.int16)
-    queue, state = [as_int(key) for key in sources], np.empty(5)
-    depth[sources] = 0
-    found, edges, at = np.empty((1024, 3), np.int64), 0, 0
-    while at < len(queue):
-        key, at = queue[at], at + 1
-        stance, wayline, level = key // (count * levels), key // levels % count, key % levels
-        gear, behind = level, wayline
-        if level == levels - 1:
-            gear, level = int(lattice.starts[stance, 3] / lattice.speed_step + 0.5), 0
-            behind = max(wayline - gear, 0)
-        for move in range(lattice.first_move[stance], lattice.first_move[stance + 1]):
-            low, high = lattice.moves[move, 3], lattice.moves[move, 4]
-            sets_off = stance < len(lattice.poses) and lattice.moves[move, 2] != 0
-            stopping = depth[key] >= steps or gear < least
-            if sets_off and (stopping or gear < slowest):
-                continue
-            if stopping:
-                low = high = max(low, GENTLE, -gear)
-            for change in _LEVEL_CHANGES:
-                reached = gear + change
-                ahead = wayline + level + reached
-                if not (low <= change <= high and 0 <= reached <= max(top, gear - 1) and ahead < count):
-                    continue
-                if reached < least and change < GENTLE:
-                    continue
-                if change > 1 and gear * lattice.speed_step > _BRISK:
-                    continue
-                target = lattice.moves[move, 1]
-                if not usable[target] or lattice.shut[move, ahead + 1] != lattice.shut[move, behind]:
-                    continue
-                target = lattice.merges[target, 1] if ahead >= lattice.merges[target, 0] else target
-                head = (target * count + ahead) * levels + reached
-                if depth[head] == _UNSEEN:
-                    _state(lattice, head, limits.wheelbase, state)
-                    depth[head] = depth[key] + 1 if _admissible(state, limits) else _INADMISSIBLE
-                    if depth[head] != _INADMISSIBLE:
-                        queue.append(head)
-                if depth[head] != _INADMISSIBLE:
-                    if edges == len(found):
-                        found = np.concatenate((found, found))
-                    found[edges, 0], found[edges, 1], found[edges, 2] = key, head, move
-                    edges += 1
-    return found[:edges]
+@inlined
+def key_of(lattice: Lattice, stance: Any, wayline: Any, level: Any) -> Any:
+    return (wayline * len(lattice.stances) + stance) * lattice.levels + level
 
 
-@kernel
-def states_of(lattice: Lattice, keys: Array, wheelbase: float) -> Array:
-    states = np.empty((len(keys), 5))
-    for k in range(len(keys)):
-        _state(lattice, keys[k], wheelbase, states[k])
-    return states
+@inlined
+def parts_of(lattice: Lattice, key: Any) -> tuple[Any, Any, Any]:
+    """The stance, wayline and level of a key."""
+    place = key // lattice.levels
+    wayline = place // len(lattice.stances)
+    return place - wayline * len(lattice.stances), wayline, key - place * lattice.levels
 
 
 @subkernel
-def _admissible(state: Array, limits: Limits) -> bool:
+def is_admissible(state: Array, limits: Limits) -> bool:
     lateral = state[3] ** 2 * abs(math.tan(state[4])) / limits.wheelbase
     return abs(state[4]) <= limits.steering and lateral <= limits.lateral_acceleration
 
 
 @subkernel
-def _state(lattice: Lattice, key: int, wheelbase: float, state: Array) -> None:
+def state_at(lattice: Lattice, key: int, wheelbase: float, state: Array) -> None:
     """A lane change moves from one row to the other along the curve of least jerk; NaN if it is too steep."""
-    count, levels = lattice.poses.shape[1], lattice.levels
-    stance, wayline, level = key // (count * levels), key // levels % count, key % levels
-    if level == levels - 1:
+    stance, wayline, level = parts_of(lattice, key)
+    if level == lattice.levels - 1:
         for column in range(5):
             state[column] = lattice.starts[stance, column]
         return

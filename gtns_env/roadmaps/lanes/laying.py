@@ -92,17 +92,19 @@ def _corridor(
     for trip, start, (own, first, allowed) in zip(trips, starts, uses, strict=True):
         base, near = used.index(first), round(np.interp(start, grid, waylines))
         near = _nearest_wayline(rows[base], near, trip, speed_step)
-        row, wayline, state = (
-            _lead_in(rows[base], lines[base], distances[base], near, trip, build, speed_step)
-            if trip.exact
-            else _on_lane(rows[base], near, trip, speed_step)
-        )
-        ways.append(Way(len(rows), wayline, state, tuple(map(used.index, allowed)), used.index(own[-1])))
-        rows.append(row)
-    points = np.concatenate([row.poses[row.present | ~row.present.any(), :2][::4] for row in rows])
-    return Corridor(
-        rows, crossings, ways, walls_near(road.free, np.vstack([points] * 2), build.front + 8), speed_step
-    )
+        lanes = tuple(map(used.index, allowed)), used.index(own[-1])
+        if trip.exact:
+            row, wayline, state = _lead_in(
+                rows[base], lines[base], distances[base], near, trip, build, speed_step
+            )
+            ways.append(Way(len(rows), None if state[3] else 0, wayline, state, *lanes))
+            rows.append(row)
+        else:
+            ways.append(Way(base, *_on_lane(rows[base], near, trip, speed_step), *lanes))
+    points = np.concatenate([row.poses[row.present | ~row.present.any(), :2] for row in rows])
+    walls = walls_near(road.free, points, build.front + 8)
+    obstacles = [walls_near(each, points, build.front + 8) for each in road.obstacles]
+    return Corridor(rows, crossings, ways, walls, np.concatenate([walls[:0], *obstacles]), speed_step)
 
 
 def _build(vehicles: Sequence[Vehicle]) -> Build:
@@ -200,13 +202,13 @@ def _nearest_wayline(row: Row, about: int, trip: Trip, speed_step: float) -> int
     return int(np.where(close, np.hypot(*(trip.start[:2] - row.poses[:, :2]).T), np.inf).argmin())
 
 
-def _on_lane(base: Row, at: int, trip: Trip, speed_step: float) -> tuple[Row, int, Array]:
-    """As `_lead_in`, for a trip that may start on a vertex of its lane."""
+def _on_lane(base: Row, at: int, trip: Trip, speed_step: float) -> tuple[int, int, Array]:
+    """The level, `Way.first` and the state of a trip that may start on a vertex of its lane."""
     level = int(trip.start[3] / speed_step + 1e-6)
     at -= (at + level) % 2
     x, y, heading, curvature, stretch = base.poses[at]
     steering = math.atan(trip.vehicle.wheelbase * curvature)
-    return base, at + level, np.array([x, y, heading, level * speed_step * stretch, steering])
+    return level, at + level, np.array([x, y, heading, level * speed_step * stretch, steering])
 
 
 def _lead_in(

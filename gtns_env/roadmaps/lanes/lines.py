@@ -31,6 +31,7 @@ class Fence(NamedTuple):
 
 
 BORDER, WALL, OBSTACLE = Fence(30.0, 0.1, 0.0), Fence(3000.0, 0.12, 0.0), Fence(300.0, 0.5, 3.0)
+BERTH = Fence(6.0, 1.0, 3.0)  # the room that is given to an obstacle where the lane has it
 
 
 class Build(NamedTuple):

@@ -11,8 +11,9 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import stations
-from gtns_env.geometry.road import distinct_from_previous
+from gtns_env.geometry.road import Road, distinct_from_previous
 from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap, StopLine
+from gtns_env.maps.surface import outline_of, road_of
 
 _GAP = 2.0  # metres between the end of a lanelet and the start of its successor, at most
 _VERGE = 0.75  # metres outside a lanelet at which a car's centre still counts as on it
@@ -23,7 +24,10 @@ _MISFIT = 8.0  # and so does each metre, or each sixth of a radian, by which a c
 
 class Network:
     def __init__(self, lane_map: LaneMap) -> None:
-        self.lanelets = lane_map.by_id
+        self.lane_map, self.lanelets = lane_map, lane_map.by_id
+        self._successors: dict[int, list[int]] = {}
+        self._edges: dict[int, bool] = {}
+        self._abreast: dict[tuple[int, int], tuple[Array, Array]] = {}
         self._ids = list(self.lanelets)
         self._beside: dict[tuple[int, int], int | None] = {}
         self._centres: dict[int, tuple[Array, Array]] = {}
@@ -51,8 +55,11 @@ class Network:
 
     def successors(self, key: int) -> list[int]:
         """Those that a car may enter, the straightest first. Only a car on a closed lane may stay on one."""
-        found = [each for each in self._linked[key] if self.is_open(each) or not self.is_open(key)]
-        return sorted(found, key=lambda each: (not self.is_open(each), self._turn(key, each), each))
+        if key not in self._successors:
+            found = [each for each in self._linked[key] if self.is_open(each) or not self.is_open(key)]
+            found.sort(key=lambda each: (not self.is_open(each), self._turn(key, each), each))
+            self._successors[key] = found
+        return self._successors[key][:]
 
     def predecessor(self, key: int) -> int | None:
         found = [each for each in self._ids if key in self._linked[each] and self.is_open(each)]
@@ -141,6 +148,29 @@ class Network:
 
     def is_edge(self, key: int) -> bool:
         """Whether the map ends where this lanelet does, and not only its lane."""
+        if key not in self._edges:
+            self._edges[key] = self._is_edge(key)
+        return self._edges[key]
+
+    def abreast(self, key: int, other: int) -> tuple[Array, Array]:
+        """Distances along a lanelet, and along another beside it, at which they lie abreast."""
+        if (key, other) not in self._abreast:
+            own, beside = (shapely.LineString(self.centre(each)[0]) for each in (key, other))
+            count = int(np.clip(own.length / 2, 3, 200))
+            along = there = (np.arange(count) + 0.5) * own.length / count
+            if key != other:
+                there = shapely.line_locate_point(beside, shapely.line_interpolate_point(own, along))
+            inside = (there > 0) & (there < beside.length)
+            inside[count // 2] |= not inside.any()
+            self._abreast[key, other] = along[inside], there[inside]
+        return self._abreast[key, other]
+
+    @cached_property
+    def surface(self) -> Road:
+        """Of the open lanes, without obstacles."""
+        return road_of(LaneMap.model_construct(lanelets=self.lane_map.lanelets))
+
+    def _is_edge(self, key: int) -> bool:
         points, _ = self.centre(key)
         step = points[-1] - points[-2]
         beyond = shapely.Point(points[-1] + _GAP * step / np.hypot(*step))
@@ -191,5 +221,5 @@ class Network:
 
     @cached_property
     def _tree(self) -> Any:
-        outlines = [shapely.Polygon(n.left.points + n.right.points[::-1]) for n in self.lanelets.values()]
+        outlines = [shapely.polygons(outline_of(each)) for each in self.lanelets.values()]
         return shapely.STRtree(shapely.make_valid(outlines))

@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, kernel, subkernel
-from gtns_env.geometry.collision import MARGIN, Shape, reach, shape_of
-from gtns_env.geometry.walls import segment_contact
+from gtns_env.base.jit import inlined, kernel
+from gtns_env.geometry.collision import Shape, reach, shape_of
 from gtns_env.roadmaps.boundary import SAMPLE_TIME
+from gtns_env.roadmaps.lanes.clearance import list_near, touches
 
 _TOLERANCE = 2e-5  # metres and radians
 _ROUNDS = 12
+
+Triple = tuple[float, float, float]
 
 
 class Limits(NamedTuple):
@@ -30,43 +32,111 @@ class Limits(NamedTuple):
     reach: float  # from the rear axle to the body's farthest corner
 
 
+class Graph(NamedTuple):
+    """Candidate edges, in the order of their tails and heads. None leads to an earlier vertex.
+
+    A set of trips is a number with a bit for each.
+    """
+
+    states: Array  # (V, 5)
+    starts: Array  # (V,) the trips that may start there
+    first_edge: Array  # (V + 1,)
+    heads: Array  # (E,)
+    trips: Array  # (E,) that may take each
+
+
+class Driven(NamedTuple):
+    """The edges that a vehicle can drive."""
+
+    edges: Array  # (E, 3) the tail, the edge's number in the graph, and the trips that get to take it
+    paths: Array  # (E, S, 5)
+    controls: Array  # (E, S - 1, 2)
+    slack: Array  # (E, S - 1)
+    strains: (
+        Array  # (E, 3) the top speed, the greatest sideways acceleration, and the mean squared one in all
+    )
+
+
+def steer(
+    graph: Graph, trips: int, limits: Limits, body: Array, walls: Array, guesses: Array, dt: float
+) -> tuple[Array, Driven]:
+    """For some trips in one vehicle: those that reach each vertex (V,), and the edges by which they do.
+
+    `guesses` (E, 3) begin as zeros and keep the solutions, which serve each body on the chassis.
+    """
+    most, intervals = np.count_nonzero(graph.trips & trips), round(dt / SAMPLE_TIME)
+    shapes = (most, intervals + 1, 5), (most, intervals, 2), (most, intervals), (most, 3)
+    driven = Driven(np.empty((most, 3), np.int64), *map(np.empty, shapes))
+    ramp = (2 * np.arange(intervals) + 1) / intervals - 1
+    arch = ramp**2 - (1 - 1 / intervals**2) / 3  # its mean is 0
+    reached = graph.starts & trips
+    count = _steer(graph, reached, limits, shape_of(body), walls, guesses, np.array([ramp, arch]), driven)
+    for array in driven:  # in place, and sealed, so that a roadmap need not copy them
+        array.resize((count, *array.shape[1:]), refcheck=False)
+        array.flags.writeable = False
+    return reached, driven
+
+
 @kernel
-def steer(states: Array, pairs: Array, limits: Limits, dt: float) -> tuple[Array, Array, Array, Array]:
-    """For pairs (E, 2) of states: which can be driven, and their trajectories, controls and slack."""
-    intervals = round(dt / SAMPLE_TIME)
-    paths, controls = np.empty((len(pairs), intervals + 1, 5)), np.empty((len(pairs), intervals, 2))
-    slack, driven = np.empty((len(pairs), intervals)), np.empty(len(pairs), np.bool_)
-    shapes, rates = np.empty((2, intervals)), np.empty((3, 3))
-    for k in range(intervals):
-        shapes[0, k] = (2 * k + 1) / intervals - 1
-        shapes[1, k] = shapes[0, k] ** 2 - (1 - 1 / intervals**2) / 3  # its mean is 0
-    for e in range(len(pairs)):
-        driven[e] = _shoot(
-            states[pairs[e, 0]], states[pairs[e, 1]], limits, shapes, rates, paths[e], controls[e]
-        )
-        driven[e] &= _within_limits(paths[e], controls[e], limits, slack[e])
-    return driven, paths, controls, slack
+def _steer(
+    graph: Graph,
+    reached: Array,
+    limits: Limits,
+    body: Shape,
+    walls: Array,
+    guesses: Array,
+    shapes: Array,
+    out: Driven,
+) -> int:
+    rates, motion = np.empty((3, 3)), np.empty((out.paths.shape[1], 4))
+    near, spot, listed, count = np.empty(walls.shape), np.zeros(3), 0, 0
+    farthest = limits.speed * SAMPLE_TIME * shapes.shape[1] + reach(body) + 1.0
+    for tail in range(len(reached)):
+        start = graph.states[tail]
+        for edge in range(graph.first_edge[tail], graph.first_edge[tail + 1]):
+            head, trips = graph.heads[edge], reached[tail] & graph.trips[edge]
+            if not trips:
+                continue
+            path, controls = out.paths[count], out.controls[count]
+            if not _shoot(start, graph.states[head], limits, shapes, rates, guesses[edge], path, controls):
+                continue
+            if not _within_limits(path, controls, limits, out.slack[count], out.strains[count], motion):
+                continue
+            listed = list_near(walls, start[0], start[1], farthest, spot, near, listed)
+            if not touches(motion, body, near, listed):
+                out.edges[count, 0], out.edges[count, 1], out.edges[count, 2] = tail, edge, trips
+                reached[head] |= trips
+                count += 1
+    return count
 
 
-@subkernel
+@inlined
 def _shoot(
-    start: Array, end: Array, limits: Limits, shapes: Array, rates: Array, path: Array, controls: Array
+    start: Array,
+    end: Array,
+    limits: Limits,
+    shapes: Array,
+    rates: Array,
+    guess: Array,
+    path: Array,
+    controls: Array,
 ) -> bool:
-    last, surge, ramp, arch = len(controls), 0.0, 0.0, 0.0
+    last, surge, ramp, arch = len(controls), guess[0], guess[1], guess[2]
     heading = end[2] + math.tau * round((start[2] - end[2]) / math.tau)
+    gain, turn = (end[3] - start[3]) / (last * SAMPLE_TIME), (end[4] - start[4]) / (last * SAMPLE_TIME)
     for column in range(5):
         path[0, column] = start[column]
+    first = math.cos(start[2]), math.sin(start[2]), _small_tan(start[4])
     for _ in range(_ROUNDS):
         for k in range(last):
-            controls[k, 0] = (end[3] - start[3]) / (last * SAMPLE_TIME) + surge * shapes[0, k]
-            controls[k, 1] = (
-                (end[4] - start[4]) / (last * SAMPLE_TIME) + ramp * shapes[0, k] + arch * shapes[1, k]
-            )
-        _roll(path, controls, limits.wheelbase, shapes, rates)
+            controls[k, 0] = gain + surge * shapes[0, k]
+            controls[k, 1] = turn + ramp * shapes[0, k] + arch * shapes[1, k]
+        _roll(path, controls, 1 / limits.wheelbase, first, shapes, rates)
         miss = (end[0] - path[last, 0], end[1] - path[last, 1], heading - path[last, 2])
         if max(abs(miss[0]), abs(miss[1]), abs(miss[2])) < _TOLERANCE:
             for column in range(5):  # exactly on the vertex, so that consecutive edges meet
                 path[last, column] = heading if column == 2 else end[column]
+            guess[0], guess[1], guess[2] = surge, ramp, arch
             return True
         a, b, c = _column(rates, 0), _column(rates, 1), _column(rates, 2)
         volume = _volume(a, b, c)
@@ -78,48 +148,54 @@ def _shoot(
     return False
 
 
-@subkernel
-def _roll(path: Array, controls: Array, wheelbase: float, shapes: Array, rates: Array) -> None:
-    """Simpson's rule along each interval. `rates` gets how x, y and heading change with each unknown."""
-    h = SAMPLE_TIME
-    cos, sin, tan = math.cos(path[0, 2]), math.sin(path[0, 2]), math.tan(path[0, 4])
-    rates[:] = 0.0
+@inlined
+def _roll(path: Array, controls: Array, bend: float, first: Triple, shapes: Array, rates: Array) -> None:
+    """Simpson's rule along each interval. `rates` gets how x, y and heading change with each unknown.
+
+    `bend` is 1 over the wheelbase, and `first` the cosine and sine of the heading and the steering's tangent.
+    """
+    h, sixth, (cos, sin, tan) = SAMPLE_TIME, SAMPLE_TIME / 6, first
+    x, y, heading, v0, steering = path[0, 0], path[0, 1], path[0, 2], path[0, 3], path[0, 4]
     by_surge = by_ramp = by_arch = 0.0  # of speed, and of steering
+    xs = ys = headings = (0.0, 0.0, 0.0)
     for k in range(len(controls)):
-        v0, gain, half = path[k, 3], controls[k, 0] * h, _small_tan(controls[k, 1] * h / 2)
-        vm, v1, tan_m = v0 + gain / 2, v0 + gain, (tan + half) / (1 - tan * half)
-        tan_1 = (tan_m + half) / (1 - tan_m * half)
-        w0, wm, w1 = v0 * tan / wheelbase, vm * tan_m / wheelbase, v1 * tan_1 / wheelbase
-        turn = h * (w0 + 4 * wm + w1) / 6
-        cos_m, sin_m = _turned(cos, sin, h * (5 * w0 + 8 * wm - w1) / 24)
+        gain, steered = controls[k, 0] * h, controls[k, 1] * h
+        vm, v1 = v0 + gain / 2, v0 + gain
+        tan_m, tan_1 = _small_tan(steering + steered / 2), _small_tan(steering + steered)
+        w0, wm, w1 = v0 * tan * bend, vm * tan_m * bend, v1 * tan_1 * bend
+        turn = sixth * (w0 + 4 * wm + w1)
+        cos_m, sin_m = _turned(cos, sin, sixth / 4 * (5 * w0 + 8 * wm - w1))
         cos_1, sin_1 = _turned(cos, sin, turn)
-        path[k + 1, 0] = path[k, 0] + h * (v0 * cos + 4 * vm * cos_m + v1 * cos_1) / 6
-        path[k + 1, 1] = path[k, 1] + h * (v0 * sin + 4 * vm * sin_m + v1 * sin_1) / 6
-        path[k + 1, 2], path[k + 1, 3] = path[k, 2] + turn, v1
-        path[k + 1, 4] = path[k, 4] + controls[k, 1] * h
-        cos, sin, tan = cos_1, sin_1, tan_1
+        x += sixth * (v0 * cos + 4 * vm * cos_m + v1 * cos_1)
+        y += sixth * (v0 * sin + 4 * vm * sin_m + v1 * sin_1)
+        heading, v0, steering, cos, sin, tan = heading + turn, v1, steering + steered, cos_1, sin_1, tan_1
+        path[k + 1, 0], path[k + 1, 1], path[k + 1, 2], path[k + 1, 3] = x, y, heading, v1
+        path[k + 1, 4] = steering
 
-        grip, ramp, arch = vm * (1 + tan_m * tan_m) / wheelbase, h * shapes[0, k], h * shapes[1, k]
-        faster = by_surge + ramp / 2
-        spins = (faster * tan_m / wheelbase, grip * (by_ramp + ramp / 2), grip * (by_arch + arch / 2))
-        for unknown in range(3):
-            swing = h * vm * (rates[2, unknown] + h * spins[unknown] / 2)
-            rates[0, unknown] -= swing * sin_m
-            rates[1, unknown] += swing * cos_m
-            rates[2, unknown] += h * spins[unknown]
-        rates[0, 0] += h * faster * cos_m
-        rates[1, 0] += h * faster * sin_m
+        grip, ramp, arch = h * vm * (1 + tan_m * tan_m) * bend, h * shapes[0, k], h * shapes[1, k]
+        faster = h * (by_surge + ramp / 2)
+        spins = (faster * tan_m * bend, grip * (by_ramp + ramp / 2), grip * (by_arch + arch / 2))
+        swings = _plus(headings, 0.5, spins)
+        xs = _plus((xs[0] + faster * cos_m, xs[1], xs[2]), -h * vm * sin_m, swings)
+        ys = _plus((ys[0] + faster * sin_m, ys[1], ys[2]), h * vm * cos_m, swings)
+        headings = _plus(headings, 1.0, spins)
         by_surge, by_ramp, by_arch = by_surge + ramp, by_ramp + ramp, by_arch + arch
+    for unknown in range(3):
+        rates[0, unknown], rates[1, unknown], rates[2, unknown] = xs[unknown], ys[unknown], headings[unknown]
 
 
-@subkernel
-def _within_limits(path: Array, controls: Array, limits: Limits, slack: Array) -> bool:
-    """Also fills in the slack: a curve leaves its chord by at most h^2 / 8 times its second derivative."""
-    before = abs(math.tan(path[0, 4]))
+@inlined
+def _within_limits(
+    path: Array, controls: Array, limits: Limits, slack: Array, strains: Array, motion: Array
+) -> bool:
+    """Also fills in the strains, the motion for the collision test, and the slack: a curve leaves its chord
+    by at most h^2 / 8 times its second derivative."""
+    before, bend = abs(_small_tan(path[0, 4])), 1 / limits.wheelbase
+    fastest, sideways, squares = path[0, 3], path[0, 3] ** 2 * before * bend, 0.0
     for k in range(len(controls)):
-        after = abs(math.tan(path[k + 1, 4]))
+        after = abs(_small_tan(path[k + 1, 4]))
         tan, speed, before = max(before, after), max(path[k, 3], path[k + 1, 3]), after
-        along, across, rate = abs(controls[k, 0]), speed * speed * tan / limits.wheelbase, abs(controls[k, 1])
+        along, across, rate = abs(controls[k, 0]), speed * speed * tan * bend, abs(controls[k, 1])
         if (
             not 0 <= path[k + 1, 3] <= limits.speed
             or abs(path[k + 1, 4]) > limits.steering
@@ -128,28 +204,42 @@ def _within_limits(path: Array, controls: Array, limits: Limits, slack: Array) -
             or across > limits.lateral_acceleration
         ):
             return False
-        spin = (along * tan + speed * rate * (1 + tan * tan)) / limits.wheelbase
+        spin = (along * tan + speed * rate * (1 + tan * tan)) * bend
         bound = math.sqrt(along * along + across * across) + limits.reach * spin
-        slack[k] = bound * SAMPLE_TIME**2 / 8 + (4 * _TOLERANCE if speed else 0.0)
+        slack[k] = bound * (SAMPLE_TIME**2 / 8) + (4 * _TOLERANCE if speed else 0.0)
+        felt = (path[k, 3] + path[k + 1, 3]) * (path[k + 1, 2] - path[k, 2]) * (0.5 / SAMPLE_TIME)
+        fastest, sideways = max(fastest, speed), max(sideways, path[k + 1, 3] ** 2 * after * bend)
+        squares += along * along + felt * felt
+    strains[0], strains[1], strains[2] = fastest, sideways, squares / len(controls)
+    for k in range(len(path)):
+        motion[k, 0], motion[k, 1], motion[k, 2] = path[k, 0], path[k, 1], path[k, 2]
+        motion[k, 3] = slack[min(k, len(slack) - 1)]
     return True
 
 
 @inlined
 def _small_tan(angle: float) -> float:
+    """By a Padé fraction, which is exact to 1e-10 for any car's steering."""
     square = angle * angle
-    return angle * (1 + square * (1 / 3 + square * 2 / 15)) if square < 0.004 else math.tan(angle)
+    if square > 0.7:
+        return math.tan(angle)
+    return (
+        angle * (10395 - square * (1260 - 21 * square)) / (10395 - square * (4725 - square * (210 - square)))
+    )
 
 
 @inlined
 def _turned(cos: float, sin: float, angle: float) -> tuple[float, float]:
     """By a series, which is exact to 1e-9 for the turn of any car in one interval."""
     square = angle * angle
-    c = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720 - square / 40320)))
-    s = angle * (1 - square * (1 / 6 - square * (1 / 120 - square / 5040)))
+    c = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720 - square * (1 / 40320))))
+    s = angle * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
     return cos * c - sin * s, sin * c + cos * s
 
 
-Triple = tuple[float, float, float]
+@inlined
+def _plus(a: Triple, factor: float, b: Triple) -> Triple:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
 @inlined
@@ -164,46 +254,3 @@ def _volume(a: Triple, b: Triple, c: Triple) -> float:
         - a[1] * (b[0] * c[2] - b[2] * c[0])
         + a[2] * (b[0] * c[1] - b[1] * c[0])
     )
-
-
-@kernel
-def clear_of(walls: Array, paths: Array, slack: Array, chosen: Array, body: Array) -> Array:
-    """Which of the `chosen` edges touch no wall. The collision test sees only walls that come near."""
-    clear, motion, shape = np.ones(len(chosen), np.bool_), np.zeros((paths.shape[1], 4)), shape_of(body)
-    for c in range(len(chosen)):
-        for k in range(len(motion)):
-            for column in range(3):
-                motion[k, column] = paths[chosen[c], k, column]
-            motion[k, 3] = slack[chosen[c], min(k, len(motion) - 2)]
-        clear[c] = not _touches(motion, shape, walls)
-    return clear
-
-
-@subkernel
-def _touches(motion: Array, shape: Shape, walls: Array) -> bool:
-    x, y, heading = motion[len(motion) // 2, 0], motion[len(motion) // 2, 1], motion[len(motion) // 2, 2]
-    cos, sin, corner = math.cos(heading), math.sin(heading), reach(shape)
-    behind = ahead = right = left = 0.0  # a box around the motion, in the frame of its middle pose
-    for k in range(len(motion)):
-        dx, dy, grown = (
-            motion[k, 0] - x,
-            motion[k, 1] - y,
-            2 * MARGIN + motion[k, 3] + motion[max(k - 1, 0), 3],
-        )
-        along, across = cos * dx + sin * dy, cos * dy - sin * dx
-        wide = shape[2] + corner * abs(motion[k, 2] - heading) + grown
-        behind, ahead = min(behind, along - corner - grown), max(ahead, along + corner + grown)
-        right, left = min(right, across - wide), max(left, across + wide)
-    for w in range(len(walls)):
-        ax, ay, bx, by = walls[w, 0] - x, walls[w, 1] - y, walls[w, 2] - x, walls[w, 3] - y
-        x0, x1 = cos * ax + sin * ay, cos * bx + sin * by
-        if max(x0, x1) < behind or min(x0, x1) > ahead:
-            continue
-        y0, y1 = cos * ay - sin * ax, cos * by - sin * bx
-        if abs(x1 - x0) > 1e-6:
-            slope = (y1 - y0) / (x1 - x0)
-            y0, y1 = y0 + slope * (max(min(x0, x1), behind) - x0), y0 + slope * (min(max(x0, x1), ahead) - x0)
-        near = max(y0, y1) >= right and min(y0, y1) <= left
-        if near and segment_contact(motion, shape, walls[w, 0], walls[w, 1], walls[w, 2], walls[w, 3]) <= 1:
-            return True
-    return False

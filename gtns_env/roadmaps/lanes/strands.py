@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import stations
@@ -55,9 +54,10 @@ class Strand:
         at = stations((table[:, :2] + table[:, 2:]) / 2)
         return np.append(at[np.cumsum([0, *map(len, self._pieces[:-1])])], at[-1])
 
-    def piece(self, section: int) -> shapely.LineString:
-        table = self._pieces[section - self.first]
-        return shapely.LineString((table[:, :2] + table[:, 2:]) / 2)
+    def along(self, lanelet: int, metres: Array) -> Array:
+        """The distance along the strand of places so far along one of its lanelets, given by its index."""
+        own = self.lanelets[lanelet].length - metres if self.oncoming else metres
+        return np.asarray(self.joints[lanelet] + own)
 
 
 @dataclass
@@ -150,13 +150,10 @@ def _abreast_points(network: Network, own: Strand, other: Strand) -> Array:
     pairs = [np.empty((0, 2))]
     for k, (section, key) in enumerate(own.places):
         if side_of(network, own, section, other) or (section, key) in other.places:
-            piece, beside = own.piece(section), other.piece(section)
-            count = int(np.clip(piece.length / 2, 3, 200))
-            along = (np.arange(count) + 0.5) * piece.length / count
-            there = shapely.line_locate_point(beside, shapely.line_interpolate_point(piece, along))
-            inside = (there > 0) & (there < beside.length)
-            both = np.column_stack([own.joints[k] + along, other.joints[section - other.first] + there])
-            pairs.append(both[inside] if inside.any() else both[count // 2 :][:1])
+            j = section - other.first
+            along, there = network.abreast(key, other.lanelets[j].id)
+            both = np.column_stack([own.along(k, along), other.along(j, there)])
+            pairs.append(both[::-1] if own.oncoming else both)
     return np.concatenate(pairs)
 
 

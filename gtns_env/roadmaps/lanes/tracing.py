@@ -9,7 +9,9 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import blurred, sampled, turns
 from gtns_env.geometry.road import Road
+from gtns_env.roadmaps.lanes.clearance import come_near
 from gtns_env.roadmaps.lanes.lines import (
+    BERTH,
     BORDER,
     OBSTACLE,
     STEP,
@@ -25,6 +27,7 @@ from gtns_env.roadmaps.lanes.strands import Strand
 
 OVERHANG = 10.0  # metres that a line runs on past the ends of its strand
 
+_STRIDE = 8  # of the points of a line, when walls near it are sought
 _NEAR = 8.0  # metres from a lane's centre within which a wall may matter
 _BEND_ACCELERATION = 3.0  # m/s^2, for the speed at which a bend will be taken
 _GRIP = 5.0  # m/s^2, along and across, for a car that starts fast in a bend
@@ -40,12 +43,17 @@ class Traced(NamedTuple):
 
 
 def walls_near(region: Any, points: Array, distance: float) -> Array:
-    """(W, 4) the segments of a region's boundary that come near a line. The region lies to their left."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(region)))
-    ends = np.concatenate([np.hstack([xy[:-1], xy[1:]]) for xy in map(shapely.get_coordinates, rings)])
-    line = shapely.LineString(points)
-    shapely.prepare(line)
-    return ends[shapely.dwithin(line, shapely.linestrings(ends.reshape(-1, 2, 2)), distance)]
+    """(W, 4) the segments of a region's boundary that come near a line, whose points are about `STEP` apart.
+    The region lies to their left."""
+    walls, few = _boundary(region), np.concatenate([points[::_STRIDE], points[-1:]])
+    return walls[come_near(walls, few, distance + _STRIDE * STEP)]
+
+
+def _boundary(region: Any) -> Array:
+    points, rings = shapely.get_coordinates(
+        shapely.get_rings(shapely.get_parts(shapely.orient_polygons(region))), return_index=True
+    )
+    return np.hstack([points[:-1], points[1:]])[rings[:-1] == rings[1:]]
 
 
 def trace(strand: Strand, window: Array, road: Road, build: Build, speed: float) -> Traced:
@@ -159,7 +167,7 @@ def _around(obstacle: Any, strand: Strand, build: Build) -> Array:
     if half - edge < 2 * build.half_width + _LEAST_GAP:
         return np.empty((0, 7))
     feet, left = _frames(strand, np.linspace(along.min() - STEP, along.max() + STEP, len(corners)))
-    return fences((feet + side * edge * left)[::side], OBSTACLE)
+    return np.vstack([fences((feet + side * edge * left)[::side], kind) for kind in (OBSTACLE, BERTH)])
 
 
 def _frames(strand: Strand, along: Array) -> tuple[Array, Array]:

@@ -120,7 +120,8 @@ def _drawn(
 def _why_no_race(roadmap: TrackRoadmap, cars: int, segment: Segment, drivable: bool) -> str:
     if drivable:
         return f"cars: {cars} don't fit the grid at {segment.start:.1f} m. Race fewer, or move segment.start."
-    reached = reachable(_on_grid(roadmap, segment.start, grid_length(roadmap, cars)), *roadmap.edges.T)
+    grid, (tails, heads) = _on_grid(roadmap, segment.start, grid_length(roadmap, cars)), roadmap.edges.T
+    reached = reachable(grid, tails, heads, np.ones(len(tails), bool))
     farthest = roadmap.progress[reached].max(initial=segment.start)
     if farthest >= segment.finish:
         return (

@@ -93,7 +93,13 @@ def cast(lane_map: LaneMap, recording: Recording, choice: Choice, driver: Driver
     ]
     players = tuple(candidates[car] for car in playing)
     return Scene(
-        lane_map=lane_map, players=players, scripted=scripted, lights=lights, steps=steps, notes=tuple(notes)
+        lane_map=lane_map,
+        network=network,
+        players=players,
+        scripted=scripted,
+        lights=lights,
+        steps=steps,
+        notes=tuple(notes),
     )
 
 

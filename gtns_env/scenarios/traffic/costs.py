@@ -9,8 +9,9 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.scenarios.drivers import DriverTable, driver_costs
+from gtns_env.scenarios.drivers import DriverTable, tasted
 from gtns_env.scenarios.traffic.course import Course
+from gtns_env.scenarios.traffic.gaps import obstacle_costs, passing_speeds
 from gtns_env.scenarios.traffic.law import SIDEWAYS, Law, Stop, speed_limits
 
 _OFF_ROUTE, _OFF_LANE = 3.0, 1.0  # for each lane from the one that the route needs, or that it merely is in
@@ -33,39 +34,40 @@ def wrong_lanes(course: Course) -> Array:
 
 def costs_of(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> tuple[Array, Array]:
     """(E,) and (V,): edge costs, and terminal costs as if a trip could end anywhere."""
-    rows, waylines, heads = course.roadmap.rows, course.waylines, course.heads
+    sources, targets, waylines, heads = course.sources, course.targets, course.waylines, course.heads
     wanted, last = _goal_rows(course)
-    prices = _lanes_away(course, wanted)
-    away = prices[rows].max(axis=1)  # a lane change that is only begun gains nothing
-    running = _LINGERING * away + wrong_lanes(course)[rows, waylines[:, None]].mean(axis=1)
+    prices, wrong = _lanes_away(course, wanted), wrong_lanes(course)
+    away = np.maximum(prices[sources], prices[targets])  # a lane change that is only begun gains nothing
+    running = DT / 2 * (_LINGERING * away + (wrong[sources, waylines] + wrong[targets, waylines]) / 2)
     left = away + _time_left(course, law, stops, steps)
-    edges = (
-        driver_costs(course.roadmap, course.player.driver) + DT * (running[course.tails] + running[heads]) / 2
-    )
-    before, after = course.edge_waylines
-    missing = (
-        (before <= last) & (last < after) & (prices[rows[course.tails, 1]] > 0) & (prices[rows[heads, 0]] > 0)
+    fastest, _, squares = course.strains
+    edges = tasted(course.roadmap, course.edges, course.player.driver, fastest, squares) + obstacle_costs(
+        course
     )
     # A car that leaves has a part of a step to go.
-    edges += _MISSED_GOAL * missing + np.where(law.goals[heads], left[heads], 0.0)
+    edges += running[course.tails] + (running + np.where(law.goals, left, 0.0))[heads]
+    if last < math.inf:
+        before, after = course.edge_waylines
+        astray = (prices[targets[course.tails]] > 0) & (prices[sources[heads]] > 0)
+        edges += _MISSED_GOAL * (astray & (before <= last) & (last < after))
     return np.where(law.allowed, edges, math.inf), left
 
 
 def way_left(course: Course, law: Law) -> float:
     """The metres from the start to what stops the car in all its lanes, if that is within its reach."""
     reached = course.reached(law.allowed)
-    metres = (course.roadmap.waylines - course.roadmap.waylines[course.start]) * course.corridor.spacing
+    metres = (course.places - course.places[course.start]) * course.corridor.spacing
     way = float((metres + course.room)[reached].max())
     return way if way < metres[reached].max() + _ROOM_TO_PASS[0] else math.inf
 
 
 def _goal_rows(course: Course) -> tuple[list[int], float]:
     """The rows in which the route may end, and the last wayline of its goal area."""
-    rows, area = {k: course.corridor.rows[k] for k in course.way.rows}, region(course.player.goal)
-    inside = {}
+    rows, inside = {k: course.corridor.rows[k] for k in course.way.rows}, {}
+    area = region(course.player.goal) if course.player.goal else None
     for k, row in rows.items() if course.player.goal else ():
         heading = np.column_stack([np.cos(row.poses[:, 2]), np.sin(row.poses[:, 2])])
-        centres = shapely.points(row.poses[:, :2] + course.roadmap.body[0] * heading)
+        centres = shapely.points(row.poses[:, :2] + course.body[0] * heading)
         if not row.strand.oncoming and (hits := shapely.dwithin(area, centres, 0.3) & row.present).any():
             inside[k] = np.flatnonzero(hits)[-1]
     end = rows[course.way.target].strand.places[-1]
@@ -79,7 +81,7 @@ def _goal_rows(course: Course) -> tuple[list[int], float]:
 def _lanes_away(course: Course, wanted: list[int]) -> Array:
     """(rows,) the price of each for not being one of those wanted."""
     rows = course.corridor.rows
-    hops = np.where(np.isin(np.arange(len(rows)), wanted), 0, len(course.way.rows))
+    hops = np.array([0 if k in wanted else len(course.way.rows) for k in range(len(rows))])
     for _ in course.way.rows:
         for crossing in course.corridor.crossings:
             hops[crossing.source] = min(hops[crossing.source], hops[crossing.target] + 1)
@@ -100,6 +102,7 @@ def _pace(course: Course, stops: Sequence[Stop], acceleration: float) -> Array:
     bends = np.abs([course.corridor.rows[k].poses[:, 3] for k in own]) + 1e-9
     sideways = bend_acceleration(course.player.driver)
     paces = np.minimum(np.minimum(speed_limits(course)[own], np.sqrt(sideways / bends)), course.player.wish)
+    paces = np.minimum(paces, passing_speeds(course, own))
     squares = (paces * (course.free[own] | ~course.free[own].any(axis=0))).max(axis=0) ** 2
     squares[[int(stop.wayline) for stop in stops if stop.light is None and stop.row == course.way.target]] = 0
     gain = 2 * acceleration * course.corridor.spacing * np.arange(len(squares))
@@ -113,9 +116,9 @@ def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> A
 
     It must not jump along the road, or a car would dawdle to end its trip just before the jump.
     """
-    roadmap, acceleration = course.roadmap, course.corridor.speed_step / DT
+    acceleration = course.corridor.speed_step / DT
     effort = (course.player.driver.effort or 0.0) * acceleration  # for each m/s of change
-    speed, pace = roadmap.states[:, 3], _pace(course, stops, acceleration)
+    speed, pace = course.speeds, _pace(course, stops, acceleration)
     # A bend that cost effort only within the scene would be put off until after it.
     bends = course.corridor.rows[course.way.target].poses[:, 3]
     second = 1 + (course.player.driver.effort or 0.0) * np.minimum(pace**2 * np.abs(bends), SIDEWAYS) ** 2
@@ -136,7 +139,7 @@ def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> A
     for stop in stops:
         after = np.arange(steps, steps + _WAIT) * DT
         if stop.light and any(stop.light.colour_at(time) in ("yellow", "red") for time in after):
-            held |= (roadmap.rows[:, 1] == stop.row) & (roadmap.waylines <= stop.wayline)
+            held |= (course.targets == stop.row) & (course.places <= stop.wayline)
     roomy = course.room > _ROOM_TO_PASS[0] + _ROOM_TO_PASS[1] * speed
     boxed_in = ~course.leads_to(roomy | law.goals, law.allowed)
     return np.asarray(rest[course.waylines] + np.where(held, stopping, getting_up) + _BOXED_IN * boxed_in)

@@ -5,10 +5,10 @@ Closed lanes and solid lines need nothing here, since no roadmap has an edge int
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.maps.lane_map import StopLine
@@ -34,18 +34,17 @@ class Stop(NamedTuple):
 
 class Law(NamedTuple):
     allowed: Array  # (E,)
-    closed: list[Array]  # for each step, the edges on which the car may not set off
+    closed: Array  # (steps, E) the edges on which the car may not set off
     goals: Array  # (V,) at the map's edge, with no line left to stop at
     lawful: Array  # (V,) from where it need not break a limit
 
 
 def law_of(course: Course, stops: Sequence[Stop], steps: int) -> Law:
     """A car that can't keep the limits may only brake until it can."""
-    roadmap, (before, after) = course.roadmap, course.edge_waylines
-    possible, goals = course.own_edges.copy(), course.at_edge.copy()
-    closed = [[np.empty(0, np.intp)] for _ in range(steps)]
+    (before, after), goals = course.edge_waylines, course.at_edge.copy()
+    possible, closed = np.ones(len(before), bool), np.zeros((steps, len(before)), bool)
     for stop in stops:
-        goals &= (roadmap.rows[:, 0] != stop.row) | (roadmap.waylines > stop.wayline)
+        goals &= (course.sources != stop.row) | (course.places > stop.wayline)
         # Cars stand on even waylines, so only one that has stood can leave the last of them.
         line = stop.wayline if stop.light else 2 * (stop.wayline // 2)
         crossing = (before <= line) & (line < after)
@@ -53,23 +52,21 @@ def law_of(course: Course, stops: Sequence[Stop], steps: int) -> Law:
         if stop.light is None:
             possible &= ~crossing | course.standing[course.tails]
         else:
-            for step, edges in enumerate(_against_light(course, np.flatnonzero(crossing), stop, steps)):
-                closed[step].append(edges)
+            closed[:, crossing] |= _against_light(course, np.flatnonzero(crossing), stop, steps)
     within = possible & ~_too_fast(course)
     lawful = course.leads_to(goals | course.standing, within)
-    speeds, levels = roadmap.states[:, 3], roadmap.levels
-    braking = (levels[course.heads] < levels[course.tails]) | (
-        lawful[course.heads] & (speeds[course.heads] < speeds[course.tails])
-    )
-    mending = possible & braking & ~lawful[course.tails]
-    allowed = (within & lawful[course.heads]) | (mending & course.leads_to(lawful, mending)[course.heads])
-    return Law(allowed, [(edges := np.concatenate(each))[allowed[edges]] for each in closed], goals, lawful)
+    allowed = within & lawful[course.heads]
+    if not lawful.all():
+        slower = lawful[course.heads] & (course.speeds[course.heads] < course.speeds[course.tails])
+        mending = possible & ((course.gains < 0) | slower) & ~lawful[course.tails]
+        allowed |= mending & course.leads_to(lawful, mending)[course.heads]
+    return Law(allowed, closed, goals, lawful)
 
 
 def speed_limits(course: Course) -> Array:
     """(rows, N) the lowest limit under any part of the body."""
     limits = np.full(course.free.shape, math.inf)
-    centre, half = course.roadmap.body[:2]
+    centre, half = course.body[:2]
     for k, row in course.own_rows.items():
         own = np.array([lanelet.speed_limit or math.inf for lanelet in row.strand.lanelets])
         limits[k] = np.min(
@@ -90,7 +87,9 @@ def stops_of(course: Course, network: Network, lights: Sequence[Light]) -> list[
                 light = (
                     working.get(line.light) if line.control == "light" and line.light is not None else None
                 )
-                if (light or line.control == "stop") and (at := _reaches(course, row, j, line)) is not None:
+                if (light or line.control == "stop") and (
+                    at := _reaches(course, network, row, j, line)
+                ) is not None:
                     stops += [Stop(each, at, light) for each in (k, *oncoming)]
     return stops
 
@@ -98,15 +97,15 @@ def stops_of(course: Course, network: Network, lights: Sequence[Light]) -> list[
 def eased(course: Course, stops: Sequence[Stop]) -> list[Stop]:
     """For a car that is too late to stop: it stops as soon as it can while its centre is still behind a
     line, and otherwise drives on."""
-    standing = course.reached(course.own_edges) & course.standing
-    soonest = course.roadmap.waylines[standing].min(initial=math.inf)
-    half = course.roadmap.body[1] / course.corridor.spacing
+    standing = course.reached(np.ones(len(course.edges), bool)) & course.standing
+    soonest = course.places[standing].min(initial=math.inf)
+    half = course.body[1] / course.corridor.spacing
     return [s._replace(wayline=max(s.wayline, soonest)) for s in stops if soonest <= s.wayline + half]
 
 
 def is_over_a_red_line(course: Course, stops: Sequence[Stop]) -> bool:
     """Whether it starts with its front past a line at which it should be waiting, and its centre not."""
-    start, half = course.roadmap.waylines[course.start], course.roadmap.body[1] / course.corridor.spacing
+    start, half = course.places[course.start], course.body[1] / course.corridor.spacing
     return any(
         stop.row == course.way.lead_in
         and 0 < start - stop.wayline < half
@@ -117,25 +116,19 @@ def is_over_a_red_line(course: Course, stops: Sequence[Stop]) -> bool:
 
 
 def _too_fast(course: Course) -> Array:
-    paths, vehicle = course.roadmap.trajectories, course.trip.vehicle
-    speeds, limits = np.ascontiguousarray(paths[..., 3]), speed_limits(course)
-    fastest = speeds.max(axis=1, initial=0.0)
-    sideways = (speeds[:, ::2] ** 2 * np.abs(np.tan(paths[:, ::2, 4]))).max(
-        axis=1, initial=0.0
-    ) / vehicle.wheelbase
-    breach = (sideways > SIDEWAYS) & (np.abs(course.roadmap.manoeuvres[:, 1]) < 2)
+    (fastest, sideways, _), limits = course.strains, speed_limits(course)
+    breach = sideways > SIDEWAYS
+    breach[breach] = np.abs(course.roadmap.manoeuvres[course.edges[breach], 1]) < 2
     for limit in np.unique(limits[limits < fastest.max(initial=0.0)]):
         breach |= (fastest > limit) & course.touches(limits == limit)
     return np.asarray(breach)
 
 
-def _reaches(course: Course, row: Row, lanelet: int, line: StopLine) -> float | None:
+def _reaches(course: Course, network: Network, row: Row, lanelet: int, line: StopLine) -> float | None:
     """The wayline at which a front corner comes to a line, if that is within the corridor."""
     ends, strand = np.array(line.ends), row.strand
-    along = strand.joints[lanelet] + strand.piece(strand.first + lanelet).project(
-        shapely.Point(ends.mean(axis=0))
-    )
-    centre, half_length, half_width, _ = course.roadmap.body
+    along = strand.joints[lanelet] + network.locate(strand.lanelets[lanelet].id, *ends.mean(axis=0))[0]
+    centre, half_length, half_width, _ = course.body
     near = np.flatnonzero(np.abs(row.along + centre + half_length - along) < 8.0)
     if len(near) < 2:
         return None
@@ -148,20 +141,22 @@ def _reaches(course: Course, row: Row, lanelet: int, line: StopLine) -> float | 
     return float(np.interp(0.0, np.maximum.accumulate(past), near))
 
 
-def _against_light(course: Course, edges: Array, stop: Stop, steps: int) -> list[Array]:
-    """For each step, those of the edges across a line that would pass it when they may not."""
-    assert stop.light is not None
-    times = np.arange(-round(_LONGEST_YELLOW / _TICK), round((steps + 1) * DT / _TICK)) * _TICK
-    colours = np.array([stop.light.colour_at(time) for time in times])
-    last_go = np.maximum.accumulate(np.where(np.isin(colours, ("green", "off")), times, -math.inf))
-    waited = np.where(colours == "red", math.inf, times - last_go)
+def _against_light(course: Course, edges: Array, stop: Stop, steps: int) -> Array:
+    """(steps, edges) when each of the edges across a line would pass it though it may not."""
+    times, waited = _time_since_green(stop.light, steps)
     before, after = (each[edges] for each in course.edge_waylines)
-    v0, v1 = (course.roadmap.states[ends[edges], 3] for ends in (course.tails, course.heads))
+    v0, v1 = (course.speeds[ends[edges]] for ends in (course.tails, course.heads))
     speed = np.sqrt(v0**2 + (v1**2 - v0**2) * (stop.wayline - before) / (after - before))
     moment = DT * (stop.wayline - before) / (after - before) * (v0 + v1) / (v0 + speed + 1e-9)
-    moments = np.maximum(moment + _DOUBT * np.array([[-1.0], [0.0], [1.0]]), 0.0)
-    grace = speed / (2 * _BRAKING)
-    return [
-        edges[(waited[np.searchsorted(times, step * DT + moments - 1e-9)] > grace).any(axis=0)]
-        for step in range(steps)
-    ]
+    moments = np.maximum(moment + _DOUBT * np.array([-1.0, 0.0, 1.0])[:, None, None], 0.0)
+    ticks = np.ceil((np.arange(steps)[:, None] * DT + moments - times[0]) / _TICK - 1e-6).astype(np.intp)
+    return np.asarray((waited[ticks] > speed / (2 * _BRAKING)).any(axis=0))
+
+
+@lru_cache(maxsize=16)
+def _time_since_green(light: Light, steps: int) -> tuple[Array, Array]:
+    """Times, and at each for how long the light has been yellow; infinite while it is red."""
+    times = np.arange(-round(_LONGEST_YELLOW / _TICK), round((steps + 1) * DT / _TICK)) * _TICK
+    colours = np.array([light.colour_at(time) for time in times.tolist()])
+    last_go = np.maximum.accumulate(np.where((colours == "green") | (colours == "off"), times, -math.inf))
+    return times, np.where(colours == "red", math.inf, times - last_go)

@@ -18,15 +18,15 @@ _LATER = np.arange(0.0, 3.1, 0.25)  # seconds after the scene in which someone m
 
 def closing_in(course: Course, scripted: Sequence[Scripted], seconds: float) -> Array:
     """(V,) without it, a car would speed up toward a slow one, or a pedestrian, in the scene's last steps."""
-    centre, half_length, half_width, _ = course.roadmap.body
-    speeds, excess = course.roadmap.states[:, 3], np.zeros(len(course.waylines))
+    centre, half_length, half_width, _ = course.body
+    speeds, excess = course.speeds, np.zeros(len(course.waylines))
     for user in (each for each in scripted if each.times[0] <= seconds <= each.times[-1]):
         poses = user.poses_at(seconds + _LATER[seconds + _LATER <= user.times[-1]])
         pace = float(np.hypot(*user.velocities_at(np.array(seconds))))
         for k, row in course.own_rows.items():
             apart = np.hypot(row.poses[:, 0] - poses[:, :1], row.poses[:, 1] - poses[:, 1:2])
             for moment in np.flatnonzero(apart.min(axis=1) < half_width + user.width / 2 + 0.3):
-                at, own = apart[moment].argmin(), np.flatnonzero(course.roadmap.rows[:, 1] == k)
+                at, own = apart[moment].argmin(), np.flatnonzero(course.targets == k)
                 leads = math.cos(poses[moment, 2] - row.poses[at, 2]) > _SAME_WAY
                 ahead, reach = (
                     row.along[at] - row.along[course.waylines[own]] - centre,

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.jit import kernel
 from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
 from gtns_env.maps.recording import Light
@@ -17,6 +18,7 @@ from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.traffic.costs import costs_of, way_left, wrong_lanes
 from gtns_env.scenarios.traffic.course import Course
+from gtns_env.scenarios.traffic.gaps import Sides, squeezes
 from gtns_env.scenarios.traffic.law import Law, Stop, eased, is_over_a_red_line, law_of, stops_of
 from gtns_env.scenarios.traffic.leaders import closing_in
 
@@ -25,12 +27,17 @@ _BEYOND = 8  # steps after the scene in which a car must still be able to obey t
 
 class Entrant(NamedTuple):
     robot: Robot  # at the player's own start
-    starts: Array  # (V,) the vertices from which, alone, it has a trip under the same law
+    starts: Array  # the roadmap's vertices from which, alone, it has a trip under the same law
     remarks: list[str]  # what can't be honoured
 
 
 def entrant_of(
-    course: Course, network: Network, lights: Sequence[Light], scripted: Sequence[Scripted], steps: int
+    course: Course,
+    network: Network,
+    lights: Sequence[Light],
+    scripted: Sequence[Scripted],
+    sides: Sides,
+    steps: int,
 ) -> Entrant:
     stops, remarks = stops_of(course, network, lights), []
     law, ends, starts = _rules(course, stops, steps)
@@ -56,25 +63,33 @@ def entrant_of(
         remarks.append("can't get to its goal area within the scene")
 
     edge_costs, left = costs_of(course, law, stops, steps)
-    closed = [
-        np.column_stack([course.roadmap.edges[edges], np.full(len(edges), step)])
-        for step, edges in enumerate(law.closed[:steps])
-    ]
+    closed, roadmap = law.closed[:steps], course.roadmap
+    if len(sides.steps) and (lacking := squeezes(course, sides, steps)).any():
+        roomy = _earlier(course, law, law.allowed, closed | (lacking > 0), ends)
+        if roomy[course.start]:  # a hit needs no closing, since it is a collision
+            closed, starts = closed | ((lacking > 0) & (lacking < 1)), starts & roomy
+        elif starts[course.start]:
+            remarks.append("can't keep a safe gap beside every scripted road user, and is not held to one")
+    when, moves = np.divmod(np.flatnonzero(closed & law.allowed), len(course.edges))
+    all_costs = np.full(len(roadmap.edges), math.inf)
+    all_costs[course.edges] = edge_costs
+    left = np.where(ends, left + closing_in(course, scripted, steps * DT), math.inf)
     robot = Robot(
-        course.roadmap,
-        course.start,
-        np.flatnonzero(law.goals).tolist(),
-        edge_costs=edge_costs,
-        terminal_costs=np.where(ends, left + closing_in(course, scripted, steps * DT), math.inf),
-        closed=np.concatenate(closed),
+        roadmap,
+        int(course.vertices[course.start]),
+        course.vertices[law.goals].tolist(),
+        edge_costs=all_costs,
+        terminal_costs=course.on_vertices(left, math.inf),
+        closed=np.column_stack([roadmap.edges[course.edges[moves]], when]),
         caution=1.0 if course.player.driver.caution is None else course.player.driver.caution,
     )
-    return Entrant(robot, starts & ~law.goals, remarks)
+    return Entrant(robot, course.on_vertices(starts & ~law.goals, False), remarks)
 
 
 def _reaches_goal(course: Course, law: Law) -> bool:
-    poses = course.roadmap.trajectories[law.allowed & course.reached(law.allowed)[course.tails], ::2, :3]
-    centres = poses[..., 0] + 1j * poses[..., 1] + course.roadmap.body[0] * np.exp(1j * poses[..., 2])
+    edges = course.edges[law.allowed & course.reached(law.allowed)[course.tails]]
+    poses = course.roadmap.trajectories[edges, ::2, :3]
+    centres = poses[..., 0] + 1j * poses[..., 1] + course.body[0] * np.exp(1j * poses[..., 2])
     area = region(course.player.goal).buffer(course.player.width / 2)
     shapely.prepare(area)
     return bool(shapely.contains_xy(area, centres.real, centres.imag).any())
@@ -87,22 +102,29 @@ def _rules(course: Course, stops: Sequence[Stop], steps: int) -> tuple[Law, Arra
     If the scene is too short to get there, it may end wherever it can still stop.
     """
     law = law_of(course, stops, steps + _BEYOND)
-    proper = wrong_lanes(course)[course.roadmap.rows, course.waylines[:, None]].max(axis=1) == 0
+    wrong = wrong_lanes(course)
+    proper = wrong[course.sources, course.waylines] + wrong[course.targets, course.waylines] == 0
     # A swerve into the oncoming lane is no way to stop: someone may be coming.
-    gentle = law.allowed & (course.roadmap.manoeuvres[:, 0] >= GENTLE) & proper[course.heads]
+    gentle = law.allowed & (course.gains >= GENTLE) & proper[course.heads]
     for edges, places in ((gentle, proper), (law.allowed, True)):
         ends = course.leads_to(law.goals | (course.standing & places), edges)
-        ends = _earlier(course, law, edges, ends, range(steps, steps + _BEYOND)) & places
-        if (starts := _earlier(course, law, law.allowed, ends, range(steps)))[course.start]:
+        ends = _earlier(course, law, edges, law.closed[steps:], ends) & places
+        if (starts := _earlier(course, law, law.allowed, law.closed[:steps], ends))[course.start]:
             break
     return law, ends, starts
 
 
-def _earlier(course: Course, law: Law, edges: Array, ends: Array, steps: range) -> Array:
-    """(V,) from where the marked edges lead, in those steps, to one of `ends` or off the map."""
-    for step in reversed(steps):
-        usable = edges & (ends | law.goals)[course.heads]
-        usable[law.closed[step]] = False
-        ends = law.goals.copy()
-        ends[course.tails[usable]] = True
-    return ends
+def _earlier(course: Course, law: Law, edges: Array, closed: Array, ends: Array) -> Array:
+    """(V,) from where the marked edges lead to one of `ends` or off the map, in the steps of `closed`."""
+    return _steps_back(course.tails, course.heads, edges, closed, law.goals, ends)
+
+
+@kernel
+def _steps_back(tails: Array, heads: Array, edges: Array, closed: Array, goals: Array, ends: Array) -> Array:
+    later = ends | goals
+    for step in range(len(closed) - 1, -1, -1):
+        now = goals.copy()
+        for edge in range(len(tails)):
+            now[tails[edge]] |= edges[edge] & later[heads[edge]] & ~closed[step, edge]
+        later = now
+    return later

@@ -1,12 +1,14 @@
 """A scene: who plays on a lane map, who is scripted, and how the lights run. Its clock starts at 0."""
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import shapely
 
 from gtns_env.maps.lane_map import LaneMap, Outline
 from gtns_env.maps.recording import Kind, Light, RoadUser
+from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.drivers import DriverTable
 
 
@@ -39,6 +41,7 @@ class Player:
 @dataclass(frozen=True, kw_only=True)
 class Scene:
     lane_map: LaneMap
+    network: Network  # of its lanelets. The scenes on one road share it, and so all that it has worked out
     players: tuple[Player, ...]
     scripted: tuple[RoadUser, ...] = ()  # each on the road for just as long as its track lasts
     lights: tuple[Light, ...] = ()
@@ -46,10 +49,16 @@ class Scene:
     notes: tuple[str, ...] = ()
 
 
-def footprint(x: float, y: float, heading: float, length: float, width: float) -> shapely.Polygon:
-    corners = [complex(a * length, b * width) / 2 for a, b in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
-    placed = [complex(x, y) + corner * complex(math.cos(heading), math.sin(heading)) for corner in corners]
-    return shapely.Polygon([(corner.real, corner.imag) for corner in placed])
+def footprint(x: Any, y: Any, heading: Any, length: Any, width: Any) -> Any:
+    """A shapely polygon, or an array of them for arrays."""
+    along, across = (
+        np.multiply.outer(length, [-0.5, 0.5, 0.5, -0.5]),
+        np.multiply.outer(width, [-0.5, -0.5, 0.5, 0.5]),
+    )
+    corners = np.asarray(x + 1j * y)[..., None] + np.exp(1j * np.asarray(heading))[..., None] * (
+        along + 1j * across
+    )
+    return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
 
 
 def listing(ids: list[int], most: int = 40) -> str:

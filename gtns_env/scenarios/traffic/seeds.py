@@ -61,7 +61,7 @@ def _options(course: Course, entrant: Entrant, tracks: list[tuple[int, Array, Ar
     roadmap, (waylines, levels) = course.roadmap, nearby_starts(course.corridor, course.way)
     in_lane = (roadmap.rows == course.corridor.rows[course.way.lead_in].base).all(axis=1)
     near = np.isin(roadmap.waylines * 1000 + roadmap.levels, waylines * 1000 + levels)
-    own = _Option(course, entrant, course.start)
+    own = _Option(course, entrant, entrant.robot.start)
     others = [_Option(course, entrant, int(v)) for v in np.flatnonzero(in_lane & near & entrant.starts)]
     box = _box([motion for each in (own, *others) for motion in each.motions], own.body)
     tracks = [track for track in tracks if _meet(box, _box([track[1]], track[2]))]
@@ -76,12 +76,12 @@ def _motion(course: Course, entrant: Entrant, vertex: int, pace: int) -> Array:
     for _ in range(_STEPS):
         edges = np.arange(roadmap.first_edge[vertex], roadmap.first_edge[vertex + 1])
         edges = edges[np.isfinite(entrant.robot.edge_costs[edges])]
-        if not len(edges) or course.at_edge[vertex]:
+        if not len(edges) or course.at_edge[course.numbers[vertex]]:
             break
         change, side = roadmap.manoeuvres[edges, :2].T
         edge = edges[(10 * np.abs(side) + np.abs(change - pace)).argmin()]
         pieces.append(np.column_stack([roadmap.trajectories[edge, :-1, :3], roadmap.slack[edge]]))
-        vertex = course.heads[edge]
+        vertex = roadmap.edges[edge, 1]
     last = np.append(roadmap.states[vertex, :3], 0.0)
     motion = np.vstack([*pieces, last] if pieces else [last, last])
     motion[:, 2] = np.unwrap(motion[:, 2])

@@ -15,17 +15,17 @@ from gtns_env.base.settings import blame
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
-from gtns_env.maps.surface import outline_of, region, road_of
+from gtns_env.maps.surface import blocks_of, outline_of, region, road_of
 from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.laying import corridors
-from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.roadmaps.lanes.roadmap import SPREAD, LaneRoadmap, lane_roadmaps
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.starts import Starts
 from gtns_env.scenarios.tables import VehicleTable
-from gtns_env.scenarios.traffic.bodies import body_of, vehicle_of
+from gtns_env.scenarios.traffic.bodies import body_of, least_gaps, vehicle_of
 from gtns_env.scenarios.traffic.course import Course
+from gtns_env.scenarios.traffic.gaps import Sides, sides_of
 from gtns_env.scenarios.traffic.priority import right_of_way
 from gtns_env.scenarios.traffic.robots import Entrant, entrant_of
 from gtns_env.scenarios.traffic.scene import Player, Scene
@@ -41,7 +41,7 @@ _APRON = 0.3  # metres of road around a car that starts partly off it
 
 class Staging:
     def __init__(self, scene: Scene, vehicle: VehicleTable) -> None:
-        self.scene, self._table, self._network = scene, vehicle, Network(scene.lane_map)
+        self.scene, self._table, self._network = scene, vehicle, scene.network
         # A car must be able to brake gently, and to move at two speeds.
         hardest, fastest = vehicle.max_acceleration or math.inf, vehicle.max_speed or math.inf
         self._speed_step = min(SPEED_STEP, 0.9 * hardest * DT / -GENTLE, fastest / 2)
@@ -114,17 +114,32 @@ class Staging:
         return corridors(self._network, self.road, self.trips, self._speed_step)
 
     @cached_property
+    def _sides(self) -> Sides:
+        return sides_of(self.scripted, self.scene.steps)
+
+    @cached_property
+    def _gaps(self) -> list[float]:
+        return least_gaps(self.scene, self._players)
+
+    @cached_property
+    def _obstacles(self) -> shapely.Geometry:
+        return region(self.scene.lane_map.obstacles)
+
+    @cached_property
     def _lanes_in_use(self) -> Road:
         used, lane_map = {key for trip in self.trips for key in trip.route}, self.scene.lane_map
+        if all(map(self._network.is_open, used)):
+            road = self._network.surface
+            return replace(road, obstacles=blocks_of(lane_map)) if lane_map.obstacles else road
         opened = [n.model_copy(update={"use": "road"}) if n.id in used else n for n in lane_map.lanelets]
         return road_of(LaneMap.model_construct(lanelets=tuple(opened), obstacles=lane_map.obstacles))
 
     def _enter(self, car: int, roadmap: Roadmap) -> tuple[Course, Entrant]:
         if (car, roadmap) not in self._entered:
             corridor, cars = next(each for each in self._corridors if car in each[1])
-            way, player = corridor.ways[cars.index(car)], self.scene.players[car]
-            course = Course(player, self.trips[car], corridor, way, cast(LaneRoadmap, roadmap))
-            entrant = entrant_of(course, self._network, self.scene.lights, self.scripted, self.scene.steps)
+            scene, lanes = self.scene, cast(LaneRoadmap, roadmap)
+            course = Course(scene.players[car], self.trips[car], corridor, cars.index(car), lanes)
+            entrant = entrant_of(course, self._network, scene.lights, self.scripted, self._sides, scene.steps)
             self._entered[car, roadmap] = course, entrant
         return self._entered[car, roadmap]
 
@@ -147,7 +162,7 @@ class Staging:
             top, max(self._network.lanelets[key].speed_limit or math.inf for key in self._beside(route))
         )
         with blame(f"car_{car} ({player.title})"):
-            vehicle = vehicle_of(self.scene, self._players, car, self._table, step)
+            vehicle = vehicle_of(self._players, car, self._gaps[car], self._table, step)
         axle = [
             x - vehicle.body[0] * math.cos(heading),
             y - vehicle.body[0] * math.sin(heading),
@@ -173,8 +188,9 @@ class Staging:
         network, heading = self._network, player.start[2]
         lanelets = [network.lanelets[key] for key in self._beside(route)]
         must_change = any(b not in network.successors(a) for a, b in pairwise(route))
-        blocked = region(self.scene.lane_map.obstacles).intersects(region(map(outline_of, lanelets)))
-        if must_change or blocked or player.astray or any(each.stop_lines for each in lanelets):
+        if must_change or player.astray or any(each.stop_lines for each in lanelets):
+            return 0.0
+        if self.scene.lane_map.obstacles and self._obstacles.intersects(region(map(outline_of, lanelets))):
             return 0.0
         tracks = [np.array([[0.0, *each.start]]) for each in self.scene.players]
         states = np.concatenate(tracks + [np.array(user.track) for user in self.scene.scripted])

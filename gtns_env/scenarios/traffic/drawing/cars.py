@@ -44,6 +44,9 @@ _TYPES: dict[Kind, _Type] = {
 }
 
 
+Sizes = dict[Kind, tuple[float, float]]  # length and width
+
+
 class Car(NamedTuple):
     kind: Kind
     length: float
@@ -63,7 +66,15 @@ class Claim(NamedTuple):
         return bool(apart.min() < self.radius + other.radius + _BESIDE)
 
 
-def drawn_car(dice: Dice, given: DriverTable) -> Car:
+def drawn_sizes(dice: Dice) -> Sizes:
+    """The cars of a kind have one size in a scene, so that they can share a roadmap."""
+    return {
+        kind: (round(dice.between(*each.lengths), 2), round(dice.between(*each.widths), 2))
+        for kind, each in _TYPES.items()
+    }
+
+
+def drawn_car(dice: Dice, sizes: Sizes, given: DriverTable) -> Car:
     kind = dice.pick(list(_TYPES), [each.share for each in _TYPES.values()])
     own = _TYPES[kind]
     driver = DriverTable(
@@ -71,8 +82,7 @@ def drawn_car(dice: Dice, given: DriverTable) -> Car:
         lane_change=dice.between(0.12, 0.25),
         caution=dice.between(1.1, 1.9),
     )
-    length, width = (round(dice.between(*span), 2) for span in (own.lengths, own.widths))
-    return Car(kind, length, width, dice.between(*own.eagerness), merged(driver, given))
+    return Car(kind, *sizes[kind], dice.between(*own.eagerness), merged(driver, given))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import shapely
 
-from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.levels import cut
+from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.traffic.drawing.sites import Place, Sites
 from gtns_env.scenarios.traffic.scene import Player
 
@@ -16,9 +16,11 @@ _SPARE = 3.0, 50.0  # m/s above a car's wish, and metres: it must never come to 
 _BRAKING = 2.5  # m/s^2
 
 
-def cut_out(sites: Sites, place: Place, players: Sequence[Player], seconds: float) -> LaneMap | None:
+def cut_out(sites: Sites, place: Place, players: Sequence[Player], seconds: float) -> Network | None:
     """On one level. None if the routes themselves are not."""
     lanelets = sites.lane_map.lanelets
+    if len(lanelets) <= _SMALL and not sites.stacked:
+        return sites.whole
     routes = list(dict.fromkeys(key for player in players for key in _reach(sites, player, seconds)))
     beside = [other for key in routes for other in sites.network.lane_changes(key)]
     near = {
@@ -28,7 +30,7 @@ def cut_out(sites: Sites, place: Place, players: Sequence[Player], seconds: floa
     around = range(len(lanelets)) if len(lanelets) <= _SMALL else sorted(near)
     if any((a, b) in sites.stacked for a in routes for b in routes):
         return None
-    return cut(sites.lane_map, [*routes, *beside, *(lanelets[k].id for k in around)])
+    return Network(cut(sites.lane_map, [*routes, *beside, *(lanelets[k].id for k in around)]))
 
 
 def _reach(sites: Sites, player: Player, seconds: float) -> list[int]:

@@ -81,10 +81,10 @@ def _open_with_pair(placing: Placing) -> Blocker | None:
 def _scene(placing: Placing, place: Place, blocked: Blocker | None, steps: int) -> Scene | None:
     sites = placing.sites
     players = tuple(_player(placing, car, start, blocked) for car, start in enumerate(placing.starts))
-    lane_map = cut_out(sites, place, players, steps * DT)
-    if lane_map is None:
+    network = cut_out(sites, place, players, steps * DT)
+    if network is None:
         return None
-    centre = shapely.Point(place.centre.real, place.centre.imag)
+    lane_map, centre = network.lane_map, shapely.Point(place.centre.real, place.centre.imag)
     crosswalks = [
         each
         for each in lane_map.lanelets
@@ -97,6 +97,7 @@ def _scene(placing: Placing, place: Place, blocked: Blocker | None, steps: int) 
     used = {line.light for each in lane_map.lanelets for line in each.stop_lines}
     return Scene(
         lane_map=lane_map,
+        network=network,
         players=players,
         scripted=(*(blocked.slow if blocked else ()), *pedestrians(placing, crosswalks)),
         lights=tuple(light for key, light in placing.lights.items() if key in used),

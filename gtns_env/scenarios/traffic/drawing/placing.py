@@ -7,7 +7,7 @@ from gtns_env.base.dice import Dice
 from gtns_env.maps.lane_map import LEFT, RIGHT
 from gtns_env.maps.recording import Light
 from gtns_env.scenarios.drivers import DriverTable
-from gtns_env.scenarios.traffic.drawing.cars import Claim, Run, Start, drawn_car, lawful_start
+from gtns_env.scenarios.traffic.drawing.cars import Claim, Run, Start, drawn_car, drawn_sizes, lawful_start
 from gtns_env.scenarios.traffic.drawing.passages import passage_through, usual_speed
 from gtns_env.scenarios.traffic.drawing.sites import Conflict, Sites, Spot
 
@@ -33,7 +33,7 @@ class Placing:
         seconds: float,
     ) -> None:
         self.sites, self.conflicts, self.lights, self.dice = sites, conflicts, lights, dice
-        self.driver, self.seconds = driver, seconds
+        self.driver, self.seconds, self.sizes = driver, seconds, drawn_sizes(dice)
         self.starts: list[Start] = []
         self.fixed: list[Claim] = []  # of those who don't play
 
@@ -123,7 +123,7 @@ class Placing:
         speed = 1.5 * max(usual_speed(self.sites, spot.lanelet), 10.0)
         behind, ahead = speed * max(seconds, 0.0) + 20, speed * (self.seconds + 4 - min(seconds, 0.0))
         passage = passage_through(self.sites, self.dice, spot, behind, ahead)
-        return Run(drawn_car(self.dice, self.driver), passage)
+        return Run(drawn_car(self.dice, self.sizes, self.driver), passage)
 
     def _start(self, run: Run, station: float, speed: float) -> Start | None:
         return lawful_start(run, station, max(speed, 0.0), self.lights, self.seconds)

@@ -12,7 +12,7 @@ import shapely
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.maps.lane_map import LEFT, RIGHT, LaneMap
-from gtns_env.maps.levels import stacked
+from gtns_env.maps.levels import cut, stacked
 from gtns_env.roadmaps.lanes.network import Network
 
 _TOUCHING = 2.5  # metres between two centre lines, where cars on them begin to be in each other's way
@@ -85,6 +85,12 @@ class Sites:
     @cached_property
     def stacked(self) -> set[tuple[int, int]]:
         return stacked(self.lane_map.lanelets)
+
+    @cached_property
+    def whole(self) -> Network:
+        """Of the whole map as a scene has it, which is flat."""
+        flat = cut(self.lane_map, self.lane_map.by_id)
+        return self.network if flat is self.lane_map else Network(flat)
 
     @cached_property
     def tree(self) -> Any:

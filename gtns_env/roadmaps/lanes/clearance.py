@@ -1,0 +1,97 @@
+"""Whether a body touches a wall. The collision test sees only the walls that come near."""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.geometry.collision import MARGIN, Shape, reach
+from gtns_env.geometry.walls import segment_contact
+
+_ROAMING = 6.0  # metres that a body may move before the walls near it are listed again
+
+
+@kernel
+def stands_clear(poses: Array, shape: Shape, walls: Array) -> Array:
+    """(N,) which of the poses (x, y, heading) along a line touch no wall."""
+    clear, motion = np.empty(len(poses), np.bool_), np.zeros((2, 4))
+    near, spot, count = np.empty(walls.shape), np.zeros(3), 0
+    for p in range(len(poses)):
+        for column in range(3):
+            motion[0, column] = motion[1, column] = poses[p, column]
+        count = list_near(walls, poses[p, 0], poses[p, 1], reach(shape) + 1.0, spot, near, count)
+        clear[p] = not touches(motion, shape, near, count)
+    return clear
+
+
+@kernel
+def come_near(walls: Array, points: Array, distance: float) -> Array:
+    """(W,) which walls come within a distance of one of the points (N, 2)."""
+    near = np.zeros(len(walls), np.bool_)
+    for w in range(len(walls)):
+        for p in range(len(points)):
+            x, y = points[p, 0], points[p, 1]
+            if (
+                _squared_gap(walls[w, 0] - x, walls[w, 1] - y, walls[w, 2] - x, walls[w, 3] - y)
+                <= distance**2
+            ):
+                near[w] = True
+                break
+    return near
+
+
+@subkernel
+def list_near(walls: Array, x: float, y: float, distance: float, spot: Array, near: Array, count: int) -> int:
+    """Makes the first rows of `near` hold all walls within a distance of a point, and says how many rows.
+
+    The `count` rows that are there are kept if they will do. `spot` has the x, y and radius that they cover.
+    """
+    if math.sqrt((x - spot[0]) ** 2 + (y - spot[1]) ** 2) + distance <= spot[2]:
+        return count
+    spot[0], spot[1], spot[2], count = x, y, distance + _ROAMING, 0
+    for w in range(len(walls)):
+        if _squared_gap(walls[w, 0] - x, walls[w, 1] - y, walls[w, 2] - x, walls[w, 3] - y) <= spot[2] ** 2:
+            for column in range(4):
+                near[count, column] = walls[w, column]
+            count += 1
+    return count
+
+
+@inlined
+def _squared_gap(x0: float, y0: float, x1: float, y1: float) -> float:
+    """From the origin to a segment."""
+    dx, dy = x1 - x0, y1 - y0
+    share = min(max(-(x0 * dx + y0 * dy) / (dx * dx + dy * dy + 1e-18), 0.0), 1.0)
+    return (x0 + share * dx) ** 2 + (y0 + share * dy) ** 2
+
+
+@subkernel
+def touches(motion: Array, shape: Shape, walls: Array, count: int) -> bool:
+    """Whether a motion (S, 4) touches one of the first `count` walls."""
+    x, y, heading = motion[len(motion) // 2, 0], motion[len(motion) // 2, 1], motion[len(motion) // 2, 2]
+    cos, sin, corner = math.cos(heading), math.sin(heading), reach(shape)
+    behind = ahead = right = left = 0.0  # a box around the motion, in the frame of its middle pose
+    for k in range(len(motion)):
+        dx, dy, grown = (
+            motion[k, 0] - x,
+            motion[k, 1] - y,
+            2 * MARGIN + motion[k, 3] + motion[max(k - 1, 0), 3],
+        )
+        along, across = cos * dx + sin * dy, cos * dy - sin * dx
+        wide = shape[2] + corner * abs(motion[k, 2] - heading) + grown
+        behind, ahead = min(behind, along - corner - grown), max(ahead, along + corner + grown)
+        right, left = min(right, across - wide), max(left, across + wide)
+    for w in range(count):
+        ax, ay, bx, by = walls[w, 0] - x, walls[w, 1] - y, walls[w, 2] - x, walls[w, 3] - y
+        x0, x1 = cos * ax + sin * ay, cos * bx + sin * by
+        if max(x0, x1) < behind or min(x0, x1) > ahead:
+            continue
+        y0, y1 = cos * ay - sin * ax, cos * by - sin * bx
+        if abs(x1 - x0) > 1e-6:
+            slope = (y1 - y0) / (x1 - x0)
+            y0, y1 = y0 + slope * (max(min(x0, x1), behind) - x0), y0 + slope * (min(max(x0, x1), ahead) - x0)
+        near = max(y0, y1) >= right and min(y0, y1) <= left
+        if near and segment_contact(motion, shape, walls[w, 0], walls[w, 1], walls[w, 2], walls[w, 3]) <= 1:
+            return True
+    return False
