@@ -57,7 +57,7 @@ def explore(
     bits = np.repeat(1 << np.arange(len(sources)), [len(each) for each in sources])
     size = lattice.poses.shape[1] * len(lattice.stances) * lattice.levels
     slots = np.zeros(size, np.int32)  # 1 more than each key's place in `visits`
-    visits = _Visits(*np.zeros((4, size), np.int64), np.zeros((2, size), np.int64))
+    visits = _Visits._make(np.zeros(shape, np.int64) for shape in (size, size, size, size, (2, size)))
     found = np.unique(starts)
     visits.keys[: len(found)], slots[found] = found, np.arange(len(found)) + 1
     np.bitwise_or.at(visits.fresh[0], slots[starts] - 1, bits)

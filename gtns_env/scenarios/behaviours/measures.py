@@ -1,6 +1,7 @@
 """What a plan's trajectories show: where the cars are, when they pass a place, and what time they lose."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +15,12 @@ from gtns_env.planner.regret import least_costs_alone
 
 def trips(game: Game, plan: Plan) -> list[Array]:
     """Each car's states (S, 5) from its start to its arrival, `sample_time` apart."""
+    return trips_along(game, plan.paths)
+
+
+def trips_along(game: Game, paths: Sequence[Sequence[int]]) -> list[Array]:
     driven = []
-    for robot, path in zip(game.robots, plan.paths, strict=True):
+    for robot, path in zip(game.robots, paths, strict=True):
         pieces = robot.roadmap.trajectories[robot.roadmap.path_edges(path), :-1]
         driven.append(np.vstack([pieces.reshape(-1, pieces.shape[2]), robot.roadmap.states[path[-1]]]))
     return driven

@@ -31,6 +31,7 @@ NAMERS = {
     "following": "following:name_following",
     "racing": "racing:name_racing",
     "aisles": "aisles:name_aisles",
+    "traffic": "traffic:name_traffic",
 }
 
 #: How many cars a namer needs, where that is more than one.

@@ -14,10 +14,11 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.recent import recent
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.game.scripted import Scripted
-from gtns_env.scenarios.behaviours.measures import sample_time, trips
+from gtns_env.scenarios.behaviours.measures import sample_time, trips_along
 
 if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
@@ -60,7 +61,14 @@ def label_pairs(scenario: "Scenario", game: Game, plan: Plan) -> list[Pair]:
     """The pairs that contend in a plan of one of the scenario's games. Each has at least one car."""
     if not plan.paths:
         return []
-    driven, step = trips(game, plan), sample_time(game)
+    return list(_labelled(game, tuple(map(tuple, plan.paths)), scenario.scene_of(game).right_of_way))
+
+
+@recent(1)  # the name of a behaviour in traffic needs them too
+def _labelled(
+    game: Game, paths: tuple[tuple[int, ...], ...], rights: frozenset[tuple[int, int]]
+) -> list[Pair]:
+    driven, step = trips_along(game, paths), sample_time(game)
     bodies = [robot.roadmap.body * [1, 1, 1, 0] for robot in game.robots]
     # So finely that a body overlaps itself from one sample to the next, and leaves no ground out.
     strides = (np.abs(trip[:, 3]).max() * step / body[1] for trip, body in zip(driven, bodies, strict=True))
@@ -68,7 +76,7 @@ def label_pairs(scenario: "Scenario", game: Game, plan: Plan) -> list[Pair]:
     motions = [Motion.of(_finer(trip, parts), body) for trip, body in zip(driven, bodies, strict=True)]
     times = np.arange(round(game.horizon * game.robots[0].roadmap.dt / step) * parts + 1) * step / parts
     motions += [_scripted_motion(user, times) for user in game.scripted]
-    return pairs_among(motions, len(driven), step / parts, scenario.scene_of(game).right_of_way)
+    return pairs_among(motions, len(driven), step / parts, rights)
 
 
 def pairs_among(

@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gtns_env.base.dice import Dice
 from gtns_env.base.errors import GtnsError
@@ -23,10 +23,15 @@ from gtns_env.scenarios.traffic.staged import Staged
 
 MAX_CARS = 32
 SCENES_A_ROAD = 4
+#: Datasets name a scene by its seed, and a path by its vertices. So once a draw is released, whatever changes
+#: a seed's road, cars, roadmaps or costs needs a new number.
+DRAW = 1
 
 
 class Drawn(Staged):
     kind: Literal["traffic"]
+    draw: Whole = DRAW
+    behaviour: str = "traffic"
     budget: Budget | None = 40_000_000  # most proofs take less, or far more
     layout: LayoutName | None = None
     cars: Annotated[Whole, Field(ge=1, le=MAX_CARS)] | None = None
@@ -34,6 +39,16 @@ class Drawn(Staged):
     lane_map: LaneMap | None = None
     lights: tuple[Light, ...] | None = None
     map_notes: tuple[str, ...] | None = None  # what its reader assumed
+
+    @field_validator("draw")
+    @classmethod
+    def _known_draw(cls, version: int) -> int:
+        if version != DRAW:
+            raise GtnsError(
+                f"got version {version}, and this release has version {DRAW}, whose seeds give other scenes. "
+                "Use the release of gtns-env that wrote it, or remove the key to draw new scenes."
+            )
+        return version
 
     @model_validator(mode="after")
     def _one_road(self) -> Self:

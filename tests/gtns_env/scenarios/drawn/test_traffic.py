@@ -32,7 +32,7 @@ def test_a_seed_draws_the_same_scene_on_every_machine():
     players = [(p.length, p.width, p.start, p.route, p.driver) for each in scenes for p in each.players]
     rest = [(each.scripted, each.lights, each.lane_map) for each in scenes]
     text = json.dumps([players, rest], default=lambda table: table.model_dump(exclude_defaults=True))
-    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "4450e0104f5ec0f8"
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "f5b4f863280fb722"
 
 
 def test_a_scene_is_rebuilt_alone_from_its_dict():
@@ -125,6 +125,7 @@ def test_scenes_leave_no_roadmap_on_disk(tmp_path, monkeypatch):
     [
         ({"layout": "motorway"}, "layout: got 'motorway'.*roundabout"),
         ({"cars": 33}, "cars: got 33.*at most 32"),
+        ({"draw": 2}, "draw: got version 2, and this release has version 1"),
         ({"scene": -1}, "scene: got -1"),
         ({"on_arrival": "park"}, "can't park"),
     ],

@@ -1,0 +1,21 @@
+"""Names for traffic: the kind of the closest conflict, and whether its right of way was kept."""
+
+from typing import TYPE_CHECKING
+
+from gtns_env.game.game import Game
+from gtns_env.game.plan import Plan
+from gtns_env.scenarios.behaviours.pairs import label_pairs
+
+if TYPE_CHECKING:
+    from gtns_env.scenarios.scenario import Scenario
+
+
+def name_traffic(scenario: "Scenario", game: Game, plan: Plan) -> str:
+    """Conflicts under a rule count first, then other conflicts, then following."""
+    pairs = [pair for pair in label_pairs(scenario, game, plan) if pair.kind]
+    if not pairs:
+        return "no_conflict"
+    pair = min(pairs, key=lambda each: (each.right_of_way is None, each.kind == "following", each.time_gap))
+    if pair.right_of_way is None:
+        return str(pair.kind)
+    return f"{pair.kind}_{'in_turn' if pair.right_of_way == pair.first_agent else 'out_of_turn'}"
