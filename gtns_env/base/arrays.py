@@ -1,5 +1,6 @@
-"""Read-only arrays, for records that must not change."""
+"""Read-only arrays, and arrays of records."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,3 +14,8 @@ def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> Array:
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
+
+
+def record_dtype(fields: Iterable[tuple[str, str]]) -> np.dtype:
+    """For elements whose fields kernels read as attributes, which then works in plain Python too."""
+    return np.dtype((np.record, np.dtype(list(fields), align=True)))

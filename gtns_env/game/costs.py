@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.arrays import Array, frozen, record_dtype
 from gtns_env.base.jit import inlined
 from gtns_env.base.recent import recent
 from gtns_env.game.robot import Robot, edge_costs_of, robot_at
@@ -14,7 +14,7 @@ from gtns_env.roadmaps.atlas import Atlas, atlas_of
 
 ABSENT = -1  # in place of the vertex, place or motion of a robot that is not there
 
-_DRIVER = np.dtype(
+_DRIVER = record_dtype(
     [
         ("edges", "i8"),  # values[edges + edge] is an edge's cost, in the atlas's numbering
         ("vertices", "i8"),  # values[vertices + vertex] is a terminal cost
@@ -23,8 +23,7 @@ _DRIVER = np.dtype(
         ("caution", "f8"),
         ("open_ended", "?"),
         ("restricted", "?"),  # whether any move may be closed to it
-    ],
-    align=True,
+    ]
 )
 
 

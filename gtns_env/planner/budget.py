@@ -5,15 +5,12 @@ A unit of work is about one visit to one arc. A *meter* is an int64 array that k
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined
+from gtns_env.base.numba_internals import raise_pending, run_signal_handlers
 
 DEFAULT_BUDGET = 2_500_000_000
 MAX_BUDGET = 10**18
@@ -46,7 +43,7 @@ def exhausted(meter: Array) -> bool:
     """Whether to stop: the budget has ended, or a signal handler has raised."""
     if meter[SPENT] >= meter[_NEXT_POLL] and not meter[_INTERRUPTED]:
         meter[_NEXT_POLL] = meter[SPENT] + _POLL_EVERY
-        meter[_INTERRUPTED] = _run_signal_handlers()
+        meter[_INTERRUPTED] = run_signal_handlers()
     return meter[SPENT] >= meter[LIMIT] or meter[_INTERRUPTED] != 0
 
 
@@ -54,27 +51,4 @@ def exhausted(meter: Array) -> bool:
 def raise_if_interrupted(meter: Array) -> None:
     """The last call of every kernel that asks `exhausted`. Raising sooner would leak its arrays."""
     if meter[_INTERRUPTED]:
-        _raise_pending()
-
-
-@intrinsic
-def _run_signal_handlers(typing_context: Any = None) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        python = context.get_python_api(builder)
-        gil = python.gil_ensure()
-        check = python._get_function(ir.FunctionType(ir.IntType(32), []), name="PyErr_CheckSignals")
-        raised = builder.call(check, [])
-        python.gil_release(gil)
-        return raised
-
-    return types.int32(), generate
-
-
-@intrinsic
-def _raise_pending(typing_context: Any = None) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        with builder.if_then(ir.Constant(ir.IntType(1), 1)):
-            context.call_conv.return_exc(builder)
-        return context.get_dummy_value()
-
-    return types.none(), generate
+        raise_pending()

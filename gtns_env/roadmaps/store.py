@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import math
 import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields
 from functools import cache
 from pathlib import Path
@@ -14,9 +15,8 @@ from weakref import WeakValueDictionary
 import casadi
 import numpy as np
 import shapely
-from filelock import FileLock
 
-from gtns_env.base.cache import cache_dir
+from gtns_env.base.cache import cache_dir, mark_used, prune, roadmap_limit, sole_writer
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.vehicles.vehicle import Vehicle
 
@@ -24,6 +24,7 @@ R = TypeVar("R", bound=Roadmap)
 
 _FORMAT = 1
 _in_use: "WeakValueDictionary[Path, Any]" = WeakValueDictionary()
+_unpruned = math.inf  # bytes that this process has written since it last pruned
 
 
 def cached(kind: type[R], vehicle: Vehicle, recipe: Any, build: Callable[[], R]) -> R:
@@ -36,11 +37,14 @@ def cached(kind: type[R], vehicle: Vehicle, recipe: Any, build: Callable[[], R])
     path = cache_dir() / "roadmaps" / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.npz"
     roadmap = _in_use.get(path) or _read(path, kind, vehicle)
     if roadmap is None:
-        with _sole_builder(path):
+        limit, lock = roadmap_limit(), path.with_suffix(".lock")
+        with sole_writer(lock):
             roadmap = _read(path, kind, vehicle)
             if roadmap is None:
                 roadmap = build()
-                _write(path, roadmap)
+                _keep_within(limit, _write(path, roadmap))
+        with suppress(OSError):
+            lock.unlink()  # whoever comes now finds the roadmap
     _in_use[path] = roadmap
     return roadmap
 
@@ -55,34 +59,36 @@ def _code_stamp() -> str:
     return hashlib.sha256(b"\0".join([versions, *(source.read_bytes() for source in sources)])).hexdigest()
 
 
-@contextmanager
-def _sole_builder(path: Path) -> Iterator[None]:
-    """Processes that want one roadmap wait for the first of them, if the cache can hold a lock."""
-    with ExitStack() as stack:
-        with suppress(OSError, NotImplementedError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path.with_suffix(".lock")))
-        yield
-
-
 def _read(path: Path, kind: type[R], vehicle: Vehicle) -> R | None:
     try:
         with path.open("rb") as file, np.load(file) as stored:  # the archive's checksums catch changed bytes
             arrays = {name: stored[name] for name in stored.files}
         if arrays.pop("key") != path.stem:
             return None
+        mark_used(path)
         return kind(dt=float(arrays.pop("dt")), vehicle=vehicle, **arrays)
     except Exception:  # a damaged archive can raise almost anything
         return None
 
 
-def _write(path: Path, roadmap: Roadmap) -> None:
+def _write(path: Path, roadmap: Roadmap) -> int:
+    """Returns the bytes that it takes."""
     arrays = {f.name: getattr(roadmap, f.name) for f in fields(roadmap) if f.init and f.name != "vehicle"}
     partial = path.with_suffix(f".{os.getpid()}.partial")
     with suppress(OSError):
         try:
             with partial.open("wb") as file:
                 np.savez(file, key=path.stem, **arrays)
-            partial.replace(path)
+            return partial.replace(path).stat().st_size
         finally:
             partial.unlink(missing_ok=True)
+    return 0
+
+
+def _keep_within(limit: int, written: int) -> None:
+    """Pruning lists every file, so it comes at the first roadmap, and then at each 1% of the limit."""
+    global _unpruned
+    _unpruned += written
+    if _unpruned > limit / 100:
+        _unpruned = 0
+        prune("roadmaps", limit)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtns_env.base.arrays import Array
+from gtns_env.base.arrays import Array, record_dtype
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import inlined, subkernel
 from gtns_env.envs.continuous.operations import CODES, CONST, INPUT, OUTPUT, apply
@@ -12,7 +12,7 @@ from gtns_env.envs.continuous.operations import CODES, CONST, INPUT, OUTPUT, app
 SUBSTEPS = 4  # Runge-Kutta steps in a tick, as on the roadmaps' edges
 GRIP = 1.1  # times the limit on lateral acceleration, which an edge keeps only at its samples
 
-INSTRUCTION = np.dtype([("code", "i4"), ("register", "i4"), ("a", "i4"), ("b", "i4"), ("value", "f8")])
+INSTRUCTION = record_dtype([("code", "i4"), ("register", "i4"), ("a", "i4"), ("b", "i4"), ("value", "f8")])
 
 State = tuple[float, float, float, float, float]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtns_env.base.arrays import Array
+from gtns_env.base.arrays import Array, record_dtype
 from gtns_env.base.jit import inlined, kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.envs.continuous.anchors import locate
@@ -39,7 +39,7 @@ from gtns_env.geometry.collision import MARGIN, NO_CONTACT, Shape, motion_contac
 from gtns_env.geometry.walls import wall_contact
 from gtns_env.roadmaps.atlas import Atlas, body_of
 
-VEHICLE = np.dtype(
+VEHICLE = record_dtype(
     [(name, "i8") for name in ("tape_start", "tape_end", "vertices")]
     + [(name, "f8") for name in ("min_speed", "max_speed", "max_steering", "max_lateral_acceleration")]
     + [(name, "f8") for name in ("max_acceleration", "max_steering_rate", "spacing")]

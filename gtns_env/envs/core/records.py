@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gtns_env.base.arrays import Array
+from gtns_env.base.arrays import Array, record_dtype
 from gtns_env.game.closeness.term import Term
 from gtns_env.game.costs import OwnCosts
 from gtns_env.game.tracks import Tracks
@@ -24,7 +24,7 @@ NO_ACTION = -1
 
 
 def _record(**fields: str) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)
+    return record_dtype(fields.items())
 
 
 CAR = _record(

@@ -156,7 +156,7 @@ def _is_equilibrium_prefix(
     step, robots, size = parent[_LINKS, _STEP], len(search.costs), 0
     for robot in range(robots):
         earlier = parent[_FRONTIERS, robot]
-        situation = extended(trie, 0, (1 << 31) + earlier)  # beyond any node, so no joint node
+        situation = extended(trie, 0, (1 << 31) + as_int(earlier))  # beyond any node, so no joint node
         for other in range(robots):
             if other != robot:
                 situation = extended(trie, situation, as_int(label[_ARCS, other]))

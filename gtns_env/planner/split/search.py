@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtns_env.base.arrays import Array
+from gtns_env.base.arrays import Array, record_dtype
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.term import is_summed
@@ -25,7 +25,7 @@ from gtns_env.planner.split.sets import restore, store, stored_size
 from gtns_env.planner.storage import with_room
 
 # An open node: its cut, a bound on J, where its arcs begin in the pool, and where its children's may
-_OPEN = np.dtype([*CUT, ("floor", "f8"), ("begin", "i8"), ("end", "i8")])
+_OPEN = record_dtype([*CUT, ("floor", "f8"), ("begin", "i8"), ("end", "i8")])
 _MOST_MESSAGES = 40_000_000
 _SETTLING_SHARE = 20  # one part in so many of the work goes to settling guesses over all arcs
 

@@ -1,10 +1,11 @@
+import os
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
 
-from gtns_env import GridLattice, Lane, Road, Vehicle, grid_roadmap
+from gtns_env import GridLattice, GtnsError, Lane, Road, Vehicle, grid_roadmap
 from gtns_env.roadmaps import grid
 
 CAR = Vehicle.bicycle()
@@ -97,3 +98,25 @@ def test_a_cache_that_cannot_be_written_is_skipped(entries, tmp_path, monkeypatc
     (tmp_path / "file").touch()
     monkeypatch.setenv("GTNS_CACHE_DIR", str(tmp_path / "file"))
     assert content() == built
+
+
+def test_the_least_recently_used_roadmaps_go_when_the_cache_is_full(entries, monkeypatch):
+    def stored(comfort):
+        before = set(entries())
+        content(lattice=replace(LATTICE, comfort=comfort))
+        return set(entries()) - before
+
+    (first,), (second,) = stored(0.9), stored(0.91)
+    os.utime(first, (1, 1))
+    os.utime(second, (2, 2))
+    monkeypatch.setenv("GTNS_CACHE_GB", str(2.5 * first.stat().st_size / 1e9))
+    assert stored(0.9) == set()
+    (third,) = stored(0.92)
+    assert set(entries("*")) == {first, third}
+
+
+@pytest.mark.parametrize("limit", ["lots", "-1", "nan", "inf"])
+def test_a_limit_that_is_no_size_is_refused(entries, monkeypatch, limit):
+    monkeypatch.setenv("GTNS_CACHE_GB", limit)
+    with pytest.raises(GtnsError, match=f"GTNS_CACHE_GB is '{limit}'"):
+        content()
