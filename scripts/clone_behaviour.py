@@ -4,7 +4,8 @@
     gtns generate intersection --alpha 0.25,0.75 --proximity 0,0.62 --seeds 729 --out data/cloning
     python scripts/clone_behaviour.py data/cloning
 
-It trains on the "train" split, and is scored on the games of the "test" split, whose starts it never saw.
+It trains on the "train" split, and is scored on the games of the "test" split. Their starts are new to it,
+but most of their later observations are also in training: `gtns generate` prints the share.
 """
 
 import argparse

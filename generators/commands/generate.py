@@ -72,6 +72,6 @@ def _summary(out: Path, counts: "Counts") -> str:
     lines = [f"{out} holds {total(counts).total():,} episodes: {in_words(total(counts))}"]
     for name, tally in counts.items():
         parts = {kind: in_words(labels) for kind, labels in tally.labels.items() if labels}
-        parts["distinct"] = tally.distinct_in_words()
+        parts |= tally.remarks()
         lines += [name, *(f"  {kind:<10} {text}" for kind, text in parts.items() if text)]
     return "\n".join(lines)

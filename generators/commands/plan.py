@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 Alphas = dict[str, float | None]
 
+JSON_VERSION = 1
+
 _MEANINGS = {
     "optimal": "an equilibrium, proven the best",
     "equilibrium": "an equilibrium, not proven the best; a larger --budget may prove it",
@@ -74,7 +76,9 @@ def plan(
     if as_json:
         objects = [_fields(scenario, seed, *answer) for answer in answers]
         shared = {key: objects[0][key] for key in ("scenario", "seed", "proximity")}
-        options.print_json(shared | {"equilibria": objects} if every else objects[0])
+        options.print_json(
+            {"version": JSON_VERSION} | (shared | {"equilibria": objects} if every else objects[0])
+        )
     else:
         click.echo("\n\n".join(_summary(scenario, seed, *answer) for answer in answers))
     for number, (_, game, found) in enumerate(answers if plot else ()):

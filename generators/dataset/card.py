@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 
-from generators.dataset.counts import KINDS, Counts, in_words, total
+from generators.dataset.counts import KINDS, Counts, Tally, in_words, total
 from gtns_env.datasets.manifest import Manifest
 from gtns_env.datasets.schema import FORMATS
 from gtns_env.envs.core.observations import FEATURES
@@ -47,7 +47,8 @@ Search* (Engle, Zhitnikov, Salzman, Ben-Porat and Solovey, arXiv 2511.08001).
 - The plans are open-loop and on a lattice. They are not recordings of human drivers, and rules on the
   trajectories name the behaviours and label the pairs.
 - Episodes with the same `road_id`, or with none and the same joint start, have the same `split`. About 80%
-  of roads or starts are in `train`.
+  of roads or starts are in `train`. Trips from different starts can pass through the same states: see the
+  overlap below before you call a split unseen.
 - `manifest.json` holds the scenarios, the package versions and the files' checksums.
   `gtns verify` checks the folder against it.
 """
@@ -64,7 +65,11 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _front_matter(tables: Iterable[str]) -> str:
-    configs = "".join(f"- config_name: {table}\n  data_files: {table}/*.parquet\n" for table in tables)
+    configs = "".join(
+        f"- config_name: {table}\n  data_files: {table}/*.parquet\n"
+        + "  default: true\n" * (table == "episodes")
+        for table in tables
+    )
     return f"---\ntags:\n- multi-agent\n- motion-planning\n- synthetic\nconfigs:\n{configs}---\n"
 
 
@@ -83,7 +88,8 @@ def _columns(table: str, manifest: Manifest) -> str:
         (f"`{f.name}`", _type_name(f.type), f.metadata[b"unit"].decode(), f.metadata[b"description"].decode())
         for f in FORMATS[manifest.format_version][table]
     ]
-    heading = f"## {table}/\n\n{_rows(table, manifest):,} rows, one per {_ROW_PER[table]}.\n\n"
+    empty = "" if _rows(table, manifest) else " Hugging Face can't hold an empty table, so it is no config."
+    heading = f"## {table}/\n\n{_rows(table, manifest):,} rows, one per {_ROW_PER[table]}.{empty}\n\n"
     return heading + _table(["Column", "Type", "Unit", "Meaning"], cells)
 
 
@@ -95,22 +101,13 @@ def _scenarios(scenarios: Sequence[Scenario], counts: Counts) -> str:
             f"{DT if scenario.varies else scenario.roadmaps[0].dt:g} s",
             f"{counts[scenario.name].episodes:,}",
             *(_plain(in_words(counts[scenario.name].labels[kind])) for kind in KINDS),
-            counts[scenario.name].distinct_in_words(),
+            *counts[scenario.name].remarks().values(),
         ]
         for scenario in scenarios
     ]
     notes = [f"\n- {_plain(s.name)}: {_plain(text)}" for s in scenarios for text in (s.description, *s.notes)]
-    header = [
-        "Scenario",
-        "Cars",
-        "Step",
-        "Episodes",
-        "Statuses",
-        "Behaviours",
-        "Splits",
-        "Layouts",
-        "Distinct",
-    ]
+    header = ["Scenario", "Cars", "Step", "Episodes", "Statuses", "Behaviours", "Splits", "Layouts"]
+    header += map(str.capitalize, Tally().remarks())
     return f"## Counts\n\n{_table(header, rows)}{''.join(n for n in notes if not n.endswith(': '))}\n"
 
 
@@ -127,9 +124,7 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
     tables = FORMATS[manifest.format_version]
     columns = [_columns(table, manifest) for table in tables]
     parts = [
-        _front_matter(
-            table for table in tables if _rows(table, manifest)
-        ),  # Hugging Face refuses an empty one
+        _front_matter(table for table in tables if _rows(table, manifest)),
         introduction,
         _scenarios(scenarios, counts),
         _sweep(manifest),

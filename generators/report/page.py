@@ -118,8 +118,7 @@ def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
         yield _tag("p", "No episodes yet.")
         return
     outcomes = Outcomes.of(episodes)
-    if tally.distinct:
-        yield _tag("p", f"Distinct: {tally.distinct_in_words()}.")
+    yield from (_tag("p", f"{kind.capitalize()}: {text}.") for kind, text in tally.remarks().items() if text)
     yield _count_tables(tally)
     yield from _pair_table(episodes)
     yield _tag("h3", "Behaviour map")

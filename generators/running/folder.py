@@ -5,6 +5,7 @@ The manifest is the truth: a shard counts once it is listed there, and anything 
 
 import errno
 import json
+import math
 import shutil
 import sys
 import time
@@ -34,8 +35,9 @@ _AGAIN = "What was finished is kept: the same command carries on."
 class RunFolder:
     """Made by `open_run`, and used while it holds the lock."""
 
-    def __init__(self, path: Path, manifest: Manifest, schemas: Schemas) -> None:
+    def __init__(self, path: Path, manifest: Manifest, schemas: Schemas, packages: Mapping[str, str]) -> None:
         self.path, self.manifest, self._schemas = path, manifest, schemas
+        self._other_packages = dict(sorted(packages.items() - manifest.packages.items()))
         self._shard: ShardWriter | None = None
         self._started = time.monotonic()
 
@@ -89,7 +91,8 @@ class RunFolder:
 
     def _close_shard(self) -> None:
         if self._shard is not None:
-            self._list([*self.manifest.shards, self._shard.finish()])
+            versions = {"packages": self._other_packages} if self._other_packages else {}
+            self._list([*self.manifest.shards, self._shard.finish().model_copy(update=versions)])
             self._shard = None
 
     def _list(self, shards: list[Shard]) -> None:
@@ -130,7 +133,8 @@ def open_run(
         with FileLock(path / LOCK, blocking=False):
             try:
                 manifest = _carried_on(path, wanted)
-                folder = RunFolder(path, manifest, (earlier or {}).get(manifest.format_version, schemas))
+                schemas = (earlier or {}).get(manifest.format_version, schemas)
+                folder = RunFolder(path, manifest, schemas, wanted.packages)
                 folder._tidy()
                 yield folder
             finally:
@@ -164,6 +168,18 @@ def _carried_on(path: Path, wanted: Manifest) -> Manifest:
             f"{path} holds a different sweep: {difference}. "
             "Give another --out, or repeat the first command; only --seeds may be raised."
         )
+    if (release := found.packages.get("gtns-env")) != wanted.packages["gtns-env"]:
+        raise GtnsError(f"gtns-env {release} wrote {path}. Install that release, or give another --out.")
+    for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
+        # Other libraries and processors may round otherwise. As in `gtns verify`, the graph must be the same.
+        if [each.graph_hash for each in old.roadmaps] != [each.graph_hash for each in new.roadmaps]:
+            pins = " ".join(
+                f"{name}=={v}" for name, v in sorted(found.packages.items() - wanted.packages.items())
+            )
+            fix = f"install {pins}" if pins else "carry on where it was begun"
+            raise GtnsError(
+                f"{path} has other roadmaps for {old.name} than are built here. Give another --out, or {fix}."
+            )
     return found.model_copy(update={"sweep": wanted.sweep, "tasks": wanted.tasks})
 
 
@@ -176,12 +192,19 @@ def _difference(found: Manifest, wanted: Manifest) -> str | None:
         if old != new and key != "seeds":
             return f"{key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
     for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
-        if old.definition != new.definition:
+        if not _same_but_for_rounding(old.definition, new.definition):
             return f"the scenario {old.name} had other fields or another --set"
-        if old.roadmaps != new.roadmaps:
-            return f"the roadmaps of {old.name} were not bit for bit those that this machine builds"
-    if (release := found.packages.get("gtns-env")) != wanted.packages["gtns-env"]:
-        return f"gtns-env {release} wrote it"
     if found.shards[-1].end_task > wanted.tasks:
         return f"it has {found.sweep.get('seeds')} seeds"
     return None
+
+
+def _same_but_for_rounding(old: object, new: object) -> bool:
+    """A definition holds numbers that were worked out in reading its file, such as a smoothed track."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_same_but_for_rounding(old[key], new[key]) for key in old)
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_same_but_for_rounding, old, new))
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=1e-12, abs_tol=1e-12)
+    return old == new

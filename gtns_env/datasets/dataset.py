@@ -22,6 +22,8 @@ from gtns_env.datasets.schema import FORMATS, PAIRS, SCENE_SCHEMAS, SCHEMAS
 if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
 
+SCENARIO_INDEX = "scenario_index"  # a column that is made on reading
+
 _MIXED_GROUPS = 8  # row groups that a shuffle holds at once
 _LARGEST = 2**63 - 1
 
@@ -106,9 +108,12 @@ class Dataset:
         return self._narrowed(pc.field("episode_id").isin(pa.concat_arrays([pa.array([], pa.int64()), *ids])))
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
-        """All of one of the `table_names`, in memory. `.to_pandas()` converts it."""
+        """All of one of the `table_names`, in memory. `.to_pandas()` converts it.
+
+        Where rows belong to an episode, `columns` may also name that episode's, and `scenario_index`.
+        """
         names = self._column_names(name, columns)
-        empty = self._schemas[name].empty_table().select(names)
+        empty = pa.schema(self._fields(name)[column] for column in names).empty_table()
         return pa.concat_tables([*self._pieces(name, names)] or [empty])
 
     def batches(
@@ -123,8 +128,12 @@ class Dataset:
 
         A list column becomes a matrix, with shorter lists padded by NaN, -1 or False. `shuffle_seed`
         mixes the rows of a few thousand episodes at a time, taken from all over the dataset.
+        `columns` are as in `table`. By default they are the table's own and `scenario_index`, which indexes
+        `scenario_names`: an action may mean something else in each scenario.
         """
         names, size = self._column_names(name, columns), check_integer("batch_size", batch_size, 1, _LARGEST)
+        if not columns and name not in SCENE_SCHEMAS:
+            names.append(SCENARIO_INDEX)
         if shuffle_seed is None:
             return map(to_columns, rebatched(self._pieces(name, names), size))
         random = np.random.default_rng(check_integer("shuffle_seed", shuffle_seed, 0, _LARGEST))
@@ -169,11 +178,19 @@ class Dataset:
             raise GtnsError(
                 f"{self.path} has format version 1, and so no {table}. Generate it again in a new folder."
             )
-        known = self._schemas[table].names
-        names = [columns] if isinstance(columns, str) else list(columns or known)
+        names = [columns] if isinstance(columns, str) else list(columns or self._schemas[table].names)
         for name in names:
-            check_choice(f"column of {table}", name, known)
+            check_choice(f"column of {table}", name, self._fields(table))
         return names
+
+    def _fields(self, table: str) -> dict[str, pa.Field]:
+        """Its own columns, and those that its rows can take from their episodes."""
+        lent = (
+            []
+            if table in SCENE_SCHEMAS
+            else [*self._schemas["episodes"], pa.field(SCENARIO_INDEX, pa.int32())]
+        )
+        return {each.name: each for each in (*lent, *self._schemas[table])}
 
     @cached_property
     def _length(self) -> int:
@@ -212,8 +229,26 @@ class Dataset:
     ) -> Iterator[pa.Table]:
         for shard, groups in groupby(places or self._places(name), key=lambda place: place[0]):
             ids = self._passing(name, shard)
-            if ids is None or len(ids):
+            if ids is not None and not len(ids):
+                continue
+            own = [column for column in names if column in self._schemas[name].names]
+            if own == names:
                 yield from (self._file(name, shard).read(group, names, ids) for _, group in groups)
+                continue
+            episodes = self._lenders(shard, [column for column in names if column not in own])
+            for _, group in groups:
+                rows = self._file(name, shard).read(group, list(dict.fromkeys(["episode_id", *own])), ids)
+                lent = episodes.take(np.searchsorted(episodes["episode_id"], rows["episode_id"]))
+                columns = [(rows if column in own else lent)[column] for column in names]
+                yield pa.table(columns, schema=pa.schema(self._fields(name)[column] for column in names))
+
+    def _lenders(self, shard: Shard, names: list[str]) -> pa.Table:
+        """These columns of all of a shard's episodes, with their ids."""
+        stored = {"episode_id", "scenario", *names} - {SCENARIO_INDEX}
+        with self._file("episodes", shard).open() as file:
+            episodes = file.read(sorted(stored))
+        indices = pc.index_in(episodes["scenario"], pa.array(self.scenario_names))
+        return episodes.append_column(SCENARIO_INDEX, indices)
 
     def _shuffled(self, name: str, names: list[str], random: np.random.Generator) -> Iterator[pa.Table]:
         places = list(self._places(name))

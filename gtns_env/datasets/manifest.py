@@ -26,6 +26,7 @@ class Shard(BaseModel, frozen=True):
     first_task: NonNegativeInt
     end_task: NonNegativeInt
     files: dict[str, ShardFile]  # by table
+    packages: dict[str, str] | None = None  # the versions that made it, where they are not the manifest's
 
     @property
     def tasks(self) -> range:

@@ -29,8 +29,10 @@ def test_a_format_1_dataset_is_mended_and_extended_in_its_own_format(tmp_path):
         path.write_text(tomli_w.dumps(record["definition"]))
     min((out / "episodes").iterdir()).unlink()
     sweep = [f"--{key}={','.join(map(str, manifest['sweep'][key]))}" for key in ("alpha", "proximity")]
-    generate(out, *files, *sweep, "--seeds", manifest["sweep"]["seeds"] + 1)
+    summary = generate(out, *files, *sweep, "--seeds", manifest["sweep"]["seeds"] + 1).stdout
     after = rows(out)
+    plans = {repr(row["paths"]) for row in after["episodes"].to_pylist() if row["scenario"] == "crossing"}
+    assert f"distinct   {len(plans)} plans" in summary
     assert load_dataset(out).manifest["format_version"] == 1 and len(after["episodes"]) == 36
     assert after["episodes"].schema.names == before["episodes"].schema.names
     assert after["episodes"]["paths"].to_pylist()[:24] == before["episodes"]["paths"].to_pylist()

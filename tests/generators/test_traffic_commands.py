@@ -27,7 +27,7 @@ def test_seeds_on_one_road_share_a_split_and_a_small_map_fills_each():
     for seed in (*range(8), *range(8, 100, 4)):
         scene = family.at(seed)
         assert splits.setdefault(scene.road_id, split_of(scene, seed)) == split_of(scene, seed)
-    assert len(splits) == 25 and len(set(splits.values())) > 1
+    assert len(splits) == 25 and Counter([*splits.values()][:20]) == {"train": 16, "validation": 2, "test": 2}
     for count, shares in ((2, [1, 0, 1]), (3, [1, 1, 1]), (40, [32, 4, 4])):
         places = list(map(str, range(count)))
         found = Counter(split_among(places, place) for place in places)

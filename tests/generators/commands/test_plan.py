@@ -19,6 +19,7 @@ def test_json_is_the_plan_and_its_behaviour_and_nothing_else(tmp_path):
     game = scenario.game(alpha=0.2, proximity=1, seed=3)
     plan = solve(game)
     assert printed.items() >= (plan.to_dict() | {"behaviour": scenario.behaviour(game, plan)}).items()
+    assert printed["version"] == 1
     with Image.open(tmp_path / "é a.png") as picture:
         assert picture.format == "PNG"
 

@@ -7,7 +7,18 @@ import pandas as pd
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from tiny_datasets import CROSSING, HURRIED, TABLES, generate, gtns, read_json, rows, save, snapshot
+from tiny_datasets import (
+    CROSSING,
+    HURRIED,
+    TABLES,
+    edit_manifest,
+    generate,
+    gtns,
+    read_json,
+    rows,
+    save,
+    snapshot,
+)
 
 import gtns_env
 from generators.dataset.episodes import SweepJob
@@ -70,6 +81,35 @@ def test_the_card_has_every_column_and_the_counts(tiny_dataset):
         assert all(f"| `{column}` |" in card for column in table.column_names)
     assert "| `speed` | float64 | m/s |" in card
     assert "| crossing | 2 | 1 s | 24 | optimal 24 |" in card
+
+
+def test_the_summary_and_the_card_say_how_many_plans_differ_and_what_training_has_seen(tmp_path):
+    summary = generate(out := tmp_path / "out", save(tmp_path), "--seeds=40", "--alpha=0,1").stdout
+    episodes = pd.read_parquet(out / "episodes")
+    steps = pd.read_parquet(out / "transitions").merge(episodes[["episode_id", "split"]])
+    seen = steps.observation.map(np.ndarray.tobytes)
+    shares = seen.map(set(seen[steps.split == "train"]).__contains__).groupby(steps.split).mean()
+    plans = episodes.paths.map(lambda paths: repr(list(map(list, paths)))).nunique()
+    assert 0 < shares.test < 1 and plans < len(episodes)
+    for text in (summary, (out / "README.md").read_text("utf-8")):
+        assert f"{shares.validation:.1%} of validation and {shares.test:.1%} of test observations" in text
+        assert f" {plans} plans" in text
+
+
+def test_other_library_versions_may_extend_a_dataset_unless_they_build_another_graph(
+    dataset_copy, tiny_sweep
+):
+    def other_numpy(manifest):
+        manifest["packages"]["numpy"] = "2.0.0"
+        manifest["scenarios"][0]["roadmaps"][0]["content_hash"] = "rounded otherwise"
+        manifest["scenarios"][0]["definition"]["road"]["lanes"][0]["width"] += 1e-15
+
+    edit_manifest(dataset_copy, other_numpy)
+    generate(dataset_copy, *tiny_sweep, "--seeds", 5)
+    shards = read_json(dataset_copy / "manifest.json")["shards"]
+    assert "packages" not in shards[0] and shards[-1]["packages"] == {"numpy": np.__version__}
+    edit_manifest(dataset_copy, lambda m: m["scenarios"][0]["roadmaps"][0].update(graph_hash="other"))
+    assert "install numpy==2.0.0" in generate(dataset_copy, *tiny_sweep, "--seeds", 6, exit_code=1).stderr
 
 
 def test_the_manifest_rebuilds_each_scenario_and_names_its_roadmaps(tiny_dataset):
@@ -143,6 +183,8 @@ def test_a_dataset_with_no_plan_at_all_can_be_read_verified_and_reported(tmp_pat
     generate(out, save(tmp_path, HURRIED), "--seeds", 1, "--proximity", 1, "--budget", 0)
     assert [len(table) for table in rows(out).values()] == [1, 0, 0]
     assert pd.read_parquet(out / "transitions").empty and pl.read_parquet(out / "transitions").is_empty()
+    configs = (out / "README.md").read_text("utf-8").split("---")[1]
+    assert "episodes/*.parquet\n  default: true" in configs and "transitions" not in configs
     gtns("verify", out, "--workers", 1)
     gtns("report", out)
     assert "nothing to export" in gtns("export", out, "--to", "argoverse2", "--out", out, exit_code=1).stderr

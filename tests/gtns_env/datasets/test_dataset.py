@@ -102,6 +102,20 @@ def test_a_shuffle_repeats_with_its_seed_and_keeps_every_row(dataset):
     assert sorted(keys(shuffle_seed=0)) == keys() != keys(shuffle_seed=0)
 
 
+def test_rows_say_which_scenario_they_are_from_and_take_any_column_of_their_episode(dataset):
+    episodes = dataset.table("episodes").to_pandas().set_index("episode_id")
+    batch = next(dataset.filter(alpha=[0, 1]).batches(batch_size=999, shuffle_seed=1))
+    names = [dataset.scenario_names[index] for index in batch["scenario_index"]]
+    assert names == episodes.scenario[batch["episode_id"]].tolist()
+    rows = dataset.table("trajectories", ["alpha", "episode_id", "scenario"]).to_pandas()
+    assert rows.alpha.tolist() == episodes.alpha[rows.episode_id].tolist()
+    assert dataset.filter(seed=99).table("transitions", ["split", "action"]).column_names == [
+        "split",
+        "action",
+    ]
+    assert set(next(dataset.batches("episodes", 99))["scenario_index"]) == {0, 1}
+
+
 def test_short_lists_are_padded():
     columns = to_columns(pa.table({"costs": [[1.0, 2.0], []], "steps": [[3], [4, 5]], "mask": [[True], []]}))
     np.testing.assert_array_equal(columns["costs"], [[1, 2], [np.nan, np.nan]])
