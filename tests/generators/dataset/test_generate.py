@@ -89,7 +89,9 @@ def test_the_summary_and_the_card_say_how_many_plans_differ_and_what_training_ha
     steps = pd.read_parquet(out / "transitions").merge(episodes[["episode_id", "split"]])
     seen = steps.observation.map(np.ndarray.tobytes)
     shares = seen.map(set(seen[steps.split == "train"]).__contains__).groupby(steps.split).mean()
-    plans = episodes.paths.map(lambda paths: repr(list(map(list, paths)))).nunique()
+    plans = (
+        episodes.dropna(subset="behaviour").paths.map(lambda paths: repr(list(map(list, paths)))).nunique()
+    )
     assert 0 < shares.test < 1 and plans < len(episodes)
     for text in (summary, (out / "README.md").read_text("utf-8")):
         assert f"{shares.validation:.1%} of validation and {shares.test:.1%} of test observations" in text
