@@ -1,6 +1,7 @@
 """How the cars on a lanelet came into its junction. Many maps don't say where a junction begins."""
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,7 @@ from gtns_env.maps.priority import Approach
 
 _ACROSS = 60.0  # metres: no junction is wider
 _CLEAR = 25.0  # metres without a conflict, after which the next belongs to another junction
-_RING_RADIUS = 70.0  # metres, at most
-_SHORT = 5.0  # metres: the bend of a shorter lanelet says little
+_RING_RADIUS, _RING_STRAIGHT = 70.0, 30.0  # metres, at most
 
 
 class Way(NamedTuple):
@@ -33,7 +33,7 @@ class Ways:
     ) -> None:
         self.lanes, self.junctions, self.lines = draft.lanes, junctions, lines
         self.lanelets, self.before = junctions.lanelets, junctions.predecessors
-        self.ring = _roundabouts(junctions, draft.keeps_left)
+        self.ring = _roundabouts(self, draft.keeps_left)
         forks = {k for each in self.lanelets.values() if len(each.successors) > 1 for k in each.successors}
         self.inside = contested | forks | {key for key in self.lanelets if self.lanes[key].in_junction}
 
@@ -118,19 +118,39 @@ class Ways:
         )
 
 
-def _roundabouts(junctions: Junctions, keeps_left: bool) -> set[int]:
-    """The lanelets of each loop that bends all the way round, as traffic does round an island."""
-    sense, lanelets = -1 if keeps_left else 1, junctions.lanelets
+def _roundabouts(ways: Ways, keeps_left: bool) -> set[int]:
+    """The lanelets of each loop that bends all the way round, as traffic does round an island, and those
+    beside them. A gyratory has short straights, and may close only by a lane change."""
+    sense, lanelets = -1 if keeps_left else 1, ways.lanelets
     bent = [
-        key
-        for key, each in lanelets.items()
-        if sense * junctions.bend(key)
-        > (each.length / _RING_RADIUS if each.length > _SHORT else -math.pi / 8)
+        key for key, each in lanelets.items() if sense * ways.junctions.bend(key) > each.length / _RING_RADIUS
     ]
-    index = {key: k for k, key in enumerate(bent)}
-    links = [(index[a], index[b]) for a in bent for b in lanelets[a].successors if b in index]
+    index, links = {key: k for k, key in enumerate(bent)}, []
+    for first in bent:
+        walks, seen = [([first], 0.0)], set()
+        for path, straight in walks:
+            onward = [n for k in ways.row(path[-1]) for n in lanelets[k].successors if n not in seen]
+            seen.update(onward)
+            links += [[*path, key] for key in onward if key in index]
+            walks += [
+                ([*path, key], straight + lanelets[key].length)
+                for key in onward
+                if key not in index
+                and straight + lanelets[key].length < _RING_STRAIGHT
+                and sense * ways.junctions.bend(key) > -math.pi / 8
+            ]
     if not links:
         return set()
-    graph = coo_array((np.ones(len(links)), tuple(np.transpose(links))), shape=(len(bent), len(bent)))
-    loops = connected_components(graph, connection="strong")[1]
-    return {bent[a] for a, b in links if loops[a] == loops[b]}
+    ends = np.array([(index[path[0]], index[path[-1]]) for path in links])
+    graph = coo_array((np.ones(len(links)), tuple(ends.T)), shape=(len(bent), len(bent)))
+    loops = connected_components(graph, connection="strong")[1][ends]
+    members = defaultdict(set)
+    for path, (a, b) in zip(links, loops, strict=True):
+        members[a].update(path if a == b else ())
+    # A small block of a town has more straight than bend.
+    rings = [
+        own
+        for own in members.values()
+        if sum(lanelets[k].length * (1 if k in index else -1) for k in own) > 0
+    ]
+    return {beside for ring in rings for key in ring for beside in ways.row(key)}

@@ -18,6 +18,8 @@ from map_files import (
     way_through,
 )
 
+from gtns_env.maps.reading import read_map
+
 
 def yielder(lane_map, *ways):
     """Of two ways such as "south north", the one that gives way."""
@@ -119,6 +121,15 @@ def test_a_lanelet2_rule_on_the_approaches_holds_inside_the_junction(tmp_path):
     text, west, south = crossing(fallback="no")
     by_id = read(tmp_path, text)[0].by_id
     assert (by_id[west].yields_to, by_id[south].yields_to) == ((), (west,))
+
+
+def test_cars_on_karlsruhes_gyratory_go_first_though_it_closes_only_by_a_lane_change(shared):
+    lanelets = read_map(shared / "maps" / "lanelet2_karlsruhe.osm")[0].lanelets
+    entry, ring = (
+        min(lanelets, key=lambda each: np.abs(each.centre[[0, -1]] @ [1, 1j] - ends).sum())
+        for ends in ([31.5 - 260.5j, 32 - 253.4j], [26.8 - 259j, 32 - 253.4j])
+    )
+    assert ring.id in entry.yields_to and not ring.yields_to
 
 
 def test_lights_override_signs(tmp_path):
