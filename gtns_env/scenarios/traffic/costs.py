@@ -13,6 +13,7 @@ from gtns_env.scenarios.drivers import DriverTable, tasted
 from gtns_env.scenarios.traffic.course import Course
 from gtns_env.scenarios.traffic.gaps import obstacle_costs, passing_speeds
 from gtns_env.scenarios.traffic.law import SIDEWAYS, Law, Stop, speed_limits
+from gtns_env.scenarios.traffic.leaders import Others, closing_in, paces_behind
 
 _OFF_ROUTE, _OFF_LANE = 3.0, 1.0  # for each lane from the one that the route needs, or that it merely is in
 _LINGERING = 0.04  # the share of that which is paid for each second there
@@ -32,14 +33,16 @@ def wrong_lanes(course: Course) -> Array:
     return prices
 
 
-def costs_of(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> tuple[Array, Array]:
+def costs_of(
+    course: Course, law: Law, stops: Sequence[Stop], others: Others, steps: int
+) -> tuple[Array, Array]:
     """(E,) and (V,): edge costs, and terminal costs as if a trip could end anywhere."""
     sources, targets, waylines, heads = course.sources, course.targets, course.waylines, course.heads
     wanted, last = _goal_rows(course)
     prices, wrong = _lanes_away(course, wanted), wrong_lanes(course)
     away = np.maximum(prices[sources], prices[targets])  # a lane change that is only begun gains nothing
     running = DT / 2 * (_LINGERING * away + (wrong[sources, waylines] + wrong[targets, waylines]) / 2)
-    left = away + _time_left(course, law, stops, steps)
+    left = away + _time_left(course, law, stops, paces_behind(course, others.forecasts, steps * DT), steps)
     fastest, _, squares = course.strains
     edges = tasted(course.roadmap, course.edges, course.player.driver, fastest, squares) + obstacle_costs(
         course
@@ -50,7 +53,7 @@ def costs_of(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> tup
         before, after = course.edge_waylines
         astray = (prices[targets[course.tails]] > 0) & (prices[sources[heads]] > 0)
         edges += _MISSED_GOAL * (astray & (before <= last) & (last < after))
-    return np.where(law.allowed, edges, math.inf), left
+    return np.where(law.allowed, edges, math.inf), left + closing_in(course, others.scripted, steps * DT)
 
 
 def way_left(course: Course, law: Law) -> float:
@@ -111,10 +114,11 @@ def _pace(course: Course, stops: Sequence[Stop], acceleration: float) -> Array:
     return np.sqrt(np.maximum(squares, min(acceleration * DT / 2, course.player.wish) ** 2))
 
 
-def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> Array:
+def _time_left(course: Course, law: Law, stops: Sequence[Stop], ahead: Array, steps: int) -> Array:
     """(V,) the rest of the corridor at that pace, and what it takes to get up to it, or to stop.
 
-    It must not jump along the road, or a car would dawdle to end its trip just before the jump.
+    It must not jump along the road, or a car would dawdle to end its trip just before the jump. `ahead` (V,)
+    is the pace of the traffic, above which speed is of no use and has to be shed.
     """
     acceleration = course.corridor.speed_step / DT
     effort = (course.player.driver.effort or 0.0) * acceleration  # for each m/s of change
@@ -128,9 +132,9 @@ def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> A
     if course.exits[course.way.target] < math.inf:
         rest = np.maximum(rest - rest[int(course.exits[np.isfinite(course.exits)].max())], 0.0)
 
-    wished = pace[course.waylines]
-    getting_up = np.maximum(wished - speed, 0.0) ** 2 / (2 * acceleration * wished)
-    getting_up += effort * np.abs(wished - speed)
+    wished, useful = pace[course.waylines], np.where(law.goals, speed, np.minimum(speed, ahead))
+    getting_up = np.maximum(wished - useful, 0.0) ** 2 / (2 * acceleration * wished)
+    getting_up += effort * (np.abs(wished - useful) + speed - useful)
     # Speed is worth nothing to a car that must stop, or it would hang back to be rolling when the scene ends.
     stopping = effort * speed + pace.max() * (1 / (2 * acceleration) + effort)
     if way_left(course, law) < math.inf:
@@ -142,4 +146,6 @@ def _time_left(course: Course, law: Law, stops: Sequence[Stop], steps: int) -> A
             held |= (course.targets == stop.row) & (course.places <= stop.wayline)
     roomy = course.room > _ROOM_TO_PASS[0] + _ROOM_TO_PASS[1] * speed
     boxed_in = ~course.leads_to(roomy | law.goals, law.allowed)
-    return np.asarray(rest[course.waylines] + np.where(held, stopping, getting_up) + _BOXED_IN * boxed_in)
+    return np.asarray(
+        rest[course.waylines] + np.where(held | boxed_in, stopping, getting_up) + _BOXED_IN * boxed_in
+    )

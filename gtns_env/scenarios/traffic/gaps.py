@@ -19,7 +19,7 @@ from gtns_env.scenarios.traffic.course import Course
 
 #: The metres wanted at 1 m/s, and at most
 _USUAL, _UNPROTECTED = (0.2, 1.0), (0.4, 1.5)
-_PRICE = 20.0  # seconds for an edge that leaves no gap, and a quarter of that for half the gap
+_PRICE = 200.0  # seconds for an edge, times the cube of the share of the gap that it lacks
 _SAMPLES = round(DT / SAMPLE_TIME) + 1
 
 
@@ -63,7 +63,7 @@ def obstacle_costs(course: Course) -> Array | float:
     """(E,) in seconds."""
     if not len(course.corridor.obstacles):
         return 0.0
-    return np.asarray(_PRICE * squeezes(course, _still(course.corridor.obstacles), 1)[0] ** 2)
+    return np.asarray(_PRICE * squeezes(course, _still(course.corridor.obstacles), 1)[0] ** 3)
 
 
 def passing_speeds(course: Course, rows: Sequence[int]) -> Array | float:

@@ -1,23 +1,73 @@
-"""What it costs to end a scene while closing in on a scripted road user, who will not make way."""
+"""Those who are ahead of a car when the scene ends. Its terminal costs must not count on an empty road."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.scripted import Scripted
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Way
 from gtns_env.scenarios.traffic.course import Course
+from gtns_env.scenarios.traffic.gaps import Sides
 
 _EASY = 1.0  # m/s^2 of braking that costs nothing
 _GAP = 2.0, 1.0  # metres, and seconds at the leader's speed, that are to be left then
 _PRICE = 1.0  # seconds for each m/s too much: more than a standing car gains by it
 _SAME_WAY = math.cos(math.radians(30))
 _LATER = np.arange(0.0, 3.1, 0.25)  # seconds after the scene in which someone may cross the car's way
+_CATCHING_UP = 6.0  # seconds after the scene within which a slower road user holds a car up
+_SAME_LANE = 1.5  # metres from its line
+
+
+class Others(NamedTuple):
+    scripted: Sequence[Scripted]
+    sides: Sides
+    forecasts: Array  # (N, 4) x, y, heading and speed at the scene's end, of those who drive along
+
+
+def forecast_of(corridor: Corridor, way: Way, wish: float, seconds: float) -> Array:
+    """(4,) for a player that drives at its wish all the time. No plan is consulted."""
+    poses = corridor.rows[way.target].poses
+    return np.append(poses[min(_wayline_after(corridor, way, wish, seconds), len(poses) - 1), :3], wish)
+
+
+def scripted_forecasts(scripted: Sequence[Scripted], seconds: float) -> list[Array]:
+    end = np.array(seconds)
+    return [
+        np.append(user.poses_at(end), np.hypot(*user.velocities_at(end)))
+        for user in scripted
+        if user.kind != "pedestrian" and user.times[0] <= seconds <= user.times[-1]
+    ]
+
+
+def paces_behind(course: Course, forecasts: Array, seconds: float) -> Array:
+    """(V,) the speed of the slowest road user ahead in the lane that the car would catch up with.
+
+    It is the same however far ahead that one is, or a car would hang back to be allowed more.
+    """
+    paces, wish, corridor = np.full(course.free.shape, math.inf), course.player.wish, course.corridor
+    x, y, heading, speed = forecasts[forecasts[:, 3] < wish].T
+    reach = (
+        _wayline_after(corridor, course.way, wish, seconds)
+        + ((wish - speed) * _CATCHING_UP + _GAP[1] * wish) / corridor.spacing
+    )
+    for k, row in course.own_rows.items() if len(speed) else ():
+        apart = (row.poses[:, 0] - x[:, None]) ** 2 + (row.poses[:, 1] - y[:, None]) ** 2
+        at = apart.argmin(axis=1)
+        leads = (apart.min(axis=1) < _SAME_LANE**2) & (np.cos(heading - row.poses[at, 2]) > _SAME_WAY)
+        for leader in np.flatnonzero(leads & (at < reach)):
+            paces[k, : at[leader]] = np.minimum(paces[k, : at[leader]], speed[leader])
+    return np.asarray(paces[course.targets, course.waylines])
+
+
+def _wayline_after(corridor: Corridor, way: Way, speed: float, seconds: float) -> int:
+    return way.first + round((speed * seconds - way.start[3] * DT / 2) / corridor.spacing)
 
 
 def closing_in(course: Course, scripted: Sequence[Scripted], seconds: float) -> Array:
-    """(V,) without it, a car would speed up toward a slow one, or a pedestrian, in the scene's last steps."""
+    """(V,) the price of ending too fast for a scripted user who is ahead or about to cross."""
     centre, half_length, half_width, _ = course.body
     speeds, excess = course.speeds, np.zeros(len(course.waylines))
     for user in (each for each in scripted if each.times[0] <= seconds <= each.times[-1]):

@@ -10,19 +10,18 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
 from gtns_env.game.robot import Robot
-from gtns_env.game.scripted import Scripted
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import region
-from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.traffic.costs import costs_of, way_left, wrong_lanes
 from gtns_env.scenarios.traffic.course import Course
-from gtns_env.scenarios.traffic.gaps import Sides, squeezes
+from gtns_env.scenarios.traffic.gaps import squeezes
 from gtns_env.scenarios.traffic.law import Law, Stop, eased, is_over_a_red_line, law_of, stops_of
-from gtns_env.scenarios.traffic.leaders import closing_in
+from gtns_env.scenarios.traffic.leaders import Others
 
 _BEYOND = 8  # steps after the scene in which a car must still be able to obey the lights
+_EXCUSED = 0.0, 0.2, 0.4, 0.6, 0.8, 0.99  # shares of a sideways gap
 
 
 class Entrant(NamedTuple):
@@ -32,12 +31,7 @@ class Entrant(NamedTuple):
 
 
 def entrant_of(
-    course: Course,
-    network: Network,
-    lights: Sequence[Light],
-    scripted: Sequence[Scripted],
-    sides: Sides,
-    steps: int,
+    course: Course, network: Network, lights: Sequence[Light], others: Others, steps: int
 ) -> Entrant:
     stops, remarks = stops_of(course, network, lights), []
     law, ends, starts = _rules(course, stops, steps)
@@ -62,28 +56,47 @@ def entrant_of(
     if course.player.goal and starts[course.start] and not _reaches_goal(course, law):
         remarks.append("can't get to its goal area within the scene")
 
-    edge_costs, left = costs_of(course, law, stops, steps)
+    edge_costs, left = costs_of(course, law, stops, others, steps)
     closed, roadmap = law.closed[:steps], course.roadmap
-    if len(sides.steps) and (lacking := squeezes(course, sides, steps)).any():
-        roomy = _earlier(course, law, law.allowed, closed | (lacking > 0), ends)
-        if roomy[course.start]:  # a hit needs no closing, since it is a collision
-            closed, starts = closed | ((lacking > 0) & (lacking < 1)), starts & roomy
-        elif starts[course.start]:
-            remarks.append("can't keep a safe gap beside every scripted road user, and is not held to one")
+    if len(others.sides.steps) and (lacking := squeezes(course, others.sides, steps)).any():
+        excused = _least_excuses(course, law, lacking, ends)
+        if excused is not None:
+            starts = starts & _earlier(course, law, law.allowed, closed | (lacking > excused), ends)
+            closed = closed | ((lacking > excused) & (lacking < 1))  # a hit is a collision, and no breach
+        if starts[course.start] and (excused is None or excused.any()):
+            remarks.append("can't keep the whole gap beside every scripted road user, and keeps what it can")
     when, moves = np.divmod(np.flatnonzero(closed & law.allowed), len(course.edges))
     all_costs = np.full(len(roadmap.edges), math.inf)
     all_costs[course.edges] = edge_costs
-    left = np.where(ends, left + closing_in(course, scripted, steps * DT), math.inf)
     robot = Robot(
         roadmap,
         int(course.vertices[course.start]),
         course.vertices[law.goals].tolist(),
         edge_costs=all_costs,
-        terminal_costs=course.on_vertices(left, math.inf),
+        terminal_costs=course.on_vertices(np.where(ends, left, math.inf), math.inf),
         closed=np.column_stack([roadmap.edges[course.edges[moves]], when]),
         caution=1.0 if course.player.driver.caution is None else course.player.driver.caution,
     )
     return Entrant(robot, course.on_vertices(starts & ~law.goals, False), remarks)
+
+
+def _least_excuses(course: Course, law: Law, lacking: Array, ends: Array) -> Array | None:
+    """(steps, 1) the share of a sideways gap that the car must do without at each step to have a trip."""
+
+    def will_do(excused: Array) -> bool:
+        closed = law.closed[: len(lacking)] | (lacking > excused)
+        return bool(_earlier(course, law, law.allowed, closed, ends)[course.start])
+
+    if will_do(excused := np.zeros((len(lacking), 1))):
+        return excused
+    if not will_do(excused := excused + _EXCUSED[-1]):
+        return None
+    for step in reversed(range(len(lacking))):
+        for share in _EXCUSED:
+            excused[step] = share
+            if will_do(excused):
+                break
+    return excused
 
 
 def _reaches_goal(course: Course, law: Law) -> bool:

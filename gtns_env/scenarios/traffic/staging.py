@@ -25,7 +25,8 @@ from gtns_env.scenarios.starts import Starts
 from gtns_env.scenarios.tables import VehicleTable
 from gtns_env.scenarios.traffic.bodies import body_of, least_gaps, vehicle_of
 from gtns_env.scenarios.traffic.course import Course
-from gtns_env.scenarios.traffic.gaps import Sides, sides_of
+from gtns_env.scenarios.traffic.gaps import sides_of
+from gtns_env.scenarios.traffic.leaders import Others, forecast_of, scripted_forecasts
 from gtns_env.scenarios.traffic.priority import right_of_way
 from gtns_env.scenarios.traffic.robots import Entrant, entrant_of
 from gtns_env.scenarios.traffic.scene import Player, Scene
@@ -114,8 +115,14 @@ class Staging:
         return corridors(self._network, self.road, self.trips, self._speed_step)
 
     @cached_property
-    def _sides(self) -> Sides:
-        return sides_of(self.scripted, self.scene.steps)
+    def _others(self) -> Others:
+        seconds = self.scene.steps * DT
+        forecasts = scripted_forecasts(self.scripted, seconds) + [
+            forecast_of(corridor, way, self.scene.players[car].wish, seconds)
+            for corridor, cars in self._corridors
+            for car, way in zip(cars, corridor.ways, strict=True)
+        ]
+        return Others(self.scripted, sides_of(self.scripted, self.scene.steps), np.array(forecasts))
 
     @cached_property
     def _gaps(self) -> list[float]:
@@ -139,7 +146,7 @@ class Staging:
             corridor, cars = next(each for each in self._corridors if car in each[1])
             scene, lanes = self.scene, cast(LaneRoadmap, roadmap)
             course = Course(scene.players[car], self.trips[car], corridor, cars.index(car), lanes)
-            entrant = entrant_of(course, self._network, scene.lights, self.scripted, self._sides, scene.steps)
+            entrant = entrant_of(course, self._network, scene.lights, self._others, scene.steps)
             self._entered[car, roadmap] = course, entrant
         return self._entered[car, roadmap]
 

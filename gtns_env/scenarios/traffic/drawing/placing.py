@@ -39,10 +39,10 @@ class Placing:
 
     def add_pair(self, conflict: Conflict, arrival: float) -> bool:
         """The first two cars. Where there is no other lane, the second follows the first."""
-        if self._add(self._arriving(conflict.own, arrival), unheld=True):
+        if self._add(self._unheld(conflict.own, arrival)):
             for _ in range(4):
                 alone = conflict.other == conflict.own
-                if self._add(self._following() if alone else self._meeting(conflict), unheld=True):
+                if self._add(self._following() if alone else self._meeting(conflict)):
                     return True
         self.starts.clear()
         return False
@@ -56,15 +56,15 @@ class Placing:
                 start = self._following() if way == "follows" else self._passing_by(attempt / 4)
             if start and attempt < _TRIES / 2 and self._meets_at_the_end(start):
                 continue
-            if self._add(start, unheld=way == "meets"):
+            if self._add(start):
                 return True
         return False
 
     def is_free(self, claim: Claim) -> bool:
         return not any(claim.meets(other) for other in (*self.fixed, *(each.claim for each in self.starts)))
 
-    def _add(self, start: Start | None, unheld: bool) -> bool:
-        if start is None or (unheld and start.held < math.inf) or not self.is_free(start.claim):
+    def _add(self, start: Start | None) -> bool:
+        if start is None or not self.is_free(start.claim):
             return False
         self.starts.append(start)
         return True
@@ -95,7 +95,7 @@ class Placing:
             return None
         spot, arrival = self.dice.pick(options)
         offsets = _WHILE_PASSING if conflict.kind == "passing" else (-_TOGETHER, _TOGETHER)
-        return self._arriving(spot, arrival + self.dice.between(*offsets))
+        return self._unheld(spot, arrival + self.dice.between(*offsets))
 
     def _following(self) -> Start | None:
         leader = self.dice.pick(self.starts)
@@ -113,6 +113,11 @@ class Placing:
         if beside in self.sites.successors:
             spot = self.sites.nearest(beside, self.sites.point(spot))
         return self._arriving(spot, self.dice.between(low - 1 - spread, high + _LATER + spread))
+
+    def _unheld(self, spot: Spot, seconds: float) -> Start | None:
+        """`_arriving`, unless a light would stop it before the spot. One at a later junction may."""
+        start = self._arriving(spot, seconds)
+        return start if start and start.arrival_at(spot) < math.inf else None
 
     def _arriving(self, spot: Spot, seconds: float) -> Start | None:
         run = self._run(spot, seconds)

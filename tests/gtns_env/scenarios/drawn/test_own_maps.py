@@ -49,6 +49,13 @@ def test_a_scene_keeps_only_the_part_of_a_town_that_it_can_touch(lawful):
     assert along and not any(robot.goals for robot in along)
 
 
+def test_a_red_light_beyond_the_junction_keeps_no_car_from_being_sent_to_it():
+    line = {"ends": [(60, -2), (60, 2)], "control": "light", "light": 1}
+    red = [{"id": 1, "phases": [("red", 10)]}]
+    town = on(lane(1, -200, 200) | {"stop_lines": [line]}, lane(2, -200j, 200j), lights=red, cars=2)
+    assert len(town.at(0).car_kinds) == 2
+
+
 @pytest.mark.parametrize(
     ("lanelets", "keys", "cause"),
     [

@@ -107,6 +107,12 @@ def test_a_car_ends_in_its_own_lane_and_able_to_stop_behind_a_parked_one():
     assert (room > 0).any() and (room < 0).any() and (ends[:, 3] ** 2 / (2 * 2.8) < room)[room > 0].all()
 
 
+def test_a_plan_is_named_for_who_goes_first_where_a_rule_applies():
+    scene = traffic(layout="crossroads", cars=2).at(1)
+    pushy, lawful = (scene.behaviour(game, solve(game)) for game in map(scene.game, (0.01, 0.99)))
+    assert lawful in ("crossing_in_turn", "merging_in_turn") and pushy == lawful.replace("_in_", "_out_of_")
+
+
 def test_keys_reach_every_driver():
     scenario = traffic(cars=3, duration=6, **{"driver.speed": 7, "driver.caution": 0.5})
     game = scenario.game(seed=0)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 from driving import bicycle, check_edges_are_drivable, corners, on_road
 from road_files import junction, lanelet, obstacle, problem, rectangle, two_lanes, vehicle
 from traffic_plans import driven
@@ -63,6 +64,9 @@ def test_equal_cars_share_a_roadmap_and_others_keep_their_own_bodies(load):
     scenario = load(*two_lanes(), problem(20, 0), vehicle(11, 35, 0), vehicle(12, 25, 3.5), duration=3)
     assert scenario.roadmaps[1] is scenario.roadmaps[2]
     assert [roadmap.vehicle.length for roadmap in scenario.roadmaps] == [4.508, 4.8, 4.8]
+    # Each has only its own part of it.
+    ahead, behind = scenario.game().robots[1:]
+    assert np.isinf(ahead.edge_costs[ahead.roadmap.edges[:, 0] == behind.start]).all()
 
 
 def test_seeds_vary_the_starts_and_have_plans(load):
@@ -106,7 +110,41 @@ def test_a_car_moves_over_in_its_lane_for_an_obstacle_that_leaves_room(load):
     (ego,) = driven(
         load(lanelet(1, [(0, 0), (230, 0)]), problem(10, 0), obstacle(20, 60, -1.5, rectangle(5, 2)))
     )
-    assert ego.x[-1] > 100 and ego.speed.min() >= 8 and abs(ego.y[-1]) < 0.01
+    assert ego.x[-1] > 100 and ego.speed.min() > 6 and abs(ego.y[-1]) < 0.01
+
+
+def least_gap(car, other):
+    return shapely.distance(shapely.polygons(car.corners), other).min()
+
+
+def test_a_car_that_swerves_round_an_obstacle_keeps_a_gap_to_suit_its_speed(load):
+    road = [lanelet(1, [(0, 0), (300, 0)], left=2), lanelet(2, [(0, 3.5), (300, 3.5)], right=1)]
+    scenario = load(*road, problem(10, 0, speed=19), obstacle(20, 46, 0, rectangle(5, 3)), duration=5)
+    (ego,) = driven(scenario)
+    assert ego.x[-1] > 70 and least_gap(ego, scenario.road.obstacles[0]) > 0.7
+
+
+def test_a_narrow_way_past_an_obstacle_is_taken_slowly(load):
+    parts = lanelet(1, [(0, 0), (230, 0)]), problem(10, 0, speed=13), obstacle(20, 60, -1.35, rectangle(5, 2))
+    (ego,) = driven(load(*parts))
+    assert ego.x[-1] > 70 and ego.speed[np.abs(ego.x - 60) < 4].max() < 7
+
+
+def test_a_cyclist_by_the_kerb_is_passed_only_with_room(load):
+    cyclist = vehicle(11, 40, -1.4, speed=4, kind="bicycle").replace("4.8", "1.8").replace(">1.9<", ">0.6<")
+    road = [lanelet(1, [(0, 0), (300, 0)], left=2), lanelet(2, [(0, 3.5), (300, 3.5)], right=1)]
+    scenario = load(*road, problem(10, 0, speed=13), cyclist, duration=7)
+    (ego,), (user,) = driven(scenario), scenario.scripted
+    bodies = shapely.polygons(corners(user.poses_at(np.arange(71) / 10), user.body))
+    assert ego.x[-1] > 80 and least_gap(ego, bodies) > 1.2
+
+
+def test_a_follower_does_not_speed_up_behind_a_slower_car_as_the_scene_ends(load):
+    scenario = load(
+        lanelet(1, [(0, 0), (230, 0)]), problem(10, 0, speed=6), vehicle(11, 28, 0, speed=4), cars=1
+    )
+    (ego,) = driven(scenario)
+    assert ego.speed[-1] <= ego.speed[-21] < 6
 
 
 def test_a_car_overtakes_a_slow_one_and_nobody_weaves_without_a_reason(load):
