@@ -17,6 +17,7 @@ COMMANDS = [
     "export",
     "mismatch",
     "scenarios",
+    "cache",
 ]
 
 
@@ -26,7 +27,7 @@ def _say_compiling() -> None:
     from gtns_env.base.jit import on_compile
 
     on_compile.remove(_say_compiling)
-    tqdm.write("Compiling (about a minute; later runs reuse the result)...", file=sys.stderr)
+    tqdm.write("Compiling (up to a minute; later runs reuse the result)...", file=sys.stderr)
 
 
 def _guarded(function: Callable[..., None]) -> Callable[..., None]:
