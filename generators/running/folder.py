@@ -10,7 +10,7 @@ import shutil
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import pyarrow as pa
@@ -29,6 +29,7 @@ LOCK = ".lock"
 # A shard is also closed once it is as old as the run was when it opened, within these bounds in seconds.
 # That limits what kill -9 can waste, and a long run still makes few files.
 SHARD_SECONDS = (5.0, 600.0)
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _AGAIN = "What was finished is kept: the same command carries on."
 
 
@@ -130,7 +131,7 @@ def open_run(
     _carried_on(path, wanted)  # before the lock too, so that a refusal leaves no trace
     try:
         path.mkdir(parents=True, exist_ok=True)
-        with FileLock(path / LOCK, blocking=False):
+        with _locked(path):
             try:
                 manifest = _carried_on(path, wanted)
                 schemas = (earlier or {}).get(manifest.format_version, schemas)
@@ -146,6 +147,18 @@ def open_run(
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         raise GtnsError(f"There is no room left for {path}. Free some space. {_AGAIN}") from None
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(path / LOCK, blocking=False))
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
+            print(f"{path} is on a filesystem without locks. Start no other run in it.", file=sys.stderr)
+        yield
 
 
 def _carried_on(path: Path, wanted: Manifest) -> Manifest:

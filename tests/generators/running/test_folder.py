@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
+from tiny_datasets import generate
 from toy_jobs import SCHEMAS, Squares
 
 from generators.running import folder, local, shards
@@ -134,3 +135,13 @@ def test_an_interrupt_that_a_library_renames_is_still_an_interrupt():
             signal.raise_signal(signal.SIGTERM)
         except KeyboardInterrupt:
             raise RuntimeError("the solver failed") from None
+
+
+@pytest.mark.parametrize("refusal", [NotImplementedError("no flock"), OSError(errno.ENOLCK, "No locks")])
+def test_a_filesystem_without_locks_gets_a_note_and_its_dataset(tmp_path, tiny_sweep, monkeypatch, refusal):
+    def refuse(*arguments, **keywords):
+        raise refusal
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    result = generate(tmp_path / "out", *tiny_sweep, "--seeds", 1)
+    assert "without locks" in result.stderr and "holds 12 episodes" in result.stdout
