@@ -1,3 +1,4 @@
+import gc
 from importlib import import_module
 from pathlib import Path
 
@@ -9,6 +10,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # Hypothesis also draws constants from whichever modules are loaded, which would depend on the test order.
 providers._get_local_constants = lambda: providers._local_constants
+
+
+def pytest_collection_finish():
+    gc.freeze()  # all libraries are now imported, and no later collection need visit them
 
 
 @pytest.fixture
