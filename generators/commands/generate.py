@@ -51,19 +51,24 @@ def generate(
     """
     from generators.dataset.generation import write_dataset
     from generators.dataset.sweep import SweepFile, read_sweep, refuse_sweep_files, with_flags
+    from generators.running.ahead import compiling_ahead
     from generators.running.runner import check_backend
 
     check_backend(workers, scheduler)
     refuse_sweep_files(sources)
     base = read_sweep(file) if file else SweepFile()
     sweep = with_flags(base, flags)
-    scenarios = [options.open_scenario(source, base.set | overrides) for source in sources or base.scenarios]
-    for scenario in scenarios:
-        if not scenario.varies and sweep.seeds > len(scenario.starts):
-            click.echo(
-                f"{scenario.name}: has {len(scenario.starts):,} starts; later seeds repeat them.", err=True
-            )
-    click.echo(_summary(out, write_dataset(out, sweep, scenarios, workers=workers, scheduler=scheduler)))
+    with compiling_ahead(sweep.proximity != (0,), sweep.method, workers):
+        scenarios = [
+            options.open_scenario(source, base.set | overrides) for source in sources or base.scenarios
+        ]
+        for scenario in scenarios:
+            if not scenario.varies and sweep.seeds > len(scenario.starts):
+                click.echo(
+                    f"{scenario.name}: has {len(scenario.starts):,} starts; later seeds repeat them.",
+                    err=True,
+                )
+        click.echo(_summary(out, write_dataset(out, sweep, scenarios, workers=workers, scheduler=scheduler)))
 
 
 def _summary(out: Path, counts: "Counts") -> str:

@@ -91,6 +91,7 @@ def mismatch(
     """
     from generators.mismatch.evaluation import evaluate, evaluate_into
     from generators.mismatch.policies import NamedPolicy
+    from generators.running.ahead import compiling_ahead
     from generators.running.runner import check_backend
     from gtns_env.evaluation.mismatch.experiment import design_experiment
     from gtns_env.evaluation.mismatch.text import describe
@@ -106,13 +107,14 @@ def mismatch(
     for policy in seated.values():
         if isinstance(policy, NamedPolicy):
             policy.load()
-    experiment = design_experiment(options.open_scenario(source, overrides), policies=seated, **design)
-    if out is None:
-        summary = evaluate(experiment, seeds, workers=workers, scheduler=scheduler)
-    else:
-        summary = evaluate_into(out, experiment, seeds, workers=workers, scheduler=scheduler)
-        crash = ", and crash.gif" if summary["crashes"] else "; there was no crash to animate"
-        click.echo(f"{out} holds the tables, summary.json and matrix.png{crash}.", err=True)
+    with compiling_ahead(design["proximity"] != 0, "auto", workers):
+        experiment = design_experiment(options.open_scenario(source, overrides), policies=seated, **design)
+        if out is None:
+            summary = evaluate(experiment, seeds, workers=workers, scheduler=scheduler)
+        else:
+            summary = evaluate_into(out, experiment, seeds, workers=workers, scheduler=scheduler)
+            crash = ", and crash.gif" if summary["crashes"] else "; there was no crash to animate"
+            click.echo(f"{out} holds the tables, summary.json and matrix.png{crash}.", err=True)
     if as_json:
         options.print_json(summary)
     else:

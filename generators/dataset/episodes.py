@@ -19,7 +19,7 @@ from generators.running.shards import Tables
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.schema import SCHEMAS, TRANSITIONS
-from gtns_env.envs.transitions import Transitions, plan_transitions
+from gtns_env.envs.transitions import Transitions, plan_transitions, spaces
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.planner.solve import solve
@@ -147,7 +147,8 @@ def rehearsal(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
     budget = _BRIEF if sweep.budget is None else min(sweep.budget, _BRIEF)
     for scenario in (each for each in schedule.scenarios if isinstance(each, Scenario)):
         scene = stand_in(scenario)
-        for proximity in {each > 0: each for each in schedule.proximities(scenario, 0)}.values():
+        spaces(scene)  # compiles the environment's step, while a helper is at the start of the planner
+        for proximity in sorted({each > 0: each for each in schedule.proximities(scenario, 0)}.values()):
             case = Case(0, 0, scene, 0, None, (1.0,) * scene.num_cars, proximity, "train")
             game = case.game()
             yield case, game, solve(game, method=sweep.method, budget=budget)

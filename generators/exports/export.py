@@ -3,13 +3,12 @@
 import re
 import tempfile
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Protocol
 
-from tqdm import tqdm
-
 from generators.dataset.setting import Setting
+from generators.progress import progress
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
@@ -51,10 +50,10 @@ def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int
     out.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(prefix=".partial-", dir=out.absolute()) as staging,
-        tqdm(total=len(planned), unit="episode", mininterval=0.5) as progress,
+        progress(len(planned), "episode") as advance,
     ):
         for (name, split), part in parts.items():
-            exporter.write(Path(staging), Setting(dataset, name), slug[name], split, _counted(part, progress))
+            exporter.write(Path(staging), Setting(dataset, name), slug[name], split, _counted(part, advance))
         with uninterrupted():
             for folder in folders:
                 (out / folder).parent.mkdir(parents=True, exist_ok=True)
@@ -62,7 +61,7 @@ def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int
     return len(planned), folders
 
 
-def _counted(part: Dataset, progress: tqdm) -> Iterator[StoredEpisode]:
+def _counted(part: Dataset, advance: Callable[[int], object]) -> Iterator[StoredEpisode]:
     for episode in part:
         yield episode
-        progress.update()
+        advance(1)

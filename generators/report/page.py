@@ -9,10 +9,10 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 from matplotlib.figure import Figure
-from tqdm import tqdm
 
 from generators.dataset.counts import Tally, count_episodes, in_words, ranked, total
 from generators.dataset.setting import Setting
+from generators.progress import with_progress
 from generators.report.charts import Outcomes, behaviour_map, episode_picture, trade_offs
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.rendering.files import figure_bytes, whole_file
@@ -147,7 +147,7 @@ def _body(dataset: Dataset, title: str) -> Iterator[Element]:
         (key, json.dumps(value).strip('"')) for key, value in manifest["sweep"].items() if value is not None
     ]
     yield _table(["Sweep", ""], [("scenarios", ", ".join(dataset.scenario_names)), *sweep])
-    for name in tqdm(dataset.scenario_names, unit="scenario", delay=2, leave=False):
+    for name in with_progress(dataset.scenario_names, "scenario"):
         yield _tag("section", *_section(Setting(dataset, name), counts[name]))
     versions = ", ".join(f"{name} {version}" for name, version in manifest["packages"].items())
     yield _tag("p", f"Made with {versions}.", class_="note")

@@ -19,17 +19,31 @@ CONNECT_SECONDS = 15
 _AGAIN = "Run the same command to carry on."
 
 
-def _remote_parts(name: str, pickled_job: bytes) -> tuple[Any, Callable[[range], bytes]]:
-    """A plugin that hands the job to every worker, late ones too, and the function that runs a batch.
+def _remote_parts(client_id: str, pickled_job: bytes) -> tuple[list[Any], Callable[[range], bytes]]:
+    """Plugins that lend the job to every worker, late ones too, and the function that runs a batch.
 
-    Both are local, so they are pickled whole: on a worker, `generators` may name somebody's own file
+    All are local, so they are pickled whole: on a worker, `generators` may name somebody's own file
     until the launcher has run. For the same reason the result travels as bytes.
     """
     import distributed
 
+    name = f"gtns-{client_id}"
+
+    class Cleaner(distributed.SchedulerPlugin):
+        """Takes the job back when the command has gone, however it ended."""
+
+        def __init__(self) -> None:
+            self.name = name
+
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == client_id:
+                scheduler.remove_plugin(name)
+                if name in scheduler.worker_plugins:
+                    scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, name)
+
     class HeldJob(distributed.WorkerPlugin):
         def __init__(self) -> None:
-            self.pickled = pickled_job
+            self.name, self.pickled = name, pickled_job
 
         def setup(self, worker: Any) -> None:
             self.lock = threading.Lock()  # solves share caches, so a process runs one at a time
@@ -41,7 +55,7 @@ def _remote_parts(name: str, pickled_job: bytes) -> tuple[Any, Callable[[range],
         with held.lock:
             return pickle.dumps(_gtns_launcher.call(held.pickled, tasks))
 
-    return HeldJob(), gtns_batch
+    return [Cleaner(), HeldJob()], gtns_batch
 
 
 def check_address(address: str) -> None:
@@ -71,9 +85,9 @@ class DaskPool(Generic[R]):
         self._client = _connect(address)
         import distributed
 
-        self._name = f"gtns-{self._client.id}"
-        plugin, self._run = _remote_parts(self._name, pickle_job(job))
-        self._client.register_plugin(plugin, name=self._name)
+        plugins, self._run = _remote_parts(self._client.id, pickle_job(job))
+        for plugin in plugins:
+            self._client.register_plugin(plugin)
         self._ended = distributed.as_completed(loop=self._client.loop)
         self._workers, self._counted = 0, -float("inf")
 
@@ -104,7 +118,4 @@ class DaskPool(Generic[R]):
             raise GtnsError(f"A Dask worker failed ({error}). Install this gtns-env on each one.") from None
 
     def close(self) -> None:
-        if self._client.status == "running":
-            with suppress(OSError):
-                self._client.unregister_worker_plugin(self._name)
         self._client.close()

@@ -4,42 +4,23 @@ Each has a pipe of its own. The standard library's pools share one, so a worker 
 through a result hangs them; they also can't stop a running task, and outlive a killed parent.
 """
 
-import math
-import multiprocessing
-import os
-import pickle
-import signal
 import sys
-import threading
 import traceback
 from collections import Counter, deque
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from multiprocessing import resource_tracker
-from multiprocessing.connection import wait
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, Generic
 
 from tqdm import tqdm
 
 import _gtns_launcher
 from generators.running.job import Done, Job, R, pickle_job
+from generators.running.processes import SPAWN, become_helper, end_process, readable, start_process
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.base.jit import on_compile
 
-CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 ATTEMPTS = 3  # at one batch, before its workers' deaths are taken to be its own doing
 _COMPILING = "compiling"
-
-
-def usable_cores() -> int:
-    """A container sees all of its host's cores, and a worker for each would exhaust its memory."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):  # no such file, or "max" for no limit
-        quota, period = map(int, CPU_QUOTA.read_text(encoding="ascii").split())
-        return min(cores, math.ceil(quota / period))
-    return cores
 
 
 class InProcess(Generic[R]):
@@ -63,13 +44,6 @@ class InProcess(Generic[R]):
         self._queue.clear()
 
 
-def _end_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
 def _prepare(pipe: Any, pickled_job: bytes) -> Any:
     """Tell the command whenever a kernel is compiled."""
     on_compile[:] = [lambda: pipe.send(_COMPILING)]
@@ -78,8 +52,7 @@ def _prepare(pipe: Any, pickled_job: bytes) -> Any:
 
 
 def _serve(pipe: Any, pickled_job: bytes) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its workers
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    become_helper()
     with suppress(EOFError, ConnectionError):
         while True:
             tasks = pipe.recv()
@@ -92,29 +65,11 @@ def _serve(pipe: Any, pickled_job: bytes) -> None:
             pipe.send(answer)
 
 
-@contextmanager
-def _children_deaf_to_ctrl_c() -> Iterator[None]:
-    """Children inherit a blocked signal, which covers the time before they can ignore it."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it would unblock the signal
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 class _Worker:
     def __init__(self, pickled_job: bytes) -> None:
-        context = multiprocessing.get_context("spawn")  # a fork would share our lock and Arrow's threads
-        self.pipe, theirs = context.Pipe()
+        self.pipe, theirs = SPAWN.Pipe()
         self.queue: deque[range] = deque()
-        arguments = (pickle.dumps(_serve), theirs, pickled_job)
-        self.process = context.Process(target=_gtns_launcher.call, args=arguments, daemon=True)
-        with _children_deaf_to_ctrl_c():
-            self.process.start()
+        self.process = start_process(_serve, theirs, pickled_job)
         theirs.close()
 
     def send(self, tasks: range) -> None:
@@ -123,8 +78,7 @@ class _Worker:
             self.pipe.send(tasks)
 
     def end(self) -> None:
-        self.process.kill()
-        self.process.join()
+        end_process(self.process)
         self.pipe.close()
 
 
@@ -142,21 +96,19 @@ class LocalPool(Generic[R]):
             raise
 
     def _prepare(self) -> None:
-        """In the first worker, alone. One that had to compile is ended, to free the compiler's memory."""
+        """In the first worker, alone."""
         self.submit(range(0))
-        worker, stays = self._workers[0], True
+        worker = self._workers[0]
         try:
             while (answer := worker.pipe.recv()) == _COMPILING:
-                stays = False
-                for notify in on_compile:
+                for notify in list(on_compile):
                     notify()
         except (EOFError, OSError):
-            answer, stays = None, False  # the next ones compile for themselves
+            self.close()  # the next ones compile for themselves
+            return
         if isinstance(answer, Exception):
             raise answer
         worker.queue.clear()
-        if not stays:
-            self.close()
 
     def capacity(self) -> int:
         return 2 * self._size  # one waits behind each, so that none idles while we write
@@ -170,7 +122,7 @@ class LocalPool(Generic[R]):
     def collect(self) -> Done[R]:
         while True:
             busy: dict[Any, _Worker] = {worker.pipe: worker for worker in self._workers if worker.queue}
-            worker = min((busy[pipe] for pipe in wait(list(busy))), key=lambda w: w.queue[0].start)
+            worker = min((busy[pipe] for pipe in readable(list(busy))), key=lambda w: w.queue[0].start)
             try:
                 answer = worker.pipe.recv()
             except (EOFError, OSError):

@@ -1,15 +1,14 @@
 """Streams a job's tasks through a pool of workers, and gives their results back in order."""
 
-import sys
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 
-from tqdm import tqdm
-
+from generators.progress import progress
 from generators.running.cluster import DaskPool, check_address
 from generators.running.job import Done, Job, Pool, R
-from generators.running.local import InProcess, LocalPool, usable_cores
+from generators.running.local import InProcess, LocalPool
+from generators.running.processes import usable_cores
 from gtns_env.base.errors import GtnsError
 
 BATCH_SECONDS = 0.25  # long enough to hide the cost of a message, short enough to share work evenly
@@ -34,12 +33,11 @@ def run_tasks(
     if not tasks:
         return
     total = already + sum(map(job.count, spans))
-    pause = 0.5 if sys.stderr.isatty() else 10  # a log file keeps every redrawing
     with (
         closing(_open_pool(job, min(workers or usable_cores(), tasks), scheduler)) as pool,
-        tqdm(total=total, initial=already, unit=job.unit, smoothing=0.05, mininterval=pause) as progress,
+        progress(total, job.unit, already) as advance,
     ):
-        yield from _in_order(job, pool, _Batches(job, spans), progress)
+        yield from _in_order(job, pool, _Batches(job, spans), advance)
 
 
 def check_backend(workers: int | None, scheduler: str | None) -> None:
@@ -81,7 +79,9 @@ class _Batches:
         self._size = int(growth * len(done.tasks))
 
 
-def _in_order(job: Job[R], pool: Pool[R], batches: _Batches, progress: tqdm) -> Iterator[Done[R]]:
+def _in_order(
+    job: Job[R], pool: Pool[R], batches: _Batches, advance: Callable[[int], object]
+) -> Iterator[Done[R]]:
     order: deque[range] = deque()
     ready: dict[range, Done[R]] = {}
     while batches.left or order:
@@ -91,7 +91,7 @@ def _in_order(job: Job[R], pool: Pool[R], batches: _Batches, progress: tqdm) -> 
             pool.submit(order[-1])
         done = pool.collect()
         batches.learn(done)
-        progress.update(job.count(done.tasks))
+        advance(job.count(done.tasks))
         ready[done.tasks] = done
         while order and order[0] in ready:
             yield ready.pop(order.popleft())

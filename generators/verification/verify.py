@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from tqdm import tqdm
-
 from generators.dataset.episodes import Rows, rehearsal
 from generators.dataset.schedule import Schedule
 from generators.dataset.sweep import Sweep
+from generators.progress import with_progress
 from generators.running.job import Job
 from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
@@ -113,7 +112,7 @@ class Verification:
             yield f"{name_episodes(schedule.episodes(tasks))}: missing, as the run did not finish"
         yield from stray_files(self._folder, manifest)
         shards = []
-        for shard in tqdm(manifest.shards, unit="shard", delay=2, leave=False):
+        for shard in with_progress(manifest.shards, "shard"):
             faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks), version)
             yield from faults
             shards += [shard] if readable else []

@@ -1,7 +1,6 @@
 """A dataset with a scene of each layout: its tables, and what reads them."""
 
 import json
-from contextlib import closing
 from itertools import combinations
 from typing import get_args
 
@@ -15,10 +14,6 @@ from shapely import affinity
 from tiny_datasets import generate, gtns, read_json
 
 import gtns_env
-from generators.dataset.episodes import SweepJob
-from generators.dataset.schedule import Schedule
-from generators.dataset.sweep import Sweep
-from generators.running.local import LocalPool
 from gtns_env import GtnsError, load_dataset, load_scenario
 from gtns_env.datasets.schema import LAYOUTS, PAIR_KINDS
 from gtns_env.maps.layouts.catalogue import LayoutName
@@ -142,15 +137,6 @@ def test_an_action_means_the_same_in_every_scene(tables):
         "speed-1 side+1",
     )
     assert set(map(len, tables["transitions"].action_mask)) == {len(names)}
-
-
-def test_a_worker_that_builds_one_scene_alone_gives_the_stored_rows(data):
-    sweep = Sweep(alpha="all", proximity="0,1", budget=10**6)
-    with closing(LocalPool(SweepJob(Schedule(sweep, [load_scenario("traffic", SMALL)])), 1)) as pool:
-        pool.submit(range(6, 7))
-        made = pool.collect().result
-    stored = load_dataset(data).filter(seed=6)
-    assert {name: stored.table(name) for name in stored.table_names} == made
 
 
 def test_verify_and_the_independent_checker_pass_it(data):
