@@ -2,22 +2,22 @@
 
     python scripts/benchmark_datasets.py                     # time and workers, under three minutes
     python scripts/benchmark_datasets.py memory              # 10,000 and 100,000 episodes
+    python scripts/benchmark_datasets.py traffic             # memory and disk, 1,000 and 10,000 small scenes
 
 Whole commands are timed, start-up included, with warm caches. Needs psutil, from the `test` extra.
 """
 
 import argparse
-import sys
+import os
 import tempfile
 import time
-from contextlib import redirect_stderr, suppress
+from contextlib import redirect_stderr
 from functools import cache
 from io import StringIO
 from pathlib import Path
-from typing import NamedTuple
 from unittest.mock import patch
 
-import psutil
+from command_usage import Usage, run_gtns
 
 from generators.dataset import episodes
 from generators.dataset.generation import write_dataset
@@ -28,30 +28,12 @@ GRID = {"alpha": "0:1:5", "proximity": "0,0.62,1.87,2.5"}  # the README's: 20 ep
 CHEAP_GRID = {"alpha": "0:1:10", "proximity": "0"}  # 10 episodes a seed, of as many rows as any
 
 
-class Run(NamedTuple):
-    seconds: float
-    writer_mb: float  # peak resident memory of the process that writes
-    total_mb: float  # of it and its workers together
-    disk_mb: float
-
-
-def run_command(scenario: str, grid: dict[str, str], seeds: int, workers: int) -> Run:
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
+def run_command(scenario: str, grid: dict[str, str], seeds: int, workers: int) -> tuple[Usage, float]:
+    """And the megabytes of the dataset."""
+    with tempfile.TemporaryDirectory() as folder:
         flags = grid | {"seeds": seeds, "workers": workers, "out": folder}
-        command = [sys.executable, "-c", "import _gtns_launcher; _gtns_launcher.main()", "generate", scenario]
-        command += [f"--{key}={value}" for key, value in flags.items()]
-        start, writer, total = time.perf_counter(), 0, 0
-        process = psutil.Popen(command, stdout=log, stderr=log)
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                sizes = [each.memory_info().rss for each in (process, *process.children())]
-                writer, total = max(writer, sizes[0]), max(total, sum(sizes))
-            time.sleep(0.1)
-        if process.returncode:
-            log.seek(0)
-            sys.exit(log.read())
-        disk = sum(path.stat().st_size for path in Path(folder).rglob("*.parquet"))
-        return Run(time.perf_counter() - start, writer / 1e6, total / 1e6, disk / 1e6)
+        usage = run_gtns(["generate", *scenario.split(), *(f"--{k}={value}" for k, value in flags.items())])
+        return usage, sum(path.stat().st_size for path in Path(folder).rglob("*.parquet")) / 1e6
 
 
 def run_in_process(scenario: str, seeds: int) -> tuple[float, float]:
@@ -100,34 +82,41 @@ def scaling(seconds: float) -> None:
     for scenario, share, counts in (("highway_merge", 1, (1, 2)), ("intersection", 0.3, (2,))):
         seeds, times = seeds_for(scenario, share * seconds), {}
         for workers in counts:
-            times[workers] = took = run_command(scenario, GRID, seeds, workers).seconds
+            times[workers] = took = run_command(scenario, GRID, seeds, workers)[0].seconds
             gain = f"{times[1] / took:.2f}" if 1 in times else ""
             count = 20 * seeds
             print(f"{scenario:<24} {count:>9,} {workers:>8} {took:>8.1f} {count / took:>11.1f} {gain:>9}")
 
 
-def memory(most: int) -> None:
-    run_in_process("intersection", 1)
-    print("intersection, two workers episodes  seconds  writer MB  total MB  disk MB")
-    runs = []
-    for count in (most // 10, most):
-        runs.append(run := run_command("intersection", CHEAP_GRID, count // 10, 2))
-        print("{:>34,} {:>8.1f} {:>10.0f} {:>9.0f} {:>8.1f}".format(count, *run))
-    print(f"Ten times the episodes take {runs[1].total_mb / runs[0].total_mb:.2f} times the peak memory.")
+def memory(scenario: str, grid: dict[str, str], most: int) -> None:
+    """In a cache of its own, which a first short run fills with the kernels."""
+    print(f"{scenario}, two workers\n  seeds  CPU seconds  writer MB  total MB  dataset MB  cache MB")
+    peaks = []
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, GTNS_CACHE_DIR=cache):
+        run_command(scenario, grid, 14, 2)
+        for seeds in (most // 10, most):
+            usage, dataset = run_command(scenario, grid, seeds, 2)
+            cached = sum(path.stat().st_size for path in Path(cache).rglob("*")) / 1e6
+            print("{:7,}{:13.0f}{:11.0f}{:10.0f}{:12.1f}{:10.1f}".format(seeds, *usage[1:], dataset, cached))
+            peaks.append(usage.total_mb)
+    print(f"Ten times the seeds take {peaks[1] / peaks[0]:.2f} times the peak memory.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", nargs="?", choices=["time", "workers", "memory"])
+    parser.add_argument("part", nargs="?", choices=["time", "workers", "memory", "traffic"])
     parser.add_argument("--seconds", type=float, default=70, help="about how long one worker's run lasts")
     parser.add_argument("--episodes", type=int, default=100_000, help="of the larger run of `memory`")
+    parser.add_argument("--seeds", type=int, default=10_000, help="of the larger run of `traffic`")
     options = parser.parse_args()
     if options.part in (None, "time"):
         time_shares(options.seconds)
     if options.part in (None, "workers"):
         scaling(options.seconds)
     if options.part == "memory":
-        memory(options.episodes)
+        memory("intersection", CHEAP_GRID, options.episodes // 10)
+    if options.part == "traffic":
+        memory("traffic --set=cars=2 --set=duration=6", {"alpha": "0.5", "budget": "1e5"}, options.seeds)
 
 
 if __name__ == "__main__":
