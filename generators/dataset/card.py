@@ -9,7 +9,7 @@ import pyarrow as pa
 from generators.dataset.counts import KINDS, Counts, Tally, in_words, total
 from gtns_env.datasets.manifest import Manifest
 from gtns_env.datasets.schema import FORMATS
-from gtns_env.envs.core.observations import FEATURES
+from gtns_env.envs.transitions import feature_names
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.scenario import Scenario
 
@@ -120,7 +120,6 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
     introduction = _INTRODUCTION.format(
         episodes=total(counts).total(), release=manifest.packages["gtns-env"], version=manifest.format_version
     )
-    features = f"An observation holds, in order: {', '.join(f'`{name}`' for name in FEATURES)}.\n"
     tables = FORMATS[manifest.format_version]
     columns = [_columns(table, manifest) for table in tables]
     parts = [
@@ -129,6 +128,17 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
         _scenarios(scenarios, counts),
         _sweep(manifest),
         *columns,
-        features,
+        _features(scenarios),
     ]
     return "\n".join(parts)
+
+
+def _features(scenarios: Sequence[Scenario]) -> str:
+    """Drawn traffic has an observation of its own."""
+    users: dict[tuple[str, ...], list[str]] = {}
+    for scenario in scenarios:
+        users.setdefault(feature_names(scenario), []).append(f"`{scenario.name}`")
+    return "\n".join(
+        f"An observation of {', '.join(names)} holds, in order: `{'`, `'.join(features)}`.\n"
+        for features, names in users.items()
+    )

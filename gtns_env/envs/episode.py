@@ -15,6 +15,7 @@ from gtns_env.envs.expert.fallback import safe_paths
 from gtns_env.envs.expert.situation import Situation, remaining_game, situation_at
 from gtns_env.envs.infos import car_infos
 from gtns_env.envs.options import Options
+from gtns_env.envs.states import pose_within_tick
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game
 from gtns_env.scenarios.scenario import Scenario
@@ -84,7 +85,7 @@ class Episode:
             raise GtnsError(
                 f"Car {car} is on vertex {self.paths[car][-1]}, but the path begins at {path[0]}."
             )
-        return self._worlds.layout.action_along(car, self.scenario.roadmaps[car], path)
+        return self._worlds.stage().action_along(car, path)
 
     def safe_action(self, car: int) -> int:
         """The expert's fallback for one car that knows nothing of the others' intentions."""
@@ -134,6 +135,6 @@ class Episode:
             user = self.game.scripted[car - self.scenario.num_cars]
             time = np.array([(self.step_count - 1 + share) * self.scenario.roadmaps[0].dt])
             return user.poses_at(time)[0, :2], user.velocities_at(time)[0]
-        x, y, heading, speed = self._worlds.pose(0, car, share)
+        x, y, heading, speed = pose_within_tick(self._worlds, 0, car, share)
         direction = np.array([math.cos(heading), math.sin(heading)])
         return np.array([x, y]) + self.scenario.roadmaps[car].body[0] * direction, speed * direction

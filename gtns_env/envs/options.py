@@ -1,23 +1,36 @@
 """The options that every form of the environment takes, and those of `reset`."""
 
+import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
-from gtns_env.envs.core.records import Draws
+from gtns_env.envs.core.reasons import REASONS
+from gtns_env.envs.core.records import MISHAPS, TIMEOUT, Draws
 from gtns_env.game.game import MAX_WEIGHT, check_weights
-from gtns_env.scenarios.scenario import Scenario, weight_ends
+from gtns_env.scenarios.scenario import Scenario, fixed_cars, is_drawn, weight_ends
+from gtns_env.scenarios.starts import check_seed
 
 RENDER_MODES = ("rgb_array", "human")
-RESET_OPTIONS = ("alpha", "weights", "proximity", "start")
+RESET_OPTIONS = ("alpha", "weights", "proximity", "start", "poses", "step")
+PENALTIES = tuple(str(REASONS[reason]) for reason in (*MISHAPS, TIMEOUT))
+MAX_POOL = 10_000
 
-#: A number; a pair (low, high) to draw between; or a set to draw from. None is the scenario's default.
-Drawn: TypeAlias = float | Sequence[float] | Set[float] | None
+#: The options whose default depends on the scenario: for drawn traffic and mixes, and for the rest.
+_BY_SCENARIO = {
+    "actions": ("common", "own"),
+    "observations": ("traffic", "basic"),
+    "limits": ("roadmap", "vehicle"),
+}
+
+#: A number; a pair (low, high) to draw between; or a set to draw from, which JSON writes {"choice": [...]}.
+#: None is the scenario's default.
+Drawn: TypeAlias = float | Sequence[float] | Set[float] | Mapping[str, Sequence[float]] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +40,12 @@ class Options:
     proximity: Drawn = None
     starts: Sequence[int] | None = None  # the seeds whose starts episodes draw from
     action_mode: Literal["discrete", "continuous"] = "discrete"
+    actions: Literal["own", "common"] | None = None
+    observations: Literal["basic", "traffic"] | None = None
+    limits: Literal["vehicle", "roadmap"] | None = None  # of a car in continuous mode
+    penalties: Mapping[str, float] | None = None  # by reason
+    shaping: float = 0.0
+    pool: int | None = None  # the scenes of each family that are kept to draw from
     render_mode: str | None = None
     budget: int | None = None  # of each of the expert's solves
 
@@ -38,6 +57,52 @@ class Options:
             check_integer("budget", self.budget, 0, 2**62)
         if self.starts is not None:
             object.__setattr__(self, "starts", check_seeds("starts", self.starts))
+        for name, choices in _BY_SCENARIO.items():
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        if self.penalties is not None:
+            object.__setattr__(self, "penalties", _check_penalties(self.penalties))
+        object.__setattr__(self, "shaping", check_number("shaping", self.shaping, 0, MAX_WEIGHT))
+        if self.pool is not None:
+            check_integer("pool", self.pool, 1, MAX_POOL)
+
+    def penalties_by_reason(self) -> tuple[float, ...]:
+        return tuple((self.penalties or {}).get(name, math.nan) for name in _REASON_NAMES)
+
+
+_REASON_NAMES = tuple(map(str, REASONS))
+
+
+def settled(options: Options, scenarios: Sequence[Scenario], mix: bool) -> Options:
+    """With the defaults of these scenarios filled in, and checked against them before any scene is built."""
+    varied = mix or scenarios[0].varies
+    if varied and options.actions == "own":
+        raise GtnsError("actions='own' is the table of one scene, and this has many. Use actions='common'.")
+    if options.pool is not None and not any(scenario.varies for scenario in scenarios):
+        raise GtnsError("pool is for scenarios that draw their scenes, such as traffic. Use starts instead.")
+    check_draws(scenarios, options.alpha, options.weights, options.proximity)
+    column = 0 if mix or is_drawn(scenarios[0]) else 1
+    defaults: dict[str, Any] = {
+        name: getattr(options, name) or two[column] for name, two in _BY_SCENARIO.items()
+    }
+    return replace(options, **defaults)
+
+
+def check_draws(scenarios: Sequence[Scenario], alpha: Drawn, weights: Any, proximity: Drawn) -> None:
+    if alpha is not None and weights is not None:
+        raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
+    _spans("alpha", alpha, 0.0, 1.0)
+    _spans("proximity", proximity, 0.0, MAX_WEIGHT)
+    for scenario in () if weights is None else scenarios:
+        check_weights(weights, fixed_cars(scenario))
+
+
+def _check_penalties(penalties: object) -> dict[str, float]:
+    if not isinstance(penalties, Mapping):
+        raise GtnsError(f"penalties must be a dict, such as {{'collision': 50}}, not {penalties!r}.")
+    for name in penalties:
+        check_choice("penalty", name, PENALTIES)
+    return {str(name): check_number(f"The penalty for {name}", cost) for name, cost in penalties.items()}
 
 
 def read_options(given: Mapping[str, Any], own: Sequence[str] = ()) -> Options:
@@ -70,15 +135,20 @@ def draws_for(scenario: Scenario, options: Options) -> Draws:
     return Draws(frozen(rows, np.int32), alphas, proximities, weights)
 
 
-def draws_for_reset(scenario: Scenario, draws: Draws, options: Mapping[str, Any]) -> Draws:
-    """`draws`, with what the `options` of one reset say in its place."""
+def check_reset_options(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> None:
     if not isinstance(options, Mapping):
         raise GtnsError(f"The options of reset must be a dict, such as {{'alpha': 0.5}}, not {options!r}.")
     for name in options:
         if name != "options":  # which PettingZoo's own tests pass, and expect to be ignored
             check_choice("reset option", name, RESET_OPTIONS)
-    if "start" in options:
-        draws = draws._replace(rows=frozen([scenario.starts.row(options["start"])], np.int32))
+    check_draws(scenarios, options.get("alpha"), options.get("weights"), options.get("proximity"))
+    check_seed(options.get("start"))
+    if options.get("step") is not None and options.get("poses") is None:
+        raise GtnsError("The reset option step says when the cars have the given poses. Give poses too.")
+
+
+def draws_for_reset(scenario: Scenario, draws: Draws, options: Mapping[str, Any]) -> Draws:
+    """`draws`, with what the `options` of one reset say in its place."""
     if options.get("alpha") is not None or options.get("weights") is not None:
         alphas, weights = _weight_draws(scenario, options.get("alpha"), options.get("weights"))
         draws = draws._replace(alphas=alphas, weights=weights)
@@ -93,14 +163,14 @@ def _weight_draws(scenario: Scenario, alpha: Drawn, weights: Sequence[float] | N
         for middle in alphas.mean(axis=1):
             scenario.weights(middle)  # refuses weights that are all 0
         return alphas, frozen(np.transpose(weight_ends(scenario)))
-    if alpha is not None:
-        raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
     return frozen([[0.0, 0.0]]), frozen([check_weights(weights, scenario.num_cars)] * 2)
 
 
 def _spans(name: str, value: Any, default: float, most: float) -> Array:
     if isinstance(value, np.ndarray):
         value = value.tolist()
+    if isinstance(value, Mapping) and list(value) == ["choice"] and isinstance(value["choice"], list):
+        value = {check_number(name, choice, 0, most) for choice in value["choice"]}
     if isinstance(value, Set) and value:
         return frozen(sorted([check_number(name, choice, 0, most)] * 2 for choice in value))
     if isinstance(value, list | tuple):

@@ -10,25 +10,25 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
-from gtns_env.envs.core.observations import FEATURES
-from gtns_env.envs.core.records import DRIVING, STEP, TIMEOUT
+from gtns_env.envs.core.reasons import endings
+from gtns_env.envs.core.records import DRIVING, STEP
 from gtns_env.envs.expert.expert import Expert
-from gtns_env.envs.infos import car_infos
+from gtns_env.envs.forms import OneWorld
+from gtns_env.envs.infos import FirstInfo, car_infos, outcome_info
 from gtns_env.envs.options import check_flag, read_options
+from gtns_env.envs.pool import load_scenarios
+from gtns_env.envs.states import state_space
 from gtns_env.envs.viewer import Viewer
 from gtns_env.envs.worlds import Worlds
-from gtns_env.game.game import Game
-from gtns_env.scenarios.loading import load_scenario
 
 Infos = dict[str, dict[str, Any]]
 
 
 def parallel_env(scenario: Any, **options: Any) -> "ParallelDriving":
-    """All cars of a scenario (a name, a path or a `Scenario`) as the agents `car_0`, `car_1`, ...
+    """All cars of a scenario as the agents `car_0`, `car_1`, ...
 
-    The options are `alpha`, `weights`, `proximity`, `starts`, `overrides`, `action_mode`, `fixed_roster`,
-    `budget` and `render_mode`; docs/environments.md describes them, and the actions, observations, rewards
-    and endings.
+    `scenario` is a name, a path or a `Scenario`, or a list of them to mix. docs/environments.md describes
+    the options, and the actions, observations, rewards and endings.
     """
     return ParallelDriving(scenario, **options)
 
@@ -38,7 +38,7 @@ def env(scenario: Any, **options: Any) -> AECEnv:
     return OrderEnforcingWrapper(_TurnBased(ParallelDriving(scenario, **options)))
 
 
-class ParallelDriving(ParallelEnv):
+class ParallelDriving(OneWorld, ParallelEnv):
     def __init__(
         self,
         scenario: Any,
@@ -49,17 +49,16 @@ class ParallelDriving(ParallelEnv):
     ) -> None:
         settings = read_options(options, own=["fixed_roster"])
         self.fixed_roster = check_flag("fixed_roster", fixed_roster)
-        self.scenario = load_scenario(scenario, overrides)
-        self._worlds = Worlds(self.scenario, settings)
+        self._worlds = Worlds(load_scenarios(scenario, overrides), settings)
         self._expert, self._viewer = Expert(self._worlds), Viewer(self._worlds)
-        self.possible_agents = [f"car_{car}" for car in range(self.scenario.num_cars)]
+        self.possible_agents = [f"car_{car}" for car in range(self._worlds.num_cars)]
         self.agents: list[str] = []
         self.observation_spaces = {agent: self._worlds.observation_space() for agent in self.possible_agents}
         self.action_spaces = {agent: self._worlds.action_space() for agent in self.possible_agents}
-        self.state_space = self._worlds.state_space()
-        self.observation_names, self.action_names = FEATURES, self._worlds.action_names()
+        self.state_space = state_space(self._worlds)
         self.render_mode = settings.render_mode
-        self.metadata = {"name": f"gtns/{self.scenario.name}-v0", "is_parallelizable": True}
+        name = "+".join(each.name for each in self._worlds.scenarios)
+        self.metadata = {"name": f"gtns/{name}-v0", "is_parallelizable": True}
         self.metadata |= self._viewer.metadata()
         self._everyone = list(enumerate(self.possible_agents))
         self._driving: list[tuple[int, str]] = []
@@ -70,23 +69,18 @@ class ParallelDriving(ParallelEnv):
     def action_space(self, agent: str) -> Space:
         return self.action_spaces[agent]
 
-    @property
-    def game(self) -> Game:
-        """This episode's game, from its start."""
-        return self._worlds.game()
-
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[dict[str, Array], Infos]:
         worlds = self._worlds
         observations, masks = worlds.reset_one(seed, options)
-        self.agents, self._driving = self.possible_agents[:], self._everyone
+        reasons = worlds.outcomes[1].tolist()
+        self._driving = [seat for seat in self._everyone if reasons[seat[0]] == DRIVING]
+        roster, told = self._everyone if self.fixed_roster else self._driving, car_infos(worlds, masks)
+        self.agents = [agent for _, agent in roster]
         if self.render_mode == "human":
             self._viewer.show_tick()
-        infos = car_infos(worlds, masks)
-        return {a: observations[car] for car, a in self._everyone}, {
-            a: infos[car] for car, a in self._everyone
-        }
+        return {a: observations[car] for car, a in roster}, {a: FirstInfo(told[car]) for car, a in roster}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -115,7 +109,9 @@ class ParallelDriving(ParallelEnv):
         for car, agent in self._everyone if self.fixed_roster else driving:
             reason = DRIVING if waiting else reasons[car]
             observations[agent], rewards[agent], infos[agent] = seen[car], paid[car], told[car]
-            terminations[agent], truncations[agent] = DRIVING < reason != TIMEOUT, reason == TIMEOUT
+            terminations[agent], truncations[agent] = endings(reason)
+            if reason != DRIVING:
+                told[car].update(outcome_info(worlds, car))
         if not waiting:
             self.agents = [agent for _, agent in self._driving]
         if self.render_mode == "human":
@@ -152,32 +148,22 @@ class ParallelDriving(ParallelEnv):
         """The status of the expert's plan. Unless it is "optimal" or "equilibrium", the expert falls back."""
         return self._expert.script(0).status
 
-    def state(self) -> Array:
-        return self._worlds.states()[0]
 
-    def render(self) -> Array | None:
-        return self._viewer.render()
-
-    def close(self) -> None:
-        self._viewer.close()
-
-
-class _TurnBased(parallel_to_aec_wrapper):
+class _TurnBased(OneWorld, parallel_to_aec_wrapper):
     """PettingZoo's conversion, with the rest of our methods."""
 
     def __init__(self, parallel: ParallelDriving) -> None:
         super().__init__(parallel)
         self.metadata["render_fps"] *= len(parallel.possible_agents)  # recorders take a frame at every turn
-        self.scenario, self.fixed_roster = parallel.scenario, parallel.fixed_roster
-        self.observation_names, self.action_names = parallel.observation_names, parallel.action_names
-
-    @property
-    def game(self) -> Game:
-        return self.env.game
+        self.fixed_roster, self._worlds, self._viewer = (
+            parallel.fixed_roster,
+            parallel._worlds,
+            parallel._viewer,
+        )
 
     def step(self, action: Any) -> None:
         # A bad action is refused in its own turn, in which it can still be corrected.
-        self.env._worlds.check_action(self.possible_agents.index(self.agent_selection), action)
+        self._worlds.check_action(self.possible_agents.index(self.agent_selection), action)
         super().step(action)
 
     def action_masks(self) -> dict[str, Array]:

@@ -6,11 +6,11 @@ Neither library loads plugins, so importing the package registers them. That loa
 import gymnasium
 import pettingzoo
 
-from gtns_env.scenarios.catalogue import fixed_names
+from gtns_env.scenarios.catalogue import builtin_names
 
 
 def register_environments() -> None:
-    for name in fixed_names():
+    for name in builtin_names():
         gymnasium_id = f"gtns/{name.title().replace('_', '')}-v0"
         if gymnasium_id in gymnasium.registry:  # the package was reloaded
             continue

@@ -7,19 +7,20 @@ import gymnasium
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.envs.core.observations import FEATURES
-from gtns_env.envs.core.records import DRIVING, STEP, TIMEOUT
-from gtns_env.envs.drivers import Drivers, seats_for
-from gtns_env.envs.infos import car_infos
+from gtns_env.envs.core.reasons import endings
+from gtns_env.envs.core.records import DRIVING, STEP
+from gtns_env.envs.drivers import drivers_for, seats_for
+from gtns_env.envs.forms import GymnasiumForm, OneWorld
+from gtns_env.envs.infos import car_infos, outcome_info
 from gtns_env.envs.options import RENDER_MODES, read_options
+from gtns_env.envs.pool import load_scenarios
+from gtns_env.envs.states import state_space
 from gtns_env.envs.viewer import Viewer
 from gtns_env.envs.worlds import Worlds
-from gtns_env.game.game import Game
-from gtns_env.scenarios.loading import load_scenario
 
 
 def single_env(scenario: Any, **options: Any) -> "SingleDriving":
-    """One car of a scenario (a name, a path or a `Scenario`) as a Gymnasium environment.
+    """One car of a scenario (as for `parallel_env`) as a Gymnasium environment.
 
     `seat` is the learner's car, and `drivers` says whether the others "hold" their equilibrium plan or
     "replan". The other options are those of `parallel_env`.
@@ -27,7 +28,7 @@ def single_env(scenario: Any, **options: Any) -> "SingleDriving":
     return SingleDriving(scenario, **options)
 
 
-class SingleDriving(gymnasium.Env):
+class SingleDriving(OneWorld, GymnasiumForm, gymnasium.Env):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 1}  # noqa: RUF012 (each gets its own)
 
     def __init__(
@@ -40,21 +41,15 @@ class SingleDriving(gymnasium.Env):
         **options: Any,
     ) -> None:
         settings = read_options(options, own=["seat", "drivers"])
-        self.scenario = load_scenario(scenario, overrides)
-        self._worlds = Worlds(self.scenario, settings, seats=seats_for(seat, self.scenario.num_cars))
-        self._drivers, self._viewer = Drivers(self._worlds, drivers), Viewer(self._worlds)
+        scenarios = load_scenarios(scenario, overrides)
+        self._worlds = Worlds(scenarios, settings, seats=seats_for(seat, scenarios))
+        self._drivers, self._viewer = drivers_for(self._worlds, drivers), Viewer(self._worlds)
         self.seat = self._worlds.seats.start
         self.observation_space = self._worlds.observation_space()
         self.action_space = self._worlds.action_space()
-        self.state_space = self._worlds.state_space()
-        self.observation_names, self.action_names = FEATURES, self._worlds.action_names()
+        self.state_space = state_space(self._worlds)
         self.render_mode, self.metadata = settings.render_mode, self._viewer.metadata()
         self._driving = False
-
-    @property
-    def game(self) -> Game:
-        """This episode's game, from its start."""
-        return self._worlds.game()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -80,12 +75,12 @@ class SingleDriving(gymnasium.Env):
         self._driving = reason == DRIVING
         if self.render_mode == "human":
             self._viewer.show_tick()
+        info = car_infos(worlds, masks)[0]
         return (
             observations[0],
             reward,
-            DRIVING < reason != TIMEOUT,
-            reason == TIMEOUT,
-            car_infos(worlds, masks)[0],
+            *endings(reason),
+            info if self._driving else info | outcome_info(worlds, self.seat),
         )
 
     def action_masks(self) -> Array:
@@ -100,12 +95,3 @@ class SingleDriving(gymnasium.Env):
     def expert_status(self) -> str:
         """Unless this is "optimal", "equilibrium" or "best_response", the expert falls back."""
         return self._drivers.expert.script(0).status
-
-    def state(self) -> Array:
-        return self._worlds.states()[0]
-
-    def render(self) -> Any:
-        return self._viewer.render()
-
-    def close(self) -> None:
-        self._viewer.close()

@@ -8,9 +8,10 @@ from gymnasium.spaces import Box, Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS
-from gtns_env.envs.core.records import CAR, DRIVING, STEP, TIMEOUT
-from gtns_env.envs.options import Options
+from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS, endings
+from gtns_env.envs.core.records import CAR, DRIVING, STEP
+from gtns_env.envs.options import Options, settled
+from gtns_env.envs.stage import observation_names
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
@@ -44,6 +45,11 @@ def spaces(scenario: Scenario) -> tuple[Box, Space]:
     return worlds.observation_space(), worlds.action_space()
 
 
+def feature_names(scenario: Scenario) -> tuple[str, ...]:
+    """The entries of its observations, in order. No roadmap is built."""
+    return observation_names(settled(Options(), [scenario], mix=False))
+
+
 def plan_transitions(scenario: Scenario, game: Game, plan: Plan, seed: int | None) -> Transitions:
     """What following `plan` gives in the environment. `game` is the scenario's for `seed`."""
     if not plan.is_equilibrium:
@@ -66,7 +72,7 @@ def _play(worlds: Worlds, game: Game, seed: int | None, actions: Sequence[Any]) 
     seen, cars = [worlds.begin(game, seed)], [worlds.cars.tobytes()]  # as bytes: records copy slowly
     reasons = worlds.cars["reason"][0]
     worlds.orders[0] = STEP
-    for step in range(worlds.rules.horizon):
+    for step in range(worlds.horizon):
         driving = [car for car, reason in enumerate(reasons.tolist()) if reason == DRIVING]
         if not driving or any(step >= len(actions[car]) for car in driving):
             break
@@ -82,7 +88,7 @@ def _play(worlds: Worlds, game: Game, seed: int | None, actions: Sequence[Any]) 
 def _rows(seen: list[tuple[Array, Array]], history: Array) -> Transitions:
     observations, masks = (np.array(part) for part in zip(*seen, strict=True))
     car, step = np.nonzero(history["reason"][:-1].T == DRIVING)
-    reason = history["reason"][step + 1, car]
+    terminated, truncated = endings(history["reason"][step + 1, car])
     return Transitions(
         car=car.astype(np.int32),
         step=step.astype(np.int32),
@@ -90,7 +96,7 @@ def _rows(seen: list[tuple[Array, Array]], history: Array) -> Transitions:
         action=history["action"][step + 1, car],
         reward=history["reward"][step + 1, car],
         next_observation=observations[step + 1, car],
-        terminated=(reason != DRIVING) & (reason != TIMEOUT),
-        truncated=reason == TIMEOUT,
+        terminated=terminated,
+        truncated=truncated,
         action_mask=masks[step, car].astype(bool),
     )

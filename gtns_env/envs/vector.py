@@ -5,34 +5,38 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
-from gtns_env.envs.core.observations import FEATURES
-from gtns_env.envs.core.records import DRIVING, RESET, STEP, TIMEOUT
-from gtns_env.envs.drivers import Drivers, seats_for, with_progress
-from gtns_env.envs.infos import batch_info
+from gtns_env.envs.core.reasons import endings
+from gtns_env.envs.core.records import DRIVING, NO_CAR, RESET, STEP
+from gtns_env.envs.drivers import drivers_for, seats_for
+from gtns_env.envs.forms import Form, GymnasiumForm
+from gtns_env.envs.infos import batch_info, batch_outcomes
 from gtns_env.envs.options import RENDER_MODES, check_flag, read_options
+from gtns_env.envs.pool import load_scenarios, with_progress
+from gtns_env.envs.states import poses, state_space, states
 from gtns_env.envs.viewer import Viewer
 from gtns_env.envs.worlds import Worlds
-from gtns_env.scenarios.loading import load_scenario
+from gtns_env.scenarios.scenario import Scenario
 
 MAX_ENVS = 1_000_000
+_OWN_OPTIONS = ("seat", "drivers", "fixed_roster", "flat", "autoreset_mode", "max_episode_steps")
 
 
 def vector_env(scenario: Any, num_envs: int, **options: Any) -> "VectorDriving":
     """`num_envs` copies of `single_env`, with its options and Gymnasium's `autoreset_mode`.
 
     With `seat="all"` the user drives every car: each array gains an axis for the cars after that of the
-    copies, and a copy resets when all of its cars have finished.
+    copies, and a copy resets when all of its cars have finished. With `flat=True` too, each car of each
+    copy is a row of its own, as Gymnasium's vector wrappers expect.
     """
     return VectorDriving(scenario, num_envs, **options)
 
 
-class VectorDriving(VectorEnv):
+class VectorDriving(Form, GymnasiumForm, VectorEnv):
     metadata = {"render_modes": list(RENDER_MODES), "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
@@ -44,30 +48,40 @@ class VectorDriving(VectorEnv):
         seat: int | str = 0,
         drivers: str = "hold",
         fixed_roster: bool = False,
+        flat: bool = False,
+        max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **options: Any,
     ) -> None:
-        settings = read_options(options, own=["seat", "drivers", "fixed_roster", "autoreset_mode"])
-        self.num_envs = check_integer("num_envs", num_envs, 1, MAX_ENVS)
-        self.fixed_roster = check_flag("fixed_roster", fixed_roster)
+        settings = read_options(options, own=_OWN_OPTIONS)
+        self._copies = check_integer("num_envs", num_envs, 1, MAX_ENVS)
+        if check_flag("flat", flat) and seat != "all":
+            raise GtnsError("flat=True gives each of the user's cars a row. Use it with seat='all'.")
+        self.fixed_roster = check_flag("fixed_roster", fixed_roster) or flat
+        self._limit = (
+            None
+            if max_episode_steps is None
+            else check_integer("max_episode_steps", max_episode_steps, 1, 2**62)
+        )
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.scenario = load_scenario(scenario, overrides)
-        cars = self.scenario.num_cars
-        worlds = Worlds(self.scenario, settings, num_envs, None if seat == "all" else seats_for(seat, cars))
-        self._worlds, self._drivers, self._viewer = worlds, Drivers(worlds, drivers), Viewer(worlds)
-        self._seats = slice(None) if seat == "all" else worlds.seats.start
-        self._shape = (self.num_envs, cars) if seat == "all" else (self.num_envs,)
-        observations: Space = worlds.observation_space()
-        actions = worlds.action_space()
-        if seat == "all":
-            observations, actions = batch_space(observations, cars), batch_space(actions, cars)
+        scenarios = load_scenarios(scenario, overrides)
+        seats = None if seat == "all" else seats_for(seat, scenarios)
+        worlds = self._worlds = Worlds(scenarios, settings, self._copies, seats, pooled=True)
+        self._drivers, self._viewer = drivers_for(worlds, drivers), Viewer(worlds)
+        self._seats = slice(worlds.seats.start, worlds.seats.stop)
+        self._rows = worlds.num_cars if flat else 1  # of each copy
+        self.num_envs, self._elapsed = self._copies * self._rows, np.zeros(self._copies, int)
+        self._shape: tuple[int, ...] = (self.num_envs,)
+        observations, actions = worlds.observation_space(), worlds.action_space()
+        if seat == "all" and not flat:
+            self._shape += (worlds.num_cars,)
+            observations, actions = (batch_space(each, worlds.num_cars) for each in (observations, actions))
         self.single_observation_space, self.single_action_space = observations, actions
         self.observation_space = batch_space(observations, self.num_envs)
         self.action_space = batch_space(actions, self.num_envs)
-        self.single_state_space = worlds.state_space()
-        self.observation_names, self.action_names = FEATURES, worlds.action_names()
+        self.single_state_space = state_space(worlds)
         self.render_mode = settings.render_mode
         self.metadata = self._viewer.metadata() | {"autoreset_mode": self.autoreset_mode}
 
@@ -78,6 +92,7 @@ class VectorDriving(VectorEnv):
         chosen, options = self._chosen(options)
         seeds = self._seeds(seed)
         observations, masks = self._worlds.reset(seeds, options, chosen)
+        self._elapsed *= ~np.asarray(chosen)
         if isinstance(seed, numbers.Integral):
             super().reset(seed=int(seed))
         if self.render_mode == "human":
@@ -85,25 +100,32 @@ class VectorDriving(VectorEnv):
         return observations.reshape(*self._shape, -1), self._info(masks, chosen)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        worlds, over = self._worlds, self._worlds.worlds["over"]
+        worlds, over = self._worlds, self._over()
         worlds.check_started()
         if self.autoreset_mode == AutoresetMode.DISABLED and over.any():
             raise GtnsError("Some episodes are over. Call reset(options={'reset_mask': finished}) first.")
         worlds.actions[:, self._seats] = self._checked(actions)
         worlds.orders[:] = np.where(over, RESET, STEP)
+        cars, stepping = worlds.cars[:, self._seats], ~over[:, None]
+        were_driving = cars["reason"] == DRIVING
         self._drivers.act()
         observations, masks = worlds.run()
-        observations, cars = observations.reshape(*self._shape, -1), worlds.cars[:, self._seats]
-        reasons = cars["reason"]
-        if self.fixed_roster and reasons.ndim == 2:
-            reasons = np.where(over[:, None], reasons, DRIVING)
-        outcome = cars["reward"].copy(), (reasons != DRIVING) & (reasons != TIMEOUT), reasons == TIMEOUT
+        self._elapsed = (self._elapsed + 1) * ~over
+        observations, over = observations.reshape(*self._shape, -1), self._over()
+        # A fixed roster's cars are told of their ends together. A copy that has just reset tells of none.
+        reasons = np.where(over[:, None] if self.fixed_roster else stepping, cars["reason"], DRIVING)
+        terminated, truncated = endings(reasons)
+        last = terminated if self.fixed_roster else terminated & were_driving
+        if self._limit is not None:
+            truncated |= (self._elapsed >= self._limit)[:, None] & (reasons != NO_CAR)
+        outcome = (each.reshape(self._shape) for each in (cars["reward"].copy(), terminated, truncated))
+        rewards, terminated, truncated = outcome
         if self.render_mode == "human":
             self._viewer.show_tick()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and over.any():
-            observations, info = self._reset_finished(observations, masks)
-            return observations, *outcome, info
-        return observations, *outcome, self._info(masks)
+            observations, info = self._reset_finished(observations, self._info(masks, over, last), over)
+            return observations, rewards, terminated, truncated, info
+        return observations, rewards, terminated, truncated, self._info(masks, True, last)
 
     def action_masks(self) -> Array:
         """Which actions are legal, as booleans."""
@@ -112,23 +134,39 @@ class VectorDriving(VectorEnv):
     def expert_actions(self) -> Array:
         """The expert's action in each copy. Each new situation costs a solve."""
         expert, seats = self._drivers.expert, self._worlds.seats
-        actions = [expert.actions(w, seats) for w in with_progress(range(self.num_envs))]
+        actions = [expert.actions(w, seats) for w in with_progress(range(self._copies), "Planning", "game")]
         return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
 
     def expert_status(self) -> list[str]:
-        return [self._drivers.expert.script(w).status for w in with_progress(range(self.num_envs))]
+        return [
+            self._drivers.expert.script(w).status
+            for w in with_progress(range(self._copies), "Planning", "game")
+        ]
 
     def state(self) -> Array:
-        return self._worlds.states()
+        """A row for each copy."""
+        return states(self._worlds)
+
+    def poses(self, scripted: bool = False) -> Array:
+        """(copies, road users, 5): the `poses` of each copy, with rows of NaN where it has fewer."""
+        return poses(self._worlds, scripted)
+
+    @property
+    def scenes(self) -> list[Scenario]:
+        """The fixed scenario that each copy is playing."""
+        return [self._worlds.stage(w).scenario for w in range(self._copies)]
 
     def render(self) -> Any:
         """A frame of each copy; a window shows the first."""
         if self.render_mode != "rgb_array":
             return self._viewer.render()
-        return tuple(self._viewer.render(w) for w in range(self.num_envs))
+        return tuple(self._viewer.render(w) for w in range(self._copies))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._viewer.close()
+
+    def _over(self) -> Array:
+        return self._worlds.worlds["over"] | (self._limit is not None and self._elapsed >= self._limit)
 
     def _chosen(self, options: Any) -> tuple[Array | bool, Any]:
         if not isinstance(options, Mapping) or "reset_mask" not in options:
@@ -136,36 +174,47 @@ class VectorDriving(VectorEnv):
         self._worlds.check_started()
         chosen = np.array(options["reset_mask"])
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
-            raise GtnsError(f"reset_mask must be {self.num_envs} booleans, one for each copy.")
-        return chosen, {name: value for name, value in options.items() if name != "reset_mask"}
+            raise GtnsError(f"reset_mask must be {self.num_envs} booleans, one for each row.")
+        chosen = chosen.reshape(self._copies, -1)
+        if (chosen != chosen[:, :1]).any():
+            raise GtnsError(
+                "The cars of a copy reset together. Give their rows the same value in reset_mask."
+            )
+        return chosen[:, 0], {name: value for name, value in options.items() if name != "reset_mask"}
 
     def _seeds(self, seed: Any) -> Sequence[int | None] | None:
         if isinstance(seed, numbers.Integral):
-            return range(int(seed), int(seed) + self.num_envs)
-        if seed is not None and np.shape(seed) != (self.num_envs,):
-            raise GtnsError(f"seed must be a whole number, or a list of {self.num_envs}, not {seed!r}.")
+            return range(int(seed), int(seed) + self._copies)
+        if seed is not None and np.shape(seed) != (self._copies,):
+            raise GtnsError(f"seed must be a whole number, or a list of {self._copies}, not {seed!r}.")
         return None if seed is None else list(seed)
 
     def _checked(self, actions: Any) -> Array:
         array, shape = np.asarray(actions), (*self._shape, *self._worlds.action_shape)
         if array.shape != shape or array.dtype.kind not in ("iuf" if self._worlds.continuous else "iu"):
             raise self._worlds.bad_action(f"{array.dtype} actions of shape {array.shape}, not {shape}")
-        return array
+        return array.reshape(self._copies, -1, *self._worlds.action_shape)
 
-    def _info(self, masks: Array, chosen: Array | bool = True) -> dict[str, Any]:
-        """In Gymnasium's form: `_key` tells which copies have `key`, and the others hold zeros or None."""
-        info = batch_info(self._worlds, self._worlds.cars[:, self._seats], masks)
+    def _info(self, masks: Array, chosen: Array | bool = True, last: Array | None = None) -> dict[str, Any]:
+        """In Gymnasium's form: `_key` tells which rows have `key`, and the others hold zeros or None."""
+        cars = self._worlds.cars[:, self._seats]
+        info = batch_info(self._worlds, cars, masks)
         if chosen is not True:
             for values in info.values():
                 values[np.logical_not(chosen)] = None if values.dtype == object else 0
-        return info | {f"_{key}": np.full(self.num_envs, chosen) for key in info}
+        have = dict.fromkeys(info, np.broadcast_to(chosen, self._copies).repeat(self._rows))
+        if last is not None and last.any():
+            outcomes = batch_outcomes(cars, last)
+            info |= outcomes
+            have |= dict.fromkeys(outcomes, last.reshape(self.num_envs, -1).any(axis=1))
+        shaped = {key: values.reshape(self._shape + values.shape[2:]) for key, values in info.items()}
+        return shaped | {f"_{key}": rows.copy() for key, rows in have.items()}
 
-    def _reset_finished(self, last: Array, masks: Array) -> tuple[Array, dict[str, Any]]:
-        over = self._worlds.worlds["over"].copy()
-        final_obs = np.full(self.num_envs, None, object)
-        for w in np.flatnonzero(over):
-            final_obs[w] = last[w]
-        final = {"final_obs": final_obs, "final_info": self._info(masks, over)}
+    def _reset_finished(self, last: Array, info: dict[str, Any], over: Array) -> tuple[Array, dict[str, Any]]:
+        rows, final_obs = over.repeat(self._rows), np.full(self.num_envs, None, object)
+        for row in np.flatnonzero(rows):
+            final_obs[row] = last[row]
         observations, masks = self._worlds.reset(chosen=over)
-        info = self._info(masks) | final | {"_final_obs": over, "_final_info": over.copy()}
-        return observations.reshape(*self._shape, -1), info
+        self._elapsed *= ~over
+        final = {"final_obs": final_obs, "final_info": info, "_final_obs": rows, "_final_info": rows.copy()}
+        return observations.reshape(*self._shape, -1), self._info(masks) | final

@@ -8,6 +8,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.envs.core.records import MISHAPS
 from gtns_env.envs.options import RENDER_MODES
+from gtns_env.envs.states import pose_within_tick
 from gtns_env.envs.worlds import Worlds
 
 WINDOW_FPS = 10  # a window also shows the cars between the steps of the game
@@ -16,7 +17,7 @@ WINDOW_FPS = 10  # a window also shows the cars between the steps of the game
 class Viewer:
     def __init__(self, worlds: Worlds) -> None:
         self.worlds, self.mode = worlds, worlds.options.render_mode
-        self._renderer: Any = None
+        self._renderer: Any = None  # with the stage that it draws
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -24,7 +25,7 @@ class Viewer:
 
     @property
     def tick_seconds(self) -> float:
-        return self.worlds.scenario.roadmaps[0].dt / self.worlds.rules.ticks
+        return self.worlds.pool.tick_seconds
 
     def metadata(self) -> dict[str, Any]:
         """Recorders take one frame a tick, so this rate plays at true speed."""
@@ -56,7 +57,7 @@ class Viewer:
     def _show(self, frames: int) -> None:
         from gtns_env.rendering.window import Window
 
-        self._window = self._window or Window(self.worlds.scenario.name)
+        self._window = self._window or Window(self.worlds.stage().scenario.name)
         for frame in range(1, frames + 1):
             self._window.show(self._frame(0, frame / frames), WINDOW_FPS)
 
@@ -64,20 +65,22 @@ class Viewer:
         from gtns_env.rendering.frames import FrameRenderer
         from gtns_env.rendering.scene import Scene
 
-        worlds, scenario, cars = self.worlds, self.worlds.scenario, self.worlds.cars[w]
-        self._renderer = self._renderer or FrameRenderer(Scene.of(scenario), title=scenario.name)
+        worlds, stage, cars = self.worlds, self.worlds.stage(w), self.worlds.cars_of(w)
+        scenario = stage.scenario
+        if self._renderer is None or self._renderer[0] is not stage:
+            self._renderer = stage, FrameRenderer(Scene.of(scenario), title=scenario.name)
         starts, start = scenario.starts, worlds.worlds["start"][w]
         goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[start]]
         crashed = np.isin(cars["reason"], MISHAPS)
         # A crash is shown where it happened, and a car that leaves is shown for its last tick.
         shares = np.minimum(share, np.where(crashed, cars["contact_time"], 1.0))
         visible = cars["present"] | cars["moving"]
-        return self._renderer.draw(
+        return self._renderer[1].draw(
             [
-                worlds.pose(w, car, 1.0 if worlds.rules.park and share == 1 else s)
+                pose_within_tick(worlds, w, car, 1.0 if stage.rules.park and share == 1 else s)
                 for car, s in enumerate(shares)
             ],
-            time=max(worlds.worlds["tick"][w] - 1 + share, 0) * self.tick_seconds,
+            time=max(worlds.worlds["tick"][w] - 1 + share, 0) * stage.tick_seconds,
             present=visible,
             crashed=crashed & visible & ((shares < share) | (share == 1)),
             goals=[roadmap.states[own, :2] for roadmap, own in zip(scenario.roadmaps, goals, strict=True)],

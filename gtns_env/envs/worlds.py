@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,81 +11,118 @@ from gymnasium.spaces import Box, Discrete, Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.jit import entry_point_of
-from gtns_env.envs.core.observations import OBSERVATION_SIZE
-from gtns_env.envs.core.records import CAR, DRIVING, LOOK, RESET, RESTART, STEP, WORLD, Batch, Draws
-from gtns_env.envs.core.step import step_manoeuvres
-from gtns_env.envs.layout import layout_of, vehicles_of
-from gtns_env.envs.options import Options, draws_for, draws_for_reset
+from gtns_env.envs.actions import COMMON
+from gtns_env.envs.core.records import CAR, DRIVING, LOOK, PLACE, RESET, RESTART, STEP, WORLD, Batch
+from gtns_env.envs.core.rules import draw_shares
+from gtns_env.envs.options import Options, check_reset_options, draws_for_reset, settled
+from gtns_env.envs.placing import Placement, placements, set_poses
+from gtns_env.envs.pool import Pool
+from gtns_env.envs.stage import Stage, Step, observation_names
 from gtns_env.game.game import Game
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.starts import check_seed
 
-STATE_FEATURES = ("driving", "x", "y", "cos", "sin", "speed", "steering", "weight", "goal_x", "goal_y")
-
-_entry_points: dict[Any, Callable[..., bool]] = {}
+Start = tuple[int, int]  # the number of a stage, and a row of its starts
 
 
 class Worlds:
-    """Set `orders` and `actions`, then `run`. The cars in `seats` are the ones observed."""
+    """Set `orders` and `actions`, then `run`. The cars in `seats` are the ones observed.
+
+    Each world is on a `stage` of its own. Arrays have room for the most cars and steps that any has.
+    """
 
     def __init__(
-        self, scenario: Scenario, options: Options, count: int = 1, seats: range | None = None
+        self,
+        scenario: Scenario | tuple[Scenario, ...],
+        options: Options,
+        count: int = 1,
+        seats: range | None = None,
+        pooled: bool = False,
     ) -> None:
-        self.scenario, self.options = scenario, options
-        self.seats = range(scenario.num_cars) if seats is None else seats
+        """A tuple is a mix. With `pooled`, families keep a pool even if the options give no size."""
+        mix = isinstance(scenario, tuple)
+        self.scenarios = scenario if isinstance(scenario, tuple) else (scenario,)
+        self.options = settled(options, self.scenarios, mix)
+        self.pool = Pool(self.scenarios, self.options, pooled)
         self.continuous = options.action_mode == "continuous"
-        self._load_tables()
-        shape = (count, scenario.num_cars)
+        self.num_cars = max(each.num_cars for each in self.scenarios)
+        self.horizon = max(each.horizon for each in self.scenarios)
+        self.seats = range(self.num_cars) if seats is None else seats
+        self.observation_names = observation_names(self.options)
+        self.action_names = self._action_names()
+        # In continuous mode: the two controls, and parking where any rules have it.
+        self.action_shape: tuple[int, ...] = (len(self.action_names),) if self.continuous else ()
+        shape = (count, self.num_cars)
         self.worlds, self.cars = np.zeros(count, WORLD), np.zeros(shape, CAR)
-        self.trails = np.zeros((*shape, scenario.horizon + 1), np.int32)
-        self.orders = np.zeros(count, np.uint8)
-        # In continuous mode: the two controls, and parking where the rules have it.
-        self.action_shape: tuple[int, ...] = (2 + self.rules.park,) if self.continuous else ()
+        self.trails = np.zeros((*shape, self.horizon + 1), np.int32)
+        self.orders, self._has_stream = np.zeros(count, np.uint8), np.zeros(count, bool)
         self.actions: Array = np.zeros(shape + self.action_shape, float if self.continuous else np.int64)
         self._bind()
 
-    def _load_tables(self) -> None:
-        self.layout, self.draws = layout_of(self.scenario), draws_for(self.scenario, self.options)
-        self.rules = self.layout.rules
-        self._kernel: Any = step_manoeuvres
-        self._tables: tuple[Any, ...] = (self.layout.atlas, self.layout.course)
+    def _action_names(self) -> tuple[str, ...]:
         if self.continuous:
-            from gtns_env.envs.continuous.fleet import continuous_tables
-            from gtns_env.envs.continuous.step import step_controls
-
-            self.rules, course, fleet = continuous_tables(self.scenario)
-            self._kernel, self._tables = step_controls, (self.layout.atlas, course, self.layout.walls, fleet)
+            return (
+                "acceleration",
+                "steering_rate",
+                *{"park" for s in self.scenarios if s.on_arrival == "park"},
+            )
+        return (COMMON if self.options.actions == "common" else self.pool.stages[0].layout.actions).names
 
     def _bind(self) -> None:
         rows = len(self.worlds) * len(self.seats)
-        self._observations_shape = (rows, OBSERVATION_SIZE)
-        self._masks_shape = (rows, 0 if self.continuous else self.rules.actions)
-        self._step = self._step_with(self.draws)
+        self._observations_shape = (rows, len(self.observation_names))
+        self._masks_shape = (rows, 0 if self.continuous else len(self.action_names))
+        self._steps: dict[int, Step] = {}  # by stage
+        self._step: Callable[[Array, Array], bool] = self._step_each_stage
+        if not self.pool.varied:
+            self._step = partial(self._step_on(0), np.arange(len(self.worlds)))
         # Views of the first world, which are the quickest way for Python to reach a single one.
         self.outcomes = [self.cars[name][0] for name in ("reward", "reason", "action", "replaced")]
-        self._episodes, self.first_order = self.worlds["episode"], self.orders.data
+        self._episodes, self._stages = self.worlds["episode"], self.worlds["stage"]
+        self.first_order = self.orders.data
         self._first_actions = self.actions[0] if self.continuous else self.actions[0].data
 
-    def _step_with(self, draws: Draws) -> Callable[[Array, Array], bool]:
-        zones = np.empty((self.scenario.num_cars, self.rules.term.width))
+    def _step_on(self, number: int, options: Mapping[str, Any] | None = None) -> Step:
+        """`options` are those of one reset."""
+        if not options and number in self._steps:
+            return self._steps[number]
+        stage = self.pool.stages[number]
+        zones = np.empty((stage.scenario.num_cars, stage.rules.term.width))
         batch = Batch(self.worlds, self.cars, self.trails, self.orders, zones)
-        arguments = (self.rules, *self._tables, draws, batch, self.actions, self.seats.start)
-        if self._kernel not in _entry_points:
-            # The types never change, and numba's dispatcher takes longer to check them than a step takes.
-            outputs = np.empty((0, 0), np.float32), np.empty((0, 0), np.int8)
-            _entry_points[self._kernel] = entry_point_of(self._kernel, arguments + outputs)
-        return partial(_entry_points[self._kernel], *arguments)
+        draws = draws_for_reset(stage.scenario, stage.draws, options or {})
+        step = stage.bind(draws, batch, self.actions, self.seats.start)
+        return step if options else self._steps.setdefault(number, step)
+
+    def _step_each_stage(
+        self, observations: Array, masks: Array, options: Mapping[str, Any] | None = None
+    ) -> bool:
+        order = np.argsort(self._stages, kind="stable")
+        numbers = self._stages[order]
+        ends = [0, *(np.flatnonzero(numbers[1:] != numbers[:-1]) + 1).tolist(), len(order)]
+        if self.options.observations == "basic":  # its kernel leaves absent cars out
+            observations[:] = 0.0
+        for number, (first, end) in zip(numbers[ends[:-1]].tolist(), pairwise(ends), strict=True):
+            self._step_on(number, options)(order[first:end], observations, masks)
+        return True
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("layout", "draws", "rules", "_kernel", "_tables", "_step")
-        views = ("outcomes", "first_order", "_episodes", "_first_actions")
-        return {name: value for name, value in vars(self).items() if name not in derived + views}
+        views = ("_step", "_steps", "outcomes", "first_order", "_episodes", "_stages", "_first_actions")
+        return {name: value for name, value in vars(self).items() if name not in views}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Copied, because some ways of sending an object between processes leave its arrays read-only.
         vars(self).update({k: v.copy() if isinstance(v, np.ndarray) else v for k, v in state.items()})
-        self._load_tables()
         self._bind()
+
+    def stage(self, w: int = 0) -> Stage:
+        """A world's scene and its tables."""
+        if self.pool.varied:
+            self.check_started()
+        return self.pool.stages[self._stages.item(w)]
+
+    def cars_of(self, w: int) -> Array:
+        """The records of the cars that a world's scene has."""
+        return self.cars[w, : self.stage(w).scenario.num_cars]
 
     def set_action(self, car: int, action: Any) -> None:
         """For a car of the first world. The step checks the value; this checks the type."""
@@ -102,25 +140,51 @@ class Worlds:
             if not self._are_actions(self.actions[0, car]):
                 raise self.bad_action(f"the action {action!r} for car_{car}")
 
-    def run(self, step: Callable[[Array, Array], bool] | None = None) -> tuple[Array, Array]:
+    def run(self) -> tuple[Array, Array]:
         """Carry out the orders. New arrays of observations and masks, a row for each world and seat."""
+        if self.pool.varied:
+            if self._refused().any():  # before any scene's worlds have moved
+                raise self._refusal()
+            self._draw_stages(np.flatnonzero(self.orders == RESET))
+        return self._run(self._step)
+
+    def _run(self, step: Callable[[Array, Array], bool]) -> tuple[Array, Array]:
         observations = np.empty(self._observations_shape, np.float32)
         masks = np.empty(self._masks_shape, np.int8)
-        if not (step or self._step)(observations, masks):
+        if not step(observations, masks):
             raise self._refusal()
         return observations, masks
 
+    def _draw_stages(self, chosen: Array, given: Mapping[int, Start] | None = None) -> None:
+        """For worlds that are about to reset, except those whose start is `given`."""
+        if len(chosen):
+            shares = np.empty((len(chosen), 2))
+            draw_shares(self.worlds, chosen, shares)
+            free = ~np.isin(chosen, list(given)) if given else slice(None)
+            self._stages[chosen[free]] = self.pool.draw(shares[free])
+            for w, (number, _) in (given or {}).items():
+                self._stages[w] = number
+            for number in self.pool.release(self._stages):
+                self._steps.pop(number, None)
+
+    def _refused(self) -> Array:
+        wrong = ~self._are_actions(self.actions)
+        return (
+            wrong & (self.orders == STEP)[:, None] & (self.cars["reason"] == DRIVING)
+            if wrong.any()
+            else wrong
+        )
+
     def _refusal(self) -> GtnsError:
         """For the first action that the step refused."""
-        acting = (self.orders == STEP)[:, None] & (self.cars["reason"] == DRIVING)
-        w, car = np.argwhere(acting & ~self._are_actions(self.actions))[0]
+        w, car = np.argwhere(self._refused())[0]
         where = f" in copy {w}" if len(self.worlds) > 1 else ""
         return self.bad_action(f"the action {self.actions[w, car].tolist()} for car_{car}{where}")
 
     def _are_actions(self, values: Array) -> Any:
         if self.continuous:
             return np.isfinite(values).all(axis=-1)
-        return (values >= 0) & (values < self.rules.actions)
+        return (values >= 0) & (values < len(self.action_names))
 
     def look(self) -> tuple[Array, Array]:
         self.check_started()
@@ -132,17 +196,18 @@ class Worlds:
             raise GtnsError("Continuous actions have no mask. Use action_mode='discrete'.")
         return self.look()[1].astype(bool)
 
-    def actions_along(self, car: int, path: Sequence[int]) -> Array:
-        """A car's action at each tick of a whole trip, up to the one that ends it."""
-        roadmap = self.scenario.roadmaps[car]
-        edges = roadmap.path_edges(path)
-        stops = len(edges) < self.rules.horizon and (self.rules.park or not len(edges))
-        if not self.continuous:
-            actions = self.layout.course.edge_actions[edges + self.layout.atlas.edge_offset[car]]
-            return np.append(actions, np.full(int(stops), self.layout.action_along(car, roadmap, ())))
-        controls = roadmap.controls[edges].reshape(-1, 2) / vehicles_of(self.scenario)[car].control_limits
-        actions = np.column_stack([controls, np.full(len(controls), -1.0)])
-        return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (int(stops), 1))])[:, : self.action_shape[0]]
+    def actions_along(self, car: int, path: Sequence[int], w: int = 0) -> Array:
+        """A car's action at each tick of a trip from the episode's start, up to the one that ends it."""
+        actions = self.stage(w).actions_along(car, path, int(self.worlds["first"][w]))
+        return actions[:, : self.action_shape[0]] if self.continuous else actions
+
+    def draw_from(self, generator: np.random.Generator) -> None:
+        """Let a generator decide all draws from now on, until a reset has a seed."""
+        self.worlds["random"], self._has_stream[:] = (
+            generator.integers(2**64, size=len(self.worlds), dtype="u8"),
+            True,
+        )
+        self.pool.restart(int(generator.integers(2**31)))
 
     def reset(
         self,
@@ -151,21 +216,54 @@ class Worlds:
         chosen: Array | bool = True,
     ) -> tuple[Array, Array]:
         """Begin an episode in the `chosen` worlds. One with a seed forgets all that it drew before."""
-        draws = self.draws if options is None else draws_for_reset(self.scenario, self.draws, options)
+        options = {} if options is None else options
+        check_reset_options(self.scenarios, options)
         chosen = np.broadcast_to(chosen, len(self.worlds))
-        seeded = {w: seed for w, seed in enumerate(seeds or ()) if seed is not None and chosen[w]}
-        rows = [self.scenario.starts.row(seed) for seed in seeded.values()]
+        numbers = {w: check_seed(seed) for w, seed in enumerate(seeds or ()) if chosen[w]}
+        seeded = {w: seed for w, seed in numbers.items() if seed is not None}
+        if chosen.all() and 0 in seeded:
+            self.pool.restart(seeded[0])
+        starts = self._starts(np.flatnonzero(chosen).tolist(), seeded, options)
+        placed = placements(self.pool.stages, starts, len(self.worlds), options)
+        if len(self.seats) == 1 and any(each.vertices[self.seats.start] < 0 for each in placed.values()):
+            raise GtnsError(f"poses leave out car_{self.seats.start}, which is the learner. Give it a pose.")
         streams = self.worlds["random"]
-        for w in np.flatnonzero(chosen & (self.worlds["episode"] == 0)):
+        for w in np.flatnonzero(chosen & ~self._has_stream):
             streams[w] = secrets.randbits(64)
-        streams[list(seeded)] = [int(seed) % 2**64 for seed in seeded.values()]
+        streams[list(seeded)] = [seed % 2**64 for seed in seeded.values()]
+        self._has_stream |= chosen
         self.orders[:] = np.where(chosen, RESET, LOOK)
-        seen = self.run(None if options is None else self._step_with(draws))
-        if not seeded or self.options.starts is not None or "start" in (options or ()):
-            return seen
-        self.worlds["start"][list(seeded)] = rows
-        self.orders[:] = np.where(chosen, RESTART, LOOK)
-        return self.run()
+        if self.pool.varied:
+            self._draw_stages(np.flatnonzero(chosen), starts)
+        seen = self._run(partial(self._step_each_stage, options=options) if options else self._step)
+        return self._restart(starts, placed) if starts else seen
+
+    def _starts(
+        self, chosen: list[int], seeded: dict[int, int], options: Mapping[str, Any]
+    ) -> dict[int, Start]:
+        """Those that are not to be drawn. Poses belong to a world's present scene, unless one is named."""
+        if "start" in options:
+            return dict.fromkeys(chosen, self.pool.start_of(options["start"]))
+        named = {w: self.pool.start_for(seed) for w, seed in seeded.items() if self.options.starts is None}
+        for w in chosen if options.get("poses") is not None else ():
+            if w not in named:
+                own = self._stages.item(w), self.worlds["start"].item(w)
+                named[w] = own if self._episodes[w] else self.pool.start_of(None)
+        return named
+
+    def _restart(self, starts: Mapping[int, Start], placed: Mapping[int, Placement]) -> tuple[Array, Array]:
+        self.orders[:] = LOOK
+        self.worlds["start"][list(starts)], self.orders[list(starts)] = (
+            [row for _, row in starts.values()],
+            RESTART,
+        )
+        for w, placement in placed.items():
+            self.orders[w], self.worlds["first"][w] = PLACE, placement.step
+            self.cars["vertex"][w, : len(placement.vertices)] = placement.vertices
+        seen = self._run(self._step)
+        for w, placement in placed.items():
+            set_poses(self.cars[w], placement)
+        return self.look() if placed else seen
 
     def reset_one(self, seed: int | None, options: Mapping[str, Any] | None) -> tuple[Array, Array]:
         """`reset` for a batch of one, with a short way for the usual case."""
@@ -175,8 +273,11 @@ class Worlds:
         return self.run()
 
     def begin(self, game: Game, seed: int | None) -> tuple[Array, Array]:
-        """Begin `game`, which is the scenario's for this seed, in every world."""
-        self.worlds["start"], self.worlds["proximity"] = self.scenario.starts.row(seed), game.proximity
+        """Begin `game`, which is that of a fixed scenario for this seed, in every world."""
+        self.worlds["start"], self.worlds["proximity"] = (
+            self.stage().scenario.starts.row(seed),
+            game.proximity,
+        )
         self.cars["weight"] = game.weights
         self.orders[:] = RESTART
         return self.run()
@@ -186,66 +287,31 @@ class Worlds:
             raise GtnsError("No episode has begun. Call reset() first.")
 
     def bad_action(self, got: str) -> GtnsError:
-        wanted = f"a whole number from 0 to {self.rules.actions - 1}"
+        wanted = f"a whole number from 0 to {len(self.action_names) - 1}"
         if self.continuous:
             wanted = f"{self.action_shape[0]} finite numbers from -1 to 1"
         return GtnsError(f"Got {got}. Each car that is driving needs {wanted}.")
 
-    def action_names(self) -> tuple[str, ...]:
-        if self.continuous:
-            return ("acceleration", "steering_rate", "park")[: self.action_shape[0]]
-        return self.layout.action_names()
-
     def action_space(self) -> Space:
         if self.continuous:
             return Box(-1.0, 1.0, self.action_shape, np.float32)
-        return Discrete(self.rules.actions)
+        return Discrete(len(self.action_names))
 
     def observation_space(self) -> Box:
-        return Box(-1.0, 1.0, (OBSERVATION_SIZE,), np.float32)
-
-    def state_space(self) -> Box:
-        return Box(-1.0, 1.0, (len(STATE_FEATURES) * self.scenario.num_cars + 2,), np.float32)
-
-    def states(self) -> Array:
-        """For each world: each car's `STATE_FEATURES` in the road's frame, then proximity and time left."""
-        self.check_started()
-        cars, rules = self.cars, self.rules
-        low, high = np.reshape(self.scenario.road.bounds, (2, 2))
-        (x, y), size = (low + high) / 2, (high - low).max() / 2
-        columns = [
-            np.where(cars["reason"] == DRIVING, 1.0, -1.0 * cars["present"]),
-            (cars["x"] - x) / size,
-            (cars["y"] - y) / size,
-            cars["cos"],
-            cars["sin"],
-            cars["speed"] / (rules.top_speed + np.abs(cars["speed"])),
-            cars["steering"] / rules.top_steering,
-            cars["weight"] / cars["weight"].sum(axis=1, keepdims=True),
-            (cars["goal_x"] - x) / size,
-            (cars["goal_y"] - y) / size,
-        ]
-        proximity = self.worlds["proximity"]
-        time_left = (rules.horizon - self.worlds["tick"] / rules.ticks) / (rules.horizon + 1)
-        each_car = np.stack(columns, axis=-1).reshape(len(cars), -1)
-        return np.column_stack([each_car, proximity / (1 + proximity), time_left]).clip(-1, 1).astype("f4")
+        return Box(-1.0, 1.0, (len(self.observation_names),), np.float32)
 
     def game(self, w: int = 0) -> Game:
-        """The game that a world plays, from its start."""
+        """The game that a world plays, from its scenario's start."""
         self.check_started()
-        world, weights = self.worlds[w], self.cars["weight"][w].tolist()
-        return self.scenario.game(weights=weights, proximity=world["proximity"], seed=int(world["start"]))
+        world, weights = self.worlds[w], self.cars_of(w)["weight"].tolist()
+        return self.stage(w).scenario.game(
+            weights=weights, proximity=world["proximity"], seed=int(world["start"])
+        )
 
     def paths(self, w: int = 0) -> list[list[int]]:
         """Each car's vertices so far, in its own roadmap's numbering."""
-        trails = (self.trails[w] - self.layout.atlas.vertex_offset[:, None]).tolist()
-        return [trail[: end + 1] for trail, end in zip(trails, self.cars["end"][w].tolist(), strict=True)]
-
-    def pose(self, w: int, car: int, share: float) -> list[float]:
-        """A car's x, y, heading and speed, part of the way along the edge that it has just taken, if any."""
-        own, roadmap = self.cars[w, car], self.scenario.roadmaps[car]
-        edge = own["motion"] - self.layout.atlas.edge_offset[car]
-        if self.continuous or not own["moving"] or edge >= len(roadmap.edges):
-            return [own["x"], own["y"], own["heading"], own["speed"] * own["moving"]]
-        samples = roadmap.trajectories[edge, :, :4]
-        return [float(np.interp(share, np.linspace(0, 1, len(samples)), column)) for column in samples.T]
+        offsets, first = self.stage(w).layout.atlas.vertex_offset, self.worlds["first"][w]
+        trails = (self.trails[w, : len(offsets)] - offsets[:, None]).tolist()
+        return [
+            trail[first : end + 1] for trail, end in zip(trails, self.cars["end"][w].tolist(), strict=False)
+        ]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -13,12 +13,12 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS
 from gtns_env.envs.core.records import DRIVING, STEP
-from gtns_env.envs.drivers import Drivers, seats_for
+from gtns_env.envs.drivers import Drivers, drivers_for, seats_for
 from gtns_env.envs.infos import car_infos
 from gtns_env.envs.options import check_seeds, read_options
+from gtns_env.envs.pool import load_scenarios
 from gtns_env.envs.worlds import Worlds
-from gtns_env.planner.regret import regret
-from gtns_env.scenarios.loading import load_scenario
+from gtns_env.planner.regret import best_response, regret
 
 #: `policy(observation, info) -> action`, or "expert", or "random" for any legal action.
 Policy: TypeAlias = Callable[[Array, dict[str, Any]], Any] | str
@@ -26,26 +26,34 @@ Policy: TypeAlias = Callable[[Array, dict[str, Any]], Any] | str
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """The arrays have a row for each seed and a column for each of `agents`; rates are over all of them."""
+    """The arrays have a row for each seed and a column for each of `agents`.
+
+    A car that a scene does not have is "absent", with NaN for its return and regret, and counts in no rate.
+    """
 
     seeds: tuple[int, ...]
     agents: tuple[str, ...]
     reasons: Array  # of strings
     returns: Array  # penalties included
     regrets: Array  # infinite for a car that failed although a trip was open to it
+    scenarios: tuple[str, ...] = ()  # the name of each seed's
+
+    @property
+    def _trips(self) -> Array:
+        return self.reasons[self.reasons != "absent"]
 
     @property
     def collision_rate(self) -> float:
-        return float(np.mean(self.reasons == "collision"))
+        return float(np.mean(self._trips == "collision"))
 
     @property
     def arrival_rate(self) -> float:
-        return float(np.mean(self.reasons == "arrived"))
+        return float(np.mean(self._trips == "arrived"))
 
     @property
     def completion_rate(self) -> float:
         """Of trips that arrived, or that reached an open end unharmed."""
-        return float(np.mean(np.isin(self.reasons, WHOLE_TRIPS)))
+        return float(np.mean(np.isin(self._trips, WHOLE_TRIPS)))
 
     @property
     def mean_regret(self) -> float:
@@ -55,7 +63,7 @@ class Evaluation:
 
     @property
     def mean_return(self) -> float:
-        return float(self.returns.mean())
+        return float(np.nanmean(self.returns))
 
     def __repr__(self) -> str:
         open_ends = f"completion_rate={self.completion_rate:.3f}, " * bool((self.reasons == "finished").any())
@@ -80,22 +88,23 @@ def evaluate(
 
     `policy` drives every car, or is a dict with a policy for each agent. With a `seat` it drives that car
     among `drivers`, as in `single_env`. `seeds=N` is 0 to N - 1. The other options are the environments'.
+    Returns are never shaped.
     """
     settings = read_options(options, own=["seeds", "seat", "drivers"])
-    if settings.action_mode != "discrete":
-        raise GtnsError("Regret is exact only on the roadmap. Leave action_mode at 'discrete'.")
     if settings.render_mode is not None:
         raise GtnsError("evaluate draws nothing. To watch a policy, give render_mode to an environment.")
     chosen = check_seeds("seeds", range(int(seeds)) if isinstance(seeds, Integral) else seeds)
-    loaded = load_scenario(scenario, overrides)
-    worlds = Worlds(loaded, settings, seats=None if seat == "all" else seats_for(seat, loaded.num_cars))
+    loaded = load_scenarios(scenario, overrides)
+    seats = None if seat == "all" else seats_for(seat, loaded)
+    worlds = Worlds(loaded, replace(settings, shaping=0.0), seats=seats)
     agents = tuple(f"car_{car}" for car in worlds.seats)
-    policies, others = _policies(policy, agents), Drivers(worlds, drivers)
-    returns, reasons, regrets = [], [], []
+    policies, others = _policies(policy, agents), drivers_for(worlds, drivers)
+    returns, reasons, regrets, names = [], [], [], []
     for seed in tqdm(chosen, desc="Evaluating", unit="episode", delay=2, leave=False, disable=None):
         returns.append(_play(worlds, others, policies, seed))
         reasons.append([str(REASONS[reason]) for reason in worlds.cars["reason"][0]])
-        regrets.append(regret(worlds.game(), worlds.paths()))
+        regrets.append(_regrets(worlds, returns[-1]))
+        names.append(worlds.stage().scenario.name)
     scored = slice(worlds.seats.start, worlds.seats.stop)
     return Evaluation(
         seeds=chosen,
@@ -103,7 +112,26 @@ def evaluate(
         reasons=frozen(np.array(reasons)[:, scored], str),
         returns=frozen(np.array(returns)[:, scored]),
         regrets=frozen(np.array(regrets)[:, scored]),
+        scenarios=tuple(names),
     )
+
+
+def _regrets(worlds: Worlds, returns: Array) -> Array:
+    """A car that left its roadmap is held against its best trip on it, which it may beat.
+
+    A best response needs the others' paths, so a car has no regret, NaN, once another has left its roadmap.
+    """
+    game, paths, cars = worlds.game(), worlds.paths(), worlds.cars_of(0)
+    whole = np.isin([str(REASONS[reason]) for reason in cars["reason"]], WHOLE_TRIPS)
+    regrets, strayed = np.full(worlds.num_cars, math.nan), cars["strayed"]
+    if not worlds.continuous or (whole & ~strayed).all():
+        regrets[: len(cars)] = regret(game, paths)
+        return regrets
+    regrets[: len(cars)][~whole] = math.inf
+    for car in np.flatnonzero(whole & ((strayed | ~whole).sum() == strayed)):
+        others = [path[:1] if other == car else path for other, path in enumerate(paths)]
+        regrets[car] = -returns[car] - best_response(game, others, int(car)).cost
+    return regrets
 
 
 def _policies(policy: Policy | Mapping[str, Policy], agents: tuple[str, ...]) -> list[Policy]:
@@ -122,7 +150,7 @@ def _play(worlds: Worlds, others: Drivers, policies: list[Policy], seed: int) ->
     """Each car's return. The drivers finish their trips too, since a best response must mind them."""
     observations, masks = worlds.reset([seed])
     random, reasons = np.random.default_rng(seed), worlds.cars["reason"][0]
-    returns = np.zeros(len(reasons))
+    returns = np.where(reasons == DRIVING, 0.0, math.nan)
     worlds.orders[0] = STEP
     while (reasons == DRIVING).any():
         seats = zip(worlds.seats, policies, observations, car_infos(worlds, masks), strict=True)
@@ -133,6 +161,8 @@ def _play(worlds: Worlds, others: Drivers, policies: list[Policy], seed: int) ->
                 worlds.set_action(car, policy(observation, info))
             elif policy == "expert":
                 worlds.set_action(car, others.expert.actions(0, [car], warn=False)[0])
+            elif worlds.continuous:
+                worlds.set_action(car, random.uniform(-1.0, 1.0, worlds.action_shape))
             else:
                 worlds.set_action(car, random.choice(np.flatnonzero(info["action_mask"])))
         others.act()

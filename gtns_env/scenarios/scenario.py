@@ -23,7 +23,7 @@ from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import name_behaviour
-from gtns_env.scenarios.drivers import arrival_shares
+from gtns_env.scenarios.drivers import DriverTable, arrival_shares
 from gtns_env.scenarios.families import SceneGame, scene_hash, seed_of, with_seed
 from gtns_env.scenarios.parts import Parts, parts_of
 from gtns_env.scenarios.plain import plain
@@ -315,6 +315,21 @@ def fixed_cars(scenario: Scenario) -> int:
     if scenario.least_cars < scenario.num_cars:
         raise GtnsError(f"{scenario.name}: each seed has its own number of cars. Set cars=N, or use alpha.")
     return scenario.num_cars
+
+
+def is_drawn(scenario: Scenario) -> bool:
+    """Whether it is drawn traffic, on generated roads or on a map: a family, or one of its scenes."""
+    return scenario.varies or seed_of(scenario._spec) is not None
+
+
+def staging_of(scenario: Scenario) -> Any:
+    """The `Staging` of a scene on a lane map, which knows its cars' routes and drivers; else None."""
+    return getattr(scenario._spec, "staging", None)
+
+
+def driver_of(scenario: Scenario, car: int) -> DriverTable:
+    staging = staging_of(scenario)
+    return staging.scene.players[car].driver if staging else scenario._spec.driver_of(car)
 
 
 def road_ids(scenario: Scenario) -> tuple[str, ...] | None:

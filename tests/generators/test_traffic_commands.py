@@ -10,13 +10,12 @@ import pandas as pd
 import pytest
 from tiny_datasets import generate, gtns, rewrite
 
-import gtns_env
 from generators.dataset.episodes import SweepJob
 from generators.dataset.schedule import Schedule
 from generators.dataset.splits import split_among, split_of
 from generators.dataset.sweep import Sweep
 from generators.running.job import pickle_job
-from gtns_env import GtnsError, load_scenario
+from gtns_env import load_scenario
 
 SMALL = {"cars": 3, "duration": 7}
 FLAGS = "--set=cars=3", "--set=duration=7", "--budget=1e6"
@@ -44,14 +43,6 @@ def test_no_scene_is_built_to_send_a_job_or_kept_after_the_next(monkeypatch):
     job.run(range(1, 2))
     gc.collect()
     assert roadmap() is None
-
-
-@pytest.mark.parametrize(
-    "make", [gtns_env.parallel_env, gtns_env.single_env, lambda name: gtns_env.vector_env(name, num_envs=2)]
-)
-def test_an_environment_asks_for_one_scene(make):
-    with pytest.raises(GtnsError, match=r"at\(seed\).*scene=SEED"):
-        make("traffic")
 
 
 def test_fixed_weights_need_a_fixed_number_of_cars(tmp_path):

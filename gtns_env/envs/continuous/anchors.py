@@ -113,6 +113,7 @@ def locate(rules: Rules, atlas: Atlas, course: Course, span: Span, dt: float, ti
         source = car.vertex
         landed = _land_on_edge(atlas, course.states, course.goal_steps, car)
         _charge_step(atlas, course, source, span[2], dt, tick // rules.ticks, car)
+        car.strayed |= not landed
         if landed:
             car.passed = -1
             return

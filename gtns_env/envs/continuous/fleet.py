@@ -4,20 +4,19 @@ import math
 
 import numpy as np
 
-from gtns_env.base.arrays import frozen
-from gtns_env.base.recent import recent
+from gtns_env.base.arrays import Array, frozen
 from gtns_env.envs.continuous.dynamics import INPUTS, INSTRUCTION, OUTPUTS, assemble
 from gtns_env.envs.continuous.step import VEHICLE, Fleet
-from gtns_env.envs.core.records import Course, Rules
-from gtns_env.envs.layout import layout_of, scripted_as_cars, vehicles_of
+from gtns_env.envs.layout import Layout, vehicles_of
+from gtns_env.game.robot import Robot, edge_costs_of
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.scenario import Scenario
 
+_SLACK = 1e-5  # so that rounding never takes an edge's own controls over a ceiling
 
-@recent(16)
-def continuous_tables(scenario: Scenario) -> tuple[Rules, Course, Fleet]:
-    layout, ticks = layout_of(scenario), scenario.roadmaps[0].controls.shape[1]
-    rules = layout.rules._replace(ticks=ticks, tick_cost=layout.rules.tick_cost / ticks)
+
+def fleet_of(scenario: Scenario, layout: Layout, as_roadmap: bool) -> Fleet:
+    """With `as_roadmap`, a car can speed up, brake and go as fast as on its roadmap's edges, and no more."""
     tapes = [assemble(vehicle.program) for vehicle in vehicles_of(scenario)]
     ends, vehicles = np.cumsum([len(tape) for tape in tapes]), np.zeros(len(tapes), VEHICLE)
     for car, (vehicle, roadmap) in enumerate(zip(vehicles_of(scenario), scenario.roadmaps, strict=True)):
@@ -27,10 +26,21 @@ def continuous_tables(scenario: Scenario) -> tuple[Rules, Course, Fleet]:
         own["max_lateral_acceleration"] = vehicle.max_lateral_acceleration or math.inf
         for limit in ("min_speed", "max_speed", "max_steering", "max_acceleration", "max_steering_rate"):
             own[limit] = getattr(vehicle, limit)
+        braking = _SLACK - roadmap.controls[..., 0].min(initial=0.0) if as_roadmap else math.inf
+        own["max_braking"] = min(braking, vehicle.max_acceleration)
     tape = frozen(np.concatenate(tapes), INSTRUCTION)
     registers = max(int(tape["register"].max()) + 1, INPUTS + OUTPUTS)
-    course = layout.course._replace(scripted=scripted_as_cars(scenario, ticks))
-    return rules, course, Fleet(frozen(vehicles, VEHICLE), tape, registers, float(scenario.roadmaps[0].dt))
+    ceilings = [np.empty((0, 2)), *map(_ceilings, layout.routes.robots if as_roadmap else ())]
+    dt = float(scenario.roadmaps[0].dt)
+    return Fleet(frozen(vehicles, VEHICLE), tape, frozen(np.concatenate(ceilings)), registers, dt)
+
+
+def _ceilings(robot: Robot) -> Array:
+    roadmap, edges = robot.roadmap, np.flatnonzero(np.isfinite(edge_costs_of(robot)))
+    most = np.column_stack([np.zeros(len(roadmap.states)), roadmap.states[:, 3]])
+    np.maximum.at(most[:, 0], roadmap.edges[edges, 0], roadmap.controls[edges, :, 0].max(axis=1))
+    np.maximum.at(most[:, 1], roadmap.edges[edges, 0], roadmap.trajectories[edges, :, 3].max(axis=1))
+    return most + _SLACK
 
 
 def _spacing(roadmap: Roadmap) -> float:

@@ -16,7 +16,6 @@ from gtns_env.envs.core.records import (
     DRIVING,
     LOOK,
     OFF_ROAD,
-    RESET,
     STEP,
     Batch,
     Course,
@@ -27,11 +26,12 @@ from gtns_env.envs.core.records import (
 from gtns_env.envs.core.rules import (
     begin_tick,
     check_parking,
-    draw_game,
     end_tick,
     note_contact,
+    note_impact,
     start,
     stop_if_chosen,
+    velocity,
 )
 from gtns_env.envs.core.sensing import SIGHT, Walls, is_near, measure_ranges
 from gtns_env.game.tracks import Tracks
@@ -42,7 +42,7 @@ from gtns_env.roadmaps.atlas import Atlas, body_of
 VEHICLE = record_dtype(
     [(name, "i8") for name in ("tape_start", "tape_end", "vertices")]
     + [(name, "f8") for name in ("min_speed", "max_speed", "max_steering", "max_lateral_acceleration")]
-    + [(name, "f8") for name in ("max_acceleration", "max_steering_rate", "spacing")]
+    + [(name, "f8") for name in ("max_acceleration", "max_braking", "max_steering_rate", "spacing")]
 )
 
 # The collision test may or may not report a pass that is between half and all of its margin away, and
@@ -54,8 +54,19 @@ LENIENCE = 0.5 * MARGIN
 class Fleet(NamedTuple):
     vehicles: Array  # (cars,) of VEHICLE
     tape: Array  # the vehicles' dynamics, one after another
+    ceilings: Array  # (routes * V, 2) the most acceleration and speed in a step; or no rows
     registers: int
     dt: float  # seconds in a step of the game
+
+
+@inlined
+def ceilings_of(fleet: Fleet, i: int, car: Record) -> tuple[float, float]:
+    """The most acceleration and speed that a car can have in this step."""
+    own = fleet.vehicles[i]
+    if not len(fleet.ceilings):
+        return own.max_acceleration, own.max_speed
+    fastest = max(fleet.ceilings[car.route + car.vertex, 1], car.speed)
+    return min(fleet.ceilings[car.route + car.vertex, 0], own.max_acceleration), min(fastest, own.max_speed)
 
 
 @inlined
@@ -63,12 +74,10 @@ def _drive(
     fleet: Fleet, registers: Array, i: int, car: Record, action: Array, seconds: float, poses: Array
 ) -> None:
     """Integrate one tick, noting the pose after each substep."""
-    own = fleet.vehicles[i]
+    own, (hardest, fastest) = fleet.vehicles[i], ceilings_of(fleet, i, car)
     tape = fleet.tape[own.tape_start : own.tape_end]
-    model = Model(
-        tape, registers, own.min_speed, own.max_speed, own.max_steering, own.max_lateral_acceleration
-    )
-    registers[5] = min(max(action[0], -1.0), 1.0) * own.max_acceleration
+    model = Model(tape, registers, own.min_speed, fastest, own.max_steering, own.max_lateral_acceleration)
+    registers[5] = min(max(action[0] * own.max_acceleration, -own.max_braking), hardest)
     registers[6] = min(max(action[1], -1.0), 1.0) * own.max_steering_rate
     state = (car.x, car.y, car.heading, car.speed, car.steering)
     poses[0, 0], poses[0, 1], poses[0, 2] = state[:3]
@@ -123,9 +132,21 @@ def _note_scripted_crashes(
             note_contact(cars[i], COLLISION, len(cars) + user, time)
 
 
+@inlined
+def _note_impact(rules: Rules, tracks: Tracks, tick: int, cars: Array, motions: Array, i: int) -> None:
+    car, theirs = cars[i], (0.0, 0.0)
+    if car.other >= len(cars):
+        row = tick // rules.ticks * len(tracks.bodies) + car.other - len(cars)
+        x, y = velocity(tracks.motions[row], (tick % rules.ticks + 0.5) / rules.ticks)
+        theirs = x / rules.ticks, y / rules.ticks
+    elif car.other >= 0:
+        theirs = velocity(motions[car.other], 0.0)
+    note_impact(rules, car, velocity(motions[i], 0.0), theirs)
+
+
 @subkernel
-def _are_actions(batch: Batch, actions: Array) -> bool:
-    for w in range(len(actions)):
+def _are_actions(batch: Batch, actions: Array, chosen: Array) -> bool:
+    for w in chosen:
         for i in range(actions.shape[1]):
             acts = batch.orders[w] == STEP and batch.cars[w, i].reason == DRIVING
             for k in range(actions.shape[2] * acts):
@@ -177,17 +198,18 @@ def step_controls(
     batch: Batch,
     actions: Array,  # (worlds, cars, 2 or 3)
     first_seat: int,
+    chosen: Array,
     observations: Array,
     masks: Array,  # unused
 ) -> bool:
     """`step_manoeuvres` for one tick of controls, given as shares of their limits."""
     rules, atlas, course = by_reference(rules), by_reference(atlas), by_reference(course)
-    if not _are_actions(batch, actions):
+    if not _are_actions(batch, actions, chosen):
         return False
     seats, motions = len(observations) // len(batch.worlds), np.empty((actions.shape[1], 2, 4))
     scratch = np.empty(fleet.registers), np.empty((SUBSTEPS + 1, 3)), motions
-    for w in range(len(batch.worlds)):
-        world, cars, order = batch.worlds[w], batch.cars[w], batch.orders[w]
+    for w in chosen:
+        world, cars, order = batch.worlds[w], batch.cars[w, : course.starts.shape[1]], batch.orders[w]
         if order == STEP:
             begin_tick(rules, atlas, course, world, cars, batch.zones)
             _move(rules, atlas, fleet, cars, actions[w], scratch)
@@ -199,15 +221,16 @@ def step_controls(
                     span = (first, first + own.vertices, own.spacing)
                     locate(rules, atlas, course, span, fleet.dt, world.tick, cars[i])
                     check_parking(rules, atlas, course, cars[i], i, (world.tick + 1) // rules.ticks)
+                if cars[i].moving and cars[i].reason in (COLLISION, OFF_ROAD):
+                    _note_impact(rules, course.tracks, world.tick, cars, motions, i)
             end_tick(rules, atlas, course, world, cars, batch.trails[w], batch.zones)
         elif order != LOOK:
-            if order == RESET:
-                draw_game(draws, world, cars)
-            start(rules, atlas, course, world, cars, batch.trails[w])
+            start(rules, atlas, course, draws, batch, w)
         world.over = True
         for i in range(first_seat, first_seat + seats):
-            car, out = cars[i], observations[w * seats + i - first_seat]
-            measure_ranges(walls, SIGHT * rules.scale, car.x, car.y, car.cos, car.sin, out)
-            observe(rules, atlas, course, world, cars, i, out)
+            car, out = batch.cars[w, i], observations[w * seats + i - first_seat]
+            if len(out) and i < len(cars):
+                measure_ranges(walls, SIGHT * rules.scale, car.x, car.y, car.cos, car.sin, out)
+                observe(rules, atlas, course, world, cars, i, out)
             world.over &= car.reason != DRIVING
     return True

@@ -23,8 +23,8 @@ SETTLED = 0.02  # a smaller change of every control ends the iterations
 
 def control_along(worlds: Worlds, w: int, car: int, path: Sequence[int]) -> Array:
     """This tick's action for a car whose `path` begins at the start of the current step."""
-    own, roadmap = worlds.cars[w, car], worlds.scenario.roadmaps[car]
-    vehicle, ticks = vehicles_of(worlds.scenario)[car], worlds.rules.ticks
+    own, roadmap = worlds.cars[w, car], worlds.stage(w).scenario.roadmaps[car]
+    vehicle, ticks = vehicles_of(worlds.stage(w).scenario)[car], worlds.stage(w).rules.ticks
     state = np.array([own[name] for name in ("x", "y", "heading", "speed", "steering")])
     tick = int(worlds.worlds["tick"][w]) % ticks
     edges = roadmap.path_edges(path[: 2 + math.ceil(WINDOW / ticks)])

@@ -1,6 +1,7 @@
 """Why a trip ended."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class Reason(IntEnum):
     TIMEOUT = records.TIMEOUT
     FINISHED = records.FINISHED
     BREACH = records.BREACH
+    ABSENT = records.NO_CAR
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -44,3 +46,11 @@ class Reason(IntEnum):
 REASONS = tuple(Reason)  # by number
 WHOLE_TRIPS = ("arrived", "finished")  # the endings that a plan may have
 REASON_ARRAY = np.fromiter(REASONS, dtype=object)
+
+
+def endings(reasons: Any) -> tuple[Any, Any]:
+    """Terminated and truncated, for one reason or an array of them.
+
+    A timeout is both. The horizon is part of the game and is observed, so nothing is left to bootstrap from.
+    """
+    return reasons != records.DRIVING, reasons == records.TIMEOUT

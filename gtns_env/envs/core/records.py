@@ -1,5 +1,6 @@
 """The arrays that the step reads and writes. Vertices and edges are in the atlas's numbering."""
 
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,21 +14,24 @@ from gtns_env.game.tracks import Tracks
 Record: TypeAlias = Any
 
 # Why a car's trip ended; `reasons.Reason` names them for users.
-DRIVING, ARRIVED, COLLISION, OFF_ROAD, DEAD_END, TIMEOUT, FINISHED, BREACH = range(8)
+DRIVING, ARRIVED, COLLISION, OFF_ROAD, DEAD_END, TIMEOUT, FINISHED, BREACH, NO_CAR = range(9)
 MISHAPS = (COLLISION, OFF_ROAD, DEAD_END, BREACH)
 
 # What a call of the step does to a world. Each ends by observing it.
-LOOK, STEP, RESET, RESTART = range(4)  # RESET draws the start, weights and proximity; RESTART keeps them
+# RESET draws the start, weights and proximity, and RESTART keeps them. PLACE also keeps the world's first
+# step and each car's vertex, which is negative for a car that is left out.
+LOOK, STEP, RESET, RESTART, PLACE = range(5)
 
 NO_ROUTE = 30_000  # the steps to the goal from a vertex that has no path there
 NO_ACTION = -1
+STATE = ("x", "y", "heading", "speed", "steering")  # the fields of a CAR that its vehicle integrates
 
 
-def _record(**fields: str) -> np.dtype:
+def record(**fields: str) -> np.dtype:
     return record_dtype(fields.items())
 
 
-CAR = _record(
+CAR = record(
     x="f8",
     y="f8",
     heading="f8",
@@ -41,6 +45,8 @@ CAR = _record(
     weight="f8",
     reward="f8",  # of the last tick
     contact_time="f8",  # when in its last tick the car crashed, from 0 to 1
+    impact="f8",  # its speed then, relative to what it hit
+    potential="f8",  # the cost to go by which its rewards were last shaped
     move_cost="f8",  # of its last step, or of the edge most like that
     driver="i8",  # its row of the own costs
     route="i8",  # goal_steps[route + vertex] is the least number of steps to the car's goal
@@ -51,6 +57,7 @@ CAR = _record(
     end="i4",  # the last step of the car's path so far
     action="i4",  # the one carried out in the last tick
     other="i4",  # the car that it crashed into; scripted users are numbered on from the cars
+    station="i4",  # the nearest point of its route, or -1 until the traffic observation has looked
     reason="i1",
     present="?",  # on the road, driving or standing
     moving="?",  # drove in the last tick
@@ -58,18 +65,31 @@ CAR = _record(
     at_goal="?",  # and free to end its trip there
     stuck="?",  # on a vertex with no way on
     replaced="?",  # its action was masked out
+    strayed="?",  # some step of its trip was not an edge
 )
 
-WORLD = _record(random="u8", proximity="f8", tick="i8", start="i8", episode="i8", over="?")
+WORLD = record(
+    random="u8",
+    proximity="f8",
+    alpha="f8",
+    tick="i8",
+    stage="i8",  # the number of its scene's tables
+    start="i8",  # a row of that scene's starts
+    episode="i8",
+    first="i8",  # the step at which the episode began
+    placed="?",  # it began in a state that the user gave
+    swept="?",  # alpha was drawn from a range, and proximity was not
+    over="?",
+)
 
-START = _record(goal_x="f8", goal_y="f8", goal_radius="f8", driver="i8", route="i8", vertex="i8")
+START = record(goal_x="f8", goal_y="f8", goal_radius="f8", driver="i8", route="i8", vertex="i8")
 
 
 class Rules(NamedTuple):
     horizon: int
     ticks: int  # calls of the step for each step of the game: 1, or the samples of an edge
     park: bool
-    actions: int  # how many; parking, where the rules have it, is the last
+    actions: int  # how many; parking, where the table has it, is the last
     idle_action: int  # the one that a car with no choice is offered
     tick_cost: float  # what a tick costs before it is known which edge it belongs to
     worst_edge_cost: float
@@ -80,6 +100,8 @@ class Rules(NamedTuple):
     scale: float  # metres: observations are halfway to their limit at this distance
     top_speed: float  # of the roadmaps: observed speeds are halfway to their limit at it
     top_steering: float
+    penalties: tuple[float, ...] = (math.nan,) * (NO_CAR + 1)  # by reason; NaN for more than any trip costs
+    shaping: float = 0.0
 
 
 class Course(NamedTuple):
@@ -90,6 +112,7 @@ class Course(NamedTuple):
     ranges: Array  # (V, rays) see sensing.measure_ranges
     goal_steps: Array  # (routes * V,) see CAR's route
     waypoints: Array  # (routes * V,) likewise: where the way to the goal leads
+    to_go: Array  # (steps, routes * V) see `cost_to_go`; empty unless it is needed
     edge_actions: Array  # (E,) the action that takes each edge
     differences: Array  # (actions, actions) how unlike two manoeuvres are
     own: OwnCosts
@@ -107,7 +130,7 @@ class Draws(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The whole state of several worlds."""
+    """The whole state of several worlds. Where scenes differ, the last cars of a world may be `NO_CAR`."""
 
     worlds: Array  # (worlds,) of WORLD
     cars: Array  # (worlds, cars) of CAR

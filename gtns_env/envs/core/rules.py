@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, subkernel
+from gtns_env.base.jit import inlined, lean_kernel, subkernel
 from gtns_env.envs.core.records import (
     ARRIVED,
     DEAD_END,
@@ -16,7 +16,11 @@ from gtns_env.envs.core.records import (
     FINISHED,
     MISHAPS,
     NO_ACTION,
+    NO_CAR,
+    PLACE,
+    RESET,
     TIMEOUT,
+    Batch,
     Course,
     Draws,
     Record,
@@ -38,19 +42,35 @@ def _uniform(world: Record) -> float:
     return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
 
 
+@lean_kernel
+def draw_shares(worlds: Array, chosen: Array, out: Array) -> None:
+    """Fill a row of `out` for each chosen world with numbers from 0 to 1, from its own stream."""
+    for row in range(len(chosen)):
+        for column in range(out.shape[1]):
+            out[row, column] = _uniform(worlds[chosen[row]])
+
+
 @subkernel
-def _draw_value(world: Record, spans: Array) -> float:
+def _draw_value(world: Record, spans: Array) -> tuple[float, bool]:
+    """A value, and whether it came from a range."""
     row = int(_uniform(world) * len(spans))
-    return spans[row, 0] + _uniform(world) * (spans[row, 1] - spans[row, 0])
+    return spans[row, 0] + _uniform(world) * (spans[row, 1] - spans[row, 0]), spans[row, 0] < spans[row, 1]
 
 
 @subkernel
-def draw_game(draws: Draws, world: Record, cars: Array) -> None:
+def _draw_game(draws: Draws, world: Record, cars: Array) -> None:
     world.start = draws.rows[int(_uniform(world) * len(draws.rows))]
-    world.proximity = _draw_value(world, draws.proximities)
-    alpha = _draw_value(world, draws.alphas)
+    world.proximity, any_proximity = _draw_value(world, draws.proximities)
+    world.alpha, any_alpha = _draw_value(world, draws.alphas)
+    world.swept = any_alpha and not any_proximity
     for i in range(len(cars)):
-        cars[i].weight = draws.weights[0, i] + alpha * (draws.weights[1, i] - draws.weights[0, i])
+        cars[i].weight = draws.weights[0, i] + world.alpha * (draws.weights[1, i] - draws.weights[0, i])
+
+
+@inlined
+def cost_to_go(course: Course, car: Record, vertex: int, step: int) -> float:
+    """The least that the rest of a car's trip costs on an empty road. Infinite if no trip is left."""
+    return course.to_go[min(step, len(course.to_go) - 1), car.route + vertex]
 
 
 @subkernel
@@ -65,18 +85,43 @@ def place(car: Record, vertex: int, states: Array, goal_steps: Array) -> None:
 
 
 @inlined
-def start(rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, trails: Array) -> None:
-    world.tick = 0
+def start(rules: Rules, atlas: Atlas, course: Course, draws: Draws, batch: Batch, w: int) -> None:
+    """Begin an episode in the way that a world's order says."""
+    world, cars, count = batch.worlds[w], batch.cars[w], course.starts.shape[1]
+    if batch.orders[w] == RESET:
+        _draw_game(draws, world, cars[:count])
+    world.placed = batch.orders[w] == PLACE
+    world.first *= world.placed
+    world.tick = world.first * rules.ticks
     world.episode += 1
     for i in range(len(cars)):
-        car, row = cars[i], course.starts[world.start, i]
+        car = cars[i]
+        car.present = i < count and not (world.placed and car.vertex < 0)
+        car.reason = DRIVING if car.present else NO_CAR
+        car.end, car.reward, car.action, car.potential = world.first, 0.0, NO_ACTION, 0.0
+        car.other, car.impact, car.station, car.passed = -1, 0.0, -1, -1
+        car.moving, car.stopped, car.stuck, car.replaced, car.strayed = False, False, False, False, False
+        if i >= count:
+            car.weight = 0.0
+            continue
+        row = course.starts[world.start, i]
         car.goal_x, car.goal_y, car.goal_radius = row.goal_x, row.goal_y, row.goal_radius
-        car.driver, car.route, car.passed = row.driver, row.route, -1
-        place(car, row.vertex, course.states, course.goal_steps)
-        check_parking(rules, atlas, course, car, i, 0)
-        trails[i, 0] = row.vertex
-        car.reason, car.end, car.reward, car.action = DRIVING, 0, 0.0, NO_ACTION
-        car.present, car.moving, car.stopped, car.stuck, car.replaced = True, False, False, False, False
+        car.driver, car.route = row.driver, row.route
+        place(
+            car, car.vertex if world.placed and car.present else row.vertex, course.states, course.goal_steps
+        )
+        check_parking(rules, atlas, course, car, i, world.first)
+        batch.trails[w, i, world.first] = car.vertex
+        if rules.shaping > 0.0:
+            _update_potential(course, car, world.first)
+
+
+@inlined
+def _update_potential(course: Course, car: Record, step: int) -> None:
+    """Every ending has potential 0, so shaping adds the same to all trips from one start."""
+    left = cost_to_go(course, car, car.vertex, step) if car.reason == DRIVING else 0.0
+    if left < math.inf:
+        car.potential = left
 
 
 @inlined
@@ -142,6 +187,20 @@ def note_contact(car: Record, reason: int, other: int, time: float) -> None:
         car.reason, car.other, car.contact_time = reason, other, time
 
 
+@subkernel
+def velocity(motion: Array, time: float) -> tuple[float, float]:
+    """At a time from 0 to 1, in metres for the whole motion's duration."""
+    intervals = len(motion) - 1
+    k = min(int(time * intervals), intervals - 1)
+    return (motion[k + 1, 0] - motion[k, 0]) * intervals, (motion[k + 1, 1] - motion[k, 1]) * intervals
+
+
+@inlined
+def note_impact(rules: Rules, car: Record, own: tuple[float, float], other: tuple[float, float]) -> None:
+    """From the `velocity` of both in this tick."""
+    car.impact = math.hypot(own[0] - other[0], own[1] - other[1]) * rules.ticks / rules.term.dt
+
+
 @inlined
 def _worst_step_cost(rules: Rules, rate: float) -> float:
     return rules.worst_edge_cost + worst_price(rules.term, rate, rules.others, rules.least_distance)
@@ -193,12 +252,18 @@ def end_tick(
             cost = car.move_cost + (near - (world.tick % rules.ticks) * rules.tick_cost)
         if car.reason == FINISHED:
             cost += terminal_cost(course.own, car.driver, car.vertex)
+        elif not math.isnan(rules.penalties[car.reason]):
+            cost += rules.penalties[car.reason]
         elif car.reason == TIMEOUT:
             cost += _timeout_penalty(rules, rate)
         elif car.reason != DRIVING and car.reason in MISHAPS:
             cost = _crash_cost(rules, rate, world.tick)
         car.reward -= cost
+        if rules.shaping > 0.0 and (whole or car.reason != DRIVING):
+            before = car.potential
+            _update_potential(course, car, step)
+            car.reward += rules.shaping * (before - car.potential)
     for i in range(len(cars)):
         if cars[i].reason != DRIVING:
-            cars[i].present = rules.park
+            cars[i].present &= rules.park
     world.tick += 1

@@ -61,6 +61,12 @@ def measure_ranges(
 
 @kernel
 def vertex_ranges(walls: Walls, sight: float, states: Array, out: Array) -> None:
-    """`measure_ranges` from every row of `Course.states`."""
+    """`measure_ranges` from every row of `Course.states`. Rows in a run often differ only in speed."""
     for v in range(len(states)):
-        measure_ranges(walls, sight, states[v, 0], states[v, 1], states[v, 5], states[v, 6], out[v])
+        same = v > 0
+        for column in range(3):
+            same &= states[v, column] == states[v - 1, column]
+        for ray in range(RAYS * same):
+            out[v, ray] = out[v - 1, ray]
+        if not same:
+            measure_ranges(walls, sight, states[v, 0], states[v, 1], states[v, 5], states[v, 6], out[v])

@@ -10,7 +10,6 @@ from gtns_env.envs.core.records import (
     COLLISION,
     DRIVING,
     LOOK,
-    RESET,
     STEP,
     Batch,
     Course,
@@ -21,17 +20,18 @@ from gtns_env.envs.core.records import (
 from gtns_env.envs.core.rules import (
     begin_tick,
     check_parking,
-    draw_game,
     end_tick,
     note_contact,
+    note_impact,
     place,
     start,
     stop_if_chosen,
+    velocity,
 )
 from gtns_env.envs.core.sensing import RAYS
 from gtns_env.game.costs import edge_cost, is_open
 from gtns_env.game.tracks import first_scripted_hit
-from gtns_env.roadmaps.atlas import Atlas, contact, standing
+from gtns_env.roadmaps.atlas import Atlas, contact, poses_of, standing
 
 
 @inlined
@@ -88,6 +88,20 @@ def _follow_edges(rules: Rules, atlas: Atlas, course: Course, cars: Array, step:
         if cars[i].moving:
             user, time = first_scripted_hit(atlas, course.tracks, i, cars[i].motion, step)
             note_contact(cars[i], COLLISION, len(cars) + user, time)
+    for i in range(len(cars)):
+        if cars[i].moving and cars[i].reason == COLLISION:
+            _note_impact(rules, atlas, course, cars, i, step)
+
+
+@inlined
+def _note_impact(rules: Rules, atlas: Atlas, course: Course, cars: Array, i: int, step: int) -> None:
+    car, tracks = cars[i], course.tracks
+    if car.other < len(cars):
+        theirs = poses_of(atlas, cars[car.other].motion)
+    else:
+        theirs = tracks.motions[step * len(tracks.bodies) + car.other - len(cars)]
+    own = poses_of(atlas, car.motion)
+    note_impact(rules, car, velocity(own, car.contact_time), velocity(theirs, car.contact_time))
 
 
 @inlined
@@ -96,7 +110,8 @@ def _fill_mask(rules: Rules, atlas: Atlas, course: Course, car: Record, step: in
         mask[action] = 0
     free = car.reason == DRIVING and (rules.park or not car.at_goal)
     mask[rules.actions - 1] = choices = free and car.at_goal
-    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + free]):
+    vertex = car.vertex * free  # an absent car may have one of another scene
+    for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + free]):
         if is_open(course.own, car.driver, edge, step):
             mask[course.edge_actions[edge]] = choices = True
     if not choices:
@@ -104,8 +119,8 @@ def _fill_mask(rules: Rules, atlas: Atlas, course: Course, car: Record, step: in
 
 
 @subkernel
-def _are_actions(count: int, batch: Batch, actions: Array) -> bool:
-    for w in range(len(actions)):
+def _are_actions(count: int, batch: Batch, actions: Array, chosen: Array) -> bool:
+    for w in chosen:
         for i in range(actions.shape[1]):
             if batch.orders[w] == STEP and batch.cars[w, i].reason == DRIVING:  # noqa: SIM102
                 if not 0 <= actions[w, i] < count:
@@ -122,31 +137,31 @@ def step_manoeuvres(
     batch: Batch,
     actions: Array,  # (worlds, cars)
     first_seat: int,
-    observations: Array,  # (worlds * seats, features), for the cars from `first_seat` on
+    chosen: Array,  # the worlds that are in this scene
+    observations: Array,  # (worlds * seats, features), for the cars from `first_seat` on; may have no columns
     masks: Array,  # (worlds * seats, actions)
 ) -> bool:
     """Carry out each world's order and observe it. With an action outside the space, do nothing: False."""
     rules, atlas, course = by_reference(rules), by_reference(atlas), by_reference(course)
     draws, batch = by_reference(draws), by_reference(batch)
-    if not _are_actions(rules.actions, batch, actions):
+    if not _are_actions(rules.actions, batch, actions, chosen):
         return False
-    seats = len(observations) // len(batch.worlds)
-    for w in range(len(batch.worlds)):
-        world, cars, order = batch.worlds[w], batch.cars[w], batch.orders[w]
-        if order == STEP:
+    seats = len(masks) // len(batch.worlds)
+    for w in chosen:
+        world, cars = batch.worlds[w], batch.cars[w, : course.starts.shape[1]]
+        if batch.orders[w] == STEP:
             begin_tick(rules, atlas, course, world, cars, batch.zones)
             _follow_edges(rules, atlas, course, cars, world.tick, actions[w])
             end_tick(rules, atlas, course, world, cars, batch.trails[w], batch.zones)
-        elif order != LOOK:
-            if order == RESET:
-                draw_game(draws, world, cars)
-            start(rules, atlas, course, world, cars, batch.trails[w])
+        elif batch.orders[w] != LOOK:
+            start(rules, atlas, course, draws, batch, w)
         world.over = True
         for i in range(first_seat, first_seat + seats):
-            row = w * seats + i - first_seat
-            for ray in range(RAYS):
-                observations[row, ray] = course.ranges[cars[i].vertex, ray]
-            observe(rules, atlas, course, world, cars, i, observations[row])
-            _fill_mask(rules, atlas, course, cars[i], world.tick, masks[row])
-            world.over &= cars[i].reason != DRIVING
+            row, car = w * seats + i - first_seat, batch.cars[w, i]
+            if observations.shape[1] and i < len(cars):
+                for ray in range(RAYS):
+                    observations[row, ray] = course.ranges[car.vertex, ray]
+                observe(rules, atlas, course, world, cars, i, observations[row])
+            _fill_mask(rules, atlas, course, car, world.tick, masks[row])
+            world.over &= car.reason != DRIVING
     return True

@@ -1,13 +1,13 @@
 """The expert of a batch of worlds. It reads them and never writes to them."""
 
 import warnings
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.recent import on_forget
 from gtns_env.envs.core.records import DRIVING
 from gtns_env.envs.expert.fallback import safe_paths, with_overtime
 from gtns_env.envs.expert.situation import GONE, Situation, hits_standing, remaining_game, situation_at
@@ -32,9 +32,16 @@ class Script(NamedTuple):
         return path[min(step - self.step, len(path) - 1) :]
 
 
+class Spectrum(NamedTuple):
+    """The scripts of one start and proximity for all alphas. Script k is for alphas from breaks[k] on."""
+
+    breaks: list[float]
+    scripts: list[Script]
+
+
 # A script follows from its key alone, so the copies of an environment that trainers make can share them.
 _remembered: dict[Any, Script] = {}
-on_forget.append(_remembered.clear)
+_spectra: dict[Any, Spectrum] = {}
 
 
 class Expert:
@@ -51,20 +58,70 @@ class Expert:
         """The script for a world's current step: the one before, unless somebody has left it."""
         self.worlds.check_started()
         world = self.worlds.worlds[w]
-        now = int(world["tick"]) // self.worlds.rules.ticks
+        now = int(world["tick"]) // self.worlds.stage(w).rules.ticks
         episode, checked, script = self._held.get(w) or (None, 0, None)
         if script is None or episode != world["episode"]:
-            checked, script = 0, self.opening(w)
+            checked, script = int(world["first"]), self.opening(w)
         for step in range(checked + 1, now + 1):
             situation = situation_at(self.worlds, w, step)
-            if situation.drivers and not self._foresaw(script, situation):
+            if situation.drivers and not _foresaw(script, situation, self.worlds.stage(w).rules.park):
                 script = self._script_for(w, situation)
         self._held[w] = (int(world["episode"]), now, script)
         return script
 
     def opening(self, w: int) -> Script:
         """The script of a world's whole game."""
+        world = self.worlds.worlds[w]
+        if not world["placed"] and self._is_swept(world["swept"], world["stage"]):
+            spectrum = self._spectrum(int(world["stage"]), int(world["start"]), float(world["proximity"]))
+            if spectrum.scripts:
+                return spectrum.scripts[bisect_right(spectrum.breaks, world["alpha"]) - 1]
         return self._script_for(w, None)
+
+    def opening_keys(self, chosen: Array) -> list[tuple[Any, ...]]:
+        """For each chosen world, a key that only worlds of this batch with the same `opening` share."""
+        worlds, weights = self.worlds.worlds[chosen], self.worlds.cars["weight"][chosen].tolist()
+        drawn = worlds[["proximity", "alpha", "stage", "start", "first", "placed", "swept"]].tolist()
+        keys: list[tuple[Any, ...]] = []
+        for w, (proximity, alpha, stage, start, first, placed, swept), own in zip(
+            chosen, drawn, weights, strict=True
+        ):
+            if placed:
+                own = [*own, situation_at(self.worlds, w, first)]
+            elif self._is_swept(swept, stage):
+                # Until its spectrum is known a key names one alpha, so that nothing is solved here.
+                spectrum = _spectra.get(self._spectrum_key(stage, start, proximity))
+                known = spectrum is not None and spectrum.scripts
+                own = ["piece", bisect_right(spectrum.breaks, alpha)] if known else ["alpha", alpha]
+            keys.append((stage, start, proximity, *own))
+        return keys
+
+    def _is_swept(self, swept: bool, stage: int) -> bool:
+        """Finding the plans of all alphas pays only for a start that comes again."""
+        return bool(swept) and self.worlds.pool.keeps(stage)
+
+    def _spectrum_key(self, stage: int, start: int, proximity: float) -> tuple[Any, ...]:
+        return (
+            self.worlds.pool.stages[stage].scenario.content_hash,
+            start,
+            proximity,
+            self.worlds.options.budget,
+        )
+
+    def _spectrum(self, stage: int, start: int, proximity: float) -> Spectrum:
+        """Without an equilibrium it has no scripts."""
+        key = self._spectrum_key(stage, start, proximity)
+        if key not in _spectra:
+            scenario = self.worlds.pool.stages[stage].scenario
+            pieces = scenario.equilibria(proximity, start, budget=self.worlds.options.budget)
+            pieces = [
+                each for each in pieces if each.plan.is_equilibrium and each.alpha_low < each.alpha_high
+            ]
+            scripts = [Script(each.plan.status, 0, dict(enumerate(each.plan.paths))) for each in pieces]
+            if len(_spectra) >= REMEMBERED:
+                _spectra.clear()
+            _spectra[key] = Spectrum([each.alpha_low for each in pieces], scripts)
+        return _spectra[key]
 
     def actions(self, w: int, cars: Sequence[int], warn: bool = True) -> Array:
         """A row for each of `cars`. What it says for a car that has finished means nothing."""
@@ -73,7 +130,7 @@ class Expert:
         driving = np.flatnonzero(worlds.cars["reason"][w] == DRIVING).tolist()
         if set(cars).isdisjoint(driving):
             return np.array([self._action(w, car, None) for car in cars])
-        script, step = self.script(w), int(worlds.worlds["tick"][w]) // worlds.rules.ticks
+        script, step = self.script(w), int(worlds.worlds["tick"][w]) // worlds.stage(w).rules.ticks
         paths = {car: script.path_from(car, step) for car in script.paths if car in driving}
         if lost := [car for car in driving if car not in paths]:
             paths |= safe_paths(worlds, w, situation_at(worlds, w, step), lost, paths)
@@ -89,33 +146,23 @@ class Expert:
     def _action(self, w: int, car: int, path: Sequence[int] | None) -> Any:
         worlds = self.worlds
         if not worlds.continuous:
-            return worlds.layout.action_along(car, worlds.scenario.roadmaps[car], path or ())
+            return worlds.stage(w).action_along(car, path or ())
         if path is None:
             return np.zeros(worlds.action_shape, np.float32)
         from gtns_env.envs.continuous.tracking import control_along
 
         return control_along(worlds, w, car, path)
 
-    def _foresaw(self, script: Script, situation: Situation) -> bool:
-        if any(car not in script.paths for car in situation.drivers):
-            return False
-        park, index = self.worlds.rules.park, situation.step - script.step
-        for car, path in script.paths.items():
-            driving = index < len(path) - 1 + park
-            vertex = path[min(index, len(path) - 1)] if driving or park else GONE
-            if (vertex, driving) != (situation.vertices[car], situation.driving[car]):
-                return False
-        return True
-
     def _script_for(self, w: int, situation: Situation | None) -> Script:
         worlds = self.worlds
-        world = worlds.worlds[w]
-        seat, budget = (
-            self.free_seat if situation else None,
-            worlds.scenario.budget_for(worlds.options.budget),
-        )
-        drawn = int(world["start"]), float(world["proximity"]), *worlds.cars["weight"][w].tolist()
-        key = (worlds.scenario.content_hash, drawn, situation, seat, budget)
+        world, scenario = worlds.worlds[w], worlds.stage(w).scenario
+        seat, budget = self.free_seat if situation else None, scenario.budget_for(worlds.options.budget)
+        if situation is None and world["placed"]:
+            situation = situation_at(worlds, w, int(world["first"]))
+        drawn = int(world["start"]), float(world["proximity"]), *worlds.cars_of(w)["weight"].tolist()
+        # A response depends on the opening plan, which the start alone does not settle.
+        began = None if seat is None else tuple(map(tuple, self.opening(w).paths.values()))
+        key = (scenario.content_hash, drawn, began, situation, seat, budget)
         script = _remembered.get(key)
         if script is None:
             if situation and seat is not None and self.opening(w).status in SOUND:
@@ -126,6 +173,18 @@ class Expert:
                 _remembered.clear()
             _remembered[key] = script
         return script
+
+
+def _foresaw(script: Script, situation: Situation, park: bool) -> bool:
+    if any(car not in script.paths for car in situation.drivers):
+        return False
+    index = situation.step - script.step
+    for car, path in script.paths.items():
+        driving = index < len(path) - 1 + park
+        vertex = path[min(index, len(path) - 1)] if driving or park else GONE
+        if (vertex, driving) != (situation.vertices[car], situation.driving[car]):
+            return False
+    return True
 
 
 def _plan(game: Game, situation: Situation, budget: int | None) -> Script:

@@ -55,13 +55,14 @@ class _Search:
     def __init__(
         self, worlds: Worlds, w: int, situation: Situation, car: int, known: Mapping[int, Sequence[int]]
     ) -> None:
-        self.atlas, self.park = worlds.layout.atlas, worlds.rules.park
-        self.roadmaps, self.car, self.start = worlds.scenario.roadmaps, car, situation.vertices[car]
-        self.course, self.drivers, self.now = worlds.layout.course, worlds.cars["driver"][w], situation.step
-        self.steps_left = worlds.rules.horizon - situation.step
+        stage, cars = worlds.stage(w), worlds.cars_of(w)
+        self.atlas, self.park = stage.layout.atlas, stage.rules.park
+        self.roadmaps, self.car, self.start = stage.scenario.roadmaps, car, situation.vertices[car]
+        self.course, self.drivers, self.now = stage.layout.course, cars["driver"], situation.step
+        self.steps_left = stage.rules.horizon - situation.step
         self.depth = min(LOOK_AHEAD, self.steps_left)
-        first = worlds.cars["route"][w] + self.atlas.vertex_offset
-        self.goal_steps = [worlds.layout.course.goal_steps[at:] for at in first]
+        first = cars["route"] + self.atlas.vertex_offset
+        self.goal_steps = [stage.layout.course.goal_steps[at:] for at in first]
         self.others = np.full((self.depth, len(self.roadmaps)), GONE)
         for other, vertex in enumerate(situation.vertices):
             if other != car and vertex != GONE:

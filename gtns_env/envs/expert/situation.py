@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.recent import recent
-from gtns_env.envs.core.records import DRIVING
+from gtns_env.envs.core.records import DRIVING, NO_CAR
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game, check_weights
 from gtns_env.game.paths import collisions
@@ -33,12 +33,18 @@ class Situation(NamedTuple):
 
 def situation_at(worlds: Worlds, w: int, step: int) -> Situation:
     """A world at the start of this or an earlier step."""
-    cars = worlds.cars[w]
+    cars, stage = worlds.cars_of(w), worlds.stage(w)
     # A car that ended its trip by standing still was free to drive on at its last step.
     driving = (cars["reason"] == DRIVING) | (step < cars["end"] + cars["stopped"])
     vertices = worlds.trails[w, np.arange(len(cars)), np.minimum(step, cars["end"])]
-    vertices = np.where(driving | worlds.rules.park, vertices - worlds.layout.atlas.vertex_offset, GONE)
+    present = driving | (stage.rules.park & (cars["reason"] != NO_CAR))
+    vertices = np.where(present, vertices - stage.layout.atlas.vertex_offset, GONE)
     return Situation(step, tuple(vertices.tolist()), tuple(driving.tolist()))
+
+
+def episode_game(worlds: Worlds) -> Game:
+    """The first world's game from the start of its episode, which may be a state that the user gave."""
+    return remaining_game(worlds.game(), situation_at(worlds, 0, int(worlds.worlds["first"][0])))[0]
 
 
 def remaining_game(game: Game, situation: Situation) -> tuple[Game, list[int]]:
@@ -47,7 +53,7 @@ def remaining_game(game: Game, situation: Situation) -> tuple[Game, list[int]]:
     Cars that stand are robots that can't move. Of several that overlap after a crash only the first is
     kept, since no plan could part them; `hits_standing` tells whether a plan minds the others.
     """
-    if situation.step == 0:
+    if situation.step == 0 and situation.vertices == tuple(robot.start for robot in game.robots):
         return game, list(range(len(game.robots)))
     cars, robots = situation.drivers, {}
     for car in cars:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from functools import partial
 
 import gymnasium
@@ -14,13 +15,21 @@ from pettingzoo.test.state_test import state_test as check_state
 import gtns_env
 from gtns_env.envs import viewer
 from gtns_env.rendering.window import Window
-from gtns_env.scenarios.catalogue import fixed_names
+from gtns_env.scenarios.catalogue import builtin_names
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 GYMNASIUM_IDS = sorted(name for name in gymnasium.registry if name.startswith("gtns/"))
 PETTINGZOO_IDS = sorted(name for name in pettingzoo.parallel_registry if name.startswith("gtns/"))
+# PettingZoo remarks on any episode that lacks one of the possible agents, and a fixed roster lacks none.
+FEWER_CARS = "No agents present but not all possible_agents"
 MODES = ["discrete", "continuous"]
+
+
+def small(name):
+    """Two starts keep planning and the building of scenes short. These two have 2 and 3 cars."""
+    brief = {"overrides": {"duration": 3}, "budget": 10**5, "starts": [0, 2]}
+    return brief if "traffic" in name.lower() else {}
 
 
 @pytest.fixture(autouse=True)
@@ -32,9 +41,9 @@ def unpaced_window(monkeypatch):
 
 
 def test_every_builtin_scenario_has_an_id_in_each_registry():
-    assert [f"gtns/{name}-v0" for name in fixed_names()] == PETTINGZOO_IDS
+    assert [f"gtns/{name}-v0" for name in builtin_names()] == PETTINGZOO_IDS
     assert set(PETTINGZOO_IDS) <= set(pettingzoo.aec_registry)
-    assert sorted(gymnasium.spec(name).kwargs["scenario"] for name in GYMNASIUM_IDS) == list(fixed_names())
+    assert sorted(gymnasium.spec(name).kwargs["scenario"] for name in GYMNASIUM_IDS) == list(builtin_names())
     assert "gtns/HighwayMerge-v0" in GYMNASIUM_IDS
 
 
@@ -50,9 +59,12 @@ def test_importing_the_package_registers_the_ids_and_loads_nothing_heavy():
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("name", PETTINGZOO_IDS)
 def test_pettingzoo_accepts_the_api_the_seeding_and_the_state(name, mode):
-    aec, parallel = (partial(pettingzoo.make, form, name, action_mode=mode) for form in ("aec", "parallel"))
+    options = {"action_mode": mode} | small(name)
+    aec, parallel = (partial(pettingzoo.make, form, name, **options) for form in ("aec", "parallel"))
     api_test(aec(), num_cycles=30)
-    parallel_api_test(parallel())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore" if small(name) else "error", FEWER_CARS)
+        parallel_api_test(parallel())
     parallel_api_test(parallel(fixed_roster=True))
     seed_test(aec)
     parallel_seed_test(parallel)
@@ -61,14 +73,14 @@ def test_pettingzoo_accepts_the_api_the_seeding_and_the_state(name, mode):
 
 @pytest.mark.parametrize("name", PETTINGZOO_IDS)
 def test_pettingzoo_accepts_the_rendering(name):
-    render_test(partial(pettingzoo.make, "aec", name))
+    render_test(partial(pettingzoo.make, "aec", name, **small(name)))
 
 
 @pytest.mark.parametrize("name", GYMNASIUM_IDS)
 def test_gymnasium_accepts_the_environment(name):
-    # A pool of two starts keeps the drivers' planning short.
-    check_env(gymnasium.make(name, starts=[0, 1]).unwrapped)
-    check_env(gymnasium.make(name, starts=[0, 1], action_mode="continuous").unwrapped, skip_render_check=True)
+    options = {"starts": [0, 1]} | small(name)
+    check_env(gymnasium.make(name, **options).unwrapped)
+    check_env(gymnasium.make(name, action_mode="continuous", **options).unwrapped, skip_render_check=True)
 
 
 def test_the_turn_based_form_refuses_a_bad_action_in_its_own_turn():

@@ -222,7 +222,7 @@ def test_a_fixed_roster_keeps_finished_cars_until_the_last_ends():
     assert all(list(step[0]) == ["car_0", "car_1"] for step in fixed)
     assert not any(any(step[2].values()) or any(step[3].values()) for step in fixed[:-1])
     assert fixed[-2][4]["car_0"]["reason"] == "arrived"
-    assert fixed[-1][2:4] == ({"car_0": True, "car_1": False}, {"car_0": False, "car_1": True})
+    assert fixed[-1][2:4] == ({"car_0": True, "car_1": True}, {"car_0": False, "car_1": True})
 
 
 @pytest.mark.parametrize("black_death", [False, True])

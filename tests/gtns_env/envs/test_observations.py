@@ -62,7 +62,7 @@ def test_neighbours_come_nearest_first_and_parked_ones_are_marked():
 @pytest.mark.parametrize("name", ["racetrack_overtake", "warehouse"])
 def test_ranges_agree_with_shapely(name):
     env = seed_spaces(parallel_env(name, action_mode="continuous"))
-    edge, sight = env.scenario.road.free.boundary, SIGHT * env._worlds.rules.scale
+    edge, sight = env.scenario.road.free.boundary, SIGHT * env._worlds.stage().rules.scale
     for seed in range(8):
         env.reset(seed=seed)
         seen = env.step(any_action(env, None))[0]["car_0"]

@@ -86,12 +86,12 @@ def test_an_early_crash_never_pays(proximity):
         assert total[alike].min() >= total[crash] - 1e-9
 
 
-def test_only_the_horizon_truncates():
+def test_a_timeout_has_paid_for_its_future_and_so_terminates_too():
     steps = play(parallel_env(QUEUE), scripted([BRAKE], [BRAKE]))
     assert len(steps) == QUEUE["horizon"]
     assert reasons(steps) == ["timeout", "timeout"]
-    assert all(steps[-1][3].values())
-    assert not any(any(step[2].values()) for step in steps)
+    assert all(steps[-1][2].values()) and all(steps[-1][3].values())
+    assert not any(any(step[2].values()) or any(step[3].values()) for step in steps[:-1])
 
 
 def test_a_dead_end_terminates_and_still_has_a_mask():

@@ -50,7 +50,6 @@ def test_a_random_policy_is_worse_than_the_expert_and_repeats():
         ("expret", {}, "Did you mean 'expert'"),
         (SPEED_UP, {}, "must be a function"),
         ({"car_0": "expert"}, {}, "one for each"),
-        ("expert", {"action_mode": "continuous"}, "only on the roadmap"),
         ("expert", {"render_mode": "human"}, "draws nothing"),
         ("expert", {"seeds": 0}, "one or more seeds"),
         ("expert", {"sead": 1}, "Did you mean"),

@@ -1,0 +1,102 @@
+"""Tables of discrete actions: a scenario's own, and the one that is common to all."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.errors import GtnsError
+from gtns_env.roadmaps.assemble import MANOEUVRE_COLUMNS
+from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap
+from gtns_env.roadmaps.roadmap import Roadmap
+
+#: The changes of speed level within a lane. Datasets and trained policies depend on every order in this file.
+SPEED_CHANGES = (-5, -3, -2, -1, 0, 1, 2)
+_ACROSS = [(speed, side) for side in (1, -1) for speed in (-1, 0, 1)]
+_ACROSS += [(speed, side) for side in (2, -2) for speed in (-2, -1, 0)]
+_VARIANTS = 2  # of each sidestep, for where several lanes lie on one side
+
+
+class Actions(NamedTuple):
+    manoeuvres: Array  # (M, 5) in the columns of `MANOEUVRE_COLUMNS`
+    park: bool  # whether parking follows them
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Such as "keep", "speed-1" or "speed+1 side+1"."""
+        names = [
+            " ".join(f"{name}{by:+}" for name, by in zip(MANOEUVRE_COLUMNS, row, strict=False) if by)
+            for row in self.manoeuvres.tolist()
+        ]
+        return tuple([name or "keep" for name in names] + ["park"] * self.park)
+
+    @property
+    def idle(self) -> int:
+        """The action that is most like doing nothing."""
+        return int(np.abs(self.manoeuvres).sum(axis=1).argmin())
+
+    def differences(self) -> Array:
+        """How unlike each two actions are. Asked to park where it can't, a car idles."""
+        rows = np.vstack([self.manoeuvres, *[self.manoeuvres[self.idle]] * self.park])
+        return frozen(np.abs(rows[:, None] - rows).sum(axis=2))
+
+
+def _lane_table(variants: int) -> list[tuple[int, ...]]:
+    in_lane: list[tuple[int, ...]] = [(speed, 0, 0, 0, 0) for speed in SPEED_CHANGES]
+    return in_lane + [(*move, 0, 0, variant) for variant in range(variants) for move in _ACROSS]
+
+
+_OFF_LANES = [(1, 2, 0, 0, 0), (1, -2, 0, 0, 0), (0, 0, 0, 0, 1)]
+_OFF_LANES += [(speed, 0, turn, 0, 0) for turn in (1, -1) for speed in (-1, 0, 1)]
+COMMON = Actions(frozen(_lane_table(_VARIANTS) + _OFF_LANES, np.int32), park=True)
+
+
+def own_actions(roadmaps: Sequence[Roadmap], park: bool) -> tuple[Actions, Array]:
+    """The table, and the action of each edge. Off lanes, the table is the distinct manoeuvres, sorted."""
+    rows = _rows(roadmaps)
+    if isinstance(roadmaps[0], LaneRoadmap):
+        table = frozen(_lane_table(max(_VARIANTS, rows[:, 4].max(initial=0) + 1)), np.int32)
+        return Actions(table, park), _assigned(table, rows, roadmaps)
+    distinct, edge_actions = _distinct(rows)
+    return Actions(frozen(distinct, np.int32), park), edge_actions
+
+
+def common_actions(roadmaps: Sequence[Roadmap]) -> tuple[Actions, Array]:
+    return COMMON, _assigned(COMMON.manoeuvres, _rows(roadmaps), roadmaps)
+
+
+def _rows(roadmaps: Sequence[Roadmap]) -> Array:
+    width = len(MANOEUVRE_COLUMNS)
+    return np.vstack([np.pad(r.manoeuvres, ((0, 0), (0, width - r.manoeuvres.shape[1]))) for r in roadmaps])
+
+
+def _distinct(rows: Array) -> tuple[Array, Array]:
+    low = rows.min(axis=0, initial=0)
+    keys = np.ravel_multi_index(tuple((rows - low).T), rows.max(axis=0, initial=0) - low + 1)
+    _, firsts, index = np.unique(keys, return_index=True, return_inverse=True)
+    return rows[firsts], index
+
+
+def _assigned(table: Array, rows: Array, roadmaps: Sequence[Roadmap]) -> Array:
+    """An edge whose manoeuvre is not in the table takes the nearest action that its vertex has free.
+
+    So every edge has an action, and the game is the same under every table.
+    """
+    distinct, index = _distinct(rows)
+    unlike = np.abs(distinct[:, None] - table).sum(axis=2)
+    actions = np.where(unlike.min(axis=1) == 0, unlike.argmin(axis=1), -1)[index]
+    degrees = np.concatenate([np.diff(roadmap.first_edge) for roadmap in roadmaps])
+    if degrees.max() > len(table):
+        raise GtnsError(
+            f"A vertex has {degrees.max()} edges, and the common table has {len(table)} manoeuvres. "
+            "Use actions='own', or a coarser lattice."
+        )
+    tails = np.repeat(np.arange(len(degrees)), degrees)
+    taken = np.zeros((len(degrees), len(table)), bool)
+    taken[tails[actions >= 0], actions[actions >= 0]] = True
+    for kind in np.flatnonzero(unlike.min(axis=1)):
+        edges = np.flatnonzero(index == kind)  # at most one from each vertex
+        actions[edges] = np.where(taken[tails[edges]], np.inf, unlike[kind]).argmin(axis=1)
+        taken[tails[edges], actions[edges]] = True
+    return actions

@@ -1,0 +1,315 @@
+"""What a car sees in traffic, from the centre of its body (x ahead, y to the left), each entry in [-1, 1].
+
+No scale depends on the scene, so an entry means the same on every road.
+"""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, lean_kernel, subkernel
+from gtns_env.base.references import by_reference
+from gtns_env.envs.actions import SPEED_CHANGES
+from gtns_env.envs.core.records import DRIVING, Batch, Course, Record, Rules
+from gtns_env.envs.core.rules import cost_to_go
+from gtns_env.envs.core.sensing import RAY_DEGREES, RAYS, Walls, measure_ranges
+from gtns_env.envs.traffic.records import GIVE_WAY, LIGHT, NEVER, STOP_SIGN, Guide, Scratch
+from gtns_env.game.costs import move_cost
+from gtns_env.geometry.collision import squared_distance
+from gtns_env.roadmaps.atlas import Atlas
+
+NEIGHBOURS = 7  # all the others, in a scene of the usual size
+SIGHT = 40.0  # units that rays reach
+TOP_SPEED = 40.0  # units a second that are observed as 1
+# These are observed as a half.
+DISTANCE, SIZE, OFFSET = 20.0, 5.0, 2.0  # units
+LONG_TIME, SHORT_TIME, LOSS = 5.0, 2.0, 0.5  # seconds
+
+_AHEAD = (5, 10, 20, 40, 80)  # units along the route
+_CREEP = 1.0  # units a second: the least speed by which an arrival is reckoned
+_UNMET = 3.0  # a road user whose route the car's does not meet ranks as if so many times as far away
+
+_OWN = ("driving", "speed", "steering", "length", "width", "weight", "proximity", "time_left", "phase")
+_TASTES = ("wished_speed", "effort", "lane_change", "speeding", "caution")
+_ROUTE = (
+    "route_offset",
+    "route_sin",
+    "route_left",
+    *(f"route_{at}_{axis}" for at in _AHEAD for axis in "xy"),
+)
+_LAW = (
+    *("limit", "next_limit", "next_limit_distance", "obstacle_distance"),
+    *("line_distance", "stop_sign", "give_way", "green", "yellow", "red", "light_change"),
+)
+_ALONE = tuple(f"alone_{move}" for move in (*(f"speed{by:+}" for by in SPEED_CHANGES), "left", "right"))
+_OTHER = (
+    *("driving", "scripted", "x", "y", "cos", "sin", "speed", "length"),
+    *("meets", "own_distance", "distance", "lead", "right_of_way", "weight", "outweighs", "seat"),
+    *("wished_speed", "effort", "caution", "route_offset", "alone_speed", "alone_side"),
+)
+_NEIGHBOURS = tuple(f"neighbour_{k}_{name}" for k in range(NEIGHBOURS) for name in _OTHER)
+
+FEATURES = (*(f"range_{at}" for at in RAY_DEGREES), *_OWN, *_TASTES, *_ROUTE, *_LAW, *_ALONE, *_NEIGHBOURS)
+MOVES = len(_ALONE)
+
+_TASTES_AT, _ROUTE_AT, _LAW_AT, _ALONE_AT, _OTHERS_AT = (
+    FEATURES.index(block[0]) for block in (_TASTES, _ROUTE, _LAW, _ALONE, _NEIGHBOURS)
+)
+_PER_OTHER = len(_OTHER)
+_RANK, _USER, _OWN_WAY, _THEIR_WAY = range(4)
+
+
+@inlined
+def _clipped(value: float) -> float:
+    return min(max(value, -1.0), 1.0)
+
+
+@inlined
+def _squashed(value: float, half: float) -> float:
+    """Into [-1, 1], infinity included."""
+    return math.copysign(1.0 - half / (half + abs(value)), value)
+
+
+@inlined
+def _seen_from(own: Record, x: float, y: float, unit: float) -> tuple[float, float]:
+    dx, dy = x - own.x, y - own.y
+    shrink = 1.0 / (DISTANCE * unit + math.sqrt(dx * dx + dy * dy))
+    return (own.cos * dx + own.sin * dy) * shrink, (own.cos * dy - own.sin * dx) * shrink
+
+
+@inlined
+def _index(user: Record, station: float) -> int:
+    """Of the last point of a user's line that is not past a station."""
+    return user.first + min(max(int(station), 0), user.count - 1)
+
+
+@inlined
+def _gap_to(guide: Guide, user: Record, k: int) -> float:
+    return squared_distance(user.x, user.y, guide.points[user.first + k].x, guide.points[user.first + k].y)
+
+
+@inlined
+def _along(guide: Guide, user: Record, k: int) -> float:
+    point = guide.points[user.first + k]
+    return k + ((user.x - point.x) * point.cos + (user.y - point.y) * point.sin) / guide.unit
+
+
+@subkernel
+def _nearest_point(guide: Guide, user: Record, last: int) -> int:
+    """Looked for from the `last` one, so that a route may pass one place twice."""
+    k = 0 if last < 0 else _index(user, _along(guide, user, last) + 0.5) - user.first
+    for other in range(user.count if last < 0 else 0):
+        if _gap_to(guide, user, other) < _gap_to(guide, user, k):
+            k = other
+    while k + 1 < user.count and _gap_to(guide, user, k + 1) < _gap_to(guide, user, k):
+        k += 1
+    while k > 0 and _gap_to(guide, user, k - 1) <= _gap_to(guide, user, k):
+        k -= 1
+    return k
+
+
+@inlined
+def _describe(guide: Guide, ahead: float, car: Record, user: Record) -> None:
+    user.x, user.y, user.cos, user.sin = car.x + ahead * car.cos, car.y + ahead * car.sin, car.cos, car.sin
+    user.driving = 1.0 if car.reason == DRIVING else -1.0
+    user.speed = car.speed if car.reason == DRIVING or not car.present else 0.0
+    car.station = _nearest_point(guide, user, car.station)
+    point = guide.points[user.first + car.station]
+    user.station = _along(guide, user, car.station)
+    user.offset = _squashed(
+        (user.y - point.y) * point.cos - (user.x - point.x) * point.sin, OFFSET * guide.unit
+    )
+
+
+@inlined
+def _weigh_moves(
+    atlas: Atlas, course: Course, guide: Guide, car: Record, step: int, user: Record, losses: Array
+) -> None:
+    """What each kind of move would lose against the best on an empty road; 1 if it leaves no lawful trip."""
+    least = math.inf
+    for move in range(MOVES):
+        losses[move] = math.inf
+    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + (car.reason == DRIVING)]):
+        cost = move_cost(course.own, car.driver, edge, step)
+        if cost < math.inf:
+            cost = np.float32(cost + cost_to_go(course, car, atlas.targets[edge], step + 1))
+            action = course.edge_actions[edge]
+            move = int(guide.moves[action, 0])
+            losses[move] = min(losses[move], cost)
+            if cost < least:
+                least, user.alone_speed, user.alone_side = (
+                    cost,
+                    guide.moves[action, 1],
+                    guide.moves[action, 2],
+                )
+    for move in range(MOVES):
+        losses[move] = _squashed(losses[move] - least, LOSS) if least < math.inf else 1.0
+
+
+@inlined
+def _see_self(rules: Rules, guide: Guide, world: Record, car: Record, own: Record, out: Array) -> None:
+    out[RAYS] = car.reason == DRIVING
+    out[RAYS + 1] = _clipped(car.speed / (TOP_SPEED * guide.unit))
+    out[RAYS + 2] = _clipped(car.steering / rules.top_steering)
+    out[RAYS + 3], out[RAYS + 4], out[RAYS + 5] = own.length, own.width, own.weight
+    out[RAYS + 6] = _squashed(world.proximity, 1.0)
+    out[RAYS + 7] = _squashed((rules.horizon - world.tick / rules.ticks) * rules.term.dt, LONG_TIME)
+    out[RAYS + 8] = world.tick % rules.ticks / rules.ticks
+    out[_TASTES_AT], out[_TASTES_AT + 1], out[_TASTES_AT + 2] = own.wish, own.effort, own.lane_change
+    out[_TASTES_AT + 3], out[_TASTES_AT + 4] = own.speeding, own.caution
+
+
+@inlined
+def _see_route(guide: Guide, own: Record, out: Array) -> None:
+    """Past its end a route runs straight on."""
+    here = guide.points[_index(own, own.station + 0.5)]
+    out[_ROUTE_AT], out[_ROUTE_AT + 1] = own.offset, _clipped(own.cos * here.sin - own.sin * here.cos)
+    out[_ROUTE_AT + 2] = _squashed(own.count - 1 - own.station, DISTANCE)
+    for k in range(len(_AHEAD)):
+        at = _index(own, own.station + _AHEAD[k])
+        point, on = guide.points[at], (own.station + _AHEAD[k] - (at - own.first)) * guide.unit
+        seen = _seen_from(own, point.x + on * point.cos, point.y + on * point.sin, guide.unit)
+        out[_ROUTE_AT + 3 + 2 * k], out[_ROUTE_AT + 4 + 2 * k] = seen
+
+
+@inlined
+def _see_law(guide: Guide, tick: int, own: Record, out: Array) -> None:
+    front = own.station + own.front
+    point = guide.points[_index(own, front)]
+    out[_LAW_AT] = min(point.limit / TOP_SPEED, 1.0)
+    out[_LAW_AT + 1] = min(point.next_limit / TOP_SPEED, 1.0)
+    out[_LAW_AT + 2] = _squashed(point.next_limit_at - front, DISTANCE)
+    out[_LAW_AT + 3] = _squashed(point.obstacle_at - front, DISTANCE)
+    out[_LAW_AT + 4] = _squashed(point.stop_at - front, DISTANCE)
+    out[_LAW_AT + 5], out[_LAW_AT + 6] = point.control == STOP_SIGN, point.control == GIVE_WAY
+    for k in range(4):
+        out[_LAW_AT + 7 + k] = guide.lights[tick, point.light, k] if point.control == LIGHT else 0.0
+
+
+@inlined
+def _ways_to(guide: Guide, a: Record, b: Record) -> tuple[float, float]:
+    """How far each has to go to the next point of a's route that is on b's. The second is negative if b has
+    passed it, or there is none."""
+    at = _index(a, a.station + 0.5)
+    own, theirs = guide.meetings[at, b.line, 0], guide.meetings[at, b.line, 1]
+    if own == NEVER:
+        return 0.0, -1.0
+    if own == at - a.first:
+        return 0.0, theirs - b.station + (a.station - own)
+    return own - a.station, theirs - b.station
+
+
+@inlined
+def _rank_others(guide: Guide, users: Array, i: int, nearest: Array) -> int:
+    """Fill in the nearest road users, and return how many there are."""
+    own, count = users[i], 0
+    for j in range(len(users)):
+        if j == i or not users[j].present:
+            continue
+        own_way, their_way = _ways_to(guide, own, users[j])
+        if their_way < 0.0:
+            their_way, own_way = _ways_to(guide, users[j], own)
+        rank = squared_distance(own.x, own.y, users[j].x, users[j].y) * (_UNMET**2 if own_way < 0.0 else 1.0)
+        at, count = count, min(count + 1, NEIGHBOURS)
+        while at and nearest[at - 1, _RANK] > rank:
+            for column in range(4):
+                nearest[at, column] = nearest[at - 1, column]
+            at -= 1
+        nearest[at, _RANK], nearest[at, _USER] = rank, j
+        nearest[at, _OWN_WAY], nearest[at, _THEIR_WAY] = own_way, their_way
+    return count
+
+
+@inlined
+def _see_meeting(
+    guide: Guide, own: Record, other: Record, own_way: float, their_way: float, out: Array
+) -> None:
+    """A leader is at the meeting already, so `own_distance` is the gap to it."""
+    if own_way < 0.0:
+        out[8], out[9], out[10], out[11] = 0.0, 1.0, 1.0, 0.0
+        return
+    lead = own_way / max(own.speed / guide.unit, _CREEP) - their_way / max(other.speed / guide.unit, _CREEP)
+    out[8], out[9], out[10] = 1.0, _squashed(own_way, DISTANCE), _squashed(their_way, DISTANCE)
+    out[11] = _squashed(lead, SHORT_TIME)
+
+
+@inlined
+def _see_other(guide: Guide, own: Record, other: Record, out: Array) -> None:
+    out[0], out[1] = other.driving, other.line >= len(guide.cars)
+    out[2], out[3] = _seen_from(own, other.x, other.y, guide.unit)
+    out[4] = _clipped(own.cos * other.cos + own.sin * other.sin)
+    out[5] = _clipped(own.cos * other.sin - own.sin * other.cos)
+    out[6], out[7] = _clipped(other.speed / (TOP_SPEED * guide.unit)), other.length
+    out[12], out[13] = guide.right_of_way[other.line, own.line], other.weight
+    out[14] = (other.weight - own.weight) / (other.weight + own.weight + 1e-30)
+    out[15] = 1.0 if other.line < own.line else -1.0
+    out[16], out[17], out[18], out[19] = other.wish, other.effort, other.caution, other.offset
+    out[20], out[21] = other.alone_speed, other.alone_side
+
+
+@inlined
+def _see_others(guide: Guide, scratch: Scratch, i: int, out: Array) -> None:
+    users, nearest = scratch.users, scratch.nearest
+    for k in range(_rank_others(guide, users, i, nearest)):
+        other, entries = users[int(nearest[k, _USER])], out[_OTHERS_AT + k * _PER_OTHER :]
+        _see_other(guide, users[i], other, entries)
+        _see_meeting(guide, users[i], other, nearest[k, _OWN_WAY], nearest[k, _THEIR_WAY], entries)
+
+
+@inlined
+def _survey(
+    rules: Rules, atlas: Atlas, course: Course, guide: Guide, world: Record, cars: Array, scratch: Scratch
+) -> None:
+    """Describe each road user once, for all who see it."""
+    users, heaviest = scratch.users, 0.0
+    for i in range(len(cars)):
+        heaviest = max(heaviest, cars[i].weight)
+    for i in range(len(cars)):
+        users[i].present = False
+        if cars[i].present or cars[i].moving:
+            users[i] = guide.cars[guide.lines[world.start, i]]
+            users[i].present, users[i].weight = cars[i].present, cars[i].weight / heaviest
+            _describe(guide, atlas.bodies[i, 0], cars[i], users[i])
+            _weigh_moves(atlas, course, guide, cars[i], world.tick // rules.ticks, users[i], scratch.alone[i])
+    for j in range(len(cars), len(users)):
+        users[j] = guide.scripted[world.tick, j - len(cars)]
+
+
+@lean_kernel
+def observe_traffic(
+    rules: Rules,
+    atlas: Atlas,
+    course: Course,
+    walls: Walls,
+    guide: Guide,
+    scratch: Scratch,
+    batch: Batch,
+    first_seat: int,
+    chosen: Array,  # the worlds that are in this scene
+    observations: Array,  # (worlds * seats, features), for the cars from `first_seat` on
+) -> None:
+    """A car that is absent, or whose trip ended before the last tick, sees zeros."""
+    rules, atlas, course = by_reference(rules), by_reference(atlas), by_reference(course)
+    guide, scratch = by_reference(guide), by_reference(scratch)
+    seats = len(observations) // len(batch.worlds)
+    for w in chosen:
+        world = batch.worlds[w]
+        _survey(rules, atlas, course, guide, world, batch.cars[w, : course.starts.shape[1]], scratch)
+        for i in range(first_seat, first_seat + seats):
+            car, out = batch.cars[w, i], observations[w * seats + i - first_seat]
+            for at in range(len(out)):
+                out[at] = 0.0
+            if car.reason != DRIVING and not car.moving:
+                continue
+            if len(guide.ranges):
+                for ray in range(RAYS):
+                    out[ray] = guide.ranges[car.vertex, ray]
+            else:
+                measure_ranges(walls, SIGHT * guide.unit, car.x, car.y, car.cos, car.sin, out)
+            _see_self(rules, guide, world, car, scratch.users[i], out)
+            _see_route(guide, scratch.users[i], out)
+            _see_law(guide, world.tick, scratch.users[i], out)
+            for move in range(MOVES):
+                out[_ALONE_AT + move] = scratch.alone[i, move]
+            _see_others(guide, scratch, i, out)
