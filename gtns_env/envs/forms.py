@@ -75,6 +75,8 @@ class GymnasiumForm:
     """Gymnasium's `spec` and `np_random`, which its users expect more of than its base classes give."""
 
     _worlds: Worlds
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
     _spec: EnvSpec | None = None
 
     @property
@@ -88,7 +90,7 @@ class GymnasiumForm:
     @property
     def np_random(self) -> np.random.Generator:
         """Setting it decides all later draws, until a reset has a seed."""
-        return super().np_random  # type: ignore[misc, no-any-return]
+        return super().np_random  # type: ignore[misc]
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:

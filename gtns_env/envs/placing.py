@@ -51,7 +51,7 @@ def set_poses(cars: Array, placement: Placement) -> None:
 
 
 def _placement(stage: Stage, row: int, poses: Array, step: object) -> Placement:
-    cars, given = stage.scenario.num_cars, ~np.isnan(poses).all(axis=1)
+    cars, given = stage.scenario.num_cars, np.asarray(~np.isnan(poses).all(axis=1))
     if len(poses) < cars or given[cars:].any() or not given.any() or not np.isfinite(poses[given]).all():
         raise GtnsError(
             f"poses must have a row for each of this scene's {cars} cars: five finite numbers, or all NaN "

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -74,7 +75,8 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         self._rows = worlds.num_cars if flat else 1  # of each copy
         self.num_envs, self._elapsed = self._copies * self._rows, np.zeros(self._copies, int)
         self._shape: tuple[int, ...] = (self.num_envs,)
-        observations, actions = worlds.observation_space(), worlds.action_space()
+        observations: Space = worlds.observation_space()
+        actions = worlds.action_space()
         if seat == "all" and not flat:
             self._shape += (worlds.num_cars,)
             observations, actions = (batch_space(each, worlds.num_cars) for each in (observations, actions))
@@ -202,7 +204,7 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         if chosen is not True:
             for values in info.values():
                 values[np.logical_not(chosen)] = None if values.dtype == object else 0
-        have = dict.fromkeys(info, np.broadcast_to(chosen, self._copies).repeat(self._rows))
+        have: dict[str, Any] = dict.fromkeys(info, np.broadcast_to(chosen, self._copies).repeat(self._rows))
         if last is not None and last.any():
             outcomes = batch_outcomes(cars, last)
             info |= outcomes

@@ -83,7 +83,7 @@ def test_minari_has_one_action_space_for_all_scenes(signals, tmp_path):
     minari = pytest.importorskip("minari")
     gtns("export", signals, "--to=minari", "--out", tmp_path)
     views = minari.MinariDataset(min(tmp_path.rglob("data")))
-    assert views.action_space.n == 31 and views.total_episodes == 3
+    assert views.action_space.n == 41 and views.total_episodes == 3
     assert next(iter(views.storage.get_episode_metadata([0])))["options"]["layout"] == "signals"
 
 

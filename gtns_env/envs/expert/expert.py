@@ -90,9 +90,8 @@ class Expert:
                 own = [*own, situation_at(self.worlds, w, first)]
             elif self._is_swept(swept, stage):
                 # Until its spectrum is known a key names one alpha, so that nothing is solved here.
-                spectrum = _spectra.get(self._spectrum_key(stage, start, proximity))
-                known = spectrum is not None and spectrum.scripts
-                own = ["piece", bisect_right(spectrum.breaks, alpha)] if known else ["alpha", alpha]
+                breaks, scripts = _spectra.get(self._spectrum_key(stage, start, proximity)) or ([], [])
+                own = ["piece", bisect_right(breaks, alpha)] if scripts else ["alpha", alpha]
             keys.append((stage, start, proximity, *own))
         return keys
 

@@ -34,10 +34,8 @@ def line_through(corners: Array, heading: float, unit: float) -> Line:
     corners = corners[distinct_from_previous(corners)]
     at = stations(corners)
     if at[-1] < unit:
-        corners, at = (
-            corners[0] + unit * np.array([[0, 0], [math.cos(heading), math.sin(heading)]]),
-            [0, unit],
-        )
+        corners = corners[0] + unit * np.array([[0, 0], [math.cos(heading), math.sin(heading)]])
+        at = np.array([0, unit])
     xy = sampled(corners, at, unit * np.arange(int(at[-1] / unit + 1e-9) + 1)) @ [1, 1j]
     points = np.zeros(len(xy), POINT)
     direction = np.exp(1j * np.angle(np.gradient(xy)))

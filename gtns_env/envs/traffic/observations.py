@@ -5,8 +5,6 @@ No scale depends on the scene, so an entry means the same on every road.
 
 import math
 
-import numpy as np
-
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, lean_kernel, subkernel
 from gtns_env.base.references import by_reference
@@ -133,13 +131,13 @@ def _weigh_moves(
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + (car.reason == DRIVING)]):
         cost = move_cost(course.own, car.driver, edge, step)
         if cost < math.inf:
-            cost = np.float32(cost + cost_to_go(course, car, atlas.targets[edge], step + 1))
+            cost += cost_to_go(course, car, atlas.targets[edge], step + 1)
             action = course.edge_actions[edge]
             move = int(guide.moves[action, 0])
             losses[move] = min(losses[move], cost)
-            if cost < least:
+            if losses[move] < least:
                 least, user.alone_speed, user.alone_side = (
-                    cost,
+                    losses[move],
                     guide.moves[action, 1],
                     guide.moves[action, 2],
                 )
