@@ -52,7 +52,13 @@ def blurred(values: Array, sigma: float, closed: bool) -> Array:
     if closed:
         return gaussian_filter1d(values, sigma, axis=0, mode="wrap")
     margin = int(4 * sigma) + 1
-    padded = np.pad(values, [(margin, margin)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd")
+    if margin < len(values):  # the same, without the overhead
+        before, after = 2 * values[0] - values[margin:0:-1], 2 * values[-1] - values[-2 : -margin - 2 : -1]
+        padded = np.concatenate([before, values, after])
+    else:
+        padded = np.pad(
+            values, [(margin, margin)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd"
+        )
     return gaussian_filter1d(padded, sigma, axis=0)[margin:-margin]
 
 

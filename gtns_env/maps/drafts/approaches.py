@@ -144,7 +144,7 @@ def _roundabouts(ways: Ways, keeps_left: bool) -> set[int]:
     ends = np.array([(index[path[0]], index[path[-1]]) for path in links])
     graph = coo_array((np.ones(len(links)), tuple(ends.T)), shape=(len(bent), len(bent)))
     loops = connected_components(graph, connection="strong")[1][ends]
-    members = defaultdict(set)
+    members: dict[int, set[int]] = defaultdict(set)
     for path, (a, b) in zip(links, loops, strict=True):
         members[a].update(path if a == b else ())
     # A small block of a town has more straight than bend.

@@ -52,7 +52,7 @@ def list_near(walls: Array, x: float, y: float, distance: float, spot: Array, ne
     spot[0], spot[1], spot[2], count = x, y, distance + _ROAMING, 0
     for w in range(len(walls)):
         if _squared_gap(walls[w, 0] - x, walls[w, 1] - y, walls[w, 2] - x, walls[w, 3] - y) <= spot[2] ** 2:
-            for column in range(4):
+            for column in range(walls.shape[1]):
                 near[count, column] = walls[w, column]
             count += 1
     return count
@@ -71,17 +71,18 @@ def touches(motion: Array, shape: Shape, walls: Array, count: int) -> bool:
     """Whether a motion (S, 4) touches one of the first `count` walls."""
     x, y, heading = motion[len(motion) // 2, 0], motion[len(motion) // 2, 1], motion[len(motion) // 2, 2]
     cos, sin, corner = math.cos(heading), math.sin(heading), reach(shape)
-    behind = ahead = right = left = 0.0  # a box around the motion, in the frame of its middle pose
+    rear, front, half = min(shape[0] - shape[1], 0.0), shape[0] + shape[1], shape[2]
+    behind = ahead = right = left = grown = 0.0  # a box around the motion, in the frame of its middle pose
     for k in range(len(motion)):
-        dx, dy, grown = (
-            motion[k, 0] - x,
-            motion[k, 1] - y,
-            2 * MARGIN + motion[k, 3] + motion[max(k - 1, 0), 3],
-        )
-        along, across = cos * dx + sin * dy, cos * dy - sin * dx
-        wide = shape[2] + corner * abs(motion[k, 2] - heading) + grown
-        behind, ahead = min(behind, along - corner - grown), max(ahead, along + corner + grown)
-        right, left = min(right, across - wide), max(left, across + wide)
+        dx, dy, askew = motion[k, 0] - x, motion[k, 1] - y, motion[k, 2] - heading
+        along, across, swing = cos * dx + sin * dy, cos * dy - sin * dx, half * abs(askew)
+        behind, ahead = min(behind, along + rear - swing), max(ahead, along + front + swing)
+        right = min(right, across + min(rear * askew, front * askew) - half)
+        left = max(left, across + max(rear * askew, front * askew) + half)
+        # An angle stands for its sine here, and between two poses a corner moves along an arc.
+        turn = motion[k, 2] - motion[max(k - 1, 0), 2]
+        grown = max(grown, 2 * MARGIN + 2 * motion[k, 3] + corner * (abs(askew) ** 3 + turn * turn) * (1 / 3))
+    behind, ahead, right, left = behind - grown, ahead + grown, right - grown, left + grown
     for w in range(count):
         ax, ay, bx, by = walls[w, 0] - x, walls[w, 1] - y, walls[w, 2] - x, walls[w, 3] - y
         x0, x1 = cos * ax + sin * ay, cos * bx + sin * by

@@ -44,7 +44,7 @@ class Row(NamedTuple):
     base: int  # the row itself, or the one that a lead-in leads onto
     joins: int = 0  # the wayline from which on the two are the same
 
-    def lanelets(self, ahead: float = 0.0) -> Array:
+    def lanelets(self, ahead: Array | float = 0.0) -> Array:
         """(N,) the index in the strand of the lanelet so many metres ahead of each pose."""
         return np.searchsorted(self.strand.joints[1:-1], self.along + ahead, "right")
 

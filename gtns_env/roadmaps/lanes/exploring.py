@@ -9,7 +9,8 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, kernel, subkernel
 from gtns_env.roadmaps.lanes.corridor import Corridor, Trip
 from gtns_env.roadmaps.lanes.lattice import GENTLE, Lattice, is_admissible, key_of, parts_of, state_at
-from gtns_env.roadmaps.lanes.steering import Graph, Limits
+from gtns_env.roadmaps.lanes.shooting import Limits
+from gtns_env.roadmaps.lanes.steering import Graph
 from gtns_env.roadmaps.roadmap import check_size
 
 _LEVEL_CHANGES = np.array([-5, -3, -2, -1, 0, 1, 2])

@@ -13,7 +13,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
 from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Way
-from gtns_env.roadmaps.lanes.steering import Limits
+from gtns_env.roadmaps.lanes.shooting import Limits
 
 GENTLE = -2  # the change of level by which a car must be able to stop when the scene ends
 

@@ -6,13 +6,14 @@ curvature beyond the steering's reach, and how far the body pokes through each f
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import kernel, subkernel
-from gtns_env.geometry.lines import chords, stations, turns
+from gtns_env.base.jit import kernel, lean_kernel, subkernel
+from gtns_env.geometry.lines import stations
+from gtns_env.roadmaps.lanes.clearance import list_near
 
 STEP = 0.5  # metres between the points of a line
 
@@ -20,6 +21,8 @@ _TOO_TIGHT = 1e6  # weight of curvature beyond the limit, against 1 for a metre 
 _ROUNDS = 40
 _STRIDE = 0.6  # metres that a point moves in one round, at most
 _SETTLED = 2e-3  # metres
+
+Rates = tuple[float, float, float, float]
 
 
 class Fence(NamedTuple):
@@ -52,9 +55,9 @@ class Wish(NamedTuple):
     fences: Array  # (F, 7) segments (x0, y0, x1, y1), each with a `Fence`
     fenced: Array  # (N,) whether the fences hold there
     pinned: Array  # (N,) points that stay
-    heading: float | None = None  # at point 1
-    curvature: Array | float = 0.0  # (N - 2,) a course of curvature that counts as no change
-    tightest: Array | float = math.inf  # (N - 2,) the most curvature that the speed allows
+    heading: float = math.nan  # at point 1, if it is given
+    curvature: Any = 0.0  # (N - 2,) a course of curvature that counts as no change
+    tightest: Any = math.inf  # (N - 2,) the most curvature that the speed allows
 
 
 class Line:
@@ -83,23 +86,28 @@ def fences(points: Array, kind: Fence) -> Array:
 
 def fitted(points: Array, wish: Wish, build: Build) -> Array:
     """The best line near `points` (N, 2). Where none keeps the body inside the fences, it pokes least."""
-    from scipy.linalg import solveh_banded
+    from scipy.linalg.lapack import dpbsv
 
-    origin = points[0]  # far from it, rounding would roughen the curvature
+    origin, inner = points[0], np.ones(len(points) - 2)  # far from 0, rounding would roughen the curvature
     points = points - origin
-    wish = wish._replace(centre=wish.centre - origin, fences=wish.fences - [*origin, *origin, 0, 0, 0])
-    cost, bands, slope = _model(points, wish, build)
+    wish = wish._replace(
+        centre=wish.centre - origin,
+        fences=wish.fences - [*origin, *origin, 0, 0, 0],
+        curvature=wish.curvature * inner,
+        tightest=np.minimum(wish.tightest, build.curvature) * inner,
+    )
+    model = _model(points, wish, build)
     for _ in range(_ROUNDS):
-        bands[0] += 1e-3 + 1e14 * wish.pinned
-        shift = -solveh_banded(bands, slope, lower=True, check_finite=False)
+        model.bands[0] += 1e-3 + 1e14 * wish.pinned
+        shift = -dpbsv(model.bands, model.slope, lower=True)[1]
         size = np.abs(shift).max()
-        move = shift[:, None] * _normals(points) * min(1.0, _STRIDE / (size + 1e-12))
+        move = shift[:, None] * model.normals * min(1.0, _STRIDE / (size + 1e-12))
         for share in (1.0, 0.4, 0.12, 0.03):
-            if (trial := _model(points + share * move, wish, build))[0] < cost:
+            if (trial := _model(points + share * move, wish, build)).cost < model.cost:
                 break
         else:
             break
-        points, (cost, bands, slope) = points + share * move, trial
+        points, model = points + share * move, trial
         if size < _SETTLED:
             break
     return points + origin
@@ -107,85 +115,110 @@ def fitted(points: Array, wish: Wish, build: Build) -> Array:
 
 def poking(points: Array, segments: Array, build: Build) -> Array:
     """(N,) the points at which the body is through a `WALL` among the segments."""
-    poses = np.hstack([points, _normals(points)[:, ::-1] * [1, -1]])
-    depths = _pokes(poses, segments[segments[:, 4] == WALL.weight], np.array(build))[..., 0]
-    return np.asarray(np.abs(depths).max(axis=1) > WALL.margin)
+    depths = _pokes(points, _normals(points), segments[segments[:, 4] == WALL.weight], build)[..., 0]
+    return np.asarray((np.abs(depths) > WALL.margin).any(axis=1))
 
 
+class _Model(NamedTuple):
+    """For shifts of a line's points to the left."""
+
+    cost: float
+    bands: Array  # (4, N) the lower ones of half the cost's Hessian
+    slope: Array  # (N,) half its gradient
+    normals: Array  # (N, 2)
+
+
+def _model(points: Array, wish: Wish, build: Build) -> _Model:
+    normals, bands, slope = _normals(points), np.zeros((4, len(points))), np.zeros(len(points))
+    pokes = _pokes(points, normals, wish.fences, build)
+    cost = _add_terms(points, normals, _normals(wish.centre), pokes, wish, bands, slope)
+    return _Model(cost, bands, slope, normals)
+
+
+@kernel
 def _normals(points: Array) -> Array:
-    along = np.gradient(points, axis=0)
-    return along[:, ::-1] * [-1, 1] / np.hypot(*along.T)[:, None]
+    normals = np.empty((len(points), 2))
+    for k in range(len(points)):
+        before, after = max(k - 1, 0), min(k + 1, len(points) - 1)
+        dx, dy = points[after, 0] - points[before, 0], points[after, 1] - points[before, 1]
+        length = math.sqrt(dx * dx + dy * dy)
+        normals[k, 0], normals[k, 1] = -dy / length, dx / length
+    return normals
 
 
-def _model(points: Array, wish: Wish, build: Build) -> tuple[float, Array, Array]:
-    """The cost; and for shifts to the left, half its Hessian as lower bands (4, N) and half its gradient."""
-    count, lengths, normals = len(points), chords(points), _normals(points)
-    spans, zero = lengths[:-1] + lengths[1:], np.zeros(count - 2)
-    tangents = normals[1:-1, ::-1] * [1, -1]
-    # How the shifts of three points in a row move the middle one, turn the line there, and bend it.
-    shift, turn = np.column_stack([zero, zero + 1, zero]), np.column_stack([-1 / spans, zero, 1 / spans])
-    bend = np.column_stack([1 / lengths[:-1], -1 / lengths[:-1] - 1 / lengths[1:], 1 / lengths[1:]])
-    bend *= 2 / spans[:, None]
-    curvature = 2 * turns(points) / spans
-    bend[:, 1] += curvature**2
+@lean_kernel
+def _add_terms(
+    points: Array, normals: Array, across: Array, pokes: Array, wish: Wish, bands: Array, slope: Array
+) -> float:
+    """Gives the cost. `across` are the normals of the wished centre."""
+    cost, last_bend, last_curvature = 0.0, (0.0, 0.0, 0.0), 0.0
+    for k in range(len(points) - 2):
+        ax, ay = points[k + 1, 0] - points[k, 0], points[k + 1, 1] - points[k, 1]
+        bx, by = points[k + 2, 0] - points[k + 1, 0], points[k + 2, 1] - points[k + 1, 1]
+        a, b = math.sqrt(ax * ax + ay * ay), math.sqrt(bx * bx + by * by)
+        curvature = 2 * math.atan2(ax * by - ay * bx, ax * bx + ay * by) / (a + b)
+        # How the shifts of three points in a row turn the line at the middle one, and bend it.
+        turn = 1 / (a + b)
+        bend = 2 * turn / a, curvature**2 - 2 * turn * (1 / a + 1 / b), 2 * turn / b
+        cos, sin = normals[k + 1, 1], -normals[k + 1, 0]
 
-    ahead = np.minimum(np.arange(1, count - 1) + round(wish.lead / STEP), count - 1)
-    off = ((points[1:-1] + wish.lead * tangents - wish.centre[ahead]) * _normals(wish.centre)[ahead]).sum(1)
-    tightest = np.minimum(wish.tightest, build.curvature)
-    excess = curvature - np.clip(curvature, -tightest, tightest)
-    jerk = np.zeros((count - 3, 4))
-    jerk[:, 1:], jerk[:, :3] = bend[1:], np.column_stack([zero[1:], bend[1:, :2]]) - bend[:-1]
-    terms = [
-        (off, shift + wish.lead * turn, 1.0),
-        (excess, bend, _TOO_TIGHT * (excess != 0)),
-        (np.diff(curvature - wish.curvature), jerk, wish.fluency[1:-2] ** 6 / STEP**2),
-    ]
-    if wish.heading is not None:
-        askew = math.remainder(math.atan2(tangents[0, 1], tangents[0, 0]) - wish.heading, math.tau)
-        terms.append((np.array([askew]), turn[:1], 1e9))
-    pokes = _pokes(np.hstack([points[1:-1], tangents]), wish.fences, np.array(build))
-    for depth, lever, weight in pokes.transpose(1, 2, 0):
-        if weight.any():
-            terms.append((depth, shift + lever[:, None] * turn, weight * wish.fenced[1:-1]))
+        ahead = min(k + 1 + round(wish.lead / STEP), len(points) - 1)
+        off = (points[k + 1, 0] + wish.lead * cos - wish.centre[ahead, 0]) * across[ahead, 0]
+        off += (points[k + 1, 1] + wish.lead * sin - wish.centre[ahead, 1]) * across[ahead, 1]
+        cost += _add_square(bands, slope, k, off, (-wish.lead * turn, 1.0, wish.lead * turn, 0.0), 1.0)
+        excess = curvature - min(max(curvature, -wish.tightest[k]), wish.tightest[k])
+        if excess:
+            cost += _add_square(bands, slope, k, excess, (bend[0], bend[1], bend[2], 0.0), _TOO_TIGHT)
+        if k:
+            change = curvature - wish.curvature[k] - last_curvature
+            jerk = -last_bend[0], bend[0] - last_bend[1], bend[1] - last_bend[2], bend[2]
+            cost += _add_square(bands, slope, k - 1, change, jerk, wish.fluency[k] ** 6 / STEP**2)
+        elif not math.isnan(wish.heading):
+            wished = math.cos(wish.heading), math.sin(wish.heading)
+            askew = math.atan2(sin * wished[0] - cos * wished[1], cos * wished[0] + sin * wished[1])
+            cost += _add_square(bands, slope, k, askew, (-turn, 0.0, turn, 0.0), 1e9)
+        for part in range(4 * wish.fenced[k + 1]):
+            depth, lever, weight = pokes[k + 1, part, 0], pokes[k + 1, part, 1], pokes[k + 1, part, 2]
+            if weight:
+                cost += _add_square(bands, slope, k, depth, (-lever * turn, 1.0, lever * turn, 0.0), weight)
+        last_bend, last_curvature = bend, curvature - wish.curvature[k]
+    return cost
 
-    cost, bands, slope = 0.0, np.zeros((4, count)), np.zeros(count)
-    for residual, rates, weight in terms:
-        cost += float((weight * residual**2).sum())
-        _add_squares(bands, slope, residual.copy(), rates, weight * np.ones(len(residual)))
-    return cost, bands, slope
+
+@subkernel
+def _add_square(bands: Array, slope: Array, k: int, residual: float, rates: Rates, weight: float) -> float:
+    """The residual changes at `rates` with the shifts of points k, k + 1 and so on. Gives its cost."""
+    for i in range(min(4, len(slope) - k)):
+        slope[k + i] += weight * residual * rates[i]
+        for j in range(i, 4):
+            bands[j - i, k + i] += weight * rates[i] * rates[j]
+    return weight * residual**2
 
 
 @kernel
-def _add_squares(bands: Array, slope: Array, residuals: Array, rates: Array, weights: Array) -> None:
-    """Residual k changes at `rates[k]` with the shifts of points k, k + 1 and so on."""
-    for k in range(len(residuals)):
-        for i in range(rates.shape[1]):
-            slope[k + i] += weights[k] * residuals[k] * rates[k, i]
-            for j in range(i, rates.shape[1]):
-                bands[j - i, k + i] += weights[k] * rates[k, i] * rates[k, j]
-
-
-@kernel
-def _pokes(poses: Array, segments: Array, build: Array) -> Array:
-    """(N, 4, 3) for each side's rear and front half, at poses (x, y, cos, sin): the worst poke through a
-    fence (to the left), how far ahead of the rear axle that is, and its weight."""
-    pokes, middle = np.zeros((len(poses), 4, 3)), (build[0] - build[1]) / 2
-    for k in range(len(poses)):
-        x, y, cos, sin = poses[k, 0], poses[k, 1], poses[k, 2], poses[k, 3]
-        for f in range(len(segments)):
-            ax, ay, bx, by = segments[f, 0] - x, segments[f, 1] - y, segments[f, 2] - x, segments[f, 3] - y
+def _pokes(points: Array, normals: Array, segments: Array, build: Build) -> Array:
+    """(N, 4, 3) for each side's rear and front half: the worst poke through a fence (to the left), how far
+    ahead of the rear axle that is, and its weight."""
+    pokes, middle = np.zeros((len(points), 4, 3)), (build.front - build.rear) / 2
+    near, spot, count = np.empty(segments.shape), np.zeros(3), 0
+    reach = math.hypot(max(build.front, build.rear), build.half_width + OBSTACLE.depth)
+    for k in range(len(points)):
+        x, y, cos, sin = points[k, 0], points[k, 1], normals[k, 1], -normals[k, 0]
+        count = list_near(segments, x, y, reach, spot, near, count)
+        for f in range(count):
+            ax, ay, bx, by = near[f, 0] - x, near[f, 1] - y, near[f, 2] - x, near[f, 3] - y
             x0, x1 = cos * ax + sin * ay, cos * bx + sin * by
-            if max(x0, x1) < -build[1] or min(x0, x1) > build[0]:
+            if max(x0, x1) < -build.rear or min(x0, x1) > build.front:
                 continue
             y0, y1 = cos * ay - sin * ax, cos * by - sin * bx
             if abs(x1 - x0) <= 0.3 * abs(y1 - y0):  # across the way, so no shift gets past it
                 continue
             side = 1.0 if x1 < x0 else -1.0
-            for at in (max(min(x0, x1), -build[1]), min(max(x0, x1), build[0])):
+            for at in (max(min(x0, x1), -build.rear), min(max(x0, x1), build.front)):
                 room = side * (y0 + (y1 - y0) * (at - x0) / (x1 - x0))
-                depth = build[2] + segments[f, 5] - room
-                if depth > 0 and room > -segments[f, 6]:
-                    _keep_worst(pokes, k, 2 * (side > 0) + (at > middle), side * depth, at, segments[f, 4])
+                depth = build.half_width + near[f, 5] - room
+                if depth > 0 and room > -near[f, 6]:
+                    _keep_worst(pokes, k, 2 * (side > 0) + (at > middle), side * depth, at, near[f, 4])
     return pokes
 
 

@@ -14,7 +14,8 @@ from gtns_env.base.jit import kernel
 from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip, Way
 from gtns_env.roadmaps.lanes.exploring import explore, permits_of
 from gtns_env.roadmaps.lanes.lattice import Lattice, key_of, lattice_of, start_key, unpacked
-from gtns_env.roadmaps.lanes.steering import Graph, Limits, steer
+from gtns_env.roadmaps.lanes.shooting import Limits
+from gtns_env.roadmaps.lanes.steering import Graph, steer
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.store import cached
 from gtns_env.vehicles.vehicle import Vehicle
@@ -114,18 +115,14 @@ class _Shared:
         return sources
 
     @cached_property
-    def _explored(self) -> tuple[Array, Graph, Array, Array]:
-        """What `explore` gives, and the guesses of `steer`."""
+    def _explored(self) -> tuple[Array, Graph, Array]:
         limits = _limits(self.trips[0].vehicle)  # only those of the chassis count here
-        keys, graph, moves = explore(self.lattice, limits, self.permits, self._sources, self.steps)
-        return keys, graph, moves, np.zeros((len(moves), 3))
+        return explore(self.lattice, limits, self.permits, self._sources, self.steps)
 
     def roadmap(self, vehicle: Vehicle) -> LaneRoadmap:
-        keys, graph, moves, guesses = self._explored
+        keys, graph, moves = self._explored
         own = sum(1 << k for k, trip in enumerate(self.trips) if trip.vehicle == vehicle)
-        reached, driven = steer(
-            graph, own, _limits(vehicle), vehicle.bare_body, self.corridor.walls, guesses, DT
-        )
+        reached, driven = steer(graph, own, _limits(vehicle), vehicle.bare_body, self.corridor.walls)
         (tails, chosen, trips), kept = driven.edges.T, reached != 0
         pairs = (np.cumsum(kept) - 1)[np.column_stack([tails, graph.heads[chosen]])]
         stance, waylines, levels = unpacked(self.lattice, keys[kept])

@@ -69,9 +69,8 @@ def speed_limits(course: Course) -> Array:
     centre, half = course.body[:2]
     for k, row in course.own_rows.items():
         own = np.array([lanelet.speed_limit or math.inf for lanelet in row.strand.lanelets])
-        limits[k] = np.min(
-            [own[row.lanelets(centre + n * (half + 0.5))] for n in np.linspace(-1, 1, 5)], axis=0
-        )
+        ahead = centre + (half + 0.5) * np.linspace(-1, 1, 5)[:, None]
+        limits[k] = own[row.lanelets(ahead)].min(axis=0) if own.min() < own.max() else own[0]
     return limits
 
 

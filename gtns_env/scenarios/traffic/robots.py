@@ -121,7 +121,9 @@ def _rules(course: Course, stops: Sequence[Stop], steps: int) -> tuple[Law, Arra
     gentle = law.allowed & (course.gains >= GENTLE) & proper[course.heads]
     for edges, places in ((gentle, proper), (law.allowed, True)):
         ends = course.leads_to(law.goals | (course.standing & places), edges)
-        ends = _earlier(course, law, edges, law.closed[steps:], ends) & places
+        if law.closed[steps:].any():
+            ends = _earlier(course, law, edges, law.closed[steps:], ends)
+        ends &= places
         if (starts := _earlier(course, law, law.allowed, law.closed[:steps], ends))[course.start]:
             break
     return law, ends, starts

@@ -55,13 +55,22 @@ class Car(NamedTuple):
     driver: DriverTable  # with a speed only if the user gave one
 
 
-class Claim(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Claim:
     """The road that someone needs at each of the `MOMENTS`, as discs."""
 
     centres: Array  # (T, N) complex
     radius: float
 
+    @cached_property
+    def circle(self) -> tuple[complex, float]:
+        """Around all the discs."""
+        middle = self.centres.mean()
+        return complex(middle), float(np.abs(self.centres - middle).max()) + self.radius
+
     def meets(self, other: "Claim") -> bool:
+        if abs(self.circle[0] - other.circle[0]) >= self.circle[1] + other.circle[1] + _BESIDE:
+            return False
         apart = np.abs(self.centres[:, :, None] - other.centres[:, None])
         return bool(apart.min() < self.radius + other.radius + _BESIDE)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -96,7 +96,10 @@ def passage_through(sites: Sites, dice: Dice, spot: Spot, behind: float, ahead: 
     taken, length = [spot.lanelet], sites.network.lanelets[spot.lanelet].length
     taken[:0] = list(_walk(sites, dice, sites.predecessors, taken, behind - spot.along))[::-1]
     taken += list(_walk(sites, dice, sites.successors, taken[::-1], ahead - length + spot.along))
-    return Passage(sites, tuple(taken))
+    return _known_passage(sites, tuple(taken))
+
+
+_known_passage = lru_cache(maxsize=256)(Passage)  # many cars are tried on each
 
 
 def _walk(
