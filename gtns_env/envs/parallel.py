@@ -13,6 +13,7 @@ from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.envs.core.reasons import endings
 from gtns_env.envs.core.records import DRIVING, STEP
 from gtns_env.envs.expert.expert import Expert
+from gtns_env.envs.expert.values import action_values
 from gtns_env.envs.forms import OneWorld
 from gtns_env.envs.infos import FirstInfo, car_infos, outcome_info
 from gtns_env.envs.options import check_flag, read_options
@@ -144,6 +145,14 @@ class ParallelDriving(OneWorld, ParallelEnv):
         actions = self._expert.actions(0, cars)
         return dict(zip(self.agents, actions if self._worlds.continuous else actions.tolist(), strict=True))
 
+    def action_values(self) -> dict[str, Array]:
+        """For each agent, each action's exact cost to the end, if it then responds best to the others' plans.
+
+        It is infinite where an action is not legal or leaves no trip, and all NaN when the expert falls back.
+        """
+        values = action_values(self._expert, 0)
+        return {agent: values[car] for car, agent in self._everyone if agent in self.agents}
+
     def expert_status(self) -> str:
         """The status of the expert's plan. Unless it is "optimal" or "equilibrium", the expert falls back."""
         return self._expert.script(0).status
@@ -171,6 +180,9 @@ class _TurnBased(OneWorld, parallel_to_aec_wrapper):
 
     def expert_actions(self) -> dict[str, Any]:
         return self.env.expert_actions()
+
+    def action_values(self) -> dict[str, Array]:
+        return self.env.action_values()
 
     def expert_status(self) -> str:
         return self.env.expert_status()

@@ -10,6 +10,7 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.envs.core.reasons import endings
 from gtns_env.envs.core.records import DRIVING, STEP
 from gtns_env.envs.drivers import drivers_for, seats_for
+from gtns_env.envs.expert.values import action_values
 from gtns_env.envs.forms import GymnasiumForm, OneWorld
 from gtns_env.envs.infos import car_infos, outcome_info
 from gtns_env.envs.options import RENDER_MODES, read_options
@@ -91,6 +92,13 @@ class SingleDriving(OneWorld, GymnasiumForm, gymnasium.Env):
         """The learner's action in the equilibrium; off it, among drivers who hold, its best response."""
         action = self._drivers.expert.actions(0, [self.seat])[0]
         return action if self._worlds.continuous else int(action)
+
+    def action_values(self) -> Array:
+        """Each action's exact cost to the end, if the learner then responds best to the others' plans.
+
+        It is infinite where an action is not legal or leaves no trip, and all NaN when the expert falls back.
+        """
+        return action_values(self._drivers.expert, 0)[0]
 
     def expert_status(self) -> str:
         """Unless this is "optimal", "equilibrium" or "best_response", the expert falls back."""

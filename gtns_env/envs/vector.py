@@ -14,6 +14,7 @@ from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.envs.core.reasons import endings
 from gtns_env.envs.core.records import DRIVING, NO_CAR, RESET, STEP
 from gtns_env.envs.drivers import drivers_for, seats_for
+from gtns_env.envs.expert.values import action_values
 from gtns_env.envs.forms import Form, GymnasiumForm
 from gtns_env.envs.infos import batch_info, batch_outcomes
 from gtns_env.envs.options import RENDER_MODES, check_flag, read_options
@@ -138,6 +139,11 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         expert, seats = self._drivers.expert, self._worlds.seats
         actions = [expert.actions(w, seats) for w in with_progress(range(self._copies), "Planning", "game")]
         return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
+
+    def action_values(self) -> Array:
+        """The `action_values` of `single_env` in each copy, with NaN for a car that is not driving."""
+        copies = with_progress(range(self._copies), "Planning", "game")
+        return np.reshape([action_values(self._drivers.expert, w) for w in copies], (*self._shape, -1))
 
     def expert_status(self) -> list[str]:
         return [

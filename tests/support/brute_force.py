@@ -193,9 +193,17 @@ class BruteForce:
         """`others` is ((robot, path), ...). Infinite on a collision."""
         if self.hits_scripted(i, path) or any(self.collide(i, path, j, theirs) for j, theirs in others):
             return math.inf
+        return self.paid(i, path, others)
+
+    def paid(self, i, path, others):
+        """Along a trip, or the beginning of one."""
         robot, radius, space = self.robots[i], self.spec["radius"], self.spec.get("personal_space")
         terms = [self.edge_costs[i][edge] for edge in itertools.pairwise(path)]
-        if path[-1] not in robot["goals"] and robot.get("terminal_costs"):
+        if (
+            path[-1] not in robot["goals"]
+            and robot.get("terminal_costs")
+            and len(path) > self.spec["horizon"]
+        ):
             terms.append(robot["terminal_costs"][path[-1]])
         for step in range(len(path)):
             present = [(p, radius) for j, theirs in others if (p := self._at(j, theirs, step)) is not None]

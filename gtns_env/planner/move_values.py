@@ -1,0 +1,116 @@
+"""What each move costs a robot to the end of its trip, if it then responds best to the others' paths."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
+from gtns_env.base.references import by_reference
+from gtns_env.game.costs import ABSENT
+from gtns_env.game.game import Game
+from gtns_env.planner.arena import ARC, Arena, build_arena, empty_plan, set_arc
+from gtns_env.planner.budget import MAX_BUDGET, new_meter
+from gtns_env.planner.responses import collisions_at, price_at
+
+
+class Columns(NamedTuple):
+    """Where each move goes in a table of values."""
+
+    of_edges: Array  # edge e of a robot's roadmap has the column of_edges[offsets[robot] + e]
+    offsets: Array
+    stop: int  # of ending the trip
+    width: int
+
+
+class _Known(NamedTuple):
+    values: Array  # (N,) each node's least cost to the end, with the price of being there; or a lower bound
+    exact: Array  # (N,)
+    trail: Array  # (horizon + 2,) the nodes that wait for a later one's value
+
+
+def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, whole: bool = True) -> Array:
+    """(robots, horizon + 1, width) for the moves from each robot's vertex at each step of its path.
+
+    `paths` are whole trips. A value has all that is paid after its step, and at step 0 of a `whole` game
+    what is paid at the start. It is infinite where there is no such move, or no trip is left after it.
+    """
+    arena = build_arena(game, new_meter(MAX_BUDGET))
+    vertices = np.full((len(paths), game.horizon + 2), ABSENT)
+    for robot, (path, offset) in enumerate(zip(paths, arena.atlas.vertex_offset.tolist(), strict=True)):
+        vertices[robot, : len(path)] = [vertex + offset for vertex in path]
+    table = np.full((len(paths), game.horizon + 1, columns.width), math.inf)
+    nodes, of_edges = len(arena.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
+    of_edges.flags.writeable = False  # the kernel's types must never change
+    columns = Columns(of_edges, np.array(columns.offsets, np.int64), int(columns.stop), int(columns.width))
+    known = _Known(arena.graph.to_go[:nodes].copy(), np.zeros(nodes, bool), np.empty(game.horizon + 2, int))
+    if not _fill(arena, vertices, empty_plan(arena), known, columns, whole, table):
+        raise GtnsError("A path is no whole trip of its robot. Give the paths of a plan.")
+    return table
+
+
+@fixed_kernel
+def _fill(
+    arena: Arena, vertices: Array, plan: Array, known: _Known, columns: Columns, whole: bool, table: Array
+) -> bool:
+    arena = by_reference(arena)
+    graph, edges = arena.graph, len(arena.atlas.targets)
+    for robot in range(len(table)):
+        if not _lay(arena, vertices, plan, robot):
+            return False
+    for robot in range(len(table)):
+        known.exact[graph.first_node[robot, -2]] = True  # the sink
+        start, shift = graph.first_place[robot, 0], columns.offsets[robot] - arena.atlas.edge_offset[robot]
+        # The first arcs already have what scripted road users cost at the start.
+        first = price_at(arena, plan, robot, 0, start) if whole else -arena.closeness.paid[start]
+        for step in range(table.shape[1]):
+            node = graph.tails[plan[ARC, robot, step]]
+            for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+                motion = graph.motions[arc]
+                if vertices[robot, step] != ABSENT and not collisions_at(arena, plan, robot, step, motion):
+                    column = columns.of_edges[shift + motion] if 0 <= motion < edges else columns.stop
+                    _work_out(arena, plan, known, robot, step + 1, graph.heads[arc])
+                    value = graph.costs[arc] + known.values[graph.heads[arc]]
+                    table[robot, step, column] = value if step else value + first
+    return True
+
+
+@inlined
+def _lay(arena: Arena, vertices: Array, plan: Array, robot: int) -> bool:
+    """Put a path into the plan. False if the graph lacks it."""
+    graph, edges = arena.graph, len(arena.atlas.targets)
+    node = as_int(graph.first_node[robot, 0])
+    for step in range(plan.shape[2]):
+        taken = ABSENT
+        for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+            drives = 0 <= graph.motions[arc] < edges
+            if (graph.vertices[graph.heads[arc]] if drives else ABSENT) == vertices[robot, step + 1]:
+                taken = arc
+        if taken == ABSENT:
+            return False
+        set_arc(graph, plan, robot, step, taken)
+        node = as_int(graph.heads[taken])
+    return True
+
+
+@subkernel
+def _work_out(arena: Arena, plan: Array, known: _Known, robot: int, first_step: int, root: int) -> None:
+    """Make a node's value exact. Depth first, and only along arcs whose bound leaves them the best."""
+    graph, step = arena.graph, first_step
+    known.trail[step] = root
+    while not known.exact[root]:
+        node, least, best = known.trail[step], math.inf, ABSENT
+        for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+            value = graph.costs[arc] + known.values[graph.heads[arc]]
+            if value < least and not collisions_at(arena, plan, robot, step, graph.motions[arc]):
+                least, best = value, as_int(graph.heads[arc])
+        if best != ABSENT and not known.exact[best]:
+            step += 1
+            known.trail[step] = best
+        else:
+            known.values[node] = least + price_at(arena, plan, robot, step, graph.places[node])
+            known.exact[node] = True
+            step -= 1
