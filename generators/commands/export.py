@@ -14,7 +14,8 @@ from generators.commands import options
 def export(folder: Path, to: str, out: Path) -> None:
     """Convert a dataset to Minari or Argoverse 2.
 
-    Episodes without a plan are left out. Nothing in the output folder is overwritten.
+    Episodes without a plan are left out, and Argoverse 2 takes no perturbed ones.
+    Nothing in the output folder is overwritten.
     """
     from generators.exports.argoverse import ArgoverseExporter
     from generators.exports.export import export_dataset
@@ -23,7 +24,9 @@ def export(folder: Path, to: str, out: Path) -> None:
     exporter = MinariExporter() if to == "minari" else ArgoverseExporter()
     dataset = options.open_dataset(folder, out)
     count, folders = export_dataset(dataset, exporter, out)
-    left_out = f" ({len(dataset) - count:,} have no plan)" if count < len(dataset) else ""
+    perturbed = 0 if "perturbed" in exporter.statuses else len(dataset.filter(status="perturbed"))
+    causes = {"have no plan": len(dataset) - count - perturbed, "are perturbed": perturbed}
+    left_out = "".join(f" ({number:,} {cause})" for cause, number in causes.items() if number)
     click.echo(f"Exported {count:,} episodes{left_out} to {out}:")
     for name in folders:
         click.echo(f"  {name}")

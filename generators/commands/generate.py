@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 @click.option("--out", type=options.FOLDER, required=True, help="The dataset's folder.")
 @click.option("--sweep", "file", type=options.FILE, help="A sweep TOML. Flags replace its values.")
 @click.option("--draw-seed", type=int, help="Seeds the random draws.  [default: 0]")
+@click.option(
+    "--perturb", type=float, metavar="P", help="The chance that a car takes another action than the expert's."
+)
 @options.overrides
 @options.method
 @options.budget

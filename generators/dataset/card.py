@@ -20,6 +20,7 @@ _ROW_PER = {
     "trajectories": "car and 0.1 s",
     "transitions": "car and step",
     "pairs": "episode and pair of road users that use the same ground within 4 s",
+    "plans": "perturbed episode and plan of the expert",
     "scenes": "scene: each seed's in traffic, and else the scenario's",
     "road_users": "scene and road user",
     "scripted_tracks": "scene, scripted road user and moment",
@@ -51,6 +52,13 @@ Search* (Engle, Zhitnikov, Salzman, Ben-Porat and Solovey, arXiv 2511.08001).
   overlap below before you call a split unseen.
 - `manifest.json` holds the scenarios, the package versions and the files' checksums.
   `gtns verify` checks the folder against it.
+"""
+
+_PERTURBED = """\
+- The sweep is perturbed: by chance a car takes another action than the expert's, who then plans again. Train
+  on `expert_action`. An episode in which that happened has the status `perturbed`, and is no equilibrium. Its
+  `paths`, `costs`, `plan_hash` and trajectories are what the cars did, and may end in a crash. It has no
+  `global_cost` or `behaviour`, and `plans` holds what the expert meant to do.
 """
 
 
@@ -120,6 +128,7 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
     introduction = _INTRODUCTION.format(
         episodes=total(counts).total(), release=manifest.packages["gtns-env"], version=manifest.format_version
     )
+    introduction += _PERTURBED * bool(manifest.sweep.get("perturb"))
     tables = FORMATS[manifest.format_version]
     columns = [_columns(table, manifest) for table in tables]
     parts = [
@@ -137,7 +146,7 @@ def _features(scenarios: Sequence[Scenario]) -> str:
     """Drawn traffic has an observation of its own."""
     users: dict[tuple[str, ...], list[str]] = {}
     for scenario in scenarios:
-        users.setdefault(feature_names(scenario), []).append(f"`{scenario.name}`")
+        users.setdefault(feature_names(scenario), []).append(_plain(scenario.name))
     return "\n".join(
         f"An observation of {', '.join(names)} holds, in order: `{'`, `'.join(features)}`.\n"
         for features, names in users.items()

@@ -8,9 +8,10 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.dataset import Dataset
-from gtns_env.datasets.schema import SPLITS
+from gtns_env.datasets.schema import PERTURBED, SPLITS
 
 KINDS = ("status", "behaviour", "split", "layout")
+_MARKS = ("proven", "unproven", "fallback", "perturbed", "crashed")  # the first three divide the labels
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Tally:
     distinct: dict[str, int] = field(default_factory=dict)  # plans and roads, where the dataset tells
     #: For each held-out split: how many of its observations are also in training, and how many it has
     overlap: dict[str, tuple[int, int]] = field(default_factory=dict)
+    steps: Counter[str] = field(default_factory=Counter)  # "all" transitions, and those with each mark
 
     @property
     def episodes(self) -> int:
@@ -29,10 +31,12 @@ class Tally:
     def remarks(self) -> dict[str, str]:
         """In words, by their headings. One that does not apply is empty."""
         counts = (f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in self.distinct.items())
-        shares = " and ".join(f"{seen / rows:.1%} of {split}" for split, (seen, rows) in self.overlap.items())
+        seen = " and ".join(f"{seen / rows:.1%} of {split}" for split, (seen, rows) in self.overlap.items())
+        marks = (f"{self.steps[mark] / self.steps['all']:.1%} {mark}" for mark in _MARKS if self.steps[mark])
         return {
             "distinct": ", ".join(counts),
-            "overlap": shares and f"{shares} observations are also in train",
+            "overlap": seen and f"{seen} observations are also in train",
+            "rows": ", ".join(marks),
         }
 
 
@@ -41,44 +45,55 @@ Counts = dict[str, Tally]
 
 def count_episodes(dataset: Dataset) -> Counts:
     counts = {name: _tally(dataset.filter(scenario=name)) for name in dataset.scenario_names}
-    _count_overlap(dataset, counts)
+    _count_steps(dataset, list(counts.values()))
     return counts
 
 
 def _tally(episodes: Dataset) -> Tally:
-    tally, hashes, roads = Tally(), bytearray(), set[str]()
+    tally, plans, drives, roads = Tally(), bytearray(), bytearray(), set[str]()  # 8 bytes an episode
     first_format = episodes.manifest["format_version"] == 1
     columns = (*KINDS[:3], "paths") if first_format else (*KINDS, "plan_hash", "road_id")
     for batch in episodes.batches("episodes", 8192, columns=columns):
         for kind in KINDS:
             tally.labels[kind].update(filter(None, batch.get(kind, ())))
-        hashes += bytes.fromhex("".join(filter(None, batch.get("plan_hash", ()))))  # 8 bytes an episode
-        for paths in filter(len, batch.get("paths", ())):
-            hashes += hashlib.sha256(repr([path.tolist() for path in paths]).encode()).digest()[:8]
-        roads.update(filter(None, batch.get("road_id", ())))
-    found = {"plan": len(np.unique(np.frombuffer(hashes, np.uint64))), "road": len(roads)}
-    tally.distinct = {noun: count for noun, count in found.items() if count}
+        if first_format:
+            for paths in filter(len, batch["paths"]):
+                plans += hashlib.sha256(repr([path.tolist() for path in paths]).encode()).digest()[:8]
+            continue
+        perturbed = batch["status"] == PERTURBED
+        plans += bytes.fromhex("".join(filter(None, batch["plan_hash"][~perturbed])))
+        drives += bytes.fromhex("".join(batch["plan_hash"][perturbed]))
+        roads.update(filter(None, batch["road_id"]))
+    found = [len(np.unique(np.frombuffer(hashes, np.uint64))) for hashes in (plans, drives)] + [len(roads)]
+    nouns = "plan", "perturbed drive", "road"
+    tally.distinct = {noun: count for noun, count in zip(nouns, found, strict=True) if count}
     return tally
 
 
-def _count_overlap(dataset: Dataset, counts: Counts) -> None:
-    """Against the training rows of all scenarios. It holds 8 bytes for each row."""
-    trained, held_out = bytearray(), defaultdict[tuple[str, str], bytearray](bytearray)
-    for batch in dataset.batches("transitions", 8192, columns=["observation", "scenario_index", "split"]):
-        digests = _digests(batch["observation"])
-        trained += digests[batch["split"] == SPLITS[0]].tobytes()
-        for split in SPLITS[1:]:
-            within = batch["split"] == split
-            for index in np.unique(batch["scenario_index"][within]):
-                own = digests[within & (batch["scenario_index"] == index)]
-                held_out[dataset.scenario_names[index], split] += own.tobytes()
+def _count_steps(dataset: Dataset, tallies: list[Tally]) -> None:
+    """The overlap is with the training rows of all scenarios. It takes 8 bytes for each row."""
+    trained, held_out = bytearray(), defaultdict[tuple[int, str], bytearray](bytearray)
+    columns = ["observation", "scenario_index", "split"]
+    if marked := dataset.manifest["format_version"] > 1:
+        columns += ["proven", "fallback", "crashed", "action", "expert_action"]
+    for batch in dataset.batches("transitions", 8192, columns=columns):
+        digests, splits = _digests(batch["observation"]), {split: batch["split"] == split for split in SPLITS}
+        trained += digests[splits[SPLITS[0]]].tobytes()
+        if marked:
+            batch["unproven"] = ~batch["proven"] & ~batch["fallback"]
+            batch["perturbed"] = batch["action"] != batch["expert_action"]
+        for index in np.unique(batch["scenario_index"]).tolist():
+            own = batch["scenario_index"] == index
+            marks = {mark: int(batch[mark][own].sum()) for mark in _MARKS if marked}
+            tallies[index].steps.update(marks, all=int(own.sum()))
+            for split in SPLITS[1:]:
+                held_out[index, split] += digests[own & splits[split]].tobytes()
     known = np.frombuffer(trained, np.uint64)
     known.sort()
-    for name, tally in counts.items():
-        for split in SPLITS[1:]:
-            if len(own := np.frombuffer(held_out[name, split], np.uint64)):
-                seen = np.searchsorted(known, own, "right") > np.searchsorted(known, own)
-                tally.overlap[split] = int(seen.sum()), len(own)
+    for (index, split), stored in held_out.items():
+        if len(digests := np.frombuffer(stored, np.uint64)):
+            seen = np.searchsorted(known, digests, "right") > np.searchsorted(known, digests)
+            tallies[index].overlap[split] = int(seen.sum()), len(digests)
 
 
 def _digests(observations: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from generators.dataset.demonstrations import Demonstration, Demonstrator
 from generators.dataset.scenes import Row, scene_rows
 from generators.dataset.schedule import Case, Group, Schedule
 from generators.dataset.splits import state_bytes
@@ -18,8 +19,9 @@ from generators.running.job import Job, stand_in
 from generators.running.shards import Tables
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.datasets.schema import SCHEMAS, TRANSITIONS
-from gtns_env.envs.transitions import Transitions, plan_transitions, spaces
+from gtns_env.datasets.columns import Columns
+from gtns_env.datasets.schema import PERTURBED, SCHEMAS, TRANSITIONS
+from gtns_env.envs.transitions import spaces
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.planner.solve import solve
@@ -27,16 +29,20 @@ from gtns_env.planner.warm_up import warm_up
 from gtns_env.scenarios.behaviours.pairs import Pair, label_pairs
 from gtns_env.scenarios.scenario import Scenario
 
+#: Of an episode with no plan
+UNDRIVEN: Row = {"outcomes": [], "perturbations": 0, "crashes": 0, "fallbacks": 0}
+
 _BRIEF = 20_000_000  # a budget of about a tenth of a second
 
 
 class Rows:
     """Gathers episodes, and makes their tables in one go."""
 
-    def __init__(self) -> None:
+    def __init__(self, sweep: Sweep) -> None:
+        self._demonstrator = Demonstrator(sweep)
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._trips: list[Trip] = []
-        self._transitions: dict[int, Transitions] = {}
+        self._transitions: dict[int, Columns] = {}
         self._motions: dict[tuple[Any, ...], tuple[Row, list[Array], list[Pair]]] = {}
 
     def add_scene(self, group: Group) -> None:
@@ -44,13 +50,16 @@ class Rows:
             self._rows[table] += rows
 
     def add(self, case: Case, game: Game, plan: Plan) -> None:
-        labels: Row = {}
+        row = case.columns() | plan_columns(plan) | UNDRIVEN
         if plan.is_equilibrium:
-            labels, samples, pairs = self._motion(case, game, plan)
+            shown = self._demonstrator.drive(case, game, plan)
+            labels, samples, pairs = self._motion(case, game, shown)
+            row |= labels | driven_columns(shown)
             self._trips += [Trip(case.episode_id, car, rows) for car, rows in enumerate(samples)]
-            self._transitions[case.episode_id] = plan_transitions(case.scenario, game, plan, case.seed)
+            self._transitions[case.episode_id] = shown.steps
             self._rows["pairs"] += pair_rows(case, pairs)
-        self._rows["episodes"].append(case.columns() | plan_columns(plan) | labels)
+            self._rows["plans"] += plan_rows(case, shown)
+        self._rows["episodes"].append(row)
 
     def tables(self) -> Tables:
         motion = {
@@ -59,25 +68,49 @@ class Rows:
         }
         return {name: pa.Table.from_pylist(self._rows[name], SCHEMAS[name]) for name in SCHEMAS} | motion
 
-    def _motion(self, case: Case, game: Game, plan: Plan) -> tuple[Row, list[Array], list[Pair]]:
+    def _motion(self, case: Case, game: Game, shown: Demonstration) -> tuple[Row, list[Array], list[Pair]]:
         """What follows from the paths, which most weights of a seed share with another."""
-        key = (case.scenario.name, case.seed, *map(tuple, plan.paths))
+        key = (case.scenario.name, case.seed, shown.is_perturbed, *map(tuple, shown.driven.paths))
         if key not in self._motions:
-            samples = list(map(path_samples, case.scenario.roadmaps, plan.paths))
-            self._motions[key] = (
-                path_labels(case, game, plan),
-                samples,
-                label_pairs(case.scenario, game, plan),
-            )
+            samples = list(map(path_samples, case.scenario.roadmaps, shown.driven.paths))
+            self._motions[key] = path_labels(case, game, shown), samples, pairs_of(case, game, shown)
         return self._motions[key]
 
 
-def path_labels(case: Case, game: Game, plan: Plan) -> Row:
+def path_labels(case: Case, game: Game, shown: Demonstration) -> Row:
     """The hash is of states and not of vertices, whose numbers mean nothing outside their roadmap."""
+    plan = shown.driven
     digest = hashlib.sha256(repr(plan.arrival_steps).encode())
     for robot, path in zip(game.robots, plan.paths, strict=True):
         digest.update(state_bytes(robot.roadmap.states[path]))
-    return {"behaviour": case.scenario.behaviour(game, plan), "plan_hash": digest.hexdigest()[:16]}
+    behaviour = None if shown.is_perturbed else case.scenario.behaviour(game, plan)
+    return {"behaviour": behaviour, "plan_hash": digest.hexdigest()[:16]}
+
+
+def pairs_of(case: Case, game: Game, shown: Demonstration) -> list[Pair]:
+    """Who is first is not defined for bodies that meet."""
+    return [] if "collision" in shown.outcomes else label_pairs(case.scenario, game, shown.driven)
+
+
+def driven_columns(shown: Demonstration) -> Row:
+    """A perturbed episode has what the cars did in place of a plan, and no claim about it."""
+    steps = shown.steps
+    counts = {
+        "perturbations": np.count_nonzero(steps["action"] != steps["expert_action"]),
+        "crashes": np.count_nonzero(steps["crashed"]),
+        "fallbacks": np.count_nonzero(steps["fallback"]),
+    }
+    driven = plan_columns(shown.driven) | {"status": PERTURBED} if shown.is_perturbed else {}
+    return driven | counts | {"outcomes": shown.outcomes}
+
+
+def plan_rows(case: Case, shown: Demonstration) -> list[Row]:
+    cars = range(len(shown.outcomes))
+    return [
+        {"episode_id": case.episode_id, "step": step, "status": status}
+        | {"paths": [list(paths.get(car, ())) for car in cars]}
+        for status, step, paths in (shown.scripts if shown.is_perturbed else ())
+    ]
 
 
 def pair_rows(case: Case, pairs: Sequence[Pair]) -> list[Row]:
@@ -96,15 +129,10 @@ def plan_columns(plan: Plan) -> dict[str, Any]:
     }
 
 
-def transition_columns(transitions: Transitions) -> dict[str, Array]:
-    """By the names of the table's columns."""
-    return {"agent" if name == "car" else name: values for name, values in transitions._asdict().items()}
-
-
-def _transition_table(episodes: dict[int, Transitions]) -> pa.Table:
+def _transition_table(episodes: dict[int, Columns]) -> pa.Table:
     if not episodes:
         return TRANSITIONS.empty_table()
-    parts = [transition_columns(transitions) for transitions in episodes.values()]
+    parts = list(episodes.values())
     ids = np.repeat(list(episodes), [len(part["step"]) for part in parts])
     columns = [_joined([part[field.name] for part in parts], field.type) for field in list(TRANSITIONS)[1:]]
     return pa.Table.from_arrays([pa.array(ids, pa.int64()), *columns], schema=TRANSITIONS)
@@ -115,9 +143,8 @@ def _joined(arrays: Sequence[Array], kind: pa.DataType) -> pa.Array:
         return pa.array(np.concatenate(arrays), kind)
     widths = np.repeat([array.shape[1] for array in arrays], [len(array) for array in arrays])
     offsets = pa.array(np.concatenate([[0], widths.cumsum()]), pa.int32())
-    return pa.ListArray.from_arrays(
-        offsets, pa.array(np.concatenate(arrays, axis=None), kind.value_type), kind
-    )
+    values = pa.array(np.concatenate(arrays, axis=None), kind.value_type, from_pandas=True)  # NaN is null
+    return pa.ListArray.from_arrays(offsets, values, kind)
 
 
 def check_sampling(scenario: Scenario) -> None:
@@ -164,10 +191,10 @@ class SweepJob(Job[Tables]):
 
     def prepare(self) -> None:
         for episode in rehearsal(self._schedule):
-            Rows().add(*episode)
+            Rows(Sweep()).add(*episode)
 
     def run(self, tasks: range) -> Tables:
-        rows = Rows()
+        rows = Rows(self._schedule.sweep)
         for group in (group for task in tasks for group in self._schedule.groups(task)):
             if group.opens_scene:
                 rows.add_scene(group)

@@ -37,16 +37,16 @@ class Setting:
     def __init__(self, dataset: Dataset, name: str) -> None:
         self.name, self.episodes, self.notes = name, dataset.filter(scenario=name), dataset.notes(name)
         self._dataset, self._scene_id = dataset, None
-        #: None if this release can't build the games that were played, or if each seed has its own scene
+        #: None if this release can't build the games that were played
         self.scenario: Scenario | None = None
         if old := retired_scenario(dataset, name):
             self.description, self.varies = old.description, False
             self._stage = Stage(old.road, [each.body for each in old.vehicles], ("car",) * old.num_cars)
             return
         scenario = dataset.scenario(name)
-        self.description, self.varies = scenario.description, scenario.varies
+        self.scenario, self.description, self.varies = scenario, scenario.description, scenario.varies
         if not self.varies:
-            self.scenario, self._stage = scenario, _built_stage(scenario)
+            self._stage = _built_stage(scenario)
 
     def stage(self, episode: Row) -> Stage:
         """Drawn scenes are read back, which is quick, and right even if a later release draws others."""

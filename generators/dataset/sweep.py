@@ -18,7 +18,7 @@ from generators.dataset.axes import (
     read_vectors,
 )
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.settings import Settings, Whole, validate
+from gtns_env.base.settings import Number, Settings, Whole, validate
 from gtns_env.base.text import read_toml
 from gtns_env.game.game import MAX_WEIGHT
 from gtns_env.planner.solve import Method
@@ -38,6 +38,7 @@ class Sweep(Settings):
     draw_seed: Annotated[Whole, Field(ge=0)] = 0
     method: Method = "auto"
     budget: Budget | None = None
+    perturb: Annotated[Number, Field(ge=0, le=1)] = 0.0
 
     @model_validator(mode="after")
     def _one_priority(self) -> Self:
@@ -47,7 +48,7 @@ class Sweep(Settings):
 
     def to_dict(self) -> dict[str, Any]:
         """Fit for JSON, in the words of a sweep file."""
-        values = {key: getattr(self, key) for key in Sweep.model_fields}
+        values = {key: getattr(self, key) for key in Sweep.model_fields if key != "perturb" or self.perturb}
         return {key: str(v) if isinstance(v, Uniform | Simplex) else v for key, v in values.items()}
 
 
@@ -70,7 +71,15 @@ class SweepFile(Sweep):
     @field_validator("set")
     @classmethod
     def _flat(cls, table: dict[str, Any]) -> dict[str, Any]:
-        if strays := table.keys() & {"scenarios", "seeds", "weights", "draw_seed", "method", "budget"}:
+        if strays := table.keys() & {
+            "scenarios",
+            "seeds",
+            "weights",
+            "draw_seed",
+            "method",
+            "budget",
+            "perturb",
+        }:
             raise GtnsError(f"{min(strays)} is a key of the sweep. Move it above [set].")
         return dict(_dotted(table))
 

@@ -35,6 +35,8 @@ _OBJECT_TYPES = {
 
 
 class ArgoverseExporter:
+    statuses: tuple[str, ...] = ("optimal", "equilibrium")  # the format could not mark a perturbed episode
+
     def folder(self, slug: str, split: str) -> str:
         return "val" if split == "validation" else split
 

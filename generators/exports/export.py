@@ -16,6 +16,8 @@ from gtns_env.datasets.schema import SPLITS
 
 
 class Exporter(Protocol):
+    statuses: tuple[str, ...]  # of the episodes that it takes
+
     def folder(self, slug: str, split: str) -> str:
         """Where, below the output folder, one scenario's split goes."""
 
@@ -38,11 +40,14 @@ def slugs(names: list[str]) -> dict[str, str]:
 
 def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int, list[str]]:
     """How many episodes were written, and the folders that they went to."""
-    planned, slug = dataset.filter(status=["optimal", "equilibrium"]), slugs(dataset.scenario_names)
+    planned, slug = dataset.filter(status=exporter.statuses), slugs(dataset.scenario_names)
     parts = {(name, split): planned.filter(scenario=name, split=split) for name in slug for split in SPLITS}
     parts = {key: part for key, part in parts.items() if len(part)}
     if not parts:
-        raise GtnsError(f"No episode of {dataset.path} has a plan, so there is nothing to export.")
+        wanted = " or ".join(exporter.statuses)
+        raise GtnsError(
+            f"No episode of {dataset.path} has the status {wanted}, so there is nothing to export."
+        )
     folders = list(dict.fromkeys(exporter.folder(slug[name], split) for name, split in parts))
     for folder in folders:
         if (out / folder).exists():

@@ -17,13 +17,16 @@ from generators.dataset.setting import Setting
 from gtns_env.base.errors import import_extra
 from gtns_env.datasets.columns import Columns
 from gtns_env.datasets.dataset import StoredEpisode
+from gtns_env.datasets.recorded_env import LABELS
+from gtns_env.datasets.schema import PERTURBED
 from gtns_env.envs.transitions import spaces
 
-_LABELS = ("episode_id", "alpha", "weights", "proximity", "status", "behaviour", "split")
-_LATER_LABELS = ("alpha_low", "alpha_high", "plan_hash", "scene_id", "layout")  # where a row has them
+_ENTRY_POINT = "gtns_env.datasets.recorded_env:RecordedDriving"  # exports store it, so it must never move
 
 
 class MinariExporter:
+    statuses: tuple[str, ...] = ("optimal", "equilibrium", PERTURBED)
+
     def __init__(self) -> None:
         self._minari = import_extra("minari", "minari", "Exporting to Minari")
 
@@ -50,6 +53,10 @@ class MinariExporter:
             if len(steps["step"])
         )
         about = f"Equilibrium driving in {setting.name}, one car's view in each episode."
+        if chance := setting.episodes.manifest["sweep"].get("perturb"):
+            about += (
+                f" Each action is not the expert's with a chance of {chance:g}: see infos['expert_action']."
+            )
         storage.update_metadata(
             {
                 "dataset_id": dataset_id,
@@ -68,23 +75,29 @@ def _environment(setting: Setting, slug: str, episode: StoredEpisode) -> tuple[S
             each["action_mask"].shape[1] for each in setting.episodes.batches(columns="action_mask")
         )
         return Box(-1.0, 1.0, episode.transitions[0]["observation"].shape[1:]), Discrete(actions), None
-    options = {"scenario": setting.scenario.to_dict()}
-    return *spaces(setting.scenario), EnvSpec(f"gtns/{slug}-v0", "gtns_env:single_env", kwargs=options)
+    options = {"scenario": setting.scenario.to_dict(), "budget": setting.episodes.manifest["sweep"]["budget"]}
+    return *spaces(setting.scenario), EnvSpec(f"gtns/{slug}-v0", _ENTRY_POINT, kwargs=options)
 
 
 def _view(row: dict[str, Any], car: int, steps: Columns, actions: int) -> Any:
     from minari.data_collector import EpisodeBuffer
 
-    masks = np.pad(steps["action_mask"], ((0, 0), (0, actions - steps["action_mask"].shape[1])))
-    later = {name: row[name] for name in _LATER_LABELS if row.get(name) is not None}
-    arrived = {"arrived": row["arrived"][car]} if "arrived" in row else {}
+    wider = (0, 1), (0, actions - steps["action_mask"].shape[1])
+    infos: dict[str, Any] = {"action_mask": np.pad(steps["action_mask"], wider)}
+    infos["action_mask"][-1] = True  # no action follows the last observation
+    if "expert_action" in steps:
+        infos["action_values"] = np.pad(steps["action_values"], wider, constant_values=np.inf)
+        for name, last in (("expert_action", -1), ("proven", False), ("fallback", False)):
+            infos[name] = [*steps[name].tolist(), last]  # Minari can't read back an array of scalars
+    labels = {name: row[name] for name in ("alpha", "weights", "proximity", *LABELS) if name in row}
+    arrived = {"arrived": row["arrived"][car], "outcome": row["outcomes"][car]} if "arrived" in row else {}
     return EpisodeBuffer(
         seed=row["seed"],
-        options={"agent": car} | {name: row[name] for name in _LABELS} | later | arrived,
+        options={"agent": car} | labels | arrived,
         observations=list(np.vstack([steps["observation"], steps["next_observation"][-1]])),
         actions=list(steps["action"]),
         rewards=list(steps["reward"]),
         terminations=list(steps["terminated"]),
         truncations=list(steps["truncated"]),
-        infos={"action_mask": np.vstack([masks, np.ones_like(masks[0])])},  # no action follows the last
+        infos=infos,
     )

@@ -55,7 +55,7 @@ def _on_grid(columns: Columns) -> Columns:
 
 
 def behaviour_map(outcomes: Outcomes) -> Figure:
-    """Episodes without a plan are shown by their status."""
+    """Episodes without a plan, and perturbed ones, are shown by their status."""
     columns = outcomes.columns
     labels = np.where(outcomes.planned, columns["behaviour"], columns["status"])
     figure = draw_behaviour_map(outcomes.priority, columns["proximity"], labels.tolist())
@@ -107,10 +107,10 @@ def _mean_costs(axes: Axes, values: Array, costs: Array, name: str) -> None:
 def episode_picture(setting: Setting, episode: StoredEpisode) -> Figure:
     row, stage = episode.row, setting.stage(episode.row)
     scene = Scene(stage.road, stage.bodies, (), stage.parks, stage.scripted, stage.lane_map, stage.lights)
-    if setting.scenario is not None:
+    if setting.scenario is not None and not setting.varies:
         scene = Scene.of(setting.scenario, setting.scenario.game(weights=row["weights"], seed=row["seed"]))
     trips = [
         Trip(rows["time"], np.column_stack([rows[name] for name in STATE_COLUMNS]), arrived=arrived)
         for rows, arrived in zip(episode.trajectories, row.get("arrived") or repeat(True), strict=False)
     ]
-    return trips_figure(scene, trips, row["behaviour"])
+    return trips_figure(scene, trips, row["behaviour"] or row["status"])

@@ -15,6 +15,8 @@ from generators.dataset.setting import Setting
 from generators.progress import with_progress
 from generators.report.charts import Outcomes, behaviour_map, episode_picture, trade_offs
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
+from gtns_env.datasets.schema import PERTURBED
+from gtns_env.envs.core.reasons import WHOLE_TRIPS
 from gtns_env.rendering.files import figure_bytes, whole_file
 
 MOST_SAMPLES = 7  # for each scenario
@@ -98,7 +100,9 @@ def _pair_table(episodes: Dataset) -> Iterator[Element]:
 def _caption(episode: StoredEpisode) -> str:
     row = episode.row
     weights, costs = (", ".join(f"{value:.4g}" for value in row[name]) for name in ("weights", "costs"))
-    driving = ", ".join(f"car_{car}" for car, arrived in enumerate(row.get("arrived", ())) if not arrived)
+    outcomes = list(enumerate(row.get("outcomes", ())))
+    driving = ", ".join(f"car_{car}" for car, outcome in outcomes if outcome == "finished")
+    mishaps = ", ".join(f"car_{car} ({outcome})" for car, outcome in outcomes if outcome not in WHOLE_TRIPS)
     layout = f"{row['layout']}, " if row.get("layout") else ""
     alphas = (
         "" if row.get("alpha_low") is None else f"alpha {row['alpha_low']:.3g} to {row['alpha_high']:.3g}, "
@@ -107,7 +111,14 @@ def _caption(episode: StoredEpisode) -> str:
         f"Episode {row['episode_id']}: {layout}seed {row['seed']}, {alphas}weights ({weights}), "
         f"proximity {row['proximity']:.4g}, costs ({costs}), {row['status']}."
         + (f" Still on the way at the end: {driving}." if driving else "")
+        + (f" Cut short: {mishaps}." if mishaps else "")
     )
+
+
+def _first_picture(setting: Setting, episodes: Dataset) -> Iterator[Element]:
+    for batch in islice(episodes.batches("episodes", 1, columns="episode_id"), 1):
+        episode = episodes.episode(batch["episode_id"][0])
+        yield _picture(episode_picture(setting, episode), _caption(episode))
 
 
 def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
@@ -117,12 +128,15 @@ def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
     if not tally.episodes:
         yield _tag("p", "No episodes yet.")
         return
-    outcomes = Outcomes.of(episodes)
+    outcomes, planned = Outcomes.of(episodes), episodes.filter(status=["optimal", "equilibrium"])
     yield from (_tag("p", f"{kind.capitalize()}: {text}.") for kind, text in tally.remarks().items() if text)
     yield _count_tables(tally)
-    yield from _pair_table(episodes)
+    yield from _pair_table(planned)
     yield _tag("h3", "Behaviour map")
     yield _picture(behaviour_map(outcomes), "What the cars do at each setting, over all seeds.")
+    if tally.labels["status"][PERTURBED]:
+        yield _tag("h3", "A perturbed episode")
+        yield from _first_picture(setting, episodes.filter(status=PERTURBED))
     if not outcomes.planned.any():
         return
     yield _tag("h3", "Cost trade-offs")
@@ -130,11 +144,8 @@ def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
     yield _tag("h3", "Sample episodes")
     kind = "layout" if len(tally.labels["layout"]) > 1 else "behaviour"
     yield _tag("p", f"The first episode of each of the commonest {kind}s.", class_="note")
-    planned = episodes.filter(status=["optimal", "equilibrium"])
     for label, _ in ranked(tally.labels[kind])[:MOST_SAMPLES]:
-        for batch in islice(planned.filter(**{kind: label}).batches("episodes", 1, columns="episode_id"), 1):
-            episode = episodes.episode(batch["episode_id"][0])
-            yield _picture(episode_picture(setting, episode), _caption(episode))
+        yield from _first_picture(setting, planned.filter(**{kind: label}))
 
 
 def _body(dataset: Dataset, title: str) -> Iterator[Element]:

@@ -3,24 +3,33 @@
 import math
 from collections.abc import Generator, Iterator
 from itertools import islice
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import shapely
 
-from generators.dataset.episodes import pair_rows, path_labels, plan_columns, transition_columns
+from generators.dataset.demonstrations import Demonstration, Demonstrator
+from generators.dataset.episodes import (
+    UNDRIVEN,
+    driven_columns,
+    pair_rows,
+    pairs_of,
+    path_labels,
+    plan_columns,
+    plan_rows,
+)
 from generators.dataset.schedule import Case
+from generators.dataset.sweep import Sweep
 from generators.verification.motion import ROUNDING, check_trajectory
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import Columns, group_by
-from gtns_env.datasets.schema import EPISODES
-from gtns_env.envs.core.reasons import WHOLE_TRIPS
+from gtns_env.datasets.schema import EPISODES, PERTURBED
+from gtns_env.envs.expert.expert import Script
 from gtns_env.envs.transitions import replay
 from gtns_env.game.game import Game
 from gtns_env.game.paths import faults
 from gtns_env.game.plan import Plan, Status
 from gtns_env.planner.regret import plan_of, regret
-from gtns_env.scenarios.behaviours.pairs import label_pairs
 
 Row = dict[str, Any]
 
@@ -41,31 +50,78 @@ def check_row(row: Row, asked: Row, motion: Columns, steps: Columns) -> Generato
         yield f"has a null in {holes[0]}"
         return False
     yield from differences(row, asked, "the sweep gives")
-    if row["status"] not in get_args(Status):
+    driven = row["status"] in _PLANNED or (row["status"] == PERTURBED and "outcomes" in row)
+    if not driven and row["status"] not in get_args(Status):
         yield f"status is {row['status']!r}, which is no status"
-    elif row["status"] not in _PLANNED:
-        yield from differences(
-            row, _NO_PLAN | {"arrived": [], "plan_hash": None}, f"the status {row['status']!r} goes with"
-        )
+    elif not driven:
+        empty: Row = _NO_PLAN | UNDRIVEN | {"arrived": [], "plan_hash": None}
+        yield from differences(row, empty, f"the status {row['status']!r} goes with")
         if len(motion["agent"]) or len(steps["agent"]):
             yield f"has trajectories or transitions, but its status is {row['status']!r}"
-    return row["status"] in _PLANNED
+    return driven
 
 
-def check_episode(
-    case: Case, game: Game, row: Row, motion: Columns, steps: Columns, pairs: list[Row] | None
-) -> Iterator[str]:
-    """`pairs` are its rows of that table, if the format has it."""
+class Written(NamedTuple):
+    """An episode's rows, sorted. Those of a table that its format lacks are None."""
+
+    row: Row
+    motion: Columns
+    steps: Columns
+    pairs: list[Row] | None
+    plans: list[Row] | None
+
+
+def check_episode(case: Case, sweep: Sweep, written: Written) -> Generator[str, None, Demonstration | None]:
+    """Drives it again by its stored plans, and returns that, if it can be done."""
+    row, motion, steps, pairs, plans = written
     if not (yield from check_row(row, case.columns(), motion, steps)):
-        yield from ["has pairs, but no plan"] if pairs and row["status"] not in _PLANNED else []
-        return
+        yield from ["has pairs or plans, but no plan"] if (pairs or plans) and not row["paths"] else []
+        return None
+    game, perturbed = case.game(), row["status"] == PERTURBED
+    if perturbed and not (plans and plans[0]["step"] == 0 and plans[0]["status"] in _PLANNED):
+        yield "is perturbed, but the plans table has no equilibrium for its step 0"
+        return None
+    opening = plans[0] if plans and perturbed else row
     try:
-        yield from _check_plan(case, game, row, pairs)
+        if (plan := (yield from check_equilibrium(game, opening["paths"], opening["status"]))) is None:
+            return None
+        shown = Demonstrator(sweep).drive(case, game, plan, _scripts(plans or []))
     except GtnsError as error:
         yield f"its paths are not a plan of its game: {error}"
-        return
-    yield from _check_motion(game, row["paths"], motion)
-    yield from _check_steps(case, game, row["paths"], steps)
+        return None
+    derived = plan_columns(plan) | path_labels(case, game, shown) | driven_columns(shown)
+    if derived["status"] == "equilibrium" and row["lower_bound"] is not None:
+        derived["lower_bound"] = min(plan.global_cost, row["lower_bound"])
+    yield from differences(row, derived, "its plans give" if perturbed else "its paths give")
+    if pairs is not None and plans is not None:
+        yield from row_differences(
+            "pairs", pairs, pair_rows(case, pairs_of(case, game, shown)), "its paths give"
+        )
+        yield from row_differences("plans", plans, plan_rows(case, shown), "driving it again gives")
+    yield from _check_motion(game, shown.driven.paths, motion)
+    yield from _check_steps(case, game, shown, steps)
+    return shown
+
+
+def check_equilibrium(game: Game, paths: list[list[int]], status: Any) -> Generator[str, None, Plan | None]:
+    """Returns the plan, unless the paths are none."""
+    if broken := faults(game, paths):
+        yield broken[0]
+        return None
+    if (gain := max(gains := regret(game, paths))) > 0:
+        yield f"is no equilibrium: car {gains.index(gain)} would save {gain:.6g} by its best response"
+    return plan_of(game, paths, status)
+
+
+def _scripts(plans: list[Row]) -> dict[int, Script]:
+    if any(map(_has_null, (value for row in plans for value in row.values()))):
+        raise GtnsError("its rows in the plans table have a null.")
+    return {
+        row["step"]: Script(
+            row["status"], row["step"], {k: path for k, path in enumerate(row["paths"]) if path}
+        )
+        for row in plans
+    }
 
 
 def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
@@ -77,26 +133,8 @@ def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
         found = plan_columns(fresh)
         names = ["status"] if row["status"] != fresh.status else ["global_cost", "lower_bound", "costs"]
         yield from differences(row, {name: found[name] for name in names}, "solving it again gives")
-    elif row["lower_bound"] is None or not row["lower_bound"] <= fresh.global_cost + ROUNDING:
+    elif (bound := row.get("lower_bound", -math.inf)) is None or not bound <= fresh.global_cost + ROUNDING:
         yield f"lower_bound is {row['lower_bound']}, but solving it again gives the cost {fresh.global_cost}"
-
-
-def _check_plan(case: Case, game: Game, row: Row, pairs: list[Row] | None) -> Iterator[str]:
-    paths = row["paths"]
-    if broken := faults(game, paths):
-        yield broken[0]
-        return
-    plan = plan_of(game, paths, row["status"])
-    if (gain := max(gains := regret(game, paths))) > 0:
-        yield f"is no equilibrium: car {gains.index(gain)} would save {gain:.6g} by its best response"
-    derived = plan_columns(plan) | path_labels(case, game, plan)
-    if row["status"] != "optimal" and row["lower_bound"] is not None:
-        derived["lower_bound"] = min(plan.global_cost, row["lower_bound"])
-    yield from differences(row, derived, "its paths give")
-    if pairs is not None:
-        yield from row_differences(
-            "pairs", pairs, pair_rows(case, label_pairs(case.scenario, game, plan)), "its paths give"
-        )
 
 
 def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterator[str]:
@@ -108,7 +146,8 @@ def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterat
         yield from (f"car {car} {fault}" for fault in check_trajectory(robot.roadmap, paths[car], cars[car]))
 
 
-def _check_steps(case: Case, game: Game, paths: list[list[int]], steps: Columns) -> Iterator[str]:
+def _check_steps(case: Case, game: Game, shown: Demonstration, steps: Columns) -> Iterator[str]:
+    paths = shown.driven.paths
     actions = [steps["action"][steps["agent"] == car].tolist() for car in range(len(paths))]
     try:
         replayed = replay(case.scenario, game, case.seed, actions)
@@ -116,19 +155,17 @@ def _check_steps(case: Case, game: Game, paths: list[list[int]], steps: Columns)
         yield f"its actions can't be replayed: {error}"
         return
     for car, path in enumerate(paths):
-        if list(replayed.paths[car]) != path or replayed.reasons[car] not in WHOLE_TRIPS:
+        if list(replayed.paths[car]) != path or replayed.reasons[car] != shown.outcomes[car]:
             yield f"car {car}'s actions don't drive its path (their replay ends as {replayed.reasons[car]!r})"
             return
     if replayed.replaced:
         yield "has an action that the environment masks out"
-    for name, values in transition_columns(replayed.transitions).items():
+    for name, values in ((name, shown.steps[name]) for name in shown.steps if name in steps):
         if len(values) != len(steps[name]) or (len(values) and values.shape != steps[name].shape):
             yield f"its transitions' {name} has the shape {steps[name].shape}, not {values.shape}"
             return
         tolerance = _FLOAT32_ROUNDING if values.dtype == np.float32 else ROUNDING
-        if len(values) and len(
-            wrong := np.argwhere(~(np.abs(steps[name].astype(float) - values) <= tolerance))
-        ):
+        if len(values) and len(wrong := np.argwhere(~np.isclose(steps[name], values, 0, tolerance, True))):
             at = tuple(wrong[0])
             place = f"car {steps['agent'][at[0]]}'s {name} at step {steps['step'][at[0]]}"
             yield f"{place} has {steps[name][at]}, but the replay gives {values[at]}"

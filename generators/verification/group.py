@@ -15,12 +15,14 @@ from generators.dataset.sweep import Sweep
 from generators.verification.episode import (
     PROVEN,
     Row,
+    Written,
     check_claim,
     check_episode,
     differences,
     row_differences,
 )
 from generators.verification.motion import ROUNDING
+from generators.verification.replans import as_planned, check_replans
 from generators.verification.retired import check_retired
 from generators.verification.second_opinion import Opinion, SecondOpinion
 from gtns_env.datasets.columns import to_columns
@@ -44,6 +46,14 @@ class Stored:
 
     def keys(self, table: str, ids: range) -> list[int]:
         return [key for key in self._parts[table] if key in ids]
+
+    def episode(self, row: Row) -> Written:
+        key = row["episode_id"]
+        motion, steps = (to_columns(self.of(name, key)) for name in ("trajectories", "transitions"))
+        pairs, plans = (
+            self.of(name, key).to_pylist() if name in self.tables else None for name in ("pairs", "plans")
+        )
+        return Written(row, motion, steps, pairs, plans)
 
 
 @dataclass(frozen=True)
@@ -79,21 +89,31 @@ class GroupCheck:
             cases = [
                 group.piece(k, row["alpha_low"], row["alpha_high"]) for k, row in enumerate(rows.values())
             ]
-        faults = [
-            (case.episode_id, fault)
-            for case in cases
-            if case.episode_id in rows
-            for fault in _episode_faults(case, rows[case.episode_id], stored)
+        episodes = [
+            (case, stored.episode(rows[case.episode_id])) for case in cases if case.episode_id in rows
         ]
+        faults = [(each[0].episode_id, fault) for each in episodes for fault in self._episode_faults(*each)]
         yield from faults
         if faults or len(rows) < len(ids) or isinstance(group.scenario, RetiredScenario):
             return
+        rows = {case.episode_id: as_planned(case, written) for case, written in episodes}
         if group.priorities is None:
             yield from _break_faults(group, list(rows.values()))
         if opinion is not None:
-            yield from _independent_faults(group, rows, stored, opinion)
+            second = SecondOpinion(group, opinion)
+            for case, written in episodes:
+                yield from (
+                    (case.episode_id, f"by the independent checker, {f}") for f in second.faults(written)
+                )
         if self.solve_again:
             yield from self._claim_faults(group, rows)
+
+    def _episode_faults(self, case: Case[Any], written: Written) -> Iterator[str]:
+        if isinstance(case.scenario, RetiredScenario):
+            yield from check_retired(case, written.row, written.motion, written.steps)
+        elif shown := (yield from check_episode(case, self.sweep, written)):
+            budget = case.scenario.budget_for(self.sweep.budget)
+            yield from check_replans(shown, budget, self.solve_again, self.same_release)
 
     def _claim_faults(self, group: Group[Any], rows: dict[int, Row]) -> Iterator[Fault]:
         fresh = list(solved(group, self.sweep))
@@ -107,23 +127,6 @@ class GroupCheck:
             interval = {"alpha_low": case.alpha_low, "alpha_high": case.alpha_high}
             moved = list(differences(row, interval, "solving it again gives"))
             yield from ((key, fault) for fault in moved or check_claim(row, plan, self.same_release))
-
-
-def _episode_faults(case: Case[Any], row: Row, stored: Stored) -> Iterator[str]:
-    motion, steps = (to_columns(stored.of(name, case.episode_id)) for name in ("trajectories", "transitions"))
-    if isinstance(case.scenario, RetiredScenario):
-        return check_retired(case, row, motion, steps)
-    pairs = stored.of("pairs", case.episode_id).to_pylist() if "pairs" in stored.tables else None
-    return check_episode(case, case.game(), row, motion, steps, pairs)
-
-
-def _independent_faults(
-    group: Group[Any], rows: dict[int, Row], stored: Stored, opinion: Opinion
-) -> Iterator[Fault]:
-    second = SecondOpinion(group, opinion)
-    for key, row in rows.items():
-        for fault in second.faults(row, to_columns(stored.of("trajectories", key))) if row["paths"] else ():
-            yield key, f"by the independent checker, {fault}"
 
 
 def _scene_faults(group: Group[Any], stored: Stored, same_release: bool) -> Iterator[Fault]:

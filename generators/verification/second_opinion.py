@@ -13,9 +13,10 @@ from generators.independent import check
 from generators.independent.law import Law
 from generators.independent.records import Body, Car, Problem, Scripted
 from generators.independent.responses import margin
-from generators.verification.episode import Row
+from generators.verification.episode import Written
 from generators.verification.motion import samples_of
-from gtns_env.datasets.columns import Columns, group_by
+from gtns_env.datasets.columns import group_by
+from gtns_env.envs.core.reasons import WHOLE_TRIPS
 from gtns_env.game.game import Game
 from gtns_env.game.robot import Robot
 from gtns_env.scenarios.scenario import Scenario
@@ -65,16 +66,31 @@ class SecondOpinion:
         self._judged: dict[str, list[str]] = {}  # weights choose among equilibria, and change none
         opinion.margin = max(opinion.margin, margin(self._problem))
 
-    def faults(self, row: Row, motion: Columns) -> Iterator[str]:
-        problem, paths, excused = self._problem, row["paths"], list[str]()
+    def faults(self, written: Written) -> Iterator[str]:
+        problem, row, excused = self._problem, written.row, list[str]()
+        if not (paths := row["paths"]):
+            return
         self._opinion.episodes += 1
-        rows = [samples_of(each) for each in group_by(motion, "agent").values()]
+        rows = [samples_of(each) for each in group_by(written.motion, "agent").values()]
         yield from check.driving_faults(problem, self._law, paths, rows, excused)
         self._opinion.excused += [f"episode {row['episode_id']}: {text}" for text in excused]
-        yield from check.cost_faults(problem, paths, dict(enumerate(row["costs"])))
-        if (key := repr(paths)) not in self._judged:
-            self._judged[key] = list(check.equilibrium_faults(problem, paths, range(len(paths))))
-        yield from self._judged[key]
+        outcomes = row.get("outcomes", ["arrived"] * len(paths))
+        whole = [car for car, outcome in enumerate(outcomes) if outcome in WHOLE_TRIPS]
+        yield from check.cost_faults(problem, paths, {car: row["costs"][car] for car in whole})
+        if written.plans:
+            yield from check.contact_faults(problem, paths, whole)
+        for plan in written.plans or [row | {"step": 0}]:
+            if plan["status"] in ("optimal", "equilibrium"):
+                yield from self._plan_faults(paths, plan["step"], plan["paths"])
+
+    def _plan_faults(self, driven: list[list[int]], step: int, onward: list[list[int]]) -> list[str]:
+        """Of a plan from a step on, after what was driven until then."""
+        paths = [past[:step] + path if path else past for past, path in zip(driven, onward, strict=True)]
+        if (key := repr((step, paths))) not in self._judged:
+            cars, when = [car for car, path in enumerate(onward) if path], f"in its plan at step {step}, "
+            faults = check.equilibrium_faults(self._problem, paths, cars, step)
+            self._judged[key] = [when * (step > 0) + fault for fault in faults]
+        return self._judged[key]
 
 
 def problem_of(game: Game) -> Problem:

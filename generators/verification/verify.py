@@ -52,7 +52,7 @@ class _EpisodeChecks(Job[_Findings]):
 
     def prepare(self) -> None:
         for case, game, plan in rehearsal(self.schedule):
-            Rows().add(case, game, plan)
+            Rows(Sweep()).add(case, game, plan)
             if plan.is_equilibrium and not path_faults(game, plan.paths):
                 regret(game, plan.paths)
 

@@ -14,11 +14,14 @@ _PADDING = {"f": np.nan, "i": -1, "b": False}
 
 
 def to_columns(table: pa.Table) -> Columns:
-    """Writable arrays. A list column becomes (rows, longest), padded with NaN, -1 or False."""
-    return {name: _to_array(table[name].combine_chunks()) for name in table.column_names}
+    """Writable arrays. A list column becomes (rows, longest), padded with NaN, -1 or False.
+
+    `action_values` are padded with infinity, as for any other action that a car does not have.
+    """
+    return {name: _to_array(name, table[name].combine_chunks()) for name in table.column_names}
 
 
-def _to_array(column: pa.Array) -> Array:
+def _to_array(name: str, column: pa.Array) -> Array:
     if not pa.types.is_list(column.type) or pa.types.is_list(column.type.value_type):
         return column.to_numpy(zero_copy_only=False, writable=True)
     lengths = pc.list_value_length(column).fill_null(0).to_numpy()
@@ -26,7 +29,8 @@ def _to_array(column: pa.Array) -> Array:
     longest = int(lengths.max(initial=0))
     if len(values) == len(column) * longest:
         return values.reshape(len(column), longest)
-    padded = np.full((len(column), longest), _PADDING.get(values.dtype.kind), values.dtype)
+    padding = np.inf if name == "action_values" else _PADDING.get(values.dtype.kind)
+    padded = np.full((len(column), longest), padding, values.dtype)
     padded[np.arange(longest) < lengths[:, None]] = values
     return padded
 

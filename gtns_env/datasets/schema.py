@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 SPLITS = ("train", "validation", "test")
+PERTURBED = "perturbed"  # the status of an episode in which a car left the expert's plan
 PAIR_KINDS = ("crossing", "merging", "following", "oncoming")
 #: Those of generated roads, and then the kinds of place on a map
 LAYOUTS = (
@@ -35,7 +36,9 @@ EPISODES = pa.schema(
         column("alpha", pa.float64(), "The priority behind `weights`; null if none", nullable=True),
         column("weights", list_of(pa.float64()), "Each car's weight in the global cost"),
         column("proximity", pa.float64(), "How much it costs to drive near others"),
-        column("status", pa.string(), "optimal, equilibrium, no_equilibrium, infeasible or unknown"),
+        column(
+            "status", pa.string(), "optimal, equilibrium, no_equilibrium, infeasible, unknown or perturbed"
+        ),
         column("global_cost", pa.float64(), "What the objective minimises; null with no plan", nullable=True),
         column("lower_bound", pa.float64(), "No equilibrium costs less; null if none exists", nullable=True),
         column("costs", list_of(pa.float64()), "Each car's cost; empty with no plan"),
@@ -54,6 +57,10 @@ EPISODES = pa.schema(
         _SCENE,
         _LAYOUT,
         _ROAD,
+        column("outcomes", list_of(pa.string()), "How each trip ends, in the environment's words"),
+        column("perturbations", pa.int32(), "How many of its actions are not the expert's"),
+        column("crashes", pa.int32(), "How many of its transitions are `crashed`"),
+        column("fallbacks", pa.int32(), "How many of its transitions are a `fallback`"),
     ]
 )
 
@@ -81,11 +88,32 @@ TRANSITIONS = pa.schema(
         column("step", pa.int32(), "From 0; a step is one roadmap edge", "steps"),
         column("observation", list_of(pa.float32()), "What the environment shows the car before the step"),
         column("action_mask", list_of(pa.bool_()), "Which actions are legal before the step"),
-        column("action", pa.int64(), "The expert's index in the environment's Discrete space"),
+        column("action", pa.int64(), "The one carried out, in the environment's Discrete space"),
         column("reward", pa.float64(), "Minus the step's cost; a car's rewards sum to minus its cost"),
         column("next_observation", list_of(pa.float32()), "What it shows the car after the step"),
         column("terminated", pa.bool_(), "The car's trip ends with this step"),
-        column("truncated", pa.bool_(), "The horizon cut the trip short"),
+        column("truncated", pa.bool_(), "The horizon cut the trip short; it is `terminated` too"),
+        column("expert_action", pa.int64(), "The label: what the expert would do"),
+        column(
+            "action_values",
+            _NUMBERS,
+            "Of each action: its cost to the end, if the car then responds best to the others' plans. "
+            "Infinite if it is not legal or leaves no trip; nulls in a fallback",
+        ),
+        column("proven", pa.bool_(), "The label is from a plan whose status is optimal"),
+        column("fallback", pa.bool_(), "The expert had no equilibrium, and the label is only a safe action"),
+        column("crashed", pa.bool_(), "The car collides in this step"),
+    ]
+)
+
+PLANS = pa.schema(
+    [
+        _EPISODE,
+        column("step", pa.int32(), "From which the expert followed it", "steps"),
+        column("status", pa.string(), "Of the game that was left. Without an equilibrium it fell back"),
+        column(
+            "paths", list_of(list_of(pa.int32())), "Each car's vertices from that step; empty if it had none"
+        ),
     ]
 )
 
@@ -212,10 +240,16 @@ SCENE_SCHEMAS = {
     "lights": LIGHTS,
 }
 _FIRST = {"episodes": EPISODES, "trajectories": TRAJECTORIES, "transitions": TRANSITIONS}
-SCHEMAS = _FIRST | {"pairs": PAIRS} | SCENE_SCHEMAS
+SCHEMAS = _FIRST | {"pairs": PAIRS, "plans": PLANS} | SCENE_SCHEMAS
+
+
+def _before(schema: pa.Schema, name: str) -> pa.Schema:
+    return pa.schema(list(schema)[: schema.get_field_index(name)])
+
 
 #: By format version. In the first, every car with a plan counts as arrived.
 FORMATS = {
-    1: _FIRST | {"episodes": pa.schema(list(EPISODES)[: EPISODES.get_field_index("arrived")])},
+    1: _FIRST
+    | {"episodes": _before(EPISODES, "arrived"), "transitions": _before(TRANSITIONS, "expert_action")},
     2: SCHEMAS,
 }

@@ -8,13 +8,12 @@ from gymnasium.spaces import Box, Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS, endings
+from gtns_env.envs.core.reasons import REASONS, endings
 from gtns_env.envs.core.records import CAR, DRIVING, STEP
 from gtns_env.envs.options import Options, settled
 from gtns_env.envs.stage import observation_names
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game
-from gtns_env.game.plan import Plan
 from gtns_env.scenarios.scenario import Scenario
 
 
@@ -50,25 +49,15 @@ def feature_names(scenario: Scenario) -> tuple[str, ...]:
     return observation_names(settled(Options(), [scenario], mix=False))
 
 
-def plan_transitions(scenario: Scenario, game: Game, plan: Plan, seed: int | None) -> Transitions:
-    """What following `plan` gives in the environment. `game` is the scenario's for `seed`."""
-    if not plan.is_equilibrium:
-        raise GtnsError(f"A plan with the status {plan.status!r} has no paths. Check plan.is_equilibrium.")
-    worlds = Worlds(scenario, Options())
-    played = _play(worlds, game, seed, [worlds.actions_along(*trip) for trip in enumerate(plan.paths)])
-    if played.paths != plan.paths or not set(played.reasons) <= set(WHOLE_TRIPS):
-        raise GtnsError(f"The plan can't be driven in {scenario.name} with seed {seed}: {played.reasons}.")
-    return played.transitions
-
-
 def replay(scenario: Scenario, game: Game, seed: int | None, actions: Sequence[Sequence[int]]) -> Replay:
     """Play one list of actions for each car, until all trips have ended or a driving car has none left."""
     if len(actions) != scenario.num_cars:
         raise GtnsError(f"Got actions for {len(actions)} cars. {scenario.name} has {scenario.num_cars}.")
-    return _play(Worlds(scenario, Options()), game, seed, actions)
+    return play(Worlds(scenario, Options()), game, seed, actions)
 
 
-def _play(worlds: Worlds, game: Game, seed: int | None, actions: Sequence[Any]) -> Replay:
+def play(worlds: Worlds, game: Game, seed: int | None, actions: Sequence[Any]) -> Replay:
+    """`replay`, in worlds of one fixed scenario that may be used again."""
     seen, cars = [worlds.begin(game, seed)], [worlds.cars.tobytes()]  # as bytes: records copy slowly
     reasons = worlds.cars["reason"][0]
     worlds.orders[0] = STEP

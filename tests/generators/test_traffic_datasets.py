@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import get_args
 
 import duckdb
+import minari
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
@@ -141,6 +142,22 @@ def test_an_action_means_the_same_in_every_scene(tables):
 
 def test_verify_and_the_independent_checker_pass_it(data):
     gtns("verify", data, "--independent", "--workers=1")
+
+
+def test_minari_recovers_the_start_of_a_traffic_episode_for_any_of_its_cars(data, tmp_path):
+    gtns("export", data, "--to=minari", "--out", tmp_path)
+    views = minari.MinariDataset(min(tmp_path.rglob("data")))
+    environment, chosen = views.recover_environment(), [2, views.total_episodes - 2]
+    for index, label in zip(chosen, views.storage.get_episode_metadata(chosen), strict=True):
+        first, _ = environment.reset(seed=label["seed"], options=label["options"])
+        np.testing.assert_array_equal(first, views[index].observations[0])
+    assert environment.action_space == views.action_space and label["seed"] == 6
+
+
+def test_a_perturbed_traffic_sweep_verifies(tmp_path):
+    sweep = "--set=cars=2", "--set=duration=5", "--budget=1e6", "--perturb=0.3", "--seeds=2"
+    assert "perturbed drives" in generate(tmp_path, "traffic", *sweep).stdout
+    gtns("verify", tmp_path, "--independent", "--workers=1")
 
 
 def test_the_report_and_argoverse_show_each_episode_on_its_own_stored_road(data, tables, tmp_path):

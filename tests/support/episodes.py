@@ -4,6 +4,11 @@ import copy
 
 import numpy as np
 
+from generators.dataset.demonstrations import Demonstrator
+from generators.dataset.schedule import Case
+from generators.dataset.sweep import Sweep
+from gtns_env.envs.transitions import Transitions
+
 
 def straight(cars, *, length=12, lanes=1, speeds=(0, 1, 2), headings=(0,), **keys):
     """A straight road along x with lanes 0.5 m apart, from a list of (start, goal)."""
@@ -46,6 +51,13 @@ HEAD_ON = straight(
     headings=[0, "180 deg"],
     vehicle={"length": 0.4, "wheelbase": 0.2},
 )
+
+
+def plan_transitions(scenario, game, plan, seed):
+    """What a dataset stores of a plan, without its labels."""
+    case = Case(0, 0, scenario, seed, None, game.weights, game.proximity, None)
+    steps = Demonstrator(Sweep()).drive(case, game, plan).steps
+    return Transitions(steps["agent"], *(steps[name] for name in Transitions._fields[1:]))
 
 
 def masked_random(random):

@@ -9,7 +9,7 @@ from tiny_datasets import gtns, read_json, snapshot
 
 from generators.exports.export import slugs
 from generators.exports.vector_map import vector_map
-from gtns_env import load_dataset
+from gtns_env import GtnsError, load_dataset
 from gtns_env.geometry.road import Lane, Road
 from gtns_env.geometry.track import Track
 
@@ -21,6 +21,7 @@ def test_minari_reads_each_cars_view_of_each_planned_episode(tiny_dataset, tmp_p
     views = set()
     for name in minari.list_local_datasets():
         theirs = minari.load_dataset(name)
+        environment = theirs.recover_environment()
         labels = theirs.storage.get_episode_metadata(range(theirs.total_episodes))
         for view, label in zip(theirs.iterate_episodes(), labels, strict=True):
             episode, car = ours[label["options"]["episode_id"]], label["options"]["agent"]
@@ -31,6 +32,9 @@ def test_minari_reads_each_cars_view_of_each_planned_episode(tiny_dataset, tmp_p
             np.testing.assert_array_equal(view.observations[1:], steps["next_observation"])
             np.testing.assert_array_equal(view.actions, steps["action"])
             np.testing.assert_array_equal(view.infos["action_mask"][:-1], steps["action_mask"])
+            first, _ = environment.reset(seed=label["seed"], options=label["options"])
+            np.testing.assert_array_equal(first, view.observations[0])
+            assert [environment.step(action)[1] for action in view.actions] == pytest.approx(view.rewards)
             assert view.rewards.sum() == pytest.approx(-episode.row["costs"][car])
             assert view.terminations.tolist() == [False] * (len(view) - 1) + [True]
             assert (
@@ -40,6 +44,10 @@ def test_minari_reads_each_cars_view_of_each_planned_episode(tiny_dataset, tmp_p
         seat=car, alpha=episode.row["alpha"], proximity=episode.row["proximity"]
     )
     np.testing.assert_array_equal(environment.reset(seed=label["seed"])[0], view.observations[0])
+    with pytest.raises(GtnsError, match="Give seed"):
+        environment.reset(options=label["options"])
+    with pytest.raises(GtnsError, match="Unknown reset option 'proximty'"):
+        environment.reset(seed=0, options=label["options"] | {"proximty": 1})
     assert views == {(number, car) for number, e in ours.items() for car in range(len(e.transitions))}
 
 

@@ -13,7 +13,7 @@ from gtns_env.base.recent import forget_recent
 from gtns_env.game import costs, tracks
 from gtns_env.game.closeness import zones
 from gtns_env.roadmaps import atlas
-from gtns_env.scenarios.traffic import law
+from gtns_env.scenarios.traffic import law, robots
 from gtns_env.vehicles import vehicle
 
 SCENES = Path(__file__).parents[2] / "gtns_env" / "scenarios" / "traffic" / "scenes"
@@ -65,8 +65,8 @@ FAULTS = {
         "at a limit of 8.33",
     ),
     "lights are ignored": (
-        *("red_light", law, "_against_light"),
-        lambda true: lambda *given: [edges[:0] for edges in true(*given)],
+        *("red_light", robots, "stops_of"),
+        lambda true: lambda *given: [],
         "runs the red light",
     ),
 }

@@ -88,7 +88,7 @@ def test_a_sound_dataset_passes(tiny_dataset):
         ("episodes", change("seed", 3), "seed is 3"),
         ("episodes", change("status", "great"), "no status"),
         ("episodes", change("status", "infeasible"), "global_cost is"),
-        ("episodes", change("status", "equilibrium"), "solving it again gives 'optimal'"),
+        ("episodes", change("status", "equilibrium"), "proven at step 0 has True"),
         ("episodes", change("paths", lambda paths: [paths[0][:-1], paths[1]]), "short of its goal"),
         ("episodes", change("paths", [[10**6], []]), "not a plan of its game"),
         ("episodes", remove(1), "missing from the episodes table"),

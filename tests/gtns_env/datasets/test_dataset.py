@@ -41,6 +41,7 @@ def test_a_format_2_dataset_opens_with_its_arrivals_notes_and_scenarios():
     assert (len(dataset), dataset.manifest["format_version"]) == (5, 2)
     for name, schema in FORMATS[2].items():
         assert dataset.table(name) == pq.read_table(folder / name) and dataset.table(name).schema == schema
+    assert len(dataset.filter(status="perturbed")) and len(dataset.table("plans"))
     assert [episode.row["arrived"] for episode in dataset][:3] == [[False, False]] * 2 + [[False]]
     assert any("oncoming" in note for note in dataset.notes("overtaker"))
     assert [dataset.scenario(name).num_cars for name in dataset.scenario_names] == [2, 1, 2]

@@ -4,12 +4,11 @@ import pickle
 
 import numpy as np
 import pytest
-from episodes import PARKING, QUEUE, carry_on, expert, masked_random, play, returns
+from episodes import PARKING, QUEUE, carry_on, expert, masked_random, plan_transitions, play, returns
 from gymnasium.utils.env_checker import data_equivalence
 
 from gtns_env import GtnsError, evaluate, load_scenario, parallel_env, single_env, solve, vector_env
 from gtns_env.envs.actions import COMMON, _assigned
-from gtns_env.envs.transitions import plan_transitions
 from gtns_env.scenarios.catalogue import fixed_names
 
 TRAFFIC = load_scenario("traffic", {"layout": "t_junction", "duration": 4, "budget": 10**5})

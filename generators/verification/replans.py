@@ -1,0 +1,45 @@
+"""Checks what the expert planned in a perturbed episode."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from generators.dataset.demonstrations import Demonstration
+from generators.dataset.episodes import plan_columns
+from generators.dataset.schedule import Case
+from generators.verification.episode import Row, Written, check_claim, check_equilibrium
+from gtns_env.envs.expert.values import Remainder
+from gtns_env.game.plan import Status
+from gtns_env.planner.regret import plan_of
+from gtns_env.planner.solve import solve
+
+
+def as_planned(case: Case, written: Written) -> Row:
+    """The episode's row, had nobody left its first plan."""
+    if not written.plans:
+        return written.row
+    opening = written.plans[0]
+    row = written.row | plan_columns(plan_of(case.game(), opening["paths"], opening["status"]))
+    del row["lower_bound"]  # which was not stored
+    return row
+
+
+def check_replans(
+    shown: Demonstration, budget: int | None, solve_again: bool, same_release: bool
+) -> Iterator[str]:
+    for script, rest in zip(shown.scripts[1:], shown.games[1:], strict=True):
+        for fault in _faults(script.status, rest, budget, solve_again, same_release):
+            yield f"in its plan at step {script.step}, {fault}"
+
+
+def _faults(
+    status: str, rest: Remainder, budget: int | None, solve_again: bool, same_release: bool
+) -> Iterator[str]:
+    claim: Row = {"status": status}
+    if status not in get_args(Status):
+        yield f"status is {status!r}, which is no status"
+    elif rest.paths and (
+        plan := (yield from check_equilibrium(rest.game, list(map(list, rest.paths)), status))
+    ):
+        claim |= {"global_cost": plan.global_cost, "costs": plan.costs}
+    if solve_again and status != "unknown":  # which claims nothing
+        yield from check_claim(claim, solve(rest.game, budget=budget), same_release)
