@@ -21,6 +21,7 @@ _ONCOMING, _CLOSED = 0.5, 2.0  # for each second in such a lane
 _MISSED_GOAL = 10.0
 _BOXED_IN = 5.0  # for ending too near an obstacle, or the end of a lane, to get round it
 _ROOM_TO_PASS = 20.0, 2.0  # metres, and seconds of driving
+_STANDOFF = 2.0, 0.5  # metres to leave before what blocks the lane, and the price of each that is not left
 _WAIT = 4  # seconds after the scene within which a light that is not green holds a car up
 
 
@@ -43,6 +44,7 @@ def costs_of(
     away = np.maximum(prices[sources], prices[targets])  # a lane change that is only begun gains nothing
     running = DT / 2 * (_LINGERING * away + (wrong[sources, waylines] + wrong[targets, waylines]) / 2)
     left = away + _time_left(course, law, stops, paces_behind(course, others.forecasts, steps * DT), steps)
+    left += _STANDOFF[1] * np.maximum(_STANDOFF[0] + course.speeds * DT / 2 - course.room, 0.0)
     fastest, _, squares = course.strains
     edges = tasted(course.roadmap, course.edges, course.player.driver, fastest, squares) + obstacle_costs(
         course

@@ -27,12 +27,24 @@ def test_a_thousand_seeds_see_hundreds_of_roads_and_every_layout_alike():
 
 
 def test_a_seed_draws_the_same_scene_on_every_machine():
-    """Datasets name their scenes by seed, so a change that moves this breaks them."""
+    """Datasets name their scenes by seed, so a change that moves this needs a new `drawn.DRAW`."""
     scenes = [drawn(traffic(), seed) for seed in (*range(7), 10**30)]
     players = [(p.length, p.width, p.start, p.route, p.driver) for each in scenes for p in each.players]
     rest = [(each.scripted, each.lights, each.lane_map) for each in scenes]
     text = json.dumps([players, rest], default=lambda table: table.model_dump(exclude_defaults=True))
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "f5b4f863280fb722"
+
+
+def test_a_version_of_the_draw_keeps_its_games():
+    """Datasets name paths by their vertices, so the same holds for roadmaps and costs."""
+    scenario = traffic(cars=3)
+    assert scenario.to_dict()["draw"] == scenario.at(0).to_dict()["draw"] == 1
+    robots = [robot for seed in range(7) for robot in scenario.game(seed=seed).robots]
+    shapes = [(robot.roadmap.edges, robot.start, robot.goals, robot.closed.rows) for robot in robots]
+    text = json.dumps(shapes, default=np.ndarray.tolist)
+    costs = np.concatenate([each for robot in robots for each in (robot.edge_costs, robot.terminal_costs)])
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "0eaa3d63a944dd7a"
+    assert costs[np.isfinite(costs)].sum() == pytest.approx(1324600.20, rel=1e-7)
 
 
 def test_a_scene_is_rebuilt_alone_from_its_dict():

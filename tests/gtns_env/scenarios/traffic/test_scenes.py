@@ -41,7 +41,7 @@ def test_a_car_stops_rather_than_enter_a_closed_lane(play):
 
 def test_a_car_brakes_for_what_blocks_the_road(play):
     _, (ego,) = play("blocked")
-    assert 48 < ego.front[-1] < 51.75 and ego.speed[-1] == 0 and not ego.arrived
+    assert 48 < ego.front[-1] < 50.75 and ego.speed[-1] == 0 and not ego.arrived
 
 
 def test_a_car_follows_a_cyclist(play):
