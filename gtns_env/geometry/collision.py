@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, kernel, subkernel
+from gtns_env.base.jit import inlined, kernel, lean_kernel, subkernel
 
 MARGIN = 0.002  # metres
 NO_CONTACT = math.inf
@@ -214,10 +214,31 @@ def swept_boxes(motions: Array, body: Array) -> Array:
 
     Motions whose boxes are disjoint don't collide.
     """
-    extent = reach(shape_of(body))
-    cos, sin = np.cos(motions[..., 2]), np.sin(motions[..., 2])
-    centres = motions[..., :2] + body[0] * np.stack([cos, sin], axis=-1)
-    halves = body[1] * np.abs(np.stack([cos, sin], -1)) + body[2] * np.abs(np.stack([sin, cos], -1))
-    bulge = extent * np.abs(np.diff(motions[..., 2])).max(axis=1, initial=0.0) ** 2 / 8
-    grown = (body[3] + MARGIN + bulge + motions[..., 3].max(axis=1))[:, None]
-    return np.hstack([(centres - halves).min(axis=1) - grown, (centres + halves).max(axis=1) + grown])
+    boxes = np.empty((len(motions), 4))
+    _sweep_boxes(np.require(motions, np.float64, "CW"), shape_of(np.asarray(body, np.float64)), boxes)
+    return boxes
+
+
+@lean_kernel
+def _sweep_boxes(motions: Array, shape: Shape, boxes: Array) -> None:
+    for m in range(len(motions)):
+        known, known_cos, known_sin = math.inf, 1.0, 0.0
+        low_x = low_y = math.inf
+        high_x = high_y = -math.inf
+        turn = slack = 0.0
+        for k in range(motions.shape[1]):
+            heading = motions[m, k, 2]
+            if abs(heading - known) > 0.06:  # or else a series is exact to rounding
+                known, known_cos, known_sin = heading, math.cos(heading), math.sin(heading)
+            square = (heading - known) ** 2
+            c = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
+            s = (heading - known) * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
+            cos, sin = known_cos * c - known_sin * s, known_sin * c + known_cos * s
+            x, half_x = motions[m, k, 0] + shape[0] * cos, shape[1] * abs(cos) + shape[2] * abs(sin)
+            y, half_y = motions[m, k, 1] + shape[0] * sin, shape[1] * abs(sin) + shape[2] * abs(cos)
+            low_x, high_x = min(low_x, x - half_x), max(high_x, x + half_x)
+            low_y, high_y = min(low_y, y - half_y), max(high_y, y + half_y)
+            turn, slack = max(turn, abs(heading - motions[m, max(k - 1, 0), 2])), max(slack, motions[m, k, 3])
+        grown = shape[3] + MARGIN + reach(shape) * turn**2 / 8 + slack
+        boxes[m, 0], boxes[m, 1] = low_x - grown, low_y - grown
+        boxes[m, 2], boxes[m, 3] = high_x + grown, high_y + grown

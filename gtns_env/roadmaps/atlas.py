@@ -91,13 +91,20 @@ def collide(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: i
     )
 
 
-def _edge_motions(roadmap: Roadmap) -> Array:
-    slack = np.pad(roadmap.slack, ((0, 0), (0, 1)))
-    return np.concatenate([roadmap.trajectories[..., :3], slack[..., None]], axis=-1)
-
-
-def _standing_motions(roadmap: Roadmap) -> Array:
-    return np.repeat(np.pad(roadmap.states[:, None, :3], ((0, 0), (0, 0), (0, 1))), 2, axis=1)
+def _motions(roadmaps: Sequence[Roadmap]) -> tuple[Array, list[Array]]:
+    """(P, 4) all poses, and views (M, S, 4) of them: each roadmap's edges, and then each one's standing."""
+    shapes = [r.trajectories.shape[:2] for r in roadmaps] + [(len(r.states), 2) for r in roadmaps]
+    ends = np.cumsum([count * samples for count, samples in shapes])
+    poses = np.zeros((ends[-1], 4))
+    views = [part.reshape(*shape, 4) for part, shape in zip(np.split(poses, ends[:-1]), shapes, strict=True)]
+    for roadmap, moving, still in zip(roadmaps, views, views[len(roadmaps) :], strict=False):
+        for column in range(3):  # NumPy is slow on short rows
+            moving[..., column], still[..., column] = (
+                roadmap.trajectories[..., column],
+                roadmap.states[:, column, None],
+            )
+        moving[:, :-1, 3] = roadmap.slack
+    return poses, views
 
 
 def _positions(roadmap: Roadmap) -> Array:
@@ -120,8 +127,9 @@ def _departures(roadmap: Roadmap) -> Array:
 def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     vertex_offset = np.cumsum([0] + [len(r.states) for r in roadmaps])
     edge_offset = np.cumsum([0] + [len(r.edges) for r in roadmaps])
-    motions = [(make(r), r.body) for make in (_edge_motions, _standing_motions) for r in roadmaps]
-    samples = [np.full(len(m), m.shape[1]) for m, _ in motions]
+    poses, motions = _motions(roadmaps)
+    boxes = [swept_boxes(m, r.body) for m, r in zip(motions, roadmaps * 2, strict=True)]
+    samples, poses.flags.writeable = [np.full(len(m), m.shape[1]) for m in motions], False
     first_edges = [r.first_edge[:-1] + edge_offset[k] for k, r in enumerate(roadmaps)]
     targets = [r.edges[:, 1] + vertex_offset[k] for k, r in enumerate(roadmaps)]
     return Atlas(
@@ -133,7 +141,7 @@ def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
         targets=frozen(np.concatenate(targets), np.int32),
         departures=frozen(np.concatenate([_departures(r) for r in roadmaps])),
         roughness=frozen(np.concatenate([r.roughness for r in roadmaps])),
-        boxes=frozen(np.concatenate([swept_boxes(m, body) for m, body in motions])),
+        boxes=frozen(np.concatenate(boxes)),
         first_pose=frozen(np.cumsum(np.concatenate([[0], *samples])), np.int64),
-        poses=frozen(np.concatenate([m.reshape(-1, 4) for m, _ in motions])),
+        poses=poses,
     )

@@ -49,15 +49,16 @@ class Roadmap:
     def __post_init__(self) -> None:
         check_size(len(self.states), len(self.edges))
         edges = np.asarray(self.edges).reshape(-1, 2)
-        order = np.lexsort((edges[:, 1], edges[:, 0]))
-        in_order = bool((np.diff(order) > 0).all())
+        keys = edges[:, 0].astype(np.int64) << 32 | edges[:, 1].astype(np.int64)
+        in_order = bool((keys[1:] > keys[:-1]).all())
+        order = np.argsort(keys, kind="stable")
         for name, dtype in _PER_EDGE.items():
             array = np.asarray(getattr(self, name))
             sealed = in_order and array.flags.owndata and not array.flags.writeable
-            array = np.ascontiguousarray(array if sealed else array[order], dtype)  # or else a copy
+            array = np.ascontiguousarray(array if sealed else array.take(order, axis=0), dtype)
             array.flags.writeable = False
             object.__setattr__(self, name, array)
-        repeated = np.flatnonzero((self.edges[1:] == self.edges[:-1]).all(axis=1))
+        repeated = np.flatnonzero(np.diff(keys[order]) == 0)
         if len(repeated):
             raise GtnsError(f"The edge {self.edges[repeated[0]].tolist()} is given twice. Keep one of them.")
         object.__setattr__(self, "states", frozen(self.states))

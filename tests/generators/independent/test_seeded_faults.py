@@ -27,6 +27,16 @@ def smaller_bodies(true):
     return lambda roadmaps: true(roadmaps)._replace(bodies=frozen(true(roadmaps).bodies * [1, 1, 1, 0.2]))
 
 
+def more_slack(true):
+    def spoiled(roadmaps):
+        poses, motions = true(roadmaps)
+        for edges in motions[: len(roadmaps)]:
+            edges[..., 3] += 0.6
+        return poses, motions
+
+    return spoiled
+
+
 def never_faster(true):
     return lambda robot: np.where(robot.roadmap.manoeuvres[:, 0] > 0, math.inf, true(robot))
 
@@ -52,11 +62,7 @@ FAULTS = {
         lambda true: lambda reach, dt: true(0.1, dt),
         "pays",
     ),
-    "the collision test is too wary": (
-        *(CROSSING, atlas, "_edge_motions"),
-        lambda true: lambda roadmap: true(roadmap) + np.array([0, 0, 0, 0.6]),
-        "would save",
-    ),
+    "the collision test is too wary": (CROSSING, atlas, "_motions", more_slack, "would save"),
     "the search never speeds up": (CROSSING, costs, "edge_costs_of", never_faster, "would save"),
     "the bicycle turns 1% too little": (mixed(), vehicle, "_rolling", understeering, "breaks its dynamics"),
     "limits are ignored": (
