@@ -27,6 +27,7 @@ def shared():
 
 @pytest.fixture
 def script(monkeypatch):
-    """Imports a module of scripts/ by name."""
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "scripts")
+    """Imports a module from any folder of scripts/ by name."""
+    for folder in (Path(__file__).parents[1] / "scripts").glob("[a-z]*/"):
+        monkeypatch.syspath_prepend(folder)
     return import_module

@@ -1,8 +1,6 @@
 """Our readers agree with CARLA's and the lanelet2 library's. GTNS_MAP_ORACLE names a Python with both."""
 
 import os
-from importlib import import_module
-from pathlib import Path
 
 import pytest
 
@@ -21,13 +19,12 @@ DIFFERENCES = {
 
 
 @pytest.fixture
-def differences(monkeypatch):
+def differences(script):
     if not (oracle := os.environ.get("GTNS_MAP_ORACLE")):
         pytest.skip("GTNS_MAP_ORACLE names no Python with carla and lanelet2")
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
 
     def count(path):
-        found = import_module("check_maps").compare(path, oracle)
+        found = script("check_maps").compare(path, oracle)
         assert found.lanes.both and found.apart < 0.05 and found.height < 0.25 and not found.against
         assert not (found.changes and (found.changes.only_ours or found.changes.only_theirs))
         assert not (found.limits and found.limits.only_ours)

@@ -21,7 +21,7 @@ from road_law import crossroads, light, lit, marked, sign, signed
 
 pytest.importorskip("commonroad")
 
-SCRIPTS = Path(__file__).parents[2] / "scripts"
+SCRIPTS = Path(__file__).parents[2] / "scripts" / "checks"
 TIMES = np.linspace(0, 8, 81)
 FIRST, SECOND = lanelet(1, [(0, 0), (50, 0)], [2]), lanelet(2, [(50, 0), (200, 0)])
 SWERVE = 3.5 * np.clip(TIMES / 3, 0, 1)

@@ -1,21 +1,13 @@
 """The scripts behind docs/gallery.md and docs/mismatch.md."""
 
 import re
-from importlib import import_module
 from pathlib import Path
 
-import pytest
 from PIL import Image
 
 from gtns_env import evaluate_mismatch
 
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.fixture
-def script(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "scripts")
-    return import_module
 
 
 def test_one_script_draws_every_image_of_the_docs_and_they_are_small(script):

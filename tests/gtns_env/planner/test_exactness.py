@@ -159,7 +159,7 @@ def test_split_and_joint_agree_on_cars_with_personal_space(objective):
 
 
 def test_path_finding_optima_match_an_outside_solver(shared):
-    benchmark = runpy.run_path(str(Path(__file__).parents[3] / "scripts" / "benchmark_mapf.py"))
+    benchmark = runpy.run_path(str(Path(__file__).parents[3] / "scripts/benchmarks/benchmark_mapf.py"))
     for game, optimum in benchmark["read_cases"](shared / "mapf"):
         plan = solve(game)
         assert (plan.status, plan.global_cost) == ("optimal", optimum)

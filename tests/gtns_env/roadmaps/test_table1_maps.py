@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[3] / "scripts" / "table1_maps.py"))
+SCRIPT = runpy.run_path(str(Path(__file__).parents[3] / "scripts/benchmarks/table1_maps.py"))
 
 
 @pytest.mark.parametrize("name", SCRIPT["MAPS"])

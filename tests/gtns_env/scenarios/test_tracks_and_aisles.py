@@ -65,7 +65,7 @@ def test_a_pass_that_costs_the_leader_time_depends_on_priority():
 
 def test_a_local_solver_seeded_behind_stays_behind_where_gtns_overtakes():
     scenario, game, plan = play("narrow_overtake")
-    local_trips = runpy.run_path(Path(__file__).parents[3] / "scripts" / "local_solver.py")["local_trips"]
+    local_trips = runpy.run_path(Path(__file__).parents[3] / "scripts/figures/local_solver.py")["local_trips"]
     fast, slow = trips = local_trips(scenario, game)
     poses = [trip.poses(np.arange(0, slow.end, 0.02)) for trip in trips]
     assert (poses[0][:, 0] < poses[1][:, 0]).all()

@@ -1,7 +1,7 @@
 """Hold our OpenDRIVE and Lanelet2 readers against CARLA's and the lanelet2 library's.
 
 python -m venv oracle && oracle/bin/pip install carla lanelet2
-python scripts/check_maps.py --oracle oracle/bin/python MAP...
+python scripts/checks/check_maps.py --oracle oracle/bin/python MAP...
 """
 
 import argparse

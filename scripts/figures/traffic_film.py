@@ -1,6 +1,6 @@
 """The README's animation: one traffic scene, played side by side under two values of alpha.
 
-    python scripts/traffic_film.py --seed 1     # docs/images/traffic.gif
+    python scripts/figures/traffic_film.py --seed 1     # docs/images/traffic.gif
 
 Without a seed, it takes the first in which both plans are proven, and another car is first at a crossing.
 """
@@ -52,7 +52,7 @@ def main() -> None:
     parser.add_argument("--layout", default="crossroads")
     parser.add_argument("--cars", type=int, default=4)
     parser.add_argument("--budget", type=float)
-    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs/images/traffic.gif")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[2] / "docs/images/traffic.gif")
     given = parser.parse_args()
     traffic = load_scenario("traffic", {"layout": given.layout, "cars": given.cars})
     for seed in count() if given.seed is None else [given.seed]:

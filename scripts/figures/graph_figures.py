@@ -1,9 +1,10 @@
 """For paper_figures.py: the figures that show a model or a graph, and no plan."""
 
 import io
+import sys
+from pathlib import Path
 
 import numpy as np
-import table1_maps
 from matplotlib.patches import Arc, Polygon
 from PIL import Image
 
@@ -11,6 +12,9 @@ from gtns_env import Track, TrackLattice, Vehicle, draw_roadmap, track_roadmap
 from gtns_env.rendering import style
 from gtns_env.rendering.cars import outline
 from gtns_env.rendering.files import figure_bytes
+
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+import table1_maps
 
 
 def direction(angle):

@@ -1,7 +1,7 @@
 """Print the yardsticks of drawn traffic, for each layout or for maps.
 
-    python scripts/survey_traffic.py --seeds 500 --workers 2
-    python scripts/survey_traffic.py roundabout town.xodr --seeds 20 --budget 2e7 --faults
+    python scripts/checks/survey_traffic.py --seeds 500 --workers 2
+    python scripts/checks/survey_traffic.py roundabout town.xodr --seeds 20 --budget 2e7 --faults
 
 Each seed is solved at the default alpha and proximity, and that plan is measured. Who goes first is compared
 between alpha 0 and 1. A further game is one of the same length, staged anew from the plan's last states; it

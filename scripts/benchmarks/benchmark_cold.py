@@ -1,7 +1,7 @@
 """The first result from empty caches: the README command of commit 96e0b38, as a ratio to that commit's.
 
     git worktree add ../release 96e0b38
-    python scripts/benchmark_cold.py ../release
+    python scripts/benchmarks/benchmark_cold.py ../release
 
 The two versions take turns. Each round takes about a minute and a half, and needs an idle machine.
 """
@@ -31,7 +31,7 @@ def main() -> None:
     print("           seconds  CPU seconds  total MB")
     for _ in range(options.rounds):
         runs = []
-        for name, checkout in ("then", options.release), ("now", Path(__file__).parents[1]):
+        for name, checkout in ("then", options.release), ("now", Path(__file__).parents[2]):
             runs.append(run := from_empty_caches(checkout))
             print(f"{name:<9}{run.seconds:9.1f}{run.cpu_seconds:13.1f}{run.total_mb:10.0f}", flush=True)
         ratios.append((runs[1].seconds / runs[0].seconds, runs[1].cpu_seconds / runs[0].cpu_seconds))

@@ -1,7 +1,7 @@
 """The eight scenarios of commit 96e0b38: CPU time now, as a ratio to that commit's, in one run.
 
     git worktree add ../release 96e0b38
-    python scripts/benchmark_released.py ../release
+    python scripts/benchmarks/benchmark_released.py ../release
 
 The two versions take turns, each in a process of its own, and each cell is the median of the rounds.
 """
@@ -84,7 +84,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7)
     options, ratios = parser.parse_args(), []
     print(f"{'time now / time then':24}", *(f"{column:>19}" for column in COLUMNS))
-    with start(options.release) as then, start(Path(__file__).parents[1]) as now:
+    with start(options.release) as then, start(Path(__file__).parents[2]) as now:
         for name in SCENARIOS.split():
             times = [
                 [[ask(version, name, column) for version in (then, now)] for _ in range(options.rounds)]

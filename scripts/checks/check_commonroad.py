@@ -1,6 +1,6 @@
 """Plans CommonRoad files, and has a referee that shares no code with gtns_env check each plan.
 
-    python scripts/check_commonroad.py FILE_OR_FOLDER... [--seeds N] [--proximity L] [--alpha A] [--budget B]
+    python scripts/checks/check_commonroad.py PATH... [--seeds N] [--proximity L] [--alpha A] [--budget B]
 
 It prints a Markdown table and what it found, and exits with 1 if a plan has a fault. The referee reads XML
 only, so a .pb file needs its XML twin beside it.

@@ -1,7 +1,7 @@
 """Build the roadmaps of three motorway scenes from an empty cache, here and in an earlier checkout.
 
     git worktree add ../before 96e0b38
-    python scripts/benchmark_lanes.py ../before FOLDER
+    python scripts/benchmarks/benchmark_lanes.py ../before FOLDER
 
 FOLDER holds USA_US101-3_3_T-1.xml and DEU_A9-3_1_T-1.xml of CommonRoad. Each build runs in a process of its
 own, after an untimed one on a short scene has compiled the kernels. Times are CPU seconds from the read
@@ -85,7 +85,7 @@ def main():
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as cache:
         for name, options in CASES:
-            path, here = arguments.folder.resolve() / name, Path(__file__).resolve().parents[1]
+            path, here = arguments.folder.resolve() / name, Path(__file__).resolve().parents[2]
             old = measured(arguments.before.resolve(), Path(cache, "before"), path, options, False)
             new = measured(here, Path(cache, "now"), path, options, True)
             ratio = old["roadmaps"] / new["roadmaps"]
