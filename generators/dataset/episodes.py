@@ -14,7 +14,7 @@ from generators.dataset.scenes import Row, scene_rows
 from generators.dataset.schedule import Case, Group, Schedule
 from generators.dataset.splits import state_bytes
 from generators.dataset.sweep import Sweep
-from generators.dataset.trajectories import SAMPLE_SECONDS, Trip, path_samples, trajectory_table
+from generators.dataset.trajectories import SAMPLE_SECONDS, CarSamples, path_samples, trajectory_table
 from generators.running.job import Job, stand_in
 from generators.running.shards import Tables
 from gtns_env.base.arrays import Array
@@ -41,7 +41,7 @@ class Rows:
     def __init__(self, sweep: Sweep) -> None:
         self._demonstrator = Demonstrator(sweep)
         self._rows: dict[str, list[Row]] = defaultdict(list)
-        self._trips: list[Trip] = []
+        self._trips: list[CarSamples] = []
         self._transitions: dict[int, Columns] = {}
         self._motions: dict[tuple[Any, ...], tuple[Row, list[Array], list[Pair]]] = {}
 
@@ -55,7 +55,7 @@ class Rows:
             shown = self._demonstrator.drive(case, game, plan)
             labels, samples, pairs = self._motion(case, game, shown)
             row |= labels | driven_columns(shown)
-            self._trips += [Trip(case.episode_id, car, rows) for car, rows in enumerate(samples)]
+            self._trips += [CarSamples(case.episode_id, car, rows) for car, rows in enumerate(samples)]
             self._transitions[case.episode_id] = shown.steps
             self._rows["pairs"] += pair_rows(case, pairs)
             self._rows["plans"] += plan_rows(case, shown)

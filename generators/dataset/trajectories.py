@@ -13,7 +13,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 SAMPLE_SECONDS = 0.1
 
 
-class Trip(NamedTuple):
+class CarSamples(NamedTuple):
     """One car's motion in one episode."""
 
     episode_id: int
@@ -34,7 +34,7 @@ def path_samples(roadmap: Roadmap, path: Sequence[int]) -> Array:
     return samples
 
 
-def trajectory_table(trips: Sequence[Trip]) -> pa.Table:
+def trajectory_table(trips: Sequence[CarSamples]) -> pa.Table:
     if not trips:
         return TRAJECTORIES.empty_table()
     episodes, agents, samples = zip(*trips, strict=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from generators.dataset.trajectories import SAMPLE_SECONDS, Trip, path_samples, trajectory_table
+from generators.dataset.trajectories import SAMPLE_SECONDS, CarSamples, path_samples, trajectory_table
 from generators.mismatch.schema import RUNS, TIMINGS
 from generators.running.job import Job, stand_in
 from generators.running.shards import Tables
@@ -35,7 +35,7 @@ class MismatchJob(Job[Tables]):
         least_clearance(episode.game, episode.paths)
 
     def run(self, tasks: range) -> Tables:
-        runs, trips = list[Run](), list[Trip]()
+        runs, trips = list[Run](), list[CarSamples]()
         for seed in tasks:
             runs.append(run_seed(self._experiment, seed, self._solver))
             if self._with_trajectories:  # now, while the seed's scene is still built
@@ -55,9 +55,9 @@ def runs_in(tables: Tables) -> Iterator[Run]:
             yield Run(**row)
 
 
-def _trips(scene: Scenario, run: Run) -> Iterator[Trip]:
+def _trips(scene: Scenario, run: Run) -> Iterator[CarSamples]:
     """A run with a crash ends on the first sample at or after the contact."""
     count = math.ceil(run.crash["time"] / SAMPLE_SECONDS - 1e-9) + 1 if run.crash else None
     for car, path in enumerate(run.paths):
         samples = path_samples(scene.roadmaps[car], path)[:count]
-        yield Trip(run.seed, car, np.vstack([samples[:-1], [*samples[-1, :5], 0.0, 0.0]]))
+        yield CarSamples(run.seed, car, np.vstack([samples[:-1], [*samples[-1, :5], 0.0, 0.0]]))

@@ -17,7 +17,7 @@ from gtns_env.rendering import style
 from gtns_env.rendering.charts import draw_behaviour_map
 from gtns_env.rendering.scene import Scene
 from gtns_env.rendering.stills import trips_figure
-from gtns_env.rendering.trips import Trip
+from gtns_env.rendering.trajectories import Trajectory
 
 _MOST_LEVELS = 21  # more distinct values are put in bins
 _MOST_POINTS = 3_000
@@ -110,7 +110,7 @@ def episode_picture(setting: Setting, episode: StoredEpisode) -> Figure:
     if setting.scenario is not None and not setting.varies:
         scene = Scene.of(setting.scenario, setting.scenario.game(weights=row["weights"], seed=row["seed"]))
     trips = [
-        Trip(rows["time"], np.column_stack([rows[name] for name in STATE_COLUMNS]), arrived=arrived)
+        Trajectory(rows["time"], np.column_stack([rows[name] for name in STATE_COLUMNS]), arrived=arrived)
         for rows, arrived in zip(episode.trajectories, row.get("arrived") or repeat(True), strict=False)
     ]
     return trips_figure(scene, trips, row["behaviour"] or row["status"])

@@ -1,4 +1,4 @@
-"""Trips as animations."""
+"""Trajectories as animations."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.rendering.files import Film
 from gtns_env.rendering.frames import FrameRenderer
 from gtns_env.rendering.scene import Scene
-from gtns_env.rendering.trips import Trip
+from gtns_env.rendering.trajectories import Trajectory
 
 TRAIL_SECONDS = 2.0
 LEAD_SECONDS = 8.0  # shown before a crash
@@ -19,17 +19,17 @@ HOLD_SECONDS = 1.5  # the clock stops on a crash
 
 class Expectation(NamedTuple):
     since: float  # seconds
-    trips: Mapping[int, Trip]  # by car; empty if it found no plan
+    trips: Mapping[int, Trajectory]  # by car; empty if it found no plan
 
 
-def trips_film(scene: Scene, trips: Sequence[Trip], title: str = "") -> Film:
+def trips_film(scene: Scene, trips: Sequence[Trajectory], title: str = "") -> Film:
     renderer = FrameRenderer(scene, scene.view_of(np.vstack([trip.states[:, :2] for trip in trips])), title)
     return Film(lambda time: moment(renderer, scene, trips, time), max(trip.end for trip in trips))
 
 
 def expectations_film(
     scene: Scene,
-    trips: Sequence[Trip],
+    trips: Sequence[Trajectory],
     expectations: Mapping[int, Sequence[Expectation]],
     title: str,
 ) -> Film:
@@ -67,7 +67,9 @@ def _expected(scene: Scene, held: Sequence[Expectation], own: int, time: float) 
     return {"expected": routes, "note": f"no equilibrium since {past[0].since:g} s" if lost else ""}
 
 
-def moment(renderer: FrameRenderer, scene: Scene, trips: Sequence[Trip], time: float, **more: Any) -> Array:
+def moment(
+    renderer: FrameRenderer, scene: Scene, trips: Sequence[Trajectory], time: float, **more: Any
+) -> Array:
     return renderer.draw(
         [trip.poses(time) for trip in trips],
         time=time,

@@ -10,7 +10,7 @@ from gtns_env.rendering.files import ANIMATIONS, PathLike, check_picture_path, s
 from gtns_env.rendering.films import trips_film
 from gtns_env.rendering.scene import Scene
 from gtns_env.rendering.stills import trips_figure
-from gtns_env.rendering.trips import plan_trips
+from gtns_env.rendering.trajectories import plan_trajectories
 
 if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
@@ -25,7 +25,7 @@ def draw_plan(
     animation that plays in simulated time. A plan without paths shows the starts and the goals.
     """
     animated = path is not None and check_picture_path(path).suffix.lower() in ANIMATIONS
-    scene, trips = Scene.of(scenario, game), plan_trips(game, plan)
+    scene, trips = Scene.of(scenario, game), plan_trajectories(game, plan)
     outcome = f"{scenario.name}: {scenario.behaviour(game, plan) if plan.paths else plan.status}"
     if path is not None and animated:
         save_film(trips_film(scene, trips, outcome if title is None else title), path)

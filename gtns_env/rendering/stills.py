@@ -13,7 +13,7 @@ from gtns_env.rendering import cars, law, roads, style
 from gtns_env.rendering.scene import Scene, View
 from gtns_env.rendering.scripted import draw_scripted
 from gtns_env.rendering.timelapse import draw_trips
-from gtns_env.rendering.trips import Trip
+from gtns_env.rendering.trajectories import Trajectory
 
 HEADER = 30  # pixels above each map
 _MOST_MOMENTS = 14
@@ -21,7 +21,7 @@ _THIN = 6  # a view is thin if it is this many times as wide as high
 _CHART = 160  # pixels
 
 
-def trips_figure(scene: Scene, trips: Sequence[Trip], title: str = "", *, width: int = 1100) -> Figure:
+def trips_figure(scene: Scene, trips: Sequence[Trajectory], title: str = "", *, width: int = 1100) -> Figure:
     """The map with every trip, some single moments, and the speeds over time."""
     last = max(trip.end for trip in trips)
     view = _view(scene, trips)
@@ -45,7 +45,7 @@ def trips_figure(scene: Scene, trips: Sequence[Trip], title: str = "", *, width:
 
 def panels_figure(
     scene: Scene,
-    panels: Sequence[tuple[str, Sequence[Trip]]],
+    panels: Sequence[tuple[str, Sequence[Trajectory]]],
     *,
     width: int = 1100,
     columns: int = 1,
@@ -88,7 +88,7 @@ def _add_scene(figure: Figure, box: Sequence[float], scene: Scene, view: View) -
     return axes
 
 
-def _view(scene: Scene, trips: Sequence[Trip]) -> View:
+def _view(scene: Scene, trips: Sequence[Trajectory]) -> View:
     """Of the trips, and of the goals too if nobody moves. A long, thin road is cropped to its used part."""
     goals = scene.goals if max(trip.end for trip in trips) == 0 and scene.lane_map is None else ()
     points = np.vstack([*(trip.states[:, :2] for trip in trips), *goals])
@@ -107,7 +107,7 @@ def _strip_times(view: View, last: float, count: int) -> list[float]:
 
 
 def _add_strips(
-    figure: Figure, top: float, scene: Scene, view: View, trips: Sequence[Trip], times: Sequence[float]
+    figure: Figure, top: float, scene: Scene, view: View, trips: Sequence[Trajectory], times: Sequence[float]
 ) -> None:
     width = figure.bbox.width
     strip = _strip_view(scene, view)
@@ -125,7 +125,7 @@ def _strip_view(scene: Scene, view: View) -> View:
     return view._replace(bottom=max(view.bottom, road.bottom - verge), top=min(view.top, road.top + verge))
 
 
-def _draw_moment(axes: Axes, scene: Scene, trips: Sequence[Trip], time: float) -> None:
+def _draw_moment(axes: Axes, scene: Scene, trips: Sequence[Trajectory], time: float) -> None:
     shown = [
         (car, trip.poses(time), 1.0) for car, trip in enumerate(trips) if scene.parks or time <= trip.end
     ]
@@ -138,7 +138,9 @@ def _draw_moment(axes: Axes, scene: Scene, trips: Sequence[Trip], time: float) -
         law.draw_lights(axes, scene.lane_map, scene.lights, time)
 
 
-def _add_close_ups(figure: Figure, top: float, height: float, scene: Scene, trips: Sequence[Trip]) -> None:
+def _add_close_ups(
+    figure: Figure, top: float, height: float, scene: Scene, trips: Sequence[Trajectory]
+) -> None:
     """Four moments from the time in which two or more cars drive."""
     width, ends = (figure.bbox.width - 3 * 8) / 4, sorted(trip.end for trip in trips)
     end = ends[-2:][0] or ends[-1]
@@ -149,7 +151,7 @@ def _add_close_ups(figure: Figure, top: float, height: float, scene: Scene, trip
         _draw_moment(axes, scene, trips, time)
 
 
-def _draw_speeds(axes: Axes, trips: Sequence[Trip]) -> None:
+def _draw_speeds(axes: Axes, trips: Sequence[Trajectory]) -> None:
     for car, trip in enumerate(trips):
         # Thinner lines on top, so that equal speeds don't hide each other.
         width = 3 - 1.8 * car / max(len(trips) - 1, 1)

@@ -11,12 +11,12 @@ from matplotlib.patheffects import withStroke
 from gtns_env.rendering import cars, law, roads, style
 from gtns_env.rendering.scene import Scene
 from gtns_env.rendering.scripted import draw_tracks
-from gtns_env.rendering.trips import Trip
+from gtns_env.rendering.trajectories import Trajectory
 
 _FAINTEST = 0.22
 
 
-def draw_trips(axes: Axes, scene: Scene, trips: Sequence[Trip], interval: float) -> None:
+def draw_trips(axes: Axes, scene: Scene, trips: Sequence[Trajectory], interval: float) -> None:
     """Trails, and the cars every `interval` seconds and at their ends, each numbered with its time."""
     last = max(trip.end for trip in trips)
 
@@ -47,7 +47,9 @@ def draw_trips(axes: Axes, scene: Scene, trips: Sequence[Trip], interval: float)
         _number(axes, scene, trips, moments)
 
 
-def _number(axes: Axes, scene: Scene, trips: Sequence[Trip], moments: Sequence[tuple[float, int]]) -> None:
+def _number(
+    axes: Axes, scene: Scene, trips: Sequence[Trajectory], moments: Sequence[tuple[float, int]]
+) -> None:
     """Write the time beside each car, on a side where it covers no car and no other number."""
     pixel = 1 / roads.pixels_per_metre(axes)
     look: dict[str, Any] = {

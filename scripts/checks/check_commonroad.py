@@ -13,26 +13,28 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from commonroad_law import Trip
+from commonroad_law import Trajectory
 from commonroad_referee import referee
 
 from gtns_env import Game, GtnsError, Plan, Scenario, load_scenario, solve
-from gtns_env.rendering.trips import plan_trips
+from gtns_env.rendering.trajectories import plan_trajectories
 
 HEADER = "File, Players, Others, Status, Faults, Excused, Least gap (m), Start moved (m), Start moved (m/s)"
 
 
-def trips_of(scenario: Scenario, game: Game, plan: Plan) -> list[Trip]:
+def trips_of(scenario: Scenario, game: Game, plan: Plan) -> list[Trajectory]:
     """All that the referee is told: each player's id in the file, its size and its motion."""
     trips = []
     for player, robot, trip in zip(
-        scenario._spec.staging.scene.players, game.robots, plan_trips(game, plan), strict=True
+        scenario._spec.staging.scene.players, game.robots, plan_trajectories(game, plan), strict=True
     ):
         corners = robot.roadmap.vehicle.footprint
         (length, width), ahead = np.ptp(corners, axis=0), corners[:, 0].mean()
         x, y, heading = trip.poses(trip.times).T
         poses = np.column_stack([x + ahead * np.cos(heading), y + ahead * np.sin(heading), heading])
-        trips.append(Trip(player.id, player.problem, length, width, trip.times, poses, trip.states[:, 3]))
+        trips.append(
+            Trajectory(player.id, player.problem, length, width, trip.times, poses, trip.states[:, 3])
+        )
     return trips
 
 

@@ -18,7 +18,7 @@ HARD_BRAKING = 4.0  # m/s^2: a car that starts too near a line to stop like this
 TOLERANCE = 0.01  # m/s
 
 
-class Trip(NamedTuple):
+class Drive(NamedTuple):
     id: int  # of a planning problem, or else of an obstacle
     problem: bool
     length: float
@@ -66,7 +66,7 @@ class Law:
             for key in getattr(arm, f"outgoing_{way}")
         }
 
-    def breaches(self, trip: Trip) -> Iterator[Finding]:
+    def breaches(self, trip: Drive) -> Iterator[Finding]:
         under = [self._under(pose) for pose in trip.poses]
         yield from self._speeding(trip, under)
         yield from self._solid_lines(trip, under)
@@ -103,7 +103,7 @@ class Law:
             seen.update(new)
         return max(limits, default=math.inf)
 
-    def _speeding(self, trip: Trip, under: list[dict[int, bool]]) -> Iterator[Finding]:
+    def _speeding(self, trip: Drive, under: list[dict[int, bool]]) -> Iterator[Finding]:
         known = {key: self._limit(key) for key in set().union(*under)}
         limits = np.array([max((known[key] for key in keys), default=math.inf) for keys in under])
         over = trip.speeds > limits + TOLERANCE
@@ -114,7 +114,7 @@ class Law:
                 what = f"{trip.speeds[k]:.2f} m/s at a limit of {limits[k]:.2f}"
                 yield Finding("speeding", trip.id, trip.times[k], what, excused)
 
-    def _solid_lines(self, trip: Trip, under: list[dict[int, bool]]) -> Iterator[Finding]:
+    def _solid_lines(self, trip: Drive, under: list[dict[int, bool]]) -> Iterator[Finding]:
         """The centre leaves a lanelet sideways, across a line that is solid on its side."""
         for (k, before), (later, after) in pairwise(each for each in enumerate(under) if each[1]):
             onward = {*before, *(key for each in before for key in self.lanelets[each].successor)}
@@ -134,7 +134,7 @@ class Law:
                 what = f"on the {side} of lanelet {key}"
                 yield Finding("solid line", trip.id, trip.times[k], what, astray and any(after.values()))
 
-    def _stop_line(self, trip: Trip, lanelet: Any) -> Iterator[Finding]:
+    def _stop_line(self, trip: Drive, lanelet: Any) -> Iterator[Finding]:
         line = lanelet.stop_line
         keys = {*lanelet.traffic_lights, *(getattr(line, "traffic_light_ref", None) or ())}
         lights = [light for light in map(self.network.find_traffic_light_by_id, keys) if light.active]

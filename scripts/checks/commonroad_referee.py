@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 from commonroad.common.file_reader import CommonRoadFileReader
-from commonroad_law import Finding, Law, Trip
+from commonroad_law import Drive, Finding, Law
 
 TWIN = 1.0  # metres: a recording that starts this near a planning problem's start is of the same car
 SEAM = 0.2  # metres: half the widest gap between lanelets that counts as road
@@ -23,7 +23,7 @@ class Verdict(NamedTuple):
     users: int  # how many others were on the road
 
 
-def referee(path: Path, trips: list[Trip], seconds: float) -> Verdict:
+def referee(path: Path, trips: list[Drive], seconds: float) -> Verdict:
     """`seconds` is how long the scene lasts."""
     scenario, problem_set = CommonRoadFileReader(str(path)).open()
     problems = {key: each.initial_state for key, each in problem_set.planning_problem_dict.items()}
@@ -79,8 +79,8 @@ def _shape(occupancy: Any) -> Any:
 
 
 def _gaps(
-    trips: list[Trip], others: list[Any], first: int, dt: float
-) -> Iterator[tuple[float, Trip, float, str]]:
+    trips: list[Drive], others: list[Any], first: int, dt: float
+) -> Iterator[tuple[float, Drive, float, str]]:
     """For each pair, the least distance and when it first occurs: at every step of the file for its
     obstacles, and every 0.02 s for two players."""
     for trip in trips:
@@ -108,7 +108,7 @@ def _beyond(lanelet: Any, end: int) -> Any:
     return shapely.MultiPoint([left, right, left + reach, right + reach]).convex_hull
 
 
-def _off_road(law: Law, trip: Trip) -> Iterator[Finding]:
+def _off_road(law: Law, trip: Drive) -> Iterator[Finding]:
     parts = [law.areas[each.lanelet_id] for each in law.open]
     parts += [_beyond(each, 0) for each in law.open if not each.predecessor]
     parts += [_beyond(each, -1) for each in law.exits]
@@ -125,7 +125,7 @@ def _off_road(law: Law, trip: Trip) -> Iterator[Finding]:
         yield Finding("closed lane" if closed else "off road", trip.id, trip.times[k], what, k < settled)
 
 
-def _vanishes(law: Law, trip: Trip, seconds: float) -> Iterator[Finding]:
+def _vanishes(law: Law, trip: Drive, seconds: float) -> Iterator[Finding]:
     """A trip may end early only within its own length and a second's drive of the map's edge."""
     edges = [shapely.LineString([each.left_vertices[-1], each.right_vertices[-1]]) for each in law.exits]
     gap = min(shapely.distance(trip.bodies(trip.times[-1:])[0], edges), default=math.inf)

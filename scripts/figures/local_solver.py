@@ -17,7 +17,7 @@ from gtns_env import load_scenario, solve
 from gtns_env.rendering.files import check_picture_path, save_figure
 from gtns_env.rendering.scene import Scene
 from gtns_env.rendering.stills import panels_figure
-from gtns_env.rendering.trips import Trip, plan_trips
+from gtns_env.rendering.trajectories import Trajectory, plan_trajectories
 
 STEP = 0.2  # seconds for which a control is held
 ROUNDS = 20
@@ -101,7 +101,7 @@ def iterate_best_responses(scenario, game, seed):
 def until_goal(robot, states):
     line = robot.roadmap.states[list(robot.goals), 0].min()
     end = np.searchsorted(states[:, 0], line) + 1
-    return Trip(STEP * np.arange(len(states))[:end], states[:end])
+    return Trajectory(STEP * np.arange(len(states))[:end], states[:end])
 
 
 def sample_times(game):
@@ -118,7 +118,7 @@ def seed_behind(game):
 def seed_from(game, plan):
     """A plan's trajectories, carried straight on past the goal."""
     times, seed = sample_times(game), []
-    for trip in plan_trips(game, plan):
+    for trip in plan_trajectories(game, plan):
         states = np.column_stack([np.interp(times, trip.times, column) for column in trip.states.T])
         states[:, 0] += states[-1, 3] * np.maximum(times - trip.end, 0)
         seed.append(states)
@@ -139,7 +139,7 @@ def main():
     plan = solve(game)
     panels = [
         ("Local solver, seeded behind", local_trips(scenario, game)),
-        ("GTNS", plan_trips(game, plan)),
+        ("GTNS", plan_trajectories(game, plan)),
         ("Local solver, seeded by GTNS", iterate_best_responses(scenario, game, seed_from(game, plan))),
     ]
     for title, (fast, slow) in panels:

@@ -22,7 +22,7 @@ from gtns_env.rendering.files import Film, figure_bytes, save_film
 from gtns_env.rendering.films import trips_film
 from gtns_env.rendering.scene import Scene
 from gtns_env.rendering.stills import panels_figure
-from gtns_env.rendering.trips import plan_trips
+from gtns_env.rendering.trajectories import plan_trajectories
 
 MERGES = [(0, 0), (0.25, 0.62), (0.75, 1.87), (1, 2.5)]
 
@@ -34,7 +34,7 @@ def solved(name, settings):
         game = scenario.game(alpha=alpha, proximity=proximity)
         plan = solve(game)
         title = f"alpha {alpha:g}, proximity {proximity:g}: {scenario.behaviour(game, plan)}"
-        panels.append((title, plan_trips(game, plan)))
+        panels.append((title, plan_trajectories(game, plan)))
     return Scene.of(scenario, game), panels
 
 
@@ -54,7 +54,7 @@ def local_against_global():
     game = scenario.game()
     panels = [
         ("A local solver, seeded behind the leader", local_trips(scenario, game)),
-        ("GTNS", plan_trips(game, solve(game))),
+        ("GTNS", plan_trajectories(game, solve(game))),
     ]
     return panels_figure(Scene.of(scenario, game), panels, moments=(2, 4, 6))
 

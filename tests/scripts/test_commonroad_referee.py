@@ -39,7 +39,7 @@ def judge(tmp_path, monkeypatch):
             xy = np.column_stack([x, y + 0 * TIMES])
             vx, vy = np.gradient(xy, TIMES, axis=0).T
             poses = np.column_stack([xy, np.arctan2(vy, vx)])
-            made.append(module.Trip(key, key == 900, 4.5, 1.6, TIMES, poses, np.hypot(vx, vy)))
+            made.append(module.Drive(key, key == 900, 4.5, 1.6, TIMES, poses, np.hypot(vx, vy)))
         return module.referee(
             saved(tmp_path, commonroad_text(*parts, problem(10, 0)), "a.xml"), made, seconds
         )

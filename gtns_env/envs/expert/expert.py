@@ -10,7 +10,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.envs.core.records import DRIVING
 from gtns_env.envs.expert.fallback import safe_paths, with_overtime
-from gtns_env.envs.expert.situation import GONE, Situation, hits_standing, remaining_game, situation_at
+from gtns_env.envs.expert.situation import NO_VERTEX, Situation, hits_standing, remaining_game, situation_at
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game
 from gtns_env.planner.regret import best_response
@@ -180,7 +180,7 @@ def _foresaw(script: Script, situation: Situation, park: bool) -> bool:
     index = situation.step - script.step
     for car, path in script.paths.items():
         driving = index < len(path) - 1 + park
-        vertex = path[min(index, len(path) - 1)] if driving or park else GONE
+        vertex = path[min(index, len(path) - 1)] if driving or park else NO_VERTEX
         if (vertex, driving) != (situation.vertices[car], situation.driving[car]):
             return False
     return True

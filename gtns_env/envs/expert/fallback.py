@@ -8,7 +8,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
-from gtns_env.envs.expert.situation import GONE, Situation
+from gtns_env.envs.expert.situation import NO_VERTEX, Situation
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.costs import OwnCosts, is_open
 from gtns_env.game.game import Game
@@ -63,9 +63,9 @@ class _Search:
         self.depth = min(LOOK_AHEAD, self.steps_left)
         first = cars["route"] + self.atlas.vertex_offset
         self.goal_steps = [stage.layout.course.goal_steps[at:] for at in first]
-        self.others = np.full((self.depth, len(self.roadmaps)), GONE)
+        self.others = np.full((self.depth, len(self.roadmaps)), NO_VERTEX)
         for other, vertex in enumerate(situation.vertices):
-            if other != car and vertex != GONE:
+            if other != car and vertex != NO_VERTEX:
                 path = known.get(other) or (self._cruise(other, vertex) if situation.driving[other] else None)
                 self.others[:, other] = self._motions(other, path or [vertex])
         self.best: dict[tuple[int, int], tuple[Rank, list[int]]] = {}
@@ -87,7 +87,7 @@ class _Search:
     def _motions(self, car: int, path: Sequence[int]) -> list[int]:
         edges = self.roadmaps[car].path_edges(path) + self.atlas.edge_offset[car]
         stands = len(self.atlas.targets) + self.atlas.vertex_offset[car] + path[-1]
-        return [*edges.tolist(), *[stands if self.park else GONE] * self.depth][: self.depth]
+        return [*edges.tolist(), *[stands if self.park else NO_VERTEX] * self.depth][: self.depth]
 
     def _best_from(self, vertex: int, step: int) -> tuple[Rank, list[int]]:
         """The least (-time clear, can't arrive, sum of speeds, roughness) from a vertex on, and its path."""

@@ -14,12 +14,12 @@ from gtns_env.game.paths import collisions
 from gtns_env.game.robot import Robot, robot_at
 from gtns_env.game.scripted import Scripted, scripted_from
 
-GONE = -1
+NO_VERTEX = -1
 
 
 class Situation(NamedTuple):
     step: int
-    vertices: tuple[int, ...]  # in each car's own roadmap, or GONE
+    vertices: tuple[int, ...]  # in each car's own roadmap, or NO_VERTEX
     driving: tuple[bool, ...]  # a car that is neither driving nor gone stands where its trip ended
 
     @property
@@ -28,7 +28,9 @@ class Situation(NamedTuple):
 
     @property
     def standing(self) -> list[int]:
-        return [car for car, vertex in enumerate(self.vertices) if vertex != GONE and not self.driving[car]]
+        return [
+            car for car, vertex in enumerate(self.vertices) if vertex != NO_VERTEX and not self.driving[car]
+        ]
 
 
 def situation_at(worlds: Worlds, w: int, step: int) -> Situation:
@@ -38,7 +40,7 @@ def situation_at(worlds: Worlds, w: int, step: int) -> Situation:
     driving = (cars["reason"] == DRIVING) | (step < cars["end"] + cars["stopped"])
     vertices = worlds.trails[w, np.arange(len(cars)), np.minimum(step, cars["end"])]
     present = driving | (stage.rules.park & (cars["reason"] != NO_CAR))
-    vertices = np.where(present, vertices - stage.layout.atlas.vertex_offset, GONE)
+    vertices = np.where(present, vertices - stage.layout.atlas.vertex_offset, NO_VERTEX)
     return Situation(step, tuple(vertices.tolist()), tuple(driving.tolist()))
 
 

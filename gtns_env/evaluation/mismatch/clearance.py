@@ -10,14 +10,14 @@ from gtns_env.base.jit import kernel
 from gtns_env.game.game import Game
 from gtns_env.game.tracks import is_present
 from gtns_env.geometry.collision import separation, shape_of
-from gtns_env.rendering.trips import path_trip
+from gtns_env.rendering.trajectories import path_trajectory
 
 SAMPLE_SECONDS = 0.01
 
 
 def least_clearance(game: Game, paths: Sequence[Sequence[int]]) -> float:
     """The least gap in metres between two bodies, each grown by its clearance; infinite for a lone car."""
-    trips = [path_trip(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
+    trips = [path_trajectory(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
     end = max(trip.end for trip in trips)
     times = np.linspace(0.0, end, round(end / SAMPLE_SECONDS) + 1)
     present = [(times <= trip.end + 1e-9) | (game.on_arrival == "park") for trip in trips]

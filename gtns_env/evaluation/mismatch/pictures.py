@@ -13,7 +13,7 @@ from gtns_env.rendering.charts import draw_collision_matrix
 from gtns_env.rendering.files import PathLike, save_film
 from gtns_env.rendering.films import Expectation, expectations_film
 from gtns_env.rendering.scene import Scene
-from gtns_env.rendering.trips import Trip, path_trip
+from gtns_env.rendering.trajectories import Trajectory, path_trajectory
 from gtns_env.scenarios.scenario import Scenario
 
 _MOST_PANELS = 3  # cars whose expectations are shown, if the run has no crash to pick two
@@ -31,7 +31,7 @@ def draw_run(scenario: Scenario, run: Run, path: PathLike) -> None:
     if not run.paths:
         raise GtnsError(f"Seed {run.seed} was not driven, so there is nothing to draw. Choose another seed.")
     scenario = scenario.at(run.seed)
-    trips = list(map(path_trip, scenario.roadmaps, run.paths))
+    trips = list(map(path_trajectory, scenario.roadmaps, run.paths))
     cars, title = list(range(len(trips)))[:_MOST_PANELS], f"seed {run.seed}: {run.outcome}"
     if crash := run.crash:
         pair = crash["striker"], crash["struck"]
@@ -43,11 +43,11 @@ def draw_run(scenario: Scenario, run: Run, path: PathLike) -> None:
     save_film(expectations_film(scene, trips, {car: e for car, e in held.items() if e}, title), path)
 
 
-def _until(trip: Trip, time: float, crashed: bool) -> Trip:
+def _until(trip: Trajectory, time: float, crashed: bool) -> Trajectory:
     if trip.end < time and not crashed:
         return trip
     times = np.append(trip.times[trip.times < time], time)
-    return Trip(times, trip.poses(times), crashed)
+    return Trajectory(times, trip.poses(times), crashed)
 
 
 def _expectations(scenario: Scenario, run: Run, car: int) -> list[Expectation]:
@@ -55,6 +55,8 @@ def _expectations(scenario: Scenario, run: Run, car: int) -> list[Expectation]:
     for held in run.expectations:
         if held["agent"] == car:
             since = held["step"] * roadmaps[0].dt
-            trips = {k: path_trip(roadmaps[k], path, since) for k, path in enumerate(held["paths"]) if path}
+            trips = {
+                k: path_trajectory(roadmaps[k], path, since) for k, path in enumerate(held["paths"]) if path
+            }
             found.append(Expectation(since, trips))
     return found

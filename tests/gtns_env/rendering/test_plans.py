@@ -14,7 +14,7 @@ from gtns_env import GtnsError, Roadmap, draw_plan, draw_roadmap, load_scenario,
 from gtns_env.rendering.files import Film, save_film
 from gtns_env.rendering.films import trips_film
 from gtns_env.rendering.scene import Scene
-from gtns_env.rendering.trips import Trip, plan_trips
+from gtns_env.rendering.trajectories import Trajectory, plan_trajectories
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def test_a_title_stays_text(tmp_path, solved):
 def test_a_gif_plays_in_simulated_time_and_shows_the_frames(tmp_path, solved):
     scenario, game, plan = solved
     draw_plan(*solved, tmp_path / "plan.gif", title="")
-    film = trips_film(Scene.of(scenario, game), plan_trips(game, plan))
+    film = trips_film(Scene.of(scenario, game), plan_trajectories(game, plan))
     with Image.open(tmp_path / "plan.gif") as gif:
         durations = [frame.info["duration"] for frame in ImageSequence.Iterator(gif)]
         assert sum(durations[:-1]) == 1000 * max(plan.arrival_steps) and gif.info["loop"] == 0
@@ -120,7 +120,7 @@ def test_a_plan_without_paths_shows_the_starts(tmp_path, suffix):
 
 
 def test_a_heading_that_wraps_does_not_spin_the_car():
-    trip = Trip(np.array([0.0, 1.0]), np.array([[0, 0, 3.1], [-1, 0, -3.1]]))
+    trip = Trajectory(np.array([0.0, 1.0]), np.array([[0, 0, 3.1], [-1, 0, -3.1]]))
     assert np.cos(trip.poses(0.5)[2]) == pytest.approx(-1)
 
 

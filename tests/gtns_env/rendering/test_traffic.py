@@ -12,7 +12,7 @@ from gtns_env.rendering import style
 from gtns_env.rendering.frames import FrameRenderer
 from gtns_env.rendering.scene import Scene, View
 from gtns_env.rendering.stills import trips_figure
-from gtns_env.rendering.trips import Trip
+from gtns_env.rendering.trajectories import Trajectory
 
 BODY = np.array([1.3, 2.25, 0.8, 0.1])
 LIGHT = Light(id=7, phases=(("red", 3.0), ("green", 5.0)))
@@ -49,7 +49,7 @@ def test_a_light_changes_with_time():
 
 def test_a_still_says_when_a_light_changes_and_what_the_signs_are():
     scene = scene_of(lane(1, 0, stop_lines=line_at(40, "light", 7) + line_at(25, "stop"), speed_limit=8.33))
-    trip = Trip(np.array([0.0, 6.0]), np.array([[3.0, 0, 0, 8], [50, 0, 0, 8]]), arrived=False)
+    trip = Trajectory(np.array([0.0, 6.0]), np.array([[3.0, 0, 0, 8], [50, 0, 0, 8]]), arrived=False)
     figure = trips_figure(scene, [trip])
     assert {"red, green at 3 s", "STOP", "30"} <= {text.get_text() for text in figure.axes[0].texts}
     assert figure.axes[-1].lines[0].get_marker() == ">"

@@ -10,7 +10,7 @@ from tiny_datasets import CROSSING, HURRIED
 from gtns_env import Game, Plan, evaluate_mismatch, load_scenario, solve
 from gtns_env.evaluation.mismatch import plans
 from gtns_env.game.paths import collisions, path_costs
-from gtns_env.rendering.trips import path_trip
+from gtns_env.rendering.trajectories import path_trajectory
 
 MODES = ["open-loop", "mpc"]
 NO_PLAN = Plan("unknown", [], [], np.inf, 0.0, "split", 0)
@@ -55,7 +55,7 @@ def test_open_loop_crashes_are_those_of_the_cars_own_plans(crossing):
         assert [path[: len(driven)] for path, driven in zip(own, run.paths, strict=True)] == run.paths
         assert (run.crash and run.crash["time"]) == (pytest.approx(hits[0].time) if hits else None)
         if run.crash:
-            trips = list(map(path_trip, crossing.roadmaps, own))
+            trips = list(map(path_trajectory, crossing.roadmaps, own))
             speeds = [np.interp(hits[0].time, trip.times, trip.states[:, 3]) for trip in trips]
             assert run.crash["striker_speed"] == pytest.approx(speeds[run.crash["striker"]])
             assert run.crash["closing_speed"] == pytest.approx(np.hypot(*speeds))
@@ -136,7 +136,10 @@ def test_starts_with_no_equilibrium_are_reported_and_left_out_of_the_rate():
 
 def test_least_clearance_matches_an_independent_measure(crossing):
     for run in evaluate_mismatch(crossing, seeds=4, shared=True).runs:
-        trips, vehicle = list(map(path_trip, crossing.roadmaps, run.paths)), crossing.roadmaps[0].vehicle
+        trips, vehicle = (
+            list(map(path_trajectory, crossing.roadmaps, run.paths)),
+            crossing.roadmaps[0].vehicle,
+        )
         gaps = []
         for time in np.linspace(0, min(trip.end for trip in trips), 400):
             poses = [trip.poses(time) for trip in trips]

@@ -11,7 +11,7 @@ from gtns_env.game.plan import Plan
 from gtns_env.roadmaps.roadmap import Roadmap
 
 
-class Trip(NamedTuple):
+class Trajectory(NamedTuple):
     times: Array  # (N,) seconds, rising
     states: Array  # (N, >= 3) x, y, heading, and then speed if it is known
     crashed: bool = False  # whether it ends in a crash
@@ -32,18 +32,18 @@ class Trip(NamedTuple):
         return self.poses(np.linspace(start, end, count))[:, :2]
 
 
-def path_trip(roadmap: Roadmap, path: ArrayLike, start: float = 0.0) -> Trip:
+def path_trajectory(roadmap: Roadmap, path: ArrayLike, start: float = 0.0) -> Trajectory:
     """The trip along a path of vertices that begins at the time `start`."""
     pieces = roadmap.trajectories[roadmap.path_edges(path)]
     last = roadmap.states[np.asarray(path)[-1]]
     states = np.vstack([*pieces[:, :-1], last])
-    return Trip(start + np.linspace(0.0, len(pieces) * roadmap.dt, len(states)), states)
+    return Trajectory(start + np.linspace(0.0, len(pieces) * roadmap.dt, len(states)), states)
 
 
-def plan_trips(game: Game, plan: Plan) -> list[Trip]:
+def plan_trajectories(game: Game, plan: Plan) -> list[Trajectory]:
     """Each robot's trip. In a plan without paths, they stand at their starts."""
     paths = plan.paths or [[robot.start] for robot in game.robots]
-    trips = [path_trip(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
+    trips = [path_trajectory(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
     return [
         trip._replace(arrived=plan.arrived[car]) if plan.paths else trip for car, trip in enumerate(trips)
     ]
