@@ -63,9 +63,8 @@ class _Expert(Expert):
         if (script := self._stored.get(situation.step)) is None:
             raise GtnsError(f"it is perturbed before step {situation.step}, and has no plan from there.")
         starts = {car: path[0] for car, path in script.paths.items()}
-        if (starts or script.status in SOUND) and starts != {
-            k: situation.vertices[k] for k in situation.drivers
-        }:
+        places = {car: situation.vertices[car] for car in situation.drivers}
+        if (starts or script.status in SOUND) and starts != places:
             raise GtnsError(f"its plan at step {situation.step} does not begin where the cars are.")
         return script
 
@@ -76,28 +75,28 @@ class Demonstrator:
     def __init__(self, sweep: Sweep) -> None:
         self._sweep = sweep
         self._worlds: Worlds | None = None
-        self._values: dict[Any, Array] = {}
+        self._known: dict[Any, tuple[Array, list[Array]]] = {}  # a plan's values and actions
 
     def drive(
         self, case: Case, game: Game, plan: Plan, stored: Mapping[int, Script] | None = None
     ) -> Demonstration:
         """An episode that opens with an equilibrium. `stored` scripts stand in for the later solves."""
         if self._worlds is None or self._worlds.scenarios[0] is not case.scenario:
-            self._worlds, self._values = Worlds(case.scenario, Options(budget=self._sweep.budget)), {}
+            self._worlds, self._known = Worlds(case.scenario, Options(budget=self._sweep.budget)), {}
         worlds, opening = self._worlds, Script(plan.status, 0, dict(enumerate(plan.paths)))
         scripts, games = [opening], [Remainder(game, 0, list(opening.paths), list(plan.paths))]
         key = (case.seed, game.proximity, *map(tuple, plan.paths))
-        if key not in self._values:
-            self._values[key] = games[0].values(worlds.stage())
-        values, actions = self._values[key], [worlds.actions_along(*each) for each in enumerate(plan.paths)]
-        advice = _Advice(
-            np.empty(values.shape[:2], int), values, np.full(values.shape[1], plan.status == "optimal")
-        )
+        if key not in self._known:
+            actions = [worlds.actions_along(*trip) for trip in enumerate(plan.paths)]
+            self._known[key] = games[0].values(worlds.stage()), actions
+        values, actions = self._known[key]
+        proven = np.full(values.shape[1], plan.status == "optimal")
+        advice = _Advice(np.empty(values.shape[:2], int), values.copy(), proven)
         for car, own in enumerate(actions):
             advice.actions[car, : len(own)] = own
         if self._sweep.perturb:
             worlds.begin(game, case.seed)
-            advice, dice = advice._replace(values=values.copy()), self._dice(case)
+            dice = Dice("perturb", self._sweep.draw_seed, case.scenario.name, case.episode_id)
             actions = self._perturbed(_Expert(worlds, opening, stored), dice, advice, scripts, games)
         played = play(worlds, game, case.seed, actions)
         steps = _labelled(played.transitions, advice, played.reasons)
@@ -108,9 +107,6 @@ class Demonstrator:
         elif played.paths != plan.paths or not set(played.reasons) <= set(WHOLE_TRIPS):
             raise GtnsError(f"The plan can't be driven in {case.scenario.name} with seed {case.seed}.")
         return Demonstration(steps, plan, played.reasons, scripts, games)
-
-    def _dice(self, case: Case) -> Dice:
-        return Dice("perturb", self._sweep.draw_seed, case.scenario.name, case.episode_id)
 
     def _perturbed(
         self, expert: Expert, dice: Dice, advice: _Advice, scripts: list[Script], games: list[Remainder]
@@ -131,9 +127,8 @@ class Demonstrator:
             for car in driving:
                 best = int(advice.actions[car, step])
                 others = [action for action in np.flatnonzero(masks[car]).tolist() if action != best]
-                actions[car].append(
-                    dice.pick(others) if dice.chance(self._sweep.perturb) and others else best
-                )
+                strays = dice.chance(self._sweep.perturb) and others
+                actions[car].append(dice.pick(others) if strays else best)
                 worlds.set_action(car, actions[car][-1])
             worlds.orders[0] = STEP
             masks = worlds.run()[1]

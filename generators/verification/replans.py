@@ -37,9 +37,8 @@ def _faults(
     claim: Row = {"status": status}
     if status not in get_args(Status):
         yield f"status is {status!r}, which is no status"
-    elif rest.paths and (
-        plan := (yield from check_equilibrium(rest.game, list(map(list, rest.paths)), status))
-    ):
-        claim |= {"global_cost": plan.global_cost, "costs": plan.costs}
+    elif rest.paths:
+        plan = yield from check_equilibrium(rest.game, list(map(list, rest.paths)), status)
+        claim |= {"global_cost": plan.global_cost, "costs": plan.costs} if plan else {}
     if solve_again and status != "unknown":  # which claims nothing
         yield from check_claim(claim, solve(rest.game, budget=budget), same_release)

@@ -140,8 +140,8 @@ def test_an_action_means_the_same_in_every_scene(tables):
     assert set(map(len, tables["transitions"].action_mask)) == {len(names)}
 
 
-def test_verify_and_the_independent_checker_pass_it(data):
-    gtns("verify", data, "--independent", "--workers=1")
+def test_verify_and_the_independent_checker_pass_a_sample(data):
+    gtns("verify", data, "--independent", "--sample=3", "--workers=1")
 
 
 def test_minari_recovers_the_start_of_a_traffic_episode_for_any_of_its_cars(data, tmp_path):

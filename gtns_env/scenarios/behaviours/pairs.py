@@ -28,6 +28,7 @@ PairKind = Literal["crossing", "merging", "following", "oncoming"]
 LONGEST_GAP = 4.0  # seconds; with more between them, two road users don't contend
 
 _ALONG, _STEEP, _AGAINST, _HEAD_ON = 25, 60, 155, 170  # degrees between two headings
+_TOUCHING = np.ones((3, 3), bool)
 
 
 class Pair(NamedTuple):
@@ -94,6 +95,8 @@ def pairs_among(
 
 
 def _finer(trip: Array, parts: int) -> Array:
+    if parts == 1:
+        return trip
     at = np.arange((len(trip) - 1) * parts + 1) / parts
     columns = trip[:, 0], trip[:, 1], np.unwrap(trip[:, 2])
     return np.column_stack([np.interp(at, np.arange(len(trip)), column) for column in columns])
@@ -109,6 +112,8 @@ def _encounters(motions: Sequence[Motion], i: int, j: int, step: float) -> Itera
 
     a, b = motions[i], motions[j]
     at_a, at_b = _shared_ground(a, b)
+    if not len(at_a):
+        return
     lead = (b.start + at_b) - (a.start + at_a)
     for first, second, at_first, at_second, gaps in ((i, j, at_a, at_b, lead), (j, i, at_b, at_a, -lead)):
         at_first, at_second, gaps = at_first[gaps > 0], at_second[gaps > 0], gaps[gaps > 0]
@@ -116,9 +121,9 @@ def _encounters(motions: Sequence[Motion], i: int, j: int, step: float) -> Itera
             continue
         grid = np.zeros((at_first.max() + 1, at_second.max() + 1), bool)
         grid[at_first, at_second] = True
-        patches = label(grid, np.ones((3, 3)))[0][at_first, at_second]
-        ahead, behind = motions[first], motions[second]
-        for patch in np.unique(patches):
+        numbered, count = label(grid, _TOUCHING)
+        patches, ahead, behind = numbered[at_first, at_second], motions[first], motions[second]
+        for patch in range(1, count + 1):
             own = np.flatnonzero(patches == patch)
             closest = own[gaps[own].argmin()]
             left, reached, spot = _closest(ahead, behind, at_first[closest], at_second[closest])
@@ -151,7 +156,10 @@ def _shared_ground(a: Motion, b: Motion) -> tuple[Array, Array]:
     """The pairs of samples at which the two rounded rectangles overlap."""
     radius = a.body[3] + b.body[3]
     reach = math.hypot(*a.body[1:3]) + math.hypot(*b.body[1:3]) + radius
-    at_a, at_b = np.nonzero(np.abs(b.centres - a.centres[:, None]) <= reach)
+    x, y = b.centres.real - a.centres.real[:, None], b.centres.imag - a.centres.imag[:, None]
+    at_a, at_b = np.nonzero(x * x + y * y <= reach * reach)
+    if not len(at_a):
+        return at_a, at_b
     apart, turn = b.centres[at_b] - a.centres[at_a], b.directions[at_b] / a.directions[at_a]
     cos, sin, overlap = np.abs(turn.real), np.abs(turn.imag), np.ones(len(at_a), bool)
     for own, other, at in ((a, b, at_a), (b, a, at_b)):  # no side of either separates them

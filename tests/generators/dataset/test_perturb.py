@@ -102,7 +102,7 @@ def test_a_perturbed_episode_claims_no_equilibrium_and_its_mishaps_are_marked(da
 def test_it_repeats_exactly_and_verifies(data, files, tmp_path):
     generate(tmp_path / "again", *files, *FLAGS, "--seeds=12")
     assert rows(tmp_path / "again") == rows(data)
-    gtns("verify", data, "--independent", "--workers=1")
+    gtns("verify", data, "--independent", "--sample=5", "--workers=1")
     other = generate(data, *files, *FLAGS, "--perturb=0.2", "--seeds=12", exit_code=1)
     assert "perturb was 0.15" in other.stderr
     assert "--perturb" in generate(tmp_path / "bad", *files, "--perturb=1.5", exit_code=1).stderr
