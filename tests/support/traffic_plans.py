@@ -84,3 +84,14 @@ def driven(scenario, frame=Frame(), **choices):  # noqa: B008
                 there
             ].any()
     return drives
+
+
+def braking_path(robot, steps):
+    """It keeps its lane, and sheds two speed levels a step until it stands."""
+    roadmap, path = robot.roadmap, [robot.start]
+    for _ in range(steps):
+        edges = np.arange(*roadmap.first_edge[path[-1] : path[-1] + 2])
+        gains, sidesteps = roadmap.manoeuvres[edges, :2].T
+        fit = np.isfinite(robot.edge_costs[edges]) & (sidesteps == 0) & (gains >= -2)
+        path.append(int(roadmap.edges[edges[fit][gains[fit].argmin()], 1]))
+    return path

@@ -8,8 +8,10 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 import shapely
+from traffic_plans import braking_path
 
 from gtns_env import Game, GtnsError, Scenario, load_scenario, solve
+from gtns_env.game.paths import collisions, faults, path_costs
 from gtns_env.maps.layouts.catalogue import LAYOUTS
 
 
@@ -91,6 +93,23 @@ def test_who_changes_lane_passes_or_enters_gives_way(layout):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_32_cars_fit_on_every_layout(layout):
     assert len(drawn(traffic(layout=layout, cars=32), 0).players) == 32
+
+
+@pytest.mark.parametrize("layout", ["crossroads", "lane_drop"])
+def test_a_crowd_would_collide_driving_as_if_alone_and_can_brake_to_a_stop(layout):
+    game = traffic(layout=layout, cars=16).game(seed=1)
+    alone = [solve(replace(game, robots=[robot], weights=[1])).paths[0] for robot in game.robots]
+    assert len({car for each in collisions(game, alone) for car in each.robots}) >= 6
+    assert not faults(game, [braking_path(robot, game.horizon) for robot in game.robots])
+
+
+def test_junctions_set_far_apart_cost_what_each_does_alone(script):
+    game = script("far_apart").far_apart(4, together=2)
+    halves = [replace(game, robots=game.robots[k : k + 2], weights=game.weights[k : k + 2]) for k in (0, 2)]
+    plans = [solve(each) for each in halves]
+    paths = [*plans[0].paths, *plans[1].paths]
+    assert not faults(game, paths)
+    assert path_costs(game, paths) == pytest.approx([*plans[0].costs, *plans[1].costs])
 
 
 def test_a_car_does_not_end_the_scene_closing_in_on_a_slow_one(survey):
