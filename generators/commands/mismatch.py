@@ -113,7 +113,11 @@ def mismatch(
             summary = evaluate(experiment, seeds, workers=workers, scheduler=scheduler)
         else:
             summary = evaluate_into(out, experiment, seeds, workers=workers, scheduler=scheduler)
-            crash = ", and crash.gif" if summary["crashes"] else "; there was no crash to animate"
+            crash = (
+                ", and the first crash as crash.html and crash.gif"
+                if summary["crashes"]
+                else "; there was no crash to animate"
+            )
             click.echo(f"{out} holds the tables, summary.json and matrix.png{crash}.", err=True)
     if as_json:
         options.print_json(summary)

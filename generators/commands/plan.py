@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from gtns_env.planner.solve import Method
     from gtns_env.scenarios.scenario import Scenario
 
-Alphas = dict[str, float | None]
+Alphas = dict[str, Any]
+Answer = tuple[Alphas, "Game", "Plan"]
 
 JSON_VERSION = 1
 
@@ -48,7 +49,9 @@ def _alpha(ctx: click.Context, param: click.Parameter, text: str | None) -> floa
 @options.method
 @options.budget
 @options.as_json
-@click.option("--plot", type=options.FILE, help="Draw the plan to a .png, .svg, .pdf, .gif or .mp4 file.")
+@click.option(
+    "--plot", type=options.FILE, help="Draw the plan: .html for a player, or .png, .svg, .pdf, .gif or .mp4."
+)
 def plan(
     source: str,
     overrides: dict[str, Any],
@@ -62,7 +65,8 @@ def plan(
 
     SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a map.
 
-    --alpha all shows each equilibrium that some alpha selects, and --plot then numbers its files.
+    --alpha all shows each equilibrium that some alpha selects. A player then has a slider across them,
+    and other plots get a numbered file each.
     """
     if plot:  # matplotlib is slow to import
         from gtns_env.rendering.files import check_picture_path
@@ -81,18 +85,37 @@ def plan(
         )
     else:
         click.echo("\n\n".join(_summary(scenario, seed, *answer) for answer in answers))
-    for number, (_, game, found) in enumerate(answers if plot else ()):
-        from gtns_env.rendering.plans import draw_plan
+    for path in _drawn(scenario, seed, answers, plot, every) if plot else ():
+        click.echo(f"Drew {path}", err=True)
 
-        assert plot is not None
+
+def _drawn(
+    scenario: "Scenario", seed: int | None, answers: list[Answer], plot: Path, every: bool
+) -> Iterator[Path]:
+    from gtns_env.rendering.files import PAGES
+    from gtns_env.rendering.plans import draw_plan
+    from gtns_env.rendering.player.page import save_player
+    from gtns_env.rendering.player.show import Show
+    from gtns_env.rendering.player.takes import plan_take
+    from gtns_env.rendering.scene import Scene
+
+    if plot.suffix.lower() in PAGES:
+        takes = [
+            plan_take(scenario, game, found, (alphas["alpha_low"], alphas["alpha_high"]) if every else None)
+            for alphas, game, found in answers
+        ]
+        save_player(Show(Scene.of(scenario, answers[0][1]), takes), _title(scenario, seed), plot)
+        yield plot
+        return
+    for number, (_, game, found) in enumerate(answers):
         path = plot.with_stem(f"{plot.stem}-{number}") if every else plot
         draw_plan(scenario, game, found, path)
-        click.echo(f"Drew {path}", err=True)
+        yield path
 
 
 def _solved(
     scenario: "Scenario", method: "Method", budget: int | None, alpha: Any, weights: Any, **rest: Any
-) -> Iterator[tuple[Alphas, "Game", "Plan"]]:
+) -> Iterator[Answer]:
     from gtns_env.planner.solve import solve
 
     if alpha == "all":
@@ -123,15 +146,18 @@ def _fields(
     }
 
 
-def _summary(scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game", found: "Plan") -> str:
-    starts = "nominal starts" if seed is None else f"seed {seed}"
+def _title(scenario: "Scenario", seed: int | None) -> str:
     if scenario.layout:
-        starts = f"{scenario.layout}, seed {scenario.to_dict()['scene']}"
+        return f"{scenario.name}, {scenario.layout}, seed {scenario.to_dict()['scene']}"
+    return f"{scenario.name}, " + ("nominal starts" if seed is None else f"seed {seed}")
+
+
+def _summary(scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game", found: "Plan") -> str:
     interval = (
         f", alpha {alphas['alpha_low']:.6g} to {alphas['alpha_high']:.6g}" if "alpha_low" in alphas else ""
     )
     lines = [
-        f"{scenario.name}, {starts}, proximity {game.proximity:g}{interval}",
+        f"{_title(scenario, seed)}, proximity {game.proximity:g}{interval}",
         f"status       {found.status} ({_MEANINGS[found.status]})",
     ]
     if not found.is_equilibrium:

@@ -13,7 +13,7 @@ from generators.commands import options
 def report(folder: Path, out: Path | None) -> None:
     """Summarise a dataset on one HTML page.
 
-    The page has counts, behaviour maps, cost trade-offs and sample episodes, and needs no other file.
+    The page has counts, behaviour maps, cost trade-offs and episodes to play, and needs no other file.
     """
     from generators.report.page import write_report
 

@@ -38,7 +38,9 @@ def evaluate_into(out: Path, experiment: Experiment, seeds: int, **backend: Any)
 
         draw_matrix(summary, out / "matrix.png")
         if summary["crashes"]:
-            draw_run(experiment.scenario, next(r for r in _stored_runs(folder) if r.crash), out / "crash.gif")
+            first = next(run for run in _stored_runs(folder) if run.crash)
+            for name in "crash.html", "crash.gif":
+                draw_run(experiment.scenario, first, out / name, summary["proximity"])
     return summary
 
 

@@ -1,6 +1,5 @@
-"""The report's pictures of one scenario."""
+"""The report's charts of one scenario."""
 
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from generators.dataset.axes import ALL
-from generators.dataset.setting import Setting
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.columns import Columns, to_columns
-from gtns_env.datasets.dataset import Dataset, StoredEpisode
-from gtns_env.datasets.schema import STATE_COLUMNS
+from gtns_env.datasets.dataset import Dataset
 from gtns_env.rendering import style
 from gtns_env.rendering.charts import draw_behaviour_map
-from gtns_env.rendering.scene import Scene
-from gtns_env.rendering.stills import trips_figure
-from gtns_env.rendering.trajectories import Trajectory
 
 _MOST_LEVELS = 21  # more distinct values are put in bins
 _MOST_POINTS = 3_000
@@ -102,15 +96,3 @@ def _mean_costs(axes: Axes, values: Array, costs: Array, name: str) -> None:
         axes.plot(*means, "o-", ms=4, color=style.car_colour(car), label=f"car {car}")
     axes.set_xlabel(name, **style.plain())
     axes.set_ylabel("mean cost", **style.plain())
-
-
-def episode_picture(setting: Setting, episode: StoredEpisode) -> Figure:
-    row, stage = episode.row, setting.stage(episode.row)
-    scene = Scene(stage.road, stage.bodies, (), stage.parks, stage.scripted, stage.lane_map, stage.lights)
-    if setting.scenario is not None and not setting.varies:
-        scene = Scene.of(setting.scenario, setting.scenario.game(weights=row["weights"], seed=row["seed"]))
-    trips = [
-        Trajectory(rows["time"], np.column_stack([rows[name] for name in STATE_COLUMNS]), arrived=arrived)
-        for rows, arrived in zip(episode.trajectories, row.get("arrived") or repeat(True), strict=False)
-    ]
-    return trips_figure(scene, trips, row["behaviour"] or row["status"])

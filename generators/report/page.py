@@ -1,27 +1,27 @@
-"""The report's page. It is built as a tree of elements, so that users' text can only ever be text."""
+"""The report's page."""
 
 import base64
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 from pathlib import Path
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element
 
 from matplotlib.figure import Figure
 
 from generators.dataset.counts import Tally, count_episodes, in_words, ranked, total
 from generators.dataset.setting import Setting
 from generators.progress import with_progress
-from generators.report.charts import Outcomes, behaviour_map, episode_picture, trade_offs
-from gtns_env.datasets.dataset import Dataset, StoredEpisode
+from generators.report.charts import Outcomes, behaviour_map, trade_offs
+from generators.report.samples import sample
+from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.schema import PERTURBED
-from gtns_env.envs.core.reasons import WHOLE_TRIPS
-from gtns_env.rendering.files import figure_bytes, whole_file
+from gtns_env.rendering.files import figure_bytes
+from gtns_env.rendering.player.page import tag, write_page
 
 MOST_SAMPLES = 7  # for each scenario
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_HINT = "Point at a car for its costs. Click a map, and the wheel zooms it."
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #22262b; background: white; max-width: 1120px;
   margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
@@ -39,21 +39,14 @@ th, td { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0;
 """
 
 
-def _tag(tag: str, *content: Element | str, **attributes: str) -> Element:
-    element = Element(tag, {key.rstrip("_").replace("_", "-"): value for key, value in attributes.items()})
-    element.text = "".join(part for part in content if isinstance(part, str))
-    element.extend(part for part in content if isinstance(part, Element))
-    return element
-
-
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Element:
-    lines = [_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows]
-    return _tag("table", _tag("tr", *(_tag("th", cell) for cell in header)), *lines)
+    lines = [tag("tr", *(tag("td", cell) for cell in row)) for row in rows]
+    return tag("table", tag("tr", *(tag("th", cell) for cell in header)), *lines)
 
 
 def _picture(figure: Figure, caption: str) -> Element:
     source = "data:image/png;base64," + base64.b64encode(figure_bytes(figure, "png")).decode()
-    return _tag("figure", _tag("img", src=source, alt=caption), _tag("figcaption", caption))
+    return tag("figure", tag("img", src=source, alt=caption), tag("figcaption", caption))
 
 
 def _count_tables(tally: Tally) -> Element:
@@ -65,7 +58,7 @@ def _count_tables(tally: Tally) -> Element:
         for kind, labels in tally.labels.items()
         if labels
     ]
-    return _tag("div", *tables, class_="counts")
+    return tag("div", *tables, class_="counts")
 
 
 def _pair_table(episodes: Dataset) -> Iterator[Element]:
@@ -92,88 +85,54 @@ def _pair_table(episodes: Dataset) -> Iterator[Element]:
         for kind, n in sorted(sums.items())
     ]
     if rows:
-        yield _tag("h3", "Pairs that contend")
+        yield tag("h3", "Pairs that contend")
         header = ["Kind", "Pairs", "Mean time gap", "With a right of way", "Its holder goes first"]
-        yield _tag("div", _table(header, rows), class_="counts")
-
-
-def _caption(episode: StoredEpisode) -> str:
-    row = episode.row
-    weights, costs = (", ".join(f"{value:.4g}" for value in row[name]) for name in ("weights", "costs"))
-    outcomes = list(enumerate(row.get("outcomes", ())))
-    driving = ", ".join(f"car_{car}" for car, outcome in outcomes if outcome == "finished")
-    mishaps = ", ".join(f"car_{car} ({outcome})" for car, outcome in outcomes if outcome not in WHOLE_TRIPS)
-    layout = f"{row['layout']}, " if row.get("layout") else ""
-    alphas = (
-        "" if row.get("alpha_low") is None else f"alpha {row['alpha_low']:.3g} to {row['alpha_high']:.3g}, "
-    )
-    return (
-        f"Episode {row['episode_id']}: {layout}seed {row['seed']}, {alphas}weights ({weights}), "
-        f"proximity {row['proximity']:.4g}, costs ({costs}), {row['status']}."
-        + (f" Still on the way at the end: {driving}." if driving else "")
-        + (f" Cut short: {mishaps}." if mishaps else "")
-    )
-
-
-def _first_picture(setting: Setting, episodes: Dataset) -> Iterator[Element]:
-    for batch in islice(episodes.batches("episodes", 1, columns="episode_id"), 1):
-        episode = episodes.episode(batch["episode_id"][0])
-        yield _picture(episode_picture(setting, episode), _caption(episode))
+        yield tag("div", _table(header, rows), class_="counts")
 
 
 def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
     episodes = setting.episodes
-    yield _tag("h2", setting.name)
-    yield from (_tag("p", text) for text in (setting.description, *setting.notes) if text)
+    yield tag("h2", setting.name)
+    yield from (tag("p", text) for text in (setting.description, *setting.notes) if text)
     if not tally.episodes:
-        yield _tag("p", "No episodes yet.")
+        yield tag("p", "No episodes yet.")
         return
     outcomes, planned = Outcomes.of(episodes), episodes.filter(status=["optimal", "equilibrium"])
-    yield from (_tag("p", f"{kind.capitalize()}: {text}.") for kind, text in tally.remarks().items() if text)
+    yield from (tag("p", f"{kind.capitalize()}: {text}.") for kind, text in tally.remarks().items() if text)
     yield _count_tables(tally)
     yield from _pair_table(planned)
-    yield _tag("h3", "Behaviour map")
+    yield tag("h3", "Behaviour map")
     yield _picture(behaviour_map(outcomes), "What the cars do at each setting, over all seeds.")
     if tally.labels["status"][PERTURBED]:
-        yield _tag("h3", "A perturbed episode")
-        yield from _first_picture(setting, episodes.filter(status=PERTURBED))
+        yield tag("h3", "A perturbed episode")
+        yield from sample(setting, episodes.filter(status=PERTURBED))
     if not outcomes.planned.any():
         return
-    yield _tag("h3", "Cost trade-offs")
+    yield tag("h3", "Cost trade-offs")
     yield _picture(trade_offs(outcomes), "Over the episodes with a plan. On the right, a dot is an episode.")
-    yield _tag("h3", "Sample episodes")
+    yield tag("h3", "Sample episodes")
     kind = "layout" if len(tally.labels["layout"]) > 1 else "behaviour"
-    yield _tag("p", f"The first episode of each of the commonest {kind}s.", class_="note")
+    yield tag("p", f"The first episode of each of the commonest {kind}s. {_HINT}", class_="note")
     for label, _ in ranked(tally.labels[kind])[:MOST_SAMPLES]:
-        yield from _first_picture(setting, planned.filter(**{kind: label}))
+        yield from sample(setting, planned.filter(**{kind: label}))
 
 
 def _body(dataset: Dataset, title: str) -> Iterator[Element]:
     counts, manifest = count_episodes(dataset), dataset.manifest
-    yield _tag("h1", title)
-    yield _tag("p", f"{total(counts).total():,} episodes: {in_words(total(counts))}.")
+    yield tag("h1", title)
+    yield tag("p", f"{total(counts).total():,} episodes: {in_words(total(counts))}.")
     if not dataset.is_complete:
-        yield _tag("p", "The run that writes this dataset has not finished.", class_="warning")
+        yield tag("p", "The run that writes this dataset has not finished.", class_="warning")
     sweep = [
         (key, json.dumps(value).strip('"')) for key, value in manifest["sweep"].items() if value is not None
     ]
     yield _table(["Sweep", ""], [("scenarios", ", ".join(dataset.scenario_names)), *sweep])
     for name in with_progress(dataset.scenario_names, "scenario"):
-        yield _tag("section", *_section(Setting(dataset, name), counts[name]))
+        yield tag("section", *_section(Setting(dataset, name), counts[name]))
     versions = ", ".join(f"{name} {version}" for name, version in manifest["packages"].items())
-    yield _tag("p", f"Made with {versions}.", class_="note")
+    yield tag("p", f"Made with {versions}.", class_="note")
 
 
 def write_report(dataset: Dataset, path: Path) -> None:
     title = f"Dataset {dataset.path.resolve().name}"
-    head = _tag(
-        "head",
-        _tag("meta", charset="utf-8"),
-        _tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        _tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        _tag("title", title),
-        _tag("style", _STYLE),
-    )
-    page = _tag("html", head, _tag("body", *_body(dataset, title)), lang="en")
-    with whole_file(path) as partial:
-        partial.write_bytes(b"<!doctype html>\n" + tostring(page, encoding="utf-8", method="html"))
+    write_page(path, title, _body(dataset, title), _STYLE)

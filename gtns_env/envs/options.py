@@ -16,7 +16,7 @@ from gtns_env.game.game import MAX_WEIGHT, check_weights
 from gtns_env.scenarios.scenario import Scenario, fixed_cars, is_drawn, weight_ends
 from gtns_env.scenarios.starts import check_seed
 
-RENDER_MODES = ("rgb_array", "human")
+RENDER_MODES = ("rgb_array", "rgb_array_list", "human")
 RESET_OPTIONS = ("alpha", "weights", "proximity", "start", "poses", "step")
 PENALTIES = tuple(str(REASONS[reason]) for reason in (*MISHAPS, TIMEOUT))
 MAX_POOL = 10_000

@@ -79,8 +79,8 @@ class ParallelDriving(OneWorld, ParallelEnv):
         self._driving = [seat for seat in self._everyone if reasons[seat[0]] == DRIVING]
         roster, told = self._everyone if self.fixed_roster else self._driving, car_infos(worlds, masks)
         self.agents = [agent for _, agent in roster]
-        if self.render_mode == "human":
-            self._viewer.show_tick()
+        if self._viewer.watches:
+            self._viewer.watch_tick()
         return {a: observations[car] for car, a in roster}, {a: FirstInfo(told[car]) for car, a in roster}
 
     def step(
@@ -115,8 +115,8 @@ class ParallelDriving(OneWorld, ParallelEnv):
                 told[car].update(outcome_info(worlds, car))
         if not waiting:
             self.agents = [agent for _, agent in self._driving]
-        if self.render_mode == "human":
-            self._viewer.show_tick()
+        if self._viewer.watches:
+            self._viewer.watch_tick()
         return observations, rewards, terminations, truncations, infos
 
     def _step_without_agents(self, actions: Mapping[str, Any]) -> tuple[Any, ...]:
@@ -163,7 +163,8 @@ class _TurnBased(OneWorld, parallel_to_aec_wrapper):
 
     def __init__(self, parallel: ParallelDriving) -> None:
         super().__init__(parallel)
-        self.metadata["render_fps"] *= len(parallel.possible_agents)  # recorders take a frame at every turn
+        if parallel.render_mode != "rgb_array_list":  # recorders take a frame at every turn
+            self.metadata["render_fps"] *= len(parallel.possible_agents)
         self.fixed_roster, self._worlds, self._viewer = (
             parallel.fixed_roster,
             parallel._worlds,

@@ -59,8 +59,8 @@ class SingleDriving(OneWorld, GymnasiumForm, gymnasium.Env):
         observations, masks = worlds.reset_one(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         self._driving = True
-        if self.render_mode == "human":
-            self._viewer.show_tick()
+        if self._viewer.watches:
+            self._viewer.watch_tick()
         return observations[0], car_infos(worlds, masks)[0]
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -74,8 +74,8 @@ class SingleDriving(OneWorld, GymnasiumForm, gymnasium.Env):
         observations, masks = worlds.run()
         reward, reason = worlds.outcomes[0].item(self.seat), worlds.outcomes[1].item(self.seat)
         self._driving = reason == DRIVING
-        if self.render_mode == "human":
-            self._viewer.show_tick()
+        if self._viewer.watches:
+            self._viewer.watch_tick()
         info = car_infos(worlds, masks)[0]
         return (
             observations[0],

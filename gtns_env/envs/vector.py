@@ -98,8 +98,8 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         self._elapsed *= ~np.asarray(chosen)
         if isinstance(seed, numbers.Integral):
             super().reset(seed=int(seed))
-        if self.render_mode == "human":
-            self._viewer.show_tick()
+        if self._viewer.watches:
+            self._viewer.watch_tick()
         return observations.reshape(*self._shape, -1), self._info(masks, chosen)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -123,8 +123,8 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
             truncated |= (self._elapsed >= self._limit)[:, None] & (reasons != NO_CAR)
         outcome = (each.reshape(self._shape) for each in (cars["reward"].copy(), terminated, truncated))
         rewards, terminated, truncated = outcome
-        if self.render_mode == "human":
-            self._viewer.show_tick()
+        if self._viewer.watches:
+            self._viewer.watch_tick()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and over.any():
             observations, info = self._reset_finished(observations, self._info(masks, over, last), over)
             return observations, rewards, terminated, truncated, info
@@ -165,8 +165,8 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         return [self._worlds.stage(w).scenario for w in range(self._copies)]
 
     def render(self) -> Any:
-        """A frame of each copy; a window shows the first."""
-        if self.render_mode != "rgb_array":
+        """A frame of each copy, or a list of frames; a window shows the first."""
+        if self.render_mode in (None, "human"):
             return self._viewer.render()
         return tuple(self._viewer.render(w) for w in range(self._copies))
 
@@ -224,5 +224,7 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
             final_obs[row] = last[row]
         observations, masks = self._worlds.reset(chosen=over)
         self._elapsed *= ~over
+        if self._viewer.watches:
+            self._viewer.watch_tick()
         final = {"final_obs": final_obs, "final_info": info, "_final_obs": rows, "_final_info": rows.copy()}
         return observations.reshape(*self._shape, -1), self._info(masks) | final

@@ -11,12 +11,14 @@ from gtns_env.envs.options import RENDER_MODES
 from gtns_env.envs.states import pose_within_tick
 from gtns_env.envs.worlds import Worlds
 
-WINDOW_FPS = 10  # a window also shows the cars between the steps of the game
+SMOOTH_FPS = 10  # a window, and a list of frames, also show the cars between the steps of the game
 
 
 class Viewer:
     def __init__(self, worlds: Worlds) -> None:
         self.worlds, self.mode = worlds, worlds.options.render_mode
+        self.watches = self.mode in ("human", "rgb_array_list")  # and so must be told of every tick
+        self._films: dict[int, tuple[tuple[int, int], list[Array]]] = {}  # by world: episode and tick, frames
         self._renderer: Any = None  # with the stage that it draws
         self._window: Any = None
 
@@ -27,12 +29,17 @@ class Viewer:
     def tick_seconds(self) -> float:
         return self.worlds.pool.tick_seconds
 
+    @property
+    def _frames_per_tick(self) -> int:
+        return max(round(self.tick_seconds * SMOOTH_FPS), 1)
+
     def metadata(self) -> dict[str, Any]:
-        """Recorders take one frame a tick, so this rate plays at true speed."""
-        fps = round(1 / self.tick_seconds, 6)
+        """The rate plays at true speed. Recorders take one frame a tick, and a list has more."""
+        frames = self._frames_per_tick if self.mode == "rgb_array_list" else 1
+        fps = round(frames / self.tick_seconds, 6)
         return {"render_modes": list(RENDER_MODES), "render_fps": int(fps) if fps.is_integer() else fps}
 
-    def render(self, w: int = 0) -> Array | None:
+    def render(self, w: int = 0) -> Array | list[Array] | None:
         if self.mode is None:
             warnings.warn(
                 "render() does nothing here. Pass render_mode='rgb_array' or 'human'.", stacklevel=3
@@ -41,25 +48,39 @@ class Viewer:
         self.worlds.check_started()
         if self.mode == "rgb_array":
             return self._frame(w, 1.0)
-        self._show(1)
+        if self.mode == "rgb_array_list":
+            drawn, frames = self._films[w]
+            self._films[w] = drawn, []
+            return frames
+        self._show([1.0])
         return None
 
-    def show_tick(self) -> None:
-        """Play the last tick in the window."""
-        begun = self.worlds.worlds["tick"][0] > 0
-        self._show(max(round(self.tick_seconds * WINDOW_FPS), 1) if begun else 1)
+    def watch_tick(self) -> None:
+        """Play the last tick in the window, or add it to each world's frames. A reset clears those."""
+        moments = self.worlds.worlds[["episode", "tick"]].tolist()
+        for w, now in enumerate(moments[:1] if self.mode == "human" else moments):
+            drawn, frames = self._films.get(w, ((-1, 0), []))
+            if now == drawn:  # another world was reset
+                continue
+            count, frames = (self._frames_per_tick, frames) if now[0] == drawn[0] else (1, [])
+            shares = [frame / count for frame in range(1, count + 1)]
+            if self.mode == "human":
+                self._show(shares)
+            else:
+                frames += [self._frame(w, share) for share in shares]
+            self._films[w] = now, frames
 
     def close(self) -> None:
         if self._window is not None:
             self._window.close()
         self._renderer = self._window = None
 
-    def _show(self, frames: int) -> None:
+    def _show(self, shares: list[float]) -> None:
         from gtns_env.rendering.window import Window
 
         self._window = self._window or Window(self.worlds.stage().scenario.name)
-        for frame in range(1, frames + 1):
-            self._window.show(self._frame(0, frame / frames), WINDOW_FPS)
+        for share in shares:
+            self._window.show(self._frame(0, share), SMOOTH_FPS)
 
     def _frame(self, w: int, share: float) -> Array:
         from gtns_env.rendering.frames import FrameRenderer

@@ -20,6 +20,7 @@ PathLike = str | os.PathLike[str]
 
 STILLS = (".png", ".svg", ".pdf")
 ANIMATIONS = (".gif", ".mp4")
+PAGES = (".html", ".htm")
 
 _UNDATED = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _UNCHANGED = 255  # the GIF's transparent colour
@@ -42,7 +43,7 @@ class Film(NamedTuple):
             yield self.frame(min(k / self.fps, self.duration))
 
 
-def check_picture_path(path: PathLike, suffixes: Sequence[str] = STILLS + ANIMATIONS) -> Path:
+def check_picture_path(path: PathLike, suffixes: Sequence[str] = STILLS + ANIMATIONS + PAGES) -> Path:
     """Refuse a path that no picture can be written to. Call it before any long work."""
     target = Path(path).expanduser()
     if target.suffix.lower() not in suffixes:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,16 +10,11 @@ from gtns_env.base.arrays import Array
 from gtns_env.rendering.files import Film
 from gtns_env.rendering.frames import FrameRenderer
 from gtns_env.rendering.scene import Scene
-from gtns_env.rendering.trajectories import Trajectory
+from gtns_env.rendering.trajectories import Expectation, Trajectory
 
 TRAIL_SECONDS = 2.0
 LEAD_SECONDS = 8.0  # shown before a crash
 HOLD_SECONDS = 1.5  # the clock stops on a crash
-
-
-class Expectation(NamedTuple):
-    since: float  # seconds
-    trips: Mapping[int, Trajectory]  # by car; empty if it found no plan
 
 
 def trips_film(scene: Scene, trips: Sequence[Trajectory], title: str = "") -> Film:

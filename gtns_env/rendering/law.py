@@ -27,40 +27,55 @@ _TICK = 0.05  # seconds between the moments at which a still looks for a change 
 
 def draw_law(axes: Axes, lane_map: LaneMap, road: Road, unit: float) -> list[Artist]:
     """All that does not change with time. `unit` is about a car's length."""
-    roads = [each for each in lane_map.lanelets if each.use == "road"]
-    lines = [(each, line) for each in roads for line in each.stop_lines]
-    solid = [np.array(line.ends) for _, line in lines if line.control != "yield"]
-    broken = [d for _, line in lines if line.control == "yield" for d in dashes(np.array(line.ends), 0.45)]
-    artists = [
+    size = _SIGN_PIXELS / pixels_per_metre(axes)
+    artists, placed = (
+        draw_lanes(axes, lane_map, unit),
+        signs(lane_map, road, shapely.box(*axes.viewLim.extents), size),
+    )
+    return artists + [artist for spot, text in placed for artist in _sign(axes, spot, text)]
+
+
+def draw_lanes(axes: Axes, lane_map: LaneMap, unit: float) -> list[Artist]:
+    """Closed lanes, one-sided lines and stop lines."""
+    lines = [line for each in lane_map.lanelets if each.use == "road" for line in each.stop_lines]
+    solid = [np.array(line.ends) for line in lines if line.control != "yield"]
+    broken = [d for line in lines if line.control == "yield" for d in dashes(np.array(line.ends), 0.45)]
+    return [
         *_closed_lanes(axes, lane_map),
         add_lines(
             axes, _dashed_sides(lane_map, unit, 3 / pixels_per_metre(axes)), style.PAINT, 1.2, zorder=1.1
         ),
         add_lines(axes, solid + broken, style.PAINT, 3, zorder=1.15),
     ]
-    signs: list[tuple[Array, str]] = []
-    size = _SIGN_PIXELS / pixels_per_metre(axes)
-    view = shapely.box(*axes.viewLim.extents).buffer(-size / 2)
+
+
+def signs(lane_map: LaneMap, road: Road, seen: Any, size: float) -> list[tuple[Array, str]]:
+    """Where each sign of `size` metres stands in the polygon `seen`, and "stop", "yield" or its km/h."""
+    roads, view = [each for each in lane_map.lanelets if each.use == "road"], seen.buffer(-size / 2)
     wanted = [
-        (each, [np.mean(line.ends, 0)], line.control) for each, line in lines if line.control != "light"
+        (each, [np.mean(line.ends, 0)], line.control)
+        for each in roads
+        for line in each.stop_lines
+        if line.control != "light"
     ]
+    placed: list[tuple[Array, str]] = []
     for lanelet, points, text in (*wanted, *_limits(roads, view, size)):
         for point in points:
             spot = _kerbside(lane_map, lanelet, point, 0.6 * size)
-            gaps = [(np.hypot(*(spot - other)) / size, words) for other, words in signs]
+            gaps = [(np.hypot(*(spot - other)) / size, words) for other, words in placed]
             if any(gap < (6 if text.isdigit() else 2) for gap, words in gaps if words == text):
                 break  # that sign serves this lane too
             hidden = road.contains(spot) or not shapely.contains_xy(view, *spot)
             if all(gap > 1 for gap, _ in gaps) and not (text.isdigit() and hidden):
-                signs.append((spot, text))
+                placed.append((spot, text))
                 break
-    return artists + [artist for spot, text in signs for artist in _sign(axes, spot, text)]
+    return placed
 
 
 def draw_lights(axes: Axes, lane_map: LaneMap, lights: Sequence[Light], time: float) -> list[Artist]:
     """Each light's stop line in its colour. Several lights for one lane share its line."""
     by_id, bars = {light.id: light for light in lights}, defaultdict(list)
-    for line, bar in _bars(lane_map):
+    for line, bar in light_bars(lane_map):
         if line.light in by_id:
             bars[by_id[line.light].colour_at(time)].append(bar)
     look: dict[str, Any] = {"zorder": 4.5, "capstyle": "butt"}  # above a car that waits too far forward
@@ -75,14 +90,14 @@ def light_changes(lane_map: LaneMap, lights: Sequence[Light], end: float) -> lis
         if later:
             changes[light.id] = ", ".join([first, *(f"{c} at {round(t, 1):g} s" for c, t in later[:3])])
     told: list[tuple[Array, str]] = []
-    for line, bar in _bars(lane_map):
+    for line, bar in light_bars(lane_map):
         words = changes.get(line.light) if line.light is not None else None
         if words and all(said != words or np.hypot(*(bar[0] - at)) > _ROAD_WIDTH for at, said in told):
             told.append((bar.mean(axis=0), words))
     return told
 
 
-def _bars(lane_map: LaneMap) -> Iterator[tuple[StopLine, Array]]:
+def light_bars(lane_map: LaneMap) -> Iterator[tuple[StopLine, Array]]:
     for lanelet in lane_map.lanelets:
         lines = [line for line in lanelet.stop_lines if line.control == "light"]
         lines.sort(key=lambda line: -_bend(lane_map, line))

@@ -1,5 +1,6 @@
 """What a car did, as states over time."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,19 @@ class Trajectory(NamedTuple):
         """(count, 2) at even times over the part of [start, end] that lies in the trip."""
         start, end = np.clip([start, end], self.times[0], self.end)
         return self.poses(np.linspace(start, end, count))[:, :2]
+
+    def until(self, time: float) -> "Trajectory":
+        """Cut off at that time, or standing at its end until then."""
+        times, states = np.append(self.times[self.times < time], time), self.states.copy()
+        states[:, 2] = np.unwrap(states[:, 2])
+        return Trajectory(times, np.column_stack([np.interp(times, self.times, c) for c in states.T]))
+
+
+class Expectation(NamedTuple):
+    """Where somebody holds that the cars will be."""
+
+    since: float  # seconds
+    trips: Mapping[int, Trajectory]  # by car; empty if it found no plan
 
 
 def path_trajectory(roadmap: Roadmap, path: ArrayLike, start: float = 0.0) -> Trajectory:

@@ -163,7 +163,7 @@ def test_a_perturbed_traffic_sweep_verifies(tmp_path):
 def test_the_report_and_argoverse_show_each_episode_on_its_own_stored_road(data, tables, tmp_path):
     gtns("report", data, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert "7 roads" in page and "Pairs that contend" in page and ": roundabout, seed 2, alpha 0 to" in page
+    assert "7 roads" in page and "Pairs that contend" in page and ": roundabout, seed 2, alpha" in page
     gtns("export", data, "--to=argoverse2", "--out", tmp_path)
     for episode in tables["episodes"].dropna(subset="plan_hash").itertuples():
         (path,) = tmp_path.rglob(f"log_map_archive_traffic-{episode.episode_id:09d}.json")

@@ -53,14 +53,17 @@ class MismatchReport:
         return draw_matrix(self._summary, path)
 
     def draw_run(self, path: str | os.PathLike[str], seed: int | None = None) -> None:
-        """Animate a run and what its cars expected, to a .gif or .mp4 file: by default the first crash."""
+        """Draw the run of a `seed`, by default the first crash, with what its cars expected.
+
+        `path` ends in .html for a player, or in .gif or .mp4 for an animation.
+        """
         from gtns_env.evaluation.mismatch.pictures import draw_run
 
         found = next((run for run in self.runs if (run.crash if seed is None else run.seed == seed)), None)
         if found is None:
             cause = "No run has a crash" if seed is None else f"No run has the seed {seed!r}"
             raise GtnsError(f"{cause}. Give the seed of one of report.runs.")
-        draw_run(self._scenario, found, path)
+        draw_run(self._scenario, found, path, self._summary["proximity"])
 
     def __repr__(self) -> str:
         return describe(self._summary, matrix=self._swept)

@@ -1,19 +1,22 @@
-"""A summary's matrix and a run's animation."""
+"""A summary's matrix and a run's animation or player."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.evaluation.mismatch.runs import Run
 from gtns_env.evaluation.mismatch.text import road_user_name
+from gtns_env.game.game import Game
 from gtns_env.rendering.charts import draw_collision_matrix
-from gtns_env.rendering.files import PathLike, save_film
-from gtns_env.rendering.films import Expectation, expectations_film
+from gtns_env.rendering.files import ANIMATIONS, PAGES, PathLike, check_picture_path, save_film
+from gtns_env.rendering.films import expectations_film
+from gtns_env.rendering.player.page import save_player
+from gtns_env.rendering.player.show import Car, Outlines, Payments, Show, Take
+from gtns_env.rendering.player.takes import payments
 from gtns_env.rendering.scene import Scene
-from gtns_env.rendering.trajectories import Trajectory, path_trajectory
+from gtns_env.rendering.trajectories import Expectation, Trajectory, path_trajectory
 from gtns_env.scenarios.scenario import Scenario
 
 _MOST_PANELS = 3  # cars whose expectations are shown, if the run has no crash to pick two
@@ -26,8 +29,12 @@ def draw_matrix(summary: Mapping[str, Any], path: PathLike | None = None) -> Fig
     return draw_collision_matrix([row["label"] for row in matrix["rows"]], rates, path, title=title)
 
 
-def draw_run(scenario: Scenario, run: Run, path: PathLike) -> None:
-    """Animate a run up to its crash, with a panel for what each of the two cars expected of the others."""
+def draw_run(scenario: Scenario, run: Run, path: PathLike, proximity: float) -> None:
+    """A run up to its crash, and what its cars expected of each other. Costs are paid at `proximity`.
+
+    An animation has a panel for each of the two that crash, and a player can show any car's expectation.
+    """
+    suffix = check_picture_path(path, ANIMATIONS + PAGES).suffix.lower()
     if not run.paths:
         raise GtnsError(f"Seed {run.seed} was not driven, so there is nothing to draw. Choose another seed.")
     scenario = scenario.at(run.seed)
@@ -38,16 +45,35 @@ def draw_run(scenario: Scenario, run: Run, path: PathLike) -> None:
         cars = sorted(car for car in pair if car < len(trips))
         trips = [_until(trip, crash["time"], car in cars) for car, trip in enumerate(trips)]
         title = f"seed {run.seed}: " + " hits ".join(road_user_name(user, len(trips)) for user in pair)
-    held = {car: _expectations(scenario, run, car) for car in cars}
-    scene = Scene.of(scenario, scenario.game(seed=run.seed))
-    save_film(expectations_film(scene, trips, {car: e for car, e in held.items() if e}, title), path)
+    game = scenario.game(proximity=proximity, seed=run.seed)
+    everyone = dict.fromkeys([*cars, *range(len(trips))])
+    held = {car: found for car in everyone if (found := _expectations(scenario, run, car))}
+    if suffix in PAGES:
+        show = Show(Scene.of(scenario, game), [_take(game, run, trips, held)])
+        save_player(show, f"{scenario.name}, {title}", path)
+    else:
+        panels = {car: held[car] for car in cars if car in held}
+        save_film(expectations_film(Scene.of(scenario, game), trips, panels, title), path)
+
+
+def _take(game: Game, run: Run, trips: list[Trajectory], held: Mapping[int, list[Expectation]]) -> Take:
+    cars = []
+    for car, (trip, paid) in enumerate(zip(trips, payments(game, run.paths), strict=True)):
+        due = paid.times <= trip.end  # a path runs on to the end of the step of the crash
+        remarks = ["its trip is cut short"] * (run.costs[car] is None)
+        remarks += [f"the shared plan would cost it {cost:.2f}" for cost in run.shared_costs[car : car + 1]]
+        cars.append(
+            Car(trip, Payments(paid.times[due], {k: v[due] for k, v in paid.amounts.items()}), remarks)
+        )
+    outlines = [Outlines(f"what car_{car} expected", versions) for car, versions in held.items()]
+    caption = "Each car drives by its own belief."
+    if crash := run.crash:
+        caption += f" The crash is at {crash['time']:.2f} s, closing at {crash['closing_speed']:.1f} m/s."
+    return Take(caption, cars, outlines)
 
 
 def _until(trip: Trajectory, time: float, crashed: bool) -> Trajectory:
-    if trip.end < time and not crashed:
-        return trip
-    times = np.append(trip.times[trip.times < time], time)
-    return Trajectory(times, trip.poses(times), crashed)
+    return trip if trip.end < time and not crashed else trip.until(time)._replace(crashed=crashed)
 
 
 def _expectations(scenario: Scenario, run: Run, car: int) -> list[Expectation]:

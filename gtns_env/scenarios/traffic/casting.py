@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
@@ -91,7 +92,7 @@ def cast(lane_map: LaneMap, recording: Recording, choice: Choice, driver: Driver
         for k, (ego, problem) in enumerate(egos)
         if k in able and problem.goal and not able[k].goal
     ]
-    players = tuple(candidates[car] for car in playing)
+    players = tuple(replace(candidates[car], recorded=users[order[car]].track) for car in playing)
     return Scene(
         lane_map=lane_map,
         network=network,

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from gtns_env.maps.lane_map import LaneMap, Outline
-from gtns_env.maps.recording import Kind, Light, RoadUser
+from gtns_env.maps.recording import Kind, Light, RoadUser, Sample
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.drivers import DriverTable
 
@@ -27,6 +27,7 @@ class Player:
     exact: bool = True  # or else it starts at the nearest vertex of its lane that is no faster
     least_speed: float = 0.0  # below it, the car can only brake to a stop
     problem: bool = False  # `id` is that of a planning problem
+    recorded: tuple[Sample, ...] = ()  # what it did in the recording, on the scene's clock
 
     @property
     def title(self) -> str:

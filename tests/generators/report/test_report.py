@@ -26,8 +26,8 @@ def test_the_page_holds_its_pictures_and_counts_and_shows_users_text_as_text(tmp
     gtns("report", out)
     page, behaviours = Page(out / "report.html"), rows(out)["episodes"]["behaviour"].to_pylist()
     assert {MARKUP, MARKUP * 2, "Dataset <b>&amp;", "12 episodes: optimal 12."} <= set(page.texts)
-    assert not {"script", "b"} & set(page.tags)
-    assert len(page.links) == 2 + len(set(behaviours))
+    assert "b" not in page.tags and page.tags.count("script") == 1 + len(set(behaviours))  # and the players'
+    assert len(page.links) == 2
     assert all(link.startswith("data:image/png;base64,") for link in page.links)
     for behaviour in behaviours:
         assert page.texts[page.texts.index(behaviour) + 1] == str(behaviours.count(behaviour))

@@ -58,3 +58,25 @@ def test_a_window_shows_a_step_as_ten_frames_in_a_second(monkeypatch):
     env.step(HOLD)
     assert len(set(shown)) == 11
     assert {fps for _, fps in shown} == {10}
+
+
+def test_a_list_of_frames_is_smooth_and_plays_at_true_speed():
+    env = gymnasium.make("gtns/Intersection-v0", render_mode="rgb_array_list")
+    for _ in range(2):  # a reset drops the frames before it
+        env.reset(seed=0)
+        env.step(HOLD)
+    frames = env.render()
+    assert len({frame.tobytes() for frame in frames}) == len(frames) == 11 and env.render() == []
+    assert env.metadata["render_fps"] == 10
+    assert (
+        pettingzoo.make("aec", "gtns/intersection-v0", render_mode="rgb_array_list").metadata["render_fps"]
+        == 10
+    )
+
+
+def test_each_copy_has_its_own_list_of_frames():
+    envs = vector_env(QUEUE, 2, render_mode="rgb_array_list")
+    envs.reset(seed=0)
+    envs.step([HOLD, HOLD])
+    envs.reset(options={"reset_mask": np.array([True, False])})
+    assert list(map(len, envs.render())) == [1, 11]

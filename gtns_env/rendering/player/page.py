@@ -1,0 +1,59 @@
+"""Self-contained HTML pages. They are built as trees of elements, so that users' text can only be text."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Iterable
+from importlib.resources import files
+from pathlib import Path
+from xml.etree.ElementTree import Element, tostring
+
+from gtns_env.rendering.files import PAGES, PathLike, check_picture_path, whole_file
+from gtns_env.rendering.player.encoding import encode
+from gtns_env.rendering.player.show import Show
+
+_SCRIPTS = ("elements.js", "motion.js", "camera.js", "stage.js", "readouts.js", "player.js")
+
+
+def tag(kind: str, *content: Element | str, **attributes: str) -> Element:
+    element = Element(kind, {key.rstrip("_").replace("_", "-"): value for key, value in attributes.items()})
+    element.text = "".join(part for part in content if isinstance(part, str))
+    element.extend(part for part in content if isinstance(part, Element))
+    return element
+
+
+def player(show: Show) -> Element:
+    """For the body of `write_page`."""
+    # A script element's text is never escaped, and "</script>" in a name would end it.
+    data = json.dumps(encode(show), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    fallback = tag("noscript", "The player needs JavaScript.")
+    return tag("div", tag("script", data, type="application/json"), fallback, class_="player")
+
+
+def save_player(show: Show, title: str, path: PathLike) -> None:
+    """A page that one player fills."""
+    write_page(
+        check_picture_path(path, PAGES), title, [tag("main", tag("h1", title), player(show), class_="solo")]
+    )
+
+
+def write_page(path: Path, title: str, body: Iterable[Element], style: str = "") -> None:
+    """Its policy lets the browser fetch nothing, and run no script but the player's."""
+    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", title),
+        tag("style", style + _asset("player.css")),
+    )
+    page = tag("html", head, tag("body", *body, tag("script", script)), lang="en")
+    with whole_file(path) as partial:
+        partial.write_bytes(b"<!doctype html>\n" + tostring(page, encoding="utf-8", method="html"))
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")

@@ -1,0 +1,126 @@
+// The numbers beside the map: the table of cars, the tip under the pointer, the scale and the speed chart.
+
+const speedText = (speed) => `${speed.toFixed(1)} m/s (${(3.6 * speed).toFixed(0)} km/h)`;
+const costText = (cost) => (Number.isFinite(cost) ? cost.toFixed(2) : "∞");
+
+class CarTable {
+  constructor(cars, { onHover, onClick }) {
+    this.rows = cars.map((car, number) => {
+      const swatch = svg(
+        "svg",
+        { class: "swatch", viewBox: "0 0 1 1" },
+        svg("rect", { width: 1, height: 1, fill: car.colour }),
+      );
+      const name = button(car.name, `Follow ${car.name}`, () => onClick(number));
+      name.prepend(swatch);
+      const row = html("tr", {}, html("th", {}, name), html("td"), html("td"), html("td"));
+      row.addEventListener("pointerenter", () => onHover(number));
+      row.addEventListener("pointerleave", () => onHover(null));
+      return row;
+    });
+    const header = html("tr", {}, ...["", "m/s", "paid", "in all"].map((text) => html("th", {}, text)));
+    this.element = html("table", {}, header, ...this.rows);
+  }
+
+  draw({ time, cars }, followed) {
+    cars.forEach(({ state, payments }, number) => {
+      const costs = [time, Infinity].map((until) => (payments ? costText(costBy(payments, until)) : ""));
+      const { cells, classList } = this.rows[number];
+      [state ? state.speed.toFixed(1) : "gone", ...costs].forEach(
+        (text, k) => (cells[k + 1].textContent = text),
+      );
+      classList.toggle("followed", number === followed);
+    });
+  }
+}
+
+function carLines({ state, payments, remarks }, time) {
+  const lines = [state ? speedText(state.speed) : "has left the road"];
+  if (payments) {
+    const line = (name, paid, whole) => `${name}: ${costText(paid)} of ${costText(whole)}`;
+    const wholes = paidBy(payments, Infinity);
+    lines.push(line("cost so far", costBy(payments, time), costBy(payments, Infinity)));
+    const parts = paidBy(payments, time).map(([name, paid], k) => line(`· ${name}`, paid, wholes[k][1]));
+    if (parts.length > 1) lines.push(...parts);
+  }
+  return [...lines, ...remarks];
+}
+
+// Everyone that a tip can describe: {size, state, car, lines}. `car` is a player's number.
+function subjectsOf(show, { time, cars, scripted }, outlinesLabel) {
+  const players = cars.map((car, number) => {
+    const size = show.cars[number];
+    return { size, state: car.state, car: number, lines: [size.name, ...carLines(car, time)] };
+  });
+  const outlines = cars.flatMap(({ state, outline }, number) => {
+    if (!outline) return [];
+    const size = show.cars[number];
+    const apart = state
+      ? [`${Math.hypot(state.x - outline.x, state.y - outline.y).toFixed(1)} m from the car`]
+      : [];
+    players[number].lines.push([`${outlinesLabel}: ${outline.speed.toFixed(1)} m/s`, ...apart].join(", "));
+    const lines = [`${size.name} (${outlinesLabel})`, speedText(outline.speed), ...apart];
+    return [{ size, state: outline, car: number, lines }];
+  });
+  const others = show.scripted.map((size, k) => {
+    const state = scripted[k];
+    return {
+      size,
+      state,
+      car: null,
+      lines: state ? [size.name, speedText(state.speed), ...size.remarks] : [],
+    };
+  });
+  return [...players, ...others, ...outlines];
+}
+
+// The subject whose body is nearest to a place on the map, if any is within reach. Of equals, the first.
+function subjectAt(subjects, place, reach) {
+  let nearest = null;
+  for (const subject of subjects.filter(({ state }) => state)) {
+    const { state, size } = subject;
+    const [dx, dy, cos, sin] = [
+      place.x - state.x,
+      place.y - state.y,
+      Math.cos(state.heading),
+      Math.sin(state.heading),
+    ];
+    const along = Math.max(Math.abs(dx * cos + dy * sin) - size.length / 2, 0);
+    const aside = Math.max(Math.abs(dy * cos - dx * sin) - size.width / 2, 0);
+    if (Math.hypot(along, aside) < reach) [nearest, reach] = [subject, Math.hypot(along, aside)];
+  }
+  return nearest;
+}
+
+// Beside a spot, and inside the map.
+function drawTip(tip, subject, [across, down], [width, height]) {
+  setShown(tip, Boolean(subject));
+  tip.replaceChildren(...(subject?.lines ?? []).map((line) => html("div", {}, line)));
+  const left = across + 24 + tip.offsetWidth < width ? across + 24 : across - 24 - tip.offsetWidth;
+  tip.style.left = `${clamp(left, 0, width - tip.offsetWidth)}px`;
+  tip.style.top = `${clamp(down + 16, 0, height - tip.offsetHeight)}px`;
+}
+
+function drawScale(bar, pixelsPerMetre) {
+  const most = 110 / pixelsPerMetre;
+  const power = 10 ** Math.floor(Math.log10(most));
+  const metres = [5, 2, 1].map((digit) => digit * power).find((length) => length <= most) ?? power;
+  bar.textContent = `${Number(metres.toPrecision(1))} m`;
+  bar.style.width = `${metres * pixelsPerMetre}px`;
+}
+
+// Each car's speed over time, to lie behind the time slider. All takes have one scale.
+function drawSpeeds(chart, show, take, end) {
+  const speeds = show.takes.flatMap(({ cars }) => cars.flatMap(({ track }) => track.map((row) => row[4])));
+  const [low, high] = [
+    speeds.reduce((a, b) => Math.min(a, b), 0),
+    speeds.reduce((a, b) => Math.max(a, b), 1),
+  ];
+  const lines = take.cars.map(({ track }, number) => {
+    const points = track.map((row) => `${row[0]},${-row[4]}`).join(" ");
+    return svg("polyline", { points, stroke: show.cars[number].colour });
+  });
+  chart.setAttribute("viewBox", `0 ${-high} ${end || 1} ${high - low}`);
+  chart.replaceChildren(...lines);
+  return `speed, ${low.toFixed(0)} to ${high.toFixed(0)} m/s`;
+}

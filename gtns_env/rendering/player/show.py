@@ -1,0 +1,49 @@
+"""What a player is given to play."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from gtns_env.base.arrays import Array
+from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.trajectories import Expectation, Trajectory
+
+
+class Payments(NamedTuple):
+    """What one car pays, and when."""
+
+    times: Array  # (N,) seconds
+    amounts: Mapping[str, Array]  # (N,) for each part of its cost, by name
+
+
+class Car(NamedTuple):
+    trajectory: Trajectory
+    payments: Payments | None = None
+    remarks: Sequence[str] = ()  # shown on hover
+
+
+class Outlines(NamedTuple):
+    """Another account of the same cars, such as a recording or what one of them expected."""
+
+    label: str
+    versions: Sequence[Expectation]  # each holds from its time until the next one's
+
+
+class Take(NamedTuple):
+    """One way that the scene is driven."""
+
+    caption: str
+    cars: Sequence[Car]
+    outlines: Sequence[Outlines] = ()
+    alphas: tuple[float, float] | None = None  # between which it is the selected equilibrium
+
+    @property
+    def end(self) -> float:
+        return max(car.trajectory.end for car in self.cars)
+
+
+class Show(NamedTuple):
+    """A slider chooses among several takes, and begins at the `opening` one."""
+
+    scene: Scene
+    takes: Sequence[Take]
+    opening: int = 0
