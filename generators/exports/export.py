@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Protocol
 
 from generators.dataset.setting import Setting
-from generators.progress import progress
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
+from gtns_env.base.progress import progress
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.datasets.schema import SPLITS
 

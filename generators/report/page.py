@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from generators.dataset.counts import Tally, count_episodes, in_words, ranked, total
 from generators.dataset.setting import Setting
-from generators.progress import with_progress
 from generators.report.charts import Outcomes, behaviour_map, trade_offs
 from generators.report.samples import sample
+from gtns_env.base.progress import with_progress
 from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.schema import PERTURBED
 from gtns_env.rendering.files import figure_bytes

@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 
-from generators.progress import progress
 from generators.running.cluster import DaskPool, check_address
 from generators.running.job import Done, Job, Pool, R
 from generators.running.local import InProcess, LocalPool
 from generators.running.processes import usable_cores
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.progress import progress
 
 BATCH_SECONDS = 0.25  # long enough to hide the cost of a message, short enough to share work evenly
 BATCH_UNITS = 256

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from generators.dataset.episodes import Rows, rehearsal
 from generators.dataset.schedule import Schedule
 from generators.dataset.sweep import Sweep
-from generators.progress import with_progress
 from generators.running.job import Job
 from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
@@ -18,6 +17,7 @@ from generators.verification.files import UNREADABLE, TableFile, check_shard, na
 from generators.verification.group import GroupCheck, Stored
 from generators.verification.retired import SKIPPED
 from generators.verification.second_opinion import Opinion
+from gtns_env.base.progress import with_progress
 from gtns_env.base.settings import validate
 from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest

@@ -7,9 +7,9 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
+from gtns_env.base.progress import with_progress
 from gtns_env.envs.core.records import STEP
 from gtns_env.envs.expert.expert import REMEMBERED, SOUND, Expert
-from gtns_env.envs.pool import with_progress
 from gtns_env.envs.worlds import Worlds
 from gtns_env.scenarios.scenario import Scenario
 
@@ -81,7 +81,7 @@ class Holding(Replanning):
         if len(self._remembered) >= REMEMBERED:
             self._remembered.clear()
         new = {game: w for w, game in playing if game not in self._remembered}
-        for game in with_progress(list(new), "Planning", "game"):
+        for game in with_progress(list(new), "game", "Planning"):
             self._remembered[game] = self._plan_actions(new[game])
         for w, game in playing:
             actions = self._remembered[game]

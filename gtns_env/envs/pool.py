@@ -5,16 +5,16 @@ with many starts, and a family has a stage for each seed.
 """
 
 import secrets
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_integer
+from gtns_env.base.progress import with_progress
 from gtns_env.envs.options import Options
 from gtns_env.envs.stage import Stage
 from gtns_env.roadmaps.lanes.corridor import DT
@@ -22,7 +22,6 @@ from gtns_env.scenarios.loading import load_scenario
 from gtns_env.scenarios.scenario import Scenario
 
 USUAL_POOL = 32
-PATIENCE = 2.0  # seconds of work before a progress bar appears
 
 _SEEDS = 2**31  # that a reset without a seed draws from
 _TRIES = 8  # seeds for one draw, since a user's map may have no scene for some
@@ -39,13 +38,6 @@ def load_scenarios(source: Any, overrides: Mapping[str, Any] | None) -> Scenario
             "Got an empty list of scenarios. Give one or more, such as ['traffic', 'intersection']."
         )
     return tuple(load_scenario(each, overrides) for each in source)
-
-
-def with_progress(items: Sequence[Any], task: str, unit: str) -> Iterable[Any]:
-    """The first steps of a large batch build many scenes, and solve many games."""
-    if len(items) < 2:
-        return items
-    return tqdm(items, desc=task, unit=unit, delay=PATIENCE, leave=False, disable=None)
 
 
 class Pool:
@@ -104,7 +96,7 @@ class Pool:
         members = self._members[(shares[:, 0] * len(self._members)).astype(int)]
         places = (shares[:, 1] * self._sizes[members]).astype(int)
         numbers = self._places[members, places]
-        for row in with_progress(np.flatnonzero(numbers == _UNBUILT).tolist(), "Building scenes", "copy"):
+        for row in with_progress(np.flatnonzero(numbers == _UNBUILT).tolist(), "scene", "Building scenes"):
             k, starts = int(members[row]), self._starts[members[row]]
             if self._sizes[k]:
                 numbers[row] = self._at_place(k, int(places[row]))

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
+from gtns_env.base.progress import with_progress
 from gtns_env.envs.core.reasons import endings
 from gtns_env.envs.core.records import DRIVING, NO_CAR, RESET, STEP
 from gtns_env.envs.drivers import drivers_for, seats_for
@@ -18,7 +19,7 @@ from gtns_env.envs.expert.values import action_values
 from gtns_env.envs.forms import Form, GymnasiumForm
 from gtns_env.envs.infos import batch_info, batch_outcomes
 from gtns_env.envs.options import RENDER_MODES, check_flag, read_options
-from gtns_env.envs.pool import load_scenarios, with_progress
+from gtns_env.envs.pool import load_scenarios
 from gtns_env.envs.states import poses, state_space, states
 from gtns_env.envs.viewer import Viewer
 from gtns_env.envs.worlds import Worlds
@@ -137,18 +138,18 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
     def expert_actions(self) -> Array:
         """The expert's action in each copy. Each new situation costs a solve."""
         expert, seats = self._drivers.expert, self._worlds.seats
-        actions = [expert.actions(w, seats) for w in with_progress(range(self._copies), "Planning", "game")]
+        actions = [expert.actions(w, seats) for w in with_progress(range(self._copies), "game", "Planning")]
         return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
 
     def action_values(self) -> Array:
         """The `action_values` of `single_env` in each copy, with NaN for a car that is not driving."""
-        copies = with_progress(range(self._copies), "Planning", "game")
+        copies = with_progress(range(self._copies), "game", "Planning")
         return np.reshape([action_values(self._drivers.expert, w) for w in copies], (*self._shape, -1))
 
     def expert_status(self) -> list[str]:
         return [
             self._drivers.expert.script(w).status
-            for w in with_progress(range(self._copies), "Planning", "game")
+            for w in with_progress(range(self._copies), "game", "Planning")
         ]
 
     def state(self) -> Array:

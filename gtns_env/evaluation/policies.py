@@ -7,10 +7,10 @@ from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
-from tqdm import tqdm
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice
+from gtns_env.base.progress import with_progress
 from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS
 from gtns_env.envs.core.records import DRIVING, STEP
 from gtns_env.envs.drivers import Drivers, drivers_for, seats_for
@@ -100,7 +100,7 @@ def evaluate(
     agents = tuple(f"car_{car}" for car in worlds.seats)
     policies, others = _policies(policy, agents), drivers_for(worlds, drivers)
     returns, reasons, regrets, names = [], [], [], []
-    for seed in tqdm(chosen, desc="Evaluating", unit="episode", delay=2, leave=False, disable=None):
+    for seed in with_progress(chosen, "episode", "Evaluating"):
         returns.append(_play(worlds, others, policies, seed))
         reasons.append([str(REASONS[reason]) for reason in worlds.cars["reason"][0]])
         regrets.append(_regrets(worlds, returns[-1]))

@@ -11,10 +11,10 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import GifImagePlugin, Image
-from tqdm import tqdm
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, import_extra
+from gtns_env.base.progress import with_progress
 
 PathLike = str | os.PathLike[str]
 
@@ -39,7 +39,7 @@ class Film(NamedTuple):
 
     def frames(self) -> Iterator[Array]:
         count = int(np.ceil(self.duration * self.fps - 1e-6)) + 1
-        for k in tqdm(range(count), desc="drawing", unit="frame", delay=2, leave=False, disable=None):
+        for k in with_progress(range(count), "frame", "Drawing"):
             yield self.frame(min(k / self.fps, self.duration))
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_number
+from gtns_env.base.progress import progress
 from gtns_env.geometry.lines import wrapped
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.walls import wall_contacts
@@ -23,7 +23,6 @@ MAX_DT = 5.0
 MAX_PROBLEMS = 5_000_000
 
 _CHUNK = 1024  # problems between updates of the progress bar
-_PROGRESS = {"desc": "Building a roadmap", "unit": "edge", "delay": 2, "mininterval": 1, "leave": False}
 
 
 class Edges(NamedTuple):
@@ -169,7 +168,7 @@ def _solve_classes(
         )
     solver, parts = solver_for(vehicle, dt), []
     size = _CHUNK // 8 if ride_limits else _CHUNK
-    with tqdm(total=len(problems), **_PROGRESS) as progress:
+    with progress(len(problems), "edge", brief=True, task="Building a roadmap") as advance:
         for first in range(0, max(len(problems), 1), size):
             starts, ends = np.hsplit(problems[first : first + size], 2)
             solved, shares = solver.solve(starts, ends, comfort, ride_limits)
@@ -177,5 +176,5 @@ def _solve_classes(
             samples = np.clip(rollouts[:, ::SUBSTEPS], *vehicle.state_limits)
             slack = slacks(rollouts, SUBSTEPS, vehicle.body)
             parts.append(Edges(first + solved[:, None], samples, solver.controls(shares), slack))
-            progress.update(len(starts))
+            advance(len(starts))
     return Edges(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

@@ -5,9 +5,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tqdm import tqdm
-
 from gtns_env.base.errors import GtnsError, check_integer
+from gtns_env.base.progress import with_progress
 from gtns_env.envs.options import check_seeds
 from gtns_env.evaluation.mismatch.experiment import Mode, design_experiment
 from gtns_env.evaluation.mismatch.plans import Solver
@@ -111,7 +110,7 @@ def evaluate_mismatch(
     )
     chosen = seeds if isinstance(seeds, Iterable) else range(check_integer("seeds", seeds, 1, MAX_SEEDS))
     solver = Solver(experiment.budget)
-    progress = tqdm(check_seeds("seeds", chosen), unit="run", delay=2, leave=False, disable=None)
+    progress = with_progress(check_seeds("seeds", chosen), "run")
     runs = [run_seed(experiment, seed, solver) for seed in progress]
     swept = matrix_alpha is not None or matrix_proximity is not None
     return MismatchReport(experiment.scenario, runs, summarise(experiment, runs), swept)

@@ -117,7 +117,7 @@ def test_bad_actions_are_refused_and_no_copy_moves(actions):
 
 
 def test_a_batch_shows_progress_while_it_plans_and_plans_each_game_once(monkeypatch, capsys):
-    monkeypatch.setattr("gtns_env.envs.pool.PATIENCE", 0)
+    monkeypatch.setattr("gtns_env.base.progress.BAR_SECONDS", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     envs = vector_env("intersection", 40, starts=range(3))
     envs.reset(seed=0)

@@ -1,7 +1,8 @@
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
-from generators import progress
+from gtns_env.base import progress
 
 
 def test_a_log_gets_a_rare_plain_line(capsys, monkeypatch):
@@ -20,3 +21,9 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     with progress.progress(4, "episode") as advance:
         advance(4)
     assert "100%|" in capsys.readouterr().err
+
+
+def test_no_other_module_makes_a_bar():
+    root = Path(__file__).parents[3]
+    sources = [path for package in ("gtns_env", "generators") for path in (root / package).rglob("*.py")]
+    assert [path.name for path in sources if "tqdm(" in path.read_text("utf-8")] == ["progress.py"]
