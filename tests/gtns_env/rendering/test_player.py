@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from browser import PROGRAM, Browser
+from browser import Browser, find_browser
 from road_files import commonroad_text, lanelet, problem, saved, vehicle
 from road_law import light, lit
 from tiny_datasets import CROSSING, generate, gtns, save
@@ -21,7 +21,7 @@ RIGHT, SPACE = ("ArrowRight", 39), (" ", 32)
 
 @pytest.fixture(scope="module")
 def chromium(tmp_path_factory):
-    if PROGRAM is None:
+    if find_browser() is None:
         pytest.skip("no Chromium on PATH")
     started = Browser(tmp_path_factory.mktemp("profile"))
     yield started
