@@ -215,7 +215,7 @@ def swept_boxes(motions: Array, body: Array) -> Array:
     Motions whose boxes are disjoint don't collide.
     """
     boxes = np.empty((len(motions), 4))
-    _sweep_boxes(np.require(motions, np.float64, "CW"), shape_of(np.asarray(body, np.float64)), boxes)
+    _sweep_boxes(np.require(motions, np.float64, ["C", "W"]), shape_of(np.asarray(body, np.float64)), boxes)
     return boxes
 
 
