@@ -38,7 +38,7 @@ class StoredEpisode:
 
 
 def load_dataset(path: str | os.PathLike[str]) -> "Dataset":
-    """Open the folder that `gtns generate` wrote. No rows are read until they are asked for."""
+    """Open the folder at `path` that `gtns generate` wrote. No rows are read until they are asked for."""
     folder = Path(path).expanduser()
     manifest = read_manifest(folder)
     for shard in manifest.shards:
@@ -50,7 +50,7 @@ def load_dataset(path: str | os.PathLike[str]) -> "Dataset":
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """The episodes of a dataset that pass its filters, with their rows and their scenes' in all tables."""
+    """The episodes in the folder `path` that pass the filters, with their rows in all tables."""
 
     path: Path
     _manifest: Manifest
@@ -69,14 +69,16 @@ class Dataset:
 
     @property
     def scenario_names(self) -> list[str]:
+        """In the order that `scenario_index` counts them."""
         return [record.name for record in self._manifest.scenarios]
 
     @property
     def table_names(self) -> list[str]:
+        """The tables that its format version has."""
         return list(self._schemas)
 
     def scenario(self, name: str) -> "Scenario":
-        """A scenario as it was when the dataset was made, for `parallel_env` or `solve`.
+        """The scenario of that `name` as it was when the dataset was made, for `parallel_env` or `solve`.
 
         One that gtns-env 0.1.0 read from a CommonRoad file has the same road and cars, but today's games.
         """
@@ -85,7 +87,7 @@ class Dataset:
         return stored_scenario(self, name)
 
     def notes(self, name: str) -> tuple[str, ...]:
-        """What was assumed in reading a scenario's file, and where the episodes don't honour it."""
+        """What was assumed in reading the scenario of that `name`, and where episodes depart from it."""
         from gtns_env.datasets.scenarios import stored_notes
 
         return stored_notes(self, name)
@@ -98,9 +100,9 @@ class Dataset:
         return self._narrowed(self._all_of("episodes", conditions, values))
 
     def with_pair(self, *conditions: pc.Expression, **values: Any) -> "Dataset":
-        """The episodes in which one and the same row of `pairs` meets all of these, given as to `filter`.
+        """The episodes in which one and the same row of `pairs` meets all `conditions` and `values`.
 
-        For example `with_pair(pc.field("time_gap") < 1, kind="crossing")`.
+        They are given as to `filter`, as in `with_pair(pc.field("time_gap") < 1, kind="crossing")`.
         """
         self._column_names("pairs", None)
         condition = self._all_of("pairs", conditions, values)
@@ -124,7 +126,7 @@ class Dataset:
         columns: Sequence[str] | None = None,
         shuffle_seed: int | None = None,
     ) -> Iterator[Columns]:
-        """One pass over a table as dicts of NumPy arrays, in little memory.
+        """One pass over the table of that `name` in little memory, as dicts of `batch_size` rows of arrays.
 
         A list column becomes a matrix, with shorter lists padded by NaN, -1 or False. `shuffle_seed`
         mixes the rows of a few thousand episodes at a time, taken from all over the dataset.
@@ -140,6 +142,7 @@ class Dataset:
         return map(to_columns, rebatched(self._shuffled(name, names, random), size))
 
     def episode(self, episode_id: int) -> StoredEpisode:
+        """The row, trajectories and transitions of one `episode_id`."""
         wanted = check_integer("episode_id", episode_id, 0, _LARGEST)
         for shard in self._manifest.shards:
             for episode in self._episodes(shard, range(wanted, wanted + 1)):
@@ -148,7 +151,7 @@ class Dataset:
         raise GtnsError(f"{self.path} has no episode {wanted}{among}. Take an id from its episodes table.")
 
     def scene(self, scene_id: int) -> dict[str, pa.Table]:
-        """One scene's rows in each of the tables that hold scenes, by their names."""
+        """The rows of one `scene_id` in each of the tables that hold scenes, by their names."""
         self._column_names("scenes", None)
         wanted = check_integer("scene_id", scene_id, 0, _LARGEST)
         span = range(wanted, wanted + 1)

@@ -35,7 +35,10 @@ def parallel_env(scenario: Any, **options: Any) -> "ParallelDriving":
 
 
 def env(scenario: Any, **options: Any) -> AECEnv:
-    """`parallel_env` in PettingZoo's turn-based form. The cars move together once all have chosen."""
+    """`parallel_env` in PettingZoo's turn-based form, with the same `scenario` and `options`.
+
+    The cars move together once all have chosen.
+    """
     return OrderEnforcingWrapper(_TurnBased(ParallelDriving(scenario, **options)))
 
 

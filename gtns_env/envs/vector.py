@@ -30,7 +30,7 @@ _OWN_OPTIONS = ("seat", "drivers", "fixed_roster", "flat", "autoreset_mode", "ma
 
 
 def vector_env(scenario: Any, num_envs: int, **options: Any) -> "VectorDriving":
-    """`num_envs` copies of `single_env`, with its options and Gymnasium's `autoreset_mode`.
+    """`num_envs` copies of `single_env`, with its `scenario` and options, and Gymnasium's `autoreset_mode`.
 
     With `seat="all"` the user drives every car: each array gains an axis for the cars after that of the
     copies, and a copy resets when all of its cars have finished. With `flat=True` too, each car of each

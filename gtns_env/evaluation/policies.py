@@ -88,7 +88,7 @@ def evaluate(
 
     `policy` drives every car, or is a dict with a policy for each agent. With a `seat` it drives that car
     among `drivers`, as in `single_env`. `seeds=N` is 0 to N - 1. The other options are the environments'.
-    Returns are never shaped.
+    `scenario` and `overrides` are as in `load_scenario`. Returns are never shaped.
     """
     settings = read_options(options, own=["seeds", "seat", "drivers"])
     if settings.render_mode is not None:

@@ -12,6 +12,10 @@ class Plan:
     """With the status `optimal` or `equilibrium`, a collision-free joint plan that no robot can better alone.
 
     With any other status `paths` and `costs` are empty and `global_cost` is infinite.
+
+    `paths` holds each robot's vertices from step 0, and `arrived` is False for a trip with an open end. No
+    equilibrium has a global cost below `lower_bound`. `method` is the search as it was asked for, and `work`
+    what it spent of the budget.
     """
 
     status: Status
@@ -29,6 +33,7 @@ class Plan:
 
     @property
     def is_equilibrium(self) -> bool:
+        """Whether the status is `optimal` or `equilibrium`, so that there are paths."""
         return self.status in ("optimal", "equilibrium")
 
     @property

@@ -45,7 +45,7 @@ class ClosedMoves(Sequence[tuple[int, int, int]]):
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """A player: its roadmap, its start vertex and the vertices at which it arrives.
+    """A player: its `roadmap`, its `start` vertex and the `goals`, the vertices at which it arrives.
 
     `edge_costs` (E,), in the order of `roadmap.edges`, replace the roadmap's; infinity bars an edge.
     With `terminal_costs` (V,) it need not arrive: it may drive until the horizon and pay for its last

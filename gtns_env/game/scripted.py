@@ -16,13 +16,15 @@ class Scripted:
 
     `poses` (N, 3) are the x, y and heading of its body's centre, and it moves evenly between them. The body
     is a rectangle of `length` and `width` in metres, grown by `radius`; a disc has only a radius.
+
+    `kind`, such as "bicycle" or "pedestrian", and `name` are only for pictures and datasets.
     """
 
     times: Any = field(repr=False)
     poses: Any = field(repr=False)
     length: float = 0.0
     width: float = 0.0
-    kind: str = "car"  # such as "bicycle" or "pedestrian"; only pictures and datasets use it
+    kind: str = "car"
     name: str = ""
     radius: float = 0.0
     _identity: tuple[Any, ...] = field(init=False, repr=False)
@@ -52,11 +54,11 @@ class Scripted:
         return np.array([0.0, self.length / 2, self.width / 2, self.radius])
 
     def poses_at(self, times: Array) -> Array:
-        """(..., 3) where it is; before and after its track, the nearer end."""
+        """(..., 3) where it is at `times`, in seconds; before and after its track, the nearer end."""
         return np.stack([np.interp(times, self.times, column) for column in self.poses.T], axis=-1)
 
     def velocities_at(self, times: Array) -> Array:
-        """(..., 2) in m/s; before and after its track, as at the nearer end."""
+        """(..., 2) in m/s at `times`, in seconds; before and after its track, as at the nearer end."""
         legs = np.clip(np.searchsorted(self.times, times + 1e-9) - 1, 0, len(self.times) - 2)
         return (np.diff(self.poses[:, :2], axis=0) / np.diff(self.times)[:, None])[legs]
 

@@ -20,7 +20,10 @@ _GRID = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Lane:
-    """A strip around a centre line (N, 2), driven from its first point to its last unless `two_way`."""
+    """A strip of `width` metres around a `centre` line (N, 2).
+
+    It is driven from its first point to its last, unless it is `two_way`.
+    """
 
     centre: Array
     width: float
@@ -32,6 +35,7 @@ class Lane:
 
     @cached_property
     def area(self) -> shapely.Polygon:
+        """The ground that it covers."""
         return shapely.LineString(self.centre).buffer(self.width / 2, cap_style="flat")
 
     def locate(self, points: Array) -> tuple[Array, Array]:
@@ -60,7 +64,11 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class Road:
-    """`area` and each obstacle are shapely polygons, or lists of [x, y] corners."""
+    """The `area` that vehicles drive on, and the `obstacles` that no body may touch.
+
+    Each is a shapely polygon, or a list of [x, y] corners in metres. `lanes` give the directions of travel,
+    and `marks` are painted lines, which are only drawn.
+    """
 
     area: Any
     obstacles: Sequence[Any] = ()
@@ -84,7 +92,10 @@ class Road:
         obstacles: Sequence[Any] = (),
         marks: Sequence[Mark] | None = None,
     ) -> "Road":
-        """The union of lanes and further `areas`. By default, lanes that lie side by side get a mark."""
+        """The union of `lanes` and further `areas`, with `obstacles` on it.
+
+        Unless `marks` are given, lanes that lie side by side get a dashed one.
+        """
         lanes = _lanes(lanes)
         parts = [lane.area for lane in lanes] + [polygon("An area", area) for area in areas]
         area = shapely.set_precision(welded(parts, 0.005).simplify(_GRID), _GRID)

@@ -17,10 +17,11 @@ _MAX_STATIONS = 200_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Track:
-    """A cubic spline through `centre` (N, 2), with the distance to each edge: one number, or one per point.
+    """A cubic spline through `centre` (N, 2), with the metres to its `left` and `right` edges.
 
-    *Progress* is arc length from the first point, and *offset* is distance to the left of the centre line.
-    On a closed track, progress past `length` goes round again; an open one continues straight on.
+    Each of the two is one number, or one for each point. *Progress* is metres along the line from the first
+    point, and *offset* is metres to its left. On a `closed` track, progress past `length` goes round again;
+    an open one continues straight on.
     """
 
     centre: Array
@@ -49,11 +50,11 @@ class Track:
 
     @cached_property
     def width(self) -> float:
-        """The median width."""
+        """The median width, in metres."""
         return float(np.median(self.left + self.right))
 
     def pose(self, progress: ArrayLike, offset: ArrayLike = 0.0) -> Array:
-        """(..., 3) x, y and the centre line's heading, which is continuous in progress."""
+        """(..., 3) x, y and heading at `progress` and `offset`. The heading is the line's, and continuous."""
         along, across = np.broadcast_arrays(np.asarray(progress, float), np.asarray(offset, float))
         x, y, heading = (self._column(column, along) for column in (1, 2, 3))
         beyond = 0.0 if self.closed else along - np.clip(along, 0.0, self.length)
@@ -63,12 +64,12 @@ class Track:
         return np.stack([x + beyond * cos - across * sin, y + beyond * sin + across * cos, heading], axis=-1)
 
     def widths(self, progress: ArrayLike) -> tuple[Array, Array]:
-        """The distances to the left and to the right edge."""
+        """The metres to the left and to the right edge at `progress`."""
         along = np.asarray(progress, float)
         return self._column(4, along), self._column(5, along)
 
     def curvature(self, progress: ArrayLike, span: float | None = None) -> Array:
-        """Mean curvature over `span` metres (by default half the width), positive in a left turn."""
+        """In 1/m, to the left: the mean over `span` metres at `progress`, by default half the width."""
         along, half = np.asarray(progress, float), (span or self.width / 2) / 2
         return (self.pose(along + half)[..., 2] - self.pose(along - half)[..., 2]) / (2 * half)
 

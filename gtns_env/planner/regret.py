@@ -35,7 +35,7 @@ class Response(NamedTuple):
 
 
 def best_response(game: Game, plan: Paths, robot: int) -> Response:
-    """The cheapest trip of one robot while the others keep their paths.
+    """The cheapest trip of the `game`'s robot with the index `robot`, while the others keep their paths.
 
     `plan` is a Plan, or a path of vertex indices for each robot. Paths may collide or stop short of a goal.
     """
@@ -44,7 +44,7 @@ def best_response(game: Game, plan: Paths, robot: int) -> Response:
 
 
 def regret(game: Game, plan: Paths) -> list[float]:
-    """Each robot's cost minus that of its best response: all 0 in an equilibrium.
+    """Each robot's cost in a `plan` of the `game`, minus that of its best response: all 0 in an equilibrium.
 
     A robot that collides, makes a closed move or stops where it may not has an infinite cost. Its regret is
     then infinite, or 0 if no trip was open to it.

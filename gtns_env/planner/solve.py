@@ -28,7 +28,7 @@ Method = Literal["auto", "split", "joint", "lavalle_hutchinson"]
 
 
 def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Plan:
-    """The equilibrium that comes first by (global cost, summed cost, each robot's cost).
+    """The equilibrium of the `game` that comes first by (global cost, summed cost, each robot's cost).
 
     Every method is exact; they differ in speed. `budget` bounds the search in units of work, never in
     seconds, so the same call always gives the same plan. `plan.status` says what was proven within it.

@@ -37,6 +37,9 @@ def draw_behaviour_map(
     """Draw which behaviours arise where, from one entry per episode, or per group of `counts` episodes.
 
     On a grid, each cell is divided among its behaviours by their shares. Random draws become dots.
+
+    `alphas`, `proximities` and `behaviours` hold the entries. `path` is a .png, .svg or .pdf file, and
+    `title` the heading.
     """
     xs, ys = np.asarray(alphas, dtype=np.float64), np.asarray(proximities, dtype=np.float64)
     weights = np.ones(len(behaviours)) if counts is None else np.asarray(counts, dtype=np.float64)

@@ -30,9 +30,10 @@ def draw_roadmap(
     title: str | None = None,
     view: tuple[float, float, float, float] | None = None,
 ) -> Figure:
-    """Draw positions as dots and edges in grey; the edges of a few vertices stand out, coloured by speed.
+    """Draw a `roadmap`, on its `road` if given: positions as dots, and edges in grey.
 
-    `view` is the part to show, (x low, y low, x high, y high). `path` is a .png, .svg or .pdf file.
+    The edges of a few vertices stand out, coloured by speed. `view` is the part to show, (x low, y low, x
+    high, y high) in metres. `path` is a .png, .svg or .pdf file, and `title` the heading.
     """
     everything = View.around(roadmap.states)
     margin = max(0.05 * max(everything.width, everything.height), 0.5)

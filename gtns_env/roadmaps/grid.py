@@ -35,7 +35,13 @@ MAX_NEIGHBOURS = 20_000_000  # pairs of states within `hops` of one lattice poin
 
 @dataclass(frozen=True, kw_only=True)
 class GridLattice:
-    """`spacing` and `hops` are one value or (x, y). Angles are in radians; `headings` may be a count."""
+    """The states of a grid graph: each point with all `headings`, `speeds` and `steering` angles.
+
+    Points are `spacing` metres apart, and one lies at `origin`. Speeds are in m/s and angles in radians;
+    `headings` may be a count. An edge lasts `dt` seconds and spans at most `hops` points, by default what the
+    speeds need. `spacing` and `hops` are one value or (x, y). `comfort` limits how hard an edge may be
+    driven, and `keep_direction` drops the edges that go against the road's lanes.
+    """
 
     spacing: Any = 1.0
     origin: Sequence[float] = (0.0, 0.0)  # one of the lattice's points

@@ -31,7 +31,13 @@ _PER_EDGE = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Roadmap:
-    """States begin with (x, y, heading). Edges are kept sorted by (source, target); arrays are read-only."""
+    """A graph of V `states` and E `edges`, each a motion of `dt` seconds. Its arrays are read-only.
+
+    States begin with (x, y, heading), in metres and radians. Edges are sorted by (source, target). Each has
+    its `trajectories` (S samples) and the `controls` between them, `edge_costs`, a `roughness` that breaks
+    ties, and whole numbers that name its `manoeuvres`. `body` is the shape of the `vehicle` that collides,
+    and `slack` the metres by which it may stray from a straight motion between samples.
+    """
 
     states: Array  # (V, n)
     edges: Array  # (E, 2) source and target vertex
@@ -79,7 +85,7 @@ class Roadmap:
         """Any directed graph, for a disc that moves along straight edges at constant speed.
 
         `positions` is (V, 2) and `edges` (E, 2); a self-loop lets the robot wait. `edge_costs` (E,), in
-        the order of `edges`, are 1 by default.
+        the order of `edges`, are 1 by default. Positions and `radius` are in metres, and `dt` in seconds.
         """
         points = _table("positions", positions, "[x, y] pairs of finite numbers")
         pairs = _table("edges", edges, "[source, target] pairs of vertex indices")
@@ -126,7 +132,7 @@ class Roadmap:
         return edges
 
     def find_edges(self, sources: Array, targets: Array) -> Array:
-        """The edge from each source to its target, or -1."""
+        """The edge from each vertex of `sources` to that of `targets`, or -1."""
         keys = sources.astype(np.int64) << 32 | targets.astype(np.int64)
         edges = np.searchsorted(self._edge_keys[:-1], keys)
         return np.where(self._edge_keys[edges] == keys, edges, -1)

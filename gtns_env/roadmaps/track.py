@@ -37,7 +37,13 @@ _OFF_CENTRE = 0.05  # roughness of an edge at half the track's width from the ce
 
 @dataclass(frozen=True, kw_only=True)
 class TrackLattice:
-    """The states on each wayline. They point along the centre line."""
+    """The states of a track graph: on each wayline, all `offsets`, `speeds` and `steering` angles.
+
+    Waylines are `spacing` metres apart, and states point along the centre line. Offsets are metres to its
+    left, speeds are in m/s, and steering is in radians beyond what follows the curve. An edge lasts `dt`
+    seconds, and spans at most `hops` waylines and `side_hops` offsets. `comfort` limits how hard an edge may
+    be driven. `ride_limits` also finds edges that need the vehicle's full limits, and builds more slowly.
+    """
 
     spacing: float = 1.0  # metres between waylines; on a closed track, the nearest that divides the lap
     offsets: Sequence[float] = (-0.5, 0.0, 0.5)  # metres to the left of the centre line
@@ -102,7 +108,9 @@ def track_roadmap(
     end: float | None = None,
     road: Road | None = None,
 ) -> TrackRoadmap:
-    """The track from progress `start` to `end` (by default its length). It is cached.
+    """The `lattice`'s states along a `track`, joined wherever the `vehicle` can drive between them.
+
+    It covers progress `start` to `end`, in metres, by default the whole length. It is cached.
 
     A closed track is unrolled: `end` may lie laps ahead, and each lap has its own vertices, so that "past
     the finish line" is a set of vertices. Let `end` lie an edge's length past the finish. `road`, by

@@ -30,7 +30,7 @@ _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 
 
 def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) -> Scenario:
-    """A built-in scenario by name, or one from a scenario TOML, a track CSV or a map.
+    """The scenario at `source`: a built-in name, or the path of a scenario TOML, a track CSV or a map.
 
     A map is a CommonRoad .xml or .pb, an OpenDRIVE .xodr or a Lanelet2 .osm.
 

@@ -47,7 +47,7 @@ class Scenario:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], source: str = "scenario") -> "Scenario":
-        """From the keys of a scenario file, or from what `to_dict` gave."""
+        """From `data`, the keys of a scenario file or what `to_dict` gave. Errors call it `source`."""
         if not isinstance(data, Mapping):
             raise GtnsError(f"{source}: got a {type(data).__name__}. Give a dict of a scenario's keys.")
         return cls(read_spec(plain(data), source), source)
@@ -63,7 +63,12 @@ class Scenario:
         proximity: float | None = None,
         seed: int | None = None,
     ) -> Game:
-        """One game. `weights` replace `alpha`; `seed=None` gives the nominal starts."""
+        """One game. What is not given is the scenario's own.
+
+        `alpha`, from 0 to 1, sets the cars' `weights`; give one of the two. `proximity` is the price of being
+        near others. `seed` picks the starts, or in traffic the scene. None gives the nominal starts, or scene
+        0.
+        """
         if alpha is not None and weights is not None:
             raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
         if self.varies:
@@ -92,8 +97,12 @@ class Scenario:
     ) -> "list[Piece]":
         """Each equilibrium that some alpha from 0 to 1 selects, as (alpha_low, alpha_high, plan), in order.
 
+        `proximity` and `seed` are as in `game`, and `method` and `budget` are those of each `solve`.
+
         A plan is selected everywhere inside its interval, and its `global_cost` is that at the middle. At an
-        end, it or its neighbour is. `method` and `budget` are those of each `solve`.
+        end, it or its neighbour is. One that only a single alpha selects, as where a weight is 0, has equal
+        ends. Plans that tie on every cost count as one. A plan is `optimal` only if every solve behind its
+        interval was. With no equilibrium there is one entry, whose plan says why.
         """
         from gtns_env.planner.spectrum import spectrum
 
@@ -115,7 +124,7 @@ class Scenario:
         return _scene(self, check_seed(seed) or 0) if self.varies else self
 
     def scene_of(self, game: Game) -> "Scenario":
-        """`at` the seed that one of this scenario's games was made for."""
+        """`at` the seed that a `game` of this scenario was made for."""
         if not self.varies:
             return self
         if not isinstance(game, SceneGame) or game.scene_hash != scene_hash(self.content_hash, game.seed):
@@ -136,11 +145,14 @@ class Scenario:
         return weights
 
     def behaviour(self, game: Game, plan: Plan) -> str:
-        """What the cars do in a plan of one of this scenario's games; "none" if it has no paths."""
+        """What the cars do in a `plan` of a `game` of this scenario; "none" if it has no paths."""
         return name_behaviour(self._spec.behaviour, self.scene_of(game), game, plan)
 
     def arrival_times(self, game: Game, plan: Plan) -> list[float]:
-        """In seconds: within the step for a driver with `timed_arrival`, and infinite without an arrival."""
+        """When each car arrives in a `plan` of the `game`, in seconds; infinite if it does not.
+
+        It is timed within the step for a driver with `timed_arrival`.
+        """
         times = []
         for car, (robot, path, arrived) in enumerate(
             zip(game.robots, plan.paths, plan.arrived, strict=False)
@@ -154,10 +166,12 @@ class Scenario:
 
     @property
     def name(self) -> str:
+        """What datasets and pictures call it."""
         return self._spec.name
 
     @property
     def description(self) -> str:
+        """One line on what happens in it."""
         return self._spec.description
 
     @property
@@ -172,6 +186,7 @@ class Scenario:
 
     @property
     def on_arrival(self) -> OnArrival:
+        """Whether a car that arrives leaves, or parks."""
         return self._spec.on_arrival
 
     @property
@@ -210,16 +225,19 @@ class Scenario:
 
     @cached_property
     def horizon(self) -> int:
+        """The most steps that a game lasts."""
         with blame(self._source):
             return self._parts.horizon
 
     @cached_property
     def road(self) -> Road:
+        """The ground to drive on, with its lanes and obstacles."""
         with self._one("road"):
             return self._parts.road
 
     @cached_property
     def track(self) -> Track | None:
+        """The centre line and edges, if the road is a track."""
         with self._one("track"):
             return self._parts.track
 
@@ -243,6 +261,7 @@ class Scenario:
 
     @cached_property
     def starts(self) -> Starts:
+        """The joint starts that seeds index. Seeds 0 to `len(starts)` - 1 give each once."""
         with self._one("starts"):
             return self._parts.starts
 

@@ -22,6 +22,10 @@ class Vehicle:
     `dynamics` is a CasADi Function from (state, control) to the state's derivative. The state is (x, y,
     heading, speed, steering) and the control (acceleration, steering rate). "Steering" is whatever makes
     the vehicle turn: a wheel angle for a car, the turn rate for a differential drive.
+
+    The body is `length` by `width`, centred half a `wheelbase` ahead of (x, y). `clearance` grows it against
+    other vehicles. The limits are `min_speed` (below 0 to reverse) and `max_speed` in m/s, `max_acceleration`
+    and `max_lateral_acceleration` in m/s², `max_steering` in radians and `max_steering_rate` in rad/s.
     """
 
     dynamics: casadi.Function
@@ -65,7 +69,7 @@ class Vehicle:
 
     @classmethod
     def differential_drive(cls, **settings: Any) -> "Vehicle":
-        """A robot that turns on the spot: its steering is its turn rate, in rad/s."""
+        """A robot whose steering is its turn rate, in rad/s. `settings` are the other fields."""
         state, control = casadi.SX.sym("state", STATES), casadi.SX.sym("control", CONTROLS)
         usual = {
             "length": 0.6,
@@ -108,7 +112,7 @@ class Vehicle:
         return to_program(self.dynamics)
 
     def advance(self, state: Any, control: Any, seconds: Any) -> Any:
-        """One Runge-Kutta step under a constant control, on CasADi symbols or numbers."""
+        """The `state` after one Runge-Kutta step of `seconds` under a `control`: symbols or numbers."""
         k1 = self.dynamics(state, control)
         k2 = self.dynamics(state + seconds / 2 * k1, control)
         k3 = self.dynamics(state + seconds / 2 * k2, control)
@@ -121,6 +125,7 @@ class Vehicle:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Vehicle":
+        """The vehicle that `to_dict` has `stored`."""
         return cls(**(stored | {"dynamics": from_program(stored["dynamics"])}))
 
     @cached_property

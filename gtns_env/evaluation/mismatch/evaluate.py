@@ -94,6 +94,8 @@ def evaluate_mismatch(
     as in `{"car_0": {"alpha": 0.3, "proximity": 1}}`. `policies` seats functions
     `(observation, info) -> action`, or "random", likewise. The matrix crosses the equilibria of those
     beliefs, or of the sweep `matrix_alpha` by `matrix_proximity`.
+
+    `scenario` and `overrides` are as in `load_scenario`, and `budget` is that of each `solve`.
     """
     experiment = design_experiment(
         load_scenario(scenario, overrides),

@@ -35,10 +35,10 @@ def load_track(
     width: float | None = None,
     closed: bool | None = None,
 ) -> Track:
-    """The track in a CSV file, with its `length` in metres and whether it is `closed`.
+    """The track in the CSV file at `path`, with its `length` in metres and whether it is `closed`.
 
-    `columns` names the file's columns in order, such as "s,x,y,right,left"; `width` replaces its widths;
-    `closed` says whether it is a loop. Whatever has to be assumed is told in a warning.
+    `columns` names the file's columns in order, such as "s,x,y,right,left"; `width` replaces its widths,
+    in metres; `closed` says whether it is a loop. Whatever has to be assumed is told in a warning.
     """
     track, notes = read_track(path, columns=columns, width=width, closed=closed)
     for note in notes:

@@ -59,7 +59,7 @@ class Motion(NamedTuple):
 
 
 def label_pairs(scenario: "Scenario", game: Game, plan: Plan) -> list[Pair]:
-    """The pairs that contend in a plan of one of the scenario's games. Each has at least one car."""
+    """The pairs that contend in a `plan` of a `game` of the `scenario`. Each has at least one car."""
     if not plan.paths:
         return []
     return list(_labelled(game, tuple(map(tuple, plan.paths)), scenario.scene_of(game).right_of_way))
