@@ -73,7 +73,8 @@ def _from_three_files(path: Path, data: bytes) -> Opened:
             "their own names, and give the last."
         )
     files = {f"filename_{part}": read_bytes(at, MAX_BYTES) for part, at in parts.items() if at.is_file()}
-    with _commonroad_io() as reader:
+    with _commonroad_io():
+        reader = _protobuf_reader()
         if "filename_scenario" in files:
             scenario, problem_set, _ = reader(**files).open_all()
             problems = problem_set.planning_problem_dict
@@ -117,10 +118,24 @@ def _take_signs(root: Element, country: str) -> dict[int, list[Sign]]:
     return signs
 
 
+def _protobuf_reader() -> Any:
+    """Only this form needs the protobuf package, at the version that commonroad-io pins."""
+    try:
+        from commonroad.common.file_reader import CommonRoadFileReader
+    except (ImportError, TypeError):  # a later protobuf refuses its generated code with the latter
+        raise GtnsError(
+            "a scenario in three protobuf files needs commonroad-io's own version of protobuf. "
+            "Run: pip install protobuf==3.20.2; or give the scenario as XML, which needs none."
+        ) from None
+    return CommonRoadFileReader
+
+
 @contextmanager
 def _commonroad_io() -> Iterator[Any]:
-    """Its reader's class. Inside, it keeps quiet, and its failures become refusals."""
-    module = import_extra("commonroad.common.file_reader", "commonroad", "Reading CommonRoad files")
+    """Its XML reader's class. Inside, it keeps quiet, and its failures become refusals."""
+    module = import_extra(
+        "commonroad.common.reader.file_reader_xml", "commonroad", "Reading CommonRoad files"
+    )
     if int((version := metadata.version("commonroad-io")).split(".")[0]) < _OLDEST_READER:
         raise GtnsError(
             f"commonroad-io {version} is too old. Run: pip install 'commonroad-io>={_OLDEST_READER}.1'"
@@ -130,7 +145,7 @@ def _commonroad_io() -> Iterator[Any]:
     log.setLevel(logging.ERROR)  # it remarks on every tag and junction
     try:
         with warnings.catch_warnings(action="ignore"):
-            yield module.CommonRoadFileReader
+            yield module.XMLFileReader
     except GtnsError:
         raise
     except Exception as error:  # it checks little, and fails wherever a missing element is first used

@@ -1,5 +1,6 @@
 """junction.pb is junction.xml as commonroad-io 2024.3 writes it."""
 
+import subprocess
 import sys
 from pathlib import Path
 
@@ -70,7 +71,7 @@ def test_how_a_file_was_saved_changes_nothing(tmp_path, text, encoding):
 
 
 def test_a_missing_extra_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "commonroad.common.file_reader", None)
+    monkeypatch.setitem(sys.modules, "commonroad.common.reader.file_reader_xml", None)
     with pytest.raises(GtnsError, match=r"pip install .*commonroad"):
         read_commonroad(XML)
 
@@ -103,3 +104,12 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(GtnsError, match=f"map.xml: .*{cause}"):
         read_commonroad(saved(tmp_path, text, "map.xml"))
+
+
+def test_xml_and_the_one_file_form_need_no_protobuf_package():
+    code = (
+        "import sys; sys.modules['google.protobuf'] = None\n"
+        "from gtns_env.maps.commonroad import read_commonroad as read\n"
+        "assert read(sys.argv[1]) == read(sys.argv[2])"
+    )
+    subprocess.run([sys.executable, "-c", code, XML, XML.with_suffix(".pb")], check=True)
