@@ -18,9 +18,10 @@ ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 #: By suffix, the function from (path, overrides) to a Scenario, imported when it is first needed.
 READERS = {
     ".toml": "gtns_env.scenarios.loading:read_scenario",
-    ".csv": "gtns_env.scenarios.racing.race:read_race",
-    ".tsv": "gtns_env.scenarios.racing.race:read_race",
-    ".txt": "gtns_env.scenarios.racing.race:read_race",
+    ".csv": "gtns_env.scenarios.loading:read_table",
+    ".tsv": "gtns_env.scenarios.loading:read_table",
+    ".txt": "gtns_env.scenarios.loading:read_table",
+    ".parquet": "gtns_env.scenarios.traffic.files:read_moments",
     ".xml": "gtns_env.scenarios.traffic.files:read_road",
     ".pb": "gtns_env.scenarios.traffic.files:read_road",
     ".xodr": "gtns_env.scenarios.traffic.files:read_road",
@@ -30,9 +31,10 @@ _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 
 
 def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) -> Scenario:
-    """The scenario at `source`: a built-in name, or the path of a scenario TOML, a track CSV or a map.
+    """The scenario at `source`: a built-in name, or the path of a TOML, a track CSV, a map or a recording.
 
-    A map is a CommonRoad .xml or .pb, an OpenDRIVE .xodr or a Lanelet2 .osm.
+    A map is a CommonRoad .xml or .pb, an OpenDRIVE .xodr or a Lanelet2 .osm. A recording is an INTERACTION
+    .csv, an Argoverse 2 .parquet, or a folder of them.
 
     A dict with the keys of a scenario TOML defines one in Python. `overrides` maps dotted keys, such as
     "cars.0.start.speed", to new values.
@@ -41,7 +43,7 @@ def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) ->
         return _changed(source.to_dict(), overrides, source._source) if overrides else source
     if isinstance(source, Mapping):
         return _changed(source, overrides, str(source.get("name", "scenario")))
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike) or source == "":
         raise GtnsError(f"Can't load a scenario from {source!r}. Give a name, a path or a dict.")
     if source in builtin_names():
         return _changed(read_toml(builtin_path(str(source))), overrides, str(source))
@@ -51,6 +53,13 @@ def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) ->
 
 def read_scenario(path: Path, overrides: Overrides | None) -> Scenario:
     return _changed({"name": path.stem} | read_toml(path), overrides, str(path), path.parent)
+
+
+def read_table(path: Path, overrides: Overrides | None) -> Scenario:
+    from gtns_env.maps.interaction.reader import is_track_file
+
+    reader = READERS[".parquet"] if is_track_file(path) else "gtns_env.scenarios.racing.race:read_race"
+    return resolve_name(reader)(path, overrides)
 
 
 def _changed(
@@ -68,13 +77,21 @@ def _from_named_file(keys: dict[str, Any], folder: Path) -> Scenario:
     name = keys.pop("file")
     if not isinstance(name, str | os.PathLike) or ".toml" in Path(name).name.lower():
         raise GtnsError(f"file: got {name!r}. Give the path of a track CSV or a map.")
-    path = folder / Path(os.fspath(name).replace("\\", "/")).expanduser()
+    path = _beside(folder, name)
+    if isinstance(keys.get("map"), str | os.PathLike):
+        keys["map"] = _beside(folder, keys["map"])
     with blame("file"):
         reader = _reader(path)
     return resolve_name(reader)(path, keys)
 
 
+def _beside(folder: Path, name: str | os.PathLike[str]) -> Path:
+    return folder / Path(os.fspath(name).replace("\\", "/")).expanduser()
+
+
 def _reader(path: Path) -> str:
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        return READERS[".parquet"]
     # Notepad adds .txt to whatever name it is given.
     for suffix in (Path(path.name.lower().removesuffix(".txt")).suffix, path.suffix.lower()):
         if suffix in READERS:

@@ -31,6 +31,7 @@ Budget = Annotated[Whole, Field(ge=0, le=MAX_BUDGET)]
 #: The class of each `kind`, imported when it is first met. A file that states no kind is a layout.
 KINDS = {
     "layout": "gtns_env.scenarios.layout:Layout",
+    "moments": "gtns_env.scenarios.traffic.moments.family:Moments",
     "race": "gtns_env.scenarios.racing.race:Race",
     "recording": "gtns_env.scenarios.traffic.recorded:Recorded",
     "traffic": "gtns_env.scenarios.traffic.drawn:Drawn",

@@ -49,7 +49,7 @@ def read_lanes(osm: Osm, draft: Draft) -> None:
     for key, relation in sorted(osm.lanelets.items()):
         with blame(f"lanelet {key}"):
             bounds[key] = _aligned(osm, _bound(osm, relation, "left"), _bound(osm, relation, "right"))
-            points = _paired(*(osm.points(bounds[key][side].nodes) for side in _SIDES))
+            points = paired(*(osm.points(bounds[key][side].nodes) for side in _SIDES))
             sides = {
                 s: Side(p, *_marking(osm, bounds[key][s], s)) for s, p in zip(_SIDES, points, strict=True)
             }
@@ -93,7 +93,7 @@ def _aligned(osm: Osm, left: _Bound, right: _Bound) -> dict[int, _Bound]:
     return {LEFT: left, RIGHT: right}
 
 
-def _paired(left: Array, right: Array) -> tuple[Array, Array]:
+def paired(left: Array, right: Array) -> tuple[Array, Array]:
     """Each point with its like on the other bound: the nearest, but in proportion toward the ends."""
     a, b = stations(left), stations(right)
     if min(a[-1], b[-1]) < 1e-6:

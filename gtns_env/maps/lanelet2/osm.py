@@ -1,6 +1,6 @@
 """The nodes, ways and relations of an OSM file, with places in metres."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -14,6 +14,9 @@ from gtns_env.maps.xml_files import FROM_OPENSTREETMAP, as_number, number, whole
 _EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669437999014  # WGS 84
 _FURTHEST = 100_000.0  # metres from the middle: there, a flat map is 0.01% too small
 _STOREY = 5.0  # metres for each `layer` of a map without heights
+
+#: From latitudes and longitudes (N, 2) in degrees to x and y (N, 2) in metres.
+Projection = Callable[[Array], Array]
 
 
 class Way(NamedTuple):
@@ -30,7 +33,7 @@ class Relation(NamedTuple):
 
 
 class Osm:
-    def __init__(self, root: Element, notes: list[str]) -> None:
+    def __init__(self, root: Element, notes: list[str], projection: Projection | None = None) -> None:
         self.relations = {
             key: Relation(
                 [(word(m, "role"), word(m, "type"), whole(m, "ref")) for m in e.findall("member")], _tags(e)
@@ -52,7 +55,7 @@ class Osm:
         if not nodes:
             raise GtnsError("it has no <node>. Save or download it again.")
         self._rows = {key: row for row, key in enumerate(nodes)}
-        self._places = np.column_stack([_plan(nodes, notes), self._heights(nodes, notes)])
+        self._places = np.column_stack([_plan(nodes, notes, projection), self._heights(nodes, notes)])
 
     def way(self, key: int) -> Way:
         if key not in self.ways:
@@ -116,8 +119,10 @@ def _tags(element: Element) -> dict[str, str]:
     return {word(each, "k"): word(each, "v") for each in element.findall("tag")}
 
 
-def _plan(nodes: dict[int, tuple[Element, dict[str, str]]], notes: list[str]) -> Array:
-    """(N, 2) local coordinates if every node has them, or else east and north of the map's middle."""
+def _plan(
+    nodes: dict[int, tuple[Element, dict[str, str]]], notes: list[str], projection: Projection | None
+) -> Array:
+    """(N, 2) local coordinates if every node has them; else projected, by default about the map's middle."""
     bare = [key for key, (_, tags) in nodes.items() if not (tags.get("local_x") and tags.get("local_y"))]
     if not bare:
         names = ("local_x", "local_y")
@@ -134,6 +139,8 @@ def _plan(nodes: dict[int, tuple[Element, dict[str, str]]], notes: list[str]) ->
                 raise GtnsError(
                     "its lat or lon is not in degrees. Give metres as the tags local_x and local_y."
                 )
+    if projection is not None:
+        return projection(np.array(degrees))
     origin = np.quantile(degrees, 0.5, axis=0, method="lower").round(4)
     lat, lon = np.radians(np.vstack([origin, degrees])).T
     normal = _EQUATOR / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)

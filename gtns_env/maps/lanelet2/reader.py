@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 from gtns_env.base.settings import blame
 from gtns_env.maps.drafts.draft import Draft, Obstacle
 from gtns_env.maps.lanelet2.lanes import read_lanes
-from gtns_env.maps.lanelet2.osm import Osm
+from gtns_env.maps.lanelet2.osm import Osm, Projection
 from gtns_env.maps.lanelet2.rules import read_rules
 from gtns_env.maps.xml_files import listed
 
@@ -14,9 +14,9 @@ _KEEP_LEFT = ("jp", "gb", "uk", "ie", "au", "nz", "in", "sg", "hk", "za", "th", 
 _RIGHT_BEFORE_LEFT = ("de", "at", "ch", "fr", "be", "nl")
 
 
-def draft_lanelet2(root: Element) -> Draft:
+def draft_lanelet2(root: Element, projection: Projection | None = None) -> Draft:
     draft = Draft()
-    osm = Osm(root, draft.notes)
+    osm = Osm(root, draft.notes, projection)
     read_lanes(osm, draft)
     read_rules(osm, draft)
     _read_obstacles(osm, draft)

@@ -1,8 +1,9 @@
 """From a recording to a scene. Everyone in it is on the road: as a player, scripted, or as an obstacle."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ USUAL_CARS = 8
 _EGO = 4.508, 1.61  # length and width of CommonRoad's vehicle type 2
 _SAME_CAR = 1.5  # metres between a problem's start and a recording of that very car, at most
 _STILL = 0.3  # metres, and m/s, within which a road user has not moved
-_AFTER = 4.0  # seconds that scripts outlast the scene, for those who feel them ahead
+AFTER = 4.0  # seconds that scripts outlast the scene, for those who feel them ahead
 
 
 class Choice(NamedTuple):
@@ -39,69 +40,159 @@ class Choice(NamedTuple):
 
 
 def cast(lane_map: LaneMap, recording: Recording, choice: Choice, driver: DriverTable, steps: int) -> Scene:
-    problems = sorted(recording.problems, key=lambda problem: problem.id != choice.problem)
-    begins = problems[0].start[0] if problems else min(user.track[0][0] for user in recording.users)
-    lights = tuple(each.model_copy(update={"offset": each.offset - begins}) for each in recording.lights)
-    users = [own for user in recording.users if (own := _from(user, begins)) is not None]
-    notes, egos = list(recording.notes), []
-    for problem in problems:
-        ego, twin = _ego(problem, begins, users)
-        egos += [(ego, problem)] if ego is not None else []
-        if twin is not None:
-            users.remove(twin)
-            notes.append(f"Vehicle {twin.id} is a recording of planning problem {problem.id}'s car.")
-    parked = [user for user in users if _never_moves(user) and user.id not in (choice.players or ())]
-    if parked:
-        outlines = tuple(tuple(_body(user).exterior.coords[:4]) for user in parked)
-        lane_map = LaneMap(lanelets=lane_map.lanelets, obstacles=lane_map.obstacles + outlines)
-        notes.append(f"These never move, and are obstacles: {listing([user.id for user in parked])}.")
-    users = [ego for ego, _ in egos] + [user for user in users if all(user is not each for each in parked)]
-
-    network = Network(lane_map)
-    roles = _roles(network, lane_map, users, [problem for _, problem in egos], choice, driver, steps)
-    notes += [
-        f"Planning problem {ego.id} is scripted, because {roles[k]}."
-        for k, (ego, _) in enumerate(egos)
-        if isinstance(roles[k], str)
-    ]
-    able = {k: role for k, role in enumerate(roles) if isinstance(role, Player)}
-    if not able:
+    """The scene at the recording's start."""
+    casting = Casting(lane_map, recording, choice, driver, steps)
+    roles = [(user.id, casting.role(k)) for k, user in enumerate(casting.users)]
+    by_id = dict(roles[len(casting.problems) :])
+    for key in choice.players or ():
+        if isinstance(why := by_id.get(key, "it is gone, or is a planning problem's car"), str):
+            raise GtnsError(f"players: vehicle {key} can't play: {why}. Remove it.")
+    if not casting.able:
         raise GtnsError(
             "it has no planning problem, and no vehicle that moves on a lanelet. Add one of them."
         )
-    plans = [_plan(network, user, able.get(k) if k < len(egos) else None) for k, user in enumerate(users)]
-    scripts = continued(network, lane_map, lights, users, plans, steps + _AFTER)
-    starts = [
-        user.model_copy(update={"track": user.track[:1]}) if k in able else user
-        for k, user in enumerate(users)
-    ]
-    plans = [Plan(able[k].route, able[k].wish) if k in able else plan for k, plan in enumerate(plans)]
-    forecasts = continued(network, lane_map, lights, starts, plans, steps)
-    order, candidates = list(able), list(able.values())
-    tracks = [scripts[k] for k in order], [forecasts[k] for k in order]
-    encounters = Encounters([users[k] for k in order], *tracks, steps)
-    playing = _chosen(candidates, encounters, choice)
-
-    rest = [k for k in range(len(users)) if k not in [order[car] for car in playing] and len(scripts[k]) > 1]
-    scripted = tuple(
-        users[k].model_copy(update={"track": tuple(map(tuple, scripts[k].tolist()))}) for k in rest
-    )
-    notes += _cast_notes([users[k] for k in rest], candidates, playing, encounters, choice, steps)
+    order, candidates = list(casting.able), list(casting.able.values())
+    playing = _chosen(candidates, casting.encounters, choice)
+    notes = _company_notes(candidates, playing, casting.encounters, choice)
     notes += [
-        f"Planning problem {ego.id} has no lawful route to its goal area, so it drives straight on."
-        for k, (ego, problem) in enumerate(egos)
-        if k in able and problem.goal and not able[k].goal
+        f"Planning problem {problem.id} has no lawful route to its goal area, so it drives straight on."
+        for k, problem in enumerate(casting.problems)
+        if k in casting.able and problem.goal and not casting.able[k].goal
     ]
-    players = tuple(replace(candidates[car], recorded=users[order[car]].track) for car in playing)
-    return Scene(
-        lane_map=lane_map,
-        network=network,
-        players=players,
-        scripted=scripted,
-        lights=lights,
-        steps=steps,
-        notes=tuple(notes),
-    )
+    return casting.scene([order[car] for car in playing], notes)
+
+
+class Casting:
+    """The `users` of a recording on a scene's clock, the problems' cars first, and what each could be."""
+
+    def __init__(
+        self,
+        lane_map: LaneMap,
+        recording: Recording,
+        choice: Choice,
+        driver: DriverTable,
+        steps: int,
+        network: Network | None = None,
+    ) -> None:
+        """`network` is that of the map's lanelets, if it is at hand."""
+        problems = sorted(recording.problems, key=lambda problem: problem.id != choice.problem)
+        begins = problems[0].start[0] if problems else min(user.track[0][0] for user in recording.users)
+        users = [own for user in recording.users if (own := _from(user, begins)) is not None]
+        notes, egos = list(recording.notes), []
+        for problem in problems:
+            ego, twin = _ego(problem, begins, users)
+            egos += [(ego, problem)] if ego is not None else []
+            if twin is not None:
+                users.remove(twin)
+                notes.append(f"Vehicle {twin.id} is a recording of planning problem {problem.id}'s car.")
+        parked = [user for user in users if _never_moves(user) and user.id not in (choice.players or ())]
+        if parked:
+            outlines = tuple(tuple(_body(user).exterior.coords[:4]) for user in parked)
+            lane_map = LaneMap(lanelets=lane_map.lanelets, obstacles=lane_map.obstacles + outlines)
+            notes.append(f"These never move, and are obstacles: {listing([user.id for user in parked])}.")
+        self.users = [ego for ego, _ in egos] + [u for u in users if all(u is not each for each in parked)]
+        self.problems = [problem for _, problem in egos]
+        self._lights = tuple(n.model_copy(update={"offset": n.offset - begins}) for n in recording.lights)
+        self._lane_map, self._network, self._notes = lane_map, network or Network(lane_map), notes
+        self._driver, self._steps = driver, steps
+        self._roles: dict[int, Player | str] = {}
+
+    def role(self, k: int) -> Player | str:
+        """A user as a player, or why it can't be one."""
+        if k not in self._roles:
+            goal, (obstacles, bodies) = self.problems[k].goal if k < len(self.problems) else None, self._taken
+            try:
+                self._roles[k] = player_of(
+                    self._network,
+                    self.users[k],
+                    goal,
+                    obstacles,
+                    flow_of(self.users),
+                    self._driver,
+                    self._steps,
+                )
+                if shapely.dwithin([obstacles, *np.delete(bodies, k)], bodies[k], 0.02).any():
+                    raise GtnsError("it overlaps another road user or an obstacle")
+            except GtnsError as error:
+                if k == 0 and self.problems:
+                    raise GtnsError(
+                        f"The planning problem's car can't play: {error}. Mend its initial state."
+                    ) from None
+                self._roles[k] = str(error)
+        return self._roles[k]
+
+    def limit_to(self, ids: Collection[int]) -> None:
+        """Before `able` is asked for: no other may play."""
+        self._roles |= {
+            k: "too little of it is recorded" for k, u in enumerate(self.users) if u.id not in ids
+        }
+
+    @cached_property
+    def able(self) -> dict[int, Player]:
+        """Those who can play."""
+        return {k: role for k in range(len(self.users)) if isinstance(role := self.role(k), Player)}
+
+    @cached_property
+    def encounters(self) -> Encounters:
+        """Among the `able`, in their order."""
+        scripts, forecasts = ([tracks[k] for k in self.able] for tracks in (self._scripts, self._forecasts()))
+        return Encounters([self.users[k] for k in self.able], scripts, forecasts, self._steps)
+
+    def scene(self, playing: Sequence[int], notes: Sequence[str] = ()) -> Scene:
+        """With these users as its players, in this order."""
+        roles = [self.role(k) for k in playing]
+        for k, role in zip(playing, roles, strict=True):
+            if isinstance(role, str):
+                raise GtnsError(f"vehicle {self.users[k].id} can't play: {role}.")
+        rest = {k: track for k, track in enumerate(self._scripts) if k not in playing and len(track) > 1}
+        unable = [
+            f"Planning problem {problem.id} is scripted, because {self.role(k)}."
+            for k, problem in enumerate(self.problems)
+            if isinstance(self.role(k), str)
+        ]
+        return Scene(
+            lane_map=self._lane_map,
+            network=self._network,
+            players=tuple(
+                replace(role, recorded=self.users[k].track)
+                for k, role in zip(playing, roles, strict=True)
+                if isinstance(role, Player)
+            ),
+            scripted=tuple(
+                self.users[k].model_copy(
+                    update={"track": tuple(map(tuple, track.tolist())), "destination": None}
+                )
+                for k, track in rest.items()
+            ),
+            lights=self._lights,
+            steps=self._steps,
+            notes=(*self._notes, *unable, *_script_notes([self.users[k] for k in rest], self._steps), *notes),
+        )
+
+    @cached_property
+    def _taken(self) -> tuple[shapely.Geometry, Array]:
+        """The obstacles, and each user's body at the start."""
+        bodies = [_body(user) if user.track[0][0] == 0 else shapely.Polygon() for user in self.users]
+        return region(self._lane_map.obstacles), np.array(bodies)
+
+    @cached_property
+    def _plans(self) -> list[Plan | None]:
+        egos = {k: role for k in range(len(self.problems)) if isinstance(role := self.role(k), Player)}
+        return [_plan(self._network, user, egos.get(k)) for k, user in enumerate(self.users)]
+
+    @cached_property
+    def _scripts(self) -> list[Array]:
+        seconds = self._steps + AFTER
+        return continued(self._network, self._lane_map, self._lights, self.users, self._plans, seconds)
+
+    def _forecasts(self) -> list[Array]:
+        """With each one who can play at its wish from its start."""
+        able = self.able
+        starts = [
+            u.model_copy(update={"track": u.track[:1]}) if k in able else u for k, u in enumerate(self.users)
+        ]
+        plans = [Plan(able[k].route, able[k].wish) if k in able else p for k, p in enumerate(self._plans)]
+        return continued(self._network, self._lane_map, self._lights, starts, plans, self._steps)
 
 
 def _from(user: RoadUser, begins: float) -> RoadUser | None:
@@ -150,40 +241,6 @@ def _body(user: RoadUser) -> shapely.Polygon:
     return footprint(*user.track[0][1:4], user.length, user.width)
 
 
-def _roles(
-    network: Network,
-    lane_map: LaneMap,
-    users: list[RoadUser],
-    problems: list[Problem],
-    choice: Choice,
-    driver: DriverTable,
-    steps: int,
-) -> list[Player | str]:
-    """Each user as a player, or why it can't be one. The problems' cars come first."""
-    obstacles, flow = region(lane_map.obstacles), flow_of(users)
-    bodies = np.array([_body(user) if user.track[0][0] == 0 else shapely.Polygon() for user in users])
-    roles: list[Player | str] = []
-    for k, user in enumerate(users):
-        try:
-            role = player_of(
-                network, user, problems[k].goal if k < len(problems) else None, obstacles, flow, driver, steps
-            )
-            if shapely.dwithin([obstacles, *np.delete(bodies, k)], bodies[k], 0.02).any():
-                raise GtnsError("it overlaps another road user or an obstacle")
-            roles.append(role)
-        except GtnsError as error:
-            if k == 0 and problems:
-                raise GtnsError(
-                    f"The planning problem's car can't play: {error}. Mend its initial state."
-                ) from None
-            roles.append(str(error))
-    by_id = {user.id: role for user, role in list(zip(users, roles, strict=True))[len(problems) :]}
-    for key in choice.players or ():
-        if isinstance(why := by_id.get(key, "it is gone, or is a planning problem's car"), str):
-            raise GtnsError(f"players: vehicle {key} can't play: {why}. Remove it.")
-    return roles
-
-
 def _plan(network: Network, user: RoadUser, ego: Player | None) -> Plan | None:
     """How a user goes on after its track: down its lane at its last speed, if it is a vehicle in one."""
     _, x, y, heading, speed = user.track[-1]
@@ -211,25 +268,23 @@ def _chosen(candidates: list[Player], encounters: Encounters, choice: Choice) ->
     return company(encounters, first, distances, most, fill)
 
 
-def _cast_notes(
-    scripted: list[RoadUser],
-    candidates: list[Player],
-    playing: list[int],
-    encounters: Encounters,
-    choice: Choice,
-    steps: int,
-) -> list[str]:
+def _script_notes(scripted: list[RoadUser], steps: int) -> list[str]:
     notes = []
     if scripted:
         ids = listing([user.id for user in scripted])
-        notes.append(
-            f"These are scripted, and react to nobody: {ids}. To choose who plays, set cars or players."
-        )
+        notes.append(f"These are scripted, and react to nobody: {ids}. To let more play, set cars.")
     if short := [user.id for user in scripted if user.track[-1][0] < steps]:
         notes.append(
             f"These recordings end before the scene does: {listing(short)}. A vehicle then follows its lane "
             "at its last speed, slowing for what is ahead, until the map ends; anyone else goes straight on."
         )
+    return notes
+
+
+def _company_notes(
+    candidates: list[Player], playing: list[int], encounters: Encounters, choice: Choice
+) -> list[str]:
+    notes = []
     for car, k in enumerate(playing):
         if behind := [candidates[j].id for j in encounters.followers(k) if j not in playing]:
             notes.append(

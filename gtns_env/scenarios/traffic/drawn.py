@@ -3,7 +3,6 @@
 from functools import cached_property, lru_cache
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from gtns_env.base.dice import Dice
@@ -15,7 +14,7 @@ from gtns_env.maps.layouts.catalogue import LAYOUTS, LayoutName, generated_road
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.spec import Budget, Built
-from gtns_env.scenarios.starts import Starts, shuffled_starts
+from gtns_env.scenarios.starts import Starts
 from gtns_env.scenarios.traffic.drawing.draw import USUAL_CARS, Order, draw_scene
 from gtns_env.scenarios.traffic.drawing.sites import Place, Sites
 from gtns_env.scenarios.traffic.scene import Scene
@@ -84,9 +83,7 @@ class Drawn(Staged):
         return self.staging.roadmaps(reused=False)
 
     def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
-        robots = [self.staging.entrant(*each).robot for each in enumerate(roadmaps)]
-        goals = [np.array(robot.goals, np.int32) for robot in robots]
-        return shuffled_starts([[robot.start for robot in robots]], np.arange(len(robots)), goals)
+        return self.own_starts(roadmaps)
 
     def build_notes(self, built: Built) -> tuple[str, ...]:
         return (*(() if self.varies() else super().build_notes(built)), *(self.map_notes or ()))

@@ -5,7 +5,7 @@ whoever is ahead. Anyone else keeps its velocity.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     speed: float
 
 
-class _Course(NamedTuple):
+class Itinerary(NamedTuple):
     """A vehicle's way from the end of its track, with a point each metre."""
 
     poses: Array  # (N, 3)
@@ -55,7 +55,7 @@ def continued(
     states = np.stack([_timed(t, times, plan is None) for t, plan in zip(tracks, plans, strict=True)], axis=1)
     sizes, obstacles = np.array([(user.length, user.width) for user in users]), region(lane_map.obstacles)
     courses = {
-        k: _course(network, obstacles, lights, users[k], plan, seconds)
+        k: itinerary_of(network, obstacles, lights, users[k], plan, seconds)
         for k, plan in enumerate(plans)
         if plan is not None and tracks[k][-1, 0] < times[-1]
     }
@@ -66,7 +66,7 @@ def continued(
                 continue
             course, others = courses[k], np.delete(np.hstack([states[max(tick - 1, 0)], sizes]), k, axis=0)
             most = min(
-                _fixed_cap(course, distance, speed, time), _gap_cap(course, distance, speed, sizes[k], others)
+                fixed_cap(course, distance, speed, time), _gap_cap(course, distance, speed, sizes[k], others)
             )
             reached = max(
                 min(most, speed + _ACCELERATION * (time - then)), speed - _HARDEST * (time - then), 0.0
@@ -95,14 +95,14 @@ def _timed(track: Array, times: Array, straight_on: bool) -> Array:
     return states
 
 
-def _course(
+def itinerary_of(
     network: Network,
     obstacles: shapely.Geometry,
     lights: Sequence[Light],
     user: RoadUser,
     plan: Plan,
     seconds: float,
-) -> _Course:
+) -> Itinerary:
     time, x, y, heading, speed = user.track[-1]
     begins = network.locate(plan.route[0], x, y)[0]
     length = max(speed, plan.speed) * (seconds - time + 1) + 3 * _SETTLING
@@ -137,7 +137,7 @@ def _course(
         for stop in network.stop_lines(key, route[k + 1 :])
         if stop.light in by_id
     ]
-    return _Course(np.column_stack([points, heads]), np.sqrt(squares), stops, leaves)
+    return Itinerary(np.column_stack([points, heads]), np.sqrt(squares), stops, leaves)
 
 
 def _centre_line(network: Network, route: list[int], begins: float, length: float) -> tuple[Array, Array]:
@@ -161,7 +161,7 @@ def _centre_line(network: Network, route: list[int], begins: float, length: floa
     return blurred(sampled(points, at, wanted), 2.5, False), np.array(keys)[np.searchsorted(at, wanted)]
 
 
-def _fixed_cap(course: _Course, distance: float, speed: float, time: float) -> float:
+def fixed_cap(course: Itinerary, distance: float, speed: float, time: float) -> float:
     cap = course.speeds[min(int(distance + speed * TICK + 0.5), len(course.speeds) - 1)]
     for stop, light in course.lights:
         room = stop - distance
@@ -170,15 +170,24 @@ def _fixed_cap(course: _Course, distance: float, speed: float, time: float) -> f
     return float(cap)
 
 
-def _gap_cap(course: _Course, distance: float, speed: float, size: Array, others: Array) -> float:
+def _gap_cap(course: Itinerary, distance: float, speed: float, size: Array, others: Array) -> float:
     """The speed from which it can stop behind the nearest of `others` (M, 6) that is in its way."""
+    reach = int(speed**2 / (2 * _BRAKING) + speed + size[0] + 12)
+    caps = (
+        math.sqrt(max(pace**2 + 2 * _BRAKING * (gap - _GAP - _HEADWAY * speed), 0.0))
+        for gap, pace in leaders_of(course, distance, reach, size, others)
+    )
+    return min(caps, default=math.inf)
+
+
+def leaders_of(
+    course: Itinerary, distance: float, reach: int, size: Array, others: Array
+) -> Iterator[tuple[float, float]]:
+    """For each of `others` (M, 6) in its way within `reach` metres: the gap, and its speed along the way."""
     first = int(distance) + 1
-    ahead = course.poses[first : first + int(speed**2 / (2 * _BRAKING) + speed + size[0] + 12)]
+    ahead = course.poses[first : first + reach]
     apart = np.hypot(ahead[:, None, 0] - others[:, 0], ahead[:, None, 1] - others[:, 1])
-    cap = math.inf
     for j in np.flatnonzero((apart < (size[1] + others[:, 5]) / 2 + 0.2).any(axis=0)):
         if at := int(apart[:, j].argmin()):
-            gap = first + at - distance - (size[0] + others[j, 4]) / 2 - _GAP - _HEADWAY * speed
-            pace = max(others[j, 3] * math.cos(others[j, 2] - ahead[at, 2]), 0.0)
-            cap = min(cap, math.sqrt(max(pace**2 + 2 * _BRAKING * gap, 0.0)))
-    return cap
+            gap = first + at - distance - (size[0] + others[j, 4]) / 2
+            yield gap, max(others[j, 3] * math.cos(others[j, 2] - ahead[at, 2]), 0.0)

@@ -19,7 +19,7 @@ from gtns_env.scenarios.traffic.staged import Staged
 
 MAX_PLAYERS = 40
 
-_DRIVER = DriverTable(effort=0.05, lane_change=0.15)
+DRIVER = DriverTable(effort=0.05, lane_change=0.15)
 
 
 def _ids(value: object) -> object:
@@ -65,7 +65,7 @@ class Recorded(Staged):
         return self
 
     def driver_of(self, car: int) -> DriverTable:
-        return merged(_DRIVER, self.driver or DriverTable())
+        return merged(DRIVER, self.driver or DriverTable())
 
     def build_scene(self) -> Scene:
         choice = Choice(self.cars, self.players, self.problem)

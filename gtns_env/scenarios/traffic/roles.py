@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from gtns_env.base.errors import GtnsError
+from gtns_env.geometry.collision import Pose
 from gtns_env.maps.lane_map import LEFT, RIGHT, Outline
 from gtns_env.maps.recording import RoadUser
 from gtns_env.maps.surface import region
@@ -16,7 +17,7 @@ from gtns_env.scenarios.traffic.scene import Player
 
 MAX_SPEED = 70.0  # m/s
 
-_MOTOR_VEHICLES = ("car", "truck", "bus", "motorcycle")
+MOTOR_VEHICLES = ("car", "van", "truck", "bus", "motorcycle")
 TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
 HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
 _ALIGNED = 0.92  # cosine of the angle to an oncoming lane, above which a car drives in it and not across
@@ -35,7 +36,7 @@ def player_of(
 ) -> Player:
     """`goal` is a planning problem's, and `flow` the traffic's pace. A GtnsError says why it can't play."""
     time, x, y, heading, speed = user.track[0]
-    if user.kind not in _MOTOR_VEHICLES:
+    if user.kind not in MOTOR_VEHICLES:
         raise GtnsError(f"a {user.kind} can't be a player")
     if time > 1e-6:
         raise GtnsError("it is not on the road when the game begins")
@@ -108,18 +109,25 @@ def straightest(network: Network, lanelets: dict[int, float], heading: float) ->
 
 def flow_of(users: Sequence[RoadUser]) -> float:
     """The speed that the brisker vehicles have at the start."""
-    speeds = [user.track[0][4] for user in users if user.kind in _MOTOR_VEHICLES and user.track[0][0] < 1e-6]
+    speeds = [user.track[0][4] for user in users if user.kind in MOTOR_VEHICLES and user.track[0][0] < 1e-6]
     return min(float(np.percentile(speeds, 75)), MAX_SPEED) if speeds else 0.0
 
 
 def recorded_route(network: Network, starts: dict[int, float], user: RoadUser) -> list[int] | None:
-    """To where its recording ends, or else to the last place on its way that a route leads to."""
-    for x, y, heading in filter(None, [user.destination, *(each[1:4] for each in user.track[::-5])]):
-        found = lanelets_for(network, x, y, heading)[0]  # in a junction, lanelets overlap
+    return farthest(network, starts, user)[0]
+
+
+def farthest(
+    network: Network, starts: dict[int, float], user: RoadUser
+) -> tuple[list[int] | None, Pose | None]:
+    """The route to where its recording ends, or else to the last place on its way that one leads to; and that
+    place."""
+    for pose in filter(None, [user.destination, *(each[1:4] for each in user.track[::-5])]):
+        found = lanelets_for(network, *pose)[0]  # in a junction, lanelets overlap
         for key in sorted(found, key=found.__getitem__):
             if route := network.route(starts, [key]):
-                return route
-    return None
+                return route, pose
+    return None, None
 
 
 def _is_blocked(network: Network, key: int, obstacles: shapely.Geometry, width: float) -> bool:

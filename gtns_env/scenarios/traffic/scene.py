@@ -1,6 +1,6 @@
 """A scene: who plays on a lane map, who is scripted, and how the lights run. Its clock starts at 0."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,8 @@ class Player:
     exact: bool = True  # or else it starts at the nearest vertex of its lane that is no faster
     least_speed: float = 0.0  # below it, the car can only brake to a stop
     problem: bool = False  # `id` is that of a planning problem
-    recorded: tuple[Sample, ...] = ()  # what it did in the recording, on the scene's clock
+    # What it did in the recording, on the scene's clock. It is for pictures, and no part of the game.
+    recorded: tuple[Sample, ...] = field(default=(), compare=False)
 
     @property
     def title(self) -> str:
@@ -46,6 +47,7 @@ class Scene:
     players: tuple[Player, ...]
     scripted: tuple[RoadUser, ...] = ()  # each on the road for just as long as its track lasts
     lights: tuple[Light, ...] = ()
+    verges: tuple[shapely.Polygon, ...] = ()  # ground beside the lanes that counts as road too
     steps: int
     notes: tuple[str, ...] = ()
 

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from functools import cached_property
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from gtns_env.base.errors import GtnsError
@@ -16,7 +17,9 @@ from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.spec import Built, Spec
+from gtns_env.scenarios.starts import Starts, shuffled_starts
 from gtns_env.scenarios.tables import VehicleTable
 from gtns_env.scenarios.traffic.priority import weights_of
 from gtns_env.scenarios.traffic.scene import Scene
@@ -48,10 +51,14 @@ class Staged(Spec):
     def steps(self) -> int:
         return min(self.horizon or math.ceil(self.duration / DT), MAX_STEPS)
 
+    @property
+    def standing_vehicle(self) -> VehicleTable:
+        standing = {"min_speed": None} if (self.vehicle.min_speed or 0) > 0 else {}
+        return self.vehicle.model_copy(update=standing)
+
     @cached_property
     def staging(self) -> Staging:
-        standing = {"min_speed": None} if (self.vehicle.min_speed or 0) > 0 else {}
-        return Staging(self.build_scene(), self.vehicle.model_copy(update=standing))
+        return Staging(self.build_scene(), self.standing_vehicle)
 
     def right_of_way(self) -> frozenset[tuple[int, int]]:
         return self.staging.right_of_way
@@ -64,6 +71,12 @@ class Staged(Spec):
 
     def build_road(self) -> Road:
         return self.staging.road
+
+    def own_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
+        """For a scene that one seed has to itself."""
+        robots = [self.staging.entrant(*each).robot for each in enumerate(roadmaps)]
+        goals = [np.array(robot.goals, np.int32) for robot in robots]
+        return shuffled_starts([[robot.start for robot in robots]], np.arange(len(robots)), goals)
 
     def build_robot(self, built: Built, car: int, goal_set: int) -> Robot:
         return self.staging.entrant(car, built.roadmaps[car]).robot

@@ -63,7 +63,7 @@ class Staging:
         """The open lanes, and whatever else a player starts on."""
         road = self._lanes_in_use
         aprons = [apron for car in range(len(self.trips)) if (apron := self._apron(car)) is not None]
-        if not aprons:
+        if not (aprons := [*aprons, *self.scene.verges]):
             return road
         return Road(shapely.union_all([road.area, *aprons]), road.obstacles, road.lanes, road.marks)
 

@@ -1,0 +1,1 @@
+"""Argoverse 2 motion-forecasting scenarios: a Parquet table of tracks, and a JSON vector map."""

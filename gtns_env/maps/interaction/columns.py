@@ -1,0 +1,83 @@
+"""A CSV's columns by name. Arrow reads a clean file quickly, and the track files' parser reads any other."""
+
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.text import read_text
+from gtns_env.maps.tracks.table import MAX_ROWS, parse_table
+
+MAX_BYTES = 200_000_000
+
+_BLANK = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+
+
+def read_columns(
+    path: Path, needed: Sequence[str], numbers: Collection[str], words: Collection[str] = ()
+) -> dict[str, Array]:
+    """Those of the named columns that the file has. A blank number is NaN."""
+    text = read_text(path, MAX_BYTES)
+    columns = _clean(text, numbers, words)
+    if columns is None or not columns.keys() >= set(needed):
+        columns = _as_saved(text, needed, numbers, words)
+    return columns
+
+
+def _key(name: str) -> str:
+    """The same for track_id, Track ID and "track-id [1]"."""
+    return re.sub(r"[\[(](?!ms).*?[\])]|[\W_]", "", name.lower())
+
+
+def _clean(text: str, numbers: Collection[str], words: Collection[str]) -> dict[str, Array] | None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    header = text[: text.find("\n")].split(",")
+    types = {
+        name: pa.string() if name in words else pa.float64() for name in header if name in (*numbers, *words)
+    }
+    if len(set(header)) < len(header) or len({*map(_key, header)} & {*map(_key, (*numbers, *words))}) > len(
+        types
+    ):
+        return None
+    try:
+        options = csv.ConvertOptions(column_types=types, include_columns=list(types))
+        table = csv.read_csv(
+            pa.BufferReader(text.encode()), csv.ReadOptions(use_threads=False), None, options
+        )
+    except pa.ArrowException:
+        return None
+    columns = {name: table[name].to_numpy() for name in types}
+    return {name: np.strings.strip(v.astype(str)) if name in words else v for name, v in columns.items()}
+
+
+def _as_saved(
+    text: str, needed: Sequence[str], numbers: Collection[str], words: Collection[str]
+) -> dict[str, Array]:
+    if text.count("\n") >= MAX_ROWS:
+        raise GtnsError(
+            f"a file of over {MAX_ROWS:,} lines must be plain: the names {', '.join(needed)} "
+            "in its first line, commas, decimal points, and every cell in every row. Download it again."
+        )
+    table = parse_table(text, lambda names: _key(needed[0]) in map(_key, names))
+    keys, columns = [_key(name) for name in table.header], {}
+    for name in (*numbers, *words):
+        if keys.count(_key(name)) > 1:
+            raise GtnsError(f"it has two columns called {name}. Remove one.")
+        if _key(name) not in keys:
+            if name in needed:
+                raise GtnsError(f"it has no column {name}. Its first line must name {', '.join(needed)}.")
+            continue
+        cells = table.texts(k := keys.index(_key(name)))
+        columns[name] = np.array(cells) if name in words else table.values(k)
+        for row in np.flatnonzero(np.isnan(columns[name])) if name in numbers else ():
+            if cells[row].lower() not in _BLANK:
+                raise GtnsError(
+                    f"line {table.lines[row]}: {name} is {cells[row][:30]!r}, which is no number. "
+                    "Mend or delete that line."
+                )
+    return columns

@@ -1,0 +1,159 @@
+"""From a track file, and the files that lie with it, to a lane map and a recording."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import blame
+from gtns_env.maps.drafts.finishing import finished
+from gtns_env.maps.interaction.columns import read_columns
+from gtns_env.maps.interaction.projections import mercator_from, utm_from_zero
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.lanelet2.reader import draft_lanelet2
+from gtns_env.maps.recording import Kind, Recording
+from gtns_env.maps.tidying import Track, recording_of
+from gtns_env.maps.tracks.table import number
+from gtns_env.maps.xml_files import check_kind, listed, read_xml
+
+_NEEDED = "track_id", "timestamp_ms", "x", "y"
+_NUMBERS = "timestamp_ms", "x", "y", "vx", "vy", "psi_rad", "length", "width", "case_id"
+_KINDS: dict[str, Kind] = {
+    **{kind: kind for kind in ("car", "van", "truck", "bus", "motorcycle", "bicycle", "pedestrian")},
+    "vehicle": "car",
+    "bike": "bicycle",
+    "cyclist": "bicycle",
+    "pedestrian/bicycle": "pedestrian",
+}
+_FARTHEST = 1.0  # degrees from its origin, for a map to lie in that frame
+_LARGEST = 1e7, 50.0  # metres from the origin, and of a body
+_META = "meta_data.csv"
+
+Origin = tuple[float, float] | None
+
+
+def is_track_file(path: Path) -> bool:
+    """Whether a CSV holds road users, and not a racetrack."""
+    with suppress(OSError, ValueError), path.open("rb") as file:
+        head = re.sub(rb"[^a-z\n]", b"", file.read(8192).lower())
+        return any(
+            b"trackid" in line and re.search(b"timestamp|frameid|agenttype", line) for line in head.split()
+        )
+    return False
+
+
+def read_interaction(path: Path, map_path: Path | None = None) -> tuple[LaneMap, Recording]:
+    """With the pedestrians of the same number, if they have a file of their own."""
+    notes, files = list[str](), [path]
+    if path.name.startswith("vehicle_tracks"):
+        files += filter(Path.is_file, [_sibling(path, "pedestrian_tracks")])
+        if (signals := _sibling(path, "signal_phases")).is_file():
+            notes.append(f"{signals.name} was not read: nothing says which lanes its signal groups govern.")
+    tracks = [track for file in files for track in _tracks(file, notes)]
+    map_path = map_path or _map_beside(path)
+    origin = _origin(path)
+    with blame(map_path):
+        stamp = map_path.stat().st_mtime_ns if map_path.is_file() else 0
+        lane_map, found = _read_map(map_path, origin, stamp)
+    kept = [note for note in found.notes if not note.startswith("The map has no timing")]
+    return lane_map, recording_of(tracks, lane_map, found.model_copy(update={"notes": (*kept, *notes)}))
+
+
+def _sibling(path: Path, stem: str) -> Path:
+    return path.with_name(path.name.replace("vehicle_tracks", stem, 1))
+
+
+def _map_beside(path: Path) -> Path:
+    """The data set has recorded_trackfiles/PLACE/vehicle_tracks_000.csv and maps/PLACE.osm."""
+    folder = path.absolute().parent
+    named = [above / "maps" / f"{folder.name}.osm" for above in folder.parents[:2]]
+    found = [each for each in named if each.is_file()][:1] or sorted(folder.glob("*.osm"))
+    if len(found) != 1:
+        raise GtnsError(
+            f"its map is not known. Keep it as ../../maps/{folder.name}.osm, or as the only .osm file in "
+            "this folder, or name it with the key map=FILE."
+        )
+    return found[0]
+
+
+def _origin(path: Path) -> Origin:
+    """That of this file's row in the folder's meta data, or else of the first row."""
+    if not (meta := path.with_name(_META)).is_file():
+        return None
+    with blame(meta):
+        table = read_columns(meta, ("id",), ("id", "originLat", "originLon"))
+        if not table.keys() >= {"originLat", "originLon"}:
+            return None
+        row = int((table["id"] == number(re.sub(r"\D", "", path.stem))).argmax())
+        lat, lon = float(table["originLat"][row]), float(table["originLon"][row])
+        if not (abs(lat) < 89 and abs(lon) <= 180):
+            raise GtnsError("originLat or originLon is not in degrees. Give them as in 49.0053 and 8.4374.")
+    return lat, lon
+
+
+@lru_cache(maxsize=4)
+def _read_map(path: Path, origin: Origin, stamp: int) -> tuple[LaneMap, Recording]:
+    """Many track files share one. `stamp` tells a file that has changed."""
+    root = read_xml(path)
+    check_kind(root, "osm")
+    return finished(draft_lanelet2(root, partial(_projected, origin)))
+
+
+def _projected(origin: Origin, degrees: Array) -> Array:
+    if np.abs(degrees - (origin or 0.0)).max() > _FARTHEST:
+        raise GtnsError(
+            f"it lies far from the tracks' origin, {origin or (0, 0)}. Put a {_META} beside the tracks, with "
+            "the columns id, originLat and originLon."
+        )
+    return mercator_from(origin, degrees) if origin else utm_from_zero(degrees)
+
+
+def _tracks(path: Path, notes: list[str]) -> Iterator[Track]:
+    with blame(path):
+        table = read_columns(path, _NEEDED, _NUMBERS, ("track_id", "agent_type"))
+        if "case_id" in table and len(np.unique(table["case_id"])) > 1:
+            raise GtnsError(
+                "it holds the prediction challenge's short cases, each with its own clock. "
+                "Give a file of recorded_trackfiles."
+            )
+        blank = np.full(len(table["x"]), math.nan)
+        x, y, vx, vy, heading, length, width = (
+            table.get(name, blank) for name in ("x", "y", "vx", "vy", "psi_rad", "length", "width")
+        )
+        for name, values, most, unit in (
+            ("x or y", np.fmax(abs(x), abs(y)), _LARGEST[0], "metres"),
+            ("length or width", np.fmax(length, width), _LARGEST[1], "metres"),
+            ("psi_rad", abs(heading), 4 * math.pi, "radians"),
+        ):
+            if (values > most).any():
+                raise GtnsError(f"{name} is as large as {np.nanmax(values):g}. Give it in {unit}.")
+    rows = np.column_stack([table["timestamp_ms"] / 1000, x, y, heading, np.hypot(vx, vy)])
+    spelt, owners = np.unique(table["track_id"], return_inverse=True)
+    names, merged = np.unique([_name(each) for each in spelt.tolist()], return_inverse=True)
+    order = np.argsort(owners := merged[owners] if len(names) else owners, kind="stable")
+    groups = dict(
+        zip(names.tolist(), np.split(order, np.flatnonzero(np.diff(owners[order])) + 1), strict=False)
+    )
+    unknown = []
+    for name in sorted(filter(None, groups), key=lambda name: (len(name), name)):
+        own = groups[name]
+        kind = str(table["agent_type"][own[0]]).lower() if "agent_type" in table else "car"
+        unknown += [kind[:20] or "blank"] * (kind not in _KINDS)
+        sizes = [values[own][values[own] > 0] for values in (length, width)]
+        long, wide = (float(np.median(each)) if len(each) else math.nan for each in sizes)
+        yield Track(name, _KINDS.get(kind, "other"), (long, wide), rows[own])
+    if unknown:
+        notes.append(
+            f"{len(unknown)} tracks are of an unknown agent_type, and are scripted: {listed(unknown)}."
+        )
+
+
+def _name(cell: str) -> str:
+    """A spreadsheet may write 7 as 7.0."""
+    return str(int(value)) if (value := number(cell)).is_integer() else cell

@@ -1,0 +1,1 @@
+"""Scenes from any moment of a recording."""

@@ -1,0 +1,171 @@
+import math
+
+import numpy as np
+import pytest
+from recording_files import argoverse_file, csv_text, driven, interaction_file, osm_text, platoon
+
+from gtns_env import GtnsError
+from gtns_env.maps.interaction.projections import utm_from_zero
+from gtns_env.maps.reading import read_recording, recordings_in
+
+TEXT = csv_text(platoon())
+
+
+def read(tmp_path, tracks, **more):
+    recording = read_recording(interaction_file(tmp_path, tracks, **more))[1]
+    return {user.id: np.array(user.track) for user in recording.users}, "\n".join(recording.notes)
+
+
+def test_a_sound_track_file_reads_as_it_is(tmp_path):
+    lane_map, recording = read_recording(interaction_file(tmp_path, platoon()))
+    assert len(lane_map.lanelets) == 2
+    assert [(u.id, u.kind, u.length, u.width) for u in recording.users] == [
+        (k, "car", 4.4, 1.7) for k in (1, 2, 3)
+    ]
+    assert np.allclose([user.track for user in recording.users], list(platoon().values()))
+    assert not any("tracks" in note for note in recording.notes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEXT.replace(",", ";").replace(".", ","),
+        "Recorded in 2020\n\n" + TEXT.replace("\n", "\r\n"),
+        TEXT.replace("track_id", "Track ID").replace(",x,", ",X [m],"),
+        TEXT.replace("psi_rad", "PSI_RAD").replace("\n1,", "\n1.0,", 5),
+        "\n".join(",".join(line.split(",")[::-1]) for line in TEXT.splitlines()),
+        "\n".join([TEXT.splitlines()[0], *TEXT.splitlines()[:0:-1]]),
+    ],
+    ids=["semicolons", "title", "names", "case", "columns", "rows"],
+)
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text):
+    assert np.allclose(list(read(tmp_path, text)[0].values()), list(platoon().values()))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TEXT.replace(",y,", ",north,"), "no column y"),
+        (TEXT.replace(",45.700,", ",east,"), "line 3: x is 'east'"),
+        (TEXT[:-20], "cut short"),
+        (TEXT.replace(",0.0000,", ",90,"), "psi_rad .* radians"),
+        (TEXT.replace("frame_id", "case_id"), "prediction challenge"),
+        (csv_text({1: driven(45, 7, y=80)}), "ever on a lane"),
+        (csv_text({1: driven(45, 7, seconds=0.2)}), "no track of 0.5 s"),
+    ],
+    ids=range(7),
+)
+def test_a_faulty_track_file_is_refused(tmp_path, text, message):
+    with pytest.raises(GtnsError, match=rf"vehicle_tracks_000\.csv: .*{message}"):
+        read(tmp_path, text)
+
+
+def test_faulty_tracks_are_mended_and_counted(tmp_path):
+    tracks = {key: driven(10 * key, 8) for key in range(1, 6)}
+    tracks[1][:, 3] = math.pi
+    tracks[2][30, 2] = 40
+    tracks[3][20:24, 3] = 1.5
+    tracks[4] = np.delete(tracks[4], range(30, 45), axis=0)
+    tracks[5][10, 1] = math.nan
+    tracks |= {6: driven(5, 8, seconds=0.3), 7: driven(0, 8, y=30), 8: driven(200, -1.5)}
+    found, notes = read(tmp_path, tracks)
+    assert sorted(found) == [1, 2, 3, 4, 5, 7, 8, 9]
+    assert all(np.abs(found[key][:, 2:4]).max() < 1e-3 for key in (1, 2, 3, 5))
+    assert (found[4][-1, 0], found[9][0, 0], found[8][-1, 4]) == (2.9, 4.5, -1.5)
+    for key, words in enumerate(
+        [
+            "face against",
+            "have single",
+            "have headings",
+            "jump",
+            "have rows",
+            "are shorter",
+            "are of",
+            "reverse",
+        ],
+        1,
+    ):
+        (note,) = (line for line in notes.splitlines() if line.startswith(f"1 of 8 tracks {words}"))
+        assert note.endswith(f": {key}.")
+
+
+def test_speeds_that_the_places_belie_come_from_earlier_places_only(tmp_path):
+    steady, braking = driven(10, 10), driven(10, 10)
+    braking[40:, 1:] = driven(50, 10, seconds=4, acceleration=-2)[:, 1:]
+    found, notes = read(tmp_path, {1: steady * [1, 1, 1, 1, 0.5], 2: braking * [1, 1, 1, 1, 0.5]})
+    assert "Its speeds are 0.5" in notes
+    assert np.allclose(found[1][:, 4], 10)
+    assert np.array_equal(*(track[track[:, 0] <= 4] for track in found.values()))
+
+
+def test_pedestrians_come_from_their_own_file_and_unknown_lights_are_off(tmp_path):
+    path = interaction_file(tmp_path, platoon(), osm=osm_text(light=True))
+    rows = [f"P1,{k},{100 * k},pedestrian/bicycle,150,{k / 10},0,1" for k in range(30)]
+    text = "\n".join(["track_id,frame_id,timestamp_ms,agent_type,x,y,vx,vy", *rows])
+    path.with_name("pedestrian_tracks_000.csv").write_text(text, encoding="utf-8")
+    recording = read_recording(path)[1]
+    walker, (light,) = recording.users[-1], recording.lights
+    assert (walker.id, walker.kind, walker.track[0][3]) == (
+        4,
+        "pedestrian",
+        pytest.approx(math.pi / 2, abs=1e-3),
+    )
+    assert {light.colour_at(time) for time in range(60)} == {"off"}
+    assert [note for note in recording.notes if "lights" in note] == [
+        "The states of the map's 1 lights are not known, so they are off."
+    ]
+
+
+def test_a_map_in_degrees_is_put_in_the_frame_of_its_tracks(tmp_path):
+    def node(x, y):
+        return f'lat="{49 + y / 111_319.49}" lon="{8 + x / 111_319.49 / math.cos(math.radians(49))}"/>'
+
+    path = interaction_file(tmp_path, platoon(), osm=osm_text(node))
+    with pytest.raises(GtnsError, match=r"Road\.osm: it lies far .* meta_data\.csv"):
+        read_recording(path)
+    path.with_name("meta_data.csv").write_text(
+        "id,originLat,originLon\n001,1,1\n000,49,8\n", encoding="utf-8"
+    )
+    assert np.allclose(read_recording(path)[0].by_id[1].centre, [(0, 0), (300, 0)], atol=0.01)
+    # A degree of the equator at the zone's middle, and the meridian's arc to 45 degrees, times 0.9996
+    east, north = utm_from_zero(np.array([(0, 3), (45, 3)]))[1]
+    assert (east, north) == pytest.approx((500_000 - 166_021.443, 4_984_944.378 * 0.9996), abs=0.01)
+
+
+def test_an_argoverse_scenario_has_its_lanes_and_users(tmp_path):
+    tracks = {"AV": driven(45, 7), 12: driven(25, 8), 13: driven(60, 1, y=-4), 14: driven(0, 0, y=20)}
+    path = argoverse_file(tmp_path, tracks, kinds={13: "cyclist", 14: "background"})
+    lane_map, recording = read_recording(path)
+    assert [(user.id, user.kind) for user in recording.users] == [(12, "car"), (13, "bicycle"), (0, "car")]
+    assert np.allclose(recording.users[2].track, tracks["AV"])
+    left, right = lane_map.by_id[2].left, lane_map.by_id[2].right
+    assert (left.neighbour, left.oncoming, left.crossable) == (3, True, False)
+    assert (right.neighbour, right.oncoming, right.crossable) == (1, False, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "message"),
+    [
+        ("scenario_a.parquet", lambda data: data[:-50], "cut short"),
+        ("log_map_archive_a.json", lambda data: data[:-50], "not JSON"),
+        (
+            "log_map_archive_a.json",
+            lambda data: data.replace(b"successors", b"next"),
+            "segment 1 has no 'succ",
+        ),
+        ("log_map_archive_a.json", lambda data: b"[]", "wrong kind"),
+    ],
+)
+def test_a_faulty_argoverse_file_is_refused(tmp_path, name, damage, message):
+    path = argoverse_file(tmp_path, platoon())
+    path.with_name(name).write_bytes(damage(path.with_name(name).read_bytes()))
+    with pytest.raises(GtnsError, match=f"{name}: .*{message}"):
+        read_recording(path)
+
+
+def test_the_published_samples_lie_on_their_maps(shared):
+    (fixture,) = recordings_in(shared / "recordings" / "interaction_format")
+    assert np.allclose(read_recording(fixture)[0].by_id[20].centre, [(1, 2.5), (101, 2.5)], atol=0.002)
+    recording = read_recording(recordings_in(shared / "recordings" / "taf_bw")[-1])[1]
+    assert len(recording.users) == 74
+    assert not any("never on a lane" in note for note in recording.notes)

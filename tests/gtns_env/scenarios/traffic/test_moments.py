@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from recording_files import argoverse_file, driven, interaction_file, platoon
+
+from gtns_env import GtnsError, Scenario, load_scenario, solve
+from gtns_env.maps.reading import read_recording
+from gtns_env.scenarios.scenario import road_ids, staging_of
+from gtns_env.scenarios.traffic.moments.clip import Clip, Moment
+from gtns_env.scenarios.traffic.recorded import DRIVER
+
+BRIEF = {"duration": 3}
+
+
+@pytest.fixture(autouse=True)
+def _commonroad():
+    """These recordings need no extra."""
+
+
+def players(scene):
+    return staging_of(scene).scene.players
+
+
+def test_a_seed_picks_a_moment_and_the_cars_that_interact(tmp_path):
+    tracks = platoon() | {4: driven(180, 7)}
+    family = load_scenario(interaction_file(tmp_path, tracks), BRIEF)
+    assert family.varies and family.name == "Road_000"
+    times = set()
+    for seed in range(3):
+        scene = family.at(seed)
+        assert sorted(player.id for player in players(scene)) == [1, 2, 3]
+        assert [user.name for user in scene.scripted] == ["4"]
+        (tick,) = np.flatnonzero(np.isclose(tracks[4][:, 1], scene.scripted[0].poses[0, 0]))
+        assert all(np.allclose(each.start, tracks[each.id][tick, 1:]) for each in players(scene))
+        times.add(tick)
+    assert len(times) == 3
+    assert solve(family.game(seed=2), budget=10**6).is_equilibrium
+
+
+def test_one_file_is_stored_whole(tmp_path):
+    path = interaction_file(tmp_path, platoon())
+    family = load_scenario(path, BRIEF | {"cars": 2})
+    path.unlink()
+    assert players(Scenario.from_dict(family.to_dict()).at(1)) == players(family.at(1))
+
+
+def test_a_folder_is_read_as_needed_and_must_not_change(tmp_path):
+    argoverse_file(tmp_path, platoon(), "a")
+    argoverse_file(tmp_path, platoon(), "b").write_bytes(b"cut")
+    family = load_scenario(tmp_path, BRIEF)
+    assert family.at(0).road_id == "a/scenario_a.parquet"
+    assert len(road_ids(family)) == 2
+    with pytest.raises(GtnsError, match=r"scenario_b\.parquet: it is cut short"):
+        family.game(seed=1)
+    with pytest.raises(GtnsError, match="have changed"):
+        Scenario.from_dict(family.to_dict() | {"listing": "0"}).game(seed=0)
+
+
+def test_a_long_recording_has_parts_for_the_splits(tmp_path):
+    later = {key + 10: track + np.array([70, 0, 0, 0, 0]) for key, track in platoon().items()}
+    family = load_scenario(interaction_file(tmp_path, platoon() | later), BRIEF | {"cars": 1})
+    assert road_ids(family) == ("from-0s", "from-60s")
+    assert all((players(s)[0].id > 10) == (s.road_id == "from-60s") for s in map(family.at, range(3)))
+
+
+@pytest.mark.parametrize("blind", [False, True])
+def test_a_scene_tells_nothing_of_how_its_players_go_on(tmp_path, blind):
+    def scene(number, acceleration):
+        # Car 3's track ends early, so that it is continued behind a player. Car 2 may never move.
+        tracks = {
+            1: driven(45, 8, acceleration=-acceleration),
+            2: driven(90, 0, 3.5, acceleration=acceleration),
+        }
+        tracks |= {3: driven(25, 9, seconds=1), 4: driven(150, 8, acceleration=acceleration * blind)}
+        clip = Clip("", *read_recording(interaction_file(tmp_path, tracks, number)))
+        found = Moment(clip, 0.0, DRIVER, 5).scene([1, 2], blind)
+        return found.players, found.scripted, found.lane_map, found.verges
+
+    assert scene(0, 0.0) == scene(1, 1.0)
+
+
+def test_what_gives_no_scene_is_refused(tmp_path):
+    with pytest.raises(GtnsError, match="this folder has no recording"):
+        load_scenario(tmp_path)
+    path = interaction_file(tmp_path, {1: driven(45, 7)})
+    with pytest.raises(GtnsError, match="at which 2 vehicles can play"):
+        load_scenario(path).game()
+    (tmp_path / "maps" / "Road.osm").rename(tmp_path / "town.osm")
+    with pytest.raises(GtnsError, match=r"its map is not known.*map=FILE"):
+        load_scenario(path)
+    assert load_scenario(path, {"map": tmp_path / "town.osm"}).varies
