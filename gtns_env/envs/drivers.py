@@ -10,6 +10,7 @@ from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
 from gtns_env.envs.core.records import STEP
 from gtns_env.envs.expert.expert import REMEMBERED, SOUND, Expert
+from gtns_env.envs.idm.driver import idm_actions
 from gtns_env.envs.worlds import Worlds
 from gtns_env.scenarios.scenario import Scenario
 
@@ -104,7 +105,15 @@ class Holding(Replanning):
         return actions
 
 
-DRIVERS: dict[str, type[Drivers]] = {"hold": Holding, "replan": Replanning}
+class RuleBased(Drivers):
+    """They follow by IDM and accept gaps. They react to the learner, and never plan."""
+
+    def _act(self, stepping: Array) -> None:
+        for w in np.flatnonzero(stepping).tolist():
+            self.worlds.actions[w, self.cars] = idm_actions(self.worlds, w, self.cars)
+
+
+DRIVERS: dict[str, type[Drivers]] = {"hold": Holding, "replan": Replanning, "idm": RuleBased}
 
 
 def drivers_for(worlds: Worlds, name: str) -> Drivers:

@@ -15,6 +15,7 @@ from gtns_env.envs.core.records import DRIVING, STEP
 from gtns_env.envs.expert.expert import Expert
 from gtns_env.envs.expert.values import action_values
 from gtns_env.envs.forms import OneWorld
+from gtns_env.envs.idm.driver import idm_actions
 from gtns_env.envs.infos import FirstInfo, car_infos, outcome_info
 from gtns_env.envs.options import check_flag, read_options
 from gtns_env.envs.pool import load_scenarios
@@ -148,6 +149,11 @@ class ParallelDriving(OneWorld, ParallelEnv):
         actions = self._expert.actions(0, cars)
         return dict(zip(self.agents, actions if self._worlds.continuous else actions.tolist(), strict=True))
 
+    def idm_actions(self) -> dict[str, Any]:
+        """For each agent, the action of the rule-based driver: IDM with gap acceptance. It never plans."""
+        actions = idm_actions(self._worlds, 0, [car for car, agent in self._everyone if agent in self.agents])
+        return dict(zip(self.agents, actions if self._worlds.continuous else actions.tolist(), strict=True))
+
     def action_values(self) -> dict[str, Array]:
         """For each agent, each action's exact cost to the end, if it then responds best to the others' plans.
 
@@ -184,6 +190,9 @@ class _TurnBased(OneWorld, parallel_to_aec_wrapper):
 
     def expert_actions(self) -> dict[str, Any]:
         return self.env.expert_actions()
+
+    def idm_actions(self) -> dict[str, Any]:
+        return self.env.idm_actions()
 
     def action_values(self) -> dict[str, Array]:
         return self.env.action_values()

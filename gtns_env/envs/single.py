@@ -12,6 +12,7 @@ from gtns_env.envs.core.records import DRIVING, STEP
 from gtns_env.envs.drivers import drivers_for, seats_for
 from gtns_env.envs.expert.values import action_values
 from gtns_env.envs.forms import GymnasiumForm, OneWorld
+from gtns_env.envs.idm.driver import idm_actions
 from gtns_env.envs.infos import car_infos, outcome_info
 from gtns_env.envs.options import RENDER_MODES, read_options
 from gtns_env.envs.pool import load_scenarios
@@ -23,8 +24,8 @@ from gtns_env.envs.worlds import Worlds
 def single_env(scenario: Any, **options: Any) -> "SingleDriving":
     """One car of a scenario (as for `parallel_env`) as a Gymnasium environment.
 
-    `seat` is the learner's car, and `drivers` says whether the others "hold" their equilibrium plan or
-    "replan". The other options are those of `parallel_env`.
+    `seat` is the learner's car, and `drivers` says whether the others "hold" their equilibrium plan,
+    "replan", or drive by rules with "idm". The other options are those of `parallel_env`.
     """
     return SingleDriving(scenario, **options)
 
@@ -91,6 +92,11 @@ class SingleDriving(OneWorld, GymnasiumForm, gymnasium.Env):
     def expert_actions(self) -> Any:
         """The learner's action in the equilibrium; off it, among drivers who hold, its best response."""
         action = self._drivers.expert.actions(0, [self.seat])[0]
+        return action if self._worlds.continuous else int(action)
+
+    def idm_actions(self) -> Any:
+        """The learner's action by the rule-based driver: IDM with gap acceptance. It never plans."""
+        action = idm_actions(self._worlds, 0, [self.seat])[0]
         return action if self._worlds.continuous else int(action)
 
     def action_values(self) -> Array:

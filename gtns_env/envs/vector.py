@@ -17,6 +17,7 @@ from gtns_env.envs.core.records import DRIVING, NO_CAR, RESET, STEP
 from gtns_env.envs.drivers import drivers_for, seats_for
 from gtns_env.envs.expert.values import action_values
 from gtns_env.envs.forms import Form, GymnasiumForm
+from gtns_env.envs.idm.driver import idm_actions
 from gtns_env.envs.infos import batch_info, batch_outcomes
 from gtns_env.envs.options import RENDER_MODES, check_flag, read_options
 from gtns_env.envs.pool import load_scenarios
@@ -139,6 +140,11 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         """The expert's action in each copy. Each new situation costs a solve."""
         expert, seats = self._drivers.expert, self._worlds.seats
         actions = [expert.actions(w, seats) for w in with_progress(range(self._copies), "game", "Planning")]
+        return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
+
+    def idm_actions(self) -> Array:
+        """The action of the rule-based driver in each copy: IDM with gap acceptance. It never plans."""
+        actions = [idm_actions(self._worlds, w, self._worlds.seats) for w in range(self._copies)]
         return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
 
     def action_values(self) -> Array:

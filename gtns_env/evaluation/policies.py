@@ -14,13 +14,14 @@ from gtns_env.base.progress import with_progress
 from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS
 from gtns_env.envs.core.records import DRIVING, STEP
 from gtns_env.envs.drivers import Drivers, drivers_for, seats_for
+from gtns_env.envs.idm.driver import idm_actions
 from gtns_env.envs.infos import car_infos
 from gtns_env.envs.options import check_seeds, read_options
 from gtns_env.envs.pool import load_scenarios
 from gtns_env.envs.worlds import Worlds
 from gtns_env.planner.regret import best_response, regret
 
-#: `policy(observation, info) -> action`, or "expert", or "random" for any legal action.
+#: `policy(observation, info) -> action`, "expert", "idm" for the rule-based driver, or "random".
 Policy: TypeAlias = Callable[[Array, dict[str, Any]], Any] | str
 
 
@@ -37,6 +38,7 @@ class Evaluation:
     returns: Array  # penalties included
     regrets: Array  # infinite for a car that failed although a trip was open to it
     scenarios: tuple[str, ...] = ()  # the name of each seed's
+    paths: tuple[list[list[int]], ...] = ()  # for each seed, the vertices that every car drove through
 
     @property
     def _trips(self) -> Array:
@@ -99,12 +101,13 @@ def evaluate(
     worlds = Worlds(loaded, replace(settings, shaping=0.0), seats=seats)
     agents = tuple(f"car_{car}" for car in worlds.seats)
     policies, others = _policies(policy, agents), drivers_for(worlds, drivers)
-    returns, reasons, regrets, names = [], [], [], []
+    returns, reasons, regrets, names, paths = [], [], [], [], []
     for seed in with_progress(chosen, "episode", "Evaluating"):
         returns.append(_play(worlds, others, policies, seed))
         reasons.append([str(REASONS[reason]) for reason in worlds.cars["reason"][0]])
         regrets.append(_regrets(worlds, returns[-1]))
         names.append(worlds.stage().scenario.name)
+        paths.append(worlds.paths())
     scored = slice(worlds.seats.start, worlds.seats.stop)
     return Evaluation(
         seeds=chosen,
@@ -113,6 +116,7 @@ def evaluate(
         returns=frozen(np.array(returns)[:, scored]),
         regrets=frozen(np.array(regrets)[:, scored]),
         scenarios=tuple(names),
+        paths=tuple(paths),
     )
 
 
@@ -140,7 +144,7 @@ def _policies(policy: Policy | Mapping[str, Policy], agents: tuple[str, ...]) ->
     policies = [policy[agent] if isinstance(policy, Mapping) else policy for agent in agents]
     for own in policies:
         if isinstance(own, str):
-            check_choice("policy", own, ("expert", "random"))
+            check_choice("policy", own, ("expert", "idm", "random"))
         elif not callable(own):
             raise GtnsError(f"A policy must be a function (observation, info) -> action, not {own!r}.")
     return policies
@@ -154,6 +158,7 @@ def _play(worlds: Worlds, others: Drivers, policies: list[Policy], seed: int) ->
     worlds.orders[0] = STEP
     while (reasons == DRIVING).any():
         seats = zip(worlds.seats, policies, observations, car_infos(worlds, masks), strict=True)
+        by_rule = idm_actions(worlds, 0, range(worlds.num_cars)) if "idm" in policies else np.empty(0)
         for car, policy, observation, info in seats:
             if reasons[car] != DRIVING:
                 continue
@@ -161,6 +166,8 @@ def _play(worlds: Worlds, others: Drivers, policies: list[Policy], seed: int) ->
                 worlds.set_action(car, policy(observation, info))
             elif policy == "expert":
                 worlds.set_action(car, others.expert.actions(0, [car], warn=False)[0])
+            elif policy == "idm":
+                worlds.set_action(car, by_rule[car])
             elif worlds.continuous:
                 worlds.set_action(car, random.uniform(-1.0, 1.0, worlds.action_shape))
             else:

@@ -128,7 +128,7 @@ class Expert:
         worlds.check_started()
         driving = np.flatnonzero(worlds.cars["reason"][w] == DRIVING).tolist()
         if set(cars).isdisjoint(driving):
-            return np.array([self._action(w, car, None) for car in cars])
+            return np.array([action_on(worlds, w, car, None) for car in cars])
         script, step = self.script(w), int(worlds.worlds["tick"][w]) // worlds.stage(w).rules.ticks
         paths = {car: script.path_from(car, step) for car in script.paths if car in driving}
         if lost := [car for car in driving if car not in paths]:
@@ -140,17 +140,7 @@ class Expert:
                 RuntimeWarning,
                 stacklevel=3,
             )
-        return np.array([self._action(w, car, paths.get(car)) for car in cars])
-
-    def _action(self, w: int, car: int, path: Sequence[int] | None) -> Any:
-        worlds = self.worlds
-        if not worlds.continuous:
-            return worlds.stage(w).action_along(car, path or ())
-        if path is None:
-            return np.zeros(worlds.action_shape, np.float32)
-        from gtns_env.envs.continuous.tracking import control_along
-
-        return control_along(worlds, w, car, path)
+        return np.array([action_on(worlds, w, car, paths.get(car)) for car in cars])
 
     def _script_for(self, w: int, situation: Situation | None) -> Script:
         worlds = self.worlds
@@ -172,6 +162,17 @@ class Expert:
                 _remembered.clear()
             _remembered[key] = script
         return script
+
+
+def action_on(worlds: Worlds, w: int, car: int, path: Sequence[int] | None) -> Any:
+    """This tick's action for a car whose path begins at the start of the step. None is for no trip."""
+    if not worlds.continuous:
+        return worlds.stage(w).action_along(car, path or ())
+    if path is None:
+        return np.zeros(worlds.action_shape, np.float32)
+    from gtns_env.envs.continuous.tracking import control_along
+
+    return control_along(worlds, w, car, path)
 
 
 def _foresaw(script: Script, situation: Situation, park: bool) -> bool:

@@ -16,7 +16,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.base.recent import recent
 from gtns_env.game.game import Game
-from gtns_env.game.plan import Plan
+from gtns_env.game.paths import Paths, paths_of
 from gtns_env.game.scripted import Scripted
 from gtns_env.scenarios.behaviours.measures import sample_time, trips_along
 
@@ -58,11 +58,14 @@ class Motion(NamedTuple):
         return cls(start, poses[:, 0] + 1j * poses[:, 1] + body[0] * directions, directions, body)
 
 
-def label_pairs(scenario: "Scenario", game: Game, plan: Plan) -> list[Pair]:
-    """The pairs that contend in a `plan` of a `game` of the `scenario`. Each has at least one car."""
-    if not plan.paths:
+def label_pairs(scenario: "Scenario", game: Game, plan: Paths) -> list[Pair]:
+    """The pairs that contend in a `game` of the `scenario`. Each has at least one car.
+
+    `plan` is a Plan, or a path of vertex indices for each car. Nobody may collide in it.
+    """
+    if not (paths := paths_of(plan)):
         return []
-    return list(_labelled(game, tuple(map(tuple, plan.paths)), scenario.scene_of(game).right_of_way))
+    return list(_labelled(game, tuple(map(tuple, paths)), scenario.scene_of(game).right_of_way))
 
 
 @recent(1)  # the name of a behaviour in traffic needs them too
