@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.base.jit import inlined, macro, subkernel
+from gtns_env.base.jit import inlined, lean_kernel, macro, subkernel
 from gtns_env.base.recent import recent
 from gtns_env.geometry.collision import NO_CONTACT, Shape, motion_contact, motions_collide, swept_boxes
 from gtns_env.roadmaps.roadmap import Roadmap
@@ -95,16 +95,25 @@ def _motions(roadmaps: Sequence[Roadmap]) -> tuple[Array, list[Array]]:
     """(P, 4) all poses, and views (M, S, 4) of them: each roadmap's edges, and then each one's standing."""
     shapes = [r.trajectories.shape[:2] for r in roadmaps] + [(len(r.states), 2) for r in roadmaps]
     ends = np.cumsum([count * samples for count, samples in shapes])
-    poses = np.zeros((ends[-1], 4))
+    poses = np.empty((ends[-1], 4))
     views = [part.reshape(*shape, 4) for part, shape in zip(np.split(poses, ends[:-1]), shapes, strict=True)]
     for roadmap, moving, still in zip(roadmaps, views, views[len(roadmaps) :], strict=False):
-        for column in range(3):  # NumPy is slow on short rows
-            moving[..., column], still[..., column] = (
-                roadmap.trajectories[..., column],
-                roadmap.states[:, column, None],
-            )
-        moving[:, :-1, 3] = roadmap.slack
+        _copy_poses(roadmap.trajectories, roadmap.slack, roadmap.states, moving, still)
     return poses, views
+
+
+@lean_kernel
+def _copy_poses(trajectories: Array, slack: Array, states: Array, moving: Array, still: Array) -> None:
+    for edge in range(len(moving)):
+        for k in range(moving.shape[1]):
+            for column in range(3):
+                moving[edge, k, column] = trajectories[edge, k, column]
+            moving[edge, k, 3] = slack[edge, k] if k < slack.shape[1] else 0.0
+    for vertex in range(len(still)):
+        for column in range(4):
+            still[vertex, 0, column] = still[vertex, 1, column] = (
+                states[vertex, column] if column < 3 else 0.0
+            )
 
 
 def _positions(roadmap: Roadmap) -> Array:

@@ -13,11 +13,13 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.recent import recent
 from gtns_env.game.game import MAX_HORIZON
+from gtns_env.game.robot import Robot
 from gtns_env.geometry.collision import NO_CONTACT, first_contact, swept_boxes
+from gtns_env.planner.reach import FAR, steps_to
 from gtns_env.roadmaps.roadmap import Roadmap
 
 MAX_STARTS = 50_000
-UNREACHABLE = np.iinfo(np.int32).max
+UNREACHABLE = FAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +81,9 @@ def apart(roadmaps: Sequence[Roadmap], vertices: ArrayLike) -> Array:
 @recent(64)
 def steps_to_goal(roadmap: Roadmap, goals: tuple[int, ...]) -> Array:
     """(V,) the fewest steps from each vertex to a goal on an empty road, or `UNREACHABLE`."""
-    steps = np.full(len(roadmap.states), UNREACHABLE, np.int32)
-    sources, first = _incoming(roadmap)
-    frontier, step = np.asarray(goals, np.int64), 0
-    while len(frontier):
-        steps[frontier], step = step, step + 1
-        counts = first[frontier + 1] - first[frontier]
-        before = sources[np.repeat(first[frontier + 1] - np.cumsum(counts), counts) + np.arange(counts.sum())]
-        frontier = np.unique(before[steps[before] == UNREACHABLE])
-    return frozen(steps, np.int32)
+    ends = np.zeros(len(roadmap.states), bool)
+    ends[list(goals)] = True
+    return frozen(steps_to(Robot(roadmap, 0, [0]), ends), np.int32)
 
 
 def steps_alone(roadmaps: Sequence[Roadmap], starts: Starts) -> Array:
@@ -109,13 +105,6 @@ def roomy_horizon(steps: int) -> int:
 def _fixed_random() -> np.random.RandomState:
     """NumPy promises this generator's stream, so a seed means the same start under every release."""
     return np.random.RandomState(0)
-
-
-@recent(8)
-def _incoming(roadmap: Roadmap) -> tuple[Array, Array]:
-    """The sources of the edges into vertex v are sources[first[v]:first[v + 1]]."""
-    edges = roadmap.edges[np.argsort(roadmap.edges[:, 1], kind="stable")]
-    return edges[:, 0], np.searchsorted(edges[:, 1], np.arange(len(roadmap.states) + 1))
 
 
 def _overlap(roadmap_a: Roadmap, at_a: Array, roadmap_b: Roadmap, at_b: Array) -> Array:
