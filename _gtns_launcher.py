@@ -4,12 +4,15 @@
 ours is found by its place beside this file. Nothing here is public.
 """
 
+import gc
 import importlib.util
 import pickle
 import sys
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def _find_generators() -> None:
@@ -24,7 +27,23 @@ def _find_generators() -> None:
         module.__path__ = [str(folder), *getattr(module, "__path__", ())]
 
 
+def tune_memory() -> None:
+    """For a process that is all ours, so never for a Dask worker or a user's program.
+
+    Imports and kernels are millions of objects that live to the end, and every collection visits them. And
+    each traffic scene frees and takes some 100 MB of arrays, which glibc would have the system clear anew.
+    """
+    gc.set_threshold(100_000)
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+            mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+
+
 def main() -> None:
+    tune_memory()
     _find_generators()
     from generators.cli import main as command
 

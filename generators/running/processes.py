@@ -43,6 +43,7 @@ def start_process(function: Callable[..., None], *arguments: Any) -> BaseProcess
 def become_helper() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its children
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    _gtns_launcher.tune_memory()
 
 
 def end_process(process: BaseProcess) -> None:

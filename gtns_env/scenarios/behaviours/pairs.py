@@ -14,10 +14,12 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.jit import lean_kernel, subkernel
 from gtns_env.base.recent import recent
 from gtns_env.game.game import Game
 from gtns_env.game.paths import Paths, paths_of
 from gtns_env.game.scripted import Scripted
+from gtns_env.geometry.collision import Shape, shape_of
 from gtns_env.scenarios.behaviours.measures import sample_time, trips_along
 
 if TYPE_CHECKING:
@@ -157,19 +159,37 @@ def _around(motion: Motion, sample: int) -> tuple[Array, Motion]:
 
 def _shared_ground(a: Motion, b: Motion) -> tuple[Array, Array]:
     """The pairs of samples at which the two rounded rectangles overlap."""
-    radius = a.body[3] + b.body[3]
-    reach = math.hypot(*a.body[1:3]) + math.hypot(*b.body[1:3]) + radius
-    x, y = b.centres.real - a.centres.real[:, None], b.centres.imag - a.centres.imag[:, None]
-    at_a, at_b = np.nonzero(x * x + y * y <= reach * reach)
-    if not len(at_a):
-        return at_a, at_b
-    apart, turn = b.centres[at_b] - a.centres[at_a], b.directions[at_b] / a.directions[at_a]
-    cos, sin, overlap = np.abs(turn.real), np.abs(turn.imag), np.ones(len(at_a), bool)
-    for own, other, at in ((a, b, at_a), (b, a, at_b)):  # no side of either separates them
-        seen = apart / own.directions[at]
-        overlap &= np.abs(seen.real) < own.body[1] + other.body[1] * cos + other.body[2] * sin + radius
-        overlap &= np.abs(seen.imag) < own.body[2] + other.body[1] * sin + other.body[2] * cos + radius
-    return at_a[overlap], at_b[overlap]
+    shared = np.zeros((len(a.centres), len(b.centres)), bool)
+    _mark_overlaps(
+        a.centres, a.directions, shape_of(a.body), b.centres, b.directions, shape_of(b.body), shared
+    )
+    return np.divmod(np.flatnonzero(shared), max(len(b.centres), 1))
+
+
+@lean_kernel
+def _mark_overlaps(
+    centres_a: Array, facing_a: Array, a: Shape, centres_b: Array, facing_b: Array, b: Shape, shared: Array
+) -> None:
+    reach = math.hypot(a[1], a[2]) + math.hypot(b[1], b[2]) + a[3] + b[3]
+    for i in range(len(centres_a)):
+        for j in range(len(centres_b)):
+            apart = centres_b[j] - centres_a[i]
+            if apart.real * apart.real + apart.imag * apart.imag <= reach * reach:
+                own, other = facing_a[i], facing_b[j]
+                shared[i, j] = _within_sides(apart, own, other, a, b) and _within_sides(
+                    apart, other, own, b, a
+                )
+
+
+@subkernel
+def _within_sides(apart: complex, facing_a: complex, facing_b: complex, a: Shape, b: Shape) -> bool:
+    """Whether no side of body a separates the two."""
+    seen, turn = apart * facing_a.conjugate(), facing_b * facing_a.conjugate()
+    cos, sin, radius = abs(turn.real), abs(turn.imag), a[3] + b[3]
+    return (
+        abs(seen.real) < a[1] + b[1] * cos + b[2] * sin + radius
+        and abs(seen.imag) < a[2] + b[1] * sin + b[2] * cos + radius
+    )
 
 
 def _kind(first: Motion, second: Motion, at_first: Array, at_second: Array) -> PairKind | None:
