@@ -1,34 +1,52 @@
 """The README and the docs say nothing that doesn't run, and link to nothing that isn't there."""
 
 import re
+import shlex
 import subprocess
 import sys
+from doctest import ELLIPSIS, OutputChecker
 from pathlib import Path
 
 import pytest
+from tiny_datasets import gtns
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(<!-- not run -->\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^(<!-- not run -->\n)?```(\w*)\n(.*?)^```(?:\n+<!-- output -->\n```\w*\n(.*?)^```)?",
+    re.MULTILINE | re.DOTALL,
+)
+PLAIN = re.compile(r"""gtns( +([\w.,:=/-]+|"[^"$`]*"|'[^']*'))+( +#.*)?""")  # needs nothing of a shell
 GTNS = f'gtns() {{ "{sys.executable}" -c "import _gtns_launcher; _gtns_launcher.main()" "$@"; }}\n'
 
 
 def examples(page):
+    """(kind, code, what the page says that it prints)"""
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
-    return [(kind, code) for skipped, kind, code in blocks if kind in ("python", "bash") and not skipped]
+    return [block[1:] for block in blocks if block[1] in ("python", "bash") and not block[0]]
+
+
+def run_commands(code):
+    """Plain gtns commands run in this process, which saves seconds of imports for each."""
+    lines = code.splitlines()
+    if all(PLAIN.fullmatch(line) for line in lines):
+        return "".join(gtns(*shlex.split(line, comments=True)[1:]).stdout for line in lines)
+    done = subprocess.run(["bash", "-ec", GTNS + code], capture_output=True, text=True)
+    assert done.returncode == 0, f"{code}\n{done.stderr}"
+    return done.stdout
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     names = {}
-    for kind, code in examples(page):
+    for kind, code, shown in examples(page):
         if kind == "python":
             exec(compile(code, page.name, "exec"), names)
-        else:
-            done = subprocess.run(["bash", "-ec", GTNS + code], capture_output=True, text=True)
-            assert done.returncode == 0, f"{code}\n{done.stderr}"
+        printed = capsys.readouterr().out if kind == "python" else run_commands(code)
+        if shown:  # in which "..." stands for any text
+            assert OutputChecker().check_output(shown, printed, ELLIPSIS), f"{code}\nprints\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,10 @@
-"""The table of joint starts that seeds index, and how far each start is from its goal."""
+"""The table of joint starts that seeds index, and how far each start is from its goal.
+
+The joint starts are the nominal ones, and all combinations of the vertices in the cars' ranges. Those in
+which cars overlap, or a car can't reach its goal in time even alone, are left out. Past 50,000, a fixed
+sample is kept. They are shuffled once and for all, so seeds 0 to N - 1 give all N of them, and seed N starts
+over.
+"""
 
 import math
 import numbers

@@ -1,7 +1,16 @@
-"""The paper's mismatch experiment on each of its scenarios: the tables of docs/mismatch.md.
+"""The paper's mismatch experiment on each of its scenarios: the table of docs/mismatch.md, and its causes.
 
-    python scripts/figures/mismatch_table.py            # print them, and the time per replan
-    python scripts/figures/mismatch_table.py --write    # and put them in docs/mismatch.md
+    python scripts/figures/mismatch_table.py            # print four tables
+    python scripts/figures/mismatch_table.py --write    # and put the first in docs/mismatch.md
+
+- Rates. "Crossed figures" is the share of pairs of distinct equilibria that collide, among the settings of
+  the paper's figures. "Shared" is the control's collisions, open loop and under MPC.
+- Open loop. "Plans differ" counts the seeds on which the beliefs select different plans, and "Bodies touch"
+  the collisions that remain with no clearance. "Warning" is the median time to the crash from the first step
+  at which one of its cars is not where the other expected.
+- MPC, in runs. Two columns count the collisions of a variant: with no safe action, a car that finds no
+  equilibrium drives on along its last plan; in the other, cars replan at every third step only.
+- The time per replan.
 
 It exits with 1 if cars that share a belief collide.
 """
@@ -176,7 +185,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of: {'; '.join(ROWS)}")
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--write", action="store_true", help="replace the tables in docs/mismatch.md")
+    parser.add_argument("--write", action="store_true", help="replace the table in docs/mismatch.md")
     arguments = parser.parse_args()
     if not set(arguments.rows) <= set(ROWS) or arguments.seeds < 1:
         parser.error("give rows that --help lists, and at least 1 seed")

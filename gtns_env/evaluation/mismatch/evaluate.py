@@ -42,7 +42,28 @@ class MismatchReport:
         return interval and tuple(interval)
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `gtns mismatch --json` prints."""
+        """The object that `gtns mismatch --json` prints.
+
+        A spread is `count`, `min`, `median`, `mean` and `max`, or None with no values. A car is its number,
+        and scripted road users are numbered on from the most cars that a scene can have.
+
+        - `format_version`, and what was asked: `scenario`, `mode`, `shared`, `weights`, `proximity`,
+          `beliefs`, `policies` and `budget`.
+        - `runs`, `outcomes`: the number of seeds, and how many had each outcome.
+        - `collision_rate`, `collision_interval`: among the driven runs. The 95% Wilson interval counts only
+          the `distinct_starts`, since seeds past a scenario's last start repeat.
+        - `crashes`: for each `striker` and `struck`, the `count`, the `first_seed`, and spreads of `time` in
+          seconds and of `striker_speed`, `struck_speed` and `closing_speed` in m/s.
+        - `least_clearance`: its spread in metres, over the runs with no collision.
+        - `extra_costs`: for each car, the spread of its cost minus that in the shared plan, over whole trips.
+        - `fallbacks`: the `runs` with any, their `collisions`, and the steps on `kept_plans` and
+          `safe_actions`. `collision_rate_without_fallbacks` is over the other runs.
+        - `unproven_solves`, `replan_seconds`: the solves that ran out of budget, and the spread of a solve's
+          wall time. A solve that cars share counts each time at what it first took.
+        - `matrix`: its `rows` (`label`, `beliefs`, `behaviours`), `collision_rates[car][row][column]` (only
+          car 0's if there are two cars), and the counts of `pairs` of distinct equilibria and of
+          `colliding_pairs`.
+        """
         return copy.deepcopy(self._summary)
 
     def draw_matrix(self, path: str | os.PathLike[str] | None = None) -> "Figure":

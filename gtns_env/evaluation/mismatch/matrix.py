@@ -1,6 +1,9 @@
 """Every pair of the distinct equilibria of a sweep, driven open loop.
 
 One car follows the row's equilibrium and the others the column's. Each car in turn takes the row.
+
+A cell is the share of seeds that collide, among those on which both beliefs have an equilibrium. Policies
+take no part.
 """
 
 from collections import Counter

@@ -23,7 +23,23 @@ OUTCOMES = ("arrived", "collision", "deadlock", "timeout", "dead_end", "unsolved
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """What happened on one seed. The fields are the columns that docs/mismatch.md describes."""
+    """What happened on one seed. The fields are the columns of `runs/`.
+
+    - `outcome`: "arrived" if every car did, and "finished" if no trip failed and some had an open end;
+      "collision"; "dead_end" at a vertex with no way on; "timeout" at the horizon; "deadlock" for a timeout
+      in which, for a whole step, two or more cars were under way and all stood still with time to arrive;
+      "unsolved", and not driven, if no belief has an equilibrium from this start.
+    - `paths`: each car's roadmap vertices, to the end of the last step.
+    - `costs`, `shared_costs`: each car's cost, None if its trip was cut short, and that in the shared plan.
+    - `least_clearance`: the least metres between two bodies grown by their clearances, sampled at 100 Hz.
+    - `crash`: None, or its `time`, `x`, `y`, `striker`, `struck`, `striker_speed`, `struck_speed` and
+      `closing_speed`, in SI units. The striker moved faster towards the other.
+    - `kept_plans`, `safe_actions`: each car's steps on these fallbacks. `unproven_solves` ran out of budget.
+    - `expectations`: each plan that a car adopted, as `agent`, first `step` and `paths`, empty if it found
+      none.
+    - `equilibria`, `behaviours`, `colliding`: the seed's matrix. Each belief's distinct equilibrium (-1 for
+      none), their behaviours, and each (car, row, column) that collides.
+    """
 
     seed: int
     outcome: str

@@ -1,4 +1,12 @@
-"""Which columns of a track file hold the centre line and the widths."""
+"""Which columns of a track file hold the centre line and the widths.
+
+A header may be commented, and in any order and case: `x_m`, `pos_x` or `east`; `w_tr_right_m` or
+`left_width`; `width` for the whole width; `lat` and `lon`. Two widths that name no side are right and left.
+Units of mm, cm, km and ft are converted.
+
+With no header the columns are x and y, after one of distances, times or row numbers if there is one. Exactly
+two more that look like widths are right and left. A lone third one is ignored, since it is often a speed.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Formula Student cone maps: blue cones on the left and yellow on the right, in any order."""
+"""Formula Student cone maps: blue cones on the left and yellow on the right, in any order.
+
+Each edge is a spline through its cones. An orange cone is part of an edge if it stands along one, and is else
+ignored, as `midpoint` and `unknown` are. A loop begins at `car_start`, or else at the first blue cone.
+"""
 
 import numpy as np
 import shapely

@@ -1,4 +1,10 @@
-"""A table of numbers in a text file, however a program or a spreadsheet saved it."""
+"""A table of numbers in a text file, however a program or a spreadsheet saved it.
+
+The text is UTF-8, UTF-16 or a Windows code page, with any line ends. Cells are parted by commas, semicolons,
+tabs, bars or spaces, and may be quoted. A lone comma in a cell is a decimal mark. Blank lines, comments,
+padding, titles and totals are skipped. A file that ends in mid-row or has a missing value is refused; one
+that was cut at the end of a row reads as an open track.
+"""
 
 import csv
 import math

@@ -1,4 +1,10 @@
-"""Racetracks from CSV files, in the F1TENTH and TUM forms and as racers save them."""
+"""Racetracks from CSV files, in the F1TENTH and TUM forms and as racers save them.
+
+A track is a loop if the gap from its last point to its first is like the other steps, or under 5% of its
+length. A log that goes round again is cut to its first lap. Points nearer than a fiftieth of the width are
+dropped, and zigzags are smoothed until they add at most 2.5% to the length. With no widths, a line is
+full-size if it is over 1 km long or its points are 3 m apart.
+"""
 
 import math
 import os

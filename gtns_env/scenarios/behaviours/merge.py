@@ -13,7 +13,11 @@ AMPLE_HEADWAY = 2.5  # clearly more than the two-second rule asks
 
 
 def name_merge(scenario: Venue, game: Game, plan: Plan) -> str:
-    """Entering a lane ahead of its car is a zip merge, and letting every car by is yielding."""
+    """Entering a lane ahead of its car is a `zip_merge`, and letting every car by is `yield_then_merge`.
+
+    With some headway under TIGHT_HEADWAY the first is an `aggressive_zip_merge`, and with all over
+    AMPLE_HEADWAY the second is `over_cautious`. If car 0 enters nobody's lane, it is `no_merge`.
+    """
     gaps = headways(game, plan)
     if not gaps:
         return "no_merge"

@@ -11,7 +11,11 @@ if TYPE_CHECKING:
 
 
 def name_traffic(scenario: "Scenario", game: Game, plan: Plan) -> str:
-    """Conflicts under a rule count first, then other conflicts, then following."""
+    """The kind of the pair with the least time gap, or `no_conflict` if there is none.
+
+    Pairs under a rule of right of way count first, then other conflicts, then following. Under a rule, the
+    name ends in `_in_turn` if the car that has the right goes first, and else in `_out_of_turn`.
+    """
     pairs = [pair for pair in label_pairs(scenario, game, plan) if pair.kind]
     if not pairs:
         return "no_conflict"

@@ -1,4 +1,9 @@
-"""A race on a track from a file."""
+"""A race on a track from a file.
+
+The roadmap follows a smoothed line down the middle, whose tight corners are opened by up to a quarter of the
+width. Bodies stay inside the file's own edges. Progress is measured along that line, which is a little
+shorter than `load_track`'s. The roadmap covers the whole lap, or only the segment if `segment.start` is set.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property

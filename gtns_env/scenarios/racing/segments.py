@@ -1,4 +1,10 @@
-"""The stretches of a track that seeds pick, and the starting grids on them."""
+"""The stretches of a track that seeds pick, and the starting grids on them.
+
+A seed picks one of up to 40 segments, and each car's place and speed on a rolling grid. Where the grid
+allows, the cars would finish in the same step if each drove alone. By default a segment is as long as a
+mid-field car drives in 8 steps, or fewer on a short lap, so that giving up its line often costs a car a step.
+With no seed, the race is on the segment that turns most.
+"""
 
 import math
 from typing import NamedTuple
