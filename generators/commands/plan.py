@@ -104,7 +104,8 @@ def _drawn(
             plan_take(scenario, game, found, (alphas["alpha_low"], alphas["alpha_high"]) if every else None)
             for alphas, game, found in answers
         ]
-        save_player(Show(Scene.of(scenario, answers[0][1]), takes), _title(scenario, seed), plot)
+        usual = sum(alphas["alpha_high"] <= scenario.alpha for alphas, *_ in answers[:-1]) if every else 0
+        save_player(Show(Scene.of(scenario, answers[0][1]), takes, usual), _title(scenario, seed), plot)
         yield plot
         return
     for number, (_, game, found) in enumerate(answers):

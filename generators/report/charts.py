@@ -63,21 +63,23 @@ def trade_offs(outcomes: Outcomes) -> Figure:
     costs, priority = outcomes.columns["costs"][kept], outcomes.priority[kept]
     costs = costs[:, np.isfinite(costs).any(axis=0)]
     figure = style.new_figure(1100, 320, layout="constrained")
-    grid = figure.add_gridspec(1, 3)
-    panels = [style.chart_axes(figure) for _ in range(2 + (costs.shape[1] > 1))]
+    settings = {outcomes.priority_name: priority, "proximity": outcomes.columns["proximity"][kept]}
+    swept = {name: values for name, values in settings.items() if np.ptp(values)} or settings
+    panels = [style.chart_axes(figure) for _ in range(len(swept) + (costs.shape[1] > 1))]
+    grid = figure.add_gridspec(1, len(panels))
     for column, axes in enumerate(panels):
         axes.set_subplotspec(grid[0, column])
-    _mean_costs(panels[0], priority, costs, outcomes.priority_name)
-    _mean_costs(panels[1], outcomes.columns["proximity"][kept], costs, "proximity")
-    panels[1].legend(frameon=False, fontsize=9, ncols=1 + costs.shape[1] // 7)
+    for axes, (name, values) in zip(panels, swept.items(), strict=False):
+        _mean_costs(axes, values, costs, name)
+    panels[0].legend(frameon=False, fontsize=9, ncols=1 + costs.shape[1] // 7)
     if costs.shape[1] > 1:
         some = np.random.default_rng(0).permutation(len(costs))[:_MOST_POINTS]
-        dots = panels[2].scatter(
+        dots = panels[-1].scatter(
             costs[some, 0], np.nanmean(costs[some, 1:], axis=1), c=priority[some], vmin=0, vmax=1, s=14, lw=0
         )
         others = "car 1's cost" if costs.shape[1] == 2 else "the other cars' mean cost"
-        panels[2].set_xlabel("car 0's cost", **style.plain())
-        panels[2].set_ylabel(others, **style.plain())
+        panels[-1].set_xlabel("car 0's cost", **style.plain())
+        panels[-1].set_ylabel(others, **style.plain())
         figure.colorbar(dots).set_label(outcomes.priority_name, **style.plain())
     return figure
 

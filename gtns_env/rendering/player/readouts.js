@@ -1,5 +1,7 @@
 // The numbers beside the map: the table of cars, the tip under the pointer, the scale and the speed chart.
 
+const TIP_MARGIN = 40; // pixels
+
 const speedText = (speed) => `${speed.toFixed(1)} m/s (${(3.6 * speed).toFixed(0)} km/h)`;
 const costText = (cost) => (Number.isFinite(cost) ? cost.toFixed(2) : "∞");
 
@@ -92,13 +94,12 @@ function subjectAt(subjects, place, reach) {
   return nearest;
 }
 
-// Beside a spot, and inside the map.
-function drawTip(tip, subject, [across, down], [width, height]) {
+// In a corner of the map, since what lies beside a car is what it reacts to. It makes way for the `spot`.
+function drawTip(tip, subject, [across, down], [, height]) {
   setShown(tip, Boolean(subject));
   tip.replaceChildren(...(subject?.lines ?? []).map((line) => html("div", {}, line)));
-  const left = across + 24 + tip.offsetWidth < width ? across + 24 : across - 24 - tip.offsetWidth;
-  tip.style.left = `${clamp(left, 0, width - tip.offsetWidth)}px`;
-  tip.style.top = `${clamp(down + 16, 0, height - tip.offsetHeight)}px`;
+  const inTheWay = down > height - tip.offsetHeight - TIP_MARGIN && across < tip.offsetWidth + TIP_MARGIN;
+  tip.classList.toggle("raised", inTheWay);
 }
 
 function drawScale(bar, pixelsPerMetre) {

@@ -49,6 +49,8 @@ def advance(browser, seconds):
 
 def tip_at(browser, selector, number):
     browser.mouse("Moved", *browser.boxes(selector)[number][:2])
+    (x, y, *_), (left, top, width, height) = browser.boxes(selector)[number], browser.boxes(".tip")[0]
+    assert abs(x - left) > width / 2 + 20 or abs(y - top) > height / 2 + 20, "the tip hides its subject"
     return browser.each(".tip div")
 
 
@@ -124,6 +126,9 @@ def test_the_slider_crosses_every_equilibrium(browser, tmp_path, command):
         gtns("report", tmp_path / "data", "--out", page)
         plans = [episode.row for episode in load_dataset(tmp_path / "data")]
     browser.open(page)
+    if command == "plan":  # it opens at the scenario's own alpha
+        opening = plans[browser.value("document.querySelector('.takes input').valueAsNumber")]
+        assert opening["alpha_low"] <= 0.5 < opening["alpha_high"]
     browser.value("document.querySelector('.takes input').focus()")
     browser.press("Home", 36)
     assert len(plans) > 1
