@@ -61,10 +61,8 @@ def generate(
     refuse_sweep_files(sources)
     base = read_sweep(file) if file else SweepFile()
     sweep = with_flags(base, flags)
-    with compiling_ahead(sweep.proximity != (0,), sweep.method, workers):
-        scenarios = [
-            options.open_scenario(source, base.set | overrides) for source in sources or base.scenarios
-        ]
+    scenarios = [options.open_scenario(source, base.set | overrides) for source in sources or base.scenarios]
+    with compiling_ahead(scenarios, sweep.proximity != (0,), sweep.method, workers):
         for scenario in scenarios:
             if not scenario.varies and sweep.seeds > len(scenario.starts):
                 click.echo(

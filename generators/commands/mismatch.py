@@ -107,8 +107,9 @@ def mismatch(
     for policy in seated.values():
         if isinstance(policy, NamedPolicy):
             policy.load()
-    with compiling_ahead(design["proximity"] != 0, "auto", workers):
-        experiment = design_experiment(options.open_scenario(source, overrides), policies=seated, **design)
+    scenario = options.open_scenario(source, overrides)
+    with compiling_ahead([scenario], design["proximity"] != 0, "auto", workers):
+        experiment = design_experiment(scenario, policies=seated, **design)
         if out is None:
             summary = evaluate(experiment, seeds, workers=workers, scheduler=scheduler)
         else:

@@ -179,7 +179,7 @@ def rehearsal(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
             case = Case(0, 0, scene, 0, None, (1.0,) * scene.num_cars, proximity, "train")
             game = case.game()
             yield case, game, solve(game, method=sweep.method, budget=budget)
-            warm_up(proximity > 0, sweep.method)
+            warm_up(proximity > 0, scenario.personal_space is not None, sweep.method)
 
 
 class SweepJob(Job[Tables]):

@@ -29,7 +29,7 @@ class MismatchJob(Job[Tables]):
     def prepare(self) -> None:
         experiment = self._experiment
         for belief in (experiment.shared, *experiment.beliefs, *experiment.matrix):
-            warm_up(belief.proximity > 0)
+            warm_up(belief.proximity > 0, experiment.scenario.personal_space is not None)
         episode = Episode(stand_in(experiment.scenario))
         episode.safe_action(0)
         least_clearance(episode.game, episode.paths)

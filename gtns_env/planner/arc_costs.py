@@ -2,59 +2,59 @@
 
 import math
 
+import numpy as np
+
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, fixed_kernel, inlined
 from gtns_env.base.references import by_reference
-from gtns_env.game.closeness.term import Term, price, robot_zone
-from gtns_env.game.costs import ABSENT, OwnCosts
+from gtns_env.game.closeness.term import Term, no_zone, nobody_near, price, robot_zone
+from gtns_env.game.costs import OwnCosts
 from gtns_env.game.tracks import Tracks, scripted_nearness
-from gtns_env.planner.graph import DRIVING, Places, Unrolled
+from gtns_env.planner.graph import DRIVING, NOWHERE, Places, Unrolled
 from gtns_env.roadmaps.atlas import Atlas
 
 
 @fixed_kernel
-def price_alone(
-    graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, term: Term, rates: Array
+def fill_places(
+    graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, term: Term
 ) -> None:
-    graph, atlas, own, tracks = (
-        by_reference(graph),
-        by_reference(atlas),
-        by_reference(own),
-        by_reference(tracks),
-    )
+    graph, places, tracks = by_reference(graph), by_reference(places), by_reference(tracks)
+    atlas, own = by_reference(atlas), by_reference(own)
+    zones, xy, filled = places.zones, atlas.positions, np.zeros(len(places.zones), np.bool_)
+    no_zone(zones[NOWHERE])
+    filled[NOWHERE], place = True, 0
+    for robot in range(len(graph.first_arc)):
+        for step in range(graph.first_arc.shape[1]):
+            for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
+                if graph.places[node] < place:
+                    continue
+                v, row = as_int(graph.vertices[node]), as_int(places.rows[place])
+                if not filled[row]:
+                    robot_zone(term, atlas, own, robot, robot, v, (xy[v, 0], xy[v, 1], xy[v, 2]), zones[row])
+                filled[row], places.felt[place] = True, nobody_near(term)
+                places.spots[place, 0], places.spots[place, 1] = zones[row, 0], zones[row, 1]
+                if graph.phases[place] == DRIVING:
+                    places.felt[place] = scripted_nearness(term, tracks, zones, row, step)
+                place += 1
+
+
+def charged(graph: Unrolled, felt: Array, term: Term, rates: Array, edges: int) -> tuple[Unrolled, Array]:
+    """The graph with what scripted road users cost at these rates, and what each place (P,) pays for them."""
+    costs, paid = graph.costs.copy() if rates.any() else graph.costs, np.zeros(len(felt))
+    graph = graph._replace(costs=costs, to_go=graph.to_go.copy(), step_costs=graph.step_costs.copy())
+    _charge(graph, felt, term, rates, edges, paid)
+    return graph, paid
+
+
+@fixed_kernel
+def _charge(graph: Unrolled, felt: Array, term: Term, rates: Array, edges: int, paid: Array) -> None:
+    graph = by_reference(graph)
     for robot in range(len(rates)):
-        _fill_places(graph, places, atlas, own, tracks, term, robot, rates[robot])
-        if len(tracks.bodies):
-            _charge_arcs(graph, places.paid, robot)
-        _sum_up(graph, robot, len(atlas.targets))
-
-
-@inlined
-def _fill_places(
-    graph: Unrolled,
-    places: Places,
-    atlas: Atlas,
-    own: OwnCosts,
-    tracks: Tracks,
-    term: Term,
-    robot: int,
-    rate: float,
-) -> None:
-    place, xy = graph.first_place[robot, 0], atlas.positions
-    for step in range(graph.first_arc.shape[1]):
-        for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
-            if graph.places[node] < place:
-                continue
-            v = as_int(graph.vertices[node])
-            if v != ABSENT:
-                robot_zone(
-                    term, atlas, own, robot, robot, v, (xy[v, 0], xy[v, 1], xy[v, 2]), places.zones[place]
-                )
-            if graph.phases[place] == DRIVING and len(tracks.bodies):
-                places.paid[place] = price(
-                    term, rate, scripted_nearness(term, tracks, places.zones, place, step)
-                )
-            place += 1
+        if rates[robot]:
+            for place in range(graph.first_place[robot, 0], graph.first_place[robot, -1]):
+                paid[place] = price(term, rates[robot], felt[place])
+            _charge_arcs(graph, paid, robot)
+        _sum_up(graph, robot, edges)
 
 
 @inlined

@@ -1,14 +1,15 @@
 """A game in the form that the planner's kernels take, without its weights."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import as_int, inlined, kernel, subkernel
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, kernel, subkernel
 from gtns_env.base.recent import recent
-from gtns_env.game.closeness.bounds import Closeness
+from gtns_env.game.closeness.places import Closeness
 from gtns_env.game.closeness.term import Term, rates_of, term_of
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
@@ -16,11 +17,12 @@ from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
 from gtns_env.game.ties import rounding_of
 from gtns_env.game.tracks import Tracks, starts_on_scripted, tracks_for, tracks_of
+from gtns_env.planner.arc_costs import charged
 from gtns_env.planner.budget import spend
 from gtns_env.planner.graph import Places, Unrolled
 from gtns_env.planner.order import Order, new_order
 from gtns_env.planner.unroll import unroll
-from gtns_env.roadmaps.atlas import Atlas, atlas_of, boxes_meet, collide, contact, standing
+from gtns_env.roadmaps.atlas import Atlas, atlas_of, boxes_meet, collide, contact, seated, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 
 # A joint plan is an int32 array (3, robots, horizon + 1) of these. A robot with no path yet is all ABSENT.
@@ -30,9 +32,17 @@ MANY_ARCS = 1_000_000  # the caches hold only one game that is larger
 _WORK_OF_A_TEST = 12  # between what a lookup and a test take: work must not depend on the memo
 
 
+class ArcSets(NamedTuple):
+    """Some of each robot's arcs, in order. Those of a step begin at arcs[first[robot, step]]."""
+
+    arcs: Array
+    first: Array  # (robots, horizon + 2)
+
+
 class Arena(NamedTuple):
     atlas: Atlas
     graph: Unrolled
+    everything: ArcSets  # never to be changed; `all_arcs` makes a copy
     memo: Array  # results of the collision test; see `hits`
     closeness: Closeness
     coupled: bool  # whether anybody's cost depends on another player
@@ -47,23 +57,17 @@ class Arena(NamedTuple):
     path: Array  # (horizon + 1,) the arcs of the last path found
 
 
-class ArcSets(NamedTuple):
-    """Some of each robot's arcs, in order. Those of a step begin at arcs[first[robot, step]]."""
-
-    arcs: Array
-    first: Array  # (robots, horizon + 2)
-
-
 def build_arena(game: Game, meter: Array) -> Arena:
-    rates = rates_of(game)
-    board = _board_of(game if any(rates) or not game.personal_space else replace(game, personal_space=None))
-    atlas, graph, places = _unrolled(board)
+    rates, board = rates_of(game), _board_of(game)
+    atlas, _, places, everything = _unrolled(board)
+    graph, paid = _charged(board, tuple(rates) if game.scripted else (0.0,) * len(rates))
     nodes = graph.first_node[-1, -1]
     return Arena(
         atlas=atlas,
         graph=graph,
+        everything=everything,
         memo=_memo(tuple(dict.fromkeys(robot.roadmap for robot in game.robots))),
-        closeness=Closeness(board.term, np.array(rates), *places),
+        closeness=Closeness(board.term, np.array(rates), *places[:4], paid, places.memo),
         coupled=any(rates),
         rounding=rounding_of(game.horizon),
         meter=meter,
@@ -73,6 +77,22 @@ def build_arena(game: Game, meter: Array) -> Arena:
         prices=np.empty(graph.first_place[-1, -1]),
         links=np.empty(nodes, np.uint8),
         path=np.empty(game.horizon + 1, np.int32),
+    )
+
+
+def part_of(arena: Arena, robots: list[int]) -> Arena:
+    """With only these robots, in rising order. Nodes and arcs keep their numbers."""
+    atlas, graph, rates = arena.atlas, arena.graph, arena.closeness.rates[robots]
+    rows = {
+        name: getattr(graph, name)[robots]
+        for name in ("first_node", "first_arc", "first_place", "step_costs")
+    }
+    return arena._replace(
+        atlas=seated(atlas, robots),
+        graph=graph._replace(**rows),
+        everything=ArcSets(arena.everything.arcs, rows["first_arc"]),
+        closeness=arena.closeness._replace(rates=rates),
+        coupled=bool(rates.any()),
     )
 
 
@@ -96,8 +116,7 @@ def plain_order(arena: Arena, weight: float) -> Order:
 
 
 def all_arcs(arena: Arena) -> ArcSets:
-    first = arena.graph.first_arc
-    return ArcSets(np.arange(first[-1, -1], dtype=np.uint32), first.copy())
+    return ArcSets(arena.everything.arcs.copy(), arena.everything.first.copy())
 
 
 def overlapping_starts(game: Game, arena: Arena) -> Array:
@@ -129,6 +148,33 @@ def path_of(arena: Arena, plan: Array, robot: int) -> list[int]:
     return [vertices.item(tails.item(arc)) - offset for arc in plan[ARC, robot, : steps + 1].tolist()]
 
 
+def plan_along(arena: Arena, paths: Sequence[Sequence[int]]) -> Array:
+    """The joint plan of each robot's whole trip, given as `path_of` gives it."""
+    vertices, plan = np.full((len(paths), len(arena.path) + 1), ABSENT), empty_plan(arena)
+    for robot, (path, offset) in enumerate(zip(paths, arena.atlas.vertex_offset.tolist(), strict=True)):
+        vertices[robot, : len(path)] = [vertex + offset for vertex in path]
+    if not _follow(arena.graph, len(arena.atlas.targets), vertices, plan):
+        raise GtnsError("A path is no whole trip of its robot. Give the paths of a plan.")
+    return plan
+
+
+@fixed_kernel
+def _follow(graph: Unrolled, edges: int, vertices: Array, plan: Array) -> bool:
+    for robot in range(len(vertices)):
+        node = as_int(graph.first_node[robot, 0])
+        for step in range(plan.shape[2]):
+            taken = ABSENT
+            for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+                drives = 0 <= graph.motions[arc] < edges
+                if (graph.vertices[graph.heads[arc]] if drives else ABSENT) == vertices[robot, step + 1]:
+                    taken = arc
+            if taken == ABSENT:
+                return False
+            set_arc(graph, plan, robot, step, taken)
+            node = as_int(graph.heads[taken])
+    return True
+
+
 class _Board(NamedTuple):
     """What shapes the unrolled graphs. The games of a sweep share it."""
 
@@ -137,24 +183,30 @@ class _Board(NamedTuple):
     park: bool
     scripted: tuple[Scripted, ...]
     term: Term
-    rates: tuple[float, ...]  # for being near the scripted users
 
 
 def _board_of(game: Game) -> _Board:
-    rates = tuple(rates_of(game)) if game.scripted else (0.0,) * len(game.robots)
     park = game.on_arrival == "park"
-    return _Board(tuple(game.robots), game.horizon, park, tuple(game.scripted), term_of(game), rates)
+    return _Board(tuple(game.robots), game.horizon, park, tuple(game.scripted), term_of(game))
 
 
 @recent(4)
-def _unrolled(board: _Board) -> tuple[Atlas, Unrolled, Places]:
-    robots, horizon, park, scripted, term, rates = board
+def _unrolled(board: _Board) -> tuple[Atlas, Unrolled, Places, ArcSets]:
+    robots, horizon, park, scripted, term = board
     atlas = atlas_of([robot.roadmap for robot in robots])
     tracks = tracks_for(robots, scripted, term, horizon)
-    graph, places = unroll(atlas, robots, horizon, park, tracks, term, np.array(rates))
+    graph, places = unroll(atlas, robots, horizon, park, tracks, term)
     if graph.first_arc[-1, -1] > MANY_ARCS:
         _unrolled.cache_clear()
-    return atlas, graph, places
+        _charged.cache_clear()
+    return atlas, graph, places, ArcSets(np.arange(graph.first_arc[-1, -1], dtype=np.uint32), graph.first_arc)
+
+
+@recent(4)
+def _charged(board: _Board, rates: tuple[float, ...]) -> tuple[Unrolled, Array]:
+    """`rates` are for being near the scripted users."""
+    atlas, graph, places, _ = _unrolled(board)
+    return charged(graph, places.felt, board.term, np.array(rates), len(atlas.targets))
 
 
 @recent(8)

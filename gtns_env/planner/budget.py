@@ -33,6 +33,10 @@ def limited(meter: Array, work: int) -> Iterator[None]:
     meter[LIMIT] = limit
 
 
+def is_spent(meter: Array) -> bool:
+    return bool(meter[SPENT] >= meter[LIMIT])
+
+
 @inlined
 def spend(meter: Array, work: int) -> None:
     meter[SPENT] += work

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gtns_env.base.arrays import Array
 
 DRIVING, PARKED, GONE = range(3)
+NOWHERE = 0  # the zone of a robot that is gone
 
 
 class Unrolled(NamedTuple):
@@ -34,6 +35,11 @@ class Unrolled(NamedTuple):
 
 
 class Places(NamedTuple):
-    zones: Array  # (P, width)
-    paid: Array  # (P,) for being near scripted users, which the arcs that lead there include
-    memo: Array  # of g between them
+    """See `Closeness`."""
+
+    spots: Array  # (P, 2)
+    rows: Array  # (P,)
+    zones: Array  # (Z, width)
+    boxes: Array  # (Z, 4)
+    felt: Array  # (P,) the nearness of the scripted road users
+    memo: Array

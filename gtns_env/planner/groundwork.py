@@ -31,7 +31,7 @@ class Groundwork(NamedTuple):
 
 
 def groundwork(game: Game, arena: Arena) -> Groundwork:
-    rules = game.horizon, game.on_arrival, game.scripted, game.personal_space, game.proximity
+    rules = game.horizon, game.on_arrival, game.scripted, game.proximity
     key = (game.robots, *rules, int(arena.meter[LIMIT]))
     with _lock:
         ground = _recent.get(key)

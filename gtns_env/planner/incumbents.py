@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.planner.arena import Arena, all_arcs, empty_plan
+from gtns_env.game.closeness.term import is_summed
+from gtns_env.planner.arena import Arena, empty_plan
 from gtns_env.planner.budget import LIMIT, SPENT
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, key_of
 from gtns_env.planner.outcome import Outcome
@@ -14,6 +15,7 @@ from gtns_env.planner.responses import settle
 
 PENALTY = 1e6
 ROUNDS = 12
+_ROUNDS_WITH_A_POTENTIAL = 100  # under personal space, best responses are sure to settle unless robots park
 
 
 class Equilibrium(NamedTuple):
@@ -43,8 +45,11 @@ def first_of(arena: Arena, equilibria: list[Equilibrium], order: Order) -> Incum
 
 def settle_from(arena: Arena, plan: Array, turns: Array) -> list[Equilibrium]:
     """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
-    costs = np.empty(len(turns))
-    settled = settle(arena, all_arcs(arena), plan, turns, PENALTY, ROUNDS, costs)
+    costs, rounds = (
+        np.empty(len(turns)),
+        _ROUNDS_WITH_A_POTENTIAL if is_summed(arena.closeness.term) else ROUNDS,
+    )
+    settled = settle(arena, arena.everything, plan, turns, PENALTY, rounds, costs)
     return [Equilibrium(plan, costs)] if settled else []
 
 

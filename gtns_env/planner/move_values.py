@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.errors import GtnsError
-from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
+from gtns_env.base.jit import as_int, fixed_kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
-from gtns_env.planner.arena import ARC, Arena, build_arena, empty_plan, set_arc
+from gtns_env.planner.arena import ARC, Arena, build_arena, plan_along
 from gtns_env.planner.budget import MAX_BUDGET, new_meter
 from gtns_env.planner.responses import collisions_at, price_at
 
@@ -39,28 +38,22 @@ def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, wh
     what is paid at the start. It is infinite where there is no such move, or no trip is left after it.
     """
     arena = build_arena(game, new_meter(MAX_BUDGET))
-    vertices = np.full((len(paths), game.horizon + 2), ABSENT)
-    for robot, (path, offset) in enumerate(zip(paths, arena.atlas.vertex_offset.tolist(), strict=True)):
-        vertices[robot, : len(path)] = [vertex + offset for vertex in path]
+    plan, lengths = plan_along(arena, paths), np.array([len(path) for path in paths])
     table = np.full((len(paths), game.horizon + 1, columns.width), math.inf)
     nodes, of_edges = len(arena.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
     of_edges.flags.writeable = False  # the kernel's types must never change
     columns = Columns(of_edges, np.array(columns.offsets, np.int64), int(columns.stop), int(columns.width))
     known = _Known(arena.graph.to_go[:nodes].copy(), np.zeros(nodes, bool), np.empty(game.horizon + 2, int))
-    if not _fill(arena, vertices, empty_plan(arena), known, columns, whole, table):
-        raise GtnsError("A path is no whole trip of its robot. Give the paths of a plan.")
+    _fill(arena, lengths, plan, known, columns, whole, table)
     return table
 
 
 @fixed_kernel
 def _fill(
-    arena: Arena, vertices: Array, plan: Array, known: _Known, columns: Columns, whole: bool, table: Array
-) -> bool:
+    arena: Arena, lengths: Array, plan: Array, known: _Known, columns: Columns, whole: bool, table: Array
+) -> None:
     arena = by_reference(arena)
     graph, edges = arena.graph, len(arena.atlas.targets)
-    for robot in range(len(table)):
-        if not _lay(arena, vertices, plan, robot):
-            return False
     for robot in range(len(table)):
         known.exact[graph.first_node[robot, -2]] = True  # the sink
         start, shift = graph.first_place[robot, 0], columns.offsets[robot] - arena.atlas.edge_offset[robot]
@@ -70,30 +63,11 @@ def _fill(
             node = graph.tails[plan[ARC, robot, step]]
             for arc in range(graph.first_out[node], graph.first_out[node + 1]):
                 motion = graph.motions[arc]
-                if vertices[robot, step] != ABSENT and not collisions_at(arena, plan, robot, step, motion):
+                if step < lengths[robot] and not collisions_at(arena, plan, robot, step, motion):
                     column = columns.of_edges[shift + motion] if 0 <= motion < edges else columns.stop
                     _work_out(arena, plan, known, robot, step + 1, graph.heads[arc])
                     value = graph.costs[arc] + known.values[graph.heads[arc]]
                     table[robot, step, column] = value if step else value + first
-    return True
-
-
-@inlined
-def _lay(arena: Arena, vertices: Array, plan: Array, robot: int) -> bool:
-    """Put a path into the plan. False if the graph lacks it."""
-    graph, edges = arena.graph, len(arena.atlas.targets)
-    node = as_int(graph.first_node[robot, 0])
-    for step in range(plan.shape[2]):
-        taken = ABSENT
-        for arc in range(graph.first_out[node], graph.first_out[node + 1]):
-            drives = 0 <= graph.motions[arc] < edges
-            if (graph.vertices[graph.heads[arc]] if drives else ABSENT) == vertices[robot, step + 1]:
-                taken = arc
-        if taken == ABSENT:
-            return False
-        set_arc(graph, plan, robot, step, taken)
-        node = as_int(graph.heads[taken])
-    return True
 
 
 @subkernel

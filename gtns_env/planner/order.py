@@ -2,7 +2,7 @@
 
 A plan's *key* is the array (J, sum of J_i, J_0, J_1, ...). Keys compare entry by entry, by the rule for
 ties. J never falls as a robot's cost rises, so lower bounds on the J_i give a lower bound on the key.
-An objective is defined by `new_order`, `raised`, `_room`, `is_additive` and `stake`.
+An objective is defined by `new_order`, `raised`, `_room`, `is_additive`, `sums_of` and `stake`.
 """
 
 import math
@@ -21,7 +21,7 @@ GLOBAL, SUM, COSTS = 0, 1, 2
 
 _SUM, _FAIR = range(2)
 _OBJECTIVES = {"sum": _SUM, "fair": _FAIR}
-_LEAST_STAKE = 1e-3  # a robot that J ignores still counts in the later keys
+LEAST_STAKE = 1e-3  # a robot that J ignores still counts in the later keys
 
 
 class Order(NamedTuple):
@@ -64,10 +64,21 @@ def is_additive(order: Order) -> bool:
     return order.objective == _SUM
 
 
+def sums_of(order: Order, entry: int) -> list[tuple[Array, float]]:
+    """An entry of the key is the greatest of these, each a weighted sum of the costs and a constant."""
+    units = np.eye(len(order.weights))
+    if entry > GLOBAL:
+        return [(units.sum(axis=0) if entry == SUM else units[entry - COSTS], 0.0)]
+    sums, counted = [order.weights], order.weights > 0
+    if not is_additive(order):  # the greatest is at least any mean, and this one knows that someone must lose
+        sums = [*(order.weights * units)[counted], counted / (1 / order.weights[counted]).sum()]
+    return [(weights, order.origin - float(weights @ order.baselines)) for weights in sums]
+
+
 @inlined
 def stake(order: Order, robot: int) -> float:
     """About how much a rise in this robot's cost matters. It only guides the search."""
-    return order.weights[robot] + _LEAST_STAKE
+    return order.weights[robot] + LEAST_STAKE
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.errors import check_integer
-from gtns_env.game.closeness.bounds import Closeness, new_memo
+from gtns_env.game.closeness.places import with_places
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
 from gtns_env.game.paths import Paths, arrivals, collisions, path_costs, paths_of, timetable, zones_along
@@ -16,7 +16,6 @@ from gtns_env.game.ties import beats, rounding_of
 from gtns_env.planner.arena import (
     MOTION,
     PLACE,
-    all_arcs,
     build_arena,
     costs_alone,
     empty_plan,
@@ -74,13 +73,10 @@ def plan_of(game: Game, paths: list[list[int]], status: Status) -> Plan:
 def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Response]:
     table, arena = timetable(game, paths), build_arena(game, new_meter(MAX_BUDGET))
     # The others' paths need not lie on their unrolled graphs, so they get places of their own.
-    term, rates, zones, paid, _ = arena.closeness
-    closeness = Closeness(
-        term, rates, np.vstack([zones, zones_along(game, table, term)]), paid, new_memo(term, 0)
-    )
-    places = len(zones) + np.arange(table.vertices.size).reshape(table.vertices.shape)
-    arena = arena._replace(closeness=closeness)
-    sets, fixed = all_arcs(arena), empty_plan(arena)
+    near = arena.closeness
+    places = len(near.rows) + np.arange(table.vertices.size).reshape(table.vertices.shape)
+    arena = arena._replace(closeness=with_places(near, zones_along(game, table, near.term)))
+    sets, fixed = arena.everything, empty_plan(arena)
     fixed[PLACE], fixed[MOTION] = np.where(table.vertices == ABSENT, ABSENT, places), table.motions
     fixed[MOTION, :, -1] = ABSENT
     overlapping = overlapping_starts(game, arena)

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import fixed_kernel, inlined, subkernel
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
-from gtns_env.game.closeness.bounds import price_among
+from gtns_env.game.closeness.places import price_among
+from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import just_below, tolerance_at
 from gtns_env.planner.arena import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc
@@ -15,6 +16,7 @@ from gtns_env.planner.budget import exhausted, raise_if_interrupted, spend
 from gtns_env.planner.graph import DRIVING
 
 NOBODY = -1
+_FIRST_MARGIN = 0.2  # of the cost of a step
 _NOISE = 1e-3  # of the tolerance: costs this close count as equal, and the smoother path is kept
 
 
@@ -70,14 +72,15 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
     values[start], roughness[start] = price_at(arena, plan, robot, 0, graph.first_place[robot, 0]), 0.0
     for step in range(plan.shape[2]):
         arcs = sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]
-        for arc in arcs:
-            values[graph.heads[arc]], prices[graph.places[graph.heads[arc]]] = math.inf, -1.0
-        if step + 1 < plan.shape[2]:  # the arcs need not join up
-            for arc in sets.arcs[sets.first[robot, step + 1] : sets.first[robot, step + 2]]:
-                values[graph.tails[arc]] = math.inf
-        reached = False
-        for arc in arcs:
+        whole = len(arcs) == graph.first_arc[robot, step + 1] - graph.first_arc[robot, step]
+        _forget_next_step(arena, sets, robot, step, whole)
+        reached, k = False, 0
+        while k < len(arcs):
+            arc, k, work = arcs[k], k + 1, work + 1
             tail, head, motion = graph.tails[arc], graph.heads[arc], graph.motions[arc]
+            if whole and values[tail] == math.inf:
+                k += graph.first_out[tail + 1] - as_int(arc) - 1
+                continue
             cost = values[tail] + graph.costs[arc]
             if not cost + graph.to_go[head] < reach:
                 continue
@@ -85,6 +88,8 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
             if prices[place] < 0.0:
                 prices[place] = price_at(arena, plan, robot, step + 1, place)
             cost += prices[place]
+            if not cost + graph.to_go[head] < reach:
+                continue
             rough = roughness[tail] + (arena.atlas.roughness[motion] if 0 <= motion < edges else 0.0)
             if not _improves(cost, rough, values[head], roughness[head], noise) and cost >= values[head]:
                 continue
@@ -95,7 +100,6 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
             if _improves(cost, rough, values[head], roughness[head], noise):
                 roughness[head], arena.via[head], reached = rough, arc, True
             values[head] = min(values[head], cost)
-        work += len(arcs)
         if not reached:
             spend(arena.meter, work)
             return math.inf
@@ -105,6 +109,42 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
         arena.path[step] = arena.via[node]
         node = graph.tails[arena.path[step]]
     return values[sink] if values[sink] < cutoff else math.inf
+
+
+@subkernel
+def _respond_soon(
+    arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float, cutoff: float
+) -> float:
+    """`respond`. Personal space is mostly free, so a search with a far lower cutoff mostly does."""
+    graph, steps = arena.graph, plan.shape[2]
+    alone = graph.to_go[graph.first_node[robot, 0]]
+    whole = (
+        sets.first[robot, -1] - sets.first[robot, 0] == graph.first_arc[robot, -1] - graph.first_arc[robot, 0]
+    )
+    margin = _FIRST_MARGIN * alone / steps if whole and is_summed(arena.closeness.term) else math.inf
+    while True:
+        last = not (0.0 < margin < alone and alone + 2 * margin < cutoff)
+        cost = respond(arena, sets, plan, robot, penalty, cutoff if last else alone + margin)
+        if last or cost < math.inf:
+            return cost
+        margin *= 3
+
+
+@inlined
+def _forget_next_step(arena: Arena, sets: ArcSets, robot: int, step: int, whole: bool) -> None:
+    """Clear the values and prices that a search may read there."""
+    graph, first = arena.graph, sets.first[robot]
+    if whole:
+        for node in range(graph.first_node[robot, step + 1], graph.first_node[robot, step + 2]):
+            arena.values[node] = math.inf
+        for place in range(graph.first_place[robot, step + 1], graph.first_place[robot, step + 2]):
+            arena.prices[place] = -1.0
+        return
+    for arc in sets.arcs[first[step] : first[step + 1]]:
+        arena.values[graph.heads[arc]], arena.prices[graph.places[graph.heads[arc]]] = math.inf, -1.0
+    if step + 2 < len(first):  # the arcs need not join up
+        for arc in sets.arcs[first[step + 1] : first[step + 2]]:
+            arena.values[graph.tails[arc]] = math.inf
 
 
 @inlined
@@ -143,7 +183,7 @@ def iterate_responses(
     for turn in range(rounds * len(turns)):
         robot = turns[turn % len(turns)]
         cost = path_cost(arena, plan, robot, penalty)
-        if respond(arena, sets, plan, robot, penalty, just_below(arena.rounding, cost)) < math.inf:
+        if _respond_soon(arena, sets, plan, robot, penalty, just_below(arena.rounding, cost)) < math.inf:
             adopt_response(arena, plan, robot)
             content = 0
         content += 1

@@ -1,7 +1,7 @@
 """`solve`: choose a search, run it within the budget, and say what it proved."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Literal, get_args
 
@@ -10,7 +10,15 @@ from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.game import Game
 from gtns_env.game.paths import arrivals
 from gtns_env.game.plan import Plan, Status
-from gtns_env.planner.arena import Arena, build_arena, costs_alone, order_of, overlapping_starts, path_of
+from gtns_env.planner.arena import (
+    Arena,
+    build_arena,
+    costs_alone,
+    order_of,
+    overlapping_starts,
+    path_of,
+    plan_along,
+)
 from gtns_env.planner.budget import DEFAULT_BUDGET, LIMIT, MAX_BUDGET, SPENT, limited, new_meter
 from gtns_env.planner.collision_free import any_collision_free, search_collision_free
 from gtns_env.planner.groundwork import first_equilibria, groundwork
@@ -19,10 +27,10 @@ from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
 from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.order import Order, global_cost
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.reordering import reorder
 from gtns_env.planner.smoothing import smooth
 from gtns_env.planner.split.deadlines import search_deadlines, suits_deadlines
 from gtns_env.planner.split.search import search_split
+from gtns_env.planner.summed.groups import search_groups
 
 Method = Literal["auto", "split", "joint", "lavalle_hutchinson"]
 
@@ -33,6 +41,11 @@ def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Pla
     Every method is exact; they differ in speed. `budget` bounds the search in units of work, never in
     seconds, so the same call always gives the same plan. `plan.status` says what was proven within it.
     """
+    return solve_from([], game, method, checked_budget(game, method, budget))
+
+
+def checked_budget(game: Game, method: Method, budget: int | None) -> int:
+    """Check the arguments of `solve`."""
     if not isinstance(game, Game):
         raise GtnsError(f"solve needs a Game, not {type(game).__name__}. A scenario gives one by .game().")
     check_choice("method", method, get_args(Method))
@@ -44,12 +57,20 @@ def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Pla
             f"lavalle_hutchinson is exact only at proximity 0, and this game has {game.proximity:g}. "
             "Use the method 'auto', or set proximity to 0."
         )
+    return budget
+
+
+def solve_from(known: Sequence[Plan], game: Game, method: Method, budget: int) -> Plan:
+    """`known` are equilibria of the game under other weights, which a search may start from."""
     arena = build_arena(game, new_meter(budget))
     if math.inf in costs_alone(arena) or any(overlapping_starts(game, arena).tolist()):
         return Plan("infeasible", [], [], math.inf, math.inf, method, 0)
     order = order_of(game, arena)
     feasible: bool | None
-    if search := _direct_search(arena, order, method):
+    if is_summed(arena.closeness.term) and method in ("auto", "split"):
+        outcome = search_groups(arena, order, [plan_along(arena, plan.paths) for plan in known])
+        feasible = False if game.on_arrival == "leave" else None  # the game has a potential
+    elif search := _direct_search(arena, order, method):
         # Any collision-free plan would lead to an equilibrium, so with none of those there is none at all.
         outcome, feasible = _with_fallback(arena, order, search), False
     else:
@@ -74,11 +95,7 @@ def _nested_search(game: Game, arena: Arena, order: Order, method: Method) -> tu
     """The outcome, and whether a collision-free plan exists, if known."""
     if method != "joint":
         equilibria, feasible, root, _ = groundwork(game, arena)
-        best = first_of(arena, equilibria, order)
-        if root is not None and is_summed(arena.closeness.term):
-            with limited(arena.meter, arena.meter[LIMIT] // 2):
-                best = reorder(arena, order, best)
-        return search_split(arena, root, order, best), feasible
+        return search_split(arena, root, order, first_of(arena, equilibria, order)), feasible
     equilibria, feasible = first_equilibria(arena)
     if feasible is False:
         return Outcome(None, True, math.inf), False

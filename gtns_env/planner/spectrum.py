@@ -21,10 +21,12 @@ from gtns_env.game.plan import Plan
 from gtns_env.game.ties import TOLERANCE, rounding_of
 from gtns_env.planner.order import Order, compare, global_cost, is_additive, key_of, new_order
 from gtns_env.planner.regret import least_costs_alone
-from gtns_env.planner.solve import Method, solve
+from gtns_env.planner.solve import Method, checked_budget, solve_from
 
 _NARROWEST = 1e-10  # breaks nearer than this are one
 _INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
+_GLANCE = 16  # a first solve gets one part in so many of the budget
+_UNPROVEN = "equilibrium", "unknown"
 _HALVINGS = 10  # of a piece whose box holds a plan that never wins
 
 
@@ -38,11 +40,11 @@ class Piece(NamedTuple):
 
 def spectrum(game: Game, ends: Sequence[Sequence[float]], method: Method, budget: int | None) -> list[Piece]:
     """`ends` are the weights at alpha 0 and at 1. With no equilibrium, one piece says why."""
-    return _Spectrum(game, np.array(ends, float), method, budget).pieces()
+    return _Spectrum(game, np.array(ends, float), method, checked_budget(game, method, budget)).pieces()
 
 
 class _Spectrum:
-    def __init__(self, game: Game, ends: Array, method: Method, budget: int | None) -> None:
+    def __init__(self, game: Game, ends: Array, method: Method, budget: int) -> None:
         self._scaled = ends
         if not ends.any(axis=1).all():  # then the weights only grow or shrink together
             ends = np.array([ends.sum(axis=0)] * 2)
@@ -50,17 +52,20 @@ class _Spectrum:
         self._alone = least_costs_alone(game)
         self._known: list[Plan] = []
         self._solved: dict[tuple[float, ...], Plan] = {}
+        self._exhausted: set[tuple[float, ...]] = set()  # where the whole budget proved nothing
 
     def pieces(self) -> list[Piece]:
         first = self._solve(self._weights(0.5))
+        first = first if first.is_equilibrium else self._solve(self._weights(0.5), thorough=True)
         if not first.is_equilibrium:
             return [Piece(0.0, 1.0, first)]
-        if first.status != "optimal":  # even weights are the easiest to prove, so only look for plans
-            self._budget = first.work // 4
         count = 0
         while count < len(self._known):
             count, spans = len(self._known), self._divide()
             bounds = [self._check(*span) for span in spans]
+            for k, span in enumerate(spans):
+                if bounds[k] is not None and count == len(self._known):
+                    bounds[k] = self._check(*span, thorough=True)
         pieces = [self._piece(*span, bound) for span, bound in zip(spans, bounds, strict=True)]
         for alpha in sorted({alpha for span in spans for alpha in span[:2]}):
             beside = [plan for low, high, plan in spans if low <= alpha <= high]
@@ -76,11 +81,13 @@ class _Spectrum:
     def _order(self, weights: Sequence[float]) -> Order:
         return new_order(self._game.objective, weights, self._alone, rounding_of(self._game.horizon))
 
-    def _solve(self, weights: tuple[float, ...]) -> Plan:
-        if weights not in self._solved:
-            plan = self._solved[weights] = solve(
-                replace(self._game, weights=weights), self._method, self._budget
-            )
+    def _solve(self, weights: tuple[float, ...], thorough: bool = False) -> Plan:
+        """A glance at first, and with the whole budget if that proved nothing and a proof is of use."""
+        old = self._solved.get(weights)
+        if old is None or (thorough and old.status in _UNPROVEN and weights not in self._exhausted):
+            game, budget = replace(self._game, weights=weights), self._budget // (1 if thorough else _GLANCE)
+            plan = self._solved[weights] = solve_from(self._known, game, self._method, budget)
+            self._exhausted |= {weights} if thorough and plan.status in _UNPROVEN else set()
             if plan.is_equilibrium and not any(self._same(plan, old) for old in self._known):
                 self._known.append(plan)
         return self._solved[weights]
@@ -109,13 +116,22 @@ class _Spectrum:
         runs = [list(run) for _, run in groupby(spans, key=lambda span: id(span[2]))]
         return [(run[0][0], run[-1][1], run[0][2]) for run in runs]
 
+    def _gap(self, weights: tuple[float, ...]) -> float:
+        """The wider, the sooner a proof fails."""
+        return self._solved[weights].global_cost - self._solved[weights].lower_bound
+
     def _bound_at(self, alpha: float) -> float | None:
         """None if the solve there was proven, and else its lower bound."""
         plan = self._solve(self._weights(alpha))
         return None if plan.status == "optimal" else plan.lower_bound
 
-    def _check(self, low: float, high: float, plan: Plan) -> float | None:
+    def _check(self, low: float, high: float, plan: Plan, thorough: bool = False) -> float | None:
         """Look for what beats a plan on its piece. None if that proves it, and else a bound at the middle."""
+        ends = [self._weights(alpha) for alpha in (low, high)]
+        for weights in sorted(ends, key=self._gap, reverse=True) if thorough else ():
+            if self._exhausted.isdisjoint(ends):
+                self._solve(weights, thorough)
+        thorough = thorough and self._exhausted.isdisjoint(ends)
         proven = [self._bound_at(alpha) is None for alpha in (low, high)]
         if is_additive(self._order(self._weights(0.5))):
             bounds = [self._solve(self._weights(alpha)).lower_bound for alpha in (low, high)]
@@ -123,21 +139,21 @@ class _Spectrum:
         inset = min(_INSIDE, (high - low) / 4)
         kinks = [alpha for alpha in _crossings(self._lines(plan)) if low + inset < alpha < high - inset]
         parts = pairwise([low + inset, *kinks, high - inset])
-        return None if all([self._is_boxed(a, b, plan, _HALVINGS) for a, b in parts]) else 0.0  # noqa: C419
+        return None if all([self._is_boxed(a, b, plan, _HALVINGS, thorough) for a, b in parts]) else 0.0  # noqa: C419
 
-    def _is_boxed(self, low: float, high: float, plan: Plan, halvings: int) -> bool:
+    def _is_boxed(self, low: float, high: float, plan: Plan, halvings: int, thorough: bool) -> bool:
         values = [global_cost(self._order(self._weights(a)), np.array(plan.costs)) for a in (low, high)]
         weights = np.array(self._weights((low + high) / 2))
         if min(values) > TOLERANCE:
             weights = np.minimum(
                 *(np.divide(self._weights(a), v) for a, v in zip((low, high), values, strict=True))
             )
-        count, found = len(self._known), self._solve(tuple((weights / weights.max()).tolist()))
+        count, found = len(self._known), self._solve(tuple((weights / weights.max()).tolist()), thorough)
         if found.status != "optimal" or self._same(found, plan) or count < len(self._known) or not halvings:
             return found.status == "optimal" and self._same(found, plan)
         middle = (low + high) / 2
-        return self._is_boxed(low, middle, plan, halvings - 1) and self._is_boxed(
-            middle, high, plan, halvings - 1
+        return all(
+            self._is_boxed(a, b, plan, halvings - 1, thorough) for a, b in pairwise([low, middle, high])
         )
 
     def _piece(self, low: float, high: float, plan: Plan, bound: float | None) -> Piece:

@@ -13,13 +13,13 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import fixed_kernel, inlined, subkernel
 from gtns_env.base.recent import recent
 from gtns_env.base.references import by_reference
-from gtns_env.game.closeness.bounds import new_memo
+from gtns_env.game.closeness.places import boxes_of, new_memo
 from gtns_env.game.closeness.term import Term, goes_by_position
 from gtns_env.game.costs import ABSENT, OwnCosts, move_cost, own_costs, terminal_cost
 from gtns_env.game.robot import Robot
 from gtns_env.game.tracks import Tracks, first_scripted_hit
-from gtns_env.planner.arc_costs import price_alone
-from gtns_env.planner.graph import DRIVING, GONE, PARKED, Places, Unrolled
+from gtns_env.planner.arc_costs import fill_places
+from gtns_env.planner.graph import DRIVING, GONE, NOWHERE, PARKED, Places, Unrolled
 from gtns_env.planner.reach import FAR, most_nodes_and_arcs, ways_of
 from gtns_env.roadmaps.atlas import Atlas, standing
 from gtns_env.roadmaps.roadmap import Roadmap
@@ -34,9 +34,8 @@ def unroll(
     park: bool,
     tracks: Tracks,
     term: Term,
-    rates: Array,
 ) -> tuple[Unrolled, Places]:
-    """A robot that has no trip gets no arcs."""
+    """A robot that has no trip gets no arcs. `charged` completes the graph's costs."""
     ways, own = [ways_of(robot) for robot in robots], own_costs(robots)
     sizes = [most_nodes_and_arcs(robot, way, horizon, park) for robot, way in zip(robots, ways, strict=True)]
     nodes, arcs = (min(sum(column), MAX_ARCS + len(robots)) for column in zip(*sizes, strict=True))
@@ -52,17 +51,20 @@ def unroll(
         costs=np.empty(arcs),
         step_costs=np.empty(len(robots)),
     )
+    rows, zones = np.empty(nodes + 1, np.int32), NOWHERE + 1
     for i, (robot, way) in enumerate(zip(robots, ways, strict=True)):
         alike = _alike(robot.roadmap, goes_by_position(term))
-        if not _unroll_robot(graph, atlas, own, tracks, i, robot.start, *way, alike, park):
+        zones = _unroll_robot(graph, atlas, own, tracks, i, robot.start, *way, alike, park, rows, zones)
+        if not zones:
             raise GtnsError(
                 f"This game unrolls to more arcs (edges at steps) than the limit of {MAX_ARCS:,}. "
                 "Shorten the horizon, or use fewer robots or coarser roadmaps."
             )
     count = int(graph.first_place[-1, -1])
-    places = Places(np.zeros((count, term.width)), np.zeros(count), new_memo(term, count))
-    price_alone(graph, places, atlas, own, tracks, term, rates)
-    return graph, places
+    table, memo = np.empty((zones, term.width)), new_memo(term, zones)
+    places = Places(np.empty((count, 2)), rows[:count], table, table, np.empty(count), memo)
+    fill_places(graph, places, atlas, own, tracks, term)
+    return graph, places._replace(boxes=boxes_of(table))
 
 
 @recent(16)
@@ -85,8 +87,10 @@ def _unroll_robot(
     is_goal: Array,
     alike: Array,
     park: bool,
-) -> bool:
-    """False if it doesn't fit."""
+    rows: Array,
+    zones: int,
+) -> int:
+    """How many zones there are now, or 0 if it doesn't fit. `rows` (P,) gets each place's zone."""
     # A state is phase * vertices + vertex.
     states = np.empty(len(graph.vertices), np.int32)
     latest = np.full(GONE * len(steps) + 1, -1, np.int32)  # each state's node, so older ones read as absent
@@ -98,12 +102,12 @@ def _unroll_robot(
     )
     fits, barred = _expand(graph, atlas, own, tracks, robot, start, steps, is_goal, park, states, latest)
     if not fits:
-        return False
+        return 0
     if barred:  # then `steps` are only lower bounds
         _count_steps_left(graph, robot, states, len(steps))
         _drop_dead_ends(graph, robot, states, np.empty(graph.first_node[robot, -1], np.int32))
     _number_places(graph, atlas, robot, states, alike, np.full(len(latest), -1, np.int32))
-    return True
+    return _number_zones(graph, robot, states, alike, rows, zones, np.zeros(len(alike), np.int32))
 
 
 @inlined
@@ -227,3 +231,19 @@ def _number_places(
             graph.places[node] = latest[kind]
             graph.vertices[node] = ABSENT if phase == GONE else atlas.vertex_offset[robot] + vertex
     graph.first_place[robot, -1] = place
+
+
+@subkernel
+def _number_zones(
+    graph: Unrolled, robot: int, states: Array, alike: Array, rows: Array, zones: int, numbers: Array
+) -> int:
+    """In the order of the vertices, so that zones which are near each other have near numbers."""
+    count = len(alike)
+    for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
+        numbers[alike[states[node] % count]] |= graph.vertices[node] != ABSENT
+    for kind in range(count):
+        numbers[kind], zones = zones, zones + numbers[kind]
+    for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
+        gone = graph.vertices[node] == ABSENT
+        rows[graph.places[node]] = NOWHERE if gone else numbers[alike[states[node] % count]]
+    return zones

@@ -1,5 +1,6 @@
 """Compiles or loads the planner ahead of the solves that are timed, or shared among workers."""
 
+import math
 from functools import cache
 
 from gtns_env.game.game import Game
@@ -9,9 +10,18 @@ from gtns_env.roadmaps.roadmap import Roadmap
 
 
 @cache
-def warm_up(with_proximity: bool, method: Method = "auto") -> None:
-    """Solve for two discs that want one crossing. Parts of a search compile only when robots conflict."""
+def warm_up(with_proximity: bool, with_space: bool, method: Method = "auto") -> None:
+    """Solve for discs that want one crossing. Parts of a search compile only when robots conflict."""
     places = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]
     cross = Roadmap.from_graph(places, [(1, 1), (3, 3), (1, 0), (3, 0), (0, 2), (0, 4)])
-    robots = [Robot(cross, 1, [2]), Robot(cross, 3, [4])]
-    solve(Game(robots, proximity=float(with_proximity), horizon=5), method=method)
+    game = Game([Robot(cross, 1, [2]), Robot(cross, 3, [4])], proximity=float(with_proximity), horizon=5)
+    solve(_crowd(game.proximity) if with_space else game, method=method)
+
+
+def _crowd(proximity: float) -> Game:
+    """The search for personal space has more parts, and needs more robots to reach them all."""
+    cells = [(x, y) for x in range(3) for y in range(3)]
+    edges = [(a, b) for a, p in enumerate(cells) for b, q in enumerate(cells) if math.dist(p, q) < 1.5]
+    grid = Roadmap.from_graph(cells, edges, radius=0.4)
+    robots = [Robot(grid, start, [8 - start]) for start in (0, 2, 7)]
+    return Game(robots, [1, 0, 0], proximity, horizon=4, personal_space=2.0)

@@ -39,7 +39,11 @@ def atlas_of(roadmaps: Sequence[Roadmap]) -> Atlas:
 @recent(8)
 def _seated(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     distinct = tuple(dict.fromkeys(roadmaps))
-    atlas, own = _stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps]
+    return seated(_stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps])
+
+
+def seated(atlas: Atlas, own: list[int]) -> Atlas:
+    """For robots that each have the roadmap of one of the atlas's."""
     return atlas._replace(
         vertex_offset=frozen(atlas.vertex_offset[own], np.int64),
         edge_offset=frozen(atlas.edge_offset[own], np.int64),

@@ -83,7 +83,7 @@ class Scenario:
             proximity=self.proximity if proximity is None else proximity,
             horizon=self.horizon,
             on_arrival=self.on_arrival,
-            personal_space=self._spec.personal_space,
+            personal_space=self.personal_space,
             objective=self._spec.objective or "sum",
             scripted=self.scripted,
         )
@@ -109,6 +109,11 @@ class Scenario:
         scene = self.at(seed)
         game, ends = scene.game(alpha=0.5, proximity=proximity, seed=seed), np.transpose(scene._car_weights)
         return spectrum(game, ends.tolist(), method, self.budget_for(budget))
+
+    @property
+    def personal_space(self) -> float | None:
+        """In seconds among cars and metres among discs. None under the paper's proximity term."""
+        return self._spec.personal_space
 
     def budget_for(self, budget: int | None) -> int | None:
         """For `solve`: the budget given, or else the scenario's own, or else None for the default."""

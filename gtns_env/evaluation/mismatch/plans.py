@@ -37,7 +37,7 @@ class Solver:
         if (solution := self._solutions.get(key)) is None:
             if len(self._solutions) >= REMEMBERED:
                 self._solutions.clear()
-            warm_up(belief.proximity > 0)
+            warm_up(belief.proximity > 0, episode.game.personal_space is not None)
             start = perf_counter()
             game, cars = episode.remaining_game(*belief)
             plan, driving = solve(game, budget=episode.scenario.budget_for(self._budget)), episode.driving

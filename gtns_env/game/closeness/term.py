@@ -60,16 +60,17 @@ def is_summed(term: Term) -> bool:
 
 
 @inlined
-def ahead_column(term: Term) -> int:
-    """Where a zone has the x and y that it is heading for, if more than its position shapes it; else X."""
-    return zones.AHEAD if term.case == CARS else X
-
-
-@inlined
 def _disc_zone(term: Term, radius: float, zone: Array) -> None:
     zone[HALF_LENGTH], extent = radius, radius + term.reach / 2
     zone[BOX], zone[BOX + 1] = zone[X] - extent, zone[Y] - extent
     zone[BOX + 2], zone[BOX + 3] = zone[X] + extent, zone[Y] + extent
+
+
+@inlined
+def no_zone(zone: Array) -> None:
+    """Fill in a zone whose box meets no other."""
+    for column in range(len(zone)):
+        zone[column] = math.inf if BOX <= column < BOX + 2 else -math.inf if column > Y else 0.0
 
 
 @inlined
@@ -110,22 +111,16 @@ def minus_squared_distance(table: Array, a: int, others: Array, b: int) -> float
     return -squared_distance(table[a, X], table[a, Y], others[b, X], others[b, Y])
 
 
-@inlined
-def may_feel(term: Term, table: Array, a: int, others: Array, b: int) -> bool:
-    """For personal space: a quick test that fails only where g is 0."""
-    return zones.boxes_meet(table, a, others, b, BOX) and (
-        term.case != CARS or zones.hulls_meet(table, a, others, b)
-    )
-
-
 @subkernel
-def intrusion(term: Term, table: Array, a: int, others: Array, b: int) -> float:
+def _intrusion(term: Term, table: Array, a: int, others: Array, b: int) -> float:
     """The g of personal space."""
-    if term.case == CARS:
-        gap = zones.time_gap(table[a], others[b], term.reach, term.dt)
-    else:
+    if term.case != CARS:
         radii = table[a, HALF_LENGTH] + others[b, HALF_LENGTH]
         gap = max(math.sqrt(-minus_squared_distance(table, a, others, b)) - radii, 0.0)
+    elif zones.hulls_meet(table, a, others, b):
+        gap = zones.time_gap(table[a], others[b], term.reach, term.dt)
+    else:
+        return 0.0
     return max(1.0 - gap / term.reach, 0.0) ** 2
 
 
@@ -134,7 +129,7 @@ def nearness(term: Term, table: Array, a: int, others: Array, b: int) -> float:
     """Between row a of one table of zones and row b of another."""
     if not is_summed(term):
         return minus_squared_distance(table, a, others, b)
-    return intrusion(term, table, a, others, b) if may_feel(term, table, a, others, b) else 0.0
+    return _intrusion(term, table, a, others, b) if zones.boxes_meet(table, a, others, b) else 0.0
 
 
 @inlined

@@ -24,7 +24,6 @@ _CREEP = 1.0  # half widths a second: the least pace of a sweep, so that cars in
 # (x, y, cos, sin, half length, half width). From _POSES on, each pose of the centre is (x, y, cos, sin).
 # RADIUS is that of a circle around any one piece.
 X, Y, BOX, HALF_LENGTH, _HALF_WIDTH, _RADIUS, _HULL, _POSES = 0, 1, 2, 6, 7, 8, 9, 15
-AHEAD = _POSES + 4 * PIECES  # the pose one step on
 
 Piece = tuple[float, float, float, float, float, float]  # x, y, cos, sin, and the move in x and y
 Slab = tuple[float, float, float]  # low + slope * s <= t <= high + slope * s
@@ -165,13 +164,12 @@ def _enclose(zone: Array) -> None:
 
 
 @inlined
-def boxes_meet(table: Array, a: int, others: Array, b: int, column: int) -> bool:
-    """Whether a zone's box meets the one that begins at this column of another table."""
+def boxes_meet(table: Array, a: int, others: Array, b: int) -> bool:
     return (
-        (table[a, BOX] <= others[b, column + 2])
-        & (others[b, column] <= table[a, BOX + 2])
-        & (table[a, BOX + 1] <= others[b, column + 3])
-        & (others[b, column + 1] <= table[a, BOX + 3])
+        (table[a, BOX] <= others[b, BOX + 2])
+        & (others[b, BOX] <= table[a, BOX + 2])
+        & (table[a, BOX + 1] <= others[b, BOX + 3])
+        & (others[b, BOX + 1] <= table[a, BOX + 3])
     )
 
 

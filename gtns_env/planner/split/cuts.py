@@ -8,7 +8,6 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import blame_looseness
-from gtns_env.game.closeness.term import ahead_column, is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, PLACE, Arena, hits
 from gtns_env.planner.budget import spend
@@ -36,12 +35,11 @@ class Suspects(NamedTuple):
 
     deviation: Array  # (horizon + 1,) the arcs by which a robot gains from the guess
     looseness: Array  # (robots, horizon + 1) how far each one's spread at a step keeps bounds from the guess
-    shares: Array  # (robots,) of one place's looseness
 
 
 def new_suspects(arena: Arena) -> Suspects:
     robots = len(arena.graph.first_arc)
-    return Suspects(np.empty_like(arena.path), np.empty((robots, len(arena.path))), np.empty(robots))
+    return Suspects(np.empty_like(arena.path), np.empty((robots, len(arena.path))))
 
 
 @inlined
@@ -60,7 +58,7 @@ def take_side(arena: Arena, node: Node, cut: Cut, side: bool) -> None:
         for arc in arcs:
             place = graph.places[graph.tails[arc]]
             if cut.kind == _AXIS:
-                node.kept[arc] = side == (arena.closeness.zones[place, cut.axis] > cut.position)
+                node.kept[arc] = side == (arena.closeness.spots[place, cut.axis] > cut.position)
             else:
                 node.kept[arc] = side == (
                     graph.phases[place] != DRIVING if cut.kind == _PHASE else arc >= cut.arc
@@ -70,17 +68,17 @@ def take_side(arena: Arena, node: Node, cut: Cut, side: bool) -> None:
 
 @subkernel
 def _cut_in_half(arena: Arena, node: Node, robot: int, step: int, cut: Cut) -> bool:
-    """By whether the robot has arrived; else by x or y at the midpoint, now or a step on; at last by arc."""
+    """By whether the robot has arrived; else by x or y at the midpoint; at last by arc."""
     graph, arcs, driving = arena.graph, arcs_at(node.allowed, robot, step), 0
     for arc in arcs:
         driving += graph.phases[graph.places[graph.tails[arc]]] == DRIVING
     if 0 < driving < len(arcs):
         return _write(cut, robot, step, _PHASE)
-    ahead, widest, divides = ahead_column(arena.closeness.term), -1.0, False
-    for axis in (0, 1, ahead, ahead + 1):
+    widest, divides = -1.0, False
+    for axis in range(2):
         low, high = math.inf, -math.inf
         for arc in arcs:
-            value = arena.closeness.zones[graph.places[graph.tails[arc]], axis]
+            value = arena.closeness.spots[graph.places[graph.tails[arc]], axis]
             low, high = min(low, value), max(high, value)
         if high - low > widest:
             cut.axis, cut.position, widest = axis, (low + high) / 2, high - low
@@ -136,14 +134,14 @@ def _add_looseness(
     arena: Arena, node: Node, robot: int, path: Array, weight: float, low: bool, suspects: Suspects
 ) -> None:
     """Charge to the others how far each price on a path lies from its bound, given the guess."""
-    graph, shares = arena.graph, suspects.shares
+    graph, near, guess = arena.graph, arena.closeness, node.guess[PLACE]
     for step in range(1, len(path) if arena.coupled else 0):
         place = as_int(graph.places[graph.tails[path[step]]])
         if graph.phases[place] != DRIVING:
             break
-        blame_looseness(arena.closeness, node.whereabouts, robot, place, step, node.guess[PLACE], low, shares)
-        for other in range(len(shares)):
-            suspects.looseness[other, step] += weight * shares[other]
+        other, share = blame_looseness(near, node.whereabouts, robot, place, step, guess, low)
+        if other != robot:
+            suspects.looseness[other, step] += weight * share
 
 
 @subkernel
@@ -157,8 +155,7 @@ def _loosest(
         for step in range(steps):
             looseness[robot, step] = 0.0
     for robot in range(robots):
-        # Measured: under personal space, a deviator is worth pinning down even if J ignores it.
-        weight = stake(order, robot) + (robot == deviator and is_summed(arena.closeness.term))
+        weight = stake(order, robot)
         if deviator == NOBODY or robot == deviator:
             _add_looseness(arena, node, robot, node.guess[ARC, robot], weight, True, suspects)
         if robot == deviator:

@@ -109,10 +109,7 @@ def _mark_against_safe_path(arena: Arena, node: Node, robot: int) -> None:
         safe = arena.path[step]
         safe_place = graph.places[graph.heads[safe]]
         if node.prices[safe_place, HIGH] > node.prices[safe_place, LOW]:
-            work = price_each(
-                arena.closeness, node.whereabouts, robot, safe_place, step + 1, node.safe_prices
-            )
-            spend(arena.meter, work)
+            price_each(arena.closeness, node.whereabouts, robot, safe_place, step + 1, node.safe_prices)
         for arc in arcs_at(node.allowed, robot, step):
             node.prices[graph.places[graph.heads[arc]], EXCESS] = math.inf
         for arc in arcs_at(node.allowed, robot, step):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import subkernel
-from gtns_env.game.closeness.bounds import Whereabouts, new_whereabouts, note_places
+from gtns_env.game.closeness.bounds import Whereabouts, new_whereabouts
 from gtns_env.planner.arena import ArcSets, Arena, empty_plan
 from gtns_env.planner.graph import GONE
 from gtns_env.planner.order import COSTS
@@ -79,4 +79,4 @@ def summarise(arena: Arena, node: Node, robot: int) -> None:
             elif not listed[place]:
                 listed[place], where.places[first + count] = True, place
                 count += 1
-        note_places(arena.closeness, where, robot, step, count, sure)
+        where.counts[robot, step], where.sure[robot, step] = count, sure

@@ -8,26 +8,20 @@ import numpy as np
 from gtns_env.base.arrays import Array, record_dtype
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
-from gtns_env.game.closeness.term import is_summed
-from gtns_env.game.ties import beats
-from gtns_env.planner.arena import ArcSets, Arena, all_arcs, copy, costs_alone, empty_plan, plain_order
-from gtns_env.planner.budget import MEMORY_LIMIT, SPENT, exhausted, raise_if_interrupted, spend
-from gtns_env.planner.incumbents import PENALTY, ROUNDS, Incumbent, first_of
-from gtns_env.planner.order import COSTS, GLOBAL, SUM, Order, compare, complete_key, is_additive
+from gtns_env.planner.arena import ArcSets, Arena, all_arcs, copy, empty_plan, plain_order
+from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.incumbents import Incumbent, first_of
+from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, complete_key
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.responses import NOBODY, fill_costs, find_deviator, iterate_responses
 from gtns_env.planner.split.cuts import CUT, Cut, Suspects, choose_cut, new_suspects, take_side
-from gtns_env.planner.split.dual import narrow_by_messages
-from gtns_env.planner.split.messages import Messages, new_messages
 from gtns_env.planner.split.narrow import narrow
 from gtns_env.planner.split.node import Node, new_node, summarise
 from gtns_env.planner.split.sets import restore, store, stored_size
 from gtns_env.planner.storage import with_room
 
-# An open node: its cut, a bound on J, where its arcs begin in the pool, and where its children's may
-_OPEN = record_dtype([*CUT, ("floor", "f8"), ("begin", "i8"), ("end", "i8")])
-_MOST_MESSAGES = 40_000_000
-_SETTLING_SHARE = 20  # one part in so many of the work goes to settling guesses over all arcs
+# An open node: its cut, where its arcs begin in the pool, and where its children's may
+_OPEN = record_dtype([*CUT, ("begin", "i8"), ("end", "i8")])
 
 
 class Root(NamedTuple):
@@ -47,16 +41,12 @@ class _Search(NamedTuple):
     trial: Array  # a plan
     key: Array
     suspects: Suspects
-    talk: Messages  # of no size if the pair term is not summed
-    next_settling: Array  # (1,) the work at which to settle a guess over all arcs again
 
 
 def narrow_root(arena: Arena) -> Root | None:
-    """None if that leaves no equilibrium. Personal space can't be narrowed before there is an incumbent."""
+    """None if that leaves no equilibrium."""
     node, order = new_node(arena, all_arcs(arena), all_arcs(arena)), plain_order(arena, 0.0)
-    if is_summed(arena.closeness.term):
-        node.bound[COSTS:] = costs_alone(arena)
-    elif _branch_and_bound(arena, node, _new_search(arena, order, first_of(arena, [], order)), True)[0]:
+    if _branch_and_bound(arena, node, _new_search(arena, order, first_of(arena, [], order)), True)[0]:
         return None
     return Root(node.allowed, node.replies, node.safe, node.bound[COSTS:])
 
@@ -78,14 +68,7 @@ def _new_search(arena: Arena, order: Order, best: Incumbent) -> _Search:
         trial=empty_plan(arena),
         key=np.empty_like(best.key),
         suspects=new_suspects(arena),
-        talk=new_messages(arena, _can_talk(arena)),
-        next_settling=np.zeros(1, np.int64),
     )
-
-
-def _can_talk(arena: Arena) -> bool:
-    fits = len(arena.graph.first_arc) * len(arena.values) <= _MOST_MESSAGES
-    return arena.coupled and is_summed(arena.closeness.term) and fits
 
 
 @inlined
@@ -113,32 +96,8 @@ def _offer(arena: Arena, node: Node, search: _Search, plan: Array) -> int:
 
 
 @subkernel
-def _narrow_together(arena: Arena, node: Node, search: _Search) -> float:
-    """A lower bound on J from messages, or infinity if the node is dead. Once J ties, they bound the sum."""
-    order, best, talk = search.order, search.best.key, search.talk
-    if not len(talk.total) or best[GLOBAL] == math.inf:
-        return -math.inf
-    complete_key(order, node.bound)
-    entry = GLOBAL if beats(order.rounding, node.bound[GLOBAL], best[GLOBAL]) else SUM
-    if entry == GLOBAL and not is_additive(order):
-        return -math.inf
-    for robot in range(len(talk.weights)):
-        talk.weights[robot] = order.weights[robot] if entry == GLOBAL else 1.0
-    bound = narrow_by_messages(arena, node, talk, best[entry], search.trial)
-    if bound < math.inf and arena.meter[SPENT] >= search.next_settling[0]:
-        began = arena.meter[SPENT]
-        if iterate_responses(arena, search.everything, search.trial, search.turns, PENALTY, ROUNDS):
-            _offer(arena, node, search, search.trial)
-        search.next_settling[0] = arena.meter[SPENT] + _SETTLING_SHARE * (arena.meter[SPENT] - began)
-    return bound if entry == GLOBAL or bound == math.inf else -math.inf
-
-
-@subkernel
 def _examine(arena: Arena, node: Node, search: _Search, first: int, cut: Cut) -> bool:
     """Narrow and try a node. True if it is still open, and then `cut` says how to split it."""
-    cut.floor = max(cut.floor, _narrow_together(arena, node, search))
-    if beats(search.order.rounding, search.best.key[GLOBAL], cut.floor) or cut.floor == math.inf:
-        return False
     if not narrow(arena, node, first, search.order, search.best.key):
         return False
     if exhausted(arena.meter):
@@ -162,17 +121,9 @@ def _enter_child(arena: Arena, node: Node, pool: Array, parent: Cut, bound: Arra
 
 
 @inlined
-def _is_beaten(search: _Search, bound: Array, floor: float) -> bool:
-    best = search.best.key
-    return compare(search.order, bound, best) >= 0 or beats(search.order.rounding, best[GLOBAL], floor)
-
-
-@inlined
 def _put_first_on_top(order: Order, stack: Array, bounds: Array, size: int) -> None:
     lower, upper = size - 2, size - 1
-    ranks = max(bounds[lower, GLOBAL], stack[lower].floor), max(bounds[upper, GLOBAL], stack[upper].floor)
-    by_floor = beats(order.rounding, min(ranks), max(ranks))
-    if ranks[0] < ranks[1] if by_floor else compare(order, bounds[lower], bounds[upper]) <= 0:
+    if compare(order, bounds[lower], bounds[upper]) <= 0:
         for source, target in (upper, size), (lower, upper), (size, lower):  # through the free row above
             stack[target] = stack[source]
             copy(bounds[source], bounds[target])
@@ -201,7 +152,6 @@ def _branch_and_bound(arena: Arena, node: Node, search: _Search, only_narrow: bo
                 _enter_child(arena, node, pool, parent, parent_bound, child == 1)
             _summarise_all(arena, node)
             stack, bounds = with_room(stack, size + 2), with_room(bounds, size + 2)
-            stack[size].floor = parent.floor
             if _examine(arena, node, search, parent.robot + 1, stack[size]):
                 pool = with_room(pool, top + stored_size(node.allowed) + stored_size(node.replies))
                 stack[size].begin = top
@@ -212,7 +162,7 @@ def _branch_and_bound(arena: Arena, node: Node, search: _Search, only_narrow: bo
             stack[k].end = top  # siblings may swap, so the children of either go above both
         if size - below == 2:
             _put_first_on_top(search.order, stack, bounds, size)
-        while size and _is_beaten(search, bounds[size - 1], stack[size - 1].floor):
+        while size and compare(search.order, bounds[size - 1], search.best.key) >= 0:
             size -= 1
         children = 0
         if size and not exhausted(arena.meter) and top * pool.itemsize < MEMORY_LIMIT // 2:
@@ -220,6 +170,6 @@ def _branch_and_bound(arena: Arena, node: Node, search: _Search, only_narrow: bo
             copy(bounds[size], parent_bound)
     least = math.inf
     for k in range(size):
-        least = min(least, max(bounds[k, GLOBAL], stack[k].floor))
+        least = min(least, bounds[k, GLOBAL])
     raise_if_interrupted(arena.meter)
     return size == 0, least

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from brute_force import build_game, general_spec
+from grid_games import grid_game
 
 from gtns_env import load_scenario, regret, solve
 from gtns_env.planner.spectrum import spectrum
@@ -63,6 +64,22 @@ def test_a_short_budget_proves_no_interval():
         game = scenario.game(alpha=(low + high) / 2, proximity=1.87)
         assert not any(regret(game, plan))
         assert plan.lower_bound - 1e-9 <= solve(game).global_cost <= plan.global_cost + 1e-9
+
+
+@pytest.mark.parametrize("objective", ["sum", "fair"])
+def test_whatever_the_budget_a_piece_claims_only_what_is_true(objective):
+    statuses = set()
+    for seed in range(14):
+        game = replace(grid_game(seed), personal_space=2.0, proximity=1.0, horizon=5, objective=objective)
+        high = np.arange(len(game.robots)) % 2
+        for budget in 100_000, 1_000_000:  # at these a glance proves little, and the whole budget not all
+            for low_end, high_end, plan in spectrum(game, [1 - high, high], "auto", budget):
+                middle = (low_end + high_end) / 2
+                true = solve(replace(game, weights=1 - high + middle * (2 * high - 1)))
+                statuses.add(plan.status)
+                assert plan.lower_bound - 1e-9 <= true.global_cost <= plan.global_cost + 1e-9
+                assert plan.status != "optimal" or plan.costs == pytest.approx(true.costs)
+    assert statuses >= {"optimal", "equilibrium"}
 
 
 def test_weights_that_only_grow_together_select_one_plan():

@@ -1,0 +1,1 @@
+"""`split` for personal space, where a cost is a sum over pairs of robots."""

@@ -1,0 +1,116 @@
+"""Refuting a plan that would beat the incumbent: a robot gains by deviating, so rule out paths like its own.
+
+Where that fails, it is because others might block the deviation or make it dear. The cut then settles that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.costs import ABSENT
+from gtns_env.game.ties import TOLERANCE
+from gtns_env.planner.arena import ARC, ArcSets, Arena
+from gtns_env.planner.incumbents import PENALTY
+from gtns_env.planner.responses import settle
+from gtns_env.planner.summed.cuts import (
+    Cut,
+    can_relate,
+    cut_at_motion,
+    cut_at_spread,
+    cut_between,
+    cut_by_order,
+    path_through,
+)
+from gtns_env.planner.summed.dominance import Obstacles, drop_dominated, new_comparison
+from gtns_env.planner.summed.paths import take_slowest
+from gtns_env.planner.summed.region import Region, arcs_of_robot, arcs_of_step, has_path
+from gtns_env.planner.summed.review import costs_of
+
+_WIDE = 200  # arcs: a robot with more is worth a second reference
+_SLIGHT = 0.1  # doubts that are not
+
+
+class Deviation(NamedTuple):
+    robot: int
+    plan: Array  # with the robot on its reference
+    gain: float
+    obstacles: Obstacles
+
+    def difficulty(self) -> float:
+        """About how many cuts it takes until the deviation is sure to gain."""
+        return float(self.obstacles.blocked.sum() + self.obstacles.doubts.sum() / max(self.gain, TOLERANCE))
+
+
+class Deviations:
+    def __init__(self, arena: Arena) -> None:
+        self._arena, self._table = arena, new_comparison(arena)
+
+    def response(self, plan: Array, robot: int, sets: ArcSets | None = None) -> Array:
+        """The plan with the robot's best response over some arcs, or all. The plan itself if it has that."""
+        trial, costs = plan.copy(), np.empty(plan.shape[1])
+        settle(self._arena, sets or self._arena.everything, trial, np.array([robot]), PENALTY, 1, costs)
+        return plan if np.array_equal(trial[ARC, robot], plan[ARC, robot]) else trial
+
+    def narrow(
+        self, region: Region, plan: Array, robots: list[int], known: dict[int, Array]
+    ) -> list[Deviation] | None:
+        """Narrow these robots, and whoever is in their way. None as soon as the plan is out of the region.
+
+        `known` has the responses that have been worked out.
+        """
+        arena, queue, found, costs = self._arena, list(robots), [], costs_of(self._arena, plan)
+        for robot in queue:
+            trial: Array | None = known[robot] if robot in known else self.response(plan, robot)
+            if trial is plan and len(arcs_of_robot(region, robot)) == len(arena.path):
+                continue
+            first = True
+            while trial is not None:
+                obstacles = drop_dominated(arena, region, self._table, robot, trial[ARC, robot], plan)
+                if not has_path(region, plan, robot):
+                    return None
+                gain = 0.0 if trial is plan else costs[robot] - costs_of(arena, trial)[robot]
+                if gain > TOLERANCE or (first and trial is not plan):
+                    found.append(Deviation(robot, trial, gain, obstacles))
+                if not first:
+                    break
+                others = ((obstacles.threats != ABSENT) | (obstacles.doubts > 0)).any(axis=1).nonzero()[0]
+                queue += [other for other in others.tolist() if other not in queue]
+                held_up = (obstacles.threats != ABSENT).any() or obstacles.doubts.sum() > _SLIGHT
+                wide = len(arcs_of_robot(region, robot)) > _WIDE
+                trial, first = self._wary(region, trial, robot, others) if held_up and wide else None, False
+        return found
+
+    def _wary(self, region: Region, plan: Array, robot: int, others: Array) -> Array | None:
+        """The plan with the robot's response to these others at their slowest, which is seldom blocked."""
+        slowest = plan.copy()
+        take_slowest(self._arena, region, others, self._table.nodes, slowest)
+        if (response := self.response(slowest, robot)) is slowest:
+            return None
+        trial = plan.copy()
+        trial[:, robot] = response[:, robot]
+        return trial
+
+    def cut(self, region: Region, plan: Array, deviation: Deviation) -> Cut | None:
+        arena, (robot, trial, gain, (threats, blocked, doubts, worst)) = self._arena, deviation
+        threatened = [
+            (other, step)
+            for other, step in np.argwhere(threats != ABSENT).tolist()
+            if threats[other, step] in arcs_of_step(region, other, step)
+        ]
+        threatened.sort(key=lambda at: (not blocked[at], -at[1]))
+        for other, step in threatened:
+            if can_relate(region, robot, other):
+                theirs = path_through(arena, region, other, step, threats[other, step])
+                return cut_by_order(arena, region, (robot, other), (trial[ARC, robot], theirs))
+        for other, step in threatened:
+            if cut := cut_at_motion(arena, region, other, step, robot, trial):
+                return cut
+        if doubts.max() > 0 and doubts.sum() >= gain - 2 * TOLERANCE:
+            other = int(np.argmax(doubts.sum(axis=1)))
+            step = int(np.argmax(doubts[other]))
+            nodes = np.array([arena.graph.tails[plan[ARC, other, step]], worst[other, step]])
+            if cut := cut_between(arena, region, other, step, nodes):
+                return cut
+        # The path is ruled out, but each of its arcs is on another that isn't.
+        return cut_at_spread(arena, region, robot)

@@ -1,0 +1,238 @@
+"""Drop the arcs that lie on no best response, by holding a robot's paths against one *reference* path.
+
+A path is no best response if some stretch of it, from leaving the reference to meeting it again, costs more
+than the reference does wherever the others are, and nobody could block the reference there. Both need only
+hold for the nodes of the others that are compatible with the path's own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
+from gtns_env.base.references import by_reference
+from gtns_env.game.closeness.places import WORK_OF_G, g_between
+from gtns_env.game.costs import ABSENT
+from gtns_env.game.ties import tolerance_at
+from gtns_env.planner.arena import ARC, Arena, hits
+from gtns_env.planner.budget import spend
+from gtns_env.planner.split.sets import arcs_at, arcs_of
+from gtns_env.planner.summed.messages import sort_by_keys
+from gtns_env.planner.summed.region import (
+    UNRELATED,
+    Region,
+    clear_columns,
+    compatible,
+    drop_unkept,
+    mark_column,
+    may_be_near,
+    meets_columns,
+    nodes_at,
+)
+from gtns_env.roadmaps.atlas import boxes_meet
+
+# Pricing many arcs is worth it only if this share of them is on no blocked path.
+_WORTHY_SHARE = 0.05
+_MANY = 100
+
+
+class Comparison(NamedTuple):
+    """The least by which each arc and node costs more than the reference's; -inf if that is blocked."""
+
+    arcs: Array  # (A,)
+    nodes: Array  # (N,)
+    before: Array  # (N,) summed since the reference was left
+    after: Array  # (N,) and until it is met
+    others: Array  # another robot's nodes or arcs at a step
+    keys: Array  # minus what those nodes cost the reference
+
+
+class Obstacles(NamedTuple):
+    """What keeps a reference from ruling out a robot's paths, by other robot and step."""
+
+    threats: Array  # an arc that blocks the reference for some path, or ABSENT
+    blocked: Array  # whether it does so for the path in the plan
+    doubts: Array  # how far that path's least excess is below its excess in the plan
+    worst: Array  # the node that makes it so
+
+
+def new_comparison(arena: Arena) -> Comparison:
+    first, (nodes, before, after) = arena.graph.first_arc, np.empty((3, len(arena.values)))
+    others = np.empty(np.diff(first).max(), np.uint32)
+    return Comparison(np.empty(first[-1, -1]), nodes, before, after, others, np.empty(len(others)))
+
+
+def drop_dominated(
+    arena: Arena, region: Region, table: Comparison, robot: int, reference: Array, plan: Array
+) -> Obstacles:
+    """`reference` is any path of the robot, and `plan` one of the region."""
+    shape = plan.shape[1:]
+    found = Obstacles(
+        np.full(shape, ABSENT), np.zeros(shape, bool), np.zeros(shape), np.zeros(shape, np.int64)
+    )
+    _drop_dominated(arena, region, table, robot, reference, plan, found)
+    return found
+
+
+@subkernel
+def _mark_blocked(
+    arena: Arena,
+    region: Region,
+    table: Comparison,
+    a: int,
+    b: int,
+    step: int,
+    reference: int,
+    guess: int,
+    found: Obstacles,
+) -> None:
+    """Mark the arcs of a that b could leave alone while it hits the reference's."""
+    graph, count, theirs = arena.graph, 0, arcs_at(region.allowed, b, step)
+    for arc in theirs:
+        if graph.motions[arc] != ABSENT and hits(arena, a, graph.motions[reference], b, graph.motions[arc]):
+            table.others[count], count = arc, count + 1
+    spend(arena.meter, len(theirs) // 3)
+    related, width = region.related[a, b] != UNRELATED, 0
+    if count and related:
+        width = clear_columns(region, b, a, as_int(graph.tails[table.others[count - 1]]))
+        for threat in table.others[:count]:
+            mark_column(region, b, a, as_int(graph.tails[threat]))
+    for arc in arcs_at(region.allowed, a, step)[: len(table.arcs) if count else 0]:
+        tail, head, motion = as_int(graph.tails[arc]), as_int(graph.heads[arc]), graph.motions[arc]
+        if arc == reference or (table.arcs[arc] == -math.inf and arc != guess):
+            continue
+        spend(arena.meter, 1)
+        for k in range(count if not related or meets_columns(region, a, b, tail, width) else 0):
+            threat = table.others[k]
+            spend(arena.meter, 1)
+            if (
+                compatible(region, a, tail, b, as_int(graph.tails[threat]))
+                and compatible(region, a, head, b, as_int(graph.heads[threat]))
+                and (motion == ABSENT or not hits(arena, a, motion, b, graph.motions[threat]))
+            ):
+                table.arcs[arc], table.others[0], table.others[k] = -math.inf, threat, table.others[0]
+                if not found.blocked[b, step]:
+                    found.threats[b, step], found.blocked[b, step] = threat, arc == guess
+                break
+
+
+@inlined
+def _may_feel(arena: Arena, region: Region, node: int, other: int, step: int) -> bool:
+    return boxes_meet(arena.closeness.boxes, region.zones[node], region.boxes, other * len(arena.path) + step)
+
+
+@inlined
+def _price(arena: Arena, region: Region, a: int, p: int, q: int) -> float:
+    near = arena.closeness
+    return (
+        near.rates[a] * g_between(near, as_int(region.zones[p]), as_int(region.zones[q]))
+        if region.pays[p]
+        else 0.0
+    )
+
+
+@subkernel
+def _add_excess(
+    arena: Arena,
+    region: Region,
+    table: Comparison,
+    a: int,
+    b: int,
+    step: int,
+    reference: int,
+    plan: Array,
+    full: bool,
+    found: Obstacles,
+) -> None:
+    """Add to each node of a the least that b can cost it more than the reference's node."""
+    theirs, count, rest = nodes_at(arena, region, b, step), 0, region.counts[b, step]
+    for q in theirs:
+        price = _price(arena, region, a, reference, as_int(q))
+        count, rest = count + (price > 0.0), rest - (price == 0.0)
+        at = count - 1 if price > 0.0 else rest
+        table.others[at], table.keys[at] = q, -price
+    work = WORK_OF_G * len(theirs) + sort_by_keys(table.others, table.keys, count)
+    guess, guessed = (
+        as_int(arena.graph.tails[plan[ARC, a, step]]),
+        as_int(arena.graph.tails[plan[ARC, b, step]]),
+    )
+    for p in nodes_at(arena, region, a, step):
+        least, k, worst = math.inf, 0, guessed
+        if p == reference or not (p == guess or (full and max(table.before[p], table.after[p]) > -math.inf)):
+            continue
+        if not count and not _may_feel(arena, region, as_int(p), b, step):
+            continue
+        while k < len(theirs) and table.keys[k] < least:
+            q = as_int(table.others[k])
+            if compatible(region, a, as_int(p), b, q):
+                excess, work = table.keys[k] + _price(arena, region, a, as_int(p), q), work + WORK_OF_G // 2
+                if excess < least:
+                    least, worst = excess, q
+            k += 1
+        work += 1 + k // 4
+        table.nodes[p] += least if least < math.inf else 0.0
+        if p == guess:
+            truth = _price(arena, region, a, guess, guessed) - _price(arena, region, a, reference, guessed)
+            found.doubts[b, step], found.worst[b, step] = truth - least, worst
+    spend(arena.meter, work)
+
+
+@subkernel
+def _sweep(arena: Arena, region: Region, table: Comparison, robot: int, reference: Array) -> None:
+    graph, steps = arena.graph, len(reference)
+    for turn in range(2 * steps):
+        forward = turn < steps
+        step, values = (turn, table.before) if forward else (2 * steps - 1 - turn, table.after)
+        sources, targets = (graph.tails, graph.heads) if forward else (graph.heads, graph.tails)
+        arcs = arcs_at(region.allowed, robot, step)
+        values[sources[reference[step]]] = 0.0
+        for arc in arcs:
+            values[targets[arc]] = math.inf
+        for arc in arcs:
+            excess = values[sources[arc]] + table.nodes[sources[arc]] + table.arcs[arc]
+            values[targets[arc]] = min(values[targets[arc]], excess)
+        values[targets[reference[step]]] = 0.0
+        spend(arena.meter, len(arcs) // 2)
+
+
+@subkernel
+def _is_worth_pricing(arena: Arena, region: Region, table: Comparison, robot: int) -> bool:
+    graph, arcs, count = arena.graph, arcs_of(region.allowed, robot), 0
+    for arc in arcs:
+        count += table.before[graph.tails[arc]] + table.arcs[arc] + table.after[graph.heads[arc]] > -math.inf
+    return len(arcs) <= _MANY or count > _WORTHY_SHARE * len(arcs)
+
+
+@fixed_kernel
+def _drop_dominated(
+    arena: Arena, region: Region, table: Comparison, a: int, reference: Array, plan: Array, found: Obstacles
+) -> None:
+    arena, region = by_reference(arena), by_reference(region)
+    table, found = by_reference(table), by_reference(found)
+    graph, robots = arena.graph, plan.shape[1]
+    dearest = arena.closeness.rates[a] * robots * len(reference)  # that the reference may cost
+    table.nodes[graph.first_node[a, -2]] = 0.0
+    for step, safe in enumerate(reference):
+        dearest, guess = dearest + graph.costs[safe], as_int(plan[ARC, a, step])
+        for arc in arcs_at(region.allowed, a, step):
+            table.arcs[arc], table.nodes[graph.tails[arc]] = graph.costs[arc] - graph.costs[safe], 0.0
+        for b in range(robots):
+            if b != a and graph.motions[safe] != ABSENT:
+                _mark_blocked(arena, region, table, a, b, step, as_int(safe), guess, found)
+    _sweep(arena, region, table, a, reference)
+    full = _is_worth_pricing(arena, region, table, a)
+    for step, safe in enumerate(reference):
+        node = as_int(graph.tails[safe])
+        for b in range(robots):
+            if b != a and (may_be_near(region, a, b, step) or _may_feel(arena, region, node, b, step)):
+                _add_excess(arena, region, table, a, b, step, node, plan, full, found)
+    if full:
+        _sweep(arena, region, table, a, reference)
+        margin = 2 * tolerance_at(arena.rounding, dearest)
+        for arc in arcs_of(region.allowed, a):
+            tail, head = graph.tails[arc], graph.heads[arc]
+            around = table.before[tail] + table.nodes[tail] + table.nodes[head] + table.after[head]
+            region.kept[arc] = table.arcs[arc] + around <= margin
+        drop_unkept(arena, region, a)

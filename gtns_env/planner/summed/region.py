@@ -1,0 +1,227 @@
+"""A *region*: the set of plans that the search is working on.
+
+Each robot keeps to some of its arcs. Two robots may also have a *relation*, which says at each step which
+pairs of their nodes they may be at together.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, macro, subkernel
+from gtns_env.base.references import by_reference
+from gtns_env.planner.arena import ARC, ArcSets, Arena
+from gtns_env.planner.budget import spend
+from gtns_env.planner.graph import DRIVING
+from gtns_env.planner.split.sets import arcs_at, arcs_of, mark_all, trim
+
+UNRELATED = 1 << 62
+COLUMN_BITS = 24
+
+
+class Region(NamedTuple):
+    allowed: ArcSets
+    # words[related[a, b] + node of a] is where its row of bits begins in `words`, then its own column.
+    related: Array  # (robots, robots)
+    words: Array
+    # A summary of `allowed`
+    nodes: Array  # (N,) each robot's at each step, from `first_node` on
+    counts: Array  # (robots, steps)
+    boxes: Array  # (robots * steps, 4) around those nodes' zones
+    # Of every node
+    zones: Array  # (N,) its row
+    pays: Array  # (N,) whether a robot there pays for closeness
+    # Scratch
+    kept: Array  # (A,)
+    columns: Array  # a row of bits
+
+
+def whole_region(arena: Arena) -> Region:
+    graph = arena.graph
+    robots, steps, nodes = len(graph.first_arc), len(arena.path), len(arena.values)
+    zones, pays = np.empty(nodes, np.int32), np.empty(nodes, bool)
+    for begin, end in graph.first_node[:, [0, -1]].tolist():
+        zones[begin:end] = arena.closeness.rows[graph.places[begin:end]]
+        pays[begin:end] = graph.phases[graph.places[begin:end]] == DRIVING
+    region = Region(
+        allowed=_packed(arena.everything),
+        related=np.full((robots, robots), UNRELATED),
+        words=np.empty(0, np.int64),
+        nodes=np.empty(nodes, np.uint32),
+        counts=np.empty((robots, steps), np.int64),
+        boxes=np.empty((robots * steps, 4)),
+        zones=zones,
+        pays=pays,
+        kept=np.empty(graph.first_arc[-1, -1], np.bool_),
+        columns=np.empty(np.diff(graph.first_node).max() // 64 + 1, np.int64),
+    )
+    return entered(arena, region)
+
+
+def entered(arena: Arena, region: Region) -> Region:
+    """With its summary renewed."""
+    enter(arena, region, 0, 0, np.empty(0, bool))
+    return region
+
+
+def copied(region: Region) -> Region:
+    """With arcs and a table of relations of its own. It shares all else, so it must be entered before use."""
+    return region._replace(allowed=_packed(region.allowed), related=region.related.copy())
+
+
+def _packed(sets: ArcSets) -> ArcSets:
+    arcs, first = sets
+    spans = first[:, [0, -1]].tolist()
+    shifts = np.cumsum([0] + [end - begin for begin, end in spans[:-1]]) - first[:, 0]
+    return ArcSets(np.concatenate([arcs[begin:end] for begin, end in spans]), first + shifts[:, None])
+
+
+def arcs_of_step(region: Region, robot: int, step: int) -> Array:
+    return region.allowed.arcs[region.allowed.first[robot, step] : region.allowed.first[robot, step + 1]]
+
+
+def arcs_of_robot(region: Region, robot: int) -> Array:
+    return region.allowed.arcs[region.allowed.first[robot, 0] : region.allowed.first[robot, -1]]
+
+
+def has_path(region: Region, plan: Array, robot: int) -> bool:
+    arcs, path = arcs_of_robot(region, robot), plan[ARC, robot]
+    return len(arcs) > 0 and np.array_equal(arcs[np.searchsorted(arcs[:-1], path.view(arcs.dtype))], path)
+
+
+def size_of(region: Region) -> int:
+    return int((region.allowed.first[:, -1] - region.allowed.first[:, 0]).sum())
+
+
+@macro
+def nodes_at(arena: Arena, region: Region, robot: int, step: int) -> Array:
+    first = arena.graph.first_node[robot, step]
+    return region.nodes[first : first + region.counts[robot, step]]
+
+
+@subkernel
+def _summarise(arena: Arena, region: Region, robot: int) -> None:
+    graph, boxes = arena.graph, arena.closeness.boxes
+    for step in range(len(arena.path)):
+        at, last = graph.first_node[robot, step], -1
+        x0 = y0 = math.inf
+        x1 = y1 = -math.inf
+        for arc in arcs_at(region.allowed, robot, step):
+            if graph.tails[arc] != last:
+                last = as_int(graph.tails[arc])
+                region.nodes[at], at, zone = last, at + 1, region.zones[last]
+                x0, y0 = min(x0, boxes[zone, 0]), min(y0, boxes[zone, 1])
+                x1, y1 = max(x1, boxes[zone, 2]), max(y1, boxes[zone, 3])
+        region.counts[robot, step] = at - graph.first_node[robot, step]
+        box = region.boxes[robot * len(arena.path) + step]
+        box[0], box[1], box[2], box[3] = x0, y0, x1, y1
+    spend(arena.meter, len(arcs_of(region.allowed, robot)) // 4)
+
+
+@subkernel
+def drop_unkept(arena: Arena, region: Region, robot: int) -> int:
+    """Drop the robot's arcs that are not marked in `kept`, and all that need them. Returns how many."""
+    for arc in arcs_of(region.allowed, robot):
+        if not region.kept[arc]:
+            dropped = trim(arena, region.allowed, robot, region.kept)
+            _summarise(arena, region, robot)
+            return dropped
+    return 0
+
+
+@fixed_kernel
+def enter(arena: Arena, region: Region, robot: int, step: int, marks: Array) -> None:
+    """Keep to the marked ones of a robot's arcs at a step, if any are given, and renew the summary."""
+    arena, region = by_reference(arena), by_reference(region)
+    if len(marks):
+        mark_all(region.allowed, robot, region.kept)
+        for k, arc in enumerate(arcs_at(region.allowed, robot, step)):
+            region.kept[arc] = marks[k]
+        trim(arena, region.allowed, robot, region.kept)
+    for each in range(len(region.counts)):
+        _summarise(arena, region, each)
+
+
+@inlined
+def may_be_near(region: Region, a: int, b: int, step: int) -> bool:
+    """False only if g is 0 wherever the two are."""
+    steps = region.counts.shape[1]
+    own, theirs = region.boxes[a * steps + step], region.boxes[b * steps + step]
+    return own[0] <= theirs[2] and theirs[0] <= own[2] and own[1] <= theirs[3] and theirs[1] <= own[3]
+
+
+@inlined
+def row_of(region: Region, a: int, b: int, node: int) -> int:
+    return region.words[region.related[a, b] + node] >> COLUMN_BITS
+
+
+@inlined
+def column_of(region: Region, a: int, b: int, node: int) -> int:
+    return region.words[region.related[a, b] + node] & ((1 << COLUMN_BITS) - 1)
+
+
+@inlined
+def has_bit(words: Array, row: int, column: int) -> bool:
+    return (words[row + (column >> 6)] >> (column & 63)) & 1 == 1
+
+
+@inlined
+def compatible(region: Region, a: int, p: int, b: int, q: int) -> bool:
+    """Whether robot a may be at node p while b is at q."""
+    if region.related[a, b] == UNRELATED:
+        return True
+    return has_bit(region.words, row_of(region, a, b, p), column_of(region, b, a, q))
+
+
+@inlined
+def clear_columns(region: Region, a: int, b: int, last: int) -> int:
+    """Empty `columns` for nodes of a up to the last, and return its length in words."""
+    width = (column_of(region, a, b, last) >> 6) + 1
+    for k in range(width):
+        region.columns[k] = 0
+    return width
+
+
+@inlined
+def mark_column(region: Region, a: int, b: int, node: int) -> None:
+    column = column_of(region, a, b, node)
+    region.columns[column >> 6] |= 1 << (column & 63)
+
+
+@inlined
+def meets_columns(region: Region, a: int, b: int, node: int, width: int) -> bool:
+    """Whether a node of a is compatible with any marked node of b."""
+    row, shared = row_of(region, a, b, node), 0
+    for k in range(width):
+        shared |= region.words[row + k] & region.columns[k]
+    return shared != 0
+
+
+@subkernel
+def keep_compatible(arena: Arena, region: Region) -> bool:
+    """Drop the nodes that go with no node of a related robot. False if that leaves no plan."""
+    robots, turn, calm = len(region.related), 0, 0
+    while calm < robots:
+        a, marked = turn % robots, False
+        for b in range(robots):
+            for step in range(len(arena.path) if region.related[a, b] != UNRELATED else 0):
+                theirs = nodes_at(arena, region, b, step)
+                width = clear_columns(region, b, a, as_int(theirs[-1]))
+                for q in theirs:
+                    mark_column(region, b, a, as_int(q))
+                for p in nodes_at(arena, region, a, step):
+                    if not meets_columns(region, a, b, as_int(p), width):
+                        if not marked:
+                            mark_all(region.allowed, a, region.kept)
+                        marked = True
+                        for arc in range(arena.graph.first_out[p], arena.graph.first_out[p + 1]):
+                            region.kept[arc] = False
+                spend(arena.meter, (len(theirs) + width * region.counts[a, step]) // 4)
+        if marked:
+            drop_unkept(arena, region, a)
+            if not region.counts[a, 0]:
+                return False
+        turn, calm = turn + 1, 1 if marked else calm + 1
+    return True

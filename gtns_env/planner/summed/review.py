@@ -1,0 +1,95 @@
+"""What is wrong with a plan."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import as_int, fixed_kernel
+from gtns_env.base.references import by_reference
+from gtns_env.game.costs import ABSENT
+from gtns_env.planner.arena import ARC, MOTION, Arena, hits
+from gtns_env.planner.budget import spend
+from gtns_env.planner.responses import path_cost
+from gtns_env.planner.split.sets import arcs_at, mark_all
+from gtns_env.planner.summed.messages import Messages, message_to, pair_cost
+from gtns_env.planner.summed.region import Region, compatible, drop_unkept
+
+
+class Review(NamedTuple):
+    """Of each pair (a, b) with b below a, at each step."""
+
+    crashes: Array
+    costs: Array  # what the pair adds to the weighted cost
+    missed: Array  # the part of that which its messages leave out
+
+
+def review(arena: Arena, region: Region, talk: Messages, plan: Array) -> Review:
+    """Of a plan of the region."""
+    found = Review(*(np.zeros(talk.talking.shape, kind) for kind in (bool, float, float)))
+    _review(arena, region, talk, plan, found)
+    return found
+
+
+@fixed_kernel
+def _review(arena: Arena, region: Region, talk: Messages, plan: Array, found: Review) -> None:
+    arena, region, talk = by_reference(arena), by_reference(region), by_reference(talk)
+    for a in range(plan.shape[1]):
+        for b in range(a):
+            for step in range(plan.shape[2]):
+                own, theirs = plan[MOTION, a, step], plan[MOTION, b, step]
+                found.crashes[a, b, step] = min(own, theirs) != ABSENT and hits(arena, a, own, b, theirs)
+                p = as_int(arena.graph.tails[plan[ARC, a, step]])
+                q = as_int(arena.graph.tails[plan[ARC, b, step]])
+                cost = found.costs[a, b, step] = pair_cost(arena, region, talk, a, p, b, q)
+                sent = message_to(talk, a, p, b, step) + message_to(talk, b, q, a, step)
+                found.missed[a, b, step] = cost - sent
+
+
+def costs_of(arena: Arena, plan: Array) -> Array:
+    """Each robot's, whether it collides or not."""
+    costs = np.empty(plan.shape[1])
+    _price(arena, plan, costs)
+    return costs
+
+
+@fixed_kernel
+def _price(arena: Arena, plan: Array, costs: Array) -> None:
+    arena = by_reference(arena)
+    for robot in range(len(costs)):
+        costs[robot] = path_cost(arena, plan, robot, 0.0)
+
+
+@fixed_kernel
+def hitting(arena: Arena, robot: int, arcs: Array, other: int, motion: int) -> Array:
+    """Which of a robot's arcs hit another's motion."""
+    arena, marks = by_reference(arena), np.empty(len(arcs), np.bool_)
+    for k, arc in enumerate(arcs):
+        own = arena.graph.motions[arc]
+        marks[k] = own != ABSENT and hits(arena, robot, own, other, motion)
+    return marks
+
+
+@fixed_kernel
+def drop_doomed(arena: Arena, region: Region, a: int, b: int, step: int) -> int:
+    """Drop the arcs of a at a step that hit every arc that b might then take. Returns how many go."""
+    arena, region = by_reference(arena), by_reference(region)
+    graph, theirs, escape = arena.graph, arcs_at(region.allowed, b, step), 0
+    mark_all(region.allowed, a, region.kept)
+    for arc in arcs_at(region.allowed, a, step):
+        own, tail, head, tries = graph.motions[arc], graph.tails[arc], graph.heads[arc], 0
+        while tries < len(theirs):
+            other = theirs[escape]  # first the one that served the last arc
+            if (
+                compatible(region, a, tail, b, graph.tails[other])
+                and compatible(region, a, head, b, graph.heads[other])
+                and (
+                    min(own, graph.motions[other]) == ABSENT
+                    or not hits(arena, a, own, b, graph.motions[other])
+                )
+            ):
+                break
+            tries, escape = tries + 1, escape + 1 if escape + 1 < len(theirs) else 0
+        region.kept[arc] = tries < len(theirs)
+        spend(arena.meter, 1 + tries // 4)
+    return drop_unkept(arena, region, a)
