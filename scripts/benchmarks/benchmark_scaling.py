@@ -69,9 +69,9 @@ def sweeps():
         ]
         warm_up(games[0])
         apart = [timed_solve(game) for game in games]
-        began = time.perf_counter()
+        began = time.process_time()
         together = [solve(game) for game in games]
-        seconds = time.perf_counter() - began
+        seconds = time.process_time() - began
         same = sum(run.plan == plan for run, plan in zip(apart, together, strict=True))
         print(
             f"{name}: {len(games)} solves take {sum(run.seconds for run in apart):.3f} s apart and "

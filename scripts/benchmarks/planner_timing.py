@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gtns_env import Plan, solve
-from gtns_env.planner import arena, groundwork, unroll
+from gtns_env.base.recent import forget_recent
+from gtns_env.game.paths import game_atlas
 
 
 class Run(NamedTuple):
     plan: Plan
-    seconds: float
+    seconds: float  # of CPU
     megabytes: float  # the whole process at its peak, interpreter and roadmaps included
 
     @property
@@ -28,22 +29,20 @@ def warm_up(game):
             solve(replace(game, proximity=proximity), method, budget=10**6)
 
 
-def timed_solve(game, method="auto", budget=None):
-    """The fastest of five solves, or of fewer once they have taken 0.2 s."""
+def timed_solve(game, method="auto", budget=None, repeats=5):
+    """The fastest of some solves, or of fewer once they have taken 0.2 s."""
     runs = []
-    while len(runs) < 5 and sum(run.seconds for run in runs) < 0.2:
+    while len(runs) < repeats and sum(run.seconds for run in runs) < 0.2:
         _forget(game)
-        began = time.perf_counter()
+        began = time.process_time()
         plan = solve(game, method, budget)
-        runs.append(Run(plan, time.perf_counter() - began, _peak_megabytes()))
+        runs.append(Run(plan, time.process_time() - began, _peak_megabytes()))
     return min(runs, key=lambda run: run.seconds)
 
 
 def _forget(game):
-    arena._memo(tuple(dict.fromkeys(robot.roadmap for robot in game.robots)))[:] = 0
-    arena._unrolled.cache_clear()
-    unroll._steps_to_goals.cache_clear()
-    groundwork._recent.clear()
+    forget_recent()
+    game_atlas(game)  # part of loading the roadmaps
     with suppress(OSError):  # on Linux this resets the peak; elsewhere it is the peak so far
         Path("/proc/self/clear_refs").write_text("5")
 
