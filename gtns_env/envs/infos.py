@@ -1,10 +1,11 @@
 """The `info` of a car. It holds only numbers, as trainers need, and only a car's last one has more keys."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.jit import fixed_kernel
 from gtns_env.envs.core.reasons import REASON_ARRAY, REASONS
 from gtns_env.envs.worlds import Worlds
 
@@ -26,30 +27,13 @@ def car_infos(worlds: Worlds, masks: Array) -> list[dict[str, Any]]:
     ]
 
 
-def batch_info(worlds: Worlds, cars: Array, masks: Array) -> dict[str, Array]:
-    """For an array of cars of any shape."""
-    info = {"reason": REASON_ARRAY.take(cars["reason"])}
-    if not worlds.continuous:
-        info["action_mask"] = masks.reshape(*cars.shape, -1)
-        info["action_taken"], info["action_replaced"] = cars["action"].astype(int), cars["replaced"].copy()
-    return info
-
-
 def outcome_info(worlds: Worlds, car: int) -> dict[str, Any]:
     """What the last info of a car of the first world adds. Wrappers that merge in a reset's info keep it."""
-    own = worlds.cars[0, car]
-    impact, other = float(own["impact"]), int(own["other"])
-    return {"outcome": REASONS[own["reason"]], "impact_speed": impact, "other_party": other}
-
-
-def batch_outcomes(cars: Array, last: Array) -> dict[str, Array]:
-    """`outcome_info` for an array of cars: None and zeros, as in Gymnasium, where it is not their `last`."""
-    outcomes = np.empty(last.shape, object)
-    outcomes[last] = REASON_ARRAY.take(cars["reason"][last])
+    _, reasons, _, _, impacts, others = worlds.outcomes
     return {
-        "outcome": outcomes,
-        "impact_speed": cars["impact"] * last,
-        "other_party": (cars["other"] * last).astype(int),
+        "outcome": REASONS[reasons.item(car)],
+        "impact_speed": impacts.item(car),
+        "other_party": others.item(car),
     }
 
 
@@ -65,3 +49,58 @@ class FirstInfo(dict[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FirstInfo, (dict(self),)
+
+
+class Report(NamedTuple):
+    """The last tick of the user's cars, in new arrays (worlds, seats)."""
+
+    reward: Array
+    reason: Array
+    acted: Array
+    action: Array
+    replaced: Array
+    impact: Array
+    other: Array
+
+
+def report_of(worlds: Worlds) -> Report:
+    shape = len(worlds.worlds), len(worlds.seats)
+    report = Report(*(np.empty(shape, kind) for kind in (float, np.int8, bool, int, bool, float, int)))
+    _gather(worlds.cars, worlds.seats.start, tuple(report))
+    return report
+
+
+@fixed_kernel
+def _gather(cars: Array, first_seat: int, columns: tuple[Array, ...]) -> None:
+    """In one pass, since NumPy would read all the records again for each field."""
+    reward, reason, acted, action, replaced, impact, other = columns
+    for w in range(len(cars)):
+        for k in range(reward.shape[1]):
+            car = cars[w, first_seat + k]
+            reward[w, k], reason[w, k], acted[w, k] = car.reward, car.reason, car.acted
+            action[w, k], replaced[w, k], impact[w, k], other[w, k] = (
+                car.action,
+                car.replaced,
+                car.impact,
+                car.other,
+            )
+
+
+def batch_info(report: Report, masks: Array | None) -> dict[str, Array]:
+    """`car_infos` as arrays. Continuous actions have no masks."""
+    info = {"reason": REASON_ARRAY.take(report.reason)}
+    if masks is not None:
+        info["action_mask"] = masks.reshape(*report.reason.shape, -1)
+        info["action_taken"], info["action_replaced"] = report.action, report.replaced
+    return info
+
+
+def batch_outcomes(report: Report, last: Array) -> dict[str, Array]:
+    """`outcome_info` as arrays: None and zeros, as in Gymnasium, where the info is not a car's `last`."""
+    outcomes, ended = np.empty(last.size, object), np.flatnonzero(last)
+    outcomes[ended] = REASON_ARRAY.take(report.reason.ravel()[ended])
+    return {
+        "outcome": outcomes.reshape(last.shape),
+        "impact_speed": report.impact * last,
+        "other_party": report.other * last,
+    }

@@ -79,9 +79,10 @@ class ParallelDriving(OneWorld, ParallelEnv):
     ) -> tuple[dict[str, Array], Infos]:
         worlds = self._worlds
         observations, masks = worlds.reset_one(seed, options)
-        reasons = worlds.outcomes[1].tolist()
-        self._driving = [seat for seat in self._everyone if reasons[seat[0]] == DRIVING]
-        roster, told = self._everyone if self.fixed_roster else self._driving, car_infos(worlds, masks)
+        told, self._driving = car_infos(worlds, masks), self._everyone
+        if options or worlds.pool.varied:
+            self._driving = [seat for seat in self._everyone if told[seat[0]]["reason"] == DRIVING]
+        roster = self._everyone if self.fixed_roster else self._driving
         self.agents = [agent for _, agent in roster]
         if self._viewer.watches:
             self._viewer.watch_tick()

@@ -1,6 +1,7 @@
 """Beginning an episode in a state that the user gives."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,10 +62,23 @@ def _placement(stage: Stage, row: int, poses: Array, step: object) -> Placement:
     for car in np.flatnonzero(given).tolist():
         vertex, exact = _vertex_for(stage, row, car, poses[car])
         if not exact:
-            _check_free(stage, car, poses[car], vertex)
+            _check_state(stage, car, poses[car], vertex)
             placement.astray[car] = poses[car]
         placement.vertices[car] = vertex
+    _check_bodies(stage, {car: poses[car] for car in np.flatnonzero(given).tolist()}, placement)
     return placement
+
+
+def _check_bodies(stage: Stage, poses: Mapping[int, Array], placement: Placement) -> None:
+    vehicles, bodies = vehicles_of(stage.scenario), {}
+    for car, (x, y, heading, *_) in poses.items():
+        corners = x + 1j * y + np.exp(1j * heading) * (vehicles[car].footprint @ [1, 1j])
+        bodies[car] = shapely.Polygon(np.column_stack([corners.real, corners.imag]))
+        if car in placement.astray and not stage.scenario.road.free.contains(bodies[car]):
+            raise GtnsError(f"poses: car_{car} is not on the road at ({x:g}, {y:g}). Move it.")
+    for a, b in combinations(bodies, 2):
+        if bodies[a].distance(bodies[b]) <= vehicles[a].clearance + vehicles[b].clearance:
+            raise GtnsError(f"poses: car_{a} and car_{b} overlap, with their clearances. Move them apart.")
 
 
 def _vertex_for(stage: Stage, row: int, car: int, state: Array) -> tuple[int, bool]:
@@ -82,7 +96,7 @@ def _vertex_for(stage: Stage, row: int, car: int, state: Array) -> tuple[int, bo
     return first + int(np.argmin(unlike + length * np.isin(steps, (0, NO_ROUTE)))), False
 
 
-def _check_free(stage: Stage, car: int, state: Array, vertex: int) -> None:
+def _check_state(stage: Stage, car: int, state: Array, vertex: int) -> None:
     if stage.fleet is None:
         nearest = ", ".join(f"{value:.4f}" for value in stage.layout.course.states[vertex, : len(STATE)])
         raise GtnsError(
@@ -95,5 +109,3 @@ def _check_free(stage: Stage, car: int, state: Array, vertex: int) -> None:
             f"poses: car_{car} is past its limits. Give a speed from {low[3]:g} to {high[3]:g} m/s, "
             f"and steering within {high[4]:g} rad."
         )
-    if not shapely.intersects_xy(stage.scenario.road.free, *state[:2]):
-        raise GtnsError(f"poses: car_{car} is not on the road at ({state[0]:g}, {state[1]:g}). Move it.")

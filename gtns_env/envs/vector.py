@@ -13,12 +13,12 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
 from gtns_env.envs.core.reasons import endings
-from gtns_env.envs.core.records import DRIVING, NO_CAR, RESET, STEP
+from gtns_env.envs.core.records import NO_CAR, RESET, STEP
 from gtns_env.envs.drivers import drivers_for, seats_for
 from gtns_env.envs.expert.values import action_values
 from gtns_env.envs.forms import Form, GymnasiumForm
 from gtns_env.envs.idm.driver import idm_actions
-from gtns_env.envs.infos import batch_info, batch_outcomes
+from gtns_env.envs.infos import Report, batch_info, batch_outcomes, report_of
 from gtns_env.envs.options import RENDER_MODES, check_flag, read_options
 from gtns_env.envs.pool import load_scenarios
 from gtns_env.envs.states import poses, state_space, states
@@ -102,7 +102,7 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
             super().reset(seed=int(seed))
         if self._viewer.watches:
             self._viewer.watch_tick()
-        return observations.reshape(*self._shape, -1), self._info(masks, chosen)
+        return observations.reshape(*self._shape, -1), self._info(report_of(self._worlds), masks, chosen)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         worlds, over = self._worlds, self._over()
@@ -111,26 +111,28 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
             raise GtnsError("Some episodes are over. Call reset(options={'reset_mask': finished}) first.")
         worlds.actions[:, self._seats] = self._checked(actions)
         worlds.orders[:] = np.where(over, RESET, STEP)
-        cars, stepping = worlds.cars[:, self._seats], ~over[:, None]
-        were_driving = cars["reason"] == DRIVING
         self._drivers.act()
         observations, masks = worlds.run()
         self._elapsed = (self._elapsed + 1) * ~over
         observations, over = observations.reshape(*self._shape, -1), self._over()
+        report = report_of(worlds)
         # A fixed roster's cars are told of their ends together. A copy that has just reset tells of none.
-        reasons = np.where(over[:, None] if self.fixed_roster else stepping, cars["reason"], DRIVING)
-        terminated, truncated = endings(reasons)
-        last = terminated if self.fixed_roster else terminated & were_driving
+        told = over if self.fixed_roster else self._elapsed > 0
+        terminated, truncated = endings(report.reason * told[:, None])
+        last = terminated if self.fixed_roster else terminated & report.acted
         if self._limit is not None:
-            truncated |= (self._elapsed >= self._limit)[:, None] & (reasons != NO_CAR)
-        outcome = (each.reshape(self._shape) for each in (cars["reward"].copy(), terminated, truncated))
-        rewards, terminated, truncated = outcome
+            truncated |= (self._elapsed >= self._limit)[:, None] & (report.reason != NO_CAR)
+        rewards, terminated, truncated = (
+            each.reshape(self._shape) for each in (report.reward, terminated, truncated)
+        )
         if self._viewer.watches:
             self._viewer.watch_tick()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and over.any():
-            observations, info = self._reset_finished(observations, self._info(masks, over, last), over)
+            observations, info = self._reset_finished(
+                observations, self._info(report, masks, over, last), over
+            )
             return observations, rewards, terminated, truncated, info
-        return observations, rewards, terminated, truncated, self._info(masks, True, last)
+        return observations, rewards, terminated, truncated, self._info(report, masks, True, last)
 
     def action_masks(self) -> Array:
         """Which actions are legal, as booleans."""
@@ -210,16 +212,17 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
             raise self._worlds.bad_action(f"{array.dtype} actions of shape {array.shape}, not {shape}")
         return array.reshape(self._copies, -1, *self._worlds.action_shape)
 
-    def _info(self, masks: Array, chosen: Array | bool = True, last: Array | None = None) -> dict[str, Any]:
+    def _info(
+        self, report: Report, masks: Array, chosen: Array | bool = True, last: Array | None = None
+    ) -> dict[str, Any]:
         """In Gymnasium's form: `_key` tells which rows have `key`, and the others hold zeros or None."""
-        cars = self._worlds.cars[:, self._seats]
-        info = batch_info(self._worlds, cars, masks)
+        info = batch_info(report, None if self._worlds.continuous else masks)
         if chosen is not True:
             for values in info.values():
                 values[np.logical_not(chosen)] = None if values.dtype == object else 0
-        have: dict[str, Any] = dict.fromkeys(info, np.broadcast_to(chosen, self._copies).repeat(self._rows))
+        have: dict[str, Any] = dict.fromkeys(info, np.full(self._copies, chosen).repeat(self._rows))
         if last is not None and last.any():
-            outcomes = batch_outcomes(cars, last)
+            outcomes = batch_outcomes(report, last)
             info |= outcomes
             have |= dict.fromkeys(outcomes, last.reshape(self.num_envs, -1).any(axis=1))
         shaped = {key: values.reshape(self._shape + values.shape[2:]) for key, values in info.items()}
@@ -234,4 +237,4 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         if self._viewer.watches:
             self._viewer.watch_tick()
         final = {"final_obs": final_obs, "final_info": info, "_final_obs": rows, "_final_info": rows.copy()}
-        return observations.reshape(*self._shape, -1), self._info(masks) | final
+        return observations.reshape(*self._shape, -1), self._info(report_of(self._worlds), masks) | final

@@ -12,7 +12,19 @@ from gymnasium.spaces import Box, Discrete, Space
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.envs.actions import COMMON
-from gtns_env.envs.core.records import CAR, DRIVING, LOOK, PLACE, RESET, RESTART, STEP, WORLD, Batch
+from gtns_env.envs.core.prefetch import BLOCK
+from gtns_env.envs.core.records import (
+    CAR,
+    DRIVING,
+    LOOK,
+    PLACE,
+    RESET,
+    RESTART,
+    STEP,
+    WORLD,
+    Batch,
+    zones_for,
+)
 from gtns_env.envs.core.rules import draw_shares
 from gtns_env.envs.options import Options, check_reset_options, draws_for_reset, settled
 from gtns_env.envs.placing import Placement, placements, set_poses
@@ -77,7 +89,9 @@ class Worlds:
         if not self.pool.varied:
             self._step = partial(self._step_on(0), np.arange(len(self.worlds)))
         # Views of the first world, which are the quickest way for Python to reach a single one.
-        self.outcomes = [self.cars[name][0] for name in ("reward", "reason", "action", "replaced")]
+        self.outcomes = [
+            self.cars[name][0] for name in ("reward", "reason", "action", "replaced", "impact", "other")
+        ]
         self._episodes, self._stages = self.worlds["episode"], self.worlds["stage"]
         self.first_order = self.orders.data
         self._first_actions = self.actions[0] if self.continuous else self.actions[0].data
@@ -87,8 +101,11 @@ class Worlds:
         if not options and number in self._steps:
             return self._steps[number]
         stage = self.pool.stages[number]
-        zones = np.empty((stage.scenario.num_cars, stage.rules.term.width))
-        batch = Batch(self.worlds, self.cars, self.trails, self.orders, zones)
+        zones = zones_for(stage.rules, stage.layout.course)
+        moves = np.zeros(
+            (BLOCK * self.num_cars * (self.pool.varied and len(self.worlds) > BLOCK), 4), np.int64
+        )
+        batch = Batch(self.worlds, self.cars, self.trails, self.orders, zones, moves)
         draws = draws_for_reset(stage.scenario, stage.draws, options or {})
         step = stage.bind(draws, batch, self.actions, self.seats.start)
         return step if options else self._steps.setdefault(number, step)

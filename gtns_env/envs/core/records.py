@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gtns_env.base.arrays import Array, record_dtype
-from gtns_env.game.closeness.term import Term
+from gtns_env.game.closeness.term import Term, goes_by_position
 from gtns_env.game.costs import OwnCosts
 from gtns_env.game.tracks import Tracks
 
@@ -47,6 +47,7 @@ CAR = record(
     contact_time="f8",  # when in its last tick the car crashed, from 0 to 1
     impact="f8",  # its speed then, relative to what it hit
     potential="f8",  # the cost to go by which its rewards were last shaped
+    near="f8",  # its nearness to all the others, when that was last measured
     move_cost="f8",  # of its last step, or of the edge most like that
     driver="i8",  # its row of the own costs
     route="i8",  # goal_steps[route + vertex] is the least number of steps to the car's goal
@@ -57,9 +58,11 @@ CAR = record(
     end="i4",  # the last step of the car's path so far
     action="i4",  # the one carried out in the last tick
     other="i4",  # the car that it crashed into; scripted users are numbered on from the cars
-    station="i4",  # the nearest point of its route, or -1 until the traffic observation has looked
+    zone="i4",  # its row of the zones then
+    station="i4",  # the point of its route that it was nearest to, or -1 if it may be anywhere
     reason="i1",
     present="?",  # on the road, driving or standing
+    acted="?",  # was driving when the last tick began
     moving="?",  # drove in the last tick
     stopped="?",  # ended its trip without moving, as by parking
     at_goal="?",  # and free to end its trip there
@@ -129,6 +132,22 @@ class Draws(NamedTuple):
     weights: Array  # (2, cars) at alpha 0 and 1
 
 
+class Zones(NamedTuple):
+    """For the closeness term. A zone that follows from a car's route and vertex is worked out only once."""
+
+    table: Array  # (rows, width) a row of scratch for each car, and then those that are kept
+    kept: Array  # (routes * V,) each one's row, or 0; empty if none is kept
+    used: Array  # (1,) rows
+
+
+def zones_for(rules: Rules, course: Course) -> Zones:
+    cars = course.starts.shape[1]
+    kept = np.zeros(
+        len(course.goal_steps) * (rules.ticks == 1 and not goes_by_position(rules.term)), np.int32
+    )
+    return Zones(np.empty((cars + len(kept), rules.term.width)), kept, np.array([cars]))
+
+
 class Batch(NamedTuple):
     """The whole state of several worlds. Where scenes differ, the last cars of a world may be `NO_CAR`."""
 
@@ -136,4 +155,5 @@ class Batch(NamedTuple):
     cars: Array  # (worlds, cars) of CAR
     trails: Array  # (worlds, cars, horizon + 1) each car's vertex at steps 0 to its end
     orders: Array  # (worlds,) what the next call does to each
-    zones: Array  # (cars, width) scratch for the closeness term
+    zones: Zones
+    moves: Array  # scratch for `prefetch`; no rows where the tables are small

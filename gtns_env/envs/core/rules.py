@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, lean_kernel, subkernel
+from gtns_env.base.jit import as_int, inlined, lean_kernel, subkernel
 from gtns_env.envs.core.records import (
     ARRIVED,
     DEAD_END,
@@ -25,6 +25,7 @@ from gtns_env.envs.core.records import (
     Draws,
     Record,
     Rules,
+    Zones,
 )
 from gtns_env.game.closeness.term import joined, nearness, price, robot_zone, worst_price
 from gtns_env.game.costs import ABSENT, terminal_cost
@@ -99,8 +100,9 @@ def start(rules: Rules, atlas: Atlas, course: Course, draws: Draws, batch: Batch
         car.present = i < count and not (world.placed and car.vertex < 0)
         car.reason = DRIVING if car.present else NO_CAR
         car.end, car.reward, car.action, car.potential = world.first, 0.0, NO_ACTION, 0.0
-        car.other, car.impact, car.station, car.passed = -1, 0.0, -1, -1
+        car.other, car.impact, car.station, car.passed = -1, 0.0, -1 if world.placed else 0, -1
         car.moving, car.stopped, car.stuck, car.replaced, car.strayed = False, False, False, False, False
+        car.acted = False
         if i >= count:
             car.weight = 0.0
             continue
@@ -125,12 +127,38 @@ def _update_potential(course: Course, car: Record, step: int) -> None:
 
 
 @inlined
-def _fill_zones(rules: Rules, atlas: Atlas, course: Course, cars: Array, zones: Array) -> None:
+def _zone_of(rules: Rules, atlas: Atlas, course: Course, zones: Zones, car: Record, i: int) -> int:
+    row = i
+    if len(zones.kept):
+        if zones.kept[car.route + car.vertex]:
+            return as_int(zones.kept[car.route + car.vertex])
+        row = zones.kept[car.route + car.vertex] = zones.used[0]
+        zones.used[0] += 1
+    pose = car.x, car.y, car.heading
+    robot_zone(rules.term, atlas, course.own, car.driver, i, car.vertex, pose, zones.table[row])
+    return row
+
+
+@subkernel
+def _measure_nearness(
+    rules: Rules, atlas: Atlas, course: Course, cars: Array, zones: Zones, step: int
+) -> None:
+    table = zones.table
+    for i in range(len(cars)):
+        if cars[i].present:
+            cars[i].zone = _zone_of(rules, atlas, course, zones, cars[i], i)
     for i in range(len(cars)):
         car = cars[i]
-        if car.present:
-            pose = car.x, car.y, car.heading
-            robot_zone(rules.term, atlas, course.own, car.driver, i, car.vertex, pose, zones[i])
+        if not car.present:
+            continue
+        car.near = scripted_nearness(rules.term, course.tracks, table, as_int(car.zone), step)
+        for j in range(i):
+            if cars[j].present:
+                near = nearness(rules.term, table, as_int(car.zone), table, as_int(cars[j].zone))
+                car.near, cars[j].near = (
+                    joined(rules.term, car.near, near),
+                    joined(rules.term, cars[j].near, near),
+                )
 
 
 @inlined
@@ -139,28 +167,16 @@ def _rate(course: Course, world: Record, car: Record) -> float:
 
 
 @inlined
-def _closeness_cost(
-    rules: Rules, course: Course, rate: float, cars: Array, zones: Array, i: int, step: int
-) -> float:
-    near = scripted_nearness(rules.term, course.tracks, zones, i, step)
-    for j in range(len(cars)):
-        if j != i and cars[j].present:
-            near = joined(rules.term, near, nearness(rules.term, zones, i, zones, j))
-    return price(rules.term, rate, near)
-
-
-@inlined
-def begin_tick(rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, zones: Array) -> None:
+def begin_tick(rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, zones: Zones) -> None:
     first = world.tick == 0 and world.proximity > 0.0
     if first:
-        _fill_zones(rules, atlas, course, cars, zones)
+        _measure_nearness(rules, atlas, course, cars, zones, world.tick)
     for i in range(len(cars)):
         car = cars[i]
         car.moving, car.action, car.replaced = car.reason == DRIVING, NO_ACTION, False
+        car.acted = car.moving
         # A reset returns no reward, so the first tick carries step 0's cost.
-        car.reward = (
-            -_closeness_cost(rules, course, _rate(course, world, car), cars, zones, i, 0) if first else 0.0
-        )
+        car.reward = -price(rules.term, _rate(course, world, car), car.near) if first and car.moving else 0.0
         if car.moving:
             car.contact_time, car.move_cost = math.inf, rules.ticks * rules.tick_cost
 
@@ -231,7 +247,7 @@ def _verdict(rules: Rules, course: Course, car: Record, step: int) -> int:
 
 @inlined
 def end_tick(
-    rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, trails: Array, zones: Array
+    rules: Rules, atlas: Atlas, course: Course, world: Record, cars: Array, trails: Array, zones: Zones
 ) -> None:
     """Charge the cars that moved and end their trips."""
     step, whole = world.tick // rules.ticks + 1, (world.tick + 1) % rules.ticks == 0
@@ -246,9 +262,9 @@ def end_tick(
         if whole or car.reason != DRIVING:
             car.end, trails[i, step] = step, car.vertex
             if rate > 0.0 and not zoned:
-                _fill_zones(rules, atlas, course, cars, zones)
+                _measure_nearness(rules, atlas, course, cars, zones, step)
                 zoned = True
-            near = _closeness_cost(rules, course, rate, cars, zones, i, step) if rate > 0.0 else 0.0
+            near = price(rules.term, rate, car.near) if rate > 0.0 else 0.0
             cost = car.move_cost + (near - (world.tick % rules.ticks) * rules.tick_cost)
         if car.reason == FINISHED:
             cost += terminal_cost(course.own, car.driver, car.vertex)

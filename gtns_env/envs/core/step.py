@@ -6,6 +6,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, lean_kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.envs.core.observations import observe
+from gtns_env.envs.core.prefetch import BLOCK, fetch_steps
 from gtns_env.envs.core.records import (
     COLLISION,
     DRIVING,
@@ -37,6 +38,9 @@ from gtns_env.roadmaps.atlas import Atlas, contact, poses_of, standing
 @inlined
 def _nearest_edge(atlas: Atlas, course: Course, car: Record, step: int, action: int) -> int:
     """The edge of the legal action most like this one, the smoothest among equals; -1 if there is none."""
+    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
+        if course.edge_actions[edge] == action and is_open(course.own, car.driver, edge, step):
+            return edge
     nearest, least, smoothest = -1, math.inf, math.inf
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
         difference = course.differences[action, course.edge_actions[edge]]
@@ -122,9 +126,12 @@ def _fill_mask(rules: Rules, atlas: Atlas, course: Course, car: Record, step: in
 def _are_actions(count: int, batch: Batch, actions: Array, chosen: Array) -> bool:
     for w in chosen:
         for i in range(actions.shape[1]):
-            if batch.orders[w] == STEP and batch.cars[w, i].reason == DRIVING:  # noqa: SIM102
-                if not 0 <= actions[w, i] < count:
-                    return False
+            if (
+                not 0 <= actions[w, i] < count
+                and batch.orders[w] == STEP
+                and batch.cars[w, i].reason == DRIVING
+            ):
+                return False
     return True
 
 
@@ -147,7 +154,9 @@ def step_manoeuvres(
     if not _are_actions(rules.actions, batch, actions, chosen):
         return False
     seats = len(masks) // len(batch.worlds)
-    for w in chosen:
+    for k, w in enumerate(chosen):
+        if len(batch.moves) and k % BLOCK == 0:
+            fetch_steps(atlas, course, batch, actions, chosen[k : k + BLOCK], batch.moves)
         world, cars = batch.worlds[w], batch.cars[w, : course.starts.shape[1]]
         if batch.orders[w] == STEP:
             begin_tick(rules, atlas, course, world, cars, batch.zones)

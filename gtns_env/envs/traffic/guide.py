@@ -10,7 +10,7 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.envs.actions import SPEED_CHANGES, Actions
 from gtns_env.envs.layout import Layout, vehicles_of
 from gtns_env.envs.traffic.lines import Line, fastest_line, lane_line, line_through, mark_obstacles
-from gtns_env.envs.traffic.observations import LONG_TIME, SIZE, TOP_SPEED
+from gtns_env.envs.traffic.observations import CREEP, LONG_TIME, SIZE, TOP_SPEED
 from gtns_env.envs.traffic.records import NEVER, POINT, USER, Guide
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.lines import stations
@@ -114,10 +114,11 @@ def _car(scenario: Scenario, car: int, unit: float) -> Array:
 
 def _scripted(user: Scripted, as_car: Array, times: Array, unit: float) -> Array:
     seen = _sized(len(times), user.length + 2 * user.radius, user.width + 2 * user.radius, unit)
-    for name in ("x", "y", "cos", "sin", "speed", "present"):
+    for name in ("x", "y", "cos", "sin", "present"):
         seen[name] = as_car[name]
     seen["station"], seen["driving"] = np.interp(times, user.times, stations(user.poses)) / unit, 1.0
-    seen["wish"] = np.minimum(seen["speed"] / unit / TOP_SPEED, 1.0)
+    seen["speed"] = seen["wish"] = np.minimum(as_car["speed"] / unit / TOP_SPEED, 1.0)
+    seen["pace"] = 1 / np.maximum(as_car["speed"] / unit, CREEP)
     return seen
 
 

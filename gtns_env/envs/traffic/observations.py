@@ -9,6 +9,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, lean_kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.envs.actions import SPEED_CHANGES
+from gtns_env.envs.core.prefetch import fetch
 from gtns_env.envs.core.records import DRIVING, Batch, Course, Record, Rules
 from gtns_env.envs.core.rules import cost_to_go
 from gtns_env.envs.core.sensing import RAY_DEGREES, RAYS, Walls, measure_ranges
@@ -25,7 +26,7 @@ DISTANCE, SIZE, OFFSET = 20.0, 5.0, 2.0  # units
 LONG_TIME, SHORT_TIME, LOSS = 5.0, 2.0, 0.5  # seconds
 
 _AHEAD = (5, 10, 20, 40, 80)  # units along the route
-_CREEP = 1.0  # units a second: the least speed by which an arrival is reckoned
+CREEP = 1.0  # units a second: the least speed by which an arrival is reckoned
 _UNMET = 3.0  # a road user whose route the car's does not meet ranks as if so many times as far away
 
 _OWN = ("driving", "speed", "steering", "length", "width", "weight", "proximity", "time_left", "phase")
@@ -55,7 +56,6 @@ _TASTES_AT, _ROUTE_AT, _LAW_AT, _ALONE_AT, _OTHERS_AT = (
     FEATURES.index(block[0]) for block in (_TASTES, _ROUTE, _LAW, _ALONE, _NEIGHBOURS)
 )
 _PER_OTHER = len(_OTHER)
-_RANK, _USER, _OWN_WAY, _THEIR_WAY = range(4)
 
 
 @inlined
@@ -111,7 +111,8 @@ def _nearest_point(guide: Guide, user: Record, last: int) -> int:
 def _describe(guide: Guide, ahead: float, car: Record, user: Record) -> None:
     user.x, user.y, user.cos, user.sin = car.x + ahead * car.cos, car.y + ahead * car.sin, car.cos, car.sin
     user.driving = 1.0 if car.reason == DRIVING else -1.0
-    user.speed = car.speed if car.reason == DRIVING or not car.present else 0.0
+    speed = car.speed / guide.unit if car.reason == DRIVING or not car.present else 0.0
+    user.speed, user.pace = _clipped(speed / TOP_SPEED), 1.0 / max(speed, CREEP)
     car.station = _nearest_point(guide, user, car.station)
     point = guide.points[user.first + car.station]
     user.station = _along(guide, user, car.station)
@@ -142,13 +143,13 @@ def _weigh_moves(
                     guide.moves[action, 2],
                 )
     for move in range(MOVES):
-        losses[move] = _squashed(losses[move] - least, LOSS) if least < math.inf else 1.0
+        losses[move] = 1.0 - LOSS / (LOSS + (losses[move] - least)) if losses[move] < math.inf else 1.0
 
 
 @inlined
-def _see_self(rules: Rules, guide: Guide, world: Record, car: Record, own: Record, out: Array) -> None:
+def _see_self(rules: Rules, world: Record, car: Record, own: Record, out: Array) -> None:
     out[RAYS] = car.reason == DRIVING
-    out[RAYS + 1] = _clipped(car.speed / (TOP_SPEED * guide.unit))
+    out[RAYS + 1] = own.speed
     out[RAYS + 2] = _clipped(car.steering / rules.top_steering)
     out[RAYS + 3], out[RAYS + 4], out[RAYS + 5] = own.length, own.width, own.weight
     out[RAYS + 6] = _squashed(world.proximity, 1.0)
@@ -199,48 +200,59 @@ def _ways_to(guide: Guide, a: Record, b: Record) -> tuple[float, float]:
 
 
 @inlined
-def _rank_others(guide: Guide, users: Array, i: int, nearest: Array) -> int:
+def _relate(guide: Guide, a: Record, b: Record, pair: Record) -> None:
+    """A leader is at the meeting already, so its follower's own distance is the gap between the two."""
+    own_way, their_way = _ways_to(guide, a, b)
+    if their_way < 0.0:
+        their_way, own_way = _ways_to(guide, b, a)
+    apart = math.sqrt(squared_distance(a.x, a.y, b.x, b.y))
+    pair.shrink = 1.0 / (DISTANCE * guide.unit + apart)
+    pair.outweighs = (b.weight - a.weight) / (b.weight + a.weight + 1e-30)
+    if own_way < 0.0:
+        pair.rank, pair.meets, pair.own_distance, pair.distance, pair.lead = (
+            _UNMET * apart,
+            0.0,
+            1.0,
+            1.0,
+            0.0,
+        )
+    else:
+        pair.rank, pair.meets, pair.lead = (
+            apart,
+            1.0,
+            _squashed(own_way * a.pace - their_way * b.pace, SHORT_TIME),
+        )
+        pair.own_distance, pair.distance = _squashed(own_way, DISTANCE), _squashed(their_way, DISTANCE)
+
+
+@inlined
+def _mirror(pair: Record, back: Record) -> None:
+    back.rank, back.shrink, back.meets, back.lead = pair.rank, pair.shrink, pair.meets, -pair.lead
+    back.own_distance, back.distance, back.outweighs = pair.distance, pair.own_distance, -pair.outweighs
+
+
+@inlined
+def _rank_others(users: Array, pairs: Array, i: int, nearest: Array) -> int:
     """Fill in the nearest road users, and return how many there are."""
-    own, count = users[i], 0
+    count = 0
     for j in range(len(users)):
-        if j == i or not users[j].present:
-            continue
-        own_way, their_way = _ways_to(guide, own, users[j])
-        if their_way < 0.0:
-            their_way, own_way = _ways_to(guide, users[j], own)
-        rank = squared_distance(own.x, own.y, users[j].x, users[j].y) * (_UNMET**2 if own_way < 0.0 else 1.0)
-        at, count = count, min(count + 1, NEIGHBOURS)
-        while at and nearest[at - 1, _RANK] > rank:
-            for column in range(4):
-                nearest[at, column] = nearest[at - 1, column]
-            at -= 1
-        nearest[at, _RANK], nearest[at, _USER] = rank, j
-        nearest[at, _OWN_WAY], nearest[at, _THEIR_WAY] = own_way, their_way
+        if j != i and users[j].present:
+            at, count = count, min(count + 1, NEIGHBOURS)
+            while at and pairs[nearest[at - 1]].rank > pairs[j].rank:
+                nearest[at], at = nearest[at - 1], at - 1
+            nearest[at] = j
     return count
 
 
 @inlined
-def _see_meeting(
-    guide: Guide, own: Record, other: Record, own_way: float, their_way: float, out: Array
-) -> None:
-    """A leader is at the meeting already, so `own_distance` is the gap to it."""
-    if own_way < 0.0:
-        out[8], out[9], out[10], out[11] = 0.0, 1.0, 1.0, 0.0
-        return
-    lead = own_way / max(own.speed / guide.unit, _CREEP) - their_way / max(other.speed / guide.unit, _CREEP)
-    out[8], out[9], out[10] = 1.0, _squashed(own_way, DISTANCE), _squashed(their_way, DISTANCE)
-    out[11] = _squashed(lead, SHORT_TIME)
-
-
-@inlined
-def _see_other(guide: Guide, own: Record, other: Record, out: Array) -> None:
+def _see_other(guide: Guide, own: Record, other: Record, pair: Record, out: Array) -> None:
+    dx, dy = (other.x - own.x) * pair.shrink, (other.y - own.y) * pair.shrink
     out[0], out[1] = other.driving, other.line >= len(guide.cars)
-    out[2], out[3] = _seen_from(own, other.x, other.y, guide.unit)
-    out[4] = _clipped(own.cos * other.cos + own.sin * other.sin)
-    out[5] = _clipped(own.cos * other.sin - own.sin * other.cos)
-    out[6], out[7] = _clipped(other.speed / (TOP_SPEED * guide.unit)), other.length
-    out[12], out[13] = guide.right_of_way[other.line, own.line], other.weight
-    out[14] = (other.weight - own.weight) / (other.weight + own.weight + 1e-30)
+    out[2], out[3] = own.cos * dx + own.sin * dy, own.cos * dy - own.sin * dx
+    out[4], out[5] = own.cos * other.cos + own.sin * other.sin, own.cos * other.sin - own.sin * other.cos
+    out[6], out[7] = other.speed, other.length
+    out[8], out[9], out[10], out[11] = pair.meets, pair.own_distance, pair.distance, pair.lead
+    out[12], out[13], out[14] = guide.right_of_way[other.line, own.line], other.weight, pair.outweighs
     out[15] = 1.0 if other.line < own.line else -1.0
     out[16], out[17], out[18], out[19] = other.wish, other.effort, other.caution, other.offset
     out[20], out[21] = other.alone_speed, other.alone_side
@@ -248,18 +260,16 @@ def _see_other(guide: Guide, own: Record, other: Record, out: Array) -> None:
 
 @inlined
 def _see_others(guide: Guide, scratch: Scratch, i: int, out: Array) -> None:
-    users, nearest = scratch.users, scratch.nearest
-    for k in range(_rank_others(guide, users, i, nearest)):
-        other, entries = users[int(nearest[k, _USER])], out[_OTHERS_AT + k * _PER_OTHER :]
-        _see_other(guide, users[i], other, entries)
-        _see_meeting(guide, users[i], other, nearest[k, _OWN_WAY], nearest[k, _THEIR_WAY], entries)
+    users, pairs, nearest = scratch.users, scratch.pairs[i], scratch.nearest
+    for k in range(_rank_others(users, pairs, i, nearest)):
+        _see_other(guide, users[i], users[nearest[k]], pairs[nearest[k]], out[_OTHERS_AT + k * _PER_OTHER :])
 
 
 @inlined
 def _survey(
     rules: Rules, atlas: Atlas, course: Course, guide: Guide, world: Record, cars: Array, scratch: Scratch
 ) -> None:
-    """Describe each road user once, for all who see it."""
+    """Describe each road user and each pair once, for all who see it."""
     users, heaviest = scratch.users, 0.0
     for i in range(len(cars)):
         heaviest = max(heaviest, cars[i].weight)
@@ -272,6 +282,23 @@ def _survey(
             _weigh_moves(atlas, course, guide, cars[i], world.tick // rules.ticks, users[i], scratch.alone[i])
     for j in range(len(cars), len(users)):
         users[j] = guide.scripted[world.tick, j - len(cars)]
+    for i in range(len(cars)):
+        for j in range(i + 1, len(users) * (cars[i].present or cars[i].moving)):
+            if users[j].present or (j < len(cars) and cars[j].moving):
+                _relate(guide, users[i], users[j], scratch.pairs[i, j])
+                if j < len(cars):
+                    _mirror(scratch.pairs[i, j], scratch.pairs[j, i])
+
+
+@inlined
+def _fetch(rules: Rules, atlas: Atlas, course: Course, guide: Guide, batch: Batch, w: int) -> None:
+    """What the next world will read; see `prefetch`."""
+    later = course.to_go[min(batch.worlds[w].tick // rules.ticks + 1, len(course.to_go) - 1)]
+    for car in batch.cars[w, : course.starts.shape[1]]:
+        for edge in range(
+            atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + (car.reason == DRIVING)]
+        ):
+            fetch(later, car.route + atlas.targets[edge], 1)
 
 
 @lean_kernel
@@ -291,7 +318,9 @@ def observe_traffic(
     rules, atlas, course = by_reference(rules), by_reference(atlas), by_reference(course)
     guide, scratch = by_reference(guide), by_reference(scratch)
     seats = len(observations) // len(batch.worlds)
-    for w in chosen:
+    for k, w in enumerate(chosen):
+        if len(batch.moves) and k + 1 < len(chosen):
+            _fetch(rules, atlas, course, guide, batch, chosen[k + 1])
         world = batch.worlds[w]
         _survey(rules, atlas, course, guide, world, batch.cars[w, : course.starts.shape[1]], scratch)
         for i in range(first_seat, first_seat + seats):
@@ -305,7 +334,7 @@ def observe_traffic(
                     out[ray] = guide.ranges[car.vertex, ray]
             else:
                 measure_ranges(walls, SIGHT * guide.unit, car.x, car.y, car.cos, car.sin, out)
-            _see_self(rules, guide, world, car, scratch.users[i], out)
+            _see_self(rules, world, car, scratch.users[i], out)
             _see_route(guide, scratch.users[i], out)
             _see_law(guide, world.tick, scratch.users[i], out)
             for move in range(MOVES):

@@ -25,20 +25,21 @@ POINT = record(
     light="i2",  # a column of `Guide.lights`
 )
 
-#: A road user as the others see it. Sizes and tastes are as observed; the rest is in SI units.
+#: A road user as the others see it. Fields from `speed` on are as observed.
 USER = record(
     x="f8",  # of the body's centre
     y="f8",
     cos="f8",
     sin="f8",
-    speed="f8",
+    pace="f8",  # seconds for a unit, by which its arrivals are reckoned
     station="f8",
     front="f8",  # units from the centre to the front
     weight="f8",  # as a share of the greatest
     line="i8",
     first="i8",  # its line's points
     count="i8",
-    offset="f4",  # to the left of its line, as observed
+    speed="f4",
+    offset="f4",  # to the left of its line
     length="f4",
     width="f4",
     wish="f4",
@@ -51,6 +52,10 @@ USER = record(
     driving="f4",
     present="?",
 )
+
+
+#: How a car sees another road user. Distances are as observed.
+PAIR = record(rank="f8", shrink="f8", meets="f4", own_distance="f4", distance="f4", lead="f4", outweighs="f4")
 
 
 class Guide(NamedTuple):
@@ -71,10 +76,12 @@ class Guide(NamedTuple):
 class Scratch(NamedTuple):
     users: Array  # (cars + scripted,) of USER
     alone: Array  # (cars, moves)
-    nearest: Array  # (neighbours + 1, 4) rank, road user, and the distances of both to their meeting
+    pairs: Array  # (cars, cars + scripted) of PAIR
+    nearest: Array  # (neighbours + 1,) road users, nearest first
 
 
 def scratch_for(guide: Guide, moves: int, neighbours: int) -> Scratch:
     cars = guide.lines.shape[1]
     users = np.zeros(cars + guide.scripted.shape[1], USER)
-    return Scratch(users, np.zeros((cars, moves), np.float32), np.zeros((neighbours + 1, 4)))
+    pairs = np.zeros((cars, len(users)), PAIR)
+    return Scratch(users, np.zeros((cars, moves), np.float32), pairs, np.zeros(neighbours + 1, np.int64))

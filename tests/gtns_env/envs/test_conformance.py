@@ -35,7 +35,7 @@ def small(name):
 @pytest.fixture(autouse=True)
 def unpaced_window(monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
-    monkeypatch.setattr(viewer, "WINDOW_FPS", 1)
+    monkeypatch.setattr(viewer, "SMOOTH_FPS", 1)
     show = Window.show
     monkeypatch.setattr(Window, "show", lambda window, frame, fps: show(window, frame, 0))
 
