@@ -14,7 +14,7 @@ from gtns_env.base.numba_internals import raise_pending, run_signal_handlers
 
 DEFAULT_BUDGET = 2_500_000_000
 MAX_BUDGET = 10**18
-MEMORY_LIMIT = 800_000_000  # bytes of open nodes or labels; reaching it ends a search like the budget
+MEMORY_LIMIT = 800_000_000  # bytes of open regions or labels; reaching it ends a search like the budget
 
 SPENT, LIMIT, _NEXT_POLL, _INTERRUPTED = range(4)
 _POLL_EVERY = 2_000_000

@@ -1,4 +1,4 @@
-"""Where to split a node: at whatever keeps its guess from being ruled out."""
+"""Where to split a region: at whatever keeps its guess from being ruled out."""
 
 import math
 from typing import Any, NamedTuple, TypeAlias
@@ -14,8 +14,8 @@ from gtns_env.planner.budget import spend
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.order import Order, stake
 from gtns_env.planner.responses import NOBODY
-from gtns_env.planner.split.node import Node
 from gtns_env.planner.split.prices import find_threat
+from gtns_env.planner.split.region import Region
 from gtns_env.planner.split.sets import arcs_at, mark_all, mark_by_collision, trim
 
 #: A cut divides one robot's allowed arcs at one step in two. It is a record with at least these fields.
@@ -49,27 +49,27 @@ def _write(cut: Cut, robot: int, step: int, kind: int) -> bool:
 
 
 @subkernel
-def take_side(arena: Arena, node: Node, cut: Cut, side: bool) -> None:
-    graph, arcs = arena.graph, arcs_at(node.allowed, cut.robot, cut.step)
-    mark_all(node.allowed, cut.robot, node.kept)
+def take_side(arena: Arena, region: Region, cut: Cut, side: bool) -> None:
+    graph, arcs = arena.graph, arcs_at(region.allowed, cut.robot, cut.step)
+    mark_all(region.allowed, cut.robot, region.kept)
     if cut.kind == _COLLISION:
-        mark_by_collision(arena, arcs, cut.robot, cut.other, cut.motion, side, node.kept)
+        mark_by_collision(arena, arcs, cut.robot, cut.other, cut.motion, side, region.kept)
     else:
         for arc in arcs:
             place = graph.places[graph.tails[arc]]
             if cut.kind == _AXIS:
-                node.kept[arc] = side == (arena.closeness.spots[place, cut.axis] > cut.position)
+                region.kept[arc] = side == (arena.closeness.spots[place, cut.axis] > cut.position)
             else:
-                node.kept[arc] = side == (
+                region.kept[arc] = side == (
                     graph.phases[place] != DRIVING if cut.kind == _PHASE else arc >= cut.arc
                 )
-    trim(arena, node.allowed, cut.robot, node.kept)
+    trim(arena, region.allowed, cut.robot, region.kept)
 
 
 @subkernel
-def _cut_in_half(arena: Arena, node: Node, robot: int, step: int, cut: Cut) -> bool:
+def _cut_in_half(arena: Arena, region: Region, robot: int, step: int, cut: Cut) -> bool:
     """By whether the robot has arrived; else by x or y at the midpoint; at last by arc."""
-    graph, arcs, driving = arena.graph, arcs_at(node.allowed, robot, step), 0
+    graph, arcs, driving = arena.graph, arcs_at(region.allowed, robot, step), 0
     for arc in arcs:
         driving += graph.phases[graph.places[graph.tails[arc]]] == DRIVING
     if 0 < driving < len(arcs):
@@ -91,62 +91,62 @@ def _cut_in_half(arena: Arena, node: Node, robot: int, step: int, cut: Cut) -> b
 
 @subkernel
 def _cut_at_motion(
-    arena: Arena, node: Node, robot: int, step: int, other: int, motion: int, cut: Cut
+    arena: Arena, region: Region, robot: int, step: int, other: int, motion: int, cut: Cut
 ) -> bool:
     """Part the robot's arcs that hit another's motion from those that don't."""
-    arcs = arcs_at(node.allowed, robot, step)
-    if 0 < mark_by_collision(arena, arcs, robot, other, motion, True, node.kept) < len(arcs):
+    arcs = arcs_at(region.allowed, robot, step)
+    if 0 < mark_by_collision(arena, arcs, robot, other, motion, True, region.kept) < len(arcs):
         cut.other, cut.motion = other, motion
         return _write(cut, robot, step, _COLLISION)
-    return _cut_in_half(arena, node, robot, step, cut)
+    return _cut_in_half(arena, region, robot, step, cut)
 
 
 @subkernel
-def _cut_at_collision(arena: Arena, node: Node, cut: Cut) -> bool:
-    motions = node.guess[MOTION]
+def _cut_at_collision(arena: Arena, region: Region, cut: Cut) -> bool:
+    motions = region.guess[MOTION]
     for step in range(motions.shape[1]):
         for a in range(len(motions)):
             for b in range(len(motions)):
                 own, theirs = motions[a, step], motions[b, step]
-                wider = len(arcs_at(node.allowed, a, step)) >= len(arcs_at(node.allowed, b, step))
+                wider = len(arcs_at(region.allowed, a, step)) >= len(arcs_at(region.allowed, b, step))
                 if a == b or own == ABSENT or theirs == ABSENT or not wider:
                     continue
                 if hits(arena, a, own, b, theirs) and _cut_at_motion(
-                    arena, node, a, step, b, as_int(theirs), cut
+                    arena, region, a, step, b, as_int(theirs), cut
                 ):
                     return True
     return False
 
 
 @subkernel
-def _cut_at_threat(arena: Arena, node: Node, deviator: int, deviation: Array, cut: Cut) -> bool:
+def _cut_at_threat(arena: Arena, region: Region, deviator: int, deviation: Array, cut: Cut) -> bool:
     """Where somebody may block the deviation that makes the guess no equilibrium."""
     for step in range(len(deviation) if deviator != NOBODY else 0):
-        other = find_threat(arena, node, deviator, step, as_int(deviation[step]))
+        other = find_threat(arena, region, deviator, step, as_int(deviation[step]))
         motion = as_int(arena.graph.motions[deviation[step]])
-        if other != NOBODY and _cut_at_motion(arena, node, other, step, deviator, motion, cut):
+        if other != NOBODY and _cut_at_motion(arena, region, other, step, deviator, motion, cut):
             return True
     return False
 
 
 @subkernel
 def _add_looseness(
-    arena: Arena, node: Node, robot: int, path: Array, weight: float, low: bool, suspects: Suspects
+    arena: Arena, region: Region, robot: int, path: Array, weight: float, low: bool, suspects: Suspects
 ) -> None:
     """Charge to the others how far each price on a path lies from its bound, given the guess."""
-    graph, near, guess = arena.graph, arena.closeness, node.guess[PLACE]
+    graph, near, guess = arena.graph, arena.closeness, region.guess[PLACE]
     for step in range(1, len(path) if arena.coupled else 0):
         place = as_int(graph.places[graph.tails[path[step]]])
         if graph.phases[place] != DRIVING:
             break
-        other, share = blame_looseness(near, node.whereabouts, robot, place, step, guess, low)
+        other, share = blame_looseness(near, region.whereabouts, robot, place, step, guess, low)
         if other != robot:
             suspects.looseness[other, step] += weight * share
 
 
 @subkernel
 def _loosest(
-    arena: Arena, node: Node, order: Order, deviator: int, suspects: Suspects
+    arena: Arena, region: Region, order: Order, deviator: int, suspects: Suspects
 ) -> tuple[float, int, int]:
     """The robot and step whose spread most loosens the bound, or most hides the deviator's gain."""
     looseness = suspects.looseness
@@ -157,13 +157,13 @@ def _loosest(
     for robot in range(robots):
         weight = stake(order, robot)
         if deviator == NOBODY or robot == deviator:
-            _add_looseness(arena, node, robot, node.guess[ARC, robot], weight, True, suspects)
+            _add_looseness(arena, region, robot, region.guess[ARC, robot], weight, True, suspects)
         if robot == deviator:
-            _add_looseness(arena, node, robot, suspects.deviation, weight, False, suspects)
+            _add_looseness(arena, region, robot, suspects.deviation, weight, False, suspects)
     most, chosen, chosen_step = -1.0, NOBODY, 0
     for robot in range(robots):
         for step in range(steps):
-            ways = len(arcs_at(node.allowed, robot, step))
+            ways = len(arcs_at(region.allowed, robot, step))
             # Few ways are soon told apart.
             if ways > 1 and looseness[robot, step] / ways**0.3 > most:
                 most, chosen, chosen_step = looseness[robot, step] / ways**0.3, robot, step
@@ -172,12 +172,14 @@ def _loosest(
 
 
 @subkernel
-def choose_cut(arena: Arena, node: Node, order: Order, deviator: int, suspects: Suspects, cut: Cut) -> bool:
-    """False if the node is a single plan. `deviator` gains by its deviation from a guess that would win."""
-    looseness, robot, step = _loosest(arena, node, order, deviator, suspects)
+def choose_cut(
+    arena: Arena, region: Region, order: Order, deviator: int, suspects: Suspects, cut: Cut
+) -> bool:
+    """False if the region is a single plan. `deviator` gains by its deviation from a guess that would win."""
+    looseness, robot, step = _loosest(arena, region, order, deviator, suspects)
     settled = looseness < _SLIGHT
-    if (settled or len(order.weights) > _FEW) and _cut_at_collision(arena, node, cut):
+    if (settled or len(order.weights) > _FEW) and _cut_at_collision(arena, region, cut):
         return True
-    if settled and _cut_at_threat(arena, node, deviator, suspects.deviation, cut):
+    if settled and _cut_at_threat(arena, region, deviator, suspects.deviation, cut):
         return True
-    return robot != NOBODY and _cut_in_half(arena, node, robot, step, cut)
+    return robot != NOBODY and _cut_in_half(arena, region, robot, step, cut)

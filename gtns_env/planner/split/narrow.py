@@ -1,4 +1,4 @@
-"""Narrow a node: drop the arcs that lie on no best response, or on no plan that beats the incumbent."""
+"""Narrow a region: drop the arcs that lie on no best response, or on no plan that beats the incumbent."""
 
 import math
 
@@ -10,17 +10,17 @@ from gtns_env.planner.arena import Arena, set_arc
 from gtns_env.planner.budget import exhausted, spend
 from gtns_env.planner.order import COSTS, Order, ceiling, compare, complete_key
 from gtns_env.planner.responses import NOBODY
-from gtns_env.planner.split.node import EXCESS, HIGH, LOW, Node, summarise
 from gtns_env.planner.split.prices import find_threat, price_arcs, price_excess
+from gtns_env.planner.split.region import EXCESS, HIGH, LOW, Region, summarise
 from gtns_env.planner.split.sets import arcs_at, arcs_of, keep, trim
 
 _WORTH_ANOTHER_ROUND = 0.5  # the share of some robot's allowed arcs that the last round dropped
 
 
 @subkernel
-def _sweep(arena: Arena, node: Node, robot: int, arcs: Array, kind: int) -> None:
+def _sweep(arena: Arena, region: Region, robot: int, arcs: Array, kind: int) -> None:
     """The inner searches: forward and backward over the arcs, at one kind of cost."""
-    graph, before, after, costs = arena.graph, node.before[kind], node.after[kind], node.costs[kind]
+    graph, before, after, costs = arena.graph, region.before[kind], region.after[kind], region.costs[kind]
     _clear(arena, robot, arcs, before, after)
     for arc in arcs:
         head = graph.heads[arc]
@@ -42,43 +42,43 @@ def _clear(arena: Arena, robot: int, arcs: Array, before: Array, after: Array) -
 
 
 @subkernel
-def _sweep_safely(arena: Arena, node: Node, robot: int) -> None:
+def _sweep_safely(arena: Arena, region: Region, robot: int) -> None:
     """`_sweep` over the replies at HIGH cost, by arcs that are sure not to collide."""
-    graph, before, after, costs = arena.graph, node.before[HIGH], node.after[HIGH], node.costs[HIGH]
-    _clear(arena, robot, arcs_of(node.replies, robot), before, after)
+    graph, before, after, costs = arena.graph, region.before[HIGH], region.after[HIGH], region.costs[HIGH]
+    _clear(arena, robot, arcs_of(region.replies, robot), before, after)
     steps = len(arena.path)
     for turn in range(2 * steps):
         forward = turn < steps
         step, values = (turn, before) if forward else (2 * steps - 1 - turn, after)
         sources, targets = (graph.tails, graph.heads) if forward else (graph.heads, graph.tails)
-        for arc in arcs_at(node.replies, robot, step):
+        for arc in arcs_at(region.replies, robot, step):
             cost = values[sources[arc]] + costs[arc]
             if cost < values[targets[arc]]:
-                if node.safe[arc] or find_threat(arena, node, robot, step, as_int(arc)) == NOBODY:
+                if region.safe[arc] or find_threat(arena, region, robot, step, as_int(arc)) == NOBODY:
                     values[targets[arc]] = cost
                 else:
                     costs[arc] = math.inf
 
 
 @subkernel
-def _mark_below(arena: Arena, node: Node, arcs: Array, kind: int, limit: float) -> None:
+def _mark_below(arena: Arena, region: Region, arcs: Array, kind: int, limit: float) -> None:
     """Mark the arcs of paths that the last sweep put below the limit."""
-    graph, before, after, costs = arena.graph, node.before[kind], node.after[kind], node.costs[kind]
+    graph, before, after, costs = arena.graph, region.before[kind], region.after[kind], region.costs[kind]
     for arc in arcs:
-        node.kept[arc] = before[graph.tails[arc]] + costs[arc] + after[graph.heads[arc]] < limit
+        region.kept[arc] = before[graph.tails[arc]] + costs[arc] + after[graph.heads[arc]] < limit
     spend(arena.meter, len(arcs))
 
 
 @subkernel
-def _mark_undominated(arena: Arena, node: Node, robot: int, arcs: Array, limit: float) -> None:
+def _mark_undominated(arena: Arena, region: Region, robot: int, arcs: Array, limit: float) -> None:
     """Mark arcs whose optimistic cost is within the pessimistic best: as a whole path, as a prefix to its
     head (the paper's Lemma 1) and as a suffix from its tail. A whole path must also stay below `limit`."""
-    graph, before, after = arena.graph, node.before, node.after
+    graph, before, after = arena.graph, region.before, region.after
     limit = min(limit, just_above(arena.rounding, after[HIGH, graph.first_node[robot, 0]]))
     for arc in arcs:
-        tail, head, cost = graph.tails[arc], graph.heads[arc], node.costs[LOW, arc]
+        tail, head, cost = graph.tails[arc], graph.heads[arc], region.costs[LOW, arc]
         prefix, suffix = before[LOW, tail] + cost, cost + after[LOW, head]
-        node.kept[arc] &= (
+        region.kept[arc] &= (
             (prefix + after[LOW, head] < limit)
             & (prefix <= just_above(arena.rounding, before[HIGH, head]))
             & (suffix <= just_above(arena.rounding, after[HIGH, tail]))
@@ -87,100 +87,102 @@ def _mark_undominated(arena: Arena, node: Node, robot: int, arcs: Array, limit: 
 
 
 @subkernel
-def _trace(arena: Arena, node: Node, robot: int, arcs: Array, kind: int) -> None:
+def _trace(arena: Arena, region: Region, robot: int, arcs: Array, kind: int) -> None:
     """Put a cheapest path of the last sweep in `arena.path`."""
     graph, at, step, least = arena.graph, arena.graph.first_node[robot, 0], 0, math.inf
     for arc in arcs:
         if graph.tails[arc] > at and least < math.inf:
             at, step, least = graph.heads[arena.path[step]], step + 1, math.inf
         if graph.tails[arc] == at:
-            cost = node.costs[kind, arc] + node.after[kind, graph.heads[arc]]
+            cost = region.costs[kind, arc] + region.after[kind, graph.heads[arc]]
             if cost < least:
                 arena.path[step], least = arc, cost
 
 
 @subkernel
-def _mark_against_safe_path(arena: Arena, node: Node, robot: int) -> None:
+def _mark_against_safe_path(arena: Arena, region: Region, robot: int) -> None:
     """Unmark allowed arcs whose paths all cost more than `arena.path`, which is sure not to collide,
     wherever the others go."""
-    graph, arcs, excess = arena.graph, arcs_of(node.allowed, robot), node.costs[EXCESS]
-    margin = 2 * tolerance_at(arena.rounding, node.after[HIGH, graph.first_node[robot, 0]])
+    graph, arcs, excess = arena.graph, arcs_of(region.allowed, robot), region.costs[EXCESS]
+    margin = 2 * tolerance_at(arena.rounding, region.after[HIGH, graph.first_node[robot, 0]])
     for step in range(len(arena.path)):
         safe = arena.path[step]
         safe_place = graph.places[graph.heads[safe]]
-        if node.prices[safe_place, HIGH] > node.prices[safe_place, LOW]:
-            price_each(arena.closeness, node.whereabouts, robot, safe_place, step + 1, node.safe_prices)
-        for arc in arcs_at(node.allowed, robot, step):
-            node.prices[graph.places[graph.heads[arc]], EXCESS] = math.inf
-        for arc in arcs_at(node.allowed, robot, step):
+        if region.prices[safe_place, HIGH] > region.prices[safe_place, LOW]:
+            price_each(arena.closeness, region.whereabouts, robot, safe_place, step + 1, region.safe_prices)
+        for arc in arcs_at(region.allowed, robot, step):
+            region.prices[graph.places[graph.heads[arc]], EXCESS] = math.inf
+        for arc in arcs_at(region.allowed, robot, step):
             place, excess[arc] = graph.places[graph.heads[arc]], math.inf
-            if node.kept[arc]:
-                if node.prices[place, EXCESS] == math.inf:
-                    node.prices[place, EXCESS] = price_excess(arena, node, robot, step + 1, place, safe_place)
-                excess[arc] = graph.costs[arc] - graph.costs[safe] + node.prices[place, EXCESS]
-    _sweep(arena, node, robot, arcs, EXCESS)
+            if region.kept[arc]:
+                if region.prices[place, EXCESS] == math.inf:
+                    region.prices[place, EXCESS] = price_excess(
+                        arena, region, robot, step + 1, place, safe_place
+                    )
+                excess[arc] = graph.costs[arc] - graph.costs[safe] + region.prices[place, EXCESS]
+    _sweep(arena, region, robot, arcs, EXCESS)
     for step in range(len(arena.path)):
         safe = arena.path[step]
-        for arc in arcs_at(node.allowed, robot, step):
+        for arc in arcs_at(region.allowed, robot, step):
             tail, head = graph.tails[arc], graph.heads[arc]
-            before, after = node.before[EXCESS, tail], node.after[EXCESS, head]
+            before, after = region.before[EXCESS, tail], region.after[EXCESS, head]
             # Where a path meets the safe one, each part must hold up alone.
             worst = max(
                 before + after,
                 before if head == graph.heads[safe] else -math.inf,
                 after if tail == graph.tails[safe] else -math.inf,
             )
-            node.kept[arc] = excess[arc] + worst <= margin
+            region.kept[arc] = excess[arc] + worst <= margin
     spend(arena.meter, 3 * len(arcs))
 
 
 @subkernel
-def _narrow_robot(arena: Arena, node: Node, robot: int, order: Order, best: Array) -> float:
-    """Returns the share of the robot's allowed arcs that went: 1 if the node is dead."""
-    start, count = arena.graph.first_node[robot, 0], len(arcs_of(node.allowed, robot))
-    price_arcs(arena, node, robot)
-    start_price = node.prices[arena.graph.first_place[robot, 0], LOW]
+def _narrow_robot(arena: Arena, region: Region, robot: int, order: Order, best: Array) -> float:
+    """Returns the share of the robot's allowed arcs that went: 1 if the region is dead."""
+    start, count = arena.graph.first_node[robot, 0], len(arcs_of(region.allowed, robot))
+    price_arcs(arena, region, robot)
+    start_price = region.prices[arena.graph.first_place[robot, 0], LOW]
     # A reply matters only if it is cheaper than the robot's path in a plan that beats the incumbent.
-    limit = ceiling(order, node.bound, best, robot) - start_price
-    _sweep(arena, node, robot, arcs_of(node.replies, robot), LOW)
-    _mark_below(arena, node, arcs_of(node.replies, robot), LOW, limit)
-    keep(node.replies, robot, node.kept)
-    keep(node.allowed, robot, node.kept)
-    replies, allowed = arcs_of(node.replies, robot), arcs_of(node.allowed, robot)
+    limit = ceiling(order, region.bound, best, robot) - start_price
+    _sweep(arena, region, robot, arcs_of(region.replies, robot), LOW)
+    _mark_below(arena, region, arcs_of(region.replies, robot), LOW, limit)
+    keep(region.replies, robot, region.kept)
+    keep(region.allowed, robot, region.kept)
+    replies, allowed = arcs_of(region.replies, robot), arcs_of(region.allowed, robot)
     if not len(allowed):
         return 1.0
-    _sweep_safely(arena, node, robot)
-    has_safe_path = arena.coupled and node.after[HIGH, start] < math.inf
+    _sweep_safely(arena, region, robot)
+    has_safe_path = arena.coupled and region.after[HIGH, start] < math.inf
     if has_safe_path:
-        _trace(arena, node, robot, replies, HIGH)
-    _mark_undominated(arena, node, robot, replies, limit)
-    keep(node.replies, robot, node.kept)
+        _trace(arena, region, robot, replies, HIGH)
+    _mark_undominated(arena, region, robot, replies, limit)
+    keep(region.replies, robot, region.kept)
     if len(allowed) < len(replies):
-        _sweep(arena, node, robot, allowed, LOW)
-        _mark_undominated(arena, node, robot, allowed, limit)
+        _sweep(arena, region, robot, allowed, LOW)
+        _mark_undominated(arena, region, robot, allowed, limit)
     if has_safe_path:
-        _mark_against_safe_path(arena, node, robot)
-    trim(arena, node.allowed, robot, node.kept)
-    allowed = arcs_of(node.allowed, robot)
+        _mark_against_safe_path(arena, region, robot)
+    trim(arena, region.allowed, robot, region.kept)
+    allowed = arcs_of(region.allowed, robot)
     if not len(allowed):
         return 1.0
     if len(allowed) < count:
-        summarise(arena, node, robot)
-        _sweep(arena, node, robot, allowed, LOW)
-    _trace(arena, node, robot, allowed, LOW)
+        summarise(arena, region, robot)
+        _sweep(arena, region, robot, allowed, LOW)
+    _trace(arena, region, robot, allowed, LOW)
     for step in range(len(arena.path)):
-        set_arc(arena.graph, node.guess, robot, step, arena.path[step])
-    node.bound[COSTS + robot] = start_price + node.after[LOW, start]
-    complete_key(order, node.bound)
-    return 1 - len(allowed) / count if compare(order, node.bound, best) < 0 else 1.0
+        set_arc(arena.graph, region.guess, robot, step, arena.path[step])
+    region.bound[COSTS + robot] = start_price + region.after[LOW, start]
+    complete_key(order, region.bound)
+    return 1 - len(allowed) / count if compare(order, region.bound, best) < 0 else 1.0
 
 
 @subkernel
-def narrow(arena: Arena, node: Node, first: int, order: Order, best: Array) -> bool:
-    """Go round the robots until little changes. False if no equilibrium of the node comes before `best`."""
+def narrow(arena: Arena, region: Region, first: int, order: Order, best: Array) -> bool:
+    """Go round the robots until little changes. False if no equilibrium of the region comes before `best`."""
     robots, turn, calm = len(order.weights), first, 0
     while calm < robots and not exhausted(arena.meter):
-        share = _narrow_robot(arena, node, turn % robots, order, best)
+        share = _narrow_robot(arena, region, turn % robots, order, best)
         if share == 1.0:
             return False
         turn, calm = turn + 1, 1 if share > _WORTH_ANOTHER_ROUND else calm + 1

@@ -1,4 +1,4 @@
-"""`split`: depth-first branch and bound over sets of plans. Narrow a node, try a plan of it, split it."""
+"""`split`: depth-first branch and bound over sets of plans. Narrow a region, try a plan of it, split it."""
 
 import math
 from typing import NamedTuple
@@ -16,11 +16,11 @@ from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.responses import NOBODY, fill_costs, find_deviator, iterate_responses
 from gtns_env.planner.split.cuts import CUT, Cut, Suspects, choose_cut, new_suspects, take_side
 from gtns_env.planner.split.narrow import narrow
-from gtns_env.planner.split.node import Node, new_node, summarise
+from gtns_env.planner.split.region import Region, new_region, summarise
 from gtns_env.planner.split.sets import restore, store, stored_size
 from gtns_env.planner.storage import with_room
 
-# An open node: its cut, where its arcs begin in the pool, and where its children's may
+# An open region: its cut, where its arcs begin in the pool, and where its children's may
 _OPEN = record_dtype([*CUT, ("begin", "i8"), ("end", "i8")])
 
 
@@ -45,18 +45,18 @@ class _Search(NamedTuple):
 
 def narrow_root(arena: Arena) -> Root | None:
     """None if that leaves no equilibrium."""
-    node, order = new_node(arena, all_arcs(arena), all_arcs(arena)), plain_order(arena, 0.0)
-    if _branch_and_bound(arena, node, _new_search(arena, order, first_of(arena, [], order)), True)[0]:
+    region, order = new_region(arena, all_arcs(arena), all_arcs(arena)), plain_order(arena, 0.0)
+    if _branch_and_bound(arena, region, _new_search(arena, order, first_of(arena, [], order)), True)[0]:
         return None
-    return Root(node.allowed, node.replies, node.safe, node.bound[COSTS:])
+    return Root(region.allowed, region.replies, region.safe, region.bound[COSTS:])
 
 
 def search_split(arena: Arena, root: Root | None, order: Order, best: Incumbent) -> Outcome:
     if root is None:
         return Outcome(None, True, math.inf)
-    node = new_node(arena, *(ArcSets(sets.arcs.copy(), sets.first.copy()) for sets in root[:2]))
-    node.bound[COSTS:], node.safe[:] = root.bounds, root.safe
-    return best.outcome(*_branch_and_bound(arena, node, _new_search(arena, order, best), False))
+    region = new_region(arena, *(ArcSets(sets.arcs.copy(), sets.first.copy()) for sets in root[:2]))
+    region.bound[COSTS:], region.safe[:] = root.bounds, root.safe
+    return best.outcome(*_branch_and_bound(arena, region, _new_search(arena, order, best), False))
 
 
 def _new_search(arena: Arena, order: Order, best: Incumbent) -> _Search:
@@ -72,13 +72,13 @@ def _new_search(arena: Arena, order: Order, best: Incumbent) -> _Search:
 
 
 @inlined
-def _summarise_all(arena: Arena, node: Node) -> None:
-    for robot in range(len(node.versions)):
-        summarise(arena, node, robot)
+def _summarise_all(arena: Arena, region: Region) -> None:
+    for robot in range(len(region.versions)):
+        summarise(arena, region, robot)
 
 
 @subkernel
-def _offer(arena: Arena, node: Node, search: _Search, plan: Array) -> int:
+def _offer(arena: Arena, region: Region, search: _Search, plan: Array) -> int:
     """Make a plan the incumbent if it comes first and is an equilibrium. Returns a robot that spoils that."""
     costs = search.key[COSTS:]
     if not fill_costs(arena, plan, costs):
@@ -86,7 +86,7 @@ def _offer(arena: Arena, node: Node, search: _Search, plan: Array) -> int:
     complete_key(search.order, search.key)
     if compare(search.order, search.key, search.best.key) >= 0:
         return NOBODY
-    deviator = find_deviator(arena, node.replies, plan, costs)
+    deviator = find_deviator(arena, region.replies, plan, costs)
     if deviator == NOBODY:
         deviator = find_deviator(arena, search.everything, plan, costs)
     if deviator == NOBODY:
@@ -96,28 +96,28 @@ def _offer(arena: Arena, node: Node, search: _Search, plan: Array) -> int:
 
 
 @subkernel
-def _examine(arena: Arena, node: Node, search: _Search, first: int, cut: Cut) -> bool:
-    """Narrow and try a node. True if it is still open, and then `cut` says how to split it."""
-    if not narrow(arena, node, first, search.order, search.best.key):
+def _examine(arena: Arena, region: Region, search: _Search, first: int, cut: Cut) -> bool:
+    """Narrow and try a region. True if it is still open, and then `cut` says how to split it."""
+    if not narrow(arena, region, first, search.order, search.best.key):
         return False
     if exhausted(arena.meter):
         return True
-    deviator = _offer(arena, node, search, node.guess)
+    deviator = _offer(arena, region, search, region.guess)
     copy(arena.path, search.suspects.deviation)
-    copy(node.guess, search.trial)
-    if iterate_responses(arena, node.allowed, search.trial, search.turns, math.inf, 2):
-        _offer(arena, node, search, search.trial)
-    return compare(search.order, node.bound, search.best.key) < 0 and choose_cut(
-        arena, node, search.order, deviator, search.suspects, cut
+    copy(region.guess, search.trial)
+    if iterate_responses(arena, region.allowed, search.trial, search.turns, math.inf, 2):
+        _offer(arena, region, search, search.trial)
+    return compare(search.order, region.bound, search.best.key) < 0 and choose_cut(
+        arena, region, search.order, deviator, search.suspects, cut
     )
 
 
 @subkernel
-def _enter_child(arena: Arena, node: Node, pool: Array, parent: Cut, bound: Array, side: bool) -> None:
-    restore(node.replies, node.safe, pool, restore(node.allowed, node.safe, pool, parent.begin))
+def _enter_child(arena: Arena, region: Region, pool: Array, parent: Cut, bound: Array, side: bool) -> None:
+    restore(region.replies, region.safe, pool, restore(region.allowed, region.safe, pool, parent.begin))
     spend(arena.meter, (parent.end - parent.begin) // 8)
-    copy(bound, node.bound)
-    take_side(arena, node, parent, side)
+    copy(bound, region.bound)
+    take_side(arena, region, parent, side)
 
 
 @inlined
@@ -130,33 +130,33 @@ def _put_first_on_top(order: Order, stack: Array, bounds: Array, size: int) -> N
 
 
 @fixed_kernel
-def _branch_and_bound(arena: Arena, node: Node, search: _Search, only_narrow: bool) -> tuple[bool, float]:
-    """Whether the search ran to its end, and the least J of the nodes that it left open.
+def _branch_and_bound(arena: Arena, region: Region, search: _Search, only_narrow: bool) -> tuple[bool, float]:
+    """Whether the search ran to its end, and the least J of the regions that it left open.
 
     `only_narrow` stops at the root. A kernel of its own for that would compile the narrowing again.
     """
-    arena, node, search = by_reference(arena), by_reference(node), by_reference(search)
+    arena, region, search = by_reference(arena), by_reference(region), by_reference(search)
     if only_narrow:
-        _summarise_all(arena, node)
-        alive = narrow(arena, node, as_int(0), search.order, search.best.key)
+        _summarise_all(arena, region)
+        alive = narrow(arena, region, as_int(0), search.order, search.best.key)
         raise_if_interrupted(arena.meter)
         return not alive, 0.0
-    stack, bounds, pool = np.empty(32, _OPEN), np.empty((32, len(node.bound))), np.empty(0, np.uint32)
-    parents, parent_bound, size = np.zeros(1, _OPEN), node.bound.copy(), 0
-    complete_key(search.order, node.bound)
+    stack, bounds, pool = np.empty(32, _OPEN), np.empty((32, len(region.bound))), np.empty(0, np.uint32)
+    parents, parent_bound, size = np.zeros(1, _OPEN), region.bound.copy(), 0
+    complete_key(search.order, region.bound)
     parent, children = parents[0], 1  # at first, the root
     while children:
         top, below = parent.end, size
         for child in range(children):
             if children == 2:
-                _enter_child(arena, node, pool, parent, parent_bound, child == 1)
-            _summarise_all(arena, node)
+                _enter_child(arena, region, pool, parent, parent_bound, child == 1)
+            _summarise_all(arena, region)
             stack, bounds = with_room(stack, size + 2), with_room(bounds, size + 2)
-            if _examine(arena, node, search, parent.robot + 1, stack[size]):
-                pool = with_room(pool, top + stored_size(node.allowed) + stored_size(node.replies))
+            if _examine(arena, region, search, parent.robot + 1, stack[size]):
+                pool = with_room(pool, top + stored_size(region.allowed) + stored_size(region.replies))
                 stack[size].begin = top
-                top = store(node.replies, node.safe, pool, store(node.allowed, node.safe, pool, top))
-                copy(node.bound, bounds[size])
+                top = store(region.replies, region.safe, pool, store(region.allowed, region.safe, pool, top))
+                copy(region.bound, bounds[size])
                 size += 1
         for k in range(below, size):
             stack[k].end = top  # siblings may swap, so the children of either go above both

@@ -54,7 +54,7 @@ class Obstacles(NamedTuple):
 
     threats: Array  # an arc that blocks the reference for some path, or ABSENT
     blocked: Array  # whether it does so for the path in the plan
-    doubts: Array  # how far that path's least excess is below its excess in the plan
+    shortfalls: Array  # how far that path's least excess is below its excess in the plan
     worst: Array  # the node that makes it so
 
 
@@ -175,7 +175,7 @@ def _add_excess(
         table.nodes[p] += least if least < math.inf else 0.0
         if p == guess:
             truth = _price(arena, region, a, guess, guessed) - _price(arena, region, a, reference, guessed)
-            found.doubts[b, step], found.worst[b, step] = truth - least, worst
+            found.shortfalls[b, step], found.worst[b, step] = truth - least, worst
     spend(arena.meter, work)
 
 

@@ -1,4 +1,4 @@
-"""The search node that `split` is working on, and what it knows of it."""
+"""The region that `split` is working on, and what it knows of it."""
 
 from typing import NamedTuple
 
@@ -16,10 +16,10 @@ from gtns_env.planner.split.sets import Outlines, arcs_at, new_outlines, outline
 LOW, HIGH, EXCESS = range(3)
 
 
-class Node(NamedTuple):
+class Region(NamedTuple):
     allowed: ArcSets  # arcs that the plan may use
     replies: ArcSets  # a superset: arcs that may lie on a best response to such a plan
-    bound: Array  # a key that no plan of the node comes before
+    bound: Array  # a key that no plan of the region comes before
     guess: Array  # the plan of each robot's optimistic path
     # A summary of `allowed`
     outlines: Outlines
@@ -28,7 +28,7 @@ class Node(NamedTuple):
     versions: Array  # (robots,) how often it has been summarised
     listed_in: Array  # (A,) the last version in which an arc was allowed
     # Collisions of replies
-    safe: Array  # (A,) known to hit no allowed arc, which stays true as the node narrows
+    safe: Array  # (A,) known to hit no allowed arc, which stays true as the region narrows
     threats: Array  # (A, 2) the robot and arc that it was last found to hit
     # The inner searches, by kind of cost
     prices: Array  # (P, 3) of closeness
@@ -39,9 +39,9 @@ class Node(NamedTuple):
     kept: Array  # (A,)
 
 
-def new_node(arena: Arena, allowed: ArcSets, replies: ArcSets) -> Node:
+def new_region(arena: Arena, allowed: ArcSets, replies: ArcSets) -> Region:
     robots, nodes, places, arcs = len(allowed.first), len(arena.values), len(arena.prices), len(allowed.arcs)
-    return Node(
+    return Region(
         allowed=allowed,
         replies=replies,
         bound=np.zeros(COSTS + robots),
@@ -63,15 +63,20 @@ def new_node(arena: Arena, allowed: ArcSets, replies: ArcSets) -> Node:
 
 
 @subkernel
-def summarise(arena: Arena, node: Node, robot: int) -> None:
+def summarise(arena: Arena, region: Region, robot: int) -> None:
     """Bring the summary of a robot's allowed arcs up to date."""
-    graph, listed, where = arena.graph, node.listed, node.whereabouts
-    outline(arena, node.allowed, node.outlines, robot)
-    node.versions[robot] += 1
+    graph, listed, where = arena.graph, region.listed, region.whereabouts
+    outline(arena, region.allowed, region.outlines, robot)
+    region.versions[robot] += 1
     for step in range(len(arena.path)):
-        arcs, first, count, sure = arcs_at(node.allowed, robot, step), graph.first_place[robot, step], 0, True
+        arcs, first, count, sure = (
+            arcs_at(region.allowed, robot, step),
+            graph.first_place[robot, step],
+            0,
+            True,
+        )
         for arc in arcs:
-            listed[graph.places[graph.tails[arc]]], node.listed_in[arc] = False, node.versions[robot]
+            listed[graph.places[graph.tails[arc]]], region.listed_in[arc] = False, region.versions[robot]
         for arc in arcs:
             place = graph.places[graph.tails[arc]]
             if graph.phases[place] == GONE:
