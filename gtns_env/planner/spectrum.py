@@ -5,6 +5,9 @@ division could be wrong, until no solve finds a new one.
 
 - A weighted sum is linear along the line, so a plan that is best at both ends of a piece is best between.
 - Under "fair", whatever beats a plan anywhere on a piece lies in a box of costs, which one solve searches.
+
+Plans are found by brief solves. Pieces are then proven with the whole budget, the easiest first, until one
+proof fails: the others would most likely fail too.
 """
 
 import math
@@ -25,7 +28,7 @@ from gtns_env.planner.solve import Method, checked_budget, solve_from
 
 _NARROWEST = 1e-10  # breaks nearer than this are one
 _INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
-_GLANCE = 16  # a first solve gets one part in so many of the budget
+_GLANCE = 8  # a first solve gets one part in so many of the budget
 _UNPROVEN = "equilibrium", "unknown"
 _HALVINGS = 10  # of a piece whose box holds a plan that never wins
 
@@ -52,7 +55,7 @@ class _Spectrum:
         self._alone = least_costs_alone(game)
         self._known: list[Plan] = []
         self._solved: dict[tuple[float, ...], Plan] = {}
-        self._exhausted: set[tuple[float, ...]] = set()  # where the whole budget proved nothing
+        self._given_up = False  # once the whole budget has proven nothing
 
     def pieces(self) -> list[Piece]:
         first = self._solve(self._weights(0.5))
@@ -63,9 +66,9 @@ class _Spectrum:
         while count < len(self._known):
             count, spans = len(self._known), self._divide()
             bounds = [self._check(*span) for span in spans]
-            for k, span in enumerate(spans):
-                if bounds[k] is not None and count == len(self._known):
-                    bounds[k] = self._check(*span, thorough=True)
+            for k in sorted(range(len(spans)), key=lambda k: self._widest_gap(*spans[k][:2])):
+                if bounds[k] is not None and count == len(self._known) and not self._given_up:
+                    bounds[k] = self._check(*spans[k], thorough=True)
         pieces = [self._piece(*span, bound) for span, bound in zip(spans, bounds, strict=True)]
         for alpha in sorted({alpha for span in spans for alpha in span[:2]}):
             beside = [plan for low, high, plan in spans if low <= alpha <= high]
@@ -83,11 +86,11 @@ class _Spectrum:
 
     def _solve(self, weights: tuple[float, ...], thorough: bool = False) -> Plan:
         """A glance at first, and with the whole budget if that proved nothing and a proof is of use."""
-        old = self._solved.get(weights)
-        if old is None or (thorough and old.status in _UNPROVEN and weights not in self._exhausted):
+        old, thorough = self._solved.get(weights), thorough and not self._given_up
+        if old is None or (thorough and old.status in _UNPROVEN):
             game, budget = replace(self._game, weights=weights), self._budget // (1 if thorough else _GLANCE)
             plan = self._solved[weights] = solve_from(self._known, game, self._method, budget)
-            self._exhausted |= {weights} if thorough and plan.status in _UNPROVEN else set()
+            self._given_up |= thorough and plan.status in _UNPROVEN
             if plan.is_equilibrium and not any(self._same(plan, old) for old in self._known):
                 self._known.append(plan)
         return self._solved[weights]
@@ -120,6 +123,9 @@ class _Spectrum:
         """The wider, the sooner a proof fails."""
         return self._solved[weights].global_cost - self._solved[weights].lower_bound
 
+    def _widest_gap(self, *alphas: float) -> float:
+        return max(self._gap(self._weights(alpha)) for alpha in alphas)
+
     def _bound_at(self, alpha: float) -> float | None:
         """None if the solve there was proven, and else its lower bound."""
         plan = self._solve(self._weights(alpha))
@@ -129,9 +135,7 @@ class _Spectrum:
         """Look for what beats a plan on its piece. None if that proves it, and else a bound at the middle."""
         ends = [self._weights(alpha) for alpha in (low, high)]
         for weights in sorted(ends, key=self._gap, reverse=True) if thorough else ():
-            if self._exhausted.isdisjoint(ends):
-                self._solve(weights, thorough)
-        thorough = thorough and self._exhausted.isdisjoint(ends)
+            self._solve(weights, thorough)
         proven = [self._bound_at(alpha) is None for alpha in (low, high)]
         if is_additive(self._order(self._weights(0.5))):
             bounds = [self._solve(self._weights(alpha)).lower_bound for alpha in (low, high)]

@@ -22,7 +22,7 @@ SCENARIOS = (
     "following_distance highway_merge intersection narrow_overtake "
     "opposing_lane_overtake racetrack_overtake roundabout warehouse"
 )
-COLUMNS = ("solve, proximity 0", "solve, 0.62", "parallel env", "vector env")
+COLUMNS = ("solve, proximity 0", "solve, 0.62", "the README's sweep", "parallel env", "vector env")
 
 
 def seconds(work: Callable[[range], object], count: int) -> float:
@@ -41,10 +41,10 @@ def tasks(name: str) -> list[tuple[Callable[[range], object], int]]:
     batch.reset(seed=0)
     actions = np.random.default_rng(0).integers(len(env.action_names), size=batch.action_space.shape)
 
-    def sweep(proximity: float) -> Callable[[range], object]:
+    def sweep(proximities: list[float], alphas: list[float]) -> Callable[[range], object]:
         return lambda seeds: [
             gtns_env.solve(scenario.game(alpha=alpha, proximity=proximity, seed=seed))
-            for seed, alpha in product(seeds, (0.25, 0.75))
+            for seed, proximity, alpha in product(seeds, proximities, alphas)
         ]
 
     def episodes(seeds: range) -> None:
@@ -56,8 +56,9 @@ def tasks(name: str) -> list[tuple[Callable[[range], object], int]]:
 
     env.reset(seed=0)
     return [
-        (sweep(0.0), 20),
-        (sweep(0.62), 8),
+        (sweep([0.0], [0.25, 0.75]), 20),
+        (sweep([0.62], [0.25, 0.75]), 8),
+        (sweep([0.0, 0.62, 1.87, 2.5], [0.0, 0.25, 0.5, 0.75, 1.0]), 5),
         (episodes, 500),
         (lambda steps: [batch.step(actions) for _ in steps], 60),
     ]
@@ -81,11 +82,12 @@ def main() -> None:
         return
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("release", type=Path)
+    parser.add_argument("--scenarios", nargs="+", default=SCENARIOS.split())
     parser.add_argument("--rounds", type=int, default=7)
     options, ratios = parser.parse_args(), []
     print(f"{'time now / time then':24}", *(f"{column:>19}" for column in COLUMNS))
     with start(options.release) as then, start(Path(__file__).parents[2]) as now:
-        for name in SCENARIOS.split():
+        for name in options.scenarios:
             times = [
                 [[ask(version, name, column) for version in (then, now)] for _ in range(options.rounds)]
                 for column in range(len(COLUMNS))

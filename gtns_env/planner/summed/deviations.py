@@ -11,6 +11,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import TOLERANCE
 from gtns_env.planner.arena import ARC, ArcSets, Arena
+from gtns_env.planner.budget import is_spent
 from gtns_env.planner.incumbents import PENALTY
 from gtns_env.planner.responses import settle
 from gtns_env.planner.summed.cuts import (
@@ -28,7 +29,7 @@ from gtns_env.planner.summed.region import Region, arcs_of_robot, arcs_of_step, 
 from gtns_env.planner.summed.review import costs_of
 
 _WIDE = 200  # arcs: a robot with more is worth a second reference
-_SLIGHT = 0.1  # doubts that are not
+_SLIGHT = 0.1  # shortfalls below this are ignored
 
 
 class Deviation(NamedTuple):
@@ -39,7 +40,9 @@ class Deviation(NamedTuple):
 
     def difficulty(self) -> float:
         """About how many cuts it takes until the deviation is sure to gain."""
-        return float(self.obstacles.blocked.sum() + self.obstacles.doubts.sum() / max(self.gain, TOLERANCE))
+        return float(
+            self.obstacles.blocked.sum() + self.obstacles.shortfalls.sum() / max(self.gain, TOLERANCE)
+        )
 
 
 class Deviations:
@@ -55,12 +58,14 @@ class Deviations:
     def narrow(
         self, region: Region, plan: Array, robots: list[int], known: dict[int, Array]
     ) -> list[Deviation] | None:
-        """Narrow these robots, and whoever is in their way. None as soon as the plan is out of the region.
+        """Narrow these robots, and whoever is in their way. None once the plan is out, or the budget ends.
 
         `known` has the responses that have been worked out.
         """
         arena, queue, found, costs = self._arena, list(robots), [], costs_of(self._arena, plan)
         for robot in queue:
+            if is_spent(arena.meter):
+                return None
             trial: Array | None = known[robot] if robot in known else self.response(plan, robot)
             if trial is plan and len(arcs_of_robot(region, robot)) == len(arena.path):
                 continue
@@ -74,9 +79,9 @@ class Deviations:
                     found.append(Deviation(robot, trial, gain, obstacles))
                 if not first:
                     break
-                others = ((obstacles.threats != ABSENT) | (obstacles.doubts > 0)).any(axis=1).nonzero()[0]
+                others = ((obstacles.threats != ABSENT) | (obstacles.shortfalls > 0)).any(axis=1).nonzero()[0]
                 queue += [other for other in others.tolist() if other not in queue]
-                held_up = (obstacles.threats != ABSENT).any() or obstacles.doubts.sum() > _SLIGHT
+                held_up = (obstacles.threats != ABSENT).any() or obstacles.shortfalls.sum() > _SLIGHT
                 wide = len(arcs_of_robot(region, robot)) > _WIDE
                 trial, first = self._wary(region, trial, robot, others) if held_up and wide else None, False
         return found
@@ -92,7 +97,7 @@ class Deviations:
         return trial
 
     def cut(self, region: Region, plan: Array, deviation: Deviation) -> Cut | None:
-        arena, (robot, trial, gain, (threats, blocked, doubts, worst)) = self._arena, deviation
+        arena, (robot, trial, gain, (threats, blocked, shortfalls, worst)) = self._arena, deviation
         threatened = [
             (other, step)
             for other, step in np.argwhere(threats != ABSENT).tolist()
@@ -106,9 +111,9 @@ class Deviations:
         for other, step in threatened:
             if cut := cut_at_motion(arena, region, other, step, robot, trial):
                 return cut
-        if doubts.max() > 0 and doubts.sum() >= gain - 2 * TOLERANCE:
-            other = int(np.argmax(doubts.sum(axis=1)))
-            step = int(np.argmax(doubts[other]))
+        if shortfalls.max() > 0 and shortfalls.sum() >= gain - 2 * TOLERANCE:
+            other = int(np.argmax(shortfalls.sum(axis=1)))
+            step = int(np.argmax(shortfalls[other]))
             nodes = np.array([arena.graph.tails[plan[ARC, other, step]], worst[other, step]])
             if cut := cut_between(arena, region, other, step, nodes):
                 return cut

@@ -31,7 +31,7 @@ class Drawn(Staged):
     kind: Literal["traffic"]
     draw: Whole = DRAW
     behaviour: str = "traffic"
-    budget: Budget | None = 40_000_000  # most proofs take less, or far more
+    budget: Budget | None = 20_000_000  # most proofs take less, or far more
     layout: LayoutName | None = None
     cars: Annotated[Whole, Field(ge=1, le=MAX_CARS)] | None = None
     scene: Annotated[Whole, Field(ge=0)] | None = None  # the seed; without one, this is all seeds' scenes

@@ -40,7 +40,7 @@ class Moments(Staged):
     kind: Literal["moments"]
     draw: Whole = DRAW
     behaviour: str = "traffic"
-    budget: Budget | None = 40_000_000
+    budget: Budget | None = 20_000_000
     cars: Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)] | None = None
     scene: Annotated[Whole, Field(ge=0)] | None = None
     lane_map: LaneMap | None = None
