@@ -34,12 +34,13 @@ class Driver:
         return episode.safe_action(self._car)
 
     def _plan(self, episode: Episode) -> None:
-        step, solution = episode.step_count, self._solver.solve(episode, self._belief)
-        self.solutions.append(solution)
-        rest = self._rest(step)
+        step, rest = episode.step_count, self._rest(episode.step_count)
         foreseen = {car: rest[car] for car in self._due(episode)}
         seen = {car: path[-1] for car, path in enumerate(episode.paths) if car in episode.driving}
-        if not solution.paths and {car: path[0] for car, path in foreseen.items()} == seen:
+        holds = {car: path[0] for car, path in foreseen.items()} == seen
+        solution = self._solver.solve(episode, self._belief, foreseen if holds else None)
+        self.solutions.append(solution)
+        if not solution.paths and holds:
             self.kept_plans += 1
         elif solution.paths != foreseen or not self.plans:
             self.plans.append((step, solution.paths))

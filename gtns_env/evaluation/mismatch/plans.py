@@ -6,17 +6,22 @@ from typing import NamedTuple
 
 from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Belief
+from gtns_env.game.game import Game
+from gtns_env.game.paths import collisions
 from gtns_env.game.plan import Plan
 from gtns_env.game.robot import robot_at
-from gtns_env.planner.solve import solve
+from gtns_env.planner.regret import plan_of, regret
+from gtns_env.planner.solve import checked_budget, solve_from
 from gtns_env.planner.warm_up import warm_up
 
 REMEMBERED = 20_000  # solutions
 
+Paths = Mapping[int, Sequence[int]]  # by car
+
 
 class Solution(NamedTuple):
     plan: Plan
-    paths: Mapping[int, Sequence[int]]  # of the cars still driving, from where they are; empty with no plan
+    paths: Paths  # of the cars still driving, from where they are; empty with no plan
     seconds: float  # of the solve that found it, so that a reused one does not flatter the timings
 
 
@@ -31,19 +36,33 @@ class Solver:
         self._budget = budget
         self._solutions: dict[Hashable, Solution] = {}
 
-    def solve(self, episode: Episode, belief: Belief) -> Solution:
-        """The game that is left of an episode, as a car with this belief sees it."""
-        key = (_joint_state(episode), belief)
+    def solve(self, episode: Episode, belief: Belief, rest: Paths | None = None) -> Solution:
+        """The game that is left of an episode, as a car with this belief sees it.
+
+        Under personal space the search starts from the `rest` of the last plan, so a small budget never
+        trades that for a worse one.
+        """
+        rest = rest if rest and episode.game.personal_space is not None else {}
+        key = (_joint_state(episode), belief, *((car, *path) for car, path in rest.items()))
         if (solution := self._solutions.get(key)) is None:
             if len(self._solutions) >= REMEMBERED:
                 self._solutions.clear()
             warm_up(belief.proximity > 0, episode.game.personal_space is not None)
             start = perf_counter()
             game, cars = episode.remaining_game(*belief)
-            plan, driving = solve(game, budget=episode.scenario.budget_for(self._budget)), episode.driving
+            budget = checked_budget(game, "auto", episode.scenario.budget_for(self._budget))
+            plan, driving = solve_from(_known(game, cars, rest), game, "auto", budget), episode.driving
             paths = {car: path for car, path in zip(cars, plan.paths, strict=False) if car in driving}
             solution = self._solutions[key] = Solution(plan, paths, perf_counter() - start)
         return solution
+
+
+def _known(game: Game, cars: list[int], rest: Paths) -> list[Plan]:
+    """The search trusts what it starts from, so that is checked."""
+    paths = [list(rest[car]) for car in cars if car in rest]
+    if len(paths) < len(cars) or collisions(game, paths) or any(regret(game, paths)):
+        return []
+    return [plan_of(game, paths, "equilibrium")]
 
 
 def _joint_state(episode: Episode) -> Hashable:

@@ -22,7 +22,9 @@ def crossing():
 
 
 def fail_when(monkeypatch, condition):
-    monkeypatch.setattr(plans, "solve", lambda game, budget: NO_PLAN if condition(game) else solve(game))
+    monkeypatch.setattr(
+        plans, "solve_from", lambda _, game, *rest: NO_PLAN if condition(game) else solve(game)
+    )
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -96,6 +98,17 @@ def test_reuse_saves_solves_and_changes_no_run(crossing, monkeypatch):
     shared_work = len(solves)
     alone = [evaluate_mismatch(crossing, "mpc", seeds=[seed], proximity=1).runs[0] for seed in range(30)]
     assert list(together) == alone and shared_work < 0.9 * (len(solves) - shared_work)
+
+
+def test_under_personal_space_a_replan_with_no_budget_still_has_the_rest_of_its_plan(monkeypatch):
+    scenario, solve_from = load_scenario(CROSSING | {"personal_space": 1.5, "proximity": 1}), plans.solve_from
+
+    def only_at_first(known, game, method, budget):
+        return solve_from(known, game, method, budget * (game.horizon == scenario.game().horizon))
+
+    monkeypatch.setattr(plans, "solve_from", only_at_first)
+    for run in evaluate_mismatch(scenario, "mpc", seeds=3, shared=True).runs:
+        assert run.costs == pytest.approx(run.shared_costs) and not any(run.kept_plans + run.safe_actions)
 
 
 @pytest.mark.parametrize("source", [CROSSING, CROSSING | {"on_arrival": "park"}])
