@@ -20,6 +20,8 @@ RENDER_MODES = ("rgb_array", "rgb_array_list", "human")
 RESET_OPTIONS = ("alpha", "weights", "proximity", "start", "poses", "step")
 PENALTIES = tuple(str(REASONS[reason]) for reason in (*MISHAPS, TIMEOUT))
 MAX_POOL = 10_000
+MAX_MARGIN = 100.0
+IMAGE_SIZES = (8, 256)
 
 #: The options whose default depends on the scenario: for drawn traffic and mixes, and for the rest.
 _BY_SCENARIO = {
@@ -43,6 +45,8 @@ class Options:
     actions: Literal["own", "common"] | None = None
     observations: Literal["basic", "traffic"] | None = None
     limits: Literal["vehicle", "roadmap"] | None = None  # of a car in continuous mode
+    image: int | None = None  # pixels that each car's bird's-eye image is wide and high
+    margin: float = 0.0  # metres that the continuous expert's plans keep between road users
     penalties: Mapping[str, float] | None = None  # by reason
     shaping: float = 0.0
     pool: int | None = None  # the scenes of each family that are kept to draw from
@@ -63,6 +67,11 @@ class Options:
         if self.penalties is not None:
             object.__setattr__(self, "penalties", _check_penalties(self.penalties))
         object.__setattr__(self, "shaping", check_number("shaping", self.shaping, 0, MAX_WEIGHT))
+        object.__setattr__(self, "margin", check_number("margin", self.margin, 0, MAX_MARGIN))
+        if self.margin and self.action_mode != "continuous":
+            raise GtnsError("margin is for cars that may stray from a plan. Use action_mode='continuous'.")
+        if self.image is not None:
+            object.__setattr__(self, "image", check_integer("image, in pixels,", self.image, *IMAGE_SIZES))
         if self.pool is not None:
             check_integer("pool", self.pool, 1, MAX_POOL)
 
@@ -85,6 +94,8 @@ def settled(options: Options, scenarios: Sequence[Scenario], mix: bool) -> Optio
     defaults: dict[str, Any] = {
         name: getattr(options, name) or two[column] for name, two in _BY_SCENARIO.items()
     }
+    if options.image and defaults["observations"] != "traffic":
+        raise GtnsError("image shows the routes of the traffic observation. Add observations='traffic'.")
     return replace(options, **defaults)
 
 

@@ -17,6 +17,7 @@ from gtns_env.envs.options import Options, draws_for
 from gtns_env.envs.routes import costs_to_go
 from gtns_env.envs.traffic import observations as traffic
 from gtns_env.envs.traffic.guide import guide_of, unit_of
+from gtns_env.envs.traffic.images import draw_images
 from gtns_env.envs.traffic.records import Guide, scratch_for
 from gtns_env.scenarios.scenario import Scenario
 
@@ -86,6 +87,12 @@ class Stage:
             return bool(moved)
 
         return step
+
+    def draw(self, worlds: Array, cars: Array, first_seat: int, chosen: Array, images: Array) -> None:
+        """The bird's-eye images of the `chosen` worlds, which have just been observed."""
+        _, atlas, course, walls, *_ = self.layout
+        scene = self.guide, walls.segments, (atlas.bodies, course.tracks.bodies), course.scripted
+        draw_images(*scene, worlds, cars, first_seat, chosen, images)
 
     def action_along(self, car: int, path: Sequence[int]) -> int:
         """The manoeuvre of a path's first edge; if it has none, the one that ends a trip on a goal."""

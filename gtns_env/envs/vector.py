@@ -231,7 +231,7 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
     def _reset_finished(self, last: Array, info: dict[str, Any], over: Array) -> tuple[Array, dict[str, Any]]:
         rows, final_obs = over.repeat(self._rows), np.full(self.num_envs, None, object)
         for row in np.flatnonzero(rows):
-            final_obs[row] = last[row]
+            final_obs[row] = {key: last[key][row] for key in last} if isinstance(last, dict) else last[row]
         observations, masks = self._worlds.reset(chosen=over)
         self._elapsed *= ~over
         if self._viewer.watches:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete, Space
+from gymnasium.spaces import Box, Dict, Discrete, Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
@@ -30,6 +30,7 @@ from gtns_env.envs.options import Options, check_reset_options, draws_for_reset,
 from gtns_env.envs.placing import Placement, placements, set_poses
 from gtns_env.envs.pool import Pool
 from gtns_env.envs.stage import Stage, Step, observation_names
+from gtns_env.envs.traffic.images import Illustrated
 from gtns_env.game.game import Game
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenarios.starts import check_seed
@@ -83,6 +84,7 @@ class Worlds:
     def _bind(self) -> None:
         rows = len(self.worlds) * len(self.seats)
         self._observations_shape = (rows, len(self.observation_names))
+        self._image_shape = (self.options.image or 0, self.options.image or 0, 3)
         self._masks_shape = (rows, 0 if self.continuous else len(self.action_names))
         self._steps: dict[int, Step] = {}  # by stage
         self._step: Callable[[Array, Array], bool] = self._step_each_stage
@@ -170,7 +172,14 @@ class Worlds:
         masks = np.empty(self._masks_shape, np.int8)
         if not step(observations, masks):
             raise self._refusal()
-        return observations, masks
+        return self._illustrated(observations) if self.options.image else observations, masks
+
+    def _illustrated(self, observations: Array) -> Any:
+        images = np.zeros((len(observations), *self._image_shape), np.uint8)
+        for number in np.unique(self._stages).tolist():
+            chosen = np.flatnonzero(self._stages == number)
+            self.pool.stages[number].draw(self.worlds, self.cars, self.seats.start, chosen, images)
+        return Illustrated(observations, images)
 
     def _draw_stages(self, chosen: Array, given: Mapping[int, Start] | None = None) -> None:
         """For worlds that are about to reset, except those whose start is `given`."""
@@ -314,8 +323,11 @@ class Worlds:
             return Box(-1.0, 1.0, self.action_shape, np.float32)
         return Discrete(len(self.action_names))
 
-    def observation_space(self) -> Box:
-        return Box(-1.0, 1.0, (len(self.observation_names),), np.float32)
+    def observation_space(self) -> Space:
+        vector = Box(-1.0, 1.0, (len(self.observation_names),), np.float32)
+        if not self.options.image:
+            return vector
+        return Dict({"image": Box(0, 255, self._image_shape, np.uint8), "observation": vector})
 
     def game(self, w: int = 0) -> Game:
         """The game that a world plays, from its scenario's start."""

@@ -20,6 +20,7 @@ import numpy as np
 from mpe2 import simple_spread_v4
 
 import gtns_env
+from gtns_env.envs.core.records import DRIVING
 
 ROUNDS = 5
 
@@ -65,7 +66,7 @@ def vector_player(env, steps: int) -> Player:
     """A copy's call that only resets it, and a car that has finished, count for nothing."""
     actions = drawn_actions(env.action_space, 31)
     env.reset(seed=0)
-    driving = np.ones((env.num_envs, 1), bool)
+    driving = np.zeros((env.num_envs, 1), bool)
 
     def play() -> tuple[int, int]:
         nonlocal driving
@@ -73,8 +74,7 @@ def vector_player(env, steps: int) -> Player:
         for _ in range(steps):
             env_steps += np.count_nonzero(driving.any(axis=1))
             car_steps += np.count_nonzero(driving)
-            _, _, terminated, truncated, _ = env.step(next(actions))
-            driving = ~(terminated | truncated).reshape(env.num_envs, -1)
+            driving = (env.step(next(actions))[4]["reason"] == DRIVING).reshape(env.num_envs, -1)
         return env_steps, car_steps
 
     return play
@@ -105,6 +105,14 @@ def contenders(scenario: str, copies: int) -> dict[str, tuple[int, Player]]:
         "vector, all cars, continuous": (
             cars,
             vector_player(gtns_env.vector_env(scenario, copies, seat="all", **continuous), 5),
+        ),
+        "one learner, alpha=(0, 1)": (
+            cars,
+            single_player(gtns_env.single_env(scenario, alpha=(0, 1), **known), 2000, 1),
+        ),
+        "vector, traffic, 32 scenes": (
+            8,
+            vector_player(gtns_env.vector_env("traffic", copies, seat="all"), 30),
         ),
     }
 

@@ -2,7 +2,8 @@
 
 import warnings
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.envs.core.records import DRIVING
 from gtns_env.envs.expert.fallback import safe_paths, with_overtime
+from gtns_env.envs.expert.margin import with_margin
 from gtns_env.envs.expert.situation import NO_VERTEX, Situation, hits_standing, remaining_game, situation_at
 from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game
 from gtns_env.planner.regret import best_response
 from gtns_env.planner.solve import solve
 
-SOUND = ("optimal", "equilibrium", "best_response")  # the statuses under which nobody falls back
+SOUND = ("optimal", "equilibrium", "best_response", "margin")  # the statuses under which nobody falls back
 REMEMBERED = 50_000  # scripts
 
 
@@ -53,6 +55,8 @@ class Expert:
     def __init__(self, worlds: Worlds, free_seat: int | None = None) -> None:
         self.worlds, self.free_seat = worlds, free_seat
         self._held: dict[int, tuple[int, int, Script]] = {}  # by world: the episode, the step, its script
+        # By world: a fallback, which serves all the ticks of a step.
+        self._safe: dict[int, tuple[Any, dict[int, list[int]]]] = {}
 
     def script(self, w: int) -> Script:
         """The script for a world's current step: the one before, unless somebody has left it."""
@@ -97,7 +101,7 @@ class Expert:
 
     def _is_swept(self, swept: bool, stage: int) -> bool:
         """Finding the plans of all alphas pays only for a start that comes again."""
-        return bool(swept) and self.worlds.pool.keeps(stage)
+        return bool(swept) and not self.worlds.options.margin and self.worlds.pool.keeps(stage)
 
     def _spectrum_key(self, stage: int, start: int, proximity: float) -> tuple[Any, ...]:
         return (
@@ -128,11 +132,18 @@ class Expert:
         worlds.check_started()
         driving = np.flatnonzero(worlds.cars["reason"][w] == DRIVING).tolist()
         if set(cars).isdisjoint(driving):
-            return np.array([action_on(worlds, w, car, None) for car in cars])
+            return (
+                np.zeros((len(cars), *worlds.action_shape), np.float32)
+                if worlds.continuous
+                else actions_on(worlds, w, cars, {})
+            )
         script, step = self.script(w), int(worlds.worlds["tick"][w]) // worlds.stage(w).rules.ticks
         paths = {car: script.path_from(car, step) for car in script.paths if car in driving}
         if lost := [car for car in driving if car not in paths]:
-            paths |= safe_paths(worlds, w, situation_at(worlds, w, step), lost, paths)
+            key = int(worlds.worlds["episode"][w]), step, driving
+            if w not in self._safe or self._safe[w][0] != key:
+                self._safe[w] = key, safe_paths(worlds, w, situation_at(worlds, w, step), lost, paths)
+            paths |= self._safe[w][1]
         if warn and script.status not in SOUND:
             warnings.warn(
                 f"The expert found no equilibrium from this state (status {script.status!r}), "
@@ -140,7 +151,7 @@ class Expert:
                 RuntimeWarning,
                 stacklevel=3,
             )
-        return np.array([action_on(worlds, w, car, paths.get(car)) for car in cars])
+        return actions_on(worlds, w, cars, paths)
 
     def _script_for(self, w: int, situation: Situation | None) -> Script:
         worlds = self.worlds
@@ -151,28 +162,27 @@ class Expert:
         drawn = int(world["start"]), float(world["proximity"]), *worlds.cars_of(w)["weight"].tolist()
         # A response depends on the opening plan, which the start alone does not settle.
         began = None if seat is None else tuple(map(tuple, self.opening(w).paths.values()))
-        key = (scenario.content_hash, drawn, began, situation, seat, budget)
+        key = (scenario.content_hash, drawn, began, situation, seat, budget, worlds.options.margin)
         script = _remembered.get(key)
         if script is None:
             if situation and seat is not None and self.opening(w).status in SOUND:
-                script = _respond(worlds.game(w), situation, self.opening(w), seat)
+                think = partial(_respond, situation=situation, opening=self.opening(w), seat=seat)
             else:
-                script = _plan(worlds.game(w), situation or situation_at(worlds, w, 0), budget)
+                think = partial(_plan, situation=situation or situation_at(worlds, w, 0), budget=budget)
+            script = _keeping_margin(think, worlds.game(w), worlds.options.margin)
             if len(_remembered) >= REMEMBERED:
                 _remembered.clear()
             _remembered[key] = script
         return script
 
 
-def action_on(worlds: Worlds, w: int, car: int, path: Sequence[int] | None) -> Any:
-    """This tick's action for a car whose path begins at the start of the step. None is for no trip."""
+def actions_on(worlds: Worlds, w: int, cars: Sequence[int], paths: Mapping[int, Sequence[int]]) -> Array:
+    """This tick's action for each of `cars`. `paths` are those of all who drive, from the step's start."""
     if not worlds.continuous:
-        return worlds.stage(w).action_along(car, path or ())
-    if path is None:
-        return np.zeros(worlds.action_shape, np.float32)
-    from gtns_env.envs.continuous.tracking import control_along
+        return np.array([worlds.stage(w).action_along(car, paths.get(car) or ()) for car in cars])
+    from gtns_env.envs.continuous.tracking import controls_along
 
-    return control_along(worlds, w, car, path)
+    return controls_along(worlds, w, cars, paths)
 
 
 def _foresaw(script: Script, situation: Situation, park: bool) -> bool:
@@ -185,6 +195,13 @@ def _foresaw(script: Script, situation: Situation, park: bool) -> bool:
         if (vertex, driving) != (situation.vertices[car], situation.driving[car]):
             return False
     return True
+
+
+def _keeping_margin(think: Callable[[Game], Script], game: Game, margin: float) -> Script:
+    """What is proven of a game with a margin is not proven of the real one, so it has a status of its own."""
+    if margin and (script := think(with_margin(game, margin))).status in SOUND:
+        return script._replace(status="margin")
+    return think(game)
 
 
 def _plan(game: Game, situation: Situation, budget: int | None) -> Script:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.envs.core.records import DRIVING, Course
-from gtns_env.envs.expert.expert import action_on
+from gtns_env.envs.expert.expert import actions_on
 from gtns_env.envs.idm.meetings import MEETING, Habits
 from gtns_env.envs.idm.rules import choose_edges
 from gtns_env.envs.idm.ways import Ways, empty_ways
@@ -52,7 +52,7 @@ def idm_actions(worlds: Worlds, w: int, cars: Sequence[int]) -> Array:
     for car in driving.tolist():
         path = [own["vertex"][car], atlas.targets[edges[car]]][: 1 + (edges[car] >= 0)]
         paths[car] = [int(vertex - atlas.vertex_offset[car]) for vertex in path]
-    return np.array([action_on(worlds, w, car, paths.get(car)) for car in cars])
+    return actions_on(worlds, w, cars, paths)
 
 
 def _tables_of(stage: Stage) -> _Tables:

@@ -6,6 +6,7 @@ from driving import bicycle, outlines
 from episodes import PARKING, QUEUE, at, carry_on, expert, play, reasons, returns, scripted, straight
 from scipy.integrate import solve_ivp
 
+import gtns_env
 from gtns_env import GtnsError, Vehicle, load_scenario, parallel_env, solve
 from gtns_env.base.jit import kernel
 from gtns_env.envs.continuous.dynamics import assemble, evaluate
@@ -189,6 +190,44 @@ def test_the_expert_rejoins_the_roadmap(name, push):
     assert reasons(carry_on(env, expert)) == ["arrived", "arrived"]
     last = env.scenario.roadmaps[0].states[env._worlds.paths()[0][-1]]
     assert state_of(env)[[0, 1, 3]] == pytest.approx(last[[0, 1, 3]], abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The expert found no equilibrium")
+@pytest.mark.parametrize("noise", [0.02, 0.1])
+@pytest.mark.parametrize("seed", [11, 12])
+def test_the_expert_overtakes_safely_under_action_noise(seed, noise):
+    env, random = continuous("opposing_lane_overtake"), np.random.default_rng(seed)
+
+    def shaky(env, infos):
+        return {car: each + random.normal(0, noise, 2) for car, each in env.expert_actions().items()}
+
+    assert set(reasons(play(env, shaky, seed))) == {"arrived"}
+
+
+def test_full_throttle_beats_the_expert_only_with_more_than_the_roadmaps_limits():
+    def gains(limits):
+        options = {"action_mode": "continuous", "limits": limits, "seat": 0, "seeds": 10}
+        flat_out = gtns_env.evaluate("intersection", lambda *_: [1, 0], **options)
+        return flat_out.returns - gtns_env.evaluate("intersection", "expert", **options).returns
+
+    assert gains("vehicle").max() > 0.5 and gains("roadmap").max() < 1e-6
+
+
+def test_a_margin_keeps_cars_apart_and_its_plans_claim_no_proof():
+    def least_gap(**options):
+        env = continuous("intersection", proximity=0, **options)
+        env.reset(options={"start": None})
+        status, gaps = env.expert_status(), []
+        while len(env.agents) == 2:
+            gaps.append(np.hypot(*np.diff(env.poses()[:, :2], axis=0)[0]))
+            env.step(env.expert_actions())
+        return status, min(gaps)
+
+    (proven, tight), (careful, wide) = least_gap(), least_gap(margin=0.8)
+    assert (proven, careful) == ("optimal", "margin") and wide > tight + 0.2
+    assert least_gap(margin=50) == (proven, tight)  # no plan keeps that one
+    with pytest.raises(GtnsError, match="continuous"):
+        parallel_env("intersection", margin=0.1)
 
 
 @pytest.mark.parametrize("action", [[np.nan, 0], [0, np.inf], 0.5, [0, 0, 0], None, ["a", "b"]])
