@@ -16,6 +16,8 @@ COMMANDS = [
     "report",
     "export",
     "mismatch",
+    "compare",
+    "fit",
     "scenarios",
     "cache",
 ]

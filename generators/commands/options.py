@@ -28,7 +28,7 @@ def _override(text: str) -> tuple[str, Any]:
         return key, value  # a word, whose quotes the shell has taken
 
 
-def _overrides(texts: Iterable[str]) -> dict[str, Any]:
+def overrides_of(texts: Iterable[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in map(_override, texts):
         values.pop(key, None)  # they apply in order, so a repeated key moves to the end
@@ -48,7 +48,7 @@ class Numbers(click.ParamType):
             self.fail(f"{value!r} is not a list of numbers. Write it as in 1,0.5,0.", param, ctx)
 
 
-class _Count(click.IntRange):
+class Count(click.IntRange):
     """A whole number, which may be written as 1e9."""
 
     name = "whole number"
@@ -68,13 +68,14 @@ class _Path(click.Path):
 
 FOLDER = _Path(file_okay=False, path_type=Path)
 FILE = _Path(dir_okay=False, path_type=Path)
+PATH = _Path(path_type=Path)
 
 overrides = click.option(
     "--set",
     "overrides",
     metavar="KEY=VALUE",
     multiple=True,
-    callback=lambda ctx, param, texts: _overrides(texts),
+    callback=lambda ctx, param, texts: overrides_of(texts),
     help="Override a field of the scenario, as in horizon=12. Repeatable.",
 )
 alpha = click.option("--alpha", type=float, help="Priority, from 0 to 1.  [default: the scenario's]")
@@ -95,12 +96,12 @@ method = click.option(
     help="The search.  [default: auto]",
 )
 budget = click.option(
-    "--budget", type=_Count(0), metavar="N", help="The most work that one solve may do, as in 1e10."
+    "--budget", type=Count(0), metavar="N", help="The most work that one solve may do, as in 1e10."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 workers = click.option(
     "--workers",
-    type=_Count(1, MAX_WORKERS),
+    type=Count(1, MAX_WORKERS),
     metavar="N",
     help="Local processes.  [default: one a core]",
 )
@@ -110,7 +111,7 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Das
 def seeds(default: int | None = None, help: str = "Use seeds 0 to N - 1.") -> Any:
     return click.option(
         "--seeds",
-        type=_Count(1, MAX_SEEDS),
+        type=Count(1, MAX_SEEDS),
         default=default,
         show_default=default is not None,
         metavar="N",

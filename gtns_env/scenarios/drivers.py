@@ -24,6 +24,9 @@ class DriverTable(Settings):
     effort: Taste | None = None  # a step's cost at a mean squared acceleration of 1 (m/s²)², along and across
     lane_change: Taste | None = None  # a step's cost for moving sideways
     speed: Annotated[Number, Field(ge=1e-3)] | None = None  # the wished-for speed, m/s
+    # A recorded vehicle without a `speed` wishes for the usual one at 0, and for its starting speed at 1.
+    habit: Annotated[Number, Field(ge=0, le=1)] | None = None
+    haste: Annotated[Number, Field(ge=0.1, le=10)] | None = None  # multiplies that vehicle's wish
     speeding: Taste | None = None  # a step's cost at twice that speed
     caution: Annotated[Number, Field(ge=0, le=MAX_CAUTION)] | None = None
     timed_arrival: bool | None = None  # the last step costs only its share before the finish

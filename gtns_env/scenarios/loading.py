@@ -10,6 +10,7 @@ from gtns_env.base.errors import GtnsError, suggest
 from gtns_env.base.settings import blame
 from gtns_env.base.text import read_toml
 from gtns_env.scenarios.catalogue import builtin_names, builtin_path
+from gtns_env.scenarios.fitted import under_own_keys, with_drivers
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
 from gtns_env.scenarios.scenario import Scenario
 
@@ -37,8 +38,9 @@ def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) ->
     .csv, an Argoverse 2 .parquet, or a folder of them.
 
     A dict with the keys of a scenario TOML defines one in Python. `overrides` maps dotted keys, such as
-    "cars.0.start.speed", to new values.
+    "cars.0.start.speed", to new values. Its key "drivers" names a file of `gtns fit`, or "ngsim".
     """
+    overrides = with_drivers(overrides) if isinstance(overrides, Mapping) else overrides
     if isinstance(source, Scenario):
         return _changed(source.to_dict(), overrides, source._source) if overrides else source
     if isinstance(source, Mapping):
@@ -68,7 +70,7 @@ def _changed(
     if overrides and not source.endswith(" with overrides"):
         source += " with overrides"
     with blame(source):
-        keys = apply_overrides(data, overrides)
+        keys = apply_overrides(under_own_keys(data, folder), overrides)
         return _from_named_file(keys, folder) if "file" in keys else Scenario.from_dict(keys, source)
 
 

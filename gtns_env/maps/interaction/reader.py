@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -133,6 +134,7 @@ def _tracks(path: Path, notes: list[str]) -> Iterator[Track]:
         ):
             if (values > most).any():
                 raise GtnsError(f"{name} is as large as {np.nanmax(values):g}. Give it in {unit}.")
+        _check_times(table["timestamp_ms"], table["track_id"])
     rows = np.column_stack([table["timestamp_ms"] / 1000, x, y, heading, np.hypot(vx, vy)])
     spelt, owners = np.unique(table["track_id"], return_inverse=True)
     names, merged = np.unique([_name(each) for each in spelt.tolist()], return_inverse=True)
@@ -143,7 +145,7 @@ def _tracks(path: Path, notes: list[str]) -> Iterator[Track]:
     unknown = []
     for name in sorted(filter(None, groups), key=lambda name: (len(name), name)):
         own = groups[name]
-        kind = str(table["agent_type"][own[0]]).lower() if "agent_type" in table else "car"
+        kind = str(mode(table["agent_type"][own].tolist())).lower() if "agent_type" in table else "car"
         unknown += [kind[:20] or "blank"] * (kind not in _KINDS)
         sizes = [values[own][values[own] > 0] for values in (length, width)]
         long, wide = (float(np.median(each)) if len(each) else math.nan for each in sizes)
@@ -151,6 +153,16 @@ def _tracks(path: Path, notes: list[str]) -> Iterator[Track]:
     if unknown:
         notes.append(
             f"{len(unknown)} tracks are of an unknown agent_type, and are scripted: {listed(unknown)}."
+        )
+
+
+def _check_times(times: Array, owners: Array) -> None:
+    """No tracker is so fast: 1,000 was read as 1, or the times are seconds."""
+    steps = np.abs(np.diff(times))
+    if len(rows := np.flatnonzero((steps > 0) & (steps < 1) & (owners[1:] == owners[:-1]))):
+        raise GtnsError(
+            f"timestamp_ms goes from {times[rows[0]]:g} to {times[rows[0] + 1]:g} in track "
+            f"{owners[rows[0]]}. Give milliseconds, with no separator of thousands."
         )
 
 

@@ -64,6 +64,18 @@ def label_pairs(scenario: "Scenario", game: Game, plan: Paths) -> list[Pair]:
     """The pairs that contend in a `game` of the `scenario`. Each has at least one car.
 
     `plan` is a Plan, or a path of vertex indices for each car. Nobody may collide in it.
+
+    Two contend if one's body, without clearance, covers ground that the other's covered at most 4 s before.
+    So a car that is still waiting at the end has no pair with whoever it waits for. On that ground they are:
+
+    - following, if the second drives over the first's start, within 25 degrees of its heading
+    - merging, if their headings come within 25 degrees anywhere else
+    - oncoming, if those are over 155 degrees apart, and neither comes out beyond the other's path
+    - crossing otherwise, as in a turn across oncoming traffic; or None if the paths end too soon to tell
+
+    A pair that meets several times is given for its closest meeting, and as following only if there is no
+    other. `time_gap` can be up to 0.1 s too long. `right_of_way` is None in following, with a scripted road
+    user, off lane maps, and where the routes give none, as in a lane change by choice.
     """
     if not (paths := paths_of(plan)):
         return []

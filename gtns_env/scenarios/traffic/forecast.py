@@ -30,6 +30,7 @@ class Plan(NamedTuple):
 
     route: Sequence[int]
     speed: float
+    ease: float = 0.0  # further metres that it takes to get into a lane, for which it then need not slow
 
 
 class Itinerary(NamedTuple):
@@ -107,20 +108,21 @@ def itinerary_of(
     begins = network.locate(plan.route[0], x, y)[0]
     length = max(speed, plan.speed) * (seconds - time + 1) + 3 * _SETTLING
     route = network.extended(plan.route, begins, length)
-    points, keys = _centre_line(network, route, begins, length)
+    points, keys = _centre_line(network, route, begins, length, plan.ease)
     heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
     left, metres = np.column_stack([-np.sin(heads), np.cos(heads)]), np.arange(len(points))
     # It keeps its place in the lane, as a cyclist does, unless it sticks out.
     room = max(network.lanelets[route[0]].width - user.width, 0.0) / 2
     apart = [x, y] - points[0]
     kept = np.clip(apart @ left[0], -room, room) if user.kind == "bicycle" else 0.0
-    fading = (1 + np.cos(np.pi * np.minimum(metres / _SETTLING, 1.0)))[:, None] / 2
+    fading = (1 + np.cos(np.pi * np.minimum(metres / (_SETTLING + plan.ease), 1.0)))[:, None] / 2
     points = points + kept * left + fading * (apart - kept * left[0])
     heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
     heads += math.remainder(heading - heads[0], math.tau) * np.maximum(1 - metres / user.length, 0.0)
 
     limits = np.array([network.lanelets[key].speed_limit or math.inf for key in keys])
-    caps = np.minimum(np.sqrt(_SIDEWAYS / (np.abs(np.pad(turns(points), 1)) + 1e-9)), limits)
+    bends = np.pad(turns(blurred(points, plan.ease / 5, False) if plan.ease else points), 1)
+    caps = np.minimum(np.sqrt(_SIDEWAYS / (np.abs(bends) + 1e-9)), limits)
     caps = np.minimum(caps, plan.speed)
     leaves = network.is_edge(route[-1])
     blocked = shapely.dwithin(obstacles, shapely.points(points), user.width / 2) & (metres > 0)
@@ -140,7 +142,9 @@ def itinerary_of(
     return Itinerary(np.column_stack([points, heads]), np.sqrt(squares), stops, leaves)
 
 
-def _centre_line(network: Network, route: list[int], begins: float, length: float) -> tuple[Array, Array]:
+def _centre_line(
+    network: Network, route: list[int], begins: float, length: float, ease: float
+) -> tuple[Array, Array]:
     """A point each metre down a route, and the lanelet of each."""
     pieces, keys = [], []
     for k, key in enumerate(route):
@@ -149,7 +153,7 @@ def _centre_line(network: Network, route: list[int], begins: float, length: floa
         ends = min(begins + _SETTLING / 2, (begins + at[-1]) / 2) if changes else at[-1]
         pieces.append(sampled(points, at, np.linspace(begins, ends, int(ends - begins) + 2)))
         keys += [key] * len(pieces[-1])
-        begins = network.locate(route[k + 1], *pieces[-1][-1])[0] + 5.0 if changes else 0.0
+        begins = network.locate(route[k + 1], *pieces[-1][-1])[0] + 5.0 + ease if changes else 0.0
         begins = min(begins, network.lanelets[route[k + 1]].length) if changes else 0.0
     points = np.concatenate(pieces)
     at = stations(points)

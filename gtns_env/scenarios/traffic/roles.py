@@ -20,6 +20,7 @@ MAX_SPEED = 70.0  # m/s
 MOTOR_VEHICLES = ("car", "van", "truck", "bus", "motorcycle")
 TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
 HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
+_CRAWL = 0.5  # m/s: no habit is slower
 _ALIGNED = 0.92  # cosine of the angle to an oncoming lane, above which a car drives in it and not across
 _CUTTING = 2.5  # metres by which a car in a junction may stray from its lanelet
 _TURNING = 8.0  # metres of misfit that a radian of turning counts as
@@ -69,6 +70,7 @@ def player_of(
         raise GtnsError("it is about to leave the map")
     limits = [n for key in ahead if (n := network.lanelets[key].speed_limit or math.inf) <= HIGHEST_LIMIT]
     usual = max(flow, TOWN_SPEED) if goal is None or not limits else max(limits)
+    wish = wish_of(driver, max(usual, min(speed, limit)), speed)
     return Player(
         id=user.id,
         kind=user.kind,
@@ -76,12 +78,18 @@ def player_of(
         width=user.width,
         start=(x, y, heading, max(speed, 0.0)),
         route=tuple(route),
-        driver=driver.model_copy(update={"speed": driver.speed or max(usual, min(speed, limit))}),
+        driver=driver.model_copy(update={"speed": wish}),
         goal=tuple(goal or ()) if found else (),
         overtakes=any(_is_blocked(network, key, obstacles, user.width) for key in ahead),
         astray=astray,
         problem=goal is not None,
     )
+
+
+def wish_of(driver: DriverTable, usual: float, speed: float) -> float:
+    """The wished speed of a car that starts at `speed`, where most would wish for the `usual` one."""
+    habit, haste = driver.habit or 0.0, driver.haste or 1.0
+    return driver.speed or min(float(haste * usual ** (1 - habit) * max(speed, _CRAWL) ** habit), MAX_SPEED)
 
 
 def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[dict[int, float], bool]:

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -52,8 +53,9 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text):
         (TEXT.replace("frame_id", "case_id"), "prediction challenge"),
         (csv_text({1: driven(45, 7, y=80)}), "ever on a lane"),
         (csv_text({1: driven(45, 7, seconds=0.2)}), "no track of 0.5 s"),
+        (re.sub(r"(?m)^(\d,\d+,\d)(\d{3}),", r"\1.\2,", TEXT), "from 1 to 1.1 in track 1. Give milliseconds"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_faulty_track_file_is_refused(tmp_path, text, message):
     with pytest.raises(GtnsError, match=rf"vehicle_tracks_000\.csv: .*{message}"):
@@ -96,6 +98,11 @@ def test_speeds_that_the_places_belie_come_from_earlier_places_only(tmp_path):
     assert "Its speeds are 0.5" in notes
     assert np.allclose(found[1][:, 4], 10)
     assert np.array_equal(*(track[track[:, 0] <= 4] for track in found.values()))
+
+
+def test_one_mistyped_row_does_not_change_a_tracks_kind(tmp_path):
+    path = interaction_file(tmp_path, csv_text(platoon()).replace(",car,", ",car.,", 1))
+    assert {user.kind for user in read_recording(path)[1].users} == {"car"}
 
 
 def test_pedestrians_come_from_their_own_file_and_unknown_lights_are_off(tmp_path):

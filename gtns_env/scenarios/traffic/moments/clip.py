@@ -126,7 +126,7 @@ class Moment:
         return self._starts[key]
 
 
-def way_of(scene: Scene, player: Player, speed: float) -> Itinerary:
+def way_of(scene: Scene, player: Player, speed: float, ease: float = 0.0) -> Itinerary:
     """From its start onto its route, for a car that goes no faster than `speed`."""
     user = RoadUser(
         id=player.id,
@@ -135,7 +135,7 @@ def way_of(scene: Scene, player: Player, speed: float) -> Itinerary:
         width=player.width,
         track=((0.0, *player.start),),
     )
-    obstacles, plan = region(scene.lane_map.obstacles), Plan(player.route, speed)
+    obstacles, plan = region(scene.lane_map.obstacles), Plan(player.route, speed, ease)
     return itinerary_of(scene.network, obstacles, scene.lights, user, plan, scene.steps)
 
 

@@ -1,0 +1,114 @@
+"""The inverse game: the drivers whose equilibria lie nearest to what people did.
+
+An equilibrium jumps as the drivers change, so the error has no gradient. Each parameter in turn is tried at
+all the values of its grid, and keeps the best, until a round changes none.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.progress import with_progress
+from gtns_env.evaluation.people.baselines import Baselines
+from gtns_env.evaluation.people.equilibria import poses_along, stage_of
+from gtns_env.evaluation.people.measures import distances
+from gtns_env.evaluation.people.trials import Trial
+from gtns_env.planner.solve import solve
+from gtns_env.scenarios.fitted import Drivers, changed
+
+Grids = Mapping[str, Sequence[float]]
+
+_HABITS = 0.0, 0.25, 0.5, 0.75, 1.0
+
+GRIDS: Grids = {
+    "driver.effort": (0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6),
+    "driver.habit": _HABITS,
+    "driver.haste": (0.9, 1.0, 1.05, 1.1, 1.25, 1.5),
+    "proximity": (0.0, 0.5, 1.0, 2.0, 4.0, 8.0),
+    "personal_space": (1.0, 1.5, 2.0, 3.0, 4.0),
+    "driver.lane_change": (0.15, 0.5, 1.5),
+}
+IDM_GRIDS: Grids = {
+    "idm.acceleration": (0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8),
+    "idm.habit": _HABITS,
+    "idm.haste": (0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0, 3.0),
+    "idm.time_gap": (0.1, 0.2, 0.4, 0.6, 0.9, 1.2, 1.6, 2.2),
+    "idm.min_gap": (0.5, 1.0, 2.0, 4.0, 8.0),
+    "idm.braking": (0.5, 1.0, 2.0, 4.0, 8.0, 16.0),
+}
+
+_SAME = 1e-6  # metres
+
+
+class Fit(NamedTuple):
+    drivers: Drivers
+    before: float  # the mean distance in metres, over cars and whole seconds
+    after: float
+    tried: int
+    settled: bool  # a whole round changed nothing
+    #: For each parameter, the error at each value when it was last varied. A flat one was not determined.
+    profiles: dict[str, dict[float, float]]
+
+
+def fit_game(
+    trials: Sequence[Trial], start: Drivers, held: Collection[str], rounds: int, alpha: float, budget: int
+) -> Fit:
+    """`held` are keys of `GRIDS` that keep their values. A scene with no plan counts as constant velocity."""
+
+    def forecasts(trial: Trial, candidates: Sequence[Drivers]) -> list[Array]:
+        found, stage = [], None
+        for k, drivers in enumerate(candidates):
+            if not k or drivers.driver != candidates[k - 1].driver:
+                stage = stage_of(trial.scene, drivers.driver)
+            paths = solve(stage.game(drivers, alpha), budget=budget).paths if stage else []
+            found.append(
+                poses_along(stage.base, paths)
+                if stage and paths
+                else Baselines(trial.scene).constant_velocity()
+            )
+        return found
+
+    held = {*held, *["driver.habit", "driver.haste"] * bool(start.driver.speed)}
+    return _descend(trials, start, {k: v for k, v in GRIDS.items() if k not in held}, rounds, forecasts)
+
+
+def fit_idm(trials: Sequence[Trial], start: Drivers, held: Collection[str], rounds: int) -> Fit:
+    """The same search and error, for the baseline."""
+    baselines = {trial: Baselines(trial.scene) for trial in trials}
+
+    def forecasts(trial: Trial, candidates: Sequence[Drivers]) -> list[Array]:
+        return [baselines[trial].idm(drivers.idm) for drivers in candidates]
+
+    return _descend(trials, start, {k: v for k, v in IDM_GRIDS.items() if k not in held}, rounds, forecasts)
+
+
+def _descend(
+    trials: Sequence[Trial],
+    start: Drivers,
+    grids: Grids,
+    rounds: int,
+    forecasts: Callable[[Trial, Sequence[Drivers]], list[Array]],
+) -> Fit:
+    errors: dict[Drivers, float] = {}
+
+    def measure(candidates: Sequence[Drivers], task: str) -> None:
+        if new := [each for each in dict.fromkeys(candidates) if each not in errors]:
+            misses = [
+                distances(trial, np.array(forecasts(trial, new)))
+                for trial in with_progress(trials, "scene", task)
+            ]
+            errors.update(zip(new, np.concatenate(misses, axis=1).mean(axis=(1, 2)).tolist(), strict=True))
+
+    best, profiles, unmoved = start, {}, 0
+    measure([start], "Starting")
+    for turn, (key, values) in enumerate(list(grids.items()) * rounds):
+        candidates = [changed(best, {key: value}) for value in values]
+        measure(candidates, f"Round {turn // len(grids) + 1}, {key}")
+        profiles[key] = {value: errors[each] for value, each in zip(values, candidates, strict=True)}
+        if errors[least := min(candidates, key=errors.__getitem__)] < errors[best] - _SAME:
+            best, unmoved = least, 0
+        if (unmoved := unmoved + 1) == len(grids):
+            break
+    return Fit(best, errors[start], errors[best], len(errors), unmoved == len(grids), profiles)

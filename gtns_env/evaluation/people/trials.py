@@ -1,0 +1,149 @@
+"""The scenes of a recording on which forecasts are scored. Each vehicle plays in one at most."""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.progress import progress
+from gtns_env.geometry.lines import sampled
+from gtns_env.maps.reading import read_recording, recordings_in
+from gtns_env.scenarios.traffic.encounters import company
+from gtns_env.scenarios.traffic.moments.clip import Clip, Moment
+from gtns_env.scenarios.traffic.recorded import DRIVER
+from gtns_env.scenarios.traffic.scene import Player, Scene
+
+SECONDS = 5
+TICKS = 10  # in a second
+TIMES = np.arange(SECONDS * TICKS + 1) / TICKS
+
+_MOVING = 1.0  # m/s
+_TRIES, _EVERY = 8, 0.5  # how many moments, and how many seconds apart, at which a vehicle may begin a scene
+
+_PLAYED, _SHORT = "play", f"are not tracked for {SECONDS} s"
+_STILL, _UNABLE = (
+    "stand, and meet nobody who plays",
+    "start off the lanes or on another road user, or reverse",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A method may look at the `scene`, but for its players' `recorded` tracks."""
+
+    source: str
+    time: float  # seconds into the recording
+    scene: Scene  # with the default drivers
+    people: Array  # (cars, len(TIMES), 3) x, y and heading of the bodies' centres
+
+
+def scripted_poses(scene: Scene) -> Array:
+    """(scripted, len(TIMES), 4) x, y, heading and speed, or NaN while one is absent."""
+    states = np.full((len(scene.scripted), len(TIMES), 4), math.nan)
+    for own, user in zip(states, scene.scripted, strict=True):
+        track = np.array(user.track)
+        track[:, 3] = np.unwrap(track[:, 3])
+        there = np.clip(TIMES, track[0, 0] - 1e-6, track[-1, 0] + 1e-6) == TIMES
+        own[there] = sampled(track[:, 1:], track[:, 0], TIMES[there])
+    return states
+
+
+class Sampling(NamedTuple):
+    cars: int = 4  # the most that play in a scene
+    scenes: int = 200  # the most in all
+    blind: bool = False  # scripted users are forecast from their starts, and don't follow their tracks
+    map: Path | None = None
+
+
+class Trials:
+    """Iterate once. It reads the files as they are needed, and keeps account."""
+
+    def __init__(self, paths: Sequence[Path], sampling: Sampling) -> None:
+        found = [file for path in paths for file in recordings_in(path)]
+        self.files, self._sampling = list({file.resolve(): file for file in found}.values()), sampling
+        self.used: dict[Path, int] = Counter()  # the scenes from each file
+        self.notes: dict[str, list[str]] = {}  # what each reader assumed and mended
+        self.vehicles = Counter[str]()  # by what became of them, in the files that were gone through
+        self.cut_short = False
+
+    def __iter__(self) -> Iterator[Trial]:
+        taken = 0
+        with progress(len(self.files), "file", brief=True, task="Reading") as advance:
+            for file in self.files:
+                clip = Clip(file.as_posix(), *read_recording(file, self._sampling.map))
+                self.notes[clip.name] = list(clip.recording.notes)
+                for trial in trials_of(clip, self._sampling, self.vehicles):
+                    if taken == self._sampling.scenes:
+                        self.cut_short = True
+                        return
+                    taken, self.used[file] = taken + 1, self.used[file] + 1
+                    yield trial
+                    advance(0)
+                advance(1)
+        if not taken:
+            raise GtnsError(
+                f"No scene can be scored. {self.account()} "
+                f"Give a recording in which one drives along a lane for {SECONDS} s."
+            )
+
+    def account(self) -> str:
+        if self.cut_short:
+            return f"Only the first {self._sampling.scenes} scenes are used. For more, raise --scenes."
+        counts = "; ".join(f"{count} {fate}" for fate, count in self.vehicles.most_common())
+        return f"Of the motor vehicles, {counts}." if counts else "No motor vehicle is recorded."
+
+
+def label_of(file: Path) -> str:
+    """Its name, and a hash that finds it under another and whatever its line endings."""
+    return f"{file.name} {hashlib.sha256(b''.join(file.read_bytes().split())).hexdigest()[:12]}"
+
+
+def trials_of(clip: Clip, sampling: Sampling, fates: Counter[str] | None = None) -> Iterator[Trial]:
+    """In order of coming, each moving vehicle that has not played begins a scene with those it meets.
+
+    Scenes of two or more are taken first. Whoever is then left plays alone among the scripted.
+    """
+    spans = {
+        key: (math.ceil(first * TICKS - 1e-6) / TICKS, last - SECONDS + 1e-6)
+        for key, (first, last) in clip.spans.items()
+    }
+    fate = {key: _STILL if first <= last else _SHORT for key, (first, last) in spans.items()}
+    for least, key in product((2, 1)[sampling.cars < 2 :], sorted(spans, key=spans.__getitem__)):
+        times, tries = np.arange(*spans[key], _EVERY).round(6), 0
+        for time in times[clip.states(key, times)[:, 3] > _MOVING].tolist():
+            if fate[key] == _PLAYED or tries == _TRIES:
+                break
+            free = {k for k, (a, b) in spans.items() if a - 1e-6 <= time <= b and fate[k] != _PLAYED}
+            if len(free) < least:
+                continue
+            moment, tries = Moment(clip, time, DRIVER, SECONDS), tries + 1
+            if len(group := _group(moment, key, free, sampling.cars)) < least:
+                fate[key] = _UNABLE
+                continue
+            fate |= dict.fromkeys(group, _PLAYED)
+            people = np.array([clip.states(k, time + TIMES)[:, :3] for k in group])
+            yield Trial(clip.name, time, moment.scene(group, sampling.blind), people)
+    if fates is not None:
+        fates.update(fate.values())
+
+
+def _group(moment: Moment, key: int, free: set[int], most: int) -> list[int]:
+    """Chosen from the starts and routes of those who may play, so that how they drive picks no scene."""
+    casting = moment.casting(hidden=free)
+    places = {user.id: k for k, user in enumerate(casting.users)}
+    if not isinstance(casting.role(places[key]), Player):
+        return []
+    casting.limit_to(free)
+    ids, starts = zip(*((each.id, each.start[:2]) for each in casting.able.values()), strict=True)
+    if len(ids) == 1 or most == 1:
+        return [key]
+    distances = np.hypot(*np.subtract(starts, starts[ids.index(key)]).T)
+    return [ids[k] for k in company(casting.encounters, [ids.index(key)], distances, most, fill=False)]
