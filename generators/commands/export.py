@@ -14,8 +14,18 @@ from generators.commands import options
 def export(folder: Path, to: str, out: Path) -> None:
     """Convert a dataset to Minari or Argoverse 2.
 
-    Episodes without a plan are left out, and Argoverse 2 takes no perturbed ones.
-    Nothing in the output folder is overwritten.
+    Episodes without a plan are left out, and Argoverse 2 takes no perturbed ones. An export appears whole
+    and overwrites nothing. A dataset whose files have changed is refused.
+
+    Minari: each scenario and split is a dataset, gtns/SCENARIO/SPLIT-v0, and each car's view an episode with
+    T + 1 observations. Its infos have action_mask, expert_action, action_values, proven and fallback, whose
+    last entries mean nothing. Its metadata's options give the episode_id, agent, labels and outcome.
+
+    Argoverse 2: each episode is a folder under train, val or test, with its tracks and a vector map.
+    Positions are the centres of the bodies. Car 0 is the track AV, and the car with the longest trip is the
+    focal one. Scripted road users are the unscored tracks scripted_0, scripted_1 and so on. Unlike in
+    recorded data, an episode keeps its own length; its first 5/11, at most 50 steps, is marked as observed.
+    Nothing is rescaled, so model cars stay under 1 m long.
     """
     from generators.exports.argoverse import ArgoverseExporter
     from generators.exports.export import export_dataset

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @options.seeds(help="Use seeds 0 to N - 1.  [default: 10]")
 @click.option("--out", type=options.FOLDER, required=True, help="The dataset's folder.")
 @click.option("--sweep", "file", type=options.FILE, help="A sweep TOML. Flags replace its values.")
-@click.option("--draw-seed", type=int, help="Seeds the random draws.  [default: 0]")
+@click.option("--draw-seed", type=int, help="Seeds the random draws and the perturbations.  [default: 0]")
 @click.option(
     "--perturb", type=float, metavar="P", help="The chance that a car takes another action than the expert's."
 )
@@ -46,11 +46,17 @@ def generate(
 
     Each SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a map.
 
-    VALUES are a list (0,0.5,1), a grid with both ends (0:1:5), or draws for each seed (random:0:1:5).
+    VALUES are a list (0,0.5,1), a grid with both ends (0:1:5), or draws for each seed (random:0:1:5), up to
+    1,000 of them. Each scenario takes the --weights of its own length, so traffic needs --set cars=N for
+    them. random:COUNT draws vectors evenly from those that sum to 1.
 
-    --alpha all gives each equilibrium that some alpha selects, once, with its interval.
+    A seed picks the starts, which repeat past a scenario's last. In traffic and on a map it draws the scene.
 
-    The same command carries on after an interruption, and extends the dataset if --seeds is raised.
+    --alpha all gives each equilibrium that some alpha selects, once, with its interval. A game's intervals
+    run from 0 to 1 without a gap. One can be a single point, and a game with no plan has one row.
+
+    The same command carries on after an interruption, and extends the dataset if --seeds is raised. A shard
+    is closed at 2 GiB of uncompressed rows, or by age: after 5 s at first, rising to ten minutes.
     """
     from generators.dataset.generation import write_dataset
     from generators.dataset.sweep import SweepFile, read_sweep, refuse_sweep_files, with_flags

@@ -67,6 +67,9 @@ def plan(
 
     --alpha all shows each equilibrium that some alpha selects. A player then has a slider across them,
     and other plots get a numbered file each.
+
+    --json gives the plan's fields, its pairs and a format version; with --alpha all, a list of equilibria.
+    The exit code is 0 whatever the status.
     """
     if plot:  # matplotlib is slow to import
         from gtns_env.rendering.files import check_picture_path

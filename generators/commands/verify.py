@@ -22,8 +22,17 @@ MOST_SHOWN = 50
 def verify(folder: Path, quick: bool, independent: bool, sample: int | None, workers: int | None) -> None:
     """Check every file and episode of a dataset.
 
-    Checks the shards, integrates the controls, tests collisions and costs, replays the actions, computes
-    each car's best response, and solves each game again. Exits with 1 if anything is wrong.
+    Exits with 1 if anything is wrong. It checks:
+
+    \b
+    - each shard's size, checksum and schema, and that no shard is stray
+    - the sweep's episodes, seeds, weights and splits, and alpha's intervals
+    - that the controls give each state within 1 mm and 1 mrad, inside the limits
+    - collisions, closed moves, arrivals, costs, behaviours, pairs and hashes
+    - the scenes and notes, made again
+    - each action, label, observation and reward, by driving the episode again
+    - that each plan, first or later, is an equilibrium
+    - each status and bound, by solving the game again
     """
     from tqdm import tqdm
 

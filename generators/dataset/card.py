@@ -44,6 +44,8 @@ Search* (Engle, Zhitnikov, Salzman, Ben-Porat and Solovey, arXiv 2511.08001).
 - Only the statuses `optimal` (proven the best equilibrium) and `equilibrium` (not proven the best) have a
   plan, a behaviour, and rows in `trajectories` and `transitions`.
 - Where a scenario lasts a fixed time, a car need not arrive. It then pays for what is left of its trip.
+- `plan_hash` is equal for episodes whose cars pass through the same states, to a thousandth.
+- The lanes of a scenario file have borders but no law or successors, and a race track has only its `road`.
 - Scripted road users follow fixed tracks, and have no rows in `trajectories` and `transitions`.
 - The plans are open-loop and on a lattice. They are not recordings of human drivers, and rules on the
   trajectories name the behaviours and label the pairs.
@@ -58,7 +60,8 @@ _PERTURBED = """\
 - The sweep is perturbed: by chance a car takes another action than the expert's, who then plans again. Train
   on `expert_action`. An episode in which that happened has the status `perturbed`, and is no equilibrium. Its
   `paths`, `costs`, `plan_hash` and trajectories are what the cars did, and may end in a crash. It has no
-  `global_cost` or `behaviour`, and `plans` holds what the expert meant to do.
+  `global_cost` or `behaviour`, and no `pairs` after a collision. `plans` holds what the expert meant to do:
+  later plans are solved at `alpha` by the method `auto`, and an interval of alphas is the first plan's.
 """
 
 

@@ -128,8 +128,8 @@ class Dataset:
     ) -> Iterator[Columns]:
         """One pass over the table of that `name` in little memory, as dicts of `batch_size` rows of arrays.
 
-        A list column becomes a matrix, with shorter lists padded by NaN, -1 or False. `shuffle_seed`
-        mixes the rows of a few thousand episodes at a time, taken from all over the dataset.
+        A list column becomes a matrix, with shorter lists padded by NaN, -1 or False, and
+        `action_values` by infinity. `shuffle_seed` mixes a few thousand episodes at a time, from all over.
         `columns` are as in `table`. By default they are the table's own and `scenario_index`, which indexes
         `scenario_names`: an action may mean something else in each scenario.
         """

@@ -41,6 +41,10 @@ class GridLattice:
     `headings` may be a count. An edge lasts `dt` seconds and spans at most `hops` points, by default what the
     speeds need. `spacing` and `hops` are one value or (x, y). `comfort` limits how hard an edge may be
     driven, and `keep_direction` drops the edges that go against the road's lanes.
+
+    `comfort` is one number for both controls, where 1.42 allows all, or a pair for acceleration and steering
+    rate. An edge is smoothest when it covers its mean speed times `dt`. So speeds 1 m/s apart suit a spacing
+    of 0.5 m, and `comfort=(0.25, 0.6)` then leaves the paper's car only even acceleration and lane changes.
     """
 
     spacing: Any = 1.0

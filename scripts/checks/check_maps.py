@@ -2,6 +2,9 @@
 
 python -m venv oracle && oracle/bin/pip install carla lanelet2
 python scripts/checks/check_maps.py --oracle oracle/bin/python MAP...
+
+Distances are between centre lines for OpenDRIVE, and between borders for Lanelet2. The tests make the same
+check if GTNS_MAP_ORACLE names that Python.
 """
 
 import argparse

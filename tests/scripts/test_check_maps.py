@@ -4,16 +4,16 @@ import os
 
 import pytest
 
-#: The lanes and the links that only we have, and those that only the oracle has. docs/maps.md says why.
+#: The lanes and the links that only we have, and those that only the oracle has.
 DIFFERENCES = {
     "autoware_intersection.osm": (0, 0, 0, 0),
-    "autoware_left_hand.osm": (0, 2, 0, 0),
-    "lanelet2_karlsruhe.osm": (0, 0, 1, 1),
+    "autoware_left_hand.osm": (0, 2, 0, 0),  # lanelets that touch but share no nodes
+    "lanelet2_karlsruhe.osm": (0, 0, 1, 1),  # a misdrawn lanelet, over 100 m wide
     "carla_Town01.xodr": (0, 0, 0, 0),
-    "carla_Town03.xodr": (0, 0, 0, 3),
+    "carla_Town03.xodr": (0, 0, 0, 3),  # lane sections of 2 cm or less
     "esmini_e6mini-lht.xodr": (0, 0, 0, 0),
     "esmini_fabriksgatan.xodr": (0, 0, 0, 0),
-    "esmini_soderleden.xodr": (0, 3, 0, 0),
+    "esmini_soderleden.xodr": (0, 3, 0, 0),  # a direct junction
     "maliput_Highway.xodr": (0, 0, 0, 0),
 }
 
