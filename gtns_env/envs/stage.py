@@ -91,6 +91,7 @@ class Stage:
     def draw(self, worlds: Array, cars: Array, first_seat: int, chosen: Array, images: Array) -> None:
         """The bird's-eye images of the `chosen` worlds, which have just been observed."""
         _, atlas, course, walls, *_ = self.layout
+        assert self.guide is not None
         scene = self.guide, walls.segments, (atlas.bodies, course.tracks.bodies), course.scripted
         draw_images(*scene, worlds, cars, first_seat, chosen, images)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
@@ -38,7 +38,7 @@ class Replay(NamedTuple):
     replaced: bool  # whether any action was masked out
 
 
-def spaces(scenario: Scenario) -> tuple[Box, Space]:
+def spaces(scenario: Scenario) -> tuple[Space, Space]:
     """A car's observation and action space."""
     worlds = Worlds(scenario, Options())
     return worlds.observation_space(), worlds.action_space()

@@ -65,5 +65,6 @@ def controls_along(
     step, phase = divmod(worlds.worlds["tick"].item(w), stage.rules.ticks)
     references = _references(worlds, w, step, paths)
     actions = np.zeros((len(wanted), *worlds.action_shape), np.float32)
+    assert stage.fleet is not None
     steer(references, stage.layout.walls, stage.fleet, cars, phase, np.array(wanted, np.int64), actions)
     return actions

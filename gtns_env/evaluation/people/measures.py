@@ -21,9 +21,8 @@ def motion_samples(scene: Scene, poses: Array) -> dict[str, Array]:
     """Of each car and second. Means over a second hide a tracker's noise."""
     places = poses[:, ::TICKS, :2] @ [1, 1j]
     speeds = np.abs(np.diff(places, axis=1))
-    users = [*scene.players, *scene.scripted]
     everyone = np.concatenate([poses, scripted_poses(scene)[..., :3]])[:, TICKS::TICKS]
-    lengths, widths = np.array([(user.length, user.width) for user in users]).T[..., None]
+    lengths, widths = np.array(_sizes(scene)).T[..., None]
     gaps = np.empty(speeds.shape)
     for car in range(len(poses)):
         seen = (everyone[..., :2] - everyone[car, :, :2]) @ [1, 1j] * np.exp(-1j * everyone[car, :, 2])
@@ -40,10 +39,10 @@ def motion_samples(scene: Scene, poses: Array) -> dict[str, Array]:
 
 def conflicts_in(trial: Trial) -> list[Pair]:
     """The pairs with a player that crossed, merged or met in the recording. Following is no conflict."""
-    users, motions = [*trial.scene.players, *trial.scene.scripted], []
-    for user, poses in zip(users, _everyone(trial, trial.people), strict=True):
+    motions = []
+    for (length, width), poses in zip(_sizes(trial.scene), _everyone(trial, trial.people), strict=True):
         there = np.flatnonzero(np.isfinite(poses[:, 0]))
-        body = np.array([0.0, user.length / 2, user.width / 2, 0.0])
+        body = np.array([0.0, length / 2, width / 2, 0.0])
         motions.append(Motion.of(poses[there], body, int(there[0]) if len(there) else 0))
     pairs = pairs_among(motions, len(trial.people), 1 / TICKS)
     return [pair for pair in pairs if pair.kind != "following" and keeps_order(trial, trial.people, pair)]
@@ -53,6 +52,10 @@ def keeps_order(trial: Trial, poses: Array, pair: Pair) -> bool:
     """Whether the one who was first in the recording passes the conflict's spot first."""
     everyone, spot = _everyone(trial, poses), complex(pair.x, pair.y)
     return _passing(everyone[pair.first_agent], spot) < _passing(everyone[pair.second_agent], spot)
+
+
+def _sizes(scene: Scene) -> list[tuple[float, float]]:
+    return [(user.length, user.width) for users in (scene.players, scene.scripted) for user in users]
 
 
 def _everyone(trial: Trial, poses: Array) -> Array:
