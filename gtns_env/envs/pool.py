@@ -4,6 +4,7 @@ A mix of M scenarios gives seed s to scenario s % M, as its own seed s // M. A f
 with many starts, and a family has a stage for each seed.
 """
 
+import os
 import secrets
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -27,6 +28,8 @@ _SEEDS = 2**31  # that a reset without a seed draws from
 _TRIES = 8  # seeds for one draw, since a user's map may have no scene for some
 _LANE_TICK = 0.1  # seconds
 _UNBUILT = -1
+_SAMPLE = 14  # scenes by which a pool's memory is foreseen
+_BYTES_A_SAMPLE = 135  # that a stage takes, for each 0.1 s of each edge
 
 
 def load_scenarios(source: Any, overrides: Mapping[str, Any] | None) -> Scenario | tuple[Scenario, ...]:
@@ -159,4 +162,22 @@ class Pool:
             options = self.options if starts is self.options.starts else replace(self.options, starts=starts)
             self.stages[self._built] = Stage(scenario.at(seed), options)
             self._numbers[k, seed], self._built = self._built, self._built + 1
+            if self._built == _SAMPLE:
+                self._check_memory()
         return self._numbers[k, seed]
+
+    def _check_memory(self) -> None:
+        """The system would end a process whose pool outgrows it, without a word."""
+        roadmaps = {each for stage in self.stages.values() for each in stage.scenario.roadmaps}
+        mean = _BYTES_A_SAMPLE * sum(each.trajectories[..., 0].size for each in roadmaps) / len(self.stages)
+        if (needed := mean * self._sizes.sum()) > (memory := _memory()):
+            raise GtnsError(
+                f"pool: its scenes would take about {needed / 1e9:.0f} GB, and this machine has "
+                f"{memory / 1e9:.0f}. Use a smaller pool, and refresh_pool to see more scenes."
+            )
+
+
+def _memory() -> float:
+    with suppress(AttributeError, ValueError, OSError):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return np.inf

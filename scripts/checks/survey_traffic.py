@@ -151,7 +151,7 @@ def survey_seed(
 ) -> tuple[Counter, str, list[float]]:
     """Counts, the plan's fingerprint, and the seconds of CPU to build the game and to solve it."""
     scene, clock = family(source, cars).at(seed), [time.process_time()]
-    game = scene.game()
+    game, budget = scene.game(), scene.budget_for(budget)
     clock.append(time.process_time())
     plan = solve(game, budget=budget)
     seconds = np.diff([*clock, time.process_time()]).tolist()

@@ -12,31 +12,21 @@ import subprocess
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
+from traffic_driver import ALPHAS, Driver, Rows, practise, train
 
 import gtns_env
 from gtns_env.base.progress import with_progress
 
-ALPHAS = (0.0, 0.5, 1.0)
 DATASETS = {"plain": 0.0, "perturbed": 0.1}  # the chance that a car leaves the plan at a step
 SIZES = (1 / 16, 1 / 4, 1)  # shares of the seeds
 FIRST_SEED = {"validation": 1_400_000, "test": 2_800_000}  # far past any dataset's, so the roads are new
 
-WIDTH, BATCH = 96, 256
-SOFTNESS = 0.03  # seconds of regret that make an action e times less likely in the soft label
-RUIN = 5.0  # seconds of regret for an action that leaves no trip
-
-_ENV = gtns_env.parallel_env("traffic")
-NAMES, ACTIONS = _ENV.observation_names, _ENV.action_names
-OWN = NAMES.index("neighbour_0_driving")  # the entries before the neighbours'
-EACH = NAMES.index("neighbour_1_driving") - OWN
-
-Rows = dict[str, torch.Tensor]
 Score = dict[str, float]  # sums over one scene's trips
 
 
@@ -50,79 +40,12 @@ def generate(out: Path, seeds: int, budget: int, perturb: float, workers: int) -
 
 def read(folder: Path, seeds: int) -> Rows:
     """The rows of the first seeds, but for fallbacks, whose labels are from no equilibrium."""
-    columns = ["observation", "action_mask", "expert_action", "action_values", "fallback"]
+    columns = ["observation", "action_mask", "action_values", "fallback"]
     batches = list(gtns_env.load_dataset(folder).filter(seed=list(range(seeds))).batches(columns=columns))
     return {
         name: torch.tensor(np.concatenate([batch[name][~batch["fallback"]] for batch in batches]))
         for name in columns
     }
-
-
-def with_mirror_images(rows: Rows) -> Rows:
-    """A road that keeps left is as good a lesson as its image that keeps right."""
-    twins = {"alone_left": "alone_right"} | {f"range_{at}": f"range_-{at}" for at in (20, 45, 90)}
-    twins |= {right: left for left, right in twins.items()}
-    entries = [NAMES.index(twins.get(name, name)) for name in NAMES]
-    signs = [-1 if name.endswith(("_y", "_sin", "_offset", "_side", "steering")) else 1 for name in NAMES]
-    swap = lambda name: name.replace("side+", "#").replace("side-", "side+").replace("#", "side-")  # noqa: E731
-    actions = torch.tensor([ACTIONS.index(swap(name)) for name in ACTIONS])
-    images = {
-        "observation": rows["observation"][:, entries] * torch.tensor(signs),
-        "action_mask": rows["action_mask"][:, actions],
-        "action_values": rows["action_values"][:, actions],
-        "expert_action": actions[rows["expert_action"].long()],
-    }
-    return {name: torch.cat([rows[name], image]) for name, image in images.items()}
-
-
-class Driver(nn.Module):
-    """One network looks at each neighbour in turn, and another chooses from the strongest of its signals."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.own = nn.Sequential(nn.Linear(OWN, WIDTH), nn.ReLU())
-        self.context, self.other = nn.Linear(WIDTH, WIDTH), nn.Linear(EACH, WIDTH)
-        self.pair = nn.Sequential(nn.ReLU(), nn.Linear(WIDTH, WIDTH), nn.ReLU())
-        self.head = nn.Sequential(nn.Linear(2 * WIDTH, WIDTH), nn.ReLU(), nn.Linear(WIDTH, len(ACTIONS)))
-        self.own_scale = nn.BatchNorm1d(OWN, eps=1e-3, affine=False)
-        self.other_scale = nn.BatchNorm1d(EACH, eps=1e-3, affine=False)
-
-    def forward(self, observations: torch.Tensor, masks: torch.Tensor) -> torch.Tensor:
-        own = self.own(self.own_scale(observations[:, :OWN]))
-        others = observations[:, OWN:].unflatten(1, (-1, EACH))
-        row, place = others.any(dim=2).nonzero(as_tuple=True)
-        signals = own.new_zeros(*others.shape[:2], WIDTH)
-        signals[row, place] = self.pair(
-            self.context(own)[row] + self.other(self.other_scale(others[row, place]))
-        )
-        return self.head(torch.cat([own, signals.max(dim=1).values], dim=1)).masked_fill(~masks, -1e4)
-
-    def act(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        with torch.inference_mode():
-            return int(
-                self(torch.tensor(observation)[None], torch.tensor(info["action_mask"] > 0)[None]).argmax()
-            )
-
-
-def train(rows: Rows, updates: int) -> Driver:
-    """It learns the expert's action and those that are nearly as good, and pays for each one's regret."""
-    torch.manual_seed(0)
-    rows, driver = with_mirror_images(rows), Driver()
-    regrets = (
-        (rows["action_values"] - rows["action_values"].amin(dim=1, keepdim=True)).float().clamp(max=RUIN)
-    )
-    labels = (-regrets / SOFTNESS).softmax(dim=1)
-    optimiser = torch.optim.AdamW(driver.parameters(), weight_decay=0.1, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=updates, pct_start=0.1)
-    for _ in with_progress(range(updates), "update", "Training"):
-        batch = torch.randint(len(labels), (BATCH,))
-        logits = driver(rows["observation"][batch], rows["action_mask"][batch]).log_softmax(dim=1)
-        loss = (logits.exp() * regrets[batch] - labels[batch] * logits).sum(dim=1).mean()
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
-        schedule.step()
-    return driver.eval()
 
 
 def score(scene: gtns_env.Scenario, policy: Any, budget: int) -> Score:
@@ -185,22 +108,31 @@ def print_table(scores: dict[str, list[Score]]) -> None:
         print("| " + " | ".join([name, *cells]) + " |", flush=True)
 
 
-def trained(out: Path, seeds: int, budget: int, workers: int, updates: int) -> dict[str, Any]:
-    """A policy for each dataset and size, by its name in the table."""
+def kept(file: Path, make: Callable[[], Driver]) -> Driver:
+    if not file.exists():
+        torch.save(make().state_dict(), part := file.with_suffix(".part"))
+        part.replace(file)
+    driver = Driver().eval()
+    driver.load_state_dict(torch.load(file))
+    return driver
+
+
+def trained(given: argparse.Namespace) -> dict[str, Any]:
+    """A policy for each dataset and size, by its name in the table, and two more from the last one."""
     policies = {}
     for kind, perturb in DATASETS.items():
-        generate(out / kind, seeds, budget, perturb, workers)
+        generate(given.out / kind, given.seeds, given.budget, perturb, given.workers)
         for share in SIZES:
-            count, length = max(round(share * seeds), 1), round(share**0.5 * updates)
-            if not (file := out / f"{kind}-{count}-{length}.pt").exists():
-                rows = read(out / kind, count)
-                print(f"Training on {len(rows['observation']):,} rows of {count} seeds", flush=True)
-                torch.save(train(rows, length).state_dict(), part := file.with_suffix(".part"))
-                part.replace(file)
-            driver = Driver().eval()
-            driver.load_state_dict(torch.load(file))
+            count, length = max(round(share * given.seeds), 1), round(share**0.5 * given.updates)
+            rows, name = read(given.out / kind, count), f"{kind}-{count}-{length}"
+            print(f"{kind}: {len(rows['observation']):,} rows of {count} seeds", flush=True)
+            driver = kept(given.out / f"{name}.pt", partial(train, rows, length))
             policies[f"{kind}, {count} seeds"] = driver.act
-    return policies
+    practised = kept(given.out / f"{name}-{given.rounds}.pt", partial(practise, driver, rows, given.rounds))
+    return policies | {
+        "that, ignoring risk": partial(driver.act, aversion=0),
+        "that, after self-play": practised.act,
+    }
 
 
 def main() -> None:
@@ -209,14 +141,15 @@ def main() -> None:
     parser.add_argument("--maps", nargs="*", default=[], help="OpenDRIVE or Lanelet2 files to drive on too")
     parser.add_argument("--seeds", type=int, default=800, help="of each dataset")
     parser.add_argument("--budget", type=int, default=2_000_000, help="of each of the expert's solves")
-    parser.add_argument("--updates", type=int, default=12_000, help="of the network that has all the seeds")
+    parser.add_argument("--updates", type=int, default=8000, help="of the network that has all the seeds")
+    parser.add_argument("--rounds", type=int, default=60, help="of self-play")
     parser.add_argument("--scenes", type=int, default=140, help="to drive in, and a third as many on a map")
     parser.add_argument("--roads", choices=list(FIRST_SEED), default="test")
     parser.add_argument("--workers", type=int, default=2, help="that generate")
     given = parser.parse_args()
     torch.set_num_threads(1)
     first, maps = FIRST_SEED[given.roads], list(map(gtns_env.load_scenario, given.maps))
-    networks = trained(given.out, given.seeds, given.budget, given.workers, given.updates)
+    networks = trained(given)
     policies = {"random": "random", "idm": "idm", **networks, "expert": "expert"}
     # Seven layouts take turns, and four scenes of one share a road: so each of these has a road of its own.
     places = [(gtns_env.load_scenario("traffic"), range(first, first + 29 * given.scenes, 29))]

@@ -32,7 +32,9 @@ class Closeness(NamedTuple):
 
 def new_memo(term: Term, zones: int) -> Array:
     """(slots, 2) the bits of a g, and those bits xor its pair, so that threads may share it."""
-    return np.zeros((1 << min(20, (64 * zones + 64).bit_length()) if is_summed(term) else 0, 2), np.int64)
+    return np.zeros(
+        (1 << min(20, (64 * int(zones) + 64).bit_length()) if is_summed(term) else 0, 2), np.int64
+    )
 
 
 def boxes_of(zones: Array) -> Array:

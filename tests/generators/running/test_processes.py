@@ -163,7 +163,7 @@ def test_a_helper_compiles_only_once_a_kernel_is_missing_and_only_with_a_core_to
         monkeypatch.setattr(ahead, "start_process", lambda *call: started.append(call) or call)
         monkeypatch.setattr(ahead, "end_process", started.remove)
         monkeypatch.setattr(ahead, "on_compile", hooks := [])
-        with ahead.compiling_ahead(True, "auto", workers):
+        with ahead.compiling_ahead([], True, "auto", workers):
             assert not started
             for _ in range(2):
                 for notify in list(hooks):
