@@ -144,6 +144,8 @@ class Pool:
         if self._places[k, place] == _UNBUILT:
             turn = self._turns + (place - self._turns) % int(self._sizes[k])
             self._places[k, place] = self._drawn(k, self._first + turn)
+            if len(self.stages) >= _SAMPLE and self._built <= 2 * _SAMPLE:
+                self._check_memory()
         return int(self._places[k, place])
 
     def _drawn(self, k: int, index: int) -> int:
@@ -162,8 +164,6 @@ class Pool:
             options = self.options if starts is self.options.starts else replace(self.options, starts=starts)
             self.stages[self._built] = Stage(scenario.at(seed), options)
             self._numbers[k, seed], self._built = self._built, self._built + 1
-            if self._built == _SAMPLE:
-                self._check_memory()
         return self._numbers[k, seed]
 
     def _check_memory(self) -> None:

@@ -141,7 +141,7 @@ def _time_left(course: Course, law: Law, stops: Sequence[Stop], ahead: Array, st
     stopping = effort * speed + pace.max() * (1 / (2 * acceleration) + effort)
     if way_left(course, law) < math.inf:
         return np.asarray(rest[course.waylines] + stopping)
-    held = np.zeros(len(speed), bool)
+    held = course.player.overtakes & (course.room < math.inf)  # a queue may be waiting to pass
     for stop in stops:
         after = np.arange(steps, steps + _WAIT) * DT
         if stop.light and any(stop.light.colour_at(time) in ("yellow", "red") for time in after):

@@ -37,6 +37,15 @@ def test_a_seed_draws_the_same_scene_on_every_machine():
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "f5b4f863280fb722"
 
 
+def test_a_queue_before_a_parked_vehicle_does_not_speed_up_as_the_scene_ends():
+    game = traffic(layout="two_way_road").game(alpha=1, seed=1100)
+    plan = solve(game, budget=5_000_000)
+    speeds = [robot.roadmap.states[path, 3] for robot, path in zip(game.robots, plan.paths, strict=True)]
+    ends = [robot.roadmap.states[path[-1]] for robot, path in zip(game.robots, plan.paths, strict=True)]
+    queue = [car for car, end in enumerate(ends) if np.cos(end[2] - ends[0][2]) > 0.9 and speeds[car][-1] < 6]
+    assert len(queue) > 1 and all(speeds[car][-1] <= speeds[car][-2] + 0.01 for car in queue)
+
+
 def test_a_version_of_the_draw_keeps_its_games():
     """Datasets name paths by their vertices, so the same holds for roadmaps and costs."""
     scenario = traffic(cars=3)
@@ -46,7 +55,7 @@ def test_a_version_of_the_draw_keeps_its_games():
     text = json.dumps(shapes, default=np.ndarray.tolist)
     costs = np.concatenate([each for robot in robots for each in (robot.edge_costs, robot.terminal_costs)])
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "0eaa3d63a944dd7a"
-    assert costs[np.isfinite(costs)].sum() == pytest.approx(1324600.20, rel=1e-7)
+    assert costs[np.isfinite(costs)].sum() == pytest.approx(1327202.48, rel=1e-7)
 
 
 def test_a_scene_is_rebuilt_alone_from_its_dict():
