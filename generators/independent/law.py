@@ -51,7 +51,7 @@ class Law:
             under = self._under(centres, samples[:, 2])
             yield from self._speeding(samples[:, 3], under, round(dt / SAMPLE))
             yield from self._closed_lanes(under)
-            yield from self._solid_lines(centres, under)
+            yield from self._solid_lines(centres, body.outlines(samples), under)
             for line in self._stop_lines:
                 yield from self._stop_line(line, body.points(samples, body.half_length), samples, under)
 
@@ -85,7 +85,7 @@ class Law:
         for k in np.flatnonzero(np.diff(closed, prepend=False) & closed)[:2]:
             yield Breach(k * SAMPLE, f"drives in the closed lane {min(under[k])}", excused=bool(k == 0))
 
-    def _solid_lines(self, centres: Array, under: list[dict[int, bool]]) -> Iterator[Breach]:
+    def _solid_lines(self, centres: Array, bodies: Array, under: list[dict[int, bool]]) -> Iterator[Breach]:
         """The centre leaves all its lanes sideways, and only across borders that it may not cross."""
         astray = True  # in an oncoming or closed lane since its start, which it may leave across any line
         for k, (before, after) in enumerate(pairwise(under)):
@@ -102,7 +102,9 @@ class Law:
             }
             if crossed and not any(crossed.values()):
                 key, side = min(crossed)
-                yield Breach(k * SAMPLE, f"crosses the solid line on the {side} of lane {key}", astray)
+                line = shapely.LineString(_xy(_border(self._lanes[key], side)))
+                excused = astray or shapely.intersects(line, bodies[: k + 1]).all()  # astride since its start
+                yield Breach(k * SAMPLE, f"crosses the solid line on the {side} of lane {key}", bool(excused))
 
     def _stop_line(
         self, line: Row, fronts: Array, samples: Array, under: list[dict[int, bool]]

@@ -10,6 +10,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
 from gtns_env.game.robot import Robot
+from gtns_env.maps.lane_map import LEFT, RIGHT
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.lattice import GENTLE
@@ -19,6 +20,7 @@ from gtns_env.scenarios.traffic.course import Course
 from gtns_env.scenarios.traffic.gaps import squeezes
 from gtns_env.scenarios.traffic.law import Law, Stop, eased, is_over_a_red_line, law_of, stops_of
 from gtns_env.scenarios.traffic.leaders import Others
+from gtns_env.scenarios.traffic.scene import Player
 
 _BEYOND = 8  # steps after the scene in which a car must still be able to obey the lights
 _EXCUSED = 0.0, 0.2, 0.4, 0.6, 0.8, 0.99  # shares of a sideways gap
@@ -51,6 +53,8 @@ def entrant_of(
         remarks.append("starts in an oncoming or closed lane, and makes its way back")
     elif course.player.overtakes and any(row.strand.oncoming for row in course.own_rows.values()):
         remarks.append("may pass an obstacle in the oncoming lane")
+    if _is_short_of_a_line(course.player, network):
+        remarks.append("starts astride a solid line, and goes on into the lane that it is heading for")
     if (way := way_left(course, law)) < math.inf:
         remarks.append(f"finds no way on after {way:.0f} m, so it must stop there and does not arrive")
     if course.player.goal and starts[course.start] and not _reaches_goal(course, law):
@@ -106,6 +110,15 @@ def _reaches_goal(course: Course, law: Law) -> bool:
     area = region(course.player.goal).buffer(course.player.width / 2)
     shapely.prepare(area)
     return bool(shapely.contains_xy(area, centres.real, centres.imag).any())
+
+
+def _is_short_of_a_line(player: Player, network: Network) -> bool:
+    """Whether its centre has yet to cross into its first lane, over a line that it may not cross."""
+    key, (x, y) = player.route[0], player.start[:2]
+    return not network.holds(key, x, y) and any(
+        other is not None and network.holds(other, x, y) and key not in network.lane_changes(other)
+        for other in (network.beside(key, LEFT), network.beside(key, RIGHT))
+    )
 
 
 def _rules(course: Course, stops: Sequence[Stop], steps: int) -> tuple[Law, Array, Array]:

@@ -89,6 +89,8 @@ CRUISE, SLOW = [10] * 7, [lane(1, 0, speed_limit=8)]
         (lambda: breaches([7, 8, 9], lanes=SLOW), "drives 8.10 m/s at a limit of 8.00"),
         (lambda: breaches([10, 9, 8, 8], lanes=SLOW), "excused drives 10.00 m/s at a limit of 8.00"),
         (lambda: breaches(CRUISE, y=(0, 4.1)), "crosses the solid line on the left of lane 1"),
+        (lambda: breaches(CRUISE, y=(0.9, 4.1)), "crosses the solid line on the left of lane 1"),
+        (lambda: breaches(CRUISE, y=(1.9, 4.1)), "excused crosses the solid line on the left of lane 1"),
         (lambda: breaches(CRUISE, y=(0, 4.1), lanes=[lane(1, 0, left_crossable=True), lane(2, 4)]), ""),
         (
             lambda: breaches(
@@ -107,7 +109,7 @@ CRUISE, SLOW = [10] * 7, [lane(1, 0, speed_limit=8)]
         ),
         (lambda: breaches([2, 0, 2, 3], x=46, stop_lines=[line("stop")], red=(0, 0)), ""),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_the_law(found, expected):
     assert ", ".join(found()) == expected

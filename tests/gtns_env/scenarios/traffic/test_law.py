@@ -87,6 +87,15 @@ def test_a_line_is_crossed_only_from_its_dashed_side(load, marking, passes):
     assert (ego.x[-1] > 70) == passes and (ego.corners[..., 1].max() > 1.75) == passes
 
 
+@pytest.mark.parametrize(
+    ("marking", "y", "remarked"), [("solid", 1.65, True), ("solid", 1.85, False), ("dashed", 1.65, False)]
+)
+def test_a_car_astride_a_solid_line_finishes_crossing_and_the_notes_say_so(load, marking, y, remarked):
+    scenario = load(*two_lanes(marking), vehicle(500, 10, y, 0.1, last=(60, 3.5, 0)))
+    assert ("astride a solid line" in scenario.notes[0]) == remarked
+    assert driven(scenario)[0].y[-1] == pytest.approx(3.5, abs=0.01)
+
+
 def test_the_oncoming_lane_is_open_only_to_pass_an_obstacle(load):
     assert np.ptp(load(*two_way(), problem(10, 0)).roadmaps[0].states[:, 1]) < 0.01
     scenario = load(*two_way(), problem(20, 0), PARKED)
