@@ -102,7 +102,8 @@ class Law:
             }
             if crossed and not any(crossed.values()):
                 key, side = min(crossed)
-                line = shapely.LineString(_xy(_border(self._lanes[key], side)))
+                lanes = [self._lanes[n] for n in {key}.union(*under[: k + 1])]  # the line runs along several
+                line = shapely.MultiLineString([_xy(_border(lane, side)) for lane in lanes])
                 excused = astray or shapely.intersects(line, bodies[: k + 1]).all()  # astride since its start
                 yield Breach(k * SAMPLE, f"crosses the solid line on the {side} of lane {key}", bool(excused))
 

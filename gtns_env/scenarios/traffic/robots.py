@@ -54,7 +54,7 @@ def entrant_of(
     elif course.player.overtakes and any(row.strand.oncoming for row in course.own_rows.values()):
         remarks.append("may pass an obstacle in the oncoming lane")
     if _is_short_of_a_line(course.player, network):
-        remarks.append("starts astride a solid line, and goes on into the lane that it is heading for")
+        remarks.append("starts astride a line that is closed to it, and finishes crossing")
     if (way := way_left(course, law)) < math.inf:
         remarks.append(f"finds no way on after {way:.0f} m, so it must stop there and does not arrive")
     if course.player.goal and starts[course.start] and not _reaches_goal(course, law):

@@ -78,6 +78,11 @@ def breaches(speeds, y=(0, 0), x=10, lanes=None, stop_lines=(), red=(0, 99)):
 
 
 CRUISE, SLOW = [10] * 7, [lane(1, 0, speed_limit=8)]
+IN_TWO_PARTS = [
+    lane(1, 0, left_x=[0, 15], right_x=[0, 15], successors=[3]),
+    lane(3, 0, left_x=[15, 200], right_x=[15, 200]),
+    lane(2, 4),
+]
 
 
 @pytest.mark.parametrize(
@@ -91,6 +96,10 @@ CRUISE, SLOW = [10] * 7, [lane(1, 0, speed_limit=8)]
         (lambda: breaches(CRUISE, y=(0, 4.1)), "crosses the solid line on the left of lane 1"),
         (lambda: breaches(CRUISE, y=(0.9, 4.1)), "crosses the solid line on the left of lane 1"),
         (lambda: breaches(CRUISE, y=(1.9, 4.1)), "excused crosses the solid line on the left of lane 1"),
+        (
+            lambda: breaches(CRUISE, y=(1.5, 4.1), lanes=IN_TWO_PARTS),
+            "excused crosses the solid line on the left of lane 3",
+        ),
         (lambda: breaches(CRUISE, y=(0, 4.1), lanes=[lane(1, 0, left_crossable=True), lane(2, 4)]), ""),
         (
             lambda: breaches(
@@ -109,7 +118,7 @@ CRUISE, SLOW = [10] * 7, [lane(1, 0, speed_limit=8)]
         ),
         (lambda: breaches([2, 0, 2, 3], x=46, stop_lines=[line("stop")], red=(0, 0)), ""),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_the_law(found, expected):
     assert ", ".join(found()) == expected

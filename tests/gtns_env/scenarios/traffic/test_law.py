@@ -92,7 +92,7 @@ def test_a_line_is_crossed_only_from_its_dashed_side(load, marking, passes):
 )
 def test_a_car_astride_a_solid_line_finishes_crossing_and_the_notes_say_so(load, marking, y, remarked):
     scenario = load(*two_lanes(marking), vehicle(500, 10, y, 0.1, last=(60, 3.5, 0)))
-    assert ("astride a solid line" in scenario.notes[0]) == remarked
+    assert ("astride a line" in scenario.notes[0]) == remarked
     assert driven(scenario)[0].y[-1] == pytest.approx(3.5, abs=0.01)
 
 
