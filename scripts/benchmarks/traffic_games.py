@@ -27,8 +27,8 @@ def drawn_scenes(cars: int, scenes: int, first: int) -> Iterator[tuple[str, Call
 
 
 def whole_recording(path: Path) -> Scenario:
-    """Every vehicle that can play does."""
-    return load_scenario(path, {"cars": MAX_PLAYERS})
+    """Every vehicle that can play does. The budget is that of `traffic`: `solve`'s own would take hours."""
+    return load_scenario(path, {"cars": MAX_PLAYERS, "budget": load_scenario("traffic").budget_for(None)})
 
 
 def interacting(game: Game) -> tuple[int, int]:

@@ -70,6 +70,19 @@ class Traffic(PettingZooClass):
     def supports_discrete_actions(self):
         return True
 
+    # BenchMARL wants the specs of one copy.
+    def observation_spec(self, env):
+        return super().observation_spec(env)[0]
+
+    def action_mask_spec(self, env):
+        return super().action_mask_spec(env)[0]
+
+    def action_spec(self, env):
+        return env.full_action_spec[0]
+
+    def info_spec(self, env):
+        return None
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
