@@ -74,7 +74,8 @@ def vector_player(env, steps: int) -> Player:
         for _ in range(steps):
             env_steps += np.count_nonzero(driving.any(axis=1))
             car_steps += np.count_nonzero(driving)
-            driving = (env.step(next(actions))[4]["reason"] == DRIVING).reshape(env.num_envs, -1)
+            reasons = env.step(next(actions))[4]["reason"].astype(np.int8)  # objects compare slowly
+            driving = (reasons == DRIVING).reshape(env.num_envs, -1)
         return env_steps, car_steps
 
     return play
