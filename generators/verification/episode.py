@@ -34,7 +34,6 @@ from gtns_env.planner.regret import plan_of, regret
 Row = dict[str, Any]
 
 _PLANNED = ("optimal", "equilibrium")
-PROVEN = ("optimal", "no_equilibrium", "infeasible")
 _NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths": [], "behaviour": None}
 _FLOAT32_ROUNDING = 1e-4
 
@@ -122,19 +121,6 @@ def _scripts(plans: list[Row]) -> dict[int, Script]:
         )
         for row in plans
     }
-
-
-def check_claim(row: Row, fresh: Plan, same_release: bool) -> Iterator[str]:
-    """Hold the status against a new solve, since only a search can confirm a proof.
-
-    Another release may get further on the same budget, so an unproven status from one need not repeat.
-    """
-    if same_release or row["status"] in PROVEN:
-        found = plan_columns(fresh)
-        names = ["status"] if row["status"] != fresh.status else ["global_cost", "lower_bound", "costs"]
-        yield from differences(row, {name: found[name] for name in names}, "solving it again gives")
-    elif (bound := row.get("lower_bound", -math.inf)) is None or not bound <= fresh.global_cost + ROUNDING:
-        yield f"lower_bound is {row['lower_bound']}, but solving it again gives the cost {fresh.global_cost}"
 
 
 def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterator[str]:

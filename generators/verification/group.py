@@ -8,17 +8,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from generators.dataset.episodes import solved
 from generators.dataset.scenes import scene_rows
 from generators.dataset.schedule import Case, Group
 from generators.dataset.sweep import Sweep
+from generators.verification.claims import claim_faults
 from generators.verification.episode import (
-    PROVEN,
     Row,
     Written,
-    check_claim,
     check_episode,
-    differences,
     row_differences,
 )
 from generators.verification.motion import ROUNDING
@@ -61,6 +58,7 @@ class GroupCheck:
     sweep: Sweep
     solve_again: bool
     same_release: bool
+    repeating: frozenset[str]  # the scenarios whose solves must repeat exactly
 
     def faults(self, group: Group[Any], stored: Stored, opinion: Opinion | None) -> Iterator[Fault]:
         """With an `opinion`, the independent checker has its say too, and adds to it."""
@@ -106,27 +104,14 @@ class GroupCheck:
                     (case.episode_id, f"by the independent checker, {f}") for f in second.faults(written)
                 )
         if self.solve_again:
-            yield from self._claim_faults(group, rows)
+            yield from claim_faults(group, self.sweep, rows, group.scenario.name in self.repeating)
 
     def _episode_faults(self, case: Case[Any], written: Written) -> Iterator[str]:
         if isinstance(case.scenario, RetiredScenario):
             yield from check_retired(case, written.row, written.motion, written.steps)
         elif shown := (yield from check_episode(case, self.sweep, written)):
             budget = case.scenario.budget_for(self.sweep.budget)
-            yield from check_replans(shown, budget, self.solve_again, self.same_release)
-
-    def _claim_faults(self, group: Group[Any], rows: dict[int, Row]) -> Iterator[Fault]:
-        fresh = list(solved(group, self.sweep))
-        binding = self.same_release or all(row["status"] in PROVEN for row in rows.values())
-        if group.priorities is None and not binding:
-            return  # another release may divide alpha otherwise on the same budget
-        if len(fresh) != len(rows):
-            yield group.ids.start, f"alpha has {len(rows)} intervals, but solving again gives {len(fresh)}"
-            return
-        for (case, _, plan), (key, row) in zip(fresh, rows.items(), strict=True):
-            interval = {"alpha_low": case.alpha_low, "alpha_high": case.alpha_high}
-            moved = list(differences(row, interval, "solving it again gives"))
-            yield from ((key, fault) for fault in moved or check_claim(row, plan, self.same_release))
+            yield from check_replans(shown, budget, self.solve_again, case.scenario.name in self.repeating)
 
 
 def _scene_faults(group: Group[Any], stored: Stored, same_release: bool) -> Iterator[Fault]:

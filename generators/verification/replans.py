@@ -1,12 +1,14 @@
 """Checks what the expert planned in a perturbed episode."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import get_args
 
 from generators.dataset.demonstrations import Demonstration
 from generators.dataset.episodes import plan_columns
 from generators.dataset.schedule import Case
-from generators.verification.episode import Row, Written, check_claim, check_equilibrium
+from generators.verification.claims import check_claim, solve_patiently
+from generators.verification.episode import Row, Written, check_equilibrium
 from gtns_env.envs.expert.values import Remainder
 from gtns_env.game.plan import Status
 from gtns_env.planner.regret import plan_of
@@ -23,16 +25,14 @@ def as_planned(case: Case, written: Written) -> Row:
     return row
 
 
-def check_replans(
-    shown: Demonstration, budget: int | None, solve_again: bool, same_release: bool
-) -> Iterator[str]:
+def check_replans(shown: Demonstration, budget: int | None, solve_again: bool, repeat: bool) -> Iterator[str]:
     for script, rest in zip(shown.scripts[1:], shown.games[1:], strict=True):
-        for fault in _faults(script.status, rest, budget, solve_again, same_release):
+        for fault in _faults(script.status, rest, budget, solve_again, repeat):
             yield f"in its plan at step {script.step}, {fault}"
 
 
 def _faults(
-    status: str, rest: Remainder, budget: int | None, solve_again: bool, same_release: bool
+    status: str, rest: Remainder, budget: int | None, solve_again: bool, repeat: bool
 ) -> Iterator[str]:
     claim: Row = {"status": status}
     if status not in get_args(Status):
@@ -41,4 +41,5 @@ def _faults(
         plan = yield from check_equilibrium(rest.game, list(map(list, rest.paths)), status)
         claim |= {"global_cost": plan.global_cost, "costs": plan.costs} if plan else {}
     if solve_again and status != "unknown":  # which claims nothing
-        yield from check_claim(claim, solve(rest.game, budget=budget), same_release)
+        patiently = partial(solve_patiently, rest.game, "auto", budget)
+        yield from check_claim(claim, solve(rest.game, budget=budget), repeat, patiently)

@@ -116,7 +116,7 @@ class Verification:
             faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks), version)
             yield from faults
             shards += [shard] if readable else []
-        check = GroupCheck(schedule.sweep, solve_again, self._same_release)
+        check = GroupCheck(schedule.sweep, solve_again, self._same_release, self._repeating())
         job = _EpisodeChecks(self._folder, schedule, shards, version, check, independent)
         spans = [
             range(max(shard.first_task, tasks.start), min(shard.end_task, tasks.stop))
@@ -141,6 +141,17 @@ class Verification:
     def _same_release(self) -> bool:
         written = self._manifest.packages.get("gtns-env"), self._manifest.format_version
         return written == (package_version("gtns-env"), max(FORMATS))
+
+    def _repeating(self) -> frozenset[str]:
+        """Roadmaps that agree in every bit show that this machine rounds as the writer's did."""
+        return frozenset(
+            record.name
+            for record, scenario in zip(self._manifest.scenarios, self._schedule.scenarios, strict=True)
+            if self._same_release
+            and not isinstance(scenario, RetiredScenario)
+            and record.roadmaps
+            and record.roadmaps == roadmap_records(scenario)
+        )
 
     def _scenario_faults(self, manifest: Manifest) -> Iterator[str]:
         for record, scenario in zip(manifest.scenarios, self._schedule.scenarios, strict=True):

@@ -11,7 +11,6 @@ from generators.dataset import episodes as writer
 from generators.dataset.generation import write_dataset
 from generators.dataset.sweep import Sweep
 from generators.dataset.trajectories import path_samples
-from generators.verification import episode as checks
 from generators.verification.motion import check_trajectory
 from gtns_env import Game, load_scenario, solve
 from gtns_env.datasets.schema import CONTROL_COLUMNS, STATE_COLUMNS
@@ -187,14 +186,6 @@ def test_paths_that_collide_are_found(tmp_path, tiny_dataset):
 
     rewrite(dataset_copy, "episodes", drive_alone)
     assert any("cars 0 and 1 collide at" in line for line in faults(dataset_copy))
-
-
-def test_an_unproven_status_from_another_release_needs_only_a_true_bound():
-    fresh = solve(load_scenario(CROSSING).game())
-    row = {"status": "unknown", "lower_bound": fresh.global_cost - 1}
-    assert not list(checks.check_claim(row, fresh, same_release=False))
-    assert list(checks.check_claim(row, fresh, same_release=True))
-    assert list(checks.check_claim(row | {"lower_bound": fresh.global_cost + 1}, fresh, same_release=False))
 
 
 def dragged():
