@@ -44,14 +44,15 @@ class Law:
 
     def breaches(self, body: Body, samples: Array, dt: float) -> Iterator[Breach]:
         """Of a car with these states (n, 4+), 0.1 s apart."""
-        for k in np.flatnonzero(~shapely.covers(self._road, body.outlines(samples)))[:1]:
+        outlines = body.outlines(samples)
+        for k in np.flatnonzero(~shapely.covers(self._road, outlines))[:1]:
             yield Breach(k * SAMPLE, "is off the road")
         if self._lanes:
             centres = body.points(samples)
             under = self._under(centres, samples[:, 2])
             yield from self._speeding(samples[:, 3], under, round(dt / SAMPLE))
             yield from self._closed_lanes(under)
-            yield from self._solid_lines(centres, body.outlines(samples), under)
+            yield from self._solid_lines(centres, outlines, under)
             for line in self._stop_lines:
                 yield from self._stop_line(line, body.points(samples, body.half_length), samples, under)
 

@@ -9,22 +9,22 @@ from functools import partial
 from typing import Any
 
 from generators.dataset.episodes import plan_columns, solved
-from generators.dataset.schedule import Group
+from generators.dataset.schedule import Case, Group
 from generators.dataset.sweep import Sweep
-from generators.verification.episode import Row, differences
+from generators.verification.episode import Fault, Row, differences
 from generators.verification.motion import ROUNDING
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
-from gtns_env.planner.budget import DEFAULT_BUDGET, MAX_BUDGET
+from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.planner.regret import plan_of
-from gtns_env.planner.solve import Method, solve
+from gtns_env.planner.solve import Method, checked_budget, solve
 
 PROVEN = ("optimal", "no_equilibrium", "infeasible")
 _PATIENCE = 8  # budgets
 
 
 def solve_patiently(game: Game, method: Method, budget: int | None) -> Plan:
-    return solve(game, method, min(_PATIENCE * (DEFAULT_BUDGET if budget is None else budget), MAX_BUDGET))
+    return solve(game, method, min(_PATIENCE * checked_budget(game, method, budget), MAX_BUDGET))
 
 
 def check_claim(row: Row, fresh: Plan, repeat: bool, patiently: Callable[[], Plan]) -> Iterator[str]:
@@ -37,10 +37,7 @@ def check_claim(row: Row, fresh: Plan, repeat: bool, patiently: Callable[[], Pla
         yield f"lower_bound is {bound}, but solving it again gives the cost {fresh.global_cost}"
 
 
-def claim_faults(
-    group: Group[Any], sweep: Sweep, rows: dict[int, Row], repeat: bool
-) -> Iterator[tuple[int, str]]:
-    """Each with the episode that it is blamed on."""
+def claim_faults(group: Group[Any], sweep: Sweep, rows: dict[int, Row], repeat: bool) -> Iterator[Fault]:
     fresh = list(solved(group, sweep))
     patiently = partial(solve_patiently, method=sweep.method, budget=group.scenario.budget_for(sweep.budget))
     statuses = {row["status"] for row in rows.values()} | {plan.status for *_, plan in fresh}
@@ -56,7 +53,7 @@ def claim_faults(
             yield from ((key, f) for f in moved or check_claim(row, plan, repeat, partial(patiently, game)))
 
 
-def _interval(case: Any) -> Row:
+def _interval(case: Case[Any]) -> Row:
     return {"alpha_low": case.alpha_low, "alpha_high": case.alpha_high}
 
 

@@ -32,6 +32,7 @@ from gtns_env.game.plan import Plan, Status
 from gtns_env.planner.regret import plan_of, regret
 
 Row = dict[str, Any]
+Fault = tuple[int, str]  # with the episode that it is blamed on
 
 _PLANNED = ("optimal", "equilibrium")
 _NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths": [], "behaviour": None}

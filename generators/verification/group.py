@@ -12,12 +12,7 @@ from generators.dataset.scenes import scene_rows
 from generators.dataset.schedule import Case, Group
 from generators.dataset.sweep import Sweep
 from generators.verification.claims import claim_faults
-from generators.verification.episode import (
-    Row,
-    Written,
-    check_episode,
-    row_differences,
-)
+from generators.verification.episode import Fault, Row, Written, check_episode, row_differences
 from generators.verification.motion import ROUNDING
 from generators.verification.replans import as_planned, check_replans
 from generators.verification.retired import check_retired
@@ -27,8 +22,6 @@ from gtns_env.datasets.dataset import by_episode
 from gtns_env.datasets.retired import RetiredScenario
 from gtns_env.datasets.schema import SCENE_SCHEMAS
 from gtns_env.planner.regret import plan_of
-
-Fault = tuple[int, str]  # with the episode that it is blamed on
 
 
 class Stored:

@@ -91,6 +91,7 @@ class Verification:
         self.retired = [record.name for record in self._manifest.scenarios if record.is_retired]
         self.notes = [f"{name}: {SKIPPED}" for name in self.retired]
         self.checked, self.opinion = 0, Opinion()
+        self._repeating: set[str] = set()
 
     def faults(
         self,
@@ -116,7 +117,7 @@ class Verification:
             faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks), version)
             yield from faults
             shards += [shard] if readable else []
-        check = GroupCheck(schedule.sweep, solve_again, self._same_release, self._repeating())
+        check = GroupCheck(schedule.sweep, solve_again, self._same_release, frozenset(self._repeating))
         job = _EpisodeChecks(self._folder, schedule, shards, version, check, independent)
         spans = [
             range(max(shard.first_task, tasks.start), min(shard.end_task, tasks.stop))
@@ -142,17 +143,6 @@ class Verification:
         written = self._manifest.packages.get("gtns-env"), self._manifest.format_version
         return written == (package_version("gtns-env"), max(FORMATS))
 
-    def _repeating(self) -> frozenset[str]:
-        """Roadmaps that agree in every bit show that this machine rounds as the writer's did."""
-        return frozenset(
-            record.name
-            for record, scenario in zip(self._manifest.scenarios, self._schedule.scenarios, strict=True)
-            if self._same_release
-            and not isinstance(scenario, RetiredScenario)
-            and record.roadmaps
-            and record.roadmaps == roadmap_records(scenario)
-        )
-
     def _scenario_faults(self, manifest: Manifest) -> Iterator[str]:
         for record, scenario in zip(manifest.scenarios, self._schedule.scenarios, strict=True):
             if isinstance(scenario, RetiredScenario):
@@ -170,3 +160,5 @@ class Verification:
                 )
             elif self._same_release and record.notes != list(scenario.notes):
                 yield f"{record.name}: its notes in {MANIFEST} are not those that its definition gives"
+            elif self._same_release and built:  # equal in every bit, so this machine rounds as the writer's
+                self._repeating.add(record.name)
