@@ -4,6 +4,7 @@ Another release, or another processor's rounding, may get further on the same bu
 solves must `repeat`, a proof may take longer here, and an unproven result need only be true.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -33,7 +34,7 @@ def check_claim(row: Row, fresh: Plan, repeat: bool, patiently: Callable[[], Pla
         found = plan_columns(fresh)
         names = ["status"] if row["status"] != fresh.status else ["global_cost", "lower_bound", "costs"]
         yield from differences(row, {name: found[name] for name in names}, "solving it again gives")
-    elif (bound := row.get("lower_bound")) is not None and not bound <= fresh.global_cost + ROUNDING:
+    elif (bound := row.get("lower_bound", -math.inf)) is None or not bound <= fresh.global_cost + ROUNDING:
         yield f"lower_bound is {bound}, but solving it again gives the cost {fresh.global_cost}"
 
 

@@ -16,7 +16,7 @@ def test_an_unproven_result_needs_only_a_true_bound_unless_solves_must_repeat():
     fresh = solve(load_scenario(CROSSING).game())
     row = {"status": "unknown", "lower_bound": fresh.global_cost - 1}
     assert not list(check_claim(row, fresh, False, None))
-    assert not list(check_claim(row | {"lower_bound": None}, fresh, False, None))
+    assert list(check_claim(row | {"lower_bound": None}, fresh, False, None))
     assert list(check_claim(row, fresh, True, None))
     assert list(check_claim(row | {"lower_bound": fresh.global_cost + 1}, fresh, False, None))
 
