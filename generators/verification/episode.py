@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
+import pyarrow as pa
 import shapely
 
 from generators.dataset.demonstrations import Demonstration, Demonstrator
@@ -20,9 +21,10 @@ from generators.dataset.episodes import (
 )
 from generators.dataset.schedule import Case
 from generators.dataset.sweep import Sweep
+from generators.verification.lists import list_faults
 from generators.verification.motion import ROUNDING, check_trajectory
 from gtns_env.base.errors import GtnsError
-from gtns_env.datasets.columns import Columns, group_by
+from gtns_env.datasets.columns import Columns, group_by, to_columns
 from gtns_env.datasets.schema import EPISODES, PERTURBED
 from gtns_env.envs.expert.expert import Script
 from gtns_env.envs.transitions import replay
@@ -39,7 +41,7 @@ _NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths":
 _FLOAT32_ROUNDING = 1e-4
 
 
-def check_row(row: Row, asked: Row, motion: Columns, steps: Columns) -> Generator[str, None, bool]:
+def check_row(row: Row, asked: Row, motion: Columns, steps: pa.Table) -> Generator[str, None, bool]:
     """What needs no game: `asked` has the sweep's columns. Returns whether there is a plan to check.
 
     `motion` and `steps` are the episode's rows of `trajectories` and `transitions`, sorted.
@@ -56,7 +58,7 @@ def check_row(row: Row, asked: Row, motion: Columns, steps: Columns) -> Generato
     elif not driven:
         empty: Row = _NO_PLAN | UNDRIVEN | {"arrived": [], "plan_hash": None}
         yield from differences(row, empty, f"the status {row['status']!r} goes with")
-        if len(motion["agent"]) or len(steps["agent"]):
+        if len(motion["agent"]) or len(steps):
             yield f"has trajectories or transitions, but its status is {row['status']!r}"
     return driven
 
@@ -66,7 +68,7 @@ class Written(NamedTuple):
 
     row: Row
     motion: Columns
-    steps: Columns
+    steps: pa.Table
     pairs: list[Row] | None
     plans: list[Row] | None
 
@@ -133,8 +135,12 @@ def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterat
         yield from (f"car {car} {fault}" for fault in check_trajectory(robot.roadmap, paths[car], cars[car]))
 
 
-def _check_steps(case: Case, game: Game, shown: Demonstration, steps: Columns) -> Iterator[str]:
-    paths = shown.driven.paths
+def _check_steps(case: Case, game: Game, shown: Demonstration, stored: pa.Table) -> Iterator[str]:
+    lengths = {name: values.shape[1] for name, values in shown.steps.items() if values.ndim == 2}
+    if malformed := list(list_faults(stored, lengths)):
+        yield from malformed
+        return
+    paths, steps = shown.driven.paths, to_columns(stored)
     actions = [steps["action"][steps["agent"] == car].tolist() for car in range(len(paths))]
     try:
         replayed = replay(case.scenario, game, case.seed, actions)
@@ -147,10 +153,10 @@ def _check_steps(case: Case, game: Game, shown: Demonstration, steps: Columns) -
             return
     if replayed.replaced:
         yield "has an action that the environment masks out"
+    if len(stored) != (count := len(shown.steps["step"])):
+        yield f"has {len(stored):,} rows in transitions, but the replay gives {count:,}"
+        return
     for name, values in ((name, shown.steps[name]) for name in shown.steps if name in steps):
-        if len(values) != len(steps[name]) or (len(values) and values.shape != steps[name].shape):
-            yield f"its transitions' {name} has the shape {steps[name].shape}, not {values.shape}"
-            return
         tolerance = _FLOAT32_ROUNDING if values.dtype == np.float32 else ROUNDING
         if len(values) and len(wrong := np.argwhere(~np.isclose(steps[name], values, 0, tolerance, True))):
             at = tuple(wrong[0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,7 @@ from gtns_env.datasets.schema import FORMATS
 
 UNREADABLE = (pa.ArrowException, OSError, ValueError)
 
+#: Rows are sorted by their episode or scene, and then by those of these columns that they have.
 _ORDER = ("agent", "first_agent", "second_agent", "time", "step")
 
 
@@ -47,6 +49,8 @@ class TableFile:
 
     def __init__(self, path: Path, table: str, version: int) -> None:
         self.table, self.schema, self._path = table, FORMATS[version][table], path
+        self.keys = [self.schema.names[0], *(key for key in _ORDER if key in self.schema.names)]
+        self._ascending = [(key, "ascending") for key in self.keys]
         # As nullable, so that a null is blamed on its episode and not on the file.
         self._schema = pa.schema([(field.name, field.type) for field in self.schema])
         with open_parquet(self._path) as file:
@@ -64,8 +68,19 @@ class TableFile:
         self._held = {k: self._held[k] if k in self._held else self._row_group(k) for k in groups}
         rows = pa.concat_tables([self._schema.empty_table(), *self._held.values()])
         wanted = pc.and_(pc.greater_equal(rows[0], ids.start), pc.less(rows[0], ids.stop))
-        keys = dict.fromkeys([rows.column_names[0], *(key for key in _ORDER if key in rows.column_names)])
-        return rows.filter(wanted).sort_by([(key, "ascending") for key in keys])
+        return rows.filter(wanted).sort_by(self._ascending)
+
+    def first_misplaced(self) -> dict[str, Any] | None:
+        """Return the keys of a row that is stored before one that it should follow, or None if none is."""
+        rows = self._schema.empty_table().select(self.keys)
+        with open_parquet(self._path) as file:
+            for group in range(file.num_row_groups):
+                added = file.read_row_group(group, self.keys).select(self.keys).cast(rows.schema)
+                rows = pa.concat_tables([rows.slice(max(len(rows) - 1, 0)), added])
+                order = pc.sort_indices(rows, self._ascending).to_numpy()
+                if len(moved := np.flatnonzero(order != np.arange(len(rows)))):
+                    return dict(rows.slice(moved[0], 1).to_pylist()[0])
+        return None
 
     def _row_group(self, group: int) -> pa.Table:
         with open_parquet(self._path) as file:
@@ -80,3 +95,6 @@ def _content_faults(file: TableFile, shard: Shard, ids: range) -> Iterator[str]:
         yield "has other columns or types than the format's"
     if strays := [i for own in file.ids for i in own[(own < ids.start) | (own >= ids.stop)]]:
         yield f"has rows of episode {strays[0]}, which don't belong in it"
+    if row := file.first_misplaced():
+        place = ", ".join(f"{key} {value}" for key, value in row.items())
+        yield f"is not sorted by {', '.join(file.keys)}: the row with {place} comes too early"

@@ -39,7 +39,7 @@ class Stored:
 
     def episode(self, row: Row) -> Written:
         key = row["episode_id"]
-        motion, steps = (to_columns(self.of(name, key)) for name in ("trajectories", "transitions"))
+        motion, steps = to_columns(self.of("trajectories", key)), self.of("transitions", key)
         pairs, plans = (
             self.of(name, key).to_pylist() if name in self.tables else None for name in ("pairs", "plans")
         )
@@ -52,6 +52,7 @@ class GroupCheck:
     solve_again: bool
     same_release: bool
     repeating: frozenset[str]  # the scenarios whose solves must repeat exactly
+    retired_actions: Mapping[str, int]  # how many actions each retired scenario has
 
     def faults(self, group: Group[Any], stored: Stored, opinion: Opinion | None) -> Iterator[Fault]:
         """With an `opinion`, the independent checker has its say too, and adds to it."""
@@ -101,7 +102,7 @@ class GroupCheck:
 
     def _episode_faults(self, case: Case[Any], written: Written) -> Iterator[str]:
         if isinstance(case.scenario, RetiredScenario):
-            yield from check_retired(case, written.row, written.motion, written.steps)
+            yield from check_retired(case, written, self.retired_actions[case.scenario.name])
         elif shown := (yield from check_episode(case, self.sweep, written)):
             budget = case.scenario.budget_for(self.sweep.budget)
             yield from check_replans(shown, budget, self.solve_again, case.scenario.name in self.repeating)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -10,11 +11,15 @@ import shapely
 from generators.dataset.schedule import Case
 from generators.dataset.splits import split_at
 from generators.dataset.trajectories import SAMPLE_SECONDS
-from generators.verification.episode import Row, check_row, differences
+from generators.verification.episode import Written, check_row, differences
+from generators.verification.lists import list_faults
 from generators.verification.motion import ROUNDING, check_dynamics, samples_of, time_fault
 from gtns_env.base.arrays import Array
-from gtns_env.datasets.columns import Columns, group_by
+from gtns_env.base.errors import GtnsError
+from gtns_env.datasets.columns import Columns, group_by, to_columns
+from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.retired import RetiredScenario
+from gtns_env.envs.core.observations import OBSERVATION_SIZE
 from gtns_env.game.closeness.term import LEAST_DISTANCE
 from gtns_env.geometry.collision import NO_CONTACT, first_contact
 from gtns_env.vehicles.vehicle import Vehicle
@@ -29,9 +34,18 @@ _PER_STEP = round(1 / SAMPLE_SECONDS)
 _OVERHANG = 0.05  # metres
 
 
-def check_retired(case: Case[RetiredScenario], row: Row, motion: Columns, steps: Columns) -> Iterator[str]:
+def count_actions(dataset: Dataset, name: str) -> int:
+    """Return the length of a scenario's first action mask. Only the masks record how many actions it had."""
+    with suppress(GtnsError):  # the checks of the files name a damaged one
+        for first in dataset.filter(scenario=name).batches(batch_size=1, columns="action_mask"):
+            return int(first["action_mask"].shape[1])
+    return 0
+
+
+def check_retired(case: Case[RetiredScenario], written: Written, actions: int) -> Iterator[str]:
+    row, motion, stored = written.row, written.motion, written.steps
     asked = {name: value for name, value in case.columns().items() if name != "split"}
-    if not (yield from check_row(row, asked, motion, steps)):
+    if not (yield from check_row(row, asked, motion, stored)):
         return
     scenario, paths, cars = case.scenario, row["paths"], group_by(motion, "agent")
     if list(cars) != list(range(scenario.num_cars)) or len(paths) != len(cars) or not all(paths):
@@ -53,6 +67,11 @@ def check_retired(case: Case[RetiredScenario], row: Row, motion: Columns, steps:
     yield from differences(
         row, derived | {"arrival_steps": [len(p) - 1 for p in paths]}, "its trajectories give"
     )
+    lengths = {"observation": OBSERVATION_SIZE, "action_mask": actions, "next_observation": OBSERVATION_SIZE}
+    if malformed := list(list_faults(stored, lengths)):
+        yield from malformed
+        return
+    steps = to_columns(stored)
     if set(steps["agent"].tolist()) - set(cars):
         yield "has transitions of a car that does not drive"
     for car, own in enumerate(paid):
@@ -107,8 +126,7 @@ def _check_steps(rows: Columns, paid: Array) -> Iterator[str]:
         and not rows["truncated"].any(),
         "action is masked out": ((actions >= 0) & (actions < masks.shape[1])).all()
         and masks[step, actions].all(),
-        "observations don't follow one another": seen.shape == then.shape
-        and (seen[1:] == then[:-1]).all()
+        "observations don't follow one another": (seen[1:] == then[:-1]).all()
         and (np.abs([seen, then]) <= 1).all(),
     }
     yield from (fault for fault, holds in sound.items() if not holds)

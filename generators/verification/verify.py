@@ -15,7 +15,7 @@ from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
 from generators.verification.group import GroupCheck, Stored
-from generators.verification.retired import SKIPPED
+from generators.verification.retired import SKIPPED, count_actions
 from generators.verification.second_opinion import Opinion
 from gtns_env.base.progress import with_progress
 from gtns_env.base.settings import validate
@@ -90,6 +90,7 @@ class Verification:
         self.episodes = sum(s.files["episodes"].rows for s in self._manifest.shards if "episodes" in s.files)
         self.retired = [record.name for record in self._manifest.scenarios if record.is_retired]
         self.notes = [f"{name}: {SKIPPED}" for name in self.retired]
+        self._retired_actions = {name: count_actions(dataset, name) for name in self.retired}
         self.checked, self.opinion = 0, Opinion()
         self._repeating: set[str] = set()
 
@@ -117,7 +118,9 @@ class Verification:
             faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks), version)
             yield from faults
             shards += [shard] if readable else []
-        check = GroupCheck(schedule.sweep, solve_again, self._same_release, frozenset(self._repeating))
+        check = GroupCheck(
+            schedule.sweep, solve_again, self._same_release, frozenset(self._repeating), self._retired_actions
+        )
         job = _EpisodeChecks(self._folder, schedule, shards, version, check, independent)
         spans = [
             range(max(shard.first_task, tasks.start), min(shard.end_task, tasks.stop))

@@ -82,13 +82,13 @@ def snapshot(folder):
     }
 
 
-def rewrite(folder, table, change):
+def rewrite(folder, table, change, row_group_size=None):
     """Change the rows of a table's first shard, and make the manifest agree, as a faulty writer would."""
     path = min((folder / table).iterdir())
     stored = pq.read_table(path)
     records = stored.to_pylist()
     change(records)
-    pq.write_table(pa.Table.from_pylist(records, stored.schema), path)
+    pq.write_table(pa.Table.from_pylist(records, stored.schema), path, row_group_size)
     content = path.read_bytes()
     record = {"rows": len(records), "bytes": len(content), "sha256": hashlib.sha256(content).hexdigest()}
     edit_manifest(folder, lambda manifest: manifest["shards"][0]["files"].update({table: record}))

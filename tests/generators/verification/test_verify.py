@@ -52,6 +52,7 @@ def remove(count):
 
 def duplicate(records):
     records.append(next(record for record in records if record["episode_id"] == TARGET))
+    records.sort(key=lambda record: record["episode_id"])
 
 
 def test_a_sound_dataset_passes(tiny_dataset):
