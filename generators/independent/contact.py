@@ -18,18 +18,21 @@ def comes_close(ours: Array, body: Body, theirs: Array, other: Body, room: Any) 
     """
     close = np.zeros((len(ours), len(theirs) - 1), bool)
     least = np.broadcast_to(room + body.clearance + other.clearance, close.shape)
-    motion, interval = np.nonzero(least >= 0)
-    a, a_move = ours[motion, interval], np.diff(ours, axis=1)[motion, interval]
-    b, b_move = theirs[interval], np.diff(theirs, axis=0)[interval]
+    # Most are never within reach. Between two poses, the offset from one body to the other changes evenly.
+    offsets = (ours[..., 0] - theirs[:, 0]) + 1j * (ours[..., 1] - theirs[:, 1])
+    nearest = (np.abs(offsets[:, 1:] + offsets[:, :-1]) - np.abs(offsets[:, 1:] - offsets[:, :-1])) / 2
+    motion, interval = np.nonzero((least >= 0) & (nearest - body.reach - other.reach <= least))
+    a, b = ours[motion, interval], theirs[interval]
+    a_move, b_move = ours[motion, interval + 1] - a, theirs[interval + 1] - b
     while len(motion):
         a_move, b_move, wanted = a_move / 2, b_move / 2, least[motion, interval]
         a_middle, b_middle = a + a_move, b + b_move
         # No gap changes by more than this between the middle and either end.
         change = np.hypot(*(a_move - b_move)[:, :2].T)
         change += body.reach * np.abs(a_move[:, 2]) + other.reach * np.abs(b_move[:, 2])
-        gap = np.abs(body.points(a_middle) - other.points(b_middle))
-        gap -= np.hypot(body.half_length, body.half_width) + np.hypot(other.half_length, other.half_width)
-        near = gap - change <= wanted
+        gap = _separation(a_middle, body, b_middle, other)
+        if not (near := gap - change <= wanted).any():
+            break
         gap[near] = shapely.distance(body.outlines(a_middle[near]), other.outlines(b_middle[near]))
         close[motion[gap <= wanted], interval[gap <= wanted]] = True
         unsure = (gap - change <= wanted) & (change > PRECISION) & ~close[motion].any(axis=1)
@@ -38,3 +41,12 @@ def comes_close(ours: Array, body: Body, theirs: Array, other: Body, room: Any) 
             np.concatenate([each[unsure]] * 2) for each in (motion, interval, a_move, b_move)
         )
     return close
+
+
+def _separation(ours: Array, body: Body, theirs: Array, other: Body) -> Array:
+    """Return (N,) the gap along our body's length or width, which is never more than the distance."""
+    apart = (other.points(theirs) - body.points(ours)) * np.exp(-1j * ours[:, 2])
+    cos, sin = np.abs(np.cos(turn := theirs[:, 2] - ours[:, 2])), np.abs(np.sin(turn))
+    along = np.abs(apart.real) - body.half_length - other.half_length * cos - other.half_width * sin
+    across = np.abs(apart.imag) - body.half_width - other.half_length * sin - other.half_width * cos
+    return np.maximum(along, across)

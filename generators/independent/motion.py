@@ -39,7 +39,10 @@ def driven(car: Car, samples: Array) -> Array:
         return derivative(car, starts + moved.reshape(starts.shape), controls).ravel()
 
     times = np.linspace(0, SAMPLE, FINE + 1)
-    moved = solve_ivp(rates, (0, SAMPLE), np.zeros(starts.size), t_eval=times, rtol=1e-8, atol=1e-9).y
+    # Left to choose, it creeps up from a tiny step. It still shortens a step that misses the tolerances.
+    moved = solve_ivp(
+        rates, (0, SAMPLE), np.zeros(starts.size), t_eval=times, first_step=SAMPLE, rtol=1e-8, atol=1e-9
+    ).y
     return np.transpose(starts[..., None] + moved.reshape(*starts.shape, -1), (1, 2, 0))
 
 

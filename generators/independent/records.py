@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,9 +62,14 @@ class Car:
     caution: float
 
     def edges_between(self, sources: Any, targets: Any) -> Array:
-        count = len(self.states)
-        keys = self.edges[:, 0].astype(np.int64) * count + self.edges[:, 1]
-        return np.searchsorted(keys, np.asarray(sources, np.int64) * count + np.asarray(targets, np.int64))
+        return np.searchsorted(self._edge_keys, self._key(sources, targets))
+
+    @cached_property
+    def _edge_keys(self) -> Array:
+        return self._key(*self.edges.T)
+
+    def _key(self, sources: Any, targets: Any) -> Array:
+        return np.asarray(sources, np.int64) * len(self.states) + np.asarray(targets, np.int64)
 
     def costs_at(self, step: int) -> Array:
         """(E,) of setting off at a step."""
@@ -95,6 +101,6 @@ class Problem(NamedTuple):
     proximity: float
     personal_space: float | None
 
-    def vertex_at(self, path: Path, step: int) -> int | None:
-        """None once the car has left."""
-        return path[step] if step < len(path) else path[-1] if self.parks else None
+    def stay(self, path: Path) -> tuple[int, ...]:
+        """Return a car's vertex at each step until it leaves, which is at the horizon if it parks."""
+        return (*path, *[path[-1]] * (self.horizon + 1 - len(path))) if self.parks else tuple(path)

@@ -1,6 +1,7 @@
 """A car's cost, and the search through all its other trips: dynamic programming over (step, vertex)."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,9 +16,9 @@ _MARGIN = 0.0025 + PRECISION
 def path_cost(problem: Problem, paths: list[Path], own: int, since: int) -> float:
     """From a step to the end. It is infinite if the car takes a barred move, or ends where it may not."""
     car, path = problem.cars[own], paths[own]
-    edges, steps = car.edges_between(path[:-1], path[1:]), range(since, len(path))
+    edges, steps = car.edges_between(path[:-1], path[1:]), np.arange(since, len(path))
     cost = sum(car.costs_at(step)[edges[step]] for step in steps[:-1])
-    cost += sum(prices(problem, paths, own, step, np.array([path[step]]))[0] for step in steps)
+    cost += prices(problem, paths, own, steps, np.array(path)[steps]).sum()
     if not car.is_goal[path[-1]]:
         cost += car.terminal_costs[path[-1]] if len(path) > problem.horizon else np.inf
     return float(cost)
@@ -27,31 +28,40 @@ def least_cost(problem: Problem, paths: list[Path], own: int, since: int, bound:
     """Of the car's trips from where it is at a step, that stay `margin` clear of all; at most `bound`."""
     car, start = problem.cars[own], paths[own][since]
     sources, targets = car.edges.T
-    costs = {step: car.costs_at(step) for step in range(since, problem.horizon)}
-    alone = {problem.horizon: np.where(car.is_goal, 0.0, car.terminal_costs)}  # no trip from there costs less
-    for step in reversed(costs):
-        alone[step] = np.where(car.is_goal, 0.0, np.inf)
-        np.minimum.at(alone[step], sources, costs[step] + alone[step + 1][targets])
-
-    spent = np.where(np.arange(len(car.states)) == start, 0.0, np.inf)
-    for step in range(since, problem.horizon + 1):
-        reached = np.flatnonzero(spent + alone[step] < bound)
-        if not len(reached):
-            break
-        spent[reached] += prices(problem, paths, own, step, reached)
-        if step == problem.horizon:
-            return min(bound, float((spent + alone[step])[reached].min()))
-        stops = reached[car.is_goal[reached]]
+    alone, spent = _costs_alone(car, problem.horizon), np.full(len(car.states), np.inf)
+    spent[start] = prices(problem, paths, own, np.array([since]), np.array([start]))[0]
+    for step in range(since, problem.horizon):
+        reached = spent + alone[step] < bound
+        stops = np.flatnonzero(reached & car.is_goal)
         for later in range(step, problem.horizon) if problem.parks and len(stops) else ():
             stops = stops[~_blocked(problem, paths, own, later, _standing(car, stops), np.zeros(1))]
         bound = min(bound, float(spent[stops].min(initial=np.inf)))
-        through = spent[sources] + costs[step]
-        through[car.is_goal[sources] & (not problem.parks)] = np.inf
-        edges = np.flatnonzero(through + alone[step + 1][targets] < bound)
-        edges = edges[~_blocked(problem, paths, own, step, car.trajectories[edges, :, :3], car.slack[edges])]
+        edges = np.flatnonzero((reached if problem.parks else reached & ~car.is_goal)[sources])
+        through = spent[sources[edges]] + car.costs_at(step)[edges]
+        hopeful = through + alone[step + 1, targets[edges]] < bound
+        edges, through = edges[hopeful], through[hopeful]
+        if not len(edges):
+            return bound
+        # Prices come before contact, since they rule out most of the moves that are slow to test for it.
+        ends, end_of = np.unique(targets[edges], return_inverse=True)
+        through += prices(problem, paths, own, np.full(len(ends), step + 1), ends)[end_of]
+        hopeful = through + alone[step + 1, targets[edges]] < bound
+        edges, through = edges[hopeful], through[hopeful]
+        clear = ~_blocked(problem, paths, own, step, car.trajectories[edges, :, :3], car.slack[edges])
         spent = np.full(len(car.states), np.inf)
-        np.minimum.at(spent, targets[edges], through[edges])
-    return bound
+        np.minimum.at(spent, targets[edges[clear]], through[clear])
+    return min(bound, float((spent + alone[-1]).min()))
+
+
+@lru_cache(maxsize=16)  # the plans of a game share its cars
+def _costs_alone(car: Car, horizon: int) -> Array:
+    """Return (horizon + 1, V) the least cost from each step and vertex to the end, on an empty road."""
+    sources, targets = car.edges.T
+    alone = np.tile(np.where(car.is_goal, 0.0, np.inf), (horizon + 1, 1))
+    alone[horizon] = np.where(car.is_goal, 0.0, car.terminal_costs)
+    for step in reversed(range(horizon)):
+        np.minimum.at(alone[step], sources, car.costs_at(step) + alone[step + 1][targets])
+    return alone
 
 
 def margin(problem: Problem) -> float:
