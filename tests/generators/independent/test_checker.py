@@ -5,7 +5,7 @@ import pytest
 import shapely
 from general_scenarios import lawful, mixed
 
-from generators.independent import check
+from generators.independent import check, closeness
 from generators.independent.contact import comes_close
 from generators.independent.law import Law
 from generators.independent.records import Body
@@ -47,6 +47,23 @@ def test_bodies_that_meet_only_between_two_poses_are_seen(aside, close):
     passing, still = np.array([[[-9.0, aside, 0], [30, aside, 0]]]), np.zeros((2, 3))
     assert comes_close(passing, CAR, still, CAR, 0.0).item() == close
     assert comes_close(passing, CAR, still, Body(0, 0, 0, 1.0), 0.0).item() == close  # a disc
+
+
+def test_the_cheap_bounds_hide_no_contact_that_shapely_sees():
+    body, other = Body(1.3, 2.2, 0.9, 0.1), Body(-0.5, 5.0, 1.2, 0.2)
+    poses, still = np.random.default_rng(0).uniform(-8, 8, (2000, 3)), np.tile([0.5, -1.0, 0.7], (2, 1))
+    wanted = shapely.distance(body.outlines(poses), other.outlines(still[:1])) <= 0.8
+    found = comes_close(np.stack([poses, poses], axis=1), body, still, other, 0.5)
+    assert 0.1 < wanted.mean() < 0.9 and (found[:, 0] == wanted).all()
+
+
+def test_prices_do_not_depend_on_how_they_are_batched(monkeypatch):
+    game = lawful(personal_space=1.5).game(proximity=2)
+    paths, problem = solve(game).paths, problem_of(game)
+    steps, vertices = np.arange(len(paths[0])), np.array(paths[0])
+    alone = [closeness.prices(problem, paths, 0, steps[[k]], vertices[[k]])[0] for k in steps]
+    monkeypatch.setattr(closeness, "_BATCH", 3)
+    assert max(alone) > 0 and closeness.prices(problem, paths, 0, steps, vertices) == pytest.approx(alone)
 
 
 def lane(key, y, **law):
