@@ -49,10 +49,10 @@ def _personal_space_term(
     most = PIECES * space / dt
     pieces = math.ceil(PIECES + max(most, FADING) - 1e-9)
     distinct, step_of = np.unique(steps, return_inverse=True)
-    ours = _car_sweeps(car, vertices, dt, pieces)
+    ours = _car_sweeps(car, tuple(vertices.tolist()), dt, pieces)
     theirs = Sweeps.joined(  # by road user, and then by distinct step
         [
-            _path_sweeps(each, path, dt, pieces).take(np.minimum(distinct, len(path) - 1))
+            _car_sweeps(each, path, dt, pieces).take(np.minimum(distinct, len(path) - 1))
             for each, path in others.cars
         ]
         + [_scripted_sweeps(user, distinct * dt, dt, pieces) for user in others.users]
@@ -80,6 +80,8 @@ def _carrying_on(car: Car) -> Array:
 
 
 def _rolled(poses: Array, curvature: Array, distance: Array) -> Array:
+    if not distance.any():
+        return poses
     turn = curvature * distance
     chord = distance * np.sinc(turn / (2 * np.pi)) * np.exp(1j * (poses[..., 2] + turn / 2))
     return poses + np.stack([chord.real, chord.imag, turn], axis=-1)
@@ -91,15 +93,14 @@ def _lacking(poses: Array, half_width: float, clock: Array) -> Array:
     return np.maximum(half_width * clock - legs.cumsum(axis=1), 0.0)
 
 
-@lru_cache(maxsize=64)  # each car's path is asked for at every step of every other car's search
-def _path_sweeps(car: Car, path: tuple[int, ...], dt: float, pieces: int) -> Sweeps:
-    return _car_sweeps(car, np.array(path), dt, pieces)
-
-
-def _car_sweeps(car: Car, vertices: Array, dt: float, pieces: int) -> Sweeps:
+@lru_cache(maxsize=128)  # each car's path is asked for at every step of every other car's search
+def _car_sweeps(car: Car, vertices: tuple[int, ...], dt: float, pieces: int) -> Sweeps:
     """Sweep a car from each vertex along the edges by which it would carry on, then let it roll on."""
     onward, ticks = _carrying_on(car), np.arange(pieces + 1)
-    visits, left = [vertices], np.zeros((len(vertices), 1), int)  # how many vertices it leaves in all
+    visits, left = (
+        [np.array(vertices)],
+        np.zeros((len(vertices), 1), int),
+    )  # how many vertices it leaves in all
     for _ in range(pieces // PIECES):
         edges = onward[visits[-1]]
         visits.append(np.where(edges >= 0, car.edges[edges, 1], visits[-1]))
@@ -107,8 +108,8 @@ def _car_sweeps(car: Car, vertices: Array, dt: float, pieces: int) -> Sweeps:
     at = np.column_stack(visits)[:, ticks // PIECES]
     since = ticks - PIECES * np.minimum(ticks // PIECES, left)  # pieces since it was at that vertex
     curvature = np.tan(car.states[at, 4]) / (car.wheelbase or np.inf)
-    poses = _rolled(car.states[at, :3], curvature, car.states[at, 3] * since * dt / PIECES)
     on_edge = onward[at] >= 0
+    poses = _rolled(car.states[at, :3], curvature, ~on_edge * car.states[at, 3] * since * dt / PIECES)
     share, sample = np.modf(since[on_edge] / PIECES * car.controls.shape[1])
     before, after = (car.trajectories[onward[at][on_edge], sample.astype(int) + k, :3] for k in (0, 1))
     poses[on_edge] = before + share[:, None] * (after - before)

@@ -41,6 +41,8 @@ class Law:
         self._stop_lines, self._lights = tables["stop_lines"], tables["lights"]
         outlines = [np.append(_border(n, "left"), _border(n, "right")[::-1]) for n in self._lanes.values()]
         self._areas = shapely.STRtree([shapely.make_valid(shapely.Polygon(_xy(each))) for each in outlines])
+        middles = [(_border(n, "left") + _border(n, "right")) / 2 for n in self._lanes.values()]
+        self._centre_lines = np.array([shapely.LineString(_xy(each)) for each in middles])
 
     def breaches(self, body: Body, samples: Array, dt: float) -> Iterator[Breach]:
         """Of a car with these states (n, 4+), 0.1 s apart."""
@@ -59,15 +61,14 @@ class Law:
     def _under(self, points: Array, headings: Array) -> list[dict[int, bool]]:
         """The lanes under each point that lie along its heading, each with whether it runs the same way."""
         found: list[dict[int, bool]] = [{} for _ in points]
-        at, lanes = self._areas.query(shapely.points(_xy(points)), "intersects")
-        for index, (key, lane) in enumerate(self._lanes.items()):
-            if len(own := at[lanes == index]):
-                line = shapely.LineString(_xy((_border(lane, "left") + _border(lane, "right")) / 2))
-                along = shapely.line_locate_point(line, shapely.points(_xy(points[own])))
-                ends = (shapely.line_interpolate_point(line, np.maximum(along + d, 0)) for d in (-0.5, 0.5))
-                back, front = (shapely.get_coordinates(each) @ [1, 1j] for each in ends)
-                for k, cos in zip(own, np.cos(np.angle(front - back) - headings[own]), strict=True):
-                    found[k] |= {key: bool(cos > 0)} if abs(cos) > 0.7 else {}
+        spots, keys = shapely.points(_xy(points)), list(self._lanes)
+        at, lanes = self._areas.query(spots, "intersects")
+        lines = self._centre_lines[lanes]
+        along = shapely.line_locate_point(lines, spots[at])
+        ends = (shapely.line_interpolate_point(lines, np.maximum(along + d, 0)) for d in (-0.5, 0.5))
+        back, front = (shapely.get_coordinates(each) @ [1, 1j] for each in ends)
+        for k, lane, cos in zip(at, lanes, np.cos(np.angle(front - back) - headings[at]), strict=True):
+            found[k] |= {keys[lane]: bool(cos > 0)} if abs(cos) > 0.7 else {}
         return found
 
     def _speeding(self, speeds: Array, under: list[dict[int, bool]], per_step: int) -> Iterator[Breach]:

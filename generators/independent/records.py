@@ -1,5 +1,6 @@
 """The statement of a game, as plain arrays. Units are SI, and a pose is (x, y, heading)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +27,7 @@ class Body(NamedTuple):
     @property
     def reach(self) -> float:
         """From the pose to the farthest corner."""
-        return float(np.hypot(abs(self.ahead) + self.half_length, self.half_width))
+        return math.hypot(abs(self.ahead) + self.half_length, self.half_width)
 
     def points(self, poses: Array, forward: Any = 0.0) -> Array:
         """The centre, or a point `forward` of it, as x + iy. An imaginary part is to the left."""

@@ -100,7 +100,14 @@ def _traffic(problem: Problem, paths: list[Path], own: int, step: int) -> Iterat
 def _blocked(problem: Problem, paths: list[Path], own: int, step: int, motions: Array, slack: Array) -> Array:
     """(N,) which of a car's motions (N, S, 3) come within the margin of somebody."""
     blocked, body = np.zeros(len(motions), bool), problem.cars[own].body
+    if not len(motions):
+        return blocked
+    low, high = (np.array([end(motions[..., 0]), end(motions[..., 1])]) for end in (np.min, np.max))
+    reach = body.reach + body.clearance + _MARGIN + slack.max()
     for poses, other, their_slack in _traffic(problem, paths, own, step):
+        apart = np.maximum(low - poses[:, :2].max(axis=0), poses[:, :2].min(axis=0) - high)
+        if apart.max() > reach + other.reach + other.clearance + their_slack.max():
+            continue  # it stays out of reach of the box round all the motions
         room = np.where(blocked[:, None], -np.inf, _MARGIN + slack + their_slack)
         blocked |= comes_close(motions, body, poses, other, room).any(axis=1)
     return blocked
