@@ -30,7 +30,7 @@ PairKind = Literal["crossing", "merging", "following", "oncoming"]
 LONGEST_GAP = 4.0  # seconds; with more between them, two road users don't contend
 
 _ALONG, _STEEP, _AGAINST, _HEAD_ON = 25, 60, 155, 170  # degrees between two headings
-_TOUCHING = np.ones((3, 3), bool)
+_AROUND = np.arange(-10, 11) / 10  # samples to either side of a closest meeting, in which it is timed
 
 
 class Pair(NamedTuple):
@@ -52,12 +52,12 @@ class Motion(NamedTuple):
     start: int
     centres: Array  # (n,) complex
     directions: Array  # (n,) complex, of length 1
-    body: Array  # see geometry.collision
+    body: Shape
 
     @classmethod
     def of(cls, poses: Array, body: Array, start: int = 0) -> "Motion":
         directions = np.exp(1j * poses[:, 2])
-        return cls(start, poses[:, 0] + 1j * poses[:, 1] + body[0] * directions, directions, body)
+        return cls(start, poses[:, 0] + 1j * poses[:, 1] + body[0] * directions, directions, shape_of(body))
 
 
 def label_pairs(scenario: "Scenario", game: Game, plan: Paths) -> list[Pair]:
@@ -125,57 +125,87 @@ def _scripted_motion(user: Scripted, times: Array) -> Motion:
 
 
 def _encounters(motions: Sequence[Motion], i: int, j: int, step: float) -> Iterator[Pair]:
-    from scipy.ndimage import label  # slow to import
-
-    a, b = motions[i], motions[j]
-    at_a, at_b = _shared_ground(a, b)
-    if not len(at_a):
+    shared = _shared_ground(motions[i], motions[j])
+    if not shared.any():
         return
-    lead = (b.start + at_b) - (a.start + at_a)
-    for first, second, at_first, at_second, gaps in ((i, j, at_a, at_b, lead), (j, i, at_b, at_a, -lead)):
-        at_first, at_second, gaps = at_first[gaps > 0], at_second[gaps > 0], gaps[gaps > 0]
-        if not len(gaps) or (gaps.min() - 2) * step > LONGEST_GAP:
-            continue
-        grid = np.zeros((at_first.max() + 1, at_second.max() + 1), bool)
-        grid[at_first, at_second] = True
-        numbered, count = label(grid, _TOUCHING)
-        patches, ahead, behind = numbered[at_first, at_second], motions[first], motions[second]
-        for patch in range(1, count + 1):
-            own = np.flatnonzero(patches == patch)
-            closest = own[gaps[own].argmin()]
-            left, reached, spot = _closest(ahead, behind, at_first[closest], at_second[closest])
+    longest = math.ceil(LONGEST_GAP / step) + 2  # `_closest` may find a gap that is two samples shorter
+    for first, second, grid in ((i, j, shared), (j, i, shared.T.copy())):
+        ahead, behind = motions[first], motions[second]
+        lead, stack = behind.start - ahead.start, np.empty((grid.size, 2), np.int64)
+        while (seed := _least_gap(grid, lead, longest))[0] >= 0:
+            nearest, covered = np.full(len(ahead.centres), -1), np.zeros(len(behind.centres), bool)
+            _take_patch(grid, lead, seed, ahead.centres, behind.centres, stack, nearest, covered)
+            left, reached, spot = _closest(ahead, behind, *seed)
             gap, time = round((reached - left) * step, 6), round(reached * step, 6)
             if gap <= LONGEST_GAP:
-                kind = _kind(ahead, behind, at_first[own], at_second[own])
+                kind = _kind(ahead, behind, nearest, covered)
                 yield Pair(first, second, kind, None, gap, time, spot.real, spot.imag)
+
+
+@lean_kernel
+def _least_gap(shared: Array, lead: int, longest: int) -> tuple[int, int]:
+    """Return the marked samples with the least gap from 1 to `longest`, or -1 twice.
+
+    Samples i and j have the gap j + `lead` - i.
+    """
+    for shift in range(1 - lead, longest + 1 - lead):
+        for i in range(max(-shift, 0), min(shared.shape[0], shared.shape[1] - shift)):
+            if shared[i, i + shift]:
+                return i, i + shift
+    return -1, -1
+
+
+@lean_kernel
+def _take_patch(
+    shared: Array,
+    lead: int,
+    seed: tuple[int, int],
+    first: Array,
+    second: Array,
+    stack: Array,
+    nearest: Array,
+    covered: Array,
+) -> None:
+    """Unmark the patch of positive gaps around `seed`.
+
+    Each of its samples of `first` gets the `nearest` of `second`, and those of `second` are marked `covered`.
+    """
+    stack[0, 0], stack[0, 1] = seed
+    shared[seed], count = False, 1
+    while count:
+        count -= 1
+        i, j = stack[count, 0], stack[count, 1]
+        new, old = second[j] - first[i], second[nearest[i]] - first[i]
+        if nearest[i] < 0 or (new.real**2 + new.imag**2, j) < (old.real**2 + old.imag**2, nearest[i]):
+            nearest[i] = j
+        covered[j] = True
+        for row in range(max(i - 1, 0), min(i + 2, len(first))):
+            for column in range(max(j - 1, 0, row - lead + 1), min(j + 2, len(second))):
+                if shared[row, column]:
+                    stack[count, 0], stack[count, 1], shared[row, column] = row, column, False
+                    count += 1
 
 
 def _closest(first: Motion, second: Motion, at_first: int, at_second: int) -> tuple[float, float, complex]:
     """Between the samples near two that share ground: when the first leaves, the second comes, and where."""
     (times_a, a), (times_b, b) = _around(first, at_first), _around(second, at_second)
-    at_a, at_b = _shared_ground(a, b)
-    k = np.round(times_b[at_b] - times_a[at_a], 6).argmin()
-    return (
-        float(times_a[at_a[k]]),
-        float(times_b[at_b[k]]),
-        complex(a.centres[at_a[k]] + b.centres[at_b[k]]) / 2,
-    )
+    gaps = np.where(_shared_ground(a, b), (times_b - times_a[:, None]).round(6), math.inf)
+    i, j = divmod(int(gaps.argmin()), len(times_b))
+    return float(times_a[i]), float(times_b[j]), complex(a.centres[i] + b.centres[j]) / 2
 
 
 def _around(motion: Motion, sample: int) -> tuple[Array, Motion]:
-    at, samples = sample + np.arange(-10, 11) / 10, np.arange(len(motion.centres))
+    at, samples = sample + _AROUND, np.arange(len(motion.centres), dtype=float)
     at = at[(at >= 0) & (at <= samples[-1])]
     centres, directions = (np.interp(at, samples, each) for each in (motion.centres, motion.directions))
     return motion.start + at, Motion(0, centres, directions / np.abs(directions), motion.body)
 
 
-def _shared_ground(a: Motion, b: Motion) -> tuple[Array, Array]:
-    """The pairs of samples at which the two rounded rectangles overlap."""
+def _shared_ground(a: Motion, b: Motion) -> Array:
+    """Mark the pairs of samples (of a, of b) at which the two rounded rectangles overlap."""
     shared = np.zeros((len(a.centres), len(b.centres)), bool)
-    _mark_overlaps(
-        a.centres, a.directions, shape_of(a.body), b.centres, b.directions, shape_of(b.body), shared
-    )
-    return np.divmod(np.flatnonzero(shared), max(len(b.centres), 1))
+    _mark_overlaps(a.centres, a.directions, a.body, b.centres, b.directions, b.body, shared)
+    return shared
 
 
 @lean_kernel
@@ -204,11 +234,10 @@ def _within_sides(apart: complex, facing_a: complex, facing_b: complex, a: Shape
     )
 
 
-def _kind(first: Motion, second: Motion, at_first: Array, at_second: Array) -> PairKind | None:
-    """By how the two lie to each other, where the second comes nearest to each spot of the first."""
-    order = np.lexsort((np.abs(first.centres[at_first] - second.centres[at_second]), at_first))
-    nearest = order[np.unique(at_first[order], return_index=True)[1]]
-    own, other = at_first[nearest], at_second[nearest]
+def _kind(first: Motion, second: Motion, nearest: Array, covered: Array) -> PairKind | None:
+    """Name an encounter by how the two lie, where the second comes `nearest` to each spot of the first."""
+    own = np.flatnonzero(nearest >= 0)
+    other = nearest[own]
     angles = np.degrees(np.abs(np.angle(first.directions[own] / second.directions[other])))
     aside = ((first.centres[own] - second.centres[other]) / second.directions[other]).imag
     in_line = np.abs(aside) < max(first.body[2] + first.body[3], second.body[2] + second.body[3])
@@ -219,11 +248,12 @@ def _kind(first: Motion, second: Motion, at_first: Array, at_second: Array) -> P
         return "crossing"
     if angles.max() > _HEAD_ON:
         return "oncoming"
-    ended = at_first.max() == len(first.centres) - 1 or at_second.max() == len(second.centres) - 1
+    ended = nearest[-1] >= 0 or covered[-1]
     if np.median(angles) > _AGAINST:
         return None if ended else "oncoming"
     if ended and angles.min() < 90 + _ALONG:  # it may yet turn in, unless it is steeply across already
-        across = angles.min() > _STEEP and _line(first, at_first).intersects(_line(second, at_second))
+        passed = np.flatnonzero(covered)
+        across = angles.min() > _STEEP and _line(first, own).intersects(_line(second, passed))
         return "crossing" if across else None
     return "crossing"
 
