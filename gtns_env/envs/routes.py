@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.base.jit import kernel
+from gtns_env.base.jit import kernel, lean_kernel
 from gtns_env.envs.core.records import NO_ROUTE, START
-from gtns_env.game.costs import OwnCosts, edge_cost, is_open, seated_costs
+from gtns_env.game.costs import OwnCosts, seated_costs
 from gtns_env.game.robot import Robot, edge_costs_of, robot_at
 from gtns_env.planner.reach import FAR, steps_to, ways_of
 from gtns_env.roadmaps.atlas import Atlas
@@ -20,7 +20,6 @@ class Routes(NamedTuple):
     waypoints: Array
     own: OwnCosts  # a driver for each route
     robots: list[Robot]  # the same
-    seats: list[int]  # the same: a car that has it
 
 
 def routes_of(scenario: Scenario, atlas: Atlas) -> Routes:
@@ -52,36 +51,38 @@ def routes_of(scenario: Scenario, atlas: Atlas) -> Routes:
             starts["goal_radius"][rows, car] = np.hypot(*(points - points.mean(axis=0)).T).max()
     own = seated_costs(atlas, list(drivers), seats)
     tables = frozen(np.concatenate(steps), np.int16), frozen(np.concatenate(waypoints), np.int32)
-    return Routes(frozen(starts, START), *tables, own, list(drivers), seats)
+    return Routes(frozen(starts, START), *tables, own, list(drivers))
 
 
-def costs_to_go(routes: Routes, atlas: Atlas, horizon: int) -> Array:
+def costs_to_go(routes: Routes, horizon: int) -> Array:
     """`Course.to_go`. One row serves for all steps if no car has a closed move or an open end."""
     timed = any(len(robot.closed) or robot.terminal_costs is not None for robot in routes.robots)
     table, at = np.full((horizon + 1 if timed else 1, len(routes.goal_steps)), np.inf, np.float32), 0
     table[:, routes.goal_steps == 0] = 0.0
-    for driver, (robot, seat) in enumerate(zip(routes.robots, routes.seats, strict=True)):
-        first, count = int(atlas.vertex_offset[seat]), len(robot.roadmap.states)
-        own = table[:, at : at + count]
+    for robot in routes.robots:
+        own, costs, closed = table[:, at : at + len(robot.roadmap.states)], edge_costs_of(robot), robot.closed
         if robot.terminal_costs is not None:
             own[-1] = np.minimum(own[-1], robot.terminal_costs)
+        usable = np.flatnonzero(costs < np.inf)
         for step in reversed(range(horizon)):
             now, then = own[min(step, len(own) - 1)], own[min(step + 1, len(own) - 1)]
-            if not _relax(atlas, routes.own, driver, first, step, now, then) and not timed:
+            is_open = np.ones(len(costs), bool)
+            is_open[closed.edges[closed.rows[:, 2] == step]] = False
+            if not _relax(robot.roadmap.edges, costs, usable, is_open, now, then) and not timed:
                 break
-        at += count
+        at += own.shape[1]
     return frozen(table, np.float32)
 
 
-@kernel
-def _relax(atlas: Atlas, own: OwnCosts, driver: int, first: int, step: int, now: Array, then: Array) -> bool:
-    """Lower the costs to go of a roadmap's vertices by those of a step later. Whether any fell."""
+@lean_kernel
+def _relax(edges: Array, costs: Array, usable: Array, is_open: Array, now: Array, then: Array) -> bool:
+    """Lower the costs to go of a roadmap's vertices by those of a step later. Return whether any fell."""
     fell = False
-    for v in range(len(now)):
-        for edge in range(atlas.first_edge[first + v], atlas.first_edge[first + v + 1]):
-            cost = np.float32(edge_cost(own, driver, edge) + then[atlas.targets[edge] - first])
-            if cost < now[v] and is_open(own, driver, edge, step):
-                now[v], fell = cost, True
+    for edge in usable:
+        if is_open[edge]:
+            source, cost = edges[edge, 0], np.float32(costs[edge] + then[edges[edge, 1]])
+            fell |= cost < now[source]
+            now[source] = min(now[source], cost)
     return fell
 
 

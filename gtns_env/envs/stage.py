@@ -133,6 +133,6 @@ def _tables(
         rules = rules._replace(ticks=ticks, tick_cost=rules.tick_cost / ticks)
         course = course._replace(scripted=scripted_as_cars(scenario, ticks))
     if guided or shaped:
-        course = course._replace(to_go=costs_to_go(layout.routes, layout.atlas, rules.horizon))
+        course = course._replace(to_go=costs_to_go(layout.routes, rules.horizon))
     layout = layout._replace(rules=rules, course=course)
     return layout, guide_of(scenario, layout) if guided else None

@@ -59,7 +59,7 @@ def _tables_of(stage: Stage) -> _Tables:
     scene, layout = stage.scenario, stage.layout
     course, users = layout.course, scene.num_cars + len(scene.scripted)
     if not course.to_go.size:
-        course = course._replace(to_go=costs_to_go(layout.routes, layout.atlas, scene.horizon))
+        course = course._replace(to_go=costs_to_go(layout.routes, scene.horizon))
     right_of_way = np.zeros((scene.num_cars, users), np.int64)
     for car, other in scene.right_of_way:
         right_of_way[car, other], right_of_way[other, car] = 1, -1
