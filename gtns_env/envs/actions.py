@@ -72,10 +72,13 @@ def _rows(roadmaps: Sequence[Roadmap]) -> Array:
 
 
 def _distinct(rows: Array) -> tuple[Array, Array]:
-    low = rows.min(axis=0, initial=0)
-    keys = np.ravel_multi_index(tuple((rows - low).T), rows.max(axis=0, initial=0) - low + 1)
-    _, firsts, index = np.unique(keys, return_index=True, return_inverse=True)
-    return rows[firsts], index
+    """Return the distinct rows in order, and each row's place among them."""
+    columns = np.ascontiguousarray(rows.T)
+    low = columns.min(axis=1, initial=0)
+    sizes = columns.max(axis=1, initial=0) - low + 1
+    keys = np.ravel_multi_index(tuple(columns - low[:, None]), sizes)
+    used = np.bincount(keys) > 0  # manoeuvres are small numbers, so counting them beats sorting them
+    return np.column_stack(np.unravel_index(np.flatnonzero(used), sizes)) + low, (used.cumsum() - 1)[keys]
 
 
 def _assigned(table: Array, rows: Array, roadmaps: Sequence[Roadmap]) -> Array:
