@@ -62,8 +62,7 @@ class Staging:
     def road(self) -> Road:
         """The open lanes, and whatever else a player starts on."""
         road = self._lanes_in_use
-        aprons = [apron for car in range(len(self.trips)) if (apron := self._apron(car)) is not None]
-        if not (aprons := [*aprons, *self.scene.verges]):
+        if not (aprons := [*self._aprons.values(), *self.scene.verges]):
             return road
         return Road(shapely.union_all([road.area, *aprons]), road.obstacles, road.lanes, road.marks)
 
@@ -100,9 +99,8 @@ class Staging:
             entrant, vehicle = self.entrant(car, roadmap), self.trips[car].vehicle
             x, y, heading, speed, _ = roadmap.states[entrant.robot.start]
             centre = x + roadmap.body[0] * math.cos(heading), y + roadmap.body[0] * math.sin(heading)
-            remarks = entrant.remarks + ["starts partly off the road, which is widened there"] * (
-                self._apron(car) is not None
-            )
+            widened = ["starts partly off the road, which is widened there"] if car in self._aprons else []
+            remarks = entrant.remarks + widened
             notes.append(
                 f"car_{car} ({player.title}): {vehicle.length:.1f} x {vehicle.width:.1f} m, wishes for "
                 f"{player.wish:.1f} m/s; start moved by {math.dist(centre, player.start[:2]):.2f} m and "
@@ -140,6 +138,17 @@ class Staging:
             return replace(road, obstacles=blocks_of(lane_map)) if lane_map.obstacles else road
         opened = [n.model_copy(update={"use": "road"}) if n.id in used else n for n in lane_map.lanelets]
         return road_of(LaneMap.model_construct(lanelets=tuple(opened), obstacles=lane_map.obstacles))
+
+    @cached_property
+    def _aprons(self) -> dict[int, shapely.Polygon]:
+        """Return the road to add around each car that starts partly off the lanes."""
+        aprons = {}
+        for car, player in enumerate(self._players):
+            body = body_of(player)
+            if not self._lanes_in_use.area.contains(body.buffer(0.1, join_style="mitre")):
+                swept = shapely.union(body, body_of(player, 2 + player.start[3] * DT / 2))
+                aprons[car] = swept.convex_hull.buffer(_APRON, join_style="mitre")
+        return aprons
 
     def _enter(self, car: int, roadmap: Roadmap) -> tuple[Course, Entrant]:
         if (car, roadmap) not in self._entered:
@@ -207,10 +216,3 @@ class Staging:
 
     def _beside(self, route: list[int]) -> list[int]:
         return route + [other for key in route for other in self._network.lane_changes(key)]
-
-    def _apron(self, car: int) -> shapely.Polygon | None:
-        player = self._players[car]
-        if self._lanes_in_use.area.contains(body_of(player).buffer(0.1, join_style="mitre")):
-            return None
-        swept = shapely.union(body_of(player), body_of(player, 2 + player.start[3] * DT / 2))
-        return swept.convex_hull.buffer(_APRON, join_style="mitre")
