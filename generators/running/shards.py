@@ -15,6 +15,8 @@ from gtns_env.datasets.parquet import arrow_file
 STAGING = ".staging"
 ROW_GROUP_BYTES = 16 * 2**20  # in memory, over all tables: the most that is ever held back
 SHARD_BYTES = 2 * 2**30  # likewise; lattice paths repeat, so it shrinks to tens of megabytes on disk
+# Values that seldom repeat, as in traffic, are smaller and quicker to write without a dictionary.
+DICTIONARY_BYTES = 2**17  # for each column of a row group
 
 Tables = dict[str, pa.Table]
 
@@ -74,7 +76,13 @@ class ShardWriter:
         for table, schema in self._schemas.items():
             if table not in self._writers:
                 file = self._files.enter_context(arrow_file(self._staged(table), "wb"))
-                writer = pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True)
+                writer = pq.ParquetWriter(
+                    file,
+                    schema,
+                    compression="zstd",
+                    write_page_checksum=True,
+                    dictionary_pagesize_limit=DICTIONARY_BYTES,
+                )
                 self._writers[table] = self._files.enter_context(writer)
             rows = pa.concat_tables(
                 [schema.empty_table(), *(held[table].select(schema.names) for held in self._held)]
