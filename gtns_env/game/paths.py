@@ -37,14 +37,14 @@ def game_atlas(game: Game) -> Atlas:
     return atlas_of([robot.roadmap for robot in game.robots])
 
 
-def timetable(game: Game, plan: Paths) -> Timetable:
-    """Check paths against the game and lay them out. A path may stop short of its goal."""
+def timetable(game: Game, plan: Paths, atlas: Atlas | None = None) -> Timetable:
+    """Check paths and lay them out in an atlas, by default the game's. A path may stop short of its goal."""
     if isinstance(plan, Plan) and not plan.paths:
         raise GtnsError(f"A plan with the status {plan.status!r} has no paths. Check plan.is_equilibrium.")
     paths = paths_of(plan)
     if len(paths) != len(game.robots):
         raise GtnsError(f"Got {len(paths)} paths for {len(game.robots)} robots. Give one for each.")
-    atlas = game_atlas(game)
+    atlas = atlas or game_atlas(game)
     vertices = np.full((len(paths), game.horizon + 1), ABSENT, np.int32)
     motions = vertices.copy()
     for i, (robot, path) in enumerate(zip(game.robots, paths, strict=True)):
@@ -69,17 +69,13 @@ def arrivals(game: Game, plan: Paths) -> list[bool]:
     return [path[-1] in robot.goals for robot, path in zip(game.robots, paths_of(plan), strict=True)]
 
 
-def zones_along(game: Game, table: Timetable, term: Term) -> Array:
-    """Each robot's zone at each step at which it is present, in row robot * (horizon + 1) + step."""
-    return _zones_along(game_atlas(game), own_costs(game.robots), term, table.vertices)
-
-
 def step_costs(game: Game, plan: Paths) -> Array:
     """What each robot pays at each step, (robots, horizon + 1): the edge that led there, being near others
     there, and an open end. A closed move costs infinity."""
     table, term, rates = timetable(game, plan), term_of(game), np.array(rates_of(game))
-    zones, arrived = zones_along(game, table, term), np.array(arrivals(game, plan))
-    return _step_costs(own_costs(game.robots), term, tracks_of(game), table, zones, rates, arrived)
+    own, arrived = own_costs(game.robots), np.array(arrivals(game, plan))
+    zones = _zones_along(game_atlas(game), own, term, table.vertices)
+    return _step_costs(own, term, tracks_of(game), table, zones, rates, arrived)
 
 
 def path_costs(game: Game, plan: Paths) -> list[float]:
@@ -116,6 +112,7 @@ def paths_of(plan: Paths) -> Sequence[Sequence[int]]:
 
 @kernel
 def _zones_along(atlas: Atlas, own: OwnCosts, term: Term, vertices: Array) -> Array:
+    """Return each robot's zone at each step at which it is present, in row robot * (horizon + 1) + step."""
     zones, steps = np.zeros((vertices.size, term.width)), vertices.shape[1]
     for i in range(len(vertices)):
         for step in range(steps):

@@ -15,7 +15,8 @@ class Plan:
 
     `paths` holds each robot's vertices from step 0, and `arrived` is False for a trip with an open end. No
     equilibrium has a global cost below `lower_bound`. `method` is the search as it was asked for, and `work`
-    what it spent of the budget.
+    what it spent of the budget. If the game is `infeasible`, `conflict` may name one robot or two that have
+    no plan even without the other players.
     """
 
     status: Status
@@ -26,6 +27,7 @@ class Plan:
     method: str  # as it was asked for
     work: int  # spent of the budget
     arrived: list[bool] = field(default_factory=list)  # per robot; False for an open end
+    conflict: list[int] = field(default_factory=list)  # the robots that make a game infeasible, if known
 
     def __post_init__(self) -> None:
         if not self.arrived:

@@ -1,6 +1,6 @@
 """A game in the form that the planner's kernels take, without its weights."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,21 +9,22 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, kernel, subkernel
 from gtns_env.base.recent import recent
-from gtns_env.game.closeness.places import Closeness
+from gtns_env.game.closeness.places import Closeness, Zones, zone_row
 from gtns_env.game.closeness.term import Term, rates_of, term_of
-from gtns_env.game.costs import ABSENT
+from gtns_env.game.costs import ABSENT, OwnCosts
 from gtns_env.game.game import Game
 from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
 from gtns_env.game.ties import rounding_of
 from gtns_env.game.tracks import Tracks, starts_on_scripted, tracks_for, tracks_of
-from gtns_env.planner.arc_costs import charged
 from gtns_env.planner.budget import spend
 from gtns_env.planner.graph import Places, Unrolled
 from gtns_env.planner.order import Order, new_order
+from gtns_env.planner.response_cache import ResponseCache, new_cache
+from gtns_env.planner.scripted_costs import charged
+from gtns_env.planner.tables import Tables, seated_as, tables_for
 from gtns_env.planner.unroll import unroll
-from gtns_env.roadmaps.atlas import Atlas, atlas_of, boxes_meet, collide, contact, seated, standing
-from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.roadmaps.atlas import Atlas, boxes_meet, collide, contact, standing
 
 # A joint plan is an int32 array (3, robots, horizon + 1) of these. A robot with no path yet is all ABSENT.
 ARC, PLACE, MOTION = range(3)
@@ -41,6 +42,7 @@ class ArcSets(NamedTuple):
 
 class Arena(NamedTuple):
     atlas: Atlas
+    own: OwnCosts  # for the sweeps of zones, which keep off barred edges
     graph: Unrolled
     everything: ArcSets  # never to be changed; `all_arcs` makes a copy
     memo: Array  # results of the collision test; see `hits`
@@ -48,6 +50,7 @@ class Arena(NamedTuple):
     coupled: bool  # whether anybody's cost depends on another player
     rounding: float  # see game.ties
     meter: Array  # see budget
+    responses: ResponseCache
     # Scratch for the inner searches
     values: Array  # (N,) the least cost from the start
     roughness: Array  # (N,) of the path with that cost
@@ -55,44 +58,55 @@ class Arena(NamedTuple):
     prices: Array  # (P,) against the others' fixed paths, or negative until worked out
     links: Array  # (N,) see sets.trim
     path: Array  # (horizon + 1,) the arcs of the last path found
+    candidates: Array  # some arcs of one step
+    frontier: Array  # some nodes or places of one step
+    rows: Array  # the zones of those places
+    nearby: Array  # some robots
 
 
 def build_arena(game: Game, meter: Array) -> Arena:
     rates, board = rates_of(game), _board_of(game)
-    atlas, _, places, everything = _unrolled(board)
-    graph, paid = _charged(board, tuple(rates) if game.scripted else (0.0,) * len(rates))
-    nodes = graph.first_node[-1, -1]
+    atlas, own, zones, _, places, everything = _unrolled(board)
+    graph, paid = _charged(board, tuple(rates) if game.scripted else ())
+    nodes, widest = graph.first_node[-1, -1], np.diff(graph.first_arc).max() + 1
     return Arena(
         atlas=atlas,
+        own=own,
         graph=graph,
         everything=everything,
-        memo=_memo(tuple(dict.fromkeys(robot.roadmap for robot in game.robots))),
-        closeness=Closeness(board.term, np.array(rates), *places[:4], paid, places.memo),
+        memo=board.tables.contacts,
+        closeness=Closeness(board.term, np.array(rates), *places, paid, zones),
         coupled=any(rates),
         rounding=rounding_of(game.horizon),
         meter=meter,
+        responses=new_cache(len(rates), game.horizon + 1),
         values=np.empty(nodes),
         roughness=np.empty(nodes),
         via=np.empty(nodes, np.uint32),
         prices=np.empty(graph.first_place[-1, -1]),
         links=np.empty(nodes, np.uint8),
         path=np.empty(game.horizon + 1, np.int32),
+        **{name: np.empty(widest, np.uint32) for name in ("candidates", "frontier", "rows")},
+        nearby=np.empty(len(rates), np.uint32),
     )
 
 
 def part_of(arena: Arena, robots: list[int]) -> Arena:
-    """With only these robots, in rising order. Nodes and arcs keep their numbers."""
-    atlas, graph, rates = arena.atlas, arena.graph, arena.closeness.rates[robots]
+    """Return the arena of only these robots, given in rising order. Nodes and arcs keep their numbers."""
+    graph, rates = arena.graph, arena.closeness.rates[robots]
+    atlas, own, zones = seated_as(arena.atlas, arena.own, arena.closeness.zones, robots)
     rows = {
         name: getattr(graph, name)[robots]
         for name in ("first_node", "first_arc", "first_place", "step_costs")
     }
     return arena._replace(
-        atlas=seated(atlas, robots),
+        atlas=atlas,
+        own=own,
         graph=graph._replace(**rows),
         everything=ArcSets(arena.everything.arcs, rows["first_arc"]),
-        closeness=arena.closeness._replace(rates=rates),
+        closeness=arena.closeness._replace(rates=rates, zones=zones),
         coupled=bool(rates.any()),
+        responses=new_cache(len(robots), len(arena.path)),
     )
 
 
@@ -120,19 +134,22 @@ def all_arcs(arena: Arena) -> ArcSets:
 
 
 def overlapping_starts(game: Game, arena: Arena) -> Array:
-    """Which robots collide before anyone has moved."""
-    return _overlapping(arena.atlas, tracks_of(game), arena.graph.vertices[arena.graph.first_node[:, 0]])
+    """Return the pairs (count, 2) that collide before anyone has moved. One that hits a scripted user is
+    paired with itself."""
+    starts = arena.graph.vertices[arena.graph.first_node[:, 0]]
+    return np.argwhere(_overlapping(arena.atlas, tracks_of(game), starts))
 
 
 @kernel
 def _overlapping(atlas: Atlas, tracks: Tracks, starts: Array) -> Array:
-    overlapping, still = np.zeros(len(starts), np.bool_), np.empty((2, 4))
+    overlapping, still = np.zeros((len(starts), len(starts)), np.bool_), np.empty((2, 4))
     for a in range(len(starts)):
         for user in range(len(tracks.bodies)):
-            overlapping[a] |= starts_on_scripted(atlas, tracks, a, as_int(starts[a]), user, still)
+            overlapping[a, a] |= starts_on_scripted(atlas, tracks, a, as_int(starts[a]), user, still)
         for b in range(a):
-            if contact(atlas, a, standing(atlas, starts[a]), b, standing(atlas, starts[b])) <= 1.0:
-                overlapping[a] = overlapping[b] = True
+            overlapping[b, a] = (
+                contact(atlas, a, standing(atlas, starts[a]), b, standing(atlas, starts[b])) <= 1
+            )
     return overlapping
 
 
@@ -149,19 +166,30 @@ def path_of(arena: Arena, plan: Array, robot: int) -> list[int]:
 
 
 def plan_along(arena: Arena, paths: Sequence[Sequence[int]]) -> Array:
-    """The joint plan of each robot's whole trip, given as `path_of` gives it."""
-    vertices, plan = np.full((len(paths), len(arena.path) + 1), ABSENT), empty_plan(arena)
-    for robot, (path, offset) in enumerate(zip(paths, arena.atlas.vertex_offset.tolist(), strict=True)):
-        vertices[robot, : len(path)] = [vertex + offset for vertex in path]
-    if not _follow(arena.graph, len(arena.atlas.targets), vertices, plan):
+    """Return the joint plan of each robot's whole trip, given as `path_of` gives it."""
+    plan = trips_along(arena, dict(enumerate(paths)))
+    if (plan[ARC, :, 0] == ABSENT).any():
         raise GtnsError("A path is no whole trip of its robot. Give the paths of a plan.")
     return plan
 
 
+def trips_along(arena: Arena, paths: Mapping[int, Sequence[int]]) -> Array:
+    """Return a joint plan with those robots' paths that are whole trips from their starts, and no others."""
+    plan = empty_plan(arena)
+    vertices = np.full((plan.shape[1], len(arena.path) + 1), ABSENT)
+    for robot, path in paths.items():
+        vertices[robot, : len(path)] = np.add(path, arena.atlas.vertex_offset[robot])
+    if paths:
+        plan[:, ~_follow(arena.graph, len(arena.atlas.targets), vertices, plan)] = ABSENT
+    return plan
+
+
 @fixed_kernel
-def _follow(graph: Unrolled, edges: int, vertices: Array, plan: Array) -> bool:
+def _follow(graph: Unrolled, edges: int, vertices: Array, plan: Array) -> Array:
+    whole = np.empty(len(vertices), np.bool_)
     for robot in range(len(vertices)):
         node = as_int(graph.first_node[robot, 0])
+        whole[robot] = graph.vertices[node] == vertices[robot, 0]
         for step in range(plan.shape[2]):
             taken = ABSENT
             for arc in range(graph.first_out[node], graph.first_out[node + 1]):
@@ -169,10 +197,11 @@ def _follow(graph: Unrolled, edges: int, vertices: Array, plan: Array) -> bool:
                 if (graph.vertices[graph.heads[arc]] if drives else ABSENT) == vertices[robot, step + 1]:
                     taken = arc
             if taken == ABSENT:
-                return False
+                whole[robot] = False
+                break
             set_arc(graph, plan, robot, step, taken)
             node = as_int(graph.heads[taken])
-    return True
+    return whole
 
 
 class _Board(NamedTuple):
@@ -183,36 +212,43 @@ class _Board(NamedTuple):
     park: bool
     scripted: tuple[Scripted, ...]
     term: Term
+    tables: Tables
+    seats: tuple[int, ...]  # each robot's index in the tables
 
 
 def _board_of(game: Game) -> _Board:
-    park = game.on_arrival == "park"
-    return _Board(tuple(game.robots), game.horizon, park, tuple(game.scripted), term_of(game))
+    robots, park, term = tuple(game.robots), game.on_arrival == "park", term_of(game)
+    return _Board(robots, game.horizon, park, tuple(game.scripted), term, *tables_for(robots, term))
 
 
 @recent(4)
-def _unrolled(board: _Board) -> tuple[Atlas, Unrolled, Places, ArcSets]:
-    robots, horizon, park, scripted, term = board
-    atlas = atlas_of([robot.roadmap for robot in robots])
+def _unrolled(board: _Board) -> tuple[Atlas, OwnCosts, Zones, Unrolled, Places, ArcSets]:
+    robots, horizon, park, scripted, term, tables, seats = board
+    atlas, own, zones = seated_as(tables.atlas, tables.own, tables.zones, list(seats))
     tracks = tracks_for(robots, scripted, term, horizon)
-    graph, places = unroll(atlas, robots, horizon, park, tracks, term)
+    graph, places = unroll(atlas, own, robots, horizon, park, tracks, term)
     if graph.first_arc[-1, -1] > MANY_ARCS:
         _unrolled.cache_clear()
         _charged.cache_clear()
-    return atlas, graph, places, ArcSets(np.arange(graph.first_arc[-1, -1], dtype=np.uint32), graph.first_arc)
+    everything = ArcSets(np.arange(graph.first_arc[-1, -1], dtype=np.uint32), graph.first_arc)
+    return atlas, own, zones, graph, places, everything
 
 
 @recent(4)
 def _charged(board: _Board, rates: tuple[float, ...]) -> tuple[Unrolled, Array]:
-    """`rates` are for being near the scripted users."""
-    atlas, graph, places, _ = _unrolled(board)
-    return charged(graph, places.felt, board.term, np.array(rates), len(atlas.targets))
+    """Return the graph with the costs of being near scripted users at these rates, and each place's part."""
+    atlas, own, zones, graph, places, _ = _unrolled(board)
+    near = Closeness(board.term, np.array(rates), *places, np.zeros(len(places.vertices)), zones)
+    if not any(rates):
+        return graph, near.paid
+    tracks = tracks_for(board.robots, board.scripted, board.term, board.horizon)
+    return charged(graph, near, atlas, own, tracks), near.paid
 
 
-@recent(8)
-def _memo(roadmaps: tuple[Roadmap, ...]) -> Array:
-    edges = sum(len(roadmap.edges) for roadmap in roadmaps)
-    return np.zeros(1 << min(18, (64 * edges + 64).bit_length()), np.int64)
+@inlined
+def zone_at(arena: Arena, robot: int, place: int) -> int:
+    """Return the row of a robot's zone at one of its places."""
+    return zone_row(arena.closeness, arena.atlas, arena.own, robot, place)
 
 
 @inlined
@@ -225,7 +261,7 @@ def hits(arena: Arena, robot_a: int, motion_a: int, robot_b: int, motion_b: int)
 
 @subkernel
 def _recall(arena: Arena, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
-    """The memo outlives a solve. Each slot is one word that holds its own key, so threads may share it."""
+    """Run the collision test through a memo that outlives a solve. Each slot is one word with its own key."""
     spend(arena.meter, _WORK_OF_A_TEST)
     high, low = max(motion_a, motion_b), min(motion_a, motion_b)
     key = (high + 1) << 31 | low

@@ -12,7 +12,14 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined
 from gtns_env.base.numba_internals import raise_pending, run_signal_handlers
 
+
+class DefaultBudget(int):
+    """A budget that nobody stated. Under personal space, a proof that is out of its reach is given up."""
+
+
 DEFAULT_BUDGET = 2_500_000_000
+PERSONAL_SPACE_BUDGET = DefaultBudget(150_000_000)  # a few seconds
+TRAFFIC_BUDGET = DefaultBudget(20_000_000)  # for each of the many solves of a sweep or an environment
 MAX_BUDGET = 10**18
 MEMORY_LIMIT = 800_000_000  # bytes of open regions or labels; reaching it ends a search like the budget
 
@@ -22,6 +29,15 @@ _POLL_EVERY = 2_000_000
 
 def new_meter(limit: int, spent: int = 0) -> Array:
     return np.array([spent, limit, spent + _POLL_EVERY, 0], np.int64)
+
+
+def restart(meter: Array, limit: int, spent: int = 0) -> None:
+    """Set a meter to that of a new search."""
+    meter[:] = new_meter(limit, spent)
+
+
+def work_left(meter: Array) -> int:
+    return int(meter[LIMIT] - meter[SPENT])
 
 
 @contextmanager

@@ -33,5 +33,5 @@ def search_collision_free(arena: Arena, order: Order, step_costs: Array) -> Outc
 def any_collision_free(arena: Arena) -> tuple[Array | None, bool | None]:
     """A quick collision-free plan, and whether one exists: None if the budget ended first."""
     ones = np.ones(len(arena.graph.first_node))
-    plan, proven, _ = search_collision_free(uncoupled(arena), plain_order(arena, 1.0), ones)
-    return plan, plan is not None if proven else None
+    outcome = search_collision_free(uncoupled(arena), plain_order(arena, 1.0), ones)
+    return outcome.plan, outcome.plan is not None if outcome.proven else None

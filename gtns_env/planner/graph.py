@@ -9,7 +9,6 @@ from typing import NamedTuple
 from gtns_env.base.arrays import Array
 
 DRIVING, PARKED, GONE = range(3)
-NOWHERE = 0  # the zone of a robot that is gone
 
 
 class Unrolled(NamedTuple):
@@ -35,11 +34,7 @@ class Unrolled(NamedTuple):
 
 
 class Places(NamedTuple):
-    """See `Closeness`."""
+    """What the proximity term needs to know of each place."""
 
-    spots: Array  # (P, 2)
-    rows: Array  # (P,)
-    zones: Array  # (Z, width)
-    boxes: Array  # (Z, 4)
-    felt: Array  # (P,) the nearness of the scripted road users
-    memo: Array
+    vertices: Array  # (P,) in the atlas: one of those that share the place's zone, or ABSENT
+    spots: Array  # (P, 2) its x and y

@@ -7,15 +7,16 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.closeness.term import is_summed
-from gtns_env.planner.arena import Arena, empty_plan
+from gtns_env.game.costs import ABSENT
+from gtns_env.planner.arena import ARC, Arena, empty_plan
 from gtns_env.planner.budget import LIMIT, SPENT
+from gtns_env.planner.dynamics import settle
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, key_of
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.responses import settle
 
 PENALTY = 1e6
 ROUNDS = 12
-_ROUNDS_WITH_A_POTENTIAL = 100  # under personal space, best responses are sure to settle unless robots park
+ROUNDS_WITH_A_POTENTIAL = 100  # under personal space, best responses are sure to settle unless robots park
 
 
 class Equilibrium(NamedTuple):
@@ -30,12 +31,15 @@ class Incumbent(NamedTuple):
     key: Array
 
     def outcome(self, finished: bool, open_bound: float) -> Outcome:
-        found = self.key[GLOBAL] < math.inf
+        found = self.plan[ARC, 0, 0] != ABSENT
         return Outcome(self.plan if found else None, finished, min(open_bound, float(self.key[GLOBAL])))
 
 
-def first_of(arena: Arena, equilibria: list[Equilibrium], order: Order) -> Incumbent:
-    best = Incumbent(empty_plan(arena), np.full(COSTS + len(order.weights), math.inf))
+def first_of(
+    arena: Arena, equilibria: list[Equilibrium], order: Order, best: Incumbent | None = None
+) -> Incumbent:
+    """Return the first of some equilibria and an incumbent."""
+    best = best or Incumbent(empty_plan(arena), np.full(COSTS + len(order.weights), math.inf))
     for plan, costs in equilibria:
         key = key_of(order, costs)
         if compare(order, key, best.key) < 0:
@@ -47,7 +51,7 @@ def settle_from(arena: Arena, plan: Array, turns: Array) -> list[Equilibrium]:
     """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
     costs, rounds = (
         np.empty(len(turns)),
-        _ROUNDS_WITH_A_POTENTIAL if is_summed(arena.closeness.term) else ROUNDS,
+        ROUNDS_WITH_A_POTENTIAL if is_summed(arena.closeness.term) else ROUNDS,
     )
     settled = settle(arena, arena.everything, plan, turns, PENALTY, rounds, costs)
     return [Equilibrium(plan, costs)] if settled else []

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import as_int, fixed_kernel, subkernel
+from gtns_env.base.jit import fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
+from gtns_env.game.ties import just_above
 from gtns_env.planner.arena import ARC, Arena, build_arena, plan_along
 from gtns_env.planner.budget import MAX_BUDGET, new_meter
 from gtns_env.planner.responses import collisions_at, price_at
@@ -25,10 +26,17 @@ class Columns(NamedTuple):
     width: int
 
 
+_UNSEEN, _PRICED, _EXACT = range(3)
+_UNTESTED, _FREE, _BLOCKED = range(3)
+_LEEWAY = 0.05  # of a step's cost, by which a branch may fall behind before the search leaves it
+
+
 class _Known(NamedTuple):
     values: Array  # (N,) each node's least cost to the end, with the price of being there; or a lower bound
-    exact: Array  # (N,)
+    nodes: Array  # (N,) how much is known of that
+    arcs: Array  # (A,) whether each collides
     trail: Array  # (horizon + 2,) the nodes that wait for a later one's value
+    limits: Array  # (horizon + 2,) the value above which each of those is no longer of interest
 
 
 def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, whole: bool = True) -> Array:
@@ -43,7 +51,10 @@ def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, wh
     nodes, of_edges = len(arena.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
     of_edges.flags.writeable = False  # the kernel's types must never change
     columns = Columns(of_edges, np.array(columns.offsets, np.int64), int(columns.stop), int(columns.width))
-    known = _Known(arena.graph.to_go[:nodes].copy(), np.zeros(nodes, bool), np.empty(game.horizon + 2, int))
+    marks = np.zeros(nodes, np.uint8), np.zeros(len(arena.everything.arcs), np.uint8)
+    known = _Known(
+        arena.graph.to_go[:nodes].copy(), *marks, *(np.empty(game.horizon + 2, k) for k in (int, float))
+    )
     _fill(arena, lengths, plan, known, columns, whole, table)
     return table
 
@@ -52,10 +63,10 @@ def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, wh
 def _fill(
     arena: Arena, lengths: Array, plan: Array, known: _Known, columns: Columns, whole: bool, table: Array
 ) -> None:
-    arena = by_reference(arena)
+    arena, known = by_reference(arena), by_reference(known)
     graph, edges = arena.graph, len(arena.atlas.targets)
     for robot in range(len(table)):
-        known.exact[graph.first_node[robot, -2]] = True  # the sink
+        known.nodes[graph.first_node[robot, -2]] = _EXACT  # the sink
         start, shift = graph.first_place[robot, 0], columns.offsets[robot] - arena.atlas.edge_offset[robot]
         # The first arcs already have what scripted road users cost at the start.
         first = price_at(arena, plan, robot, 0, start) if whole else -arena.closeness.paid[start]
@@ -72,19 +83,40 @@ def _fill(
 
 @subkernel
 def _work_out(arena: Arena, plan: Array, known: _Known, robot: int, first_step: int, root: int) -> None:
-    """Make a node's value exact. Depth first, and only along arcs whose bound leaves them the best."""
+    """Make a node's value exact, by a recursive best-first search that keeps every bound that it proves."""
     graph, step = arena.graph, first_step
-    known.trail[step] = root
-    while not known.exact[root]:
-        node, least, best = known.trail[step], math.inf, ABSENT
-        for arc in range(graph.first_out[node], graph.first_out[node + 1]):
-            value = graph.costs[arc] + known.values[graph.heads[arc]]
-            if value < least and not collisions_at(arena, plan, robot, step, graph.motions[arc]):
-                least, best = value, as_int(graph.heads[arc])
-        if best != ABSENT and not known.exact[best]:
-            step += 1
-            known.trail[step] = best
-        else:
-            known.values[node] = least + price_at(arena, plan, robot, step, graph.places[node])
-            known.exact[node] = True
+    alone = graph.to_go[graph.first_node[robot, 0]]
+    known.trail[step], known.limits[step] = root, math.inf
+    while known.nodes[root] != _EXACT:
+        node, place = known.trail[step], graph.places[known.trail[step]]
+        if known.nodes[node] == _UNSEEN:
+            known.nodes[node], arena.prices[place] = _PRICED, price_at(arena, plan, robot, step, place)
+        best, least, second = _best_arcs(arena, plan, known, robot, step, node)
+        known.values[node] = least + arena.prices[place]
+        if best == ABSENT or known.nodes[graph.heads[best]] == _EXACT:
+            known.nodes[node], step = _EXACT, step - 1
+        elif known.values[node] > known.limits[step]:
             step -= 1
+        else:
+            limit = min(second, known.limits[step] - arena.prices[place])
+            limit = just_above(arena.rounding, limit) + _LEEWAY * alone / plan.shape[2] - graph.costs[best]
+            step += 1
+            known.trail[step], known.limits[step] = graph.heads[best], limit
+
+
+@inlined
+def _best_arcs(
+    arena: Arena, plan: Array, known: _Known, robot: int, step: int, node: int
+) -> tuple[int, float, float]:
+    """Return a node's best collision-free arc or ABSENT, its value, and a bound on the next best one's."""
+    graph, best, least, second = arena.graph, ABSENT, math.inf, math.inf
+    for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+        value = graph.costs[arc] + known.values[graph.heads[arc]]
+        if value < least and known.arcs[arc] == _UNTESTED:
+            known.arcs[arc] = (
+                _BLOCKED if collisions_at(arena, plan, robot, step, graph.motions[arc]) else _FREE
+            )
+        if known.arcs[arc] != _BLOCKED:
+            second = min(second, max(value, least))
+            best, least = (arc, value) if value < least else (best, least)
+    return best, least, second

@@ -2,7 +2,8 @@
 
 A plan's *key* is the array (J, sum of J_i, J_0, J_1, ...). Keys compare entry by entry, by the rule for
 ties. J never falls as a robot's cost rises, so lower bounds on the J_i give a lower bound on the key.
-An objective is defined by `new_order`, `raised`, `_room`, `is_additive`, `sums_of` and `stake`.
+An objective is defined by `new_order`, `raised`, `_room`, `is_additive`, `sums_of`, `global_costs` and
+`stake`.
 """
 
 import math
@@ -58,6 +59,11 @@ def _room(order: Order, key: Array, robot: int, gap: float) -> float:
     return gap / weight
 
 
+def rooms(order: Order, key: Array, gap: float) -> Array:
+    """Return how far each robot's cost may rise from that in a key before J has risen by more than `gap`."""
+    return np.array([_room(order, key, robot, gap) for robot in range(len(order.weights))])
+
+
 @inlined
 def is_additive(order: Order) -> bool:
     """Whether adding the same costs to two plans keeps their order, so that parts can be chosen apart."""
@@ -101,6 +107,13 @@ def key_of(order: Order, costs: Array) -> Array:
 
 def global_cost(order: Order, costs: Array) -> float:
     return float(key_of(order, costs)[GLOBAL]) - order.origin
+
+
+def global_costs(order: Order, weightings: Array, costs: Array) -> Array:
+    """Return J under each row of `weightings` (count, robots), in place of the order's own weights."""
+    if order.objective == _FAIR:
+        return np.asarray((weightings * (costs - order.baselines)).max(axis=1))
+    return np.asarray((weightings * costs).sum(axis=1))
 
 
 @inlined

@@ -9,3 +9,4 @@ class Outcome(NamedTuple):
     plan: Array | None  # the best equilibrium found
     proven: bool  # that no equilibrium comes before it, or with no plan, that there is none
     lower_bound: float  # on the first entry of the key, unless it is proven
+    conflict: tuple[int, ...] = ()  # robots that have no plan even without the others, if any are known

@@ -22,6 +22,13 @@ def ways_of(robot: Robot) -> Ways:
     return _ways(robot_at(robot, 0))
 
 
+def rough_ways_of(robot: Robot) -> Ways:
+    """Return lower bounds on `ways_of`. A trip with an open end can mostly end anywhere, so they are 0."""
+    if robot.terminal_costs is None:
+        return ways_of(robot)
+    return Ways(np.zeros(len(robot.terminal_costs), np.int32), _goal_mask(robot))
+
+
 def steps_to(robot: Robot, ends: Array) -> Array:
     """(V,) the fewest steps to a vertex marked in `ends` (V,) by edges that are not barred, or FAR."""
     return _search_back(*_incoming(robot.roadmap), robot.roadmap.edges, edge_costs_of(robot), ends)
@@ -32,10 +39,15 @@ def most_nodes_and_arcs(robot: Robot, ways: Ways, horizon: int, park: bool) -> t
     return _count(roadmap.first_edge, roadmap.edges, edge_costs_of(robot), *ways, robot.start, horizon, park)
 
 
-@recent(256)
-def _ways(robot: Robot) -> Ways:
+def _goal_mask(robot: Robot) -> Array:
     is_goal = np.zeros(len(robot.roadmap.states), bool)
     is_goal[list(robot.goals)] = True
+    return is_goal
+
+
+@recent(256)
+def _ways(robot: Robot) -> Ways:
+    is_goal = _goal_mask(robot)
     ends = is_goal if robot.terminal_costs is None else is_goal | np.isfinite(robot.terminal_costs)
     return Ways(steps_to(robot, ends), is_goal)
 

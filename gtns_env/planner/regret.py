@@ -9,7 +9,7 @@ from gtns_env.base.errors import check_integer
 from gtns_env.game.closeness.places import with_places
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
-from gtns_env.game.paths import Paths, arrivals, collisions, path_costs, paths_of, timetable, zones_along
+from gtns_env.game.paths import Paths, arrivals, collisions, path_costs, paths_of, timetable
 from gtns_env.game.plan import Plan, Status
 from gtns_env.game.robot import may_end
 from gtns_env.game.ties import beats, rounding_of
@@ -24,8 +24,8 @@ from gtns_env.planner.arena import (
     path_of,
 )
 from gtns_env.planner.budget import MAX_BUDGET, new_meter
+from gtns_env.planner.dynamics import take_response
 from gtns_env.planner.order import global_cost
-from gtns_env.planner.responses import take_response
 
 
 class Response(NamedTuple):
@@ -71,11 +71,11 @@ def plan_of(game: Game, paths: list[list[int]], status: Status) -> Plan:
 
 
 def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Response]:
-    table, arena = timetable(game, paths), build_arena(game, new_meter(MAX_BUDGET))
+    arena = build_arena(game, new_meter(MAX_BUDGET))
+    table, near = timetable(game, paths, arena.atlas), arena.closeness
     # The others' paths need not lie on their unrolled graphs, so they get places of their own.
-    near = arena.closeness
-    places = len(near.rows) + np.arange(table.vertices.size).reshape(table.vertices.shape)
-    arena = arena._replace(closeness=with_places(near, zones_along(game, table, near.term)))
+    places = len(near.vertices) + np.arange(table.vertices.size).reshape(table.vertices.shape)
+    arena = arena._replace(closeness=with_places(near, arena.atlas, table.vertices.ravel()))
     sets, fixed = arena.everything, empty_plan(arena)
     fixed[PLACE], fixed[MOTION] = np.where(table.vertices == ABSENT, ABSENT, places), table.motions
     fixed[MOTION, :, -1] = ABSENT
@@ -83,6 +83,6 @@ def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Respons
     responses = []
     for robot in robots:
         plan = fixed.copy()
-        cost = math.inf if overlapping[robot] else take_response(arena, sets, plan, robot)
+        cost = math.inf if robot in overlapping else take_response(arena, sets, plan, robot)
         responses.append(Response(path_of(arena, plan, robot) if cost < math.inf else [], cost))
     return responses

@@ -1,28 +1,28 @@
-"""The inner search: one robot's best response to the others' fixed paths, and what is built on it."""
+"""The inner search: one robot's best response to the others' fixed paths.
+
+It moves forward a step at a time, and visits only the arcs that lie on some path under its cutoff.
+"""
 
 import math
 
-import numpy as np
-
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
-from gtns_env.base.references import by_reference
-from gtns_env.game.closeness.places import price_among
+from gtns_env.base.jit import as_int, inlined, subkernel
+from gtns_env.game.closeness.places import WORK_OF_G, g_between, price_among
 from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import just_below, tolerance_at
-from gtns_env.planner.arena import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc
-from gtns_env.planner.budget import exhausted, raise_if_interrupted, spend
+from gtns_env.planner.arena import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc, zone_at
+from gtns_env.planner.budget import spend
 from gtns_env.planner.graph import DRIVING
 
 NOBODY = -1
-_FIRST_MARGIN = 0.2  # of the cost of a step
 _NOISE = 1e-3  # of the tolerance: costs this close count as equal, and the smoother path is kept
+_UNPRICED = -1.0
 
 
 @inlined
 def collisions_at(arena: Arena, plan: Array, robot: int, step: int, motion: int) -> int:
-    """How many of the others a motion of this robot would hit."""
+    """Count the others that a motion of this robot would hit."""
     count = 0
     if motion != ABSENT:
         for other in range(plan.shape[1]):
@@ -34,76 +34,65 @@ def collisions_at(arena: Arena, plan: Array, robot: int, step: int, motion: int)
 
 @inlined
 def price_at(arena: Arena, plan: Array, robot: int, step: int, place: int) -> float:
-    """What this robot would pay for being near the others at a place."""
+    """Return what this robot would pay for being near the others at a place."""
     if not arena.coupled or arena.graph.phases[place] != DRIVING:
         return 0.0
-    return price_among(arena.closeness, robot, place, plan[PLACE], step)
+    return price_among(arena.closeness, arena.atlas, arena.own, robot, place, plan[PLACE], step)
+
+
+@inlined
+def path_cost(arena: Arena, plan: Array, robot: int, penalty: float) -> float:
+    """Return the cost of the robot's path plus a penalty for each collision, or infinity if it has none."""
+    return cost_along(arena, plan, robot, plan[ARC, robot], penalty)
 
 
 @subkernel
-def path_cost(arena: Arena, plan: Array, robot: int, penalty: float) -> float:
-    """The cost of the robot's own path, plus the penalty for each collision. Infinite if it has none."""
+def cost_along(arena: Arena, plan: Array, robot: int, path: Array, penalty: float) -> float:
+    """Return what `path_cost` would, if the robot took the arcs of this path."""
     graph = arena.graph
-    if plan[ARC, robot, 0] == ABSENT:
+    if path[0] == ABSENT:
         return math.inf
     cost = price_at(arena, plan, robot, 0, graph.first_place[robot, 0])
-    for step in range(plan.shape[2]):
-        arc = plan[ARC, robot, step]
+    for step, arc in enumerate(path):
         cost += graph.costs[arc]
         cost += price_at(arena, plan, robot, step + 1, graph.places[graph.heads[arc]])
         count = collisions_at(arena, plan, robot, step, graph.motions[arc]) if penalty else 0
         if count:
             cost += count * penalty
-    spend(arena.meter, plan.size)
+    spend(arena.meter, plan.size // 3)
     return cost
+
+
+@inlined
+def is_whole(arena: Arena, sets: ArcSets, robot: int) -> bool:
+    """Return whether the sets hold all of a robot's arcs."""
+    first = arena.graph.first_arc
+    return sets.first[robot, -1] - sets.first[robot, 0] == first[robot, -1] - first[robot, 0]
 
 
 @subkernel
 def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float, cutoff: float) -> float:
-    """The least cost below `cutoff` of a path over the robot's arcs, or infinity.
+    """Return the least cost below `cutoff` of a path over the robot's arcs, or infinity.
 
     The smoothest such path is left in `arena.path`. An infinite penalty forbids collisions.
     """
-    graph, values, roughness, prices = arena.graph, arena.values, arena.roughness, arena.prices
-    start, edges, work = graph.first_node[robot, 0], len(arena.atlas.targets), 0
+    graph, values, start = arena.graph, arena.values, arena.graph.first_node[robot, 0]
     # What the smoother path gives away at each step must not add up to the tolerance.
     noise = min(_NOISE, 0.25 / plan.shape[2]) * tolerance_at(arena.rounding, graph.to_go[start])
     reach = cutoff + max(noise, 0.5 * arena.rounding * cutoff)  # `to_go` was added up in another order
-    values[start], roughness[start] = price_at(arena, plan, robot, 0, graph.first_place[robot, 0]), 0.0
+    arena.frontier[0], arena.prices[graph.places[start]] = graph.places[start], 0.0
+    _price_places(arena, plan, robot, 0, as_int(arena.coupled))
+    values[start], arena.roughness[start] = arena.prices[graph.places[start]], 0.0
+    arena.frontier[0], reached = start, 1
     for step in range(plan.shape[2]):
-        arcs = sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]
-        whole = len(arcs) == graph.first_arc[robot, step + 1] - graph.first_arc[robot, step]
-        _forget_next_step(arena, sets, robot, step, whole)
-        reached, k = False, 0
-        while k < len(arcs):
-            arc, k, work = arcs[k], k + 1, work + 1
-            tail, head, motion = graph.tails[arc], graph.heads[arc], graph.motions[arc]
-            if whole and values[tail] == math.inf:
-                k += graph.first_out[tail + 1] - as_int(arc) - 1
-                continue
-            cost = values[tail] + graph.costs[arc]
-            if not cost + graph.to_go[head] < reach:
-                continue
-            place = graph.places[head]
-            if prices[place] < 0.0:
-                prices[place] = price_at(arena, plan, robot, step + 1, place)
-            cost += prices[place]
-            if not cost + graph.to_go[head] < reach:
-                continue
-            rough = roughness[tail] + (arena.atlas.roughness[motion] if 0 <= motion < edges else 0.0)
-            if not _improves(cost, rough, values[head], roughness[head], noise) and cost >= values[head]:
-                continue
-            count = collisions_at(arena, plan, robot, step, motion)  # last, because it is the dear part
-            work += plan.shape[1] // 2
-            if count:
-                cost += count * penalty
-            if _improves(cost, rough, values[head], roughness[head], noise):
-                roughness[head], arena.via[head], reached = rough, arc, True
-            values[head] = min(values[head], cost)
+        if is_whole(arena, sets, robot):
+            count = _arcs_from_frontier(arena, reached, reach)
+        else:
+            count = _arcs_from_sets(arena, sets, robot, step, reach)
+        _price_heads(arena, plan, robot, step + 1, count)
+        reached = _relax(arena, plan, robot, step, count, penalty, reach, noise)
         if not reached:
-            spend(arena.meter, work)
             return math.inf
-    spend(arena.meter, work)
     node = sink = graph.first_node[robot, -2]
     for step in range(plan.shape[2] - 1, -1, -1):
         arena.path[step] = arena.via[node]
@@ -111,56 +100,153 @@ def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float
     return values[sink] if values[sink] < cutoff else math.inf
 
 
-@subkernel
-def _respond_soon(
-    arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float, cutoff: float
-) -> float:
-    """`respond`. Personal space is mostly free, so a search with a far lower cutoff mostly does."""
-    graph, steps = arena.graph, plan.shape[2]
-    alone = graph.to_go[graph.first_node[robot, 0]]
-    whole = (
-        sets.first[robot, -1] - sets.first[robot, 0] == graph.first_arc[robot, -1] - graph.first_arc[robot, 0]
-    )
-    margin = _FIRST_MARGIN * alone / steps if whole and is_summed(arena.closeness.term) else math.inf
-    while True:
-        last = not (0.0 < margin < alone and alone + 2 * margin < cutoff)
-        cost = respond(arena, sets, plan, robot, penalty, cutoff if last else alone + margin)
-        if last or cost < math.inf:
-            return cost
-        margin *= 3
+@inlined
+def _arcs_from_frontier(arena: Arena, reached: int, reach: float) -> int:
+    """List in `candidates` the arcs out of the frontier that may lie on a path under `reach`."""
+    graph, count, work = arena.graph, 0, 0
+    for tail in arena.frontier[:reached]:
+        first, end, value = graph.first_out[tail], graph.first_out[tail + 1], arena.values[tail]
+        for arc in range(first, end):
+            arena.candidates[count] = arc
+            count += value + graph.costs[arc] + graph.to_go[graph.heads[arc]] < reach
+        work += end - first
+    spend(arena.meter, work)
+    return count
 
 
 @inlined
-def _forget_next_step(arena: Arena, sets: ArcSets, robot: int, step: int, whole: bool) -> None:
-    """Clear the values and prices that a search may read there."""
-    graph, first = arena.graph, sets.first[robot]
-    if whole:
-        for node in range(graph.first_node[robot, step + 1], graph.first_node[robot, step + 2]):
-            arena.values[node] = math.inf
-        for place in range(graph.first_place[robot, step + 1], graph.first_place[robot, step + 2]):
-            arena.prices[place] = -1.0
-        return
+def _arcs_from_sets(arena: Arena, sets: ArcSets, robot: int, step: int, reach: float) -> int:
+    """List in `candidates` the robot's arcs of a step that may lie on a path under `reach`."""
+    graph, first, count = arena.graph, sets.first[robot], 0
     for arc in sets.arcs[first[step] : first[step + 1]]:
-        arena.values[graph.heads[arc]], arena.prices[graph.places[graph.heads[arc]]] = math.inf, -1.0
-    if step + 2 < len(first):  # the arcs need not join up
+        arena.candidates[count] = arc
+        count += arena.values[graph.tails[arc]] + graph.costs[arc] + graph.to_go[graph.heads[arc]] < reach
+    if step + 2 < len(first):  # the next step will read these, reached or not
         for arc in sets.arcs[first[step + 1] : first[step + 2]]:
             arena.values[graph.tails[arc]] = math.inf
+    spend(arena.meter, first[step + 1] - first[step])
+    return count
 
 
 @inlined
-def _improves(cost: float, rough: float, old_cost: float, old_rough: float, noise: float) -> bool:
-    return cost < old_cost - noise or (cost - old_cost <= noise and rough < old_rough)
+def _price_heads(arena: Arena, plan: Array, robot: int, step: int, count: int) -> None:
+    """Clear the values of the candidates' heads, and work out the prices of their places."""
+    graph, prices, places, size = arena.graph, arena.prices, arena.frontier, 0
+    for arc in arena.candidates[:count]:
+        arena.values[graph.heads[arc]], prices[graph.places[graph.heads[arc]]] = math.inf, _UNPRICED
+    for arc in arena.candidates[:count]:
+        place = graph.places[graph.heads[arc]]
+        if prices[place] == _UNPRICED:
+            prices[place], places[size] = 0.0, place
+            size += arena.coupled and graph.phases[place] == DRIVING
+    _price_places(arena, plan, robot, step, size)
+
+
+@subkernel
+def _price_places(arena: Arena, plan: Array, robot: int, step: int, size: int) -> None:
+    """Work out the prices, which are 0 so far, of the first places in `frontier`."""
+    near, places, rows, work = arena.closeness, arena.frontier[:size], arena.rows, size
+    if not (is_summed(near.term) and size):
+        for place in places:
+            arena.prices[place] = price_at(arena, plan, robot, step, place)
+        return
+    box = _NO_BOX
+    for k, place in enumerate(places):
+        rows[k] = zone_at(arena, robot, place)
+        box = _grown(box, near.zones.boxes, rows[k])
+    for other in range(plan.shape[1]):
+        if other == robot or plan[PLACE, other, step] == ABSENT:
+            continue
+        theirs, total = zone_at(arena, other, plan[PLACE, other, step]), 0.0
+        for k in range(size if _meets(box, near.zones.boxes, theirs) else 0):
+            g = g_between(near, theirs, as_int(rows[k]))
+            arena.prices[places[k]] += g
+            total, work = total + g, work + 1 + WORK_OF_G * (g > 0.0)
+        arena.responses.met[PLACE, other, step] |= total > 0.0
+    for place in places:
+        arena.prices[place] *= near.rates[robot]
+    spend(arena.meter, work)
+
+
+@inlined
+def _relax(
+    arena: Arena, plan: Array, robot: int, step: int, count: int, penalty: float, reach: float, noise: float
+) -> int:
+    """Carry values along the candidates, list the nodes that they reach in `frontier`, and count those."""
+    graph, values, roughness, edges = arena.graph, arena.values, arena.roughness, len(arena.atlas.targets)
+    nearby, reached, work = _list_nearby(arena, plan, robot, step, count), 0, 0
+    for arc in arena.candidates[:count]:
+        tail, head, motion = graph.tails[arc], graph.heads[arc], graph.motions[arc]
+        cost = values[tail] + graph.costs[arc] + arena.prices[graph.places[head]]
+        if not cost + graph.to_go[head] < reach or cost - values[head] > noise:
+            continue
+        rough = roughness[tail] + (arena.atlas.roughness[motion] if 0 <= motion < edges else 0.0)
+        if cost >= values[head] and not _is_preferred(arena, arc, rough):
+            continue
+        for other in arena.nearby[: nearby if motion != ABSENT else 0]:  # last, because it is the dear part
+            if hits(arena, robot, motion, other, plan[MOTION, other, step]):
+                cost, arena.responses.met[MOTION, other, step] = cost + penalty, True
+                if not cost + graph.to_go[head] < reach:
+                    break
+        work += (nearby + 1) // 2
+        if not cost + graph.to_go[head] < reach:
+            continue
+        if values[head] == math.inf:
+            arena.frontier[reached], reached = head, reached + 1
+        if cost < values[head] - noise or (cost - values[head] <= noise and _is_preferred(arena, arc, rough)):
+            roughness[head], arena.via[head] = rough, arc
+        values[head] = min(values[head], cost)
+    spend(arena.meter, work)
+    return reached
+
+
+@inlined
+def _is_preferred(arena: Arena, arc: int, rough: float) -> bool:
+    """Break a tie at an arc's head: the smoother path wins, and then the arc with the lower number."""
+    head = arena.graph.heads[arc]
+    return rough < arena.roughness[head] or (rough == arena.roughness[head] and arc < arena.via[head])
+
+
+@inlined
+def _list_nearby(arena: Arena, plan: Array, robot: int, step: int, count: int) -> int:
+    """List in `nearby` the others that any of the candidates may hit, and count them."""
+    boxes, box, size = arena.atlas.boxes, _NO_BOX, 0
+    for arc in arena.candidates[:count]:
+        if arena.graph.motions[arc] != ABSENT:
+            box = _grown(box, boxes, arena.graph.motions[arc])
+    for other in range(plan.shape[1]):
+        theirs, arena.nearby[size] = plan[MOTION, other, step], other
+        size += other != robot and theirs != ABSENT and _meets(box, boxes, theirs)
+    return size
+
+
+Box = tuple[float, float, float, float]  # x low, y low, x high, y high
+_NO_BOX = math.inf, math.inf, -math.inf, -math.inf
+
+
+@inlined
+def _grown(box: Box, boxes: Array, k: int) -> Box:
+    low = min(box[0], boxes[k, 0]), min(box[1], boxes[k, 1])
+    return low[0], low[1], max(box[2], boxes[k, 2]), max(box[3], boxes[k, 3])
+
+
+@inlined
+def _meets(box: Box, boxes: Array, k: int) -> bool:
+    return (
+        (box[0] <= boxes[k, 2]) & (boxes[k, 0] <= box[2]) & (box[1] <= boxes[k, 3]) & (boxes[k, 1] <= box[3])
+    )
 
 
 @inlined
 def adopt_response(arena: Arena, plan: Array, robot: int) -> None:
+    """Give the robot the path in `arena.path`."""
     for step in range(plan.shape[2]):
         set_arc(arena.graph, plan, robot, step, arena.path[step])
 
 
 @subkernel
 def find_deviator(arena: Arena, sets: ArcSets, plan: Array, costs: Array) -> int:
-    """A robot that gains by a path over its arcs, which is left in `arena.path`, or NOBODY.
+    """Return a robot that gains by a path over its arcs, which is left in `arena.path`, or NOBODY.
 
     Over all arcs, this is the paper's isNashEquilibrium with every deviation allowed.
     """
@@ -171,56 +257,10 @@ def find_deviator(arena: Arena, sets: ArcSets, plan: Array, costs: Array) -> int
 
 
 @subkernel
-def iterate_responses(
-    arena: Arena, sets: ArcSets, plan: Array, turns: Array, penalty: float, rounds: int
-) -> bool:
-    """Let the robots in `turns` respond in turn. True once none of them gains any more.
-
-    Robots with no path get one as their turn comes, which is prioritised planning. A finite penalty lets
-    them work their way out of collisions.
-    """
-    content = 0
-    for turn in range(rounds * len(turns)):
-        robot = turns[turn % len(turns)]
-        cost = path_cost(arena, plan, robot, penalty)
-        if _respond_soon(arena, sets, plan, robot, penalty, just_below(arena.rounding, cost)) < math.inf:
-            adopt_response(arena, plan, robot)
-            content = 0
-        content += 1
-        if content == len(turns):
-            return True
-        if exhausted(arena.meter):
-            break
-    return False
-
-
-@subkernel
 def fill_costs(arena: Arena, plan: Array, costs: Array) -> bool:
-    """Write each robot's cost. False if any collides."""
+    """Write each robot's cost, and return False if any collides."""
     for robot in range(len(costs)):
         costs[robot] = path_cost(arena, plan, robot, math.inf)
         if costs[robot] == math.inf:
             return False
     return True
-
-
-def take_response(arena: Arena, sets: ArcSets, plan: Array, robot: int) -> float:
-    """Give the robot its smoothest best response, and return the cost. Infinite if it has none."""
-    plan[:, robot], costs = ABSENT, np.empty(plan.shape[1])
-    settle(arena, sets, plan, np.array([robot]), math.inf, 1, costs)
-    return float(costs[robot])
-
-
-@fixed_kernel
-def settle(
-    arena: Arena, sets: ArcSets, plan: Array, turns: Array, penalty: float, rounds: int, costs: Array
-) -> bool:
-    """`iterate_responses`, then write those robots' costs. True unless one gains or collides."""
-    arena, sets = by_reference(arena), by_reference(sets)
-    settled = iterate_responses(arena, sets, plan, turns, penalty, rounds)
-    for robot in turns:
-        if settled:
-            costs[robot] = path_cost(arena, plan, robot, math.inf)
-            settled = costs[robot] < math.inf
-    raise_if_interrupted(arena.meter)
-    return settled

@@ -6,8 +6,8 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
-from gtns_env.game.ties import TOLERANCE, just_above, tolerance_at
-from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy
+from gtns_env.game.ties import TOLERANCE, tolerance_at
+from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, copy
 from gtns_env.planner.budget import exhausted, raise_if_interrupted
 from gtns_env.planner.responses import NOBODY, adopt_response, fill_costs, find_deviator, path_cost, respond
 
@@ -18,7 +18,8 @@ _ROUNDS = 4
 def smooth(arena: Arena, plan: Array) -> Array:
     """Smooth an equilibrium in place and return its costs. Whatever search found it, this checks it."""
     costs = np.empty(plan.shape[1])
-    if not _smooth(arena, all_arcs(arena), all_arcs(arena), plan, costs):
+    same = ArcSets(np.empty(len(arena.everything.arcs) + 1, np.uint32), arena.everything.first.copy())
+    if not _smooth(arena, arena.everything, same, plan, costs):
         raise RuntimeError("The planner found a plan that is no equilibrium. Please report this game.")
     return costs
 
@@ -40,33 +41,16 @@ def _joins_up(arena: Arena, plan: Array) -> bool:
 
 
 @subkernel
-def _keep_affordable(arena: Arena, sets: ArcSets, robot: int, cost: float) -> None:
-    """Keep the arcs of paths whose arcs alone cost no more than this. Nothing else can tie or gain."""
-    graph, values, write = arena.graph, arena.values, sets.first[robot, 0]
-    for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
-        values[node] = np.inf
-    values[graph.first_node[robot, 0]] = 0.0
-    for step in range(len(arena.path)):
-        for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
-            if values[node] < np.inf:
-                for arc in range(graph.first_out[node], graph.first_out[node + 1]):
-                    head, value = graph.heads[arc], values[node] + graph.costs[arc]
-                    if value + graph.to_go[head] <= just_above(arena.rounding, cost):
-                        values[head], sets.arcs[write] = min(values[head], value), arc
-                        write += 1
-        sets.first[robot, step + 1] = write
-
-
-@subkernel
-def _keep_same_places(arena: Arena, sets: ArcSets, plan: Array, robot: int, same: ArcSets) -> None:
-    """The arcs that pass through the places of the robot's path, and so change nobody else's cost."""
+def _keep_same_places(arena: Arena, plan: Array, robot: int, same: ArcSets) -> None:
+    """List the arcs that pass through the places of the robot's path, and so change nobody else's cost."""
     graph, write = arena.graph, same.first[robot, 0]
     for step in range(len(arena.path)):
-        for arc in sets.arcs[sets.first[robot, step] : sets.first[robot, step + 1]]:
-            own = plan[ARC, robot, step]
-            if graph.places[graph.heads[arc]] == graph.places[graph.heads[own]]:
-                same.arcs[write] = arc
-                write += 1
+        own = plan[ARC, robot, step]
+        for tail in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
+            if graph.places[tail] == graph.places[graph.tails[own]]:
+                for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+                    same.arcs[write] = arc
+                    write += graph.places[graph.heads[arc]] == graph.places[graph.heads[own]]
         same.first[robot, step + 1] = write
 
 
@@ -92,9 +76,8 @@ def _lead(arena: Arena, sets: ArcSets, plan: Array, leader: int, costs: Array, e
     """The leader drives as if alone and the others make way, so that two don't swerve for each other."""
     for k in range(empty.size):
         empty.flat[k] = ABSENT
-    if abs(respond(arena, sets, empty, leader, np.inf, np.inf) - costs[leader]) > _leeway(
-        arena, costs[leader]
-    ):
+    leeway = _leeway(arena, costs[leader])
+    if abs(respond(arena, sets, empty, leader, np.inf, costs[leader] + 2 * leeway) - costs[leader]) > leeway:
         return False
     adopt_response(arena, plan, leader)
     for robot in range(len(costs)):
@@ -124,8 +107,6 @@ def _smooth(arena: Arena, sets: ArcSets, same: ArcSets, plan: Array, costs: Arra
     arena, sets, same = by_reference(arena), by_reference(sets), by_reference(same)
     if not _joins_up(arena, plan) or not fill_costs(arena, plan, costs):
         return False
-    for robot in range(len(costs)):
-        _keep_affordable(arena, sets, robot, costs[robot])
     if find_deviator(arena, sets, plan, costs) != NOBODY:
         return False
     trial, spare, trial_costs = plan.copy(), plan.copy(), costs.copy()
@@ -141,7 +122,7 @@ def _smooth(arena: Arena, sets: ArcSets, same: ArcSets, plan: Array, costs: Arra
             elif not arena.coupled:
                 moved = _lead(arena, sets, trial, robot, costs, spare)
             else:
-                _keep_same_places(arena, sets, trial, robot, same)
+                _keep_same_places(arena, trial, robot, same)
                 moved = _redrive(arena, same, trial, robot, costs[robot])
             smoother |= moved and _accept(arena, sets, plan, costs, trial, trial_costs)
         if not smoother:

@@ -1,38 +1,41 @@
 """`solve`: choose a search, run it within the budget, and say what it proved."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Literal, get_args
 
+from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
-from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.game import Game
 from gtns_env.game.paths import arrivals
 from gtns_env.game.plan import Plan, Status
-from gtns_env.planner.arena import (
-    Arena,
-    build_arena,
-    costs_alone,
-    order_of,
-    overlapping_starts,
-    path_of,
-    plan_along,
+from gtns_env.planner.arena import Arena, build_arena, costs_alone, overlapping_starts, path_of, trips_along
+from gtns_env.planner.budget import (
+    DEFAULT_BUDGET,
+    LIMIT,
+    MAX_BUDGET,
+    PERSONAL_SPACE_BUDGET,
+    SPENT,
+    DefaultBudget,
+    limited,
+    new_meter,
+    restart,
 )
-from gtns_env.planner.budget import DEFAULT_BUDGET, LIMIT, MAX_BUDGET, SPENT, limited, new_meter
 from gtns_env.planner.collision_free import any_collision_free, search_collision_free
 from gtns_env.planner.groundwork import first_equilibria, groundwork
-from gtns_env.planner.incumbents import first_of, prioritised_equilibria
+from gtns_env.planner.incumbents import Equilibrium, first_of, prioritised_equilibria
 from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
 from gtns_env.planner.joint.search import search_joint
-from gtns_env.planner.order import Order, global_cost
+from gtns_env.planner.order import Order, global_cost, new_order
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.smoothing import smooth
 from gtns_env.planner.split.deadlines import search_deadlines, suits_deadlines
 from gtns_env.planner.split.search import search_split
-from gtns_env.planner.summed.groups import search_groups
+from gtns_env.planner.summed.solver import PairwiseSolver
 
 Method = Literal["auto", "split", "joint", "lavalle_hutchinson"]
+Paths = Mapping[int, Sequence[int]]  # by robot
 
 
 def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Plan:
@@ -40,8 +43,9 @@ def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Pla
 
     Every method is exact; they differ in speed. `budget` bounds the search in units of work, never in
     seconds, so the same call always gives the same plan. `plan.status` says what was proven within it.
+    Under personal space, a proof that is out of reach is given up early, unless you state a budget.
     """
-    return solve_from([], game, method, checked_budget(game, method, budget))
+    return solve_from({}, game, method, checked_budget(game, method, budget))
 
 
 def checked_budget(game: Game, method: Method, budget: int | None) -> int:
@@ -51,7 +55,10 @@ def checked_budget(game: Game, method: Method, budget: int | None) -> int:
     check_choice("method", method, get_args(Method))
     if isinstance(budget, float) and budget.is_integer():
         budget = int(budget)
-    budget = DEFAULT_BUDGET if budget is None else check_integer("budget", budget, 0, MAX_BUDGET)
+    if budget is None:
+        budget = PERSONAL_SPACE_BUDGET if finds_first(game, method) else DEFAULT_BUDGET
+    elif not isinstance(budget, DefaultBudget):
+        budget = check_integer("budget", budget, 0, MAX_BUDGET)
     if method == "lavalle_hutchinson" and game.proximity > 0:
         raise GtnsError(
             f"lavalle_hutchinson is exact only at proximity 0, and this game has {game.proximity:g}. "
@@ -60,22 +67,103 @@ def checked_budget(game: Game, method: Method, budget: int | None) -> int:
     return budget
 
 
-def solve_from(known: Sequence[Plan], game: Game, method: Method, budget: int) -> Plan:
-    """`known` are equilibria of the game under other weights, which a search may start from."""
-    arena = build_arena(game, new_meter(budget))
-    if math.inf in costs_alone(arena) or any(overlapping_starts(game, arena).tolist()):
-        return Plan("infeasible", [], [], math.inf, math.inf, method, 0)
-    order = order_of(game, arena)
-    feasible: bool | None
-    if is_summed(arena.closeness.term) and method in ("auto", "split"):
-        outcome = search_groups(arena, order, [plan_along(arena, plan.paths) for plan in known])
-        feasible = False if game.on_arrival == "leave" else None  # the game has a potential
-    elif search := _direct_search(arena, order, method):
-        # Any collision-free plan would lead to an equilibrium, so with none of those there is none at all.
-        outcome, feasible = _with_fallback(arena, order, search), False
-    else:
-        outcome, feasible = _nested_search(game, arena, order, method)
-    return _conclude(game, arena, order, outcome, feasible, method)
+def finds_first(game: Game, method: Method) -> bool:
+    """Return whether a local search comes before the proof."""
+    return game.personal_space is not None and method in ("auto", "split")
+
+
+def solve_from(start: Paths, game: Game, method: Method, budget: int) -> Plan:
+    """Solve a game whose local search, if it has one, begins with these trips of some of the robots."""
+    solver = Solver(game, method)
+    solver.find([game.weights], budget, start)
+    return solver.solve(game.weights, budget, solver.work)
+
+
+class Solver:
+    """Solves one game under any weights. Under personal space, each solve starts from all that is known."""
+
+    def __init__(self, game: Game, method: Method) -> None:
+        self._game, self._method, self._arena = game, method, build_arena(game, new_meter(0))
+        self._alone = costs_alone(self._arena)
+        self._conflict = [k for k, cost in enumerate(self._alone) if cost == math.inf][:1]
+        self._conflict = self._conflict or overlapping_starts(game, self._arena)[:1].ravel().tolist()
+        self._pairwise = (
+            PairwiseSolver(self._arena, game.on_arrival == "leave") if finds_first(game, method) else None
+        )
+        self._checked: dict[bytes, tuple[Array, Array]] = {}  # smoothed plans and their costs
+
+    @property
+    def work(self) -> int:
+        """What the last search has spent."""
+        return int(self._arena.meter[SPENT])
+
+    def order(self, weights: Sequence[float]) -> Order:
+        return new_order(self._game.objective, weights, self._alone, self._arena.rounding)
+
+    def find(self, weightings: Sequence[Sequence[float]], budget: int, start: Paths | None = None) -> None:
+        """Run the local search, if the game has one, for these weights in turn."""
+        if self._pairwise and not self._conflict:
+            restart(self._arena.meter, budget)
+            orders = [self.order(weights) for weights in weightings]
+            self._pairwise.find(orders, budget, trips_along(self._arena, start or {}))
+
+    def solve(self, weights: Sequence[float], budget: int, spent: int = 0) -> Plan:
+        """Return the plan for some weights, with a budget of which `spent` is gone already."""
+        if self._conflict:
+            return Plan(
+                "infeasible", [], [], math.inf, math.inf, self._method, 0, [], sorted({*self._conflict})
+            )
+        arena, order = self._arena, self.order(weights)
+        restart(arena.meter, budget, spent)
+        feasible: bool | None
+        if self._pairwise:
+            outcome = self._pairwise.prove(order, budget)
+            feasible = False if self._game.on_arrival == "leave" else None  # the game has a potential
+        elif search := _direct_search(arena, order, self._method):
+            # Any collision-free plan would lead to an equilibrium, so without one there is no plan at all.
+            outcome, feasible = _with_fallback(arena, order, search), False
+        else:
+            outcome, feasible = _nested_search(self._game, arena, order, self._method)
+        return self._conclude(order, outcome, feasible)
+
+    def solve_below(self, bound: float, budget: int) -> Plan:
+        """Look for an equilibrium with a global cost under a bound, or prove a `lower_bound` of that much.
+
+        This is far less work than `solve`, under personal space. The plan need not be the first.
+        """
+        weights = self._game.weights
+        self.find([weights], budget)
+        if not (self._pairwise and self._pairwise.pool):
+            return self.solve(weights, budget)
+        order = self.order(weights)
+        outcome = self._pairwise.refute(order, bound + order.origin, budget)
+        return self._conclude(order, outcome._replace(proven=False), None)
+
+    def _conclude(self, order: Order, outcome: Outcome, feasible: bool | None) -> Plan:
+        arena, bound = self._arena, float(outcome.lower_bound - order.origin)
+        if outcome.plan is None:
+            status: Status = _why_none(arena, feasible) if outcome.proven else "unknown"
+            conflict = list(outcome.conflict) if status == "infeasible" else []
+            return Plan(status, [], [], math.inf, bound, self._method, self.work, [], conflict)
+        work, name = self.work, outcome.plan.tobytes()
+        if name not in self._checked:
+            arena.meter[LIMIT] = work + DEFAULT_BUDGET // 20  # smoothing has an allowance of its own
+            plan = outcome.plan.copy()
+            self._checked[name] = plan, smooth(arena, plan)
+            if self._pairwise:
+                self._pairwise.pool.append(Equilibrium(outcome.plan, self._checked[name][1]))
+        plan, costs = self._checked[name]
+        value, paths = global_cost(order, costs), [path_of(arena, plan, i) for i in range(len(costs))]
+        return Plan(
+            status="optimal" if outcome.proven else "equilibrium",
+            paths=paths,
+            costs=costs.tolist(),
+            global_cost=value,
+            lower_bound=value if outcome.proven else min(bound, value),
+            method=self._method,
+            work=work,
+            arrived=arrivals(self._game, paths),
+        )
 
 
 def _direct_search(arena: Arena, order: Order, method: Method) -> Callable[[], Outcome] | None:
@@ -109,29 +197,6 @@ def _with_fallback(arena: Arena, order: Order, search: Callable[[], Outcome]) ->
     if outcome.proven:
         return outcome
     return first_of(arena, prioritised_equilibria(arena, 16), order).outcome(False, outcome.lower_bound)
-
-
-def _conclude(
-    game: Game, arena: Arena, order: Order, outcome: Outcome, feasible: bool | None, method: str
-) -> Plan:
-    bound = outcome.lower_bound - order.origin
-    if outcome.plan is None:
-        status: Status = _why_none(arena, feasible) if outcome.proven else "unknown"
-        return Plan(status, [], [], math.inf, bound, method, int(arena.meter[SPENT]))
-    work = int(arena.meter[SPENT])
-    arena.meter[LIMIT] = work + DEFAULT_BUDGET // 20  # smoothing has an allowance of its own
-    costs = smooth(arena, outcome.plan)
-    value, paths = global_cost(order, costs), [path_of(arena, outcome.plan, i) for i in range(len(costs))]
-    return Plan(
-        status="optimal" if outcome.proven else "equilibrium",
-        paths=paths,
-        costs=costs.tolist(),
-        global_cost=value,
-        lower_bound=value if outcome.proven else min(bound, value),
-        method=method,
-        work=work,
-        arrived=arrivals(game, paths),
-    )
 
 
 def _why_none(arena: Arena, feasible: bool | None) -> Status:

@@ -6,8 +6,9 @@ division could be wrong, until no solve finds a new one.
 - A weighted sum is linear along the line, so a plan that is best at both ends of a piece is best between.
 - Under "fair", whatever beats a plan anywhere on a piece lies in a box of costs, which one solve searches.
 
-Plans are found by brief solves. Pieces are then proven with the whole budget, the easiest first, until one
-proof fails: the others would most likely fail too.
+Plans are found by one local search for all weights, where the game has that, and by brief solves. Pieces are
+then proven with the whole budget, the easiest first. Once a proof has spent all of it and failed, no more
+are tried, since they would most likely fail too.
 """
 
 import math
@@ -22,13 +23,14 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.game.ties import TOLERANCE, rounding_of
-from gtns_env.planner.order import Order, compare, global_cost, is_additive, key_of, new_order
-from gtns_env.planner.regret import least_costs_alone
-from gtns_env.planner.solve import Method, checked_budget, solve_from
+from gtns_env.planner.budget import DefaultBudget
+from gtns_env.planner.order import compare, global_cost, is_additive, key_of
+from gtns_env.planner.solve import Method, Solver, checked_budget, finds_first
 
 _NARROWEST = 1e-10  # breaks nearer than this are one
 _INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
 _GLANCE = 8  # a first solve gets one part in so many of the budget
+_SEARCHED = 0, 1, 0.5, 0, 1, 0.25, 0, 1, 0.75  # the local search takes these alphas in turn; ends are hardest
 _UNPROVEN = "equilibrium", "unknown"
 _HALVINGS = 10  # of a piece whose box holds a plan that never wins
 
@@ -51,10 +53,16 @@ class _Spectrum:
         self._scaled = ends
         if not ends.any(axis=1).all():  # then the weights only grow or shrink together
             ends = np.array([ends.sum(axis=0)] * 2)
-        self._game, self._ends, self._method, self._budget = game, ends, method, budget
-        self._alone = least_costs_alone(game)
+        self._game, self._ends, self._budget = game, ends, budget
+        self._solver = Solver(game, method)
+        self._solver.find([self._weights(alpha) for alpha in _SEARCHED], budget)
+        self._glance = budget // _GLANCE
+        if finds_first(game, method):  # then a glance only improves the bound, which a default does without
+            self._glance = DefaultBudget(0 if isinstance(budget, DefaultBudget) else self._glance)
+        self._order = self._solver.order
         self._known: list[Plan] = []
         self._solved: dict[tuple[float, ...], Plan] = {}
+        self._attempted: set[tuple[float, ...]] = set()  # with the whole budget
         self._given_up = False  # once the whole budget has proven nothing
 
     def pieces(self) -> list[Piece]:
@@ -66,7 +74,7 @@ class _Spectrum:
         while count < len(self._known):
             count, spans = len(self._known), self._divide()
             bounds = [self._check(*span) for span in spans]
-            for k in sorted(range(len(spans)), key=lambda k: self._widest_gap(*spans[k][:2])):
+            for k in sorted(range(len(spans)), key=lambda k: self._hardest(*spans[k][:2])):
                 if bounds[k] is not None and count == len(self._known) and not self._given_up:
                     bounds[k] = self._check(*spans[k], thorough=True)
         pieces = [self._piece(*span, bound) for span, bound in zip(spans, bounds, strict=True)]
@@ -81,16 +89,16 @@ class _Spectrum:
         low, high = self._ends if ends is None else ends
         return tuple((low + alpha * (high - low)).tolist())
 
-    def _order(self, weights: Sequence[float]) -> Order:
-        return new_order(self._game.objective, weights, self._alone, rounding_of(self._game.horizon))
-
     def _solve(self, weights: tuple[float, ...], thorough: bool = False) -> Plan:
-        """A glance at first, and with the whole budget if that proved nothing and a proof is of use."""
+        """Solve briefly at first, and with the whole budget if that proved nothing and a proof is of use."""
         old, thorough = self._solved.get(weights), thorough and not self._given_up
-        if old is None or (thorough and old.status in _UNPROVEN):
-            game, budget = replace(self._game, weights=weights), self._budget // (1 if thorough else _GLANCE)
-            plan = self._solved[weights] = solve_from(self._known, game, self._method, budget)
-            self._given_up |= thorough and plan.status in _UNPROVEN
+        if old is None or (thorough and old.status in _UNPROVEN and weights not in self._attempted):
+            plan = self._solved[weights] = self._solver.solve(
+                weights, self._budget if thorough else self._glance
+            )
+            if thorough:
+                self._attempted.add(weights)
+                self._given_up = plan.status in _UNPROVEN and plan.work >= self._budget
             if plan.is_equilibrium and not any(self._same(plan, old) for old in self._known):
                 self._known.append(plan)
         return self._solved[weights]
@@ -119,12 +127,15 @@ class _Spectrum:
         runs = [list(run) for _, run in groupby(spans, key=lambda span: id(span[2]))]
         return [(run[0][0], run[-1][1], run[0][2]) for run in runs]
 
-    def _gap(self, weights: tuple[float, ...]) -> float:
-        """The wider, the sooner a proof fails."""
-        return self._solved[weights].global_cost - self._solved[weights].lower_bound
+    def _hardness(self, weights: tuple[float, ...]) -> tuple[bool, int, float]:
+        """Rank a proof by how likely it is to fail: by whether it has, its weights of 0, and its gap."""
+        plan = self._solved[weights]
+        if plan.status not in _UNPROVEN:
+            return False, 0, 0.0
+        return weights in self._attempted, weights.count(0.0), plan.global_cost - plan.lower_bound
 
-    def _widest_gap(self, *alphas: float) -> float:
-        return max(self._gap(self._weights(alpha)) for alpha in alphas)
+    def _hardest(self, *alphas: float) -> tuple[bool, int, float]:
+        return max(self._hardness(self._weights(alpha)) for alpha in alphas)
 
     def _bound_at(self, alpha: float) -> float | None:
         """None if the solve there was proven, and else its lower bound."""
@@ -134,8 +145,9 @@ class _Spectrum:
     def _check(self, low: float, high: float, plan: Plan, thorough: bool = False) -> float | None:
         """Look for what beats a plan on its piece. None if that proves it, and else a bound at the middle."""
         ends = [self._weights(alpha) for alpha in (low, high)]
-        for weights in sorted(ends, key=self._gap, reverse=True) if thorough else ():
-            self._solve(weights, thorough)
+        for weights in sorted(ends, key=self._hardness, reverse=True) if thorough else ():
+            if self._solve(weights, thorough).status in _UNPROVEN:
+                break
         proven = [self._bound_at(alpha) is None for alpha in (low, high)]
         if is_additive(self._order(self._weights(0.5))):
             bounds = [self._solve(self._weights(alpha)).lower_bound for alpha in (low, high)]

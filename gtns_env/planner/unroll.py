@@ -2,169 +2,162 @@
 
 All that depends on one robot alone ends here. Arrival rules, closed moves and collisions with scripted road
 users are the shape of the graph. Own edge costs, open ends and being near those users are its arcs' costs.
+Only what a robot can reach from its start is visited, and zones are left for the searches that need them.
 """
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.jit import fixed_kernel, inlined, subkernel
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.recent import recent
 from gtns_env.base.references import by_reference
-from gtns_env.game.closeness.places import boxes_of, new_memo
 from gtns_env.game.closeness.term import Term, goes_by_position
-from gtns_env.game.costs import ABSENT, OwnCosts, move_cost, own_costs, terminal_cost
+from gtns_env.game.costs import ABSENT, OwnCosts, edge_cost, terminal_cost
 from gtns_env.game.robot import Robot
 from gtns_env.game.tracks import Tracks, first_scripted_hit
-from gtns_env.planner.arc_costs import fill_places
-from gtns_env.planner.graph import DRIVING, GONE, NOWHERE, PARKED, Places, Unrolled
-from gtns_env.planner.reach import FAR, most_nodes_and_arcs, ways_of
+from gtns_env.planner.graph import DRIVING, GONE, PARKED, Places, Unrolled
+from gtns_env.planner.reach import FAR, most_nodes_and_arcs, rough_ways_of, ways_of
 from gtns_env.roadmaps.atlas import Atlas, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 
 MAX_ARCS = 12_000_000
 
 
+class _Trip(NamedTuple):
+    """One robot's rules, in the numbering of its own roadmap."""
+
+    robot: int
+    start: int
+    park: bool
+    steps: Array  # (V,) a lower bound on the steps to the end of the trip
+    is_goal: Array  # (V,)
+    closed: Array  # step << 32 | edge, sorted
+    alike: Array  # (V,) the first vertex with the same zone; empty if no two have one
+    # Scratch
+    latest: Array  # (2V + 1,) the last node or place of each phase and vertex
+    closed_at: Array  # (E,) 1 more than the latest step at which an edge was closed; empty if none ever is
+
+
 def unroll(
-    atlas: Atlas,
-    robots: tuple[Robot, ...],
-    horizon: int,
-    park: bool,
-    tracks: Tracks,
-    term: Term,
+    atlas: Atlas, own: OwnCosts, robots: Sequence[Robot], horizon: int, park: bool, tracks: Tracks, term: Term
 ) -> tuple[Unrolled, Places]:
-    """A robot that has no trip gets no arcs. `charged` completes the graph's costs."""
-    ways, own = [ways_of(robot) for robot in robots], own_costs(robots)
-    sizes = [most_nodes_and_arcs(robot, way, horizon, park) for robot, way in zip(robots, ways, strict=True)]
-    nodes, arcs = (min(sum(column), MAX_ARCS + len(robots)) for column in zip(*sizes, strict=True))
+    """Return the graph without the costs of being near scripted users. A robot with no trip gets no arcs."""
+    for find_ways in rough_ways_of, ways_of:
+        ways = [find_ways(robot) for robot in robots]
+        sizes = [most_nodes_and_arcs(*each, horizon, park) for each in zip(robots, ways, strict=True)]
+        nodes, arcs = (min(sum(column), MAX_ARCS + len(robots)) for column in zip(*sizes, strict=True))
+        graph, places = _empty_graph(len(robots), horizon, nodes, arcs)
+        trips = (_trip(k, robot, park, *ways[k], term) for k, robot in enumerate(robots))
+        if all(_unroll_robot(graph, places, atlas, own, tracks, trip) for trip in trips):
+            return graph, Places(*(each[: graph.first_place[-1, -1]] for each in places))
+    raise GtnsError(
+        f"This game unrolls to more arcs (edges at steps) than the limit of {MAX_ARCS:,}. "
+        "Shorten the horizon, or use fewer robots or coarser roadmaps."
+    )
+
+
+def _empty_graph(robots: int, horizon: int, nodes: int, arcs: int) -> tuple[Unrolled, Places]:
     graph = Unrolled(
-        first_node=np.empty((len(robots), horizon + 3), np.int64),
-        first_arc=np.empty((len(robots), horizon + 2), np.int64),
-        first_place=np.empty((len(robots), horizon + 3), np.int64),
+        first_node=np.empty((robots, horizon + 3), np.int64),
+        first_arc=np.empty((robots, horizon + 2), np.int64),
+        first_place=np.empty((robots, horizon + 3), np.int64),
         **{name: np.empty(nodes + 2, np.int32) for name in ("vertices", "first_out", "steps_left", "phases")},
         **{name: np.empty(arcs, np.uint32) for name in ("tails", "heads")},
         places=np.empty(nodes + 1, np.uint32),
         to_go=np.empty(nodes + 1),
         motions=np.empty(arcs, np.int32),
         costs=np.empty(arcs),
-        step_costs=np.empty(len(robots)),
+        step_costs=np.empty(robots),
     )
-    rows, zones = np.empty(nodes + 1, np.int32), NOWHERE + 1
-    for i, (robot, way) in enumerate(zip(robots, ways, strict=True)):
-        alike = _alike(robot.roadmap, goes_by_position(term))
-        zones = _unroll_robot(graph, atlas, own, tracks, i, robot.start, *way, alike, park, rows, zones)
-        if not zones:
-            raise GtnsError(
-                f"This game unrolls to more arcs (edges at steps) than the limit of {MAX_ARCS:,}. "
-                "Shorten the horizon, or use fewer robots or coarser roadmaps."
-            )
-    count = int(graph.first_place[-1, -1])
-    table, memo = np.empty((zones, term.width)), new_memo(term, zones)
-    places = Places(np.empty((count, 2)), rows[:count], table, table, np.empty(count), memo)
-    fill_places(graph, places, atlas, own, tracks, term)
-    return graph, places._replace(boxes=boxes_of(table))
+    return graph, Places(np.empty(nodes + 1, np.int32), np.empty((nodes + 1, 2)))
+
+
+def _trip(index: int, robot: Robot, park: bool, steps: Array, is_goal: Array, term: Term) -> _Trip:
+    roadmap, closed = robot.roadmap, np.sort(robot.closed.rows[:, 2] << 32 | robot.closed.edges)
+    alike = _alike(roadmap) if goes_by_position(term) else np.empty(0, np.int64)
+    latest = np.zeros(GONE * len(steps) + 1, np.int32)
+    closed_at = np.zeros(len(roadmap.edges) if len(closed) else 0, np.int16)
+    return _Trip(index, robot.start, park, steps, is_goal, closed, alike, latest, closed_at)
 
 
 @recent(16)
-def _alike(roadmap: Roadmap, by_position: bool) -> Array:
-    """For each vertex, a number that it shares with those that have the same zone."""
-    if not by_position:
-        return np.arange(len(roadmap.states))
-    return np.unique(roadmap.states[:, 0] + 1j * roadmap.states[:, 1], return_inverse=True)[1]
+def _alike(roadmap: Roadmap) -> Array:
+    points = roadmap.states[:, 0] + 1j * roadmap.states[:, 1]
+    _, firsts, kinds = np.unique(points, return_index=True, return_inverse=True)
+    return firsts[kinds]
 
 
 @fixed_kernel
 def _unroll_robot(
-    graph: Unrolled,
-    atlas: Atlas,
-    own: OwnCosts,
-    tracks: Tracks,
-    robot: int,
-    start: int,
-    steps: Array,
-    is_goal: Array,
-    alike: Array,
-    park: bool,
-    rows: Array,
-    zones: int,
-) -> int:
-    """How many zones there are now, or 0 if it doesn't fit. `rows` (P,) gets each place's zone."""
-    # A state is phase * vertices + vertex.
-    states = np.empty(len(graph.vertices), np.int32)
-    latest = np.full(GONE * len(steps) + 1, -1, np.int32)  # each state's node, so older ones read as absent
-    graph, atlas, own, tracks = (
-        by_reference(graph),
-        by_reference(atlas),
-        by_reference(own),
-        by_reference(tracks),
-    )
-    fits, barred = _expand(graph, atlas, own, tracks, robot, start, steps, is_goal, park, states, latest)
-    if not fits:
-        return 0
-    if barred:  # then `steps` are only lower bounds
-        _count_steps_left(graph, robot, states, len(steps))
-        _drop_dead_ends(graph, robot, states, np.empty(graph.first_node[robot, -1], np.int32))
-    _number_places(graph, atlas, robot, states, alike, np.full(len(latest), -1, np.int32))
-    return _number_zones(graph, robot, states, alike, rows, zones, np.zeros(len(alike), np.int32))
+    graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, trip: _Trip
+) -> bool:
+    """Add one robot to the graph, or return False if it doesn't fit.
+
+    Until its places are numbered, `vertices` are those of its own roadmap and `places` hold the phases.
+    """
+    graph, atlas, trip = by_reference(graph), by_reference(atlas), by_reference(trip)
+    if not _expand(graph, atlas, by_reference(own), by_reference(tracks), trip):
+        return False
+    if _look_back(graph, trip.robot):
+        first, end = graph.first_node[trip.robot, 0], graph.first_node[trip.robot, -1]
+        _drop_dead_ends(graph, trip.robot, np.empty(end - first, np.int32))
+    _number_places(graph, by_reference(places), atlas, trip)
+    graph.step_costs[trip.robot] = step_cost(graph, trip.robot, len(atlas.targets))
+    return True
 
 
 @inlined
-def _expand(
-    graph: Unrolled,
-    atlas: Atlas,
-    own: OwnCosts,
-    tracks: Tracks,
-    robot: int,
-    start: int,
-    steps: Array,
-    is_goal: Array,
-    park: bool,
-    states: Array,
-    latest: Array,
-) -> tuple[bool, bool]:
-    """Whether it fits, and whether anything but the roadmap's shape kept the robot from a trip."""
-    horizon, count, offset = graph.first_arc.shape[1] - 2, len(steps), atlas.vertex_offset[robot]
+def _expand(graph: Unrolled, atlas: Atlas, own: OwnCosts, tracks: Tracks, trip: _Trip) -> bool:
+    """Add every node and arc that can be reached from the start, or return False if they don't fit."""
+    robot, horizon, count = trip.robot, graph.first_arc.shape[1] - 2, len(trip.steps)
+    offset, first_edge = atlas.vertex_offset[robot], atlas.edge_offset[robot]
     node = graph.first_node[robot - 1, -1] if robot else 0
     arc = graph.first_arc[robot - 1, -1] if robot else 0
-    states[node], end, barred = start, node + 1, own.drivers[robot].open_ended
+    graph.vertices[node], graph.places[node], end, closures = trip.start, DRIVING, node + 1, 0
     for step in range(horizon + 2):
         graph.first_node[robot, step], graph.first_arc[robot, min(step, horizon + 1)] = node, arc
+        while closures < len(trip.closed) and trip.closed[closures] >> 32 == step:
+            trip.closed_at[trip.closed[closures] & 0xFFFFFFFF], closures = step + 1, closures + 1
         layer_end = end
         for tail in range(node, layer_end):
-            phase, vertex = divmod(states[tail], count)
-            graph.first_out[tail], graph.steps_left[tail] = arc, steps[vertex] if phase == DRIVING else 0
-            arrived = phase != DRIVING or is_goal[vertex]
+            phase, vertex = as_int(graph.places[tail]), as_int(graph.vertices[tail])
+            graph.first_out[tail], arrived = arc, phase != DRIVING or trip.is_goal[vertex]
             may_stop = step <= horizon and (arrived or step == horizon)
-            may_drive = phase == DRIVING and (park or not arrived)
-            first = atlas.first_edge[offset + vertex]
-            last = atlas.first_edge[offset + vertex + 1] if may_drive else first
+            may_drive = phase == DRIVING and step < horizon and (trip.park or not arrived)
+            first = as_int(atlas.first_edge[offset + vertex])
+            last = as_int(atlas.first_edge[offset + vertex + 1]) if may_drive else first
             for edge in range(first, last + may_stop):
                 if edge < last:
-                    state, motion = atlas.targets[edge] - offset, edge
-                    if step + 1 + steps[state] > horizon:
+                    then, target, motion = DRIVING, atlas.targets[edge] - offset, edge
+                    cost = edge_cost(own, robot, edge)
+                    if closures and trip.closed_at[edge - first_edge] == step + 1:
                         continue
-                    cost = move_cost(own, robot, edge, step)
-                elif park and step < horizon:
-                    state, motion, cost = PARKED * count + vertex, standing(atlas, offset + vertex), 0.0
+                    if step + 1 + trip.steps[target] > horizon:
+                        continue
+                elif trip.park and step < horizon:
+                    then, target, motion, cost = PARKED, vertex, standing(atlas, offset + vertex), 0.0
                 else:
-                    state, motion = GONE * count, ABSENT
+                    then, target, motion = GONE, 0, ABSENT
                     cost = 0.0 if arrived else terminal_cost(own, robot, offset + vertex)
                 if cost == math.inf or _hits_scripted(atlas, tracks, robot, motion, step):
-                    barred = True
                     continue
                 if arc == len(graph.tails):
-                    return False, barred
-                if latest[state] < layer_end:
-                    latest[state], states[end] = end, state
-                    end += 1
-                graph.tails[arc], graph.heads[arc] = tail, latest[state]
+                    return False
+                head = as_int(trip.latest[then * count + target])
+                if head < layer_end:  # an earlier step's
+                    head = trip.latest[then * count + target] = end
+                    graph.vertices[end], graph.places[end], end = target, then, end + 1
+                graph.tails[arc], graph.heads[arc] = tail, head
                 graph.motions[arc], graph.costs[arc] = motion, cost
                 arc += 1
         node = layer_end
     graph.first_node[robot, -1], graph.first_out[node] = node, arc
-    return True, barred
+    return True
 
 
 @inlined
@@ -175,39 +168,41 @@ def _hits_scripted(atlas: Atlas, tracks: Tracks, robot: int, motion: int, step: 
 
 
 @subkernel
-def _count_steps_left(graph: Unrolled, robot: int, states: Array, count: int) -> None:
-    """A dead end has FAR steps left."""
+def _look_back(graph: Unrolled, robot: int) -> bool:
+    """Work out `to_go` and `steps_left`, and return whether any node is a dead end."""
+    dead_ends, sink = False, graph.first_node[robot, -2]
     for tail in range(graph.first_node[robot, -1] - 1, graph.first_node[robot, 0] - 1, -1):
-        least = 0 if tail >= graph.first_node[robot, -2] else FAR
+        cost, steps = (0.0, 0) if tail >= sink else (math.inf, FAR)
         for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
             head = graph.heads[arc]
-            least = min(least, graph.steps_left[head] + (states[head] < count))
-        graph.steps_left[tail] = least
+            cost = min(cost, graph.costs[arc] + graph.to_go[head])
+            steps = min(steps, graph.steps_left[head] + (graph.places[head] == DRIVING))
+        graph.to_go[tail], graph.steps_left[tail], dead_ends = cost, steps, dead_ends | (steps == FAR)
+    return dead_ends
 
 
 @subkernel
-def _drop_dead_ends(graph: Unrolled, robot: int, states: Array, numbers: Array) -> None:
-    """The start stays in any case."""
+def _drop_dead_ends(graph: Unrolled, robot: int, numbers: Array) -> None:
+    """Close the gaps that they leave in the numbering. The start stays in any case."""
     start, steps = graph.first_node[robot, 0], graph.first_arc.shape[1]
     node, arc = start, graph.first_arc[robot, 0]
     for old in range(start, graph.first_node[robot, -1]):
-        numbers[old] = node if old == start or graph.steps_left[old] < FAR else ABSENT
-        node += numbers[old] != ABSENT
+        numbers[old - start] = node if old == start or graph.steps_left[old] < FAR else ABSENT
+        node += numbers[old - start] != ABSENT
     node = begin = start
     for step in range(steps):
         graph.first_node[robot, step], graph.first_arc[robot, step] = node, arc
         for old in range(begin, graph.first_node[robot, step + 1]):
-            if numbers[old] == ABSENT:
+            if numbers[old - start] == ABSENT:
                 continue
             outs = range(graph.first_out[old], graph.first_out[old + 1])
-            states[node], graph.steps_left[node], graph.first_out[node] = (
-                states[old],
-                graph.steps_left[old],
-                arc,
-            )
+            graph.vertices[node], graph.places[node] = graph.vertices[old], graph.places[old]
+            graph.to_go[node], graph.steps_left[node] = graph.to_go[old], graph.steps_left[old]
+            graph.first_out[node] = arc
             for out in outs:
-                if numbers[graph.heads[out]] != ABSENT:
-                    graph.tails[arc], graph.heads[arc] = node, numbers[graph.heads[out]]
+                head = numbers[graph.heads[out] - start]
+                if head != ABSENT:
+                    graph.tails[arc], graph.heads[arc] = node, head
                     graph.motions[arc], graph.costs[arc] = graph.motions[out], graph.costs[out]
                     arc += 1
             node += 1
@@ -216,34 +211,37 @@ def _drop_dead_ends(graph: Unrolled, robot: int, states: Array, numbers: Array) 
 
 
 @subkernel
-def _number_places(
-    graph: Unrolled, atlas: Atlas, robot: int, states: Array, alike: Array, latest: Array
-) -> None:
-    place, count = graph.first_place[robot - 1, -1] if robot else 0, len(alike)
+def _number_places(graph: Unrolled, places: Places, atlas: Atlas, trip: _Trip) -> None:
+    """Give the nodes of a step one place if they have the same phase and zone."""
+    robot, count, offset = trip.robot, len(trip.steps), atlas.vertex_offset[trip.robot]
+    place = graph.first_place[robot - 1, -1] if robot else 0
     for step in range(graph.first_arc.shape[1]):
         graph.first_place[robot, step] = place
         for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
-            phase, vertex = divmod(states[node], count)
-            kind = phase * count + (0 if phase == GONE else alike[vertex])
-            if latest[kind] < graph.first_place[robot, step]:
-                latest[kind], graph.phases[place] = place, phase
-                place += 1
-            graph.places[node] = latest[kind]
-            graph.vertices[node] = ABSENT if phase == GONE else atlas.vertex_offset[robot] + vertex
+            phase, vertex = as_int(graph.places[node]), as_int(graph.vertices[node])
+            graph.vertices[node] = ABSENT if phase == GONE else offset + vertex
+            if len(trip.alike):  # places are stored below 0, apart from the nodes that were stored there
+                vertex = trip.alike[vertex]
+                known = -1 - trip.latest[phase * count + vertex]
+                if known >= graph.first_place[robot, step]:
+                    graph.places[node] = known
+                    continue
+                trip.latest[phase * count + vertex] = -1 - place
+            graph.places[node], graph.phases[place] = place, phase
+            places.vertices[place] = ABSENT if phase == GONE else offset + vertex
+            for axis in range(2):
+                places.spots[place, axis] = 0.0 if phase == GONE else atlas.positions[offset + vertex, axis]
+            place += 1
     graph.first_place[robot, -1] = place
 
 
-@subkernel
-def _number_zones(
-    graph: Unrolled, robot: int, states: Array, alike: Array, rows: Array, zones: int, numbers: Array
-) -> int:
-    """In the order of the vertices, so that zones which are near each other have near numbers."""
-    count = len(alike)
-    for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
-        numbers[alike[states[node] % count]] |= graph.vertices[node] != ABSENT
-    for kind in range(count):
-        numbers[kind], zones = zones, zones + numbers[kind]
-    for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
-        gone = graph.vertices[node] == ABSENT
-        rows[graph.places[node]] = NOWHERE if gone else numbers[alike[states[node] % count]]
-    return zones
+@inlined
+def step_cost(graph: Unrolled, robot: int, edges: int) -> float:
+    """Return what the robot pays for each of its edges, or 0 if they differ or it pays for anything else."""
+    each = math.nan
+    for arc in range(graph.first_arc[robot, 0], graph.first_arc[robot, -1]):
+        drives = 0 <= graph.motions[arc] < edges
+        each = graph.costs[arc] if drives and math.isnan(each) else each
+        if graph.costs[arc] != (each if drives else 0.0):
+            return 0.0
+    return 1.0 if math.isnan(each) else each

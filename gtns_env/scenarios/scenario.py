@@ -116,8 +116,9 @@ class Scenario:
         return self._spec.personal_space
 
     def budget_for(self, budget: int | None) -> int | None:
-        """For `solve`: the budget given, or else the scenario's own, or else None for the default."""
-        return self._spec.budget if budget is None else budget
+        """Return the `budget` to pass to `solve`: the one given, or else the scenario's, stated or not."""
+        stated = self._spec.budget if budget is None else budget
+        return self._spec.default_budget if stated is None else stated
 
     @property
     def varies(self) -> bool:

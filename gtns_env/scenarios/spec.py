@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, ClassVar, Protocol
 
 from pydantic import Field, field_validator
 
@@ -66,6 +66,9 @@ class Spec(Settings):
     objective: Objective | None = None
     driver: DriverTable | None = None
     budget: Budget | None = None
+
+    #: For solves when neither the scenario nor the caller states a budget. None is the default of `solve`.
+    default_budget: ClassVar[int | None] = None
 
     @field_validator("behaviour")
     @classmethod

@@ -162,7 +162,15 @@ class Expert:
         drawn = int(world["start"]), float(world["proximity"]), *worlds.cars_of(w)["weight"].tolist()
         # A response depends on the opening plan, which the start alone does not settle.
         began = None if seat is None else tuple(map(tuple, self.opening(w).paths.values()))
-        key = (scenario.content_hash, drawn, began, situation, seat, budget, worlds.options.margin)
+        key = (
+            scenario.content_hash,
+            drawn,
+            began,
+            situation,
+            seat,
+            worlds.options.budget,
+            worlds.options.margin,
+        )
         script = _remembered.get(key)
         if script is None:
             if situation and seat is not None and self.opening(w).status in SOUND:

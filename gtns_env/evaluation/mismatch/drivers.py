@@ -38,7 +38,8 @@ class Driver:
         foreseen = {car: rest[car] for car in self._due(episode)}
         seen = {car: path[-1] for car, path in enumerate(episode.paths) if car in episode.driving}
         holds = {car: path[0] for car, path in foreseen.items()} == seen
-        solution = self._solver.solve(episode, self._belief, foreseen if holds else None)
+        kept = {car: path for car, path in foreseen.items() if seen.get(car) == path[0]}
+        solution = self._solver.solve(episode, self._belief, kept)
         self.solutions.append(solution)
         if not solution.paths and holds:
             self.kept_plans += 1

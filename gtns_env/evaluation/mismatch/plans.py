@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Belief
-from gtns_env.game.game import Game
-from gtns_env.game.paths import collisions
 from gtns_env.game.plan import Plan
 from gtns_env.game.robot import robot_at
-from gtns_env.planner.regret import plan_of, regret
+from gtns_env.planner.budget import DefaultBudget
 from gtns_env.planner.solve import checked_budget, solve_from
 from gtns_env.planner.warm_up import warm_up
 
 REMEMBERED = 20_000  # solutions
+REPLAN_BUDGET = DefaultBudget(100_000)  # under personal space, where a replan starts from the last plan
 
 Paths = Mapping[int, Sequence[int]]  # by car
 
@@ -39,8 +38,8 @@ class Solver:
     def solve(self, episode: Episode, belief: Belief, rest: Paths | None = None) -> Solution:
         """The game that is left of an episode, as a car with this belief sees it.
 
-        Under personal space the search starts from the `rest` of the last plan, so a small budget never
-        trades that for a worse one.
+        Under personal space the search starts from the `rest` of the last plan, for the cars that are
+        still on it. So a small budget never trades an equilibrium for a worse one.
         """
         rest = rest if rest and episode.game.personal_space is not None else {}
         key = (_joint_state(episode), belief, *((car, *path) for car, path in rest.items()))
@@ -51,18 +50,13 @@ class Solver:
             start = perf_counter()
             game, cars = episode.remaining_game(*belief)
             budget = checked_budget(game, "auto", episode.scenario.budget_for(self._budget))
-            plan, driving = solve_from(_known(game, cars, rest), game, "auto", budget), episode.driving
+            if episode.step_count and isinstance(budget, DefaultBudget):
+                budget = REPLAN_BUDGET
+            trips = {robot: rest[car] for robot, car in enumerate(cars) if car in rest}
+            plan, driving = solve_from(trips, game, "auto", budget), episode.driving
             paths = {car: path for car, path in zip(cars, plan.paths, strict=False) if car in driving}
             solution = self._solutions[key] = Solution(plan, paths, perf_counter() - start)
         return solution
-
-
-def _known(game: Game, cars: list[int], rest: Paths) -> list[Plan]:
-    """The search trusts what it starts from, so that is checked."""
-    paths = [list(rest[car]) for car in cars if car in rest]
-    if len(paths) < len(cars) or collisions(game, paths) or any(regret(game, paths)):
-        return []
-    return [plan_of(game, paths, "equilibrium")]
 
 
 def _joint_state(episode: Episode) -> Hashable:

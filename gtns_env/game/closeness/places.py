@@ -1,4 +1,4 @@
-"""The term among players, for searches.
+"""The proximity term among players, in the form that searches use.
 
 A *place* is where a robot is at one step, as far as the term can tell. What scripted road users cost there
 is paid already, so every price here is the surcharge for the players.
@@ -11,67 +11,118 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
-from gtns_env.game.closeness.term import Term, is_summed, minus_squared_distance, nearness, surcharge
+from gtns_env.game.closeness.term import (
+    Term,
+    is_summed,
+    minus_squared_distance,
+    nearness,
+    robot_zone,
+    surcharge,
+)
 from gtns_env.game.closeness.zones import BOX
-from gtns_env.game.costs import ABSENT
-from gtns_env.roadmaps.atlas import boxes_meet
+from gtns_env.game.costs import ABSENT, OwnCosts
+from gtns_env.roadmaps.atlas import Atlas, boxes_meet
 
 WORK_OF_G = 4  # between what a lookup and a computation take: work must not depend on the memo
+NOWHERE = 0  # the row of the zone of a robot that is gone
+
+_UNSWEPT = -1
+_ROWS, _SLOTS, _FILLED = range(3)
+_FIRST_SLOTS, _MOST_SLOTS = 1 << 12, 1 << 20
+
+
+class Zones(NamedTuple):
+    """The zones that searches have needed so far, and a memo of g between them. One thread may use it."""
+
+    offsets: Array  # (robots,) add a vertex of the atlas to get an index of `rows`
+    rows: Array  # the row of each robot's zone at each vertex, once it is swept
+    table: Array  # (Z, width)
+    boxes: Array  # (Z, 4) the zones' own, packed for speed
+    memo: Array  # (slots, 2) a pair of rows, and the bits of its g
+    counts: Array  # the rows in use, the memo's slots in use, and its entries since it last grew
 
 
 class Closeness(NamedTuple):
     term: Term
     rates: Array  # (robots,)
+    vertices: Array  # (P,) a vertex of the atlas at each place, or ABSENT
     spots: Array  # (P, 2) each place's x and y
-    rows: Array  # (P,) its zone, which it shares with the robot's same place at other steps
-    zones: Array  # (Z, width)
-    boxes: Array  # (Z, 4) the zones' own, packed for speed
     paid: Array  # (P,) for scripted road users
-    memo: Array
+    zones: Zones
 
 
-def new_memo(term: Term, zones: int) -> Array:
-    """(slots, 2) the bits of a g, and those bits xor its pair, so that threads may share it."""
-    return np.zeros(
-        (1 << min(20, (64 * int(zones) + 64).bit_length()) if is_summed(term) else 0, 2), np.int64
-    )
+def new_zones(term: Term, atlas: Atlas, sizes: list[int]) -> Zones:
+    """Make room for the zones of robots with so many vertices each. Memory is touched only as it fills."""
+    firsts = np.cumsum([0, *sizes])
+    table, boxes = np.empty((firsts[-1] + 1, term.width)), np.empty((firsts[-1] + 1, 4))
+    memo = np.empty((_MOST_SLOTS if is_summed(term) else 0, 2), np.int64)
+    boxes[NOWHERE], memo[:_FIRST_SLOTS] = (math.inf, math.inf, -math.inf, -math.inf), 0
+    rows, counts = np.full(firsts[-1], _UNSWEPT, np.int32), np.array([NOWHERE + 1, _FIRST_SLOTS, 0])
+    return Zones(firsts[:-1] - atlas.vertex_offset, rows, table, boxes, memo, counts)
 
 
-def boxes_of(zones: Array) -> Array:
-    return zones[:, BOX : BOX + 4].copy()
-
-
-def with_places(near: Closeness, zones: Array) -> Closeness:
-    """With one more place for each of these zones (count, width), numbered after the others."""
+def with_places(near: Closeness, atlas: Atlas, vertices: Array) -> Closeness:
+    """Add a place at each of these vertices of the atlas, numbered after the others."""
     return near._replace(
-        spots=np.vstack([near.spots, zones[:, :2]]),
-        rows=np.append(near.rows, len(near.zones) + np.arange(len(zones), dtype=near.rows.dtype)),
-        zones=np.vstack([near.zones, zones]),
-        boxes=np.vstack([near.boxes, boxes_of(zones)]),
-        memo=new_memo(near.term, len(zones)),
+        vertices=np.append(near.vertices, vertices.astype(near.vertices.dtype)),
+        spots=np.vstack([near.spots, atlas.positions[vertices, :2]]),
     )
+
+
+@inlined
+def zone_row(near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, place: int) -> int:
+    """Return the row of a robot's zone at one of its places, and sweep that zone if nobody has yet."""
+    vertex = as_int(near.vertices[place])
+    if vertex == ABSENT:
+        return NOWHERE
+    row = as_int(near.zones.rows[near.zones.offsets[robot] + vertex])
+    return _sweep(near, atlas, own, as_int(robot), vertex) if row == _UNSWEPT else row
 
 
 @subkernel
-def _work_out(near: Closeness, high: int, low: int, slot: int) -> float:
-    g = nearness(near.term, near.zones, high, near.zones, low)
-    bits = np.float64(g).view(np.int64)
-    near.memo[slot, 0], near.memo[slot, 1] = bits, bits ^ ((high + 1) << 31 | low)
+def _sweep(near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, vertex: int) -> int:
+    zones, xy, row = near.zones, atlas.positions, near.zones.counts[_ROWS]
+    pose = xy[vertex, 0], xy[vertex, 1], xy[vertex, 2]
+    robot_zone(near.term, atlas, own, robot, robot, vertex, pose, zones.table[row])
+    for k in range(4 if is_summed(near.term) else 0):
+        zones.boxes[row, k] = zones.table[row, BOX + k]
+    zones.rows[zones.offsets[robot] + vertex], zones.counts[_ROWS] = row, row + 1
+    return row
+
+
+@inlined
+def _slot_of(zones: Zones, a: int, b: int) -> int:
+    """Callers run through neighbouring rows b for one a, so those get neighbouring slots."""
+    return ((((a << 31 | b >> 3) * -7046029254386353131) >> 40) + (b & 7)) & (zones.counts[_SLOTS] - 1)
+
+
+@subkernel
+def _work_out(near: Closeness, a: int, b: int, slot: int) -> float:
+    memo, counts, mirror = near.zones.memo, near.zones.counts, _slot_of(near.zones, b, a)
+    if memo[mirror, 0] == b << 31 | a:
+        g = np.int64(memo[mirror, 1]).view(np.float64).item()
+    else:
+        g = nearness(near.term, near.zones.table, a, near.zones.table, b)
+    memo[slot, 0], memo[slot, 1] = a << 31 | b, np.float64(g).view(np.int64)
+    counts[_FILLED] += 1
+    if 4 * counts[_FILLED] > counts[_SLOTS] and counts[_SLOTS] < len(memo):
+        size = counts[_SLOTS]
+        for k in range(size):  # with one more bit of its hash, an entry is in either copy
+            memo[size + k, 0], memo[size + k, 1] = memo[k, 0], memo[k, 1]
+        counts[_SLOTS], counts[_FILLED] = 2 * size, 0
     return g
 
 
 @inlined
 def g_between(near: Closeness, a: int, b: int) -> float:
-    """Of two zones, under personal space."""
-    if not boxes_meet(near.boxes, a, near.boxes, b):
+    """Return g under personal space for the zones in two rows."""
+    zones = near.zones
+    if not boxes_meet(zones.boxes, a, zones.boxes, b):
         return 0.0
-    high, low = max(a, b), min(a, b)
-    block = ((high >> 2 << 31 | low >> 2) * -7046029254386353131) >> 40  # neighbours get neighbouring slots
-    slot = (block + (high & 3) * 4 + (low & 3)) & (len(near.memo) - 1)
-    bits = near.memo[slot, 0]
-    if near.memo[slot, 1] ^ bits != (high + 1) << 31 | low:
-        return _work_out(near, high, low, slot)
-    return np.int64(bits).view(np.float64).item()
+    slot = _slot_of(zones, a, b)
+    if zones.memo[slot, 0] != a << 31 | b:
+        return _work_out(near, a, b, slot)
+    return np.int64(zones.memo[slot, 1]).view(np.float64).item()
 
 
 @inlined
@@ -80,10 +131,13 @@ def price_of(near: Closeness, robot: int, place: int, near_others: float) -> flo
 
 
 @inlined
-def price_among(near: Closeness, robot: int, place: int, places: Array, step: int) -> float:
-    """With the others at `places` (robots, steps), or ABSENT."""
+def price_among(
+    near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, place: int, places: Array, step: int
+) -> float:
+    """Return what a robot pays at a place when the others are at `places` (robots, steps), or ABSENT."""
     if is_summed(near.term):
-        return near.rates[robot] * _summed_g(near, as_int(robot), as_int(place), places, as_int(step))
+        g = _summed_g(near, atlas, own, as_int(robot), as_int(place), places, as_int(step))
+        return near.rates[robot] * g
     nearest = -math.inf
     for other in range(len(places)):
         if other != robot and places[other, step] != ABSENT:
@@ -92,9 +146,11 @@ def price_among(near: Closeness, robot: int, place: int, places: Array, step: in
 
 
 @subkernel
-def _summed_g(near: Closeness, robot: int, place: int, places: Array, step: int) -> float:
-    total, zone = 0.0, as_int(near.rows[place])
+def _summed_g(
+    near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, place: int, places: Array, step: int
+) -> float:
+    total, zone = 0.0, zone_row(near, atlas, own, robot, place)
     for other in range(len(places)):
         if other != robot and places[other, step] != ABSENT:
-            total += g_between(near, zone, as_int(near.rows[places[other, step]]))
+            total += g_between(near, zone_row(near, atlas, own, other, places[other, step]), zone)
     return total

@@ -67,13 +67,6 @@ def _disc_zone(term: Term, radius: float, zone: Array) -> None:
 
 
 @inlined
-def no_zone(zone: Array) -> None:
-    """Fill in a zone whose box meets no other."""
-    for column in range(len(zone)):
-        zone[column] = math.inf if BOX <= column < BOX + 2 else -math.inf if column > Y else 0.0
-
-
-@inlined
 def robot_zone(
     term: Term, atlas: Atlas, own: OwnCosts, driver: int, robot: int, vertex: int, pose: Pose, zone: Array
 ) -> None:

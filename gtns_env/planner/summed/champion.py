@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, Arena
-from gtns_env.planner.budget import MAX_BUDGET, SPENT, new_meter, spend
+from gtns_env.planner.budget import MAX_BUDGET, SPENT, limited, new_meter, spend
+from gtns_env.planner.dynamics import settle
 from gtns_env.planner.incumbents import Incumbent, first_of, settle_from
 from gtns_env.planner.order import Order, compare, key_of
-from gtns_env.planner.responses import settle
+from gtns_env.planner.summed.local_search import LocalSearch
 
+_PATIENCE = 50  # times that of the first local search
 _REST = 10  # times the work of one long shot passes before the next
 
 
@@ -44,6 +47,15 @@ class Champion:
         if settle(unhurried, unhurried.everything, trial, turns, math.inf, 1, costs) and self.loses_to(costs):
             self.best = Incumbent(trial, key_of(self._order, costs))
         spend(self._arena.meter, unhurried.meter[SPENT])
+
+    def look_further(self, work: int) -> None:
+        """Spend up to this much on a local search from the incumbent."""
+        if work and self.best.plan[ARC, 0, 0] != ABSENT:
+            with limited(self._arena.meter, work):
+                search = LocalSearch(self._arena, [self._order], seed=1)
+                if search.start(self.best.plan.copy()):
+                    search.improve(_PATIENCE)
+            self.best = first_of(self._arena, search.found, self._order, self.best)
 
     def offer_if_due(self, plan: Array) -> bool:
         """For a long shot: those get only a small share of the work."""

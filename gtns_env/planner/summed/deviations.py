@@ -12,8 +12,8 @@ from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import TOLERANCE
 from gtns_env.planner.arena import ARC, ArcSets, Arena
 from gtns_env.planner.budget import is_spent
+from gtns_env.planner.dynamics import settle
 from gtns_env.planner.incumbents import PENALTY
-from gtns_env.planner.responses import settle
 from gtns_env.planner.summed.cuts import (
     Cut,
     can_relate,

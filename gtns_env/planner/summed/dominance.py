@@ -25,6 +25,7 @@ from gtns_env.planner.summed.region import (
     Region,
     clear_columns,
     compatible,
+    describe,
     drop_unkept,
     mark_column,
     may_be_near,
@@ -120,7 +121,9 @@ def _mark_blocked(
 
 @inlined
 def _may_feel(arena: Arena, region: Region, node: int, other: int, step: int) -> bool:
-    return boxes_meet(arena.closeness.boxes, region.zones[node], region.boxes, other * len(arena.path) + step)
+    return boxes_meet(
+        arena.closeness.zones.boxes, region.zones[node], region.boxes, other * len(arena.path) + step
+    )
 
 
 @inlined
@@ -225,6 +228,7 @@ def _drop_dominated(
     full = _is_worth_pricing(arena, region, table, a)
     for step, safe in enumerate(reference):
         node = as_int(graph.tails[safe])
+        describe(arena, region, a, node)
         for b in range(robots):
             if b != a and (may_be_near(region, a, b, step) or _may_feel(arena, region, node, b, step)):
                 _add_excess(arena, region, table, a, b, step, node, plan, full, found)

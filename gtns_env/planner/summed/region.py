@@ -12,7 +12,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, macro, subkernel
 from gtns_env.base.references import by_reference
-from gtns_env.planner.arena import ARC, ArcSets, Arena
+from gtns_env.planner.arena import ARC, ArcSets, Arena, zone_at
 from gtns_env.planner.budget import spend
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.split.sets import arcs_at, arcs_of, mark_all, trim
@@ -30,7 +30,7 @@ class Region(NamedTuple):
     nodes: Array  # (N,) each robot's at each step, from `first_node` on
     counts: Array  # (robots, steps)
     boxes: Array  # (robots * steps, 4) around those nodes' zones
-    # Of every node
+    # Of the nodes of the first region, and of any that `describe` has been given since
     zones: Array  # (N,) its row
     pays: Array  # (N,) whether a robot there pays for closeness
     # Scratch
@@ -38,26 +38,53 @@ class Region(NamedTuple):
     columns: Array  # a row of bits
 
 
-def whole_region(arena: Arena) -> Region:
+def first_region(arena: Arena, ceilings: Array) -> Region:
+    """Return the region of the paths whose own costs are within each robot's ceiling."""
     graph = arena.graph
     robots, steps, nodes = len(graph.first_arc), len(arena.path), len(arena.values)
-    zones, pays = np.empty(nodes, np.int32), np.empty(nodes, bool)
-    for begin, end in graph.first_node[:, [0, -1]].tolist():
-        zones[begin:end] = arena.closeness.rows[graph.places[begin:end]]
-        pays[begin:end] = graph.phases[graph.places[begin:end]] == DRIVING
     region = Region(
-        allowed=_packed(arena.everything),
+        allowed=ArcSets(np.empty(graph.first_arc[-1, -1] + 1, np.uint32), np.empty_like(graph.first_arc)),
         related=np.full((robots, robots), UNRELATED),
         words=np.empty(0, np.int64),
         nodes=np.empty(nodes, np.uint32),
         counts=np.empty((robots, steps), np.int64),
         boxes=np.empty((robots * steps, 4)),
-        zones=zones,
-        pays=pays,
+        zones=np.empty(nodes, np.int32),
+        pays=np.empty(nodes, bool),
         kept=np.empty(graph.first_arc[-1, -1], np.bool_),
         columns=np.empty(np.diff(graph.first_node).max() // 64 + 1, np.int64),
     )
+    _allow_affordable(arena, region, ceilings)
     return entered(arena, region)
+
+
+@fixed_kernel
+def _allow_affordable(arena: Arena, region: Region, ceilings: Array) -> None:
+    arena, region = by_reference(arena), by_reference(region)
+    graph, values, sets, write = arena.graph, arena.values, region.allowed, 0
+    for robot in range(len(ceilings)):
+        start, sets.first[robot, 0] = graph.first_node[robot, 0], write
+        for node in range(start, graph.first_node[robot, -1]):
+            values[node] = math.inf if node > start else 0.0
+        for step in range(len(arena.path)):
+            for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
+                if values[node] < math.inf:
+                    describe(arena, region, robot, node)
+                    for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+                        head, value = graph.heads[arc], values[node] + graph.costs[arc]
+                        sets.arcs[write], region.kept[arc] = arc, True
+                        if value + graph.to_go[head] <= ceilings[robot]:
+                            values[head], write = min(values[head], value), write + 1
+            sets.first[robot, step + 1] = write
+        trim(arena, sets, robot, region.kept)  # rounding may have left a dead end
+        write = sets.first[robot, -1]
+
+
+@inlined
+def describe(arena: Arena, region: Region, robot: int, node: int) -> None:
+    """Fill in a node's entries of `zones` and `pays`."""
+    place = as_int(arena.graph.places[node])
+    region.zones[node], region.pays[node] = zone_at(arena, robot, place), arena.graph.phases[place] == DRIVING
 
 
 def entered(arena: Arena, region: Region) -> Region:
@@ -103,7 +130,7 @@ def nodes_at(arena: Arena, region: Region, robot: int, step: int) -> Array:
 
 @subkernel
 def _summarise(arena: Arena, region: Region, robot: int) -> None:
-    graph, boxes = arena.graph, arena.closeness.boxes
+    graph, boxes = arena.graph, arena.closeness.zones.boxes
     for step in range(len(arena.path)):
         at, last = graph.first_node[robot, step], -1
         x0 = y0 = math.inf

@@ -1,20 +1,22 @@
-"""Depth-first branch and bound over regions."""
+"""The proof under personal space: depth-first branch and bound over regions."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gtns_env.game.ties import beats
-from gtns_env.planner.arena import Arena
-from gtns_env.planner.budget import MEMORY_LIMIT, is_spent
+from gtns_env.base.arrays import Array
+from gtns_env.game.ties import beats, just_above
+from gtns_env.planner.arena import Arena, costs_alone
+from gtns_env.planner.budget import MEMORY_LIMIT, SPENT, is_spent, limited
 from gtns_env.planner.incumbents import Incumbent
-from gtns_env.planner.order import GLOBAL, Order
+from gtns_env.planner.order import COSTS, GLOBAL, Order, key_of, rooms
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.summed.cuts import ArcCut, Cut
+from gtns_env.planner.summed.effort import Effort
 from gtns_env.planner.summed.examining import Examiner
 from gtns_env.planner.summed.keys import Snapshots
-from gtns_env.planner.summed.region import Region, copied, enter, entered, whole_region
+from gtns_env.planner.summed.region import Region, copied, enter, entered, first_region
 from gtns_env.planner.summed.relations import relate, words_for
 
 
@@ -30,36 +32,60 @@ class _Open(NamedTuple):
         )
 
 
-def search_regions(arena: Arena, order: Order, best: Incumbent) -> Outcome:
-    return _Search(arena, order, best).run()
+def search_regions(arena: Arena, order: Order, best: Incumbent, effort: Effort) -> Outcome:
+    """Look for an equilibrium that comes before the incumbent, for as long as the effort allows."""
+    alone = key_of(order, np.array(costs_alone(arena)))
+    if is_spent(arena.meter) or not effort.is_worth_starting(order, best.key, alone[GLOBAL]):
+        return best.outcome(False, alone[GLOBAL])
+    return _Search(arena, order, best, effort).run(alone)
+
+
+def _ceilings(order: Order, alone: Array, best: Array) -> Array:
+    """Return for each robot a cost that it can't exceed in a plan whose key is at most `best`."""
+    ceilings = alone[COSTS:] + rooms(order, alone, just_above(order.rounding, best[GLOBAL]) - alone[GLOBAL])
+    return np.array([just_above(order.rounding, cost) for cost in ceilings.tolist()])
 
 
 class _Search:
-    def __init__(self, arena: Arena, order: Order, best: Incumbent) -> None:
-        self._arena, self._rounding, self._examiner = arena, order.rounding, Examiner(arena, order, best)
+    def __init__(self, arena: Arena, order: Order, best: Incumbent, effort: Effort) -> None:
+        self._arena, self._order, self._effort = arena, order, effort
+        self._examiner = Examiner(arena, order, best)
         self._words = np.empty(0, np.int64)  # the relations of all open regions, as a stack
 
-    def run(self) -> Outcome:
-        champion, root = self._examiner.champion, whole_region(self._arena)
-        # Each open region is stacked with the words and the bytes that it and those below it take.
-        stack = [(each, 0, each.size()) for each in self._examined(root, {}, -math.inf)]
-        while (
-            stack
-            and not is_spent(self._arena.meter)
-            and stack[-1][2] + self._words.nbytes < MEMORY_LIMIT // 2
-        ):
-            parent, top, size = stack.pop()
-            if beats(self._rounding, champion.best.key[GLOBAL], parent.floor):
-                continue
-            children, size = [], size - parent.size()
-            for side in False, True:
-                region, top = self._side_of(parent, side, top)
-                if region is not None:
-                    children += self._examined(region, dict(parent.snapshots), parent.floor)
-            for child in sorted(children, key=lambda child: -child.floor):
-                size += child.size()
-                stack.append((child, top, size))
+    def run(self, alone: Array) -> Outcome:
+        """`alone` is the key of every robot driving as if the others were not there."""
+        champion, meter, effort = self._examiner.champion, self._arena.meter, self._effort
+        began, order = int(meter[SPENT]), self._order
+        with limited(meter, effort.for_the_root(order, champion.best.key, alone[GLOBAL])):
+            root = first_region(self._arena, _ceilings(order, alone, champion.best.key))
+            # Each open region is stacked with the words and the bytes that it and those below it take.
+            stack = [(each, 0, each.size()) for each in self._examined(root, {}, alone[GLOBAL])]
+        while stack and stack[-1][2] + self._words.nbytes < MEMORY_LIMIT // 2:
+            floor = min(each.floor for each, *_ in stack)
+            with limited(
+                meter, began + effort.allowance(order, champion.best.key, floor) - int(meter[SPENT])
+            ):
+                if is_spent(meter) or stack[-1][0].cut is None:
+                    break
+                stack += self._children(*stack.pop())
+            champion.look_further(
+                effort.for_local_search(order, champion.best.key, floor, meter[SPENT] - began)
+            )
         return champion.best.outcome(not stack, min((each.floor for each, *_ in stack), default=math.inf))
+
+    def _children(self, parent: _Open, top: int, size: int) -> list[tuple[_Open, int, int]]:
+        """Return the stack's entries for the open sides of a region's cut, the more promising one last."""
+        if beats(self._order.rounding, self._examiner.champion.best.key[GLOBAL], parent.floor):
+            return []
+        children, entries, size = [], [], size - parent.size()
+        for side in False, True:
+            region, top = self._side_of(parent, side, top)
+            if region is not None:
+                children += self._examined(region, dict(parent.snapshots), parent.floor)
+        for child in sorted(children, key=lambda child: -child.floor):
+            size += child.size()
+            entries.append((child, top, size))
+        return entries
 
     def _examined(self, region: Region, snapshots: Snapshots, floor: float) -> list[_Open]:
         """The region, if it is still open."""

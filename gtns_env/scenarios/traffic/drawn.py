@@ -1,7 +1,7 @@
 """Endless traffic: each seed draws a scene, on a generated road or on a user's map."""
 
 from functools import cached_property, lru_cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,8 +12,9 @@ from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.layouts.catalogue import LAYOUTS, LayoutName, generated_road
 from gtns_env.maps.recording import Light
+from gtns_env.planner.budget import TRAFFIC_BUDGET
 from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.spec import Budget, Built
+from gtns_env.scenarios.spec import Built
 from gtns_env.scenarios.starts import Starts
 from gtns_env.scenarios.traffic.drawing.draw import USUAL_CARS, Order, draw_scene
 from gtns_env.scenarios.traffic.drawing.sites import Place, Sites
@@ -31,7 +32,7 @@ class Drawn(Staged):
     kind: Literal["traffic"]
     draw: Whole = DRAW
     behaviour: str = "traffic"
-    budget: Budget | None = 20_000_000  # most proofs take less, or far more
+    default_budget: ClassVar[int | None] = TRAFFIC_BUDGET
     layout: LayoutName | None = None
     cars: Annotated[Whole, Field(ge=1, le=MAX_CARS)] | None = None
     scene: Annotated[Whole, Field(ge=0)] | None = None  # the seed; without one, this is all seeds' scenes

@@ -46,7 +46,10 @@ def test_equilibria_to_start_from_change_no_proven_answer():
         game = build_game(spaced_spec(seed))
         other = solve(replace(game, weights=[1 + max(game.weights) - 1.9 * w**4 for w in game.weights]))
         if other.paths:
-            plan, started = solve(game), solve_from([other], game, "auto", DEFAULT_BUDGET)
+            plan, started = (
+                solve(game),
+                solve_from(dict(enumerate(other.paths)), game, "auto", DEFAULT_BUDGET),
+            )
             assert (started.status, started.costs) == (plan.status, pytest.approx(plan.costs, abs=1e-6))
             differing += other.costs != pytest.approx(plan.costs)
     assert differing > 5
@@ -59,6 +62,6 @@ def test_an_equilibrium_to_start_from_is_the_answer_when_there_is_no_budget():
     ]
     assert len(solved) > 5
     for game, plan in solved:
-        started = solve_from([plan], game, "auto", 0)
+        started = solve_from(dict(enumerate(plan.paths)), game, "auto", 0)
         assert started.costs == pytest.approx(plan.costs)
         assert started.lower_bound <= plan.global_cost + 1e-9

@@ -4,7 +4,7 @@ import hashlib
 import os
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -15,9 +15,10 @@ from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.reading import read_recording, recordings_in
 from gtns_env.maps.recording import Recording
+from gtns_env.planner.budget import TRAFFIC_BUDGET
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.drivers import DriverTable
-from gtns_env.scenarios.spec import Budget, Built
+from gtns_env.scenarios.spec import Built
 from gtns_env.scenarios.starts import Starts
 from gtns_env.scenarios.tables import merged
 from gtns_env.scenarios.traffic.casting import USUAL_CARS
@@ -40,7 +41,7 @@ class Moments(Staged):
     kind: Literal["moments"]
     draw: Whole = DRAW
     behaviour: str = "traffic"
-    budget: Budget | None = 20_000_000
+    default_budget: ClassVar[int | None] = TRAFFIC_BUDGET
     cars: Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)] | None = None
     scene: Annotated[Whole, Field(ge=0)] | None = None
     lane_map: LaneMap | None = None
