@@ -96,7 +96,10 @@ method = click.option(
     help="The search.  [default: auto]",
 )
 budget = click.option(
-    "--budget", type=Count(0), metavar="N", help="The most work that one solve may do, as in 1e10."
+    "--budget",
+    type=Count(0),
+    metavar="N",
+    help="The work that one solve may do before it gives up, as in 1e9.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 workers = click.option(

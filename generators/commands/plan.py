@@ -21,7 +21,7 @@ JSON_VERSION = 1
 
 _MEANINGS = {
     "optimal": "an equilibrium, proven the best",
-    "equilibrium": "an equilibrium, not proven the best; a larger --budget may prove it",
+    "equilibrium": "an equilibrium, not proven the best; a large --budget may prove it",
     "no_equilibrium": "collision-free plans exist, and none is an equilibrium",
     "infeasible": "no collision-free plan arrives in time; try --set horizon=N",
     "unknown": "no equilibrium was found; try a larger --budget",
@@ -164,6 +164,9 @@ def _summary(scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game
         f"{_title(scenario, seed)}, proximity {game.proximity:g}{interval}",
         f"status       {found.status} ({_MEANINGS[found.status]})",
     ]
+    if found.conflict:
+        cars = " and ".join(f"car_{car}" for car in found.conflict)
+        lines.append(f"cause        {cars} would have no plan even without the other players")
     if not found.is_equilibrium:
         return "\n".join(lines)
     bound = "" if found.status == "optimal" else f" (none is below {found.lower_bound:.4f})"

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
@@ -127,11 +128,23 @@ def _sweep(manifest: Manifest) -> str:
     return f"## Sweep\n\n```toml\n{''.join(lines)}```\n"
 
 
+def _later_releases(manifest: Manifest) -> str:
+    """Say which shards another release has added, since its search finds other unproven plans."""
+    added = Counter((shard.packages or {}).get("gtns-env") for shard in manifest.shards)
+    return "".join(
+        f"- gtns-env {release} added {count:,} of the {len(manifest.shards):,} shards, as the manifest marks. It "
+        "searches in another way,\n  so its `equilibrium` rows are not those that the first release would give.\n"
+        for release, count in added.items()
+        if release
+    )
+
+
 def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> str:
     introduction = _INTRODUCTION.format(
         episodes=total(counts).total(), release=manifest.packages["gtns-env"], version=manifest.format_version
     )
     introduction += _PERTURBED * bool(manifest.sweep.get("perturb"))
+    introduction += _later_releases(manifest)
     tables = FORMATS[manifest.format_version]
     columns = [_columns(table, manifest) for table in tables]
     parts = [

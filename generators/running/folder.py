@@ -12,6 +12,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 from filelock import FileLock, Timeout
@@ -30,6 +31,11 @@ LOCK = ".lock"
 # That limits what kill -9 can waste, and a long run still makes few files.
 SHARD_SECONDS = (5.0, 600.0)
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_EARLIER_RELEASES = ("0.1.0",)  # whose seeds give the same games as this one's
+_MIXED = (
+    "gtns-env {} began it, and {} searches in another way: its proofs agree, but it finds other unproven "
+    "plans. The manifest marks the shards that it adds. For rows of one search, give another --out."
+)
 _AGAIN = "What was finished is kept: the same command carries on."
 
 
@@ -49,6 +55,8 @@ class RunFolder:
         if already:
             news = "carrying on" if missing else "nothing is left to do"
             print(f"{self.path} already holds {already:,} {job.unit}s: {news}.", file=sys.stderr)
+        if missing and (release := self._other_packages.get("gtns-env")):
+            print(_MIXED.format(self.manifest.packages["gtns-env"], release), file=sys.stderr)
         try:
             with closing(
                 run_tasks(job, missing, workers=workers, scheduler=scheduler, already=already)
@@ -181,7 +189,7 @@ def _carried_on(path: Path, wanted: Manifest) -> Manifest:
             f"{path} holds a different sweep: {difference}. "
             "Give another --out, or repeat the first command; only --seeds may be raised."
         )
-    if (release := found.packages.get("gtns-env")) != wanted.packages["gtns-env"]:
+    if (release := found.packages.get("gtns-env")) not in (wanted.packages["gtns-env"], *_EARLIER_RELEASES):
         raise GtnsError(f"gtns-env {release} wrote {path}. Install that release, or give another --out.")
     for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
         # Other libraries and processors may round otherwise. As in `gtns verify`, the graph must be the same.
@@ -205,11 +213,20 @@ def _difference(found: Manifest, wanted: Manifest) -> str | None:
         if old != new and key != "seeds":
             return f"{key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
     for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
-        if not _same_but_for_rounding(old.definition, new.definition):
+        stored = old.definition
+        if found.packages.get("gtns-env") == "0.1.0" and "budget" not in new.definition:
+            stored = _without_default_budget(stored)
+        if not _same_but_for_rounding(stored, new.definition):
             return f"the scenario {old.name} had other fields or another --set"
     if found.shards[-1].end_task > wanted.tasks:
         return f"it has {found.sweep.get('seeds')} seeds"
     return None
+
+
+def _without_default_budget(definition: dict[str, Any]) -> dict[str, Any]:
+    """Remove the budget that gtns-env 0.1.0 stored for drawn scenes even if nobody had stated it."""
+    is_default = definition.get("kind") in ("traffic", "moments") and definition.get("budget") == 20_000_000
+    return {key: value for key, value in definition.items() if not (is_default and key == "budget")}
 
 
 def _same_but_for_rounding(old: object, new: object) -> bool:

@@ -1,13 +1,12 @@
 """Checks what the expert planned in a perturbed episode."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import get_args
 
 from generators.dataset.demonstrations import Demonstration
 from generators.dataset.episodes import plan_columns
 from generators.dataset.schedule import Case
-from generators.verification.claims import check_claim, solve_patiently
+from generators.verification.claims import Retrial, check_claim
 from generators.verification.episode import Row, Written, check_equilibrium
 from gtns_env.envs.expert.values import Remainder
 from gtns_env.game.plan import Status
@@ -41,5 +40,6 @@ def _faults(
         plan = yield from check_equilibrium(rest.game, list(map(list, rest.paths)), status)
         claim |= {"global_cost": plan.global_cost, "costs": plan.costs} if plan else {}
     if solve_again and status != "unknown":  # which claims nothing
-        patiently = partial(solve_patiently, rest.game, "auto", budget)
-        yield from check_claim(claim, solve(rest.game, budget=budget), repeat, patiently)
+        yield from check_claim(
+            claim, solve(rest.game, budget=budget), repeat, Retrial(rest.game, "auto", budget)
+        )

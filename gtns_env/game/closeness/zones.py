@@ -113,7 +113,7 @@ def _set_pose(zone: Array, k: int, pose: Pose, ahead: float) -> None:
 
 @inlined
 def _piece(zone: Array, k: int) -> Piece:
-    at = _POSES + 4 * k
+    at = _POSES + 4 * (k & 0xFFFF)  # the mask tells the compiler that no index counts from the end
     return (
         zone[at],
         zone[at + 1],
@@ -260,15 +260,18 @@ def _least_lag(
 @subkernel
 def _gap_behind(first: Array, second: Array, fading: float, least: float) -> float:
     """In pieces: the least gap at which the second follows the first, if that is under `least`."""
-    apart = (first[_RADIUS] + second[_RADIUS]) ** 2
+    apart, pieces = (first[_RADIUS] + second[_RADIUS]) ** 2, _pose_count(second) - 1
     for i in range(PIECES + int(_FADE * PIECES)):
         a, late = _piece(first, i), i >= PIECES
         handicap, x, y = fading * (i - PIECES) if late else 0.0, a[0] + a[4] / 2, a[1] + a[5] / 2
-        for j in range(i, _pose_count(second) - 1):
-            if handicap + max(j - i - 1, 0) >= least:
-                break
-            b, whole = _piece(second, j), handicap + j - i
+        if handicap >= least:
+            break
+        for j in range(i, min(pieces, i + 2 + int(least - handicap))):
+            b = _piece(second, j)
             if squared_distance(x, y, b[0] + b[4] / 2, b[1] + b[5] / 2) <= apart:
+                if handicap + max(j - i - 1, 0) >= least:
+                    break
+                whole = handicap + j - i
                 lag = _least_lag(first, a, second, b, float(i - j), late * fading - 1.0, least - whole)
                 least = min(least, max(whole + lag, 0.0))
     return least
@@ -278,7 +281,10 @@ def _gap_behind(first: Array, second: Array, fading: float, least: float) -> flo
 def time_gap(a: Array, b: Array, reach: float, dt: float) -> float:
     """In seconds, and at most `reach`."""
     most, fading = reach * PIECES / dt, reach / (_FADE * dt)
-    if (a[X], a[Y]) > (b[X], b[Y]):  # one order for each pair, so that rounding can't make g lopsided
+    # The one that is ahead is tried first, which bounds the other try. Each pair has one order, so that
+    # rounding can't make g lopsided.
+    ahead = (a[X] - b[X]) * (a[_HULL + 2] + b[_HULL + 2]) + (a[Y] - b[Y]) * (a[_HULL + 3] + b[_HULL + 3])
+    if (0.0, a[X], a[Y]) > (ahead, b[X], b[Y]):
         gap = _gap_behind(a, b, fading, _gap_behind(b, a, fading, most))
     else:
         gap = _gap_behind(b, a, fading, _gap_behind(a, b, fading, most))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from tiny_datasets import CROSSING, edit_manifest, generate, gtns, rows
 
-from generators.verification.claims import check_claim
+from generators.verification.claims import Retrial, check_claim
 from gtns_env import Scenario, load_scenario, solve
 
 TRAFFIC = "traffic", "--set", "cars=3", "--set", "layout=t_junction", "--seeds", 2, "--budget", "3e6"
@@ -22,11 +22,26 @@ def test_an_unproven_result_needs_only_a_true_bound_unless_solves_must_repeat():
 
 
 def test_a_proof_may_take_longer_but_must_come():
-    proven = solve(load_scenario(CROSSING).game())
+    proven = solve(game := load_scenario(CROSSING).game(proximity=1))
     row, short = {"status": "optimal", "costs": proven.costs}, replace(proven, status="equilibrium")
-    assert not list(check_claim(row, short, False, lambda: proven))
-    assert list(check_claim(row, short, False, lambda: short))
-    assert list(check_claim(row, short, True, lambda: proven))
+    assert not list(check_claim(row, short, False, Retrial(game, "auto", None)))
+    assert list(check_claim(row, short, False, Retrial(game, "auto", 10)))
+    assert list(check_claim(row, short, True, Retrial(game, "auto", None)))
+
+
+def test_a_bound_must_be_proven_again_and_not_just_be_under_the_plan_found():
+    """The fresh solve is too short to refute any of these bounds."""
+    game = load_scenario("traffic", {"cars": 3, "layout": "t_junction"}).game(0.5, seed=1)
+    least, blind = solve(game).global_cost, solve(game, budget=0)
+    assert blind.lower_bound < least - 1 and blind.status == "unknown"
+
+    def faults(bound, budget=None):
+        row = {"status": "equilibrium", "lower_bound": bound}
+        return list(check_claim(row, blind, False, Retrial(game, "auto", budget)))
+
+    assert not faults(least - 0.5) and not faults(least)
+    assert "gives the cost" in faults(least + 0.001)[0]
+    assert "proves only" in faults(least - 0.01, budget=10_000)[0]
 
 
 @pytest.mark.parametrize("alpha", ["all", "0,0.5,1"])

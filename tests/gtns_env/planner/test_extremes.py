@@ -97,6 +97,7 @@ def test_a_gain_just_past_the_tolerance_counts(cost, gain, method):
 
 @pytest.mark.parametrize("scale", [1, 1e5])
 def test_near_ties_that_add_up_never_give_a_plan_with_regret(scale):
+    checked = 0
     for seed in range(150):
         game, rng = grid_game(seed), random.Random(seed)
         grain = max(1e-9, 5e-13 * scale) * rng.choice([0.2, 0.45, 0.9])
@@ -107,5 +108,7 @@ def test_near_ties_that_add_up_never_give_a_plan_with_regret(scale):
         game = replace(game, robots=robots, weights=(), proximity=rng.choice([0, 0, 1e-9, 0.5 * scale]))
         for method in METHODS[: 3 + (game.proximity == 0)]:
             plan = solve(game, method, budget=10**7)
-            assert plan.status != "no_equilibrium" or game.proximity > 0
+            assert plan.status in ("optimal", "infeasible", "no_equilibrium")[: 2 + (game.proximity > 0)]
             assert not plan.paths or not any(regret(game, plan))
+            checked += bool(plan.paths)
+    assert checked > 300
