@@ -132,8 +132,8 @@ def _later_releases(manifest: Manifest) -> str:
     """Say which shards another release has added, since its search finds other unproven plans."""
     added = Counter((shard.packages or {}).get("gtns-env") for shard in manifest.shards)
     return "".join(
-        f"- gtns-env {release} added {count:,} of the {len(manifest.shards):,} shards, as the manifest marks. It "
-        "searches in another way,\n  so its `equilibrium` rows are not those that the first release would give.\n"
+        f"- gtns-env {release} added {count:,} of the {len(manifest.shards):,} shards, as the manifest "
+        "marks. It searches in another way,\n  so it finds other `equilibrium` rows than the first would.\n"
         for release, count in added.items()
         if release
     )

@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--cars", type=int, default=8)
     parser.add_argument("--seeds", type=int, default=21)
     parser.add_argument("--first", type=int, default=FIRST_SEED, help="the first seed: tune on others")
-    parser.add_argument("--budget", type=lambda text: int(float(text)), default=2_000_000)
+    parser.add_argument("--budget", type=lambda text: int(float(text)), help="in place of the default")
     options = parser.parse_args()
     keys = {"budget": options.budget, "overrides": {"cars": options.cars}}
     solve, solves = plans.Solver.solve, {}
@@ -33,7 +33,7 @@ def main() -> None:
 
     evaluate_mismatch("traffic", "mpc", seeds=[options.first - 1], **keys)  # loads the kernels
     plans.Solver.solve, plans.perf_counter = noted, time.process_time
-    print(f"{'':24}solves  median ms  99% ms  worst ms  under 100 ms  statuses")
+    print(f"{'':24}solves  median ms  99% ms  worst ms   under 20 ms  statuses")
     for shared in False, True:
         solves.clear()
         seeds = range(options.first, options.first + options.seeds)
@@ -43,7 +43,7 @@ def main() -> None:
             ms = 1e3 * np.array([solution.seconds for solution in own])
             name = f"{'shared' if shared else 'own'}, {'first solves' if first else 'replans'}"
             times = (
-                f"{np.median(ms):11.0f}{np.percentile(ms, 99):8.0f}{ms.max():10.0f}{np.mean(ms < 100):14.1%}"
+                f"{np.median(ms):11.1f}{np.percentile(ms, 99):8.0f}{ms.max():10.0f}{np.mean(ms < 20):14.1%}"
             )
             print(
                 f"{name:24}{len(own):6}{times}  {dict(Counter(each.plan.status for each in own))}", flush=True

@@ -8,12 +8,12 @@ from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Belief
 from gtns_env.game.plan import Plan
 from gtns_env.game.robot import robot_at
-from gtns_env.planner.budget import DefaultBudget
+from gtns_env.planner.budget import TRAFFIC_BUDGET, DefaultBudget
 from gtns_env.planner.solve import checked_budget, solve_from
 from gtns_env.planner.warm_up import warm_up
 
 REMEMBERED = 20_000  # solutions
-REPLAN_BUDGET = DefaultBudget(100_000)  # under personal space, where a replan starts from the last plan
+REPLAN_BUDGET = DefaultBudget(100_000)  # in place of the default of traffic, so that MPC keeps up with time
 
 Paths = Mapping[int, Sequence[int]]  # by car
 
@@ -50,7 +50,7 @@ class Solver:
             start = perf_counter()
             game, cars = episode.remaining_game(*belief)
             budget = checked_budget(game, "auto", episode.scenario.budget_for(self._budget))
-            if episode.step_count and isinstance(budget, DefaultBudget):
+            if episode.step_count and budget is TRAFFIC_BUDGET:
                 budget = REPLAN_BUDGET
             trips = {robot: rest[car] for robot, car in enumerate(cars) if car in rest}
             plan, driving = solve_from(trips, game, "auto", budget), episode.driving

@@ -8,8 +8,8 @@ from gtns_env.planner.order import COSTS, GLOBAL, Order
 
 # These are fitted to drawn traffic at its default budget, for the most proofs from a given amount of work.
 _ALWAYS = 3  # robots: a proof for so few is worth the whole budget
-_PER_STEP, _PER_ZERO = 3.0, 1.2  # halvings of the work, for each step's cost in the gap and each weight of 0
-_EASIEST = 1.0  # budgets, for a proof with no gap
+_PER_STEP, _PER_ZERO = 5.0, 1.2  # halvings of the work, for each step's cost in the gap and each weight of 0
+_EASIEST = 1.7  # budgets, for a proof with no gap
 _LEFT_AFTER_ROOT = 0.35  # of the gap to the robots' costs alone
 _LEAST = 600_000  # work: less seldom gets past the root
 

@@ -27,7 +27,8 @@ _GOES_FIRST = 0.5  # the chance that a move's own robot plans first; otherwise t
 _BRAKES = 0.3  # the chance that robots which wait for their turn brake, instead of leaving the road
 _NOISE = 1.5  # on the weights that decide an order, of which the greatest is 1
 _HOPE = 1.5  # how many steps' costs a move may be behind and go on; it halves with each round
-_PATIENCE, _CROWDING = 0.7, 2.0
+_AFRESH = 0.06  # the chance that a move plans all robots again
+_PATIENCE = 0.175  # moves without a gain, for one weighting, over the cube of the number of robots
 _GAIN = 0.005  # of a step's cost: a move that gains less does not prolong the search
 _TIE_BREAK = 1e-6  # the weight of the summed costs
 
@@ -84,21 +85,24 @@ class LocalSearch:
 
     def improve(self, thoroughness: float = 1.0) -> None:
         """Make moves until many in a row have gained nothing, or the meter's limit is reached."""
-        weightings = len(np.unique(self._weights, axis=0))
-        idle, patience = 0.0, thoroughness * _PATIENCE * math.sqrt(weightings) * len(self._alone) ** _CROWDING
+        weightings, robots = len(np.unique(self._weights, axis=0)), len(self._alone)
+        idle, patience = 0.0, thoroughness * math.sqrt(weightings) * (robots + _PATIENCE * robots**3)
         while idle < patience and not is_spent(self._arena.meter):
             before, k = self._scores, self._moves % len(self._best)
             spend(self._arena.meter, _WORK_OF_A_MOVE)
-            if not self._is_served(k):
-                self._replan(empty_plan(self._arena), self._leaders_first(self._weights[k]), False)
+            if self._is_first_turn(k):
+                self._replan(empty_plan(self._arena), self._leaders_first(self._weights[k]), braking=False)
+            elif self._random() < _AFRESH:
+                turns = self._leaders_first(self._weights[k] + self._noise(_NOISE))
+                self._replan(empty_plan(self._arena), turns, self._random() < _BRAKES)
             elif not self._move(k):
                 idle += patience / len(self._best)
             self._moves += 1
             idle = 0 if (before - self._scores).max() > _GAIN * self._step_cost else idle + 1
 
-    def _is_served(self, k: int) -> bool:
-        """Return False on a weighting's first turn, in which all robots plan again in its order."""
-        return self._moves >= len(self._best) or (self._weights[:k] == self._weights[k]).all(axis=1).any()
+    def _is_first_turn(self, k: int) -> bool:
+        """Return whether no move has served this weighting yet."""
+        return self._moves < len(self._best) and (self._weights[:k] != self._weights[k]).any(axis=1).all()
 
     def _move(self, k: int) -> bool:
         """Try to help a robot that loses much in the best plan for a weighting. Return whether any does."""

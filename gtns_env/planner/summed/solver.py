@@ -42,15 +42,16 @@ class PairwiseSolver:
     def find(self, orders: Sequence[Order], budget: int, start: Array) -> None:
         """Fill the pool by local search from a plan in which any robot may be absent.
 
-        It takes at most half of the budget, unless it needs more for the first equilibrium.
+        It leaves a part of the budget for a proof, unless it needs all for the first equilibrium.
         """
         meter, search = self._arena.meter, LocalSearch(self._arena, orders)
         # A small default bounds the search for better plans, and must not leave the user without any.
-        meter[LIMIT] = max(budget, TRAFFIC_BUDGET) if isinstance(budget, DefaultBudget) else budget
+        is_default = isinstance(budget, DefaultBudget)
+        meter[LIMIT] = max(budget, TRAFFIC_BUDGET) if is_default else budget
         self._find_first(search, start)
         meter[LIMIT] = budget
         if search.found:
-            with limited(meter, budget // 2 - meter[SPENT]):
+            with limited(meter, budget // 4 * (3 if is_default else 2) - meter[SPENT]):
                 search.improve()
         self.pool += search.found
 

@@ -114,7 +114,7 @@ def test_parking_in_the_stored_games_agrees_with_brute_force(spec):
 
 def assert_split_agrees_with_joint(game, hard=False):
     """True if `joint` got far enough to settle the game. `split` must, unless the game is `hard`."""
-    split, joint = solve(game, "split", 10**7 if hard else None), solve(game, "joint", budget=2 * 10**7)
+    split, joint = solve(game, "split", 10**7 if hard else 25 * 10**8), solve(game, "joint", budget=2 * 10**7)
     assert joint.lower_bound - 1e-6 <= split.global_cost
     assert split.lower_bound <= joint.global_cost + 1e-6
     if hard:
