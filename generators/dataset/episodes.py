@@ -24,7 +24,8 @@ from gtns_env.datasets.schema import PERTURBED, SCHEMAS, TRANSITIONS
 from gtns_env.envs.transitions import spaces
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
-from gtns_env.planner.solve import solve
+from gtns_env.planner.budget import DefaultBudget
+from gtns_env.planner.solve import finds_first, solve
 from gtns_env.planner.warm_up import warm_up
 from gtns_env.scenarios.behaviours.pairs import Pair, label_pairs
 from gtns_env.scenarios.scenario import Scenario
@@ -178,7 +179,9 @@ def rehearsal(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
         for proximity in sorted({each > 0: each for each in schedule.proximities(scenario, 0)}.values()):
             case = Case(0, 0, scene, 0, None, (1.0,) * scene.num_cars, proximity, "train")
             game = case.game()
-            yield case, game, solve(game, method=sweep.method, budget=budget)
+            # A first equilibrium will do for compiling the rows' kernels, while a helper is at the proof's.
+            brief = DefaultBudget(0) if finds_first(game, sweep.method) else budget
+            yield case, game, solve(game, method=sweep.method, budget=brief)
             warm_up(proximity > 0, scenario.personal_space is not None, sweep.method)
 
 

@@ -19,7 +19,7 @@ from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.planner.regret import plan_of
-from gtns_env.planner.solve import Method, Solver, checked_budget, solve
+from gtns_env.planner.solve import GameSolver, Method, checked_budget, solve
 
 PROVEN = ("optimal", "no_equilibrium", "infeasible")
 _PATIENCE = 8  # budgets
@@ -36,7 +36,7 @@ class Retrial(NamedTuple):
         return solve(self.game, self.method, self._patient_budget())
 
     def solve_below(self, bound: float) -> Plan:
-        return Solver(self.game, self.method).solve_below(bound, self._patient_budget())
+        return GameSolver(self.game, self.method).solve_below(bound, self._patient_budget())
 
     def _patient_budget(self) -> int:
         return min(_PATIENCE * checked_budget(self.game, self.method, self.budget), MAX_BUDGET)

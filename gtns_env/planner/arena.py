@@ -9,7 +9,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, kernel, subkernel
 from gtns_env.base.recent import recent
-from gtns_env.game.closeness.places import Closeness, Zones, zone_row
+from gtns_env.game.closeness.places import Closeness, ZoneTable, zone_row
 from gtns_env.game.closeness.term import Term, rates_of, term_of
 from gtns_env.game.costs import ABSENT, OwnCosts
 from gtns_env.game.game import Game
@@ -22,7 +22,7 @@ from gtns_env.planner.graph import Places, Unrolled
 from gtns_env.planner.order import Order, new_order
 from gtns_env.planner.response_cache import ResponseCache, new_cache
 from gtns_env.planner.scripted_costs import charged
-from gtns_env.planner.tables import Tables, seated_as, tables_for
+from gtns_env.planner.tables import RobotTables, seated_as, tables_for
 from gtns_env.planner.unroll import unroll
 from gtns_env.roadmaps.atlas import Atlas, boxes_meet, collide, contact, standing
 
@@ -212,7 +212,7 @@ class _Board(NamedTuple):
     park: bool
     scripted: tuple[Scripted, ...]
     term: Term
-    tables: Tables
+    tables: RobotTables
     seats: tuple[int, ...]  # each robot's index in the tables
 
 
@@ -222,7 +222,7 @@ def _board_of(game: Game) -> _Board:
 
 
 @recent(4)
-def _unrolled(board: _Board) -> tuple[Atlas, OwnCosts, Zones, Unrolled, Places, ArcSets]:
+def _unrolled(board: _Board) -> tuple[Atlas, OwnCosts, ZoneTable, Unrolled, Places, ArcSets]:
     robots, horizon, park, scripted, term, tables, seats = board
     atlas, own, zones = seated_as(tables.atlas, tables.own, tables.zones, list(seats))
     tracks = tracks_for(robots, scripted, term, horizon)
@@ -261,7 +261,7 @@ def hits(arena: Arena, robot_a: int, motion_a: int, robot_b: int, motion_b: int)
 
 @subkernel
 def _recall(arena: Arena, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
-    """Run the collision test through a memo that outlives a solve. Each slot is one word with its own key."""
+    """Test through a memo that outlives a solve. A slot is one word with its key, so threads may share it."""
     spend(arena.meter, _WORK_OF_A_TEST)
     high, low = max(motion_a, motion_b), min(motion_a, motion_b)
     key = (high + 1) << 31 | low

@@ -25,20 +25,30 @@ def take_response(arena: Arena, sets: ArcSets, plan: Array, robot: int) -> float
     return float(costs[robot])
 
 
+def costs_of(arena: Arena, plan: Array) -> Array:
+    """Return each robot's cost, whether it collides or not."""
+    costs = np.empty(plan.shape[1])
+    settle(arena, arena.everything, plan, np.empty(0, np.int64), 0.0, 0, costs)
+    return costs
+
+
 @fixed_kernel
 def settle(
     arena: Arena, sets: ArcSets, plan: Array, turns: Array, penalty: float, rounds: int, costs: Array
 ) -> bool:
-    """Run `iterate_responses`, and write every robot's cost, which is infinite if it collides or is absent.
+    """Run `iterate_responses`, and write every robot's cost with its penalties.
 
     Return True if the robots in `turns` are collision-free and none of them gains any more.
     """
     arena, sets = by_reference(arena), by_reference(sets)
     settled = iterate_responses(arena, sets, plan, turns, penalty, rounds)
     for robot in range(len(costs)):
-        costs[robot] = path_cost(arena, plan, robot, math.inf)
+        costs[robot] = path_cost(arena, plan, robot, penalty)
     for robot in turns:
-        settled &= costs[robot] < math.inf
+        if settled:
+            settled = (
+                costs[robot] if costs[robot] < penalty else path_cost(arena, plan, robot, math.inf)
+            ) < math.inf
     raise_if_interrupted(arena.meter)
     return settled
 

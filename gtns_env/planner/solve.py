@@ -35,7 +35,7 @@ from gtns_env.planner.split.search import search_split
 from gtns_env.planner.summed.solver import PairwiseSolver
 
 Method = Literal["auto", "split", "joint", "lavalle_hutchinson"]
-Paths = Mapping[int, Sequence[int]]  # by robot
+Trips = Mapping[int, Sequence[int]]  # by robot
 
 
 def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Plan:
@@ -72,14 +72,14 @@ def finds_first(game: Game, method: Method) -> bool:
     return game.personal_space is not None and method in ("auto", "split")
 
 
-def solve_from(start: Paths, game: Game, method: Method, budget: int) -> Plan:
+def solve_from(start: Trips, game: Game, method: Method, budget: int) -> Plan:
     """Solve a game whose local search, if it has one, begins with these trips of some of the robots."""
-    solver = Solver(game, method)
+    solver = GameSolver(game, method)
     solver.find([game.weights], budget, start)
     return solver.solve(game.weights, budget, solver.work)
 
 
-class Solver:
+class GameSolver:
     """Solves one game under any weights. Under personal space, each solve starts from all that is known."""
 
     def __init__(self, game: Game, method: Method) -> None:
@@ -100,7 +100,7 @@ class Solver:
     def order(self, weights: Sequence[float]) -> Order:
         return new_order(self._game.objective, weights, self._alone, self._arena.rounding)
 
-    def find(self, weightings: Sequence[Sequence[float]], budget: int, start: Paths | None = None) -> None:
+    def find(self, weightings: Sequence[Sequence[float]], budget: int, start: Trips | None = None) -> None:
         """Run the local search, if the game has one, for these weights in turn."""
         if self._pairwise and not self._conflict:
             restart(self._arena.meter, budget)

@@ -25,7 +25,7 @@ from gtns_env.game.plan import Plan
 from gtns_env.game.ties import TOLERANCE, rounding_of
 from gtns_env.planner.budget import DefaultBudget
 from gtns_env.planner.order import compare, global_cost, is_additive, key_of
-from gtns_env.planner.solve import Method, Solver, checked_budget, finds_first
+from gtns_env.planner.solve import GameSolver, Method, checked_budget, finds_first
 
 _NARROWEST = 1e-10  # breaks nearer than this are one
 _INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
@@ -54,7 +54,7 @@ class _Spectrum:
         if not ends.any(axis=1).all():  # then the weights only grow or shrink together
             ends = np.array([ends.sum(axis=0)] * 2)
         self._game, self._ends, self._budget = game, ends, budget
-        self._solver = Solver(game, method)
+        self._solver = GameSolver(game, method)
         self._solver.find([self._weights(alpha) for alpha in _SEARCHED], budget)
         self._glance = budget // _GLANCE
         if finds_first(game, method):  # then a glance only improves the bound, which a default does without

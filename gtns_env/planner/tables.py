@@ -12,45 +12,56 @@ import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.recent import recent
-from gtns_env.game.closeness.places import Zones, new_zones
+from gtns_env.game.closeness.places import ZoneTable, new_zones
 from gtns_env.game.closeness.term import Term
 from gtns_env.game.costs import OwnCosts, own_costs
 from gtns_env.game.robot import Robot, route_of
 from gtns_env.roadmaps.atlas import Atlas, atlas_of, seated
+from gtns_env.roadmaps.roadmap import Roadmap
 
 _KEPT = 4  # sets of tables, in each thread
 
 
 @dataclass(frozen=True, eq=False)
-class Tables:
-    """Searches write to `zones` and `contacts`, so each thread has tables of its own."""
+class RobotTables:
+    """Searches write to `zones`, so each thread has tables of its own."""
 
     seats: dict[Hashable, int]  # each robot's index in the other fields
     atlas: Atlas
     own: OwnCosts  # its closed moves are those of the first game, and the planner reads none
-    zones: Zones
+    zones: ZoneTable
     contacts: Array  # results of the collision test; see `hits`
 
 
-def tables_for(robots: Sequence[Robot], term: Term) -> tuple[Tables, tuple[int, ...]]:
+def tables_for(robots: Sequence[Robot], term: Term) -> tuple[RobotTables, tuple[int, ...]]:
     """Return tables that hold all these robots, and the index that each has there."""
     keys, kept = [(term, *route_of(robot)[:2]) for robot in robots], _kept_by(get_ident())
     tables = next((each for each in kept if all(key in each.seats for key in keys)), None)
     if tables is None:
         atlas = atlas_of([robot.roadmap for robot in robots])
         zones = new_zones(term, atlas, [len(robot.roadmap.states) for robot in robots])
-        contacts = np.zeros(1 << min(18, (64 * len(atlas.targets) + 64).bit_length()), np.int64)
-        tables = Tables({key: k for k, key in enumerate(keys)}, atlas, own_costs(robots), zones, contacts)
+        contacts = _contacts(tuple(dict.fromkeys(robot.roadmap for robot in robots)))
+        tables = RobotTables(
+            {key: k for k, key in enumerate(keys)}, atlas, own_costs(robots), zones, contacts
+        )
         kept[:] = tables, *kept[: _KEPT - 1]
     return tables, tuple(tables.seats[key] for key in keys)
 
 
-def seated_as(atlas: Atlas, own: OwnCosts, zones: Zones, seats: list[int]) -> tuple[Atlas, OwnCosts, Zones]:
+def seated_as(
+    atlas: Atlas, own: OwnCosts, zones: ZoneTable, seats: list[int]
+) -> tuple[Atlas, OwnCosts, ZoneTable]:
     """Return the three tables for robots that have these indices in them."""
     drivers = frozen(own.drivers[seats], own.drivers.dtype)
     return seated(atlas, seats), own._replace(drivers=drivers), zones._replace(offsets=zones.offsets[seats])
 
 
 @recent(8)
-def _kept_by(thread: int) -> list[Tables]:
+def _kept_by(thread: int) -> list[RobotTables]:
     return []
+
+
+@recent(8)
+def _contacts(roadmaps: tuple[Roadmap, ...]) -> Array:
+    edges = sum(len(roadmap.edges) for roadmap in roadmaps)
+    return np.zeros(1 << min(18, (64 * edges + 64).bit_length()), np.int64)

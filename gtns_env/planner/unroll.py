@@ -28,8 +28,8 @@ from gtns_env.roadmaps.roadmap import Roadmap
 MAX_ARCS = 12_000_000
 
 
-class _Trip(NamedTuple):
-    """One robot's rules, in the numbering of its own roadmap."""
+class _Unrolling(NamedTuple):
+    """What unrolling one robot takes, in the numbering of its own roadmap."""
 
     robot: int
     start: int
@@ -52,8 +52,8 @@ def unroll(
         sizes = [most_nodes_and_arcs(*each, horizon, park) for each in zip(robots, ways, strict=True)]
         nodes, arcs = (min(sum(column), MAX_ARCS + len(robots)) for column in zip(*sizes, strict=True))
         graph, places = _empty_graph(len(robots), horizon, nodes, arcs)
-        trips = (_trip(k, robot, park, *ways[k], term) for k, robot in enumerate(robots))
-        if all(_unroll_robot(graph, places, atlas, own, tracks, trip) for trip in trips):
+        jobs = (_job(k, robot, park, *ways[k], term) for k, robot in enumerate(robots))
+        if all(_unroll_robot(graph, places, atlas, own, tracks, job) for job in jobs):
             return graph, Places(*(each[: graph.first_place[-1, -1]] for each in places))
     raise GtnsError(
         f"This game unrolls to more arcs (edges at steps) than the limit of {MAX_ARCS:,}. "
@@ -77,12 +77,12 @@ def _empty_graph(robots: int, horizon: int, nodes: int, arcs: int) -> tuple[Unro
     return graph, Places(np.empty(nodes + 1, np.int32), np.empty((nodes + 1, 2)))
 
 
-def _trip(index: int, robot: Robot, park: bool, steps: Array, is_goal: Array, term: Term) -> _Trip:
+def _job(index: int, robot: Robot, park: bool, steps: Array, is_goal: Array, term: Term) -> _Unrolling:
     roadmap, closed = robot.roadmap, np.sort(robot.closed.rows[:, 2] << 32 | robot.closed.edges)
     alike = _alike(roadmap) if goes_by_position(term) else np.empty(0, np.int64)
     latest = np.zeros(GONE * len(steps) + 1, np.int32)
     closed_at = np.zeros(len(roadmap.edges) if len(closed) else 0, np.int16)
-    return _Trip(index, robot.start, park, steps, is_goal, closed, alike, latest, closed_at)
+    return _Unrolling(index, robot.start, park, steps, is_goal, closed, alike, latest, closed_at)
 
 
 @recent(16)
@@ -94,52 +94,52 @@ def _alike(roadmap: Roadmap) -> Array:
 
 @fixed_kernel
 def _unroll_robot(
-    graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, trip: _Trip
+    graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, job: _Unrolling
 ) -> bool:
     """Add one robot to the graph, or return False if it doesn't fit.
 
     Until its places are numbered, `vertices` are those of its own roadmap and `places` hold the phases.
     """
-    graph, atlas, trip = by_reference(graph), by_reference(atlas), by_reference(trip)
-    if not _expand(graph, atlas, by_reference(own), by_reference(tracks), trip):
+    graph, atlas, job = by_reference(graph), by_reference(atlas), by_reference(job)
+    if not _expand(graph, atlas, by_reference(own), by_reference(tracks), job):
         return False
-    if _look_back(graph, trip.robot):
-        first, end = graph.first_node[trip.robot, 0], graph.first_node[trip.robot, -1]
-        _drop_dead_ends(graph, trip.robot, np.empty(end - first, np.int32))
-    _number_places(graph, by_reference(places), atlas, trip)
-    graph.step_costs[trip.robot] = step_cost(graph, trip.robot, len(atlas.targets))
+    if _look_back(graph, job.robot):
+        first, end = graph.first_node[job.robot, 0], graph.first_node[job.robot, -1]
+        _drop_dead_ends(graph, job.robot, np.empty(end - first, np.int32))
+    _number_places(graph, by_reference(places), atlas, job)
+    graph.step_costs[job.robot] = step_cost(graph, job.robot, len(atlas.targets))
     return True
 
 
 @inlined
-def _expand(graph: Unrolled, atlas: Atlas, own: OwnCosts, tracks: Tracks, trip: _Trip) -> bool:
+def _expand(graph: Unrolled, atlas: Atlas, own: OwnCosts, tracks: Tracks, job: _Unrolling) -> bool:
     """Add every node and arc that can be reached from the start, or return False if they don't fit."""
-    robot, horizon, count = trip.robot, graph.first_arc.shape[1] - 2, len(trip.steps)
+    robot, horizon, count = job.robot, graph.first_arc.shape[1] - 2, len(job.steps)
     offset, first_edge = atlas.vertex_offset[robot], atlas.edge_offset[robot]
     node = graph.first_node[robot - 1, -1] if robot else 0
     arc = graph.first_arc[robot - 1, -1] if robot else 0
-    graph.vertices[node], graph.places[node], end, closures = trip.start, DRIVING, node + 1, 0
+    graph.vertices[node], graph.places[node], end, closures = job.start, DRIVING, node + 1, 0
     for step in range(horizon + 2):
         graph.first_node[robot, step], graph.first_arc[robot, min(step, horizon + 1)] = node, arc
-        while closures < len(trip.closed) and trip.closed[closures] >> 32 == step:
-            trip.closed_at[trip.closed[closures] & 0xFFFFFFFF], closures = step + 1, closures + 1
+        while closures < len(job.closed) and job.closed[closures] >> 32 == step:
+            job.closed_at[job.closed[closures] & 0xFFFFFFFF], closures = step + 1, closures + 1
         layer_end = end
         for tail in range(node, layer_end):
             phase, vertex = as_int(graph.places[tail]), as_int(graph.vertices[tail])
-            graph.first_out[tail], arrived = arc, phase != DRIVING or trip.is_goal[vertex]
+            graph.first_out[tail], arrived = arc, phase != DRIVING or job.is_goal[vertex]
             may_stop = step <= horizon and (arrived or step == horizon)
-            may_drive = phase == DRIVING and step < horizon and (trip.park or not arrived)
+            may_drive = phase == DRIVING and step < horizon and (job.park or not arrived)
             first = as_int(atlas.first_edge[offset + vertex])
             last = as_int(atlas.first_edge[offset + vertex + 1]) if may_drive else first
             for edge in range(first, last + may_stop):
                 if edge < last:
                     then, target, motion = DRIVING, atlas.targets[edge] - offset, edge
                     cost = edge_cost(own, robot, edge)
-                    if closures and trip.closed_at[edge - first_edge] == step + 1:
+                    if closures and job.closed_at[edge - first_edge] == step + 1:
                         continue
-                    if step + 1 + trip.steps[target] > horizon:
+                    if step + 1 + job.steps[target] > horizon:
                         continue
-                elif trip.park and step < horizon:
+                elif job.park and step < horizon:
                     then, target, motion, cost = PARKED, vertex, standing(atlas, offset + vertex), 0.0
                 else:
                     then, target, motion = GONE, 0, ABSENT
@@ -148,9 +148,9 @@ def _expand(graph: Unrolled, atlas: Atlas, own: OwnCosts, tracks: Tracks, trip: 
                     continue
                 if arc == len(graph.tails):
                     return False
-                head = as_int(trip.latest[then * count + target])
+                head = as_int(job.latest[then * count + target])
                 if head < layer_end:  # an earlier step's
-                    head = trip.latest[then * count + target] = end
+                    head = job.latest[then * count + target] = end
                     graph.vertices[end], graph.places[end], end = target, then, end + 1
                 graph.tails[arc], graph.heads[arc] = tail, head
                 graph.motions[arc], graph.costs[arc] = motion, cost
@@ -211,22 +211,22 @@ def _drop_dead_ends(graph: Unrolled, robot: int, numbers: Array) -> None:
 
 
 @subkernel
-def _number_places(graph: Unrolled, places: Places, atlas: Atlas, trip: _Trip) -> None:
+def _number_places(graph: Unrolled, places: Places, atlas: Atlas, job: _Unrolling) -> None:
     """Give the nodes of a step one place if they have the same phase and zone."""
-    robot, count, offset = trip.robot, len(trip.steps), atlas.vertex_offset[trip.robot]
+    robot, count, offset = job.robot, len(job.steps), atlas.vertex_offset[job.robot]
     place = graph.first_place[robot - 1, -1] if robot else 0
     for step in range(graph.first_arc.shape[1]):
         graph.first_place[robot, step] = place
         for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
             phase, vertex = as_int(graph.places[node]), as_int(graph.vertices[node])
             graph.vertices[node] = ABSENT if phase == GONE else offset + vertex
-            if len(trip.alike):  # places are stored below 0, apart from the nodes that were stored there
-                vertex = trip.alike[vertex]
-                known = -1 - trip.latest[phase * count + vertex]
+            if len(job.alike):  # places are stored below 0, apart from the nodes that were stored there
+                vertex = job.alike[vertex]
+                known = -1 - job.latest[phase * count + vertex]
                 if known >= graph.first_place[robot, step]:
                     graph.places[node] = known
                     continue
-                trip.latest[phase * count + vertex] = -1 - place
+                job.latest[phase * count + vertex] = -1 - place
             graph.places[node], graph.phases[place] = place, phase
             places.vertices[place] = ABSENT if phase == GONE else offset + vertex
             for axis in range(2):

@@ -25,7 +25,7 @@ from gtns_env.base.progress import with_progress
 from gtns_env.base.recent import forget_recent
 from gtns_env.game.paths import game_atlas
 from gtns_env.planner.budget import TRAFFIC_BUDGET, DefaultBudget
-from gtns_env.planner.solve import Solver
+from gtns_env.planner.solve import GameSolver
 from gtns_env.planner.summed import local_search
 from gtns_env.planner.warm_up import warm_up
 
@@ -65,20 +65,20 @@ def quality(cars: int, options: argparse.Namespace) -> None:
     excess, seconds = [], []
     for scene, proximity in scenes(cars, options):
         weights, game = [scene.weights(alpha) for alpha in ALPHAS], scene.game(proximity=proximity)
-        work, find = [], Solver.find
+        work, find = [], GameSolver.find
 
         def counted(solver, *arguments, work=work, find=find):
             find(solver, *arguments)
             work.append(solver.work)
 
         began = time.process_time()
-        with patch.object(Solver, "find", counted):
+        with patch.object(GameSolver, "find", counted):
             plans = [piece.plan for piece in scene.equilibria(proximity) if piece.plan.paths]
         seconds.append(time.process_time() - began)
         if not plans:
             continue
         found = (np.array([plan.costs for plan in plans]) @ np.transpose(weights)).min(axis=0)
-        solver = Solver(game, "auto")
+        solver = GameSolver(game, "auto")
         with patch.object(local_search, "_PATIENCE", np.inf):
             solver.find(weights, 200 * work[0])  # it takes half of a stated budget
         best = [solver.solve(each, int(TRAFFIC_BUDGET)).global_cost for each in weights]

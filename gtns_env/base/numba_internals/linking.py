@@ -48,6 +48,9 @@ class _Kernel(_Library):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr and function.name.startswith("_ZN"):
                 function.linkage, function.name = "internal", f"{function.name}.in.{self.name}"
+            elif function.name.startswith("_ZN7cpython"):  # it only unpacks the arguments, at great length
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
         super()._optimize_final_module()
 
 

@@ -31,7 +31,7 @@ _ROWS, _SLOTS, _FILLED = range(3)
 _FIRST_SLOTS, _MOST_SLOTS = 1 << 12, 1 << 20
 
 
-class Zones(NamedTuple):
+class ZoneTable(NamedTuple):
     """The zones that searches have needed so far, and a memo of g between them. One thread may use it."""
 
     offsets: Array  # (robots,) add a vertex of the atlas to get an index of `rows`
@@ -48,17 +48,17 @@ class Closeness(NamedTuple):
     vertices: Array  # (P,) a vertex of the atlas at each place, or ABSENT
     spots: Array  # (P, 2) each place's x and y
     paid: Array  # (P,) for scripted road users
-    zones: Zones
+    zones: ZoneTable
 
 
-def new_zones(term: Term, atlas: Atlas, sizes: list[int]) -> Zones:
+def new_zones(term: Term, atlas: Atlas, sizes: list[int]) -> ZoneTable:
     """Make room for the zones of robots with so many vertices each. Memory is touched only as it fills."""
     firsts = np.cumsum([0, *sizes])
     table, boxes = np.empty((firsts[-1] + 1, term.width)), np.empty((firsts[-1] + 1, 4))
     memo = np.empty((_MOST_SLOTS if is_summed(term) else 0, 2), np.int64)
     boxes[NOWHERE], memo[:_FIRST_SLOTS] = (math.inf, math.inf, -math.inf, -math.inf), 0
     rows, counts = np.full(firsts[-1], _UNSWEPT, np.int32), np.array([NOWHERE + 1, _FIRST_SLOTS, 0])
-    return Zones(firsts[:-1] - atlas.vertex_offset, rows, table, boxes, memo, counts)
+    return ZoneTable(firsts[:-1] - atlas.vertex_offset, rows, table, boxes, memo, counts)
 
 
 def with_places(near: Closeness, atlas: Atlas, vertices: Array) -> Closeness:
@@ -91,7 +91,7 @@ def _sweep(near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, vertex: int
 
 
 @inlined
-def _slot_of(zones: Zones, a: int, b: int) -> int:
+def _slot_of(zones: ZoneTable, a: int, b: int) -> int:
     """Callers run through neighbouring rows b for one a, so those get neighbouring slots."""
     return ((((a << 31 | b >> 3) * -7046029254386353131) >> 40) + (b & 7)) & (zones.counts[_SLOTS] - 1)
 

@@ -7,6 +7,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.planner.arena import Arena, empty_plan
 from gtns_env.planner.budget import is_spent, spend
+from gtns_env.planner.dynamics import costs_of
 from gtns_env.planner.incumbents import Incumbent
 from gtns_env.planner.order import Order
 from gtns_env.planner.summed.champion import Champion
@@ -15,7 +16,7 @@ from gtns_env.planner.summed.deviations import Deviation, Deviations
 from gtns_env.planner.summed.keys import Bounds, Snapshots
 from gtns_env.planner.summed.paths import round_off
 from gtns_env.planner.summed.region import Region, size_of
-from gtns_env.planner.summed.review import Review, costs_of, review
+from gtns_env.planner.summed.review import Review, review
 
 _WORK_IN_PYTHON = 30_000  # of one round here
 _WORTH_ANOTHER_ROUND = 0.8  # of the arcs are left

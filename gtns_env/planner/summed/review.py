@@ -10,7 +10,6 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.arena import ARC, MOTION, Arena, hits
 from gtns_env.planner.budget import spend
-from gtns_env.planner.responses import path_cost
 from gtns_env.planner.split.sets import arcs_at, mark_all
 from gtns_env.planner.summed.messages import Messages, message_to, pair_cost
 from gtns_env.planner.summed.region import Region, compatible, drop_unkept
@@ -44,20 +43,6 @@ def _review(arena: Arena, region: Region, talk: Messages, plan: Array, found: Re
                 cost = found.costs[a, b, step] = pair_cost(arena, region, talk, a, p, b, q)
                 sent = message_to(talk, a, p, b, step) + message_to(talk, b, q, a, step)
                 found.missed[a, b, step] = cost - sent
-
-
-def costs_of(arena: Arena, plan: Array) -> Array:
-    """Each robot's, whether it collides or not."""
-    costs = np.empty(plan.shape[1])
-    _price(arena, plan, costs)
-    return costs
-
-
-@fixed_kernel
-def _price(arena: Arena, plan: Array, costs: Array) -> None:
-    arena = by_reference(arena)
-    for robot in range(len(costs)):
-        costs[robot] = path_cost(arena, plan, robot, 0.0)
 
 
 @fixed_kernel
