@@ -45,10 +45,8 @@ def settle(
     for robot in range(len(costs)):
         costs[robot] = path_cost(arena, plan, robot, penalty)
     for robot in turns:
-        if settled:
-            settled = (
-                costs[robot] if costs[robot] < penalty else path_cost(arena, plan, robot, math.inf)
-            ) < math.inf
+        if settled and costs[robot] >= penalty:
+            settled = path_cost(arena, plan, robot, math.inf) < math.inf
     raise_if_interrupted(arena.meter)
     return settled
 
