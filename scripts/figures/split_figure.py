@@ -40,7 +40,7 @@ def main() -> None:
         left = f"{size_of(region)} left, bound {bound:.2f}, {type(cut).__name__}" if cut else "closed"
         print(f"{size} arcs, incumbent {examiner.champion.best.key[0]:.2f}: {left}")
         if not panels:
-            panels["Every trip"], panels["Narrowed"] = before, moves(examiner._arena, region)
+            panels["The first region"], panels["Narrowed"] = before, moves(examiner._arena, region)
         return bound, cut
 
     with patch.object(Examiner, "examine", watched):

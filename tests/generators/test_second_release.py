@@ -3,9 +3,10 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 from tiny_datasets import edit_manifest, generate, gtns, read_json, rows, snapshot
 
-from gtns_env import load_dataset, load_scenario, solve
+from gtns_env import load_dataset
 
 STORED = Path(__file__).parents[1] / "gtns_env" / "datasets" / "format_2_unproven"
 KEYS = {"cars": 6, "layout": "t_junction", "duration": 8}
@@ -13,11 +14,12 @@ SWEEP = "traffic", *(f"--set={key}={value}" for key, value in KEYS.items()), "--
 
 
 def test_it_verifies_though_a_plan_of_it_is_beaten():
-    scenario, savings = load_scenario("traffic", KEYS), []
+    plans = [piece.plan for piece in load_dataset(STORED).scenario("traffic").equilibria(1, seed=0)]
+    savings = []
     for row in rows(STORED)["episodes"].to_pylist():
-        plan = solve(scenario.game(row["alpha"], seed=0), budget=scenario.budget_for(None))
-        savings.append(row["global_cost"] - plan.global_cost)
-        assert row["status"] == "equilibrium" and row["lower_bound"] <= plan.global_cost
+        least = min(np.dot(plan.costs, row["weights"]) for plan in plans)
+        savings.append(row["global_cost"] - least)
+        assert row["status"] == "equilibrium" and row["lower_bound"] <= least
     assert max(savings) > 0.05
     assert "is sound" in gtns("verify", STORED, "--workers", 1).stdout
 

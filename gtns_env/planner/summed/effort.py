@@ -2,14 +2,17 @@
 
 import math
 
+import numpy as np
+
 from gtns_env.base.arrays import Array
+from gtns_env.planner.arena import Arena
 from gtns_env.planner.budget import MAX_BUDGET, TRAFFIC_BUDGET, DefaultBudget
 from gtns_env.planner.order import COSTS, GLOBAL, Order
 
 # These are fitted to drawn traffic at its default budget, for the most proofs from a given amount of work.
 _ALWAYS = 3  # robots: a proof for so few is worth the whole budget
 _PER_STEP, _PER_ZERO = 5.0, 1.2  # halvings of the work, for each step's cost in the gap and each weight of 0
-_EASIEST = 1.7  # budgets, for a proof with no gap
+_EASIEST, _USUAL_ARCS = 2.0, 100_000  # the budgets for a proof with no gap, in a game of so many arcs
 _LEFT_AFTER_ROOT = 0.35  # of the gap to the robots' costs alone
 _LEAST = 600_000  # work: less seldom gets past the root
 
@@ -17,8 +20,9 @@ _LEAST = 600_000  # work: less seldom gets past the root
 class Effort:
     """A `DefaultBudget` is spent only on a proof that is within its reach, and any other in full."""
 
-    def __init__(self, budget: int, steps: int) -> None:
-        self._budget, self._steps, self._stated = budget, steps, not isinstance(budget, DefaultBudget)
+    def __init__(self, budget: int, arena: Arena) -> None:
+        self._budget, self._stated = budget, not isinstance(budget, DefaultBudget)
+        self._steps, self._arcs = len(arena.path), int(np.ptp(arena.graph.first_arc, axis=1).sum())
         self._has_searched = False
 
     def is_worth_starting(self, order: Order, best: Array, alone: float) -> bool:
@@ -51,7 +55,7 @@ class Effort:
         if len(order.weights) <= _ALWAYS or not 0.0 < step_cost < math.inf:
             return MAX_BUDGET
         gap, zeros = max(best[GLOBAL] - bound, 0) / step_cost, (order.weights == 0).sum()
-        share = _EASIEST * 0.5 ** (_PER_STEP * gap + _PER_ZERO * zeros)
+        share = _EASIEST * _USUAL_ARCS / self._arcs * 0.5 ** (_PER_STEP * gap + _PER_ZERO * zeros)
         # A larger budget reaches further, and tries every proof for a while: small games end at any gap.
         size = self._budget / TRAFFIC_BUDGET
         return int(min(self._budget * max(share * size, (1 - 1 / max(size, 1)) / 4), MAX_BUDGET))

@@ -79,7 +79,7 @@ class PairwiseSolver:
             return False
         order, budget = plain_order(part, 1.0), work_left(part.meter) // 2
         with limited(part.meter, budget):
-            outcome = search_regions(part, order, first_of(part, [], order), Effort(budget, len(part.path)))
+            outcome = search_regions(part, order, first_of(part, [], order), Effort(budget, part))
         return outcome.plan is None and outcome.proven
 
     def prove(self, order: Order, budget: int) -> Outcome:
@@ -111,7 +111,7 @@ class PairwiseSolver:
         best = first_of(self._arena, self.pool, order, best)
         if best.key[GLOBAL] < bound:
             return best.outcome(False, -math.inf)
-        return search_regions(self._arena, order, best, Effort(budget, len(self._arena.path)))
+        return search_regions(self._arena, order, best, Effort(budget, self._arena))
 
     def _parts_under(self, order: Order) -> list[tuple[list[int], Arena]]:
         """Return the groups that can be solved apart, each with its arena."""
@@ -132,4 +132,4 @@ def _order_within(part: Arena, order: Order, group: list[int]) -> Order:
 def _search_group(arena: Arena, order: Order, best: Incumbent, budget: int) -> Outcome:
     if len(order.weights) == 1 and best.key[GLOBAL] < math.inf:
         return best.outcome(True, math.inf)
-    return search_regions(arena, order, best, Effort(budget, len(arena.path)))
+    return search_regions(arena, order, best, Effort(budget, arena))
