@@ -18,7 +18,7 @@ _LEAST = 600_000  # work: less seldom gets past the root
 
 
 class Effort:
-    """A `DefaultBudget` is spent only on a proof that is within its reach, and any other in full."""
+    """Limits the work of one proof by its optimality gap, unless the user has stated the budget."""
 
     def __init__(self, budget: int, arena: Arena) -> None:
         self._budget, self._stated = budget, not isinstance(budget, DefaultBudget)
@@ -26,11 +26,11 @@ class Effort:
         self._has_searched = False
 
     def is_worth_starting(self, order: Order, best: Array, alone: float) -> bool:
-        """Judge by the incumbent's key, and by what J would be if each robot paid what it does alone."""
+        """Return whether a proof may succeed, given the incumbent and the global cost of driving alone."""
         return self.for_the_root(order, best, alone) >= _LEAST
 
     def for_the_root(self, order: Order, best: Array, alone: float) -> int:
-        """Return the work for the first bound."""
+        """Return the work that bounding the root of the branch-and-bound tree may take."""
         if best[GLOBAL] == math.inf:
             return MAX_BUDGET
         return self.allowance(order, best, best[GLOBAL] - _LEFT_AFTER_ROOT * (best[GLOBAL] - alone))

@@ -34,7 +34,7 @@ _TIE_BREAK = 1e-6  # the weight of the summed costs
 
 
 class LocalSearch:
-    """What it finds, and the work that this takes, depend on nothing but its arguments."""
+    """Collects good equilibria of one game in `found`, by a seeded large neighbourhood search."""
 
     def __init__(self, arena: Arena, orders: Sequence[Order], seed: int = 0) -> None:
         """Moves serve the `orders` in turn, so one that is given twice gets twice the moves."""
@@ -56,7 +56,7 @@ class LocalSearch:
         self._latest = empty_plan(arena)
 
     def start(self, plan: Array) -> bool:
-        """Let the robots respond from a plan, in which any may be absent. Return whether that ends well."""
+        """Run best-response dynamics from a partial plan, and return whether an equilibrium is known."""
         self._latest, costs = plan, np.empty(len(self._alone))
         absent_first = self._turns[np.argsort(plan[ARC, self._turns, 0] != ABSENT, kind="stable")]
         if self._respond(plan, absent_first, PENALTY, ROUNDS_WITH_A_POTENTIAL, costs):

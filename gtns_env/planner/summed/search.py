@@ -32,9 +32,9 @@ class _Open(NamedTuple):
         )
 
 
-def search_regions(arena: Arena, order: Order, best: Incumbent, effort: Effort) -> Outcome:
-    """Look for an equilibrium that comes before the incumbent, for as long as the effort allows."""
-    alone = key_of(order, np.array(costs_alone(arena)))
+def search_regions(arena: Arena, order: Order, best: Incumbent, budget: int) -> Outcome:
+    """Look for an equilibrium that comes before the incumbent, with the effort that a budget is worth."""
+    alone, effort = key_of(order, np.array(costs_alone(arena))), Effort(budget, arena)
     if is_spent(arena.meter) or not effort.is_worth_starting(order, best.key, alone[GLOBAL]):
         return best.outcome(False, alone[GLOBAL])
     return _Search(arena, order, best, effort).run(alone)
@@ -53,7 +53,7 @@ class _Search:
         self._words = np.empty(0, np.int64)  # the relations of all open regions, as a stack
 
     def run(self, alone: Array) -> Outcome:
-        """`alone` is the key of every robot driving as if the others were not there."""
+        """Search until no region is open or the effort ends. `alone` is the key if no robot met another."""
         champion, meter, effort = self._examiner.champion, self._arena.meter, self._effort
         began, order = int(meter[SPENT]), self._order
         with limited(meter, effort.for_the_root(order, champion.best.key, alone[GLOBAL])):

@@ -21,7 +21,6 @@ from gtns_env.planner.budget import (
 from gtns_env.planner.incumbents import Equilibrium, Incumbent, first_of, settle_from
 from gtns_env.planner.order import GLOBAL, Order, is_additive
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.summed.effort import Effort
 from gtns_env.planner.summed.groups import groups_of
 from gtns_env.planner.summed.local_search import LocalSearch
 from gtns_env.planner.summed.search import search_regions
@@ -30,10 +29,10 @@ _REPAIRS = 4  # for each robot
 
 
 class PairwiseSolver:
-    """It keeps the equilibria that it meets, since they serve any weights. Work is counted in its arena."""
+    """Finds equilibria of a game under personal space, and proves which of them given weights select."""
 
     def __init__(self, arena: Arena, has_potential: bool) -> None:
-        """With a potential, a game or a part of one that has no equilibrium has no collision-free plan."""
+        # With a potential, a game or a part of one that has no equilibrium has no collision-free plan.
         self._has_potential = has_potential
         self.pool: list[Equilibrium] = []
         self._arena, self._conflict = arena, tuple[int, ...]()
@@ -79,7 +78,7 @@ class PairwiseSolver:
             return False
         order, budget = plain_order(part, 1.0), work_left(part.meter) // 2
         with limited(part.meter, budget):
-            outcome = search_regions(part, order, first_of(part, [], order), Effort(budget, part))
+            outcome = search_regions(part, order, first_of(part, [], order), budget)
         return outcome.plan is None and outcome.proven
 
     def prove(self, order: Order, budget: int) -> Outcome:
@@ -105,13 +104,13 @@ class PairwiseSolver:
         return Outcome(plan if whole else None, proven, bound)
 
     def refute(self, order: Order, bound: float, budget: int) -> Outcome:
-        """Search only among the plans whose J, as keys hold it, is below a bound."""
+        """Find an equilibrium whose first key entry is below a bound, or prove that there is none."""
         best = first_of(self._arena, [], order)
         best.key[GLOBAL] = bound
         best = first_of(self._arena, self.pool, order, best)
         if best.key[GLOBAL] < bound:
             return best.outcome(False, -math.inf)
-        return search_regions(self._arena, order, best, Effort(budget, self._arena))
+        return search_regions(self._arena, order, best, budget)
 
     def _parts_under(self, order: Order) -> list[tuple[list[int], Arena]]:
         """Return the groups that can be solved apart, each with its arena."""
@@ -132,4 +131,4 @@ def _order_within(part: Arena, order: Order, group: list[int]) -> Order:
 def _search_group(arena: Arena, order: Order, best: Incumbent, budget: int) -> Outcome:
     if len(order.weights) == 1 and best.key[GLOBAL] < math.inf:
         return best.outcome(True, math.inf)
-    return search_regions(arena, order, best, Effort(budget, arena))
+    return search_regions(arena, order, best, budget)
