@@ -100,7 +100,7 @@ def _drawn(
     from gtns_env.rendering.player.page import save_player
     from gtns_env.rendering.player.show import Show
     from gtns_env.rendering.player.takes import plan_take
-    from gtns_env.rendering.scene import Scene
+    from gtns_env.rendering.scene import Scenery
 
     if plot.suffix.lower() in PAGES:
         takes = [
@@ -108,7 +108,7 @@ def _drawn(
             for alphas, game, found in answers
         ]
         usual = sum(alphas["alpha_high"] <= scenario.alpha for alphas, *_ in answers[:-1]) if every else 0
-        save_player(Show(Scene.of(scenario, answers[0][1]), takes, usual), _title(scenario, seed), plot)
+        save_player(Show(Scenery.of(scenario, answers[0][1]), takes, usual), _title(scenario, seed), plot)
         yield plot
         return
     for number, (_, game, found) in enumerate(answers):

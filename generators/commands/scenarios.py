@@ -68,7 +68,7 @@ def _as_toml(source: str, overrides: dict[str, Any]) -> str:
 
 def _description(scenario: "Scenario") -> str:
     from gtns_env.scenarios.scenario import weight_ends
-    from gtns_env.scenarios.starts import UNREACHABLE, steps_alone
+    from gtns_env.scenes.starts import UNREACHABLE, steps_alone
 
     alone = steps_alone(scenario.roadmaps, scenario.starts)
     starts = f"{len(scenario.starts):,} joint starts"

@@ -10,9 +10,9 @@ import pyarrow as pa
 from generators.dataset.counts import KINDS, Counts, Tally, in_words, total
 from gtns_env.datasets.manifest import Manifest
 from gtns_env.datasets.schema import FORMATS
-from gtns_env.envs.transitions import feature_names
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.rollout import feature_names
 
 CARD = "README.md"
 

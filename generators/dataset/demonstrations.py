@@ -11,27 +11,27 @@ import numpy as np
 
 from generators.dataset.schedule import Case
 from generators.dataset.sweep import Sweep
+from gtns_env.agents.expert.expert import SOUND, Expert, JointPlan
+from gtns_env.agents.expert.situation import Situation
+from gtns_env.agents.expert.values import Remainder, remainder_of
 from gtns_env.base.arrays import Array
-from gtns_env.base.dice import Dice
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.random_stream import RandomStream
 from gtns_env.datasets.columns import Columns
-from gtns_env.envs.core.reasons import WHOLE_TRIPS
-from gtns_env.envs.core.records import DRIVING, STEP
-from gtns_env.envs.expert.expert import SOUND, Expert, Script
-from gtns_env.envs.expert.situation import Situation
-from gtns_env.envs.expert.values import Remainder, remainder_of
-from gtns_env.envs.options import Options
-from gtns_env.envs.transitions import Transitions, play
-from gtns_env.envs.worlds import Worlds
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
+from gtns_env.sim.core.reasons import WHOLE_TRIPS
+from gtns_env.sim.core.records import DRIVING, STEP
+from gtns_env.sim.options import Options
+from gtns_env.sim.rollout import Transitions, play
+from gtns_env.sim.simulator import Simulator
 
 
 class Demonstration(NamedTuple):
     steps: Columns  # of `transitions`
     driven: Plan  # the plan; or if it was left, the paths and costs that came of that, with no claim
     outcomes: list[str]
-    scripts: list[Script]  # the expert's, in order
+    scripts: list[JointPlan]  # the expert's, in order
     games: list[Remainder]  # that each of those is for
 
     @property
@@ -50,14 +50,14 @@ class _Advice(NamedTuple):
 class _Expert(Expert):
     """It opens with the sweep's plan. Given `stored` scripts by their steps, it never solves."""
 
-    def __init__(self, worlds: Worlds, opening: Script, stored: Mapping[int, Script] | None) -> None:
+    def __init__(self, worlds: Simulator, opening: JointPlan, stored: Mapping[int, JointPlan] | None) -> None:
         super().__init__(worlds)
         self._opening, self._stored = opening, stored
 
-    def opening(self, w: int) -> Script:
+    def opening(self, w: int) -> JointPlan:
         return self._opening
 
-    def _script_for(self, w: int, situation: Situation | None) -> Script:
+    def _script_for(self, w: int, situation: Situation | None) -> JointPlan:
         if situation is None or self._stored is None:
             return super()._script_for(w, situation)
         if (script := self._stored.get(situation.step)) is None:
@@ -74,16 +74,16 @@ class Demonstrator:
 
     def __init__(self, sweep: Sweep) -> None:
         self._sweep = sweep
-        self._worlds: Worlds | None = None
+        self._worlds: Simulator | None = None
         self._known: dict[Any, tuple[Array, list[Array]]] = {}  # a plan's values and actions
 
     def drive(
-        self, case: Case, game: Game, plan: Plan, stored: Mapping[int, Script] | None = None
+        self, case: Case, game: Game, plan: Plan, stored: Mapping[int, JointPlan] | None = None
     ) -> Demonstration:
         """An episode that opens with an equilibrium. `stored` scripts stand in for the later solves."""
         if self._worlds is None or self._worlds.scenarios[0] is not case.scenario:
-            self._worlds, self._known = Worlds(case.scenario, Options(budget=self._sweep.budget)), {}
-        worlds, opening = self._worlds, Script(plan.status, 0, dict(enumerate(plan.paths)))
+            self._worlds, self._known = Simulator(case.scenario, Options(budget=self._sweep.budget)), {}
+        worlds, opening = self._worlds, JointPlan(plan.status, 0, dict(enumerate(plan.paths)))
         scripts, games = [opening], [Remainder(game, 0, list(opening.paths), list(plan.paths))]
         key = (case.seed, game.proximity, *map(tuple, plan.paths))
         if key not in self._known:
@@ -96,8 +96,8 @@ class Demonstrator:
             advice.actions[car, : len(own)] = own
         if self._sweep.perturb:
             worlds.begin(game, case.seed)
-            dice = Dice("perturb", self._sweep.draw_seed, case.scenario.name, case.episode_id)
-            actions = self._perturbed(_Expert(worlds, opening, stored), dice, advice, scripts, games)
+            stream = RandomStream("perturb", self._sweep.draw_seed, case.scenario.name, case.episode_id)
+            actions = self._perturbed(_Expert(worlds, opening, stored), stream, advice, scripts, games)
         played = play(worlds, game, case.seed, actions)
         steps = _labelled(played.transitions, advice, played.reasons)
         if self._sweep.perturb and not played.replaced and (steps["action"] != steps["expert_action"]).any():
@@ -109,7 +109,12 @@ class Demonstrator:
         return Demonstration(steps, plan, played.reasons, scripts, games)
 
     def _perturbed(
-        self, expert: Expert, dice: Dice, advice: _Advice, scripts: list[Script], games: list[Remainder]
+        self,
+        expert: Expert,
+        stream: RandomStream,
+        advice: _Advice,
+        scripts: list[JointPlan],
+        games: list[Remainder],
     ) -> list[Array]:
         """Each car's actions. Fills in the advice, and adds the expert's later scripts and their games."""
         worlds, masks = expert.worlds, expert.worlds.look()[1]
@@ -127,10 +132,10 @@ class Demonstrator:
             for car in driving:
                 best = int(advice.actions[car, step])
                 others = [action for action in np.flatnonzero(masks[car]).tolist() if action != best]
-                strays = dice.chance(self._sweep.perturb) and others
-                actions[car].append(dice.pick(others) if strays else best)
+                strays = stream.chance(self._sweep.perturb) and others
+                actions[car].append(stream.pick(others) if strays else best)
                 worlds.set_action(car, actions[car][-1])
-            worlds.orders[0] = STEP
+            worlds.commands[0] = STEP
             masks = worlds.run()[1]
         return list(map(np.array, actions))
 

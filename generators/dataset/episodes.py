@@ -15,13 +15,12 @@ from generators.dataset.schedule import Case, Group, Schedule
 from generators.dataset.splits import state_bytes
 from generators.dataset.sweep import Sweep
 from generators.dataset.trajectories import SAMPLE_SECONDS, CarSamples, path_samples, trajectory_table
-from generators.running.job import Job, stand_in
+from generators.running.job import Job, warm_up_scenario
 from generators.running.shards import Tables
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import Columns
 from gtns_env.datasets.schema import PERTURBED, SCHEMAS, TRANSITIONS
-from gtns_env.envs.transitions import spaces
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.planner.budget import DefaultBudget
@@ -29,6 +28,7 @@ from gtns_env.planner.solve import finds_first, solve
 from gtns_env.planner.warm_up import warm_up
 from gtns_env.scenarios.behaviours.pairs import Pair, label_pairs
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.rollout import spaces
 
 #: Of an episode with no plan
 UNDRIVEN: Row = {"outcomes": [], "perturbations": 0, "crashes": 0, "fallbacks": 0}
@@ -174,7 +174,7 @@ def rehearsal(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
     sweep = schedule.sweep
     budget = _BRIEF if sweep.budget is None else min(sweep.budget, _BRIEF)
     for scenario in (each for each in schedule.scenarios if isinstance(each, Scenario)):
-        scene = stand_in(scenario)
+        scene = warm_up_scenario(scenario)
         spaces(scene)  # compiles the environment's step, while a helper is at the start of the planner
         for proximity in sorted({each > 0: each for each in schedule.proximities(scenario, 0)}.values()):
             case = Case(0, 0, scene, 0, None, (1.0,) * scene.num_cars, proximity, "train")

@@ -10,11 +10,11 @@ import shapely
 from generators.dataset.schedule import Group
 from generators.dataset.trajectories import SAMPLE_SECONDS
 from gtns_env.base.arrays import Array
-from gtns_env.envs.layout import vehicles_of
 from gtns_env.geometry.road import Lane
 from gtns_env.maps.lane_map import Border, Lanelet
 from gtns_env.maps.recording import Light
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.step_tables import vehicles_of
 
 Row = dict[str, Any]
 

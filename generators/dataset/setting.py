@@ -20,7 +20,7 @@ from gtns_env.scenarios.scenario import Scenario
 Row = Mapping[str, Any]
 
 
-class Stage(NamedTuple):
+class EpisodeScene(NamedTuple):
     """An episode's scene."""
 
     road: Road
@@ -41,14 +41,16 @@ class Setting:
         self.scenario: Scenario | None = None
         if old := retired_scenario(dataset, name):
             self.description, self.varies = old.description, False
-            self._stage = Stage(old.road, [each.body for each in old.vehicles], ("car",) * old.num_cars)
+            self._stage = EpisodeScene(
+                old.road, [each.body for each in old.vehicles], ("car",) * old.num_cars
+            )
             return
         scenario = dataset.scenario(name)
         self.scenario, self.description, self.varies = scenario, scenario.description, scenario.varies
         if not self.varies:
             self._stage = _built_stage(scenario)
 
-    def stage(self, episode: Row) -> Stage:
+    def stage(self, episode: Row) -> EpisodeScene:
         """Drawn scenes are read back, which is quick, and right even if a later release draws others."""
         if self.varies and episode["scene_id"] != self._scene_id:
             tables = self._dataset.scene(episode["scene_id"])
@@ -57,19 +59,19 @@ class Setting:
         return self._stage
 
 
-def _built_stage(scenario: Scenario) -> Stage:
+def _built_stage(scenario: Scenario) -> EpisodeScene:
     bodies, parks = [roadmap.body for roadmap in scenario.roadmaps], scenario.on_arrival == "park"
     traffic = scenario.scripted, scenario.lane_map, scenario.lights
-    return Stage(scenario.road, bodies, scenario.car_kinds, scenario.track, parks, *traffic)
+    return EpisodeScene(scenario.road, bodies, scenario.car_kinds, scenario.track, parks, *traffic)
 
 
-def _stored_stage(rows: Mapping[str, list[Row]]) -> Stage:
+def _stored_stage(rows: Mapping[str, list[Row]]) -> EpisodeScene:
     lane_map = LaneMap(lanelets=tuple(_lanelet(lane, rows["stop_lines"]) for lane in rows["lanes"]))
     paved, obstacles = road_of(lane_map), [shapely.from_wkb(row["outline"]) for row in rows["obstacles"]]
     cars = [user for user in rows["road_users"] if not user["scripted"]]
     scripted = (_scripted(user, rows["scripted_tracks"]) for user in rows["road_users"] if user["scripted"])
     lights = dict.fromkeys(row["light_id"] for row in rows["lights"])
-    return Stage(
+    return EpisodeScene(
         Road(shapely.from_wkb(rows["scenes"][0]["road"]), obstacles, paved.lanes, paved.marks),
         [np.array([c["centre_offset"], c["length"] / 2, c["width"] / 2, c["clearance"]]) for c in cars],
         tuple(car["kind"] for car in cars),

@@ -23,7 +23,7 @@ from gtns_env.base.text import read_toml
 from gtns_env.game.game import MAX_WEIGHT
 from gtns_env.planner.solve import Method
 from gtns_env.scenarios.catalogue import builtin_names
-from gtns_env.scenarios.spec import Budget
+from gtns_env.scenarios.source import Budget
 
 VERSION = 1
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from generators.dataset.setting import Setting, Stage
+from generators.dataset.setting import EpisodeScene, Setting
 from generators.dataset.trajectories import SAMPLE_SECONDS
 from generators.exports.vector_map import lane_vector_map, vector_map
 from gtns_env.base.arrays import Array
@@ -55,7 +55,7 @@ class ArgoverseExporter:
             (folder / f"log_map_archive_{name}.json").write_bytes(map_file)
 
 
-def _map_file(stage: Stage) -> bytes:
+def _map_file(stage: EpisodeScene) -> bytes:
     if stage.lane_map is None:
         return json.dumps(vector_map(stage.road, stage.track)).encode()
     return json.dumps(lane_vector_map(stage.road, stage.lane_map)).encode()
@@ -65,7 +65,7 @@ def _track_id(car: int) -> str:
     return str(car) if car else "AV"  # models centre the scene on the track of that name
 
 
-def _tracks(stage: Stage, city: str, name: str, trips: list[Columns]) -> pa.Table:
+def _tracks(stage: EpisodeScene, city: str, name: str, trips: list[Columns]) -> pa.Table:
     lengths = [len(trip["time"]) for trip in trips]
     steps = max(lengths)
     focal = max(range(len(trips)), key=lambda car: (lengths[car], car))  # it must be there throughout

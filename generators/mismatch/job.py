@@ -8,15 +8,15 @@ import pyarrow as pa
 
 from generators.dataset.trajectories import SAMPLE_SECONDS, CarSamples, path_samples, trajectory_table
 from generators.mismatch.schema import RUNS, TIMINGS
-from generators.running.job import Job, stand_in
+from generators.running.job import Job, warm_up_scenario
 from generators.running.shards import Tables
-from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.clearance import least_clearance
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import Run, run_seed
 from gtns_env.planner.warm_up import warm_up
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.crashes import Episode
 
 
 class MismatchJob(Job[Tables]):
@@ -30,7 +30,7 @@ class MismatchJob(Job[Tables]):
         experiment = self._experiment
         for belief in (experiment.shared, *experiment.beliefs, *experiment.matrix):
             warm_up(belief.proximity > 0, experiment.scenario.personal_space is not None)
-        episode = Episode(stand_in(experiment.scenario))
+        episode = Episode(warm_up_scenario(experiment.scenario))
         episode.safe_action(0)
         least_clearance(episode.game, episode.paths)
 

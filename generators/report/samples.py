@@ -9,11 +9,11 @@ import numpy as np
 from generators.dataset.setting import Setting
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.datasets.schema import PERTURBED, STATE_COLUMNS
-from gtns_env.envs.core.reasons import WHOLE_TRIPS
 from gtns_env.rendering.player.page import player
-from gtns_env.rendering.player.show import Car, Payments, Show, Take
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.player.show import Payments, PlayedCar, Show, Take
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Trajectory
+from gtns_env.sim.core.reasons import WHOLE_TRIPS
 
 
 def sample(setting: Setting, episodes: Dataset) -> Iterator[Element]:
@@ -28,11 +28,11 @@ def sample(setting: Setting, episodes: Dataset) -> Iterator[Element]:
         yield player(Show(_scene(setting, first), list(map(_take, shown)), opening))
 
 
-def _scene(setting: Setting, episode: StoredEpisode) -> Scene:
+def _scene(setting: Setting, episode: StoredEpisode) -> Scenery:
     row, stage = episode.row, setting.stage(episode.row)
     if setting.scenario is not None and not setting.varies:
-        return Scene.of(setting.scenario, setting.scenario.game(weights=row["weights"], seed=row["seed"]))
-    return Scene(stage.road, stage.bodies, (), stage.parks, stage.scripted, stage.lane_map, stage.lights)
+        return Scenery.of(setting.scenario, setting.scenario.game(weights=row["weights"], seed=row["seed"]))
+    return Scenery(stage.road, stage.bodies, (), stage.parks, stage.scripted, stage.lane_map, stage.lights)
 
 
 def _take(episode: StoredEpisode) -> Take:
@@ -42,7 +42,7 @@ def _take(episode: StoredEpisode) -> Take:
         times = np.linspace(0, trajectory.end, len(steps["reward"]) + 1)[1:]
         remarks = [f"weight {row['weights'][car]:.3g}"]
         remarks += [f"outcome: {outcome}" for outcome in row.get("outcomes", ())[car : car + 1]]
-        cars.append(Car(trajectory, Payments(times, {"cost": -steps["reward"]}), remarks))
+        cars.append(PlayedCar(trajectory, Payments(times, {"cost": -steps["reward"]}), remarks))
     alphas = None if row.get("alpha_low") is None else (row["alpha_low"], row["alpha_high"])
     return Take(_caption(episode), cars, alphas=None if row["status"] == PERTURBED else alphas)
 

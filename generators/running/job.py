@@ -47,7 +47,7 @@ class Job(ABC, Generic[R]):
         return Done(tasks, result, time.perf_counter() - start)
 
 
-def stand_in(scenario: Scenario) -> Scenario:
+def warm_up_scenario(scenario: Scenario) -> Scenario:
     """What to `prepare` on. Where workers build the scenes, one small scene compiles the same kernels."""
     if not scenario.varies:
         return scenario
@@ -90,7 +90,7 @@ def _with_roadmaps(pickled: bytes, roadmaps: tuple[Roadmap, ...]) -> Scenario:
     return scenario
 
 
-class Pool(Protocol[R]):
+class WorkerPool(Protocol[R]):
     def capacity(self) -> int:
         """How many batches to have under way at once."""
 

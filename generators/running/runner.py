@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 
 from generators.running.cluster import DaskPool, check_address
-from generators.running.job import Done, Job, Pool, R
+from generators.running.job import Done, Job, R, WorkerPool
 from generators.running.local import InProcess, LocalPool
 from generators.running.processes import usable_cores
 from gtns_env.base.errors import GtnsError
@@ -48,7 +48,7 @@ def check_backend(workers: int | None, scheduler: str | None) -> None:
         check_address(scheduler)
 
 
-def _open_pool(job: Job[R], workers: int, scheduler: str | None) -> Pool[R]:
+def _open_pool(job: Job[R], workers: int, scheduler: str | None) -> WorkerPool[R]:
     if scheduler is not None:
         job.prepare()
         return DaskPool(job, scheduler)
@@ -80,7 +80,7 @@ class _Batches:
 
 
 def _in_order(
-    job: Job[R], pool: Pool[R], batches: _Batches, advance: Callable[[int], object]
+    job: Job[R], pool: WorkerPool[R], batches: _Batches, advance: Callable[[int], object]
 ) -> Iterator[Done[R]]:
     order: deque[range] = deque()
     ready: dict[range, Done[R]] = {}

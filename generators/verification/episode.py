@@ -23,15 +23,15 @@ from generators.dataset.schedule import Case
 from generators.dataset.sweep import Sweep
 from generators.verification.lists import list_faults
 from generators.verification.motion import ROUNDING, check_trajectory
+from gtns_env.agents.expert.expert import JointPlan
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import Columns, group_by, to_columns
 from gtns_env.datasets.schema import EPISODES, PERTURBED
-from gtns_env.envs.expert.expert import Script
-from gtns_env.envs.transitions import replay
 from gtns_env.game.game import Game
 from gtns_env.game.paths import faults
 from gtns_env.game.plan import Plan, Status
 from gtns_env.planner.regret import plan_of, regret
+from gtns_env.sim.rollout import replay
 
 Row = dict[str, Any]
 Fault = tuple[int, str]  # with the episode that it is blamed on
@@ -115,11 +115,11 @@ def check_equilibrium(game: Game, paths: list[list[int]], status: Any) -> Genera
     return plan_of(game, paths, status)
 
 
-def _scripts(plans: list[Row]) -> dict[int, Script]:
+def _scripts(plans: list[Row]) -> dict[int, JointPlan]:
     if any(map(_has_null, (value for row in plans for value in row.values()))):
         raise GtnsError("its rows in the plans table have a null.")
     return {
-        row["step"]: Script(
+        row["step"]: JointPlan(
             row["status"], row["step"], {k: path for k, path in enumerate(row["paths"]) if path}
         )
         for row in plans

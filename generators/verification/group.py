@@ -24,7 +24,7 @@ from gtns_env.datasets.schema import SCENE_SCHEMAS
 from gtns_env.planner.regret import plan_of
 
 
-class Stored:
+class StoredRows:
     """The rows of some episodes and of their scenes, in every table of the format."""
 
     def __init__(self, tables: Mapping[str, pa.Table]) -> None:
@@ -54,7 +54,7 @@ class GroupCheck:
     repeating: frozenset[str]  # the scenarios whose solves must repeat exactly
     retired_actions: Mapping[str, int]  # how many actions each retired scenario has
 
-    def faults(self, group: Group[Any], stored: Stored, opinion: Opinion | None) -> Iterator[Fault]:
+    def faults(self, group: Group[Any], stored: StoredRows, opinion: Opinion | None) -> Iterator[Fault]:
         """With an `opinion`, the independent checker has its say too, and adds to it."""
         yield from _scene_faults(group, stored, self.same_release)
         ids = group.ids
@@ -108,7 +108,7 @@ class GroupCheck:
             yield from check_replans(shown, budget, self.solve_again, case.scenario.name in self.repeating)
 
 
-def _scene_faults(group: Group[Any], stored: Stored, same_release: bool) -> Iterator[Fault]:
+def _scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> Iterator[Fault]:
     if "scenes" not in stored.tables:
         return
     expected = scene_rows(group) if group.opens_scene else {}

@@ -8,7 +8,7 @@ from generators.dataset.episodes import plan_columns
 from generators.dataset.schedule import Case
 from generators.verification.claims import Retrial, check_claim
 from generators.verification.episode import Row, Written, check_equilibrium
-from gtns_env.envs.expert.values import Remainder
+from gtns_env.agents.expert.values import Remainder
 from gtns_env.game.plan import Status
 from gtns_env.planner.regret import plan_of
 from gtns_env.planner.solve import solve

@@ -19,9 +19,9 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import Columns, group_by, to_columns
 from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.retired import RetiredScenario
-from gtns_env.envs.core.observations import OBSERVATION_SIZE
 from gtns_env.game.closeness.term import LEAST_DISTANCE
 from gtns_env.geometry.collision import NO_CONTACT, first_contact
+from gtns_env.sim.observations.basic import OBSERVATION_SIZE
 from gtns_env.vehicles.vehicle import Vehicle
 
 SKIPPED = (

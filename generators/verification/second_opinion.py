@@ -16,10 +16,10 @@ from generators.independent.responses import margin
 from generators.verification.episode import Written
 from generators.verification.motion import samples_of
 from gtns_env.datasets.columns import group_by
-from gtns_env.envs.core.reasons import WHOLE_TRIPS
 from gtns_env.game.game import Game
 from gtns_env.game.robot import Robot
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.core.reasons import WHOLE_TRIPS
 from gtns_env.vehicles.vehicle import Vehicle
 
 _SCOPE = """\

@@ -14,7 +14,7 @@ from generators.running.job import Job
 from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
-from generators.verification.group import GroupCheck, Stored
+from generators.verification.group import GroupCheck, StoredRows
 from generators.verification.retired import SKIPPED, count_actions
 from generators.verification.second_opinion import Opinion
 from gtns_env.base.progress import with_progress
@@ -65,7 +65,7 @@ class _EpisodeChecks(Job[_Findings]):
                 self._open = {
                     shard.name: [TableFile(self.folder / t / shard.name, t, self.version) for t in tables]
                 }
-            stored = Stored({file.table: file.read(ids) for file in self._open[shard.name]})
+            stored = StoredRows({file.table: file.read(ids) for file in self._open[shard.name]})
         except UNREADABLE as error:
             fault = f"{name_episodes(ids)}: their rows in {shard.name} can't be read ({error})"
             return _Findings([fault], 0, opinion)

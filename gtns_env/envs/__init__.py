@@ -1,1 +1,1 @@
-"""The environments: PettingZoo, Gymnasium and vector forms of one step, and their expert."""
+"""The PettingZoo, Gymnasium and vector adapters of the simulator."""

@@ -8,20 +8,20 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
+from gtns_env.agents.expert.expert import Expert
+from gtns_env.agents.expert.values import action_values
+from gtns_env.agents.idm.driver import idm_actions
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
-from gtns_env.envs.core.reasons import endings
-from gtns_env.envs.core.records import DRIVING, STEP
-from gtns_env.envs.expert.expert import Expert
-from gtns_env.envs.expert.values import action_values
-from gtns_env.envs.forms import OneWorld
-from gtns_env.envs.idm.driver import idm_actions
-from gtns_env.envs.infos import FirstInfo, car_infos, outcome_info
-from gtns_env.envs.options import check_flag, read_options
-from gtns_env.envs.pool import load_scenarios
-from gtns_env.envs.states import state_space
+from gtns_env.envs.adapter import OneWorld
 from gtns_env.envs.viewer import Viewer
-from gtns_env.envs.worlds import Worlds
+from gtns_env.sim.core.reasons import endings
+from gtns_env.sim.core.records import DRIVING, STEP
+from gtns_env.sim.infos import FirstInfo, car_infos, outcome_info
+from gtns_env.sim.options import check_flag, read_options
+from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.states import state_space
 
 Infos = dict[str, dict[str, Any]]
 
@@ -54,7 +54,7 @@ class ParallelDriving(OneWorld, ParallelEnv):
     ) -> None:
         settings = read_options(options, own=["fixed_roster"])
         self.fixed_roster = check_flag("fixed_roster", fixed_roster)
-        self._worlds = Worlds(load_scenarios(scenario, overrides), settings)
+        self._worlds = Simulator(load_scenarios(scenario, overrides), settings)
         self._expert, self._viewer = Expert(self._worlds), Viewer(self._worlds)
         self.possible_agents = [f"car_{car}" for car in range(self._worlds.num_cars)]
         self.agents: list[str] = []

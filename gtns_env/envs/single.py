@@ -5,20 +5,20 @@ from typing import Any
 
 import gymnasium
 
+from gtns_env.agents.drivers import drivers_for, seats_for
+from gtns_env.agents.expert.values import action_values
+from gtns_env.agents.idm.driver import idm_actions
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.envs.core.reasons import endings
-from gtns_env.envs.core.records import DRIVING, STEP
-from gtns_env.envs.drivers import drivers_for, seats_for
-from gtns_env.envs.expert.values import action_values
-from gtns_env.envs.forms import GymnasiumForm, OneWorld
-from gtns_env.envs.idm.driver import idm_actions
-from gtns_env.envs.infos import car_infos, outcome_info
-from gtns_env.envs.options import RENDER_MODES, read_options
-from gtns_env.envs.pool import load_scenarios
-from gtns_env.envs.states import state_space
+from gtns_env.envs.adapter import GymnasiumForm, OneWorld
 from gtns_env.envs.viewer import Viewer
-from gtns_env.envs.worlds import Worlds
+from gtns_env.sim.core.reasons import endings
+from gtns_env.sim.core.records import DRIVING, STEP
+from gtns_env.sim.infos import car_infos, outcome_info
+from gtns_env.sim.options import RENDER_MODES, read_options
+from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.states import state_space
 
 
 def single_env(scenario: Any, **options: Any) -> "SingleDriving":
@@ -44,7 +44,7 @@ class SingleDriving(OneWorld, GymnasiumForm, gymnasium.Env):
     ) -> None:
         settings = read_options(options, own=["seat", "drivers"])
         scenarios = load_scenarios(scenario, overrides)
-        self._worlds = Worlds(scenarios, settings, seats=seats_for(seat, scenarios))
+        self._worlds = Simulator(scenarios, settings, seats=seats_for(seat, scenarios))
         self._drivers, self._viewer = drivers_for(self._worlds, drivers), Viewer(self._worlds)
         self.seat = self._worlds.seats.start
         self.observation_space = self._worlds.observation_space()

@@ -9,22 +9,22 @@ from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from gtns_env.agents.drivers import drivers_for, seats_for
+from gtns_env.agents.expert.values import action_values
+from gtns_env.agents.idm.driver import idm_actions
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
-from gtns_env.envs.core.reasons import endings
-from gtns_env.envs.core.records import NO_CAR, RESET, STEP
-from gtns_env.envs.drivers import drivers_for, seats_for
-from gtns_env.envs.expert.values import action_values
-from gtns_env.envs.forms import Form, GymnasiumForm
-from gtns_env.envs.idm.driver import idm_actions
-from gtns_env.envs.infos import Report, batch_info, batch_outcomes, report_of
-from gtns_env.envs.options import RENDER_MODES, check_flag, read_options
-from gtns_env.envs.pool import load_scenarios
-from gtns_env.envs.states import poses, state_space, states
+from gtns_env.envs.adapter import Form, GymnasiumForm
 from gtns_env.envs.viewer import Viewer
-from gtns_env.envs.worlds import Worlds
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.core.reasons import endings
+from gtns_env.sim.core.records import NO_CAR, RESET, STEP
+from gtns_env.sim.infos import Report, batch_info, batch_outcomes, report_of
+from gtns_env.sim.options import RENDER_MODES, check_flag, read_options
+from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.states import poses, state_space, states
 
 MAX_ENVS = 1_000_000
 _OWN_OPTIONS = ("seat", "drivers", "fixed_roster", "flat", "autoreset_mode", "max_episode_steps")
@@ -72,7 +72,7 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         scenarios = load_scenarios(scenario, overrides)
         seats = None if seat == "all" else seats_for(seat, scenarios)
-        worlds = self._worlds = Worlds(scenarios, settings, self._copies, seats, pooled=True)
+        worlds = self._worlds = Simulator(scenarios, settings, self._copies, seats, pooled=True)
         self._drivers, self._viewer = drivers_for(worlds, drivers), Viewer(worlds)
         self._seats = slice(worlds.seats.start, worlds.seats.stop)
         self._rows = worlds.num_cars if flat else 1  # of each copy
@@ -110,7 +110,7 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         if self.autoreset_mode == AutoresetMode.DISABLED and over.any():
             raise GtnsError("Some episodes are over. Call reset(options={'reset_mask': finished}) first.")
         worlds.actions[:, self._seats] = self._checked(actions)
-        worlds.orders[:] = np.where(over, RESET, STEP)
+        worlds.commands[:] = np.where(over, RESET, STEP)
         self._drivers.act()
         observations, masks = worlds.run()
         self._elapsed = (self._elapsed + 1) * ~over

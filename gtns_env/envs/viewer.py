@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.envs.core.records import MISHAPS
-from gtns_env.envs.options import RENDER_MODES
-from gtns_env.envs.states import pose_within_tick
-from gtns_env.envs.worlds import Worlds
+from gtns_env.sim.core.records import MISHAPS
+from gtns_env.sim.options import RENDER_MODES
+from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.states import pose_within_tick
 
 SMOOTH_FPS = 10  # a window, and a list of frames, also show the cars between the steps of the game
 
 
 class Viewer:
-    def __init__(self, worlds: Worlds) -> None:
+    def __init__(self, worlds: Simulator) -> None:
         self.worlds, self.mode = worlds, worlds.options.render_mode
         self.watches = self.mode in ("human", "rgb_array_list")  # and so must be told of every tick
         self._films: dict[int, tuple[tuple[int, int], list[Array]]] = {}  # by world: episode and tick, frames
@@ -84,12 +84,12 @@ class Viewer:
 
     def _frame(self, w: int, share: float) -> Array:
         from gtns_env.rendering.frames import FrameRenderer
-        from gtns_env.rendering.scene import Scene
+        from gtns_env.rendering.scene import Scenery
 
         worlds, stage, cars = self.worlds, self.worlds.stage(w), self.worlds.cars_of(w)
         scenario = stage.scenario
         if self._renderer is None or self._renderer[0] is not stage:
-            self._renderer = stage, FrameRenderer(Scene.of(scenario), title=scenario.name)
+            self._renderer = stage, FrameRenderer(Scenery.of(scenario), title=scenario.name)
         starts, start = scenario.starts, worlds.worlds["start"][w]
         goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[start]]
         crashed = np.isin(cars["reason"], MISHAPS)

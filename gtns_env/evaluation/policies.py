@@ -8,18 +8,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from gtns_env.agents.drivers import Drivers, drivers_for, seats_for
+from gtns_env.agents.idm.driver import idm_actions
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.progress import with_progress
-from gtns_env.envs.core.reasons import REASONS, WHOLE_TRIPS
-from gtns_env.envs.core.records import DRIVING, STEP
-from gtns_env.envs.drivers import Drivers, drivers_for, seats_for
-from gtns_env.envs.idm.driver import idm_actions
-from gtns_env.envs.infos import car_infos
-from gtns_env.envs.options import check_seeds, read_options
-from gtns_env.envs.pool import load_scenarios
-from gtns_env.envs.worlds import Worlds
 from gtns_env.planner.regret import best_response, regret
+from gtns_env.sim.core.reasons import REASONS, WHOLE_TRIPS
+from gtns_env.sim.core.records import DRIVING, STEP
+from gtns_env.sim.infos import car_infos
+from gtns_env.sim.options import check_seeds, read_options
+from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.simulator import Simulator
 
 #: `policy(observation, info) -> action`, "expert", "idm" for the rule-based driver, or "random".
 Policy: TypeAlias = Callable[[Array, dict[str, Any]], Any] | str
@@ -98,7 +98,7 @@ def evaluate(
     chosen = check_seeds("seeds", range(int(seeds)) if isinstance(seeds, Integral) else seeds)
     loaded = load_scenarios(scenario, overrides)
     seats = None if seat == "all" else seats_for(seat, loaded)
-    worlds = Worlds(loaded, replace(settings, shaping=0.0), seats=seats)
+    worlds = Simulator(loaded, replace(settings, shaping=0.0), seats=seats)
     agents = tuple(f"car_{car}" for car in worlds.seats)
     policies, others = _policies(policy, agents), drivers_for(worlds, drivers)
     returns, reasons, regrets, names, paths = [], [], [], [], []
@@ -120,7 +120,7 @@ def evaluate(
     )
 
 
-def _regrets(worlds: Worlds, returns: Array) -> Array:
+def _regrets(worlds: Simulator, returns: Array) -> Array:
     """A car that left its roadmap is held against its best trip on it, which it may beat.
 
     A best response needs the others' paths, so a car has no regret, NaN, once another has left its roadmap.
@@ -150,12 +150,12 @@ def _policies(policy: Policy | Mapping[str, Policy], agents: tuple[str, ...]) ->
     return policies
 
 
-def _play(worlds: Worlds, others: Drivers, policies: list[Policy], seed: int) -> Array:
+def _play(worlds: Simulator, others: Drivers, policies: list[Policy], seed: int) -> Array:
     """Each car's return. The drivers finish their trips too, since a best response must mind them."""
     observations, masks = worlds.reset([seed])
     random, reasons = np.random.default_rng(seed), worlds.cars["reason"][0]
     returns = np.where(reasons == DRIVING, 0.0, math.nan)
-    worlds.orders[0] = STEP
+    worlds.commands[0] = STEP
     while (reasons == DRIVING).any():
         seats = zip(worlds.seats, policies, observations, car_infos(worlds, masks), strict=True)
         by_rule = idm_actions(worlds, 0, range(worlds.num_cars)) if "idm" in policies else np.empty(0)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen, record_dtype
+from gtns_env.base.derived import derived
 from gtns_env.base.jit import inlined
-from gtns_env.base.recent import recent
 from gtns_env.game.robot import Robot, edge_costs_of, robot_at
 from gtns_env.roadmaps.atlas import Atlas, atlas_of
 
@@ -36,12 +36,12 @@ class OwnCosts(NamedTuple):
 
 
 def own_costs(robots: Sequence[Robot]) -> OwnCosts:
-    """For the atlas of the robots' roadmaps. Recent ones are kept."""
-    return _recent(tuple(robot_at(robot, 0) for robot in robots))
+    """For the atlas of the robots' roadmaps."""
+    return _own_costs(tuple(robot_at(robot, 0) for robot in robots))
 
 
-@recent(4)
-def _recent(robots: tuple[Robot, ...]) -> OwnCosts:
+@derived(4)
+def _own_costs(robots: tuple[Robot, ...]) -> OwnCosts:
     return seated_costs(atlas_of([robot.roadmap for robot in robots]), robots, range(len(robots)))
 
 

@@ -1,9 +1,10 @@
 """A game: who drives where, and what each pays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
+from gtns_env.base.derived import TableOwner
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
 from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
@@ -19,7 +20,7 @@ Objective = Literal["sum", "fair"]
 
 
 @dataclass(frozen=True)
-class Game:
+class Game(TableOwner):
     """Each robot pays its edge costs, plus `proximity` over its distance to the nearest other at each step.
 
     With `personal_space` it pays instead for everyone within that gap: metres among discs, and seconds
@@ -39,6 +40,8 @@ class Game:
     personal_space: float | None = None
     objective: Objective = "sum"
     scripted: Sequence[Scripted] = ()
+    # The hash and the seed of the sampled scene that it is from. A field, so that `replace` keeps it.
+    _origin: tuple[str, int] | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         robots = tuple(self.robots) if isinstance(self.robots, Iterable) else ()

@@ -79,8 +79,12 @@ class Robot:
         digests.append(hashlib.sha256(repr((checked["goals"], checked["caution"])).encode()).digest())
         vars(self).update(checked, _digest=b"".join(digests))
 
+    @property
+    def _cache_key(self) -> tuple[Any, ...]:
+        return self.start, *route_of(self)
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Robot) and (self.start, route_of(self)) == (other.start, route_of(other))
+        return isinstance(other, Robot) and self._cache_key == other._cache_key
 
     def __hash__(self) -> int:
         return hash((self.roadmap, self.start, self._digest))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.derived import DerivedTables
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, kernel, subkernel
-from gtns_env.base.recent import recent
 from gtns_env.game.closeness.places import Closeness, ZoneTable, zone_row
 from gtns_env.game.closeness.term import Term, rates_of, term_of
 from gtns_env.game.costs import ABSENT, OwnCosts
@@ -67,7 +67,8 @@ class Arena(NamedTuple):
 def build_arena(game: Game, meter: Array) -> Arena:
     rates, board = rates_of(game), _board_of(game)
     atlas, own, zones, _, places, everything = _unrolled(board)
-    graph, paid = _charged(board, tuple(rates) if game.scripted else ())
+    charges = tuple(rates) if game.scripted else ()
+    graph, paid = _charged_graphs.get((board, charges), lambda: _charged(board, charges))
     nodes, widest = graph.first_node[-1, -1], np.diff(graph.first_arc).max() + 1
     return Arena(
         atlas=atlas,
@@ -221,20 +222,26 @@ def _board_of(game: Game) -> _Board:
     return _Board(robots, game.horizon, park, tuple(game.scripted), term, *tables_for(robots, term))
 
 
-@recent(4)
-def _unrolled(board: _Board) -> tuple[Atlas, OwnCosts, ZoneTable, Unrolled, Places, ArcSets]:
+_Graphs = tuple[Atlas, OwnCosts, ZoneTable, Unrolled, Places, ArcSets]
+_graphs, _charged_graphs = DerivedTables[_Graphs](4), DerivedTables[tuple[Unrolled, Array]](4)
+
+
+def _unrolled(board: _Board) -> _Graphs:
+    return _graphs.get(board, lambda: _unroll(board))
+
+
+def _unroll(board: _Board) -> _Graphs:
     robots, horizon, park, scripted, term, tables, seats = board
     atlas, own, zones = seated_as(tables.atlas, tables.own, tables.zones, list(seats))
     tracks = tracks_for(robots, scripted, term, horizon)
     graph, places = unroll(atlas, own, robots, horizon, park, tracks, term)
     if graph.first_arc[-1, -1] > MANY_ARCS:
-        _unrolled.cache_clear()
-        _charged.cache_clear()
+        _graphs.clear()
+        _charged_graphs.clear()
     everything = ArcSets(np.arange(graph.first_arc[-1, -1], dtype=np.uint32), graph.first_arc)
     return atlas, own, zones, graph, places, everything
 
 
-@recent(4)
 def _charged(board: _Board, rates: tuple[float, ...]) -> tuple[Unrolled, Array]:
     """Return the graph with the costs of being near scripted users at these rates, and each place's part."""
     atlas, own, zones, graph, places, _ = _unrolled(board)

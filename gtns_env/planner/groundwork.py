@@ -3,13 +3,11 @@
 A solve that finds it done is charged the same work, so it returns the very plan that it would alone.
 """
 
-from collections import OrderedDict
-from threading import Lock
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gtns_env.base.recent import on_forget
+from gtns_env.base.derived import DerivedTables
 from gtns_env.game.game import Game
 from gtns_env.planner.arena import MANY_ARCS, Arena
 from gtns_env.planner.budget import LIMIT, SPENT, limited
@@ -19,8 +17,6 @@ from gtns_env.planner.split.search import Root, narrow_root
 
 _TRIES = 2
 _FEW = 3
-_recent: "OrderedDict[Any, Groundwork]" = OrderedDict()
-_lock = Lock()
 
 
 class Groundwork(NamedTuple):
@@ -30,27 +26,14 @@ class Groundwork(NamedTuple):
     work: int
 
 
+_known = DerivedTables[Groundwork](4)
+
+
 def groundwork(game: Game, arena: Arena) -> Groundwork:
     rules = game.horizon, game.on_arrival, game.scripted, game.proximity
-    key = (game.robots, *rules, int(arena.meter[LIMIT]))
-    with _lock:
-        ground = _recent.get(key)
-    if ground is None:
-        ground = _lay(arena)
-        with _lock:
-            _recent[key] = ground
-            while len(_recent) > (1 if arena.graph.first_arc[-1, -1] > MANY_ARCS else 4):
-                _recent.popitem(last=False)
+    ground = _known.get((game.robots, *rules, int(arena.meter[LIMIT])), lambda: _lay(arena))
     arena.meter[SPENT] = ground.work
     return ground
-
-
-def _forget() -> None:
-    with _lock:
-        _recent.clear()
-
-
-on_forget.append(_forget)
 
 
 def first_equilibria(arena: Arena) -> tuple[list[Equilibrium], bool | None]:
@@ -67,6 +50,8 @@ def first_equilibria(arena: Arena) -> tuple[list[Equilibrium], bool | None]:
 
 
 def _lay(arena: Arena) -> Groundwork:
+    if arena.graph.first_arc[-1, -1] > MANY_ARCS:
+        _known.clear()
     equilibria, feasible = first_equilibria(arena)
     root = None if feasible is False else narrow_root(arena)
     return Groundwork(equilibria, feasible, root, int(arena.meter[SPENT]))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.derived import derived
 from gtns_env.base.jit import kernel
-from gtns_env.base.recent import recent
 from gtns_env.game.robot import Robot, edge_costs_of, robot_at
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -45,14 +45,14 @@ def _goal_mask(robot: Robot) -> Array:
     return is_goal
 
 
-@recent(256)
+@derived(256)
 def _ways(robot: Robot) -> Ways:
     is_goal = _goal_mask(robot)
     ends = is_goal if robot.terminal_costs is None else is_goal | np.isfinite(robot.terminal_costs)
     return Ways(steps_to(robot, ends), is_goal)
 
 
-@recent(16)
+@derived(16)
 def _incoming(roadmap: Roadmap) -> tuple[Array, Array]:
     order = np.argsort(roadmap.edges[:, 1])
     return np.searchsorted(roadmap.edges[order, 1], np.arange(len(roadmap.states) + 1)), order

@@ -4,14 +4,16 @@ A game of some of the same robots, such as the rest of an episode, uses the tabl
 result depends on whose tables a game has: they differ only in numbering and in what has been memoised.
 """
 
+from collections import deque
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from threading import get_ident
+from threading import local
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.base.recent import recent
+from gtns_env.base.derived import TableOwner, derived, weak_key
 from gtns_env.game.closeness.places import ZoneTable, new_zones
 from gtns_env.game.closeness.term import Term
 from gtns_env.game.costs import OwnCosts, own_costs
@@ -23,7 +25,7 @@ _KEPT = 4  # sets of tables, in each thread
 
 
 @dataclass(frozen=True, eq=False)
-class RobotTables:
+class RobotTables(TableOwner):
     """Searches write to `zones`, so each thread has tables of its own."""
 
     seats: dict[Hashable, int]  # each robot's index in the other fields
@@ -33,9 +35,20 @@ class RobotTables:
     contacts: Array  # results of the collision test; see `hits`
 
 
+class _Kept(local):
+    """A thread's latest tables, each of which is freed with the roadmap of its first robot."""
+
+    def __init__(self) -> None:
+        self.slots = deque[WeakKeyDictionary[Roadmap, RobotTables]](maxlen=_KEPT)
+
+
+_kept = _Kept()
+
+
 def tables_for(robots: Sequence[Robot], term: Term) -> tuple[RobotTables, tuple[int, ...]]:
     """Return tables that hold all these robots, and the index that each has there."""
-    keys, kept = [(term, *route_of(robot)[:2]) for robot in robots], _kept_by(get_ident())
+    keys = [(term, weak_key(route_of(robot)[:2], [])) for robot in robots]
+    kept = (each for slot in _kept.slots for each in slot.values())
     tables = next((each for each in kept if all(key in each.seats for key in keys)), None)
     if tables is None:
         atlas = atlas_of([robot.roadmap for robot in robots])
@@ -44,7 +57,7 @@ def tables_for(robots: Sequence[Robot], term: Term) -> tuple[RobotTables, tuple[
         tables = RobotTables(
             {key: k for k, key in enumerate(keys)}, atlas, own_costs(robots), zones, contacts
         )
-        kept[:] = tables, *kept[: _KEPT - 1]
+        _kept.slots.appendleft(WeakKeyDictionary({robots[0].roadmap: tables}))
     return tables, tuple(tables.seats[key] for key in keys)
 
 
@@ -56,12 +69,7 @@ def seated_as(
     return seated(atlas, seats), own._replace(drivers=drivers), zones._replace(offsets=zones.offsets[seats])
 
 
-@recent(8)
-def _kept_by(thread: int) -> list[RobotTables]:
-    return []
-
-
-@recent(8)
+@derived(8)
 def _contacts(roadmaps: tuple[Roadmap, ...]) -> Array:
     edges = sum(len(roadmap.edges) for roadmap in roadmaps)
     return np.zeros(1 << min(18, (64 * edges + 64).bit_length()), np.int64)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.derived import derived
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
-from gtns_env.base.recent import recent
 from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.term import Term, goes_by_position
 from gtns_env.game.costs import ABSENT, OwnCosts, edge_cost, terminal_cost
@@ -85,7 +85,7 @@ def _job(index: int, robot: Robot, park: bool, steps: Array, is_goal: Array, ter
     return _Unrolling(index, robot.start, park, steps, is_goal, closed, alike, latest, closed_at)
 
 
-@recent(16)
+@derived(16)
 def _alike(roadmap: Roadmap) -> Array:
     points = roadmap.states[:, 0] + 1j * roadmap.states[:, 1]
     _, firsts, kinds = np.unique(points, return_index=True, return_inverse=True)

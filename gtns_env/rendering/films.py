@@ -9,7 +9,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.rendering.files import Film
 from gtns_env.rendering.frames import FrameRenderer
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory
 
 TRAIL_SECONDS = 2.0
@@ -17,13 +17,13 @@ LEAD_SECONDS = 8.0  # shown before a crash
 HOLD_SECONDS = 1.5  # the clock stops on a crash
 
 
-def trips_film(scene: Scene, trips: Sequence[Trajectory], title: str = "") -> Film:
+def trips_film(scene: Scenery, trips: Sequence[Trajectory], title: str = "") -> Film:
     renderer = FrameRenderer(scene, scene.view_of(np.vstack([trip.states[:, :2] for trip in trips])), title)
     return Film(lambda time: moment(renderer, scene, trips, time), max(trip.end for trip in trips))
 
 
 def expectations_film(
-    scene: Scene,
+    scene: Scenery,
     trips: Sequence[Trajectory],
     expectations: Mapping[int, Sequence[Expectation]],
     title: str,
@@ -50,7 +50,7 @@ def expectations_film(
     return Film(frame, end - start + HOLD_SECONDS)
 
 
-def _expected(scene: Scene, held: Sequence[Expectation], own: int, time: float) -> dict[str, Any]:
+def _expected(scene: Scenery, held: Sequence[Expectation], own: int, time: float) -> dict[str, Any]:
     """Where the others are and will be by a car's latest plan, and a note if it has had to give that up."""
     past = [expectation for expectation in reversed(held) if expectation.since <= time]
     routes = {
@@ -63,7 +63,7 @@ def _expected(scene: Scene, held: Sequence[Expectation], own: int, time: float) 
 
 
 def moment(
-    renderer: FrameRenderer, scene: Scene, trips: Sequence[Trajectory], time: float, **more: Any
+    renderer: FrameRenderer, scene: Scenery, trips: Sequence[Trajectory], time: float, **more: Any
 ) -> Array:
     return renderer.draw(
         [trip.poses(time) for trip in trips],

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from gtns_env.base.arrays import Array
 from gtns_env.rendering import cars, law, roads, style
-from gtns_env.rendering.scene import Scene, View
+from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.scripted import draw_scripted
 
 _HEADER = 28  # pixels, for the title, the clock and the scale
@@ -28,7 +28,7 @@ class FrameRenderer:
     """
 
     def __init__(
-        self, scene: Scene, view: View | None = None, title: str = "", limit: tuple[int, int] = (960, 640)
+        self, scene: Scenery, view: View | None = None, title: str = "", limit: tuple[int, int] = (960, 640)
     ) -> None:
         self._arguments = scene, view, title, limit
         self._scene, view = scene, view or scene.whole_view()

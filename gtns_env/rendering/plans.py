@@ -17,7 +17,7 @@ from gtns_env.rendering.films import trips_film
 from gtns_env.rendering.player.page import save_player
 from gtns_env.rendering.player.show import Show
 from gtns_env.rendering.player.takes import plan_take
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import trips_figure
 from gtns_env.rendering.trajectories import plan_trajectories
 from gtns_env.scenarios.scenario import Scenario
@@ -33,7 +33,7 @@ def draw_plan(
     A plan without paths shows the starts and the goals.
     """
     suffix = "" if path is None else check_picture_path(path).suffix.lower()
-    scene, trips = Scene.of(scenario, game), plan_trajectories(game, plan)
+    scene, trips = Scenery.of(scenario, game), plan_trajectories(game, plan)
     outcome = f"{scenario.name}: {scenario.behaviour(game, plan) if plan.paths else plan.status}"
     if path is not None and suffix in ANIMATIONS:
         save_film(trips_film(scene, trips, outcome if title is None else title), path)

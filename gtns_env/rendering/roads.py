@@ -18,7 +18,7 @@ from matplotlib.path import Path
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.road import Lane, Road
 from gtns_env.rendering import style
-from gtns_env.rendering.scene import Scene, View
+from gtns_env.rendering.scene import Scenery, View
 
 _MOST_DASHES = 4_000  # on one line
 
@@ -78,7 +78,7 @@ def draw_kerbs(axes: Axes, road: Road, unit: float) -> Artist:
     )
 
 
-def draw_goals(axes: Axes, scene: Scene, goals: Sequence[Array]) -> list[Artist]:
+def draw_goals(axes: Axes, scene: Scenery, goals: Sequence[Array]) -> list[Artist]:
     """A tinted zone around each car's goal positions: grey where cars share it."""
     owners: dict[bytes, list[int]] = {}
     for car, points in enumerate(goals):

@@ -55,7 +55,7 @@ class View(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Scenery:
     road: Road
     bodies: Sequence[Array]  # per car; see geometry.collision
     goals: Sequence[Array] = ()  # per car, (G, 2) positions
@@ -65,7 +65,7 @@ class Scene:
     lights: Sequence[Light] = ()
 
     @classmethod
-    def of(cls, scenario: "Scenario", game: Game | None = None) -> "Scene":
+    def of(cls, scenario: "Scenario", game: Game | None = None) -> "Scenery":
         """A scenario's road and cars, with the goals of one of its games."""
         scenario = scenario.scene_of(game) if game else scenario
         robots = game.robots if game else ()

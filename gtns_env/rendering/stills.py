@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gtns_env.rendering import cars, law, roads, style
-from gtns_env.rendering.scene import Scene, View
+from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.scripted import draw_scripted
 from gtns_env.rendering.timelapse import draw_trips
 from gtns_env.rendering.trajectories import Trajectory
@@ -21,7 +21,9 @@ _THIN = 6  # a view is thin if it is this many times as wide as high
 _CHART = 160  # pixels
 
 
-def trips_figure(scene: Scene, trips: Sequence[Trajectory], title: str = "", *, width: int = 1100) -> Figure:
+def trips_figure(
+    scene: Scenery, trips: Sequence[Trajectory], title: str = "", *, width: int = 1100
+) -> Figure:
     """The map with every trip, some single moments, and the speeds over time."""
     last = max(trip.end for trip in trips)
     view = _view(scene, trips)
@@ -44,7 +46,7 @@ def trips_figure(scene: Scene, trips: Sequence[Trajectory], title: str = "", *, 
 
 
 def panels_figure(
-    scene: Scene,
+    scene: Scenery,
     panels: Sequence[tuple[str, Sequence[Trajectory]]],
     *,
     width: int = 1100,
@@ -70,7 +72,7 @@ def panels_figure(
     return figure
 
 
-def add_map(figure: Figure, box: Sequence[float], scene: Scene, view: View, title: str) -> Axes:
+def add_map(figure: Figure, box: Sequence[float], scene: Scenery, view: View, title: str) -> Axes:
     """The scene under a header. `box` is the header's left and top and the map's size, in pixels."""
     left, top, width, height = box
     axes = _add_scene(figure, (left, top + HEADER, width, height), scene, view)
@@ -79,7 +81,7 @@ def add_map(figure: Figure, box: Sequence[float], scene: Scene, view: View, titl
     return axes
 
 
-def _add_scene(figure: Figure, box: Sequence[float], scene: Scene, view: View) -> Axes:
+def _add_scene(figure: Figure, box: Sequence[float], scene: Scenery, view: View) -> Axes:
     axes = roads.map_axes(figure, style.pixel_box(figure, *box), view.filling(*box[2:]))
     roads.draw_road(axes, scene.road, scene.car_length)
     roads.draw_goals(axes, scene, scene.goals)
@@ -88,7 +90,7 @@ def _add_scene(figure: Figure, box: Sequence[float], scene: Scene, view: View) -
     return axes
 
 
-def _view(scene: Scene, trips: Sequence[Trajectory]) -> View:
+def _view(scene: Scenery, trips: Sequence[Trajectory]) -> View:
     """Of the trips, and of the goals too if nobody moves. A long, thin road is cropped to its used part."""
     goals = scene.goals if max(trip.end for trip in trips) == 0 and scene.lane_map is None else ()
     points = np.vstack([*(trip.states[:, :2] for trip in trips), *goals])
@@ -107,7 +109,12 @@ def _strip_times(view: View, last: float, count: int) -> list[float]:
 
 
 def _add_strips(
-    figure: Figure, top: float, scene: Scene, view: View, trips: Sequence[Trajectory], times: Sequence[float]
+    figure: Figure,
+    top: float,
+    scene: Scenery,
+    view: View,
+    trips: Sequence[Trajectory],
+    times: Sequence[float],
 ) -> None:
     width = figure.bbox.width
     strip = _strip_view(scene, view)
@@ -119,13 +126,13 @@ def _add_strips(
         style.write(figure, 4, top + (k + 0.5) * height, f"{time:g} s", **look)
 
 
-def _strip_view(scene: Scene, view: View) -> View:
+def _strip_view(scene: Scenery, view: View) -> View:
     """With less verge."""
     road, verge = scene.extent, 0.25 * scene.car_length
     return view._replace(bottom=max(view.bottom, road.bottom - verge), top=min(view.top, road.top + verge))
 
 
-def _draw_moment(axes: Axes, scene: Scene, trips: Sequence[Trajectory], time: float) -> None:
+def _draw_moment(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], time: float) -> None:
     shown = [
         (car, trip.poses(time), 1.0) for car, trip in enumerate(trips) if scene.parks or time <= trip.end
     ]
@@ -139,7 +146,7 @@ def _draw_moment(axes: Axes, scene: Scene, trips: Sequence[Trajectory], time: fl
 
 
 def _add_close_ups(
-    figure: Figure, top: float, height: float, scene: Scene, trips: Sequence[Trajectory]
+    figure: Figure, top: float, height: float, scene: Scenery, trips: Sequence[Trajectory]
 ) -> None:
     """Four moments from the time in which two or more cars drive."""
     width, ends = (figure.bbox.width - 3 * 8) / 4, sorted(trip.end for trip in trips)

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from gtns_env.rendering import cars, law, roads, style
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.scripted import draw_tracks
 from gtns_env.rendering.trajectories import Trajectory
 
 _FAINTEST = 0.22
 
 
-def draw_trips(axes: Axes, scene: Scene, trips: Sequence[Trajectory], interval: float) -> None:
+def draw_trips(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], interval: float) -> None:
     """Trails, and the cars every `interval` seconds and at their ends, each numbered with its time."""
     last = max(trip.end for trip in trips)
 
@@ -48,7 +48,7 @@ def draw_trips(axes: Axes, scene: Scene, trips: Sequence[Trajectory], interval: 
 
 
 def _number(
-    axes: Axes, scene: Scene, trips: Sequence[Trajectory], moments: Sequence[tuple[float, int]]
+    axes: Axes, scene: Scenery, trips: Sequence[Trajectory], moments: Sequence[tuple[float, int]]
 ) -> None:
     """Write the time beside each car, on a side where it covers no car and no other number."""
     pixel = 1 / roads.pixels_per_metre(axes)

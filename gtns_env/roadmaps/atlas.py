@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.derived import derived
 from gtns_env.base.jit import inlined, lean_kernel, macro, subkernel
-from gtns_env.base.recent import recent
 from gtns_env.geometry.collision import NO_CONTACT, Shape, motion_contact, motions_collide, swept_boxes
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -32,11 +32,11 @@ class Atlas(NamedTuple):
 
 
 def atlas_of(roadmaps: Sequence[Roadmap]) -> Atlas:
-    """The atlas of one roadmap per robot. Recent ones are kept."""
+    """The atlas of one roadmap per robot."""
     return _seated(tuple(roadmaps))
 
 
-@recent(8)
+@derived(8)
 def _seated(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     distinct = tuple(dict.fromkeys(roadmaps))
     return seated(_stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps])
@@ -136,7 +136,7 @@ def _departures(roadmap: Roadmap) -> Array:
     return 1e9 * sideways + 1e6 * np.abs(speeds[:, 1] - speeds[:, 0]).round(3) + roadmap.roughness
 
 
-@recent(8)
+@derived(8)
 def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     vertex_offset = np.cumsum([0] + [len(r.states) for r in roadmaps])
     edge_offset = np.cumsum([0] + [len(r.edges) for r in roadmaps])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.derived import TableOwner
 from gtns_env.base.errors import GtnsError, check_number
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ _PER_EDGE = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Roadmap:
+class Roadmap(TableOwner):
     """A graph of V `states` and E `edges`, each a motion of `dt` seconds. Its arrays are read-only.
 
     States begin with (x, y, heading), in metres and radians. Edges are sorted by (source, target). Each has

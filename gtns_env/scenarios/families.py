@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass, field, fields
 
 from gtns_env.game.game import Game
-from gtns_env.scenarios.spec import Spec
+from gtns_env.scenarios.source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +21,13 @@ class SceneGame(Game):
     __hash__ = Game.__hash__
 
 
-def seed_of(spec: Spec) -> int | None:
+def seed_of(spec: Source) -> int | None:
     """None unless the spec is a scene of a family."""
     seed = vars(spec).get("scene")
     return seed if isinstance(seed, int) else None
 
 
-def with_seed(spec: Spec, seed: int | None) -> Spec:
+def with_seed(spec: Source, seed: int | None) -> Source:
     """A family's scene; with None, a scene's family."""
     return spec.model_copy(update={"scene": seed})
 

@@ -14,8 +14,8 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Number, Settings, Whole, blame, validate
 from gtns_env.base.text import read_toml
 from gtns_env.game.game import MAX_TIME_GAP, MAX_WEIGHT
-from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
+from gtns_env.scenes.drivers import DriverTable
 from gtns_env.vehicles.idm import Idm
 
 VERSION = 1

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Sequence
 
 from gtns_env.base.errors import GtnsError, suggest
-from gtns_env.scenarios.spec import Spec
+from gtns_env.scenarios.source import Source
 
 MAX_CARS = 12
 
 
-def check_keys(keys: Iterable[str], spec: type[Spec], *, read: Sequence[str], stored: Sequence[str]) -> None:
+def check_keys(
+    keys: Iterable[str], spec: type[Source], *, read: Sequence[str], stored: Sequence[str]
+) -> None:
     """The options say how to `read` the file, or are keys of `spec` other than those `stored` from it."""
     options = [*read, *(name for name in spec.model_fields if name not in stored)]
     for key in keys:

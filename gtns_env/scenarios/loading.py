@@ -22,11 +22,11 @@ READERS = {
     ".csv": "gtns_env.scenarios.loading:read_table",
     ".tsv": "gtns_env.scenarios.loading:read_table",
     ".txt": "gtns_env.scenarios.loading:read_table",
-    ".parquet": "gtns_env.scenarios.traffic.files:read_moments",
-    ".xml": "gtns_env.scenarios.traffic.files:read_road",
-    ".pb": "gtns_env.scenarios.traffic.files:read_road",
-    ".xodr": "gtns_env.scenarios.traffic.files:read_road",
-    ".osm": "gtns_env.scenarios.traffic.files:read_road",
+    ".parquet": "gtns_env.scenarios.map_files:read_moments",
+    ".xml": "gtns_env.scenarios.map_files:read_road",
+    ".pb": "gtns_env.scenarios.map_files:read_road",
+    ".xodr": "gtns_env.scenarios.map_files:read_road",
+    ".osm": "gtns_env.scenarios.map_files:read_road",
 }
 _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 
@@ -60,7 +60,7 @@ def read_scenario(path: Path, overrides: Overrides | None) -> Scenario:
 def read_table(path: Path, overrides: Overrides | None) -> Scenario:
     from gtns_env.maps.interaction.reader import is_track_file
 
-    reader = READERS[".parquet"] if is_track_file(path) else "gtns_env.scenarios.racing.race:read_race"
+    reader = READERS[".parquet"] if is_track_file(path) else "gtns_env.scenarios.race.source:read_race"
     return resolve_name(reader)(path, overrides)
 
 

@@ -2,7 +2,6 @@
 
 from functools import cached_property, lru_cache
 
-from gtns_env.base.recent import forget_recent
 from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
@@ -11,14 +10,14 @@ from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.families import seed_of
-from gtns_env.scenarios.spec import Spec
-from gtns_env.scenarios.starts import Starts
+from gtns_env.scenarios.source import Source
+from gtns_env.scenes.starts import Starts
 
 
 class Parts:
     """`Scenario` documents them. A family has only `horizon` and `notes`."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Source) -> None:
         self._spec = spec
         self._robots: dict[tuple[int, int], Robot] = {}
 
@@ -40,8 +39,6 @@ class Parts:
 
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:
-        if seed_of(self._spec) is not None:
-            forget_recent()
         return tuple(self._spec.build_roadmaps(self.road))
 
     @cached_property
@@ -66,7 +63,7 @@ class Parts:
         return self._robots[car, goal_set]
 
 
-def parts_of(spec: Spec, content_hash: str) -> Parts:
+def parts_of(spec: Source, content_hash: str) -> Parts:
     """Equal scenarios share theirs. A scene does not: it is seldom met again, and its roadmaps are large."""
     if seed_of(spec) is not None:
         return Parts(spec)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gtns_env.base.derived import TableOwner
 from gtns_env.base.errors import GtnsError, check_number
 from gtns_env.base.settings import blame
 from gtns_env.game.game import Game, OnArrival
@@ -23,12 +24,12 @@ from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import name_behaviour
-from gtns_env.scenarios.drivers import DriverTable, arrival_shares
 from gtns_env.scenarios.families import SceneGame, scene_hash, seed_of, with_seed
 from gtns_env.scenarios.parts import Parts, parts_of
 from gtns_env.scenarios.plain import plain
-from gtns_env.scenarios.spec import Spec, read_spec
-from gtns_env.scenarios.starts import Starts, check_seed
+from gtns_env.scenarios.source import Source, read_source
+from gtns_env.scenes.drivers import DriverTable, arrival_shares
+from gtns_env.scenes.starts import Starts, check_seed
 
 if TYPE_CHECKING:
     from gtns_env.planner.solve import Method
@@ -36,13 +37,13 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenario:
+class Scenario(TableOwner):
     """A road, cars, their starts and their goals. Make one with `load_scenario`.
 
     Roadmaps and starts are built on first use. Scenarios with the same content are equal, and share them.
     """
 
-    _spec: Spec
+    _spec: Source
     _source: str = "scenario"  # what error messages call it
 
     @classmethod
@@ -50,7 +51,7 @@ class Scenario:
         """From `data`, the keys of a scenario file or what `to_dict` gave. Errors call it `source`."""
         if not isinstance(data, Mapping):
             raise GtnsError(f"{source}: got a {type(data).__name__}. Give a dict of a scenario's keys.")
-        return cls(read_spec(plain(data), source), source)
+        return cls(read_source(plain(data), source), source)
 
     def to_dict(self) -> dict[str, Any]:
         """Fit for JSON, versioned and complete: `from_dict` needs no other file."""

@@ -13,7 +13,6 @@ from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Lane, Mark, MarkStyle, Road, polygon
 from gtns_env.geometry.track import Track
 from gtns_env.maps.recording import Kind
-from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.values import (
     Angle,
     AngleRange,
@@ -35,6 +34,7 @@ from gtns_env.scenarios.values import (
     Widths,
     line_points,
 )
+from gtns_env.scenes.drivers import DriverTable
 from gtns_env.vehicles.programs import from_program
 from gtns_env.vehicles.vehicle import Vehicle
 
@@ -154,7 +154,7 @@ class LatticeTable(Settings):
     ride_limits: bool | None = None
 
 
-class Place(Settings):
+class StartTable(Settings):
     """A state, by x and y or by progress and offset."""
 
     x: Coordinate | None = None
@@ -165,7 +165,7 @@ class Place(Settings):
     speed: Coordinate = 0.0
 
 
-class Region(Settings):
+class RegionTable(Settings):
     """The states that lie in every range given."""
 
     x: Range | None = None
@@ -177,9 +177,9 @@ class Region(Settings):
 
 
 class CarTable(Settings):
-    start: Place
-    start_range: Region = Region()
-    goal: Region
+    start: StartTable
+    start_range: RegionTable = RegionTable()
+    goal: RegionTable
     weight: Weight | None = None
     lanes: Names | None = None
     route: Names | None = None

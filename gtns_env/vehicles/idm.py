@@ -31,7 +31,9 @@ def interaction(idm: Idm, speed: Any, gap: Any, leader_speed: Any) -> Any:
     return idm.acceleration * (wanted / np.maximum(gap, _TOUCHING)) ** 2
 
 
-def acceleration(idm: Idm, speed: Any, wish: Any, gap: Any = math.inf, leader_speed: Any = 0.0) -> Any:
-    """In m/s^2, with no bound on braking. `wish` is the speed on a free road, and is above 0."""
-    free = idm.acceleration * (1 - (speed / wish) ** idm.exponent)
+def acceleration(
+    idm: Idm, speed: Any, desired_speed: Any, gap: Any = math.inf, leader_speed: Any = 0.0
+) -> Any:
+    """In m/s^2, with no bound on braking. `desired_speed` is the speed on a free road, and is above 0."""
+    free = idm.acceleration * (1 - (speed / desired_speed) ** idm.exponent)
     return free - interaction(idm, speed, gap, leader_speed)

@@ -20,7 +20,7 @@ import numpy as np
 from mpe2 import simple_spread_v4
 
 import gtns_env
-from gtns_env.envs.core.records import DRIVING
+from gtns_env.sim.core.records import DRIVING
 
 ROUNDS = 5
 

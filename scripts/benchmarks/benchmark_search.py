@@ -12,6 +12,7 @@
 """
 
 import argparse
+import pickle
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -22,7 +23,6 @@ from traffic_games import FIRST_SEED, SCENES, drawn_scenes
 
 from gtns_env import GtnsError, Scenario, solve
 from gtns_env.base.progress import with_progress
-from gtns_env.base.recent import forget_recent
 from gtns_env.game.paths import game_atlas
 from gtns_env.planner.budget import TRAFFIC_BUDGET, DefaultBudget
 from gtns_env.planner.solve import GameSolver
@@ -48,8 +48,7 @@ def first(cars: int, options: argparse.Namespace) -> None:
     """A default budget of 0 pays for the first equilibrium, and for nothing after it."""
     times, statuses = [], Counter()
     for scene, proximity in scenes(cars, options):
-        game = scene.game(0.5, proximity=proximity)
-        forget_recent()
+        game = pickle.loads(pickle.dumps(scene.game(0.5, proximity=proximity)))  # with no derived tables
         began = time.process_time()
         game_atlas(game)
         laid_out = time.process_time()

@@ -1,5 +1,6 @@
 """Timing one solve as a user meets it: kernels and roadmap loaded, nothing known about the game."""
 
+import pickle
 import resource
 import time
 from contextlib import suppress
@@ -8,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gtns_env import Plan, solve
-from gtns_env.base.recent import forget_recent
 from gtns_env.game.paths import game_atlas
 
 
@@ -33,18 +33,19 @@ def timed_solve(game, method="auto", budget=None, repeats=5):
     """The fastest of some solves, or of fewer once they have taken 0.2 s."""
     runs = []
     while len(runs) < repeats and sum(run.seconds for run in runs) < 0.2:
-        _forget(game)
+        game = _cold(game)
         began = time.process_time()
         plan = solve(game, method, budget)
         runs.append(Run(plan, time.process_time() - began, _peak_megabytes()))
     return min(runs, key=lambda run: run.seconds)
 
 
-def _forget(game):
-    forget_recent()
+def _cold(game):
+    game = pickle.loads(pickle.dumps(game))  # new roadmaps, from which nothing has been derived
     game_atlas(game)  # part of loading the roadmaps
     with suppress(OSError):  # on Linux this resets the peak; elsewhere it is the peak so far
         Path("/proc/self/clear_refs").write_text("5")
+    return game
 
 
 def _peak_megabytes():

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from gtns_env import Game, Scenario, load_scenario, solve
 from gtns_env.game.paths import collisions, path_costs
 from gtns_env.maps.layouts.catalogue import LAYOUTS
-from gtns_env.scenarios.traffic.recorded import MAX_PLAYERS
+from gtns_env.scenarios.logs.recording_source import MAX_PLAYERS
 
 FIRST_SEED, SCENES = 50_000, 20
 CARS = 4, 8, 16, 32

@@ -18,8 +18,8 @@ from gtns_env.evaluation.people.fitting import GRIDS, fit_game
 from gtns_env.evaluation.people.trials import SECONDS, TIMES, Sampling, Trial, trials_of
 from gtns_env.maps.recording import Recording, RoadUser
 from gtns_env.scenarios.fitted import changed
+from gtns_env.scenarios.logs.windows import Log
 from gtns_env.scenarios.scenario import staging_of
-from gtns_env.scenarios.traffic.moments.clip import Clip
 
 #: In the order of GRIDS. The last lies between the grids' values.
 TRUTHS = (0.2, 0.5, 1.0, 2.0, 2.0, 0.5), (0.1, 0.25, 1.1, 4.0, 1.0, 0.15), (0.3, 0.7, 1.2, 0.7, 2.5, 0.3)
@@ -43,7 +43,7 @@ def drawn_trials() -> Iterator[Trial]:
             )
             for car, poses in zip(scene.players, poses_along(game, paths), strict=True)
         ]
-        clip = Clip(f"seed {seed}", scene.lane_map, Recording(users=tuple(users), lights=scene.lights))
+        clip = Log(f"seed {seed}", scene.lane_map, Recording(users=tuple(users), lights=scene.lights))
         yield from (trial for trial in trials_of(clip, Sampling()) if len(trial.people) > 1)
 
 

@@ -26,9 +26,9 @@ from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.lines import evenly
 from gtns_env.maps.layouts.catalogue import LAYOUTS
 from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenarios.logs.players import lanelets_for, straightest
 from gtns_env.scenarios.tables import VehicleTable
-from gtns_env.scenarios.traffic.roles import lanelets_for, straightest
-from gtns_env.scenarios.traffic.staging import Staging
+from gtns_env.scenes.traffic.scene import Staging
 
 #: Each row's title, what it counts, out of what, and its target
 ROWS = [

@@ -17,7 +17,7 @@ import shapely
 
 from gtns_env import load_scenario, solve
 from gtns_env.rendering.files import check_picture_path, save_figure
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import panels_figure
 from gtns_env.rendering.trajectories import Trajectory, plan_trajectories
 
@@ -148,7 +148,7 @@ def main():
         outcome = "overtakes" if fast.end < slow.end else "stays behind"
         print(f"{title:<30}car 0 {outcome:<14}arrivals at {fast.end:.1f} s and {slow.end:.1f} s")
     if arguments.plot:
-        save_figure(panels_figure(Scene.of(scenario, game), panels), arguments.plot)
+        save_figure(panels_figure(Scenery.of(scenario, game), panels), arguments.plot)
 
 
 if __name__ == "__main__":

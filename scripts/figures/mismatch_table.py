@@ -26,12 +26,12 @@ from statistics import median
 from tqdm import tqdm
 
 from gtns_env import Roadmap, load_scenario
-from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Belief, design_experiment
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import run_seed
 from gtns_env.evaluation.mismatch.summary import summarise
 from gtns_env.game.paths import collisions
+from gtns_env.sim.crashes import Episode
 
 PAGE = Path(__file__).parents[2] / "docs" / "mismatch.md"
 MARKS = "<!-- table: scripts/figures/mismatch_table.py --write -->", "<!-- end of table -->"

@@ -20,7 +20,7 @@ from tqdm import tqdm
 from gtns_env import draw_behaviour_map, draw_plan, draw_roadmap, evaluate_mismatch, load_scenario, solve
 from gtns_env.rendering.files import Film, figure_bytes, save_film
 from gtns_env.rendering.films import trips_film
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import panels_figure
 from gtns_env.rendering.trajectories import plan_trajectories
 
@@ -35,7 +35,7 @@ def solved(name, settings):
         plan = solve(game)
         title = f"alpha {alpha:g}, proximity {proximity:g}: {scenario.behaviour(game, plan)}"
         panels.append((title, plan_trajectories(game, plan)))
-    return Scene.of(scenario, game), panels
+    return Scenery.of(scenario, game), panels
 
 
 def outcomes(name, settings, **layout):
@@ -56,7 +56,7 @@ def local_against_global():
         ("A local solver, seeded behind the leader", local_trips(scenario, game)),
         ("GTNS", plan_trajectories(game, solve(game))),
     ]
-    return panels_figure(Scene.of(scenario, game), panels, moments=(2, 4, 6))
+    return panels_figure(Scenery.of(scenario, game), panels, moments=(2, 4, 6))
 
 
 def grid_graph():

@@ -16,7 +16,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.rendering.files import Film, save_film
 from gtns_env.rendering.films import moment
 from gtns_env.rendering.frames import FrameRenderer
-from gtns_env.rendering.scene import Scene, View
+from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.trajectories import plan_trajectories
 
 TITLES = {1.0: "alpha = 1: by the book", 0.0: "alpha = 0: pushy"}
@@ -36,7 +36,7 @@ def contested_spot(scene: Scenario, plans: list[Plan]) -> Array | None:
 
 def side_by_side(scene: Scenario, plans: list[Plan], spot: Array) -> Film:
     game = scene.game()
-    picture, trips = Scene.of(scene), [plan_trajectories(game, plan) for plan in plans]
+    picture, trips = Scenery.of(scene), [plan_trajectories(game, plan) for plan in plans]
     panels = [FrameRenderer(picture, View.around(spot, REACH), title, PANEL) for title in TITLES.values()]
 
     def frame(time: float) -> Array:

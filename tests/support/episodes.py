@@ -7,7 +7,7 @@ import numpy as np
 from generators.dataset.demonstrations import Demonstrator
 from generators.dataset.schedule import Case
 from generators.dataset.sweep import Sweep
-from gtns_env.envs.transitions import Transitions
+from gtns_env.sim.rollout import Transitions
 
 
 def straight(cars, *, length=12, lanes=1, speeds=(0, 1, 2), headings=(0,), **keys):

@@ -7,7 +7,7 @@ import numpy as np
 from episodes import at, straight
 
 from gtns_env import Scenario, load_scenario
-from gtns_env.scenarios.layout import Layout
+from gtns_env.scenarios.custom.source import CustomSource
 
 #: A slow cyclist in the right lane, and a pedestrian who steps out later.
 SCRIPTED = [
@@ -33,7 +33,7 @@ def mixed(**keys):
     return tables | keys
 
 
-class Lawful(Layout):
+class Lawful(CustomSource):
     """A light at x = 4 is red until step 3, the limit past x = 6 is 1 m/s, and nobody need arrive."""
 
     def build_robot(self, scenario, car, goal_set):

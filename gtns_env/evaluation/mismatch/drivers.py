@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Belief
 from gtns_env.evaluation.mismatch.plans import Solution, Solver
+from gtns_env.sim.crashes import Episode
 
 
 class Driver:

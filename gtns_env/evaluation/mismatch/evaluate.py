@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from gtns_env.base.errors import GtnsError, check_integer
 from gtns_env.base.progress import with_progress
-from gtns_env.envs.options import check_seeds
 from gtns_env.evaluation.mismatch.experiment import Mode, design_experiment
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import Run, run_seed
@@ -16,6 +15,7 @@ from gtns_env.evaluation.mismatch.text import describe
 from gtns_env.evaluation.policies import Policy
 from gtns_env.scenarios.loading import load_scenario
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.options import check_seeds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
-from gtns_env.envs.options import check_flag
 from gtns_env.evaluation.policies import Policy
 from gtns_env.game.game import MAX_WEIGHT, check_weights
 from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.scenarios.scenario import Scenario, fixed_cars
+from gtns_env.sim.options import check_flag
 
 MAX_MATRIX = 200  # beliefs
 

@@ -14,17 +14,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.crashes import Episode
 
 NO_EQUILIBRIUM = -1
 
 JointPath = tuple[tuple[int, ...], ...]
 
 
-class Crossing(NamedTuple):
+class SeedMatrix(NamedTuple):
     """The matrix of one seed."""
 
     equilibria: list[int]  # per belief, the number of its equilibrium among the distinct ones
@@ -37,7 +37,7 @@ def row_cars(cars: int) -> range:
     return range(cars if cars > 2 else 1)
 
 
-def cross_equilibria(scenario: Scenario, seed: int, plans: Sequence[Plan]) -> Crossing:
+def cross_equilibria(scenario: Scenario, seed: int, plans: Sequence[Plan]) -> SeedMatrix:
     joints = [tuple(map(tuple, plan.paths)) for plan in plans]
     distinct = list(dict.fromkeys(joint for joint in joints if joint))
 
@@ -50,7 +50,7 @@ def cross_equilibria(scenario: Scenario, seed: int, plans: Sequence[Plan]) -> Cr
         return bool(episode.crashes)
 
     game = scenario.game(seed=seed)
-    return Crossing(
+    return SeedMatrix(
         [distinct.index(joint) if joint else NO_EQUILIBRIUM for joint in joints],
         [scenario.behaviour(game, plans[joints.index(joint)]) for joint in distinct],
         [
@@ -74,7 +74,7 @@ class MatrixTally:
         self._behaviours: list[Counter[str]] = [Counter() for _ in range(size)]
         self._pairs = self._colliding = 0
 
-    def add(self, seed: Crossing) -> None:
+    def add(self, seed: SeedMatrix) -> None:
         numbers, count = np.array(seed.equilibria), len(seed.behaviours)
         hits = np.zeros((len(self._cars), count + 1, count + 1), bool)  # NO_EQUILIBRIUM indexes the last
         for car, row, column in seed.colliding:

@@ -13,9 +13,9 @@ from gtns_env.rendering.charts import draw_collision_matrix
 from gtns_env.rendering.files import ANIMATIONS, PAGES, PathLike, check_picture_path, save_film
 from gtns_env.rendering.films import expectations_film
 from gtns_env.rendering.player.page import save_player
-from gtns_env.rendering.player.show import Car, Outlines, Payments, Show, Take
+from gtns_env.rendering.player.show import OutlineLayer, Payments, PlayedCar, Show, Take
 from gtns_env.rendering.player.takes import payments
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory, path_trajectory
 from gtns_env.scenarios.scenario import Scenario
 
@@ -49,11 +49,11 @@ def draw_run(scenario: Scenario, run: Run, path: PathLike, proximity: float) -> 
     everyone = dict.fromkeys([*cars, *range(len(trips))])
     held = {car: found for car in everyone if (found := _expectations(scenario, run, car))}
     if suffix in PAGES:
-        show = Show(Scene.of(scenario, game), [_take(game, run, trips, held)])
+        show = Show(Scenery.of(scenario, game), [_take(game, run, trips, held)])
         save_player(show, f"{scenario.name}, {title}", path)
     else:
         panels = {car: held[car] for car in cars if car in held}
-        save_film(expectations_film(Scene.of(scenario, game), trips, panels, title), path)
+        save_film(expectations_film(Scenery.of(scenario, game), trips, panels, title), path)
 
 
 def _take(game: Game, run: Run, trips: list[Trajectory], held: Mapping[int, list[Expectation]]) -> Take:
@@ -63,9 +63,9 @@ def _take(game: Game, run: Run, trips: list[Trajectory], held: Mapping[int, list
         remarks = ["its trip is cut short"] * (run.costs[car] is None)
         remarks += [f"the shared plan would cost it {cost:.2f}" for cost in run.shared_costs[car : car + 1]]
         cars.append(
-            Car(trip, Payments(paid.times[due], {k: v[due] for k, v in paid.amounts.items()}), remarks)
+            PlayedCar(trip, Payments(paid.times[due], {k: v[due] for k, v in paid.amounts.items()}), remarks)
         )
-    outlines = [Outlines(f"what car_{car} expected", versions) for car, versions in held.items()]
+    outlines = [OutlineLayer(f"what car_{car} expected", versions) for car, versions in held.items()]
     caption = "Each car drives by its own belief."
     if crash := run.crash:
         caption += f" The crash is at {crash['time']:.2f} s, closing at {crash['closing_speed']:.1f} m/s."

@@ -4,13 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from time import perf_counter
 from typing import NamedTuple
 
-from gtns_env.envs.episode import Episode
 from gtns_env.evaluation.mismatch.experiment import Belief
 from gtns_env.game.plan import Plan
 from gtns_env.game.robot import robot_at
 from gtns_env.planner.budget import TRAFFIC_BUDGET, DefaultBudget
 from gtns_env.planner.solve import checked_budget, solve_from
 from gtns_env.planner.warm_up import warm_up
+from gtns_env.sim.crashes import Episode
 
 REMEMBERED = 20_000  # solutions
 REPLAN_BUDGET = DefaultBudget(100_000)  # in place of the default of traffic, so that MPC keeps up with time

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gtns_env.envs.core.reasons import WHOLE_TRIPS
-from gtns_env.envs.episode import Crash, Episode
 from gtns_env.evaluation.mismatch.clearance import least_clearance
 from gtns_env.evaluation.mismatch.drivers import Driver
 from gtns_env.evaluation.mismatch.experiment import Experiment
@@ -17,6 +15,8 @@ from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.policies import Policy
 from gtns_env.game.game import Game
 from gtns_env.planner.reach import ways_of
+from gtns_env.sim.core.reasons import WHOLE_TRIPS
+from gtns_env.sim.crashes import Crash, Episode
 
 OUTCOMES = ("arrived", "collision", "deadlock", "timeout", "dead_end", "unsolved", "finished")
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gtns_env.evaluation.mismatch.experiment import Experiment
-from gtns_env.evaluation.mismatch.matrix import Crossing, MatrixTally
+from gtns_env.evaluation.mismatch.matrix import MatrixTally, SeedMatrix
 from gtns_env.evaluation.mismatch.runs import OUTCOMES, Run
 from gtns_env.game.ties import TOLERANCE
 
@@ -50,7 +50,7 @@ class _Tally:
 
     def add(self, run: Run) -> None:
         self._outcomes[run.outcome] += 1
-        self._matrix.add(Crossing(run.equilibria, run.behaviours, run.colliding))
+        self._matrix.add(SeedMatrix(run.equilibria, run.behaviours, run.colliding))
         if run.outcome == "unsolved":
             return
         self._starts.add(run.seed if self._scenario.varies else self._scenario.starts.row(run.seed))

@@ -10,12 +10,12 @@ from gtns_env.base.arrays import Array
 from gtns_env.evaluation.people.trials import TICKS, TIMES, scripted_poses
 from gtns_env.geometry.lines import sampled, stations
 from gtns_env.maps.recording import RoadUser
-from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.fitted import IdmTable
-from gtns_env.scenarios.traffic.forecast import fixed_cap
-from gtns_env.scenarios.traffic.moments.clip import way_of
-from gtns_env.scenarios.traffic.roles import wish_of
-from gtns_env.scenarios.traffic.scene import Player, Scene
+from gtns_env.scenarios.logs.extrapolation import fixed_cap
+from gtns_env.scenarios.logs.players import desired_speed_of
+from gtns_env.scenarios.logs.windows import way_of
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.traffic.traffic import Player, Scene
 from gtns_env.vehicles.idm import Idm, acceleration, interaction
 
 _HARDEST = 8.0  # m/s^2
@@ -28,7 +28,9 @@ class Baselines:
     def __init__(self, scene: Scene) -> None:
         self._scene, self._players = scene, scene.players
         self._ways = [
-            way_of(scene, each, max(each.wish, speed) + _SPARE, _EASE[0] * max(speed - _EASE[1], 0.0))
+            way_of(
+                scene, each, max(each.desired_speed, speed) + _SPARE, _EASE[0] * max(speed - _EASE[1], 0.0)
+            )
             for each in scene.players
             for speed in each.start[3:]
         ]
@@ -42,7 +44,9 @@ class Baselines:
         """Each car brakes for whoever is on its way, and for bends, limits, lights and obstacles."""
         idm = Idm(**table.model_dump(exclude={"habit", "haste"}))
         driver = DriverTable(habit=table.habit, haste=table.haste)
-        wishes = np.array([wish_of(driver, each.wish, each.start[3]) for each in self._players])
+        wishes = np.array(
+            [desired_speed_of(driver, each.desired_speed, each.start[3]) for each in self._players]
+        )
         speeds, cars = np.array([player.start[3] for player in self._players]), np.arange(len(wishes))
         metres, (players, scripted) = np.zeros((len(cars), len(TIMES))), self._sightings
         for tick, time in enumerate(TIMES[:-1]):

@@ -7,26 +7,25 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.recent import forget_recent
 from gtns_env.evaluation.people.trials import SECONDS, TIMES
 from gtns_env.game.game import Game
 from gtns_env.geometry.lines import sampled
 from gtns_env.rendering.trajectories import path_trajectory
 from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.drivers import DriverTable
 from gtns_env.scenarios.fitted import Drivers
+from gtns_env.scenarios.logs.players import desired_speed_of
+from gtns_env.scenarios.logs.recording_source import DRIVER
 from gtns_env.scenarios.tables import VehicleTable, merged
-from gtns_env.scenarios.traffic.priority import weights_of
-from gtns_env.scenarios.traffic.recorded import DRIVER
-from gtns_env.scenarios.traffic.roles import wish_of
-from gtns_env.scenarios.traffic.scene import Scene
-from gtns_env.scenarios.traffic.staged import Staged
-from gtns_env.scenarios.traffic.staging import Staging
+from gtns_env.scenarios.traffic_source import TrafficSource
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.traffic.priority import weights_of
+from gtns_env.scenes.traffic.scene import Staging
+from gtns_env.scenes.traffic.traffic import Scene
 
 #: Those of any recording's scenario
 UNFITTED = Drivers(
-    proximity=Staged.model_fields["proximity"].default,
-    personal_space=Staged.model_fields["personal_space"].default,
+    proximity=TrafficSource.model_fields["proximity"].default,
+    personal_space=TrafficSource.model_fields["personal_space"].default,
     driver=DRIVER,
 )
 
@@ -54,9 +53,13 @@ class Stage(NamedTuple):
 
 def stage_of(scene: Scene, driver: DriverTable) -> Stage | None:
     """`scene` has the default drivers. None if no roadmap can be built for one of its cars."""
-    forget_recent()
     players = tuple(
-        replace(each, driver=driver.model_copy(update={"speed": wish_of(driver, each.wish, each.start[3])}))
+        replace(
+            each,
+            driver=driver.model_copy(
+                update={"speed": desired_speed_of(driver, each.desired_speed, each.start[3])}
+            ),
+        )
         for each in scene.players
     )
     staging = Staging(replace(scene, players=players), VehicleTable())

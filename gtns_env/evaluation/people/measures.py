@@ -5,7 +5,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.evaluation.people.trials import TICKS, TIMES, Trial, scripted_poses
 from gtns_env.scenarios.behaviours.pairs import Motion, Pair, pairs_among
-from gtns_env.scenarios.traffic.scene import Scene
+from gtns_env.scenes.traffic.traffic import Scene
 
 _FOLLOWING = 2.0, 5.0  # m/s above which a time gap counts, and seconds below which it does
 _SAME_WAY = 0.7  # cosine

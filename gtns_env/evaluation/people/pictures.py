@@ -13,12 +13,12 @@ from gtns_env.evaluation.people.trials import SECONDS, TIMES
 from gtns_env.rendering import style
 from gtns_env.rendering.files import check_picture_path, save_figure
 from gtns_env.rendering.player.page import save_player
-from gtns_env.rendering.player.show import Car, Outlines, Show, Take
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.player.show import OutlineLayer, PlayedCar, Show, Take
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import panels_figure
 from gtns_env.rendering.trajectories import Expectation, Trajectory
 from gtns_env.scenarios.tables import VehicleTable
-from gtns_env.scenarios.traffic.staging import Staging
+from gtns_env.scenes.traffic.scene import Staging
 
 _COLOURS = {PEOPLE: style.INK, "gtns": "#0077bb", "constant_velocity": "#999933", "idm": "#cc3311"}
 _TITLES = {"speed": "speed, m/s", "acceleration": "acceleration, m/s²", "time_gap": "time gap, s"}
@@ -37,7 +37,7 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
     staging = comparison.stage.staging if comparison.stage else Staging(trial.scene, VehicleTable())
     road = staging.road if comparison.stage else trial.scene.network.surface
     bodies = [np.array([0.0, each.length / 2, each.width / 2, 0.0]) for each in players]
-    scene = Scene(road, bodies, (), False, staging.scripted, trial.scene.lane_map, trial.scene.lights)
+    scene = Scenery(road, bodies, (), False, staging.scripted, trial.scene.lane_map, trial.scene.lights)
     trips = {name: list(map(_trip, own)) for name, own in ({PEOPLE: trial.people} | comparison.poses).items()}
     title = f"{Path(trial.source).name} at {trial.time:g} s"
     planned = score.status in ("optimal", "equilibrium")
@@ -46,9 +46,9 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
 
     panels = [(f"people: {title}", trips[PEOPLE]), (caption, trips["gtns"])]
     save_figure(panels_figure(scene, panels, columns=2, interval=1.0), stem.with_suffix(".png"))
-    cars = [Car(trip, None, [each.title]) for trip, each in zip(trips["gtns"], players, strict=True)]
+    cars = [PlayedCar(trip, None, [each.title]) for trip, each in zip(trips["gtns"], players, strict=True)]
     outlines = [
-        Outlines(
+        OutlineLayer(
             "the recording" if name == PEOPLE else LABELS[name],
             [Expectation(0.0, dict(enumerate(trips[name])))],
         )

@@ -16,10 +16,10 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.progress import progress
 from gtns_env.geometry.lines import sampled
 from gtns_env.maps.reading import read_recording, recordings_in
-from gtns_env.scenarios.traffic.encounters import company
-from gtns_env.scenarios.traffic.moments.clip import Clip, Moment
-from gtns_env.scenarios.traffic.recorded import DRIVER
-from gtns_env.scenarios.traffic.scene import Player, Scene
+from gtns_env.scenarios.logs.encounters import interacting_group
+from gtns_env.scenarios.logs.recording_source import DRIVER
+from gtns_env.scenarios.logs.windows import Log, LogWindow
+from gtns_env.scenes.traffic.traffic import Player, Scene
 
 SECONDS = 5
 TICKS = 10  # in a second
@@ -78,7 +78,7 @@ class Trials:
         taken = 0
         with progress(len(self.files), "file", brief=True, task="Reading") as advance:
             for file in self.files:
-                clip = Clip(file.as_posix(), *read_recording(file, self._sampling.map))
+                clip = Log(file.as_posix(), *read_recording(file, self._sampling.map))
                 self.notes[clip.name] = list(clip.recording.notes)
                 for trial in trials_of(clip, self._sampling, self.vehicles):
                     if taken == self._sampling.scenes:
@@ -106,7 +106,7 @@ def label_of(file: Path) -> str:
     return f"{file.name} {hashlib.sha256(b''.join(file.read_bytes().split())).hexdigest()[:12]}"
 
 
-def trials_of(clip: Clip, sampling: Sampling, fates: Counter[str] | None = None) -> Iterator[Trial]:
+def trials_of(clip: Log, sampling: Sampling, fates: Counter[str] | None = None) -> Iterator[Trial]:
     """In order of coming, each moving vehicle that has not played begins a scene with those it meets.
 
     Scenes of two or more are taken first. Whoever is then left plays alone among the scripted.
@@ -124,26 +124,28 @@ def trials_of(clip: Clip, sampling: Sampling, fates: Counter[str] | None = None)
             free = {k for k, (a, b) in spans.items() if a - 1e-6 <= time <= b and fate[k] != _PLAYED}
             if len(free) < least:
                 continue
-            moment, tries = Moment(clip, time, DRIVER, SECONDS), tries + 1
-            if len(group := _group(moment, key, free, sampling.cars)) < least:
+            window, tries = LogWindow(clip, time, DRIVER, SECONDS), tries + 1
+            if len(group := _group(window, key, free, sampling.cars)) < least:
                 fate[key] = _UNABLE
                 continue
             fate |= dict.fromkeys(group, _PLAYED)
             people = np.array([clip.states(k, time + TIMES)[:, :3] for k in group])
-            yield Trial(clip.name, time, moment.scene(group, sampling.blind), people)
+            yield Trial(clip.name, time, window.scene(group, sampling.blind), people)
     if fates is not None:
         fates.update(fate.values())
 
 
-def _group(moment: Moment, key: int, free: set[int], most: int) -> list[int]:
+def _group(window: LogWindow, key: int, free: set[int], most: int) -> list[int]:
     """Chosen from the starts and routes of those who may play, so that how they drive picks no scene."""
-    casting = moment.casting(hidden=free)
-    places = {user.id: k for k, user in enumerate(casting.users)}
-    if not isinstance(casting.role(places[key]), Player):
+    selection = window.selection(hidden=free)
+    places = {user.id: k for k, user in enumerate(selection.users)}
+    if not isinstance(selection.role(places[key]), Player):
         return []
-    casting.limit_to(free)
-    ids, starts = zip(*((each.id, each.start[:2]) for each in casting.able.values()), strict=True)
+    selection.limit_to(free)
+    ids, starts = zip(*((each.id, each.start[:2]) for each in selection.able.values()), strict=True)
     if len(ids) == 1 or most == 1:
         return [key]
     distances = np.hypot(*np.subtract(starts, starts[ids.index(key)]).T)
-    return [ids[k] for k in company(casting.encounters, [ids.index(key)], distances, most, fill=False)]
+    return [
+        ids[k] for k in interacting_group(selection.encounters, [ids.index(key)], distances, most, fill=False)
+    ]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Literal
 
-from gtns_env.base.dice import Dice
+from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.layouts.junctions import crossroads, signals, t_junction
 from gtns_env.maps.layouts.open_roads import lane_drop, on_ramp, two_way_road
@@ -15,7 +15,7 @@ LayoutName = Literal[
     "crossroads", "t_junction", "roundabout", "on_ramp", "lane_drop", "two_way_road", "signals"
 ]
 
-LAYOUTS: dict[str, Callable[[Paving, Dice], None]] = {
+LAYOUTS: dict[str, Callable[[Paving, RandomStream], None]] = {
     pave.__name__: pave
     for pave in (crossroads, t_junction, roundabout, on_ramp, lane_drop, two_way_road, signals)
 }
@@ -24,7 +24,7 @@ _KEEPS_LEFT = 0.3  # the share of roads
 
 
 def generated_road(layout: str, number: int) -> tuple[LaneMap, tuple[Light, ...]]:
-    dice = Dice("road", layout, number)
-    paving = Paving(keeps_left=dice.chance(_KEEPS_LEFT))
-    LAYOUTS[layout](paving, dice)
+    stream = RandomStream("road", layout, number)
+    paving = Paving(keeps_left=stream.chance(_KEEPS_LEFT))
+    LAYOUTS[layout](paving, stream)
     return paving.lane_map(), tuple(paving.lights)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import shapely
 
-from gtns_env.base.dice import Dice
+from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.layouts.curves import Pose, arc, joining
 from gtns_env.maps.layouts.paving import Paving, Strip, abreast, chain
 from gtns_env.maps.recording import Light
@@ -47,30 +47,30 @@ class _Movement(NamedTuple):
     strip: Strip
 
 
-def crossroads(paving: Paving, dice: Dice) -> None:
-    _junction(paving, dice, 4, _signs(paving, dice))
+def crossroads(paving: Paving, stream: RandomStream) -> None:
+    _junction(paving, stream, 4, _signs(paving, stream))
 
 
-def t_junction(paving: Paving, dice: Dice) -> None:
-    _junction(paving, dice, 3, _signs(paving, dice))
+def t_junction(paving: Paving, stream: RandomStream) -> None:
+    _junction(paving, stream, 3, _signs(paving, stream))
 
 
-def signals(paving: Paving, dice: Dice) -> None:
+def signals(paving: Paving, stream: RandomStream) -> None:
     """Two phases, so a car that turns across oncoming traffic or a crosswalk has no arrow of its own."""
-    greens = dice.between(18, 30), dice.between(14, 24)
+    greens = stream.between(18, 30), stream.between(14, 24)
     cycle = sum(greens) + 2 * (_YELLOW + _ALL_RED)
     for key, (green, offset) in enumerate(zip(greens, (0.0, greens[0] + _YELLOW + _ALL_RED), strict=True)):
         red = round(cycle - green - _YELLOW, 3)
         phases = ("green", green), ("yellow", _YELLOW), ("red", red)
         paving.lights.append(Light.model_validate({"id": key, "phases": phases, "offset": round(offset, 3)}))
-    _junction(paving, dice, dice.pick((4, 3), (4, 1)), "light")
+    _junction(paving, stream, stream.pick((4, 3), (4, 1)), "light")
 
 
-def pave_arm(paving: Paving, dice: Dice, arm: Arm, setback: float) -> Mouth:
+def pave_arm(paving: Paving, stream: RandomStream, arm: Arm, setback: float) -> Mouth:
     """A street from so many metres off the junction's centre. It bends a little."""
     direction = cmath.rect(1.0, arm.angle)
     near = arc(Pose(setback * direction, direction), _NEAR)
-    far = arc(near.end, _FAR / 3, dice.between(-1, 1) / 250).then(2 * _FAR / 3)
+    far = arc(near.end, _FAR / 3, stream.between(-1, 1) / 250).then(2 * _FAR / 3)
     exits, entries = paving.street(near, arm.lanes, arm.width, arm.limit, "solid", "solid")
     leaving, coming = paving.street(
         far, arm.lanes, arm.width, arm.limit, "dashed", "dashed" if arm.lanes == 1 else "solid"
@@ -80,15 +80,15 @@ def pave_arm(paving: Paving, dice: Dice, arm: Arm, setback: float) -> Mouth:
     return Mouth(near.start, entries, exits)
 
 
-def _signs(paving: Paving, dice: Dice) -> Rule:
+def _signs(paving: Paving, stream: RandomStream) -> Rule:
     """Where traffic keeps left, no general rule says who goes first."""
     rules: tuple[Rule, ...] = ("yield", "stop", "right_first")
-    return dice.pick(rules, (5, 2, 0 if paving.keeps_left else 3))
+    return stream.pick(rules, (5, 2, 0 if paving.keeps_left else 3))
 
 
-def _junction(paving: Paving, dice: Dice, count: int, rule: Rule) -> None:
-    arms, kerb = _arms(dice, count, rule), dice.between(6, 9)
-    mouths = [pave_arm(paving, dice, arm, _setback(arm, arms, kerb)) for arm in arms]
+def _junction(paving: Paving, stream: RandomStream, count: int, rule: Rule) -> None:
+    arms, kerb = _arms(stream, count, rule), stream.between(6, 9)
+    mouths = [pave_arm(paving, stream, arm, _setback(arm, arms, kerb)) for arm in arms]
     movements = [
         movement
         for source, target in permutations(zip(arms, mouths, strict=True), 2)
@@ -103,15 +103,15 @@ def _junction(paving: Paving, dice: Dice, count: int, rule: Rule) -> None:
         _mark(paving, arm, mouth, rule)
 
 
-def _arms(dice: Dice, count: int, rule: Rule) -> list[Arm]:
+def _arms(stream: RandomStream, count: int, rule: Rule) -> list[Arm]:
     """The main road's two, and then the side road's."""
     equal = rule == "right_first"
-    limit = dice.pick((30, 40, 50) if equal else (40, 50, 50, 60))
-    lanes = 2 if not equal and dice.chance(0.4 if rule == "light" else 0.2) else 1
-    width, skew = dice.between(3.2, 3.8), dice.between(-20, 20)
-    side = dice.between(3.1, width), limit if equal else min(dice.pick((30, 40, 50)), limit)
-    turned = dice.between(0, 360)
-    angles = [0, 180 + dice.between(-10, 10), 90 + skew, 270 + skew + dice.between(-8, 8)][:count]
+    limit = stream.pick((30, 40, 50) if equal else (40, 50, 50, 60))
+    lanes = 2 if not equal and stream.chance(0.4 if rule == "light" else 0.2) else 1
+    width, skew = stream.between(3.2, 3.8), stream.between(-20, 20)
+    side = stream.between(3.1, width), limit if equal else min(stream.pick((30, 40, 50)), limit)
+    turned = stream.between(0, 360)
+    angles = [0, 180 + stream.between(-10, 10), 90 + skew, 270 + skew + stream.between(-8, 8)][:count]
     return [
         Arm(math.radians(turned + angle), *((lanes, width, limit, True) if k < 2 else (1, *side, False)))
         for k, angle in enumerate(angles)

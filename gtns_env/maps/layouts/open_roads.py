@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from gtns_env.base.dice import Dice
+from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.layouts.curves import Curve, Pose, arc
 from gtns_env.maps.layouts.paving import Paint, Paving, Strip, abreast, chain
 
@@ -11,16 +11,16 @@ _BEFORE, _AFTER = 550.0, 450.0  # metres of road around a merge
 _GORE = 0.02  # metres of width at which a lane that tapers has ended
 
 
-def on_ramp(paving: Paving, dice: Dice) -> None:
-    lanes, width = dice.pick((1, 2, 3), (8, 11, 1)), dice.between(3.4, 3.8)
-    limit = dice.pick((60, 70, 80) if lanes == 1 else (70, 80, 90, 100))
-    bend = dice.between(-1, 1) / 1500
-    nose = arc(_origin(dice), dice.between(20, 35), bend)
-    beside = arc(nose.end, dice.between(5, 7) * limit / 3.6, bend)
-    taper = arc(beside.end, dice.between(30, 45), bend, longest=5.0)
+def on_ramp(paving: Paving, stream: RandomStream) -> None:
+    lanes, width = stream.pick((1, 2, 3), (8, 11, 1)), stream.between(3.4, 3.8)
+    limit = stream.pick((60, 70, 80) if lanes == 1 else (70, 80, 90, 100))
+    bend = stream.between(-1, 1) / 1500
+    nose = arc(_origin(stream), stream.between(20, 35), bend)
+    beside = arc(nose.end, stream.between(5, 7) * limit / 3.6, bend)
+    taper = arc(beside.end, stream.between(30, 45), bend, longest=5.0)
     before = arc(nose.start.turned(), _BEFORE / 2, -bend).then(_BEFORE / 2).backward()
     after = arc(taper.end, _AFTER / 2, bend).then(_AFTER / 2)
-    alongside: Paint = "solid" if dice.chance(0.5) else "dashed"  # between the main road's lanes
+    alongside: Paint = "solid" if stream.chance(0.5) else "dashed"  # between the main road's lanes
     sections = [
         paving.carriageway(edge, lanes, width, limit, alongside if 0 < k < 4 else "dashed")
         for k, edge in enumerate((before, nose, beside, taper, after))
@@ -28,7 +28,7 @@ def on_ramp(paving: Paving, dice: Dice) -> None:
     chain(*sections)
 
     offset = -(lanes + 0.5) * width
-    radius, angle = dice.between(140, 260), math.radians(dice.between(12, 30))
+    radius, angle = stream.between(140, 260), math.radians(stream.between(12, 30))
     slip = arc(nose.beside(offset).start.turned(), radius * angle, 1 / radius).then(200).backward()
     ramp = [paving.lane(line, width, limit) for line in (slip, nose.beside(offset), beside.beside(offset))]
     ramp.append(_tapering(paving, taper.beside(-lanes * width), -width, limit))
@@ -40,15 +40,15 @@ def on_ramp(paving: Paving, dice: Dice) -> None:
         own.yields_to.append(section[-1].id)
 
 
-def lane_drop(paving: Paving, dice: Dice) -> None:
+def lane_drop(paving: Paving, stream: RandomStream) -> None:
     """The lane on one side ends, and nobody may move into it on its last stretch."""
-    lanes, width = dice.pick((1, 2), (3, 1)), dice.between(3.2, 3.75)
-    limit, on_left = dice.pick((50, 60, 70, 80) if lanes == 1 else (60, 70, 80, 90)), dice.chance(0.5)
-    bend = dice.between(-1, 1) / 700
-    last = arc(_origin(dice), dice.between(8, 10) * limit / 3.6, bend)
-    taper = arc(last.end, dice.between(25, 45), bend, longest=5.0)
+    lanes, width = stream.pick((1, 2), (3, 1)), stream.between(3.2, 3.75)
+    limit, on_left = stream.pick((50, 60, 70, 80) if lanes == 1 else (60, 70, 80, 90)), stream.chance(0.5)
+    bend = stream.between(-1, 1) / 700
+    last = arc(_origin(stream), stream.between(8, 10) * limit / 3.6, bend)
+    taper = arc(last.end, stream.between(25, 45), bend, longest=5.0)
     before = arc(last.start.turned(), _BEFORE / 4, -bend).then(_BEFORE / 2).backward()
-    after = arc(taper.end, _AFTER / 3, dice.between(-1, 1) / 700).then(2 * _AFTER / 3)
+    after = arc(taper.end, _AFTER / 3, stream.between(-1, 1) / 700).then(2 * _AFTER / 3)
     sections = [
         paving.carriageway(edge, lanes, width, limit, "dashed") for edge in (before, last, taper, after)
     ]
@@ -66,17 +66,17 @@ def lane_drop(paving: Paving, dice: Dice) -> None:
             own.yields_to.append(through.id)
 
 
-def two_way_road(paving: Paving, dice: Dice) -> None:
-    width, limit = dice.between(3.1, 3.7), dice.pick((30, 40, 50, 60, 70), (1, 2, 4, 2, 1))
+def two_way_road(paving: Paving, stream: RandomStream) -> None:
+    width, limit = stream.between(3.1, 3.7), stream.pick((30, 40, 50, 60, 70), (1, 2, 4, 2, 1))
     tightest = (limit / 3.6) ** 2 / 0.8  # metres of radius
-    middle = arc(_origin(dice), 150.0)
+    middle = arc(_origin(stream), 150.0)
     for _ in range(5):
-        middle = middle.then(dice.between(90, 140), dice.between(-1, 1) / max(tightest, 220))
+        middle = middle.then(stream.between(90, 140), stream.between(-1, 1) / max(tightest, 220))
     paving.street(middle.then(150.0), 1, width, limit, "dashed", "dashed")
 
 
-def _origin(dice: Dice) -> Pose:
-    return Pose(0j, cmath.rect(1.0, dice.between(0, math.tau)))
+def _origin(stream: RandomStream) -> Pose:
+    return Pose(0j, cmath.rect(1.0, stream.between(0, math.tau)))
 
 
 def _tapering(paving: Paving, edge: Curve, width: float, limit: float) -> Strip:

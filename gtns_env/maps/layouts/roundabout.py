@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from gtns_env.base.dice import Dice
+from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.layouts.curves import Pose, arc, joining
 from gtns_env.maps.layouts.junctions import Arm, pave_arm
 from gtns_env.maps.layouts.paving import Paving, chain
@@ -13,16 +13,20 @@ from gtns_env.maps.layouts.paving import Paving, chain
 _LEAST_ARC = 4.0  # metres of ring between an entry and the next exit
 
 
-def roundabout(paving: Paving, dice: Dice) -> None:
-    count = dice.pick((3, 4), (1, 2))
-    radius = dice.between(*{3: (12, 19), 4: (15, 22)}[count])
-    ring_width, width, flare = dice.between(5, 6), dice.between(3.3, 3.8), radius * dice.between(0.95, 1.1)
-    limit, ring_limit = dice.pick((40, 50, 50, 60)), dice.pick((30, 40))
+def roundabout(paving: Paving, stream: RandomStream) -> None:
+    count = stream.pick((3, 4), (1, 2))
+    radius = stream.between(*{3: (12, 19), 4: (15, 22)}[count])
+    ring_width, width, flare = (
+        stream.between(5, 6),
+        stream.between(3.3, 3.8),
+        radius * stream.between(0.95, 1.1),
+    )
+    limit, ring_limit = stream.pick((40, 50, 50, 60)), stream.pick((30, 40))
     # An entry is an arc of radius `flare` that touches both its lane's line and the ring's.
     spread = math.asin((width / 2 + flare) / (radius + flare))
     play = min((math.tau / count - 2 * spread - _LEAST_ARC / radius) / 2, 0.3)
-    turned = dice.between(0, math.tau)
-    angles = [turned + k * math.tau / count + dice.between(-play, play) for k in range(count)]
+    turned = stream.between(0, math.tau)
+    angles = [turned + k * math.tau / count + stream.between(-play, play) for k in range(count)]
 
     def on_ring(angle: float) -> Pose:
         return Pose(cmath.rect(radius, angle), cmath.rect(1.0, angle + math.pi / 2))
@@ -39,7 +43,7 @@ def roundabout(paving: Paving, dice: Dice) -> None:
     )
     for k, angle in enumerate(angles):
         mouth = pave_arm(
-            paving, dice, Arm(angle, 1, width, limit, False), (radius + flare) * math.cos(spread)
+            paving, stream, Arm(angle, 1, width, limit, False), (radius + flare) * math.cos(spread)
         )
         way_in = joining(mouth.pose.turned().moved(left=-width / 2), on_ring(angle + spread))
         way_out = joining(on_ring(angle - spread), mouth.pose.moved(left=-width / 2))

@@ -17,8 +17,8 @@ from matplotlib.path import Path
 from gtns_env.base.arrays import Array
 from gtns_env.game.scripted import Scripted
 from gtns_env.rendering import law, roads, style
-from gtns_env.rendering.player.show import Car, Show, Take
-from gtns_env.rendering.scene import Scene, View
+from gtns_env.rendering.player.show import PlayedCar, Show, Take
+from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.trajectories import Trajectory
 
 Json = dict[str, Any]
@@ -70,7 +70,7 @@ def _numbers(values: Array) -> list[float | None]:
 
 
 class _Encoder:
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scenery) -> None:
         self._scene, self._origin = scene, scene.extent.corners.mean(axis=0).round()
 
     def points(self, points: Array) -> list[Any]:
@@ -136,7 +136,7 @@ class _Encoder:
         cars = [self._car(*each) for each in enumerate(take.cars)]
         return {"caption": take.caption, "alphas": take.alphas, "cars": cars, "outlines": outlines}
 
-    def _car(self, number: int, car: Car) -> Json:
+    def _car(self, number: int, car: PlayedCar) -> Json:
         paid = car.payments
         return {
             "track": self._track(car.trajectory, self._scene.bodies[number][0]),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gtns_env.base.arrays import Array
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory
 
 
@@ -15,13 +15,13 @@ class Payments(NamedTuple):
     amounts: Mapping[str, Array]  # (N,) for each part of its cost, by name
 
 
-class Car(NamedTuple):
+class PlayedCar(NamedTuple):
     trajectory: Trajectory
     payments: Payments | None = None
     remarks: Sequence[str] = ()  # shown on hover
 
 
-class Outlines(NamedTuple):
+class OutlineLayer(NamedTuple):
     """Another account of the same cars, such as a recording or what one of them expected."""
 
     label: str
@@ -32,8 +32,8 @@ class Take(NamedTuple):
     """One way that the scene is driven."""
 
     caption: str
-    cars: Sequence[Car]
-    outlines: Sequence[Outlines] = ()
+    cars: Sequence[PlayedCar]
+    outlines: Sequence[OutlineLayer] = ()
     alphas: tuple[float, float] | None = None  # between which it is the selected equilibrium
 
     @property
@@ -44,6 +44,6 @@ class Take(NamedTuple):
 class Show(NamedTuple):
     """A slider chooses among several takes, and begins at the `opening` one."""
 
-    scene: Scene
+    scene: Scenery
     takes: Sequence[Take]
     opening: int = 0

@@ -8,7 +8,7 @@ import numpy as np
 from gtns_env.game.game import Game
 from gtns_env.game.paths import step_costs
 from gtns_env.game.plan import Plan
-from gtns_env.rendering.player.show import Car, Outlines, Payments, Take
+from gtns_env.rendering.player.show import OutlineLayer, Payments, PlayedCar, Take
 from gtns_env.rendering.trajectories import Expectation, Trajectory, plan_trajectories
 from gtns_env.scenarios.scenario import Scenario, staging_of
 
@@ -18,7 +18,7 @@ def plan_take(scenario: Scenario, game: Game, plan: Plan, alphas: tuple[float, f
     scene, trajectories = scenario.scene_of(game), plan_trajectories(game, plan)
     if not plan.paths:
         caption = f"Status {plan.status}: there is no plan, so the cars stand at their starts."
-        return Take(caption, [Car(each) for each in trajectories])
+        return Take(caption, [PlayedCar(each) for each in trajectories])
     endings = [
         f"arrives at {round(time, 2):g} s" if arrived else "still driving at the end"
         for time, arrived in zip(scenario.arrival_times(game, plan), plan.arrived, strict=True)
@@ -31,7 +31,7 @@ def plan_take(scenario: Scenario, game: Game, plan: Plan, alphas: tuple[float, f
         f"{scenario.behaviour(game, plan)}; status {plan.status}; "
         f"global cost {plan.global_cost:.4f}; proximity {game.proximity:g}"
     )
-    cars = list(map(Car, trajectories, payments(game, plan.paths), remarks))
+    cars = list(map(PlayedCar, trajectories, payments(game, plan.paths), remarks))
     return Take(caption, cars, _recording(scene), alphas)
 
 
@@ -50,7 +50,7 @@ def payments(game: Game, paths: Sequence[Sequence[int]]) -> list[Payments]:
     return found
 
 
-def _recording(scene: Scenario) -> list[Outlines]:
+def _recording(scene: Scenario) -> list[OutlineLayer]:
     staging, recorded = staging_of(scene), {}
     for car, player in enumerate(staging.scene.players if staging else ()):
         if len(player.recorded) > 1:
@@ -58,4 +58,4 @@ def _recording(scene: Scenario) -> list[Outlines]:
             # A recording is of the body's centre, and a trajectory of the rear axle.
             track[:, 1:3] -= scene.roadmaps[car].body[0] * np.c_[np.cos(track[:, 3]), np.sin(track[:, 3])]
             recorded[car] = Trajectory(track[:, 0], track[:, 1:])
-    return [Outlines("the recording", [Expectation(0.0, recorded)])] if recorded else []
+    return [OutlineLayer("the recording", [Expectation(0.0, recorded)])] if recorded else []

@@ -49,14 +49,14 @@ class Row(NamedTuple):
         return np.searchsorted(self.strand.joints[1:-1], self.along + ahead, "right")
 
 
-class Crossing(NamedTuple):
+class LaneChange(NamedTuple):
     source: int
     target: int
     side: int
     open: Array  # (N,) the waylines at which the law allows it
 
 
-class Way(NamedTuple):
+class TripRows(NamedTuple):
     """One trip's part of a corridor."""
 
     lead_in: int  # a row: its own, or its lane's if it starts on a vertex of that
@@ -70,8 +70,8 @@ class Way(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Corridor:
     rows: list[Row]
-    crossings: list[Crossing]
-    ways: list[Way]
+    crossings: list[LaneChange]
+    ways: list[TripRows]
     walls: Array  # (W, 4) of the road near it
     obstacles: Array  # (W, 4) the outlines of those near it
     speed_step: float

@@ -12,7 +12,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
-from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Way
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, TripRows
 from gtns_env.roadmaps.lanes.shooting import Limits
 
 GENTLE = -2  # the change of level by which a car must be able to stop when the scene ends
@@ -84,7 +84,7 @@ def lattice_of(corridor: Corridor, top_speed: float, body: Array) -> Lattice:
     )
 
 
-def start_key(lattice: Lattice, way: Way) -> int:
+def start_key(lattice: Lattice, way: TripRows) -> int:
     """An exact start is put a wayline before `way.first`, so that its edges too lead to higher keys."""
     if way.level is None:
         return int(key_of(lattice, way.lead_in, way.first - 1, lattice.levels - 1))

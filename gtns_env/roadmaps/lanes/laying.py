@@ -9,7 +9,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import blurred
 from gtns_env.geometry.road import Road
-from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Crossing, Row, Trip, Way
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, LaneChange, Row, Trip, TripRows
 from gtns_env.roadmaps.lanes.lines import STEP, Build
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.roadmaps.lanes.strands import Bundle, Place, Strand, aligned, side_of
@@ -97,10 +97,10 @@ def _corridor(
             row, wayline, state = _lead_in(
                 rows[base], lines[base], distances[base], near, trip, build, speed_step
             )
-            ways.append(Way(len(rows), None if state[3] else 0, wayline, state, *lanes))
+            ways.append(TripRows(len(rows), None if state[3] else 0, wayline, state, *lanes))
             rows.append(row)
         else:
-            ways.append(Way(base, *_on_lane(rows[base], near, trip, speed_step), *lanes))
+            ways.append(TripRows(base, *_on_lane(rows[base], near, trip, speed_step), *lanes))
     points = np.concatenate([row.poses[row.present | ~row.present.any(), :2] for row in rows])
     walls = walls_near(road.free, points, build.front + 8)
     obstacles = [walls_near(each, points, build.front + 8) for each in road.obstacles]
@@ -175,7 +175,7 @@ def _waylines(
     return waylines, distances, stretches
 
 
-def _crossings(network: Network, rows: list[Row], build: Build, astray: set[int]) -> list[Crossing]:
+def _crossings(network: Network, rows: list[Row], build: Build, astray: set[int]) -> list[LaneChange]:
     crossings = []
     for own, other in permutations(rows, 2):
         sides = np.array([side_of(network, own.strand, at, other.strand) for at, _ in own.strand.places])
@@ -193,7 +193,7 @@ def _crossings(network: Network, rows: list[Row], build: Build, astray: set[int]
             allowed = abreast.copy()
             for ahead in np.linspace(-build.rear, build.front, 4):
                 allowed &= lawful[own.lanelets(ahead)] & enterable[other.lanelets(ahead)]
-            crossings += [Crossing(own.base, other.base, side, allowed)] if allowed.any() else []
+            crossings += [LaneChange(own.base, other.base, side, allowed)] if allowed.any() else []
     return crossings
 
 
@@ -203,7 +203,7 @@ def _nearest_wayline(row: Row, about: int, trip: Trip, speed_step: float) -> int
 
 
 def _on_lane(base: Row, at: int, trip: Trip, speed_step: float) -> tuple[int, int, Array]:
-    """The level, `Way.first` and the state of a trip that may start on a vertex of its lane."""
+    """The level, `TripRows.first` and the state of a trip that may start on a vertex of its lane."""
     level = int(trip.start[3] / speed_step + 1e-6)
     at -= (at + level) % 2
     x, y, heading, curvature, stretch = base.poses[at]
@@ -214,7 +214,7 @@ def _on_lane(base: Row, at: int, trip: Trip, speed_step: float) -> tuple[int, in
 def _lead_in(
     base: Row, lane: Traced, distances: Array, at: int, trip: Trip, build: Build, speed_step: float
 ) -> tuple[Row, int, Array]:
-    """The row, `Way.first` and the start's state. Its stretch makes up for a start between waylines."""
+    """The row, `TripRows.first` and the start's state. Its stretch makes up for a start between waylines."""
     spacing, speed, waylines = speed_step * DT / 2, trip.start[3], np.arange(len(distances))
     apart = trip.start[:2] - base.poses[:, :2]
     begins = distances[at] + apart[at] @ [math.cos(base.poses[at, 2]), math.sin(base.poses[at, 2])]

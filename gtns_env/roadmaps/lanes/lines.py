@@ -84,26 +84,26 @@ def fences(points: Array, kind: Fence) -> Array:
     return np.column_stack([points[:-1], points[1:], np.tile(kind, (len(points) - 1, 1))])
 
 
-def fitted(points: Array, wish: Wish, build: Build) -> Array:
+def fitted(points: Array, desired_speed: Wish, build: Build) -> Array:
     """The best line near `points` (N, 2). Where none keeps the body inside the fences, it pokes least."""
     from scipy.linalg.lapack import dpbsv
 
     origin, inner = points[0], np.ones(len(points) - 2)  # far from 0, rounding would roughen the curvature
     points = points - origin
-    wish = wish._replace(
-        centre=wish.centre - origin,
-        fences=wish.fences - [*origin, *origin, 0, 0, 0],
-        curvature=wish.curvature * inner,
-        tightest=np.minimum(wish.tightest, build.curvature) * inner,
+    desired_speed = desired_speed._replace(
+        centre=desired_speed.centre - origin,
+        fences=desired_speed.fences - [*origin, *origin, 0, 0, 0],
+        curvature=desired_speed.curvature * inner,
+        tightest=np.minimum(desired_speed.tightest, build.curvature) * inner,
     )
-    model = _model(points, wish, build)
+    model = _model(points, desired_speed, build)
     for _ in range(_ROUNDS):
-        model.bands[0] += 1e-3 + 1e14 * wish.pinned
+        model.bands[0] += 1e-3 + 1e14 * desired_speed.pinned
         shift = -dpbsv(model.bands, model.slope, lower=True)[1]
         size = np.abs(shift).max()
         move = shift[:, None] * model.normals * min(1.0, _STRIDE / (size + 1e-12))
         for share in (1.0, 0.4, 0.12, 0.03):
-            if (trial := _model(points + share * move, wish, build)).cost < model.cost:
+            if (trial := _model(points + share * move, desired_speed, build)).cost < model.cost:
                 break
         else:
             break
@@ -128,10 +128,10 @@ class _Model(NamedTuple):
     normals: Array  # (N, 2)
 
 
-def _model(points: Array, wish: Wish, build: Build) -> _Model:
+def _model(points: Array, desired_speed: Wish, build: Build) -> _Model:
     normals, bands, slope = _normals(points), np.zeros((4, len(points))), np.zeros(len(points))
-    pokes = _pokes(points, normals, wish.fences, build)
-    cost = _add_terms(points, normals, _normals(wish.centre), pokes, wish, bands, slope)
+    pokes = _pokes(points, normals, desired_speed.fences, build)
+    cost = _add_terms(points, normals, _normals(desired_speed.centre), pokes, desired_speed, bands, slope)
     return _Model(cost, bands, slope, normals)
 
 
@@ -148,7 +148,13 @@ def _normals(points: Array) -> Array:
 
 @lean_kernel
 def _add_terms(
-    points: Array, normals: Array, across: Array, pokes: Array, wish: Wish, bands: Array, slope: Array
+    points: Array,
+    normals: Array,
+    across: Array,
+    pokes: Array,
+    desired_speed: Wish,
+    bands: Array,
+    slope: Array,
 ) -> float:
     """Gives the cost. `across` are the normals of the wished centre."""
     cost, last_bend, last_curvature = 0.0, (0.0, 0.0, 0.0), 0.0
@@ -162,26 +168,32 @@ def _add_terms(
         bend = 2 * turn / a, curvature**2 - 2 * turn * (1 / a + 1 / b), 2 * turn / b
         cos, sin = normals[k + 1, 1], -normals[k + 1, 0]
 
-        ahead = min(k + 1 + round(wish.lead / STEP), len(points) - 1)
-        off = (points[k + 1, 0] + wish.lead * cos - wish.centre[ahead, 0]) * across[ahead, 0]
-        off += (points[k + 1, 1] + wish.lead * sin - wish.centre[ahead, 1]) * across[ahead, 1]
-        cost += _add_square(bands, slope, k, off, (-wish.lead * turn, 1.0, wish.lead * turn, 0.0), 1.0)
-        excess = curvature - min(max(curvature, -wish.tightest[k]), wish.tightest[k])
+        ahead = min(k + 1 + round(desired_speed.lead / STEP), len(points) - 1)
+        off = (points[k + 1, 0] + desired_speed.lead * cos - desired_speed.centre[ahead, 0]) * across[
+            ahead, 0
+        ]
+        off += (points[k + 1, 1] + desired_speed.lead * sin - desired_speed.centre[ahead, 1]) * across[
+            ahead, 1
+        ]
+        cost += _add_square(
+            bands, slope, k, off, (-desired_speed.lead * turn, 1.0, desired_speed.lead * turn, 0.0), 1.0
+        )
+        excess = curvature - min(max(curvature, -desired_speed.tightest[k]), desired_speed.tightest[k])
         if excess:
             cost += _add_square(bands, slope, k, excess, (bend[0], bend[1], bend[2], 0.0), _TOO_TIGHT)
         if k:
-            change = curvature - wish.curvature[k] - last_curvature
+            change = curvature - desired_speed.curvature[k] - last_curvature
             jerk = -last_bend[0], bend[0] - last_bend[1], bend[1] - last_bend[2], bend[2]
-            cost += _add_square(bands, slope, k - 1, change, jerk, wish.fluency[k] ** 6 / STEP**2)
-        elif not math.isnan(wish.heading):
-            wished = math.cos(wish.heading), math.sin(wish.heading)
+            cost += _add_square(bands, slope, k - 1, change, jerk, desired_speed.fluency[k] ** 6 / STEP**2)
+        elif not math.isnan(desired_speed.heading):
+            wished = math.cos(desired_speed.heading), math.sin(desired_speed.heading)
             askew = math.atan2(sin * wished[0] - cos * wished[1], cos * wished[0] + sin * wished[1])
             cost += _add_square(bands, slope, k, askew, (-turn, 0.0, turn, 0.0), 1e9)
-        for part in range(4 * wish.fenced[k + 1]):
+        for part in range(4 * desired_speed.fenced[k + 1]):
             depth, lever, weight = pokes[k + 1, part, 0], pokes[k + 1, part, 1], pokes[k + 1, part, 2]
             if weight:
                 cost += _add_square(bands, slope, k, depth, (-lever * turn, 1.0, lever * turn, 0.0), weight)
-        last_bend, last_curvature = bend, curvature - wish.curvature[k]
+        last_bend, last_curvature = bend, curvature - desired_speed.curvature[k]
     return cost
 
 

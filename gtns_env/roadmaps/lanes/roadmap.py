@@ -11,7 +11,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.jit import kernel
-from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip, Way
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip, TripRows
 from gtns_env.roadmaps.lanes.exploring import explore, permits_of
 from gtns_env.roadmaps.lanes.lattice import Lattice, key_of, lattice_of, start_key, unpacked
 from gtns_env.roadmaps.lanes.shooting import Limits
@@ -64,7 +64,7 @@ def lane_roadmaps(corridor: Corridor, trips: Sequence[Trip], steps: int, reused:
     return [built[trip.vehicle] for trip in trips]
 
 
-def nearby_starts(corridor: Corridor, way: Way) -> tuple[Array, Array]:
+def nearby_starts(corridor: Corridor, way: TripRows) -> tuple[Array, Array]:
     """The waylines and levels, in the lane of a trip's start, that are close to it."""
     level = way.start[3] / corridor.speed_step
     waylines, levels = np.meshgrid(np.arange(len(corridor.rows[0].present)), round(level) + np.arange(-1, 2))

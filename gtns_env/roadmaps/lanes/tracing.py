@@ -74,7 +74,7 @@ def trace(strand: Strand, window: Array, road: Road, build: Build, speed: float)
     # A kink that is nothing at walking pace is a jolt at speed, but a tight bend is taken slowly.
     bends = np.abs(np.pad(turns(blurred(raw, 4 / STEP, False)), 1)) / STEP
     pace = np.minimum(np.sqrt(_BEND_ACCELERATION / (bends + 1e-9)), speed)
-    wish = Wish(
+    desired_speed = Wish(
         centre=blurred(raw, 0.7 / STEP, False),
         lead=(build.front - build.rear) / 2,
         fluency=np.maximum(0.4 * blurred(minimum_filter1d(pace, round(12 / STEP)), 3 / STEP, False), 1.5),
@@ -83,14 +83,14 @@ def trace(strand: Strand, window: Array, road: Road, build: Build, speed: float)
         pinned=np.zeros(len(along), bool),
     )
     guess = blurred(raw, 2 / STEP, False)
-    points = fitted(guess, wish, build)
-    if (hopeless := wish.fenced & poking(points, walls, build)).any():
+    points = fitted(guess, desired_speed, build)
+    if (hopeless := desired_speed.fenced & poking(points, walls, build)).any():
         # No line gets through there, so a car had better keep to its lane for as far as it can.
         reach = round((build.front + build.rear) / STEP)
         plain = poking(guess, walls, build) & maximum_filter1d(hopeless, 4 * reach + 1)
         beyond = np.convolve(plain, np.ones(2 * reach))[: len(plain)] > 0
-        wish = wish._replace(fenced=wish.fenced & ~beyond)
-        points = fitted(guess, wish, build)
+        desired_speed = desired_speed._replace(fenced=desired_speed.fenced & ~beyond)
+        points = fitted(guess, desired_speed, build)
     return Traced(Line(points), along, begin, end, walls)
 
 
@@ -110,7 +110,7 @@ def lead_in(lane: Traced, span: tuple[float, float], start: Array, build: Build)
     tightest = _GRIP / np.maximum(start[3] ** 2 - 2 * _GRIP * metres[1:-1], 1.0)  # if it brakes hard
     pinned = np.zeros(len(share), bool)
     pinned[1] = pinned[-4:] = True
-    wish = Wish(
+    desired_speed = Wish(
         centre=poses[:, :2],
         lead=0.0,
         fluency=np.full(len(share), max(0.8 * start[3], 2.5)),
@@ -124,9 +124,9 @@ def lead_in(lane: Traced, span: tuple[float, float], start: Array, build: Build)
     # If no line leads on from there, one that leaves room to stop will do.
     stopping = start[3] * (1 + start[3] / 6) + 1.5
     for fenced in (metres[-1], metres[-1] / 2 + stopping / 2, metres[-1] / 4 + stopping * 3 / 4, stopping):
-        wish = wish._replace(fenced=(metres > 0) & (metres <= fenced))
-        points = fitted(poses[:, :2] + (1 - t) ** 3 * offset, wish, build)
-        if not (wish.fenced & poking(points, lane.walls, build)).any():
+        desired_speed = desired_speed._replace(fenced=(metres > 0) & (metres <= fenced))
+        points = fitted(poses[:, :2] + (1 - t) ** 3 * offset, desired_speed, build)
+        if not (desired_speed.fenced & poking(points, lane.walls, build)).any():
             break
     return Line(points)
 

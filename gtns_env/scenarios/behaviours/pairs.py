@@ -14,8 +14,8 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.derived import derived
 from gtns_env.base.jit import lean_kernel, subkernel
-from gtns_env.base.recent import recent
 from gtns_env.game.game import Game
 from gtns_env.game.paths import Paths, paths_of
 from gtns_env.game.scripted import Scripted
@@ -82,7 +82,7 @@ def label_pairs(scenario: "Scenario", game: Game, plan: Paths) -> list[Pair]:
     return list(_labelled(game, tuple(map(tuple, paths)), scenario.scene_of(game).right_of_way))
 
 
-@recent(1)  # the name of a behaviour in traffic needs them too
+@derived(1)  # the name of a behaviour in traffic needs them too
 def _labelled(
     game: Game, paths: tuple[tuple[int, ...], ...], rights: frozenset[tuple[int, int]]
 ) -> list[Pair]:

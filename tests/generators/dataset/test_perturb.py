@@ -11,7 +11,7 @@ from tiny_datasets import CROSSING, generate, gtns, rewrite, rows, save
 
 import gtns_env
 from gtns_env import load_dataset
-from gtns_env.envs.expert import expert
+from gtns_env.agents.expert import expert
 
 PARKING = mixed(name="parking", on_arrival="park", horizon=9)
 FLAGS = "--alpha=0.3", "--proximity=0.5", "--perturb=0.15"

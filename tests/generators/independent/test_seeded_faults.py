@@ -9,11 +9,10 @@ from general_scenarios import mixed
 from tiny_datasets import CROSSING, generate, gtns, save
 
 from gtns_env.base.arrays import frozen
-from gtns_env.base.recent import forget_recent
 from gtns_env.game import costs, tracks
 from gtns_env.game.closeness import zones
 from gtns_env.roadmaps import atlas
-from gtns_env.scenarios.traffic import law, robots
+from gtns_env.scenes.traffic import law, robots
 from gtns_env.vehicles import vehicle
 
 SCENES = Path(__file__).parents[2] / "gtns_env" / "scenarios" / "traffic" / "scenes"
@@ -67,7 +66,7 @@ FAULTS = {
     "the bicycle turns 1% too little": (mixed(), vehicle, "_rolling", understeering, "breaks its dynamics"),
     "limits are ignored": (
         *("slow_zone", law, "_too_fast"),
-        lambda true: lambda course: np.zeros_like(true(course)),
+        lambda true: lambda graph: np.zeros_like(true(graph)),
         "at a limit of 8.33",
     ),
     "lights are ignored": (
@@ -78,15 +77,8 @@ FAULTS = {
 }
 
 
-@pytest.fixture
-def forgetful():
-    forget_recent()
-    yield
-    forget_recent()
-
-
 @pytest.mark.parametrize("name", FAULTS)
-def test_a_fault_that_verify_shares_with_the_planner_is_caught(tmp_path, monkeypatch, forgetful, name):
+def test_a_fault_that_verify_shares_with_the_planner_is_caught(tmp_path, monkeypatch, name):
     scenario, module, function, spoil, finding = FAULTS[name]
     if isinstance(scenario, str):
         pytest.importorskip("commonroad")

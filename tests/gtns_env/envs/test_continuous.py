@@ -9,9 +9,9 @@ from scipy.integrate import solve_ivp
 import gtns_env
 from gtns_env import GtnsError, Vehicle, load_scenario, parallel_env, solve
 from gtns_env.base.jit import kernel
-from gtns_env.envs.continuous.dynamics import assemble, evaluate
-from gtns_env.envs.continuous.operations import CODES
 from gtns_env.scenarios.catalogue import fixed_names
+from gtns_env.sim.continuous.dynamics import assemble, evaluate
+from gtns_env.sim.continuous.operations import CODES
 from gtns_env.vehicles.programs import _ARITY
 
 OPEN = straight([(at(0, 1, 2), {"x": [9, 12]})], lanes=9)

@@ -23,7 +23,7 @@ from episodes import (
 from gymnasium.utils.env_checker import data_equivalence
 
 from gtns_env import Game, Robot, load_scenario, parallel_env, single_env, solve, vector_env
-from gtns_env.envs.expert import expert as expert_module
+from gtns_env.agents.expert import expert as expert_module
 
 falls_back = pytest.mark.filterwarnings("ignore:The expert found no equilibrium")
 

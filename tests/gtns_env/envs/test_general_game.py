@@ -6,8 +6,8 @@ from episodes import PARK, PARKING, at, expert, masked_random, play, reasons, re
 from general_scenarios import lawful, mixed
 
 from gtns_env import evaluate, evaluate_mismatch, load_scenario, parallel_env, regret, solve
-from gtns_env.envs.episode import Episode
 from gtns_env.game.paths import collisions, faults, path_costs
+from gtns_env.sim.crashes import Episode
 
 RULES = [{}, {"personal_space": 1.5}, {"personal_space": 1.0, "objective": "fair"}]
 SCENARIOS = [make(**keys) for make in (lambda **keys: load_scenario(mixed(**keys)), lawful) for keys in RULES]

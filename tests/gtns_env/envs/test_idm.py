@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gtns_env import evaluate, label_pairs, load_scenario, parallel_env, regret, single_env, vector_env
-from gtns_env.envs.expert import expert
+from gtns_env.agents.expert import expert
 
 
 @pytest.fixture(autouse=True)

@@ -4,9 +4,9 @@ import shapely
 from episodes import HOLD, PARK, PARKING, QUEUE, any_action, at, play, seed_spaces, straight
 
 from gtns_env import parallel_env
-from gtns_env.envs.core.observations import FEATURES
-from gtns_env.envs.core.sensing import RAY_DEGREES, SIGHT
 from gtns_env.scenarios.catalogue import fixed_names
+from gtns_env.sim.core.sensing import RAY_DEGREES, SIGHT
+from gtns_env.sim.observations.basic import FEATURES
 
 
 def named(observation):

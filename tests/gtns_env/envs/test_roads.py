@@ -8,8 +8,8 @@ from episodes import PARKING, QUEUE, carry_on, expert, masked_random, plan_trans
 from gymnasium.utils.env_checker import data_equivalence
 
 from gtns_env import GtnsError, evaluate, load_scenario, parallel_env, single_env, solve, vector_env
-from gtns_env.envs.actions import COMMON, _assigned
 from gtns_env.scenarios.catalogue import fixed_names
+from gtns_env.sim.actions import COMMON, _assigned
 
 TRAFFIC = load_scenario("traffic", {"layout": "t_junction", "duration": 4, "budget": 10**5})
 MIX = [QUEUE, "roundabout", PARKING]
@@ -79,7 +79,7 @@ def test_each_reset_has_a_new_scene_and_a_seed_fixes_them_all():
 
 
 def test_copies_in_different_scenes_match_the_parallel_form_and_never_plan(traffic, monkeypatch):
-    monkeypatch.setattr("gtns_env.envs.expert.expert.solve", None)
+    monkeypatch.setattr("gtns_env.agents.expert.expert.solve", None)
     envs, random = vector_env(TRAFFIC, 3, seat="all", pool=3, alpha=0.8), np.random.default_rng(0)
     steps, infos = [], envs.reset(seed=0)[1]
     assert seeds_of(envs) == [0, 1, 2]
@@ -113,8 +113,8 @@ def test_a_pool_is_refreshed_oldest_first_while_episodes_play_on():
 
 
 def test_a_pool_that_would_not_fit_in_memory_is_refused_early(monkeypatch):
-    monkeypatch.setattr("gtns_env.envs.pool._SAMPLE", 2)
-    monkeypatch.setattr("gtns_env.envs.pool._memory", lambda: 1e9)
+    monkeypatch.setattr("gtns_env.sim.pool._SAMPLE", 2)
+    monkeypatch.setattr("gtns_env.sim.pool._memory", lambda: 1e9)
     vector_env(TRAFFIC, 2, seat="all", pool=2).reset(seed=0)
     with pytest.raises(GtnsError, match="smaller pool"):
         vector_env(TRAFFIC, 2, seat="all", pool=10_000).reset(seed=0)

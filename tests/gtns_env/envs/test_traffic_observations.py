@@ -7,7 +7,7 @@ from road_files import commonroad_text, junction, lanelet, obstacle, problem, re
 from road_law import crossroads, light, lit, sign, signed
 
 from gtns_env import load_scenario, parallel_env, solve, vector_env
-from gtns_env.envs.actions import SPEED_CHANGES
+from gtns_env.sim.actions import SPEED_CHANGES
 
 FIRST, SECOND = lanelet(1, [(0, 0), (60, 0)], [2]), lanelet(2, [(60, 0), (260, 0)])
 TRAFFIC = load_scenario("traffic", {"layout": "t_junction", "duration": 4, "budget": 10**5})

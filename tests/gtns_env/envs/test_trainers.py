@@ -11,8 +11,8 @@ from gymnasium.wrappers.vector import NormalizeReward, RecordEpisodeStatistics
 
 import gtns_env
 from gtns_env import GtnsError, load_scenario, parallel_env, single_env, solve, vector_env
-from gtns_env.envs.expert import expert as expert_module
-from gtns_env.envs.transitions import replay
+from gtns_env.agents.expert import expert as expert_module
+from gtns_env.sim.rollout import replay
 
 HORIZON = QUEUE["horizon"]
 

@@ -5,9 +5,9 @@ import pytest
 from episodes import BRAKE, HEAD_ON, HOLD, PARKING, QUEUE, plan_transitions
 
 from gtns_env import GtnsError, load_scenario, parallel_env, solve
-from gtns_env.envs.core.observations import FEATURES
-from gtns_env.envs.episode import Episode
-from gtns_env.envs.transitions import replay
+from gtns_env.sim.crashes import Episode
+from gtns_env.sim.observations.basic import FEATURES
+from gtns_env.sim.rollout import replay
 
 
 @pytest.mark.parametrize("source", ["highway_merge", PARKING])

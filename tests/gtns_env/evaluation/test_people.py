@@ -13,9 +13,9 @@ from gtns_env.evaluation.people.nearest import nearest_path
 from gtns_env.evaluation.people.summary import interval_of
 from gtns_env.evaluation.people.trials import TIMES, Sampling, Trials
 from gtns_env.scenarios.fitted import IdmTable, changed
+from gtns_env.scenarios.logs.recording_source import DRIVER
+from gtns_env.scenarios.logs.windows import LogWindow
 from gtns_env.scenarios.scenario import staging_of
-from gtns_env.scenarios.traffic.moments.clip import Moment
-from gtns_env.scenarios.traffic.recorded import DRIVER
 
 BUDGET = 10**5
 
@@ -51,7 +51,9 @@ def test_a_trials_game_is_the_one_that_a_scenario_has(tmp_path):
     path = interaction_file(tmp_path, {1: driven(45, 7), 2: driven(25, 8), 3: driven(150, 5)})
     scenario, drivers = load_scenario(path, keys | {"duration": 5}).at(0), changed(UNFITTED, keys)
     clip, pick = scenario._spec._picked
-    scene = Moment(clip, pick.time, DRIVER, 5).scene([each.id for each in staging_of(scenario).scene.players])
+    scene = LogWindow(clip, pick.time, DRIVER, 5).scene(
+        [each.id for each in staging_of(scenario).scene.players]
+    )
     ours, theirs = stage_of(scene, drivers.driver).game(drivers, 0.3), scenario.game(alpha=0.3)
     assert solve(ours, budget=BUDGET).costs == solve(theirs, budget=BUDGET).costs
     assert ours.weights == pytest.approx(theirs.weights)

@@ -1,5 +1,6 @@
 """Finding before proving, on real traffic: what is claimed, what is spent, and what results depend on."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -7,13 +8,16 @@ import numpy as np
 import pytest
 
 from gtns_env import Game, Roadmap, Robot, best_response, load_scenario, regret, solve
-from gtns_env.base.recent import forget_recent
 from gtns_env.game.paths import faults
 from gtns_env.game.robot import robot_at
 from gtns_env.planner.arena import build_arena, empty_plan, order_of
 from gtns_env.planner.budget import DefaultBudget, new_meter
 from gtns_env.planner.dynamics import take_response
 from gtns_env.planner.summed.local_search import LocalSearch
+
+
+def without_tables(game):
+    return pickle.loads(pickle.dumps(game))
 
 
 def traffic(cars, layout, seed):
@@ -69,15 +73,13 @@ def test_the_rest_of_a_game_has_one_plan_whatever_was_solved_before_and_in_any_t
     rest = replace(game, robots=robots, weights=(), horizon=game.horizon - 1, scripted=())
     after = solve(rest, budget=2_000_000)
     assert not faults(rest, after) and not any(regret(rest, after))
-    forget_recent()
-    assert solve(rest, budget=2_000_000) == after
+    assert solve(without_tables(rest), budget=2_000_000) == after
     with ThreadPoolExecutor(3) as threads:
         assert list(threads.map(lambda _: solve(rest, budget=2_000_000), range(3))) == [after] * 3
 
 
 def test_a_best_response_visits_and_sweeps_only_what_is_under_its_cutoff():
-    game = traffic(3, "lane_drop", 0).game()
-    forget_recent()
+    game = without_tables(traffic(3, "lane_drop", 0).game())
     arena = build_arena(game, new_meter(10**9))
     cost = take_response(arena, arena.everything, empty_plan(arena), 0)
     alone = replace(game, robots=game.robots[:1], weights=())

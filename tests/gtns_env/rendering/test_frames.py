@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgb
 from gtns_env import Lane, Road, Track
 from gtns_env.rendering import style
 from gtns_env.rendering.frames import FrameRenderer
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.window import Window
 
 MODEL_CAR, REAL_CAR = np.array([0.25, 0.35, 0.1, 0.1]), np.array([1.4, 2.3, 0.9, 0.3])
@@ -16,7 +16,9 @@ POSES = [[1, 0, 0], [4, 1, 0], [7, 0, 0]]
 
 
 def street(origin=0.0):
-    return Scene(Road.from_lanes([Lane([[origin, y], [origin + 10, y]], 1) for y in (0, 1)]), [MODEL_CAR] * 3)
+    return Scenery(
+        Road.from_lanes([Lane([[origin, y], [origin + 10, y]], 1) for y in (0, 1)]), [MODEL_CAR] * 3
+    )
 
 
 def where(frame, colour):
@@ -77,7 +79,7 @@ def test_a_frame_depends_on_its_arguments_alone():
 def test_cars_stay_readable_anywhere_on_a_five_kilometre_track():
     angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     track = Track(800 * np.column_stack([np.cos(angles), np.sin(angles)]), 6, 6, closed=True)
-    renderer = FrameRenderer(Scene(track.road, [REAL_CAR] * 2))
+    renderer = FrameRenderer(Scenery(track.road, [REAL_CAR] * 2))
     for progress in (0, 1250, 3000):
         frame = renderer.draw(track.pose([progress, progress + 15], [2, -2]))
         assert frame.shape[1::-1] == renderer.size

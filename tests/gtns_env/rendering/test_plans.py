@@ -13,7 +13,7 @@ from tiny_datasets import CROSSING
 from gtns_env import GtnsError, Roadmap, draw_plan, draw_roadmap, load_scenario, solve
 from gtns_env.rendering.files import Film, save_film
 from gtns_env.rendering.films import trips_film
-from gtns_env.rendering.scene import Scene
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Trajectory, plan_trajectories
 
 
@@ -68,7 +68,7 @@ def test_a_title_stays_text(tmp_path, solved):
 def test_a_gif_plays_in_simulated_time_and_shows_the_frames(tmp_path, solved):
     scenario, game, plan = solved
     draw_plan(*solved, tmp_path / "plan.gif", title="")
-    film = trips_film(Scene.of(scenario, game), plan_trajectories(game, plan))
+    film = trips_film(Scenery.of(scenario, game), plan_trajectories(game, plan))
     with Image.open(tmp_path / "plan.gif") as gif:
         durations = [frame.info["duration"] for frame in ImageSequence.Iterator(gif)]
         assert sum(durations[:-1]) == 1000 * max(plan.arrival_steps) and gif.info["loop"] == 0

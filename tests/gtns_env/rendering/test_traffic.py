@@ -10,7 +10,7 @@ from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import road_of
 from gtns_env.rendering import style
 from gtns_env.rendering.frames import FrameRenderer
-from gtns_env.rendering.scene import Scene, View
+from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.stills import trips_figure
 from gtns_env.rendering.trajectories import Trajectory
 
@@ -26,7 +26,7 @@ def lane(key, y, left=None, right=None, **law):
 
 def scene_of(*lanelets, scripted=()):
     lane_map = LaneMap(lanelets=lanelets)
-    return Scene(road_of(lane_map), [BODY], [np.empty((0, 2))], False, scripted, lane_map, [LIGHT])
+    return Scenery(road_of(lane_map), [BODY], [np.empty((0, 2))], False, scripted, lane_map, [LIGHT])
 
 
 def line_at(x, control, light=None):

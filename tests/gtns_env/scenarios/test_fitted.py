@@ -39,7 +39,7 @@ def test_the_more_specific_key_wins(tmp_path):
 def test_habit_draws_a_recorded_cars_wish_to_its_speed(tmp_path):
     scene = load_scenario(interaction_file(tmp_path, platoon()), {"drivers": FORMAT_1, "duration": 2}).at(0)
     for player in staging_of(scene).scene.players:
-        assert player.wish == pytest.approx((14 * player.start[3]) ** 0.5)
+        assert player.desired_speed == pytest.approx((14 * player.start[3]) ** 0.5)
 
 
 def test_the_shipped_drivers_owe_nothing_to_restricted_recordings():

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 
 from gtns_env import Roadmap, load_scenario
-from gtns_env.scenarios.starts import MAX_STARTS, UNREACHABLE, combine, shuffled_starts, steps_to_goal
+from gtns_env.scenes.starts import MAX_STARTS, UNREACHABLE, combine, shuffled_starts, steps_to_goal
 
 
 def joint_start(scenario, seed):

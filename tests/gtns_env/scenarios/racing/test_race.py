@@ -6,7 +6,7 @@ import shapely
 from road_files import loop, polygon_lap, saved, track_text
 
 from gtns_env import GtnsError, Scenario, load_scenario, regret, solve
-from gtns_env.scenarios.starts import steps_alone
+from gtns_env.scenes.starts import steps_alone
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,9 @@ from recording_files import argoverse_file, driven, interaction_file, platoon
 
 from gtns_env import GtnsError, Scenario, load_scenario, solve
 from gtns_env.maps.reading import read_recording
+from gtns_env.scenarios.logs.recording_source import DRIVER
+from gtns_env.scenarios.logs.windows import Log, LogWindow
 from gtns_env.scenarios.scenario import road_ids, staging_of
-from gtns_env.scenarios.traffic.moments.clip import Clip, Moment
-from gtns_env.scenarios.traffic.recorded import DRIVER
 
 BRIEF = {"duration": 3}
 
@@ -71,8 +71,8 @@ def test_a_scene_tells_nothing_of_how_its_players_go_on(tmp_path, blind):
             2: driven(90, 0, 3.5, acceleration=acceleration),
         }
         tracks |= {3: driven(25, 9, seconds=1), 4: driven(150, 8, acceleration=acceleration * blind)}
-        clip = Clip("", *read_recording(interaction_file(tmp_path, tracks, number)))
-        found = Moment(clip, 0.0, DRIVER, 5).scene([1, 2], blind)
+        clip = Log("", *read_recording(interaction_file(tmp_path, tracks, number)))
+        found = LogWindow(clip, 0.0, DRIVER, 5).scene([1, 2], blind)
         return found.players, found.scripted, found.lane_map, found.verges
 
     assert scene(0, 0.0) == scene(1, 1.0)

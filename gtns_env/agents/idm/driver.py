@@ -1,0 +1,90 @@
+"""The rule-based driver of a batch of worlds. Its answer depends only on where the cars are."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gtns_env.agents.expert.expert import actions_on
+from gtns_env.agents.idm.meetings import MEETING, Habits
+from gtns_env.agents.idm.rules import choose_edges
+from gtns_env.agents.idm.ways import Predictions, empty_ways
+from gtns_env.base.arrays import Array
+from gtns_env.roadmaps.atlas import Atlas
+from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.compiled_scene import CompiledScene
+from gtns_env.sim.core.records import DRIVING, StepTables
+from gtns_env.sim.observations.tables import unit_of
+from gtns_env.sim.routes import costs_to_go
+from gtns_env.sim.simulator import Simulator
+
+HABITS = Habits()
+
+_LEVEL = 1.38  # m/s^2: a speed level in a step on a lane map
+
+
+class _Tables(NamedTuple):
+    """The first arguments of `choose_edges`."""
+
+    habits: Habits
+    atlas: Atlas
+    tables: StepTables
+    ways: Predictions
+    meetings: Array
+    right_of_way: Array
+
+
+_tables: WeakKeyDictionary[CompiledScene, _Tables] = WeakKeyDictionary()
+
+
+def idm_actions(worlds: Simulator, w: int, cars: Sequence[int]) -> Array:
+    """A row for each of `cars`. What it says for a car that has finished means nothing."""
+    worlds.check_started()
+    stage, own = worlds.stage(w), worlds.cars_of(w).copy()
+    if stage not in _tables:
+        _tables[stage] = _tables_of(stage)
+    step, atlas = int(worlds.worlds["tick"][w]) // stage.rules.ticks, stage.layout.atlas
+    driving = np.flatnonzero(own["reason"] == DRIVING)
+    own["vertex"][driving] = worlds.trails[w, driving, step]  # in continuous mode, as the step began
+    edges, paths = np.empty(len(own), np.int64), {}
+    choose_edges(*_tables[stage], own, step, edges)
+    for car in driving.tolist():
+        path = [own["vertex"][car], atlas.targets[edges[car]]][: 1 + (edges[car] >= 0)]
+        paths[car] = [int(vertex - atlas.vertex_offset[car]) for vertex in path]
+    return actions_on(worlds, w, cars, paths)
+
+
+def _tables_of(stage: CompiledScene) -> _Tables:
+    scene, layout = stage.scenario, stage.layout
+    tables, users = layout.tables, scene.num_cars + len(scene.scripted)
+    if not tables.to_go.size:
+        tables = tables._replace(to_go=costs_to_go(layout.routes, scene.horizon))
+    right_of_way = np.zeros((scene.num_cars, users), np.int64)
+    for car, other in scene.right_of_way:
+        right_of_way[car, other], right_of_way[other, car] = 1, -1
+    sides = np.sign(layout.actions.manoeuvres[:, 1]).astype(np.int64)
+    ways = Predictions(
+        *empty_ways(users), sides, float(unit_of(scene)), float(scene.roadmaps[0].dt), scene.horizon
+    )
+    meetings = np.zeros((users + 1, users), MEETING)
+    return _Tables(_habits_for(scene), layout.atlas, tables, ways, meetings, right_of_way)
+
+
+def _habits_for(scene: Scenario) -> Habits:
+    """Off lane maps, accelerations are in proportion to the roadmap's speed levels, and within its brakes."""
+    if scene.lane_map:
+        return HABITS
+    roadmap = scene.roadmaps[0]
+    changes = np.diff(roadmap.states[roadmap.edges, 3]).ravel() / roadmap.dt / unit_of(scene)
+    if not len(losses := -changes[changes < -1e-6]):
+        return HABITS
+    scale, hardest = float(np.median(losses)) / _LEVEL, float(losses.max())
+    idm = HABITS.idm._replace(
+        acceleration=scale * HABITS.idm.acceleration, braking=min(scale * HABITS.idm.braking, hardest)
+    )
+    brakes = {
+        name: min(scale * getattr(HABITS, name), hardest)
+        for name in ("firm_braking", "hard_braking", "easy_braking")
+    }
+    return HABITS._replace(idm=idm, rounding=scale * HABITS.rounding, haste=HABITS.haste / scale, **brakes)

@@ -1,0 +1,1 @@
+"""The controller that follows roadmap paths with continuous actions."""

@@ -1,1 +1,0 @@
-"""Driving by controls: integrating any vehicle, and steering it along a plan."""

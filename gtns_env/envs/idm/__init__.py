@@ -1,1 +1,0 @@
-"""The rule-based driver: IDM behind a leader, and gap acceptance where ways meet."""

@@ -1,1 +1,0 @@
-"""The observation that means the same on every road: routes, the law on them, and who meets whom."""

@@ -1,0 +1,197 @@
+"""How road users go on where no recording says.
+
+A vehicle follows its lanes at a speed of its own, and slows for bends, limits, red lights, obstacles and
+whoever is ahead. Anyone else keeps its velocity.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.geometry.lines import blurred, sampled, stations, turns
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Light, RoadUser
+from gtns_env.maps.surface import region
+from gtns_env.roadmaps.lanes.network import Network
+
+TICK = 0.2  # seconds
+
+_ACCELERATION, _BRAKING, _HARDEST, _SIDEWAYS = 1.4, 2.0, 6.0, 3.0  # m/s^2
+_GAP, _HEADWAY = 1.5, 0.6  # metres and seconds, kept to whatever is ahead
+_SETTLING = 25.0  # metres in which a vehicle gets into its lane, or over to the next
+
+
+class Intent(NamedTuple):
+    """What a vehicle does after the end of its track."""
+
+    route: Sequence[int]
+    speed: float
+    ease: float = 0.0  # further metres that it takes to get into a lane, for which it then need not slow
+
+
+class Itinerary(NamedTuple):
+    """A vehicle's way from the end of its track, with a point each metre."""
+
+    poses: Array  # (N, 3)
+    speeds: Array  # (N,) the most at which it can still slow down for all that is fixed ahead
+    lights: list[tuple[float, Light]]  # each with the distance at which the vehicle stops for it
+    leaves: bool  # it ends at the map's edge
+
+
+def extrapolated(
+    network: Network,
+    lane_map: LaneMap,
+    lights: Sequence[Light],
+    users: Sequence[RoadUser],
+    plans: Sequence[Intent | None],
+    seconds: float,
+) -> list[Array]:
+    """Each user's track (N, 5), continued until `seconds` or until it leaves the map."""
+    tracks = [np.array(user.track) for user in users]
+    times = np.arange(math.ceil(seconds / TICK) + 1) * TICK
+    states = np.stack([_timed(t, times, plan is None) for t, plan in zip(tracks, plans, strict=True)], axis=1)
+    sizes, obstacles = np.array([(user.length, user.width) for user in users]), region(lane_map.obstacles)
+    courses = {
+        k: itinerary_of(network, obstacles, lights, users[k], plan, seconds)
+        for k, plan in enumerate(plans)
+        if plan is not None and tracks[k][-1, 0] < times[-1]
+    }
+    motion = {k: (tracks[k][-1, 0], 0.0, max(tracks[k][-1, 4], 0.0)) for k in courses}
+    for tick, time in enumerate(times):
+        for k, (then, distance, speed) in list(motion.items()):
+            if time < then + 1e-3:
+                continue
+            course, others = courses[k], np.delete(np.hstack([states[max(tick - 1, 0)], sizes]), k, axis=0)
+            most = min(
+                fixed_cap(course, distance, speed, time), _gap_cap(course, distance, speed, sizes[k], others)
+            )
+            reached = max(
+                min(most, speed + _ACCELERATION * (time - then)), speed - _HARDEST * (time - then), 0.0
+            )
+            distance += (speed + reached) / 2 * (time - then)
+            motion[k] = time, distance, reached
+            pose = sampled(course.poses, np.arange(len(course.poses)), np.array([distance]))[0]
+            states[tick, k] = [*pose, reached]
+            if distance > len(course.poses) - 1 and course.leaves:
+                del motion[k]
+    later = [(times > track[-1, 0] + 1e-3) & ~np.isnan(states[:, k, 0]) for k, track in enumerate(tracks)]
+    return [np.vstack([t, np.column_stack([times, states[:, k]])[later[k]]]) for k, t in enumerate(tracks)]
+
+
+def _timed(track: Array, times: Array, straight_on: bool) -> Array:
+    """(T, 4) states at those times; NaN while the user is absent, or yet to be moved."""
+    table = np.column_stack([track[:, 1:3], np.unwrap(track[:, 3]), track[:, 4]])
+    states, after = sampled(table, track[:, 0], times), times - track[-1, 0]
+    if straight_on:
+        velocity = track[-1, 4] * np.array([math.cos(track[-1, 3]), math.sin(track[-1, 3])])
+        if len(track) > 1:  # people on foot need not face the way they go
+            earlier = track[max(np.searchsorted(track[:, 0], track[-1, 0] - 0.5) - 1, 0)]
+            velocity = (track[-1, 1:3] - earlier[1:3]) / (track[-1, 0] - earlier[0])
+        states[:, :2] += np.maximum(after, 0.0)[:, None] * velocity
+    states[(times < track[0, 0] - 1e-6) | ((after > 1e-3) & (not straight_on))] = np.nan
+    return states
+
+
+def itinerary_of(
+    network: Network,
+    obstacles: shapely.Geometry,
+    lights: Sequence[Light],
+    user: RoadUser,
+    plan: Intent,
+    seconds: float,
+) -> Itinerary:
+    time, x, y, heading, speed = user.track[-1]
+    begins = network.locate(plan.route[0], x, y)[0]
+    length = max(speed, plan.speed) * (seconds - time + 1) + 3 * _SETTLING
+    route = network.extended(plan.route, begins, length)
+    points, keys = _centre_line(network, route, begins, length, plan.ease)
+    heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
+    left, metres = np.column_stack([-np.sin(heads), np.cos(heads)]), np.arange(len(points))
+    # It keeps its place in the lane, as a cyclist does, unless it sticks out.
+    room = max(network.lanelets[route[0]].width - user.width, 0.0) / 2
+    apart = [x, y] - points[0]
+    kept = np.clip(apart @ left[0], -room, room) if user.kind == "bicycle" else 0.0
+    fading = (1 + np.cos(np.pi * np.minimum(metres / (_SETTLING + plan.ease), 1.0)))[:, None] / 2
+    points = points + kept * left + fading * (apart - kept * left[0])
+    heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
+    heads += math.remainder(heading - heads[0], math.tau) * np.maximum(1 - metres / user.length, 0.0)
+
+    limits = np.array([network.lanelets[key].speed_limit or math.inf for key in keys])
+    bends = np.pad(turns(blurred(points, plan.ease / 5, False) if plan.ease else points), 1)
+    caps = np.minimum(np.sqrt(_SIDEWAYS / (np.abs(bends) + 1e-9)), limits)
+    caps = np.minimum(caps, plan.speed)
+    leaves = network.is_edge(route[-1])
+    blocked = shapely.dwithin(obstacles, shapely.points(points), user.width / 2) & (metres > 0)
+    blocked[-1] |= not leaves
+    if blocked.any():
+        caps[max(int(blocked.argmax() - user.length / 2 - _GAP), 0) :] = 0.0
+    squares = np.minimum.accumulate((caps**2 + 2 * _BRAKING * metres)[::-1])[::-1] - 2 * _BRAKING * metres
+    # What is too fast already is mended gently.
+    squares = np.maximum(squares, np.where(squares > 0, speed**2 - 2 * _BRAKING * metres, 0.0))
+    line, by_id = shapely.LineString(points), {light.id: light for light in lights}
+    stops = [
+        (line.project(shapely.LineString(stop.ends).centroid) - user.length / 2, by_id[stop.light])
+        for k, key in enumerate(route)
+        for stop in network.stop_lines(key, route[k + 1 :])
+        if stop.light in by_id
+    ]
+    return Itinerary(np.column_stack([points, heads]), np.sqrt(squares), stops, leaves)
+
+
+def _centre_line(
+    network: Network, route: list[int], begins: float, length: float, ease: float
+) -> tuple[Array, Array]:
+    """A point each metre down a route, and the lanelet of each."""
+    pieces, keys = [], []
+    for k, key in enumerate(route):
+        points, at = network.centre(key)
+        changes = k + 1 < len(route) and route[k + 1] not in network.successors(key)
+        ends = min(begins + _SETTLING / 2, (begins + at[-1]) / 2) if changes else at[-1]
+        pieces.append(sampled(points, at, np.linspace(begins, ends, int(ends - begins) + 2)))
+        keys += [key] * len(pieces[-1])
+        begins = network.locate(route[k + 1], *pieces[-1][-1])[0] + 5.0 + ease if changes else 0.0
+        begins = min(begins, network.lanelets[route[k + 1]].length) if changes else 0.0
+    points = np.concatenate(pieces)
+    at = stations(points)
+    if at[-1] < 3:  # at the very end of a lane, which still says which way is on
+        centre = network.centre(route[-1])[0]
+        points[-1] += 3 * (centre[-1] - centre[-2]) / math.dist(centre[-1], centre[-2])
+        at = stations(points)
+    wanted = np.arange(min(at[-1], length))
+    return blurred(sampled(points, at, wanted), 2.5, False), np.array(keys)[np.searchsorted(at, wanted)]
+
+
+def fixed_cap(course: Itinerary, distance: float, speed: float, time: float) -> float:
+    cap = course.speeds[min(int(distance + speed * TICK + 0.5), len(course.speeds) - 1)]
+    for stop, light in course.lights:
+        room = stop - distance
+        if room > speed**2 / (2 * _HARDEST) - 2 * _GAP and light.colour_at(time) in ("yellow", "red"):
+            cap = min(cap, math.sqrt(2 * _BRAKING * max(room - speed * TICK - 0.5, 0.0)))
+    return float(cap)
+
+
+def _gap_cap(course: Itinerary, distance: float, speed: float, size: Array, others: Array) -> float:
+    """The speed from which it can stop behind the nearest of `others` (M, 6) that is in its way."""
+    reach = int(speed**2 / (2 * _BRAKING) + speed + size[0] + 12)
+    caps = (
+        math.sqrt(max(pace**2 + 2 * _BRAKING * (gap - _GAP - _HEADWAY * speed), 0.0))
+        for gap, pace in leaders_of(course, distance, reach, size, others)
+    )
+    return min(caps, default=math.inf)
+
+
+def leaders_of(
+    course: Itinerary, distance: float, reach: int, size: Array, others: Array
+) -> Iterator[tuple[float, float]]:
+    """For each of `others` (M, 6) in its way within `reach` metres: the gap, and its speed along the way."""
+    first = int(distance) + 1
+    ahead = course.poses[first : first + reach]
+    apart = np.hypot(ahead[:, None, 0] - others[:, 0], ahead[:, None, 1] - others[:, 1])
+    for j in np.flatnonzero((apart < (size[1] + others[:, 5]) / 2 + 0.2).any(axis=0)):
+        if at := int(apart[:, j].argmin()):
+            gap = first + at - distance - (size[0] + others[j, 4]) / 2
+            yield gap, max(others[j, 3] * math.cos(others[j, 2] - ahead[at, 2]), 0.0)

@@ -1,0 +1,143 @@
+"""What a recorded vehicle or a planning problem is as a player: its route and its wished speed."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.geometry.collision import Pose
+from gtns_env.maps.lane_map import LEFT, RIGHT, Outline
+from gtns_env.maps.recording import RoadUser
+from gtns_env.maps.surface import region
+from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.traffic.traffic import Player
+
+MAX_SPEED = 70.0  # m/s
+
+MOTOR_VEHICLES = ("car", "van", "truck", "bus", "motorcycle")
+TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
+HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
+_CRAWL = 0.5  # m/s: no habit is slower
+_ALIGNED = 0.92  # cosine of the angle to an oncoming lane, above which a car drives in it and not across
+_CUTTING = 2.5  # metres by which a car in a junction may stray from its lanelet
+_TURNING = 8.0  # metres of misfit that a radian of turning counts as
+
+
+def player_of(
+    network: Network,
+    user: RoadUser,
+    goal: Sequence[Outline] | None,
+    obstacles: shapely.Geometry,
+    flow: float,
+    driver: DriverTable,
+    seconds: float,
+) -> Player:
+    """`goal` is a planning problem's, and `flow` the traffic's pace. A GtnsError says why it can't play."""
+    time, x, y, heading, speed = user.track[0]
+    if user.kind not in MOTOR_VEHICLES:
+        raise GtnsError(f"a {user.kind} can't be a player")
+    if time > 1e-6:
+        raise GtnsError("it is not on the road when the game begins")
+    if speed < -0.5:
+        raise GtnsError("it is reversing")
+    if speed > MAX_SPEED:
+        raise GtnsError(f"it is faster than {MAX_SPEED:g} m/s")
+    starts, astray = lanelets_for(network, x, y, heading)
+    if not starts:
+        raise GtnsError("it starts on no lanelet that runs its way")
+    if goal is None:
+        found = recorded_route(network, starts, user)
+    else:
+        found = network.route(starts, network.through(region(goal))) if goal else None
+    route = found or [straightest(network, starts, heading)]
+    soon = x + speed * math.cos(heading), y + speed * math.sin(heading)
+    if (
+        not astray
+        and route[1:]
+        and route[1] in network.lane_changes(route[0])
+        and network.holds(route[1], *soon)
+    ):
+        route = route[1:]  # it is well into that lane change
+
+    along = network.locate(route[0], x, y)[0]
+    limit = network.lanelets[route[0]].speed_limit or math.inf
+    ahead = network.extended(route, along, seconds * 1.5 * max(speed, TOWN_SPEED))
+    room = network.lanelets[route[0]].length - along - user.length / 2
+    if room < 1.5 * speed + 2 and network.is_edge(route[0]):
+        raise GtnsError("it is about to leave the map")
+    limits = [n for key in ahead if (n := network.lanelets[key].speed_limit or math.inf) <= HIGHEST_LIMIT]
+    usual = max(flow, TOWN_SPEED) if goal is None or not limits else max(limits)
+    desired_speed = desired_speed_of(driver, max(usual, min(speed, limit)), speed)
+    return Player(
+        id=user.id,
+        kind=user.kind,
+        length=user.length,
+        width=user.width,
+        start=(x, y, heading, max(speed, 0.0)),
+        route=tuple(route),
+        driver=driver.model_copy(update={"speed": desired_speed}),
+        goal=tuple(goal or ()) if found else (),
+        overtakes=any(_is_blocked(network, key, obstacles, user.width) for key in ahead),
+        astray=astray,
+        problem=goal is not None,
+    )
+
+
+def desired_speed_of(driver: DriverTable, usual: float, speed: float) -> float:
+    """The wished speed of a car that starts at `speed`, where most would wish for the `usual` one."""
+    habit, haste = driver.habit or 0.0, driver.haste or 1.0
+    return driver.speed or min(float(haste * usual ** (1 - habit) * max(speed, _CRAWL) ** habit), MAX_SPEED)
+
+
+def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[dict[int, float], bool]:
+    """`Network.under`; or for a car in an oncoming lane, the lanelets that it belongs in, and True."""
+    own, against = network.under(x, y, heading), network.under(x, y, heading + math.pi)
+    against = {k: m for k, m in against.items() if math.cos(network.locate(k, x, y)[2] - heading) < -_ALIGNED}
+    beside = {
+        other: misfit
+        for key, misfit in against.items()
+        for side in (LEFT, RIGHT)
+        if network.is_open(key) and (other := network.beside(key, side, oncoming=True)) is not None
+    }
+    astray = bool(beside) and not any(network.holds(key, x, y) for key in own)
+    if not astray and not own and network.covers(x, y):
+        own = network.under(x, y, heading, _CUTTING)
+    return (beside, True) if astray else (own, False)
+
+
+def straightest(network: Network, lanelets: dict[int, float], heading: float) -> int:
+    """Of lanelets that overlap in a junction, each with its misfit, the one for a car with nowhere to go."""
+    ends = {key: np.subtract(*network.centre(key)[0][[-1, -2]]) for key in lanelets}
+    turns = {key: abs(math.remainder(math.atan2(y, x) - heading, math.tau)) for key, (x, y) in ends.items()}
+    return min(lanelets, key=lambda key: lanelets[key] + _TURNING * turns[key])
+
+
+def flow_of(users: Sequence[RoadUser]) -> float:
+    """The speed that the brisker vehicles have at the start."""
+    speeds = [user.track[0][4] for user in users if user.kind in MOTOR_VEHICLES and user.track[0][0] < 1e-6]
+    return min(float(np.percentile(speeds, 75)), MAX_SPEED) if speeds else 0.0
+
+
+def recorded_route(network: Network, starts: dict[int, float], user: RoadUser) -> list[int] | None:
+    return farthest(network, starts, user)[0]
+
+
+def farthest(
+    network: Network, starts: dict[int, float], user: RoadUser
+) -> tuple[list[int] | None, Pose | None]:
+    """The route to where its recording ends, or else to the last place on its way that one leads to; and that
+    place."""
+    for pose in filter(None, [user.destination, *(each[1:4] for each in user.track[::-5])]):
+        found = lanelets_for(network, *pose)[0]  # in a junction, lanelets overlap
+        for key in sorted(found, key=found.__getitem__):
+            if route := network.route(starts, [key]):
+                return route, pose
+    return None, None
+
+
+def _is_blocked(network: Network, key: int, obstacles: shapely.Geometry, width: float) -> bool:
+    centre = shapely.LineString(network.centre(key)[0])
+    return not network.lane_changes(key) and bool(centre.dwithin(obstacles, width / 2 + 0.1))

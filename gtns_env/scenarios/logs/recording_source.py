@@ -1,0 +1,78 @@
+"""The scenario of a recording on a lane map, whatever file it came from."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import Whole
+from gtns_env.geometry.road import Road
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Recording
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.logs.selection import Choice, logged_scene
+from gtns_env.scenarios.tables import merged
+from gtns_env.scenarios.traffic_source import TrafficSource
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.starts import Starts
+from gtns_env.scenes.traffic.traffic import Scene, listing
+
+MAX_PLAYERS = 40
+
+DRIVER = DriverTable(effort=0.05, lane_change=0.15)
+
+
+def _ids(value: object) -> object:
+    """One id, or several with commas between them, is a list too."""
+    if isinstance(value, str):
+        return value.replace(",", " ").split()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class RecordingSource(TrafficSource):
+    kind: Literal["recording"]
+    lane_map: LaneMap
+    recording: Recording
+    cars: Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)] | None = None
+    players: Annotated[tuple[Whole, ...], BeforeValidator(_ids), Field(max_length=MAX_PLAYERS - 1)] | None = (
+        None
+    )
+    problem: Whole | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        known, problems = (
+            [each.id for each in part] for part in (self.recording.users, self.recording.problems)
+        )
+        if not known and not problems:
+            raise GtnsError('it has a map, but no planning problem and no vehicle. Set kind = "traffic".')
+        if self.problem not in (None, *problems):
+            raise GtnsError(
+                f"problem: got {self.problem}. Give the id of a planning problem: {listing(problems)}."
+            )
+        for key in self.players or ():
+            if key not in known or (self.players or ()).count(key) > 1:
+                raise GtnsError(f"players: got {key}. Give recorded vehicles, each once: {listing(known)}.")
+        if self.players is not None and not (self.players or problems):
+            raise GtnsError(f"players: got none. Give recorded vehicles: {listing(known)}.")
+        named = len(self.players or ())
+        if self.players is not None and self.cars not in (
+            None,
+            named + bool(problems),
+            named + len(problems),
+        ):
+            raise GtnsError("cars: got players too. Give one of them.")
+        return self
+
+    def driver_of(self, car: int) -> DriverTable:
+        return merged(DRIVER, self.driver or DriverTable())
+
+    def build_scene(self) -> Scene:
+        choice = Choice(self.cars, self.players, self.problem)
+        return logged_scene(self.lane_map, self.recording, choice, self.driver_of(0), self.steps)
+
+    def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
+        return self.staging.roadmaps(reused=True)
+
+    def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
+        return self.staging.starts(roadmaps)

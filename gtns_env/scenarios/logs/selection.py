@@ -1,0 +1,300 @@
+"""From a recording to a scene. Everyone in it is on the road: as a player, scripted, or as an obstacle."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise, takewhile
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
+from gtns_env.geometry.lines import sampled
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Problem, Recording, RoadUser
+from gtns_env.maps.surface import region
+from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenarios.logs.encounters import Encounters, interacting_group
+from gtns_env.scenarios.logs.extrapolation import Intent, extrapolated
+from gtns_env.scenarios.logs.players import flow_of, lanelets_for, player_of, recorded_route, straightest
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.traffic.traffic import Player, Scene, footprint, listing
+
+USUAL_CARS = 8
+
+_EGO = 4.508, 1.61  # length and width of CommonRoad's vehicle type 2
+_SAME_CAR = 1.5  # metres between a problem's start and a recording of that very car, at most
+_STILL = 0.3  # metres, and m/s, within which a road user has not moved
+AFTER = 4.0  # seconds that scripts outlast the scene, for those who feel them ahead
+
+
+class Choice(NamedTuple):
+    """Who is to play."""
+
+    cars: int | None = None
+    players: Sequence[int] | None = None  # ids of recorded vehicles
+    problem: int | None = None  # the id of the planning problem that is car 0
+
+
+def logged_scene(
+    lane_map: LaneMap, recording: Recording, choice: Choice, driver: DriverTable, steps: int
+) -> Scene:
+    """The scene at the recording's start."""
+    selection = AgentSelection(lane_map, recording, choice, driver, steps)
+    roles = [(user.id, selection.role(k)) for k, user in enumerate(selection.users)]
+    by_id = dict(roles[len(selection.problems) :])
+    for key in choice.players or ():
+        if isinstance(why := by_id.get(key, "it is gone, or is a planning problem's car"), str):
+            raise GtnsError(f"players: vehicle {key} can't play: {why}. Remove it.")
+    if not selection.able:
+        raise GtnsError(
+            "it has no planning problem, and no vehicle that moves on a lanelet. Add one of them."
+        )
+    order, candidates = list(selection.able), list(selection.able.values())
+    playing = _chosen(candidates, selection.encounters, choice)
+    notes = _company_notes(candidates, playing, selection.encounters, choice)
+    notes += [
+        f"Planning problem {problem.id} has no lawful route to its goal area, so it drives straight on."
+        for k, problem in enumerate(selection.problems)
+        if k in selection.able and problem.goal and not selection.able[k].goal
+    ]
+    return selection.scene([order[car] for car in playing], notes)
+
+
+class AgentSelection:
+    """The `users` of a recording on a scene's clock, the problems' cars first, and what each could be."""
+
+    def __init__(
+        self,
+        lane_map: LaneMap,
+        recording: Recording,
+        choice: Choice,
+        driver: DriverTable,
+        steps: int,
+        network: Network | None = None,
+    ) -> None:
+        """`network` is that of the map's lanelets, if it is at hand."""
+        problems = sorted(recording.problems, key=lambda problem: problem.id != choice.problem)
+        begins = problems[0].start[0] if problems else min(user.track[0][0] for user in recording.users)
+        users = [own for user in recording.users if (own := _from(user, begins)) is not None]
+        notes, egos = list(recording.notes), []
+        for problem in problems:
+            ego, twin = _ego(problem, begins, users)
+            egos += [(ego, problem)] if ego is not None else []
+            if twin is not None:
+                users.remove(twin)
+                notes.append(f"Vehicle {twin.id} is a recording of planning problem {problem.id}'s car.")
+        parked = [user for user in users if _never_moves(user) and user.id not in (choice.players or ())]
+        if parked:
+            outlines = tuple(tuple(_body(user).exterior.coords[:4]) for user in parked)
+            lane_map = LaneMap(lanelets=lane_map.lanelets, obstacles=lane_map.obstacles + outlines)
+            notes.append(f"These never move, and are obstacles: {listing([user.id for user in parked])}.")
+        self.users = [ego for ego, _ in egos] + [u for u in users if all(u is not each for each in parked)]
+        self.problems = [problem for _, problem in egos]
+        self._lights = tuple(n.model_copy(update={"offset": n.offset - begins}) for n in recording.lights)
+        self._lane_map, self._network, self._notes = lane_map, network or Network(lane_map), notes
+        self._driver, self._steps = driver, steps
+        self._roles: dict[int, Player | str] = {}
+
+    def role(self, k: int) -> Player | str:
+        """A user as a player, or why it can't be one."""
+        if k not in self._roles:
+            goal, (obstacles, bodies) = self.problems[k].goal if k < len(self.problems) else None, self._taken
+            try:
+                self._roles[k] = player_of(
+                    self._network,
+                    self.users[k],
+                    goal,
+                    obstacles,
+                    flow_of(self.users),
+                    self._driver,
+                    self._steps,
+                )
+                if shapely.dwithin([obstacles, *np.delete(bodies, k)], bodies[k], 0.02).any():
+                    raise GtnsError("it overlaps another road user or an obstacle")
+            except GtnsError as error:
+                if k == 0 and self.problems:
+                    raise GtnsError(
+                        f"The planning problem's car can't play: {error}. Mend its initial state."
+                    ) from None
+                self._roles[k] = str(error)
+        return self._roles[k]
+
+    def limit_to(self, ids: Collection[int]) -> None:
+        """Before `able` is asked for: no other may play."""
+        self._roles |= {
+            k: "too little of it is recorded" for k, u in enumerate(self.users) if u.id not in ids
+        }
+
+    @cached_property
+    def able(self) -> dict[int, Player]:
+        """Those who can play."""
+        return {k: role for k in range(len(self.users)) if isinstance(role := self.role(k), Player)}
+
+    @cached_property
+    def encounters(self) -> Encounters:
+        """Among the `able`, in their order."""
+        scripts, forecasts = ([tracks[k] for k in self.able] for tracks in (self._scripts, self._forecasts()))
+        return Encounters([self.users[k] for k in self.able], scripts, forecasts, self._steps)
+
+    def scene(self, playing: Sequence[int], notes: Sequence[str] = ()) -> Scene:
+        """With these users as its players, in this order."""
+        roles = [self.role(k) for k in playing]
+        for k, role in zip(playing, roles, strict=True):
+            if isinstance(role, str):
+                raise GtnsError(f"vehicle {self.users[k].id} can't play: {role}.")
+        rest = {k: track for k, track in enumerate(self._scripts) if k not in playing and len(track) > 1}
+        unable = [
+            f"Planning problem {problem.id} is scripted, because {self.role(k)}."
+            for k, problem in enumerate(self.problems)
+            if isinstance(self.role(k), str)
+        ]
+        return Scene(
+            lane_map=self._lane_map,
+            network=self._network,
+            players=tuple(
+                replace(role, recorded=self.users[k].track)
+                for k, role in zip(playing, roles, strict=True)
+                if isinstance(role, Player)
+            ),
+            scripted=tuple(
+                self.users[k].model_copy(
+                    update={"track": tuple(map(tuple, track.tolist())), "destination": None}
+                )
+                for k, track in rest.items()
+            ),
+            lights=self._lights,
+            steps=self._steps,
+            notes=(*self._notes, *unable, *_script_notes([self.users[k] for k in rest], self._steps), *notes),
+        )
+
+    @cached_property
+    def _taken(self) -> tuple[shapely.Geometry, Array]:
+        """The obstacles, and each user's body at the start."""
+        bodies = [_body(user) if user.track[0][0] == 0 else shapely.Polygon() for user in self.users]
+        return region(self._lane_map.obstacles), np.array(bodies)
+
+    @cached_property
+    def _plans(self) -> list[Intent | None]:
+        egos = {k: role for k in range(len(self.problems)) if isinstance(role := self.role(k), Player)}
+        return [_plan(self._network, user, egos.get(k)) for k, user in enumerate(self.users)]
+
+    @cached_property
+    def _scripts(self) -> list[Array]:
+        seconds = self._steps + AFTER
+        return extrapolated(self._network, self._lane_map, self._lights, self.users, self._plans, seconds)
+
+    def _forecasts(self) -> list[Array]:
+        """With each one who can play at its wish from its start."""
+        able = self.able
+        starts = [
+            u.model_copy(update={"track": u.track[:1]}) if k in able else u for k, u in enumerate(self.users)
+        ]
+        plans = [
+            Intent(able[k].route, able[k].desired_speed) if k in able else p
+            for k, p in enumerate(self._plans)
+        ]
+        return extrapolated(self._network, self._lane_map, self._lights, starts, plans, self._steps)
+
+
+def _from(user: RoadUser, begins: float) -> RoadUser | None:
+    """The user on the scene's clock, or None if it was gone before that started."""
+    track = np.array(user.track) - [begins, 0, 0, 0, 0]
+    if track[-1, 0] < -1e-6:
+        return None
+    track[:, 3] = np.unwrap(track[:, 3])
+    first = sampled(track, track[:, 0], np.array([max(track[0, 0], 0.0)]))
+    first[0, 0] *= first[0, 0] > 1e-6
+    track = np.vstack([first, track[track[:, 0] > first[0, 0] + 1e-6]])
+    return user.model_copy(update={"track": tuple(map(tuple, track.tolist()))})
+
+
+def _ego(
+    problem: Problem, begins: float, users: Sequence[RoadUser]
+) -> tuple[RoadUser | None, RoadUser | None]:
+    """A problem's car as a road user, and the recorded vehicle that is the same car."""
+    start = (problem.start[0] - begins, *problem.start[1:])
+    if start[0] < -1e-6:
+        raise GtnsError(f"planning problem {problem.id} begins before car 0's. Set problem = {problem.id}.")
+    twins = (
+        user
+        for user in users
+        if abs(user.track[0][0] - start[0]) < 1e-6 and math.dist(user.track[0][1:3], start[1:3]) < _SAME_CAR
+    )
+    if (
+        twin := next((each for each in twins if each.kind not in ("pedestrian", "bicycle")), None)
+    ) is not None:
+        kind = "car" if twin.kind == "other" else twin.kind
+        return twin.model_copy(
+            update={"id": problem.id, "kind": kind, "track": (start, *twin.track[1:])}
+        ), twin
+    return RoadUser(id=problem.id, kind="car", length=_EGO[0], width=_EGO[1], track=(start,)), None
+
+
+def _never_moves(user: RoadUser) -> bool:
+    track = np.array(user.track)
+    moved = max(np.hypot(*(track[:, 1:3] - track[0, 1:3]).T).max(), np.abs(track[:, 4]).max())
+    if user.destination is not None:
+        moved = max(moved, math.dist(user.destination[:2], track[0, 1:3]))
+    return bool(track[0, 0] == 0 and moved < _STILL)
+
+
+def _body(user: RoadUser) -> shapely.Polygon:
+    return footprint(*user.track[0][1:4], user.length, user.width)
+
+
+def _plan(network: Network, user: RoadUser, ego: Player | None) -> Intent | None:
+    """How a user goes on after its track: down its lane at its last speed, if it is a vehicle in one."""
+    _, x, y, heading, speed = user.track[-1]
+    if ego is not None and len(user.track) == 1:
+        # Blind as a script is, it had better not change lanes on the way to its goal.
+        onward = takewhile(lambda link: link[1] in network.successors(link[0]), pairwise(ego.route))
+        return Intent([ego.route[0], *(key for _, key in onward)], speed)
+    lanelets = {} if user.kind == "pedestrian" or speed < -_STILL else lanelets_for(network, x, y, heading)[0]
+    if not lanelets:
+        return None
+    route = recorded_route(network, lanelets, user) if user.destination else None
+    return Intent(route or [straightest(network, lanelets, heading)], speed * (speed > _STILL))
+
+
+def _chosen(candidates: list[Player], encounters: Encounters, choice: Choice) -> list[int]:
+    problems = [k for k, player in enumerate(candidates) if player.problem]
+    if choice.players is not None:
+        by_id = {player.id: k for k, player in enumerate(candidates) if not player.problem}
+        return (problems[:1] + [by_id[key] for key in choice.players] + problems[1:])[: choice.cars]
+    first = problems or [max(range(len(candidates)), key=lambda k: np.isfinite(encounters.gaps(k)).sum())]
+    places: Array = np.array([player.start[:2] for player in candidates])
+    distances = np.hypot(*(places - places[first[0]]).T)
+    most = choice.cars or max(USUAL_CARS, len(first))
+    fill = choice.cars is not None or (not problems and len(candidates) <= most)
+    return interacting_group(encounters, first, distances, most, fill)
+
+
+def _script_notes(scripted: list[RoadUser], steps: int) -> list[str]:
+    notes = []
+    if scripted:
+        ids = listing([user.id for user in scripted])
+        notes.append(f"These are scripted, and react to nobody: {ids}. To let more play, set cars.")
+    if short := [user.id for user in scripted if user.track[-1][0] < steps]:
+        notes.append(
+            f"These recordings end before the scene does: {listing(short)}. A vehicle then follows its lane "
+            "at its last speed, slowing for what is ahead, until the map ends; anyone else goes straight on."
+        )
+    return notes
+
+
+def _company_notes(
+    candidates: list[Player], playing: list[int], encounters: Encounters, choice: Choice
+) -> list[str]:
+    notes = []
+    for car, k in enumerate(playing):
+        if behind := [candidates[j].id for j in encounters.followers(k) if j not in playing]:
+            notes.append(
+                f"car_{car} must keep ahead of scripted {listing(behind)}. Raise cars to let them play."
+            )
+    if len(playing) < (choice.cars or 0):
+        notes.append(f"Only {len(playing)} vehicles can play, not the {choice.cars} asked for.")
+    return notes

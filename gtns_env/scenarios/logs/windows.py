@@ -1,0 +1,166 @@
+"""A recording on its map, and the scene that some of its cars play from one moment on."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.geometry.lines import sampled
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Recording, RoadUser
+from gtns_env.maps.surface import region
+from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenarios.logs.extrapolation import Intent, Itinerary, itinerary_of
+from gtns_env.scenarios.logs.players import MOTOR_VEHICLES, farthest, lanelets_for
+from gtns_env.scenarios.logs.selection import AFTER, AgentSelection, Choice
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.traffic.bodies import body_of
+from gtns_env.scenes.traffic.traffic import Player, Scene
+
+_SETTLING = 1.0  # seconds that a tracker needs to know the speed of a car that it has just found
+_OFF_CENTRE = 0.3  # metres from the middle of its lane, now or in a second, beyond which a car may need room
+_SETTLED = 20.0, 3.0  # metres and seconds of driving: after the greater, it is in its lane
+_MARGIN = 0.6  # metres
+_FIRST = 0.35  # seconds: one that is there so soon was there before the recording began
+
+
+class Log:
+    """Planning problems have no track, and so no part in it."""
+
+    def __init__(self, name: str, lane_map: LaneMap, recording: Recording) -> None:
+        self.name, self.lane_map, self.recording = name, lane_map, recording
+        self.users = {user.id: user for user in recording.users}
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.lane_map)
+
+    @cached_property
+    def tracks(self) -> dict[int, Array]:
+        """(N, 5) by id, with headings that don't wrap."""
+        tracks = {key: np.array(user.track) for key, user in self.users.items()}
+        for track in tracks.values():
+            track[:, 3] = np.unwrap(track[:, 3])
+        return tracks
+
+    @cached_property
+    def spans(self) -> dict[int, tuple[float, float]]:
+        """For each motor vehicle, from when its state is known until its track ends."""
+        begins = min((track[0, 0] for track in self.tracks.values()), default=0.0)
+        return {
+            key: (track[0, 0] + _SETTLING * (track[0, 0] > begins + _FIRST), track[-1, 0])
+            for key, track in self.tracks.items()
+            if self.users[key].kind in MOTOR_VEHICLES
+        }
+
+    def states(self, key: int, times: Array) -> Array:
+        """(T, 4) x, y, heading and speed. Before and after the track, those of its nearer end."""
+        return sampled(self.tracks[key][:, 1:], self.tracks[key][:, 0], times)
+
+
+class LogWindow:
+    """A clip from `time` on, for scenes of so many `steps`."""
+
+    def __init__(self, clip: Log, time: float, driver: DriverTable, steps: int) -> None:
+        self.clip, self.time, self._driver, self._steps = clip, time, driver, steps
+        self._users = {key: own for key in clip.users if (own := self._cut(key)) is not None}
+        self._starts: dict[int, RoadUser] = {}
+
+    def selection(self, hidden: Collection[int] = (), kept: Collection[int] = ()) -> AgentSelection:
+        """Of the `hidden` vehicles it has only the start and the route. Neither they nor the `kept` become
+        obstacles for never moving, which would tell of their future."""
+        users = tuple(self._start(key) if key in hidden else user for key, user in self._users.items())
+        lights = tuple(
+            n.model_copy(update={"offset": n.offset - self.time}) for n in self.clip.recording.lights
+        )
+        recording = Recording.model_construct(users=users, lights=lights)
+        choice = Choice(players=(*hidden, *kept))
+        return AgentSelection(
+            self.clip.lane_map, recording, choice, self._driver, self._steps, self.clip.network
+        )
+
+    def scene(self, players: Sequence[int], blind: bool = False, notes: Sequence[str] = ()) -> Scene:
+        """It is the same whatever these vehicles go on to do along their routes.
+
+        If `blind`, that holds for everyone: the scripted are forecast from their starts, and nobody enters.
+        """
+        window = self._blinded() if blind else self
+        selection = window.selection(window._users if blind else players)
+        places = {user.id: k for k, user in enumerate(selection.users)}
+        scene = selection.scene([places[key] for key in players], notes)
+        verges = [verge for player in scene.players if (verge := _verge(scene, player)) is not None]
+        widened = ["The road is widened along the way by which a car gets into its lane."] * bool(verges)
+        cars = tuple(replace(each, recorded=self._users[each.id].track) for each in scene.players)
+        return replace(scene, players=cars, verges=tuple(verges), notes=(*scene.notes, *widened))
+
+    def _blinded(self) -> "LogWindow":
+        window = LogWindow(self.clip, self.time, self._driver, self._steps)
+        window._users = {key: user for key, user in self._users.items() if user.track[0][0] == 0}
+        return window
+
+    def _cut(self, key: int) -> RoadUser | None:
+        """On the scene's clock. It starts from the latest sample, since the next one lies in the future."""
+        track, end = self.clip.tracks[key] - [self.time, 0, 0, 0, 0], self._steps + AFTER
+        track[:, 0] = track[:, 0].round(6) + 0.0
+        if track[-1, 0] < 0 or track[0, 0] >= end:
+            return None
+        first, last = np.searchsorted(track[:, 0], [0.0, end], "right")
+        rows = track[max(first - 1, 0) : last + 1]
+        if (age := -rows[0, 0]) > 0:
+            rows[0, :3] += age * np.array(
+                [1, rows[0, 4] * np.cos(rows[0, 3]), rows[0, 4] * np.sin(rows[0, 3])]
+            )
+        beyond = tuple(track[-1, 1:4].tolist()) if last + 1 < len(track) else self.clip.users[key].destination
+        own = {"track": tuple(map(tuple, rows.tolist())), "destination": beyond}
+        return self.clip.users[key].model_copy(update=own)
+
+    def _start(self, key: int) -> RoadUser:
+        if key not in self._starts:
+            user, whole = self._users[key], self.clip.users[key]
+            later = whole.track[np.searchsorted(self.clip.tracks[key][:, 0], self.time - 1e-6) :]
+            lanelets = lanelets_for(self.clip.network, *user.track[0][1:4])[0]
+            ahead = whole.model_copy(update={"track": later})
+            pose = farthest(self.clip.network, lanelets, ahead)[1] if lanelets else None
+            self._starts[key] = user.model_copy(update={"track": user.track[:1], "destination": pose})
+        return self._starts[key]
+
+
+def way_of(scene: Scene, player: Player, speed: float, ease: float = 0.0) -> Itinerary:
+    """From its start onto its route, for a car that goes no faster than `speed`."""
+    user = RoadUser(
+        id=player.id,
+        kind=player.kind,
+        length=player.length,
+        width=player.width,
+        track=((0.0, *player.start),),
+    )
+    obstacles, plan = region(scene.lane_map.obstacles), Intent(player.route, speed, ease)
+    return itinerary_of(scene.network, obstacles, scene.lights, user, plan, scene.steps)
+
+
+def _verge(scene: Scene, player: Player) -> shapely.Polygon | None:
+    """People cut corners, and maps leave slivers between their lanelets, which would be walls."""
+    network, speed, bodies = (
+        scene.network,
+        player.start[3],
+        [body_of(player), body_of(player, player.start[3])],
+    )
+    offsets = [
+        min(
+            network.locate(key, *body.centroid.coords[0])[1]
+            for key in network.extended(player.route, 0.0, 300.0)
+        )
+        for body in bodies
+    ]
+    if max(offsets) < _OFF_CENTRE:
+        return None
+    points = way_of(scene, player, player.desired_speed).poses[
+        : int(max(_SETTLED[0], _SETTLED[1] * speed)), :2
+    ]
+    swept = shapely.LineString(points).buffer(player.width / 2, cap_style="flat")
+    straight = shapely.union(bodies[0], body_of(player, speed / 2 + 1)).convex_hull
+    verge = shapely.union(swept, straight).buffer(_MARGIN, join_style="mitre").simplify(0.05)
+    return None if network.surface.area.contains(verge) else verge

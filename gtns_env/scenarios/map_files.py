@@ -1,0 +1,61 @@
+"""A map or a recording as a scenario. A map's cars are its own if it has any, and else drawn."""
+
+import os
+from pathlib import Path
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import blame
+from gtns_env.maps.reading import read_map, read_recording
+from gtns_env.scenarios.keys import check_keys
+from gtns_env.scenarios.logs.recording_source import RecordingSource
+from gtns_env.scenarios.logs.window_source import WindowSource, listing_of
+from gtns_env.scenarios.overrides import Overrides, apply_overrides
+from gtns_env.scenarios.procedural.source import ProceduralSource
+from gtns_env.scenarios.scenario import Scenario
+
+_KINDS = "recording", "traffic"
+_MOST_STORED = 5_000_000  # bytes of a recording that a scenario holds, and does not just name
+
+
+def read_road(path: Path, overrides: Overrides | None) -> Scenario:
+    """The key `kind = "traffic"` asks for drawn traffic in place of the file's own."""
+    with blame(path):
+        keys = apply_overrides({"name": path.stem}, overrides)
+        if keys.get("kind") == "moments":
+            return read_moments(path, overrides)
+        if keys.get("kind") not in (None, *_KINDS):
+            raise GtnsError(
+                f'kind: got {keys["kind"]!r}. Give "traffic" to draw the cars, "recording" or "moments".'
+            )
+        lane_map, recording = read_map(path)
+        if keys.setdefault("kind", _KINDS[not (recording.users or recording.problems)]) == "recording":
+            check_keys(keys, RecordingSource, read=(), stored=("lane_map", "recording"))
+            return Scenario.from_dict(keys | {"lane_map": lane_map, "recording": recording}, str(path))
+        check_keys(keys, ProceduralSource, read=(), stored=("lane_map", "lights", "map_notes", "layout"))
+        stored = {"lane_map": lane_map, "lights": recording.lights, "map_notes": recording.notes}
+        return Scenario.from_dict(keys | stored, str(path))
+
+
+def read_moments(path: Path, overrides: Overrides | None) -> Scenario:
+    """A recording, or a folder of them, of which each seed picks a moment."""
+    with blame(path):
+        keys = apply_overrides({"kind": "moments", "name": _name(path)}, overrides)
+        if keys["kind"] != "moments":
+            raise GtnsError(f"kind: got {keys['kind']!r}. Remove it, or give this recording's map alone.")
+        check_keys(keys, WindowSource, read=(), stored=("lane_map", "recording", "path", "listing"))
+        if not isinstance(named := keys.pop("map", None), str | os.PathLike | None):
+            raise GtnsError(f"map: got {named!r}. Give the path of the recording's map.")
+        map_path = Path(named).expanduser().absolute() if named else None
+        if path.is_dir() or (path.is_file() and path.stat().st_size > _MOST_STORED):
+            stored = {"path": str(path.absolute()), "listing": listing_of(path.absolute())}
+            return Scenario.from_dict(keys | stored | {"map": map_path and str(map_path)}, str(path))
+        lane_map, recording = read_recording(path, map_path)
+        return Scenario.from_dict(keys | {"lane_map": lane_map, "recording": recording}, str(path))
+
+
+def _name(path: Path) -> str:
+    """Every place has a vehicle_tracks_000."""
+    path = Path(os.path.abspath(path))  # noqa: PTH100 (it follows no links)
+    if path.stem.startswith("vehicle_tracks"):
+        return path.parent.name + path.stem.removeprefix("vehicle_tracks")
+    return (path.name if path.is_dir() else path.stem) or "recordings"

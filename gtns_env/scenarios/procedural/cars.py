@@ -1,0 +1,188 @@
+"""A car's body and driver, and whether a start on a passage is one that a lawful driver could be in."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.random_stream import RandomStream
+from gtns_env.maps.recording import Kind, Light
+from gtns_env.scenarios.procedural.lane_sequence import EASY, LaneSequence
+from gtns_env.scenarios.procedural.sites import Spot
+from gtns_env.scenarios.tables import merged
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.traffic.costs import bend_acceleration
+from gtns_env.scenes.traffic.scene import SPEED_STEP
+
+#: The seconds at which road users are held against each other
+MOMENTS = np.arange(0.0, 12.1, 0.5)
+
+_BRAKING = 2.4  # m/s^2: a little less than the gentle braking of a roadmap
+_HEADWAY = 0.5, 0.7  # metres, and seconds of driving, that a car keeps free ahead
+_BESIDE = 0.35  # metres that it keeps free to each side
+_DISCS = 10  # that stand for a body and its headway
+_AT_SIGN = 6.0, 0.5  # metres from a stop sign within which a car already stands, and how far from it
+_TO_MERGE = 4.5  # seconds that a car needs before the end of its lane
+
+
+class _Type(NamedTuple):
+    share: float
+    lengths: tuple[float, float]
+    widths: tuple[float, float]
+    eagerness: tuple[float, float]  # the wished speed as a share of the limit
+    tightest: float  # metres: the radius of the sharpest bend into which it is sent
+
+
+_TYPES: dict[Kind, _Type] = {
+    "car": _Type(0.75, (4.1, 4.9), (1.72, 1.9), (0.85, 1.0), 3.5),
+    "van": _Type(0.16, (5.0, 6.0), (1.95, 2.1), (0.8, 1.0), 6.0),
+    "truck": _Type(0.09, (7.5, 9.5), (2.35, 2.5), (0.72, 0.9), 12.0),
+}
+
+
+Sizes = dict[Kind, tuple[float, float]]  # length and width
+
+
+class SampledCar(NamedTuple):
+    kind: Kind
+    length: float
+    width: float
+    eagerness: float
+    driver: DriverTable  # with a speed only if the user gave one
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """The road that someone needs at each of the `MOMENTS`, as discs."""
+
+    centres: Array  # (T, N) complex
+    radius: float
+
+    @cached_property
+    def circle(self) -> tuple[complex, float]:
+        """Around all the discs."""
+        middle = self.centres.mean()
+        return complex(middle), float(np.abs(self.centres - middle).max()) + self.radius
+
+    def meets(self, other: "Claim") -> bool:
+        if abs(self.circle[0] - other.circle[0]) >= self.circle[1] + other.circle[1] + _BESIDE:
+            return False
+        apart = np.abs(self.centres[:, :, None] - other.centres[:, None])
+        return bool(apart.min() < self.radius + other.radius + _BESIDE)
+
+
+def sample_sizes(stream: RandomStream) -> Sizes:
+    """The cars of a kind have one size in a scene, so that they can share a roadmap."""
+    return {
+        kind: (round(stream.between(*each.lengths), 2), round(stream.between(*each.widths), 2))
+        for kind, each in _TYPES.items()
+    }
+
+
+def sample_car(stream: RandomStream, sizes: Sizes, given: DriverTable) -> SampledCar:
+    kind = stream.pick(list(_TYPES), [each.share for each in _TYPES.values()])
+    own = _TYPES[kind]
+    driver = DriverTable(
+        effort=round(stream.between(0.08, 0.12) * (1.3 if kind == "truck" else 1.0), 4),
+        lane_change=stream.between(0.12, 0.25),
+        caution=stream.between(1.1, 1.9),
+    )
+    return SampledCar(kind, *sizes[kind], stream.between(*own.eagerness), merged(driver, given))
+
+
+@dataclass(frozen=True, eq=False)
+class FreeRun:
+    """A car on a passage, with the road to itself."""
+
+    car: SampledCar
+    lanes: LaneSequence
+
+    @cached_property
+    def wishes(self) -> Array:
+        """A drawn wish is one of the roadmaps' speeds, so that the car does arrive when it is reckoned to."""
+        limits, speed = self.lanes.limits, self.car.driver.speed
+        if speed is not None:
+            return np.minimum(limits, speed)
+        levels = np.minimum(np.round(limits * self.car.eagerness / SPEED_STEP), limits // SPEED_STEP)
+        return np.asarray(np.maximum(levels, 1) * SPEED_STEP + 0.005)
+
+    @cached_property
+    def pace(self) -> Array:
+        return self.lanes.pace(self.wishes, bend_acceleration(self.car.driver), self.car.length / 2)
+
+    @cached_property
+    def clock(self) -> Array:
+        return np.cumsum(1 / self.pace)
+
+    def time_at(self, station: float) -> float:
+        return float(np.interp(station, self.lanes.metres, self.clock))
+
+    def before(self, station: float, seconds: float) -> float:
+        """Where it is so long before it gets there."""
+        return float(np.interp(self.time_at(station) - seconds, self.clock, self.lanes.metres))
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    run: FreeRun
+    station: float  # of the body's centre
+    speed: float
+    held: float  # the station of the first light that stops it, or infinity
+
+    def arrival(self, station: float) -> float:
+        """In seconds, if nobody were in the way."""
+        return self.run.time_at(station) - self.run.time_at(self.station) if station < self.held else math.inf
+
+    def arrival_at(self, spot: Spot) -> float:
+        lanes = self.run.lanes
+        return self.arrival(lanes.station(spot)) if spot.lanelet in lanes.lanelets else math.inf
+
+    @cached_property
+    def claim(self) -> Claim:
+        """If it brakes at once. Cars whose claims don't meet have a plan: they can all do that."""
+        speeds = np.maximum(self.speed - _BRAKING * MOMENTS, 0.0)
+        rears = self.station - self.run.car.length / 2 + (self.speed**2 - speeds**2) / (2 * _BRAKING)
+        lengths = self.run.car.length + _HEADWAY[0] + _HEADWAY[1] * speeds
+        at = rears[:, None] + lengths[:, None] * np.linspace(0.0, 1.0, _DISCS)
+        return Claim(self.run.lanes.points(at), self.run.car.width / 2)
+
+
+def lawful_start(
+    run: FreeRun, station: float, speed: float, lights: Mapping[int, Light], seconds: float
+) -> Start | None:
+    """At no more than `speed`: slower for a bend or a light ahead. None if the car can't be there."""
+    lanes, car, station = run.lanes, run.car, round(station, 2)
+    end, half = lanes.metres[-1], car.length / 2
+    if not half + 3 < station < end - half:
+        return None
+    speed, held = min(speed, run.pace[int(station) : int(station + half) + 1].min()), math.inf
+    for at, key in lanes.lines:
+        room, arrival = at - station - half, run.time_at(at - half) - run.time_at(station)
+        if key is None and -half < room < _AT_SIGN[0]:  # or else it would creep up, and stop again
+            station, speed = round(float(at) - half - _AT_SIGN[1], 2), 0.0
+        elif -car.length < room < 1.5:
+            return None
+        # It passes on green, or it has just done so.
+        moments = (0.0, arrival) if room < 0 else (arrival - 0.5, arrival + 1.5)
+        light = None if key is None else lights.get(key)
+        if light and any(light.colour_at(t) in ("red", "yellow") for t in moments):
+            if room < 0 and arrival > -4:
+                return None
+            if room > 0:
+                speed, held = min(speed, math.sqrt(2 * EASY * max(room - 2.5, 0.0))), min(held, at)
+    ahead = slice(int(station - half), int(station + seconds * run.wishes.max()))
+    lanelets = lanes.sites.network.lanelets
+    narrowest = min(lanelets[lanes.spot(at).lanelet].width for at in (station - half, station + half))
+    if lanes.bends[ahead].max() * _TYPES[car.kind].tightest > 1 or narrowest < car.width + 0.6:
+        return None
+    if lanes.lanelets[-1] in lanes.sites.dead_ends:
+        needed = _TO_MERGE * speed + 30 if lanes.sites.network.lane_changes(lanes.lanelets[-1]) else end
+        if end - station < min(needed, (seconds + 4) * run.wishes.max()):
+            return None
+    elif end - station < 3 * speed + 10:
+        return None
+    return Start(run, station, round(float(speed), 3), held)

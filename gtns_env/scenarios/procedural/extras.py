@@ -1,0 +1,122 @@
+"""Those who don't play: what blocks a lane of a plain road, and people on foot."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.random_stream import RandomStream
+from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, Outline
+from gtns_env.maps.recording import Kind, RoadUser
+from gtns_env.scenarios.procedural.cars import MOMENTS, Claim
+from gtns_env.scenarios.procedural.lane_sequence import lanes_through, usual_speed
+from gtns_env.scenarios.procedural.placement import CarPlacer
+from gtns_env.scenarios.procedural.sites import Conflict, Sites
+from gtns_env.scenes.traffic.traffic import footprint
+
+FIRST_ID = 100  # above those of the players
+
+_AFTER = 4.0, 10.0  # seconds that scripts outlast the scene, at least and at most, for those who look ahead
+_PARKING = 14.0  # m/s: nobody parks on a faster road
+_KERB = 1.2  # metres from a crosswalk's end at which people wait
+_GUARDS = 8.0  # metres from a crosswalk within which a stop line is there for it
+_PERSON = 0.5  # metres across
+
+
+class Blocker(NamedTuple):
+    claim: Claim
+    parked: tuple[Outline, ...] = ()
+    slow: tuple[RoadUser, ...] = ()
+
+
+def blocker(
+    sites: Sites, stream: RandomStream, conflict: Conflict, arrival: float, seconds: float
+) -> Blocker | None:
+    """A parked vehicle at the conflict, or a slow one that is there at `arrival`."""
+    spot, limit = conflict.own, usual_speed(sites, conflict.own.lanelet)
+    parked = conflict.other != spot and limit <= _PARKING and stream.chance(0.55)
+    kind: Kind = "truck" if limit > _PARKING or stream.chance(0.5) else "bicycle"
+    length, width = stream.between(4.3, 7.0), stream.between(1.9, 2.3)
+    speed = 0.0 if parked else limit * stream.between(0.25, 0.45)
+    if kind == "bicycle" and not parked:
+        length, width, speed = 1.8, 0.7, stream.between(3.0, 4.5)
+    times = np.arange(0.0, seconds + _AFTER[1] + 0.25, 0.5)
+    lanes = lanes_through(sites, stream, spot, speed * arrival + 10, speed * times[-1] + 10)
+    first = lanes.station(spot) - speed * arrival
+    times = times[first + speed * times < lanes.metres[-1] - length]
+    if first < length or times.max(initial=0.0) < seconds + _AFTER[0] or lanes.lines:
+        return None
+    discs = first + speed * MOMENTS[:, None] + np.linspace(-length / 2, length / 2, 5)
+    claim = Claim(lanes.points(discs), width / 2)
+    if not parked:
+        track = tuple((t, *lanes.pose(first + speed * t), round(speed, 3)) for t in times.tolist())
+        return Blocker(
+            claim, slow=(RoadUser(id=FIRST_ID, kind=kind, length=length, width=width, track=track),)
+        )
+    x, y, heading = lanes.pose(first)
+    lanelet = sites.network.lanelets[spot.lanelet]
+    kerb = RIGHT if lanelet.left.neighbour == conflict.other.lanelet else LEFT
+    aside = kerb * max((lanelet.width - width) / 2 - 0.2, 0.0)
+    body = footprint(x - aside * math.sin(heading), y + aside * math.cos(heading), heading, length, width)
+    return Blocker(claim, parked=(tuple(map(tuple, shapely.get_coordinates(body)[:4].round(3).tolist())),))
+
+
+def pedestrians(placer: CarPlacer, crosswalks: Sequence[Lanelet]) -> Iterator[RoadUser]:
+    """Up to three, who step out only while the traffic beside their crosswalk has red, if it has lights."""
+    stream, wanted = placer.stream, placer.stream.pick((0, 1, 2, 3), (1, 3, 3, 2)) if crosswalks else 0
+    count = 0
+    for _ in range(8 * wanted):
+        crosswalk, speed = stream.pick(crosswalks), stream.between(1.1, 1.6)
+        first, last = (crosswalk.centre[[0, -1]] @ [1, 1j])[:: stream.pick((1, -1))]
+        width, way = abs(last - first), (last - first) / (abs(last - first) + 1e-9)
+        first += 1j * way * crosswalk.width * stream.between(-0.3, 0.3) - _KERB * way
+        takes = (width + 2 * _KERB) / speed
+        meetings = list(_meetings(placer, first, way, width + 2 * _KERB))
+        metres, moment = stream.pick(meetings) if meetings else (0.0, stream.between(-2, 4))
+        sets_off = round(moment + stream.between(-1.5, 1.0) - metres / speed, 2)
+        times = np.unique(
+            np.clip([0.0, sets_off, round(sets_off + takes, 2), 1e3], 0, placer.seconds + _AFTER[1])
+        )
+        here, later = (first + way * speed * np.clip(t - sets_off, 0.0, takes) for t in (times, MOMENTS))
+        claim = Claim(later[:, None], _PERSON)
+        if _may_cross(placer, crosswalk, np.arange(sets_off, sets_off + takes)) and placer.is_free(claim):
+            placer.fixed.append(claim)
+            moving = (times >= sets_off) & (times < sets_off + takes - 0.01)
+            track = np.column_stack([times, here.real, here.imag, np.angle(way) + 0 * times, speed * moving])
+            count += 1
+            samples = tuple(map(tuple, track.round(3).tolist()))
+            yield RoadUser(
+                id=FIRST_ID + count, kind="pedestrian", length=_PERSON, width=_PERSON, track=samples
+            )
+            if count == wanted:
+                return
+
+
+def _meetings(
+    placer: CarPlacer, first: complex, way: complex, length: float
+) -> Iterator[tuple[float, float]]:
+    """How far along a walk each car crosses it, and when it would."""
+    for start in placer.starts:
+        lanes = start.run.lanes
+        seen = (lanes.points(lanes.metres) - first) / way
+        for k in np.flatnonzero((seen.imag[:-1] * seen.imag[1:] <= 0) & (np.abs(seen[1:]) < length)):
+            if seen[k].real > 0 and 3 < (arrival := start.arrival(float(k))) < placer.seconds - 1:
+                yield float(seen[k].real), arrival
+
+
+def _may_cross(placer: CarPlacer, crosswalk: Lanelet, times: Array) -> bool:
+    sites, walk = placer.sites, placer.sites.line(crosswalk.id)
+    near = [sites.lane_map.lanelets[k] for k in sites.tree.query(walk, "dwithin", _GUARDS)]
+    across = complex(*(crosswalk.centre[-1] - crosswalk.centre[0]))
+    guards = [
+        placer.lights[line.light]
+        for lanelet in near
+        for line in lanelet.stop_lines
+        if line.light in placer.lights
+        and walk.dwithin(shapely.Point(np.mean(line.ends, axis=0)), _GUARDS)
+        and abs(math.cos(np.angle(complex(*np.subtract(*line.ends)) * across.conjugate()))) > 0.7
+    ]
+    return all(light.colour_at(time) == "red" for light in guards for time in times)

@@ -1,0 +1,134 @@
+"""Placing cars so that they meet. Only the times at which each would arrive alone are consulted."""
+
+import math
+from collections.abc import Mapping
+
+from gtns_env.base.random_stream import RandomStream
+from gtns_env.maps.lane_map import LEFT, RIGHT
+from gtns_env.maps.recording import Light
+from gtns_env.scenarios.procedural.cars import Claim, FreeRun, Start, lawful_start, sample_car, sample_sizes
+from gtns_env.scenarios.procedural.lane_sequence import lanes_through, usual_speed
+from gtns_env.scenarios.procedural.sites import Conflict, Sites, Spot
+from gtns_env.scenes.drivers import DriverTable
+
+#: By kind of conflict, the seconds into the scene at which cars are to reach it
+WINDOWS = {"crossing": (3.0, 5.5), "merging": (3.0, 5.5), "lane_end": (6.0, 9.0), "passing": (4.0, 5.5)}
+
+_TOGETHER = 0.6  # seconds between the arrivals of two cars that meet, at most
+_WHILE_PASSING = -1.5, 4.5  # the same for a car in the lane in which another would pass, which takes a while
+_LATER = 1.0  # seconds past its window in which a conflict may still get a car
+_END = -3.0, 2.5  # seconds around the scene's end; others hold a car up, so it comes later than reckoned
+_GAPS = 1.2, 2.4  # seconds at which a car follows another
+_TRIES = 120  # for each car. With each, it may start farther from the others
+
+
+class CarPlacer:
+    def __init__(
+        self,
+        sites: Sites,
+        conflicts: list[Conflict],
+        lights: Mapping[int, Light],
+        stream: RandomStream,
+        driver: DriverTable,
+        seconds: float,
+    ) -> None:
+        self.sites, self.conflicts, self.lights, self.stream = sites, conflicts, lights, stream
+        self.driver, self.seconds, self.sizes = driver, seconds, sample_sizes(stream)
+        self.starts: list[Start] = []
+        self.fixed: list[Claim] = []  # of those who don't play
+
+    def add_pair(self, conflict: Conflict, arrival: float) -> bool:
+        """The first two cars. Where there is no other lane, the second follows the first."""
+        if self._add(self._unheld(conflict.own, arrival)):
+            for _ in range(4):
+                alone = conflict.other == conflict.own
+                if self._add(self._following() if alone else self._meeting(conflict)):
+                    return True
+        self.starts.clear()
+        return False
+
+    def add_car(self) -> bool:
+        for attempt in range(_TRIES):
+            way = self.stream.pick(("meets", "follows", "passes"), (5, 3, 2 + attempt / 3))
+            if way == "meets":
+                start = self._meeting(self.stream.pick(self.conflicts))
+            else:
+                start = self._following() if way == "follows" else self._passing_by(attempt / 4)
+            if start and attempt < _TRIES / 2 and self._meets_at_the_end(start):
+                continue
+            if self._add(start):
+                return True
+        return False
+
+    def is_free(self, claim: Claim) -> bool:
+        return not any(claim.meets(other) for other in (*self.fixed, *(each.claim for each in self.starts)))
+
+    def _add(self, start: Start | None) -> bool:
+        if start is None or not self.is_free(start.claim):
+            return False
+        self.starts.append(start)
+        return True
+
+    def _meets_at_the_end(self, start: Start) -> bool:
+        """Two cars that would meet just as the scene ends have no reason to settle who goes first."""
+
+        def is_late(car: Start, spot: Spot) -> bool:
+            return _END[0] < car.arrival_at(spot) - self.seconds < _END[1]
+
+        return any(
+            is_late(start, own) and any(is_late(each, other) for each in self.starts)
+            for conflict in self.conflicts
+            if conflict.kind in ("crossing", "merging")
+            for own, other in (conflict[:2], conflict[1::-1])
+        )
+
+    def _meeting(self, conflict: Conflict) -> Start | None:
+        """A car that comes to one side of a conflict as one of those placed comes to the other."""
+        low, high = WINDOWS[conflict.kind]
+        options = [
+            (other, arrival)
+            for own, other in ((conflict.own, conflict.other), (conflict.other, conflict.own))
+            for start in self.starts
+            if low - _TOGETHER <= (arrival := start.arrival_at(own)) <= high + _LATER
+        ]
+        if not options:
+            return None
+        spot, arrival = self.stream.pick(options)
+        offsets = _WHILE_PASSING if conflict.kind == "passing" else (-_TOGETHER, _TOGETHER)
+        return self._unheld(spot, arrival + self.stream.between(*offsets))
+
+    def _following(self) -> Start | None:
+        leader = self.stream.pick(self.starts)
+        spot = leader.run.lanes.spot(leader.station)
+        run = self._run(spot, 4.0)
+        speed = leader.speed + self.stream.between(-0.5, 1.5)
+        gap = (leader.run.car.length + run.car.length) / 2 + 2.5 + self.stream.between(*_GAPS) * leader.speed
+        return self._start(run, run.lanes.station(spot) - gap, speed if leader.speed else 0.0)
+
+    def _passing_by(self, spread: float) -> Start | None:
+        """A car in any lane of the place, timed to nobody."""
+        conflict = self.stream.pick(self.conflicts)
+        spot, (low, high) = self.stream.pick(conflict[:2]), WINDOWS[conflict.kind]
+        beside = self.sites.network.beside(spot.lanelet, self.stream.pick((LEFT, RIGHT)))
+        if beside in self.sites.successors:
+            spot = self.sites.nearest(beside, self.sites.point(spot))
+        return self._arriving(spot, self.stream.between(low - 1 - spread, high + _LATER + spread))
+
+    def _unheld(self, spot: Spot, seconds: float) -> Start | None:
+        """`_arriving`, unless a light would stop it before the spot. One at a later junction may."""
+        start = self._arriving(spot, seconds)
+        return start if start and start.arrival_at(spot) < math.inf else None
+
+    def _arriving(self, spot: Spot, seconds: float) -> Start | None:
+        run = self._run(spot, seconds)
+        return self._start(run, run.before(run.lanes.station(spot), seconds), math.inf)
+
+    def _run(self, spot: Spot, seconds: float) -> FreeRun:
+        """Long enough to start so many seconds before the spot, and to drive for the whole scene."""
+        speed = 1.5 * max(usual_speed(self.sites, spot.lanelet), 10.0)
+        behind, ahead = speed * max(seconds, 0.0) + 20, speed * (self.seconds + 4 - min(seconds, 0.0))
+        lanes = lanes_through(self.sites, self.stream, spot, behind, ahead)
+        return FreeRun(sample_car(self.stream, self.sizes, self.driver), lanes)
+
+    def _start(self, run: FreeRun, station: float, speed: float) -> Start | None:
+        return lawful_start(run, station, max(speed, 0.0), self.lights, self.seconds)

@@ -1,0 +1,139 @@
+"""One seed's scene on any lane map."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import shapely
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.random_stream import RandomStream
+from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.recording import Light
+from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.scenarios.procedural.cars import Start
+from gtns_env.scenarios.procedural.cutting import cut_out
+from gtns_env.scenarios.procedural.extras import Blocker, blocker, pedestrians
+from gtns_env.scenarios.procedural.placement import WINDOWS, CarPlacer
+from gtns_env.scenarios.procedural.sites import Place, Sites
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.traffic.traffic import Player, Scene
+
+USUAL_CARS = range(2, 9)
+
+_PLACES, _CROWDED = 60, 12  # that are tried, or found too small, before a draw gives up
+_PAIRS = 12  # tries for the first two cars at a place
+_SLOWING = 5.0, 0.5  # m/s, and m/s for each car, by which a merge may slow the traffic beside it
+_AROUND = 45.0  # metres from a place's centre within which crosswalks belong to it
+
+
+class Request(NamedTuple):
+    """What is asked of a draw."""
+
+    cars: int | None
+    steps: int
+    driver: DriverTable
+
+
+def sample_scene(
+    sites: Sites, lights: Sequence[Light], stream: RandomStream, order: Request
+) -> tuple[Scene, Place]:
+    """A number of cars that was not asked for is cut to what fits."""
+    wanted, fitted = order.cars or stream.pick(USUAL_CARS), []
+    for _ in range(_PLACES):
+        place, begins = stream.pick(sites.places), stream.between(0, 600)
+        timed = {n.id: n.model_copy(update={"offset": round(n.offset - begins, 3)}) for n in lights}
+        placer = CarPlacer(sites, list(place.conflicts), timed, stream, order.driver, order.steps * DT)
+        blocked = _open_with_pair(placer)
+        while 0 < len(placer.starts) < wanted and placer.add_car():
+            pass
+        if len(placer.starts) >= (order.cars or min(USUAL_CARS)):
+            del placer.starts[wanted:]
+            if (scene := _scene(placer, place, blocked, order.steps)) is not None:
+                return scene, place
+        elif placer.starts:
+            fitted.append(len(placer.starts))
+            if len(fitted) == _CROWDED:
+                break
+    if not fitted:
+        raise GtnsError(
+            "no two cars can be made to meet on this map. It needs 50 m of lane before a junction."
+        )
+    raise GtnsError(f"cars: {wanted} don't fit on this road, where at most {max(fitted)} did. Ask for fewer.")
+
+
+def _open_with_pair(placer: CarPlacer) -> Blocker | None:
+    """Place the two cars that the scene is about, and on a plain road what they have to get round."""
+    stream, conflicts = placer.stream, placer.conflicts
+    for _ in range(_PAIRS):
+        conflict = stream.pick(conflicts)
+        arrival, blocked = stream.between(*WINDOWS[conflict.kind]), None
+        if conflict.kind == "passing":
+            blocked = blocker(placer.sites, stream, conflict, arrival, placer.seconds)
+            if blocked is None:
+                continue
+            placer.fixed, placer.conflicts = [blocked.claim], [conflict]
+        elif stream.chance(0.5):
+            conflict = conflict._replace(own=conflict.other, other=conflict.own)
+        if placer.add_pair(conflict, arrival):
+            return blocked
+    return None
+
+
+def _scene(placer: CarPlacer, place: Place, blocked: Blocker | None, steps: int) -> Scene | None:
+    sites = placer.sites
+    players = tuple(_player(placer, car, start, blocked) for car, start in enumerate(placer.starts))
+    network = cut_out(sites, place, players, steps * DT)
+    if network is None:
+        return None
+    lane_map, centre = network.lane_map, shapely.Point(place.centre.real, place.centre.imag)
+    crosswalks = [
+        each
+        for each in lane_map.lanelets
+        if each.use == "crosswalk" and sites.line(each.id).dwithin(centre, _AROUND)
+    ]
+    if blocked and blocked.parked:
+        lane_map = LaneMap.model_construct(
+            lanelets=lane_map.lanelets, obstacles=lane_map.obstacles + blocked.parked
+        )
+    used = {line.light for each in lane_map.lanelets for line in each.stop_lines}
+    return Scene(
+        lane_map=lane_map,
+        network=network,
+        players=players,
+        scripted=(*(blocked.slow if blocked else ()), *pedestrians(placer, crosswalks)),
+        lights=tuple(light for key, light in placer.lights.items() if key in used),
+        steps=steps,
+    )
+
+
+def _least_speed(placer: CarPlacer, start: Start) -> float:
+    """Beside a lane that ends, nobody has to crawl. Leaving that out keeps a fast road's roadmaps small."""
+    sites, lanes = placer.sites, start.run.lanes
+    if lanes.lanelets[-1] in sites.dead_ends or any(each.kind != "lane_end" for each in placer.conflicts):
+        return 0.0
+    slowest = min(each.run.pace[int(each.station) :].min() for each in placer.starts)
+    slowest = min(slowest, *(each.speed for each in placer.starts))
+    return max(round(slowest - _SLOWING[0] - _SLOWING[1] * len(placer.starts), 2), 0.0)
+
+
+def _player(placer: CarPlacer, car: int, start: Start, blocked: Blocker | None) -> Player:
+    run, lanes = start.run, start.run.lanes
+    route = lanes.lanelets[lanes.lanelets.index(lanes.spot(start.station).lanelet) :]
+    ahead = run.wishes[int(start.station) :][: int(placer.seconds * run.wishes.max()) + 1]
+    spot = placer.conflicts[0].own
+    behind = blocked is not None and 0 < start.arrival_at(spot) < math.inf
+    return Player(
+        id=car,
+        kind=run.car.kind,
+        length=run.car.length,
+        width=run.car.width,
+        start=(*lanes.pose(start.station), start.speed),
+        route=route,
+        exact=False,
+        least_speed=_least_speed(placer, start),
+        driver=run.car.driver.model_copy(
+            update={"speed": run.car.driver.speed or round(float(ahead.max()), 2)}
+        ),
+        overtakes=behind and not placer.sites.network.lane_changes(spot.lanelet),
+    )

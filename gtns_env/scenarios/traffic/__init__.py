@@ -1,1 +1,0 @@
-"""Full-size traffic: from a lane map to a scene, and from a scene to a game."""

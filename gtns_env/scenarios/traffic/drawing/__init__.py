@@ -1,1 +1,0 @@
-"""From a lane map and a seed to a scene."""

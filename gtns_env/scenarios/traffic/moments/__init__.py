@@ -1,1 +1,0 @@
-"""Scenes from any moment of a recording."""

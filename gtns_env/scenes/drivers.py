@@ -1,0 +1,111 @@
+"""A driver's tastes, and what they make each edge cost. Costs are in steps, which are seconds by default."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.derived import derived
+from gtns_env.base.settings import Number, Settings
+from gtns_env.game.robot import MAX_CAUTION, Robot
+from gtns_env.roadmaps.roadmap import MAX_EDGE_COST, Roadmap
+
+SPEEDING = 2.0  # above 1, or the time saved would be worth it
+
+Taste = Annotated[Number, Field(ge=0, le=1e3)]
+
+#: The range of each of "x", "y", "progress" and "offset" that bounds a goal.
+Finish = Mapping[str, Sequence[float]]
+
+
+class DriverTable(Settings):
+    effort: Taste | None = None  # a step's cost at a mean squared acceleration of 1 (m/s²)², along and across
+    lane_change: Taste | None = None  # a step's cost for moving sideways
+    speed: Annotated[Number, Field(ge=1e-3)] | None = None  # the wished-for speed, m/s
+    # A recorded vehicle without a `speed` wishes for the usual one at 0, and for its starting speed at 1.
+    habit: Annotated[Number, Field(ge=0, le=1)] | None = None
+    haste: Annotated[Number, Field(ge=0.1, le=10)] | None = None  # multiplies that vehicle's wish
+    speeding: Taste | None = None  # a step's cost at twice that speed
+    caution: Annotated[Number, Field(ge=0, le=MAX_CAUTION)] | None = None
+    timed_arrival: bool | None = None  # the last step costs only its share before the finish
+
+
+@derived(8)
+def driver_costs(roadmap: Roadmap, driver: DriverTable) -> Array:
+    """(E,) for all of a roadmap's edges."""
+    if not (driver.effort or driver.lane_change or driver.speed):
+        return roadmap.edge_costs
+    fastest = np.abs(roadmap.trajectories[..., 3]).max(axis=1) if driver.speed else np.empty(0)
+    squares = _squared_acceleration(roadmap) if driver.effort else np.empty(0)
+    return frozen(tasted(roadmap, np.arange(len(roadmap.edges)), driver, fastest, squares))
+
+
+def tasted(roadmap: Roadmap, edges: Array, driver: DriverTable, fastest: Array, squares: Array) -> Array:
+    """Time, effort, lane changes, and speed above the wish, for some edges with their top speeds and mean
+    squared accelerations."""
+    costs = roadmap.edge_costs[edges]
+    if driver.effort:
+        costs += driver.effort * squares
+    if driver.lane_change and roadmap.manoeuvres.shape[1] > 1:
+        costs += driver.lane_change * (roadmap.manoeuvres[:, 1][edges] != 0)
+    if driver.speed:
+        fast = np.flatnonzero(fastest > driver.speed)
+        excess = np.maximum(np.abs(roadmap.trajectories[edges[fast], :, 3]) / driver.speed - 1, 0)
+        mean = np.trapezoid(excess, axis=1) / (excess.shape[1] - 1)
+        costs[fast] += (SPEEDING if driver.speeding is None else driver.speeding) * mean
+    return np.minimum(costs, MAX_EDGE_COST)
+
+
+def driven_robot(roadmap: Roadmap, goals: Array, driver: DriverTable, finish: Finish) -> Robot:
+    """A robot with this driver. Its start is still to be set."""
+    costs = driver_costs(roadmap, driver)
+    if driver.timed_arrival:
+        last = np.flatnonzero(np.isin(roadmap.edges[:, 1], goals))
+        costs = costs.copy()
+        costs[last] -= roadmap.edge_costs[last] * (1 - arrival_shares(roadmap, last, finish))
+    caution = 1.0 if driver.caution is None else driver.caution
+    return Robot(roadmap, 0, goals.tolist(), None if costs is roadmap.edge_costs else costs, caution=caution)
+
+
+def finish_around(roadmap: Roadmap, goals: Sequence[int] | Array) -> Finish:
+    """For goals that nobody has bounded: the line through the first of them, or the box around them."""
+    if hasattr(roadmap, "progress"):
+        return {"progress": (roadmap.progress[np.asarray(goals)].min(), np.inf)}
+    points = roadmap.states[np.asarray(goals), :2]
+    return dict(zip("xy", zip(points.min(axis=0), points.max(axis=0), strict=True), strict=True))
+
+
+def arrival_shares(roadmap: Roadmap, edges: Array, finish: Finish) -> Array:
+    """When in [0, 1] each edge last enters the finish. 1 for one that is inside all along, as when a goal
+    also asks for a speed."""
+    outside = np.full((len(edges), roadmap.trajectories.shape[1]), -np.inf)
+    for name, (low, high) in finish.items():
+        values = _along(roadmap, edges, name)
+        outside = np.maximum(outside, np.maximum(low - values, values - high))
+    intervals = outside.shape[1] - 1
+    entered = outside[:, :-1] > 1e-6
+    last, rows = intervals - 1 - entered[:, ::-1].argmax(axis=1), np.arange(len(edges))
+    before, after = outside[rows, last], np.minimum(outside[rows, last + 1], 0.0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares = (last + before / (before - after)) / intervals
+    return np.where(entered.any(axis=1), shares, 1.0).round(6)  # so that like edges tie
+
+
+def _along(roadmap: Roadmap, edges: Array, name: str) -> Array:
+    """(N, S) a coordinate at each sample. Progress and offset go by the distance driven."""
+    xy = roadmap.trajectories[edges, :, :2]
+    if name in ("x", "y"):
+        return xy[..., "xy".index(name)]
+    driven = np.pad(np.linalg.norm(np.diff(xy, axis=1), axis=2).cumsum(axis=1), ((0, 0), (1, 0)))
+    first, last = getattr(roadmap, name)[roadmap.edges[edges]].T[..., None]
+    return first + (last - first) * driven / np.maximum(driven[:, -1:], 1e-12)
+
+
+@derived(8)
+def _squared_acceleration(roadmap: Roadmap) -> Array:
+    """(E,) its mean over each edge."""
+    speeds, seconds = roadmap.trajectories[..., 3], roadmap.dt / roadmap.controls.shape[1]
+    across = (speeds[:, 1:] + speeds[:, :-1]) / 2 * np.diff(roadmap.trajectories[..., 2], axis=1)
+    return (np.diff(speeds, axis=1) ** 2 + across**2).mean(axis=1) / seconds**2

@@ -1,0 +1,153 @@
+"""What a player pays in seconds, for each edge and for what is left of its trip."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from gtns_env.base.arrays import Array
+from gtns_env.maps.surface import region
+from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.scenes.drivers import DriverTable, tasted
+from gtns_env.scenes.traffic.gaps import obstacle_costs, passing_speeds
+from gtns_env.scenes.traffic.law import SIDEWAYS, Law, Stop, speed_limits
+from gtns_env.scenes.traffic.leaders import Others, closing_in, paces_behind
+from gtns_env.scenes.traffic.player_graph import PlayerGraph
+
+_OFF_ROUTE, _OFF_LANE = 3.0, 1.0  # for each lane from the one that the route needs, or that it merely is in
+_LINGERING = 0.04  # the share of that which is paid for each second there
+_ONCOMING, _CLOSED = 0.5, 2.0  # for each second in such a lane
+_MISSED_GOAL = 10.0
+_BOXED_IN = 5.0  # for ending too near an obstacle, or the end of a lane, to get round it
+_ROOM_TO_PASS = 20.0, 2.0  # metres, and seconds of driving
+_STANDOFF = 2.0, 0.5  # metres to leave before what blocks the lane, and the price of each that is not left
+_WAIT = 4  # seconds after the scene within which a light that is not green holds a car up
+
+
+def wrong_lanes(graph: PlayerGraph) -> Array:
+    """(rows, N) what a second costs in a lane that is oncoming or closed."""
+    prices = np.zeros(graph.free.shape)
+    for k, row in graph.own_rows.items():
+        closed = np.array([lanelet.use != "road" for lanelet in row.strand.lanelets])
+        prices[k] = _ONCOMING if row.strand.oncoming else _CLOSED * closed[row.lanelets()]
+    return prices
+
+
+def costs_of(
+    graph: PlayerGraph, law: Law, stops: Sequence[Stop], others: Others, steps: int
+) -> tuple[Array, Array]:
+    """(E,) and (V,): edge costs, and terminal costs as if a trip could end anywhere."""
+    sources, targets, waylines, heads = graph.sources, graph.targets, graph.waylines, graph.heads
+    wanted, last = _goal_rows(graph)
+    prices, wrong = _lanes_away(graph, wanted), wrong_lanes(graph)
+    away = np.maximum(prices[sources], prices[targets])  # a lane change that is only begun gains nothing
+    running = DT / 2 * (_LINGERING * away + (wrong[sources, waylines] + wrong[targets, waylines]) / 2)
+    left = away + _time_left(graph, law, stops, paces_behind(graph, others.forecasts, steps * DT), steps)
+    left += _STANDOFF[1] * np.maximum(_STANDOFF[0] + graph.speeds * DT / 2 - graph.room, 0.0)
+    fastest, _, squares = graph.strains
+    edges = tasted(graph.roadmap, graph.edges, graph.player.driver, fastest, squares) + obstacle_costs(graph)
+    # A car that leaves has a part of a step to go.
+    edges += running[graph.tails] + (running + np.where(law.goals, left, 0.0))[heads]
+    if last < math.inf:
+        before, after = graph.edge_waylines
+        astray = (prices[targets[graph.tails]] > 0) & (prices[sources[heads]] > 0)
+        edges += _MISSED_GOAL * (astray & (before <= last) & (last < after))
+    return np.where(law.allowed, edges, math.inf), left + closing_in(graph, others.scripted, steps * DT)
+
+
+def way_left(graph: PlayerGraph, law: Law) -> float:
+    """The metres from the start to what stops the car in all its lanes, if that is within its reach."""
+    reached = graph.reached(law.allowed)
+    metres = (graph.places - graph.places[graph.start]) * graph.corridor.spacing
+    way = float((metres + graph.room)[reached].max())
+    return way if way < metres[reached].max() + _ROOM_TO_PASS[0] else math.inf
+
+
+def _goal_rows(graph: PlayerGraph) -> tuple[list[int], float]:
+    """The rows in which the route may end, and the last wayline of its goal area."""
+    rows, inside = {k: graph.corridor.rows[k] for k in graph.way.rows}, {}
+    area = region(graph.player.goal) if graph.player.goal else None
+    for k, row in rows.items() if graph.player.goal else ():
+        heading = np.column_stack([np.cos(row.poses[:, 2]), np.sin(row.poses[:, 2])])
+        centres = shapely.points(row.poses[:, :2] + graph.body[0] * heading)
+        if not row.strand.oncoming and (hits := shapely.dwithin(area, centres, 0.3) & row.present).any():
+            inside[k] = np.flatnonzero(hits)[-1]
+    end = rows[graph.way.target].strand.places[-1]
+    same_end = [k for k, row in rows.items() if row.strand.places[-1] == end]
+    through = [k for k in inside if rows[k].strand.places[-1][0] == end[0]]
+    if set(through) & set(same_end):
+        return through, max(inside[k] for k in through)
+    return same_end, math.inf
+
+
+def _lanes_away(graph: PlayerGraph, wanted: list[int]) -> Array:
+    """(rows,) the price of each for not being one of those wanted."""
+    rows = graph.corridor.rows
+    hops = np.array([0 if k in wanted else len(graph.way.rows) for k in range(len(rows))])
+    for _ in graph.way.rows:
+        for crossing in graph.corridor.crossings:
+            hops[crossing.source] = min(hops[crossing.source], hops[crossing.target] + 1)
+    needed = bool(graph.player.goal) or rows[graph.way.lead_in].base not in wanted
+    ends = np.array([row.strand.places[-1][0] for row in rows])
+    prices = np.where(needed | (ends < ends[graph.way.target]), _OFF_ROUTE, _OFF_LANE) * hops
+    return prices[[row.base for row in rows]]
+
+
+def bend_acceleration(driver: DriverTable) -> float:
+    """In m/s^2: where the time that a faster bend saves is worth its effort."""
+    return min(SIDEWAYS, 1 / math.sqrt(3 * driver.effort)) if driver.effort else SIDEWAYS
+
+
+def _pace(graph: PlayerGraph, stops: Sequence[Stop], acceleration: float) -> Array:
+    """(N,) the speed on each wayline of a car that has the road to itself, and green lights."""
+    own = list(graph.way.rows)
+    bends = np.abs([graph.corridor.rows[k].poses[:, 3] for k in own]) + 1e-9
+    sideways = bend_acceleration(graph.player.driver)
+    paces = np.minimum(
+        np.minimum(speed_limits(graph)[own], np.sqrt(sideways / bends)), graph.player.desired_speed
+    )
+    paces = np.minimum(paces, passing_speeds(graph, own))
+    squares = (paces * (graph.free[own] | ~graph.free[own].any(axis=0))).max(axis=0) ** 2
+    squares[[int(stop.wayline) for stop in stops if stop.light is None and stop.row == graph.way.target]] = 0
+    gain = 2 * acceleration * graph.corridor.spacing * np.arange(len(squares))
+    squares = np.minimum.accumulate(squares - gain) + gain
+    squares = np.minimum.accumulate((squares + 2 * gain)[::-1])[::-1] - 2 * gain
+    return np.sqrt(np.maximum(squares, min(acceleration * DT / 2, graph.player.desired_speed) ** 2))
+
+
+def _time_left(graph: PlayerGraph, law: Law, stops: Sequence[Stop], ahead: Array, steps: int) -> Array:
+    """(V,) the rest of the corridor at that pace, and what it takes to get up to it, or to stop.
+
+    It must not jump along the road, or a car would dawdle to end its trip just before the jump. `ahead` (V,)
+    is the pace of the traffic, above which speed is of no use and has to be shed.
+    """
+    acceleration = graph.corridor.speed_step / DT
+    effort = (graph.player.driver.effort or 0.0) * acceleration  # for each m/s of change
+    speed, pace = graph.speeds, _pace(graph, stops, acceleration)
+    # A bend that cost effort only within the scene would be put off until after it.
+    bends = graph.corridor.rows[graph.way.target].poses[:, 3]
+    second = 1 + (graph.player.driver.effort or 0.0) * np.minimum(pace**2 * np.abs(bends), SIDEWAYS) ** 2
+    rest = np.cumsum((graph.corridor.spacing * second / pace + effort * np.abs(np.gradient(pace)))[::-1])[
+        ::-1
+    ]
+    if graph.exits[graph.way.target] < math.inf:
+        rest = np.maximum(rest - rest[int(graph.exits[np.isfinite(graph.exits)].max())], 0.0)
+
+    wished, useful = pace[graph.waylines], np.where(law.goals, speed, np.minimum(speed, ahead))
+    getting_up = np.maximum(wished - useful, 0.0) ** 2 / (2 * acceleration * wished)
+    getting_up += effort * (np.abs(wished - useful) + speed - useful)
+    # Speed is worth nothing to a car that must stop, or it would hang back to be rolling when the scene ends.
+    stopping = effort * speed + pace.max() * (1 / (2 * acceleration) + effort)
+    if way_left(graph, law) < math.inf:
+        return np.asarray(rest[graph.waylines] + stopping)
+    held = graph.player.overtakes & (graph.room < math.inf)  # a queue may be waiting to pass
+    for stop in stops:
+        after = np.arange(steps, steps + _WAIT) * DT
+        if stop.light and any(stop.light.colour_at(time) in ("yellow", "red") for time in after):
+            held |= (graph.targets == stop.row) & (graph.places <= stop.wayline)
+    roomy = graph.room > _ROOM_TO_PASS[0] + _ROOM_TO_PASS[1] * speed
+    boxed_in = ~graph.leads_to(roomy | law.goals, law.allowed)
+    return np.asarray(
+        rest[graph.waylines] + np.where(held | boxed_in, stopping, getting_up) + _BOXED_IN * boxed_in
+    )

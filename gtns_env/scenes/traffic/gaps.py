@@ -1,0 +1,139 @@
+"""The sideways gap that a driver keeps to what it passes. Personal space is a time gap, and doesn't see it.
+
+The gap wanted grows with the root of the speed. Less beside an obstacle has a price, so that a narrow way can
+still be taken slowly. A scripted road user moves, so the moves that would pass it with less are closed.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.jit import inlined, kernel
+from gtns_env.game.scripted import Scripted
+from gtns_env.roadmaps.boundary import SAMPLE_TIME
+from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.scenes.traffic.player_graph import PlayerGraph
+
+#: The metres wanted at 1 m/s, and at most
+_USUAL, _UNPROTECTED = (0.2, 1.0), (0.4, 1.5)
+_PRICE = 200.0  # seconds for an edge, times the cube of the share of the gap that it lacks
+_SAMPLES = round(DT / SAMPLE_TIME) + 1
+
+
+class Sides(NamedTuple):
+    """Segments to keep off, each during one step."""
+
+    segments: Array  # (N, S, 4) at each sample, or NaN
+    circles: Array  # (N, 3) x, y and radius, around each
+    velocities: Array  # (N, 2) only the speed at which it is passed counts
+    wanted: Array  # (N, 2) as `_USUAL`
+    steps: Array  # (N,)
+
+
+def sides_of(scripted: Sequence[Scripted], steps: int) -> Sides:
+    """The two long sides of each user."""
+    times, parts = np.arange(steps)[:, None] * DT + np.linspace(0.0, DT, _SAMPLES), []
+    for user in scripted:
+        there = (times >= user.times[0]) & (times <= user.times[-1])
+        used = np.flatnonzero(there.any(axis=1))
+        x, y, heading = np.moveaxis(user.poses_at(times[used].ravel()).reshape(-1, _SAMPLES, 3), -1, 0)
+        unprotected = user.kind in ("bicycle", "pedestrian")
+        velocities = user.velocities_at(times[used, _SAMPLES // 2]) * (not unprotected)
+        for side in (-1, 1):
+            ends = (np.array([-user.length, user.length]) + 1j * side * user.width) / 2
+            ends = (x + 1j * y)[..., None] + np.exp(1j * heading)[..., None] * ends
+            segments = np.ascontiguousarray(ends).view(np.float64)
+            circles, wanted = _circles(segments), np.tile((_USUAL, _UNPROTECTED)[unprotected], (len(used), 1))
+            segments[~there[used]] = math.nan
+            parts.append(Sides(segments, circles, velocities, wanted, used))
+    return Sides(*map(np.concatenate, zip(_still(np.empty((0, 4))), *parts, strict=True)))
+
+
+def squeezes(graph: PlayerGraph, sides: Sides, steps: int) -> Array:
+    """(steps, E) the share of the wanted gap that each edge lacks at each step; 1 or more if it hits."""
+    lacking = np.zeros((steps, len(graph.edges)))
+    _lack(graph.roadmap.trajectories, graph.edges, graph.body, sides, lacking)
+    return lacking
+
+
+def obstacle_costs(graph: PlayerGraph) -> Array | float:
+    """(E,) in seconds."""
+    if not len(graph.corridor.obstacles):
+        return 0.0
+    return np.asarray(_PRICE * squeezes(graph, _still(graph.corridor.obstacles), 1)[0] ** 3)
+
+
+def passing_speeds(graph: PlayerGraph, rows: Sequence[int]) -> Array | float:
+    """(rows, N) the most at which the gap to the obstacles is enough."""
+    if not len(graph.corridor.obstacles):
+        return math.inf
+    states = np.concatenate([graph.corridor.rows[k].poses for k in rows])
+    states[:, 3] = (_USUAL[1] / _USUAL[0]) ** 2  # at which the whole gap is wanted
+    lacking, paths = np.zeros((1, len(states))), frozen(np.repeat(states[:, None], 2, axis=1))
+    _lack(paths, np.arange(len(states)), graph.body, _still(graph.corridor.obstacles), lacking)
+    speeds = np.where((lacking > 0) & (lacking < 1), states[:, 3] * (1 - lacking) ** 2, math.inf)
+    return speeds.reshape(len(rows), -1)
+
+
+def _still(walls: Array) -> Sides:
+    segments, count = np.repeat(walls[:, None], _SAMPLES, axis=1), len(walls)
+    return Sides(
+        segments, _circles(segments), np.zeros((count, 2)), np.tile(_USUAL, (count, 1)), np.zeros(count, int)
+    )
+
+
+def _circles(segments: Array) -> Array:
+    points = segments.reshape(-1, 2 * _SAMPLES, 2)
+    low, high = points.min(axis=1), points.max(axis=1)
+    return np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2])
+
+
+@kernel
+def _lack(paths: Array, edges: Array, body: Array, sides: Sides, lacking: Array) -> None:
+    last = paths.shape[1] - 1
+    for e in range(len(edges)):
+        path = paths[edges[e]]
+        x, y = path[last // 2, 0], path[last // 2, 1]
+        around = 0.6 * DT * max(path[0, 3], path[last, 3]) + body[0] + body[1] + body[2] + _UNPROTECTED[1]
+        for n in range(len(sides.steps)):
+            if (sides.circles[n, 0] - x) ** 2 + (sides.circles[n, 1] - y) ** 2 > (
+                sides.circles[n, 2] + around
+            ) ** 2:
+                continue
+            turn = math.cos(path[last // 2, 2]), math.sin(path[last // 2, 2])
+            for k in range(last + 1):
+                askew = path[k, 2] - path[last // 2, 2]
+                c, s = 1 - askew * askew / 2, askew - askew * askew * askew / 6
+                cos, sin, speed = turn[0] * c - turn[1] * s, turn[1] * c + turn[0] * s, path[k, 3]
+                gap = _beside(sides.segments, n, k, path[k, 0], path[k, 1], cos, sin, body)
+                if gap < sides.wanted[n, 1] and speed > 0:
+                    passing = math.hypot(
+                        speed * cos - sides.velocities[n, 0], speed * sin - sides.velocities[n, 1]
+                    )
+                    wanted = min(sides.wanted[n, 0] * math.sqrt(min(speed, passing)), sides.wanted[n, 1])
+                    step = sides.steps[n]
+                    lacking[step, e] = max(lacking[step, e], 1 - max(gap, 0.0) / (wanted + 1e-9))
+
+
+@inlined
+def _beside(
+    segments: Array, n: int, k: int, x: float, y: float, cos: float, sin: float, body: Array
+) -> float:
+    """The gap between a body's flank and the part of a segment that is abreast of it, or infinity."""
+    ax, ay, bx, by = (
+        segments[n, k, 0] - x,
+        segments[n, k, 1] - y,
+        segments[n, k, 2] - x,
+        segments[n, k, 3] - y,
+    )
+    x0, x1, rear, front = cos * ax + sin * ay, cos * bx + sin * by, body[0] - body[1], body[0] + body[1]
+    if not (max(x0, x1) >= rear and min(x0, x1) <= front):
+        return math.inf
+    y0, y1 = cos * ay - sin * ax, cos * by - sin * bx
+    if abs(x1 - x0) > 1e-6:
+        slope = (y1 - y0) / (x1 - x0)
+        y0, y1 = y0 + slope * (max(min(x0, x1), rear) - x0), y0 + slope * (min(max(x0, x1), front) - x0)
+    return float(max(min(y0, y1), -max(y0, y1)) - body[2])

@@ -1,0 +1,159 @@
+"""The law as barred edges and closed moves: limits, stop signs and lights.
+
+Closed lanes and solid lines need nothing here, since no roadmap has an edge into or across one.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.maps.lane_map import StopLine
+from gtns_env.maps.recording import Light
+from gtns_env.roadmaps.lanes.corridor import DT, Row
+from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenes.traffic.player_graph import PlayerGraph
+
+SIDEWAYS = 4.0  # m/s^2 that a driver bears, except to miss an obstacle
+
+_SHORT = 0.05  # metres by which a car stays short of a line
+_DOUBT = 0.15  # seconds to either side of the moment at which a car is reckoned to pass a line
+_BRAKING = 3.0  # m/s^2: a car that would have needed more when the light turned yellow may pass
+_TICK = 0.05  # seconds
+_LONGEST_YELLOW = 8.0  # seconds
+
+
+class Stop(NamedTuple):
+    row: int
+    wayline: float  # of the rear axle, when the front is at the line
+    light: Light | None  # or else it has a stop sign
+
+
+class Law(NamedTuple):
+    allowed: Array  # (E,)
+    closed: Array  # (steps, E) the edges on which the car may not set off
+    goals: Array  # (V,) at the map's edge, with no line left to stop at
+    lawful: Array  # (V,) from where it need not break a limit
+
+
+def law_of(graph: PlayerGraph, stops: Sequence[Stop], steps: int) -> Law:
+    """A car that can't keep the limits may only brake until it can."""
+    (before, after), goals = graph.edge_waylines, graph.at_edge.copy()
+    possible, closed = np.ones(len(before), bool), np.zeros((steps, len(before)), bool)
+    for stop in stops:
+        goals &= (graph.sources != stop.row) | (graph.places > stop.wayline)
+        # Cars stand on even waylines, so only one that has stood can leave the last of them.
+        line = stop.wayline if stop.light else 2 * (stop.wayline // 2)
+        crossing = (before <= line) & (line < after)
+        crossing &= (graph.edge_rows[0] == stop.row) | (graph.edge_rows[1] == stop.row)
+        if stop.light is None:
+            possible &= ~crossing | graph.standing[graph.tails]
+        else:
+            closed[:, crossing] |= _against_light(graph, np.flatnonzero(crossing), stop, steps)
+    within = possible & ~_too_fast(graph)
+    lawful = graph.leads_to(goals | graph.standing, within)
+    allowed = within & lawful[graph.heads]
+    if not lawful.all():
+        slower = lawful[graph.heads] & (graph.speeds[graph.heads] < graph.speeds[graph.tails])
+        mending = possible & ((graph.gains < 0) | slower) & ~lawful[graph.tails]
+        allowed |= mending & graph.leads_to(lawful, mending)[graph.heads]
+    return Law(allowed, closed, goals, lawful)
+
+
+def speed_limits(graph: PlayerGraph) -> Array:
+    """(rows, N) the lowest limit under any part of the body."""
+    limits = np.full(graph.free.shape, math.inf)
+    centre, half = graph.body[:2]
+    for k, row in graph.own_rows.items():
+        own = np.array([lanelet.speed_limit or math.inf for lanelet in row.strand.lanelets])
+        ahead = centre + (half + 0.5) * np.linspace(-1, 1, 5)[:, None]
+        limits[k] = own[row.lanelets(ahead)].min(axis=0) if own.min() < own.max() else own[0]
+    return limits
+
+
+def stops_of(graph: PlayerGraph, network: Network, lights: Sequence[Light]) -> list[Stop]:
+    """The lines on a car's rows. In an oncoming lane, those of its own side hold."""
+    working = {n.id: n for n in lights if any(colour in ("red", "green") for colour, _ in n.phases)}
+    oncoming = [k for k, row in graph.own_rows.items() if row.strand.oncoming]
+    stops = []
+    for k, row in graph.own_rows.items():
+        keys = [] if row.strand.oncoming else [lanelet.id for lanelet in row.strand.lanelets]
+        for j, key in enumerate(keys):
+            for line in network.stop_lines(key, keys[j + 1 :]):
+                light = (
+                    working.get(line.light) if line.control == "light" and line.light is not None else None
+                )
+                if (light or line.control == "stop") and (
+                    at := _reaches(graph, network, row, j, line)
+                ) is not None:
+                    stops += [Stop(each, at, light) for each in (k, *oncoming)]
+    return stops
+
+
+def eased(graph: PlayerGraph, stops: Sequence[Stop]) -> list[Stop]:
+    """For a car that is too late to stop: it stops as soon as it can while its centre is still behind a
+    line, and otherwise drives on."""
+    standing = graph.reached(np.ones(len(graph.edges), bool)) & graph.standing
+    soonest = graph.places[standing].min(initial=math.inf)
+    half = graph.body[1] / graph.corridor.spacing
+    return [s._replace(wayline=max(s.wayline, soonest)) for s in stops if soonest <= s.wayline + half]
+
+
+def is_over_a_red_line(graph: PlayerGraph, stops: Sequence[Stop]) -> bool:
+    """Whether it starts with its front past a line at which it should be waiting, and its centre not."""
+    start, half = graph.places[graph.start], graph.body[1] / graph.corridor.spacing
+    return any(
+        stop.row == graph.way.lead_in and 0 < start - stop.wayline < half and stop.light.colour_at(0) == "red"
+        for stop in stops
+        if stop.light
+    )
+
+
+def _too_fast(graph: PlayerGraph) -> Array:
+    (fastest, sideways, _), limits = graph.strains, speed_limits(graph)
+    breach = sideways > SIDEWAYS
+    breach[breach] = np.abs(graph.roadmap.manoeuvres[graph.edges[breach], 1]) < 2
+    for limit in np.unique(limits[limits < fastest.max(initial=0.0)]):
+        breach |= (fastest > limit) & graph.touches(limits == limit)
+    return np.asarray(breach)
+
+
+def _reaches(graph: PlayerGraph, network: Network, row: Row, lanelet: int, line: StopLine) -> float | None:
+    """The wayline at which a front corner comes to a line, if that is within the corridor."""
+    ends, strand = np.array(line.ends), row.strand
+    along = strand.joints[lanelet] + network.locate(strand.lanelets[lanelet].id, *ends.mean(axis=0))[0]
+    centre, half_length, half_width, _ = graph.body
+    near = np.flatnonzero(np.abs(row.along + centre + half_length - along) < 8.0)
+    if len(near) < 2:
+        return None
+    heading = np.exp(1j * row.poses[near, 2])
+    across = complex(*(ends[1] - ends[0])) or 1j * heading[len(near) // 2]
+    normal = 1j * across / abs(across)
+    normal *= math.copysign(1.0, (heading[len(near) // 2] / normal).real)
+    front = (row.poses[near, :2] - ends[0]) @ [1, 1j] + (centre + half_length) * heading
+    past = (front / normal).real + half_width * np.abs((heading / normal).imag) + _SHORT
+    return float(np.interp(0.0, np.maximum.accumulate(past), near))
+
+
+def _against_light(graph: PlayerGraph, edges: Array, stop: Stop, steps: int) -> Array:
+    """(steps, edges) when each of the edges across a line would pass it though it may not."""
+    times, waited = _time_since_green(stop.light, steps)
+    before, after = (each[edges] for each in graph.edge_waylines)
+    v0, v1 = (graph.speeds[ends[edges]] for ends in (graph.tails, graph.heads))
+    speed = np.sqrt(v0**2 + (v1**2 - v0**2) * (stop.wayline - before) / (after - before))
+    moment = DT * (stop.wayline - before) / (after - before) * (v0 + v1) / (v0 + speed + 1e-9)
+    moments = np.maximum(moment + _DOUBT * np.array([-1.0, 0.0, 1.0])[:, None, None], 0.0)
+    ticks = np.ceil((np.arange(steps)[:, None] * DT + moments - times[0]) / _TICK - 1e-6).astype(np.intp)
+    return np.asarray((waited[ticks] > speed / (2 * _BRAKING)).any(axis=0))
+
+
+@lru_cache(maxsize=16)
+def _time_since_green(light: Light, steps: int) -> tuple[Array, Array]:
+    """Times, and at each for how long the light has been yellow; infinite while it is red."""
+    times = np.arange(-round(_LONGEST_YELLOW / _TICK), round((steps + 1) * DT / _TICK)) * _TICK
+    colours = np.array([light.colour_at(time) for time in times.tolist()])
+    last_go = np.maximum.accumulate(np.where((colours == "green") | (colours == "off"), times, -math.inf))
+    return times, np.where(colours == "red", math.inf, times - last_go)

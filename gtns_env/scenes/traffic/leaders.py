@@ -1,0 +1,101 @@
+"""Those who are ahead of a car when the scene ends. Its terminal costs must not count on an empty road."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.game.scripted import Scripted
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, TripRows
+from gtns_env.scenes.traffic.gaps import Sides
+from gtns_env.scenes.traffic.player_graph import PlayerGraph
+
+_EASY = 1.0  # m/s^2 of braking that costs nothing
+_GAP = 2.0, 1.0  # metres, and seconds at the leader's speed, that are to be left then
+_PRICE = 1.0  # seconds for each m/s too much: more than a standing car gains by it
+_SAME_WAY = math.cos(math.radians(30))
+_LATER = np.arange(0.0, 3.1, 0.25)  # seconds after the scene in which someone may cross the car's way
+_CATCHING_UP = 6.0  # seconds after the scene within which a slower road user holds a car up
+_SAME_LANE = 1.5  # metres from its line
+
+
+class Others(NamedTuple):
+    scripted: Sequence[Scripted]
+    sides: Sides
+    forecasts: Array  # (N, 4) x, y, heading and speed at the scene's end, of those who drive along
+
+
+def forecast_of(corridor: Corridor, way: TripRows, desired_speed: float, seconds: float) -> Array:
+    """(4,) for a player that drives at its wish all the time. No plan is consulted."""
+    poses = corridor.rows[way.target].poses
+    return np.append(
+        poses[min(_wayline_after(corridor, way, desired_speed, seconds), len(poses) - 1), :3], desired_speed
+    )
+
+
+def scripted_forecasts(scripted: Sequence[Scripted], seconds: float) -> list[Array]:
+    end = np.array(seconds)
+    return [
+        np.append(user.poses_at(end), np.hypot(*user.velocities_at(end)))
+        for user in scripted
+        if user.kind != "pedestrian" and user.times[0] <= seconds <= user.times[-1]
+    ]
+
+
+def paces_behind(graph: PlayerGraph, forecasts: Array, seconds: float) -> Array:
+    """(V,) the speed of the slowest road user ahead in the lane that the car would catch up with.
+
+    It is the same however far ahead that one is, or a car would hang back to be allowed more.
+    """
+    paces, desired_speed, corridor = (
+        np.full(graph.free.shape, math.inf),
+        graph.player.desired_speed,
+        graph.corridor,
+    )
+    x, y, heading, speed = forecasts[forecasts[:, 3] < desired_speed].T
+    reach = (
+        _wayline_after(corridor, graph.way, desired_speed, seconds)
+        + ((desired_speed - speed) * _CATCHING_UP + _GAP[1] * desired_speed) / corridor.spacing
+    )
+    for k, row in graph.own_rows.items() if len(speed) else ():
+        apart = (row.poses[:, 0] - x[:, None]) ** 2 + (row.poses[:, 1] - y[:, None]) ** 2
+        at = apart.argmin(axis=1)
+        leads = (apart.min(axis=1) < _SAME_LANE**2) & (np.cos(heading - row.poses[at, 2]) > _SAME_WAY)
+        for leader in np.flatnonzero(leads & (at < reach)):
+            paces[k, : at[leader]] = np.minimum(paces[k, : at[leader]], speed[leader])
+    return np.asarray(paces[graph.targets, graph.waylines])
+
+
+def _wayline_after(corridor: Corridor, way: TripRows, speed: float, seconds: float) -> int:
+    return way.first + round((speed * seconds - way.start[3] * DT / 2) / corridor.spacing)
+
+
+def closing_in(graph: PlayerGraph, scripted: Sequence[Scripted], seconds: float) -> Array:
+    """(V,) the price of ending too fast for a scripted user who is ahead or about to cross."""
+    centre, half_length, half_width, _ = graph.body
+    speeds, excess = graph.speeds, np.zeros(len(graph.waylines))
+    for user in (each for each in scripted if each.times[0] <= seconds <= each.times[-1]):
+        poses = user.poses_at(seconds + _LATER[seconds + _LATER <= user.times[-1]])
+        pace = float(np.hypot(*user.velocities_at(np.array(seconds))))
+        for k, row in graph.own_rows.items():
+            apart = np.hypot(row.poses[:, 0] - poses[:, :1], row.poses[:, 1] - poses[:, 1:2])
+            for moment in np.flatnonzero(apart.min(axis=1) < half_width + user.width / 2 + 0.3):
+                at, own = apart[moment].argmin(), np.flatnonzero(graph.targets == k)
+                leads = math.cos(poses[moment, 2] - row.poses[at, 2]) > _SAME_WAY
+                ahead, reach = (
+                    row.along[at] - row.along[graph.waylines[own]] - centre,
+                    half_length + user.length / 2,
+                )
+                if leads:
+                    in_way, speed = (ahead > 0) & (moment == 0), pace
+                else:
+                    in_way, speed = (
+                        (ahead > 0) & (np.abs(ahead - speeds[own] * _LATER[moment]) < reach + 1),
+                        0.0,
+                    )
+                spare = np.maximum(ahead - reach - _GAP[0] - _GAP[1] * speed, 0.0)
+                too_fast = speeds[own] - speed - np.sqrt(2 * _EASY * spare)
+                excess[own] = np.maximum(excess[own], in_way * too_fast)
+    return _PRICE * excess

@@ -1,0 +1,69 @@
+"""A scene: who plays on a lane map, who is scripted, and how the lights run. Its clock starts at 0."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gtns_env.maps.lane_map import LaneMap, Outline
+from gtns_env.maps.recording import Kind, Light, RoadUser, Sample
+from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenes.drivers import DriverTable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Player:
+    id: int  # in the file
+    kind: Kind
+    length: float
+    width: float
+    start: tuple[float, float, float, float]  # x, y and heading of the body's centre, and speed
+    route: tuple[int, ...]  # lanelets, each the successor or a neighbour of the one before; then straight on
+    driver: DriverTable  # with its wished speed
+    goal: tuple[Outline, ...] = ()  # an area on the route that it wants to pass through
+    overtakes: bool = False  # it may use an oncoming lane where the line allows
+    astray: bool = False  # it starts in the oncoming lane beside its first lanelet
+    exact: bool = True  # or else it starts at the nearest vertex of its lane that is no faster
+    least_speed: float = 0.0  # below it, the car can only brake to a stop
+    problem: bool = False  # `id` is that of a planning problem
+    # What it did in the recording, on the scene's clock. It is for pictures, and no part of the game.
+    recorded: tuple[Sample, ...] = field(default=(), compare=False)
+
+    @property
+    def title(self) -> str:
+        return f"{'planning problem' if self.problem else self.kind} {self.id}"
+
+    @property
+    def desired_speed(self) -> float:
+        assert self.driver.speed is not None
+        return self.driver.speed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    lane_map: LaneMap
+    network: Network  # of its lanelets. The scenes on one road share it, and so all that it has worked out
+    players: tuple[Player, ...]
+    scripted: tuple[RoadUser, ...] = ()  # each on the road for just as long as its track lasts
+    lights: tuple[Light, ...] = ()
+    verges: tuple[shapely.Polygon, ...] = ()  # ground beside the lanes that counts as road too
+    steps: int
+    notes: tuple[str, ...] = ()
+
+
+def footprint(x: Any, y: Any, heading: Any, length: Any, width: Any) -> Any:
+    """A shapely polygon, or an array of them for arrays."""
+    along, across = (
+        np.multiply.outer(length, [-0.5, 0.5, 0.5, -0.5]),
+        np.multiply.outer(width, [-0.5, -0.5, 0.5, 0.5]),
+    )
+    corners = np.asarray(x + 1j * y)[..., None] + np.exp(1j * np.asarray(heading))[..., None] * (
+        along + 1j * across
+    )
+    return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
+
+
+def listing(ids: list[int], most: int = 40) -> str:
+    more = f" and {len(ids) - most} more" if len(ids) > most else ""
+    return (", ".join(map(str, ids[:most])) or "there are none") + more

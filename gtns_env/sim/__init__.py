@@ -1,0 +1,1 @@
+"""The simulator: a batched step over compiled scenes, its observations, and rollouts of policies."""

@@ -1,0 +1,137 @@
+"""One scene under an environment's options: its worlds' tables, and the kernels that read them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.derived import derived
+from gtns_env.base.jit import entry_point_of
+from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.core.records import Batch, Distributions
+from gtns_env.sim.core.step import step_manoeuvres
+from gtns_env.sim.observations import basic, traffic
+from gtns_env.sim.observations.images import draw_images
+from gtns_env.sim.observations.records import ObservationTables, scratch_for
+from gtns_env.sim.observations.tables import observation_tables, unit_of
+from gtns_env.sim.options import Options, distributions_for
+from gtns_env.sim.routes import costs_to_go
+from gtns_env.sim.step_tables import SceneTables, scene_tables, scripted_as_cars, vehicles_of
+
+if TYPE_CHECKING:
+    from gtns_env.sim.continuous.step import Fleet
+
+#: Carries out the orders of some worlds, and fills in their observations and masks. False for a bad action.
+Step = Callable[[Array, Array, Array], bool]
+
+_ANY_OUTPUTS = np.empty(0, np.int64), np.empty((0, 0), np.float32), np.empty((0, 0), np.int8)
+_entry_points: dict[Any, Callable[..., Any]] = {}
+
+
+def observation_names(options: Options) -> tuple[str, ...]:
+    return traffic.FEATURES if options.observations == "traffic" else basic.FEATURES
+
+
+class CompiledScene:
+    """Read-only. `scenario` is fixed, and `options` are `settled`."""
+
+    def __init__(self, scenario: Scenario, options: Options) -> None:
+        self.scenario, self.options = scenario, options
+        continuous = options.action_mode == "continuous"
+        self.layout, self.guide = _tables(
+            scenario,
+            options.actions == "common",
+            options.observations == "traffic",
+            continuous,
+            options.shaping > 0,
+        )
+        self.rules = self.layout.rules._replace(
+            penalties=options.penalties_by_reason(), shaping=options.shaping
+        )
+        self.tick_seconds = self.rules.term.dt / self.rules.ticks
+        self.distributions = distributions_for(scenario, options)
+        self.fleet: Fleet | None = None
+        if continuous:
+            from gtns_env.sim.continuous.fleet import fleet_of
+
+            self.fleet = fleet_of(scenario, self.layout, options.limits == "roadmap")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CompiledScene, (self.scenario, self.options)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CompiledScene":
+        return self
+
+    def bind(self, distributions: Distributions, batch: Batch, actions: Array, first_seat: int) -> Step:
+        rules, (_, atlas, tables, walls, *_) = self.rules, self.layout
+        rest = distributions, batch, actions, first_seat
+        if self.fleet is None:
+            move = _bound(step_manoeuvres, (rules, atlas, tables, *rest), _ANY_OUTPUTS)
+        else:
+            from gtns_env.sim.continuous.step import step_controls
+
+            move = _bound(step_controls, (rules, atlas, tables, walls, self.fleet, *rest), _ANY_OUTPUTS)
+        if self.guide is None:
+            return move
+        scratch = scratch_for(self.guide, traffic.MOVES, traffic.NEIGHBOURS)
+        arguments = rules, atlas, tables, walls, self.guide, scratch, batch, first_seat
+        observe = _bound(traffic.observe_traffic, arguments, _ANY_OUTPUTS[:2])
+        unobserved = np.empty((len(batch.worlds) * actions.shape[1], 0), np.float32)
+
+        def step(chosen: Array, observations: Array, masks: Array) -> bool:
+            moved = move(chosen, unobserved[: len(masks)], masks)
+            observe(chosen, observations)
+            return bool(moved)
+
+        return step
+
+    def draw(self, worlds: Array, cars: Array, first_seat: int, chosen: Array, images: Array) -> None:
+        """The bird's-eye images of the `chosen` worlds, which have just been observed."""
+        _, atlas, tables, walls, *_ = self.layout
+        assert self.guide is not None
+        scene = self.guide, walls.segments, (atlas.bodies, tables.tracks.bodies), tables.scripted
+        draw_images(*scene, worlds, cars, first_seat, chosen, images)
+
+    def action_along(self, car: int, path: Sequence[int]) -> int:
+        """The manoeuvre of a path's first edge; if it has none, the one that ends a trip on a goal."""
+        if len(path) < 2:
+            return self.rules.actions - 1 if self.rules.park else self.rules.idle_action
+        edge = self.scenario.roadmaps[car].path_edges(path[:2])[0]
+        return int(self.layout.tables.edge_actions[self.layout.atlas.edge_offset[car] + edge])
+
+    def actions_along(self, car: int, path: Sequence[int], step: int) -> Array:
+        """A car's action at each tick of a trip from a step on. Controls have a column for parking."""
+        roadmap = self.scenario.roadmaps[car]
+        edges = roadmap.path_edges(path)
+        stops = int(step + len(edges) < self.rules.horizon and (self.rules.park or not len(edges)))
+        if self.fleet is None:
+            actions = self.layout.tables.edge_actions[edges + self.layout.atlas.edge_offset[car]]
+            return np.append(actions, np.full(stops, self.action_along(car, ())))
+        controls = roadmap.controls[edges].reshape(-1, 2) / vehicles_of(self.scenario)[car].control_limits
+        actions = np.column_stack([controls, np.full(len(controls), -1.0)])
+        return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (stops, 1))])
+
+
+def _bound(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
+    if kernel not in _entry_points:
+        # The types never change, and numba's dispatcher takes longer to check them than a step takes.
+        _entry_points[kernel] = entry_point_of(kernel, arguments + later)
+    return partial(_entry_points[kernel], *arguments)
+
+
+@derived(16)
+def _tables(
+    scenario: Scenario, common: bool, guided: bool, continuous: bool, shaped: bool
+) -> tuple[SceneTables, ObservationTables | None]:
+    layout = scene_tables(scenario, common, traffic.SIGHT * unit_of(scenario) if guided else None)
+    rules, tables = layout.rules, layout.tables
+    if continuous:
+        ticks = scenario.roadmaps[0].controls.shape[1]
+        rules = rules._replace(ticks=ticks, tick_cost=rules.tick_cost / ticks)
+        tables = tables._replace(scripted=scripted_as_cars(scenario, ticks))
+    if guided or shaped:
+        tables = tables._replace(to_go=costs_to_go(layout.routes, rules.horizon))
+    layout = layout._replace(rules=rules, tables=tables)
+    return layout, observation_tables(scenario, layout) if guided else None

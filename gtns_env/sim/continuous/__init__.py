@@ -1,0 +1,1 @@
+"""The step for continuous actions, which integrates each vehicle's dynamics."""

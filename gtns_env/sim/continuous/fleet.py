@@ -1,0 +1,50 @@
+"""A scenario's vehicles, as the tables of the continuous step."""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.game.robot import Robot, edge_costs_of
+from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.continuous.dynamics import INPUTS, INSTRUCTION, OUTPUTS, assemble
+from gtns_env.sim.continuous.step import VEHICLE, Fleet
+from gtns_env.sim.step_tables import SceneTables, vehicles_of
+
+_SLACK = 1e-5  # so that rounding never takes an edge's own controls over a ceiling
+
+
+def fleet_of(scenario: Scenario, layout: SceneTables, as_roadmap: bool) -> Fleet:
+    """With `as_roadmap`, a car can speed up, brake and go as fast as on its roadmap's edges, and no more."""
+    tapes = [assemble(vehicle.program) for vehicle in vehicles_of(scenario)]
+    ends, vehicles = np.cumsum([len(tape) for tape in tapes]), np.zeros(len(tapes), VEHICLE)
+    for car, (vehicle, roadmap) in enumerate(zip(vehicles_of(scenario), scenario.roadmaps, strict=True)):
+        own = vehicles[car]
+        own["tape_start"], own["tape_end"] = ends[car] - len(tapes[car]), ends[car]
+        own["vertices"], own["spacing"] = len(roadmap.states), max(_spacing(roadmap), vehicle.length / 2)
+        own["max_lateral_acceleration"] = vehicle.max_lateral_acceleration or math.inf
+        for limit in ("min_speed", "max_speed", "max_steering", "max_acceleration", "max_steering_rate"):
+            own[limit] = getattr(vehicle, limit)
+        braking = _SLACK - roadmap.controls[..., 0].min(initial=0.0) if as_roadmap else math.inf
+        own["max_braking"] = min(braking, vehicle.max_acceleration)
+    tape = frozen(np.concatenate(tapes), INSTRUCTION)
+    registers = max(int(tape["register"].max()) + 1, INPUTS + OUTPUTS)
+    ceilings = [np.empty((0, 2)), *map(_ceilings, layout.routes.robots if as_roadmap else ())]
+    dt = float(scenario.roadmaps[0].dt)
+    return Fleet(frozen(vehicles, VEHICLE), tape, frozen(np.concatenate(ceilings)), registers, dt)
+
+
+def _ceilings(robot: Robot) -> Array:
+    roadmap, edges = robot.roadmap, np.flatnonzero(np.isfinite(edge_costs_of(robot)))
+    most = np.column_stack([np.zeros(len(roadmap.states)), roadmap.states[:, 3]])
+    np.maximum.at(most[:, 0], roadmap.edges[edges, 0], roadmap.controls[edges, :, 0].max(axis=1))
+    np.maximum.at(most[:, 1], roadmap.edges[edges, 0], roadmap.trajectories[edges, :, 3].max(axis=1))
+    return most + _SLACK
+
+
+def _spacing(roadmap: Roadmap) -> float:
+    """How far apart the places on a roadmap are, judged by its short edges."""
+    ends = roadmap.states[roadmap.edges, :2]
+    lengths = np.hypot(*(ends[:, 1] - ends[:, 0]).T)
+    return float(np.quantile(lengths[lengths > 1e-6], 0.02)) if (lengths > 1e-6).any() else 0.0

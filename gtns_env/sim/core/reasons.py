@@ -1,0 +1,56 @@
+"""Why a trip ended."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from gtns_env.sim.core import records
+
+
+class Reason(IntEnum):
+    """`info["reason"]`. It prints as, and equals, its name in lower case: `reason == "arrived"`.
+
+    It is a number underneath because trainers such as TorchRL make a tensor of everything in `info`.
+    """
+
+    DRIVING = records.DRIVING
+    ARRIVED = records.ARRIVED
+    COLLISION = records.COLLISION
+    OFF_ROAD = records.OFF_ROAD
+    DEAD_END = records.DEAD_END
+    TIMEOUT = records.TIMEOUT
+    FINISHED = records.FINISHED
+    BREACH = records.BREACH
+    ABSENT = records.NO_CAR
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+    def __repr__(self) -> str:
+        return repr(str(self))
+
+    def __format__(self, spec: str) -> str:
+        return format(str(self), spec)
+
+    def __eq__(self, other: object) -> bool:
+        return str(self) == other if isinstance(other, str) else int.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return str(self) != other if isinstance(other, str) else int.__ne__(self, other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+REASONS = tuple(Reason)  # by number
+WHOLE_TRIPS = ("arrived", "finished")  # the endings that a plan may have
+REASON_ARRAY = np.fromiter(REASONS, dtype=object)
+
+
+def endings(reasons: Any) -> tuple[Any, Any]:
+    """Terminated and truncated, for one reason or an array of them.
+
+    A timeout is both. The horizon is part of the game and is observed, so nothing is left to bootstrap from.
+    """
+    return reasons != records.DRIVING, reasons == records.TIMEOUT

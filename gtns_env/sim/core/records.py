@@ -1,0 +1,159 @@
+"""The arrays that the step reads and writes. Vertices and edges are in the atlas's numbering."""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gtns_env.base.arrays import Array, record_dtype
+from gtns_env.game.closeness.term import Term, goes_by_position
+from gtns_env.game.costs import OwnCosts
+from gtns_env.game.tracks import Tracks
+
+#: One element of an array of `CAR`, `WORLD` or `START`.
+Record: TypeAlias = Any
+
+# Why a car's trip ended; `reasons.Reason` names them for users.
+DRIVING, ARRIVED, COLLISION, OFF_ROAD, DEAD_END, TIMEOUT, FINISHED, BREACH, NO_CAR = range(9)
+MISHAPS = (COLLISION, OFF_ROAD, DEAD_END, BREACH)
+
+# What a call of the step does to a world. Each ends by observing it.
+# RESET draws the start, weights and proximity, and RESTART keeps them. PLACE also keeps the world's first
+# step and each car's vertex, which is negative for a car that is left out.
+LOOK, STEP, RESET, RESTART, PLACE = range(5)
+
+NO_ROUTE = 30_000  # the steps to the goal from a vertex that has no path there
+NO_ACTION = -1
+STATE = ("x", "y", "heading", "speed", "steering")  # the fields of a CAR that its vehicle integrates
+
+
+def record(**fields: str) -> np.dtype:
+    return record_dtype(fields.items())
+
+
+CAR = record(
+    x="f8",
+    y="f8",
+    heading="f8",
+    speed="f8",
+    steering="f8",
+    cos="f8",
+    sin="f8",
+    goal_x="f8",
+    goal_y="f8",
+    goal_radius="f8",  # the goal vertices lie within it of (goal_x, goal_y)
+    weight="f8",
+    reward="f8",  # of the last tick
+    contact_time="f8",  # when in its last tick the car crashed, from 0 to 1
+    impact="f8",  # its speed then, relative to what it hit
+    potential="f8",  # the cost to go by which its rewards were last shaped
+    near="f8",  # its nearness to all the others, when that was last measured
+    move_cost="f8",  # of its last step, or of the edge most like that
+    driver="i8",  # its row of the own costs
+    route="i8",  # goal_steps[route + vertex] is the least number of steps to the car's goal
+    vertex="i8",  # where the car stands or, off the roadmap, where it would rejoin
+    motion="i8",  # the atlas's motion of the last step
+    passed="i8",  # a goal vertex that it has driven past between two steps, or -1
+    steps_to_goal="i4",
+    end="i4",  # the last step of the car's path so far
+    action="i4",  # the one carried out in the last tick
+    other="i4",  # the car that it crashed into; scripted users are numbered on from the cars
+    zone="i4",  # its row of the zones then
+    station="i4",  # the point of its route that it was nearest to, or -1 if it may be anywhere
+    reason="i1",
+    present="?",  # on the road, driving or standing
+    acted="?",  # was driving when the last tick began
+    moving="?",  # drove in the last tick
+    stopped="?",  # ended its trip without moving, as by parking
+    at_goal="?",  # and free to end its trip there
+    stuck="?",  # on a vertex with no way on
+    replaced="?",  # its action was masked out
+    strayed="?",  # some step of its trip was not an edge
+)
+
+WORLD = record(
+    random="u8",
+    proximity="f8",
+    alpha="f8",
+    tick="i8",
+    stage="i8",  # the number of its scene's tables
+    start="i8",  # a row of that scene's starts
+    episode="i8",
+    first="i8",  # the step at which the episode began
+    placed="?",  # it began in a state that the user gave
+    swept="?",  # alpha was drawn from a range, and proximity was not
+    over="?",
+)
+
+START = record(goal_x="f8", goal_y="f8", goal_radius="f8", driver="i8", route="i8", vertex="i8")
+
+
+class Rules(NamedTuple):
+    horizon: int
+    ticks: int  # calls of the step for each step of the game: 1, or the samples of an edge
+    park: bool
+    actions: int  # how many; parking, where the table has it, is the last
+    idle_action: int  # the one that a car with no choice is offered
+    tick_cost: float  # what a tick costs before it is known which edge it belongs to
+    worst_edge_cost: float
+    worst_terminal_cost: float
+    term: Term
+    others: int  # road users that a car may be near
+    least_distance: float  # between the positions of two road users that don't collide
+    scale: float  # metres: observations are halfway to their limit at this distance
+    top_speed: float  # of the roadmaps: observed speeds are halfway to their limit at it
+    top_steering: float
+    penalties: tuple[float, ...] = (math.nan,) * (NO_CAR + 1)  # by reason; NaN for more than any trip costs
+    shaping: float = 0.0
+
+
+class StepTables(NamedTuple):
+    """What the step needs of a scenario besides the atlas."""
+
+    starts: Array  # (rows, cars) of START
+    states: Array  # (V, 7) the state, and the cosine and sine of the heading
+    ranges: Array  # (V, rays) see sensing.measure_ranges
+    goal_steps: Array  # (routes * V,) see CAR's route
+    waypoints: Array  # (routes * V,) likewise: where the way to the goal leads
+    to_go: Array  # (steps, routes * V) see `cost_to_go`; empty unless it is needed
+    edge_actions: Array  # (E,) the action that takes each edge
+    differences: Array  # (actions, actions) how unlike two manoeuvres are
+    own: OwnCosts
+    tracks: Tracks
+    scripted: Array  # (ticks + 1, users) of CAR: how the cars see the scripted users
+
+
+class Distributions(NamedTuple):
+    """What a reset draws from. A value is drawn by picking a row of (low, high), then a point in it."""
+
+    rows: Array  # of the table of starts
+    alphas: Array  # (K, 2)
+    proximities: Array  # (K, 2)
+    weights: Array  # (2, cars) at alpha 0 and 1
+
+
+class Zones(NamedTuple):
+    """For the closeness term. A zone that follows from a car's route and vertex is worked out only once."""
+
+    table: Array  # (rows, width) a row of scratch for each car, and then those that are kept
+    kept: Array  # (routes * V,) each one's row, or 0; empty if none is kept
+    used: Array  # (1,) rows
+
+
+def zones_for(rules: Rules, tables: StepTables) -> Zones:
+    cars = tables.starts.shape[1]
+    kept = np.zeros(
+        len(tables.goal_steps) * (rules.ticks == 1 and not goes_by_position(rules.term)), np.int32
+    )
+    return Zones(np.empty((cars + len(kept), rules.term.width)), kept, np.array([cars]))
+
+
+class Batch(NamedTuple):
+    """The whole state of several worlds. Where scenes differ, the last cars of a world may be `NO_CAR`."""
+
+    worlds: Array  # (worlds,) of WORLD
+    cars: Array  # (worlds, cars) of CAR
+    trails: Array  # (worlds, cars, horizon + 1) each car's vertex at steps 0 to its end
+    commands: Array  # (worlds,) what the next call does to each
+    zones: Zones
+    moves: Array  # scratch for `prefetch`; no rows where the tables are small

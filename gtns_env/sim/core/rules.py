@@ -1,0 +1,291 @@
+"""The rules of a world, whichever way its cars move: starts, costs, penalties and endings.
+
+A tick is `begin_tick`, then the cars' motions with `note_contact` for each crash, then `end_tick`.
+"""
+
+import math
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import as_int, inlined, lean_kernel, subkernel
+from gtns_env.game.closeness.term import joined, nearness, price, robot_zone, worst_price
+from gtns_env.game.costs import ABSENT, terminal_cost
+from gtns_env.game.tracks import first_scripted_hit, scripted_nearness
+from gtns_env.roadmaps.atlas import Atlas, standing
+from gtns_env.sim.core.records import (
+    ARRIVED,
+    DEAD_END,
+    DRIVING,
+    FINISHED,
+    MISHAPS,
+    NO_ACTION,
+    NO_CAR,
+    PLACE,
+    RESET,
+    TIMEOUT,
+    Batch,
+    Distributions,
+    Record,
+    Rules,
+    StepTables,
+    Zones,
+)
+
+
+@subkernel
+def _uniform(world: Record) -> float:
+    """SplitMix64. Its whole state is one number in the world, so copies and batches need no care."""
+    world.random += np.uint64(0x9E3779B97F4A7C15)
+    bits = world.random
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+
+
+@lean_kernel
+def sample_shares(worlds: Array, chosen: Array, out: Array) -> None:
+    """Fill a row of `out` for each chosen world with numbers from 0 to 1, from its own stream."""
+    for row in range(len(chosen)):
+        for column in range(out.shape[1]):
+            out[row, column] = _uniform(worlds[chosen[row]])
+
+
+@subkernel
+def _draw_value(world: Record, spans: Array) -> tuple[float, bool]:
+    """A value, and whether it came from a range."""
+    row = int(_uniform(world) * len(spans))
+    return spans[row, 0] + _uniform(world) * (spans[row, 1] - spans[row, 0]), spans[row, 0] < spans[row, 1]
+
+
+@subkernel
+def _draw_game(distributions: Distributions, world: Record, cars: Array) -> None:
+    world.start = distributions.rows[int(_uniform(world) * len(distributions.rows))]
+    world.proximity, any_proximity = _draw_value(world, distributions.proximities)
+    world.alpha, any_alpha = _draw_value(world, distributions.alphas)
+    world.swept = any_alpha and not any_proximity
+    for i in range(len(cars)):
+        cars[i].weight = distributions.weights[0, i] + world.alpha * (
+            distributions.weights[1, i] - distributions.weights[0, i]
+        )
+
+
+@inlined
+def cost_to_go(tables: StepTables, car: Record, vertex: int, step: int) -> float:
+    """The least that the rest of a car's trip costs on an empty road. Infinite if no trip is left."""
+    return tables.to_go[min(step, len(tables.to_go) - 1), car.route + vertex]
+
+
+@subkernel
+def place(car: Record, vertex: int, states: Array, goal_steps: Array) -> None:
+    """Stand a car on a vertex."""
+    car.vertex = vertex
+    car.x, car.y, car.heading = states[vertex, 0], states[vertex, 1], states[vertex, 2]
+    car.speed, car.steering = states[vertex, 3], states[vertex, 4]
+    car.cos, car.sin = states[vertex, 5], states[vertex, 6]
+    car.steps_to_goal = goal_steps[car.route + vertex]
+    car.at_goal = car.steps_to_goal == 0
+
+
+@inlined
+def start(
+    rules: Rules, atlas: Atlas, tables: StepTables, distributions: Distributions, batch: Batch, w: int
+) -> None:
+    """Begin an episode in the way that a world's order says."""
+    world, cars, count = batch.worlds[w], batch.cars[w], tables.starts.shape[1]
+    if batch.commands[w] == RESET:
+        _draw_game(distributions, world, cars[:count])
+    world.placed = batch.commands[w] == PLACE
+    world.first *= world.placed
+    world.tick = world.first * rules.ticks
+    world.episode += 1
+    for i in range(len(cars)):
+        car = cars[i]
+        car.present = i < count and not (world.placed and car.vertex < 0)
+        car.reason = DRIVING if car.present else NO_CAR
+        car.end, car.reward, car.action, car.potential = world.first, 0.0, NO_ACTION, 0.0
+        car.other, car.impact, car.station, car.passed = -1, 0.0, -1 if world.placed else 0, -1
+        car.moving, car.stopped, car.stuck, car.replaced, car.strayed = False, False, False, False, False
+        car.acted = False
+        if i >= count:
+            car.weight = 0.0
+            continue
+        row = tables.starts[world.start, i]
+        car.goal_x, car.goal_y, car.goal_radius = row.goal_x, row.goal_y, row.goal_radius
+        car.driver, car.route = row.driver, row.route
+        place(
+            car, car.vertex if world.placed and car.present else row.vertex, tables.states, tables.goal_steps
+        )
+        check_parking(rules, atlas, tables, car, i, world.first)
+        batch.trails[w, i, world.first] = car.vertex
+        if rules.shaping > 0.0:
+            _update_potential(tables, car, world.first)
+
+
+@inlined
+def _update_potential(tables: StepTables, car: Record, step: int) -> None:
+    """Every ending has potential 0, so shaping adds the same to all trips from one start."""
+    left = cost_to_go(tables, car, car.vertex, step) if car.reason == DRIVING else 0.0
+    if left < math.inf:
+        car.potential = left
+
+
+@inlined
+def _zone_of(rules: Rules, atlas: Atlas, tables: StepTables, zones: Zones, car: Record, i: int) -> int:
+    row = i
+    if len(zones.kept):
+        if zones.kept[car.route + car.vertex]:
+            return as_int(zones.kept[car.route + car.vertex])
+        row = zones.kept[car.route + car.vertex] = zones.used[0]
+        zones.used[0] += 1
+    pose = car.x, car.y, car.heading
+    robot_zone(rules.term, atlas, tables.own, car.driver, i, car.vertex, pose, zones.table[row])
+    return row
+
+
+@subkernel
+def _measure_nearness(
+    rules: Rules, atlas: Atlas, tables: StepTables, cars: Array, zones: Zones, step: int
+) -> None:
+    table = zones.table
+    for i in range(len(cars)):
+        if cars[i].present:
+            cars[i].zone = _zone_of(rules, atlas, tables, zones, cars[i], i)
+    for i in range(len(cars)):
+        car = cars[i]
+        if not car.present:
+            continue
+        car.near = scripted_nearness(rules.term, tables.tracks, table, as_int(car.zone), step)
+        for j in range(i):
+            if cars[j].present:
+                near = nearness(rules.term, table, as_int(car.zone), table, as_int(cars[j].zone))
+                car.near, cars[j].near = (
+                    joined(rules.term, car.near, near),
+                    joined(rules.term, cars[j].near, near),
+                )
+
+
+@inlined
+def _rate(tables: StepTables, world: Record, car: Record) -> float:
+    return world.proximity * tables.own.drivers[car.driver].caution
+
+
+@inlined
+def begin_tick(
+    rules: Rules, atlas: Atlas, tables: StepTables, world: Record, cars: Array, zones: Zones
+) -> None:
+    first = world.tick == 0 and world.proximity > 0.0
+    if first:
+        _measure_nearness(rules, atlas, tables, cars, zones, world.tick)
+    for i in range(len(cars)):
+        car = cars[i]
+        car.moving, car.action, car.replaced = car.reason == DRIVING, NO_ACTION, False
+        car.acted = car.moving
+        # A reset returns no reward, so the first tick carries step 0's cost.
+        car.reward = -price(rules.term, _rate(tables, world, car), car.near) if first and car.moving else 0.0
+        if car.moving:
+            car.contact_time, car.move_cost = math.inf, rules.ticks * rules.tick_cost
+
+
+@inlined
+def check_parking(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, i: int, step: int) -> None:
+    """A goal counts only if no scripted user would run into a car that parked there now."""
+    if rules.park and len(tables.tracks.bodies):
+        for later in range(step, rules.horizon if car.at_goal else step):
+            if first_scripted_hit(atlas, tables.tracks, i, standing(atlas, car.vertex), later)[0] != ABSENT:
+                car.at_goal = False
+
+
+@inlined
+def stop_if_chosen(rules: Rules, car: Record, wants_to_park: bool) -> None:
+    """End a trip where the car stands: by parking, or because it starts on the goal at which it leaves."""
+    if car.at_goal and (wants_to_park or not rules.park):
+        car.reason, car.moving, car.stopped, car.present = ARRIVED, False, True, rules.park
+
+
+@inlined
+def note_contact(car: Record, reason: int, other: int, time: float) -> None:
+    if car.moving and time < car.contact_time:
+        car.reason, car.other, car.contact_time = reason, other, time
+
+
+@subkernel
+def velocity(motion: Array, time: float) -> tuple[float, float]:
+    """At a time from 0 to 1, in metres for the whole motion's duration."""
+    intervals = len(motion) - 1
+    k = min(int(time * intervals), intervals - 1)
+    return (motion[k + 1, 0] - motion[k, 0]) * intervals, (motion[k + 1, 1] - motion[k, 1]) * intervals
+
+
+@inlined
+def note_impact(rules: Rules, car: Record, own: tuple[float, float], other: tuple[float, float]) -> None:
+    """From the `velocity` of both in this tick."""
+    car.impact = math.hypot(own[0] - other[0], own[1] - other[1]) * rules.ticks / rules.term.dt
+
+
+@inlined
+def _worst_step_cost(rules: Rules, rate: float) -> float:
+    return rules.worst_edge_cost + worst_price(rules.term, rate, rules.others, rules.least_distance)
+
+
+@inlined
+def _timeout_penalty(rules: Rules, rate: float) -> float:
+    """More than any whole trip can cost."""
+    return (rules.horizon + 1) * _worst_step_cost(rules, rate) + rules.worst_terminal_cost + 1.0
+
+
+@inlined
+def _crash_cost(rules: Rules, rate: float, tick: int) -> float:
+    """More than driving on could cost, even if it never arrived: so ending early saves nothing."""
+    rest = (rules.horizon - tick // rules.ticks) * _worst_step_cost(rules, rate)
+    return _timeout_penalty(rules, rate) + 1.0 + rest - (tick % rules.ticks) * rules.tick_cost
+
+
+@inlined
+def _verdict(rules: Rules, tables: StepTables, car: Record, step: int) -> int:
+    """How a car that reached the end of a step unharmed stands."""
+    if car.at_goal and (step == rules.horizon or not rules.park):
+        return ARRIVED
+    if step == rules.horizon:
+        return FINISHED if terminal_cost(tables.own, car.driver, car.vertex) < math.inf else TIMEOUT
+    return DEAD_END if car.stuck else DRIVING
+
+
+@inlined
+def end_tick(
+    rules: Rules, atlas: Atlas, tables: StepTables, world: Record, cars: Array, trails: Array, zones: Zones
+) -> None:
+    """Charge the cars that moved and end their trips."""
+    step, whole = world.tick // rules.ticks + 1, (world.tick + 1) % rules.ticks == 0
+    zoned = False
+    for i in range(len(cars)):
+        car = cars[i]
+        if not car.moving:
+            continue
+        if whole and car.reason == DRIVING:
+            car.reason = _verdict(rules, tables, car, step)
+        cost, rate = rules.tick_cost, _rate(tables, world, car)
+        if whole or car.reason != DRIVING:
+            car.end, trails[i, step] = step, car.vertex
+            if rate > 0.0 and not zoned:
+                _measure_nearness(rules, atlas, tables, cars, zones, step)
+                zoned = True
+            near = price(rules.term, rate, car.near) if rate > 0.0 else 0.0
+            cost = car.move_cost + (near - (world.tick % rules.ticks) * rules.tick_cost)
+        if car.reason == FINISHED:
+            cost += terminal_cost(tables.own, car.driver, car.vertex)
+        elif not math.isnan(rules.penalties[car.reason]):
+            cost += rules.penalties[car.reason]
+        elif car.reason == TIMEOUT:
+            cost += _timeout_penalty(rules, rate)
+        elif car.reason != DRIVING and car.reason in MISHAPS:
+            cost = _crash_cost(rules, rate, world.tick)
+        car.reward -= cost
+        if rules.shaping > 0.0 and (whole or car.reason != DRIVING):
+            before = car.potential
+            _update_potential(tables, car, step)
+            car.reward += rules.shaping * (before - car.potential)
+    for i in range(len(cars)):
+        if cars[i].reason != DRIVING:
+            cars[i].present &= rules.park
+    world.tick += 1

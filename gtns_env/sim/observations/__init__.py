@@ -1,0 +1,1 @@
+"""What cars observe: the basic vector, the traffic vector, and bird's-eye images."""

@@ -1,0 +1,165 @@
+"""Builds the tables that the traffic observation reads, which stay the same throughout a scene."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gtns_env.base.arrays import Array, frozen
+from gtns_env.game.scripted import Scripted
+from gtns_env.geometry.lines import stations
+from gtns_env.maps.recording import Light
+from gtns_env.scenarios.scenario import Scenario, driver_of, staging_of
+from gtns_env.scenes.drivers import SPEEDING
+from gtns_env.sim.actions import SPEED_CHANGES, Actions
+from gtns_env.sim.observations.records import NEVER, POINT, USER, ObservationTables
+from gtns_env.sim.observations.route_lines import (
+    RoutePoints,
+    fastest_line,
+    lane_line,
+    line_through,
+    mark_obstacles,
+)
+from gtns_env.sim.observations.traffic import CREEP, LONG_TIME, SIZE, TOP_SPEED
+from gtns_env.sim.step_tables import SceneTables, vehicles_of
+
+_CAR_LENGTH = 4.5  # units
+_BESIDE = 0.3  # units between two bodies, under which their routes meet
+_LANE = 3.5  # units more for a car that may overtake
+_FORESIGHT = 30.0  # seconds for which a light's next change is looked for
+_COLOURS = ("green", "yellow", "red")
+
+
+def unit_of(scenario: Scenario) -> float:
+    return 1.0 if scenario.lane_map else max(each.length for each in vehicles_of(scenario)) / _CAR_LENGTH
+
+
+def observation_tables(scenario: Scenario, layout: SceneTables) -> ObservationTables:
+    """`layout` has its costs to go, and its scripted users at every tick."""
+    unit, rules = unit_of(scenario), layout.rules
+    times = np.arange(rules.horizon * rules.ticks + 1) * rules.term.dt / rules.ticks
+    lights = [
+        each for each in scenario.lights if any(colour in ("red", "green") for colour, _ in each.phases)
+    ]
+    lines, seats, line_of = _car_lines(scenario, layout, lights, unit)
+    widths = [2 * layout.atlas.bodies[seat, 2] for seat in seats]
+    for line, width in zip(lines, widths, strict=True):
+        mark_obstacles(line, scenario.road, width / 2)
+    cars = np.concatenate([_car(scenario, seat, unit) for seat in seats])
+    scripted = np.zeros((len(times), len(scenario.scripted)), USER)
+    for k, user in enumerate(scenario.scripted):
+        scripted[:, k] = _scripted(user, layout.tables.scripted[:, k], times, unit)
+        lines.append(line_through(user.poses[:, :2], user.poses[0, 2], unit))
+        widths.append(user.width + 2 * user.radius)
+    counts = np.array([len(line.points) for line in lines])
+    for name, values in (
+        ("line", np.arange(len(lines))),
+        ("count", counts),
+        ("first", counts.cumsum() - counts),
+    ):
+        cars[name], scripted[name] = values[: len(cars)], values[len(cars) :]
+    right_of_way = np.zeros((len(lines), len(lines)))
+    for car, other in scenario.right_of_way:  # only on a lane map, where each car has one line
+        right_of_way[car, other], right_of_way[other, car] = 1, -1
+    return ObservationTables(
+        unit=unit,
+        points=frozen(np.concatenate([line.points for line in lines]), POINT),
+        meetings=_meetings(lines, np.array(widths), unit),
+        right_of_way=frozen(right_of_way, np.int8),
+        cars=frozen(cars, USER),
+        lines=frozen(line_of, np.int32),
+        scripted=frozen(scripted, USER),
+        lights=_lights(lights, times),
+        moves=_moves(layout.actions),
+        ranges=layout.tables.ranges[: None if rules.ticks == 1 else 0],
+    )
+
+
+def _car_lines(
+    scenario: Scenario, layout: SceneTables, lights: Sequence[Light], unit: float
+) -> tuple[list[RoutePoints], list[int], Array]:
+    """The lines, the car of each, and (starts, cars) each car's line."""
+    starts = layout.tables.starts
+    if scenario.lane_map:
+        staging, cars = staging_of(scenario), list(range(scenario.num_cars))
+        lines = [lane_line(staging.scene.network, trip, lights) for trip in staging.trips]
+        return lines, cars, np.broadcast_to(cars, starts.shape)
+    lines, seats, line_of = [], [], np.zeros(starts.shape, int)
+    for car, own in enumerate(starts.T):
+        for driver in np.unique(own["driver"]):
+            rows = own["driver"] == driver
+            line_of[rows, car] = len(lines)
+            lines.append(fastest_line(layout, own[rows], layout.atlas.bodies[car, 0], unit))
+            seats.append(car)
+    return lines, seats, line_of
+
+
+def _sized(count: int, length: float, width: float, unit: float) -> Array:
+    users = np.zeros(count, USER)
+    users["front"] = length / 2 / unit
+    users["length"], users["width"] = length / (length + SIZE * unit), width / (width + SIZE * unit)
+    return users
+
+
+def _car(scenario: Scenario, car: int, unit: float) -> Array:
+    vehicle, driver = vehicles_of(scenario)[car], driver_of(scenario, car)
+    user = _sized(1, vehicle.length, vehicle.width, unit)
+    desired_speed = driver.speed or scenario.roadmaps[car].states[:, 3].max()
+    user["desired_speed"] = min(desired_speed / unit / TOP_SPEED, 1.0)
+    tastes = {  # each with what is about usual, and so is observed as a half
+        "effort": (driver.effort or 0.0, 0.1 / unit**2),
+        "lane_change": (driver.lane_change or 0.0, 0.2),
+        "speeding": (SPEEDING if driver.speeding is None else driver.speeding, SPEEDING),
+        "caution": (1.0 if driver.caution is None else driver.caution, 1.5),
+    }
+    for name, (value, usual) in tastes.items():
+        user[name] = value / (value + usual)
+    return user
+
+
+def _scripted(user: Scripted, as_car: Array, times: Array, unit: float) -> Array:
+    seen = _sized(len(times), user.length + 2 * user.radius, user.width + 2 * user.radius, unit)
+    for name in ("x", "y", "cos", "sin", "present"):
+        seen[name] = as_car[name]
+    seen["station"], seen["driving"] = np.interp(times, user.times, stations(user.poses)) / unit, 1.0
+    seen["speed"] = seen["desired_speed"] = np.minimum(as_car["speed"] / unit / TOP_SPEED, 1.0)
+    seen["pace"] = 1 / np.maximum(as_car["speed"] / unit, CREEP)
+    return seen
+
+
+def _meetings(lines: Sequence[RoutePoints], widths: Array, unit: float) -> Array:
+    places = [np.column_stack([line.points["x"], line.points["y"]]) for line in lines]
+    counts, every = [len(each) for each in places], np.vstack(places)
+    owner = np.repeat(np.arange(len(lines)), counts)
+    firsts, overtakes = np.cumsum(counts) - counts, np.array([line.overtakes for line in lines])
+    table = np.full((len(every), len(lines), 2), NEVER, np.int32)
+    for other, own_places in enumerate(places):
+        reach = (widths + widths[other]) / 2 + unit * (_BESIDE + _LANE * (overtakes | overtakes[other]))
+        apart, theirs = KDTree(own_places).query(every, distance_upper_bound=reach.max())
+        hits = np.flatnonzero(apart < reach[owner])
+        points = np.flatnonzero(np.arange(len(every)) <= hits[-1])  # there is one: each line meets itself
+        ahead = hits[np.searchsorted(hits, points)]
+        points, ahead = (each[owner[ahead] == owner[points]] for each in (points, ahead))
+        table[points, other] = np.column_stack([ahead - firsts[owner[ahead]], theirs[ahead]])
+    return frozen(table, np.int32)
+
+
+def _lights(lights: Sequence[Light], times: Array) -> Array:
+    table = np.zeros((len(times), max(len(lights), 1), len(_COLOURS) + 1))
+    for k, light in enumerate(lights):
+        ends = np.cumsum([seconds for _, seconds in light.phases])
+        cycles = np.arange(-1, (times[-1] + _FORESIGHT) // ends[-1] + 1)[:, None] * ends[-1]
+        ends = (light.offset % ends[-1] + cycles + ends).ravel()
+        changes = [end for end in ends if light.colour_at(end - 1e-6) != light.colour_at(end + 1e-6)]
+        left = np.append(changes, math.inf)[np.searchsorted(changes, times + 1e-9)] - times
+        table[:, k, :-1] = np.array([light.colour_at(time) for time in times])[:, None] == _COLOURS
+        table[:, k, -1] = 1 - LONG_TIME / (LONG_TIME + left)
+    return frozen(table, np.float32)
+
+
+def _moves(actions: Actions) -> Array:
+    speed, side = actions.manoeuvres[:, 0], np.sign(actions.manoeuvres[:, 1:3].sum(axis=1))
+    column = np.abs(speed[:, None] - SPEED_CHANGES).argmin(axis=1)
+    column = np.where(side == 0, column, len(SPEED_CHANGES) + (side < 0))
+    return frozen(np.column_stack([column, np.clip(speed / -SPEED_CHANGES[0], -1, 1), side]), np.float32)

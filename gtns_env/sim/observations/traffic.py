@@ -1,0 +1,356 @@
+"""What a car sees in traffic, from the centre of its body (x ahead, y to the left), each entry in [-1, 1].
+
+No scale depends on the scene, so an entry means the same on every road.
+"""
+
+import math
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, lean_kernel, subkernel
+from gtns_env.base.references import by_reference
+from gtns_env.game.costs import move_cost
+from gtns_env.geometry.collision import squared_distance
+from gtns_env.roadmaps.atlas import Atlas
+from gtns_env.sim.actions import SPEED_CHANGES
+from gtns_env.sim.core.prefetch import fetch
+from gtns_env.sim.core.records import DRIVING, Batch, Record, Rules, StepTables
+from gtns_env.sim.core.rules import cost_to_go
+from gtns_env.sim.core.sensing import RAY_DEGREES, RAYS, Walls, measure_ranges
+from gtns_env.sim.observations.records import GIVE_WAY, LIGHT, NEVER, STOP_SIGN, ObservationTables, Scratch
+
+NEIGHBOURS = 7  # all the others, in a scene of the usual size
+SIGHT = 40.0  # units that rays reach
+TOP_SPEED = 40.0  # units a second that are observed as 1
+# These are observed as a half.
+DISTANCE, SIZE, OFFSET = 20.0, 5.0, 2.0  # units
+LONG_TIME, SHORT_TIME, LOSS = 5.0, 2.0, 0.5  # seconds
+
+_AHEAD = (5, 10, 20, 40, 80)  # units along the route
+CREEP = 1.0  # units a second: the least speed by which an arrival is reckoned
+_UNMET = 3.0  # a road user whose route the car's does not meet ranks as if so many times as far away
+
+_OWN = ("driving", "speed", "steering", "length", "width", "weight", "proximity", "time_left", "phase")
+_TASTES = ("wished_speed", "effort", "lane_change", "speeding", "caution")
+_ROUTE = (
+    "route_offset",
+    "route_sin",
+    "route_left",
+    *(f"route_{at}_{axis}" for at in _AHEAD for axis in "xy"),
+)
+_LAW = (
+    *("limit", "next_limit", "next_limit_distance", "obstacle_distance"),
+    *("line_distance", "stop_sign", "give_way", "green", "yellow", "red", "light_change"),
+)
+_ALONE = tuple(f"alone_{move}" for move in (*(f"speed{by:+}" for by in SPEED_CHANGES), "left", "right"))
+_OTHER = (
+    *("driving", "scripted", "x", "y", "cos", "sin", "speed", "length"),
+    *("meets", "own_distance", "distance", "lead", "right_of_way", "weight", "outweighs", "seat"),
+    *("wished_speed", "effort", "caution", "route_offset", "alone_speed", "alone_side"),
+)
+_NEIGHBOURS = tuple(f"neighbour_{k}_{name}" for k in range(NEIGHBOURS) for name in _OTHER)
+
+FEATURES = (*(f"range_{at}" for at in RAY_DEGREES), *_OWN, *_TASTES, *_ROUTE, *_LAW, *_ALONE, *_NEIGHBOURS)
+MOVES = len(_ALONE)
+
+_TASTES_AT, _ROUTE_AT, _LAW_AT, _ALONE_AT, _OTHERS_AT = (
+    FEATURES.index(block[0]) for block in (_TASTES, _ROUTE, _LAW, _ALONE, _NEIGHBOURS)
+)
+_PER_OTHER = len(_OTHER)
+
+
+@inlined
+def _clipped(value: float) -> float:
+    return min(max(value, -1.0), 1.0)
+
+
+@inlined
+def _squashed(value: float, half: float) -> float:
+    """Into [-1, 1], infinity included."""
+    return math.copysign(1.0 - half / (half + abs(value)), value)
+
+
+@inlined
+def _seen_from(own: Record, x: float, y: float, unit: float) -> tuple[float, float]:
+    dx, dy = x - own.x, y - own.y
+    shrink = 1.0 / (DISTANCE * unit + math.sqrt(dx * dx + dy * dy))
+    return (own.cos * dx + own.sin * dy) * shrink, (own.cos * dy - own.sin * dx) * shrink
+
+
+@inlined
+def _index(user: Record, station: float) -> int:
+    """Of the last point of a user's line that is not past a station."""
+    return user.first + min(max(int(station), 0), user.count - 1)
+
+
+@inlined
+def _gap_to(guide: ObservationTables, user: Record, k: int) -> float:
+    return squared_distance(user.x, user.y, guide.points[user.first + k].x, guide.points[user.first + k].y)
+
+
+@inlined
+def _along(guide: ObservationTables, user: Record, k: int) -> float:
+    point = guide.points[user.first + k]
+    return k + ((user.x - point.x) * point.cos + (user.y - point.y) * point.sin) / guide.unit
+
+
+@subkernel
+def _nearest_point(guide: ObservationTables, user: Record, last: int) -> int:
+    """Looked for from the `last` one, so that a route may pass one place twice."""
+    k = 0 if last < 0 else _index(user, _along(guide, user, last) + 0.5) - user.first
+    for other in range(user.count if last < 0 else 0):
+        if _gap_to(guide, user, other) < _gap_to(guide, user, k):
+            k = other
+    while k + 1 < user.count and _gap_to(guide, user, k + 1) < _gap_to(guide, user, k):
+        k += 1
+    while k > 0 and _gap_to(guide, user, k - 1) <= _gap_to(guide, user, k):
+        k -= 1
+    return k
+
+
+@inlined
+def _describe(guide: ObservationTables, ahead: float, car: Record, user: Record) -> None:
+    user.x, user.y, user.cos, user.sin = car.x + ahead * car.cos, car.y + ahead * car.sin, car.cos, car.sin
+    user.driving = 1.0 if car.reason == DRIVING else -1.0
+    speed = car.speed / guide.unit if car.reason == DRIVING or not car.present else 0.0
+    user.speed, user.pace = _clipped(speed / TOP_SPEED), 1.0 / max(speed, CREEP)
+    car.station = _nearest_point(guide, user, car.station)
+    point = guide.points[user.first + car.station]
+    user.station = _along(guide, user, car.station)
+    user.offset = _squashed(
+        (user.y - point.y) * point.cos - (user.x - point.x) * point.sin, OFFSET * guide.unit
+    )
+
+
+@inlined
+def _weigh_moves(
+    atlas: Atlas,
+    tables: StepTables,
+    guide: ObservationTables,
+    car: Record,
+    step: int,
+    user: Record,
+    losses: Array,
+) -> None:
+    """What each kind of move would lose against the best on an empty road; 1 if it leaves no lawful trip."""
+    least = math.inf
+    for move in range(MOVES):
+        losses[move] = math.inf
+    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + (car.reason == DRIVING)]):
+        cost = move_cost(tables.own, car.driver, edge, step)
+        if cost < math.inf:
+            cost += cost_to_go(tables, car, atlas.targets[edge], step + 1)
+            action = tables.edge_actions[edge]
+            move = int(guide.moves[action, 0])
+            losses[move] = min(losses[move], cost)
+            if losses[move] < least:
+                least, user.alone_speed, user.alone_side = (
+                    losses[move],
+                    guide.moves[action, 1],
+                    guide.moves[action, 2],
+                )
+    for move in range(MOVES):
+        losses[move] = 1.0 - LOSS / (LOSS + (losses[move] - least)) if losses[move] < math.inf else 1.0
+
+
+@inlined
+def _see_self(rules: Rules, world: Record, car: Record, own: Record, out: Array) -> None:
+    out[RAYS] = car.reason == DRIVING
+    out[RAYS + 1] = own.speed
+    out[RAYS + 2] = _clipped(car.steering / rules.top_steering)
+    out[RAYS + 3], out[RAYS + 4], out[RAYS + 5] = own.length, own.width, own.weight
+    out[RAYS + 6] = _squashed(world.proximity, 1.0)
+    out[RAYS + 7] = _squashed((rules.horizon - world.tick / rules.ticks) * rules.term.dt, LONG_TIME)
+    out[RAYS + 8] = world.tick % rules.ticks / rules.ticks
+    out[_TASTES_AT], out[_TASTES_AT + 1], out[_TASTES_AT + 2] = own.desired_speed, own.effort, own.lane_change
+    out[_TASTES_AT + 3], out[_TASTES_AT + 4] = own.speeding, own.caution
+
+
+@inlined
+def _see_route(guide: ObservationTables, own: Record, out: Array) -> None:
+    """Past its end a route runs straight on."""
+    here = guide.points[_index(own, own.station + 0.5)]
+    out[_ROUTE_AT], out[_ROUTE_AT + 1] = own.offset, _clipped(own.cos * here.sin - own.sin * here.cos)
+    out[_ROUTE_AT + 2] = _squashed(own.count - 1 - own.station, DISTANCE)
+    for k in range(len(_AHEAD)):
+        at = _index(own, own.station + _AHEAD[k])
+        point, on = guide.points[at], (own.station + _AHEAD[k] - (at - own.first)) * guide.unit
+        seen = _seen_from(own, point.x + on * point.cos, point.y + on * point.sin, guide.unit)
+        out[_ROUTE_AT + 3 + 2 * k], out[_ROUTE_AT + 4 + 2 * k] = seen
+
+
+@inlined
+def _see_law(guide: ObservationTables, tick: int, own: Record, out: Array) -> None:
+    front = own.station + own.front
+    point = guide.points[_index(own, front)]
+    out[_LAW_AT] = min(point.limit / TOP_SPEED, 1.0)
+    out[_LAW_AT + 1] = min(point.next_limit / TOP_SPEED, 1.0)
+    out[_LAW_AT + 2] = _squashed(point.next_limit_at - front, DISTANCE)
+    out[_LAW_AT + 3] = _squashed(point.obstacle_at - front, DISTANCE)
+    out[_LAW_AT + 4] = _squashed(point.stop_at - front, DISTANCE)
+    out[_LAW_AT + 5], out[_LAW_AT + 6] = point.control == STOP_SIGN, point.control == GIVE_WAY
+    for k in range(4):
+        out[_LAW_AT + 7 + k] = guide.lights[tick, point.light, k] if point.control == LIGHT else 0.0
+
+
+@inlined
+def _ways_to(guide: ObservationTables, a: Record, b: Record) -> tuple[float, float]:
+    """How far each has to go to the next point of a's route that is on b's. The second is negative if b has
+    passed it, or there is none."""
+    at = _index(a, a.station + 0.5)
+    own, theirs = guide.meetings[at, b.line, 0], guide.meetings[at, b.line, 1]
+    if own == NEVER:
+        return 0.0, -1.0
+    if own == at - a.first:
+        return 0.0, theirs - b.station + (a.station - own)
+    return own - a.station, theirs - b.station
+
+
+@inlined
+def _relate(guide: ObservationTables, a: Record, b: Record, pair: Record) -> None:
+    """A leader is at the meeting already, so its follower's own distance is the gap between the two."""
+    own_way, their_way = _ways_to(guide, a, b)
+    if their_way < 0.0:
+        their_way, own_way = _ways_to(guide, b, a)
+    apart = math.sqrt(squared_distance(a.x, a.y, b.x, b.y))
+    pair.shrink = 1.0 / (DISTANCE * guide.unit + apart)
+    pair.outweighs = (b.weight - a.weight) / (b.weight + a.weight + 1e-30)
+    if own_way < 0.0:
+        pair.rank, pair.meets, pair.own_distance, pair.distance, pair.lead = (
+            _UNMET * apart,
+            0.0,
+            1.0,
+            1.0,
+            0.0,
+        )
+    else:
+        pair.rank, pair.meets, pair.lead = (
+            apart,
+            1.0,
+            _squashed(own_way * a.pace - their_way * b.pace, SHORT_TIME),
+        )
+        pair.own_distance, pair.distance = _squashed(own_way, DISTANCE), _squashed(their_way, DISTANCE)
+
+
+@inlined
+def _mirror(pair: Record, back: Record) -> None:
+    back.rank, back.shrink, back.meets, back.lead = pair.rank, pair.shrink, pair.meets, -pair.lead
+    back.own_distance, back.distance, back.outweighs = pair.distance, pair.own_distance, -pair.outweighs
+
+
+@inlined
+def _rank_others(users: Array, pairs: Array, i: int, nearest: Array) -> int:
+    """Fill in the nearest road users, and return how many there are."""
+    count = 0
+    for j in range(len(users)):
+        if j != i and users[j].present:
+            at, count = count, min(count + 1, NEIGHBOURS)
+            while at and pairs[nearest[at - 1]].rank > pairs[j].rank:
+                nearest[at], at = nearest[at - 1], at - 1
+            nearest[at] = j
+    return count
+
+
+@inlined
+def _see_other(guide: ObservationTables, own: Record, other: Record, pair: Record, out: Array) -> None:
+    dx, dy = (other.x - own.x) * pair.shrink, (other.y - own.y) * pair.shrink
+    out[0], out[1] = other.driving, other.line >= len(guide.cars)
+    out[2], out[3] = own.cos * dx + own.sin * dy, own.cos * dy - own.sin * dx
+    out[4], out[5] = own.cos * other.cos + own.sin * other.sin, own.cos * other.sin - own.sin * other.cos
+    out[6], out[7] = other.speed, other.length
+    out[8], out[9], out[10], out[11] = pair.meets, pair.own_distance, pair.distance, pair.lead
+    out[12], out[13], out[14] = guide.right_of_way[other.line, own.line], other.weight, pair.outweighs
+    out[15] = 1.0 if other.line < own.line else -1.0
+    out[16], out[17], out[18], out[19] = other.desired_speed, other.effort, other.caution, other.offset
+    out[20], out[21] = other.alone_speed, other.alone_side
+
+
+@inlined
+def _see_others(guide: ObservationTables, scratch: Scratch, i: int, out: Array) -> None:
+    users, pairs, nearest = scratch.users, scratch.pairs[i], scratch.nearest
+    for k in range(_rank_others(users, pairs, i, nearest)):
+        _see_other(guide, users[i], users[nearest[k]], pairs[nearest[k]], out[_OTHERS_AT + k * _PER_OTHER :])
+
+
+@inlined
+def _survey(
+    rules: Rules,
+    atlas: Atlas,
+    tables: StepTables,
+    guide: ObservationTables,
+    world: Record,
+    cars: Array,
+    scratch: Scratch,
+) -> None:
+    """Describe each road user and each pair once, for all who see it."""
+    users, heaviest = scratch.users, 0.0
+    for i in range(len(cars)):
+        heaviest = max(heaviest, cars[i].weight)
+    for i in range(len(cars)):
+        users[i].present = False
+        if cars[i].present or cars[i].moving:
+            users[i] = guide.cars[guide.lines[world.start, i]]
+            users[i].present, users[i].weight = cars[i].present, cars[i].weight / heaviest
+            _describe(guide, atlas.bodies[i, 0], cars[i], users[i])
+            _weigh_moves(atlas, tables, guide, cars[i], world.tick // rules.ticks, users[i], scratch.alone[i])
+    for j in range(len(cars), len(users)):
+        users[j] = guide.scripted[world.tick, j - len(cars)]
+    for i in range(len(cars)):
+        for j in range(i + 1, len(users) * (cars[i].present or cars[i].moving)):
+            if users[j].present or (j < len(cars) and cars[j].moving):
+                _relate(guide, users[i], users[j], scratch.pairs[i, j])
+                if j < len(cars):
+                    _mirror(scratch.pairs[i, j], scratch.pairs[j, i])
+
+
+@inlined
+def _fetch(
+    rules: Rules, atlas: Atlas, tables: StepTables, guide: ObservationTables, batch: Batch, w: int
+) -> None:
+    """What the next world will read; see `prefetch`."""
+    later = tables.to_go[min(batch.worlds[w].tick // rules.ticks + 1, len(tables.to_go) - 1)]
+    for car in batch.cars[w, : tables.starts.shape[1]]:
+        for edge in range(
+            atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + (car.reason == DRIVING)]
+        ):
+            fetch(later, car.route + atlas.targets[edge], 1)
+
+
+@lean_kernel
+def observe_traffic(
+    rules: Rules,
+    atlas: Atlas,
+    tables: StepTables,
+    walls: Walls,
+    guide: ObservationTables,
+    scratch: Scratch,
+    batch: Batch,
+    first_seat: int,
+    chosen: Array,  # the worlds that are in this scene
+    observations: Array,  # (worlds * seats, features), for the cars from `first_seat` on
+) -> None:
+    """A car that is absent, or whose trip ended before the last tick, sees zeros."""
+    rules, atlas, tables = by_reference(rules), by_reference(atlas), by_reference(tables)
+    guide, scratch = by_reference(guide), by_reference(scratch)
+    seats = len(observations) // len(batch.worlds)
+    for k, w in enumerate(chosen):
+        if len(batch.moves) and k + 1 < len(chosen):
+            _fetch(rules, atlas, tables, guide, batch, chosen[k + 1])
+        world = batch.worlds[w]
+        _survey(rules, atlas, tables, guide, world, batch.cars[w, : tables.starts.shape[1]], scratch)
+        for i in range(first_seat, first_seat + seats):
+            car, out = batch.cars[w, i], observations[w * seats + i - first_seat]
+            for at in range(len(out)):
+                out[at] = 0.0
+            if car.reason != DRIVING and not car.moving:
+                continue
+            if len(guide.ranges):
+                for ray in range(RAYS):
+                    out[ray] = guide.ranges[car.vertex, ray]
+            else:
+                measure_ranges(walls, SIGHT * guide.unit, car.x, car.y, car.cos, car.sin, out)
+            _see_self(rules, world, car, scratch.users[i], out)
+            _see_route(guide, scratch.users[i], out)
+            _see_law(guide, world.tick, scratch.users[i], out)
+            for move in range(MOVES):
+                out[_ALONE_AT + move] = scratch.alone[i, move]
+            _see_others(guide, scratch, i, out)

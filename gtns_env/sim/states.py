@@ -1,0 +1,78 @@
+"""The whole state of worlds, for critics, pictures and users."""
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from gtns_env.base.arrays import Array
+from gtns_env.sim.compiled_scene import CompiledScene
+from gtns_env.sim.core.records import DRIVING, NO_CAR, STATE
+from gtns_env.sim.simulator import Simulator
+
+STATE_FEATURES = ("driving", "x", "y", "cos", "sin", "speed", "steering", "weight", "goal_x", "goal_y")
+
+
+def state_space(worlds: Simulator) -> Box:
+    return Box(-1.0, 1.0, (len(STATE_FEATURES) * worlds.num_cars + 2,), np.float32)
+
+
+def states(worlds: Simulator) -> Array:
+    """For each world: each car's `STATE_FEATURES` in the road's frame, then proximity and time left."""
+    stages, own = _stages(worlds)
+    x, y, size, top_speed, top_steering, horizon, ticks = np.array(list(map(_scales, stages)))[own].T[
+        ..., None
+    ]
+    cars = worlds.cars
+    columns = [
+        np.where(cars["reason"] == DRIVING, 1.0, -1.0 * cars["present"]),
+        (cars["x"] - x) / size,
+        (cars["y"] - y) / size,
+        cars["cos"],
+        cars["sin"],
+        cars["speed"] / (top_speed + np.abs(cars["speed"])),
+        cars["steering"] / top_steering,
+        cars["weight"] / cars["weight"].sum(axis=1, keepdims=True),
+        (cars["goal_x"] - x) / size,
+        (cars["goal_y"] - y) / size,
+    ]
+    each_car = np.where((cars["reason"] == NO_CAR)[..., None], 0.0, np.stack(columns, axis=-1))
+    proximity = worlds.worlds["proximity"]
+    time_left = (horizon - worlds.worlds["tick"][:, None] / ticks) / (horizon + 1)
+    parts = [each_car.reshape(len(cars), -1), proximity / (1 + proximity), time_left]
+    return np.column_stack(parts).clip(-1, 1).astype("f4")
+
+
+def poses(worlds: Simulator, scripted: bool) -> Array:
+    """(worlds, cars, 5) in SI units, NaN for a car that is not on the road; then `scripted` users' rows."""
+    (stages, own), cars = _stages(worlds), worlds.cars
+    if scripted:
+        users = np.zeros((len(cars), max(len(stage.scenario.scripted) for stage in stages)), cars.dtype)
+        for k, stage in enumerate(stages):
+            seen = stage.layout.tables.scripted[worlds.worlds["tick"][own == k]]
+            users[own == k, : seen.shape[1]] = seen
+        cars = np.hstack([cars, users])
+    # A car that has just left or crashed is still shown, so that every step has an end.
+    shown = cars["present"] | cars["moving"]
+    return np.where(shown[..., None], np.stack([cars[name] for name in STATE], axis=-1), np.nan)
+
+
+def pose_within_tick(worlds: Simulator, w: int, car: int, share: float) -> list[float]:
+    """A car's x, y, heading and speed, part of the way along the edge that it has just taken, if any."""
+    own, stage = worlds.cars[w, car], worlds.stage(w)
+    roadmap, edge = stage.scenario.roadmaps[car], own["motion"] - stage.layout.atlas.edge_offset[car]
+    if worlds.continuous or not own["moving"] or edge >= len(roadmap.edges):
+        return [own["x"], own["y"], own["heading"], own["speed"] * own["moving"]]
+    samples = roadmap.trajectories[edge, :, :4]
+    return [float(np.interp(share, np.linspace(0, 1, len(samples)), column)) for column in samples.T]
+
+
+def _stages(worlds: Simulator) -> tuple[list[CompiledScene], Array]:
+    """The stages in use, and which of them each world is on."""
+    worlds.check_started()
+    numbers, own = np.unique(worlds.worlds["stage"], return_inverse=True)
+    return [worlds.pool.stages[number] for number in numbers.tolist()], own
+
+
+def _scales(stage: CompiledScene) -> tuple[float, ...]:
+    (left, bottom, right, top), rules = stage.scenario.road.bounds, stage.rules
+    frame = (left + right) / 2, (bottom + top) / 2, max(right - left, top - bottom) / 2
+    return *frame, rules.top_speed, rules.top_steering, rules.horizon, rules.ticks
