@@ -67,7 +67,8 @@ def _as_toml(source: str, overrides: dict[str, Any]) -> str:
 
 
 def _description(scenario: "Scenario") -> str:
-    from gtns_env.scenarios.scenario import weight_ends
+
+    from gtns_env.scenarios.scenario import scene_for
     from gtns_env.scenes.starts import UNREACHABLE, steps_alone
 
     alone = steps_alone(scenario.roadmaps, scenario.starts)
@@ -79,7 +80,9 @@ def _description(scenario: "Scenario") -> str:
         "",
         "car     vertices      edges  steps alone  weight at alpha 0, 1",
     ]
-    for car, (roadmap, ends) in enumerate(zip(scenario.roadmaps, weight_ends(scenario), strict=True)):
+    for car, (roadmap, ends) in enumerate(
+        zip(scenario.roadmaps, scene_for(scenario).weight_ends, strict=True)
+    ):
         steps = f"{alone[:, car].min()} to {alone[:, car].max()}"
         steps = "open end" if alone[:, car].min() >= UNREACHABLE else steps
         sizes = f"{len(roadmap.states):>9,} {len(roadmap.edges):>10,}"

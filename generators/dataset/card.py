@@ -12,7 +12,7 @@ from gtns_env.datasets.manifest import Manifest
 from gtns_env.datasets.schema import FORMATS
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.scenario import Scenario
-from gtns_env.sim.rollout import feature_names
+from gtns_env.sim.spaces import feature_names
 
 CARD = "README.md"
 

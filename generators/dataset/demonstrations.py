@@ -12,7 +12,6 @@ import numpy as np
 from generators.dataset.schedule import Case
 from generators.dataset.sweep import Sweep
 from gtns_env.agents.expert.expert import SOUND, Expert, JointPlan
-from gtns_env.agents.expert.situation import Situation
 from gtns_env.agents.expert.values import Remainder, remainder_of
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
@@ -21,17 +20,19 @@ from gtns_env.datasets.columns import Columns
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.sim.core.reasons import WHOLE_TRIPS
-from gtns_env.sim.core.records import DRIVING, STEP
 from gtns_env.sim.options import Options
-from gtns_env.sim.rollout import Transitions, play
+from gtns_env.sim.policy import Policy
+from gtns_env.sim.rollout import Transitions, replay, rollout
 from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.situation import Situation
+from gtns_env.sim.world import World
 
 
 class Demonstration(NamedTuple):
     steps: Columns  # of `transitions`
     driven: Plan  # the plan; or if it was left, the paths and costs that came of that, with no claim
     outcomes: list[str]
-    scripts: list[JointPlan]  # the expert's, in order
+    plans: list[JointPlan]  # the expert's, in order
     games: list[Remainder]  # that each of those is for
 
     @property
@@ -45,99 +46,94 @@ class _Advice(NamedTuple):
     actions: Array
     values: Array
     proven: Array  # by step alone
+    plans: list[JointPlan]  # in order
+    games: list[Remainder]  # that each of those is for
 
 
-class _Expert(Expert):
-    """It opens with the sweep's plan. Given `stored` scripts by their steps, it never solves."""
+class _SweepExpert(Expert):
+    """An expert that begins with the sweep's plan. Given `stored` plans by their steps, it never solves."""
 
-    def __init__(self, worlds: Simulator, opening: JointPlan, stored: Mapping[int, JointPlan] | None) -> None:
-        super().__init__(worlds)
-        self._opening, self._stored = opening, stored
+    def __init__(self, initial: JointPlan, stored: Mapping[int, JointPlan] | None) -> None:
+        super().__init__()
+        self._initial, self._stored = initial, stored
 
-    def opening(self, w: int) -> JointPlan:
-        return self._opening
+    def initial_plan(self, world: World) -> JointPlan:
+        return self._initial
 
-    def _script_for(self, w: int, situation: Situation | None) -> JointPlan:
+    def _plan_from(self, world: World, situation: Situation | None) -> JointPlan:
         if situation is None or self._stored is None:
-            return super()._script_for(w, situation)
-        if (script := self._stored.get(situation.step)) is None:
+            return super()._plan_from(world, situation)
+        if (plan := self._stored.get(situation.step)) is None:
             raise GtnsError(f"it is perturbed before step {situation.step}, and has no plan from there.")
-        starts = {car: path[0] for car, path in script.paths.items()}
+        starts = {car: path[0] for car, path in plan.paths.items()}
         places = {car: situation.vertices[car] for car in situation.drivers}
-        if (starts or script.status in SOUND) and starts != places:
+        if (starts or plan.status in SOUND) and starts != places:
             raise GtnsError(f"its plan at step {situation.step} does not begin where the cars are.")
-        return script
+        return plan
+
+
+class _PerturbedExpert(Policy):
+    """Takes another legal action than the expert's at a given rate, and writes down the expert's advice."""
+
+    def __init__(self, expert: Expert, rate: float, stream: RandomStream, advice: _Advice) -> None:
+        self._expert, self._rate, self._stream, self._advice = expert, rate, stream, advice
+
+    def act(self, world: World, cars: Sequence[int]) -> list[int]:
+        advice, step = self._advice, world.step
+        if (plan := self._expert.plan(world)).step > advice.plans[-1].step:
+            advice.games.append(rest := remainder_of(world, plan))
+            doubtful = plan.status in SOUND and not rest.paths
+            advice.plans.append(plan._replace(status="unknown") if doubtful else plan)
+            advice.values[:, step:] = rest.values(world.compiled)[:, step:]
+            advice.proven[step:] = advice.plans[-1].status == "optimal"
+        advice.actions[cars, step] = best = self._expert.act(world, cars)
+        return [self._perturbed(world, car, action) for car, action in zip(cars, best.tolist(), strict=True)]
+
+    def _perturbed(self, world: World, car: int, best: int) -> int:
+        legal = np.flatnonzero(world.observe(car)[1]["action_mask"]).tolist()
+        others = [action for action in legal if action != best]
+        return int(self._stream.pick(others)) if self._stream.chance(self._rate) and others else best
 
 
 class Demonstrator:
-    """For episodes in a sweep's order. It keeps what those of a scene and of a group have in common."""
+    """Drives episodes in a sweep's order, and keeps what those of a scene and of a group have in common."""
 
     def __init__(self, sweep: Sweep) -> None:
         self._sweep = sweep
-        self._worlds: Simulator | None = None
+        self._simulator: Simulator | None = None
         self._known: dict[Any, tuple[Array, list[Array]]] = {}  # a plan's values and actions
 
     def drive(
         self, case: Case, game: Game, plan: Plan, stored: Mapping[int, JointPlan] | None = None
     ) -> Demonstration:
-        """An episode that opens with an equilibrium. `stored` scripts stand in for the later solves."""
-        if self._worlds is None or self._worlds.scenarios[0] is not case.scenario:
-            self._worlds, self._known = Simulator(case.scenario, Options(budget=self._sweep.budget)), {}
-        worlds, opening = self._worlds, JointPlan(plan.status, 0, dict(enumerate(plan.paths)))
-        scripts, games = [opening], [Remainder(game, 0, list(opening.paths), list(plan.paths))]
+        """Drive an episode that begins with an equilibrium. `stored` plans stand in for the later solves."""
+        if self._simulator is None or self._simulator.scenarios[0] is not case.scenario:
+            self._simulator, self._known = Simulator(case.scenario, Options(budget=self._sweep.budget)), {}
+        world = self._simulator.begin(game, case.seed)
+        initial = JointPlan(plan.status, 0, dict(enumerate(plan.paths)))
+        whole = Remainder(game, 0, list(initial.paths), list(plan.paths))
         key = (case.seed, game.proximity, *map(tuple, plan.paths))
         if key not in self._known:
-            actions = [worlds.actions_along(*trip) for trip in enumerate(plan.paths)]
-            self._known[key] = games[0].values(worlds.stage()), actions
+            actions = [world.actions_along(*trip) for trip in enumerate(plan.paths)]
+            self._known[key] = whole.values(world.compiled), actions
         values, actions = self._known[key]
         proven = np.full(values.shape[1], plan.status == "optimal")
-        advice = _Advice(np.empty(values.shape[:2], int), values.copy(), proven)
+        advice = _Advice(np.empty(values.shape[:2], int), values.copy(), proven, [initial], [whole])
         for car, own in enumerate(actions):
             advice.actions[car, : len(own)] = own
-        if self._sweep.perturb:
-            worlds.begin(game, case.seed)
+        if rate := self._sweep.perturb:
             stream = RandomStream("perturb", self._sweep.draw_seed, case.scenario.name, case.episode_id)
-            actions = self._perturbed(_Expert(worlds, opening, stored), stream, advice, scripts, games)
-        played = play(worlds, game, case.seed, actions)
+            played = rollout(world, _PerturbedExpert(_SweepExpert(initial, stored), rate, stream, advice))
+        else:
+            played = replay(world, actions)
         steps = _labelled(played.transitions, advice, played.reasons)
-        if self._sweep.perturb and not played.replaced and (steps["action"] != steps["expert_action"]).any():
+        if rate and not played.replaced and (steps["action"] != steps["expert_action"]).any():
             costs = [-math.fsum(steps["reward"][steps["agent"] == car]) for car in range(len(actions))]
             arrived = [reason == "arrived" for reason in played.reasons]
             plan = Plan("unknown", played.paths, costs, math.inf, math.inf, plan.method, 0, arrived)
         elif played.paths != plan.paths or not set(played.reasons) <= set(WHOLE_TRIPS):
             raise GtnsError(f"The plan can't be driven in {case.scenario.name} with seed {case.seed}.")
-        return Demonstration(steps, plan, played.reasons, scripts, games)
-
-    def _perturbed(
-        self,
-        expert: Expert,
-        stream: RandomStream,
-        advice: _Advice,
-        scripts: list[JointPlan],
-        games: list[Remainder],
-    ) -> list[Array]:
-        """Each car's actions. Fills in the advice, and adds the expert's later scripts and their games."""
-        worlds, masks = expert.worlds, expert.worlds.look()[1]
-        actions: list[list[int]] = [[] for _ in masks]
-        for step in range(worlds.horizon):
-            if not (driving := np.flatnonzero(worlds.cars["reason"][0] == DRIVING).tolist()):
-                break
-            if (script := expert.script(0)).step > scripts[-1].step:
-                games.append(remainder_of(worlds, 0, script))
-                doubtful = script.status in SOUND and not games[-1].paths
-                scripts.append(script._replace(status="unknown") if doubtful else script)
-                advice.values[:, step:] = games[-1].values(worlds.stage())[:, step:]
-                advice.proven[step:] = scripts[-1].status == "optimal"
-            advice.actions[driving, step] = expert.actions(0, driving, warn=False)
-            for car in driving:
-                best = int(advice.actions[car, step])
-                others = [action for action in np.flatnonzero(masks[car]).tolist() if action != best]
-                strays = stream.chance(self._sweep.perturb) and others
-                actions[car].append(stream.pick(others) if strays else best)
-                worlds.set_action(car, actions[car][-1])
-            worlds.commands[0] = STEP
-            masks = worlds.run()[1]
-        return list(map(np.array, actions))
+        return Demonstration(steps, plan, played.reasons, advice.plans, advice.games)
 
 
 def _labelled(rows: Transitions, advice: _Advice, outcomes: Sequence[str]) -> Columns:

@@ -28,7 +28,7 @@ from gtns_env.planner.solve import finds_first, solve
 from gtns_env.planner.warm_up import warm_up
 from gtns_env.scenarios.behaviours.pairs import Pair, label_pairs
 from gtns_env.scenarios.scenario import Scenario
-from gtns_env.sim.rollout import spaces
+from gtns_env.sim.spaces import spaces
 
 #: Of an episode with no plan
 UNDRIVEN: Row = {"outcomes": [], "perturbations": 0, "crashes": 0, "fallbacks": 0}
@@ -110,7 +110,7 @@ def plan_rows(case: Case, shown: Demonstration) -> list[Row]:
     return [
         {"episode_id": case.episode_id, "step": step, "status": status}
         | {"paths": [list(paths.get(car, ())) for car in cars]}
-        for status, step, paths in (shown.scripts if shown.is_perturbed else ())
+        for status, step, paths in (shown.plans if shown.is_perturbed else ())
     ]
 
 

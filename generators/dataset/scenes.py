@@ -13,8 +13,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.geometry.road import Lane
 from gtns_env.maps.lane_map import Border, Lanelet
 from gtns_env.maps.recording import Light
-from gtns_env.scenarios.scenario import Scenario
-from gtns_env.sim.step_tables import vehicles_of
+from gtns_env.scenarios.scenario import Scenario, scene_for
 
 Row = dict[str, Any]
 
@@ -51,7 +50,7 @@ def _road_users(scene: Scenario) -> Iterator[Row]:
     names = ("kind", "scripted", "length", "width", "radius", "centre_offset", "wheelbase", "clearance")
     cars = [
         (kind, False, each.length, each.width, 0.0, float(each.body[0]), each.wheelbase, each.clearance)
-        for kind, each in zip(scene.car_kinds, vehicles_of(scene), strict=True)
+        for kind, each in zip(scene.car_kinds, scene_for(scene).vehicles, strict=True)
     ]
     others = [(u.kind, True, u.length, u.width, u.radius, 0.0, None, 0.0) for u in scene.scripted]
     for agent, values in enumerate([*cars, *others]):

@@ -19,7 +19,7 @@ from gtns_env.datasets.columns import Columns
 from gtns_env.datasets.dataset import StoredEpisode
 from gtns_env.datasets.recorded_env import LABELS
 from gtns_env.datasets.schema import PERTURBED
-from gtns_env.sim.rollout import spaces
+from gtns_env.sim.spaces import spaces
 
 _ENTRY_POINT = "gtns_env.datasets.recorded_env:RecordedDriving"  # exports store it, so it must never move
 

@@ -10,13 +10,14 @@ from generators.dataset.trajectories import SAMPLE_SECONDS, CarSamples, path_sam
 from generators.mismatch.schema import RUNS, TIMINGS
 from generators.running.job import Job, warm_up_scenario
 from generators.running.shards import Tables
+from gtns_env.agents.expert.fallback import safe_paths
 from gtns_env.evaluation.mismatch.clearance import least_clearance
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import Run, run_seed
 from gtns_env.planner.warm_up import warm_up
 from gtns_env.scenarios.scenario import Scenario
-from gtns_env.sim.crashes import Episode
+from gtns_env.sim.simulator import begin_episode
 
 
 class MismatchJob(Job[Tables]):
@@ -30,9 +31,10 @@ class MismatchJob(Job[Tables]):
         experiment = self._experiment
         for belief in (experiment.shared, *experiment.beliefs, *experiment.matrix):
             warm_up(belief.proximity > 0, experiment.scenario.personal_space is not None)
-        episode = Episode(warm_up_scenario(experiment.scenario))
-        episode.safe_action(0)
-        least_clearance(episode.game, episode.paths)
+        scenario = warm_up_scenario(experiment.scenario)
+        world = begin_episode(scenario, scenario.game(), None)
+        safe_paths(world, [0], {})
+        least_clearance(world.game, world.paths)
 
     def run(self, tasks: range) -> Tables:
         runs, trips = list[Run](), list[CarSamples]()

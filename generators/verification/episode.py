@@ -32,6 +32,7 @@ from gtns_env.game.paths import faults
 from gtns_env.game.plan import Plan, Status
 from gtns_env.planner.regret import plan_of, regret
 from gtns_env.sim.rollout import replay
+from gtns_env.sim.simulator import begin_episode
 
 Row = dict[str, Any]
 Fault = tuple[int, str]  # with the episode that it is blamed on
@@ -143,7 +144,7 @@ def _check_steps(case: Case, game: Game, shown: Demonstration, stored: pa.Table)
     paths, steps = shown.driven.paths, to_columns(stored)
     actions = [steps["action"][steps["agent"] == car].tolist() for car in range(len(paths))]
     try:
-        replayed = replay(case.scenario, game, case.seed, actions)
+        replayed = replay(begin_episode(case.scenario, game, case.seed), actions)
     except GtnsError as error:
         yield f"its actions can't be replayed: {error}"
         return

@@ -25,7 +25,7 @@ def as_planned(case: Case, written: Written) -> Row:
 
 
 def check_replans(shown: Demonstration, budget: int | None, solve_again: bool, repeat: bool) -> Iterator[str]:
-    for script, rest in zip(shown.scripts[1:], shown.games[1:], strict=True):
+    for script, rest in zip(shown.plans[1:], shown.games[1:], strict=True):
         for fault in _faults(script.status, rest, budget, solve_again, repeat):
             yield f"in its plan at step {script.step}, {fault}"
 

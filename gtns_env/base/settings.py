@@ -1,10 +1,12 @@
 """Typed, frozen tables of settings, whose errors name the file, the key and the fix."""
 
+import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from gtns_env.base.errors import GtnsError, suggest
 
@@ -40,6 +42,20 @@ class Settings(BaseModel):
 S = TypeVar("S", bound=Settings)
 
 
+def _radians(value: object) -> object:
+    if isinstance(value, str) and (degrees := re.fullmatch(r"\s*([-+]?\d+\.?\d*)\s*(deg\w*|°)\s*", value)):
+        return math.radians(float(degrees[1]))
+    return value
+
+
+def _within_a_turn(angle: float) -> float:
+    if abs(angle) > math.tau + 0.01:
+        raise GtnsError(
+            f'got {angle:g} radians, which is over a full turn. For degrees write "{angle:g} deg".'
+        )
+    return angle
+
+
 def _no_flag(value: object) -> object:
     if isinstance(value, bool):
         raise GtnsError(f"got {str(value).lower()}. Give a number.")
@@ -48,10 +64,23 @@ def _no_flag(value: object) -> object:
 
 Number = Annotated[float, BeforeValidator(_no_flag)]
 Whole = Annotated[int, BeforeValidator(_no_flag)]
+Positive = Annotated[Number, Field(gt=0, le=1e6)]
+NonNegative = Annotated[Number, Field(ge=0, le=1e6)]
+Angle = Annotated[Number, BeforeValidator(_radians), AfterValidator(_within_a_turn)]
+
+
+def given(table: Settings) -> dict[str, Any]:
+    """Return the keys of a table that have a value."""
+    return {key: value for key, value in table if value is not None}
+
+
+def merged(shared: S, own: S) -> S:
+    """Return the `shared` table with the values that `own` gives in place of its."""
+    return shared.model_copy(update=given(own))
 
 
 def validate(model: type[S], data: object, source: object) -> S:
-    """The settings in `data`. `source` says where they came from, such as a file's path."""
+    """Return the settings in `data`. Errors begin with `source`, such as a file's path."""
     try:
         return model.model_validate(data)
     except ValidationError as error:

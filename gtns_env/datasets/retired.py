@@ -13,7 +13,7 @@ from gtns_env.datasets.manifest import ScenarioRecord
 from gtns_env.geometry.road import Road
 from gtns_env.maps.surface import road_of
 from gtns_env.scenarios.first_commonroad import Stored, StoredVehicle
-from gtns_env.scenarios.tables import VehicleTable, merged
+from gtns_env.scenes.vehicle_table import VehicleTable
 from gtns_env.vehicles.vehicle import Vehicle
 
 _ALONG, _ACROSS = 8.0, 2.5  # metres by which a seed and the roadmap moved a recorded start, as a rule
@@ -111,7 +111,7 @@ class RetiredScenario:
         wheelbase = round(0.57 * (own.length or player.length), 3)
         size = VehicleTable(length=player.length, width=player.width, wheelbase=wheelbase)
         with blame(f"{self.name}: vehicle"):
-            return merged(merged(_CAR, size), own).build()
+            return _CAR.changed_by(size).changed_by(own).build()
 
     def _misfit(self, player: StoredVehicle, start: Array) -> float:
         """0 if a car that starts there can be this vehicle, and else how far off it is."""

@@ -1,7 +1,8 @@
-"""What the forms of the environment have in common."""
+"""What the PettingZoo, Gymnasium and vector adapters have in common."""
 
 import os
-from collections.abc import Mapping, Set
+import warnings
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from enum import Enum
 from typing import Any
@@ -9,52 +10,70 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from gtns_env.agents.expert.situation import episode_game
+from gtns_env.agents.expert.expert import SOUND, Expert
 from gtns_env.base.arrays import Array
 from gtns_env.envs.viewer import Viewer
 from gtns_env.game.game import Game
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.states import poses, states
+from gtns_env.sim.world import World
 
 
-class Form:
-    _worlds: Simulator
+class Adapter:
+    """The base of every environment, which holds a simulator, its expert and a viewer."""
+
+    _simulator: Simulator
     _viewer: Viewer
+    _expert: Expert
 
     @property
     def scenario(self) -> Scenario:
         """As it was given. In a mix, the one that the first copy is playing, or before a reset the first."""
-        worlds = self._worlds
-        playing = len(worlds.scenarios) > 1 and worlds.worlds["episode"][0]
-        return worlds.scenarios[worlds.pool.member_of(worlds.worlds["stage"][0]) if playing else 0]
+        simulator = self._simulator
+        playing = len(simulator.scenarios) > 1 and simulator.episodes[0]
+        return simulator.scenarios[simulator.pool.member_of(simulator.scene_numbers[0]) if playing else 0]
 
     @property
     def observation_names(self) -> tuple[str, ...]:
-        return self._worlds.observation_names
+        return self._simulator.observation_names
 
     @property
     def action_names(self) -> tuple[str, ...]:
-        return self._worlds.action_names
+        return self._simulator.action_names
 
     def refresh_pool(self, count: int | None = None) -> None:
         """Replace the `count` oldest scenes of the pool, or all, by new ones. Episodes under way play on."""
-        self._worlds.pool.refresh(count)
+        self._simulator.pool.refresh(count)
+
+    def _expert_actions(self, world: World, cars: Sequence[int]) -> Array:
+        """Return the expert's actions, with a warning to the caller's caller if they are a fallback."""
+        if (
+            not set(cars).isdisjoint(world.driving)
+            and (status := self._expert.plan(world).status) not in SOUND
+        ):
+            warnings.warn(
+                f"The expert found no equilibrium from this state (status {status!r}), "
+                "so it gives safe actions. expert_status() tells when it does.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return self._expert.act(world, cars)
 
 
-class OneWorld(Form):
+class OneWorldAdapter(Adapter):
     @property
     def scene(self) -> Scenario:
         """The fixed scenario of this episode, with its road and roadmaps."""
-        return self._worlds.stage().scenario
+        return self._simulator.scenario_in(0)
 
     @property
     def game(self) -> Game:
         """This episode's game, from its start."""
-        return episode_game(self._worlds)
+        return World(self._simulator).episode_game()
 
     def state(self) -> Array:
-        return states(self._worlds)[0]
+        return states(self._simulator)[0]
 
     def poses(self, scripted: bool = False) -> Array:
         """(cars, 5): each car's rear axle x and y (m), heading (rad), speed (m/s) and steering (rad).
@@ -62,7 +81,7 @@ class OneWorld(Form):
         A car that is not on the road has NaN. With `scripted`, rows for the centres of the scripted road
         users follow. `reset(options={"poses": ..., "step": ...})` begins an episode in such a state.
         """
-        return poses(self._worlds, scripted)[0]
+        return poses(self._simulator, scripted)[0]
 
     def render(self) -> Any:
         return self._viewer.render()
@@ -71,10 +90,10 @@ class OneWorld(Form):
         self._viewer.close()
 
 
-class GymnasiumForm:
+class GymnasiumAdapter:
     """Gymnasium's `spec` and `np_random`, which its users expect more of than its base classes give."""
 
-    _worlds: Simulator
+    _simulator: Simulator
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
     _spec: EnvSpec | None = None
@@ -94,7 +113,7 @@ class GymnasiumForm:
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        self._worlds.draw_from(generator)
+        self._simulator.draw_from(generator)
         self._np_random, self._np_random_seed = generator, -1
 
 

@@ -10,18 +10,21 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from gtns_env.agents.expert.expert import Expert
 from gtns_env.agents.expert.values import action_values
-from gtns_env.agents.idm.driver import idm_actions
+from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
-from gtns_env.envs.adapter import OneWorld
+from gtns_env.envs.adapter import OneWorldAdapter
+from gtns_env.envs.infos import FirstInfo
 from gtns_env.envs.viewer import Viewer
 from gtns_env.sim.core.reasons import endings
-from gtns_env.sim.core.records import DRIVING, STEP
-from gtns_env.sim.infos import FirstInfo, car_infos, outcome_info
+from gtns_env.sim.core.records import DRIVING
+from gtns_env.sim.infos import car_infos, outcome_info
 from gtns_env.sim.options import check_flag, read_options
 from gtns_env.sim.pool import load_scenarios
 from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.spaces import action_space, observation_space
 from gtns_env.sim.states import state_space
+from gtns_env.sim.world import World
 
 Infos = dict[str, dict[str, Any]]
 
@@ -43,7 +46,7 @@ def env(scenario: Any, **options: Any) -> AECEnv:
     return OrderEnforcingWrapper(_TurnBased(ParallelDriving(scenario, **options)))
 
 
-class ParallelDriving(OneWorld, ParallelEnv):
+class ParallelDriving(OneWorldAdapter, ParallelEnv):
     def __init__(
         self,
         scenario: Any,
@@ -54,15 +57,17 @@ class ParallelDriving(OneWorld, ParallelEnv):
     ) -> None:
         settings = read_options(options, own=["fixed_roster"])
         self.fixed_roster = check_flag("fixed_roster", fixed_roster)
-        self._worlds = Simulator(load_scenarios(scenario, overrides), settings)
-        self._expert, self._viewer = Expert(self._worlds), Viewer(self._worlds)
-        self.possible_agents = [f"car_{car}" for car in range(self._worlds.num_cars)]
+        self._simulator = Simulator(load_scenarios(scenario, overrides), settings)
+        self._expert, self._viewer = Expert(), Viewer(self._simulator)
+        self.possible_agents = [f"car_{car}" for car in range(self._simulator.num_cars)]
         self.agents: list[str] = []
-        self.observation_spaces = {agent: self._worlds.observation_space() for agent in self.possible_agents}
-        self.action_spaces = {agent: self._worlds.action_space() for agent in self.possible_agents}
-        self.state_space = state_space(self._worlds)
+        self.observation_spaces = {
+            agent: observation_space(self._simulator) for agent in self.possible_agents
+        }
+        self.action_spaces = {agent: action_space(self._simulator) for agent in self.possible_agents}
+        self.state_space = state_space(self._simulator)
         self.render_mode = settings.render_mode
-        name = "+".join(each.name for each in self._worlds.scenarios)
+        name = "+".join(each.name for each in self._simulator.scenarios)
         self.metadata = {"name": f"gtns/{name}-v0", "is_parallelizable": True}
         self.metadata |= self._viewer.metadata()
         self._everyone = list(enumerate(self.possible_agents))
@@ -77,10 +82,10 @@ class ParallelDriving(OneWorld, ParallelEnv):
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[dict[str, Array], Infos]:
-        worlds = self._worlds
-        observations, masks = worlds.reset_one(seed, options)
-        told, self._driving = car_infos(worlds, masks), self._everyone
-        if options or worlds.pool.varied:
+        simulator = self._simulator
+        observations, masks = simulator.reset_one(seed, options)
+        told, self._driving = car_infos(simulator, masks), self._everyone
+        if options or simulator.pool.varied:
             self._driving = [seat for seat in self._everyone if told[seat[0]]["reason"] == DRIVING]
         roster = self._everyone if self.fixed_roster else self._driving
         self.agents = [agent for _, agent in roster]
@@ -91,24 +96,19 @@ class ParallelDriving(OneWorld, ParallelEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        worlds, driving = self._worlds, self._driving
+        simulator, driving = self._simulator, self._driving
         if not driving:
             return self._step_without_agents(actions)
         try:
-            for car, agent in driving:
-                worlds.set_action(car, actions[agent])
+            chosen = {car: actions[agent] for car, agent in driving}
         except (LookupError, TypeError):
             self._check_agents(actions)
             raise
         if len(actions) != len(driving):
             self._check_agents(actions)
-        worlds.first_order[0] = STEP
-        seen, masks = worlds.run()
-        paid, reasons, told = (
-            worlds.outcomes[0].tolist(),
-            worlds.outcomes[1].tolist(),
-            car_infos(worlds, masks),
-        )
+        seen, masks = simulator.step(chosen)
+        paid, reasons = simulator.outcomes.reward.tolist(), simulator.outcomes.reason.tolist()
+        told = car_infos(simulator, masks)
         self._driving = [seat for seat in driving if reasons[seat[0]] == DRIVING]
         waiting = self.fixed_roster and bool(self._driving)  # finished cars are told so with the last one
         observations, rewards, terminations, truncations, infos = {}, {}, {}, {}, {}
@@ -117,7 +117,7 @@ class ParallelDriving(OneWorld, ParallelEnv):
             observations[agent], rewards[agent], infos[agent] = seen[car], paid[car], told[car]
             terminations[agent], truncations[agent] = endings(reason)
             if reason != DRIVING:
-                told[car].update(outcome_info(worlds, car))
+                told[car].update(outcome_info(simulator, car))
         if not waiting:
             self.agents = [agent for _, agent in self._driving]
         if self._viewer.watches:
@@ -125,7 +125,7 @@ class ParallelDriving(OneWorld, ParallelEnv):
         return observations, rewards, terminations, truncations, infos
 
     def _step_without_agents(self, actions: Mapping[str, Any]) -> tuple[Any, ...]:
-        self._worlds.check_started()
+        self._simulator.check_started()
         if actions:
             raise GtnsError("The episode is over. Call reset().")
         return {}, {}, {}, {}, {}
@@ -141,49 +141,55 @@ class ParallelDriving(OneWorld, ParallelEnv):
 
     def action_masks(self) -> dict[str, Array]:
         """For each agent, which actions are legal, as booleans."""
-        masks = self._worlds.action_masks()
+        masks = self._simulator.action_masks()
         return {agent: masks[car] for car, agent in self._everyone if agent in self.agents}
 
     def expert_actions(self) -> dict[str, Any]:
         """For each agent, its action in the selected equilibrium of the game that is left."""
-        cars = [car for car, agent in self._everyone if agent in self.agents]
-        actions = self._expert.actions(0, cars)
-        return dict(zip(self.agents, actions if self._worlds.continuous else actions.tolist(), strict=True))
+        return self._by_agent(self._expert_actions(World(self._simulator), self._cars))
 
     def idm_actions(self) -> dict[str, Any]:
         """For each agent, the action of the rule-based driver: IDM with gap acceptance. It never plans."""
-        actions = idm_actions(self._worlds, 0, [car for car, agent in self._everyone if agent in self.agents])
-        return dict(zip(self.agents, actions if self._worlds.continuous else actions.tolist(), strict=True))
+        return self._by_agent(IdmPolicy().act(World(self._simulator), self._cars))
 
     def action_values(self) -> dict[str, Array]:
         """For each agent, each action's exact cost to the end, if it then responds best to the others' plans.
 
         It is infinite where an action is not legal or leaves no trip, and all NaN when the expert falls back.
         """
-        values = action_values(self._expert, 0)
+        values = action_values(self._expert, World(self._simulator))
         return {agent: values[car] for car, agent in self._everyone if agent in self.agents}
 
     def expert_status(self) -> str:
         """The status of the expert's plan. Unless it is "optimal" or "equilibrium", the expert falls back."""
-        return self._expert.script(0).status
+        return self._expert.plan(World(self._simulator)).status
+
+    @property
+    def _cars(self) -> list[int]:
+        return [car for car, agent in self._everyone if agent in self.agents]
+
+    def _by_agent(self, actions: Array) -> dict[str, Any]:
+        return dict(
+            zip(self.agents, actions if self._simulator.continuous else actions.tolist(), strict=True)
+        )
 
 
-class _TurnBased(OneWorld, parallel_to_aec_wrapper):
+class _TurnBased(OneWorldAdapter, parallel_to_aec_wrapper):
     """PettingZoo's conversion, with the rest of our methods."""
 
     def __init__(self, parallel: ParallelDriving) -> None:
         super().__init__(parallel)
         if parallel.render_mode != "rgb_array_list":  # recorders take a frame at every turn
             self.metadata["render_fps"] *= len(parallel.possible_agents)
-        self.fixed_roster, self._worlds, self._viewer = (
+        self.fixed_roster, self._simulator, self._viewer = (
             parallel.fixed_roster,
-            parallel._worlds,
+            parallel._simulator,
             parallel._viewer,
         )
 
     def step(self, action: Any) -> None:
         # A bad action is refused in its own turn, in which it can still be corrected.
-        self._worlds.check_action(self.possible_agents.index(self.agent_selection), action)
+        self._simulator.check_action(self.possible_agents.index(self.agent_selection), action)
         super().step(action)
 
     def action_masks(self) -> dict[str, Array]:

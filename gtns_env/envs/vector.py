@@ -1,7 +1,7 @@
 """Many worlds in one call of the step, as a Gymnasium vector environment."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,25 @@ from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from gtns_env.agents.drivers import drivers_for, seats_for
+from gtns_env.agents.drivers import add_drivers
 from gtns_env.agents.expert.values import action_values
-from gtns_env.agents.idm.driver import idm_actions
+from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
-from gtns_env.envs.adapter import Form, GymnasiumForm
+from gtns_env.envs.adapter import Adapter, GymnasiumAdapter
+from gtns_env.envs.infos import batch_info, batch_outcomes
 from gtns_env.envs.viewer import Viewer
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.core.reasons import endings
-from gtns_env.sim.core.records import NO_CAR, RESET, STEP
-from gtns_env.sim.infos import Report, batch_info, batch_outcomes, report_of
-from gtns_env.sim.options import RENDER_MODES, check_flag, read_options
+from gtns_env.sim.core.records import NO_CAR
+from gtns_env.sim.infos import Report, report_of
+from gtns_env.sim.options import RENDER_MODES, check_flag, read_options, seats_for
 from gtns_env.sim.pool import load_scenarios
 from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.spaces import action_space, observation_space
 from gtns_env.sim.states import poses, state_space, states
+from gtns_env.sim.world import World
 
 MAX_ENVS = 1_000_000
 _OWN_OPTIONS = ("seat", "drivers", "fixed_roster", "flat", "autoreset_mode", "max_episode_steps")
@@ -40,7 +43,7 @@ def vector_env(scenario: Any, num_envs: int, **options: Any) -> "VectorDriving":
     return VectorDriving(scenario, num_envs, **options)
 
 
-class VectorDriving(Form, GymnasiumForm, VectorEnv):
+class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
     metadata = {"render_modes": list(RENDER_MODES), "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
@@ -72,21 +75,22 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         scenarios = load_scenarios(scenario, overrides)
         seats = None if seat == "all" else seats_for(seat, scenarios)
-        worlds = self._worlds = Simulator(scenarios, settings, self._copies, seats, pooled=True)
-        self._drivers, self._viewer = drivers_for(worlds, drivers), Viewer(worlds)
-        self._seats = slice(worlds.seats.start, worlds.seats.stop)
-        self._rows = worlds.num_cars if flat else 1  # of each copy
+        simulator = self._simulator = Simulator(scenarios, settings, self._copies, seats, pooled=True)
+        self._expert, self._viewer = add_drivers(simulator, drivers), Viewer(simulator)
+        self._rows = simulator.num_cars if flat else 1  # of each copy
         self.num_envs, self._elapsed = self._copies * self._rows, np.zeros(self._copies, int)
         self._shape: tuple[int, ...] = (self.num_envs,)
-        observations: Space = worlds.observation_space()
-        actions = worlds.action_space()
+        observations: Space = observation_space(simulator)
+        actions = action_space(simulator)
         if seat == "all" and not flat:
-            self._shape += (worlds.num_cars,)
-            observations, actions = (batch_space(each, worlds.num_cars) for each in (observations, actions))
+            self._shape += (simulator.num_cars,)
+            observations, actions = (
+                batch_space(each, simulator.num_cars) for each in (observations, actions)
+            )
         self.single_observation_space, self.single_action_space = observations, actions
         self.observation_space = batch_space(observations, self.num_envs)
         self.action_space = batch_space(actions, self.num_envs)
-        self.single_state_space = state_space(worlds)
+        self.single_state_space = state_space(simulator)
         self.render_mode = settings.render_mode
         self.metadata = self._viewer.metadata() | {"autoreset_mode": self.autoreset_mode}
 
@@ -96,26 +100,23 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         """A number seeds the copies with it and the numbers after it."""
         chosen, options = self._chosen(options)
         seeds = self._seeds(seed)
-        observations, masks = self._worlds.reset(seeds, options, chosen)
+        observations, masks = self._simulator.reset(seeds, options, chosen)
         self._elapsed *= ~np.asarray(chosen)
         if isinstance(seed, numbers.Integral):
             super().reset(seed=int(seed))
         if self._viewer.watches:
             self._viewer.watch_tick()
-        return observations.reshape(*self._shape, -1), self._info(report_of(self._worlds), masks, chosen)
+        return observations.reshape(*self._shape, -1), self._info(report_of(self._simulator), masks, chosen)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        worlds, over = self._worlds, self._over()
-        worlds.check_started()
+        simulator, over = self._simulator, self._over()
+        simulator.check_started()
         if self.autoreset_mode == AutoresetMode.DISABLED and over.any():
             raise GtnsError("Some episodes are over. Call reset(options={'reset_mask': finished}) first.")
-        worlds.actions[:, self._seats] = self._checked(actions)
-        worlds.commands[:] = np.where(over, RESET, STEP)
-        self._drivers.act()
-        observations, masks = worlds.run()
+        observations, masks = simulator.step(self._checked(actions), over)
         self._elapsed = (self._elapsed + 1) * ~over
         observations, over = observations.reshape(*self._shape, -1), self._over()
-        report = report_of(worlds)
+        report = report_of(simulator)
         # A fixed roster's cars are told of their ends together. A copy that has just reset tells of none.
         told = over if self.fixed_roster else self._elapsed > 0
         terminated, truncated = endings(report.reason * told[:, None])
@@ -136,42 +137,39 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
 
     def action_masks(self) -> Array:
         """Which actions are legal, as booleans."""
-        return self._worlds.action_masks().reshape(*self._shape, -1)
+        return self._simulator.action_masks().reshape(*self._shape, -1)
 
     def expert_actions(self) -> Array:
         """The expert's action in each copy. Each new situation costs a solve."""
-        expert, seats = self._drivers.expert, self._worlds.seats
-        actions = [expert.actions(w, seats) for w in with_progress(range(self._copies), "game", "Planning")]
-        return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
+        actions = [self._expert_actions(world, self._simulator.seats) for world in self._planning()]
+        return np.reshape(actions, (*self._shape, *self._simulator.action_shape))
 
     def idm_actions(self) -> Array:
         """The action of the rule-based driver in each copy: IDM with gap acceptance. It never plans."""
-        actions = [idm_actions(self._worlds, w, self._worlds.seats) for w in range(self._copies)]
-        return np.reshape(actions, (*self._shape, *self._worlds.action_shape))
+        actions = IdmPolicy().act_in(self._simulator, np.arange(self._copies), self._simulator.seats)
+        return np.reshape(actions, (*self._shape, *self._simulator.action_shape))
 
     def action_values(self) -> Array:
         """The `action_values` of `single_env` in each copy, with NaN for a car that is not driving."""
-        copies = with_progress(range(self._copies), "game", "Planning")
-        return np.reshape([action_values(self._drivers.expert, w) for w in copies], (*self._shape, -1))
+        values = [action_values(self._expert, world) for world in self._planning()]
+        return np.reshape(values, (*self._shape, -1))
 
     def expert_status(self) -> list[str]:
-        return [
-            self._drivers.expert.script(w).status
-            for w in with_progress(range(self._copies), "game", "Planning")
-        ]
+        """The status of the expert's plan in each copy."""
+        return [self._expert.plan(world).status for world in self._planning()]
 
     def state(self) -> Array:
         """A row for each copy."""
-        return states(self._worlds)
+        return states(self._simulator)
 
     def poses(self, scripted: bool = False) -> Array:
         """(copies, road users, 5): the `poses` of each copy, with rows of NaN where it has fewer."""
-        return poses(self._worlds, scripted)
+        return poses(self._simulator, scripted)
 
     @property
     def scenes(self) -> list[Scenario]:
         """The fixed scenario that each copy is playing."""
-        return [self._worlds.stage(w).scenario for w in range(self._copies)]
+        return [self._simulator.scenario_in(w) for w in range(self._copies)]
 
     def render(self) -> Any:
         """A frame of each copy, or a list of frames; a window shows the first."""
@@ -182,13 +180,16 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         self._viewer.close()
 
+    def _planning(self) -> Iterator[World]:
+        return (World(self._simulator, w) for w in with_progress(range(self._copies), "game", "Planning"))
+
     def _over(self) -> Array:
-        return self._worlds.worlds["over"] | (self._limit is not None and self._elapsed >= self._limit)
+        return self._simulator.over | (self._limit is not None and self._elapsed >= self._limit)
 
     def _chosen(self, options: Any) -> tuple[Array | bool, Any]:
         if not isinstance(options, Mapping) or "reset_mask" not in options:
             return True, options
-        self._worlds.check_started()
+        self._simulator.check_started()
         chosen = np.array(options["reset_mask"])
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise GtnsError(f"reset_mask must be {self.num_envs} booleans, one for each row.")
@@ -207,16 +208,16 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         return None if seed is None else list(seed)
 
     def _checked(self, actions: Any) -> Array:
-        array, shape = np.asarray(actions), (*self._shape, *self._worlds.action_shape)
-        if array.shape != shape or array.dtype.kind not in ("iuf" if self._worlds.continuous else "iu"):
-            raise self._worlds.bad_action(f"{array.dtype} actions of shape {array.shape}, not {shape}")
-        return array.reshape(self._copies, -1, *self._worlds.action_shape)
+        array, shape = np.asarray(actions), (*self._shape, *self._simulator.action_shape)
+        if array.shape != shape or array.dtype.kind not in ("iuf" if self._simulator.continuous else "iu"):
+            raise self._simulator.bad_action(f"{array.dtype} actions of shape {array.shape}, not {shape}")
+        return array.reshape(self._copies, -1, *self._simulator.action_shape)
 
     def _info(
         self, report: Report, masks: Array, chosen: Array | bool = True, last: Array | None = None
     ) -> dict[str, Any]:
         """In Gymnasium's form: `_key` tells which rows have `key`, and the others hold zeros or None."""
-        info = batch_info(report, None if self._worlds.continuous else masks)
+        info = batch_info(report, None if self._simulator.continuous else masks)
         if chosen is not True:
             for values in info.values():
                 values[np.logical_not(chosen)] = None if values.dtype == object else 0
@@ -232,9 +233,9 @@ class VectorDriving(Form, GymnasiumForm, VectorEnv):
         rows, final_obs = over.repeat(self._rows), np.full(self.num_envs, None, object)
         for row in np.flatnonzero(rows):
             final_obs[row] = {key: last[key][row] for key in last} if isinstance(last, dict) else last[row]
-        observations, masks = self._worlds.reset(chosen=over)
+        observations, masks = self._simulator.reset(chosen=over)
         self._elapsed *= ~over
         if self._viewer.watches:
             self._viewer.watch_tick()
         final = {"final_obs": final_obs, "final_info": info, "_final_obs": rows, "_final_info": rows.copy()}
-        return observations.reshape(*self._shape, -1), self._info(report_of(self._worlds), masks) | final
+        return observations.reshape(*self._shape, -1), self._info(report_of(self._simulator), masks) | final

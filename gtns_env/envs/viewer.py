@@ -9,14 +9,14 @@ from gtns_env.base.arrays import Array
 from gtns_env.sim.core.records import MISHAPS
 from gtns_env.sim.options import RENDER_MODES
 from gtns_env.sim.simulator import Simulator
-from gtns_env.sim.states import pose_within_tick
+from gtns_env.sim.world import World
 
 SMOOTH_FPS = 10  # a window, and a list of frames, also show the cars between the steps of the game
 
 
 class Viewer:
-    def __init__(self, worlds: Simulator) -> None:
-        self.worlds, self.mode = worlds, worlds.options.render_mode
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator, self.mode = simulator, simulator.options.render_mode
         self.watches = self.mode in ("human", "rgb_array_list")  # and so must be told of every tick
         self._films: dict[int, tuple[tuple[int, int], list[Array]]] = {}  # by world: episode and tick, frames
         self._renderer: Any = None  # with the stage that it draws
@@ -27,7 +27,7 @@ class Viewer:
 
     @property
     def tick_seconds(self) -> float:
-        return self.worlds.pool.tick_seconds
+        return self.simulator.pool.tick_seconds
 
     @property
     def _frames_per_tick(self) -> int:
@@ -45,7 +45,7 @@ class Viewer:
                 "render() does nothing here. Pass render_mode='rgb_array' or 'human'.", stacklevel=3
             )
             return None
-        self.worlds.check_started()
+        self.simulator.check_started()
         if self.mode == "rgb_array":
             return self._frame(w, 1.0)
         if self.mode == "rgb_array_list":
@@ -57,7 +57,7 @@ class Viewer:
 
     def watch_tick(self) -> None:
         """Play the last tick in the window, or add it to each world's frames. A reset clears those."""
-        moments = self.worlds.worlds[["episode", "tick"]].tolist()
+        moments = list(zip(self.simulator.episodes.tolist(), self.simulator.ticks.tolist(), strict=True))
         for w, now in enumerate(moments[:1] if self.mode == "human" else moments):
             drawn, frames = self._films.get(w, ((-1, 0), []))
             if now == drawn:  # another world was reset
@@ -78,7 +78,7 @@ class Viewer:
     def _show(self, shares: list[float]) -> None:
         from gtns_env.rendering.window import Window
 
-        self._window = self._window or Window(self.worlds.stage().scenario.name)
+        self._window = self._window or Window(self.simulator.scenario_in(0).name)
         for share in shares:
             self._window.show(self._frame(0, share), SMOOTH_FPS)
 
@@ -86,11 +86,12 @@ class Viewer:
         from gtns_env.rendering.frames import FrameRenderer
         from gtns_env.rendering.scene import Scenery
 
-        worlds, stage, cars = self.worlds, self.worlds.stage(w), self.worlds.cars_of(w)
-        scenario = stage.scenario
-        if self._renderer is None or self._renderer[0] is not stage:
-            self._renderer = stage, FrameRenderer(Scenery.of(scenario), title=scenario.name)
-        starts, start = scenario.starts, worlds.worlds["start"][w]
+        world = World(self.simulator, w)
+        compiled, cars = world.compiled, world.cars
+        scenario = compiled.scenario
+        if self._renderer is None or self._renderer[0] is not compiled:
+            self._renderer = compiled, FrameRenderer(Scenery.of(scenario), title=scenario.name)
+        starts, start = scenario.starts, world.setup.start
         goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[start]]
         crashed = np.isin(cars["reason"], MISHAPS)
         # A crash is shown where it happened, and a car that leaves is shown for its last tick.
@@ -98,10 +99,10 @@ class Viewer:
         visible = cars["present"] | cars["moving"]
         return self._renderer[1].draw(
             [
-                pose_within_tick(worlds, w, car, 1.0 if stage.rules.park and share == 1 else s)
+                world.pose_within_tick(car, 1.0 if compiled.rules.park and share == 1 else s)
                 for car, s in enumerate(shares)
             ],
-            time=max(worlds.worlds["tick"][w] - 1 + share, 0) * stage.tick_seconds,
+            time=max(world.tick - 1 + share, 0) * compiled.tick_seconds,
             present=visible,
             crashed=crashed & visible & ((shares < share) | (share == 1)),
             goals=[roadmap.states[own, :2] for roadmap, own in zip(scenario.roadmaps, goals, strict=True)],

@@ -1,28 +1,27 @@
 """Scoring a policy exactly: what each of its cars could have gained alone."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from gtns_env.agents.drivers import Drivers, drivers_for, seats_for
-from gtns_env.agents.idm.driver import idm_actions
+from gtns_env.agents.drivers import add_drivers
+from gtns_env.agents.idm.driver import IdmPolicy
+from gtns_env.agents.policies import FunctionPolicy, PolicyChoice, RandomPolicy
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.progress import with_progress
 from gtns_env.planner.regret import best_response, regret
-from gtns_env.sim.core.reasons import REASONS, WHOLE_TRIPS
-from gtns_env.sim.core.records import DRIVING, STEP
-from gtns_env.sim.infos import car_infos
-from gtns_env.sim.options import check_seeds, read_options
+from gtns_env.sim.core.reasons import WHOLE_TRIPS
+from gtns_env.sim.options import check_seeds, read_options, seats_for
+from gtns_env.sim.policy import Policy, PolicyByCar
 from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.rollout import Rollout, rollout
 from gtns_env.sim.simulator import Simulator
-
-#: `policy(observation, info) -> action`, "expert", "idm" for the rule-based driver, or "random".
-Policy: TypeAlias = Callable[[Array, dict[str, Any]], Any] | str
+from gtns_env.sim.world import World
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +77,7 @@ class Evaluation:
 
 def evaluate(
     scenario: Any,
-    policy: Policy | Mapping[str, Policy],
+    policy: PolicyChoice | Mapping[str, PolicyChoice],
     *,
     seeds: int | Iterable[int] = 100,
     seat: int | str = "all",
@@ -98,17 +97,23 @@ def evaluate(
     chosen = check_seeds("seeds", range(int(seeds)) if isinstance(seeds, Integral) else seeds)
     loaded = load_scenarios(scenario, overrides)
     seats = None if seat == "all" else seats_for(seat, loaded)
-    worlds = Simulator(loaded, replace(settings, shaping=0.0), seats=seats)
-    agents = tuple(f"car_{car}" for car in worlds.seats)
-    policies, others = _policies(policy, agents), drivers_for(worlds, drivers)
+    simulator = Simulator(loaded, replace(settings, shaping=0.0), seats=seats)
+    agents = tuple(f"car_{car}" for car in simulator.seats)
+    choices, expert = _choices(policy, agents), add_drivers(simulator, drivers)
+
     returns, reasons, regrets, names, paths = [], [], [], [], []
     for seed in with_progress(chosen, "episode", "Evaluating"):
-        returns.append(_play(worlds, others, policies, seed))
-        reasons.append([str(REASONS[reason]) for reason in worlds.cars["reason"][0]])
-        regrets.append(_regrets(worlds, returns[-1]))
-        names.append(worlds.stage().scenario.name)
-        paths.append(worlds.paths())
-    scored = slice(worlds.seats.start, worlds.seats.stop)
+        named: dict[str, Policy] = {"expert": expert, "idm": IdmPolicy(), "random": RandomPolicy(seed)}
+        policies = [named[each] if isinstance(each, str) else FunctionPolicy(each) for each in choices]
+        simulator.reset([seed])
+        world = World(simulator)
+        played = rollout(world, PolicyByCar(dict(zip(simulator.seats, policies, strict=True))))
+        returns.append(played.returns)
+        reasons.append(played.reasons + ["absent"] * (simulator.num_cars - len(played.reasons)))
+        regrets.append(_regrets(world, played))
+        names.append(world.compiled.scenario.name)
+        paths.append(played.paths)
+    scored = slice(simulator.seats.start, simulator.seats.stop)
     return Evaluation(
         seeds=chosen,
         agents=agents,
@@ -120,25 +125,27 @@ def evaluate(
     )
 
 
-def _regrets(worlds: Simulator, returns: Array) -> Array:
+def _regrets(world: World, played: Rollout) -> Array:
     """A car that left its roadmap is held against its best trip on it, which it may beat.
 
     A best response needs the others' paths, so a car has no regret, NaN, once another has left its roadmap.
     """
-    game, paths, cars = worlds.game(), worlds.paths(), worlds.cars_of(0)
-    whole = np.isin([str(REASONS[reason]) for reason in cars["reason"]], WHOLE_TRIPS)
-    regrets, strayed = np.full(worlds.num_cars, math.nan), cars["strayed"]
-    if not worlds.continuous or (whole & ~strayed).all():
+    game, paths, cars = world.game, played.paths, world.cars
+    whole = np.isin(played.reasons, WHOLE_TRIPS)
+    regrets, strayed = np.full(world.simulator.num_cars, math.nan), cars["strayed"]
+    if not world.simulator.continuous or (whole & ~strayed).all():
         regrets[: len(cars)] = regret(game, paths)
         return regrets
     regrets[: len(cars)][~whole] = math.inf
     for car in np.flatnonzero(whole & ((strayed | ~whole).sum() == strayed)):
         others = [path[:1] if other == car else path for other, path in enumerate(paths)]
-        regrets[car] = -returns[car] - best_response(game, others, int(car)).cost
+        regrets[car] = -played.returns[car] - best_response(game, others, int(car)).cost
     return regrets
 
 
-def _policies(policy: Policy | Mapping[str, Policy], agents: tuple[str, ...]) -> list[Policy]:
+def _choices(
+    policy: PolicyChoice | Mapping[str, PolicyChoice], agents: tuple[str, ...]
+) -> list[PolicyChoice]:
     if isinstance(policy, Mapping) and set(policy) != set(agents):
         raise GtnsError(f"Got policies for {list(policy)}. Give one for each of {list(agents)}.")
     policies = [policy[agent] if isinstance(policy, Mapping) else policy for agent in agents]
@@ -148,31 +155,3 @@ def _policies(policy: Policy | Mapping[str, Policy], agents: tuple[str, ...]) ->
         elif not callable(own):
             raise GtnsError(f"A policy must be a function (observation, info) -> action, not {own!r}.")
     return policies
-
-
-def _play(worlds: Simulator, others: Drivers, policies: list[Policy], seed: int) -> Array:
-    """Each car's return. The drivers finish their trips too, since a best response must mind them."""
-    observations, masks = worlds.reset([seed])
-    random, reasons = np.random.default_rng(seed), worlds.cars["reason"][0]
-    returns = np.where(reasons == DRIVING, 0.0, math.nan)
-    worlds.commands[0] = STEP
-    while (reasons == DRIVING).any():
-        seats = zip(worlds.seats, policies, observations, car_infos(worlds, masks), strict=True)
-        by_rule = idm_actions(worlds, 0, range(worlds.num_cars)) if "idm" in policies else np.empty(0)
-        for car, policy, observation, info in seats:
-            if reasons[car] != DRIVING:
-                continue
-            if not isinstance(policy, str):
-                worlds.set_action(car, policy(observation, info))
-            elif policy == "expert":
-                worlds.set_action(car, others.expert.actions(0, [car], warn=False)[0])
-            elif policy == "idm":
-                worlds.set_action(car, by_rule[car])
-            elif worlds.continuous:
-                worlds.set_action(car, random.uniform(-1.0, 1.0, worlds.action_shape))
-            else:
-                worlds.set_action(car, random.choice(np.flatnonzero(info["action_mask"])))
-        others.act()
-        observations, masks = worlds.run()
-        returns += worlds.cars["reward"][0]
-    return returns

@@ -1,12 +1,13 @@
 """From a `[lattice]` table to a roadmap: a grid graph on a road, a track graph on a track or a route."""
 
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import given
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.grid import GridLattice, grid_roadmap
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackLattice, track_roadmap
-from gtns_env.scenarios.tables import LatticeTable, given
+from gtns_env.scenarios.tables import LatticeTable
 from gtns_env.vehicles.vehicle import Vehicle
 
 _GRID_ONLY = {"origin", "headings", "keep_direction"}

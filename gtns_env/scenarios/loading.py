@@ -42,7 +42,7 @@ def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) ->
     """
     overrides = with_drivers(overrides) if isinstance(overrides, Mapping) else overrides
     if isinstance(source, Scenario):
-        return _changed(source.to_dict(), overrides, source._source) if overrides else source
+        return _changed(source.to_dict(), overrides, source._label) if overrides else source
     if isinstance(source, Mapping):
         return _changed(source, overrides, str(source.get("name", "scenario")))
     if not isinstance(source, str | os.PathLike) or source == "":

@@ -1,57 +1,62 @@
-"""A scenario: the games on one road, or a family of scenes that each have a road of their own."""
+"""The public face of a source and its scenes: the games on one road, or a new scene for each seed."""
 
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from gtns_env.base.derived import TableOwner
 from gtns_env.base.errors import GtnsError, check_number
 from gtns_env.base.settings import blame
 from gtns_env.game.game import Game, OnArrival
 from gtns_env.game.plan import Plan
-from gtns_env.game.robot import Robot, robot_at
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
+from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.behaviours.naming import name_behaviour
-from gtns_env.scenarios.families import SceneGame, scene_hash, seed_of, with_seed
-from gtns_env.scenarios.parts import Parts, parts_of
+from gtns_env.scenarios.behaviours.naming import LEAST_CARS, name_behaviour
 from gtns_env.scenarios.plain import plain
 from gtns_env.scenarios.source import Source, read_source
-from gtns_env.scenes.drivers import DriverTable, arrival_shares
+from gtns_env.scenarios.traffic_source import SceneSampler
+from gtns_env.scenes.scene import RoadName, Scene
 from gtns_env.scenes.starts import Starts, check_seed
 
 if TYPE_CHECKING:
     from gtns_env.planner.solve import Method
     from gtns_env.planner.spectrum import Piece
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenario(TableOwner):
+class Scenario:
     """A road, cars, their starts and their goals. Make one with `load_scenario`.
 
     Roadmaps and starts are built on first use. Scenarios with the same content are equal, and share them.
     """
 
-    _spec: Source
-    _source: str = "scenario"  # what error messages call it
+    _source: Source
+    _label: str = "scenario"  # what error messages call it
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], source: str = "scenario") -> "Scenario":
         """From `data`, the keys of a scenario file or what `to_dict` gave. Errors call it `source`."""
         if not isinstance(data, Mapping):
             raise GtnsError(f"{source}: got a {type(data).__name__}. Give a dict of a scenario's keys.")
-        return cls(read_source(plain(data), source), source)
+        scenario = cls(read_source(plain(data), source), source)
+        behaviour = scenario._source.behaviour
+        if scenario.num_cars < (least := LEAST_CARS.get(behaviour, 1)):
+            raise GtnsError(
+                f'{source}: behaviour: "{behaviour}" needs {least} cars. Set behaviour = "general".'
+            )
+        return scenario
 
     def to_dict(self) -> dict[str, Any]:
         """Fit for JSON, versioned and complete: `from_dict` needs no other file."""
@@ -72,22 +77,9 @@ class Scenario(TableOwner):
         """
         if alpha is not None and weights is not None:
             raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
-        if self.varies:
-            return self.at(seed).game(alpha, weights, proximity)
-        row = self.starts.row(seed)
-        vertices, goal_sets = self.starts.vertices[row].tolist(), self.starts.goal_sets[row].tolist()
-        scene = seed_of(self._spec)
-        make = Game if scene is None else partial(SceneGame, seed=scene, scene_hash=self.content_hash)
-        return make(
-            robots=[robot_at(route_robot(self, car, goal_sets[car]), v) for car, v in enumerate(vertices)],
-            weights=self.weights(alpha) if weights is None else weights,
-            proximity=self.proximity if proximity is None else proximity,
-            horizon=self.horizon,
-            on_arrival=self.on_arrival,
-            personal_space=self.personal_space,
-            objective=self._spec.objective or "sum",
-            scripted=self.scripted,
-        )
+        one = self.at(seed)
+        game = scene_for(one).game(one.weights(alpha) if weights is None else weights, proximity, seed)
+        return game if one._seed is None else replace(game, _origin=(one.content_hash, one._seed))
 
     def equilibria(
         self,
@@ -107,211 +99,206 @@ class Scenario(TableOwner):
         """
         from gtns_env.planner.spectrum import spectrum
 
-        scene = self.at(seed)
-        game, ends = scene.game(alpha=0.5, proximity=proximity, seed=seed), np.transpose(scene._car_weights)
+        game, ends = (
+            self.game(0.5, proximity=proximity, seed=seed),
+            np.transpose(scene_for(self, seed).weight_ends),
+        )
         return spectrum(game, ends.tolist(), method, self.budget_for(budget))
 
     @property
     def personal_space(self) -> float | None:
         """In seconds among cars and metres among discs. None under the paper's proximity term."""
-        return self._spec.personal_space
+        return self._source.personal_space
 
     def budget_for(self, budget: int | None) -> int | None:
         """Return the `budget` to pass to `solve`: the one given, or else the scenario's, stated or not."""
-        stated = self._spec.budget if budget is None else budget
-        return self._spec.default_budget if stated is None else stated
+        stated = self._source.budget if budget is None else budget
+        return self._source.default_budget if stated is None else stated
 
     @property
     def varies(self) -> bool:
         """Whether each seed has its own road and cars, as in `traffic`. `at` gives them."""
-        return self._spec.varies()
+        return self._sampler is not None
 
     def at(self, seed: int | None) -> "Scenario":
         """One seed's scene, with its own road, roadmaps and notes. Unless this `varies`, itself."""
-        return _scene(self, check_seed(seed) or 0) if self.varies else self
+        return _with_seed(self, check_seed(seed) or 0) if self.varies else self
 
     def scene_of(self, game: Game) -> "Scenario":
         """`at` the seed that a `game` of this scenario was made for."""
         if not self.varies:
             return self
-        if not isinstance(game, SceneGame) or game.scene_hash != scene_hash(self.content_hash, game.seed):
+        content_hash, seed = getattr(game, "_origin", None) or ("", 0)
+        if content_hash != _scene_hash(self.content_hash, seed):
             raise GtnsError(
-                f"{self._source}: can't tell which scene this game is from. Use scenario.at(seed)."
+                f"{self._label}: can't tell which scene this game is from. Use scenario.at(seed)."
             )
-        return self.at(game.seed)
+        return self.at(seed)
 
     def weights(self, alpha: float | None = None) -> tuple[float, ...]:
         """The cars' weights at `alpha`, from 0 to 1."""
-        share = self.alpha if alpha is None else check_number("alpha", alpha, 0, 1)
-        weights = tuple(low + share * (high - low) for low, high in self._car_weights)
-        if not any(weights):
-            raise GtnsError(
-                f"{self._source}: every car's weight is 0 at alpha = {share:g}. "
-                "Use another alpha, or give a car a weight above 0."
-            )
-        return weights
+        share = None if alpha is None else check_number("alpha", alpha, 0, 1)
+        return self._part("weights", lambda scene: scene.weights(share))
 
     def behaviour(self, game: Game, plan: Plan) -> str:
         """What the cars do in a `plan` of a `game` of this scenario; "none" if it has no paths."""
-        return name_behaviour(self._spec.behaviour, self.scene_of(game), game, plan)
+        return name_behaviour(self._source.behaviour, scene_for(self.scene_of(game)), game, plan)
 
     def arrival_times(self, game: Game, plan: Plan) -> list[float]:
         """When each car arrives in a `plan` of the `game`, in seconds; infinite if it does not.
 
         It is timed within the step for a driver with `timed_arrival`.
         """
-        times = []
-        for car, (robot, path, arrived) in enumerate(
-            zip(game.robots, plan.paths, plan.arrived, strict=False)
-        ):
-            steps = len(path) - 1.0 if arrived else math.inf
-            if arrived and steps and self._spec.driver_of(car).timed_arrival:
-                finish = self._spec.finish_of(car, robot.roadmap, np.array(robot.goals))
-                steps += arrival_shares(robot.roadmap, robot.roadmap.path_edges(path[-2:]), finish)[0] - 1
-            times.append(float(steps * robot.roadmap.dt))
-        return times
+        if self._sampler:  # no driver in traffic has a timed arrival, so the scene need not be built
+            trips = zip(plan.paths, plan.arrived, strict=True)
+            return [(len(path) - 1) * DT if arrived else math.inf for path, arrived in trips]
+        return scene_for(self).arrival_times(game, plan)
 
     @property
     def name(self) -> str:
         """What datasets and pictures call it."""
-        return self._spec.name
+        return self._source.name
 
     @property
     def description(self) -> str:
         """One line on what happens in it."""
-        return self._spec.description
+        return self._source.description
 
     @property
     def alpha(self) -> float:
         """The default of `game`."""
-        return self._spec.alpha
+        return self._source.alpha
 
     @property
     def proximity(self) -> float:
         """The default of `game`."""
-        return self._spec.proximity
+        return self._source.proximity
 
     @property
     def on_arrival(self) -> OnArrival:
         """Whether a car that arrives leaves, or parks."""
-        return self._spec.on_arrival
+        return self._source.on_arrival
 
     @property
     def num_cars(self) -> int:
         """If it `varies`, the most that a scene has."""
-        return self._spec.most_cars() if self.varies else len(self._car_weights)
+        return self._sampler.car_counts[-1] if self._sampler else self._part("cars", lambda s: s.num_cars)
 
     @property
     def least_cars(self) -> int:
         """The fewest that a scene has."""
-        return self._spec.least_cars() if self.varies else self.num_cars
+        return self._sampler.car_counts[0] if self._sampler else self.num_cars
 
     @cached_property
     def layout(self) -> str | None:
         """Of a drawn scene: its road's layout; on a user's map "junction", "merge" or "stretch"."""
-        with self._one("layout"):
-            return self._spec.layout_name()
+        return self._road_name("layout").layout
 
     @cached_property
     def road_id(self) -> str | None:
         """Of a drawn scene: the name of its road, or of its place on a user's map. Seeds may share one."""
-        with self._one("road id"):
-            return self._spec.road_id()
+        return self._road_name("road id").road_id
 
     @cached_property
     def right_of_way(self) -> frozenset[tuple[int, int]]:
         """The pairs (car, other) in which the car has right of way over the other, by a lane map's law."""
-        with self._one("right of way"):
-            return self._spec.right_of_way()
+        return self._part("right of way", lambda scene: scene.right_of_way)
 
     @cached_property
     def car_kinds(self) -> tuple[str, ...]:
         """Such as "car", "van" or "truck"."""
-        with self._one("car kinds"):
-            return self._spec.car_kinds()
+        return self._part("car kinds", lambda scene: scene.car_kinds)
 
     @cached_property
     def horizon(self) -> int:
         """The most steps that a game lasts."""
-        with blame(self._source):
-            return self._parts.horizon
+        return self._sampler.steps if self._sampler else self._part("horizon", lambda scene: scene.horizon)
 
     @cached_property
     def road(self) -> Road:
         """The ground to drive on, with its lanes and obstacles."""
-        with self._one("road"):
-            return self._parts.road
+        return self._part("road", lambda scene: scene.road)
 
     @cached_property
     def track(self) -> Track | None:
         """The centre line and edges, if the road is a track."""
-        with self._one("track"):
-            return self._parts.track
+        return self._part("track", lambda scene: scene.track)
 
     @cached_property
     def lane_map(self) -> LaneMap | None:
         """The lanes and the law on them, if the road came from a map."""
-        with self._one("lane map"):
-            return self._parts.lane_map
+        return self._part("lane map", lambda scene: scene.lane_map)
 
     @cached_property
     def lights(self) -> tuple[Light, ...]:
         """How the lane map's lights run, in seconds from a game's start."""
-        with self._one("lights"):
-            return self._parts.lights
+        return self._part("lights", lambda scene: scene.lights)
 
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:
         """One for each car, the same for every seed."""
-        with self._one("roadmaps"):
-            return self._parts.roadmaps
+        return self._part("roadmaps", lambda scene: scene.roadmaps)
 
     @cached_property
     def starts(self) -> Starts:
         """The joint starts that seeds index. Seeds 0 to `len(starts)` - 1 give each once."""
-        with self._one("starts"):
-            return self._parts.starts
+        return self._part("starts", lambda scene: scene.starts)
 
     @cached_property
     def scripted(self) -> tuple[Scripted, ...]:
         """The road users that follow fixed tracks, the same for every seed."""
-        with self._one("scripted"):
-            return self._parts.scripted
+        return self._part("scripted", lambda scene: scene.scripted)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or changed in reading the scenario."""
-        with blame(self._source):
-            return self._parts.notes
+        with blame(self._label):
+            return (self._sampler or self._scene).notes
 
     @cached_property
     def content_hash(self) -> str:
         """SHA-256 of `to_dict`. For a scene, of its seed and the hash of the scenario that drew it."""
-        if (seed := seed_of(self._spec)) is not None:
-            return scene_hash(Scenario(with_seed(self._spec, None)).content_hash, seed)
+        if self._seed is not None:
+            sampler = self._source.model_copy(update={"scene": None})
+            return _scene_hash(Scenario(sampler).content_hash, self._seed)
         return hashlib.sha256(self._json.encode()).hexdigest()
 
     @cached_property
     def _json(self) -> str:
-        return self._spec.model_dump_json(exclude_none=True)
+        return self._source.model_dump_json(exclude_none=True)
+
+    @property
+    def _seed(self) -> int | None:
+        """Return the seed of a sampled scene, or None for any other scenario."""
+        return self._source.scene if isinstance(self._source, SceneSampler) else None
 
     @cached_property
-    def _car_weights(self) -> list[tuple[float, float]]:
-        with self._one("weights"):
-            return self._spec.car_weights()
+    def _sampler(self) -> SceneSampler | None:
+        """Return the source if it samples a scene for each seed, or else None."""
+        return self._source if isinstance(self._source, SceneSampler) and self._seed is None else None
 
     @cached_property
-    def _parts(self) -> Parts:
-        return parts_of(self._spec, self.content_hash)
+    def _scene(self) -> Scene:
+        # Equal scenarios share a scene, but a sampled one is seldom met again, and its roadmaps are large.
+        slot = _shared_scene(self.content_hash) if self._seed is None else []
+        if not slot:
+            slot.append(self._source.build_scene())
+        return slot[0]
 
-    def _one(self, part: str) -> AbstractContextManager[None]:
-        """For building a part of which a family has one for each seed."""
-        if self.varies:
+    def _part(self, name: str, get: Callable[[Scene], T]) -> T:
+        """Return a part of the scenario's only scene. The `name` is for the error if it has many."""
+        if self._sampler:
             raise GtnsError(
-                f"{self._source}: each seed has its own {part}. Choose one with scenario.at(seed), "
+                f"{self._label}: each seed has its own {name}. Choose one with scenario.at(seed), "
                 "or with the key scene=SEED."
             )
-        return blame(self._source)
+        with blame(self._label):
+            return get(self._scene)
+
+    def _road_name(self, name: str) -> RoadName:
+        source, seed = self._source, self._seed
+        known = source.road_name(seed) if isinstance(source, SceneSampler) and seed is not None else None
+        return known or self._part(name, lambda scene: scene.road_name)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.content_hash == other.content_hash
@@ -326,14 +313,14 @@ class Scenario(TableOwner):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self._json, self._source)
+        return _unpickle, (self._json, self._label)
 
 
-@lru_cache(maxsize=1)
-def _scene(family: Scenario, seed: int) -> Scenario:
-    scene = Scenario(with_seed(family._spec, seed), f"{family._source}, seed {seed}")
-    vars(scene)["content_hash"] = scene_hash(family.content_hash, seed)
-    return scene
+def scene_for(scenario: Scenario, seed: int | None = None) -> Scene:
+    """Return the scene of a seed, with all built that can fail, so that errors name the scenario."""
+    one = scenario.at(seed)
+    _ = one.starts, one.horizon, one.scripted
+    return one._scene
 
 
 def fixed_cars(scenario: Scenario) -> int:
@@ -343,40 +330,36 @@ def fixed_cars(scenario: Scenario) -> int:
     return scenario.num_cars
 
 
-def is_drawn(scenario: Scenario) -> bool:
-    """Whether it is drawn traffic, on generated roads or on a map: a family, or one of its scenes."""
-    return scenario.varies or seed_of(scenario._spec) is not None
-
-
-def staging_of(scenario: Scenario) -> Any:
-    """The `Staging` of a scene on a lane map, which knows its cars' routes and drivers; else None."""
-    return getattr(scenario._spec, "staging", None)
-
-
-def driver_of(scenario: Scenario, car: int) -> DriverTable:
-    staging = staging_of(scenario)
-    return staging.scene.players[car].driver if staging else scenario._spec.driver_of(car)
+def is_sampled(scenario: Scenario) -> bool:
+    """Return whether a scenario samples its scenes, or is one of the scenes that another has sampled."""
+    return isinstance(scenario._source, SceneSampler)
 
 
 def road_ids(scenario: Scenario) -> tuple[str, ...] | None:
-    """On a user's map, the `road_id` of each place."""
-    return scenario._spec.road_ids()
-
-
-def weight_ends(scenario: Scenario) -> list[tuple[float, float]]:
-    """Each car's weight at alpha 0 and at alpha 1, even where all are 0."""
-    return scenario._car_weights
-
-
-def route_robot(scenario: Scenario, car: int, goal_set: int) -> Robot:
-    """The car with one of its goal sets, from any start."""
-    with scenario._one("robots"):
-        return scenario._parts.robot(car, goal_set)
+    """Return the `road_id` of every place that seeds can have on a user's map or in logs, or else None."""
+    return scenario._source.road_ids if isinstance(scenario._source, SceneSampler) else None
 
 
 def adopt_roadmaps(scenario: Scenario, roadmaps: Sequence[Roadmap]) -> None:
     """Use the roadmaps that an equal scenario built in another process, unless this one has them already."""
-    vars(scenario._parts).setdefault("roadmaps", tuple(roadmaps))
+    vars(scenario._scene).setdefault("roadmaps", tuple(roadmaps))
+
+
+@lru_cache(maxsize=1)
+def _with_seed(scenario: Scenario, seed: int) -> Scenario:
+    one = Scenario(scenario._source.model_copy(update={"scene": seed}), f"{scenario._label}, seed {seed}")
+    vars(one)["content_hash"] = _scene_hash(scenario.content_hash, seed)
+    return one
+
+
+def _scene_hash(scenario_hash: str, seed: int) -> str:
+    """Hash a scene by its scenario's hash and its seed, so that no town is written out for each seed."""
+    return hashlib.sha256(f"{scenario_hash} {seed}".encode()).hexdigest()
+
+
+@lru_cache(maxsize=16)
+def _shared_scene(content_hash: str) -> list[Scene]:
+    return []
 
 
 @lru_cache(maxsize=16)

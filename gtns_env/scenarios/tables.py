@@ -1,20 +1,18 @@
 """The tables of a scenario file. A key that is None takes a default from elsewhere."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any
 
-import casadi
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.settings import Number, Settings, blame
+from gtns_env.base.settings import Angle, Positive, Settings, blame
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Lane, Mark, MarkStyle, Road, polygon
 from gtns_env.geometry.track import Track
 from gtns_env.maps.recording import Kind
 from gtns_env.scenarios.values import (
-    Angle,
     AngleRange,
     Angles,
     Comfort,
@@ -25,9 +23,7 @@ from gtns_env.scenarios.values import (
     Levels,
     Line,
     Names,
-    NonNegative,
     Point,
-    Positive,
     PositivePair,
     Range,
     Weight,
@@ -35,10 +31,7 @@ from gtns_env.scenarios.values import (
     line_points,
 )
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.vehicles.programs import from_program
-from gtns_env.vehicles.vehicle import Vehicle
-
-T = TypeVar("T", bound=Settings)
+from gtns_env.scenes.vehicle_table import VehicleTable
 
 
 class LaneTable(Settings):
@@ -107,35 +100,6 @@ class TrackTable(Settings):
         return Track(line_points(self.centre, step), left, right, self.closed)
 
 
-def _program(value: object) -> object:
-    if isinstance(value, casadi.Function):
-        return Vehicle(dynamics=value).program
-    if not isinstance(value, list | tuple):
-        raise GtnsError("Give a casadi.Function, in Python. In a file, choose a vehicle's `model`.")
-    return value
-
-
-class VehicleTable(Settings):
-    model: Literal["bicycle", "differential_drive"] | None = None
-    dynamics: Annotated[tuple[tuple[str | int | float, ...], ...], BeforeValidator(_program)] | None = None
-    length: Positive | None = None
-    width: Positive | None = None
-    wheelbase: NonNegative | None = None
-    clearance: NonNegative | None = None
-    min_speed: Number | None = None
-    max_speed: Positive | None = None
-    max_acceleration: Positive | None = None
-    max_steering: Angle | None = None
-    max_steering_rate: Positive | None = None
-    max_lateral_acceleration: Positive | None = None
-
-    def build(self) -> Vehicle:
-        settings = self.model_dump(exclude={"model", "dynamics"}, exclude_none=True)
-        if self.dynamics is not None:
-            return Vehicle(dynamics=from_program([list(row) for row in self.dynamics]), **settings)
-        return getattr(Vehicle, self.model or "bicycle")(**settings)
-
-
 class LatticeTable(Settings):
     spacing: PositivePair | None = None
     speeds: Levels | None = None
@@ -198,17 +162,6 @@ class ScriptedTable(Settings):
         """A row of the track is the time, and the x, y and heading of the body's centre."""
         rows = np.array(self.track)
         return Scripted(rows[:, 0], rows[:, 1:], self.length, self.width, self.kind)
-
-
-def given(table: Settings) -> dict[str, Any]:
-    """The keys that have a value."""
-    return {key: value for key, value in table if value is not None}
-
-
-def merged(shared: T, own: T) -> T:
-    """The scenario's table, with a car's own keys in place of its."""
-    inherited = {"dynamics": None} if getattr(own, "model", None) else {}
-    return shared.model_copy(update=inherited | given(own))
 
 
 def _polygon(points: Any) -> Any:

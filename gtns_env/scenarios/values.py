@@ -9,26 +9,12 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.settings import Number, Whole
+from gtns_env.base.settings import Angle, NonNegative, Number, Positive, Whole
 from gtns_env.game.game import MAX_WEIGHT
 from gtns_env.roadmaps.grid import even_headings
 
 _ALPHA_WEIGHTS = {"alpha": (0.0, 1.0), "1-alpha": (1.0, 0.0)}
 _ARC_STEP = math.radians(3)
-
-
-def _radians(value: object) -> object:
-    if isinstance(value, str) and (degrees := re.fullmatch(r"\s*([-+]?\d+\.?\d*)\s*(deg\w*|°)\s*", value)):
-        return math.radians(float(degrees[1]))
-    return value
-
-
-def _within_a_turn(angle: float) -> float:
-    if abs(angle) > math.tau + 0.01:
-        raise GtnsError(
-            f'got {angle:g} radians, which is over a full turn. For degrees write "{angle:g} deg".'
-        )
-    return angle
 
 
 def _pair(value: object) -> object:
@@ -69,9 +55,6 @@ def _waypoint(value: object) -> object:
 
 
 Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]
-Positive = Annotated[Number, Field(gt=0, le=1e6)]
-NonNegative = Annotated[Number, Field(ge=0, le=1e6)]
-Angle = Annotated[Number, BeforeValidator(_radians), AfterValidator(_within_a_turn)]
 Hops = Annotated[Whole, Field(ge=0, le=1000)]
 Share = Annotated[Number, Field(ge=0, le=MAX_WEIGHT)]
 

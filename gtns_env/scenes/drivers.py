@@ -1,7 +1,7 @@
 """A driver's tastes, and what they make each edge cost. Costs are in steps, which are seconds by default."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -14,53 +14,80 @@ from gtns_env.roadmaps.roadmap import MAX_EDGE_COST, Roadmap
 
 SPEEDING = 2.0  # above 1, or the time saved would be worth it
 
-Taste = Annotated[Number, Field(ge=0, le=1e3)]
+CostWeight = Annotated[Number, Field(ge=0, le=1e3)]
 
 #: The range of each of "x", "y", "progress" and "offset" that bounds a goal.
 Finish = Mapping[str, Sequence[float]]
 
 
 class DriverTable(Settings):
-    effort: Taste | None = None  # a step's cost at a mean squared acceleration of 1 (m/s²)², along and across
-    lane_change: Taste | None = None  # a step's cost for moving sideways
+    effort: CostWeight | None = (
+        None  # a step's cost at a mean squared acceleration of 1 (m/s²)², along and across
+    )
+    lane_change: CostWeight | None = None  # a step's cost for moving sideways
     speed: Annotated[Number, Field(ge=1e-3)] | None = None  # the wished-for speed, m/s
     # A recorded vehicle without a `speed` wishes for the usual one at 0, and for its starting speed at 1.
     habit: Annotated[Number, Field(ge=0, le=1)] | None = None
     haste: Annotated[Number, Field(ge=0.1, le=10)] | None = None  # multiplies that vehicle's wish
-    speeding: Taste | None = None  # a step's cost at twice that speed
+    speeding: CostWeight | None = None  # a step's cost at twice that speed
     caution: Annotated[Number, Field(ge=0, le=MAX_CAUTION)] | None = None
     timed_arrival: bool | None = None  # the last step costs only its share before the finish
 
 
-@derived(8)
-def driver_costs(roadmap: Roadmap, driver: DriverTable) -> Array:
-    """(E,) for all of a roadmap's edges."""
-    if not (driver.effort or driver.lane_change or driver.speed):
-        return roadmap.edge_costs
-    fastest = np.abs(roadmap.trajectories[..., 3]).max(axis=1) if driver.speed else np.empty(0)
-    squares = _squared_acceleration(roadmap) if driver.effort else np.empty(0)
-    return frozen(tasted(roadmap, np.arange(len(roadmap.edges)), driver, fastest, squares))
+class Edges(NamedTuple):
+    """N edges of a roadmap, with the measures of their motion that the cost terms share."""
+
+    roadmap: Roadmap
+    numbers: Array  # (N,)
+    top_speeds: Array  # (N,) m/s
+    squared_accelerations: Array  # (N,) the mean over the edge, along and across, in (m/s²)²
 
 
-def tasted(roadmap: Roadmap, edges: Array, driver: DriverTable, fastest: Array, squares: Array) -> Array:
-    """Time, effort, lane changes, and speed above the wish, for some edges with their top speeds and mean
-    squared accelerations."""
-    costs = roadmap.edge_costs[edges]
-    if driver.effort:
-        costs += driver.effort * squares
-    if driver.lane_change and roadmap.manoeuvres.shape[1] > 1:
-        costs += driver.lane_change * (roadmap.manoeuvres[:, 1][edges] != 0)
-    if driver.speed:
-        fast = np.flatnonzero(fastest > driver.speed)
-        excess = np.maximum(np.abs(roadmap.trajectories[edges[fast], :, 3]) / driver.speed - 1, 0)
-        mean = np.trapezoid(excess, axis=1) / (excess.shape[1] - 1)
-        costs[fast] += (SPEEDING if driver.speeding is None else driver.speeding) * mean
+def _effort(edges: Edges, driver: DriverTable, weight: float) -> Array:
+    return weight * edges.squared_accelerations
+
+
+def _lane_change(edges: Edges, driver: DriverTable, weight: float) -> Array:
+    return np.asarray(weight * edges.roadmap.manoeuvres[edges.numbers, 1:2].any(axis=1))
+
+
+def _speeding(edges: Edges, driver: DriverTable, desired_speed: float) -> Array:
+    costs, fast = np.zeros(len(edges.numbers)), np.flatnonzero(edges.top_speeds > desired_speed)
+    excess = np.maximum(np.abs(edges.roadmap.trajectories[edges.numbers[fast], :, 3]) / desired_speed - 1, 0)
+    mean = np.trapezoid(excess, axis=1) / (excess.shape[1] - 1)
+    costs[fast] = (SPEEDING if driver.speeding is None else driver.speeding) * mean
+    return costs
+
+
+#: What a driver pays for each edge (N,) besides time, by the key of `DriverTable` that turns the term on.
+#: A term is called with that key's value, unless it is None or 0.
+COST_TERMS: dict[str, Callable[[Edges, DriverTable, float], Array]] = {
+    "effort": _effort,
+    "lane_change": _lane_change,
+    "speed": _speeding,
+}
+
+
+def driver_costs(edges: Edges, driver: DriverTable) -> Array:
+    """Return what each of the edges costs a driver (N,): its time, and all of `COST_TERMS`."""
+    costs = edges.roadmap.edge_costs[edges.numbers]
+    for key, term in COST_TERMS.items():
+        if value := getattr(driver, key):
+            costs += term(edges, driver, value)
     return np.minimum(costs, MAX_EDGE_COST)
+
+
+@derived(8)
+def _roadmap_costs(roadmap: Roadmap, driver: DriverTable) -> Array:
+    """Return the `driver_costs` of all edges (E,), or the roadmap's own array if no term is on."""
+    if not any(getattr(driver, key) for key in COST_TERMS):
+        return roadmap.edge_costs
+    return frozen(driver_costs(Edges(roadmap, np.arange(len(roadmap.edges)), *_measures(roadmap)), driver))
 
 
 def driven_robot(roadmap: Roadmap, goals: Array, driver: DriverTable, finish: Finish) -> Robot:
     """A robot with this driver. Its start is still to be set."""
-    costs = driver_costs(roadmap, driver)
+    costs = _roadmap_costs(roadmap, driver)
     if driver.timed_arrival:
         last = np.flatnonzero(np.isin(roadmap.edges[:, 1], goals))
         costs = costs.copy()
@@ -104,8 +131,8 @@ def _along(roadmap: Roadmap, edges: Array, name: str) -> Array:
 
 
 @derived(8)
-def _squared_acceleration(roadmap: Roadmap) -> Array:
-    """(E,) its mean over each edge."""
+def _measures(roadmap: Roadmap) -> tuple[Array, Array]:
+    """Return the top speed and the mean squared acceleration of every edge, as `Edges` has them."""
     speeds, seconds = roadmap.trajectories[..., 3], roadmap.dt / roadmap.controls.shape[1]
     across = (speeds[:, 1:] + speeds[:, :-1]) / 2 * np.diff(roadmap.trajectories[..., 2], axis=1)
-    return (np.diff(speeds, axis=1) ** 2 + across**2).mean(axis=1) / seconds**2
+    return np.abs(speeds).max(axis=1), (np.diff(speeds, axis=1) ** 2 + across**2).mean(axis=1) / seconds**2

@@ -9,7 +9,8 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.derived import derived
 from gtns_env.base.jit import entry_point_of
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.scenario import Scenario, scene_for
+from gtns_env.scenes.scene import Scene
 from gtns_env.sim.core.records import Batch, Distributions
 from gtns_env.sim.core.step import step_manoeuvres
 from gtns_env.sim.observations import basic, traffic
@@ -18,7 +19,7 @@ from gtns_env.sim.observations.records import ObservationTables, scratch_for
 from gtns_env.sim.observations.tables import observation_tables, unit_of
 from gtns_env.sim.options import Options, distributions_for
 from gtns_env.sim.routes import costs_to_go
-from gtns_env.sim.step_tables import SceneTables, scene_tables, scripted_as_cars, vehicles_of
+from gtns_env.sim.step_tables import SceneTables, scene_tables, scripted_as_cars
 
 if TYPE_CHECKING:
     from gtns_env.sim.continuous.step import Fleet
@@ -38,25 +39,24 @@ class CompiledScene:
     """Read-only. `scenario` is fixed, and `options` are `settled`."""
 
     def __init__(self, scenario: Scenario, options: Options) -> None:
-        self.scenario, self.options = scenario, options
+        self.scenario, self.scene, self.options = scenario, scene_for(scenario), options
         continuous = options.action_mode == "continuous"
-        self.layout, self.guide = _tables(
-            scenario,
+        shared, self.guide = _tables(
+            self.scene,
             options.actions == "common",
             options.observations == "traffic",
             continuous,
             options.shaping > 0,
         )
-        self.rules = self.layout.rules._replace(
-            penalties=options.penalties_by_reason(), shaping=options.shaping
-        )
+        rules, self.atlas, self.tables, self.walls, self.actions, self.routes = shared
+        self.rules = rules._replace(penalties=options.penalties_by_reason(), shaping=options.shaping)
         self.tick_seconds = self.rules.term.dt / self.rules.ticks
         self.distributions = distributions_for(scenario, options)
         self.fleet: Fleet | None = None
         if continuous:
             from gtns_env.sim.continuous.fleet import fleet_of
 
-            self.fleet = fleet_of(scenario, self.layout, options.limits == "roadmap")
+            self.fleet = fleet_of(self.scene, shared, options.limits == "roadmap")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledScene, (self.scenario, self.options)
@@ -65,7 +65,7 @@ class CompiledScene:
         return self
 
     def bind(self, distributions: Distributions, batch: Batch, actions: Array, first_seat: int) -> Step:
-        rules, (_, atlas, tables, walls, *_) = self.rules, self.layout
+        rules, atlas, tables, walls = self.rules, self.atlas, self.tables, self.walls
         rest = distributions, batch, actions, first_seat
         if self.fleet is None:
             move = _bound(step_manoeuvres, (rules, atlas, tables, *rest), _ANY_OUTPUTS)
@@ -89,7 +89,7 @@ class CompiledScene:
 
     def draw(self, worlds: Array, cars: Array, first_seat: int, chosen: Array, images: Array) -> None:
         """The bird's-eye images of the `chosen` worlds, which have just been observed."""
-        _, atlas, tables, walls, *_ = self.layout
+        atlas, tables, walls = self.atlas, self.tables, self.walls
         assert self.guide is not None
         scene = self.guide, walls.segments, (atlas.bodies, tables.tracks.bodies), tables.scripted
         draw_images(*scene, worlds, cars, first_seat, chosen, images)
@@ -98,18 +98,18 @@ class CompiledScene:
         """The manoeuvre of a path's first edge; if it has none, the one that ends a trip on a goal."""
         if len(path) < 2:
             return self.rules.actions - 1 if self.rules.park else self.rules.idle_action
-        edge = self.scenario.roadmaps[car].path_edges(path[:2])[0]
-        return int(self.layout.tables.edge_actions[self.layout.atlas.edge_offset[car] + edge])
+        edge = self.scene.roadmaps[car].path_edges(path[:2])[0]
+        return int(self.tables.edge_actions[self.atlas.edge_offset[car] + edge])
 
     def actions_along(self, car: int, path: Sequence[int], step: int) -> Array:
         """A car's action at each tick of a trip from a step on. Controls have a column for parking."""
-        roadmap = self.scenario.roadmaps[car]
+        roadmap = self.scene.roadmaps[car]
         edges = roadmap.path_edges(path)
         stops = int(step + len(edges) < self.rules.horizon and (self.rules.park or not len(edges)))
         if self.fleet is None:
-            actions = self.layout.tables.edge_actions[edges + self.layout.atlas.edge_offset[car]]
+            actions = self.tables.edge_actions[edges + self.atlas.edge_offset[car]]
             return np.append(actions, np.full(stops, self.action_along(car, ())))
-        controls = roadmap.controls[edges].reshape(-1, 2) / vehicles_of(self.scenario)[car].control_limits
+        controls = roadmap.controls[edges].reshape(-1, 2) / self.scene.vehicles[car].control_limits
         actions = np.column_stack([controls, np.full(len(controls), -1.0)])
         return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (stops, 1))])
 
@@ -123,15 +123,15 @@ def _bound(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> C
 
 @derived(16)
 def _tables(
-    scenario: Scenario, common: bool, guided: bool, continuous: bool, shaped: bool
+    scene: Scene, common: bool, guided: bool, continuous: bool, shaped: bool
 ) -> tuple[SceneTables, ObservationTables | None]:
-    layout = scene_tables(scenario, common, traffic.SIGHT * unit_of(scenario) if guided else None)
+    layout = scene_tables(scene, common, traffic.SIGHT * unit_of(scene) if guided else None)
     rules, tables = layout.rules, layout.tables
     if continuous:
-        ticks = scenario.roadmaps[0].controls.shape[1]
+        ticks = scene.roadmaps[0].controls.shape[1]
         rules = rules._replace(ticks=ticks, tick_cost=rules.tick_cost / ticks)
-        tables = tables._replace(scripted=scripted_as_cars(scenario, ticks))
+        tables = tables._replace(scripted=scripted_as_cars(scene, ticks))
     if guided or shaped:
         tables = tables._replace(to_go=costs_to_go(layout.routes, rules.horizon))
     layout = layout._replace(rules=rules, tables=tables)
-    return layout, observation_tables(scenario, layout) if guided else None
+    return layout, observation_tables(scene, layout) if guided else None

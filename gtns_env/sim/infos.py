@@ -1,21 +1,23 @@
 """The `info` of a car. It holds only numbers, as trainers need, and only a car's last one has more keys."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import fixed_kernel
-from gtns_env.sim.core.reasons import REASON_ARRAY, REASONS
-from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.core.reasons import REASONS
+
+if TYPE_CHECKING:
+    from gtns_env.sim.simulator import Simulator
 
 
-def car_infos(worlds: Simulator, masks: Array) -> list[dict[str, Any]]:
+def car_infos(simulator: "Simulator", masks: Array) -> list[dict[str, Any]]:
     """For each seat of the first world."""
-    reasons = worlds.outcomes[1].tolist()
-    if worlds.continuous:
-        return [{"reason": REASONS[reasons[car]]} for car in worlds.seats]
-    taken, replaced = worlds.outcomes[2].tolist(), worlds.outcomes[3].tolist()
+    reasons = simulator.outcomes.reason.tolist()
+    if simulator.continuous:
+        return [{"reason": REASONS[reasons[car]]} for car in simulator.seats]
+    taken, replaced = simulator.outcomes.action.tolist(), simulator.outcomes.replaced.tolist()
     return [
         {
             "reason": REASONS[reasons[car]],
@@ -23,32 +25,18 @@ def car_infos(worlds: Simulator, masks: Array) -> list[dict[str, Any]]:
             "action_taken": taken[car],
             "action_replaced": replaced[car],
         }
-        for row, car in enumerate(worlds.seats)
+        for row, car in enumerate(simulator.seats)
     ]
 
 
-def outcome_info(worlds: Simulator, car: int) -> dict[str, Any]:
+def outcome_info(simulator: "Simulator", car: int) -> dict[str, Any]:
     """What the last info of a car of the first world adds. Wrappers that merge in a reset's info keep it."""
-    _, reasons, _, _, impacts, others = worlds.outcomes
+    _, reasons, _, _, impacts, others = simulator.outcomes
     return {
         "outcome": REASONS[reasons.item(car)],
         "impact_speed": impacts.item(car),
         "other_party": others.item(car),
     }
-
-
-class FirstInfo(dict[str, Any]):
-    """A reset's info in the PettingZoo forms. It has no outcome, but its `items` announce one.
-
-    TorchRL makes its tensors from those items, and fails on any key that comes later. A real key here would
-    overwrite the last step's in SuperSuit, which merges the two dicts.
-    """
-
-    def items(self) -> Any:
-        return ({"outcome": REASONS[0], "impact_speed": 0.0, "other_party": -1} | self).items()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FirstInfo, (dict(self),)
 
 
 class Report(NamedTuple):
@@ -63,10 +51,10 @@ class Report(NamedTuple):
     other: Array
 
 
-def report_of(worlds: Simulator) -> Report:
-    shape = len(worlds.worlds), len(worlds.seats)
+def report_of(simulator: "Simulator") -> Report:
+    shape = len(simulator.worlds), len(simulator.seats)
     report = Report(*(np.empty(shape, kind) for kind in (float, np.int8, bool, int, bool, float, int)))
-    _gather(worlds.cars, worlds.seats.start, tuple(report))
+    _gather(simulator.cars, simulator.seats.start, tuple(report))
     return report
 
 
@@ -84,23 +72,3 @@ def _gather(cars: Array, first_seat: int, columns: tuple[Array, ...]) -> None:
                 car.impact,
                 car.other,
             )
-
-
-def batch_info(report: Report, masks: Array | None) -> dict[str, Array]:
-    """`car_infos` as arrays. Continuous actions have no masks."""
-    info = {"reason": REASON_ARRAY.take(report.reason)}
-    if masks is not None:
-        info["action_mask"] = masks.reshape(*report.reason.shape, -1)
-        info["action_taken"], info["action_replaced"] = report.action, report.replaced
-    return info
-
-
-def batch_outcomes(report: Report, last: Array) -> dict[str, Array]:
-    """`outcome_info` as arrays: None and zeros, as in Gymnasium, where the info is not a car's `last`."""
-    outcomes, ended = np.empty(last.size, object), np.flatnonzero(last)
-    outcomes[ended] = REASON_ARRAY.take(report.reason.ravel()[ended])
-    return {
-        "outcome": outcomes.reshape(last.shape),
-        "impact_speed": report.impact * last,
-        "other_party": report.other * last,
-    }

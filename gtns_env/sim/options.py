@@ -11,7 +11,7 @@ import numpy as np
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
 from gtns_env.game.game import MAX_WEIGHT, check_weights
-from gtns_env.scenarios.scenario import Scenario, fixed_cars, is_drawn, weight_ends
+from gtns_env.scenarios.scenario import Scenario, fixed_cars, is_sampled, scene_for
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.core.reasons import REASONS
 from gtns_env.sim.core.records import MISHAPS, TIMEOUT, Distributions
@@ -90,7 +90,7 @@ def settled(options: Options, scenarios: Sequence[Scenario], mix: bool) -> Optio
     if options.pool is not None and not any(scenario.varies for scenario in scenarios):
         raise GtnsError("pool is for scenarios that draw their scenes, such as traffic. Use starts instead.")
     check_distributions(scenarios, options.alpha, options.weights, options.proximity)
-    column = 0 if mix or is_drawn(scenarios[0]) else 1
+    column = 0 if mix or is_sampled(scenarios[0]) else 1
     defaults: dict[str, Any] = {
         name: getattr(options, name) or two[column] for name, two in _BY_SCENARIO.items()
     }
@@ -124,6 +124,19 @@ def read_options(given: Mapping[str, Any], own: Sequence[str] = ()) -> Options:
     for name in given:
         check_choice("option", name, known)
     return Options(**given)
+
+
+def seats_for(seat: object, scenarios: Scenario | tuple[Scenario, ...]) -> range:
+    """The cars that the user drives. A seat is the number or the name of a car that every scene has."""
+    cars = min(each.least_cars for each in (scenarios if isinstance(scenarios, tuple) else [scenarios]))
+    names = [f"car_{car}" for car in range(cars)]
+    if isinstance(seat, str):
+        if seat == "all":
+            raise GtnsError("This environment has one learner. For all cars use parallel_env or vector_env.")
+        check_choice("seat", seat, names)
+        seat = names.index(seat)
+    first = check_integer("seat, which every scene must have,", seat, 0, cars - 1)
+    return range(first, first + 1)
 
 
 def check_flag(name: str, value: object) -> bool:
@@ -181,7 +194,7 @@ def _weight_distribution(
         alphas = _spans("alpha", alpha, scenario.alpha, 1.0)
         for middle in alphas.mean(axis=1):
             scenario.weights(middle)  # refuses weights that are all 0
-        return alphas, frozen(np.transpose(weight_ends(scenario)))
+        return alphas, frozen(np.transpose(scene_for(scenario).weight_ends))
     return frozen([[0.0, 0.0]]), frozen([check_weights(weights, scenario.num_cars)] * 2)
 
 

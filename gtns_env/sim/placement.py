@@ -12,7 +12,6 @@ from gtns_env.base.errors import GtnsError, check_integer
 from gtns_env.geometry.lines import wrapped
 from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.core.records import NO_ROUTE, STATE
-from gtns_env.sim.step_tables import vehicles_of
 
 _ON_VERTEX = 1e-3  # in every coordinate of the state
 
@@ -24,7 +23,7 @@ class Placement(NamedTuple):
 
 
 def placements(
-    stages: Mapping[int, CompiledScene],
+    scenes: Mapping[int, CompiledScene],
     starts: Mapping[int, tuple[int, int]],
     worlds: int,
     options: Mapping[str, Any],
@@ -40,7 +39,7 @@ def placements(
         raise GtnsError(f"poses must have a row of ({', '.join(STATE)}) for each car, as env.poses() gives.")
     poses = np.broadcast_to(poses, (worlds, *poses.shape[-2:]))
     step = options.get("step") or 0
-    return {w: _placement(stages[number], row, poses[w], step) for w, (number, row) in starts.items()}
+    return {w: _placement(scenes[number], row, poses[w], step) for w, (number, row) in starts.items()}
 
 
 def set_poses(cars: Array, placement: Placement) -> None:
@@ -51,59 +50,59 @@ def set_poses(cars: Array, placement: Placement) -> None:
             cars[name][car] = value
 
 
-def _placement(stage: CompiledScene, row: int, poses: Array, step: object) -> Placement:
-    cars, given = stage.scenario.num_cars, np.asarray(~np.isnan(poses).all(axis=1))
+def _placement(compiled: CompiledScene, row: int, poses: Array, step: object) -> Placement:
+    cars, given = compiled.scene.num_cars, np.asarray(~np.isnan(poses).all(axis=1))
     if len(poses) < cars or given[cars:].any() or not given.any() or not np.isfinite(poses[given]).all():
         raise GtnsError(
             f"poses must have a row for each of this scene's {cars} cars: five finite numbers, or all NaN "
             "for a car that is left out. At least one must drive."
         )
-    placement = Placement(check_integer("step", step, 0, stage.rules.horizon - 1), [-1] * cars, {})
+    placement = Placement(check_integer("step", step, 0, compiled.rules.horizon - 1), [-1] * cars, {})
     for car in np.flatnonzero(given).tolist():
-        vertex, exact = _vertex_for(stage, row, car, poses[car])
+        vertex, exact = _vertex_for(compiled, row, car, poses[car])
         if not exact:
-            _check_state(stage, car, poses[car], vertex)
+            _check_state(compiled, car, poses[car], vertex)
             placement.astray[car] = poses[car]
         placement.vertices[car] = vertex
-    _check_bodies(stage, {car: poses[car] for car in np.flatnonzero(given).tolist()}, placement)
+    _check_bodies(compiled, {car: poses[car] for car in np.flatnonzero(given).tolist()}, placement)
     return placement
 
 
-def _check_bodies(stage: CompiledScene, poses: Mapping[int, Array], placement: Placement) -> None:
-    vehicles, bodies = vehicles_of(stage.scenario), {}
+def _check_bodies(compiled: CompiledScene, poses: Mapping[int, Array], placement: Placement) -> None:
+    vehicles, bodies = compiled.scene.vehicles, {}
     for car, (x, y, heading, *_) in poses.items():
         corners = x + 1j * y + np.exp(1j * heading) * (vehicles[car].footprint @ [1, 1j])
         bodies[car] = shapely.Polygon(np.column_stack([corners.real, corners.imag]))
-        if car in placement.astray and not stage.scenario.road.free.contains(bodies[car]):
+        if car in placement.astray and not compiled.scene.road.free.contains(bodies[car]):
             raise GtnsError(f"poses: car_{car} is not on the road at ({x:g}, {y:g}). Move it.")
     for a, b in combinations(bodies, 2):
         if bodies[a].distance(bodies[b]) <= vehicles[a].clearance + vehicles[b].clearance:
             raise GtnsError(f"poses: car_{a} and car_{b} overlap, with their clearances. Move them apart.")
 
 
-def _vertex_for(stage: CompiledScene, row: int, car: int, state: Array) -> tuple[int, bool]:
+def _vertex_for(compiled: CompiledScene, row: int, car: int, state: Array) -> tuple[int, bool]:
     """The vertex most like a state, and whether it is that state. Of twins, one that leads somewhere."""
-    roadmap, tables = stage.scenario.roadmaps[car], stage.layout.tables
-    first = int(stage.layout.atlas.vertex_offset[car])
+    roadmap, tables = compiled.scene.roadmaps[car], compiled.tables
+    first = int(compiled.atlas.vertex_offset[car])
     steps = tables.goal_steps[tables.starts["route"][row, car] + first :][: len(roadmap.states)]
     errors = np.abs(roadmap.states - state)
     errors[:, 2] = np.abs(wrapped(errors[:, 2]))
     if len(same := np.flatnonzero(errors.max(axis=1) <= _ON_VERTEX)):
         own = tables.starts["vertex"][row, car] - first
         return first + int(own if own in same else same[np.argmax(steps[same] % NO_ROUTE)]), True
-    length = vehicles_of(stage.scenario)[car].length
+    length = compiled.scene.vehicles[car].length
     unlike = np.linalg.norm(errors * [1, 1, length, roadmap.dt / 2, length / 4], axis=1)
     return first + int(np.argmin(unlike + length * np.isin(steps, (0, NO_ROUTE)))), False
 
 
-def _check_state(stage: CompiledScene, car: int, state: Array, vertex: int) -> None:
-    if stage.fleet is None:
-        nearest = ", ".join(f"{value:.4f}" for value in stage.layout.tables.states[vertex, : len(STATE)])
+def _check_state(compiled: CompiledScene, car: int, state: Array, vertex: int) -> None:
+    if compiled.fleet is None:
+        nearest = ", ".join(f"{value:.4f}" for value in compiled.tables.states[vertex, : len(STATE)])
         raise GtnsError(
             f"poses: car_{car} is on no vertex of its roadmap, and discrete actions need one. "
             f"Use the nearest, [{nearest}], or action_mode='continuous'."
         )
-    low, high = vehicles_of(stage.scenario)[car].state_limits
+    low, high = compiled.scene.vehicles[car].state_limits
     if ((state < low - _ON_VERTEX) | (state > high + _ON_VERTEX)).any():
         raise GtnsError(
             f"poses: car_{car} is past its limits. Give a speed from {low[3]:g} to {high[3]:g} m/s, "

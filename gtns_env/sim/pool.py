@@ -52,7 +52,7 @@ class ScenePool:
     def __init__(self, scenarios: Sequence[Scenario], options: Options, pooled: bool) -> None:
         self.scenarios, self.options = scenarios, options
         self.varied = len(scenarios) > 1 or scenarios[0].varies
-        self.stages: dict[int, CompiledScene] = {}
+        self.compiled: dict[int, CompiledScene] = {}
         self._numbers: dict[tuple[int, int], int] = {}  # of the stages, by scenario and the seed of a scene
         self._built = 0
         count, starts = len(scenarios), options.starts
@@ -71,7 +71,7 @@ class ScenePool:
         """Of the first scenario, without building a scene."""
         if self.scenarios[self._members[0]].varies:
             return _LANE_TICK if self.options.action_mode == "continuous" else DT
-        return self.stages[0].tick_seconds
+        return self.compiled[0].tick_seconds
 
     def keeps(self, number: int) -> bool:
         """Whether later resets may draw this stage again."""
@@ -85,7 +85,7 @@ class ScenePool:
         """The stage and the row of a seed's start. None is the first scenario's nominal start."""
         own, k = (None, 0) if seed is None else divmod(int(seed), len(self.scenarios))
         number = self._number(k, (own or 0) * self.scenarios[k].varies)
-        return number, self.stages[number].scenario.starts.row(own)
+        return number, self.compiled[number].scenario.starts.row(own)
 
     def start_for(self, seed: int) -> tuple[int, int]:
         """For a seeded reset: `start_of`, but a family that has places keeps to them."""
@@ -125,12 +125,12 @@ class ScenePool:
 
     def release(self, in_use: Array) -> list[int]:
         """Forget the scenes that no world is in and no place holds, and say which."""
-        if len(self.stages) <= self._sizes.sum():
+        if len(self.compiled) <= self._sizes.sum():
             return []
         kept = {*self._places.ravel().tolist(), *np.unique(in_use).tolist()}
         gone = {key: n for key, n in self._numbers.items() if n not in kept and self.scenarios[key[0]].varies}
         for key, number in gone.items():
-            del self._numbers[key], self.stages[number]
+            del self._numbers[key], self.compiled[number]
         return list(gone.values())
 
     def _size(self, k: int, pooled: bool) -> int:
@@ -144,7 +144,7 @@ class ScenePool:
         if self._places[k, place] == _UNBUILT:
             turn = self._turns + (place - self._turns) % int(self._sizes[k])
             self._places[k, place] = self._drawn(k, self._first + turn)
-            if len(self.stages) >= _SAMPLE and self._built <= 2 * _SAMPLE:
+            if len(self.compiled) >= _SAMPLE and self._built <= 2 * _SAMPLE:
                 self._check_memory()
         return int(self._places[k, place])
 
@@ -162,14 +162,14 @@ class ScenePool:
             scenario = self.scenarios[k]
             starts = None if scenario.varies else self._starts[k] or None
             options = self.options if starts is self.options.starts else replace(self.options, starts=starts)
-            self.stages[self._built] = CompiledScene(scenario.at(seed), options)
+            self.compiled[self._built] = CompiledScene(scenario.at(seed), options)
             self._numbers[k, seed], self._built = self._built, self._built + 1
         return self._numbers[k, seed]
 
     def _check_memory(self) -> None:
         """The system would end a process whose pool outgrows it, without a word."""
-        roadmaps = {each for stage in self.stages.values() for each in stage.scenario.roadmaps}
-        mean = _BYTES_A_SAMPLE * sum(each.trajectories[..., 0].size for each in roadmaps) / len(self.stages)
+        roadmaps = {each for compiled in self.compiled.values() for each in compiled.scene.roadmaps}
+        mean = _BYTES_A_SAMPLE * sum(each.trajectories[..., 0].size for each in roadmaps) / len(self.compiled)
         if (needed := mean * self._sizes.sum()) > (memory := _memory()):
             raise GtnsError(
                 f"pool: its scenes would take about {needed / 1e9:.0f} GB, and this machine has "

@@ -1,20 +1,18 @@
-"""Episodes as rows of transitions, through the same step as the environments."""
+"""The episode loop: a policy drives through the same step as the environments use, and is recorded."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.game.game import Game
-from gtns_env.scenarios.scenario import Scenario
-from gtns_env.sim.compiled_scene import observation_names
-from gtns_env.sim.core.reasons import REASONS, endings
-from gtns_env.sim.core.records import CAR, DRIVING, STEP
-from gtns_env.sim.options import Options, settled
-from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.core.reasons import endings
+from gtns_env.sim.core.records import CAR, DRIVING
+from gtns_env.sim.policy import Policy
+from gtns_env.sim.simulator import Seen
+from gtns_env.sim.world import World
 
 
 class Transitions(NamedTuple):
@@ -31,61 +29,77 @@ class Transitions(NamedTuple):
     action_mask: Array
 
 
-class Replay(NamedTuple):
-    transitions: Transitions
+class Rollout(NamedTuple):
+    """The record of T ticks of one world."""
+
     paths: list[list[int]]
-    reasons: list[str]  # "driving" for a car whose episode was cut short because actions ran out
-    replaced: bool  # whether any action was masked out
+    reasons: list[str]  # "driving" for a car whose trip was cut short
+    seen: list[Seen]  # T + 1 observations and masks of the seated cars
+    cars: Array  # (T + 1, cars) of CAR
+
+    @property
+    def returns(self) -> Array:
+        """Return each car's summed reward (cars,), or NaN for one that never drove."""
+        return np.where(self.cars["reason"][0] == DRIVING, self.cars["reward"][1:].sum(axis=0), math.nan)
+
+    @property
+    def replaced(self) -> bool:
+        """Return whether any action was masked out, and so replaced by a legal one."""
+        return bool(self.cars["replaced"].any())
+
+    @property
+    def transitions(self) -> Transitions:
+        """Return the transitions of a rollout with discrete actions, in which every car was seated."""
+        observations, masks = (np.array(part) for part in zip(*self.seen, strict=True))
+        car, step = np.nonzero(self.cars["reason"][:-1].T == DRIVING)
+        terminated, truncated = endings(self.cars["reason"][step + 1, car])
+        return Transitions(
+            car=car.astype(np.int32),
+            step=step.astype(np.int32),
+            observation=observations[step, car],
+            action=self.cars["action"][step + 1, car],
+            reward=self.cars["reward"][step + 1, car],
+            next_observation=observations[step + 1, car],
+            terminated=terminated,
+            truncated=truncated,
+            action_mask=masks[step, car].astype(bool),
+        )
 
 
-def spaces(scenario: Scenario) -> tuple[Space, Space]:
-    """A car's observation and action space."""
-    worlds = Simulator(scenario, Options())
-    return worlds.observation_space(), worlds.action_space()
+def rollout(world: World, policy: Policy, until: Callable[[World], Any] | None = None) -> Rollout:
+    """Drive the seated cars of a simulator's only world by a policy, until every trip has ended.
+
+    The simulator's drivers finish their trips too. If `until` is true before a tick, the rollout ends there.
+    """
+    simulator = world.simulator
+    seen, records = [simulator.latest], [simulator.cars.tobytes()]  # as bytes, since records copy slowly
+    while (driving := world.driving) and not (until and until(world)):
+        cars = [car for car in driving if car in simulator.seats]
+        seen.append(simulator.step(dict(zip(cars, policy.act(world, cars) if cars else (), strict=True))))
+        records.append(simulator.cars.tobytes())
+    history = np.frombuffer(b"".join(records), CAR).reshape(len(records), -1)
+    return Rollout(world.paths, world.reasons, seen, history)
 
 
-def feature_names(scenario: Scenario) -> tuple[str, ...]:
-    """The entries of its observations, in order. No roadmap is built."""
-    return observation_names(settled(Options(), [scenario], mix=False))
+class _Recorded(Policy):
+    """Repeats a list of actions for each car."""
+
+    def __init__(self, actions: Sequence[Sequence[Any] | Array]) -> None:
+        self._actions = actions
+
+    def act(self, world: World, cars: Sequence[int]) -> list[Any]:
+        tick = world.tick
+        return [self._actions[car][tick] for car in cars]
+
+    def has_run_out(self, world: World) -> bool:
+        tick = world.tick
+        return any(tick >= len(self._actions[car]) for car in world.driving)
 
 
-def replay(scenario: Scenario, game: Game, seed: int | None, actions: Sequence[Sequence[int]]) -> Replay:
+def replay(world: World, actions: Sequence[Sequence[Any] | Array]) -> Rollout:
     """Play one list of actions for each car, until all trips have ended or a driving car has none left."""
-    if len(actions) != scenario.num_cars:
-        raise GtnsError(f"Got actions for {len(actions)} cars. {scenario.name} has {scenario.num_cars}.")
-    return play(Simulator(scenario, Options()), game, seed, actions)
-
-
-def play(worlds: Simulator, game: Game, seed: int | None, actions: Sequence[Any]) -> Replay:
-    """`replay`, in worlds of one fixed scenario that may be used again."""
-    seen, cars = [worlds.begin(game, seed)], [worlds.cars.tobytes()]  # as bytes: records copy slowly
-    reasons = worlds.cars["reason"][0]
-    worlds.commands[0] = STEP
-    for step in range(worlds.horizon):
-        driving = [car for car, reason in enumerate(reasons.tolist()) if reason == DRIVING]
-        if not driving or any(step >= len(actions[car]) for car in driving):
-            break
-        for car in driving:
-            worlds.set_action(car, actions[car][step])
-        seen.append(worlds.run())
-        cars.append(worlds.cars.tobytes())
-    history = np.frombuffer(b"".join(cars), CAR).reshape(len(cars), -1)
-    names = [str(REASONS[reason]) for reason in reasons.tolist()]
-    return Replay(_rows(seen, history), worlds.paths(), names, bool(history["replaced"].any()))
-
-
-def _rows(seen: list[tuple[Array, Array]], history: Array) -> Transitions:
-    observations, masks = (np.array(part) for part in zip(*seen, strict=True))
-    car, step = np.nonzero(history["reason"][:-1].T == DRIVING)
-    terminated, truncated = endings(history["reason"][step + 1, car])
-    return Transitions(
-        car=car.astype(np.int32),
-        step=step.astype(np.int32),
-        observation=observations[step, car],
-        action=history["action"][step + 1, car],
-        reward=history["reward"][step + 1, car],
-        next_observation=observations[step + 1, car],
-        terminated=terminated,
-        truncated=truncated,
-        action_mask=masks[step, car].astype(bool),
-    )
+    if len(actions) != len(world.cars):
+        name = world.compiled.scenario.name
+        raise GtnsError(f"Got actions for {len(actions)} cars. {name} has {len(world.cars)}.")
+    policy = _Recorded(actions)
+    return rollout(world, policy, policy.has_run_out)

@@ -10,7 +10,7 @@ from gtns_env.game.costs import OwnCosts, seated_costs
 from gtns_env.game.robot import Robot, edge_costs_of, robot_at
 from gtns_env.planner.reach import FAR, steps_to, ways_of
 from gtns_env.roadmaps.atlas import Atlas
-from gtns_env.scenarios.scenario import Scenario, route_robot
+from gtns_env.scenes.scene import Scene
 from gtns_env.sim.core.records import NO_ROUTE, START
 
 
@@ -22,17 +22,17 @@ class Routes(NamedTuple):
     robots: list[Robot]  # the same
 
 
-def routes_of(scenario: Scenario, atlas: Atlas) -> Routes:
-    table = scenario.starts
+def routes_of(scene: Scene, atlas: Atlas) -> Routes:
+    table = scene.starts
     starts = np.zeros(table.vertices.shape, START)
     starts["vertex"] = table.vertices + atlas.vertex_offset
     drivers: dict[Robot, int] = {}
     seats: list[int] = []
     offsets, steps, waypoints, aims = [0], [], [], []
-    for car in range(scenario.num_cars):
+    for car in range(scene.num_cars):
         for goal_set in np.unique(table.goal_sets[:, car]).tolist():
             robot, rows = (
-                robot_at(route_robot(scenario, car, goal_set), 0),
+                robot_at(scene.robot(car, goal_set), 0),
                 table.goal_sets[:, car] == goal_set,
             )
             driver = drivers.setdefault(robot, len(drivers))

@@ -1,13 +1,12 @@
-"""A batch of worlds: what every form of the environment holds, and the only caller of the step."""
+"""The simulator: a batch of worlds that are reset and stepped together. It alone calls the step kernels."""
 
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box, Dict, Discrete, Space
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
@@ -15,7 +14,7 @@ from gtns_env.game.game import Game
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.actions import COMMON
-from gtns_env.sim.compiled_scene import CompiledScene, Step, observation_names
+from gtns_env.sim.compiled_scene import Step, observation_names
 from gtns_env.sim.core.prefetch import BLOCK
 from gtns_env.sim.core.records import (
     CAR,
@@ -33,15 +32,32 @@ from gtns_env.sim.core.rules import sample_shares
 from gtns_env.sim.observations.images import Illustrated
 from gtns_env.sim.options import Options, check_reset_options, distributions_for_reset, settled
 from gtns_env.sim.placement import Placement, placements, set_poses
+from gtns_env.sim.policy import Policy
 from gtns_env.sim.pool import ScenePool
+from gtns_env.sim.world import Setup, World
 
 Start = tuple[int, int]  # the number of a stage, and a row of its starts
+#: New arrays of observations and of action masks, each with a row for every world and seated car.
+Seen = tuple[Array, Array]
+
+
+class Outcomes(NamedTuple):
+    """Live views (cars,) of what the last tick did to each car of the first world."""
+
+    reward: Array
+    reason: Array
+    action: Array
+    replaced: Array
+    impact: Array
+    other: Array
 
 
 class Simulator:
-    """Set `commands` and `actions`, then `run`. The cars in `seats` are the ones observed.
+    """Steps `count` worlds, each in a scene of its own from the `pool`.
 
-    Each world is on a `stage` of its own. Arrays have room for the most cars and steps that any has.
+    The caller chooses the actions of the cars in `seats`, and those are the ones observed. The policy
+    `drivers` drives the rest. The arrays have room for the most cars and steps of any scene. Outside this
+    package they are read through a `World`.
     """
 
     def __init__(
@@ -61,6 +77,9 @@ class Simulator:
         self.num_cars = max(each.num_cars for each in self.scenarios)
         self.horizon = max(each.horizon for each in self.scenarios)
         self.seats = range(self.num_cars) if seats is None else seats
+        self.unseated = [car for car in range(self.num_cars) if car not in self.seats]
+        self.drivers: Policy  # to be set if any car is unseated
+        self.latest: Seen  # what the last call returned
         self.observation_names = observation_names(self.options)
         self.action_names = self._action_names()
         # In continuous mode: the two controls, and parking where any rules have it.
@@ -70,6 +89,7 @@ class Simulator:
         self.trails = np.zeros((*shape, self.horizon + 1), np.int32)
         self.commands, self._has_stream = np.zeros(count, np.uint8), np.zeros(count, bool)
         self.actions: Array = np.zeros(shape + self.action_shape, float if self.continuous else np.int64)
+        self._all = np.arange(count)
         self._bind()
 
     def _action_names(self) -> tuple[str, ...]:
@@ -79,7 +99,7 @@ class Simulator:
                 "steering_rate",
                 *{"park" for s in self.scenarios if s.on_arrival == "park"},
             )
-        return (COMMON if self.options.actions == "common" else self.pool.stages[0].layout.actions).names
+        return (COMMON if self.options.actions == "common" else self.pool.compiled[0].actions).names
 
     def _bind(self) -> None:
         rows = len(self.worlds) * len(self.seats)
@@ -87,36 +107,36 @@ class Simulator:
         self._image_shape = (self.options.image or 0, self.options.image or 0, 3)
         self._masks_shape = (rows, 0 if self.continuous else len(self.action_names))
         self._steps: dict[int, Step] = {}  # by stage
-        self._step: Callable[[Array, Array], bool] = self._step_each_stage
+        self._step: Callable[[Array, Array], bool] = self._step_each_scene
         if not self.pool.varied:
-            self._step = partial(self._step_on(0), np.arange(len(self.worlds)))
+            self._step = partial(self._step_on(0), self._all)
         # Views of the first world, which are the quickest way for Python to reach a single one.
-        self.outcomes = [
-            self.cars[name][0] for name in ("reward", "reason", "action", "replaced", "impact", "other")
-        ]
-        self._episodes, self._stages = self.worlds["episode"], self.worlds["stage"]
-        self.first_order = self.commands.data
+        self.outcomes = Outcomes(*(self.cars[name][0] for name in Outcomes._fields))
+        self.scene_numbers, self.episodes, self.ticks, self.over = (
+            self.worlds[name] for name in ("scene", "episode", "tick", "over")
+        )
+        self._first_command = self.commands.data
         self._first_actions = self.actions[0] if self.continuous else self.actions[0].data
 
     def _step_on(self, number: int, options: Mapping[str, Any] | None = None) -> Step:
         """`options` are those of one reset."""
         if not options and number in self._steps:
             return self._steps[number]
-        stage = self.pool.stages[number]
-        zones = zones_for(stage.rules, stage.layout.tables)
+        compiled = self.pool.compiled[number]
+        zones = zones_for(compiled.rules, compiled.tables)
         moves = np.zeros(
             (BLOCK * self.num_cars * (self.pool.varied and len(self.worlds) > BLOCK), 4), np.int64
         )
         batch = Batch(self.worlds, self.cars, self.trails, self.commands, zones, moves)
-        distributions = distributions_for_reset(stage.scenario, stage.distributions, options or {})
-        step = stage.bind(distributions, batch, self.actions, self.seats.start)
+        distributions = distributions_for_reset(compiled.scenario, compiled.distributions, options or {})
+        step = compiled.bind(distributions, batch, self.actions, self.seats.start)
         return step if options else self._steps.setdefault(number, step)
 
-    def _step_each_stage(
+    def _step_each_scene(
         self, observations: Array, masks: Array, options: Mapping[str, Any] | None = None
     ) -> bool:
-        order = np.argsort(self._stages, kind="stable")
-        numbers = self._stages[order]
+        order = np.argsort(self.scene_numbers, kind="stable")
+        numbers = self.scene_numbers[order]
         ends = [0, *(np.flatnonzero(numbers[1:] != numbers[:-1]) + 1).tolist(), len(order)]
         if self.options.observations == "basic":  # its kernel leaves absent cars out
             observations[:] = 0.0
@@ -125,25 +145,45 @@ class Simulator:
         return True
 
     def __getstate__(self) -> dict[str, Any]:
-        views = ("_step", "_steps", "outcomes", "first_order", "_episodes", "_stages", "_first_actions")
-        return {name: value for name, value in vars(self).items() if name not in views}
+        views = "outcomes", "scene_numbers", "episodes", "ticks", "over", "_first_command", "_first_actions"
+        return {name: value for name, value in vars(self).items() if name not in (*views, "_step", "_steps")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Copied, because some ways of sending an object between processes leave its arrays read-only.
         vars(self).update({k: v.copy() if isinstance(v, np.ndarray) else v for k, v in state.items()})
         self._bind()
 
-    def stage(self, w: int = 0) -> CompiledScene:
-        """A world's scene and its tables."""
+    def scenario_in(self, world: int) -> Scenario:
+        """Return the fixed scenario that a world is playing, which before a reset only a single one tells."""
         if self.pool.varied:
             self.check_started()
-        return self.pool.stages[self._stages.item(w)]
+        return self.pool.compiled[self.scene_numbers.item(world)].scenario
 
-    def cars_of(self, w: int) -> Array:
-        """The records of the cars that a world's scene has."""
-        return self.cars[w, : self.stage(w).scenario.num_cars]
+    def setups(self, worlds: Sequence[int] | Array) -> list[Setup]:
+        """Return what the resets of some worlds chose."""
+        chosen = self.worlds[worlds][list(Setup._fields[:-1])].tolist()
+        weights = map(tuple, self.cars["weight"][worlds].tolist())
+        return [Setup._make((*each, own)) for each, own in zip(chosen, weights, strict=True)]
 
-    def set_action(self, car: int, action: Any) -> None:
+    def step(self, actions: dict[int, Any] | Array, resets: Array | None = None) -> Seen:
+        """Advance by one tick, and return what the seated cars then see.
+
+        `actions` is an array (worlds, seats, ...). For a single world it may be a dict by car, which needs
+        only the cars that are driving. The worlds marked in `resets` (worlds,) begin new episodes instead.
+        """
+        if isinstance(actions, dict):
+            for car, action in actions.items():
+                self._set_action(car, action)
+            self._first_command[0] = STEP
+        else:
+            self.actions[:, self.seats.start : self.seats.stop] = actions
+            self.commands[:] = STEP if resets is None else np.where(resets, RESET, STEP)
+        if self.unseated and len(stepping := self._all if resets is None else np.flatnonzero(~resets)):
+            chosen = self.drivers.act_in(self, stepping, self.unseated)
+            self.actions[stepping[:, None], self.unseated] = chosen
+        return self._carry_out()
+
+    def _set_action(self, car: int, action: Any) -> None:
         """For a car of the first world. The step checks the value; this checks the type."""
         try:
             if self.continuous and np.shape(action) != self.action_shape:
@@ -154,43 +194,44 @@ class Simulator:
 
     def check_action(self, car: int, action: Any) -> None:
         """Refuse now what the step would refuse later."""
-        if self.outcomes[1][car] == DRIVING:
-            self.set_action(car, action)
+        if self.outcomes.reason[car] == DRIVING:
+            self._set_action(car, action)
             if not self._are_actions(self.actions[0, car]):
                 raise self.bad_action(f"the action {action!r} for car_{car}")
 
-    def run(self) -> tuple[Array, Array]:
-        """Carry out the orders. New arrays of observations and masks, a row for each world and seat."""
+    def _carry_out(self) -> Seen:
+        """Carry out each world's command."""
         if self.pool.varied:
             if self._refused().any():  # before any scene's worlds have moved
                 raise self._refusal()
-            self._draw_stages(np.flatnonzero(self.commands == RESET))
+            self._sample_scenes(np.flatnonzero(self.commands == RESET))
         return self._run(self._step)
 
-    def _run(self, step: Callable[[Array, Array], bool]) -> tuple[Array, Array]:
+    def _run(self, step: Callable[[Array, Array], bool]) -> Seen:
         observations = np.empty(self._observations_shape, np.float32)
         masks = np.empty(self._masks_shape, np.int8)
         if not step(observations, masks):
             raise self._refusal()
-        return self._illustrated(observations) if self.options.image else observations, masks
+        self.latest = self._illustrated(observations) if self.options.image else observations, masks
+        return self.latest
 
     def _illustrated(self, observations: Array) -> Any:
         images = np.zeros((len(observations), *self._image_shape), np.uint8)
-        for number in np.unique(self._stages).tolist():
-            chosen = np.flatnonzero(self._stages == number)
-            self.pool.stages[number].draw(self.worlds, self.cars, self.seats.start, chosen, images)
+        for number in np.unique(self.scene_numbers).tolist():
+            chosen = np.flatnonzero(self.scene_numbers == number)
+            self.pool.compiled[number].draw(self.worlds, self.cars, self.seats.start, chosen, images)
         return Illustrated(observations, images)
 
-    def _draw_stages(self, chosen: Array, given: Mapping[int, Start] | None = None) -> None:
+    def _sample_scenes(self, chosen: Array, given: Mapping[int, Start] | None = None) -> None:
         """For worlds that are about to reset, except those whose start is `given`."""
         if len(chosen):
             shares = np.empty((len(chosen), 2))
             sample_shares(self.worlds, chosen, shares)
             free = ~np.isin(chosen, list(given)) if given else slice(None)
-            self._stages[chosen[free]] = self.pool.draw(shares[free])
+            self.scene_numbers[chosen[free]] = self.pool.draw(shares[free])
             for w, (number, _) in (given or {}).items():
-                self._stages[w] = number
-            for number in self.pool.release(self._stages):
+                self.scene_numbers[w] = number
+            for number in self.pool.release(self.scene_numbers):
                 self._steps.pop(number, None)
 
     def _refused(self) -> Array:
@@ -212,20 +253,24 @@ class Simulator:
             return np.isfinite(values).all(axis=-1)
         return (values >= 0) & (values < len(self.action_names))
 
-    def look(self) -> tuple[Array, Array]:
+    def observe(self) -> Seen:
+        """Return what the seated cars see now, without changing any world."""
         self.check_started()
         self.commands[:] = LOOK
-        return self.run()
+        return self._carry_out()
+
+    def observe_with(self, weights: Sequence[float], proximity: float) -> Seen:
+        """Return what the seated cars would see if every world had these weights and this proximity."""
+        true = self.cars["weight"].copy(), self.worlds["proximity"].copy(), self.latest
+        self.cars["weight"], self.worlds["proximity"] = weights, proximity
+        seen = self.observe()
+        self.cars["weight"], self.worlds["proximity"], self.latest = true
+        return seen
 
     def action_masks(self) -> Array:
         if self.continuous:
             raise GtnsError("Continuous actions have no mask. Use action_mode='discrete'.")
-        return self.look()[1].astype(bool)
-
-    def actions_along(self, car: int, path: Sequence[int], w: int = 0) -> Array:
-        """A car's action at each tick of a trip from the episode's start, up to the one that ends it."""
-        actions = self.stage(w).actions_along(car, path, int(self.worlds["first"][w]))
-        return actions[:, : self.action_shape[0]] if self.continuous else actions
+        return self.observe()[1].astype(bool)
 
     def draw_from(self, generator: np.random.Generator) -> None:
         """Let a generator decide all draws from now on, until a reset has a seed."""
@@ -240,7 +285,7 @@ class Simulator:
         seeds: Sequence[int | None] | None = None,
         options: Mapping[str, Any] | None = None,
         chosen: Array | bool = True,
-    ) -> tuple[Array, Array]:
+    ) -> Seen:
         """Begin an episode in the `chosen` worlds. One with a seed forgets all that it drew before."""
         options = {} if options is None else options
         check_reset_options(self.scenarios, options)
@@ -250,7 +295,7 @@ class Simulator:
         if chosen.all() and 0 in seeded:
             self.pool.restart(seeded[0])
         starts = self._starts(np.flatnonzero(chosen).tolist(), seeded, options)
-        placed = placements(self.pool.stages, starts, len(self.worlds), options)
+        placed = placements(self.pool.compiled, starts, len(self.worlds), options)
         if len(self.seats) == 1 and any(each.vertices[self.seats.start] < 0 for each in placed.values()):
             raise GtnsError(f"poses leave out car_{self.seats.start}, which is the learner. Give it a pose.")
         streams = self.worlds["random"]
@@ -260,8 +305,8 @@ class Simulator:
         self._has_stream |= chosen
         self.commands[:] = np.where(chosen, RESET, LOOK)
         if self.pool.varied:
-            self._draw_stages(np.flatnonzero(chosen), starts)
-        seen = self._run(partial(self._step_each_stage, options=options) if options else self._step)
+            self._sample_scenes(np.flatnonzero(chosen), starts)
+        seen = self._run(partial(self._step_each_scene, options=options) if options else self._step)
         return self._restart(starts, placed) if starts else seen
 
     def _starts(
@@ -273,11 +318,11 @@ class Simulator:
         named = {w: self.pool.start_for(seed) for w, seed in seeded.items() if self.options.starts is None}
         for w in chosen if options.get("poses") is not None else ():
             if w not in named:
-                own = self._stages.item(w), self.worlds["start"].item(w)
-                named[w] = own if self._episodes[w] else self.pool.start_of(None)
+                own = self.scene_numbers.item(w), self.worlds["start"].item(w)
+                named[w] = own if self.episodes[w] else self.pool.start_of(None)
         return named
 
-    def _restart(self, starts: Mapping[int, Start], placed: Mapping[int, Placement]) -> tuple[Array, Array]:
+    def _restart(self, starts: Mapping[int, Start], placed: Mapping[int, Placement]) -> Seen:
         self.commands[:] = LOOK
         self.worlds["start"][list(starts)], self.commands[list(starts)] = (
             [row for _, row in starts.values()],
@@ -289,27 +334,25 @@ class Simulator:
         seen = self._run(self._step)
         for w, placement in placed.items():
             set_poses(self.cars[w], placement)
-        return self.look() if placed else seen
+        return self.observe() if placed else seen
 
-    def reset_one(self, seed: int | None, options: Mapping[str, Any] | None) -> tuple[Array, Array]:
+    def reset_one(self, seed: int | None, options: Mapping[str, Any] | None) -> Seen:
         """`reset` for a batch of one, with a short way for the usual case."""
-        if seed is not None or options is not None or not self._episodes[0]:
+        if seed is not None or options is not None or not self.episodes[0]:
             return self.reset([seed], options)
-        self.first_order[0] = RESET
-        return self.run()
+        self._first_command[0] = RESET
+        return self._carry_out()
 
-    def begin(self, game: Game, seed: int | None) -> tuple[Array, Array]:
-        """Begin `game`, which is that of a fixed scenario for this seed, in every world."""
-        self.worlds["start"], self.worlds["proximity"] = (
-            self.stage().scenario.starts.row(seed),
-            game.proximity,
-        )
+    def begin(self, game: Game, seed: int | None) -> World:
+        """Begin a fixed scenario's `game` from the start of a seed in every world, and return the first."""
+        self.worlds["start"], self.worlds["proximity"] = self.pool.start_of(seed)[1], game.proximity
         self.cars["weight"] = game.weights
         self.commands[:] = RESTART
-        return self.run()
+        self._carry_out()
+        return World(self)
 
     def check_started(self) -> None:
-        if not self._episodes.all():
+        if not self.episodes.all():
             raise GtnsError("No episode has begun. Call reset() first.")
 
     def bad_action(self, got: str) -> GtnsError:
@@ -318,29 +361,7 @@ class Simulator:
             wanted = f"{self.action_shape[0]} finite numbers from -1 to 1"
         return GtnsError(f"Got {got}. Each car that is driving needs {wanted}.")
 
-    def action_space(self) -> Space:
-        if self.continuous:
-            return Box(-1.0, 1.0, self.action_shape, np.float32)
-        return Discrete(len(self.action_names))
 
-    def observation_space(self) -> Space:
-        vector = Box(-1.0, 1.0, (len(self.observation_names),), np.float32)
-        if not self.options.image:
-            return vector
-        return Dict({"image": Box(0, 255, self._image_shape, np.uint8), "observation": vector})
-
-    def game(self, w: int = 0) -> Game:
-        """The game that a world plays, from its scenario's start."""
-        self.check_started()
-        world, weights = self.worlds[w], self.cars_of(w)["weight"].tolist()
-        return self.stage(w).scenario.game(
-            weights=weights, proximity=world["proximity"], seed=int(world["start"])
-        )
-
-    def paths(self, w: int = 0) -> list[list[int]]:
-        """Each car's vertices so far, in its own roadmap's numbering."""
-        offsets, first = self.stage(w).layout.atlas.vertex_offset, self.worlds["first"][w]
-        trails = (self.trails[w, : len(offsets)] - offsets[:, None]).tolist()
-        return [
-            trail[first : end + 1] for trail, end in zip(trails, self.cars["end"][w].tolist(), strict=False)
-        ]
+def begin_episode(scenario: Scenario, game: Game, seed: int | None) -> World:
+    """Begin a fixed scenario's `game` from the start of a seed, in a new simulator with default options."""
+    return Simulator(scenario, Options()).begin(game, seed)

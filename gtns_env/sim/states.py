@@ -11,17 +11,17 @@ from gtns_env.sim.simulator import Simulator
 STATE_FEATURES = ("driving", "x", "y", "cos", "sin", "speed", "steering", "weight", "goal_x", "goal_y")
 
 
-def state_space(worlds: Simulator) -> Box:
-    return Box(-1.0, 1.0, (len(STATE_FEATURES) * worlds.num_cars + 2,), np.float32)
+def state_space(simulator: Simulator) -> Box:
+    return Box(-1.0, 1.0, (len(STATE_FEATURES) * simulator.num_cars + 2,), np.float32)
 
 
-def states(worlds: Simulator) -> Array:
+def states(simulator: Simulator) -> Array:
     """For each world: each car's `STATE_FEATURES` in the road's frame, then proximity and time left."""
-    stages, own = _stages(worlds)
-    x, y, size, top_speed, top_steering, horizon, ticks = np.array(list(map(_scales, stages)))[own].T[
+    scenes, own = _scenes_in_use(simulator)
+    x, y, size, top_speed, top_steering, horizon, ticks = np.array(list(map(_scales, scenes)))[own].T[
         ..., None
     ]
-    cars = worlds.cars
+    cars = simulator.cars
     columns = [
         np.where(cars["reason"] == DRIVING, 1.0, -1.0 * cars["present"]),
         (cars["x"] - x) / size,
@@ -35,19 +35,19 @@ def states(worlds: Simulator) -> Array:
         (cars["goal_y"] - y) / size,
     ]
     each_car = np.where((cars["reason"] == NO_CAR)[..., None], 0.0, np.stack(columns, axis=-1))
-    proximity = worlds.worlds["proximity"]
-    time_left = (horizon - worlds.worlds["tick"][:, None] / ticks) / (horizon + 1)
+    proximity = simulator.worlds["proximity"]
+    time_left = (horizon - simulator.worlds["tick"][:, None] / ticks) / (horizon + 1)
     parts = [each_car.reshape(len(cars), -1), proximity / (1 + proximity), time_left]
     return np.column_stack(parts).clip(-1, 1).astype("f4")
 
 
-def poses(worlds: Simulator, scripted: bool) -> Array:
+def poses(simulator: Simulator, scripted: bool) -> Array:
     """(worlds, cars, 5) in SI units, NaN for a car that is not on the road; then `scripted` users' rows."""
-    (stages, own), cars = _stages(worlds), worlds.cars
+    (scenes, own), cars = _scenes_in_use(simulator), simulator.cars
     if scripted:
-        users = np.zeros((len(cars), max(len(stage.scenario.scripted) for stage in stages)), cars.dtype)
-        for k, stage in enumerate(stages):
-            seen = stage.layout.tables.scripted[worlds.worlds["tick"][own == k]]
+        users = np.zeros((len(cars), max(len(compiled.scene.scripted) for compiled in scenes)), cars.dtype)
+        for k, compiled in enumerate(scenes):
+            seen = compiled.tables.scripted[simulator.worlds["tick"][own == k]]
             users[own == k, : seen.shape[1]] = seen
         cars = np.hstack([cars, users])
     # A car that has just left or crashed is still shown, so that every step has an end.
@@ -55,24 +55,14 @@ def poses(worlds: Simulator, scripted: bool) -> Array:
     return np.where(shown[..., None], np.stack([cars[name] for name in STATE], axis=-1), np.nan)
 
 
-def pose_within_tick(worlds: Simulator, w: int, car: int, share: float) -> list[float]:
-    """A car's x, y, heading and speed, part of the way along the edge that it has just taken, if any."""
-    own, stage = worlds.cars[w, car], worlds.stage(w)
-    roadmap, edge = stage.scenario.roadmaps[car], own["motion"] - stage.layout.atlas.edge_offset[car]
-    if worlds.continuous or not own["moving"] or edge >= len(roadmap.edges):
-        return [own["x"], own["y"], own["heading"], own["speed"] * own["moving"]]
-    samples = roadmap.trajectories[edge, :, :4]
-    return [float(np.interp(share, np.linspace(0, 1, len(samples)), column)) for column in samples.T]
-
-
-def _stages(worlds: Simulator) -> tuple[list[CompiledScene], Array]:
+def _scenes_in_use(simulator: Simulator) -> tuple[list[CompiledScene], Array]:
     """The stages in use, and which of them each world is on."""
-    worlds.check_started()
-    numbers, own = np.unique(worlds.worlds["stage"], return_inverse=True)
-    return [worlds.pool.stages[number] for number in numbers.tolist()], own
+    simulator.check_started()
+    numbers, own = np.unique(simulator.worlds["scene"], return_inverse=True)
+    return [simulator.pool.compiled[number] for number in numbers.tolist()], own
 
 
-def _scales(stage: CompiledScene) -> tuple[float, ...]:
-    (left, bottom, right, top), rules = stage.scenario.road.bounds, stage.rules
+def _scales(compiled: CompiledScene) -> tuple[float, ...]:
+    (left, bottom, right, top), rules = compiled.scene.road.bounds, compiled.rules
     frame = (left + right) / 2, (bottom + top) / 2, max(right - left, top - bottom) / 2
     return *frame, rules.top_speed, rules.top_steering, rules.horizon, rules.ticks

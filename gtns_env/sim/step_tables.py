@@ -1,23 +1,21 @@
 """A scenario laid out as the tables that the step reads."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.base.derived import derived
 from gtns_env.game.closeness.term import term_of
 from gtns_env.game.game import Game
 from gtns_env.game.robot import Robot, edge_costs_of
 from gtns_env.game.tracks import is_present, tracks_of
 from gtns_env.roadmaps.atlas import Atlas, atlas_of
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenes.scene import Scene
 from gtns_env.sim.actions import Actions, common_actions, own_actions
 from gtns_env.sim.core.records import CAR, NO_ROUTE, Rules, StepTables
 from gtns_env.sim.core.sensing import RAYS, SIGHT, Walls, group_walls, vertex_ranges
 from gtns_env.sim.routes import Routes, routes_of
-from gtns_env.vehicles.vehicle import Vehicle
 
 
 class SceneTables(NamedTuple):
@@ -31,18 +29,15 @@ class SceneTables(NamedTuple):
     routes: Routes
 
 
-@derived(16)
-def scene_tables(scenario: Scenario, common: bool = False, sight: float | None = None) -> SceneTables:
+def scene_tables(scene: Scene, common: bool = False, sight: float | None = None) -> SceneTables:
     """With the `common` actions or the scenario's own. Rays reach `sight` metres, or else by its scale."""
-    atlas, distinct = atlas_of(scenario.roadmaps), tuple(dict.fromkeys(scenario.roadmaps))
-    actions, edge_actions = (
-        common_actions(distinct) if common else own_actions(distinct, scenario.on_arrival == "park")
-    )
+    atlas, distinct = atlas_of(scene.roadmaps), tuple(dict.fromkeys(scene.roadmaps))
+    actions, edge_actions = common_actions(distinct) if common else own_actions(distinct, scene.parks)
     states = np.concatenate([roadmap.states for roadmap in distinct])
     states = frozen(np.column_stack([states, np.cos(states[:, 2]), np.sin(states[:, 2])]))
-    game, routes = scenario.game(weights=()), routes_of(scenario, atlas)
-    rules = _rules(scenario, game, atlas, routes.robots, actions, states)
-    walls, ranges = group_walls(scenario.road.walls), np.empty((len(states), RAYS), np.float32)
+    game, routes = scene.game(weights=()), routes_of(scene, atlas)
+    rules = _rules(scene, game, atlas, routes.robots, actions, states)
+    walls, ranges = group_walls(scene.road.walls), np.empty((len(states), RAYS), np.float32)
     vertex_ranges(walls, sight or SIGHT * rules.scale, states, ranges)
     tables = StepTables(
         starts=routes.starts,
@@ -55,17 +50,17 @@ def scene_tables(scenario: Scenario, common: bool = False, sight: float | None =
         differences=actions.differences(),
         own=routes.own,
         tracks=tracks_of(game),
-        scripted=scripted_as_cars(scenario, 1),
+        scripted=scripted_as_cars(scene, 1),
     )
     return SceneTables(rules, atlas, tables, walls, actions, routes)
 
 
-def scripted_as_cars(scenario: Scenario, ticks: int) -> Array:
+def scripted_as_cars(scene: Scene, ticks: int) -> Array:
     """At every tick. Each has no weight and no route, and the end of its track for a goal."""
-    times = np.arange(scenario.horizon * ticks + 1) * scenario.roadmaps[0].dt / ticks
-    users = np.zeros((len(times), len(scenario.scripted)), CAR)
+    times = np.arange(scene.horizon * ticks + 1) * scene.dt / ticks
+    users = np.zeros((len(times), len(scene.scripted)), CAR)
     users["steps_to_goal"] = NO_ROUTE
-    for user, seen in zip(scenario.scripted, users.T, strict=True):
+    for user, seen in zip(scene.scripted, users.T, strict=True):
         seen["x"], seen["y"], seen["heading"] = user.poses_at(times).T
         seen["cos"], seen["sin"] = np.cos(seen["heading"]), np.sin(seen["heading"])
         seen["speed"], seen["present"] = np.hypot(*user.velocities_at(times).T), is_present(user, times)
@@ -73,22 +68,17 @@ def scripted_as_cars(scenario: Scenario, ticks: int) -> Array:
     return frozen(users, CAR)
 
 
-def vehicles_of(scenario: Scenario) -> list[Vehicle]:
-    """Each car's vehicle. Only the roadmaps of `Roadmap.from_graph`, which no scenario has, lack one."""
-    return [cast(Vehicle, roadmap.vehicle) for roadmap in scenario.roadmaps]
-
-
 def _rules(
-    scenario: Scenario, game: Game, atlas: Atlas, robots: list[Robot], actions: Actions, states: Array
+    scene: Scene, game: Game, atlas: Atlas, robots: list[Robot], actions: Actions, states: Array
 ) -> Rules:
-    park, top_speed = scenario.on_arrival == "park", float(np.abs(states[:, 3]).max())
-    vehicles = vehicles_of(scenario)
+    park, top_speed = scene.parks, float(np.abs(states[:, 3]).max())
+    vehicles = scene.vehicles
     ahead, half_length, half_width, clearance = np.vstack([atlas.bodies, *(u.body for u in game.scripted)]).T
     # How far each body reaches from its position at the least.
     cores = np.sort(np.minimum(half_width, half_length - np.abs(ahead)) + clearance)
     edge_costs = _finite(map(edge_costs_of, robots))
     return Rules(
-        horizon=scenario.horizon,
+        horizon=scene.horizon,
         ticks=1,
         park=park,
         actions=len(actions.names),
@@ -99,7 +89,7 @@ def _rules(
         term=term_of(game),
         others=len(cores) - 1,
         least_distance=max(float(cores[:2].sum()), 0.0) if len(cores) > 1 else np.inf,
-        scale=max(top_speed * scenario.roadmaps[0].dt, 8 * float(half_length.max())),
+        scale=max(top_speed * scene.dt, 8 * float(half_length.max())),
         top_speed=top_speed or max(vehicle.max_speed for vehicle in vehicles),
         top_steering=max(vehicle.max_steering for vehicle in vehicles),
     )

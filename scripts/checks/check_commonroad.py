@@ -18,6 +18,7 @@ from commonroad_referee import referee
 
 from gtns_env import Game, GtnsError, Plan, Scenario, load_scenario, solve
 from gtns_env.rendering.trajectories import plan_trajectories
+from gtns_env.scenarios.scenario import scene_for
 
 HEADER = "File, Players, Others, Status, Faults, Excused, Least gap (m), Start moved (m), Start moved (m/s)"
 
@@ -26,7 +27,7 @@ def trips_of(scenario: Scenario, game: Game, plan: Plan) -> list[Trajectory]:
     """All that the referee is told: each player's id in the file, its size and its motion."""
     trips = []
     for player, robot, trip in zip(
-        scenario._spec.staging.scene.players, game.robots, plan_trajectories(game, plan), strict=True
+        scene_for(scenario).traffic.players, game.robots, plan_trajectories(game, plan), strict=True
     ):
         corners = robot.roadmap.vehicle.footprint
         (length, width), ahead = np.ptp(corners, axis=0), corners[:, 0].mean()

@@ -13,13 +13,13 @@ from operator import attrgetter
 import numpy as np
 
 from gtns_env import load_scenario, solve
-from gtns_env.evaluation.people.equilibria import UNFITTED, poses_along, stage_of
+from gtns_env.evaluation.people.equilibria import UNFITTED, game_of, poses_along, with_driver
 from gtns_env.evaluation.people.fitting import GRIDS, fit_game
 from gtns_env.evaluation.people.trials import SECONDS, TIMES, Sampling, Trial, trials_of
 from gtns_env.maps.recording import Recording, RoadUser
 from gtns_env.scenarios.fitted import changed
 from gtns_env.scenarios.logs.windows import Log
-from gtns_env.scenarios.scenario import staging_of
+from gtns_env.scenarios.scenario import scene_for
 
 #: In the order of GRIDS. The last lies between the grids' values.
 TRUTHS = (0.2, 0.5, 1.0, 2.0, 2.0, 0.5), (0.1, 0.25, 1.1, 4.0, 1.0, 0.15), (0.3, 0.7, 1.2, 0.7, 2.5, 0.3)
@@ -30,7 +30,7 @@ def drawn_trials() -> Iterator[Trial]:
     """Only their starts and routes are used."""
     family = load_scenario("traffic", {"cars": 3, "duration": SECONDS})
     for seed in range(1000):
-        game, scene = family.game(seed=seed), staging_of(family.at(seed)).scene
+        game, scene = family.game(seed=seed), scene_for(family, seed)
         if not (paths := solve(game, budget=BUDGET).paths):
             continue
         users = [
@@ -41,7 +41,7 @@ def drawn_trials() -> Iterator[Trial]:
                 width=car.width,
                 track=np.column_stack([TIMES, poses, np.full(len(TIMES), car.start[3])]).tolist(),
             )
-            for car, poses in zip(scene.players, poses_along(game, paths), strict=True)
+            for car, poses in zip(scene.traffic.players, poses_along(game, paths), strict=True)
         ]
         clip = Log(f"seed {seed}", scene.lane_map, Recording(users=tuple(users), lights=scene.lights))
         yield from (trial for trial in trials_of(clip, Sampling()) if len(trial.people) > 1)
@@ -57,9 +57,9 @@ def main() -> None:
     for values in TRUTHS:
         truth, driven = changed(UNFITTED, dict(zip(GRIDS, values, strict=True))), []
         for trial in trials:
-            stage = stage_of(trial.scene, truth.driver)
-            if stage and (paths := solve(stage.game(truth, 0.5), budget=BUDGET).paths):
-                poses = poses_along(stage.base, paths)
+            driven = with_driver(trial.scene, truth.driver)
+            if driven and (paths := solve(game_of(driven, truth, 0.5), budget=BUDGET).paths):
+                poses = poses_along(driven.game(()), paths)
                 poses[..., :2] += random.normal(0.0, arguments.noise, poses[..., :2].shape)
                 driven.append(replace(trial, people=poses))
         found = fit_game(driven, changed(UNFITTED, {"driver.haste": 1.0}), (), 3, 0.5, BUDGET)

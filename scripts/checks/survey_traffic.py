@@ -27,8 +27,8 @@ from gtns_env.geometry.lines import evenly
 from gtns_env.maps.layouts.catalogue import LAYOUTS
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.logs.players import lanelets_for, straightest
-from gtns_env.scenarios.tables import VehicleTable
-from gtns_env.scenes.traffic.scene import Staging
+from gtns_env.scenarios.scenario import scene_for
+from gtns_env.scenes.traffic.scene import TrafficScene
 
 #: Each row's title, what it counts, out of what, and its target
 ROWS = [
@@ -86,19 +86,19 @@ def rest_of_route(network: Network, route: tuple[int, ...], car: Motion) -> tupl
     return network.route(under, route[-1:]) or [straightest(network, under, heading)], astray
 
 
-def who_goes_first(staging: Staging, game: Game, plan: Plan) -> dict[tuple[int, int], int]:
-    cars, network, onward = motions(game, plan), Network(staging.scene.lane_map), []
-    for car, trip in zip(cars, staging.trips, strict=True):
+def who_goes_first(built: TrafficScene, game: Game, plan: Plan) -> dict[tuple[int, int], int]:
+    cars, network, onward = motions(game, plan), Network(built.lane_map), []
+    for car, trip in zip(cars, built.trips, strict=True):
         route = rest_of_route(network, trip.route, car)[0]
         points = np.concatenate([evenly(network.centre(key)[0], 1.0) for key in route]) @ [1, 1j]
         onward.append(points[np.abs(points - car.centres[-1]).argmin() :][:100])
     return measure.orders(cars, onward)
 
 
-def goes_on(staging: Staging, game: Game, plan: Plan, budget: int | None) -> bool:
-    scene, network, players = staging.scene, Network(staging.scene.lane_map), []
+def goes_on(scene: TrafficScene, game: Game, plan: Plan, budget: int | None) -> bool:
+    network, players = Network(scene.lane_map), []
     for player, trip, car, left in zip(
-        scene.players, staging.trips, motions(game, plan), plan.arrived, strict=True
+        scene.traffic.players, scene.trips, motions(game, plan), plan.arrived, strict=True
     ):
         if not left:
             route, astray = rest_of_route(network, trip.route, car)
@@ -106,23 +106,24 @@ def goes_on(staging: Staging, game: Game, plan: Plan, budget: int | None) -> boo
             players.append(replace(player, start=start, route=tuple(route), astray=astray))
     if not players:
         return True
-    lights = tuple(each.model_copy(update={"offset": each.offset - scene.steps}) for each in scene.lights)
-    later = Staging(replace(scene, players=tuple(players), lights=lights, scripted=()), VehicleTable())
+    lights = tuple(each.model_copy(update={"offset": each.offset - scene.horizon}) for each in scene.lights)
     try:
-        entrants = [later.entrant(*each) for each in enumerate(later.roadmaps(reused=False))]
+        robots = replace(
+            scene, traffic=replace(scene.traffic, players=tuple(players), lights=lights, scripted=())
+        ).player_robots
     except GtnsError:
         return False
-    if any("too late" in remark for each in entrants for remark in each.remarks):
+    if any("too late" in remark for each in robots for remark in each.remarks):
         return False
-    scripted = [replace(user, times=user.times - scene.steps) for user in game.scripted]
-    further = Game([each.robot for each in entrants], [1] * len(players), 0, scene.steps, scripted=scripted)
+    scripted = [replace(user, times=user.times - scene.horizon) for user in game.scripted]
+    further = Game([each.robot for each in robots], [1] * len(players), 0, scene.horizon, scripted=scripted)
     first = solve(further, budget=FIRST_PLAN)
     return (solve(further, budget=budget) if first.status == "unknown" else first).is_equilibrium
 
 
 def measured(scene: Scenario, game: Game, plan: Plan) -> Counter:
     """What one plan shows."""
-    cars, lane_map, trips = motions(game, plan), scene.lane_map, scene._spec.staging.trips
+    cars, lane_map, trips = motions(game, plan), scene.lane_map, scene_for(scene).trips
     scripted = [scripted_motion(user, game.horizon) for user in game.scripted]
     counts = Counter(plans=1, cars=len(cars), optimal=int(plan.status == "optimal"))
     counts["collisions"] = measure.collisions(cars, scripted, lane_map)
@@ -157,11 +158,11 @@ def survey_seed(
     seconds = np.diff([*clock, time.process_time()]).tolist()
     if not plan.paths:
         return Counter(seeds=1), "", seconds
-    counts, staging = measured(scene, game, plan), scene._spec.staging
-    counts.update({"seeds": 1, "go on": int(goes_on(staging, game, plan, budget))})
+    counts, built = measured(scene, game, plan), scene_for(scene)
+    counts.update({"seeds": 1, "go on": int(goes_on(built, game, plan, budget))})
     if scene.layout not in ("two_way_road", "stretch"):
         plans = [solve(scene.game(alpha), budget=budget) for alpha in (0, 1)]
-        pushy, lawful = (who_goes_first(staging, game, each) if each.paths else {} for each in plans)
+        pushy, lawful = (who_goes_first(built, game, each) if each.paths else {} for each in plans)
         swapped = any(pushy[pair] != lawful[pair] for pair in pushy.keys() & lawful.keys())
         counts.update({"with a rule": 1, "swapped": int(swapped)})
     # Seen from each car's own start, so that a road that is merely turned makes no plan distinct.

@@ -26,12 +26,16 @@ from statistics import median
 from tqdm import tqdm
 
 from gtns_env import Roadmap, load_scenario
+from gtns_env.agents.expert.fallback import safe_paths
 from gtns_env.evaluation.mismatch.experiment import Belief, design_experiment
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import run_seed
 from gtns_env.evaluation.mismatch.summary import summarise
 from gtns_env.game.paths import collisions
-from gtns_env.sim.crashes import Episode
+from gtns_env.sim.crashes import latest_crashes
+from gtns_env.sim.policy import Policy
+from gtns_env.sim.rollout import rollout
+from gtns_env.sim.simulator import begin_episode
 
 PAGE = Path(__file__).parents[2] / "docs" / "mismatch.md"
 MARKS = "<!-- table: scripts/figures/mismatch_table.py --write -->", "<!-- end of table -->"
@@ -157,21 +161,28 @@ def bare(roadmap):
     return Roadmap(**parts | {"body": roadmap.vehicle.bare_body})
 
 
-def variant_collides(experiment, seed, solver, every=1, safe=True):
+class Variant(Policy):
     """MPC that replans `every` few steps. Unless `safe`, a car with no equilibrium keeps to its last plan."""
-    episode, paths = Episode(experiment.scenario, seed=seed), {}
-    while episode.driving and not episode.crashes:
-        for car in episode.driving:
-            paths[car] = paths.get(car, ())[1:]
-            if episode.step_count % every == 0 or not paths[car]:
-                solved = solver.solve(episode, experiment.beliefs[car]).paths
-                paths[car] = solved.get(car, () if safe else paths[car])
-        actions = {
-            c: episode.action_along(c, paths[c]) if paths[c] else episode.safe_action(c)
-            for c in episode.driving
-        }
-        episode.step(actions)
-    return bool(episode.crashes)
+
+    def __init__(self, beliefs, solver, every, safe):
+        self.beliefs, self.solver, self.every, self.safe, self.paths = beliefs, solver, every, safe, {}
+
+    def act(self, world, cars):
+        for car in cars:
+            self.paths[car] = rest = self.paths.get(car, ())[1:]
+            if world.step % self.every == 0 or not rest:
+                solved = self.solver.solve(world, self.beliefs[car]).paths
+                self.paths[car] = solved.get(car, () if self.safe else rest)
+        return [
+            world.compiled.action_along(car, self.paths[car] or safe_paths(world, [car], {})[car])
+            for car in cars
+        ]
+
+
+def variant_collides(experiment, seed, solver, every=1, safe=True):
+    world = begin_episode(experiment.scenario, experiment.scenario.game(seed=seed), seed)
+    policy = Variant(experiment.beliefs, solver, every, safe)
+    return "collision" in rollout(world, policy, until=latest_crashes).reasons
 
 
 def markdown(rows):

@@ -8,7 +8,7 @@ from road_files import commonroad_text, junction, loop, problem, saved, track_te
 from tiny_datasets import generate, gtns, rows
 
 from gtns_env import load_scenario, parallel_env, solve
-from gtns_env.scenarios import parts
+from gtns_env.scenarios.scenario import _shared_scene
 
 
 @pytest.fixture(params=["track.csv", "map.xml"])
@@ -32,7 +32,7 @@ def test_a_dataset_verifies_without_its_file_or_commonroad_io(road_file, tmp_pat
     generate(tmp_path / "data", road_file, "--alpha", "0,1", "--proximity", "0,0.25", "--seeds", 2)
     assert rows(tmp_path / "data")["episodes"]["status"].to_pylist() == ["optimal"] * 8
     road_file.unlink()
-    parts._shared_parts.cache_clear()
+    _shared_scene.cache_clear()
     for name in {"commonroad", *(name for name in sys.modules if name.startswith("commonroad."))}:
         monkeypatch.setitem(sys.modules, name, None)
     gtns("verify", tmp_path / "data", "--workers", 1)

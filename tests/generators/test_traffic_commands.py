@@ -36,7 +36,7 @@ def test_seeds_on_one_road_share_a_split_and_a_small_map_fills_each():
 def test_no_scene_is_built_to_send_a_job_or_kept_after_the_next(monkeypatch):
     family = load_scenario("traffic", SMALL)
     with monkeypatch.context() as patch:
-        patch.setattr(type(family._spec), "build_scene", lambda *arguments: pytest.fail("built"))
+        patch.setattr(type(family._source), "build_scene", lambda *arguments: pytest.fail("built"))
         pickle_job(job := SweepJob(Schedule(Sweep(budget=10**6), [family])))
     job.run(range(1))
     roadmap = weakref.ref(family.at(0).roadmaps[0])

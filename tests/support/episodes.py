@@ -7,7 +7,10 @@ import numpy as np
 from generators.dataset.demonstrations import Demonstrator
 from generators.dataset.schedule import Case
 from generators.dataset.sweep import Sweep
+from gtns_env import load_scenario
+from gtns_env.sim.crashes import latest_crashes
 from gtns_env.sim.rollout import Transitions
+from gtns_env.sim.simulator import begin_episode
 
 
 def straight(cars, *, length=12, lanes=1, speeds=(0, 1, 2), headings=(0,), **keys):
@@ -105,3 +108,17 @@ def returns(steps):
 def reasons(steps):
     last = {agent: info["reason"] for step in steps for agent, info in step[4].items()}
     return [last[agent] for agent in sorted(last)]
+
+
+def begun(source, seed=None, **game):
+    """The world of a new episode in a fixed scenario."""
+    scenario = load_scenario(source)
+    return begin_episode(scenario, scenario.game(seed=seed, **game), seed)
+
+
+def crashes_with(source, actions):
+    """The first crashes, when each car repeats one action."""
+    world = begun(source)
+    while world.driving and not latest_crashes(world):
+        world.simulator.step(actions)
+    return latest_crashes(world)

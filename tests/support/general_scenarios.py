@@ -7,6 +7,7 @@ import numpy as np
 from episodes import at, straight
 
 from gtns_env import Scenario, load_scenario
+from gtns_env.scenarios.custom.scene import CustomScene
 from gtns_env.scenarios.custom.source import CustomSource
 
 #: A slow cyclist in the right lane, and a pedestrian who steps out later.
@@ -33,11 +34,11 @@ def mixed(**keys):
     return tables | keys
 
 
-class Lawful(CustomSource):
+class LawfulScene(CustomScene):
     """A light at x = 4 is red until step 3, the limit past x = 6 is 1 m/s, and nobody need arrive."""
 
-    def build_robot(self, scenario, car, goal_set):
-        robot = super().build_robot(scenario, car, goal_set)
+    def _build_robot(self, car, goal_set):
+        robot = super()._build_robot(car, goal_set)
         edges, states = robot.roadmap.edges, robot.roadmap.states
         source, target = states[edges[:, 0]], states[edges[:, 1]]
         crossing = edges[(source[:, 0] <= 4) & (target[:, 0] > 4)].tolist()
@@ -48,6 +49,11 @@ class Lawful(CustomSource):
             terminal_costs=np.where(states[:, 0] < 2, math.inf, np.maximum(12 - states[:, 0], 0)),
             closed=[(*edge, step) for edge in crossing for step in range(3)],
         )
+
+
+class Lawful(CustomSource):
+    def build_scene(self):
+        return LawfulScene(**vars(super().build_scene()))
 
 
 def lawful(**keys):

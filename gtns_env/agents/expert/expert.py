@@ -1,8 +1,7 @@
 """The expert of a batch of worlds. It reads them and never writes to them."""
 
-import warnings
 from bisect import bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,13 +9,15 @@ import numpy as np
 
 from gtns_env.agents.expert.fallback import safe_paths, with_overtime
 from gtns_env.agents.expert.margin import with_margin
-from gtns_env.agents.expert.situation import NO_VERTEX, Situation, hits_standing, remaining_game, situation_at
+from gtns_env.agents.paths import actions_on
 from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.planner.regret import best_response
 from gtns_env.planner.solve import solve
-from gtns_env.sim.core.records import DRIVING
+from gtns_env.sim.policy import Policy
 from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.situation import NO_VERTEX, Situation, hits_standing, remaining_game
+from gtns_env.sim.world import Setup, World
 
 SOUND = ("optimal", "equilibrium", "best_response", "margin")  # the statuses under which nobody falls back
 REMEMBERED = 50_000  # scripts
@@ -38,7 +39,7 @@ class Spectrum(NamedTuple):
     """The scripts of one start and proximity for all alphas. Script k is for alphas from breaks[k] on."""
 
     breaks: list[float]
-    scripts: list[JointPlan]
+    plans: list[JointPlan]
 
 
 # A script follows from its key alone, so the copies of an environment that trainers make can share them.
@@ -46,158 +47,120 @@ _remembered: dict[Any, JointPlan] = {}
 _spectra: dict[Any, Spectrum] = {}
 
 
-class Expert:
-    """Its answer depends on the episode so far and on nothing else, such as when it was asked before.
+class Expert(Policy):
+    """Follows the selected equilibrium, and replans whenever a car leaves it.
 
-    With `free_seat`, the other cars hold the episode's first plan, and only that car reacts to what happens.
+    Its answer depends on the episode so far and on nothing else, such as when it was asked before. With a
+    `free_seat`, the other cars are known to hold the initial plan, and only that car responds to events.
     """
 
-    def __init__(self, worlds: Simulator, free_seat: int | None = None) -> None:
-        self.worlds, self.free_seat = worlds, free_seat
-        self._held: dict[int, tuple[int, int, JointPlan]] = {}  # by world: the episode, the step, its script
+    def __init__(self, free_seat: int | None = None) -> None:
+        self.free_seat = free_seat
+        self._held: dict[int, tuple[int, int, JointPlan]] = {}  # by world: the episode, the step, its plan
         # By world: a fallback, which serves all the ticks of a step.
         self._safe: dict[int, tuple[Any, dict[int, list[int]]]] = {}
 
-    def script(self, w: int) -> JointPlan:
-        """The script for a world's current step: the one before, unless somebody has left it."""
-        self.worlds.check_started()
-        world = self.worlds.worlds[w]
-        now = int(world["tick"]) // self.worlds.stage(w).rules.ticks
-        episode, checked, script = self._held.get(w) or (None, 0, None)
-        if script is None or episode != world["episode"]:
-            checked, script = int(world["first"]), self.opening(w)
-        for step in range(checked + 1, now + 1):
-            situation = situation_at(self.worlds, w, step)
-            if situation.drivers and not _foresaw(script, situation, self.worlds.stage(w).rules.park):
-                script = self._script_for(w, situation)
-        self._held[w] = (int(world["episode"]), now, script)
-        return script
+    def act(self, world: World, cars: Sequence[int]) -> Array:
+        driving = world.driving
+        if set(cars).isdisjoint(driving):
+            if world.simulator.continuous:
+                return np.zeros((len(cars), *world.simulator.action_shape), np.float32)
+            return actions_on(world, cars, {})
+        plan, step = self.plan(world), world.step
+        paths = {car: plan.path_from(car, step) for car in plan.paths if car in driving}
+        if lost := [car for car in driving if car not in paths]:
+            key = world.episode, step, driving
+            if world.index not in self._safe or self._safe[world.index][0] != key:
+                self._safe[world.index] = key, safe_paths(world, lost, paths)
+            paths |= self._safe[world.index][1]
+        return actions_on(world, cars, paths)
 
-    def opening(self, w: int) -> JointPlan:
-        """The script of a world's whole game."""
-        world = self.worlds.worlds[w]
-        if not world["placed"] and self._is_swept(world["swept"], world["stage"]):
-            spectrum = self._spectrum(int(world["stage"]), int(world["start"]), float(world["proximity"]))
-            if spectrum.scripts:
-                return spectrum.scripts[bisect_right(spectrum.breaks, world["alpha"]) - 1]
-        return self._script_for(w, None)
+    def plan(self, world: World) -> JointPlan:
+        """Return the plan for a world's current step, which is the one before unless a car has left it."""
+        episode, checked, plan = self._held.get(world.index) or (None, 0, None)
+        if plan is None or episode != world.episode:
+            checked, plan = world.setup.first, self.initial_plan(world)
+        for step in range(checked + 1, world.step + 1):
+            situation = world.situation(step)
+            if situation.drivers and not _foresaw(plan, situation, world.scene.parks):
+                plan = self._plan_from(world, situation)
+        self._held[world.index] = world.episode, world.step, plan
+        return plan
 
-    def opening_keys(self, chosen: Array) -> list[tuple[Any, ...]]:
-        """For each chosen world, a key that only worlds of this batch with the same `opening` share."""
-        worlds, weights = self.worlds.worlds[chosen], self.worlds.cars["weight"][chosen].tolist()
-        drawn = worlds[["proximity", "alpha", "stage", "start", "first", "placed", "swept"]].tolist()
-        keys: list[tuple[Any, ...]] = []
-        for w, (proximity, alpha, stage, start, first, placed, swept), own in zip(
-            chosen, drawn, weights, strict=True
-        ):
-            if placed:
-                own = [*own, situation_at(self.worlds, w, first)]
-            elif self._is_swept(swept, stage):
+    def initial_plan(self, world: World) -> JointPlan:
+        """Return the plan with which a world's episode began."""
+        if _is_swept(world.simulator, world.setup) and (spectrum := _spectrum(world)).plans:
+            return spectrum.plans[bisect_right(spectrum.breaks, world.setup.alpha) - 1]
+        return self._plan_from(world, None)
+
+    def initial_plan_keys(self, simulator: Simulator, worlds: Array) -> list[tuple[Any, ...]]:
+        """Return a key for each of some worlds, which only those with the same `initial_plan` share."""
+        keys = []
+        for index, setup in zip(worlds.tolist(), simulator.setups(worlds), strict=True):
+            own: tuple[Any, ...] = setup.weights
+            if setup.placed:
+                own = *own, World(simulator, index).situation(setup.first)
+            elif _is_swept(simulator, setup):
                 # Until its spectrum is known a key names one alpha, so that nothing is solved here.
-                breaks, scripts = _spectra.get(self._spectrum_key(stage, start, proximity)) or ([], [])
-                own = ["piece", bisect_right(breaks, alpha)] if scripts else ["alpha", alpha]
-            keys.append((stage, start, proximity, *own))
+                breaks, plans = _spectra.get(_spectrum_key(simulator, setup)) or ([], [])
+                own = ("piece", bisect_right(breaks, setup.alpha)) if plans else ("alpha", setup.alpha)
+            keys.append((setup.scene, setup.start, setup.proximity, *own))
         return keys
 
-    def _is_swept(self, swept: bool, stage: int) -> bool:
-        """Finding the plans of all alphas pays only for a start that comes again."""
-        return bool(swept) and not self.worlds.options.margin and self.worlds.pool.keeps(stage)
-
-    def _spectrum_key(self, stage: int, start: int, proximity: float) -> tuple[Any, ...]:
-        return (
-            self.worlds.pool.stages[stage].scenario.content_hash,
-            start,
-            proximity,
-            self.worlds.options.budget,
-        )
-
-    def _spectrum(self, stage: int, start: int, proximity: float) -> Spectrum:
-        """Without an equilibrium it has no scripts."""
-        key = self._spectrum_key(stage, start, proximity)
-        if key not in _spectra:
-            scenario = self.worlds.pool.stages[stage].scenario
-            pieces = scenario.equilibria(proximity, start, budget=self.worlds.options.budget)
-            pieces = [
-                each for each in pieces if each.plan.is_equilibrium and each.alpha_low < each.alpha_high
-            ]
-            scripts = [JointPlan(each.plan.status, 0, dict(enumerate(each.plan.paths))) for each in pieces]
-            if len(_spectra) >= REMEMBERED:
-                _spectra.clear()
-            _spectra[key] = Spectrum([each.alpha_low for each in pieces], scripts)
-        return _spectra[key]
-
-    def actions(self, w: int, cars: Sequence[int], warn: bool = True) -> Array:
-        """A row for each of `cars`. What it says for a car that has finished means nothing."""
-        worlds = self.worlds
-        worlds.check_started()
-        driving = np.flatnonzero(worlds.cars["reason"][w] == DRIVING).tolist()
-        if set(cars).isdisjoint(driving):
-            return (
-                np.zeros((len(cars), *worlds.action_shape), np.float32)
-                if worlds.continuous
-                else actions_on(worlds, w, cars, {})
-            )
-        script, step = self.script(w), int(worlds.worlds["tick"][w]) // worlds.stage(w).rules.ticks
-        paths = {car: script.path_from(car, step) for car in script.paths if car in driving}
-        if lost := [car for car in driving if car not in paths]:
-            key = int(worlds.worlds["episode"][w]), step, driving
-            if w not in self._safe or self._safe[w][0] != key:
-                self._safe[w] = key, safe_paths(worlds, w, situation_at(worlds, w, step), lost, paths)
-            paths |= self._safe[w][1]
-        if warn and script.status not in SOUND:
-            warnings.warn(
-                f"The expert found no equilibrium from this state (status {script.status!r}), "
-                "so it gives safe actions. expert_status() tells when it does.",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-        return actions_on(worlds, w, cars, paths)
-
-    def _script_for(self, w: int, situation: Situation | None) -> JointPlan:
-        worlds = self.worlds
-        world, scenario = worlds.worlds[w], worlds.stage(w).scenario
-        seat, budget = self.free_seat if situation else None, scenario.budget_for(worlds.options.budget)
-        if situation is None and world["placed"]:
-            situation = situation_at(worlds, w, int(world["first"]))
-        drawn = int(world["start"]), float(world["proximity"]), *worlds.cars_of(w)["weight"].tolist()
-        # A response depends on the opening plan, which the start alone does not settle.
-        began = None if seat is None else tuple(map(tuple, self.opening(w).paths.values()))
-        key = (
-            scenario.content_hash,
-            drawn,
-            began,
-            situation,
-            seat,
-            worlds.options.budget,
-            worlds.options.margin,
-        )
-        script = _remembered.get(key)
-        if script is None:
-            if situation and seat is not None and self.opening(w).status in SOUND:
-                think = partial(_respond, situation=situation, opening=self.opening(w), seat=seat)
+    def _plan_from(self, world: World, situation: Situation | None) -> JointPlan:
+        """Plan from a situation, or with None from where the episode began."""
+        setup, scenario, options = world.setup, world.compiled.scenario, world.simulator.options
+        seat = self.free_seat if situation else None
+        if situation is None and setup.placed:
+            situation = world.situation(setup.first)
+        # A response depends on the initial plan, which the start alone does not settle.
+        initial = None if seat is None else self.initial_plan(world)
+        game = scenario.content_hash, setup.start, setup.proximity, setup.weights[: len(world.cars)]
+        held = initial and tuple(map(tuple, initial.paths.values()))
+        key = game, held, situation, seat, options.budget, options.margin
+        plan = _remembered.get(key)
+        if plan is None:
+            if situation and seat is not None and initial and initial.status in SOUND:
+                replan = partial(_respond, situation=situation, initial=initial, seat=seat)
             else:
-                think = partial(_plan, situation=situation or situation_at(worlds, w, 0), budget=budget)
-            script = _keeping_margin(think, worlds.game(w), worlds.options.margin)
+                budget = scenario.budget_for(options.budget)
+                replan = partial(_plan, situation=situation or world.situation(0), budget=budget)
+            plan = _keeping_margin(replan, world.game, options.margin)
             if len(_remembered) >= REMEMBERED:
                 _remembered.clear()
-            _remembered[key] = script
-        return script
+            _remembered[key] = plan
+        return plan
 
 
-def actions_on(worlds: Simulator, w: int, cars: Sequence[int], paths: Mapping[int, Sequence[int]]) -> Array:
-    """This tick's action for each of `cars`. `paths` are those of all who drive, from the step's start."""
-    if not worlds.continuous:
-        return np.array([worlds.stage(w).action_along(car, paths.get(car) or ()) for car in cars])
-    from gtns_env.agents.tracking.references import controls_along
-
-    return controls_along(worlds, w, cars, paths)
+def _is_swept(simulator: Simulator, setup: Setup) -> bool:
+    """Return whether to find the plans of all alphas at once, which pays only for a start that recurs."""
+    plain = not setup.placed and not simulator.options.margin
+    return setup.swept and plain and simulator.pool.keeps(setup.scene)
 
 
-def _foresaw(script: JointPlan, situation: Situation, park: bool) -> bool:
-    if any(car not in script.paths for car in situation.drivers):
+def _spectrum_key(simulator: Simulator, setup: Setup) -> tuple[Any, ...]:
+    scenario = simulator.pool.compiled[setup.scene].scenario
+    return scenario.content_hash, setup.start, setup.proximity, simulator.options.budget
+
+
+def _spectrum(world: World) -> Spectrum:
+    """Return the plans of a world's start for all alphas. It has none if there is no equilibrium."""
+    setup, budget = world.setup, world.simulator.options.budget
+    if (key := _spectrum_key(world.simulator, setup)) not in _spectra:
+        pieces = world.compiled.scenario.equilibria(setup.proximity, setup.start, budget=budget)
+        pieces = [each for each in pieces if each.plan.is_equilibrium and each.alpha_low < each.alpha_high]
+        plans = [JointPlan(each.plan.status, 0, dict(enumerate(each.plan.paths))) for each in pieces]
+        if len(_spectra) >= REMEMBERED:
+            _spectra.clear()
+        _spectra[key] = Spectrum([each.alpha_low for each in pieces], plans)
+    return _spectra[key]
+
+
+def _foresaw(plan: JointPlan, situation: Situation, park: bool) -> bool:
+    if any(car not in plan.paths for car in situation.drivers):
         return False
-    index = situation.step - script.step
-    for car, path in script.paths.items():
+    index = situation.step - plan.step
+    for car, path in plan.paths.items():
         driving = index < len(path) - 1 + park
         vertex = path[min(index, len(path) - 1)] if driving or park else NO_VERTEX
         if (vertex, driving) != (situation.vertices[car], situation.driving[car]):
@@ -205,11 +168,11 @@ def _foresaw(script: JointPlan, situation: Situation, park: bool) -> bool:
     return True
 
 
-def _keeping_margin(think: Callable[[Game], JointPlan], game: Game, margin: float) -> JointPlan:
+def _keeping_margin(replan: Callable[[Game], JointPlan], game: Game, margin: float) -> JointPlan:
     """What is proven of a game with a margin is not proven of the real one, so it has a status of its own."""
-    if margin and (script := think(with_margin(game, margin))).status in SOUND:
-        return script._replace(status="margin")
-    return think(game)
+    if margin and (plan := replan(with_margin(game, margin))).status in SOUND:
+        return plan._replace(status="margin")
+    return replan(game)
 
 
 def _plan(game: Game, situation: Situation, budget: int | None) -> JointPlan:
@@ -226,11 +189,11 @@ def _plan(game: Game, situation: Situation, budget: int | None) -> JointPlan:
     return JointPlan(status, situation.step, paths)
 
 
-def _respond(game: Game, situation: Situation, opening: JointPlan, seat: int) -> JointPlan:
+def _respond(game: Game, situation: Situation, initial: JointPlan, seat: int) -> JointPlan:
     """The best that one car can do while the others hold the opening plan."""
-    held = {car: opening.path_from(car, situation.step) for car in situation.drivers if car != seat}
+    held = {car: initial.path_from(car, situation.step) for car in situation.drivers if car != seat}
     if not situation.driving[seat]:
-        return JointPlan(opening.status, situation.step, held)
+        return JointPlan(initial.status, situation.step, held)
     rest, cars = remaining_game(game, situation)
     paths = [held.get(car, [robot.start]) for car, robot in zip(cars, rest.robots, strict=True)]
     path = best_response(rest, paths, cars.index(seat)).path

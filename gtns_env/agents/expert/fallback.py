@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtns_env.agents.expert.situation import NO_VERTEX, Situation
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel
 from gtns_env.game.costs import OwnCosts, is_open
@@ -15,7 +14,8 @@ from gtns_env.game.tracks import Tracks, first_scripted_hit
 from gtns_env.planner.reach import FAR, ways_of
 from gtns_env.roadmaps.atlas import Atlas, contact
 from gtns_env.scenes.starts import roomy_horizon
-from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.situation import NO_VERTEX
+from gtns_env.sim.world import World
 
 LOOK_AHEAD = 3  # steps
 
@@ -36,9 +36,7 @@ def with_overtime(game: Game) -> Game | None:
     return replace(game, weights=weights if any(weights) else (), proximity=0.0, horizon=horizon)
 
 
-def safe_paths(
-    worlds: Simulator, w: int, situation: Situation, cars: Sequence[int], known: Mapping[int, Sequence[int]]
-) -> dict[int, list[int]]:
+def safe_paths(world: World, cars: Sequence[int], known: Mapping[int, Sequence[int]]) -> dict[int, list[int]]:
     """A short path for each of `cars`, in turn. A car on its goal parks, which is a path of one vertex.
 
     Each takes the path that stays clear of other cars and of dead ends for longest, then the one that can
@@ -47,22 +45,20 @@ def safe_paths(
     """
     paths = {car: list(path) for car, path in known.items()}
     for car in cars:
-        paths[car] = _SafePathSearch(worlds, w, situation, car, paths).path()
+        paths[car] = _SafePathSearch(world, car, paths).path()
     return paths
 
 
 class _SafePathSearch:
-    def __init__(
-        self, worlds: Simulator, w: int, situation: Situation, car: int, known: Mapping[int, Sequence[int]]
-    ) -> None:
-        stage, cars = worlds.stage(w), worlds.cars_of(w)
-        self.atlas, self.park = stage.layout.atlas, stage.rules.park
-        self.roadmaps, self.car, self.start = stage.scenario.roadmaps, car, situation.vertices[car]
-        self.tables, self.drivers, self.now = stage.layout.tables, cars["driver"], situation.step
-        self.steps_left = stage.rules.horizon - situation.step
+    def __init__(self, world: World, car: int, known: Mapping[int, Sequence[int]]) -> None:
+        compiled, cars, situation = world.compiled, world.cars, world.situation(world.step)
+        self.atlas, self.park = compiled.atlas, compiled.rules.park
+        self.roadmaps, self.car, self.start = compiled.scene.roadmaps, car, situation.vertices[car]
+        self.tables, self.drivers, self.now = compiled.tables, cars["driver"], situation.step
+        self.steps_left = compiled.rules.horizon - situation.step
         self.depth = min(LOOK_AHEAD, self.steps_left)
         first = cars["route"] + self.atlas.vertex_offset
-        self.goal_steps = [stage.layout.tables.goal_steps[at:] for at in first]
+        self.goal_steps = [compiled.tables.goal_steps[at:] for at in first]
         self.others = np.full((self.depth, len(self.roadmaps)), NO_VERTEX)
         for other, vertex in enumerate(situation.vertices):
             if other != car and vertex != NO_VERTEX:

@@ -7,14 +7,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gtns_env.agents.expert.expert import SOUND, Expert, JointPlan
-from gtns_env.agents.expert.situation import remaining_game, situation_at
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.game.game import Game
 from gtns_env.planner.move_values import Columns, move_values
 from gtns_env.sim.compiled_scene import CompiledScene
-from gtns_env.sim.core.records import DRIVING
-from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.situation import remaining_game
+from gtns_env.sim.world import World
 
 
 class Remainder(NamedTuple):
@@ -25,42 +24,39 @@ class Remainder(NamedTuple):
     cars: list[int]  # which car each robot is
     paths: list[Sequence[int]]  # for each robot; none unless the script is sound and the game has everyone
 
-    def values(self, stage: CompiledScene) -> Array:
+    def values(self, compiled: CompiledScene) -> Array:
         """(cars, steps, actions) from step 0 to the horizon. NaN where it can't tell."""
-        rules, offsets = stage.rules, stage.layout.atlas.edge_offset
+        rules, offsets = compiled.rules, compiled.atlas.edge_offset
         table = np.full((len(offsets), self.step + self.game.horizon + 1, rules.actions), np.nan)
         if self.paths:
-            of_edges, stop = stage.layout.tables.edge_actions, stage.action_along(0, ())
+            of_edges, stop = compiled.tables.edge_actions, compiled.action_along(0, ())
             columns = Columns(of_edges, offsets[self.cars], stop, rules.actions)
             table[self.cars, self.step :] = move_values(self.game, self.paths, columns, whole=self.step == 0)
         return table
 
 
-def remainder_of(worlds: Simulator, w: int, script: JointPlan) -> Remainder:
-    situation = situation_at(worlds, w, script.step)
-    game, cars = remaining_game(worlds.game(w), situation)
+def remainder_of(world: World, plan: JointPlan) -> Remainder:
+    situation = world.situation(plan.step)
+    game, cars = remaining_game(world.game, situation)
     # Of wrecks that overlap, the game has only one.
-    whole = script.status in SOUND and len(cars) == len(situation.drivers) + len(situation.standing)
-    paths = [script.paths.get(car, [robot.start]) for car, robot in zip(cars, game.robots, strict=True)]
-    return Remainder(game, script.step, cars, paths if whole else [])
+    whole = plan.status in SOUND and len(cars) == len(situation.drivers) + len(situation.standing)
+    paths = [plan.paths.get(car, [robot.start]) for car, robot in zip(cars, game.robots, strict=True)]
+    return Remainder(game, plan.step, cars, paths if whole else [])
 
 
 # By world: the episode and the step of the script that was last asked about, and its values.
 _tables: WeakKeyDictionary[Expert, dict[int, tuple[tuple[int, int], Array]]] = WeakKeyDictionary()
 
 
-def action_values(expert: Expert, w: int) -> Array:
-    """(seats, actions) at a world's present step. NaN for a car that is not driving, and in a fallback."""
-    worlds = expert.worlds
-    if worlds.continuous:
+def action_values(expert: Expert, world: World) -> Array:
+    """Return each action's cost to the end (seats, actions). It is NaN in a fallback or after a trip."""
+    simulator, driving = world.simulator, world.driving
+    if simulator.continuous:
         raise GtnsError("Continuous actions have no table of values. Use action_mode='discrete'.")
-    worlds.check_started()
-    values = np.full((worlds.num_cars, len(worlds.action_names)), np.nan)
-    driving = np.flatnonzero(worlds.cars["reason"][w] == DRIVING)
-    if not set(worlds.seats).isdisjoint(driving):
-        script, known = expert.script(w), _tables.setdefault(expert, {})
-        key = int(worlds.worlds["episode"][w]), script.step
-        if w not in known or known[w][0] != key:
-            known[w] = key, remainder_of(worlds, w, script).values(worlds.stage(w))
-        values[driving] = known[w][1][driving, worlds.worlds["tick"][w]]
-    return values[worlds.seats.start : worlds.seats.stop]
+    values = np.full((simulator.num_cars, len(simulator.action_names)), np.nan)
+    if not set(simulator.seats).isdisjoint(driving):
+        plan, known = expert.plan(world), _tables.setdefault(expert, {})
+        if known.get(world.index, (None,))[0] != (key := (world.episode, plan.step)):
+            known[world.index] = key, remainder_of(world, plan).values(world.compiled)
+        values[driving] = known[world.index][1][driving, world.tick]
+    return values[simulator.seats.start : simulator.seats.stop]

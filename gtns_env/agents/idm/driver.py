@@ -6,18 +6,19 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gtns_env.agents.expert.expert import actions_on
 from gtns_env.agents.idm.meetings import MEETING, Habits
 from gtns_env.agents.idm.rules import choose_edges
 from gtns_env.agents.idm.ways import Predictions, empty_ways
+from gtns_env.agents.paths import actions_on
 from gtns_env.base.arrays import Array
 from gtns_env.roadmaps.atlas import Atlas
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenes.scene import Scene
 from gtns_env.sim.compiled_scene import CompiledScene
-from gtns_env.sim.core.records import DRIVING, StepTables
+from gtns_env.sim.core.records import StepTables
 from gtns_env.sim.observations.tables import unit_of
+from gtns_env.sim.policy import Policy
 from gtns_env.sim.routes import costs_to_go
-from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.world import World
 
 HABITS = Habits()
 
@@ -38,40 +39,38 @@ class _Tables(NamedTuple):
 _tables: WeakKeyDictionary[CompiledScene, _Tables] = WeakKeyDictionary()
 
 
-def idm_actions(worlds: Simulator, w: int, cars: Sequence[int]) -> Array:
-    """A row for each of `cars`. What it says for a car that has finished means nothing."""
-    worlds.check_started()
-    stage, own = worlds.stage(w), worlds.cars_of(w).copy()
-    if stage not in _tables:
-        _tables[stage] = _tables_of(stage)
-    step, atlas = int(worlds.worlds["tick"][w]) // stage.rules.ticks, stage.layout.atlas
-    driving = np.flatnonzero(own["reason"] == DRIVING)
-    own["vertex"][driving] = worlds.trails[w, driving, step]  # in continuous mode, as the step began
-    edges, paths = np.empty(len(own), np.int64), {}
-    choose_edges(*_tables[stage], own, step, edges)
-    for car in driving.tolist():
-        path = [own["vertex"][car], atlas.targets[edges[car]]][: 1 + (edges[car] >= 0)]
-        paths[car] = [int(vertex - atlas.vertex_offset[car]) for vertex in path]
-    return actions_on(worlds, w, cars, paths)
+class IdmPolicy(Policy):
+    """Drives on the roadmaps by IDM+ and gap acceptance. It never plans, and remembers nothing."""
+
+    def act(self, world: World, cars: Sequence[int]) -> Array:
+        compiled, atlas, own = world.compiled, world.compiled.atlas, world.cars_on_vertices()
+        if compiled not in _tables:
+            _tables[compiled] = _tables_of(compiled)
+        edges, paths = np.empty(len(own), np.int64), {}
+        choose_edges(*_tables[compiled], own, world.step, edges)
+        for car in world.driving:
+            path = [own["vertex"][car], *([atlas.targets[edges[car]]] if edges[car] >= 0 else [])]
+            paths[car] = [int(vertex - atlas.vertex_offset[car]) for vertex in path]
+        return actions_on(world, cars, paths)
 
 
-def _tables_of(stage: CompiledScene) -> _Tables:
-    scene, layout = stage.scenario, stage.layout
-    tables, users = layout.tables, scene.num_cars + len(scene.scripted)
+def _tables_of(compiled: CompiledScene) -> _Tables:
+    scene = compiled.scene
+    tables, users = compiled.tables, scene.num_cars + len(scene.scripted)
     if not tables.to_go.size:
-        tables = tables._replace(to_go=costs_to_go(layout.routes, scene.horizon))
+        tables = tables._replace(to_go=costs_to_go(compiled.routes, scene.horizon))
     right_of_way = np.zeros((scene.num_cars, users), np.int64)
     for car, other in scene.right_of_way:
         right_of_way[car, other], right_of_way[other, car] = 1, -1
-    sides = np.sign(layout.actions.manoeuvres[:, 1]).astype(np.int64)
+    sides = np.sign(compiled.actions.manoeuvres[:, 1]).astype(np.int64)
     ways = Predictions(
         *empty_ways(users), sides, float(unit_of(scene)), float(scene.roadmaps[0].dt), scene.horizon
     )
     meetings = np.zeros((users + 1, users), MEETING)
-    return _Tables(_habits_for(scene), layout.atlas, tables, ways, meetings, right_of_way)
+    return _Tables(_habits_for(scene), compiled.atlas, tables, ways, meetings, right_of_way)
 
 
-def _habits_for(scene: Scenario) -> Habits:
+def _habits_for(scene: Scene) -> Habits:
     """Off lane maps, accelerations are in proportion to the roadmap's speed levels, and within its brakes."""
     if scene.lane_map:
         return HABITS

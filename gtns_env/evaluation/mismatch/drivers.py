@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
+from gtns_env.agents.expert.fallback import safe_paths
 from gtns_env.evaluation.mismatch.experiment import Belief
 from gtns_env.evaluation.mismatch.plans import Solution, Solver
-from gtns_env.sim.crashes import Episode
+from gtns_env.sim.policy import Policy
+from gtns_env.sim.world import World
 
 
-class Driver:
-    """Drives its own part of an equilibrium, which it solves once or, if it `replans`, at every step.
+class BeliefPolicy(Policy):
+    """Drives one car's part of an equilibrium, which it solves once or, if it `replans`, at every step.
 
     When a solve gives no equilibrium it falls back: on its last plan if every car has kept to that, and
     otherwise on the expert's safe action.
@@ -25,21 +27,21 @@ class Driver:
         self.solutions: list[Solution] = []
         self.kept_plans = self.safe_actions = 0  # steps on each fallback
 
-    def act(self, episode: Episode) -> int:
-        if self._replans or episode.step_count == 0:
-            self._plan(episode)
-        if path := self._rest(episode.step_count).get(self._car):
-            return episode.action_along(self._car, path)
-        self.safe_actions += 1
-        return episode.safe_action(self._car)
+    def act(self, world: World, cars: Sequence[int]) -> list[int]:
+        if self._replans or world.step == 0:
+            self._plan(world)
+        if not (path := self._rest(world.step).get(self._car)):
+            path = safe_paths(world, [self._car], {})[self._car]
+            self.safe_actions += 1
+        return [world.compiled.action_along(self._car, path)]
 
-    def _plan(self, episode: Episode) -> None:
-        step, rest = episode.step_count, self._rest(episode.step_count)
-        foreseen = {car: rest[car] for car in self._due(episode)}
-        seen = {car: path[-1] for car, path in enumerate(episode.paths) if car in episode.driving}
+    def _plan(self, world: World) -> None:
+        step, rest = world.step, self._rest(world.step)
+        foreseen = {car: rest[car] for car in self._due(world)}
+        seen = {car: path[-1] for car, path in enumerate(world.paths) if car in world.driving}
         holds = {car: path[0] for car, path in foreseen.items()} == seen
         kept = {car: path for car, path in foreseen.items() if seen.get(car) == path[0]}
-        solution = self._solver.solve(episode, self._belief, kept)
+        solution = self._solver.solve(world, self._belief, kept)
         self.solutions.append(solution)
         if not solution.paths and holds:
             self.kept_plans += 1
@@ -51,7 +53,7 @@ class Driver:
         since, paths = self.plans[-1] if self.plans else (0, {})
         return {car: path[step - since :] for car, path in paths.items()}
 
-    def _due(self, episode: Episode) -> list[int]:
+    def _due(self, world: World) -> list[int]:
         """The cars that the latest plan has still driving. One that parks does so on its last vertex."""
-        least = 1 if episode.game.on_arrival == "park" else 2
-        return [car for car, path in self._rest(episode.step_count).items() if len(path) >= least]
+        least = 1 if world.scene.parks else 2
+        return [car for car, path in self._rest(world.step).items() if len(path) >= least]

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from gtns_env.agents.policies import PolicyChoice
 from gtns_env.base.errors import GtnsError, check_integer
 from gtns_env.base.progress import with_progress
 from gtns_env.evaluation.mismatch.experiment import Mode, design_experiment
@@ -12,7 +13,6 @@ from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import Run, run_seed
 from gtns_env.evaluation.mismatch.summary import summarise
 from gtns_env.evaluation.mismatch.text import describe
-from gtns_env.evaluation.policies import Policy
 from gtns_env.scenarios.loading import load_scenario
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.options import check_seeds
@@ -99,7 +99,7 @@ def evaluate_mismatch(
     weights: Sequence[float] | None = None,
     proximity: float | None = None,
     beliefs: Mapping[Any, Mapping[str, Any]] | None = None,
-    policies: Mapping[Any, Policy] | None = None,
+    policies: Mapping[Any, PolicyChoice] | None = None,
     matrix_alpha: Iterable[float] | None = None,
     matrix_proximity: Iterable[float] | None = None,
     overrides: Mapping[str, Any] | None = None,

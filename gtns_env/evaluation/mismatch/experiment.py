@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
+from gtns_env.agents.policies import PolicyChoice
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
-from gtns_env.evaluation.policies import Policy
 from gtns_env.game.game import MAX_WEIGHT, check_weights
 from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.scenarios.scenario import Scenario, fixed_cars
@@ -54,7 +54,7 @@ class Experiment:
     mode: Mode
     shared: AnyBelief  # its proximity sets what the cars really pay, and its plan is the yardstick
     beliefs: tuple[AnyBelief, ...]  # per car
-    policies: Mapping[int, Policy]  # by car
+    policies: Mapping[int, PolicyChoice]  # by car
     matrix: Mapping[AnyBelief, str]  # the beliefs whose equilibria are crossed, and their labels
     budget: int | None
 
@@ -84,7 +84,7 @@ def design_experiment(
     weights: Sequence[float] | None = None,
     proximity: float | None = None,
     beliefs: Mapping[Any, Mapping[str, Any]] | None = None,
-    policies: Mapping[Any, Policy] | None = None,
+    policies: Mapping[Any, PolicyChoice] | None = None,
     matrix_alpha: Iterable[float] | None = None,
     matrix_proximity: Iterable[float] | None = None,
     budget: int | None = None,

@@ -17,7 +17,8 @@ import numpy as np
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.scenario import Scenario
-from gtns_env.sim.crashes import Episode
+from gtns_env.sim.rollout import replay
+from gtns_env.sim.simulator import begin_episode
 
 NO_EQUILIBRIUM = -1
 
@@ -40,16 +41,13 @@ def row_cars(cars: int) -> range:
 def cross_equilibria(scenario: Scenario, seed: int, plans: Sequence[Plan]) -> SeedMatrix:
     joints = [tuple(map(tuple, plan.paths)) for plan in plans]
     distinct = list(dict.fromkeys(joint for joint in joints if joint))
+    game = scenario.game(seed=seed)
 
     @cache
     def collides(paths: JointPath) -> bool:
-        episode = Episode(scenario.at(seed), seed=seed)
-        while episode.driving and not episode.crashes:
-            step = episode.step_count
-            episode.step({car: episode.action_along(car, paths[car][step:]) for car in episode.driving})
-        return bool(episode.crashes)
+        world = begin_episode(scenario.at(seed), game, seed)
+        return "collision" in replay(world, [world.actions_along(*trip) for trip in enumerate(paths)]).reasons
 
-    game = scenario.game(seed=seed)
     return SeedMatrix(
         [distinct.index(joint) if joint else NO_EQUILIBRIUM for joint in joints],
         [scenario.behaviour(game, plans[joints.index(joint)]) for joint in distinct],

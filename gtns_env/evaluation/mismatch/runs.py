@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from gtns_env.agents.policies import FunctionPolicy, RandomPolicy
 from gtns_env.evaluation.mismatch.clearance import least_clearance
-from gtns_env.evaluation.mismatch.drivers import Driver
+from gtns_env.evaluation.mismatch.drivers import BeliefPolicy
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.matrix import cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
-from gtns_env.evaluation.policies import Policy
 from gtns_env.game.game import Game
 from gtns_env.planner.reach import ways_of
 from gtns_env.sim.core.reasons import WHOLE_TRIPS
-from gtns_env.sim.crashes import Crash, Episode
+from gtns_env.sim.crashes import Crash, latest_crashes
+from gtns_env.sim.policy import PolicyByCar
+from gtns_env.sim.rollout import Rollout, rollout
+from gtns_env.sim.simulator import begin_episode
+from gtns_env.sim.world import World
 
 OUTCOMES = ("arrived", "collision", "deadlock", "timeout", "dead_end", "unsolved", "finished")
 
@@ -70,62 +74,52 @@ def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
         experiment.shared.at(scene),
         [each.at(scene) for each in experiment.beliefs[: scene.num_cars]],
     )
-    episode = Episode(scene, seed=seed, weights=shared.weights, proximity=shared.proximity)
-    openings = {belief: solver.solve(episode, belief).plan for belief in (*beliefs, shared)}
-    swept = [solver.solve(episode, belief.at(scene)).plan for belief in experiment.matrix]
+    world = begin_episode(scene, scene.game(None, shared.weights, shared.proximity, seed), seed)
+    initial = {belief: solver.solve(world, belief).plan for belief in (*beliefs, shared)}
+    swept = [solver.solve(world, belief.at(scene)).plan for belief in experiment.matrix]
     matrix = cross_equilibria(experiment.scenario, seed, swept)._asdict()
-    if not any(plan.is_equilibrium for plan in openings.values()):
+    if not any(plan.is_equilibrium for plan in initial.values()):
         return Run(seed=seed, outcome="unsolved", **matrix)
     drivers = {
-        car: Driver(car, belief, solver, replans=experiment.mode == "mpc")
+        car: BeliefPolicy(car, belief, solver, replans=experiment.mode == "mpc")
         for car, belief in enumerate(beliefs)
         if car not in experiment.policies
     }
-    random = np.random.default_rng(seed)
-    while (cars := episode.driving) and not episode.crashes:
-        actions = {car: drivers[car].act(episode) for car in cars if car in drivers}
-        actions |= {
-            car: _policy_action(experiment.policies[car], episode.observe(car, *beliefs[car]), random)
-            for car in cars
-            if car not in drivers
-        }
-        episode.step(actions)
+    random = RandomPolicy(seed)
+    users = {
+        car: random if isinstance(choice, str) else FunctionPolicy(choice, beliefs[car])
+        for car, choice in experiment.policies.items()
+    }
+    played = rollout(world, PolicyByCar({**drivers, **users}), until=latest_crashes)
     return Run(
         seed=seed,
-        shared_costs=openings[shared].costs,
-        **_ending(episode),
-        **_thinking(drivers, len(beliefs)),
+        shared_costs=initial[shared].costs,
+        **_ending(world, played),
+        **_planning(drivers, len(beliefs)),
         **matrix,
     )
 
 
-def _policy_action(policy: Policy, seen: tuple[Any, Any], random: np.random.Generator) -> Any:
-    observation, info = seen
-    return policy(observation, info) if callable(policy) else random.choice(info["action_mask"].nonzero()[0])
-
-
-def _ending(episode: Episode) -> dict[str, Any]:
-    crash, paths = min(episode.crashes, default=None), episode.paths
-    dt, end = episode.game.robots[0].roadmap.dt, crash.time if crash else math.inf
-    whole = [
-        r in WHOLE_TRIPS and (len(p) - 1) * dt <= end for r, p in zip(episode.reasons, paths, strict=True)
-    ]
-    clearance = 0.0 if crash else least_clearance(episode.game, paths)
+def _ending(world: World, played: Rollout) -> dict[str, Any]:
+    crash, paths = min(latest_crashes(world), default=None), world.paths
+    dt, end = world.game.robots[0].roadmap.dt, crash.time if crash else math.inf
+    whole = [r in WHOLE_TRIPS and (len(p) - 1) * dt <= end for r, p in zip(world.reasons, paths, strict=True)]
+    clearance = 0.0 if crash else least_clearance(world.game, paths)
     return {
-        "outcome": _outcome(episode),
+        "outcome": "collision" if crash else _outcome(world),
         "paths": paths,
-        "costs": [0.0 - paid if done else None for paid, done in zip(episode.returns, whole, strict=True)],
+        "costs": [
+            0.0 - paid if done else None for paid, done in zip(played.returns.tolist(), whole, strict=True)
+        ],
         "least_clearance": clearance if math.isfinite(clearance) else None,
         "crash": _crash_record(crash) if crash else None,
     }
 
 
-def _outcome(episode: Episode) -> str:
-    if episode.crashes:
-        return "collision"
-    if "timeout" in episode.reasons and _deadlocked(episode.game, episode.paths):
+def _outcome(world: World) -> str:
+    if "timeout" in world.reasons and _deadlocked(world.game, world.paths):
         return "deadlock"
-    return next((each for each in ("dead_end", "timeout", "finished") if each in episode.reasons), "arrived")
+    return next((each for each in ("dead_end", "timeout", "finished") if each in world.reasons), "arrived")
 
 
 def _deadlocked(game: Game, paths: Sequence[Sequence[int]]) -> bool:
@@ -157,7 +151,7 @@ def _crash_record(crash: Crash) -> dict[str, Any]:
     }
 
 
-def _thinking(drivers: Mapping[int, Driver], cars: int) -> dict[str, Any]:
+def _planning(drivers: Mapping[int, BeliefPolicy], cars: int) -> dict[str, Any]:
     solutions = [solution for driver in drivers.values() for solution in driver.solutions]
     return {
         "kept_plans": [drivers[car].kept_plans if car in drivers else 0 for car in range(cars)],

@@ -15,7 +15,8 @@ from gtns_env.scenarios.logs.extrapolation import fixed_cap
 from gtns_env.scenarios.logs.players import desired_speed_of
 from gtns_env.scenarios.logs.windows import way_of
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.traffic.traffic import Player, Scene
+from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.traffic.traffic import Player
 from gtns_env.vehicles.idm import Idm, acceleration, interaction
 
 _HARDEST = 8.0  # m/s^2
@@ -25,13 +26,13 @@ _SPARE = 10.0  # m/s above the usual wish, for the ways to be long enough
 
 
 class Baselines:
-    def __init__(self, scene: Scene) -> None:
-        self._scene, self._players = scene, scene.players
+    def __init__(self, scene: TrafficScene) -> None:
+        self._scene, self._players = scene, scene.traffic.players
         self._ways = [
             way_of(
                 scene, each, max(each.desired_speed, speed) + _SPARE, _EASE[0] * max(speed - _EASE[1], 0.0)
             )
-            for each in scene.players
+            for each in scene.traffic.players
             for speed in each.start[3:]
         ]
         self._stations = [stations(way.poses) for way in self._ways]
@@ -71,7 +72,7 @@ class Baselines:
         players = np.array([self._sighted(car, states, self._players) for car in cars])
         players[cars, cars, :, 0] = -math.inf
         scripted = scripted_poses(self._scene)
-        return players, np.array([self._sighted(car, scripted, self._scene.scripted) for car in cars])
+        return players, np.array([self._sighted(car, scripted, self._scene.traffic.scripted) for car in cars])
 
     def _sighted(self, car: int, states: Array, users: Sequence[Player | RoadUser]) -> Array:
         """(users, N, 3) from states (users, N, 4): the metres along the car's way, or -inf if off it; the

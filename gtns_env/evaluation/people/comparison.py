@@ -7,7 +7,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.evaluation.people.baselines import Baselines
-from gtns_env.evaluation.people.equilibria import Stage, poses_along, stage_of
+from gtns_env.evaluation.people.equilibria import game_of, poses_along, with_driver
 from gtns_env.evaluation.people.measures import conflicts_in, distances, keeps_order, motion_samples
 from gtns_env.evaluation.people.nearest import nearest_path
 from gtns_env.evaluation.people.trials import Trial
@@ -18,6 +18,7 @@ from gtns_env.planner.regret import regret
 from gtns_env.planner.solve import solve
 from gtns_env.planner.spectrum import spectrum
 from gtns_env.scenarios.fitted import Drivers
+from gtns_env.scenes.traffic.scene import TrafficScene
 
 METHODS = "gtns", "constant_velocity", "idm", "gtns_best_alpha"
 PEOPLE = "people"
@@ -47,22 +48,22 @@ class Score(NamedTuple):
 
 class Comparison(NamedTuple):
     trial: Trial
-    stage: Stage | None
+    driven: TrafficScene | None
     poses: dict[str, Array]  # by method
     score: Score
 
 
 def compared(trial: Trial, drivers: Drivers, alpha: float, budget: int) -> Comparison:
     """Where there is no plan the cars keep their speeds, so that every method is scored on the same cars."""
-    baselines, stage = Baselines(trial.scene), stage_of(trial.scene, drivers.driver)
+    baselines, driven = Baselines(trial.scene), with_driver(trial.scene, drivers.driver)
     poses = dict.fromkeys(METHODS, baselines.constant_velocity()) | {"idm": baselines.idm(drivers.idm)}
     status, regrets, path_errors = "no_roadmap", *np.full((2, len(trial.people)), math.nan)
-    if stage is not None:
-        game = stage.game(drivers, alpha)
+    if driven is not None:
+        game = game_of(driven, drivers, alpha)
         plan = solve(game, budget=budget)
         status = plan.status
         if plan.paths:
-            each = [poses_along(game, found.paths) for found in (plan, *_others(stage, game, budget))]
+            each = [poses_along(game, found.paths) for found in (plan, *_others(driven, game, budget))]
             poses["gtns"] = each[0]
             poses["gtns_best_alpha"] = min(each, key=lambda own: distances(trial, own)[:, -1].sum())
         if all(paths := list(map(nearest_path, game.robots, trial.people))):
@@ -74,7 +75,7 @@ def compared(trial: Trial, drivers: Drivers, alpha: float, budget: int) -> Compa
     score = Score(
         trial.source,
         trial.time,
-        [player.id for player in trial.scene.players],
+        [player.id for player in trial.scene.traffic.players],
         status,
         {method: distances(trial, own) for method, own in poses.items()},
         [max(pair[:2]) < len(trial.people) for pair in conflicts],
@@ -83,12 +84,16 @@ def compared(trial: Trial, drivers: Drivers, alpha: float, budget: int) -> Compa
         regrets,
         path_errors,
     )
-    return Comparison(trial, stage, poses, score)
+    return Comparison(trial, driven, poses, score)
 
 
-def _others(stage: Stage, game: Game, budget: int) -> list[Plan]:
+def _others(driven: TrafficScene, game: Game, budget: int) -> list[Plan]:
     """What `--alpha all` gives."""
-    pieces = spectrum(game, stage.ends.tolist(), "auto", budget) if len(game.robots) > 1 else []
+    pieces = (
+        spectrum(game, np.transpose(driven.weight_ends).tolist(), "auto", budget)
+        if len(game.robots) > 1
+        else []
+    )
     return [piece.plan for piece in pieces if piece.plan.paths]
 
 

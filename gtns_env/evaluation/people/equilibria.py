@@ -1,13 +1,13 @@
 """A trial's games under given drivers, and where their plans put the cars."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.evaluation.people.trials import SECONDS, TIMES
+from gtns_env.base.settings import merged
+from gtns_env.evaluation.people.trials import TIMES
 from gtns_env.game.game import Game
 from gtns_env.geometry.lines import sampled
 from gtns_env.rendering.trajectories import path_trajectory
@@ -15,19 +15,11 @@ from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.fitted import Drivers
 from gtns_env.scenarios.logs.players import desired_speed_of
 from gtns_env.scenarios.logs.recording_source import DRIVER
-from gtns_env.scenarios.tables import VehicleTable, merged
-from gtns_env.scenarios.traffic_source import TrafficSource
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.traffic.priority import weights_of
-from gtns_env.scenes.traffic.scene import Staging
-from gtns_env.scenes.traffic.traffic import Scene
+from gtns_env.scenes.traffic.scene import PERSONAL_SPACE, PROXIMITY, TrafficScene
 
 #: Those of any recording's scenario
-UNFITTED = Drivers(
-    proximity=TrafficSource.model_fields["proximity"].default,
-    personal_space=TrafficSource.model_fields["personal_space"].default,
-    driver=DRIVER,
-)
+UNFITTED = Drivers(proximity=PROXIMITY, personal_space=PERSONAL_SPACE, driver=DRIVER)
 
 
 def completed(drivers: Drivers) -> Drivers:
@@ -36,39 +28,23 @@ def completed(drivers: Drivers) -> Drivers:
     return UNFITTED.model_copy(update=given | {"driver": merged(DRIVER, drivers.driver), "idm": drivers.idm})
 
 
-class Stage(NamedTuple):
-    """What a scene's games with one `DriverTable` share."""
-
-    staging: Staging
-    base: Game
-    ends: Array  # (2, cars) the weights at alpha 0 and at 1
-
-    def game(self, drivers: Drivers, alpha: float) -> Game:
-        assert drivers.proximity is not None
-        weights = (self.ends[0] + alpha * (self.ends[1] - self.ends[0])).tolist()
-        return replace(
-            self.base, weights=weights, proximity=drivers.proximity, personal_space=drivers.personal_space
-        )
-
-
-def stage_of(scene: Scene, driver: DriverTable) -> Stage | None:
-    """`scene` has the default drivers. None if no roadmap can be built for one of its cars."""
-    players = tuple(
-        replace(
-            each,
-            driver=driver.model_copy(
-                update={"speed": desired_speed_of(driver, each.desired_speed, each.start[3])}
-            ),
-        )
-        for each in scene.players
-    )
-    staging = Staging(replace(scene, players=players), VehicleTable())
+def with_driver(scene: TrafficScene, driver: DriverTable) -> TrafficScene | None:
+    """Return a trial's scene with this driver in every car, or None if some car gets no roadmap."""
+    players = []
+    for player in scene.traffic.players:
+        speed = desired_speed_of(driver, player.desired_speed, player.start[3])
+        players.append(replace(player, driver=driver.model_copy(update={"speed": speed})))
+    scene = replace(scene, traffic=replace(scene.traffic, players=tuple(players)))
     try:
-        robots = [staging.entrant(*each).robot for each in enumerate(staging.roadmaps(reused=False))]
+        _ = scene.starts
     except GtnsError:
         return None
-    game = Game(robots, horizon=SECONDS, scripted=staging.scripted)
-    return Stage(staging, game, np.transpose(weights_of(staging.right_of_way, len(robots))))
+    return scene
+
+
+def game_of(scene: TrafficScene, drivers: Drivers, alpha: float) -> Game:
+    """Return a scene's game at an alpha, with the proximity and personal space of fitted drivers."""
+    return replace(scene.game(scene.weights(alpha), drivers.proximity), personal_space=drivers.personal_space)
 
 
 def poses_along(game: Game, paths: list[list[int]]) -> Array:

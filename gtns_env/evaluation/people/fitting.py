@@ -12,7 +12,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.progress import with_progress
 from gtns_env.evaluation.people.baselines import Baselines
-from gtns_env.evaluation.people.equilibria import poses_along, stage_of
+from gtns_env.evaluation.people.equilibria import game_of, poses_along, with_driver
 from gtns_env.evaluation.people.measures import distances
 from gtns_env.evaluation.people.trials import Trial
 from gtns_env.planner.solve import solve
@@ -58,14 +58,14 @@ def fit_game(
     """`held` are keys of `GRIDS` that keep their values. A scene with no plan counts as constant velocity."""
 
     def forecasts(trial: Trial, candidates: Sequence[Drivers]) -> list[Array]:
-        found, stage = [], None
+        found, driven = [], None
         for k, drivers in enumerate(candidates):
             if not k or drivers.driver != candidates[k - 1].driver:
-                stage = stage_of(trial.scene, drivers.driver)
-            paths = solve(stage.game(drivers, alpha), budget=budget).paths if stage else []
+                driven = with_driver(trial.scene, drivers.driver)
+            paths = solve(game_of(driven, drivers, alpha), budget=budget).paths if driven else []
             found.append(
-                poses_along(stage.base, paths)
-                if stage and paths
+                poses_along(driven.game(()), paths)
+                if driven and paths
                 else Baselines(trial.scene).constant_velocity()
             )
         return found

@@ -5,7 +5,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.evaluation.people.trials import TICKS, TIMES, Trial, scripted_poses
 from gtns_env.scenarios.behaviours.pairs import Motion, Pair, pairs_among
-from gtns_env.scenes.traffic.traffic import Scene
+from gtns_env.scenes.traffic.scene import TrafficScene
 
 _FOLLOWING = 2.0, 5.0  # m/s above which a time gap counts, and seconds below which it does
 _SAME_WAY = 0.7  # cosine
@@ -17,7 +17,7 @@ def distances(trial: Trial, poses: Array) -> Array:
     return np.linalg.norm((poses - trial.people)[..., TICKS::TICKS, :2], axis=-1)
 
 
-def motion_samples(scene: Scene, poses: Array) -> dict[str, Array]:
+def motion_samples(scene: TrafficScene, poses: Array) -> dict[str, Array]:
     """Of each car and second. Means over a second hide a tracker's noise."""
     places = poses[:, ::TICKS, :2] @ [1, 1j]
     speeds = np.abs(np.diff(places, axis=1))
@@ -54,8 +54,12 @@ def keeps_order(trial: Trial, poses: Array, pair: Pair) -> bool:
     return _passing(everyone[pair.first_agent], spot) < _passing(everyone[pair.second_agent], spot)
 
 
-def _sizes(scene: Scene) -> list[tuple[float, float]]:
-    return [(user.length, user.width) for users in (scene.players, scene.scripted) for user in users]
+def _sizes(scene: TrafficScene) -> list[tuple[float, float]]:
+    return [
+        (user.length, user.width)
+        for users in (scene.traffic.players, scene.traffic.scripted)
+        for user in users
+    ]
 
 
 def _everyone(trial: Trial, poses: Array) -> Array:

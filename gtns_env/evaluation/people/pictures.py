@@ -17,8 +17,6 @@ from gtns_env.rendering.player.show import OutlineLayer, PlayedCar, Show, Take
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import panels_figure
 from gtns_env.rendering.trajectories import Expectation, Trajectory
-from gtns_env.scenarios.tables import VehicleTable
-from gtns_env.scenes.traffic.scene import Staging
 
 _COLOURS = {PEOPLE: style.INK, "gtns": "#0077bb", "constant_velocity": "#999933", "idm": "#cc3311"}
 _TITLES = {"speed": "speed, m/s", "acceleration": "acceleration, m/s²", "time_gap": "time gap, s"}
@@ -33,11 +31,10 @@ def check_folder(folder: Path) -> None:
 
 def draw_scene(comparison: Comparison, stem: Path) -> None:
     """A still of the people and of our plan, and a player with the others in outline."""
-    trial, score, players = comparison.trial, comparison.score, comparison.trial.scene.players
-    staging = comparison.stage.staging if comparison.stage else Staging(trial.scene, VehicleTable())
-    road = staging.road if comparison.stage else trial.scene.network.surface
+    trial, score, players = comparison.trial, comparison.score, comparison.trial.scene.traffic.players
+    road = comparison.driven.road if comparison.driven else trial.scene.network.surface
     bodies = [np.array([0.0, each.length / 2, each.width / 2, 0.0]) for each in players]
-    scene = Scenery(road, bodies, (), False, staging.scripted, trial.scene.lane_map, trial.scene.lights)
+    scene = Scenery(road, bodies, (), False, trial.scene.scripted, trial.scene.lane_map, trial.scene.lights)
     trips = {name: list(map(_trip, own)) for name, own in ({PEOPLE: trial.people} | comparison.poses).items()}
     title = f"{Path(trial.source).name} at {trial.time:g} s"
     planned = score.status in ("optimal", "equilibrium")

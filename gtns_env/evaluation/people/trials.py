@@ -19,7 +19,8 @@ from gtns_env.maps.reading import read_recording, recordings_in
 from gtns_env.scenarios.logs.encounters import interacting_group
 from gtns_env.scenarios.logs.recording_source import DRIVER
 from gtns_env.scenarios.logs.windows import Log, LogWindow
-from gtns_env.scenes.traffic.traffic import Player, Scene
+from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.traffic.traffic import Player
 
 SECONDS = 5
 TICKS = 10  # in a second
@@ -41,14 +42,14 @@ class Trial:
 
     source: str
     time: float  # seconds into the recording
-    scene: Scene  # with the default drivers
+    scene: TrafficScene  # with the default drivers
     people: Array  # (cars, len(TIMES), 3) x, y and heading of the bodies' centres
 
 
-def scripted_poses(scene: Scene) -> Array:
+def scripted_poses(scene: TrafficScene) -> Array:
     """(scripted, len(TIMES), 4) x, y, heading and speed, or NaN while one is absent."""
-    states = np.full((len(scene.scripted), len(TIMES), 4), math.nan)
-    for own, user in zip(states, scene.scripted, strict=True):
+    states = np.full((len(scene.traffic.scripted), len(TIMES), 4), math.nan)
+    for own, user in zip(states, scene.traffic.scripted, strict=True):
         track = np.array(user.track)
         track[:, 3] = np.unwrap(track[:, 3])
         there = np.clip(TIMES, track[0, 0] - 1e-6, track[-1, 0] + 1e-6) == TIMES

@@ -10,7 +10,8 @@ from gtns_env.game.paths import step_costs
 from gtns_env.game.plan import Plan
 from gtns_env.rendering.player.show import OutlineLayer, Payments, PlayedCar, Take
 from gtns_env.rendering.trajectories import Expectation, Trajectory, plan_trajectories
-from gtns_env.scenarios.scenario import Scenario, staging_of
+from gtns_env.scenarios.scenario import Scenario, scene_for
+from gtns_env.scenes.traffic.scene import TrafficScene
 
 
 def plan_take(scenario: Scenario, game: Game, plan: Plan, alphas: tuple[float, float] | None = None) -> Take:
@@ -51,8 +52,8 @@ def payments(game: Game, paths: Sequence[Sequence[int]]) -> list[Payments]:
 
 
 def _recording(scene: Scenario) -> list[OutlineLayer]:
-    staging, recorded = staging_of(scene), {}
-    for car, player in enumerate(staging.scene.players if staging else ()):
+    built, recorded = scene_for(scene), {}
+    for car, player in enumerate(built.traffic.players if isinstance(built, TrafficScene) else ()):
         if len(player.recorded) > 1:
             track = np.array(player.recorded)
             # A recording is of the body's centre, and a trajectory of the rear axle.

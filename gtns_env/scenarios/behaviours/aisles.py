@@ -11,12 +11,12 @@ from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.measures import delays
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 _DETOUR = 1.5  # body lengths beyond the shortest way; less is only a corner taken differently
 
 
-def name_aisles(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_aisles(scene: Scene, game: Game, plan: Plan) -> str:
     """`car_i_detours` or `car_i_waits` for the first of the robots that lose most time, or `no_delay`."""
     late = delays(game, plan)
     car = int(np.argmax(late))

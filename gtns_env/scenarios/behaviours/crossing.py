@@ -5,10 +5,10 @@ import numpy as np
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import trips
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 
-def name_crossing(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_crossing(scene: Scene, game: Game, plan: Plan) -> str:
     """`car_0_first` or `car_1_first`; `no_crossing` if their paths stay over a car's length apart."""
     first, second = trips(game, plan)[:2]
     apart = np.hypot(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])

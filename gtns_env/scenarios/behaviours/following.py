@@ -5,12 +5,12 @@ import numpy as np
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import together, trips
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 _DRAFTING, _FOLLOWING = 1.0, 2.0  # seconds; the second is the driving school's rule
 
 
-def name_following(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_following(scene: Scene, game: Game, plan: Plan) -> str:
     """`drafting`, `following` or `hanging_back`, by the time gap."""
     gap = time_gap(game, plan)
     return "drafting" if gap < _DRAFTING else "following" if gap < _FOLLOWING else "hanging_back"

@@ -9,13 +9,13 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import delays, first_sample, seen_from, together, trips
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 _SAME_WAY = math.cos(math.radians(45))
 _ABREAST = 3.0  # car lengths; farther to the side, a car is on another road
 
 
-def name_general(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_general(scene: Scene, game: Game, plan: Plan) -> str:
     """`car_i_overtakes` for the first car to do so; else `car_i_yields`, `several_yield` or `no_delay`."""
     driven = trips(game, plan)
     overtakes = [

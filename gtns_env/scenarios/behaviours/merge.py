@@ -6,13 +6,13 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import sample_time, seen_from, trips
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 TIGHT_HEADWAY = 0.75  # seconds
 AMPLE_HEADWAY = 2.5  # clearly more than the two-second rule asks
 
 
-def name_merge(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_merge(scene: Scene, game: Game, plan: Plan) -> str:
     """Entering a lane ahead of its car is a `zip_merge`, and letting every car by is `yield_then_merge`.
 
     With some headway under TIGHT_HEADWAY the first is an `aggressive_zip_merge`, and with all over

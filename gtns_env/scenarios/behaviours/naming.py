@@ -3,22 +3,12 @@
 from collections.abc import Callable
 from functools import cache
 from pkgutil import resolve_name
-from typing import Protocol
 
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
-from gtns_env.geometry.track import Track
+from gtns_env.scenes.scene import Scene
 
-
-class Venue(Protocol):
-    """What a namer may ask of the scenario."""
-
-    @property
-    def track(self) -> Track | None: ...
-    def arrival_times(self, game: Game, plan: Plan) -> list[float]: ...
-
-
-Namer = Callable[[Venue, Game, Plan], str]
+Namer = Callable[[Scene, Game, Plan], str]
 
 #: A namer reads the trajectories, and never the game's weights or proximity.
 NAMERS = {
@@ -38,8 +28,8 @@ NAMERS = {
 LEAST_CARS = {"crossing": 2, "merge": 2, "oncoming": 3, "passing": 2, "following": 2, "racing": 2}
 
 
-def name_behaviour(namer: str, scenario: Venue, game: Game, plan: Plan) -> str:
-    return _namer(namer)(scenario, game, plan) if plan.paths else "none"
+def name_behaviour(namer: str, scene: Scene, game: Game, plan: Plan) -> str:
+    return _namer(namer)(scene, game, plan) if plan.paths else "none"
 
 
 @cache

@@ -6,10 +6,10 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import first_sample, seen_from, together, trips
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 
-def name_oncoming(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_oncoming(scene: Scene, game: Game, plan: Plan) -> str:
     """`pass_before_oncoming`, `pass_after_oncoming` or `no_pass`."""
     own, slow, oncoming = trips(game, plan)[:3]
     passes = _draws_ahead(own, slow)

@@ -77,9 +77,12 @@ def label_pairs(scenario: "Scenario", game: Game, plan: Paths) -> list[Pair]:
     other. `time_gap` can be up to 0.1 s too long. `right_of_way` is None in following, with a scripted road
     user, off lane maps, and where the routes give none, as in a lane change by choice.
     """
-    if not (paths := paths_of(plan)):
-        return []
-    return list(_labelled(game, tuple(map(tuple, paths)), scenario.scene_of(game).right_of_way))
+    return pairs_in(game, plan, scenario.scene_of(game).right_of_way) if paths_of(plan) else []
+
+
+def pairs_in(game: Game, plan: Paths, right_of_way: frozenset[tuple[int, int]]) -> list[Pair]:
+    """Return what `label_pairs` does, given the pairs (car, other) in which the car has right of way."""
+    return list(_labelled(game, tuple(map(tuple, paths_of(plan))), right_of_way))
 
 
 @derived(1)  # the name of a behaviour in traffic needs them too

@@ -3,10 +3,10 @@
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import delays, seen_from, together, trips
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 
-def name_passing(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_passing(scene: Scene, game: Game, plan: Plan) -> str:
     """`stay_behind`, `overtake`, or `forced_overtake` if car 1 loses time to it."""
     own, leader = together(*trips(game, plan)[:2])
     ahead, _ = seen_from(leader, own)

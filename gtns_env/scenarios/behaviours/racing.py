@@ -7,31 +7,31 @@ from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.geometry.track import Track
 from gtns_env.scenarios.behaviours.general import name_general
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 _GENTLEST_TURN = 10.0  # track widths of radius; a wider bend counts as a straight
 _PHOTO_FINISH = 1e-3  # seconds
 _OFF_LINE = 0.05  # track widths; two lines nearer than this are one
 
 
-def name_racing(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_racing(scene: Scene, game: Game, plan: Plan) -> str:
     """`car_i_wins_inside`, `car_i_wins_outside`, `car_i_wins`, or `dead_heat` if two arrive first together.
 
     In the last turn, a winner is outside if the runner-up is nearer the inside; else it is inside if it is
     nearer than the runner-up or than the centre line. Without a track, the name is a general one.
     """
-    if scenario.track is None or not all(hasattr(robot.roadmap, "progress") for robot in game.robots):
-        return name_general(scenario, game, plan)
-    times = scenario.arrival_times(game, plan)
+    if scene.track is None or not all(hasattr(robot.roadmap, "progress") for robot in game.robots):
+        return name_general(scene, game, plan)
+    times = scene.arrival_times(game, plan)
     first, second = np.argsort(times, kind="stable")[:2]
     if not times[second] - times[first] >= _PHOTO_FINISH:
         return "dead_heat"
     lines = racing_lines(game, plan)
-    bends = turns(scenario.track, lines[first][0, 0], lines[first][-1, 0])
+    bends = turns(scene.track, lines[first][0, 0], lines[first][-1, 0])
     if not bends:
         return f"car_{first}_wins"
-    winner, runner_up = (toward_inside(scenario.track, lines[car], bends[-1]) for car in (first, second))
-    least = _OFF_LINE * scenario.track.width
+    winner, runner_up = (toward_inside(scene.track, lines[car], bends[-1]) for car in (first, second))
+    least = _OFF_LINE * scene.track.width
     if winner < runner_up - least:
         return f"car_{first}_wins_outside"
     return f"car_{first}_wins_inside" if winner > min(runner_up, 0.0) + least else f"car_{first}_wins"

@@ -7,14 +7,14 @@ import numpy as np
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.scenarios.behaviours.measures import sample_time, trips
-from gtns_env.scenarios.behaviours.naming import Venue
+from gtns_env.scenes.scene import Scene
 
 _CONTESTED = 3.0  # seconds between two cars at one entry
 _STRAIGHT = 0.01  # radians of steering
 _ON_THE_RING = 0.5  # of a car's sharpest steering to the left
 
 
-def name_roundabout(scenario: Venue, game: Game, plan: Plan) -> str:
+def name_roundabout(scene: Scene, game: Game, plan: Plan) -> str:
     """`entering_cars_yield`, `circling_cars_yield`, `mixed_priority` or `no_contest`."""
     leads = _entry_leads(game, plan)
     entered_first = {lead > 0 for lead in leads}

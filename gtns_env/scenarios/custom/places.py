@@ -8,10 +8,11 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import given
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.tables import RegionTable, StartTable, given
+from gtns_env.scenarios.tables import RegionTable, StartTable
 from gtns_env.vehicles.vehicle import Vehicle
 
 _ROUNDING = 0.005  # lets 1.57 stand for a quarter turn, and 0.33 for a third of a metre

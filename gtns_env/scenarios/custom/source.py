@@ -1,46 +1,18 @@
 """The kind of scenario that users write: a road or a track, and cars with starts and goals."""
 
-from functools import cached_property
-from itertools import combinations
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
-from gtns_env.base.settings import blame
-from gtns_env.game.game import MAX_HORIZON, MAX_ROBOTS, MAX_SCRIPTED
-from gtns_env.game.scripted import Scripted
-from gtns_env.geometry.road import Road
-from gtns_env.geometry.track import Track
-from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.custom import places
-from gtns_env.scenarios.lattices import build_roadmap, check_lattice
-from gtns_env.scenarios.source import Built, Source
-from gtns_env.scenarios.tables import (
-    CarTable,
-    LatticeTable,
-    RoadTable,
-    ScriptedTable,
-    TrackTable,
-    VehicleTable,
-    given,
-    merged,
-)
-from gtns_env.scenes.drivers import DriverTable, Finish
-from gtns_env.scenes.starts import UNREACHABLE, Starts, apart, combine, shuffled_starts, steps_to_goal
-from gtns_env.vehicles.vehicle import Vehicle
-
-
-class _Seat(NamedTuple):
-    """What a car's roadmap is built from, and the state in which the car is asked to start."""
-
-    road: Road
-    track: Track | None
-    vehicle: Vehicle
-    lattice: LatticeTable
-    start: Array
+from gtns_env.base.settings import blame, given, merged
+from gtns_env.game.game import MAX_ROBOTS, MAX_SCRIPTED
+from gtns_env.scenarios.custom.scene import CustomScene
+from gtns_env.scenarios.lattices import check_lattice
+from gtns_env.scenarios.source import Source
+from gtns_env.scenarios.tables import CarTable, LatticeTable, RoadTable, ScriptedTable, TrackTable
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.vehicle_table import VehicleTable
 
 
 class CustomSource(Source):
@@ -68,112 +40,31 @@ class CustomSource(Source):
             check_lattice("lattice", self.lattice, kinds.pop())
         if len({merged(self.lattice, car.lattice).dt or 1.0 for car in self.cars}) > 1:
             raise GtnsError("lattice.dt: the cars' steps differ in duration. Set dt once, in [lattice].")
+        if self.on_arrival == "park" and any(car.driver and car.driver.timed_arrival for car in self._cars):
+            raise GtnsError(
+                "driver.timed_arrival: a car that parks crosses no finish. "
+                'Remove it, or set on_arrival = "leave".'
+            )
         return self
 
-    def car_weights(self) -> list[tuple[float, float]]:
-        usual = [(0.0, 1.0)] + [(1.0, 0.0)] * (len(self.cars) - 1) if self.cars[1:] else [(1.0, 1.0)]
-        return [car.weight or usual[k] for k, car in enumerate(self.cars)]
+    def build_scene(self) -> CustomScene:
+        return CustomScene(
+            settings=self.game_settings,
+            road_table=self.road,
+            track_table=self.track,
+            vehicle=self.vehicle,
+            lattice=self.lattice,
+            cars=self._cars,
+            scripted_tables=self.scripted or (),
+        )
 
-    def driver_of(self, car: int) -> DriverTable:
-        return merged(super().driver_of(car), self.cars[car].driver or DriverTable())
-
-    def finish_of(self, car: int, roadmap: Roadmap, goals: Array) -> Finish:
-        return {
-            key: span for key, span in given(self.cars[car].goal).items() if key not in ("heading", "speed")
-        }
-
-    def build_scripted(self, built: Built) -> tuple[Scripted, ...]:
-        users = []
-        for k, table in enumerate(self.scripted or ()):
-            with blame(f"scripted.{k}.track"):
-                users.append(table.build())
-        return tuple(users)
-
-    def build_track(self) -> Track | None:
-        return self._track
-
-    def build_road(self) -> Road:
-        return self._road
-
-    def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
-        built: dict[object, Roadmap] = {}
-        keys = [(s.road, s.track, s.vehicle, s.lattice) for s in self._seats]
-        for k, key in enumerate(keys):
-            if key not in built:
-                with blame(f"cars.{k}.lattice" if given(self.cars[k].lattice) else "lattice"):
-                    built[key] = build_roadmap(*key)
-        return tuple(built[key] for key in keys)
-
-    def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
-        nominal, choices, goals = zip(*(self._trip(k, r) for k, r in enumerate(roadmaps)), strict=True)
-        for i, j in combinations(range(len(roadmaps)), 2):
-            if not apart([roadmaps[i], roadmaps[j]], [[nominal[i], nominal[j]]])[0]:
-                raise GtnsError(
-                    f"cars.{j}.start: the car overlaps car {i}, clearances included. "
-                    "Move them apart, or lower vehicle.clearance."
-                )
-        rows = np.vstack([nominal, combine(choices)])
-        return shuffled_starts(rows[apart(roadmaps, rows)], np.arange(len(goals)), goals)
-
-    def build_notes(self, built: Built) -> tuple[str, ...]:
-        notes = []
-        for k, vertex in enumerate(built.starts.vertices[built.starts.nominal]):
-            x, y, heading, speed = built.roadmaps[k].states[vertex, :4]
-            moved = np.array([x, y, heading, speed]) - self._seats[k].start
-            moved[2] = 0.0 if self.cars[k].start.heading is None else np.sin(moved[2])
-            if np.abs(moved).max() > 0.05:
-                notes.append(
-                    f"Car {k} starts on the nearest vertex of its roadmap: "
-                    f"x = {x:.4g}, y = {y:.4g}, heading = {heading:.4g}, speed = {speed:.4g}."
-                )
-        return tuple(notes)
-
-    @cached_property
-    def _track(self) -> Track | None:
-        with blame("track"):
-            return self.track.build() if self.track else None
-
-    @cached_property
-    def _road(self) -> Road:
-        return self.road.build(self._track)
-
-    @cached_property
-    def _seats(self) -> list[_Seat]:
-        """Quick to make, so that a bad start is refused before any roadmap is built."""
-        roads: dict[object, Road] = {None: self._road}
-        tracks: dict[object, Track | None] = {None: self._track}
-        seats = []
-        for k, car in enumerate(self.cars):
-            if car.lanes not in roads:
-                roads[car.lanes] = self.road.build(only=car.lanes)
-            if car.route and car.route not in tracks:
-                with blame(f"cars.{k}.route"):
-                    tracks[car.route] = self.road.route(car.route)
-            with blame(f"cars.{k}.vehicle" if given(car.vehicle) else "vehicle"):
-                vehicle = merged(self.vehicle, car.vehicle).build()
-            road, track = roads[car.lanes], tracks[car.route]
-            with blame(f"cars.{k}.start"):
-                start = places.start_state(car.start, road, track)
-                places.check_on_road(start, vehicle, road)
-            seats.append(_Seat(road, track, vehicle, merged(self.lattice, car.lattice), start))
-        return seats
-
-    def _trip(self, k: int, roadmap: Roadmap) -> tuple[int, Array, Array]:
-        """A car's nominal start, the starts that seeds choose from, and its goals."""
-        car, seat, horizon = self.cars[k], self._seats[k], self.horizon or MAX_HORIZON
-        with blame(f"cars.{k}.start"):
-            nominal = places.start_vertex(roadmap, car.start, seat.start, seat.track)
-        with blame(f"cars.{k}.goal"):
-            goals = places.goal_vertices(roadmap, car.goal)
-            steps = steps_to_goal(roadmap, tuple(goals.tolist()))
-            _check_reachable(int(steps[nominal]), horizon, self.on_arrival)
-        with blame(f"cars.{k}.start_range"):
-            choices = places.start_choices(roadmap, nominal, car.start_range, seat.track is not None)
-            least = 0 if self.on_arrival == "park" else 1
-            choices = choices[(steps[choices] >= least) & (steps[choices] <= horizon)]
-            if not len(choices):
-                raise GtnsError("no start in it has a way to the goal within the horizon. Move the range.")
-        return nominal, choices, goals
+    @property
+    def _cars(self) -> tuple[CarTable, ...]:
+        """Return the cars, each with the scenario's `driver` under its own."""
+        drivers = [merged(self.driver or DriverTable(), car.driver or DriverTable()) for car in self.cars]
+        return tuple(
+            car.model_copy(update={"driver": own}) for car, own in zip(self.cars, drivers, strict=True)
+        )
 
 
 def _check_lanes(key: str, car: CarTable, names: list[str]) -> None:
@@ -195,18 +86,3 @@ def _check_places(key: str, car: CarTable, on_track: bool) -> None:
         raise GtnsError(f"{key}.start: the position is unclear. {fix}")
     if not given(car.goal):
         raise GtnsError(f"{key}.goal: it is empty. Give a range, such as x = [10, 14].")
-
-
-def _check_reachable(steps: int, horizon: int, on_arrival: str) -> None:
-    if steps == UNREACHABLE:
-        raise GtnsError(
-            "unreachable from the start, even on an empty road. Move or widen the goal, leave the car room "
-            "to turn and stop, or give the lattice more headings, speeds, hops or comfort."
-        )
-    if steps > horizon:
-        raise GtnsError(
-            f"unreachable within the horizon of {horizon} steps: on an empty road it takes {steps}. "
-            f"Set horizon to at least {steps}, or bring the goal nearer."
-        )
-    if steps == 0 and on_arrival == "leave":
-        raise GtnsError("the car starts in it, and would leave at once. Move the goal or the start.")

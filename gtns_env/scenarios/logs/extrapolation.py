@@ -13,10 +13,9 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import blurred, sampled, stations, turns
-from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light, RoadUser
-from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenes.traffic.reference_line import ReferenceLine, squared_speed_profile
 
 TICK = 0.2  # seconds
 
@@ -33,7 +32,7 @@ class Intent(NamedTuple):
     ease: float = 0.0  # further metres that it takes to get into a lane, for which it then need not slow
 
 
-class Itinerary(NamedTuple):
+class FreeFlowPath(NamedTuple):
     """A vehicle's way from the end of its track, with a point each metre."""
 
     poses: Array  # (N, 3)
@@ -44,7 +43,7 @@ class Itinerary(NamedTuple):
 
 def extrapolated(
     network: Network,
-    lane_map: LaneMap,
+    obstacles: shapely.Geometry,
     lights: Sequence[Light],
     users: Sequence[RoadUser],
     plans: Sequence[Intent | None],
@@ -54,29 +53,29 @@ def extrapolated(
     tracks = [np.array(user.track) for user in users]
     times = np.arange(math.ceil(seconds / TICK) + 1) * TICK
     states = np.stack([_timed(t, times, plan is None) for t, plan in zip(tracks, plans, strict=True)], axis=1)
-    sizes, obstacles = np.array([(user.length, user.width) for user in users]), region(lane_map.obstacles)
-    courses = {
-        k: itinerary_of(network, obstacles, lights, users[k], plan, seconds)
+    sizes = np.array([(user.length, user.width) for user in users])
+    paths = {
+        k: free_flow_path(network, obstacles, lights, users[k], plan, seconds)
         for k, plan in enumerate(plans)
         if plan is not None and tracks[k][-1, 0] < times[-1]
     }
-    motion = {k: (tracks[k][-1, 0], 0.0, max(tracks[k][-1, 4], 0.0)) for k in courses}
+    motion = {k: (tracks[k][-1, 0], 0.0, max(tracks[k][-1, 4], 0.0)) for k in paths}
     for tick, time in enumerate(times):
         for k, (then, distance, speed) in list(motion.items()):
             if time < then + 1e-3:
                 continue
-            course, others = courses[k], np.delete(np.hstack([states[max(tick - 1, 0)], sizes]), k, axis=0)
+            path, others = paths[k], np.delete(np.hstack([states[max(tick - 1, 0)], sizes]), k, axis=0)
             most = min(
-                fixed_cap(course, distance, speed, time), _gap_cap(course, distance, speed, sizes[k], others)
+                fixed_cap(path, distance, speed, time), _gap_cap(path, distance, speed, sizes[k], others)
             )
             reached = max(
                 min(most, speed + _ACCELERATION * (time - then)), speed - _HARDEST * (time - then), 0.0
             )
             distance += (speed + reached) / 2 * (time - then)
             motion[k] = time, distance, reached
-            pose = sampled(course.poses, np.arange(len(course.poses)), np.array([distance]))[0]
+            pose = sampled(path.poses, np.arange(len(path.poses)), np.array([distance]))[0]
             states[tick, k] = [*pose, reached]
-            if distance > len(course.poses) - 1 and course.leaves:
+            if distance > len(path.poses) - 1 and path.leaves:
                 del motion[k]
     later = [(times > track[-1, 0] + 1e-3) & ~np.isnan(states[:, k, 0]) for k, track in enumerate(tracks)]
     return [np.vstack([t, np.column_stack([times, states[:, k]])[later[k]]]) for k, t in enumerate(tracks)]
@@ -96,14 +95,14 @@ def _timed(track: Array, times: Array, straight_on: bool) -> Array:
     return states
 
 
-def itinerary_of(
+def free_flow_path(
     network: Network,
     obstacles: shapely.Geometry,
     lights: Sequence[Light],
     user: RoadUser,
     plan: Intent,
     seconds: float,
-) -> Itinerary:
+) -> FreeFlowPath:
     time, x, y, heading, speed = user.track[-1]
     begins = network.locate(plan.route[0], x, y)[0]
     length = max(speed, plan.speed) * (seconds - time + 1) + 3 * _SETTLING
@@ -120,26 +119,21 @@ def itinerary_of(
     heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
     heads += math.remainder(heading - heads[0], math.tau) * np.maximum(1 - metres / user.length, 0.0)
 
-    limits = np.array([network.lanelets[key].speed_limit or math.inf for key in keys])
+    line = ReferenceLine(network, route, points, keys)
     bends = np.pad(turns(blurred(points, plan.ease / 5, False) if plan.ease else points), 1)
-    caps = np.minimum(np.sqrt(_SIDEWAYS / (np.abs(bends) + 1e-9)), limits)
+    caps = np.minimum(np.sqrt(_SIDEWAYS / (np.abs(bends) + 1e-9)), line.speed_limits)
     caps = np.minimum(caps, plan.speed)
     leaves = network.is_edge(route[-1])
     blocked = shapely.dwithin(obstacles, shapely.points(points), user.width / 2) & (metres > 0)
     blocked[-1] |= not leaves
     if blocked.any():
         caps[max(int(blocked.argmax() - user.length / 2 - _GAP), 0) :] = 0.0
-    squares = np.minimum.accumulate((caps**2 + 2 * _BRAKING * metres)[::-1])[::-1] - 2 * _BRAKING * metres
+    squares = squared_speed_profile(caps**2, 1.0, acceleration=None, braking=_BRAKING)
     # What is too fast already is mended gently.
     squares = np.maximum(squares, np.where(squares > 0, speed**2 - 2 * _BRAKING * metres, 0.0))
-    line, by_id = shapely.LineString(points), {light.id: light for light in lights}
-    stops = [
-        (line.project(shapely.LineString(stop.ends).centroid) - user.length / 2, by_id[stop.light])
-        for k, key in enumerate(route)
-        for stop in network.stop_lines(key, route[k + 1 :])
-        if stop.light in by_id
-    ]
-    return Itinerary(np.column_stack([points, heads]), np.sqrt(squares), stops, leaves)
+    by_id = {light.id: light for light in lights}
+    stops = [(at - user.length / 2, by_id[stop.light]) for at, stop in line.stop_lines if stop.light in by_id]
+    return FreeFlowPath(np.column_stack([points, heads]), np.sqrt(squares), stops, leaves)
 
 
 def _centre_line(
@@ -165,31 +159,31 @@ def _centre_line(
     return blurred(sampled(points, at, wanted), 2.5, False), np.array(keys)[np.searchsorted(at, wanted)]
 
 
-def fixed_cap(course: Itinerary, distance: float, speed: float, time: float) -> float:
-    cap = course.speeds[min(int(distance + speed * TICK + 0.5), len(course.speeds) - 1)]
-    for stop, light in course.lights:
+def fixed_cap(path: FreeFlowPath, distance: float, speed: float, time: float) -> float:
+    cap = path.speeds[min(int(distance + speed * TICK + 0.5), len(path.speeds) - 1)]
+    for stop, light in path.lights:
         room = stop - distance
         if room > speed**2 / (2 * _HARDEST) - 2 * _GAP and light.colour_at(time) in ("yellow", "red"):
             cap = min(cap, math.sqrt(2 * _BRAKING * max(room - speed * TICK - 0.5, 0.0)))
     return float(cap)
 
 
-def _gap_cap(course: Itinerary, distance: float, speed: float, size: Array, others: Array) -> float:
+def _gap_cap(path: FreeFlowPath, distance: float, speed: float, size: Array, others: Array) -> float:
     """The speed from which it can stop behind the nearest of `others` (M, 6) that is in its way."""
     reach = int(speed**2 / (2 * _BRAKING) + speed + size[0] + 12)
     caps = (
         math.sqrt(max(pace**2 + 2 * _BRAKING * (gap - _GAP - _HEADWAY * speed), 0.0))
-        for gap, pace in leaders_of(course, distance, reach, size, others)
+        for gap, pace in leaders_of(path, distance, reach, size, others)
     )
     return min(caps, default=math.inf)
 
 
 def leaders_of(
-    course: Itinerary, distance: float, reach: int, size: Array, others: Array
+    path: FreeFlowPath, distance: float, reach: int, size: Array, others: Array
 ) -> Iterator[tuple[float, float]]:
     """For each of `others` (M, 6) in its way within `reach` metres: the gap, and its speed along the way."""
     first = int(distance) + 1
-    ahead = course.poses[first : first + reach]
+    ahead = path.poses[first : first + reach]
     apart = np.hypot(ahead[:, None, 0] - others[:, 0], ahead[:, None, 1] - others[:, 1])
     for j in np.flatnonzero((apart < (size[1] + others[:, 5]) / 2 + 0.2).any(axis=0)):
         if at := int(apart[:, j].argmin()):

@@ -1,21 +1,19 @@
 """The scenario of a recording on a lane map, whatever file it came from."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.settings import Whole
-from gtns_env.geometry.road import Road
+from gtns_env.base.settings import Whole, merged
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Recording
-from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.logs.selection import Choice, logged_scene
-from gtns_env.scenarios.tables import merged
 from gtns_env.scenarios.traffic_source import TrafficSource
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.starts import Starts
-from gtns_env.scenes.traffic.traffic import Scene, listing
+from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.traffic.traffic import listing
 
 MAX_PLAYERS = 40
 
@@ -64,15 +62,12 @@ class RecordingSource(TrafficSource):
             raise GtnsError("cars: got players too. Give one of them.")
         return self
 
-    def driver_of(self, car: int) -> DriverTable:
-        return merged(DRIVER, self.driver or DriverTable())
+    def build_scene(self) -> TrafficScene:
+        choice, driver = Choice(self.cars, self.players, self.problem), logged_driver(self.driver)
+        scene = logged_scene(self.lane_map, self.recording, choice, driver, self.steps)
+        return replace(self.configured(scene), varies_starts=True)
 
-    def build_scene(self) -> Scene:
-        choice = Choice(self.cars, self.players, self.problem)
-        return logged_scene(self.lane_map, self.recording, choice, self.driver_of(0), self.steps)
 
-    def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
-        return self.staging.roadmaps(reused=True)
-
-    def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
-        return self.staging.starts(roadmaps)
+def logged_driver(given: DriverTable | None) -> DriverTable:
+    """Return the cost weights of a logged vehicle: the defaults, with those given in their place."""
+    return merged(DRIVER, given or DriverTable())

@@ -1,22 +1,19 @@
 """What a seed picks of a clip: a moment, and a group of cars that interact."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.random_stream import RandomStream
-from gtns_env.game.game import Game
 from gtns_env.planner.regret import least_costs_alone
-from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.logs.encounters import interacting_group
 from gtns_env.scenarios.logs.selection import USUAL_CARS
 from gtns_env.scenarios.logs.windows import Log, LogWindow
-from gtns_env.scenarios.tables import VehicleTable
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.traffic.scene import Staging
+from gtns_env.scenes.traffic.scene import TrafficScene
 from gtns_env.scenes.traffic.traffic import Player
 
 LEAST_CARS = 2
@@ -32,13 +29,11 @@ class Wanted(NamedTuple):
     cars: int | None
     steps: int
     driver: DriverTable
-    vehicle: VehicleTable
+    configure: Callable[[TrafficScene, float], TrafficScene]  # given a scene and its time in the log
 
 
 class Pick(NamedTuple):
-    staging: Staging
-    roadmaps: tuple[Roadmap, ...]
-    time: float
+    scene: TrafficScene
     interacting: bool
 
 
@@ -95,8 +90,5 @@ def _pick(window: LogWindow, key: int, wanted: Wanted) -> Pick | None:
         group = interacting_group(selection.encounters, [first], distances, LEAST_CARS, fill=True)
     notes = [f"The scene begins at {window.time:g} s of {clip.name}."]
     notes += ["No cars were found that interact, so the nearest play."] * (not interacting)
-    staging = Staging(window.scene([players[k].id for k in group], notes=notes), wanted.vehicle)
-    roadmaps = staging.roadmaps(reused=False)
-    robots = [staging.entrant(*each).robot for each in enumerate(roadmaps)]
-    alone = least_costs_alone(Game(robots, horizon=wanted.steps, scripted=staging.scripted))
-    return None if math.inf in alone else Pick(staging, roadmaps, window.time, interacting)
+    scene = wanted.configure(window.scene([players[k].id for k in group], notes=notes), window.time)
+    return None if math.inf in least_costs_alone(scene.game((), proximity=0)) else Pick(scene, interacting)

@@ -21,7 +21,9 @@ from gtns_env.scenarios.logs.encounters import Encounters, interacting_group
 from gtns_env.scenarios.logs.extrapolation import Intent, extrapolated
 from gtns_env.scenarios.logs.players import flow_of, lanelets_for, player_of, recorded_route, straightest
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.traffic.traffic import Player, Scene, footprint, listing
+from gtns_env.scenes.scene import GameSettings
+from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.traffic.traffic import Player, Traffic, footprint, listing
 
 USUAL_CARS = 8
 
@@ -41,7 +43,7 @@ class Choice(NamedTuple):
 
 def logged_scene(
     lane_map: LaneMap, recording: Recording, choice: Choice, driver: DriverTable, steps: int
-) -> Scene:
+) -> TrafficScene:
     """The scene at the recording's start."""
     selection = AgentSelection(lane_map, recording, choice, driver, steps)
     roles = [(user.id, selection.role(k)) for k, user in enumerate(selection.users)]
@@ -88,21 +90,22 @@ class AgentSelection:
                 users.remove(twin)
                 notes.append(f"Vehicle {twin.id} is a recording of planning problem {problem.id}'s car.")
         parked = [user for user in users if _never_moves(user) and user.id not in (choice.players or ())]
+        self._parked = tuple(tuple(_body(user).exterior.coords[:4]) for user in parked)
+        self._obstacles = region(lane_map.obstacles + self._parked)
         if parked:
-            outlines = tuple(tuple(_body(user).exterior.coords[:4]) for user in parked)
-            lane_map = LaneMap(lanelets=lane_map.lanelets, obstacles=lane_map.obstacles + outlines)
             notes.append(f"These never move, and are obstacles: {listing([user.id for user in parked])}.")
         self.users = [ego for ego, _ in egos] + [u for u in users if all(u is not each for each in parked)]
         self.problems = [problem for _, problem in egos]
         self._lights = tuple(n.model_copy(update={"offset": n.offset - begins}) for n in recording.lights)
-        self._lane_map, self._network, self._notes = lane_map, network or Network(lane_map), notes
+        self._network, self._notes = network or Network(lane_map), notes
         self._driver, self._steps = driver, steps
         self._roles: dict[int, Player | str] = {}
 
     def role(self, k: int) -> Player | str:
         """A user as a player, or why it can't be one."""
         if k not in self._roles:
-            goal, (obstacles, bodies) = self.problems[k].goal if k < len(self.problems) else None, self._taken
+            goal = self.problems[k].goal if k < len(self.problems) else None
+            obstacles, bodies = self._obstacles, self._bodies
             try:
                 self._roles[k] = player_of(
                     self._network,
@@ -140,7 +143,7 @@ class AgentSelection:
         scripts, forecasts = ([tracks[k] for k in self.able] for tracks in (self._scripts, self._forecasts()))
         return Encounters([self.users[k] for k in self.able], scripts, forecasts, self._steps)
 
-    def scene(self, playing: Sequence[int], notes: Sequence[str] = ()) -> Scene:
+    def scene(self, playing: Sequence[int], notes: Sequence[str] = ()) -> TrafficScene:
         """With these users as its players, in this order."""
         roles = [self.role(k) for k in playing]
         for k, role in zip(playing, roles, strict=True):
@@ -152,9 +155,7 @@ class AgentSelection:
             for k, problem in enumerate(self.problems)
             if isinstance(self.role(k), str)
         ]
-        return Scene(
-            lane_map=self._lane_map,
-            network=self._network,
+        traffic = Traffic(
             players=tuple(
                 replace(role, recorded=self.users[k].track)
                 for k, role in zip(playing, roles, strict=True)
@@ -167,15 +168,16 @@ class AgentSelection:
                 for k, track in rest.items()
             ),
             lights=self._lights,
-            steps=self._steps,
+            parked=self._parked,
             notes=(*self._notes, *unable, *_script_notes([self.users[k] for k in rest], self._steps), *notes),
         )
+        return TrafficScene(network=self._network, traffic=traffic, settings=GameSettings(self._steps))
 
     @cached_property
-    def _taken(self) -> tuple[shapely.Geometry, Array]:
-        """The obstacles, and each user's body at the start."""
+    def _bodies(self) -> Array:
+        """Return each user's body at the start, which is empty for one that enters later."""
         bodies = [_body(user) if user.track[0][0] == 0 else shapely.Polygon() for user in self.users]
-        return region(self._lane_map.obstacles), np.array(bodies)
+        return np.array(bodies)
 
     @cached_property
     def _plans(self) -> list[Intent | None]:
@@ -185,7 +187,7 @@ class AgentSelection:
     @cached_property
     def _scripts(self) -> list[Array]:
         seconds = self._steps + AFTER
-        return extrapolated(self._network, self._lane_map, self._lights, self.users, self._plans, seconds)
+        return extrapolated(self._network, self._obstacles, self._lights, self.users, self._plans, seconds)
 
     def _forecasts(self) -> list[Array]:
         """With each one who can play at its wish from its start."""
@@ -197,7 +199,7 @@ class AgentSelection:
             Intent(able[k].route, able[k].desired_speed) if k in able else p
             for k, p in enumerate(self._plans)
         ]
-        return extrapolated(self._network, self._lane_map, self._lights, starts, plans, self._steps)
+        return extrapolated(self._network, self._obstacles, self._lights, starts, plans, self._steps)
 
 
 def _from(user: RoadUser, begins: float) -> RoadUser | None:

@@ -2,63 +2,40 @@
 
 import hashlib
 import os
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.base.settings import Whole, blame
-from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.reading import read_recording, recordings_in
 from gtns_env.maps.recording import Recording
-from gtns_env.planner.budget import TRAFFIC_BUDGET
-from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.logs.recording_source import DRIVER, MAX_PLAYERS
-from gtns_env.scenarios.logs.sampling import LEAST_CARS, PART, Pick, Wanted, parts_of, picked
+from gtns_env.scenarios.logs.recording_source import MAX_PLAYERS, logged_driver
+from gtns_env.scenarios.logs.sampling import LEAST_CARS, PART, Wanted, parts_of, picked
 from gtns_env.scenarios.logs.selection import USUAL_CARS
 from gtns_env.scenarios.logs.windows import Log
-from gtns_env.scenarios.source import Built
-from gtns_env.scenarios.tables import merged
-from gtns_env.scenarios.traffic_source import TrafficSource
-from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.starts import Starts
-from gtns_env.scenes.traffic.scene import Staging
-from gtns_env.scenes.traffic.traffic import Scene
-
-#: As for drawn traffic: once it is released, whatever changes a seed's game needs a new number.
-DRAW = 1
+from gtns_env.scenarios.traffic_source import SceneSampler
+from gtns_env.scenes.scene import RoadName
+from gtns_env.scenes.traffic.scene import TrafficScene
 
 _MOST_PASSED = 50  # files in a row without a scene
 
 
-class WindowSource(TrafficSource):
+class WindowSource(SceneSampler):
     """It holds one recording, or else names the `path` of a folder or a large file, to be read as needed."""
 
     kind: Literal["moments"]
-    draw: Whole = DRAW
-    behaviour: str = "traffic"
-    default_budget: ClassVar[int | None] = TRAFFIC_BUDGET
     cars: Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)] | None = None
-    scene: Annotated[Whole, Field(ge=0)] | None = None
     lane_map: LaneMap | None = None
     recording: Recording | None = None
     path: str | None = None
     map: str | None = None
     listing: str | None = None  # a hash of the names and sizes of the recordings at `path`
-
-    @field_validator("draw")
-    @classmethod
-    def _known_draw(cls, version: int) -> int:
-        if version != DRAW:
-            raise GtnsError(
-                f"got version {version}, and this release has version {DRAW}, whose seeds pick other scenes. "
-                "Use the release of gtns-env that wrote it, or remove the key."
-            )
-        return version
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -68,43 +45,35 @@ class WindowSource(TrafficSource):
             _ = self._held  # made here, so that the copy for each seed shares it
         return self
 
-    def varies(self) -> bool:
-        return self.scene is None
+    def sample(self, seed: int) -> TrafficScene:
+        """Sample a window of the seed's log. A log without cars that interact passes its turn to the next."""
+        count, stream, lonely = len(self._names), RandomStream("moment", seed), None
+        for passed in range(min(count, _MOST_PASSED)):
+            log = self._clip((seed + passed) % count)
+            wanted = Wanted(self.cars, self.steps, logged_driver(self.driver), partial(self._named, log))
+            pick = picked(log, stream, wanted)
+            if pick is not None and pick.interacting:
+                return pick.scene
+            lonely = lonely or pick
+        if lonely is None:
+            raise GtnsError(
+                f"no moment was found at which {self.car_counts[0]} vehicles can play, each on a lane that "
+                "runs its way, and one moving. Set cars to fewer, or check that the map fits the tracks."
+            )
+        return lonely.scene
 
-    def most_cars(self) -> int:
-        return self.cars or (USUAL_CARS if self.varies() else len(self.build_scene().players))
+    @property
+    def car_counts(self) -> range:
+        return range(self.cars or LEAST_CARS, (self.cars or USUAL_CARS) + 1)
 
-    def least_cars(self) -> int:
-        return self.cars or LEAST_CARS
-
-    def road_id(self) -> str:
-        clip, pick = self._picked
-        return clip.name if len(self._names) > 1 else _part_name(int(pick.time // PART))
-
+    @property
     def road_ids(self) -> tuple[str, ...]:
         if len(self._names) > 1:
             return self._names
         return tuple(_part_name(part) for part in parts_of(self._clip(0), self.steps))
 
-    def driver_of(self, car: int) -> DriverTable:
-        return merged(DRIVER, self.driver or DriverTable())
-
-    def build_scene(self) -> Scene:
-        return self.staging.scene
-
-    @cached_property
-    def staging(self) -> Staging:
-        return self._picked[1].staging
-
-    def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
-        return self._picked[1].roadmaps
-
-    def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
-        return self.own_starts(roadmaps)
-
-    def build_notes(self, built: Built) -> tuple[str, ...]:
-        if not self.varies():
-            return (*super().build_notes(built), *self._picked[0].recording.notes)
+    @property
+    def notes(self) -> tuple[str, ...]:
         if len(self._names) > 1:
             return (
                 f"Seeds take its {len(self._names):,} recordings in turn. Each scene has its file's notes.",
@@ -125,26 +94,10 @@ class WindowSource(TrafficSource):
             self._held if self.path is None else _clip(self.path, self._names[number], self.map, self.listing)
         )
 
-    @cached_property
-    def _picked(self) -> tuple[Log, Pick]:
-        """A file without cars that interact passes its turn to another."""
-        assert self.scene is not None
-        count, stream, lonely = len(self._names), RandomStream("moment", self.scene), None
-        number = self.scene % count
-        for passed in range(min(count, _MOST_PASSED)):
-            clip = self._clip((number + passed) % count)
-            pick = picked(
-                clip, stream, Wanted(self.cars, self.steps, self.driver_of(0), self.standing_vehicle)
-            )
-            if pick is not None and pick.interacting:
-                return clip, pick
-            lonely = lonely or (pick and (clip, pick))
-        if lonely is None:
-            raise GtnsError(
-                f"no moment was found at which {self.least_cars()} vehicles can play, each on a lane that "
-                "runs its way, and one moving. Set cars to fewer, or check that the map fits the tracks."
-            )
-        return lonely
+    def _named(self, log: Log, scene: TrafficScene, time: float) -> TrafficScene:
+        """Configure a scene, and name its road by its log; or if there is only one, by its part of that."""
+        road_id = log.name if len(self._names) > 1 else _part_name(int(time // PART))
+        return replace(self.configured(scene, log.recording.notes), road_name=RoadName(None, road_id))
 
 
 def listing_of(path: Path) -> str:

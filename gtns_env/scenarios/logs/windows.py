@@ -13,12 +13,13 @@ from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Recording, RoadUser
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.network import Network
-from gtns_env.scenarios.logs.extrapolation import Intent, Itinerary, itinerary_of
+from gtns_env.scenarios.logs.extrapolation import FreeFlowPath, Intent, free_flow_path
 from gtns_env.scenarios.logs.players import MOTOR_VEHICLES, farthest, lanelets_for
 from gtns_env.scenarios.logs.selection import AFTER, AgentSelection, Choice
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.bodies import body_of
-from gtns_env.scenes.traffic.traffic import Player, Scene
+from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.traffic.traffic import Player
 
 _SETTLING = 1.0  # seconds that a tracker needs to know the speed of a car that it has just found
 _OFF_CENTRE = 0.3  # metres from the middle of its lane, now or in a second, beyond which a car may need room
@@ -82,7 +83,7 @@ class LogWindow:
             self.clip.lane_map, recording, choice, self._driver, self._steps, self.clip.network
         )
 
-    def scene(self, players: Sequence[int], blind: bool = False, notes: Sequence[str] = ()) -> Scene:
+    def scene(self, players: Sequence[int], blind: bool = False, notes: Sequence[str] = ()) -> TrafficScene:
         """It is the same whatever these vehicles go on to do along their routes.
 
         If `blind`, that holds for everyone: the scripted are forecast from their starts, and nobody enters.
@@ -91,10 +92,11 @@ class LogWindow:
         selection = window.selection(window._users if blind else players)
         places = {user.id: k for k, user in enumerate(selection.users)}
         scene = selection.scene([places[key] for key in players], notes)
-        verges = [verge for player in scene.players if (verge := _verge(scene, player)) is not None]
+        verges = [verge for player in scene.traffic.players if (verge := _verge(scene, player)) is not None]
         widened = ["The road is widened along the way by which a car gets into its lane."] * bool(verges)
-        cars = tuple(replace(each, recorded=self._users[each.id].track) for each in scene.players)
-        return replace(scene, players=cars, verges=tuple(verges), notes=(*scene.notes, *widened))
+        cars = tuple(replace(each, recorded=self._users[each.id].track) for each in scene.traffic.players)
+        notes = (*scene.traffic.notes, *widened)
+        return replace(scene, traffic=replace(scene.traffic, players=cars, verges=tuple(verges), notes=notes))
 
     def _blinded(self) -> "LogWindow":
         window = LogWindow(self.clip, self.time, self._driver, self._steps)
@@ -128,7 +130,7 @@ class LogWindow:
         return self._starts[key]
 
 
-def way_of(scene: Scene, player: Player, speed: float, ease: float = 0.0) -> Itinerary:
+def way_of(scene: TrafficScene, player: Player, speed: float, ease: float = 0.0) -> FreeFlowPath:
     """From its start onto its route, for a car that goes no faster than `speed`."""
     user = RoadUser(
         id=player.id,
@@ -138,10 +140,10 @@ def way_of(scene: Scene, player: Player, speed: float, ease: float = 0.0) -> Iti
         track=((0.0, *player.start),),
     )
     obstacles, plan = region(scene.lane_map.obstacles), Intent(player.route, speed, ease)
-    return itinerary_of(scene.network, obstacles, scene.lights, user, plan, scene.steps)
+    return free_flow_path(scene.network, obstacles, scene.lights, user, plan, scene.horizon)
 
 
-def _verge(scene: Scene, player: Player) -> shapely.Polygon | None:
+def _verge(scene: TrafficScene, player: Player) -> shapely.Polygon | None:
     """People cut corners, and maps leave slivers between their lanelets, which would be walls."""
     network, speed, bodies = (
         scene.network,

@@ -10,10 +10,10 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.random_stream import RandomStream
+from gtns_env.base.settings import merged
 from gtns_env.maps.recording import Kind, Light
 from gtns_env.scenarios.procedural.lane_sequence import EASY, LaneSequence
 from gtns_env.scenarios.procedural.sites import Spot
-from gtns_env.scenarios.tables import merged
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.costs import bend_acceleration
 from gtns_env.scenes.traffic.scene import SPEED_STEP

@@ -12,6 +12,7 @@ from gtns_env.base.random_stream import RandomStream
 from gtns_env.geometry.lines import stations
 from gtns_env.scenarios.logs.players import HIGHEST_LIMIT, TOWN_SPEED
 from gtns_env.scenarios.procedural.sites import Sites, Spot
+from gtns_env.scenes.traffic.reference_line import squared_speed_profile, stop_lines_along
 
 EASY = 1.3  # m/s^2 at which an unhurried driver gains and loses speed
 
@@ -51,9 +52,11 @@ class LaneSequence:
     def lines(self) -> list[tuple[float, int | None]]:
         """Where a car may have to stop, and for which light; None is a stop sign."""
         return [
-            (self.station(self.sites.nearest(key, complex(*np.mean(line.ends, axis=0)))), line.light)
-            for k, key in enumerate(self.lanelets)
-            for line in self.sites.network.stop_lines(key, self.lanelets[k + 1 :])
+            (
+                self.station(self.sites.nearest(self.lanelets[k], complex(*np.mean(line.ends, axis=0)))),
+                line.light,
+            )
+            for k, line in stop_lines_along(self.sites.network, self.lanelets)
             if line.control == "stop" or (line.control == "light" and line.light is not None)
         ]
 
@@ -80,9 +83,7 @@ class LaneSequence:
         """The speed of a car's centre, for its bends and stop signs."""
         squares = np.minimum(wishes**2, sideways / (self.bends + 1e-9))
         squares[[max(int(at - half_length - 1), 0) for at, light in self.lines if light is None]] = 0.0
-        gain = 2 * EASY * self.metres
-        squares = np.minimum.accumulate(squares - gain) + gain
-        squares = np.minimum.accumulate((squares + gain)[::-1])[::-1] - gain
+        squares = squared_speed_profile(squares, 1.0, acceleration=EASY, braking=EASY)
         return np.sqrt(np.maximum(squares, _CRAWL**2))
 
 

@@ -8,7 +8,6 @@ import shapely
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.random_stream import RandomStream
-from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.procedural.cars import Start
@@ -17,7 +16,9 @@ from gtns_env.scenarios.procedural.extras import Blocker, blocker, pedestrians
 from gtns_env.scenarios.procedural.placement import WINDOWS, CarPlacer
 from gtns_env.scenarios.procedural.sites import Place, Sites
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.traffic.traffic import Player, Scene
+from gtns_env.scenes.scene import GameSettings, RoadName
+from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.traffic.traffic import Player, Traffic
 
 USUAL_CARS = range(2, 9)
 
@@ -36,21 +37,21 @@ class Request(NamedTuple):
 
 
 def sample_scene(
-    sites: Sites, lights: Sequence[Light], stream: RandomStream, order: Request
-) -> tuple[Scene, Place]:
+    sites: Sites, lights: Sequence[Light], stream: RandomStream, request: Request
+) -> TrafficScene:
     """A number of cars that was not asked for is cut to what fits."""
-    wanted, fitted = order.cars or stream.pick(USUAL_CARS), []
+    wanted, fitted = request.cars or stream.pick(USUAL_CARS), []
     for _ in range(_PLACES):
         place, begins = stream.pick(sites.places), stream.between(0, 600)
         timed = {n.id: n.model_copy(update={"offset": round(n.offset - begins, 3)}) for n in lights}
-        placer = CarPlacer(sites, list(place.conflicts), timed, stream, order.driver, order.steps * DT)
+        placer = CarPlacer(sites, list(place.conflicts), timed, stream, request.driver, request.steps * DT)
         blocked = _open_with_pair(placer)
         while 0 < len(placer.starts) < wanted and placer.add_car():
             pass
-        if len(placer.starts) >= (order.cars or min(USUAL_CARS)):
+        if len(placer.starts) >= (request.cars or min(USUAL_CARS)):
             del placer.starts[wanted:]
-            if (scene := _scene(placer, place, blocked, order.steps)) is not None:
-                return scene, place
+            if (scene := _scene(placer, place, blocked, request.steps)) is not None:
+                return scene
         elif placer.starts:
             fitted.append(len(placer.starts))
             if len(fitted) == _CROWDED:
@@ -80,7 +81,7 @@ def _open_with_pair(placer: CarPlacer) -> Blocker | None:
     return None
 
 
-def _scene(placer: CarPlacer, place: Place, blocked: Blocker | None, steps: int) -> Scene | None:
+def _scene(placer: CarPlacer, place: Place, blocked: Blocker | None, steps: int) -> TrafficScene | None:
     sites = placer.sites
     players = tuple(_player(placer, car, start, blocked) for car, start in enumerate(placer.starts))
     network = cut_out(sites, place, players, steps * DT)
@@ -92,19 +93,15 @@ def _scene(placer: CarPlacer, place: Place, blocked: Blocker | None, steps: int)
         for each in lane_map.lanelets
         if each.use == "crosswalk" and sites.line(each.id).dwithin(centre, _AROUND)
     ]
-    if blocked and blocked.parked:
-        lane_map = LaneMap.model_construct(
-            lanelets=lane_map.lanelets, obstacles=lane_map.obstacles + blocked.parked
-        )
     used = {line.light for each in lane_map.lanelets for line in each.stop_lines}
-    return Scene(
-        lane_map=lane_map,
-        network=network,
+    traffic = Traffic(
         players=players,
         scripted=(*(blocked.slow if blocked else ()), *pedestrians(placer, crosswalks)),
+        parked=blocked.parked if blocked else (),
         lights=tuple(light for key, light in placer.lights.items() if key in used),
-        steps=steps,
     )
+    name = RoadName(place.kind, place.id)
+    return TrafficScene(network=network, traffic=traffic, settings=GameSettings(steps), road_name=name)
 
 
 def _least_speed(placer: CarPlacer, start: Start) -> float:

@@ -4,7 +4,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gtns_env.scenarios.tables import LatticeTable, VehicleTable, given, merged
+from gtns_env.base.settings import given
+from gtns_env.scenarios.tables import LatticeTable
+from gtns_env.scenes.vehicle_table import VehicleTable
 from gtns_env.vehicles.vehicle import Vehicle
 
 ScaleName = Literal["model", "full"]
@@ -70,7 +72,7 @@ def scale_for(width: float) -> ScaleName:
 def race_vehicle(scale: Scale, vehicle: VehicleTable, lattice: LatticeTable) -> Vehicle:
     """The scale's car, with the user's keys in place of its."""
     top = {"max_speed": HEADROOM * max(lattice.speeds)} if lattice.speeds and max(lattice.speeds) > 0 else {}
-    return merged(scale.vehicle.model_copy(update=top), vehicle).build()
+    return scale.vehicle.model_copy(update=top).changed_by(vehicle).build()
 
 
 def race_lattice(scale: Scale, vehicle: Vehicle, width: float, own: LatticeTable) -> LatticeTable:

@@ -1,47 +1,25 @@
-"""A race on a track from a file.
-
-The roadmap follows a smoothed line down the middle, whose tight corners are opened by up to a quarter of the
-width. Bodies stay inside the file's own edges. Progress is measured along that line, which is a little
-shorter than `load_track`'s. The roadmap covers the whole lap, or only the segment if `segment.start` is set.
-"""
+"""The keys of a race, and reading one from a track file."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.settings import Settings, Whole, blame, validate
-from gtns_env.geometry.lines import driving_line
-from gtns_env.geometry.road import Road
-from gtns_env.geometry.track import Track
+from gtns_env.base.settings import Positive, Settings, Whole, blame, validate
 from gtns_env.maps.tracks.cones import ConeTrack
 from gtns_env.maps.tracks.track_file import read_track
-from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.roadmaps.track import TrackRoadmap
 from gtns_env.scenarios.keys import MAX_CARS, check_keys
-from gtns_env.scenarios.lattices import build_roadmap, check_lattice
+from gtns_env.scenarios.lattices import check_lattice
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
-from gtns_env.scenarios.race.scales import SCALES, ScaleName, race_lattice, race_vehicle, scale_for
-from gtns_env.scenarios.race.segments import SEGMENTS, USUAL_STEPS, Segment, race_starts, timed_segments
+from gtns_env.scenarios.race.scales import ScaleName, scale_for
+from gtns_env.scenarios.race.scene import MAX_LAPS, RaceScene, SegmentTable
 from gtns_env.scenarios.scenario import Scenario
-from gtns_env.scenarios.source import Built, Source
-from gtns_env.scenarios.tables import LatticeTable, TrackTable, VehicleTable
-from gtns_env.scenarios.values import NonNegative, Positive
-from gtns_env.scenes.starts import Starts, steps_alone
-from gtns_env.vehicles.vehicle import Vehicle
-
-MAX_LAPS = 20
-
-_LONGEST_SHARE = 0.75  # of a lap, for a segment whose length is not given
-
-
-class SegmentTable(Settings):
-    start: NonNegative | None = None  # by default the seed picks it
-    length: Positive | None = None
+from gtns_env.scenarios.source import Source
+from gtns_env.scenarios.tables import LatticeTable, TrackTable
+from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.vehicle_table import VehicleTable
 
 
 class RaceSource(Source):
@@ -75,126 +53,14 @@ class RaceSource(Source):
             raise GtnsError("laps: the track is open, so it has one. If it is a loop, set closed=true.")
         return self
 
-    def car_weights(self) -> list[tuple[float, float]]:
-        return [(0.0, 1.0)] + [(1.0, 0.0)] * (self.cars - 1) if self.cars > 1 else [(1.0, 1.0)]
-
-    def build_road(self) -> Road:
-        return self._surface.road
-
-    def build_track(self) -> Track:
-        """The line along which progress is measured."""
-        return self._line
-
-    def build_roadmaps(self, road: Road) -> tuple[Roadmap, ...]:
-        first, last = self._start_range()
-        lattice = self._lattice.model_copy(update={"span": (first, last + self._longest() + self._run_off())})
-        with blame("lattice"):
-            return (build_roadmap(road, self._line, self._car, lattice),) * self.cars
-
-    def build_starts(self, roadmaps: tuple[Roadmap, ...]) -> Starts:
-        roadmap, (first, last) = cast(TrackRoadmap, roadmaps[0]), self._start_range()
-        starts = np.unique(np.linspace(first, last, SEGMENTS, endpoint=not self._line.closed))
-        end = float(roadmap.progress.max())
-        if self.laps or self.segment.length:
-            finishes = starts + self._longest()
-            finishes = finishes if self._line.closed else np.minimum(finishes, self._last_line(roadmap))
-            segments = list(map(Segment, starts.tolist(), finishes.tolist()))
-        else:
-            segments = timed_segments(roadmap, starts, self.cars, self._longest(), end)
-        return race_starts(roadmap, sorted(segments, key=self._turning, reverse=True), self.cars)
-
-    def build_horizon(self, built: Built) -> int:
-        # A car is held up for a few steps at a time, however long the race.
-        longest = int(steps_alone(built.roadmaps, built.starts).max())
-        return self.horizon or longest + 1 + self.cars + longest // 30
-
-    def build_notes(self, built: Built) -> tuple[str, ...]:
-        track, car, top = self._surface, self._car, max(self._lattice.speeds or ())
-        notes = [
-            *self.assumed,
-            f"{'A lap' if track.closed else 'An open track'} of {track.length:,.1f} m, {track.width:.3g} m "
-            f"wide, driven by {SCALES[self._scale].title}: {car.length:g} x {car.width:g} m, up to "
-            f"{top:.3g} m/s, and {car.max_lateral_acceleration:g} m/s^2 in corners. "
-            f"To change that, set scale={'full' if self._scale == 'model' else 'model'} or vehicle.KEY.",
-        ]
-        if not self.lattice.offsets and len(self._lattice.offsets or ()) == 1:
-            notes.append("The track is too narrow for two cars abreast, so they keep to its middle.")
-        if not self.laps and self.segment.start is None:
-            notes.append(
-                "The seed picks the segment. To choose, set segment.start and segment.length, or laps."
-            )
-        return tuple(notes)
-
-    @cached_property
-    def _surface(self) -> Track:
-        with blame("track"):
-            return self.track.build()
-
-    @cached_property
-    def _line(self) -> Track:
-        surface = self._surface
-        along = np.linspace(
-            0, surface.length, int(10 * surface.length / surface.width) + 2, not surface.closed
+    def build_scene(self) -> RaceScene:
+        keys = {
+            name: getattr(self, name) for name in ("scale", "cars", "segment", "laps", "vehicle", "lattice")
+        }
+        driver = self.driver or DriverTable()
+        return RaceScene(
+            settings=self.game_settings, track_table=self.track, driver=driver, assumed=self.assumed, **keys
         )
-        left, right = surface.widths(along)
-        middle = surface.pose(along, (left - right) / 2)[:, :2]
-        radius = max(2 * self._car.wheelbase / np.tan(self._car.max_steering), 0.5 * surface.width)
-        return driving_line(np.column_stack([middle, left + right]), radius, surface.closed)
-
-    @property
-    def _scale(self) -> ScaleName:
-        return self.scale or scale_for(self._surface.width)
-
-    @cached_property
-    def _car(self) -> Vehicle:
-        with blame("vehicle"):
-            car = race_vehicle(SCALES[self._scale], self.vehicle, self.lattice)
-        if car.width >= self._surface.width:
-            raise GtnsError(
-                f"A car {car.width:g} m wide doesn't fit a track {self._surface.width:.3g} m wide. "
-                "Change scale, width or vehicle.width."
-            )
-        return car
-
-    @cached_property
-    def _lattice(self) -> LatticeTable:
-        return race_lattice(SCALES[self._scale], self._car, self._surface.width, self.lattice)
-
-    def _longest(self) -> float:
-        """The length of a race, or the most that it can be."""
-        if self.laps or self.segment.length:
-            return self.segment.length or (self.laps or 1) * self._line.length
-        usual = (USUAL_STEPS + 2) * (self._lattice.dt or 1.0) * self._car.max_speed
-        return min(usual, self._line.length * (_LONGEST_SHARE if self._line.closed else 1))
-
-    def _start_range(self) -> tuple[float, float]:
-        """Where the first and the last segment begin."""
-        start, length, total = self.segment.start, self.segment.length, self._surface.length
-        if start is not None and start >= total:
-            raise GtnsError(f"segment.start: got {start:g}, but the track is {total:.1f} m long. Give less.")
-        if length and (start or 0) + length > 1.001 * total * (MAX_LAPS if self._line.closed else 1):
-            past = (
-                f"{MAX_LAPS} laps" if self._line.closed else f"the end of this open track, at {total:.1f} m"
-            )
-            raise GtnsError(f"segment.length: the finish lies past {past}. Give a shorter one.")
-        if start is not None or self.laps:
-            return start or 0.0, start or 0.0
-        if self._line.closed:
-            return 0.0, self._line.length
-        return 0.0, max(self._line.length - self._longest() - self._run_off(), 0.0)
-
-    def _run_off(self) -> float:
-        """A car crosses the finish in mid-edge, and the edge must end somewhere."""
-        return 1.25 * self._car.max_speed * (self._lattice.dt or 1.0)
-
-    def _turning(self, segment: Segment) -> float:
-        """The nominal race is on the segment that turns most."""
-        headings = self._line.pose(np.linspace(segment.start, segment.finish, 50))[:, 2]
-        return round(float(np.abs(np.diff(headings)).sum()), 2)
-
-    def _last_line(self, roadmap: TrackRoadmap) -> float:
-        """The finish of an open track, which leaves a car room to cross it."""
-        return float(roadmap.progress.max() - np.diff(roadmap.progress[roadmap.edges]).max() / 2)
 
 
 class _Reading(Settings):

@@ -10,9 +10,11 @@ import shapely
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.geometry.lines import sampled
+from gtns_env.maps.lane_map import Outline
+from gtns_env.maps.recording import RoadUser
 from gtns_env.maps.surface import region
-from gtns_env.scenarios.tables import VehicleTable, merged
-from gtns_env.scenes.traffic.traffic import Player, Scene, footprint
+from gtns_env.scenes.traffic.traffic import Player, footprint
+from gtns_env.scenes.vehicle_table import VehicleTable
 from gtns_env.vehicles.vehicle import Vehicle
 
 _CHASSIS = np.array([2.0, 4.508, 8.5, 12.0, 16.0])  # lengths: a car has the wheelbase of the nearest
@@ -42,7 +44,7 @@ def vehicle_of(
         max_lateral_acceleration=8.0,
     )
     with blame("vehicle"):
-        return _built(merged(usual, own))
+        return _built(usual.changed_by(own))
 
 
 @lru_cache(maxsize=64)
@@ -57,14 +59,16 @@ def body_of(player: Player, ahead: float = 0.0) -> shapely.Polygon:
     return footprint(x, y, heading, player.length, player.width)
 
 
-def least_gaps(scene: Scene, players: Sequence[Player]) -> list[float]:
+def least_gaps(
+    players: Sequence[Player], scripted: Sequence[RoadUser], obstacles: Sequence[Outline]
+) -> list[float]:
     """For each player: to anyone at the start, or whom it only just misses if all go on as they are. It is 0
     if it overlaps someone or an obstacle, and infinite if all are so far off that it doesn't matter."""
     tracks, sizes = [], [(each.length, each.width) for each in players]
     for x, y, heading, speed in (each.start for each in players):
         ahead = speed * _MOMENTS
         tracks.append([x + ahead * math.cos(heading), y + ahead * math.sin(heading), heading + 0 * ahead])
-    for user in (each for each in scene.scripted if each.track[0][0] == 0):
+    for user in (each for each in scripted if each.track[0][0] == 0):
         track = np.array(user.track)
         tracks.append(
             list(sampled(np.column_stack([track[:, 1:3], np.unwrap(track[:, 3])]), track[:, 0], _MOMENTS).T)
@@ -77,6 +81,6 @@ def least_gaps(scene: Scene, players: Sequence[Player]) -> list[float]:
     own, other = np.nonzero((apart.min(axis=2) <= _ROOMY) & ~np.eye(count, len(x), dtype=bool))
     gaps, least = shapely.distance(bodies[own], bodies[other]), np.full(count, math.inf)
     np.minimum.at(least, own, np.where(gaps.all(axis=1), gaps.min(axis=1), gaps[:, 0]))
-    if scene.lane_map.obstacles:
-        least[shapely.intersects(bodies[:count, 0], region(scene.lane_map.obstacles))] = 0.0
+    if obstacles:
+        least[shapely.intersects(bodies[:count, 0], region(obstacles))] = 0.0
     return list(least.tolist())

@@ -9,11 +9,12 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.scenes.drivers import DriverTable, tasted
+from gtns_env.scenes.drivers import DriverTable, Edges, driver_costs
 from gtns_env.scenes.traffic.gaps import obstacle_costs, passing_speeds
 from gtns_env.scenes.traffic.law import SIDEWAYS, Law, Stop, speed_limits
 from gtns_env.scenes.traffic.leaders import Others, closing_in, paces_behind
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
+from gtns_env.scenes.traffic.reference_line import squared_speed_profile
 
 _OFF_ROUTE, _OFF_LANE = 3.0, 1.0  # for each lane from the one that the route needs, or that it merely is in
 _LINGERING = 0.04  # the share of that which is paid for each second there
@@ -46,7 +47,8 @@ def costs_of(
     left = away + _time_left(graph, law, stops, paces_behind(graph, others.forecasts, steps * DT), steps)
     left += _STANDOFF[1] * np.maximum(_STANDOFF[0] + graph.speeds * DT / 2 - graph.room, 0.0)
     fastest, _, squares = graph.strains
-    edges = tasted(graph.roadmap, graph.edges, graph.player.driver, fastest, squares) + obstacle_costs(graph)
+    edges = driver_costs(Edges(graph.roadmap, graph.edges, fastest, squares), graph.player.driver)
+    edges += obstacle_costs(graph)
     # A car that leaves has a part of a step to go.
     edges += running[graph.tails] + (running + np.where(law.goals, left, 0.0))[heads]
     if last < math.inf:
@@ -110,9 +112,8 @@ def _pace(graph: PlayerGraph, stops: Sequence[Stop], acceleration: float) -> Arr
     paces = np.minimum(paces, passing_speeds(graph, own))
     squares = (paces * (graph.free[own] | ~graph.free[own].any(axis=0))).max(axis=0) ** 2
     squares[[int(stop.wayline) for stop in stops if stop.light is None and stop.row == graph.way.target]] = 0
-    gain = 2 * acceleration * graph.corridor.spacing * np.arange(len(squares))
-    squares = np.minimum.accumulate(squares - gain) + gain
-    squares = np.minimum.accumulate((squares + 2 * gain)[::-1])[::-1] - 2 * gain
+    spacing = graph.corridor.spacing
+    squares = squared_speed_profile(squares, spacing, acceleration=acceleration, braking=2 * acceleration)
     return np.sqrt(np.maximum(squares, min(acceleration * DT / 2, graph.player.desired_speed) ** 2))
 
 

@@ -16,6 +16,7 @@ from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.corridor import DT, Row
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
+from gtns_env.scenes.traffic.reference_line import stop_lines_along
 
 SIDEWAYS = 4.0  # m/s^2 that a driver bears, except to miss an obstacle
 
@@ -81,15 +82,12 @@ def stops_of(graph: PlayerGraph, network: Network, lights: Sequence[Light]) -> l
     stops = []
     for k, row in graph.own_rows.items():
         keys = [] if row.strand.oncoming else [lanelet.id for lanelet in row.strand.lanelets]
-        for j, key in enumerate(keys):
-            for line in network.stop_lines(key, keys[j + 1 :]):
-                light = (
-                    working.get(line.light) if line.control == "light" and line.light is not None else None
-                )
-                if (light or line.control == "stop") and (
-                    at := _reaches(graph, network, row, j, line)
-                ) is not None:
-                    stops += [Stop(each, at, light) for each in (k, *oncoming)]
+        for j, line in stop_lines_along(network, keys):
+            light = working.get(line.light) if line.control == "light" and line.light is not None else None
+            if (light or line.control == "stop") and (
+                at := _reaches(graph, network, row, j, line)
+            ) is not None:
+                stops += [Stop(each, at, light) for each in (k, *oncoming)]
     return stops
 
 

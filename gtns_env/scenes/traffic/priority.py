@@ -7,6 +7,7 @@ from itertools import pairwise, permutations
 from gtns_env.maps.lane_map import LEFT, RIGHT
 from gtns_env.roadmaps.lanes.corridor import Trip
 from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenes.scene import WeightEnds, first_against_the_rest
 
 
 def right_of_way(network: Network, trips: Sequence[Trip]) -> frozenset[tuple[int, int]]:
@@ -29,17 +30,15 @@ def right_of_way(network: Network, trips: Sequence[Trip]) -> frozenset[tuple[int
     return frozenset(pair for pair, metres in soonest.items() if metres < soonest[pair[::-1]])
 
 
-def weights_of(pairs: Collection[tuple[int, int]], cars: int) -> list[tuple[float, float]]:
+def weights_of(pairs: Collection[tuple[int, int]], cars: int) -> list[WeightEnds]:
     """Each car's weight at alpha 0 and 1.
 
     A car that is given way counts at 1, and every other at 0; one that also gives way counts half at both.
     Where no rule applies, car 0 is given way.
     """
-    if cars == 1:
-        return [(1.0, 1.0)]
     given, give = {car for car, _ in pairs}, {other for _, other in pairs}
     if not given - give:
-        give, given = set(), {0}
+        return first_against_the_rest(cars)
     return [
         (1.0, 0.0) if car not in given else (0.5, 0.5) if car in give else (0.0, 1.0) for car in range(cars)
     ]

@@ -1,4 +1,4 @@
-"""A scene: who plays on a lane map, who is scripted, and how the lights run. Its clock starts at 0."""
+"""The traffic on a lane map as plain data: who plays, who is scripted or parked, and how the lights run."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gtns_env.maps.lane_map import LaneMap, Outline
+from gtns_env.maps.lane_map import Outline
 from gtns_env.maps.recording import Kind, Light, RoadUser, Sample
-from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenes.drivers import DriverTable
 
 
@@ -41,14 +40,14 @@ class Player:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scene:
-    lane_map: LaneMap
-    network: Network  # of its lanelets. The scenes on one road share it, and so all that it has worked out
+class Traffic:
+    """All that a scene adds to its road. Its clock starts at 0."""
+
     players: tuple[Player, ...]
     scripted: tuple[RoadUser, ...] = ()  # each on the road for just as long as its track lasts
+    parked: tuple[Outline, ...] = ()
     lights: tuple[Light, ...] = ()
-    verges: tuple[shapely.Polygon, ...] = ()  # ground beside the lanes that counts as road too
-    steps: int
+    verges: tuple[shapely.Polygon, ...] = ()  # ground beside the lanes that players need, and so is road too
     notes: tuple[str, ...] = ()
 
 

@@ -7,19 +7,19 @@ import numpy as np
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.game.robot import Robot, edge_costs_of
 from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenes.scene import Scene
 from gtns_env.sim.continuous.dynamics import INPUTS, INSTRUCTION, OUTPUTS, assemble
 from gtns_env.sim.continuous.step import VEHICLE, Fleet
-from gtns_env.sim.step_tables import SceneTables, vehicles_of
+from gtns_env.sim.step_tables import SceneTables
 
 _SLACK = 1e-5  # so that rounding never takes an edge's own controls over a ceiling
 
 
-def fleet_of(scenario: Scenario, layout: SceneTables, as_roadmap: bool) -> Fleet:
+def fleet_of(scene: Scene, layout: SceneTables, as_roadmap: bool) -> Fleet:
     """With `as_roadmap`, a car can speed up, brake and go as fast as on its roadmap's edges, and no more."""
-    tapes = [assemble(vehicle.program) for vehicle in vehicles_of(scenario)]
+    tapes = [assemble(vehicle.program) for vehicle in scene.vehicles]
     ends, vehicles = np.cumsum([len(tape) for tape in tapes]), np.zeros(len(tapes), VEHICLE)
-    for car, (vehicle, roadmap) in enumerate(zip(vehicles_of(scenario), scenario.roadmaps, strict=True)):
+    for car, (vehicle, roadmap) in enumerate(zip(scene.vehicles, scene.roadmaps, strict=True)):
         own = vehicles[car]
         own["tape_start"], own["tape_end"] = ends[car] - len(tapes[car]), ends[car]
         own["vertices"], own["spacing"] = len(roadmap.states), max(_spacing(roadmap), vehicle.length / 2)
@@ -31,7 +31,7 @@ def fleet_of(scenario: Scenario, layout: SceneTables, as_roadmap: bool) -> Fleet
     tape = frozen(np.concatenate(tapes), INSTRUCTION)
     registers = max(int(tape["register"].max()) + 1, INPUTS + OUTPUTS)
     ceilings = [np.empty((0, 2)), *map(_ceilings, layout.routes.robots if as_roadmap else ())]
-    dt = float(scenario.roadmaps[0].dt)
+    dt = float(scene.roadmaps[0].dt)
     return Fleet(frozen(vehicles, VEHICLE), tape, frozen(np.concatenate(ceilings)), registers, dt)
 
 

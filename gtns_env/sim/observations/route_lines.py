@@ -2,25 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
-from gtns_env.geometry.lines import sampled, stations
-from gtns_env.geometry.road import Road, distinct_from_previous
-from gtns_env.maps.lane_map import StopLine
+from gtns_env.geometry.road import Road
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.corridor import Trip
 from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenes.traffic.reference_line import ReferenceLine, evenly_spaced, trip_line
 from gtns_env.sim.observations.records import GIVE_WAY, LIGHT, POINT, STOP_SIGN
 from gtns_env.sim.step_tables import SceneTables
 
 _BEHIND = 15.0  # metres of route before a car's start, for the other starts and for its followers
 _BEYOND = 80.0  # metres of route past the farthest that it gets
-_CHANGE = 30.0  # metres in which a route moves over to the next lane
 _CONTROLS = {"stop": STOP_SIGN, "yield": GIVE_WAY, "light": LIGHT}
 
 
@@ -31,12 +28,11 @@ class RoutePoints(NamedTuple):
 
 def line_through(corners: Array, heading: float, unit: float) -> RoutePoints:
     """With no law on it. `heading` is for a line that has no length."""
-    corners = corners[distinct_from_previous(corners)]
-    at = stations(corners)
-    if at[-1] < unit:
-        corners = corners[0] + unit * np.array([[0, 0], [math.cos(heading), math.sin(heading)]])
-        at = np.array([0, unit])
-    xy = sampled(corners, at, unit * np.arange(int(at[-1] / unit + 1e-9) + 1)) @ [1, 1j]
+    return _lawless(evenly_spaced(corners, heading, unit))
+
+
+def _lawless(places: Array) -> RoutePoints:
+    xy = places @ [1, 1j]
     points = np.zeros(len(xy), POINT)
     direction = np.exp(1j * np.angle(np.gradient(xy)))
     points["x"], points["y"], points["cos"], points["sin"] = xy.real, xy.imag, direction.real, direction.imag
@@ -66,23 +62,12 @@ def fastest_line(layout: SceneTables, starts: Array, ahead: float, unit: float) 
 
 def lane_line(network: Network, trip: Trip, lights: Sequence[Light]) -> RoutePoints:
     """Down the middle of a trip's lanelets. Its points are a metre apart."""
-    runs = _runs(network, trip.route)
-    pieces = [_across(network, run, trip.along * (run is runs[0])) for run in runs]
-    corners = np.vstack(pieces)
-    at = stations(corners)
-    ends = at[np.cumsum([len(piece) for piece in pieces]) - 1]
-    first, last = max(trip.along - _BEHIND, 0.0), min(trip.along + trip.length + _BEYOND, at[-1])
-    metres = np.arange(first, max(last, first + 2))
-    points = line_through(sampled(corners, at, metres), trip.start[2], 1.0).points
-    keys = [run[-1] for run in runs]
-    limits = np.array([network.lanelets[key].speed_limit or math.inf for key in keys])
-    points["limit"] = points["next_limit"] = limits[
-        np.searchsorted(ends[:-1], metres[: len(points)], "right")
-    ]
+    line = trip_line(network, trip, _BEHIND, _BEYOND)
+    points = _lawless(line.points).points
+    points["limit"] = points["next_limit"] = line.speed_limits
     for k in np.flatnonzero(points["limit"][1:] != points["limit"][:-1])[::-1] + 1:
         points["next_limit"][:k], points["next_limit_at"][:k] = points["limit"][k], k
-    lines = [line for k, key in enumerate(keys) for line in network.stop_lines(key, keys[k + 1 :])]
-    _mark_stops(points, lines, [light.id for light in lights])
+    _mark_stops(points, line, [light.id for light in lights])
     return RoutePoints(points, trip.overtakes)
 
 
@@ -94,44 +79,11 @@ def mark_obstacles(line: RoutePoints, road: Road, half_width: float) -> None:
         line.points["obstacle_at"] = np.minimum.accumulate(at[::-1])[::-1]
 
 
-def _runs(network: Network, route: Sequence[int]) -> list[list[int]]:
-    """A route's lanelets, with those side by side in one list. Each lane change is as early as is lawful."""
-    runs: list[list[int]] = []
-    for key in route:
-        if runs and key not in network.lanelets[runs[-1][-1]].successors:
-            runs[-1].append(key)
-        else:
-            runs.append([key])
-    for before, run in reversed(list(pairwise(runs))):
-        while len(run) > 1 and (
-            sooner := [key for key in network.lane_changes(before[-1]) if run[1] in network.successors(key)]
-        ):
-            before.append(sooner[0])
-            del run[0]
-    return runs
-
-
-def _across(network: Network, run: list[int], begin: float) -> Array:
-    """From the first lanelet of a run over to its last, as soon as the car is `begin` metres along."""
-    (first, first_at), (last, last_at) = network.centre(run[0]), network.centre(run[-1])
-    if len(run) == 1:
-        return first
-    shares = np.linspace(0.0, 1.0, int(first_at[-1]) + 2)
-    room = max(min(_CHANGE, first_at[-1] - begin), 1.0)
-    over = np.clip((shares * first_at[-1] - begin) / room, 0.0, 1.0)[:, None]
-    before, after = (
-        sampled(first, first_at, shares * first_at[-1]),
-        sampled(last, last_at, shares * last_at[-1]),
-    )
-    return np.asarray(before + over * (after - before))
-
-
-def _mark_stops(points: Array, lines: Sequence[StopLine], lights: list[int]) -> None:
-    route = shapely.LineString(np.column_stack([points["x"], points["y"]]))
-    places = [(route.project(shapely.LineString(line.ends).centroid), line) for line in lines]
+def _mark_stops(points: Array, route: ReferenceLine, lights: list[int]) -> None:
+    length = shapely.LineString(route.points).length
     # Of two lines at one place the light counts, so it is marked last.
-    for at, line in sorted(places, key=lambda place: (-round(place[0]), place[1].control == "light")):
-        if 0 < at < route.length and (line.control != "light" or line.light in lights):
+    for at, line in sorted(route.stop_lines, key=lambda stop: (-round(stop[0]), stop[1].control == "light")):
+        if 0 < at < length and (line.control != "light" or line.light in lights):
             before = points[: int(at) + 1]
             before["stop_at"], before["control"] = at, _CONTROLS[line.control]
             before["light"] = lights.index(line.light) if line.light in lights else 0

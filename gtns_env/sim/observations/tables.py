@@ -10,8 +10,9 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.lines import stations
 from gtns_env.maps.recording import Light
-from gtns_env.scenarios.scenario import Scenario, driver_of, staging_of
 from gtns_env.scenes.drivers import SPEEDING
+from gtns_env.scenes.scene import Scene
+from gtns_env.scenes.traffic.scene import TrafficScene
 from gtns_env.sim.actions import SPEED_CHANGES, Actions
 from gtns_env.sim.observations.records import NEVER, POINT, USER, ObservationTables
 from gtns_env.sim.observations.route_lines import (
@@ -22,7 +23,7 @@ from gtns_env.sim.observations.route_lines import (
     mark_obstacles,
 )
 from gtns_env.sim.observations.traffic import CREEP, LONG_TIME, SIZE, TOP_SPEED
-from gtns_env.sim.step_tables import SceneTables, vehicles_of
+from gtns_env.sim.step_tables import SceneTables
 
 _CAR_LENGTH = 4.5  # units
 _BESIDE = 0.3  # units between two bodies, under which their routes meet
@@ -31,24 +32,22 @@ _FORESIGHT = 30.0  # seconds for which a light's next change is looked for
 _COLOURS = ("green", "yellow", "red")
 
 
-def unit_of(scenario: Scenario) -> float:
-    return 1.0 if scenario.lane_map else max(each.length for each in vehicles_of(scenario)) / _CAR_LENGTH
+def unit_of(scene: Scene) -> float:
+    return 1.0 if scene.lane_map else max(each.length for each in scene.vehicles) / _CAR_LENGTH
 
 
-def observation_tables(scenario: Scenario, layout: SceneTables) -> ObservationTables:
+def observation_tables(scene: Scene, layout: SceneTables) -> ObservationTables:
     """`layout` has its costs to go, and its scripted users at every tick."""
-    unit, rules = unit_of(scenario), layout.rules
+    unit, rules = unit_of(scene), layout.rules
     times = np.arange(rules.horizon * rules.ticks + 1) * rules.term.dt / rules.ticks
-    lights = [
-        each for each in scenario.lights if any(colour in ("red", "green") for colour, _ in each.phases)
-    ]
-    lines, seats, line_of = _car_lines(scenario, layout, lights, unit)
+    lights = [each for each in scene.lights if any(colour in ("red", "green") for colour, _ in each.phases)]
+    lines, seats, line_of = _car_lines(scene, layout, lights, unit)
     widths = [2 * layout.atlas.bodies[seat, 2] for seat in seats]
     for line, width in zip(lines, widths, strict=True):
-        mark_obstacles(line, scenario.road, width / 2)
-    cars = np.concatenate([_car(scenario, seat, unit) for seat in seats])
-    scripted = np.zeros((len(times), len(scenario.scripted)), USER)
-    for k, user in enumerate(scenario.scripted):
+        mark_obstacles(line, scene.road, width / 2)
+    cars = np.concatenate([_car(scene, seat, unit) for seat in seats])
+    scripted = np.zeros((len(times), len(scene.scripted)), USER)
+    for k, user in enumerate(scene.scripted):
         scripted[:, k] = _scripted(user, layout.tables.scripted[:, k], times, unit)
         lines.append(line_through(user.poses[:, :2], user.poses[0, 2], unit))
         widths.append(user.width + 2 * user.radius)
@@ -60,7 +59,7 @@ def observation_tables(scenario: Scenario, layout: SceneTables) -> ObservationTa
     ):
         cars[name], scripted[name] = values[: len(cars)], values[len(cars) :]
     right_of_way = np.zeros((len(lines), len(lines)))
-    for car, other in scenario.right_of_way:  # only on a lane map, where each car has one line
+    for car, other in scene.right_of_way:  # only on a lane map, where each car has one line
         right_of_way[car, other], right_of_way[other, car] = 1, -1
     return ObservationTables(
         unit=unit,
@@ -77,13 +76,13 @@ def observation_tables(scenario: Scenario, layout: SceneTables) -> ObservationTa
 
 
 def _car_lines(
-    scenario: Scenario, layout: SceneTables, lights: Sequence[Light], unit: float
+    scene: Scene, layout: SceneTables, lights: Sequence[Light], unit: float
 ) -> tuple[list[RoutePoints], list[int], Array]:
     """The lines, the car of each, and (starts, cars) each car's line."""
     starts = layout.tables.starts
-    if scenario.lane_map:
-        staging, cars = staging_of(scenario), list(range(scenario.num_cars))
-        lines = [lane_line(staging.scene.network, trip, lights) for trip in staging.trips]
+    if isinstance(scene, TrafficScene):
+        cars = list(range(scene.num_cars))
+        lines = [lane_line(scene.network, trip, lights) for trip in scene.trips]
         return lines, cars, np.broadcast_to(cars, starts.shape)
     lines, seats, line_of = [], [], np.zeros(starts.shape, int)
     for car, own in enumerate(starts.T):
@@ -102,10 +101,10 @@ def _sized(count: int, length: float, width: float, unit: float) -> Array:
     return users
 
 
-def _car(scenario: Scenario, car: int, unit: float) -> Array:
-    vehicle, driver = vehicles_of(scenario)[car], driver_of(scenario, car)
+def _car(scene: Scene, car: int, unit: float) -> Array:
+    vehicle, driver = scene.vehicles[car], scene.drivers[car]
     user = _sized(1, vehicle.length, vehicle.width, unit)
-    desired_speed = driver.speed or scenario.roadmaps[car].states[:, 3].max()
+    desired_speed = driver.speed or scene.roadmaps[car].states[:, 3].max()
     user["desired_speed"] = min(desired_speed / unit / TOP_SPEED, 1.0)
     tastes = {  # each with what is about usual, and so is observed as a half
         "effort": (driver.effort or 0.0, 0.1 / unit**2),

@@ -126,8 +126,10 @@ def test_a_worker_gets_the_roadmaps_with_its_job_and_builds_none(monkeypatch):
     scenario = gtns_env.load_scenario(CROSSING | {"name": "sent"})
     job = SweepJob(Schedule(Sweep(), [scenario]))
     pickled, expected = pickle_job(job), job.run(range(3))
-    monkeypatch.setattr("gtns_env.scenarios.parts._shared_parts", functools.cache(lambda key: []))
-    monkeypatch.setattr(type(scenario._spec), "build_roadmaps", lambda *arguments: pytest.fail("built"))
+    monkeypatch.setattr("gtns_env.scenarios.scenario._shared_scene", functools.cache(lambda key: []))
+    monkeypatch.setattr(
+        "gtns_env.scenarios.custom.scene.build_roadmap", lambda *arguments: pytest.fail("built")
+    )
     assert pickle.loads(pickled).run(range(3)) == expected
 
 

@@ -117,8 +117,8 @@ def test_a_dask_cluster_builds_each_scene_once_outlives_kills_and_gives_the_rows
     def record_builds(dask_worker):
         from gtns_env.scenarios.procedural.source import ProceduralSource
 
-        build, dask_worker.built = ProceduralSource.build_roadmaps, []
-        ProceduralSource.build_roadmaps = lambda s, road: dask_worker.built.append(s.scene) or build(s, road)
+        build, dask_worker.built = ProceduralSource.sample, []
+        ProceduralSource.sample = lambda source, seed: dask_worker.built.append(seed) or build(source, seed)
 
     def plugins():
         held = client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.plugins])

@@ -12,6 +12,7 @@ from gtns_env.base.jit import kernel
 from gtns_env.scenarios.catalogue import fixed_names
 from gtns_env.sim.continuous.dynamics import assemble, evaluate
 from gtns_env.sim.continuous.operations import CODES
+from gtns_env.sim.world import World
 from gtns_env.vehicles.programs import _ARITY
 
 OPEN = straight([(at(0, 1, 2), {"x": [9, 12]})], lanes=9)
@@ -24,7 +25,7 @@ def continuous(scenario, **options):
 
 
 def state_of(env, car=0):
-    return np.array([env._worlds.cars[name][0, car] for name in STATE])
+    return np.array([env._simulator.cars[name][0, car] for name in STATE])
 
 
 def dragged():
@@ -188,7 +189,7 @@ def test_the_expert_rejoins_the_roadmap(name, push):
     samples = env.scenario.roadmaps[0].trajectories.reshape(-1, 5)
     assert np.abs(samples - state_of(env)).max(axis=1).min() > 0.003
     assert reasons(carry_on(env, expert)) == ["arrived", "arrived"]
-    last = env.scenario.roadmaps[0].states[env._worlds.paths()[0][-1]]
+    last = env.scenario.roadmaps[0].states[World(env._simulator).paths[0][-1]]
     assert state_of(env)[[0, 1, 3]] == pytest.approx(last[[0, 1, 3]], abs=0.01)
 
 

@@ -24,6 +24,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from gtns_env import Game, Robot, load_scenario, parallel_env, single_env, solve, vector_env
 from gtns_env.agents.expert import expert as expert_module
+from gtns_env.sim.world import World
 
 falls_back = pytest.mark.filterwarnings("ignore:The expert found no equilibrium")
 
@@ -56,14 +57,14 @@ def test_off_its_plan_it_follows_the_equilibrium_of_the_game_that_is_left():
     env.reset(seed=1)
     planned, legal = env.expert_actions(), np.flatnonzero(env.action_masks()["car_2"])
     env.step(planned | {"car_2": legal[legal != planned["car_2"]][0]})
-    game, so_far = env.game, env._worlds.paths()
+    game, so_far = env.game, World(env._simulator).paths
     assert so_far != [path[:2] for path in solve(game).paths]
     robots = [
         Robot(robot.roadmap, path[-1], robot.goals) for robot, path in zip(game.robots, so_far, strict=True)
     ]
     rest = solve(Game(robots, game.weights, game.proximity, game.horizon - 1))
     carry_on(env, expert)
-    assert [path[1:] for path in env._worlds.paths()] == rest.paths
+    assert [path[1:] for path in World(env._simulator).paths] == rest.paths
 
 
 @falls_back
@@ -77,7 +78,7 @@ def test_asking_changes_nothing_and_the_answer_does_not_depend_on_earlier_asking
             advice = asked.expert_actions()
             statuses.add(asked.expert_status())
             assert all(infos[agent]["action_mask"][action] for agent, action in advice.items())
-            if asked._worlds.worlds["tick"][0] == 3:
+            if asked._simulator.worlds["tick"][0] == 3:
                 expert_module._remembered.clear()
                 assert copy.deepcopy(quiet).expert_actions() == advice
             actions = advice | {agent: policy(asked, infos)[agent] for agent in asked.agents[:1]}
@@ -119,7 +120,7 @@ def test_a_late_car_costs_the_others_nothing_and_is_not_replanned_for(solves, mo
         before, steps = len(solves), carry_on(env, expert)
     assert reasons(steps) == ["timeout", "arrived"]
     assert len(solves) == before
-    late, on_time = env._worlds.paths()
+    late, on_time = World(env._simulator).paths
     assert len(on_time) - 1 == 4 + 4  # 6 m from rest
     assert env.game.robots[0].roadmap.states[late[-1], 3] == 2  # on its way at top speed
 
@@ -188,7 +189,7 @@ def test_drivers_hold_their_plan_or_replan():
         env.reset(seed=0)
         for _ in range(3):
             env.step(act(env))
-        return env._worlds.paths()
+        return World(env._simulator).paths
 
     queue = straight([(at(6, 1), {"x": [9, 12]}), (at(0, 2), {"x": [9, 12]})], proximity=3)
     holding, replanning = (paths(single_env(queue, drivers=d), lambda _: BRAKE) for d in ("hold", "replan"))

@@ -2,12 +2,26 @@ import math
 
 import numpy as np
 import pytest
-from episodes import PARK, PARKING, at, expert, masked_random, play, reasons, returns, scripted, straight
+from episodes import (
+    PARK,
+    PARKING,
+    at,
+    begun,
+    crashes_with,
+    expert,
+    masked_random,
+    play,
+    reasons,
+    returns,
+    scripted,
+    straight,
+)
 from general_scenarios import lawful, mixed
 
 from gtns_env import evaluate, evaluate_mismatch, load_scenario, parallel_env, regret, solve
 from gtns_env.game.paths import collisions, faults, path_costs
-from gtns_env.sim.crashes import Episode
+from gtns_env.sim.situation import remaining_game
+from gtns_env.sim.world import World
 
 RULES = [{}, {"personal_space": 1.5}, {"personal_space": 1.0, "objective": "fair"}]
 SCENARIOS = [make(**keys) for make in (lambda **keys: load_scenario(mixed(**keys)), lawful) for keys in RULES]
@@ -32,7 +46,7 @@ def test_any_play_is_judged_as_the_game_judges_its_paths(scenario):
     env, policy, seen = parallel_env(scenario), masked_random(np.random.default_rng(0)), set()
     for seed in range(150):
         steps = play(env, policy, seed)
-        game, paths = env.game, env._worlds.paths()
+        game, paths = env.game, World(env._simulator).paths
         costs, ended = path_costs(game, paths), reasons(steps)
         assert math.inf not in costs, "the mask offered a closed move"
         hit = {car for collision in collisions(game, paths) for car in collision.robots}
@@ -52,14 +66,16 @@ def test_any_play_is_judged_as_the_game_judges_its_paths(scenario):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_the_game_that_is_left_costs_what_the_rest_of_the_plan_does(scenario):
-    episode = Episode(scenario, seed=1)
-    plan = solve(episode.game)
-    while episode.driving:
-        step = episode.step_count
-        rest, cars = episode.remaining_game()
+    world = begun(scenario, seed=1)
+    plan = solve(world.game)
+    while world.driving:
+        step = world.step
+        rest, cars = remaining_game(world.game, world.situation(step))
         paths = [plan.paths[car][min(step, len(plan.paths[car]) - 1) :] for car in cars]
         assert not faults(rest, paths) and not any(regret(rest, paths))
-        episode.step({car: episode.action_along(car, plan.paths[car][step:]) for car in episode.driving})
+        world.simulator.step(
+            {car: world.compiled.action_along(car, plan.paths[car][step:]) for car in world.driving}
+        )
     assert step > 3
 
 
@@ -68,7 +84,7 @@ def test_running_a_red_light_is_masked_out_or_a_breach():
     keep, faster = map(env.action_names.index, ("keep", "speed+1"))
     steps = play(env, scripted([keep, faster], [keep]), None, {"start": None})
     assert not steps[0][4]["car_0"]["action_mask"][faster] and steps[1][4]["car_0"]["action_replaced"]
-    assert env.game.robots[0].roadmap.states[env._worlds.paths()[0][:4], 0].max() <= 4
+    assert env.game.robots[0].roadmap.states[World(env._simulator).paths[0][:4], 0].max() <= 4
     env = parallel_env(lawful(), action_mode="continuous")
     steps = play(env, scripted([np.zeros(2)], [np.zeros(2)]), None, {"start": None})
     assert reasons(steps) == ["breach", "breach"]
@@ -111,9 +127,6 @@ def test_cars_that_share_a_belief_finish_unharmed(mode):
 
 def test_a_crash_with_a_scripted_user_is_reported():
     user = {"track": [[0, 9, 0, "180 deg"], [9, 0, 0, "180 deg"]], "length": 0.3, "width": 0.1}
-    episode = Episode(load_scenario(straight([(at(0, 2), {"x": [9, 12]})], scripted=[user])))
-    while episode.driving:
-        episode.step({0: 1})
-    (crash,) = episode.crashes
+    (crash,) = crashes_with(straight([(at(0, 2), {"x": [9, 12]})], scripted=[user]), {0: 1})
     assert (crash.cars, crash.striker) == ((0, 1), 0)
     assert (crash.time, crash.closing_speed) == pytest.approx(((9 - 0.6 - 0.15) / 3, 3), abs=0.01)

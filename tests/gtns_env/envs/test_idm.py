@@ -5,6 +5,7 @@ import pytest
 
 from gtns_env import evaluate, label_pairs, load_scenario, parallel_env, regret, single_env, vector_env
 from gtns_env.agents.expert import expert
+from gtns_env.sim.world import World
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +28,7 @@ def test_of_two_cars_timed_to_meet_the_one_with_right_of_way_goes_first(layout):
     env, firsts = parallel_env("traffic", overrides={"layout": layout, "cars": 2, "duration": 12}), []
     for seed in range(2):
         assert drive(env, seed) <= {"finished", "arrived"}
-        pairs = label_pairs(env.scene, env.game, env._worlds.paths())
+        pairs = label_pairs(env.scene, env.game, World(env._simulator).paths)
         firsts += [pair.first_agent == pair.right_of_way for pair in pairs if pair.right_of_way is not None]
     assert firsts and all(firsts)
 
@@ -38,7 +39,7 @@ def test_cars_that_all_have_to_give_way_to_each_other_do_not_wait_for_ever():
     assert {(0, 2), (2, 1), (1, 0)} <= env.scene.right_of_way
     speeds = [
         roadmap.states[path[-1], 3]
-        for roadmap, path in zip(env.scene.roadmaps, env._worlds.paths(), strict=True)
+        for roadmap, path in zip(env.scene.roadmaps, World(env._simulator).paths, strict=True)
     ]
     assert max(speeds[:3]) > 4
 
@@ -47,7 +48,7 @@ def test_a_car_leaves_a_lane_that_ends():
     env = parallel_env("traffic", overrides={"layout": "on_ramp", "cars": 2})
     assert drive(env, 0) <= {"finished", "arrived"}
     ((_, merger),) = env.scene.right_of_way
-    roadmap, path = env.scene.roadmaps[merger], env._worlds.paths()[merger]
+    roadmap, path = env.scene.roadmaps[merger], World(env._simulator).paths[merger]
     assert roadmap.manoeuvres[roadmap.path_edges(path), 1].any() and roadmap.states[path, 3].min() > 8
 
 

@@ -62,11 +62,11 @@ def test_neighbours_come_nearest_first_and_parked_ones_are_marked():
 @pytest.mark.parametrize("name", ["racetrack_overtake", "warehouse"])
 def test_ranges_agree_with_shapely(name):
     env = seed_spaces(parallel_env(name, action_mode="continuous"))
-    edge, sight = env.scenario.road.free.boundary, SIGHT * env._worlds.stage().rules.scale
+    edge, sight = env.scenario.road.free.boundary, SIGHT * env._simulator.pool.compiled[0].rules.scale
     for seed in range(8):
         env.reset(seed=seed)
         seen = env.step(any_action(env, None))[0]["car_0"]
-        car = env._worlds.cars[0, 0]
+        car = env._simulator.cars[0, 0]
         here = np.array([car["x"], car["y"]])
         for share, angle in zip(seen, car["heading"] + np.radians(RAY_DEGREES), strict=False):
             met = shapely.LineString([here, here + sight * np.array([np.cos(angle), np.sin(angle)])]) & edge

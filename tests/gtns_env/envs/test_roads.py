@@ -74,7 +74,7 @@ def test_each_reset_has_a_new_scene_and_a_seed_fixes_them_all():
     for seed in (4, None, None, 4, None):
         env.reset(seed=seed)
         scenes.append(env.game.seed)
-        assert len(env._worlds.pool.stages) == 1
+        assert len(env._simulator.pool.compiled) == 1
     assert scenes[0] == 4 and len(set(scenes)) == 3 and scenes[3:] == scenes[:2]
 
 
@@ -109,7 +109,7 @@ def test_a_pool_is_refreshed_oldest_first_while_episodes_play_on():
     twin = pickle.loads(pickle.dumps(envs))
     for _ in range(2):
         np.testing.assert_array_equal(twin.step(keep)[0], envs.step(keep)[0])
-    assert set(seeds_of(envs)) == {11, 12} and len(envs._worlds.pool.stages) == 2
+    assert set(seeds_of(envs)) == {11, 12} and len(envs._simulator.pool.compiled) == 2
 
 
 def test_a_pool_that_would_not_fit_in_memory_is_refused_early(monkeypatch):

@@ -25,6 +25,7 @@ from episodes import (
 from gtns_env import GtnsError, load_scenario, parallel_env, solve, vector_env
 from gtns_env.game.paths import collisions, path_costs
 from gtns_env.scenarios.catalogue import fixed_names
+from gtns_env.sim.world import World
 
 
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])
@@ -34,7 +35,7 @@ def test_expert_return_is_minus_plan_cost(name, mode):
     plan = solve(scenario.game(alpha=0.25, proximity=0.25))
     env = parallel_env(name, alpha=0.25, proximity=0.25, action_mode=mode)
     steps = play(env, expert, options={"start": None})
-    assert env._worlds.paths() == plan.paths
+    assert World(env._simulator).paths == plan.paths
     assert returns(steps) == pytest.approx(-np.array(plan.costs), abs=1e-9)
     assert set(reasons(steps)) == {"arrived"}
 
@@ -52,7 +53,7 @@ def test_any_episode_has_the_collisions_and_costs_of_the_game(name):
     env, policy, seen = parallel_env(name, proximity=0.7), masked_random(np.random.default_rng(0)), set()
     for seed in range(150):
         steps = play(env, policy, seed)
-        paths, costs = env._worlds.paths(), path_costs(env.game, env._worlds.paths())
+        paths, costs = World(env._simulator).paths, path_costs(env.game, World(env._simulator).paths)
         ends = [len(path) - 1 for path in paths]
         dt = env.scenario.roadmaps[0].dt
         hit = {car for time, cars in collisions(env.game, paths) for car in cars if time <= ends[car] * dt}
@@ -132,7 +133,7 @@ def test_an_index_is_the_same_manoeuvre_in_every_state_and_the_mask_is_the_roadm
             infos = env.step(actions)[4]
             for agent, action in actions.items():
                 car = env.possible_agents.index(agent)
-                roadmap, (source, target) = env.scenario.roadmaps[car], env._worlds.paths()[car][-2:]
+                roadmap, (source, target) = env.scenario.roadmaps[car], World(env._simulator).paths[car][-2:]
                 assert before[agent]["action_mask"].sum() == (roadmap.edges[:, 0] == source).sum()
                 assert infos[agent]["action_mask"].any()
                 change = roadmap.states[target] - roadmap.states[source]
@@ -151,7 +152,7 @@ def test_parking_is_a_choice_and_a_parked_car_stays_in_the_way():
     assert returns(steps)[0] == pytest.approx(-0.5 / 3)
     # The expert drives on past its first goals to make room.
     assert reasons(play(env, expert)) == ["arrived", "arrived"]
-    assert len(env._worlds.paths()[0]) > 2
+    assert len(World(env._simulator).paths[0]) > 2
 
 
 def test_a_car_on_its_goal_at_the_horizon_has_parked():

@@ -4,13 +4,13 @@ import gymnasium
 import numpy as np
 import pytest
 import supersuit
-from episodes import BRAKE, HEAD_ON, HOLD, QUEUE, SPEED_UP, play, returns, scripted
+from episodes import BRAKE, HEAD_ON, HOLD, QUEUE, SPEED_UP, begun, play, returns, scripted
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import NormalizeReward, RecordEpisodeStatistics
 
 import gtns_env
-from gtns_env import GtnsError, load_scenario, parallel_env, single_env, solve, vector_env
+from gtns_env import GtnsError, parallel_env, single_env, solve, vector_env
 from gtns_env.agents.expert import expert as expert_module
 from gtns_env.sim.rollout import replay
 
@@ -24,8 +24,7 @@ def test_a_timeout_terminates_in_every_form_and_in_transitions():
     for _ in range(HORIZON):
         flags = [single.step(BRAKE)[2:4], batch.step([BRAKE] * 2)[2:4]]
         turns.step(BRAKE), turns.step(BRAKE)
-    scenario = load_scenario(QUEUE)
-    rows = replay(scenario, scenario.game(), None, [[BRAKE] * HORIZON] * 2).transitions
+    rows = replay(begun(QUEUE), [[BRAKE] * HORIZON] * 2).transitions
     assert np.all(flags[0]) and np.all(flags[1]) and all(turns.last()[2:4])
     assert rows.terminated.tolist() == rows.truncated.tolist() == (rows.step == HORIZON - 1).tolist()
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from recording_files import driven, interaction_file
 from gtns_env import load_scenario, solve
 from gtns_env.evaluation.people.baselines import Baselines
 from gtns_env.evaluation.people.comparison import compared
-from gtns_env.evaluation.people.equilibria import UNFITTED, poses_along, stage_of
+from gtns_env.evaluation.people.equilibria import UNFITTED, game_of, poses_along, with_driver
 from gtns_env.evaluation.people.measures import conflicts_in, keeps_order, motion_samples
 from gtns_env.evaluation.people.nearest import nearest_path
 from gtns_env.evaluation.people.summary import interval_of
@@ -15,7 +16,7 @@ from gtns_env.evaluation.people.trials import TIMES, Sampling, Trials
 from gtns_env.scenarios.fitted import IdmTable, changed
 from gtns_env.scenarios.logs.recording_source import DRIVER
 from gtns_env.scenarios.logs.windows import LogWindow
-from gtns_env.scenarios.scenario import staging_of
+from gtns_env.scenarios.scenario import scene_for
 
 BUDGET = 10**5
 
@@ -50,11 +51,10 @@ def test_a_trials_game_is_the_one_that_a_scenario_has(tmp_path):
     keys = {"driver.habit": 0.5, "driver.effort": 0.2, "proximity": 2, "personal_space": 2}
     path = interaction_file(tmp_path, {1: driven(45, 7), 2: driven(25, 8), 3: driven(150, 5)})
     scenario, drivers = load_scenario(path, keys | {"duration": 5}).at(0), changed(UNFITTED, keys)
-    clip, pick = scenario._spec._picked
-    scene = LogWindow(clip, pick.time, DRIVER, 5).scene(
-        [each.id for each in staging_of(scenario).scene.players]
-    )
-    ours, theirs = stage_of(scene, drivers.driver).game(drivers, 0.3), scenario.game(alpha=0.3)
+    time = float(re.search(r"begins at (\S+) s", " ".join(scenario.notes))[1])
+    window = LogWindow(scenario._source._held, time, DRIVER, 5)
+    scene = window.scene([each.id for each in scene_for(scenario).traffic.players])
+    ours, theirs = game_of(with_driver(scene, drivers.driver), drivers, 0.3), scenario.game(alpha=0.3)
     assert solve(ours, budget=BUDGET).costs == solve(theirs, budget=BUDGET).costs
     assert ours.weights == pytest.approx(theirs.weights)
 
@@ -62,7 +62,7 @@ def test_a_trials_game_is_the_one_that_a_scenario_has(tmp_path):
 @pytest.mark.parametrize("start", [45, 265], ids=["stays", "leaves the map"])
 def test_people_who_drive_the_equilibrium_have_no_error_and_no_regret(tmp_path, start):
     (trial,) = trials(tmp_path, {1: driven(start, 7), 2: driven(start - 20, 8)})
-    game = stage_of(trial.scene, UNFITTED.driver).game(UNFITTED, 0.5)
+    game = with_driver(trial.scene, UNFITTED.driver).game(UNFITTED, 0.5)
     paths = solve(game, budget=BUDGET).paths
     poses = poses_along(game, paths)
     assert any(len(path) < 6 for path in paths) == (start == 265)

@@ -6,7 +6,7 @@ from recording_files import interaction_file, platoon
 from gtns_env import GtnsError, load_scenario
 from gtns_env.scenarios.catalogue import builtin_names
 from gtns_env.scenarios.fitted import read_drivers, text_of
-from gtns_env.scenarios.scenario import staging_of
+from gtns_env.scenarios.scenario import scene_for
 
 FORMAT_1 = Path(__file__).with_name("drivers_1.toml")  # never rewrite it
 TASTES = {"effort": 0.2, "lane_change": 0.5, "habit": 0.5, "caution": 1.0}
@@ -38,7 +38,7 @@ def test_the_more_specific_key_wins(tmp_path):
 
 def test_habit_draws_a_recorded_cars_wish_to_its_speed(tmp_path):
     scene = load_scenario(interaction_file(tmp_path, platoon()), {"drivers": FORMAT_1, "duration": 2}).at(0)
-    for player in staging_of(scene).scene.players:
+    for player in scene_for(scene).traffic.players:
         assert player.desired_speed == pytest.approx((14 * player.start[3]) ** 0.5)
 
 

@@ -118,7 +118,7 @@ def test_users_dynamics_shape_the_roadmap_and_survive_json(corridor):
     scenario = load_scenario(corridor, {"vehicle.dynamics": with_drag, "lattice.comfort": 0.3})
     stored = Scenario.from_dict(json.loads(json.dumps(scenario.to_dict())))
     assert stored == scenario
-    roadmap = stored._spec.build_roadmaps(stored.road)[0]
+    roadmap = stored._source.build_scene().roadmaps[0]
     cruising = (roadmap.states[roadmap.edges, 3] == 2).all(axis=1)
     assert roadmap.controls[cruising, :, 0].mean() == pytest.approx(0.4, abs=0.01)
     assert solve(stored.game()).status == "optimal"

@@ -13,6 +13,7 @@ from traffic_plans import braking_path
 from gtns_env import Game, GtnsError, Scenario, load_scenario, solve
 from gtns_env.game.paths import collisions, faults, path_costs
 from gtns_env.maps.layouts.catalogue import LAYOUTS
+from gtns_env.scenarios.scenario import scene_for
 
 
 def traffic(**keys):
@@ -20,7 +21,7 @@ def traffic(**keys):
 
 
 def drawn(scenario, seed):
-    return scenario.at(seed)._spec.build_scene()
+    return scenario._source.sample(seed)
 
 
 def test_a_thousand_seeds_see_hundreds_of_roads_and_every_layout_alike():
@@ -29,10 +30,12 @@ def test_a_thousand_seeds_see_hundreds_of_roads_and_every_layout_alike():
 
 
 def test_a_seed_draws_the_same_scene_on_every_machine():
-    """Datasets name their scenes by seed, so a change that moves this needs a new `drawn.DRAW`."""
+    """Datasets name their scenes by seed, so a change that moves this needs a new `DRAW`."""
     scenes = [drawn(traffic(), seed) for seed in (*range(7), 10**30)]
-    players = [(p.length, p.width, p.start, p.route, p.driver) for each in scenes for p in each.players]
-    rest = [(each.scripted, each.lights, each.lane_map) for each in scenes]
+    players = [
+        (p.length, p.width, p.start, p.route, p.driver) for each in scenes for p in each.traffic.players
+    ]
+    rest = [(each.traffic.scripted, each.lights, each.lane_map) for each in scenes]
     text = json.dumps([players, rest], default=lambda table: table.model_dump(exclude_defaults=True))
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "f5b4f863280fb722"
 
@@ -85,7 +88,7 @@ def test_cars_meet_and_keep_the_law(layout, lawful, survey):
     assert len(scene.right_of_way) == 1 and scene.layout == layout
     alone = [replace(game, robots=[robot], weights=[1]) for robot in game.robots]
     assert sum(solve(each).costs[0] for each in alone) < sum(plan.costs) - 0.01
-    assert survey.goes_on(scene._spec.staging, game, plan, 5_000_000)
+    assert survey.goes_on(scene_for(scene), game, plan, 5_000_000)
 
 
 @pytest.mark.parametrize("layout", ["on_ramp", "lane_drop", "two_way_road", "roundabout"])
@@ -93,7 +96,7 @@ def test_who_changes_lane_passes_or_enters_gives_way(layout):
     for seed in range(6):
         scene = traffic(layout=layout, cars=2).at(seed)
         ((first, second),) = scene.right_of_way
-        players, lanelets = scene._spec.build_scene().players, scene.lane_map.by_id
+        players, lanelets = scene_for(scene).traffic.players, scene.lane_map.by_id
         yields = {key for each in players[second].route for key in lanelets[each].yields_to}
         assert players[second].overtakes or yields & {*players[first].route}
         assert scene.weights(1)[first] == 1 and scene.weights(1)[second] == 0
@@ -135,7 +138,7 @@ def test_a_car_does_not_end_the_scene_closing_in_on_a_slow_one(survey):
 def test_a_car_ends_in_its_own_lane_and_able_to_stop_behind_a_parked_one():
     scenario = traffic(layout="two_way_road", cars=1)
     scene = next(each for each in map(scenario.at, range(20)) if each.lane_map.obstacles)
-    robot, player = scene.game().robots[0], scene._spec.build_scene().players[0]
+    robot, player = scene.game().robots[0], scene_for(scene).traffic.players[0]
     ends = robot.roadmap.states[np.isfinite(robot.terminal_costs)]
     lane, points = (
         shapely.LineString(scene.lane_map.by_id[player.route[0]].centre),

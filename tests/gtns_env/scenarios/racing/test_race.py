@@ -122,7 +122,7 @@ def test_a_stored_race_needs_no_file(tmp_path, oval):
     scenario = load_scenario(path, {"width": 2.0})
     path.unlink()
     stored = Scenario.from_dict(json.loads(json.dumps(scenario.to_dict())))
-    assert stored == scenario and stored._spec.build_track().width == pytest.approx(2.0)
+    assert stored == scenario and stored._source.build_scene().track.width == pytest.approx(2.0)
 
 
 def test_a_toml_names_a_track_file_beside_it(oval):

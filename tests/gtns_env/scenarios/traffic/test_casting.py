@@ -5,12 +5,13 @@ from road_law import light, lit
 from traffic_plans import driven
 
 from gtns_env import GtnsError, Scenario, load_scenario, solve
+from gtns_env.scenarios.scenario import scene_for
 
 LANE = lanelet(1, [(0, 0), (400, 0)])
 
 
 def players(scenario):
-    return [player.id for player in scenario._spec.staging.scene.players]
+    return [player.id for player in scene_for(scenario).traffic.players]
 
 
 def scripts(scenario):

@@ -6,7 +6,7 @@ from gtns_env import GtnsError, Scenario, load_scenario, solve
 from gtns_env.maps.reading import read_recording
 from gtns_env.scenarios.logs.recording_source import DRIVER
 from gtns_env.scenarios.logs.windows import Log, LogWindow
-from gtns_env.scenarios.scenario import road_ids, staging_of
+from gtns_env.scenarios.scenario import road_ids, scene_for
 
 BRIEF = {"duration": 3}
 
@@ -17,7 +17,7 @@ def _commonroad():
 
 
 def players(scene):
-    return staging_of(scene).scene.players
+    return scene_for(scene).traffic.players
 
 
 def test_a_seed_picks_a_moment_and_the_cars_that_interact(tmp_path):

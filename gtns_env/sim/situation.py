@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from gtns_env.game.game import Game, check_weights
 from gtns_env.game.paths import collisions
 from gtns_env.game.robot import Robot, robot_at
 from gtns_env.game.scripted import Scripted, scripted_from
-from gtns_env.sim.core.records import DRIVING, NO_CAR
-from gtns_env.sim.simulator import Simulator
 
 NO_VERTEX = -1
 
@@ -30,22 +26,6 @@ class Situation(NamedTuple):
         return [
             car for car, vertex in enumerate(self.vertices) if vertex != NO_VERTEX and not self.driving[car]
         ]
-
-
-def situation_at(worlds: Simulator, w: int, step: int) -> Situation:
-    """A world at the start of this or an earlier step."""
-    cars, stage = worlds.cars_of(w), worlds.stage(w)
-    # A car that ended its trip by standing still was free to drive on at its last step.
-    driving = (cars["reason"] == DRIVING) | (step < cars["end"] + cars["stopped"])
-    vertices = worlds.trails[w, np.arange(len(cars)), np.minimum(step, cars["end"])]
-    present = driving | (stage.rules.park & (cars["reason"] != NO_CAR))
-    vertices = np.where(present, vertices - stage.layout.atlas.vertex_offset, NO_VERTEX)
-    return Situation(step, tuple(vertices.tolist()), tuple(driving.tolist()))
-
-
-def episode_game(worlds: Simulator) -> Game:
-    """The first world's game from the start of its episode, which may be a state that the user gave."""
-    return remaining_game(worlds.game(), situation_at(worlds, 0, int(worlds.worlds["first"][0])))[0]
 
 
 def remaining_game(game: Game, situation: Situation) -> tuple[Game, list[int]]:
