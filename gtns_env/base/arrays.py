@@ -10,12 +10,12 @@ Array: TypeAlias = NDArray[Any]
 
 
 def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> Array:
-    """A read-only, contiguous copy. numba compiles once per dtype, layout and writability."""
+    """Return a read-only, contiguous copy. numba compiles once per dtype, layout and writability."""
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
 
 
 def record_dtype(fields: Iterable[tuple[str, str]]) -> np.dtype:
-    """For elements whose fields kernels read as attributes, which then works in plain Python too."""
+    """Return a structured dtype whose fields read as attributes, in kernels and in plain Python alike."""
     return np.dtype((np.record, np.dtype(list(fields), align=True)))

@@ -30,19 +30,21 @@ _NAMES = {
 
 
 class Entry(NamedTuple):
+    """One file or folder in the cache."""
+
     used: float  # when it was last read or written
     size: int  # bytes
     path: str
 
 
 def cache_dir() -> Path:
-    """`GTNS_CACHE_DIR`, or the user's cache folder."""
+    """Return `GTNS_CACHE_DIR`, or else the user's cache folder."""
     chosen = os.environ.get("GTNS_CACHE_DIR")
     return Path(chosen).expanduser().absolute() if chosen else user_cache_path("gtns-env")
 
 
 def roadmap_limit() -> int:
-    """`GTNS_CACHE_GB`, in bytes."""
+    """Return `GTNS_CACHE_GB`, or its default, in bytes."""
     text = os.environ.get("GTNS_CACHE_GB") or _DEFAULT_GIGABYTES
     with suppress(ValueError):
         if 0 <= float(text) * 1e9 < math.inf:
@@ -51,7 +53,7 @@ def roadmap_limit() -> int:
 
 
 def entries(kind: Kind) -> list[Entry]:
-    """The least recently used come first."""
+    """Return the cache's entries of one kind, the least recently used first."""
     found = []
     with suppress(OSError), os.scandir(cache_dir() / kind) as listing:
         for item in listing:
@@ -88,7 +90,7 @@ def mark_used(path: Path) -> None:
 
 @contextmanager
 def sole_writer(lock: Path) -> Iterator[None]:
-    """Processes that want one entry wait for the first of them, if the cache can hold a lock."""
+    """Hold a file lock, so that one process builds an entry while others wait. Go on without if it fails."""
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):  # a timeout is an OSError
             lock.parent.mkdir(parents=True, exist_ok=True)

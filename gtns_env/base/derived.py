@@ -10,11 +10,11 @@ _MISSING: Any = object()
 
 
 class TableOwner:
-    """Marks a class whose instances own what is derived from them: no cache here keeps one alive."""
+    """A base for classes whose instances own what is derived from them: no cache here keeps one alive."""
 
 
 class DerivedTables(Generic[T]):
-    """Keeps the `size` most recently used tables, each only while the first `TableOwner` in its key lives.
+    """A cache of the `size` last used tables, each kept while the first `TableOwner` in its key lives.
 
     A key is a tuple, and may nest. An object with a `_cache_key` attribute stands for that tuple.
     A table must not refer to its owner, or neither is freed until the table is evicted.

@@ -9,11 +9,11 @@ from types import ModuleType
 
 
 class GtnsError(ValueError):
-    """Bad input. The message names the cause and the fix; commands print it without a traceback."""
+    """The error for bad input. Its message names the cause and the fix; commands print no traceback."""
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
-    """The fix for a misspelt name: the nearest choice, or else all of them."""
+    """Return the fix for a misspelt name, as a sentence with the nearest choice or else all of them."""
     names = list(choices)
     nearest = get_close_matches(str(word), names, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(names)}."

@@ -13,6 +13,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 @contextmanager
 def _handling(numbers: Iterable[int], handler: Callable[[int, Any], None]) -> Iterator[None]:
+    """Install a signal handler for the length of the block. Do nothing outside the main thread."""
     in_main = threading.current_thread() is threading.main_thread()
     before = {n: signal.getsignal(n) for n in numbers if in_main}
     try:

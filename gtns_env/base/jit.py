@@ -39,12 +39,12 @@ def kernel(function: F, allocates: bool = True) -> F:
 
 
 def lean_kernel(function: F) -> F:
-    """A `kernel` that allocates nothing. It counts no references, which halves the cost of a call."""
+    """Compile a `kernel` that allocates nothing. It counts no references, which halves a call's cost."""
     return kernel(function, allocates=False)
 
 
 def fixed_kernel(function: F) -> F:
-    """A `kernel` whose arguments always have the same types, so that only its first call checks them.
+    """Compile a `kernel` whose arguments always have the same types, and check them only at its first call.
 
     For records of dozens of arrays, numba's check takes longer than a small kernel does.
     """
@@ -61,7 +61,7 @@ def fixed_kernel(function: F) -> F:
 
 
 def entry_point_of(dispatcher: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-    """A kernel, compiled for arguments of these types, without the check that they are."""
+    """Compile a kernel for arguments of these types, and return an entry point that does not check them."""
     return dispatcher if numba.config.DISABLE_JIT else dispatcher.compile(tuple(map(numba.typeof, arguments)))
 
 
@@ -79,10 +79,10 @@ def allocating(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A small `subkernel` for inner loops, always inlined into its caller."""
+    """Compile a small `subkernel` for inner loops, which is always inlined into its caller."""
     return cast(F, link_only(function, allocates=False, inline=True))
 
 
 def macro(function: F) -> F:
-    """An expression pasted into its caller: the one way for a `subkernel` to be handed a view."""
+    """Make a function that is pasted into its caller: the one way to return a view to a `subkernel`."""
     return cast(F, numba.njit(function, inline="always"))

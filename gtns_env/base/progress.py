@@ -19,7 +19,10 @@ _LINE = "{n_fmt}/{total_fmt} {unit}s in {elapsed}, {remaining} left"
 def progress(
     total: int, unit: str, done: int = 0, brief: bool = False, task: str = ""
 ) -> Iterator[Callable[[int], object]]:
-    """Yields the function that adds finished units. A `brief` bar waits a moment, and is then erased."""
+    """Show progress, and yield the function that adds finished units.
+
+    A `brief` bar appears only after `BAR_SECONDS`, and is erased at the end.
+    """
     if sys.stderr and sys.stderr.isatty():
         style = {"smoothing": 0.05, "mininterval": 0.5, "delay": BAR_SECONDS * brief, "leave": not brief}
         with tqdm(total=total, initial=done, unit=unit, desc=task, **style) as bar:
@@ -40,7 +43,7 @@ def progress(
 
 
 def with_progress(items: Sequence[T], unit: str, task: str = "") -> Iterable[T]:
-    """The items, under a brief bar."""
+    """Iterate over the items under a brief progress bar, unless there are fewer than two."""
     return items if len(items) < 2 else _counted(items, unit, task)
 
 

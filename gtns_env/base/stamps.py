@@ -18,7 +18,7 @@ _IMPORT = re.compile(rb"^import gtns_env([\w.]+)()", re.MULTILINE)
 
 @cache
 def stamp_of(source: Path) -> str:
-    """A hash of a file, of what it imports of the package at its top level, and of how it is compiled."""
+    """Return a hash of a file, of the package's modules that it imports at top level, and of the compiler."""
     sources = {source, *(_PACKAGE / "base" / "numba_internals").glob("*.py")}
     pending = [source]
     while pending:
@@ -31,7 +31,7 @@ def stamp_of(source: Path) -> str:
 
 @cache
 def _read(source: Path) -> tuple[bytes, list[Path]]:
-    """A module's text, and the modules that it imports."""
+    """Return a module's text, and the paths of the package's modules that it imports."""
     text = source.read_bytes()
     imported = []
     for module, names in _FROM.findall(text) + _IMPORT.findall(text):

@@ -46,6 +46,7 @@ _TOML_HINTS = (
 
 
 def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
+    """Return a file's bytes. Refuse a file that is missing, unreadable or too big."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -59,7 +60,7 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> byte
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
-    """A file's text, with "\\n" for every line end. Refuses a file that is empty, binary or too big."""
+    """Return a file's text, with "\\n" for every line end. Refuse a file that is empty, binary or too big."""
     data = read_bytes(path, max_bytes)
     try:
         text = _decode(data)
@@ -75,7 +76,7 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
 
 
 def read_toml(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> dict[str, Any]:
-    """A TOML file's tables. Curly quotes and other typography are undone where they break the syntax."""
+    """Return a TOML file's tables. Curly quotes and other typography are undone if they break the syntax."""
     text = read_text(path, max_bytes)
     try:
         try:
@@ -93,6 +94,7 @@ def read_toml(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> dict[
 
 
 def _decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, and guess at the bytes of a code page."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -103,7 +105,7 @@ def _decode(data: bytes) -> str:
 
 
 def _from_code_page(run: re.Match[str]) -> str:
-    """Bytes that are not UTF-8: Western accents where they come singly or in pairs, and else `UNREADABLE`.
+    """Decode a run that is not UTF-8 as Western accents if it is one or two long, else as `UNREADABLE`.
 
     Nothing says which code page a file has, but its keys and numbers are ASCII in all of them.
     """
@@ -115,7 +117,7 @@ def _from_code_page(run: re.Match[str]) -> str:
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
-    """In UTF-16, every other byte of ASCII text is zero."""
+    """Return the UTF-16 encoding that zeros in every other byte show, or None."""
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) <= len(head) / 8 or min(even, odd) > max(even, odd) / 4:
         return None
@@ -123,6 +125,7 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 
 def _toml_fix(text: str, problem: str) -> str:
+    """Return a message that quotes the line of a TOML error and suggests its fix."""
     place = re.search(r"at line (\d+)", problem)
     line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rsplit("\n", 1)[-1]).strip()
     if "overwrite" in problem or "twice" in problem:

@@ -37,7 +37,7 @@ def shape_of(body: Array) -> Shape:
 
 @inlined
 def reach(shape: Shape) -> float:
-    """Distance from the pose to the farthest corner, without the radius."""
+    """Return the metres from the pose to the body's farthest corner, without the radius."""
     return math.sqrt((abs(shape[0]) + shape[1]) ** 2 + shape[2] ** 2)
 
 
@@ -57,7 +57,7 @@ def _pose(motion: Array, sample: int) -> Pose:
 
 @inlined
 def pose_along(motion: Array, share: float) -> Pose:
-    """The pose at a share, below 1, of a motion's time."""
+    """Return the interpolated pose at a share, below 1, of a motion's duration."""
     sample = int(share * (len(motion) - 1))
     return _between(_pose(motion, sample), _pose(motion, sample + 1), share * (len(motion) - 1) - sample)
 
@@ -66,8 +66,10 @@ def pose_along(motion: Array, share: float) -> Pose:
 def _nearest_corner(
     dx: float, dy: float, cos_a: float, sin_a: float, a: Shape, cos_b: float, sin_b: float, b: Shape
 ) -> tuple[float, float, float, bool]:
-    """Seen from rectangle a, with b's centre at (dx, dy) from a's: the squared distance and the vector
-    to b's nearest corner, and whether a side of a separates the two."""
+    """Find the corner of rectangle b that is nearest to rectangle a, with b's centre at (dx, dy) from a's.
+
+    Return its squared distance, the vector to it, and whether a side of a separates the two.
+    """
     x, y = cos_a * dx + sin_a * dy, cos_a * dy - sin_a * dx
     cos, sin = cos_a * cos_b + sin_a * sin_b, cos_a * sin_b - sin_a * cos_b
     apart = abs(x) > a[1] + abs(cos) * b[1] + abs(sin) * b[2]
@@ -84,7 +86,7 @@ def _nearest_corner(
 
 @subkernel
 def separation(pose_a: Pose, a: Shape, pose_b: Pose, b: Shape) -> tuple[float, float]:
-    """The shortest vector from rectangle a to rectangle b, without their radii; zero if they overlap."""
+    """Return the shortest vector from rectangle a to b, without their radii, or zero if they overlap."""
     cos_a, sin_a = math.cos(pose_a[2]), math.sin(pose_a[2])
     cos_b, sin_b = math.cos(pose_b[2]), math.sin(pose_b[2])
     dx = pose_b[0] + b[0] * cos_b - pose_a[0] - a[0] * cos_a
@@ -98,7 +100,7 @@ def separation(pose_a: Pose, a: Shape, pose_b: Pose, b: Shape) -> tuple[float, f
 
 @inlined
 def _disc_contact(x: float, y: float, vx: float, vy: float, radius: float) -> float:
-    """When in [0, 1] a point at (x, y) with velocity (vx, vy) first comes inside the radius."""
+    """Return when in [0, 1] a point at (x, y) with velocity (vx, vy) enters the radius, or `NO_CONTACT`."""
     excess = x * x + y * y - radius * radius
     if excess < 0.0:
         return 0.0
@@ -113,7 +115,7 @@ def _disc_contact(x: float, y: float, vx: float, vy: float, radius: float) -> fl
 
 @subkernel
 def interval_contact(a0: Pose, a1: Pose, a: Shape, b0: Pose, b1: Pose, b: Shape, slack: float) -> float:
-    """When in [0, 1] two bodies that move linearly between poses first collide, or `NO_CONTACT`."""
+    """Return when in [0, 1] two bodies that move linearly between poses first collide, or `NO_CONTACT`."""
     if b0 < a0:  # one order for each pair, so that rounding can't make the answer lopsided
         a0, a1, a, b0, b1, b = b0, b1, b, a0, a1, a
     vx, vy = (b1[0] - b0[0]) - (a1[0] - a0[0]), (b1[1] - b0[1]) - (a1[1] - a0[1])
@@ -137,7 +139,7 @@ def interval_contact(a0: Pose, a1: Pose, a: Shape, b0: Pose, b1: Pose, b: Shape,
 
 @inlined
 def _way_apart(pose_a: Pose, a: Shape, pose_b: Pose, b: Shape) -> tuple[float, float, float]:
-    """The distance between two rectangles, and its direction."""
+    """Return the distance between two rectangles, and the unit vector from a to b."""
     x, y = separation(pose_a, a, pose_b, b)
     gap = math.sqrt(x * x + y * y)
     return (gap, x / gap, y / gap) if gap > 0.0 else (0.0, 0.0, 0.0)
@@ -145,7 +147,7 @@ def _way_apart(pose_a: Pose, a: Shape, pose_b: Pose, b: Shape) -> tuple[float, f
 
 @subkernel
 def motion_contact(motion_a: Array, a: Shape, motion_b: Array, b: Shape) -> float:
-    """When in [0, 1] two motions of equal duration first collide, or `NO_CONTACT`."""
+    """Return when in [0, 1] two motions of equal duration first collide, or `NO_CONTACT`."""
     count_a, count_b, reach_a, reach_b = len(motion_a) - 1, len(motion_b) - 1, reach(a), reach(b)
     i = j = until = 0  # time runs in ticks on which the samples of both motions fall
     gap = nx = ny = 0.0  # the rectangles are at least this far apart in this direction, which mostly lasts
@@ -181,7 +183,7 @@ def motion_contact(motion_a: Array, a: Shape, motion_b: Array, b: Shape) -> floa
 
 @subkernel
 def motions_collide(motion_a: Array, a: Shape, motion_b: Array, b: Shape) -> bool:
-    """Whether `motion_contact` finds a contact. Deep overlaps are answered without looking for its time."""
+    """Return whether `motion_contact` finds a contact. A deep overlap is answered without timing it."""
     inner = min(a[1] - abs(a[0]), a[2]) + a[3], min(b[1] - abs(b[0]), b[2]) + b[3]  # discs inside the bodies
     if len(motion_a) == len(motion_b) and min(inner) > MARGIN:
         for k in range(len(motion_a)):
@@ -193,7 +195,7 @@ def motions_collide(motion_a: Array, a: Shape, motion_b: Array, b: Shape) -> boo
 
 @subkernel
 def stray(poses: Array, shape: Shape) -> float:
-    """The slack of one interval, from at least five evenly spaced poses (N, 3+) that span it."""
+    """Return the slack of one interval in metres, from five or more even poses (N, 3+) that span it."""
     last, worst = len(poses) - 1, 0.0
     for k in range(1, last):
         x, y, heading = _between(_pose(poses, 0), _pose(poses, last), k / last)
@@ -205,12 +207,12 @@ def stray(poses: Array, shape: Shape) -> float:
 
 @kernel
 def first_contact(motion_a: Array, body_a: Array, motion_b: Array, body_b: Array) -> float:
-    """`motion_contact`, for callers in Python."""
+    """Return `motion_contact` for bodies given as arrays. Python calls this one."""
     return motion_contact(motion_a, shape_of(body_a), motion_b, shape_of(body_b))
 
 
 def swept_boxes(motions: Array, body: Array) -> Array:
-    """Boxes (M, 4) of (x low, y low, x high, y high) around motions (M, S, 4).
+    """Return boxes (M, 4) of (x low, y low, x high, y high) around a body's motions (M, S, 4).
 
     Motions whose boxes are disjoint don't collide.
     """

@@ -9,44 +9,45 @@ _ROUNDINGS = 30
 
 
 def wrapped(angles: Array) -> Array:
-    """The same angles, in (-pi, pi]."""
+    """Return the same angles in (-pi, pi]."""
     return angles - 2 * np.pi * np.ceil((angles - np.pi - 1e-9) / (2 * np.pi))
 
 
 def chords(points: Array, closed: bool = False) -> Array:
-    """The distances between consecutive points (N, 2 or more), and back to the first if `closed`."""
+    """Return the distances between consecutive points (N, 2+), and back to the first if `closed`."""
     return np.hypot(*np.diff(ring(points, closed)[:, :2], axis=0).T)
 
 
 def stations(points: Array, closed: bool = False) -> Array:
-    """The distance along the line to each point, and to the first again if `closed`."""
+    """Return the distance along the line to each point, and to the first again if `closed`."""
     return np.concatenate([[0.0], np.cumsum(chords(points, closed))])
 
 
 def ring(points: Array, closed: bool) -> Array:
+    """Return the points, with the first repeated at the end if `closed`."""
     return np.concatenate([points, points[:1]]) if closed else points
 
 
 def turns(points: Array) -> Array:
-    """(N - 2,) the change of direction at each inner point, positive to the left."""
+    """Return the change of direction (N - 2,) at each inner point, in radians to the left."""
     steps = np.diff(points[:, :2], axis=0)
     return wrapped(np.diff(np.arctan2(steps[:, 1], steps[:, 0])))
 
 
 def sampled(table: Array, at: Array, wanted: Array) -> Array:
-    """The rows of `table`, which lie at distances `at`, interpolated at the distances `wanted`."""
+    """Interpolate the rows of `table`, which lie at distances `at`, at the distances `wanted`."""
     return np.column_stack([np.interp(wanted, at, column) for column in table.T])
 
 
 def evenly(table: Array, step: float, closed: bool = False) -> Array:
-    """Rows about `step` apart along the line of the first two columns."""
+    """Resample `table` at rows about `step` apart along the line of its first two columns."""
     at = stations(table, closed)
     wanted = np.linspace(0.0, at[-1], max(round(at[-1] / step), 8) + 1)
     return sampled(ring(table, closed), at, wanted[:-1] if closed else wanted)
 
 
 def blurred(values: Array, sigma: float, closed: bool) -> Array:
-    """A Gaussian mean over rows. An open line is mirrored through its ends, which so stay in place."""
+    """Return a Gaussian mean over `sigma` rows. An open line is mirrored through its ends, which stay put."""
     from scipy.ndimage import gaussian_filter1d
 
     if closed:
@@ -63,13 +64,13 @@ def blurred(values: Array, sigma: float, closed: bool) -> Array:
 
 
 def smoothed(points: Array, sigma: float, closed: bool) -> Array:
-    """Even points without detail finer than `sigma` rows. Unlike a blur, it keeps a bend's radius."""
+    """Remove detail finer than `sigma` rows from even points. Unlike a blur, this keeps a bend's radius."""
     once = blurred(points, sigma, closed)
     return once + blurred(points - once, sigma, closed)
 
 
 def driving_line(table: Array, radius: float, closed: bool) -> Track:
-    """A smooth line down a strip, from rows of (x, y, width), with its corners opened toward `radius`.
+    """Return a smooth line down a strip of rows (x, y, width), with its corners opened toward `radius`.
 
     It cuts a corner by at most a quarter of the width. Its own widths are nominal: the road has the edges.
     """

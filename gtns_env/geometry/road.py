@@ -35,11 +35,11 @@ class Lane:
 
     @cached_property
     def area(self) -> shapely.Polygon:
-        """The ground that it covers."""
+        """Return the polygon that the lane covers."""
         return shapely.LineString(self.centre).buffer(self.width / 2, cap_style="flat")
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        """For points (M, 2): the distance to the centre line, and the lane's heading where it is nearest."""
+        """Return the distance (M,) of `points` (M, 2) to the centre line, and the lane's heading there."""
         steps = np.diff(self.centre, axis=0)
         piece = np.zeros(len(points), int)
         if len(steps) > 1:
@@ -52,7 +52,7 @@ class Lane:
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    """A painted line (N, 2). It is only drawn."""
+    """A painted line (N, 2), which pictures show and which has no effect on driving."""
 
     points: Array
     style: MarkStyle = "dashed"
@@ -64,7 +64,7 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class Road:
-    """The `area` that vehicles drive on, and the `obstacles` that no body may touch.
+    """A drivable `area`, with the `obstacles` that no body may touch.
 
     Each is a shapely polygon, or a list of [x, y] corners in metres. `lanes` give the directions of travel,
     and `marks` are painted lines, which are only drawn.
@@ -92,7 +92,7 @@ class Road:
         obstacles: Sequence[Any] = (),
         marks: Sequence[Mark] | None = None,
     ) -> "Road":
-        """The union of `lanes` and further `areas`, with `obstacles` on it.
+        """Return the road that is the union of `lanes` and further `areas`, with `obstacles` on it.
 
         Unless `marks` are given, lanes that lie side by side get a dashed one.
         """
@@ -103,7 +103,7 @@ class Road:
 
     @cached_property
     def free(self) -> Any:
-        """The area without the obstacles."""
+        """Return the area without the obstacles."""
         if not self.obstacles:
             return self.area
         rest = self.area.difference(shapely.union_all(self.obstacles, grid_size=_GRID), grid_size=_GRID)
@@ -111,23 +111,23 @@ class Road:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """(x low, y low, x high, y high)"""
+        """Return the area's bounding box (x low, y low, x high, y high), in metres."""
         return self.area.bounds
 
     @cached_property
     def walls(self) -> Array:
-        """(W, 4) the boundary of the free area as segments (x0, y0, x1, y1); see `geometry.walls`."""
+        """Return the boundary of the free area as segments (W, 4) of (x0, y0, x1, y1)."""
         rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(self.free))]
         return frozen(np.concatenate([np.hstack([ring[:-1], ring[1:]]) for ring in rings]))
 
     def contains(self, points: ArrayLike) -> Array:
-        """Which points (..., 2) lie in the free area."""
+        """Return a mask (...) of the `points` (..., 2) that lie in the free area."""
         xy = np.asarray(points, dtype=np.float64)
         shapely.prepare(self.free)
         return shapely.contains_xy(self.free, xy[..., 0], xy[..., 1])
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON-able and complete. A region is a list of polygons, each its outline and then its holes."""
+        """Return the whole road as JSON-able data. A polygon is its outline followed by its holes."""
         return {
             "area": _rings(self.area),
             "obstacles": [_rings(obstacle) for obstacle in self.obstacles],
@@ -139,12 +139,13 @@ class Road:
 
 
 def welded(parts: Any, seam: float) -> Any:
-    """The union of polygons, with cracks of up to two seams closed: a crack would be a wall."""
+    """Return the union of polygons with cracks up to twice `seam` wide closed, as a crack would be a wall."""
     grown = shapely.union_all(shapely.buffer(parts, seam, join_style="mitre"), grid_size=_GRID)
     return grown.buffer(-seam, join_style="mitre")
 
 
 def point_table(name: str, points: ArrayLike) -> Array:
+    """Validate a list of [x, y] points, and return it as an array (N, 2). Errors call it `name`."""
     try:
         table = np.asarray(points, dtype=np.float64)
     except (TypeError, ValueError):
@@ -155,10 +156,12 @@ def point_table(name: str, points: ArrayLike) -> Array:
 
 
 def distinct_from_previous(points: Array) -> Array:
+    """Return a mask (N,) of the points (N, 2) that do not repeat the one before."""
     return np.hypot(*np.diff(points, axis=0, prepend=np.inf).T) > 1e-9
 
 
 def polyline(name: str, points: ArrayLike) -> Array:
+    """Validate a polyline, and return it as a read-only array (N, 2) without repeated points."""
     table = point_table(name, points)
     table = table[distinct_from_previous(table)]
     if len(table) < 2:
@@ -167,6 +170,7 @@ def polyline(name: str, points: ArrayLike) -> Array:
 
 
 def polygon(name: str, outline: Any) -> Any:
+    """Validate a shapely polygon or a list of corners, and return it as a shapely geometry."""
     if not isinstance(outline, shapely.Geometry):
         corners = point_table(name, outline)
         outline = shapely.Polygon(corners if len(corners) >= 3 else None)
@@ -196,7 +200,7 @@ def _region(parts: list[Any]) -> Any:
 
 
 def _dividers(lanes: Sequence[Lane]) -> list[Mark]:
-    """Dashes wherever two lanes share a side, but not across a third lane, as at a junction."""
+    """Return dashed marks wherever two lanes share a side, but not across a third lane, as at a junction."""
     marks = []
     for k, lane in enumerate(lanes):
         others = shapely.union_all([other.area.buffer(-0.02) for other in lanes if other is not lane])

@@ -45,16 +45,16 @@ class Track:
 
     @property
     def length(self) -> float:
-        """Metres along the centre line: one lap, if the track is closed."""
+        """Return the metres along the centre line: one lap, if the track is closed."""
         return float(self._stations[-1, 0])
 
     @cached_property
     def width(self) -> float:
-        """The median width, in metres."""
+        """Return the median width, in metres."""
         return float(np.median(self.left + self.right))
 
     def pose(self, progress: ArrayLike, offset: ArrayLike = 0.0) -> Array:
-        """(..., 3) x, y and heading at `progress` and `offset`. The heading is the line's, and continuous."""
+        """Return x, y and the centre line's continuous heading (..., 3) at `progress` and `offset`."""
         along, across = np.broadcast_arrays(np.asarray(progress, float), np.asarray(offset, float))
         x, y, heading = (self._column(column, along) for column in (1, 2, 3))
         beyond = 0.0 if self.closed else along - np.clip(along, 0.0, self.length)
@@ -64,17 +64,20 @@ class Track:
         return np.stack([x + beyond * cos - across * sin, y + beyond * sin + across * cos, heading], axis=-1)
 
     def widths(self, progress: ArrayLike) -> tuple[Array, Array]:
-        """The metres to the left and to the right edge at `progress`."""
+        """Return the metres to the left and to the right edge at `progress`."""
         along = np.asarray(progress, float)
         return self._column(4, along), self._column(5, along)
 
     def curvature(self, progress: ArrayLike, span: float | None = None) -> Array:
-        """In 1/m, to the left: the mean over `span` metres at `progress`, by default half the width."""
+        """Return the mean curvature at `progress` over `span` metres, by default half the width.
+
+        It is in 1/m, and positive to the left.
+        """
         along, half = np.asarray(progress, float), (span or self.width / 2) / 2
         return (self.pose(along + half)[..., 2] - self.pose(along - half)[..., 2]) / (2 * half)
 
     def project(self, points: ArrayLike) -> tuple[Array, Array]:
-        """Progress and offset of points (..., 2), at the nearest place on the centre line."""
+        """Return the progress and offset of `points` (..., 2), from the nearest place on the centre line."""
         xy = np.asarray(points, float)
         along = self._stations[self._tree.query(xy)[1], 0]
         gap = self._stations[1, 0]
@@ -86,7 +89,7 @@ class Track:
 
     @cached_property
     def road(self) -> Road:
-        """The surface between the edges. Where an inner edge folds or the track crosses itself, the union."""
+        """Return the surface between the edges, as a union where an edge folds or the track crosses itself."""
         along = self._stations[:, 0]
         left, right = self.widths(along)
         ends = np.stack([self.pose(along, left)[:, :2], self.pose(along, -right)[:, :2]], axis=1)
@@ -94,7 +97,7 @@ class Track:
         return Road(welded(slices, self.width * 1e-4).simplify(self.width * 2e-3))
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON-able and complete."""
+        """Return the whole track as JSON-able data."""
         arrays = {name: getattr(self, name).tolist() for name in ("centre", "left", "right")}
         return arrays | {"closed": self.closed}
 
@@ -109,7 +112,7 @@ class Track:
         return np.interp(wrapped, self._stations[:, 0], self._stations[:, column])
 
     def _relative(self, xy: Array, along: Array) -> tuple[Array, Array]:
-        """How far points lie ahead of and to the left of places on the centre line."""
+        """Return how far points lie ahead of and to the left of places on the centre line."""
         x, y, heading = np.moveaxis(self.pose(along), -1, 0)
         dx, dy, cos, sin = xy[..., 0] - x, xy[..., 1] - y, np.cos(heading), np.sin(heading)
         return dx * cos + dy * sin, dy * cos - dx * sin
@@ -122,7 +125,7 @@ class Track:
 
     @cached_property
     def _stations(self) -> Array:
-        """(M, 6) progress, x, y, heading and the two widths, at even steps of a twentieth of the width."""
+        """Return progress, x, y, heading and both widths (M, 6), at steps of a twentieth of the width."""
         from scipy.interpolate import CubicSpline  # slow to import, and most scenarios have no track
 
         table = np.column_stack([self.centre, self.left, self.right])

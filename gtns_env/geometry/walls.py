@@ -11,7 +11,7 @@ from gtns_env.geometry.collision import MARGIN, NO_CONTACT, Shape, interval_cont
 
 @subkernel
 def segment_contact(motion: Array, shape: Shape, x0: float, y0: float, x1: float, y1: float) -> float:
-    """When in [0, 1] a motion (S, 4) first touches one wall, or `NO_CONTACT`."""
+    """Return when in [0, 1] a motion (S, 4) first touches one wall, or `NO_CONTACT`."""
     pose = (0.5 * (x0 + x1), 0.5 * (y0 + y1), math.atan2(y1 - y0, x1 - x0))
     wall = (0.0, 0.5 * math.hypot(x1 - x0, y1 - y0), 0.0, 0.0)
     intervals = len(motion) - 1
@@ -26,7 +26,7 @@ def segment_contact(motion: Array, shape: Shape, x0: float, y0: float, x1: float
 
 @subkernel
 def wall_contact(motion: Array, shape: Shape, walls: Array) -> float:
-    """When in [0, 1] a motion (S, 4) first touches any wall, or `NO_CONTACT`."""
+    """Return when in [0, 1] a motion (S, 4) first touches any wall, or `NO_CONTACT`."""
     low_x = low_y = math.inf
     high_x = high_y = -math.inf
     for k in range(len(motion)):
@@ -43,7 +43,7 @@ def wall_contact(motion: Array, shape: Shape, walls: Array) -> float:
 
 @kernel
 def wall_contacts(motions: Array, body: Array, walls: Array) -> Array:
-    """`wall_contact` for motions (M, S, 4)."""
+    """Return the `wall_contact` (M,) of each of the motions (M, S, 4)."""
     times = np.empty(len(motions))
     for m in range(len(motions)):
         times[m] = wall_contact(motions[m], shape_of(body), walls)

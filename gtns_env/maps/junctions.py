@@ -15,6 +15,8 @@ _ACROSS = 25.0  # metres in which a way through a junction shows where it leads
 
 
 class Junctions:
+    """A map's lanelets with their predecessors, headings and turns. `ramps` are the ids of on-ramps."""
+
     def __init__(
         self, lanelets: dict[int, Lanelet], *, ramps: set[int], incoming: set[int], inner: dict[int, Turn]
     ) -> None:
@@ -28,7 +30,7 @@ class Junctions:
         self._shapes: dict[int, tuple[float, float, float]] = {}
 
     def turn(self, key: int) -> Turn:
-        """Where a car is bound that enters a junction on this lanelet."""
+        """Return the way that a car turns which enters a junction on this lanelet."""
         if key in self.inner:
             return self.inner[key]
         lanelet = self.lanelets[key]
@@ -40,7 +42,7 @@ class Junctions:
         return turn_of(angle)
 
     def bend(self, key: int) -> float:
-        """The change of heading from the lanes before the lanelet to its end, positive to the left."""
+        """Return the radians turned to the left from the end of the lanes before a lanelet to its own end."""
         own = self._shape(key)[1]
         kinks = [self.heading(key, 0) - self.heading(before, -1) for before in self.predecessors[key]]
         return own + min(wrapped(np.array(kinks)).tolist(), key=abs, default=0.0)
@@ -49,7 +51,7 @@ class Junctions:
         return self._shape(key)[end]
 
     def _shape(self, key: int) -> tuple[float, float, float]:
-        """The first heading, its change, and the last."""
+        """Return a lanelet's first heading, its change of heading, and its last heading, in radians."""
         if key not in self._shapes:
             points = evenly(self.lanelets[key].centre, 1.0)
             first, last = (math.atan2(dy, dx) for dx, dy in np.diff(points, axis=0)[[0, -1]])

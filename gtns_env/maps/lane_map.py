@@ -33,7 +33,7 @@ class Border(Settings):
 
 
 class StopLine(Settings):
-    """No car's front may pass it while its light is red, or at a stop sign before the car has stood."""
+    """A line that no car's front may pass while its light is red, or at a stop sign before it has stood."""
 
     ends: tuple[Point, Point]
     control: Literal["light", "stop", "yield"]
@@ -42,6 +42,8 @@ class StopLine(Settings):
 
 
 class Lanelet(Settings):
+    """A piece of lane between two borders of paired points, with its links and its traffic rules."""
+
     id: Whole
     left: Border
     right: Border
@@ -84,6 +86,8 @@ class Lanelet(Settings):
 
 
 class LaneMap(Settings):
+    """A map's lanelets and fixed obstacles, in metres."""
+
     lanelets: Annotated[tuple[Lanelet, ...], Field(min_length=1)]
     obstacles: tuple[Outline, ...] = ()
     obstacle_heights: tuple[Number, ...] = ()  # of the ground under each; none on a flat map

@@ -20,12 +20,12 @@ _MARGIN = 1.0  # metres: lanes that come this close in plan would be one surface
 
 
 def on_one_level(a: Lanelet, b: Lanelet) -> bool:
-    """False if one passes over or right beside the other, more than `HEADROOM` higher."""
+    """Return False if one lanelet passes over or right beside the other, more than `HEADROOM` higher."""
     return (a.id, b.id) not in stacked([a, b])
 
 
 def stacked(lanelets: Iterable[Lanelet]) -> set[tuple[int, int]]:
-    """Both orders of each pair of ids that is not on one level. A spiral is paired with itself."""
+    """Return both orders of each pair of ids that is not on one level. A spiral is paired with itself."""
     raised = [each for each in lanelets if each.heights]
     heights = [height for each in raised for height in each.heights]
     if not raised or max(heights) - min(heights) <= HEADROOM:
@@ -41,7 +41,7 @@ def stacked(lanelets: Iterable[Lanelet]) -> set[tuple[int, int]]:
 
 
 def one_level(lane_map: LaneMap, keys: Iterable[int]) -> list[int]:
-    """Those of the lanelets that fit in one flat scene. Of two that don't, the one given first stays."""
+    """Return those of the lanelets that fit in one flat scene. Of two that don't, the first given stays."""
     wanted = list(dict.fromkeys(keys))
     rivals: dict[int, set[int]] = {key: set() for key in wanted}
     for a, b in stacked(lane_map.by_id[key] for key in wanted):
@@ -54,7 +54,7 @@ def one_level(lane_map: LaneMap, keys: Iterable[int]) -> list[int]:
 
 
 def cut(lane_map: LaneMap, keys: Iterable[int]) -> LaneMap:
-    """A flat map of `one_level(lane_map, keys)`, with their obstacles and no mention of other lanelets."""
+    """Return a flat map of `one_level(lane_map, keys)`, with their obstacles and no links to the rest."""
     kept = set(one_level(lane_map, keys))
     lanelets = [each for each in lane_map.lanelets if each.id in kept]
     if not lanelets:
@@ -73,7 +73,7 @@ def cut(lane_map: LaneMap, keys: Iterable[int]) -> LaneMap:
 
 
 def stands_on(lanelet: Lanelet, shape: shapely.Geometry, ground: float | None) -> bool:
-    """Whether a thing whose foot is at the height `ground` is on the lanelet, or right beside it."""
+    """Return whether a shape whose foot is at the height `ground` is on the lanelet, or right beside it."""
     if not shapely.dwithin(
         shapely.polygons(lanelet.left.points + lanelet.right.points[::-1]), shape, _MARGIN
     ):
@@ -86,13 +86,15 @@ def stands_on(lanelet: Lanelet, shape: shapely.Geometry, ground: float | None) -
 
 
 def _places(lanelet: Lanelet) -> Array:
-    """(N, 4) x, y, height and width along the centre line."""
+    """Return x, y, height and width (N, 4) about every `_STEP` metres along a lanelet's centre line."""
     widths = np.hypot(*np.subtract(lanelet.left.points, lanelet.right.points).T)
     table = np.column_stack([lanelet.centre, lanelet.heights, np.minimum(widths, _WIDEST)])
     return sampled(table, stations(table), np.linspace(0.0, lanelet.length, int(lanelet.length / _STEP) + 2))
 
 
 def _within(lanelet: Lanelet, kept: Collection[int]) -> Lanelet:
+    """Return a lanelet without heights, and without references to lanelets that are not `kept`."""
+
     def only(keys: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(key for key in keys if key in kept)
 

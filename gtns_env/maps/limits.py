@@ -16,7 +16,10 @@ _JUNCTION = 50.0  # metres: a longer lanelet that bends is a winding road, not a
 def limits_in_force(
     junctions: Junctions, stated: dict[int, float], ending: set[int], notes: list[str]
 ) -> dict[int, float | None]:
-    """`ending` are the lanelets with a sign that lifts the limit."""
+    """Spread the `stated` limits along the roads, and return each lanelet's in m/s, or None.
+
+    `ending` are the lanelets with a sign that lifts the limit.
+    """
     lanelets, limits = junctions.lanelets, dict(stated)
     unsigned = [key for key in lanelets if key not in limits]
     through = {key: _through_road(junctions, key) for key in unsigned}
@@ -48,14 +51,14 @@ def limits_in_force(
 
 
 def speed_of(text: str | None, unit: str = "m/s") -> float | None:
-    """In m/s, from a text such as "30 mph". `unit` holds if it names none."""
+    """Parse a text such as "30 mph" into m/s, or return None. `unit` applies if the text names none."""
     found = re.fullmatch(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*(\D*)", (text or "").strip().lower())
     limit = float(found[1]) * _UNITS.get(found[2] or unit, 0.0) if found else 0.0
     return limit if 0 < limit < math.inf else None
 
 
 def _through_road(junctions: Junctions, key: int) -> list[int]:
-    """The predecessors that run straightest into a lanelet. A ramp's limit ends with the ramp."""
+    """Return the predecessors that run straightest into a lanelet. A ramp counts only if all are ramps."""
     before = junctions.predecessors[key]
     before = [k for k in before if k not in junctions.ramps] or before
     bends = {}
@@ -66,6 +69,7 @@ def _through_road(junctions: Junctions, key: int) -> list[int]:
 
 
 def _nearby(junctions: Junctions, key: int) -> list[int]:
+    """Return a lanelet's predecessors and its neighbours in the same direction, except ramps."""
     lanelet = junctions.lanelets[key]
     beside = [
         b.neighbour for b in (lanelet.left, lanelet.right) if b.neighbour is not None and not b.oncoming
@@ -74,7 +78,7 @@ def _nearby(junctions: Junctions, key: int) -> list[int]:
 
 
 def _downstream(ending: set[int], onward: dict[int, list[int]]) -> set[int]:
-    """The lanelets with a sign that lifts the limit, and the unsigned ones along the road from there."""
+    """Return the lanelets with a sign that lifts the limit, and the unsigned ones along the road from them."""
     lifted, waiting = set(ending), list(ending)
     while waiting:
         fresh = set(onward[waiting.pop()]) - lifted

@@ -13,7 +13,7 @@ CROSSING = math.radians(30)
 
 
 class Approach(NamedTuple):
-    """How the cars on a lanelet came into its junction."""
+    """The road by which cars enter a junction, with its heading, their turn, and the signs on it."""
 
     lanelet: int
     heading: float
@@ -24,7 +24,7 @@ class Approach(NamedTuple):
 
 
 def conflicts_of(junctions: Junctions, roads: list[Lanelet]) -> list[tuple[int, int]]:
-    """Both orders of each pair that crosses, merges, or is a ramp and the lane beside it."""
+    """Return both orders of each pair of ids that cross, merge, or are a ramp and the lane beside it."""
     lines = [shapely.LineString(each.centre) for each in roads]
     pairs = {(roads[i].id, roads[j].id) for i, j in shapely.STRtree(lines).query(lines, "intersects").T}
     pairs |= {(a, b) for before in junctions.predecessors.values() for a in before for b in before}
@@ -45,6 +45,7 @@ def conflicts_of(junctions: Junctions, roads: list[Lanelet]) -> list[tuple[int, 
 
 
 def yields(own: Approach, other: Approach, across: Turn) -> bool:
+    """Return whether `own` gives way to `other`. `across` is the turn that crosses oncoming traffic."""
     if own.rank != other.rank and not (own.lit and other.lit):
         return own.rank < other.rank
     if not (own.is_junction and other.is_junction) or own.lanelet == other.lanelet:

@@ -1,4 +1,4 @@
-"""Any map or recording, by its suffix."""
+"""Reading any map or recording, in the format that its suffix names."""
 
 import os
 import re
@@ -8,15 +8,15 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.maps.argoverse.reader import read_argoverse
 from gtns_env.maps.commonroad import read_commonroad
-from gtns_env.maps.drafts.finishing import finished
 from gtns_env.maps.interaction.reader import is_track_file, read_interaction
 from gtns_env.maps.lane_map import LaneMap
-from gtns_env.maps.lanelet2.reader import draft_lanelet2
-from gtns_env.maps.opendrive.reader import draft_opendrive
+from gtns_env.maps.lanelet2.reader import parse_lanelet2
+from gtns_env.maps.opendrive.reader import parse_opendrive
+from gtns_env.maps.raw.conversion import to_lane_map
 from gtns_env.maps.recording import Recording
 from gtns_env.maps.xml_files import FROM_OPENSTREETMAP, check_kind, read_xml
 
-_READERS = {".xodr": ("OpenDRIVE", draft_opendrive), ".osm": ("osm", draft_lanelet2)}
+_READERS = {".xodr": ("OpenDRIVE", parse_opendrive), ".osm": ("osm", parse_lanelet2)}
 
 SUFFIXES = (*_READERS, ".xml", ".pb")
 
@@ -24,7 +24,7 @@ _RECORDING = re.compile(r"scenario_.*\.parquet|vehicle_tracks.*\.csv|.*_T-\d+\.x
 
 
 def read_map(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
-    """An OpenDRIVE, Lanelet2 or CommonRoad file. The recording's notes say what was assumed.
+    """Read an OpenDRIVE, Lanelet2 or CommonRoad file. The recording's notes say what was assumed.
 
     The map may have several levels: `gtns_env.maps.levels.cut` makes a flat part of it for a scene.
     """
@@ -38,14 +38,14 @@ def read_map(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
             )
         if suffix not in _READERS:
             return read_commonroad(path)
-        kind, draft = _READERS[suffix]
+        kind, parse = _READERS[suffix]
         root = read_xml(Path(path))
         check_kind(root, kind)
-        return finished(draft(root))
+        return to_lane_map(parse(root))
 
 
 def read_recording(path: Path, map_path: Path | None = None) -> tuple[LaneMap, Recording]:
-    """An Argoverse 2 scenario, an INTERACTION track file, or a CommonRoad file, which holds its own map."""
+    """Read an Argoverse 2 scenario, an INTERACTION track file, or a CommonRoad file with its own map."""
     with blame(path):
         if path.suffix.lower() == ".parquet":
             return read_argoverse(path, map_path)
@@ -62,7 +62,7 @@ def read_recording(path: Path, map_path: Path | None = None) -> tuple[LaneMap, R
 
 
 def recordings_in(path: Path) -> list[Path]:
-    """A file itself; or, in order, all at any depth of a folder that are named as their publishers do."""
+    """Return a file itself, or the sorted files under a folder that have a published recording's name."""
     if not path.is_dir():
         return [path]
     found = sorted(

@@ -16,6 +16,8 @@ Sample = tuple[Number, Number, Number, Number, Number]
 
 
 class RoadUser(Settings):
+    """A recorded vehicle or person, with its size in metres and its track."""
+
     id: Whole
     kind: Kind
     length: Size
@@ -35,7 +37,7 @@ class Problem(Settings):
 
 
 class Light(Settings):
-    """Phase 0 begins at `offset`, and the phases repeat before and after."""
+    """A traffic light's cycle. Phase 0 begins at `offset` seconds, and the phases repeat before and after."""
 
     id: Whole
     phases: Annotated[tuple[tuple[Colour, Size], ...], Field(min_length=1)]  # each with its duration
@@ -51,6 +53,8 @@ class Light(Settings):
 
 
 class Recording(Settings):
+    """The road users, planning problems and light cycles that a file gives for its map."""
+
     users: tuple[RoadUser, ...] = ()
     problems: tuple[Problem, ...] = ()
     lights: tuple[Light, ...] = ()

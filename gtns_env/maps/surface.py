@@ -14,7 +14,7 @@ _SEAM = 0.2  # metres: surveyed lanelets leave gaps up to twice this, and a gap 
 
 
 def road_of(lane_map: LaneMap) -> Road:
-    """The lanes that are open to cars, with the map's obstacles. A closed lane is off the road."""
+    """Return the road of the lanes that are open to cars, with the obstacles. A closed lane is off it."""
     lanelets = [each for each in lane_map.lanelets if each.use == "road"]
     area = region(map(outline_of, lanelets))
     area = area.buffer(_SEAM, join_style="mitre").buffer(-_SEAM, join_style="mitre").simplify(0.01)
@@ -23,7 +23,7 @@ def road_of(lane_map: LaneMap) -> Road:
 
 
 def blocks_of(lane_map: LaneMap) -> list[shapely.Polygon]:
-    """Its obstacles, as simple polygons."""
+    """Return a map's obstacles as simple polygons."""
     return [part for each in lane_map.obstacles for part in shapely.get_parts(region([each])) if part.area]
 
 
@@ -32,13 +32,13 @@ def outline_of(lanelet: Lanelet) -> tuple[tuple[float, float], ...]:
 
 
 def region(outlines: Iterable[Any]) -> Any:
-    """The union of polygons, which in surveyed maps often cross themselves."""
+    """Return the union of polygons, repairing those that cross themselves, as surveyed ones often do."""
     shapes = [shapely.polygons(outline) for outline in outlines]
     return shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
 
 
 def _marks(lanelets: list[Lanelet]) -> Iterator[Mark]:
-    """Every painted border, a shared one once. One that is solid from either side counts as solid."""
+    """Yield every painted border, a shared one once. One that is solid from either side counts as solid."""
     marks: dict[object, Mark] = {}
     for lanelet in lanelets:
         for side, border in enumerate((lanelet.left, lanelet.right)):

@@ -29,7 +29,7 @@ _PREAMBLE = re.compile(
 
 
 def read_xml(path: Path) -> Element:
-    """The file's tree, without namespaces."""
+    """Return the root of a file's XML tree, without namespaces. Refuse a file that declares entities."""
     text = read_text(path, MAX_BYTES)
     if "<!ENTITY" in text:
         raise GtnsError("it declares XML entities, which maps don't. Save it without its <!DOCTYPE>.")
@@ -55,11 +55,12 @@ def check_kind(root: Element, kind: str) -> None:
 
 
 def word(element: Element, name: str, default: str = "") -> str:
-    """An attribute that is one of a set of words, which files spell in either case."""
+    """Return an attribute in lower case, since files spell keywords in either, or `default` if it is blank."""
     return element.get(name, "").strip().lower() or default
 
 
 def number(element: Element, name: str, default: float | None = None) -> float:
+    """Return a numeric attribute. A missing one gives `default`, or is refused if there is none."""
     text = element.get(name)
     if text is not None:
         return as_number(text, f"{name} of a <{element.tag}>")
@@ -86,7 +87,7 @@ def whole(element: Element, name: str) -> int:
 
 
 def listed(ids: Iterable[object]) -> str:
-    """Ids for a note, each once."""
+    """Join distinct ids for a note, and only count those past the first `_MOST_LISTED`."""
     names = list(dict.fromkeys(map(str, ids)))
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return ", ".join(names[:_MOST_LISTED]) + more

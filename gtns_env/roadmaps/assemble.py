@@ -1,4 +1,4 @@
-"""From solved edges to a Roadmap."""
+"""Assembly of a `Roadmap` from solved edges."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ def assemble(
     roughness: Array | float = 0.0,
     edge_costs: Array | float = 1.0,
 ) -> tuple[dict[str, Any], Array]:
-    """The arguments of a `Roadmap`, and which of `states` it keeps: those that one can drive to or from.
+    """Return the arguments of a `Roadmap`, and the indices of the `states` that some edge enters or leaves.
 
     `moves` (E, 4) are the first four `MANOEUVRE_COLUMNS`. `roughness` (E,) is added to that of the ride.
     """
@@ -58,6 +58,7 @@ def assemble(
 
 
 def _variants(edges: Edges, moves: Array) -> Array:
+    """Return each edge's rank (E,) among those with its source and its `moves`, the longest first."""
     chords = np.hypot(*(edges.trajectories[:, -1, :2] - edges.trajectories[:, 0, :2]).T).round(6)
     kinds = np.column_stack([edges.pairs[:, 0], moves])
     order = np.lexsort((edges.pairs[:, 1], -chords, *kinds.T))

@@ -13,7 +13,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 
 
 class Atlas(NamedTuple):
-    """Vertices and edges are numbered across the distinct roadmaps.
+    """The roadmaps of several robots, with vertices and edges numbered across the distinct ones.
 
     Motions 0 to E - 1 are the edges; motion E + v is standing still at vertex v.
     """
@@ -32,7 +32,7 @@ class Atlas(NamedTuple):
 
 
 def atlas_of(roadmaps: Sequence[Roadmap]) -> Atlas:
-    """The atlas of one roadmap per robot."""
+    """Return the atlas of one roadmap per robot. It is cached."""
     return _seated(tuple(roadmaps))
 
 
@@ -43,7 +43,7 @@ def _seated(roadmaps: tuple[Roadmap, ...]) -> Atlas:
 
 
 def seated(atlas: Atlas, own: list[int]) -> Atlas:
-    """For robots that each have the roadmap of one of the atlas's."""
+    """Return the atlas for other robots, where robot k has the roadmap of the atlas's robot `own[k]`."""
     return atlas._replace(
         vertex_offset=frozen(atlas.vertex_offset[own], np.int64),
         edge_offset=frozen(atlas.edge_offset[own], np.int64),
@@ -53,7 +53,7 @@ def seated(atlas: Atlas, own: list[int]) -> Atlas:
 
 @inlined
 def standing(atlas: Atlas, vertex: int) -> int:
-    """The motion of standing still at a vertex."""
+    """Return the index of the motion of standing still at a vertex."""
     return len(atlas.targets) + vertex
 
 
@@ -64,6 +64,7 @@ def body_of(atlas: Atlas, robot: int) -> Shape:
 
 @inlined
 def boxes_meet(boxes: Array, a: int, others: Array, b: int) -> bool:
+    """Return whether `boxes[a]` and `others[b]` overlap. A box is (x low, y low, x high, y high)."""
     return (
         (boxes[a, 0] <= others[b, 2])
         & (others[b, 0] <= boxes[a, 2])
@@ -74,12 +75,13 @@ def boxes_meet(boxes: Array, a: int, others: Array, b: int) -> bool:
 
 @macro
 def poses_of(atlas: Atlas, motion: int) -> Array:
+    """Return a view (S, 4) of a motion's x, y, heading and slack."""
     return atlas.poses[atlas.first_pose[motion] : atlas.first_pose[motion + 1]]
 
 
 @subkernel
 def contact(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> float:
-    """When in [0, 1] two robots that make these motions in one step first collide, or `NO_CONTACT`."""
+    """Return when in [0, 1] two robots that make these motions in one step collide, or `NO_CONTACT`."""
     if not boxes_meet(atlas.boxes, motion_a, atlas.boxes, motion_b):
         return NO_CONTACT
     return motion_contact(
@@ -89,14 +91,14 @@ def contact(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: i
 
 @subkernel
 def collide(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
-    """Whether there is a `contact`, for callers that have tested the boxes and don't need its time."""
+    """Return whether there is a `contact`, for callers that have tested the boxes and need no time."""
     return motions_collide(
         poses_of(atlas, motion_a), body_of(atlas, robot_a), poses_of(atlas, motion_b), body_of(atlas, robot_b)
     )
 
 
 def _motions(roadmaps: Sequence[Roadmap]) -> tuple[Array, list[Array]]:
-    """(P, 4) all poses, and views (M, S, 4) of them: each roadmap's edges, and then each one's standing."""
+    """Return all poses (P, 4), and views (M, S, 4): every roadmap's edges, then every one's standstills."""
     shapes = [r.trajectories.shape[:2] for r in roadmaps] + [(len(r.states), 2) for r in roadmaps]
     ends = np.cumsum([count * samples for count, samples in shapes])
     poses = np.empty((ends[-1], 4))
@@ -121,6 +123,7 @@ def _copy_poses(trajectories: Array, slack: Array, states: Array, moving: Array,
 
 
 def _positions(roadmap: Roadmap) -> Array:
+    """Return each vertex's x, y, heading, speed and curvature (V, 5). A disc's last two are 0."""
     if roadmap.vehicle is None:
         return np.pad(roadmap.states[:, :3], ((0, 0), (0, 2)))
     wheelbase = roadmap.vehicle.wheelbase or np.inf
@@ -128,7 +131,10 @@ def _positions(roadmap: Roadmap) -> Array:
 
 
 def _departures(roadmap: Roadmap) -> Array:
-    """Moving sideways counts most, then a change of speed, then roughness."""
+    """Return a score (E,) of how far each edge is from keeping lane and speed.
+
+    Moving sideways counts most, then a change of speed, then roughness.
+    """
     if roadmap.vehicle is None:
         return roadmap.roughness
     speeds = roadmap.states[:, 3][roadmap.edges]
@@ -138,6 +144,7 @@ def _departures(roadmap: Roadmap) -> Array:
 
 @derived(8)
 def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
+    """Return the atlas of distinct roadmaps, with one robot for each."""
     vertex_offset = np.cumsum([0] + [len(r.states) for r in roadmaps])
     edge_offset = np.cumsum([0] + [len(r.edges) for r in roadmaps])
     poses, motions = _motions(roadmaps)

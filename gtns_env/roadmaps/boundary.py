@@ -31,7 +31,10 @@ _BATCH = 32
 
 
 class BoundarySolver:
-    """Problems are rows of `starts` and `ends` (N, 5); an end's heading is unwrapped from its start's."""
+    """A solver of the boundary-value problems of one vehicle and one edge duration `dt`, in seconds.
+
+    Problems are rows of `starts` and `ends` (N, 5). An end's heading is unwrapped from its start's.
+    """
 
     def __init__(self, vehicle: Vehicle, dt: float) -> None:
         self.vehicle, self.dt, self.intervals = vehicle, dt, round(dt / SAMPLE_TIME)
@@ -39,7 +42,11 @@ class BoundarySolver:
         self._shares = casadi.SX.sym("shares", 2 * self.intervals)
 
     def solve(self, starts: Array, ends: Array, comfort: Comfort, ride_limits: bool) -> tuple[Array, Array]:
-        """The indices (M,) of the problems solved within `comfort` and the limits, and their shares."""
+        """Return the indices (M,) of the problems solved within `comfort` and all limits, and their shares.
+
+        The shares are (M, 2 * intervals). With `ride_limits`, a solution that breaks a limit on the states is
+        solved again by IPOPT, and without it is dropped.
+        """
         solved, shares = self.newton(starts, ends, comfort)
         within = self._within_limits(starts[solved], shares)
         for k in np.flatnonzero(~within) if ride_limits else ():
@@ -50,7 +57,7 @@ class BoundarySolver:
 
     @uninterrupted()
     def newton(self, starts: Array, ends: Array, comfort: Comfort) -> tuple[Array, Array]:
-        """As `solve`, but heeding no limit on the states."""
+        """Return what `solve` does, by Newton's method alone and heeding no limit on the states."""
         shares = np.zeros((len(starts), 2 * self.intervals))
         alive, moving = np.ones(len(starts), bool), np.arange(len(starts))
         for descent in range(_DESCENTS):
@@ -68,7 +75,7 @@ class BoundarySolver:
 
     @uninterrupted()
     def ipopt(self, start: Array, end: Array, guess: Array) -> Array | None:
-        """The least effort under every limit, for one problem. None if IPOPT finds none."""
+        """Return the shares of least effort under every limit for one problem, or None if IPOPT fails."""
         solver, low, high = self._program
         answer = solver(x0=guess, p=np.concatenate([start, end]), lbx=-1.0, ubx=1.0, lbg=low, ubg=high)
         # Another signal's handler raised. Taken for an infeasible edge, that would spoil the cache.
@@ -84,15 +91,15 @@ class BoundarySolver:
         )
 
     def rollouts(self, starts: Array, shares: Array) -> Array:
-        """(N, SUBSTEPS * intervals + 1, 5) the states at every substep."""
+        """Return the states at every substep, (N, SUBSTEPS * intervals + 1, 5)."""
         return _each(self._trace, starts, shares)[0].reshape(len(starts), SUBSTEPS * self.intervals + 1, 5)
 
     def controls(self, shares: Array) -> Array:
-        """(N, intervals, 2) in SI units."""
+        """Return the controls (N, intervals, 2) in SI units."""
         return shares.reshape(len(shares), self.intervals, 2) * self.vehicle.control_limits
 
     def _polish(self, starts: Array, ends: Array, shares: Array, pending: Array) -> Array:
-        """Close the remaining gap under the fine integrator, in place. Returns the problems that closed."""
+        """Correct `shares` in place under the fine integrator, and return the problems that converged."""
         closed = np.zeros(len(starts), bool)
         for correction in range(_CORRECTIONS):
             if correction % 3 == 0:
@@ -110,7 +117,7 @@ class BoundarySolver:
         return ((values >= low - TOLERANCE) & (values <= high + TOLERANCE)).all(axis=1)
 
     def _limits(self, count: int) -> Array:
-        """(2, 3 * count) the bounds on `_limited`."""
+        """Return the lower and upper bounds (2, 3 * count) on `_limited_values`."""
         lateral = (self.vehicle.max_lateral_acceleration or np.inf) * _LATERAL_SHARE
         return np.tile(np.column_stack([self.vehicle.state_limits[:, 3:], [-lateral, lateral]]), count)
 
@@ -118,6 +125,7 @@ class BoundarySolver:
         return self._shares[2 * interval : 2 * interval + 2] * casadi.DM(self.vehicle.control_limits)
 
     def _states(self, substeps: int) -> list[casadi.SX]:
+        """Return the symbolic start and the state after each Runge-Kutta step, `substeps` to an interval."""
         states, seconds = [self._start], self.dt / self.intervals / substeps
         for k in range(self.intervals * substeps):
             states.append(self.vehicle.advance(states[-1], self._control(k // substeps), seconds))
@@ -129,7 +137,7 @@ class BoundarySolver:
 
     @cached_property
     def _coarse(self) -> tuple[casadi.SX, casadi.SX]:
-        """The final state by one Runge-Kutta step per interval, and its Jacobian in the shares."""
+        """Return the final state by one Runge-Kutta step per interval, and its Jacobian in the shares."""
         final = casadi.cse(self._states(1)[-1])
         return final, casadi.jacobian(final, self._shares)
 
@@ -139,7 +147,7 @@ class BoundarySolver:
 
     @cached_property
     def _limited_values(self) -> casadi.SX:
-        """Speed, steering and lateral acceleration after each substep."""
+        """Return the symbolic speed, steering and lateral acceleration after each substep."""
         values = []
         for k, state in enumerate(self._fine[1:]):
             turn_rate = self.vehicle.dynamics(state, self._control(k // SUBSTEPS))[2]
@@ -152,7 +160,7 @@ class BoundarySolver:
 
     @cached_property
     def _descend(self) -> casadi.Function:
-        """A step toward the least shares that solve the linearised problem."""
+        """Return the function that steps toward the least-norm shares of the linearised problem."""
         final, slopes = self._coarse
         wanted = self._end - final + slopes @ self._shares
         free, shares = casadi.fabs(self._shares) < 1, self._shares
@@ -170,7 +178,7 @@ class BoundarySolver:
 
     @cached_property
     def _correct(self) -> casadi.Function:
-        """The least change of shares that closes the gap to the end state, and that gap."""
+        """Return the function that gives the shares after a least-norm Newton step, and the error before."""
         given = casadi.SX.sym("slopes", 5 * 2 * self.intervals)
         slopes, gap = given.reshape((5, -1)), self._end - self._fine[-1]
         free = casadi.fabs(self._shares) < 1
@@ -179,6 +187,7 @@ class BoundarySolver:
 
     @cached_property
     def _program(self) -> tuple[casadi.Function, Array, Array]:
+        """Return the IPOPT solver, and the lower and upper bounds of its constraints."""
         low, high = self._limits(SUBSTEPS * self.intervals)
         rows = np.arange(len(low))
         substep, quantity = rows // 3 + 1, rows % 3
@@ -207,12 +216,14 @@ def _clipped(shares: casadi.SX) -> casadi.SX:
 
 
 def _multipliers(slopes: casadi.SX, free: casadi.SX, wanted: casadi.SX) -> casadi.SX:
+    """Return the Lagrange multipliers of the least-norm `free` shares that move the end by `wanted`."""
     # The ridge matters at rest, where no control moves the vehicle sideways.
     normal = casadi.densify(slopes @ casadi.diag(free) @ slopes.T) + 1e-9 * casadi.SX.eye(5)
     return casadi.ldl_solve(wanted, *casadi.ldl(casadi.triu2symm(casadi.triu(normal)), False))
 
 
 def _batched(inputs: list[casadi.SX], outputs: list[casadi.SX]) -> casadi.Function:
+    """Return a CasADi function that evaluates `_BATCH` problems in one call."""
     dense = [casadi.densify(output) for output in outputs]
     return casadi.Function("one", inputs, dense, {"cse": True}).map(_BATCH)
 

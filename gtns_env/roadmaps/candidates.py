@@ -12,7 +12,7 @@ _MAX_BEARING = np.pi / 3  # between the line from start to end and the mean of t
 
 
 def plausible(vehicle: Vehicle, starts: Array, ends: Array, dt: float, comfort: Comfort) -> Array:
-    """(N,) which pairs of states (N, 5) an edge might join, by distance and bearing."""
+    """Return a mask (N,) of the pairs of states (N, 5) that an edge might join, by distance and bearing."""
     if not traits_of(vehicle).rolling:
         return np.ones(len(starts), bool)
     moves = ends[:, :2] - starts[:, :2]
@@ -33,7 +33,7 @@ def plausible(vehicle: Vehicle, starts: Array, ends: Array, dt: float, comfort: 
 
 
 def _travel(vehicle: Vehicle, first: Array, last: Array, dt: float, comfort: Comfort) -> tuple[Array, Array]:
-    """The least and the most distance between two speeds, or NaN where the change itself is too harsh."""
+    """Return the least and most metres driven in `dt` between two speeds, or NaN if that is too harsh."""
     limit, slow, fast = vehicle.max_acceleration, vehicle.min_speed, vehicle.max_speed
     # To cover d more than an even acceleration does adds at least 12 d^2 / dt^4 to its mean square.
     spare = (min(effort_limits(comfort)[0], 1.0) * limit * dt) ** 2 - (last - first) ** 2

@@ -28,15 +28,16 @@ def check_comfort(comfort: Comfort) -> Comfort:
 
 
 def effort_limits(comfort: Comfort) -> Array:
-    """(3,) the most effort of acceleration, of steering rate, and of both."""
+    """Return the limits (3,) on the effort of acceleration, of steering rate, and of both together."""
     return np.array([*comfort, math.hypot(*comfort)] if isinstance(comfort, Sequence) else [comfort] * 3)
 
 
 def efforts(shares: Array) -> Array:
-    """(N, 3) as `effort_limits`, for controls (N, 2 * intervals) given as shares of their limits."""
+    """Return the three efforts (N, 3) of controls (N, 2 * intervals) given as shares of their limits."""
     squares = [(shares[:, control::2] ** 2).mean(axis=1) for control in (0, 1)]
     return np.sqrt(np.column_stack([*squares, squares[0] + squares[1]]))
 
 
 def comfortable(shares: Array, comfort: Comfort) -> Array:
+    """Return a mask (N,) of the rows of `shares` whose efforts are all within `comfort`."""
     return (efforts(shares) - effort_limits(comfort)).max(axis=1) <= 1e-7

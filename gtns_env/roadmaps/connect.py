@@ -1,4 +1,4 @@
-"""From vertex states and candidate pairs to edges: what every kind of roadmap shares."""
+"""Solving the edges between candidate pairs of states, for grid and track roadmaps alike."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,6 +26,8 @@ _CHUNK = 1024  # problems between updates of the progress bar
 
 
 class Edges(NamedTuple):
+    """A set of solved edges, each with S samples of its trajectory."""
+
     pairs: Array  # (E, 2) source and target vertex
     trajectories: Array  # (E, S, 5)
     controls: Array  # (E, S - 1, 2)
@@ -45,7 +47,7 @@ def connect(
     comfort: Comfort = COMFORT,
     ride_limits: bool = False,
 ) -> Edges:
-    """The candidate `pairs` (N, 2) of `states` (V, 5) that the vehicle can drive in `dt` on the road.
+    """Return the edges of the `pairs` (N, 2) of `states` (V, 5) that can be driven on the road in `dt`.
 
     Edges are within `comfort` (see that module). With `ride_limits`, pairs whose gentlest edge
     would break a limit on speed, steering or lateral acceleration get an IPOPT solve, which takes some
@@ -63,7 +65,7 @@ def connect(
 
 
 def admissible(vehicle: Vehicle, states: Array, road: Road | None) -> Array:
-    """(V,) which states are within the vehicle's limits, with its whole body on the road."""
+    """Return a mask (V,) of the states within the vehicle's limits, with its whole body on the road."""
     low, high = vehicle.state_limits
     allowed = ((states >= low - 1e-9) & (states <= high + 1e-9)).all(axis=1)
     if vehicle.max_lateral_acceleration is not None and len(states):
@@ -77,14 +79,14 @@ def admissible(vehicle: Vehicle, states: Array, road: Road | None) -> Array:
 
 
 def clear_of_walls(vehicle: Vehicle, edges: Edges, road: Road) -> Array:
-    """(E,) which edges never bring the body to the road's boundary or an obstacle."""
+    """Return a mask (E,) of the edges on which the body touches no road boundary and no obstacle."""
     motions = np.zeros((*edges.trajectories.shape[:2], 4))
     motions[..., :3], motions[:, :-1, 3] = edges.trajectories[..., :3], edges.slack
     return wall_contacts(motions, vehicle.bare_body, road.walls) > 1
 
 
 def repeated(edges: Edges, chosen: Array, states: Array, pairs: Array) -> Edges:
-    """The `chosen` edges, each moved and turned so that it joins one of `pairs` of `states`."""
+    """Return copies of the `chosen` edges, each moved and turned to join one of the `pairs` of `states`."""
     check_size(len(states), len(pairs))
     moved = edges.take(chosen)._replace(pairs=pairs)
     paths, starts, ends = moved.trajectories, states[pairs[:, 0]], states[pairs[:, 1]]
@@ -105,7 +107,7 @@ def check_dt(dt: float) -> float:
 
 
 def levels(name: str, values: Sequence[float]) -> tuple[float, ...]:
-    """A set of lattice values, in rising order."""
+    """Validate a list of lattice values, and return the distinct ones in rising order."""
     if not isinstance(values, Sequence | np.ndarray) or not len(values):
         raise GtnsError(f"{name} must be a list of one or more numbers, not {values!r}.")
     return tuple(sorted({check_number(f"Each of {name}", value, -1e4, 1e4) + 0.0 for value in values}))
@@ -143,7 +145,7 @@ def _solve_pairs(
 
 
 def _canonical(vehicle: Vehicle, starts: Array, ends: Array) -> tuple[Array, Array]:
-    """Each problem (N, 10) in the form that its symmetry class shares, and whether that is its reflection."""
+    """Return each problem (N, 10) in its symmetry class's canonical form, and which (N,) were mirrored."""
     traits, problems = traits_of(vehicle), np.hstack([starts, ends])
     problems[:, 7] = starts[:, 2] + wrapped(ends[:, 2] - starts[:, 2])
     if traits.uniform:
@@ -160,7 +162,7 @@ def _canonical(vehicle: Vehicle, starts: Array, ends: Array) -> tuple[Array, Arr
 def _solve_classes(
     vehicle: Vehicle, problems: Array, dt: float, comfort: Comfort, ride_limits: bool
 ) -> Edges:
-    """Edges whose `pairs` hold the index of their problem."""
+    """Solve problems (N, 10), and return edges whose `pairs` (E, 1) hold the index of their problem."""
     if len(problems) > MAX_PROBLEMS:
         raise GtnsError(
             f"The roadmap needs {len(problems):,} boundary-value problems, past the limit of "

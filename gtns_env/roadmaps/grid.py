@@ -59,7 +59,7 @@ class GridLattice:
 
     def __post_init__(self) -> None:
         headings = wrapped(np.array(levels("headings", even_headings(self.headings))))
-        tidy = {
+        validated = {
             "spacing": tuple(check_number("spacing", s, 1e-3) for s in _per_axis("spacing", self.spacing)),
             "origin": tuple(check_number("origin", c, -1e9, 1e9) for c in _per_axis("origin", self.origin)),
             "headings": tuple(headings[np.unique(headings.round(9), return_index=True)[1]].tolist()),
@@ -69,8 +69,8 @@ class GridLattice:
             "comfort": check_comfort(self.comfort),
         }
         if self.hops is not None:
-            tidy["hops"] = tuple(check_integer("hops", k, 0, 1000) for k in _per_axis("hops", self.hops))
-        for name, value in tidy.items():
+            validated["hops"] = tuple(check_integer("hops", k, 0, 1000) for k in _per_axis("hops", self.hops))
+        for name, value in validated.items():
             object.__setattr__(self, name, value)
         if max(k * step for k, step in zip(self._reach, self.spacing, strict=True)) < 0.75 * self._top_travel:
             raise GtnsError(
@@ -80,12 +80,12 @@ class GridLattice:
 
     @property
     def _reach(self) -> tuple[int, ...]:
-        """`hops` along x and y, or their default."""
+        """Return `hops` along x and y, or their default."""
         return self.hops or tuple(math.ceil(self._top_travel / step - 1e-9) for step in self.spacing)
 
     @property
     def _kinds(self) -> Array:
-        """(K, 3) the heading, speed and steering of the states at one lattice point."""
+        """Return the heading, speed and steering (K, 3) of the states at one lattice point."""
         return _product(self.headings, self.speeds, self.steering)
 
     @property
@@ -94,14 +94,17 @@ class GridLattice:
 
 
 def grid_roadmap(road: Road, vehicle: Vehicle, lattice: GridLattice) -> Roadmap:
-    """The lattice's states on the road, joined wherever the vehicle can drive between them. It is cached."""
+    """Return the roadmap of the `lattice`'s states on the `road`. It is cached.
+
+    Two states are joined wherever the `vehicle` can drive between them.
+    """
     check_levels(vehicle, lattice.speeds, lattice.steering)
     recipe = ["grid", road.to_dict() | {"marks": []}, asdict(lattice)]
     return cached(Roadmap, vehicle, recipe, lambda: _build(road, vehicle, lattice))
 
 
 def even_headings(value: Any) -> Any:
-    """A whole number stands for that many headings, evenly spread."""
+    """Expand a whole number into that many evenly spread headings, and return any other value unchanged."""
     if not isinstance(value, int | np.integer) or isinstance(value, bool):
         return value
     if not 1 <= value <= 360:
@@ -110,7 +113,7 @@ def even_headings(value: Any) -> Any:
 
 
 def _lattice_states(road: Road, lattice: GridLattice) -> Array:
-    """(X, Y, K, 5) every state within the road's bounds."""
+    """Return every lattice state (X, Y, K, 5) within the road's bounding box."""
     corners = (np.reshape(road.bounds, (2, 2)) - lattice.origin) / lattice.spacing
     low, high = np.ceil(corners[0] - 1e-9), np.floor(corners[1] + 1e-9)
     kinds = lattice._kinds
@@ -158,7 +161,7 @@ def _edges(road: Road, vehicle: Vehicle, lattice: GridLattice, states: Array, on
 def _neighbourhood(
     vehicle: Vehicle, lattice: GridLattice, shape: Sequence[int]
 ) -> tuple[Array, Array, Array]:
-    """Lattice steps (N, 2), the states (N * K, 5) at them, and the plausible pairs that leave step (0, 0)."""
+    """Return the lattice steps (N, 2) in reach, their states (N * K, 5), and plausible pairs from (0, 0)."""
     kinds = lattice._kinds
     spans = [max(min(k, points - 1), 0) for k, points in zip(lattice._reach, shape, strict=True)]
     if math.prod(2 * k + 1 for k in spans) * len(kinds) ** 2 > MAX_NEIGHBOURS:
@@ -177,7 +180,7 @@ def _neighbourhood(
 
 
 def _copies(steps: Array, local_pairs: Array, on_road: Array) -> tuple[Array, Array]:
-    """Every placing of the local pairs with both ends on the road: which local pair, and its vertices."""
+    """Return the index and the two vertices of every translated local pair with both ends on the road."""
     kinds = on_road.shape[2]
     places = [np.argwhere(on_road[..., kind]) for kind in range(kinds)]
     chosen, pairs, count = [np.empty(0, np.int64)], [np.empty((0, 2), np.int64)], 0
@@ -196,7 +199,10 @@ def _copies(steps: Array, local_pairs: Array, on_road: Array) -> tuple[Array, Ar
 
 
 def _moves(lattice: GridLattice, edges: Edges) -> Array:
-    """(E, 4) see `MANOEUVRE_COLUMNS`. The side step is what an edge adds to a plain arc through its turn."""
+    """Return the first four `MANOEUVRE_COLUMNS` (E, 4).
+
+    The side step is what an edge adds to a plain arc through its turn.
+    """
     shape = len(lattice.headings), len(lattice.speeds), len(lattice.steering)
     heading, speed, steering = np.unravel_index(edges.pairs % math.prod(shape), shape)
     starts, ends = edges.trajectories[:, 0], edges.trajectories[:, -1]

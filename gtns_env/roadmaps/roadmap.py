@@ -83,7 +83,7 @@ class Roadmap(TableOwner):
         edge_costs: ArrayLike | None = None,
         dt: float = 1.0,
     ) -> "Roadmap":
-        """Any directed graph, for a disc that moves along straight edges at constant speed.
+        """Return the roadmap of any directed graph, for a disc that moves straight at constant speed.
 
         `positions` is (V, 2) and `edges` (E, 2); a self-loop lets the robot wait. `edge_costs` (E,), in
         the order of `edges`, are 1 by default. Positions and `radius` are in metres, and `dt` in seconds.
@@ -117,7 +117,7 @@ class Roadmap(TableOwner):
         )
 
     def path_edges(self, path: ArrayLike) -> Array:
-        """The edges (T,) along a path of T + 1 vertices."""
+        """Return the edges (T,) along a `path` of T + 1 vertices."""
         vertices = np.asarray(path)
         if vertices.ndim != 1 or not len(vertices) or vertices.dtype.kind not in "iu":
             raise GtnsError("A path must be a list of one or more vertex indices.")
@@ -133,7 +133,7 @@ class Roadmap(TableOwner):
         return edges
 
     def find_edges(self, sources: Array, targets: Array) -> Array:
-        """The edge from each vertex of `sources` to that of `targets`, or -1."""
+        """Return the edge from each vertex of `sources` to that of `targets`, or -1 where there is none."""
         keys = sources.astype(np.int64) << 32 | targets.astype(np.int64)
         edges = np.searchsorted(self._edge_keys[:-1], keys)
         return np.where(self._edge_keys[edges] == keys, edges, -1)
@@ -144,7 +144,7 @@ class Roadmap(TableOwner):
 
     @cached_property
     def content_hash(self) -> str:
-        """SHA-256 of everything in the roadmap that shapes a plan."""
+        """Return the SHA-256 of everything in the roadmap that shapes a plan."""
         digest = hashlib.sha256(repr(float(self.dt)).encode())
         for name in ("states", "body", *_PER_EDGE):
             array = getattr(self, name)
@@ -176,7 +176,7 @@ def _rebuild(arguments: dict[str, Any]) -> Roadmap:
 
 
 def _floats(values: ArrayLike) -> Array:
-    """The values as floats, or NaN when they are not a regular array of numbers."""
+    """Return the values as floats, or a NaN if they are not a regular array of numbers."""
     try:
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):

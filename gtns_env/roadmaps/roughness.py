@@ -17,6 +17,8 @@ _EDGE = 1e-6  # metres: a point this near a lane's side is on it
 
 
 class LaneKeeping(NamedTuple):
+    """Two measures of how badly each edge keeps to the road's lanes."""
+
     off_centre: Array  # (E,) mean distance from a lane's centre, in half lane widths, at most 1
     wrong_way: Array  # (E,) share of the time spent against the direction of the lanes
 
@@ -26,7 +28,7 @@ class LaneKeeping(NamedTuple):
 
 
 def ride_roughness(vehicle: Vehicle, edges: Edges) -> Array:
-    """(E,) effort squared, plus all change of speed and of heading. It is 0 for straight, steady driving.
+    """Return each edge's squared effort plus its changes of speed and heading (E,): 0 for steady driving.
 
     No term grows with speed, or a car would brake to look smooth.
     """
@@ -38,7 +40,10 @@ def ride_roughness(vehicle: Vehicle, edges: Edges) -> Array:
 
 
 def lane_keeping(lanes: Sequence[Lane], edges: Edges) -> LaneKeeping:
-    """A vehicle goes the wrong way where it is in some lane, but in none that runs its way."""
+    """Measure lane keeping at six samples of each edge.
+
+    A vehicle goes the wrong way where it is in some lane, but in none that runs its way.
+    """
     if not lanes:
         return LaneKeeping(np.zeros(len(edges.pairs)), np.zeros(len(edges.pairs)))
     samples = edges.trajectories[:, np.linspace(0, edges.controls.shape[1], 6).round().astype(int), :3]

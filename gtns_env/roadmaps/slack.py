@@ -9,7 +9,7 @@ from gtns_env.geometry.collision import shape_of, stray
 
 @kernel
 def slacks(rollouts: Array, substeps: int, body: Array) -> Array:
-    """(N, intervals) from states at every substep (N, substeps * intervals + 1, 3+)."""
+    """Return the slack (N, intervals) in metres, from the states (N, substeps * intervals + 1, 3+)."""
     slack = np.empty((len(rollouts), (rollouts.shape[1] - 1) // substeps))
     for n in range(len(slack)):
         for k in range(slack.shape[1]):

@@ -28,7 +28,7 @@ _unpruned = math.inf  # bytes that this process has written since it last pruned
 
 
 def cached(kind: type[R], vehicle: Vehicle, recipe: Any, build: Callable[[], R]) -> R:
-    """The roadmap for a vehicle and a JSON-able `recipe`, from memory, from disk or else from `build`.
+    """Return the roadmap for a vehicle and a JSON-able `recipe`, from memory, from disk or from `build`.
 
     The source of the roadmap builders is part of the key. A builder that lives elsewhere must put what
     identifies its own code in `recipe`. A damaged entry is rebuilt; a cache that can't be written is skipped.
@@ -51,6 +51,7 @@ def cached(kind: type[R], vehicle: Vehicle, recipe: Any, build: Callable[[], R])
 
 @cache
 def _code_stamp() -> str:
+    """Return a hash of the builders' source and of the versions of the libraries that they use."""
     package = Path(__file__).parents[1]
     sources = sorted(
         f for part in ("geometry", "vehicles", "roadmaps") for f in (package / part).rglob("*.py")
@@ -60,6 +61,7 @@ def _code_stamp() -> str:
 
 
 def _read(path: Path, kind: type[R], vehicle: Vehicle) -> R | None:
+    """Return the stored roadmap, or None if it is missing or damaged."""
     try:
         with path.open("rb") as file, np.load(file) as stored:  # the archive's checksums catch changed bytes
             arrays = {name: stored[name] for name in stored.files}
@@ -72,7 +74,7 @@ def _read(path: Path, kind: type[R], vehicle: Vehicle) -> R | None:
 
 
 def _write(path: Path, roadmap: Roadmap) -> int:
-    """Returns the bytes that it takes."""
+    """Store a roadmap atomically, and return its size in bytes, or 0 if it could not be written."""
     arrays = {f.name: getattr(roadmap, f.name) for f in fields(roadmap) if f.init and f.name != "vehicle"}
     partial = path.with_suffix(f".{os.getpid()}.partial")
     with suppress(OSError):
@@ -86,7 +88,7 @@ def _write(path: Path, roadmap: Roadmap) -> int:
 
 
 def _keep_within(limit: int, written: int) -> None:
-    """Pruning lists every file, so it comes at the first roadmap, and then at each 1% of the limit."""
+    """Prune the store at the first write and then after each 1% of `limit`, since pruning lists all files."""
     global _unpruned
     _unpruned += written
     if _unpruned > limit / 100:

@@ -75,7 +75,7 @@ class TrackLattice:
 
     @property
     def _reach(self) -> int:
-        """`hops`, or its default, which allows for the shorter way round the inside of a corner."""
+        """Return `hops`, or its default, which allows for the shorter way round the inside of a corner."""
         return self.hops or math.ceil(1.3 * self.speeds[-1] * self.dt / self.spacing)
 
     @property
@@ -108,13 +108,12 @@ def track_roadmap(
     end: float | None = None,
     road: Road | None = None,
 ) -> TrackRoadmap:
-    """The `lattice`'s states along a `track`, joined wherever the `vehicle` can drive between them.
+    """Return the `lattice`'s states along a `track`, joined wherever the `vehicle` can drive between them.
 
-    It covers progress `start` to `end`, in metres, by default the whole length. It is cached.
-
-    A closed track is unrolled: `end` may lie laps ahead, and each lap has its own vertices, so that "past
-    the finish line" is a set of vertices. Let `end` lie an edge's length past the finish. `road`, by
-    default the track's own, is where the body must stay; give one to add obstacles.
+    The roadmap covers progress `start` to `end`, in metres, by default the whole length. It is cached. A
+    closed track is unrolled: `end` may lie laps ahead, and each lap has its own vertices, so that "past the
+    finish line" is a set of vertices. Let `end` lie an edge's length past the finish. `road`, by default the
+    track's own, is where the body must stay; give one to add obstacles.
     """
     check_levels(vehicle, lattice.speeds, lattice.steering)
     start = check_number("start", start, -1e7, 1e7)
@@ -126,7 +125,7 @@ def track_roadmap(
 
 
 def _waylines(track: Track, lattice: TrackLattice, start: float, end: float) -> range:
-    """The numbers of the waylines from `start` to `end`. Wayline 0 is at progress 0."""
+    """Return the numbers of the waylines from `start` to `end`. Wayline 0 is at progress 0."""
     spacing = _spacing(track, lattice)
     low, high = (start, end) if track.closed else (max(start, 0.0), min(end, track.length))
     lines = range(math.ceil(low / spacing - 1e-6), math.floor(high / spacing + 1e-6) + 1)
@@ -140,7 +139,7 @@ def _waylines(track: Track, lattice: TrackLattice, start: float, end: float) -> 
 
 
 def _wayline_states(track: Track, vehicle: Vehicle, lattice: TrackLattice, lines: Array) -> Array:
-    """(lines, offsets, speeds, steering angles, 5); NaN where a corner is too tight for an offset."""
+    """Return the states (lines, offsets, speeds, steering angles, 5), NaN where a corner is too tight."""
     along = (lines % _lap(track, lattice) if track.closed else lines)[:, None] * _spacing(track, lattice)
     poses = track.pose(along, lattice.offsets)
     # Over a fair part of an edge, so that a jagged centre line doesn't shake the steering.
@@ -162,11 +161,12 @@ def _spacing(track: Track, lattice: TrackLattice) -> float:
 
 
 def _lap(track: Track, lattice: TrackLattice) -> int:
+    """Return the number of waylines in one lap."""
     return max(round(track.length / lattice.spacing), 3)
 
 
 def _steering_for(vehicle: Vehicle, speed: float, curvature: Array) -> Array:
-    """The steering that holds a curvature, read off the dynamics, and a little short of the limit."""
+    """Return the steering that holds each curvature under the dynamics, at most 90% of the limit."""
     states = np.zeros((5, 401))
     states[3], states[4] = speed or 1e-6, np.linspace(-0.9, 0.9, 401) * vehicle.max_steering
     held = np.asarray(vehicle.dynamics.map(401)(states, [0, 0])[2, :]).ravel() / states[3]
@@ -202,7 +202,7 @@ def _build(
 
 
 def _candidates(vehicle: Vehicle, lattice: TrackLattice, states: Array, usable: Array, sources: int) -> Array:
-    """(N, 2) from each state on the first `sources` waylines to itself, and to those within reach ahead."""
+    """Return the plausible pairs (N, 2) that leave the first `sources` waylines, and self-loops at rest."""
     kinds, count = math.prod(lattice._shape), 0
     vertices = np.flatnonzero(usable[: sources * kinds])
     resting = vertices[states[vertices, 3] == 0]
@@ -227,6 +227,7 @@ def _candidates(vehicle: Vehicle, lattice: TrackLattice, states: Array, usable: 
 
 
 def _every_lap(edges: Edges, states: Array, vertices_per_lap: int) -> Edges:
+    """Copy the first lap's edges to every lap."""
     shifts = np.arange(0, len(states), vertices_per_lap)
     pairs = (shifts[:, None, None] + edges.pairs).reshape(-1, 2)
     inside = pairs[:, 1] < len(states)

@@ -1,6 +1,6 @@
 """The Intelligent Driver Model of Treiber, Hennecke and Helbing: the usual law of following a car.
 
-    acceleration = a * (1 - (v / wish)^exponent - (wanted gap / gap)^2)
+    acceleration = a * (1 - (v / desired speed)^exponent - (wanted gap / gap)^2)
     wanted gap   = min_gap + max(0, v * time_gap + v * (v - leader's speed) / (2 * sqrt(a * b)))
 
 The functions take floats or arrays. `interaction` can also be compiled into a kernel.
@@ -15,7 +15,7 @@ _TOUCHING = 1e-3  # metres: a smaller gap counts as this
 
 
 class Idm(NamedTuple):
-    """A driver. The defaults are usual for a car."""
+    """The parameters of one IDM driver. The defaults are usual for a car."""
 
     time_gap: float = 1.2  # seconds behind a leader
     min_gap: float = 2.0  # metres between bumpers at rest
@@ -25,7 +25,7 @@ class Idm(NamedTuple):
 
 
 def interaction(idm: Idm, speed: Any, gap: Any, leader_speed: Any) -> Any:
-    """The braking that a leader causes, in m/s^2. Speeds are in m/s, and `gap` in metres between bumpers."""
+    """Return the braking that a leader causes, in m/s^2, at speeds in m/s and a bumper `gap` in metres."""
     closing = speed * (speed - leader_speed) / (2 * math.sqrt(idm.acceleration * idm.braking))
     wanted = idm.min_gap + np.maximum(speed * idm.time_gap + closing, 0.0)
     return idm.acceleration * (wanted / np.maximum(gap, _TOUCHING)) ** 2
@@ -34,6 +34,6 @@ def interaction(idm: Idm, speed: Any, gap: Any, leader_speed: Any) -> Any:
 def acceleration(
     idm: Idm, speed: Any, desired_speed: Any, gap: Any = math.inf, leader_speed: Any = 0.0
 ) -> Any:
-    """In m/s^2, with no bound on braking. `desired_speed` is the speed on a free road, and is above 0."""
+    """Return the IDM acceleration in m/s^2, with no bound on braking. `desired_speed` must be above 0."""
     free = idm.acceleration * (1 - (speed / desired_speed) ** idm.exponent)
     return free - interaction(idm, speed, gap, leader_speed)

@@ -21,7 +21,7 @@ Program = list[list[Any]]
 
 
 def to_program(dynamics: casadi.Function) -> Program:
-    """Rows of `[operation, register, *arguments]`, to be run in order.
+    """Return the dynamics as rows of `[operation, register, *arguments]`, to be run in order.
 
     `input` takes (0 for the state or 1 for the control, index), `const` a number, `output` an index of
     the derivative, and the others registers.
@@ -42,6 +42,7 @@ def to_program(dynamics: casadi.Function) -> Program:
 
 
 def from_program(program: Program) -> casadi.Function:
+    """Rebuild the CasADi function that `to_program` wrote."""
     inputs = [casadi.SX.sym("state", STATES), casadi.SX.sym("control", CONTROLS)]
     derivative, registers = casadi.SX.zeros(STATES), {}
     try:

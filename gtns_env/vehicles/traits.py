@@ -13,6 +13,8 @@ _MIRROR = np.array([1.0, -1.0, -1.0, 1.0, -1.0])
 
 
 class Traits(NamedTuple):
+    """The symmetries and the structure that a vehicle's dynamics were found to have."""
+
     uniform: bool  # the same at every place and heading: no wind, no slope
     mirrored: bool  # left and right are alike
     rolling: bool  # moves along its heading at its speed, and its first control is its acceleration
@@ -20,6 +22,7 @@ class Traits(NamedTuple):
 
 @lru_cache(maxsize=32)
 def traits_of(vehicle: Vehicle) -> Traits:
+    """Find a vehicle's traits by evaluating its dynamics at fixed random states and controls."""
     random = np.random.default_rng(0)
     low, high = vehicle.state_limits[:, 3:]
     places = random.normal(size=(_PROBES, 2)) * 10 ** random.uniform(-1, 3, (_PROBES, 1))
@@ -38,7 +41,7 @@ def traits_of(vehicle: Vehicle) -> Traits:
 
 
 def rotated(vectors: Array, angle: Array) -> Array:
-    """The first two columns of `vectors`, turned anticlockwise."""
+    """Return the first two columns of `vectors`, turned anticlockwise by `angle` radians."""
     x, y, cos, sin = vectors[..., 0], vectors[..., 1], np.cos(angle), np.sin(angle)
     return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1)
 

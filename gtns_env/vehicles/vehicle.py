@@ -55,7 +55,7 @@ class Vehicle:
 
     @classmethod
     def bicycle(cls, *, wheelbase: float = 0.5, **settings: Any) -> "Vehicle":
-        """The paper's second-order bicycle. `settings` are the other fields of `Vehicle`.
+        """Return the paper's second-order bicycle. `settings` are the other fields of `Vehicle`.
 
         x' = v cos(heading), y' = v sin(heading), heading' = v tan(steering) / wheelbase,
         v' = acceleration, steering' = steering rate.
@@ -69,7 +69,7 @@ class Vehicle:
 
     @classmethod
     def differential_drive(cls, **settings: Any) -> "Vehicle":
-        """A robot whose steering is its turn rate, in rad/s. `settings` are the other fields."""
+        """Return a robot whose steering is its turn rate, in rad/s. `settings` are the other fields."""
         state, control = casadi.SX.sym("state", STATES), casadi.SX.sym("control", CONTROLS)
         usual = {
             "length": 0.6,
@@ -82,37 +82,37 @@ class Vehicle:
 
     @cached_property
     def body(self) -> Array:
-        """(4,) the body of `geometry.collision`, whose radius is the clearance."""
+        """Return the body (4,) as `geometry.collision` takes it, with the clearance as its radius."""
         return frozen([self.wheelbase / 2, self.length / 2, self.width / 2, self.clearance])
 
     @cached_property
     def bare_body(self) -> Array:
-        """(4,) the body without its clearance, which is what must stay on the road."""
+        """Return the body (4,) without its clearance, which is what must stay on the road."""
         return frozen([*self.body[:3], 0.0])
 
     @cached_property
     def footprint(self) -> Array:
-        """(4, 2) corners, anticlockwise from the rear right, in the frame of (x, y, heading)."""
+        """Return the corners (4, 2), anticlockwise from the rear right, in the frame of (x, y, heading)."""
         return frozen(np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * self.body[1:3] + [self.body[0], 0.0])
 
     @cached_property
     def state_limits(self) -> Array:
-        """(2, 5) the least and the greatest state."""
+        """Return the least and the greatest state (2, 5)."""
         low, high = [self.min_speed, -self.max_steering], [self.max_speed, self.max_steering]
         return frozen([[-math.inf] * 3 + low, [math.inf] * 3 + high])
 
     @cached_property
     def control_limits(self) -> Array:
-        """(2,) the greatest magnitude of each control."""
+        """Return the greatest magnitude (2,) of each control."""
         return frozen([self.max_acceleration, self.max_steering_rate])
 
     @cached_property
     def program(self) -> Program:
-        """The dynamics as plain data; see `programs.to_program`."""
+        """Return the dynamics as plain data; see `programs.to_program`."""
         return to_program(self.dynamics)
 
     def advance(self, state: Any, control: Any, seconds: Any) -> Any:
-        """The `state` after one Runge-Kutta step of `seconds` under a `control`: symbols or numbers."""
+        """Return the `state` after a Runge-Kutta step of `seconds` under a `control`: symbols or numbers."""
         k1 = self.dynamics(state, control)
         k2 = self.dynamics(state + seconds / 2 * k1, control)
         k3 = self.dynamics(state + seconds / 2 * k2, control)
@@ -120,12 +120,12 @@ class Vehicle:
         return state + seconds / 6 * (k1 + 2 * (k2 + k3) + k4)
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON-able and complete, the dynamics included."""
+        """Return the whole vehicle as JSON-able data, the dynamics included."""
         return {f.name: getattr(self, f.name) for f in fields(self)} | {"dynamics": to_program(self.dynamics)}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Vehicle":
-        """The vehicle that `to_dict` has `stored`."""
+        """Rebuild a vehicle from what `to_dict` has `stored`."""
         return cls(**(stored | {"dynamics": from_program(stored["dynamics"])}))
 
     @cached_property
@@ -143,12 +143,13 @@ class Vehicle:
 
 
 def _rolling(state: casadi.SX, control: casadi.SX, turn_rate: casadi.SX) -> casadi.Function:
+    """Return the dynamics of a vehicle that moves along its heading and turns at `turn_rate`."""
     velocity = state[3] * casadi.vertcat(casadi.cos(state[2]), casadi.sin(state[2]))
     return casadi.Function("dynamics", [state, control], [casadi.vertcat(velocity, turn_rate, control)])
 
 
 def _expanded(dynamics: object) -> casadi.Function:
-    """The same function as scalar operations on dense columns."""
+    """Validate the dynamics, and return them as scalar operations on dense columns."""
     if not isinstance(dynamics, casadi.Function) or (
         [dynamics.numel_in(k) for k in range(dynamics.n_in())] != [STATES, CONTROLS]
         or [dynamics.numel_out(k) for k in range(dynamics.n_out())] != [STATES]

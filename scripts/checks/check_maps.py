@@ -20,10 +20,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from gtns_env.maps.drafts.finishing import finished
 from gtns_env.maps.lane_map import Lanelet
-from gtns_env.maps.lanelet2.reader import draft_lanelet2
-from gtns_env.maps.opendrive.reader import draft_opendrive
+from gtns_env.maps.lanelet2.reader import parse_lanelet2
+from gtns_env.maps.opendrive.reader import parse_opendrive
+from gtns_env.maps.raw.conversion import to_lane_map
 from gtns_env.maps.surface import outline_of
 from gtns_env.maps.xml_files import read_xml
 
@@ -53,24 +53,24 @@ class Comparison(NamedTuple):
 
 
 def compare(path: Path, oracle: str) -> Comparison:
-    draft = (draft_opendrive if path.suffix == ".xodr" else draft_lanelet2)(read_xml(path))
-    drawn = {key: lane.widths for key, lane in draft.lanes.items()}
+    raw = (parse_opendrive if path.suffix == ".xodr" else parse_lanelet2)(read_xml(path))
+    drawn = {key: lane.widths for key, lane in raw.lanes.items()}
     longest: dict[str, float] = defaultdict(float)
-    for lane in draft.lanes.values():
+    for lane in raw.lanes.values():
         longest[lane.name] = max(longest[lane.name], lane.length * (lane.use == "road"))
-    lane_map, recording = finished(draft)
+    lane_map, recording = to_lane_map(raw)
     theirs = _ask(oracle, path, recording.notes)
     roads = {each.id: each for each in lane_map.lanelets if each.use == "road"}
     names, ours = {}, defaultdict(list)
     for key, lanelet in roads.items():
-        lane = draft.lanes[key]
+        lane = raw.lanes[key]
         names[key] = lane.name + " reversed" * (lane.twin is not None and lane.name != f"lanelet {key}")
         ours[names[key]].append(lanelet)
     redrawn = {
         name
         for key, name in names.items()
-        if len(draft.lanes[key].widths) != len(drawn[key])
-        or np.abs(draft.lanes[key].widths - drawn[key]).max() > 0.3
+        if len(raw.lanes[key].widths) != len(drawn[key])
+        or np.abs(raw.lanes[key].widths - drawn[key]).max() > 0.3
     }
     pairs = [(a, b) for a in roads for b in roads[a].successors if b in roads]
     apart, height, against = 0.0, 0.0, []

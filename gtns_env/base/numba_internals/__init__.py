@@ -16,6 +16,7 @@ _TESTED = (0, 68)  # pyproject.toml caps numba at this
 
 
 def _best(module: str, name: str) -> Any:
+    """Return `name` from the fast module if this numba supports it, or else its fallback in `public.py`."""
     if not numba.config.DISABLE_JIT:
         try:
             if numba.version_info.short == _TESTED:

@@ -24,6 +24,7 @@ _NEEDED = caching.CompileResultCacheImpl._locator_classes, Dispatcher.compile, D
 def cached_kernel(
     function: Callable[..., Any], folder: Path, allocates: bool, on_miss: Callable[[], None]
 ) -> Any:
+    """Do what `public.cached_kernel` does, with faster compilation and one compiling process at a time."""
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
     dispatcher = numba.njit(function, pipeline_class=KernelCompiler, **options)
     cache, load_or_compile = _Cache(function, folder, on_miss), dispatcher.compile
@@ -37,6 +38,8 @@ def cached_kernel(
 
 
 class _Locator(caching._CacheLocator):
+    """A numba cache locator that uses one folder, whose name serves as the source's stamp."""
+
     folder: Path
 
     def __init__(self, function: Callable[..., Any], source: str) -> None:
@@ -57,6 +60,8 @@ class _Locator(caching._CacheLocator):
 
 
 class _Cache(caching.FunctionCache):
+    """A numba function cache that survives damage, and holds a lock from a miss to the end of compiling."""
+
     def __init__(self, function: Callable[..., Any], folder: Path, on_miss: Callable[[], None]) -> None:
         locator = type("Locator", (_Locator,), {"folder": folder})
         self._impl_class = type("Impl", (caching.CompileResultCacheImpl,), {"_locator_classes": [locator]})
@@ -94,7 +99,7 @@ class _Cache(caching.FunctionCache):
 
 @contextmanager
 def _no_garbage_collection() -> Iterator[None]:
-    """The compiler makes millions of objects that live until it ends, and every collection visits them."""
+    """Pause the collector, which would keep visiting the millions of objects that the compiler makes."""
     enabled = gc.isenabled()
     gc.disable()
     try:

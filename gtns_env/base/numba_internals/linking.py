@@ -28,10 +28,12 @@ _NEEDED = (
 
 
 class _Library(codegen.JITCodeLibrary):
+    """A numba code library that skips optimisation where it gains nothing."""
+
     _final_module: Any
 
     def _optimize_functions(self, module: Any) -> None:
-        """As numba does, but not on declarations, nor on the long function that unpacks the arguments."""
+        """Optimise as numba does, but skip declarations and the long function that unpacks the arguments."""
         module.data_layout = str(self.codegen.target_data)
         for function in module.functions:
             if not (function.is_declaration or function.name.startswith("_ZN7cpython")):
@@ -96,8 +98,11 @@ class _Part(_Library):
 
 
 class _Flags(compiler.Flags):
-    """numba keys its own functions on these at every operator. Its hash ignores their values, and its test
-    of equality is slow, which together take a sixth of the front end's time."""
+    """Compiler flags with a fast hash and test of equality.
+
+    numba keys its own functions on these at every operator. Its hash ignores their values, and its test of
+    equality is slow, which together take a sixth of the front end's time.
+    """
 
     __slots__ = ()
 
@@ -109,6 +114,8 @@ class _Flags(compiler.Flags):
 
 
 class KernelCompiler(compiler.Compiler):
+    """A numba pipeline that compiles into this module's libraries."""
+
     library_class: type[_Library] = _Kernel
 
     def __init__(self, *arguments: Any) -> None:
@@ -136,6 +143,7 @@ def _widened(kind: Any) -> Any:
 
 
 def link_only(function: Callable[..., Any], allocates: bool, inline: bool) -> Any:
+    """Do what `public.link_only` does, but generate machine code only when a kernel links the function."""
     dispatcher = numba.njit(
         function,
         pipeline_class=_PartCompiler,

@@ -16,7 +16,10 @@ Record = TypeVar("Record")
 def cached_kernel(
     function: Callable[..., Any], folder: Path, allocates: bool, on_miss: Callable[[], None]
 ) -> Any:
-    """A function compiled for Python to call, and kept in `folder`. `on_miss` precedes a compilation."""
+    """Compile a function for Python to call, and cache it in `folder`.
+
+    Only the fast version heeds `allocates`, and calls `on_miss` before it compiles.
+    """
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # hashes overflow on purpose
     options = {"nogil": True, "error_model": "numpy"}
@@ -33,7 +36,7 @@ def cached_kernel(
 
 
 def link_only(function: Callable[..., Any], allocates: bool, inline: bool) -> Any:
-    """A function that kernels can call, with its integers widened. For other callers it is plain Python."""
+    """Make a function callable from kernels, with its integers widened. Other callers run it as Python."""
     if numba.config.DISABLE_JIT:
 
         @wraps(function)
@@ -51,13 +54,13 @@ def _widened(value: Any) -> Any:
 
 @register_jitable
 def by_reference(record: Record) -> Record:
-    """A named tuple, to be handed on by pointer. Only for one that Python passed in, and so keeps alive."""
+    """Return a named tuple to be passed on by pointer. Python must have passed it in, to keep it alive."""
     return record
 
 
 @register_jitable
 def run_signal_handlers() -> int:
-    """Not 0 if one raised. Here they wait until the kernel returns."""
+    """Run pending signal handlers, and return nonzero if one raised. This fallback leaves them pending."""
     return 0
 
 

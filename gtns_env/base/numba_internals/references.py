@@ -14,6 +14,8 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 
 
 class _Reference(types.Type):
+    """The numba type of a pointer to a named tuple."""
+
     def __init__(self, record: Any) -> None:
         self.record = record
         super().__init__(f"&{record}")

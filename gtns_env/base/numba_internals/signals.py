@@ -1,4 +1,4 @@
-"""Hearing Ctrl-C inside a kernel."""
+"""Handling Ctrl-C inside a kernel."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""From a scenario's two files to a lane map and a recording."""
+"""Reading an Argoverse 2 scenario's two files into a lane map and a recording."""
 
 import json
 import math
@@ -10,11 +10,11 @@ import numpy as np
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.base.text import read_bytes, read_text
-from gtns_env.maps.argoverse.lanes import draft_argoverse
-from gtns_env.maps.drafts.finishing import finished
+from gtns_env.maps.argoverse.lanes import parse_argoverse
+from gtns_env.maps.cleaning import RawTrack, recording_of
 from gtns_env.maps.lane_map import LaneMap
+from gtns_env.maps.raw.conversion import to_lane_map
 from gtns_env.maps.recording import Kind, Recording
-from gtns_env.maps.tidying import Track, recording_of
 from gtns_env.maps.xml_files import MAX_BYTES
 
 _STEP = 0.1  # seconds
@@ -30,6 +30,7 @@ _KINDS: dict[str, Kind] = {
 
 
 def read_argoverse(path: Path, map_path: Path | None = None) -> tuple[LaneMap, Recording]:
+    """Read a scenario's Parquet file, with the JSON map at `map_path` or else the one beside it."""
     tracks = list(_tracks(path))
     map_path = map_path or path.with_name(f"log_map_archive_{path.stem.removeprefix('scenario_')}.json")
     with blame(map_path):
@@ -38,13 +39,13 @@ def read_argoverse(path: Path, map_path: Path | None = None) -> tuple[LaneMap, R
             archive = json.loads(text)
         except (ValueError, RecursionError):
             raise GtnsError("it is cut short or not JSON. Save or download it again.") from None
-        lane_map, found = finished(draft_argoverse(archive))
+        lane_map, found = to_lane_map(parse_argoverse(archive))
     sizes = "Argoverse 2 has no sizes, so each road user has the usual one of its kind."
     return lane_map, recording_of(tracks, lane_map, found.model_copy(update={"notes": (*found.notes, sizes)}))
 
 
-def _tracks(path: Path) -> Iterator[Track]:
-    """Without the `background`, which is what the tracker saw of the scenery."""
+def _tracks(path: Path) -> Iterator[RawTrack]:
+    """Yield the file's tracks, except the `background`, which is what the tracker saw of the scenery."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -63,4 +64,4 @@ def _tracks(path: Path) -> Iterator[Track]:
     rows = np.column_stack([step * _STEP, x, y, heading, np.hypot(vx, vy)])
     for name in sorted(set(names.tolist()), key=lambda name: (len(name), name)):
         if (kind := str(kinds[(own := names == name).argmax()])) != "background":
-            yield Track(name, _KINDS.get(kind, "other"), (math.nan, math.nan), rows[own])
+            yield RawTrack(name, _KINDS.get(kind, "other"), (math.nan, math.nan), rows[own])

@@ -7,7 +7,7 @@ import shapely
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import validate
-from gtns_env.maps.commonroad.opening import Opened, Sign
+from gtns_env.maps.commonroad.opening import CommonRoadFile, Sign
 from gtns_env.maps.commonroad.signs import CLOSURES, Signs
 from gtns_env.maps.lane_map import Lanelet, Use
 from gtns_env.maps.xml_files import listed
@@ -43,8 +43,8 @@ _HALVES = {
 _OTHER_SIDE = {"left": "right", "right": "left"}
 
 
-def read_lanelets(file: Opened, signs: Signs, notes: list[str]) -> dict[int, Lanelet]:
-    """By id, and as yet without limits, stop lines and right of way."""
+def read_lanelets(file: CommonRoadFile, signs: Signs, notes: list[str]) -> dict[int, Lanelet]:
+    """Return the lanelets by id, with repaired links but without limits, stop lines and right of way."""
     every = {each.lanelet_id: each for each in file.scenario.lanelet_network.lanelets}
     for key in (key for key, each in every.items() if not each.distance[-1] <= _LONGEST):
         raise GtnsError(f"lanelet {key} is over {_LONGEST:,.0f} m long. Mend its points, or split it.")
@@ -73,7 +73,7 @@ def read_lanelets(file: Opened, signs: Signs, notes: list[str]) -> dict[int, Lan
 
 
 def _links(lanelets: dict[int, Any]) -> dict[int, set[int]]:
-    """Some files state a link only at its far end."""
+    """Return each lanelet's successors, including links that the file states only as a predecessor."""
     successors = {key: set(each.successor) for key, each in lanelets.items()}
     for key, each in lanelets.items():
         for before in each.predecessor:
@@ -83,6 +83,7 @@ def _links(lanelets: dict[int, Any]) -> dict[int, set[int]]:
 
 
 def _past_empty_lanelets(first: set[int], successors: dict[int, set[int]], empty: set[int]) -> list[int]:
+    """Return the lanelets `first`, with each one of no length replaced by those that follow it."""
     found, passed = set(first), set[int]()
     while waiting := (found & empty) - passed:
         passed |= waiting
@@ -91,6 +92,7 @@ def _past_empty_lanelets(first: set[int], successors: dict[int, set[int]], empty
 
 
 def _joins(lanelet: Any, successor: Any) -> bool:
+    """Return whether a successor begins within `_APART` of a lanelet's end. Only a ring may join itself."""
     end = shapely.LineString([lanelet.left_vertices[-1, :2], lanelet.right_vertices[-1, :2]])
     start = shapely.LineString([successor.left_vertices[0, :2], successor.right_vertices[0, :2]])
     is_ring = lanelet.distance[-1] > 4 * _APART
@@ -98,7 +100,7 @@ def _joins(lanelet: Any, successor: Any) -> bool:
 
 
 def _continuations(lanelet: Any, lanelets: dict[int, Any], starts: shapely.STRtree) -> list[int]:
-    """The lanelets that begin just where it ends. Without the link, cars would leave the map there."""
+    """Return the lanelets that begin just where this one ends. Unlinked, cars would leave the map there."""
     keys, found = list(lanelets), []
     for near in starts.query(shapely.Point(lanelet.center_vertices[-1, :2]), "dwithin", _TOUCHING):
         other = lanelets[keys[near]]
@@ -127,6 +129,7 @@ def _values(members: Any) -> set[str]:
 
 
 def _border(lanelet: Any, side: str, lanelets: dict[int, Any]) -> dict[str, Any]:
+    """Return the fields of a lanelet's `Border` on one side, using its neighbour's marking if it has none."""
     points = getattr(lanelet, f"{side}_vertices")[:, :2]
     beside = lanelets.get(getattr(lanelet, f"adj_{side}"))
     oncoming = not getattr(lanelet, f"adj_{side}_same_direction")
@@ -152,12 +155,13 @@ def _border(lanelet: Any, side: str, lanelets: dict[int, Any]) -> dict[str, Any]
 
 
 def _halves(lanelet: Any, side: str) -> tuple[str, ...]:
-    """The near half of the line on that side and then the far one, or nothing if the file names no paint."""
+    """Return the paint of the near and the far half of the line on a side, or () if the file names none."""
     halves = _HALVES.get(getattr(lanelet, f"line_marking_{side}_vertices").value, ())
     return halves[::-1] if side == "left" else halves
 
 
 def _alongside(points: Any, others: Any) -> bool:
+    """Return whether two borders come within `_APART` of each other away from their ends."""
     line, other = shapely.LineString(points), shapely.LineString(others[:, :2])
     shorter, longer = sorted((line, other), key=lambda each: each.length)
     along = shapely.line_interpolate_point(shorter, np.linspace(0.1, 0.9, 9), normalized=True)

@@ -8,6 +8,7 @@ from gtns_env.maps.xml_files import listed
 
 
 def speed_limits(junctions: Junctions, signs: Signs, notes: list[str]) -> dict[int, float | None]:
+    """Return the speed limit in force on each lanelet, in m/s, or None where there is none."""
     lanelets = junctions.lanelets
     unread = [
         key for key in lanelets for sign in signs[key] if sign.name in LIMITS and speed_of(sign.value) is None
@@ -20,6 +21,7 @@ def speed_limits(junctions: Junctions, signs: Signs, notes: list[str]) -> dict[i
 
 
 def _signed(signs: list[Sign]) -> float | None:
+    """Return the lowest limit that the signs state, or else the lowest that they imply, in m/s."""
     stated = [limit for sign in signs if sign.name in LIMITS and (limit := speed_of(sign.value))]
     implied = [IMPLIED_LIMITS[sign.name] for sign in signs if sign.name in IMPLIED_LIMITS]
     return min(stated or implied, default=None)

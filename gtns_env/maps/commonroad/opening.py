@@ -21,11 +21,15 @@ _OLDEST_READER = 2026  # commonroad-io changed its shapes and its file reader in
 
 
 class Sign(NamedTuple):
+    """One traffic sign, with its first additional value, such as a speed."""
+
     name: str  # commonroad-io's name for it in any country, such as MAX_SPEED; else the file's own id
     value: str | None
 
 
-class Opened(NamedTuple):
+class CommonRoadFile(NamedTuple):
+    """A CommonRoad file as commonroad-io has read it, with what that library would lose."""
+
     scenario: Any  # commonroad-io's
     problems: dict[int, Any]
     country: str
@@ -34,7 +38,7 @@ class Opened(NamedTuple):
     notes: list[str]
 
 
-def open_commonroad(path: Path) -> Opened:
+def open_commonroad(path: Path) -> CommonRoadFile:
     if path.suffix.lower() != ".pb":
         return _from_tree(read_xml(path), [])
     data = read_bytes(path, MAX_BYTES)
@@ -45,7 +49,7 @@ def open_commonroad(path: Path) -> Opened:
     return _from_tree(root, notes)
 
 
-def _from_tree(root: Element, notes: list[str]) -> Opened:
+def _from_tree(root: Element, notes: list[str]) -> CommonRoadFile:
     xml.check(root)
     country = root.get("benchmarkID", "ZAM").removeprefix("C-")[:3]
     if root.get("timeStepSize") is None:
@@ -56,8 +60,8 @@ def _from_tree(root: Element, notes: list[str]) -> Opened:
     return _opened(scenario, problems.planning_problem_dict, country, signs, unstated, notes)
 
 
-def _from_three_files(path: Path, data: bytes) -> Opened:
-    """The protobuf form of 2024: DEU_Town-1.pb, DEU_Town-1_1_T-1.pb and DEU_Town-1_1_T-1-SC.pb."""
+def _from_three_files(path: Path, data: bytes) -> CommonRoadFile:
+    """Open the three-file protobuf form: DEU_Town-1.pb, DEU_Town-1_1_T-1.pb and DEU_Town-1_1_T-1-SC.pb."""
     if not protobuf.is_part(data):
         raise GtnsError("it is cut short or not a CommonRoad protobuf file. Save or download it again.")
     name = re.sub("-SC$", "", path.stem)
@@ -91,7 +95,7 @@ def _opened(
     signs: dict[int, list[Sign]],
     unstated: set[tuple[int, str]],
     notes: list[str],
-) -> Opened:
+) -> CommonRoadFile:
     if not 0 < scenario.dt < math.inf:
         raise GtnsError(f"its timeStepSize is {scenario.dt:g}. Give the seconds between states, such as 0.1.")
     for post in scenario.lanelet_network.traffic_signs:
@@ -99,11 +103,14 @@ def _opened(
             Sign(each.traffic_sign_element_id.name, next(iter(each.additional_values), None))
             for each in post.traffic_sign_elements
         ]
-    return Opened(scenario, problems, country, signs, unstated, notes)
+    return CommonRoadFile(scenario, problems, country, signs, unstated, notes)
 
 
 def _take_signs(root: Element, country: str) -> dict[int, list[Sign]]:
-    """commonroad-io knows only speed limits in most countries, and loses a sign with another's id."""
+    """Remove the traffic signs from the tree, and return them by the id of their post.
+
+    commonroad-io knows only speed limits in most countries, and loses a sign with another country's id.
+    """
     from commonroad.scenario.traffic_sign import TrafficSignIDCountries
 
     tables = [*TrafficSignIDCountries.values(), TrafficSignIDCountries.get(country, ())]
@@ -119,7 +126,7 @@ def _take_signs(root: Element, country: str) -> dict[int, list[Sign]]:
 
 
 def _protobuf_reader() -> Any:
-    """Only this form needs the protobuf package, at the version that commonroad-io pins."""
+    """Return commonroad-io's protobuf reader, which needs the version of protobuf that it pins."""
     try:
         from commonroad.common.file_reader import CommonRoadFileReader
     except (ImportError, TypeError):  # a later protobuf refuses its generated code with the latter
@@ -132,7 +139,7 @@ def _protobuf_reader() -> Any:
 
 @contextmanager
 def _commonroad_io() -> Iterator[Any]:
-    """Its XML reader's class. Inside, it keeps quiet, and its failures become refusals."""
+    """Yield commonroad-io's XML reader class, silence the library, and turn its failures into `GtnsError`."""
     module = import_extra(
         "commonroad.common.reader.file_reader_xml", "commonroad", "Reading CommonRoad files"
     )

@@ -11,7 +11,7 @@ _ACROSS = 60.0  # metres: no junction is wider
 def right_of_way(
     junctions: Junctions, signs: Signs, stop_lines: dict[int, list[StopLine]], country: str, notes: list[str]
 ) -> dict[int, list[int]]:
-    """For each lanelet, those that it yields to."""
+    """Return for each lanelet the lanelets that it yields to."""
     from commonroad.scenario.traffic_sign import LEFT_HAND_TRAFFIC
 
     across: Turn = "right" if country in LEFT_HAND_TRAFFIC else "left"
@@ -32,6 +32,8 @@ def right_of_way(
 def _approach(
     junctions: Junctions, signs: Signs, stop_lines: dict[int, list[StopLine]], key: int
 ) -> Approach:
+    """Return how the cars on a lanelet entered its junction, and under which signs or lights."""
+
     def is_marked(k: int) -> bool:
         return k in junctions.incoming or bool(stop_lines[k]) or has_sign(signs[k], PRIORITIES)
 

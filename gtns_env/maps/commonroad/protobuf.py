@@ -99,12 +99,12 @@ def is_whole_scenario(data: bytes) -> bool:
 
 
 def is_part(data: bytes) -> bool:
-    """Whether it can be one of the three files of the later form, which all begin with an id."""
+    """Return whether the data can be one of the three files of the later form, which all begin with an id."""
     return bool(_first_field(_first_field(data)))
 
 
 def as_tree(data: bytes) -> tuple[Element, list[str]]:
-    """The tree, and notes on what was assumed."""
+    """Return a whole scenario's XML tree, and notes on what was assumed."""
     root = Element("commonRoad")
     try:
         _fill(root, "scenario", data)
@@ -119,6 +119,7 @@ def as_tree(data: bytes) -> tuple[Element, list[str]]:
 
 
 def _fill(parent: Element, message: str, data: bytes) -> None:
+    """Decode one protobuf message into children and attributes of `parent`, as `_SCHEMA` says."""
     for number, value in _wire_fields(data):
         if number not in _FIELDS[message]:
             continue
@@ -136,6 +137,7 @@ def _fill(parent: Element, message: str, data: bytes) -> None:
 
 
 def _added(parent: Element, path: str) -> Element:
+    """Add an element at "tag" or "group/tag" and return it. A group that exists is reused."""
     group, _, tag = path.rpartition("/")
     if group:
         found = parent.find(group)
@@ -153,6 +155,7 @@ def _sign_name(country: int, number: int) -> str:
 
 
 def _name_numbers(root: Element, tag: str) -> list[str]:
+    """Replace the numbers of a renumbered enumeration by names, and return a note if that took a guess."""
     before, after, changed = _RENUMBERED[tag]
     old, new, elements = before.split(), after.split(), list(root.iter(tag))
     numbers = {int(each.text or "") for each in elements}
@@ -171,7 +174,7 @@ def _name_numbers(root: Element, tag: str) -> list[str]:
 
 
 def _first_field(data: bytes) -> bytes:
-    """Field 1, if the message begins with it and it is text or a message."""
+    """Return field 1 if the message begins with it and it is text or a message, or else no bytes."""
     try:
         return next(_wire_fields(data))[1] if data.startswith(b"\x0a") else b""
     except IndexError:
@@ -179,7 +182,7 @@ def _first_field(data: bytes) -> bytes:
 
 
 def _wire_fields(data: bytes) -> Iterator[tuple[int, Any]]:
-    """Each field's number, and its whole number or its bytes. Raises IndexError on a damaged message."""
+    """Yield each field's number with its integer or its bytes. Raise IndexError on a damaged message."""
     at = 0
     while at < len(data):
         key, at = _varint(data, at)
@@ -196,6 +199,7 @@ def _wire_fields(data: bytes) -> Iterator[tuple[int, Any]]:
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """Return the variable-length integer at `at`, and the position after it."""
     value = 0
     for k in range(10):
         value |= (data[at + k] & 0x7F) << 7 * k

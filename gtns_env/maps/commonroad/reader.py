@@ -1,4 +1,4 @@
-"""From a CommonRoad file to a lane map and a recording."""
+"""Reading a CommonRoad file into a lane map and a recording."""
 
 import os
 from pathlib import Path
@@ -7,7 +7,7 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame, validate
 from gtns_env.maps.commonroad.lanes import read_lanelets
 from gtns_env.maps.commonroad.limits import speed_limits
-from gtns_env.maps.commonroad.opening import Opened, open_commonroad
+from gtns_env.maps.commonroad.opening import CommonRoadFile, open_commonroad
 from gtns_env.maps.commonroad.priority import right_of_way
 from gtns_env.maps.commonroad.signals import read_signals
 from gtns_env.maps.commonroad.signs import signs_by_lanelet
@@ -18,7 +18,7 @@ from gtns_env.maps.recording import Recording
 
 
 def read_commonroad(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
-    """All that is in the file. The recording's notes say what was assumed, or could not be honoured."""
+    """Return a file's lane map and recording, whose notes say what was assumed or could not be honoured."""
     with blame(path):
         file = open_commonroad(Path(path))
         notes = list(file.notes)
@@ -43,7 +43,7 @@ def read_commonroad(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
         )
 
 
-def _junctions(file: Opened, lanelets: dict[int, Lanelet]) -> Junctions:
+def _junctions(file: CommonRoadFile, lanelets: dict[int, Lanelet]) -> Junctions:
     network = file.scenario.lanelet_network
     arms = [arm for each in network.intersections for arm in each.incomings]
     ways: tuple[Turn, ...] = ("left", "right", "straight")

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.maps.commonroad.opening import Opened
+from gtns_env.maps.commonroad.opening import CommonRoadFile
 from gtns_env.maps.commonroad.signs import STOPS, YIELDS, Signs, has_sign
 from gtns_env.maps.junctions import Junctions
 from gtns_env.maps.lane_map import Lanelet, StopLine
@@ -25,8 +25,8 @@ _STRICTEST_FIRST = ("red", "yellow", "green", "off")
 _MOST_CYCLES = 100  # of one light, before two lights with different cycles are in step again
 
 
-class _Head(NamedTuple):
-    """One of the file's lights, with its times in the file's steps."""
+class _SignalHead(NamedTuple):
+    """One of the file's traffic lights, with the turns that it governs. Its times are in the file's steps."""
 
     light: Light
     ways: frozenset[str]
@@ -34,9 +34,9 @@ class _Head(NamedTuple):
 
 
 def read_signals(
-    file: Opened, junctions: Junctions, signs: Signs, notes: list[str]
+    file: CommonRoadFile, junctions: Junctions, signs: Signs, notes: list[str]
 ) -> tuple[dict[int, list[StopLine]], list[Light]]:
-    """Each lanelet's stop lines, and the lights. A light that is ever lit overrides the signs."""
+    """Return each lanelet's stop lines, and the lights. A light that is ever lit overrides the signs."""
     network, lanelets = file.scenario.lanelet_network, junctions.lanelets
     heads = {each.traffic_light_id: _head(each) for each in network.traffic_lights}
     lights: dict[tuple[int, ...], Light] = {(key,): head.light for key, head in heads.items()}
@@ -84,7 +84,7 @@ def read_signals(
     return lines, [_in_seconds(light, file.scenario.dt) for light in lights.values()]
 
 
-def _head(light: Any) -> _Head:
+def _head(light: Any) -> _SignalHead:
     cycle, key = light.traffic_light_cycle, light.traffic_light_id
     if cycle is None:
         raise GtnsError(f"traffic light {key} has no cycle. Add one, or remove the light.")
@@ -95,10 +95,13 @@ def _head(light: Any) -> _Head:
         phases = [("off", 1)]
     name = light.direction.value.lower()
     ways = frozenset(way for way in ("left", "straight", "right") if way in name or name == "all")
-    return _Head(Light(id=key, phases=tuple(phases), offset=cycle.time_offset or 0), ways, light.position[:2])
+    return _SignalHead(
+        Light(id=key, phases=tuple(phases), offset=cycle.time_offset or 0), ways, light.position[:2]
+    )
 
 
-def _lit(keys: set[int], heads: dict[int, _Head]) -> tuple[int, ...]:
+def _lit(keys: set[int], heads: dict[int, _SignalHead]) -> tuple[int, ...]:
+    """Return those of the lights `keys` that exist and are not always off."""
     return tuple(
         key for key in sorted(keys & heads.keys()) if any(c != "off" for c, _ in heads[key].light.phases)
     )
@@ -113,7 +116,10 @@ def _is_inside(junctions: Junctions, key: int) -> bool:
 
 
 def _line_is_elsewhere(junctions: Junctions, controls: dict[int, Any], key: int) -> bool:
-    """Files name one light or sign on several lanelets in a row. Cars stop once, at the junction."""
+    """Return whether the stop line of a lanelet's light or sign belongs on the lanelet before or after.
+
+    Files name one light or sign on several lanelets in a row. Cars stop once, at the junction.
+    """
     if _is_inside(junctions, key):
         before = junctions.predecessors[key]
         return bool(before) and all(controls[k] == controls[key] for k in before)
@@ -127,15 +133,16 @@ def _line_is_elsewhere(junctions: Junctions, controls: dict[int, Any], key: int)
     )
 
 
-def _leads_away(lanelet: Lanelet, heads: list[_Head]) -> bool:
+def _leads_away(lanelet: Lanelet, heads: list[_SignalHead]) -> bool:
+    """Return whether a lanelet has no successor and ends over twice as far from its lights as it begins."""
     start, end = (np.array([math.dist(h.position, lanelet.centre[k]) for h in heads]) for k in (0, -1))
     return not lanelet.successors and bool((2 * start < end).all())
 
 
 def _by_direction(
-    junctions: Junctions, lanelet: Lanelet, keys: tuple[int, ...], heads: dict[int, _Head]
+    junctions: Junctions, lanelet: Lanelet, keys: tuple[int, ...], heads: dict[int, _SignalHead]
 ) -> dict[tuple[int, ...], tuple[int, ...]]:
-    """For each set of lights, the successors that it governs, or () for all."""
+    """Return for each set of lights the successors that it governs, or () for all of them."""
     if _is_inside(junctions, lanelet.id):
         ways = dict.fromkeys(lanelet.successors, junctions.inner[lanelet.id])
     else:
@@ -149,8 +156,8 @@ def _by_direction(
     return {group: () if toward == lanelet.successors else toward for group, toward in groups.items()}
 
 
-def _combined(heads: list[_Head], key: int) -> Light:
-    """What several lights tell one car: an arrow while it is lit, and among equals the strictest."""
+def _combined(heads: list[_SignalHead], key: int) -> Light:
+    """Merge the lights of one movement into one, where a lit arrow wins, and among equals the strictest."""
     cycles = [round(sum(duration for _, duration in head.light.phases)) for head in heads]
     period = math.lcm(*cycles)
     if period > _MOST_CYCLES * max(cycles) or period > 100 * _MOST_CYCLES * min(cycles):

@@ -1,6 +1,6 @@
 """The signs on each lanelet, and what they mean. Names are commonroad-io's, which hold in every country."""
 
-from gtns_env.maps.commonroad.opening import Opened, Sign
+from gtns_env.maps.commonroad.opening import CommonRoadFile, Sign
 from gtns_env.maps.lane_map import Use
 from gtns_env.maps.xml_files import listed
 
@@ -38,7 +38,8 @@ _OBEYED = {*LIMITS, *IMPLIED_LIMITS, *LIMIT_ENDS, *STOPS, *YIELDS, *PRIORITIES, 
 _ADVICE = ("WARNING", "PARKING", "DIRECTION_SIGN", "EXIT", "ONEWAY", "ONE_WAY", "NO_TURN_ON_RED")
 
 
-def signs_by_lanelet(file: Opened, notes: list[str]) -> Signs:
+def signs_by_lanelet(file: CommonRoadFile, notes: list[str]) -> Signs:
+    """Return the signs of each lanelet and of its stop line, and note those that play no part."""
     signs: Signs = {}
     for lanelet in file.scenario.lanelet_network.lanelets:
         at_line = lanelet.stop_line.traffic_sign_ref if lanelet.stop_line else None

@@ -10,7 +10,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import validate
-from gtns_env.maps.commonroad.opening import Opened
+from gtns_env.maps.commonroad.opening import CommonRoadFile
 from gtns_env.maps.lane_map import Lanelet
 from gtns_env.maps.recording import Kind, Problem, RoadUser
 from gtns_env.maps.xml_files import listed
@@ -31,8 +31,8 @@ _FIXTURES = {"parkedVehicle", "constructionZone", "roadBoundary", "building", "p
 _STILL = 0.05  # metres
 
 
-def read_obstacles(file: Opened, lanelets: dict[int, Lanelet]) -> list[Any]:
-    """The outlines of all that is fixed by its nature. Buildings and the like count if they touch a lane."""
+def read_obstacles(file: CommonRoadFile, lanelets: dict[int, Lanelet]) -> list[Any]:
+    """Return the outlines of all that is fixed by its nature. Scenery counts only within 1 m of a lane."""
     scenario = file.scenario
     standing = [*scenario.static_obstacles, *filter(_is_fixture, scenario.dynamic_obstacles)]
     shapes = [s for each in standing for s in _shapes(each.occupancy_at_time(each.initial_state.time_step))]
@@ -43,7 +43,7 @@ def read_obstacles(file: Opened, lanelets: dict[int, Lanelet]) -> list[Any]:
     return _outlines(shapes + [shape for shape in scenery if len(lanes.query(shape, "dwithin", 1.0))])
 
 
-def read_users(file: Opened, notes: list[str]) -> list[RoadUser]:
+def read_users(file: CommonRoadFile, notes: list[str]) -> list[RoadUser]:
     moving = [each for each in file.scenario.dynamic_obstacles if not _is_fixture(each)]
     for obstacles, note in (
         (
@@ -65,7 +65,7 @@ def read_users(file: Opened, notes: list[str]) -> list[RoadUser]:
     return [_user(file, each) for each in moving]
 
 
-def read_problems(file: Opened, notes: list[str]) -> list[Problem]:
+def read_problems(file: CommonRoadFile, notes: list[str]) -> list[Problem]:
     problems = []
     for key, problem in file.problems.items():
         step, *state = _row(problem.initial_state)
@@ -79,7 +79,8 @@ def read_problems(file: Opened, notes: list[str]) -> list[Problem]:
     return problems
 
 
-def _user(file: Opened, obstacle: Any) -> RoadUser:
+def _user(file: CommonRoadFile, obstacle: Any) -> RoadUser:
+    """Convert a dynamic obstacle to a road user, whose track follows the centre of its rectangle."""
     key = obstacle.obstacle_id
     rows = [_row(state) for state in _states(obstacle)]
     for column, name in ((3, "orientation"), (4, "velocity")):
@@ -115,7 +116,7 @@ def _complete(track: Array) -> None:
 
 
 def _body(obstacle: Any) -> tuple[list[float], list[float]]:
-    """The size and the centre of the rectangle around a body of any shape, in its own frame."""
+    """Return the length and width, and the centre, of the rectangle around a body, in its own frame."""
     at_origin = type(obstacle.initial_state)(position=np.zeros(2), orientation=0.0, time_step=0)
     with warnings.catch_warnings(action="ignore"):
         occupancy = obstacle.obstacle_shape.compute_occupancy_for_state(at_origin)
@@ -130,6 +131,7 @@ def _type(obstacle: Any) -> str:
 
 
 def _is_fixture(obstacle: Any) -> bool:
+    """Return whether a dynamic obstacle is of a fixed kind, such as a parked vehicle, and never moves."""
     if _type(obstacle) not in _FIXTURES or _occupancies(obstacle):
         return False
     return bool(np.ptp([_row(state)[1:3] for state in _states(obstacle)], axis=0).max() <= _STILL)
@@ -151,7 +153,7 @@ def _is_uncertain(state: Any) -> bool:
 
 
 def _row(state: Any) -> list[float]:
-    """Step, x, y, heading and speed: the middle of a range or an area, and NaN for what is not given."""
+    """Return a state's step, x, y, heading and speed. A range gives its middle, and a missing value NaN."""
     position = getattr(state, "position", None)
     if position is None:
         position = np.full(2, np.nan)
@@ -171,6 +173,7 @@ def _middle(value: Any) -> float:
 
 
 def _shapes(occupancy: Any) -> list[Any]:
+    """Return the shapely polygons of an occupancy or a goal."""
     if isinstance(occupancy, np.ndarray):  # a goal that is a point
         return [shapely.Point(occupancy[:2]).buffer(1.0, quad_segs=4)]
     if hasattr(occupancy, "occupancies"):

@@ -30,6 +30,7 @@ _SIZES = {"length", "width", "radius"}
 
 
 def check(root: Element) -> None:
+    """Refuse a tree of the wrong kind, version or size, or one with missing parts or repeated ids."""
     check_kind(root, "commonRoad")
     if (version := root.get("commonRoadVersion")) not in _VERSIONS:
         raise GtnsError(f"its commonRoadVersion is {version!r}. Convert it to {' or '.join(_VERSIONS)}.")
@@ -74,7 +75,10 @@ def _check_parts(element: Element) -> None:
 
 
 def complete_first_states(root: Element) -> set[tuple[int, str]]:
-    """Which obstacles lack a first heading or speed. commonroad-io would set it, and all after it, to 0."""
+    """Set each missing initial heading or speed to 0, and return the (obstacle id, name) of those.
+
+    Left missing, commonroad-io would set that value and all after it to 0.
+    """
     unstated = set()
     for obstacle in root:
         state = obstacle.find("initialState")
@@ -86,7 +90,7 @@ def complete_first_states(root: Element) -> set[tuple[int, str]]:
 
 
 def prepared(root: Element) -> Element:
-    """The same scenario in the forms that commonroad-io reads."""
+    """Rewrite the tree in place into the forms that commonroad-io reads correctly, and return it."""
     root.attrib = {"tags": "", "timeStepSize": "0.1"} | root.attrib | {"benchmarkID": "ZAM_Unnamed-1"}
     root[:] = [
         each for each in root if each.tag not in ("location", "scenarioTags")
@@ -116,6 +120,7 @@ def prepared(root: Element) -> Element:
 
 
 def _one_shape(obstacle: Element, kept: int, new_id: int) -> Element:
+    """Return a copy of a static obstacle with only shape `kept`, whose placement is added to its state."""
     part = copy.deepcopy(obstacle)
     part.set("id", str(new_id))
     shapes = part.findall("shape")[0]

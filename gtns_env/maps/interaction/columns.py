@@ -19,7 +19,10 @@ _BLANK = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 def read_columns(
     path: Path, needed: Sequence[str], numbers: Collection[str], words: Collection[str] = ()
 ) -> dict[str, Array]:
-    """Those of the named columns that the file has. A blank number is NaN."""
+    """Return those of the named columns that the file has, which must include all that are `needed`.
+
+    A blank number is NaN.
+    """
     text = read_text(path, MAX_BYTES)
     columns = _clean(text, numbers, words)
     if columns is None or not columns.keys() >= set(needed):
@@ -28,11 +31,12 @@ def read_columns(
 
 
 def _key(name: str) -> str:
-    """The same for track_id, Track ID and "track-id [1]"."""
+    """Normalise a column's name, so that track_id, Track ID and "track-id [1]" are the same."""
     return re.sub(r"[\[(](?!ms).*?[\])]|[\W_]", "", name.lower())
 
 
 def _clean(text: str, numbers: Collection[str], words: Collection[str]) -> dict[str, Array] | None:
+    """Return the columns of a plain CSV by Arrow, or None if the file needs the lenient parser."""
     import pyarrow as pa
     from pyarrow import csv
 
@@ -58,6 +62,7 @@ def _clean(text: str, numbers: Collection[str], words: Collection[str]) -> dict[
 def _as_saved(
     text: str, needed: Sequence[str], numbers: Collection[str], words: Collection[str]
 ) -> dict[str, Array]:
+    """Return the columns by the lenient parser, which reads whatever a spreadsheet has saved."""
     if text.count("\n") >= MAX_ROWS:
         raise GtnsError(
             f"a file of over {MAX_ROWS:,} lines must be plain: the names {', '.join(needed)} "

@@ -11,7 +11,10 @@ _ZONE_31 = 3.0  # its central meridian, in degrees
 
 
 def utm_from_zero(degrees: Array) -> Array:
-    """INTERACTION's own: UTM zone 31, less the point at latitude 0 and longitude 0. By Krüger's series."""
+    """Project latitudes and longitudes (N, 2) to x and y (N, 2) in metres, as INTERACTION does.
+
+    That is UTM zone 31, by Krüger's series, less the point at latitude 0 and longitude 0.
+    """
     lat, lon = np.radians(np.vstack([(0.0, 0.0), degrees]) - [0.0, _ZONE_31]).T
     n = _FLATTENING / (2 - _FLATTENING)
     eccentricity = 2 * math.sqrt(n) / (1 + n)
@@ -24,7 +27,7 @@ def utm_from_zero(degrees: Array) -> Array:
 
 
 def mercator_from(origin: tuple[float, float], degrees: Array) -> Array:
-    """The spherical Mercator projection, scaled to be true at the origin."""
+    """Project latitudes and longitudes (N, 2) to metres by a spherical Mercator that is true at `origin`."""
     lat, lon = np.radians(np.vstack([origin, degrees])).T
     plane = _EQUATOR * math.cos(lat[0]) * np.column_stack([lon, np.arcsinh(np.tan(lat))])
     return np.asarray(plane[1:] - plane[0])

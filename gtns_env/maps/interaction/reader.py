@@ -1,4 +1,4 @@
-"""From a track file, and the files that lie with it, to a lane map and a recording."""
+"""Reading a track file, and the files that lie with it, into a lane map and a recording."""
 
 import math
 import re
@@ -13,13 +13,13 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
-from gtns_env.maps.drafts.finishing import finished
+from gtns_env.maps.cleaning import RawTrack, recording_of
 from gtns_env.maps.interaction.columns import read_columns
 from gtns_env.maps.interaction.projections import mercator_from, utm_from_zero
 from gtns_env.maps.lane_map import LaneMap
-from gtns_env.maps.lanelet2.reader import draft_lanelet2
+from gtns_env.maps.lanelet2.reader import parse_lanelet2
+from gtns_env.maps.raw.conversion import to_lane_map
 from gtns_env.maps.recording import Kind, Recording
-from gtns_env.maps.tidying import Track, recording_of
 from gtns_env.maps.tracks.table import number
 from gtns_env.maps.xml_files import check_kind, listed, read_xml
 
@@ -40,7 +40,7 @@ Origin = tuple[float, float] | None
 
 
 def is_track_file(path: Path) -> bool:
-    """Whether a CSV holds road users, and not a racetrack."""
+    """Return whether a CSV holds road users, and not a racetrack."""
     with suppress(OSError, ValueError), path.open("rb") as file:
         head = re.sub(rb"[^a-z\n]", b"", file.read(8192).lower())
         return any(
@@ -50,7 +50,7 @@ def is_track_file(path: Path) -> bool:
 
 
 def read_interaction(path: Path, map_path: Path | None = None) -> tuple[LaneMap, Recording]:
-    """With the pedestrians of the same number, if they have a file of their own."""
+    """Read a track file and its map, with the pedestrians' file of the same number if there is one."""
     notes, files = list[str](), [path]
     if path.name.startswith("vehicle_tracks"):
         files += filter(Path.is_file, [_sibling(path, "pedestrian_tracks")])
@@ -71,7 +71,7 @@ def _sibling(path: Path, stem: str) -> Path:
 
 
 def _map_beside(path: Path) -> Path:
-    """The data set has recorded_trackfiles/PLACE/vehicle_tracks_000.csv and maps/PLACE.osm."""
+    """Find a track file's map: maps/PLACE.osm for recorded_trackfiles/PLACE, or the folder's only .osm."""
     folder = path.absolute().parent
     named = [above / "maps" / f"{folder.name}.osm" for above in folder.parents[:2]]
     found = [each for each in named if each.is_file()][:1] or sorted(folder.glob("*.osm"))
@@ -84,7 +84,7 @@ def _map_beside(path: Path) -> Path:
 
 
 def _origin(path: Path) -> Origin:
-    """That of this file's row in the folder's meta data, or else of the first row."""
+    """Return the latitude and longitude in this file's row of the meta data, or in its first, or None."""
     if not (meta := path.with_name(_META)).is_file():
         return None
     with blame(meta):
@@ -100,10 +100,10 @@ def _origin(path: Path) -> Origin:
 
 @lru_cache(maxsize=4)
 def _read_map(path: Path, origin: Origin, stamp: int) -> tuple[LaneMap, Recording]:
-    """Many track files share one. `stamp` tells a file that has changed."""
+    """Read a map once for all the track files that share it. `stamp` renews the cache when it changes."""
     root = read_xml(path)
     check_kind(root, "osm")
-    return finished(draft_lanelet2(root, partial(_projected, origin)))
+    return to_lane_map(parse_lanelet2(root, partial(_projected, origin)))
 
 
 def _projected(origin: Origin, degrees: Array) -> Array:
@@ -115,7 +115,8 @@ def _projected(origin: Origin, degrees: Array) -> Array:
     return mercator_from(origin, degrees) if origin else utm_from_zero(degrees)
 
 
-def _tracks(path: Path, notes: list[str]) -> Iterator[Track]:
+def _tracks(path: Path, notes: list[str]) -> Iterator[RawTrack]:
+    """Yield a CSV's tracks, each with its most common type and its median size."""
     with blame(path):
         table = read_columns(path, _NEEDED, _NUMBERS, ("track_id", "agent_type"))
         if "case_id" in table and len(np.unique(table["case_id"])) > 1:
@@ -149,7 +150,7 @@ def _tracks(path: Path, notes: list[str]) -> Iterator[Track]:
         unknown += [kind[:20] or "blank"] * (kind not in _KINDS)
         sizes = [values[own][values[own] > 0] for values in (length, width)]
         long, wide = (float(np.median(each)) if len(each) else math.nan for each in sizes)
-        yield Track(name, _KINDS.get(kind, "other"), (long, wide), rows[own])
+        yield RawTrack(name, _KINDS.get(kind, "other"), (long, wide), rows[own])
     if unknown:
         notes.append(
             f"{len(unknown)} tracks are of an unknown agent_type, and are scripted: {listed(unknown)}."
@@ -157,7 +158,7 @@ def _tracks(path: Path, notes: list[str]) -> Iterator[Track]:
 
 
 def _check_times(times: Array, owners: Array) -> None:
-    """No tracker is so fast: 1,000 was read as 1, or the times are seconds."""
+    """Refuse samples under 1 ms apart, which show that 1,000 was read as 1 or that times are seconds."""
     steps = np.abs(np.diff(times))
     if len(rows := np.flatnonzero((steps > 0) & (steps < 1) & (owners[1:] == owners[:-1]))):
         raise GtnsError(
@@ -167,5 +168,5 @@ def _check_times(times: Array, owners: Array) -> None:
 
 
 def _name(cell: str) -> str:
-    """A spreadsheet may write 7 as 7.0."""
+    """Return a track's id as text, undoing a spreadsheet's 7.0 for 7."""
     return str(int(value)) if (value := number(cell)).is_integer() else cell

@@ -12,9 +12,9 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.geometry.lines import sampled, stations
-from gtns_env.maps.drafts.draft import MAX_WIDTH, Draft, Lane, Paint, Side, check_size
 from gtns_env.maps.lane_map import LEFT, RIGHT, Use
 from gtns_env.maps.lanelet2.osm import Osm, Relation
+from gtns_env.maps.raw.raw_map import MAX_WIDTH, Paint, RawBorder, RawLane, RawMap, check_size
 from gtns_env.maps.xml_files import listed
 
 YES, NO = ("yes", "true", "1"), ("no", "false", "0")
@@ -35,6 +35,8 @@ _KERBS = ("curbstone", "road_border", "guard_rail", "wall", "fence", "jersey_bar
 
 
 class _Bound(NamedTuple):
+    """One side of a lanelet, as a chain of OSM ways."""
+
     nodes: tuple[int, ...]  # in driving direction
     along: dict[int, bool]  # its ways, and whether each is drawn in that direction
 
@@ -42,7 +44,8 @@ class _Bound(NamedTuple):
         return _Bound(self.nodes[::-1], {key: not value for key, value in self.along.items()})
 
 
-def read_lanes(osm: Osm, draft: Draft) -> None:
+def read_lanes(osm: Osm, raw: RawMap) -> None:
+    """Add the file's lanelets to the raw map and link them. A two-way lanelet becomes two lanes."""
     check_size(len(osm.lanelets), 0.0)
     bounds: dict[int, dict[int, _Bound]] = {}
     spare, misdrawn = (key for key in count(1) if key not in osm.relations), []
@@ -51,24 +54,25 @@ def read_lanes(osm: Osm, draft: Draft) -> None:
             bounds[key] = _aligned(osm, _bound(osm, relation, "left"), _bound(osm, relation, "right"))
             points = paired(*(osm.points(bounds[key][side].nodes) for side in _SIDES))
             sides = {
-                s: Side(p, *_marking(osm, bounds[key][s], s)) for s, p in zip(_SIDES, points, strict=True)
+                s: RawBorder(p, *_marking(osm, bounds[key][s], s))
+                for s, p in zip(_SIDES, points, strict=True)
             }
-        lane = Lane(f"lanelet {key}", sides, _use(relation.tags))
+        lane = RawLane(f"lanelet {key}", sides, _use(relation.tags))
         if lane.widths.max() > MAX_WIDTH:  # published maps have such, with one node astray
             misdrawn.append(key)
             del bounds[key], osm.lanelets[key]
             continue
-        draft.add(key, lane)
+        raw.add(key, lane)
         if lane.use == "road" and _is_two_way(relation.tags):
-            draft.add(twin := next(spare), lane.reversed())
+            raw.add(twin := next(spare), lane.reversed())
             bounds[twin] = {-side: bound.reversed() for side, bound in bounds[key].items()}
-            lane.twin, draft.lanes[twin].twin = twin, key
+            lane.twin, raw.lanes[twin].twin = twin, key
     if misdrawn:
         cause = f"{listed(misdrawn)} are over {MAX_WIDTH:g} m wide"
         if not bounds:
             raise GtnsError(f"lanelets {cause}, which is the limit. Give places in metres or degrees.")
-        draft.notes.append(f"Lanelets {cause}, and were left out.")
-    _link(bounds, draft)
+        raw.notes.append(f"Lanelets {cause}, and were left out.")
+    _link(bounds, raw)
 
 
 def _bound(osm: Osm, relation: Relation, role: str) -> _Bound:
@@ -83,7 +87,7 @@ def _bound(osm: Osm, relation: Relation, role: str) -> _Bound:
 
 
 def _aligned(osm: Osm, left: _Bound, right: _Bound) -> dict[int, _Bound]:
-    """Ways are drawn in any direction. A lanelet runs so that its left bound is on its left."""
+    """Orient two bounds, whose ways may run either way, so that both run with the left one on the left."""
     a, b = osm.points(left.nodes)[:, :2], osm.points(right.nodes)[:, :2]
     if math.dist(a[0], b[0]) + math.dist(a[-1], b[-1]) > math.dist(a[0], b[-1]) + math.dist(a[-1], b[0]):
         right, b = right.reversed(), b[::-1]
@@ -94,7 +98,10 @@ def _aligned(osm: Osm, left: _Bound, right: _Bound) -> dict[int, _Bound]:
 
 
 def paired(left: Array, right: Array) -> tuple[Array, Array]:
-    """Each point with its like on the other bound: the nearest, but in proportion toward the ends."""
+    """Resample two bounds (N, 3) and (M, 3) so that their points correspond one to one.
+
+    A point is paired with the nearest on the other bound, and toward the ends in proportion to distance.
+    """
     a, b = stations(left), stations(right)
     if min(a[-1], b[-1]) < 1e-6:
         shares = np.union1d([0.0, 1.0], np.concatenate([at / at[-1] for at in (a, b) if at[-1]] or [[]]))
@@ -113,7 +120,7 @@ def paired(left: Array, right: Array) -> tuple[Array, Array]:
 
 
 def _marking(osm: Osm, bound: _Bound, side: int) -> tuple[Paint, bool]:
-    """The paint, and whether it may be crossed toward `side`. Of several ways, the strictest counts."""
+    """Return a bound's paint, and whether it may be crossed toward `side`. Its strictest way counts."""
     found: list[tuple[Paint, bool]] = []
     for key, along in bound.along.items():
         tags = osm.ways[key].tags
@@ -148,14 +155,15 @@ def _is_two_way(tags: dict[str, str]) -> bool:
     )
 
 
-def _link(bounds: dict[int, dict[int, _Bound]], draft: Draft) -> None:
+def _link(bounds: dict[int, dict[int, _Bound]], raw: RawMap) -> None:
+    """Set the successors of lanes that share end nodes, and the neighbours of those that share a bound."""
     starts, users = defaultdict(list), defaultdict(list)
     for key, each in bounds.items():
         starts[each[LEFT].nodes[0], each[RIGHT].nodes[0]].append(key)
         for name, bound in each.items():
             users[bound.nodes, name].append(key)
     for key, each in bounds.items():
-        lane = draft.lanes[key]
+        lane = raw.lanes[key]
         lane.successors = set(starts[each[LEFT].nodes[-1], each[RIGHT].nodes[-1]]) - {lane.twin}
         for name, side in lane.sides.items():
             nodes = each[name].nodes
@@ -163,6 +171,6 @@ def _link(bounds: dict[int, dict[int, _Bound]], draft: Draft) -> None:
             beside = [(k, oncoming) for k, oncoming in beside if k not in (key, lane.twin)]
             if beside:
                 side.neighbour, side.oncoming = min(
-                    beside, key=lambda n: (draft.lanes[n[0]].use != "road", n[1])
+                    beside, key=lambda n: (raw.lanes[n[0]].use != "road", n[1])
                 )
             side.crossable &= bool(beside)

@@ -19,7 +19,7 @@ _STOREY = 5.0  # metres for each `layer` of a map without heights
 Projection = Callable[[Array], Array]
 
 
-class Way(NamedTuple):
+class OsmWay(NamedTuple):
     nodes: tuple[int, ...]
     tags: dict[str, str]
 
@@ -29,10 +29,13 @@ class Relation(NamedTuple):
     tags: dict[str, str]
 
     def named(self, role: str, kind: str) -> list[int]:
+        """Return the distinct ids of the members with this role and type."""
         return list(dict.fromkeys(key for *member, key in self.members if member == [role, kind]))
 
 
 class Osm:
+    """The contents of a Lanelet2 file. `lanelets` are those of its relations that are of that type."""
+
     def __init__(self, root: Element, notes: list[str], projection: Projection | None = None) -> None:
         self.relations = {
             key: Relation(
@@ -48,28 +51,28 @@ class Osm:
                 raise GtnsError(FROM_OPENSTREETMAP)
             raise GtnsError("it has no relation of type lanelet, and so no road. Give a Lanelet2 map.")
         self.ways = {
-            key: Way(tuple(whole(nd, "ref") for nd in e.findall("nd")), _tags(e))
+            key: OsmWay(tuple(whole(nd, "ref") for nd in e.findall("nd")), _tags(e))
             for key, e in _elements(root, "way")
         }
         nodes = {key: (e, _tags(e)) for key, e in _elements(root, "node")}
         if not nodes:
             raise GtnsError("it has no <node>. Save or download it again.")
         self._rows = {key: row for row, key in enumerate(nodes)}
-        self._places = np.column_stack([_plan(nodes, notes, projection), self._heights(nodes, notes)])
+        self._places = np.column_stack([_positions(nodes, notes, projection), self._heights(nodes, notes)])
 
-    def way(self, key: int) -> Way:
+    def way(self, key: int) -> OsmWay:
         if key not in self.ways:
             raise GtnsError(f"way {key} is not in the file. Add it, or remove what refers to it.")
         return self.ways[key]
 
     def points(self, nodes: tuple[int, ...]) -> Array:
-        """(N, 3)"""
+        """Return the nodes' x, y and height (N, 3), in metres."""
         if absent := [key for key in nodes if key not in self._rows]:
             raise GtnsError(f"node {absent[0]} is not in the file. Add it, or remove what refers to it.")
         return self._places[[self._rows[key] for key in nodes]]
 
     def chained(self, keys: list[int]) -> tuple[tuple[int, ...], dict[int, bool]] | None:
-        """The nodes of ways that join end to end in any order, and whether each way runs along them."""
+        """Join ways end to end, and return their nodes and whether each way runs along them, or None."""
         nodes, along, waiting = self.way(keys[0]).nodes, {keys[0]: True}, keys[1:]
         while waiting:
             ends = {*nodes[:1], *nodes[-1:]}
@@ -87,6 +90,7 @@ class Osm:
         return nodes, along
 
     def _heights(self, nodes: dict[int, tuple[Element, dict[str, str]]], notes: list[str]) -> list[float]:
+        """Return each node's height in metres: its `ele`, or else by its lanelet's `layer`, or the ground."""
         stated = {
             k: as_number(tags["ele"], f"ele of node {k}") for k, (_, tags) in nodes.items() if tags.get("ele")
         }
@@ -105,7 +109,7 @@ class Osm:
 
 
 def _elements(root: Element, tag: str) -> Iterator[tuple[int, Element]]:
-    """An editor keeps what was deleted in the file."""
+    """Yield the id and element of each `tag`, except those that an editor has marked as deleted."""
     seen = set()
     for each in root.findall(tag):
         if word(each, "action") != "delete" and word(each, "visible") != "false":
@@ -119,10 +123,13 @@ def _tags(element: Element) -> dict[str, str]:
     return {word(each, "k"): word(each, "v") for each in element.findall("tag")}
 
 
-def _plan(
+def _positions(
     nodes: dict[int, tuple[Element, dict[str, str]]], notes: list[str], projection: Projection | None
 ) -> Array:
-    """(N, 2) local coordinates if every node has them; else projected, by default about the map's middle."""
+    """Return the nodes' x and y (N, 2) in metres: local coordinates if all have them, or else projected.
+
+    The default projection is onto the tangent plane at the map's middle.
+    """
     bare = [key for key, (_, tags) in nodes.items() if not (tags.get("local_x") and tags.get("local_y"))]
     if not bare:
         names = ("local_x", "local_y")

@@ -1,12 +1,12 @@
-"""From a Lanelet2 tree to a draft."""
+"""Parsing a Lanelet2 tree into a raw map."""
 
 from xml.etree.ElementTree import Element
 
 from gtns_env.base.settings import blame
-from gtns_env.maps.drafts.draft import Draft, Obstacle
 from gtns_env.maps.lanelet2.lanes import read_lanes
 from gtns_env.maps.lanelet2.osm import Osm, Projection
 from gtns_env.maps.lanelet2.rules import read_rules
+from gtns_env.maps.raw.raw_map import RawMap, RawObstacle
 from gtns_env.maps.xml_files import listed
 
 _SOLID = ("traffic_island", "obstacle")
@@ -14,19 +14,20 @@ _KEEP_LEFT = ("jp", "gb", "uk", "ie", "au", "nz", "in", "sg", "hk", "za", "th", 
 _RIGHT_BEFORE_LEFT = ("de", "at", "ch", "fr", "be", "nl")
 
 
-def draft_lanelet2(root: Element, projection: Projection | None = None) -> Draft:
-    draft = Draft()
-    osm = Osm(root, draft.notes, projection)
-    read_lanes(osm, draft)
-    read_rules(osm, draft)
-    _read_obstacles(osm, draft)
+def parse_lanelet2(root: Element, projection: Projection | None = None) -> RawMap:
+    raw = RawMap()
+    osm = Osm(root, raw.notes, projection)
+    read_lanes(osm, raw)
+    read_rules(osm, raw)
+    _read_obstacles(osm, raw)
     regions = {each.tags.get("region", "")[:2] for each in osm.lanelets.values()}
-    draft.right_before_left = bool(regions.intersection(_RIGHT_BEFORE_LEFT))
-    draft.keeps_left = bool(regions.intersection(_KEEP_LEFT))
-    return draft
+    raw.right_before_left = bool(regions.intersection(_RIGHT_BEFORE_LEFT))
+    raw.keeps_left = bool(regions.intersection(_KEEP_LEFT))
+    return raw
 
 
-def _read_obstacles(osm: Osm, draft: Draft) -> None:
+def _read_obstacles(osm: Osm, raw: RawMap) -> None:
+    """Add the traffic islands and obstacles, which are closed ways or multipolygons, to the raw map."""
     rings = [
         way.nodes
         for way in osm.ways.values()
@@ -41,6 +42,6 @@ def _read_obstacles(osm: Osm, draft: Draft) -> None:
                 else:
                     broken.append(key)
     for points in (osm.points(nodes) for nodes in rings if len(set(nodes)) > 2):
-        draft.obstacles.append(Obstacle(points[:, :2], float(points[:, 2].mean())))
+        raw.obstacles.append(RawObstacle(points[:, :2], float(points[:, 2].mean())))
     if broken:
-        draft.notes.append(f"The ways of areas {listed(broken)} don't form a ring. They are no obstacles.")
+        raw.notes.append(f"The ways of areas {listed(broken)} don't form a ring. They are no obstacles.")

@@ -1,4 +1,4 @@
-"""The lines along which roads are laid. Points and directions are complex numbers."""
+"""The curves that generated roads follow. Points and directions are complex numbers."""
 
 import cmath
 import math
@@ -24,6 +24,8 @@ class Pose(NamedTuple):
 
 
 class Curve(NamedTuple):
+    """A polyline of N points, with the unit tangent at each."""
+
     points: Array
     directions: Array
 
@@ -37,23 +39,25 @@ class Curve(NamedTuple):
 
     @property
     def shares(self) -> Array:
-        """From 0 to 1 along it, easing in and out."""
+        """Return weights (N,) that rise from 0 to 1 along the curve, easing in and out."""
         t = np.linspace(0.0, 1.0, len(self.points))
         return t * t * (3 - 2 * t)
 
     def beside(self, left: Array | float) -> "Curve":
+        """Return the curve offset by `left` metres to its left."""
         return Curve(self.points + 1j * left * self.directions, self.directions)
 
     def backward(self) -> "Curve":
         return Curve(self.points[::-1], -self.directions[::-1])
 
     def then(self, length: float, curvature: float = 0.0) -> "Curve":
+        """Return the curve continued by an arc of `length` metres."""
         more = arc(self.end, length, curvature)
         return Curve(*(np.append(own, new[1:]) for own, new in zip(self, more, strict=True)))
 
 
 def arc(start: Pose, length: float, curvature: float = 0.0, longest: float = _LONGEST) -> Curve:
-    """A positive curvature turns left."""
+    """Return an arc with points at most `longest` metres apart. A positive curvature, in 1/m, turns left."""
     step = min(math.sqrt(8 * _SAG / (abs(curvature) + 1e-9)), longest)
     along = np.linspace(0.0, length, math.ceil(round(length / step, 6)) + 1)
     half = curvature * along / 2
@@ -62,7 +66,7 @@ def arc(start: Pose, length: float, curvature: float = 0.0, longest: float = _LO
 
 
 def joining(start: Pose, end: Pose) -> Curve:
-    """A cubic between two poses, which is all but a circle's arc where one fits."""
+    """Return a cubic Bézier curve between two poses, which is nearly a circular arc where one fits."""
     chord, turn = end.point - start.point, cmath.phase(end.direction / start.direction)
     handles = np.full(2, abs(chord) / 3)
     if abs(turn) > 0.5:

@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 
 from gtns_env.base.random_stream import RandomStream
+from gtns_env.maps.layouts.builder import MapBuilder, Strip, abreast, chain
 from gtns_env.maps.layouts.curves import Pose, arc, joining
-from gtns_env.maps.layouts.paving import Paving, Strip, abreast, chain
 from gtns_env.maps.recording import Light
 
 Rule = Literal["yield", "stop", "light", "right_first"]
@@ -19,11 +19,13 @@ Turn = Literal["left", "straight", "right"]
 
 _NEAR, _FAR = 25.0, 220.0  # metres of an arm with solid lines, and beyond those
 _CROSSWALK = 0.5, 3.0  # metres from the mouth, and across
-_ROOMY = 5.0  # metres by which a turn across traffic is wider in its middle, so that no sliver stays unpaved
+_ROOMY = 5.0  # metres by which a turn across traffic is wider in its middle, so that the surface has no gap
 _YELLOW, _ALL_RED = 3.0, 2.0  # seconds
 
 
 class Arm(NamedTuple):
+    """One street of a junction. Its lane `width` is in metres, and its `limit` in km/h."""
+
     angle: float  # in which it leaves the junction
     lanes: int  # each way
     width: float
@@ -36,43 +38,47 @@ class Arm(NamedTuple):
 
 
 class Mouth(NamedTuple):
+    """The place where an arm meets its junction, with the lanes that enter and leave there."""
+
     pose: Pose  # on the centre line, facing away from the junction
     entries: list[Strip]  # from the centre line to the kerb
     exits: list[Strip]
 
 
 class _Movement(NamedTuple):
+    """One lane through a junction, with the arm that it comes from."""
+
     arm: Arm
     turn: Turn
     strip: Strip
 
 
-def crossroads(paving: Paving, stream: RandomStream) -> None:
-    _junction(paving, stream, 4, _signs(paving, stream))
+def crossroads(builder: MapBuilder, stream: RandomStream) -> None:
+    _junction(builder, stream, 4, _signs(builder, stream))
 
 
-def t_junction(paving: Paving, stream: RandomStream) -> None:
-    _junction(paving, stream, 3, _signs(paving, stream))
+def t_junction(builder: MapBuilder, stream: RandomStream) -> None:
+    _junction(builder, stream, 3, _signs(builder, stream))
 
 
-def signals(paving: Paving, stream: RandomStream) -> None:
-    """Two phases, so a car that turns across oncoming traffic or a crosswalk has no arrow of its own."""
+def signals(builder: MapBuilder, stream: RandomStream) -> None:
+    """Build a junction under two-phase lights, with no arrow for turns across traffic or a crosswalk."""
     greens = stream.between(18, 30), stream.between(14, 24)
     cycle = sum(greens) + 2 * (_YELLOW + _ALL_RED)
     for key, (green, offset) in enumerate(zip(greens, (0.0, greens[0] + _YELLOW + _ALL_RED), strict=True)):
         red = round(cycle - green - _YELLOW, 3)
         phases = ("green", green), ("yellow", _YELLOW), ("red", red)
-        paving.lights.append(Light.model_validate({"id": key, "phases": phases, "offset": round(offset, 3)}))
-    _junction(paving, stream, stream.pick((4, 3), (4, 1)), "light")
+        builder.lights.append(Light.model_validate({"id": key, "phases": phases, "offset": round(offset, 3)}))
+    _junction(builder, stream, stream.pick((4, 3), (4, 1)), "light")
 
 
-def pave_arm(paving: Paving, stream: RandomStream, arm: Arm, setback: float) -> Mouth:
-    """A street from so many metres off the junction's centre. It bends a little."""
+def add_arm(builder: MapBuilder, stream: RandomStream, arm: Arm, setback: float) -> Mouth:
+    """Add a slightly bending street from `setback` metres off the junction's centre, and return its mouth."""
     direction = cmath.rect(1.0, arm.angle)
     near = arc(Pose(setback * direction, direction), _NEAR)
     far = arc(near.end, _FAR / 3, stream.between(-1, 1) / 250).then(2 * _FAR / 3)
-    exits, entries = paving.street(near, arm.lanes, arm.width, arm.limit, "solid", "solid")
-    leaving, coming = paving.street(
+    exits, entries = builder.street(near, arm.lanes, arm.width, arm.limit, "solid", "solid")
+    leaving, coming = builder.street(
         far, arm.lanes, arm.width, arm.limit, "dashed", "dashed" if arm.lanes == 1 else "solid"
     )
     chain(exits, leaving)
@@ -80,19 +86,20 @@ def pave_arm(paving: Paving, stream: RandomStream, arm: Arm, setback: float) -> 
     return Mouth(near.start, entries, exits)
 
 
-def _signs(paving: Paving, stream: RandomStream) -> Rule:
-    """Where traffic keeps left, no general rule says who goes first."""
+def _signs(builder: MapBuilder, stream: RandomStream) -> Rule:
+    """Sample the rule of a junction without lights. Where traffic keeps left, it always has signs."""
     rules: tuple[Rule, ...] = ("yield", "stop", "right_first")
-    return stream.pick(rules, (5, 2, 0 if paving.keeps_left else 3))
+    return stream.pick(rules, (5, 2, 0 if builder.keeps_left else 3))
 
 
-def _junction(paving: Paving, stream: RandomStream, count: int, rule: Rule) -> None:
+def _junction(builder: MapBuilder, stream: RandomStream, count: int, rule: Rule) -> None:
+    """Build a junction of `count` arms, with its movements, right of way and stop lines."""
     arms, kerb = _arms(stream, count, rule), stream.between(6, 9)
-    mouths = [pave_arm(paving, stream, arm, _setback(arm, arms, kerb)) for arm in arms]
+    mouths = [add_arm(builder, stream, arm, _setback(arm, arms, kerb)) for arm in arms]
     movements = [
         movement
         for source, target in permutations(zip(arms, mouths, strict=True), 2)
-        for movement in _movements(paving, *source, *target)
+        for movement in _movements(builder, *source, *target)
     ]
     lines = [shapely.LineString([(p.real, p.imag) for p in each.strip.centre]) for each in movements]
     for (own, line), (other, theirs) in permutations(zip(movements, lines, strict=True), 2):
@@ -100,11 +107,11 @@ def _junction(paving: Paving, stream: RandomStream, count: int, rule: Rule) -> N
         if own.arm != other.arm and meet and _yields(own, other, rule):
             own.strip.yields_to.append(other.strip.id)
     for arm, mouth in zip(arms, mouths, strict=True):
-        _mark(paving, arm, mouth, rule)
+        _mark(builder, arm, mouth, rule)
 
 
 def _arms(stream: RandomStream, count: int, rule: Rule) -> list[Arm]:
-    """The main road's two, and then the side road's."""
+    """Sample a junction's arms: the main road's two, and then the side road's."""
     equal = rule == "right_first"
     limit = stream.pick((30, 40, 50) if equal else (40, 50, 50, 60))
     lanes = 2 if not equal and stream.chance(0.4 if rule == "light" else 0.2) else 1
@@ -119,7 +126,7 @@ def _arms(stream: RandomStream, count: int, rule: Rule) -> list[Arm]:
 
 
 def _setback(arm: Arm, arms: Sequence[Arm], kerb: float) -> float:
-    """How far from the centre an arm's kerbs begin to round toward its neighbours'."""
+    """Return the metres from the centre at which an arm's kerbs begin to round, with the radius `kerb`."""
     corners = [(abs(math.remainder(other.angle - arm.angle, math.tau)), other) for other in arms]
     return max(
         (other.half + arm.half * math.cos(angle)) / math.sin(angle) + kerb / math.tan(angle / 2)
@@ -128,8 +135,11 @@ def _setback(arm: Arm, arms: Sequence[Arm], kerb: float) -> float:
     )
 
 
-def _movements(paving: Paving, arm: Arm, mouth: Mouth, onto: Arm, beyond: Mouth) -> list[_Movement]:
-    """Every lane goes straight on. The inner one also turns left, and the outer one right."""
+def _movements(builder: MapBuilder, arm: Arm, mouth: Mouth, onto: Arm, beyond: Mouth) -> list[_Movement]:
+    """Add and return the lanes from one arm to another.
+
+    Every lane goes straight on. The inner one also turns left, and the outer one right.
+    """
     bend = math.remainder(onto.angle - arm.angle - math.pi, math.tau)
     turn: Turn = "straight" if arm.main == onto.main else "left" if bend > 0 else "right"
     pairs = {
@@ -145,7 +155,7 @@ def _movements(paving: Paving, arm: Arm, mouth: Mouth, onto: Arm, beyond: Mouth)
         )
         width = arm.width + (onto.width - arm.width) * centre.shares
         width += _ROOMY * (turn == "left") * np.sin(np.pi * centre.shares)
-        strips.append(paving.lane(centre, width, min(arm.limit, onto.limit)))
+        strips.append(builder.lane(centre, width, min(arm.limit, onto.limit)))
         chain([mouth.entries[source]], strips[-1:], [beyond.exits[target]])
     if len(strips) == 2:
         abreast(strips[0], strips[1], "none")
@@ -160,8 +170,8 @@ def _yields(own: _Movement, other: _Movement, rule: Rule) -> bool:
     return rule != "light" and other.arm.main  # lights keep the two roads apart
 
 
-def _mark(paving: Paving, arm: Arm, mouth: Mouth, rule: Rule) -> None:
-    """An arm's stop lines, and under lights its crosswalk."""
+def _mark(builder: MapBuilder, arm: Arm, mouth: Mouth, rule: Rule) -> None:
+    """Add an arm's stop lines, and under lights its crosswalk."""
     if rule == "right_first" or (arm.main and rule != "light"):
         return
     back = sum(_CROSSWALK) + 1.5 if rule == "light" else 0.3
@@ -170,6 +180,6 @@ def _mark(paving: Paving, arm: Arm, mouth: Mouth, rule: Rule) -> None:
         entry.stop_at(line, arm.width, rule, int(not arm.main) if rule == "light" else None)
     if rule == "light":
         kerb = mouth.pose.moved(_CROSSWALK[0] + _CROSSWALK[1] / 2, -arm.half)
-        paving.lane(
+        builder.lane(
             arc(Pose(kerb.point, 1j * kerb.direction), 2 * arm.half), _CROSSWALK[1], None, "crosswalk"
         )

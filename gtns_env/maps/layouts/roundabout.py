@@ -6,14 +6,14 @@ import math
 import numpy as np
 
 from gtns_env.base.random_stream import RandomStream
+from gtns_env.maps.layouts.builder import MapBuilder, chain
 from gtns_env.maps.layouts.curves import Pose, arc, joining
-from gtns_env.maps.layouts.junctions import Arm, pave_arm
-from gtns_env.maps.layouts.paving import Paving, chain
+from gtns_env.maps.layouts.junctions import Arm, add_arm
 
 _LEAST_ARC = 4.0  # metres of ring between an entry and the next exit
 
 
-def roundabout(paving: Paving, stream: RandomStream) -> None:
+def roundabout(builder: MapBuilder, stream: RandomStream) -> None:
     count = stream.pick((3, 4), (1, 2))
     radius = stream.between(*{3: (12, 19), 4: (15, 22)}[count])
     ring_width, width, flare = (
@@ -32,7 +32,10 @@ def roundabout(paving: Paving, stream: RandomStream) -> None:
         return Pose(cmath.rect(radius, angle), cmath.rect(1.0, angle + math.pi / 2))
 
     passing, onward = (
-        [paving.lane(arc(on_ring(a), radius * (b - a), 1 / radius), ring_width, ring_limit) for a, b in spans]
+        [
+            builder.lane(arc(on_ring(a), radius * (b - a), 1 / radius), ring_width, ring_limit)
+            for a, b in spans
+        ]
         for spans in (
             [(angle - spread, angle + spread) for angle in angles],
             [
@@ -42,15 +45,15 @@ def roundabout(paving: Paving, stream: RandomStream) -> None:
         )
     )
     for k, angle in enumerate(angles):
-        mouth = pave_arm(
-            paving, stream, Arm(angle, 1, width, limit, False), (radius + flare) * math.cos(spread)
+        mouth = add_arm(
+            builder, stream, Arm(angle, 1, width, limit, False), (radius + flare) * math.cos(spread)
         )
         way_in = joining(mouth.pose.turned().moved(left=-width / 2), on_ring(angle + spread))
         way_out = joining(on_ring(angle - spread), mouth.pose.moved(left=-width / 2))
         widths = width + (ring_width - width) * way_in.shares
         entry, leaving = (
-            paving.lane(way_in, widths, ring_limit),
-            paving.lane(way_out, widths[::-1], ring_limit),
+            builder.lane(way_in, widths, ring_limit),
+            builder.lane(way_out, widths[::-1], ring_limit),
         )
         chain(mouth.entries, [entry], [onward[k]])
         chain([onward[k - 1]], [passing[k]], [onward[k]])

@@ -21,7 +21,7 @@ _SHAPES = ("line", "arc", "spiral", "poly3", "paramPoly3")
 
 
 class Cubics:
-    """A function of s, made of records that each hold until the next. It is 0 if there are none."""
+    """A piecewise cubic function of s, whose records each hold until the next. It is 0 without records."""
 
     def __init__(self, records: Iterable[Element], start: str = "s", origin: float = 0.0) -> None:
         rows = [
@@ -41,7 +41,7 @@ class Cubics:
 
 
 class Axis:
-    """A road's own coordinates: s along its reference line, and t to the left of that."""
+    """A road's coordinate frame: s in metres along its reference line, and t to the left of that."""
 
     def __init__(self, road: Element) -> None:
         self.length = number(road, "length")
@@ -72,7 +72,7 @@ class Axis:
         return np.interp(s, self.s, self._poses[:, 2])
 
     def points(self, s: Array, t: Array) -> Array:
-        """(..., N, 3) with heights, for s of shape (N,) and t of shape (..., N)."""
+        """Return x, y and height (..., N, 3), for s of shape (N,) and t of shape (..., N)."""
         (x, y, heading), roll = sampled(self._poses, self.s, s).T, self._roll(s)
         aside = t * np.cos(roll)
         height = self._height(s) + t * np.sin(roll)
@@ -80,7 +80,7 @@ class Axis:
 
 
 def _traced(geometry: Element) -> Array:
-    """(N, 4) s, x, y and heading."""
+    """Return s, x, y and heading (N, 4) along one <geometry>."""
     length, heading = number(geometry, "length"), number(geometry, "hdg")
     shape = next((each for each in geometry if each.tag in _SHAPES), None)
     if shape is None:
@@ -93,7 +93,7 @@ def _traced(geometry: Element) -> Array:
 
 
 def _clothoid(shape: Element, s: Array) -> tuple[Array, Array, Array]:
-    """Lines and arcs too: each step is the chord of an arc."""
+    """Return the local u, v and heading at `s` along a line, arc or spiral, stepping by chords of arcs."""
     names = {"line": (), "arc": ("curvature", "curvature"), "spiral": ("curvStart", "curvEnd")}[shape.tag]
     first, last = [number(shape, name) for name in names] or (0.0, 0.0)
     if max(abs(first), abs(last)) * min(s[-1], 1.0) > _TIGHTEST:
@@ -109,7 +109,7 @@ def _clothoid(shape: Element, s: Array) -> tuple[Array, Array, Array]:
 
 
 def _cubic(shape: Element, s: Array) -> tuple[Array, Array, Array]:
-    """Its parameter does not run evenly along it, as s does."""
+    """Return the local u, v and heading at the arc lengths `s` along a poly3 or paramPoly3."""
     if shape.tag == "poly3":
         terms, p = np.array([[0.0, 1.0, 0.0, 0.0], [number(shape, k) for k in "abcd"]]).T, s
     else:

@@ -10,9 +10,9 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.maps.drafts.draft import Draft, Lane, Paint, Side, check_size
 from gtns_env.maps.lane_map import LEFT, RIGHT, Use
 from gtns_env.maps.opendrive.curves import Axis, Cubics
+from gtns_env.maps.raw.raw_map import Paint, RawBorder, RawLane, RawMap, check_size
 from gtns_env.maps.xml_files import number, whole, word
 
 _STEP = 0.5  # metres
@@ -37,14 +37,18 @@ _UNPAINTED = ("none", "grass", "edge")
 
 
 class Stretch(NamedTuple):
+    """The part of a road from s = `start` to `end`, in one lane section. Each lane of it is one raw lane."""
+
     start: float
     end: float
     section: int
     elements: dict[int, Element]  # by OpenDRIVE's lane id
-    keys: dict[tuple[int, bool], int]  # the draft's lanes, by lane id and whether they run along s
+    keys: dict[tuple[int, bool], int]  # the raw map's lanes, by lane id and whether they run along s
 
 
-class Road(NamedTuple):
+class OpenDriveRoad(NamedTuple):
+    """One <road>, with its coordinate frame and the stretches that it is cut into."""
+
     element: Element
     axis: Axis
     stretches: list[Stretch]
@@ -55,8 +59,8 @@ def in_junction(road: Element) -> bool:
     return word(road, "junction", "-1") != "-1"
 
 
-def read_road(element: Element, cuts: Iterable[float], draft: Draft) -> Road:
-    """Add a road's lanes to the draft. `cuts` are further values of s at which its law changes."""
+def read_road(element: Element, cuts: Iterable[float], raw: RawMap) -> OpenDriveRoad:
+    """Add a road's lanes to the raw map. `cuts` are further values of s at which its rules change."""
     axis, offset = Axis(element), Cubics(element.findall("lanes/laneOffset"))
     sections = sorted(element.findall("lanes/laneSection"), key=lambda each: number(each, "s"))
     if not sections:
@@ -64,7 +68,7 @@ def read_road(element: Element, cuts: Iterable[float], draft: Draft) -> Road:
     if any(word(each, "singleSide") == "true" for each in sections):
         raise GtnsError("it has a singleSide <laneSection>. Export the map with both sides in each section.")
     origins = [min(max(number(each, "s"), 0.0), axis.length) for each in sections]
-    road = Road(element, axis, [], origins)
+    road = OpenDriveRoad(element, axis, [], origins)
     # No stretch turns far enough to pass over itself.
     turned = np.cumsum(np.abs(np.diff(axis.heading(axis.s)))) // (1.1 * math.pi)
     changes = np.sort([*cuts, *axis.s[1:-1][np.diff(turned) > 0]])
@@ -81,18 +85,19 @@ def read_road(element: Element, cuts: Iterable[float], draft: Draft) -> Road:
         check_size(len(road.stretches) + len(spans), 0.0)
         for a, b in spans:
             road.stretches.append(Stretch(a, b, k, lanes, {}))
-            _add_lanes(road, road.stretches[-1], offset, draft)
+            _add_lanes(road, road.stretches[-1], offset, raw)
     return road
 
 
 def in_force(records: Iterable[Element], at: float, start: str = "sOffset") -> list[Element]:
-    """The records that begin last, of those that have begun."""
+    """Return the records that apply at `at`: those that begin last, of all that have begun."""
     begun = [(s, each) for each in records if (s := number(each, start, 0.0)) <= at]
     latest = max((s for s, _ in begun), default=0.0)
     return [each for s, each in begun if s == latest]
 
 
 def _changes(lane: Element) -> list[float]:
+    """Return the offsets in its section at which a lane's marking, speed limit or access changes."""
     marks = [
         (number(m, "sOffset", 0.0), word(m, "type"), word(m, "laneChange")) for m in lane.findall("roadMark")
     ]
@@ -101,6 +106,7 @@ def _changes(lane: Element) -> list[float]:
 
 
 def _spans(start: float, end: float, cuts: list[float]) -> list[tuple[float, float]]:
+    """Split a range of s at `cuts` that are over `_SHORTEST` apart, into spans of at most `_LONGEST`."""
     ends = [start]
     for cut in [*sorted(s for s in cuts if s < end - _SHORTEST), end]:
         if cut == end or cut > ends[-1] + _SHORTEST:
@@ -110,7 +116,8 @@ def _spans(start: float, end: float, cuts: list[float]) -> list[tuple[float, flo
     return list(pairwise(ends))
 
 
-def _add_lanes(road: Road, stretch: Stretch, offset: Cubics, draft: Draft) -> None:
+def _add_lanes(road: OpenDriveRoad, stretch: Stretch, offset: Cubics, raw: RawMap) -> None:
+    """Add one stretch's lanes to the raw map, with their markings and neighbours, and record their keys."""
     s = np.linspace(stretch.start, stretch.end, max(math.ceil((stretch.end - stretch.start) / _STEP), 2) + 1)
     origin, elements = road.origins[stretch.section], stretch.elements
     at = (stretch.start + stretch.end) / 2 - origin
@@ -134,30 +141,33 @@ def _add_lanes(road: Road, stretch: Stretch, offset: Cubics, draft: Draft) -> No
             lines[k] = {RIGHT: order[index - 1], LEFT: k} if k > 0 else {RIGHT: k, LEFT: order[index + 1]}
             if (outer[lines[k][LEFT]] - outer[lines[k][RIGHT]]).max() > _NARROWEST:
                 is_reversed = word(elements[k], "direction") == "reversed"
-                made[k] = (len(draft.lanes) + len(made) + 1, ((k < 0) != keeps_left) != is_reversed)
+                made[k] = (len(raw.lanes) + len(made) + 1, ((k < 0) != keeps_left) != is_reversed)
     row = [k for k in order if k in made]
     for index, k in enumerate(row):
         key, forward = made[k]
         sides = {}
         for side, line in lines[k].items():
             paint, crossable = _marking(marks.get(line), line, side, in_junction(road.element))
-            sides[side] = Side(points[line], paint)
+            sides[side] = RawBorder(points[line], paint)
             other = row[index + side] if 0 <= index + side < len(row) else None
             if other is not None and np.abs(outer[line] - outer[lines[other][-side]]).max() <= _NARROWEST:
-                sides[side] = Side(points[line], paint, crossable, made[other][0], made[other][1] != forward)
-        lane = Lane(f"road {road.element.get('id', '')[:30].strip()} lane {k}", sides, uses[k])
+                sides[side] = RawBorder(
+                    points[line], paint, crossable, made[other][0], made[other][1] != forward
+                )
+        lane = RawLane(f"road {road.element.get('id', '')[:30].strip()} lane {k}", sides, uses[k])
         lane.in_junction, lane.is_ramp = in_junction(road.element), word(elements[k], "type") in _RAMPS
-        draft.add(key, lane if forward else lane.reversed())
+        raw.add(key, lane if forward else lane.reversed())
         stretch.keys[k, forward] = key
     for k in (k for k in row if k in two_way and uses[k] == "road"):
-        (key, forward), twin = made[k], len(draft.lanes) + 1
-        draft.add(twin, draft.lanes[key].reversed())
-        for each in draft.lanes[twin].sides.values():
+        (key, forward), twin = made[k], len(raw.lanes) + 1
+        raw.add(twin, raw.lanes[key].reversed())
+        for each in raw.lanes[twin].sides.values():
             each.oncoming = each.neighbour is not None and not each.oncoming
-        draft.lanes[key].twin, draft.lanes[twin].twin, stretch.keys[k, not forward] = twin, key, twin
+        raw.lanes[key].twin, raw.lanes[twin].twin, stretch.keys[k, not forward] = twin, key, twin
 
 
 def _outer_borders(elements: dict[int, Element], s: Array, origin: float, centre: Array) -> dict[int, Array]:
+    """Return t (N,) of each lane's outer border at `s` (N,), by lane id. Lane 0 has the `centre`."""
     outer = {0: centre}
     for side in (LEFT, RIGHT):
         t = centre
@@ -183,7 +193,7 @@ def _use(lane: Element, at: float) -> Use:
 
 
 def _marking(mark: Element | None, line: int, side: int, in_junction: bool) -> tuple[Paint, bool]:
-    """The paint of the line on the outside of lane `line`, and whether it may be crossed toward `side`."""
+    """Return the paint on the outside of lane `line`, and whether it may be crossed toward `side`."""
     if mark is None:
         return "none", not in_junction
     # A double line is named from the inside out, and the centre line from left to right.

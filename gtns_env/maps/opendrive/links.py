@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.maps.drafts.draft import Draft, Priority
-from gtns_env.maps.opendrive.lanes import Road, Stretch
+from gtns_env.maps.opendrive.lanes import OpenDriveRoad, Stretch
+from gtns_env.maps.raw.raw_map import Priority, RawMap
 from gtns_env.maps.xml_files import listed, whole, word
 
 #: A stretch, a lane's id in it, and whether its end at the higher s is meant
@@ -17,28 +17,31 @@ _End = tuple[Stretch, int, bool]
 _LINKS = {"predecessor": False, "successor": True}
 
 
-def link(root: Element, roads: dict[str, Road], draft: Draft) -> None:
-    """The file says which ends touch. Who drives from which to which follows from the lanes' directions."""
+def link(root: Element, roads: dict[str, OpenDriveRoad], raw: RawMap) -> None:
+    """Add the lanes' successors and the junctions' priorities to the raw map.
+
+    The file says which ends touch. Who drives from which to which follows from the lanes' directions.
+    """
     missing: list[str] = []
     contacts = [pair for road in roads.values() for pair in (*_along(road), *_onward(road, roads, missing))]
     for junction in root.findall("junction"):
         contacts += _through(junction, roads, missing)
         for rule in junction.findall("priority"):
             low, high = (_keys(roads.get(name_of(rule, rank))) for rank in ("low", "high"))
-            draft.priorities.append(Priority(low, high, under_lights=False))
+            raw.priorities.append(Priority(low, high, under_lights=False))
     for pair in contacts:
         for (before, a, a_end), (after, b, b_end) in (pair, pair[::-1]):
             if (a, a_end) in before.keys and (b, not b_end) in after.keys:
-                draft.lanes[before.keys[a, a_end]].successors.add(after.keys[b, not b_end])
+                raw.lanes[before.keys[a, a_end]].successors.add(after.keys[b, not b_end])
     if missing:
-        draft.notes.append(f"Links lead to roads {listed(missing)}, which are not in the file.")
+        raw.notes.append(f"Links lead to roads {listed(missing)}, which are not in the file.")
 
 
 def name_of(element: Element, attribute: str) -> str:
     return element.get(attribute, "").strip()
 
 
-def _keys(road: Road | None) -> frozenset[int]:
+def _keys(road: OpenDriveRoad | None) -> frozenset[int]:
     return frozenset(key for each in (road.stretches if road else ()) for key in each.keys.values())
 
 
@@ -47,7 +50,8 @@ def _linked(stretch: Stretch, tag: str) -> Iterator[tuple[int, int]]:
         yield from ((k, whole(each, "id")) for each in lane.findall(f"link/{tag}"))
 
 
-def _along(road: Road) -> Iterator[tuple[_End, _End]]:
+def _along(road: OpenDriveRoad) -> Iterator[tuple[_End, _End]]:
+    """Yield the pairs of lane ends that touch between consecutive stretches of a road."""
     for a, b in pairwise(road.stretches):
         if a.section == b.section:
             pairs = [(k, k) for k in a.elements]
@@ -56,7 +60,10 @@ def _along(road: Road) -> Iterator[tuple[_End, _End]]:
         yield from (((a, i, True), (b, j, False)) for i, j in pairs)
 
 
-def _onward(road: Road, roads: dict[str, Road], missing: list[str]) -> Iterator[tuple[_End, _End]]:
+def _onward(
+    road: OpenDriveRoad, roads: dict[str, OpenDriveRoad], missing: list[str]
+) -> Iterator[tuple[_End, _End]]:
+    """Yield the pairs of lane ends that touch between a road and the roads that it links to."""
     for tag, end in _LINKS.items():
         for each in road.element.findall(f"link/{tag}"):
             if word(each, "elementType", "road") != "road":
@@ -72,11 +79,17 @@ def _onward(road: Road, roads: dict[str, Road], missing: list[str]) -> Iterator[
 
 
 def _ends(element: Element) -> list[bool]:
-    """Both, if the file does not say. Links between ends that don't touch are dropped later."""
+    """Return the ends that a link's contact point means, True for that at the higher s.
+
+    If the file does not say, both are meant. Links between ends that don't touch are dropped later.
+    """
     return {"start": [False], "end": [True]}.get(word(element, "contactPoint"), [False, True])
 
 
-def _through(junction: Element, roads: dict[str, Road], missing: list[str]) -> Iterator[tuple[_End, _End]]:
+def _through(
+    junction: Element, roads: dict[str, OpenDriveRoad], missing: list[str]
+) -> Iterator[tuple[_End, _End]]:
+    """Yield the pairs of lane ends that a junction's connections join."""
     for connection in junction.findall("connection"):
         names = (
             name_of(connection, "incomingRoad"),
@@ -103,7 +116,7 @@ def _through(junction: Element, roads: dict[str, Road], missing: list[str]) -> I
                 )
 
 
-def _gap(a: Road, a_end: bool, b: Road, b_end: bool) -> float:
+def _gap(a: OpenDriveRoad, a_end: bool, b: OpenDriveRoad, b_end: bool) -> float:
     here, there = (
         road.axis.points(road.axis.s[[-end]], np.zeros(1))[0] for road, end in ((a, a_end), (b, b_end))
     )

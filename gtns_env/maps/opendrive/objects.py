@@ -9,9 +9,9 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.maps.drafts.draft import Draft, Lane, Obstacle, Side
 from gtns_env.maps.lane_map import LEFT, RIGHT
 from gtns_env.maps.opendrive.curves import Axis
+from gtns_env.maps.raw.raw_map import RawBorder, RawLane, RawMap, RawObstacle
 from gtns_env.maps.xml_files import number, word
 
 MAX_CORNERS = 200_000
@@ -25,25 +25,26 @@ _PANEL = 5.0  # metres: the pieces of a continuous barrier
 _THINNEST = 0.1  # metres
 
 
-def read_objects(road: Element, axis: Axis, draft: Draft) -> None:
+def read_objects(road: Element, axis: Axis, raw: RawMap) -> None:
     for each in road.findall("objects/object"):
         kind = word(each, "type")
         if kind == "crosswalk":
             for outline, ground in _outlines(each, axis):
-                _add_crosswalk(outline, ground, draft)
+                _add_crosswalk(outline, ground, raw)
         elif kind not in _FLAT and _is_in_the_way(each, kind in _SOLID):
             for outline, ground in _outlines(each, axis):
-                draft.obstacles.append(Obstacle(outline, ground, overhangs=kind not in _SOLID))
+                raw.obstacles.append(RawObstacle(outline, ground, overhangs=kind not in _SOLID))
 
 
 def _is_in_the_way(thing: Element, is_solid: bool) -> bool:
+    """Return whether an object is too high to drive over, and begins too low to drive under."""
     heights = [number(e, k) for e in thing.iter() for k in ("height", "heightStart") if e.get(k) is not None]
     foot = number(thing, "zOffset", 0.0)
     return foot < _OVERHEAD and (foot + max(heights) > _LOWEST if any(heights) else is_solid)
 
 
 def check_objects(root: Element) -> None:
-    """A few bytes of <repeat> can ask for millions."""
+    """Refuse objects with too many corners in all, since a few bytes of <repeat> can ask for millions."""
     corners = 0.0
     for road in root.findall("road"):
         for thing in road.findall("objects/object"):
@@ -57,7 +58,7 @@ def check_objects(root: Element) -> None:
 
 
 def _outlines(thing: Element, axis: Axis) -> Iterator[tuple[Array, float]]:
-    """Each copy's outline, and the height of the road under it."""
+    """Yield the outline (N, 2) of each copy of an object, and the height of the road under it."""
     width, length = (number(thing, k, 0.0) or 2 * number(thing, "radius", 0.0) for k in ("width", "length"))
     t, repeats = number(thing, "t"), thing.findall("repeat")
     if not repeats:
@@ -89,6 +90,7 @@ def _outlines(thing: Element, axis: Axis) -> Iterator[tuple[Array, float]]:
 def _placed(
     thing: Element, axis: Axis, s: float, t: float, length: float, width: float
 ) -> Iterator[tuple[Array, float]]:
+    """Yield the outlines of one copy at (s, t), with the road's height: its own, or else a box or circle."""
     x, y, ground = _point(axis, s, t)
     heading = float(axis.heading(np.array([s]))[0]) + number(thing, "hdg", 0.0)
 
@@ -97,7 +99,7 @@ def _placed(
             heading
         )
 
-    drawn = [
+    outlines = [
         [
             local(number(c, "u"), number(c, "v"))
             if c.tag == "cornerLocal"
@@ -107,27 +109,27 @@ def _placed(
         ]
         for outline in thing.findall("outline") + thing.findall("outlines/outline")
     ]
-    if not any(len(corners) > 2 for corners in drawn) and max(length, width) > 0:
+    if not any(len(corners) > 2 for corners in outlines) and max(length, width) > 0:
         u, v = max(length, _THINNEST) / 2, max(width, _THINNEST) / 2
-        drawn = [[local(u, v), local(-u, v), local(-u, -v), local(u, -v)]]
+        outlines = [[local(u, v), local(-u, v), local(-u, -v), local(u, -v)]]
         if number(thing, "radius", 0.0) > 0 and not number(thing, "length", 0.0):
-            drawn = [
+            outlines = [
                 [local(u * math.cos(k * math.tau / 16), u * math.sin(k * math.tau / 16)) for k in range(16)]
             ]
-    yield from ((np.array(corners), ground) for corners in drawn if len(corners) > 2)
+    yield from ((np.array(corners), ground) for corners in outlines if len(corners) > 2)
 
 
 def _point(axis: Axis, s: float, t: float) -> tuple[float, ...]:
     return tuple(axis.points(np.array([s]), np.array([t]))[0].tolist())
 
 
-def _add_crosswalk(outline: Array, ground: float, draft: Draft) -> None:
-    """People walk along the long side of the rectangle round it."""
+def _add_crosswalk(outline: Array, ground: float, raw: RawMap) -> None:
+    """Add a crosswalk that runs along the long side of the smallest rectangle around an outline."""
     box = shapely.oriented_envelope(shapely.MultiPoint(outline))
     if box.area:
         corners = shapely.get_coordinates(shapely.orient_polygons(box))[:4]
         if math.dist(corners[0], corners[1]) < math.dist(corners[1], corners[2]):
             corners = np.roll(corners, -1, axis=0)
         corners = np.column_stack([corners, np.full(4, ground)])
-        sides = {RIGHT: Side(corners[:2]), LEFT: Side(corners[:1:-1])}
-        draft.add(len(draft.lanes) + 1, Lane("a crosswalk", sides, "crosswalk"))
+        sides = {RIGHT: RawBorder(corners[:2]), LEFT: RawBorder(corners[:1:-1])}
+        raw.add(len(raw.lanes) + 1, RawLane("a crosswalk", sides, "crosswalk"))

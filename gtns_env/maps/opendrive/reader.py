@@ -1,18 +1,18 @@
-"""From an OpenDRIVE tree to a draft."""
+"""Parsing an OpenDRIVE tree into a raw map."""
 
 from xml.etree.ElementTree import Element
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
-from gtns_env.maps.drafts.draft import Draft, check_size
-from gtns_env.maps.opendrive.lanes import Road, read_road
+from gtns_env.maps.opendrive.lanes import OpenDriveRoad, read_road
 from gtns_env.maps.opendrive.links import link, name_of
 from gtns_env.maps.opendrive.objects import check_objects, read_objects
 from gtns_env.maps.opendrive.signals import apply_law, limit_changes, signals_of
+from gtns_env.maps.raw.raw_map import RawMap, check_size
 from gtns_env.maps.xml_files import listed, number, word
 
 
-def draft_opendrive(root: Element) -> Draft:
+def parse_opendrive(root: Element) -> RawMap:
     elements = root.findall("road")
     if not elements:
         raise GtnsError("it has no <road>. Give a map with one.")
@@ -21,26 +21,26 @@ def draft_opendrive(root: Element) -> Draft:
     check_size(len(elements), sum(map(_length, elements)))
     check_objects(root)
     on_the_left = [word(each, "rule") == "lht" for each in elements]
-    draft = Draft(keeps_left=2 * sum(on_the_left) > len(elements))
+    raw = RawMap(keeps_left=2 * sum(on_the_left) > len(elements))
     every = {name_of(each, "id"): each for each in root.findall("road/signals/signal")}
-    draft.right_before_left = any(word(each, "type") == "102" for each in every.values())
-    roads: dict[str, Road] = {}
+    raw.right_before_left = any(word(each, "type") == "102" for each in every.values())
+    roads: dict[str, OpenDriveRoad] = {}
     ignored, beyond = list[str](), list[str]()
     for element in elements:
         with blame(f"road {(name := name_of(element, 'id'))[:30]}"):
             if name in roads:
                 raise GtnsError("two roads have this id. Give each its own.")
             signals = signals_of(element, every, ignored)
-            roads[name] = read_road(element, limit_changes(element, signals), draft)
-            beyond += apply_law(roads[name], signals, draft)
-            read_objects(element, roads[name].axis, draft)
-    link(root, roads, draft)
+            roads[name] = read_road(element, limit_changes(element, signals), raw)
+            beyond += apply_law(roads[name], signals, raw)
+            read_objects(element, roads[name].axis, raw)
+    link(root, roads, raw)
     turning = [
         name
         for name, road in roads.items()
         for each in road.stretches
         for (k, _), key in each.keys.items()
-        if word(each.elements[k], "type") == "bidirectional" and draft.lanes[key].use != "road"
+        if word(each.elements[k], "type") == "bidirectional" and raw.lanes[key].use != "road"
     ]
     for names, note in (
         (turning, "The bidirectional centre lanes of roads {} are closed to cars."),
@@ -48,10 +48,10 @@ def draft_opendrive(root: Element) -> Draft:
         (beyond, "Lights {} stand just past a junction. Cars that leave it do not stop for them."),
     ):
         if names:
-            draft.notes.append(note.format(listed(names)))
+            raw.notes.append(note.format(listed(names)))
     if len(set(on_the_left)) > 1:
-        draft.notes.append("Some roads keep left and some right. Right of way follows the greater number.")
-    return draft
+        raw.notes.append("Some roads keep left and some right. Right of way follows the greater number.")
+    return raw
 
 
 def _length(road: Element) -> float:

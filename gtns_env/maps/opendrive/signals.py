@@ -9,10 +9,10 @@ import numpy as np
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.geometry.lines import sampled
-from gtns_env.maps.drafts.draft import Control, Draft, Lane, Stop
 from gtns_env.maps.limits import speed_of
-from gtns_env.maps.opendrive.lanes import Road, Stretch, in_force, in_junction
+from gtns_env.maps.opendrive.lanes import OpenDriveRoad, Stretch, in_force, in_junction
 from gtns_env.maps.opendrive.links import name_of
+from gtns_env.maps.raw.raw_map import Control, RawLane, RawMap, RawStop
 from gtns_env.maps.xml_files import number, whole, word
 
 _MEANINGS = {
@@ -31,13 +31,18 @@ _NEAR = 20.0  # metres between a sign and the line or junction that it belongs t
 
 
 class Signal(NamedTuple):
+    """A sign, light or painted stop line, `s` metres along a road."""
+
     meaning: str
     s: float
     place: Element  # the <signal>, or a <signalReference> to it
     signal: Element
 
     def holds(self, lane: int, forward: bool) -> bool:
-        """Some files give a range of lanes that runs against the orientation. The range counts."""
+        """Return whether the signal applies to a lane that runs along s, if `forward`, or against it.
+
+        Some files give a range of lanes that runs against the orientation. The range then counts.
+        """
         ranges = [sorted((whole(v, "fromLane"), whole(v, "toLane"))) for v in self.place.findall("validity")]
         faces = word(self.place, "orientation") != ("-" if forward else "+")
         if not ranges:
@@ -46,6 +51,7 @@ class Signal(NamedTuple):
 
 
 def signals_of(road: Element, every: dict[str, Element], ignored: list[str]) -> list[Signal]:
+    """Return a road's signals and painted stop lines, and add the types of unknown signals to `ignored`."""
     found = []
     for place in road.findall("signals/signal") + road.findall("signals/signalReference"):
         signal = place if place.tag == "signal" else every.get(name_of(place, "id"))
@@ -70,15 +76,16 @@ def signals_of(road: Element, every: dict[str, Element], ignored: list[str]) -> 
 
 
 def limit_changes(road: Element, signals: list[Signal]) -> list[float]:
+    """Return the values of s at which a road's speed limit may change."""
     signed = [each.s for each in signals if each.meaning in ("limit", "no limit")]
     return signed + [number(each, "s", 0.0) for each in road.findall("type")]
 
 
-def apply_law(road: Road, signals: list[Signal], draft: Draft) -> Iterator[str]:
-    """Give a road's lanes their limits and stops. Yields the ids of lights that were left out."""
+def apply_law(road: OpenDriveRoad, signals: list[Signal], raw: RawMap) -> Iterator[str]:
+    """Give a road's lanes their limits and stops, and yield the ids of the lights that were left out."""
     for stretch in road.stretches:
         for (k, forward), key in stretch.keys.items():
-            if (lane := draft.lanes[key]).use != "road":
+            if (lane := raw.lanes[key]).use != "road":
                 continue
             own = [each for each in signals if each.holds(k, forward)]
             _set_limit(road, stretch, k, forward, own, lane)
@@ -95,11 +102,14 @@ def apply_law(road: Road, signals: list[Signal], draft: Draft) -> Iterator[str]:
                     line = sampled(
                         ends, np.linspace(0, 1, len(ends)), np.array([share if forward else 1 - share])
                     )
-                    lane.stops.append(Stop(_CONTROLS[signal.meaning], line.reshape(2, 2)))
+                    lane.stops.append(RawStop(_CONTROLS[signal.meaning], line.reshape(2, 2)))
 
 
-def _stop_at(road: Road, signal: Signal, own: list[Signal], forward: bool) -> float:
-    """At the painted line if there is one. In a junction, a pole may stand anywhere."""
+def _stop_at(road: OpenDriveRoad, signal: Signal, own: list[Signal], forward: bool) -> float:
+    """Return the s at which cars stop for a signal: at a painted line nearby, or else at the signal.
+
+    Inside a junction a pole may stand anywhere, so without a line they stop at the road's entry.
+    """
     lines = [each.s for each in own if each.meaning == "line" and abs(each.s - signal.s) < _NEAR]
     entry = 0.0 if forward else road.axis.length
     s = min(
@@ -108,8 +118,8 @@ def _stop_at(road: Road, signal: Signal, own: list[Signal], forward: bool) -> fl
     return min(max(s, 0.0), road.axis.length)
 
 
-def _is_past_a_junction(road: Road, s: float, forward: bool) -> bool:
-    """A light on the far side of a junction is not one to stop at."""
+def _is_past_a_junction(road: OpenDriveRoad, s: float, forward: bool) -> bool:
+    """Return whether `s` lies just past a junction, where a light is not one to stop at."""
     ends = [("predecessor", s), ("successor", road.axis.length - s)][:: 1 if forward else -1]
     behind, ahead = (
         away
@@ -120,8 +130,10 @@ def _is_past_a_junction(road: Road, s: float, forward: bool) -> bool:
     return behind < min(_NEAR, ahead)
 
 
-def _set_limit(road: Road, stretch: Stretch, k: int, forward: bool, own: list[Signal], lane: Lane) -> None:
-    """A sign comes before the lane's own limit, and that before the road's."""
+def _set_limit(
+    road: OpenDriveRoad, stretch: Stretch, k: int, forward: bool, own: list[Signal], lane: RawLane
+) -> None:
+    """Set a lane's speed limit from the last sign passed, or else the lane's record, or else the road's."""
     middle, sense = (stretch.start + stretch.end) / 2, 1 if forward else -1
     records = [
         each for kind in in_force(road.element.findall("type"), middle, "s") for each in kind.findall("speed")

@@ -43,7 +43,9 @@ _MEANINGS = {word: meaning for meaning, words in _SYNONYMS.items() for word in w
 _EXAMPLE = "columns=x,y,right,left (or width for the whole width, and - for a column to skip)"
 
 
-class Columns(NamedTuple):
+class TrackColumns(NamedTuple):
+    """The centre line and the widths that were found in a track file's columns."""
+
     points: Array  # (N, 2) in metres
     sides: Array | None  # (N, 2) distances to the left and right edge
     notes: list[str]
@@ -51,13 +53,13 @@ class Columns(NamedTuple):
 
 
 def names_points(names: list[str]) -> bool:
-    """Whether a header names both coordinates."""
+    """Return whether a header names both coordinates."""
     found = {_meaning(name)[0] for name in names}
     return {"x", "y"} <= found or {"longitude", "latitude"} <= found
 
 
-def read_columns(table: Table, given: str | Sequence[str] | None) -> Columns:
-    """By the names that the user gave, else by the header, else by what the numbers look like."""
+def read_columns(table: Table, given: str | Sequence[str] | None) -> TrackColumns:
+    """Identify a table's columns by the `given` names, or else by its header, or else by its numbers."""
     notes: list[str] = []
     if given is not None:
         names = _given_names(given, table)
@@ -78,11 +80,11 @@ def read_columns(table: Table, given: str | Sequence[str] | None) -> Columns:
                 f"Mend it, or if that column is no width, set {_EXAMPLE}."
             )
     named = given is not None or names_points(table.header) or not table.header
-    return Columns(_points(found, notes), _sides(found, notes), notes, named)
+    return TrackColumns(_points(found, notes), _sides(found, notes), notes, named)
 
 
 def _meaning(name: str) -> tuple[str | None, float]:
-    """What a column's name stands for, and its unit in metres."""
+    """Return what a column's name stands for, or None, and its unit in metres."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
     unit = next((_METRES[word] for word in words if word in _METRES), 1.0)
     telling = [word for word in words if word not in _FILLERS and word not in _METRES]
@@ -114,6 +116,7 @@ def _given_names(given: str | Sequence[str], table: Table) -> list[str]:
 
 
 def _header_names(table: Table, notes: list[str]) -> list[str]:
+    """Return the header's names, aligned with the columns and with ambiguous ones resolved."""
     names, extra = list(table.header), table.width - len(table.header)
     if extra > 0 and not any("." in cell or "," in cell for row in table.cells for cell in row):
         raise GtnsError(
@@ -144,7 +147,7 @@ def _header_names(table: Table, notes: list[str]) -> list[str]:
 
 
 def _with_unsided_widths(names: list[str], notes: list[str]) -> list[str]:
-    """Two widths that name no side, such as w1 and w2, are in the usual order: right, then left."""
+    """Name two widths without a side, such as w1 and w2, in the usual order: right, then left."""
     bare = [re.sub(r"(?i)inner|outer|inside|outside|out", " ", name) for name in names]
     meanings = [_meaning(name)[0] for name in bare]
     if meanings.count("width") != 2 or {"left", "right"} & set(meanings):
@@ -159,6 +162,7 @@ def _with_unsided_widths(names: list[str], notes: list[str]) -> list[str]:
 
 
 def _guessed_names(table: Table) -> list[str]:
+    """Guess the columns' names from their numbers, with "-" for a column to skip."""
     numeric = table.numeric()
     if len(numeric) < 2:
         raise GtnsError(
@@ -178,7 +182,7 @@ def _counts_rows(values: Array) -> bool:
 
 
 def _is_running(first: Array, points: Array) -> bool:
-    """Whether a column is distance, time or a row number, and `points` the line that it runs along."""
+    """Return whether a column is distance, time or a row number along the line of `points` (N, 2)."""
     steps, lengths = np.diff(first), chords(points)
     if len(steps) < 2 or (steps[:-1] < 0).any() or not lengths.sum() or not steps.any():
         return False
@@ -194,7 +198,7 @@ def _is_running(first: Array, points: Array) -> bool:
 
 
 def _are_widths(points: Array, right: Array, left: Array) -> bool:
-    """Two widths are positive and alike; a heading and a speed are not."""
+    """Return whether two columns look like widths: positive, alike, and neither of them the heading."""
     if min(right.min(), left.min()) < 0 or not 0 < np.median(right) / 4 < np.median(left) < 4 * np.median(
         right
     ):

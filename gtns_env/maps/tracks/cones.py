@@ -38,11 +38,11 @@ _TAG_THEM = "Tag each cone blue (on the left) or yellow (on the right)."
 
 
 class ConeTrack(Track):
-    """A track between cones. However wide, it is laid out for small and slow cars."""
+    """A track between cones. However wide, it is meant for small and slow cars."""
 
 
 def cone_tags(table: Table) -> Array | None:
-    """Each row as "blue", "yellow", "orange", "start" or "other", if the table is a cone map."""
+    """Return "blue", "yellow", "orange", "start" or "other" for each row, or None if it is no cone map."""
     names = " ".join(table.header).lower()
     declared = "cone" in names or all(name in names for name in _EUFS_COLUMNS)
     for column in sorted(set(range(table.width)) - set(table.numeric())):
@@ -67,7 +67,7 @@ def cone_tags(table: Table) -> Array | None:
 def between_cones(
     points: Array, tags: Array, width: float | None, closed: bool | None, notes: list[str]
 ) -> Track:
-    """The track down the middle. A loop begins at the car's start, or else at the first blue cone."""
+    """Return the track midway between the cones. A loop begins at the car's start or the first blue cone."""
     blue, yellow = (_distinct(points[tags == colour]) for colour in ("blue", "yellow"))
     if min(len(blue), len(yellow)) < 3:
         raise GtnsError(
@@ -121,7 +121,7 @@ def _distinct(cones: Array) -> Array:
 
 
 def _corridors(blue: Array, yellow: Array) -> list[tuple[list[Gate], bool]]:
-    """Each run of gates in driving order, and whether it is a loop.
+    """Return each run of gates in driving order, and whether it is a loop.
 
     In the Delaunay triangulation, a triangle of both colours has two gates: a car enters by one of them and
     leaves by the other.
@@ -153,20 +153,20 @@ def _corridors(blue: Array, yellow: Array) -> list[tuple[list[Gate], bool]]:
 
 
 def _square_ends(gates: list[Gate], blue: Array, yellow: Array) -> list[Gate]:
-    """Without the gates that fan out from the last cone of one edge of an open stretch."""
+    """Drop the gates that fan out from the last cone of one edge, at either end of an open stretch."""
     spans = [float(np.hypot(*(blue[b] - yellow[y]))) for b, y in gates]
     square = np.flatnonzero(np.array(spans) <= 1.25 * np.median(spans))
     return gates[square[0] : square[-1] + 1]
 
 
 def _runs_into_itself(centre: Array, width: float) -> bool:
-    """Whether a line of even points, a quarter of a width apart, ends at a junction with its own middle."""
+    """Return whether a line of points a quarter of a width apart ends at a junction with its own middle."""
     ahead = shapely.LineString([centre[-1], centre[-1] + 2 * (centre[-1] - centre[-5])])
     return bool(shapely.dwithin(ahead, shapely.points(centre[8:-8]), width / 2).any())
 
 
 def _with_cones(cones: Array, edge: shapely.LineString, others: Array, reach: float) -> Array:
-    """An edge's cones in order, with those of `others` that stand along it."""
+    """Return an edge's cones in order, with those of `others` that stand within `reach` metres of it."""
     along = shapely.line_locate_point(edge, shapely.points(others))
     near = shapely.dwithin(edge, shapely.points(others), reach) & (along > 0) & (along < edge.length)
     cones = _distinct(np.vstack([cones, others[near]]))

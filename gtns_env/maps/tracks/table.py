@@ -34,7 +34,9 @@ _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ '])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|(,\d{3})+\.\d+|(\.\d{3})+,\d+)")
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
+    """One line of the file that is not blank, with its comment mark removed."""
+
     number: int
     text: str
     comment: bool
@@ -42,6 +44,8 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
+    """A text file's rows, split into cells that are still text."""
+
     header: list[str]  # empty if the file has none
     cells: list[list[str]]
     lines: list[int]  # where in the file each row is
@@ -49,7 +53,7 @@ class Table:
     skipped: list[int]  # lines above or below the rows that hold text
 
     def numeric(self) -> list[int]:
-        """The columns that hold numbers."""
+        """Return the indices of the columns that mostly hold numbers."""
         sample = self.cells[:: len(self.cells) // _SAMPLE + 1]
         counts = [sum(_is_number(_cell(row, k)) for row in sample) for k in range(self.width)]
         return [k for k, count in enumerate(counts) if count > len(sample) / 2]
@@ -58,11 +62,11 @@ class Table:
         return [_cell(row, column) for row in self.cells]
 
     def values(self, column: int) -> Array:
-        """A column, with NaN for each cell that is no number."""
+        """Return a column's numbers, with NaN for each cell that is no number."""
         return np.array([number(cell) for cell in self.texts(column)])
 
     def column(self, column: int, meaning: str) -> Array:
-        """A column that must hold a number in every row."""
+        """Return a column's numbers, and refuse a cell that is no number. Errors call it `meaning`."""
         values = self.values(column)
         for row in np.flatnonzero(np.isnan(values))[:1]:
             cell = _cell(self.cells[row], column)
@@ -74,7 +78,7 @@ class Table:
 
 
 def parse_table(text: str, is_header: Callable[[list[str]], bool]) -> Table:
-    """The rows that hold two or more numbers, and the names above them, commented or not."""
+    """Split a text into its rows of numbers and the header above them, which may be commented out."""
     lines = _lines(text)
     delimiter = _delimiter([line.text for line in lines if not line.comment])
     header, body = _split_header(lines, delimiter, is_header)
@@ -91,7 +95,7 @@ def parse_table(text: str, is_header: Callable[[list[str]], bool]) -> Table:
 
 
 def number(cell: str) -> float:
-    """The finite number in a cell, or NaN. A lone comma or point is the decimal mark."""
+    """Return the finite number in a cell, or NaN. A lone comma or point is the decimal mark."""
     if not _PLAIN.fullmatch(cell):
         cell = re.sub(r"^[='\"]+| ?m$|['\"]$", "", cell)  # spreadsheets' marks for text, and the unit
         if negative := _NEGATIVE.fullmatch(cell):
@@ -104,7 +108,7 @@ def number(cell: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def _lines(text: str) -> list[Line]:
+def _lines(text: str) -> list[TextLine]:
     if text.lstrip().startswith(("<", "{", "%PDF")):
         raise GtnsError("this is markup or JSON, not a table. Give a CSV with one x, y point a line.")
     lines = []
@@ -116,14 +120,14 @@ def _lines(text: str) -> list[Line]:
         if line.strip(' \t;,"|-:=[]') and not line.startswith("```"):
             mark = _COMMENT.match(line)
             content = line[mark.end() :] if mark else _unwrapped(_REMARK.sub("", line))
-            lines.append(Line(count, content, bool(mark)))
+            lines.append(TextLine(count, content, bool(mark)))
         if len(lines) > MAX_ROWS:
             raise GtnsError(f"over {MAX_ROWS:,} lines, which is the limit. Keep every tenth point, say.")
     return lines
 
 
 def _unwrapped(line: str) -> str:
-    """A row without the quotes of a spreadsheet that took it for one cell, or the brackets of a list."""
+    """Strip the quotes of a spreadsheet that took a row for one cell, or the brackets of a list."""
     bare = line.strip()
     if bare[0] == bare[-1] == '"' and '"' not in bare[1:-1].replace('""', ""):
         return bare[1:-1].replace('""', '"')
@@ -145,6 +149,7 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(texts: Sequence[str]) -> str:
+    """Return the delimiter that splits a sample of the lines into the greatest share of numbers."""
     sample = texts[:: len(texts) // _SAMPLE + 1]
 
     def fit(delimiter: str) -> tuple[int, float]:
@@ -162,12 +167,14 @@ def _delimiter(texts: Sequence[str]) -> str:
 
 
 def _split_header(
-    lines: list[Line], delimiter: str, is_header: Callable[[list[str]], bool]
-) -> tuple[list[str], list[Line]]:
-    def is_row(line: Line) -> bool:
+    lines: list[TextLine], delimiter: str, is_header: Callable[[list[str]], bool]
+) -> tuple[list[str], list[TextLine]]:
+    """Return the header's names, which may be none, and the lines from the first row on."""
+
+    def is_row(line: TextLine) -> bool:
         return not line.comment and _numbers_in(_split(line.text, delimiter)) >= 2
 
-    def names_in(line: Line) -> list[str]:
+    def names_in(line: TextLine) -> list[str]:
         # A commented header is often typed with another delimiter than the rows have.
         text = re.sub(r"\s+(?=[\[(])", "", re.sub(r"^\w+\s*:\s", "", line.text))
         forms = [_split(text, each) for each in (delimiter, "\t", ";", ",", " ")]
@@ -193,7 +200,7 @@ def _split_header(
 
 
 def _with_units(names: list[str], below: list[str]) -> list[str]:
-    """The names, joined to the row of units that may stand below them."""
+    """Return the names, joined to the row of units that may stand below them."""
     if len(below) != len(names):
         return names
     return [
@@ -201,7 +208,7 @@ def _with_units(names: list[str], below: list[str]) -> list[str]:
     ]
 
 
-def _check_ending(rows: list[tuple[Line, list[str]]], width: int, finished: bool) -> None:
+def _check_ending(rows: list[tuple[TextLine, list[str]]], width: int, finished: bool) -> None:
     """Refuse a file that stops in the middle of its last row, or of that row's last number."""
     last, cells = rows[-1]
     decimals = [len(re.sub(r"^[^.,]*[.,]?", "", row[-1])) for _, row in rows[-21:] if row]
@@ -214,12 +221,12 @@ def _check_ending(rows: list[tuple[Line, list[str]]], width: int, finished: bool
 
 
 def _counting(count: int) -> list[list[str]]:
-    """The headers that pandas writes for columns without names."""
+    """Return the headers that pandas writes for columns without names."""
     return [[*map(str, range(count))], ["", *map(str, range(count - 1))]]
 
 
 def _is_remark(cells: list[str], usual: list[str]) -> bool:
-    """A title or a total: it begins with a word where the rows begin with a number."""
+    """Return whether a row is a title or a total, which begins with a word where rows have a number."""
     first = next(filter(None, cells), "")
     labelled = not _is_number(next(filter(None, usual), ""))
     return (

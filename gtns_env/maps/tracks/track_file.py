@@ -41,7 +41,7 @@ def load_track(
     width: float | None = None,
     closed: bool | None = None,
 ) -> Track:
-    """The track in the CSV file at `path`, with its `length` in metres and whether it is `closed`.
+    """Load the track in the CSV file at `path`.
 
     `columns` names the file's columns in order, such as "s,x,y,right,left"; `width` replaces its widths,
     in metres; `closed` says whether it is a loop. Whatever has to be assumed is told in a warning.
@@ -60,7 +60,10 @@ def read_track(
     closed: bool | None = None,
     scale: str | None = None,
 ) -> tuple[Track, list[str]]:
-    """The track, and what was assumed. `scale` picks the width of a file that has none."""
+    """Return what `load_track` does, and notes on what was assumed.
+
+    `scale`, "model" or "full", picks the width for a file that has none.
+    """
     if not isinstance(path, str | os.PathLike):
         raise GtnsError(f"Can't read a track from {path!r}. Give the path of a CSV file.")
     text = read_text(os.path.expanduser(path))  # noqa: PTH111 (messages keep the path as it was given)
@@ -99,6 +102,7 @@ def _check_extent(points: Array, lines: list[int]) -> None:
 def _sides(
     points: Array, sides: Array | None, width: float | None, scale: str | None, notes: list[str]
 ) -> Array:
+    """Return the left and right widths (N, 2): by `width`, or else the file's, or else the scale's usual."""
     if width is not None:
         return np.full_like(points, width / 2)
     if sides is not None and sides.any():
@@ -118,6 +122,7 @@ def _sides(
 
 
 def _track(rows: Array, closed: bool | None, notes: list[str]) -> Track:
+    """Clean rows (N, 5) of x, y, left width, right width and line number into a track."""
     width = float(np.median(rows[:, 2] + rows[:, 3]))
     for line in rows[rows[:, 2] + rows[:, 3] == 0, 4][:1]:
         raise GtnsError(f"line {line:.0f}: the track has no width there. Mend that line, or set width.")
@@ -131,11 +136,11 @@ def _track(rows: Array, closed: bool | None, notes: list[str]) -> Track:
     if closed and len(lap) > 3 and np.abs(turns(np.vstack([lap[-2:], lap[:2]]))).min() > 2.6:
         lap = lap[:-1]  # the last point lies just past the first
     rows = _with_straights(lap, width, closed)
-    return _calmed(rows, width, closed, notes)
+    return _smoothed_track(rows, width, closed, notes)
 
 
 def _thinned(rows: Array, least: float) -> Array:
-    """Without the points that add nothing, as where a logging car stood still."""
+    """Drop the points within `least` metres of the last one kept, as where a logging car stood still."""
     points, kept = rows[:, :2].tolist(), [0]
     for k, point in enumerate(points):
         if math.dist(point, points[kept[-1]]) >= least:
@@ -167,7 +172,7 @@ def _check_course(rows: Array, width: float) -> None:
 
 
 def _direction(rows: Array, reach: float) -> Array:
-    """The unit vector from the first point to the first that is `reach` away, past any jitter."""
+    """Return the unit vector from the first point to the first that is `reach` away, past any jitter."""
     apart = rows[:, :2] - rows[0, :2]
     distances = np.hypot(*apart.T)
     first = np.argmax(distances >= min(reach, distances.max()))
@@ -175,7 +180,7 @@ def _direction(rows: Array, reach: float) -> Array:
 
 
 def _first_lap(rows: Array, width: float, notes: list[str]) -> Array:
-    """A log that passes its start again and goes on the same way, cut to one lap."""
+    """Cut a log to its first lap, if it passes its start again and goes on the same way."""
     apart, forward = rows[:, :2] - rows[0, :2], _direction(rows, width / 4)
     ahead, aside, distance = apart @ forward, apart @ [-forward[1], forward[0]], np.hypot(*apart.T)
     away = np.maximum.accumulate(distance) > distance.max() / 2
@@ -196,6 +201,7 @@ def _first_lap(rows: Array, width: float, notes: list[str]) -> Array:
 
 
 def _is_loop(rows: Array, width: float, notes: list[str]) -> bool:
+    """Return whether the gap from the last point to the first is small enough to close the track."""
     steps, back = chords(rows), rows[0, :2] - rows[-1, :2]
     gap, leaving, arriving = np.hypot(*back), _direction(rows, width / 4), -_direction(rows[::-1], width / 4)
     if gap < width / 50 or (gap <= 1.5 * np.median(steps) and len(rows) > 8):
@@ -211,7 +217,7 @@ def _is_loop(rows: Array, width: float, notes: list[str]) -> bool:
 
 
 def _with_straights(rows: Array, width: float, closed: bool) -> Array:
-    """With more points on long chords that end in a corner or among close points: a spline would bulge."""
+    """Add points on long chords that end in a corner or among close points, where a spline would bulge."""
     steps, at = chords(rows, closed), stations(rows, closed)
     padded = np.vstack([rows[-1:], rows, rows[:2]]) if closed else rows
     sharp = np.pad(np.abs(turns(padded)) > 0.9, 0 if closed else 1)
@@ -223,8 +229,8 @@ def _with_straights(rows: Array, width: float, closed: bool) -> Array:
     return sampled(ring(rows, closed), at, np.sort(np.concatenate([at[: len(rows)], *added])))
 
 
-def _calmed(rows: Array, width: float, closed: bool, notes: list[str]) -> Track:
-    """The track through the points. Jagged ones move toward their smooth course, no further than needed."""
+def _smoothed_track(rows: Array, width: float, closed: bool, notes: list[str]) -> Track:
+    """Return the track through the points, smoothing jagged ones no more than is needed."""
 
     def through(points: Array) -> Track:
         return Track(points, rows[:, 2], rows[:, 3], closed)
@@ -249,8 +255,10 @@ def _calmed(rows: Array, width: float, closed: bool, notes: list[str]) -> Track:
     low, high = 0.0, 1.0
     for _ in range(8):
         share = (low + high) / 2
-        calm = through(course + share * (rows[:, :2] - course)).length <= _ZIGZAG_KEPT * smooth_length
-        low, high = (share, high) if calm else (low, share)
+        smooth_enough = (
+            through(course + share * (rows[:, :2] - course)).length <= _ZIGZAG_KEPT * smooth_length
+        )
+        low, high = (share, high) if smooth_enough else (low, share)
     track = through(course + low * (rows[:, :2] - course))
     notes.append(
         f"The points are jagged, and were smoothed: {length:,.1f} m from point to point, "

@@ -1,4 +1,4 @@
-"""Whether a body touches a wall. The collision test sees only the walls that come near."""
+"""Collision tests between a body and walls, which run the exact test only on the walls that come near."""
 
 import math
 
@@ -14,20 +14,20 @@ _ROAMING = 6.0  # metres that a body may move before the walls near it are liste
 
 @kernel
 def stands_clear(poses: Array, shape: Shape, walls: Array) -> Array:
-    """(N,) which of the poses (x, y, heading) along a line touch no wall."""
+    """Return a mask (N,) of the poses (x, y, heading) at which a standing body touches no wall (W, 4)."""
     clear, motion = np.empty(len(poses), np.bool_), np.zeros((2, 4))
-    near, spot, count = np.empty(walls.shape), np.zeros(3), 0
+    near, disc, count = np.empty(walls.shape), np.zeros(3), 0
     for p in range(len(poses)):
         for column in range(3):
             motion[0, column] = motion[1, column] = poses[p, column]
-        count = list_near(walls, poses[p, 0], poses[p, 1], reach(shape) + 1.0, spot, near, count)
+        count = list_near(walls, poses[p, 0], poses[p, 1], reach(shape) + 1.0, disc, near, count)
         clear[p] = not touches(motion, shape, near, count)
     return clear
 
 
 @kernel
 def come_near(walls: Array, points: Array, distance: float) -> Array:
-    """(W,) which walls come within a distance of one of the points (N, 2)."""
+    """Return a mask (W,) of the walls that come within `distance` metres of one of the points (N, 2)."""
     near = np.zeros(len(walls), np.bool_)
     for w in range(len(walls)):
         for p in range(len(points)):
@@ -42,16 +42,17 @@ def come_near(walls: Array, points: Array, distance: float) -> Array:
 
 
 @subkernel
-def list_near(walls: Array, x: float, y: float, distance: float, spot: Array, near: Array, count: int) -> int:
-    """Makes the first rows of `near` hold all walls within a distance of a point, and says how many rows.
+def list_near(walls: Array, x: float, y: float, distance: float, disc: Array, near: Array, count: int) -> int:
+    """Put all walls within `distance` of (x, y) into the first rows of `near`, and return the row count.
 
-    The `count` rows that are there are kept if they will do. `spot` has the x, y and radius that they cover.
+    The list may hold farther walls too. `disc` has the x, y and radius that it covers, so that the `count`
+    rows of an earlier call are reused for as long as they cover the query.
     """
-    if math.sqrt((x - spot[0]) ** 2 + (y - spot[1]) ** 2) + distance <= spot[2]:
+    if math.sqrt((x - disc[0]) ** 2 + (y - disc[1]) ** 2) + distance <= disc[2]:
         return count
-    spot[0], spot[1], spot[2], count = x, y, distance + _ROAMING, 0
+    disc[0], disc[1], disc[2], count = x, y, distance + _ROAMING, 0
     for w in range(len(walls)):
-        if _squared_gap(walls[w, 0] - x, walls[w, 1] - y, walls[w, 2] - x, walls[w, 3] - y) <= spot[2] ** 2:
+        if _squared_gap(walls[w, 0] - x, walls[w, 1] - y, walls[w, 2] - x, walls[w, 3] - y) <= disc[2] ** 2:
             for column in range(walls.shape[1]):
                 near[count, column] = walls[w, column]
             count += 1
@@ -60,7 +61,7 @@ def list_near(walls: Array, x: float, y: float, distance: float, spot: Array, ne
 
 @inlined
 def _squared_gap(x0: float, y0: float, x1: float, y1: float) -> float:
-    """From the origin to a segment."""
+    """Return the squared distance from the origin to a segment."""
     dx, dy = x1 - x0, y1 - y0
     share = min(max(-(x0 * dx + y0 * dy) / (dx * dx + dy * dy + 1e-18), 0.0), 1.0)
     return (x0 + share * dx) ** 2 + (y0 + share * dy) ** 2
@@ -68,7 +69,7 @@ def _squared_gap(x0: float, y0: float, x1: float, y1: float) -> float:
 
 @subkernel
 def touches(motion: Array, shape: Shape, walls: Array, count: int) -> bool:
-    """Whether a motion (S, 4) touches one of the first `count` walls."""
+    """Return whether a body that makes a motion (S, 4) touches one of the first `count` walls."""
     x, y, heading = motion[len(motion) // 2, 0], motion[len(motion) // 2, 1], motion[len(motion) // 2, 2]
     cos, sin, corner = math.cos(heading), math.sin(heading), reach(shape)
     rear, front, half = min(shape[0] - shape[1], 0.0), shape[0] + shape[1], shape[2]

@@ -13,14 +13,14 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.collision import Shape, shape_of
 from gtns_env.roadmaps.lanes.clearance import stands_clear
-from gtns_env.roadmaps.lanes.strands import Strand
+from gtns_env.roadmaps.lanes.sequences import LaneletSequence
 from gtns_env.vehicles.vehicle import Vehicle
 
 DT = 1.0  # seconds that an edge lasts
 
 
 class Trip(NamedTuple):
-    """What one car needs of a map."""
+    """What one car needs of a map: its vehicle, start, route, range and speeds, in metres and m/s."""
 
     vehicle: Vehicle
     start: Array  # x, y and heading of the rear axle, and speed
@@ -36,20 +36,24 @@ class Trip(NamedTuple):
 
 
 class Row(NamedTuple):
-    strand: Strand
+    """The rear axle's pose on each of a corridor's N waylines, along one lane or one trip's lead-in."""
+
+    strand: LaneletSequence
     poses: Array  # (N, 5) x, y, heading, curvature and stretch on each wayline
-    along: Array  # (N,) distance along the strand's centre
+    along: Array  # (N,) distance along the lane sequence's centre
     present: Array  # (N,)
     leaves: bool  # it ends at the map's edge
     base: int  # the row itself, or the one that a lead-in leads onto
     joins: int = 0  # the wayline from which on the two are the same
 
     def lanelets(self, ahead: Array | float = 0.0) -> Array:
-        """(N,) the index in the strand of the lanelet so many metres ahead of each pose."""
+        """Return the index (N,) in the lane sequence of the lanelet `ahead` metres ahead of each pose."""
         return np.searchsorted(self.strand.joints[1:-1], self.along + ahead, "right")
 
 
 class LaneChange(NamedTuple):
+    """A lawful change from row `source` to row `target`, which lies on its `side`, `LEFT` or `RIGHT`."""
+
     source: int
     target: int
     side: int
@@ -57,7 +61,7 @@ class LaneChange(NamedTuple):
 
 
 class TripRows(NamedTuple):
-    """One trip's part of a corridor."""
+    """The rows of a corridor that one trip may use, and its start on them."""
 
     lead_in: int  # a row: its own, or its lane's if it starts on a vertex of that
     level: int | None  # of its start, unless that is between levels
@@ -69,6 +73,8 @@ class TripRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Corridor:
+    """The rows that some trips share, the lane changes between them, and the walls nearby."""
+
     rows: list[Row]
     crossings: list[LaneChange]
     ways: list[TripRows]
@@ -79,10 +85,11 @@ class Corridor:
 
     @property
     def spacing(self) -> float:
+        """Return the metres between waylines on the longest lane."""
         return self.speed_step * DT / 2
 
     def free(self, body: Array) -> Array:
-        """(rows, N) where a lane is there, and a body standing in it touches no wall."""
+        """Return a mask (rows, N) of where a lane exists and a body standing in it touches no wall."""
         key = shape_of(body)
         if key not in self._free:
             clear = stands_clear(np.concatenate([row.poses for row in self.rows]), key, self.walls)

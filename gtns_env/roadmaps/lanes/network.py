@@ -1,4 +1,4 @@
-"""The lanelets of a map as a graph. Files link lanelets wrongly, so each link is held against geometry."""
+"""The lanelets of a map as a graph. Files link lanelets wrongly, so links are checked against geometry."""
 
 import heapq
 import math
@@ -23,6 +23,8 @@ _MISFIT = 8.0  # and so does each metre, or each sixth of a radian, by which a c
 
 
 class Network:
+    """The routing graph of a lane map, with cached geometric queries. A `key` is a lanelet's id."""
+
     def __init__(self, lane_map: LaneMap) -> None:
         self.lane_map, self.lanelets = lane_map, lane_map.by_id
         self._successors: dict[int, list[int]] = {}
@@ -36,7 +38,7 @@ class Network:
         return self.lanelets[key].use == "road"
 
     def centre(self, key: int) -> tuple[Array, Array]:
-        """A lanelet's centre line without repeated points, and the distance along it to each."""
+        """Return a lanelet's centre line (N, 2) without repeated points, and the metres (N,) to each."""
         if key not in self._centres:
             points = self.lanelets[key].centre
             points = points[distinct_from_previous(points)]
@@ -44,7 +46,7 @@ class Network:
         return self._centres[key]
 
     def locate(self, key: int, x: float, y: float) -> tuple[float, float, float]:
-        """How far along a lanelet a point is, how far from its centre line, and the heading there."""
+        """Return a point's metres along a lanelet, its metres from the centre line, and the heading there."""
         points, at = self.centre(key)
         steps, apart = np.diff(points, axis=0), [x, y] - points[:-1]
         share = np.clip((apart * steps).sum(axis=1) / np.diff(at) ** 2, 0.0, 1.0)
@@ -54,7 +56,10 @@ class Network:
         return float(along), float(distances[k]), math.atan2(steps[k, 1], steps[k, 0])
 
     def successors(self, key: int) -> list[int]:
-        """Those that a car may enter, the straightest first. Only a car on a closed lane may stay on one."""
+        """Return the successors that a car may enter, the straightest first.
+
+        Closed lanelets are listed only for a car that is on a closed one, and come last.
+        """
         if key not in self._successors:
             found = [each for each in self._linked[key] if self.is_open(each) or not self.is_open(key)]
             found.sort(key=lambda each: (not self.is_open(each), self._turn(key, each), each))
@@ -62,17 +67,18 @@ class Network:
         return self._successors[key][:]
 
     def predecessor(self, key: int) -> int | None:
+        """Return the straightest open lanelet that leads into this one, or None."""
         found = [each for each in self._ids if key in self._linked[each] and self.is_open(each)]
         return min(found, key=lambda each: (self._turn(each, each), each), default=None)
 
     def beside(self, key: int, side: int, *, oncoming: bool = False) -> int | None:
-        """The neighbour on that side, of any use, if it runs that way."""
+        """Return the neighbour on a side, of any use, or None unless its direction matches `oncoming`."""
         if (key, side) not in self._beside:
             self._beside[key, side] = self._neighbour(self.lanelets[key], side)
         return self._beside[key, side] if self.lanelets[key].border(side).oncoming == oncoming else None
 
     def under(self, x: float, y: float, heading: float, verge: float = _VERGE) -> dict[int, float]:
-        """The lanelets that a car there may be on, each with how badly it fits, in metres of route."""
+        """Return the lanelets that a car at this pose may be on, each with its misfit in metres of route."""
         found, point = {}, shapely.Point(x, y)
         for k in sorted(self._tree.query(point, "dwithin", verge)):
             _, distance, direction = self.locate(self._ids[k], x, y)
@@ -83,18 +89,20 @@ class Network:
         return found
 
     def covers(self, x: float, y: float) -> bool:
+        """Return whether a point lies on any open lanelet."""
         return any(self.is_open(self._ids[k]) for k in self._tree.query(shapely.Point(x, y), "intersects"))
 
     def holds(self, key: int, x: float, y: float) -> bool:
+        """Return whether a point lies on this lanelet."""
         return bool(shapely.intersects_xy(self._tree.geometries[self._ids.index(key)], x, y))
 
     def stop_lines(self, key: int, onward: Sequence[int]) -> list[StopLine]:
-        """Those of a lanelet that hold for a car which goes on by these lanelets; all, if it is not known."""
+        """Return a lanelet's stop lines that apply to a car bound for `onward`, or all if that is empty."""
         lines = self.lanelets[key].stop_lines
         return [line for line in lines if not (line.toward and onward) or set(line.toward) & set(onward)]
 
     def through(self, area: Any) -> list[int]:
-        """The open lanelets that lead through an area, or else those that touch it."""
+        """Return the open lanelets that lead through an area, or else those that touch it."""
         touching = [self._ids[k] for k in sorted(self._tree.query(area, "intersects"))]
         touching = [key for key in touching if self.is_open(key)]
         inside = {key: shapely.LineString(self.centre(key)[0]).intersection(area).length for key in touching}
@@ -105,7 +113,10 @@ class Network:
         return [key for key in touching if share[key] > 0.7] or touching
 
     def route(self, starts: Mapping[int, float], ends: Collection[int]) -> list[int] | None:
-        """The shortest lawful way from one of `starts`, each with its cost, to one of `ends`."""
+        """Return the shortest lawful route from one of `starts` to one of `ends`, or None.
+
+        `starts` maps each lanelet to the cost of starting there, in metres.
+        """
         queue, seen = [(cost, [key]) for key, cost in starts.items()], set()
         heapq.heapify(queue)
         while queue:
@@ -123,7 +134,7 @@ class Network:
         return None
 
     def lane_changes(self, key: int) -> list[int]:
-        """The neighbours that a car may move to. It may always leave a closed lane."""
+        """Return the neighbours that a car may change to. It may always leave a closed lane."""
         sides = [(self.beside(key, side), self.lanelets[key].border(side)) for side in (LEFT, RIGHT)]
         return [
             other
@@ -132,7 +143,9 @@ class Network:
         ]
 
     def extended(self, route: Sequence[int], start: float, length: float) -> list[int]:
-        """The route, cut or continued straight on to `length` beyond `start` metres along its first lanelet.
+        """Cut or extend a route to cover `length` metres from `start` metres along its first lanelet.
+
+        It is extended by the straightest successors.
 
         Where a lane ends it goes on in the nearest that doesn't, and it leaves a closed lane when it can.
         """
@@ -147,13 +160,13 @@ class Network:
             taken.append(waiting.pop(0))
 
     def is_edge(self, key: int) -> bool:
-        """Whether the map ends where this lanelet does, and not only its lane."""
+        """Return whether the map ends where this lanelet does, and not only its lane."""
         if key not in self._edges:
             self._edges[key] = self._is_edge(key)
         return self._edges[key]
 
     def abreast(self, key: int, other: int) -> tuple[Array, Array]:
-        """Distances along a lanelet, and along another beside it, at which they lie abreast."""
+        """Return matching distances (N,) along a lanelet and along its neighbour at which they lie abreast."""
         if (key, other) not in self._abreast:
             own, beside = (shapely.LineString(self.centre(each)[0]) for each in (key, other))
             count = int(np.clip(own.length / 2, 3, 200))
@@ -167,7 +180,7 @@ class Network:
 
     @cached_property
     def surface(self) -> Road:
-        """Of the open lanes, without obstacles."""
+        """Return the road that the open lanes cover, without obstacles."""
         return road_of(LaneMap.model_construct(lanelets=self.lane_map.lanelets))
 
     def _is_edge(self, key: int) -> bool:
@@ -180,6 +193,7 @@ class Network:
         return not goes_on and all(each.use in ("crosswalk", "sidewalk") for each in inside)
 
     def _way_on(self, key: int) -> list[int]:
+        """Return the lanelets by which a route goes on from this one, with lane changes if it has to."""
         ways, seen = [[key]], {key}
         for way in ways:
             if self.is_open(way[-1]) and (self.successors(way[-1]) or not self.is_open(key)):
@@ -190,13 +204,14 @@ class Network:
         return self.successors(key)[:1]
 
     def _turn(self, first: int, last: int) -> float:
-        """Between the end of one lanelet and the end of another; along the lanelet, if they are the same."""
+        """Return the radians between the end headings of two lanelets, or along one that is given twice."""
         a, b = self.centre(first)[0], self.centre(last)[0]
         before, after = (a[1] - a[0] if first == last else a[-1] - a[-2]), b[-1] - b[-2]
         turn = math.atan2(after[1], after[0]) - math.atan2(before[1], before[0])
         return round(abs(math.remainder(turn, math.tau)), 3)
 
     def _neighbour(self, lanelet: Lanelet, side: int) -> int | None:
+        """Return the neighbour that a border names, or None unless it is near and runs as stated."""
         border = lanelet.border(side)
         if border.neighbour not in self.lanelets or border.neighbour == lanelet.id:
             return None
@@ -209,6 +224,7 @@ class Network:
 
     @cached_property
     def _linked(self) -> dict[int, list[int]]:
+        """Return each lanelet's stated successors that exist and begin within `_GAP` of its end."""
         return {
             key: [
                 each

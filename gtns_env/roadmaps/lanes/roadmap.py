@@ -12,10 +12,10 @@ import numpy as np
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.jit import kernel
 from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip, TripRows
-from gtns_env.roadmaps.lanes.exploring import explore, permits_of
+from gtns_env.roadmaps.lanes.exploring import explore, trip_masks
 from gtns_env.roadmaps.lanes.lattice import Lattice, key_of, lattice_of, start_key, unpacked
 from gtns_env.roadmaps.lanes.shooting import Limits
-from gtns_env.roadmaps.lanes.steering import Graph, steer
+from gtns_env.roadmaps.lanes.steering import CandidateGraph, steer
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.store import cached
 from gtns_env.vehicles.vehicle import Vehicle
@@ -41,7 +41,7 @@ class LaneRoadmap(Roadmap):
     levels: Array  # (V,) of speed
     vertex_trips: Array  # (V,) with a bit for each of the corridor's trips that can get there
     edge_trips: Array  # (E,) the same
-    strains: Array  # (E, 3) see `steering.Driven`
+    strains: Array  # (E, 3) see `steering.FeasibleEdges`
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,19 +53,19 @@ class LaneRoadmap(Roadmap):
 
 
 def lane_roadmaps(corridor: Corridor, trips: Sequence[Trip], steps: int, reused: bool) -> list[LaneRoadmap]:
-    """For each of the corridor's trips, all that it can reach in so many steps. Equal vehicles share one.
+    """Return each trip's roadmap of all that it can reach in `steps` steps. Equal vehicles share one.
 
     Roadmaps that will be `reused` also lead on from the `nearby_starts`, and are kept on disk.
     """
-    shared, built = _Shared(corridor, trips, steps, reused), {}
+    builder, built = _RoadmapBuilder(corridor, trips, steps, reused), {}
     for vehicle in dict.fromkeys(trip.vehicle for trip in trips):
-        build = partial(shared.roadmap, vehicle)
-        built[vehicle] = cached(LaneRoadmap, vehicle, ["lanes", shared.digest], build) if reused else build()
+        build = partial(builder.roadmap, vehicle)
+        built[vehicle] = cached(LaneRoadmap, vehicle, ["lanes", builder.digest], build) if reused else build()
     return [built[trip.vehicle] for trip in trips]
 
 
 def nearby_starts(corridor: Corridor, way: TripRows) -> tuple[Array, Array]:
-    """The waylines and levels, in the lane of a trip's start, that are close to it."""
+    """Return the waylines and levels of the lane's vertices within `SPREAD` and a level of a trip's start."""
     level = way.start[3] / corridor.speed_step
     waylines, levels = np.meshgrid(np.arange(len(corridor.rows[0].present)), round(level) + np.arange(-1, 2))
     near = np.abs(waylines - (way.first - level)) * corridor.spacing <= SPREAD
@@ -76,7 +76,10 @@ def nearby_starts(corridor: Corridor, way: TripRows) -> tuple[Array, Array]:
 
 @kernel
 def reachable(sources: Array, tails: Array, heads: Array, usable: Array) -> Array:
-    """(V,) what the `usable` edges lead to from the marked vertices. It is quickest in that order."""
+    """Return a mask (V,) of the vertices that `usable` edges lead to from the mask `sources`.
+
+    It is quickest if the edges are in topological order.
+    """
     reached, growing = sources.copy(), True
     while growing:
         growing = False
@@ -86,25 +89,26 @@ def reachable(sources: Array, tails: Array, heads: Array, usable: Array) -> Arra
     return reached
 
 
-class _Shared:
-    """The candidate edges of all the trips in a corridor, found when a roadmap is first missing."""
+class _RoadmapBuilder:
+    """A builder of one corridor's roadmaps. It finds the candidate edges once, when first needed."""
 
     def __init__(self, corridor: Corridor, trips: Sequence[Trip], steps: int, nearby: bool) -> None:
         self.corridor, self.trips, self.steps, self.nearby = corridor, trips, steps, nearby
         body = np.max([trip.vehicle.bare_body for trip in trips], axis=0)
         self.lattice = lattice_of(corridor, max(trip.top_speed for trip in trips), body)
-        self.permits = permits_of(corridor, self.lattice, trips)
+        self.masks = trip_masks(corridor, self.lattice, trips)
 
     @cached_property
     def digest(self) -> str:
+        """Return a hash of everything that shapes the roadmaps, for the store's key."""
         digest = hashlib.sha256(repr([self.steps, [trip.vehicle.to_dict() for trip in self.trips]]).encode())
-        for part in (self.corridor.walls, *self.lattice, *self.permits, *self._sources):
+        for part in (self.corridor.walls, *self.lattice, *self.masks, *self._sources):
             digest.update(np.asarray(part).tobytes())
         return digest.hexdigest()
 
     @cached_property
     def _sources(self) -> list[Array]:
-        """For each trip the keys of its starts."""
+        """Return the keys of each trip's start vertices."""
         lattice, sources = self.lattice, []
         for way in self.corridor.ways:
             sources.append(np.array([start_key(lattice, way)]))
@@ -115,37 +119,38 @@ class _Shared:
         return sources
 
     @cached_property
-    def _explored(self) -> tuple[Array, Graph, Array]:
+    def _explored(self) -> tuple[Array, CandidateGraph, Array]:
         limits = _limits(self.trips[0].vehicle)  # only those of the chassis count here
-        return explore(self.lattice, limits, self.permits, self._sources, self.steps)
+        return explore(self.lattice, limits, self.masks, self._sources, self.steps)
 
     def roadmap(self, vehicle: Vehicle) -> LaneRoadmap:
+        """Return the roadmap of the candidate edges that a vehicle can drive on its trips."""
         keys, graph, moves = self._explored
         own = sum(1 << k for k, trip in enumerate(self.trips) if trip.vehicle == vehicle)
-        reached, driven = steer(graph, own, _limits(vehicle), vehicle.bare_body, self.corridor.walls)
-        (tails, chosen, trips), kept = driven.edges.T, reached != 0
+        reached, feasible = steer(graph, own, _limits(vehicle), vehicle.bare_body, self.corridor.walls)
+        (tails, chosen, trips), kept = feasible.edges.T, reached != 0
         pairs = (np.cumsum(kept) - 1)[np.column_stack([tails, graph.heads[chosen]])]
-        stance, waylines, levels = unpacked(self.lattice, keys[kept])
+        lateral, waylines, levels = unpacked(self.lattice, keys[kept])
         manoeuvres = _manoeuvres(self.lattice, pairs, levels, moves[chosen])
         change, side = manoeuvres[:, 0], manoeuvres[:, 1]
         return LaneRoadmap(
             states=graph.states[kept],
             edges=pairs,
-            trajectories=driven.paths,
-            controls=driven.controls,
+            trajectories=feasible.paths,
+            controls=feasible.controls,
             dt=DT,
             vehicle=vehicle,
             body=vehicle.body,
-            slack=driven.slack,
+            slack=feasible.slack,
             edge_costs=np.ones(len(chosen)),
             roughness=change**2 + side**2 + (change < 0),
             manoeuvres=manoeuvres,
-            rows=self.lattice.stances[stance, :2],
+            rows=self.lattice.lateral_states[lateral, :2],
             waylines=waylines,
             levels=levels,
             vertex_trips=reached[kept],
             edge_trips=trips,
-            strains=driven.strains,
+            strains=feasible.strains,
         )
 
 
@@ -162,7 +167,7 @@ def _limits(vehicle: Vehicle) -> Limits:
 
 
 def _manoeuvres(lattice: Lattice, pairs: Array, levels: Array, moves: Array) -> Array:
-    """The columns of `assemble.MANOEUVRE_COLUMNS`. Variants arise where two lanes lie on one side."""
+    """Return the `assemble.MANOEUVRE_COLUMNS` (E, 5). Variants arise where two lanes lie on one side."""
     table = np.zeros((len(pairs), 5), np.int64)
     table[:, 0], table[:, 1] = levels[pairs[:, 1]] - levels[pairs[:, 0]], lattice.moves[moves, 2]
     if len(np.unique(lattice.moves[:, [0, 2]] @ [8, 1])) < len(lattice.moves):

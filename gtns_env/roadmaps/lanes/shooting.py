@@ -37,13 +37,15 @@ _UNKNOWNS = _FACING + 2  # 3
 _NOW = _UNKNOWNS + 3  # 3: the cosine and sine of the heading, and the tangent of the steering
 _RATES = _NOW + 3  # 9: how x, y and heading change with each unknown
 FAULT = _RATES + 9  # 0 for an edge that can be driven
-STRAINS = FAULT + 1  # 3: see `steering.Driven`
+STRAINS = FAULT + 1  # 3: see `steering.FeasibleEdges`
 SAMPLES = STRAINS + 3  # for each sample: 5 of the state, then from CONTROLS 2, then the SLACK
 CONTROLS, SLACK, SAMPLE = 5, 7, 8
 ROWS = SAMPLES + SAMPLE * (INTERVALS + 1)
 
 
 class Limits(NamedTuple):
+    """A bicycle model's wheelbase and limits, in SI units and in the form that kernels take."""
+
     wheelbase: float
     speed: float
     steering: float
@@ -54,8 +56,8 @@ class Limits(NamedTuple):
 
 
 @inlined
-def pose_problem(table: Array, e: int, states: Array, tail: int, head: int, cos: float, sin: float) -> None:
-    """`cos` and `sin` are of the tail's heading."""
+def set_problem(table: Array, e: int, states: Array, tail: int, head: int, cos: float, sin: float) -> None:
+    """Write the states of two vertices into column `e`. `cos` and `sin` are of the tail's heading."""
     for column in range(5):
         table[SAMPLES + column, e], table[END + column, e] = states[tail, column], states[head, column]
     table[END + 2, e] += math.tau * np.rint((states[tail, 2] - states[head, 2]) * (1 / math.tau))
@@ -68,18 +70,21 @@ def shoot(table: Array, limits: Limits) -> None:
     for e in range(BLOCK):
         table[_UNKNOWNS, e] = table[_UNKNOWNS + 1, e] = table[_UNKNOWNS + 2, e] = 0.0
     for _ in range(_ROUNDS):
-        _roll(table, 1 / limits.wheelbase)
+        _integrate(table, 1 / limits.wheelbase)
         if not _correct(table):
             break
     for column in range(5):  # exactly on the vertex, so that consecutive edges meet
         for e in range(BLOCK):
             table[SAMPLES + SAMPLE * INTERVALS + column, e] = table[END + column, e]
-    _hold_to_limits(table, limits)
+    _check_limits(table, limits)
 
 
 @inlined
-def _roll(table: Array, bend: float) -> None:
-    """Simpson's rule along each interval. `bend` is 1 over the wheelbase."""
+def _integrate(table: Array, bend: float) -> None:
+    """Integrate a block's edges by Simpson's rule, with the Jacobian of their final pose in the unknowns.
+
+    `bend` is 1 over the wheelbase.
+    """
     h, sixth, per_second = SAMPLE_TIME, SAMPLE_TIME / 6, 1 / (INTERVALS * SAMPLE_TIME)
     for e in range(BLOCK):
         _put(table, _NOW, e, (table[_FACING, e], table[_FACING + 1, e], _tan(table[SAMPLES + 4, e])))
@@ -118,29 +123,31 @@ def _roll(table: Array, bend: float) -> None:
 
 @inlined
 def _correct(table: Array) -> int:
-    """A step of Newton's method for the edges that miss. Gives how many of those may yet be solved."""
-    hopeful = 0
+    """Take a Newton step for each edge that misses its end, and return how many may yet be solved."""
+    unsolved = 0
     for e in range(BLOCK):
         miss = _plus(_get(table, END, e), -1.0, _get(table, SAMPLES + SAMPLE * INTERVALS, e))
         hits = (abs(miss[0]) < _TOLERANCE) & (abs(miss[1]) < _TOLERANCE) & (abs(miss[2]) < _TOLERANCE)
         a, b, c = _column(table, 0, e), _column(table, 1, e), _column(table, 2, e)
         steps, old = (
-            (_volume(miss, b, c), _volume(a, miss, c), _volume(a, b, miss)),
+            (_determinant(miss, b, c), _determinant(a, miss, c), _determinant(a, b, miss)),
             _get(table, _UNKNOWNS, e),
         )
-        new = _plus(old, 1 / _volume(a, b, c), steps)
+        new = _plus(old, 1 / _determinant(a, b, c), steps)
         moves = (not hits) & (abs(new[0]) + abs(new[1]) + abs(new[2]) < 100)
         for k in range(3):
             table[_UNKNOWNS + k, e] = new[k] if moves else old[k]
         table[FAULT, e] = 0.0 if hits else 1.0
-        hopeful += moves
-    return hopeful
+        unsolved += moves
+    return unsolved
 
 
 @inlined
-def _hold_to_limits(table: Array, limits: Limits) -> None:
-    """Also gives the strains, and the slack: a curve leaves its chord by at most h^2 / 8 times its second
-    derivative."""
+def _check_limits(table: Array, limits: Limits) -> None:
+    """Mark the edges that break a limit as faulty, and fill in every edge's strains and slack.
+
+    The slack rests on a curve leaving its chord by at most h^2 / 8 times its second derivative.
+    """
     bend = 1 / limits.wheelbase
     for e in range(BLOCK):
         table[_NOW, e], speed = abs(_tan(table[SAMPLES + 4, e])), table[SAMPLES + 3, e]
@@ -166,7 +173,7 @@ def _hold_to_limits(table: Array, limits: Limits) -> None:
 
 @inlined
 def _tan(angle: float) -> float:
-    """By a Padé fraction, which is exact to 1e-10 up to 0.8 rad."""
+    """Return the tangent by a Padé approximant, which is exact to 1e-10 up to 0.8 rad."""
     square = angle * angle
     return (
         angle * (10395 - square * (1260 - 21 * square)) / (10395 - square * (4725 - square * (210 - square)))
@@ -175,7 +182,7 @@ def _tan(angle: float) -> float:
 
 @inlined
 def _turned(cos: float, sin: float, angle: float) -> tuple[float, float]:
-    """By a series, which is exact to 1e-9 for the turn of any car in one interval."""
+    """Rotate a unit vector by a Taylor series, exact to 1e-9 for the turn of any car in one interval."""
     square = angle * angle
     c = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720 - square * (1 / 40320))))
     s = angle * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
@@ -199,6 +206,7 @@ def _put(table: Array, row: int, e: int, values: Triple) -> None:
 
 @inlined
 def _column(table: Array, unknown: int, e: int) -> Triple:
+    """Return the derivatives of an edge's final x, y and heading in one unknown."""
     return table[_RATES + unknown, e], table[_RATES + 3 + unknown, e], table[_RATES + 6 + unknown, e]
 
 
@@ -208,7 +216,8 @@ def _plus(a: Triple, factor: float, b: Triple) -> Triple:
 
 
 @inlined
-def _volume(a: Triple, b: Triple, c: Triple) -> float:
+def _determinant(a: Triple, b: Triple, c: Triple) -> float:
+    """Return the determinant of three columns, for Cramer's rule."""
     return (
         a[0] * (b[1] * c[2] - b[2] * c[1])
         - a[1] * (b[0] * c[2] - b[2] * c[0])

@@ -1,4 +1,4 @@
-"""Which of a graph's edges a vehicle can drive without touching a wall, and how."""
+"""Solving a graph's candidate edges, and keeping those that a vehicle can drive without touching a wall."""
 
 import math
 from typing import NamedTuple
@@ -21,15 +21,15 @@ from gtns_env.roadmaps.lanes.shooting import (
     SLACK,
     STRAINS,
     Limits,
-    pose_problem,
+    set_problem,
     shoot,
 )
 
 
-class Graph(NamedTuple):
-    """Candidate edges, in the order of their tails and heads. None leads to an earlier vertex.
+class CandidateGraph(NamedTuple):
+    """Candidate edges, sorted by tail and head. None leads to an earlier vertex.
 
-    A set of trips is a number with a bit for each.
+    A set of trips is a bit mask.
     """
 
     states: Array  # (V, 5)
@@ -39,8 +39,8 @@ class Graph(NamedTuple):
     trips: Array  # (E,) that may take each
 
 
-class Driven(NamedTuple):
-    """The edges that a vehicle can drive."""
+class FeasibleEdges(NamedTuple):
+    """The edges of a candidate graph that a vehicle can drive, each with S samples of its trajectory."""
 
     edges: Array  # (E, 3) the tail, the edge's number in the graph, and the trips that get to take it
     paths: Array  # (E, S, 5)
@@ -51,25 +51,37 @@ class Driven(NamedTuple):
     )
 
 
-def steer(graph: Graph, trips: int, limits: Limits, body: Array, walls: Array) -> tuple[Array, Driven]:
-    """For some trips in one vehicle: those that reach each vertex (V,), and the edges by which they do."""
+def steer(
+    graph: CandidateGraph, trips: int, limits: Limits, body: Array, walls: Array
+) -> tuple[Array, FeasibleEdges]:
+    """Return the trips that reach each vertex (V,), and the feasible edges by which they do.
+
+    `trips` is the bit mask of those that use the vehicle with these `limits` and this `body`.
+    """
     edges = np.flatnonzero(graph.trips & trips != 0)
     most, reached = len(edges), graph.starts & trips
     shapes = (most, INTERVALS + 1, 5), (most, INTERVALS, 2), (most, INTERVALS), (most, 3)
-    driven = Driven(np.empty((most, 3), np.int64), *map(np.empty, shapes))
-    count = _steer(graph, edges, reached, limits, shape_of(body), walls, driven)
-    for array in driven:  # in place, and sealed, so that a roadmap need not copy them
+    feasible = FeasibleEdges(np.empty((most, 3), np.int64), *map(np.empty, shapes))
+    count = _steer(graph, edges, reached, limits, shape_of(body), walls, feasible)
+    for array in feasible:  # in place, and sealed, so that a roadmap need not copy them
         array.resize((count, *array.shape[1:]), refcheck=False)
         array.flags.writeable = False
-    return reached, driven
+    return reached, feasible
 
 
 @kernel
 def _steer(
-    graph: Graph, edges: Array, reached: Array, limits: Limits, body: Shape, walls: Array, out: Driven
+    graph: CandidateGraph,
+    edges: Array,
+    reached: Array,
+    limits: Limits,
+    body: Shape,
+    walls: Array,
+    out: FeasibleEdges,
 ) -> int:
+    """Solve `edges` block by block, write the feasible ones to `out`, and return how many there are."""
     table, tails, motion = np.empty((ROWS, BLOCK)), np.empty(BLOCK, np.int64), np.empty((INTERVALS + 1, 4))
-    near, spot, listed, count, tail, cos, sin = np.empty(walls.shape), np.zeros(3), 0, 0, -1, 1.0, 0.0
+    near, disc, listed, count, tail, cos, sin = np.empty(walls.shape), np.zeros(3), 0, 0, -1, 1.0, 0.0
     for first in range(0, len(edges), BLOCK):
         for e in range(BLOCK):
             edge, before = edges[min(first + e, len(edges) - 1)], tail
@@ -78,7 +90,7 @@ def _steer(
             if tail != before:
                 cos, sin = math.cos(graph.states[tail, 2]), math.sin(graph.states[tail, 2])
             tails[e] = tail
-            pose_problem(table, e, graph.states, tail, graph.heads[edge], cos, sin)
+            set_problem(table, e, graph.states, tail, graph.heads[edge], cos, sin)
         shoot(table, limits)
         for e in range(min(BLOCK, len(edges) - first)):
             edge = edges[first + e]
@@ -88,7 +100,7 @@ def _steer(
             _write(table, e, out, count, motion)
             x, y = motion[INTERVALS // 2, 0], motion[INTERVALS // 2, 1]
             around = table[STRAINS, e] * SAMPLE_TIME * (INTERVALS / 2) + reach(body) + 0.5
-            listed = list_near(walls, x, y, around, spot, near, listed)
+            listed = list_near(walls, x, y, around, disc, near, listed)
             if not touches(motion, body, near, listed):
                 out.edges[count, 0], out.edges[count, 1], out.edges[count, 2] = tails[e], edge, trips
                 reached[graph.heads[edge]] |= trips
@@ -97,8 +109,8 @@ def _steer(
 
 
 @inlined
-def _write(table: Array, e: int, out: Driven, row: int, motion: Array) -> None:
-    """One of a block's edges as a row of `out`, and as a motion for the collision test."""
+def _write(table: Array, e: int, out: FeasibleEdges, row: int, motion: Array) -> None:
+    """Copy edge `e` of a block into a row of `out`, and into `motion` for the collision test."""
     for k in range(INTERVALS + 1):
         at = SAMPLES + SAMPLE * k
         for column in range(5):

@@ -62,7 +62,7 @@ def test_a_faulty_track_file_is_refused(tmp_path, text, message):
         read(tmp_path, text)
 
 
-def test_faulty_tracks_are_mended_and_counted(tmp_path):
+def test_faulty_tracks_are_repaired_and_counted(tmp_path):
     tracks = {key: driven(10 * key, 8) for key in range(1, 6)}
     tracks[1][:, 3] = math.pi
     tracks[2][30, 2] = 40

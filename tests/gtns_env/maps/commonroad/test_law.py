@@ -66,7 +66,7 @@ def test_a_line_may_be_crossed_from_its_dashed_side(read, road, own, other, out,
     assert not lanes[1].right.crossable and lanes[1].left.oncoming == (road is two_way)
 
 
-def test_wrong_links_are_mended_and_noted(read):
+def test_wrong_links_are_repaired_and_noted(read):
     lanes, _, recording = read(
         lanelet(1, [(0, 0), (50, 0)], [1], left=3),
         lanelet(2, [(50, 0), (100, 0)], [4]),

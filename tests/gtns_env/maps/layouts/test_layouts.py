@@ -20,7 +20,7 @@ def heading(lanelet, end):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_lanes_join_without_a_step_or_a_kink_and_pave_one_piece_of_road(layout):
+def test_lanes_join_without_a_step_or_a_kink_and_form_one_piece_of_road(layout):
     for lane_map in roads(layout):
         for lanelet in lane_map.lanelets:
             for onward in map(lane_map.by_id.get, lanelet.successors):

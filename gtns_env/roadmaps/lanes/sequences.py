@@ -1,4 +1,4 @@
-"""Which trips run side by side, and the unbroken stretches of lane that they may use."""
+"""Grouping routes that run side by side, and finding the lane sequences that they may use."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,19 +13,23 @@ from gtns_env.geometry.road import distinct_from_previous
 from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet
 from gtns_env.roadmaps.lanes.network import Network
 
-Place = tuple[int, int]  # a section's index, and a lanelet in it
+SectionLanelet = tuple[int, int]  # a section's index, and a lanelet in it
 
 
 @dataclass(eq=False)
-class Strand:
-    """One lanelet in each of some sections in a row. An oncoming strand runs against its lanelets."""
+class LaneletSequence:
+    """An unbroken lane, with one lanelet in each of some consecutive sections from section `first` on.
+
+    An `oncoming` sequence is driven against the direction of its lanelets.
+    """
 
     first: int
     lanelets: list[Lanelet]
     oncoming: bool = False
 
     @cached_property
-    def places(self) -> list[Place]:
+    def places(self) -> list[SectionLanelet]:
+        """Return the section and the id of each lanelet."""
         return [(self.first + k, lanelet.id) for k, lanelet in enumerate(self.lanelets)]
 
     @cached_property
@@ -35,7 +39,7 @@ class Strand:
 
     @cached_property
     def borders(self) -> Array:
-        """(N, 4) a point on the left and one on the right, in the order in which they are driven."""
+        """Return pairs (N, 4) of a left and a right border point, in the order in which they are driven."""
         table = np.concatenate(self._pieces)
         return table[distinct_from_previous(table[:, :2] + table[:, 2:])]
 
@@ -49,26 +53,29 @@ class Strand:
 
     @cached_property
     def joints(self) -> Array:
-        """(lanelets + 1,) the distance along the centre at which each lanelet begins, and the last ends."""
+        """Return the metres (lanelets + 1,) along the centre to each lanelet's start, and to the end."""
         table = np.concatenate(self._pieces)
         at = stations((table[:, :2] + table[:, 2:]) / 2)
         return np.append(at[np.cumsum([0, *map(len, self._pieces[:-1])])], at[-1])
 
     def along(self, lanelet: int, metres: Array) -> Array:
-        """The distance along the strand of places so far along one of its lanelets, given by its index."""
+        """Convert `metres` along the lanelet of this index to metres along the sequence."""
         own = self.lanelets[lanelet].length - metres if self.oncoming else metres
         return np.asarray(self.joints[lanelet] + own)
 
 
 @dataclass
-class Bundle:
-    """Sections in a row, each the lanelets that lie abreast, and the successors that routes take."""
+class RoadSections:
+    """Consecutive sections of a road, each the lanelets that lie abreast, and the successors routes take."""
 
     sections: dict[int, frozenset[int]] = field(default_factory=dict)
-    onward: dict[Place, int] = field(default_factory=dict)
+    onward: dict[SectionLanelet, int] = field(default_factory=dict)
 
-    def admit(self, network: Network, route: Sequence[int]) -> list[Place] | None:
-        """Add a route if it shares some sections and contradicts none. Gives the place of each lanelet."""
+    def admit(self, network: Network, route: Sequence[int]) -> list[SectionLanelet] | None:
+        """Add a route, and return the section and id of each of its lanelets.
+
+        Return None and add nothing if it shares no section with the earlier routes, or diverges from one.
+        """
         places, abreast = _places(network, route), []
         for index in range(places[-1][0] + 1):
             abreast.append(_abreast(network, [key for at, key in places if at == index]))
@@ -84,37 +91,41 @@ class Bundle:
                 return moved
         return None
 
-    def strands(self, network: Network) -> list[Strand]:
-        """Lanes that merge go on as two strands; of a fork, one branch is a new strand."""
-        strands: list[Strand] = []
+    def sequences(self, network: Network) -> list[LaneletSequence]:
+        """Return the lane sequences through the sections, with the oncoming ones last.
+
+        Lanes that merge go on as two sequences. At a fork, one branch begins a new sequence.
+        """
+        sequences: list[LaneletSequence] = []
         for at, section in sorted(self.sections.items()):
             entered = set()
-            for strand in strands:
-                last = strand.first + len(strand.lanelets) - 1, strand.lanelets[-1].id
+            for sequence in sequences:
+                last = sequence.first + len(sequence.lanelets) - 1, sequence.lanelets[-1].id
                 ways = [self.onward[last]] if last in self.onward else network.successors(last[1])
                 if last[0] == at - 1 and (ways := [key for key in ways if key in section]):
-                    strand.lanelets.append(network.lanelets[ways[0]])
+                    sequence.lanelets.append(network.lanelets[ways[0]])
                     entered.add(ways[0])
-            strands += [Strand(at, [network.lanelets[key]]) for key in sorted(section - entered)]
-        return strands + list(self._oncoming(network))
+            sequences += [LaneletSequence(at, [network.lanelets[key]]) for key in sorted(section - entered)]
+        return sequences + list(self._oncoming(network))
 
-    def _oncoming(self, network: Network) -> Iterator[Strand]:
+    def _oncoming(self, network: Network) -> Iterator[LaneletSequence]:
+        """Yield the sequences of open oncoming lanelets that lie next to the sections."""
         for side in (LEFT, RIGHT):
-            strands: list[Strand] = []
+            sequences: list[LaneletSequence] = []
             for at, section in sorted(self.sections.items()):
                 beside = [network.beside(key, side, oncoming=True) for key in sorted(section)]
                 for key in [key for key in beside if key is not None and network.is_open(key)][:1]:
-                    last = strands[-1] if strands else Strand(at, [])
+                    last = sequences[-1] if sequences else LaneletSequence(at, [])
                     joins = last.lanelets and last.lanelets[-1].id in network.successors(key)
                     if joins and last.first + len(last.lanelets) == at:
                         last.lanelets.append(network.lanelets[key])
                     else:
-                        strands.append(Strand(at, [network.lanelets[key]], oncoming=True))
-            yield from strands
+                        sequences.append(LaneletSequence(at, [network.lanelets[key]], oncoming=True))
+            yield from sequences
 
 
-def side_of(network: Network, own: Strand, section: int, other: Strand) -> int:
-    """The side of one strand on which another lies next to it in a section, or 0."""
+def side_of(network: Network, own: LaneletSequence, section: int, other: LaneletSequence) -> int:
+    """Return the side of `own` on which `other` lies next to it in a section, or 0 if it does not."""
     k, j = section - own.first, section - other.first
     if not (0 <= k < len(own.lanelets) and 0 <= j < len(other.lanelets)):
         return 0
@@ -127,26 +138,29 @@ def side_of(network: Network, own: Strand, section: int, other: Strand) -> int:
     return 0
 
 
-def aligned(network: Network, strands: Sequence[Strand]) -> list[tuple[Array, Array]]:
-    """For each strand, distances along it and a common progress at each: equal progress is abreast."""
+def aligned(network: Network, sequences: Sequence[LaneletSequence]) -> list[tuple[Array, Array]]:
+    """Return for each sequence a table of its distances and of a common progress, both in metres.
+
+    Places of equal progress lie abreast. Progress is the distance along the first sequence.
+    """
     ends = np.array([-1e5, 1e5])
     found = {0: (ends, ends)}
     for known in (order := [0]):
-        for k, strand in enumerate(strands):
-            if k not in found and len(pairs := _abreast_points(network, strand, strands[known])):
+        for k, sequence in enumerate(sequences):
+            if k not in found and len(pairs := _abreast_points(network, sequence, sequences[known])):
                 own, common = pairs[:, 0], np.maximum.accumulate(np.interp(pairs[:, 1], *found[known]))
                 common = common + 1e-6 * np.arange(len(common))
                 found[k] = _continued(own, ends), _continued(common, ends)
                 order.append(k)
-    return [found.get(k, (ends, ends)) for k in range(len(strands))]
+    return [found.get(k, (ends, ends)) for k in range(len(sequences))]
 
 
 def _continued(values: Array, ends: Array) -> Array:
     return np.concatenate([values[:1] + ends[0], values, values[-1:] + ends[1]])
 
 
-def _abreast_points(network: Network, own: Strand, other: Strand) -> Array:
-    """(N, 2) distances along two strands at which they lie abreast."""
+def _abreast_points(network: Network, own: LaneletSequence, other: LaneletSequence) -> Array:
+    """Return pairs (N, 2) of distances along two sequences at which they lie abreast."""
     pairs = [np.empty((0, 2))]
     for k, (section, key) in enumerate(own.places):
         if side_of(network, own, section, other) or (section, key) in other.places:
@@ -157,7 +171,8 @@ def _abreast_points(network: Network, own: Strand, other: Strand) -> Array:
     return np.concatenate(pairs)
 
 
-def _places(network: Network, route: Sequence[int]) -> list[Place]:
+def _places(network: Network, route: Sequence[int]) -> list[SectionLanelet]:
+    """Number a route's sections from 0. A successor begins a new section, and a lane change does not."""
     places = [(0, route[0])]
     for key in route[1:]:
         at, last = places[-1]
@@ -166,6 +181,7 @@ def _places(network: Network, route: Sequence[int]) -> list[Place]:
 
 
 def _abreast(network: Network, keys: list[int]) -> frozenset[int]:
+    """Return the lanelets `keys` and all open ones that lie abreast of them in the same direction."""
     for key in keys:
         beside = [network.beside(key, side) for side in (LEFT, RIGHT)]
         keys += [each for each in beside if each is not None and each not in keys and network.is_open(each)]

@@ -1,4 +1,4 @@
-"""Lanes as cars can drive them: no slivers, no tips of zero width, and links that fit the geometry."""
+"""Repairing a raw map, so that it has no slivers, no tips of zero width, and links that fit the geometry."""
 
 import math
 
@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import sampled, stations
-from gtns_env.maps.drafts.draft import Draft, Lane, Side
 from gtns_env.maps.lane_map import LEFT, RIGHT
 from gtns_env.maps.levels import HEADROOM
+from gtns_env.maps.raw.raw_map import RawBorder, RawLane, RawMap
 from gtns_env.maps.xml_files import listed
 
 _SLIVER = 0.25  # metres of length
@@ -20,16 +20,17 @@ _ONE_CAR = 2.75  # metres of a two-way lane that each direction has at least
 _BLEND = 10.0  # metres in which a car moves over to its half
 
 
-def mend(draft: Draft) -> None:
-    _drop_slivers(draft)
-    _share_two_way_lanes(draft)
-    _merge_tapers(draft)
-    _check_links(draft)
+def repair(raw: RawMap) -> None:
+    """Make a raw map's lanes drivable, in place."""
+    _drop_slivers(raw)
+    _share_two_way_lanes(raw)
+    _merge_tapers(raw)
+    _check_links(raw)
 
 
-def _drop_slivers(draft: Draft) -> None:
-    """Their headings are noise. The lanes before or after them take their place."""
-    lanes, before = draft.lanes, draft.predecessors()
+def _drop_slivers(raw: RawMap) -> None:
+    """Remove lanes shorter than `_SLIVER`, whose headings are noise, and link the lanes around them."""
+    lanes, before = raw.lanes, raw.predecessors()
     for key in [key for key, lane in lanes.items() if lane.length < _SLIVER]:
         sliver = lanes.pop(key)
         earlier, later = [k for k in before[key] if k != key], sorted(sliver.successors - {key})
@@ -51,10 +52,10 @@ def _drop_slivers(draft: Draft) -> None:
                 side.neighbour, side.crossable, side.oncoming = None, False, False
 
 
-def _share_two_way_lanes(draft: Draft) -> None:
-    """Each direction keeps to its own side, and so do the one-way lanes into which the street divides."""
-    lanes, before, narrow = draft.lanes, draft.predecessors(), []
-    inner = RIGHT if draft.keeps_left else LEFT
+def _share_two_way_lanes(raw: RawMap) -> None:
+    """Narrow each direction of a two-way lane to its own side, and blend in the one-way lanes it joins."""
+    lanes, before, narrow = raw.lanes, raw.predecessors(), []
+    inner = RIGHT if raw.keeps_left else LEFT
     two_way = {key: lane for key, lane in lanes.items() if lane.twin is not None}
     divided: set[tuple[int, int]] = set()
 
@@ -72,22 +73,22 @@ def _share_two_way_lanes(draft: Draft) -> None:
                 divided |= {(k, -1 - end) for k in one_way}
             elif one_way:  # it goes on one way, at its whole width
                 shift *= 1 - nearness[end]
-        lane.sides[inner] = Side(_halved(lane, inner, shift), "none", True, lane.twin, True)
+        lane.sides[inner] = RawBorder(_halved(lane, inner, shift), "none", True, lane.twin, True)
     for key, end in sorted(divided):
         shift = _nearness_to_ends(lanes[key])[end]
         lanes[key].sides[inner].points = _halved(lanes[key], inner, shift)
-    for lane in draft.lanes.values():
+    for lane in raw.lanes.values():
         for each, facing in ((lane.sides[inner], True), (lane.sides[-inner], False)):
             # Of a two-way neighbour, the half next to this lane is the one whose kerb side faces it.
             if each.neighbour in two_way and each.neighbour != lane.twin and each.oncoming == facing:
                 each.neighbour, each.oncoming = two_way[each.neighbour].twin, not facing
     if two_way:
         overlap = f" The two overlap on {listed(narrow)}, under {2 * _ONE_CAR:g} m wide." if narrow else ""
-        draft.notes.append(f"{len(two_way) // 2} two-way lanes became a lanelet for each direction.{overlap}")
+        raw.notes.append(f"{len(two_way) // 2} two-way lanes became a lanelet for each direction.{overlap}")
 
 
-def _nearness_to_ends(lane: Lane) -> Array:
-    """(2, N) 1 at either end, and 0 from `_BLEND` away. The lane gets enough points to bend there."""
+def _nearness_to_ends(lane: RawLane) -> Array:
+    """Add points to a lane, and return their weights (2, N): 1 at its start or end, 0 from `_BLEND` away."""
     at = stations(lane.centre)
     wanted = np.union1d(at, np.arange(0.0, at[-1] - _SLIVER, _BLEND / 5))
     for side in lane.sides.values():
@@ -95,16 +96,16 @@ def _nearness_to_ends(lane: Lane) -> Array:
     return np.clip(1 - np.array([wanted, at[-1] - wanted]) / min(_BLEND, at[-1]), 0.0, 1.0)
 
 
-def _halved(lane: Lane, inner: int, shift: Array) -> Array:
-    """The inner border, which is in the middle of the street where `shift` is 1."""
+def _halved(lane: RawLane, inner: int, shift: Array) -> Array:
+    """Return the inner border (N, 3), moved toward the middle of the street, fully where `shift` is 1."""
     given_up = 1 - np.clip(_ONE_CAR / np.maximum(lane.widths, _ONE_CAR), 0.5, 1.0)
     own, kerb = lane.sides[inner].points, lane.sides[-inner].points
     return own + (shift * given_up)[:, None] * (kerb - own)
 
 
-def _merge_tapers(draft: Draft) -> None:
-    """A lane that narrows to nothing slides into the one beside it, and one that opens branches from it."""
-    lanes, before = draft.lanes, draft.predecessors()
+def _merge_tapers(raw: RawMap) -> None:
+    """Merge each lane that narrows to nothing into its neighbour, and branch each that opens from it."""
+    lanes, before = raw.lanes, raw.predecessors()
     roads = [key for key, lane in lanes.items() if lane.use == "road"]
     tips = [(key, end) for key in roads for end in (0, -1) if lanes[key].widths[end] < _TIP]
     while ready := [(key, end, side) for key, end in tips if (side := _host_side(lanes, key, end, before))]:
@@ -124,15 +125,16 @@ def _merge_tapers(draft: Draft) -> None:
             lanes[key].use = "border"
 
 
-def _host(lanes: dict[int, Lane], key: int, side: int) -> Lane | None:
-    """The road lane on that side that runs the same way, point for point."""
+def _host(lanes: dict[int, RawLane], key: int, side: int) -> RawLane | None:
+    """Return the road lane on a side that runs the same way point for point, or None."""
     own = lanes[key].sides[side]
     other = None if own.neighbour is None or own.oncoming else lanes[own.neighbour]
     fits = other and other.use == "road" and len(other.sides[side].points) == len(own.points)
     return other if fits else None
 
 
-def _host_side(lanes: dict[int, Lane], key: int, end: int, before: dict[int, list[int]]) -> int | None:
+def _host_side(lanes: dict[int, RawLane], key: int, end: int, before: dict[int, list[int]]) -> int | None:
+    """Return the side of the lane that a tip at `end` (0 or -1) merges with, or None."""
     for side in (LEFT, RIGHT):
         host = _host(lanes, key, side)
         # A lane that opens behind a solid line is not entered, unless the file links it.
@@ -141,8 +143,10 @@ def _host_side(lanes: dict[int, Lane], key: int, end: int, before: dict[int, lis
     return None
 
 
-def _taper(lanes: dict[int, Lane], key: int, end: int, side: int, before: dict[int, list[int]]) -> list[int]:
-    """The lanes from a tip to where the lane has its full width."""
+def _taper(
+    lanes: dict[int, RawLane], key: int, end: int, side: int, before: dict[int, list[int]]
+) -> list[int]:
+    """Return the lanes from a tip to where the lane has its full width."""
     chain = [key]
     while len(onward := list(before[chain[-1]] if end else lanes[chain[-1]].successors)) == 1:
         host, widths = _host(lanes, onward[0], side), lanes[onward[0]].widths
@@ -152,7 +156,8 @@ def _taper(lanes: dict[int, Lane], key: int, end: int, side: int, before: dict[i
     return chain
 
 
-def _slide(lanes: dict[int, Lane], chain: list[int], side: int, *, is_ramp: bool) -> None:
+def _slide(lanes: dict[int, RawLane], chain: list[int], side: int, *, is_ramp: bool) -> None:
+    """Widen a taper's lanes over their neighbour on `side`, so that the tip coincides with that lane."""
     full = max(_TIP, *(lanes[key].widths.max() for key in chain))
     for key in chain:
         lane, host = lanes[key], _host(lanes, key, side)
@@ -164,9 +169,9 @@ def _slide(lanes: dict[int, Lane], chain: list[int], side: int, *, is_ramp: bool
         lane.is_ramp |= is_ramp
 
 
-def _check_links(draft: Draft) -> None:
-    """Without its link, cars would leave the map where a lane goes on."""
-    lanes, wrong, missing = draft.lanes, [], []
+def _check_links(raw: RawMap) -> None:
+    """Drop links between lanes that don't meet, and link each dead end to the lanes that begin there."""
+    lanes, wrong, missing = raw.lanes, [], []
     centres = {key: lane.centre for key, lane in lanes.items()}
     roads = [key for key, lane in lanes.items() if lane.use == "road"]
 
@@ -193,6 +198,6 @@ def _check_links(draft: Draft) -> None:
         if lanes[key].in_junction and lanes[key].use == "road" and not lanes[key].successors:
             lanes[key].use = "restricted"
     if wrong:
-        draft.notes.append(f"Links to lanes that begin elsewhere were dropped, from {listed(wrong)}.")
+        raw.notes.append(f"Links to lanes that begin elsewhere were dropped, from {listed(wrong)}.")
     if missing:
-        draft.notes.append(f"Missing links were added where a lane begins at the end of {listed(missing)}.")
+        raw.notes.append(f"Missing links were added where a lane begins at the end of {listed(missing)}.")

@@ -7,8 +7,11 @@ from gtns_env.maps.recording import Light
 _GREEN, _YELLOW, _ALL_RED = 15.0, 3.0, 2.0  # seconds
 
 
-def timed(keys: set[int], clashes: set[tuple[int, int]], notes: list[str]) -> list[Light]:
-    """Lights that clash take turns. Those of one junction have one cycle, of two turns or more."""
+def timed_lights(keys: set[int], clashes: set[tuple[int, int]], notes: list[str]) -> list[Light]:
+    """Return a timed light for each of `keys`, such that no pair in `clashes` is green together.
+
+    Lights that clashes connect form a junction and share one cycle, of two phases or more.
+    """
     rivals: dict[int, set[int]] = {key: set() for key in keys}
     for a, b in clashes:
         rivals[a].add(b)

@@ -9,17 +9,19 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gtns_env.maps.drafts.draft import Draft
 from gtns_env.maps.junctions import Junctions, turn_of
 from gtns_env.maps.lane_map import StopLine
 from gtns_env.maps.priority import Approach
+from gtns_env.maps.raw.raw_map import RawMap
 
 _ACROSS = 60.0  # metres: no junction is wider
 _CLEAR = 25.0  # metres without a conflict, after which the next belongs to another junction
 _RING_RADIUS, _RING_STRAIGHT = 70.0, 30.0  # metres, at most
 
 
-class Way(NamedTuple):
+class JunctionPath(NamedTuple):
+    """The path by which the cars on one lanelet came into its junction."""
+
     approach: Approach
     path: tuple[int, ...]  # this lanelet, and those before it up to the road that leads to the junction
     light: int | None
@@ -27,17 +29,20 @@ class Way(NamedTuple):
     goes_through: bool  # its arm has a way straight on
 
 
-class Ways:
+class JunctionPaths:
+    """A finder of each lanelet's `JunctionPath`. `contested` are the lanelets that cross or merge."""
+
     def __init__(
-        self, draft: Draft, junctions: Junctions, lines: dict[int, list[StopLine]], contested: set[int]
+        self, raw: RawMap, junctions: Junctions, lines: dict[int, list[StopLine]], contested: set[int]
     ) -> None:
-        self.lanes, self.junctions, self.lines = draft.lanes, junctions, lines
+        self.lanes, self.junctions, self.lines = raw.lanes, junctions, lines
         self.lanelets, self.before = junctions.lanelets, junctions.predecessors
-        self.ring = _roundabouts(self, draft.keeps_left)
+        self.ring = _roundabouts(self, raw.keeps_left)
         forks = {k for each in self.lanelets.values() if len(each.successors) > 1 for k in each.successors}
         self.inside = contested | forks | {key for key in self.lanelets if self.lanes[key].in_junction}
 
-    def of(self, key: int) -> Way:
+    def of(self, key: int) -> JunctionPath:
+        """Return the path to a lanelet, with the turn, signs and light that apply to its cars."""
         path, entry, lines = self._walk_back(key)
         first, arm = path[entry], path[min(entry + 1, len(path) - 1)]
         light = next((line.light for line in lines if line.control == "light"), None)
@@ -57,10 +62,10 @@ class Ways:
             (self.lanes[k].turn or turn_of(self._bend_ahead(k))) == "straight" for k in starts
         )
         on_ring = 2 if key in self.ring else int(any(k in self.ring for k in path))
-        return Way(approach, tuple(path), light, on_ring, through)
+        return JunctionPath(approach, tuple(path), light, on_ring, through)
 
     def row(self, key: int) -> list[int]:
-        """The lanelet, and those beside it that run its way."""
+        """Return a lanelet and all those abreast of it that run in its direction."""
         row = [key]
         for k in row:
             borders = self.lanelets[k].left, self.lanelets[k].right
@@ -69,7 +74,11 @@ class Ways:
         return row
 
     def _walk_back(self, key: int) -> tuple[list[int], int, list[StopLine]]:
-        """The path, the index in it of the junction's first lanelet, and the stop lines that cars passed."""
+        """Walk back from a lanelet to the road that leads to its junction.
+
+        Return the lanelets passed, the index among them of the junction's first, and the stop lines that
+        apply.
+        """
         path, entry, walked, clear = [key], 0, 0.0, 0.0
         lines = [line for line in self.lines[key] if self._along(key, line) < self.lanelets[key].length / 2]
         while not lines and walked < _ACROSS and clear < _CLEAR and self.before[path[-1]]:
@@ -94,7 +103,7 @@ class Ways:
         return path, entry, lines
 
     def _bend_ahead(self, key: int) -> float:
-        """From the start of a lanelet to the end of its junction, by the straightest way."""
+        """Return the radians turned left from a lanelet's start to its junction's end, going straightest."""
         angle, length, is_marked = (
             self.junctions.bend(key),
             self.lanelets[key].length,
@@ -113,23 +122,29 @@ class Ways:
         return angle
 
     def _along(self, key: int, line: StopLine) -> float:
+        """Return the metres along a lanelet at which a stop line lies."""
         return shapely.LineString(self.lanelets[key].centre).project(
             shapely.Point(np.mean(line.ends, axis=0))
         )
 
 
-def _roundabouts(ways: Ways, keeps_left: bool) -> set[int]:
-    """The lanelets of each loop that bends all the way round, as traffic does round an island, and those
-    beside them. A gyratory has short straights, and may close only by a lane change."""
-    sense, lanelets = -1 if keeps_left else 1, ways.lanelets
+def _roundabouts(paths: JunctionPaths, keeps_left: bool) -> set[int]:
+    """Return the lanelets of every roundabout, and those beside them.
+
+    A roundabout is a loop that bends as traffic does round an island. It may have short straights, and may
+    close only by a lane change.
+    """
+    sense, lanelets = -1 if keeps_left else 1, paths.lanelets
     bent = [
-        key for key, each in lanelets.items() if sense * ways.junctions.bend(key) > each.length / _RING_RADIUS
+        key
+        for key, each in lanelets.items()
+        if sense * paths.junctions.bend(key) > each.length / _RING_RADIUS
     ]
     index, links = {key: k for k, key in enumerate(bent)}, []
     for first in bent:
         walks, seen = [([first], 0.0)], set()
         for path, straight in walks:
-            onward = [n for k in ways.row(path[-1]) for n in lanelets[k].successors if n not in seen]
+            onward = [n for k in paths.row(path[-1]) for n in lanelets[k].successors if n not in seen]
             seen.update(onward)
             links += [[*path, key] for key in onward if key in index]
             walks += [
@@ -137,7 +152,7 @@ def _roundabouts(ways: Ways, keeps_left: bool) -> set[int]:
                 for key in onward
                 if key not in index
                 and straight + lanelets[key].length < _RING_STRAIGHT
-                and sense * ways.junctions.bend(key) > -math.pi / 8
+                and sense * paths.junctions.bend(key) > -math.pi / 8
             ]
     if not links:
         return set()
@@ -153,4 +168,4 @@ def _roundabouts(ways: Ways, keeps_left: bool) -> set[int]:
         for own in members.values()
         if sum(lanelets[k].length * (1 if k in index else -1) for k in own) > 0
     ]
-    return {beside for ring in rings for key in ring for beside in ways.row(key)}
+    return {beside for ring in rings for key in ring for beside in paths.row(key)}

@@ -1,4 +1,4 @@
-"""From a draft to a lane map and the recording of its lights."""
+"""Converting a raw map to a lane map and the recording of its lights."""
 
 from typing import Any
 
@@ -8,15 +8,15 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import validate
-from gtns_env.maps.drafts.draft import Draft, Lane, Obstacle
-from gtns_env.maps.drafts.driving_side import settle_driving_side
-from gtns_env.maps.drafts.mending import mend
-from gtns_env.maps.drafts.precedence import precedence
-from gtns_env.maps.drafts.stops import stop_lines
 from gtns_env.maps.junctions import Junctions
 from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap
 from gtns_env.maps.levels import stands_on
 from gtns_env.maps.limits import limits_in_force
+from gtns_env.maps.raw.driving_side import settle_driving_side
+from gtns_env.maps.raw.precedence import precedence
+from gtns_env.maps.raw.raw_map import RawLane, RawMap, RawObstacle
+from gtns_env.maps.raw.repair import repair
+from gtns_env.maps.raw.stops import stop_lines
 from gtns_env.maps.recording import Recording
 from gtns_env.maps.surface import outline_of, region
 
@@ -25,15 +25,19 @@ _HEIGHT_TOLERANCE = 0.2  # metres
 _INTRUSION = 0.1  # metres: what reaches less far into a lane only lines it
 
 
-def finished(draft: Draft) -> tuple[LaneMap, Recording]:
-    draft.check_crowding()
-    settle_driving_side(draft)
-    mend(draft)
-    if all(lane.use != "road" for lane in draft.lanes.values()):
+def to_lane_map(raw: RawMap) -> tuple[LaneMap, Recording]:
+    """Repair a raw map in place, work out its traffic rules, and return it as a lane map.
+
+    The recording that comes with it has the lights and the notes.
+    """
+    raw.check_crowding()
+    settle_driving_side(raw)
+    repair(raw)
+    if all(lane.use != "road" for lane in raw.lanes.values()):
         raise GtnsError("none of its lanes is for cars. Give a map with a road.")
-    is_flat = np.ptp(np.concatenate([lane.centre[:, 2] for lane in draft.lanes.values()])) < _HEIGHT_TOLERANCE
-    lanelets = {key: _lanelet(key, lane, is_flat) for key, lane in sorted(draft.lanes.items())}
-    lanes = {key: draft.lanes[key] for key, each in lanelets.items() if each.use == "road"}
+    is_flat = np.ptp(np.concatenate([lane.centre[:, 2] for lane in raw.lanes.values()])) < _HEIGHT_TOLERANCE
+    lanelets = {key: _lanelet(key, lane, is_flat) for key, lane in sorted(raw.lanes.items())}
+    lanes = {key: raw.lanes[key] for key, each in lanelets.items() if each.use == "road"}
     roads = {
         key: lanelets[key].model_copy(
             update={"successors": tuple(sorted(k for k in lane.successors if k in lanes))}
@@ -42,9 +46,9 @@ def finished(draft: Draft) -> tuple[LaneMap, Recording]:
     }
     junctions = Junctions(roads, ramps={k for k in lanes if lanes[k].is_ramp}, incoming=set(), inner={})
     stated = {key: lane.limit for key, lane in lanes.items() if lane.limit}
-    limits = limits_in_force(junctions, stated, {k for k in lanes if lanes[k].ends_limit}, draft.notes)
-    lines = stop_lines(draft, junctions)
-    yields_to, lights = precedence(draft, junctions, lines)
+    limits = limits_in_force(junctions, stated, {k for k in lanes if lanes[k].ends_limit}, raw.notes)
+    lines = stop_lines(raw, junctions)
+    yields_to, lights = precedence(raw, junctions, lines)
     for key in roads:
         law = {
             "speed_limit": limits[key],
@@ -52,16 +56,17 @@ def finished(draft: Draft) -> tuple[LaneMap, Recording]:
             "yields_to": tuple(yields_to[key]),
         }
         lanelets[key] = lanelets[key].model_copy(update=law)
-    obstacles = _on_the_road(draft.obstacles, list(roads.values()))
+    obstacles = _on_the_road(raw.obstacles, list(roads.values()))
     table = {
         "lanelets": tuple(lanelets.values()),
         "obstacles": [each.outline.round(3).tolist() for each in obstacles],
         "obstacle_heights": [] if is_flat else [round(each.ground, 2) for each in obstacles],
     }
-    return validate(LaneMap, table, "the map"), Recording(lights=tuple(lights), notes=tuple(draft.notes))
+    return validate(LaneMap, table, "the map"), Recording(lights=tuple(lights), notes=tuple(raw.notes))
 
 
-def _lanelet(key: int, lane: Lane, is_flat: bool) -> Lanelet:
+def _lanelet(key: int, lane: RawLane, is_flat: bool) -> Lanelet:
+    """Convert a raw lane to a lanelet with simplified borders, as yet without traffic rules."""
     left, right, heights = lane.sides[LEFT].points[:, :2], lane.sides[RIGHT].points[:, :2], lane.centre[:, 2]
     kept = _corners(np.column_stack([left, right, heights * _TOLERANCE / _HEIGHT_TOLERANCE]))
     table: dict[str, Any] = {"id": key, "successors": sorted(lane.successors), "use": lane.use}
@@ -73,7 +78,7 @@ def _lanelet(key: int, lane: Lane, is_flat: bool) -> Lanelet:
 
 
 def _corners(table: Array) -> list[int]:
-    """The rows that Douglas and Peucker's rule keeps, of both borders at once so that they stay paired."""
+    """Return the rows that Douglas-Peucker keeps, of both borders at once so that they stay paired."""
     kept, spans = [0], [(0, len(table) - 1)]
     while spans:
         first, last = spans.pop()
@@ -87,7 +92,8 @@ def _corners(table: Array) -> list[int]:
     return kept
 
 
-def _on_the_road(obstacles: list[Obstacle], roads: list[Lanelet]) -> list[Obstacle]:
+def _on_the_road(obstacles: list[RawObstacle], roads: list[Lanelet]) -> list[RawObstacle]:
+    """Return the obstacles that reach more than `_INTRUSION` into a road lanelet on their own level."""
     if not obstacles:
         return []
     tree, found = shapely.STRtree([region([outline_of(each)]).buffer(-_INTRUSION) for each in roads]), []

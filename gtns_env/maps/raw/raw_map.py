@@ -24,7 +24,9 @@ Control = Literal["light", "stop", "yield"]
 
 
 @dataclass
-class Side:
+class RawBorder:
+    """One border of a raw lane, with the fields of a `Border`."""
+
     points: Array  # (N, 3) with heights, in driving direction, and paired with those of the other side
     paint: Paint = "none"
     crossable: bool = False
@@ -32,15 +34,19 @@ class Side:
     oncoming: bool = False
 
 
-class Stop(NamedTuple):
+class RawStop(NamedTuple):
+    """A light or a sign that governs a raw lane, with its stop line if the file has one."""
+
     control: Control
     line: Array | None  # (N, 2) across this lane or one near it; None for the lane's end
 
 
 @dataclass
-class Lane:
+class RawLane:
+    """A lane as its file states it. `sides` has its `LEFT` and `RIGHT` border, and `limit` is in m/s."""
+
     name: str  # by which a user finds it in the file
-    sides: dict[int, Side]
+    sides: dict[int, RawBorder]
     use: Use
     successors: set[int] = field(default_factory=set)
     twin: int | None = None  # the same strip of road, driven the other way
@@ -50,7 +56,7 @@ class Lane:
     turn: Turn | None = None
     is_ramp: bool = False
     has_priority: bool = False
-    stops: list[Stop] = field(default_factory=list)
+    stops: list[RawStop] = field(default_factory=list)
 
     @property
     def centre(self) -> Array:
@@ -64,36 +70,42 @@ class Lane:
     def length(self) -> float:
         return float(chords(self.centre).sum())
 
-    def reversed(self) -> "Lane":
+    def reversed(self) -> "RawLane":
+        """Return the same strip of road driven the other way, without successors and stops."""
         sides = {-key: replace(side, points=side.points[::-1]) for key, side in self.sides.items()}
         return replace(self, sides=sides, successors=set(), stops=[])
 
 
 class Priority(NamedTuple):
-    """Cars that come by a lane of `low` give way to those that come by one of `high`."""
+    """A stated right of way: cars that come by a lane of `low` yield to those that come by one of `high`."""
 
     low: frozenset[int]
     high: frozenset[int]
     under_lights: bool  # it also holds while both have a working light
 
 
-class Obstacle(NamedTuple):
+class RawObstacle(NamedTuple):
+    """A fixed object, with the height in metres of the `ground` under it."""
+
     outline: Array  # (N, 2)
     ground: float
     overhangs: bool = False  # like a tree: it is in the way only if its middle is on the road
 
 
 @dataclass
-class Draft:
-    lanes: dict[int, Lane] = field(default_factory=dict)
+class RawMap:
+    """The lanes, rules and obstacles that a file states, before repair. Lanes are keyed by lanelet id."""
+
+    lanes: dict[int, RawLane] = field(default_factory=dict)
     keeps_left: bool = False
     right_before_left: bool = False  # the country's rule, which holds even against a through road
     priorities: list[Priority] = field(default_factory=list)
-    obstacles: list[Obstacle] = field(default_factory=list)
+    obstacles: list[RawObstacle] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     length: float = 0.0
 
-    def add(self, key: int, lane: Lane) -> None:
+    def add(self, key: int, lane: RawLane) -> None:
+        """Add a lane, and refuse it if it is too wide or makes the map too large."""
         self.lanes[key] = lane
         self.length += max(float(chords(side.points).sum()) for side in lane.sides.values())
         check_size(len(self.lanes), self.length)
@@ -103,7 +115,7 @@ class Draft:
             )
 
     def check_crowding(self) -> None:
-        """Each lane is held against all that it overlaps, which takes too long if thousands lie in a heap."""
+        """Refuse a map with thousands of lanes in a heap, since all overlapping pairs are compared later."""
         parts = [np.empty((0, 2))]
         for lane in self.lanes.values():
             at = stations(centre := lane.centre[:, :2])

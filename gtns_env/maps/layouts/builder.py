@@ -1,4 +1,4 @@
-"""A lane map in the making. Layouts are laid for traffic that keeps right, and mirrored if it keeps left."""
+"""Building a lane map. Layouts are built for traffic that keeps right, and mirrored if it keeps left."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ Control = Literal["light", "stop", "yield"]
 
 @dataclass
 class Strip:
-    """A lanelet that can still be changed. Each side has the keys of a `Border` but its points."""
+    """A lanelet that can still be changed. Each side has the fields of a `Border` except its points."""
 
     id: int
     left: Array
@@ -41,7 +41,9 @@ class Strip:
 
 
 @dataclass
-class Paving:
+class MapBuilder:
+    """A lane map under construction, with its lights. Widths are in metres, and limits in km/h."""
+
     keeps_left: bool
     strips: list[Strip] = field(default_factory=list)
     lights: list[Light] = field(default_factory=list)
@@ -54,7 +56,7 @@ class Paving:
         return self.strip(centre.beside(width / 2), centre.beside(-width / 2), limit, use)
 
     def carriageway(self, edge: Curve, lanes: int, width: float, limit: float, paint: Paint) -> list[Strip]:
-        """Lanes to the right of a line, the nearest first."""
+        """Add and return lanes to the right of the line `edge`, the nearest first."""
         strips = [self.lane(edge.beside(-(k + 0.5) * width), width, limit) for k in range(lanes)]
         for left, right in pairwise(strips):
             abreast(left, right, paint)
@@ -63,7 +65,7 @@ class Paving:
     def street(
         self, middle: Curve, lanes: int, width: float, limit: float, between: Paint, centre: Paint
     ) -> tuple[list[Strip], list[Strip]]:
-        """The lanes that run along a centre line, and those that run against it."""
+        """Add a two-way street, and return the lanes that run along `middle` and those against it."""
         along, against = (
             self.carriageway(line, lanes, width, limit, between) for line in (middle, middle.backward())
         )
@@ -95,17 +97,18 @@ class Paving:
         )
 
     def _points(self, points: Array) -> tuple[Point, ...]:
-        """In millimetres, so that the last bits of a machine's sines don't show."""
+        """Round points to millimetres, which hides a machine's last bits, and mirror them if need be."""
         table = np.column_stack([points.real, -points.imag if self.keeps_left else points.imag])
         return tuple(map(tuple, (table.round(3) + 0.0).tolist()))
 
 
 def abreast(left: Strip, right: Strip, paint: Paint) -> None:
+    """Make two lanes neighbours, with a line between them that may be crossed if it is dashed."""
     left.right_side, right.left_side = _line(paint, right), _line(paint, left)
 
 
 def chain(*sections: Sequence[Strip]) -> None:
-    """Each lane of a section leads into the same lane of the next."""
+    """Link each lane of a section to the same lane of the next."""
     for before, after in pairwise(sections):
         for own, onward in zip(before, after, strict=True):
             own.successors.append(onward.id)

@@ -1,4 +1,4 @@
-"""From what a tracker wrote to road users. Every mend is counted.
+"""Cleaning a tracker's output into road users. Every repair is counted in the notes.
 
 A speed or a heading that has to be worked out comes from that sample and earlier ones only, so that a
 scene's start tells nothing of what its cars do next.
@@ -40,7 +40,7 @@ _JUMP = 75.0  # m/s between two samples
 _STANDING, _MOVING, _DRIVING = 0.5, 1.5, 3.0  # m/s. Nobody reverses at the last
 _ASKEW = 0.6  # radians between a heading and the way that the body goes
 _TRUSTED = 0.8, 1.25  # stated speeds as a share of those that the places show
-_MENDS = {
+_REPAIRS = {
     "short": f"are shorter than {_SHORTEST:g} s, and were left out",
     "blank": "have rows without a place, or two rows for one time, which were left out",
     "spike": "have single places far off their way, which were left out",
@@ -52,8 +52,8 @@ _MENDS = {
 }
 
 
-class Track(NamedTuple):
-    """As the file has it."""
+class RawTrack(NamedTuple):
+    """One road user's track as the file has it, before cleaning."""
 
     name: str
     kind: Kind
@@ -61,10 +61,13 @@ class Track(NamedTuple):
     rows: Array  # (N, 5) time, x, y, heading and speed, in any order, with NaN for what is not given
 
 
-def recording_of(tracks: Sequence[Track], lane_map: LaneMap, found: Recording) -> Recording:
-    """`found` has the map's lights and the notes so far. The clock starts at the first sample."""
-    mended: dict[str, list[str]] = defaultdict(list)
-    pieces = [(track, rows) for track in tracks for rows in _pieces(track, mended)]
+def recording_of(tracks: Sequence[RawTrack], lane_map: LaneMap, found: Recording) -> Recording:
+    """Clean the tracks into a recording, whose clock starts at the first sample.
+
+    `found` has the map's lights and the notes so far.
+    """
+    repaired: dict[str, list[str]] = defaultdict(list)
+    pieces = [(track, rows) for track in tracks for rows in _pieces(track, repaired)]
     if not pieces:
         raise GtnsError(f"it has no track of {_SHORTEST:g} s or more. Check its times and places.")
     notes, begins = list(found.notes), min(rows[0, 0] for _, rows in pieces)
@@ -78,9 +81,9 @@ def recording_of(tracks: Sequence[Track], lane_map: LaneMap, found: Recording) -
     road = region(outline_of(each) for each in lane_map.lanelets if each.use == "road")
     shapely.prepare(road)
     for key, (track, rows), velocity in zip(ids, pieces, velocities, strict=True):
-        states = _states(track, rows, velocity, trusted, mended) - [begins, 0, 0, 0, 0]
+        states = _states(track, rows, velocity, trusted, repaired) - [begins, 0, 0, 0, 0]
         if _is_vehicle(track) and not shapely.intersects_xy(road, *states[:, 1:3].T).any():
-            mended["off"].append(track.name)
+            repaired["off"].append(track.name)
             if (
                 np.percentile(np.abs(states[:, 4]), 90) < _STANDING
                 and np.ptp(states[:, 1:3], axis=0).max() < _DRIFT
@@ -91,14 +94,14 @@ def recording_of(tracks: Sequence[Track], lane_map: LaneMap, found: Recording) -
         users.append(
             RoadUser.model_construct(id=key, kind=track.kind, length=length, width=width, track=table)
         )
-    if (vehicles := sum(_is_vehicle(track) for track, _ in pieces)) and len(mended["off"]) == vehicles:
+    if (vehicles := sum(_is_vehicle(track) for track, _ in pieces)) and len(repaired["off"]) == vehicles:
         raise GtnsError(
             "none of its vehicles is ever on a lane of the map. Check that the two belong together."
         )
     notes += [
-        f"{len(set(mended[key]))} of {len(tracks)} tracks {text}: {listed(mended[key])}."
-        for key, text in _MENDS.items()
-        if mended[key]
+        f"{len(set(repaired[key]))} of {len(tracks)} tracks {text}: {listed(repaired[key])}."
+        for key, text in _REPAIRS.items()
+        if repaired[key]
     ]
     renamed = [f"{t.name} is {key}" for key, (t, _) in zip(ids, pieces, strict=True) if t.name != str(key)]
     if renamed:
@@ -108,12 +111,12 @@ def recording_of(tracks: Sequence[Track], lane_map: LaneMap, found: Recording) -
     return Recording.model_construct(users=tuple(users), lights=lights, notes=tuple(notes))
 
 
-def _is_vehicle(track: Track) -> bool:
+def _is_vehicle(track: RawTrack) -> bool:
     return track.kind not in ("pedestrian", "bicycle", "other")
 
 
 def _ids(names: Sequence[str]) -> list[int]:
-    """A name that is a number keeps it, the first time. Argoverse's own car is 0."""
+    """Return a distinct id for each name. A number keeps its value the first time, and Argoverse's AV is 0."""
     own = [
         int(name) if name.isdecimal() and len(name) < 18 else 0 if name == "AV" else None for name in names
     ]
@@ -123,11 +126,11 @@ def _ids(names: Sequence[str]) -> list[int]:
     return list(ids)
 
 
-def _pieces(track: Track, mended: dict[str, list[str]]) -> Iterator[Array]:
-    """The unbroken runs of its sound rows."""
+def _pieces(track: RawTrack, repaired: dict[str, list[str]]) -> Iterator[Array]:
+    """Yield the unbroken runs (N, 5) of a track's valid rows, and record what was dropped in `repaired`."""
     rows = track.rows[np.isfinite(track.rows[:, :3]).all(axis=1)]
     rows = rows[np.unique(rows[:, 0].round(3), return_index=True)[1]]
-    mended["blank"] += [track.name] * (len(rows) < len(track.rows))
+    repaired["blank"] += [track.name] * (len(rows) < len(track.rows))
 
     def jumps(stride: int) -> Array:
         steps = rows[stride:] - rows[:-stride]
@@ -135,16 +138,16 @@ def _pieces(track: Track, mended: dict[str, list[str]]) -> Iterator[Array]:
 
     if len(spikes := np.flatnonzero(jumps(1)[:-1] & jumps(1)[1:] & ~jumps(2)) + 1):
         rows = np.delete(rows, spikes, axis=0)
-        mended["spike"].append(track.name)
+        repaired["spike"].append(track.name)
     parts = np.split(rows, np.flatnonzero(jumps(1) | (np.diff(rows[:, 0]) > _LONGEST_GAP + 1e-6)) + 1)
     kept = [part for part in parts if len(part) > 1 and part[-1, 0] - part[0, 0] > _SHORTEST - 1e-6]
     if len(parts) > 1 or not kept:
-        mended["cut" if kept else "short"].append(track.name)
+        repaired["cut" if kept else "short"].append(track.name)
     yield from kept
 
 
 def _velocities(rows: Array) -> Array:
-    """(N,) complex: the slope of the line through the latest places. It is NaN at the first."""
+    """Return complex velocities (N,) in m/s, fitted to the last `_LOOK_BACK` seconds. The first is NaN."""
     times, places = rows[:, 0] - rows[0, 0], (rows[:, 1:3] - rows[0, 1:3]) @ [1, 1j]
     first = np.searchsorted(times, times - _LOOK_BACK - 1e-6)
     first = np.minimum(first, np.maximum(np.arange(len(rows)) - 1, 0))
@@ -154,27 +157,34 @@ def _velocities(rows: Array) -> Array:
 
 
 def _speed_share(rows: Array, velocities: Array) -> float:
+    """Return the median ratio of stated to fitted speed while driving, or 1 if there is no such sample."""
     telling = (np.abs(velocities) > _DRIVING) & np.isfinite(rows[:, 4])
     return float(np.median(rows[telling, 4] / np.abs(velocities[telling]))) if telling.any() else 1.0
 
 
-def _states(track: Track, rows: Array, velocity: Array, trusted: bool, mended: dict[str, list[str]]) -> Array:
+def _states(
+    track: RawTrack, rows: Array, velocity: Array, trusted: bool, repaired: dict[str, list[str]]
+) -> Array:
+    """Return time, x, y, heading and signed speed (N, 5), taking from the motion what is missing or wrong.
+
+    `trusted` says whether the file's speeds may be used.
+    """
     timed = np.isfinite(rows[:, 4]) & trusted
     told = timed | (rows[:, 0] - rows[0, 0] > _FIRST_SPEED - 1e-6)
     rows, velocity, timed = rows[told], velocity[told], timed[told]
-    pace, travel, stated = np.abs(velocity), np.angle(velocity), rows[:, 3]
-    speed = np.where(timed, rows[:, 4], pace)
-    against, driving = np.cos(stated - travel) < 0, pace > _DRIVING
+    fitted_speed, travel, stated = np.abs(velocity), np.angle(velocity), rows[:, 3]
+    speed = np.where(timed, rows[:, 4], fitted_speed)
+    against, driving = np.cos(stated - travel) < 0, fitted_speed > _DRIVING
     if (against & driving).sum() > driving.sum() / 2:
         stated = stated + math.pi
-        mended["reversed"].append(track.name)
+        repaired["reversed"].append(track.name)
     askew = np.abs(wrapped(stated - travel))
-    backing = _is_vehicle(track) & (askew > math.pi - _ASKEW) & (pace > _STANDING) & ~driving
+    backing = _is_vehicle(track) & (askew > math.pi - _ASKEW) & (fitted_speed > _STANDING) & ~driving
     backing &= speed > _STANDING
-    wrong = (askew > _ASKEW) & (np.minimum(pace, speed) > _MOVING) & ~backing
-    mended["noisy"] += [track.name] * bool(wrong.any() and _is_vehicle(track))
-    mended["reversing"] += [track.name] * bool(backing.any())
-    heading = np.where(wrong | (np.isnan(stated) & (pace > _STANDING / 2)), travel, stated)
+    wrong = (askew > _ASKEW) & (np.minimum(fitted_speed, speed) > _MOVING) & ~backing
+    repaired["noisy"] += [track.name] * bool(wrong.any() and _is_vehicle(track))
+    repaired["reversing"] += [track.name] * bool(backing.any())
+    heading = np.where(wrong | (np.isnan(stated) & (fitted_speed > _STANDING / 2)), travel, stated)
     # A body that stands does not turn, whatever its tracker says.
     known = np.isfinite(heading) & (speed > _STANDING)
     known = np.flatnonzero(known | (np.cumsum(np.isfinite(heading)) == 1) & np.isfinite(heading))

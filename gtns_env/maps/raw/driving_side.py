@@ -4,24 +4,24 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gtns_env.geometry.lines import sampled, stations
-from gtns_env.maps.drafts.draft import Draft
+from gtns_env.maps.raw.raw_map import RawMap
 
 _STEP = 4.0  # metres
 _OPPOSITE = 10.0  # metres between the two directions of a road, at most
 
 
-def settle_driving_side(draft: Draft) -> None:
-    """Where the oncoming lanes lie. Only a map without any keeps the reader's guess."""
-    if votes := _oncoming_on_the_right(draft):
-        draft.keeps_left = votes > 0
+def settle_driving_side(raw: RawMap) -> None:
+    """Set `keeps_left` by where the oncoming lanes lie. A map without any keeps the reader's guess."""
+    if votes := _oncoming_on_the_right(raw):
+        raw.keeps_left = votes > 0
     reason = "as its oncoming lanes show" if votes else "though no oncoming lane shows it"
-    draft.notes.append(f"Traffic was taken to keep {'left' if draft.keeps_left else 'right'}, {reason}.")
+    raw.notes.append(f"Traffic was taken to keep {'left' if raw.keeps_left else 'right'}, {reason}.")
 
 
-def _oncoming_on_the_right(draft: Draft) -> int:
-    """At how many more places the oncoming lane is on the right than on the left."""
+def _oncoming_on_the_right(raw: RawMap) -> int:
+    """Count the places with an oncoming lane on the right, less those with one on the left."""
     parts = [np.empty((0, 4))]
-    for lane in draft.lanes.values():
+    for lane in raw.lanes.values():
         if lane.use == "road" and lane.twin is None and lane.length > _STEP:
             at = stations(centre := lane.centre[:, :2])
             points = sampled(centre, at, np.arange(0.0, at[-1], _STEP))

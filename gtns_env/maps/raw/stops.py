@@ -11,10 +11,10 @@ from scipy.spatial import KDTree
 
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import sampled, stations
-from gtns_env.maps.drafts.draft import Control, Draft, Stop
 from gtns_env.maps.junctions import Junctions
 from gtns_env.maps.lane_map import Lanelet, StopLine
 from gtns_env.maps.priority import CROSSING
+from gtns_env.maps.raw.raw_map import Control, RawMap, RawStop
 from gtns_env.maps.xml_files import listed
 
 _REACH = 30.0  # metres before or after its lanelet in which a line is looked for
@@ -24,26 +24,27 @@ _STRICTEST_FIRST = ("light", "stop", "yield")
 
 
 class _Place(NamedTuple):
+    """A stop line's position, in metres `along` a lanelet, for cars bound `toward` one successor or all."""
+
     lanelet: int
     along: float
     toward: int | None
     control: Control
 
 
-def stop_lines(draft: Draft, junctions: Junctions) -> dict[int, list[StopLine]]:
+def stop_lines(raw: RawMap, junctions: Junctions) -> dict[int, list[StopLine]]:
+    """Return each road lanelet's stop lines. One that crosses no lane nearby is put at the junction."""
     places: list[_Place] = []
     astray = []
     for key, lanelet in junctions.lanelets.items():
-        for stop in draft.lanes[key].stops:
+        for stop in raw.lanes[key].stops:
             found = _located(junctions, key, stop)
             if not found:
-                astray.append(draft.lanes[key].name)
-                found = _at(junctions, key, 0.0 if draft.lanes[key].in_junction else lanelet.length, stop)
+                astray.append(raw.lanes[key].name)
+                found = _at(junctions, key, 0.0 if raw.lanes[key].in_junction else lanelet.length, stop)
             places += found
     if astray:
-        draft.notes.append(
-            f"The stop line of {listed(astray)} lies elsewhere. One was put at the lane's end."
-        )
+        raw.notes.append(f"The stop line of {listed(astray)} lies elsewhere. One was put at the lane's end.")
     merged = _merged(junctions, places)
     lights = _arms(junctions, [place for place in merged if place.control == "light"])
     lines: dict[int, list[StopLine]] = {key: [] for key in junctions.lanelets}
@@ -56,8 +57,8 @@ def stop_lines(draft: Draft, junctions: Junctions) -> dict[int, list[StopLine]]:
     return lines
 
 
-def _located(junctions: Junctions, key: int, stop: Stop) -> list[_Place]:
-    """On the lanelet itself if the line crosses it, or else on those before or after it."""
+def _located(junctions: Junctions, key: int, stop: RawStop) -> list[_Place]:
+    """Return where a stop's line crosses its lanelet, or else the lanelets before or after it."""
     lanelets = junctions.lanelets
     if stop.line is None:
         return _at(junctions, key, lanelets[key].length, stop)
@@ -90,8 +91,8 @@ def _located(junctions: Junctions, key: int, stop: Stop) -> list[_Place]:
     return []
 
 
-def _at(junctions: Junctions, key: int, along: float, stop: Stop) -> list[_Place]:
-    """A line at the very start of a lanelet is at the end of those before it."""
+def _at(junctions: Junctions, key: int, along: float, stop: RawStop) -> list[_Place]:
+    """Return the place `along` a lanelet. One at its very start moves to the end of its predecessors."""
     before = junctions.predecessors[key]
     if along < min(_MISS, junctions.lanelets[key].length / 2) and before:
         return [_Place(k, junctions.lanelets[k].length, key, stop.control) for k in before]
@@ -99,7 +100,10 @@ def _at(junctions: Junctions, key: int, along: float, stop: Stop) -> list[_Place
 
 
 def _merged(junctions: Junctions, places: list[_Place]) -> dict[_Place, tuple[int, ...]]:
-    """Each line with the successors that it holds for. A light overrides the signs beside it."""
+    """Merge places that lie together, and return each with the successors it holds for, or () for all.
+
+    A light overrides the signs beside it, and a stop sign a yield sign.
+    """
     merged: dict[int, dict[_Place, set[int | None]]] = {}
     for place in sorted(places, key=lambda p: (p.lanelet, _STRICTEST_FIRST.index(p.control), p.along)):
         lines = merged.setdefault(place.lanelet, {})
@@ -120,7 +124,7 @@ def _merged(junctions: Junctions, places: list[_Place]) -> dict[_Place, tuple[in
 
 
 def _arms(junctions: Junctions, places: list[_Place]) -> dict[_Place, int]:
-    """A light's id for each line. Those that lie together and face one way share it."""
+    """Return a light's id for each place. Lines that lie together and face one way share it."""
     if not places:
         return {}
     ends = np.array([_across(junctions.lanelets[place.lanelet], place.along) for place in places])
@@ -132,6 +136,6 @@ def _arms(junctions: Junctions, places: list[_Place]) -> dict[_Place, int]:
 
 
 def _across(lanelet: Lanelet, along: float) -> Array:
-    """(4,) the left and the right border, so far along."""
+    """Return x and y (4,) of the left and the right border, `along` metres along a lanelet."""
     table = np.column_stack([lanelet.left.points, lanelet.right.points])
     return sampled(table, stations(lanelet.centre), np.array([along]))[0]
