@@ -24,7 +24,12 @@ def progress(
     A `brief` bar appears only after `BAR_SECONDS`, and is erased at the end.
     """
     if sys.stderr and sys.stderr.isatty():
-        style = {"smoothing": 0.05, "mininterval": 0.5, "delay": BAR_SECONDS * brief, "leave": not brief}
+        style = {
+            "smoothing": 0.05,
+            "mininterval": 0.5,
+            "delay": BAR_SECONDS if brief else 0.0,
+            "leave": not brief,
+        }
         with tqdm(total=total, initial=done, unit=unit, desc=task, **style) as bar:
             yield bar.update
         return

@@ -89,7 +89,7 @@ class Track:
 
     @cached_property
     def road(self) -> Road:
-        """Return the surface between the edges, as a union where an edge folds or the track crosses itself."""
+        """Return the surface between the edges, as a union where an edge folds or the track crosses."""
         along = self._stations[:, 0]
         left, right = self.widths(along)
         ends = np.stack([self.pose(along, left)[:, :2], self.pose(along, -right)[:, :2]], axis=1)

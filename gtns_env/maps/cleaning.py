@@ -116,7 +116,7 @@ def _is_vehicle(track: RawTrack) -> bool:
 
 
 def _ids(names: Sequence[str]) -> list[int]:
-    """Return a distinct id for each name. A number keeps its value the first time, and Argoverse's AV is 0."""
+    """Return a distinct id for each name. A number keeps its value the first time. Argoverse's AV is 0."""
     own = [
         int(name) if name.isdecimal() and len(name) < 18 else 0 if name == "AV" else None for name in names
     ]
@@ -130,7 +130,8 @@ def _pieces(track: RawTrack, repaired: dict[str, list[str]]) -> Iterator[Array]:
     """Yield the unbroken runs (N, 5) of a track's valid rows, and record what was dropped in `repaired`."""
     rows = track.rows[np.isfinite(track.rows[:, :3]).all(axis=1)]
     rows = rows[np.unique(rows[:, 0].round(3), return_index=True)[1]]
-    repaired["blank"] += [track.name] * (len(rows) < len(track.rows))
+    if len(rows) < len(track.rows):
+        repaired["blank"].append(track.name)
 
     def jumps(stride: int) -> Array:
         steps = rows[stride:] - rows[:-stride]
@@ -182,8 +183,10 @@ def _states(
     backing = _is_vehicle(track) & (askew > math.pi - _ASKEW) & (fitted_speed > _STANDING) & ~driving
     backing &= speed > _STANDING
     wrong = (askew > _ASKEW) & (np.minimum(fitted_speed, speed) > _MOVING) & ~backing
-    repaired["noisy"] += [track.name] * bool(wrong.any() and _is_vehicle(track))
-    repaired["reversing"] += [track.name] * bool(backing.any())
+    if wrong.any() and _is_vehicle(track):
+        repaired["noisy"].append(track.name)
+    if backing.any():
+        repaired["reversing"].append(track.name)
     heading = np.where(wrong | (np.isnan(stated) & (fitted_speed > _STANDING / 2)), travel, stated)
     # A body that stands does not turn, whatever its tracker says.
     known = np.isfinite(heading) & (speed > _STANDING)

@@ -78,7 +78,7 @@ def _nearby(junctions: Junctions, key: int) -> list[int]:
 
 
 def _downstream(ending: set[int], onward: dict[int, list[int]]) -> set[int]:
-    """Return the lanelets with a sign that lifts the limit, and the unsigned ones along the road from them."""
+    """Return the lanelets with a sign that lifts the limit, and the unsigned ones downstream of them."""
     lifted, waiting = set(ending), list(ending)
     while waiting:
         fresh = set(onward[waiting.pop()]) - lifted

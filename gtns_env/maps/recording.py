@@ -23,9 +23,7 @@ class RoadUser(Settings):
     length: Size
     width: Size
     track: Annotated[tuple[Sample, ...], Field(min_length=1)]
-    destination: tuple[Number, Number, Number] | None = (
-        None  # x, y and heading that it reaches after its track
-    )
+    destination: tuple[Number, Number, Number] | None = None  # x, y and heading reached after its track
 
 
 class Problem(Settings):

@@ -23,9 +23,8 @@ _FROM_SUMO = (
 _SUFFIXES = {"OpenDRIVE": ".xodr", "osm": ".osm", "commonRoad": ".xml"}
 _LARGEST = 1e12  # no map needs more, and cubes of larger numbers overflow
 _MOST_LISTED = 12
-_PREAMBLE = re.compile(
-    r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*"
-)  # the latter if copied from a browser
+# The declaration, or the banner of a file that was copied from a browser
+_PREAMBLE = re.compile(r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*")
 
 
 def read_xml(path: Path) -> Element:
@@ -55,7 +54,7 @@ def check_kind(root: Element, kind: str) -> None:
 
 
 def word(element: Element, name: str, default: str = "") -> str:
-    """Return an attribute in lower case, since files spell keywords in either, or `default` if it is blank."""
+    """Return an attribute in lower case, as files spell keywords in either, or else `default`."""
     return element.get(name, "").strip().lower() or default
 
 

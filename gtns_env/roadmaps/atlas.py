@@ -149,7 +149,8 @@ def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     edge_offset = np.cumsum([0] + [len(r.edges) for r in roadmaps])
     poses, motions = _motions(roadmaps)
     boxes = [swept_boxes(m, r.body) for m, r in zip(motions, roadmaps * 2, strict=True)]
-    samples, poses.flags.writeable = [np.full(len(m), m.shape[1]) for m in motions], False
+    samples = [np.full(len(m), m.shape[1]) for m in motions]
+    poses.flags.writeable = False
     first_edges = [r.first_edge[:-1] + edge_offset[k] for k, r in enumerate(roadmaps)]
     targets = [r.edges[:, 1] + vertex_offset[k] for k, r in enumerate(roadmaps)]
     return Atlas(

@@ -46,8 +46,9 @@ _OTHER_SIDE = {"left": "right", "right": "left"}
 def read_lanelets(file: CommonRoadFile, signs: Signs, notes: list[str]) -> dict[int, Lanelet]:
     """Return the lanelets by id, with repaired links but without limits, stop lines and right of way."""
     every = {each.lanelet_id: each for each in file.scenario.lanelet_network.lanelets}
-    for key in (key for key, each in every.items() if not each.distance[-1] <= _LONGEST):
-        raise GtnsError(f"lanelet {key} is over {_LONGEST:,.0f} m long. Mend its points, or split it.")
+    for key, each in every.items():
+        if not each.distance[-1] <= _LONGEST:
+            raise GtnsError(f"lanelet {key} is over {_LONGEST:,.0f} m long. Mend its points, or split it.")
     kept = {key: each for key, each in every.items() if each.distance[-1] > _SHORTEST}
     successors, lanelets, broken = _links(every), {}, []
     starts = shapely.STRtree([shapely.Point(each.center_vertices[0, :2]) for each in kept.values()])

@@ -92,9 +92,7 @@ def complete_first_states(root: Element) -> set[tuple[int, str]]:
 def prepared(root: Element) -> Element:
     """Rewrite the tree in place into the forms that commonroad-io reads correctly, and return it."""
     root.attrib = {"tags": "", "timeStepSize": "0.1"} | root.attrib | {"benchmarkID": "ZAM_Unnamed-1"}
-    root[:] = [
-        each for each in root if each.tag not in ("location", "scenarioTags")
-    ]  # unused, and often wrong
+    root[:] = [each for each in root if each.tag not in ("location", "scenarioTags")]  # unused, often wrong
     SubElement(root, "scenarioTags")
     for point in list(root.iterfind(".//*[z]")):  # the game is flat
         point[:] = [each for each in point if each.tag != "z"]

@@ -147,7 +147,8 @@ def _tracks(path: Path, notes: list[str]) -> Iterator[RawTrack]:
     for name in sorted(filter(None, groups), key=lambda name: (len(name), name)):
         own = groups[name]
         kind = str(mode(table["agent_type"][own].tolist())).lower() if "agent_type" in table else "car"
-        unknown += [kind[:20] or "blank"] * (kind not in _KINDS)
+        if kind not in _KINDS:
+            unknown.append(kind[:20] or "blank")
         sizes = [values[own][values[own] > 0] for values in (length, width)]
         long, wide = (float(np.median(each)) if len(each) else math.nan for each in sizes)
         yield RawTrack(name, _KINDS.get(kind, "other"), (long, wide), rows[own])

@@ -154,7 +154,8 @@ def _movements(builder: MapBuilder, arm: Arm, mouth: Mouth, onto: Arm, beyond: M
             beyond.pose.moved(left=-(target + 0.5) * onto.width),
         )
         width = arm.width + (onto.width - arm.width) * centre.shares
-        width += _ROOMY * (turn == "left") * np.sin(np.pi * centre.shares)
+        if turn == "left":
+            width += _ROOMY * np.sin(np.pi * centre.shares)
         strips.append(builder.lane(centre, width, min(arm.limit, onto.limit)))
         chain([mouth.entries[source]], strips[-1:], [beyond.exits[target]])
     if len(strips) == 2:

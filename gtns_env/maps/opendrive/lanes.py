@@ -110,9 +110,8 @@ def _spans(start: float, end: float, cuts: list[float]) -> list[tuple[float, flo
     ends = [start]
     for cut in [*sorted(s for s in cuts if s < end - _SHORTEST), end]:
         if cut == end or cut > ends[-1] + _SHORTEST:
-            ends += np.linspace(ends[-1], cut, max(math.ceil((cut - ends[-1]) / _LONGEST), 1) + 1)[
-                1:
-            ].tolist()
+            pieces = max(math.ceil((cut - ends[-1]) / _LONGEST), 1)
+            ends += np.linspace(ends[-1], cut, pieces + 1)[1:].tolist()
     return list(pairwise(ends))
 
 

@@ -45,6 +45,10 @@ def _keys(road: OpenDriveRoad | None) -> frozenset[int]:
     return frozenset(key for each in (road.stretches if road else ()) for key in each.keys.values())
 
 
+def _stretch_at(road: OpenDriveRoad, at_end: bool) -> Stretch:
+    return road.stretches[-1 if at_end else 0]
+
+
 def _linked(stretch: Stretch, tag: str) -> Iterator[tuple[int, int]]:
     for k, lane in stretch.elements.items():
         yield from ((k, whole(each, "id")) for each in lane.findall(f"link/{tag}"))
@@ -74,7 +78,7 @@ def _onward(
             if each.get("elementS") is not None:
                 raise GtnsError("it has a virtual junction. Export the map with ordinary junctions.")
             for far in _ends(each):
-                own, theirs = road.stretches[-end], other.stretches[-far]
+                own, theirs = _stretch_at(road, end), _stretch_at(other, far)
                 yield from (((own, i, end), (theirs, j, far)) for i, j in _linked(own, tag))
 
 
@@ -111,13 +115,14 @@ def _through(
             end = min(ends or (False, True), key=lambda near: _gap(incoming, near, onward, far))
             for lane in connection.findall("laneLink"):
                 yield (
-                    (incoming.stretches[-end], whole(lane, "from"), end),
-                    (onward.stretches[-far], whole(lane, "to"), far),
+                    (_stretch_at(incoming, end), whole(lane, "from"), end),
+                    (_stretch_at(onward, far), whole(lane, "to"), far),
                 )
 
 
 def _gap(a: OpenDriveRoad, a_end: bool, b: OpenDriveRoad, b_end: bool) -> float:
     here, there = (
-        road.axis.points(road.axis.s[[-end]], np.zeros(1))[0] for road, end in ((a, a_end), (b, b_end))
+        road.axis.points(road.axis.s[[-1 if end else 0]], np.zeros(1))[0]
+        for road, end in ((a, a_end), (b, b_end))
     )
     return math.dist(here, there)

@@ -64,7 +64,8 @@ def _share_two_way_lanes(raw: RawMap) -> None:
 
     for key, lane in two_way.items():
         assert lane.twin is not None
-        narrow += [lane.name] * bool(np.median(lane.widths) < 2 * _ONE_CAR)
+        if np.median(lane.widths) < 2 * _ONE_CAR:
+            narrow.append(lane.name)
         nearness = _nearness_to_ends(lane)
         shift = np.ones(len(nearness[0]))
         for end in (0, -1):
@@ -176,11 +177,8 @@ def _check_links(raw: RawMap) -> None:
     roads = [key for key, lane in lanes.items() if lane.use == "road"]
 
     def joins(a: int, b: int) -> bool:
-        (x, y, z), (last, end), (start, first) = (
-            centres[b][0] - centres[a][-1],
-            centres[a][-2:],
-            centres[b][:2],
-        )
+        x, y, z = centres[b][0] - centres[a][-1]
+        (last, end), (start, first) = centres[a][-2:], centres[b][:2]
         return math.hypot(x, y) < _APART and abs(z) < HEADROOM and (end - last)[:2] @ (first - start)[:2] > 0
 
     entered = {k for lane in lanes.values() for k in lane.successors}
@@ -190,7 +188,8 @@ def _check_links(raw: RawMap) -> None:
         if lane.use == "road" and not lane.successors:
             near = (roads[k] for k in starts.query_ball_point(centres[key][-1, :2], _TOUCHING))
             lane.successors = {k for k in near if k != key and joins(key, k)}
-            missing += [lane.name] * bool(lane.successors)
+            if lane.successors:
+                missing.append(lane.name)
         if lane.use == "road" and any(lanes[k].use == "road" for k in stated - lane.successors):
             wrong.append(lane.name)
     # A way through a junction that fits at neither end is misdrawn, and nobody can reach it.

@@ -74,7 +74,8 @@ def read_columns(table: Table, given: str | Sequence[str] | None) -> TrackColumn
         if meaning and meaning not in found:
             found[meaning] = table.column(column, meaning) * unit
     for side in {"left", "right", "width", "half_width"} & found.keys():
-        for row in np.flatnonzero(found[side] < 0)[:1]:
+        if (negative := found[side] < 0).any():
+            row = negative.argmax()
             raise GtnsError(
                 f"line {table.lines[row]}: a width of {found[side][row]:g} is below 0. "
                 f"Mend it, or if that column is no width, set {_EXAMPLE}."

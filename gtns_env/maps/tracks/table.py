@@ -68,7 +68,8 @@ class Table:
     def column(self, column: int, meaning: str) -> Array:
         """Return a column's numbers, and refuse a cell that is no number. Errors call it `meaning`."""
         values = self.values(column)
-        for row in np.flatnonzero(np.isnan(values))[:1]:
+        if (missing := np.isnan(values)).any():
+            row = missing.argmax()
             cell = _cell(self.cells[row], column)
             found = f"is {cell[:30]!r}, which is no finite number" if cell else "is missing"
             raise GtnsError(

@@ -91,7 +91,8 @@ def read_track(
 
 
 def _check_extent(points: Array, lines: list[int]) -> None:
-    for row in np.flatnonzero(np.abs(points).max(axis=1) > _FARTHEST)[:1]:
+    if (too_far := np.abs(points).max(axis=1) > _FARTHEST).any():
+        row = too_far.argmax()
         raise GtnsError(f"line {lines[row]}: the point is over {_FARTHEST:g} m away. Give x and y in metres.")
     if len(points) < 3 or not chords(points).any():
         raise GtnsError(
@@ -124,7 +125,8 @@ def _sides(
 def _track(rows: Array, closed: bool | None, notes: list[str]) -> Track:
     """Clean rows (N, 5) of x, y, left width, right width and line number into a track."""
     width = float(np.median(rows[:, 2] + rows[:, 3]))
-    for line in rows[rows[:, 2] + rows[:, 3] == 0, 4][:1]:
+    if (no_width := rows[:, 2] + rows[:, 3] == 0).any():
+        line = rows[no_width.argmax(), 4]
         raise GtnsError(f"line {line:.0f}: the track has no width there. Mend that line, or set width.")
     rows = _thinned(rows, width / 50)
     _check_course(rows, width)
@@ -159,7 +161,8 @@ def _check_course(rows: Array, width: float) -> None:
             "(columns=latitude,longitude for degrees)."
         )
     reverses = (np.abs(turns(rows)) > 2.7) & (np.minimum(steps[:-1], steps[1:]) > width / 2)
-    for x, y, _, _, line in rows[1:-1][reverses][:1]:
+    if reverses.any():
+        x, y, _, _, line = rows[1 + reverses.argmax()]
         raise GtnsError(
             f"line {line:.0f}: the track jumps to ({x:g}, {y:g}) and doubles back. "
             "Give points in driving order, or if x and y are other columns, set columns."

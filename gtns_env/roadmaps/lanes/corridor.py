@@ -41,7 +41,7 @@ class Row(NamedTuple):
     strand: LaneletSequence
     poses: Array  # (N, 5) x, y, heading, curvature and stretch on each wayline
     along: Array  # (N,) distance along the lane sequence's centre
-    present: Array  # (N,)
+    present: Array  # (N,) where the lane exists and is wide enough
     leaves: bool  # it ends at the map's edge
     base: int  # the row itself, or the one that a lead-in leads onto
     joins: int = 0  # the wayline from which on the two are the same

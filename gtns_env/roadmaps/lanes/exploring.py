@@ -74,11 +74,8 @@ def explore(
     keys = np.sort(visits.keys[:count])
     numbers, table = np.empty(count, np.int64), np.empty((edges + len(scratch), 3), np.int64)
     numbers[slots[keys] - 1] = np.arange(count)
-    first_edge, states, owners = (
-        np.zeros(count + 1, np.int64),
-        np.empty((count, 5)),
-        np.zeros(count, np.int64),
-    )
+    first_edge, owners = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
+    states = np.empty((count, 5))
     _list_edges(lattice, limits, masks, visits, slots, keys, numbers, first_edge, table, states)
     check_size(count, first_edge[-1])
     np.bitwise_or.at(owners, numbers[slots[starts] - 1], bits)
@@ -106,7 +103,8 @@ def _search(
             trips = visits.fresh[now, v]
             if not trips:
                 continue
-            in_scene, coasting = trips * (step < steps), trips * (step < steps + _COASTING)
+            in_scene = trips if step < steps else 0
+            coasting = trips if step < steps + _COASTING else 0
             visits.fresh[now, v], busy = 0, True
             visits.in_scene[v] |= in_scene
             visits.coasting[v] |= coasting
@@ -203,7 +201,8 @@ def _edges_from(
                 continue
             may = free & masks.change_lane[from_level] if sets_off else free
             if not sets_off:
-                may |= (trips & ~free) * (change == max(low, GENTLE, -from_level)) | coasting * (change == 0)
+                may |= trips & ~free if change == max(low, GENTLE, -from_level) else 0
+                may |= coasting if change == 0 else 0
             may &= masks.use[target] & (masks.reach[reached] if change >= 0 else -1)
             may &= masks.drive_on[reached] if change < GENTLE else -1
             brisk = change > 1 and from_level * lattice.speed_step > _BRISK

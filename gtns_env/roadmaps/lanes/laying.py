@@ -36,8 +36,9 @@ def corridors(
         for group, members in [*groups, (RoadSections(), {})]:
             alike = all(_chassis(trips[other].vehicle) == _chassis(trip.vehicle) for other in members)
             if alike and (places := group.admit(network, route)):
-                groups += [] if members else [(group, members)]
-                members[k] = places[behind is not None :]
+                if not members:
+                    groups.append((group, members))
+                members[k] = places if behind is None else places[1:]
                 break
     return [
         (
@@ -139,7 +140,7 @@ def _sequences_of(
             ]
             own.append(max(holders, key=lambda j: len(set(places[k:]) & set(sequences[j].places))))
     sections = range(places[0][0], places[-1][0] + 1)
-    # A car whose lane ends has its work cut out to get into the next one.
+    # A car whose lane ends gets only the lanes beside that one: merging is all it has time for.
     last = sequences[own[0]].lanelets[-1].id
     ends = not network.successors(last) and not network.is_edge(last)
     beside = [
@@ -205,7 +206,7 @@ def _lane_changes(
         gap = np.hypot(*(own.poses - other.poses)[:, :2].T)
         abreast = own.present & other.present & (gap > _LANE_GAP[0]) & (gap < _LANE_GAP[1])
         for side in set(sides.tolist()) - {0}:
-            # There is always a way out of a lane in which a car has no business.
+            # A car may always leave a closed lane, or an oncoming one in which it starts.
             lawful = (sides == side) & [
                 n.border(-side if own.strand.oncoming else side).crossable
                 or n.use != "road"
@@ -216,7 +217,8 @@ def _lane_changes(
             allowed = abreast.copy()
             for ahead in np.linspace(-envelope.rear, envelope.front, 4):
                 allowed &= lawful[own.lanelets(ahead)] & enterable[other.lanelets(ahead)]
-            changes += [LaneChange(own.base, other.base, side, allowed)] if allowed.any() else []
+            if allowed.any():
+                changes.append(LaneChange(own.base, other.base, side, allowed))
     return changes
 
 

@@ -166,7 +166,7 @@ class Network:
         return self._edges[key]
 
     def abreast(self, key: int, other: int) -> tuple[Array, Array]:
-        """Return matching distances (N,) along a lanelet and along its neighbour at which they lie abreast."""
+        """Return matching distances (N,) along a lanelet and its neighbour at which they lie abreast."""
         if (key, other) not in self._abreast:
             own, beside = (shapely.LineString(self.centre(each)[0]) for each in (key, other))
             count = int(np.clip(own.length / 2, 3, 200))

@@ -194,13 +194,13 @@ def _add_terms(
             wanted = math.cos(objective.heading), math.sin(objective.heading)
             askew = math.atan2(sin * wanted[0] - cos * wanted[1], cos * wanted[0] + sin * wanted[1])
             cost += _add_square(bands, slope, k, askew, (-turn, 0.0, turn, 0.0), 1e9)
-        for part in range(4 * objective.constrained[k + 1]):
+        for part in range(4):
             depth, lever, weight = (
                 penetrations[k + 1, part, 0],
                 penetrations[k + 1, part, 1],
                 penetrations[k + 1, part, 2],
             )
-            if weight:
+            if weight and objective.constrained[k + 1]:
                 cost += _add_square(bands, slope, k, depth, (-lever * turn, 1.0, lever * turn, 0.0), weight)
         last_bend, last_curvature = bend, curvature - objective.curvature[k]
     return cost

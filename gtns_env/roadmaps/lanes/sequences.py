@@ -114,7 +114,8 @@ class RoadSections:
             sequences: list[LaneletSequence] = []
             for at, section in sorted(self.sections.items()):
                 beside = [network.beside(key, side, oncoming=True) for key in sorted(section)]
-                for key in [key for key in beside if key is not None and network.is_open(key)][:1]:
+                key = next((each for each in beside if each is not None and network.is_open(each)), None)
+                if key is not None:
                     last = sequences[-1] if sequences else LaneletSequence(at, [])
                     joins = last.lanelets and last.lanelets[-1].id in network.successors(key)
                     if joins and last.first + len(last.lanelets) == at:
@@ -176,7 +177,7 @@ def _places(network: Network, route: Sequence[int]) -> list[SectionLanelet]:
     places = [(0, route[0])]
     for key in route[1:]:
         at, last = places[-1]
-        places.append((at + (key in network.successors(last)), key))
+        places.append((at + 1 if key in network.successors(last) else at, key))
     return places
 
 

@@ -46,9 +46,7 @@ class FeasibleEdges(NamedTuple):
     paths: Array  # (E, S, 5)
     controls: Array  # (E, S - 1, 2)
     slack: Array  # (E, S - 1)
-    strains: (
-        Array  # (E, 3) the top speed, the greatest sideways acceleration, and the mean squared one in all
-    )
+    strains: Array  # (E, 3) top speed, greatest lateral acceleration, and mean squared total acceleration
 
 
 def steer(
