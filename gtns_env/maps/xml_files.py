@@ -23,13 +23,12 @@ _FROM_SUMO = (
 _SUFFIXES = {"OpenDRIVE": ".xodr", "osm": ".osm", "commonRoad": ".xml"}
 _LARGEST = 1e12  # no map needs more, and cubes of larger numbers overflow
 _MOST_LISTED = 12
-_PREAMBLE = re.compile(
-    r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*"
-)  # the latter if copied from a browser
+# The declaration, or the banner of a file that was copied from a browser
+_PREAMBLE = re.compile(r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*")
 
 
 def read_xml(path: Path) -> Element:
-    """The file's tree, without namespaces."""
+    """Return the root of a file's XML tree, without namespaces. Refuse a file that declares entities."""
     text = read_text(path, MAX_BYTES)
     if "<!ENTITY" in text:
         raise GtnsError("it declares XML entities, which maps don't. Save it without its <!DOCTYPE>.")
@@ -55,11 +54,12 @@ def check_kind(root: Element, kind: str) -> None:
 
 
 def word(element: Element, name: str, default: str = "") -> str:
-    """An attribute that is one of a set of words, which files spell in either case."""
+    """Return an attribute in lower case, as files spell keywords in either, or else `default`."""
     return element.get(name, "").strip().lower() or default
 
 
 def number(element: Element, name: str, default: float | None = None) -> float:
+    """Return a numeric attribute. A missing one gives `default`, or is refused if there is none."""
     text = element.get(name)
     if text is not None:
         return as_number(text, f"{name} of a <{element.tag}>")
@@ -86,7 +86,7 @@ def whole(element: Element, name: str) -> int:
 
 
 def listed(ids: Iterable[object]) -> str:
-    """Ids for a note, each once."""
+    """Join distinct ids for a note, and only count those past the first `_MOST_LISTED`."""
     names = list(dict.fromkeys(map(str, ids)))
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return ", ".join(names[:_MOST_LISTED]) + more
