@@ -3,13 +3,13 @@
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.planner.arena import Arena, plain_order, uncoupled
 from gtns_env.planner.budget import LIMIT, SPENT, limited
+from gtns_env.planner.expanded_game import Arena, plain_order, uncoupled
 from gtns_env.planner.incumbents import first_of
 from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.order import Order
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.split.deadlines import search_deadlines
+from gtns_env.planner.split.deadlines.search import search_deadlines
 
 _FEW_JOINT_NODES = 3e6
 _FIRST_TRY = 2_000_000

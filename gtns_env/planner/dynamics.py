@@ -10,8 +10,8 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import just_below
-from gtns_env.planner.arena import ArcSets, Arena
 from gtns_env.planner.budget import exhausted, raise_if_interrupted
+from gtns_env.planner.expanded_game import ArcSets, Arena
 from gtns_env.planner.response_cache import begin_search, recall, remember
 from gtns_env.planner.responses import adopt_response, cost_along, is_whole, path_cost, respond
 

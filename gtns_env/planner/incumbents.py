@@ -8,9 +8,9 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, Arena, empty_plan
 from gtns_env.planner.budget import LIMIT, SPENT
 from gtns_env.planner.dynamics import settle
+from gtns_env.planner.expanded_game import ARC, Arena, empty_plan
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, key_of
 from gtns_env.planner.outcome import Outcome
 

@@ -12,8 +12,8 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
 from gtns_env.game.ties import just_above
-from gtns_env.planner.arena import ARC, Arena, build_arena, plan_along
 from gtns_env.planner.budget import MAX_BUDGET, new_meter
+from gtns_env.planner.expanded_game import ARC, Arena, build_arena, plan_along
 from gtns_env.planner.responses import collisions_at, price_at
 
 

@@ -13,7 +13,9 @@ from gtns_env.game.paths import Paths, arrivals, collisions, path_costs, paths_o
 from gtns_env.game.plan import Plan, Status
 from gtns_env.game.robot import may_end
 from gtns_env.game.ties import beats, rounding_of
-from gtns_env.planner.arena import (
+from gtns_env.planner.budget import MAX_BUDGET, new_meter
+from gtns_env.planner.dynamics import take_response
+from gtns_env.planner.expanded_game import (
     MOTION,
     PLACE,
     build_arena,
@@ -23,8 +25,6 @@ from gtns_env.planner.arena import (
     overlapping_starts,
     path_of,
 )
-from gtns_env.planner.budget import MAX_BUDGET, new_meter
-from gtns_env.planner.dynamics import take_response
 from gtns_env.planner.order import global_cost
 
 

@@ -11,8 +11,8 @@ from gtns_env.game.closeness.places import WORK_OF_G, g_between, price_among
 from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import just_below, tolerance_at
-from gtns_env.planner.arena import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc, zone_at
 from gtns_env.planner.budget import spend
+from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc, zone_at
 from gtns_env.planner.graph import DRIVING
 
 NOBODY = -1

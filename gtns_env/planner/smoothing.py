@@ -7,8 +7,8 @@ from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import TOLERANCE, tolerance_at
-from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, copy
 from gtns_env.planner.budget import exhausted, raise_if_interrupted
+from gtns_env.planner.expanded_game import ARC, MOTION, ArcSets, Arena, copy
 from gtns_env.planner.responses import NOBODY, adopt_response, fill_costs, find_deviator, path_cost, respond
 
 _SAME_COST = 0.01  # of the tolerance: well inside it, so that repeated changes can't add up to it

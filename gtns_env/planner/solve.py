@@ -10,7 +10,6 @@ from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.game.game import Game
 from gtns_env.game.paths import arrivals
 from gtns_env.game.plan import Plan, Status
-from gtns_env.planner.arena import Arena, build_arena, costs_alone, overlapping_starts, path_of, trips_along
 from gtns_env.planner.budget import (
     DEFAULT_BUDGET,
     LIMIT,
@@ -23,16 +22,24 @@ from gtns_env.planner.budget import (
     restart,
 )
 from gtns_env.planner.collision_free import any_collision_free, search_collision_free
-from gtns_env.planner.groundwork import first_equilibria, groundwork
+from gtns_env.planner.expanded_game import (
+    Arena,
+    build_arena,
+    costs_alone,
+    overlapping_starts,
+    path_of,
+    trips_along,
+)
 from gtns_env.planner.incumbents import Equilibrium, first_of, prioritised_equilibria
 from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
 from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.order import Order, global_cost, new_order
 from gtns_env.planner.outcome import Outcome
+from gtns_env.planner.presolve import first_equilibria, groundwork
 from gtns_env.planner.smoothing import smooth
-from gtns_env.planner.split.deadlines import search_deadlines, suits_deadlines
-from gtns_env.planner.split.search import search_split
-from gtns_env.planner.summed.solver import PairwiseSolver
+from gtns_env.planner.split.deadlines.search import search_deadlines, suits_deadlines
+from gtns_env.planner.split.nearest.search import search_split
+from gtns_env.planner.split.pairwise.solver import PairwiseSolver
 
 Method = Literal["auto", "split", "joint", "lavalle_hutchinson"]
 Trips = Mapping[int, Sequence[int]]  # by robot

@@ -26,7 +26,7 @@ from gtns_env.base.progress import with_progress
 from gtns_env.game.paths import game_atlas
 from gtns_env.planner.budget import TRAFFIC_BUDGET, DefaultBudget
 from gtns_env.planner.solve import GameSolver
-from gtns_env.planner.summed import local_search
+from gtns_env.planner.split.pairwise import local_search
 from gtns_env.planner.warm_up import warm_up
 
 ALPHAS = 0.0, 0.5, 1.0

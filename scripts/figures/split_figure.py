@@ -7,8 +7,8 @@ import numpy as np
 
 from gtns_env import Game, Roadmap, Robot, solve
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.summed.examining import Examiner
-from gtns_env.planner.summed.region import arcs_of_step, size_of
+from gtns_env.planner.split.pairwise.node_processing import Examiner
+from gtns_env.planner.split.pairwise.region import arcs_of_step, size_of
 from gtns_env.rendering import style
 
 PLACES, HORIZON = np.arange(-4, 5), 7  # metres from the crossing

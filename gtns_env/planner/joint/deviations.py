@@ -13,8 +13,8 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, inlined, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import beats, just_above, tolerance_at
-from gtns_env.planner.arena import Arena
 from gtns_env.planner.budget import spend
+from gtns_env.planner.expanded_game import Arena
 from gtns_env.planner.responses import collisions_at, price_at
 
 NODE, COST = 0, 1

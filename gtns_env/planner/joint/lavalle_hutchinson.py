@@ -11,8 +11,8 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import Arena, copy, costs_alone, hits, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.expanded_game import Arena, copy, costs_alone, hits, set_arc
 from gtns_env.planner.incumbents import first_of
 from gtns_env.planner.joint.trie import BYTES_PER_ENTRY, extended, new_trie
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, complete_key, key_of

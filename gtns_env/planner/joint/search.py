@@ -14,8 +14,8 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, MOTION, PLACE, Arena, copy, empty_plan, place_of, set_arc
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, Arena, copy, empty_plan, place_of, set_arc
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.incumbents import Incumbent
 from gtns_env.planner.joint.deviations import advance, is_best_prefix, tempts_no_more

@@ -8,8 +8,8 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, macro, subkernel
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ArcSets, Arena, hits
 from gtns_env.planner.budget import exhausted, spend
+from gtns_env.planner.expanded_game import ArcSets, Arena, hits
 from gtns_env.roadmaps.atlas import boxes_meet
 
 FROM_START, _TO_SINK = 1, 2  # in `arena.links`: what a node is known to be joined to, if anything

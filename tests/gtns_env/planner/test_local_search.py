@@ -10,10 +10,10 @@ import pytest
 from gtns_env import Game, Roadmap, Robot, best_response, load_scenario, regret, solve
 from gtns_env.game.paths import faults
 from gtns_env.game.robot import robot_at
-from gtns_env.planner.arena import build_arena, empty_plan, order_of
 from gtns_env.planner.budget import DefaultBudget, new_meter
 from gtns_env.planner.dynamics import take_response
-from gtns_env.planner.summed.local_search import LocalSearch
+from gtns_env.planner.expanded_game import build_arena, empty_plan, order_of
+from gtns_env.planner.split.pairwise.local_search import LocalSearch
 
 
 def without_tables(game):

@@ -13,7 +13,7 @@ import pytest
 from grid_games import crossing_game, grid_game, grid_roadmap
 
 from gtns_env import Game, GtnsError, Roadmap, Robot, solve
-from gtns_env.planner import groundwork
+from gtns_env.planner import presolve
 
 LINE = Roadmap.from_graph([[x, 0] for x in range(4)], [[0, 1], [1, 2], [2, 3], [1, 0], [2, 1], [1, 1]])
 
@@ -30,8 +30,8 @@ def test_a_sweep_gives_the_very_plans_of_separate_solves(budget):
 
 
 def test_a_sweep_narrows_its_root_once(monkeypatch):
-    calls, narrow_root = [], groundwork.narrow_root
-    monkeypatch.setattr(groundwork, "narrow_root", lambda arena: calls.append(1) or narrow_root(arena))
+    calls, narrow_root = [], presolve.narrow_root
+    monkeypatch.setattr(presolve, "narrow_root", lambda arena: calls.append(1) or narrow_root(arena))
     game = crossing_game(robots=2, size=4, proximity=0.62)
     for alpha in (0, 0.5, 1):
         solve(replace(game, weights=[alpha, 1 - alpha]))

@@ -12,8 +12,8 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, macro, subkernel
 from gtns_env.base.references import by_reference
-from gtns_env.planner.arena import ARC, ArcSets, Arena, zone_at
 from gtns_env.planner.budget import spend
+from gtns_env.planner.expanded_game import ARC, ArcSets, Arena, zone_at
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.split.sets import arcs_at, arcs_of, mark_all, trim
 

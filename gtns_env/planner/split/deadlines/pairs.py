@@ -7,8 +7,8 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, subkernel
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ArcSets, Arena, hits, set_arc
 from gtns_env.planner.budget import exhausted, spend
+from gtns_env.planner.expanded_game import ArcSets, Arena, hits, set_arc
 from gtns_env.planner.split.sets import arcs_at
 
 BLOCKED, PASSED, UNDECIDED = range(3)

@@ -5,11 +5,11 @@ import math
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import least_excess, most_price, price_range
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import Arena, hits
 from gtns_env.planner.budget import exhausted, spend
+from gtns_env.planner.expanded_game import Arena, hits
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.responses import NOBODY
-from gtns_env.planner.split.region import HIGH, LOW, Region
+from gtns_env.planner.split.nearest.region import HIGH, LOW, Region
 from gtns_env.planner.split.sets import arcs_at, hits_every, row_of
 from gtns_env.roadmaps.atlas import boxes_meet
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, Arena
 from gtns_env.planner.budget import MAX_BUDGET, SPENT, limited, new_meter, spend
 from gtns_env.planner.dynamics import settle
+from gtns_env.planner.expanded_game import ARC, Arena
 from gtns_env.planner.incumbents import Incumbent, first_of, settle_from
 from gtns_env.planner.order import Order, compare, key_of
-from gtns_env.planner.summed.local_search import LocalSearch
+from gtns_env.planner.split.pairwise.local_search import LocalSearch
 
 _PATIENCE = 50  # times that of the first local search
 _REST = 10  # times the work of one long shot passes before the next

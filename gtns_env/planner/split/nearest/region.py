@@ -7,7 +7,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import subkernel
 from gtns_env.game.closeness.bounds import Whereabouts, new_whereabouts
-from gtns_env.planner.arena import ArcSets, Arena, empty_plan
+from gtns_env.planner.expanded_game import ArcSets, Arena, empty_plan
 from gtns_env.planner.graph import GONE
 from gtns_env.planner.order import COSTS
 from gtns_env.planner.split.sets import Outlines, arcs_at, new_outlines, outline

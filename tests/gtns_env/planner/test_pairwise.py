@@ -7,10 +7,10 @@ import pytest
 from brute_force import BruteForce, build_game, general_spec
 
 from gtns_env import solve
-from gtns_env.planner.arena import build_arena
 from gtns_env.planner.budget import DEFAULT_BUDGET, new_meter
+from gtns_env.planner.expanded_game import build_arena
 from gtns_env.planner.solve import solve_from
-from gtns_env.planner.summed.groups import groups_of
+from gtns_env.planner.split.pairwise.groups import groups_of
 
 
 def spaced_spec(seed):

@@ -9,8 +9,8 @@ from gtns_env.base.jit import as_int, fixed_kernel, inlined
 from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.places import g_between
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import MOTION, PLACE, Arena, empty_plan, hits, set_arc, zone_at
 from gtns_env.planner.budget import spend
+from gtns_env.planner.expanded_game import MOTION, PLACE, Arena, empty_plan, hits, set_arc, zone_at
 from gtns_env.planner.graph import Unrolled
 
 _GONE_AT = 1e3  # m/s: a robot that has left counts as faster than any that has not

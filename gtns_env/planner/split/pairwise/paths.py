@@ -6,13 +6,13 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, fixed_kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, Arena, set_arc
 from gtns_env.planner.budget import spend
+from gtns_env.planner.expanded_game import ARC, Arena, set_arc
 from gtns_env.planner.order import LEAST_STAKE
 from gtns_env.planner.responses import collisions_at
+from gtns_env.planner.split.pairwise.messages import Messages, message_to, pair_cost
+from gtns_env.planner.split.pairwise.region import Region, may_be_near, nodes_at
 from gtns_env.planner.split.sets import arcs_at
-from gtns_env.planner.summed.messages import Messages, message_to, pair_cost
-from gtns_env.planner.summed.region import Region, may_be_near, nodes_at
 
 _GONE_AT = 1e3  # m/s: a robot that has left counts as faster than any that has not
 

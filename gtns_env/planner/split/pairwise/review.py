@@ -8,11 +8,11 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, fixed_kernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, MOTION, Arena, hits
 from gtns_env.planner.budget import spend
+from gtns_env.planner.expanded_game import ARC, MOTION, Arena, hits
+from gtns_env.planner.split.pairwise.messages import Messages, message_to, pair_cost
+from gtns_env.planner.split.pairwise.region import Region, compatible, drop_unkept
 from gtns_env.planner.split.sets import arcs_at, mark_all
-from gtns_env.planner.summed.messages import Messages, message_to, pair_cost
-from gtns_env.planner.summed.region import Region, compatible, drop_unkept
 
 
 class Review(NamedTuple):

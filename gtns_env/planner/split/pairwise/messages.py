@@ -16,9 +16,17 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, as_int, inlined, subkernel
 from gtns_env.game.closeness.places import WORK_OF_G, g_between
-from gtns_env.planner.arena import Arena, copy
 from gtns_env.planner.budget import spend
-from gtns_env.planner.summed.region import UNRELATED, Region, column_of, compatible, has_bit, nodes_at, row_of
+from gtns_env.planner.expanded_game import Arena, copy
+from gtns_env.planner.split.pairwise.region import (
+    UNRELATED,
+    Region,
+    column_of,
+    compatible,
+    has_bit,
+    nodes_at,
+    row_of,
+)
 
 
 class Side(NamedTuple):

@@ -16,11 +16,10 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.places import WORK_OF_G, g_between
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import tolerance_at
-from gtns_env.planner.arena import ARC, Arena, hits
 from gtns_env.planner.budget import spend
-from gtns_env.planner.split.sets import arcs_at, arcs_of
-from gtns_env.planner.summed.messages import sort_by_keys
-from gtns_env.planner.summed.region import (
+from gtns_env.planner.expanded_game import ARC, Arena, hits
+from gtns_env.planner.split.pairwise.messages import sort_by_keys
+from gtns_env.planner.split.pairwise.region import (
     UNRELATED,
     Region,
     clear_columns,
@@ -32,6 +31,7 @@ from gtns_env.planner.summed.region import (
     meets_columns,
     nodes_at,
 )
+from gtns_env.planner.split.sets import arcs_at, arcs_of
 from gtns_env.roadmaps.atlas import boxes_meet
 
 # Pricing many arcs is worth it only if this share of them is on no blocked path.

@@ -13,15 +13,15 @@ from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.geometry.collision import pose_along
-from gtns_env.planner.arena import Arena
 from gtns_env.planner.budget import spend
-from gtns_env.planner.split.sets import arcs_at
-from gtns_env.planner.summed.region import (
+from gtns_env.planner.expanded_game import Arena
+from gtns_env.planner.split.pairwise.region import (
     COLUMN_BITS,
     Region,
     has_bit,
     nodes_at,
 )
+from gtns_env.planner.split.sets import arcs_at
 from gtns_env.roadmaps.atlas import poses_of
 
 # A node's *cores* are capsules that lie inside the body at these shares of a step, whichever arcs it takes:

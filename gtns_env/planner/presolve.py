@@ -9,11 +9,11 @@ import numpy as np
 
 from gtns_env.base.derived import DerivedTables
 from gtns_env.game.game import Game
-from gtns_env.planner.arena import MANY_ARCS, Arena
 from gtns_env.planner.budget import LIMIT, SPENT, limited
 from gtns_env.planner.collision_free import any_collision_free
+from gtns_env.planner.expanded_game import MANY_ARCS, Arena
 from gtns_env.planner.incumbents import Equilibrium, prioritised_equilibria, settle_from
-from gtns_env.planner.split.search import Root, narrow_root
+from gtns_env.planner.split.nearest.search import Root, narrow_root
 
 _TRIES = 2
 _FEW = 3

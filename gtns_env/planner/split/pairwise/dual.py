@@ -5,12 +5,12 @@ import math
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
-from gtns_env.planner.arena import Arena, set_arc
 from gtns_env.planner.budget import exhausted, raise_if_interrupted, spend
+from gtns_env.planner.expanded_game import Arena, set_arc
 from gtns_env.planner.order import LEAST_STAKE
+from gtns_env.planner.split.pairwise.messages import Messages, Snapshot, find_favourite, load, save, update
+from gtns_env.planner.split.pairwise.region import Region, drop_unkept, keep_compatible, nodes_at
 from gtns_env.planner.split.sets import arcs_at, arcs_of
-from gtns_env.planner.summed.messages import Messages, Snapshot, find_favourite, load, save, update
-from gtns_env.planner.summed.region import Region, drop_unkept, keep_compatible, nodes_at
 
 _CARE = 0.5  # of a robot's cost; see `update`
 # Another sweep follows one that closed this share of the gap, or dropped this share of the arcs.

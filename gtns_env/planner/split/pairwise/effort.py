@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.planner.arena import Arena
 from gtns_env.planner.budget import MAX_BUDGET, TRAFFIC_BUDGET, DefaultBudget
+from gtns_env.planner.expanded_game import Arena
 from gtns_env.planner.order import COSTS, GLOBAL, Order
 
 # These are fitted to drawn traffic at its default budget, for the most proofs from a given amount of work.

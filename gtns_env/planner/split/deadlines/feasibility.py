@@ -12,11 +12,11 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, MOTION, ArcSets, Arena, all_arcs, copy, hits
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
+from gtns_env.planner.expanded_game import ARC, MOTION, ArcSets, Arena, all_arcs, copy, hits
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.responses import adopt_response, path_cost, respond
-from gtns_env.planner.split.pairs import BLOCKED, PASSED, NodeIndex, pass_each_other
+from gtns_env.planner.split.deadlines.pairs import BLOCKED, PASSED, NodeIndex, pass_each_other
 from gtns_env.planner.split.sets import (
     FROM_START,
     Outlines,

@@ -6,12 +6,12 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import price_each
 from gtns_env.game.ties import just_above, tolerance_at
-from gtns_env.planner.arena import Arena, set_arc
 from gtns_env.planner.budget import exhausted, spend
+from gtns_env.planner.expanded_game import Arena, set_arc
 from gtns_env.planner.order import COSTS, Order, ceiling, compare, complete_key
 from gtns_env.planner.responses import NOBODY
-from gtns_env.planner.split.prices import find_threat, price_arcs, price_excess
-from gtns_env.planner.split.region import EXCESS, HIGH, LOW, Region, summarise
+from gtns_env.planner.split.nearest.prices import find_threat, price_arcs, price_excess
+from gtns_env.planner.split.nearest.region import EXCESS, HIGH, LOW, Region, summarise
 from gtns_env.planner.split.sets import arcs_at, arcs_of, keep, trim
 
 _WORTH_ANOTHER_ROUND = 0.5  # the share of some robot's allowed arcs that the last round dropped

@@ -7,7 +7,6 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, Arena, empty_plan, part_of, plain_order
 from gtns_env.planner.budget import (
     LIMIT,
     MAX_BUDGET,
@@ -18,12 +17,13 @@ from gtns_env.planner.budget import (
     limited,
     work_left,
 )
+from gtns_env.planner.expanded_game import ARC, Arena, empty_plan, part_of, plain_order
 from gtns_env.planner.incumbents import Equilibrium, Incumbent, first_of, settle_from
 from gtns_env.planner.order import GLOBAL, Order, is_additive
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.summed.groups import groups_of
-from gtns_env.planner.summed.local_search import LocalSearch
-from gtns_env.planner.summed.search import search_regions
+from gtns_env.planner.split.pairwise.groups import groups_of
+from gtns_env.planner.split.pairwise.local_search import LocalSearch
+from gtns_env.planner.split.pairwise.search import search_regions
 
 _REPAIRS = 4  # for each robot
 

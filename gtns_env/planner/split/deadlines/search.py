@@ -13,8 +13,8 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel, subkernel
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import Arena, copy, empty_plan
 from gtns_env.planner.budget import LIMIT, SPENT, exhausted, limited, raise_if_interrupted, spend
+from gtns_env.planner.expanded_game import Arena, copy, empty_plan
 from gtns_env.planner.order import (
     COSTS,
     GLOBAL,
@@ -27,7 +27,7 @@ from gtns_env.planner.order import (
     raised,
 )
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.split.feasibility import FEASIBLE, INFEASIBLE, Fitting, fit, new_fitting
+from gtns_env.planner.split.deadlines.feasibility import FEASIBLE, INFEASIBLE, Fitting, fit, new_fitting
 from gtns_env.planner.storage import with_room
 
 _LEAST_EFFORT = 200_000

@@ -8,16 +8,16 @@ import numpy as np
 from gtns_env.base.arrays import Array, record_dtype
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
-from gtns_env.planner.arena import ArcSets, Arena, all_arcs, copy, empty_plan, plain_order
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
 from gtns_env.planner.dynamics import iterate_responses
+from gtns_env.planner.expanded_game import ArcSets, Arena, all_arcs, copy, empty_plan, plain_order
 from gtns_env.planner.incumbents import Incumbent, first_of
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, complete_key
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.responses import NOBODY, fill_costs, find_deviator
-from gtns_env.planner.split.cuts import CUT, Cut, Suspects, choose_cut, new_suspects, take_side
-from gtns_env.planner.split.narrow import narrow
-from gtns_env.planner.split.region import Region, new_region, summarise
+from gtns_env.planner.split.nearest.cuts import CUT, Cut, Suspects, choose_cut, new_suspects, take_side
+from gtns_env.planner.split.nearest.narrow import narrow
+from gtns_env.planner.split.nearest.region import Region, new_region, summarise
 from gtns_env.planner.split.sets import restore, store, stored_size
 from gtns_env.planner.storage import with_room
 

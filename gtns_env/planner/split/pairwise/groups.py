@@ -11,7 +11,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import Arena, zone_at
+from gtns_env.planner.expanded_game import Arena, zone_at
 from gtns_env.roadmaps.atlas import boxes_meet
 
 

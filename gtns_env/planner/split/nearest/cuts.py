@@ -9,13 +9,13 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import blame_looseness
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, MOTION, PLACE, Arena, hits
 from gtns_env.planner.budget import spend
+from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, Arena, hits
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.order import Order, stake
 from gtns_env.planner.responses import NOBODY
-from gtns_env.planner.split.prices import find_threat
-from gtns_env.planner.split.region import Region
+from gtns_env.planner.split.nearest.prices import find_threat
+from gtns_env.planner.split.nearest.region import Region
 from gtns_env.planner.split.sets import arcs_at, mark_all, mark_by_collision, trim
 
 #: A cut divides one robot's allowed arcs at one step in two. It is a record with at least these fields.

@@ -10,11 +10,11 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import TOLERANCE
-from gtns_env.planner.arena import ARC, ArcSets, Arena
 from gtns_env.planner.budget import is_spent
 from gtns_env.planner.dynamics import costs_of, settle
+from gtns_env.planner.expanded_game import ARC, ArcSets, Arena
 from gtns_env.planner.incumbents import PENALTY
-from gtns_env.planner.summed.cuts import (
+from gtns_env.planner.split.pairwise.cuts import (
     Cut,
     can_relate,
     cut_at_motion,
@@ -23,9 +23,9 @@ from gtns_env.planner.summed.cuts import (
     cut_by_order,
     path_through,
 )
-from gtns_env.planner.summed.dominance import Obstacles, drop_dominated, new_comparison
-from gtns_env.planner.summed.paths import take_slowest
-from gtns_env.planner.summed.region import Region, arcs_of_robot, arcs_of_step, has_path
+from gtns_env.planner.split.pairwise.dominance import Obstacles, drop_dominated, new_comparison
+from gtns_env.planner.split.pairwise.paths import take_slowest
+from gtns_env.planner.split.pairwise.region import Region, arcs_of_robot, arcs_of_step, has_path
 
 _WIDE = 200  # arcs: a robot with more is worth a second reference
 _SLIGHT = 0.1  # shortfalls below this are ignored

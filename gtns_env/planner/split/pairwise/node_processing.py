@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.planner.arena import Arena, empty_plan
 from gtns_env.planner.budget import is_spent, spend
 from gtns_env.planner.dynamics import costs_of
+from gtns_env.planner.expanded_game import Arena, empty_plan
 from gtns_env.planner.incumbents import Incumbent
 from gtns_env.planner.order import Order
-from gtns_env.planner.summed.champion import Champion
-from gtns_env.planner.summed.cuts import Cut, can_relate, cut_at_crash, cut_in_half
-from gtns_env.planner.summed.deviations import Deviation, Deviations
-from gtns_env.planner.summed.keys import Bounds, Snapshots
-from gtns_env.planner.summed.paths import round_off
-from gtns_env.planner.summed.region import Region, size_of
-from gtns_env.planner.summed.review import Review, review
+from gtns_env.planner.split.pairwise.bounds import Bounds, Snapshots
+from gtns_env.planner.split.pairwise.cuts import Cut, can_relate, cut_at_crash, cut_in_half
+from gtns_env.planner.split.pairwise.deviations import Deviation, Deviations
+from gtns_env.planner.split.pairwise.incumbent import Champion
+from gtns_env.planner.split.pairwise.paths import round_off
+from gtns_env.planner.split.pairwise.region import Region, size_of
+from gtns_env.planner.split.pairwise.review import Review, review
 
 _WORK_IN_PYTHON = 30_000  # of one round here
 _WORTH_ANOTHER_ROUND = 0.8  # of the arcs are left

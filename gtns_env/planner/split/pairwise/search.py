@@ -7,17 +7,17 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.ties import beats, just_above
-from gtns_env.planner.arena import Arena, costs_alone
 from gtns_env.planner.budget import MEMORY_LIMIT, SPENT, is_spent, limited
+from gtns_env.planner.expanded_game import Arena, costs_alone
 from gtns_env.planner.incumbents import Incumbent
 from gtns_env.planner.order import COSTS, GLOBAL, Order, key_of, rooms
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.summed.cuts import ArcCut, Cut
-from gtns_env.planner.summed.effort import Effort
-from gtns_env.planner.summed.examining import Examiner
-from gtns_env.planner.summed.keys import Snapshots
-from gtns_env.planner.summed.region import Region, copied, enter, entered, first_region
-from gtns_env.planner.summed.relations import relate, words_for
+from gtns_env.planner.split.pairwise.bounds import Snapshots
+from gtns_env.planner.split.pairwise.cuts import ArcCut, Cut
+from gtns_env.planner.split.pairwise.effort import Effort
+from gtns_env.planner.split.pairwise.node_processing import Examiner
+from gtns_env.planner.split.pairwise.region import Region, copied, enter, entered, first_region
+from gtns_env.planner.split.pairwise.relations import relate, words_for
 
 
 class _Open(NamedTuple):

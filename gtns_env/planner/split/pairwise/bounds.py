@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.ties import beats, just_above
-from gtns_env.planner.arena import Arena, empty_plan
+from gtns_env.planner.expanded_game import Arena, empty_plan
 from gtns_env.planner.order import Order, sums_of
-from gtns_env.planner.summed.dual import narrow_by_messages
-from gtns_env.planner.summed.messages import Snapshot, new_messages, silence
-from gtns_env.planner.summed.region import Region
+from gtns_env.planner.split.pairwise.dual import narrow_by_messages
+from gtns_env.planner.split.pairwise.messages import Snapshot, new_messages, silence
+from gtns_env.planner.split.pairwise.region import Region
 
 Snapshots = dict[tuple[int, int], Snapshot]  # by the key's entry, and the sum within it
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, MOTION, Arena
-from gtns_env.planner.summed.region import UNRELATED, Region, arcs_of_robot, arcs_of_step, has_path
-from gtns_env.planner.summed.review import drop_doomed, hitting
+from gtns_env.planner.expanded_game import ARC, MOTION, Arena
+from gtns_env.planner.split.pairwise.region import UNRELATED, Region, arcs_of_robot, arcs_of_step, has_path
+from gtns_env.planner.split.pairwise.review import drop_doomed, hitting
 
 _LOOK_AHEAD = 0.5  # steps: nodes are told apart by where they are heading, so that speed counts too
 _MOST_PAIRS = 3_000_000  # of nodes, in a relation

@@ -14,12 +14,12 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, Arena, costs_alone, empty_plan
 from gtns_env.planner.budget import is_spent, spend
 from gtns_env.planner.dynamics import settle
+from gtns_env.planner.expanded_game import ARC, Arena, costs_alone, empty_plan
 from gtns_env.planner.incumbents import PENALTY, ROUNDS_WITH_A_POTENTIAL, Equilibrium
 from gtns_env.planner.order import LEAST_STAKE, Order, global_costs
-from gtns_env.planner.summed.neighbours import encounters, greedy_plan
+from gtns_env.planner.split.pairwise.neighbours import encounters, greedy_plan
 
 _WORK_OF_A_MOVE = 2_000  # in Python
 _NEIGHBOUR, _NEXT_NEIGHBOUR = 0.3, 0.6  # the chances that a move takes out a neighbour, and one of theirs
