@@ -49,10 +49,8 @@ def first_of(
 
 def settle_from(arena: Arena, plan: Array, turns: Array) -> list[Equilibrium]:
     """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
-    costs, rounds = (
-        np.empty(len(turns)),
-        ROUNDS_WITH_A_POTENTIAL if is_summed(arena.closeness.term) else ROUNDS,
-    )
+    costs = np.empty(len(turns))
+    rounds = ROUNDS_WITH_A_POTENTIAL if is_summed(arena.closeness.term) else ROUNDS
     settled = settle(arena, arena.everything, plan, turns, PENALTY, rounds, costs)
     return [Equilibrium(plan, costs)] if settled else []
 

@@ -51,9 +51,12 @@ def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, wh
     nodes, of_edges = len(arena.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
     of_edges.flags.writeable = False  # the kernel's types must never change
     columns = Columns(of_edges, np.array(columns.offsets, np.int64), int(columns.stop), int(columns.width))
-    marks = np.zeros(nodes, np.uint8), np.zeros(len(arena.everything.arcs), np.uint8)
     known = _Known(
-        arena.graph.to_go[:nodes].copy(), *marks, *(np.empty(game.horizon + 2, k) for k in (int, float))
+        values=arena.graph.to_go[:nodes].copy(),
+        nodes=np.zeros(nodes, np.uint8),
+        arcs=np.zeros(len(arena.everything.arcs), np.uint8),
+        trail=np.empty(game.horizon + 2, int),
+        limits=np.empty(game.horizon + 2),
     )
     _fill(arena, lengths, plan, known, columns, whole, table)
     return table

@@ -130,7 +130,9 @@ def compare(order: Order, a: Array, b: Array) -> int:
 @inlined
 def stays_ahead(order: Order, costs: Array, later: Array) -> bool:
     """Whether costs so far that do not come after the `later` ones never will, whatever is added to both."""
-    for robot in range(0 if is_additive(order) else len(costs)):
+    if is_additive(order):
+        return True
+    for robot in range(len(costs)):
         if costs[robot] > later[robot] + 1e-3 * tolerance_at(order.rounding, later[robot]):
             return False
     return True
@@ -143,14 +145,13 @@ def ceiling(order: Order, bound: Array, best: Array, robot: int) -> float:
     for k in range(len(bound) - 1, -1, -1):
         gap, tolerance = best[k] - bound[k], tolerance_at(order.rounding, bound[k])
         if k == GLOBAL:
-            ahead, tied = (
-                _room(order, bound, robot, gap - tolerance),
-                _room(order, bound, robot, gap + tolerance),
-            )
+            ahead = _room(order, bound, robot, gap - tolerance)
+            tied = _room(order, bound, robot, gap + tolerance)
             room = max(ahead, min(tied, room))
         elif k == SUM or k == COSTS + robot:
             room = max(gap - tolerance, min(gap + tolerance, room))
         elif abs(gap) > tolerance:
             room = math.inf if gap > 0.0 else -math.inf
     # Rounding must not close a gap that is open.
-    return bound[COSTS + robot] * (1 + 0.1 * order.rounding * (room > 0.0)) + room
+    nudge = 0.1 * order.rounding if room > 0.0 else 0.0
+    return bound[COSTS + robot] * (1 + nudge) + room

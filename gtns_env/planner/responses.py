@@ -1,6 +1,7 @@
 """The inner search: one robot's best response to the others' fixed paths.
 
 It moves forward a step at a time, and visits only the arcs that lie on some path under its cutoff.
+For speed, its loops fill lists without branching: they always write an item, and count it only to keep it.
 """
 
 import math
@@ -11,6 +12,7 @@ from gtns_env.game.closeness.places import WORK_OF_G, g_between, price_among
 from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import just_below, tolerance_at
+from gtns_env.planner.boxes import EMPTY_BOX, grown, meets
 from gtns_env.planner.budget import spend
 from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc, zone_at
 from gtns_env.planner.graph import DRIVING
@@ -150,15 +152,17 @@ def _price_places(arena: Arena, plan: Array, robot: int, step: int, size: int) -
         for place in places:
             arena.prices[place] = price_at(arena, plan, robot, step, place)
         return
-    box = _NO_BOX
+    box = EMPTY_BOX
     for k, place in enumerate(places):
         rows[k] = zone_at(arena, robot, place)
-        box = _grown(box, near.zones.boxes, rows[k])
+        box = grown(box, near.zones.boxes, rows[k])
     for other in range(plan.shape[1]):
         if other == robot or plan[PLACE, other, step] == ABSENT:
             continue
         theirs, total = zone_at(arena, other, plan[PLACE, other, step]), 0.0
-        for k in range(size if _meets(box, near.zones.boxes, theirs) else 0):
+        if not meets(box, near.zones.boxes, theirs):
+            continue
+        for k in range(size):
             g = g_between(near, theirs, as_int(rows[k]))
             arena.prices[places[k]] += g
             total, work = total + g, work + 1 + WORK_OF_G * (g > 0.0)
@@ -183,11 +187,12 @@ def _relax(
         rough = roughness[tail] + (arena.atlas.roughness[motion] if 0 <= motion < edges else 0.0)
         if cost >= values[head] and not _is_preferred(arena, arc, rough):
             continue
-        for other in arena.nearby[: nearby if motion != ABSENT else 0]:  # last, because it is the dear part
-            if hits(arena, robot, motion, other, plan[MOTION, other, step]):
-                cost, arena.responses.met[MOTION, other, step] = cost + penalty, True
-                if not cost + graph.to_go[head] < reach:
-                    break
+        if motion != ABSENT:  # collisions are tested last, because they take the most time
+            for other in arena.nearby[:nearby]:
+                if hits(arena, robot, motion, other, plan[MOTION, other, step]):
+                    cost, arena.responses.met[MOTION, other, step] = cost + penalty, True
+                    if not cost + graph.to_go[head] < reach:
+                        break
         work += (nearby + 1) // 2
         if not cost + graph.to_go[head] < reach:
             continue
@@ -210,31 +215,14 @@ def _is_preferred(arena: Arena, arc: int, rough: float) -> bool:
 @inlined
 def _list_nearby(arena: Arena, plan: Array, robot: int, step: int, count: int) -> int:
     """List in `nearby` the others that any of the candidates may hit, and count them."""
-    boxes, box, size = arena.atlas.boxes, _NO_BOX, 0
+    boxes, box, size = arena.atlas.boxes, EMPTY_BOX, 0
     for arc in arena.candidates[:count]:
         if arena.graph.motions[arc] != ABSENT:
-            box = _grown(box, boxes, arena.graph.motions[arc])
+            box = grown(box, boxes, arena.graph.motions[arc])
     for other in range(plan.shape[1]):
         theirs, arena.nearby[size] = plan[MOTION, other, step], other
-        size += other != robot and theirs != ABSENT and _meets(box, boxes, theirs)
+        size += other != robot and theirs != ABSENT and meets(box, boxes, theirs)
     return size
-
-
-Box = tuple[float, float, float, float]  # x low, y low, x high, y high
-_NO_BOX = math.inf, math.inf, -math.inf, -math.inf
-
-
-@inlined
-def _grown(box: Box, boxes: Array, k: int) -> Box:
-    low = min(box[0], boxes[k, 0]), min(box[1], boxes[k, 1])
-    return low[0], low[1], max(box[2], boxes[k, 2]), max(box[3], boxes[k, 3])
-
-
-@inlined
-def _meets(box: Box, boxes: Array, k: int) -> bool:
-    return (
-        (box[0] <= boxes[k, 2]) & (boxes[k, 0] <= box[2]) & (box[1] <= boxes[k, 3]) & (boxes[k, 1] <= box[3])
-    )
 
 
 @inlined

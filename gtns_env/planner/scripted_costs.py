@@ -16,10 +16,8 @@ from gtns_env.roadmaps.atlas import Atlas
 
 def charged(graph: Unrolled, near: Closeness, atlas: Atlas, own: OwnCosts, tracks: Tracks) -> Unrolled:
     """Return a graph whose arcs include those costs, and write what each place pays to `near.paid`."""
-    costs, to_go = (
-        graph.costs[: graph.first_arc[-1, -1]].copy(),
-        graph.to_go[: graph.first_node[-1, -1]].copy(),
-    )
+    costs = graph.costs[: graph.first_arc[-1, -1]].copy()
+    to_go = graph.to_go[: graph.first_node[-1, -1]].copy()
     graph = graph._replace(costs=costs, to_go=to_go, step_costs=graph.step_costs.copy())
     _charge(graph, near, atlas, own, tracks)
     return graph
@@ -30,12 +28,13 @@ def _charge(graph: Unrolled, near: Closeness, atlas: Atlas, own: OwnCosts, track
     graph, near, tracks = by_reference(graph), by_reference(near), by_reference(tracks)
     atlas, own = by_reference(atlas), by_reference(own)
     for robot in range(len(near.rates)):
-        for step in range(graph.first_arc.shape[1] - 1 if near.rates[robot] else 0):
-            for place in range(graph.first_place[robot, step], graph.first_place[robot, step + 1]):
-                if graph.phases[place] == DRIVING:
-                    row = zone_row(near, atlas, own, robot, place)
-                    felt = scripted_nearness(near.term, tracks, near.zones.table, row, step)
-                    near.paid[place] = price(near.term, near.rates[robot], felt)
+        if near.rates[robot]:
+            for step in range(graph.first_arc.shape[1] - 1):
+                for place in range(graph.first_place[robot, step], graph.first_place[robot, step + 1]):
+                    if graph.phases[place] == DRIVING:
+                        row = zone_row(near, atlas, own, robot, place)
+                        felt = scripted_nearness(near.term, tracks, near.zones.table, row, step)
+                        near.paid[place] = price(near.term, near.rates[robot], felt)
         _charge_arcs(graph, near.paid, robot)
         graph.step_costs[robot] = step_cost(graph, robot, len(atlas.targets))
 

@@ -49,7 +49,7 @@ def _keep_same_places(arena: Arena, plan: Array, robot: int, same: ArcSets) -> N
         for tail in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
             if graph.places[tail] == graph.places[graph.tails[own]]:
                 for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
-                    same.arcs[write] = arc
+                    same.arcs[write] = arc  # kept only if `write` moves on, which saves a branch
                     write += graph.places[graph.heads[arc]] == graph.places[graph.heads[own]]
         same.first[robot, step + 1] = write
 
@@ -89,9 +89,9 @@ def _lead(arena: Arena, sets: ArcSets, plan: Array, leader: int, costs: Array, e
 
 @subkernel
 def _accept(arena: Arena, sets: ArcSets, plan: Array, costs: Array, trial: Array, trial_costs: Array) -> bool:
-    if _roughness(arena, trial) >= _roughness(arena, plan) - TOLERANCE or not fill_costs(
-        arena, trial, trial_costs
-    ):
+    if _roughness(arena, trial) >= _roughness(arena, plan) - TOLERANCE:
+        return False
+    if not fill_costs(arena, trial, trial_costs):
         return False
     for robot in range(len(costs)):
         if abs(trial_costs[robot] - costs[robot]) > _leeway(arena, costs[robot]):

@@ -210,4 +210,6 @@ def _why_none(arena: Arena, feasible: bool | None) -> Status:
     """It is proven that there is no equilibrium."""
     if feasible is None:
         feasible = arena.coupled and any_collision_free(arena)[1]
-    return "unknown" if feasible is None else "no_equilibrium" if feasible else "infeasible"
+    if feasible is None:
+        return "unknown"
+    return "no_equilibrium" if feasible else "infeasible"

@@ -145,9 +145,10 @@ class _Spectrum:
     def _check(self, low: float, high: float, plan: Plan, thorough: bool = False) -> float | None:
         """Look for what beats a plan on its piece. None if that proves it, and else a bound at the middle."""
         ends = [self._weights(alpha) for alpha in (low, high)]
-        for weights in sorted(ends, key=self._hardness, reverse=True) if thorough else ():
-            if self._solve(weights, thorough).status in _UNPROVEN:
-                break
+        if thorough:
+            for weights in sorted(ends, key=self._hardness, reverse=True):
+                if self._solve(weights, thorough).status in _UNPROVEN:
+                    break
         proven = [self._bound_at(alpha) is None for alpha in (low, high)]
         if is_additive(self._order(self._weights(0.5))):
             bounds = [self._solve(self._weights(alpha)).lower_bound for alpha in (low, high)]
@@ -155,7 +156,9 @@ class _Spectrum:
         inset = min(_INSIDE, (high - low) / 4)
         kinks = [alpha for alpha in _crossings(self._lines(plan)) if low + inset < alpha < high - inset]
         parts = pairwise([low + inset, *kinks, high - inset])
-        return None if all([self._is_boxed(a, b, plan, _HALVINGS, thorough) for a, b in parts]) else 0.0  # noqa: C419
+        # Every part is searched even after one fails, since it may find a new plan.
+        proven = [self._is_boxed(a, b, plan, _HALVINGS, thorough) for a, b in parts]
+        return None if all(proven) else 0.0
 
     def _is_boxed(self, low: float, high: float, plan: Plan, halvings: int, thorough: bool) -> bool:
         values = [global_cost(self._order(self._weights(a)), np.array(plan.costs)) for a in (low, high)]

@@ -131,7 +131,7 @@ def _expand(graph: Unrolled, atlas: Atlas, own: OwnCosts, tracks: Tracks, job: _
             may_drive = phase == DRIVING and step < horizon and (job.park or not arrived)
             first = as_int(atlas.first_edge[offset + vertex])
             last = as_int(atlas.first_edge[offset + vertex + 1]) if may_drive else first
-            for edge in range(first, last + may_stop):
+            for edge in range(first, last + may_stop):  # one past the last edge stands for stopping
                 if edge < last:
                     then, target, motion = DRIVING, atlas.targets[edge] - offset, edge
                     cost = edge_cost(own, robot, edge)

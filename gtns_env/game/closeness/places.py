@@ -84,8 +84,9 @@ def _sweep(near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, vertex: int
     zones, xy, row = near.zones, atlas.positions, near.zones.counts[_ROWS]
     pose = xy[vertex, 0], xy[vertex, 1], xy[vertex, 2]
     robot_zone(near.term, atlas, own, robot, robot, vertex, pose, zones.table[row])
-    for k in range(4 if is_summed(near.term) else 0):
-        zones.boxes[row, k] = zones.table[row, BOX + k]
+    if is_summed(near.term):
+        for k in range(4):
+            zones.boxes[row, k] = zones.table[row, BOX + k]
     zones.rows[zones.offsets[robot] + vertex], zones.counts[_ROWS] = row, row + 1
     return row
 

@@ -103,12 +103,8 @@ def sweep_track(body: Array, track: Array, dt: float, zone: Array) -> None:
 @inlined
 def _set_pose(zone: Array, k: int, pose: Pose, ahead: float) -> None:
     at, cos, sin = _POSES + 4 * k, math.cos(pose[2]), math.sin(pose[2])
-    zone[at], zone[at + 1], zone[at + 2], zone[at + 3] = (
-        pose[0] + ahead * cos,
-        pose[1] + ahead * sin,
-        cos,
-        sin,
-    )
+    zone[at], zone[at + 1] = pose[0] + ahead * cos, pose[1] + ahead * sin
+    zone[at + 2], zone[at + 3] = cos, sin
 
 
 @inlined

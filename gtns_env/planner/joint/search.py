@@ -274,8 +274,11 @@ def _push(
         copy(search.key, key)
         wanted = compare(search.order, search.best.key, key) > 0
     else:
-        move[_PIVOT] = pivot % len(search.costs)
-        move[_RANKS + move[_PIVOT]] += pivot < len(search.costs)
+        if pivot < len(search.costs):
+            move[_PIVOT] = pivot
+            move[_RANKS + pivot] += 1
+        else:
+            move[_PIVOT] = 0
         wanted = _estimate(arena, search, labels[label], costs[label], move, key)
     if wanted:
         sift_up(search.order, heap, keys, size)
@@ -304,8 +307,9 @@ def _a_star(arena: Arena, search: _Search) -> tuple[bool, float]:
         copy(moves[pop(search.order, heap, keys, size)], move)
         size, parent, pivot = size - 1, move[_LABEL], move[_PIVOT]
         spend(arena.meter, 25 + int(4 * math.log2(size + 1)) + robots * robots)
-        for robot in range(robots if pivot == _PRICED else pivot, robots):
-            size = _push(arena, search, labels, costs, heap, moves, keys, size, robot)
+        if pivot != _PRICED:
+            for robot in range(pivot, robots):
+                size = _push(arena, search, labels, costs, heap, moves, keys, size, robot)
         if _price(arena, search, labels[parent], costs[parent]) and pivot != _PRICED:
             size = _push(arena, search, labels, costs, heap, moves, keys, size, _PRICED)
             continue

@@ -86,7 +86,7 @@ def keep(sets: ArcSets, robot: int, kept: Array) -> int:
     for step in range(1, len(first)):
         for k in range(read, first[step]):
             sets.arcs[write] = sets.arcs[k]
-            write += kept[sets.arcs[k]]
+            write += kept[sets.arcs[k]]  # without a branch, for speed
         read, first[step] = first[step], write
     return read - write
 

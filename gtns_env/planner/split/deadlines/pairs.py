@@ -55,12 +55,8 @@ def pass_each_other(arena: Arena, sets: ArcSets, a: int, b: int, plan: Array, in
             return UNDECIDED
         spend(arena.meter, 2)
         arc_a, arc_b = arcs[at_a[step]], arcs[at_b[step]]
-        head_a, head_b, motion_a, motion_b = (
-            graph.heads[arc_a],
-            graph.heads[arc_b],
-            graph.motions[arc_a],
-            graph.motions[arc_b],
-        )
+        head_a, head_b = graph.heads[arc_a], graph.heads[arc_b]
+        motion_a, motion_b = graph.motions[arc_a], graph.motions[arc_b]
         pair = offsets[step + 1] + ranks[head_a] * widths[step + 1] + ranks[head_b]
         if not seen[pair >> 6] >> (pair & 63) & 1 and (
             motion_a == ABSENT or motion_b == ABSENT or not hits(arena, a, motion_a, b, motion_b)

@@ -59,10 +59,10 @@ def take_side(arena: Arena, region: Region, cut: Cut, side: bool) -> None:
             place = graph.places[graph.tails[arc]]
             if cut.kind == _AXIS:
                 region.kept[arc] = side == (arena.closeness.spots[place, cut.axis] > cut.position)
+            elif cut.kind == _PHASE:
+                region.kept[arc] = side == (graph.phases[place] != DRIVING)
             else:
-                region.kept[arc] = side == (
-                    graph.phases[place] != DRIVING if cut.kind == _PHASE else arc >= cut.arc
-                )
+                region.kept[arc] = side == (arc >= cut.arc)
     trim(arena, region.allowed, cut.robot, region.kept)
 
 
@@ -121,7 +121,9 @@ def _cut_at_collision(arena: Arena, region: Region, cut: Cut) -> bool:
 @subkernel
 def _cut_at_threat(arena: Arena, region: Region, deviator: int, deviation: Array, cut: Cut) -> bool:
     """Where somebody may block the deviation that makes the guess no equilibrium."""
-    for step in range(len(deviation) if deviator != NOBODY else 0):
+    if deviator == NOBODY:
+        return False
+    for step in range(len(deviation)):
         other = find_threat(arena, region, deviator, step, as_int(deviation[step]))
         motion = as_int(arena.graph.motions[deviation[step]])
         if other != NOBODY and _cut_at_motion(arena, region, other, step, deviator, motion, cut):
@@ -134,8 +136,10 @@ def _add_looseness(
     arena: Arena, region: Region, robot: int, path: Array, weight: float, low: bool, suspects: Suspects
 ) -> None:
     """Charge to the others how far each price on a path lies from its bound, given the guess."""
+    if not arena.coupled:
+        return
     graph, near, guess = arena.graph, arena.closeness, region.guess[PLACE]
-    for step in range(1, len(path) if arena.coupled else 0):
+    for step in range(1, len(path)):
         place = as_int(graph.places[graph.tails[path[step]]])
         if graph.phases[place] != DRIVING:
             break

@@ -69,12 +69,8 @@ def summarise(arena: Arena, region: Region, robot: int) -> None:
     outline(arena, region.allowed, region.outlines, robot)
     region.versions[robot] += 1
     for step in range(len(arena.path)):
-        arcs, first, count, sure = (
-            arcs_at(region.allowed, robot, step),
-            graph.first_place[robot, step],
-            0,
-            True,
-        )
+        arcs, first = arcs_at(region.allowed, robot, step), graph.first_place[robot, step]
+        count, sure = 0, True
         for arc in arcs:
             listed[graph.places[graph.tails[arc]]], region.listed_in[arc] = False, region.versions[robot]
         for arc in arcs:

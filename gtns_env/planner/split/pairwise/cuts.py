@@ -62,10 +62,8 @@ def cut_in_half(arena: Arena, region: Region, robot: int, step: int) -> ArcCut |
 
 def cut_between(arena: Arena, region: Region, robot: int, step: int, nodes: Array) -> ArcCut | None:
     """Halfway between two nodes."""
-    aims, (one, other) = (
-        _aims(arena, arena.graph.tails[arcs_of_step(region, robot, step)]),
-        _aims(arena, nodes),
-    )
+    aims = _aims(arena, arena.graph.tails[arcs_of_step(region, robot, step)])
+    one, other = _aims(arena, nodes)
     marks = np.abs(aims - one) <= np.abs(aims - other)
     return ArcCut(robot, step, marks) if _divides(marks) else cut_in_half(arena, region, robot, step)
 

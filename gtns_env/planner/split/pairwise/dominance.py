@@ -95,17 +95,21 @@ def _mark_blocked(
         if graph.motions[arc] != ABSENT and hits(arena, a, graph.motions[reference], b, graph.motions[arc]):
             table.others[count], count = arc, count + 1
     spend(arena.meter, len(theirs) // 3)
+    if not count:
+        return
     related, width = region.related[a, b] != UNRELATED, 0
-    if count and related:
+    if related:
         width = clear_columns(region, b, a, as_int(graph.tails[table.others[count - 1]]))
         for threat in table.others[:count]:
             mark_column(region, b, a, as_int(graph.tails[threat]))
-    for arc in arcs_at(region.allowed, a, step)[: len(table.arcs) if count else 0]:
+    for arc in arcs_at(region.allowed, a, step):
         tail, head, motion = as_int(graph.tails[arc]), as_int(graph.heads[arc]), graph.motions[arc]
         if arc == reference or (table.arcs[arc] == -math.inf and arc != guess):
             continue
         spend(arena.meter, 1)
-        for k in range(count if not related or meets_columns(region, a, b, tail, width) else 0):
+        if related and not meets_columns(region, a, b, tail, width):
+            continue
+        for k in range(count):
             threat = table.others[k]
             spend(arena.meter, 1)
             if (
@@ -128,12 +132,10 @@ def _may_feel(arena: Arena, region: Region, node: int, other: int, step: int) ->
 
 @inlined
 def _price(arena: Arena, region: Region, a: int, p: int, q: int) -> float:
+    if not region.pays[p]:
+        return 0.0
     near = arena.closeness
-    return (
-        near.rates[a] * g_between(near, as_int(region.zones[p]), as_int(region.zones[q]))
-        if region.pays[p]
-        else 0.0
-    )
+    return near.rates[a] * g_between(near, as_int(region.zones[p]), as_int(region.zones[q]))
 
 
 @subkernel
@@ -157,10 +159,8 @@ def _add_excess(
         at = count - 1 if price > 0.0 else rest
         table.others[at], table.keys[at] = q, -price
     work = WORK_OF_G * len(theirs) + sort_by_keys(table.others, table.keys, count)
-    guess, guessed = (
-        as_int(arena.graph.tails[plan[ARC, a, step]]),
-        as_int(arena.graph.tails[plan[ARC, b, step]]),
-    )
+    guess = as_int(arena.graph.tails[plan[ARC, a, step]])
+    guessed = as_int(arena.graph.tails[plan[ARC, b, step]])
     for p in nodes_at(arena, region, a, step):
         least, k, worst = math.inf, 0, guessed
         if p == reference or not (p == guess or (full and max(table.before[p], table.after[p]) > -math.inf)):

@@ -46,14 +46,17 @@ def _sweep(arena: Arena, region: Region, talk: Messages, forward: bool, care: fl
     robots, steps = len(talk.weights), len(arena.path)
     for turn in range(steps):
         step = turn if forward else steps - 1 - turn
+        arcs_step = step - 1 if forward else step  # of the arcs by which the sweep gets to this step
         for a in range(robots):
-            if turn or not forward:
-                _relax(arena, region, talk, a, step - forward, talk.weights[a], forward)
+            if arcs_step >= 0:
+                _relax(arena, region, talk, a, arcs_step, talk.weights[a], forward)
             if care > 0.0:
                 find_favourite(arena, region, talk, a, step)
-        for a in range(robots if care > 0.0 and not exhausted(arena.meter) else 0):
-            for b in range(a):
-                update(arena, region, talk, a if forward else b, b if forward else a, step, care)
+        if care > 0.0 and not exhausted(arena.meter):
+            for a in range(robots):
+                for b in range(a):
+                    first, second = (a, b) if forward else (b, a)
+                    update(arena, region, talk, first, second, step, care)
 
 
 @inlined
@@ -102,7 +105,8 @@ def _pass_messages(arena: Arena, region: Region, talk: Messages, limit: float) -
         bound += talk.weights[robot] * arena.graph.to_go[arena.graph.first_node[robot, 0]]
     if bound >= limit:
         return math.inf
-    care, talk.apart[0] = _CARE * max(talk.weights), min(2 * (limit - bound) + 1.0, 1e3 * max(talk.weights))
+    care = _CARE * max(talk.weights)
+    talk.apart[0] = min(2 * (limit - bound) + 1.0, 1e3 * max(talk.weights))
     _sweep(arena, region, talk, False, 0.0)
     while True:
         _sweep(arena, region, talk, True, min(limit - bound, care))

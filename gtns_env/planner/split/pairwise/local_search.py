@@ -19,7 +19,7 @@ from gtns_env.planner.dynamics import settle
 from gtns_env.planner.expanded_game import ARC, Arena, costs_alone, empty_plan
 from gtns_env.planner.incumbents import PENALTY, ROUNDS_WITH_A_POTENTIAL, Equilibrium
 from gtns_env.planner.order import LEAST_STAKE, Order, global_costs
-from gtns_env.planner.split.pairwise.neighbours import encounters, greedy_plan
+from gtns_env.planner.split.pairwise.neighbours import collision_counts, encounters, greedy_plan
 
 _WORK_OF_A_MOVE = 2_000  # in Python
 _NEIGHBOUR, _NEXT_NEIGHBOUR = 0.3, 0.6  # the chances that a move takes out a neighbour, and one of theirs
@@ -46,7 +46,7 @@ class LocalSearch:
         self._weights = np.array([order.weights / order.weights.max() for order in orders])
         self._free, self._braking = greedy_plan(arena, braking=False), greedy_plan(arena, braking=True)
         # A robot follows another if it would run into that one braking, and the reverse is not so.
-        runs_into = encounters(arena, self._free, self._braking)[1] > 0
+        runs_into = collision_counts(arena, self._free, self._braking) > 0
         self._follows = runs_into & ~runs_into.T
         self._turns = self._leaders_first(np.zeros(len(self._alone)))
         self._scores, self._best = np.full(len(orders), math.inf), [0] * len(orders)  # indices of `found`
@@ -65,7 +65,7 @@ class LocalSearch:
 
     def collisions(self) -> list[tuple[int, int]]:
         """Return the pairs that collide in the plan of the last `start` or `repair`."""
-        pairs = np.argwhere(np.triu(encounters(self._arena, self._latest, self._latest)[1]))
+        pairs = np.argwhere(np.triu(collision_counts(self._arena, self._latest, self._latest)))
         return [(a, b) for a, b in pairs.tolist()]
 
     def repair(self) -> bool:

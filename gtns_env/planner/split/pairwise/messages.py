@@ -64,9 +64,18 @@ def new_messages(arena: Arena) -> Messages:
     def side() -> Side:
         return Side(*(np.empty(widest, kind) for kind in (float, float, np.uint32, float)))
 
-    talking = np.empty((robots, robots, len(arena.path)), bool)
-    per_node = np.empty((robots, nodes)), np.empty(nodes), talking, np.empty(nodes), np.empty(nodes)
-    return Messages(np.empty(robots), np.empty(1), *per_node, np.empty(robots, np.int64), side(), side())
+    return Messages(
+        weights=np.empty(robots),
+        apart=np.empty(1),
+        sent=np.empty((robots, nodes)),
+        total=np.empty(nodes),
+        talking=np.empty((robots, robots, len(arena.path)), bool),
+        before=np.empty(nodes),
+        after=np.empty(nodes),
+        favourites=np.empty(robots, np.int64),
+        first=side(),
+        second=side(),
+    )
 
 
 def silence(talk: Messages) -> Snapshot:

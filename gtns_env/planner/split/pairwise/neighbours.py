@@ -12,15 +12,15 @@ from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import spend
 from gtns_env.planner.expanded_game import MOTION, PLACE, Arena, empty_plan, hits, set_arc, zone_at
 from gtns_env.planner.graph import Unrolled
+from gtns_env.planner.split.pairwise.paths import speed_at
 
-_GONE_AT = 1e3  # m/s: a robot that has left counts as faster than any that has not
 _COST_PER_SPEED = 1e3  # so that braking comes before any saving
 
 
 def greedy_plan(arena: Arena, braking: bool) -> Array:
     """Return the plan in which each robot ignores the others, and drives its cheapest or its slowest."""
     plan = empty_plan(arena)
-    _follow_greedily(arena.graph, arena.atlas.positions, _COST_PER_SPEED * braking, plan)
+    _follow_greedily(arena.graph, arena.atlas.positions, _COST_PER_SPEED if braking else 0.0, plan)
     return plan
 
 
@@ -32,8 +32,7 @@ def _follow_greedily(graph: Unrolled, positions: Array, cost_per_speed: float, p
         for step in range(plan.shape[2]):
             least, best = math.inf, 0
             for arc in range(graph.first_out[node], graph.first_out[node + 1]):
-                vertex = graph.vertices[graph.heads[arc]]
-                speed = _GONE_AT if vertex == ABSENT else abs(positions[vertex, 3])
+                speed = abs(speed_at(graph, positions, graph.heads[arc]))
                 cost = cost_per_speed * speed + graph.costs[arc] + graph.to_go[graph.heads[arc]]
                 if cost < least:
                     least, best = cost, arc
@@ -47,17 +46,27 @@ def encounters(arena: Arena, own: Array, others: Array) -> tuple[Array, Array]:
     Return two arrays (robots, robots): the sum of g over the steps, and the steps at which they collide.
     """
     totals = np.zeros((2, own.shape[1], own.shape[1]))
-    _add_up(arena, own, others, totals)
+    _add_up(arena, own, others, True, totals)
     return totals[0], totals[1]
 
 
+def collision_counts(arena: Arena, own: Array, others: Array) -> Array:
+    """Return only the second array of `encounters`, which needs no zones to be swept."""
+    totals = np.zeros((2, own.shape[1], own.shape[1]))
+    _add_up(arena, own, others, False, totals)
+    return totals[1]
+
+
 @fixed_kernel
-def _add_up(arena: Arena, own: Array, others: Array, totals: Array) -> None:
+def _add_up(arena: Arena, own: Array, others: Array, with_g: bool, totals: Array) -> None:
     arena, robots = by_reference(arena), own.shape[1]
     for a in range(robots):
         for b in range(robots):
-            for step in range(own.shape[2] if a != b else 0):
-                totals[0, a, b] += _g_at(arena, a, own[PLACE, a, step], b, others[PLACE, b, step])
+            if a == b:
+                continue
+            for step in range(own.shape[2]):
+                if with_g:
+                    totals[0, a, b] += _g_at(arena, a, own[PLACE, a, step], b, others[PLACE, b, step])
                 if min(own[MOTION, a, step], others[MOTION, b, step]) != ABSENT:
                     totals[1, a, b] += hits(arena, a, own[MOTION, a, step], b, others[MOTION, b, step])
     spend(arena.meter, robots * robots * own.shape[2])

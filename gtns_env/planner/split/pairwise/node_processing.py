@@ -48,7 +48,7 @@ class Examiner:
             if is_spent(self._arena.meter):
                 return floor, None
             cut = None if improved else self._choose(region)
-        return math.inf if cut is None else floor, cut
+        return (math.inf, None) if cut is None else (floor, cut)
 
     def _choose(self, region: Region) -> Cut | None:
         """None if the region or the incumbent has changed enough to bound it again."""
@@ -100,8 +100,8 @@ class Examiner:
         for deviation in sorted(deviations, key=Deviation.difficulty):
             if cut := self._deviations.cut(region, plan, deviation):
                 return cut
-        for crash in np.argwhere(review(self._arena, region, self._bounds.talk, plan).crashes).tolist():
-            return cut_at_crash(self._arena, region, plan, *crash)
+        if crashes := np.argwhere(review(self._arena, region, self._bounds.talk, plan).crashes).tolist():
+            return cut_at_crash(self._arena, region, plan, *crashes[0])
         return self._any_cut(region, faults)
 
     def _any_cut(self, region: Region, faults: Review) -> Cut | None:

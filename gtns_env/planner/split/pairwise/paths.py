@@ -3,18 +3,26 @@
 import math
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import as_int, fixed_kernel, subkernel
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import spend
 from gtns_env.planner.expanded_game import ARC, Arena, set_arc
+from gtns_env.planner.graph import Unrolled
 from gtns_env.planner.order import LEAST_STAKE
 from gtns_env.planner.responses import collisions_at
 from gtns_env.planner.split.pairwise.messages import Messages, message_to, pair_cost
 from gtns_env.planner.split.pairwise.region import Region, may_be_near, nodes_at
 from gtns_env.planner.split.sets import arcs_at
 
-_GONE_AT = 1e3  # m/s: a robot that has left counts as faster than any that has not
+_GONE_SPEED = 1e3  # m/s
+
+
+@inlined
+def speed_at(graph: Unrolled, positions: Array, node: int) -> float:
+    """Return a robot's signed speed at a node, in m/s. Once it has left, it counts as faster than any other."""
+    vertex = graph.vertices[node]
+    return _GONE_SPEED if vertex == ABSENT else positions[vertex, 3]
 
 
 @subkernel
@@ -50,8 +58,7 @@ def take_slowest(arena: Arena, region: Region, robots: Array, prices: Array, pla
     for robot in robots:
         for step in range(len(arena.path)):
             for node in nodes_at(arena, region, robot, step):
-                speed = _GONE_AT if graph.vertices[node] == ABSENT else positions[graph.vertices[node], 3]
-                prices[node] = speed * (len(arena.path) - step)
+                prices[node] = speed_at(graph, positions, node) * (len(arena.path) - step)
         _cheapest(arena, region, robot, prices, LEAST_STAKE, 0.0, plan)
 
 
@@ -68,8 +75,7 @@ def round_off(arena: Arena, region: Region, talk: Messages, turns: Array, prices
                 q = as_int(arena.graph.tails[plan[ARC, b, step]])
                 if talk.talking[a, b, step] or may_be_near(region, a, b, step):
                     for p in nodes:
-                        prices[p] += pair_cost(arena, region, talk, a, as_int(p), b, q) - message_to(
-                            talk, a, as_int(p), b, step
-                        )
+                        cost = pair_cost(arena, region, talk, a, as_int(p), b, q)
+                        prices[p] += cost - message_to(talk, a, as_int(p), b, step)
                     spend(arena.meter, len(nodes))
         _cheapest(arena, region, a, prices, max(talk.weights[a], LEAST_STAKE), talk.apart[0], plan)

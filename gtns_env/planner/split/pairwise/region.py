@@ -12,10 +12,12 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, macro, subkernel
 from gtns_env.base.references import by_reference
+from gtns_env.planner.boxes import EMPTY_BOX, grown, write_box
 from gtns_env.planner.budget import spend
 from gtns_env.planner.expanded_game import ARC, ArcSets, Arena, zone_at
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.split.sets import arcs_at, arcs_of, mark_all, trim
+from gtns_env.roadmaps.atlas import boxes_meet
 
 UNRELATED = 1 << 62
 COLUMN_BITS = 24
@@ -132,18 +134,14 @@ def nodes_at(arena: Arena, region: Region, robot: int, step: int) -> Array:
 def _summarise(arena: Arena, region: Region, robot: int) -> None:
     graph, boxes = arena.graph, arena.closeness.zones.boxes
     for step in range(len(arena.path)):
-        at, last = graph.first_node[robot, step], -1
-        x0 = y0 = math.inf
-        x1 = y1 = -math.inf
+        at, last, box = graph.first_node[robot, step], -1, EMPTY_BOX
         for arc in arcs_at(region.allowed, robot, step):
             if graph.tails[arc] != last:
                 last = as_int(graph.tails[arc])
-                region.nodes[at], at, zone = last, at + 1, region.zones[last]
-                x0, y0 = min(x0, boxes[zone, 0]), min(y0, boxes[zone, 1])
-                x1, y1 = max(x1, boxes[zone, 2]), max(y1, boxes[zone, 3])
+                region.nodes[at], at = last, at + 1
+                box = grown(box, boxes, region.zones[last])
         region.counts[robot, step] = at - graph.first_node[robot, step]
-        box = region.boxes[robot * len(arena.path) + step]
-        box[0], box[1], box[2], box[3] = x0, y0, x1, y1
+        write_box(box, region.boxes, robot * len(arena.path) + step)
     spend(arena.meter, len(arcs_of(region.allowed, robot)) // 4)
 
 
@@ -175,8 +173,7 @@ def enter(arena: Arena, region: Region, robot: int, step: int, marks: Array) -> 
 def may_be_near(region: Region, a: int, b: int, step: int) -> bool:
     """False only if g is 0 wherever the two are."""
     steps = region.counts.shape[1]
-    own, theirs = region.boxes[a * steps + step], region.boxes[b * steps + step]
-    return own[0] <= theirs[2] and theirs[0] <= own[2] and own[1] <= theirs[3] and theirs[1] <= own[3]
+    return boxes_meet(region.boxes, a * steps + step, region.boxes, b * steps + step)
 
 
 @inlined
@@ -233,7 +230,9 @@ def keep_compatible(arena: Arena, region: Region) -> bool:
     while calm < robots:
         a, marked = turn % robots, False
         for b in range(robots):
-            for step in range(len(arena.path) if region.related[a, b] != UNRELATED else 0):
+            if region.related[a, b] == UNRELATED:
+                continue
+            for step in range(len(arena.path)):
                 theirs = nodes_at(arena, region, b, step)
                 width = clear_columns(region, b, a, as_int(theirs[-1]))
                 for q in theirs:

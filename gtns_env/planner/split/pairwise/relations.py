@@ -154,7 +154,9 @@ def _sift(
     width = _width(len(own))
     for j, q in enumerate(nodes_at(arena, region, b, step)):
         for word in range(width):
-            for i in range(64 * word, min(64 * word + 64, len(own)) if bits[j * width + word] else 0):
+            if not bits[j * width + word]:
+                continue
+            for i in range(64 * word, min(64 * word + 64, len(own))):
                 if not has_bit(bits, j * width, i):
                     continue
                 tests += 1

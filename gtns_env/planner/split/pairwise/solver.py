@@ -64,11 +64,12 @@ class PairwiseSolver:
         for _ in range(_REPAIRS * start.shape[1]):
             if found or is_spent(meter):
                 return
-            for pair in sorted(set(search.collisions()) - tested) if self._has_potential else ():
-                tested.add(pair)
-                if self._is_infeasible(list(pair)):
-                    self._conflict = pair
-                    return
+            if self._has_potential:
+                for pair in sorted(set(search.collisions()) - tested):
+                    tested.add(pair)
+                    if self._is_infeasible(list(pair)):
+                        self._conflict = pair
+                        return
             found = search.repair()
 
     def _is_infeasible(self, robots: list[int]) -> bool:
