@@ -45,8 +45,8 @@ def _own_costs(robots: tuple[Robot, ...]) -> OwnCosts:
     return seated_costs(atlas_of([robot.roadmap for robot in robots]), robots, range(len(robots)))
 
 
-def seated_costs(atlas: Atlas, robots: Sequence[Robot], seats: Sequence[int]) -> OwnCosts:
-    """`seats` says which robot of the atlas each one is. Several may share a seat."""
+def seated_costs(atlas: Atlas, robots: Sequence[Robot], indices: Sequence[int]) -> OwnCosts:
+    """`indices` says which robot of the atlas each one is. Several may share a seat."""
     closed, rows = [], []
     tables: dict[int, tuple[int, Array]] = {}
 
@@ -55,16 +55,16 @@ def seated_costs(atlas: Atlas, robots: Sequence[Robot], seats: Sequence[int]) ->
         return tables.setdefault(id(table), (end, table))[0]
 
     count = 0
-    for robot, seat in zip(robots, seats, strict=True):
+    for robot, index in zip(robots, indices, strict=True):
         open_ended = robot.terminal_costs is not None
-        edges = offset_of(edge_costs_of(robot)) - atlas.edge_offset[seat]
-        vertices = offset_of(robot.terminal_costs) - atlas.vertex_offset[seat] if open_ended else 0
+        edges = offset_of(edge_costs_of(robot)) - atlas.edge_offset[index]
+        vertices = offset_of(robot.terminal_costs) - atlas.vertex_offset[index] if open_ended else 0
         restricted = robot.edge_costs is not None or len(robot.closed) > 0
         rows.append(
             (edges, vertices, count, count + len(robot.closed), robot.caution, open_ended, restricted)
         )
         if len(robot.closed):
-            closed.append((robot.closed.edges + atlas.edge_offset[seat]) << 32 | robot.closed.rows[:, 2])
+            closed.append((robot.closed.edges + atlas.edge_offset[index]) << 32 | robot.closed.rows[:, 2])
             count += len(robot.closed)
     parts = [table for _, table in tables.values()]
     values = np.concatenate(parts) if len(parts) > 1 else parts[0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.planner.budget import LIMIT, SPENT, limited
-from gtns_env.planner.expanded_game import Arena, plain_order, uncoupled
+from gtns_env.planner.expanded_game import ExpandedGame, plain_order, uncoupled
 from gtns_env.planner.incumbents import first_of
 from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.order import Order
@@ -15,23 +15,23 @@ _FEW_JOINT_NODES = 3e6
 _FIRST_TRY = 2_000_000
 
 
-def search_collision_free(arena: Arena, order: Order, step_costs: Array) -> Outcome:
+def search_collision_free(expanded: ExpandedGame, order: Order, step_costs: Array) -> Outcome:
     """Deadlines are mostly far faster. But robots locked in a tight space take them exponentially long to
     rule out, and there `joint` has few joint nodes to visit."""
-    first = arena.graph.first_node
+    first = expanded.graph.first_node
     if (first[:, 1:] - first[:, :-1]).prod(axis=0, dtype=float).sum() <= _FEW_JOINT_NODES:
-        with limited(arena.meter, _FIRST_TRY):
-            outcome = search_deadlines(arena, order, step_costs)
+        with limited(expanded.meter, _FIRST_TRY):
+            outcome = search_deadlines(expanded, order, step_costs)
         if not outcome.proven:
-            with limited(arena.meter, (arena.meter[LIMIT] - arena.meter[SPENT]) // 2):
-                outcome = search_joint(arena, order, first_of(arena, [], order))
+            with limited(expanded.meter, (expanded.meter[LIMIT] - expanded.meter[SPENT]) // 2):
+                outcome = search_joint(expanded, order, first_of(expanded, [], order))
         if outcome.proven:
             return outcome
-    return search_deadlines(arena, order, step_costs)
+    return search_deadlines(expanded, order, step_costs)
 
 
-def any_collision_free(arena: Arena) -> tuple[Array | None, bool | None]:
+def any_collision_free(expanded: ExpandedGame) -> tuple[Array | None, bool | None]:
     """A quick collision-free plan, and whether one exists: None if the budget ended first."""
-    ones = np.ones(len(arena.graph.first_node))
-    outcome = search_collision_free(uncoupled(arena), plain_order(arena, 1.0), ones)
+    ones = np.ones(len(expanded.graph.first_node))
+    outcome = search_collision_free(uncoupled(expanded), plain_order(expanded, 1.0), ones)
     return outcome.plan, outcome.plan is not None if outcome.proven else None

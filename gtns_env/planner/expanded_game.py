@@ -18,11 +18,11 @@ from gtns_env.game.scripted import Scripted
 from gtns_env.game.ties import rounding_of
 from gtns_env.game.tracks import Tracks, starts_on_scripted, tracks_for, tracks_of
 from gtns_env.planner.budget import spend
-from gtns_env.planner.graph import Places, Unrolled
+from gtns_env.planner.graph import ExpandedGraph, Places
 from gtns_env.planner.order import Order, new_order
 from gtns_env.planner.response_cache import ResponseCache, new_cache
 from gtns_env.planner.scripted_costs import charged
-from gtns_env.planner.tables import RobotTables, seated_as, tables_for
+from gtns_env.planner.tables import RobotTables, tables_for, tables_of_robots
 from gtns_env.planner.unroll import unroll
 from gtns_env.roadmaps.atlas import Atlas, boxes_meet, collide, contact, standing
 
@@ -40,10 +40,10 @@ class ArcSets(NamedTuple):
     first: Array  # (robots, horizon + 2)
 
 
-class Arena(NamedTuple):
+class ExpandedGame(NamedTuple):
     atlas: Atlas
     own: OwnCosts  # for the sweeps of zones, which keep off barred edges
-    graph: Unrolled
+    graph: ExpandedGraph
     everything: ArcSets  # never to be changed; `all_arcs` makes a copy
     memo: Array  # results of the collision test; see `hits`
     closeness: Closeness
@@ -64,19 +64,19 @@ class Arena(NamedTuple):
     nearby: Array  # some robots
 
 
-def build_arena(game: Game, meter: Array) -> Arena:
-    rates, board = rates_of(game), _board_of(game)
-    atlas, own, zones, _, places, everything = _unrolled(board)
+def expand_game(game: Game, meter: Array) -> ExpandedGame:
+    rates, spec = rates_of(game), _spec_of(game)
+    atlas, own, zones, _, places, everything = _unrolled(spec)
     charges = tuple(rates) if game.scripted else ()
-    graph, paid = _charged_graphs.get((board, charges), lambda: _charged(board, charges))
+    graph, paid = _charged_graphs.get((spec, charges), lambda: _charged(spec, charges))
     nodes, widest = graph.first_node[-1, -1], np.diff(graph.first_arc).max() + 1
-    return Arena(
+    return ExpandedGame(
         atlas=atlas,
         own=own,
         graph=graph,
         everything=everything,
-        memo=board.tables.contacts,
-        closeness=Closeness(board.term, np.array(rates), *places, paid, zones),
+        memo=spec.tables.contacts,
+        closeness=Closeness(spec.term, np.array(rates), *places, paid, zones),
         coupled=any(rates),
         rounding=rounding_of(game.horizon),
         meter=meter,
@@ -92,53 +92,55 @@ def build_arena(game: Game, meter: Array) -> Arena:
     )
 
 
-def part_of(arena: Arena, robots: list[int]) -> Arena:
+def part_of(expanded: ExpandedGame, robots: list[int]) -> ExpandedGame:
     """Return the arena of only these robots, given in rising order. Nodes and arcs keep their numbers."""
-    graph, rates = arena.graph, arena.closeness.rates[robots]
-    atlas, own, zones = seated_as(arena.atlas, arena.own, arena.closeness.zones, robots)
+    graph, rates = expanded.graph, expanded.closeness.rates[robots]
+    atlas, own, zones = tables_of_robots(expanded.atlas, expanded.own, expanded.closeness.zones, robots)
     rows = {
         name: getattr(graph, name)[robots]
         for name in ("first_node", "first_arc", "first_place", "step_costs")
     }
-    return arena._replace(
+    return expanded._replace(
         atlas=atlas,
         own=own,
         graph=graph._replace(**rows),
-        everything=ArcSets(arena.everything.arcs, rows["first_arc"]),
-        closeness=arena.closeness._replace(rates=rates, zones=zones),
+        everything=ArcSets(expanded.everything.arcs, rows["first_arc"]),
+        closeness=expanded.closeness._replace(rates=rates, zones=zones),
         coupled=bool(rates.any()),
-        responses=new_cache(len(robots), len(arena.path)),
+        responses=new_cache(len(robots), len(expanded.path)),
     )
 
 
-def uncoupled(arena: Arena) -> Arena:
+def uncoupled(expanded: ExpandedGame) -> ExpandedGame:
     """With the players free to be near each other."""
-    return arena._replace(coupled=False)
+    return expanded._replace(coupled=False)
 
 
-def costs_alone(arena: Arena) -> list[float]:
+def costs_alone(expanded: ExpandedGame) -> list[float]:
     """Each robot's least cost with no other player; infinite if it has no trip."""
-    return arena.graph.to_go[arena.graph.first_node[:, 0]].tolist()
+    return expanded.graph.to_go[expanded.graph.first_node[:, 0]].tolist()
 
 
-def order_of(game: Game, arena: Arena) -> Order:
-    return new_order(game.objective, game.weights, costs_alone(arena), arena.rounding)
+def order_of(game: Game, expanded: ExpandedGame) -> Order:
+    return new_order(game.objective, game.weights, costs_alone(expanded), expanded.rounding)
 
 
-def plain_order(arena: Arena, weight: float) -> Order:
+def plain_order(expanded: ExpandedGame, weight: float) -> Order:
     """By the sum of the costs."""
-    return new_order("sum", [weight] * len(arena.graph.first_arc), costs_alone(arena), arena.rounding)
+    return new_order(
+        "sum", [weight] * len(expanded.graph.first_arc), costs_alone(expanded), expanded.rounding
+    )
 
 
-def all_arcs(arena: Arena) -> ArcSets:
-    return ArcSets(arena.everything.arcs.copy(), arena.everything.first.copy())
+def all_arcs(expanded: ExpandedGame) -> ArcSets:
+    return ArcSets(expanded.everything.arcs.copy(), expanded.everything.first.copy())
 
 
-def overlapping_starts(game: Game, arena: Arena) -> Array:
+def overlapping_starts(game: Game, expanded: ExpandedGame) -> Array:
     """Return the pairs (count, 2) that collide before anyone has moved. One that hits a scripted user is
     paired with itself."""
-    starts = arena.graph.vertices[arena.graph.first_node[:, 0]]
-    return np.argwhere(_overlapping(arena.atlas, tracks_of(game), starts))
+    starts = expanded.graph.vertices[expanded.graph.first_node[:, 0]]
+    return np.argwhere(_overlapping(expanded.atlas, tracks_of(game), starts))
 
 
 @kernel
@@ -154,39 +156,39 @@ def _overlapping(atlas: Atlas, tracks: Tracks, starts: Array) -> Array:
     return overlapping
 
 
-def empty_plan(arena: Arena) -> Array:
-    return np.full((3, len(arena.graph.first_arc), len(arena.path)), ABSENT, np.int32)
+def empty_plan(expanded: ExpandedGame) -> Array:
+    return np.full((3, len(expanded.graph.first_arc), len(expanded.path)), ABSENT, np.int32)
 
 
-def path_of(arena: Arena, plan: Array, robot: int) -> list[int]:
+def path_of(expanded: ExpandedGame, plan: Array, robot: int) -> list[int]:
     """The robot's trip, in the vertex indices of its own roadmap."""
-    edges, offset = len(arena.atlas.targets), arena.atlas.vertex_offset.item(robot)
+    edges, offset = len(expanded.atlas.targets), expanded.atlas.vertex_offset.item(robot)
     steps = sum(0 <= motion < edges for motion in plan[MOTION, robot].tolist())
-    vertices, tails = arena.graph.vertices, arena.graph.tails
+    vertices, tails = expanded.graph.vertices, expanded.graph.tails
     return [vertices.item(tails.item(arc)) - offset for arc in plan[ARC, robot, : steps + 1].tolist()]
 
 
-def plan_along(arena: Arena, paths: Sequence[Sequence[int]]) -> Array:
+def plan_along(expanded: ExpandedGame, paths: Sequence[Sequence[int]]) -> Array:
     """Return the joint plan of each robot's whole trip, given as `path_of` gives it."""
-    plan = trips_along(arena, dict(enumerate(paths)))
+    plan = trips_along(expanded, dict(enumerate(paths)))
     if (plan[ARC, :, 0] == ABSENT).any():
         raise GtnsError("A path is no whole trip of its robot. Give the paths of a plan.")
     return plan
 
 
-def trips_along(arena: Arena, paths: Mapping[int, Sequence[int]]) -> Array:
+def trips_along(expanded: ExpandedGame, paths: Mapping[int, Sequence[int]]) -> Array:
     """Return a joint plan with those robots' paths that are whole trips from their starts, and no others."""
-    plan = empty_plan(arena)
-    vertices = np.full((plan.shape[1], len(arena.path) + 1), ABSENT)
+    plan = empty_plan(expanded)
+    vertices = np.full((plan.shape[1], len(expanded.path) + 1), ABSENT)
     for robot, path in paths.items():
-        vertices[robot, : len(path)] = np.add(path, arena.atlas.vertex_offset[robot])
+        vertices[robot, : len(path)] = np.add(path, expanded.atlas.vertex_offset[robot])
     if paths:
-        plan[:, ~_follow(arena.graph, len(arena.atlas.targets), vertices, plan)] = ABSENT
+        plan[:, ~_follow(expanded.graph, len(expanded.atlas.targets), vertices, plan)] = ABSENT
     return plan
 
 
 @fixed_kernel
-def _follow(graph: Unrolled, edges: int, vertices: Array, plan: Array) -> Array:
+def _follow(graph: ExpandedGraph, edges: int, vertices: Array, plan: Array) -> Array:
     whole = np.empty(len(vertices), np.bool_)
     for robot in range(len(vertices)):
         node = as_int(graph.first_node[robot, 0])
@@ -205,7 +207,7 @@ def _follow(graph: Unrolled, edges: int, vertices: Array, plan: Array) -> Array:
     return whole
 
 
-class _Board(NamedTuple):
+class _GraphSpec(NamedTuple):
     """What shapes the unrolled graphs. The games of a sweep share it."""
 
     robots: tuple[Robot, ...]
@@ -214,25 +216,25 @@ class _Board(NamedTuple):
     scripted: tuple[Scripted, ...]
     term: Term
     tables: RobotTables
-    seats: tuple[int, ...]  # each robot's index in the tables
+    indices: tuple[int, ...]  # each robot's index in the tables
 
 
-def _board_of(game: Game) -> _Board:
+def _spec_of(game: Game) -> _GraphSpec:
     robots, park, term = tuple(game.robots), game.on_arrival == "park", term_of(game)
-    return _Board(robots, game.horizon, park, tuple(game.scripted), term, *tables_for(robots, term))
+    return _GraphSpec(robots, game.horizon, park, tuple(game.scripted), term, *tables_for(robots, term))
 
 
-_Graphs = tuple[Atlas, OwnCosts, ZoneTable, Unrolled, Places, ArcSets]
-_graphs, _charged_graphs = DerivedTables[_Graphs](4), DerivedTables[tuple[Unrolled, Array]](4)
+_Graphs = tuple[Atlas, OwnCosts, ZoneTable, ExpandedGraph, Places, ArcSets]
+_graphs, _charged_graphs = DerivedTables[_Graphs](4), DerivedTables[tuple[ExpandedGraph, Array]](4)
 
 
-def _unrolled(board: _Board) -> _Graphs:
-    return _graphs.get(board, lambda: _unroll(board))
+def _unrolled(spec: _GraphSpec) -> _Graphs:
+    return _graphs.get(spec, lambda: _unroll(spec))
 
 
-def _unroll(board: _Board) -> _Graphs:
-    robots, horizon, park, scripted, term, tables, seats = board
-    atlas, own, zones = seated_as(tables.atlas, tables.own, tables.zones, list(seats))
+def _unroll(spec: _GraphSpec) -> _Graphs:
+    robots, horizon, park, scripted, term, tables, indices = spec
+    atlas, own, zones = tables_of_robots(tables.atlas, tables.own, tables.zones, list(indices))
     tracks = tracks_for(robots, scripted, term, horizon)
     graph, places = unroll(atlas, own, robots, horizon, park, tracks, term)
     if graph.first_arc[-1, -1] > MANY_ARCS:
@@ -242,53 +244,53 @@ def _unroll(board: _Board) -> _Graphs:
     return atlas, own, zones, graph, places, everything
 
 
-def _charged(board: _Board, rates: tuple[float, ...]) -> tuple[Unrolled, Array]:
+def _charged(spec: _GraphSpec, rates: tuple[float, ...]) -> tuple[ExpandedGraph, Array]:
     """Return the graph with the costs of being near scripted users at these rates, and each place's part."""
-    atlas, own, zones, graph, places, _ = _unrolled(board)
-    near = Closeness(board.term, np.array(rates), *places, np.zeros(len(places.vertices)), zones)
+    atlas, own, zones, graph, places, _ = _unrolled(spec)
+    near = Closeness(spec.term, np.array(rates), *places, np.zeros(len(places.vertices)), zones)
     if not any(rates):
         return graph, near.paid
-    tracks = tracks_for(board.robots, board.scripted, board.term, board.horizon)
+    tracks = tracks_for(spec.robots, spec.scripted, spec.term, spec.horizon)
     return charged(graph, near, atlas, own, tracks), near.paid
 
 
 @inlined
-def zone_at(arena: Arena, robot: int, place: int) -> int:
+def zone_at(expanded: ExpandedGame, robot: int, place: int) -> int:
     """Return the row of a robot's zone at one of its places."""
-    return zone_row(arena.closeness, arena.atlas, arena.own, robot, place)
+    return zone_row(expanded.closeness, expanded.atlas, expanded.own, robot, place)
 
 
 @inlined
-def hits(arena: Arena, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
+def hits(expanded: ExpandedGame, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
     """Whether two motions, neither ABSENT, collide."""
-    return boxes_meet(arena.atlas.boxes, motion_a, arena.atlas.boxes, motion_b) and _recall(
-        arena, as_int(robot_a), as_int(motion_a), as_int(robot_b), as_int(motion_b)
+    return boxes_meet(expanded.atlas.boxes, motion_a, expanded.atlas.boxes, motion_b) and _memoised_hit(
+        expanded, as_int(robot_a), as_int(motion_a), as_int(robot_b), as_int(motion_b)
     )
 
 
 @subkernel
-def _recall(arena: Arena, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
+def _memoised_hit(expanded: ExpandedGame, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
     """Test through a memo that outlives a solve. A slot is one word with its key, so threads may share it."""
-    spend(arena.meter, _WORK_OF_A_TEST)
+    spend(expanded.meter, _WORK_OF_A_TEST)
     high, low = max(motion_a, motion_b), min(motion_a, motion_b)
     key = (high + 1) << 31 | low
     # Searches run through neighbouring motions, so those get neighbouring slots.
     block = ((high >> 2 << 31 | low >> 3) * -7046029254386353131) >> 40
-    slot = (block + (high & 3) * 8 + (low & 7)) & (len(arena.memo) - 1)
-    entry = arena.memo[slot]
+    slot = (block + (high & 3) * 8 + (low & 7)) & (len(expanded.memo) - 1)
+    entry = expanded.memo[slot]
     if entry >> 1 != key:
-        entry = arena.memo[slot] = key << 1 | collide(arena.atlas, robot_a, motion_a, robot_b, motion_b)
+        entry = expanded.memo[slot] = key << 1 | collide(expanded.atlas, robot_a, motion_a, robot_b, motion_b)
     return entry & 1 == 1
 
 
 @inlined
-def place_of(graph: Unrolled, node: int) -> int:
+def place_of(graph: ExpandedGraph, node: int) -> int:
     """ABSENT for a robot that is gone."""
     return ABSENT if graph.vertices[node] == ABSENT else as_int(graph.places[node])
 
 
 @inlined
-def set_arc(graph: Unrolled, plan: Array, robot: int, step: int, arc: int) -> None:
+def set_arc(graph: ExpandedGraph, plan: Array, robot: int, step: int, arc: int) -> None:
     plan[ARC, robot, step] = arc
     plan[PLACE, robot, step] = place_of(graph, as_int(graph.tails[arc]))
     plan[MOTION, robot, step] = graph.motions[arc]

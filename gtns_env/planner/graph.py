@@ -11,7 +11,7 @@ from gtns_env.base.arrays import Array
 DRIVING, PARKED, GONE = range(3)
 
 
-class Unrolled(NamedTuple):
+class ExpandedGraph(NamedTuple):
     """Nodes, arcs and places are numbered robot by robot, then step by step; arcs by their tail.
 
     A *place* is a zone and a phase that a robot's nodes share at a step: closeness depends on no more.
@@ -37,4 +37,4 @@ class Places(NamedTuple):
     """What the proximity term needs to know of each place."""
 
     vertices: Array  # (P,) in the atlas: one of those that share the place's zone, or ABSENT
-    spots: Array  # (P, 2) its x and y
+    positions: Array  # (P, 2) its x and y

@@ -10,7 +10,7 @@ from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import LIMIT, SPENT
 from gtns_env.planner.dynamics import settle
-from gtns_env.planner.expanded_game import ARC, Arena, empty_plan
+from gtns_env.planner.expanded_game import ARC, ExpandedGame, empty_plan
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, key_of
 from gtns_env.planner.outcome import Outcome
 
@@ -36,10 +36,10 @@ class Incumbent(NamedTuple):
 
 
 def first_of(
-    arena: Arena, equilibria: list[Equilibrium], order: Order, best: Incumbent | None = None
+    expanded: ExpandedGame, equilibria: list[Equilibrium], order: Order, best: Incumbent | None = None
 ) -> Incumbent:
     """Return the first of some equilibria and an incumbent."""
-    best = best or Incumbent(empty_plan(arena), np.full(COSTS + len(order.weights), math.inf))
+    best = best or Incumbent(empty_plan(expanded), np.full(COSTS + len(order.weights), math.inf))
     for plan, costs in equilibria:
         key = key_of(order, costs)
         if compare(order, key, best.key) < 0:
@@ -47,17 +47,17 @@ def first_of(
     return best
 
 
-def settle_from(arena: Arena, plan: Array, turns: Array) -> list[Equilibrium]:
+def settle_from(expanded: ExpandedGame, plan: Array, turns: Array) -> list[Equilibrium]:
     """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
     costs = np.empty(len(turns))
-    rounds = ROUNDS_WITH_A_POTENTIAL if is_summed(arena.closeness.term) else ROUNDS
-    settled = settle(arena, arena.everything, plan, turns, PENALTY, rounds, costs)
+    rounds = ROUNDS_WITH_A_POTENTIAL if is_summed(expanded.closeness.term) else ROUNDS
+    settled = settle(expanded, expanded.everything, plan, turns, PENALTY, rounds, costs)
     return [Equilibrium(plan, costs)] if settled else []
 
 
-def prioritised_equilibria(arena: Arena, tries: int) -> list[Equilibrium]:
+def prioritised_equilibria(expanded: ExpandedGame, tries: int) -> list[Equilibrium]:
     """From several orders of priority: index order, its reverse, and then their rotations."""
-    robots = len(arena.graph.first_arc)
+    robots = len(expanded.graph.first_arc)
     orders = [
         tuple(np.roll(np.arange(robots), -shift)[::way])
         for shift in range(min(robots, tries))
@@ -65,6 +65,6 @@ def prioritised_equilibria(arena: Arena, tries: int) -> list[Equilibrium]:
     ]
     found = []
     for order in list(dict.fromkeys(orders))[:tries]:
-        if arena.meter[SPENT] < arena.meter[LIMIT]:
-            found += settle_from(arena, empty_plan(arena), np.array(order))
+        if expanded.meter[SPENT] < expanded.meter[LIMIT]:
+            found += settle_from(expanded, empty_plan(expanded), np.array(order))
     return found

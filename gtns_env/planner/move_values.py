@@ -13,7 +13,7 @@ from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
 from gtns_env.game.ties import just_above
 from gtns_env.planner.budget import MAX_BUDGET, new_meter
-from gtns_env.planner.expanded_game import ARC, Arena, build_arena, plan_along
+from gtns_env.planner.expanded_game import ARC, ExpandedGame, expand_game, plan_along
 from gtns_env.planner.responses import collisions_at, price_at
 
 
@@ -45,79 +45,87 @@ def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, wh
     `paths` are whole trips. A value has all that is paid after its step, and at step 0 of a `whole` game
     what is paid at the start. It is infinite where there is no such move, or no trip is left after it.
     """
-    arena = build_arena(game, new_meter(MAX_BUDGET))
-    plan, lengths = plan_along(arena, paths), np.array([len(path) for path in paths])
+    expanded = expand_game(game, new_meter(MAX_BUDGET))
+    plan, lengths = plan_along(expanded, paths), np.array([len(path) for path in paths])
     table = np.full((len(paths), game.horizon + 1, columns.width), math.inf)
-    nodes, of_edges = len(arena.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
+    nodes, of_edges = len(expanded.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
     of_edges.flags.writeable = False  # the kernel's types must never change
     columns = Columns(of_edges, np.array(columns.offsets, np.int64), int(columns.stop), int(columns.width))
     known = _Known(
-        values=arena.graph.to_go[:nodes].copy(),
+        values=expanded.graph.to_go[:nodes].copy(),
         nodes=np.zeros(nodes, np.uint8),
-        arcs=np.zeros(len(arena.everything.arcs), np.uint8),
+        arcs=np.zeros(len(expanded.everything.arcs), np.uint8),
         trail=np.empty(game.horizon + 2, int),
         limits=np.empty(game.horizon + 2),
     )
-    _fill(arena, lengths, plan, known, columns, whole, table)
+    _fill(expanded, lengths, plan, known, columns, whole, table)
     return table
 
 
 @fixed_kernel
 def _fill(
-    arena: Arena, lengths: Array, plan: Array, known: _Known, columns: Columns, whole: bool, table: Array
+    expanded: ExpandedGame,
+    lengths: Array,
+    plan: Array,
+    known: _Known,
+    columns: Columns,
+    whole: bool,
+    table: Array,
 ) -> None:
-    arena, known = by_reference(arena), by_reference(known)
-    graph, edges = arena.graph, len(arena.atlas.targets)
+    expanded, known = by_reference(expanded), by_reference(known)
+    graph, edges = expanded.graph, len(expanded.atlas.targets)
     for robot in range(len(table)):
         known.nodes[graph.first_node[robot, -2]] = _EXACT  # the sink
-        start, shift = graph.first_place[robot, 0], columns.offsets[robot] - arena.atlas.edge_offset[robot]
+        start, shift = graph.first_place[robot, 0], columns.offsets[robot] - expanded.atlas.edge_offset[robot]
         # The first arcs already have what scripted road users cost at the start.
-        first = price_at(arena, plan, robot, 0, start) if whole else -arena.closeness.paid[start]
+        first = price_at(expanded, plan, robot, 0, start) if whole else -expanded.closeness.paid[start]
         for step in range(table.shape[1]):
             node = graph.tails[plan[ARC, robot, step]]
             for arc in range(graph.first_out[node], graph.first_out[node + 1]):
                 motion = graph.motions[arc]
-                if step < lengths[robot] and not collisions_at(arena, plan, robot, step, motion):
+                if step < lengths[robot] and not collisions_at(expanded, plan, robot, step, motion):
                     column = columns.of_edges[shift + motion] if 0 <= motion < edges else columns.stop
-                    _work_out(arena, plan, known, robot, step + 1, graph.heads[arc])
+                    _work_out(expanded, plan, known, robot, step + 1, graph.heads[arc])
                     value = graph.costs[arc] + known.values[graph.heads[arc]]
                     table[robot, step, column] = value if step else value + first
 
 
 @subkernel
-def _work_out(arena: Arena, plan: Array, known: _Known, robot: int, first_step: int, root: int) -> None:
+def _work_out(
+    expanded: ExpandedGame, plan: Array, known: _Known, robot: int, first_step: int, root: int
+) -> None:
     """Make a node's value exact, by a recursive best-first search that keeps every bound that it proves."""
-    graph, step = arena.graph, first_step
+    graph, step = expanded.graph, first_step
     alone = graph.to_go[graph.first_node[robot, 0]]
     known.trail[step], known.limits[step] = root, math.inf
     while known.nodes[root] != _EXACT:
         node, place = known.trail[step], graph.places[known.trail[step]]
         if known.nodes[node] == _UNSEEN:
-            known.nodes[node], arena.prices[place] = _PRICED, price_at(arena, plan, robot, step, place)
-        best, least, second = _best_arcs(arena, plan, known, robot, step, node)
-        known.values[node] = least + arena.prices[place]
+            known.nodes[node], expanded.prices[place] = _PRICED, price_at(expanded, plan, robot, step, place)
+        best, least, second = _best_arcs(expanded, plan, known, robot, step, node)
+        known.values[node] = least + expanded.prices[place]
         if best == ABSENT or known.nodes[graph.heads[best]] == _EXACT:
             known.nodes[node], step = _EXACT, step - 1
         elif known.values[node] > known.limits[step]:
             step -= 1
         else:
-            limit = min(second, known.limits[step] - arena.prices[place])
-            limit = just_above(arena.rounding, limit) + _LEEWAY * alone / plan.shape[2] - graph.costs[best]
+            limit = min(second, known.limits[step] - expanded.prices[place])
+            limit = just_above(expanded.rounding, limit) + _LEEWAY * alone / plan.shape[2] - graph.costs[best]
             step += 1
             known.trail[step], known.limits[step] = graph.heads[best], limit
 
 
 @inlined
 def _best_arcs(
-    arena: Arena, plan: Array, known: _Known, robot: int, step: int, node: int
+    expanded: ExpandedGame, plan: Array, known: _Known, robot: int, step: int, node: int
 ) -> tuple[int, float, float]:
     """Return a node's best collision-free arc or ABSENT, its value, and a bound on the next best one's."""
-    graph, best, least, second = arena.graph, ABSENT, math.inf, math.inf
+    graph, best, least, second = expanded.graph, ABSENT, math.inf, math.inf
     for arc in range(graph.first_out[node], graph.first_out[node + 1]):
         value = graph.costs[arc] + known.values[graph.heads[arc]]
         if value < least and known.arcs[arc] == _UNTESTED:
             known.arcs[arc] = (
-                _BLOCKED if collisions_at(arena, plan, robot, step, graph.motions[arc]) else _FREE
+                _BLOCKED if collisions_at(expanded, plan, robot, step, graph.motions[arc]) else _FREE
             )
         if known.arcs[arc] != _BLOCKED:
             second = min(second, max(value, least))

@@ -3,7 +3,7 @@
 A plan's *key* is the array (J, sum of J_i, J_0, J_1, ...). Keys compare entry by entry, by the rule for
 ties. J never falls as a robot's cost rises, so lower bounds on the J_i give a lower bound on the key.
 An objective is defined by `new_order`, `raised`, `_room`, `is_additive`, `sums_of`, `global_costs` and
-`stake`.
+`guiding_weight`.
 """
 
 import math
@@ -22,7 +22,7 @@ GLOBAL, SUM, COSTS = 0, 1, 2
 
 _SUM, _FAIR = range(2)
 _OBJECTIVES = {"sum": _SUM, "fair": _FAIR}
-LEAST_STAKE = 1e-3  # a robot that J ignores still counts in the later keys
+LEAST_WEIGHT = 1e-3  # a robot that J ignores still counts in the later keys
 
 
 class Order(NamedTuple):
@@ -82,9 +82,9 @@ def sums_of(order: Order, entry: int) -> list[tuple[Array, float]]:
 
 
 @inlined
-def stake(order: Order, robot: int) -> float:
+def guiding_weight(order: Order, robot: int) -> float:
     """About how much a rise in this robot's cost matters. It only guides the search."""
-    return order.weights[robot] + LEAST_STAKE
+    return order.weights[robot] + LEAST_WEIGHT
 
 
 @inlined
@@ -139,7 +139,7 @@ def stays_ahead(order: Order, costs: Array, later: Array) -> bool:
 
 
 @subkernel
-def ceiling(order: Order, bound: Array, best: Array, robot: int) -> float:
+def cost_limit(order: Order, bound: Array, best: Array, robot: int) -> float:
     """The cost that one robot must stay below for a key of at least `bound` to come before `best`."""
     room = -math.inf
     for k in range(len(bound) - 1, -1, -1):

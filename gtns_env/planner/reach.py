@@ -13,20 +13,20 @@ from gtns_env.roadmaps.roadmap import Roadmap
 FAR = 1 << 29
 
 
-class Ways(NamedTuple):
+class GoalDistances(NamedTuple):
     steps: Array  # (V,) the fewest to a goal or to an open end, or FAR
     is_goal: Array  # (V,)
 
 
-def ways_of(robot: Robot) -> Ways:
-    return _ways(robot_at(robot, 0))
+def ways_of(robot: Robot) -> GoalDistances:
+    return _distances(robot_at(robot, 0))
 
 
-def rough_ways_of(robot: Robot) -> Ways:
+def rough_distances_of(robot: Robot) -> GoalDistances:
     """Return lower bounds on `ways_of`. A trip with an open end can mostly end anywhere, so they are 0."""
     if robot.terminal_costs is None:
         return ways_of(robot)
-    return Ways(np.zeros(len(robot.terminal_costs), np.int32), _goal_mask(robot))
+    return GoalDistances(np.zeros(len(robot.terminal_costs), np.int32), _goal_mask(robot))
 
 
 def steps_to(robot: Robot, ends: Array) -> Array:
@@ -34,9 +34,11 @@ def steps_to(robot: Robot, ends: Array) -> Array:
     return _search_back(*_incoming(robot.roadmap), robot.roadmap.edges, edge_costs_of(robot), ends)
 
 
-def most_nodes_and_arcs(robot: Robot, ways: Ways, horizon: int, park: bool) -> tuple[int, int]:
+def most_nodes_and_arcs(robot: Robot, distances: GoalDistances, horizon: int, park: bool) -> tuple[int, int]:
     roadmap = robot.roadmap
-    return _count(roadmap.first_edge, roadmap.edges, edge_costs_of(robot), *ways, robot.start, horizon, park)
+    return _count(
+        roadmap.first_edge, roadmap.edges, edge_costs_of(robot), *distances, robot.start, horizon, park
+    )
 
 
 def _goal_mask(robot: Robot) -> Array:
@@ -46,10 +48,10 @@ def _goal_mask(robot: Robot) -> Array:
 
 
 @derived(256)
-def _ways(robot: Robot) -> Ways:
+def _distances(robot: Robot) -> GoalDistances:
     is_goal = _goal_mask(robot)
     ends = is_goal if robot.terminal_costs is None else is_goal | np.isfinite(robot.terminal_costs)
-    return Ways(steps_to(robot, ends), is_goal)
+    return GoalDistances(steps_to(robot, ends), is_goal)
 
 
 @derived(16)

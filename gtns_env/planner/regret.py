@@ -18,9 +18,9 @@ from gtns_env.planner.dynamics import take_response
 from gtns_env.planner.expanded_game import (
     MOTION,
     PLACE,
-    build_arena,
     costs_alone,
     empty_plan,
+    expand_game,
     order_of,
     overlapping_starts,
     path_of,
@@ -60,29 +60,29 @@ def regret(game: Game, plan: Paths) -> list[float]:
 
 def least_costs_alone(game: Game) -> list[float]:
     """Each robot's least cost with no other player."""
-    return costs_alone(build_arena(game, new_meter(0)))
+    return costs_alone(expand_game(game, new_meter(0)))
 
 
 def plan_of(game: Game, paths: list[list[int]], status: Status) -> Plan:
     """What `solve` would say of these paths, had it found them. They must have no `faults`."""
     costs = path_costs(game, paths)
-    value = global_cost(order_of(game, build_arena(game, new_meter(0))), np.array(costs))
+    value = global_cost(order_of(game, expand_game(game, new_meter(0))), np.array(costs))
     return Plan(status, paths, costs, value, value, "", 0, arrivals(game, paths))
 
 
 def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Response]:
-    arena = build_arena(game, new_meter(MAX_BUDGET))
-    table, near = timetable(game, paths, arena.atlas), arena.closeness
+    expanded = expand_game(game, new_meter(MAX_BUDGET))
+    table, near = timetable(game, paths, expanded.atlas), expanded.closeness
     # The others' paths need not lie on their unrolled graphs, so they get places of their own.
     places = len(near.vertices) + np.arange(table.vertices.size).reshape(table.vertices.shape)
-    arena = arena._replace(closeness=with_places(near, arena.atlas, table.vertices.ravel()))
-    sets, fixed = arena.everything, empty_plan(arena)
+    expanded = expanded._replace(closeness=with_places(near, expanded.atlas, table.vertices.ravel()))
+    sets, fixed = expanded.everything, empty_plan(expanded)
     fixed[PLACE], fixed[MOTION] = np.where(table.vertices == ABSENT, ABSENT, places), table.motions
     fixed[MOTION, :, -1] = ABSENT
-    overlapping = overlapping_starts(game, arena)
+    overlapping = overlapping_starts(game, expanded)
     responses = []
     for robot in robots:
         plan = fixed.copy()
-        cost = math.inf if robot in overlapping else take_response(arena, sets, plan, robot)
-        responses.append(Response(path_of(arena, plan, robot) if cost < math.inf else [], cost))
+        cost = math.inf if robot in overlapping else take_response(expanded, sets, plan, robot)
+        responses.append(Response(path_of(expanded, plan, robot) if cost < math.inf else [], cost))
     return responses

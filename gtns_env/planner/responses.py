@@ -14,7 +14,7 @@ from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import just_below, tolerance_at
 from gtns_env.planner.boxes import EMPTY_BOX, grown, meets
 from gtns_env.planner.budget import spend
-from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, ArcSets, Arena, hits, set_arc, zone_at
+from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, ArcSets, ExpandedGame, hits, set_arc, zone_at
 from gtns_env.planner.graph import DRIVING
 
 NOBODY = -1
@@ -23,232 +23,253 @@ _UNPRICED = -1.0
 
 
 @inlined
-def collisions_at(arena: Arena, plan: Array, robot: int, step: int, motion: int) -> int:
+def collisions_at(expanded: ExpandedGame, plan: Array, robot: int, step: int, motion: int) -> int:
     """Count the others that a motion of this robot would hit."""
     count = 0
     if motion != ABSENT:
         for other in range(plan.shape[1]):
             theirs = plan[MOTION, other, step]
             if other != robot and theirs != ABSENT:
-                count += hits(arena, robot, motion, other, theirs)
+                count += hits(expanded, robot, motion, other, theirs)
     return count
 
 
 @inlined
-def price_at(arena: Arena, plan: Array, robot: int, step: int, place: int) -> float:
+def price_at(expanded: ExpandedGame, plan: Array, robot: int, step: int, place: int) -> float:
     """Return what this robot would pay for being near the others at a place."""
-    if not arena.coupled or arena.graph.phases[place] != DRIVING:
+    if not expanded.coupled or expanded.graph.phases[place] != DRIVING:
         return 0.0
-    return price_among(arena.closeness, arena.atlas, arena.own, robot, place, plan[PLACE], step)
+    return price_among(expanded.closeness, expanded.atlas, expanded.own, robot, place, plan[PLACE], step)
 
 
 @inlined
-def path_cost(arena: Arena, plan: Array, robot: int, penalty: float) -> float:
+def path_cost(expanded: ExpandedGame, plan: Array, robot: int, penalty: float) -> float:
     """Return the cost of the robot's path plus a penalty for each collision, or infinity if it has none."""
-    return cost_along(arena, plan, robot, plan[ARC, robot], penalty)
+    return cost_along(expanded, plan, robot, plan[ARC, robot], penalty)
 
 
 @subkernel
-def cost_along(arena: Arena, plan: Array, robot: int, path: Array, penalty: float) -> float:
+def cost_along(expanded: ExpandedGame, plan: Array, robot: int, path: Array, penalty: float) -> float:
     """Return what `path_cost` would, if the robot took the arcs of this path."""
-    graph = arena.graph
+    graph = expanded.graph
     if path[0] == ABSENT:
         return math.inf
-    cost = price_at(arena, plan, robot, 0, graph.first_place[robot, 0])
+    cost = price_at(expanded, plan, robot, 0, graph.first_place[robot, 0])
     for step, arc in enumerate(path):
         cost += graph.costs[arc]
-        cost += price_at(arena, plan, robot, step + 1, graph.places[graph.heads[arc]])
-        count = collisions_at(arena, plan, robot, step, graph.motions[arc]) if penalty else 0
+        cost += price_at(expanded, plan, robot, step + 1, graph.places[graph.heads[arc]])
+        count = collisions_at(expanded, plan, robot, step, graph.motions[arc]) if penalty else 0
         if count:
             cost += count * penalty
-    spend(arena.meter, plan.size // 3)
+    spend(expanded.meter, plan.size // 3)
     return cost
 
 
 @inlined
-def is_whole(arena: Arena, sets: ArcSets, robot: int) -> bool:
+def is_whole(expanded: ExpandedGame, sets: ArcSets, robot: int) -> bool:
     """Return whether the sets hold all of a robot's arcs."""
-    first = arena.graph.first_arc
+    first = expanded.graph.first_arc
     return sets.first[robot, -1] - sets.first[robot, 0] == first[robot, -1] - first[robot, 0]
 
 
 @subkernel
-def respond(arena: Arena, sets: ArcSets, plan: Array, robot: int, penalty: float, cutoff: float) -> float:
+def respond(
+    expanded: ExpandedGame, sets: ArcSets, plan: Array, robot: int, penalty: float, cutoff: float
+) -> float:
     """Return the least cost below `cutoff` of a path over the robot's arcs, or infinity.
 
-    The smoothest such path is left in `arena.path`. An infinite penalty forbids collisions.
+    The smoothest such path is left in `expanded.path`. An infinite penalty forbids collisions.
     """
-    graph, values, start = arena.graph, arena.values, arena.graph.first_node[robot, 0]
+    graph, values, start = expanded.graph, expanded.values, expanded.graph.first_node[robot, 0]
     # What the smoother path gives away at each step must not add up to the tolerance.
-    noise = min(_NOISE, 0.25 / plan.shape[2]) * tolerance_at(arena.rounding, graph.to_go[start])
-    reach = cutoff + max(noise, 0.5 * arena.rounding * cutoff)  # `to_go` was added up in another order
-    arena.frontier[0], arena.prices[graph.places[start]] = graph.places[start], 0.0
-    _price_places(arena, plan, robot, 0, as_int(arena.coupled))
-    values[start], arena.roughness[start] = arena.prices[graph.places[start]], 0.0
-    arena.frontier[0], reached = start, 1
+    noise = min(_NOISE, 0.25 / plan.shape[2]) * tolerance_at(expanded.rounding, graph.to_go[start])
+    reach = cutoff + max(noise, 0.5 * expanded.rounding * cutoff)  # `to_go` was added up in another order
+    expanded.frontier[0], expanded.prices[graph.places[start]] = graph.places[start], 0.0
+    _price_places(expanded, plan, robot, 0, as_int(expanded.coupled))
+    values[start], expanded.roughness[start] = expanded.prices[graph.places[start]], 0.0
+    expanded.frontier[0], reached = start, 1
     for step in range(plan.shape[2]):
-        if is_whole(arena, sets, robot):
-            count = _arcs_from_frontier(arena, reached, reach)
+        if is_whole(expanded, sets, robot):
+            count = _arcs_from_frontier(expanded, reached, reach)
         else:
-            count = _arcs_from_sets(arena, sets, robot, step, reach)
-        _price_heads(arena, plan, robot, step + 1, count)
-        reached = _relax(arena, plan, robot, step, count, penalty, reach, noise)
+            count = _arcs_from_sets(expanded, sets, robot, step, reach)
+        _price_heads(expanded, plan, robot, step + 1, count)
+        reached = _relax(expanded, plan, robot, step, count, penalty, reach, noise)
         if not reached:
             return math.inf
     node = sink = graph.first_node[robot, -2]
     for step in range(plan.shape[2] - 1, -1, -1):
-        arena.path[step] = arena.via[node]
-        node = graph.tails[arena.path[step]]
+        expanded.path[step] = expanded.via[node]
+        node = graph.tails[expanded.path[step]]
     return values[sink] if values[sink] < cutoff else math.inf
 
 
 @inlined
-def _arcs_from_frontier(arena: Arena, reached: int, reach: float) -> int:
+def _arcs_from_frontier(expanded: ExpandedGame, reached: int, reach: float) -> int:
     """List in `candidates` the arcs out of the frontier that may lie on a path under `reach`."""
-    graph, count, work = arena.graph, 0, 0
-    for tail in arena.frontier[:reached]:
-        first, end, value = graph.first_out[tail], graph.first_out[tail + 1], arena.values[tail]
+    graph, count, work = expanded.graph, 0, 0
+    for tail in expanded.frontier[:reached]:
+        first, end, value = graph.first_out[tail], graph.first_out[tail + 1], expanded.values[tail]
         for arc in range(first, end):
-            arena.candidates[count] = arc
+            expanded.candidates[count] = arc
             count += value + graph.costs[arc] + graph.to_go[graph.heads[arc]] < reach
         work += end - first
-    spend(arena.meter, work)
+    spend(expanded.meter, work)
     return count
 
 
 @inlined
-def _arcs_from_sets(arena: Arena, sets: ArcSets, robot: int, step: int, reach: float) -> int:
+def _arcs_from_sets(expanded: ExpandedGame, sets: ArcSets, robot: int, step: int, reach: float) -> int:
     """List in `candidates` the robot's arcs of a step that may lie on a path under `reach`."""
-    graph, first, count = arena.graph, sets.first[robot], 0
+    graph, first, count = expanded.graph, sets.first[robot], 0
     for arc in sets.arcs[first[step] : first[step + 1]]:
-        arena.candidates[count] = arc
-        count += arena.values[graph.tails[arc]] + graph.costs[arc] + graph.to_go[graph.heads[arc]] < reach
+        expanded.candidates[count] = arc
+        count += expanded.values[graph.tails[arc]] + graph.costs[arc] + graph.to_go[graph.heads[arc]] < reach
     if step + 2 < len(first):  # the next step will read these, reached or not
         for arc in sets.arcs[first[step + 1] : first[step + 2]]:
-            arena.values[graph.tails[arc]] = math.inf
-    spend(arena.meter, first[step + 1] - first[step])
+            expanded.values[graph.tails[arc]] = math.inf
+    spend(expanded.meter, first[step + 1] - first[step])
     return count
 
 
 @inlined
-def _price_heads(arena: Arena, plan: Array, robot: int, step: int, count: int) -> None:
+def _price_heads(expanded: ExpandedGame, plan: Array, robot: int, step: int, count: int) -> None:
     """Clear the values of the candidates' heads, and work out the prices of their places."""
-    graph, prices, places, size = arena.graph, arena.prices, arena.frontier, 0
-    for arc in arena.candidates[:count]:
-        arena.values[graph.heads[arc]], prices[graph.places[graph.heads[arc]]] = math.inf, _UNPRICED
-    for arc in arena.candidates[:count]:
+    graph, prices, places, size = expanded.graph, expanded.prices, expanded.frontier, 0
+    for arc in expanded.candidates[:count]:
+        expanded.values[graph.heads[arc]], prices[graph.places[graph.heads[arc]]] = math.inf, _UNPRICED
+    for arc in expanded.candidates[:count]:
         place = graph.places[graph.heads[arc]]
         if prices[place] == _UNPRICED:
             prices[place], places[size] = 0.0, place
-            size += arena.coupled and graph.phases[place] == DRIVING
-    _price_places(arena, plan, robot, step, size)
+            size += expanded.coupled and graph.phases[place] == DRIVING
+    _price_places(expanded, plan, robot, step, size)
 
 
 @subkernel
-def _price_places(arena: Arena, plan: Array, robot: int, step: int, size: int) -> None:
+def _price_places(expanded: ExpandedGame, plan: Array, robot: int, step: int, size: int) -> None:
     """Work out the prices, which are 0 so far, of the first places in `frontier`."""
-    near, places, rows, work = arena.closeness, arena.frontier[:size], arena.rows, size
+    near, places, rows, work = expanded.closeness, expanded.frontier[:size], expanded.rows, size
     if not (is_summed(near.term) and size):
         for place in places:
-            arena.prices[place] = price_at(arena, plan, robot, step, place)
+            expanded.prices[place] = price_at(expanded, plan, robot, step, place)
         return
     box = EMPTY_BOX
     for k, place in enumerate(places):
-        rows[k] = zone_at(arena, robot, place)
+        rows[k] = zone_at(expanded, robot, place)
         box = grown(box, near.zones.boxes, rows[k])
     for other in range(plan.shape[1]):
         if other == robot or plan[PLACE, other, step] == ABSENT:
             continue
-        theirs, total = zone_at(arena, other, plan[PLACE, other, step]), 0.0
+        theirs, total = zone_at(expanded, other, plan[PLACE, other, step]), 0.0
         if not meets(box, near.zones.boxes, theirs):
             continue
         for k in range(size):
             g = g_between(near, theirs, as_int(rows[k]))
-            arena.prices[places[k]] += g
+            expanded.prices[places[k]] += g
             total, work = total + g, work + 1 + WORK_OF_G * (g > 0.0)
-        arena.responses.met[PLACE, other, step] |= total > 0.0
+        expanded.responses.met[PLACE, other, step] |= total > 0.0
     for place in places:
-        arena.prices[place] *= near.rates[robot]
-    spend(arena.meter, work)
+        expanded.prices[place] *= near.rates[robot]
+    spend(expanded.meter, work)
 
 
 @inlined
 def _relax(
-    arena: Arena, plan: Array, robot: int, step: int, count: int, penalty: float, reach: float, noise: float
+    expanded: ExpandedGame,
+    plan: Array,
+    robot: int,
+    step: int,
+    count: int,
+    penalty: float,
+    reach: float,
+    noise: float,
 ) -> int:
     """Carry values along the candidates, list the nodes that they reach in `frontier`, and count those."""
-    graph, values, roughness, edges = arena.graph, arena.values, arena.roughness, len(arena.atlas.targets)
-    nearby, reached, work = _list_nearby(arena, plan, robot, step, count), 0, 0
-    for arc in arena.candidates[:count]:
+    graph, values, roughness, edges = (
+        expanded.graph,
+        expanded.values,
+        expanded.roughness,
+        len(expanded.atlas.targets),
+    )
+    nearby, reached, work = _list_nearby(expanded, plan, robot, step, count), 0, 0
+    for arc in expanded.candidates[:count]:
         tail, head, motion = graph.tails[arc], graph.heads[arc], graph.motions[arc]
-        cost = values[tail] + graph.costs[arc] + arena.prices[graph.places[head]]
+        cost = values[tail] + graph.costs[arc] + expanded.prices[graph.places[head]]
         if not cost + graph.to_go[head] < reach or cost - values[head] > noise:
             continue
-        rough = roughness[tail] + (arena.atlas.roughness[motion] if 0 <= motion < edges else 0.0)
-        if cost >= values[head] and not _is_preferred(arena, arc, rough):
+        rough = roughness[tail] + (expanded.atlas.roughness[motion] if 0 <= motion < edges else 0.0)
+        if cost >= values[head] and not _is_preferred(expanded, arc, rough):
             continue
         if motion != ABSENT:  # collisions are tested last, because they take the most time
-            for other in arena.nearby[:nearby]:
-                if hits(arena, robot, motion, other, plan[MOTION, other, step]):
-                    cost, arena.responses.met[MOTION, other, step] = cost + penalty, True
+            for other in expanded.nearby[:nearby]:
+                if hits(expanded, robot, motion, other, plan[MOTION, other, step]):
+                    cost, expanded.responses.met[MOTION, other, step] = cost + penalty, True
                     if not cost + graph.to_go[head] < reach:
                         break
         work += (nearby + 1) // 2
         if not cost + graph.to_go[head] < reach:
             continue
         if values[head] == math.inf:
-            arena.frontier[reached], reached = head, reached + 1
-        if cost < values[head] - noise or (cost - values[head] <= noise and _is_preferred(arena, arc, rough)):
-            roughness[head], arena.via[head] = rough, arc
+            expanded.frontier[reached], reached = head, reached + 1
+        if cost < values[head] - noise or (
+            cost - values[head] <= noise and _is_preferred(expanded, arc, rough)
+        ):
+            roughness[head], expanded.via[head] = rough, arc
         values[head] = min(values[head], cost)
-    spend(arena.meter, work)
+    spend(expanded.meter, work)
     return reached
 
 
 @inlined
-def _is_preferred(arena: Arena, arc: int, rough: float) -> bool:
+def _is_preferred(expanded: ExpandedGame, arc: int, rough: float) -> bool:
     """Break a tie at an arc's head: the smoother path wins, and then the arc with the lower number."""
-    head = arena.graph.heads[arc]
-    return rough < arena.roughness[head] or (rough == arena.roughness[head] and arc < arena.via[head])
+    head = expanded.graph.heads[arc]
+    return rough < expanded.roughness[head] or (
+        rough == expanded.roughness[head] and arc < expanded.via[head]
+    )
 
 
 @inlined
-def _list_nearby(arena: Arena, plan: Array, robot: int, step: int, count: int) -> int:
+def _list_nearby(expanded: ExpandedGame, plan: Array, robot: int, step: int, count: int) -> int:
     """List in `nearby` the others that any of the candidates may hit, and count them."""
-    boxes, box, size = arena.atlas.boxes, EMPTY_BOX, 0
-    for arc in arena.candidates[:count]:
-        if arena.graph.motions[arc] != ABSENT:
-            box = grown(box, boxes, arena.graph.motions[arc])
+    boxes, box, size = expanded.atlas.boxes, EMPTY_BOX, 0
+    for arc in expanded.candidates[:count]:
+        if expanded.graph.motions[arc] != ABSENT:
+            box = grown(box, boxes, expanded.graph.motions[arc])
     for other in range(plan.shape[1]):
-        theirs, arena.nearby[size] = plan[MOTION, other, step], other
+        theirs, expanded.nearby[size] = plan[MOTION, other, step], other
         size += other != robot and theirs != ABSENT and meets(box, boxes, theirs)
     return size
 
 
 @inlined
-def adopt_response(arena: Arena, plan: Array, robot: int) -> None:
-    """Give the robot the path in `arena.path`."""
+def adopt_response(expanded: ExpandedGame, plan: Array, robot: int) -> None:
+    """Give the robot the path in `expanded.path`."""
     for step in range(plan.shape[2]):
-        set_arc(arena.graph, plan, robot, step, arena.path[step])
+        set_arc(expanded.graph, plan, robot, step, expanded.path[step])
 
 
 @subkernel
-def find_deviator(arena: Arena, sets: ArcSets, plan: Array, costs: Array) -> int:
-    """Return a robot that gains by a path over its arcs, which is left in `arena.path`, or NOBODY.
+def find_deviator(expanded: ExpandedGame, sets: ArcSets, plan: Array, costs: Array) -> int:
+    """Return a robot that gains by a path over its arcs, which is left in `expanded.path`, or NOBODY.
 
     Over all arcs, this is the paper's isNashEquilibrium with every deviation allowed.
     """
     for robot in range(len(costs)):
-        if respond(arena, sets, plan, robot, math.inf, just_below(arena.rounding, costs[robot])) < math.inf:
+        if (
+            respond(expanded, sets, plan, robot, math.inf, just_below(expanded.rounding, costs[robot]))
+            < math.inf
+        ):
             return robot
     return NOBODY
 
 
 @subkernel
-def fill_costs(arena: Arena, plan: Array, costs: Array) -> bool:
+def fill_costs(expanded: ExpandedGame, plan: Array, costs: Array) -> bool:
     """Write each robot's cost, and return False if any collides."""
     for robot in range(len(costs)):
-        costs[robot] = path_cost(arena, plan, robot, math.inf)
+        costs[robot] = path_cost(expanded, plan, robot, math.inf)
         if costs[robot] == math.inf:
             return False
     return True

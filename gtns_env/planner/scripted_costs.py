@@ -9,12 +9,14 @@ from gtns_env.game.closeness.places import Closeness, zone_row
 from gtns_env.game.closeness.term import price
 from gtns_env.game.costs import OwnCosts
 from gtns_env.game.tracks import Tracks, scripted_nearness
-from gtns_env.planner.graph import DRIVING, Unrolled
+from gtns_env.planner.graph import DRIVING, ExpandedGraph
 from gtns_env.planner.unroll import step_cost
 from gtns_env.roadmaps.atlas import Atlas
 
 
-def charged(graph: Unrolled, near: Closeness, atlas: Atlas, own: OwnCosts, tracks: Tracks) -> Unrolled:
+def charged(
+    graph: ExpandedGraph, near: Closeness, atlas: Atlas, own: OwnCosts, tracks: Tracks
+) -> ExpandedGraph:
     """Return a graph whose arcs include those costs, and write what each place pays to `near.paid`."""
     costs = graph.costs[: graph.first_arc[-1, -1]].copy()
     to_go = graph.to_go[: graph.first_node[-1, -1]].copy()
@@ -24,7 +26,7 @@ def charged(graph: Unrolled, near: Closeness, atlas: Atlas, own: OwnCosts, track
 
 
 @fixed_kernel
-def _charge(graph: Unrolled, near: Closeness, atlas: Atlas, own: OwnCosts, tracks: Tracks) -> None:
+def _charge(graph: ExpandedGraph, near: Closeness, atlas: Atlas, own: OwnCosts, tracks: Tracks) -> None:
     graph, near, tracks = by_reference(graph), by_reference(near), by_reference(tracks)
     atlas, own = by_reference(atlas), by_reference(own)
     for robot in range(len(near.rates)):
@@ -40,7 +42,7 @@ def _charge(graph: Unrolled, near: Closeness, atlas: Atlas, own: OwnCosts, track
 
 
 @inlined
-def _charge_arcs(graph: Unrolled, paid: Array, robot: int) -> None:
+def _charge_arcs(graph: ExpandedGraph, paid: Array, robot: int) -> None:
     """Let each arc pay for the place that it leads to, and the first ones for the start too."""
     start = graph.first_node[robot, 0]
     for tail in range(graph.first_node[robot, -2] - 1, start - 1, -1):

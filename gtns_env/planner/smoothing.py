@@ -8,43 +8,43 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import TOLERANCE, tolerance_at
 from gtns_env.planner.budget import exhausted, raise_if_interrupted
-from gtns_env.planner.expanded_game import ARC, MOTION, ArcSets, Arena, copy
+from gtns_env.planner.expanded_game import ARC, MOTION, ArcSets, ExpandedGame, copy
 from gtns_env.planner.responses import NOBODY, adopt_response, fill_costs, find_deviator, path_cost, respond
 
 _SAME_COST = 0.01  # of the tolerance: well inside it, so that repeated changes can't add up to it
 _ROUNDS = 4
 
 
-def smooth(arena: Arena, plan: Array) -> Array:
+def smooth(expanded: ExpandedGame, plan: Array) -> Array:
     """Smooth an equilibrium in place and return its costs. Whatever search found it, this checks it."""
     costs = np.empty(plan.shape[1])
-    same = ArcSets(np.empty(len(arena.everything.arcs) + 1, np.uint32), arena.everything.first.copy())
-    if not _smooth(arena, arena.everything, same, plan, costs):
+    same = ArcSets(np.empty(len(expanded.everything.arcs) + 1, np.uint32), expanded.everything.first.copy())
+    if not _smooth(expanded, expanded.everything, same, plan, costs):
         raise RuntimeError("The planner found a plan that is no equilibrium. Please report this game.")
     return costs
 
 
 @inlined
-def _leeway(arena: Arena, cost: float) -> float:
-    return _SAME_COST * tolerance_at(arena.rounding, cost)
+def _leeway(expanded: ExpandedGame, cost: float) -> float:
+    return _SAME_COST * tolerance_at(expanded.rounding, cost)
 
 
 @subkernel
-def _joins_up(arena: Arena, plan: Array) -> bool:
+def _joins_up(expanded: ExpandedGame, plan: Array) -> bool:
     for robot in range(plan.shape[1]):
-        node = arena.graph.first_node[robot, 0]
+        node = expanded.graph.first_node[robot, 0]
         for arc in plan[ARC, robot]:
-            if arena.graph.tails[arc] != node:
+            if expanded.graph.tails[arc] != node:
                 return False
-            node = as_int(arena.graph.heads[arc])
+            node = as_int(expanded.graph.heads[arc])
     return True
 
 
 @subkernel
-def _keep_same_places(arena: Arena, plan: Array, robot: int, same: ArcSets) -> None:
+def _keep_same_places(expanded: ExpandedGame, plan: Array, robot: int, same: ArcSets) -> None:
     """List the arcs that pass through the places of the robot's path, and so change nobody else's cost."""
-    graph, write = arena.graph, same.first[robot, 0]
-    for step in range(len(arena.path)):
+    graph, write = expanded.graph, same.first[robot, 0]
+    for step in range(len(expanded.path)):
         own = plan[ARC, robot, step]
         for tail in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
             if graph.places[tail] == graph.places[graph.tails[own]]:
@@ -55,77 +55,84 @@ def _keep_same_places(arena: Arena, plan: Array, robot: int, same: ArcSets) -> N
 
 
 @subkernel
-def _roughness(arena: Arena, plan: Array) -> float:
+def _roughness(expanded: ExpandedGame, plan: Array) -> float:
     total = 0.0
     for motion in plan[MOTION].flat:
-        if 0 <= motion < len(arena.atlas.roughness):
-            total += arena.atlas.roughness[motion]
+        if 0 <= motion < len(expanded.atlas.roughness):
+            total += expanded.atlas.roughness[motion]
     return total
 
 
 @subkernel
-def _redrive(arena: Arena, sets: ArcSets, plan: Array, robot: int, cost: float) -> bool:
-    found = respond(arena, sets, plan, robot, np.inf, cost + _leeway(arena, cost)) < np.inf
+def _replan(expanded: ExpandedGame, sets: ArcSets, plan: Array, robot: int, cost: float) -> bool:
+    found = respond(expanded, sets, plan, robot, np.inf, cost + _leeway(expanded, cost)) < np.inf
     if found:
-        adopt_response(arena, plan, robot)
+        adopt_response(expanded, plan, robot)
     return found
 
 
 @subkernel
-def _lead(arena: Arena, sets: ArcSets, plan: Array, leader: int, costs: Array, empty: Array) -> bool:
+def _lead(
+    expanded: ExpandedGame, sets: ArcSets, plan: Array, leader: int, costs: Array, empty: Array
+) -> bool:
     """The leader drives as if alone and the others make way, so that two don't swerve for each other."""
     for k in range(empty.size):
         empty.flat[k] = ABSENT
-    leeway = _leeway(arena, costs[leader])
-    if abs(respond(arena, sets, empty, leader, np.inf, costs[leader] + 2 * leeway) - costs[leader]) > leeway:
+    leeway = _leeway(expanded, costs[leader])
+    if (
+        abs(respond(expanded, sets, empty, leader, np.inf, costs[leader] + 2 * leeway) - costs[leader])
+        > leeway
+    ):
         return False
-    adopt_response(arena, plan, leader)
+    adopt_response(expanded, plan, leader)
     for robot in range(len(costs)):
-        in_the_way = robot != leader and path_cost(arena, plan, robot, np.inf) == np.inf
-        if in_the_way and not _redrive(arena, sets, plan, robot, costs[robot]):
+        in_the_way = robot != leader and path_cost(expanded, plan, robot, np.inf) == np.inf
+        if in_the_way and not _replan(expanded, sets, plan, robot, costs[robot]):
             return False
     return True
 
 
 @subkernel
-def _accept(arena: Arena, sets: ArcSets, plan: Array, costs: Array, trial: Array, trial_costs: Array) -> bool:
-    if _roughness(arena, trial) >= _roughness(arena, plan) - TOLERANCE:
+def _accept(
+    expanded: ExpandedGame, sets: ArcSets, plan: Array, costs: Array, trial: Array, trial_costs: Array
+) -> bool:
+    if _roughness(expanded, trial) >= _roughness(expanded, plan) - TOLERANCE:
         return False
-    if not fill_costs(arena, trial, trial_costs):
+    if not fill_costs(expanded, trial, trial_costs):
         return False
     for robot in range(len(costs)):
-        if abs(trial_costs[robot] - costs[robot]) > _leeway(arena, costs[robot]):
+        if abs(trial_costs[robot] - costs[robot]) > _leeway(expanded, costs[robot]):
             return False
-    if find_deviator(arena, sets, trial, trial_costs) != NOBODY:
+    if find_deviator(expanded, sets, trial, trial_costs) != NOBODY:
         return False
     copy(trial, plan)
     return True
 
 
 @fixed_kernel
-def _smooth(arena: Arena, sets: ArcSets, same: ArcSets, plan: Array, costs: Array) -> bool:
-    arena, sets, same = by_reference(arena), by_reference(sets), by_reference(same)
-    if not _joins_up(arena, plan) or not fill_costs(arena, plan, costs):
+def _smooth(expanded: ExpandedGame, sets: ArcSets, same: ArcSets, plan: Array, costs: Array) -> bool:
+    expanded, sets, same = by_reference(expanded), by_reference(sets), by_reference(same)
+    if not _joins_up(expanded, plan) or not fill_costs(expanded, plan, costs):
         return False
-    if find_deviator(arena, sets, plan, costs) != NOBODY:
+    if find_deviator(expanded, sets, plan, costs) != NOBODY:
         return False
     trial, spare, trial_costs = plan.copy(), plan.copy(), costs.copy()
     for _ in range(_ROUNDS):
         smoother = False
         for move in range(2 * len(costs)):
             robot = move // 2
-            if exhausted(arena.meter):
+            if exhausted(expanded.meter):
                 break
             copy(plan, trial)
             if move % 2 == 0:
-                moved = _redrive(arena, sets, trial, robot, costs[robot])
-            elif not arena.coupled:
-                moved = _lead(arena, sets, trial, robot, costs, spare)
+                moved = _replan(expanded, sets, trial, robot, costs[robot])
+            elif not expanded.coupled:
+                moved = _lead(expanded, sets, trial, robot, costs, spare)
             else:
-                _keep_same_places(arena, trial, robot, same)
-                moved = _redrive(arena, same, trial, robot, costs[robot])
-            smoother |= moved and _accept(arena, sets, plan, costs, trial, trial_costs)
+                _keep_same_places(expanded, trial, robot, same)
+                moved = _replan(expanded, same, trial, robot, costs[robot])
+            smoother |= moved and _accept(expanded, sets, plan, costs, trial, trial_costs)
         if not smoother:
             break
-    raise_if_interrupted(arena.meter)
+    raise_if_interrupted(expanded.meter)
     return True

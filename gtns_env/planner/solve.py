@@ -23,9 +23,9 @@ from gtns_env.planner.budget import (
 )
 from gtns_env.planner.collision_free import any_collision_free, search_collision_free
 from gtns_env.planner.expanded_game import (
-    Arena,
-    build_arena,
+    ExpandedGame,
     costs_alone,
+    expand_game,
     overlapping_starts,
     path_of,
     trips_along,
@@ -35,7 +35,7 @@ from gtns_env.planner.joint.lavalle_hutchinson import search_wavefront
 from gtns_env.planner.joint.search import search_joint
 from gtns_env.planner.order import Order, global_cost, new_order
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.presolve import first_equilibria, groundwork
+from gtns_env.planner.presolve import first_equilibria, presolve
 from gtns_env.planner.smoothing import smooth
 from gtns_env.planner.split.deadlines.search import search_deadlines, suits_deadlines
 from gtns_env.planner.split.nearest.search import search_split
@@ -90,29 +90,29 @@ class GameSolver:
     """Solves one game under any weights. Under personal space, each solve starts from all that is known."""
 
     def __init__(self, game: Game, method: Method) -> None:
-        self._game, self._method, self._arena = game, method, build_arena(game, new_meter(0))
-        self._alone = costs_alone(self._arena)
+        self._game, self._method, self._expanded = game, method, expand_game(game, new_meter(0))
+        self._alone = costs_alone(self._expanded)
         self._conflict = [k for k, cost in enumerate(self._alone) if cost == math.inf][:1]
-        self._conflict = self._conflict or overlapping_starts(game, self._arena)[:1].ravel().tolist()
+        self._conflict = self._conflict or overlapping_starts(game, self._expanded)[:1].ravel().tolist()
         self._pairwise = (
-            PairwiseSolver(self._arena, game.on_arrival == "leave") if finds_first(game, method) else None
+            PairwiseSolver(self._expanded, game.on_arrival == "leave") if finds_first(game, method) else None
         )
         self._checked: dict[bytes, tuple[Array, Array]] = {}  # smoothed plans and their costs
 
     @property
     def work(self) -> int:
         """What the last search has spent."""
-        return int(self._arena.meter[SPENT])
+        return int(self._expanded.meter[SPENT])
 
     def order(self, weights: Sequence[float]) -> Order:
-        return new_order(self._game.objective, weights, self._alone, self._arena.rounding)
+        return new_order(self._game.objective, weights, self._alone, self._expanded.rounding)
 
     def find(self, weightings: Sequence[Sequence[float]], budget: int, start: Trips | None = None) -> None:
         """Run the local search, if the game has one, for these weights in turn."""
         if self._pairwise and not self._conflict:
-            restart(self._arena.meter, budget)
+            restart(self._expanded.meter, budget)
             orders = [self.order(weights) for weights in weightings]
-            self._pairwise.find(orders, budget, trips_along(self._arena, start or {}))
+            self._pairwise.find(orders, budget, trips_along(self._expanded, start or {}))
 
     def solve(self, weights: Sequence[float], budget: int, spent: int = 0) -> Plan:
         """Return the plan for some weights, with a budget of which `spent` is gone already."""
@@ -120,17 +120,17 @@ class GameSolver:
             return Plan(
                 "infeasible", [], [], math.inf, math.inf, self._method, 0, [], sorted({*self._conflict})
             )
-        arena, order = self._arena, self.order(weights)
-        restart(arena.meter, budget, spent)
+        expanded, order = self._expanded, self.order(weights)
+        restart(expanded.meter, budget, spent)
         feasible: bool | None
         if self._pairwise:
             outcome = self._pairwise.prove(order, budget)
             feasible = False if self._game.on_arrival == "leave" else None  # the game has a potential
-        elif search := _direct_search(arena, order, self._method):
+        elif search := _direct_search(expanded, order, self._method):
             # Any collision-free plan would lead to an equilibrium, so without one there is no plan at all.
-            outcome, feasible = _with_fallback(arena, order, search), False
+            outcome, feasible = _with_fallback(expanded, order, search), False
         else:
-            outcome, feasible = _nested_search(self._game, arena, order, self._method)
+            outcome, feasible = _nested_search(self._game, expanded, order, self._method)
         return self._conclude(order, outcome, feasible)
 
     def solve_below(self, bound: float, budget: int) -> Plan:
@@ -147,20 +147,20 @@ class GameSolver:
         return self._conclude(order, outcome._replace(proven=False), None)
 
     def _conclude(self, order: Order, outcome: Outcome, feasible: bool | None) -> Plan:
-        arena, bound = self._arena, float(outcome.lower_bound - order.origin)
+        expanded, bound = self._expanded, float(outcome.lower_bound - order.origin)
         if outcome.plan is None:
-            status: Status = _why_none(arena, feasible) if outcome.proven else "unknown"
+            status: Status = _why_none(expanded, feasible) if outcome.proven else "unknown"
             conflict = list(outcome.conflict) if status == "infeasible" else []
             return Plan(status, [], [], math.inf, bound, self._method, self.work, [], conflict)
         work, name = self.work, outcome.plan.tobytes()
         if name not in self._checked:
-            arena.meter[LIMIT] = work + DEFAULT_BUDGET // 20  # smoothing has an allowance of its own
+            expanded.meter[LIMIT] = work + DEFAULT_BUDGET // 20  # smoothing has an allowance of its own
             plan = outcome.plan.copy()
-            self._checked[name] = plan, smooth(arena, plan)
+            self._checked[name] = plan, smooth(expanded, plan)
             if self._pairwise:
                 self._pairwise.pool.append(Equilibrium(outcome.plan, self._checked[name][1]))
         plan, costs = self._checked[name]
-        value, paths = global_cost(order, costs), [path_of(arena, plan, i) for i in range(len(costs))]
+        value, paths = global_cost(order, costs), [path_of(expanded, plan, i) for i in range(len(costs))]
         return Plan(
             status="optimal" if outcome.proven else "equilibrium",
             paths=paths,
@@ -173,43 +173,45 @@ class GameSolver:
         )
 
 
-def _direct_search(arena: Arena, order: Order, method: Method) -> Callable[[], Outcome] | None:
+def _direct_search(expanded: ExpandedGame, order: Order, method: Method) -> Callable[[], Outcome] | None:
     """A search with no equilibrium checks, if the method has one. Unless the robots' costs are coupled, a
     gain costs the others nothing, so the first collision-free plan is an equilibrium."""
-    if arena.coupled:
+    if expanded.coupled:
         return None
     if method == "lavalle_hutchinson":
-        return partial(search_wavefront, arena, order)
+        return partial(search_wavefront, expanded, order)
     if method == "joint":
-        return partial(search_joint, arena, order, first_of(arena, [], order))
+        return partial(search_joint, expanded, order, first_of(expanded, [], order))
     search = search_collision_free if method == "auto" else search_deadlines
-    return partial(search, arena, order, arena.graph.step_costs) if suits_deadlines(arena) else None
+    return partial(search, expanded, order, expanded.graph.step_costs) if suits_deadlines(expanded) else None
 
 
-def _nested_search(game: Game, arena: Arena, order: Order, method: Method) -> tuple[Outcome, bool | None]:
+def _nested_search(
+    game: Game, expanded: ExpandedGame, order: Order, method: Method
+) -> tuple[Outcome, bool | None]:
     """The outcome, and whether a collision-free plan exists, if known."""
     if method != "joint":
-        equilibria, feasible, root, _ = groundwork(game, arena)
-        return search_split(arena, root, order, first_of(arena, equilibria, order)), feasible
-    equilibria, feasible = first_equilibria(arena)
+        equilibria, feasible, root, _ = presolve(game, expanded)
+        return search_split(expanded, root, order, first_of(expanded, equilibria, order)), feasible
+    equilibria, feasible = first_equilibria(expanded)
     if feasible is False:
         return Outcome(None, True, math.inf), False
-    return search_joint(arena, order, first_of(arena, equilibria, order)), feasible
+    return search_joint(expanded, order, first_of(expanded, equilibria, order)), feasible
 
 
-def _with_fallback(arena: Arena, order: Order, search: Callable[[], Outcome]) -> Outcome:
+def _with_fallback(expanded: ExpandedGame, order: Order, search: Callable[[], Outcome]) -> Outcome:
     """For searches whose first plan is their last: if one fails, spend a reserve on any equilibrium."""
-    with limited(arena.meter, arena.meter[LIMIT] // 4 * 3):
+    with limited(expanded.meter, expanded.meter[LIMIT] // 4 * 3):
         outcome = search()
     if outcome.proven:
         return outcome
-    return first_of(arena, prioritised_equilibria(arena, 16), order).outcome(False, outcome.lower_bound)
+    return first_of(expanded, prioritised_equilibria(expanded, 16), order).outcome(False, outcome.lower_bound)
 
 
-def _why_none(arena: Arena, feasible: bool | None) -> Status:
+def _why_none(expanded: ExpandedGame, feasible: bool | None) -> Status:
     """It is proven that there is no equilibrium."""
     if feasible is None:
-        feasible = arena.coupled and any_collision_free(arena)[1]
+        feasible = expanded.coupled and any_collision_free(expanded)[1]
     if feasible is None:
         return "unknown"
     return "no_equilibrium" if feasible else "infeasible"

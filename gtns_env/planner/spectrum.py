@@ -29,7 +29,7 @@ from gtns_env.planner.solve import GameSolver, Method, checked_budget, finds_fir
 
 _NARROWEST = 1e-10  # breaks nearer than this are one
 _INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
-_GLANCE = 8  # a first solve gets one part in so many of the budget
+_BRIEF = 8  # a first solve gets one part in so many of the budget
 _SEARCHED = 0, 1, 0.5, 0, 1, 0.25, 0, 1, 0.75  # the local search takes these alphas in turn; ends are hardest
 _UNPROVEN = "equilibrium", "unknown"
 _HALVINGS = 10  # of a piece whose box holds a plan that never wins
@@ -56,9 +56,9 @@ class _Spectrum:
         self._game, self._ends, self._budget = game, ends, budget
         self._solver = GameSolver(game, method)
         self._solver.find([self._weights(alpha) for alpha in _SEARCHED], budget)
-        self._glance = budget // _GLANCE
+        self._brief_budget = budget // _BRIEF
         if finds_first(game, method):  # then a glance only improves the bound, which a default does without
-            self._glance = DefaultBudget(0 if isinstance(budget, DefaultBudget) else self._glance)
+            self._brief_budget = DefaultBudget(0 if isinstance(budget, DefaultBudget) else self._brief_budget)
         self._order = self._solver.order
         self._known: list[Plan] = []
         self._solved: dict[tuple[float, ...], Plan] = {}
@@ -94,7 +94,7 @@ class _Spectrum:
         old, thorough = self._solved.get(weights), thorough and not self._given_up
         if old is None or (thorough and old.status in _UNPROVEN and weights not in self._attempted):
             plan = self._solved[weights] = self._solver.solve(
-                weights, self._budget if thorough else self._glance
+                weights, self._budget if thorough else self._brief_budget
             )
             if thorough:
                 self._attempted.add(weights)

@@ -28,7 +28,7 @@ _KEPT = 4  # sets of tables, in each thread
 class RobotTables(TableOwner):
     """Searches write to `zones`, so each thread has tables of its own."""
 
-    seats: dict[Hashable, int]  # each robot's index in the other fields
+    indices: dict[Hashable, int]  # each robot's index in the other fields
     atlas: Atlas
     own: OwnCosts  # its closed moves are those of the first game, and the planner reads none
     zones: ZoneTable
@@ -49,7 +49,7 @@ def tables_for(robots: Sequence[Robot], term: Term) -> tuple[RobotTables, tuple[
     """Return tables that hold all these robots, and the index that each has there."""
     keys = [(term, weak_key(route_of(robot)[:2], [])) for robot in robots]
     kept = (each for slot in _kept.slots for each in slot.values())
-    tables = next((each for each in kept if all(key in each.seats for key in keys)), None)
+    tables = next((each for each in kept if all(key in each.indices for key in keys)), None)
     if tables is None:
         atlas = atlas_of([robot.roadmap for robot in robots])
         zones = new_zones(term, atlas, [len(robot.roadmap.states) for robot in robots])
@@ -58,15 +58,19 @@ def tables_for(robots: Sequence[Robot], term: Term) -> tuple[RobotTables, tuple[
             {key: k for k, key in enumerate(keys)}, atlas, own_costs(robots), zones, contacts
         )
         _kept.slots.appendleft(WeakKeyDictionary({robots[0].roadmap: tables}))
-    return tables, tuple(tables.seats[key] for key in keys)
+    return tables, tuple(tables.indices[key] for key in keys)
 
 
-def seated_as(
-    atlas: Atlas, own: OwnCosts, zones: ZoneTable, seats: list[int]
+def tables_of_robots(
+    atlas: Atlas, own: OwnCosts, zones: ZoneTable, indices: list[int]
 ) -> tuple[Atlas, OwnCosts, ZoneTable]:
     """Return the three tables for robots that have these indices in them."""
-    drivers = frozen(own.drivers[seats], own.drivers.dtype)
-    return seated(atlas, seats), own._replace(drivers=drivers), zones._replace(offsets=zones.offsets[seats])
+    drivers = frozen(own.drivers[indices], own.drivers.dtype)
+    return (
+        seated(atlas, indices),
+        own._replace(drivers=drivers),
+        zones._replace(offsets=zones.offsets[indices]),
+    )
 
 
 @derived(8)

@@ -20,8 +20,8 @@ from gtns_env.game.closeness.term import Term, goes_by_position
 from gtns_env.game.costs import ABSENT, OwnCosts, edge_cost, terminal_cost
 from gtns_env.game.robot import Robot
 from gtns_env.game.tracks import Tracks, first_scripted_hit
-from gtns_env.planner.graph import DRIVING, GONE, PARKED, Places, Unrolled
-from gtns_env.planner.reach import FAR, most_nodes_and_arcs, rough_ways_of, ways_of
+from gtns_env.planner.graph import DRIVING, GONE, PARKED, ExpandedGraph, Places
+from gtns_env.planner.reach import FAR, most_nodes_and_arcs, rough_distances_of, ways_of
 from gtns_env.roadmaps.atlas import Atlas, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -45,14 +45,14 @@ class _Unrolling(NamedTuple):
 
 def unroll(
     atlas: Atlas, own: OwnCosts, robots: Sequence[Robot], horizon: int, park: bool, tracks: Tracks, term: Term
-) -> tuple[Unrolled, Places]:
+) -> tuple[ExpandedGraph, Places]:
     """Return the graph without the costs of being near scripted users. A robot with no trip gets no arcs."""
-    for find_ways in rough_ways_of, ways_of:
-        ways = [find_ways(robot) for robot in robots]
-        sizes = [most_nodes_and_arcs(*each, horizon, park) for each in zip(robots, ways, strict=True)]
+    for find_distances in rough_distances_of, ways_of:
+        distances = [find_distances(robot) for robot in robots]
+        sizes = [most_nodes_and_arcs(*each, horizon, park) for each in zip(robots, distances, strict=True)]
         nodes, arcs = (min(sum(column), MAX_ARCS + len(robots)) for column in zip(*sizes, strict=True))
         graph, places = _empty_graph(len(robots), horizon, nodes, arcs)
-        jobs = (_job(k, robot, park, *ways[k], term) for k, robot in enumerate(robots))
+        jobs = (_job(k, robot, park, *distances[k], term) for k, robot in enumerate(robots))
         if all(_unroll_robot(graph, places, atlas, own, tracks, job) for job in jobs):
             return graph, Places(*(each[: graph.first_place[-1, -1]] for each in places))
     raise GtnsError(
@@ -61,8 +61,8 @@ def unroll(
     )
 
 
-def _empty_graph(robots: int, horizon: int, nodes: int, arcs: int) -> tuple[Unrolled, Places]:
-    graph = Unrolled(
+def _empty_graph(robots: int, horizon: int, nodes: int, arcs: int) -> tuple[ExpandedGraph, Places]:
+    graph = ExpandedGraph(
         first_node=np.empty((robots, horizon + 3), np.int64),
         first_arc=np.empty((robots, horizon + 2), np.int64),
         first_place=np.empty((robots, horizon + 3), np.int64),
@@ -94,7 +94,7 @@ def _alike(roadmap: Roadmap) -> Array:
 
 @fixed_kernel
 def _unroll_robot(
-    graph: Unrolled, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, job: _Unrolling
+    graph: ExpandedGraph, places: Places, atlas: Atlas, own: OwnCosts, tracks: Tracks, job: _Unrolling
 ) -> bool:
     """Add one robot to the graph, or return False if it doesn't fit.
 
@@ -112,7 +112,7 @@ def _unroll_robot(
 
 
 @inlined
-def _expand(graph: Unrolled, atlas: Atlas, own: OwnCosts, tracks: Tracks, job: _Unrolling) -> bool:
+def _expand(graph: ExpandedGraph, atlas: Atlas, own: OwnCosts, tracks: Tracks, job: _Unrolling) -> bool:
     """Add every node and arc that can be reached from the start, or return False if they don't fit."""
     robot, horizon, count = job.robot, graph.first_arc.shape[1] - 2, len(job.steps)
     offset, first_edge = atlas.vertex_offset[robot], atlas.edge_offset[robot]
@@ -168,7 +168,7 @@ def _hits_scripted(atlas: Atlas, tracks: Tracks, robot: int, motion: int, step: 
 
 
 @subkernel
-def _look_back(graph: Unrolled, robot: int) -> bool:
+def _look_back(graph: ExpandedGraph, robot: int) -> bool:
     """Work out `to_go` and `steps_left`, and return whether any node is a dead end."""
     dead_ends, sink = False, graph.first_node[robot, -2]
     for tail in range(graph.first_node[robot, -1] - 1, graph.first_node[robot, 0] - 1, -1):
@@ -182,7 +182,7 @@ def _look_back(graph: Unrolled, robot: int) -> bool:
 
 
 @subkernel
-def _drop_dead_ends(graph: Unrolled, robot: int, numbers: Array) -> None:
+def _drop_dead_ends(graph: ExpandedGraph, robot: int, numbers: Array) -> None:
     """Close the gaps that they leave in the numbering. The start stays in any case."""
     start, steps = graph.first_node[robot, 0], graph.first_arc.shape[1]
     node, arc = start, graph.first_arc[robot, 0]
@@ -211,7 +211,7 @@ def _drop_dead_ends(graph: Unrolled, robot: int, numbers: Array) -> None:
 
 
 @subkernel
-def _number_places(graph: Unrolled, places: Places, atlas: Atlas, job: _Unrolling) -> None:
+def _number_places(graph: ExpandedGraph, places: Places, atlas: Atlas, job: _Unrolling) -> None:
     """Give the nodes of a step one place if they have the same phase and zone."""
     robot, count, offset = job.robot, len(job.steps), atlas.vertex_offset[job.robot]
     place = graph.first_place[robot - 1, -1] if robot else 0
@@ -230,13 +230,15 @@ def _number_places(graph: Unrolled, places: Places, atlas: Atlas, job: _Unrollin
             graph.places[node], graph.phases[place] = place, phase
             places.vertices[place] = ABSENT if phase == GONE else offset + vertex
             for axis in range(2):
-                places.spots[place, axis] = 0.0 if phase == GONE else atlas.positions[offset + vertex, axis]
+                places.positions[place, axis] = (
+                    0.0 if phase == GONE else atlas.positions[offset + vertex, axis]
+                )
             place += 1
     graph.first_place[robot, -1] = place
 
 
 @inlined
-def step_cost(graph: Unrolled, robot: int, edges: int) -> float:
+def step_cost(graph: ExpandedGraph, robot: int, edges: int) -> float:
     """Return what the robot pays for each of its edges, or 0 if they differ or it pays for anything else."""
     each = math.nan
     for arc in range(graph.first_arc[robot, 0], graph.first_arc[robot, -1]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from gtns_env import Game, Roadmap, Robot, solve
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.split.pairwise.node_processing import Examiner
+from gtns_env.planner.split.pairwise.node_processing import NodeProcessor
 from gtns_env.planner.split.pairwise.region import arcs_of_step, size_of
 from gtns_env.rendering import style
 
@@ -20,30 +20,30 @@ def crossing() -> Game:
     return Game([Robot(lane, 0, [8]) for lane in lanes], [3, 2], 1, HORIZON, personal_space=2)
 
 
-def moves(arena, region) -> list[tuple[int, int, np.ndarray]]:
+def moves(expanded, region) -> list[tuple[int, int, np.ndarray]]:
     """The (car, step, from and to) of a region's arcs that drive."""
-    found, graph = [], arena.graph
+    found, graph = [], expanded.graph
     for car, step in np.ndindex(2, HORIZON):
         for arc in arcs_of_step(region, car, step):
             ends = graph.vertices[[graph.tails[arc], graph.heads[arc]]]
             if ABSENT not in ends:
-                found.append((car, step, PLACES[ends - arena.atlas.vertex_offset[car]]))
+                found.append((car, step, PLACES[ends - expanded.atlas.vertex_offset[car]]))
     return found
 
 
 def main() -> None:
-    examine, panels = Examiner.examine, {}
+    process, panels = NodeProcessor.process, {}
 
-    def watched(examiner, region, snapshots):
-        size, before = size_of(region), moves(examiner._arena, region)
-        bound, cut = examine(examiner, region, snapshots)
+    def watched(processor, region, snapshots):
+        size, before = size_of(region), moves(processor._expanded, region)
+        bound, cut = process(processor, region, snapshots)
         left = f"{size_of(region)} left, bound {bound:.2f}, {type(cut).__name__}" if cut else "closed"
-        print(f"{size} arcs, incumbent {examiner.champion.best.key[0]:.2f}: {left}")
+        print(f"{size} arcs, incumbent {processor.incumbent.best.key[0]:.2f}: {left}")
         if not panels:
-            panels["The first region"], panels["Narrowed"] = before, moves(examiner._arena, region)
+            panels["The first region"], panels["Narrowed"] = before, moves(processor._expanded, region)
         return bound, cut
 
-    with patch.object(Examiner, "examine", watched):
+    with patch.object(NodeProcessor, "examine", watched):
         plan = solve(crossing())
     print(plan)
     panels["The proven plan"] = [

@@ -12,7 +12,7 @@ from gtns_env.game.closeness.term import minus_squared_distance
 from gtns_env.game.costs import ABSENT
 
 
-class Whereabouts(NamedTuple):
+class PossiblePlaces(NamedTuple):
     """The places at which each robot may be at each step."""
 
     places: Array  # (P,) from first[robot, step] on
@@ -21,24 +21,24 @@ class Whereabouts(NamedTuple):
     sure: Array  # (robots, steps) whether it is present for certain
 
 
-def new_whereabouts(first: Array) -> Whereabouts:
+def new_possible_places(first: Array) -> PossiblePlaces:
     places = np.empty(first[-1, -1], np.uint32)
-    return Whereabouts(places, first, np.zeros(first.shape, np.int64), np.zeros(first.shape, bool))
+    return PossiblePlaces(places, first, np.zeros(first.shape, np.int64), np.zeros(first.shape, bool))
 
 
 @macro
-def _places(where: Whereabouts, robot: int, step: int) -> Array:
+def _places(where: PossiblePlaces, robot: int, step: int) -> Array:
     return where.places[where.first[robot, step] : where.first[robot, step] + where.counts[robot, step]]
 
 
 @inlined
 def _nearness(near: Closeness, place: int, theirs: int) -> float:
-    return minus_squared_distance(near.spots, place, near.spots, theirs)
+    return minus_squared_distance(near.positions, place, near.positions, theirs)
 
 
 @inlined
 def _nearness_range(
-    near: Closeness, where: Whereabouts, place: int, other: int, step: int
+    near: Closeness, where: PossiblePlaces, place: int, other: int, step: int
 ) -> tuple[float, float]:
     low, high = 0.0 if where.sure[other, step] else -math.inf, -math.inf
     for theirs in _places(where, other, step):
@@ -49,7 +49,7 @@ def _nearness_range(
 
 @inlined
 def price_range(
-    near: Closeness, where: Whereabouts, robot: int, place: int, step: int
+    near: Closeness, where: PossiblePlaces, robot: int, place: int, step: int
 ) -> tuple[float, float, int]:
     """The least and the most that a place can cost."""
     low = high = -math.inf
@@ -68,7 +68,9 @@ def most_price(near: Closeness, robot: int, place: int) -> float:
 
 
 @inlined
-def price_each(near: Closeness, where: Whereabouts, robot: int, place: int, step: int, prices: Array) -> None:
+def price_each(
+    near: Closeness, where: PossiblePlaces, robot: int, place: int, step: int, prices: Array
+) -> None:
     """Note in `prices` (P,) what each place of the others would cost this one, with nobody else about."""
     for other in range(len(where.sure)):
         if other != robot:
@@ -79,7 +81,7 @@ def price_each(near: Closeness, where: Whereabouts, robot: int, place: int, step
 @inlined
 def least_excess(
     near: Closeness,
-    where: Whereabouts,
+    where: PossiblePlaces,
     robot: int,
     place: int,
     step: int,
@@ -105,7 +107,7 @@ def least_excess(
 
 @subkernel
 def blame_looseness(
-    near: Closeness, where: Whereabouts, robot: int, place: int, step: int, guess: Array, low: bool
+    near: Closeness, where: PossiblePlaces, robot: int, place: int, step: int, guess: Array, low: bool
 ) -> tuple[int, float]:
     """The robot that keeps a place's bound from its price in a guess, and by how much.
 

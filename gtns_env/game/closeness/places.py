@@ -46,7 +46,7 @@ class Closeness(NamedTuple):
     term: Term
     rates: Array  # (robots,)
     vertices: Array  # (P,) a vertex of the atlas at each place, or ABSENT
-    spots: Array  # (P, 2) each place's x and y
+    positions: Array  # (P, 2) each place's x and y
     paid: Array  # (P,) for scripted road users
     zones: ZoneTable
 
@@ -65,7 +65,7 @@ def with_places(near: Closeness, atlas: Atlas, vertices: Array) -> Closeness:
     """Add a place at each of these vertices of the atlas, numbered after the others."""
     return near._replace(
         vertices=np.append(near.vertices, vertices.astype(near.vertices.dtype)),
-        spots=np.vstack([near.spots, atlas.positions[vertices, :2]]),
+        positions=np.vstack([near.positions, atlas.positions[vertices, :2]]),
     )
 
 
@@ -142,7 +142,9 @@ def price_among(
     nearest = -math.inf
     for other in range(len(places)):
         if other != robot and places[other, step] != ABSENT:
-            nearest = max(nearest, minus_squared_distance(near.spots, place, near.spots, places[other, step]))
+            nearest = max(
+                nearest, minus_squared_distance(near.positions, place, near.positions, places[other, step])
+            )
     return price_of(near, robot, place, nearest)
 
 

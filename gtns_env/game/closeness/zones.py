@@ -189,10 +189,10 @@ def _slab(first: Array, a: Piece, second: Array, b: Piece, nx: float, ny: float)
     """When two pieces overlap along a direction, in the shares s and t of their times."""
     extent = _extent(first[HALF_LENGTH], first[_HALF_WIDTH], a[2], a[3], nx, ny)
     extent += _extent(second[HALF_LENGTH], second[_HALF_WIDTH], b[2], b[3], nx, ny)
-    apart, pace = (b[0] - a[0]) * nx + (b[1] - a[1]) * ny, b[4] * nx + b[5] * ny
-    per_pace = 1.0 / (pace if abs(pace) > 1e-7 else 1e-7)
-    middle, half = -apart * per_pace, extent * abs(per_pace)
-    return middle - half, middle + half, (a[4] * nx + a[5] * ny) * per_pace
+    apart, speed = (b[0] - a[0]) * nx + (b[1] - a[1]) * ny, b[4] * nx + b[5] * ny
+    per_speed = 1.0 / (speed if abs(speed) > 1e-7 else 1e-7)
+    middle, half = -apart * per_speed, extent * abs(per_speed)
+    return middle - half, middle + half, (a[4] * nx + a[5] * ny) * per_speed
 
 
 @inlined

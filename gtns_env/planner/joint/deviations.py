@@ -14,7 +14,7 @@ from gtns_env.base.jit import allocating, inlined, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import beats, just_above, tolerance_at
 from gtns_env.planner.budget import spend
-from gtns_env.planner.expanded_game import Arena
+from gtns_env.planner.expanded_game import ExpandedGame
 from gtns_env.planner.responses import collisions_at, price_at
 
 NODE, COST = 0, 1
@@ -22,9 +22,11 @@ _NOISE = 1e-4  # of the tolerance
 
 
 @subkernel
-def _relax(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, limit: float) -> float:
-    """Fill `arena.values` for the next step. Returns the cost of the best trip that is already over."""
-    graph, values, prices, finished, work = arena.graph, arena.values, arena.prices, math.inf, 0
+def _relax(
+    expanded: ExpandedGame, frontier: Array, plan: Array, robot: int, step: int, limit: float
+) -> float:
+    """Fill `expanded.values` for the next step. Returns the cost of the best trip that is already over."""
+    graph, values, prices, finished, work = expanded.graph, expanded.values, expanded.prices, math.inf, 0
     for node in range(graph.first_node[robot, step + 1], graph.first_node[robot, step + 2]):
         values[node], prices[graph.places[node]] = math.inf, -1.0
     for row in range(len(frontier)):
@@ -36,23 +38,25 @@ def _relax(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, li
                 continue
             place = graph.places[head]
             if prices[place] < 0.0:
-                prices[place] = price_at(arena, plan, robot, step + 1, place)
+                prices[place] = price_at(expanded, plan, robot, step + 1, place)
             cost += prices[place]
-            if cost < values[head] and not collisions_at(arena, plan, robot, step, graph.motions[arc]):
+            if cost < values[head] and not collisions_at(expanded, plan, robot, step, graph.motions[arc]):
                 values[head] = cost
                 work += plan.shape[1]
                 if graph.vertices[head] == ABSENT:
                     finished = cost
-    spend(arena.meter, work + (graph.first_node[robot, step + 2] - graph.first_node[robot, step + 1]) // 2)
+    spend(expanded.meter, work + (graph.first_node[robot, step + 2] - graph.first_node[robot, step + 1]) // 2)
     return finished
 
 
 @allocating
-def advance(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, limit: float) -> Array:
+def advance(
+    expanded: ExpandedGame, frontier: Array, plan: Array, robot: int, step: int, limit: float
+) -> Array:
     """The frontier one step on, without prefixes that must reach `limit` or exceed a finished trip."""
-    limit = min(limit, just_above(arena.rounding, _relax(arena, frontier, plan, robot, step, limit)))
-    values, to_go, count = arena.values, arena.graph.to_go, 0
-    nodes = range(arena.graph.first_node[robot, step + 1], arena.graph.first_node[robot, step + 2])
+    limit = min(limit, just_above(expanded.rounding, _relax(expanded, frontier, plan, robot, step, limit)))
+    values, to_go, count = expanded.values, expanded.graph.to_go, 0
+    nodes = range(expanded.graph.first_node[robot, step + 1], expanded.graph.first_node[robot, step + 2])
     for node in nodes:
         count += values[node] + to_go[node] < limit
     later, count = np.empty((count, 2)), 0
@@ -64,7 +68,7 @@ def advance(arena: Arena, frontier: Array, plan: Array, robot: int, step: int, l
 
 
 @inlined
-def is_best_prefix(arena: Arena, frontier: Array, node: int, cost: float) -> bool:
+def is_best_prefix(expanded: ExpandedGame, frontier: Array, node: int, cost: float) -> bool:
     """The paper's Lemma 1: every prefix of an equilibrium is a cheapest way to its last node."""
     low, high = 0, len(frontier)
     while low < high:
@@ -73,22 +77,24 @@ def is_best_prefix(arena: Arena, frontier: Array, node: int, cost: float) -> boo
     return (
         low < len(frontier)
         and frontier[low, NODE] == node
-        and not beats(arena.rounding, frontier[low, COST], cost)
+        and not beats(expanded.rounding, frontier[low, COST], cost)
     )
 
 
 @subkernel
-def tempts_no_more(arena: Arena, a: Array, cost_a: float, b: Array, cost_b: float, done: bool) -> bool:
+def gains_no_more(
+    expanded: ExpandedGame, a: Array, cost_a: float, b: Array, cost_b: float, done: bool
+) -> bool:
     """Whether no deviation gains more from frontier a, at an own cost so far of cost_a, than from b."""
-    at, noise = 0, _NOISE * tolerance_at(arena.rounding, cost_a)
+    at, noise = 0, _NOISE * tolerance_at(expanded.rounding, cost_a)
     for row in range(len(a)):
         node = a[row, NODE]
-        if done and a[row, COST] + arena.graph.to_go[int(node)] >= cost_a:
+        if done and a[row, COST] + expanded.graph.to_go[int(node)] >= cost_a:
             continue
         while at < len(b) and b[at, NODE] < node:
             at += 1
         if at == len(b) or b[at, NODE] != node or cost_a - a[row, COST] > cost_b - b[at, COST] + noise:
-            spend(arena.meter, 4 + row // 2)
+            spend(expanded.meter, 4 + row // 2)
             return False
-    spend(arena.meter, 4 + len(a) // 2)
+    spend(expanded.meter, 4 + len(a) // 2)
     return True

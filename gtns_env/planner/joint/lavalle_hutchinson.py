@@ -12,7 +12,7 @@ from gtns_env.base.jit import allocating, as_int, inlined, kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
-from gtns_env.planner.expanded_game import Arena, copy, costs_alone, hits, set_arc
+from gtns_env.planner.expanded_game import ExpandedGame, copy, costs_alone, hits, set_arc
 from gtns_env.planner.incumbents import first_of
 from gtns_env.planner.joint.trie import BYTES_PER_ENTRY, extended, new_trie
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, complete_key, key_of
@@ -23,27 +23,27 @@ from gtns_env.planner.storage import with_room
 _PARENT, _NEXT, _DOMINATED, _ARCS = range(4)
 
 
-def search_wavefront(arena: Arena, order: Order) -> Outcome:
-    best = first_of(arena, [], order)
-    finished = _wavefront(arena, order, best.plan, best.key)
-    alone = float(key_of(order, np.array(costs_alone(arena)))[GLOBAL])
+def search_wavefront(expanded: ExpandedGame, order: Order) -> Outcome:
+    best = first_of(expanded, [], order)
+    finished = _wavefront(expanded, order, best.plan, best.key)
+    alone = float(key_of(order, np.array(costs_alone(expanded)))[GLOBAL])
     return best.outcome(finished, math.inf if finished else alone)
 
 
 @subkernel
-def _next_move(arena: Arena, nodes: Array, arcs: Array, robot: int) -> bool:
+def _next_move(expanded: ExpandedGame, nodes: Array, arcs: Array, robot: int) -> bool:
     """Raise this robot's arc, and go on like an odometer to the next collision-free choice of arcs."""
-    graph = arena.graph
-    while 0 <= robot < len(nodes) and not exhausted(arena.meter):
+    graph = expanded.graph
+    while 0 <= robot < len(nodes) and not exhausted(expanded.meter):
         arcs[robot] = graph.first_out[nodes[robot]] if arcs[robot] == ABSENT else arcs[robot] + 1
-        spend(arena.meter, 1 + 2 * robot)
+        spend(expanded.meter, 1 + 2 * robot)
         if arcs[robot] == graph.first_out[nodes[robot] + 1]:
             arcs[robot], robot = ABSENT, robot - 1
             continue
         own = graph.motions[arcs[robot]]
         for other in range(robot):
             theirs = graph.motions[arcs[other]]
-            if own != ABSENT and theirs != ABSENT and hits(arena, robot, own, other, theirs):
+            if own != ABSENT and theirs != ABSENT and hits(expanded, robot, own, other, theirs):
                 break
         else:
             robot += 1
@@ -73,7 +73,13 @@ def _joins_front(labels: Array, costs: Array, first: int, new: int) -> bool:
 
 @allocating
 def _select(
-    arena: Arena, labels: Array, costs: Array, arrived: range, order: Order, plan: Array, best: Array
+    expanded: ExpandedGame,
+    labels: Array,
+    costs: Array,
+    arrived: range,
+    order: Order,
+    plan: Array,
+    best: Array,
 ) -> None:
     key = np.empty_like(best)
     for label in arrived:
@@ -85,25 +91,25 @@ def _select(
             at = label
             for step in range(plan.shape[2] - 1, -1, -1):
                 for robot in range(len(order.weights)):
-                    set_arc(arena.graph, plan, robot, step, labels[at, _ARCS + robot])
+                    set_arc(expanded.graph, plan, robot, step, labels[at, _ARCS + robot])
                 at = labels[at, _PARENT]
 
 
 @kernel
-def _wavefront(arena: Arena, order: Order, plan: Array, best: Array) -> bool:
-    arena = by_reference(arena)
-    graph, robots = arena.graph, len(order.weights)
+def _wavefront(expanded: ExpandedGame, order: Order, plan: Array, best: Array) -> bool:
+    expanded = by_reference(expanded)
+    graph, robots = expanded.graph, len(order.weights)
     labels, costs = np.zeros((64, _ARCS + robots), np.int32), np.zeros((64, robots))
     nodes, arcs = np.empty(robots, np.int64), np.full(robots, ABSENT)
     begin, count, stopped = 0, 1, False
-    for step in range(len(arena.path)):
+    for step in range(len(expanded.path)):
         trie, firsts, end = new_trie(), new_trie(), count
         for label in range(begin, end):
             for robot in range(robots):
                 nodes[robot] = (
                     graph.heads[labels[label, _ARCS + robot]] if step else graph.first_node[robot, 0]
                 )
-            more = not labels[label, _DOMINATED] and _next_move(arena, nodes, arcs, 0)
+            more = not labels[label, _DOMINATED] and _next_move(expanded, nodes, arcs, 0)
             while more and labels.nbytes + costs.nbytes + 2 * len(trie) * BYTES_PER_ENTRY < MEMORY_LIMIT:
                 if count == len(labels):
                     labels, costs = with_room(labels, count + 1), with_room(costs, count + 1)
@@ -113,19 +119,19 @@ def _wavefront(arena: Arena, order: Order, plan: Array, best: Array) -> bool:
                     labels[count, _ARCS + robot] = arcs[robot]
                     costs[count, robot] = costs[label, robot] + graph.costs[arcs[robot]]
                     joint = extended(trie, joint, as_int(graph.heads[arcs[robot]]))
-                spend(arena.meter, 15 * robots)
+                spend(expanded.meter, 15 * robots)
                 if joint not in firsts:
                     firsts[joint], count = count, count + 1
                 else:
                     count += _joins_front(labels, costs, firsts[joint], count)
-                more = _next_move(arena, nodes, arcs, robots - 1)
-            stopped = more or exhausted(arena.meter)
+                more = _next_move(expanded, nodes, arcs, robots - 1)
+            stopped = more or exhausted(expanded.meter)
             if stopped:
                 break
         if stopped:
             break
         begin = end
     if not stopped:
-        _select(arena, labels, costs, range(begin, count), order, plan, best)
-    raise_if_interrupted(arena.meter)
+        _select(expanded, labels, costs, range(begin, count), order, plan, best)
+    raise_if_interrupted(expanded.meter)
     return not stopped

@@ -9,22 +9,22 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, macro, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import exhausted, spend
-from gtns_env.planner.expanded_game import ArcSets, Arena, hits
+from gtns_env.planner.expanded_game import ArcSets, ExpandedGame, hits
 from gtns_env.roadmaps.atlas import boxes_meet
 
-FROM_START, _TO_SINK = 1, 2  # in `arena.links`: what a node is known to be joined to, if anything
+FROM_START, _TO_SINK = 1, 2  # in `expanded.links`: what a node is known to be joined to, if anything
 
 
-class Outlines(NamedTuple):
+class ArcBoxes(NamedTuple):
     """Boxes for each robot's arcs at each step, in row robot * (horizon + 1) + step."""
 
     outer: Array  # a motion that hits any of the arcs meets this box
     inner: Array  # a motion that hits all of them meets this one, which may be inside out
 
 
-def new_outlines(arena: Arena) -> Outlines:
-    rows = len(arena.graph.first_arc) * len(arena.path)
-    return Outlines(np.empty((rows, 4)), np.empty((rows, 4)))
+def new_arc_boxes(expanded: ExpandedGame) -> ArcBoxes:
+    rows = len(expanded.graph.first_arc) * len(expanded.path)
+    return ArcBoxes(np.empty((rows, 4)), np.empty((rows, 4)))
 
 
 @macro
@@ -43,13 +43,13 @@ def row_of(sets: ArcSets, robot: int, step: int) -> int:
 
 
 @subkernel
-def outline(arena: Arena, sets: ArcSets, outlines: Outlines, robot: int) -> None:
-    boxes = arena.atlas.boxes
-    for step in range(len(arena.path)):
+def update_boxes(expanded: ExpandedGame, sets: ArcSets, arc_boxes: ArcBoxes, robot: int) -> None:
+    boxes = expanded.atlas.boxes
+    for step in range(len(expanded.path)):
         x0 = y0 = in_x1 = in_y1 = math.inf
         x1 = y1 = in_x0 = in_y0 = -math.inf
         for arc in arcs_at(sets, robot, step):
-            motion = arena.graph.motions[arc]
+            motion = expanded.graph.motions[arc]
             if motion == ABSENT:
                 in_x0 = math.inf
                 continue
@@ -59,21 +59,21 @@ def outline(arena: Arena, sets: ArcSets, outlines: Outlines, robot: int) -> None
             y1, in_y1 = max(y1, boxes[motion, 3]), min(in_y1, boxes[motion, 3])
         if x0 == math.inf:
             in_x0 = math.inf
-        outer, inner = outlines.outer[row_of(sets, robot, step)], outlines.inner[row_of(sets, robot, step)]
+        outer, inner = arc_boxes.outer[row_of(sets, robot, step)], arc_boxes.inner[row_of(sets, robot, step)]
         outer[0], outer[1], outer[2], outer[3] = x0, y0, x1, y1
         inner[0], inner[1], inner[2], inner[3] = in_x0, in_y0, in_x1, in_y1
-    spend(arena.meter, len(arcs_of(sets, robot)) + len(arena.path))
+    spend(expanded.meter, len(arcs_of(sets, robot)) + len(expanded.path))
 
 
 @inlined
 def hits_every(
-    arena: Arena, sets: ArcSets, outlines: Outlines, robot: int, motion: int, other: int, step: int
+    expanded: ExpandedGame, sets: ArcSets, arc_boxes: ArcBoxes, robot: int, motion: int, other: int, step: int
 ) -> bool:
     """Whether a motion collides with the other robot whichever of its arcs that takes."""
-    if not boxes_meet(arena.atlas.boxes, motion, outlines.inner, row_of(sets, other, step)):
+    if not boxes_meet(expanded.atlas.boxes, motion, arc_boxes.inner, row_of(sets, other, step)):
         return False
     for arc in arcs_at(sets, other, step):
-        if exhausted(arena.meter) or not hits(arena, robot, motion, other, arena.graph.motions[arc]):
+        if exhausted(expanded.meter) or not hits(expanded, robot, motion, other, expanded.graph.motions[arc]):
             return False
     return True
 
@@ -92,9 +92,9 @@ def keep(sets: ArcSets, robot: int, kept: Array) -> int:
 
 
 @subkernel
-def trim(arena: Arena, sets: ArcSets, robot: int, kept: Array) -> int:
+def trim(expanded: ExpandedGame, sets: ArcSets, robot: int, kept: Array) -> int:
     """`keep`, without the arcs that then lie on no whole path."""
-    graph, linked, arcs = arena.graph, arena.links, arcs_of(sets, robot)
+    graph, linked, arcs = expanded.graph, expanded.links, arcs_of(sets, robot)
     for arc in arcs:
         linked[graph.tails[arc]] = linked[graph.heads[arc]] = 0
     linked[graph.first_node[robot, 0]] = FROM_START
@@ -106,7 +106,7 @@ def trim(arena: Arena, sets: ArcSets, robot: int, kept: Array) -> int:
         kept[arc] &= linked[graph.heads[arc]] == _TO_SINK
         if kept[arc]:
             linked[graph.tails[arc]] = _TO_SINK
-    spend(arena.meter, 2 * len(arcs))
+    spend(expanded.meter, 2 * len(arcs))
     return keep(sets, robot, kept)
 
 
@@ -118,15 +118,15 @@ def mark_all(sets: ArcSets, robot: int, kept: Array) -> None:
 
 @subkernel
 def mark_by_collision(
-    arena: Arena, arcs: Array, robot: int, other: int, motion: int, side: bool, kept: Array
+    expanded: ExpandedGame, arcs: Array, robot: int, other: int, motion: int, side: bool, kept: Array
 ) -> int:
     """Mark the arcs that hit the other's motion (side True) or those that don't, and count them."""
     count = 0
     for arc in arcs:
-        own = arena.graph.motions[arc]
-        kept[arc] = side == (own != ABSENT and hits(arena, robot, own, other, motion))
+        own = expanded.graph.motions[arc]
+        kept[arc] = side == (own != ABSENT and hits(expanded, robot, own, other, motion))
         count += kept[arc]
-    spend(arena.meter, len(arcs))
+    spend(expanded.meter, len(arcs))
     return count
 
 

@@ -12,7 +12,7 @@ from gtns_env.game.paths import faults
 from gtns_env.game.robot import robot_at
 from gtns_env.planner.budget import DefaultBudget, new_meter
 from gtns_env.planner.dynamics import take_response
-from gtns_env.planner.expanded_game import build_arena, empty_plan, order_of
+from gtns_env.planner.expanded_game import empty_plan, expand_game, order_of
 from gtns_env.planner.split.pairwise.local_search import LocalSearch
 
 
@@ -27,9 +27,9 @@ def traffic(cars, layout, seed):
 def long_search(scene, proximity):
     """The costs of all that it finds, with other dice than the planner's."""
     games = [scene.game(alpha, proximity=proximity) for alpha in (0, 0.5, 1)]
-    arena = build_arena(games[0], new_meter(4_000_000))
-    search = LocalSearch(arena, [order_of(game, arena) for game in games], seed=7)
-    assert search.start(empty_plan(arena))
+    expanded = expand_game(games[0], new_meter(4_000_000))
+    search = LocalSearch(expanded, [order_of(game, expanded) for game in games], seed=7)
+    assert search.start(empty_plan(expanded))
     search.improve(100)
     return np.array([each.costs for each in search.found])
 
@@ -80,12 +80,12 @@ def test_the_rest_of_a_game_has_one_plan_whatever_was_solved_before_and_in_any_t
 
 def test_a_best_response_visits_and_sweeps_only_what_is_under_its_cutoff():
     game = without_tables(traffic(3, "lane_drop", 0).game())
-    arena = build_arena(game, new_meter(10**9))
-    cost = take_response(arena, arena.everything, empty_plan(arena), 0)
+    expanded = expand_game(game, new_meter(10**9))
+    cost = take_response(expanded, expanded.everything, empty_plan(expanded), 0)
     alone = replace(game, robots=game.robots[:1], weights=())
     assert cost == pytest.approx(best_response(alone, [[game.robots[0].start]], 0).cost)
-    arcs, nodes = np.ptp(arena.graph.first_arc[0]), np.ptp(arena.graph.first_node[0])
-    assert arena.meter[0] < arcs / 10 and (arena.closeness.zones.rows >= 0).sum() < nodes / 10
+    arcs, nodes = np.ptp(expanded.graph.first_arc[0]), np.ptp(expanded.graph.first_node[0])
+    assert expanded.meter[0] < arcs / 10 and (expanded.closeness.zones.rows >= 0).sum() < nodes / 10
 
 
 def test_an_infeasible_game_names_the_pair_or_the_robot_that_makes_it_so():

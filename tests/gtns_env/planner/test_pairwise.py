@@ -8,7 +8,7 @@ from brute_force import BruteForce, build_game, general_spec
 
 from gtns_env import solve
 from gtns_env.planner.budget import DEFAULT_BUDGET, new_meter
-from gtns_env.planner.expanded_game import build_arena
+from gtns_env.planner.expanded_game import expand_game
 from gtns_env.planner.solve import solve_from
 from gtns_env.planner.split.pairwise.groups import groups_of
 
@@ -36,7 +36,7 @@ def test_groups_solved_apart_agree_with_brute_force_on_the_whole():
         assert plan.status == expected["status"], seed
         if plan.paths:
             assert plan.costs == pytest.approx(expected["costs"], abs=1e-6), seed
-            divided += len(groups_of(build_arena(game, new_meter(0)))) > 1
+            divided += len(groups_of(expand_game(game, new_meter(0)))) > 1
     assert divided > 15
 
 

@@ -31,7 +31,7 @@ def test_a_sweep_gives_the_very_plans_of_separate_solves(budget):
 
 def test_a_sweep_narrows_its_root_once(monkeypatch):
     calls, narrow_root = [], presolve.narrow_root
-    monkeypatch.setattr(presolve, "narrow_root", lambda arena: calls.append(1) or narrow_root(arena))
+    monkeypatch.setattr(presolve, "narrow_root", lambda expanded: calls.append(1) or narrow_root(expanded))
     game = crossing_game(robots=2, size=4, proximity=0.62)
     for alpha in (0, 0.5, 1):
         solve(replace(game, weights=[alpha, 1 - alpha]))

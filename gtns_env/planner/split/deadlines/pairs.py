@@ -8,7 +8,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import exhausted, spend
-from gtns_env.planner.expanded_game import ArcSets, Arena, hits, set_arc
+from gtns_env.planner.expanded_game import ArcSets, ExpandedGame, hits, set_arc
 from gtns_env.planner.split.sets import arcs_at
 
 BLOCKED, PASSED, UNDECIDED = range(3)
@@ -21,45 +21,47 @@ class NodeIndex(NamedTuple):
 
 
 @subkernel
-def _index_nodes(arena: Arena, sets: ArcSets, robot: int, step: int, index: NodeIndex) -> int:
+def _index_nodes(expanded: ExpandedGame, sets: ArcSets, robot: int, step: int, index: NodeIndex) -> int:
     """Number a step's nodes from 0, note where their arcs begin, and count them."""
     count, last = 0, -1
     for k, arc in enumerate(arcs_at(sets, robot, step)):
-        if arena.graph.tails[arc] != last:
-            last = arena.graph.tails[arc]
+        if expanded.graph.tails[arc] != last:
+            last = expanded.graph.tails[arc]
             index.ranks[last], index.first_arcs[last] = count, sets.first[robot, step] + k
             count += 1
     return count
 
 
 @allocating
-def pass_each_other(arena: Arena, sets: ArcSets, a: int, b: int, plan: Array, index: NodeIndex) -> int:
+def pass_each_other(
+    expanded: ExpandedGame, sets: ArcSets, a: int, b: int, plan: Array, index: NodeIndex
+) -> int:
     """Search depth first over pairs of nodes. On PASSED, the two have such paths in the plan."""
-    graph, arcs, steps = arena.graph, sets.arcs, len(arena.path)
+    graph, arcs, steps = expanded.graph, sets.arcs, len(expanded.path)
     ranks, first_arcs = index.ranks, index.first_arcs
     widths, offsets = np.empty(steps, np.int64), np.zeros(steps + 1, np.int64)
     for step in range(steps):
-        widths[step] = _index_nodes(arena, sets, b, step, index)
-        offsets[step + 1] = offsets[step] + widths[step] * _index_nodes(arena, sets, a, step, index)
+        widths[step] = _index_nodes(expanded, sets, b, step, index)
+        offsets[step + 1] = offsets[step] + widths[step] * _index_nodes(expanded, sets, a, step, index)
     if offsets[-1] > _MAX_PAIRS:
         return UNDECIDED
     seen = np.zeros(offsets[-1] // 64 + 1, np.int64)
     spend(
-        arena.meter,
+        expanded.meter,
         len(seen) // 4 + sets.first[a, -1] - sets.first[a, 0] + sets.first[b, -1] - sets.first[b, 0],
     )
     at_a, at_b = np.empty(steps, np.int64), np.empty(steps, np.int64)
     step, at_a[0], at_b[0] = 0, sets.first[a, 0], sets.first[b, 0]
     while step < steps - 1:
-        if exhausted(arena.meter):
+        if exhausted(expanded.meter):
             return UNDECIDED
-        spend(arena.meter, 2)
+        spend(expanded.meter, 2)
         arc_a, arc_b = arcs[at_a[step]], arcs[at_b[step]]
         head_a, head_b = graph.heads[arc_a], graph.heads[arc_b]
         motion_a, motion_b = graph.motions[arc_a], graph.motions[arc_b]
         pair = offsets[step + 1] + ranks[head_a] * widths[step + 1] + ranks[head_b]
         if not seen[pair >> 6] >> (pair & 63) & 1 and (
-            motion_a == ABSENT or motion_b == ABSENT or not hits(arena, a, motion_a, b, motion_b)
+            motion_a == ABSENT or motion_b == ABSENT or not hits(expanded, a, motion_a, b, motion_b)
         ):
             seen[pair >> 6] |= 1 << (pair & 63)
             step += 1

@@ -14,7 +14,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import kernel, subkernel
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import LIMIT, SPENT, exhausted, limited, raise_if_interrupted, spend
-from gtns_env.planner.expanded_game import Arena, copy, empty_plan
+from gtns_env.planner.expanded_game import ExpandedGame, copy, empty_plan
 from gtns_env.planner.order import (
     COSTS,
     GLOBAL,
@@ -27,40 +27,48 @@ from gtns_env.planner.order import (
     raised,
 )
 from gtns_env.planner.outcome import Outcome
-from gtns_env.planner.split.deadlines.feasibility import FEASIBLE, INFEASIBLE, Fitting, fit, new_fitting
+from gtns_env.planner.split.deadlines.feasibility import (
+    FEASIBLE,
+    INFEASIBLE,
+    FeasibilitySearch,
+    meet_deadlines,
+    new_feasibility_search,
+)
 from gtns_env.planner.storage import with_room
 
 _LEAST_EFFORT = 200_000
 _LEAST_STEP_COST = 1e-6  # for a step to outweigh the tolerance
 
 
-def suits_deadlines(arena: Arena) -> bool:
-    return min(arena.graph.step_costs.tolist()) > _LEAST_STEP_COST
+def suits_deadlines(expanded: ExpandedGame) -> bool:
+    return min(expanded.graph.step_costs.tolist()) > _LEAST_STEP_COST
 
 
-def search_deadlines(arena: Arena, order: Order, step_costs: Array) -> Outcome:
+def search_deadlines(expanded: ExpandedGame, order: Order, step_costs: Array) -> Outcome:
     """`step_costs` (robots,) is what each edge costs each robot, above 0."""
-    horizon, everyone = len(arena.path) - 1, np.arange(len(step_costs))
-    soonest = arena.graph.steps_left[arena.graph.first_node[:, 0]].astype(np.int64)
-    work, plan, deadlines = new_fitting(arena), empty_plan(arena), soonest.copy()
+    horizon, everyone = len(expanded.path) - 1, np.arange(len(step_costs))
+    soonest = expanded.graph.steps_left[expanded.graph.first_node[:, 0]].astype(np.int64)
+    search, plan, deadlines = new_feasibility_search(expanded), empty_plan(expanded), soonest.copy()
     cores = np.empty((0, len(step_costs)), np.int64)  # some robot must arrive later than its entry
     clusters = everyone.copy()  # robots that cores link share a number
     while True:
-        tried, before = deadlines.copy(), arena.meter[SPENT]
-        answer, culprits = fit(arena, work, everyone, deadlines, plan)
+        tried, before = deadlines.copy(), expanded.meter[SPENT]
+        answer, conflict = meet_deadlines(expanded, search, everyone, deadlines, plan)
         if answer == FEASIBLE:
             return Outcome(plan, True, math.inf)
         if answer != INFEASIBLE:
             break
-        effort = max(2 * (arena.meter[SPENT] - before), _LEAST_EFFORT)
-        group, core = _sharpen(arena, work, _members(culprits, everyone), deadlines, plan, effort)
+        effort = max(2 * (expanded.meter[SPENT] - before), _LEAST_EFFORT)
+        group, core = _strengthen_core(
+            expanded, search, _members(conflict, everyone), deadlines, plan, effort
+        )
         cores = np.concatenate([cores, core[None]])
         clusters[(clusters[:, None] == clusters[group]).any(axis=1)] = clusters[group[0]]
         linked = (clusters == clusters[group[0]]) | (not is_additive(order))
         own = cores[(cores[:, linked] < horizon).any(axis=1) | (cores == horizon).all(axis=1)]
-        floor = np.where(linked, soonest, deadlines)
-        found = _first_deadlines(own, floor, horizon, order, step_costs, arena.meter, deadlines)
-        if arena.meter[SPENT] >= arena.meter[LIMIT]:
+        earliest = np.where(linked, soonest, deadlines)
+        found = _first_deadlines(own, earliest, horizon, order, step_costs, expanded.meter, deadlines)
+        if expanded.meter[SPENT] >= expanded.meter[LIMIT]:
             break
         if not found:
             return Outcome(None, True, math.inf)
@@ -71,16 +79,21 @@ def _members(mask: int, robots: Array) -> Array:
     return np.array([robot for robot in robots.tolist() if mask >> robot & 1])
 
 
-def _sharpen(
-    arena: Arena, work: Fitting, group: Array, deadlines: Array, plan: Array, effort: int
+def _strengthen_core(
+    expanded: ExpandedGame,
+    search: FeasibilitySearch,
+    group: Array,
+    deadlines: Array,
+    plan: Array,
+    effort: int,
 ) -> tuple[Array, Array]:
     """Make a core rule out more: drop robots from it, then ease its deadlines, while it stays unmet."""
-    horizon = len(arena.path) - 1
+    horizon = len(expanded.path) - 1
 
     def unmet(robots: Array, eased: Array) -> Array | None:
-        with limited(arena.meter, effort):
-            answer, culprits = fit(arena, work, robots, eased, plan.copy())
-        return _members(culprits, robots) if answer == INFEASIBLE else None
+        with limited(expanded.meter, effort):
+            answer, conflict = meet_deadlines(expanded, search, robots, eased, plan.copy())
+        return _members(conflict, robots) if answer == INFEASIBLE else None
 
     for robot in group.tolist():
         if (
@@ -139,13 +152,13 @@ def _bound(cores: Array, low: Array, high: Array, order: Order, step_costs: Arra
 
 @kernel
 def _first_deadlines(
-    cores: Array, floor: Array, horizon: int, order: Order, step_costs: Array, meter: Array, first: Array
+    cores: Array, earliest: Array, horizon: int, order: Order, step_costs: Array, meter: Array, first: Array
 ) -> bool:
     """Branch and bound for the first deadlines in the order that escape every core. False if none do."""
-    robots = len(floor)
+    robots = len(earliest)
     best, key = np.full(COSTS + robots, math.inf), np.empty(COSTS + robots)
     stack, size = np.full((robots + 1, 2, robots), horizon), 1
-    copy(floor, stack[0, 0])
+    copy(earliest, stack[0, 0])
     node = stack[0].copy()
     while size and not exhausted(meter):
         size -= 1

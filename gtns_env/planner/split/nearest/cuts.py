@@ -10,12 +10,12 @@ from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import blame_looseness
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import spend
-from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, Arena, hits
+from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, ExpandedGame, hits
 from gtns_env.planner.graph import DRIVING
-from gtns_env.planner.order import Order, stake
+from gtns_env.planner.order import Order, guiding_weight
 from gtns_env.planner.responses import NOBODY
 from gtns_env.planner.split.nearest.prices import find_threat
-from gtns_env.planner.split.nearest.region import Region
+from gtns_env.planner.split.nearest.region import NearestRegion
 from gtns_env.planner.split.sets import arcs_at, mark_all, mark_by_collision, trim
 
 #: A cut divides one robot's allowed arcs at one step in two. It is a record with at least these fields.
@@ -30,16 +30,16 @@ _SLIGHT = 1e-2  # looseness
 _FEW = 3  # measured: up to this many robots, halving resolves collisions sooner than cutting at them
 
 
-class Suspects(NamedTuple):
+class CutScratch(NamedTuple):
     """Scratch for `choose_cut`."""
 
     deviation: Array  # (horizon + 1,) the arcs by which a robot gains from the guess
     looseness: Array  # (robots, horizon + 1) how far each one's spread at a step keeps bounds from the guess
 
 
-def new_suspects(arena: Arena) -> Suspects:
-    robots = len(arena.graph.first_arc)
-    return Suspects(np.empty_like(arena.path), np.empty((robots, len(arena.path))))
+def new_cut_scratch(expanded: ExpandedGame) -> CutScratch:
+    robots = len(expanded.graph.first_arc)
+    return CutScratch(np.empty_like(expanded.path), np.empty((robots, len(expanded.path))))
 
 
 @inlined
@@ -49,27 +49,27 @@ def _write(cut: Cut, robot: int, step: int, kind: int) -> bool:
 
 
 @subkernel
-def take_side(arena: Arena, region: Region, cut: Cut, side: bool) -> None:
-    graph, arcs = arena.graph, arcs_at(region.allowed, cut.robot, cut.step)
+def take_side(expanded: ExpandedGame, region: NearestRegion, cut: Cut, side: bool) -> None:
+    graph, arcs = expanded.graph, arcs_at(region.allowed, cut.robot, cut.step)
     mark_all(region.allowed, cut.robot, region.kept)
     if cut.kind == _COLLISION:
-        mark_by_collision(arena, arcs, cut.robot, cut.other, cut.motion, side, region.kept)
+        mark_by_collision(expanded, arcs, cut.robot, cut.other, cut.motion, side, region.kept)
     else:
         for arc in arcs:
             place = graph.places[graph.tails[arc]]
             if cut.kind == _AXIS:
-                region.kept[arc] = side == (arena.closeness.spots[place, cut.axis] > cut.position)
+                region.kept[arc] = side == (expanded.closeness.positions[place, cut.axis] > cut.position)
             elif cut.kind == _PHASE:
                 region.kept[arc] = side == (graph.phases[place] != DRIVING)
             else:
                 region.kept[arc] = side == (arc >= cut.arc)
-    trim(arena, region.allowed, cut.robot, region.kept)
+    trim(expanded, region.allowed, cut.robot, region.kept)
 
 
 @subkernel
-def _cut_in_half(arena: Arena, region: Region, robot: int, step: int, cut: Cut) -> bool:
+def _cut_in_half(expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, cut: Cut) -> bool:
     """By whether the robot has arrived; else by x or y at the midpoint; at last by arc."""
-    graph, arcs, driving = arena.graph, arcs_at(region.allowed, robot, step), 0
+    graph, arcs, driving = expanded.graph, arcs_at(region.allowed, robot, step), 0
     for arc in arcs:
         driving += graph.phases[graph.places[graph.tails[arc]]] == DRIVING
     if 0 < driving < len(arcs):
@@ -78,7 +78,7 @@ def _cut_in_half(arena: Arena, region: Region, robot: int, step: int, cut: Cut) 
     for axis in range(2):
         low, high = math.inf, -math.inf
         for arc in arcs:
-            value = arena.closeness.spots[graph.places[graph.tails[arc]], axis]
+            value = expanded.closeness.positions[graph.places[graph.tails[arc]], axis]
             low, high = min(low, value), max(high, value)
         if high - low > widest:
             cut.axis, cut.position, widest = axis, (low + high) / 2, high - low
@@ -91,18 +91,18 @@ def _cut_in_half(arena: Arena, region: Region, robot: int, step: int, cut: Cut) 
 
 @subkernel
 def _cut_at_motion(
-    arena: Arena, region: Region, robot: int, step: int, other: int, motion: int, cut: Cut
+    expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, other: int, motion: int, cut: Cut
 ) -> bool:
     """Part the robot's arcs that hit another's motion from those that don't."""
     arcs = arcs_at(region.allowed, robot, step)
-    if 0 < mark_by_collision(arena, arcs, robot, other, motion, True, region.kept) < len(arcs):
+    if 0 < mark_by_collision(expanded, arcs, robot, other, motion, True, region.kept) < len(arcs):
         cut.other, cut.motion = other, motion
         return _write(cut, robot, step, _COLLISION)
-    return _cut_in_half(arena, region, robot, step, cut)
+    return _cut_in_half(expanded, region, robot, step, cut)
 
 
 @subkernel
-def _cut_at_collision(arena: Arena, region: Region, cut: Cut) -> bool:
+def _cut_at_collision(expanded: ExpandedGame, region: NearestRegion, cut: Cut) -> bool:
     motions = region.guess[MOTION]
     for step in range(motions.shape[1]):
         for a in range(len(motions)):
@@ -111,79 +111,92 @@ def _cut_at_collision(arena: Arena, region: Region, cut: Cut) -> bool:
                 wider = len(arcs_at(region.allowed, a, step)) >= len(arcs_at(region.allowed, b, step))
                 if a == b or own == ABSENT or theirs == ABSENT or not wider:
                     continue
-                if hits(arena, a, own, b, theirs) and _cut_at_motion(
-                    arena, region, a, step, b, as_int(theirs), cut
+                if hits(expanded, a, own, b, theirs) and _cut_at_motion(
+                    expanded, region, a, step, b, as_int(theirs), cut
                 ):
                     return True
     return False
 
 
 @subkernel
-def _cut_at_threat(arena: Arena, region: Region, deviator: int, deviation: Array, cut: Cut) -> bool:
+def _cut_at_threat(
+    expanded: ExpandedGame, region: NearestRegion, deviator: int, deviation: Array, cut: Cut
+) -> bool:
     """Where somebody may block the deviation that makes the guess no equilibrium."""
     if deviator == NOBODY:
         return False
     for step in range(len(deviation)):
-        other = find_threat(arena, region, deviator, step, as_int(deviation[step]))
-        motion = as_int(arena.graph.motions[deviation[step]])
-        if other != NOBODY and _cut_at_motion(arena, region, other, step, deviator, motion, cut):
+        other = find_threat(expanded, region, deviator, step, as_int(deviation[step]))
+        motion = as_int(expanded.graph.motions[deviation[step]])
+        if other != NOBODY and _cut_at_motion(expanded, region, other, step, deviator, motion, cut):
             return True
     return False
 
 
 @subkernel
 def _add_looseness(
-    arena: Arena, region: Region, robot: int, path: Array, weight: float, low: bool, suspects: Suspects
+    expanded: ExpandedGame,
+    region: NearestRegion,
+    robot: int,
+    path: Array,
+    weight: float,
+    low: bool,
+    cut_scratch: CutScratch,
 ) -> None:
     """Charge to the others how far each price on a path lies from its bound, given the guess."""
-    if not arena.coupled:
+    if not expanded.coupled:
         return
-    graph, near, guess = arena.graph, arena.closeness, region.guess[PLACE]
+    graph, near, guess = expanded.graph, expanded.closeness, region.guess[PLACE]
     for step in range(1, len(path)):
         place = as_int(graph.places[graph.tails[path[step]]])
         if graph.phases[place] != DRIVING:
             break
-        other, share = blame_looseness(near, region.whereabouts, robot, place, step, guess, low)
+        other, share = blame_looseness(near, region.possible, robot, place, step, guess, low)
         if other != robot:
-            suspects.looseness[other, step] += weight * share
+            cut_scratch.looseness[other, step] += weight * share
 
 
 @subkernel
 def _loosest(
-    arena: Arena, region: Region, order: Order, deviator: int, suspects: Suspects
+    expanded: ExpandedGame, region: NearestRegion, order: Order, deviator: int, cut_scratch: CutScratch
 ) -> tuple[float, int, int]:
     """The robot and step whose spread most loosens the bound, or most hides the deviator's gain."""
-    looseness = suspects.looseness
+    looseness = cut_scratch.looseness
     robots, steps = looseness.shape
     for robot in range(robots):
         for step in range(steps):
             looseness[robot, step] = 0.0
     for robot in range(robots):
-        weight = stake(order, robot)
+        weight = guiding_weight(order, robot)
         if deviator == NOBODY or robot == deviator:
-            _add_looseness(arena, region, robot, region.guess[ARC, robot], weight, True, suspects)
+            _add_looseness(expanded, region, robot, region.guess[ARC, robot], weight, True, cut_scratch)
         if robot == deviator:
-            _add_looseness(arena, region, robot, suspects.deviation, weight, False, suspects)
+            _add_looseness(expanded, region, robot, cut_scratch.deviation, weight, False, cut_scratch)
     most, chosen, chosen_step = -1.0, NOBODY, 0
     for robot in range(robots):
         for step in range(steps):
-            ways = len(arcs_at(region.allowed, robot, step))
+            choices = len(arcs_at(region.allowed, robot, step))
             # Few ways are soon told apart.
-            if ways > 1 and looseness[robot, step] / ways**0.3 > most:
-                most, chosen, chosen_step = looseness[robot, step] / ways**0.3, robot, step
-    spend(arena.meter, 10 * looseness.size)
+            if choices > 1 and looseness[robot, step] / choices**0.3 > most:
+                most, chosen, chosen_step = looseness[robot, step] / choices**0.3, robot, step
+    spend(expanded.meter, 10 * looseness.size)
     return most, chosen, chosen_step
 
 
 @subkernel
 def choose_cut(
-    arena: Arena, region: Region, order: Order, deviator: int, suspects: Suspects, cut: Cut
+    expanded: ExpandedGame,
+    region: NearestRegion,
+    order: Order,
+    deviator: int,
+    cut_scratch: CutScratch,
+    cut: Cut,
 ) -> bool:
     """False if the region is a single plan. `deviator` gains by its deviation from a guess that would win."""
-    looseness, robot, step = _loosest(arena, region, order, deviator, suspects)
+    looseness, robot, step = _loosest(expanded, region, order, deviator, cut_scratch)
     settled = looseness < _SLIGHT
-    if (settled or len(order.weights) > _FEW) and _cut_at_collision(arena, region, cut):
+    if (settled or len(order.weights) > _FEW) and _cut_at_collision(expanded, region, cut):
         return True
-    if settled and _cut_at_threat(arena, region, deviator, suspects.deviation, cut):
+    if settled and _cut_at_threat(expanded, region, deviator, cut_scratch.deviation, cut):
         return True
-    return robot != NOBODY and _cut_in_half(arena, region, robot, step, cut)
+    return robot != NOBODY and _cut_in_half(expanded, region, robot, step, cut)

@@ -7,21 +7,21 @@ from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import price_each
 from gtns_env.game.ties import just_above, tolerance_at
 from gtns_env.planner.budget import exhausted, spend
-from gtns_env.planner.expanded_game import Arena, set_arc
-from gtns_env.planner.order import COSTS, Order, ceiling, compare, complete_key
+from gtns_env.planner.expanded_game import ExpandedGame, set_arc
+from gtns_env.planner.order import COSTS, Order, compare, complete_key, cost_limit
 from gtns_env.planner.responses import NOBODY
 from gtns_env.planner.split.nearest.prices import find_threat, price_arcs, price_excess
-from gtns_env.planner.split.nearest.region import EXCESS, HIGH, LOW, Region, summarise
+from gtns_env.planner.split.nearest.region import EXCESS, HIGH, LOW, NearestRegion, summarise
 from gtns_env.planner.split.sets import arcs_at, arcs_of, keep, trim
 
 _WORTH_ANOTHER_ROUND = 0.5  # the share of some robot's allowed arcs that the last round dropped
 
 
 @subkernel
-def _sweep(arena: Arena, region: Region, robot: int, arcs: Array, kind: int) -> None:
+def _sweep(expanded: ExpandedGame, region: NearestRegion, robot: int, arcs: Array, kind: int) -> None:
     """The inner searches: forward and backward over the arcs, at one kind of cost."""
-    graph, before, after, costs = arena.graph, region.before[kind], region.after[kind], region.costs[kind]
-    _clear(arena, robot, arcs, before, after)
+    graph, before, after, costs = expanded.graph, region.before[kind], region.after[kind], region.costs[kind]
+    _clear(expanded, robot, arcs, before, after)
     for arc in arcs:
         head = graph.heads[arc]
         before[head] = min(before[head], before[graph.tails[arc]] + costs[arc])
@@ -31,22 +31,22 @@ def _sweep(arena: Arena, region: Region, robot: int, arcs: Array, kind: int) -> 
 
 
 @inlined
-def _clear(arena: Arena, robot: int, arcs: Array, before: Array, after: Array) -> None:
-    graph = arena.graph
+def _clear(expanded: ExpandedGame, robot: int, arcs: Array, before: Array, after: Array) -> None:
+    graph = expanded.graph
     for arc in arcs:
         tail, head = graph.tails[arc], graph.heads[arc]
         before[tail] = before[head] = after[tail] = after[head] = math.inf
     before[graph.first_node[robot, 0]] = after[graph.first_node[robot, -2]] = 0.0
     after[graph.first_node[robot, 0]] = math.inf
-    spend(arena.meter, 2 * len(arcs))
+    spend(expanded.meter, 2 * len(arcs))
 
 
 @subkernel
-def _sweep_safely(arena: Arena, region: Region, robot: int) -> None:
+def _sweep_safely(expanded: ExpandedGame, region: NearestRegion, robot: int) -> None:
     """`_sweep` over the replies at HIGH cost, by arcs that are sure not to collide."""
-    graph, before, after, costs = arena.graph, region.before[HIGH], region.after[HIGH], region.costs[HIGH]
-    _clear(arena, robot, arcs_of(region.replies, robot), before, after)
-    steps = len(arena.path)
+    graph, before, after, costs = expanded.graph, region.before[HIGH], region.after[HIGH], region.costs[HIGH]
+    _clear(expanded, robot, arcs_of(region.replies, robot), before, after)
+    steps = len(expanded.path)
     for turn in range(2 * steps):
         forward = turn < steps
         step, values = (turn, before) if forward else (2 * steps - 1 - turn, after)
@@ -54,62 +54,64 @@ def _sweep_safely(arena: Arena, region: Region, robot: int) -> None:
         for arc in arcs_at(region.replies, robot, step):
             cost = values[sources[arc]] + costs[arc]
             if cost < values[targets[arc]]:
-                if region.safe[arc] or find_threat(arena, region, robot, step, as_int(arc)) == NOBODY:
+                if region.safe[arc] or find_threat(expanded, region, robot, step, as_int(arc)) == NOBODY:
                     values[targets[arc]] = cost
                 else:
                     costs[arc] = math.inf
 
 
 @subkernel
-def _mark_below(arena: Arena, region: Region, arcs: Array, kind: int, limit: float) -> None:
+def _mark_below(expanded: ExpandedGame, region: NearestRegion, arcs: Array, kind: int, limit: float) -> None:
     """Mark the arcs of paths that the last sweep put below the limit."""
-    graph, before, after, costs = arena.graph, region.before[kind], region.after[kind], region.costs[kind]
+    graph, before, after, costs = expanded.graph, region.before[kind], region.after[kind], region.costs[kind]
     for arc in arcs:
         region.kept[arc] = before[graph.tails[arc]] + costs[arc] + after[graph.heads[arc]] < limit
-    spend(arena.meter, len(arcs))
+    spend(expanded.meter, len(arcs))
 
 
 @subkernel
-def _mark_undominated(arena: Arena, region: Region, robot: int, arcs: Array, limit: float) -> None:
+def _mark_undominated(
+    expanded: ExpandedGame, region: NearestRegion, robot: int, arcs: Array, limit: float
+) -> None:
     """Mark arcs whose optimistic cost is within the pessimistic best: as a whole path, as a prefix to its
     head (the paper's Lemma 1) and as a suffix from its tail. A whole path must also stay below `limit`."""
-    graph, before, after = arena.graph, region.before, region.after
-    limit = min(limit, just_above(arena.rounding, after[HIGH, graph.first_node[robot, 0]]))
+    graph, before, after = expanded.graph, region.before, region.after
+    limit = min(limit, just_above(expanded.rounding, after[HIGH, graph.first_node[robot, 0]]))
     for arc in arcs:
         tail, head, cost = graph.tails[arc], graph.heads[arc], region.costs[LOW, arc]
         prefix, suffix = before[LOW, tail] + cost, cost + after[LOW, head]
         region.kept[arc] &= (
             (prefix + after[LOW, head] < limit)
-            & (prefix <= just_above(arena.rounding, before[HIGH, head]))
-            & (suffix <= just_above(arena.rounding, after[HIGH, tail]))
+            & (prefix <= just_above(expanded.rounding, before[HIGH, head]))
+            & (suffix <= just_above(expanded.rounding, after[HIGH, tail]))
         )
-    spend(arena.meter, len(arcs))
+    spend(expanded.meter, len(arcs))
 
 
 @subkernel
-def _trace(arena: Arena, region: Region, robot: int, arcs: Array, kind: int) -> None:
-    """Put a cheapest path of the last sweep in `arena.path`."""
-    graph, at, step, least = arena.graph, arena.graph.first_node[robot, 0], 0, math.inf
+def _trace(expanded: ExpandedGame, region: NearestRegion, robot: int, arcs: Array, kind: int) -> None:
+    """Put a cheapest path of the last sweep in `expanded.path`."""
+    graph, at, step, least = expanded.graph, expanded.graph.first_node[robot, 0], 0, math.inf
     for arc in arcs:
         if graph.tails[arc] > at and least < math.inf:
-            at, step, least = graph.heads[arena.path[step]], step + 1, math.inf
+            at, step, least = graph.heads[expanded.path[step]], step + 1, math.inf
         if graph.tails[arc] == at:
             cost = region.costs[kind, arc] + region.after[kind, graph.heads[arc]]
             if cost < least:
-                arena.path[step], least = arc, cost
+                expanded.path[step], least = arc, cost
 
 
 @subkernel
-def _mark_against_safe_path(arena: Arena, region: Region, robot: int) -> None:
-    """Unmark allowed arcs whose paths all cost more than `arena.path`, which is sure not to collide,
+def _mark_against_safe_path(expanded: ExpandedGame, region: NearestRegion, robot: int) -> None:
+    """Unmark allowed arcs whose paths all cost more than `expanded.path`, which is sure not to collide,
     wherever the others go."""
-    graph, arcs, excess = arena.graph, arcs_of(region.allowed, robot), region.costs[EXCESS]
-    margin = 2 * tolerance_at(arena.rounding, region.after[HIGH, graph.first_node[robot, 0]])
-    for step in range(len(arena.path)):
-        safe = arena.path[step]
+    graph, arcs, excess = expanded.graph, arcs_of(region.allowed, robot), region.costs[EXCESS]
+    margin = 2 * tolerance_at(expanded.rounding, region.after[HIGH, graph.first_node[robot, 0]])
+    for step in range(len(expanded.path)):
+        safe = expanded.path[step]
         safe_place = graph.places[graph.heads[safe]]
         if region.prices[safe_place, HIGH] > region.prices[safe_place, LOW]:
-            price_each(arena.closeness, region.whereabouts, robot, safe_place, step + 1, region.safe_prices)
+            price_each(expanded.closeness, region.possible, robot, safe_place, step + 1, region.safe_prices)
         for arc in arcs_at(region.allowed, robot, step):
             region.prices[graph.places[graph.heads[arc]], EXCESS] = math.inf
         for arc in arcs_at(region.allowed, robot, step):
@@ -117,12 +119,12 @@ def _mark_against_safe_path(arena: Arena, region: Region, robot: int) -> None:
             if region.kept[arc]:
                 if region.prices[place, EXCESS] == math.inf:
                     region.prices[place, EXCESS] = price_excess(
-                        arena, region, robot, step + 1, place, safe_place
+                        expanded, region, robot, step + 1, place, safe_place
                     )
                 excess[arc] = graph.costs[arc] - graph.costs[safe] + region.prices[place, EXCESS]
-    _sweep(arena, region, robot, arcs, EXCESS)
-    for step in range(len(arena.path)):
-        safe = arena.path[step]
+    _sweep(expanded, region, robot, arcs, EXCESS)
+    for step in range(len(expanded.path)):
+        safe = expanded.path[step]
         for arc in arcs_at(region.allowed, robot, step):
             tail, head = graph.tails[arc], graph.heads[arc]
             before, after = region.before[EXCESS, tail], region.after[EXCESS, head]
@@ -133,57 +135,59 @@ def _mark_against_safe_path(arena: Arena, region: Region, robot: int) -> None:
                 after if tail == graph.tails[safe] else -math.inf,
             )
             region.kept[arc] = excess[arc] + worst <= margin
-    spend(arena.meter, 3 * len(arcs))
+    spend(expanded.meter, 3 * len(arcs))
 
 
 @subkernel
-def _narrow_robot(arena: Arena, region: Region, robot: int, order: Order, best: Array) -> float:
+def _narrow_robot(
+    expanded: ExpandedGame, region: NearestRegion, robot: int, order: Order, best: Array
+) -> float:
     """Returns the share of the robot's allowed arcs that went: 1 if the region is dead."""
-    start, count = arena.graph.first_node[robot, 0], len(arcs_of(region.allowed, robot))
-    price_arcs(arena, region, robot)
-    start_price = region.prices[arena.graph.first_place[robot, 0], LOW]
+    start, count = expanded.graph.first_node[robot, 0], len(arcs_of(region.allowed, robot))
+    price_arcs(expanded, region, robot)
+    start_price = region.prices[expanded.graph.first_place[robot, 0], LOW]
     # A reply matters only if it is cheaper than the robot's path in a plan that beats the incumbent.
-    limit = ceiling(order, region.bound, best, robot) - start_price
-    _sweep(arena, region, robot, arcs_of(region.replies, robot), LOW)
-    _mark_below(arena, region, arcs_of(region.replies, robot), LOW, limit)
+    limit = cost_limit(order, region.bound, best, robot) - start_price
+    _sweep(expanded, region, robot, arcs_of(region.replies, robot), LOW)
+    _mark_below(expanded, region, arcs_of(region.replies, robot), LOW, limit)
     keep(region.replies, robot, region.kept)
     keep(region.allowed, robot, region.kept)
     replies, allowed = arcs_of(region.replies, robot), arcs_of(region.allowed, robot)
     if not len(allowed):
         return 1.0
-    _sweep_safely(arena, region, robot)
-    has_safe_path = arena.coupled and region.after[HIGH, start] < math.inf
+    _sweep_safely(expanded, region, robot)
+    has_safe_path = expanded.coupled and region.after[HIGH, start] < math.inf
     if has_safe_path:
-        _trace(arena, region, robot, replies, HIGH)
-    _mark_undominated(arena, region, robot, replies, limit)
+        _trace(expanded, region, robot, replies, HIGH)
+    _mark_undominated(expanded, region, robot, replies, limit)
     keep(region.replies, robot, region.kept)
     if len(allowed) < len(replies):
-        _sweep(arena, region, robot, allowed, LOW)
-        _mark_undominated(arena, region, robot, allowed, limit)
+        _sweep(expanded, region, robot, allowed, LOW)
+        _mark_undominated(expanded, region, robot, allowed, limit)
     if has_safe_path:
-        _mark_against_safe_path(arena, region, robot)
-    trim(arena, region.allowed, robot, region.kept)
+        _mark_against_safe_path(expanded, region, robot)
+    trim(expanded, region.allowed, robot, region.kept)
     allowed = arcs_of(region.allowed, robot)
     if not len(allowed):
         return 1.0
     if len(allowed) < count:
-        summarise(arena, region, robot)
-        _sweep(arena, region, robot, allowed, LOW)
-    _trace(arena, region, robot, allowed, LOW)
-    for step in range(len(arena.path)):
-        set_arc(arena.graph, region.guess, robot, step, arena.path[step])
+        summarise(expanded, region, robot)
+        _sweep(expanded, region, robot, allowed, LOW)
+    _trace(expanded, region, robot, allowed, LOW)
+    for step in range(len(expanded.path)):
+        set_arc(expanded.graph, region.guess, robot, step, expanded.path[step])
     region.bound[COSTS + robot] = start_price + region.after[LOW, start]
     complete_key(order, region.bound)
     return 1 - len(allowed) / count if compare(order, region.bound, best) < 0 else 1.0
 
 
 @subkernel
-def narrow(arena: Arena, region: Region, first: int, order: Order, best: Array) -> bool:
+def narrow(expanded: ExpandedGame, region: NearestRegion, first: int, order: Order, best: Array) -> bool:
     """Go round the robots until little changes. False if no equilibrium of the region comes before `best`."""
-    robots, turn, calm = len(order.weights), first, 0
-    while calm < robots and not exhausted(arena.meter):
-        share = _narrow_robot(arena, region, turn % robots, order, best)
+    robots, turn, unchanged = len(order.weights), first, 0
+    while unchanged < robots and not exhausted(expanded.meter):
+        share = _narrow_robot(expanded, region, turn % robots, order, best)
         if share == 1.0:
             return False
-        turn, calm = turn + 1, 1 if share > _WORTH_ANOTHER_ROUND else calm + 1
+        turn, unchanged = turn + 1, 1 if share > _WORTH_ANOTHER_ROUND else unchanged + 1
     return True

@@ -6,10 +6,10 @@ from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.closeness.bounds import least_excess, most_price, price_range
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import exhausted, spend
-from gtns_env.planner.expanded_game import Arena, hits
+from gtns_env.planner.expanded_game import ExpandedGame, hits
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.responses import NOBODY
-from gtns_env.planner.split.nearest.region import HIGH, LOW, Region
+from gtns_env.planner.split.nearest.region import HIGH, LOW, NearestRegion
 from gtns_env.planner.split.sets import arcs_at, hits_every, row_of
 from gtns_env.roadmaps.atlas import boxes_meet
 
@@ -17,37 +17,37 @@ _MOST_EXACT_TESTS = 64  # against more arcs than this, a motion inside their box
 
 
 @inlined
-def price_place(arena: Arena, region: Region, robot: int, step: int, place: int) -> None:
+def price_place(expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, place: int) -> None:
     low = high = 0.0
-    pays = arena.coupled and arena.graph.phases[place] == DRIVING
-    if pays and exhausted(arena.meter):  # here and below, the loosest answer is safe and quick
-        high = most_price(arena.closeness, robot, place)
+    pays = expanded.coupled and expanded.graph.phases[place] == DRIVING
+    if pays and exhausted(expanded.meter):  # here and below, the loosest answer is safe and quick
+        high = most_price(expanded.closeness, robot, place)
     elif pays:
-        low, high, work = price_range(arena.closeness, region.whereabouts, robot, place, step)
-        spend(arena.meter, work)
+        low, high, work = price_range(expanded.closeness, region.possible, robot, place, step)
+        spend(expanded.meter, work)
     region.prices[place, LOW], region.prices[place, HIGH] = low, high
 
 
 @subkernel
-def find_threat(arena: Arena, region: Region, robot: int, step: int, arc: int) -> int:
+def find_threat(expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, arc: int) -> int:
     """A robot that may hit this arc, or NOBODY if it is sure to be safe."""
-    motion, (other, threat) = arena.graph.motions[arc], region.threats[arc]
+    motion, (other, threat) = expanded.graph.motions[arc], region.threats[arc]
     if region.safe[arc] or motion == ABSENT:
         return NOBODY
     if threat and region.listed_in[threat - 1] == region.versions[other]:
         return as_int(other)
     for other in range(len(region.versions)):
         if other == robot or not boxes_meet(
-            arena.atlas.boxes, motion, region.outlines.outer, row_of(region.allowed, other, step)
+            expanded.atlas.boxes, motion, region.arc_boxes.outer, row_of(region.allowed, other, step)
         ):
             continue
         arcs = arcs_at(region.allowed, other, step)
-        if len(arcs) > _MOST_EXACT_TESTS or exhausted(arena.meter):
+        if len(arcs) > _MOST_EXACT_TESTS or exhausted(expanded.meter):
             return other
-        spend(arena.meter, len(arcs) // 2)
+        spend(expanded.meter, len(arcs) // 2)
         for threat in arcs:
-            theirs = arena.graph.motions[threat]
-            if theirs != ABSENT and hits(arena, robot, motion, other, theirs):
+            theirs = expanded.graph.motions[threat]
+            if theirs != ABSENT and hits(expanded, robot, motion, other, theirs):
                 region.threats[arc, 0], region.threats[arc, 1] = other, threat + 1
                 return other
     region.safe[arc] = True
@@ -55,45 +55,47 @@ def find_threat(arena: Arena, region: Region, robot: int, step: int, arc: int) -
 
 
 @subkernel
-def price_arcs(arena: Arena, region: Region, robot: int) -> None:
+def price_arcs(expanded: ExpandedGame, region: NearestRegion, robot: int) -> None:
     """Give each of the robot's replies its LOW and HIGH cost, the price at its head included.
 
     HIGH leaves out collisions, which `find_threat` looks for only where they would matter.
     """
-    graph, costs = arena.graph, region.costs
-    price_place(arena, region, robot, 0, graph.first_place[robot, 0])
-    for step in range(len(arena.path)):
+    graph, costs = expanded.graph, region.costs
+    price_place(expanded, region, robot, 0, graph.first_place[robot, 0])
+    for step in range(len(expanded.path)):
         arcs = arcs_at(region.replies, robot, step)
         for arc in arcs:
             region.prices[graph.places[graph.heads[arc]], LOW] = -1.0
         for arc in arcs:
             place = graph.places[graph.heads[arc]]
             if region.prices[place, LOW] < 0.0:
-                price_place(arena, region, robot, step + 1, place)
+                price_place(expanded, region, robot, step + 1, place)
             costs[LOW, arc] = graph.costs[arc] + region.prices[place, LOW]
             costs[HIGH, arc] = graph.costs[arc] + region.prices[place, HIGH]
         for other in range(len(region.versions)):
-            if other == robot or region.outlines.inner[row_of(region.allowed, other, step), 0] == math.inf:
+            if other == robot or region.arc_boxes.inner[row_of(region.allowed, other, step), 0] == math.inf:
                 continue
             for arc in arcs:
                 motion = graph.motions[arc]
                 if region.safe[arc] or motion == ABSENT:
                     continue
-                if hits_every(arena, region.allowed, region.outlines, robot, motion, other, step):
+                if hits_every(expanded, region.allowed, region.arc_boxes, robot, motion, other, step):
                     costs[LOW, arc] = math.inf
-            spend(arena.meter, len(arcs) // 2)
-        spend(arena.meter, len(arcs) + len(region.versions))
+            spend(expanded.meter, len(arcs) // 2)
+        spend(expanded.meter, len(arcs) + len(region.versions))
 
 
 @inlined
-def price_excess(arena: Arena, region: Region, robot: int, step: int, place: int, safe: int) -> float:
+def price_excess(
+    expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, place: int, safe: int
+) -> float:
     """The least by which a place's price exceeds that of the safe path's, given `region.safe_prices`."""
     low, safe_low, safe_high = region.prices[place, LOW], region.prices[safe, LOW], region.prices[safe, HIGH]
     if place == safe:
         return 0.0
-    if arena.graph.phases[place] != DRIVING or safe_high == safe_low or exhausted(arena.meter):
+    if expanded.graph.phases[place] != DRIVING or safe_high == safe_low or exhausted(expanded.meter):
         return low - safe_high
-    near, where = arena.closeness, region.whereabouts
+    near, where = expanded.closeness, region.possible
     excess, work = least_excess(near, where, robot, place, step, (low, safe_low), region.safe_prices)
-    spend(arena.meter, work)
+    spend(expanded.meter, work)
     return max(excess, low - safe_high)

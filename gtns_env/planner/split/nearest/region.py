@@ -6,24 +6,24 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import subkernel
-from gtns_env.game.closeness.bounds import Whereabouts, new_whereabouts
-from gtns_env.planner.expanded_game import ArcSets, Arena, empty_plan
+from gtns_env.game.closeness.bounds import PossiblePlaces, new_possible_places
+from gtns_env.planner.expanded_game import ArcSets, ExpandedGame, empty_plan
 from gtns_env.planner.graph import GONE
 from gtns_env.planner.order import COSTS
-from gtns_env.planner.split.sets import Outlines, arcs_at, new_outlines, outline
+from gtns_env.planner.split.sets import ArcBoxes, arcs_at, new_arc_boxes, update_boxes
 
 # The kinds of cost: optimistic, pessimistic, and the least excess over a path that is sure not to collide
 LOW, HIGH, EXCESS = range(3)
 
 
-class Region(NamedTuple):
+class NearestRegion(NamedTuple):
     allowed: ArcSets  # arcs that the plan may use
     replies: ArcSets  # a superset: arcs that may lie on a best response to such a plan
     bound: Array  # a key that no plan of the region comes before
     guess: Array  # the plan of each robot's optimistic path
     # A summary of `allowed`
-    outlines: Outlines
-    whereabouts: Whereabouts
+    arc_boxes: ArcBoxes
+    possible: PossiblePlaces
     listed: Array  # (P,) whether a place is in the whereabouts yet
     versions: Array  # (robots,) how often it has been summarised
     listed_in: Array  # (A,) the last version in which an arc was allowed
@@ -39,15 +39,20 @@ class Region(NamedTuple):
     kept: Array  # (A,)
 
 
-def new_region(arena: Arena, allowed: ArcSets, replies: ArcSets) -> Region:
-    robots, nodes, places, arcs = len(allowed.first), len(arena.values), len(arena.prices), len(allowed.arcs)
-    return Region(
+def new_region(expanded: ExpandedGame, allowed: ArcSets, replies: ArcSets) -> NearestRegion:
+    robots, nodes, places, arcs = (
+        len(allowed.first),
+        len(expanded.values),
+        len(expanded.prices),
+        len(allowed.arcs),
+    )
+    return NearestRegion(
         allowed=allowed,
         replies=replies,
         bound=np.zeros(COSTS + robots),
-        guess=empty_plan(arena),
-        outlines=new_outlines(arena),
-        whereabouts=new_whereabouts(arena.graph.first_place),
+        guess=empty_plan(expanded),
+        arc_boxes=new_arc_boxes(expanded),
+        possible=new_possible_places(expanded.graph.first_place),
         listed=np.empty(places, np.bool_),
         versions=np.zeros(robots, np.int64),
         listed_in=np.zeros(arcs, np.int64),
@@ -63,12 +68,12 @@ def new_region(arena: Arena, allowed: ArcSets, replies: ArcSets) -> Region:
 
 
 @subkernel
-def summarise(arena: Arena, region: Region, robot: int) -> None:
+def summarise(expanded: ExpandedGame, region: NearestRegion, robot: int) -> None:
     """Bring the summary of a robot's allowed arcs up to date."""
-    graph, listed, where = arena.graph, region.listed, region.whereabouts
-    outline(arena, region.allowed, region.outlines, robot)
+    graph, listed, where = expanded.graph, region.listed, region.possible
+    update_boxes(expanded, region.allowed, region.arc_boxes, robot)
     region.versions[robot] += 1
-    for step in range(len(arena.path)):
+    for step in range(len(expanded.path)):
         arcs, first = arcs_at(region.allowed, robot, step), graph.first_place[robot, step]
         count, sure = 0, True
         for arc in arcs:

@@ -10,14 +10,14 @@ from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.planner.budget import MEMORY_LIMIT, exhausted, raise_if_interrupted, spend
 from gtns_env.planner.dynamics import iterate_responses
-from gtns_env.planner.expanded_game import ArcSets, Arena, all_arcs, copy, empty_plan, plain_order
+from gtns_env.planner.expanded_game import ArcSets, ExpandedGame, all_arcs, copy, empty_plan, plain_order
 from gtns_env.planner.incumbents import Incumbent, first_of
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, complete_key
 from gtns_env.planner.outcome import Outcome
 from gtns_env.planner.responses import NOBODY, fill_costs, find_deviator
-from gtns_env.planner.split.nearest.cuts import CUT, Cut, Suspects, choose_cut, new_suspects, take_side
+from gtns_env.planner.split.nearest.cuts import CUT, Cut, CutScratch, choose_cut, new_cut_scratch, take_side
 from gtns_env.planner.split.nearest.narrow import narrow
-from gtns_env.planner.split.nearest.region import Region, new_region, summarise
+from gtns_env.planner.split.nearest.region import NearestRegion, new_region, summarise
 from gtns_env.planner.split.sets import restore, store, stored_size
 from gtns_env.planner.storage import with_room
 
@@ -34,62 +34,64 @@ class Root(NamedTuple):
     bounds: Array  # on each robot's cost in an equilibrium
 
 
-class _Search(NamedTuple):
+class _NearestSearch(NamedTuple):
     order: Order
     best: Incumbent
     everything: ArcSets
     turns: Array  # of the robots, in iterated best response
     trial: Array  # a plan
     key: Array
-    suspects: Suspects
+    cut_scratch: CutScratch
 
 
-def narrow_root(arena: Arena) -> Root | None:
+def narrow_root(expanded: ExpandedGame) -> Root | None:
     """None if that leaves no equilibrium."""
-    region, order = new_region(arena, all_arcs(arena), all_arcs(arena)), plain_order(arena, 0.0)
-    if _branch_and_bound(arena, region, _new_search(arena, order, first_of(arena, [], order)), True)[0]:
+    region, order = new_region(expanded, all_arcs(expanded), all_arcs(expanded)), plain_order(expanded, 0.0)
+    if _branch_and_bound(expanded, region, _new_search(expanded, order, first_of(expanded, [], order)), True)[
+        0
+    ]:
         return None
     return Root(region.allowed, region.replies, region.safe, region.bound[COSTS:])
 
 
-def search_split(arena: Arena, root: Root | None, order: Order, best: Incumbent) -> Outcome:
+def search_split(expanded: ExpandedGame, root: Root | None, order: Order, best: Incumbent) -> Outcome:
     if root is None:
         return Outcome(None, True, math.inf)
-    region = new_region(arena, *(ArcSets(sets.arcs.copy(), sets.first.copy()) for sets in root[:2]))
+    region = new_region(expanded, *(ArcSets(sets.arcs.copy(), sets.first.copy()) for sets in root[:2]))
     region.bound[COSTS:], region.safe[:] = root.bounds, root.safe
-    return best.outcome(*_branch_and_bound(arena, region, _new_search(arena, order, best), False))
+    return best.outcome(*_branch_and_bound(expanded, region, _new_search(expanded, order, best), False))
 
 
-def _new_search(arena: Arena, order: Order, best: Incumbent) -> _Search:
-    return _Search(
+def _new_search(expanded: ExpandedGame, order: Order, best: Incumbent) -> _NearestSearch:
+    return _NearestSearch(
         order=order,
         best=best,
-        everything=all_arcs(arena),
+        everything=all_arcs(expanded),
         turns=np.arange(len(order.weights)),
-        trial=empty_plan(arena),
+        trial=empty_plan(expanded),
         key=np.empty_like(best.key),
-        suspects=new_suspects(arena),
+        cut_scratch=new_cut_scratch(expanded),
     )
 
 
 @inlined
-def _summarise_all(arena: Arena, region: Region) -> None:
+def _summarise_all(expanded: ExpandedGame, region: NearestRegion) -> None:
     for robot in range(len(region.versions)):
-        summarise(arena, region, robot)
+        summarise(expanded, region, robot)
 
 
 @subkernel
-def _offer(arena: Arena, region: Region, search: _Search, plan: Array) -> int:
+def _offer(expanded: ExpandedGame, region: NearestRegion, search: _NearestSearch, plan: Array) -> int:
     """Make a plan the incumbent if it comes first and is an equilibrium. Returns a robot that spoils that."""
     costs = search.key[COSTS:]
-    if not fill_costs(arena, plan, costs):
+    if not fill_costs(expanded, plan, costs):
         return NOBODY
     complete_key(search.order, search.key)
     if compare(search.order, search.key, search.best.key) >= 0:
         return NOBODY
-    deviator = find_deviator(arena, region.replies, plan, costs)
+    deviator = find_deviator(expanded, region.replies, plan, costs)
     if deviator == NOBODY:
-        deviator = find_deviator(arena, search.everything, plan, costs)
+        deviator = find_deviator(expanded, search.everything, plan, costs)
     if deviator == NOBODY:
         copy(plan, search.best.plan)
         copy(search.key, search.best.key)
@@ -97,28 +99,32 @@ def _offer(arena: Arena, region: Region, search: _Search, plan: Array) -> int:
 
 
 @subkernel
-def _examine(arena: Arena, region: Region, search: _Search, first: int, cut: Cut) -> bool:
+def _process_node(
+    expanded: ExpandedGame, region: NearestRegion, search: _NearestSearch, first: int, cut: Cut
+) -> bool:
     """Narrow and try a region. True if it is still open, and then `cut` says how to split it."""
-    if not narrow(arena, region, first, search.order, search.best.key):
+    if not narrow(expanded, region, first, search.order, search.best.key):
         return False
-    if exhausted(arena.meter):
+    if exhausted(expanded.meter):
         return True
-    deviator = _offer(arena, region, search, region.guess)
-    copy(arena.path, search.suspects.deviation)
+    deviator = _offer(expanded, region, search, region.guess)
+    copy(expanded.path, search.cut_scratch.deviation)
     copy(region.guess, search.trial)
-    if iterate_responses(arena, region.allowed, search.trial, search.turns, math.inf, 2):
-        _offer(arena, region, search, search.trial)
+    if iterate_responses(expanded, region.allowed, search.trial, search.turns, math.inf, 2):
+        _offer(expanded, region, search, search.trial)
     return compare(search.order, region.bound, search.best.key) < 0 and choose_cut(
-        arena, region, search.order, deviator, search.suspects, cut
+        expanded, region, search.order, deviator, search.cut_scratch, cut
     )
 
 
 @subkernel
-def _enter_child(arena: Arena, region: Region, pool: Array, parent: Cut, bound: Array, side: bool) -> None:
+def _enter_child(
+    expanded: ExpandedGame, region: NearestRegion, pool: Array, parent: Cut, bound: Array, side: bool
+) -> None:
     restore(region.replies, region.safe, pool, restore(region.allowed, region.safe, pool, parent.begin))
-    spend(arena.meter, (parent.end - parent.begin) // 8)
+    spend(expanded.meter, (parent.end - parent.begin) // 8)
     copy(bound, region.bound)
-    take_side(arena, region, parent, side)
+    take_side(expanded, region, parent, side)
 
 
 @inlined
@@ -131,16 +137,18 @@ def _put_first_on_top(order: Order, stack: Array, bounds: Array, size: int) -> N
 
 
 @fixed_kernel
-def _branch_and_bound(arena: Arena, region: Region, search: _Search, only_narrow: bool) -> tuple[bool, float]:
+def _branch_and_bound(
+    expanded: ExpandedGame, region: NearestRegion, search: _NearestSearch, only_narrow: bool
+) -> tuple[bool, float]:
     """Whether the search ran to its end, and the least J of the regions that it left open.
 
     `only_narrow` stops at the root. A kernel of its own for that would compile the narrowing again.
     """
-    arena, region, search = by_reference(arena), by_reference(region), by_reference(search)
+    expanded, region, search = by_reference(expanded), by_reference(region), by_reference(search)
     if only_narrow:
-        _summarise_all(arena, region)
-        alive = narrow(arena, region, as_int(0), search.order, search.best.key)
-        raise_if_interrupted(arena.meter)
+        _summarise_all(expanded, region)
+        alive = narrow(expanded, region, as_int(0), search.order, search.best.key)
+        raise_if_interrupted(expanded.meter)
         return not alive, 0.0
     stack, bounds, pool = np.empty(32, _OPEN), np.empty((32, len(region.bound))), np.empty(0, np.uint32)
     parents, parent_bound, size = np.zeros(1, _OPEN), region.bound.copy(), 0
@@ -150,10 +158,10 @@ def _branch_and_bound(arena: Arena, region: Region, search: _Search, only_narrow
         top, below = parent.end, size
         for child in range(children):
             if children == 2:
-                _enter_child(arena, region, pool, parent, parent_bound, child == 1)
-            _summarise_all(arena, region)
+                _enter_child(expanded, region, pool, parent, parent_bound, child == 1)
+            _summarise_all(expanded, region)
             stack, bounds = with_room(stack, size + 2), with_room(bounds, size + 2)
-            if _examine(arena, region, search, parent.robot + 1, stack[size]):
+            if _process_node(expanded, region, search, parent.robot + 1, stack[size]):
                 pool = with_room(pool, top + stored_size(region.allowed) + stored_size(region.replies))
                 stack[size].begin = top
                 top = store(region.replies, region.safe, pool, store(region.allowed, region.safe, pool, top))
@@ -166,11 +174,11 @@ def _branch_and_bound(arena: Arena, region: Region, search: _Search, only_narrow
         while size and compare(search.order, bounds[size - 1], search.best.key) >= 0:
             size -= 1
         children = 0
-        if size and not exhausted(arena.meter) and top * pool.itemsize < MEMORY_LIMIT // 2:
+        if size and not exhausted(expanded.meter) and top * pool.itemsize < MEMORY_LIMIT // 2:
             size, children, parents[0] = size - 1, 2, stack[size - 1]
             copy(bounds[size], parent_bound)
     least = math.inf
     for k in range(size):
         least = min(least, bounds[k, GLOBAL])
-    raise_if_interrupted(arena.meter)
+    raise_if_interrupted(expanded.meter)
     return size == 0, least

@@ -12,7 +12,7 @@ from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import TOLERANCE
 from gtns_env.planner.budget import is_spent
 from gtns_env.planner.dynamics import costs_of, settle
-from gtns_env.planner.expanded_game import ARC, ArcSets, Arena
+from gtns_env.planner.expanded_game import ARC, ArcSets, ExpandedGame
 from gtns_env.planner.incumbents import PENALTY
 from gtns_env.planner.split.pairwise.cuts import (
     Cut,
@@ -23,9 +23,9 @@ from gtns_env.planner.split.pairwise.cuts import (
     cut_by_order,
     path_through,
 )
-from gtns_env.planner.split.pairwise.dominance import Obstacles, drop_dominated, new_comparison
+from gtns_env.planner.split.pairwise.dominance import Obstacles, drop_dominated, new_excess_table
 from gtns_env.planner.split.pairwise.paths import take_slowest
-from gtns_env.planner.split.pairwise.region import Region, arcs_of_robot, arcs_of_step, has_path
+from gtns_env.planner.split.pairwise.region import PairwiseRegion, arcs_of_robot, arcs_of_step, has_path
 
 _WIDE = 200  # arcs: a robot with more is worth a second reference
 _SLIGHT = 0.1  # shortfalls below this are ignored
@@ -45,35 +45,35 @@ class Deviation(NamedTuple):
 
 
 class Deviations:
-    def __init__(self, arena: Arena) -> None:
-        self._arena, self._table = arena, new_comparison(arena)
+    def __init__(self, expanded: ExpandedGame) -> None:
+        self._expanded, self._table = expanded, new_excess_table(expanded)
 
     def response(self, plan: Array, robot: int, sets: ArcSets | None = None) -> Array:
         """The plan with the robot's best response over some arcs, or all. The plan itself if it has that."""
         trial, costs = plan.copy(), np.empty(plan.shape[1])
-        settle(self._arena, sets or self._arena.everything, trial, np.array([robot]), PENALTY, 1, costs)
+        settle(self._expanded, sets or self._expanded.everything, trial, np.array([robot]), PENALTY, 1, costs)
         return plan if np.array_equal(trial[ARC, robot], plan[ARC, robot]) else trial
 
     def narrow(
-        self, region: Region, plan: Array, robots: list[int], known: dict[int, Array]
+        self, region: PairwiseRegion, plan: Array, robots: list[int], known: dict[int, Array]
     ) -> list[Deviation] | None:
         """Narrow these robots, and whoever is in their way. None once the plan is out, or the budget ends.
 
         `known` has the responses that have been worked out.
         """
-        arena, queue, found, costs = self._arena, list(robots), [], costs_of(self._arena, plan)
+        expanded, queue, found, costs = self._expanded, list(robots), [], costs_of(self._expanded, plan)
         for robot in queue:
-            if is_spent(arena.meter):
+            if is_spent(expanded.meter):
                 return None
             trial: Array | None = known[robot] if robot in known else self.response(plan, robot)
-            if trial is plan and len(arcs_of_robot(region, robot)) == len(arena.path):
+            if trial is plan and len(arcs_of_robot(region, robot)) == len(expanded.path):
                 continue
             first = True
             while trial is not None:
-                obstacles = drop_dominated(arena, region, self._table, robot, trial[ARC, robot], plan)
+                obstacles = drop_dominated(expanded, region, self._table, robot, trial[ARC, robot], plan)
                 if not has_path(region, plan, robot):
                     return None
-                gain = 0.0 if trial is plan else costs[robot] - costs_of(arena, trial)[robot]
+                gain = 0.0 if trial is plan else costs[robot] - costs_of(expanded, trial)[robot]
                 if gain > TOLERANCE or (first and trial is not plan):
                     found.append(Deviation(robot, trial, gain, obstacles))
                 if not first:
@@ -82,21 +82,26 @@ class Deviations:
                 queue += [other for other in others.tolist() if other not in queue]
                 held_up = (obstacles.threats != ABSENT).any() or obstacles.shortfalls.sum() > _SLIGHT
                 wide = len(arcs_of_robot(region, robot)) > _WIDE
-                trial, first = self._wary(region, trial, robot, others) if held_up and wide else None, False
+                trial, first = (
+                    self._response_to_slowest(region, trial, robot, others) if held_up and wide else None,
+                    False,
+                )
         return found
 
-    def _wary(self, region: Region, plan: Array, robot: int, others: Array) -> Array | None:
+    def _response_to_slowest(
+        self, region: PairwiseRegion, plan: Array, robot: int, others: Array
+    ) -> Array | None:
         """The plan with the robot's response to these others at their slowest, which is seldom blocked."""
         slowest = plan.copy()
-        take_slowest(self._arena, region, others, self._table.nodes, slowest)
+        take_slowest(self._expanded, region, others, self._table.nodes, slowest)
         if (response := self.response(slowest, robot)) is slowest:
             return None
         trial = plan.copy()
         trial[:, robot] = response[:, robot]
         return trial
 
-    def cut(self, region: Region, plan: Array, deviation: Deviation) -> Cut | None:
-        arena, (robot, trial, gain, (threats, blocked, shortfalls, worst)) = self._arena, deviation
+    def cut(self, region: PairwiseRegion, plan: Array, deviation: Deviation) -> Cut | None:
+        expanded, (robot, trial, gain, (threats, blocked, shortfalls, worst)) = self._expanded, deviation
         threatened = [
             (other, step)
             for other, step in np.argwhere(threats != ABSENT).tolist()
@@ -105,16 +110,16 @@ class Deviations:
         threatened.sort(key=lambda at: (not blocked[at], -at[1]))
         for other, step in threatened:
             if can_relate(region, robot, other):
-                theirs = path_through(arena, region, other, step, threats[other, step])
-                return cut_by_order(arena, region, (robot, other), (trial[ARC, robot], theirs))
+                theirs = path_through(expanded, region, other, step, threats[other, step])
+                return cut_by_order(expanded, region, (robot, other), (trial[ARC, robot], theirs))
         for other, step in threatened:
-            if cut := cut_at_motion(arena, region, other, step, robot, trial):
+            if cut := cut_at_motion(expanded, region, other, step, robot, trial):
                 return cut
         if shortfalls.max() > 0 and shortfalls.sum() >= gain - 2 * TOLERANCE:
             other = int(np.argmax(shortfalls.sum(axis=1)))
             step = int(np.argmax(shortfalls[other]))
-            nodes = np.array([arena.graph.tails[plan[ARC, other, step]], worst[other, step]])
-            if cut := cut_between(arena, region, other, step, nodes):
+            nodes = np.array([expanded.graph.tails[plan[ARC, other, step]], worst[other, step]])
+            if cut := cut_between(expanded, region, other, step, nodes):
                 return cut
         # The path is ruled out, but each of its arcs is on another that isn't.
-        return cut_at_spread(arena, region, robot)
+        return cut_at_spread(expanded, region, robot)

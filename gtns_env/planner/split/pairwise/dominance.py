@@ -17,11 +17,11 @@ from gtns_env.game.closeness.places import WORK_OF_G, g_between
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.ties import tolerance_at
 from gtns_env.planner.budget import spend
-from gtns_env.planner.expanded_game import ARC, Arena, hits
+from gtns_env.planner.expanded_game import ARC, ExpandedGame, hits
 from gtns_env.planner.split.pairwise.messages import sort_by_keys
 from gtns_env.planner.split.pairwise.region import (
     UNRELATED,
-    Region,
+    PairwiseRegion,
     clear_columns,
     compatible,
     describe,
@@ -39,7 +39,7 @@ _WORTHY_SHARE = 0.05
 _MANY = 100
 
 
-class Comparison(NamedTuple):
+class ExcessTable(NamedTuple):
     """The least by which each arc and node costs more than the reference's; -inf if that is blocked."""
 
     arcs: Array  # (A,)
@@ -59,29 +59,34 @@ class Obstacles(NamedTuple):
     worst: Array  # the node that makes it so
 
 
-def new_comparison(arena: Arena) -> Comparison:
-    first, (nodes, before, after) = arena.graph.first_arc, np.empty((3, len(arena.values)))
+def new_excess_table(expanded: ExpandedGame) -> ExcessTable:
+    first, (nodes, before, after) = expanded.graph.first_arc, np.empty((3, len(expanded.values)))
     others = np.empty(np.diff(first).max(), np.uint32)
-    return Comparison(np.empty(first[-1, -1]), nodes, before, after, others, np.empty(len(others)))
+    return ExcessTable(np.empty(first[-1, -1]), nodes, before, after, others, np.empty(len(others)))
 
 
 def drop_dominated(
-    arena: Arena, region: Region, table: Comparison, robot: int, reference: Array, plan: Array
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    table: ExcessTable,
+    robot: int,
+    reference: Array,
+    plan: Array,
 ) -> Obstacles:
     """`reference` is any path of the robot, and `plan` one of the region."""
     shape = plan.shape[1:]
     found = Obstacles(
         np.full(shape, ABSENT), np.zeros(shape, bool), np.zeros(shape), np.zeros(shape, np.int64)
     )
-    _drop_dominated(arena, region, table, robot, reference, plan, found)
+    _drop_dominated(expanded, region, table, robot, reference, plan, found)
     return found
 
 
 @subkernel
 def _mark_blocked(
-    arena: Arena,
-    region: Region,
-    table: Comparison,
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    table: ExcessTable,
     a: int,
     b: int,
     step: int,
@@ -90,11 +95,13 @@ def _mark_blocked(
     found: Obstacles,
 ) -> None:
     """Mark the arcs of a that b could leave alone while it hits the reference's."""
-    graph, count, theirs = arena.graph, 0, arcs_at(region.allowed, b, step)
+    graph, count, theirs = expanded.graph, 0, arcs_at(region.allowed, b, step)
     for arc in theirs:
-        if graph.motions[arc] != ABSENT and hits(arena, a, graph.motions[reference], b, graph.motions[arc]):
+        if graph.motions[arc] != ABSENT and hits(
+            expanded, a, graph.motions[reference], b, graph.motions[arc]
+        ):
             table.others[count], count = arc, count + 1
-    spend(arena.meter, len(theirs) // 3)
+    spend(expanded.meter, len(theirs) // 3)
     if not count:
         return
     related, width = region.related[a, b] != UNRELATED, 0
@@ -106,16 +113,16 @@ def _mark_blocked(
         tail, head, motion = as_int(graph.tails[arc]), as_int(graph.heads[arc]), graph.motions[arc]
         if arc == reference or (table.arcs[arc] == -math.inf and arc != guess):
             continue
-        spend(arena.meter, 1)
+        spend(expanded.meter, 1)
         if related and not meets_columns(region, a, b, tail, width):
             continue
         for k in range(count):
             threat = table.others[k]
-            spend(arena.meter, 1)
+            spend(expanded.meter, 1)
             if (
                 compatible(region, a, tail, b, as_int(graph.tails[threat]))
                 and compatible(region, a, head, b, as_int(graph.heads[threat]))
-                and (motion == ABSENT or not hits(arena, a, motion, b, graph.motions[threat]))
+                and (motion == ABSENT or not hits(expanded, a, motion, b, graph.motions[threat]))
             ):
                 table.arcs[arc], table.others[0], table.others[k] = -math.inf, threat, table.others[0]
                 if not found.blocked[b, step]:
@@ -124,25 +131,25 @@ def _mark_blocked(
 
 
 @inlined
-def _may_feel(arena: Arena, region: Region, node: int, other: int, step: int) -> bool:
+def _may_feel(expanded: ExpandedGame, region: PairwiseRegion, node: int, other: int, step: int) -> bool:
     return boxes_meet(
-        arena.closeness.zones.boxes, region.zones[node], region.boxes, other * len(arena.path) + step
+        expanded.closeness.zones.boxes, region.zones[node], region.boxes, other * len(expanded.path) + step
     )
 
 
 @inlined
-def _price(arena: Arena, region: Region, a: int, p: int, q: int) -> float:
+def _price(expanded: ExpandedGame, region: PairwiseRegion, a: int, p: int, q: int) -> float:
     if not region.pays[p]:
         return 0.0
-    near = arena.closeness
+    near = expanded.closeness
     return near.rates[a] * g_between(near, as_int(region.zones[p]), as_int(region.zones[q]))
 
 
 @subkernel
 def _add_excess(
-    arena: Arena,
-    region: Region,
-    table: Comparison,
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    table: ExcessTable,
     a: int,
     b: int,
     step: int,
@@ -152,39 +159,46 @@ def _add_excess(
     found: Obstacles,
 ) -> None:
     """Add to each node of a the least that b can cost it more than the reference's node."""
-    theirs, count, rest = nodes_at(arena, region, b, step), 0, region.counts[b, step]
+    theirs, count, rest = nodes_at(expanded, region, b, step), 0, region.counts[b, step]
     for q in theirs:
-        price = _price(arena, region, a, reference, as_int(q))
+        price = _price(expanded, region, a, reference, as_int(q))
         count, rest = count + (price > 0.0), rest - (price == 0.0)
         at = count - 1 if price > 0.0 else rest
         table.others[at], table.keys[at] = q, -price
     work = WORK_OF_G * len(theirs) + sort_by_keys(table.others, table.keys, count)
-    guess = as_int(arena.graph.tails[plan[ARC, a, step]])
-    guessed = as_int(arena.graph.tails[plan[ARC, b, step]])
-    for p in nodes_at(arena, region, a, step):
+    guess = as_int(expanded.graph.tails[plan[ARC, a, step]])
+    guessed = as_int(expanded.graph.tails[plan[ARC, b, step]])
+    for p in nodes_at(expanded, region, a, step):
         least, k, worst = math.inf, 0, guessed
         if p == reference or not (p == guess or (full and max(table.before[p], table.after[p]) > -math.inf)):
             continue
-        if not count and not _may_feel(arena, region, as_int(p), b, step):
+        if not count and not _may_feel(expanded, region, as_int(p), b, step):
             continue
         while k < len(theirs) and table.keys[k] < least:
             q = as_int(table.others[k])
             if compatible(region, a, as_int(p), b, q):
-                excess, work = table.keys[k] + _price(arena, region, a, as_int(p), q), work + WORK_OF_G // 2
+                excess, work = (
+                    table.keys[k] + _price(expanded, region, a, as_int(p), q),
+                    work + WORK_OF_G // 2,
+                )
                 if excess < least:
                     least, worst = excess, q
             k += 1
         work += 1 + k // 4
         table.nodes[p] += least if least < math.inf else 0.0
         if p == guess:
-            truth = _price(arena, region, a, guess, guessed) - _price(arena, region, a, reference, guessed)
+            truth = _price(expanded, region, a, guess, guessed) - _price(
+                expanded, region, a, reference, guessed
+            )
             found.shortfalls[b, step], found.worst[b, step] = truth - least, worst
-    spend(arena.meter, work)
+    spend(expanded.meter, work)
 
 
 @subkernel
-def _sweep(arena: Arena, region: Region, table: Comparison, robot: int, reference: Array) -> None:
-    graph, steps = arena.graph, len(reference)
+def _sweep(
+    expanded: ExpandedGame, region: PairwiseRegion, table: ExcessTable, robot: int, reference: Array
+) -> None:
+    graph, steps = expanded.graph, len(reference)
     for turn in range(2 * steps):
         forward = turn < steps
         step, values = (turn, table.before) if forward else (2 * steps - 1 - turn, table.after)
@@ -197,12 +211,12 @@ def _sweep(arena: Arena, region: Region, table: Comparison, robot: int, referenc
             excess = values[sources[arc]] + table.nodes[sources[arc]] + table.arcs[arc]
             values[targets[arc]] = min(values[targets[arc]], excess)
         values[targets[reference[step]]] = 0.0
-        spend(arena.meter, len(arcs) // 2)
+        spend(expanded.meter, len(arcs) // 2)
 
 
 @subkernel
-def _is_worth_pricing(arena: Arena, region: Region, table: Comparison, robot: int) -> bool:
-    graph, arcs, count = arena.graph, arcs_of(region.allowed, robot), 0
+def _is_worth_pricing(expanded: ExpandedGame, region: PairwiseRegion, table: ExcessTable, robot: int) -> bool:
+    graph, arcs, count = expanded.graph, arcs_of(region.allowed, robot), 0
     for arc in arcs:
         count += table.before[graph.tails[arc]] + table.arcs[arc] + table.after[graph.heads[arc]] > -math.inf
     return len(arcs) <= _MANY or count > _WORTHY_SHARE * len(arcs)
@@ -210,33 +224,39 @@ def _is_worth_pricing(arena: Arena, region: Region, table: Comparison, robot: in
 
 @fixed_kernel
 def _drop_dominated(
-    arena: Arena, region: Region, table: Comparison, a: int, reference: Array, plan: Array, found: Obstacles
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    table: ExcessTable,
+    a: int,
+    reference: Array,
+    plan: Array,
+    found: Obstacles,
 ) -> None:
-    arena, region = by_reference(arena), by_reference(region)
+    expanded, region = by_reference(expanded), by_reference(region)
     table, found = by_reference(table), by_reference(found)
-    graph, robots = arena.graph, plan.shape[1]
-    dearest = arena.closeness.rates[a] * robots * len(reference)  # that the reference may cost
+    graph, robots = expanded.graph, plan.shape[1]
+    most_cost = expanded.closeness.rates[a] * robots * len(reference)  # that the reference may cost
     table.nodes[graph.first_node[a, -2]] = 0.0
     for step, safe in enumerate(reference):
-        dearest, guess = dearest + graph.costs[safe], as_int(plan[ARC, a, step])
+        most_cost, guess = most_cost + graph.costs[safe], as_int(plan[ARC, a, step])
         for arc in arcs_at(region.allowed, a, step):
             table.arcs[arc], table.nodes[graph.tails[arc]] = graph.costs[arc] - graph.costs[safe], 0.0
         for b in range(robots):
             if b != a and graph.motions[safe] != ABSENT:
-                _mark_blocked(arena, region, table, a, b, step, as_int(safe), guess, found)
-    _sweep(arena, region, table, a, reference)
-    full = _is_worth_pricing(arena, region, table, a)
+                _mark_blocked(expanded, region, table, a, b, step, as_int(safe), guess, found)
+    _sweep(expanded, region, table, a, reference)
+    full = _is_worth_pricing(expanded, region, table, a)
     for step, safe in enumerate(reference):
         node = as_int(graph.tails[safe])
-        describe(arena, region, a, node)
+        describe(expanded, region, a, node)
         for b in range(robots):
-            if b != a and (may_be_near(region, a, b, step) or _may_feel(arena, region, node, b, step)):
-                _add_excess(arena, region, table, a, b, step, node, plan, full, found)
+            if b != a and (may_be_near(region, a, b, step) or _may_feel(expanded, region, node, b, step)):
+                _add_excess(expanded, region, table, a, b, step, node, plan, full, found)
     if full:
-        _sweep(arena, region, table, a, reference)
-        margin = 2 * tolerance_at(arena.rounding, dearest)
+        _sweep(expanded, region, table, a, reference)
+        margin = 2 * tolerance_at(expanded.rounding, most_cost)
         for arc in arcs_of(region.allowed, a):
             tail, head = graph.tails[arc], graph.heads[arc]
             around = table.before[tail] + table.nodes[tail] + table.nodes[head] + table.after[head]
             region.kept[arc] = table.arcs[arc] + around <= margin
-        drop_unkept(arena, region, a)
+        drop_unkept(expanded, region, a)

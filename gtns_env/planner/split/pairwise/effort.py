@@ -6,7 +6,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.planner.budget import MAX_BUDGET, TRAFFIC_BUDGET, DefaultBudget
-from gtns_env.planner.expanded_game import Arena
+from gtns_env.planner.expanded_game import ExpandedGame
 from gtns_env.planner.order import COSTS, GLOBAL, Order
 
 # These are fitted to drawn traffic at its default budget, for the most proofs from a given amount of work.
@@ -20,9 +20,9 @@ _LEAST = 600_000  # work: less seldom gets past the root
 class Effort:
     """Limits the work of one proof by its optimality gap, unless the user has stated the budget."""
 
-    def __init__(self, budget: int, arena: Arena) -> None:
+    def __init__(self, budget: int, expanded: ExpandedGame) -> None:
         self._budget, self._stated = budget, not isinstance(budget, DefaultBudget)
-        self._steps, self._arcs = len(arena.path), int(np.ptp(arena.graph.first_arc, axis=1).sum())
+        self._steps, self._arcs = len(expanded.path), int(np.ptp(expanded.graph.first_arc, axis=1).sum())
         self._has_searched = False
 
     def is_worth_starting(self, order: Order, best: Array, alone: float) -> bool:

@@ -10,27 +10,27 @@ from gtns_env.base.jit import fixed_kernel, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.boxes import EMPTY_BOX, grown, write_box
-from gtns_env.planner.expanded_game import Arena, zone_at
+from gtns_env.planner.expanded_game import ExpandedGame, zone_at
 from gtns_env.roadmaps.atlas import boxes_meet
 
 
-def groups_of(arena: Arena) -> list[list[int]]:
+def groups_of(expanded: ExpandedGame) -> list[list[int]]:
     """Return the groups of robots, the smallest first, which then leave their share of a budget to others."""
-    labels = np.arange(len(arena.graph.first_arc))
-    _label(arena, labels, np.empty((len(labels), 4)))
+    labels = np.arange(len(expanded.graph.first_arc))
+    _label(expanded, labels, np.empty((len(labels), 4)))
     return sorted((np.flatnonzero(labels == label).tolist() for label in np.unique(labels)), key=len)
 
 
 @fixed_kernel
-def _label(arena: Arena, labels: Array, boxes: Array) -> None:
+def _label(expanded: ExpandedGame, labels: Array, boxes: Array) -> None:
     """Give two robots one label if at some step the boxes around all their motions and zones meet."""
-    arena, groups = by_reference(arena), len(labels)
+    expanded, groups = by_reference(expanded), len(labels)
     for with_zones in False, True:  # motions alone mostly join everyone, and need no zones to be swept
-        for step in range(len(arena.path)):
+        for step in range(len(expanded.path)):
             if groups == 1:
                 return
             for a in range(len(labels)):
-                _enclose(arena, a, step, with_zones, boxes)
+                _enclose(expanded, a, step, with_zones, boxes)
                 for b in range(a):
                     old, new = labels[a], labels[b]
                     if old != new and boxes_meet(boxes, a, boxes, b):
@@ -40,12 +40,12 @@ def _label(arena: Arena, labels: Array, boxes: Array) -> None:
 
 
 @subkernel
-def _enclose(arena: Arena, robot: int, step: int, with_zones: bool, boxes: Array) -> None:
-    graph, box = arena.graph, EMPTY_BOX
+def _enclose(expanded: ExpandedGame, robot: int, step: int, with_zones: bool, boxes: Array) -> None:
+    graph, box = expanded.graph, EMPTY_BOX
     for arc in range(graph.first_arc[robot, step], graph.first_arc[robot, step + 1]):
         if graph.motions[arc] != ABSENT:
-            box = grown(box, arena.atlas.boxes, graph.motions[arc])
+            box = grown(box, expanded.atlas.boxes, graph.motions[arc])
     if with_zones:
         for place in range(graph.first_place[robot, step], graph.first_place[robot, step + 1]):
-            box = grown(box, arena.closeness.zones.boxes, zone_at(arena, robot, place))
+            box = grown(box, expanded.closeness.zones.boxes, zone_at(expanded, robot, place))
     write_box(box, boxes, robot)

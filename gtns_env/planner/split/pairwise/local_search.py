@@ -16,9 +16,9 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import is_spent, spend
 from gtns_env.planner.dynamics import settle
-from gtns_env.planner.expanded_game import ARC, Arena, costs_alone, empty_plan
+from gtns_env.planner.expanded_game import ARC, ExpandedGame, costs_alone, empty_plan
 from gtns_env.planner.incumbents import PENALTY, ROUNDS_WITH_A_POTENTIAL, Equilibrium
-from gtns_env.planner.order import LEAST_STAKE, Order, global_costs
+from gtns_env.planner.order import LEAST_WEIGHT, Order, global_costs
 from gtns_env.planner.split.pairwise.neighbours import collision_counts, encounters, greedy_plan
 
 _WORK_OF_A_MOVE = 2_000  # in Python
@@ -26,7 +26,7 @@ _NEIGHBOUR, _NEXT_NEIGHBOUR = 0.3, 0.6  # the chances that a move takes out a ne
 _GOES_FIRST = 0.5  # the chance that a move's own robot plans first; otherwise the weights decide
 _BRAKES = 0.3  # the chance that robots which wait for their turn brake, instead of leaving the road
 _NOISE = 1.5  # on the weights that decide an order, of which the greatest is 1
-_HOPE = 1.5  # how many steps' costs a move may be behind and go on; it halves with each round
+_MOST_BEHIND = 1.5  # how many steps' costs a move may be behind and go on; it halves with each round
 _AFRESH = 0.06  # the chance that a move plans all robots again
 _PATIENCE = 0.175  # moves without a gain, for one weighting, over the cube of the number of robots
 _GAIN = 0.005  # of a step's cost: a move that gains less does not prolong the search
@@ -36,24 +36,24 @@ _TIE_BREAK = 1e-6  # the weight of the summed costs
 class LocalSearch:
     """Collects good equilibria of one game in `found`, by a seeded large neighbourhood search."""
 
-    def __init__(self, arena: Arena, orders: Sequence[Order], seed: int = 0) -> None:
+    def __init__(self, expanded: ExpandedGame, orders: Sequence[Order], seed: int = 0) -> None:
         """Moves serve the `orders` in turn, so one that is given twice gets twice the moves."""
         self.found: list[Equilibrium] = []
-        self._arena, self._random = arena, random.Random(seed).random
-        self._alone, self._everyone = np.array(costs_alone(arena)), range(len(arena.graph.first_arc))
-        self._step_cost = self._alone.mean() / len(arena.path)
+        self._expanded, self._random = expanded, random.Random(seed).random
+        self._alone, self._everyone = np.array(costs_alone(expanded)), range(len(expanded.graph.first_arc))
+        self._step_cost = self._alone.mean() / len(expanded.path)
         self._order = orders[0]
         self._weights = np.array([order.weights / order.weights.max() for order in orders])
-        self._free, self._braking = greedy_plan(arena, braking=False), greedy_plan(arena, braking=True)
+        self._free, self._braking = greedy_plan(expanded, braking=False), greedy_plan(expanded, braking=True)
         # A robot follows another if it would run into that one braking, and the reverse is not so.
-        runs_into = collision_counts(arena, self._free, self._braking) > 0
+        runs_into = collision_counts(expanded, self._free, self._braking) > 0
         self._follows = runs_into & ~runs_into.T
         self._turns = self._leaders_first(np.zeros(len(self._alone)))
         self._scores, self._best = np.full(len(orders), math.inf), [0] * len(orders)  # indices of `found`
         self._neighbours: dict[int, tuple[Array, Array]] = {}
         self._seen: set[bytes] = set()
         self._moves = 0
-        self._latest = empty_plan(arena)
+        self._latest = empty_plan(expanded)
 
     def start(self, plan: Array) -> bool:
         """Run best-response dynamics from a partial plan, and return whether an equilibrium is known."""
@@ -65,21 +65,21 @@ class LocalSearch:
 
     def collisions(self) -> list[tuple[int, int]]:
         """Return the pairs that collide in the plan of the last `start` or `repair`."""
-        pairs = np.argwhere(np.triu(collision_counts(self._arena, self._latest, self._latest)))
+        pairs = np.argwhere(np.triu(collision_counts(self._expanded, self._latest, self._latest)))
         return [(a, b) for a, b in pairs.tolist()]
 
     def repair(self) -> bool:
         """Start again, with robots that collide and some of their neighbours planned in another order."""
         plan = self._latest.copy()
-        nearness, crashes = encounters(self._arena, plan, plan)
-        own = self._pick(crashes.sum(axis=1) + LEAST_STAKE)
+        nearness, crashes = encounters(self._expanded, plan, plan)
+        own = self._pick(crashes.sum(axis=1) + LEAST_WEIGHT)
         robots = {own, *np.flatnonzero(crashes[own]).tolist()}
         for _ in range(1 + self._moves % 3):
             robots = self._widened(robots, nearness)
         self._moves += 1
         turns = self._leaders_first(self._noise(1.0), robots)
         plan[:, turns] = self._braking[:, turns] if self._random() < 0.5 else ABSENT
-        spend(self._arena.meter, _WORK_OF_A_MOVE)
+        spend(self._expanded.meter, _WORK_OF_A_MOVE)
         self._respond(plan, turns, PENALTY, 1, np.empty(len(self._alone)))
         return self.start(plan)
 
@@ -87,14 +87,14 @@ class LocalSearch:
         """Make moves until many in a row have gained nothing, or the meter's limit is reached."""
         weightings, robots = len(np.unique(self._weights, axis=0)), len(self._alone)
         idle, patience = 0.0, thoroughness * math.sqrt(weightings) * (robots + _PATIENCE * robots**3)
-        while idle < patience and not is_spent(self._arena.meter):
+        while idle < patience and not is_spent(self._expanded.meter):
             before, k = self._scores, self._moves % len(self._best)
-            spend(self._arena.meter, _WORK_OF_A_MOVE)
+            spend(self._expanded.meter, _WORK_OF_A_MOVE)
             if self._is_first_turn(k):
-                self._replan(empty_plan(self._arena), self._leaders_first(self._weights[k]), braking=False)
+                self._replan(empty_plan(self._expanded), self._leaders_first(self._weights[k]), braking=False)
             elif self._random() < _AFRESH:
                 turns = self._leaders_first(self._weights[k] + self._noise(_NOISE))
-                self._replan(empty_plan(self._arena), turns, self._random() < _BRAKES)
+                self._replan(empty_plan(self._expanded), turns, self._random() < _BRAKES)
             elif not self._move(k):
                 idle += patience / len(self._best)
             self._moves += 1
@@ -108,7 +108,7 @@ class LocalSearch:
         """Try to help a robot that loses much in the best plan for a weighting. Return whether any does."""
         (plan, costs), weights = self.found[self._best[k]], self._weights[k]
         nearness, in_the_way = self._neighbours_in(self._best[k])
-        losses = (weights + LEAST_STAKE) * (costs - self._alone) * in_the_way.any(axis=1)
+        losses = (weights + LEAST_WEIGHT) * (costs - self._alone) * in_the_way.any(axis=1)
         if not (losses > 0).any():
             return False
         own = self._pick(np.maximum(losses, 0))
@@ -134,19 +134,19 @@ class LocalSearch:
         else:
             return
         for rounds in range(ROUNDS_WITH_A_POTENTIAL):
-            if (name := plan[ARC].tobytes()) in self._seen or is_spent(self._arena.meter):
+            if (name := plan[ARC].tobytes()) in self._seen or is_spent(self._expanded.meter):
                 return
             self._seen.add(name)
             if costs.max() == math.inf:
                 if rounds:
                     return
-            elif (self._score(costs) - self._scores).min() >= _HOPE * self._step_cost / 2**rounds:
+            elif (self._score(costs) - self._scores).min() >= _MOST_BEHIND * self._step_cost / 2**rounds:
                 return
             if self._respond(plan, self._turns, math.inf, 1, costs):
                 return self._add(Equilibrium(plan, costs))
 
     def _respond(self, plan: Array, turns: Array, penalty: float, rounds: int, costs: Array) -> bool:
-        return settle(self._arena, self._arena.everything, plan, turns, penalty, rounds, costs)
+        return settle(self._expanded, self._expanded.everything, plan, turns, penalty, rounds, costs)
 
     def _score(self, costs: Array) -> Array:
         return global_costs(self._order, self._weights, costs) + _TIE_BREAK * costs.sum()
@@ -162,14 +162,14 @@ class LocalSearch:
         """Return how much each pair meets in a plan of the pool, and how much each is in the other's way."""
         if index not in self._neighbours:
             plan = self.found[index].plan
-            nearness = encounters(self._arena, plan, plan)[0]
-            self._neighbours[index] = nearness, nearness + sum(encounters(self._arena, self._free, plan))
+            nearness = encounters(self._expanded, plan, plan)[0]
+            self._neighbours[index] = nearness, nearness + sum(encounters(self._expanded, self._free, plan))
         return self._neighbours[index]
 
     def _leaders_first(self, priorities: Array, robots: Iterable[int] | None = None) -> Array:
         """Order robots, or all, by falling priority. One that is followed takes on its follower's."""
         for _ in self._everyone:
-            inherited = np.where(self._follows, priorities[:, None] + LEAST_STAKE, -math.inf).max(axis=0)
+            inherited = np.where(self._follows, priorities[:, None] + LEAST_WEIGHT, -math.inf).max(axis=0)
             if (inherited <= priorities).all():
                 break
             priorities = np.maximum(priorities, inherited)

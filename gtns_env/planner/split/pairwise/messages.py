@@ -17,10 +17,10 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, as_int, inlined, subkernel
 from gtns_env.game.closeness.places import WORK_OF_G, g_between
 from gtns_env.planner.budget import spend
-from gtns_env.planner.expanded_game import Arena, copy
+from gtns_env.planner.expanded_game import ExpandedGame, copy
 from gtns_env.planner.split.pairwise.region import (
     UNRELATED,
-    Region,
+    PairwiseRegion,
     column_of,
     compatible,
     has_bit,
@@ -29,7 +29,7 @@ from gtns_env.planner.split.pairwise.region import (
 )
 
 
-class Side(NamedTuple):
+class MessageSide(NamedTuple):
     """One robot's nodes at the step in hand, in the region's order."""
 
     margins: Array  # how much dearer than its best path one through each is, without this pair's message
@@ -40,127 +40,138 @@ class Side(NamedTuple):
 
 class Messages(NamedTuple):
     weights: Array  # (robots,)
-    apart: Array  # (1,) what an incompatible pair counts as
+    penalty: Array  # (1,) what an incompatible pair counts as
     sent: Array  # (robots, N) to a node, about that other robot, where the two are talking
     total: Array  # (N,)
-    talking: Array  # (robots, robots, steps) whether a pair has messages
+    active: Array  # (robots, robots, steps) whether a pair has messages
     before: Array  # (N,) the least weighted cost to a node, without its own total
     after: Array  # (N,) and from it
-    favourites: Array  # (robots,) the node of each one's cheapest path at the step in hand
-    first: Side
-    second: Side
+    best_nodes: Array  # (robots,) the node of each one's cheapest path at the step in hand
+    first: MessageSide
+    second: MessageSide
 
 
 class Snapshot(NamedTuple):
-    talking: Array
+    active: Array
     cells: Array  # of `sent`, flattened
     values: Array
 
 
-def new_messages(arena: Arena) -> Messages:
-    robots, nodes = len(arena.graph.first_arc), len(arena.values)
-    widest = np.diff(arena.graph.first_node).max()
+def new_messages(expanded: ExpandedGame) -> Messages:
+    robots, nodes = len(expanded.graph.first_arc), len(expanded.values)
+    widest = np.diff(expanded.graph.first_node).max()
 
-    def side() -> Side:
-        return Side(*(np.empty(widest, kind) for kind in (float, float, np.uint32, float)))
+    def side() -> MessageSide:
+        return MessageSide(*(np.empty(widest, kind) for kind in (float, float, np.uint32, float)))
 
     return Messages(
         weights=np.empty(robots),
-        apart=np.empty(1),
+        penalty=np.empty(1),
         sent=np.empty((robots, nodes)),
         total=np.empty(nodes),
-        talking=np.empty((robots, robots, len(arena.path)), bool),
+        active=np.empty((robots, robots, len(expanded.path)), bool),
         before=np.empty(nodes),
         after=np.empty(nodes),
-        favourites=np.empty(robots, np.int64),
+        best_nodes=np.empty(robots, np.int64),
         first=side(),
         second=side(),
     )
 
 
-def silence(talk: Messages) -> Snapshot:
-    return Snapshot(np.zeros_like(talk.talking), np.empty(0, np.int64), np.empty(0))
+def empty_snapshot(messages: Messages) -> Snapshot:
+    return Snapshot(np.zeros_like(messages.active), np.empty(0, np.int64), np.empty(0))
 
 
 @subkernel
-def load(arena: Arena, region: Region, talk: Messages, snapshot: Snapshot) -> None:
-    copy(snapshot.talking, talk.talking)
-    for robot in range(len(talk.weights)):
-        talk.total[arena.graph.first_node[robot, -2]] = 0.0
-        for step in range(len(arena.path)):
-            for node in nodes_at(arena, region, robot, step):
-                talk.total[node] = 0.0
-    other, nodes = 0, len(talk.total)
+def load(expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, snapshot: Snapshot) -> None:
+    copy(snapshot.active, messages.active)
+    for robot in range(len(messages.weights)):
+        messages.total[expanded.graph.first_node[robot, -2]] = 0.0
+        for step in range(len(expanded.path)):
+            for node in nodes_at(expanded, region, robot, step):
+                messages.total[node] = 0.0
+    other, nodes = 0, len(messages.total)
     for k, cell in enumerate(snapshot.cells):
         if not 0 <= cell - other * nodes < nodes:
             other = cell // nodes
-        talk.sent[other, cell - other * nodes] = snapshot.values[k]
-        talk.total[cell - other * nodes] += snapshot.values[k]
+        messages.sent[other, cell - other * nodes] = snapshot.values[k]
+        messages.total[cell - other * nodes] += snapshot.values[k]
 
 
 @allocating
-def save(arena: Arena, region: Region, talk: Messages) -> tuple[Array, Array]:
+def save(expanded: ExpandedGame, region: PairwiseRegion, messages: Messages) -> tuple[Array, Array]:
     """A snapshot's cells and values."""
-    robots, steps, size = len(talk.weights), len(arena.path), 0
+    robots, steps, size = len(messages.weights), len(expanded.path), 0
     for a in range(robots):
         for b in range(robots):
             for step in range(steps):
-                size += talk.talking[a, b, step] * region.counts[a, step]
+                size += messages.active[a, b, step] * region.counts[a, step]
     cells, values, size = np.empty(size, np.int64), np.empty(size), 0
     for a in range(robots):
         for b in range(robots):
             for step in range(steps):
-                if talk.talking[a, b, step]:
-                    for node in nodes_at(arena, region, a, step):
-                        cells[size], values[size] = b * len(talk.total) + node, talk.sent[b, node]
+                if messages.active[a, b, step]:
+                    for node in nodes_at(expanded, region, a, step):
+                        cells[size], values[size] = b * len(messages.total) + node, messages.sent[b, node]
                         size += 1
-    spend(arena.meter, size // 4)
+    spend(expanded.meter, size // 4)
     return cells, values
 
 
 @inlined
-def message_to(talk: Messages, a: int, p: int, b: int, step: int) -> float:
-    return talk.sent[b, p] if talk.talking[a, b, step] else 0.0
+def message_to(messages: Messages, a: int, p: int, b: int, step: int) -> float:
+    return messages.sent[b, p] if messages.active[a, b, step] else 0.0
 
 
 @inlined
-def pair_cost(arena: Arena, region: Region, talk: Messages, a: int, p: int, b: int, q: int) -> float:
+def pair_cost(
+    expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, a: int, p: int, b: int, q: int
+) -> float:
     """What two robots at these nodes add to the weighted cost."""
     if not compatible(region, a, p, b, q):
-        return talk.apart[0]
-    near = arena.closeness
-    stakes = (
-        talk.weights[a] * near.rates[a] * region.pays[p] + talk.weights[b] * near.rates[b] * region.pays[q]
+        return messages.penalty[0]
+    near = expanded.closeness
+    rate = (
+        messages.weights[a] * near.rates[a] * region.pays[p]
+        + messages.weights[b] * near.rates[b] * region.pays[q]
     )
-    return stakes * g_between(near, as_int(region.zones[p]), as_int(region.zones[q]))
+    return rate * g_between(near, as_int(region.zones[p]), as_int(region.zones[q]))
 
 
 @subkernel
-def find_favourite(arena: Arena, region: Region, talk: Messages, robot: int, step: int) -> None:
-    least, favourite = math.inf, 0
-    for node in nodes_at(arena, region, robot, step):
-        cost = talk.before[node] + talk.total[node] + talk.after[node]
+def find_best_node(
+    expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, robot: int, step: int
+) -> None:
+    least, best_node = math.inf, 0
+    for node in nodes_at(expanded, region, robot, step):
+        cost = messages.before[node] + messages.total[node] + messages.after[node]
         if cost < least:
-            least, favourite = cost, as_int(node)
-    talk.favourites[robot] = favourite
+            least, best_node = cost, as_int(node)
+    messages.best_nodes[robot] = best_node
 
 
 @subkernel
-def _lay_out(
-    arena: Arena, region: Region, talk: Messages, side: Side, robot: int, other: int, step: int
+def _compute_margins(
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    messages: Messages,
+    side: MessageSide,
+    robot: int,
+    other: int,
+    step: int,
 ) -> None:
     """Take back the robot's message about the other, and work out its margins and its favourite."""
-    nodes, least, best = nodes_at(arena, region, robot, step), math.inf, 0
+    nodes, least, best = nodes_at(expanded, region, robot, step), math.inf, 0
     for k, node in enumerate(nodes):
-        talk.total[node] -= message_to(talk, robot, as_int(node), other, step)
-        side.margins[k] = talk.before[node] + talk.total[node] + talk.after[node]
+        messages.total[node] -= message_to(messages, robot, as_int(node), other, step)
+        side.margins[k] = messages.before[node] + messages.total[node] + messages.after[node]
         if side.margins[k] < least:
             least, best = side.margins[k], k
-    talk.talking[robot, other, step] = False
+    messages.active[robot, other, step] = False
     for k in range(len(nodes)):
         side.margins[k] -= least
-    talk.favourites[robot] = nodes[best]
-    spend(arena.meter, 4 + len(nodes))
+    messages.best_nodes[robot] = nodes[best]
+    spend(expanded.meter, 4 + len(nodes))
 
 
 @subkernel
@@ -178,7 +189,7 @@ def sort_by_keys(items: Array, keys: Array, size: int) -> int:
 
 
 @subkernel
-def _pick_core(side: Side, count: int, level: float) -> int:
+def _pick_core(side: MessageSide, count: int, level: float) -> int:
     size = 0
     for k in range(count):
         side.message[k] = -side.margins[k] / 2
@@ -190,113 +201,147 @@ def _pick_core(side: Side, count: int, level: float) -> int:
 
 @subkernel
 def _least_with(
-    arena: Arena,
-    region: Region,
-    talk: Messages,
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    messages: Messages,
     a: int,
     p: int,
     b: int,
     nodes: Array,
-    side: Side,
+    side: MessageSide,
     size: int,
     enough: float,
 ) -> float:
     """The least pair cost plus key over a sorted core of b's nodes, or `enough` if that is less."""
-    near, least, k = arena.closeness, enough, 0
+    near, least, k = expanded.closeness, enough, 0
     related, zone = region.related[a, b] != UNRELATED, as_int(region.zones[p])
-    row, own = row_of(region, a, b, p) if related else 0, talk.weights[a] * near.rates[a] * region.pays[p]
-    rate, keys, core, work = talk.weights[b] * near.rates[b], side.keys, side.core, 0
+    row, own = row_of(region, a, b, p) if related else 0, messages.weights[a] * near.rates[a] * region.pays[p]
+    rate, keys, core, work = messages.weights[b] * near.rates[b], side.keys, side.core, 0
     while k < size and keys[k] < least:
         q = as_int(nodes[core[k]])
         if related and not has_bit(region.words, row, column_of(region, b, a, q)):
-            least = min(least, keys[k] + talk.apart[0])
+            least = min(least, keys[k] + messages.penalty[0])
         else:
             g, work = g_between(near, zone, as_int(region.zones[q])), work + WORK_OF_G // 2
             least = min(least, keys[k] + (own + rate * region.pays[q]) * g)
         k += 1
-    spend(arena.meter, 1 + k // 2 + work)
+    spend(expanded.meter, 1 + k // 2 + work)
     return least
 
 
 @subkernel
-def _answer(
-    arena: Arena,
-    region: Region,
-    talk: Messages,
+def _raise_message(
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    messages: Messages,
     a: int,
     b: int,
     step: int,
-    own: Side,
-    theirs: Side,
+    own: MessageSide,
+    theirs: MessageSide,
     size: int,
     level: float,
 ) -> None:
     """Raise a's message as far as b's leaves room."""
-    nodes, others = nodes_at(arena, region, a, step), nodes_at(arena, region, b, step)
+    nodes, others = nodes_at(expanded, region, a, step), nodes_at(expanded, region, b, step)
     rest = math.inf  # the least key outside b's core
     for k in range(len(others)):
         if theirs.margins[k] >= level:
             rest = min(rest, -theirs.message[k])
     for k in range(size):
         theirs.keys[k] = -theirs.message[theirs.core[k]]
-    spend(arena.meter, sort_by_keys(theirs.core, theirs.keys, size))
+    spend(expanded.meter, sort_by_keys(theirs.core, theirs.keys, size))
     for k in range(len(nodes)):
         room = min(rest, theirs.keys[0])
         if own.margins[k] < level:
             enough = min(rest, max(level - own.margins[k], room))
-            room = _least_with(arena, region, talk, a, as_int(nodes[k]), b, others, theirs, size, enough)
+            room = _least_with(
+                expanded, region, messages, a, as_int(nodes[k]), b, others, theirs, size, enough
+            )
         own.message[k] = max(own.message[k], room)
 
 
 @subkernel
 def _least_alone(
-    arena: Arena, region: Region, talk: Messages, a: int, b: int, step: int, side: Side, least: float
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    messages: Messages,
+    a: int,
+    b: int,
+    step: int,
+    side: MessageSide,
+    least: float,
 ) -> float:
     """The least pair cost plus margin if only b gives way, or `least` if that is less."""
-    for k, q in enumerate(nodes_at(arena, region, b, step)):
+    for k, q in enumerate(nodes_at(expanded, region, b, step)):
         if side.margins[k] < least:
             least = min(
-                least, side.margins[k] + pair_cost(arena, region, talk, a, talk.favourites[a], b, as_int(q))
+                least,
+                side.margins[k]
+                + pair_cost(expanded, region, messages, a, messages.best_nodes[a], b, as_int(q)),
             )
-            spend(arena.meter, WORK_OF_G // 2)
+            spend(expanded.meter, WORK_OF_G // 2)
     return least
 
 
 @subkernel
-def _send(arena: Arena, region: Region, talk: Messages, side: Side, a: int, b: int, step: int) -> None:
-    sent, least = talk.sent[b], math.inf
-    for k, node in enumerate(nodes_at(arena, region, a, step)):
-        talk.total[node], sent[node] = talk.total[node] + side.message[k], side.message[k]
+def _send(
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    messages: Messages,
+    side: MessageSide,
+    a: int,
+    b: int,
+    step: int,
+) -> None:
+    sent, least = messages.sent[b], math.inf
+    for k, node in enumerate(nodes_at(expanded, region, a, step)):
+        messages.total[node], sent[node] = messages.total[node] + side.message[k], side.message[k]
         if side.margins[k] + side.message[k] < least:
-            least, talk.favourites[a] = side.margins[k] + side.message[k], node
-    talk.talking[a, b, step] = True
+            least, messages.best_nodes[a] = side.margins[k] + side.message[k], node
+    messages.active[a, b, step] = True
 
 
 @subkernel
-def update(arena: Arena, region: Region, talk: Messages, a: int, b: int, step: int, care: float) -> None:
-    """Renew a pair's messages at a step. Nodes over `care` dearer than the pair's best get rough ones."""
-    first, second, favourites = talk.first, talk.second, talk.favourites
-    if talk.weights[a] + talk.weights[b] == 0.0:
+def update(
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    messages: Messages,
+    a: int,
+    b: int,
+    step: int,
+    exact_band: float,
+) -> None:
+    """Renew a pair's messages at a step. Nodes over `exact_band` dearer than the pair's best get rough ones."""
+    first, second, best_nodes = messages.first, messages.second, messages.best_nodes
+    if messages.weights[a] + messages.weights[b] == 0.0:
         return
     if not (
-        talk.talking[a, b, step] or pair_cost(arena, region, talk, a, favourites[a], b, favourites[b]) > 0.0
+        messages.active[a, b, step]
+        or pair_cost(expanded, region, messages, a, best_nodes[a], b, best_nodes[b]) > 0.0
     ):
         return
-    _lay_out(arena, region, talk, first, a, b, step)
-    _lay_out(arena, region, talk, second, b, a, step)
-    gain = pair_cost(arena, region, talk, a, favourites[a], b, favourites[b])
+    _compute_margins(expanded, region, messages, first, a, b, step)
+    _compute_margins(expanded, region, messages, second, b, a, step)
+    gain = pair_cost(expanded, region, messages, a, best_nodes[a], b, best_nodes[b])
     if gain <= 0.0:
         return
-    gain = _least_alone(arena, region, talk, a, b, step, second, gain)
-    gain = _least_alone(arena, region, talk, b, a, step, first, gain)
-    level, nodes, others = gain + care, nodes_at(arena, region, a, step), nodes_at(arena, region, b, step)
+    gain = _least_alone(expanded, region, messages, a, b, step, second, gain)
+    gain = _least_alone(expanded, region, messages, b, a, step, first, gain)
+    level, nodes, others = (
+        gain + exact_band,
+        nodes_at(expanded, region, a, step),
+        nodes_at(expanded, region, b, step),
+    )
     size_a, size_b = _pick_core(first, len(nodes), level), _pick_core(second, len(others), level)
-    spend(arena.meter, sort_by_keys(second.core, second.keys, size_b))
+    spend(expanded.meter, sort_by_keys(second.core, second.keys, size_b))
     for k in first.core[:size_a]:
         enough = level - first.margins[k]
-        least = _least_with(arena, region, talk, a, as_int(nodes[k]), b, others, second, size_b, enough)
+        least = _least_with(
+            expanded, region, messages, a, as_int(nodes[k]), b, others, second, size_b, enough
+        )
         first.message[k] += least / 2
-    _answer(arena, region, talk, b, a, step, second, first, size_a, level)
-    _answer(arena, region, talk, a, b, step, first, second, size_b, level)
-    _send(arena, region, talk, first, a, b, step)
-    _send(arena, region, talk, second, b, a, step)
+    _raise_message(expanded, region, messages, b, a, step, second, first, size_a, level)
+    _raise_message(expanded, region, messages, a, b, step, first, second, size_b, level)
+    _send(expanded, region, messages, first, a, b, step)
+    _send(expanded, region, messages, second, b, a, step)

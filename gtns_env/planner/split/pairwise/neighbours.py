@@ -10,22 +10,22 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.places import g_between
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import spend
-from gtns_env.planner.expanded_game import MOTION, PLACE, Arena, empty_plan, hits, set_arc, zone_at
-from gtns_env.planner.graph import Unrolled
+from gtns_env.planner.expanded_game import MOTION, PLACE, ExpandedGame, empty_plan, hits, set_arc, zone_at
+from gtns_env.planner.graph import ExpandedGraph
 from gtns_env.planner.split.pairwise.paths import speed_at
 
 _COST_PER_SPEED = 1e3  # so that braking comes before any saving
 
 
-def greedy_plan(arena: Arena, braking: bool) -> Array:
+def greedy_plan(expanded: ExpandedGame, braking: bool) -> Array:
     """Return the plan in which each robot ignores the others, and drives its cheapest or its slowest."""
-    plan = empty_plan(arena)
-    _follow_greedily(arena.graph, arena.atlas.positions, _COST_PER_SPEED if braking else 0.0, plan)
+    plan = empty_plan(expanded)
+    _follow_greedily(expanded.graph, expanded.atlas.positions, _COST_PER_SPEED if braking else 0.0, plan)
     return plan
 
 
 @fixed_kernel
-def _follow_greedily(graph: Unrolled, positions: Array, cost_per_speed: float, plan: Array) -> None:
+def _follow_greedily(graph: ExpandedGraph, positions: Array, cost_per_speed: float, plan: Array) -> None:
     graph = by_reference(graph)
     for robot in range(plan.shape[1]):
         node = as_int(graph.first_node[robot, 0])
@@ -40,40 +40,40 @@ def _follow_greedily(graph: Unrolled, positions: Array, cost_per_speed: float, p
             node = as_int(graph.heads[best])
 
 
-def encounters(arena: Arena, own: Array, others: Array) -> tuple[Array, Array]:
+def encounters(expanded: ExpandedGame, own: Array, others: Array) -> tuple[Array, Array]:
     """Hold each robot's path in one plan against each other robot's in a second.
 
     Return two arrays (robots, robots): the sum of g over the steps, and the steps at which they collide.
     """
     totals = np.zeros((2, own.shape[1], own.shape[1]))
-    _add_up(arena, own, others, True, totals)
+    _add_up(expanded, own, others, True, totals)
     return totals[0], totals[1]
 
 
-def collision_counts(arena: Arena, own: Array, others: Array) -> Array:
+def collision_counts(expanded: ExpandedGame, own: Array, others: Array) -> Array:
     """Return only the second array of `encounters`, which needs no zones to be swept."""
     totals = np.zeros((2, own.shape[1], own.shape[1]))
-    _add_up(arena, own, others, False, totals)
+    _add_up(expanded, own, others, False, totals)
     return totals[1]
 
 
 @fixed_kernel
-def _add_up(arena: Arena, own: Array, others: Array, with_g: bool, totals: Array) -> None:
-    arena, robots = by_reference(arena), own.shape[1]
+def _add_up(expanded: ExpandedGame, own: Array, others: Array, with_g: bool, totals: Array) -> None:
+    expanded, robots = by_reference(expanded), own.shape[1]
     for a in range(robots):
         for b in range(robots):
             if a == b:
                 continue
             for step in range(own.shape[2]):
                 if with_g:
-                    totals[0, a, b] += _g_at(arena, a, own[PLACE, a, step], b, others[PLACE, b, step])
+                    totals[0, a, b] += _g_at(expanded, a, own[PLACE, a, step], b, others[PLACE, b, step])
                 if min(own[MOTION, a, step], others[MOTION, b, step]) != ABSENT:
-                    totals[1, a, b] += hits(arena, a, own[MOTION, a, step], b, others[MOTION, b, step])
-    spend(arena.meter, robots * robots * own.shape[2])
+                    totals[1, a, b] += hits(expanded, a, own[MOTION, a, step], b, others[MOTION, b, step])
+    spend(expanded.meter, robots * robots * own.shape[2])
 
 
 @inlined
-def _g_at(arena: Arena, a: int, p: int, b: int, q: int) -> float:
+def _g_at(expanded: ExpandedGame, a: int, p: int, b: int, q: int) -> float:
     if min(p, q) == ABSENT:
         return 0.0
-    return g_between(arena.closeness, zone_at(arena, b, q), zone_at(arena, a, p))
+    return g_between(expanded.closeness, zone_at(expanded, b, q), zone_at(expanded, a, p))

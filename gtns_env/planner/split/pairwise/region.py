@@ -14,7 +14,7 @@ from gtns_env.base.jit import as_int, fixed_kernel, inlined, macro, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.planner.boxes import EMPTY_BOX, grown, write_box
 from gtns_env.planner.budget import spend
-from gtns_env.planner.expanded_game import ARC, ArcSets, Arena, zone_at
+from gtns_env.planner.expanded_game import ARC, ArcSets, ExpandedGame, zone_at
 from gtns_env.planner.graph import DRIVING
 from gtns_env.planner.split.sets import arcs_at, arcs_of, mark_all, trim
 from gtns_env.roadmaps.atlas import boxes_meet
@@ -23,7 +23,7 @@ UNRELATED = 1 << 62
 COLUMN_BITS = 24
 
 
-class Region(NamedTuple):
+class PairwiseRegion(NamedTuple):
     allowed: ArcSets
     # words[related[a, b] + node of a] is where its row of bits begins in `words`, then its own column.
     related: Array  # (robots, robots)
@@ -40,11 +40,11 @@ class Region(NamedTuple):
     columns: Array  # a row of bits
 
 
-def first_region(arena: Arena, ceilings: Array) -> Region:
+def first_region(expanded: ExpandedGame, cost_limits: Array) -> PairwiseRegion:
     """Return the region of the paths whose own costs are within each robot's ceiling."""
-    graph = arena.graph
-    robots, steps, nodes = len(graph.first_arc), len(arena.path), len(arena.values)
-    region = Region(
+    graph = expanded.graph
+    robots, steps, nodes = len(graph.first_arc), len(expanded.path), len(expanded.values)
+    region = PairwiseRegion(
         allowed=ArcSets(np.empty(graph.first_arc[-1, -1] + 1, np.uint32), np.empty_like(graph.first_arc)),
         related=np.full((robots, robots), UNRELATED),
         words=np.empty(0, np.int64),
@@ -56,46 +56,49 @@ def first_region(arena: Arena, ceilings: Array) -> Region:
         kept=np.empty(graph.first_arc[-1, -1], np.bool_),
         columns=np.empty(np.diff(graph.first_node).max() // 64 + 1, np.int64),
     )
-    _allow_affordable(arena, region, ceilings)
-    return entered(arena, region)
+    _allow_affordable(expanded, region, cost_limits)
+    return entered(expanded, region)
 
 
 @fixed_kernel
-def _allow_affordable(arena: Arena, region: Region, ceilings: Array) -> None:
-    arena, region = by_reference(arena), by_reference(region)
-    graph, values, sets, write = arena.graph, arena.values, region.allowed, 0
-    for robot in range(len(ceilings)):
+def _allow_affordable(expanded: ExpandedGame, region: PairwiseRegion, cost_limits: Array) -> None:
+    expanded, region = by_reference(expanded), by_reference(region)
+    graph, values, sets, write = expanded.graph, expanded.values, region.allowed, 0
+    for robot in range(len(cost_limits)):
         start, sets.first[robot, 0] = graph.first_node[robot, 0], write
         for node in range(start, graph.first_node[robot, -1]):
             values[node] = math.inf if node > start else 0.0
-        for step in range(len(arena.path)):
+        for step in range(len(expanded.path)):
             for node in range(graph.first_node[robot, step], graph.first_node[robot, step + 1]):
                 if values[node] < math.inf:
-                    describe(arena, region, robot, node)
+                    describe(expanded, region, robot, node)
                     for arc in range(graph.first_out[node], graph.first_out[node + 1]):
                         head, value = graph.heads[arc], values[node] + graph.costs[arc]
                         sets.arcs[write], region.kept[arc] = arc, True
-                        if value + graph.to_go[head] <= ceilings[robot]:
+                        if value + graph.to_go[head] <= cost_limits[robot]:
                             values[head], write = min(values[head], value), write + 1
             sets.first[robot, step + 1] = write
-        trim(arena, sets, robot, region.kept)  # rounding may have left a dead end
+        trim(expanded, sets, robot, region.kept)  # rounding may have left a dead end
         write = sets.first[robot, -1]
 
 
 @inlined
-def describe(arena: Arena, region: Region, robot: int, node: int) -> None:
+def describe(expanded: ExpandedGame, region: PairwiseRegion, robot: int, node: int) -> None:
     """Fill in a node's entries of `zones` and `pays`."""
-    place = as_int(arena.graph.places[node])
-    region.zones[node], region.pays[node] = zone_at(arena, robot, place), arena.graph.phases[place] == DRIVING
+    place = as_int(expanded.graph.places[node])
+    region.zones[node], region.pays[node] = (
+        zone_at(expanded, robot, place),
+        expanded.graph.phases[place] == DRIVING,
+    )
 
 
-def entered(arena: Arena, region: Region) -> Region:
+def entered(expanded: ExpandedGame, region: PairwiseRegion) -> PairwiseRegion:
     """With its summary renewed."""
-    enter(arena, region, 0, 0, np.empty(0, bool))
+    enter(expanded, region, 0, 0, np.empty(0, bool))
     return region
 
 
-def copied(region: Region) -> Region:
+def copied(region: PairwiseRegion) -> PairwiseRegion:
     """With arcs and a table of relations of its own. It shares all else, so it must be entered before use."""
     return region._replace(allowed=_packed(region.allowed), related=region.related.copy())
 
@@ -107,33 +110,33 @@ def _packed(sets: ArcSets) -> ArcSets:
     return ArcSets(np.concatenate([arcs[begin:end] for begin, end in spans]), first + shifts[:, None])
 
 
-def arcs_of_step(region: Region, robot: int, step: int) -> Array:
+def arcs_of_step(region: PairwiseRegion, robot: int, step: int) -> Array:
     return region.allowed.arcs[region.allowed.first[robot, step] : region.allowed.first[robot, step + 1]]
 
 
-def arcs_of_robot(region: Region, robot: int) -> Array:
+def arcs_of_robot(region: PairwiseRegion, robot: int) -> Array:
     return region.allowed.arcs[region.allowed.first[robot, 0] : region.allowed.first[robot, -1]]
 
 
-def has_path(region: Region, plan: Array, robot: int) -> bool:
+def has_path(region: PairwiseRegion, plan: Array, robot: int) -> bool:
     arcs, path = arcs_of_robot(region, robot), plan[ARC, robot]
     return len(arcs) > 0 and np.array_equal(arcs[np.searchsorted(arcs[:-1], path.view(arcs.dtype))], path)
 
 
-def size_of(region: Region) -> int:
+def size_of(region: PairwiseRegion) -> int:
     return int((region.allowed.first[:, -1] - region.allowed.first[:, 0]).sum())
 
 
 @macro
-def nodes_at(arena: Arena, region: Region, robot: int, step: int) -> Array:
-    first = arena.graph.first_node[robot, step]
+def nodes_at(expanded: ExpandedGame, region: PairwiseRegion, robot: int, step: int) -> Array:
+    first = expanded.graph.first_node[robot, step]
     return region.nodes[first : first + region.counts[robot, step]]
 
 
 @subkernel
-def _summarise(arena: Arena, region: Region, robot: int) -> None:
-    graph, boxes = arena.graph, arena.closeness.zones.boxes
-    for step in range(len(arena.path)):
+def _summarise(expanded: ExpandedGame, region: PairwiseRegion, robot: int) -> None:
+    graph, boxes = expanded.graph, expanded.closeness.zones.boxes
+    for step in range(len(expanded.path)):
         at, last, box = graph.first_node[robot, step], -1, EMPTY_BOX
         for arc in arcs_at(region.allowed, robot, step):
             if graph.tails[arc] != last:
@@ -141,48 +144,48 @@ def _summarise(arena: Arena, region: Region, robot: int) -> None:
                 region.nodes[at], at = last, at + 1
                 box = grown(box, boxes, region.zones[last])
         region.counts[robot, step] = at - graph.first_node[robot, step]
-        write_box(box, region.boxes, robot * len(arena.path) + step)
-    spend(arena.meter, len(arcs_of(region.allowed, robot)) // 4)
+        write_box(box, region.boxes, robot * len(expanded.path) + step)
+    spend(expanded.meter, len(arcs_of(region.allowed, robot)) // 4)
 
 
 @subkernel
-def drop_unkept(arena: Arena, region: Region, robot: int) -> int:
+def drop_unkept(expanded: ExpandedGame, region: PairwiseRegion, robot: int) -> int:
     """Drop the robot's arcs that are not marked in `kept`, and all that need them. Returns how many."""
     for arc in arcs_of(region.allowed, robot):
         if not region.kept[arc]:
-            dropped = trim(arena, region.allowed, robot, region.kept)
-            _summarise(arena, region, robot)
+            dropped = trim(expanded, region.allowed, robot, region.kept)
+            _summarise(expanded, region, robot)
             return dropped
     return 0
 
 
 @fixed_kernel
-def enter(arena: Arena, region: Region, robot: int, step: int, marks: Array) -> None:
+def enter(expanded: ExpandedGame, region: PairwiseRegion, robot: int, step: int, marks: Array) -> None:
     """Keep to the marked ones of a robot's arcs at a step, if any are given, and renew the summary."""
-    arena, region = by_reference(arena), by_reference(region)
+    expanded, region = by_reference(expanded), by_reference(region)
     if len(marks):
         mark_all(region.allowed, robot, region.kept)
         for k, arc in enumerate(arcs_at(region.allowed, robot, step)):
             region.kept[arc] = marks[k]
-        trim(arena, region.allowed, robot, region.kept)
+        trim(expanded, region.allowed, robot, region.kept)
     for each in range(len(region.counts)):
-        _summarise(arena, region, each)
+        _summarise(expanded, region, each)
 
 
 @inlined
-def may_be_near(region: Region, a: int, b: int, step: int) -> bool:
+def may_be_near(region: PairwiseRegion, a: int, b: int, step: int) -> bool:
     """False only if g is 0 wherever the two are."""
     steps = region.counts.shape[1]
     return boxes_meet(region.boxes, a * steps + step, region.boxes, b * steps + step)
 
 
 @inlined
-def row_of(region: Region, a: int, b: int, node: int) -> int:
+def row_of(region: PairwiseRegion, a: int, b: int, node: int) -> int:
     return region.words[region.related[a, b] + node] >> COLUMN_BITS
 
 
 @inlined
-def column_of(region: Region, a: int, b: int, node: int) -> int:
+def column_of(region: PairwiseRegion, a: int, b: int, node: int) -> int:
     return region.words[region.related[a, b] + node] & ((1 << COLUMN_BITS) - 1)
 
 
@@ -192,7 +195,7 @@ def has_bit(words: Array, row: int, column: int) -> bool:
 
 
 @inlined
-def compatible(region: Region, a: int, p: int, b: int, q: int) -> bool:
+def compatible(region: PairwiseRegion, a: int, p: int, b: int, q: int) -> bool:
     """Whether robot a may be at node p while b is at q."""
     if region.related[a, b] == UNRELATED:
         return True
@@ -200,7 +203,7 @@ def compatible(region: Region, a: int, p: int, b: int, q: int) -> bool:
 
 
 @inlined
-def clear_columns(region: Region, a: int, b: int, last: int) -> int:
+def clear_columns(region: PairwiseRegion, a: int, b: int, last: int) -> int:
     """Empty `columns` for nodes of a up to the last, and return its length in words."""
     width = (column_of(region, a, b, last) >> 6) + 1
     for k in range(width):
@@ -209,13 +212,13 @@ def clear_columns(region: Region, a: int, b: int, last: int) -> int:
 
 
 @inlined
-def mark_column(region: Region, a: int, b: int, node: int) -> None:
+def mark_column(region: PairwiseRegion, a: int, b: int, node: int) -> None:
     column = column_of(region, a, b, node)
     region.columns[column >> 6] |= 1 << (column & 63)
 
 
 @inlined
-def meets_columns(region: Region, a: int, b: int, node: int, width: int) -> bool:
+def meets_columns(region: PairwiseRegion, a: int, b: int, node: int, width: int) -> bool:
     """Whether a node of a is compatible with any marked node of b."""
     row, shared = row_of(region, a, b, node), 0
     for k in range(width):
@@ -224,30 +227,30 @@ def meets_columns(region: Region, a: int, b: int, node: int, width: int) -> bool
 
 
 @subkernel
-def keep_compatible(arena: Arena, region: Region) -> bool:
+def keep_compatible(expanded: ExpandedGame, region: PairwiseRegion) -> bool:
     """Drop the nodes that go with no node of a related robot. False if that leaves no plan."""
-    robots, turn, calm = len(region.related), 0, 0
-    while calm < robots:
+    robots, turn, unchanged = len(region.related), 0, 0
+    while unchanged < robots:
         a, marked = turn % robots, False
         for b in range(robots):
             if region.related[a, b] == UNRELATED:
                 continue
-            for step in range(len(arena.path)):
-                theirs = nodes_at(arena, region, b, step)
+            for step in range(len(expanded.path)):
+                theirs = nodes_at(expanded, region, b, step)
                 width = clear_columns(region, b, a, as_int(theirs[-1]))
                 for q in theirs:
                     mark_column(region, b, a, as_int(q))
-                for p in nodes_at(arena, region, a, step):
+                for p in nodes_at(expanded, region, a, step):
                     if not meets_columns(region, a, b, as_int(p), width):
                         if not marked:
                             mark_all(region.allowed, a, region.kept)
                         marked = True
-                        for arc in range(arena.graph.first_out[p], arena.graph.first_out[p + 1]):
+                        for arc in range(expanded.graph.first_out[p], expanded.graph.first_out[p + 1]):
                             region.kept[arc] = False
-                spend(arena.meter, (len(theirs) + width * region.counts[a, step]) // 4)
+                spend(expanded.meter, (len(theirs) + width * region.counts[a, step]) // 4)
         if marked:
-            drop_unkept(arena, region, a)
+            drop_unkept(expanded, region, a)
             if not region.counts[a, 0]:
                 return False
-        turn, calm = turn + 1, 1 if marked else calm + 1
+        turn, unchanged = turn + 1, 1 if marked else unchanged + 1
     return True

@@ -14,10 +14,10 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.geometry.collision import pose_along
 from gtns_env.planner.budget import spend
-from gtns_env.planner.expanded_game import Arena
+from gtns_env.planner.expanded_game import ExpandedGame
 from gtns_env.planner.split.pairwise.region import (
     COLUMN_BITS,
-    Region,
+    PairwiseRegion,
     has_bit,
     nodes_at,
 )
@@ -32,9 +32,9 @@ _X, _Y, _COS, _SIN, _HALF, _RADIUS = range(6)
 _SPARE = 0.005  # metres off each radius, for rounding
 
 
-def words_for(arena: Arena, region: Region, a: int, b: int) -> int:
+def words_for(expanded: ExpandedGame, region: PairwiseRegion, a: int, b: int) -> int:
     """The most that the pair's relation takes."""
-    own, theirs, spans = region.counts[a], region.counts[b], arena.graph.first_node[[a, b]]
+    own, theirs, spans = region.counts[a], region.counts[b], expanded.graph.first_node[[a, b]]
     return int(own @ (theirs // 64 + 1) + theirs @ (own // 64 + 1) + (spans[:, -1] - spans[:, 0]).sum())
 
 
@@ -49,11 +49,17 @@ def _index(words: Array, base: int, node: int) -> int:
 
 
 @subkernel
-def _find_cores(
-    arena: Arena, region: Region, robot: int, step: int, base: int, spread: Array, cores: Array
+def _find_capsules(
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    robot: int,
+    step: int,
+    base: int,
+    spread: Array,
+    capsules: Array,
 ) -> None:
-    """Fill in `cores` (nodes, 3, 6). `spread`, of that shape too, gets the range of x, y and heading."""
-    graph, atlas, count = arena.graph, arena.atlas, region.counts[robot, step]
+    """Fill in `capsules` (nodes, 3, 6). `spread`, of that shape too, gets the range of x, y and heading."""
+    graph, atlas, count = expanded.graph, expanded.atlas, region.counts[robot, step]
     for k in range(count):
         for instant in range(len(_SHARES)):
             for axis in range(3):
@@ -71,20 +77,23 @@ def _find_cores(
                 heading -= 2 * math.pi * round((heading - row[2]) / (2 * math.pi))
             row[0], row[1], row[2] = min(row[0], x), min(row[1], y), min(row[2], heading)
             row[3], row[4], row[5] = max(row[3], x), max(row[4], y), max(row[5], heading)
-        spend(arena.meter, len(arcs))
+        spend(expanded.meter, len(arcs))
     ahead, half_length, half_width = atlas.bodies[robot, 0], atlas.bodies[robot, 1], atlas.bodies[robot, 2]
     half = max(half_length - half_width, 0.0)
     radius = min(half_length, half_width) + atlas.bodies[robot, 3] - _SPARE
     for k in range(count):
         for instant in range(len(_SHARES)):
-            row, core = spread[k, instant], cores[k, instant]
-            core[_RADIUS] = -1.0
+            row, capsule = spread[k, instant], capsules[k, instant]
+            capsule[_RADIUS] = -1.0
             if row[3] - row[0] < 1e9:
                 stray = math.sqrt((row[3] - row[0]) ** 2 + (row[4] - row[1]) ** 2)
-                core[_RADIUS] = radius - (stray + (abs(ahead) + half) * (row[5] - row[2])) / 2
-                core[_COS], core[_SIN] = math.cos((row[2] + row[5]) / 2), math.sin((row[2] + row[5]) / 2)
-                core[_X] = (row[0] + row[3]) / 2 + ahead * core[_COS]
-                core[_Y], core[_HALF] = (row[1] + row[4]) / 2 + ahead * core[_SIN], half
+                capsule[_RADIUS] = radius - (stray + (abs(ahead) + half) * (row[5] - row[2])) / 2
+                capsule[_COS], capsule[_SIN] = (
+                    math.cos((row[2] + row[5]) / 2),
+                    math.sin((row[2] + row[5]) / 2),
+                )
+                capsule[_X] = (row[0] + row[3]) / 2 + ahead * capsule[_COS]
+                capsule[_Y], capsule[_HALF] = (row[1] + row[4]) / 2 + ahead * capsule[_SIN], half
 
 
 @inlined
@@ -122,8 +131,8 @@ def _transpose(source: Array, rows: int, columns: int, target: Array, block: Arr
 
 @subkernel
 def _move_rows(
-    arena: Arena,
-    region: Region,
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
     robot: int,
     base: int,
     step: int,
@@ -133,7 +142,7 @@ def _move_rows(
     target: Array,
 ) -> None:
     """Each of the robot's nodes at step `to` gets the bits of all its neighbours at `step`."""
-    graph, arcs = arena.graph, arcs_at(region.allowed, robot, min(step, to))
+    graph, arcs = expanded.graph, arcs_at(region.allowed, robot, min(step, to))
     origins, ends = (graph.tails, graph.heads) if step < to else (graph.heads, graph.tails)
     for k in range(region.counts[robot, to] * width):
         target[k] = 0
@@ -142,17 +151,24 @@ def _move_rows(
         write = _index(region.words, base, as_int(ends[arc])) * width
         for k in range(width):
             target[write + k] |= source[read + k]
-    spend(arena.meter, len(arcs) * (1 + width // 4))
+    spend(expanded.meter, len(arcs) * (1 + width // 4))
 
 
 @subkernel
-def _sift(
-    arena: Arena, region: Region, a: int, b: int, step: int, past: Array, cores: Array, bits: Array
+def _clear_barred_pairs(
+    expanded: ExpandedGame,
+    region: PairwiseRegion,
+    a: int,
+    b: int,
+    step: int,
+    past: Array,
+    capsules: Array,
+    bits: Array,
 ) -> None:
     """Clear the bits, in rows of b, of pairs that are out of order or sure to collide."""
-    own, tests = nodes_at(arena, region, a, step), 0
+    own, tests = nodes_at(expanded, region, a, step), 0
     width = _width(len(own))
-    for j, q in enumerate(nodes_at(arena, region, b, step)):
+    for j, q in enumerate(nodes_at(expanded, region, b, step)):
         for word in range(width):
             if not bits[j * width + word]:
                 continue
@@ -162,49 +178,59 @@ def _sift(
                 tests += 1
                 barred = past[q] and not past[own[i]]
                 for instant in range(len(_SHARES)):
-                    barred = barred or _overlap(cores[0, i, instant], cores[1, j, instant])
+                    barred = barred or _overlap(capsules[0, i, instant], capsules[1, j, instant])
                 bits[j * width + word] ^= as_int(barred) << (i & 63)
-    spend(arena.meter, tests)
+    spend(expanded.meter, tests)
 
 
 @subkernel
-def _lay_out(arena: Arena, region: Region, a: int, b: int, at: int, matrices: Array) -> tuple[int, int]:
+def _lay_out(
+    expanded: ExpandedGame, region: PairwiseRegion, a: int, b: int, at: int, matrices: Array
+) -> tuple[int, int]:
     """Give a's nodes their rows and columns. Returns the base of their entries, and where the rows end."""
-    base = at - arena.graph.first_node[a, 0]
-    at = base + arena.graph.first_node[a, -1]
+    base = at - expanded.graph.first_node[a, 0]
+    at = base + expanded.graph.first_node[a, -1]
     for step in range(len(matrices)):
         matrices[step] = at
-        for column, node in enumerate(nodes_at(arena, region, a, step)):
+        for column, node in enumerate(nodes_at(expanded, region, a, step)):
             region.words[base + node] = at << COLUMN_BITS | column
             at += _width(region.counts[b, step])
     return base, at
 
 
 @fixed_kernel
-def relate(arena: Arena, region: Region, a: int, b: int, past: Array, at: int) -> bool:
+def relate(expanded: ExpandedGame, region: PairwiseRegion, a: int, b: int, past: Array, at: int) -> bool:
     """Keep to the plans in which b is at no node marked in `past` (N,) before a is. False if there are none.
 
     The relation goes in `region.words` from `at` on.
     """
-    arena, region = by_reference(arena), by_reference(region)
-    steps, counts, words, most = len(arena.path), region.counts, region.words, 1
+    expanded, region = by_reference(expanded), by_reference(region)
+    steps, counts, words, most = len(expanded.path), region.counts, region.words, 1
     for step in range(steps):
         most = max(most, max(counts[a, step], counts[b, step]))
-    matrices, cores = np.empty((2, steps), np.int64), np.empty((3, most, len(_SHARES), 6))
+    matrices, capsules = np.empty((2, steps), np.int64), np.empty((3, most, len(_SHARES), 6))
     spare = np.empty((3, most * _width(most) + 64), np.int64)
-    base_a, at = _lay_out(arena, region, a, b, at, matrices[0])
-    base_b, at = _lay_out(arena, region, b, a, at, matrices[1])
-    start_a, start_b = arena.graph.first_node[a, 0], arena.graph.first_node[b, 0]
+    base_a, at = _lay_out(expanded, region, a, b, at, matrices[0])
+    base_b, at = _lay_out(expanded, region, b, a, at, matrices[1])
+    start_a, start_b = expanded.graph.first_node[a, 0], expanded.graph.first_node[b, 0]
     words[matrices[0, 0]] = words[matrices[1, 0]] = past[start_a] or not past[start_b]
     for turn in range(1, 2 * steps - 1):
         to = turn if turn < steps else 2 * steps - 2 - turn
         step = to - 1 if turn < steps else to + 1
         rows_a, rows_b = words[matrices[0, to] :], words[matrices[1, to] :]
         _move_rows(
-            arena, region, a, base_a, step, to, _width(counts[b, step]), words[matrices[0, step] :], spare[0]
+            expanded,
+            region,
+            a,
+            base_a,
+            step,
+            to,
+            _width(counts[b, step]),
+            words[matrices[0, step] :],
+            spare[0],
         )
         _transpose(spare[0], counts[a, to], counts[b, step], spare[1], spare[2])
-        _move_rows(arena, region, b, base_b, step, to, _width(counts[a, to]), spare[1], spare[0])
+        _move_rows(expanded, region, b, base_b, step, to, _width(counts[a, to]), spare[1], spare[0])
         left = 0
         for k in range(counts[b, to] * _width(counts[a, to])):
             rows_b[k] = spare[0, k] if turn < steps else spare[0, k] & rows_b[k]
@@ -212,9 +238,9 @@ def relate(arena: Arena, region: Region, a: int, b: int, past: Array, at: int) -
         if not left:
             return False
         if turn < steps:
-            _find_cores(arena, region, a, to, base_a, cores[2], cores[0])
-            _find_cores(arena, region, b, to, base_b, cores[2], cores[1])
-            _sift(arena, region, a, b, to, past, cores, rows_b)
+            _find_capsules(expanded, region, a, to, base_a, capsules[2], capsules[0])
+            _find_capsules(expanded, region, b, to, base_b, capsules[2], capsules[1])
+            _clear_barred_pairs(expanded, region, a, b, to, past, capsules, rows_b)
         _transpose(rows_b, counts[b, to], counts[a, to], rows_a, spare[2])
     region.related[a, b], region.related[b, a] = base_a, base_b
     return True

@@ -17,7 +17,7 @@ from gtns_env.planner.budget import (
     limited,
     work_left,
 )
-from gtns_env.planner.expanded_game import ARC, Arena, empty_plan, part_of, plain_order
+from gtns_env.planner.expanded_game import ARC, ExpandedGame, empty_plan, part_of, plain_order
 from gtns_env.planner.incumbents import Equilibrium, Incumbent, first_of, settle_from
 from gtns_env.planner.order import GLOBAL, Order, is_additive
 from gtns_env.planner.outcome import Outcome
@@ -31,19 +31,19 @@ _REPAIRS = 4  # for each robot
 class PairwiseSolver:
     """Finds equilibria of a game under personal space, and proves which of them given weights select."""
 
-    def __init__(self, arena: Arena, has_potential: bool) -> None:
+    def __init__(self, expanded: ExpandedGame, has_potential: bool) -> None:
         # With a potential, a game or a part of one that has no equilibrium has no collision-free plan.
         self._has_potential = has_potential
         self.pool: list[Equilibrium] = []
-        self._arena, self._conflict = arena, tuple[int, ...]()
-        self._parts: list[tuple[list[int], Arena]] = []
+        self._expanded, self._conflict = expanded, tuple[int, ...]()
+        self._parts: list[tuple[list[int], ExpandedGame]] = []
 
     def find(self, orders: Sequence[Order], budget: int, start: Array) -> None:
         """Fill the pool by local search from a plan in which any robot may be absent.
 
         It leaves a part of the budget for a proof, unless it needs all for the first equilibrium.
         """
-        meter, search = self._arena.meter, LocalSearch(self._arena, orders)
+        meter, search = self._expanded.meter, LocalSearch(self._expanded, orders)
         # A small default bounds the search for better plans, and must not leave the user without any.
         is_default = isinstance(budget, DefaultBudget)
         meter[LIMIT] = max(budget, TRAFFIC_BUDGET) if is_default else budget
@@ -55,7 +55,7 @@ class PairwiseSolver:
         self.pool += search.found
 
     def _find_first(self, search: LocalSearch, start: Array) -> None:
-        meter = self._arena.meter
+        meter = self._expanded.meter
         limit = meter[LIMIT]
         if (start[ARC, :, 0] != ABSENT).all():  # a whole plan is checked whatever the budget
             meter[LIMIT] = MAX_BUDGET
@@ -74,7 +74,7 @@ class PairwiseSolver:
 
     def _is_infeasible(self, robots: list[int]) -> bool:
         """Return whether it is proven that two robots have no plan even by themselves."""
-        part = part_of(self._arena, robots)
+        part = part_of(self._expanded, robots)
         if any(settle_from(part, empty_plan(part), np.array(turns)) for turns in ([0, 1], [1, 0])):
             return False
         order, budget = plain_order(part, 1.0), work_left(part.meter) // 2
@@ -84,15 +84,15 @@ class PairwiseSolver:
 
     def prove(self, order: Order, budget: int) -> Outcome:
         """Search for the first equilibrium, from the best of the pool, with what is left on the meter."""
-        arena = self._arena
+        expanded = self._expanded
         if self._conflict:
             return Outcome(None, True, math.inf, self._conflict)
         parts = self._parts_under(order)
-        plan, whole, proven, bound = empty_plan(arena), True, True, 0.0
+        plan, whole, proven, bound = empty_plan(expanded), True, True, 0.0
         for k, (group, part) in enumerate(parts):
             own = _order_within(part, order, group)
             best = first_of(part, [Equilibrium(p[:, group].copy(), c[group]) for p, c in self.pool], own)
-            with limited(arena.meter, work_left(arena.meter) // (len(parts) - k)):
+            with limited(expanded.meter, work_left(expanded.meter) // (len(parts) - k)):
                 outcome = _search_group(part, own, best, budget)
             if outcome.plan is None and outcome.proven:
                 return outcome._replace(
@@ -106,30 +106,32 @@ class PairwiseSolver:
 
     def refute(self, order: Order, bound: float, budget: int) -> Outcome:
         """Find an equilibrium whose first key entry is below a bound, or prove that there is none."""
-        best = first_of(self._arena, [], order)
+        best = first_of(self._expanded, [], order)
         best.key[GLOBAL] = bound
-        best = first_of(self._arena, self.pool, order, best)
+        best = first_of(self._expanded, self.pool, order, best)
         if best.key[GLOBAL] < bound:
             return best.outcome(False, -math.inf)
-        return search_regions(self._arena, order, best, budget)
+        return search_regions(self._expanded, order, best, budget)
 
-    def _parts_under(self, order: Order) -> list[tuple[list[int], Arena]]:
+    def _parts_under(self, order: Order) -> list[tuple[list[int], ExpandedGame]]:
         """Return the groups that can be solved apart, each with its arena."""
         if not self._parts:
-            groups = groups_of(self._arena) if is_additive(order) else [list(range(len(order.weights)))]
+            groups = groups_of(self._expanded) if is_additive(order) else [list(range(len(order.weights)))]
             whole = len(groups) == 1
-            self._parts = [(each, self._arena if whole else part_of(self._arena, each)) for each in groups]
+            self._parts = [
+                (each, self._expanded if whole else part_of(self._expanded, each)) for each in groups
+            ]
         return self._parts
 
 
-def _order_within(part: Arena, order: Order, group: list[int]) -> Order:
+def _order_within(part: ExpandedGame, order: Order, group: list[int]) -> Order:
     """Return the order for one group. If J ignores the whole group, the sum of its costs decides."""
     if not order.weights[group].any():
         return plain_order(part, 1.0)
     return order._replace(weights=order.weights[group], baselines=order.baselines[group])
 
 
-def _search_group(arena: Arena, order: Order, best: Incumbent, budget: int) -> Outcome:
+def _search_group(expanded: ExpandedGame, order: Order, best: Incumbent, budget: int) -> Outcome:
     if len(order.weights) == 1 and best.key[GLOBAL] < math.inf:
         return best.outcome(True, math.inf)
-    return search_regions(arena, order, best, budget)
+    return search_regions(expanded, order, best, budget)
