@@ -28,7 +28,7 @@ _DRIVER = record_dtype(
 
 
 class OwnCosts(NamedTuple):
-    """The tables of several robots, each of which is a *driver* here."""
+    """The edge costs, terminal costs and closed moves of several robots, each called a *driver* here."""
 
     drivers: Array  # of _DRIVER
     values: Array  # every distinct table of edge costs and of terminal costs
@@ -36,7 +36,7 @@ class OwnCosts(NamedTuple):
 
 
 def own_costs(robots: Sequence[Robot]) -> OwnCosts:
-    """For the atlas of the robots' roadmaps."""
+    """Return the robots' cost tables, numbered by the atlas of their roadmaps."""
     return _own_costs(tuple(robot_at(robot, 0) for robot in robots))
 
 
@@ -46,7 +46,10 @@ def _own_costs(robots: tuple[Robot, ...]) -> OwnCosts:
 
 
 def seated_costs(atlas: Atlas, robots: Sequence[Robot], indices: Sequence[int]) -> OwnCosts:
-    """`indices` says which robot of the atlas each one is. Several may share a seat."""
+    """Return the robots' cost tables, numbered by a given atlas.
+
+    `indices` says which robot of the atlas has each one's roadmap. Several may have the same index.
+    """
     closed, rows = [], []
     tables: dict[int, tuple[int, Array]] = {}
 
@@ -74,13 +77,13 @@ def seated_costs(atlas: Atlas, robots: Sequence[Robot], indices: Sequence[int]) 
 
 @inlined
 def edge_cost(own: OwnCosts, driver: int, edge: int) -> float:
-    """At a step at which it is not closed. Infinite if it is barred at all."""
+    """Return an edge's cost at any step at which it is not closed. It is infinite if the edge is barred."""
     return own.values[own.drivers[driver].edges + edge]
 
 
 @inlined
 def move_cost(own: OwnCosts, driver: int, edge: int, step: int) -> float:
-    """For setting off along an edge at a step. Infinite if the driver may not."""
+    """Return the cost of setting off along an edge at a step, which is infinite if the driver may not."""
     low, end = own.drivers[driver].first_closed, own.drivers[driver].end_closed
     high, key = end, edge << 32 | step
     while low < high:
@@ -91,10 +94,11 @@ def move_cost(own: OwnCosts, driver: int, edge: int, step: int) -> float:
 
 @inlined
 def is_open(own: OwnCosts, driver: int, edge: int, step: int) -> bool:
+    """Return whether a driver may set off along an edge at a step."""
     return not own.drivers[driver].restricted or move_cost(own, driver, edge, step) < math.inf
 
 
 @inlined
 def terminal_cost(own: OwnCosts, driver: int, vertex: int) -> float:
-    """For standing on a vertex that is no goal at the horizon. Infinite if the driver may not."""
+    """Return the cost of ending at the horizon on a vertex that is no goal. It is infinite if forbidden."""
     return own.values[own.drivers[driver].vertices + vertex] if own.drivers[driver].open_ended else math.inf

@@ -80,7 +80,7 @@ def _check_personal_space(game: Game) -> float:
 
 
 def check_weights(weights: Iterable[float], robots: int) -> tuple[float, ...]:
-    """One weight per robot, at least 0 and not all 0. None given means all 1."""
+    """Return one weight for each robot, checked to be at least 0 and not all 0. An empty list gives all 1."""
     if not isinstance(weights, Iterable):
         raise GtnsError(f"weights must be a list of {robots} numbers, one for each robot, not {weights!r}.")
     values = tuple(check_number("Each weight", w, 0, MAX_WEIGHT) for w in weights) or (1.0,) * robots

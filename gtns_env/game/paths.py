@@ -21,7 +21,7 @@ Paths = Plan | Sequence[Sequence[int]]
 
 
 class Timetable(NamedTuple):
-    """Paths step by step, in the atlas's numbering."""
+    """All robots' paths step by step, in the atlas's numbering."""
 
     vertices: Array  # (robots, horizon + 1) or ABSENT
     motions: Array  # (robots, horizon + 1) from each step to the next, or ABSENT
@@ -29,6 +29,8 @@ class Timetable(NamedTuple):
 
 
 class Collision(NamedTuple):
+    """The first contact between two road users."""
+
     time: float  # seconds
     robots: tuple[int, int]  # scripted road users are numbered on from the robots
 
@@ -65,13 +67,16 @@ def timetable(game: Game, plan: Paths, atlas: Atlas | None = None) -> Timetable:
 
 
 def arrivals(game: Game, plan: Paths) -> list[bool]:
-    """Whether each path ends on a goal."""
+    """Return for each robot whether its path ends on a goal."""
     return [path[-1] in robot.goals for robot, path in zip(game.robots, paths_of(plan), strict=True)]
 
 
 def step_costs(game: Game, plan: Paths) -> Array:
-    """What each robot pays at each step, (robots, horizon + 1): the edge that led there, being near others
-    there, and an open end. A closed move costs infinity."""
+    """Return what each robot pays at each step, as an array (robots, horizon + 1).
+
+    An entry holds the edge that led there, being near others there, and the terminal cost of an open end. A
+    closed move costs infinity.
+    """
     table, term, rates = timetable(game, plan), term_of(game), np.array(rates_of(game))
     own, arrived = own_costs(game.robots), np.array(arrivals(game, plan))
     zones = _zones_along(game_atlas(game), own, term, table.vertices)
@@ -79,12 +84,12 @@ def step_costs(game: Game, plan: Paths) -> Array:
 
 
 def path_costs(game: Game, plan: Paths) -> list[float]:
-    """Each robot's cost, collisions and stopping short aside."""
+    """Return each robot's cost, with no charge for colliding or for stopping short."""
     return [math.fsum(row) for row in step_costs(game, plan).tolist()]
 
 
 def collisions(game: Game, plan: Paths) -> list[Collision]:
-    """The first collision of each pair that collides, earliest first. Scripted users only hit robots."""
+    """Return the first collision of each pair, earliest first. Two scripted road users never collide."""
     steps = _first_contacts(game_atlas(game), tracks_of(game), timetable(game, plan))
     dt = game.robots[0].roadmap.dt
     pairs = np.argwhere(np.isfinite(steps)).tolist()
@@ -92,7 +97,7 @@ def collisions(game: Game, plan: Paths) -> list[Collision]:
 
 
 def faults(game: Game, plan: Paths) -> list[str]:
-    """Why paths are no plan of a game: trips that stop short, closed moves, and then collisions."""
+    """Return a message for each broken rule: trips that stop short and closed moves, and then collisions."""
     costs, found = step_costs(game, plan), []
     for i, (robot, path) in enumerate(zip(game.robots, paths_of(plan), strict=True)):
         if not may_end(robot, path[-1], len(path) - 1, game.horizon):
@@ -146,6 +151,10 @@ def _step_costs(
 
 @kernel
 def _first_contacts(atlas: Atlas, tracks: Tracks, table: Timetable) -> Array:
+    """Return when each pair first touches, in steps, or infinity, as an array (robots, robots + users).
+
+    Only the entries above the diagonal are filled in.
+    """
     (robots, steps), users, still = table.motions.shape, len(tracks.bodies), np.empty((2, 4))
     first = np.full((robots, robots + users), math.inf)
     for i in range(robots):

@@ -9,9 +9,10 @@ Status = Literal["optimal", "equilibrium", "no_equilibrium", "infeasible", "unkn
 
 @dataclass(frozen=True)
 class Plan:
-    """With the status `optimal` or `equilibrium`, a collision-free joint plan that no robot can better alone.
+    """The planner's answer: a `status` and, if that is `optimal` or `equilibrium`, an equilibrium.
 
-    With any other status `paths` and `costs` are empty and `global_cost` is infinite.
+    An equilibrium is a collision-free joint plan that no robot can better alone. With any other status
+    `paths` and `costs` are empty and `global_cost` is infinite.
 
     `paths` holds each robot's vertices from step 0, and `arrived` is False for a trip with an open end. No
     equilibrium has a global cost below `lower_bound`. `method` is the search as it was asked for, and `work`
@@ -35,15 +36,15 @@ class Plan:
 
     @property
     def is_equilibrium(self) -> bool:
-        """Whether the status is `optimal` or `equilibrium`, so that there are paths."""
+        """Return whether the status is `optimal` or `equilibrium`, so that there are paths."""
         return self.status in ("optimal", "equilibrium")
 
     @property
     def arrival_steps(self) -> list[int]:
-        """The last step of each path: the horizon, for a robot that has not `arrived`."""
+        """Return the last step of each path, which is the horizon for a robot that has not `arrived`."""
         return [len(path) - 1 for path in self.paths]
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields and `arrival_steps`, fit for JSON: infinite values become None."""
+        """Return the fields and `arrival_steps`, fit for JSON: infinite values become None."""
         values = asdict(self) | {"arrival_steps": self.arrival_steps}
         return {k: None if isinstance(v, float) and math.isinf(v) else v for k, v in values.items()}

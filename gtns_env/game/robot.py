@@ -17,7 +17,7 @@ MAX_CAUTION = 1e3
 
 
 class ClosedMoves(Sequence[tuple[int, int, int]]):
-    """Reads as a tuple of (source, target, step), sorted. A red light makes too many to keep as tuples."""
+    """A sorted sequence of (source, target, step), held as arrays because a red light closes very many."""
 
     def __init__(self, rows: Array, edges: Array) -> None:
         self.rows, self.edges = frozen(rows, np.int64), frozen(edges, np.int64)
@@ -95,12 +95,12 @@ class Robot:
 
 
 def route_of(robot: Robot) -> tuple[Roadmap, bytes, bytes]:
-    """Equal for robots that differ at most in their starts."""
+    """Return a key that is equal for robots that differ at most in their starts."""
     return robot.roadmap, robot._digest, robot.closed.digest
 
 
 def robot_at(robot: Robot, vertex: int, step: int = 0) -> Robot:
-    """The robot of the game that begins at this step, without checking its tables again."""
+    """Return the robot of the game that begins at this step and vertex, without checking it again."""
     moved, closed = object.__new__(Robot), robot.closed
     if step and len(closed):
         later = closed.rows[:, 2] >= step
@@ -114,7 +114,7 @@ def edge_costs_of(robot: Robot) -> Array:
 
 
 def may_end(robot: Robot, vertex: int, step: int, horizon: int) -> bool:
-    """Whether a trip that stops here is whole: it has arrived, or it has an open end."""
+    """Return whether a trip may stop here: on a goal, or at the horizon with a finite terminal cost."""
     open_end = step == horizon and robot.terminal_costs is not None
     return vertex in robot.goals or (open_end and robot.terminal_costs[vertex] < math.inf)
 
@@ -147,6 +147,7 @@ def _costs(name: str, given: ArrayLike | None, count: int, each: str) -> Array |
 
 
 def _closed(given: Any, roadmap: Roadmap) -> ClosedMoves:
+    """Check the `closed` argument of a Robot, and return its moves sorted and without repeats."""
     try:
         rows = np.asarray(given if hasattr(given, "__array__") else list(given))
     except (TypeError, ValueError):

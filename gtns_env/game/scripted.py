@@ -12,10 +12,11 @@ from gtns_env.base.errors import GtnsError, check_number
 
 @dataclass(frozen=True, eq=False)
 class Scripted:
-    """It is on the road from the first of `times` (N,), in seconds from the game's start, to the last.
+    """A road user that follows a fixed track and chooses nothing.
 
-    `poses` (N, 3) are the x, y and heading of its body's centre, and it moves evenly between them. The body
-    is a rectangle of `length` and `width` in metres, grown by `radius`; a disc has only a radius.
+    It is on the road from the first of `times` (N,), in seconds from the game's start, to the last. `poses`
+    (N, 3) are the x, y and heading of its body's centre, and it moves evenly between them. The body is a
+    rectangle of `length` and `width` in metres, grown by `radius`; a disc has only a radius.
 
     `kind`, such as "bicycle" or "pedestrian", and `name` are only for pictures and datasets.
     """
@@ -50,15 +51,15 @@ class Scripted:
 
     @property
     def body(self) -> Array:
-        """(4,) the body of `geometry.collision`."""
+        """Return the body (4,) for the collision test: 0, half the length, half the width and the radius."""
         return np.array([0.0, self.length / 2, self.width / 2, self.radius])
 
     def poses_at(self, times: Array) -> Array:
-        """(..., 3) where it is at `times`, in seconds; before and after its track, the nearer end."""
+        """Return its x, y and heading (..., 3) at `times` in seconds. Outside its track, the nearer end's."""
         return np.stack([np.interp(times, self.times, column) for column in self.poses.T], axis=-1)
 
     def velocities_at(self, times: Array) -> Array:
-        """(..., 2) in m/s at `times`, in seconds; before and after its track, as at the nearer end."""
+        """Return its velocity (..., 2) in m/s at `times` in seconds. Outside its track, the nearer end's."""
         legs = np.clip(np.searchsorted(self.times, times + 1e-9) - 1, 0, len(self.times) - 2)
         return (np.diff(self.poses[:, :2], axis=0) / np.diff(self.times)[:, None])[legs]
 
@@ -70,5 +71,5 @@ class Scripted:
 
 
 def scripted_from(user: Scripted, seconds: float) -> Scripted:
-    """The user in the game that begins so much later."""
+    """Return the road user as it is in the game that begins so many seconds later."""
     return replace(user, times=user.times - seconds) if seconds else user

@@ -10,7 +10,10 @@ TOLERANCE = 1e-9
 
 
 def rounding_of(horizon: int) -> float:
-    """Two sums of two terms a step differ by at most this share, if each addition is half a bit off."""
+    """Return the share of a cost by which two orders of adding up a trip's terms may differ.
+
+    A trip has two terms a step, and each addition may be half a bit off.
+    """
     return max(1e-13, 5e-16 * (horizon + 2))
 
 
@@ -21,13 +24,13 @@ def tolerance_at(rounding: float, cost: float) -> float:
 
 @inlined
 def just_below(rounding: float, cost: float) -> float:
-    """What a cost must be under to beat this one, which may be infinite."""
+    """Return the value that a cost must be under to beat this one, which may be infinite."""
     return min(cost - TOLERANCE, cost * (1.0 - rounding))
 
 
 @inlined
 def just_above(rounding: float, cost: float) -> float:
-    """More than every cost that ties with this one."""
+    """Return a value above every cost that ties with this one."""
     return cost + 2 * tolerance_at(rounding, cost)
 
 

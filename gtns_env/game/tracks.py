@@ -23,7 +23,10 @@ _INSTANT = 1e-9  # seconds
 
 
 class Tracks(NamedTuple):
-    """Row step * users + user. A slack of minus infinity says that a user is not on the road."""
+    """The scripted road users' motions and zones, in row step * users + user.
+
+    A motion's slack is minus infinity while its user is not on the road.
+    """
 
     bodies: Array  # (users, 4)
     motions: Array  # (rows, samples + 1, 4) until the next step; see geometry.collision
@@ -48,11 +51,13 @@ def tracks_for(robots: Sequence[Robot], users: Sequence[Scripted], term: Term, h
 
 
 def is_present(user: Scripted, times: Array) -> Array:
+    """Return whether a scripted road user is on the road at each of `times`, in seconds."""
     return (user.times[0] - _INSTANT <= times) & (times <= user.times[-1] + _INSTANT)
 
 
 @lru_cache(maxsize=16)
 def _tracks(users: tuple[Scripted, ...], term: Term, horizon: int, samples: int) -> Tracks:
+    """Sample the users' tracks at `samples` intervals to a step, and work out their boxes and zones."""
     steps = np.arange(horizon + 1)
     motions = np.empty((len(steps), len(users), samples + 1, 4))
     boxes, zones = np.empty((len(steps), len(users), 4)), np.empty((len(steps), len(users), term.width))
@@ -70,7 +75,10 @@ def _tracks(users: tuple[Scripted, ...], term: Term, horizon: int, samples: int)
 
 
 def _motions(user: Scripted, times: Array) -> Array:
-    """It is on the road for the whole of each interval in which it appears or leaves."""
+    """Return a user's x, y, heading and slack (steps, samples + 1, 4) at `times` (steps, samples + 1).
+
+    It counts as on the road for the whole of each interval in which it appears or leaves.
+    """
     poses, slack = user.poses_at(times), np.zeros(times.shape)
     # Between two samples it strays farthest at a corner of its own track.
     grid = np.append(times[:, :-1], times[-1, -1])
@@ -85,7 +93,7 @@ def _motions(user: Scripted, times: Array) -> Array:
 
 
 def _carried_on(user: Scripted, times: Array) -> Array:
-    """Its poses, as if it kept its velocity where its track ends."""
+    """Return a user's poses (..., 3) at `times`, as if it kept its velocity where its track ends."""
     poses = user.poses_at(times)
     poses[..., :2] += np.maximum(times - user.times[-1], 0.0)[..., None] * user.velocities_at(user.times[-1:])
     return poses
@@ -99,7 +107,7 @@ def _fill_zones(term: Term, body: Array, tracks: Array, zones: Array) -> None:
 
 @inlined
 def scripted_nearness(term: Term, tracks: Tracks, table: Array, zone: int, step: int) -> float:
-    """Of a row of a table of zones to all scripted users, joined."""
+    """Return the joined nearness of row `zone` of a table to all scripted users present at a step."""
     total, users = nobody_near(term), len(tracks.bodies)
     for row in range(step * users, (step + 1) * users):
         if not math.isnan(tracks.zones[row, 0]):
@@ -109,7 +117,7 @@ def scripted_nearness(term: Term, tracks: Tracks, table: Array, zone: int, step:
 
 @subkernel
 def scripted_contact(atlas: Atlas, tracks: Tracks, robot: int, motion: int, step: int, user: int) -> float:
-    """When in [0, 1] a robot's motion first hits one scripted user, or `NO_CONTACT`."""
+    """Return the share of a step at which a robot's motion first hits one scripted user, or `NO_CONTACT`."""
     row = step * len(tracks.bodies) + user
     body = shape_of(tracks.bodies[user])
     return motion_contact(poses_of(atlas, motion), body_of(atlas, robot), tracks.motions[row], body)
@@ -117,7 +125,7 @@ def scripted_contact(atlas: Atlas, tracks: Tracks, robot: int, motion: int, step
 
 @inlined
 def first_scripted_hit(atlas: Atlas, tracks: Tracks, robot: int, motion: int, step: int) -> tuple[int, float]:
-    """The user that a motion hits first and when, or ABSENT and `NO_CONTACT`."""
+    """Return the user that a motion hits first and at what share of the step, or ABSENT and `NO_CONTACT`."""
     users, first, least = len(tracks.bodies), ABSENT, NO_CONTACT
     for user in range(users):
         if boxes_meet(atlas.boxes, motion, tracks.boxes, step * users + user):
@@ -131,7 +139,7 @@ def first_scripted_hit(atlas: Atlas, tracks: Tracks, robot: int, motion: int, st
 def starts_on_scripted(
     atlas: Atlas, tracks: Tracks, robot: int, vertex: int, user: int, still: Array
 ) -> bool:
-    """Whether a robot overlaps a user before anyone has moved. `still` (2, 4) is scratch."""
+    """Return whether a robot overlaps a user before anyone has moved. `still` (2, 4) is scratch."""
     for k in range(4):
         still[0, k] = still[1, k] = tracks.motions[user, 0, k] if k < 3 else 0.0
     own, body = poses_of(atlas, standing(atlas, vertex)), shape_of(tracks.bodies[user])

@@ -14,7 +14,7 @@ from gtns_env.base.numba_internals import raise_pending, run_signal_handlers
 
 
 class DefaultBudget(int):
-    """A budget that nobody stated. Under personal space, a proof that is out of its reach is given up."""
+    """A budget that the user did not state. Under personal space, a proof beyond it is given up early."""
 
 
 DEFAULT_BUDGET = 2_500_000_000
@@ -32,7 +32,7 @@ def new_meter(limit: int, spent: int = 0) -> Array:
 
 
 def restart(meter: Array, limit: int, spent: int = 0) -> None:
-    """Set a meter to that of a new search."""
+    """Reset a meter for a new search that may spend up to `limit`, of which `spent` is gone already."""
     meter[:] = new_meter(limit, spent)
 
 
@@ -42,7 +42,7 @@ def work_left(meter: Array) -> int:
 
 @contextmanager
 def limited(meter: Array, work: int) -> Iterator[None]:
-    """Let a part of the search spend at most this much more."""
+    """Let the enclosed part of a search spend at most `work` more units."""
     limit = meter[LIMIT]
     meter[LIMIT] = min(limit, meter[SPENT] + work)
     yield
@@ -60,7 +60,7 @@ def spend(meter: Array, work: int) -> None:
 
 @inlined
 def exhausted(meter: Array) -> bool:
-    """Whether to stop: the budget has ended, or a signal handler has raised."""
+    """Return whether a kernel must stop, because the budget has ended or a signal handler has raised."""
     if meter[SPENT] >= meter[_NEXT_POLL] and not meter[_INTERRUPTED]:
         meter[_NEXT_POLL] = meter[SPENT] + _POLL_EVERY
         meter[_INTERRUPTED] = run_signal_handlers()
@@ -69,6 +69,9 @@ def exhausted(meter: Array) -> bool:
 
 @inlined
 def raise_if_interrupted(meter: Array) -> None:
-    """The last call of every kernel that asks `exhausted`. Raising sooner would leak its arrays."""
+    """Raise the exception that a signal handler has left pending, if there is one.
+
+    Every kernel that asks `exhausted` calls this last, since raising sooner would leak its arrays.
+    """
     if meter[_INTERRUPTED]:
         raise_pending()

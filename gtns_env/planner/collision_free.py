@@ -16,8 +16,12 @@ _FIRST_TRY = 2_000_000
 
 
 def search_collision_free(expanded: ExpandedGame, order: Order, step_costs: Array) -> Outcome:
-    """Deadlines are mostly far faster. But robots locked in a tight space take them exponentially long to
-    rule out, and there `joint` has few joint nodes to visit."""
+    """Search for the first collision-free plan in the order, with `step_costs` (robots,) for each edge.
+
+    The deadline search is mostly far faster than `joint`. But it takes exponentially long to rule out robots
+    that are locked in a tight space, where there are few joint nodes. So on a small game, `joint` gets a turn
+    if a brief deadline search proves nothing.
+    """
     first = expanded.graph.first_node
     if (first[:, 1:] - first[:, :-1]).prod(axis=0, dtype=float).sum() <= _FEW_JOINT_NODES:
         with limited(expanded.meter, _FIRST_TRY):
@@ -31,7 +35,10 @@ def search_collision_free(expanded: ExpandedGame, order: Order, step_costs: Arra
 
 
 def any_collision_free(expanded: ExpandedGame) -> tuple[Array | None, bool | None]:
-    """A quick collision-free plan, and whether one exists: None if the budget ended first."""
+    """Return a collision-free plan with the least sum of arrival steps or None, and whether one exists.
+
+    The second value is None if the budget ended before that was known.
+    """
     ones = np.ones(len(expanded.graph.first_node))
     outcome = search_collision_free(uncoupled(expanded), plain_order(expanded, 1.0), ones)
     return outcome.plan, outcome.plan is not None if outcome.proven else None

@@ -26,7 +26,7 @@ def take_response(expanded: ExpandedGame, sets: ArcSets, plan: Array, robot: int
 
 
 def costs_of(expanded: ExpandedGame, plan: Array) -> Array:
-    """Return each robot's cost, whether it collides or not."""
+    """Return each robot's cost (robots,) in a joint plan, ignoring collisions."""
     costs = np.empty(plan.shape[1])
     settle(expanded, expanded.everything, plan, np.empty(0, np.int64), 0.0, 0, costs)
     return costs
@@ -110,7 +110,7 @@ def _alone(expanded: ExpandedGame, robot: int) -> float:
 def _try_path(
     expanded: ExpandedGame, plan: Array, robot: int, penalty: float, cutoff: float
 ) -> tuple[bool, float]:
-    """Adopt `expanded.path` if it costs less than the cutoff. Return whether it does, and the new cutoff."""
+    """Adopt `expanded.path` if it costs less than the cutoff. Return whether it did, and the new cutoff."""
     cost = cost_along(expanded, plan, robot, expanded.path, penalty)
     if cost >= cutoff:
         return False, cutoff
@@ -128,7 +128,7 @@ def _deepen(
     guess: float,
     cutoff: float,
 ) -> float:
-    """Call `respond` with rising cutoffs, the first a little above a guess, since low ones cost less."""
+    """Call `respond` with rising cutoffs, the first a little above `guess`, since low ones take less work."""
     alone = _alone(expanded, robot)
     margin = guess - alone + _FIRST_MARGIN * alone / plan.shape[2]
     while True:

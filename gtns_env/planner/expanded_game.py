@@ -1,4 +1,8 @@
-"""A game in the form that the planner's kernels take, without its weights."""
+"""A game on its time-expanded graph, in the form that the planner's kernels take.
+
+Shapes throughout the planner count N nodes, A arcs and P places over all robots; see `graph`. A plan has
+`steps` = horizon + 1 arcs for each robot.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -34,13 +38,15 @@ _WORK_OF_A_TEST = 12  # between what a lookup and a test take: work must not dep
 
 
 class ArcSets(NamedTuple):
-    """Some of each robot's arcs, in order. Those of a step begin at arcs[first[robot, step]]."""
+    """A subset of each robot's arcs, sorted. Those of a step begin at `arcs[first[robot, step]]`."""
 
     arcs: Array
     first: Array  # (robots, horizon + 2)
 
 
 class ExpandedGame(NamedTuple):
+    """A game without its weights: its time-expanded graph, and the tables and scratch of all searches."""
+
     atlas: Atlas
     own: OwnCosts  # for the sweeps of zones, which keep off barred edges
     graph: ExpandedGraph
@@ -65,6 +71,7 @@ class ExpandedGame(NamedTuple):
 
 
 def expand_game(game: Game, meter: Array) -> ExpandedGame:
+    """Return a game on its time-expanded graph, which is cached. Searches count their work on `meter`."""
     rates, spec = rates_of(game), _spec_of(game)
     atlas, own, zones, _, places, everything = _unrolled(spec)
     charges = tuple(rates) if game.scripted else ()
@@ -93,7 +100,7 @@ def expand_game(game: Game, meter: Array) -> ExpandedGame:
 
 
 def part_of(expanded: ExpandedGame, robots: list[int]) -> ExpandedGame:
-    """Return the arena of only these robots, given in rising order. Nodes and arcs keep their numbers."""
+    """Return the game of only these robots, given in rising order. Nodes and arcs keep their numbers."""
     graph, rates = expanded.graph, expanded.closeness.rates[robots]
     atlas, own, zones = tables_of_robots(expanded.atlas, expanded.own, expanded.closeness.zones, robots)
     rows = {
@@ -112,12 +119,12 @@ def part_of(expanded: ExpandedGame, robots: list[int]) -> ExpandedGame:
 
 
 def uncoupled(expanded: ExpandedGame) -> ExpandedGame:
-    """With the players free to be near each other."""
+    """Return the same game with no cost for being near another player."""
     return expanded._replace(coupled=False)
 
 
 def costs_alone(expanded: ExpandedGame) -> list[float]:
-    """Each robot's least cost with no other player; infinite if it has no trip."""
+    """Return each robot's least cost with no other player, which is infinite if it has no trip."""
     return expanded.graph.to_go[expanded.graph.first_node[:, 0]].tolist()
 
 
@@ -126,19 +133,22 @@ def order_of(game: Game, expanded: ExpandedGame) -> Order:
 
 
 def plain_order(expanded: ExpandedGame, weight: float) -> Order:
-    """By the sum of the costs."""
+    """Return the order of selection by the weighted sum of costs, with one weight for all robots."""
     return new_order(
         "sum", [weight] * len(expanded.graph.first_arc), costs_alone(expanded), expanded.rounding
     )
 
 
 def all_arcs(expanded: ExpandedGame) -> ArcSets:
+    """Return a copy of the set of all arcs, which the caller may narrow."""
     return ArcSets(expanded.everything.arcs.copy(), expanded.everything.first.copy())
 
 
 def overlapping_starts(game: Game, expanded: ExpandedGame) -> Array:
-    """Return the pairs (count, 2) that collide before anyone has moved. One that hits a scripted user is
-    paired with itself."""
+    """Return the pairs of robots (count, 2) that collide before anyone has moved.
+
+    A robot that overlaps a scripted road user is paired with itself.
+    """
     starts = expanded.graph.vertices[expanded.graph.first_node[:, 0]]
     return np.argwhere(_overlapping(expanded.atlas, tracks_of(game), starts))
 
@@ -157,11 +167,12 @@ def _overlapping(atlas: Atlas, tracks: Tracks, starts: Array) -> Array:
 
 
 def empty_plan(expanded: ExpandedGame) -> Array:
+    """Return a joint plan (3, robots, steps) in which no robot has a path yet."""
     return np.full((3, len(expanded.graph.first_arc), len(expanded.path)), ABSENT, np.int32)
 
 
 def path_of(expanded: ExpandedGame, plan: Array, robot: int) -> list[int]:
-    """The robot's trip, in the vertex indices of its own roadmap."""
+    """Return a robot's trip in a joint plan, as vertex indices of its own roadmap."""
     edges, offset = len(expanded.atlas.targets), expanded.atlas.vertex_offset.item(robot)
     steps = sum(0 <= motion < edges for motion in plan[MOTION, robot].tolist())
     vertices, tails = expanded.graph.vertices, expanded.graph.tails
@@ -189,6 +200,7 @@ def trips_along(expanded: ExpandedGame, paths: Mapping[int, Sequence[int]]) -> A
 
 @fixed_kernel
 def _follow(graph: ExpandedGraph, edges: int, vertices: Array, plan: Array) -> Array:
+    """Write to `plan` the arcs along each robot's `vertices`, and return a mask of the whole trips."""
     whole = np.empty(len(vertices), np.bool_)
     for robot in range(len(vertices)):
         node = as_int(graph.first_node[robot, 0])
@@ -208,7 +220,7 @@ def _follow(graph: ExpandedGraph, edges: int, vertices: Array, plan: Array) -> A
 
 
 class _GraphSpec(NamedTuple):
-    """What shapes the unrolled graphs. The games of a sweep share it."""
+    """The part of a game that decides its time-expanded graph, and the key under which that is cached."""
 
     robots: tuple[Robot, ...]
     horizon: int
@@ -229,6 +241,7 @@ _graphs, _charged_graphs = DerivedTables[_Graphs](4), DerivedTables[tuple[Expand
 
 
 def _unrolled(spec: _GraphSpec) -> _Graphs:
+    """Return the graph without the costs of being near scripted road users, from the cache if it is there."""
     return _graphs.get(spec, lambda: _unroll(spec))
 
 
@@ -262,15 +275,18 @@ def zone_at(expanded: ExpandedGame, robot: int, place: int) -> int:
 
 @inlined
 def hits(expanded: ExpandedGame, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
-    """Whether two motions, neither ABSENT, collide."""
-    return boxes_meet(expanded.atlas.boxes, motion_a, expanded.atlas.boxes, motion_b) and _memoised_hit(
-        expanded, as_int(robot_a), as_int(motion_a), as_int(robot_b), as_int(motion_b)
-    )
+    """Return whether two robots' motions collide. Neither motion may be ABSENT."""
+    if not boxes_meet(expanded.atlas.boxes, motion_a, expanded.atlas.boxes, motion_b):
+        return False
+    return _memoised_hit(expanded, as_int(robot_a), as_int(motion_a), as_int(robot_b), as_int(motion_b))
 
 
 @subkernel
 def _memoised_hit(expanded: ExpandedGame, robot_a: int, motion_a: int, robot_b: int, motion_b: int) -> bool:
-    """Test through a memo that outlives a solve. A slot is one word with its key, so threads may share it."""
+    """Run the collision test through a memo that outlives a solve.
+
+    A slot holds its key and its result in one word, so threads may share the memo.
+    """
     spend(expanded.meter, _WORK_OF_A_TEST)
     high, low = max(motion_a, motion_b), min(motion_a, motion_b)
     key = (high + 1) << 31 | low
@@ -285,12 +301,13 @@ def _memoised_hit(expanded: ExpandedGame, robot_a: int, motion_a: int, robot_b: 
 
 @inlined
 def place_of(graph: ExpandedGraph, node: int) -> int:
-    """ABSENT for a robot that is gone."""
+    """Return a node's place, or ABSENT if the robot is gone there."""
     return ABSENT if graph.vertices[node] == ABSENT else as_int(graph.places[node])
 
 
 @inlined
 def set_arc(graph: ExpandedGraph, plan: Array, robot: int, step: int, arc: int) -> None:
+    """Give a robot an arc at one step of a joint plan, along with that arc's place and motion."""
     plan[ARC, robot, step] = arc
     plan[PLACE, robot, step] = place_of(graph, as_int(graph.tails[arc]))
     plan[MOTION, robot, step] = graph.motions[arc]
@@ -298,6 +315,9 @@ def set_arc(graph: ExpandedGraph, plan: Array, robot: int, step: int, arc: int) 
 
 @inlined
 def copy(source: Array, target: Array) -> None:
-    """For contiguous arrays of one size. numba's slice assignment may allocate, and is slow to compile."""
+    """Copy between contiguous arrays of one size.
+
+    numba's slice assignment may allocate, and is slow to compile.
+    """
     for k in range(source.size):
         target.flat[k] = source.flat[k]

@@ -1,7 +1,7 @@
-"""The graph that every search works on: each robot's roadmap unrolled in time.
+"""The time-expanded graph, on which every search works: each robot's roadmap unrolled in time.
 
-A *node* is a vertex at a step and an *arc* is an edge at a step. After its trip a robot passes through
-parked or gone nodes at no cost, so every path has horizon + 1 arcs and ends at the robot's one sink.
+A *node* is a vertex at a step and an *arc* is an edge at a step. After its trip a robot passes through parked
+or gone nodes at no cost, so every path has horizon + 1 arcs and ends at the robot's one sink.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,10 @@ DRIVING, PARKED, GONE = range(3)
 
 
 class ExpandedGraph(NamedTuple):
-    """Nodes, arcs and places are numbered robot by robot, then step by step; arcs by their tail.
+    """The time-expanded graphs of all robots, as flat arrays of N nodes, A arcs and P places.
 
-    A *place* is a zone and a phase that a robot's nodes share at a step: closeness depends on no more.
+    All three are numbered robot by robot and then step by step, and arcs by their tail. A *place* is a zone
+    and a phase that some of a robot's nodes share at a step. The proximity term depends on nothing more.
     """
 
     first_node: Array  # (robots, horizon + 3)
@@ -34,7 +35,7 @@ class ExpandedGraph(NamedTuple):
 
 
 class Places(NamedTuple):
-    """What the proximity term needs to know of each place."""
+    """The vertex and the position of each place, which is what the proximity term needs."""
 
     vertices: Array  # (P,) in the atlas: one of those that share the place's zone, or ABSENT
     positions: Array  # (P, 2) its x and y

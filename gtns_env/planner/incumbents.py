@@ -20,17 +20,20 @@ ROUNDS_WITH_A_POTENTIAL = 100  # under personal space, best responses are sure t
 
 
 class Equilibrium(NamedTuple):
+    """A joint plan that is an equilibrium, with each robot's cost (robots,)."""
+
     plan: Array
     costs: Array
 
 
 class Incumbent(NamedTuple):
-    """The first equilibrium known, which kernels update in place. Its key is infinite while there is none."""
+    """The best equilibrium known, which kernels update in place. Its key is infinite while there is none."""
 
     plan: Array
     key: Array
 
     def outcome(self, finished: bool, open_bound: float) -> Outcome:
+        """Return the result of a search that ends with this incumbent, given the least J left open."""
         found = self.plan[ARC, 0, 0] != ABSENT
         return Outcome(self.plan if found else None, finished, min(open_bound, float(self.key[GLOBAL])))
 
@@ -38,7 +41,7 @@ class Incumbent(NamedTuple):
 def first_of(
     expanded: ExpandedGame, equilibria: list[Equilibrium], order: Order, best: Incumbent | None = None
 ) -> Incumbent:
-    """Return the first of some equilibria and an incumbent."""
+    """Return as an incumbent whichever of `equilibria` and `best` comes first in the order."""
     best = best or Incumbent(empty_plan(expanded), np.full(COSTS + len(order.weights), math.inf))
     for plan, costs in equilibria:
         key = key_of(order, costs)
@@ -48,7 +51,10 @@ def first_of(
 
 
 def settle_from(expanded: ExpandedGame, plan: Array, turns: Array) -> list[Equilibrium]:
-    """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
+    """Run best-response dynamics on a plan in place, and return a list of the equilibrium reached, if any.
+
+    The plan may be empty. `turns` lists all robots, in the order in which they respond.
+    """
     costs = np.empty(len(turns))
     rounds = ROUNDS_WITH_A_POTENTIAL if is_summed(expanded.closeness.term) else ROUNDS
     settled = settle(expanded, expanded.everything, plan, turns, PENALTY, rounds, costs)
@@ -56,7 +62,10 @@ def settle_from(expanded: ExpandedGame, plan: Array, turns: Array) -> list[Equil
 
 
 def prioritised_equilibria(expanded: ExpandedGame, tries: int) -> list[Equilibrium]:
-    """From several orders of priority: index order, its reverse, and then their rotations."""
+    """Return the equilibria reached by prioritised planning and best responses, in up to `tries` orders.
+
+    The orders are the robots' own, its reverse, and then the rotations of both.
+    """
     robots = len(expanded.graph.first_arc)
     orders = [
         tuple(np.roll(np.arange(robots), -shift)[::way])

@@ -18,7 +18,7 @@ from gtns_env.planner.responses import collisions_at, price_at
 
 
 class Columns(NamedTuple):
-    """Where each move goes in a table of values."""
+    """The layout of a table of move values: which column each edge has, and which is for ending the trip."""
 
     of_edges: Array  # edge e of a robot's roadmap has the column of_edges[offsets[robot] + e]
     offsets: Array
@@ -32,6 +32,8 @@ _LEEWAY = 0.05  # of a step's cost, by which a branch may fall behind before the
 
 
 class _Known(NamedTuple):
+    """What the search has learnt so far of each node's cost to go and each arc's collisions."""
+
     values: Array  # (N,) each node's least cost to the end, with the price of being there; or a lower bound
     nodes: Array  # (N,) how much is known of that
     arcs: Array  # (A,) whether each collides
@@ -40,10 +42,11 @@ class _Known(NamedTuple):
 
 
 def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, whole: bool = True) -> Array:
-    """(robots, horizon + 1, width) for the moves from each robot's vertex at each step of its path.
+    """Return the value (robots, horizon + 1, width) of each move from each robot's vertex at each step.
 
-    `paths` are whole trips. A value has all that is paid after its step, and at step 0 of a `whole` game
-    what is paid at the start. It is infinite where there is no such move, or no trip is left after it.
+    `paths` are whole trips. A value is all that the robot pays after that step, if it makes the move and then
+    responds best. At step 0 of a `whole` game, it includes what is paid at the start. It is infinite where
+    there is no such move, or no trip is left after it.
     """
     expanded = expand_game(game, new_meter(MAX_BUDGET))
     plan, lengths = plan_along(expanded, paths), np.array([len(path) for path in paths])
@@ -72,6 +75,7 @@ def _fill(
     whole: bool,
     table: Array,
 ) -> None:
+    """Write into `table` the value of every collision-free move from the nodes of the plan."""
     expanded, known = by_reference(expanded), by_reference(known)
     graph, edges = expanded.graph, len(expanded.atlas.targets)
     for robot in range(len(table)):

@@ -26,6 +26,8 @@ LEAST_WEIGHT = 1e-3  # a robot that J ignores still counts in the later keys
 
 
 class Order(NamedTuple):
+    """The objective and the weights by which plans are compared."""
+
     objective: int
     weights: Array
     baselines: Array  # (robots,) the costs that J counts from
@@ -34,7 +36,7 @@ class Order(NamedTuple):
 
 
 def new_order(objective: Objective, weights: Sequence[float], alone: list[float], rounding: float) -> Order:
-    """`alone` is each robot's least cost with no other player."""
+    """Return the order for an objective and weights. `alone` is each robot's least cost by itself."""
     baselines = alone if objective == "fair" else [0.0] * len(alone)
     origin = max(map(operator.mul, weights, baselines))
     return Order(_OBJECTIVES[objective], np.array(weights, float), np.array(baselines), origin, rounding)
@@ -42,7 +44,7 @@ def new_order(objective: Objective, weights: Sequence[float], alone: list[float]
 
 @inlined
 def raised(order: Order, value: float, robot: int, old: float, new: float) -> float:
-    """A key's first entry, from its value before one robot's cost rose."""
+    """Return a key's first entry, which was `value`, after one robot's cost has risen from `old` to `new`."""
     if order.objective == _FAIR:
         return max(value, order.origin + order.weights[robot] * (new - order.baselines[robot]))
     return value + order.weights[robot] * (new - old)
@@ -50,7 +52,7 @@ def raised(order: Order, value: float, robot: int, old: float, new: float) -> fl
 
 @inlined
 def _room(order: Order, key: Array, robot: int, gap: float) -> float:
-    """How far one robot's cost may rise before the key's first entry has risen by more than `gap`."""
+    """Return how far one robot's cost may rise before the key's first entry has risen by more than `gap`."""
     weight = order.weights[robot]
     if gap < 0.0 or weight == 0.0:
         return -math.inf if gap < 0.0 else math.inf
@@ -66,12 +68,15 @@ def rooms(order: Order, key: Array, gap: float) -> Array:
 
 @inlined
 def is_additive(order: Order) -> bool:
-    """Whether adding the same costs to two plans keeps their order, so that parts can be chosen apart."""
+    """Return whether adding the same costs to two plans keeps their order, so parts can be chosen apart."""
     return order.objective == _SUM
 
 
 def sums_of(order: Order, entry: int) -> list[tuple[Array, float]]:
-    """An entry of the key is the greatest of these, each a weighted sum of the costs and a constant."""
+    """Return the affine functions of the costs whose maximum is one entry of the key.
+
+    Each is a pair of weights (robots,) and a constant.
+    """
     units = np.eye(len(order.weights))
     if entry > GLOBAL:
         return [(units.sum(axis=0) if entry == SUM else units[entry - COSTS], 0.0)]
@@ -83,13 +88,13 @@ def sums_of(order: Order, entry: int) -> list[tuple[Array, float]]:
 
 @inlined
 def guiding_weight(order: Order, robot: int) -> float:
-    """About how much a rise in this robot's cost matters. It only guides the search."""
+    """Return a robot's weight, raised a little so that it is never 0. It only guides the search."""
     return order.weights[robot] + LEAST_WEIGHT
 
 
 @inlined
 def complete_key(order: Order, key: Array) -> None:
-    """Work out the first two entries from the costs, which must be finite."""
+    """Fill in a key's J and sum from its costs, which must be finite."""
     key[GLOBAL], key[SUM] = order.origin, 0.0
     for robot in range(len(order.weights)):
         key[GLOBAL] = raised(order, key[GLOBAL], robot, order.baselines[robot], key[COSTS + robot])
@@ -98,6 +103,7 @@ def complete_key(order: Order, key: Array) -> None:
 
 @kernel
 def key_of(order: Order, costs: Array) -> Array:
+    """Return the key of a plan in which the robots have these costs (robots,)."""
     key = np.empty(COSTS + len(costs))
     for robot in range(len(costs)):
         key[COSTS + robot] = costs[robot]
@@ -118,7 +124,7 @@ def global_costs(order: Order, weightings: Array, costs: Array) -> Array:
 
 @inlined
 def compare(order: Order, a: Array, b: Array) -> int:
-    """-1 if key a comes first, 1 if b does, 0 if they tie."""
+    """Return -1 if key `a` comes first, 1 if key `b` does, and 0 if they tie."""
     for k in range(len(a)):
         if beats(order.rounding, a[k], b[k]):
             return -1
@@ -129,7 +135,10 @@ def compare(order: Order, a: Array, b: Array) -> int:
 
 @inlined
 def stays_ahead(order: Order, costs: Array, later: Array) -> bool:
-    """Whether costs so far that do not come after the `later` ones never will, whatever is added to both."""
+    """Return whether a prefix's `costs` stay at or ahead of the `later` ones, whatever is added to both.
+
+    The caller must know that they do not come after the `later` ones as they stand.
+    """
     if is_additive(order):
         return True
     for robot in range(len(costs)):
@@ -140,7 +149,7 @@ def stays_ahead(order: Order, costs: Array, later: Array) -> bool:
 
 @subkernel
 def cost_limit(order: Order, bound: Array, best: Array, robot: int) -> float:
-    """The cost that one robot must stay below for a key of at least `bound` to come before `best`."""
+    """Return the cost that one robot must stay below for a key of at least `bound` to come before `best`."""
     room = -math.inf
     for k in range(len(bound) - 1, -1, -1):
         gap, tolerance = best[k] - bound[k], tolerance_at(order.rounding, bound[k])

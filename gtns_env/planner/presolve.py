@@ -1,4 +1,4 @@
-"""The work that does not depend on the order of selection, done once for a sweep.
+"""Presolve: the work that does not depend on the order of selection, done once for a sweep.
 
 A solve that finds it done is charged the same work, so it returns the very plan that it would alone.
 """
@@ -15,11 +15,13 @@ from gtns_env.planner.expanded_game import MANY_ARCS, ExpandedGame
 from gtns_env.planner.incumbents import Equilibrium, prioritised_equilibria, settle_from
 from gtns_env.planner.split.nearest.search import Root, narrow_root
 
-_TRIES = 2
-_FEW = 3
+_TRIES = 2  # orders of priority
+_FEW = 3  # robots: up to so many, prioritised planning is a good enough start
 
 
 class Presolve(NamedTuple):
+    """What is known of a game under any weights: some equilibria, its feasibility and its narrowed root."""
+
     equilibria: list[Equilibrium]
     feasible: bool | None
     root: Root | None  # None if there is no equilibrium
@@ -30,6 +32,7 @@ _known = DerivedTables[Presolve](4)
 
 
 def presolve(game: Game, expanded: ExpandedGame) -> Presolve:
+    """Return a game's presolve, from the cache if it is there, and set the meter to the work that it took."""
     rules = game.horizon, game.on_arrival, game.scripted, game.proximity
     result = _known.get((game.robots, *rules, int(expanded.meter[LIMIT])), lambda: _run_presolve(expanded))
     expanded.meter[SPENT] = result.work
@@ -37,7 +40,10 @@ def presolve(game: Game, expanded: ExpandedGame) -> Presolve:
 
 
 def first_equilibria(expanded: ExpandedGame) -> tuple[list[Equilibrium], bool | None]:
-    """Equilibria to start a search from, maybe none, and whether a collision-free plan exists, if known."""
+    """Return equilibria to start a search from, maybe none, and whether a collision-free plan exists.
+
+    The second value is None if the budget ended before that was known.
+    """
     robots, equilibria = len(expanded.graph.first_arc), prioritised_equilibria(expanded, _TRIES)
     if equilibria and robots <= _FEW:
         return equilibria, True

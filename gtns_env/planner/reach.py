@@ -14,27 +14,34 @@ FAR = 1 << 29
 
 
 class GoalDistances(NamedTuple):
+    """How many steps each vertex of a robot's roadmap is from the end of its trip, and which are goals."""
+
     steps: Array  # (V,) the fewest to a goal or to an open end, or FAR
     is_goal: Array  # (V,)
 
 
 def ways_of(robot: Robot) -> GoalDistances:
+    """Return each vertex's distance from the end of the robot's trip, ignoring closed moves. It is cached."""
     return _distances(robot_at(robot, 0))
 
 
 def rough_distances_of(robot: Robot) -> GoalDistances:
-    """Return lower bounds on `ways_of`. A trip with an open end can mostly end anywhere, so they are 0."""
+    """Return quick lower bounds on `ways_of`. They are 0 if the trip has an open end, and else exact."""
     if robot.terminal_costs is None:
         return ways_of(robot)
     return GoalDistances(np.zeros(len(robot.terminal_costs), np.int32), _goal_mask(robot))
 
 
 def steps_to(robot: Robot, ends: Array) -> Array:
-    """(V,) the fewest steps to a vertex marked in `ends` (V,) by edges that are not barred, or FAR."""
+    """Return the fewest steps (V,) from each vertex to one that is marked in `ends` (V,), or FAR.
+
+    Edges that are barred to the robot are not used.
+    """
     return _search_back(*_incoming(robot.roadmap), robot.roadmap.edges, edge_costs_of(robot), ends)
 
 
 def most_nodes_and_arcs(robot: Robot, distances: GoalDistances, horizon: int, park: bool) -> tuple[int, int]:
+    """Return upper bounds on the nodes and the arcs of one robot's time-expanded graph."""
     roadmap = robot.roadmap
     return _count(
         roadmap.first_edge, roadmap.edges, edge_costs_of(robot), *distances, robot.start, horizon, park
@@ -56,12 +63,14 @@ def _distances(robot: Robot) -> GoalDistances:
 
 @derived(16)
 def _incoming(roadmap: Roadmap) -> tuple[Array, Array]:
+    """Return where each vertex's incoming edges begin (V + 1,), and the edges sorted by target (E,)."""
     order = np.argsort(roadmap.edges[:, 1])
     return np.searchsorted(roadmap.edges[order, 1], np.arange(len(roadmap.states) + 1)), order
 
 
 @kernel
 def _search_back(first_in: Array, incoming: Array, edges: Array, costs: Array, ends: Array) -> Array:
+    """Return each vertex's steps to the `ends`, by a breadth-first search along edges in reverse."""
     steps = np.full(len(ends), FAR, np.int32)
     queue, at, end = np.empty(len(steps), np.int32), 0, 0
     for vertex in range(len(ends)):
@@ -90,7 +99,7 @@ def _count(
     horizon: int,
     park: bool,
 ) -> tuple[int, int]:
-    """Upper bounds: as if a vertex, once reached, could be at every later step."""
+    """Count nodes and arcs as if the robot could be on a vertex at every step after it first can be."""
     earliest = np.full(len(steps), FAR, np.int32)
     queue = np.empty(len(steps), np.int32)
     earliest[start], queue[0] = 0, start

@@ -29,12 +29,14 @@ from gtns_env.planner.order import global_cost
 
 
 class Response(NamedTuple):
+    """A robot's cheapest trip against the others' paths, and its cost."""
+
     path: list[int]  # vertex indices at steps 0..T; empty if every trip collides or is too long
     cost: float  # then infinite
 
 
 def best_response(game: Game, plan: Paths, robot: int) -> Response:
-    """The cheapest trip of the `game`'s robot with the index `robot`, while the others keep their paths.
+    """Return the cheapest trip of the `game`'s robot with the index `robot`, if the others keep their paths.
 
     `plan` is a Plan, or a path of vertex indices for each robot. Paths may collide or stop short of a goal.
     """
@@ -43,10 +45,10 @@ def best_response(game: Game, plan: Paths, robot: int) -> Response:
 
 
 def regret(game: Game, plan: Paths) -> list[float]:
-    """Each robot's cost in a `plan` of the `game`, minus that of its best response: all 0 in an equilibrium.
+    """Return each robot's cost in a `plan` of the `game`, minus the cost of its best response.
 
-    A robot that collides, makes a closed move or stops where it may not has an infinite cost. Its regret is
-    then infinite, or 0 if no trip was open to it.
+    All are 0 in an equilibrium. A robot that collides, makes a closed move or stops where it may not has an
+    infinite cost. Its regret is then infinite, or 0 if no trip was open to it.
     """
     costs, paths, rounding = path_costs(game, plan), paths_of(plan), rounding_of(game.horizon)
     crashed = {robot for collision in collisions(game, plan) for robot in collision.robots}
@@ -59,18 +61,19 @@ def regret(game: Game, plan: Paths) -> list[float]:
 
 
 def least_costs_alone(game: Game) -> list[float]:
-    """Each robot's least cost with no other player."""
+    """Return each robot's least cost with no other player."""
     return costs_alone(expand_game(game, new_meter(0)))
 
 
 def plan_of(game: Game, paths: list[list[int]], status: Status) -> Plan:
-    """What `solve` would say of these paths, had it found them. They must have no `faults`."""
+    """Return the Plan that `solve` would give, had it found these paths. They must have no `faults`."""
     costs = path_costs(game, paths)
     value = global_cost(order_of(game, expand_game(game, new_meter(0))), np.array(costs))
     return Plan(status, paths, costs, value, value, "", 0, arrivals(game, paths))
 
 
 def _best_responses(game: Game, paths: Paths, robots: list[int]) -> list[Response]:
+    """Return each of these robots' best response to the others' paths."""
     expanded = expand_game(game, new_meter(MAX_BUDGET))
     table, near = timetable(game, paths, expanded.atlas), expanded.closeness
     # The others' paths need not lie on their unrolled graphs, so they get places of their own.

@@ -20,6 +20,8 @@ _BOUND, _PENALTY = range(2)
 
 
 class ResponseCache(NamedTuple):
+    """Each robot's latest lower bounds on its best response, with the parts of a plan that each rests on."""
+
     met: Array  # shaped like a plan: the places and motions that the current search has met
     latest: Array  # (robots,) the cost of each one's last collision-free response
     written: Array  # (robots,) how many entries each has had
@@ -51,7 +53,10 @@ def begin_search(cache: ResponseCache) -> None:
 def remember(
     cache: ResponseCache, plan: Array, robot: int, penalty: float, bound: float, path: Array
 ) -> None:
-    """Note that the current search found no path under a bound. `path` costs that, or begins with ABSENT."""
+    """Store that the current search found no path that costs less than `bound`.
+
+    `path` (steps,) has the arcs of a path that costs the bound, or begins with ABSENT.
+    """
     entry, size, met = cache.written[robot] % _ENTRIES, 0, cache.met
     for k in range(met.size):
         size += met.flat[k]

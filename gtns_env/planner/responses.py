@@ -148,7 +148,7 @@ def _price_heads(expanded: ExpandedGame, plan: Array, robot: int, step: int, cou
 
 @subkernel
 def _price_places(expanded: ExpandedGame, plan: Array, robot: int, step: int, size: int) -> None:
-    """Work out the prices, which are 0 so far, of the first places in `frontier`."""
+    """Work out the proximity prices of the first `size` places in `frontier`, which must be 0 on entry."""
     near, places, rows, work = expanded.closeness, expanded.frontier[:size], expanded.rows, size
     if not (is_summed(near.term) and size):
         for place in places:
@@ -186,12 +186,10 @@ def _relax(
     noise: float,
 ) -> int:
     """Carry values along the candidates, list the nodes that they reach in `frontier`, and count those."""
-    graph, values, roughness, edges = (
-        expanded.graph,
-        expanded.values,
-        expanded.roughness,
-        len(expanded.atlas.targets),
-    )
+    graph = expanded.graph
+    values = expanded.values
+    roughness = expanded.roughness
+    edges = len(expanded.atlas.targets)
     nearby, reached, work = _list_nearby(expanded, plan, robot, step, count), 0, 0
     for arc in expanded.candidates[:count]:
         tail, head, motion = graph.tails[arc], graph.heads[arc], graph.motions[arc]
@@ -223,7 +221,7 @@ def _relax(
 
 @inlined
 def _is_preferred(expanded: ExpandedGame, arc: int, rough: float) -> bool:
-    """Break a tie at an arc's head: the smoother path wins, and then the arc with the lower number."""
+    """Return whether an arc wins a tie at its head: by the smoother path, and then by the lower number."""
     head = expanded.graph.heads[arc]
     return rough < expanded.roughness[head] or (
         rough == expanded.roughness[head] and arc < expanded.via[head]
@@ -257,10 +255,8 @@ def find_deviator(expanded: ExpandedGame, sets: ArcSets, plan: Array, costs: Arr
     Over all arcs, this is the paper's isNashEquilibrium with every deviation allowed.
     """
     for robot in range(len(costs)):
-        if (
-            respond(expanded, sets, plan, robot, math.inf, just_below(expanded.rounding, costs[robot]))
-            < math.inf
-        ):
+        cutoff = just_below(expanded.rounding, costs[robot])
+        if respond(expanded, sets, plan, robot, math.inf, cutoff) < math.inf:
             return robot
     return NOBODY
 

@@ -17,7 +17,10 @@ from gtns_env.roadmaps.atlas import Atlas
 def charged(
     graph: ExpandedGraph, near: Closeness, atlas: Atlas, own: OwnCosts, tracks: Tracks
 ) -> ExpandedGraph:
-    """Return a graph whose arcs include those costs, and write what each place pays to `near.paid`."""
+    """Return the graph with the costs of being near scripted road users added to its arcs.
+
+    What each place costs is written to `near.paid`.
+    """
     costs = graph.costs[: graph.first_arc[-1, -1]].copy()
     to_go = graph.to_go[: graph.first_node[-1, -1]].copy()
     graph = graph._replace(costs=costs, to_go=to_go, step_costs=graph.step_costs.copy())
@@ -43,7 +46,10 @@ def _charge(graph: ExpandedGraph, near: Closeness, atlas: Atlas, own: OwnCosts, 
 
 @inlined
 def _charge_arcs(graph: ExpandedGraph, paid: Array, robot: int) -> None:
-    """Let each arc pay for the place that it leads to, and the first ones for the start too."""
+    """Add to each arc the price of the place that it leads to, and renew `to_go`.
+
+    The arcs of step 0 also pay for the start.
+    """
     start = graph.first_node[robot, 0]
     for tail in range(graph.first_node[robot, -2] - 1, start - 1, -1):
         least, at_start = math.inf, paid[graph.places[start]] if tail == start else 0.0

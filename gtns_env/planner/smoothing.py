@@ -16,7 +16,10 @@ _ROUNDS = 4
 
 
 def smooth(expanded: ExpandedGame, plan: Array) -> Array:
-    """Smooth an equilibrium in place and return its costs. Whatever search found it, this checks it."""
+    """Make an equilibrium smoother in place, at the same costs, and return those (robots,).
+
+    This also checks the plan against all deviations, whichever search found it.
+    """
     costs = np.empty(plan.shape[1])
     same = ArcSets(np.empty(len(expanded.everything.arcs) + 1, np.uint32), expanded.everything.first.copy())
     if not _smooth(expanded, expanded.everything, same, plan, costs):
@@ -31,6 +34,7 @@ def _leeway(expanded: ExpandedGame, cost: float) -> float:
 
 @subkernel
 def _joins_up(expanded: ExpandedGame, plan: Array) -> bool:
+    """Return whether each robot's arcs form a path from its start."""
     for robot in range(plan.shape[1]):
         node = expanded.graph.first_node[robot, 0]
         for arc in plan[ARC, robot]:
@@ -65,6 +69,7 @@ def _roughness(expanded: ExpandedGame, plan: Array) -> float:
 
 @subkernel
 def _replan(expanded: ExpandedGame, sets: ArcSets, plan: Array, robot: int, cost: float) -> bool:
+    """Give a robot its smoothest best response over `sets`. Return False if that would exceed `cost`."""
     found = respond(expanded, sets, plan, robot, np.inf, cost + _leeway(expanded, cost)) < np.inf
     if found:
         adopt_response(expanded, plan, robot)
@@ -75,14 +80,16 @@ def _replan(expanded: ExpandedGame, sets: ArcSets, plan: Array, robot: int, cost
 def _lead(
     expanded: ExpandedGame, sets: ArcSets, plan: Array, leader: int, costs: Array, empty: Array
 ) -> bool:
-    """The leader drives as if alone and the others make way, so that two don't swerve for each other."""
+    """Let one robot drive as if alone and the others make way, so that two don't swerve for each other.
+
+    Return False if that changes the leader's cost or raises another's. `empty` is scratch, shaped like a
+    plan.
+    """
     for k in range(empty.size):
         empty.flat[k] = ABSENT
     leeway = _leeway(expanded, costs[leader])
-    if (
-        abs(respond(expanded, sets, empty, leader, np.inf, costs[leader] + 2 * leeway) - costs[leader])
-        > leeway
-    ):
+    cost = respond(expanded, sets, empty, leader, np.inf, costs[leader] + 2 * leeway)
+    if abs(cost - costs[leader]) > leeway:
         return False
     adopt_response(expanded, plan, leader)
     for robot in range(len(costs)):
@@ -96,6 +103,7 @@ def _lead(
 def _accept(
     expanded: ExpandedGame, sets: ArcSets, plan: Array, costs: Array, trial: Array, trial_costs: Array
 ) -> bool:
+    """Copy `trial` to `plan` if it is a smoother equilibrium with the same costs. Return whether it is."""
     if _roughness(expanded, trial) >= _roughness(expanded, plan) - TOLERANCE:
         return False
     if not fill_costs(expanded, trial, trial_costs):
@@ -111,6 +119,7 @@ def _accept(
 
 @fixed_kernel
 def _smooth(expanded: ExpandedGame, sets: ArcSets, same: ArcSets, plan: Array, costs: Array) -> bool:
+    """Replan one robot at a time while the plan gets smoother. Return False if it is no equilibrium."""
     expanded, sets, same = by_reference(expanded), by_reference(sets), by_reference(same)
     if not _joins_up(expanded, plan) or not fill_costs(expanded, plan, costs):
         return False

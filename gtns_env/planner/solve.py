@@ -46,17 +46,17 @@ Trips = Mapping[int, Sequence[int]]  # by robot
 
 
 def solve(game: Game, method: Method = "auto", budget: int | None = None) -> Plan:
-    """The equilibrium of the `game` that comes first by (global cost, summed cost, each robot's cost).
+    """Return the equilibrium of the `game` that comes first by (global cost, summed cost, each robot's cost).
 
-    Every method is exact; they differ in speed. `budget` bounds the search in units of work, never in
-    seconds, so the same call always gives the same plan. `plan.status` says what was proven within it.
-    Under personal space, a proof that is out of reach is given up early, unless you state a budget.
+    Every `method` is exact; they differ in speed. `budget` bounds the search in units of work, never in
+    seconds, so the same call always gives the same plan. `plan.status` says what was proven within it. Under
+    personal space, a proof that is out of reach is given up early, unless you state a budget.
     """
     return solve_from({}, game, method, checked_budget(game, method, budget))
 
 
 def checked_budget(game: Game, method: Method, budget: int | None) -> int:
-    """Check the arguments of `solve`."""
+    """Check the arguments of `solve`, and return the budget, or the game's default if it is None."""
     if not isinstance(game, Game):
         raise GtnsError(f"solve needs a Game, not {type(game).__name__}. A scenario gives one by .game().")
     check_choice("method", method, get_args(Method))
@@ -87,7 +87,7 @@ def solve_from(start: Trips, game: Game, method: Method, budget: int) -> Plan:
 
 
 class GameSolver:
-    """Solves one game under any weights. Under personal space, each solve starts from all that is known."""
+    """A solver of one game under any weights. Under personal space, its solves share the equilibria found."""
 
     def __init__(self, game: Game, method: Method) -> None:
         self._game, self._method, self._expanded = game, method, expand_game(game, new_meter(0))
@@ -101,7 +101,7 @@ class GameSolver:
 
     @property
     def work(self) -> int:
-        """What the last search has spent."""
+        """Return the work that the last search has spent."""
         return int(self._expanded.meter[SPENT])
 
     def order(self, weights: Sequence[float]) -> Order:
@@ -147,6 +147,7 @@ class GameSolver:
         return self._conclude(order, outcome._replace(proven=False), None)
 
     def _conclude(self, order: Order, outcome: Outcome, feasible: bool | None) -> Plan:
+        """Turn a search's outcome into a Plan, after checking and smoothing its equilibrium."""
         expanded, bound = self._expanded, float(outcome.lower_bound - order.origin)
         if outcome.plan is None:
             status: Status = _why_none(expanded, feasible) if outcome.proven else "unknown"
@@ -174,8 +175,11 @@ class GameSolver:
 
 
 def _direct_search(expanded: ExpandedGame, order: Order, method: Method) -> Callable[[], Outcome] | None:
-    """A search with no equilibrium checks, if the method has one. Unless the robots' costs are coupled, a
-    gain costs the others nothing, so the first collision-free plan is an equilibrium."""
+    """Return a search that makes no equilibrium checks, or None if the game or the method has none.
+
+    Unless the robots' costs are coupled, one robot's gain costs the others nothing, so the first
+    collision-free plan is an equilibrium.
+    """
     if expanded.coupled:
         return None
     if method == "lavalle_hutchinson":
@@ -189,7 +193,7 @@ def _direct_search(expanded: ExpandedGame, order: Order, method: Method) -> Call
 def _nested_search(
     game: Game, expanded: ExpandedGame, order: Order, method: Method
 ) -> tuple[Outcome, bool | None]:
-    """The outcome, and whether a collision-free plan exists, if known."""
+    """Run a search that checks equilibria. Return its outcome, and whether the game is feasible, if known."""
     if method != "joint":
         equilibria, feasible, root, _ = presolve(game, expanded)
         return search_split(expanded, root, order, first_of(expanded, equilibria, order)), feasible
@@ -200,7 +204,10 @@ def _nested_search(
 
 
 def _with_fallback(expanded: ExpandedGame, order: Order, search: Callable[[], Outcome]) -> Outcome:
-    """For searches whose first plan is their last: if one fails, spend a reserve on any equilibrium."""
+    """Run a search that has no plan until it ends. If it does not end, look for any equilibrium instead.
+
+    A quarter of the budget is held back for that.
+    """
     with limited(expanded.meter, expanded.meter[LIMIT] // 4 * 3):
         outcome = search()
     if outcome.proven:
@@ -209,7 +216,7 @@ def _with_fallback(expanded: ExpandedGame, order: Order, search: Callable[[], Ou
 
 
 def _why_none(expanded: ExpandedGame, feasible: bool | None) -> Status:
-    """It is proven that there is no equilibrium."""
+    """Return the status of a game that is proven to have no equilibrium, by whether it has any plan."""
     if feasible is None:
         feasible = expanded.coupled and any_collision_free(expanded)[1]
     if feasible is None:

@@ -36,7 +36,7 @@ _HALVINGS = 10  # of a piece whose box holds a plan that never wins
 
 
 class Piece(NamedTuple):
-    """A plan is selected for every alpha between the two. Its global cost is that at the middle."""
+    """An interval of alpha and the plan that is selected on it, whose global cost is that at the middle."""
 
     alpha_low: float
     alpha_high: float
@@ -44,11 +44,17 @@ class Piece(NamedTuple):
 
 
 def spectrum(game: Game, ends: Sequence[Sequence[float]], method: Method, budget: int | None) -> list[Piece]:
-    """`ends` are the weights at alpha 0 and at 1. With no equilibrium, one piece says why."""
+    """Return the pieces into which the selected equilibria divide alpha from 0 to 1, in rising order.
+
+    `ends` (2, robots) are the weights at alpha 0 and at 1. If no equilibrium is found, there is one piece,
+    and its plan's status says why.
+    """
     return _Spectrum(game, np.array(ends, float), method, checked_budget(game, method, budget)).pieces()
 
 
 class _Spectrum:
+    """The state of the search over alpha: the equilibria found, and the result of each solve so far."""
+
     def __init__(self, game: Game, ends: Array, method: Method, budget: int) -> None:
         self._scaled = ends
         if not ends.any(axis=1).all():  # then the weights only grow or shrink together
@@ -57,7 +63,7 @@ class _Spectrum:
         self._solver = GameSolver(game, method)
         self._solver.find([self._weights(alpha) for alpha in _SEARCHED], budget)
         self._brief_budget = budget // _BRIEF
-        if finds_first(game, method):  # then a glance only improves the bound, which a default does without
+        if finds_first(game, method):  # a brief solve then only improves the bound, so a default skips it
             self._brief_budget = DefaultBudget(0 if isinstance(budget, DefaultBudget) else self._brief_budget)
         self._order = self._solver.order
         self._known: list[Plan] = []
@@ -66,6 +72,7 @@ class _Spectrum:
         self._given_up = False  # once the whole budget has proven nothing
 
     def pieces(self) -> list[Piece]:
+        """Divide alpha among the known plans and check each span, until no check finds a new plan."""
         first = self._solve(self._weights(0.5))
         first = first if first.is_equilibrium else self._solve(self._weights(0.5), thorough=True)
         if not first.is_equilibrium:
@@ -90,7 +97,11 @@ class _Spectrum:
         return tuple((low + alpha * (high - low)).tolist())
 
     def _solve(self, weights: tuple[float, ...], thorough: bool = False) -> Plan:
-        """Solve briefly at first, and with the whole budget if that proved nothing and a proof is of use."""
+        """Return the plan for some weights, from a brief solve or, if `thorough`, one with the whole budget.
+
+        Results are kept. A thorough solve is skipped if the plan is proven already, or proofs have been given
+        up.
+        """
         old, thorough = self._solved.get(weights), thorough and not self._given_up
         if old is None or (thorough and old.status in _UNPROVEN and weights not in self._attempted):
             plan = self._solved[weights] = self._solver.solve(
@@ -108,6 +119,7 @@ class _Spectrum:
         return np.allclose(a.costs, b.costs, rtol=rounding, atol=TOLERANCE)
 
     def _winner(self, alpha: float) -> Plan:
+        """Return the known plan that comes first at an alpha."""
         order = self._order(self._weights(alpha))
         keys = [key_of(order, np.array(plan.costs)) for plan in self._known]
         best = 0
@@ -116,12 +128,13 @@ class _Spectrum:
         return self._known[best]
 
     def _lines(self, plan: Plan) -> Array:
-        """(lines, 2) their values at 0 and 1. A plan's global cost is the greatest of them."""
+        """Return the lines in alpha whose maximum is a plan's J, as their values at 0 and 1 (lines, 2)."""
         order = self._order(self._weights(0.5))
         shares = self._ends * (plan.costs - order.baselines)
         return shares.sum(axis=1)[None] if is_additive(order) else np.unique(shares.T, axis=0)
 
     def _divide(self) -> list[tuple[float, float, Plan]]:
+        """Return the spans (low, high, plan) of alpha on which each known plan comes first."""
         breaks = _crossings(np.concatenate([self._lines(plan) for plan in self._known]))
         spans = [(low, high, self._winner((low + high) / 2)) for low, high in pairwise(breaks)]
         runs = [list(run) for _, run in groupby(spans, key=lambda span: id(span[2]))]
@@ -138,12 +151,15 @@ class _Spectrum:
         return max(self._hardness(self._weights(alpha)) for alpha in alphas)
 
     def _bound_at(self, alpha: float) -> float | None:
-        """None if the solve there was proven, and else its lower bound."""
+        """Return the lower bound of the solve at an alpha, or None if its plan is proven optimal."""
         plan = self._solve(self._weights(alpha))
         return None if plan.status == "optimal" else plan.lower_bound
 
     def _check(self, low: float, high: float, plan: Plan, thorough: bool = False) -> float | None:
-        """Look for what beats a plan on its piece. None if that proves it, and else a bound at the middle."""
+        """Look for an equilibrium that beats a plan somewhere on its span.
+
+        Return None if it is proven that there is none, and else a lower bound on J at the middle of the span.
+        """
         ends = [self._weights(alpha) for alpha in (low, high)]
         if thorough:
             for weights in sorted(ends, key=self._hardness, reverse=True):
@@ -161,6 +177,11 @@ class _Spectrum:
         return None if all(proven) else 0.0
 
     def _is_boxed(self, low: float, high: float, plan: Plan, halvings: int, thorough: bool) -> bool:
+        """Return whether it is proven that nothing beats a plan from `low` to `high`, under "fair".
+
+        One solve searches the box of costs in which any such rival lies. If it finds another plan that is
+        known already, the span is halved, up to `halvings` times.
+        """
         values = [global_cost(self._order(self._weights(a)), np.array(plan.costs)) for a in (low, high)]
         weights = np.array(self._weights((low + high) / 2))
         if min(values) > TOLERANCE:
@@ -176,6 +197,7 @@ class _Spectrum:
         )
 
     def _piece(self, low: float, high: float, plan: Plan, bound: float | None) -> Piece:
+        """Return a span's piece, with its global cost and lower bound under the caller's own weights."""
         middle = (low + high) / 2
         value = global_cost(self._order(self._weights(middle, self._scaled)), np.array(plan.costs))
         if bound is not None:
@@ -193,7 +215,7 @@ class _Spectrum:
 
 
 def _crossings(lines: Array) -> list[float]:
-    """0, where any two lines cross in between, and 1."""
+    """Return in rising order 0, each alpha in between at which two of `lines` (count, 2) cross, and 1."""
     at_0, at_1 = (column[:, None] - column for column in lines.T)
     crossing = (at_0 > TOLERANCE) & (at_1 < -TOLERANCE)
     breaks = [0.0]

@@ -8,7 +8,7 @@ from gtns_env.base.jit import allocating
 
 @allocating
 def with_room(array: Array, rows: int) -> Array:
-    """The array itself if it has that many rows, or else a longer copy."""
+    """Return the array itself if it has at least so many rows, and else a longer copy."""
     if rows <= len(array):
         return array
     longer = np.empty((rows + rows // 2,) + array.shape[1:], array.dtype)  # noqa: RUF005

@@ -26,7 +26,7 @@ _KEPT = 4  # sets of tables, in each thread
 
 @dataclass(frozen=True, eq=False)
 class RobotTables(TableOwner):
-    """Searches write to `zones`, so each thread has tables of its own."""
+    """The atlas, costs and memos of some robots. Searches write to `zones`, so each thread has its own."""
 
     indices: dict[Hashable, int]  # each robot's index in the other fields
     atlas: Atlas
@@ -64,16 +64,14 @@ def tables_for(robots: Sequence[Robot], term: Term) -> tuple[RobotTables, tuple[
 def tables_of_robots(
     atlas: Atlas, own: OwnCosts, zones: ZoneTable, indices: list[int]
 ) -> tuple[Atlas, OwnCosts, ZoneTable]:
-    """Return the three tables for robots that have these indices in them."""
+    """Return the three tables for only the robots with these indices, in that order."""
     drivers = frozen(own.drivers[indices], own.drivers.dtype)
-    return (
-        seated(atlas, indices),
-        own._replace(drivers=drivers),
-        zones._replace(offsets=zones.offsets[indices]),
-    )
+    own, zones = own._replace(drivers=drivers), zones._replace(offsets=zones.offsets[indices])
+    return seated(atlas, indices), own, zones
 
 
 @derived(8)
 def _contacts(roadmaps: tuple[Roadmap, ...]) -> Array:
+    """Return the memo of the collision test that all games on these roadmaps share."""
     edges = sum(len(roadmap.edges) for roadmap in roadmaps)
     return np.zeros(1 << min(18, (64 * edges + 64).bit_length()), np.int64)

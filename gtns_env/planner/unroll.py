@@ -29,7 +29,7 @@ MAX_ARCS = 12_000_000
 
 
 class _Unrolling(NamedTuple):
-    """What unrolling one robot takes, in the numbering of its own roadmap."""
+    """The inputs and scratch for unrolling one robot, in the numbering of its own roadmap."""
 
     robot: int
     start: int
@@ -87,6 +87,7 @@ def _job(index: int, robot: Robot, park: bool, steps: Array, is_goal: Array, ter
 
 @derived(16)
 def _alike(roadmap: Roadmap) -> Array:
+    """Return for each vertex (V,) the first vertex that has the same x and y."""
     points = roadmap.states[:, 0] + 1j * roadmap.states[:, 1]
     _, firsts, kinds = np.unique(points, return_index=True, return_inverse=True)
     return firsts[kinds]
@@ -183,7 +184,7 @@ def _look_back(graph: ExpandedGraph, robot: int) -> bool:
 
 @subkernel
 def _drop_dead_ends(graph: ExpandedGraph, robot: int, numbers: Array) -> None:
-    """Close the gaps that they leave in the numbering. The start stays in any case."""
+    """Remove the nodes from which no trip ends, except the start, and renumber the other nodes and arcs."""
     start, steps = graph.first_node[robot, 0], graph.first_arc.shape[1]
     node, arc = start, graph.first_arc[robot, 0]
     for old in range(start, graph.first_node[robot, -1]):

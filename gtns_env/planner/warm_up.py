@@ -11,7 +11,7 @@ from gtns_env.roadmaps.roadmap import Roadmap
 
 @cache
 def warm_up(with_proximity: bool, with_space: bool, method: Method = "auto") -> None:
-    """Solve for discs that want one crossing. Parts of a search compile only when robots conflict."""
+    """Solve a tiny game whose robots conflict, since parts of a search are compiled only when they do."""
     places = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]
     cross = Roadmap.from_graph(places, [(1, 1), (3, 3), (1, 0), (3, 0), (0, 2), (0, 4)])
     game = Game([Robot(cross, 1, [2]), Robot(cross, 3, [4])], proximity=float(with_proximity), horizon=5)
@@ -19,7 +19,7 @@ def warm_up(with_proximity: bool, with_space: bool, method: Method = "auto") -> 
 
 
 def _crowd(proximity: float) -> Game:
-    """The search for personal space has more parts, and needs more robots to reach them all."""
+    """Return a game of three discs under personal space. Two would not reach every kernel of that search."""
     cells = [(x, y) for x in range(3) for y in range(3)]
     edges = [(a, b) for a, p in enumerate(cells) for b, q in enumerate(cells) if math.dist(p, q) < 1.5]
     grid = Roadmap.from_graph(cells, edges, radius=0.4)

@@ -1,4 +1,4 @@
-"""The worked example of docs/split.md: prints each region that the search examines, and draws the first."""
+"""The worked example of docs/split.md: prints each region that is processed, and draws the first."""
 
 from pathlib import Path
 from unittest.mock import patch
@@ -43,7 +43,7 @@ def main() -> None:
             panels["The first region"], panels["Narrowed"] = before, moves(processor._expanded, region)
         return bound, cut
 
-    with patch.object(NodeProcessor, "examine", watched):
+    with patch.object(NodeProcessor, "process", watched):
         plan = solve(crossing())
     print(plan)
     panels["The proven plan"] = [

@@ -1,4 +1,4 @@
-"""Bounds on the paper's term when the others' places are unsure. Those that loop also return their work."""
+"""Bounds on the paper's nearest-robot term, when each other robot may be at any of several places."""
 
 import math
 from typing import NamedTuple
@@ -40,6 +40,7 @@ def _nearness(near: Closeness, place: int, theirs: int) -> float:
 def _nearness_range(
     near: Closeness, where: PossiblePlaces, place: int, other: int, step: int
 ) -> tuple[float, float]:
+    """Return the least and the greatest nearness of a place to one other robot."""
     low, high = 0.0 if where.sure[other, step] else -math.inf, -math.inf
     for theirs in _places(where, other, step):
         nearness = _nearness(near, place, theirs)
@@ -51,7 +52,7 @@ def _nearness_range(
 def price_range(
     near: Closeness, where: PossiblePlaces, robot: int, place: int, step: int
 ) -> tuple[float, float, int]:
-    """The least and the most that a place can cost."""
+    """Return the least and the most that a place can cost, and the work that this took."""
     low = high = -math.inf
     work = 0
     for other in range(len(where.sure)):
@@ -63,7 +64,7 @@ def price_range(
 
 @inlined
 def most_price(near: Closeness, robot: int, place: int) -> float:
-    """Wherever the others are."""
+    """Return the most that a place can cost, wherever the others are."""
     return price_of(near, robot, place, 0.0)
 
 
@@ -88,10 +89,11 @@ def least_excess(
     lows: tuple[float, float],
     base: Array,
 ) -> tuple[float, int]:
-    """The least by which a place's price can exceed that of a base place, with the others at the same places.
+    """Return the least by which a place's price can exceed that of a base place, and the work that this took.
 
-    `lows` are the two least prices, and `base` is from `price_each`. This is far tighter than the least of
-    the one less the most of the other, which lets the others be in two places at once.
+    The others are at the same places for both. That is far tighter than the least of the one price less the
+    most of the other, which lets them be in two places at once. `lows` are the two least prices, and `base`
+    is from `price_each`.
     """
     (low, base_low), work = lows, 0
     least = low if base_low == 0.0 else math.inf
@@ -106,12 +108,12 @@ def least_excess(
 
 
 @subkernel
-def blame_looseness(
+def source_of_looseness(
     near: Closeness, where: PossiblePlaces, robot: int, place: int, step: int, guess: Array, low: bool
 ) -> tuple[int, float]:
-    """The robot that keeps a place's bound from its price in a guess, and by how much.
+    """Return the other robot that keeps a place's bound from its price in a guess, and by how much.
 
-    The bound is the least price if `low`, and else the most. `guess` (robots, steps) has their places.
+    The bound is the least price if `low`, and else the most. `guess` (robots, steps) has the robots' places.
     """
     guessed = bound = -math.inf
     nearest = robot

@@ -43,6 +43,8 @@ class ZoneTable(NamedTuple):
 
 
 class Closeness(NamedTuple):
+    """The proximity term of one game: its case, each robot's rate, and each place's position and zone."""
+
     term: Term
     rates: Array  # (robots,)
     vertices: Array  # (P,) a vertex of the atlas at each place, or ABSENT
@@ -62,7 +64,7 @@ def new_zones(term: Term, atlas: Atlas, sizes: list[int]) -> ZoneTable:
 
 
 def with_places(near: Closeness, atlas: Atlas, vertices: Array) -> Closeness:
-    """Add a place at each of these vertices of the atlas, numbered after the others."""
+    """Return the term with a new place at each of these vertices of the atlas, numbered after the others."""
     return near._replace(
         vertices=np.append(near.vertices, vertices.astype(near.vertices.dtype)),
         positions=np.vstack([near.positions, atlas.positions[vertices, :2]]),
@@ -81,6 +83,7 @@ def zone_row(near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, place: in
 
 @subkernel
 def _sweep(near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, vertex: int) -> int:
+    """Work out a robot's zone at a vertex, store it in the next free row, and return that row."""
     zones, xy, row = near.zones, atlas.positions, near.zones.counts[_ROWS]
     pose = xy[vertex, 0], xy[vertex, 1], xy[vertex, 2]
     robot_zone(near.term, atlas, own, robot, robot, vertex, pose, zones.table[row])
@@ -93,12 +96,13 @@ def _sweep(near: Closeness, atlas: Atlas, own: OwnCosts, robot: int, vertex: int
 
 @inlined
 def _slot_of(zones: ZoneTable, a: int, b: int) -> int:
-    """Callers run through neighbouring rows b for one a, so those get neighbouring slots."""
+    """Return the memo's slot for two rows. Callers run through neighbouring b, so those get nearby slots."""
     return ((((a << 31 | b >> 3) * -7046029254386353131) >> 40) + (b & 7)) & (zones.counts[_SLOTS] - 1)
 
 
 @subkernel
 def _work_out(near: Closeness, a: int, b: int, slot: int) -> float:
+    """Return g for two rows that are not in the memo, and store it. The memo doubles as it fills."""
     memo, counts, mirror = near.zones.memo, near.zones.counts, _slot_of(near.zones, b, a)
     if memo[mirror, 0] == b << 31 | a:
         g = np.int64(memo[mirror, 1]).view(np.float64).item()
@@ -128,6 +132,7 @@ def g_between(near: Closeness, a: int, b: int) -> float:
 
 @inlined
 def price_of(near: Closeness, robot: int, place: int, near_others: float) -> float:
+    """Return what a robot pays at a place for a nearness to players, beyond what scripted users cost it."""
     return surcharge(near.term, near.rates[robot], near_others, near.paid[place])
 
 

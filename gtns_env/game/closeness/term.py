@@ -29,6 +29,8 @@ LEAST_DISTANCE = 1e-3
 
 
 class Term(NamedTuple):
+    """The case of the proximity term that a game has, and its sizes."""
+
     case: int
     reach: float  # the personal space
     dt: float
@@ -45,17 +47,18 @@ def term_of(game: Game) -> Term:
 
 
 def rates_of(game: Game) -> list[float]:
-    """What a unit of the term costs each robot."""
+    """Return what a unit of the term costs each robot: the game's proximity times its caution."""
     return [game.proximity * robot.caution for robot in game.robots]
 
 
 def goes_by_position(term: Term) -> bool:
-    """Whether a robot's vertices at one x and y have the same zone."""
+    """Return whether all of a robot's vertices at one x and y have the same zone."""
     return term.case != CARS
 
 
 @inlined
 def is_summed(term: Term) -> bool:
+    """Return whether the term is a sum over all others, as personal space is and the paper's term is not."""
     return term.case != NEAREST
 
 
@@ -80,7 +83,7 @@ def robot_zone(
 
 @subkernel
 def scripted_zone(term: Term, body: Array, track: Array, zone: Array) -> None:
-    """Fill in the zone of one whose poses from now on are `track`, at `zones.PIECES` to a step."""
+    """Fill in the zone of a scripted user whose coming poses are `track`, at `zones.PIECES` to a step."""
     zone[X], zone[Y] = track[0, 0], track[0, 1]
     if term.case == DISCS:
         _disc_zone(term, body[3], zone)
@@ -90,7 +93,7 @@ def scripted_zone(term: Term, body: Array, track: Array, zone: Array) -> None:
 
 @inlined
 def nobody_near(term: Term) -> float:
-    """The nearness that joins with any other to give that one."""
+    """Return the nearness of a robot that is alone, which leaves any other unchanged when `joined` to it."""
     return 0.0 if is_summed(term) else -math.inf
 
 
@@ -106,7 +109,7 @@ def minus_squared_distance(table: Array, a: int, others: Array, b: int) -> float
 
 @subkernel
 def _intrusion(term: Term, table: Array, a: int, others: Array, b: int) -> float:
-    """The g of personal space."""
+    """Return the g of personal space between two zones, from 0 to 1."""
     if term.case != CARS:
         radii = table[a, HALF_LENGTH] + others[b, HALF_LENGTH]
         gap = max(math.sqrt(-minus_squared_distance(table, a, others, b)) - radii, 0.0)
@@ -119,7 +122,7 @@ def _intrusion(term: Term, table: Array, a: int, others: Array, b: int) -> float
 
 @inlined
 def nearness(term: Term, table: Array, a: int, others: Array, b: int) -> float:
-    """Between row a of one table of zones and row b of another."""
+    """Return the nearness between row a of one table of zones and row b of another."""
     if not is_summed(term):
         return minus_squared_distance(table, a, others, b)
     return _intrusion(term, table, a, others, b) if zones.boxes_meet(table, a, others, b) else 0.0
@@ -127,16 +130,20 @@ def nearness(term: Term, table: Array, a: int, others: Array, b: int) -> float:
 
 @inlined
 def price(term: Term, rate: float, near: float) -> float:
+    """Return what a robot with this rate pays at one step for a joined nearness."""
     return rate * near if is_summed(term) else rate / max(math.sqrt(-near), LEAST_DISTANCE)
 
 
 @inlined
 def surcharge(term: Term, rate: float, near: float, paid: float) -> float:
-    """What some add to the price of a robot that has `paid` for being near others."""
+    """Return what a nearness adds to the price of a robot that has already `paid` for being near others."""
     return price(term, rate, near) if is_summed(term) else max(price(term, rate, near) - paid, 0.0)
 
 
 @inlined
 def worst_price(term: Term, rate: float, others: int, least_distance: float) -> float:
-    """Among so many others, whose positions stay that far off."""
+    """Return the most that a robot can pay at a step among so many `others`.
+
+    The paper's term needs `least_distance`, in metres, below which two robots' positions never come.
+    """
     return price(term, rate, float(others) if is_summed(term) else -(least_distance**2))

@@ -18,7 +18,7 @@ from gtns_env.roadmaps.atlas import Atlas, poses_of
 
 PIECES = 4  # of a step. In each, the body slides from one pose to the next at their mean heading
 _FADE = 0.5  # steps
-_CREEP = 1.0  # half widths a second: the least pace of a sweep, so that cars in a queue keep a gap too
+_CREEP = 1.0  # half widths a second: the least speed of a sweep, so that cars in a queue keep a gap too
 
 # A zone's columns. BOX is (x low, y low, x high, y high). HULL is a rectangle around the whole sweep, as
 # (x, y, cos, sin, half length, half width). From _POSES on, each pose of the centre is (x, y, cos, sin).
@@ -30,11 +30,12 @@ Slab = tuple[float, float, float]  # low + slope * s <= t <= high + slope * s
 
 
 def width_for(reach: float, dt: float) -> int:
+    """Return the columns of a car's zone, for a personal space of `reach` and steps of `dt`, in seconds."""
     return _POSES + 4 * (math.ceil(PIECES * (1 + max(reach / dt, _FADE)) - 1e-9) + 1)
 
 
 def poses_in(width: int) -> int:
-    """How many poses go into a zone of any case."""
+    """Return how many poses go into a zone of this width, which is 1 unless it is a car's sweep."""
     return max((width - _POSES) // 4, 1)
 
 
@@ -45,6 +46,7 @@ def _pose_count(zone: Array) -> int:
 
 @inlined
 def _carry_on(atlas: Atlas, own: OwnCosts, driver: int, vertex: int) -> int:
+    """Return the edge from a vertex that is nearest to just carrying on and is not barred, or -1 if none."""
     chosen, least = -1, math.inf
     for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
         if atlas.departures[edge] < least and edge_cost(own, driver, edge) < math.inf:
@@ -54,6 +56,7 @@ def _carry_on(atlas: Atlas, own: OwnCosts, driver: int, vertex: int) -> int:
 
 @inlined
 def _rolled(pose: Pose, curvature: float, distance: float) -> Pose:
+    """Return the pose after driving `distance` metres on a circle of this curvature, in 1/m."""
     half = curvature * distance / 2
     chord = distance * (math.sin(half) / half if half else 1.0)
     x, y = pose[0] + chord * math.cos(pose[2] + half), pose[1] + chord * math.sin(pose[2] + half)
@@ -64,7 +67,10 @@ def _rolled(pose: Pose, curvature: float, distance: float) -> Pose:
 def sweep_roadmap(
     atlas: Atlas, own: OwnCosts, driver: int, robot: int, vertex: int, at: Pose, dt: float, zone: Array
 ) -> None:
-    """The sweep from a vertex, carried over to the pose `at`. Where the roadmap ends, the car rolls on."""
+    """Fill in a car's zone: its sweep along the roadmap from a vertex, moved rigidly to the pose `at`.
+
+    Where the roadmap ends, the car rolls on at its last speed and curvature.
+    """
     states, ahead = atlas.positions, atlas.bodies[robot, 0]
     zone[HALF_LENGTH], zone[_HALF_WIDTH] = atlas.bodies[robot, 1], atlas.bodies[robot, 2]
     last = origin = states[vertex, 0], states[vertex, 1], states[vertex, 2]
@@ -91,6 +97,7 @@ def sweep_roadmap(
 
 @subkernel
 def sweep_track(body: Array, track: Array, dt: float, zone: Array) -> None:
+    """Fill in the zone of a scripted user from its `track` (poses, 3), at `PIECES` poses to a step."""
     zone[HALF_LENGTH], zone[_HALF_WIDTH], travelled = body[1] + body[3], body[2] + body[3], 0.0
     for k in range(_pose_count(zone)):
         if k:
@@ -122,12 +129,13 @@ def _piece(zone: Array, k: int) -> Piece:
 
 @inlined
 def _extent(half_length: float, half_width: float, cos: float, sin: float, nx: float, ny: float) -> float:
-    """How far a rectangle reaches from its centre in a direction."""
+    """Return how far a rectangle with the heading (cos, sin) reaches from its centre along (nx, ny)."""
     return half_length * abs(cos * nx + sin * ny) + half_width * abs(cos * ny - sin * nx)
 
 
 @subkernel
 def _span(zone: Array, nx: float, ny: float) -> tuple[float, float]:
+    """Return the least and the greatest coordinate of the swept body along the direction (nx, ny)."""
     low, high = math.inf, -math.inf
     for k in range(_pose_count(zone) - 1):
         x, y, cos, sin, dx, dy = _piece(zone, k)
@@ -171,7 +179,7 @@ def boxes_meet(table: Array, a: int, others: Array, b: int) -> bool:
 
 @inlined
 def _abreast(table: Array, a: int, others: Array, b: int) -> bool:
-    """Whether hull b lies wholly to one side of hull a."""
+    """Return whether hull b lies wholly to the left or the right of hull a."""
     nx, ny = -table[a, _HULL + 3], table[a, _HULL + 2]
     apart = (others[b, _HULL] - table[a, _HULL]) * nx + (others[b, _HULL + 1] - table[a, _HULL + 1]) * ny
     cos, sin = others[b, _HULL + 2], others[b, _HULL + 3]
@@ -186,7 +194,10 @@ def hulls_meet(table: Array, a: int, others: Array, b: int) -> bool:
 
 @inlined
 def _slab(first: Array, a: Piece, second: Array, b: Piece, nx: float, ny: float) -> Slab:
-    """When two pieces overlap along a direction, in the shares s and t of their times."""
+    """Return the slab of times (s, t) at which two pieces overlap when projected on the direction (nx, ny).
+
+    s and t are the shares of piece a and of piece b that have passed.
+    """
     extent = _extent(first[HALF_LENGTH], first[_HALF_WIDTH], a[2], a[3], nx, ny)
     extent += _extent(second[HALF_LENGTH], second[_HALF_WIDTH], b[2], b[3], nx, ny)
     apart, speed = (b[0] - a[0]) * nx + (b[1] - a[1]) * ny, b[4] * nx + b[5] * ny
@@ -197,14 +208,15 @@ def _slab(first: Array, a: Piece, second: Array, b: Piece, nx: float, ny: float)
 
 @inlined
 def _misses(slab: Slab) -> bool:
+    """Return whether a slab has no point with both s and t from 0 to 1."""
     return slab[0] + min(slab[2], 0.0) > 1.0 or slab[1] + max(slab[2], 0.0) < 0.0
 
 
 @inlined
 def _lowest(slabs: tuple[Slab, ...], tilt: float, low: float, high: float) -> tuple[float, float]:
-    """The s from `low` to `high`, and the t above every slab's floor, with the least t + tilt * s.
+    """Return the (s, t) of least t + tilt * s, with s in [low, high] and t above every slab's lower side.
 
-    That t is convex in s, so follow its envelope from the left for as long as the sum falls.
+    That t is convex in s, so this follows its envelope from the left for as long as the sum falls.
     """
     t, slope = -math.inf, 0.0
     for slab in slabs:
@@ -224,7 +236,10 @@ def _lowest(slabs: tuple[Slab, ...], tilt: float, low: float, high: float) -> tu
 def _least_lag(
     first: Array, a: Piece, second: Array, b: Piece, earliest: float, tilt: float, most: float
 ) -> float:
-    """The least t + tilt * s at which two pieces overlap with t >= earliest + s, if that is under `most`."""
+    """Return the least t + tilt * s at which two pieces overlap with t >= earliest + s.
+
+    If that is not under `most`, the result is only sure to be at least `most`.
+    """
     along = _slab(first, a, second, b, a[2], a[3])
     if _misses(along) or along[0] + min(along[2] + tilt, 0.0) >= most:
         return math.inf
@@ -234,10 +249,10 @@ def _least_lag(
     theirs = _slab(first, a, second, b, -b[3], b[2]), _slab(first, a, second, b, b[2], b[3])
     slabs = beside, along, theirs[0], theirs[1], (0.0, 1.0, 0.0), (earliest, math.inf, 1.0)
     s, t = _lowest(slabs, tilt, 0.0, 1.0)
-    ceiling = math.inf
+    upper = math.inf
     for slab in slabs:
-        ceiling = min(ceiling, slab[1] + slab[2] * s)
-    if t <= ceiling or t + tilt * s >= most:
+        upper = min(upper, slab[1] + slab[2] * s)
+    if t <= upper or t + tilt * s >= most:
         return t + tilt * s
     low, high = 0.0, 1.0  # the s for which some t lies in every slab
     for below in slabs:
@@ -255,7 +270,10 @@ def _least_lag(
 
 @subkernel
 def _gap_behind(first: Array, second: Array, fading: float, least: float) -> float:
-    """In pieces: the least gap at which the second follows the first, if that is under `least`."""
+    """Return the least time, in pieces, by which the second zone follows the first, or `least` if less.
+
+    A place that the first leaves after this step counts `fading` more for each piece that it is late.
+    """
     apart, pieces = (first[_RADIUS] + second[_RADIUS]) ** 2, _pose_count(second) - 1
     for i in range(PIECES + int(_FADE * PIECES)):
         a, late = _piece(first, i), i >= PIECES
@@ -275,7 +293,7 @@ def _gap_behind(first: Array, second: Array, fading: float, least: float) -> flo
 
 @inlined
 def time_gap(a: Array, b: Array, reach: float, dt: float) -> float:
-    """In seconds, and at most `reach`."""
+    """Return the time gap between two cars' zones in seconds, or `reach` if that is less."""
     most, fading = reach * PIECES / dt, reach / (_FADE * dt)
     # The one that is ahead is tried first, which bounds the other try. Each pair has one order, so that
     # rounding can't make g lopsided.

@@ -25,7 +25,10 @@ _NOISE = 1e-4  # of the tolerance
 def _relax(
     expanded: ExpandedGame, frontier: Array, plan: Array, robot: int, step: int, limit: float
 ) -> float:
-    """Fill `expanded.values` for the next step. Returns the cost of the best trip that is already over."""
+    """Carry a frontier's costs one step on, into `expanded.values`.
+
+    Return the least cost of a trip that is over by then, or infinity.
+    """
     graph, values, prices, finished, work = expanded.graph, expanded.values, expanded.prices, math.inf, 0
     for node in range(graph.first_node[robot, step + 1], graph.first_node[robot, step + 2]):
         values[node], prices[graph.places[node]] = math.inf, -1.0
@@ -53,7 +56,7 @@ def _relax(
 def advance(
     expanded: ExpandedGame, frontier: Array, plan: Array, robot: int, step: int, limit: float
 ) -> Array:
-    """The frontier one step on, without prefixes that must reach `limit` or exceed a finished trip."""
+    """Return the next step's frontier, less prefixes that must reach `limit` or lose to a finished trip."""
     limit = min(limit, just_above(expanded.rounding, _relax(expanded, frontier, plan, robot, step, limit)))
     values, to_go, count = expanded.values, expanded.graph.to_go, 0
     nodes = range(expanded.graph.first_node[robot, step + 1], expanded.graph.first_node[robot, step + 2])
@@ -69,7 +72,7 @@ def advance(
 
 @inlined
 def is_best_prefix(expanded: ExpandedGame, frontier: Array, node: int, cost: float) -> bool:
-    """The paper's Lemma 1: every prefix of an equilibrium is a cheapest way to its last node."""
+    """Return whether a prefix is a cheapest way to its last node, as the paper's Lemma 1 requires."""
     low, high = 0, len(frontier)
     while low < high:
         middle = (low + high) // 2
@@ -85,7 +88,10 @@ def is_best_prefix(expanded: ExpandedGame, frontier: Array, node: int, cost: flo
 def gains_no_more(
     expanded: ExpandedGame, a: Array, cost_a: float, b: Array, cost_b: float, done: bool
 ) -> bool:
-    """Whether no deviation gains more from frontier a, at an own cost so far of cost_a, than from b."""
+    """Return whether no deviation gains more from frontier `a` than from frontier `b`.
+
+    `cost_a` and `cost_b` are the robot's own costs so far in each, and `done` says that its trip is over.
+    """
     at, noise = 0, _NOISE * tolerance_at(expanded.rounding, cost_a)
     for row in range(len(a)):
         node = a[row, NODE]

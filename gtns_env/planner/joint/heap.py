@@ -12,6 +12,7 @@ def _before(order: Order, keys: Array, a: int, b: int) -> bool:
 
 @subkernel
 def sift_up(order: Order, heap: Array, keys: Array, at: int) -> None:
+    """Move the row at position `at` up the heap until its parent does not come after it."""
     row = heap[at]
     while at and _before(order, keys, row, heap[(at - 1) // 2]):
         heap[at], at = heap[(at - 1) // 2], (at - 1) // 2
@@ -20,7 +21,7 @@ def sift_up(order: Order, heap: Array, keys: Array, at: int) -> None:
 
 @subkernel
 def pop(order: Order, heap: Array, keys: Array, size: int) -> int:
-    """Take the first of `size` rows. Its number is left just past the end, free for the next push."""
+    """Remove and return the first of `size` rows. Its number stays just past the end, for the next push."""
     first, row, at = heap[0], heap[size - 1], 0
     while 2 * at + 2 < size:
         child = 2 * at + 1

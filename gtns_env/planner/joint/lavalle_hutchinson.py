@@ -1,6 +1,7 @@
-"""The paper's baseline, after LaValle and Hutchinson: a wavefront over joint vertices, with no heuristic,
-that carries every non-dominated vector of costs. Unless costs are coupled, the first of those that arrive
-is the optimal equilibrium.
+"""The paper's baseline, after LaValle and Hutchinson: a wavefront over joint vertices.
+
+It has no heuristic, and carries every non-dominated vector of costs. Unless costs are coupled, the first of
+those that arrive is the optimal equilibrium.
 """
 
 import math
@@ -32,7 +33,10 @@ def search_wavefront(expanded: ExpandedGame, order: Order) -> Outcome:
 
 @subkernel
 def _next_move(expanded: ExpandedGame, nodes: Array, arcs: Array, robot: int) -> bool:
-    """Raise this robot's arc, and go on like an odometer to the next collision-free choice of arcs."""
+    """Advance `arcs` like an odometer, from this robot on, to the next collision-free joint move.
+
+    Return False if there is none left from these `nodes`, or the budget has ended.
+    """
     graph = expanded.graph
     while 0 <= robot < len(nodes) and not exhausted(expanded.meter):
         arcs[robot] = graph.first_out[nodes[robot]] if arcs[robot] == ABSENT else arcs[robot] + 1
@@ -60,7 +64,10 @@ def _dominates(costs: Array, a: int, b: int) -> bool:
 
 @subkernel
 def _joins_front(labels: Array, costs: Array, first: int, new: int) -> bool:
-    """Add a label to those of its joint node, unless one dominates it. Marks those that it dominates."""
+    """Add a label to the Pareto front of its joint node unless it is dominated. Return whether it joined.
+
+    The labels that it dominates are marked.
+    """
     label = first
     while label != ABSENT:
         if _dominates(costs, label, new):
@@ -81,6 +88,7 @@ def _select(
     plan: Array,
     best: Array,
 ) -> None:
+    """Write the `arrived` label that comes first in the order to `plan`, and its key to `best`."""
     key = np.empty_like(best)
     for label in arrived:
         for robot in range(len(order.weights)):
@@ -97,6 +105,7 @@ def _select(
 
 @kernel
 def _wavefront(expanded: ExpandedGame, order: Order, plan: Array, best: Array) -> bool:
+    """Expand all non-dominated labels step by step, and return whether that ended within the budget."""
     expanded = by_reference(expanded)
     graph, robots = expanded.graph, len(order.weights)
     labels, costs = np.zeros((64, _ARCS + robots), np.int32), np.zeros((64, robots))

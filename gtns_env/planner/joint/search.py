@@ -1,4 +1,4 @@
-"""`joint`: the paper's Algorithm 1, A* over joint vertices, mended so that it is exact.
+"""`joint`: the paper's Algorithm 1, A* over joint vertices, corrected so that it is exact.
 
 A *label* is a joint prefix that has passed the collision and equilibrium checks. A *move* is a label and
 one arc for each robot, and waits in the open list unchecked (lazy validation). Moves are also made lazily:
@@ -45,12 +45,14 @@ _MOST_COMPARED = 16  # labels at a joint node that a new one is compared with; t
 
 
 class _JointSearch(NamedTuple):
+    """The inputs and scratch of A*, including the move that is being expanded."""
+
     order: Order
     best: Incumbent
     ranked: Array  # (A,) each node's arcs by cost plus distance to go, once it has been ranked
     is_ranked: Array  # (N,)
     limits: Array  # (robots,) what each must stay below in a plan that beats the incumbent
-    # The move in hand
+    # The current move
     plan: Array  # only its step is filled in
     move: Array
     key: Array
@@ -58,6 +60,7 @@ class _JointSearch(NamedTuple):
 
 
 def search_joint(expanded: ExpandedGame, order: Order, best: Incumbent) -> Outcome:
+    """Run A* over joint vertices for the first equilibrium that comes before the incumbent."""
     robots = len(order.weights)
     search = _JointSearch(
         order=order,
@@ -86,7 +89,7 @@ def _cost_to_go(expanded: ExpandedGame, arc: int) -> float:
 
 @subkernel
 def _rank_arcs(expanded: ExpandedGame, search: _JointSearch, node: int) -> None:
-    """Shell's sort, since numba's own would allocate."""
+    """Sort a node's arcs by cost plus cost to go. This is Shell's sort, since numba's own would allocate."""
     first = expanded.graph.first_out[node]
     ranked = search.ranked[first : expanded.graph.first_out[node + 1]]
     for k in range(len(ranked)):
@@ -107,7 +110,7 @@ def _rank_arcs(expanded: ExpandedGame, search: _JointSearch, node: int) -> None:
 def _estimate(
     expanded: ExpandedGame, search: _JointSearch, label: Array, costs: Array, move: Array, key: Array
 ) -> bool:
-    """A move's key before closeness. False if there is no such move, or it can't beat the incumbent."""
+    """Write a move's key without its proximity costs. Return whether it exists and may beat the incumbent."""
     graph = expanded.graph
     for robot in range(len(costs)):
         node = _node_of(expanded, label, robot)
@@ -124,7 +127,7 @@ def _estimate(
 
 @subkernel
 def _price(expanded: ExpandedGame, search: _JointSearch, label: Array, costs: Array) -> bool:
-    """Lay out the move in hand and give it its true costs and key. True if closeness added to them."""
+    """Write the current move's arcs, true costs and key. Return whether proximity added to any cost."""
     graph, plan, step, costs_more = expanded.graph, search.plan, label[_LINKS, _STEP], False
     for robot in range(len(costs)):
         arc = search.ranked[graph.first_out[_node_of(expanded, label, robot)] + search.move[_RANKS + robot]]
@@ -160,9 +163,9 @@ def _is_equilibrium_prefix(
     trie: Trie,
     frontier_of: Trie,
 ) -> tuple[bool, int]:
-    """Give the label its frontiers, which prefixes that differ only in the robot's own arcs share.
+    """Return whether no robot has a cheaper prefix to its node, and the bytes that new frontiers take.
 
-    Also returns the bytes that new frontiers take.
+    The label is given its frontiers. Prefixes that differ only in a robot's own arcs share that robot's.
     """
     step, robots, size = parent[_LINKS, _STEP], len(search.costs), 0
     for robot in range(robots):
@@ -197,9 +200,9 @@ def _is_dominated(
     trie: Trie,
     first_labels: Trie,
 ) -> bool:
-    """Whether an earlier label at the same joint node stays ahead and is as safe from deviations.
+    """Return whether an earlier label at the same joint node stays ahead and is as safe from deviations.
 
-    If not, list this one.
+    If there is none, the new label is listed at its joint node.
     """
     joint = 0
     for robot in range(costs.shape[1]):
@@ -225,6 +228,7 @@ def _is_dominated(
 def _is_as_safe(
     expanded: ExpandedGame, labels: Array, costs: Array, old: int, new: int, frontiers: list[Array]
 ) -> bool:
+    """Return whether no robot gains more by deviating from the `old` label than from the `new` one."""
     for robot in range(costs.shape[1]):
         done = expanded.graph.phases[expanded.graph.places[_node_of(expanded, labels[new], robot)]] != DRIVING
         theirs, own = frontiers[labels[old, _FRONTIERS, robot]], frontiers[labels[new, _FRONTIERS, robot]]
@@ -254,6 +258,7 @@ def _start(expanded: ExpandedGame, search: _JointSearch, label: Array, costs: Ar
 
 @subkernel
 def _keep_as_best(expanded: ExpandedGame, search: _JointSearch, labels: Array, label: int) -> None:
+    """Make the whole plan that ends in a label the incumbent."""
     copy(search.key[:-1], search.best.key)
     for step in range(len(expanded.path) - 1, -1, -1):
         for robot in range(len(search.costs)):
@@ -273,9 +278,10 @@ def _push(
     size: int,
     pivot: int,
 ) -> int:
-    """Add the move in hand to the open list, with one robot's rank raised if `pivot` is a robot.
+    """Add the current move to the open list, with one robot's rank raised if `pivot` is a robot.
 
-    `pivot` may also be _PRICED, or one past the last robot for a label's first move. Returns the new size.
+    `pivot` may also be _PRICED, or one past the last robot for a label's first move. Return the list's new
+    size.
     """
     move, key, label = moves[heap[size]], keys[heap[size]], search.move[_LABEL]
     copy(search.move, move)
@@ -298,7 +304,7 @@ def _push(
 
 @kernel
 def _a_star(expanded: ExpandedGame, search: _JointSearch) -> tuple[bool, float]:
-    """Whether the search ran to its end, and the least J in its open list."""
+    """Run A*. Return whether it ran to its end, and the least J in its open list."""
     expanded, search = by_reference(expanded), by_reference(search)
     robots, move = len(search.costs), search.move
     labels, costs, count = np.full((64, 3, max(robots, 3)), ABSENT, np.int32), np.empty((64, robots)), 1
@@ -308,10 +314,8 @@ def _a_star(expanded: ExpandedGame, search: _JointSearch) -> tuple[bool, float]:
     size = _push(expanded, search, labels, costs, heap, moves, keys, 0, robots)
     while size and not exhausted(expanded.meter):
         held = labels.nbytes + costs.nbytes + heap.nbytes + moves.nbytes + keys.nbytes
-        if (
-            held + frontier_bytes + (len(trie) + len(first_labels) + len(frontier_of)) * BYTES_PER_ENTRY
-            > MEMORY_LIMIT
-        ):
+        entries = len(trie) + len(first_labels) + len(frontier_of)
+        if held + frontier_bytes + entries * BYTES_PER_ENTRY > MEMORY_LIMIT:
             break
         if size + robots + 2 > len(heap):
             heap, moves, keys = _with_more_moves(heap, moves, keys)

@@ -15,7 +15,7 @@ def new_trie() -> Trie:
 
 @allocating
 def extended(trie: Trie, sequence: int, item: int) -> int:
-    """The number of a sequence with one more item. The empty sequence is 0, and the others count up."""
+    """Return the number of a sequence with one more item. The empty sequence is 0, and others count up."""
     key = sequence << 32 | item
     number = trie.get(key, -1)
     if number < 0:

@@ -1,4 +1,4 @@
-"""Sets of plans, as lists of arcs: their outlines, and how they are cut, trimmed and stacked."""
+"""Sets of plans, held as each robot's arcs: how they are boxed, narrowed and stored on a stack."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ FROM_START, _TO_SINK = 1, 2  # in `expanded.links`: what a node is known to be j
 
 
 class ArcBoxes(NamedTuple):
-    """Boxes for each robot's arcs at each step, in row robot * (horizon + 1) + step."""
+    """Bounding boxes (robots * steps, 4) for each robot's arcs at each step, in the row given by `row_of`."""
 
     outer: Array  # a motion that hits any of the arcs meets this box
     inner: Array  # a motion that hits all of them meets this one, which may be inside out
@@ -44,6 +44,7 @@ def row_of(sets: ArcSets, robot: int, step: int) -> int:
 
 @subkernel
 def update_boxes(expanded: ExpandedGame, sets: ArcSets, arc_boxes: ArcBoxes, robot: int) -> None:
+    """Work out one robot's outer and inner boxes from its arcs in the sets."""
     boxes = expanded.atlas.boxes
     for step in range(len(expanded.path)):
         x0 = y0 = in_x1 = in_y1 = math.inf
@@ -69,7 +70,10 @@ def update_boxes(expanded: ExpandedGame, sets: ArcSets, arc_boxes: ArcBoxes, rob
 def hits_every(
     expanded: ExpandedGame, sets: ArcSets, arc_boxes: ArcBoxes, robot: int, motion: int, other: int, step: int
 ) -> bool:
-    """Whether a motion collides with the other robot whichever of its arcs that takes."""
+    """Return whether a motion collides with the other robot, whichever of its arcs that one takes.
+
+    Once the budget has ended the answer is False, which is always safe.
+    """
     if not boxes_meet(expanded.atlas.boxes, motion, arc_boxes.inner, row_of(sets, other, step)):
         return False
     for arc in arcs_at(sets, other, step):
@@ -80,7 +84,7 @@ def hits_every(
 
 @subkernel
 def keep(sets: ArcSets, robot: int, kept: Array) -> int:
-    """Keep the robot's arcs that are marked in `kept` (A,), and return how many went."""
+    """Keep only the robot's arcs that are marked in `kept` (A,), and return how many were dropped."""
     first = sets.first[robot]
     read = write = first[0]
     for step in range(1, len(first)):
@@ -93,7 +97,7 @@ def keep(sets: ArcSets, robot: int, kept: Array) -> int:
 
 @subkernel
 def trim(expanded: ExpandedGame, sets: ArcSets, robot: int, kept: Array) -> int:
-    """`keep`, without the arcs that then lie on no whole path."""
+    """Drop a robot's unmarked arcs and all that then lie on no whole path. Return how many were dropped."""
     graph, linked, arcs = expanded.graph, expanded.links, arcs_of(sets, robot)
     for arc in arcs:
         linked[graph.tails[arc]] = linked[graph.heads[arc]] = 0
@@ -132,6 +136,7 @@ def mark_by_collision(
 
 @inlined
 def stored_size(sets: ArcSets) -> int:
+    """Return how many entries of the pool `store` takes for these sets."""
     size = sets.first.size
     for robot in range(len(sets.first)):
         size += sets.first[robot, -1] - sets.first[robot, 0]
@@ -153,6 +158,7 @@ def store(sets: ArcSets, marks: Array, pool: Array, at: int) -> int:
 
 @subkernel
 def restore(sets: ArcSets, marks: Array, pool: Array, at: int) -> int:
+    """Read back the sets and marks that `store` wrote at `at`, and return where they end."""
     for robot in range(len(sets.first)):
         for step in range(sets.first.shape[1]):
             sets.first[robot, step] = pool[at]

@@ -32,11 +32,11 @@ def test_scaling_the_weights_or_all_costs_changes_no_choice(method):
             r | {"edge_costs": [1e5 * c for c in r.get("edge_costs", [1] * len(r["edges"]))]}
             for r in spec["robots"]
         ]
-        dear = spec | {"robots": robots, "proximity": 1e5 * spec["proximity"]}
+        scaled = spec | {"robots": robots, "proximity": 1e5 * spec["proximity"]}
         heavy = spec | {"weights": [1e6 * weight for weight in spec["weights"]]}
         plan = solve(build_game(spec), method)
         assert solve(build_game(heavy), method).costs == pytest.approx(plan.costs)
-        assert solve(build_game(dear), method).costs == pytest.approx([1e5 * cost for cost in plan.costs])
+        assert solve(build_game(scaled), method).costs == pytest.approx([1e5 * cost for cost in plan.costs])
 
 
 @pytest.mark.parametrize(("method", "proximity"), [("auto", 0), ("auto", 1), ("joint", 1)])
@@ -51,7 +51,7 @@ METHODS = ["auto", "split", "joint", "lavalle_hutchinson"]
 
 
 def _slope(size, right, up, shift=0.0):
-    """Every way across is equally dear, but each adds its costs in another order."""
+    """Every way across costs the same, but each adds its costs in another order."""
     cells = {(x, y): k for k, (x, y) in enumerate(product(*map(range, size)))}
     moves = [
         (k, cells[to], cost)

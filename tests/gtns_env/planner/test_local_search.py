@@ -25,7 +25,7 @@ def traffic(cars, layout, seed):
 
 
 def long_search(scene, proximity):
-    """The costs of all that it finds, with other dice than the planner's."""
+    """Return the costs of all equilibria that a long search finds, with another seed than the planner's."""
     games = [scene.game(alpha, proximity=proximity) for alpha in (0, 0.5, 1)]
     expanded = expand_game(games[0], new_meter(4_000_000))
     search = LocalSearch(expanded, [order_of(game, expanded) for game in games], seed=7)

@@ -19,7 +19,7 @@ def spaced_spec(seed):
 
 
 def with_copies_aside(seed):
-    """Two robots of a game, and two more on the same graphs some way off, seated in any order."""
+    """Two robots of a game, and two more on the same graphs some way off, listed in any order."""
     spec, rng = spaced_spec(seed), random.Random(seed)
     near, aside = spec["robots"][:2], rng.choice([4, 6, 8, 100])
     far = [robot | {"positions": [(x + aside, y) for x, y in robot["positions"]]} for robot in near]

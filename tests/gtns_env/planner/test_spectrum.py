@@ -72,7 +72,7 @@ def test_whatever_the_budget_a_piece_claims_only_what_is_true(objective):
     for seed in range(14):
         game = replace(grid_game(seed), personal_space=2.0, proximity=1.0, horizon=5, objective=objective)
         high = np.arange(len(game.robots)) % 2
-        for budget in 100_000, 1_000_000:  # at these a glance proves little, and the whole budget not all
+        for budget in 100_000, 1_000_000:  # here a brief solve proves little, and the whole budget not all
             for low_end, high_end, plan in spectrum(game, [1 - high, high], "auto", budget):
                 middle = (low_end + high_end) / 2
                 true = solve(replace(game, weights=1 - high + middle * (2 * high - 1)))

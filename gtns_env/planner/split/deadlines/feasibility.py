@@ -1,7 +1,7 @@
-"""Is there a collision-free plan in which each robot arrives by its deadline? If not, who is to blame?
+"""Deciding whether a collision-free plan exists in which each robot arrives by its deadline.
 
-The same narrow, try and split as the search for equilibria, with only collisions to go by.
-Sets of robots are bit masks.
+The search narrows the robots' arcs by collisions alone, tries a plan, and splits at a collision. A failure
+yields a *conflict*: a bit mask of the robots whose deadlines caused it, which guides backjumping.
 """
 
 from typing import NamedTuple
@@ -37,19 +37,19 @@ from gtns_env.roadmaps.atlas import boxes_meet
 
 FEASIBLE, INFEASIBLE, UNKNOWN = range(3)
 _PENALTY = 1e6
-# A row of the stack: these, then every robot's blame
+# A row of the stack: these, then every robot's `reasons`
 _ROBOT, _STEP, _OTHER, _MOTION, _POOL, _FIRST_CONFLICT, _REASONS = range(7)
 
 
 class FeasibilitySearch(NamedTuple):
-    """Scratch for `meet_deadlines`."""
+    """The state of `meet_deadlines`. Only `failures` carries over from one call to the next."""
 
     sets: ArcSets
     arc_boxes: ArcBoxes
     kept: Array  # (A,)
     nodes: NodeIndex
-    reasons: Array  # (robots,) whose deadlines and splits have narrowed each robot's arcs
-    failures: Array  # (robots, robots) how often a pair was to blame together
+    reasons: Array  # (robots,) masks of the robots whose deadlines and splits have narrowed each one's arcs
+    failures: Array  # (robots, robots) how often a pair was split on a side that failed
 
 
 def new_feasibility_search(expanded: ExpandedGame) -> FeasibilitySearch:
@@ -67,6 +67,7 @@ def new_feasibility_search(expanded: ExpandedGame) -> FeasibilitySearch:
 
 @subkernel
 def _select_by_deadline(expanded: ExpandedGame, sets: ArcSets, robot: int, deadline: int) -> None:
+    """Put in the sets just those of a robot's arcs that lie on a trip that ends by its deadline."""
     graph, reached, write = expanded.graph, expanded.links, sets.first[robot, 0]
     for node in range(graph.first_node[robot, 0], graph.first_node[robot, -1]):
         reached[node] = node == graph.first_node[robot, 0]
@@ -88,7 +89,10 @@ def _select_by_deadline(expanded: ExpandedGame, sets: ArcSets, robot: int, deadl
 
 @subkernel
 def _propagate(expanded: ExpandedGame, search: FeasibilitySearch, group: Array, changed: int) -> int:
-    """Drop arcs that hit every arc of another robot, until none does. Returns the culprits of a failure."""
+    """Drop arcs that hit every arc of another robot, until none does. Return the conflict, or 0 if none.
+
+    `changed` is the mask of the robots whose arcs have changed since the last call.
+    """
     sets, arc_boxes = search.sets, search.arc_boxes
     while changed and not exhausted(expanded.meter):
         sources, changed = changed, 0
@@ -124,6 +128,7 @@ def _propagate(expanded: ExpandedGame, search: FeasibilitySearch, group: Array, 
 
 @inlined
 def _follows_sets(sets: ArcSets, plan: Array, robot: int) -> bool:
+    """Return whether every arc of a robot's path in the plan is in the sets."""
     for step in range(plan.shape[2]):
         low, high = sets.first[robot, step], sets.first[robot, step + 1] - 1
         while low < high:
@@ -154,7 +159,10 @@ def _reduce_collisions(expanded: ExpandedGame, sets: ArcSets, group: Array, plan
 def _tightest_collision(
     expanded: ExpandedGame, search: FeasibilitySearch, group: Array, plan: Array, skipped: Array
 ) -> tuple[int, int, int]:
-    """The collision (robot, other, step) with the fewest ways out, favouring pairs that failed before."""
+    """Return the collision (robot, other, step) whose robots have the fewest arcs, or three times ABSENT.
+
+    Pairs that failed before are favoured. `skipped` (robots,) masks the partners to ignore for each robot.
+    """
     best, found = 0.0, (ABSENT, ABSENT, ABSENT)
     for a in group:
         for b in group:
@@ -163,10 +171,8 @@ def _tightest_collision(
             for step in range(plan.shape[2]):
                 own, theirs = plan[MOTION, a, step], plan[MOTION, b, step]
                 if own != ABSENT and theirs != ABSENT and hits(expanded, a, own, b, theirs):
-                    choices_a, choices_b = (
-                        len(arcs_at(search.sets, a, step)),
-                        len(arcs_at(search.sets, b, step)),
-                    )
+                    choices_a = len(arcs_at(search.sets, a, step))
+                    choices_b = len(arcs_at(search.sets, b, step))
                     if search.failures[a, b] / (choices_a + choices_b) > best:
                         best = search.failures[a, b] / (choices_a + choices_b)
                         found = (a, b, step) if choices_a <= choices_b else (b, a, step)
@@ -178,7 +184,11 @@ def _tightest_collision(
 def _try(
     expanded: ExpandedGame, search: FeasibilitySearch, group: Array, plan: Array
 ) -> tuple[int, int, int, int]:
-    """Look for a plan among the sets. Returns the culprits of a failure, and a collision that remains."""
+    """Look for a collision-free plan within the sets, starting from `plan` and changing it in place.
+
+    Return the conflict if two robots can't pass each other, or else 0; and then the robot, the other and the
+    step of a collision that remains, each ABSENT if there is none.
+    """
     checked, trial = np.zeros(plan.shape[1], np.int64), plan.copy()
     _reduce_collisions(expanded, search.sets, group, plan)
     while True:
@@ -206,6 +216,7 @@ def _try(
 
 @subkernel
 def _take_side(expanded: ExpandedGame, search: FeasibilitySearch, row: Array, side: bool) -> None:
+    """Keep those of a robot's arcs that hit the motion in a row of the stack (side True), or the rest."""
     robot = row[_ROBOT]
     mark_all(search.sets, robot, search.kept)
     mark_by_collision(
@@ -219,10 +230,11 @@ def _take_side(expanded: ExpandedGame, search: FeasibilitySearch, row: Array, si
 def meet_deadlines(
     expanded: ExpandedGame, search: FeasibilitySearch, group: Array, deadlines: Array, plan: Array
 ) -> tuple[int, int]:
-    """Plan the robots of `group`, from the paths that they have. The others lose theirs.
+    """Plan the robots of `group` to arrive by their `deadlines` (robots,), starting from `plan`.
 
-    Returns FEASIBLE, UNKNOWN, or INFEASIBLE and the robots whose deadlines can't all be met.
-    No deadline may be sooner than its robot could arrive alone.
+    Return FEASIBLE, UNKNOWN or INFEASIBLE, and with the last the mask of the robots whose deadlines can't all
+    be met. Robots outside the group lose their paths. No deadline may be sooner than its robot could arrive
+    alone.
     """
     expanded, search = by_reference(expanded), by_reference(search)
     for robot in range(len(deadlines)):
@@ -270,7 +282,10 @@ def meet_deadlines(
 
 @inlined
 def _backjump(stack: Array, depth: int, conflict: int) -> tuple[int, int]:
-    """Jump back to the latest split that had a part in the failure and has a side left."""
+    """Jump back to the latest split that had a part in the conflict and has a side left.
+
+    Return the new depth, which is 0 if there is no such split, and the conflict there.
+    """
     while depth:
         row = stack[depth - 1]
         if conflict >> row[_ROBOT] & 1:

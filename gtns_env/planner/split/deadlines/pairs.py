@@ -16,6 +16,8 @@ _MAX_PAIRS = 1 << 31
 
 
 class NodeIndex(NamedTuple):
+    """Scratch that numbers the nodes of a set of arcs within each step."""
+
     ranks: Array  # (N,) a node's number among those of its step
     first_arcs: Array  # (N,) where its arcs begin in the sets
 
@@ -36,7 +38,11 @@ def _index_nodes(expanded: ExpandedGame, sets: ArcSets, robot: int, step: int, i
 def pass_each_other(
     expanded: ExpandedGame, sets: ArcSets, a: int, b: int, plan: Array, index: NodeIndex
 ) -> int:
-    """Search depth first over pairs of nodes. On PASSED, the two have such paths in the plan."""
+    """Search depth first over pairs of nodes for collision-free paths of two robots within the sets.
+
+    Return PASSED and write the paths to the plan, BLOCKED if there are none, or UNDECIDED if the pair is too
+    large or the budget ends.
+    """
     graph, arcs, steps = expanded.graph, sets.arcs, len(expanded.path)
     ranks, first_arcs = index.ranks, index.first_arcs
     widths, offsets = np.empty(steps, np.int64), np.zeros(steps + 1, np.int64)

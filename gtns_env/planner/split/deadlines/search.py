@@ -1,9 +1,9 @@
-"""`split` when costs are not coupled, and each robot's steps all cost the same.
+"""The search over deadlines, for costs that are not coupled and steps that all cost a robot the same.
 
-Then a cost is an arrival step, and the first collision-free plan in the order is an equilibrium. So take
-the first deadlines in the order that no known *core* rules out, and try to meet them. A failure gives a
-new core: a few robots, and deadlines that they can't all meet. Robots that never meet stay out of each
-other's cores, so separate conflicts add to the work where a tree search would multiply it.
+Then a cost is an arrival step, and the first collision-free plan in the order is an equilibrium. So take the
+first deadlines in the order that no known *core* rules out, and try to meet them. A failure gives a new
+unsatisfiable core: a few robots, and deadlines that they can't all meet. Robots that never meet stay out of
+each other's cores, so separate conflicts add to the work where a tree search would multiply it.
 """
 
 import math
@@ -41,11 +41,15 @@ _LEAST_STEP_COST = 1e-6  # for a step to outweigh the tolerance
 
 
 def suits_deadlines(expanded: ExpandedGame) -> bool:
+    """Return whether each robot pays one positive cost for all its edges, and for nothing else of its own."""
     return min(expanded.graph.step_costs.tolist()) > _LEAST_STEP_COST
 
 
 def search_deadlines(expanded: ExpandedGame, order: Order, step_costs: Array) -> Outcome:
-    """`step_costs` (robots,) is what each edge costs each robot, above 0."""
+    """Search for the first collision-free plan in the order.
+
+    `step_costs` (robots,) is what each robot pays for an edge, and must be above 0.
+    """
     horizon, everyone = len(expanded.path) - 1, np.arange(len(step_costs))
     soonest = expanded.graph.steps_left[expanded.graph.first_node[:, 0]].astype(np.int64)
     search, plan, deadlines = new_feasibility_search(expanded), empty_plan(expanded), soonest.copy()
@@ -76,6 +80,7 @@ def search_deadlines(expanded: ExpandedGame, order: Order, step_costs: Array) ->
 
 
 def _members(mask: int, robots: Array) -> Array:
+    """Return those of `robots` whose bits are set in a mask."""
     return np.array([robot for robot in robots.tolist() if mask >> robot & 1])
 
 
@@ -87,7 +92,11 @@ def _strengthen_core(
     plan: Array,
     effort: int,
 ) -> tuple[Array, Array]:
-    """Make a core rule out more: drop robots from it, then ease its deadlines, while it stays unmet."""
+    """Make a core rule out more: drop robots from it and then ease its deadlines, while they can't be met.
+
+    Each test may take `effort`. Return the robots that are left, and the core (robots,), which has the
+    horizon for all others.
+    """
     horizon = len(expanded.path) - 1
 
     def unmet(robots: Array, eased: Array) -> Array | None:
@@ -121,9 +130,9 @@ def _strengthen_core(
 
 @subkernel
 def _bound(cores: Array, low: Array, high: Array, order: Order, step_costs: Array, key: Array) -> int:
-    """Bound the key of deadlines from `low` to `high`, counting unmet cores that share no robot.
+    """Write a lower bound on the key of deadlines from `low` to `high`, by unmet cores that share no robot.
 
-    Returns the unmet core to branch on, or ABSENT. The key is infinite if some core can't be escaped.
+    Return the unmet core to branch on, or ABSENT. The key is infinite if some core can't be escaped.
     """
     for robot in range(len(low)):
         key[COSTS + robot] = step_costs[robot] * low[robot]
@@ -154,7 +163,11 @@ def _bound(cores: Array, low: Array, high: Array, order: Order, step_costs: Arra
 def _first_deadlines(
     cores: Array, earliest: Array, horizon: int, order: Order, step_costs: Array, meter: Array, first: Array
 ) -> bool:
-    """Branch and bound for the first deadlines in the order that escape every core. False if none do."""
+    """Write to `first` (robots,) the first deadlines in the order that no core rules out.
+
+    This is a branch and bound, in which no deadline is sooner than `earliest`. Return False if there are
+    none.
+    """
     robots = len(earliest)
     best, key = np.full(COSTS + robots, math.inf), np.empty(COSTS + robots)
     stack, size = np.full((robots + 1, 2, robots), horizon), 1

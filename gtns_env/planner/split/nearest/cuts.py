@@ -7,7 +7,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
-from gtns_env.game.closeness.bounds import blame_looseness
+from gtns_env.game.closeness.bounds import source_of_looseness
 from gtns_env.game.costs import ABSENT
 from gtns_env.planner.budget import spend
 from gtns_env.planner.expanded_game import ARC, MOTION, PLACE, ExpandedGame, hits
@@ -26,7 +26,7 @@ Cut: TypeAlias = Any
 # The kinds: by having arrived; past `position` on `axis`; by hitting `motion` of `other`; from `arc` on
 _PHASE, _AXIS, _COLLISION, _ARC = range(4)
 
-_SLIGHT = 1e-2  # looseness
+_SLIGHT = 1e-2  # a looseness below this counts as none
 _FEW = 3  # measured: up to this many robots, halving resolves collisions sooner than cutting at them
 
 
@@ -50,6 +50,7 @@ def _write(cut: Cut, robot: int, step: int, kind: int) -> bool:
 
 @subkernel
 def take_side(expanded: ExpandedGame, region: NearestRegion, cut: Cut, side: bool) -> None:
+    """Narrow a region to one side of a cut."""
     graph, arcs = expanded.graph, arcs_at(region.allowed, cut.robot, cut.step)
     mark_all(region.allowed, cut.robot, region.kept)
     if cut.kind == _COLLISION:
@@ -68,7 +69,10 @@ def take_side(expanded: ExpandedGame, region: NearestRegion, cut: Cut, side: boo
 
 @subkernel
 def _cut_in_half(expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, cut: Cut) -> bool:
-    """By whether the robot has arrived; else by x or y at the midpoint; at last by arc."""
+    """Write a cut that halves a robot's arcs at a step. Return False if it has only one.
+
+    It divides them by whether the robot has arrived; failing that at the middle of x or y; or else by number.
+    """
     graph, arcs, driving = expanded.graph, arcs_at(region.allowed, robot, step), 0
     for arc in arcs:
         driving += graph.phases[graph.places[graph.tails[arc]]] == DRIVING
@@ -93,7 +97,10 @@ def _cut_in_half(expanded: ExpandedGame, region: NearestRegion, robot: int, step
 def _cut_at_motion(
     expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, other: int, motion: int, cut: Cut
 ) -> bool:
-    """Part the robot's arcs that hit another's motion from those that don't."""
+    """Write a cut between a robot's arcs that hit another's motion and those that don't.
+
+    If all or none do, it halves them. Return False if there is only one.
+    """
     arcs = arcs_at(region.allowed, robot, step)
     if 0 < mark_by_collision(expanded, arcs, robot, other, motion, True, region.kept) < len(arcs):
         cut.other, cut.motion = other, motion
@@ -103,6 +110,7 @@ def _cut_at_motion(
 
 @subkernel
 def _cut_at_collision(expanded: ExpandedGame, region: NearestRegion, cut: Cut) -> bool:
+    """Write a cut at the first collision of the guess that allows one, and return whether there is one."""
     motions = region.guess[MOTION]
     for step in range(motions.shape[1]):
         for a in range(len(motions)):
@@ -122,7 +130,7 @@ def _cut_at_collision(expanded: ExpandedGame, region: NearestRegion, cut: Cut) -
 def _cut_at_threat(
     expanded: ExpandedGame, region: NearestRegion, deviator: int, deviation: Array, cut: Cut
 ) -> bool:
-    """Where somebody may block the deviation that makes the guess no equilibrium."""
+    """Write a cut where another robot may block the deviation from the guess. Return whether one may."""
     if deviator == NOBODY:
         return False
     for step in range(len(deviation)):
@@ -151,7 +159,7 @@ def _add_looseness(
         place = as_int(graph.places[graph.tails[path[step]]])
         if graph.phases[place] != DRIVING:
             break
-        other, share = blame_looseness(near, region.possible, robot, place, step, guess, low)
+        other, share = source_of_looseness(near, region.possible, robot, place, step, guess, low)
         if other != robot:
             cut_scratch.looseness[other, step] += weight * share
 
@@ -160,7 +168,10 @@ def _add_looseness(
 def _loosest(
     expanded: ExpandedGame, region: NearestRegion, order: Order, deviator: int, cut_scratch: CutScratch
 ) -> tuple[float, int, int]:
-    """The robot and step whose spread most loosens the bound, or most hides the deviator's gain."""
+    """Find the robot and step whose spread most loosens the bound, or most hides the deviator's gain.
+
+    Return its score, the robot and the step. The robot is NOBODY if the region is a single plan.
+    """
     looseness = cut_scratch.looseness
     robots, steps = looseness.shape
     for robot in range(robots):
@@ -176,7 +187,7 @@ def _loosest(
     for robot in range(robots):
         for step in range(steps):
             choices = len(arcs_at(region.allowed, robot, step))
-            # Few ways are soon told apart.
+            # A robot with few arcs is preferred, since few cuts tell them all apart.
             if choices > 1 and looseness[robot, step] / choices**0.3 > most:
                 most, chosen, chosen_step = looseness[robot, step] / choices**0.3, robot, step
     spend(expanded.meter, 10 * looseness.size)
@@ -192,7 +203,10 @@ def choose_cut(
     cut_scratch: CutScratch,
     cut: Cut,
 ) -> bool:
-    """False if the region is a single plan. `deviator` gains by its deviation from a guess that would win."""
+    """Write the cut by which to split a region. Return False if the region is a single plan.
+
+    `deviator` is a robot that gains by leaving a guess that would otherwise beat the incumbent, or NOBODY.
+    """
     looseness, robot, step = _loosest(expanded, region, order, deviator, cut_scratch)
     settled = looseness < _SLIGHT
     if (settled or len(order.weights) > _FEW) and _cut_at_collision(expanded, region, cut):

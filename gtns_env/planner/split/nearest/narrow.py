@@ -19,7 +19,7 @@ _WORTH_ANOTHER_ROUND = 0.5  # the share of some robot's allowed arcs that the la
 
 @subkernel
 def _sweep(expanded: ExpandedGame, region: NearestRegion, robot: int, arcs: Array, kind: int) -> None:
-    """The inner searches: forward and backward over the arcs, at one kind of cost."""
+    """Work out each node's least cost from the start and to the sink over these arcs, at one kind of cost."""
     graph, before, after, costs = expanded.graph, region.before[kind], region.after[kind], region.costs[kind]
     _clear(expanded, robot, arcs, before, after)
     for arc in arcs:
@@ -43,7 +43,7 @@ def _clear(expanded: ExpandedGame, robot: int, arcs: Array, before: Array, after
 
 @subkernel
 def _sweep_safely(expanded: ExpandedGame, region: NearestRegion, robot: int) -> None:
-    """`_sweep` over the replies at HIGH cost, by arcs that are sure not to collide."""
+    """Do what `_sweep` does at HIGH cost, over only those replies that are sure not to collide."""
     graph, before, after, costs = expanded.graph, region.before[HIGH], region.after[HIGH], region.costs[HIGH]
     _clear(expanded, robot, arcs_of(region.replies, robot), before, after)
     steps = len(expanded.path)
@@ -73,8 +73,11 @@ def _mark_below(expanded: ExpandedGame, region: NearestRegion, arcs: Array, kind
 def _mark_undominated(
     expanded: ExpandedGame, region: NearestRegion, robot: int, arcs: Array, limit: float
 ) -> None:
-    """Mark arcs whose optimistic cost is within the pessimistic best: as a whole path, as a prefix to its
-    head (the paper's Lemma 1) and as a suffix from its tail. A whole path must also stay below `limit`."""
+    """Unmark the arcs whose optimistic cost exceeds the best pessimistic one.
+
+    Each arc is compared as part of a whole path, of a prefix to its head (the paper's Lemma 1) and of a
+    suffix from its tail. A whole path must also stay below `limit`.
+    """
     graph, before, after = expanded.graph, region.before, region.after
     limit = min(limit, just_above(expanded.rounding, after[HIGH, graph.first_node[robot, 0]]))
     for arc in arcs:
@@ -103,8 +106,10 @@ def _trace(expanded: ExpandedGame, region: NearestRegion, robot: int, arcs: Arra
 
 @subkernel
 def _mark_against_safe_path(expanded: ExpandedGame, region: NearestRegion, robot: int) -> None:
-    """Unmark allowed arcs whose paths all cost more than `expanded.path`, which is sure not to collide,
-    wherever the others go."""
+    """Unmark the allowed arcs whose paths all cost more than `expanded.path`, wherever the others go.
+
+    That path must be sure not to collide.
+    """
     graph, arcs, excess = expanded.graph, arcs_of(region.allowed, robot), region.costs[EXCESS]
     margin = 2 * tolerance_at(expanded.rounding, region.after[HIGH, graph.first_node[robot, 0]])
     for step in range(len(expanded.path)):
@@ -142,7 +147,10 @@ def _mark_against_safe_path(expanded: ExpandedGame, region: NearestRegion, robot
 def _narrow_robot(
     expanded: ExpandedGame, region: NearestRegion, robot: int, order: Order, best: Array
 ) -> float:
-    """Returns the share of the robot's allowed arcs that went: 1 if the region is dead."""
+    """Narrow one robot's arcs, and renew its guess and its entry of the bound.
+
+    Return the share of its allowed arcs that were dropped, or 1 if no equilibrium of the region beats `best`.
+    """
     start, count = expanded.graph.first_node[robot, 0], len(arcs_of(region.allowed, robot))
     price_arcs(expanded, region, robot)
     start_price = region.prices[expanded.graph.first_place[robot, 0], LOW]
@@ -183,7 +191,10 @@ def _narrow_robot(
 
 @subkernel
 def narrow(expanded: ExpandedGame, region: NearestRegion, first: int, order: Order, best: Array) -> bool:
-    """Go round the robots until little changes. False if no equilibrium of the region comes before `best`."""
+    """Narrow the robots in turn, from `first` on, until little changes.
+
+    Return False if no equilibrium of the region comes before the key `best`.
+    """
     robots, turn, unchanged = len(order.weights), first, 0
     while unchanged < robots and not exhausted(expanded.meter):
         share = _narrow_robot(expanded, region, turn % robots, order, best)

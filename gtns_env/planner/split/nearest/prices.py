@@ -18,6 +18,7 @@ _MOST_EXACT_TESTS = 64  # against more arcs than this, a motion inside their box
 
 @inlined
 def price_place(expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, place: int) -> None:
+    """Write the least and the greatest price of a place, over all places where the others may be."""
     low = high = 0.0
     pays = expanded.coupled and expanded.graph.phases[place] == DRIVING
     if pays and exhausted(expanded.meter):  # here and below, the loosest answer is safe and quick
@@ -30,7 +31,7 @@ def price_place(expanded: ExpandedGame, region: NearestRegion, robot: int, step:
 
 @subkernel
 def find_threat(expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, arc: int) -> int:
-    """A robot that may hit this arc, or NOBODY if it is sure to be safe."""
+    """Return a robot that may hit this arc, or NOBODY if the arc is sure to be safe."""
     motion, (other, threat) = expanded.graph.motions[arc], region.threats[arc]
     if region.safe[arc] or motion == ABSENT:
         return NOBODY
@@ -89,7 +90,10 @@ def price_arcs(expanded: ExpandedGame, region: NearestRegion, robot: int) -> Non
 def price_excess(
     expanded: ExpandedGame, region: NearestRegion, robot: int, step: int, place: int, safe: int
 ) -> float:
-    """The least by which a place's price exceeds that of the safe path's, given `region.safe_prices`."""
+    """Return a lower bound on how far a place's price exceeds that of the safe path's place `safe`.
+
+    `region.safe_prices` must be filled in for that place.
+    """
     low, safe_low, safe_high = region.prices[place, LOW], region.prices[safe, LOW], region.prices[safe, HIGH]
     if place == safe:
         return 0.0

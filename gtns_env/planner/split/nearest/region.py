@@ -1,4 +1,4 @@
-"""The region that `split` is working on, and what it knows of it."""
+"""A *region* of the search for the nearest-robot term: a set of plans, and what is known of it."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ LOW, HIGH, EXCESS = range(3)
 
 
 class NearestRegion(NamedTuple):
+    """A set of joint plans, given by each robot's allowed arcs, with its bounds and scratch."""
+
     allowed: ArcSets  # arcs that the plan may use
     replies: ArcSets  # a superset: arcs that may lie on a best response to such a plan
     bound: Array  # a key that no plan of the region comes before
@@ -24,7 +26,7 @@ class NearestRegion(NamedTuple):
     # A summary of `allowed`
     arc_boxes: ArcBoxes
     possible: PossiblePlaces
-    listed: Array  # (P,) whether a place is in the whereabouts yet
+    listed: Array  # (P,) whether a place is in `possible` yet
     versions: Array  # (robots,) how often it has been summarised
     listed_in: Array  # (A,) the last version in which an arc was allowed
     # Collisions of replies
@@ -40,12 +42,10 @@ class NearestRegion(NamedTuple):
 
 
 def new_region(expanded: ExpandedGame, allowed: ArcSets, replies: ArcSets) -> NearestRegion:
-    robots, nodes, places, arcs = (
-        len(allowed.first),
-        len(expanded.values),
-        len(expanded.prices),
-        len(allowed.arcs),
-    )
+    robots = len(allowed.first)
+    nodes = len(expanded.values)
+    places = len(expanded.prices)
+    arcs = len(allowed.arcs)
     return NearestRegion(
         allowed=allowed,
         replies=replies,

@@ -1,4 +1,4 @@
-"""`split`: depth-first branch and bound over sets of plans. Narrow a region, try a plan of it, split it."""
+"""Depth-first branch and bound over regions: narrow one, try a plan of it, and split it."""
 
 import math
 from typing import NamedTuple
@@ -26,7 +26,7 @@ _OPEN = record_dtype([*CUT, ("begin", "i8"), ("end", "i8")])
 
 
 class Root(NamedTuple):
-    """The whole game, narrowed by what holds for any weights."""
+    """The region of the whole game, narrowed by what holds for any weights."""
 
     allowed: ArcSets
     replies: ArcSets
@@ -35,6 +35,8 @@ class Root(NamedTuple):
 
 
 class _NearestSearch(NamedTuple):
+    """The order, the incumbent and the scratch of one branch and bound."""
+
     order: Order
     best: Incumbent
     everything: ArcSets
@@ -45,7 +47,7 @@ class _NearestSearch(NamedTuple):
 
 
 def narrow_root(expanded: ExpandedGame) -> Root | None:
-    """None if that leaves no equilibrium."""
+    """Return the root, narrowed without weights or an incumbent, or None if it holds no equilibrium."""
     region, order = new_region(expanded, all_arcs(expanded), all_arcs(expanded)), plain_order(expanded, 0.0)
     if _branch_and_bound(expanded, region, _new_search(expanded, order, first_of(expanded, [], order)), True)[
         0
@@ -55,6 +57,7 @@ def narrow_root(expanded: ExpandedGame) -> Root | None:
 
 
 def search_split(expanded: ExpandedGame, root: Root | None, order: Order, best: Incumbent) -> Outcome:
+    """Search a copy of the root for an equilibrium that comes before the incumbent."""
     if root is None:
         return Outcome(None, True, math.inf)
     region = new_region(expanded, *(ArcSets(sets.arcs.copy(), sets.first.copy()) for sets in root[:2]))
@@ -82,7 +85,10 @@ def _summarise_all(expanded: ExpandedGame, region: NearestRegion) -> None:
 
 @subkernel
 def _offer(expanded: ExpandedGame, region: NearestRegion, search: _NearestSearch, plan: Array) -> int:
-    """Make a plan the incumbent if it comes first and is an equilibrium. Returns a robot that spoils that."""
+    """Make a plan the incumbent if it is an equilibrium that comes before it.
+
+    If it would come first but is no equilibrium, return a robot that gains by deviating. Else return NOBODY.
+    """
     costs = search.key[COSTS:]
     if not fill_costs(expanded, plan, costs):
         return NOBODY
@@ -102,7 +108,10 @@ def _offer(expanded: ExpandedGame, region: NearestRegion, search: _NearestSearch
 def _process_node(
     expanded: ExpandedGame, region: NearestRegion, search: _NearestSearch, first: int, cut: Cut
 ) -> bool:
-    """Narrow and try a region. True if it is still open, and then `cut` says how to split it."""
+    """Narrow a region and try plans of it. Return whether it is still open, and if so write its `cut`.
+
+    No cut is written once the budget has ended.
+    """
     if not narrow(expanded, region, first, search.order, search.best.key):
         return False
     if exhausted(expanded.meter):
@@ -112,15 +121,16 @@ def _process_node(
     copy(region.guess, search.trial)
     if iterate_responses(expanded, region.allowed, search.trial, search.turns, math.inf, 2):
         _offer(expanded, region, search, search.trial)
-    return compare(search.order, region.bound, search.best.key) < 0 and choose_cut(
-        expanded, region, search.order, deviator, search.cut_scratch, cut
-    )
+    if compare(search.order, region.bound, search.best.key) >= 0:
+        return False
+    return choose_cut(expanded, region, search.order, deviator, search.cut_scratch, cut)
 
 
 @subkernel
 def _enter_child(
     expanded: ExpandedGame, region: NearestRegion, pool: Array, parent: Cut, bound: Array, side: bool
 ) -> None:
+    """Restore a parent region from the pool, and narrow it to one side of its cut."""
     restore(region.replies, region.safe, pool, restore(region.allowed, region.safe, pool, parent.begin))
     spend(expanded.meter, (parent.end - parent.begin) // 8)
     copy(bound, region.bound)
@@ -129,6 +139,7 @@ def _enter_child(
 
 @inlined
 def _put_first_on_top(order: Order, stack: Array, bounds: Array, size: int) -> None:
+    """Order the top two regions of the stack so that the one with the lesser bound is taken next."""
     lower, upper = size - 2, size - 1
     if compare(order, bounds[lower], bounds[upper]) <= 0:
         for source, target in (upper, size), (lower, upper), (size, lower):  # through the free row above
@@ -140,9 +151,10 @@ def _put_first_on_top(order: Order, stack: Array, bounds: Array, size: int) -> N
 def _branch_and_bound(
     expanded: ExpandedGame, region: NearestRegion, search: _NearestSearch, only_narrow: bool
 ) -> tuple[bool, float]:
-    """Whether the search ran to its end, and the least J of the regions that it left open.
+    """Search the region. Return whether the search ran to its end, and the least J that it left open.
 
-    `only_narrow` stops at the root. A kernel of its own for that would compile the narrowing again.
+    `only_narrow` stops after narrowing the root, since a kernel of its own for that would compile the
+    narrowing a second time.
     """
     expanded, region, search = by_reference(expanded), by_reference(region), by_reference(search)
     if only_narrow:

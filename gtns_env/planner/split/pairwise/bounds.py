@@ -15,7 +15,11 @@ Snapshots = dict[tuple[int, int], Snapshot]  # by the key's entry, and the sum w
 
 
 class Bounds:
-    """After `narrow`, `messages` and `guess` are those of the first key that does not tie."""
+    """Lower bounds on a region's key, entry by entry.
+
+    After `narrow`, `messages` and `guess` are those of the first entry that does not tie with the
+    incumbent's.
+    """
 
     def __init__(self, expanded: ExpandedGame, order: Order) -> None:
         self._expanded, self._order = expanded, order
@@ -23,7 +27,7 @@ class Bounds:
         self._empty = empty_snapshot(self.messages)
 
     def narrow(self, region: PairwiseRegion, best: Array, snapshots: Snapshots) -> float:
-        """A lower bound on J, or infinity if no plan of the region comes before the key `best`."""
+        """Narrow a region. Return a lower bound on J, or infinity if no plan of it comes before `best`."""
         rounding, lower_bound = self._order.rounding, math.inf
         for entry, value in enumerate(best.tolist()):
             bound = max(self._bounds(region, entry, just_above(rounding, value), snapshots))
@@ -37,6 +41,7 @@ class Bounds:
     def _bounds(
         self, region: PairwiseRegion, entry: int, limit: float, snapshots: Snapshots
     ) -> Iterator[float]:
+        """Yield a lower bound on each sum that makes up an entry of the key, and store its snapshot."""
         for k, (weights, constant) in enumerate(sums_of(self._order, entry)):
             self.messages.weights[:], start = weights, snapshots.get((entry, k), self._empty)
             bound, *saved = narrow_by_messages(

@@ -22,7 +22,7 @@ _MOST_PAIRS = 3_000_000  # of nodes, in a relation
 
 
 class ArcCut(NamedTuple):
-    """One side has the marked ones of a robot's arcs at a step, and the other the rest."""
+    """A cut of one robot's arcs at a step: one side keeps the marked ones, and the other the rest."""
 
     robot: int
     step: int
@@ -30,7 +30,7 @@ class ArcCut(NamedTuple):
 
 
 class OrderCut(NamedTuple):
-    """On one side robot a is the first to get to a node marked in `past` (N,), and on the other b is.
+    """A cut by which of two robots, a or b, is the first to get to a node that is marked in `past` (N,).
 
     No arc leaves the marked nodes, so every plan is on a side. Those in which the two tie are on both.
     """
@@ -44,7 +44,10 @@ Cut = ArcCut | OrderCut
 
 
 def _look_ahead_points(expanded: ExpandedGame, nodes: Array) -> Array:
-    """As complex numbers. Those of a robot that is gone mean nothing, which only makes for a poorer cut."""
+    """Return where a robot at each node would be a little later at its velocity, as x + iy in metres.
+
+    The point of a robot that is gone means nothing, which only makes for a poorer cut.
+    """
     x, y, heading, speed = expanded.atlas.positions[expanded.graph.vertices[nodes], :4].T
     return np.asarray(x + 1j * y + _LOOK_AHEAD * expanded.closeness.term.dt * speed * np.exp(1j * heading))
 
@@ -54,7 +57,10 @@ def _divides(marks: Array) -> bool:
 
 
 def cut_in_half(expanded: ExpandedGame, region: PairwiseRegion, robot: int, step: int) -> ArcCut | None:
-    """By whether the robot has arrived; else by x or y; at last by arc. None if it has one arc there."""
+    """Return a cut that halves a robot's arcs at a step, or None if it has only one.
+
+    It divides them by whether the robot has arrived; failing that at the middle of x or y; or else by number.
+    """
     tails = expanded.graph.tails[arcs_of_step(region, robot, step)]
     marks = region.pays[tails]
     if not _divides(marks):
@@ -69,7 +75,10 @@ def cut_in_half(expanded: ExpandedGame, region: PairwiseRegion, robot: int, step
 def cut_between(
     expanded: ExpandedGame, region: PairwiseRegion, robot: int, step: int, nodes: Array
 ) -> ArcCut | None:
-    """Halfway between two nodes."""
+    """Return a cut of a robot's arcs at a step by which of two `nodes` they are nearer to.
+
+    If all are nearer to the same one, return what `cut_in_half` does.
+    """
     points = _look_ahead_points(expanded, expanded.graph.tails[arcs_of_step(region, robot, step)])
     one, other = _look_ahead_points(expanded, nodes)
     marks = np.abs(points - one) <= np.abs(points - other)
@@ -77,7 +86,7 @@ def cut_between(
 
 
 def cut_at_spread(expanded: ExpandedGame, region: PairwiseRegion, robot: int) -> ArcCut | None:
-    """In half, at an early step at which the robot's nodes are far apart."""
+    """Return `cut_in_half` at the step where a robot's nodes are farthest apart, favouring early steps."""
     steps, spreads = len(expanded.path), []
     for step in range(steps):
         points = _look_ahead_points(expanded, expanded.graph.tails[arcs_of_step(region, robot, step)])
@@ -88,7 +97,7 @@ def cut_at_spread(expanded: ExpandedGame, region: PairwiseRegion, robot: int) ->
 def cut_at_motion(
     expanded: ExpandedGame, region: PairwiseRegion, robot: int, step: int, other: int, plan: Array
 ) -> ArcCut | None:
-    """Part the robot's arcs that hit another's motion in a plan from those that don't."""
+    """Return a cut between a robot's arcs that hit another's motion in a plan and the rest, if both exist."""
     marks = hitting(expanded, robot, arcs_of_step(region, robot, step), other, plan.item(MOTION, other, step))
     return ArcCut(robot, step, marks) if _divides(marks) else None
 
@@ -96,7 +105,11 @@ def cut_at_motion(
 def cut_at_crash(
     expanded: ExpandedGame, region: PairwiseRegion, plan: Array, a: int, b: int, step: int
 ) -> Cut | None:
-    """None if that has narrowed the region instead, so that the plan is out of it."""
+    """Return a cut that resolves a plan's collision between two robots at a step.
+
+    It is by their order if they can be related, and else by a motion. It is None if narrowing the region has
+    excluded the plan instead.
+    """
     if can_relate(region, a, b):
         return cut_by_order(expanded, region, (a, b), (plan[ARC, a], plan[ARC, b]))
     if len(arcs_of_step(region, a, step)) < len(arcs_of_step(region, b, step)):
@@ -108,13 +121,14 @@ def cut_at_crash(
 
 
 def can_relate(region: PairwiseRegion, a: int, b: int) -> bool:
+    """Return whether two robots have no relation yet, and have few enough pairs of nodes for one."""
     return bool(region.related[a, b] == UNRELATED and region.counts[a] @ region.counts[b] <= _MOST_PAIRS)
 
 
 def cut_by_order(
     expanded: ExpandedGame, region: PairwiseRegion, robots: tuple[int, int], paths: tuple[Array, Array]
 ) -> OrderCut:
-    """By who is first to drive into the other's way, where these two paths meet."""
+    """Return a cut by which of two robots first drives into the other's way, where their `paths` meet."""
     bodies, past = expanded.atlas.bodies[list(robots)], np.zeros(len(expanded.values), bool)
     positions, directions = zip(*(_poses(expanded, path) for path in paths), strict=True)
     centres, width = [positions[k] + bodies[k, 0] * directions[k] for k in (0, 1)], bodies[:, 2:].sum()
@@ -131,7 +145,7 @@ def cut_by_order(
 
 
 def _poses(expanded: ExpandedGame, path: Array) -> tuple[Array, Array]:
-    """Positions and directions along a path, as complex numbers."""
+    """Return the positions and the unit headings along a path of arcs, as complex numbers."""
     first, poses = expanded.atlas.first_pose, expanded.atlas.poses
     motions = [motion for motion in expanded.graph.motions[path].tolist() if motion != ABSENT]
     x, y, heading, _ = np.concatenate([poses[first[motion] : first[motion + 1]] for motion in motions]).T
@@ -145,13 +159,14 @@ def _mark_past(
     line: tuple[complex, complex, float],
     past: Array,
 ) -> None:
-    """Mark the nodes that some path gets to across a line: its middle, its normal and half its length."""
+    """Mark in `past` (N,) the nodes that some path of the robot gets to after crossing a line segment.
+
+    `line` is the segment's middle, its unit normal and half its length in metres.
+    """
     graph, arcs = expanded.graph, arcs_of_robot(region, robot)
-    tails, heads, positions = (
-        graph.tails[arcs],
-        graph.heads[arcs],
-        expanded.closeness.positions.view(complex)[:, 0],
-    )
+    tails = graph.tails[arcs]
+    heads = graph.heads[arcs]
+    positions = expanded.closeness.positions.view(complex)[:, 0]
     before, after = (
         (positions[graph.places[nodes]] - line[0]) * line[1].conjugate() for nodes in (tails, heads)
     )
@@ -164,7 +179,7 @@ def _mark_past(
 
 
 def path_through(expanded: ExpandedGame, region: PairwiseRegion, robot: int, step: int, arc: int) -> Array:
-    """Some path of the region that has this arc, and goes on as the robot would alone."""
+    """Return the arcs (steps,) of some path of the region through an arc, which goes on greedily after it."""
     graph, path = expanded.graph, np.full(len(expanded.path), arc)
     for earlier in range(step - 1, -1, -1):
         arcs = arcs_of_step(region, robot, earlier)

@@ -1,6 +1,6 @@
 """Refuting a plan that would beat the incumbent: a robot gains by deviating, so rule out paths like its own.
 
-Where that fails, it is because others might block the deviation or make it dear. The cut then settles that.
+Where that fails, it is because others might block the deviation or make it costly. A cut then settles that.
 """
 
 from typing import NamedTuple
@@ -32,24 +32,31 @@ _SLIGHT = 0.1  # shortfalls below this are ignored
 
 
 class Deviation(NamedTuple):
+    """A robot's deviation from a plan, with its gain and what keeps it from holding in the whole region."""
+
     robot: int
     plan: Array  # with the robot on its reference
     gain: float
     obstacles: Obstacles
 
     def difficulty(self) -> float:
-        """About how many cuts it takes until the deviation is sure to gain."""
+        """Estimate how many cuts it takes until the deviation is sure to gain."""
         return float(
             self.obstacles.blocked.sum() + self.obstacles.shortfalls.sum() / max(self.gain, TOLERANCE)
         )
 
 
 class Deviations:
+    """The part of a proof that narrows and cuts regions by the robots' best responses."""
+
     def __init__(self, expanded: ExpandedGame) -> None:
         self._expanded, self._table = expanded, new_excess_table(expanded)
 
     def response(self, plan: Array, robot: int, sets: ArcSets | None = None) -> Array:
-        """The plan with the robot's best response over some arcs, or all. The plan itself if it has that."""
+        """Return the plan with a robot's best response over `sets`, by default over all its arcs.
+
+        If the robot can't gain, the result is the very object `plan`.
+        """
         trial, costs = plan.copy(), np.empty(plan.shape[1])
         settle(self._expanded, sets or self._expanded.everything, trial, np.array([robot]), PENALTY, 1, costs)
         return plan if np.array_equal(trial[ARC, robot], plan[ARC, robot]) else trial
@@ -57,9 +64,10 @@ class Deviations:
     def narrow(
         self, region: PairwiseRegion, plan: Array, robots: list[int], known: dict[int, Array]
     ) -> list[Deviation] | None:
-        """Narrow these robots, and whoever is in their way. None once the plan is out, or the budget ends.
+        """Drop the arcs that these robots' best responses dominate, and likewise for whoever is in their way.
 
-        `known` has the responses that have been worked out.
+        Return the deviations that failed to exclude the plan, or None once it is excluded or the budget has
+        ended. `known` has the results of `response` that are worked out already, by robot.
         """
         expanded, queue, found, costs = self._expanded, list(robots), [], costs_of(self._expanded, plan)
         for robot in queue:
@@ -82,16 +90,17 @@ class Deviations:
                 queue += [other for other in others.tolist() if other not in queue]
                 held_up = (obstacles.threats != ABSENT).any() or obstacles.shortfalls.sum() > _SLIGHT
                 wide = len(arcs_of_robot(region, robot)) > _WIDE
-                trial, first = (
-                    self._response_to_slowest(region, trial, robot, others) if held_up and wide else None,
-                    False,
-                )
+                trial = self._response_to_slowest(region, trial, robot, others) if held_up and wide else None
+                first = False
         return found
 
     def _response_to_slowest(
         self, region: PairwiseRegion, plan: Array, robot: int, others: Array
     ) -> Array | None:
-        """The plan with the robot's response to these others at their slowest, which is seldom blocked."""
+        """Return the plan with a robot's response to the `others` at their slowest, which is seldom blocked.
+
+        The result is None if the robot would keep its path.
+        """
         slowest = plan.copy()
         take_slowest(self._expanded, region, others, self._table.nodes, slowest)
         if (response := self.response(slowest, robot)) is slowest:
@@ -101,6 +110,7 @@ class Deviations:
         return trial
 
     def cut(self, region: PairwiseRegion, plan: Array, deviation: Deviation) -> Cut | None:
+        """Return a cut that settles whether others can block a deviation or take away its gain, or None."""
         expanded, (robot, trial, gain, (threats, blocked, shortfalls, worst)) = self._expanded, deviation
         threatened = [
             (other, step)

@@ -40,7 +40,7 @@ _MANY = 100
 
 
 class ExcessTable(NamedTuple):
-    """The least by which each arc and node costs more than the reference's; -inf if that is blocked."""
+    """The least by which each arc and node costs more than the reference's, or -inf where that is blocked."""
 
     arcs: Array  # (A,)
     nodes: Array  # (N,)
@@ -51,7 +51,7 @@ class ExcessTable(NamedTuple):
 
 
 class Obstacles(NamedTuple):
-    """What keeps a reference from ruling out a robot's paths, by other robot and step."""
+    """What keeps a reference from ruling out a robot's paths, as arrays (robots, steps) over the others."""
 
     threats: Array  # an arc that blocks the reference for some path, or ABSENT
     blocked: Array  # whether it does so for the path in the plan
@@ -73,7 +73,10 @@ def drop_dominated(
     reference: Array,
     plan: Array,
 ) -> Obstacles:
-    """`reference` is any path of the robot, and `plan` one of the region."""
+    """Drop the robot's arcs whose paths a reference dominates, and return what kept it from dropping more.
+
+    `reference` (steps,) has the arcs of any path of the robot, and `plan` is a plan of the region.
+    """
     shape = plan.shape[1:]
     found = Obstacles(
         np.full(shape, ABSENT), np.zeros(shape, bool), np.zeros(shape), np.zeros(shape, np.int64)
@@ -94,12 +97,11 @@ def _mark_blocked(
     guess: int,
     found: Obstacles,
 ) -> None:
-    """Mark the arcs of a that b could leave alone while it hits the reference's."""
+    """Give an excess of -inf to each arc of robot a that b could avoid while hitting the reference's arc."""
     graph, count, theirs = expanded.graph, 0, arcs_at(region.allowed, b, step)
     for arc in theirs:
-        if graph.motions[arc] != ABSENT and hits(
-            expanded, a, graph.motions[reference], b, graph.motions[arc]
-        ):
+        moves = graph.motions[arc] != ABSENT
+        if moves and hits(expanded, a, graph.motions[reference], b, graph.motions[arc]):
             table.others[count], count = arc, count + 1
     spend(expanded.meter, len(theirs) // 3)
     if not count:
@@ -132,6 +134,7 @@ def _mark_blocked(
 
 @inlined
 def _may_feel(expanded: ExpandedGame, region: PairwiseRegion, node: int, other: int, step: int) -> bool:
+    """Return whether a node's zone meets the box around all zones that another robot may have at a step."""
     return boxes_meet(
         expanded.closeness.zones.boxes, region.zones[node], region.boxes, other * len(expanded.path) + step
     )
@@ -139,6 +142,7 @@ def _may_feel(expanded: ExpandedGame, region: PairwiseRegion, node: int, other: 
 
 @inlined
 def _price(expanded: ExpandedGame, region: PairwiseRegion, a: int, p: int, q: int) -> float:
+    """Return what robot a pays at node p for another robot at node q."""
     if not region.pays[p]:
         return 0.0
     near = expanded.closeness
@@ -177,10 +181,8 @@ def _add_excess(
         while k < len(theirs) and table.keys[k] < least:
             q = as_int(table.others[k])
             if compatible(region, a, as_int(p), b, q):
-                excess, work = (
-                    table.keys[k] + _price(expanded, region, a, as_int(p), q),
-                    work + WORK_OF_G // 2,
-                )
+                excess = table.keys[k] + _price(expanded, region, a, as_int(p), q)
+                work += WORK_OF_G // 2
                 if excess < least:
                     least, worst = excess, q
             k += 1
@@ -198,6 +200,7 @@ def _add_excess(
 def _sweep(
     expanded: ExpandedGame, region: PairwiseRegion, table: ExcessTable, robot: int, reference: Array
 ) -> None:
+    """Work out each node's least excess since leaving the reference, and until meeting it again."""
     graph, steps = expanded.graph, len(reference)
     for turn in range(2 * steps):
         forward = turn < steps
@@ -216,6 +219,7 @@ def _sweep(
 
 @subkernel
 def _is_worth_pricing(expanded: ExpandedGame, region: PairwiseRegion, table: ExcessTable, robot: int) -> bool:
+    """Return whether the robot has few arcs, or enough of them may be dominated to repay pricing them all."""
     graph, arcs, count = expanded.graph, arcs_of(region.allowed, robot), 0
     for arc in arcs:
         count += table.before[graph.tails[arc]] + table.arcs[arc] + table.after[graph.heads[arc]] > -math.inf

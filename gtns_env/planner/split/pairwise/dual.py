@@ -1,4 +1,4 @@
-"""Narrow a region by `messages`: pass them along the steps, and drop the arcs that cost too much."""
+"""Narrowing a region by its dual bound: pass `messages` along the steps, and drop arcs that cost too much."""
 
 import math
 
@@ -50,7 +50,7 @@ def _relax(
 def _sweep(
     expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, forward: bool, exact_band: float
 ) -> None:
-    """With a `exact_band` above 0, it renews every message on its way."""
+    """Renew all robots' least costs step by step, and every message too if `exact_band` is above 0."""
     robots, steps = len(messages.weights), len(expanded.path)
     for turn in range(steps):
         step = turn if forward else steps - 1 - turn
@@ -77,11 +77,10 @@ def _least_cost(expanded: ExpandedGame, messages: Messages, robot: int) -> float
 def _drop_costly_arcs(
     expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, robot: int, slack: float
 ) -> int:
-    graph, limit, arcs = (
-        expanded.graph,
-        _least_cost(expanded, messages, robot) + slack,
-        arcs_of(region.allowed, robot),
-    )
+    """Drop a robot's arcs whose paths all cost over `slack` more than its cheapest, and return how many."""
+    graph = expanded.graph
+    limit = _least_cost(expanded, messages, robot) + slack
+    arcs = arcs_of(region.allowed, robot)
     for arc in arcs:
         tail, head = graph.tails[arc], graph.heads[arc]
         rest = messages.weights[robot] * graph.costs[arc] + messages.total[head] + messages.after[head]
@@ -94,7 +93,7 @@ def _drop_costly_arcs(
 def _guess(
     expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, robot: int, plan: Array
 ) -> None:
-    """Give the robot its cheapest path with its messages."""
+    """Give the robot its cheapest path in the region, counting its messages as costs."""
     graph, weight, steps = expanded.graph, messages.weights[robot], len(expanded.path)
     if weight == 0.0:
         weight = LEAST_WEIGHT
@@ -115,6 +114,7 @@ def _guess(
 
 @subkernel
 def _pass_messages(expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, limit: float) -> float:
+    """Sweep and drop arcs until that gains little. Return the bound, or infinity once it reaches `limit`."""
     robots, bound = len(messages.weights), 0.0
     for robot in range(robots):
         messages.before[expanded.graph.first_node[robot, 0]] = messages.after[
@@ -158,9 +158,10 @@ def narrow_by_messages(
     limit: float,
     plan: Array,
 ) -> tuple[float, Array, Array]:
-    """A bound on the cost by `messages.weights` of the region's plans, or infinity if none is below `limit`.
+    """Narrow a region to the plans whose cost, by `messages.weights`, may be below `limit`.
 
-    With it come the cells and values of a new snapshot, and `plan` gets a guess at the cheapest plan.
+    Return a lower bound on that cost, which is infinite if no plan is left, and the cells and values of a new
+    snapshot. `start` has the messages to begin with, and `plan` gets a guess at the cheapest plan.
     """
     expanded, region, messages = by_reference(expanded), by_reference(region), by_reference(messages)
     bound = math.inf

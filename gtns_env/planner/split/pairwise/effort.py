@@ -18,7 +18,7 @@ _LEAST = 600_000  # work: less seldom gets past the root
 
 
 class Effort:
-    """Limits the work of one proof by its optimality gap, unless the user has stated the budget."""
+    """The limit on one proof's work, which follows its optimality gap unless the user stated the budget."""
 
     def __init__(self, budget: int, expanded: ExpandedGame) -> None:
         self._budget, self._stated = budget, not isinstance(budget, DefaultBudget)
@@ -51,6 +51,7 @@ class Effort:
         return (self._budget - spent) // 4
 
     def _within_reach(self, order: Order, best: Array, bound: float) -> int:
+        """Return the work that a default budget grants a proof, which halves as its gap grows."""
         step_cost = order.weights.max() * best[COSTS:].mean() / self._steps
         if len(order.weights) <= _ALWAYS or not 0.0 < step_cost < math.inf:
             return MAX_BUDGET

@@ -15,7 +15,7 @@ from gtns_env.roadmaps.atlas import boxes_meet
 
 
 def groups_of(expanded: ExpandedGame) -> list[list[int]]:
-    """Return the groups of robots, the smallest first, which then leave their share of a budget to others."""
+    """Return the groups that can't meet. The smallest come first, and leave unused budget to the rest."""
     labels = np.arange(len(expanded.graph.first_arc))
     _label(expanded, labels, np.empty((len(labels), 4)))
     return sorted((np.flatnonzero(labels == label).tolist() for label in np.unique(labels)), key=len)
@@ -41,6 +41,7 @@ def _label(expanded: ExpandedGame, labels: Array, boxes: Array) -> None:
 
 @subkernel
 def _enclose(expanded: ExpandedGame, robot: int, step: int, with_zones: bool, boxes: Array) -> None:
+    """Write to a robot's row of `boxes` the box around all its motions at a step, and its zones if asked."""
     graph, box = expanded.graph, EMPTY_BOX
     for arc in range(graph.first_arc[robot, step], graph.first_arc[robot, step + 1]):
         if graph.motions[arc] != ABSENT:

@@ -1,4 +1,4 @@
-"""The incumbent, and plans that challenge it."""
+"""Keeping the incumbent of a proof, and the primal heuristics that try to improve it."""
 
 import math
 
@@ -14,20 +14,23 @@ from gtns_env.planner.order import Order, compare, key_of
 from gtns_env.planner.split.pairwise.local_search import LocalSearch
 
 _PATIENCE = 50  # times that of the first local search
-_REST = 10  # times the work of one long shot passes before the next
+_REST = 10  # `offer_if_due` waits for so many times the work that the last offer took
 
 
 class IncumbentTracker:
+    """The holder of a proof's incumbent, `best`, which it replaces whenever a plan leads to a better one."""
+
     def __init__(self, expanded: ExpandedGame, order: Order, best: Incumbent) -> None:
         self._expanded, self._order, self.best = expanded, order, best
         self._tried: set[bytes] = set()
         self._next_try = 0
 
     def loses_to(self, costs: Array) -> bool:
+        """Return whether a plan with these costs (robots,) would come before the incumbent."""
         return compare(self._order, key_of(self._order, costs), self.best.key) < 0
 
     def offer(self, plan: Array) -> bool:
-        """Whether best responses lead from a plan to a new incumbent."""
+        """Run best responses from a plan not tried before, and return whether the incumbent improved."""
         if (name := plan[ARC].tobytes()) in self._tried:
             return False
         self._tried.add(name)
@@ -49,7 +52,7 @@ class IncumbentTracker:
         spend(self._expanded.meter, unlimited.meter[SPENT])
 
     def search_locally(self, work: int) -> None:
-        """Spend up to this much on a local search from the incumbent."""
+        """Spend up to this much work on a local search from the incumbent."""
         if work and self.best.plan[ARC, 0, 0] != ABSENT:
             with limited(self._expanded.meter, work):
                 search = LocalSearch(self._expanded, [self._order], seed=1)
@@ -58,5 +61,5 @@ class IncumbentTracker:
             self.best = first_of(self._expanded, search.found, self._order, self.best)
 
     def offer_if_due(self, plan: Array) -> bool:
-        """For a long shot: those get only a small share of the work."""
+        """Call `offer` unless it ran too recently, so that unpromising plans get little of the work."""
         return self._expanded.meter[SPENT] >= self._next_try and self.offer(plan)

@@ -21,7 +21,7 @@ from gtns_env.planner.incumbents import PENALTY, ROUNDS_WITH_A_POTENTIAL, Equili
 from gtns_env.planner.order import LEAST_WEIGHT, Order, global_costs
 from gtns_env.planner.split.pairwise.neighbours import collision_counts, encounters, greedy_plan
 
-_WORK_OF_A_MOVE = 2_000  # in Python
+_WORK_OF_A_MOVE = 2_000  # what a move's Python code counts as
 _NEIGHBOUR, _NEXT_NEIGHBOUR = 0.3, 0.6  # the chances that a move takes out a neighbour, and one of theirs
 _GOES_FIRST = 0.5  # the chance that a move's own robot plans first; otherwise the weights decide
 _BRAKES = 0.3  # the chance that robots which wait for their turn brake, instead of leaving the road
@@ -34,10 +34,10 @@ _TIE_BREAK = 1e-6  # the weight of the summed costs
 
 
 class LocalSearch:
-    """Collects good equilibria of one game in `found`, by a seeded large neighbourhood search."""
+    """A seeded large neighbourhood search, which collects good equilibria of one game in `found`."""
 
     def __init__(self, expanded: ExpandedGame, orders: Sequence[Order], seed: int = 0) -> None:
-        """Moves serve the `orders` in turn, so one that is given twice gets twice the moves."""
+        """Prepare a search whose moves serve the `orders` in turn. One given twice gets twice the moves."""
         self.found: list[Equilibrium] = []
         self._expanded, self._random = expanded, random.Random(seed).random
         self._alone, self._everyone = np.array(costs_alone(expanded)), range(len(expanded.graph.first_arc))
@@ -69,7 +69,7 @@ class LocalSearch:
         return [(a, b) for a, b in pairs.tolist()]
 
     def repair(self) -> bool:
-        """Start again, with robots that collide and some of their neighbours planned in another order."""
+        """Replan a colliding robot and some neighbours in another order, and then do what `start` does."""
         plan = self._latest.copy()
         nearness, crashes = encounters(self._expanded, plan, plan)
         own = self._pick(crashes.sum(axis=1) + LEAST_WEIGHT)
@@ -149,6 +149,7 @@ class LocalSearch:
         return settle(self._expanded, self._expanded.everything, plan, turns, penalty, rounds, costs)
 
     def _score(self, costs: Array) -> Array:
+        """Return the global cost of a plan under each weighting, with ties broken by the sum of its costs."""
         return global_costs(self._order, self._weights, costs) + _TIE_BREAK * costs.sum()
 
     def _add(self, equilibrium: Equilibrium) -> None:
@@ -167,7 +168,7 @@ class LocalSearch:
         return self._neighbours[index]
 
     def _leaders_first(self, priorities: Array, robots: Iterable[int] | None = None) -> Array:
-        """Order robots, or all, by falling priority. One that is followed takes on its follower's."""
+        """Order some robots, or all, by falling priority. A leader gets at least its followers' priority."""
         for _ in self._everyone:
             inherited = np.where(self._follows, priorities[:, None] + LEAST_WEIGHT, -math.inf).max(axis=0)
             if (inherited <= priorities).all():
@@ -176,12 +177,15 @@ class LocalSearch:
         return np.array(sorted(robots or self._everyone, key=lambda robot: (-priorities[robot], robot)))
 
     def _widened(self, robots: set[int], nearness: Array) -> set[int]:
+        """Return the robots together with a random sample of their neighbours."""
         return robots.union(*(self._some(nearness[robot], _NEXT_NEIGHBOUR) for robot in sorted(robots)))
 
     def _some(self, amounts: Array, chance: float) -> set[int]:
+        """Sample robots, each with this chance, from those whose entry of `amounts` (robots,) is not 0."""
         return {robot for robot, amount in enumerate(amounts.tolist()) if amount and self._random() < chance}
 
     def _pick(self, odds: Array) -> int:
+        """Sample one robot, with a chance in proportion to its entry of `odds` (robots,)."""
         sums = list(accumulate(odds.tolist()))
         drawn = self._random() * sums[-1]
         return next(robot for robot, total in enumerate(sums) if drawn < total)

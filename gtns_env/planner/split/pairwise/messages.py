@@ -30,28 +30,32 @@ from gtns_env.planner.split.pairwise.region import (
 
 
 class MessageSide(NamedTuple):
-    """One robot's nodes at the step in hand, in the region's order."""
+    """Scratch for one robot of the pair that is being updated, over its nodes at that step, in order."""
 
-    margins: Array  # how much dearer than its best path one through each is, without this pair's message
+    margins: Array  # how much more than its best path one through each costs, without this pair's message
     message: Array
     core: Array  # the indices of those whose margins are small enough to matter
     keys: Array  # by which the core is sorted
 
 
 class Messages(NamedTuple):
+    """The messages between all pairs of robots, and each node's least costs with them."""
+
     weights: Array  # (robots,)
     penalty: Array  # (1,) what an incompatible pair counts as
-    sent: Array  # (robots, N) to a node, about that other robot, where the two are talking
-    total: Array  # (N,)
+    sent: Array  # (robots, N) to a node, about that other robot, where the pair is `active`
+    total: Array  # (N,) the sum of the messages to a node
     active: Array  # (robots, robots, steps) whether a pair has messages
     before: Array  # (N,) the least weighted cost to a node, without its own total
     after: Array  # (N,) and from it
-    best_nodes: Array  # (robots,) the node of each one's cheapest path at the step in hand
+    best_nodes: Array  # (robots,) the node of each one's cheapest path at the current step
     first: MessageSide
     second: MessageSide
 
 
 class Snapshot(NamedTuple):
+    """A sparse copy of the messages, from which a region's children start."""
+
     active: Array
     cells: Array  # of `sent`, flattened
     values: Array
@@ -84,6 +88,7 @@ def empty_snapshot(messages: Messages) -> Snapshot:
 
 @subkernel
 def load(expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, snapshot: Snapshot) -> None:
+    """Set the messages to those of a snapshot, and add up each node's total."""
     copy(snapshot.active, messages.active)
     for robot in range(len(messages.weights)):
         messages.total[expanded.graph.first_node[robot, -2]] = 0.0
@@ -100,7 +105,7 @@ def load(expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, sna
 
 @allocating
 def save(expanded: ExpandedGame, region: PairwiseRegion, messages: Messages) -> tuple[Array, Array]:
-    """A snapshot's cells and values."""
+    """Return the cells and the values of a snapshot of the messages to the region's nodes."""
     robots, steps, size = len(messages.weights), len(expanded.path), 0
     for a in range(robots):
         for b in range(robots):
@@ -120,6 +125,7 @@ def save(expanded: ExpandedGame, region: PairwiseRegion, messages: Messages) -> 
 
 @inlined
 def message_to(messages: Messages, a: int, p: int, b: int, step: int) -> float:
+    """Return the message to node p of robot a about robot b, or 0 if the pair has none at that step."""
     return messages.sent[b, p] if messages.active[a, b, step] else 0.0
 
 
@@ -127,7 +133,7 @@ def message_to(messages: Messages, a: int, p: int, b: int, step: int) -> float:
 def pair_cost(
     expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, a: int, p: int, b: int, q: int
 ) -> float:
-    """What two robots at these nodes add to the weighted cost."""
+    """Return what robot a at node p and b at q add to the weighted cost, or the penalty if incompatible."""
     if not compatible(region, a, p, b, q):
         return messages.penalty[0]
     near = expanded.closeness
@@ -142,6 +148,7 @@ def pair_cost(
 def find_best_node(
     expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, robot: int, step: int
 ) -> None:
+    """Note the node at which the robot's cheapest path, with its messages, is at a step."""
     least, best_node = math.inf, 0
     for node in nodes_at(expanded, region, robot, step):
         cost = messages.before[node] + messages.total[node] + messages.after[node]
@@ -160,7 +167,7 @@ def _compute_margins(
     other: int,
     step: int,
 ) -> None:
-    """Take back the robot's message about the other, and work out its margins and its favourite."""
+    """Take back the robot's message about the other, and work out its margins and its best node."""
     nodes, least, best = nodes_at(expanded, region, robot, step), math.inf, 0
     for k, node in enumerate(nodes):
         messages.total[node] -= message_to(messages, robot, as_int(node), other, step)
@@ -176,7 +183,7 @@ def _compute_margins(
 
 @subkernel
 def sort_by_keys(items: Array, keys: Array, size: int) -> int:
-    """Shell's sort, since numba's own would allocate. Returns the work."""
+    """Sort the first `size` items and keys by key, and return the work. numba's own sort would allocate."""
     gap, work = size, 0
     while gap > 1:
         gap, work = gap // 4 + 1 if gap > 3 else 1, work + size
@@ -190,6 +197,7 @@ def sort_by_keys(items: Array, keys: Array, size: int) -> int:
 
 @subkernel
 def _pick_core(side: MessageSide, count: int, level: float) -> int:
+    """List and count the nodes with margins below `level`. Start every message at minus half its margin."""
     size = 0
     for k in range(count):
         side.message[k] = -side.margins[k] / 2
@@ -212,7 +220,7 @@ def _least_with(
     size: int,
     enough: float,
 ) -> float:
-    """The least pair cost plus key over a sorted core of b's nodes, or `enough` if that is less."""
+    """Return the least pair cost with node p plus key over b's sorted core, or `enough` if that is less."""
     near, least, k = expanded.closeness, enough, 0
     related, zone = region.related[a, b] != UNRELATED, as_int(region.zones[p])
     row, own = row_of(region, a, b, p) if related else 0, messages.weights[a] * near.rates[a] * region.pays[p]
@@ -242,7 +250,7 @@ def _raise_message(
     size: int,
     level: float,
 ) -> None:
-    """Raise a's message as far as b's leaves room."""
+    """Raise robot a's message as far as the pair's cost allows, given b's message."""
     nodes, others = nodes_at(expanded, region, a, step), nodes_at(expanded, region, b, step)
     rest = math.inf  # the least key outside b's core
     for k in range(len(others)):
@@ -272,7 +280,7 @@ def _least_alone(
     side: MessageSide,
     least: float,
 ) -> float:
-    """The least pair cost plus margin if only b gives way, or `least` if that is less."""
+    """Return the least pair cost plus margin if only b leaves its best node, or `least` if that is less."""
     for k, q in enumerate(nodes_at(expanded, region, b, step)):
         if side.margins[k] < least:
             least = min(
@@ -294,6 +302,7 @@ def _send(
     b: int,
     step: int,
 ) -> None:
+    """Store robot a's new message about b, add it to the nodes' totals, and renew a's best node."""
     sent, least = messages.sent[b], math.inf
     for k, node in enumerate(nodes_at(expanded, region, a, step)):
         messages.total[node], sent[node] = messages.total[node] + side.message[k], side.message[k]
@@ -312,7 +321,10 @@ def update(
     step: int,
     exact_band: float,
 ) -> None:
-    """Renew a pair's messages at a step. Nodes over `exact_band` dearer than the pair's best get rough ones."""
+    """Renew the messages between two robots at a step.
+
+    Nodes that cost over `exact_band` more than the pair's best get rough messages, which take less work.
+    """
     first, second, best_nodes = messages.first, messages.second, messages.best_nodes
     if messages.weights[a] + messages.weights[b] == 0.0:
         return
@@ -328,11 +340,9 @@ def update(
         return
     gain = _least_alone(expanded, region, messages, a, b, step, second, gain)
     gain = _least_alone(expanded, region, messages, b, a, step, first, gain)
-    level, nodes, others = (
-        gain + exact_band,
-        nodes_at(expanded, region, a, step),
-        nodes_at(expanded, region, b, step),
-    )
+    level = gain + exact_band
+    nodes = nodes_at(expanded, region, a, step)
+    others = nodes_at(expanded, region, b, step)
     size_a, size_b = _pick_core(first, len(nodes), level), _pick_core(second, len(others), level)
     spend(expanded.meter, sort_by_keys(second.core, second.keys, size_b))
     for k in first.core[:size_a]:

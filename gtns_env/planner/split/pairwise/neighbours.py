@@ -26,6 +26,7 @@ def greedy_plan(expanded: ExpandedGame, braking: bool) -> Array:
 
 @fixed_kernel
 def _follow_greedily(graph: ExpandedGraph, positions: Array, cost_per_speed: float, plan: Array) -> None:
+    """Give each robot the path that always takes the arc of least cost to go plus a cost for its speed."""
     graph = by_reference(graph)
     for robot in range(plan.shape[1]):
         node = as_int(graph.first_node[robot, 0])
@@ -41,9 +42,9 @@ def _follow_greedily(graph: ExpandedGraph, positions: Array, cost_per_speed: flo
 
 
 def encounters(expanded: ExpandedGame, own: Array, others: Array) -> tuple[Array, Array]:
-    """Hold each robot's path in one plan against each other robot's in a second.
+    """Compare each robot's path in the plan `own` with each other robot's in the plan `others`.
 
-    Return two arrays (robots, robots): the sum of g over the steps, and the steps at which they collide.
+    Return two arrays (robots, robots): the sum of g over the steps, and the number of steps with a collision.
     """
     totals = np.zeros((2, own.shape[1], own.shape[1]))
     _add_up(expanded, own, others, True, totals)

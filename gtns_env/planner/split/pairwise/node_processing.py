@@ -1,4 +1,7 @@
-"""What the search does with one region: narrow it, try its best plan, and choose where to cut it."""
+"""Node processing: what branch and bound does with one region, which is a node of its tree.
+
+It bounds and narrows the region, tries its best plan, and chooses where to cut it.
+"""
 
 import math
 
@@ -18,22 +21,25 @@ from gtns_env.planner.split.pairwise.paths import round_to_plan
 from gtns_env.planner.split.pairwise.region import PairwiseRegion, size_of
 from gtns_env.planner.split.pairwise.review import Review, review
 
-_WORK_IN_PYTHON = 30_000  # of one round here
-_WORTH_ANOTHER_ROUND = 0.8  # of the arcs are left
+_WORK_IN_PYTHON = 30_000  # what the Python code of one round of `process` counts as
+_WORTH_ANOTHER_ROUND = 0.8  # a region is bounded again if less than this share of its arcs is left
 _TOO_WIDE = 3000  # arcs: dominance then seldom pays, unless it has a plan to refute
 _NOTHING = 1e-10
 
 
 class NodeProcessor:
+    """The bounds, the incumbent and the dominance tests with which one proof processes its regions."""
+
     def __init__(self, expanded: ExpandedGame, order: Order, best: Incumbent) -> None:
         self._expanded, self.incumbent = expanded, IncumbentTracker(expanded, order, best)
         self._bounds, self._deviations = Bounds(expanded, order), Deviations(expanded)
         self._prices = np.empty(len(expanded.values))
 
     def process(self, region: PairwiseRegion, snapshots: Snapshots) -> tuple[float, Cut | None]:
-        """A lower bound on J and a cut. The bound is infinite if the region is done with.
+        """Narrow a region in place, and return a lower bound on its J and the cut by which to split it.
 
-        There is no cut if the budget ends first.
+        The bound is infinite if the region is closed. The cut is None then, and also if the budget ends
+        first.
         """
         lower_bound, cut = -math.inf, None
         while cut is None and region.counts[:, 0].all():
@@ -51,7 +57,7 @@ class NodeProcessor:
         return (math.inf, None) if cut is None else (lower_bound, cut)
 
     def _choose(self, region: PairwiseRegion) -> Cut | None:
-        """None if the region or the incumbent has changed enough to bound it again."""
+        """Return a region's cut, or None if it or the incumbent has changed enough to bound it again."""
         expanded, messages, guess = self._expanded, self._bounds.messages, self._bounds.guess
         counts = (messages.weights[:, None] + messages.weights > 0)[:, :, None]
         faults = review(expanded, region, messages, guess)
@@ -81,7 +87,7 @@ class NodeProcessor:
         return self._any_cut(region, faults)
 
     def _polished(self, region: PairwiseRegion, plan: Array) -> Array:
-        """Robots that don't count respond within the region, while the plan still beats the incumbent."""
+        """Let robots of weight 0 respond within the region, as long as the plan beats the incumbent."""
         for robot in np.flatnonzero(self._bounds.messages.weights == 0).tolist():
             trial = self._deviations.response(plan, robot, region.allowed)
             if trial is not plan and self.incumbent.loses_to(costs_of(self._expanded, trial)):
@@ -89,7 +95,10 @@ class NodeProcessor:
         return plan
 
     def _refute(self, region: PairwiseRegion, plan: Array, faults: Review) -> Cut | None:
-        """For a plan that would beat the incumbent if it were an equilibrium."""
+        """Deal with a plan that would beat the incumbent if it were an equilibrium.
+
+        Return a cut that works toward excluding it, or None if the incumbent improved or the region narrowed.
+        """
         turns, size = np.argsort(self._bounds.messages.weights, kind="stable").tolist(), size_of(region)
         responses = {robot: self._deviations.response(plan, robot) for robot in turns}
         movers = [robot for robot in turns if responses[robot] is not plan]
@@ -102,14 +111,13 @@ class NodeProcessor:
         for deviation in sorted(deviations, key=Deviation.difficulty):
             if cut := self._deviations.cut(region, plan, deviation):
                 return cut
-        if crashes := np.argwhere(
-            review(self._expanded, region, self._bounds.messages, plan).crashes
-        ).tolist():
+        collides = review(self._expanded, region, self._bounds.messages, plan).crashes
+        if crashes := np.argwhere(collides).tolist():
             return cut_at_crash(self._expanded, region, plan, *crashes[0])
         return self._any_cut(region, faults)
 
     def _any_cut(self, region: PairwiseRegion, faults: Review) -> Cut | None:
-        """Where the messages miss the most, or else where a robot has the most ways."""
+        """Return a cut in half where the messages miss the most cost, or else where a robot has most arcs."""
         choices = np.diff(region.allowed.first)
         missed = faults.missed * (np.maximum(choices[:, None], choices) > 1)
         if missed.max() > _NOTHING:
@@ -121,7 +129,10 @@ class NodeProcessor:
 
 
 def _crashes(region: PairwiseRegion, faults: Review, pairs: Array) -> list[list[int]]:
-    """The (a, b, step) of these pairs. First those with no relation yet, and of them the dearest."""
+    """Return the collisions (a, b, step) among the marked `pairs`.
+
+    Those of pairs that can be related come first, and among them those of the pair that costs the most.
+    """
     costs = faults.costs.sum(axis=2)
     crashes = np.argwhere(faults.crashes & pairs).tolist()
     return sorted(crashes, key=lambda at: (not can_relate(region, *at[:2]), -costs[at[0], at[1]], at[2]))

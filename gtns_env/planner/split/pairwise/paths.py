@@ -20,7 +20,7 @@ _GONE_SPEED = 1e3  # m/s
 
 @inlined
 def speed_at(graph: ExpandedGraph, positions: Array, node: int) -> float:
-    """Return a robot's signed speed at a node, in m/s. Once it has left, it counts as faster than any other."""
+    """Return a robot's signed speed at a node, in m/s. One that is gone counts as faster than any other."""
     vertex = graph.vertices[node]
     return _GONE_SPEED if vertex == ABSENT else positions[vertex, 3]
 
@@ -60,7 +60,7 @@ def _cheapest(
 def take_slowest(
     expanded: ExpandedGame, region: PairwiseRegion, robots: Array, prices: Array, plan: Array
 ) -> None:
-    """Give these robots the paths that hang back the most. `prices` (N,) is scratch."""
+    """Give these robots their paths in the region that hang back the most. `prices` (N,) is scratch."""
     expanded, region = by_reference(expanded), by_reference(region)
     graph, positions = expanded.graph, expanded.atlas.positions
     for robot in robots:
@@ -79,7 +79,11 @@ def round_to_plan(
     prices: Array,
     plan: Array,
 ) -> None:
-    """Fill an empty plan: each robot in turn minds earlier ones' paths, and the rest by messages."""
+    """Round the dual solution to a plan of the region, which is written to the empty `plan`.
+
+    The robots plan in the order of `turns`. Each pays the true pair costs with those before it, and its
+    messages about the rest. `prices` (N,) is scratch.
+    """
     expanded, region, messages = by_reference(expanded), by_reference(region), by_reference(messages)
     for turn, a in enumerate(turns):
         for step in range(len(expanded.path)):

@@ -24,6 +24,8 @@ COLUMN_BITS = 24
 
 
 class PairwiseRegion(NamedTuple):
+    """A set of joint plans, given by each robot's allowed arcs and by the relations between pairs."""
+
     allowed: ArcSets
     # words[related[a, b] + node of a] is where its row of bits begins in `words`, then its own column.
     related: Array  # (robots, robots)
@@ -41,7 +43,7 @@ class PairwiseRegion(NamedTuple):
 
 
 def first_region(expanded: ExpandedGame, cost_limits: Array) -> PairwiseRegion:
-    """Return the region of the paths whose own costs are within each robot's ceiling."""
+    """Return the region of the paths whose own costs are within each robot's limit (robots,)."""
     graph = expanded.graph
     robots, steps, nodes = len(graph.first_arc), len(expanded.path), len(expanded.values)
     region = PairwiseRegion(
@@ -62,6 +64,7 @@ def first_region(expanded: ExpandedGame, cost_limits: Array) -> PairwiseRegion:
 
 @fixed_kernel
 def _allow_affordable(expanded: ExpandedGame, region: PairwiseRegion, cost_limits: Array) -> None:
+    """Allow the arcs that lie on a path whose own cost is within the robot's entry of `cost_limits`."""
     expanded, region = by_reference(expanded), by_reference(region)
     graph, values, sets, write = expanded.graph, expanded.values, region.allowed, 0
     for robot in range(len(cost_limits)):
@@ -86,20 +89,21 @@ def _allow_affordable(expanded: ExpandedGame, region: PairwiseRegion, cost_limit
 def describe(expanded: ExpandedGame, region: PairwiseRegion, robot: int, node: int) -> None:
     """Fill in a node's entries of `zones` and `pays`."""
     place = as_int(expanded.graph.places[node])
-    region.zones[node], region.pays[node] = (
-        zone_at(expanded, robot, place),
-        expanded.graph.phases[place] == DRIVING,
-    )
+    region.zones[node] = zone_at(expanded, robot, place)
+    region.pays[node] = expanded.graph.phases[place] == DRIVING
 
 
 def entered(expanded: ExpandedGame, region: PairwiseRegion) -> PairwiseRegion:
-    """With its summary renewed."""
+    """Renew the summary of a region's allowed arcs, and return the region."""
     enter(expanded, region, 0, 0, np.empty(0, bool))
     return region
 
 
 def copied(region: PairwiseRegion) -> PairwiseRegion:
-    """With arcs and a table of relations of its own. It shares all else, so it must be entered before use."""
+    """Return a copy of a region with its own arcs and its own index of relations.
+
+    The copy shares the summary and all else, so it must be `entered` before it is used.
+    """
     return region._replace(allowed=_packed(region.allowed), related=region.related.copy())
 
 
@@ -119,11 +123,13 @@ def arcs_of_robot(region: PairwiseRegion, robot: int) -> Array:
 
 
 def has_path(region: PairwiseRegion, plan: Array, robot: int) -> bool:
+    """Return whether a robot's path in a plan uses only allowed arcs."""
     arcs, path = arcs_of_robot(region, robot), plan[ARC, robot]
     return len(arcs) > 0 and np.array_equal(arcs[np.searchsorted(arcs[:-1], path.view(arcs.dtype))], path)
 
 
 def size_of(region: PairwiseRegion) -> int:
+    """Return the number of allowed arcs of all robots."""
     return int((region.allowed.first[:, -1] - region.allowed.first[:, 0]).sum())
 
 
@@ -135,6 +141,7 @@ def nodes_at(expanded: ExpandedGame, region: PairwiseRegion, robot: int, step: i
 
 @subkernel
 def _summarise(expanded: ExpandedGame, region: PairwiseRegion, robot: int) -> None:
+    """Renew a robot's `nodes`, `counts` and `boxes` from its allowed arcs."""
     graph, boxes = expanded.graph, expanded.closeness.zones.boxes
     for step in range(len(expanded.path)):
         at, last, box = graph.first_node[robot, step], -1, EMPTY_BOX
@@ -150,7 +157,7 @@ def _summarise(expanded: ExpandedGame, region: PairwiseRegion, robot: int) -> No
 
 @subkernel
 def drop_unkept(expanded: ExpandedGame, region: PairwiseRegion, robot: int) -> int:
-    """Drop the robot's arcs that are not marked in `kept`, and all that need them. Returns how many."""
+    """Drop a robot's arcs that are not marked in `kept`, and all that need them. Return how many in all."""
     for arc in arcs_of(region.allowed, robot):
         if not region.kept[arc]:
             dropped = trim(expanded, region.allowed, robot, region.kept)
@@ -174,18 +181,20 @@ def enter(expanded: ExpandedGame, region: PairwiseRegion, robot: int, step: int,
 
 @inlined
 def may_be_near(region: PairwiseRegion, a: int, b: int, step: int) -> bool:
-    """False only if g is 0 wherever the two are."""
+    """Return whether two robots may feel each other at a step. If not, g is 0 wherever they are."""
     steps = region.counts.shape[1]
     return boxes_meet(region.boxes, a * steps + step, region.boxes, b * steps + step)
 
 
 @inlined
 def row_of(region: PairwiseRegion, a: int, b: int, node: int) -> int:
+    """Return where in `words` the bits begin that say which nodes of b are compatible with a node of a."""
     return region.words[region.related[a, b] + node] >> COLUMN_BITS
 
 
 @inlined
 def column_of(region: PairwiseRegion, a: int, b: int, node: int) -> int:
+    """Return the bit that stands for a node of robot a in the rows of b's nodes."""
     return region.words[region.related[a, b] + node] & ((1 << COLUMN_BITS) - 1)
 
 
@@ -196,7 +205,7 @@ def has_bit(words: Array, row: int, column: int) -> bool:
 
 @inlined
 def compatible(region: PairwiseRegion, a: int, p: int, b: int, q: int) -> bool:
-    """Whether robot a may be at node p while b is at q."""
+    """Return whether robot a may be at node p while robot b is at node q."""
     if region.related[a, b] == UNRELATED:
         return True
     return has_bit(region.words, row_of(region, a, b, p), column_of(region, b, a, q))
@@ -219,7 +228,7 @@ def mark_column(region: PairwiseRegion, a: int, b: int, node: int) -> None:
 
 @inlined
 def meets_columns(region: PairwiseRegion, a: int, b: int, node: int, width: int) -> bool:
-    """Whether a node of a is compatible with any marked node of b."""
+    """Return whether a node of robot a is compatible with any node of b that is marked in `columns`."""
     row, shared = row_of(region, a, b, node), 0
     for k in range(width):
         shared |= region.words[row + k] & region.columns[k]
@@ -228,7 +237,7 @@ def meets_columns(region: PairwiseRegion, a: int, b: int, node: int, width: int)
 
 @subkernel
 def keep_compatible(expanded: ExpandedGame, region: PairwiseRegion) -> bool:
-    """Drop the nodes that go with no node of a related robot. False if that leaves no plan."""
+    """Drop the nodes that are compatible with no node of a related robot. Return whether a plan is left."""
     robots, turn, unchanged = len(region.related), 0, 0
     while unchanged < robots:
         a, marked = turn % robots, False

@@ -24,7 +24,7 @@ from gtns_env.planner.split.pairwise.region import (
 from gtns_env.planner.split.sets import arcs_at
 from gtns_env.roadmaps.atlas import poses_of
 
-# A node's *cores* are capsules that lie inside the body at these shares of a step, whichever arcs it takes:
+# A node's *capsules* lie inside the body at these shares of a step, whichever arcs it takes:
 # two on the way there, and one on the way on. Each is (x, y, cos, sin, half length, radius).
 _SHARES = 2 / 3, 1 - 1e-9, 1 / 3
 _OUT = 2
@@ -33,13 +33,14 @@ _SPARE = 0.005  # metres off each radius, for rounding
 
 
 def words_for(expanded: ExpandedGame, region: PairwiseRegion, a: int, b: int) -> int:
-    """The most that the pair's relation takes."""
+    """Return an upper bound on the 64-bit words that the relation of two robots takes."""
     own, theirs, spans = region.counts[a], region.counts[b], expanded.graph.first_node[[a, b]]
     return int(own @ (theirs // 64 + 1) + theirs @ (own // 64 + 1) + (spans[:, -1] - spans[:, 0]).sum())
 
 
 @inlined
 def _width(count: int) -> int:
+    """Return the 64-bit words in a row of so many bits."""
     return (count + 63) >> 6
 
 
@@ -58,7 +59,10 @@ def _find_capsules(
     spread: Array,
     capsules: Array,
 ) -> None:
-    """Fill in `capsules` (nodes, 3, 6). `spread`, of that shape too, gets the range of x, y and heading."""
+    """Fill in `capsules` (nodes, 3, 6) for a robot's nodes at a step. A radius of 0 or less means none.
+
+    `spread`, of the same shape, is scratch for the range of x, y and heading at each instant.
+    """
     graph, atlas, count = expanded.graph, expanded.atlas, region.counts[robot, step]
     for k in range(count):
         for instant in range(len(_SHARES)):
@@ -88,17 +92,15 @@ def _find_capsules(
             if row[3] - row[0] < 1e9:
                 stray = math.sqrt((row[3] - row[0]) ** 2 + (row[4] - row[1]) ** 2)
                 capsule[_RADIUS] = radius - (stray + (abs(ahead) + half) * (row[5] - row[2])) / 2
-                capsule[_COS], capsule[_SIN] = (
-                    math.cos((row[2] + row[5]) / 2),
-                    math.sin((row[2] + row[5]) / 2),
-                )
+                capsule[_COS] = math.cos((row[2] + row[5]) / 2)
+                capsule[_SIN] = math.sin((row[2] + row[5]) / 2)
                 capsule[_X] = (row[0] + row[3]) / 2 + ahead * capsule[_COS]
                 capsule[_Y], capsule[_HALF] = (row[1] + row[4]) / 2 + ahead * capsule[_SIN], half
 
 
 @inlined
 def _overlap(a: Array, b: Array) -> bool:
-    """Only if two cores do: it finds a point of each axis, near the nearest."""
+    """Return True only if two capsules overlap. It tests one point of each axis, so it may miss some."""
     x, y, room = b[_X] - a[_X], b[_Y] - a[_Y], a[_RADIUS] + b[_RADIUS]
     if min(a[_RADIUS], b[_RADIUS]) <= 0.0 or x * x + y * y > (a[_HALF] + b[_HALF] + room) ** 2:
         return False
@@ -112,6 +114,7 @@ def _overlap(a: Array, b: Array) -> bool:
 
 @subkernel
 def _transpose(source: Array, rows: int, columns: int, target: Array, block: Array) -> None:
+    """Transpose a matrix of bits whose rows are whole words. `block` (64,) is scratch."""
     wide, tall = _width(columns), _width(rows)
     for i in range(tall):
         for j in range(wide):
@@ -141,7 +144,7 @@ def _move_rows(
     source: Array,
     target: Array,
 ) -> None:
-    """Each of the robot's nodes at step `to` gets the bits of all its neighbours at `step`."""
+    """Give each of the robot's nodes at step `to` the union of the rows of its neighbours at `step`."""
     graph, arcs = expanded.graph, arcs_at(region.allowed, robot, min(step, to))
     origins, ends = (graph.tails, graph.heads) if step < to else (graph.heads, graph.tails)
     for k in range(region.counts[robot, to] * width):
@@ -165,7 +168,7 @@ def _clear_barred_pairs(
     capsules: Array,
     bits: Array,
 ) -> None:
-    """Clear the bits, in rows of b, of pairs that are out of order or sure to collide."""
+    """Clear the bits, in the rows of b's nodes, of the pairs that are out of order or sure to collide."""
     own, tests = nodes_at(expanded, region, a, step), 0
     width = _width(len(own))
     for j, q in enumerate(nodes_at(expanded, region, b, step)):
@@ -187,7 +190,7 @@ def _clear_barred_pairs(
 def _lay_out(
     expanded: ExpandedGame, region: PairwiseRegion, a: int, b: int, at: int, matrices: Array
 ) -> tuple[int, int]:
-    """Give a's nodes their rows and columns. Returns the base of their entries, and where the rows end."""
+    """Give a's nodes their rows and columns. Return the base of their entries, and where the rows end."""
     base = at - expanded.graph.first_node[a, 0]
     at = base + expanded.graph.first_node[a, -1]
     for step in range(len(matrices)):
@@ -200,9 +203,9 @@ def _lay_out(
 
 @fixed_kernel
 def relate(expanded: ExpandedGame, region: PairwiseRegion, a: int, b: int, past: Array, at: int) -> bool:
-    """Keep to the plans in which b is at no node marked in `past` (N,) before a is. False if there are none.
+    """Narrow a region to the plans in which b is at no node marked in `past` (N,) before a is at one.
 
-    The relation goes in `region.words` from `at` on.
+    Return False if there are none. The relation is written to `region.words` from `at` on.
     """
     expanded, region = by_reference(expanded), by_reference(region)
     steps, counts, words, most = len(expanded.path), region.counts, region.words, 1

@@ -1,4 +1,4 @@
-"""What is wrong with a plan."""
+"""Finding where a plan collides or costs more than its bound, which tells where to cut."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from gtns_env.planner.split.sets import arcs_at, mark_all
 
 
 class Review(NamedTuple):
-    """Of each pair (a, b) with b below a, at each step."""
+    """A plan's collisions and costs, as arrays (robots, robots, steps) for the pairs (a, b) with b < a."""
 
     crashes: Array
     costs: Array  # what the pair adds to the weighted cost
@@ -24,7 +24,7 @@ class Review(NamedTuple):
 
 
 def review(expanded: ExpandedGame, region: PairwiseRegion, messages: Messages, plan: Array) -> Review:
-    """Of a plan of the region."""
+    """Return where a plan of the region collides, what its pairs cost, and how much of that messages miss."""
     found = Review(*(np.zeros(messages.active.shape, kind) for kind in (bool, float, float)))
     _review(expanded, region, messages, plan, found)
     return found
@@ -49,7 +49,7 @@ def _review(
 
 @fixed_kernel
 def hitting(expanded: ExpandedGame, robot: int, arcs: Array, other: int, motion: int) -> Array:
-    """Which of a robot's arcs hit another's motion."""
+    """Return a mask of those of a robot's `arcs` that hit another robot's motion."""
     expanded, marks = by_reference(expanded), np.empty(len(arcs), np.bool_)
     for k, arc in enumerate(arcs):
         own = expanded.graph.motions[arc]
@@ -59,7 +59,10 @@ def hitting(expanded: ExpandedGame, robot: int, arcs: Array, other: int, motion:
 
 @fixed_kernel
 def drop_always_colliding(expanded: ExpandedGame, region: PairwiseRegion, a: int, b: int, step: int) -> int:
-    """Drop the arcs of a at a step that hit every arc that b might then take. Returns how many go."""
+    """Drop the arcs of robot a at a step that hit every arc that b might then take.
+
+    Return how many arcs were dropped in all.
+    """
     expanded, region = by_reference(expanded), by_reference(region)
     graph, theirs, escape = expanded.graph, arcs_at(region.allowed, b, step), 0
     mark_all(region.allowed, a, region.kept)

@@ -21,15 +21,17 @@ from gtns_env.planner.split.pairwise.relations import relate, words_for
 
 
 class _Open(NamedTuple):
+    """A processed region that waits to be split, with its messages, its lower bound on J and its cut."""
+
     region: PairwiseRegion
     snapshots: Snapshots
     lower_bound: float
     cut: Cut | None  # None once the budget has ended
 
     def size(self) -> int:
-        return self.region.allowed.arcs.nbytes + sum(
-            a.nbytes for each in self.snapshots.values() for a in each
-        )
+        """Return the bytes that its arcs and its snapshots take."""
+        snapshots = sum(array.nbytes for snapshot in self.snapshots.values() for array in snapshot)
+        return self.region.allowed.arcs.nbytes + snapshots
 
 
 def search_regions(expanded: ExpandedGame, order: Order, best: Incumbent, budget: int) -> Outcome:
@@ -49,6 +51,8 @@ def _cost_limits(order: Order, alone: Array, best: Array) -> Array:
 
 
 class _BranchAndBound:
+    """One proof: a depth-first search over a stack of open regions."""
+
     def __init__(self, expanded: ExpandedGame, order: Order, best: Incumbent, effort: Effort) -> None:
         self._expanded, self._order, self._effort = expanded, order, effort
         self._processor = NodeProcessor(expanded, order, best)
@@ -64,18 +68,16 @@ class _BranchAndBound:
             stack = [(each, 0, each.size()) for each in self._processed(root, {}, alone[GLOBAL])]
         while stack and stack[-1][2] + self._words.nbytes < MEMORY_LIMIT // 2:
             lower_bound = min(each.lower_bound for each, *_ in stack)
-            with limited(
-                meter, began + effort.allowance(order, incumbent.best.key, lower_bound) - int(meter[SPENT])
-            ):
+            allowance = effort.allowance(order, incumbent.best.key, lower_bound)
+            with limited(meter, began + allowance - int(meter[SPENT])):
                 if is_spent(meter) or stack[-1][0].cut is None:
                     break
                 stack += self._children(*stack.pop())
             incumbent.search_locally(
                 effort.for_local_search(order, incumbent.best.key, lower_bound, meter[SPENT] - began)
             )
-        return incumbent.best.outcome(
-            not stack, min((each.lower_bound for each, *_ in stack), default=math.inf)
-        )
+        lower_bound = min((each.lower_bound for each, *_ in stack), default=math.inf)
+        return incumbent.best.outcome(not stack, lower_bound)
 
     def _children(self, parent: _Open, top: int, size: int) -> list[tuple[_Open, int, int]]:
         """Return the stack's entries for the open sides of a region's cut, the more promising one last."""
@@ -92,12 +94,12 @@ class _BranchAndBound:
         return entries
 
     def _processed(self, region: PairwiseRegion, snapshots: Snapshots, lower_bound: float) -> list[_Open]:
-        """The region, if it is still open."""
+        """Process a region, and return a list that holds it if it is still open, and is empty if not."""
         bound, cut = self._processor.process(region, snapshots)
         return [] if bound == math.inf else [_Open(copied(region), snapshots, max(lower_bound, bound), cut)]
 
     def _side_of(self, parent: _Open, side: bool, top: int) -> tuple[PairwiseRegion | None, int]:
-        """None if it is empty. With it comes the new top of the words."""
+        """Return one side of a region's cut, or None if it is empty, and the new top of the relations."""
         expanded, region, cut = self._expanded, copied(parent.region)._replace(words=self._words), parent.cut
         assert cut is not None
         if isinstance(cut, ArcCut):

@@ -29,7 +29,7 @@ _REPAIRS = 4  # for each robot
 
 
 class PairwiseSolver:
-    """Finds equilibria of a game under personal space, and proves which of them given weights select."""
+    """The solver for personal space, which finds equilibria and proves which of them given weights select."""
 
     def __init__(self, expanded: ExpandedGame, has_potential: bool) -> None:
         # With a potential, a game or a part of one that has no equilibrium has no collision-free plan.
@@ -55,6 +55,7 @@ class PairwiseSolver:
         self.pool += search.found
 
     def _find_first(self, search: LocalSearch, start: Array) -> None:
+        """Look for a first equilibrium by repairing collisions, or for a pair that has no plan at all."""
         meter = self._expanded.meter
         limit = meter[LIMIT]
         if (start[ARC, :, 0] != ABSENT).all():  # a whole plan is checked whatever the budget
@@ -114,7 +115,7 @@ class PairwiseSolver:
         return search_regions(self._expanded, order, best, budget)
 
     def _parts_under(self, order: Order) -> list[tuple[list[int], ExpandedGame]]:
-        """Return the groups that can be solved apart, each with its arena."""
+        """Return the groups of robots that can be solved apart, each with the game of only those."""
         if not self._parts:
             groups = groups_of(self._expanded) if is_additive(order) else [list(range(len(order.weights)))]
             whole = len(groups) == 1
