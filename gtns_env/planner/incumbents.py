@@ -8,9 +8,9 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.game.closeness.term import is_summed
 from gtns_env.game.costs import ABSENT
-from gtns_env.planner.arena import ARC, Arena, empty_plan
 from gtns_env.planner.budget import LIMIT, SPENT
 from gtns_env.planner.dynamics import settle
+from gtns_env.planner.expanded_game import ARC, ExpandedGame, empty_plan
 from gtns_env.planner.order import COSTS, GLOBAL, Order, compare, key_of
 from gtns_env.planner.outcome import Outcome
 
@@ -20,26 +20,29 @@ ROUNDS_WITH_A_POTENTIAL = 100  # under personal space, best responses are sure t
 
 
 class Equilibrium(NamedTuple):
+    """A joint plan that is an equilibrium, with each robot's cost (robots,)."""
+
     plan: Array
     costs: Array
 
 
 class Incumbent(NamedTuple):
-    """The first equilibrium known, which kernels update in place. Its key is infinite while there is none."""
+    """The best equilibrium known, which kernels update in place. Its key is infinite while there is none."""
 
     plan: Array
     key: Array
 
     def outcome(self, finished: bool, open_bound: float) -> Outcome:
+        """Return the result of a search that ends with this incumbent, given the least J left open."""
         found = self.plan[ARC, 0, 0] != ABSENT
         return Outcome(self.plan if found else None, finished, min(open_bound, float(self.key[GLOBAL])))
 
 
 def first_of(
-    arena: Arena, equilibria: list[Equilibrium], order: Order, best: Incumbent | None = None
+    expanded: ExpandedGame, equilibria: list[Equilibrium], order: Order, best: Incumbent | None = None
 ) -> Incumbent:
-    """Return the first of some equilibria and an incumbent."""
-    best = best or Incumbent(empty_plan(arena), np.full(COSTS + len(order.weights), math.inf))
+    """Return as an incumbent whichever of `equilibria` and `best` comes first in the order."""
+    best = best or Incumbent(empty_plan(expanded), np.full(COSTS + len(order.weights), math.inf))
     for plan, costs in equilibria:
         key = key_of(order, costs)
         if compare(order, key, best.key) < 0:
@@ -47,19 +50,23 @@ def first_of(
     return best
 
 
-def settle_from(arena: Arena, plan: Array, turns: Array) -> list[Equilibrium]:
-    """The equilibrium that best responses lead to from a plan, which may be empty; or none."""
-    costs, rounds = (
-        np.empty(len(turns)),
-        ROUNDS_WITH_A_POTENTIAL if is_summed(arena.closeness.term) else ROUNDS,
-    )
-    settled = settle(arena, arena.everything, plan, turns, PENALTY, rounds, costs)
+def settle_from(expanded: ExpandedGame, plan: Array, turns: Array) -> list[Equilibrium]:
+    """Run best-response dynamics on a plan in place, and return a list of the equilibrium reached, if any.
+
+    The plan may be empty. `turns` lists all robots, in the order in which they respond.
+    """
+    costs = np.empty(len(turns))
+    rounds = ROUNDS_WITH_A_POTENTIAL if is_summed(expanded.closeness.term) else ROUNDS
+    settled = settle(expanded, expanded.everything, plan, turns, PENALTY, rounds, costs)
     return [Equilibrium(plan, costs)] if settled else []
 
 
-def prioritised_equilibria(arena: Arena, tries: int) -> list[Equilibrium]:
-    """From several orders of priority: index order, its reverse, and then their rotations."""
-    robots = len(arena.graph.first_arc)
+def prioritised_equilibria(expanded: ExpandedGame, tries: int) -> list[Equilibrium]:
+    """Return the equilibria reached by prioritised planning and best responses, in up to `tries` orders.
+
+    The orders are the robots' own, its reverse, and then the rotations of both.
+    """
+    robots = len(expanded.graph.first_arc)
     orders = [
         tuple(np.roll(np.arange(robots), -shift)[::way])
         for shift in range(min(robots, tries))
@@ -67,6 +74,6 @@ def prioritised_equilibria(arena: Arena, tries: int) -> list[Equilibrium]:
     ]
     found = []
     for order in list(dict.fromkeys(orders))[:tries]:
-        if arena.meter[SPENT] < arena.meter[LIMIT]:
-            found += settle_from(arena, empty_plan(arena), np.array(order))
+        if expanded.meter[SPENT] < expanded.meter[LIMIT]:
+            found += settle_from(expanded, empty_plan(expanded), np.array(order))
     return found

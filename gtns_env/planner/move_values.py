@@ -12,13 +12,13 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.costs import ABSENT
 from gtns_env.game.game import Game
 from gtns_env.game.ties import just_above
-from gtns_env.planner.arena import ARC, Arena, build_arena, plan_along
 from gtns_env.planner.budget import MAX_BUDGET, new_meter
+from gtns_env.planner.expanded_game import ARC, ExpandedGame, expand_game, plan_along
 from gtns_env.planner.responses import collisions_at, price_at
 
 
 class Columns(NamedTuple):
-    """Where each move goes in a table of values."""
+    """The layout of a table of move values: which column each edge has, and which is for ending the trip."""
 
     of_edges: Array  # edge e of a robot's roadmap has the column of_edges[offsets[robot] + e]
     offsets: Array
@@ -32,6 +32,8 @@ _LEEWAY = 0.05  # of a step's cost, by which a branch may fall behind before the
 
 
 class _Known(NamedTuple):
+    """What the search has learnt so far of each node's cost to go and each arc's collisions."""
+
     values: Array  # (N,) each node's least cost to the end, with the price of being there; or a lower bound
     nodes: Array  # (N,) how much is known of that
     arcs: Array  # (A,) whether each collides
@@ -40,81 +42,94 @@ class _Known(NamedTuple):
 
 
 def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, whole: bool = True) -> Array:
-    """(robots, horizon + 1, width) for the moves from each robot's vertex at each step of its path.
+    """Return the value (robots, horizon + 1, width) of each move from each robot's vertex at each step.
 
-    `paths` are whole trips. A value has all that is paid after its step, and at step 0 of a `whole` game
-    what is paid at the start. It is infinite where there is no such move, or no trip is left after it.
+    `paths` are whole trips. A value is all that the robot pays after that step, if it makes the move and then
+    responds best. At step 0 of a `whole` game, it includes what is paid at the start. It is infinite where
+    there is no such move, or no trip is left after it.
     """
-    arena = build_arena(game, new_meter(MAX_BUDGET))
-    plan, lengths = plan_along(arena, paths), np.array([len(path) for path in paths])
+    expanded = expand_game(game, new_meter(MAX_BUDGET))
+    plan, lengths = plan_along(expanded, paths), np.array([len(path) for path in paths])
     table = np.full((len(paths), game.horizon + 1, columns.width), math.inf)
-    nodes, of_edges = len(arena.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
+    nodes, of_edges = len(expanded.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
     of_edges.flags.writeable = False  # the kernel's types must never change
     columns = Columns(of_edges, np.array(columns.offsets, np.int64), int(columns.stop), int(columns.width))
-    marks = np.zeros(nodes, np.uint8), np.zeros(len(arena.everything.arcs), np.uint8)
     known = _Known(
-        arena.graph.to_go[:nodes].copy(), *marks, *(np.empty(game.horizon + 2, k) for k in (int, float))
+        values=expanded.graph.to_go[:nodes].copy(),
+        nodes=np.zeros(nodes, np.uint8),
+        arcs=np.zeros(len(expanded.everything.arcs), np.uint8),
+        trail=np.empty(game.horizon + 2, int),
+        limits=np.empty(game.horizon + 2),
     )
-    _fill(arena, lengths, plan, known, columns, whole, table)
+    _fill(expanded, lengths, plan, known, columns, whole, table)
     return table
 
 
 @fixed_kernel
 def _fill(
-    arena: Arena, lengths: Array, plan: Array, known: _Known, columns: Columns, whole: bool, table: Array
+    expanded: ExpandedGame,
+    lengths: Array,
+    plan: Array,
+    known: _Known,
+    columns: Columns,
+    whole: bool,
+    table: Array,
 ) -> None:
-    arena, known = by_reference(arena), by_reference(known)
-    graph, edges = arena.graph, len(arena.atlas.targets)
+    """Write into `table` the value of every collision-free move from the nodes of the plan."""
+    expanded, known = by_reference(expanded), by_reference(known)
+    graph, edges = expanded.graph, len(expanded.atlas.targets)
     for robot in range(len(table)):
         known.nodes[graph.first_node[robot, -2]] = _EXACT  # the sink
-        start, shift = graph.first_place[robot, 0], columns.offsets[robot] - arena.atlas.edge_offset[robot]
+        start, shift = graph.first_place[robot, 0], columns.offsets[robot] - expanded.atlas.edge_offset[robot]
         # The first arcs already have what scripted road users cost at the start.
-        first = price_at(arena, plan, robot, 0, start) if whole else -arena.closeness.paid[start]
+        first = price_at(expanded, plan, robot, 0, start) if whole else -expanded.closeness.paid[start]
         for step in range(table.shape[1]):
             node = graph.tails[plan[ARC, robot, step]]
             for arc in range(graph.first_out[node], graph.first_out[node + 1]):
                 motion = graph.motions[arc]
-                if step < lengths[robot] and not collisions_at(arena, plan, robot, step, motion):
+                if step < lengths[robot] and not collisions_at(expanded, plan, robot, step, motion):
                     column = columns.of_edges[shift + motion] if 0 <= motion < edges else columns.stop
-                    _work_out(arena, plan, known, robot, step + 1, graph.heads[arc])
+                    _work_out(expanded, plan, known, robot, step + 1, graph.heads[arc])
                     value = graph.costs[arc] + known.values[graph.heads[arc]]
                     table[robot, step, column] = value if step else value + first
 
 
 @subkernel
-def _work_out(arena: Arena, plan: Array, known: _Known, robot: int, first_step: int, root: int) -> None:
+def _work_out(
+    expanded: ExpandedGame, plan: Array, known: _Known, robot: int, first_step: int, root: int
+) -> None:
     """Make a node's value exact, by a recursive best-first search that keeps every bound that it proves."""
-    graph, step = arena.graph, first_step
+    graph, step = expanded.graph, first_step
     alone = graph.to_go[graph.first_node[robot, 0]]
     known.trail[step], known.limits[step] = root, math.inf
     while known.nodes[root] != _EXACT:
         node, place = known.trail[step], graph.places[known.trail[step]]
         if known.nodes[node] == _UNSEEN:
-            known.nodes[node], arena.prices[place] = _PRICED, price_at(arena, plan, robot, step, place)
-        best, least, second = _best_arcs(arena, plan, known, robot, step, node)
-        known.values[node] = least + arena.prices[place]
+            known.nodes[node], expanded.prices[place] = _PRICED, price_at(expanded, plan, robot, step, place)
+        best, least, second = _best_arcs(expanded, plan, known, robot, step, node)
+        known.values[node] = least + expanded.prices[place]
         if best == ABSENT or known.nodes[graph.heads[best]] == _EXACT:
             known.nodes[node], step = _EXACT, step - 1
         elif known.values[node] > known.limits[step]:
             step -= 1
         else:
-            limit = min(second, known.limits[step] - arena.prices[place])
-            limit = just_above(arena.rounding, limit) + _LEEWAY * alone / plan.shape[2] - graph.costs[best]
+            limit = min(second, known.limits[step] - expanded.prices[place])
+            limit = just_above(expanded.rounding, limit) + _LEEWAY * alone / plan.shape[2] - graph.costs[best]
             step += 1
             known.trail[step], known.limits[step] = graph.heads[best], limit
 
 
 @inlined
 def _best_arcs(
-    arena: Arena, plan: Array, known: _Known, robot: int, step: int, node: int
+    expanded: ExpandedGame, plan: Array, known: _Known, robot: int, step: int, node: int
 ) -> tuple[int, float, float]:
     """Return a node's best collision-free arc or ABSENT, its value, and a bound on the next best one's."""
-    graph, best, least, second = arena.graph, ABSENT, math.inf, math.inf
+    graph, best, least, second = expanded.graph, ABSENT, math.inf, math.inf
     for arc in range(graph.first_out[node], graph.first_out[node + 1]):
         value = graph.costs[arc] + known.values[graph.heads[arc]]
         if value < least and known.arcs[arc] == _UNTESTED:
             known.arcs[arc] = (
-                _BLOCKED if collisions_at(arena, plan, robot, step, graph.motions[arc]) else _FREE
+                _BLOCKED if collisions_at(expanded, plan, robot, step, graph.motions[arc]) else _FREE
             )
         if known.arcs[arc] != _BLOCKED:
             second = min(second, max(value, least))

@@ -1,4 +1,4 @@
-"""Bounds on the paper's term when the others' places are unsure. Those that loop also return their work."""
+"""Bounds on the paper's nearest-robot term, when each other robot may be at any of several places."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from gtns_env.game.closeness.term import minus_squared_distance
 from gtns_env.game.costs import ABSENT
 
 
-class Whereabouts(NamedTuple):
+class PossiblePlaces(NamedTuple):
     """The places at which each robot may be at each step."""
 
     places: Array  # (P,) from first[robot, step] on
@@ -21,25 +21,26 @@ class Whereabouts(NamedTuple):
     sure: Array  # (robots, steps) whether it is present for certain
 
 
-def new_whereabouts(first: Array) -> Whereabouts:
+def new_possible_places(first: Array) -> PossiblePlaces:
     places = np.empty(first[-1, -1], np.uint32)
-    return Whereabouts(places, first, np.zeros(first.shape, np.int64), np.zeros(first.shape, bool))
+    return PossiblePlaces(places, first, np.zeros(first.shape, np.int64), np.zeros(first.shape, bool))
 
 
 @macro
-def _places(where: Whereabouts, robot: int, step: int) -> Array:
+def _places(where: PossiblePlaces, robot: int, step: int) -> Array:
     return where.places[where.first[robot, step] : where.first[robot, step] + where.counts[robot, step]]
 
 
 @inlined
 def _nearness(near: Closeness, place: int, theirs: int) -> float:
-    return minus_squared_distance(near.spots, place, near.spots, theirs)
+    return minus_squared_distance(near.positions, place, near.positions, theirs)
 
 
 @inlined
 def _nearness_range(
-    near: Closeness, where: Whereabouts, place: int, other: int, step: int
+    near: Closeness, where: PossiblePlaces, place: int, other: int, step: int
 ) -> tuple[float, float]:
+    """Return the least and the greatest nearness of a place to one other robot."""
     low, high = 0.0 if where.sure[other, step] else -math.inf, -math.inf
     for theirs in _places(where, other, step):
         nearness = _nearness(near, place, theirs)
@@ -49,9 +50,9 @@ def _nearness_range(
 
 @inlined
 def price_range(
-    near: Closeness, where: Whereabouts, robot: int, place: int, step: int
+    near: Closeness, where: PossiblePlaces, robot: int, place: int, step: int
 ) -> tuple[float, float, int]:
-    """The least and the most that a place can cost."""
+    """Return the least and the most that a place can cost, and the work that this took."""
     low = high = -math.inf
     work = 0
     for other in range(len(where.sure)):
@@ -63,12 +64,14 @@ def price_range(
 
 @inlined
 def most_price(near: Closeness, robot: int, place: int) -> float:
-    """Wherever the others are."""
+    """Return the most that a place can cost, wherever the others are."""
     return price_of(near, robot, place, 0.0)
 
 
 @inlined
-def price_each(near: Closeness, where: Whereabouts, robot: int, place: int, step: int, prices: Array) -> None:
+def price_each(
+    near: Closeness, where: PossiblePlaces, robot: int, place: int, step: int, prices: Array
+) -> None:
     """Note in `prices` (P,) what each place of the others would cost this one, with nobody else about."""
     for other in range(len(where.sure)):
         if other != robot:
@@ -79,17 +82,18 @@ def price_each(near: Closeness, where: Whereabouts, robot: int, place: int, step
 @inlined
 def least_excess(
     near: Closeness,
-    where: Whereabouts,
+    where: PossiblePlaces,
     robot: int,
     place: int,
     step: int,
     lows: tuple[float, float],
     base: Array,
 ) -> tuple[float, int]:
-    """The least by which a place's price can exceed that of a base place, with the others at the same places.
+    """Return the least by which a place's price can exceed that of a base place, and the work that this took.
 
-    `lows` are the two least prices, and `base` is from `price_each`. This is far tighter than the least of
-    the one less the most of the other, which lets the others be in two places at once.
+    The others are at the same places for both. That is far tighter than the least of the one price less the
+    most of the other, which lets them be in two places at once. `lows` are the two least prices, and `base`
+    is from `price_each`.
     """
     (low, base_low), work = lows, 0
     least = low if base_low == 0.0 else math.inf
@@ -104,12 +108,12 @@ def least_excess(
 
 
 @subkernel
-def blame_looseness(
-    near: Closeness, where: Whereabouts, robot: int, place: int, step: int, guess: Array, low: bool
+def source_of_looseness(
+    near: Closeness, where: PossiblePlaces, robot: int, place: int, step: int, guess: Array, low: bool
 ) -> tuple[int, float]:
-    """The robot that keeps a place's bound from its price in a guess, and by how much.
+    """Return the other robot that keeps a place's bound from its price in a guess, and by how much.
 
-    The bound is the least price if `low`, and else the most. `guess` (robots, steps) has their places.
+    The bound is the least price if `low`, and else the most. `guess` (robots, steps) has the robots' places.
     """
     guessed = bound = -math.inf
     nearest = robot
