@@ -42,10 +42,10 @@ def own_costs(robots: Sequence[Robot]) -> OwnCosts:
 
 @derived(4)
 def _own_costs(robots: tuple[Robot, ...]) -> OwnCosts:
-    return seated_costs(atlas_of([robot.roadmap for robot in robots]), robots, range(len(robots)))
+    return costs_in_atlas(atlas_of([robot.roadmap for robot in robots]), robots, range(len(robots)))
 
 
-def seated_costs(atlas: Atlas, robots: Sequence[Robot], indices: Sequence[int]) -> OwnCosts:
+def costs_in_atlas(atlas: Atlas, robots: Sequence[Robot], indices: Sequence[int]) -> OwnCosts:
     """Return the robots' cost tables, numbered by a given atlas.
 
     `indices` says which robot of the atlas has each one's roadmap. Several may have the same index.

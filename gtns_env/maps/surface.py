@@ -19,10 +19,10 @@ def road_of(lane_map: LaneMap) -> Road:
     area = region(map(outline_of, lanelets))
     area = area.buffer(_SEAM, join_style="mitre").buffer(-_SEAM, join_style="mitre").simplify(0.01)
     lanes = [Lane(each.centre, each.width) for each in lanelets]
-    return Road(area, blocks_of(lane_map), lanes, list(_marks(lanelets)))
+    return Road(area, obstacle_polygons(lane_map), lanes, list(_marks(lanelets)))
 
 
-def blocks_of(lane_map: LaneMap) -> list[shapely.Polygon]:
+def obstacle_polygons(lane_map: LaneMap) -> list[shapely.Polygon]:
     """Return a map's obstacles as simple polygons."""
     return [part for each in lane_map.obstacles for part in shapely.get_parts(region([each])) if part.area]
 

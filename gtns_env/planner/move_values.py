@@ -17,7 +17,7 @@ from gtns_env.planner.expanded_game import ARC, ExpandedGame, expand_game, plan_
 from gtns_env.planner.responses import collisions_at, price_at
 
 
-class Columns(NamedTuple):
+class MoveColumns(NamedTuple):
     """The layout of a table of move values: which column each edge has, and which is for ending the trip."""
 
     of_edges: Array  # edge e of a robot's roadmap has the column of_edges[offsets[robot] + e]
@@ -41,7 +41,9 @@ class _Known(NamedTuple):
     limits: Array  # (horizon + 2,) the value above which each of those is no longer of interest
 
 
-def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, whole: bool = True) -> Array:
+def move_values(
+    game: Game, paths: Sequence[Sequence[int]], columns: MoveColumns, whole: bool = True
+) -> Array:
     """Return the value (robots, horizon + 1, width) of each move from each robot's vertex at each step.
 
     `paths` are whole trips. A value is all that the robot pays after that step, if it makes the move and then
@@ -53,7 +55,9 @@ def move_values(game: Game, paths: Sequence[Sequence[int]], columns: Columns, wh
     table = np.full((len(paths), game.horizon + 1, columns.width), math.inf)
     nodes, of_edges = len(expanded.values), np.ascontiguousarray(columns.of_edges, np.int32).view()
     of_edges.flags.writeable = False  # the kernel's types must never change
-    columns = Columns(of_edges, np.array(columns.offsets, np.int64), int(columns.stop), int(columns.width))
+    columns = MoveColumns(
+        of_edges, np.array(columns.offsets, np.int64), int(columns.stop), int(columns.width)
+    )
     known = _Known(
         values=expanded.graph.to_go[:nodes].copy(),
         nodes=np.zeros(nodes, np.uint8),
@@ -71,7 +75,7 @@ def _fill(
     lengths: Array,
     plan: Array,
     known: _Known,
-    columns: Columns,
+    columns: MoveColumns,
     whole: bool,
     table: Array,
 ) -> None:

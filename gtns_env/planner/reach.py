@@ -20,15 +20,15 @@ class GoalDistances(NamedTuple):
     is_goal: Array  # (V,)
 
 
-def ways_of(robot: Robot) -> GoalDistances:
+def goal_distances_of(robot: Robot) -> GoalDistances:
     """Return each vertex's distance from the end of the robot's trip, ignoring closed moves. It is cached."""
     return _distances(robot_at(robot, 0))
 
 
 def rough_distances_of(robot: Robot) -> GoalDistances:
-    """Return quick lower bounds on `ways_of`. They are 0 if the trip has an open end, and else exact."""
+    """Return quick lower bounds on `goal_distances_of`: 0 if the trip has an open end, and else exact."""
     if robot.terminal_costs is None:
-        return ways_of(robot)
+        return goal_distances_of(robot)
     return GoalDistances(np.zeros(len(robot.terminal_costs), np.int32), _goal_mask(robot))
 
 

@@ -18,7 +18,7 @@ from gtns_env.game.closeness.places import ZoneTable, new_zones
 from gtns_env.game.closeness.term import Term
 from gtns_env.game.costs import OwnCosts, own_costs
 from gtns_env.game.robot import Robot, route_of
-from gtns_env.roadmaps.atlas import Atlas, atlas_of, seated
+from gtns_env.roadmaps.atlas import Atlas, atlas_of, select_robots
 from gtns_env.roadmaps.roadmap import Roadmap
 
 _KEPT = 4  # sets of tables, in each thread
@@ -67,7 +67,7 @@ def tables_of_robots(
     """Return the three tables for only the robots with these indices, in that order."""
     drivers = frozen(own.drivers[indices], own.drivers.dtype)
     own, zones = own._replace(drivers=drivers), zones._replace(offsets=zones.offsets[indices])
-    return seated(atlas, indices), own, zones
+    return select_robots(atlas, indices), own, zones
 
 
 @derived(8)

@@ -21,7 +21,7 @@ from gtns_env.game.costs import ABSENT, OwnCosts, edge_cost, terminal_cost
 from gtns_env.game.robot import Robot
 from gtns_env.game.tracks import Tracks, first_scripted_hit
 from gtns_env.planner.graph import DRIVING, GONE, PARKED, ExpandedGraph, Places
-from gtns_env.planner.reach import FAR, most_nodes_and_arcs, rough_distances_of, ways_of
+from gtns_env.planner.reach import FAR, goal_distances_of, most_nodes_and_arcs, rough_distances_of
 from gtns_env.roadmaps.atlas import Atlas, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -47,7 +47,7 @@ def unroll(
     atlas: Atlas, own: OwnCosts, robots: Sequence[Robot], horizon: int, park: bool, tracks: Tracks, term: Term
 ) -> tuple[ExpandedGraph, Places]:
     """Return the graph without the costs of being near scripted users. A robot with no trip gets no arcs."""
-    for find_distances in rough_distances_of, ways_of:
+    for find_distances in rough_distances_of, goal_distances_of:
         distances = [find_distances(robot) for robot in robots]
         sizes = [most_nodes_and_arcs(*each, horizon, park) for each in zip(robots, distances, strict=True)]
         nodes, arcs = (min(sum(column), MAX_ARCS + len(robots)) for column in zip(*sizes, strict=True))

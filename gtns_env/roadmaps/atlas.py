@@ -33,16 +33,16 @@ class Atlas(NamedTuple):
 
 def atlas_of(roadmaps: Sequence[Roadmap]) -> Atlas:
     """Return the atlas of one roadmap per robot. It is cached."""
-    return _seated(tuple(roadmaps))
+    return _atlas_of(tuple(roadmaps))
 
 
 @derived(8)
-def _seated(roadmaps: tuple[Roadmap, ...]) -> Atlas:
+def _atlas_of(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     distinct = tuple(dict.fromkeys(roadmaps))
-    return seated(_stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps])
+    return select_robots(_stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps])
 
 
-def seated(atlas: Atlas, own: list[int]) -> Atlas:
+def select_robots(atlas: Atlas, own: list[int]) -> Atlas:
     """Return the atlas for other robots, where robot k has the roadmap of the atlas's robot `own[k]`."""
     return atlas._replace(
         vertex_offset=frozen(atlas.vertex_offset[own], np.int64),

@@ -34,7 +34,7 @@ class DriverTable(Settings):
     timed_arrival: bool | None = None  # the last step costs only its share before the finish
 
 
-class Edges(NamedTuple):
+class EdgeMeasures(NamedTuple):
     """N edges of a roadmap, with the measures of their motion that the cost terms share."""
 
     roadmap: Roadmap
@@ -43,15 +43,15 @@ class Edges(NamedTuple):
     squared_accelerations: Array  # (N,) the mean over the edge, along and across, in (m/s²)²
 
 
-def _effort(edges: Edges, driver: DriverTable, weight: float) -> Array:
+def _effort(edges: EdgeMeasures, driver: DriverTable, weight: float) -> Array:
     return weight * edges.squared_accelerations
 
 
-def _lane_change(edges: Edges, driver: DriverTable, weight: float) -> Array:
+def _lane_change(edges: EdgeMeasures, driver: DriverTable, weight: float) -> Array:
     return np.asarray(weight * edges.roadmap.manoeuvres[edges.numbers, 1:2].any(axis=1))
 
 
-def _speeding(edges: Edges, driver: DriverTable, desired_speed: float) -> Array:
+def _speeding(edges: EdgeMeasures, driver: DriverTable, desired_speed: float) -> Array:
     costs, fast = np.zeros(len(edges.numbers)), np.flatnonzero(edges.top_speeds > desired_speed)
     excess = np.maximum(np.abs(edges.roadmap.trajectories[edges.numbers[fast], :, 3]) / desired_speed - 1, 0)
     mean = np.trapezoid(excess, axis=1) / (excess.shape[1] - 1)
@@ -61,14 +61,14 @@ def _speeding(edges: Edges, driver: DriverTable, desired_speed: float) -> Array:
 
 #: What a driver pays for each edge (N,) besides time, by the key of `DriverTable` that turns the term on.
 #: A term is called with that key's value, unless it is None or 0.
-COST_TERMS: dict[str, Callable[[Edges, DriverTable, float], Array]] = {
+COST_TERMS: dict[str, Callable[[EdgeMeasures, DriverTable, float], Array]] = {
     "effort": _effort,
     "lane_change": _lane_change,
     "speed": _speeding,
 }
 
 
-def driver_costs(edges: Edges, driver: DriverTable) -> Array:
+def driver_costs(edges: EdgeMeasures, driver: DriverTable) -> Array:
     """Return what each of the edges costs a driver (N,): its time, and all of `COST_TERMS`."""
     costs = edges.roadmap.edge_costs[edges.numbers]
     for key, term in COST_TERMS.items():
@@ -82,7 +82,9 @@ def _roadmap_costs(roadmap: Roadmap, driver: DriverTable) -> Array:
     """Return the `driver_costs` of all edges (E,), or the roadmap's own array if no term is on."""
     if not any(getattr(driver, key) for key in COST_TERMS):
         return roadmap.edge_costs
-    return frozen(driver_costs(Edges(roadmap, np.arange(len(roadmap.edges)), *_measures(roadmap)), driver))
+    return frozen(
+        driver_costs(EdgeMeasures(roadmap, np.arange(len(roadmap.edges)), *_measures(roadmap)), driver)
+    )
 
 
 def driven_robot(roadmap: Roadmap, goals: Array, driver: DriverTable, finish: Finish) -> Robot:
@@ -132,7 +134,7 @@ def _along(roadmap: Roadmap, edges: Array, name: str) -> Array:
 
 @derived(8)
 def _measures(roadmap: Roadmap) -> tuple[Array, Array]:
-    """Return the top speed and the mean squared acceleration of every edge, as `Edges` has them."""
+    """Return the top speed and the mean squared acceleration of every edge, as `EdgeMeasures` has them."""
     speeds, seconds = roadmap.trajectories[..., 3], roadmap.dt / roadmap.controls.shape[1]
     across = (speeds[:, 1:] + speeds[:, :-1]) / 2 * np.diff(roadmap.trajectories[..., 2], axis=1)
     return np.abs(speeds).max(axis=1), (np.diff(speeds, axis=1) ** 2 + across**2).mean(axis=1) / seconds**2

@@ -6,9 +6,9 @@ import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.jit import kernel, lean_kernel
-from gtns_env.game.costs import OwnCosts, seated_costs
+from gtns_env.game.costs import OwnCosts, costs_in_atlas
 from gtns_env.game.robot import Robot, edge_costs_of, robot_at
-from gtns_env.planner.reach import FAR, steps_to, ways_of
+from gtns_env.planner.reach import FAR, goal_distances_of, steps_to
 from gtns_env.roadmaps.atlas import Atlas
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.core.records import NO_ROUTE, START
@@ -49,7 +49,7 @@ def routes_of(scene: Scene, atlas: Atlas) -> Routes:
             points = robot.roadmap.states[aims[driver], :2]
             starts["goal_x"][rows, car], starts["goal_y"][rows, car] = points.mean(axis=0)
             starts["goal_radius"][rows, car] = np.hypot(*(points - points.mean(axis=0)).T).max()
-    own = seated_costs(atlas, list(drivers), seats)
+    own = costs_in_atlas(atlas, list(drivers), seats)
     by_vertex = frozen(np.concatenate(steps), np.int16), frozen(np.concatenate(waypoints), np.int32)
     return Routes(frozen(starts, START), *by_vertex, own, list(drivers))
 
@@ -95,7 +95,7 @@ def _aims(robot: Robot) -> Array:
 
 def _goal_steps(robot: Robot) -> Array:
     """0 only on a goal. Where no goal can be reached, the steps to the cheapest open end, plus 1."""
-    ways = ways_of(robot)
+    ways = goal_distances_of(robot)
     if robot.terminal_costs is None:
         return np.minimum(ways.steps, NO_ROUTE)
     to_goal = steps_to(robot, ways.is_goal)

@@ -41,7 +41,7 @@ Start = tuple[int, int]  # the number of a stage, and a row of its starts
 Seen = tuple[Array, Array]
 
 
-class Outcomes(NamedTuple):
+class LastTick(NamedTuple):
     """Live views (cars,) of what the last tick did to each car of the first world."""
 
     reward: Array
@@ -111,7 +111,7 @@ class Simulator:
         if not self.pool.varied:
             self._step = partial(self._step_on(0), self._all)
         # Views of the first world, which are the quickest way for Python to reach a single one.
-        self.outcomes = Outcomes(*(self.cars[name][0] for name in Outcomes._fields))
+        self.outcomes = LastTick(*(self.cars[name][0] for name in LastTick._fields))
         self.scene_numbers, self.episodes, self.ticks, self.over = (
             self.worlds[name] for name in ("scene", "episode", "tick", "over")
         )

@@ -6,7 +6,7 @@ from gtns_env.maps.junctions import Junctions
 from gtns_env.maps.lane_map import LEFT, RIGHT, Border, Lanelet, LaneMap
 from gtns_env.maps.raw.raw_map import RawBorder, RawLane, RawMap
 from gtns_env.roadmaps.lanes.corridor import Trip
-from gtns_env.roadmaps.lanes.laying import corridors
+from gtns_env.roadmaps.lanes.corridor_builder import corridors
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.vehicles.vehicle import Vehicle
 

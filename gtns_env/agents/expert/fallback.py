@@ -11,7 +11,7 @@ from gtns_env.base.jit import kernel
 from gtns_env.game.costs import OwnCosts, is_open
 from gtns_env.game.game import Game
 from gtns_env.game.tracks import Tracks, first_scripted_hit
-from gtns_env.planner.reach import FAR, ways_of
+from gtns_env.planner.reach import FAR, goal_distances_of
 from gtns_env.roadmaps.atlas import Atlas, contact
 from gtns_env.scenes.starts import roomy_horizon
 from gtns_env.sim.situation import NO_VERTEX
@@ -28,7 +28,7 @@ def with_overtime(game: Game) -> Game | None:
     Only time counts in it, or a car might choose to be late for the sake of distance. None if some car has
     no way to its goal at all, or has an open end and so can't be late.
     """
-    needs = [int(ways_of(robot).steps[robot.start]) for robot in game.robots]
+    needs = [int(goal_distances_of(robot).steps[robot.start]) for robot in game.robots]
     if FAR in needs or any(robot.terminal_costs is not None for robot in game.robots):
         return None
     weights = [float(need <= game.horizon) for need in needs]

@@ -10,7 +10,7 @@ from gtns_env.agents.expert.expert import SOUND, Expert, JointPlan
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.game.game import Game
-from gtns_env.planner.move_values import Columns, move_values
+from gtns_env.planner.move_values import MoveColumns, move_values
 from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.situation import remaining_game
 from gtns_env.sim.world import World
@@ -30,7 +30,7 @@ class Remainder(NamedTuple):
         table = np.full((len(offsets), self.step + self.game.horizon + 1, rules.actions), np.nan)
         if self.paths:
             of_edges, stop = compiled.tables.edge_actions, compiled.action_along(0, ())
-            columns = Columns(of_edges, offsets[self.cars], stop, rules.actions)
+            columns = MoveColumns(of_edges, offsets[self.cars], stop, rules.actions)
             table[self.cars, self.step :] = move_values(self.game, self.paths, columns, whole=self.step == 0)
         return table
 

@@ -14,7 +14,7 @@ from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.matrix import cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.game.game import Game
-from gtns_env.planner.reach import ways_of
+from gtns_env.planner.reach import goal_distances_of
 from gtns_env.sim.core.reasons import WHOLE_TRIPS
 from gtns_env.sim.crashes import Crash, latest_crashes
 from gtns_env.sim.policy import PolicyByCar
@@ -127,7 +127,7 @@ def _deadlocked(game: Game, paths: Sequence[Sequence[int]]) -> bool:
 
     Cars that stop once it is too late are not waiting for each other: that is what the fallback does.
     """
-    needs = [ways_of(robot).steps for robot in game.robots]
+    needs = [goal_distances_of(robot).steps for robot in game.robots]
     for step in range(game.horizon):
         cars = [car for car, path in enumerate(paths) if step < len(path) - 1]
         still = all(paths[car][step] == paths[car][step + 1] for car in cars)

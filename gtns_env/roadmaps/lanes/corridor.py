@@ -38,7 +38,7 @@ class Trip(NamedTuple):
 class Row(NamedTuple):
     """The rear axle's pose on each of a corridor's N waylines, along one lane or one trip's lead-in."""
 
-    strand: LaneletSequence
+    sequence: LaneletSequence
     poses: Array  # (N, 5) x, y, heading, curvature and stretch on each wayline
     along: Array  # (N,) distance along the lane sequence's centre
     present: Array  # (N,) where the lane exists and is wide enough
@@ -48,7 +48,7 @@ class Row(NamedTuple):
 
     def lanelets(self, ahead: Array | float = 0.0) -> Array:
         """Return the index (N,) in the lane sequence of the lanelet `ahead` metres ahead of each pose."""
-        return np.searchsorted(self.strand.joints[1:-1], self.along + ahead, "right")
+        return np.searchsorted(self.sequence.joints[1:-1], self.along + ahead, "right")
 
 
 class LaneChange(NamedTuple):
@@ -76,8 +76,8 @@ class Corridor:
     """The rows that some trips share, the lane changes between them, and the walls nearby."""
 
     rows: list[Row]
-    crossings: list[LaneChange]
-    ways: list[TripRows]
+    lane_changes: list[LaneChange]
+    trip_rows: list[TripRows]
     walls: Array  # (W, 4) of the road near it
     obstacles: Array  # (W, 4) the outlines of those near it
     speed_step: float

@@ -42,7 +42,7 @@ def trip_masks(corridor: Corridor, lattice: Lattice, trips: Sequence[Trip]) -> T
     """Return which trips may use each lateral state, and drive, change lane or arrive at each level."""
     bits, levels = 1 << np.arange(len(trips)), np.arange(lattice.levels + _LEVEL_CHANGES[-1])
     rows = np.zeros(len(corridor.rows), np.int64)
-    for bit, way in zip(bits, corridor.ways, strict=True):
+    for bit, way in zip(bits, corridor.trip_rows, strict=True):
         rows[[*way.rows, way.lead_in]] |= bit
     speeds = np.array([(trip.least_speed, trip.slowest_change, trip.top_speed) for trip in trips])
     least, slowest, top = (speeds / corridor.speed_step + 1e-6).astype(int).T[..., None]

@@ -62,7 +62,7 @@ def lattice_of(corridor: Corridor, top_speed: float, body: Array) -> Lattice:
     ]
     cramped = _before_obstacles(corridor, top_speed, body)
     for k, row in enumerate(rows):
-        for crossing in (each for each in corridor.crossings if each.source == row.base):
+        for crossing in (each for each in corridor.lane_changes if each.source == row.base):
             for edges, where in ((_CHANGE, crossing.open), (_SWERVE, crossing.open & cramped[row.base])):
                 if where.any():
                     chain = [k, *range(len(lateral_states), len(lateral_states) + edges - 1), crossing.target]
@@ -78,7 +78,7 @@ def lattice_of(corridor: Corridor, top_speed: float, body: Array) -> Lattice:
         merges.append((row.joins, lateral_states.index(shared)))
     moves.sort(key=lambda move: move[0][:2])
     table, starts = np.array([move for move, _ in moves]), np.zeros((len(rows), 5))
-    starts[[way.lead_in for way in corridor.ways]] = [way.start for way in corridor.ways]
+    starts[[way.lead_in for way in corridor.trip_rows]] = [way.start for way in corridor.trip_rows]
     closed_before = np.zeros((len(moves), count + 1), np.int64)
     closed_before[:, 1:] = np.cumsum([~where for _, where in moves], axis=1)
     return Lattice(
@@ -90,7 +90,8 @@ def lattice_of(corridor: Corridor, top_speed: float, body: Array) -> Lattice:
         first_move=np.searchsorted(table[:, 0], np.arange(len(lateral_states) + 1)),
         moves=table,
         closed_before=closed_before,
-        levels=math.ceil(max(top_speed, *(way.start[3] for way in corridor.ways)) / corridor.speed_step) + 2,
+        levels=math.ceil(max(top_speed, *(way.start[3] for way in corridor.trip_rows)) / corridor.speed_step)
+        + 2,
         speed_step=corridor.speed_step,
     )
 

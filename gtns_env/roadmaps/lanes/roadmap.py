@@ -28,7 +28,7 @@ _OWN_ARRAYS = {
     "levels": np.int32,
     "vertex_trips": np.int64,
     "edge_trips": np.int64,
-    "strains": np.float64,
+    "ride_metrics": np.float64,
 }
 
 
@@ -41,7 +41,7 @@ class LaneRoadmap(Roadmap):
     levels: Array  # (V,) of speed
     vertex_trips: Array  # (V,) with a bit for each of the corridor's trips that can get there
     edge_trips: Array  # (E,) the same
-    strains: Array  # (E, 3) see `steering.FeasibleEdges`
+    ride_metrics: Array  # (E, 3) see `steering.FeasibleEdges`
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,7 +110,7 @@ class _RoadmapBuilder:
     def _sources(self) -> list[Array]:
         """Return the keys of each trip's start vertices."""
         lattice, sources = self.lattice, []
-        for way in self.corridor.ways:
+        for way in self.corridor.trip_rows:
             sources.append(np.array([start_key(lattice, way)]))
             if self.nearby:
                 waylines, levels = nearby_starts(self.corridor, way)
@@ -150,7 +150,7 @@ class _RoadmapBuilder:
             levels=levels,
             vertex_trips=reached[kept],
             edge_trips=trips,
-            strains=feasible.strains,
+            ride_metrics=feasible.ride_metrics,
         )
 
 

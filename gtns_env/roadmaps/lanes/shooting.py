@@ -37,8 +37,8 @@ _UNKNOWNS = _FACING + 2  # 3
 _NOW = _UNKNOWNS + 3  # 3: the cosine and sine of the heading, and the tangent of the steering
 _RATES = _NOW + 3  # 9: how x, y and heading change with each unknown
 FAULT = _RATES + 9  # 0 for an edge that can be driven
-STRAINS = FAULT + 1  # 3: see `steering.FeasibleEdges`
-SAMPLES = STRAINS + 3  # for each sample: 5 of the state, then from CONTROLS 2, then the SLACK
+RIDE_METRICS = FAULT + 1  # 3: see `steering.FeasibleEdges`
+SAMPLES = RIDE_METRICS + 3  # for each sample: 5 of the state, then from CONTROLS 2, then the SLACK
 CONTROLS, SLACK, SAMPLE = 5, 7, 8
 ROWS = SAMPLES + SAMPLE * (INTERVALS + 1)
 
@@ -151,7 +151,7 @@ def _check_limits(table: Array, limits: Limits) -> None:
     bend = 1 / limits.wheelbase
     for e in range(BLOCK):
         table[_NOW, e], speed = abs(_tan(table[SAMPLES + 4, e])), table[SAMPLES + 3, e]
-        _put(table, STRAINS, e, (speed, speed * speed * table[_NOW, e] * bend, 0.0))
+        _put(table, RIDE_METRICS, e, (speed, speed * speed * table[_NOW, e] * bend, 0.0))
     for at in range(SAMPLES, SAMPLES + SAMPLE * INTERVALS, SAMPLE):
         for e in range(BLOCK):
             v0, v1, steering = table[at + 3, e], table[at + SAMPLE + 3, e], table[at + SAMPLE + 4, e]
@@ -166,9 +166,9 @@ def _check_limits(table: Array, limits: Limits) -> None:
             bound = math.sqrt(along * along + across * across) + limits.reach * spin
             table[at + SLACK, e] = bound * (SAMPLE_TIME**2 / 8) + (4 * _TOLERANCE if speed > 0 else 0.0)
             felt = (v0 + v1) * (table[at + SAMPLE + 2, e] - table[at + 2, e]) * (0.5 / SAMPLE_TIME)
-            table[STRAINS, e] = _greater(table[STRAINS, e], speed)
-            table[STRAINS + 1, e] = _greater(table[STRAINS + 1, e], v1 * v1 * after * bend)
-            table[STRAINS + 2, e] += (along * along + felt * felt) * (1 / INTERVALS)
+            table[RIDE_METRICS, e] = _greater(table[RIDE_METRICS, e], speed)
+            table[RIDE_METRICS + 1, e] = _greater(table[RIDE_METRICS + 1, e], v1 * v1 * after * bend)
+            table[RIDE_METRICS + 2, e] += (along * along + felt * felt) * (1 / INTERVALS)
 
 
 @inlined

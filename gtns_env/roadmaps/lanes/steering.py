@@ -15,11 +15,11 @@ from gtns_env.roadmaps.lanes.shooting import (
     CONTROLS,
     FAULT,
     INTERVALS,
+    RIDE_METRICS,
     ROWS,
     SAMPLE,
     SAMPLES,
     SLACK,
-    STRAINS,
     Limits,
     set_problem,
     shoot,
@@ -46,7 +46,9 @@ class FeasibleEdges(NamedTuple):
     paths: Array  # (E, S, 5)
     controls: Array  # (E, S - 1, 2)
     slack: Array  # (E, S - 1)
-    strains: Array  # (E, 3) top speed, greatest lateral acceleration, and mean squared total acceleration
+    ride_metrics: (
+        Array  # (E, 3) top speed, greatest lateral acceleration, and mean squared total acceleration
+    )
 
 
 def steer(
@@ -97,7 +99,7 @@ def _steer(
                 continue
             _write(table, e, out, count, motion)
             x, y = motion[INTERVALS // 2, 0], motion[INTERVALS // 2, 1]
-            around = table[STRAINS, e] * SAMPLE_TIME * (INTERVALS / 2) + reach(body) + 0.5
+            around = table[RIDE_METRICS, e] * SAMPLE_TIME * (INTERVALS / 2) + reach(body) + 0.5
             listed = list_near(walls, x, y, around, disc, near, listed)
             if not touches(motion, body, near, listed):
                 out.edges[count, 0], out.edges[count, 1], out.edges[count, 2] = tails[e], edge, trips
@@ -122,4 +124,4 @@ def _write(table: Array, e: int, out: FeasibleEdges, row: int, motion: Array) ->
         )
         out.slack[row, k] = motion[k, 3] = motion[k + 1, 3] = table[at + SLACK, e]
     for column in range(3):
-        out.strains[row, column] = table[STRAINS + column, e]
+        out.ride_metrics[row, column] = table[RIDE_METRICS + column, e]

@@ -9,7 +9,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.scenes.drivers import DriverTable, Edges, driver_costs
+from gtns_env.scenes.drivers import DriverTable, EdgeMeasures, driver_costs
 from gtns_env.scenes.traffic.gaps import obstacle_costs, passing_speeds
 from gtns_env.scenes.traffic.law import SIDEWAYS, Law, Stop, speed_limits
 from gtns_env.scenes.traffic.leaders import Others, closing_in, paces_behind
@@ -30,8 +30,8 @@ def wrong_lanes(graph: PlayerGraph) -> Array:
     """(rows, N) what a second costs in a lane that is oncoming or closed."""
     prices = np.zeros(graph.free.shape)
     for k, row in graph.own_rows.items():
-        closed = np.array([lanelet.use != "road" for lanelet in row.strand.lanelets])
-        prices[k] = _ONCOMING if row.strand.oncoming else _CLOSED * closed[row.lanelets()]
+        closed = np.array([lanelet.use != "road" for lanelet in row.sequence.lanelets])
+        prices[k] = _ONCOMING if row.sequence.oncoming else _CLOSED * closed[row.lanelets()]
     return prices
 
 
@@ -46,8 +46,8 @@ def costs_of(
     running = DT / 2 * (_LINGERING * away + (wrong[sources, waylines] + wrong[targets, waylines]) / 2)
     left = away + _time_left(graph, law, stops, paces_behind(graph, others.forecasts, steps * DT), steps)
     left += _STANDOFF[1] * np.maximum(_STANDOFF[0] + graph.speeds * DT / 2 - graph.room, 0.0)
-    fastest, _, squares = graph.strains
-    edges = driver_costs(Edges(graph.roadmap, graph.edges, fastest, squares), graph.player.driver)
+    fastest, _, squares = graph.ride_metrics
+    edges = driver_costs(EdgeMeasures(graph.roadmap, graph.edges, fastest, squares), graph.player.driver)
     edges += obstacle_costs(graph)
     # A car that leaves has a part of a step to go.
     edges += running[graph.tails] + (running + np.where(law.goals, left, 0.0))[heads]
@@ -73,11 +73,11 @@ def _goal_rows(graph: PlayerGraph) -> tuple[list[int], float]:
     for k, row in rows.items() if graph.player.goal else ():
         heading = np.column_stack([np.cos(row.poses[:, 2]), np.sin(row.poses[:, 2])])
         centres = shapely.points(row.poses[:, :2] + graph.body[0] * heading)
-        if not row.strand.oncoming and (hits := shapely.dwithin(area, centres, 0.3) & row.present).any():
+        if not row.sequence.oncoming and (hits := shapely.dwithin(area, centres, 0.3) & row.present).any():
             inside[k] = np.flatnonzero(hits)[-1]
-    end = rows[graph.way.target].strand.places[-1]
-    same_end = [k for k, row in rows.items() if row.strand.places[-1] == end]
-    through = [k for k in inside if rows[k].strand.places[-1][0] == end[0]]
+    end = rows[graph.way.target].sequence.places[-1]
+    same_end = [k for k, row in rows.items() if row.sequence.places[-1] == end]
+    through = [k for k in inside if rows[k].sequence.places[-1][0] == end[0]]
     if set(through) & set(same_end):
         return through, max(inside[k] for k in through)
     return same_end, math.inf
@@ -88,10 +88,10 @@ def _lanes_away(graph: PlayerGraph, wanted: list[int]) -> Array:
     rows = graph.corridor.rows
     hops = np.array([0 if k in wanted else len(graph.way.rows) for k in range(len(rows))])
     for _ in graph.way.rows:
-        for crossing in graph.corridor.crossings:
+        for crossing in graph.corridor.lane_changes:
             hops[crossing.source] = min(hops[crossing.source], hops[crossing.target] + 1)
     needed = bool(graph.player.goal) or rows[graph.way.lead_in].base not in wanted
-    ends = np.array([row.strand.places[-1][0] for row in rows])
+    ends = np.array([row.sequence.places[-1][0] for row in rows])
     prices = np.where(needed | (ends < ends[graph.way.target]), _OFF_ROUTE, _OFF_LANE) * hops
     return prices[[row.base for row in rows]]
 

@@ -69,7 +69,7 @@ def speed_limits(graph: PlayerGraph) -> Array:
     limits = np.full(graph.free.shape, math.inf)
     centre, half = graph.body[:2]
     for k, row in graph.own_rows.items():
-        own = np.array([lanelet.speed_limit or math.inf for lanelet in row.strand.lanelets])
+        own = np.array([lanelet.speed_limit or math.inf for lanelet in row.sequence.lanelets])
         ahead = centre + (half + 0.5) * np.linspace(-1, 1, 5)[:, None]
         limits[k] = own[row.lanelets(ahead)].min(axis=0) if own.min() < own.max() else own[0]
     return limits
@@ -78,10 +78,10 @@ def speed_limits(graph: PlayerGraph) -> Array:
 def stops_of(graph: PlayerGraph, network: Network, lights: Sequence[Light]) -> list[Stop]:
     """The lines on a car's rows. In an oncoming lane, those of its own side hold."""
     working = {n.id: n for n in lights if any(colour in ("red", "green") for colour, _ in n.phases)}
-    oncoming = [k for k, row in graph.own_rows.items() if row.strand.oncoming]
+    oncoming = [k for k, row in graph.own_rows.items() if row.sequence.oncoming]
     stops = []
     for k, row in graph.own_rows.items():
-        keys = [] if row.strand.oncoming else [lanelet.id for lanelet in row.strand.lanelets]
+        keys = [] if row.sequence.oncoming else [lanelet.id for lanelet in row.sequence.lanelets]
         for j, line in stop_lines_along(network, keys):
             light = working.get(line.light) if line.control == "light" and line.light is not None else None
             if (light or line.control == "stop") and (
@@ -111,7 +111,7 @@ def is_over_a_red_line(graph: PlayerGraph, stops: Sequence[Stop]) -> bool:
 
 
 def _too_fast(graph: PlayerGraph) -> Array:
-    (fastest, sideways, _), limits = graph.strains, speed_limits(graph)
+    (fastest, sideways, _), limits = graph.ride_metrics, speed_limits(graph)
     breach = sideways > SIDEWAYS
     breach[breach] = np.abs(graph.roadmap.manoeuvres[graph.edges[breach], 1]) < 2
     for limit in np.unique(limits[limits < fastest.max(initial=0.0)]):
@@ -121,8 +121,8 @@ def _too_fast(graph: PlayerGraph) -> Array:
 
 def _reaches(graph: PlayerGraph, network: Network, row: Row, lanelet: int, line: StopLine) -> float | None:
     """The wayline at which a front corner comes to a line, if that is within the corridor."""
-    ends, strand = np.array(line.ends), row.strand
-    along = strand.joints[lanelet] + network.locate(strand.lanelets[lanelet].id, *ends.mean(axis=0))[0]
+    ends, sequence = np.array(line.ends), row.sequence
+    along = sequence.joints[lanelet] + network.locate(sequence.lanelets[lanelet].id, *ends.mean(axis=0))[0]
     centre, half_length, half_width, _ = graph.body
     near = np.flatnonzero(np.abs(row.along + centre + half_length - along) < 8.0)
     if len(near) < 2:

@@ -26,7 +26,7 @@ class PlayerGraph:
 
     @property
     def way(self) -> TripRows:
-        return self.corridor.ways[self.index]
+        return self.corridor.trip_rows[self.index]
 
     @property
     def body(self) -> Array:
@@ -94,9 +94,9 @@ class PlayerGraph:
         return self.roadmap.manoeuvres[:, 0][self.edges]
 
     @cached_property
-    def strains(self) -> Array:
+    def ride_metrics(self) -> Array:
         """(3, E) see `steering.Driven`."""
-        return self.roadmap.strains.take(self.edges, axis=0).T
+        return self.roadmap.ride_metrics.take(self.edges, axis=0).T
 
     @cached_property
     def edge_rows(self) -> tuple[Array, Array]:

@@ -51,7 +51,7 @@ def player_robot(
         starts = starts & (law.lawful | ~law.lawful[graph.start])
     if wrong_lanes(graph)[graph.way.lead_in, graph.waylines[graph.start]]:
         remarks.append("starts in an oncoming or closed lane, and makes its way back")
-    elif graph.player.overtakes and any(row.strand.oncoming for row in graph.own_rows.values()):
+    elif graph.player.overtakes and any(row.sequence.oncoming for row in graph.own_rows.values()):
         remarks.append("may pass an obstacle in the oncoming lane")
     if _is_short_of_a_line(graph.player, network):
         remarks.append("starts astride a line that is closed to it, and finishes crossing")

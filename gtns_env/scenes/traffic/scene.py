@@ -15,10 +15,10 @@ from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
-from gtns_env.maps.surface import blocks_of, outline_of, region, road_of
+from gtns_env.maps.surface import obstacle_polygons, outline_of, region, road_of
 from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip
+from gtns_env.roadmaps.lanes.corridor_builder import corridors
 from gtns_env.roadmaps.lanes.lattice import GENTLE
-from gtns_env.roadmaps.lanes.laying import corridors
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.roadmaps.lanes.roadmap import SPREAD, LaneRoadmap, lane_roadmaps
 from gtns_env.roadmaps.roadmap import Roadmap
@@ -177,7 +177,7 @@ class TrafficScene(Scene):
         forecasts = scripted_forecasts(self.scripted, seconds) + [
             forecast_of(corridor, way, self.traffic.players[car].desired_speed, seconds)
             for corridor, cars in self._corridors
-            for car, way in zip(cars, corridor.ways, strict=True)
+            for car, way in zip(cars, corridor.trip_rows, strict=True)
         ]
         return Others(self.scripted, sides_of(self.scripted, self.horizon), np.array(forecasts))
 
@@ -194,7 +194,7 @@ class TrafficScene(Scene):
         used, lane_map = {key for trip in self.trips for key in trip.route}, self.lane_map
         if all(map(self.network.is_open, used)):
             road = self.network.surface
-            return replace(road, obstacles=blocks_of(lane_map)) if lane_map.obstacles else road
+            return replace(road, obstacles=obstacle_polygons(lane_map)) if lane_map.obstacles else road
         opened = [n.model_copy(update={"use": "road"}) if n.id in used else n for n in lane_map.lanelets]
         return road_of(LaneMap.model_construct(lanelets=tuple(opened), obstacles=lane_map.obstacles))
 

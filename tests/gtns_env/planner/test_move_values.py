@@ -6,14 +6,14 @@ import pytest
 from brute_force import BruteForce, build_game, general_spec, random_spec
 
 from gtns_env import Game, GtnsError, Roadmap, Robot
-from gtns_env.planner.move_values import Columns, move_values
+from gtns_env.planner.move_values import MoveColumns, move_values
 
 
 def by_target(game):
     """An edge's column is the vertex that it leads to, and stopping has the last."""
     targets = [robot.roadmap.edges[:, 1] for robot in game.robots]
     width = 1 + max(len(robot.roadmap.states) for robot in game.robots)
-    return Columns(np.concatenate(targets), np.cumsum([0, *map(len, targets[:-1])]), width - 1, width)
+    return MoveColumns(np.concatenate(targets), np.cumsum([0, *map(len, targets[:-1])]), width - 1, width)
 
 
 def test_values_are_those_of_the_best_trips_that_brute_force_lists():

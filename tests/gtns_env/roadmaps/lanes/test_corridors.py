@@ -5,7 +5,7 @@ import pytest
 from tiny_lanes import SPEED_STEP, WIDTH, arc, corridor_of, lanelet, network_of, trip, two_lanes
 
 from gtns_env.maps.lane_map import LEFT, RIGHT
-from gtns_env.roadmaps.lanes.laying import corridors
+from gtns_env.roadmaps.lanes.corridor_builder import corridors
 from gtns_env.vehicles.vehicle import Vehicle
 
 
@@ -27,7 +27,7 @@ def test_the_inner_lane_of_a_bend_is_shortened_by_the_ratio_of_the_radii():
 
 @pytest.mark.parametrize(("crossable", "changes"), [(True, [(0, 1, LEFT), (1, 0, RIGHT)]), (False, [])])
 def test_lane_changes_cross_only_crossable_lines(crossable, changes):
-    assert [each[:3] for each in corridor_of(two_lanes(crossable), trip()).crossings] == changes
+    assert [each[:3] for each in corridor_of(two_lanes(crossable), trip()).lane_changes] == changes
 
 
 def test_only_trips_on_one_chassis_share_a_corridor():
@@ -44,7 +44,7 @@ def test_an_inexact_start_moves_to_a_nearby_vertex_that_is_no_faster():
 
 def test_an_exact_start_gets_a_row_of_its_own_that_joins_its_lane():
     corridor = corridor_of(two_lanes(), trip(30.3, 0.4, speed=5.5, exact=True))
-    (own,), (lane, _, lead_in) = corridor.ways, corridor.rows
+    (own,), (lane, _, lead_in) = corridor.trip_rows, corridor.rows
     assert (own.lead_in, own.level, lead_in.base) == (2, None, 0)
     assert own.start[:4] == pytest.approx([30.3, 0.4, 0, 5.5], abs=1e-3)
     assert lead_in.poses[own.first, 0] == pytest.approx(30.3 + 5.5 / 2, abs=0.01)

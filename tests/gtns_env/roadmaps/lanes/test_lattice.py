@@ -17,7 +17,7 @@ class Explored:
     def __init__(self, *trips, steps, crossable=True):
         corridor = corridor_of(two_lanes(crossable), *trips)
         self.lattice = lattice = lattice_of(corridor, 12.0, CAR.bare_body)
-        sources = [np.array([start_key(lattice, own)]) for own in corridor.ways]
+        sources = [np.array([start_key(lattice, own)]) for own in corridor.trip_rows]
         keys, self.graph, _ = explore(lattice, LIMITS, trip_masks(corridor, lattice, trips), sources, steps)
         self.lateral, self.waylines, self.levels = unpacked(lattice, keys)
         self.tails = np.repeat(np.arange(len(keys)), np.diff(self.graph.first_edge))

@@ -29,7 +29,7 @@ def steered(states, limits=LIMITS, wall=FAR_WALL):
 def test_an_even_change_of_speed_takes_a_constant_acceleration():
     _, edges = steered([(0, 0, 0, 4, 0), (5, 0, 0, 6, 0)])
     assert edges.controls[0] == pytest.approx(np.tile([2, 0], (10, 1)))
-    assert edges.strains[0] == pytest.approx([6, 0, 4])
+    assert edges.ride_metrics[0] == pytest.approx([6, 0, 4])
 
 
 def test_the_controls_drive_the_bicycle_model_through_every_sample():

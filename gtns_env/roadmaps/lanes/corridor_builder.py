@@ -202,18 +202,20 @@ def _lane_changes(
     """
     changes = []
     for own, other in permutations(rows, 2):
-        sides = np.array([side_of(network, own.strand, at, other.strand) for at, _ in own.strand.places])
+        sides = np.array(
+            [side_of(network, own.sequence, at, other.sequence) for at, _ in own.sequence.places]
+        )
         gap = np.hypot(*(own.poses - other.poses)[:, :2].T)
         abreast = own.present & other.present & (gap > _LANE_GAP[0]) & (gap < _LANE_GAP[1])
         for side in set(sides.tolist()) - {0}:
             # A car may always leave a closed lane, or an oncoming one in which it starts.
             lawful = (sides == side) & [
-                n.border(-side if own.strand.oncoming else side).crossable
+                n.border(-side if own.sequence.oncoming else side).crossable
                 or n.use != "road"
                 or own.base in astray
-                for n in own.strand.lanelets
+                for n in own.sequence.lanelets
             ]
-            enterable = np.array([lanelet.use == "road" for lanelet in other.strand.lanelets])
+            enterable = np.array([lanelet.use == "road" for lanelet in other.sequence.lanelets])
             allowed = abreast.copy()
             for ahead in np.linspace(-envelope.rear, envelope.front, 4):
                 allowed &= lawful[own.lanelets(ahead)] & enterable[other.lanelets(ahead)]
