@@ -1,4 +1,5 @@
 import gc
+import signal
 from importlib import import_module
 from pathlib import Path
 
@@ -10,6 +11,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # Hypothesis also draws constants from whichever modules are loaded, which would depend on the test order.
 providers._get_local_constants = lambda: providers._local_constants
+
+
+def pytest_configure():
+    # A shell's background jobs ignore SIGINT, and so would the commands that these tests interrupt.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():

@@ -46,9 +46,7 @@ class FeasibleEdges(NamedTuple):
     paths: Array  # (E, S, 5)
     controls: Array  # (E, S - 1, 2)
     slack: Array  # (E, S - 1)
-    ride_metrics: (
-        Array  # (E, 3) top speed, greatest lateral acceleration, and mean squared total acceleration
-    )
+    ride_metrics: Array  # (E, 3) top speed, peak lateral acceleration, and mean squared acceleration
 
 
 def steer(
