@@ -50,14 +50,12 @@ def verify(folder: Path, quick: bool, independent: bool, sample: int | None, wor
         click.echo(note, err=True)
     if count:
         shown = f" (the first {MOST_SHOWN} are shown)" if count > MOST_SHOWN else ""
-        again = "Its gtns generate command makes missing and changed shards again."
-        fix = "Restore it, or generate a new one." if verification.retired else again
+        fix = verification.retired.fix or "Its gtns generate command makes missing and changed shards again."
         raise click.ClickException(f"{folder} has {count:,} fault{'s' * (count > 1)}{shown}. {fix}")
     trusted = " Proofs of optimality and of failure were not checked." if quick else ""
-    skipped = f" Some checks were skipped for {', '.join(verification.retired)}." * bool(verification.retired)
     verdict = f"is sound: all {verification.episodes:,} episodes pass"
     if verification.checked < verification.episodes:
         verdict = f"has sound files, and a sample of {verification.checked:,} of its episodes passes"
-    click.echo(f"{folder} {verdict}.{trusted}{skipped}")
+    click.echo(f"{folder} {verdict}.{trusted}{verification.retired.caveat}")
     if independent:
         click.echo(verification.opinion.in_words())

@@ -1,6 +1,5 @@
 """How many episodes of each kind a dataset holds, and how much of it is new."""
 
-import hashlib
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
@@ -9,6 +8,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.schema import PERTURBED, SPLITS
+from gtns_env.legacy import format_1
 
 KINDS = ("status", "behaviour", "split", "layout")
 _MARKS = ("proven", "unproven", "fallback", "perturbed", "crashed")  # the first three divide the labels
@@ -57,8 +57,7 @@ def _tally(episodes: Dataset) -> Tally:
         for kind in KINDS:
             tally.labels[kind].update(filter(None, batch.get(kind, ())))
         if first_format:
-            for paths in filter(len, batch["paths"]):
-                plans += hashlib.sha256(repr([path.tolist() for path in paths]).encode()).digest()[:8]
+            plans += format_1.plan_hashes(batch["paths"])
             continue
         perturbed = batch["status"] == PERTURBED
         plans += bytes.fromhex("".join(filter(None, batch["plan_hash"][~perturbed])))

@@ -14,8 +14,8 @@ from generators.dataset.axes import ALL, MAX_VALUES, Simplex, Uniform
 from generators.dataset.splits import split_of
 from generators.dataset.sweep import Sweep
 from gtns_env.base.errors import GtnsError
-from gtns_env.datasets.retired import RetiredScenario
 from gtns_env.game.game import Game
+from gtns_env.legacy.retired import RetiredScenario
 from gtns_env.scenarios.scenario import Scenario, fixed_cars
 
 S = TypeVar("S", bound=Scenario | RetiredScenario)
@@ -42,7 +42,7 @@ class Case(NamedTuple, Generic[S]):
         return self.scenario.game(weights=self.weights, proximity=self.proximity, seed=self.seed)
 
     def columns(self) -> dict[str, Any]:
-        place = {key: getattr(self.scenario, key, None) for key in ("layout", "road_id")}
+        place = {"layout": self.scenario.layout, "road_id": self.scenario.road_id}
         return self._asdict() | place | {"scenario": self.scenario.name, "weights": list(self.weights)}
 
 
@@ -102,7 +102,7 @@ class Schedule(Generic[S]):
             0,
             *accumulate(self._size(each) for each in scenarios for _ in range(self._levels)),
         ]
-        spans = ([self._levels] if _varies(each) else [1] * self._levels for each in scenarios)
+        spans = ([self._levels] if each.varies else [1] * self._levels for each in scenarios)
         self._first_groups = [0, *accumulate(span for own in spans for span in own)]
         self.tasks_per_seed = len(self._first_groups) - 1
         self.tasks = sweep.seeds * self.tasks_per_seed
@@ -121,17 +121,17 @@ class Schedule(Generic[S]):
         base = seed * self._first_ids[-1]
         for group in range(*self._first_groups[rest : rest + 2]):
             index, level = divmod(group, self._levels)
-            scenario, varies = self.scenarios[index], _varies(self.scenarios[index])
-            scene: Any = scenario.at(seed) if isinstance(scenario, Scenario) else scenario
+            scenario = self.scenarios[index]
+            scene: Any = scenario.at(seed)
             yield Group(
                 range(base + self._first_ids[group], base + self._first_ids[group + 1]),
-                base * varies + self._first_ids[group - level],
+                (base if scenario.varies else 0) + self._first_ids[group - level],
                 scene,
                 seed,
                 self.proximities(scenario, seed)[level],
                 split_of(scene, seed) if isinstance(scene, Scenario) else None,
                 self._priorities(scene, seed, level),
-                varies,
+                scenario.varies,
             )
 
     def proximities(self, scenario: S, seed: int) -> tuple[float, ...]:
@@ -183,7 +183,3 @@ class Schedule(Generic[S]):
                     f"Got vectors of {' and '.join(map(str, sorted(lengths)))} weights, and {cars}. "
                     "Give one weight for each car, and at least one vector for each scenario."
                 )
-
-
-def _varies(scenario: Scenario | RetiredScenario) -> bool:
-    return isinstance(scenario, Scenario) and scenario.varies

@@ -7,8 +7,7 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
-from gtns_env.datasets.dataset import Dataset
-from gtns_env.datasets.scenarios import retired_scenario
+from gtns_env.datasets.dataset import Dataset, stored_scenario
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
@@ -37,17 +36,14 @@ class Setting:
     def __init__(self, dataset: Dataset, name: str) -> None:
         self.name, self.episodes, self.notes = name, dataset.filter(scenario=name), dataset.notes(name)
         self._dataset, self._scene_id = dataset, None
+        stored = stored_scenario(dataset, name)
+        scenario = stored.retired or stored.build()
+        self.description, self.varies = scenario.description, scenario.varies
         #: None if this release can't build the games that were played
-        self.scenario: Scenario | None = None
-        if old := retired_scenario(dataset, name):
-            self.description, self.varies = old.description, False
-            self._stage = EpisodeScene(
-                old.road, [each.body for each in old.vehicles], ("car",) * old.num_cars
-            )
-            return
-        scenario = dataset.scenario(name)
-        self.scenario, self.description, self.varies = scenario, scenario.description, scenario.varies
-        if not self.varies:
+        self.scenario = scenario if isinstance(scenario, Scenario) else None
+        if not isinstance(scenario, Scenario):
+            self._stage = EpisodeScene(scenario.road, scenario.bodies, ("car",) * scenario.num_cars)
+        elif not self.varies:
             self._stage = _built_stage(scenario)
 
     def stage(self, episode: Row) -> EpisodeScene:

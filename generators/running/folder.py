@@ -12,7 +12,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 from filelock import FileLock, Timeout
@@ -23,6 +22,7 @@ from generators.running.shards import SHARD_BYTES, STAGING, ShardWriter, Tables,
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
+from gtns_env.legacy.manifests import RESUMABLE_RELEASES, comparable_definition, refuse_retired
 
 Schemas = Mapping[str, pa.Schema]
 
@@ -31,7 +31,6 @@ LOCK = ".lock"
 # That limits what kill -9 can waste, and a long run still makes few files.
 SHARD_SECONDS = (5.0, 600.0)
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-_EARLIER_RELEASES = ("0.1.0",)  # whose seeds give the same games as this one's
 _MIXED = (
     "gtns-env {} began it, and {} searches in another way: its proofs agree, but it finds other unproven "
     "plans. The manifest marks the shards that it adds. For rows of one search, give another --out."
@@ -179,17 +178,13 @@ def _carried_on(path: Path, wanted: Manifest) -> Manifest:
     found = read_manifest(path, wanted.format)
     if not found.shards:
         return wanted  # a run that failed at once must not block the corrected command
-    for record in (each for each in found.scenarios if each.is_retired):
-        raise GtnsError(
-            f"{path} can't be carried on: gtns-env 0.1.0 made {record.name} from a CommonRoad file, and such "
-            "files now give other, corrected games. Give another --out."
-        )
+    refuse_retired(path, (record.definition for record in found.scenarios))
     if difference := _difference(found, wanted):
         raise GtnsError(
             f"{path} holds a different sweep: {difference}. "
             "Give another --out, or repeat the first command; only --seeds may be raised."
         )
-    if (release := found.packages.get("gtns-env")) not in (wanted.packages["gtns-env"], *_EARLIER_RELEASES):
+    if (release := found.packages.get("gtns-env")) not in (wanted.packages["gtns-env"], *RESUMABLE_RELEASES):
         raise GtnsError(f"gtns-env {release} wrote {path}. Install that release, or give another --out.")
     for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
         # Other libraries and processors may round otherwise. As in `gtns verify`, the graph must be the same.
@@ -213,20 +208,12 @@ def _difference(found: Manifest, wanted: Manifest) -> str | None:
         if old != new and key != "seeds":
             return f"{key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
     for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
-        stored = old.definition
-        if found.packages.get("gtns-env") == "0.1.0" and "budget" not in new.definition:
-            stored = _without_default_budget(stored)
+        stored = comparable_definition(old.definition, found.packages.get("gtns-env"), new.definition)
         if not _same_but_for_rounding(stored, new.definition):
             return f"the scenario {old.name} had other fields or another --set"
     if found.shards[-1].end_task > wanted.tasks:
         return f"it has {found.sweep.get('seeds')} seeds"
     return None
-
-
-def _without_default_budget(definition: dict[str, Any]) -> dict[str, Any]:
-    """Remove the budget that gtns-env 0.1.0 stored for drawn scenes even if nobody had stated it."""
-    is_default = definition.get("kind") in ("traffic", "moments") and definition.get("budget") == 20_000_000
-    return {key: value for key, value in definition.items() if not (is_default and key == "budget")}
 
 
 def _same_but_for_rounding(old: object, new: object) -> bool:

@@ -11,16 +11,16 @@ import pyarrow as pa
 from generators.dataset.scenes import scene_rows
 from generators.dataset.schedule import Case, Group
 from generators.dataset.sweep import Sweep
+from generators.legacy import RetiredChecks
 from generators.verification.claims import claim_faults
 from generators.verification.episode import Fault, Row, Written, check_episode, row_differences
 from generators.verification.motion import ROUNDING
 from generators.verification.replans import as_planned, check_replans
-from generators.verification.retired import check_retired
 from generators.verification.second_opinion import Opinion, SecondOpinion
 from gtns_env.datasets.columns import to_columns
 from gtns_env.datasets.dataset import by_episode
-from gtns_env.datasets.retired import RetiredScenario
 from gtns_env.datasets.schema import SCENE_SCHEMAS
+from gtns_env.legacy.retired import RetiredScenario
 from gtns_env.planner.regret import plan_of
 
 
@@ -52,7 +52,7 @@ class GroupCheck:
     solve_again: bool
     same_release: bool
     repeating: frozenset[str]  # the scenarios whose solves must repeat exactly
-    retired_actions: Mapping[str, int]  # how many actions each retired scenario has
+    retired: RetiredChecks
 
     def faults(self, group: Group[Any], stored: StoredRows, opinion: Opinion | None) -> Iterator[Fault]:
         """With an `opinion`, the independent checker has its say too, and adds to it."""
@@ -102,7 +102,7 @@ class GroupCheck:
 
     def _episode_faults(self, case: Case[Any], written: Written) -> Iterator[str]:
         if isinstance(case.scenario, RetiredScenario):
-            yield from check_retired(case, written, self.retired_actions[case.scenario.name])
+            yield from self.retired.faults(case, written)
         elif shown := (yield from check_episode(case, self.sweep, written)):
             budget = case.scenario.budget_for(self.sweep.budget)
             yield from check_replans(shown, budget, self.solve_again, case.scenario.name in self.repeating)

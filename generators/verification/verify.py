@@ -10,21 +10,20 @@ from typing import NamedTuple
 from generators.dataset.episodes import Rows, rehearsal
 from generators.dataset.schedule import Schedule
 from generators.dataset.sweep import Sweep
+from generators.legacy import RetiredChecks
 from generators.running.job import Job
 from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
 from generators.verification.group import GroupCheck, StoredRows
-from generators.verification.retired import SKIPPED, count_actions
 from generators.verification.second_opinion import Opinion
 from gtns_env.base.progress import with_progress
 from gtns_env.base.settings import validate
-from gtns_env.datasets.dataset import Dataset
+from gtns_env.datasets.dataset import Dataset, stored_scenario
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
-from gtns_env.datasets.retired import RetiredScenario
-from gtns_env.datasets.scenarios import retired_scenario
 from gtns_env.datasets.schema import FORMATS
 from gtns_env.game.paths import faults as path_faults
+from gtns_env.legacy.retired import RetiredScenario
 from gtns_env.planner.regret import regret
 
 
@@ -85,12 +84,11 @@ class Verification:
         self._folder, self._manifest = folder, read_manifest(folder)
         dataset = Dataset(folder, self._manifest)
         sweep = validate(Sweep, self._manifest.sweep, f"{folder / MANIFEST}: sweep")
-        scenarios = [retired_scenario(dataset, n) or dataset.scenario(n) for n in dataset.scenario_names]
-        self._schedule = Schedule(sweep, scenarios)
+        stored = [stored_scenario(dataset, name) for name in dataset.scenario_names]
+        self._schedule = Schedule(sweep, [each.retired or each.build() for each in stored])
         self.episodes = sum(s.files["episodes"].rows for s in self._manifest.shards if "episodes" in s.files)
-        self.retired = [record.name for record in self._manifest.scenarios if record.is_retired]
-        self.notes = [f"{name}: {SKIPPED}" for name in self.retired]
-        self._retired_actions = {name: count_actions(dataset, name) for name in self.retired}
+        self.retired = RetiredChecks(dataset)
+        self.notes = list(self.retired.notes)
         self.checked, self.opinion = 0, Opinion()
         self._repeating: set[str] = set()
 
@@ -119,7 +117,7 @@ class Verification:
             yield from faults
             shards += [shard] if readable else []
         check = GroupCheck(
-            schedule.sweep, solve_again, self._same_release, frozenset(self._repeating), self._retired_actions
+            schedule.sweep, solve_again, self._same_release, frozenset(self._repeating), self.retired
         )
         job = _EpisodeChecks(self._folder, schedule, shards, version, check, independent)
         spans = [

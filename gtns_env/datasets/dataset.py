@@ -15,11 +15,12 @@ import pyarrow.compute as pc
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.datasets.columns import Columns, group_by, rebatched, to_columns
 from gtns_env.datasets.conditions import all_of
-from gtns_env.datasets.manifest import Manifest, Shard, read_manifest
+from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
 from gtns_env.datasets.row_groups import RowGroups
 from gtns_env.datasets.schema import FORMATS, PAIRS, SCENE_SCHEMAS, SCHEMAS
 
 if TYPE_CHECKING:
+    from gtns_env.datasets.scenarios import StoredScenario
     from gtns_env.scenarios.scenario import Scenario
 
 SCENARIO_INDEX = "scenario_index"  # a column that is made on reading
@@ -82,15 +83,11 @@ class Dataset:
 
         One that gtns-env 0.1.0 read from a CommonRoad file has the same road and cars, but today's games.
         """
-        from gtns_env.datasets.scenarios import stored_scenario
-
-        return stored_scenario(self, name)
+        return stored_scenario(self, name).build()
 
     def notes(self, name: str) -> tuple[str, ...]:
         """What was assumed in reading the scenario of that `name`, and where episodes depart from it."""
-        from gtns_env.datasets.scenarios import stored_notes
-
-        return stored_notes(self, name)
+        return stored_scenario(self, name).notes()
 
     def filter(self, *conditions: pc.Expression, **values: Any) -> "Dataset":
         """The episodes whose columns have these values (or one of a list), and that meet the conditions.
@@ -275,6 +272,17 @@ class Dataset:
         for row in episodes.to_pylist():
             cars = range(len(row["costs"]))
             yield StoredEpisode(row, *(_by_car(part, row["episode_id"], cars) for part in (motion, steps)))
+
+
+def stored_scenario(dataset: Dataset, name: str) -> "StoredScenario":
+    """Return what a dataset holds of one scenario, whatever its filters."""
+    from gtns_env.datasets.scenarios import StoredScenario  # reading rows must not import numba or CasADi
+
+    check_choice("scenario", name, dataset.scenario_names)
+    record = dataset._manifest.scenarios[dataset.scenario_names.index(name)]
+    planned = replace(dataset, _condition=None).filter(scenario=name, status=["optimal", "equilibrium"])
+    trajectories = (episode.trajectories for episode in planned)
+    return StoredScenario(record, f"{dataset.path / MANIFEST}: {name}", trajectories)
 
 
 def by_episode(table: pa.Table) -> dict[int, pa.Table]:

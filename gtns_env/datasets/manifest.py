@@ -59,11 +59,6 @@ class ScenarioRecord(BaseModel, frozen=True):
     roadmaps: list[RoadmapRecord]  # one for each car; none if each seed has its own
     notes: list[str] | None = None  # Scenario.notes; the first release stored none
 
-    @property
-    def is_retired(self) -> bool:
-        """Whether its roadmaps came from a builder that is gone."""
-        return self.definition.get("kind") == "commonroad"
-
 
 class Manifest(BaseModel, frozen=True):
     format: str

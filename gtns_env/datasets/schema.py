@@ -2,6 +2,8 @@
 
 import pyarrow as pa
 
+from gtns_env.legacy import format_1
+
 SPLITS = ("train", "validation", "test")
 PERTURBED = "perturbed"  # the status of an episode in which a car left the expert's plan
 PAIR_KINDS = ("crossing", "merging", "following", "oncoming")
@@ -239,17 +241,13 @@ SCENE_SCHEMAS = {
     "obstacles": OBSTACLES,
     "lights": LIGHTS,
 }
-_FIRST = {"episodes": EPISODES, "trajectories": TRAJECTORIES, "transitions": TRANSITIONS}
-SCHEMAS = _FIRST | {"pairs": PAIRS, "plans": PLANS} | SCENE_SCHEMAS
-
-
-def _before(schema: pa.Schema, name: str) -> pa.Schema:
-    return pa.schema(list(schema)[: schema.get_field_index(name)])
-
-
-#: By format version. In the first, every car with a plan counts as arrived.
-FORMATS = {
-    1: _FIRST
-    | {"episodes": _before(EPISODES, "arrived"), "transitions": _before(TRANSITIONS, "expert_action")},
-    2: SCHEMAS,
+SCHEMAS = {
+    "episodes": EPISODES,
+    "trajectories": TRAJECTORIES,
+    "transitions": TRANSITIONS,
+    "pairs": PAIRS,
+    "plans": PLANS,
+    **SCENE_SCHEMAS,
 }
+#: The schemas by format version
+FORMATS = {1: format_1.schemas(SCHEMAS), 2: SCHEMAS}

@@ -10,8 +10,9 @@ from pydantic import Field, field_validator
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.settings import Number, Settings, Whole, blame, validate
 from gtns_env.game.game import MAX_HORIZON, MAX_WEIGHT, Objective, OnArrival
+from gtns_env.legacy import commonroad
+from gtns_env.legacy.manifests import is_retired
 from gtns_env.planner.budget import MAX_BUDGET
-from gtns_env.scenarios import first_commonroad
 from gtns_env.scenarios.behaviours.naming import NAMERS
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import GameSettings, Scene
@@ -75,8 +76,8 @@ def read_source(data: Mapping[str, Any], label: str) -> Source:
             f"{label}: version: got {version!r}, and this release reads version {VERSION}. "
             f"Set version = {VERSION}, or upgrade gtns-env if the file is from a later release."
         )
-    if kind == first_commonroad.KIND:
-        return read_source(first_commonroad.migrated(data, label), label)
+    if is_retired(data):
+        return read_source(commonroad.migrated(data, label), label)
     with blame(label), blame("kind"):
         check_choice("kind", kind, KINDS)
     return validate(resolve_name(KINDS[kind]), {**data, "kind": kind}, label)

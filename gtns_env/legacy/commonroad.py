@@ -9,8 +9,6 @@ from gtns_env.base.settings import Number, Settings, Whole, validate
 from gtns_env.maps.lane_map import LaneMap, Outline, Points
 from gtns_env.maps.recording import Kind, Size
 
-KIND = "commonroad"
-
 _USUAL_CARS = 4
 _LATE = "it is not on the road when the game begins"
 _NOT_STORED = (
@@ -52,7 +50,7 @@ class StoredVehicle(Settings):
     excluded: str | None = None  # why it could not play
 
 
-class Stored(Settings):
+class CommonRoadKeys(Settings):
     """The keys that have changed. The rest mean what they did."""
 
     model_config = ConfigDict(extra="ignore")
@@ -73,13 +71,13 @@ class Stored(Settings):
 
 def migrated(data: Mapping[str, Any], source: str) -> dict[str, Any]:
     """The same scenario, of the kind "recording"."""
-    stored = validate(Stored, data, source)
+    stored = validate(CommonRoadKeys, data, source)
     present = [each for each in stored.recorded if each.excluded != _LATE]
     notes = [_NOT_STORED, *stored.assumed]
     if late := [str(each.id) for each in stored.recorded if each.excluded == _LATE]:
         notes.append(f"These are left out, since it is not stored when they enter: {', '.join(late)}.")
     problem = {"id": stored.ego.id, "start": _start(stored.ego), "goal": stored.ego.goal}
-    kept = {key: value for key, value in data.items() if key not in Stored.model_fields}
+    kept = {key: value for key, value in data.items() if key not in CommonRoadKeys.model_fields}
     if kept.get("players") is None and present:
         kept["cars"] = kept.get("cars") or _USUAL_CARS
     return {"proximity": 0.0, "duration": 8.0, **kept} | {

@@ -1,22 +1,26 @@
 """What is known of the games that gtns-env 0.1.0 made from a CommonRoad file. Their roadmaps are gone."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Number, Whole, blame, validate
-from gtns_env.datasets.manifest import ScenarioRecord
 from gtns_env.geometry.road import Road
+from gtns_env.legacy.commonroad import CommonRoadKeys, StoredVehicle
 from gtns_env.maps.surface import road_of
-from gtns_env.scenarios.first_commonroad import Stored, StoredVehicle
+from gtns_env.planner.solve import solve
 from gtns_env.scenes.vehicle_table import VehicleTable
 from gtns_env.vehicles.vehicle import Vehicle
 
+_BRIEF = 50_000_000  # a budget that proves a plain case infeasible
 _ALONG, _ACROSS = 8.0, 2.5  # metres by which a seed and the roadmap moved a recorded start, as a rule
+Trajectories = Sequence[Mapping[str, Array]]  # one episode's columns, for each car
 _CAR = VehicleTable(
     clearance=0.15,
     max_speed=100.0,  # each car had a lower one, which was not stored
@@ -27,7 +31,7 @@ _CAR = VehicleTable(
 )
 
 
-class _Definition(Stored):
+class _Definition(CommonRoadKeys):
     description: str = ""
     alpha: Number = 0.5
     proximity: Number = 0.0
@@ -35,20 +39,38 @@ class _Definition(Stored):
     vehicle: VehicleTable = VehicleTable()
 
 
-@dataclass(frozen=True, eq=False)
 class RetiredScenario:
-    """Its members are those of a `Scenario` that need no roadmap."""
+    """A scenario whose roadmaps can't be built. It has those members of a `Scenario` that need none.
 
-    name: str
-    num_cars: int
-    _definition: _Definition
-    _starts: Array  # (cars, 3) the poses at which some episode begins; empty if none has a plan
+    `episodes` gives the trajectories of its episodes that have a plan. Only the first is read, to tell which
+    vehicles played. Errors in the `definition` begin with `source`.
+    """
 
-    @classmethod
-    def of(cls, record: ScenarioRecord, starts: Array, source: str) -> "RetiredScenario":
-        return cls(
-            record.name, len(record.roadmaps), validate(_Definition, record.definition, source), starts
-        )
+    varies = False
+    layout = road_id = None
+
+    def __init__(
+        self, definition: dict[str, Any], num_cars: int, episodes: Iterator[Trajectories], source: str
+    ) -> None:
+        self.name: str = definition["name"]
+        self.num_cars, self._stored = num_cars, definition
+        self._starts = _first_starts(episodes)
+        self._definition = validate(_Definition, definition, source)
+
+    def at(self, seed: int) -> Self:
+        return self
+
+    def rebuilt(self, build: Callable[[dict[str, Any]], Any]) -> Any:
+        """Return the nearest scenario that this release can play. `build` makes one from a definition.
+
+        It has the cars of the stored episodes, in their order, unless one of them may no longer play, or
+        can't escape a road user that was then left out and is now scripted.
+        """
+        with suppress(GtnsError):
+            same = build(self._stored | {"players": [each.id for each in self.players[1:]]})
+            if not same.scripted or solve(same.game(proximity=0), budget=_BRIEF).status != "infeasible":
+                return same
+        return build(self._stored | {"players": None, "cars": self.num_cars})
 
     @property
     def description(self) -> str:
@@ -91,6 +113,10 @@ class RetiredScenario:
         return [self._vehicle(player) for player in self.players]
 
     @property
+    def bodies(self) -> list[Array]:
+        return [vehicle.body for vehicle in self.vehicles]
+
+    @property
     def notes(self) -> tuple[str, ...]:
         cars = (
             f"car_{car} is {player.type} {player.id}, of {vehicle.length:.1f} x {vehicle.width:.1f} m."
@@ -101,9 +127,9 @@ class RetiredScenario:
             "gtns-env 0.1.0 made these episodes. Their cars may break the file's law, and may count as "
             "arrived where they found no way on. Generate them again for the scene that the file describes."
         )
-        left_out = [f"These were left out, and cars may drive through them: {', '.join(absent)}."] * bool(
-            absent
-        )
+        left_out = []
+        if absent:
+            left_out.append(f"These were left out, and cars may drive through them: {', '.join(absent)}.")
         return (warning, *cars, *left_out, *self._definition.assumed)
 
     def _vehicle(self, player: StoredVehicle) -> Vehicle:
@@ -118,4 +144,12 @@ class RetiredScenario:
         forward = np.exp(1j * start[2])
         apart = complex(player.x - start[0], player.y - start[1]) / forward - 0.285 * player.length
         against = math.cos(player.heading - start[2]) < 0.5
-        return max(abs(apart.real) - _ALONG, abs(apart.imag) - _ACROSS, 0.0) + _ALONG * against
+        return max(abs(apart.real) - _ALONG, abs(apart.imag) - _ACROSS, 0.0) + (_ALONG if against else 0.0)
+
+
+def _first_starts(episodes: Iterator[Trajectories]) -> Array:
+    """Return the poses (cars, 3) at which the first episode begins, or an empty array if there is none."""
+    trips: Trajectories = []
+    with suppress(GtnsError):  # `gtns verify` names a damaged file, and the other commands refuse it
+        trips = next(episodes, [])
+    return np.array([[trip[k][0] for k in ("x", "y", "heading")] for trip in trips if len(trip["x"])])

@@ -1,4 +1,7 @@
-"""Checks an episode whose roadmaps are gone, by holding its three tables against each other."""
+"""Verifies the episodes that the first release made from CommonRoad files. See `gtns_env.legacy`.
+
+Their roadmaps are gone, so each episode's three tables are checked against each other.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,13 +21,14 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import Columns, group_by, to_columns
 from gtns_env.datasets.dataset import Dataset
-from gtns_env.datasets.retired import RetiredScenario
 from gtns_env.game.closeness.term import LEAST_DISTANCE
 from gtns_env.geometry.collision import NO_CONTACT, first_contact
+from gtns_env.legacy.manifests import is_retired
+from gtns_env.legacy.retired import RetiredScenario
 from gtns_env.sim.observations.basic import OBSERVATION_SIZE
 from gtns_env.vehicles.vehicle import Vehicle
 
-SKIPPED = (
+_SKIPPED = (
     "gtns-env 0.1.0 made it from a CommonRoad file, on roadmaps that this release no longer builds. Checked: "
     "the files, the sweep, dynamics, collisions, the road, costs and rewards. Skipped: that each plan is "
     "an equilibrium and has its status; starts, goals, paths, behaviours, observations and actions."
@@ -34,7 +38,22 @@ _PER_STEP = round(1 / SAMPLE_SECONDS)
 _OVERHANG = 0.05  # metres
 
 
-def count_actions(dataset: Dataset, name: str) -> int:
+class RetiredChecks:
+    """The checks of a dataset's retired scenarios, and what `gtns verify` says about them."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        names = [each["name"] for each in dataset.manifest["scenarios"] if is_retired(each["definition"])]
+        self._actions = {name: _count_actions(dataset, name) for name in names}
+        self.notes = [f"{name}: {_SKIPPED}" for name in names]
+        # Both are empty if no scenario is retired.
+        self.caveat = f" Some checks were skipped for {', '.join(names)}." if names else ""
+        self.fix = "Restore it, or generate a new one." if names else ""
+
+    def faults(self, case: Case[RetiredScenario], written: Written) -> Iterator[str]:
+        return _check_episode(case, written, self._actions[case.scenario.name])
+
+
+def _count_actions(dataset: Dataset, name: str) -> int:
     """Return the length of a scenario's first action mask. Only the masks record how many actions it had."""
     with suppress(GtnsError):  # the checks of the files name a damaged one
         for first in dataset.filter(scenario=name).batches(batch_size=1, columns="action_mask"):
@@ -42,7 +61,7 @@ def count_actions(dataset: Dataset, name: str) -> int:
     return 0
 
 
-def check_retired(case: Case[RetiredScenario], written: Written, actions: int) -> Iterator[str]:
+def _check_episode(case: Case[RetiredScenario], written: Written, actions: int) -> Iterator[str]:
     row, motion, stored = written.row, written.motion, written.steps
     asked = {name: value for name, value in case.columns().items() if name != "split"}
     if not (yield from check_row(row, asked, motion, stored)):
@@ -57,7 +76,7 @@ def check_retired(case: Case[RetiredScenario], written: Written, actions: int) -
             yield f"car {car} {fault}"
             return
     trips = [samples_of(rows) for rows in cars.values()]
-    yield from _check_room(scenario, trips)
+    yield from _check_road_and_contact(scenario, trips)
     paid = _step_costs([trip[::_PER_STEP, :2] for trip in trips], row["proximity"])
     costs = [math.fsum(each) for each in paid]
     total = math.fsum(weight * cost for weight, cost in zip(row["weights"], costs, strict=False))
@@ -79,7 +98,7 @@ def check_retired(case: Case[RetiredScenario], written: Written, actions: int) -
         yield from (f"car {car}'s {fault}" for fault in _check_steps(rows, own))
 
 
-def _check_room(scenario: RetiredScenario, trips: list[Array]) -> Iterator[str]:
+def _check_road_and_contact(scenario: RetiredScenario, trips: list[Array]) -> Iterator[str]:
     vehicles, free = scenario.vehicles, scenario.road.free.buffer(_OVERHANG)
     for car, trip in enumerate(trips):
         for k in np.flatnonzero(~shapely.covers(free, _bodies(vehicles[car], trip)))[:1]:

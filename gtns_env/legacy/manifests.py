@@ -1,0 +1,37 @@
+"""What differs in the manifests of gtns-env 0.1.0. Opening a dataset imports this, so it must stay light."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gtns_env.base.errors import GtnsError
+
+#: The earlier releases whose seeds give the same games as this one's
+RESUMABLE_RELEASES = ("0.1.0",)
+
+
+def is_retired(definition: Mapping[str, Any]) -> bool:
+    """Return whether a scenario has the kind "commonroad", whose roadmap builder is gone."""
+    return definition.get("kind") == "commonroad"
+
+
+def refuse_retired(folder: Path, definitions: Iterable[Mapping[str, Any]]) -> None:
+    """Refuse to resume a folder that holds a retired scenario."""
+    for definition in filter(is_retired, definitions):
+        raise GtnsError(
+            f"{folder} can't be carried on: gtns-env 0.1.0 made {definition['name']} from a CommonRoad file, "
+            "and such files now give other, corrected games. Give another --out."
+        )
+
+
+def comparable_definition(
+    stored: Mapping[str, Any], release: str | None, current: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return a definition that `release` stored, in the form in which it can equal the `current` one.
+
+    The second release stored a budget for sampled scenes even if nobody had stated it.
+    """
+    is_default = stored.get("kind") in ("traffic", "moments") and stored.get("budget") == 20_000_000
+    if release == "0.1.0" and is_default and "budget" not in current:
+        return {key: value for key, value in stored.items() if key != "budget"}
+    return dict(stored)
