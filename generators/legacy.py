@@ -14,7 +14,7 @@ import shapely
 from generators.dataset.schedule import Case
 from generators.dataset.splits import split_at
 from generators.dataset.trajectories import SAMPLE_SECONDS
-from generators.verification.episode import Written, check_row, differences
+from generators.verification.episode import EpisodeRows, check_row, differences
 from generators.verification.lists import list_faults
 from generators.verification.motion import ROUNDING, check_dynamics, samples_of, time_fault
 from gtns_env.base.arrays import Array
@@ -49,7 +49,7 @@ class RetiredChecks:
         self.caveat = f" Some checks were skipped for {', '.join(names)}." if names else ""
         self.fix = "Restore it, or generate a new one." if names else ""
 
-    def faults(self, case: Case[RetiredScenario], written: Written) -> Iterator[str]:
+    def faults(self, case: Case[RetiredScenario], written: EpisodeRows) -> Iterator[str]:
         return _check_episode(case, written, self._actions[case.scenario.name])
 
 
@@ -61,7 +61,7 @@ def _count_actions(dataset: Dataset, name: str) -> int:
     return 0
 
 
-def _check_episode(case: Case[RetiredScenario], written: Written, actions: int) -> Iterator[str]:
+def _check_episode(case: Case[RetiredScenario], written: EpisodeRows, actions: int) -> Iterator[str]:
     row, motion, stored = written.row, written.motion, written.steps
     asked = {name: value for name, value in case.columns().items() if name != "split"}
     if not (yield from check_row(row, asked, motion, stored)):

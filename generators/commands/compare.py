@@ -31,19 +31,19 @@ def compare(
     of everyone else. Both we and IDM have the parameters that were fitted on NGSIM; --set drivers=FILE takes
     those of gtns fit, and --set drivers=none the defaults of a scenario.
     """
-    from gtns_env.evaluation.people.comparison import compared
-    from gtns_env.evaluation.people.summary import summary_of
-    from gtns_env.evaluation.people.trials import label_of
+    from gtns_env.evaluation.human_logs.comparison import compare_methods
+    from gtns_env.evaluation.human_logs.summary import summary_of
+    from gtns_env.evaluation.human_logs.trials import label_of
     from gtns_env.scenarios.fitted import SHIPPED
 
     name, drivers = recordings.drivers_of(overrides, SHIPPED)
     trials, scores = recordings.trials_in(paths, sampling), []
     if out:  # matplotlib is slow to import
-        from gtns_env.evaluation.people import pictures
+        from gtns_env.evaluation.human_logs import pictures
 
         pictures.check_folder(out)
     for number, trial in enumerate(trials):
-        comparison = compared(trial, drivers, alpha, budget)
+        comparison = compare_methods(trial, drivers, alpha, budget)
         scores.append(comparison.score)
         if out:
             pictures.draw_scene(comparison, out / f"scene-{number:03d}")
@@ -62,8 +62,8 @@ def compare(
 
 
 def _table(found: dict[str, Any], drivers: str, alpha: float) -> Iterator[str]:
-    from gtns_env.evaluation.people.comparison import LABELS, METHODS
-    from gtns_env.evaluation.people.summary import HORIZONS, LEAST_SCENES
+    from gtns_env.evaluation.human_logs.comparison import LABELS, METHODS
+    from gtns_env.evaluation.human_logs.summary import HORIZONS, LEAST_SCENES
 
     statuses = ", ".join(f"{count} {status}" for status, count in found["statuses"].items())
     counts = f"cars: {found['cars']}; scenes: {found['scenes']} ({statuses})"

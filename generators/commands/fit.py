@@ -9,7 +9,7 @@ import click
 from generators.commands import options, recordings
 
 if TYPE_CHECKING:
-    from gtns_env.evaluation.people.fitting import Fit
+    from gtns_env.evaluation.human_logs.fitting import Fit
 
 
 @click.command()
@@ -40,8 +40,8 @@ def fit(
     It fits effort, habit, haste, proximity, personal space and the price of a lane change, and tunes the IDM
     of gtns compare on the same scenes. A key that you --set is held at that value.
     """
-    from gtns_env.evaluation.people.fitting import fit_game, fit_idm
-    from gtns_env.evaluation.people.trials import label_of
+    from gtns_env.evaluation.human_logs.fitting import fit_game, fit_idm
+    from gtns_env.evaluation.human_logs.trials import label_of
     from gtns_env.rendering.files import whole_file
     from gtns_env.scenarios.fitted import changed, text_of
 
@@ -59,7 +59,7 @@ def fit(
     drivers = changed(idm.drivers, {"fitted_on": sorted({*start.fitted_on, *map(label_of, trials.used)})})
     with whole_file(out) as partial:
         partial.write_text(text_of(drivers), encoding="utf-8", newline="\n")
-    fits, cars = {"gtns": game, "idm": idm}, sum(len(trial.people) for trial in scenes)
+    fits, cars = {"gtns": game, "idm": idm}, sum(len(trial.logged_poses) for trial in scenes)
     if as_json:
         found = {"cars": cars, "scenes": len(scenes), "drivers": drivers.model_dump(exclude_none=True)}
         searches = {

@@ -88,27 +88,32 @@ def plan(
         )
     else:
         click.echo("\n\n".join(_summary(scenario, seed, *answer) for answer in answers))
-    for path in _drawn(scenario, seed, answers, plot, every) if plot else ():
-        click.echo(f"Drew {path}", err=True)
+    if plot:
+        for path in _draw_answers(scenario, seed, answers, plot, every):
+            click.echo(f"Drew {path}", err=True)
 
 
-def _drawn(
+def _draw_answers(
     scenario: "Scenario", seed: int | None, answers: list[Answer], plot: Path, every: bool
 ) -> Iterator[Path]:
     from gtns_env.rendering.files import PAGES
     from gtns_env.rendering.plans import draw_plan
+    from gtns_env.rendering.player.episodes import plan_episode
     from gtns_env.rendering.player.page import save_player
-    from gtns_env.rendering.player.show import Show
-    from gtns_env.rendering.player.takes import plan_take
+    from gtns_env.rendering.player.playback import Playback
     from gtns_env.rendering.scene import Scenery
 
     if plot.suffix.lower() in PAGES:
-        takes = [
-            plan_take(scenario, game, found, (alphas["alpha_low"], alphas["alpha_high"]) if every else None)
+        episodes = [
+            plan_episode(
+                scenario, game, found, (alphas["alpha_low"], alphas["alpha_high"]) if every else None
+            )
             for alphas, game, found in answers
         ]
         usual = sum(alphas["alpha_high"] <= scenario.alpha for alphas, *_ in answers[:-1]) if every else 0
-        save_player(Show(Scenery.of(scenario, answers[0][1]), takes, usual), _title(scenario, seed), plot)
+        save_player(
+            Playback(Scenery.of(scenario, answers[0][1]), episodes, usual), _title(scenario, seed), plot
+        )
         yield plot
         return
     for number, (_, game, found) in enumerate(answers):

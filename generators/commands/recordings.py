@@ -9,7 +9,7 @@ import click
 from generators.commands import options
 
 if TYPE_CHECKING:
-    from gtns_env.evaluation.people.trials import Trials
+    from gtns_env.evaluation.human_logs.trials import Trials
     from gtns_env.scenarios.fitted import Drivers
 
 JSON_VERSION = 1
@@ -31,7 +31,7 @@ def _alpha(ctx: click.Context, param: click.Parameter, text: str) -> float:
 
 def shared_options(scenes: int) -> Callable[[Any], Any]:
     def count(flag: str, default: int, most: int | None, help: str) -> Any:
-        kind = options.Count(int(flag != "--budget"), most)
+        kind = options.Count(0 if flag == "--budget" else 1, most)
         return click.option(flag, type=kind, default=default, show_default=True, metavar="N", help=help)
 
     decorators = [
@@ -66,7 +66,7 @@ def shared_options(scenes: int) -> Callable[[Any], Any]:
 def drivers_of(overrides: Mapping[str, Any], default: str) -> tuple[str, "Drivers"]:
     """The name that `drivers` is set to, and those drivers with the other keys changed."""
     from gtns_env.base.errors import GtnsError
-    from gtns_env.evaluation.people.equilibria import completed
+    from gtns_env.evaluation.human_logs.equilibria import completed
     from gtns_env.scenarios.fitted import Drivers, changed, read_drivers
 
     rest = dict(overrides)
@@ -80,7 +80,7 @@ def drivers_of(overrides: Mapping[str, Any], default: str) -> tuple[str, "Driver
 
 
 def trials_in(paths: Sequence[Path], sampling: Mapping[str, Any]) -> "Trials":
-    from gtns_env.evaluation.people.trials import Sampling, Trials
+    from gtns_env.evaluation.human_logs.trials import Sampling, Trials
 
     return Trials(paths, Sampling(**sampling))
 

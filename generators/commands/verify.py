@@ -51,11 +51,11 @@ def verify(folder: Path, quick: bool, independent: bool, sample: int | None, wor
     if count:
         shown = f" (the first {MOST_SHOWN} are shown)" if count > MOST_SHOWN else ""
         fix = verification.retired.fix or "Its gtns generate command makes missing and changed shards again."
-        raise click.ClickException(f"{folder} has {count:,} fault{'s' * (count > 1)}{shown}. {fix}")
+        raise click.ClickException(f"{folder} has {count:,} fault{'s' if count > 1 else ''}{shown}. {fix}")
     trusted = " Proofs of optimality and of failure were not checked." if quick else ""
     verdict = f"is sound: all {verification.episodes:,} episodes pass"
     if verification.checked < verification.episodes:
         verdict = f"has sound files, and a sample of {verification.checked:,} of its episodes passes"
     click.echo(f"{folder} {verdict}.{trusted}{verification.retired.caveat}")
     if independent:
-        click.echo(verification.opinion.in_words())
+        click.echo(verification.summary.in_words())

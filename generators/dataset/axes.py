@@ -22,25 +22,25 @@ class Uniform(NamedTuple):
 
     low: float
     high: float
-    draws: int
+    samples: int
 
     def __str__(self) -> str:
-        return f"random:{self.low!r}:{self.high!r}:{self.draws}"
+        return f"random:{self.low!r}:{self.high!r}:{self.samples}"
 
-    def draw(self, source: random.Random) -> tuple[float, ...]:
-        return tuple(self.low + (self.high - self.low) * source.random() for _ in range(self.draws))
+    def sample(self, stream: random.Random) -> tuple[float, ...]:
+        return tuple(self.low + (self.high - self.low) * stream.random() for _ in range(self.samples))
 
 
 class Simplex(NamedTuple):
     """Weight vectors that are drawn anew for each seed, evenly among those that sum to 1."""
 
-    draws: int
+    samples: int
 
     def __str__(self) -> str:
-        return f"random:{self.draws}"
+        return f"random:{self.samples}"
 
-    def draw(self, source: random.Random, cars: int) -> tuple[tuple[float, ...], ...]:
-        cuts = (sorted(source.random() for _ in range(cars - 1)) for _ in range(self.draws))
+    def sample(self, stream: random.Random, cars: int) -> tuple[tuple[float, ...], ...]:
+        cuts = (sorted(stream.random() for _ in range(cars - 1)) for _ in range(self.samples))
         return tuple(tuple(b - a for a, b in pairwise([0.0, *cut, 1.0])) for cut in cuts)
 
 
@@ -62,8 +62,8 @@ def read_alphas(given: Any) -> Numbers | Literal["all"]:
 def read_vectors(given: Any) -> Vectors:
     """From a vector, a list of vectors, or "random:COUNT". A vector may be text with commas."""
     vectors = list(given) if isinstance(given, list | tuple) else [given]
-    if len(vectors) == 1 and (draws := re.fullmatch(r"\s*random\s*:([^:]*)", str(vectors[0]), re.I)):
-        return Simplex(_count(draws[1]))
+    if len(vectors) == 1 and (samples := re.fullmatch(r"\s*random\s*:([^:]*)", str(vectors[0]), re.I)):
+        return Simplex(_count(samples[1]))
     if vectors and all(isinstance(item, int | float) for item in vectors):
         vectors = [vectors]
     read = tuple(tuple(_number(w, MAX_WEIGHT, _WEIGHT_FORMS) for w in _items(vector)) for vector in vectors)
@@ -74,11 +74,11 @@ def read_vectors(given: Any) -> Vectors:
 
 def _read_range(text: str, most: float) -> Numbers:
     parts = text.split(":")
-    drawn = parts[0].strip().lower() == "random"
-    if len(parts) != 3 + drawn:
+    is_random = parts[0].strip().lower() == "random"
+    if len(parts) != (4 if is_random else 3):
         raise GtnsError(f"can't read {text!r}. {_FORMS}")
     low, high, count = _number(parts[-3], most, _FORMS), _number(parts[-2], most, _FORMS), _count(parts[-1])
-    if drawn:
+    if is_random:
         if low >= high:
             raise GtnsError(f"{text!r} has nothing to draw from. Put the lower end first.")
         return Uniform(low, high, count)

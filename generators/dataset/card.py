@@ -79,7 +79,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def _front_matter(tables: Iterable[str]) -> str:
     configs = "".join(
         f"- config_name: {table}\n  data_files: {table}/*.parquet\n"
-        + "  default: true\n" * (table == "episodes")
+        + ("  default: true\n" if table == "episodes" else "")
         for table in tables
     )
     return f"---\ntags:\n- multi-agent\n- motion-planning\n- synthetic\nconfigs:\n{configs}---\n"
@@ -143,7 +143,8 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
     introduction = _INTRODUCTION.format(
         episodes=total(counts).total(), release=manifest.packages["gtns-env"], version=manifest.format_version
     )
-    introduction += _PERTURBED * bool(manifest.sweep.get("perturb"))
+    if manifest.sweep.get("perturb"):
+        introduction += _PERTURBED
     introduction += _later_releases(manifest)
     tables = FORMATS[manifest.format_version]
     columns = [_columns(table, manifest) for table in tables]

@@ -30,7 +30,7 @@ class Tally:
 
     def remarks(self) -> dict[str, str]:
         """In words, by their headings. One that does not apply is empty."""
-        counts = (f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in self.distinct.items())
+        counts = (f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in self.distinct.items())
         seen = " and ".join(f"{seen / rows:.1%} of {split}" for split, (seen, rows) in self.overlap.items())
         marks = (f"{self.steps[mark] / self.steps['all']:.1%} {mark}" for mark in _MARKS if self.steps[mark])
         return {

@@ -40,7 +40,7 @@ class Demonstration(NamedTuple):
         return not self.driven.is_equilibrium
 
 
-class _Advice(NamedTuple):
+class _ExpertLabels(NamedTuple):
     """The expert's, by car and step."""
 
     actions: Array
@@ -75,18 +75,18 @@ class _SweepExpert(Expert):
 class _PerturbedExpert(Policy):
     """Takes another legal action than the expert's at a given rate, and writes down the expert's advice."""
 
-    def __init__(self, expert: Expert, rate: float, stream: RandomStream, advice: _Advice) -> None:
-        self._expert, self._rate, self._stream, self._advice = expert, rate, stream, advice
+    def __init__(self, expert: Expert, rate: float, stream: RandomStream, labels: _ExpertLabels) -> None:
+        self._expert, self._rate, self._stream, self._labels = expert, rate, stream, labels
 
     def act(self, world: World, cars: Sequence[int]) -> list[int]:
-        advice, step = self._advice, world.step
-        if (plan := self._expert.plan(world)).step > advice.plans[-1].step:
-            advice.games.append(rest := remainder_of(world, plan))
+        labels, step = self._labels, world.step
+        if (plan := self._expert.plan(world)).step > labels.plans[-1].step:
+            labels.games.append(rest := remainder_of(world, plan))
             doubtful = plan.status in SOUND and not rest.paths
-            advice.plans.append(plan._replace(status="unknown") if doubtful else plan)
-            advice.values[:, step:] = rest.values(world.compiled)[:, step:]
-            advice.proven[step:] = advice.plans[-1].status == "optimal"
-        advice.actions[cars, step] = best = self._expert.act(world, cars)
+            labels.plans.append(plan._replace(status="unknown") if doubtful else plan)
+            labels.values[:, step:] = rest.values(world.compiled)[:, step:]
+            labels.proven[step:] = labels.plans[-1].status == "optimal"
+        labels.actions[cars, step] = best = self._expert.act(world, cars)
         return [self._perturbed(world, car, action) for car, action in zip(cars, best.tolist(), strict=True)]
 
     def _perturbed(self, world: World, car: int, best: int) -> int:
@@ -118,31 +118,31 @@ class Demonstrator:
             self._known[key] = whole.values(world.compiled), actions
         values, actions = self._known[key]
         proven = np.full(values.shape[1], plan.status == "optimal")
-        advice = _Advice(np.empty(values.shape[:2], int), values.copy(), proven, [initial], [whole])
+        labels = _ExpertLabels(np.empty(values.shape[:2], int), values.copy(), proven, [initial], [whole])
         for car, own in enumerate(actions):
-            advice.actions[car, : len(own)] = own
+            labels.actions[car, : len(own)] = own
         if rate := self._sweep.perturb:
             stream = RandomStream("perturb", self._sweep.draw_seed, case.scenario.name, case.episode_id)
-            played = rollout(world, _PerturbedExpert(_SweepExpert(initial, stored), rate, stream, advice))
+            played = rollout(world, _PerturbedExpert(_SweepExpert(initial, stored), rate, stream, labels))
         else:
             played = replay(world, actions)
-        steps = _labelled(played.transitions, advice, played.reasons)
+        steps = _labelled(played.transitions, labels, played.reasons)
         if rate and not played.replaced and (steps["action"] != steps["expert_action"]).any():
             costs = [-math.fsum(steps["reward"][steps["agent"] == car]) for car in range(len(actions))]
             arrived = [reason == "arrived" for reason in played.reasons]
             plan = Plan("unknown", played.paths, costs, math.inf, math.inf, plan.method, 0, arrived)
         elif played.paths != plan.paths or not set(played.reasons) <= set(WHOLE_TRIPS):
             raise GtnsError(f"The plan can't be driven in {case.scenario.name} with seed {case.seed}.")
-        return Demonstration(steps, plan, played.reasons, advice.plans, advice.games)
+        return Demonstration(steps, plan, played.reasons, labels.plans, labels.games)
 
 
-def _labelled(rows: Transitions, advice: _Advice, outcomes: Sequence[str]) -> Columns:
+def _labelled(rows: Transitions, labels: _ExpertLabels, outcomes: Sequence[str]) -> Columns:
     steps = {"agent" if name == "car" else name: values for name, values in rows._asdict().items()}
-    values, hit = advice.values[rows.car, rows.step], np.array([each == "collision" for each in outcomes])
+    values, hit = labels.values[rows.car, rows.step], np.array([each == "collision" for each in outcomes])
     return steps | {
-        "expert_action": advice.actions[rows.car, rows.step],
+        "expert_action": labels.actions[rows.car, rows.step],
         "action_values": values,
-        "proven": advice.proven[rows.step],
+        "proven": labels.proven[rows.step],
         "fallback": np.isnan(values[:, 0]),
         "crashed": rows.terminated & hit[rows.car],
     }

@@ -30,7 +30,7 @@ from gtns_env.scenarios.behaviours.pairs import Pair, label_pairs
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.spaces import spaces
 
-#: Of an episode with no plan
+#: The columns that driving would fill, for an episode with no plan
 UNDRIVEN: Row = {"outcomes": [], "perturbations": 0, "crashes": 0, "fallbacks": 0}
 
 _BRIEF = 20_000_000  # a budget of about a tenth of a second
@@ -53,13 +53,13 @@ class Rows:
     def add(self, case: Case, game: Game, plan: Plan) -> None:
         row = case.columns() | plan_columns(plan) | UNDRIVEN
         if plan.is_equilibrium:
-            shown = self._demonstrator.drive(case, game, plan)
-            labels, samples, pairs = self._motion(case, game, shown)
-            row |= labels | driven_columns(shown)
+            demo = self._demonstrator.drive(case, game, plan)
+            labels, samples, pairs = self._motion(case, game, demo)
+            row |= labels | driven_columns(demo)
             self._trips += [CarSamples(case.episode_id, car, rows) for car, rows in enumerate(samples)]
-            self._transitions[case.episode_id] = shown.steps
+            self._transitions[case.episode_id] = demo.steps
             self._rows["pairs"] += pair_rows(case, pairs)
-            self._rows["plans"] += plan_rows(case, shown)
+            self._rows["plans"] += plan_rows(case, demo)
         self._rows["episodes"].append(row)
 
     def tables(self) -> Tables:
@@ -69,48 +69,48 @@ class Rows:
         }
         return {name: pa.Table.from_pylist(self._rows[name], SCHEMAS[name]) for name in SCHEMAS} | motion
 
-    def _motion(self, case: Case, game: Game, shown: Demonstration) -> tuple[Row, list[Array], list[Pair]]:
+    def _motion(self, case: Case, game: Game, demo: Demonstration) -> tuple[Row, list[Array], list[Pair]]:
         """What follows from the paths, which most weights of a seed share with another."""
-        key = (case.scenario.name, case.seed, shown.is_perturbed, *map(tuple, shown.driven.paths))
+        key = (case.scenario.name, case.seed, demo.is_perturbed, *map(tuple, demo.driven.paths))
         if key not in self._motions:
-            samples = list(map(path_samples, case.scenario.roadmaps, shown.driven.paths))
-            self._motions[key] = path_labels(case, game, shown), samples, pairs_of(case, game, shown)
+            samples = list(map(path_samples, case.scenario.roadmaps, demo.driven.paths))
+            self._motions[key] = path_labels(case, game, demo), samples, pairs_of(case, game, demo)
         return self._motions[key]
 
 
-def path_labels(case: Case, game: Game, shown: Demonstration) -> Row:
+def path_labels(case: Case, game: Game, demo: Demonstration) -> Row:
     """The hash is of states and not of vertices, whose numbers mean nothing outside their roadmap."""
-    plan = shown.driven
+    plan = demo.driven
     digest = hashlib.sha256(repr(plan.arrival_steps).encode())
     for robot, path in zip(game.robots, plan.paths, strict=True):
         digest.update(state_bytes(robot.roadmap.states[path]))
-    behaviour = None if shown.is_perturbed else case.scenario.behaviour(game, plan)
+    behaviour = None if demo.is_perturbed else case.scenario.behaviour(game, plan)
     return {"behaviour": behaviour, "plan_hash": digest.hexdigest()[:16]}
 
 
-def pairs_of(case: Case, game: Game, shown: Demonstration) -> list[Pair]:
+def pairs_of(case: Case, game: Game, demo: Demonstration) -> list[Pair]:
     """Who is first is not defined for bodies that meet."""
-    return [] if "collision" in shown.outcomes else label_pairs(case.scenario, game, shown.driven)
+    return [] if "collision" in demo.outcomes else label_pairs(case.scenario, game, demo.driven)
 
 
-def driven_columns(shown: Demonstration) -> Row:
+def driven_columns(demo: Demonstration) -> Row:
     """A perturbed episode has what the cars did in place of a plan, and no claim about it."""
-    steps = shown.steps
+    steps = demo.steps
     counts = {
         "perturbations": np.count_nonzero(steps["action"] != steps["expert_action"]),
         "crashes": np.count_nonzero(steps["crashed"]),
         "fallbacks": np.count_nonzero(steps["fallback"]),
     }
-    driven = plan_columns(shown.driven) | {"status": PERTURBED} if shown.is_perturbed else {}
-    return driven | counts | {"outcomes": shown.outcomes}
+    driven = plan_columns(demo.driven) | {"status": PERTURBED} if demo.is_perturbed else {}
+    return driven | counts | {"outcomes": demo.outcomes}
 
 
-def plan_rows(case: Case, shown: Demonstration) -> list[Row]:
-    cars = range(len(shown.outcomes))
+def plan_rows(case: Case, demo: Demonstration) -> list[Row]:
+    cars = range(len(demo.outcomes))
     return [
         {"episode_id": case.episode_id, "step": step, "status": status}
         | {"paths": [list(paths.get(car, ())) for car in cars]}
-        for status, step, paths in (shown.plans if shown.is_perturbed else ())
+        for status, step, paths in (demo.plans if demo.is_perturbed else ())
     ]
 
 
@@ -149,7 +149,9 @@ def _joined(arrays: Sequence[Array], kind: pa.DataType) -> pa.Array:
 
 
 def check_sampling(scenario: Scenario) -> None:
-    for roadmap in () if scenario.varies else scenario.roadmaps:  # lane roadmaps always fit
+    if scenario.varies:  # lane roadmaps always fit
+        return
+    for roadmap in scenario.roadmaps:
         if not math.isclose(roadmap.dt / roadmap.controls.shape[1], SAMPLE_SECONDS):
             raise GtnsError(
                 f"{scenario.name}: edges of {roadmap.dt:g} s don't divide into rows of {SAMPLE_SECONDS} s. "
@@ -157,7 +159,7 @@ def check_sampling(scenario: Scenario) -> None:
             )
 
 
-def solved(group: Group, sweep: Sweep) -> Iterator[tuple[Case, Game, Plan]]:
+def solve_group(group: Group, sweep: Sweep) -> Iterator[tuple[Case, Game, Plan]]:
     """A group's episodes."""
     if group.priorities is None:
         pieces = group.scenario.equilibria(group.proximity, group.seed, sweep.method, sweep.budget)
@@ -169,7 +171,7 @@ def solved(group: Group, sweep: Sweep) -> Iterator[tuple[Case, Game, Plan]]:
         yield case, game, solve(game, method=sweep.method, budget=case.scenario.budget_for(sweep.budget))
 
 
-def rehearsal(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
+def warm_up_solves(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
     """Brief solves that compile what a sweep needs: at proximity 0 and above it, whose searches differ."""
     sweep = schedule.sweep
     budget = _BRIEF if sweep.budget is None else min(sweep.budget, _BRIEF)
@@ -193,7 +195,7 @@ class SweepJob(Job[Tables]):
         return self._schedule.count(tasks)
 
     def prepare(self) -> None:
-        for episode in rehearsal(self._schedule):
+        for episode in warm_up_solves(self._schedule):
             Rows(Sweep()).add(*episode)
 
     def run(self, tasks: range) -> Tables:
@@ -201,6 +203,6 @@ class SweepJob(Job[Tables]):
         for group in (group for task in tasks for group in self._schedule.groups(task)):
             if group.opens_scene:
                 rows.add_scene(group)
-            for episode in solved(group, self._schedule.sweep):
+            for episode in solve_group(group, self._schedule.sweep):
                 rows.add(*episode)
         return rows.tables()

@@ -136,13 +136,13 @@ class Schedule(Generic[S]):
 
     def proximities(self, scenario: S, seed: int) -> tuple[float, ...]:
         axis = self.sweep.proximity or (scenario.proximity,)
-        return axis.draw(self._source(scenario, "proximity", seed)) if isinstance(axis, Uniform) else axis
+        return axis.sample(self._stream(scenario, "proximity", seed)) if isinstance(axis, Uniform) else axis
 
     def _first_episode(self, task: int) -> int:
         seed, rest = divmod(task, self.tasks_per_seed)
         return seed * self._first_ids[-1] + self._first_ids[self._first_groups[rest]]
 
-    def _source(self, scenario: S, *keys: object) -> random.Random:
+    def _stream(self, scenario: S, *keys: object) -> random.Random:
         """Python promises this stream for a text seed, so draws repeat under every release."""
         return random.Random("/".join(map(str, (self.sweep.draw_seed, scenario.name, *keys))))
 
@@ -150,7 +150,7 @@ class Schedule(Generic[S]):
         """The ids that each of a scenario's groups has."""
         axis = self.sweep.weights or self.sweep.alpha or (scenario.alpha,)
         if isinstance(axis, Simplex | Uniform):
-            return axis.draws
+            return axis.samples
         if self.sweep.weights:
             return len(self._priorities(scenario, 0, 0) or ())
         return MAX_VALUES if axis == ALL else len(axis)
@@ -158,11 +158,11 @@ class Schedule(Generic[S]):
     def _priorities(self, scenario: S, seed: int, level: int) -> list[Priority] | None:
         vectors, alphas = self.sweep.weights, self.sweep.alpha or (scenario.alpha,)
         if isinstance(vectors, Simplex):
-            vectors = vectors.draw(self._source(scenario, "weights", seed, level), scenario.num_cars)
+            vectors = vectors.sample(self._stream(scenario, "weights", seed, level), scenario.num_cars)
         if vectors is not None:
             return [(None, vector) for vector in vectors if len(vector) == scenario.num_cars]
         if isinstance(alphas, Uniform):
-            alphas = alphas.draw(self._source(scenario, "alpha", seed, level))
+            alphas = alphas.sample(self._stream(scenario, "alpha", seed, level))
         return None if isinstance(alphas, str) else [(alpha, scenario.weights(alpha)) for alpha in alphas]
 
     def _check(self) -> None:

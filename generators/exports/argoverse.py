@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from generators.dataset.setting import EpisodeScene, Setting
+from generators.dataset.subset import EpisodeScene, ScenarioSubset
 from generators.dataset.trajectories import SAMPLE_SECONDS
 from generators.exports.vector_map import lane_vector_map, vector_map
 from gtns_env.base.arrays import Array
@@ -41,31 +41,31 @@ class ArgoverseExporter:
         return "val" if split == "validation" else split
 
     def write(
-        self, root: Path, setting: Setting, slug: str, split: str, episodes: Iterator[StoredEpisode]
+        self, root: Path, subset: ScenarioSubset, slug: str, split: str, episodes: Iterator[StoredEpisode]
     ) -> None:
         mapped, map_file = None, b""
         for episode in episodes:
-            if (stage := setting.stage(episode.row)) is not mapped:
-                mapped, map_file = stage, _map_file(stage)
+            if (scene := subset.scene_of(episode.row)) is not mapped:
+                mapped, map_file = scene, _map_file(scene)
             name = f"{slug}-{episode.row['episode_id']:09d}"
             folder = root / self.folder(slug, split) / name
             folder.mkdir(parents=True)
             with arrow_file(folder / f"scenario_{name}.parquet", "wb") as file:
-                pq.write_table(_tracks(stage, setting.name, name, episode.trajectories), file)
+                pq.write_table(_tracks(scene, subset.name, name, episode.trajectories), file)
             (folder / f"log_map_archive_{name}.json").write_bytes(map_file)
 
 
-def _map_file(stage: EpisodeScene) -> bytes:
-    if stage.lane_map is None:
-        return json.dumps(vector_map(stage.road, stage.track)).encode()
-    return json.dumps(lane_vector_map(stage.road, stage.lane_map)).encode()
+def _map_file(scene: EpisodeScene) -> bytes:
+    if scene.lane_map is None:
+        return json.dumps(vector_map(scene.road, scene.track)).encode()
+    return json.dumps(lane_vector_map(scene.road, scene.lane_map)).encode()
 
 
 def _track_id(car: int) -> str:
     return str(car) if car else "AV"  # models centre the scene on the track of that name
 
 
-def _tracks(stage: EpisodeScene, city: str, name: str, trips: list[Columns]) -> pa.Table:
+def _tracks(scene: EpisodeScene, city: str, name: str, trips: list[Columns]) -> pa.Table:
     lengths = [len(trip["time"]) for trip in trips]
     steps = max(lengths)
     focal = max(range(len(trips)), key=lambda car: (lengths[car], car))  # it must be there throughout
@@ -79,20 +79,20 @@ def _tracks(stage: EpisodeScene, city: str, name: str, trips: list[Columns]) -> 
     }
     tracks = []
     for car, trip in enumerate(trips):
-        timestep = np.arange(steps if stage.parks else lengths[car])
+        timestep = np.arange(steps if scene.parks else lengths[car])
         category = _FOCAL if car == focal else _SCORED if len(timestep) == steps else _UNSCORED
-        motion = _motion(trip, timestep, float(stage.bodies[car][0]))
+        motion = _motion(trip, timestep, float(scene.bodies[car][0]))
         tracks.append(
             _track(
                 _track_id(car),
-                _OBJECT_TYPES.get(stage.kinds[car], "vehicle"),
+                _OBJECT_TYPES.get(scene.kinds[car], "vehicle"),
                 category,
                 timestep,
                 motion | shared,
             )
         )
     times = np.arange(steps) * SAMPLE_SECONDS
-    for number, user in enumerate(stage.scripted):
+    for number, user in enumerate(scene.scripted):
         timestep = np.flatnonzero((times >= user.times[0] - 1e-9) & (times <= user.times[-1] + 1e-9))
         if len(timestep):
             kind, motion = _OBJECT_TYPES.get(user.kind, "unknown"), _scripted_motion(user, times[timestep])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Protocol
 
-from generators.dataset.setting import Setting
+from generators.dataset.subset import ScenarioSubset
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.base.progress import progress
@@ -22,7 +22,7 @@ class Exporter(Protocol):
         """Where, below the output folder, one scenario's split goes."""
 
     def write(
-        self, root: Path, setting: Setting, slug: str, split: str, episodes: Iterator[StoredEpisode]
+        self, root: Path, subset: ScenarioSubset, slug: str, split: str, episodes: Iterator[StoredEpisode]
     ) -> None: ...
 
 
@@ -58,7 +58,9 @@ def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int
         progress(len(planned), "episode") as advance,
     ):
         for (name, split), part in parts.items():
-            exporter.write(Path(staging), Setting(dataset, name), slug[name], split, _counted(part, advance))
+            exporter.write(
+                Path(staging), ScenarioSubset(dataset, name), slug[name], split, _counted(part, advance)
+            )
         with uninterrupted():
             for folder in folders:
                 (out / folder).parent.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box, Discrete, Space
 
-from generators.dataset.setting import Setting
+from generators.dataset.subset import ScenarioSubset
 from gtns_env.base.errors import import_extra
 from gtns_env.datasets.columns import Columns
 from gtns_env.datasets.dataset import StoredEpisode
@@ -34,14 +34,14 @@ class MinariExporter:
         return f"gtns/{slug}/{split}-v0"
 
     def write(
-        self, root: Path, setting: Setting, slug: str, split: str, episodes: Iterator[StoredEpisode]
+        self, root: Path, subset: ScenarioSubset, slug: str, split: str, episodes: Iterator[StoredEpisode]
     ) -> None:
         from minari.dataset.minari_storage import MinariStorage
 
         dataset_id = self.folder(slug, split)
         (root / dataset_id).mkdir(parents=True)
         first = next(episodes)
-        observations, actions, spec = _environment(setting, slug, first)
+        observations, actions, spec = _environment(subset, slug, first)
         storage: Any = MinariStorage.new(
             root / dataset_id / "data", observations, actions, spec, data_format="arrow"
         )
@@ -52,8 +52,8 @@ class MinariExporter:
             for car, steps in enumerate(episode.transitions)
             if len(steps["step"])
         )
-        about = f"Equilibrium driving in {setting.name}, one car's view in each episode."
-        if chance := setting.episodes.manifest["sweep"].get("perturb"):
+        about = f"Equilibrium driving in {subset.name}, one car's view in each episode."
+        if chance := subset.episodes.manifest["sweep"].get("perturb"):
             about += (
                 f" Each action is not the expert's with a chance of {chance:g}: see infos['expert_action']."
             )
@@ -63,20 +63,20 @@ class MinariExporter:
                 "minari_version": self._minari.__version__,
                 "dataset_size": MinariStorage.get_size(storage),
                 "algorithm_name": "GTNS",
-                "description": " ".join([about, *setting.notes]),
+                "description": " ".join([about, *subset.notes]),
             }
         )
 
 
-def _environment(setting: Setting, slug: str, episode: StoredEpisode) -> tuple[Space, Any, EnvSpec | None]:
+def _environment(
+    subset: ScenarioSubset, slug: str, episode: StoredEpisode
+) -> tuple[Space, Any, EnvSpec | None]:
     """The observation space, the action space, and the environment if there is one that has them."""
-    if setting.scenario is None:
-        actions = max(
-            each["action_mask"].shape[1] for each in setting.episodes.batches(columns="action_mask")
-        )
+    if subset.scenario is None:
+        actions = max(each["action_mask"].shape[1] for each in subset.episodes.batches(columns="action_mask"))
         return Box(-1.0, 1.0, episode.transitions[0]["observation"].shape[1:]), Discrete(actions), None
-    options = {"scenario": setting.scenario.to_dict(), "budget": setting.episodes.manifest["sweep"]["budget"]}
-    return *spaces(setting.scenario), EnvSpec(f"gtns/{slug}-v0", _ENTRY_POINT, kwargs=options)
+    options = {"scenario": subset.scenario.to_dict(), "budget": subset.episodes.manifest["sweep"]["budget"]}
+    return *spaces(subset.scenario), EnvSpec(f"gtns/{slug}-v0", _ENTRY_POINT, kwargs=options)
 
 
 def _view(row: dict[str, Any], car: int, steps: Columns, actions: int) -> Any:

@@ -42,7 +42,9 @@ def contact_faults(
     for car, path in zip(problem.cars, paths, strict=True):
         samples = samples_along(car, path)
         motions.append(np.vstack([driven(car, samples)[:, :-1, :3].reshape(-1, 3), samples[-1, :3]]))
-    stays = [np.pad(each, ((0, (last + 1 - len(each)) * problem.parks), (0, 0)), "edge") for each in motions]
+    stays = motions
+    if problem.parks:
+        stays = [np.pad(each, ((0, last + 1 - len(each)), (0, 0)), "edge") for each in motions]
     clock = np.arange(last + 1) * _TICK
     for own in cars:
         # A car that has parked does not answer for one that crashes into it.

@@ -68,7 +68,8 @@ class Law:
         ends = (shapely.line_interpolate_point(lines, np.maximum(along + d, 0)) for d in (-0.5, 0.5))
         back, front = (shapely.get_coordinates(each) @ [1, 1j] for each in ends)
         for k, lane, cos in zip(at, lanes, np.cos(np.angle(front - back) - headings[at]), strict=True):
-            found[k] |= {keys[lane]: bool(cos > 0)} if abs(cos) > 0.7 else {}
+            if abs(cos) > 0.7:
+                found[k][keys[lane]] = bool(cos > 0)
         return found
 
     def _speeding(self, speeds: Array, under: list[dict[int, bool]], per_step: int) -> Iterator[Breach]:
@@ -77,9 +78,9 @@ class Law:
             max((self._lanes[n]["speed_limit"] or np.inf for n in own), default=np.inf) for own in under
         ]
         braking = np.logical_and.accumulate(np.diff(speeds[::per_step]) < 0)
-        mending = np.append(True, braking.repeat(per_step))
+        slowing = np.append(True, braking.repeat(per_step))
         for excused in (True, False):
-            for k in np.flatnonzero((speeds > np.add(limits, 0.01)) & (mending == excused))[:1]:
+            for k in np.flatnonzero((speeds > np.add(limits, 0.01)) & (slowing == excused))[:1]:
                 yield Breach(k * SAMPLE, f"drives {speeds[k]:.2f} m/s at a limit of {limits[k]:.2f}", excused)
 
     def _closed_lanes(self, under: list[dict[int, bool]]) -> Iterator[Breach]:

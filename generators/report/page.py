@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element
 from matplotlib.figure import Figure
 
 from generators.dataset.counts import Tally, count_episodes, in_words, ranked, total
-from generators.dataset.setting import Setting
+from generators.dataset.subset import ScenarioSubset
 from generators.report.charts import Outcomes, behaviour_map, trade_offs
-from generators.report.samples import sample
+from generators.report.samples import episode_player
 from gtns_env.base.progress import with_progress
 from gtns_env.datasets.dataset import Dataset
 from gtns_env.datasets.schema import PERTURBED
@@ -90,10 +90,10 @@ def _pair_table(episodes: Dataset) -> Iterator[Element]:
         yield tag("div", _table(header, rows), class_="counts")
 
 
-def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
-    episodes = setting.episodes
-    yield tag("h2", setting.name)
-    yield from (tag("p", text) for text in (setting.description, *setting.notes) if text)
+def _section(subset: ScenarioSubset, tally: Tally) -> Iterator[Element]:
+    episodes = subset.episodes
+    yield tag("h2", subset.name)
+    yield from (tag("p", text) for text in (subset.description, *subset.notes) if text)
     if not tally.episodes:
         yield tag("p", "No episodes yet.")
         return
@@ -105,7 +105,7 @@ def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
     yield _picture(behaviour_map(outcomes), "What the cars do at each setting, over all seeds.")
     if tally.labels["status"][PERTURBED]:
         yield tag("h3", "A perturbed episode")
-        yield from sample(setting, episodes.filter(status=PERTURBED))
+        yield from episode_player(subset, episodes.filter(status=PERTURBED))
     if not outcomes.planned.any():
         return
     yield tag("h3", "Cost trade-offs")
@@ -114,7 +114,7 @@ def _section(setting: Setting, tally: Tally) -> Iterator[Element]:
     kind = "layout" if len(tally.labels["layout"]) > 1 else "behaviour"
     yield tag("p", f"The first episode of each of the commonest {kind}s. {_HINT}", class_="note")
     for label, _ in ranked(tally.labels[kind])[:MOST_SAMPLES]:
-        yield from sample(setting, planned.filter(**{kind: label}))
+        yield from episode_player(subset, planned.filter(**{kind: label}))
 
 
 def _body(dataset: Dataset, title: str) -> Iterator[Element]:
@@ -128,7 +128,7 @@ def _body(dataset: Dataset, title: str) -> Iterator[Element]:
     ]
     yield _table(["Sweep", ""], [("scenarios", ", ".join(dataset.scenario_names)), *sweep])
     for name in with_progress(dataset.scenario_names, "scenario"):
-        yield tag("section", *_section(Setting(dataset, name), counts[name]))
+        yield tag("section", *_section(ScenarioSubset(dataset, name), counts[name]))
     versions = ", ".join(f"{name} {version}" for name, version in manifest["packages"].items())
     yield tag("p", f"Made with {versions}.", class_="note")
 

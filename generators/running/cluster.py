@@ -12,7 +12,7 @@ from typing import Any, Generic
 
 from tqdm import tqdm
 
-from generators.running.job import Done, Job, R, pickle_job
+from generators.running.job import BatchResult, Job, R, pickle_job
 from gtns_env.base.errors import GtnsError, import_extra
 
 CONNECT_SECONDS = 15
@@ -105,7 +105,7 @@ class DaskPool(Generic[R]):
             raise GtnsError(f"The Dask scheduler has gone. {_AGAIN}")
         self._ended.add(self._client.submit(self._run, tasks, pure=False))
 
-    def collect(self) -> Done[R]:
+    def collect(self) -> BatchResult[R]:
         from distributed import KilledWorker
 
         try:

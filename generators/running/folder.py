@@ -16,7 +16,7 @@ from pathlib import Path
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from generators.running.job import Done, Job
+from generators.running.job import BatchResult, Job
 from generators.running.runner import run_tasks
 from generators.running.shards import SHARD_BYTES, STAGING, ShardWriter, Tables, publish
 from gtns_env.base.errors import GtnsError
@@ -87,7 +87,7 @@ class RunFolder:
                     self._shard = None
                 raise
 
-    def _add(self, done: Done[Tables]) -> None:
+    def _add(self, done: BatchResult[Tables]) -> None:
         if self._shard is not None and self._shard.tasks.stop != done.tasks.start:
             self._close_shard()
         if self._shard is None:
@@ -108,7 +108,7 @@ class RunFolder:
         self.write_text(MANIFEST, json.dumps(manifest.model_dump(exclude_unset=True), indent=1) + "\n")
         self.manifest = manifest
 
-    def _tidy(self) -> None:
+    def _clean(self) -> None:
         """Forget damaged shards, and remove the files of those that an earlier run never listed."""
         (self.path / STAGING).mkdir(exist_ok=True)
         whole = []
@@ -135,15 +135,15 @@ def open_run(
 
     `earlier` has the schemas of other format versions: a folder stays in the one in which it was begun.
     """
-    _carried_on(path, wanted)  # before the lock too, so that a refusal leaves no trace
+    _manifest_to_resume(path, wanted)  # before the lock too, so that a refusal leaves no trace
     try:
         path.mkdir(parents=True, exist_ok=True)
         with _locked(path):
             try:
-                manifest = _carried_on(path, wanted)
+                manifest = _manifest_to_resume(path, wanted)
                 schemas = (earlier or {}).get(manifest.format_version, schemas)
                 folder = RunFolder(path, manifest, schemas, wanted.packages)
-                folder._tidy()
+                folder._clean()
                 yield folder
             finally:
                 with suppress(OSError):
@@ -168,7 +168,7 @@ def _locked(path: Path) -> Iterator[None]:
         yield
 
 
-def _carried_on(path: Path, wanted: Manifest) -> Manifest:
+def _manifest_to_resume(path: Path, wanted: Manifest) -> Manifest:
     """The wanted manifest; or the folder's own, in the format that it has, with the wanted seeds."""
     if not (path / MANIFEST).exists():
         names = [file.name for file in path.iterdir()] if path.is_dir() else []

@@ -16,7 +16,7 @@ from gtns_env.scenarios.scenario import Scenario, adopt_roadmaps
 R = TypeVar("R")
 
 
-class Done(NamedTuple, Generic[R]):
+class BatchResult(NamedTuple, Generic[R]):
     tasks: range
     result: R
     seconds: float
@@ -41,10 +41,10 @@ class Job(ABC, Generic[R]):
         """How many units these tasks hold."""
         return len(tasks)
 
-    def __call__(self, tasks: range) -> Done[R]:
+    def __call__(self, tasks: range) -> BatchResult[R]:
         start = time.perf_counter()
         result = self.run(tasks)
-        return Done(tasks, result, time.perf_counter() - start)
+        return BatchResult(tasks, result, time.perf_counter() - start)
 
 
 def warm_up_scenario(scenario: Scenario) -> Scenario:
@@ -57,21 +57,21 @@ def warm_up_scenario(scenario: Scenario) -> Scenario:
 def pickle_job(job: Job[R]) -> bytes:
     """With its scenarios' roadmaps, so that no worker builds them, or rounds them differently."""
     buffer = io.BytesIO()
-    _JobPickler(buffer).dump(_Parcel(job))
+    _JobPickler(buffer).dump(_ReleaseCheckedJob(job))
     return buffer.getvalue()
 
 
 @dataclass
-class _Parcel:
+class _ReleaseCheckedJob:
     """Unpickles as its job, but only under the release that sent it: another might give other rows."""
 
     job: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _delivered, (package_version("gtns-env"), self.job)
+        return _if_same_release, (package_version("gtns-env"), self.job)
 
 
-def _delivered(release: str, job: Job[R]) -> Job[R]:
+def _if_same_release(release: str, job: Job[R]) -> Job[R]:
     if release != (own := package_version("gtns-env")):
         raise GtnsError(f"A worker has gtns-env {own}, and this command {release}. Install the same on both.")
     return job
@@ -96,7 +96,7 @@ class WorkerPool(Protocol[R]):
 
     def submit(self, tasks: range) -> None: ...
 
-    def collect(self) -> Done[R]:
+    def collect(self) -> BatchResult[R]:
         """Wait for any batch to end."""
 
     def close(self) -> None:

@@ -13,7 +13,7 @@ from typing import Any, Generic
 from tqdm import tqdm
 
 import _gtns_launcher
-from generators.running.job import Done, Job, R, pickle_job
+from generators.running.job import BatchResult, Job, R, pickle_job
 from generators.running.processes import SPAWN, become_helper, end_process, readable, start_process
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
@@ -37,7 +37,7 @@ class InProcess(Generic[R]):
     def submit(self, tasks: range) -> None:
         self._queue.append(tasks)
 
-    def collect(self) -> Done[R]:
+    def collect(self) -> BatchResult[R]:
         return self._job(self._queue.popleft())
 
     def close(self) -> None:
@@ -119,7 +119,7 @@ class LocalPool(Generic[R]):
                 self._workers.append(_Worker(self._job))
         min(self._workers, key=lambda worker: len(worker.queue)).send(tasks)
 
-    def collect(self) -> Done[R]:
+    def collect(self) -> BatchResult[R]:
         while True:
             busy: dict[Any, _Worker] = {worker.pipe: worker for worker in self._workers if worker.queue}
             worker = min((busy[pipe] for pipe in readable(list(busy))), key=lambda w: w.queue[0].start)

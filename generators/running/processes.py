@@ -35,7 +35,7 @@ def start_process(function: Callable[..., None], *arguments: Any) -> BaseProcess
     """Run a function that begins with `become_helper`."""
     call = (pickle.dumps(function), *arguments)
     process = SPAWN.Process(target=_gtns_launcher.call, args=call, daemon=True)
-    with _children_deaf_to_ctrl_c():
+    with _sigint_blocked():
         process.start()
     return process
 
@@ -69,7 +69,7 @@ def _end_with_parent() -> None:
 
 
 @contextmanager
-def _children_deaf_to_ctrl_c() -> Iterator[None]:
+def _sigint_blocked() -> Iterator[None]:
     """Children inherit a blocked signal, which covers the time before they can ignore it."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 
 from generators.running.cluster import DaskPool, check_address
-from generators.running.job import Done, Job, R, WorkerPool
+from generators.running.job import BatchResult, Job, R, WorkerPool
 from generators.running.local import InProcess, LocalPool
 from generators.running.processes import usable_cores
 from gtns_env.base.errors import GtnsError
@@ -23,7 +23,7 @@ def run_tasks(
     workers: int | None = None,
     scheduler: str | None = None,
     already: int = 0,
-) -> Generator[Done[R], None, None]:
+) -> Generator[BatchResult[R], None, None]:
     """The results of the tasks in `spans`, in order, under a progress bar that starts at `already` units.
 
     Close the generator to stop the workers.
@@ -72,7 +72,7 @@ class _Batches:
         self.left -= len(span[:size])
         return span[:size]
 
-    def learn(self, done: Done[R]) -> None:
+    def learn(self, done: BatchResult[R]) -> None:
         growth = min(
             2, BATCH_SECONDS / max(done.seconds, 1e-6), BATCH_UNITS / max(self._count(done.tasks), 1)
         )
@@ -81,9 +81,9 @@ class _Batches:
 
 def _in_order(
     job: Job[R], pool: WorkerPool[R], batches: _Batches, advance: Callable[[int], object]
-) -> Iterator[Done[R]]:
+) -> Iterator[BatchResult[R]]:
     order: deque[range] = deque()
-    ready: dict[range, Done[R]] = {}
+    ready: dict[range, BatchResult[R]] = {}
     while batches.left or order:
         capacity = pool.capacity()
         while batches.left and len(order) - len(ready) < capacity and len(ready) < LEAD * capacity:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from generators.dataset.episodes import plan_columns, solved
+from generators.dataset.episodes import plan_columns, solve_group
 from generators.dataset.schedule import Case, Group
 from generators.dataset.sweep import Sweep
 from generators.verification.episode import Fault, Row, differences
@@ -22,10 +22,10 @@ from gtns_env.planner.regret import plan_of
 from gtns_env.planner.solve import GameSolver, Method, checked_budget, solve
 
 PROVEN = ("optimal", "no_equilibrium", "infeasible")
-_PATIENCE = 8  # budgets
+_BUDGET_FACTOR = 8
 
 
-class Retrial(NamedTuple):
+class ExtendedSolve(NamedTuple):
     """A game whose stored result gets several times the `budget` that it was solved with."""
 
     game: Game
@@ -33,19 +33,19 @@ class Retrial(NamedTuple):
     budget: int | None
 
     def solve(self) -> Plan:
-        return solve(self.game, self.method, self._patient_budget())
+        return solve(self.game, self.method, self._larger_budget())
 
     def solve_below(self, bound: float) -> Plan:
-        return GameSolver(self.game, self.method).solve_below(bound, self._patient_budget())
+        return GameSolver(self.game, self.method).solve_below(bound, self._larger_budget())
 
-    def _patient_budget(self) -> int:
-        return min(_PATIENCE * checked_budget(self.game, self.method, self.budget), MAX_BUDGET)
+    def _larger_budget(self) -> int:
+        return min(_BUDGET_FACTOR * checked_budget(self.game, self.method, self.budget), MAX_BUDGET)
 
 
-def check_claim(row: Row, fresh: Plan, repeat: bool, retrial: Retrial) -> Iterator[str]:
+def check_claim(row: Row, fresh: Plan, repeat: bool, extended: ExtendedSolve) -> Iterator[str]:
     """Hold a row's status and bound against a `fresh` solve, and against a retrial if that is not enough."""
     if repeat or row["status"] in PROVEN:
-        fresh = fresh if repeat or fresh.status in PROVEN else retrial.solve()
+        fresh = fresh if repeat or fresh.status in PROVEN else extended.solve()
         found = plan_columns(fresh)
         names = ["status"] if row["status"] != fresh.status else ["global_cost", "lower_bound", "costs"]
         yield from differences(row, {name: found[name] for name in names}, "solving it again gives")
@@ -53,15 +53,15 @@ def check_claim(row: Row, fresh: Plan, repeat: bool, retrial: Retrial) -> Iterat
     bound = row.get("lower_bound", -math.inf)
     least = math.inf if bound is None else bound - ROUNDING * max(abs(bound), 1)
     if fresh.lower_bound < least <= fresh.global_cost and least < math.inf:
-        fresh = retrial.solve_below((least + bound) / 2)
+        fresh = extended.solve_below((least + bound) / 2)
     if bound is None or not least <= fresh.global_cost:
         yield f"lower_bound is {bound}, but solving it again gives the cost {fresh.global_cost}"
     elif fresh.lower_bound < least:
-        yield f"lower_bound is {bound}, but {_PATIENCE} times its budget proves only {fresh.lower_bound}"
+        yield f"lower_bound is {bound}, but {_BUDGET_FACTOR} times its budget proves only {fresh.lower_bound}"
 
 
 def claim_faults(group: Group[Any], sweep: Sweep, rows: dict[int, Row], repeat: bool) -> Iterator[Fault]:
-    fresh, budget = list(solved(group, sweep)), group.scenario.budget_for(sweep.budget)
+    fresh, budget = list(solve_group(group, sweep)), group.scenario.budget_for(sweep.budget)
     statuses = {row["status"] for row in rows.values()} | {plan.status for *_, plan in fresh}
     if group.priorities is None and not repeat and not statuses.issubset(PROVEN):
         pieces = [(_interval(case), plan) for case, _, plan in fresh]
@@ -72,8 +72,8 @@ def claim_faults(group: Group[Any], sweep: Sweep, rows: dict[int, Row], repeat: 
     else:
         for (case, game, plan), (key, row) in zip(fresh, rows.items(), strict=True):
             moved = list(differences(row, _interval(case), "solving it again gives"))
-            retrial = Retrial(game, sweep.method, budget)
-            yield from ((key, fault) for fault in moved or check_claim(row, plan, repeat, retrial))
+            extended = ExtendedSolve(game, sweep.method, budget)
+            yield from ((key, fault) for fault in moved or check_claim(row, plan, repeat, extended))
 
 
 def _interval(case: Case[Any]) -> Row:
@@ -94,7 +94,7 @@ def _piece_faults(
 
     twins = [plan for interval, plan in pieces if not any(differences(row, interval, ""))]
     fresh = twins[0] if twins else best_at(row["alpha"])
-    yield from check_claim(row, fresh, False, Retrial(game_at(row["alpha"]), method, budget))
+    yield from check_claim(row, fresh, False, ExtendedSolve(game_at(row["alpha"]), method, budget))
     for alpha in {row["alpha_low"], row["alpha_high"]} if row["status"] == "optimal" else ():
         own, least = plan_of(game_at(alpha), row["paths"], "optimal").global_cost, best_at(alpha).global_cost
         if own > least + ROUNDING * max(least, 1):

@@ -64,7 +64,7 @@ def check_row(row: Row, asked: Row, motion: Columns, steps: pa.Table) -> Generat
     return driven
 
 
-class Written(NamedTuple):
+class EpisodeRows(NamedTuple):
     """An episode's rows, sorted. Those of a table that its format lacks are None."""
 
     row: Row
@@ -74,36 +74,39 @@ class Written(NamedTuple):
     plans: list[Row] | None
 
 
-def check_episode(case: Case, sweep: Sweep, written: Written) -> Generator[str, None, Demonstration | None]:
+def check_episode(
+    case: Case, sweep: Sweep, written: EpisodeRows
+) -> Generator[str, None, Demonstration | None]:
     """Drives it again by its stored plans, and returns that, if it can be done."""
     row, motion, steps, pairs, plans = written
     if not (yield from check_row(row, case.columns(), motion, steps)):
-        yield from ["has pairs or plans, but no plan"] if (pairs or plans) and not row["paths"] else []
+        if (pairs or plans) and not row["paths"]:
+            yield "has pairs or plans, but no plan"
         return None
     game, perturbed = case.game(), row["status"] == PERTURBED
     if perturbed and not (plans and plans[0]["step"] == 0 and plans[0]["status"] in _PLANNED):
         yield "is perturbed, but the plans table has no equilibrium for its step 0"
         return None
-    opening = plans[0] if plans and perturbed else row
+    initial = plans[0] if plans and perturbed else row
     try:
-        if (plan := (yield from check_equilibrium(game, opening["paths"], opening["status"]))) is None:
+        if (plan := (yield from check_equilibrium(game, initial["paths"], initial["status"]))) is None:
             return None
-        shown = Demonstrator(sweep).drive(case, game, plan, _scripts(plans or []))
+        demo = Demonstrator(sweep).drive(case, game, plan, _joint_plans(plans or []))
     except GtnsError as error:
         yield f"its paths are not a plan of its game: {error}"
         return None
-    derived = plan_columns(plan) | path_labels(case, game, shown) | driven_columns(shown)
+    derived = plan_columns(plan) | path_labels(case, game, demo) | driven_columns(demo)
     if derived["status"] == "equilibrium" and row["lower_bound"] is not None:
         derived["lower_bound"] = min(plan.global_cost, row["lower_bound"])
     yield from differences(row, derived, "its plans give" if perturbed else "its paths give")
     if pairs is not None and plans is not None:
         yield from row_differences(
-            "pairs", pairs, pair_rows(case, pairs_of(case, game, shown)), "its paths give"
+            "pairs", pairs, pair_rows(case, pairs_of(case, game, demo)), "its paths give"
         )
-        yield from row_differences("plans", plans, plan_rows(case, shown), "driving it again gives")
-    yield from _check_motion(game, shown.driven.paths, motion)
-    yield from _check_steps(case, game, shown, steps)
-    return shown
+        yield from row_differences("plans", plans, plan_rows(case, demo), "driving it again gives")
+    yield from _check_motion(game, demo.driven.paths, motion)
+    yield from _check_steps(case, game, demo, steps)
+    return demo
 
 
 def check_equilibrium(game: Game, paths: list[list[int]], status: Any) -> Generator[str, None, Plan | None]:
@@ -116,7 +119,7 @@ def check_equilibrium(game: Game, paths: list[list[int]], status: Any) -> Genera
     return plan_of(game, paths, status)
 
 
-def _scripts(plans: list[Row]) -> dict[int, JointPlan]:
+def _joint_plans(plans: list[Row]) -> dict[int, JointPlan]:
     if any(map(_has_null, (value for row in plans for value in row.values()))):
         raise GtnsError("its rows in the plans table have a null.")
     return {
@@ -136,12 +139,12 @@ def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterat
         yield from (f"car {car} {fault}" for fault in check_trajectory(robot.roadmap, paths[car], cars[car]))
 
 
-def _check_steps(case: Case, game: Game, shown: Demonstration, stored: pa.Table) -> Iterator[str]:
-    lengths = {name: values.shape[1] for name, values in shown.steps.items() if values.ndim == 2}
+def _check_steps(case: Case, game: Game, demo: Demonstration, stored: pa.Table) -> Iterator[str]:
+    lengths = {name: values.shape[1] for name, values in demo.steps.items() if values.ndim == 2}
     if malformed := list(list_faults(stored, lengths)):
         yield from malformed
         return
-    paths, steps = shown.driven.paths, to_columns(stored)
+    paths, steps = demo.driven.paths, to_columns(stored)
     actions = [steps["action"][steps["agent"] == car].tolist() for car in range(len(paths))]
     try:
         replayed = replay(begin_episode(case.scenario, game, case.seed), actions)
@@ -149,15 +152,15 @@ def _check_steps(case: Case, game: Game, shown: Demonstration, stored: pa.Table)
         yield f"its actions can't be replayed: {error}"
         return
     for car, path in enumerate(paths):
-        if list(replayed.paths[car]) != path or replayed.reasons[car] != shown.outcomes[car]:
+        if list(replayed.paths[car]) != path or replayed.reasons[car] != demo.outcomes[car]:
             yield f"car {car}'s actions don't drive its path (their replay ends as {replayed.reasons[car]!r})"
             return
     if replayed.replaced:
         yield "has an action that the environment masks out"
-    if len(stored) != (count := len(shown.steps["step"])):
+    if len(stored) != (count := len(demo.steps["step"])):
         yield f"has {len(stored):,} rows in transitions, but the replay gives {count:,}"
         return
-    for name, values in ((name, shown.steps[name]) for name in shown.steps if name in steps):
+    for name, values in ((name, demo.steps[name]) for name in demo.steps if name in steps):
         tolerance = _FLOAT32_ROUNDING if values.dtype == np.float32 else ROUNDING
         if len(values) and len(wrong := np.argwhere(~np.isclose(steps[name], values, 0, tolerance, True))):
             at = tuple(wrong[0])

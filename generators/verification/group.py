@@ -13,10 +13,10 @@ from generators.dataset.schedule import Case, Group
 from generators.dataset.sweep import Sweep
 from generators.legacy import RetiredChecks
 from generators.verification.claims import claim_faults
-from generators.verification.episode import Fault, Row, Written, check_episode, row_differences
+from generators.verification.episode import EpisodeRows, Fault, Row, check_episode, row_differences
+from generators.verification.independent_check import IndependentCheck, IndependentSummary
 from generators.verification.motion import ROUNDING
 from generators.verification.replans import as_planned, check_replans
-from generators.verification.second_opinion import Opinion, SecondOpinion
 from gtns_env.datasets.columns import to_columns
 from gtns_env.datasets.dataset import by_episode
 from gtns_env.datasets.schema import SCENE_SCHEMAS
@@ -37,13 +37,13 @@ class StoredRows:
     def keys(self, table: str, ids: range) -> list[int]:
         return [key for key in self._parts[table] if key in ids]
 
-    def episode(self, row: Row) -> Written:
+    def episode(self, row: Row) -> EpisodeRows:
         key = row["episode_id"]
         motion, steps = to_columns(self.of("trajectories", key)), self.of("transitions", key)
         pairs, plans = (
             self.of(name, key).to_pylist() if name in self.tables else None for name in ("pairs", "plans")
         )
-        return Written(row, motion, steps, pairs, plans)
+        return EpisodeRows(row, motion, steps, pairs, plans)
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,10 @@ class GroupCheck:
     repeating: frozenset[str]  # the scenarios whose solves must repeat exactly
     retired: RetiredChecks
 
-    def faults(self, group: Group[Any], stored: StoredRows, opinion: Opinion | None) -> Iterator[Fault]:
-        """With an `opinion`, the independent checker has its say too, and adds to it."""
+    def faults(
+        self, group: Group[Any], stored: StoredRows, summary: IndependentSummary | None
+    ) -> Iterator[Fault]:
+        """With an `summary`, the independent checker has its say too, and adds to it."""
         yield from _scene_faults(group, stored, self.same_release)
         ids = group.ids
         if group.priorities is None:
@@ -91,21 +93,21 @@ class GroupCheck:
         rows = {case.episode_id: as_planned(case, written) for case, written in episodes}
         if group.priorities is None:
             yield from _break_faults(group, list(rows.values()))
-        if opinion is not None:
-            second = SecondOpinion(group, opinion)
+        if summary is not None:
+            checker = IndependentCheck(group, summary)
             for case, written in episodes:
                 yield from (
-                    (case.episode_id, f"by the independent checker, {f}") for f in second.faults(written)
+                    (case.episode_id, f"by the independent checker, {f}") for f in checker.faults(written)
                 )
         if self.solve_again:
             yield from claim_faults(group, self.sweep, rows, group.scenario.name in self.repeating)
 
-    def _episode_faults(self, case: Case[Any], written: Written) -> Iterator[str]:
+    def _episode_faults(self, case: Case[Any], written: EpisodeRows) -> Iterator[str]:
         if isinstance(case.scenario, RetiredScenario):
             yield from self.retired.faults(case, written)
-        elif shown := (yield from check_episode(case, self.sweep, written)):
+        elif demo := (yield from check_episode(case, self.sweep, written)):
             budget = case.scenario.budget_for(self.sweep.budget)
-            yield from check_replans(shown, budget, self.solve_again, case.scenario.name in self.repeating)
+            yield from check_replans(demo, budget, self.solve_again, case.scenario.name in self.repeating)
 
 
 def _scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> Iterator[Fault]:

@@ -6,28 +6,28 @@ from typing import get_args
 from generators.dataset.demonstrations import Demonstration
 from generators.dataset.episodes import plan_columns
 from generators.dataset.schedule import Case
-from generators.verification.claims import Retrial, check_claim
-from generators.verification.episode import Row, Written, check_equilibrium
+from generators.verification.claims import ExtendedSolve, check_claim
+from generators.verification.episode import EpisodeRows, Row, check_equilibrium
 from gtns_env.agents.expert.values import Remainder
 from gtns_env.game.plan import Status
 from gtns_env.planner.regret import plan_of
 from gtns_env.planner.solve import solve
 
 
-def as_planned(case: Case, written: Written) -> Row:
+def as_planned(case: Case, written: EpisodeRows) -> Row:
     """The episode's row, had nobody left its first plan."""
     if not written.plans:
         return written.row
-    opening = written.plans[0]
-    row = written.row | plan_columns(plan_of(case.game(), opening["paths"], opening["status"]))
+    initial = written.plans[0]
+    row = written.row | plan_columns(plan_of(case.game(), initial["paths"], initial["status"]))
     del row["lower_bound"]  # which was not stored
     return row
 
 
-def check_replans(shown: Demonstration, budget: int | None, solve_again: bool, repeat: bool) -> Iterator[str]:
-    for script, rest in zip(shown.plans[1:], shown.games[1:], strict=True):
-        for fault in _faults(script.status, rest, budget, solve_again, repeat):
-            yield f"in its plan at step {script.step}, {fault}"
+def check_replans(demo: Demonstration, budget: int | None, solve_again: bool, repeat: bool) -> Iterator[str]:
+    for joint_plan, rest in zip(demo.plans[1:], demo.games[1:], strict=True):
+        for fault in _faults(joint_plan.status, rest, budget, solve_again, repeat):
+            yield f"in its plan at step {joint_plan.step}, {fault}"
 
 
 def _faults(
@@ -41,5 +41,5 @@ def _faults(
         claim |= {"global_cost": plan.global_cost, "costs": plan.costs} if plan else {}
     if solve_again and status != "unknown":  # which claims nothing
         yield from check_claim(
-            claim, solve(rest.game, budget=budget), repeat, Retrial(rest.game, "auto", budget)
+            claim, solve(rest.game, budget=budget), repeat, ExtendedSolve(rest.game, "auto", budget)
         )

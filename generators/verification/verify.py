@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from generators.dataset.episodes import Rows, rehearsal
+from generators.dataset.episodes import Rows, warm_up_solves
 from generators.dataset.schedule import Schedule
 from generators.dataset.sweep import Sweep
 from generators.legacy import RetiredChecks
@@ -16,7 +16,7 @@ from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
 from generators.verification.group import GroupCheck, StoredRows
-from generators.verification.second_opinion import Opinion
+from generators.verification.independent_check import IndependentSummary
 from gtns_env.base.progress import with_progress
 from gtns_env.base.settings import validate
 from gtns_env.datasets.dataset import Dataset, stored_scenario
@@ -30,7 +30,7 @@ from gtns_env.planner.regret import regret
 class _Findings(NamedTuple):
     faults: list[str]
     episodes: int
-    opinion: Opinion
+    summary: IndependentSummary
 
 
 @dataclass
@@ -50,7 +50,7 @@ class _EpisodeChecks(Job[_Findings]):
         return self.schedule.count(tasks)
 
     def prepare(self) -> None:
-        for case, game, plan in rehearsal(self.schedule):
+        for case, game, plan in warm_up_solves(self.schedule):
             Rows(Sweep()).add(case, game, plan)
             if plan.is_equilibrium and not path_faults(game, plan.paths):
                 regret(game, plan.paths)
@@ -58,7 +58,7 @@ class _EpisodeChecks(Job[_Findings]):
     def run(self, tasks: range) -> _Findings:
         shard = next(shard for shard in self.shards if tasks.start in shard.tasks)
         ids, tables = self.schedule.episodes(tasks), FORMATS[self.version]
-        opinion = Opinion()
+        summary = IndependentSummary()
         try:
             if shard.name not in self._open:
                 self._open = {
@@ -67,14 +67,14 @@ class _EpisodeChecks(Job[_Findings]):
             stored = StoredRows({file.table: file.read(ids) for file in self._open[shard.name]})
         except UNREADABLE as error:
             fault = f"{name_episodes(ids)}: their rows in {shard.name} can't be read ({error})"
-            return _Findings([fault], 0, opinion)
+            return _Findings([fault], 0, summary)
         faults = [
             f"episode {episode} ({group.scenario.name}, seed {group.seed}): {fault}"
             for task in tasks
             for group in self.schedule.groups(task)
-            for episode, fault in self.check.faults(group, stored, opinion if self.independent else None)
+            for episode, fault in self.check.faults(group, stored, summary if self.independent else None)
         ]
-        return _Findings(faults, len(stored.tables["episodes"]), opinion)
+        return _Findings(faults, len(stored.tables["episodes"]), summary)
 
 
 class Verification:
@@ -89,7 +89,7 @@ class Verification:
         self.episodes = sum(s.files["episodes"].rows for s in self._manifest.shards if "episodes" in s.files)
         self.retired = RetiredChecks(dataset)
         self.notes = list(self.retired.notes)
-        self.checked, self.opinion = 0, Opinion()
+        self.checked, self.summary = 0, IndependentSummary()
         self._repeating: set[str] = set()
 
     def faults(
@@ -115,7 +115,8 @@ class Verification:
         for shard in with_progress(manifest.shards, "shard"):
             faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks), version)
             yield from faults
-            shards += [shard] if readable else []
+            if readable:
+                shards.append(shard)
         check = GroupCheck(
             schedule.sweep, solve_again, self._same_release, frozenset(self._repeating), self.retired
         )
@@ -128,7 +129,7 @@ class Verification:
         with closing(run_tasks(job, list(filter(None, spans)), workers=workers)) as run:
             for done in run:
                 self.checked += done.result.episodes
-                self.opinion.add(done.result.opinion)
+                self.summary.add(done.result.summary)
                 yield from done.result.faults
 
     def _sampled(self, count: int | None) -> list[range]:
@@ -136,8 +137,8 @@ class Verification:
         seeds, each = self._schedule.sweep.seeds, self._schedule.tasks_per_seed
         if count is None or count >= seeds:
             return [range(seeds * each)]
-        drawn = sorted(random.Random(0).sample(range(seeds), count))
-        return [range(seed * each, (seed + 1) * each) for seed in drawn]
+        sampled = sorted(random.Random(0).sample(range(seeds), count))
+        return [range(seed * each, (seed + 1) * each) for seed in sampled]
 
     @property
     def _same_release(self) -> bool:

@@ -185,12 +185,12 @@ class Dataset:
 
     def _fields(self, table: str) -> dict[str, pa.Field]:
         """Its own columns, and those that its rows can take from their episodes."""
-        lent = (
+        joined = (
             []
             if table in SCENE_SCHEMAS
             else [*self._schemas["episodes"], pa.field(SCENARIO_INDEX, pa.int32())]
         )
-        return {each.name: each for each in (*lent, *self._schemas[table])}
+        return {each.name: each for each in (*joined, *self._schemas[table])}
 
     @cached_property
     def _length(self) -> int:
@@ -221,13 +221,13 @@ class Dataset:
         with self._file("episodes", shard).open() as file:
             return file.read().filter(self._condition)["episode_id"].combine_chunks()
 
-    def _places(self, name: str) -> Iterator[tuple[Shard, int]]:
+    def _row_groups(self, name: str) -> Iterator[tuple[Shard, int]]:
         return ((s, k) for s in self._manifest.shards for k in range(len(self._file(name, s).spans)))
 
     def _pieces(
-        self, name: str, names: list[str], places: Iterable[tuple[Shard, int]] | None = None
+        self, name: str, names: list[str], row_groups: Iterable[tuple[Shard, int]] | None = None
     ) -> Iterator[pa.Table]:
-        for shard, groups in groupby(places or self._places(name), key=lambda place: place[0]):
+        for shard, groups in groupby(row_groups or self._row_groups(name), key=lambda place: place[0]):
             ids = self._passing(name, shard)
             if ids is not None and not len(ids):
                 continue
@@ -235,14 +235,14 @@ class Dataset:
             if own == names:
                 yield from (self._file(name, shard).read(group, names, ids) for _, group in groups)
                 continue
-            episodes = self._lenders(shard, [column for column in names if column not in own])
+            episodes = self._episode_columns(shard, [column for column in names if column not in own])
             for _, group in groups:
                 rows = self._file(name, shard).read(group, list(dict.fromkeys(["episode_id", *own])), ids)
-                lent = episodes.take(np.searchsorted(episodes["episode_id"], rows["episode_id"]))
-                columns = [(rows if column in own else lent)[column] for column in names]
+                joined = episodes.take(np.searchsorted(episodes["episode_id"], rows["episode_id"]))
+                columns = [(rows if column in own else joined)[column] for column in names]
                 yield pa.table(columns, schema=pa.schema(self._fields(name)[column] for column in names))
 
-    def _lenders(self, shard: Shard, names: list[str]) -> pa.Table:
+    def _episode_columns(self, shard: Shard, names: list[str]) -> pa.Table:
         """These columns of all of a shard's episodes, with their ids."""
         stored = {"episode_id", "scenario", *names} - {SCENARIO_INDEX}
         with self._file("episodes", shard).open() as file:
@@ -251,10 +251,10 @@ class Dataset:
         return episodes.append_column(SCENARIO_INDEX, indices)
 
     def _shuffled(self, name: str, names: list[str], random: np.random.Generator) -> Iterator[pa.Table]:
-        places = list(self._places(name))
-        order = random.permutation(len(places))
+        row_groups = list(self._row_groups(name))
+        order = random.permutation(len(row_groups))
         for start in range(0, len(order), _MIXED_GROUPS):
-            chosen = [places[k] for k in sorted(order[start : start + _MIXED_GROUPS])]
+            chosen = [row_groups[k] for k in sorted(order[start : start + _MIXED_GROUPS])]
             if pieces := list(self._pieces(name, names, chosen)):
                 rows = pa.concat_tables(pieces)
                 yield rows.take(random.permutation(len(rows)))

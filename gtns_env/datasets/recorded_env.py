@@ -42,7 +42,9 @@ class RecordedDriving(gymnasium.Wrapper):
                 raise GtnsError("The options of a stored episode go with its seed. Give seed= too.")
             own = {"seat": options["agent"], "starts": None, "pool": None}
             env = single_env(self._scenario.at(seed), **self._options | own)
-            unused = ("agent", *LABELS, *CAR_LABELS, *["alpha"] * (options.get("weights") is not None))
+            unused = {"agent", *LABELS, *CAR_LABELS}
+            if options.get("weights") is not None:
+                unused.add("alpha")
             options = {name: value for name, value in options.items() if name not in unused}
         if env is not self.env:
             self.env.close()

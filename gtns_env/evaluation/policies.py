@@ -67,7 +67,9 @@ class Evaluation:
         return float(np.nanmean(self.returns))
 
     def __repr__(self) -> str:
-        open_ends = f"completion_rate={self.completion_rate:.3f}, " * bool((self.reasons == "finished").any())
+        open_ends = (
+            f"completion_rate={self.completion_rate:.3f}, " if (self.reasons == "finished").any() else ""
+        )
         return (
             f"Evaluation({len(self.seeds)} episodes, collision_rate={self.collision_rate:.3f}, "
             f"arrival_rate={self.arrival_rate:.3f}, {open_ends}mean_regret={self.mean_regret:.3f}, "

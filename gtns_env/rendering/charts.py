@@ -20,7 +20,7 @@ _COLOURS = (
     *("#88ccee", "#ddcc77", "#cc6677", "#44aa99", "#aa4499", "#999933"),
     *("#7766cc", "#ee8866", "#117733", "#ffaabb", "#882255", "#bbbbbb"),
 )
-_MOST_LEVELS = 41  # along one axis; more distinct values are random draws
+_MOST_LEVELS = 41  # along one axis; more distinct values are random samples
 _MOST_POINTS = 5_000
 _MOST_NUMBERED = 22  # rows of a heat map whose cells have room for a number
 

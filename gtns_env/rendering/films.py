@@ -19,7 +19,7 @@ HOLD_SECONDS = 1.5  # the clock stops on a crash
 
 def trips_film(scene: Scenery, trips: Sequence[Trajectory], title: str = "") -> Film:
     renderer = FrameRenderer(scene, scene.view_of(np.vstack([trip.states[:, :2] for trip in trips])), title)
-    return Film(lambda time: moment(renderer, scene, trips, time), max(trip.end for trip in trips))
+    return Film(lambda time: frame_at(renderer, scene, trips, time), max(trip.end for trip in trips))
 
 
 def expectations_film(
@@ -41,7 +41,7 @@ def expectations_film(
     def frame(time: float) -> Array:
         now = min(start + time, end)
         beliefs = [{}, *(_expected(scene, held, car, now) for car, held in expectations.items())]
-        tiles = [moment(p, scene, trips, now, **more) for p, more in zip(panels, beliefs, strict=True)]
+        tiles = [frame_at(p, scene, trips, now, **more) for p, more in zip(panels, beliefs, strict=True)]
         tiles += [np.full_like(tiles[0], 255)] * (-len(tiles) % columns)
         if columns > 1:
             tiles = [np.pad(tile[:, 2:-2], ((0, 0), (2, 2), (0, 0)), constant_values=255) for tile in tiles]
@@ -62,7 +62,7 @@ def _expected(scene: Scenery, held: Sequence[Expectation], own: int, time: float
     return {"expected": routes, "note": f"no equilibrium since {past[0].since:g} s" if lost else ""}
 
 
-def moment(
+def frame_at(
     renderer: FrameRenderer, scene: Scenery, trips: Sequence[Trajectory], time: float, **more: Any
 ) -> Array:
     return renderer.draw(

@@ -51,7 +51,7 @@ class FrameRenderer:
         self._clock = style.write(self._figure, 52, _HEADER / 2, "", ha="right")
         style.write(self._figure, 66, _HEADER / 2, title, size=style.fitting_size(title, width - 170))
         self._inset = self._add_inset() if self.follows else None
-        self._backdrop: tuple[list[bytes], Any] | None = None
+        self._background: tuple[list[bytes], Any] | None = None
         self._goals: list[Artist] = []
 
     def draw(
@@ -78,24 +78,24 @@ class FrameRenderer:
         visible = wrecked | (True if present is None else np.asarray(present, bool))
         routes = expected or {}
         shown = [(c, states[c], 0.4 if c in routes else 1.0) for c in np.flatnonzero(visible).tolist()]
-        self._lay_backdrop(self._scene.goals if goals is None else goals)
+        self._restore_background(self._scene.goals if goals is None else goals)
         if self.follows:
             self._follow(states)
         axes = self._axes
-        self._stamp(
+        self._draw_once(
             [cars.draw_trail(axes, c, np.asarray(t)) for c, t in enumerate(trails or ()) if len(t) > 1]
         )
-        self._stamp(draw_scripted(axes, self._scene.scripted, time or 0.0))
+        self._draw_once(draw_scripted(axes, self._scene.scripted, time or 0.0))
         for car in np.flatnonzero(wrecked).tolist():
-            self._stamp(cars.draw_crash(axes, bodies[car], states[car]))
-        self._stamp(cars.draw_cars(axes, bodies, shown) + cars.draw_rings(axes, bodies, shown))
+            self._draw_once(cars.draw_crash(axes, bodies[car], states[car]))
+        self._draw_once(cars.draw_cars(axes, bodies, shown) + cars.draw_rings(axes, bodies, shown))
         if self._scene.lane_map is not None:
-            self._stamp(law.draw_lights(axes, self._scene.lane_map, self._scene.lights, time or 0.0))
+            self._draw_once(law.draw_lights(axes, self._scene.lane_map, self._scene.lights, time or 0.0))
         for car, route in routes.items():
-            self._stamp(cars.draw_expected(axes, bodies[car], car, route))
+            self._draw_once(cars.draw_expected(axes, bodies[car], car, route))
         if note:
             look = {"ha": "right", "bbox": {"facecolor": style.PAPER, "edgecolor": "none", "pad": 2}}
-            self._stamp([style.write(self._figure, self.size[0] - 8, _HEADER + 11, note, size=9, **look)])
+            self._draw_once([style.write(self._figure, self.size[0] - 8, _HEADER + 11, note, size=9, **look)])
         if self._inset is not None:
             self._draw_inset(shown)
         self._clock.set_text("" if time is None else f"{time:.1f} s")
@@ -105,10 +105,10 @@ class FrameRenderer:
     def __reduce__(self) -> tuple[Any, ...]:
         return FrameRenderer, self._arguments
 
-    def _lay_backdrop(self, goals: Sequence[Array]) -> None:
+    def _restore_background(self, goals: Sequence[Array]) -> None:
         """Restore what does not move, which is drawn anew only when the goals change."""
         key = [np.asarray(points).tobytes() for points in goals]
-        if self._backdrop is None or self._backdrop[0] != key:
+        if self._background is None or self._background[0] != key:
             for artist in self._goals:
                 artist.remove()
             self._goals = roads.draw_goals(self._axes, self._scene, [np.asarray(points) for points in goals])
@@ -116,8 +116,8 @@ class FrameRenderer:
             for artist in [*self._road, *self._goals, *self._scale.artists]:
                 artist.set_animated(self.follows)
             self._canvas.draw()
-            self._backdrop = key, self._canvas.copy_from_bbox(self._figure.bbox)
-        self._canvas.restore_region(self._backdrop[1])
+            self._background = key, self._canvas.copy_from_bbox(self._figure.bbox)
+        self._canvas.restore_region(self._background[1])
 
     def _follow(self, states: Array) -> None:
         length = self._scene.car_length
@@ -127,7 +127,7 @@ class FrameRenderer:
         for artist in [*self._road, *self._goals, *self._scale.artists]:
             self._figure.draw_artist(artist)
         if self._scene.lane_map is not None:  # its signs keep their size, so their places depend on the view
-            self._stamp(law.draw_law(self._axes, self._scene.lane_map, self._scene.road, length))
+            self._draw_once(law.draw_law(self._axes, self._scene.lane_map, self._scene.road, length))
 
     def _add_inset(self) -> Any:
         whole = self._scene.whole_view()
@@ -144,9 +144,9 @@ class FrameRenderer:
         for artist in [inset.patch, *inset.patches]:
             self._figure.draw_artist(artist)
         dots = [Line2D(p[:1], p[1:2], marker="o", ms=4, color=style.car_colour(car)) for car, p, _ in shown]
-        self._stamp([inset.add_artist(dot) for dot in dots])
+        self._draw_once([inset.add_artist(dot) for dot in dots])
 
-    def _stamp(self, artists: Sequence[Artist]) -> None:
+    def _draw_once(self, artists: Sequence[Artist]) -> None:
         for artist in artists:
             self._figure.draw_artist(artist)
             artist.remove()

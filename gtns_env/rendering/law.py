@@ -22,7 +22,7 @@ from gtns_env.rendering.roads import add_lines, add_region, dashes, pixels_per_m
 
 _SIGN_PIXELS = 19
 _ROAD_WIDTH = 18.0  # metres within which the lights of one road share a label
-_TICK = 0.05  # seconds between the moments at which a still looks for a change of colour
+_TICK = 0.05  # seconds between the times at which a still looks for a change of colour
 
 
 def draw_law(axes: Axes, lane_map: LaneMap, road: Road, unit: float) -> list[Artist]:

@@ -14,9 +14,9 @@ from gtns_env.rendering.files import (
     save_film,
 )
 from gtns_env.rendering.films import trips_film
+from gtns_env.rendering.player.episodes import plan_episode
 from gtns_env.rendering.player.page import save_player
-from gtns_env.rendering.player.show import Show
-from gtns_env.rendering.player.takes import plan_take
+from gtns_env.rendering.player.playback import Playback
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import trips_figure
 from gtns_env.rendering.trajectories import plan_trajectories
@@ -39,7 +39,9 @@ def draw_plan(
         save_film(trips_film(scene, trips, outcome if title is None else title), path)
     if path is not None and suffix in PAGES:
         save_player(
-            Show(scene, [plan_take(scenario, game, plan)]), scenario.name if title is None else title, path
+            Playback(scene, [plan_episode(scenario, game, plan)]),
+            scenario.name if title is None else title,
+            path,
         )
     weights = ", ".join(f"{weight:g}" for weight in game.weights)
     described = f"{outcome}   (weights {weights}; proximity {game.proximity:g})"

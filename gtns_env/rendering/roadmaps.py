@@ -40,7 +40,7 @@ def draw_roadmap(
     box = View(*view) if view else View.around(roadmap.states, margin)
     width, has_speed = 1100, roadmap.states.shape[1] > 3
     height = max(box.height * box.scale_in(width, 700), 80)
-    figure = style.new_figure(width, HEADER + height + has_speed * _FOOTER)
+    figure = style.new_figure(width, HEADER + height + (_FOOTER if has_speed else 0))
     box = box.filling(width, height)
     axes = roads.map_axes(figure, style.pixel_box(figure, 0, HEADER, width, height), box)
     if road is not None:

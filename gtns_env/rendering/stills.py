@@ -16,7 +16,7 @@ from gtns_env.rendering.timelapse import draw_trips
 from gtns_env.rendering.trajectories import Trajectory
 
 HEADER = 30  # pixels above each map
-_MOST_MOMENTS = 14
+_MOST_SNAPSHOTS = 14
 _THIN = 6  # a view is thin if it is this many times as wide as high
 _CHART = 160  # pixels
 
@@ -29,14 +29,14 @@ def trips_figure(
     view = _view(scene, trips)
     scale = view.scale_in(width, 0.62 * width)
     height = view.height * scale
-    moments = _strip_times(view, last, 5) if scene.car_length * scale > cars.FINDABLE_PIXELS else []
-    strips = len(moments) * _strip_view(scene, view).height * scale
+    snapshots = _strip_times(view, last, 5) if scene.car_length * scale > cars.FINDABLE_PIXELS else []
+    strips = len(snapshots) * _strip_view(scene, view).height * scale
     width = round(max(view.width * scale, 0.8 * width))
-    close_ups = 0.2 * width + HEADER if last and not moments else 0
+    close_ups = 0.2 * width + HEADER if last and not snapshots else 0
     chart = _CHART if last and all(trip.states.shape[1] > 3 for trip in trips) else 0
     figure = style.new_figure(width, HEADER + height + strips + close_ups + chart)
     draw_trips(add_map(figure, (0, 0, width, height), scene, view, title), scene, trips, _interval(last))
-    _add_strips(figure, HEADER + height, scene, view, trips, moments)
+    _add_strips(figure, HEADER + height, scene, view, trips, snapshots)
     if close_ups:
         _add_close_ups(figure, HEADER + height, close_ups - HEADER, scene, trips)
     if chart:
@@ -52,23 +52,23 @@ def panels_figure(
     width: int = 1100,
     columns: int = 1,
     interval: float | None = None,
-    moments: Sequence[float] = (),
+    snapshots: Sequence[float] = (),
 ) -> Figure:
     """Several outcomes on one road, each (title, trips), at one scale and with cars every `interval` seconds.
 
-    In a single column, each is followed by a strip for each of `moments`.
+    In a single column, each is followed by a strip for each of `snapshots`.
     """
     everyone = [trip for _, trips in panels for trip in trips]
     view, interval = _view(scene, everyone), interval or _interval(max(trip.end for trip in everyone))
     across = (width - 8 * (columns - 1)) / columns
     scale = view.scale_in(across, across if columns > 1 else 0.5 * across)
     height = view.height * scale
-    pitch = HEADER + height + len(moments) * _strip_view(scene, view).height * scale
+    pitch = HEADER + height + len(snapshots) * _strip_view(scene, view).height * scale
     figure = style.new_figure(width, math.ceil(len(panels) / columns) * pitch)
     for k, (title, trips) in enumerate(panels):
         left, top = k % columns * (across + 8), k // columns * pitch
         draw_trips(add_map(figure, (left, top, across, height), scene, view, title), scene, trips, interval)
-        _add_strips(figure, top + HEADER + height, scene, view, trips, moments)
+        _add_strips(figure, top + HEADER + height, scene, view, trips, snapshots)
     return figure
 
 
@@ -99,7 +99,7 @@ def _view(scene: Scenery, trips: Sequence[Trajectory]) -> View:
 
 
 def _interval(last: float) -> float:
-    return next(n for n in (m * 10**k for k in range(9) for m in (1, 2, 5)) if last <= n * _MOST_MOMENTS)
+    return next(n for n in (m * 10**k for k in range(9) for m in (1, 2, 5)) if last <= n * _MOST_SNAPSHOTS)
 
 
 def _strip_times(view: View, last: float, count: int) -> list[float]:
@@ -121,7 +121,7 @@ def _add_strips(
     height = strip.height * width / view.width
     for k, time in enumerate(times):
         axes = _add_scene(figure, (0, top + k * height, width, height), scene, strip)
-        _draw_moment(axes, scene, trips, time)
+        _draw_snapshot(axes, scene, trips, time)
         look = {"size": 8.5, "bbox": {"facecolor": style.PAPER, "edgecolor": "none", "pad": 1.5}}
         style.write(figure, 4, top + (k + 0.5) * height, f"{time:g} s", **look)
 
@@ -132,7 +132,7 @@ def _strip_view(scene: Scenery, view: View) -> View:
     return view._replace(bottom=max(view.bottom, road.bottom - verge), top=min(view.top, road.top + verge))
 
 
-def _draw_moment(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], time: float) -> None:
+def _draw_snapshot(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], time: float) -> None:
     shown = [
         (car, trip.poses(time), 1.0) for car, trip in enumerate(trips) if scene.parks or time <= trip.end
     ]
@@ -155,7 +155,7 @@ def _add_close_ups(
         poses = np.array([trip.poses(time) for trip in trips if scene.parks or time <= trip.end])
         view = View.around(poses, (3.5 if scene.lane_map else 1.8) * scene.car_length)
         axes = add_map(figure, (k * (width + 8), top, width, height), scene, view, f"{time:g} s")
-        _draw_moment(axes, scene, trips, time)
+        _draw_snapshot(axes, scene, trips, time)
 
 
 def _draw_speeds(axes: Axes, trips: Sequence[Trajectory]) -> None:

@@ -23,7 +23,7 @@ def draw_trips(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], interval
     def opacity(time: float) -> float:
         return _FAINTEST + (1 - _FAINTEST) * (time / last if last else 1.0)
 
-    moments = sorted(
+    snapshots = sorted(
         (time, car)
         for car, trip in enumerate(trips)
         for time in [*np.arange(0.0, trip.end - 1e-6, interval).tolist(), trip.end]
@@ -33,7 +33,7 @@ def draw_trips(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], interval
         cars.draw_trail(axes, car, points, (_FAINTEST, opacity(trip.end)))
         if trip.crashed:
             cars.draw_crash(axes, scene.bodies[car], trip.poses(trip.end))
-    shown = [(car, trips[car].poses(time), opacity(time)) for time, car in moments]
+    shown = [(car, trips[car].poses(time), opacity(time)) for time, car in snapshots]
     cars.draw_cars(axes, scene.bodies, shown)
     cars.draw_rings(axes, scene.bodies, shown)
     draw_tracks(axes, scene.scripted, last, _FAINTEST)
@@ -44,11 +44,11 @@ def draw_trips(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], interval
             look = style.plain(7.5, textcoords="offset points", ha="center", zorder=6, bbox=box)
             axes.annotate(words, tuple(place), (0, 14), **look)
     if last:
-        _number(axes, scene, trips, moments)
+        _number(axes, scene, trips, snapshots)
 
 
 def _number(
-    axes: Axes, scene: Scenery, trips: Sequence[Trajectory], moments: Sequence[tuple[float, int]]
+    axes: Axes, scene: Scenery, trips: Sequence[Trajectory], snapshots: Sequence[tuple[float, int]]
 ) -> None:
     """Write the time beside each car, on a side where it covers no car and no other number."""
     pixel = 1 / roads.pixels_per_metre(axes)
@@ -60,11 +60,11 @@ def _number(
         "clip_on": True,
     }
     look["path_effects"] = [withStroke(linewidth=2, foreground=style.PAPER)]
-    poses = [trips[car].poses(time) for time, car in moments]
+    poses = [trips[car].poses(time) for time, car in snapshots]
     taken = [
-        shapely.Polygon(cars.outline(scene.bodies[c], p)) for (_, c), p in zip(moments, poses, strict=True)
+        shapely.Polygon(cars.outline(scene.bodies[c], p)) for (_, c), p in zip(snapshots, poses, strict=True)
     ]
-    for (time, car), pose in zip(moments, poses, strict=True):
+    for (time, car), pose in zip(snapshots, poses, strict=True):
         body, text = scene.bodies[car], f"{round(time, 1):g}"
         half, left = pixel * np.array([3.6 * len(text), 4]), np.array([-np.sin(pose[2]), np.cos(pose[2])])
         aside = ((body[2] or body[3]) + half @ np.abs(left) + 2.5 * pixel) * left

@@ -56,7 +56,7 @@ def local_against_global():
         ("A local solver, seeded behind the leader", local_trips(scenario, game)),
         ("GTNS", plan_trajectories(game, solve(game))),
     ]
-    return panels_figure(Scenery.of(scenario, game), panels, moments=(2, 4, 6))
+    return panels_figure(Scenery.of(scenario, game), panels, snapshots=(2, 4, 6))
 
 
 def grid_graph():
@@ -85,12 +85,12 @@ def mismatch():
 
 
 STILLS = {
-    "highway_merge.png": lambda: outcomes("highway_merge", MERGES, moments=(5, 7, 9)),
+    "highway_merge.png": lambda: outcomes("highway_merge", MERGES, snapshots=(5, 7, 9)),
     "grid_graph.png": grid_graph,
     "intersection.png": lambda: outcomes("intersection", [(0.5, 0), (0.25, 0)], columns=2, width=900),
     "racetrack_overtake.png": lambda: outcomes("racetrack_overtake", [(0.75, 0), (0.25, 0)], columns=2),
     "opposing_lane_overtake.png": lambda: outcomes(
-        "opposing_lane_overtake", [(0, 0), (0.25, 0.25), (0.5, 0.5)], moments=(3, 4, 5)
+        "opposing_lane_overtake", [(0, 0), (0.25, 0.25), (0.5, 0.5)], snapshots=(3, 4, 5)
     ),
     "following_distance.png": lambda: outcomes(
         "following_distance", [(0.5, 0), (0.5, 0.25), (0.5, 0.5)], interval=5

@@ -14,7 +14,7 @@ import numpy as np
 from gtns_env import Plan, Scenario, label_pairs, load_scenario, solve
 from gtns_env.base.arrays import Array
 from gtns_env.rendering.files import Film, save_film
-from gtns_env.rendering.films import moment
+from gtns_env.rendering.films import frame_at
 from gtns_env.rendering.frames import FrameRenderer
 from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.trajectories import plan_trajectories
@@ -40,7 +40,7 @@ def side_by_side(scene: Scenario, plans: list[Plan], spot: Array) -> Film:
     panels = [FrameRenderer(picture, View.around(spot, REACH), title, PANEL) for title in TITLES.values()]
 
     def frame(time: float) -> Array:
-        left, right = (moment(panel, picture, own, time) for panel, own in zip(panels, trips, strict=True))
+        left, right = (frame_at(panel, picture, own, time) for panel, own in zip(panels, trips, strict=True))
         return np.hstack([left, np.full_like(left[:, :8], 255), right])
 
     return Film(frame, max(trip.end for own in trips for trip in own))

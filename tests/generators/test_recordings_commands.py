@@ -9,8 +9,8 @@ import pytest
 from recording_files import driven, interaction_file
 from tiny_datasets import generate, gtns
 
-from gtns_env.evaluation.people.equilibria import UNFITTED, poses_along, stage_of
-from gtns_env.evaluation.people.trials import TIMES, Sampling, Trials
+from gtns_env.evaluation.human_logs.equilibria import UNFITTED, game_of, poses_along, with_driver
+from gtns_env.evaluation.human_logs.trials import TIMES, Sampling, Trials
 from gtns_env.maps.reading import read_recording, recordings_in
 from gtns_env.planner.solve import solve
 from gtns_env.scenarios.fitted import changed
@@ -44,8 +44,8 @@ def test_fit_recovers_the_drivers_that_made_a_recording(tmp_path):
     truth, tracks = changed(UNFITTED, {"driver.effort": 0.2, "driver.habit": 0.5}), {}
     starts = {1: driven(40, 3), 2: driven(20, 8), 3: driven(200, 2)}
     for trial in Trials([interaction_file(tmp_path, starts)], Sampling()):
-        game = stage_of(trial.scene, truth.driver).game(truth, 0.5)
-        for car, poses in zip(trial.scene.players, poses_along(game, solve(game).paths), strict=True):
+        game = game_of(with_driver(trial.scene, truth.driver), truth, 0.5)
+        for car, poses in zip(trial.scene.traffic.players, poses_along(game, solve(game).paths), strict=True):
             speeds = np.append(car.start[3], 10 * np.hypot(*np.diff(poses[:, :2], axis=0).T))
             tracks[car.id] = np.column_stack([TIMES, poses, speeds])
     path, out = interaction_file(tmp_path, tracks), tmp_path / "drivers.toml"

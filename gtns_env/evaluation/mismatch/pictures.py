@@ -12,9 +12,9 @@ from gtns_env.game.game import Game
 from gtns_env.rendering.charts import draw_collision_matrix
 from gtns_env.rendering.files import ANIMATIONS, PAGES, PathLike, check_picture_path, save_film
 from gtns_env.rendering.films import expectations_film
+from gtns_env.rendering.player.episodes import cost_breakdowns
 from gtns_env.rendering.player.page import save_player
-from gtns_env.rendering.player.show import OutlineLayer, Payments, PlayedCar, Show, Take
-from gtns_env.rendering.player.takes import payments
+from gtns_env.rendering.player.playback import CostBreakdown, OutlineLayer, Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory, path_trajectory
 from gtns_env.scenarios.scenario import Scenario
@@ -49,27 +49,31 @@ def draw_run(scenario: Scenario, run: Run, path: PathLike, proximity: float) -> 
     everyone = dict.fromkeys([*cars, *range(len(trips))])
     held = {car: found for car in everyone if (found := _expectations(scenario, run, car))}
     if suffix in PAGES:
-        show = Show(Scenery.of(scenario, game), [_take(game, run, trips, held)])
-        save_player(show, f"{scenario.name}, {title}", path)
+        playback = Playback(Scenery.of(scenario, game), [_played_episode(game, run, trips, held)])
+        save_player(playback, f"{scenario.name}, {title}", path)
     else:
         panels = {car: held[car] for car in cars if car in held}
         save_film(expectations_film(Scenery.of(scenario, game), trips, panels, title), path)
 
 
-def _take(game: Game, run: Run, trips: list[Trajectory], held: Mapping[int, list[Expectation]]) -> Take:
+def _played_episode(
+    game: Game, run: Run, trips: list[Trajectory], held: Mapping[int, list[Expectation]]
+) -> PlayedEpisode:
     cars = []
-    for car, (trip, paid) in enumerate(zip(trips, payments(game, run.paths), strict=True)):
+    for car, (trip, paid) in enumerate(zip(trips, cost_breakdowns(game, run.paths), strict=True)):
         due = paid.times <= trip.end  # a path runs on to the end of the step of the crash
-        remarks = ["its trip is cut short"] * (run.costs[car] is None)
+        remarks = ["its trip is cut short"] if run.costs[car] is None else []
         remarks += [f"the shared plan would cost it {cost:.2f}" for cost in run.shared_costs[car : car + 1]]
         cars.append(
-            PlayedCar(trip, Payments(paid.times[due], {k: v[due] for k, v in paid.amounts.items()}), remarks)
+            PlayedCar(
+                trip, CostBreakdown(paid.times[due], {k: v[due] for k, v in paid.amounts.items()}), remarks
+            )
         )
     outlines = [OutlineLayer(f"what car_{car} expected", versions) for car, versions in held.items()]
     caption = "Each car drives by its own belief."
     if crash := run.crash:
         caption += f" The crash is at {crash['time']:.2f} s, closing at {crash['closing_speed']:.1f} m/s."
-    return Take(caption, cars, outlines)
+    return PlayedEpisode(caption, cars, outlines)
 
 
 def _until(trip: Trajectory, time: float, crashed: bool) -> Trajectory:

@@ -59,7 +59,9 @@ class _Tally:
         if crash := run.crash:
             # Scripted road users are numbered after the most cars that a scene can have.
             cars, most = len(run.paths), self._scenario.num_cars
-            striker, struck = (crash[k] + (most - cars) * (crash[k] >= cars) for k in ("striker", "struck"))
+            striker, struck = (
+                k if k < cars else k + most - cars for k in (crash["striker"], crash["struck"])
+            )
             self._impacts[striker, struck].append((run.seed, *(crash[k] for k in _IMPACT)))
         elif run.least_clearance is not None:
             self._clearances.append(run.least_clearance)

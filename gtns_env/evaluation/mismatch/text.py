@@ -35,7 +35,9 @@ def _headlines(summary: Summary) -> list[tuple[str, str]]:
         return rows
     low, high = summary["collision_interval"]
     rate = f"{outcomes['collision']} of {driven}: {summary['collision_rate']:.1%}"
-    repeats = f", from {_count(summary['distinct_starts'], 'start')}" * (summary["distinct_starts"] < driven)
+    repeats = (
+        f", from {_count(summary['distinct_starts'], 'start')}" if summary["distinct_starts"] < driven else ""
+    )
     rows.append(("collisions", f"{rate} (95% interval {low:.1%} to {high:.1%}{repeats})"))
     names = {
         "arrived": "all arrived",
@@ -73,7 +75,7 @@ def _fallbacks(summary: Summary) -> str:
 def _cars(summary: Summary) -> str:
     rows = [("car", "weights", "proximity", "arrivals", "extra cost over the shared plan")]
     for car, (belief, extra) in enumerate(zip(summary["beliefs"], summary["extra_costs"], strict=True)):
-        name = f"car_{car}" + " (policy)" * (car in summary["policies"])
+        name = f"car_{car} (policy)" if car in summary["policies"] else f"car_{car}"
         cost = f"mean {extra['mean']:+.3f}, from {extra['min']:+.3f} to {extra['max']:+.3f}" if extra else "-"
         rows.append((name, *_belief(belief), str(extra["count"] if extra else 0), cost))
     return _table([*rows, ("shared", *_belief(summary), "", "")])
@@ -124,4 +126,4 @@ def _table(rows: Sequence[Sequence[str]], align: str = "<") -> str:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -5,8 +5,8 @@ const SMALLEST_CAR = 9; // pixels: if the whole drive would show less, the camer
 const DRAG = 4; // pixels that a pointer may move in a click
 
 class Camera {
-  constructor(element, show, onChange) {
-    Object.assign(this, { element, show, onChange });
+  constructor(element, playback, onChange) {
+    Object.assign(this, { element, playback, onChange });
     this.followed = null; // a car's number
     this.moved = false; // by the user, so that a resize must not undo it
     this.x = this.y = 0;
@@ -18,7 +18,7 @@ class Camera {
   }
 
   get fittingScale() {
-    const [[left, bottom], [right, top]] = this.show.view;
+    const [[left, bottom], [right, top]] = this.playback.view;
     return Math.min(this.size[0] / (right - left), this.size[1] / (top - bottom));
   }
 
@@ -39,18 +39,18 @@ class Camera {
   resized() {
     if (this.moved) return;
     this.fit();
-    if (this.show.carLength * this.scale < SMALLEST_CAR) this.follow(0);
+    if (this.playback.carLength * this.scale < SMALLEST_CAR) this.follow(0);
   }
 
   fit() {
-    const [[left, bottom], [right, top]] = this.show.view;
+    const [[left, bottom], [right, top]] = this.playback.view;
     Object.assign(this, { x: (left + right) / 2, y: (bottom + top) / 2, followed: null });
     this.scale = this.fittingScale;
   }
 
   follow(car) {
     this.followed = car;
-    if (car !== null) this.scale = Math.max(this.scale, FOLLOWED_CAR / this.show.carLength);
+    if (car !== null) this.scale = Math.max(this.scale, FOLLOWED_CAR / this.playback.carLength);
   }
 
   // A change that the user asked for.
@@ -63,7 +63,7 @@ class Camera {
   // The place under `spot` stays there.
   zoom(factor, spot = this.size.map((side) => side / 2)) {
     const before = this.toMap(spot);
-    const most = Math.max(600 / this.show.carLength, this.fittingScale);
+    const most = Math.max(600 / this.playback.carLength, this.fittingScale);
     this.scale = clamp(this.scale * factor, this.fittingScale / 20, most);
     const after = this.toMap(spot);
     this.x += before.x - after.x;

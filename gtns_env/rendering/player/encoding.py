@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from gtns_env.base.arrays import Array
 from gtns_env.game.scripted import Scripted
 from gtns_env.rendering import law, roads, style
-from gtns_env.rendering.player.show import PlayedCar, Show, Take
+from gtns_env.rendering.player.playback import Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.trajectories import Trajectory
 
@@ -29,10 +29,12 @@ _LARGE = 50  # car lengths across a map on which the camera may follow a car
 _PEN = {Path.MOVETO: "M", Path.LINETO: "L"}
 
 
-def encode(show: Show) -> Json:
-    scene, end = show.scene, max(take.end for take in show.takes)
+def encode(playback: Playback) -> Json:
+    scene, end = playback.scene, max(episode.end for episode in playback.episodes)
     encoder = _Encoder(scene)
-    driven = np.vstack([car.trajectory.states[:, :2] for take in show.takes for car in take.cars])
+    driven = np.vstack(
+        [car.trajectory.states[:, :2] for episode in playback.episodes for car in episode.cars]
+    )
     still = scene.goals if end == 0 and scene.lane_map is None else ()
     view = scene.view_of(np.vstack([driven, *still]), share=math.inf)
     return {
@@ -51,8 +53,8 @@ def encode(show: Show) -> Json:
             for number, user in enumerate(scene.scripted)
             if user.times[0] <= end and user.times[-1] >= 0
         ],
-        "takes": list(map(encoder.take, show.takes)),
-        "opening": show.opening,
+        "takes": list(map(encoder.episode, playback.episodes)),
+        "opening": playback.initial,
     }
 
 
@@ -122,22 +124,22 @@ class _Encoder:
             **_size(user.body),
         }
 
-    def take(self, take: Take) -> Json:
+    def episode(self, episode: PlayedEpisode) -> Json:
         outlines = [
             {
                 "label": each.label,
                 "versions": [
-                    {"since": since, "tracks": self._tracks(by_car, take.end)}
+                    {"since": since, "tracks": self._tracks(by_car, episode.end)}
                     for since, by_car in each.versions
                 ],
             }
-            for each in take.outlines
+            for each in episode.outlines
         ]
-        cars = [self._car(*each) for each in enumerate(take.cars)]
-        return {"caption": take.caption, "alphas": take.alphas, "cars": cars, "outlines": outlines}
+        cars = [self._car(*each) for each in enumerate(episode.cars)]
+        return {"caption": episode.caption, "alphas": episode.alphas, "cars": cars, "outlines": outlines}
 
     def _car(self, number: int, car: PlayedCar) -> Json:
-        paid = car.payments
+        paid = car.costs
         return {
             "track": self._track(car.trajectory, self._scene.bodies[number][0]),
             "crashed": car.trajectory.crashed,

@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element, tostring
 
 from gtns_env.rendering.files import PAGES, PathLike, check_picture_path, whole_file
 from gtns_env.rendering.player.encoding import encode
-from gtns_env.rendering.player.show import Show
+from gtns_env.rendering.player.playback import Playback
 
-_SCRIPTS = ("elements.js", "motion.js", "camera.js", "stage.js", "readouts.js", "player.js")
+_SCRIPTS = ("elements.js", "motion.js", "camera.js", "map_view.js", "readouts.js", "player.js")
 
 
 def tag(kind: str, *content: Element | str, **attributes: str) -> Element:
@@ -22,18 +22,20 @@ def tag(kind: str, *content: Element | str, **attributes: str) -> Element:
     return element
 
 
-def player(show: Show) -> Element:
+def player(playback: Playback) -> Element:
     """For the body of `write_page`."""
     # A script element's text is never escaped, and "</script>" in a name would end it.
-    data = json.dumps(encode(show), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    data = json.dumps(encode(playback), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     fallback = tag("noscript", "The player needs JavaScript.")
     return tag("div", tag("script", data, type="application/json"), fallback, class_="player")
 
 
-def save_player(show: Show, title: str, path: PathLike) -> None:
+def save_player(playback: Playback, title: str, path: PathLike) -> None:
     """A page that one player fills."""
     write_page(
-        check_picture_path(path, PAGES), title, [tag("main", tag("h1", title), player(show), class_="solo")]
+        check_picture_path(path, PAGES),
+        title,
+        [tag("main", tag("h1", title), player(playback), class_="solo")],
     )
 
 

@@ -7,24 +7,24 @@ const REACH = 10; // pixels from a body within which the pointer means it
 class Player {
   constructor(root) {
     this.root = root;
-    this.show = JSON.parse(root.querySelector("script").textContent);
-    this.end = Math.max(...this.show.takes.flatMap(({ cars }) => cars.map(({ track }) => endOf(track))));
+    this.playback = JSON.parse(root.querySelector("script").textContent);
+    this.end = Math.max(...this.playback.takes.flatMap(({ cars }) => cars.map(({ track }) => endOf(track))));
     this.time = 0;
     this.frame = null; // the animation frame that is awaited, while it plays
     this.pointer = null; // where it is over the map
     this.pointedRow = null; // or the car whose row it is over
-    this.stage = new Stage(this.show);
-    this.camera = new Camera(this.stage.element, this.show, () => this.draw());
+    this.mapView = new MapView(this.playback);
+    this.camera = new Camera(this.mapView.element, this.playback, () => this.draw());
     root.append(this.buildHeader(), this.buildMap(), this.buildTimeline());
-    const [[left, bottom], [right, top]] = this.show.view;
+    const [[left, bottom], [right, top]] = this.playback.view;
     root.style.setProperty("--aspect", (top - bottom) / (right - left));
     this.listen();
     this.camera.resized();
-    this.setTake(this.show.opening);
+    this.setTake(this.playback.opening);
   }
 
   buildHeader() {
-    const { takes, opening } = this.show;
+    const { takes, opening } = this.playback;
     this.caption = html("p", { class: "caption" });
     this.takeLabel = html("output");
     this.takeSlider = html("input", {
@@ -43,7 +43,7 @@ class Player {
     this.tip = html("div", { class: "tip hidden" });
     this.scaleBar = html("div", { class: "scale" });
     this.notice = html("div", { class: "notice" });
-    this.table = new CarTable(this.show.cars, {
+    this.table = new CarTable(this.playback.cars, {
       onHover: (car) => this.change({ pointedRow: car }),
       onClick: (car) => this.toggleFollowing(car),
     });
@@ -57,7 +57,7 @@ class Player {
     this.outlinesChoice = html("select");
     this.outlinesChoice.addEventListener("change", () => this.draw());
     this.outlinesLabel = html("label", {}, "In outline ", this.outlinesChoice);
-    const map = html("div", { class: "map" }, this.stage.element, zoom, this.scaleBar, this.notice, this.tip);
+    const map = html("div", { class: "map" }, this.mapView.element, zoom, this.scaleBar, this.notice, this.tip);
     return html("div", { class: "middle" }, map, html("aside", {}, this.outlinesLabel, this.table.element));
   }
 
@@ -92,7 +92,7 @@ class Player {
     new ResizeObserver(() => {
       camera.resized();
       this.draw();
-    }).observe(this.stage.element.parentElement);
+    }).observe(this.mapView.element.parentElement);
   }
 
   onKey(event) {
@@ -140,7 +140,7 @@ class Player {
 
   // The clock and the camera stay, so that takes can be compared at one moment.
   setTake(number) {
-    const { takes } = this.show;
+    const { takes } = this.playback;
     const { caption, alphas, outlines } = (this.take = takes[number]);
     const interval = alphas?.map((alpha) => Number(alpha.toPrecision(4))).join(" to ");
     this.takeLabel.textContent = alphas
@@ -152,8 +152,8 @@ class Player {
     this.outlinesChoice.replaceChildren(...labels.map((label) => html("option", {}, label)));
     this.outlinesChoice.selectedIndex = chosen;
     setShown(this.outlinesLabel, outlines.length > 0);
-    this.speedsLabel.textContent = drawSpeeds(this.speeds, this.show, this.take, this.end);
-    this.stage.setTake(this.take);
+    this.speedsLabel.textContent = drawSpeeds(this.speeds, this.playback, this.take, this.end);
+    this.mapView.setTake(this.take);
     this.draw();
   }
 
@@ -163,21 +163,21 @@ class Player {
 
   // Where everyone is now. A state is null for someone who is not on the road.
   moment() {
-    const { time, show } = this;
+    const { time, playback } = this;
     const { tracks, lostSince } = outlinesAt(this.outlines ?? { versions: [] }, time);
     const on = (track, stays) => (track && (stays || covers(track, time)) ? stateAt(track, time) : null);
     const cars = this.take.cars.map((car, number) => ({
       ...car,
-      state: on(car.track, show.parks || car.crashed),
+      state: on(car.track, playback.parks || car.crashed),
       wrecked: car.crashed && time >= endOf(car.track) - INSTANT,
       outlineTrack: tracks[number],
-      outline: on(tracks[number], show.parks),
+      outline: on(tracks[number], playback.parks),
     }));
-    return { time, cars, scripted: show.scripted.map(({ track }) => on(track, false)), lostSince };
+    return { time, cars, scripted: playback.scripted.map(({ track }) => on(track, false)), lostSince };
   }
 
   subjects(moment) {
-    return subjectsOf(this.show, moment, this.outlines?.label);
+    return subjectsOf(this.playback, moment, this.outlines?.label);
   }
 
   draw() {
@@ -193,7 +193,7 @@ class Player {
       subject = this.subjects(moment)[pointedRow];
       spot = camera.toScreen(stateAt(this.take.cars[pointedRow].track, time));
     }
-    this.stage.draw(moment, camera, subject?.car ?? camera.followed);
+    this.mapView.draw(moment, camera, subject?.car ?? camera.followed);
     this.table.draw(moment, camera.followed);
     drawTip(this.tip, subject, spot, camera.size);
     drawScale(this.scaleBar, camera.scale);

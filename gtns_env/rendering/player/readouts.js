@@ -49,14 +49,14 @@ function carLines({ state, payments, remarks }, time) {
 }
 
 // Everyone that a tip can describe: {size, state, car, lines}. `car` is a player's number.
-function subjectsOf(show, { time, cars, scripted }, outlinesLabel) {
+function subjectsOf(playback, { time, cars, scripted }, outlinesLabel) {
   const players = cars.map((car, number) => {
-    const size = show.cars[number];
+    const size = playback.cars[number];
     return { size, state: car.state, car: number, lines: [size.name, ...carLines(car, time)] };
   });
   const outlines = cars.flatMap(({ state, outline }, number) => {
     if (!outline) return [];
-    const size = show.cars[number];
+    const size = playback.cars[number];
     const apart = state
       ? [`${Math.hypot(state.x - outline.x, state.y - outline.y).toFixed(1)} m from the car`]
       : [];
@@ -64,7 +64,7 @@ function subjectsOf(show, { time, cars, scripted }, outlinesLabel) {
     const lines = [`${size.name} (${outlinesLabel})`, speedText(outline.speed), ...apart];
     return [{ size, state: outline, car: number, lines }];
   });
-  const others = show.scripted.map((size, k) => {
+  const others = playback.scripted.map((size, k) => {
     const state = scripted[k];
     return {
       size,
@@ -111,15 +111,15 @@ function drawScale(bar, pixelsPerMetre) {
 }
 
 // Each car's speed over time, to lie behind the time slider. All takes have one scale.
-function drawSpeeds(chart, show, take, end) {
-  const speeds = show.takes.flatMap(({ cars }) => cars.flatMap(({ track }) => track.map((row) => row[4])));
+function drawSpeeds(chart, playback, take, end) {
+  const speeds = playback.takes.flatMap(({ cars }) => cars.flatMap(({ track }) => track.map((row) => row[4])));
   const [low, high] = [
     speeds.reduce((a, b) => Math.min(a, b), 0),
     speeds.reduce((a, b) => Math.max(a, b), 1),
   ];
   const lines = take.cars.map(({ track }, number) => {
     const points = track.map((row) => `${row[0]},${-row[4]}`).join(" ");
-    return svg("polyline", { points, stroke: show.cars[number].colour });
+    return svg("polyline", { points, stroke: playback.cars[number].colour });
   });
   chart.setAttribute("viewBox", `0 ${-high} ${end || 1} ${high - low}`);
   chart.replaceChildren(...lines);

@@ -55,7 +55,7 @@ def test_bad_values_are_refused_by_name(flags, message):
         cases(CROSSING, **flags)
 
 
-def test_draws_repeat_stay_in_range_and_keep_their_episodes_as_seeds_are_added():
+def test_samples_repeat_stay_in_range_and_keep_their_episodes_as_seeds_are_added():
     flags = {"alpha": "random:0.2:0.4:3", "proximity": "random:1:2:2"}
     few, many = (cases(CROSSING, HURRIED, seeds=seeds, **flags) for seeds in (2, 5))
     assert many[: len(few)] == few
@@ -64,7 +64,7 @@ def test_draws_repeat_stay_in_range_and_keep_their_episodes_as_seeds_are_added()
     assert cases(CROSSING, HURRIED, seeds=2, draw_seed=1, **flags) != few
 
 
-def test_drawn_weights_cover_the_simplex_evenly():
+def test_sampled_weights_cover_the_simplex_evenly():
     weights = np.array([case.weights for case in cases(CROSSING, seeds=20, weights=("random:50",))])
     np.testing.assert_allclose(weights.sum(axis=1), 1)
     np.testing.assert_allclose(np.quantile(weights[:, 0], [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.05)

@@ -10,7 +10,7 @@ from generators.independent.contact import comes_close
 from generators.independent.law import Law
 from generators.independent.records import Body
 from generators.independent.responses import least_cost, path_cost
-from generators.verification.second_opinion import problem_of
+from generators.verification.independent_check import problem_of
 from gtns_env import best_response, load_scenario, solve
 from gtns_env.game.paths import path_costs
 

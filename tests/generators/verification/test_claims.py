@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from tiny_datasets import CROSSING, edit_manifest, generate, gtns, rows
 
-from generators.verification.claims import Retrial, check_claim
+from generators.verification.claims import ExtendedSolve, check_claim
 from gtns_env import Scenario, load_scenario, solve
 
 TRAFFIC = "traffic", "--set", "cars=3", "--set", "layout=t_junction", "--seeds", 2, "--budget", "3e6"
@@ -24,9 +24,9 @@ def test_an_unproven_result_needs_only_a_true_bound_unless_solves_must_repeat():
 def test_a_proof_may_take_longer_but_must_come():
     proven = solve(game := load_scenario(CROSSING).game(proximity=1))
     row, short = {"status": "optimal", "costs": proven.costs}, replace(proven, status="equilibrium")
-    assert not list(check_claim(row, short, False, Retrial(game, "auto", None)))
-    assert list(check_claim(row, short, False, Retrial(game, "auto", 10)))
-    assert list(check_claim(row, short, True, Retrial(game, "auto", None)))
+    assert not list(check_claim(row, short, False, ExtendedSolve(game, "auto", None)))
+    assert list(check_claim(row, short, False, ExtendedSolve(game, "auto", 10)))
+    assert list(check_claim(row, short, True, ExtendedSolve(game, "auto", None)))
 
 
 def test_a_bound_must_be_proven_again_and_not_just_be_under_the_plan_found():
@@ -37,7 +37,7 @@ def test_a_bound_must_be_proven_again_and_not_just_be_under_the_plan_found():
 
     def faults(bound, budget=None):
         row = {"status": "equilibrium", "lower_bound": bound}
-        return list(check_claim(row, blind, False, Retrial(game, "auto", budget)))
+        return list(check_claim(row, blind, False, ExtendedSolve(game, "auto", budget)))
 
     assert not faults(least - 0.5) and not faults(least)
     assert "gives the cost" in faults(least + 0.001)[0]

@@ -24,7 +24,7 @@ def test_a_cell_is_divided_by_the_shares_of_its_behaviours():
     assert figure_bytes(figure).startswith(b"\x89PNG")
 
 
-def test_random_draws_become_dots_and_rare_behaviours_share_a_colour():
+def test_random_samples_become_dots_and_rare_behaviours_share_a_colour():
     alphas, proximities = np.random.default_rng(0).random((2, 60))
     figure = draw_behaviour_map(alphas, proximities, [f"kind {k % 15}" for k in range(60)])
     assert sorted(figure.axes[0].collections[0].get_offsets()[:, 0]) == sorted(alphas)

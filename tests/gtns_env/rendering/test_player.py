@@ -12,7 +12,7 @@ from road_law import light, lit
 from tiny_datasets import CROSSING, generate, gtns, save
 
 from gtns_env import draw_plan, evaluate_mismatch, load_dataset, load_scenario, solve
-from gtns_env.rendering.player.takes import payments
+from gtns_env.rendering.player.episodes import cost_breakdowns
 from gtns_env.rendering.trajectories import plan_trajectories
 
 MARKUP = "</script><script>alert(1)</script><img src=x onerror=alert(2)><!-- é &amp;"
@@ -60,7 +60,9 @@ def totals(browser):
 
 def test_the_parts_of_a_cost_add_up_to_the_plans(crossing):
     game, plan, _ = crossing
-    for paid, cost, steps in zip(payments(game, plan.paths), plan.costs, plan.arrival_steps, strict=True):
+    for paid, cost, steps in zip(
+        cost_breakdowns(game, plan.paths), plan.costs, plan.arrival_steps, strict=True
+    ):
         assert paid.amounts["driving"].sum() == steps == paid.times[-1]
         assert paid.amounts["being near others"].sum() == pytest.approx(cost - steps)
 
@@ -76,7 +78,7 @@ def test_cars_are_where_the_plan_has_them_and_tell_their_speed_and_costs(browser
     first, second = (each.states[21, :2] for each in trajectories)
     apart = second - first + vehicle.body[0] * np.array([-1, 1])  # one heads east, and the other north
     assert np.array([other_x - x, y - other_y]) * vehicle.length / length == pytest.approx(apart, abs=0.05)
-    paid = sum(amounts[:3].sum() for amounts in payments(game, plan.paths)[1].amounts.values())
+    paid = sum(amounts[:3].sum() for amounts in cost_breakdowns(game, plan.paths)[1].amounts.values())
     name, speed, cost, *_ = tip_at(browser, ".car", 1)
     assert name == "car_1" and speed.startswith(f"{trajectories[1].states[21, 3]:.1f} m/s")
     assert cost == f"cost so far: {paid:.2f} of {plan.costs[1]:.2f}"

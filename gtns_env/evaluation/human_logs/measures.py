@@ -3,7 +3,7 @@
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.evaluation.people.trials import TICKS, TIMES, Trial, scripted_poses
+from gtns_env.evaluation.human_logs.trials import TICKS, TIMES, Trial, scripted_poses
 from gtns_env.scenarios.behaviours.pairs import Motion, Pair, pairs_among
 from gtns_env.scenes.traffic.scene import TrafficScene
 
@@ -14,7 +14,7 @@ _SHORT = 2.0  # metres before a spot: more than a car drives in half a tick
 
 def distances(trial: Trial, poses: Array) -> Array:
     """(..., cars, SECONDS) metres from each person, after each whole second."""
-    return np.linalg.norm((poses - trial.people)[..., TICKS::TICKS, :2], axis=-1)
+    return np.linalg.norm((poses - trial.logged_poses)[..., TICKS::TICKS, :2], axis=-1)
 
 
 def motion_samples(scene: TrafficScene, poses: Array) -> dict[str, Array]:
@@ -40,12 +40,14 @@ def motion_samples(scene: TrafficScene, poses: Array) -> dict[str, Array]:
 def conflicts_in(trial: Trial) -> list[Pair]:
     """The pairs with a player that crossed, merged or met in the recording. Following is no conflict."""
     motions = []
-    for (length, width), poses in zip(_sizes(trial.scene), _everyone(trial, trial.people), strict=True):
+    for (length, width), poses in zip(_sizes(trial.scene), _everyone(trial, trial.logged_poses), strict=True):
         there = np.flatnonzero(np.isfinite(poses[:, 0]))
         body = np.array([0.0, length / 2, width / 2, 0.0])
         motions.append(Motion.of(poses[there], body, int(there[0]) if len(there) else 0))
-    pairs = pairs_among(motions, len(trial.people), 1 / TICKS)
-    return [pair for pair in pairs if pair.kind != "following" and keeps_order(trial, trial.people, pair)]
+    pairs = pairs_among(motions, len(trial.logged_poses), 1 / TICKS)
+    return [
+        pair for pair in pairs if pair.kind != "following" and keeps_order(trial, trial.logged_poses, pair)
+    ]
 
 
 def keeps_order(trial: Trial, poses: Array, pair: Pair) -> bool:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.evaluation.people.baselines import Baselines
-from gtns_env.evaluation.people.equilibria import game_of, poses_along, with_driver
-from gtns_env.evaluation.people.measures import conflicts_in, distances, keeps_order, motion_samples
-from gtns_env.evaluation.people.nearest import nearest_path
-from gtns_env.evaluation.people.trials import Trial
+from gtns_env.evaluation.human_logs.baselines import Baselines
+from gtns_env.evaluation.human_logs.equilibria import game_of, poses_along, with_driver
+from gtns_env.evaluation.human_logs.measures import conflicts_in, distances, keeps_order, motion_samples
+from gtns_env.evaluation.human_logs.nearest import nearest_path
+from gtns_env.evaluation.human_logs.trials import Trial
 from gtns_env.game.game import Game
 from gtns_env.game.paths import collisions
 from gtns_env.game.plan import Plan
@@ -53,20 +53,24 @@ class Comparison(NamedTuple):
     score: Score
 
 
-def compared(trial: Trial, drivers: Drivers, alpha: float, budget: int) -> Comparison:
+def compare_methods(trial: Trial, drivers: Drivers, alpha: float, budget: int) -> Comparison:
     """Where there is no plan the cars keep their speeds, so that every method is scored on the same cars."""
     baselines, driven = Baselines(trial.scene), with_driver(trial.scene, drivers.driver)
-    poses = dict.fromkeys(METHODS, baselines.constant_velocity()) | {"idm": baselines.idm(drivers.idm)}
-    status, regrets, path_errors = "no_roadmap", *np.full((2, len(trial.people)), math.nan)
+    poses = dict.fromkeys(METHODS, baselines.constant_velocity()) | {
+        "idm": baselines.reference_line_idm(drivers.idm)
+    }
+    status, regrets, path_errors = "no_roadmap", *np.full((2, len(trial.logged_poses)), math.nan)
     if driven is not None:
         game = game_of(driven, drivers, alpha)
         plan = solve(game, budget=budget)
         status = plan.status
         if plan.paths:
-            each = [poses_along(game, found.paths) for found in (plan, *_others(driven, game, budget))]
+            each = [
+                poses_along(game, found.paths) for found in (plan, *_plans_over_alpha(driven, game, budget))
+            ]
             poses["gtns"] = each[0]
             poses["gtns_best_alpha"] = min(each, key=lambda own: distances(trial, own)[:, -1].sum())
-        if all(paths := list(map(nearest_path, game.robots, trial.people))):
+        if all(paths := list(map(nearest_path, game.robots, trial.logged_poses))):
             regrets, path_errors = (
                 _regrets(game, paths),
                 distances(trial, poses_along(game, paths)).mean(axis=1),
@@ -78,16 +82,19 @@ def compared(trial: Trial, drivers: Drivers, alpha: float, budget: int) -> Compa
         [player.id for player in trial.scene.traffic.players],
         status,
         {method: distances(trial, own) for method, own in poses.items()},
-        [max(pair[:2]) < len(trial.people) for pair in conflicts],
+        [max(pair[:2]) < len(trial.logged_poses) for pair in conflicts],
         {method: [keeps_order(trial, own, pair) for pair in conflicts] for method, own in poses.items()},
-        {name: motion_samples(trial.scene, own) for name, own in ({PEOPLE: trial.people} | poses).items()},
+        {
+            name: motion_samples(trial.scene, own)
+            for name, own in ({PEOPLE: trial.logged_poses} | poses).items()
+        },
         regrets,
         path_errors,
     )
     return Comparison(trial, driven, poses, score)
 
 
-def _others(driven: TrafficScene, game: Game, budget: int) -> list[Plan]:
+def _plans_over_alpha(driven: TrafficScene, game: Game, budget: int) -> list[Plan]:
     """What `--alpha all` gives."""
     pieces = (
         spectrum(game, np.transpose(driven.weight_ends).tolist(), "auto", budget)

@@ -27,7 +27,7 @@ TICKS = 10  # in a second
 TIMES = np.arange(SECONDS * TICKS + 1) / TICKS
 
 _MOVING = 1.0  # m/s
-_TRIES, _EVERY = 8, 0.5  # how many moments, and how many seconds apart, at which a vehicle may begin a scene
+_TRIES, _EVERY = 8, 0.5  # the number of start times that are tried for a vehicle, and the seconds between
 
 _PLAYED, _SHORT = "play", f"are not tracked for {SECONDS} s"
 _STILL, _UNABLE = (
@@ -43,7 +43,7 @@ class Trial:
     source: str
     time: float  # seconds into the recording
     scene: TrafficScene  # with the default drivers
-    people: Array  # (cars, len(TIMES), 3) x, y and heading of the bodies' centres
+    logged_poses: Array  # (cars, len(TIMES), 3) x, y and heading of the bodies' centres
 
 
 def scripted_poses(scene: TrafficScene) -> Array:
@@ -71,7 +71,7 @@ class Trials:
         found = [file for path in paths for file in recordings_in(path)]
         self.files, self._sampling = list({file.resolve(): file for file in found}.values()), sampling
         self.used: dict[Path, int] = Counter()  # the scenes from each file
-        self.notes: dict[str, list[str]] = {}  # what each reader assumed and mended
+        self.notes: dict[str, list[str]] = {}  # what each reader assumed and repaired
         self.vehicles = Counter[str]()  # by what became of them, in the files that were gone through
         self.cut_short = False
 
@@ -79,9 +79,9 @@ class Trials:
         taken = 0
         with progress(len(self.files), "file", brief=True, task="Reading") as advance:
             for file in self.files:
-                clip = Log(file.as_posix(), *read_recording(file, self._sampling.map))
-                self.notes[clip.name] = list(clip.recording.notes)
-                for trial in trials_of(clip, self._sampling, self.vehicles):
+                log = Log(file.as_posix(), *read_recording(file, self._sampling.map))
+                self.notes[log.name] = list(log.recording.notes)
+                for trial in trials_of(log, self._sampling, self.vehicles):
                     if taken == self._sampling.scenes:
                         self.cut_short = True
                         return
@@ -98,7 +98,7 @@ class Trials:
     def account(self) -> str:
         if self.cut_short:
             return f"Only the first {self._sampling.scenes} scenes are used. For more, raise --scenes."
-        counts = "; ".join(f"{count} {fate}" for fate, count in self.vehicles.most_common())
+        counts = "; ".join(f"{count} {outcome}" for outcome, count in self.vehicles.most_common())
         return f"Of the motor vehicles, {counts}." if counts else "No motor vehicle is recorded."
 
 
@@ -107,33 +107,34 @@ def label_of(file: Path) -> str:
     return f"{file.name} {hashlib.sha256(b''.join(file.read_bytes().split())).hexdigest()[:12]}"
 
 
-def trials_of(clip: Log, sampling: Sampling, fates: Counter[str] | None = None) -> Iterator[Trial]:
+def trials_of(log: Log, sampling: Sampling, outcomes: Counter[str] | None = None) -> Iterator[Trial]:
     """In order of coming, each moving vehicle that has not played begins a scene with those it meets.
 
     Scenes of two or more are taken first. Whoever is then left plays alone among the scripted.
     """
     spans = {
         key: (math.ceil(first * TICKS - 1e-6) / TICKS, last - SECONDS + 1e-6)
-        for key, (first, last) in clip.spans.items()
+        for key, (first, last) in log.spans.items()
     }
-    fate = {key: _STILL if first <= last else _SHORT for key, (first, last) in spans.items()}
-    for least, key in product((2, 1)[sampling.cars < 2 :], sorted(spans, key=spans.__getitem__)):
+    outcome_of = {key: _STILL if first <= last else _SHORT for key, (first, last) in spans.items()}
+    group_sizes = (2, 1) if sampling.cars >= 2 else (1,)
+    for least, key in product(group_sizes, sorted(spans, key=spans.__getitem__)):
         times, tries = np.arange(*spans[key], _EVERY).round(6), 0
-        for time in times[clip.states(key, times)[:, 3] > _MOVING].tolist():
-            if fate[key] == _PLAYED or tries == _TRIES:
+        for time in times[log.states(key, times)[:, 3] > _MOVING].tolist():
+            if outcome_of[key] == _PLAYED or tries == _TRIES:
                 break
-            free = {k for k, (a, b) in spans.items() if a - 1e-6 <= time <= b and fate[k] != _PLAYED}
+            free = {k for k, (a, b) in spans.items() if a - 1e-6 <= time <= b and outcome_of[k] != _PLAYED}
             if len(free) < least:
                 continue
-            window, tries = LogWindow(clip, time, DRIVER, SECONDS), tries + 1
+            window, tries = LogWindow(log, time, DRIVER, SECONDS), tries + 1
             if len(group := _group(window, key, free, sampling.cars)) < least:
-                fate[key] = _UNABLE
+                outcome_of[key] = _UNABLE
                 continue
-            fate |= dict.fromkeys(group, _PLAYED)
-            people = np.array([clip.states(k, time + TIMES)[:, :3] for k in group])
-            yield Trial(clip.name, time, window.scene(group, sampling.blind), people)
-    if fates is not None:
-        fates.update(fate.values())
+            outcome_of |= dict.fromkeys(group, _PLAYED)
+            logged_poses = np.array([log.states(k, time + TIMES)[:, :3] for k in group])
+            yield Trial(log.name, time, window.scene(group, sampling.blind), logged_poses)
+    if outcomes is not None:
+        outcomes.update(outcome_of.values())
 
 
 def _group(window: LogWindow, key: int, free: set[int], most: int) -> list[int]:

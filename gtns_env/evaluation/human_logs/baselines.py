@@ -1,4 +1,4 @@
-"""What an equilibrium has to beat. Both drive the players' routes, and give poses as in `Trial.people`."""
+"""What an equilibrium has to beat. Both drive the players' routes, and give poses as in `Trial.logged_poses`."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.evaluation.people.trials import TICKS, TIMES, scripted_poses
+from gtns_env.evaluation.human_logs.trials import TICKS, TIMES, scripted_poses
 from gtns_env.geometry.lines import sampled, stations
 from gtns_env.maps.recording import RoadUser
 from gtns_env.scenarios.fitted import IdmTable
@@ -19,85 +19,90 @@ from gtns_env.scenes.traffic.scene import TrafficScene
 from gtns_env.scenes.traffic.traffic import Player
 from gtns_env.vehicles.idm import Idm, acceleration, interaction
 
-_HARDEST = 8.0  # m/s^2
-_BRUSHING = 0.1  # metres beside a car, within which another is in its way
+_MAX_DECELERATION = 8.0  # m/s^2
+_SIDE_MARGIN = 0.1  # metres beside a car, within which another is in its way
 _EASE = 6.0, 10.0  # further metres that a lane change takes for each m/s, above so many m/s
-_SPARE = 10.0  # m/s above the usual wish, for the ways to be long enough
+_SPARE_SPEED = 10.0  # m/s above the desired speed, so that the reference lines are long enough
 
 
 class Baselines:
     def __init__(self, scene: TrafficScene) -> None:
         self._scene, self._players = scene, scene.traffic.players
-        self._ways = [
+        self._lines = [
             way_of(
-                scene, each, max(each.desired_speed, speed) + _SPARE, _EASE[0] * max(speed - _EASE[1], 0.0)
+                scene,
+                each,
+                max(each.desired_speed, speed) + _SPARE_SPEED,
+                _EASE[0] * max(speed - _EASE[1], 0.0),
             )
             for each in scene.traffic.players
             for speed in each.start[3:]
         ]
-        self._stations = [stations(way.poses) for way in self._ways]
+        self._stations = [stations(line.poses) for line in self._lines]
 
     def constant_velocity(self) -> Array:
         """Each car keeps its speed, along its route."""
         return self._poses(np.outer([player.start[3] for player in self._players], TIMES))
 
-    def idm(self, table: IdmTable) -> Array:
+    def reference_line_idm(self, table: IdmTable) -> Array:
         """Each car brakes for whoever is on its way, and for bends, limits, lights and obstacles."""
         idm = Idm(**table.model_dump(exclude={"habit", "haste"}))
         driver = DriverTable(habit=table.habit, haste=table.haste)
-        wishes = np.array(
+        desired_speeds = np.array(
             [desired_speed_of(driver, each.desired_speed, each.start[3]) for each in self._players]
         )
-        speeds, cars = np.array([player.start[3] for player in self._players]), np.arange(len(wishes))
-        metres, (players, scripted) = np.zeros((len(cars), len(TIMES))), self._sightings
+        speeds, cars = np.array([player.start[3] for player in self._players]), np.arange(len(desired_speeds))
+        metres, (players, scripted) = np.zeros((len(cars), len(TIMES))), self._projections
         for tick, time in enumerate(TIMES[:-1]):
             now = metres[:, tick]
             seen = players[:, cars, np.minimum(now.round().astype(int), players.shape[2] - 1)]
             seen[..., 2] *= speeds
-            centres, reaches, paces = np.concatenate([seen, scripted[:, :, tick]], axis=1).T
+            centres, reaches, leader_speeds = np.concatenate([seen, scripted[:, :, tick]], axis=1).T
             gaps = np.where(centres > now, centres - now - reaches, math.inf)
-            braking = interaction(idm, speeds, gaps, paces).max(axis=0)
-            wanted = speeds + (acceleration(idm, speeds, wishes) - braking) / TICKS
-            caps = [fixed_cap(*each, time) for each in zip(self._ways, now, speeds, strict=True)]
-            reached = np.maximum(np.minimum(wanted, caps), np.maximum(speeds - _HARDEST / TICKS, 0.0))
+            braking = interaction(idm, speeds, gaps, leader_speeds).max(axis=0)
+            wanted = speeds + (acceleration(idm, speeds, desired_speeds) - braking) / TICKS
+            caps = [fixed_cap(*each, time) for each in zip(self._lines, now, speeds, strict=True)]
+            reached = np.maximum(
+                np.minimum(wanted, caps), np.maximum(speeds - _MAX_DECELERATION / TICKS, 0.0)
+            )
             metres[:, tick + 1], speeds = now + (speeds + reached) / 2 / TICKS, reached
         return self._poses(metres)
 
     @cached_property
-    def _sightings(self) -> tuple[Array, Array]:
-        """`_sighted` for each car: of the players by the metre, and the scripted by the tick."""
-        cars, metres = range(len(self._ways)), max(len(way.poses) for way in self._ways)
+    def _projections(self) -> tuple[Array, Array]:
+        """`_project` for each car: of the players by the metre, and the scripted by the tick."""
+        cars, metres = range(len(self._lines)), max(len(line.poses) for line in self._lines)
         along = self._poses(np.tile(np.arange(metres), (len(cars), 1)))
         states = np.dstack([along, np.ones(along.shape[:2])])
-        players = np.array([self._sighted(car, states, self._players) for car in cars])
+        players = np.array([self._project(car, states, self._players) for car in cars])
         players[cars, cars, :, 0] = -math.inf
         scripted = scripted_poses(self._scene)
-        return players, np.array([self._sighted(car, scripted, self._scene.traffic.scripted) for car in cars])
+        return players, np.array([self._project(car, scripted, self._scene.traffic.scripted) for car in cars])
 
-    def _sighted(self, car: int, states: Array, users: Sequence[Player | RoadUser]) -> Array:
+    def _project(self, car: int, states: Array, users: Sequence[Player | RoadUser]) -> Array:
         """(users, N, 3) from states (users, N, 4): the metres along the car's way, or -inf if off it; the
         distance between centres at which the two touch; and the speed along the way."""
-        way, own = self._ways[car].poses, self._players[car]
+        line, own = self._lines[car].poses, self._players[car]
         found = np.zeros((*states.shape[:2], 3))
         for k, user in enumerate(users):
-            apart = (states[k, :, :2] @ [1, 1j])[:, None] - way[:, :2] @ [1, 1j]
+            apart = (states[k, :, :2] @ [1, 1j])[:, None] - line[:, :2] @ [1, 1j]
             at = np.abs(apart).argmin(axis=1)
             local, turn = (
-                apart[np.arange(len(at)), at] * np.exp(-1j * way[at, 2]),
-                states[k, :, 2] - way[at, 2],
+                apart[np.arange(len(at)), at] * np.exp(-1j * line[at, 2]),
+                states[k, :, 2] - line[at, 2],
             )
             cos, sin = np.abs(np.cos(turn)), np.abs(np.sin(turn))
-            on_way = np.abs(local) < (own.width + user.width * cos + user.length * sin) / 2 + _BRUSHING
-            found[k, :, 0] = np.where(on_way, self._stations[car][at] + local.real, -math.inf)
+            on_line = np.abs(local) < (own.width + user.width * cos + user.length * sin) / 2 + _SIDE_MARGIN
+            found[k, :, 0] = np.where(on_line, self._stations[car][at] + local.real, -math.inf)
             found[k, :, 1] = np.nan_to_num(own.length + user.length * cos + user.width * sin) / 2
-            found[k, :, 2] = np.where(on_way, np.maximum(states[k, :, 3] * np.cos(turn), 0.0), 0.0)
+            found[k, :, 2] = np.where(on_line, np.maximum(states[k, :, 3] * np.cos(turn), 0.0), 0.0)
         return found
 
     def _poses(self, metres: Array) -> Array:
         """Past the end of its way a car goes straight on."""
         found = []
-        for way, at, along in zip(self._ways, self._stations, metres, strict=True):
-            poses, beyond = sampled(way.poses, at, along), np.maximum(along - at[-1], 0.0)
+        for line, at, along in zip(self._lines, self._stations, metres, strict=True):
+            poses, beyond = sampled(line.poses, at, along), np.maximum(along - at[-1], 0.0)
             poses[:, :2] += beyond[:, None] * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
             found.append(poses)
         return np.array(found)

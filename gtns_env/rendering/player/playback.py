@@ -8,7 +8,7 @@ from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory
 
 
-class Payments(NamedTuple):
+class CostBreakdown(NamedTuple):
     """What one car pays, and when."""
 
     times: Array  # (N,) seconds
@@ -17,7 +17,7 @@ class Payments(NamedTuple):
 
 class PlayedCar(NamedTuple):
     trajectory: Trajectory
-    payments: Payments | None = None
+    costs: CostBreakdown | None = None
     remarks: Sequence[str] = ()  # shown on hover
 
 
@@ -28,7 +28,7 @@ class OutlineLayer(NamedTuple):
     versions: Sequence[Expectation]  # each holds from its time until the next one's
 
 
-class Take(NamedTuple):
+class PlayedEpisode(NamedTuple):
     """One way that the scene is driven."""
 
     caption: str
@@ -41,9 +41,9 @@ class Take(NamedTuple):
         return max(car.trajectory.end for car in self.cars)
 
 
-class Show(NamedTuple):
-    """A slider chooses among several takes, and begins at the `opening` one."""
+class Playback(NamedTuple):
+    """A slider chooses among several takes, and begins at the `initial` one."""
 
     scene: Scenery
-    takes: Sequence[Take]
-    opening: int = 0
+    episodes: Sequence[PlayedEpisode]
+    initial: int = 0

@@ -7,7 +7,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import merged
-from gtns_env.evaluation.people.trials import TIMES
+from gtns_env.evaluation.human_logs.trials import TIMES
 from gtns_env.game.game import Game
 from gtns_env.geometry.lines import sampled
 from gtns_env.rendering.trajectories import path_trajectory
@@ -48,7 +48,7 @@ def game_of(scene: TrafficScene, drivers: Drivers, alpha: float) -> Game:
 
 
 def poses_along(game: Game, paths: list[list[int]]) -> Array:
-    """As `Trial.people`. A car that leaves the map goes straight on."""
+    """As `Trial.logged_poses`. A car that leaves the map goes straight on."""
     return np.array([_poses(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)])
 
 

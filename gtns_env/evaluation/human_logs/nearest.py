@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.evaluation.people.trials import SECONDS, TICKS
+from gtns_env.evaluation.human_logs.trials import SECONDS, TICKS
 from gtns_env.game.robot import Robot
 
 
-def nearest_path(robot: Robot, person: Array) -> list[int]:
+def nearest_path(robot: Robot, logged_poses: Array) -> list[int]:
     """Of the robot's lawful trips, the nearest to the poses by least squares; empty if it has none."""
-    roadmap, wanted = robot.roadmap, person[:, :2] @ [1, 1j]
+    roadmap, wanted = robot.roadmap, logged_poses[:, :2] @ [1, 1j]
     tails, heads = roadmap.edges.T
     is_goal, lawful = np.isin(np.arange(len(roadmap.states)), robot.goals), np.isfinite(robot.edge_costs)
     misfit = np.where(np.arange(len(is_goal)) == robot.start, 0.0, math.inf)

@@ -13,7 +13,7 @@ from generators.independent import check
 from generators.independent.law import Law
 from generators.independent.records import Body, Car, Problem, Scripted
 from generators.independent.responses import margin
-from generators.verification.episode import Written
+from generators.verification.episode import EpisodeRows
 from generators.verification.motion import samples_of
 from gtns_env.datasets.columns import group_by
 from gtns_env.game.game import Game
@@ -34,14 +34,14 @@ way and the use of oncoming lanes; labels, observations and action values."""
 
 
 @dataclass
-class Opinion:
+class IndependentSummary:
     """What the checker has seen so far."""
 
     episodes: int = 0
     margin: float = 0.0  # metres
     excused: list[str] = field(default_factory=list)
 
-    def add(self, other: "Opinion") -> None:
+    def add(self, other: "IndependentSummary") -> None:
         self.episodes += other.episodes
         self.margin = max(self.margin, other.margin)
         self.excused += other.excused
@@ -55,25 +55,25 @@ class Opinion:
         return text
 
 
-class SecondOpinion:
+class IndependentCheck:
     """On the episodes of one group, whose rows have passed the other checks and so are well formed."""
 
-    def __init__(self, group: Group[Scenario], opinion: Opinion) -> None:
-        self._opinion, self._law = opinion, Law(scene_rows(group))
+    def __init__(self, group: Group[Scenario], summary: IndependentSummary) -> None:
+        self._summary, self._law = summary, Law(scene_rows(group))
         self._problem = problem_of(
             group.scenario.game(proximity=group.proximity, seed=group.seed, weights=())
         )
         self._judged: dict[str, list[str]] = {}  # weights choose among equilibria, and change none
-        opinion.margin = max(opinion.margin, margin(self._problem))
+        summary.margin = max(summary.margin, margin(self._problem))
 
-    def faults(self, written: Written) -> Iterator[str]:
+    def faults(self, written: EpisodeRows) -> Iterator[str]:
         problem, row, excused = self._problem, written.row, list[str]()
         if not (paths := row["paths"]):
             return
-        self._opinion.episodes += 1
+        self._summary.episodes += 1
         rows = [samples_of(each) for each in group_by(written.motion, "agent").values()]
         yield from check.driving_faults(problem, self._law, paths, rows, excused)
-        self._opinion.excused += [f"episode {row['episode_id']}: {text}" for text in excused]
+        self._summary.excused += [f"episode {row['episode_id']}: {text}" for text in excused]
         outcomes = row.get("outcomes", ["arrived"] * len(paths))
         whole = [car for car, outcome in enumerate(outcomes) if outcome in WHOLE_TRIPS]
         yield from check.cost_faults(problem, paths, {car: row["costs"][car] for car in whole})
@@ -89,7 +89,7 @@ class SecondOpinion:
         if (key := repr((step, paths))) not in self._judged:
             cars, when = [car for car, path in enumerate(onward) if path], f"in its plan at step {step}, "
             faults = check.equilibrium_faults(self._problem, paths, cars, step)
-            self._judged[key] = [when * (step > 0) + fault for fault in faults]
+            self._judged[key] = [when + fault if step else fault for fault in faults]
         return self._judged[key]
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.evaluation.people.comparison import LABELS, METHODS, PEOPLE, Comparison, Score
-from gtns_env.evaluation.people.summary import interval_of, pooled
-from gtns_env.evaluation.people.trials import SECONDS, TIMES
+from gtns_env.evaluation.human_logs.comparison import LABELS, METHODS, PEOPLE, Comparison, Score
+from gtns_env.evaluation.human_logs.summary import interval_of, pooled
+from gtns_env.evaluation.human_logs.trials import SECONDS, TIMES
 from gtns_env.rendering import style
 from gtns_env.rendering.files import check_picture_path, save_figure
 from gtns_env.rendering.player.page import save_player
-from gtns_env.rendering.player.show import OutlineLayer, PlayedCar, Show, Take
+from gtns_env.rendering.player.playback import OutlineLayer, Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import panels_figure
 from gtns_env.rendering.trajectories import Expectation, Trajectory
@@ -35,7 +35,9 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
     road = comparison.driven.road if comparison.driven else trial.scene.network.surface
     bodies = [np.array([0.0, each.length / 2, each.width / 2, 0.0]) for each in players]
     scene = Scenery(road, bodies, (), False, trial.scene.scripted, trial.scene.lane_map, trial.scene.lights)
-    trips = {name: list(map(_trip, own)) for name, own in ({PEOPLE: trial.people} | comparison.poses).items()}
+    trips = {
+        name: list(map(_trip, own)) for name, own in ({PEOPLE: trial.logged_poses} | comparison.poses).items()
+    }
     title = f"{Path(trial.source).name} at {trial.time:g} s"
     planned = score.status in ("optimal", "equilibrium")
     caption = f"gtns: {score.status}{'' if planned else ', so the cars keep their speeds'}"
@@ -51,7 +53,7 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
         )
         for name in (PEOPLE, *METHODS[1:3])
     ]
-    save_player(Show(scene, [Take(caption, cars, outlines)]), title, stem.with_suffix(".html"))
+    save_player(Playback(scene, [PlayedEpisode(caption, cars, outlines)]), title, stem.with_suffix(".html"))
 
 
 def draw_summary(scores: Sequence[Score], path: Path) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.evaluation.people.comparison import METHODS, PEOPLE, Score
+from gtns_env.evaluation.human_logs.comparison import METHODS, PEOPLE, Score
 
 HORIZONS = 1, 3, 5
 BASELINES = "constant_velocity", "idm"
@@ -55,19 +55,19 @@ def interval_of(values: Sequence[Array]) -> list[float] | None:
     if len(values) < LEAST_SCENES:
         return None
     sums, counts = np.array([(own.sum(), len(own)) for own in values]).T
-    drawn = np.random.RandomState(0).randint(len(values), size=(_RESAMPLES, len(values)))
-    return _rounded(np.percentile(sums[drawn].sum(axis=1) / counts[drawn].sum(axis=1), [2.5, 97.5]))
+    resampled = np.random.RandomState(0).randint(len(values), size=(_RESAMPLES, len(values)))
+    return _rounded(np.percentile(sums[resampled].sum(axis=1) / counts[resampled].sum(axis=1), [2.5, 97.5]))
 
 
 def _distribution(samples: dict[str, Array]) -> dict[str, Any]:
     from scipy.stats import wasserstein_distance  # slow to import
 
-    people = samples[PEOPLE]
+    humans = samples[PEOPLE]
     return {
         name: {
             "samples": len(own),
             "deciles_1_5_9": _rounded(np.percentile(own, [10, 50, 90])) if len(own) else None,
-            "wasserstein": _rounded(wasserstein_distance(own, people)) if len(own) and len(people) else None,
+            "wasserstein": _rounded(wasserstein_distance(own, humans)) if len(own) and len(humans) else None,
         }
         for name, own in samples.items()
     }

@@ -8,18 +8,20 @@ import numpy as np
 from gtns_env.game.game import Game
 from gtns_env.game.paths import step_costs
 from gtns_env.game.plan import Plan
-from gtns_env.rendering.player.show import OutlineLayer, Payments, PlayedCar, Take
+from gtns_env.rendering.player.playback import CostBreakdown, OutlineLayer, PlayedCar, PlayedEpisode
 from gtns_env.rendering.trajectories import Expectation, Trajectory, plan_trajectories
 from gtns_env.scenarios.scenario import Scenario, scene_for
 from gtns_env.scenes.traffic.scene import TrafficScene
 
 
-def plan_take(scenario: Scenario, game: Game, plan: Plan, alphas: tuple[float, float] | None = None) -> Take:
+def plan_episode(
+    scenario: Scenario, game: Game, plan: Plan, alphas: tuple[float, float] | None = None
+) -> PlayedEpisode:
     """If the scene was recorded, the players' recordings are its outlines."""
     scene, trajectories = scenario.scene_of(game), plan_trajectories(game, plan)
     if not plan.paths:
         caption = f"Status {plan.status}: there is no plan, so the cars stand at their starts."
-        return Take(caption, [PlayedCar(each) for each in trajectories])
+        return PlayedEpisode(caption, [PlayedCar(each) for each in trajectories])
     endings = [
         f"arrives at {round(time, 2):g} s" if arrived else "still driving at the end"
         for time, arrived in zip(scenario.arrival_times(game, plan), plan.arrived, strict=True)
@@ -32,11 +34,11 @@ def plan_take(scenario: Scenario, game: Game, plan: Plan, alphas: tuple[float, f
         f"{scenario.behaviour(game, plan)}; status {plan.status}; "
         f"global cost {plan.global_cost:.4f}; proximity {game.proximity:g}"
     )
-    cars = list(map(PlayedCar, trajectories, payments(game, plan.paths), remarks))
-    return Take(caption, cars, _recording(scene), alphas)
+    cars = list(map(PlayedCar, trajectories, cost_breakdowns(game, plan.paths), remarks))
+    return PlayedEpisode(caption, cars, _recording(scene), alphas)
 
 
-def payments(game: Game, paths: Sequence[Sequence[int]]) -> list[Payments]:
+def cost_breakdowns(game: Game, paths: Sequence[Sequence[int]]) -> list[CostBreakdown]:
     """Each car's cost in parts. A part that it never pays is left out."""
     whole, own, found = step_costs(game, paths), step_costs(replace(game, proximity=0.0), paths), []
     for car, (robot, path) in enumerate(zip(game.robots, paths, strict=True)):
@@ -47,7 +49,7 @@ def payments(game: Game, paths: Sequence[Sequence[int]]) -> list[Payments]:
         near = np.subtract(whole[car, :steps], own[car, :steps], out=np.zeros(steps), where=lawful)
         parts = {"driving": own[car, :steps] - left, "being near others": near, "the way still to go": left}
         paid = {name: amounts for name, amounts in parts.items() if amounts.any()}
-        found.append(Payments(np.arange(steps) * robot.roadmap.dt, paid))
+        found.append(CostBreakdown(np.arange(steps) * robot.roadmap.dt, paid))
     return found
 
 

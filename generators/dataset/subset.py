@@ -32,7 +32,7 @@ class EpisodeScene(NamedTuple):
     lights: tuple[Light, ...] = ()
 
 
-class Setting:
+class ScenarioSubset:
     def __init__(self, dataset: Dataset, name: str) -> None:
         self.name, self.episodes, self.notes = name, dataset.filter(scenario=name), dataset.notes(name)
         self._dataset, self._scene_id = dataset, None
@@ -42,26 +42,26 @@ class Setting:
         #: None if this release can't build the games that were played
         self.scenario = scenario if isinstance(scenario, Scenario) else None
         if not isinstance(scenario, Scenario):
-            self._stage = EpisodeScene(scenario.road, scenario.bodies, ("car",) * scenario.num_cars)
+            self._scene = EpisodeScene(scenario.road, scenario.bodies, ("car",) * scenario.num_cars)
         elif not self.varies:
-            self._stage = _built_stage(scenario)
+            self._scene = _built_scene(scenario)
 
-    def stage(self, episode: Row) -> EpisodeScene:
+    def scene_of(self, episode: Row) -> EpisodeScene:
         """Drawn scenes are read back, which is quick, and right even if a later release draws others."""
         if self.varies and episode["scene_id"] != self._scene_id:
             tables = self._dataset.scene(episode["scene_id"])
-            self._stage = _stored_stage({name: table.to_pylist() for name, table in tables.items()})
+            self._scene = _stored_scene({name: table.to_pylist() for name, table in tables.items()})
             self._scene_id = episode["scene_id"]
-        return self._stage
+        return self._scene
 
 
-def _built_stage(scenario: Scenario) -> EpisodeScene:
+def _built_scene(scenario: Scenario) -> EpisodeScene:
     bodies, parks = [roadmap.body for roadmap in scenario.roadmaps], scenario.on_arrival == "park"
     traffic = scenario.scripted, scenario.lane_map, scenario.lights
     return EpisodeScene(scenario.road, bodies, scenario.car_kinds, scenario.track, parks, *traffic)
 
 
-def _stored_stage(rows: Mapping[str, list[Row]]) -> EpisodeScene:
+def _stored_scene(rows: Mapping[str, list[Row]]) -> EpisodeScene:
     lane_map = LaneMap(lanelets=tuple(_lanelet(lane, rows["stop_lines"]) for lane in rows["lanes"]))
     paved, obstacles = road_of(lane_map), [shapely.from_wkb(row["outline"]) for row in rows["obstacles"]]
     cars = [user for user in rows["road_users"] if not user["scripted"]]

@@ -67,11 +67,11 @@ function carElements(car, number) {
   };
 }
 
-class Stage {
-  constructor(show) {
-    this.show = show;
-    this.cars = show.cars.map(carElements);
-    this.scripted = show.scripted.map((user) => {
+class MapView {
+  constructor(playback) {
+    this.playback = playback;
+    this.cars = playback.cars.map(carElements);
+    this.scripted = playback.scripted.map((user) => {
       const exposed = ["pedestrian", "bicycle"].includes(user.kind);
       const parts =
         user.kind === "pedestrian"
@@ -79,13 +79,13 @@ class Stage {
           : [bodyShape(user), windscreen(user)];
       return svg("g", { class: exposed ? "scripted exposed" : "scripted" }, ...parts);
     });
-    this.lights = show.lights.map(({ ends }) => svg("polyline", { points: ends.join(" ") }));
+    this.lights = playback.lights.map(({ ends }) => svg("polyline", { points: ends.join(" ") }));
     const layer = (part) => this.cars.map((car) => car[part]);
     this.map = svg(
       "g",
       {},
-      ...roadShapes(show.shapes),
-      ...show.signs.map(signShape),
+      ...roadShapes(playback.shapes),
+      ...playback.signs.map(signShape),
       ...["route", "trail", "outlineRoute", "burst"].flatMap(layer),
       ...this.scripted,
       ...["body", "outline"].flatMap(layer),
@@ -111,12 +111,12 @@ class Stage {
     this.map.setAttribute("transform", camera.transform);
     moment.cars.forEach((car, number) => this.drawCar(number, car, time, camera, number === highlighted));
     moment.scripted.forEach((state, k) => {
-      const { kind, length } = this.show.scripted[k];
+      const { kind, length } = this.playback.scripted[k];
       const grown = kind === "pedestrian" ? Math.max(1, LEAST_BODY / (length * camera.scale)) : 1;
       place(this.scripted[k], state, grown);
     });
     this.lights.forEach((line, k) =>
-      line.setAttribute("class", `light ${colourAt(this.show.lights[k], time)}`),
+      line.setAttribute("class", `light ${colourAt(this.playback.lights[k], time)}`),
     );
   }
 
@@ -132,7 +132,7 @@ class Stage {
       outline ? pointsBetween(outlineTrack, time, time + TRAIL_SECONDS) : "",
     );
     setShown(parts.label, state !== null);
-    const pixels = this.show.cars[number].length * camera.scale;
+    const pixels = this.playback.cars[number].length * camera.scale;
     setShown(parts.dot, pixels < READABLE_CAR);
     parts.label.setAttribute("font-size", clamp(0.35 * pixels, 8.5, 16));
     if (state) parts.label.setAttribute("transform", `translate(${camera.toScreen(state).join(" ")})`);

@@ -6,13 +6,13 @@ import pytest
 from recording_files import driven, interaction_file
 
 from gtns_env import load_scenario, solve
-from gtns_env.evaluation.people.baselines import Baselines
-from gtns_env.evaluation.people.comparison import compared
-from gtns_env.evaluation.people.equilibria import UNFITTED, game_of, poses_along, with_driver
-from gtns_env.evaluation.people.measures import conflicts_in, keeps_order, motion_samples
-from gtns_env.evaluation.people.nearest import nearest_path
-from gtns_env.evaluation.people.summary import interval_of
-from gtns_env.evaluation.people.trials import TIMES, Sampling, Trials
+from gtns_env.evaluation.human_logs.baselines import Baselines
+from gtns_env.evaluation.human_logs.comparison import compare_methods
+from gtns_env.evaluation.human_logs.equilibria import UNFITTED, game_of, poses_along, with_driver
+from gtns_env.evaluation.human_logs.measures import conflicts_in, keeps_order, motion_samples
+from gtns_env.evaluation.human_logs.nearest import nearest_path
+from gtns_env.evaluation.human_logs.summary import interval_of
+from gtns_env.evaluation.human_logs.trials import TIMES, Sampling, Trials
 from gtns_env.scenarios.fitted import IdmTable, changed
 from gtns_env.scenarios.logs.recording_source import DRIVER
 from gtns_env.scenarios.logs.windows import LogWindow
@@ -39,7 +39,7 @@ def test_no_forecast_depends_on_the_players_later_speeds(tmp_path):
     def compare(acceleration):
         tracks = {1: driven(45, 7, acceleration=acceleration), 2: driven(25, 8, acceleration=-acceleration)}
         (trial,) = trials(tmp_path, tracks)
-        return compared(trial, UNFITTED, 0.5, BUDGET)
+        return compare_methods(trial, UNFITTED, 0.5, BUDGET)
 
     steady, parting = compare(0.0), compare(0.8)
     for method in ("gtns", "constant_velocity", "idm"):
@@ -60,21 +60,21 @@ def test_a_trials_game_is_the_one_that_a_scenario_has(tmp_path):
 
 
 @pytest.mark.parametrize("start", [45, 265], ids=["stays", "leaves the map"])
-def test_people_who_drive_the_equilibrium_have_no_error_and_no_regret(tmp_path, start):
+def test_human_logs_that_follow_the_equilibrium_have_no_error_and_no_regret(tmp_path, start):
     (trial,) = trials(tmp_path, {1: driven(start, 7), 2: driven(start - 20, 8)})
     game = with_driver(trial.scene, UNFITTED.driver).game(UNFITTED, 0.5)
     paths = solve(game, budget=BUDGET).paths
     poses = poses_along(game, paths)
     assert any(len(path) < 6 for path in paths) == (start == 265)
     assert list(map(nearest_path, game.robots, poses + np.array([0.1, -0.1, 0]))) == paths
-    score = compared(replace(trial, people=poses), UNFITTED, 0.5, BUDGET).score
+    score = compare_methods(replace(trial, logged_poses=poses), UNFITTED, 0.5, BUDGET).score
     assert not score.distances["gtns"].any() and not score.regrets.any() and not score.path_errors.any()
-    assert (compared(trial, UNFITTED, 0.5, BUDGET).score.regrets > 0.1).all()  # they dawdle
+    assert (compare_methods(trial, UNFITTED, 0.5, BUDGET).score.regrets > 0.1).all()  # they dawdle
 
 
 def test_a_scene_without_a_plan_is_scored_as_constant_velocity(tmp_path):
     rammed = {1: driven(60, 2), 2: driven(50, 25, seconds=3)}
-    score = compared(trials(tmp_path, rammed)[0], UNFITTED, 0.5, BUDGET).score
+    score = compare_methods(trials(tmp_path, rammed)[0], UNFITTED, 0.5, BUDGET).score
     assert score.status == "infeasible" and np.isinf(score.regrets).all()
     assert np.array_equal(score.distances["gtns"], score.distances["constant_velocity"])
 
@@ -86,9 +86,9 @@ def test_idm_holds_its_steady_gap_and_ignores_the_next_lane(tmp_path, cars):
     tracks = {1: driven(40, speed), 2: driven(40 + 4.4 + gap, speed), 3: driven(46, 3, y=3.5, seconds=4)}
     tracks[4] = driven(40 + 2 * (4.4 + gap), speed, seconds=4.9)
     trial = trials(tmp_path, tracks, cars=cars)[0]
-    assert len(trial.people) == cars
-    assert np.abs(Baselines(trial.scene).idm(table) - trial.people).max() < 0.15
-    samples = motion_samples(trial.scene, trial.people)
+    assert len(trial.logged_poses) == cars
+    assert np.abs(Baselines(trial.scene).reference_line_idm(table) - trial.logged_poses).max() < 0.15
+    samples = motion_samples(trial.scene, trial.logged_poses)
     assert np.allclose(samples["speed"], speed) and np.allclose(samples["time_gap"], gap / speed, atol=1e-3)
 
 
@@ -99,7 +99,7 @@ def test_the_order_at_a_merge_is_judged_at_its_spot(tmp_path):
     (pair,) = conflicts_in(trial)
     assert (trial.scene.players[pair.first_agent].id, pair.kind) == (2, "merging")
     for lag, kept in ((0.5, True), (7.5, False)):
-        poses = trial.people.copy()
+        poses = trial.logged_poses.copy()
         poses[pair.first_agent, :, 0] -= lag * TIMES
         assert keeps_order(trial, poses, pair) == kept
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.progress import with_progress
-from gtns_env.evaluation.people.baselines import Baselines
-from gtns_env.evaluation.people.equilibria import game_of, poses_along, with_driver
-from gtns_env.evaluation.people.measures import distances
-from gtns_env.evaluation.people.trials import Trial
+from gtns_env.evaluation.human_logs.baselines import Baselines
+from gtns_env.evaluation.human_logs.equilibria import game_of, poses_along, with_driver
+from gtns_env.evaluation.human_logs.measures import distances
+from gtns_env.evaluation.human_logs.trials import Trial
 from gtns_env.planner.solve import solve
 from gtns_env.scenarios.fitted import Drivers, changed
 
@@ -70,7 +70,8 @@ def fit_game(
             )
         return found
 
-    held = {*held, *["driver.habit", "driver.haste"] * bool(start.driver.speed)}
+    if start.driver.speed:  # these two only shape a desired speed that is not stated
+        held = {*held, "driver.habit", "driver.haste"}
     return _descend(trials, start, {k: v for k, v in GRIDS.items() if k not in held}, rounds, forecasts)
 
 
@@ -79,7 +80,7 @@ def fit_idm(trials: Sequence[Trial], start: Drivers, held: Collection[str], roun
     baselines = {trial: Baselines(trial.scene) for trial in trials}
 
     def forecasts(trial: Trial, candidates: Sequence[Drivers]) -> list[Array]:
-        return [baselines[trial].idm(drivers.idm) for drivers in candidates]
+        return [baselines[trial].reference_line_idm(drivers.idm) for drivers in candidates]
 
     return _descend(trials, start, {k: v for k, v in IDM_GRIDS.items() if k not in held}, rounds, forecasts)
 
