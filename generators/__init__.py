@@ -1,1 +1,1 @@
-"""What runs sweeps and writes files: datasets, mismatch runs, exports and the gtns command."""
+"""The gtns command, and the code that runs sweeps and writes datasets, mismatch runs and exports."""

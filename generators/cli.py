@@ -33,7 +33,7 @@ def _say_compiling() -> None:
 
 
 def _guarded(function: Callable[..., None]) -> Callable[..., None]:
-    """A command's function, with what all of them share: the notice, and failures without a traceback."""
+    """Wrap a command's function so that it announces compiling, and fails without a traceback."""
 
     @functools.wraps(function)
     def run(**options: Any) -> None:
@@ -71,6 +71,8 @@ def _command(name: str) -> click.Command:
 
 
 class _LazyGroup(click.Group):
+    """A command group that imports each command only when it is asked for."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return COMMANDS
 

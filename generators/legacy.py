@@ -62,6 +62,7 @@ def _count_actions(dataset: Dataset, name: str) -> int:
 
 
 def _check_episode(case: Case[RetiredScenario], written: EpisodeRows, actions: int) -> Iterator[str]:
+    """Yield the faults of one episode of a retired scenario, which has so many `actions`."""
     row, motion, stored = written.row, written.motion, written.steps
     asked = {name: value for name, value in case.columns().items() if name != "split"}
     if not (yield from check_row(row, asked, motion, stored)):
@@ -99,6 +100,7 @@ def _check_episode(case: Case[RetiredScenario], written: EpisodeRows, actions: i
 
 
 def _check_road_and_contact(scenario: RetiredScenario, trips: list[Array]) -> Iterator[str]:
+    """Yield a fault for each car that leaves the road, and for each pair that collides."""
     vehicles, free = scenario.vehicles, scenario.road.free.buffer(_OVERHANG)
     for car, trip in enumerate(trips):
         for k in np.flatnonzero(~shapely.covers(free, _bodies(vehicles[car], trip)))[:1]:
@@ -112,12 +114,13 @@ def _check_road_and_contact(scenario: RetiredScenario, trips: list[Array]) -> It
 
 
 def _bodies(vehicle: Vehicle, trip: Array) -> Array:
+    """Return the car's footprint at each sample of a trip, as shapely polygons."""
     corners = (trip[:, :2] @ [1, 1j])[:, None] + np.exp(1j * trip[:, 2:3]) * (vehicle.footprint @ [1, 1j])
     return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
 
 
 def _step_costs(places: list[Array], proximity: float) -> list[Array]:
-    """What each car pays at each step: 1 for the edge that led there, and for the nearest other car."""
+    """Return what each car pays at each step: 1 for the edge that led there, plus its proximity cost."""
     paid = []
     for own in places:
         nearest = np.full(len(own), math.inf)
@@ -129,6 +132,7 @@ def _step_costs(places: list[Array], proximity: float) -> list[Array]:
 
 
 def _check_steps(rows: Columns, paid: Array) -> Iterator[str]:
+    """Yield the faults of one car's transitions, given what it `paid` at each step."""
     step = np.arange(len(paid) - 1)
     if rows["step"].tolist() != step.tolist():
         yield f"transitions are not one for each of its {len(step)} steps"

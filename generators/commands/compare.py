@@ -23,7 +23,7 @@ def compare(
     out: Path | None,
     **sampling: Any,
 ) -> None:
-    """Hold equilibria against recorded people, beside constant velocity and IDM.
+    """Compare equilibria with recorded human driving, beside constant velocity and IDM.
 
     RECORDING is an INTERACTION .csv, an Argoverse 2 .parquet, a CommonRoad file, or a folder of them.
 
@@ -62,6 +62,7 @@ def compare(
 
 
 def _table(found: dict[str, Any], drivers: str, alpha: float) -> Iterator[str]:
+    """Yield the lines that the command prints for a summary."""
     from gtns_env.evaluation.human_logs.comparison import LABELS, METHODS
     from gtns_env.evaluation.human_logs.summary import HORIZONS, LEAST_SCENES
 

@@ -33,7 +33,7 @@ def fit(
     out: Path | None,
     **sampling: Any,
 ) -> None:
-    """Find the drivers whose equilibria lie nearest to recorded people.
+    """Find the drivers whose equilibria lie nearest to recorded human driving.
 
     RECORDING is as for gtns compare. Any scenario takes the file that this writes, with --set drivers=FILE.
 
@@ -77,7 +77,7 @@ def fit(
 
 
 def _writable(out: Path) -> Path:
-    """Refuses before the long work, and replaces nothing but drivers."""
+    """Return `out`, after checking that it can be written and would replace nothing but a drivers file."""
     from gtns_env.base.errors import GtnsError
     from gtns_env.rendering.files import whole_file
     from gtns_env.scenarios.fitted import read_drivers
@@ -98,6 +98,7 @@ def _writable(out: Path) -> Path:
 
 
 def _lines(name: str, found: "Fit") -> Iterator[str]:
+    """Yield the lines that describe a fit: its errors, and each parameter with the values that do as well."""
     from operator import attrgetter
 
     ending = "" if found.settled else "; more --rounds may lower it"

@@ -46,11 +46,11 @@ def generate(
 
     Each SCENARIO is a built-in name, or the path of a scenario TOML, a track CSV or a map.
 
-    VALUES are a list (0,0.5,1), a grid with both ends (0:1:5), or draws for each seed (random:0:1:5), up to
+    VALUES are a list (0,0.5,1), a grid with both ends (0:1:5), or samples for each seed (random:0:1:5), up to
     1,000 of them. Each scenario takes the --weights of its own length, so traffic needs --set cars=N for
-    them. random:COUNT draws vectors evenly from those that sum to 1.
+    them. random:COUNT samples vectors uniformly from those that sum to 1.
 
-    A seed picks the starts, which repeat past a scenario's last. In traffic and on a map it draws the scene.
+    A seed picks the starts, which repeat past a scenario's last. In traffic and on a map it picks the scene.
 
     --alpha all gives each equilibrium that some alpha selects, once, with its interval. A game's intervals
     run from 0 to 1 without a gap. One can be a single point, and a game with no plan has one row.

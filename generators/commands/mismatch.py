@@ -12,6 +12,7 @@ _CAR = r"\s*(?:car_?)?(\d{1,6})"
 
 
 def _beliefs(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, dict[str, Any]]:
+    """Parse the --belief options into each car's settings."""
     beliefs: dict[str, dict[str, Any]] = {}
     for text in texts:
         if not (parts := re.fullmatch(_CAR + r"\.(\w+)\s*=(.*)", text)):
@@ -23,6 +24,7 @@ def _beliefs(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...])
 
 
 def _policies(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    """Parse the --policy options into each car's policy name."""
     names = {}
     for text in texts:
         if not (parts := re.fullmatch(_CAR + r"\s*=(.+)", text)):
@@ -127,6 +129,7 @@ def mismatch(
 
 
 def _values(key: str, text: str) -> tuple[float, ...]:
+    """Parse a list or a grid of the matrix's alphas or proximities. Random samples are refused."""
     from generators.dataset.axes import Uniform, read_numbers
     from gtns_env.base.errors import GtnsError
     from gtns_env.game.game import MAX_WEIGHT

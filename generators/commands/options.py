@@ -29,6 +29,7 @@ def _override(text: str) -> tuple[str, Any]:
 
 
 def overrides_of(texts: Iterable[str]) -> dict[str, Any]:
+    """Parse KEY=VALUE texts into a dict. A value is read as TOML, or else taken as a string."""
     values: dict[str, Any] = {}
     for key, value in map(_override, texts):
         values.pop(key, None)  # they apply in order, so a repeated key moves to the end
@@ -37,7 +38,7 @@ def overrides_of(texts: Iterable[str]) -> dict[str, Any]:
 
 
 class Numbers(click.ParamType):
-    """Numbers with commas between them, as a tuple."""
+    """An option type that reads comma-separated numbers as a tuple."""
 
     name = "numbers"
 
@@ -123,7 +124,7 @@ def seeds(default: int | None = None, help: str = "Use seeds 0 to N - 1.") -> An
 
 
 def values(flag: str, help: str) -> Any:
-    """An option that takes a list, a grid or draws. As with any other, the last one given counts."""
+    """Return an option that takes a list, a grid or random samples. The last one given counts."""
 
     def last(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> str | None:
         if len(texts) > 1:
@@ -141,7 +142,7 @@ def open_scenario(source: str | Path, overrides: Mapping[str, Any]) -> "Scenario
 
 
 def open_scene(source: str | Path, overrides: Mapping[str, Any], seed: int | None) -> "Scenario":
-    """`open_scenario`, but of one whose seeds draw scenes, that seed's."""
+    """Load a scenario as `open_scenario` does, and return the scene of a seed."""
     from gtns_env.scenarios.loading import load_scenario
 
     return _with_notes(load_scenario(source, overrides).at(seed))
@@ -154,7 +155,7 @@ def _with_notes(scenario: "Scenario") -> "Scenario":
 
 
 def open_dataset(folder: Path, out: Path) -> "Dataset":
-    """A dataset whose files are as they were written, to make `out` from."""
+    """Open a dataset to make `out` from. Refuse damaged files, and an `out` inside its tables."""
     from gtns_env.base.errors import GtnsError
     from gtns_env.datasets.dataset import load_dataset
     from gtns_env.datasets.manifest import read_manifest

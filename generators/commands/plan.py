@@ -96,6 +96,7 @@ def plan(
 def _draw_answers(
     scenario: "Scenario", seed: int | None, answers: list[Answer], plot: Path, every: bool
 ) -> Iterator[Path]:
+    """Draw the plans, and yield each file that is written: one player for all, or a picture of each."""
     from gtns_env.rendering.files import PAGES
     from gtns_env.rendering.plans import draw_plan
     from gtns_env.rendering.player.episodes import plan_episode
@@ -125,6 +126,7 @@ def _draw_answers(
 def _solved(
     scenario: "Scenario", method: "Method", budget: int | None, alpha: Any, weights: Any, **rest: Any
 ) -> Iterator[Answer]:
+    """Yield the selected equilibrium with its alpha and game, or with alpha "all" each one of them."""
     from gtns_env.planner.solve import solve
 
     if alpha == "all":
@@ -140,6 +142,7 @@ def _solved(
 def _fields(
     scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game", found: "Plan"
 ) -> dict[str, Any]:
+    """Return the JSON object of one plan."""
     from gtns_env.scenarios.behaviours.pairs import label_pairs
 
     return {

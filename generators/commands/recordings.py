@@ -1,4 +1,4 @@
-"""What `gtns compare` and `gtns fit` share."""
+"""The options and the output that `gtns compare` and `gtns fit` share."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -19,7 +19,7 @@ _MOST_NOTED = 3  # files whose notes are printed
 
 
 def _alpha(ctx: click.Context, param: click.Parameter, text: str) -> float:
-    """The best of all is always shown."""
+    """Parse --alpha. "all" means 0.5, since the best of all alphas is always shown as well."""
     try:
         value = 0.5 if text.strip().lower() == "all" else float(text)
     except ValueError:
@@ -30,6 +30,8 @@ def _alpha(ctx: click.Context, param: click.Parameter, text: str) -> float:
 
 
 def shared_options(scenes: int) -> Callable[[Any], Any]:
+    """Return a decorator that adds the shared options. `scenes` is the default of --scenes."""
+
     def count(flag: str, default: int, most: int | None, help: str) -> Any:
         kind = options.Count(0 if flag == "--budget" else 1, most)
         return click.option(flag, type=kind, default=default, show_default=True, metavar="N", help=help)
@@ -64,7 +66,7 @@ def shared_options(scenes: int) -> Callable[[Any], Any]:
 
 
 def drivers_of(overrides: Mapping[str, Any], default: str) -> tuple[str, "Drivers"]:
-    """The name that `drivers` is set to, and those drivers with the other keys changed."""
+    """Return the name that `drivers` is set to, and those drivers with the other keys changed."""
     from gtns_env.base.errors import GtnsError
     from gtns_env.evaluation.human_logs.equilibria import completed
     from gtns_env.scenarios.fitted import Drivers, changed, read_drivers
@@ -86,6 +88,7 @@ def trials_in(paths: Sequence[Path], sampling: Mapping[str, Any]) -> "Trials":
 
 
 def tell_notes(trials: "Trials") -> None:
+    """Print on standard error what the readers assumed, and what became of the vehicles."""
     noted = [(name, notes) for name, notes in trials.notes.items() if notes]
     for name, notes in noted[:_MOST_NOTED]:
         for note in notes:
@@ -96,7 +99,7 @@ def tell_notes(trials: "Trials") -> None:
 
 
 def account_of(trials: "Trials", sampling: Mapping[str, Any], alpha: float, budget: int) -> dict[str, Any]:
-    """For the JSON."""
+    """Return the JSON keys that record the options and how the scenes were chosen."""
     return {
         "alpha": alpha,
         "budget": budget,

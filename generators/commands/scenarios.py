@@ -53,7 +53,7 @@ def _listing() -> str:
 
 
 def _as_toml(source: str, overrides: dict[str, Any]) -> str:
-    """A built-in scenario as it is written, comments and all; any other with every key that it sets."""
+    """Return a scenario as TOML. A built-in one without overrides is given as written, with its comments."""
     import tomli_w
 
     from gtns_env.base.text import read_text

@@ -18,7 +18,7 @@ _WEIGHT_FORMS = "Write one weight for each car (1,0.5,0), or draws (random:COUNT
 
 
 class Uniform(NamedTuple):
-    """Numbers that are drawn anew for each seed."""
+    """Numbers that are sampled uniformly from an interval, anew for each seed."""
 
     low: float
     high: float
@@ -32,7 +32,7 @@ class Uniform(NamedTuple):
 
 
 class Simplex(NamedTuple):
-    """Weight vectors that are drawn anew for each seed, evenly among those that sum to 1."""
+    """Weight vectors that are sampled uniformly from those that sum to 1, anew for each seed."""
 
     samples: int
 
@@ -49,7 +49,7 @@ Vectors = tuple[tuple[float, ...], ...] | Simplex
 
 
 def read_numbers(given: Any, high: float) -> Numbers:
-    """From a number, a list of numbers, or text in one of the three forms."""
+    """Parse a number, a list, or the text of a list, grid or random range. Values run from 0 to `high`."""
     if isinstance(given, str) and ":" in given:
         return _read_range(given, high)
     return _distinct(tuple(_number(item, high, _FORMS) for item in _items(given)))
@@ -60,7 +60,7 @@ def read_alphas(given: Any) -> Numbers | Literal["all"]:
 
 
 def read_vectors(given: Any) -> Vectors:
-    """From a vector, a list of vectors, or "random:COUNT". A vector may be text with commas."""
+    """Parse a weight vector, a list of them, or "random:COUNT". A vector may be text with commas."""
     vectors = list(given) if isinstance(given, list | tuple) else [given]
     if len(vectors) == 1 and (samples := re.fullmatch(r"\s*random\s*:([^:]*)", str(vectors[0]), re.I)):
         return Simplex(_count(samples[1]))
@@ -73,6 +73,7 @@ def read_vectors(given: Any) -> Vectors:
 
 
 def _read_range(text: str, most: float) -> Numbers:
+    """Parse LOW:HIGH:COUNT as a grid, or random:LOW:HIGH:COUNT as a distribution."""
     parts = text.split(":")
     is_random = parts[0].strip().lower() == "random"
     if len(parts) != (4 if is_random else 3):
@@ -110,6 +111,7 @@ def _count(text: str) -> int:
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return the values, after checking their number and that none is given twice."""
     if not 1 <= len(values) <= MAX_VALUES:
         raise GtnsError(f"got {len(values):,} values. Give from 1 to {MAX_VALUES:,}.")
     for index, value in enumerate(values):

@@ -67,7 +67,7 @@ _PERTURBED = """\
 
 
 def _plain(text: object) -> str:
-    """Text that Markdown shows as it is."""
+    """Escape text so that Markdown shows it as it is, on one line."""
     return re.sub(r"[\\`*\[\]<>|&]|\b_|_\b", r"\\\g<0>", " ".join(str(text).split()))
 
 
@@ -140,6 +140,7 @@ def _later_releases(manifest: Manifest) -> str:
 
 
 def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> str:
+    """Return the dataset card as Markdown."""
     introduction = _INTRODUCTION.format(
         episodes=total(counts).total(), release=manifest.packages["gtns-env"], version=manifest.format_version
     )
@@ -160,7 +161,7 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
 
 
 def _features(scenarios: Sequence[Scenario]) -> str:
-    """Drawn traffic has an observation of its own."""
+    """List the features of each kind of observation, with the scenarios that use it."""
     users: dict[tuple[str, ...], list[str]] = {}
     for scenario in scenarios:
         users.setdefault(feature_names(scenario), []).append(_plain(scenario.name))

@@ -1,4 +1,4 @@
-"""How many episodes of each kind a dataset holds, and how much of it is new."""
+"""Counts a dataset's episodes by kind, its distinct plans, and the overlap between its splits."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ _MARKS = ("proven", "unproven", "fallback", "perturbed", "crashed")  # the first
 
 @dataclass
 class Tally:
-    """Of one scenario."""
+    """The counts of one scenario."""
 
     labels: dict[str, Counter[str]] = field(default_factory=lambda: {kind: Counter() for kind in KINDS})
     distinct: dict[str, int] = field(default_factory=dict)  # plans and roads, where the dataset tells
@@ -29,7 +29,10 @@ class Tally:
         return self.labels["status"].total()
 
     def remarks(self) -> dict[str, str]:
-        """In words, by their headings. One that does not apply is empty."""
+        """Describe the distinct plans, the overlap and the rows, by heading.
+
+        One that does not apply is empty.
+        """
         counts = (f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in self.distinct.items())
         seen = " and ".join(f"{seen / rows:.1%} of {split}" for split, (seen, rows) in self.overlap.items())
         marks = (f"{self.steps[mark] / self.steps['all']:.1%} {mark}" for mark in _MARKS if self.steps[mark])
@@ -50,6 +53,7 @@ def count_episodes(dataset: Dataset) -> Counts:
 
 
 def _tally(episodes: Dataset) -> Tally:
+    """Count one scenario's labels, and its distinct plans, perturbed drives and roads."""
     tally, plans, drives, roads = Tally(), bytearray(), bytearray(), set[str]()  # 8 bytes an episode
     first_format = episodes.manifest["format_version"] == 1
     columns = (*KINDS[:3], "paths") if first_format else (*KINDS, "plan_hash", "road_id")
@@ -70,7 +74,10 @@ def _tally(episodes: Dataset) -> Tally:
 
 
 def _count_steps(dataset: Dataset, tallies: list[Tally]) -> None:
-    """The overlap is with the training rows of all scenarios. It takes 8 bytes for each row."""
+    """Add to each tally its transitions by mark, and how many held-out observations are in training.
+
+    The overlap is with the training rows of all scenarios. It takes 8 bytes of memory for each row.
+    """
     trained, held_out = bytearray(), defaultdict[tuple[int, str], bytearray](bytearray)
     columns = ["observation", "scenario_index", "split"]
     if marked := dataset.manifest["format_version"] > 1:
@@ -96,7 +103,7 @@ def _count_steps(dataset: Dataset, tallies: list[Tally]) -> None:
 
 
 def _digests(observations: Array) -> Array:
-    """64 bits that are equal for equal rows, however those are padded."""
+    """Return a 64-bit hash of each observation, which does not depend on its padding."""
     bits = np.where(np.isnan(observations), np.float32(0), observations + np.float32(0)).view(np.uint32)
     factors = np.random.PCG64(0).random_raw(bits.shape[1]) | np.uint64(1)
     return np.asarray(bits.astype(np.uint64) @ factors)
@@ -111,5 +118,5 @@ def in_words(labels: Counter[str]) -> str:
 
 
 def total(counts: Counts) -> Counter[str]:
-    """The episodes of each status."""
+    """Count the episodes of each status, over all scenarios."""
     return sum((tally.labels["status"] for tally in counts.values()), Counter())

@@ -29,6 +29,8 @@ from gtns_env.sim.world import World
 
 
 class Demonstration(NamedTuple):
+    """An episode as it was driven, with its labelled transitions and the expert's plans."""
+
     steps: Columns  # of `transitions`
     driven: Plan  # the plan; or if it was left, the paths and costs that came of that, with no claim
     outcomes: list[str]
@@ -41,7 +43,7 @@ class Demonstration(NamedTuple):
 
 
 class _ExpertLabels(NamedTuple):
-    """The expert's, by car and step."""
+    """The expert's actions (cars, steps) and action values (cars, steps, actions), and their plans."""
 
     actions: Array
     values: Array
@@ -73,7 +75,7 @@ class _SweepExpert(Expert):
 
 
 class _PerturbedExpert(Policy):
-    """Takes another legal action than the expert's at a given rate, and writes down the expert's advice."""
+    """A policy that takes a random other legal action at a given rate, and records the expert's labels."""
 
     def __init__(self, expert: Expert, rate: float, stream: RandomStream, labels: _ExpertLabels) -> None:
         self._expert, self._rate, self._stream, self._labels = expert, rate, stream, labels
@@ -106,7 +108,7 @@ class Demonstrator:
     def drive(
         self, case: Case, game: Game, plan: Plan, stored: Mapping[int, JointPlan] | None = None
     ) -> Demonstration:
-        """Drive an episode that begins with an equilibrium. `stored` plans stand in for the later solves."""
+        """Drive an episode that begins with an equilibrium. `stored` plans replace the later solves."""
         if self._simulator is None or self._simulator.scenarios[0] is not case.scenario:
             self._simulator, self._known = Simulator(case.scenario, Options(budget=self._sweep.budget)), {}
         world = self._simulator.begin(game, case.seed)
@@ -137,6 +139,7 @@ class Demonstrator:
 
 
 def _labelled(rows: Transitions, labels: _ExpertLabels, outcomes: Sequence[str]) -> Columns:
+    """Return the columns of `transitions`: the driven rows, with the expert's labels."""
     steps = {"agent" if name == "car" else name: values for name, values in rows._asdict().items()}
     values, hit = labels.values[rows.car, rows.step], np.array([each == "collision" for each in outcomes])
     return steps | {

@@ -51,6 +51,7 @@ class Rows:
             self._rows[table] += rows
 
     def add(self, case: Case, game: Game, plan: Plan) -> None:
+        """Add an episode's rows. If it has a plan, it is driven first."""
         row = case.columns() | plan_columns(plan) | UNDRIVEN
         if plan.is_equilibrium:
             demo = self._demonstrator.drive(case, game, plan)
@@ -70,7 +71,10 @@ class Rows:
         return {name: pa.Table.from_pylist(self._rows[name], SCHEMAS[name]) for name in SCHEMAS} | motion
 
     def _motion(self, case: Case, game: Game, demo: Demonstration) -> tuple[Row, list[Array], list[Pair]]:
-        """What follows from the paths, which most weights of a seed share with another."""
+        """Return an episode's path labels, samples and pairs.
+
+        They are cached, since weights often share paths.
+        """
         key = (case.scenario.name, case.seed, demo.is_perturbed, *map(tuple, demo.driven.paths))
         if key not in self._motions:
             samples = list(map(path_samples, case.scenario.roadmaps, demo.driven.paths))
@@ -79,7 +83,10 @@ class Rows:
 
 
 def path_labels(case: Case, game: Game, demo: Demonstration) -> Row:
-    """The hash is of states and not of vertices, whose numbers mean nothing outside their roadmap."""
+    """Return the columns `behaviour` and `plan_hash`.
+
+    The hash is of states and not of vertices, whose numbers mean nothing outside their roadmap.
+    """
     plan = demo.driven
     digest = hashlib.sha256(repr(plan.arrival_steps).encode())
     for robot, path in zip(game.robots, plan.paths, strict=True):
@@ -89,12 +96,15 @@ def path_labels(case: Case, game: Game, demo: Demonstration) -> Row:
 
 
 def pairs_of(case: Case, game: Game, demo: Demonstration) -> list[Pair]:
-    """Who is first is not defined for bodies that meet."""
+    """Return an episode's labelled pairs, or none after a collision, where nobody can be said to go first."""
     return [] if "collision" in demo.outcomes else label_pairs(case.scenario, game, demo.driven)
 
 
 def driven_columns(demo: Demonstration) -> Row:
-    """A perturbed episode has what the cars did in place of a plan, and no claim about it."""
+    """Return the episode's columns that come from driving it.
+
+    A perturbed episode has what the cars did in place of a plan, and no claim about it.
+    """
     steps = demo.steps
     counts = {
         "perturbations": np.count_nonzero(steps["action"] != steps["expert_action"]),
@@ -106,6 +116,7 @@ def driven_columns(demo: Demonstration) -> Row:
 
 
 def plan_rows(case: Case, demo: Demonstration) -> list[Row]:
+    """Return the rows of `plans`, which only a perturbed episode has."""
     cars = range(len(demo.outcomes))
     return [
         {"episode_id": case.episode_id, "step": step, "status": status}
@@ -140,6 +151,7 @@ def _transition_table(episodes: dict[int, Columns]) -> pa.Table:
 
 
 def _joined(arrays: Sequence[Array], kind: pa.DataType) -> pa.Array:
+    """Concatenate arrays into one Arrow column. Matrices become lists, and may differ in width."""
     if not pa.types.is_list(kind):
         return pa.array(np.concatenate(arrays), kind)
     widths = np.repeat([array.shape[1] for array in arrays], [len(array) for array in arrays])
@@ -149,6 +161,7 @@ def _joined(arrays: Sequence[Array], kind: pa.DataType) -> pa.Array:
 
 
 def check_sampling(scenario: Scenario) -> None:
+    """Refuse a scenario whose edges are not sampled every 0.1 s, as `trajectories` needs."""
     if scenario.varies:  # lane roadmaps always fit
         return
     for roadmap in scenario.roadmaps:
@@ -160,7 +173,7 @@ def check_sampling(scenario: Scenario) -> None:
 
 
 def solve_group(group: Group, sweep: Sweep) -> Iterator[tuple[Case, Game, Plan]]:
-    """A group's episodes."""
+    """Solve a group's games, and yield each episode's case, game and plan."""
     if group.priorities is None:
         pieces = group.scenario.equilibria(group.proximity, group.seed, sweep.method, sweep.budget)
         for number, (low, high, plan) in enumerate(pieces):
@@ -172,7 +185,7 @@ def solve_group(group: Group, sweep: Sweep) -> Iterator[tuple[Case, Game, Plan]]
 
 
 def warm_up_solves(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
-    """Brief solves that compile what a sweep needs: at proximity 0 and above it, whose searches differ."""
+    """Yield brief solves that compile a sweep's searches, which differ at proximity 0 and above it."""
     sweep = schedule.sweep
     budget = _BRIEF if sweep.budget is None else min(sweep.budget, _BRIEF)
     for scenario in (each for each in schedule.scenarios if isinstance(each, Scenario)):
@@ -188,6 +201,8 @@ def warm_up_solves(schedule: Schedule) -> Iterator[tuple[Case, Game, Plan]]:
 
 
 class SweepJob(Job[Tables]):
+    """The job that turns a sweep's tasks into tables."""
+
     def __init__(self, schedule: Schedule) -> None:
         self._schedule, self.unit = schedule, schedule.unit
 

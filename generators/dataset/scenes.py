@@ -19,7 +19,7 @@ Row = dict[str, Any]
 
 
 def scene_rows(group: Group[Scenario]) -> dict[str, list[Row]]:
-    """Of a group's scene, by table."""
+    """Return the rows of a group's scene, by table."""
     scene = group.scenario
     duration = round(scene.horizon * scene.roadmaps[0].dt, 6)
     lanelets = scene.lane_map.lanelets if scene.lane_map else ()
@@ -58,7 +58,7 @@ def _road_users(scene: Scenario) -> Iterator[Row]:
 
 
 def _tracks(scene: Scenario, duration: float) -> Iterator[Row]:
-    """On the cars' clock, and at the track's own points too, so that no corner is cut."""
+    """Yield the rows of `scripted_tracks`: every 0.1 s, and at a track's own points, to cut no corner."""
     clock = np.arange(round(duration / SAMPLE_SECONDS) + 1) * SAMPLE_SECONDS
     for agent, user in enumerate(scene.scripted, scene.num_cars):
         times = np.unique(np.round(np.append(clock, user.times), 6))
@@ -84,7 +84,7 @@ def _mapped_lane(lanelet: Lanelet) -> Row:
 
 
 def _plain_lane(number: int, lane: Lane) -> Row:
-    """A lane of a scenario file, which has a centre line and a width, and no law."""
+    """Return the row of a scenario file's lane, which has a centre line and a width, and no law."""
     legs = np.diff(lane.centre @ [1, 1j])
     legs /= np.abs(legs)
     before, after = np.append(legs[0], legs), np.append(legs, legs[-1])
@@ -118,6 +118,7 @@ def _stop_lines(lanelet: Lanelet) -> Iterator[Row]:
 
 
 def _phases(light: Light, duration: float) -> Iterator[Row]:
+    """Yield a row for each phase of a light, from time 0 to `duration`."""
     ends = np.cumsum([seconds for _, seconds in light.phases])
     cycles = np.arange(-1, duration // ends[-1] + 1)[:, None] * ends[-1]
     changes = np.round(light.offset % ends[-1] + cycles + ends, 6)

@@ -24,7 +24,7 @@ Priority = tuple[float | None, tuple[float, ...]]  # an alpha and its weights
 
 
 class Case(NamedTuple, Generic[S]):
-    """What one episode is asked to solve."""
+    """The game that one episode is asked to solve, with its ids and its split."""
 
     episode_id: int
     scene_id: int
@@ -60,14 +60,14 @@ class Group(NamedTuple, Generic[S]):
 
     @property
     def opens_scene(self) -> bool:
-        """Whether the scene's rows are stored with these episodes."""
+        """True if the scene's rows are stored with these episodes."""
         return self.scene_id == self.ids.start
 
     def cases(self) -> list[Case[S]]:
         return [self._case(k, *priority) for k, priority in enumerate(self.priorities or ())]
 
     def piece(self, number: int, low: float, high: float) -> Case[S]:
-        """The episode for one interval of alpha."""
+        """Return the case for one interval of alpha, which is the group's episode of that `number`."""
         assert isinstance(self.scenario, Scenario)
         if number >= len(self.ids):
             raise GtnsError(
@@ -93,6 +93,8 @@ class Group(NamedTuple, Generic[S]):
 
 
 class Schedule(Generic[S]):
+    """The numbering of a sweep's tasks, groups and episodes."""
+
     def __init__(self, sweep: Sweep, scenarios: Sequence[S]) -> None:
         self.sweep, self.scenarios = sweep, tuple(scenarios)
         self._check()
@@ -110,10 +112,11 @@ class Schedule(Generic[S]):
         self.unit = "game" if sweep.alpha == ALL else "episode"
 
     def episodes(self, tasks: range) -> range:
-        """The ids that belong to these tasks."""
+        """Return the episode ids that belong to these tasks."""
         return range(self._first_episode(tasks.start), self._first_episode(tasks.stop))
 
     def count(self, tasks: range) -> int:
+        """Count the episodes of these tasks, or with `--alpha all` their games."""
         return len(self.episodes(tasks)) // (MAX_VALUES if self.sweep.alpha == ALL else 1)
 
     def groups(self, task: int) -> Iterator[Group[S]]:
@@ -143,11 +146,11 @@ class Schedule(Generic[S]):
         return seed * self._first_ids[-1] + self._first_ids[self._first_groups[rest]]
 
     def _stream(self, scenario: S, *keys: object) -> random.Random:
-        """Python promises this stream for a text seed, so draws repeat under every release."""
+        """Return a random stream for a scenario and some keys. Python keeps it the same in every release."""
         return random.Random("/".join(map(str, (self.sweep.draw_seed, scenario.name, *keys))))
 
     def _size(self, scenario: S) -> int:
-        """The ids that each of a scenario's groups has."""
+        """Return how many episode ids each of a scenario's groups has."""
         axis = self.sweep.weights or self.sweep.alpha or (scenario.alpha,)
         if isinstance(axis, Simplex | Uniform):
             return axis.samples
@@ -156,6 +159,7 @@ class Schedule(Generic[S]):
         return MAX_VALUES if axis == ALL else len(axis)
 
     def _priorities(self, scenario: S, seed: int, level: int) -> list[Priority] | None:
+        """Return the alpha and the weights of each episode of a group, or None with `--alpha all`."""
         vectors, alphas = self.sweep.weights, self.sweep.alpha or (scenario.alpha,)
         if isinstance(vectors, Simplex):
             vectors = vectors.sample(self._stream(scenario, "weights", seed, level), scenario.num_cars)

@@ -1,4 +1,4 @@
-"""Train, validation or test: by the road or place where seeds draw one of several, and else by the start."""
+"""Assigns episodes to train, validation or test: by road or place if seeds sample one, and else by start."""
 
 import hashlib
 from collections.abc import Sequence
@@ -24,13 +24,20 @@ def split_of(scene: Scenario, seed: int) -> str:
 
 
 def generated_split(road: str) -> str:
-    """Dealt in turn, so that any ten roads in a row, and any ten of a layout, have the right shares."""
+    """Return a generated road's split.
+
+    Splits are assigned in turn, so that any ten roads in a row, and any ten of a layout, have the right
+    shares.
+    """
     layout, _, number = road.rpartition("-")
     return _TENTHS[(_STRIDE * int(number) + LAYOUTS.index(layout)) % 10]
 
 
 def split_among(places: Sequence[str], place: str) -> str:
-    """Dealt out and not drawn, since a map may have too few for chance to give each split one."""
+    """Return the split of one of a map's places.
+
+    Places are ranked and not sampled, since a map may have too few for chance to give each split one.
+    """
     rank = sorted(places, key=lambda each: hashlib.sha256(each.encode()).digest()).index(place)
     share = max(1, round(len(places) / 10))
     if rank < share:
@@ -39,10 +46,13 @@ def split_among(places: Sequence[str], place: str) -> str:
 
 
 def split_at(states: Array) -> str:
-    """By the start states alone, so that neither a new name nor a new goal moves a start to another split."""
+    """Return the split of a joint start, from its states alone, so that no new name or goal changes it."""
     return _TENTHS[int.from_bytes(hashlib.sha256(state_bytes(states)).digest()) % 10]
 
 
 def state_bytes(states: Array) -> bytes:
-    """In thousandths, and off the halves that lattices land on, where rounding could go either way."""
+    """Encode states for hashing, in thousandths.
+
+    They are not rounded at halves, which lattices land on, and where rounding could go either way.
+    """
     return np.floor(states * 1000 + 0.37).astype("<i8").tobytes()

@@ -20,7 +20,7 @@ Row = Mapping[str, Any]
 
 
 class EpisodeScene(NamedTuple):
-    """An episode's scene."""
+    """The road, the road users and the lights of one episode."""
 
     road: Road
     bodies: list[Array]  # per car
@@ -33,6 +33,8 @@ class EpisodeScene(NamedTuple):
 
 
 class ScenarioSubset:
+    """The episodes of one scenario of a dataset, with the scenario and its scenes."""
+
     def __init__(self, dataset: Dataset, name: str) -> None:
         self.name, self.episodes, self.notes = name, dataset.filter(scenario=name), dataset.notes(name)
         self._dataset, self._scene_id = dataset, None
@@ -47,7 +49,11 @@ class ScenarioSubset:
             self._scene = _built_scene(scenario)
 
     def scene_of(self, episode: Row) -> EpisodeScene:
-        """Drawn scenes are read back, which is quick, and right even if a later release draws others."""
+        """Return the scene of an episode, given its row.
+
+        Sampled scenes are read back from the tables, which is quick, and right even if a later release
+        samples others.
+        """
         if self.varies and episode["scene_id"] != self._scene_id:
             tables = self._dataset.scene(episode["scene_id"])
             self._scene = _stored_scene({name: table.to_pylist() for name, table in tables.items()})
@@ -62,6 +68,7 @@ def _built_scene(scenario: Scenario) -> EpisodeScene:
 
 
 def _stored_scene(rows: Mapping[str, list[Row]]) -> EpisodeScene:
+    """Rebuild a scene from its rows, which are given by table."""
     lane_map = LaneMap(lanelets=tuple(_lanelet(lane, rows["stop_lines"]) for lane in rows["lanes"]))
     paved, obstacles = road_of(lane_map), [shapely.from_wkb(row["outline"]) for row in rows["obstacles"]]
     cars = [user for user in rows["road_users"] if not user["scripted"]]

@@ -47,7 +47,7 @@ class Sweep(Settings):
         return self
 
     def to_dict(self) -> dict[str, Any]:
-        """Fit for JSON, in the words of a sweep file."""
+        """Return the sweep as JSON-ready values, under the keys of a sweep file."""
         values = {key: getattr(self, key) for key in Sweep.model_fields if key != "perturb" or self.perturb}
         return {key: str(v) if isinstance(v, Uniform | Simplex) else v for key, v in values.items()}
 
@@ -57,6 +57,8 @@ def _names(given: Any) -> Any:
 
 
 class SweepFile(Sweep):
+    """A sweep as a TOML file states it, with its scenarios and their overrides."""
+
     version: Whole = VERSION
     scenarios: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
     set: dict[str, Any] = Field(default_factory=dict)
@@ -85,7 +87,10 @@ class SweepFile(Sweep):
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML nests a dotted key without quotes, and it must set one field, not replace a table."""
+    """Flatten nested tables to dotted keys.
+
+    TOML nests such a key, which must set one field and not a table.
+    """
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _dotted(value, f"{prefix}{key}.")
@@ -94,7 +99,7 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def read_sweep(path: Path) -> SweepFile:
-    """A sweep file, with the paths of its scenarios taken from its own folder."""
+    """Read a sweep file. The paths of its scenarios are relative to its own folder."""
     file = validate(SweepFile, read_toml(path), path)
     names = (name.strip().replace("\\", "/") for name in file.scenarios)
     sources = (n if n in builtin_names() else str(path.parent / Path(n).expanduser()) for n in names)
@@ -102,7 +107,7 @@ def read_sweep(path: Path) -> SweepFile:
 
 
 def refuse_sweep_files(sources: Iterable[str]) -> None:
-    """Both kinds of file are TOML, so say which flag a sweep needs rather than list its unknown keys."""
+    """Refuse a sweep file that was given as a scenario, and name the flag that it needs."""
     for source in sources:
         if source.lower().endswith(".toml") and read_toml(Path(source).expanduser()).keys() & {
             "scenarios",
@@ -112,7 +117,7 @@ def refuse_sweep_files(sources: Iterable[str]) -> None:
 
 
 def with_flags(base: Sweep, flags: Mapping[str, Any]) -> Sweep:
-    """The sweep with the flags that were given in place of its own values."""
+    """Return the sweep with the flags that were given in place of its own values."""
     given = {key: value for key, value in flags.items() if value not in (None, ())}
     values = base.to_dict()
     if given.keys() & {"alpha", "weights"}:

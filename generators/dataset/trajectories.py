@@ -22,7 +22,7 @@ class CarSamples(NamedTuple):
 
 
 def path_samples(roadmap: Roadmap, path: Sequence[int]) -> Array:
-    """The samples (n, 7) along a path of vertices. The heading runs on across edges."""
+    """Return the states and controls (n, 7) along a path of vertices, with the heading unwrapped."""
     edges = roadmap.path_edges(path)
     per_edge = roadmap.controls.shape[1]
     samples = np.zeros((len(edges) * per_edge + 1, 7))

@@ -35,6 +35,8 @@ _OBJECT_TYPES = {
 
 
 class ArgoverseExporter:
+    """The exporter that writes a folder for each episode, in the format of Argoverse 2."""
+
     statuses: tuple[str, ...] = ("optimal", "equilibrium")  # the format could not mark a perturbed episode
 
     def folder(self, slug: str, split: str) -> str:
@@ -66,6 +68,7 @@ def _track_id(car: int) -> str:
 
 
 def _tracks(scene: EpisodeScene, city: str, name: str, trips: list[Columns]) -> pa.Table:
+    """Return an episode's table of tracks: the cars', and then the scripted road users'."""
     lengths = [len(trip["time"]) for trip in trips]
     steps = max(lengths)
     focal = max(range(len(trips)), key=lambda car: (lengths[car], car))  # it must be there throughout
@@ -119,7 +122,10 @@ def _scripted_motion(user: Scripted, times: Array) -> Columns:
 
 
 def _motion(trip: Columns, timestep: Array, ahead: float) -> Columns:
-    """Of the body's centre, which lies `ahead` of the stored position. Past its trip a car stands."""
+    """Return the motion of a body's centre, `ahead` metres before the stored position.
+
+    Past its trip it stands.
+    """
     at = np.minimum(timestep, len(trip["time"]) - 1)
     heading, speed = trip["heading"][at], trip["speed"][at] * (timestep == at)
     sideways = ahead * np.gradient(heading, 0.1) if len(at) > 1 else 0.0

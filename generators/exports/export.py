@@ -1,4 +1,4 @@
-"""What all exports share: they take the episodes that have a plan, and appear whole or not at all."""
+"""What all exports share: they take the episodes that have a plan, and are written atomically."""
 
 import re
 import tempfile
@@ -16,10 +16,12 @@ from gtns_env.datasets.schema import SPLITS
 
 
 class Exporter(Protocol):
+    """A writer of one foreign format."""
+
     statuses: tuple[str, ...]  # of the episodes that it takes
 
     def folder(self, slug: str, split: str) -> str:
-        """Where, below the output folder, one scenario's split goes."""
+        """Return where, below the output folder, one scenario's split goes."""
 
     def write(
         self, root: Path, subset: ScenarioSubset, slug: str, split: str, episodes: Iterator[StoredEpisode]
@@ -27,7 +29,7 @@ class Exporter(Protocol):
 
 
 def slugs(names: list[str]) -> dict[str, str]:
-    """For each scenario's name, a distinct one that is safe in a path."""
+    """Map each scenario's name to a distinct one that is safe in a path."""
     safe: dict[str, str] = {}
     for name in names:
         letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
@@ -39,7 +41,7 @@ def slugs(names: list[str]) -> dict[str, str]:
 
 
 def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int, list[str]]:
-    """How many episodes were written, and the folders that they went to."""
+    """Export a dataset to `out`. Return how many episodes were written, and the folders that they went to."""
     planned, slug = dataset.filter(status=exporter.statuses), slugs(dataset.scenario_names)
     parts = {(name, split): planned.filter(scenario=name, split=split) for name in slug for split in SPLITS}
     parts = {key: part for key, part in parts.items() if len(part)}

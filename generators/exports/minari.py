@@ -25,6 +25,8 @@ _ENTRY_POINT = "gtns_env.datasets.recorded_env:RecordedDriving"  # exports store
 
 
 class MinariExporter:
+    """The exporter that writes a Minari dataset for each scenario and split."""
+
     statuses: tuple[str, ...] = ("optimal", "equilibrium", PERTURBED)
 
     def __init__(self) -> None:
@@ -71,7 +73,7 @@ class MinariExporter:
 def _environment(
     subset: ScenarioSubset, slug: str, episode: StoredEpisode
 ) -> tuple[Space, Any, EnvSpec | None]:
-    """The observation space, the action space, and the environment if there is one that has them."""
+    """Return the observation space, the action space, and the environment's spec if it can be built."""
     if subset.scenario is None:
         actions = max(each["action_mask"].shape[1] for each in subset.episodes.batches(columns="action_mask"))
         return Box(-1.0, 1.0, episode.transitions[0]["observation"].shape[1:]), Discrete(actions), None
@@ -80,6 +82,7 @@ def _environment(
 
 
 def _view(row: dict[str, Any], car: int, steps: Columns, actions: int) -> Any:
+    """Return one car's transitions as a Minari episode, with masks and values padded to so many `actions`."""
     from minari.data_collector import EpisodeBuffer
 
     wider = (0, 1), (0, actions - steps["action_mask"].shape[1])

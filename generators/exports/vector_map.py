@@ -15,13 +15,14 @@ _LANE_TYPES = {"road": "VEHICLE", "bus": "BUS", "bicycle": "BIKE"}
 
 
 def vector_map(road: Road, track: Track | None = None) -> dict[str, Any]:
+    """Return the vector map of a road that has no lane map. Borders and links are inferred from geometry."""
     lanes = [*road.lanes, *(Lane(lane.centre[::-1], lane.width) for lane in road.lanes if lane.two_way)]
     lanes += _track_lanes(track) if track else []
     return _assembled(road, [_segment(lane, lanes, road) for lane in lanes], [])
 
 
 def lane_vector_map(road: Road, lane_map: LaneMap) -> dict[str, Any]:
-    """With the map's own borders, links and ids, which `vector_map` has to infer."""
+    """Return the vector map of a lane map, with its own borders, links and ids."""
     lanelets = [each for each in lane_map.lanelets if each.use in _LANE_TYPES]
     lines, kept = [shapely.LineString(each.centre) for each in lanelets], {each.id for each in lanelets}
     crossed = set(shapely.STRtree(lines).query(lines, "crosses")[0].tolist())
@@ -71,7 +72,7 @@ def _ends(border: Border) -> list[dict[str, float]]:
 
 
 def _track_lanes(track: Track) -> list[Lane]:
-    """A track has no lanes, so it becomes a chain of them, each a few widths long."""
+    """Divide a race track into a chain of lanes, each a few widths long."""
     ends = np.linspace(0.0, track.length, max(3, int(track.length / track.width / 4)) + 1)
     lanes = []
     for along in np.linspace(ends[:-1], ends[1:], 17, axis=1):
@@ -85,7 +86,7 @@ def _points(xy: Array) -> list[dict[str, float]]:
 
 
 def _without_holes(region: Any) -> Iterator[shapely.Polygon]:
-    """Argoverse's areas have no holes, so cut through each one."""
+    """Yield a region's polygons, cut through each hole, since Argoverse's areas have none."""
     for part in shapely.get_parts(region):
         if isinstance(part, shapely.Polygon) and part.interiors:
             left, bottom, right, top = part.bounds
@@ -97,6 +98,7 @@ def _without_holes(region: Any) -> Iterator[shapely.Polygon]:
 
 
 def _segment(lane: Lane, lanes: Sequence[Lane], road: Road) -> dict[str, Any]:
+    """Return a lane's segment, with its links and neighbours among `lanes`."""
     centre = shapely.get_coordinates(shapely.LineString(lane.centre).segmentize(2 * lane.width))
     along = np.gradient(centre, axis=0)
     leftward = lane.width / 2 * along[:, ::-1] * [-1, 1] / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
@@ -138,6 +140,6 @@ def _leads_to(lane: Lane, other: Lane) -> bool:
 
 
 def _runs_through(lane: Lane, point: Array, heading: float) -> bool:
-    """Whether the lane passes over the point, along or against the heading."""
+    """Return whether the lane passes over the point, along or against the heading."""
     distance, own = lane.locate(point[None])
     return bool(distance[0] < lane.width / 2 and abs(np.cos(own[0] - heading)) > 0.9)

@@ -1,4 +1,4 @@
-"""A second opinion on a plan, written to be read: NumPy, SciPy and shapely, and nothing else of this project.
+"""An independent check of a plan, written to be read. It uses NumPy, SciPy and shapely, and none of our code.
 
 `records.py` lists all that it is handed, and so takes on trust. `check.py` is the place to start.
 """

@@ -17,7 +17,9 @@ _TICK = SAMPLE / FINE
 def driving_faults(
     problem: Problem, law: Law, paths: list[Path], rows: list[Array], excused: list[str]
 ) -> Iterator[str]:
-    """Starts, dynamics, limits, the road and the law. `rows` are each car's stored states and controls.
+    """Yield the faults in starts, dynamics, limits, the road and the law.
+
+    `rows` are each car's stored states and controls (n, 7).
 
     Breaches that a car's start forces on it are added to `excused`.
     """
@@ -36,7 +38,7 @@ def driving_faults(
 def contact_faults(
     problem: Problem, paths: list[Path], cars: Collection[int], since: int = 0
 ) -> Iterator[str]:
-    """Whether any of these cars touches somebody from a step on, clearances included."""
+    """Yield a fault wherever one of these cars touches somebody from a step on, clearances included."""
     first, last = (round(step * problem.dt / _TICK) for step in (since, problem.horizon))
     motions = []
     for car, path in zip(problem.cars, paths, strict=True):
@@ -65,7 +67,7 @@ def contact_faults(
 
 
 def cost_faults(problem: Problem, paths: list[Path], claimed: Mapping[int, float]) -> Iterator[str]:
-    """`claimed` has the costs of the cars that make a whole trip."""
+    """Yield a fault for each car whose cost is not the `claimed` one. Only whole trips have a claim."""
     for own, stated in claimed.items():
         cost = path_cost(problem, paths, own, 0)
         if not abs(cost - stated) <= TOLERANCE * max(1.0, stated):
@@ -75,7 +77,7 @@ def cost_faults(problem: Problem, paths: list[Path], claimed: Mapping[int, float
 def equilibrium_faults(
     problem: Problem, paths: list[Path], cars: Collection[int], since: int = 0
 ) -> Iterator[str]:
-    """Whether the paths are an equilibrium of these cars, in the game that is left at a step."""
+    """Yield what keeps the paths from being an equilibrium of these cars, in the game left at a step."""
     yield from contact_faults(problem, paths, cars, since)
     for own in cars:
         if (cost := path_cost(problem, paths, own, since)) == np.inf:

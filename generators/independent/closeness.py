@@ -13,6 +13,8 @@ _BATCH = 2048  # pairs of sweeps at a time, which bounds the memory
 
 
 class _Others(NamedTuple):
+    """The road users whose nearness a car pays for."""
+
     cars: list[tuple[Car, tuple[int, ...]]]  # each with its vertices from step 0 until it leaves
     users: list[Scripted]
     present: Array  # (cars + users, N) who is on the road at each of the steps that are priced
@@ -68,7 +70,11 @@ def _personal_space_term(
 
 @lru_cache(maxsize=32)
 def _carrying_on(car: Car) -> Array:
-    """(V,) the edge that is not barred, keeps the lane, changes speed least and is smoothest; or -1."""
+    """Return (V,) the edge by which a car carries on from each vertex, or -1 if there is none.
+
+    Of the edges that are not barred, it prefers to keep the lane, then to change speed least, then to be
+    smooth.
+    """
     sources, targets = car.edges.T
     change = np.abs(car.states[targets, 3] - car.states[sources, 3]).round(3)
     ranked = np.lexsort((car.roughness.round(7), change, car.sideways))
@@ -80,6 +86,7 @@ def _carrying_on(car: Car) -> Array:
 
 
 def _rolled(poses: Array, curvature: Array, distance: Array) -> Array:
+    """Return the poses after rolling a distance along arcs of this curvature."""
     if not distance.any():
         return poses
     turn = curvature * distance
@@ -88,7 +95,7 @@ def _rolled(poses: Array, curvature: Array, distance: Array) -> Array:
 
 
 def _lacking(poses: Array, half_width: float, clock: Array) -> Array:
-    """How far a sweep falls short of moving half its width a second."""
+    """Return how many metres a sweep falls short of moving half its width a second, at each time."""
     legs = np.linalg.norm(np.diff(poses[..., :2], axis=1, prepend=poses[:, :1, :2]), axis=2)
     return np.maximum(half_width * clock - legs.cumsum(axis=1), 0.0)
 

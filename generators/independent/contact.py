@@ -11,7 +11,7 @@ PRECISION = 1e-3  # metres
 
 
 def comes_close(ours: Array, body: Body, theirs: Array, other: Body, room: Any) -> Array:
-    """(N, S - 1) whether the grown bodies come within `room` of each other between two poses.
+    """Return (N, S - 1) whether the grown bodies come within `room` of each other between two poses.
 
     The motions are (N, S, 3) and (S, 3), and even between their poses. True is certain, and False means
     that they keep `room` less PRECISION. Each motion stops being tested at the first True that is found.

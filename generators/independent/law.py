@@ -18,6 +18,8 @@ STOPPING_ZONE = 5.0  # metres before a stop sign's line
 
 
 class Breach(NamedTuple):
+    """A traffic violation, at a time in seconds."""
+
     time: float
     what: str
     excused: bool = False  # the car starts in breach, or too late to avoid it
@@ -32,6 +34,8 @@ def _border(lane: Row, side: str) -> Array:
 
 
 class Law:
+    """The road and the traffic rules of one scene."""
+
     def __init__(self, tables: Mapping[str, list[Row]]) -> None:
         obstacles = shapely.union_all([shapely.from_wkb(row["outline"]) for row in tables["obstacles"]])
         self._road = shapely.from_wkb(tables["scenes"][0]["road"]).difference(obstacles).buffer(OVERHANG)
@@ -45,7 +49,7 @@ class Law:
         self._centre_lines = np.array([shapely.LineString(_xy(each)) for each in middles])
 
     def breaches(self, body: Body, samples: Array, dt: float) -> Iterator[Breach]:
-        """Of a car with these states (n, 4+), 0.1 s apart."""
+        """Yield the breaches of a car with these states (n, 4+), which are 0.1 s apart."""
         outlines = body.outlines(samples)
         for k in np.flatnonzero(~shapely.covers(self._road, outlines))[:1]:
             yield Breach(k * SAMPLE, "is off the road")
@@ -59,7 +63,7 @@ class Law:
                 yield from self._stop_line(line, body.points(samples, body.half_length), samples, under)
 
     def _under(self, points: Array, headings: Array) -> list[dict[int, bool]]:
-        """The lanes under each point that lie along its heading, each with whether it runs the same way."""
+        """Return the lanes under each point that lie along its heading, and whether each runs its way."""
         found: list[dict[int, bool]] = [{} for _ in points]
         spots, keys = shapely.points(_xy(points)), list(self._lanes)
         at, lanes = self._areas.query(spots, "intersects")
@@ -73,7 +77,10 @@ class Law:
         return found
 
     def _speeding(self, speeds: Array, under: list[dict[int, bool]], per_step: int) -> Iterator[Breach]:
-        """A car that has braked at every step since its start is on its way back."""
+        """Yield breaches of the speed limit.
+
+        A car that has braked at every step since its start is excused.
+        """
         limits = [
             max((self._lanes[n]["speed_limit"] or np.inf for n in own), default=np.inf) for own in under
         ]
@@ -89,7 +96,7 @@ class Law:
             yield Breach(k * SAMPLE, f"drives in the closed lane {min(under[k])}", excused=bool(k == 0))
 
     def _solid_lines(self, centres: Array, bodies: Array, under: list[dict[int, bool]]) -> Iterator[Breach]:
-        """The centre leaves all its lanes sideways, and only across borders that it may not cross."""
+        """Yield a breach where the centre leaves all its lanes, only across borders that it may not cross."""
         astray = True  # in an oncoming or closed lane since its start, which it may leave across any line
         for k, (before, after) in enumerate(pairwise(under)):
             astray &= not any(same and self._lanes[n]["use"] == "road" for n, same in before.items())
@@ -113,6 +120,7 @@ class Law:
     def _stop_line(
         self, line: Row, fronts: Array, samples: Array, under: list[dict[int, bool]]
     ) -> Iterator[Breach]:
+        """Yield a breach where a car's front crosses this line at red, or without halting at a stop sign."""
         first, last = np.array(line["x"]) + 1j * np.array(line["y"])
         if first == last or line["control"] == "yield":
             return
@@ -133,7 +141,7 @@ class Law:
                 yield Breach(time, f"runs the stop sign of lane {line['lane_id']}", too_late)
 
     def _holds(self, line: Row, spot: complex, heading: float, later: list[dict[int, bool]]) -> bool:
-        """Whether a car whose front is on the line is surely in its lane, and bound where it applies."""
+        """Return whether a car with its front on the line is surely in its lane, bound where it applies."""
         beside = self._under(spot + np.array([-0.5, 0.5]) * np.exp(1j * heading), np.full(2, heading))
         toward = set(line["toward"])
         bound = not toward or any(own and own.keys() <= toward for own in later)

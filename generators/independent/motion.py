@@ -13,7 +13,7 @@ _NAMES = ("x", "y", "heading", "speed", "steering", "acceleration", "steering ra
 
 
 def samples_along(car: Car, path: Path) -> Array:
-    """(n, 7) the state and the controls every 0.1 s."""
+    """Return (n, 7) the state and the controls along a path, every 0.1 s."""
     edges = car.edges_between(path[:-1], path[1:])
     rows = np.concatenate([car.trajectories[edges, :-1], car.controls[edges]], axis=-1).reshape(-1, 7)
     rows = np.vstack([rows, [*car.states[path[-1]], 0.0, 0.0]])
@@ -30,7 +30,7 @@ def derivative(car: Car, states: Array, controls: Array) -> Array:
 
 
 def driven(car: Car, samples: Array) -> Array:
-    """(n - 1, FINE + 1, 5) the true motion from each sample, under its controls, until the next."""
+    """Return (n - 1, FINE + 1, 5) the motion from each sample to the next, under its controls."""
     if len(samples) == 1:
         return np.empty((0, FINE + 1, 5))
     starts, controls = samples[:-1, :5].T, samples[:-1, 5:].T
@@ -47,7 +47,7 @@ def driven(car: Car, samples: Array) -> Array:
 
 
 def motion_faults(car: Car, samples: Array, motion: Array) -> Iterator[str]:
-    """`motion` is what `driven` gives for the samples."""
+    """Yield the faults in a car's limits and dynamics. `motion` is what `driven` gives for the samples."""
     for k, column in np.argwhere(~((car.limits[0] - 1e-6 <= samples) & (samples <= car.limits[1] + 1e-6)))[
         :1
     ]:

@@ -26,11 +26,11 @@ class Body(NamedTuple):
 
     @property
     def reach(self) -> float:
-        """From the pose to the farthest corner."""
+        """The distance from the pose to the farthest corner."""
         return math.hypot(abs(self.ahead) + self.half_length, self.half_width)
 
     def points(self, poses: Array, forward: Any = 0.0) -> Array:
-        """The centre, or a point `forward` of it, as x + iy. An imaginary part is to the left."""
+        """Return the centre, or a point `forward` of it, as x + iy. An imaginary part is to the left."""
         return poses[..., 0] + 1j * poses[..., 1] + (self.ahead + forward) * np.exp(1j * poses[..., 2])
 
     def outlines(self, poses: Array) -> Array:
@@ -41,6 +41,8 @@ class Body(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Car:
+    """A player: its vehicle, its roadmap, its start and goals, and its costs."""
+
     body: Body
     wheelbase: float  # 0 for a differential drive
     own_dynamics: Callable[[Array, Array], Array] | None  # a user's: (5, n) and (2, n) to the derivative
@@ -73,14 +75,17 @@ class Car:
         return np.asarray(sources, np.int64) * len(self.states) + np.asarray(targets, np.int64)
 
     def costs_at(self, step: int) -> Array:
-        """(E,) of setting off at a step."""
+        """Return (E,) the cost of each edge for a car that sets off at this step.
+
+        A closed one is infinite.
+        """
         costs, closed = self.edge_costs.copy(), self.closed[self.closed[:, 2] == step]
         costs[self.edges_between(closed[:, 0], closed[:, 1])] = np.inf
         return costs
 
 
 class Scripted(NamedTuple):
-    """On the road from the first of `times` to the last. It moves evenly between its `poses`."""
+    """A road user that moves evenly between its `poses`, from the first of `times` to the last."""
 
     body: Body
     times: Array
@@ -94,6 +99,8 @@ class Scripted(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """A game: its players, its scripted road users and its rules."""
+
     cars: list[Car]
     scripted: list[Scripted]
     dt: float  # of a step

@@ -14,7 +14,10 @@ _MARGIN = 0.0025 + PRECISION
 
 
 def path_cost(problem: Problem, paths: list[Path], own: int, since: int) -> float:
-    """From a step to the end. It is infinite if the car takes a barred move, or ends where it may not."""
+    """Return a car's cost from a step to the end.
+
+    It is infinite if the car takes a barred move, or ends where it may not.
+    """
     car, path = problem.cars[own], paths[own]
     edges, steps = car.edges_between(path[:-1], path[1:]), np.arange(since, len(path))
     cost = sum(car.costs_at(step)[edges[step]] for step in steps[:-1])
@@ -25,7 +28,7 @@ def path_cost(problem: Problem, paths: list[Path], own: int, since: int) -> floa
 
 
 def least_cost(problem: Problem, paths: list[Path], own: int, since: int, bound: float) -> float:
-    """Of the car's trips from where it is at a step, that stay `margin` clear of all; at most `bound`."""
+    """Return the least cost, up to `bound`, of a car's trips from a step on that keep `margin` clear."""
     car, start = problem.cars[own], paths[own][since]
     sources, targets = car.edges.T
     alone, spent = _costs_alone(car, problem.horizon), np.full(len(car.states), np.inf)
@@ -65,7 +68,7 @@ def _costs_alone(car: Car, horizon: int) -> Array:
 
 
 def margin(problem: Problem) -> float:
-    """The most, in metres, by which a trip must stay clear of another's clearance to be counted."""
+    """Return the most, in metres, by which a trip must stay clear of another's clearance to be counted."""
     slacks = [float(car.slack.max(initial=0.0)) for car in problem.cars]
     slacks += [_slack(problem, user) for user in problem.scripted]
     return _MARGIN + sum(sorted(slacks)[-2:])
@@ -76,7 +79,7 @@ def _standing(car: Car, vertices: Array) -> Array:
 
 
 def _slack(problem: Problem, user: Scripted) -> float:
-    """How far the corners of its track take it from straight lines between samples."""
+    """Return how many metres the corners of a user's track take it from straight lines between samples."""
     clock = np.arange(round(problem.horizon * problem.dt / SAMPLE) + 1) * SAMPLE
     corners = user.times[(user.times > 0) & (user.times < clock[-1])]
     errors = user.at(corners) - Scripted(user.body, clock, user.at(clock)).at(corners)
@@ -84,7 +87,7 @@ def _slack(problem: Problem, user: Scripted) -> float:
 
 
 def _traffic(problem: Problem, paths: list[Path], own: int, step: int) -> Iterator[tuple[Array, Body, Array]]:
-    """The poses, body and slack of each other road user during a step."""
+    """Yield the poses, body and slack of each other road user during a step."""
     for k, (car, path) in enumerate(zip(problem.cars, paths, strict=True)):
         if k != own and step + 1 < len(path):
             edge = car.edges_between(path[step], path[step + 1])
@@ -98,7 +101,7 @@ def _traffic(problem: Problem, paths: list[Path], own: int, step: int) -> Iterat
 
 
 def _blocked(problem: Problem, paths: list[Path], own: int, step: int, motions: Array, slack: Array) -> Array:
-    """(N,) which of a car's motions (N, S, 3) come within the margin of somebody."""
+    """Return (N,) which of a car's motions (N, S, 3) come within the margin of somebody."""
     blocked, body = np.zeros(len(motions), bool), problem.cars[own].body
     if not len(motions):
         return blocked

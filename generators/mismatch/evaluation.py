@@ -20,7 +20,7 @@ from gtns_env.evaluation.mismatch.summary import summarise
 
 
 def evaluate(experiment: Experiment, seeds: int, **backend: Any) -> dict[str, Any]:
-    """The summary. `backend` is `workers` or `scheduler`."""
+    """Run so many seeds, and return their summary. `backend` is `workers` or `scheduler`."""
     job = MismatchJob(experiment, with_trajectories=False)
     with closing(run_tasks(job, [range(seeds)], **backend)) as batches:
         return summarise(experiment, (run for done in batches for run in runs_in(done.result)))
@@ -45,7 +45,7 @@ def evaluate_into(out: Path, experiment: Experiment, seeds: int, **backend: Any)
 
 
 def _sweep(experiment: Experiment, seeds: int) -> dict[str, Any]:
-    """All that shapes the rows."""
+    """Return the manifest's sweep, which holds every setting that affects the rows."""
     names = {car: p.identity() if isinstance(p, NamedPolicy) else p for car, p in experiment.policies.items()}
     return experiment.to_dict() | {
         "seeds": seeds,

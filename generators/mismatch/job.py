@@ -21,6 +21,8 @@ from gtns_env.sim.simulator import begin_episode
 
 
 class MismatchJob(Job[Tables]):
+    """The job that turns an experiment's seeds into tables."""
+
     unit = "run"
 
     def __init__(self, experiment: Experiment, with_trajectories: bool) -> None:
@@ -50,6 +52,7 @@ class MismatchJob(Job[Tables]):
 
 
 def runs_in(tables: Tables) -> Iterator[Run]:
+    """Yield the runs that the tables `runs` and `timings` hold."""
     for batch in (
         tables["runs"].append_column("replan_seconds", tables["timings"]["replan_seconds"]).to_batches(256)
     ):
@@ -58,7 +61,7 @@ def runs_in(tables: Tables) -> Iterator[Run]:
 
 
 def _trips(scene: Scenario, run: Run) -> Iterator[CarSamples]:
-    """A run with a crash ends on the first sample at or after the contact."""
+    """Yield each car's samples. A run with a crash ends on the first sample at or after the contact."""
     count = math.ceil(run.crash["time"] / SAMPLE_SECONDS - 1e-9) + 1 if run.crash else None
     for car, path in enumerate(run.paths):
         samples = path_samples(scene.roadmaps[car], path)[:count]

@@ -16,7 +16,10 @@ from gtns_env.base.errors import GtnsError
 
 
 class NamedPolicy:
-    """`module:function` or `file.py:function`. It travels as its name, and each worker imports it."""
+    """A policy given as `module:function` or `file.py:function`.
+
+    It pickles as that name, for workers to import.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -36,11 +39,11 @@ class NamedPolicy:
         return NamedPolicy, (self.name,)
 
     def load(self) -> None:
-        """Fail now if it can't be imported, before any long work."""
+        """Import the policy now, so that it fails before any long work."""
         _ = self._function
 
     def identity(self) -> str:
-        """The name and a hash of its file, so that a folder is not carried on with an edited policy."""
+        """Return the name with a hash of its file, so that a folder is not resumed with an edited policy."""
         file = getattr(self._module, "__file__", None)
         content = Path(file).read_bytes() if file and Path(file).is_file() else b""
         return f"{hashlib.sha256(content).hexdigest()[:12]} {self.name}"
@@ -69,7 +72,7 @@ class NamedPolicy:
 
     @contextmanager
     def _blamed(self, how: str) -> Iterator[None]:
-        """Around the user's code, which may raise anything, and whose prints must not spoil --json."""
+        """Report what the user's code raises as a GtnsError, and keep its prints out of standard output."""
         try:
             with redirect_stdout(sys.stderr):
                 yield

@@ -42,14 +42,14 @@ class Outcomes(NamedTuple):
 
 
 def _on_grid(columns: Columns) -> Columns:
-    """Each game's episode at each of some alphas. The intervals' middles would leave out their widths."""
+    """Resample each game's episodes on a grid of alphas, so that each counts by its interval's width."""
     low, high = columns["alpha_low"][:, None], columns["alpha_high"][:, None]
     rows, levels = np.nonzero((low <= _GRID) & (high > _GRID))
     return {name: column[rows] for name, column in columns.items()} | {"alpha": _GRID[levels]}
 
 
 def behaviour_map(outcomes: Outcomes) -> Figure:
-    """Episodes without a plan, and perturbed ones, are shown by their status."""
+    """Draw the behaviours over priority and proximity. Unplanned and perturbed episodes show their status."""
     columns = outcomes.columns
     labels = np.where(outcomes.planned, columns["behaviour"], columns["status"])
     figure = draw_behaviour_map(outcomes.priority, columns["proximity"], labels.tolist())
@@ -58,7 +58,7 @@ def behaviour_map(outcomes: Outcomes) -> Figure:
 
 
 def trade_offs(outcomes: Outcomes) -> Figure:
-    """Who pays for a priority and for a proximity, and one car's cost against the others'."""
+    """Draw each car's mean cost over priority and over proximity, and car 0's cost against the others'."""
     kept = outcomes.planned
     costs, priority = outcomes.columns["costs"][kept], outcomes.priority[kept]
     costs = costs[:, np.isfinite(costs).any(axis=0)]

@@ -62,7 +62,7 @@ def _count_tables(tally: Tally) -> Element:
 
 
 def _pair_table(episodes: Dataset) -> Iterator[Element]:
-    """Of each kind: the pairs, their time gaps, those with a right of way, and those that keep to it."""
+    """Yield a table of the pairs by kind: their number, mean time gap, and how often right of way is kept."""
     sums: dict[str, Counter[str]] = defaultdict(Counter)
     for batch in episodes.batches("pairs", 8192) if "pairs" in episodes.table_names else ():
         for kind in set(batch["kind"]):
@@ -91,6 +91,7 @@ def _pair_table(episodes: Dataset) -> Iterator[Element]:
 
 
 def _section(subset: ScenarioSubset, tally: Tally) -> Iterator[Element]:
+    """Yield the elements that describe one scenario."""
     episodes = subset.episodes
     yield tag("h2", subset.name)
     yield from (tag("p", text) for text in (subset.description, *subset.notes) if text)

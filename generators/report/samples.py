@@ -17,7 +17,7 @@ from gtns_env.sim.core.reasons import WHOLE_TRIPS
 
 
 def episode_player(subset: ScenarioSubset, episodes: Dataset) -> Iterator[Element]:
-    """A player of the first episode, if there is one. With `--alpha all` it has all of that game's."""
+    """Yield a player of the first episode, if there is one. With `--alpha all` it has all of that game's."""
     for batch in islice(episodes.batches("episodes", 1, columns="episode_id"), 1):
         first = episodes.episode(batch["episode_id"][0])
         row, shown = first.row, [first]

@@ -15,7 +15,10 @@ from gtns_env.scenarios.scenario import Scenario
 def compiling_ahead(
     scenarios: Sequence[Scenario], with_proximity: bool, method: Method, workers: int | None
 ) -> Iterator[None]:
-    """Start a helper once any kernel is missing. They share the cache, whose locks keep their work apart."""
+    """Start a helper process that compiles the planner, as soon as any kernel is found missing.
+
+    The two share the cache, whose locks keep their work apart.
+    """
     spaces = sorted({scenario.personal_space is not None for scenario in scenarios})
     with ExitStack() as stack:
 
@@ -34,7 +37,7 @@ def compiling_ahead(
 
 
 def _compile(with_proximity: bool, spaces: list[bool], method: Method) -> None:
-    """The searches that take longest come first. A job prepares its own in the opposite order."""
+    """Compile the searches, the slowest first. A job prepares its own in the opposite order."""
     become_helper()
     with suppress(Exception):  # the command meets any fault itself, and reports it
         for with_space in spaces:

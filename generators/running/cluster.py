@@ -20,7 +20,7 @@ _AGAIN = "Run the same command to carry on."
 
 
 def _remote_parts(client_id: str, pickled_job: bytes) -> tuple[list[Any], Callable[[range], bytes]]:
-    """Plugins that lend the job to every worker, late ones too, and the function that runs a batch.
+    """Return plugins that give the job to every worker, late ones too, and a function that runs a batch.
 
     All are local, so they are pickled whole: on a worker, `generators` may name somebody's own file
     until the launcher has run. For the same reason the result travels as bytes.
@@ -30,7 +30,7 @@ def _remote_parts(client_id: str, pickled_job: bytes) -> tuple[list[Any], Callab
     name = f"gtns-{client_id}"
 
     class Cleaner(distributed.SchedulerPlugin):
-        """Takes the job back when the command has gone, however it ended."""
+        """A plugin that removes the job when the command has gone, however it ended."""
 
         def __init__(self) -> None:
             self.name = name
@@ -81,6 +81,8 @@ def _connect(address: str) -> Any:
 
 
 class DaskPool(Generic[R]):
+    """A pool of the workers of a Dask cluster."""
+
     def __init__(self, job: Job[R], address: str) -> None:
         self._client = _connect(address)
         import distributed

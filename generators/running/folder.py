@@ -39,7 +39,7 @@ _AGAIN = "What was finished is kept: the same command carries on."
 
 
 class RunFolder:
-    """Made by `open_run`, and used while it holds the lock."""
+    """A folder that is being filled with shards. `open_run` makes it, and holds its lock."""
 
     def __init__(self, path: Path, manifest: Manifest, schemas: Schemas, packages: Mapping[str, str]) -> None:
         self.path, self.manifest, self._schemas = path, manifest, schemas
@@ -78,6 +78,7 @@ class RunFolder:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        """Hold back interrupts during a write, and abandon the open shard if the write fails."""
         with uninterrupted():
             try:
                 yield
@@ -88,6 +89,7 @@ class RunFolder:
                 raise
 
     def _add(self, done: BatchResult[Tables]) -> None:
+        """Add a batch to the open shard, and close that once it is large or old enough."""
         if self._shard is not None and self._shard.tasks.stop != done.tasks.start:
             self._close_shard()
         if self._shard is None:
@@ -104,6 +106,7 @@ class RunFolder:
             self._shard = None
 
     def _list(self, shards: list[Shard]) -> None:
+        """Write the manifest with these shards."""
         manifest = self.manifest.model_copy(update={"shards": sorted(shards, key=lambda s: s.first_task)})
         self.write_text(MANIFEST, json.dumps(manifest.model_dump(exclude_unset=True), indent=1) + "\n")
         self.manifest = manifest
@@ -169,7 +172,10 @@ def _locked(path: Path) -> Iterator[None]:
 
 
 def _manifest_to_resume(path: Path, wanted: Manifest) -> Manifest:
-    """The wanted manifest; or the folder's own, in the format that it has, with the wanted seeds."""
+    """Return the folder's own manifest with the wanted seeds, or the wanted one if it has no shard.
+
+    Refuse a folder that holds anything else.
+    """
     if not (path / MANIFEST).exists():
         names = [file.name for file in path.iterdir()] if path.is_dir() else []
         if others := sorted(name for name in names if name[0] != "." and name != "lost+found"):
@@ -200,6 +206,7 @@ def _manifest_to_resume(path: Path, wanted: Manifest) -> Manifest:
 
 
 def _difference(found: Manifest, wanted: Manifest) -> str | None:
+    """Describe the first difference that keeps `wanted` from extending `found`, or return None."""
     names = [record.name for record in found.scenarios]
     if names != [record.name for record in wanted.scenarios]:
         return f"its scenarios are {', '.join(names)}"
@@ -217,7 +224,7 @@ def _difference(found: Manifest, wanted: Manifest) -> str | None:
 
 
 def _same_but_for_rounding(old: object, new: object) -> bool:
-    """A definition holds numbers that were worked out in reading its file, such as a smoothed track."""
+    """Compare two definitions up to rounding, since some numbers are computed, as for a smoothed track."""
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_same_but_for_rounding(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):

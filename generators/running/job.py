@@ -17,13 +17,17 @@ R = TypeVar("R")
 
 
 class BatchResult(NamedTuple, Generic[R]):
+    """The result of a batch of tasks, and the time that it took."""
+
     tasks: range
     result: R
     seconds: float
 
 
 class Job(ABC, Generic[R]):
-    """Pickled once to every worker, so it carries all it needs: workers may not see our disk.
+    """Work in numbered tasks.
+
+    It is pickled to every worker and carries all it needs, as they may not see our disk.
 
     A task's result must depend on its number alone, never on which tasks share its batch or process.
     """
@@ -38,7 +42,7 @@ class Job(ABC, Generic[R]):
         """Build and compile, once, what every worker would otherwise build for itself."""
 
     def count(self, tasks: range) -> int:
-        """How many units these tasks hold."""
+        """Return how many units these tasks hold."""
         return len(tasks)
 
     def __call__(self, tasks: range) -> BatchResult[R]:
@@ -48,14 +52,17 @@ class Job(ABC, Generic[R]):
 
 
 def warm_up_scenario(scenario: Scenario) -> Scenario:
-    """What to `prepare` on. Where workers build the scenes, one small scene compiles the same kernels."""
+    """Return the scenario to warm up on.
+
+    Where seeds sample scenes, one small scene compiles the same kernels.
+    """
     if not scenario.varies:
         return scenario
     return load_scenario("traffic", {"layout": "signals", "cars": 5, "scene": 0})
 
 
 def pickle_job(job: Job[R]) -> bytes:
-    """With its scenarios' roadmaps, so that no worker builds them, or rounds them differently."""
+    """Pickle a job with its scenarios' roadmaps, so that no worker builds or rounds them anew."""
     buffer = io.BytesIO()
     _JobPickler(buffer).dump(_ReleaseCheckedJob(job))
     return buffer.getvalue()
@@ -63,7 +70,7 @@ def pickle_job(job: Job[R]) -> bytes:
 
 @dataclass
 class _ReleaseCheckedJob:
-    """Unpickles as its job, but only under the release that sent it: another might give other rows."""
+    """A wrapper that unpickles as its job, but only under the same release: another might give other rows."""
 
     job: Any
 
@@ -91,8 +98,10 @@ def _with_roadmaps(pickled: bytes, roadmaps: tuple[Roadmap, ...]) -> Scenario:
 
 
 class WorkerPool(Protocol[R]):
+    """Workers that take batches of tasks, and return their results in any order."""
+
     def capacity(self) -> int:
-        """How many batches to have under way at once."""
+        """Return how many batches to have under way at once."""
 
     def submit(self, tasks: range) -> None: ...
 

@@ -24,7 +24,7 @@ _COMPILING = "compiling"
 
 
 class InProcess(Generic[R]):
-    """One worker, which is this process."""
+    """A pool whose only worker is this process."""
 
     def __init__(self, job: Job[R]) -> None:
         job.prepare()
@@ -45,13 +45,17 @@ class InProcess(Generic[R]):
 
 
 def _prepare(pipe: Any, pickled_job: bytes) -> Any:
-    """Tell the command whenever a kernel is compiled."""
+    """Prepare the job in a worker, and tell the command whenever a kernel is compiled."""
     on_compile[:] = [lambda: pipe.send(_COMPILING)]
     _gtns_launcher.load(pickled_job).prepare()
     on_compile.clear()
 
 
 def _serve(pipe: Any, pickled_job: bytes) -> None:
+    """Answer each batch from the pipe with its result or its error.
+
+    An empty batch asks to prepare the job.
+    """
     become_helper()
     with suppress(EOFError, ConnectionError):
         while True:
@@ -96,7 +100,7 @@ class LocalPool(Generic[R]):
             raise
 
     def _prepare(self) -> None:
-        """In the first worker, alone."""
+        """Prepare the job in the first worker alone, so that the others find its kernels in the cache."""
         self.submit(range(0))
         worker = self._workers[0]
         try:
@@ -134,6 +138,7 @@ class LocalPool(Generic[R]):
             return answer
 
     def _replace(self, worker: _Worker) -> None:
+        """Give a dead worker's batches to others, unless workers keep dying at the same one."""
         worker.end()
         self._workers.remove(worker)
         self._deaths[worker.queue[0]] += 1

@@ -23,7 +23,10 @@ MOST_WAITED_FOR = 60 if sys.platform == "win32" else sys.maxsize  # Windows wait
 
 
 def usable_cores() -> int:
-    """A container sees all of its host's cores, and a worker for each would exhaust its memory."""
+    """Count the cores within the container's quota.
+
+    A worker for each of the host's would exhaust its memory.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with suppress(OSError, ValueError):  # no such file, or "max" for no limit
         quota, period = map(int, CPU_QUOTA.read_text(encoding="ascii").split())
@@ -41,6 +44,7 @@ def start_process(function: Callable[..., None], *arguments: Any) -> BaseProcess
 
 
 def become_helper() -> None:
+    """Make this child process ignore Ctrl-C, and end when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its children
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _gtns_launcher.tune_memory()
@@ -70,7 +74,7 @@ def _end_with_parent() -> None:
 
 @contextmanager
 def _sigint_blocked() -> Iterator[None]:
-    """Children inherit a blocked signal, which covers the time before they can ignore it."""
+    """Block Ctrl-C while children start. They inherit that, which covers the time before they ignore it."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

@@ -36,14 +36,14 @@ def roadmap_record(roadmap: Roadmap) -> RoadmapRecord:
 
 
 def roadmap_records(scenario: "Scenario") -> list[RoadmapRecord]:
-    """None where each seed has its own."""
+    """Return a record of each car's roadmap, or an empty list if each seed has its own."""
     return [] if scenario.varies else [roadmap_record(roadmap) for roadmap in scenario.roadmaps]
 
 
 def new_manifest(
     format: str, sweep: Mapping[str, Any], scenarios: Sequence["Scenario"], tasks: int
 ) -> Manifest:
-    """The manifest of a run that has written nothing yet. `sweep` is JSON-able, and has `seeds`."""
+    """Return the manifest of a run that has written nothing yet. `sweep` is JSON-able, and has `seeds`."""
     records = [
         ScenarioRecord(
             name=scenario.name,
@@ -65,5 +65,5 @@ def new_manifest(
 
 
 def _as_stored(values: Mapping[str, Any]) -> dict[str, Any]:
-    """As they will be read back, so that the two compare equal."""
+    """Return the values as they will be read back from JSON, so that the two compare equal."""
     return json.loads(json.dumps(values))

@@ -24,7 +24,7 @@ def run_tasks(
     scheduler: str | None = None,
     already: int = 0,
 ) -> Generator[BatchResult[R], None, None]:
-    """The results of the tasks in `spans`, in order, under a progress bar that starts at `already` units.
+    """Yield the results of the tasks in `spans` in order, under a progress bar that starts at `already`.
 
     Close the generator to stop the workers.
     """
@@ -65,6 +65,7 @@ class _Batches:
         self.left = sum(map(len, spans))
 
     def take(self, capacity: int) -> range:
+        """Return the next batch, for a pool that has `capacity` of them under way."""
         size = max(1, min(self._size, self.left // (2 * capacity)))  # smaller at the end, to end together
         span = self._spans.popleft()
         if span[size:]:
@@ -73,6 +74,7 @@ class _Batches:
         return span[:size]
 
     def learn(self, done: BatchResult[R]) -> None:
+        """Size later batches by how long this one took."""
         growth = min(
             2, BATCH_SECONDS / max(done.seconds, 1e-6), BATCH_UNITS / max(self._count(done.tasks), 1)
         )
@@ -82,6 +84,7 @@ class _Batches:
 def _in_order(
     job: Job[R], pool: WorkerPool[R], batches: _Batches, advance: Callable[[int], object]
 ) -> Iterator[BatchResult[R]]:
+    """Keep the pool busy, and yield its results in the order of their tasks."""
     order: deque[range] = deque()
     ready: dict[range, BatchResult[R]] = {}
     while batches.left or order:

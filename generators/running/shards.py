@@ -1,4 +1,4 @@
-"""Writes one shard, out of sight, and moves it into the table folders when it is whole."""
+"""Writes one shard in a staging folder, and moves it into the table folders when it is complete."""
 
 import os
 import time
@@ -29,6 +29,8 @@ def publish(staged: Path, path: Path) -> None:
 
 
 class ShardWriter:
+    """A writer of one shard: a Parquet file for each table, filled a row group at a time."""
+
     def __init__(self, folder: Path, schemas: Mapping[str, pa.Schema], first_task: int) -> None:
         self._folder, self._schemas = folder, schemas
         self._held: list[Tables] = []
@@ -50,6 +52,7 @@ class ShardWriter:
             self._write_row_group()
 
     def finish(self) -> Shard:
+        """Close the files, move them into place, and return the shard's entry for the manifest."""
         self._write_row_group()
         self._files.close()
         files = {}

@@ -1,4 +1,4 @@
-"""Holds statuses and bounds against new solves, since only a search can confirm a proof.
+"""Checks statuses and bounds against new solves, since only a search can confirm a proof.
 
 Another release, or another processor's rounding, may get further on the same budget or less far. So unless
 solves must `repeat`, a proof may take longer here, and an unproven plan may be beaten. Its bound may not.
@@ -26,7 +26,7 @@ _BUDGET_FACTOR = 8
 
 
 class ExtendedSolve(NamedTuple):
-    """A game whose stored result gets several times the `budget` that it was solved with."""
+    """A game to solve again with several times the `budget` that its stored result had."""
 
     game: Game
     method: Method
@@ -43,7 +43,7 @@ class ExtendedSolve(NamedTuple):
 
 
 def check_claim(row: Row, fresh: Plan, repeat: bool, extended: ExtendedSolve) -> Iterator[str]:
-    """Hold a row's status and bound against a `fresh` solve, and against a retrial if that is not enough."""
+    """Check a row's status and bound against a `fresh` solve, and an `extended` one if that is not enough."""
     if repeat or row["status"] in PROVEN:
         fresh = fresh if repeat or fresh.status in PROVEN else extended.solve()
         found = plan_columns(fresh)
@@ -61,6 +61,7 @@ def check_claim(row: Row, fresh: Plan, repeat: bool, extended: ExtendedSolve) ->
 
 
 def claim_faults(group: Group[Any], sweep: Sweep, rows: dict[int, Row], repeat: bool) -> Iterator[Fault]:
+    """Solve a group's games again, and yield the faults in its rows' statuses, bounds and intervals."""
     fresh, budget = list(solve_group(group, sweep)), group.scenario.budget_for(sweep.budget)
     statuses = {row["status"] for row in rows.values()} | {plan.status for *_, plan in fresh}
     if group.priorities is None and not repeat and not statuses.issubset(PROVEN):

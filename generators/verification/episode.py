@@ -43,7 +43,9 @@ _FLOAT32_ROUNDING = 1e-4
 
 
 def check_row(row: Row, asked: Row, motion: Columns, steps: pa.Table) -> Generator[str, None, bool]:
-    """What needs no game: `asked` has the sweep's columns. Returns whether there is a plan to check.
+    """Yield the faults that show without a game, and return whether there is a plan to check.
+
+    `asked` has the columns that the sweep gives.
 
     `motion` and `steps` are the episode's rows of `trajectories` and `transitions`, sorted.
     """
@@ -77,7 +79,10 @@ class EpisodeRows(NamedTuple):
 def check_episode(
     case: Case, sweep: Sweep, written: EpisodeRows
 ) -> Generator[str, None, Demonstration | None]:
-    """Drives it again by its stored plans, and returns that, if it can be done."""
+    """Drive an episode again by its stored plans, and yield its faults.
+
+    Return the drive, if it can be done.
+    """
     row, motion, steps, pairs, plans = written
     if not (yield from check_row(row, case.columns(), motion, steps)):
         if (pairs or plans) and not row["paths"]:
@@ -110,7 +115,10 @@ def check_episode(
 
 
 def check_equilibrium(game: Game, paths: list[list[int]], status: Any) -> Generator[str, None, Plan | None]:
-    """Returns the plan, unless the paths are none."""
+    """Yield what keeps the paths from being an equilibrium.
+
+    Return their plan, or None if they are invalid.
+    """
     if broken := faults(game, paths):
         yield broken[0]
         return None
@@ -120,6 +128,7 @@ def check_equilibrium(game: Game, paths: list[list[int]], status: Any) -> Genera
 
 
 def _joint_plans(plans: list[Row]) -> dict[int, JointPlan]:
+    """Return the rows of `plans` as joint plans, by their first steps."""
     if any(map(_has_null, (value for row in plans for value in row.values()))):
         raise GtnsError("its rows in the plans table have a null.")
     return {
@@ -140,6 +149,7 @@ def _check_motion(game: Game, paths: list[list[int]], motion: Columns) -> Iterat
 
 
 def _check_steps(case: Case, game: Game, demo: Demonstration, stored: pa.Table) -> Iterator[str]:
+    """Yield the faults of the stored transitions, by replaying their actions and comparing every column."""
     lengths = {name: values.shape[1] for name, values in demo.steps.items() if values.ndim == 2}
     if malformed := list(list_faults(stored, lengths)):
         yield from malformed
@@ -169,13 +179,14 @@ def _check_steps(case: Case, game: Game, demo: Demonstration, stored: pa.Table) 
 
 
 def differences(row: Row, expected: Row, source: str) -> Iterator[str]:
+    """Yield a fault for each column that is not as `expected`. `source` says where that value comes from."""
     for name, value in expected.items():
         if name in row and not _same(row[name], value):  # an earlier format has fewer columns
             yield f"{name} is {row[name]!r:.200}, but {source} {value!r:.200}"
 
 
 def row_differences(table: str, rows: list[Row], expected: list[Row], source: str) -> Iterator[str]:
-    """The first, if there is any."""
+    """Yield the first difference between a table's rows and the expected ones, if there is any."""
     if len(rows) != len(expected):
         yield f"has {len(rows):,} rows in {table}, but {source} {len(expected):,}"
         return

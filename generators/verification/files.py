@@ -23,7 +23,7 @@ def name_episodes(ids: range) -> str:
 
 
 def stray_files(folder: Path, manifest: Manifest) -> Iterator[str]:
-    """Files that would add rows for whoever reads a table's folder. Readers skip hidden ones."""
+    """Yield a fault for each unlisted file in a table's folder, but for hidden ones, which readers skip."""
     listed = {shard.name for shard in manifest.shards}
     for table in FORMATS[manifest.format_version]:
         for file in sorted((folder / table).glob("[!.]*")):
@@ -32,7 +32,7 @@ def stray_files(folder: Path, manifest: Manifest) -> Iterator[str]:
 
 
 def check_shard(folder: Path, shard: Shard, ids: range, version: int) -> tuple[list[str], bool]:
-    """What is wrong with the files of the shard for these episodes, and whether they can be read."""
+    """Return the faults of the files of a shard with these episodes, and whether they can be read."""
     faults, readable = [], True
     for table in FORMATS[version]:
         found = [shard.damage(folder, table)]
@@ -63,7 +63,7 @@ class TableFile:
         self._held: dict[int, pa.Table] = {}
 
     def read(self, ids: range) -> pa.Table:
-        """The rows of these episodes, or of the scenes that they open, sorted."""
+        """Return the sorted rows of these episodes, or of the scenes that they open."""
         groups = [k for k, own in enumerate(self.ids) if ((own >= ids.start) & (own < ids.stop)).any()]
         self._held = {k: self._held[k] if k in self._held else self._row_group(k) for k in groups}
         rows = pa.concat_tables([self._schema.empty_table(), *self._held.values()])

@@ -48,6 +48,8 @@ class StoredRows:
 
 @dataclass(frozen=True)
 class GroupCheck:
+    """The checks of a group of episodes, with the options of one verification."""
+
     sweep: Sweep
     solve_again: bool
     same_release: bool
@@ -57,7 +59,7 @@ class GroupCheck:
     def faults(
         self, group: Group[Any], stored: StoredRows, summary: IndependentSummary | None
     ) -> Iterator[Fault]:
-        """With an `summary`, the independent checker has its say too, and adds to it."""
+        """Yield a group's faults. Given a `summary`, run the independent checker too, and add to that."""
         yield from _scene_faults(group, stored, self.same_release)
         ids = group.ids
         if group.priorities is None:
@@ -111,6 +113,7 @@ class GroupCheck:
 
 
 def _scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> Iterator[Fault]:
+    """Yield the differences between a group's stored scene and the one that is built again."""
     if "scenes" not in stored.tables:
         return
     expected = scene_rows(group) if group.opens_scene else {}
@@ -124,7 +127,7 @@ def _scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> 
 
 
 def _tiling_faults(rows: dict[int, Row]) -> Iterator[Fault]:
-    """The intervals must run from 0 to 1, each from where the last one ends."""
+    """Check that the intervals of alpha run from 0 to 1, each from where the last one ends."""
     reached = 0.0
     for key, row in rows.items():
         low, high = row["alpha_low"], row["alpha_high"]
@@ -137,7 +140,7 @@ def _tiling_faults(rows: dict[int, Row]) -> Iterator[Fault]:
 
 
 def _break_faults(group: Group[Any], rows: list[Row]) -> Iterator[Fault]:
-    """Where two intervals meet, their plans must cost the same. That needs no search."""
+    """Check that two plans cost the same where their intervals meet, which needs no search."""
     for before, row in pairwise(rows):
         if not (before["paths"] and row["paths"]):
             yield row["episode_id"], "shares alpha with an episode that has no plan"

@@ -35,7 +35,7 @@ way and the use of oncoming lanes; labels, observations and action values."""
 
 @dataclass
 class IndependentSummary:
-    """What the checker has seen so far."""
+    """What the independent checker has seen so far."""
 
     episodes: int = 0
     margin: float = 0.0  # metres
@@ -56,7 +56,7 @@ class IndependentSummary:
 
 
 class IndependentCheck:
-    """On the episodes of one group, whose rows have passed the other checks and so are well formed."""
+    """The independent checker for one group, whose rows are well formed: they passed the other checks."""
 
     def __init__(self, group: Group[Scenario], summary: IndependentSummary) -> None:
         self._summary, self._law = summary, Law(scene_rows(group))
@@ -84,7 +84,7 @@ class IndependentCheck:
                 yield from self._plan_faults(paths, plan["step"], plan["paths"])
 
     def _plan_faults(self, driven: list[list[int]], step: int, onward: list[list[int]]) -> list[str]:
-        """Of a plan from a step on, after what was driven until then."""
+        """Return the faults of a plan from a step on, joined to what was driven until then."""
         paths = [past[:step] + path if path else past for past, path in zip(driven, onward, strict=True)]
         if (key := repr((step, paths))) not in self._judged:
             cars, when = [car for car, path in enumerate(onward) if path], f"in its plan at step {step}, "
@@ -94,6 +94,7 @@ class IndependentCheck:
 
 
 def problem_of(game: Game) -> Problem:
+    """Restate a game in the independent checker's records."""
     scripted = [
         Scripted(Body(0.0, user.length / 2, user.width / 2, user.radius), user.times, user.poses)
         for user in game.scripted
@@ -129,7 +130,7 @@ def _car(robot: Robot) -> Car:
 
 @lru_cache(maxsize=64)
 def _is_built_in(vehicle: Vehicle) -> bool:
-    """Then the checker uses its own equations."""
+    """Return whether a vehicle has built-in dynamics, for which the checker has equations of its own."""
     model = (
         Vehicle.bicycle(wheelbase=vehicle.wheelbase) if vehicle.wheelbase else Vehicle.differential_drive()
     )

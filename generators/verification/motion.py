@@ -21,7 +21,7 @@ _COLUMNS = (*STATE_COLUMNS, *CONTROL_COLUMNS)
 
 
 def check_trajectory(roadmap: Roadmap, path: Sequence[int], rows: Columns) -> Iterator[str]:
-    """The first fault, if it has any."""
+    """Yield the first fault of a car's trajectory rows, if they have any."""
     assert roadmap.vehicle is not None
     expected, samples = path_samples(roadmap, path), samples_of(rows)
     if fault := time_fault(rows, len(expected)):
@@ -34,10 +34,12 @@ def check_trajectory(roadmap: Roadmap, path: Sequence[int], rows: Columns) -> It
 
 
 def samples_of(rows: Columns) -> Array:
+    """Return trajectory rows as states and controls (n, 7)."""
     return np.column_stack([rows[name] for name in _COLUMNS])
 
 
 def time_fault(rows: Columns, count: int) -> str | None:
+    """Return a fault unless there are `count` rows, one every 0.1 s from time 0."""
     times = np.arange(count) * SAMPLE_SECONDS
     if len(rows["time"]) == count and (np.abs(rows["time"] - times) <= ROUNDING).all():
         return None
@@ -45,6 +47,7 @@ def time_fault(rows: Columns, count: int) -> str | None:
 
 
 def check_dynamics(vehicle: Vehicle, per_edge: int, samples: Array) -> Iterator[str]:
+    """Yield the first breach of a vehicle's limits, and the first state that its controls don't lead to."""
     limits = np.hstack([vehicle.state_limits, [-vehicle.control_limits, vehicle.control_limits]])
     yield from _departure(samples, np.clip(samples, *limits), ROUNDING, "its limit is")
     driven = _integrated(vehicle, per_edge, samples.tobytes())
@@ -52,6 +55,7 @@ def check_dynamics(vehicle: Vehicle, per_edge: int, samples: Array) -> Iterator[
 
 
 def _departure(samples: Array, wanted: Array, tolerance: float, cause: str) -> Iterator[str]:
+    """Yield the first sample that lies further than `tolerance` from the wanted one."""
     for k, column in np.argwhere(~(np.abs(samples[:, : wanted.shape[1]] - wanted) <= tolerance))[:1]:
         stored = f"{_COLUMNS[column]} = {samples[k, column]:.8g} at {k * SAMPLE_SECONDS:g} s"
         yield f"has {stored}, but {cause} {wanted[k, column]:.8g}"
@@ -59,7 +63,7 @@ def _departure(samples: Array, wanted: Array, tolerance: float, cause: str) -> I
 
 @lru_cache(maxsize=1024)  # a seed's episodes repeat one another's trajectories
 def _integrated(vehicle: Vehicle, per_edge: int, stored: bytes) -> Array:
-    """The states (n, 5) that the stored controls lead to, from the stored state at each edge's start."""
+    """Return the states (n, 5) that the stored controls lead to, from the state at each edge's start."""
     samples = np.frombuffer(stored).reshape(-1, len(_COLUMNS))
     if len(samples) == 1:
         return samples[:, :5]
@@ -69,7 +73,10 @@ def _integrated(vehicle: Vehicle, per_edge: int, stored: bytes) -> Array:
 
 @lru_cache(maxsize=64)
 def _driver(vehicle: Vehicle, per_edge: int) -> casadi.Function:
-    """From a state and an edge's controls to its states. Wider arguments drive several edges."""
+    """Return a function from a state and an edge's controls to its states.
+
+    Wider arguments drive several edges.
+    """
     start, control = casadi.SX.sym("start", 5), casadi.SX.sym("control", 2)
     state = start
     for _ in range(_SUBSTEPS):

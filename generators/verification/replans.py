@@ -15,7 +15,7 @@ from gtns_env.planner.solve import solve
 
 
 def as_planned(case: Case, written: EpisodeRows) -> Row:
-    """The episode's row, had nobody left its first plan."""
+    """Return the episode's row as it would be, had nobody left its initial plan."""
     if not written.plans:
         return written.row
     initial = written.plans[0]
@@ -25,6 +25,7 @@ def as_planned(case: Case, written: EpisodeRows) -> Row:
 
 
 def check_replans(demo: Demonstration, budget: int | None, solve_again: bool, repeat: bool) -> Iterator[str]:
+    """Yield the faults of each plan after the initial one, in the game that was left at its step."""
     for joint_plan, rest in zip(demo.plans[1:], demo.games[1:], strict=True):
         for fault in _faults(joint_plan.status, rest, budget, solve_again, repeat):
             yield f"in its plan at step {joint_plan.step}, {fault}"

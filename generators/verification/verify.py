@@ -35,6 +35,8 @@ class _Findings(NamedTuple):
 
 @dataclass
 class _EpisodeChecks(Job[_Findings]):
+    """The job that checks the episodes of each task."""
+
     folder: Path
     schedule: Schedule
     shards: list[Shard]  # the readable ones
@@ -78,7 +80,10 @@ class _EpisodeChecks(Job[_Findings]):
 
 
 class Verification:
-    """Reads nothing but the folder, and runs no code that the folder names."""
+    """The verification of one dataset.
+
+    It reads nothing but the folder, and runs no code that the folder names.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._manifest = folder, read_manifest(folder)
@@ -100,7 +105,7 @@ class Verification:
         sample: int | None = None,
         workers: int | None = None,
     ) -> Generator[str, None, None]:
-        """Of all files, and of the episodes of all seeds or of a `sample` of so many."""
+        """Yield the faults of all files, and of the episodes of all seeds or of a `sample` of so many."""
         manifest, schedule, version = self._manifest, self._schedule, self._manifest.format_version
         if manifest.tasks != schedule.tasks:
             yield f"{MANIFEST} counts {manifest.tasks:,} tasks, but its sweep has {schedule.tasks:,}"
@@ -133,7 +138,7 @@ class Verification:
                 yield from done.result.faults
 
     def _sampled(self, count: int | None) -> list[range]:
-        """The tasks of so many seeds, the same ones each time."""
+        """Return the tasks of so many seeds, the same ones each time."""
         seeds, each = self._schedule.sweep.seeds, self._schedule.tasks_per_seed
         if count is None or count >= seeds:
             return [range(seeds * each)]
@@ -146,6 +151,7 @@ class Verification:
         return written == (package_version("gtns-env"), max(FORMATS))
 
     def _scenario_faults(self, manifest: Manifest) -> Iterator[str]:
+        """Check the scenarios' roadmaps and notes, and record those whose solves must repeat exactly."""
         for record, scenario in zip(manifest.scenarios, self._schedule.scenarios, strict=True):
             if isinstance(scenario, RetiredScenario):
                 continue

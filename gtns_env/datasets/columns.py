@@ -14,7 +14,9 @@ _PADDING = {"f": np.nan, "i": -1, "b": False}
 
 
 def to_columns(table: pa.Table) -> Columns:
-    """Writable arrays. A list column becomes (rows, longest), padded with NaN, -1 or False.
+    """Convert a table to writable arrays.
+
+    A list column becomes (rows, longest), padded with NaN, -1 or False.
 
     `action_values` are padded with infinity, as for any other action that a car does not have.
     """
@@ -36,7 +38,7 @@ def _to_array(name: str, column: pa.Array) -> Array:
 
 
 def group_by(columns: Columns, key: str) -> dict[int, Columns]:
-    """The rows of each value of a column by which they are sorted, as views."""
+    """Split rows that are sorted by the column `key` into views, one for each of its values."""
     values, starts = np.unique(columns[key], return_index=True)
     ends = [*starts[1:], len(columns[key])]
     return {
@@ -46,7 +48,7 @@ def group_by(columns: Columns, key: str) -> dict[int, Columns]:
 
 
 def rebatched(tables: Iterable[pa.Table], size: int) -> Iterator[pa.Table]:
-    """The same rows, `size` at a time but for the last."""
+    """Yield the same rows, `size` at a time but for the last."""
     rest = None
     for table in tables:
         rows = table if rest is None else pa.concat_tables([rest, table])

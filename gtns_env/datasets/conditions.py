@@ -20,6 +20,7 @@ def all_of(
     values: Mapping[str, Any],
     scenarios: Sequence[str],
 ) -> pc.Expression:
+    """Return the expression that holds where all `conditions` do, and each column has one of its `values`."""
     condition, labels = pc.scalar(True), _LABELS | {"scenario": tuple(scenarios)}
     try:
         for part in (*conditions, *(_equal(schema, *each, labels) for each in values.items())):
@@ -35,6 +36,7 @@ def all_of(
 
 
 def _equal(schema: pa.Schema, name: str, value: Any, labels: Mapping[str, Sequence[str]]) -> pc.Expression:
+    """Return the expression that a column equals a value, or one of a list. Unknown labels are refused."""
     check_choice("column", name, schema.names)
     field = schema.field(name)
     if pa.types.is_list(field.type):

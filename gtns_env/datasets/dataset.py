@@ -60,44 +60,44 @@ class Dataset:
 
     @property
     def manifest(self) -> dict[str, Any]:
-        """What manifest.json holds."""
+        """The contents of manifest.json."""
         return self._manifest.model_dump(exclude_unset=True)
 
     @property
     def is_complete(self) -> bool:
-        """False while the run that writes it has not ended."""
+        """True once the run that writes the dataset has finished."""
         return not self._manifest.missing_tasks
 
     @property
     def scenario_names(self) -> list[str]:
-        """In the order that `scenario_index` counts them."""
+        """The scenarios' names, in the order that `scenario_index` counts them."""
         return [record.name for record in self._manifest.scenarios]
 
     @property
     def table_names(self) -> list[str]:
-        """The tables that its format version has."""
+        """The names of the tables that the dataset's format version has."""
         return list(self._schemas)
 
     def scenario(self, name: str) -> "Scenario":
-        """The scenario of that `name` as it was when the dataset was made, for `parallel_env` or `solve`.
+        """Return the scenario of that `name` as the dataset stored it, for `parallel_env` or `solve`.
 
         One that gtns-env 0.1.0 read from a CommonRoad file has the same road and cars, but today's games.
         """
         return stored_scenario(self, name).build()
 
     def notes(self, name: str) -> tuple[str, ...]:
-        """What was assumed in reading the scenario of that `name`, and where episodes depart from it."""
+        """Return what was assumed in reading the scenario of that `name`, and where episodes differ."""
         return stored_scenario(self, name).notes()
 
     def filter(self, *conditions: pc.Expression, **values: Any) -> "Dataset":
-        """The episodes whose columns have these values (or one of a list), and that meet the conditions.
+        """Return the episodes whose columns have these values (or one of a list) and meet the conditions.
 
         For example `filter(split="train", alpha=[0, 1])` or `filter(pc.field("proximity") > 1)`.
         """
         return self._narrowed(self._all_of("episodes", conditions, values))
 
     def with_pair(self, *conditions: pc.Expression, **values: Any) -> "Dataset":
-        """The episodes in which one and the same row of `pairs` meets all `conditions` and `values`.
+        """Return the episodes in which one and the same row of `pairs` meets all `conditions` and `values`.
 
         They are given as to `filter`, as in `with_pair(pc.field("time_gap") < 1, kind="crossing")`.
         """
@@ -107,7 +107,7 @@ class Dataset:
         return self._narrowed(pc.field("episode_id").isin(pa.concat_arrays([pa.array([], pa.int64()), *ids])))
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
-        """All of one of the `table_names`, in memory. `.to_pandas()` converts it.
+        """Read the whole table of that `name`, one of `table_names`, into memory. `.to_pandas()` converts it.
 
         Where rows belong to an episode, `columns` may also name that episode's, and `scenario_index`.
         """
@@ -123,7 +123,7 @@ class Dataset:
         columns: Sequence[str] | None = None,
         shuffle_seed: int | None = None,
     ) -> Iterator[Columns]:
-        """One pass over the table of that `name` in little memory, as dicts of `batch_size` rows of arrays.
+        """Iterate over the table of that `name` in little memory, as dicts of `batch_size` rows of arrays.
 
         A list column becomes a matrix, with shorter lists padded by NaN, -1 or False, and
         `action_values` by infinity. `shuffle_seed` mixes a few thousand episodes at a time, from all over.
@@ -139,7 +139,7 @@ class Dataset:
         return map(to_columns, rebatched(self._shuffled(name, names, random), size))
 
     def episode(self, episode_id: int) -> StoredEpisode:
-        """The row, trajectories and transitions of one `episode_id`."""
+        """Return the row, trajectories and transitions of one `episode_id`."""
         wanted = check_integer("episode_id", episode_id, 0, _LARGEST)
         for shard in self._manifest.shards:
             for episode in self._episodes(shard, range(wanted, wanted + 1)):
@@ -148,7 +148,7 @@ class Dataset:
         raise GtnsError(f"{self.path} has no episode {wanted}{among}. Take an id from its episodes table.")
 
     def scene(self, scene_id: int) -> dict[str, pa.Table]:
-        """The rows of one `scene_id` in each of the tables that hold scenes, by their names."""
+        """Return the rows of one `scene_id` in each of the tables that hold scenes, by their names."""
         self._column_names("scenes", None)
         wanted = check_integer("scene_id", scene_id, 0, _LARGEST)
         span = range(wanted, wanted + 1)
@@ -184,7 +184,7 @@ class Dataset:
         return names
 
     def _fields(self, table: str) -> dict[str, pa.Field]:
-        """Its own columns, and those that its rows can take from their episodes."""
+        """Return a table's own columns, and those that can be joined to it from `episodes`."""
         joined = (
             []
             if table in SCENE_SCHEMAS
@@ -213,7 +213,10 @@ class Dataset:
         return RowGroups(self.path / name, shard, self._schemas[name], self._groups)
 
     def _passing(self, name: str, shard: Shard) -> pa.Array | None:
-        """The ids of the shard's episodes that pass the filters, or of their scenes. None with no filter."""
+        """Return the ids of the shard's episodes that pass the filters, or of their scenes.
+
+        None with no filter.
+        """
         if self._condition is None:
             return None
         if name in SCENE_SCHEMAS:
@@ -227,6 +230,7 @@ class Dataset:
     def _pieces(
         self, name: str, names: list[str], row_groups: Iterable[tuple[Shard, int]] | None = None
     ) -> Iterator[pa.Table]:
+        """Yield each row group's filtered rows. Columns that the table lacks are joined from `episodes`."""
         for shard, groups in groupby(row_groups or self._row_groups(name), key=lambda place: place[0]):
             ids = self._passing(name, shard)
             if ids is not None and not len(ids):
@@ -243,7 +247,7 @@ class Dataset:
                 yield pa.table(columns, schema=pa.schema(self._fields(name)[column] for column in names))
 
     def _episode_columns(self, shard: Shard, names: list[str]) -> pa.Table:
-        """These columns of all of a shard's episodes, with their ids."""
+        """Return these columns of all of a shard's episodes, with their ids and `scenario_index`."""
         stored = {"episode_id", "scenario", *names} - {SCENARIO_INDEX}
         with self._file("episodes", shard).open() as file:
             episodes = file.read(sorted(stored))
@@ -251,6 +255,7 @@ class Dataset:
         return episodes.append_column(SCENARIO_INDEX, indices)
 
     def _shuffled(self, name: str, names: list[str], random: np.random.Generator) -> Iterator[pa.Table]:
+        """Yield a table's rows in random order, mixing a few row groups at a time."""
         row_groups = list(self._row_groups(name))
         order = random.permutation(len(row_groups))
         for start in range(0, len(order), _MIXED_GROUPS):
@@ -286,7 +291,7 @@ def stored_scenario(dataset: Dataset, name: str) -> "StoredScenario":
 
 
 def by_episode(table: pa.Table) -> dict[int, pa.Table]:
-    """The rows of each episode or scene, from a table that is sorted by that, its first column."""
+    """Return the rows of each episode or scene, from a table that is sorted by that, its first column."""
     ids, starts, counts = np.unique(table[0].to_numpy(), return_index=True, return_counts=True)
     return {
         i: table.slice(start, count) for i, start, count in zip(ids.tolist(), starts, counts, strict=True)

@@ -37,7 +37,7 @@ class Shard(BaseModel, frozen=True):
         return shard_name(self.first_task)
 
     def damage(self, folder: Path, table: str) -> str | None:
-        """What is wrong with the shard's file in one table, if it is not as it was written."""
+        """Say what is wrong with the shard's file in one table, or return None if it is as it was written."""
         path, written = folder / table / self.name, self.files.get(table)
         if written is None or not path.is_file():
             return "is missing"
@@ -47,6 +47,8 @@ class Shard(BaseModel, frozen=True):
 
 
 class RoadmapRecord(BaseModel, frozen=True):
+    """A roadmap's size and hashes, which tell whether it is built the same again."""
+
     vertices: int
     edges: int
     content_hash: str  # of every bit
@@ -61,6 +63,8 @@ class ScenarioRecord(BaseModel, frozen=True):
 
 
 class Manifest(BaseModel, frozen=True):
+    """The contents of manifest.json."""
+
     format: str
     format_version: int
     packages: dict[str, str]
@@ -78,7 +82,7 @@ class Manifest(BaseModel, frozen=True):
 
 
 def latest_version(format: str) -> int:
-    """Only datasets have had more than one."""
+    """Return the newest version of a folder format. Only datasets have had more than one."""
     return max(FORMATS) if format == DATASET_FORMAT else 1
 
 
@@ -92,6 +96,7 @@ def file_hash(path: Path) -> str:
 
 
 def read_manifest(folder: Path, format: str = DATASET_FORMAT) -> Manifest:
+    """Read and validate a folder's manifest, which must have this `format` in a version that can be read."""
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"

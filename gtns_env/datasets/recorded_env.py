@@ -26,7 +26,7 @@ CAR_LABELS = ("arrived", "outcome")
 
 
 class RecordedDriving(gymnasium.Wrapper):
-    """`single_env`. The reset option `agent` seats the learner in that car, in the start of the seed."""
+    """A `single_env` whose reset option `agent` seats the learner in that car, at the start of the seed."""
 
     def __init__(self, scenario: Any, overrides: Mapping[str, Any] | None = None, **options: Any) -> None:
         self._scenario, self._options = load_scenario(scenario, overrides), options

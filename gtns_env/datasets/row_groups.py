@@ -16,7 +16,7 @@ _Spans = dict[Path, list[range]]
 
 
 class RowGroups:
-    """Of one table's file in one shard. `known` keeps the files' `spans` between uses."""
+    """The row groups of one table's file in one shard. `known` caches the files' `spans`."""
 
     def __init__(self, folder: Path, shard: Shard, schema: pa.Schema, known: _Spans) -> None:
         self._path, self._schema, self._known = folder / shard.name, schema, known
@@ -41,13 +41,17 @@ class RowGroups:
         return self._known[self._path]
 
     def read(self, group: int, names: list[str], ids: pa.Array | None) -> pa.Table:
-        """With `ids`, only their rows."""
+        """Read the columns `names` of one row group.
+
+        Given `ids`, keep only the rows of those episodes or scenes.
+        """
         key = self._schema.names[0]
         with self.open() as file:
             rows = file.read_row_group(group, columns=list(dict.fromkeys([key, *names])))
         return (rows if ids is None else rows.filter(pc.is_in(rows[key], ids))).select(names)
 
     def within(self, span: range, ids: pa.Array | None = None) -> pa.Table:
+        """Read the rows whose id lies in `span`, and among `ids` if those are given."""
         meeting = [k for k, own in enumerate(self.spans) if own.start < span.stop and span.start < own.stop]
         pieces = [self.read(k, self._schema.names, ids) for k in meeting]
         rows, key = pa.concat_tables(pieces or [self._schema.empty_table()]), pc.field(self._schema.names[0])

@@ -7,7 +7,7 @@ from gtns_env.legacy import format_1
 SPLITS = ("train", "validation", "test")
 PERTURBED = "perturbed"  # the status of an episode in which a car left the expert's plan
 PAIR_KINDS = ("crossing", "merging", "following", "oncoming")
-#: Those of generated roads, and then the kinds of place on a map
+#: The layouts of generated roads, and then the kinds of place on a map
 LAYOUTS = (
     *("crossroads", "t_junction", "roundabout", "on_ramp", "lane_drop", "two_way_road", "signals"),
     *("junction", "merge", "stretch"),

@@ -26,7 +26,7 @@ from gtns_env.sim.world import World
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """The arrays have a row for each seed and a column for each of `agents`.
+    """The result of `evaluate`. Its arrays have a row for each seed and a column for each of `agents`.
 
     A car that a scene does not have is "absent", with NaN for its return and regret, and counts in no rate.
     """
@@ -53,12 +53,15 @@ class Evaluation:
 
     @property
     def completion_rate(self) -> float:
-        """Of trips that arrived, or that reached an open end unharmed."""
+        """The share of trips that arrived, or that reached an open end unharmed."""
         return float(np.mean(np.isin(self._trips, WHOLE_TRIPS)))
 
     @property
     def mean_regret(self) -> float:
-        """Over the trips that were completed, and NaN if none was. Read it beside `completion_rate`."""
+        """The mean regret of the completed trips, or NaN if there is none.
+
+        Read it beside `completion_rate`.
+        """
         regrets = self.regrets[np.isin(self.reasons, WHOLE_TRIPS) & np.isfinite(self.regrets)]
         return float(regrets.mean()) if len(regrets) else math.nan
 
@@ -128,7 +131,9 @@ def evaluate(
 
 
 def _regrets(world: World, played: Rollout) -> Array:
-    """A car that left its roadmap is held against its best trip on it, which it may beat.
+    """Return each car's regret.
+
+    One that left its roadmap is compared with its best trip on it, which it may beat.
 
     A best response needs the others' paths, so a car has no regret, NaN, once another has left its roadmap.
     """

@@ -34,7 +34,7 @@ class _Lanelet(Settings):
 
 
 class StoredVehicle(Settings):
-    """As it is at the start. (x, y) is the centre of its body."""
+    """A recorded vehicle as it is at the start. (x, y) is the centre of its body."""
 
     id: Whole
     type: str
@@ -51,7 +51,7 @@ class StoredVehicle(Settings):
 
 
 class CommonRoadKeys(Settings):
-    """The keys that have changed. The rest mean what they did."""
+    """The keys of the kind "commonroad" that have changed since. The rest mean what they did."""
 
     model_config = ConfigDict(extra="ignore")
 
@@ -70,7 +70,7 @@ class CommonRoadKeys(Settings):
 
 
 def migrated(data: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """The same scenario, of the kind "recording"."""
+    """Return the keys of the same scenario in the kind "recording". Errors begin with `source`."""
     stored = validate(CommonRoadKeys, data, source)
     present = [each for each in stored.recorded if each.excluded != _LATE]
     notes = [_NOT_STORED, *stored.assumed]

@@ -140,7 +140,7 @@ class RetiredScenario:
             return _CAR.changed_by(size).changed_by(own).build()
 
     def _misfit(self, player: StoredVehicle, start: Array) -> float:
-        """0 if a car that starts there can be this vehicle, and else how far off it is."""
+        """Return how many metres a start is from those that this vehicle could have had; 0 if it fits."""
         forward = np.exp(1j * start[2])
         apart = complex(player.x - start[0], player.y - start[1]) / forward - 0.285 * player.length
         against = math.cos(player.heading - start[2]) < 0.5

@@ -25,18 +25,19 @@ _CIRCLE = np.array([[np.cos(a), np.sin(a)] for a in np.linspace(0, 2 * np.pi, 32
 
 
 def centre(body: Array, pose: Array) -> Array:
+    """Return the position of a body's centre at a pose."""
     return placed(np.array([[body[0], 0.0]]), pose)[0]
 
 
 def outline(body: Array, pose: Array) -> Array:
-    """The car's rectangle without its clearance, or a disc's circle."""
+    """Return the corners of a car's rectangle without its clearance, or the points of a disc's circle."""
     return placed(_BOX * body[1:3] + [body[0], 0.0] if body[1] else _CIRCLE * body[3], pose)
 
 
 def draw_cars(
     axes: Axes, bodies: Sequence[Array], cars: Sequence[tuple[int, Array, float]], *, zorder: float = 4
 ) -> list[Artist]:
-    """Each of `cars` is (index, pose, opacity), drawn in that order."""
+    """Draw cars in the order given. Each of `cars` is (index, pose, opacity)."""
     shapes, faces, edges = [], [], []
     for car, pose, opacity in cars:
         body = bodies[car]
@@ -48,7 +49,7 @@ def draw_cars(
 
 
 def draw_rings(axes: Axes, bodies: Sequence[Array], cars: Sequence[tuple[int, Array, float]]) -> list[Artist]:
-    """A ring around each car that is too small to find at this scale."""
+    """Draw a ring around each car that is too small to find at this scale."""
     least = FINDABLE_PIXELS / pixels_per_metre(axes)
     return [
         _marker(axes, centre(bodies[car], pose), "o", 9, mec=style.car_colour(car), mfc="none", alpha=opacity)
@@ -58,7 +59,7 @@ def draw_rings(axes: Axes, bodies: Sequence[Array], cars: Sequence[tuple[int, Ar
 
 
 def draw_expected(axes: Axes, body: Array, car: int, route: Array) -> list[Artist]:
-    """A hollow car at the first of the poses `route` (N, 3), and a dashed line along the rest."""
+    """Draw a hollow car at the first of the poses `route` (N, 3), and a dashed line along the rest."""
     colour = style.car_colour(car)
     return [
         add_lines(axes, [route], colour, 1.1, ls=(0, (3, 2))),
@@ -67,7 +68,7 @@ def draw_expected(axes: Axes, body: Array, car: int, route: Array) -> list[Artis
 
 
 def draw_trail(axes: Axes, car: int, points: Array, opacity: tuple[float, float] = (0.0, 0.8)) -> Artist:
-    """A line through positions at even times, whose opacity runs from the oldest to the newest."""
+    """Draw a line through positions at even times, whose opacity runs from the oldest to the newest."""
     pieces = np.stack([points[:-1, :2], points[1:, :2]], axis=1)
     colours = np.tile(to_rgba(style.car_colour(car)), (len(pieces), 1))
     colours[:, 3] = np.linspace(*opacity, len(pieces) + 1)[1:]
@@ -76,7 +77,7 @@ def draw_trail(axes: Axes, car: int, points: Array, opacity: tuple[float, float]
 
 
 def draw_crash(axes: Axes, body: Array, pose: Array) -> list[Artist]:
-    """A burst behind a crashed car, and its clearance: the bodies themselves need not have touched."""
+    """Draw a burst behind a crashed car, and its clearance: the bodies themselves need not have touched."""
     pixels = max(2.8 * (body[1] or body[3]) * pixels_per_metre(axes), 1.5 * READABLE_PIXELS)
     size, red = pixels * style.POINTS_PER_PIXEL, to_rgba(style.CRASH, 0.25)
     zone = shapely.Polygon(outline(body, pose)).buffer(body[3] if body[1] else 0.0)
@@ -91,5 +92,6 @@ def _marker(axes: Axes, point: Array, shape: Any, size: float, **colours: Any) -
 
 
 def placed(points: Array, pose: Array) -> Array:
+    """Transform points (N, 2) from the frame of a pose to the map's."""
     cos, sin = np.cos(pose[2]), np.sin(pose[2])
     return points @ np.array([[cos, sin], [-sin, cos]]) + pose[:2]

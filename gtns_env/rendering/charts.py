@@ -36,7 +36,7 @@ def draw_behaviour_map(
 ) -> Figure:
     """Draw which behaviours arise where, from one entry per episode, or per group of `counts` episodes.
 
-    On a grid, each cell is divided among its behaviours by their shares. Random draws become dots.
+    On a grid, each cell is divided among its behaviours by their shares. Random samples become dots.
 
     `alphas`, `proximities` and `behaviours` hold the entries. `path` is a .png, .svg or .pdf file, and
     `title` the heading.
@@ -73,7 +73,7 @@ def draw_behaviour_map(
 def draw_collision_matrix(
     labels: Sequence[str], rates: Mapping[str, ArrayLike], path: PathLike | None = None, *, title: str = ""
 ) -> Figure:
-    """For each named car, the collision rate when it follows the row and the others the column."""
+    """Draw each named car's collision rates when it follows the row and the others the column."""
     count, columns = len(labels), 2 if len(rates) == 4 else min(len(rates), 3)
     side, margin = float(np.clip(46 * count, 200, 620)), 40 + 6 * max(map(len, labels))
     rows = -(-len(rates) // columns)
@@ -98,7 +98,10 @@ def draw_collision_matrix(
 
 
 def _kinds(behaviours: Sequence[str], weights: Array) -> tuple[list[str], Array]:
-    """The names to show and each entry's index among them. The rarest share a colour if there are many."""
+    """Return the names to show, and each entry's index among them.
+
+    The rarest share a colour if there are many.
+    """
     names, kinds = np.unique(np.asarray(behaviours, dtype=str), return_inverse=True)
     if len(names) <= len(_COLOURS):
         return names.tolist(), kinds
@@ -109,6 +112,7 @@ def _kinds(behaviours: Sequence[str], weights: Array) -> tuple[list[str], Array]
 
 
 def _draw_cells(axes: Axes, xs: Array, ys: Array, kinds: Array, weights: Array) -> None:
+    """Draw a cell for each alpha and proximity, divided among its behaviours by their shares."""
     (alphas, column), (proximities, row) = (np.unique(values, return_inverse=True) for values in (xs, ys))
     totals = np.zeros((len(proximities), len(alphas), kinds.max() + 1))
     np.add.at(totals, (row, column, kinds), weights)

@@ -34,7 +34,7 @@ class Film(NamedTuple):
 
     @property
     def fps(self) -> int:
-        """A GIF counts in hundredths of a second, and both rates divide that."""
+        """The frame rate. A GIF counts in hundredths of a second, and both rates divide that."""
         return 20 if self.duration <= 30 else 10
 
     def frames(self) -> Iterator[Array]:
@@ -58,7 +58,7 @@ def check_picture_path(path: PathLike, suffixes: Sequence[str] = STILLS + ANIMAT
 
 
 def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
-    """The figure as "png", "svg" or "pdf": the same bytes every time."""
+    """Return the figure as "png", "svg" or "pdf": the same bytes every time."""
     buffer = io.BytesIO()
     # These two can't be passed as arguments. Without a salt, an SVG's ids are random.
     with matplotlib.rc_context({"svg.hashsalt": "gtns", "savefig.bbox": "standard"}):
@@ -84,7 +84,7 @@ def save_film(film: Film, path: PathLike) -> None:
 
 @contextmanager
 def whole_file(target: Path) -> Iterator[Path]:
-    """Another path to write to, which takes the target's place if the block succeeds."""
+    """Yield a temporary path to write to, which replaces the target if the block succeeds."""
     partial = target.with_name(f".partial-{os.getpid()}{target.suffix.lower()}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -98,7 +98,7 @@ def whole_file(target: Path) -> Iterator[Path]:
 
 
 def _write_gif(film: Film, path: Path) -> None:
-    """Frame by frame, because Pillow's `save` would hold a whole lap in memory."""
+    """Write a GIF frame by frame, because Pillow's `save` would hold a whole lap in memory."""
     samples = np.vstack([film.frame(time) for time in np.linspace(0.0, film.duration, 5)])
     palette = Image.fromarray(samples).quantize(_UNCHANGED, Image.Quantize.FASTOCTREE)
     timing: dict[str, Any] = {"duration": 1000 // film.fps, "disposal": 1}

@@ -28,7 +28,7 @@ def expectations_film(
     expectations: Mapping[int, Sequence[Expectation]],
     title: str,
 ) -> Film:
-    """What happened, and beside it a panel for each of some cars with what it expected at that time."""
+    """Return a film of what happened, beside a panel for each of some cars with what it expected."""
     end = max(trip.end for trip in trips)
     start = max(math.floor(end - LEAD_SECONDS), 0) if any(trip.crashed for trip in trips) else 0
     view = scene.view_of(np.vstack([trip.positions(start, end, 200) for trip in trips]), share=math.inf)
@@ -51,7 +51,7 @@ def expectations_film(
 
 
 def _expected(scene: Scenery, held: Sequence[Expectation], own: int, time: float) -> dict[str, Any]:
-    """Where the others are and will be by a car's latest plan, and a note if it has had to give that up."""
+    """Return the others' poses by a car's latest plan, and a note if it has had to give that up."""
     past = [expectation for expectation in reversed(held) if expectation.since <= time]
     routes = {
         car: trip.poses(np.linspace(time, time + TRAIL_SECONDS, 21))
@@ -65,6 +65,7 @@ def _expected(scene: Scenery, held: Sequence[Expectation], own: int, time: float
 def frame_at(
     renderer: FrameRenderer, scene: Scenery, trips: Sequence[Trajectory], time: float, **more: Any
 ) -> Array:
+    """Draw the cars at one time of their trips. `more` goes to `FrameRenderer.draw`."""
     return renderer.draw(
         [trip.poses(time) for trip in trips],
         time=time,

@@ -1,4 +1,4 @@
-"""One moment as an RGB array, for environments and animations."""
+"""Draws one instant as an RGB array, for environments and animations."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -66,7 +66,9 @@ class FrameRenderer:
         expected: Mapping[int, Array] | None = None,
         note: str = "",
     ) -> Array:
-        """(height, width, 3) uint8, from each car's pose (x, y, heading, ...): its last one, if it has left.
+        """Return a frame (height, width, 3) of uint8, from each car's pose (x, y, heading, ...).
+
+        A car that has left is given its last pose.
 
         `present` and `crashed` are masks; a crashed car is always shown. Per car, `trails` are recent
         positions, oldest first, and `goals` replace the scene's. `expected` maps cars to the poses
@@ -120,6 +122,7 @@ class FrameRenderer:
         self._canvas.restore_region(self._background[1])
 
     def _follow(self, states: Array) -> None:
+        """Move the view to the cars, and draw the road there."""
         length = self._scene.car_length
         near = View.around(states, 4 * length)
         roads.look_at(self._axes, near.filling(*self._axes.bbox.size, most_scale=_FOLLOWED_CAR / length))
@@ -147,6 +150,7 @@ class FrameRenderer:
         self._draw_once([inset.add_artist(dot) for dot in dots])
 
     def _draw_once(self, artists: Sequence[Artist]) -> None:
+        """Draw artists onto this frame, and remove them so that the next one is free of them."""
         for artist in artists:
             self._figure.draw_artist(artist)
             artist.remove()

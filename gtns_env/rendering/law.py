@@ -26,7 +26,7 @@ _TICK = 0.05  # seconds between the times at which a still looks for a change of
 
 
 def draw_law(axes: Axes, lane_map: LaneMap, road: Road, unit: float) -> list[Artist]:
-    """All that does not change with time. `unit` is about a car's length."""
+    """Draw the lane markings and signs, which don't change with time. `unit` is about a car's length."""
     size = _SIGN_PIXELS / pixels_per_metre(axes)
     artists, placed = (
         draw_lanes(axes, lane_map, unit),
@@ -36,7 +36,7 @@ def draw_law(axes: Axes, lane_map: LaneMap, road: Road, unit: float) -> list[Art
 
 
 def draw_lanes(axes: Axes, lane_map: LaneMap, unit: float) -> list[Artist]:
-    """Closed lanes, one-sided lines and stop lines."""
+    """Draw closed lanes, one-sided lines and stop lines."""
     lines = [line for each in lane_map.lanelets if each.use == "road" for line in each.stop_lines]
     solid = [np.array(line.ends) for line in lines if line.control != "yield"]
     broken = [d for line in lines if line.control == "yield" for d in dashes(np.array(line.ends), 0.45)]
@@ -50,7 +50,7 @@ def draw_lanes(axes: Axes, lane_map: LaneMap, unit: float) -> list[Artist]:
 
 
 def signs(lane_map: LaneMap, road: Road, seen: Any, size: float) -> list[tuple[Array, str]]:
-    """Where each sign of `size` metres stands in the polygon `seen`, and "stop", "yield" or its km/h."""
+    """Return where each sign of `size` metres stands in the polygon `seen`, and "stop", "yield" or km/h."""
     roads, view = [each for each in lane_map.lanelets if each.use == "road"], seen.buffer(-size / 2)
     wanted = [
         (each, [np.mean(line.ends, 0)], line.control)
@@ -73,7 +73,7 @@ def signs(lane_map: LaneMap, road: Road, seen: Any, size: float) -> list[tuple[A
 
 
 def draw_lights(axes: Axes, lane_map: LaneMap, lights: Sequence[Light], time: float) -> list[Artist]:
-    """Each light's stop line in its colour. Several lights for one lane share its line."""
+    """Draw each light's stop line in its colour. Several lights for one lane share its line."""
     by_id, bars = {light.id: light for light in lights}, defaultdict(list)
     for line, bar in light_bars(lane_map):
         if line.light in by_id:
@@ -83,7 +83,7 @@ def draw_lights(axes: Axes, lane_map: LaneMap, lights: Sequence[Light], time: fl
 
 
 def light_changes(lane_map: LaneMap, lights: Sequence[Light], end: float) -> list[tuple[Array, str]]:
-    """For a still of all times: where each light that changes before `end` is, and its colours in words."""
+    """Return the position of each light that changes before `end`, with its colours over time in words."""
     times, changes = np.arange(0.0, end + _TICK / 2, _TICK).tolist(), {}
     for light in lights:
         (first, _), *later = ((colour, next(run)) for colour, run in groupby(times, light.colour_at))
@@ -98,6 +98,7 @@ def light_changes(lane_map: LaneMap, lights: Sequence[Light], end: float) -> lis
 
 
 def light_bars(lane_map: LaneMap) -> Iterator[tuple[StopLine, Array]]:
+    """Yield each stop line that has a light, with the ends (2, 2) of its share of the lane's width."""
     for lanelet in lane_map.lanelets:
         lines = [line for line in lanelet.stop_lines if line.control == "light"]
         lines.sort(key=lambda line: -_bend(lane_map, line))
@@ -110,6 +111,7 @@ def light_bars(lane_map: LaneMap) -> Iterator[tuple[StopLine, Array]]:
 
 
 def _bend(lane_map: LaneMap, line: StopLine) -> float:
+    """Return the mean turn, in radians to the left, of the lanes that a stop line holds for."""
     ways = [lane_map.by_id[key] for key in line.toward if key in lane_map.by_id]
     return float(np.mean([turns(evenly(each.centre, 1.0)).sum() for each in ways] or [0.0]))
 
@@ -127,7 +129,7 @@ def _closed_lanes(axes: Axes, lane_map: LaneMap) -> Iterator[Artist]:
 
 
 def _dashed_sides(lane_map: LaneMap, unit: float, gap: float) -> Iterator[Array]:
-    """Dashes beside each solid line that may be crossed from this side."""
+    """Yield dashes beside each solid line that may be crossed from this side."""
     for lanelet in lane_map.lanelets:
         for side in (LEFT, RIGHT):
             border = lanelet.border(side)
@@ -142,7 +144,7 @@ def _dashed_sides(lane_map: LaneMap, unit: float, gap: float) -> Iterator[Array]
 
 
 def _limits(roads: list[Lanelet], view: Any, size: float) -> Iterator[tuple[Lanelet, Any, str]]:
-    """Where a limit begins, and where a lane with one comes into view: places for its sign, best first."""
+    """Yield each lane where a limit begins or comes into view, places for a sign (best first), and km/h."""
     before = defaultdict(list)
     for lanelet in roads:
         for key in lanelet.successors:
@@ -159,7 +161,7 @@ def _limits(roads: list[Lanelet], view: Any, size: float) -> Iterator[tuple[Lane
 
 
 def _kerbside(lane_map: LaneMap, lanelet: Lanelet, point: Array, aside: float) -> Array:
-    """The place beside a point, so far beyond the outer edge of the lanes that run the same way."""
+    """Return the place beside a point, `aside` metres beyond the outer edge of the lanes that run its way."""
     side = LEFT if lanelet.right.oncoming else RIGHT
     for _ in lane_map.lanelets:
         border = lanelet.border(side)
@@ -173,7 +175,7 @@ def _kerbside(lane_map: LaneMap, lanelet: Lanelet, point: Array, aside: float) -
 
 
 def _sign(axes: Axes, spot: Array, text: str) -> list[Artist]:
-    """A stop sign, a yield sign, or a limit in km/h."""
+    """Draw a stop sign, a yield sign, or a limit in km/h."""
     shape, face = {"stop": ("8", style.SIGN), "yield": ("v", style.PAPER)}.get(text, ("o", style.PAPER))
     size = _SIGN_PIXELS * style.POINTS_PER_PIXEL * (0.8 if text == "yield" else 1.0)
     plate = Line2D(spot[:1], spot[1:], marker=shape, ms=size, mfc=face, mec=style.SIGN, mew=1.4, zorder=1.5)

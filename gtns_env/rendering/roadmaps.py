@@ -59,6 +59,7 @@ def draw_roadmap(
 
 
 def _draw_graph(axes: Axes, roadmap: Roadmap, inside: Array) -> None:
+    """Draw the vertices that are `inside` the view as dots, and a sample of their edges in grey."""
     edges = np.flatnonzero(inside[roadmap.edges].any(axis=1))
     edges = np.random.default_rng(0).permutation(edges)[:_MOST_EDGES]
     opacity = float(np.clip(7 / np.sqrt(len(edges) + 1), 0.04, 0.6))
@@ -71,7 +72,7 @@ def _draw_graph(axes: Axes, roadmap: Roadmap, inside: Array) -> None:
 
 
 def _draw_fans(axes: Axes, roadmap: Roadmap, inside: Array) -> ScalarMappable:
-    """All the edges of a few vertices, each marked by a wedge along its heading."""
+    """Draw all the edges of a few vertices, coloured by speed, and return the colour scale."""
     speeds = roadmap.states[:, 3] if roadmap.states.shape[1] > 3 else np.zeros(len(roadmap.states))
     colours = ScalarMappable(Normalize(speeds.min(), max(speeds.max(), speeds.min() + 1)), _SPEEDS)
     candidates = np.flatnonzero(inside & (np.diff(roadmap.first_edge) > 0))

@@ -24,7 +24,7 @@ _MOST_DASHES = 4_000  # on one line
 
 
 def map_axes(figure: Figure, box: Any, view: View) -> Axes:
-    """Bare axes that look at `view`, which has the shape of `box`."""
+    """Return bare axes that look at `view`, which has the shape of `box`."""
     axes = figure.add_axes(box, facecolor=style.VERGE, xticks=[], yticks=[], autoscale_on=False)
     axes.spines[:].set_visible(False)
     look_at(axes, view)
@@ -42,20 +42,20 @@ def pixels_per_metre(axes: Axes) -> float:
 
 
 def add_lines(axes: Axes, lines: Iterable[Array], colour: Any, width: float, **more: Any) -> Artist:
-    """Many polylines as one path, which draws much faster than one path each."""
+    """Draw many polylines as one path, which draws much faster than one path each."""
     path = Path.make_compound_path(*(Path(line[:, :2]) for line in lines))
     return axes.add_artist(PathPatch(path, fill=False, edgecolor=colour, lw=width, snap=False, **more))
 
 
 def add_region(axes: Axes, region: Any, **properties: Any) -> Artist:
-    """A shapely polygon or several, holes and all."""
+    """Draw a shapely polygon or several, with their holes."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(region)))
     path = Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
     return axes.add_artist(PathPatch(path, snap=False, **properties))
 
 
 def draw_road(axes: Axes, road: Road, unit: float) -> list[Artist]:
-    """Asphalt, paint and obstacles. `unit` is about a car's length."""
+    """Draw asphalt, paint and obstacles. `unit` is about a car's length."""
     paint = [m.points for m in road.marks if m.style == "solid"]
     paint += [dash for m in road.marks if m.style == "dashed" for dash in dashes(m.points, 0.6 * unit)]
     arrows = [arrow for lane in road.lanes if not lane.two_way for arrow in _arrow(lane, road)]
@@ -71,7 +71,7 @@ def draw_road(axes: Axes, road: Road, unit: float) -> list[Artist]:
 
 
 def draw_kerbs(axes: Axes, road: Road, unit: float) -> Artist:
-    """Dashes along the edges, which give a sense of speed when the view moves along a bare track."""
+    """Draw dashes along the edges, which give a sense of speed when the view moves along a bare track."""
     rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(road.area)))
     return add_lines(
         axes, [dash for ring in rings for dash in dashes(ring, unit)], style.KERB, 2.4, zorder=1.1
@@ -79,7 +79,7 @@ def draw_kerbs(axes: Axes, road: Road, unit: float) -> Artist:
 
 
 def draw_goals(axes: Axes, scene: Scenery, goals: Sequence[Array]) -> list[Artist]:
-    """A tinted zone around each car's goal positions: grey where cars share it."""
+    """Draw a tinted zone around each car's goal positions: grey where cars share it."""
     owners: dict[bytes, list[int]] = {}
     for car, points in enumerate(goals):
         if len(points) and scene.lane_map is None:  # in traffic, the goals are only the map's edges
@@ -98,7 +98,7 @@ def draw_goals(axes: Axes, scene: Scenery, goals: Sequence[Array]) -> list[Artis
 
 
 class ScaleBar:
-    """A round length, whose right end is so many pixels from the figure's top left."""
+    """A scale bar of a round length, whose right end is so many pixels from the figure's top left."""
 
     def __init__(self, figure: Figure, right: float, top: float) -> None:
         self._figure, self._right, self._top = figure, right, top
@@ -117,7 +117,10 @@ class ScaleBar:
 
 
 def dashes(points: Array, length: float) -> list[Array]:
-    """Cut in metres and not by a line style, so that they stay put when the view moves."""
+    """Cut a line into dashes of about `length` metres.
+
+    Unlike a line style's, they stay put when the view moves.
+    """
     along = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
     count = int(np.clip(along[-1] / (2 * length), 1, _MOST_DASHES))
     stops = np.linspace(0.0, along[-1], count + 1)
@@ -126,7 +129,7 @@ def dashes(points: Array, length: float) -> list[Array]:
 
 
 def _arrow(lane: Lane, road: Road) -> list[Array]:
-    """The lane's direction, painted near its start unless another lane runs there too."""
+    """Return the lines of an arrow near a lane's start; none if it is short or another lane is there too."""
     line = shapely.LineString(lane.centre)
     along = min(line.length / 2, lane.width)
     ends = shapely.line_interpolate_point(line, [along - 0.4 * lane.width, along + 0.4 * lane.width])

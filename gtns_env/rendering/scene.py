@@ -45,17 +45,19 @@ class View(NamedTuple):
         return np.reshape(self, (2, 2))
 
     def scale_in(self, width: float, height: float) -> float:
-        """The most pixels per metre at which it fits a picture."""
+        """Return the most pixels per metre at which it fits a picture."""
         return min(width / self.width, height / self.height)
 
     def filling(self, width: float, height: float, most_scale: float = np.inf) -> "View":
-        """Grown about its centre to the shape of a picture."""
+        """Return the view grown about its centre to a picture's shape, at up to `most_scale` pixels/m."""
         half = np.array([-width, -height, width, height]) / min(self.scale_in(width, height), most_scale) / 2
         return View(*(np.tile(self.corners.mean(axis=0), 2) + half).tolist())
 
 
 @dataclass(frozen=True, eq=False)
 class Scenery:
+    """All that a picture shows but the players' motion."""
+
     road: Road
     bodies: Sequence[Array]  # per car; see geometry.collision
     goals: Sequence[Array] = ()  # per car, (G, 2) positions
@@ -66,7 +68,7 @@ class Scenery:
 
     @classmethod
     def of(cls, scenario: "Scenario", game: Game | None = None) -> "Scenery":
-        """A scenario's road and cars, with the goals of one of its games."""
+        """Return a scenario's road and cars, with the goals of one of its games."""
         scenario = scenario.scene_of(game) if game else scenario
         robots = game.robots if game else ()
         goals = [robot.roadmap.states[list(robot.goals), :2] for robot in robots]
@@ -76,13 +78,13 @@ class Scenery:
 
     @cached_property
     def extent(self) -> View:
-        """Of the road, with its closed lanes."""
+        """The bounding box of the road, with its closed lanes."""
         lanelets = self.lane_map.lanelets if self.lane_map else ()
         return View.around(np.vstack([View(*self.road.bounds).corners, *map(outline_of, lanelets)]))
 
     @property
     def car_length(self) -> float:
-        """Of the longest car: the unit of margins and marks."""
+        """The length of the longest car in metres, which is the unit of margins and marks."""
         lengths = [2 * float(body[1] or body[3]) for body in self.bodies]
         return max(lengths, default=0.0) or View(*self.road.bounds).width / 30
 
@@ -91,7 +93,7 @@ class Scenery:
         return View.around(road.corners, max(verge, 0.012 * max(road.width, road.height)))
 
     def view_of(self, points: Array, share: float = 0.6) -> View:
-        """The whole road, unless the points and a margin cover less than this share of it."""
+        """Return a view of the whole road, or of the points and a margin if they cover under this share."""
         whole, action = self.whole_view(), View.around(points)
         near = View.around(points, 3 * self.car_length + 0.04 * max(action.width, action.height))
         if near.width * near.height > share * whole.width * whole.height:

@@ -16,7 +16,7 @@ _NOSE = np.array([[0.35, -0.55], [0.75, 0.0], [0.35, 0.55]])  # in halves of the
 
 
 def draw_scripted(axes: Axes, users: Sequence[Scripted], time: float, opacity: float = 1.0) -> list[Artist]:
-    """Those that are on the road at that time. Pedestrians and cyclists are bright, to stand out."""
+    """Draw the users that are on the road at that time. Pedestrians and cyclists are bright, to stand out."""
     shapes, faces = [], []
     for user in users:
         if not user.times[0] - 1e-9 <= time <= user.times[-1] + 1e-9:
@@ -35,7 +35,7 @@ def draw_scripted(axes: Axes, users: Sequence[Scripted], time: float, opacity: f
 
 
 def draw_tracks(axes: Axes, users: Sequence[Scripted], end: float, faintest: float) -> None:
-    """For a still of all times: each one's track until `end`, faint at first and solid then."""
+    """Draw each user's track until `end`, with its body faint where it first appears and solid at `end`."""
     for user in users:
         first, last = max(user.times[0], 0.0), min(user.times[-1], end)
         if first <= last:

@@ -24,7 +24,7 @@ _CHART = 160  # pixels
 def trips_figure(
     scene: Scenery, trips: Sequence[Trajectory], title: str = "", *, width: int = 1100
 ) -> Figure:
-    """The map with every trip, some single moments, and the speeds over time."""
+    """Draw the map with every trip, some snapshots, and the speeds over time."""
     last = max(trip.end for trip in trips)
     view = _view(scene, trips)
     scale = view.scale_in(width, 0.62 * width)
@@ -54,7 +54,7 @@ def panels_figure(
     interval: float | None = None,
     snapshots: Sequence[float] = (),
 ) -> Figure:
-    """Several outcomes on one road, each (title, trips), at one scale and with cars every `interval` seconds.
+    """Draw several outcomes, each (title, trips), on one road and scale, with cars every `interval` s.
 
     In a single column, each is followed by a strip for each of `snapshots`.
     """
@@ -73,7 +73,7 @@ def panels_figure(
 
 
 def add_map(figure: Figure, box: Sequence[float], scene: Scenery, view: View, title: str) -> Axes:
-    """The scene under a header. `box` is the header's left and top and the map's size, in pixels."""
+    """Draw the scene under a header. `box` is the header's left and top and the map's size, in pixels."""
     left, top, width, height = box
     axes = _add_scene(figure, (left, top + HEADER, width, height), scene, view)
     roads.ScaleBar(figure, left + width - 10, top + HEADER / 2).fit(roads.pixels_per_metre(axes))
@@ -91,7 +91,10 @@ def _add_scene(figure: Figure, box: Sequence[float], scene: Scenery, view: View)
 
 
 def _view(scene: Scenery, trips: Sequence[Trajectory]) -> View:
-    """Of the trips, and of the goals too if nobody moves. A long, thin road is cropped to its used part."""
+    """Return a view of the trips, and of the goals if nobody moves.
+
+    A long, thin road is cropped to its used part.
+    """
     goals = scene.goals if max(trip.end for trip in trips) == 0 and scene.lane_map is None else ()
     points = np.vstack([*(trip.states[:, :2] for trip in trips), *goals])
     view = scene.view_of(points)
@@ -99,11 +102,12 @@ def _view(scene: Scenery, trips: Sequence[Trajectory]) -> View:
 
 
 def _interval(last: float) -> float:
+    """Return the least round number of seconds between snapshots that does not give too many."""
     return next(n for n in (m * 10**k for k in range(9) for m in (1, 2, 5)) if last <= n * _MOST_SNAPSHOTS)
 
 
 def _strip_times(view: View, last: float, count: int) -> list[float]:
-    """On a long, thin road the cars' trails hide each other, but there is room to repeat the road."""
+    """Return the times at which to repeat a long, thin road, on which trails hide each other; else none."""
     times = np.unique(np.round(np.linspace(0, last, count + 2)[1:-1]))
     return times[times > 0].tolist() if view.width > _THIN * view.height else []
 
@@ -127,7 +131,7 @@ def _add_strips(
 
 
 def _strip_view(scene: Scenery, view: View) -> View:
-    """With less verge."""
+    """Return the view with less verge above and below the road."""
     road, verge = scene.extent, 0.25 * scene.car_length
     return view._replace(bottom=max(view.bottom, road.bottom - verge), top=min(view.top, road.top + verge))
 
@@ -148,7 +152,7 @@ def _draw_snapshot(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], time
 def _add_close_ups(
     figure: Figure, top: float, height: float, scene: Scenery, trips: Sequence[Trajectory]
 ) -> None:
-    """Four moments from the time in which two or more cars drive."""
+    """Draw four close-ups from the time in which two or more cars drive."""
     width, ends = (figure.bbox.width - 3 * 8) / 4, sorted(trip.end for trip in trips)
     end = ends[-2:][0] or ends[-1]
     for k, time in enumerate(np.floor(10 * end * np.array([0.2, 0.4, 0.6, 0.8])) / 10):

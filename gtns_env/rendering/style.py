@@ -47,7 +47,7 @@ def car_colour(car: int) -> str:
 
 
 def new_figure(width: float, height: float, *, layout: Any = "none") -> Figure:
-    """A figure of so many pixels, which pyplot does not know of."""
+    """Return a figure of so many pixels, which pyplot does not know of."""
     # The canvas rounds down, and (w / DPI) * DPI can fall just short of w.
     size = ((round(width) + 1e-6) / DPI, (round(height) + 1e-6) / DPI)
     figure = Figure(figsize=size, dpi=DPI, facecolor=PAPER, layout=layout)
@@ -56,29 +56,29 @@ def new_figure(width: float, height: float, *, layout: Any = "none") -> Figure:
 
 
 def pixel_box(figure: Figure, left: float, top: float, width: float, height: float) -> tuple[float, ...]:
-    """The figure coordinates of a box given in pixels from the top left."""
+    """Return the figure coordinates of a box given in pixels from the top left."""
     across, down = figure.bbox.size
     return left / across, 1 - (top + height) / down, width / across, height / down
 
 
 def plain(size: float = 10, colour: str = INK, **more: Any) -> dict[str, Any]:
-    """Text properties. Users' text stays text: a dollar sign starts no formula."""
+    """Return text properties. Users' text stays text: a dollar sign starts no formula."""
     return {"fontsize": size, "color": colour, "parse_math": False, "usetex": False} | more
 
 
 def fitting_size(text: str, pixels: float) -> float:
-    """The size of a title, or less if it would be wider than so many pixels."""
+    """Return the size of a title, or less if it would be wider than so many pixels."""
     return float(min(10.5, max(1.3 * pixels / max(len(text), 1), 5)))
 
 
 def write(figure: Figure, left: float, top: float, text: str, **properties: Any) -> Text:
-    """Text whose middle lies `top` pixels below the top of the figure."""
+    """Write text whose middle lies `top` pixels below the top of the figure."""
     x, y, _, _ = pixel_box(figure, left, top, 0, 0)
     return figure.text(x, y, text, **plain(va="center", **properties))
 
 
 def chart_axes(figure: Figure, box: Any = ()) -> Axes:
-    """Axes for a chart, with a light frame. `box` is in figure coordinates, or (rows, columns, index)."""
+    """Add axes for a chart, with a light frame. `box` is in figure coordinates, or (rows, columns, index)."""
     axes = figure.add_subplot(*box) if len(box) < 4 else figure.add_axes(box)
     axes.set_facecolor(PAPER)
     axes.spines[["top", "right"]].set_visible(False)

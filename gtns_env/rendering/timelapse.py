@@ -17,7 +17,7 @@ _FAINTEST = 0.22
 
 
 def draw_trips(axes: Axes, scene: Scenery, trips: Sequence[Trajectory], interval: float) -> None:
-    """Trails, and the cars every `interval` seconds and at their ends, each numbered with its time."""
+    """Draw trails, and the cars every `interval` seconds and at their ends, each numbered with its time."""
     last = max(trip.end for trip in trips)
 
     def opacity(time: float) -> float:

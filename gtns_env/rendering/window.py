@@ -8,7 +8,7 @@ from gtns_env.base.errors import GtnsError
 
 
 class Window:
-    """Opens at the first frame. Once the user has closed it, frames are dropped."""
+    """A window that opens at the first frame. Once the user has closed it, frames are dropped."""
 
     def __init__(self, title: str = "gtns") -> None:
         self._title = title

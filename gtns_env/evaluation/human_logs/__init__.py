@@ -1,1 +1,1 @@
-"""Equilibria against recorded people: how far apart they are, and which drivers bring them nearest."""
+"""Compares equilibria with human driving logs, and fits the drivers that bring them nearest."""

@@ -1,4 +1,4 @@
-"""What an equilibrium has to beat. Both drive the players' routes, and give poses as in `Trial.logged_poses`."""
+"""The forecasts that equilibria are compared with: constant velocity, and IDM along a reference line."""
 
 import math
 from collections.abc import Sequence
@@ -26,6 +26,8 @@ _SPARE_SPEED = 10.0  # m/s above the desired speed, so that the reference lines 
 
 
 class Baselines:
+    """The baseline forecasts of a scene, as poses (cars, len(TIMES), 3) along the cars' reference lines."""
+
     def __init__(self, scene: TrafficScene) -> None:
         self._scene, self._players = scene, scene.traffic.players
         self._lines = [
@@ -41,11 +43,16 @@ class Baselines:
         self._stations = [stations(line.poses) for line in self._lines]
 
     def constant_velocity(self) -> Array:
-        """Each car keeps its speed, along its route."""
+        """Return the poses of cars that keep their initial speeds along their reference lines."""
         return self._poses(np.outer([player.start[3] for player in self._players], TIMES))
 
     def reference_line_idm(self, table: IdmTable) -> Array:
-        """Each car brakes for whoever is on its way, and for bends, limits, lights and obstacles."""
+        """Return the poses of cars that follow the Intelligent Driver Model along their reference lines.
+
+        Each brakes for whoever is on its line ahead, and for bends, limits, lights and obstacles. Speeds are
+        continuous, and no roadmap is used. This is not the driver of `drivers="idm"` (`agents.idm`), which is
+        IDM+ with gap acceptance on the roadmap's edges.
+        """
         idm = Idm(**table.model_dump(exclude={"habit", "haste"}))
         driver = DriverTable(habit=table.habit, haste=table.haste)
         desired_speeds = np.array(
@@ -70,7 +77,7 @@ class Baselines:
 
     @cached_property
     def _projections(self) -> tuple[Array, Array]:
-        """`_project` for each car: of the players by the metre, and the scripted by the tick."""
+        """The projections onto each car's line: of players by the metre, and of the scripted by the tick."""
         cars, metres = range(len(self._lines)), max(len(line.poses) for line in self._lines)
         along = self._poses(np.tile(np.arange(metres), (len(cars), 1)))
         states = np.dstack([along, np.ones(along.shape[:2])])
@@ -80,8 +87,11 @@ class Baselines:
         return players, np.array([self._project(car, scripted, self._scene.traffic.scripted) for car in cars])
 
     def _project(self, car: int, states: Array, users: Sequence[Player | RoadUser]) -> Array:
-        """(users, N, 3) from states (users, N, 4): the metres along the car's way, or -inf if off it; the
-        distance between centres at which the two touch; and the speed along the way."""
+        """Project states (users, N, 4) onto a car's reference line, and return (users, N, 3).
+
+        The columns are the metres along the line, or -inf if the user is off it; the distance between centres
+        at which the two touch; and the user's speed along the line.
+        """
         line, own = self._lines[car].poses, self._players[car]
         found = np.zeros((*states.shape[:2], 3))
         for k, user in enumerate(users):
@@ -99,7 +109,7 @@ class Baselines:
         return found
 
     def _poses(self, metres: Array) -> Array:
-        """Past the end of its way a car goes straight on."""
+        """Return the poses at distances (cars, N) along the reference lines, going straight past the ends."""
         found = []
         for line, at, along in zip(self._lines, self._stations, metres, strict=True):
             poses, beyond = sampled(line.poses, at, along), np.maximum(along - at[-1], 0.0)

@@ -1,4 +1,4 @@
-"""One trial, forecast by every method and held against its people."""
+"""Forecasts one trial by every method, and scores each forecast against the human log."""
 
 import math
 from typing import NamedTuple
@@ -32,7 +32,7 @@ LABELS = {
 
 
 class Score(NamedTuple):
-    """Small enough to keep for thousands of scenes."""
+    """The measures of one trial. It holds no scene, so that thousands can be kept."""
 
     source: str
     time: float
@@ -41,12 +41,14 @@ class Score(NamedTuple):
     distances: dict[str, Array]  # by method, (cars, SECONDS)
     among_players: list[bool]  # for each conflict
     same_first: dict[str, list[bool]]  # by method, for each conflict
-    samples: dict[str, dict[str, Array]]  # by method, and for the people
+    samples: dict[str, dict[str, Array]]  # by method, and for the log
     regrets: Array  # (cars,) in seconds. Infinite if the nearest paths collide, and NaN if there are none
     path_errors: Array  # (cars,) the mean distance to the nearest path
 
 
 class Comparison(NamedTuple):
+    """A trial with each method's forecast and their score. `driven` is None if some car has no roadmap."""
+
     trial: Trial
     driven: TrafficScene | None
     poses: dict[str, Array]  # by method
@@ -54,7 +56,10 @@ class Comparison(NamedTuple):
 
 
 def compare_methods(trial: Trial, drivers: Drivers, alpha: float, budget: int) -> Comparison:
-    """Where there is no plan the cars keep their speeds, so that every method is scored on the same cars."""
+    """Forecast a trial by every method, and score the forecasts.
+
+    Where there is no plan the cars keep their speeds, so that every method is scored on the same cars.
+    """
     baselines, driven = Baselines(trial.scene), with_driver(trial.scene, drivers.driver)
     poses = dict.fromkeys(METHODS, baselines.constant_velocity()) | {
         "idm": baselines.reference_line_idm(drivers.idm)
@@ -95,7 +100,7 @@ def compare_methods(trial: Trial, drivers: Drivers, alpha: float, budget: int) -
 
 
 def _plans_over_alpha(driven: TrafficScene, game: Game, budget: int) -> list[Plan]:
-    """What `--alpha all` gives."""
+    """Return each equilibrium that some alpha selects, or none for a lone car."""
     pieces = (
         spectrum(game, np.transpose(driven.weight_ends).tolist(), "auto", budget)
         if len(game.robots) > 1
@@ -105,7 +110,10 @@ def _plans_over_alpha(driven: TrafficScene, game: Game, budget: int) -> list[Pla
 
 
 def _regrets(game: Game, paths: list[list[int]]) -> Array:
-    """`regret` excuses a collision that a car can't avoid, which here would pass for perfect driving."""
+    """Return each car's regret, or infinity if it collides.
+
+    `regret` excuses a collision that a car can't avoid, which here would pass for perfect driving.
+    """
     regrets = np.array(regret(game, paths))
     regrets[[car for hit in collisions(game, paths) for car in hit.robots if car < len(paths)]] = math.inf
     return regrets

@@ -18,12 +18,12 @@ from gtns_env.scenarios.logs.recording_source import DRIVER
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.scene import PERSONAL_SPACE, PROXIMITY, TrafficScene
 
-#: Those of any recording's scenario
+#: The drivers of any recording's scenario
 UNFITTED = Drivers(proximity=PROXIMITY, personal_space=PERSONAL_SPACE, driver=DRIVER)
 
 
 def completed(drivers: Drivers) -> Drivers:
-    """With the defaults for what they leave out."""
+    """Return the drivers with the defaults for what they leave out."""
     given = drivers.model_dump(include={"fitted_on", "proximity", "personal_space"}, exclude_none=True)
     return UNFITTED.model_copy(update=given | {"driver": merged(DRIVER, drivers.driver), "idm": drivers.idm})
 
@@ -48,7 +48,10 @@ def game_of(scene: TrafficScene, drivers: Drivers, alpha: float) -> Game:
 
 
 def poses_along(game: Game, paths: list[list[int]]) -> Array:
-    """As `Trial.logged_poses`. A car that leaves the map goes straight on."""
+    """Return the centres' poses (cars, len(TIMES), 3) along paths.
+
+    A car that leaves the map goes straight on.
+    """
     return np.array([_poses(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)])
 
 

@@ -1,4 +1,4 @@
-"""The inverse game: the drivers whose equilibria lie nearest to what people did.
+"""The inverse game: the drivers whose equilibria lie nearest to human logs.
 
 An equilibrium jumps as the drivers change, so the error has no gradient. Each parameter in turn is tried at
 all the values of its grid, and keeps the best, until a round changes none.
@@ -43,6 +43,8 @@ _SAME = 1e-6  # metres
 
 
 class Fit(NamedTuple):
+    """The result of a fit: the best drivers, and the error before and after."""
+
     drivers: Drivers
     before: float  # the mean distance in metres, over cars and whole seconds
     after: float
@@ -55,7 +57,10 @@ class Fit(NamedTuple):
 def fit_game(
     trials: Sequence[Trial], start: Drivers, held: Collection[str], rounds: int, alpha: float, budget: int
 ) -> Fit:
-    """`held` are keys of `GRIDS` that keep their values. A scene with no plan counts as constant velocity."""
+    """Fit the game's parameters to the trials, but for the keys of `GRIDS` that are `held`.
+
+    A scene with no plan counts as constant velocity.
+    """
 
     def forecasts(trial: Trial, candidates: Sequence[Drivers]) -> list[Array]:
         found, driven = [], None
@@ -76,7 +81,7 @@ def fit_game(
 
 
 def fit_idm(trials: Sequence[Trial], start: Drivers, held: Collection[str], rounds: int) -> Fit:
-    """The same search and error, for the baseline."""
+    """Fit the parameters of the reference-line IDM, by the same search and error as `fit_game`."""
     baselines = {trial: Baselines(trial.scene) for trial in trials}
 
     def forecasts(trial: Trial, candidates: Sequence[Drivers]) -> list[Array]:
@@ -92,6 +97,10 @@ def _descend(
     rounds: int,
     forecasts: Callable[[Trial, Sequence[Drivers]], list[Array]],
 ) -> Fit:
+    """Minimise the mean position error by coordinate descent on the grids.
+
+    `forecasts` gives a trial's poses under each of some candidate drivers.
+    """
     errors: dict[Drivers, float] = {}
 
     def measure(candidates: Sequence[Drivers], task: str) -> None:

@@ -1,4 +1,4 @@
-"""How a scene was driven. Each measure sees only poses, so that people and forecasts are measured alike."""
+"""Measures of how a scene was driven. Each sees only poses, so that logs and forecasts are measured alike."""
 
 import numpy as np
 
@@ -13,12 +13,15 @@ _SHORT = 2.0  # metres before a spot: more than a car drives in half a tick
 
 
 def distances(trial: Trial, poses: Array) -> Array:
-    """(..., cars, SECONDS) metres from each person, after each whole second."""
+    """Return (..., cars, SECONDS) the metres from each car's logged position, after each whole second."""
     return np.linalg.norm((poses - trial.logged_poses)[..., TICKS::TICKS, :2], axis=-1)
 
 
 def motion_samples(scene: TrafficScene, poses: Array) -> dict[str, Array]:
-    """Of each car and second. Means over a second hide a tracker's noise."""
+    """Return speeds (m/s), accelerations (m/s²) and time gaps while following (s), of each car and second.
+
+    Speeds are means over a second, which hides a tracker's noise.
+    """
     places = poses[:, ::TICKS, :2] @ [1, 1j]
     speeds = np.abs(np.diff(places, axis=1))
     everyone = np.concatenate([poses, scripted_poses(scene)[..., :3]])[:, TICKS::TICKS]
@@ -38,7 +41,7 @@ def motion_samples(scene: TrafficScene, poses: Array) -> dict[str, Array]:
 
 
 def conflicts_in(trial: Trial) -> list[Pair]:
-    """The pairs with a player that crossed, merged or met in the recording. Following is no conflict."""
+    """Return the pairs with a player that crossed, merged or met in the log. Following is no conflict."""
     motions = []
     for (length, width), poses in zip(_sizes(trial.scene), _everyone(trial, trial.logged_poses), strict=True):
         there = np.flatnonzero(np.isfinite(poses[:, 0]))
@@ -51,7 +54,7 @@ def conflicts_in(trial: Trial) -> list[Pair]:
 
 
 def keeps_order(trial: Trial, poses: Array, pair: Pair) -> bool:
-    """Whether the one who was first in the recording passes the conflict's spot first."""
+    """Return whether the one who was first in the recording passes the conflict's spot first."""
     everyone, spot = _everyone(trial, poses), complex(pair.x, pair.y)
     return _passing(everyone[pair.first_agent], spot) < _passing(everyone[pair.second_agent], spot)
 
@@ -69,7 +72,10 @@ def _everyone(trial: Trial, poses: Array) -> Array:
 
 
 def _passing(poses: Array, spot: complex) -> tuple[float, float]:
-    """When one is nearest to a spot. Of two who are still on their way at the end, the nearer is first."""
+    """Return the time and the distance at which a road user is nearest to a spot.
+
+    One that stops short of it gets the last time. So of two who are still on their way, the nearer is first.
+    """
     apart = np.abs(poses[:, :2] @ [1, 1j] - spot)
     tick = int(np.nanargmin(apart))
     short_of_it = ((spot - complex(*poses[tick, :2])) * np.exp(-1j * poses[tick, 2])).real > _SHORT

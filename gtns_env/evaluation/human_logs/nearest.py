@@ -1,4 +1,4 @@
-"""A person as a player: the trip of the roadmap that lies nearest to the recording."""
+"""Projects a logged trajectory onto a roadmap, so that its regret can be measured."""
 
 import math
 
@@ -10,7 +10,7 @@ from gtns_env.game.robot import Robot
 
 
 def nearest_path(robot: Robot, logged_poses: Array) -> list[int]:
-    """Of the robot's lawful trips, the nearest to the poses by least squares; empty if it has none."""
+    """Return the robot's lawful path nearest to the logged poses by least squares, or [] if it has none."""
     roadmap, wanted = robot.roadmap, logged_poses[:, :2] @ [1, 1j]
     tails, heads = roadmap.edges.T
     is_goal, lawful = np.isin(np.arange(len(roadmap.states)), robot.goals), np.isfinite(robot.edge_costs)

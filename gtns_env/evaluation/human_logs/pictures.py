@@ -1,4 +1,4 @@
-"""People and forecasts, side by side."""
+"""Pictures of human logs and forecasts, side by side."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,14 +23,14 @@ _TITLES = {"speed": "speed, m/s", "acceleration": "acceleration, m/s²", "time_g
 
 
 def check_folder(folder: Path) -> None:
-    """Pictures of an earlier run would pass for this one's."""
+    """Refuse a folder that can't take the pictures, or that has those of an earlier run."""
     check_picture_path(folder / "summary.png")
     if next(folder.glob("scene-*"), None):
         raise GtnsError(f"{folder} has pictures of scenes already. Remove them, or give another --out.")
 
 
 def draw_scene(comparison: Comparison, stem: Path) -> None:
-    """A still of the people and of our plan, and a player with the others in outline."""
+    """Write a .png of the log beside our plan, and an .html player with log and baselines in outline."""
     trial, score, players = comparison.trial, comparison.score, comparison.trial.scene.traffic.players
     road = comparison.driven.road if comparison.driven else trial.scene.network.surface
     bodies = [np.array([0.0, each.length / 2, each.width / 2, 0.0]) for each in players]
@@ -57,7 +57,7 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
 
 
 def draw_summary(scores: Sequence[Score], path: Path) -> None:
-    """The error over time with its 95% band, and the three distributions."""
+    """Draw the error over time with its 95% band, and the three distributions."""
     figure = style.new_figure(1100, 640, layout="constrained")
     axes, seconds = style.chart_axes(figure, (2, 2, 1)), np.arange(1, SECONDS + 1)
     for method in METHODS[:3]:

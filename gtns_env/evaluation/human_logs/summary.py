@@ -17,6 +17,7 @@ _RESAMPLES = 2000
 
 
 def summary_of(scores: Sequence[Score]) -> dict[str, Any]:
+    """Return the figures of many trials as JSON-ready values."""
     found: dict[str, Any] = {
         "scenes": len(scores),
         "cars": sum(len(score.ids) for score in scores),
@@ -41,7 +42,7 @@ def summary_of(scores: Sequence[Score]) -> dict[str, Any]:
 
 
 def pooled(scores: Sequence[Score]) -> dict[str, dict[str, Array]]:
-    """By measure, and then for the people and each method."""
+    """Return the samples of all scenes, by measure and then by method, with the logs under "people"."""
     return {
         measure: {
             name: np.concatenate([s.samples[name][measure] for s in scores]) for name in scores[0].samples
@@ -51,7 +52,7 @@ def pooled(scores: Sequence[Score]) -> dict[str, dict[str, Array]]:
 
 
 def interval_of(values: Sequence[Array]) -> list[float] | None:
-    """Of the mean over cars, given those of each scene."""
+    """Return the 95% bootstrap interval of the mean over cars, given each scene's values; None if too few."""
     if len(values) < LEAST_SCENES:
         return None
     sums, counts = np.array([(own.sum(), len(own)) for own in values]).T
@@ -104,7 +105,7 @@ def _mean(values: Sequence[Array]) -> Any:
 
 
 def _rounded(values: Any) -> Any:
-    """JSON has no infinity or NaN."""
+    """Round numbers for JSON, in which infinity and NaN become None."""
     if np.ndim(values):
         return list(map(_rounded, values))
     return round(float(values), 4) if np.isfinite(values) else None

@@ -38,7 +38,10 @@ _STILL, _UNABLE = (
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A method may look at the `scene`, but for its players' `recorded` tracks."""
+    """A window of a log to forecast.
+
+    A method may look at the `scene`, but not its players' `recorded` tracks.
+    """
 
     source: str
     time: float  # seconds into the recording
@@ -47,7 +50,7 @@ class Trial:
 
 
 def scripted_poses(scene: TrafficScene) -> Array:
-    """(scripted, len(TIMES), 4) x, y, heading and speed, or NaN while one is absent."""
+    """Return (scripted, len(TIMES), 4) each scripted user's x, y, heading and speed; NaN while absent."""
     states = np.full((len(scene.traffic.scripted), len(TIMES), 4), math.nan)
     for own, user in zip(states, scene.traffic.scripted, strict=True):
         track = np.array(user.track)
@@ -58,6 +61,8 @@ def scripted_poses(scene: TrafficScene) -> Array:
 
 
 class Sampling(NamedTuple):
+    """The options by which trials are taken from logs."""
+
     cars: int = 4  # the most that play in a scene
     scenes: int = 200  # the most in all
     blind: bool = False  # scripted users are forecast from their starts, and don't follow their tracks
@@ -65,7 +70,7 @@ class Sampling(NamedTuple):
 
 
 class Trials:
-    """Iterate once. It reads the files as they are needed, and keeps account."""
+    """The trials of some files, to iterate over once. It reads files as needed, and counts what it used."""
 
     def __init__(self, paths: Sequence[Path], sampling: Sampling) -> None:
         found = [file for path in paths for file in recordings_in(path)]
@@ -96,6 +101,7 @@ class Trials:
             )
 
     def account(self) -> str:
+        """Say in words what became of the recorded vehicles, or that not all scenes were used."""
         if self.cut_short:
             return f"Only the first {self._sampling.scenes} scenes are used. For more, raise --scenes."
         counts = "; ".join(f"{count} {outcome}" for outcome, count in self.vehicles.most_common())
@@ -103,14 +109,15 @@ class Trials:
 
 
 def label_of(file: Path) -> str:
-    """Its name, and a hash that finds it under another and whatever its line endings."""
+    """Return a file's name and a hash of its content, which does not depend on the name or on whitespace."""
     return f"{file.name} {hashlib.sha256(b''.join(file.read_bytes().split())).hexdigest()[:12]}"
 
 
 def trials_of(log: Log, sampling: Sampling, outcomes: Counter[str] | None = None) -> Iterator[Trial]:
-    """In order of coming, each moving vehicle that has not played begins a scene with those it meets.
+    """Yield a log's trials, and count in `outcomes` what became of its vehicles.
 
-    Scenes of two or more are taken first. Whoever is then left plays alone among the scripted.
+    In order of appearance, each moving vehicle that has not played begins a scene with those it meets. Scenes
+    of two or more are taken first. Whoever is then left plays alone among the scripted.
     """
     spans = {
         key: (math.ceil(first * TICKS - 1e-6) / TICKS, last - SECONDS + 1e-6)
@@ -138,7 +145,10 @@ def trials_of(log: Log, sampling: Sampling, outcomes: Counter[str] | None = None
 
 
 def _group(window: LogWindow, key: int, free: set[int], most: int) -> list[int]:
-    """Chosen from the starts and routes of those who may play, so that how they drive picks no scene."""
+    """Return the ids of up to `most` of the `free` vehicles that interact with `key`, or [] if it can't play.
+
+    Only their starts and routes are used, so that how they drive picks no scene.
+    """
     selection = window.selection(hidden=free)
     places = {user.id: k for k, user in enumerate(selection.users)}
     if not isinstance(selection.role(places[key]), Player):

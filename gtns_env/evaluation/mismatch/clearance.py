@@ -16,7 +16,7 @@ SAMPLE_SECONDS = 0.01
 
 
 def least_clearance(game: Game, paths: Sequence[Sequence[int]]) -> float:
-    """The least gap in metres between two bodies, each grown by its clearance; infinite for a lone car."""
+    """Return the least gap in metres between two bodies grown by their clearances; inf for a lone car."""
     trips = [path_trajectory(robot.roadmap, path) for robot, path in zip(game.robots, paths, strict=True)]
     end = max(trip.end for trip in trips)
     times = np.linspace(0.0, end, round(end / SAMPLE_SECONDS) + 1)
@@ -29,6 +29,7 @@ def least_clearance(game: Game, paths: Sequence[Sequence[int]]) -> float:
 
 @kernel
 def _least_gap(poses: Array, present: Array, bodies: Array, cars: int) -> float:
+    """Return the least gap between a car and any other road user, from poses (users, times, 3)."""
     least = math.inf
     for i in range(len(poses)):
         for j in range(min(i, cars)):

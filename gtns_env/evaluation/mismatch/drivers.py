@@ -36,6 +36,10 @@ class BeliefPolicy(Policy):
         return [world.compiled.action_along(self._car, path)]
 
     def _plan(self, world: World) -> None:
+        """Solve the remaining game and adopt its plan.
+
+        Without one, keep the last plan if all cars are on it.
+        """
         step, rest = world.step, self._rest(world.step)
         foreseen = {car: rest[car] for car in self._due(world)}
         seen = {car: path[-1] for car, path in enumerate(world.paths) if car in world.driving}
@@ -49,11 +53,14 @@ class BeliefPolicy(Policy):
             self.plans.append((step, solution.paths))
 
     def _rest(self, step: int) -> dict[int, Sequence[int]]:
-        """What is left of each car's path in the latest plan."""
+        """Return what is left of each car's path in the latest plan."""
         since, paths = self.plans[-1] if self.plans else (0, {})
         return {car: path[step - since :] for car, path in paths.items()}
 
     def _due(self, world: World) -> list[int]:
-        """The cars that the latest plan has still driving. One that parks does so on its last vertex."""
+        """Return the cars that the latest plan has still driving.
+
+        One that parks does so on its last vertex.
+        """
         least = 1 if world.scene.parks else 2
         return [car for car, path in self._rest(world.step).items() if len(path) >= least]

@@ -32,17 +32,17 @@ class MismatchReport:
 
     @property
     def collision_rate(self) -> float | None:
-        """Among the runs that were driven; None if there is none."""
+        """The share of the driven runs that have a collision, or None if none was driven."""
         return self._summary["collision_rate"]
 
     @property
     def collision_interval(self) -> tuple[float, float] | None:
-        """The rate's 95% interval."""
+        """The 95% Wilson interval of the collision rate."""
         interval = self._summary["collision_interval"]
         return interval and tuple(interval)
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `gtns mismatch --json` prints.
+        """Return the object that `gtns mismatch --json` prints.
 
         A spread is `count`, `min`, `median`, `mean` and `max`, or None with no values. A car is its number,
         and scripted road users are numbered on from the most cars that a scene can have.
@@ -67,7 +67,7 @@ class MismatchReport:
         return copy.deepcopy(self._summary)
 
     def draw_matrix(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The heat map of the matrix, also written to a .png, .svg or .pdf file if there is a path."""
+        """Draw the matrix as a heat map, and write it to `path` (.png, .svg or .pdf) if that is given."""
         from gtns_env.evaluation.mismatch.pictures import draw_matrix
 
         return draw_matrix(self._summary, path)

@@ -28,7 +28,7 @@ class Belief(NamedTuple):
         return {"weights": list(self.weights), "proximity": self.proximity}
 
     def at(self, scene: Scenario) -> "Belief":
-        """A scene may have fewer cars than the most that its scenario draws."""
+        """Return the belief for one scene, which may have fewer cars than its scenario's most."""
         return self._replace(weights=self.weights[: scene.num_cars])
 
 
@@ -50,6 +50,8 @@ AnyBelief = Belief | AlphaBelief
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
+    """The design of a mismatch experiment: each car's belief or policy, and the beliefs of the matrix."""
+
     scenario: Scenario
     mode: Mode
     shared: AnyBelief  # its proximity sets what the cars really pay, and its plan is the yardstick
@@ -63,7 +65,7 @@ class Experiment:
         return set(self.beliefs) == {self.shared}
 
     def to_dict(self) -> dict[str, Any]:
-        """Fit for JSON."""
+        """Return the settings as JSON-ready values."""
         return {
             "scenario": self.scenario.name,
             "mode": self.mode,
@@ -119,6 +121,7 @@ def _from_alpha(scenario: Scenario, alpha: float, proximity: float) -> AnyBelief
 
 
 def _belief(scenario: Scenario, default: AnyBelief, given: Mapping[str, Any]) -> AnyBelief:
+    """Return the `default` belief, changed by the alpha, weights and proximity that are `given`."""
     if not isinstance(given, Mapping):
         raise GtnsError(f"got {given!r}. Give a dict such as {{'weights': [1, 0], 'proximity': 0.5}}.")
     for key in given:
@@ -133,7 +136,7 @@ def _belief(scenario: Scenario, default: AnyBelief, given: Mapping[str, Any]) ->
 
 
 def _by_car(name: str, given: Mapping[Any, T] | None, scenario: Scenario) -> dict[int, T]:
-    """From keys such as "car_1", or 1."""
+    """Return a dict by car number, from one with keys such as "car_1" or 1."""
     if not isinstance(given, Mapping | None):
         raise GtnsError(f"{name} must be a dict by car, such as {{'car_0': ...}}.")
     agents, found = [f"car_{car}" for car in range(scenario.least_cars)], {}
@@ -150,6 +153,7 @@ def _by_car(name: str, given: Mapping[Any, T] | None, scenario: Scenario) -> dic
 
 
 def _held(own: Sequence[AnyBelief], common: AnyBelief) -> dict[AnyBelief, str]:
+    """Return the distinct beliefs that the cars hold, and the shared one, each with its label."""
     labels: dict[AnyBelief, str] = {}
     for car, belief in enumerate(own):
         if belief != common:
@@ -158,6 +162,7 @@ def _held(own: Sequence[AnyBelief], common: AnyBelief) -> dict[AnyBelief, str]:
 
 
 def _swept(scenario: Scenario, common: AnyBelief, alphas: Any, proximities: Any) -> dict[AnyBelief, str]:
+    """Return the distinct beliefs of a sweep over alpha and proximity, each with its label."""
     points = [
         (a, p) for p in _values("matrix_proximity", proximities) for a in _values("matrix_alpha", alphas)
     ]

@@ -34,11 +34,15 @@ class SeedMatrix(NamedTuple):
 
 
 def row_cars(cars: int) -> range:
-    """With two cars, the second one's matrix would be the first one's, transposed."""
+    """Return the cars that take the row in turn.
+
+    Of two, the second's matrix would be the first's, transposed.
+    """
     return range(cars if cars > 2 else 1)
 
 
 def cross_equilibria(scenario: Scenario, seed: int, plans: Sequence[Plan]) -> SeedMatrix:
+    """Drive every pair of the distinct equilibria among one seed's plans, and return which collide."""
     joints = [tuple(map(tuple, plan.paths)) for plan in plans]
     distinct = list(dict.fromkeys(joint for joint in joints if joint))
     game = scenario.game(seed=seed)
@@ -86,7 +90,7 @@ class MatrixTally:
             names["none" if number == NO_EQUILIBRIUM else seed.behaviours[number]] += 1
 
     def to_dict(self) -> dict[str, Any]:
-        """Beliefs that gave the same plan on every seed share a row."""
+        """Return the summary's `matrix`. Beliefs that gave the same plan on every seed share a row."""
         first = self._differ.argmin(axis=1)
         kept = np.unique(first).tolist()
         solved = self._solved

@@ -30,7 +30,7 @@ def draw_matrix(summary: Mapping[str, Any], path: PathLike | None = None) -> Fig
 
 
 def draw_run(scenario: Scenario, run: Run, path: PathLike, proximity: float) -> None:
-    """A run up to its crash, and what its cars expected of each other. Costs are paid at `proximity`.
+    """Draw a run up to its crash, and what its cars expected of each other. Costs are paid at `proximity`.
 
     An animation has a panel for each of the two that crash, and a player can show any car's expectation.
     """
@@ -81,6 +81,7 @@ def _until(trip: Trajectory, time: float, crashed: bool) -> Trajectory:
 
 
 def _expectations(scenario: Scenario, run: Run, car: int) -> list[Expectation]:
+    """Return each joint plan that a car adopted during a run, as trajectories."""
     roadmaps, found = scenario.roadmaps, []
     for held in run.expectations:
         if held["agent"] == car:

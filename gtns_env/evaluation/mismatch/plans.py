@@ -21,13 +21,15 @@ Paths = Mapping[int, Sequence[int]]  # by car
 
 
 class Solution(NamedTuple):
+    """A solve of the remaining game, with its paths by car."""
+
     plan: Plan
     paths: Paths  # of the cars still driving, from where they are; empty with no plan
     seconds: float  # of the solve that found it, so that a reused one does not flatter the timings
 
 
 class Solver:
-    """For the episodes of one scenario. Cars, steps and seeds that meet the same game share its solution.
+    """A caching solver for one scenario's episodes. Cars, steps and seeds that meet the same game share it.
 
     Only the very same game counts. The rest of an earlier plan is an equilibrium of the game that is
     left, but need not be the one that a new solve selects.
@@ -38,7 +40,7 @@ class Solver:
         self._solutions: dict[Hashable, Solution] = {}
 
     def solve(self, world: World, belief: Belief, rest: Paths | None = None) -> Solution:
-        """The game that is left of an episode, as a car with this belief sees it.
+        """Solve the game that is left of an episode, as a car with this belief sees it.
 
         Under personal space the search starts from the `rest` of the last plan, for the cars that are
         still on it. So a small budget never trades an equilibrium for a worse one.
@@ -63,7 +65,7 @@ class Solver:
 
 
 def _joint_state(world: World) -> Hashable:
-    """All that shapes the remaining game. It forgets cars that have left."""
+    """Return a key for all that shapes the remaining game. Cars that have left are not part of it."""
     driving, parks = world.driving, world.game.on_arrival == "park"
     cars = [
         (car in driving, robot_at(robot, path[-1])) if parks or car in driving else None

@@ -101,6 +101,7 @@ def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
 
 
 def _ending(world: World, played: Rollout) -> dict[str, Any]:
+    """Return the fields of a `Run` that say how it ended."""
     crash, paths = min(latest_crashes(world), default=None), world.paths
     dt, end = world.game.robots[0].roadmap.dt, crash.time if crash else math.inf
     whole = [r in WHOLE_TRIPS and (len(p) - 1) * dt <= end for r, p in zip(world.reasons, paths, strict=True)]
@@ -123,7 +124,7 @@ def _outcome(world: World) -> str:
 
 
 def _deadlocked(game: Game, paths: Sequence[Sequence[int]]) -> bool:
-    """Whether at some step two or more cars were under way, and all stood still with time to arrive.
+    """Return whether at some step two or more cars were under way, and all stood still with time to arrive.
 
     Cars that stop once it is too late are not waiting for each other: that is what the fallback does.
     """
@@ -152,6 +153,7 @@ def _crash_record(crash: Crash) -> dict[str, Any]:
 
 
 def _planning(drivers: Mapping[int, BeliefPolicy], cars: int) -> dict[str, Any]:
+    """Return the fields of a `Run` that say what its cars planned."""
     solutions = [solution for driver in drivers.values() for solution in driver.solutions]
     return {
         "kept_plans": [drivers[car].kept_plans if car in drivers else 0 for car in range(cars)],

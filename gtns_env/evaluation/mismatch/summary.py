@@ -21,7 +21,7 @@ _IMPACT = ("time", "striker_speed", "struck_speed", "closing_speed")
 
 
 def wilson_interval(rate: float, trials: int) -> list[float]:
-    """The 95% Wilson score interval, which stays honest at rates of 0 and 1."""
+    """Return the 95% Wilson score interval, which keeps a width at rates of 0 and 1."""
     pull = _Z**2 / trials
     centre, half = rate + pull / 2, math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
     return [
@@ -31,7 +31,10 @@ def wilson_interval(rate: float, trials: int) -> list[float]:
 
 
 def summarise(experiment: Experiment, runs: Iterable[Run]) -> dict[str, Any]:
-    """Fit for JSON. It reads the runs once, and keeps a few numbers of each."""
+    """Return the summary of some runs as JSON-ready values.
+
+    It reads them once, and keeps a few numbers of each.
+    """
     tally = _Tally(experiment)
     for run in runs:
         tally.add(run)

@@ -9,6 +9,7 @@ _MODES = {"open-loop": "open loop", "mpc": "MPC"}
 
 
 def describe(summary: Summary, *, matrix: bool = False) -> str:
+    """Return a summary as text, with the collision matrix if `matrix` is set."""
     beliefs = "one shared belief" if summary["shared"] else "mismatched beliefs"
     title = f"{summary['scenario']}, {_MODES[summary['mode']]}, {beliefs}, {_count(summary['runs'], 'seed')}"
     parts = [

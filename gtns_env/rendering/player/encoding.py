@@ -1,4 +1,4 @@
-"""A show as the JSON that the player's script reads.
+"""Encodes a playback as the JSON that the player's script reads, in which episodes are called "takes".
 
 Positions are in metres from the middle of the map, since a browser draws in single precision. A *track* is
 rows of time, x, y, heading and speed, of the body's centre.
@@ -59,7 +59,10 @@ def encode(playback: Playback) -> Json:
 
 
 def _size(body: Array) -> Json:
-    """A disc's radius is its size, and a rectangle's is its clearance."""
+    """Return a body's dimensions in metres.
+
+    A disc's radius is its size, and a rectangle's is its clearance.
+    """
     _, length, width, diameter = np.round(2 * body, 3).tolist()
     if length:
         return {"length": length, "width": width, "clearance": diameter / 2, "round": False}
@@ -67,11 +70,13 @@ def _size(body: Array) -> Json:
 
 
 def _numbers(values: Array) -> list[float | None]:
-    """JSON has no infinity."""
+    """Round numbers for JSON, in which infinity becomes None."""
     return [round(value, 9) if math.isfinite(value) else None for value in values.tolist()]
 
 
 class _Encoder:
+    """An encoder of the parts of one scene, with positions relative to the middle of its map."""
+
     def __init__(self, scene: Scenery) -> None:
         self._scene, self._origin = scene, scene.extent.corners.mean(axis=0).round()
 
@@ -79,7 +84,7 @@ class _Encoder:
         return np.round(points - self._origin, 3).tolist()
 
     def shapes(self) -> Iterator[Json]:
-        """The road as the other pictures draw it, from the bottom up."""
+        """Yield the road as SVG paths, as the other pictures draw it, from the bottom layer up."""
         scene, side = self._scene, 100
         view = View(0, 0, side / _PIXELS_PER_METRE, side / _PIXELS_PER_METRE)
         axes = roads.map_axes(style.new_figure(side, side), (0, 0, 1, 1), view)
@@ -152,7 +157,7 @@ class _Encoder:
         }
 
     def _tracks(self, by_car: Any, end: float) -> Json:
-        """They reach a little past the end, to show where the cars were thought to be going."""
+        """Return tracks by car, up to 2 s past the `end`, to show where the cars were expected to go."""
         return {
             car: self._track(
                 each.until(min(each.end, max(end, each.times[0]) + 2)), self._scene.bodies[car][0]

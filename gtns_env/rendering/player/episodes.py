@@ -17,7 +17,7 @@ from gtns_env.scenes.traffic.scene import TrafficScene
 def plan_episode(
     scenario: Scenario, game: Game, plan: Plan, alphas: tuple[float, float] | None = None
 ) -> PlayedEpisode:
-    """If the scene was recorded, the players' recordings are its outlines."""
+    """Return a plan as an episode to play. If the scene was recorded, the players' logs are its outlines."""
     scene, trajectories = scenario.scene_of(game), plan_trajectories(game, plan)
     if not plan.paths:
         caption = f"Status {plan.status}: there is no plan, so the cars stand at their starts."
@@ -39,7 +39,7 @@ def plan_episode(
 
 
 def cost_breakdowns(game: Game, paths: Sequence[Sequence[int]]) -> list[CostBreakdown]:
-    """Each car's cost in parts. A part that it never pays is left out."""
+    """Return each car's cost at each step, in parts. A part that it never pays is left out."""
     whole, own, found = step_costs(game, paths), step_costs(replace(game, proximity=0.0), paths), []
     for car, (robot, path) in enumerate(zip(game.robots, paths, strict=True)):
         steps, left = len(path), np.zeros(len(path))

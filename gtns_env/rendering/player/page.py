@@ -16,6 +16,7 @@ _SCRIPTS = ("elements.js", "motion.js", "camera.js", "map_view.js", "readouts.js
 
 
 def tag(kind: str, *content: Element | str, **attributes: str) -> Element:
+    """Return an HTML element. In an attribute's name, "_" becomes "-", and is dropped at the end."""
     element = Element(kind, {key.rstrip("_").replace("_", "-"): value for key, value in attributes.items()})
     element.text = "".join(part for part in content if isinstance(part, str))
     element.extend(part for part in content if isinstance(part, Element))
@@ -23,7 +24,7 @@ def tag(kind: str, *content: Element | str, **attributes: str) -> Element:
 
 
 def player(playback: Playback) -> Element:
-    """For the body of `write_page`."""
+    """Return a player's element, for the body of `write_page`."""
     # A script element's text is never escaped, and "</script>" in a name would end it.
     data = json.dumps(encode(playback), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     fallback = tag("noscript", "The player needs JavaScript.")
@@ -31,7 +32,7 @@ def player(playback: Playback) -> Element:
 
 
 def save_player(playback: Playback, title: str, path: PathLike) -> None:
-    """A page that one player fills."""
+    """Write a page that one player fills."""
     write_page(
         check_picture_path(path, PAGES),
         title,
@@ -40,7 +41,7 @@ def save_player(playback: Playback, title: str, path: PathLike) -> None:
 
 
 def write_page(path: Path, title: str, body: Iterable[Element], style: str = "") -> None:
-    """Its policy lets the browser fetch nothing, and run no script but the player's."""
+    """Write an HTML page, whose security policy lets it fetch nothing and run no script but the player's."""
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"

@@ -22,14 +22,14 @@ class PlayedCar(NamedTuple):
 
 
 class OutlineLayer(NamedTuple):
-    """Another account of the same cars, such as a recording or what one of them expected."""
+    """Other trajectories of the same cars, drawn in outline, such as a log or what one of them expected."""
 
     label: str
     versions: Sequence[Expectation]  # each holds from its time until the next one's
 
 
 class PlayedEpisode(NamedTuple):
-    """One way that the scene is driven."""
+    """One episode of a scene, as the player shows it."""
 
     caption: str
     cars: Sequence[PlayedCar]
@@ -42,7 +42,7 @@ class PlayedEpisode(NamedTuple):
 
 
 class Playback(NamedTuple):
-    """A slider chooses among several takes, and begins at the `initial` one."""
+    """A scene and its episodes. A slider chooses among several, and begins at the `initial` one."""
 
     scene: Scenery
     episodes: Sequence[PlayedEpisode]

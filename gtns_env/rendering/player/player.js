@@ -57,7 +57,8 @@ class Player {
     this.outlinesChoice = html("select");
     this.outlinesChoice.addEventListener("change", () => this.draw());
     this.outlinesLabel = html("label", {}, "In outline ", this.outlinesChoice);
-    const map = html("div", { class: "map" }, this.mapView.element, zoom, this.scaleBar, this.notice, this.tip);
+    const overlays = [zoom, this.scaleBar, this.notice, this.tip];
+    const map = html("div", { class: "map" }, this.mapView.element, ...overlays);
     return html("div", { class: "middle" }, map, html("aside", {}, this.outlinesLabel, this.table.element));
   }
 

@@ -112,7 +112,9 @@ function drawScale(bar, pixelsPerMetre) {
 
 // Each car's speed over time, to lie behind the time slider. All takes have one scale.
 function drawSpeeds(chart, playback, take, end) {
-  const speeds = playback.takes.flatMap(({ cars }) => cars.flatMap(({ track }) => track.map((row) => row[4])));
+  const speeds = playback.takes.flatMap(({ cars }) =>
+    cars.flatMap(({ track }) => track.map((row) => row[4])),
+  );
   const [low, high] = [
     speeds.reduce((a, b) => Math.min(a, b), 0),
     speeds.reduce((a, b) => Math.max(a, b), 1),
