@@ -9,7 +9,7 @@ import click
 from generators.commands import options, recordings
 
 if TYPE_CHECKING:
-    from gtns_env.evaluation.people.fitting import Fit
+    from gtns_env.evaluation.human_logs.fitting import Fit
 
 
 @click.command()
@@ -33,15 +33,15 @@ def fit(
     out: Path | None,
     **sampling: Any,
 ) -> None:
-    """Find the drivers whose equilibria lie nearest to recorded people.
+    """Find the drivers whose equilibria lie nearest to recorded human driving.
 
     RECORDING is as for gtns compare. Any scenario takes the file that this writes, with --set drivers=FILE.
 
     It fits effort, habit, haste, proximity, personal space and the price of a lane change, and tunes the IDM
     of gtns compare on the same scenes. A key that you --set is held at that value.
     """
-    from gtns_env.evaluation.people.fitting import fit_game, fit_idm
-    from gtns_env.evaluation.people.trials import label_of
+    from gtns_env.evaluation.human_logs.fitting import fit_game, fit_idm
+    from gtns_env.evaluation.human_logs.trials import label_of
     from gtns_env.rendering.files import whole_file
     from gtns_env.scenarios.fitted import changed, text_of
 
@@ -59,7 +59,7 @@ def fit(
     drivers = changed(idm.drivers, {"fitted_on": sorted({*start.fitted_on, *map(label_of, trials.used)})})
     with whole_file(out) as partial:
         partial.write_text(text_of(drivers), encoding="utf-8", newline="\n")
-    fits, cars = {"gtns": game, "idm": idm}, sum(len(trial.people) for trial in scenes)
+    fits, cars = {"gtns": game, "idm": idm}, sum(len(trial.logged_poses) for trial in scenes)
     if as_json:
         found = {"cars": cars, "scenes": len(scenes), "drivers": drivers.model_dump(exclude_none=True)}
         searches = {
@@ -77,7 +77,7 @@ def fit(
 
 
 def _writable(out: Path) -> Path:
-    """Refuses before the long work, and replaces nothing but drivers."""
+    """Return `out`, after checking that it can be written and would replace nothing but a drivers file."""
     from gtns_env.base.errors import GtnsError
     from gtns_env.rendering.files import whole_file
     from gtns_env.scenarios.fitted import read_drivers
@@ -98,6 +98,7 @@ def _writable(out: Path) -> Path:
 
 
 def _lines(name: str, found: "Fit") -> Iterator[str]:
+    """Yield the lines that describe a fit: its errors, and each parameter with the values that do as well."""
     from operator import attrgetter
 
     ending = "" if found.settled else "; more --rounds may lower it"

@@ -88,27 +88,33 @@ def plan(
         )
     else:
         click.echo("\n\n".join(_summary(scenario, seed, *answer) for answer in answers))
-    for path in _drawn(scenario, seed, answers, plot, every) if plot else ():
-        click.echo(f"Drew {path}", err=True)
+    if plot:
+        for path in _draw_answers(scenario, seed, answers, plot, every):
+            click.echo(f"Drew {path}", err=True)
 
 
-def _drawn(
+def _draw_answers(
     scenario: "Scenario", seed: int | None, answers: list[Answer], plot: Path, every: bool
 ) -> Iterator[Path]:
+    """Draw the plans, and yield each file that is written: one player for all, or a picture of each."""
     from gtns_env.rendering.files import PAGES
     from gtns_env.rendering.plans import draw_plan
+    from gtns_env.rendering.player.episodes import plan_episode
     from gtns_env.rendering.player.page import save_player
-    from gtns_env.rendering.player.show import Show
-    from gtns_env.rendering.player.takes import plan_take
+    from gtns_env.rendering.player.playback import Playback
     from gtns_env.rendering.scene import Scenery
 
     if plot.suffix.lower() in PAGES:
-        takes = [
-            plan_take(scenario, game, found, (alphas["alpha_low"], alphas["alpha_high"]) if every else None)
+        episodes = [
+            plan_episode(
+                scenario, game, found, (alphas["alpha_low"], alphas["alpha_high"]) if every else None
+            )
             for alphas, game, found in answers
         ]
         usual = sum(alphas["alpha_high"] <= scenario.alpha for alphas, *_ in answers[:-1]) if every else 0
-        save_player(Show(Scenery.of(scenario, answers[0][1]), takes, usual), _title(scenario, seed), plot)
+        save_player(
+            Playback(Scenery.of(scenario, answers[0][1]), episodes, usual), _title(scenario, seed), plot
+        )
         yield plot
         return
     for number, (_, game, found) in enumerate(answers):
@@ -120,6 +126,7 @@ def _drawn(
 def _solved(
     scenario: "Scenario", method: "Method", budget: int | None, alpha: Any, weights: Any, **rest: Any
 ) -> Iterator[Answer]:
+    """Yield the selected equilibrium with its alpha and game, or with alpha "all" each one of them."""
     from gtns_env.planner.solve import solve
 
     if alpha == "all":
@@ -135,6 +142,7 @@ def _solved(
 def _fields(
     scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game", found: "Plan"
 ) -> dict[str, Any]:
+    """Return the JSON object of one plan."""
     from gtns_env.scenarios.behaviours.pairs import label_pairs
 
     return {

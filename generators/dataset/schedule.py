@@ -14,8 +14,8 @@ from generators.dataset.axes import ALL, MAX_VALUES, Simplex, Uniform
 from generators.dataset.splits import split_of
 from generators.dataset.sweep import Sweep
 from gtns_env.base.errors import GtnsError
-from gtns_env.datasets.retired import RetiredScenario
 from gtns_env.game.game import Game
+from gtns_env.legacy.retired import RetiredScenario
 from gtns_env.scenarios.scenario import Scenario, fixed_cars
 
 S = TypeVar("S", bound=Scenario | RetiredScenario)
@@ -24,7 +24,7 @@ Priority = tuple[float | None, tuple[float, ...]]  # an alpha and its weights
 
 
 class Case(NamedTuple, Generic[S]):
-    """What one episode is asked to solve."""
+    """The game that one episode is asked to solve, with its ids and its split."""
 
     episode_id: int
     scene_id: int
@@ -42,7 +42,7 @@ class Case(NamedTuple, Generic[S]):
         return self.scenario.game(weights=self.weights, proximity=self.proximity, seed=self.seed)
 
     def columns(self) -> dict[str, Any]:
-        place = {key: getattr(self.scenario, key, None) for key in ("layout", "road_id")}
+        place = {"layout": self.scenario.layout, "road_id": self.scenario.road_id}
         return self._asdict() | place | {"scenario": self.scenario.name, "weights": list(self.weights)}
 
 
@@ -60,14 +60,14 @@ class Group(NamedTuple, Generic[S]):
 
     @property
     def opens_scene(self) -> bool:
-        """Whether the scene's rows are stored with these episodes."""
+        """True if the scene's rows are stored with these episodes."""
         return self.scene_id == self.ids.start
 
     def cases(self) -> list[Case[S]]:
         return [self._case(k, *priority) for k, priority in enumerate(self.priorities or ())]
 
     def piece(self, number: int, low: float, high: float) -> Case[S]:
-        """The episode for one interval of alpha."""
+        """Return the case for one interval of alpha, which is the group's episode of that `number`."""
         assert isinstance(self.scenario, Scenario)
         if number >= len(self.ids):
             raise GtnsError(
@@ -93,6 +93,8 @@ class Group(NamedTuple, Generic[S]):
 
 
 class Schedule(Generic[S]):
+    """The numbering of a sweep's tasks, groups and episodes."""
+
     def __init__(self, sweep: Sweep, scenarios: Sequence[S]) -> None:
         self.sweep, self.scenarios = sweep, tuple(scenarios)
         self._check()
@@ -102,7 +104,7 @@ class Schedule(Generic[S]):
             0,
             *accumulate(self._size(each) for each in scenarios for _ in range(self._levels)),
         ]
-        spans = ([self._levels] if _varies(each) else [1] * self._levels for each in scenarios)
+        spans = ([self._levels] if each.varies else [1] * self._levels for each in scenarios)
         self._first_groups = [0, *accumulate(span for own in spans for span in own)]
         self.tasks_per_seed = len(self._first_groups) - 1
         self.tasks = sweep.seeds * self.tasks_per_seed
@@ -110,10 +112,11 @@ class Schedule(Generic[S]):
         self.unit = "game" if sweep.alpha == ALL else "episode"
 
     def episodes(self, tasks: range) -> range:
-        """The ids that belong to these tasks."""
+        """Return the episode ids that belong to these tasks."""
         return range(self._first_episode(tasks.start), self._first_episode(tasks.stop))
 
     def count(self, tasks: range) -> int:
+        """Count the episodes of these tasks, or with `--alpha all` their games."""
         return len(self.episodes(tasks)) // (MAX_VALUES if self.sweep.alpha == ALL else 1)
 
     def groups(self, task: int) -> Iterator[Group[S]]:
@@ -121,48 +124,49 @@ class Schedule(Generic[S]):
         base = seed * self._first_ids[-1]
         for group in range(*self._first_groups[rest : rest + 2]):
             index, level = divmod(group, self._levels)
-            scenario, varies = self.scenarios[index], _varies(self.scenarios[index])
-            scene: Any = scenario.at(seed) if isinstance(scenario, Scenario) else scenario
+            scenario = self.scenarios[index]
+            scene: Any = scenario.at(seed)
             yield Group(
                 range(base + self._first_ids[group], base + self._first_ids[group + 1]),
-                base * varies + self._first_ids[group - level],
+                (base if scenario.varies else 0) + self._first_ids[group - level],
                 scene,
                 seed,
                 self.proximities(scenario, seed)[level],
                 split_of(scene, seed) if isinstance(scene, Scenario) else None,
                 self._priorities(scene, seed, level),
-                varies,
+                scenario.varies,
             )
 
     def proximities(self, scenario: S, seed: int) -> tuple[float, ...]:
         axis = self.sweep.proximity or (scenario.proximity,)
-        return axis.draw(self._source(scenario, "proximity", seed)) if isinstance(axis, Uniform) else axis
+        return axis.sample(self._stream(scenario, "proximity", seed)) if isinstance(axis, Uniform) else axis
 
     def _first_episode(self, task: int) -> int:
         seed, rest = divmod(task, self.tasks_per_seed)
         return seed * self._first_ids[-1] + self._first_ids[self._first_groups[rest]]
 
-    def _source(self, scenario: S, *keys: object) -> random.Random:
-        """Python promises this stream for a text seed, so draws repeat under every release."""
+    def _stream(self, scenario: S, *keys: object) -> random.Random:
+        """Return a random stream for a scenario and some keys. Python keeps it the same in every release."""
         return random.Random("/".join(map(str, (self.sweep.draw_seed, scenario.name, *keys))))
 
     def _size(self, scenario: S) -> int:
-        """The ids that each of a scenario's groups has."""
+        """Return how many episode ids each of a scenario's groups has."""
         axis = self.sweep.weights or self.sweep.alpha or (scenario.alpha,)
         if isinstance(axis, Simplex | Uniform):
-            return axis.draws
+            return axis.samples
         if self.sweep.weights:
             return len(self._priorities(scenario, 0, 0) or ())
         return MAX_VALUES if axis == ALL else len(axis)
 
     def _priorities(self, scenario: S, seed: int, level: int) -> list[Priority] | None:
+        """Return the alpha and the weights of each episode of a group, or None with `--alpha all`."""
         vectors, alphas = self.sweep.weights, self.sweep.alpha or (scenario.alpha,)
         if isinstance(vectors, Simplex):
-            vectors = vectors.draw(self._source(scenario, "weights", seed, level), scenario.num_cars)
+            vectors = vectors.sample(self._stream(scenario, "weights", seed, level), scenario.num_cars)
         if vectors is not None:
             return [(None, vector) for vector in vectors if len(vector) == scenario.num_cars]
         if isinstance(alphas, Uniform):
-            alphas = alphas.draw(self._source(scenario, "alpha", seed, level))
+            alphas = alphas.sample(self._stream(scenario, "alpha", seed, level))
         return None if isinstance(alphas, str) else [(alpha, scenario.weights(alpha)) for alpha in alphas]
 
     def _check(self) -> None:
@@ -183,7 +187,3 @@ class Schedule(Generic[S]):
                     f"Got vectors of {' and '.join(map(str, sorted(lengths)))} weights, and {cars}. "
                     "Give one weight for each car, and at least one vector for each scenario."
                 )
-
-
-def _varies(scenario: Scenario | RetiredScenario) -> bool:
-    return isinstance(scenario, Scenario) and scenario.varies

@@ -12,17 +12,17 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from generators.running.job import Done, Job
+from generators.running.job import BatchResult, Job
 from generators.running.runner import run_tasks
 from generators.running.shards import SHARD_BYTES, STAGING, ShardWriter, Tables, publish
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
+from gtns_env.legacy.manifests import RESUMABLE_RELEASES, comparable_definition, refuse_retired
 
 Schemas = Mapping[str, pa.Schema]
 
@@ -31,7 +31,6 @@ LOCK = ".lock"
 # That limits what kill -9 can waste, and a long run still makes few files.
 SHARD_SECONDS = (5.0, 600.0)
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-_EARLIER_RELEASES = ("0.1.0",)  # whose seeds give the same games as this one's
 _MIXED = (
     "gtns-env {} began it, and {} searches in another way: its proofs agree, but it finds other unproven "
     "plans. The manifest marks the shards that it adds. For rows of one search, give another --out."
@@ -40,7 +39,7 @@ _AGAIN = "What was finished is kept: the same command carries on."
 
 
 class RunFolder:
-    """Made by `open_run`, and used while it holds the lock."""
+    """A folder that is being filled with shards. `open_run` makes it, and holds its lock."""
 
     def __init__(self, path: Path, manifest: Manifest, schemas: Schemas, packages: Mapping[str, str]) -> None:
         self.path, self.manifest, self._schemas = path, manifest, schemas
@@ -79,6 +78,7 @@ class RunFolder:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        """Hold back interrupts during a write, and abandon the open shard if the write fails."""
         with uninterrupted():
             try:
                 yield
@@ -88,7 +88,8 @@ class RunFolder:
                     self._shard = None
                 raise
 
-    def _add(self, done: Done[Tables]) -> None:
+    def _add(self, done: BatchResult[Tables]) -> None:
+        """Add a batch to the open shard, and close that once it is large or old enough."""
         if self._shard is not None and self._shard.tasks.stop != done.tasks.start:
             self._close_shard()
         if self._shard is None:
@@ -105,11 +106,12 @@ class RunFolder:
             self._shard = None
 
     def _list(self, shards: list[Shard]) -> None:
+        """Write the manifest with these shards."""
         manifest = self.manifest.model_copy(update={"shards": sorted(shards, key=lambda s: s.first_task)})
         self.write_text(MANIFEST, json.dumps(manifest.model_dump(exclude_unset=True), indent=1) + "\n")
         self.manifest = manifest
 
-    def _tidy(self) -> None:
+    def _clean(self) -> None:
         """Forget damaged shards, and remove the files of those that an earlier run never listed."""
         (self.path / STAGING).mkdir(exist_ok=True)
         whole = []
@@ -136,15 +138,15 @@ def open_run(
 
     `earlier` has the schemas of other format versions: a folder stays in the one in which it was begun.
     """
-    _carried_on(path, wanted)  # before the lock too, so that a refusal leaves no trace
+    _manifest_to_resume(path, wanted)  # before the lock too, so that a refusal leaves no trace
     try:
         path.mkdir(parents=True, exist_ok=True)
         with _locked(path):
             try:
-                manifest = _carried_on(path, wanted)
+                manifest = _manifest_to_resume(path, wanted)
                 schemas = (earlier or {}).get(manifest.format_version, schemas)
                 folder = RunFolder(path, manifest, schemas, wanted.packages)
-                folder._tidy()
+                folder._clean()
                 yield folder
             finally:
                 with suppress(OSError):
@@ -169,8 +171,11 @@ def _locked(path: Path) -> Iterator[None]:
         yield
 
 
-def _carried_on(path: Path, wanted: Manifest) -> Manifest:
-    """The wanted manifest; or the folder's own, in the format that it has, with the wanted seeds."""
+def _manifest_to_resume(path: Path, wanted: Manifest) -> Manifest:
+    """Return the folder's own manifest with the wanted seeds, or the wanted one if it has no shard.
+
+    Refuse a folder that holds anything else.
+    """
     if not (path / MANIFEST).exists():
         names = [file.name for file in path.iterdir()] if path.is_dir() else []
         if others := sorted(name for name in names if name[0] != "." and name != "lost+found"):
@@ -179,17 +184,13 @@ def _carried_on(path: Path, wanted: Manifest) -> Manifest:
     found = read_manifest(path, wanted.format)
     if not found.shards:
         return wanted  # a run that failed at once must not block the corrected command
-    for record in (each for each in found.scenarios if each.is_retired):
-        raise GtnsError(
-            f"{path} can't be carried on: gtns-env 0.1.0 made {record.name} from a CommonRoad file, and such "
-            "files now give other, corrected games. Give another --out."
-        )
+    refuse_retired(path, (record.definition for record in found.scenarios))
     if difference := _difference(found, wanted):
         raise GtnsError(
             f"{path} holds a different sweep: {difference}. "
             "Give another --out, or repeat the first command; only --seeds may be raised."
         )
-    if (release := found.packages.get("gtns-env")) not in (wanted.packages["gtns-env"], *_EARLIER_RELEASES):
+    if (release := found.packages.get("gtns-env")) not in (wanted.packages["gtns-env"], *RESUMABLE_RELEASES):
         raise GtnsError(f"gtns-env {release} wrote {path}. Install that release, or give another --out.")
     for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
         # Other libraries and processors may round otherwise. As in `gtns verify`, the graph must be the same.
@@ -205,6 +206,7 @@ def _carried_on(path: Path, wanted: Manifest) -> Manifest:
 
 
 def _difference(found: Manifest, wanted: Manifest) -> str | None:
+    """Describe the first difference that keeps `wanted` from extending `found`, or return None."""
     names = [record.name for record in found.scenarios]
     if names != [record.name for record in wanted.scenarios]:
         return f"its scenarios are {', '.join(names)}"
@@ -213,9 +215,7 @@ def _difference(found: Manifest, wanted: Manifest) -> str | None:
         if old != new and key != "seeds":
             return f"{key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
     for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
-        stored = old.definition
-        if found.packages.get("gtns-env") == "0.1.0" and "budget" not in new.definition:
-            stored = _without_default_budget(stored)
+        stored = comparable_definition(old.definition, found.packages.get("gtns-env"), new.definition)
         if not _same_but_for_rounding(stored, new.definition):
             return f"the scenario {old.name} had other fields or another --set"
     if found.shards[-1].end_task > wanted.tasks:
@@ -223,14 +223,8 @@ def _difference(found: Manifest, wanted: Manifest) -> str | None:
     return None
 
 
-def _without_default_budget(definition: dict[str, Any]) -> dict[str, Any]:
-    """Remove the budget that gtns-env 0.1.0 stored for drawn scenes even if nobody had stated it."""
-    is_default = definition.get("kind") in ("traffic", "moments") and definition.get("budget") == 20_000_000
-    return {key: value for key, value in definition.items() if not (is_default and key == "budget")}
-
-
 def _same_but_for_rounding(old: object, new: object) -> bool:
-    """A definition holds numbers that were worked out in reading its file, such as a smoothed track."""
+    """Compare two definitions up to rounding, since some numbers are computed, as for a smoothed track."""
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_same_but_for_rounding(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):

@@ -16,14 +16,18 @@ from gtns_env.scenarios.scenario import Scenario, adopt_roadmaps
 R = TypeVar("R")
 
 
-class Done(NamedTuple, Generic[R]):
+class BatchResult(NamedTuple, Generic[R]):
+    """The result of a batch of tasks, and the time that it took."""
+
     tasks: range
     result: R
     seconds: float
 
 
 class Job(ABC, Generic[R]):
-    """Pickled once to every worker, so it carries all it needs: workers may not see our disk.
+    """Work in numbered tasks.
+
+    It is pickled to every worker and carries all it needs, as they may not see our disk.
 
     A task's result must depend on its number alone, never on which tasks share its batch or process.
     """
@@ -38,40 +42,43 @@ class Job(ABC, Generic[R]):
         """Build and compile, once, what every worker would otherwise build for itself."""
 
     def count(self, tasks: range) -> int:
-        """How many units these tasks hold."""
+        """Return how many units these tasks hold."""
         return len(tasks)
 
-    def __call__(self, tasks: range) -> Done[R]:
+    def __call__(self, tasks: range) -> BatchResult[R]:
         start = time.perf_counter()
         result = self.run(tasks)
-        return Done(tasks, result, time.perf_counter() - start)
+        return BatchResult(tasks, result, time.perf_counter() - start)
 
 
 def warm_up_scenario(scenario: Scenario) -> Scenario:
-    """What to `prepare` on. Where workers build the scenes, one small scene compiles the same kernels."""
+    """Return the scenario to warm up on.
+
+    Where seeds sample scenes, one small scene compiles the same kernels.
+    """
     if not scenario.varies:
         return scenario
     return load_scenario("traffic", {"layout": "signals", "cars": 5, "scene": 0})
 
 
 def pickle_job(job: Job[R]) -> bytes:
-    """With its scenarios' roadmaps, so that no worker builds them, or rounds them differently."""
+    """Pickle a job with its scenarios' roadmaps, so that no worker builds or rounds them anew."""
     buffer = io.BytesIO()
-    _JobPickler(buffer).dump(_Parcel(job))
+    _JobPickler(buffer).dump(_ReleaseCheckedJob(job))
     return buffer.getvalue()
 
 
 @dataclass
-class _Parcel:
-    """Unpickles as its job, but only under the release that sent it: another might give other rows."""
+class _ReleaseCheckedJob:
+    """A wrapper that unpickles as its job, but only under the same release: another might give other rows."""
 
     job: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _delivered, (package_version("gtns-env"), self.job)
+        return _if_same_release, (package_version("gtns-env"), self.job)
 
 
-def _delivered(release: str, job: Job[R]) -> Job[R]:
+def _if_same_release(release: str, job: Job[R]) -> Job[R]:
     if release != (own := package_version("gtns-env")):
         raise GtnsError(f"A worker has gtns-env {own}, and this command {release}. Install the same on both.")
     return job
@@ -91,12 +98,14 @@ def _with_roadmaps(pickled: bytes, roadmaps: tuple[Roadmap, ...]) -> Scenario:
 
 
 class WorkerPool(Protocol[R]):
+    """Workers that take batches of tasks, and return their results in any order."""
+
     def capacity(self) -> int:
-        """How many batches to have under way at once."""
+        """Return how many batches to have under way at once."""
 
     def submit(self, tasks: range) -> None: ...
 
-    def collect(self) -> Done[R]:
+    def collect(self) -> BatchResult[R]:
         """Wait for any batch to end."""
 
     def close(self) -> None:

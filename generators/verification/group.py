@@ -11,16 +11,16 @@ import pyarrow as pa
 from generators.dataset.scenes import scene_rows
 from generators.dataset.schedule import Case, Group
 from generators.dataset.sweep import Sweep
+from generators.legacy import RetiredChecks
 from generators.verification.claims import claim_faults
-from generators.verification.episode import Fault, Row, Written, check_episode, row_differences
+from generators.verification.episode import EpisodeRows, Fault, Row, check_episode, row_differences
+from generators.verification.independent_check import IndependentCheck, IndependentSummary
 from generators.verification.motion import ROUNDING
 from generators.verification.replans import as_planned, check_replans
-from generators.verification.retired import check_retired
-from generators.verification.second_opinion import Opinion, SecondOpinion
 from gtns_env.datasets.columns import to_columns
 from gtns_env.datasets.dataset import by_episode
-from gtns_env.datasets.retired import RetiredScenario
 from gtns_env.datasets.schema import SCENE_SCHEMAS
+from gtns_env.legacy.retired import RetiredScenario
 from gtns_env.planner.regret import plan_of
 
 
@@ -37,25 +37,29 @@ class StoredRows:
     def keys(self, table: str, ids: range) -> list[int]:
         return [key for key in self._parts[table] if key in ids]
 
-    def episode(self, row: Row) -> Written:
+    def episode(self, row: Row) -> EpisodeRows:
         key = row["episode_id"]
         motion, steps = to_columns(self.of("trajectories", key)), self.of("transitions", key)
         pairs, plans = (
             self.of(name, key).to_pylist() if name in self.tables else None for name in ("pairs", "plans")
         )
-        return Written(row, motion, steps, pairs, plans)
+        return EpisodeRows(row, motion, steps, pairs, plans)
 
 
 @dataclass(frozen=True)
 class GroupCheck:
+    """The checks of a group of episodes, with the options of one verification."""
+
     sweep: Sweep
     solve_again: bool
     same_release: bool
     repeating: frozenset[str]  # the scenarios whose solves must repeat exactly
-    retired_actions: Mapping[str, int]  # how many actions each retired scenario has
+    retired: RetiredChecks
 
-    def faults(self, group: Group[Any], stored: StoredRows, opinion: Opinion | None) -> Iterator[Fault]:
-        """With an `opinion`, the independent checker has its say too, and adds to it."""
+    def faults(
+        self, group: Group[Any], stored: StoredRows, summary: IndependentSummary | None
+    ) -> Iterator[Fault]:
+        """Yield a group's faults. Given a `summary`, run the independent checker too, and add to that."""
         yield from _scene_faults(group, stored, self.same_release)
         ids = group.ids
         if group.priorities is None:
@@ -91,24 +95,25 @@ class GroupCheck:
         rows = {case.episode_id: as_planned(case, written) for case, written in episodes}
         if group.priorities is None:
             yield from _break_faults(group, list(rows.values()))
-        if opinion is not None:
-            second = SecondOpinion(group, opinion)
+        if summary is not None:
+            checker = IndependentCheck(group, summary)
             for case, written in episodes:
                 yield from (
-                    (case.episode_id, f"by the independent checker, {f}") for f in second.faults(written)
+                    (case.episode_id, f"by the independent checker, {f}") for f in checker.faults(written)
                 )
         if self.solve_again:
             yield from claim_faults(group, self.sweep, rows, group.scenario.name in self.repeating)
 
-    def _episode_faults(self, case: Case[Any], written: Written) -> Iterator[str]:
+    def _episode_faults(self, case: Case[Any], written: EpisodeRows) -> Iterator[str]:
         if isinstance(case.scenario, RetiredScenario):
-            yield from check_retired(case, written, self.retired_actions[case.scenario.name])
-        elif shown := (yield from check_episode(case, self.sweep, written)):
+            yield from self.retired.faults(case, written)
+        elif demo := (yield from check_episode(case, self.sweep, written)):
             budget = case.scenario.budget_for(self.sweep.budget)
-            yield from check_replans(shown, budget, self.solve_again, case.scenario.name in self.repeating)
+            yield from check_replans(demo, budget, self.solve_again, case.scenario.name in self.repeating)
 
 
 def _scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> Iterator[Fault]:
+    """Yield the differences between a group's stored scene and the one that is built again."""
     if "scenes" not in stored.tables:
         return
     expected = scene_rows(group) if group.opens_scene else {}
@@ -122,7 +127,7 @@ def _scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> 
 
 
 def _tiling_faults(rows: dict[int, Row]) -> Iterator[Fault]:
-    """The intervals must run from 0 to 1, each from where the last one ends."""
+    """Check that the intervals of alpha run from 0 to 1, each from where the last one ends."""
     reached = 0.0
     for key, row in rows.items():
         low, high = row["alpha_low"], row["alpha_high"]
@@ -135,7 +140,7 @@ def _tiling_faults(rows: dict[int, Row]) -> Iterator[Fault]:
 
 
 def _break_faults(group: Group[Any], rows: list[Row]) -> Iterator[Fault]:
-    """Where two intervals meet, their plans must cost the same. That needs no search."""
+    """Check that two plans cost the same where their intervals meet, which needs no search."""
     for before, row in pairwise(rows):
         if not (before["paths"] and row["paths"]):
             yield row["episode_id"], "shares alpha with an episode that has no plan"

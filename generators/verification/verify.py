@@ -7,35 +7,36 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from generators.dataset.episodes import Rows, rehearsal
+from generators.dataset.episodes import Rows, warm_up_solves
 from generators.dataset.schedule import Schedule
 from generators.dataset.sweep import Sweep
+from generators.legacy import RetiredChecks
 from generators.running.job import Job
 from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
 from generators.verification.group import GroupCheck, StoredRows
-from generators.verification.retired import SKIPPED, count_actions
-from generators.verification.second_opinion import Opinion
+from generators.verification.independent_check import IndependentSummary
 from gtns_env.base.progress import with_progress
 from gtns_env.base.settings import validate
-from gtns_env.datasets.dataset import Dataset
+from gtns_env.datasets.dataset import Dataset, stored_scenario
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
-from gtns_env.datasets.retired import RetiredScenario
-from gtns_env.datasets.scenarios import retired_scenario
 from gtns_env.datasets.schema import FORMATS
 from gtns_env.game.paths import faults as path_faults
+from gtns_env.legacy.retired import RetiredScenario
 from gtns_env.planner.regret import regret
 
 
 class _Findings(NamedTuple):
     faults: list[str]
     episodes: int
-    opinion: Opinion
+    summary: IndependentSummary
 
 
 @dataclass
 class _EpisodeChecks(Job[_Findings]):
+    """The job that checks the episodes of each task."""
+
     folder: Path
     schedule: Schedule
     shards: list[Shard]  # the readable ones
@@ -51,7 +52,7 @@ class _EpisodeChecks(Job[_Findings]):
         return self.schedule.count(tasks)
 
     def prepare(self) -> None:
-        for case, game, plan in rehearsal(self.schedule):
+        for case, game, plan in warm_up_solves(self.schedule):
             Rows(Sweep()).add(case, game, plan)
             if plan.is_equilibrium and not path_faults(game, plan.paths):
                 regret(game, plan.paths)
@@ -59,7 +60,7 @@ class _EpisodeChecks(Job[_Findings]):
     def run(self, tasks: range) -> _Findings:
         shard = next(shard for shard in self.shards if tasks.start in shard.tasks)
         ids, tables = self.schedule.episodes(tasks), FORMATS[self.version]
-        opinion = Opinion()
+        summary = IndependentSummary()
         try:
             if shard.name not in self._open:
                 self._open = {
@@ -68,30 +69,32 @@ class _EpisodeChecks(Job[_Findings]):
             stored = StoredRows({file.table: file.read(ids) for file in self._open[shard.name]})
         except UNREADABLE as error:
             fault = f"{name_episodes(ids)}: their rows in {shard.name} can't be read ({error})"
-            return _Findings([fault], 0, opinion)
+            return _Findings([fault], 0, summary)
         faults = [
             f"episode {episode} ({group.scenario.name}, seed {group.seed}): {fault}"
             for task in tasks
             for group in self.schedule.groups(task)
-            for episode, fault in self.check.faults(group, stored, opinion if self.independent else None)
+            for episode, fault in self.check.faults(group, stored, summary if self.independent else None)
         ]
-        return _Findings(faults, len(stored.tables["episodes"]), opinion)
+        return _Findings(faults, len(stored.tables["episodes"]), summary)
 
 
 class Verification:
-    """Reads nothing but the folder, and runs no code that the folder names."""
+    """The verification of one dataset.
+
+    It reads nothing but the folder, and runs no code that the folder names.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._manifest = folder, read_manifest(folder)
         dataset = Dataset(folder, self._manifest)
         sweep = validate(Sweep, self._manifest.sweep, f"{folder / MANIFEST}: sweep")
-        scenarios = [retired_scenario(dataset, n) or dataset.scenario(n) for n in dataset.scenario_names]
-        self._schedule = Schedule(sweep, scenarios)
+        stored = [stored_scenario(dataset, name) for name in dataset.scenario_names]
+        self._schedule = Schedule(sweep, [each.retired or each.build() for each in stored])
         self.episodes = sum(s.files["episodes"].rows for s in self._manifest.shards if "episodes" in s.files)
-        self.retired = [record.name for record in self._manifest.scenarios if record.is_retired]
-        self.notes = [f"{name}: {SKIPPED}" for name in self.retired]
-        self._retired_actions = {name: count_actions(dataset, name) for name in self.retired}
-        self.checked, self.opinion = 0, Opinion()
+        self.retired = RetiredChecks(dataset)
+        self.notes = list(self.retired.notes)
+        self.checked, self.summary = 0, IndependentSummary()
         self._repeating: set[str] = set()
 
     def faults(
@@ -102,7 +105,7 @@ class Verification:
         sample: int | None = None,
         workers: int | None = None,
     ) -> Generator[str, None, None]:
-        """Of all files, and of the episodes of all seeds or of a `sample` of so many."""
+        """Yield the faults of all files, and of the episodes of all seeds or of a `sample` of so many."""
         manifest, schedule, version = self._manifest, self._schedule, self._manifest.format_version
         if manifest.tasks != schedule.tasks:
             yield f"{MANIFEST} counts {manifest.tasks:,} tasks, but its sweep has {schedule.tasks:,}"
@@ -117,9 +120,10 @@ class Verification:
         for shard in with_progress(manifest.shards, "shard"):
             faults, readable = check_shard(self._folder, shard, schedule.episodes(shard.tasks), version)
             yield from faults
-            shards += [shard] if readable else []
+            if readable:
+                shards.append(shard)
         check = GroupCheck(
-            schedule.sweep, solve_again, self._same_release, frozenset(self._repeating), self._retired_actions
+            schedule.sweep, solve_again, self._same_release, frozenset(self._repeating), self.retired
         )
         job = _EpisodeChecks(self._folder, schedule, shards, version, check, independent)
         spans = [
@@ -130,16 +134,16 @@ class Verification:
         with closing(run_tasks(job, list(filter(None, spans)), workers=workers)) as run:
             for done in run:
                 self.checked += done.result.episodes
-                self.opinion.add(done.result.opinion)
+                self.summary.add(done.result.summary)
                 yield from done.result.faults
 
     def _sampled(self, count: int | None) -> list[range]:
-        """The tasks of so many seeds, the same ones each time."""
+        """Return the tasks of so many seeds, the same ones each time."""
         seeds, each = self._schedule.sweep.seeds, self._schedule.tasks_per_seed
         if count is None or count >= seeds:
             return [range(seeds * each)]
-        drawn = sorted(random.Random(0).sample(range(seeds), count))
-        return [range(seed * each, (seed + 1) * each) for seed in drawn]
+        sampled = sorted(random.Random(0).sample(range(seeds), count))
+        return [range(seed * each, (seed + 1) * each) for seed in sampled]
 
     @property
     def _same_release(self) -> bool:
@@ -147,6 +151,7 @@ class Verification:
         return written == (package_version("gtns-env"), max(FORMATS))
 
     def _scenario_faults(self, manifest: Manifest) -> Iterator[str]:
+        """Check the scenarios' roadmaps and notes, and record those whose solves must repeat exactly."""
         for record, scenario in zip(manifest.scenarios, self._schedule.scenarios, strict=True):
             if isinstance(scenario, RetiredScenario):
                 continue

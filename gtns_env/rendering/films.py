@@ -19,7 +19,7 @@ HOLD_SECONDS = 1.5  # the clock stops on a crash
 
 def trips_film(scene: Scenery, trips: Sequence[Trajectory], title: str = "") -> Film:
     renderer = FrameRenderer(scene, scene.view_of(np.vstack([trip.states[:, :2] for trip in trips])), title)
-    return Film(lambda time: moment(renderer, scene, trips, time), max(trip.end for trip in trips))
+    return Film(lambda time: frame_at(renderer, scene, trips, time), max(trip.end for trip in trips))
 
 
 def expectations_film(
@@ -28,7 +28,7 @@ def expectations_film(
     expectations: Mapping[int, Sequence[Expectation]],
     title: str,
 ) -> Film:
-    """What happened, and beside it a panel for each of some cars with what it expected at that time."""
+    """Return a film of what happened, beside a panel for each of some cars with what it expected."""
     end = max(trip.end for trip in trips)
     start = max(math.floor(end - LEAD_SECONDS), 0) if any(trip.crashed for trip in trips) else 0
     view = scene.view_of(np.vstack([trip.positions(start, end, 200) for trip in trips]), share=math.inf)
@@ -41,7 +41,7 @@ def expectations_film(
     def frame(time: float) -> Array:
         now = min(start + time, end)
         beliefs = [{}, *(_expected(scene, held, car, now) for car, held in expectations.items())]
-        tiles = [moment(p, scene, trips, now, **more) for p, more in zip(panels, beliefs, strict=True)]
+        tiles = [frame_at(p, scene, trips, now, **more) for p, more in zip(panels, beliefs, strict=True)]
         tiles += [np.full_like(tiles[0], 255)] * (-len(tiles) % columns)
         if columns > 1:
             tiles = [np.pad(tile[:, 2:-2], ((0, 0), (2, 2), (0, 0)), constant_values=255) for tile in tiles]
@@ -51,7 +51,7 @@ def expectations_film(
 
 
 def _expected(scene: Scenery, held: Sequence[Expectation], own: int, time: float) -> dict[str, Any]:
-    """Where the others are and will be by a car's latest plan, and a note if it has had to give that up."""
+    """Return the others' poses by a car's latest plan, and a note if it has had to give that up."""
     past = [expectation for expectation in reversed(held) if expectation.since <= time]
     routes = {
         car: trip.poses(np.linspace(time, time + TRAIL_SECONDS, 21))
@@ -62,9 +62,10 @@ def _expected(scene: Scenery, held: Sequence[Expectation], own: int, time: float
     return {"expected": routes, "note": f"no equilibrium since {past[0].since:g} s" if lost else ""}
 
 
-def moment(
+def frame_at(
     renderer: FrameRenderer, scene: Scenery, trips: Sequence[Trajectory], time: float, **more: Any
 ) -> Array:
+    """Draw the cars at one time of their trips. `more` goes to `FrameRenderer.draw`."""
     return renderer.draw(
         [trip.poses(time) for trip in trips],
         time=time,

@@ -21,7 +21,7 @@ _IMPACT = ("time", "striker_speed", "struck_speed", "closing_speed")
 
 
 def wilson_interval(rate: float, trials: int) -> list[float]:
-    """The 95% Wilson score interval, which stays honest at rates of 0 and 1."""
+    """Return the 95% Wilson score interval, which keeps a width at rates of 0 and 1."""
     pull = _Z**2 / trials
     centre, half = rate + pull / 2, math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
     return [
@@ -31,7 +31,10 @@ def wilson_interval(rate: float, trials: int) -> list[float]:
 
 
 def summarise(experiment: Experiment, runs: Iterable[Run]) -> dict[str, Any]:
-    """Fit for JSON. It reads the runs once, and keeps a few numbers of each."""
+    """Return the summary of some runs as JSON-ready values.
+
+    It reads them once, and keeps a few numbers of each.
+    """
     tally = _Tally(experiment)
     for run in runs:
         tally.add(run)
@@ -59,7 +62,9 @@ class _Tally:
         if crash := run.crash:
             # Scripted road users are numbered after the most cars that a scene can have.
             cars, most = len(run.paths), self._scenario.num_cars
-            striker, struck = (crash[k] + (most - cars) * (crash[k] >= cars) for k in ("striker", "struck"))
+            striker, struck = (
+                k if k < cars else k + most - cars for k in (crash["striker"], crash["struck"])
+            )
             self._impacts[striker, struck].append((run.seed, *(crash[k] for k in _IMPACT)))
         elif run.least_clearance is not None:
             self._clearances.append(run.least_clearance)

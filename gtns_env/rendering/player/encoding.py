@@ -1,4 +1,4 @@
-"""A show as the JSON that the player's script reads.
+"""Encodes a playback as the JSON that the player's script reads, in which episodes are called "takes".
 
 Positions are in metres from the middle of the map, since a browser draws in single precision. A *track* is
 rows of time, x, y, heading and speed, of the body's centre.
@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from gtns_env.base.arrays import Array
 from gtns_env.game.scripted import Scripted
 from gtns_env.rendering import law, roads, style
-from gtns_env.rendering.player.show import PlayedCar, Show, Take
+from gtns_env.rendering.player.playback import Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.trajectories import Trajectory
 
@@ -29,10 +29,12 @@ _LARGE = 50  # car lengths across a map on which the camera may follow a car
 _PEN = {Path.MOVETO: "M", Path.LINETO: "L"}
 
 
-def encode(show: Show) -> Json:
-    scene, end = show.scene, max(take.end for take in show.takes)
+def encode(playback: Playback) -> Json:
+    scene, end = playback.scene, max(episode.end for episode in playback.episodes)
     encoder = _Encoder(scene)
-    driven = np.vstack([car.trajectory.states[:, :2] for take in show.takes for car in take.cars])
+    driven = np.vstack(
+        [car.trajectory.states[:, :2] for episode in playback.episodes for car in episode.cars]
+    )
     still = scene.goals if end == 0 and scene.lane_map is None else ()
     view = scene.view_of(np.vstack([driven, *still]), share=math.inf)
     return {
@@ -51,13 +53,16 @@ def encode(show: Show) -> Json:
             for number, user in enumerate(scene.scripted)
             if user.times[0] <= end and user.times[-1] >= 0
         ],
-        "takes": list(map(encoder.take, show.takes)),
-        "opening": show.opening,
+        "takes": list(map(encoder.episode, playback.episodes)),
+        "opening": playback.initial,
     }
 
 
 def _size(body: Array) -> Json:
-    """A disc's radius is its size, and a rectangle's is its clearance."""
+    """Return a body's dimensions in metres.
+
+    A disc's radius is its size, and a rectangle's is its clearance.
+    """
     _, length, width, diameter = np.round(2 * body, 3).tolist()
     if length:
         return {"length": length, "width": width, "clearance": diameter / 2, "round": False}
@@ -65,11 +70,13 @@ def _size(body: Array) -> Json:
 
 
 def _numbers(values: Array) -> list[float | None]:
-    """JSON has no infinity."""
+    """Round numbers for JSON, in which infinity becomes None."""
     return [round(value, 9) if math.isfinite(value) else None for value in values.tolist()]
 
 
 class _Encoder:
+    """An encoder of the parts of one scene, with positions relative to the middle of its map."""
+
     def __init__(self, scene: Scenery) -> None:
         self._scene, self._origin = scene, scene.extent.corners.mean(axis=0).round()
 
@@ -77,7 +84,7 @@ class _Encoder:
         return np.round(points - self._origin, 3).tolist()
 
     def shapes(self) -> Iterator[Json]:
-        """The road as the other pictures draw it, from the bottom up."""
+        """Yield the road as SVG paths, as the other pictures draw it, from the bottom layer up."""
         scene, side = self._scene, 100
         view = View(0, 0, side / _PIXELS_PER_METRE, side / _PIXELS_PER_METRE)
         axes = roads.map_axes(style.new_figure(side, side), (0, 0, 1, 1), view)
@@ -122,22 +129,22 @@ class _Encoder:
             **_size(user.body),
         }
 
-    def take(self, take: Take) -> Json:
+    def episode(self, episode: PlayedEpisode) -> Json:
         outlines = [
             {
                 "label": each.label,
                 "versions": [
-                    {"since": since, "tracks": self._tracks(by_car, take.end)}
+                    {"since": since, "tracks": self._tracks(by_car, episode.end)}
                     for since, by_car in each.versions
                 ],
             }
-            for each in take.outlines
+            for each in episode.outlines
         ]
-        cars = [self._car(*each) for each in enumerate(take.cars)]
-        return {"caption": take.caption, "alphas": take.alphas, "cars": cars, "outlines": outlines}
+        cars = [self._car(*each) for each in enumerate(episode.cars)]
+        return {"caption": episode.caption, "alphas": episode.alphas, "cars": cars, "outlines": outlines}
 
     def _car(self, number: int, car: PlayedCar) -> Json:
-        paid = car.payments
+        paid = car.costs
         return {
             "track": self._track(car.trajectory, self._scene.bodies[number][0]),
             "crashed": car.trajectory.crashed,
@@ -150,7 +157,7 @@ class _Encoder:
         }
 
     def _tracks(self, by_car: Any, end: float) -> Json:
-        """They reach a little past the end, to show where the cars were thought to be going."""
+        """Return tracks by car, up to 2 s past the `end`, to show where the cars were expected to go."""
         return {
             car: self._track(
                 each.until(min(each.end, max(end, each.times[0]) + 2)), self._scene.bodies[car][0]

@@ -10,35 +10,38 @@ from xml.etree.ElementTree import Element, tostring
 
 from gtns_env.rendering.files import PAGES, PathLike, check_picture_path, whole_file
 from gtns_env.rendering.player.encoding import encode
-from gtns_env.rendering.player.show import Show
+from gtns_env.rendering.player.playback import Playback
 
-_SCRIPTS = ("elements.js", "motion.js", "camera.js", "stage.js", "readouts.js", "player.js")
+_SCRIPTS = ("elements.js", "motion.js", "camera.js", "map_view.js", "readouts.js", "player.js")
 
 
 def tag(kind: str, *content: Element | str, **attributes: str) -> Element:
+    """Return an HTML element. In an attribute's name, "_" becomes "-", and is dropped at the end."""
     element = Element(kind, {key.rstrip("_").replace("_", "-"): value for key, value in attributes.items()})
     element.text = "".join(part for part in content if isinstance(part, str))
     element.extend(part for part in content if isinstance(part, Element))
     return element
 
 
-def player(show: Show) -> Element:
-    """For the body of `write_page`."""
+def player(playback: Playback) -> Element:
+    """Return a player's element, for the body of `write_page`."""
     # A script element's text is never escaped, and "</script>" in a name would end it.
-    data = json.dumps(encode(show), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    data = json.dumps(encode(playback), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     fallback = tag("noscript", "The player needs JavaScript.")
     return tag("div", tag("script", data, type="application/json"), fallback, class_="player")
 
 
-def save_player(show: Show, title: str, path: PathLike) -> None:
-    """A page that one player fills."""
+def save_player(playback: Playback, title: str, path: PathLike) -> None:
+    """Write a page that one player fills."""
     write_page(
-        check_picture_path(path, PAGES), title, [tag("main", tag("h1", title), player(show), class_="solo")]
+        check_picture_path(path, PAGES),
+        title,
+        [tag("main", tag("h1", title), player(playback), class_="solo")],
     )
 
 
 def write_page(path: Path, title: str, body: Iterable[Element], style: str = "") -> None:
-    """Its policy lets the browser fetch nothing, and run no script but the player's."""
+    """Write an HTML page, whose security policy lets it fetch nothing and run no script but the player's."""
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"

@@ -1,17 +1,17 @@
-"""A person as a player: the trip of the roadmap that lies nearest to the recording."""
+"""Projects a logged trajectory onto a roadmap, so that its regret can be measured."""
 
 import math
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.evaluation.people.trials import SECONDS, TICKS
+from gtns_env.evaluation.human_logs.trials import SECONDS, TICKS
 from gtns_env.game.robot import Robot
 
 
-def nearest_path(robot: Robot, person: Array) -> list[int]:
-    """Of the robot's lawful trips, the nearest to the poses by least squares; empty if it has none."""
-    roadmap, wanted = robot.roadmap, person[:, :2] @ [1, 1j]
+def nearest_path(robot: Robot, logged_poses: Array) -> list[int]:
+    """Return the robot's lawful path nearest to the logged poses by least squares, or [] if it has none."""
+    roadmap, wanted = robot.roadmap, logged_poses[:, :2] @ [1, 1j]
     tails, heads = roadmap.edges.T
     is_goal, lawful = np.isin(np.arange(len(roadmap.states)), robot.goals), np.isfinite(robot.edge_costs)
     misfit = np.where(np.arange(len(is_goal)) == robot.start, 0.0, math.inf)

@@ -8,7 +8,7 @@ from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory
 
 
-class Payments(NamedTuple):
+class CostBreakdown(NamedTuple):
     """What one car pays, and when."""
 
     times: Array  # (N,) seconds
@@ -17,19 +17,19 @@ class Payments(NamedTuple):
 
 class PlayedCar(NamedTuple):
     trajectory: Trajectory
-    payments: Payments | None = None
+    costs: CostBreakdown | None = None
     remarks: Sequence[str] = ()  # shown on hover
 
 
 class OutlineLayer(NamedTuple):
-    """Another account of the same cars, such as a recording or what one of them expected."""
+    """Other trajectories of the same cars, drawn in outline, such as a log or what one of them expected."""
 
     label: str
     versions: Sequence[Expectation]  # each holds from its time until the next one's
 
 
-class Take(NamedTuple):
-    """One way that the scene is driven."""
+class PlayedEpisode(NamedTuple):
+    """One episode of a scene, as the player shows it."""
 
     caption: str
     cars: Sequence[PlayedCar]
@@ -41,9 +41,9 @@ class Take(NamedTuple):
         return max(car.trajectory.end for car in self.cars)
 
 
-class Show(NamedTuple):
-    """A slider chooses among several takes, and begins at the `opening` one."""
+class Playback(NamedTuple):
+    """A scene and its episodes. A slider chooses among several, and begins at the `initial` one."""
 
     scene: Scenery
-    takes: Sequence[Take]
-    opening: int = 0
+    episodes: Sequence[PlayedEpisode]
+    initial: int = 0

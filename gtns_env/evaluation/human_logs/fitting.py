@@ -1,4 +1,4 @@
-"""The inverse game: the drivers whose equilibria lie nearest to what people did.
+"""The inverse game: the drivers whose equilibria lie nearest to human logs.
 
 An equilibrium jumps as the drivers change, so the error has no gradient. Each parameter in turn is tried at
 all the values of its grid, and keeps the best, until a round changes none.
@@ -11,10 +11,10 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.progress import with_progress
-from gtns_env.evaluation.people.baselines import Baselines
-from gtns_env.evaluation.people.equilibria import game_of, poses_along, with_driver
-from gtns_env.evaluation.people.measures import distances
-from gtns_env.evaluation.people.trials import Trial
+from gtns_env.evaluation.human_logs.baselines import Baselines
+from gtns_env.evaluation.human_logs.equilibria import game_of, poses_along, with_driver
+from gtns_env.evaluation.human_logs.measures import distances
+from gtns_env.evaluation.human_logs.trials import Trial
 from gtns_env.planner.solve import solve
 from gtns_env.scenarios.fitted import Drivers, changed
 
@@ -43,6 +43,8 @@ _SAME = 1e-6  # metres
 
 
 class Fit(NamedTuple):
+    """The result of a fit: the best drivers, and the error before and after."""
+
     drivers: Drivers
     before: float  # the mean distance in metres, over cars and whole seconds
     after: float
@@ -55,7 +57,10 @@ class Fit(NamedTuple):
 def fit_game(
     trials: Sequence[Trial], start: Drivers, held: Collection[str], rounds: int, alpha: float, budget: int
 ) -> Fit:
-    """`held` are keys of `GRIDS` that keep their values. A scene with no plan counts as constant velocity."""
+    """Fit the game's parameters to the trials, but for the keys of `GRIDS` that are `held`.
+
+    A scene with no plan counts as constant velocity.
+    """
 
     def forecasts(trial: Trial, candidates: Sequence[Drivers]) -> list[Array]:
         found, driven = [], None
@@ -70,16 +75,17 @@ def fit_game(
             )
         return found
 
-    held = {*held, *["driver.habit", "driver.haste"] * bool(start.driver.speed)}
+    if start.driver.speed:  # these two only shape a desired speed that is not stated
+        held = {*held, "driver.habit", "driver.haste"}
     return _descend(trials, start, {k: v for k, v in GRIDS.items() if k not in held}, rounds, forecasts)
 
 
 def fit_idm(trials: Sequence[Trial], start: Drivers, held: Collection[str], rounds: int) -> Fit:
-    """The same search and error, for the baseline."""
+    """Fit the parameters of the reference-line IDM, by the same search and error as `fit_game`."""
     baselines = {trial: Baselines(trial.scene) for trial in trials}
 
     def forecasts(trial: Trial, candidates: Sequence[Drivers]) -> list[Array]:
-        return [baselines[trial].idm(drivers.idm) for drivers in candidates]
+        return [baselines[trial].reference_line_idm(drivers.idm) for drivers in candidates]
 
     return _descend(trials, start, {k: v for k, v in IDM_GRIDS.items() if k not in held}, rounds, forecasts)
 
@@ -91,6 +97,10 @@ def _descend(
     rounds: int,
     forecasts: Callable[[Trial, Sequence[Drivers]], list[Array]],
 ) -> Fit:
+    """Minimise the mean position error by coordinate descent on the grids.
+
+    `forecasts` gives a trial's poses under each of some candidate drivers.
+    """
     errors: dict[Drivers, float] = {}
 
     def measure(candidates: Sequence[Drivers], task: str) -> None:

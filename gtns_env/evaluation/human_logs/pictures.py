@@ -1,4 +1,4 @@
-"""People and forecasts, side by side."""
+"""Pictures of human logs and forecasts, side by side."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,13 +7,13 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.evaluation.people.comparison import LABELS, METHODS, PEOPLE, Comparison, Score
-from gtns_env.evaluation.people.summary import interval_of, pooled
-from gtns_env.evaluation.people.trials import SECONDS, TIMES
+from gtns_env.evaluation.human_logs.comparison import LABELS, METHODS, PEOPLE, Comparison, Score
+from gtns_env.evaluation.human_logs.summary import interval_of, pooled
+from gtns_env.evaluation.human_logs.trials import SECONDS, TIMES
 from gtns_env.rendering import style
 from gtns_env.rendering.files import check_picture_path, save_figure
 from gtns_env.rendering.player.page import save_player
-from gtns_env.rendering.player.show import OutlineLayer, PlayedCar, Show, Take
+from gtns_env.rendering.player.playback import OutlineLayer, Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import panels_figure
 from gtns_env.rendering.trajectories import Expectation, Trajectory
@@ -23,19 +23,21 @@ _TITLES = {"speed": "speed, m/s", "acceleration": "acceleration, m/s²", "time_g
 
 
 def check_folder(folder: Path) -> None:
-    """Pictures of an earlier run would pass for this one's."""
+    """Refuse a folder that can't take the pictures, or that has those of an earlier run."""
     check_picture_path(folder / "summary.png")
     if next(folder.glob("scene-*"), None):
         raise GtnsError(f"{folder} has pictures of scenes already. Remove them, or give another --out.")
 
 
 def draw_scene(comparison: Comparison, stem: Path) -> None:
-    """A still of the people and of our plan, and a player with the others in outline."""
+    """Write a .png of the log beside our plan, and an .html player with log and baselines in outline."""
     trial, score, players = comparison.trial, comparison.score, comparison.trial.scene.traffic.players
     road = comparison.driven.road if comparison.driven else trial.scene.network.surface
     bodies = [np.array([0.0, each.length / 2, each.width / 2, 0.0]) for each in players]
     scene = Scenery(road, bodies, (), False, trial.scene.scripted, trial.scene.lane_map, trial.scene.lights)
-    trips = {name: list(map(_trip, own)) for name, own in ({PEOPLE: trial.people} | comparison.poses).items()}
+    trips = {
+        name: list(map(_trip, own)) for name, own in ({PEOPLE: trial.logged_poses} | comparison.poses).items()
+    }
     title = f"{Path(trial.source).name} at {trial.time:g} s"
     planned = score.status in ("optimal", "equilibrium")
     caption = f"gtns: {score.status}{'' if planned else ', so the cars keep their speeds'}"
@@ -51,11 +53,11 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
         )
         for name in (PEOPLE, *METHODS[1:3])
     ]
-    save_player(Show(scene, [Take(caption, cars, outlines)]), title, stem.with_suffix(".html"))
+    save_player(Playback(scene, [PlayedEpisode(caption, cars, outlines)]), title, stem.with_suffix(".html"))
 
 
 def draw_summary(scores: Sequence[Score], path: Path) -> None:
-    """The error over time with its 95% band, and the three distributions."""
+    """Draw the error over time with its 95% band, and the three distributions."""
     figure = style.new_figure(1100, 640, layout="constrained")
     axes, seconds = style.chart_axes(figure, (2, 2, 1)), np.arange(1, SECONDS + 1)
     for method in METHODS[:3]:

@@ -7,8 +7,7 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
-from gtns_env.datasets.dataset import Dataset
-from gtns_env.datasets.scenarios import retired_scenario
+from gtns_env.datasets.dataset import Dataset, stored_scenario
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
 from gtns_env.geometry.track import Track
@@ -21,7 +20,7 @@ Row = Mapping[str, Any]
 
 
 class EpisodeScene(NamedTuple):
-    """An episode's scene."""
+    """The road, the road users and the lights of one episode."""
 
     road: Road
     bodies: list[Array]  # per car
@@ -33,39 +32,43 @@ class EpisodeScene(NamedTuple):
     lights: tuple[Light, ...] = ()
 
 
-class Setting:
+class ScenarioSubset:
+    """The episodes of one scenario of a dataset, with the scenario and its scenes."""
+
     def __init__(self, dataset: Dataset, name: str) -> None:
         self.name, self.episodes, self.notes = name, dataset.filter(scenario=name), dataset.notes(name)
         self._dataset, self._scene_id = dataset, None
+        stored = stored_scenario(dataset, name)
+        scenario = stored.retired or stored.build()
+        self.description, self.varies = scenario.description, scenario.varies
         #: None if this release can't build the games that were played
-        self.scenario: Scenario | None = None
-        if old := retired_scenario(dataset, name):
-            self.description, self.varies = old.description, False
-            self._stage = EpisodeScene(
-                old.road, [each.body for each in old.vehicles], ("car",) * old.num_cars
-            )
-            return
-        scenario = dataset.scenario(name)
-        self.scenario, self.description, self.varies = scenario, scenario.description, scenario.varies
-        if not self.varies:
-            self._stage = _built_stage(scenario)
+        self.scenario = scenario if isinstance(scenario, Scenario) else None
+        if not isinstance(scenario, Scenario):
+            self._scene = EpisodeScene(scenario.road, scenario.bodies, ("car",) * scenario.num_cars)
+        elif not self.varies:
+            self._scene = _built_scene(scenario)
 
-    def stage(self, episode: Row) -> EpisodeScene:
-        """Drawn scenes are read back, which is quick, and right even if a later release draws others."""
+    def scene_of(self, episode: Row) -> EpisodeScene:
+        """Return the scene of an episode, given its row.
+
+        Sampled scenes are read back from the tables, which is quick, and right even if a later release
+        samples others.
+        """
         if self.varies and episode["scene_id"] != self._scene_id:
             tables = self._dataset.scene(episode["scene_id"])
-            self._stage = _stored_stage({name: table.to_pylist() for name, table in tables.items()})
+            self._scene = _stored_scene({name: table.to_pylist() for name, table in tables.items()})
             self._scene_id = episode["scene_id"]
-        return self._stage
+        return self._scene
 
 
-def _built_stage(scenario: Scenario) -> EpisodeScene:
+def _built_scene(scenario: Scenario) -> EpisodeScene:
     bodies, parks = [roadmap.body for roadmap in scenario.roadmaps], scenario.on_arrival == "park"
     traffic = scenario.scripted, scenario.lane_map, scenario.lights
     return EpisodeScene(scenario.road, bodies, scenario.car_kinds, scenario.track, parks, *traffic)
 
 
-def _stored_stage(rows: Mapping[str, list[Row]]) -> EpisodeScene:
+def _stored_scene(rows: Mapping[str, list[Row]]) -> EpisodeScene:
+    """Rebuild a scene from its rows, which are given by table."""
     lane_map = LaneMap(lanelets=tuple(_lanelet(lane, rows["stop_lines"]) for lane in rows["lanes"]))
     paved, obstacles = road_of(lane_map), [shapely.from_wkb(row["outline"]) for row in rows["obstacles"]]
     cars = [user for user in rows["road_users"] if not user["scripted"]]

@@ -1,1 +1,0 @@
-"""Equilibria against recorded people: how far apart they are, and which drivers bring them nearest."""
