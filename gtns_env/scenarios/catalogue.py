@@ -16,7 +16,7 @@ def builtin_names() -> tuple[str, ...]:
 
 @cache
 def fixed_names() -> tuple[str, ...]:
-    """Those with one road and the same cars for every seed."""
+    """Return the names of the built-in scenarios that have one road and the same cars for every seed."""
     kinds = {
         name: tomllib.loads(builtin_path(name).read_text("utf-8")).get("kind") for name in builtin_names()
     }

@@ -39,7 +39,7 @@ class IdmTable(Settings):
 
 
 class Drivers(Settings):
-    """What is left out stays as the scenario has it."""
+    """The contents of a drivers file. A key that it leaves out stays as the scenario has it."""
 
     version: Whole = VERSION
     fitted_on: tuple[str, ...] = ()  # each recording's name, with a hash that finds it under another
@@ -49,12 +49,13 @@ class Drivers(Settings):
     idm: IdmTable = IdmTable()
 
     def overrides(self) -> dict[str, Any]:
+        """Return the values that a scenario takes from this file, by dotted key."""
         keys = self.model_dump(include={"proximity", "personal_space"}, exclude_none=True)
         return keys | {f"driver.{key}": v for key, v in self.driver.model_dump(exclude_none=True).items()}
 
 
 def read_drivers(name: object, folder: Path = Path()) -> Drivers:
-    """A file, whose path starts from `folder`; or the drivers that are shipped."""
+    """Read the drivers file at the path `name` from `folder`, or the shipped one if that is its name."""
     if not isinstance(name, str | os.PathLike) or name == "":
         raise GtnsError(f'{_KEY}: got {name!r}. Give the path of a file that gtns fit wrote, or "{SHIPPED}".')
     path = folder / Path(os.fspath(name).replace("\\", "/")).expanduser()
@@ -69,10 +70,12 @@ def read_drivers(name: object, folder: Path = Path()) -> Drivers:
 
 
 def changed(drivers: Drivers, overrides: Overrides, source: str = _KEY) -> Drivers:
+    """Return a validated copy of the drivers with the overrides applied. Errors call it `source`."""
     return validate(Drivers, apply_overrides(drivers.model_dump(), overrides), source)
 
 
 def text_of(drivers: Drivers) -> str:
+    """Return the text of a drivers file, in TOML."""
     import tomli_w
 
     heading = "# Drivers from gtns fit. Any scenario takes them with --set drivers=THIS_FILE.\n"
@@ -80,7 +83,7 @@ def text_of(drivers: Drivers) -> str:
 
 
 def with_drivers(overrides: Overrides) -> dict[str, Any]:
-    """With the drivers' values in place of their name. The other overrides come after, and so win."""
+    """Return the overrides with the key `drivers` replaced by that file's values. The other overrides win."""
     rest = dict(overrides)
     if (name := rest.pop(_KEY, None)) is None:
         return rest
@@ -88,7 +91,7 @@ def with_drivers(overrides: Overrides) -> dict[str, Any]:
 
 
 def under_own_keys(data: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
-    """A scenario's keys, with the values of its drivers wherever it has none of its own."""
+    """Return a scenario's keys, with the values of its `drivers` file wherever it has none of its own."""
     if _KEY not in data:
         return data
     own = {key: value for key, value in data.items() if key != _KEY}

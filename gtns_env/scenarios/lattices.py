@@ -1,4 +1,4 @@
-"""From a `[lattice]` table to a roadmap: a grid graph on a road, a track graph on a track or a route."""
+"""Roadmaps from a `[lattice]` table: a grid graph on a road, and a track graph on a track or a route."""
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import given
@@ -16,16 +16,18 @@ _PER_AXIS = {"spacing", "hops"}
 
 
 def check_lattice(key: str, table: LatticeTable, on_track: bool) -> None:
+    """Refuse the keys of a lattice table that don't suit a track, or a grid. Errors begin with `key`."""
     settings = given(table)
     if strays := set(settings) & (_GRID_ONLY if on_track else _TRACK_ONLY):
         use = "a grid, not a track or a route" if on_track else "a track or a route, not a grid"
         raise GtnsError(f"{key}.{min(strays)}: it is for {use}. Remove it.")
-    for name in sorted(_PER_AXIS & set(settings)) if on_track else ():
-        if len(set(settings[name])) > 1:
+    for name in sorted(_PER_AXIS & set(settings)):
+        if on_track and len(set(settings[name])) > 1:
             raise GtnsError(f"{key}.{name}: on a track it counts along the centre line. Give one number.")
 
 
 def build_roadmap(road: Road, track: Track | None, vehicle: Vehicle, table: LatticeTable) -> Roadmap:
+    """Build a vehicle's roadmap along the track, or on a grid over the road if there is no track."""
     unused = _TRACK_ONLY if track is None else _GRID_ONLY
     settings = {name: value for name, value in given(table).items() if name not in unused}
     if table.comfort and len(table.comfort) == 1:

@@ -22,7 +22,7 @@ READERS = {
     ".csv": "gtns_env.scenarios.loading:read_table",
     ".tsv": "gtns_env.scenarios.loading:read_table",
     ".txt": "gtns_env.scenarios.loading:read_table",
-    ".parquet": "gtns_env.scenarios.map_files:read_moments",
+    ".parquet": "gtns_env.scenarios.map_files:read_logs",
     ".xml": "gtns_env.scenarios.map_files:read_road",
     ".pb": "gtns_env.scenarios.map_files:read_road",
     ".xodr": "gtns_env.scenarios.map_files:read_road",
@@ -32,9 +32,9 @@ _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 
 
 def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) -> Scenario:
-    """The scenario at `source`: a built-in name, or the path of a TOML, a track CSV, a map or a recording.
+    """Load the scenario at `source`: a built-in name, or the path of a TOML, a track CSV, a map or a log.
 
-    A map is a CommonRoad .xml or .pb, an OpenDRIVE .xodr or a Lanelet2 .osm. A recording is an INTERACTION
+    A map is a CommonRoad .xml or .pb, an OpenDRIVE .xodr or a Lanelet2 .osm. A log is an INTERACTION
     .csv, an Argoverse 2 .parquet, or a folder of them.
 
     A dict with the keys of a scenario TOML defines one in Python. `overrides` maps dotted keys, such as
@@ -58,6 +58,7 @@ def read_scenario(path: Path, overrides: Overrides | None) -> Scenario:
 
 
 def read_table(path: Path, overrides: Overrides | None) -> Scenario:
+    """Read a table of numbers as an INTERACTION log if it is one, or else as a race track."""
     from gtns_env.maps.interaction.reader import is_track_file
 
     reader = READERS[".parquet"] if is_track_file(path) else "gtns_env.scenarios.race.source:read_race"
@@ -67,6 +68,7 @@ def read_table(path: Path, overrides: Overrides | None) -> Scenario:
 def _changed(
     data: Mapping[str, Any], overrides: Overrides | None, source: str, folder: Path = Path()
 ) -> Scenario:
+    """Return the scenario of `data` under the overrides. Paths in it start from `folder`."""
     if overrides and not source.endswith(" with overrides"):
         source += " with overrides"
     with blame(source):
@@ -75,7 +77,7 @@ def _changed(
 
 
 def _from_named_file(keys: dict[str, Any], folder: Path) -> Scenario:
-    """A scenario whose `file` is a track or a map; its other keys are that file's options."""
+    """Return the scenario whose key `file` names a track or a map. The other keys are that file's options."""
     name = keys.pop("file")
     if not isinstance(name, str | os.PathLike) or ".toml" in Path(name).name.lower():
         raise GtnsError(f"file: got {name!r}. Give the path of a track CSV or a map.")
@@ -92,6 +94,7 @@ def _beside(folder: Path, name: str | os.PathLike[str]) -> Path:
 
 
 def _reader(path: Path) -> str:
+    """Return the entry of `READERS` for a path, or raise an error that says why there is none."""
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         return READERS[".parquet"]
     # Notepad adds .txt to whatever name it is given.

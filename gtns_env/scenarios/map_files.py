@@ -1,4 +1,4 @@
-"""A map or a recording as a scenario. A map's cars are its own if it has any, and else drawn."""
+"""Scenarios from maps and driving logs. A map keeps its own cars if it has any, or else gets sampled ones."""
 
 import os
 from pathlib import Path
@@ -13,22 +13,22 @@ from gtns_env.scenarios.overrides import Overrides, apply_overrides
 from gtns_env.scenarios.procedural.source import ProceduralSource
 from gtns_env.scenarios.scenario import Scenario
 
-_KINDS = "recording", "traffic"
 _MOST_STORED = 5_000_000  # bytes of a recording that a scenario holds, and does not just name
 
 
 def read_road(path: Path, overrides: Overrides | None) -> Scenario:
-    """The key `kind = "traffic"` asks for drawn traffic in place of the file's own."""
+    """Read a map file as a scenario. The key `kind = "traffic"` samples traffic in place of its own."""
     with blame(path):
         keys = apply_overrides({"name": path.stem}, overrides)
         if keys.get("kind") == "moments":
             return read_moments(path, overrides)
-        if keys.get("kind") not in (None, *_KINDS):
+        if keys.get("kind") not in (None, "recording", "traffic"):
             raise GtnsError(
                 f'kind: got {keys["kind"]!r}. Give "traffic" to draw the cars, "recording" or "moments".'
             )
         lane_map, recording = read_map(path)
-        if keys.setdefault("kind", _KINDS[not (recording.users or recording.problems)]) == "recording":
+        keys.setdefault("kind", "recording" if recording.users or recording.problems else "traffic")
+        if keys["kind"] == "recording":
             check_keys(keys, RecordingSource, read=(), stored=("lane_map", "recording"))
             return Scenario.from_dict(keys | {"lane_map": lane_map, "recording": recording}, str(path))
         check_keys(keys, ProceduralSource, read=(), stored=("lane_map", "lights", "map_notes", "layout"))
@@ -37,7 +37,7 @@ def read_road(path: Path, overrides: Overrides | None) -> Scenario:
 
 
 def read_moments(path: Path, overrides: Overrides | None) -> Scenario:
-    """A recording, or a folder of them, of which each seed picks a moment."""
+    """Read a log, or a folder of logs, as a scenario in which each seed samples a window."""
     with blame(path):
         keys = apply_overrides({"kind": "moments", "name": _name(path)}, overrides)
         if keys["kind"] != "moments":
@@ -54,7 +54,7 @@ def read_moments(path: Path, overrides: Overrides | None) -> Scenario:
 
 
 def _name(path: Path) -> str:
-    """Every place has a vehicle_tracks_000."""
+    """Return a scenario's name for a log. INTERACTION's file names repeat, so they get their folder's."""
     path = Path(os.path.abspath(path))  # noqa: PTH100 (it follows no links)
     if path.stem.startswith("vehicle_tracks"):
         return path.parent.name + path.stem.removeprefix("vehicle_tracks")

@@ -11,7 +11,10 @@ Overrides = Mapping[str, Any]
 
 
 def apply_overrides(data: Mapping[str, Any], overrides: Overrides | None) -> dict[str, Any]:
-    """A copy with each value set, in order. In a key, `*` is every item of a list; None unsets a key."""
+    """Return a copy of `data` with each override set, in order.
+
+    In a key, `*` stands for every item of a list. The value None unsets a key.
+    """
     if not isinstance(overrides, Mapping | None):
         raise GtnsError(f'overrides must be a dict such as {{"horizon": 20}}, not {overrides!r}.')
     changed = plain(data)
@@ -34,6 +37,7 @@ def _assign(node: Any, parts: list[str], depth: int, value: Any) -> None:
 
 
 def _slots(node: Any, parts: list[str], depth: int) -> Iterable[Any]:
+    """Return the keys or indices of `node` that one part of a dotted key names."""
     part, key, parent = parts[depth], ".".join(parts), ".".join(parts[:depth])
     if isinstance(node, dict):
         return [part]

@@ -1,4 +1,4 @@
-"""From the objects that users write in Python to the values of a scenario file."""
+"""Conversion of the objects that users write in Python to the values of a scenario file."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from gtns_env.geometry.road import Road
 
 
 def plain(value: Any) -> Any:
-    """A deep copy in dicts, lists and Python numbers. What has no such form is left for validation."""
+    """Return a deep copy in dicts, lists and Python numbers. What has no such form is left for validation."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, float | int | str):
@@ -30,7 +30,7 @@ def plain(value: Any) -> Any:
 
 
 def _road_table(road: Road) -> dict[str, Any]:
-    """A file's areas have no holes, so holes become obstacles."""
+    """Return the `[road]` table of a road. A file's areas have no holes, so holes become obstacles."""
     parts = shapely.get_parts(road.area)
     holes = [shapely.Polygon(ring) for part in parts for ring in part.interiors]
     return {

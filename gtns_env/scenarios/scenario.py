@@ -47,7 +47,7 @@ class Scenario:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], source: str = "scenario") -> "Scenario":
-        """From `data`, the keys of a scenario file or what `to_dict` gave. Errors call it `source`."""
+        """Make a scenario from `data`, the keys of a file or what `to_dict` gave. Errors call it `source`."""
         if not isinstance(data, Mapping):
             raise GtnsError(f"{source}: got a {type(data).__name__}. Give a dict of a scenario's keys.")
         scenario = cls(read_source(plain(data), source), source)
@@ -59,7 +59,7 @@ class Scenario:
         return scenario
 
     def to_dict(self) -> dict[str, Any]:
-        """Fit for JSON, versioned and complete: `from_dict` needs no other file."""
+        """Return the scenario as a versioned dict that is fit for JSON, and that `from_dict` reads back."""
         return json.loads(self._json)
 
     def game(
@@ -69,7 +69,7 @@ class Scenario:
         proximity: float | None = None,
         seed: int | None = None,
     ) -> Game:
-        """One game. What is not given is the scenario's own.
+        """Return one game. An argument that is not given takes the scenario's own value.
 
         `alpha`, from 0 to 1, sets the cars' `weights`; give one of the two. `proximity` is the price of being
         near others. `seed` picks the starts, or in traffic the scene. None gives the nominal starts, or scene
@@ -88,7 +88,7 @@ class Scenario:
         method: "Method" = "auto",
         budget: int | None = None,
     ) -> "list[Piece]":
-        """Each equilibrium that some alpha from 0 to 1 selects, as (alpha_low, alpha_high, plan), in order.
+        """Return each equilibrium that some alpha selects, as (alpha_low, alpha_high, plan), in order.
 
         `proximity` and `seed` are as in `game`, and `method` and `budget` are those of each `solve`.
 
@@ -99,15 +99,13 @@ class Scenario:
         """
         from gtns_env.planner.spectrum import spectrum
 
-        game, ends = (
-            self.game(0.5, proximity=proximity, seed=seed),
-            np.transpose(scene_for(self, seed).weight_ends),
-        )
+        game = self.game(0.5, proximity=proximity, seed=seed)
+        ends = np.transpose(scene_for(self, seed).weight_ends)
         return spectrum(game, ends.tolist(), method, self.budget_for(budget))
 
     @property
     def personal_space(self) -> float | None:
-        """In seconds among cars and metres among discs. None under the paper's proximity term."""
+        """Return the personal space: seconds for cars, metres for discs, or None for the paper's term."""
         return self._source.personal_space
 
     def budget_for(self, budget: int | None) -> int | None:
@@ -117,15 +115,15 @@ class Scenario:
 
     @property
     def varies(self) -> bool:
-        """Whether each seed has its own road and cars, as in `traffic`. `at` gives them."""
+        """Return whether each seed has its own road and cars, as in `traffic`. `at` gives them."""
         return self._sampler is not None
 
     def at(self, seed: int | None) -> "Scenario":
-        """One seed's scene, with its own road, roadmaps and notes. Unless this `varies`, itself."""
+        """Return the scene of a `seed`, with its own road and cars, or this scenario unless it `varies`."""
         return _with_seed(self, check_seed(seed) or 0) if self.varies else self
 
     def scene_of(self, game: Game) -> "Scenario":
-        """`at` the seed that a `game` of this scenario was made for."""
+        """Return the scene that a `game` of this scenario was made from, as `at` gives it."""
         if not self.varies:
             return self
         content_hash, seed = getattr(game, "_origin", None) or ("", 0)
@@ -136,18 +134,18 @@ class Scenario:
         return self.at(seed)
 
     def weights(self, alpha: float | None = None) -> tuple[float, ...]:
-        """The cars' weights at `alpha`, from 0 to 1."""
+        """Return the cars' weights at an `alpha` from 0 to 1, or at the scenario's own."""
         share = None if alpha is None else check_number("alpha", alpha, 0, 1)
         return self._part("weights", lambda scene: scene.weights(share))
 
     def behaviour(self, game: Game, plan: Plan) -> str:
-        """What the cars do in a `plan` of a `game` of this scenario; "none" if it has no paths."""
+        """Name what the cars do in a `plan` of a `game` of this scenario, or "none" if it has no paths."""
         return name_behaviour(self._source.behaviour, scene_for(self.scene_of(game)), game, plan)
 
     def arrival_times(self, game: Game, plan: Plan) -> list[float]:
-        """When each car arrives in a `plan` of the `game`, in seconds; infinite if it does not.
+        """Return the seconds at which each car arrives in a `plan` of the `game`, or infinity if it doesn't.
 
-        It is timed within the step for a driver with `timed_arrival`.
+        A driver with `timed_arrival` is timed within the step.
         """
         if self._sampler:  # no driver in traffic has a timed arrival, so the scene need not be built
             trips = zip(plan.paths, plan.arrived, strict=True)
@@ -156,108 +154,108 @@ class Scenario:
 
     @property
     def name(self) -> str:
-        """What datasets and pictures call it."""
+        """Return the name that datasets and pictures use."""
         return self._source.name
 
     @property
     def description(self) -> str:
-        """One line on what happens in it."""
+        """Return one line on what happens in the scenario."""
         return self._source.description
 
     @property
     def alpha(self) -> float:
-        """The default of `game`."""
+        """Return the alpha that `game` uses by default."""
         return self._source.alpha
 
     @property
     def proximity(self) -> float:
-        """The default of `game`."""
+        """Return the proximity weight that `game` uses by default."""
         return self._source.proximity
 
     @property
     def on_arrival(self) -> OnArrival:
-        """Whether a car that arrives leaves, or parks."""
+        """Return what a car does when it arrives: "leave" or "park"."""
         return self._source.on_arrival
 
     @property
     def num_cars(self) -> int:
-        """If it `varies`, the most that a scene has."""
+        """Return the number of cars, or the most that a scene has if the scenario `varies`."""
         return self._sampler.car_counts[-1] if self._sampler else self._part("cars", lambda s: s.num_cars)
 
     @property
     def least_cars(self) -> int:
-        """The fewest that a scene has."""
+        """Return the fewest cars that a scene has."""
         return self._sampler.car_counts[0] if self._sampler else self.num_cars
 
     @cached_property
     def layout(self) -> str | None:
-        """Of a drawn scene: its road's layout; on a user's map "junction", "merge" or "stretch"."""
+        """Return a sampled scene's road layout. On a user's map it is "junction", "merge" or "stretch"."""
         return self._road_name("layout").layout
 
     @cached_property
     def road_id(self) -> str | None:
-        """Of a drawn scene: the name of its road, or of its place on a user's map. Seeds may share one."""
+        """Return the name of a sampled scene's road, or of its place on a user's map. Seeds may share one."""
         return self._road_name("road id").road_id
 
     @cached_property
     def right_of_way(self) -> frozenset[tuple[int, int]]:
-        """The pairs (car, other) in which the car has right of way over the other, by a lane map's law."""
+        """Return the pairs (car, other) in which a lane map gives the car right of way over the other."""
         return self._part("right of way", lambda scene: scene.right_of_way)
 
     @cached_property
     def car_kinds(self) -> tuple[str, ...]:
-        """Such as "car", "van" or "truck"."""
+        """Return each car's kind, such as "car", "van" or "truck"."""
         return self._part("car kinds", lambda scene: scene.car_kinds)
 
     @cached_property
     def horizon(self) -> int:
-        """The most steps that a game lasts."""
+        """Return the most steps that a game lasts."""
         return self._sampler.steps if self._sampler else self._part("horizon", lambda scene: scene.horizon)
 
     @cached_property
     def road(self) -> Road:
-        """The ground to drive on, with its lanes and obstacles."""
+        """Return the drivable area, with its lanes and obstacles."""
         return self._part("road", lambda scene: scene.road)
 
     @cached_property
     def track(self) -> Track | None:
-        """The centre line and edges, if the road is a track."""
+        """Return the centre line and edges, if the road is a track."""
         return self._part("track", lambda scene: scene.track)
 
     @cached_property
     def lane_map(self) -> LaneMap | None:
-        """The lanes and the law on them, if the road came from a map."""
+        """Return the lanes and the law on them, if the road came from a map."""
         return self._part("lane map", lambda scene: scene.lane_map)
 
     @cached_property
     def lights(self) -> tuple[Light, ...]:
-        """How the lane map's lights run, in seconds from a game's start."""
+        """Return the timing of the lane map's lights, in seconds from a game's start."""
         return self._part("lights", lambda scene: scene.lights)
 
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:
-        """One for each car, the same for every seed."""
+        """Return each car's roadmap, which is the same for every seed."""
         return self._part("roadmaps", lambda scene: scene.roadmaps)
 
     @cached_property
     def starts(self) -> Starts:
-        """The joint starts that seeds index. Seeds 0 to `len(starts)` - 1 give each once."""
+        """Return the joint starts that seeds index. Seeds 0 to `len(starts)` - 1 give each once."""
         return self._part("starts", lambda scene: scene.starts)
 
     @cached_property
     def scripted(self) -> tuple[Scripted, ...]:
-        """The road users that follow fixed tracks, the same for every seed."""
+        """Return the road users that follow fixed tracks, which are the same for every seed."""
         return self._part("scripted", lambda scene: scene.scripted)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed or changed in reading the scenario."""
+        """Return what was assumed or changed in reading the scenario."""
         with blame(self._label):
             return (self._sampler or self._scene).notes
 
     @cached_property
     def content_hash(self) -> str:
-        """SHA-256 of `to_dict`. For a scene, of its seed and the hash of the scenario that drew it."""
+        """Return the SHA-256 of `to_dict`, or for a sampled scene that of its scenario's hash and seed."""
         if self._seed is not None:
             sampler = self._source.model_copy(update={"scene": None})
             return _scene_hash(Scenario(sampler).content_hash, self._seed)
@@ -317,14 +315,14 @@ class Scenario:
 
 
 def scene_for(scenario: Scenario, seed: int | None = None) -> Scene:
-    """Return the scene of a seed, with all built that can fail, so that errors name the scenario."""
+    """Return the scene of a seed. The parts that can fail are built here, so errors name the scenario."""
     one = scenario.at(seed)
     _ = one.starts, one.horizon, one.scripted
     return one._scene
 
 
 def fixed_cars(scenario: Scenario) -> int:
-    """The number of cars, for a vector of weights that must fit every seed."""
+    """Return the number of cars, and refuse a scenario in which it differs from seed to seed."""
     if scenario.least_cars < scenario.num_cars:
         raise GtnsError(f"{scenario.name}: each seed has its own number of cars. Set cars=N, or use alpha.")
     return scenario.num_cars
@@ -347,6 +345,7 @@ def adopt_roadmaps(scenario: Scenario, roadmaps: Sequence[Roadmap]) -> None:
 
 @lru_cache(maxsize=1)
 def _with_seed(scenario: Scenario, seed: int) -> Scenario:
+    """Return the scenario of one seed's scene. Its hash is set here, since the parent's is at hand."""
     one = Scenario(scenario._source.model_copy(update={"scene": seed}), f"{scenario._label}, seed {seed}")
     vars(one)["content_hash"] = _scene_hash(scenario.content_hash, seed)
     return one
@@ -359,10 +358,11 @@ def _scene_hash(scenario_hash: str, seed: int) -> str:
 
 @lru_cache(maxsize=16)
 def _shared_scene(content_hash: str) -> list[Scene]:
+    """Return the list that holds the scene of all scenarios with this hash. It is empty at first."""
     return []
 
 
 @lru_cache(maxsize=16)
 def _unpickle(text: str, source: str) -> Scenario:
-    """Workers get the same scenario with every task."""
+    """Rebuild a scenario from its JSON. It is cached, since workers get the same one with every task."""
     return Scenario.from_dict(json.loads(text), source)

@@ -47,13 +47,15 @@ class MarkTable(Settings):
 
 
 class RoadTable(Settings):
+    """The `[road]` table: lanes, further drivable areas, obstacles and painted lines."""
+
     lanes: tuple[LaneTable, ...] = ()
     areas: tuple[Line, ...] = ()
     obstacles: tuple[Line, ...] = ()
     marks: tuple[MarkTable, ...] | None = None  # by default, dashes between neighbouring lanes
 
     def build(self, track: Track | None = None, only: Sequence[str] | None = None) -> Road:
-        """The whole road, or what is open to a car that keeps to the lanes named in `only`."""
+        """Build the whole road, or the part that is open to a car that keeps to the lanes named in `only`."""
         lanes = [
             _made(f"road.lanes.{k}.centre", Lane, lane.centre, lane.width, lane.two_way)
             for k, lane in enumerate(self.lanes)
@@ -65,12 +67,13 @@ class RoadTable(Settings):
         with blame("road"):
             if only is not None:
                 return Road.from_lanes(lanes, obstacles=obstacles, marks=())
-            areas += [track.road.area] if track else []
-            drawn = None if self.marks is None else marks
-            return Road.from_lanes(lanes, areas=areas, obstacles=obstacles, marks=drawn)
+            if track:
+                areas.append(track.road.area)
+            painted = None if self.marks is None else marks
+            return Road.from_lanes(lanes, areas=areas, obstacles=obstacles, marks=painted)
 
     def route(self, names: Sequence[str]) -> Track:
-        """The named lanes, joined end to end."""
+        """Return the named lanes as one track, joined end to end."""
         by_name = {lane.name: lane for lane in self.lanes}
         lanes = [by_name[name] for name in names]
         lines = [line_points(lane.centre, lane.width / 4) for lane in lanes]
@@ -86,6 +89,8 @@ class RoadTable(Settings):
 
 
 class TrackTable(Settings):
+    """The `[track]` table: a centre line, and the metres from it to the left and right edges."""
+
     centre: Line
     left: Widths
     right: Widths
@@ -101,6 +106,8 @@ class TrackTable(Settings):
 
 
 class LatticeTable(Settings):
+    """The `[lattice]` table, which holds the keys of both `GridLattice` and `TrackLattice`."""
+
     spacing: PositivePair | None = None
     speeds: Levels | None = None
     steering: Angles | None = None
@@ -141,6 +148,8 @@ class RegionTable(Settings):
 
 
 class CarTable(Settings):
+    """One `[[cars]]` table. Its `vehicle`, `lattice` and `driver` override the scenario's key by key."""
+
     start: StartTable
     start_range: RegionTable = RegionTable()
     goal: RegionTable
@@ -153,13 +162,14 @@ class CarTable(Settings):
 
 
 class ScriptedTable(Settings):
+    """A scripted road user. A row of its `track` is the time, and the x, y and heading of its centre."""
+
     track: Annotated[tuple[tuple[Coordinate, Coordinate, Coordinate, Angle], ...], Field(min_length=2)]
     length: Positive
     width: Positive
     kind: Kind = "car"
 
     def build(self) -> Scripted:
-        """A row of the track is the time, and the x, y and heading of the body's centre."""
         rows = np.array(self.track)
         return Scripted(rows[:, 0], rows[:, 1:], self.length, self.width, self.kind)
 
@@ -169,5 +179,6 @@ def _polygon(points: Any) -> Any:
 
 
 def _made(key: str, make: Any, line: Any, *arguments: Any) -> Any:
+    """Call `make` on the points of a line and the other arguments. Errors begin with `key`."""
     with blame(key):
         return make(line_points(line), *arguments)

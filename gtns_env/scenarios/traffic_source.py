@@ -19,8 +19,8 @@ from gtns_env.scenes.traffic.scene import PERSONAL_SPACE, PROXIMITY, TrafficScen
 from gtns_env.scenes.vehicle_table import VehicleTable
 
 MAX_STEPS = 200
-#: Datasets name a scene by its seed, and a path by its vertices. So once a draw is released, whatever changes
-#: a seed's road, cars, roadmaps or costs needs a new number.
+#: The version of the samplers. Datasets name a scene by its seed, and a path by its vertices. So once a
+#: version is released, whatever changes a seed's road, cars, roadmaps or costs needs a new number.
 DRAW = 1
 _FEEBLEST = 0.5  # m/s^2 and m/s: lower limits would need too many speed levels or waylines
 

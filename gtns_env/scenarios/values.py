@@ -18,7 +18,7 @@ _ARC_STEP = math.radians(3)
 
 
 def _pair(value: object) -> object:
-    """One value stands for both."""
+    """Return a value as a pair. A single value stands for both."""
     if not isinstance(value, list | tuple):
         return value, value
     if len(value) != 2:
@@ -33,6 +33,7 @@ def _ordered(ends: tuple[float, float]) -> tuple[float, float]:
 
 
 def _weight_ends(value: object) -> object:
+    """Return a car's weight at alpha 0 and 1 from "alpha", "1 - alpha", a number or a pair."""
     if not isinstance(value, str):
         return _pair(value)
     if (ends := _ALPHA_WEIGHTS.get(re.sub("[\u2013\u2212]", "-", "".join(value.lower().split())))) is None:
@@ -77,7 +78,7 @@ Line = Annotated[
 
 
 def line_points(line: Any, step: float = math.inf) -> Array:
-    """(N, 2) points along a `Line`, with its arcs traced and its straights cut into pieces of `step`."""
+    """Return points (N, 2) along a `Polyline`, with its straights cut into pieces of at most `step`."""
     points = [np.array([line[0][:2]], float)]
     for x, y, *radius in line[1:]:
         start, end = points[-1][-1], np.array([x, y], float)
@@ -90,7 +91,7 @@ def line_points(line: Any, step: float = math.inf) -> Array:
 
 
 def _arc(start: Array, end: Array, radius: float) -> Array:
-    """The shorter arc, without its first point. It turns left if the radius is positive."""
+    """Return points along the shorter arc, without its start. It turns left if the radius is positive."""
     chord = end - start
     half = math.hypot(*chord) / 2
     if half > abs(radius) * 1.001:

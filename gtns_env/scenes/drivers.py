@@ -1,4 +1,4 @@
-"""A driver's tastes, and what they make each edge cost. Costs are in steps, which are seconds by default."""
+"""A driver's cost weights, and the edge costs that they give. Costs are in steps, by default seconds."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, NamedTuple
@@ -21,15 +21,16 @@ Finish = Mapping[str, Sequence[float]]
 
 
 class DriverTable(Settings):
-    effort: CostWeight | None = (
-        None  # a step's cost at a mean squared acceleration of 1 (m/s²)², along and across
-    )
+    """The `[driver]` table of a scenario file: a driver's cost weights and desired speed."""
+
+    # A step's cost at a mean squared acceleration of 1 (m/s²)², along and across.
+    effort: CostWeight | None = None
     lane_change: CostWeight | None = None  # a step's cost for moving sideways
-    speed: Annotated[Number, Field(ge=1e-3)] | None = None  # the wished-for speed, m/s
-    # A recorded vehicle without a `speed` wishes for the usual one at 0, and for its starting speed at 1.
+    speed: Annotated[Number, Field(ge=1e-3)] | None = None  # the desired speed, m/s
+    # A recorded vehicle without a `speed` desires the usual one at 0, and its starting speed at 1.
     habit: Annotated[Number, Field(ge=0, le=1)] | None = None
-    haste: Annotated[Number, Field(ge=0.1, le=10)] | None = None  # multiplies that vehicle's wish
-    speeding: CostWeight | None = None  # a step's cost at twice that speed
+    haste: Annotated[Number, Field(ge=0.1, le=10)] | None = None  # multiplies that vehicle's desired speed
+    speeding: CostWeight | None = None  # a step's cost at twice the desired speed
     caution: Annotated[Number, Field(ge=0, le=MAX_CAUTION)] | None = None
     timed_arrival: bool | None = None  # the last step costs only its share before the finish
 
@@ -52,6 +53,7 @@ def _lane_change(edges: EdgeMeasures, driver: DriverTable, weight: float) -> Arr
 
 
 def _speeding(edges: EdgeMeasures, driver: DriverTable, desired_speed: float) -> Array:
+    """Return the cost (N,) of each edge's mean excess over the desired speed, as a share of that speed."""
     costs, fast = np.zeros(len(edges.numbers)), np.flatnonzero(edges.top_speeds > desired_speed)
     excess = np.maximum(np.abs(edges.roadmap.trajectories[edges.numbers[fast], :, 3]) / desired_speed - 1, 0)
     mean = np.trapezoid(excess, axis=1) / (excess.shape[1] - 1)
@@ -88,7 +90,7 @@ def _roadmap_costs(roadmap: Roadmap, driver: DriverTable) -> Array:
 
 
 def driven_robot(roadmap: Roadmap, goals: Array, driver: DriverTable, finish: Finish) -> Robot:
-    """A robot with this driver. Its start is still to be set."""
+    """Return a robot with this driver's edge costs. Its start is vertex 0, until a game sets it."""
     costs = _roadmap_costs(roadmap, driver)
     if driver.timed_arrival:
         last = np.flatnonzero(np.isin(roadmap.edges[:, 1], goals))
@@ -99,7 +101,7 @@ def driven_robot(roadmap: Roadmap, goals: Array, driver: DriverTable, finish: Fi
 
 
 def finish_around(roadmap: Roadmap, goals: Sequence[int] | Array) -> Finish:
-    """For goals that nobody has bounded: the line through the first of them, or the box around them."""
+    """Return a finish for bare goal vertices: on a track the line through the first, or else their box."""
     if hasattr(roadmap, "progress"):
         return {"progress": (roadmap.progress[np.asarray(goals)].min(), np.inf)}
     points = roadmap.states[np.asarray(goals), :2]
@@ -107,8 +109,10 @@ def finish_around(roadmap: Roadmap, goals: Sequence[int] | Array) -> Finish:
 
 
 def arrival_shares(roadmap: Roadmap, edges: Array, finish: Finish) -> Array:
-    """When in [0, 1] each edge last enters the finish. 1 for one that is inside all along, as when a goal
-    also asks for a speed."""
+    """Return the share of each edge (N,), from 0 to 1, after which it enters the finish for the last time.
+
+    It is 1 for an edge that is inside all along, as when a goal also asks for a speed.
+    """
     outside = np.full((len(edges), roadmap.trajectories.shape[1]), -np.inf)
     for name, (low, high) in finish.items():
         values = _along(roadmap, edges, name)
@@ -123,7 +127,10 @@ def arrival_shares(roadmap: Roadmap, edges: Array, finish: Finish) -> Array:
 
 
 def _along(roadmap: Roadmap, edges: Array, name: str) -> Array:
-    """(N, S) a coordinate at each sample. Progress and offset go by the distance driven."""
+    """Return the coordinate `name` at each sample of the edges (N, S).
+
+    Progress and offset are interpolated between an edge's ends, by the distance driven.
+    """
     xy = roadmap.trajectories[edges, :, :2]
     if name in ("x", "y"):
         return xy[..., "xy".index(name)]

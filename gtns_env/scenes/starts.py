@@ -41,11 +41,13 @@ class Starts:
         return len(self.vertices)
 
     def row(self, seed: int | None) -> int:
+        """Return the row of a seed, or the nominal row for None."""
         number = check_seed(seed)
         return self.nominal if number is None else number % len(self)
 
 
 def check_seed(seed: int | None) -> int | None:
+    """Return a seed as an int or None, and refuse anything else."""
     if seed is not None and (isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0):
         raise GtnsError(f"seed must be a whole number of at least 0, or None, not {seed!r}.")
     return None if seed is None else int(seed)
@@ -54,7 +56,10 @@ def check_seed(seed: int | None) -> int | None:
 def shuffled_starts(
     vertices: ArrayLike, goal_sets: ArrayLike, goals: Sequence[ArrayLike], nominal: int = 0
 ) -> Starts:
-    """The table of the distinct rows. `goal_sets` may be one row for all; `nominal` indexes `vertices`."""
+    """Return the table of the distinct joint starts among `vertices` (N, cars).
+
+    `goal_sets` is (N, cars), or one row for all starts. `nominal` is a row of `vertices`.
+    """
     rows = np.hstack(np.broadcast_arrays(np.asarray(vertices), np.asarray(goal_sets)))
     ordered = rows[np.lexsort(rows.T)]
     distinct = ordered[np.diff(ordered, axis=0, prepend=-1).any(axis=1)]
@@ -65,7 +70,7 @@ def shuffled_starts(
 
 
 def combine(choices: Sequence[Array]) -> Array:
-    """(N, cars) every way to take one choice for each car, or a fixed sample if there are too many."""
+    """Return all combinations (N, cars) of one choice for each car, or a fixed sample if too many."""
     if math.prod(len(own) for own in choices) < MAX_STARTS:
         return np.stack(np.meshgrid(*choices, indexing="ij"), axis=-1).reshape(-1, len(choices))
     random = _fixed_random()
@@ -73,7 +78,7 @@ def combine(choices: Sequence[Array]) -> Array:
 
 
 def apart(roadmaps: Sequence[Roadmap], vertices: ArrayLike) -> Array:
-    """(N,) which joint starts (N, cars) have no two cars in collision."""
+    """Return a mask (N,) of the joint starts (N, cars) in which no two cars collide."""
     rows = np.asarray(vertices)
     clear = np.ones(len(rows), bool)
     for i, j in combinations(range(len(roadmaps)), 2):
@@ -86,14 +91,14 @@ def apart(roadmaps: Sequence[Roadmap], vertices: ArrayLike) -> Array:
 
 @derived(64)
 def steps_to_goal(roadmap: Roadmap, goals: tuple[int, ...]) -> Array:
-    """(V,) the fewest steps from each vertex to a goal on an empty road, or `UNREACHABLE`."""
+    """Return the fewest steps (V,) from each vertex to a goal on an empty road, or `UNREACHABLE`."""
     ends = np.zeros(len(roadmap.states), bool)
     ends[list(goals)] = True
     return frozen(steps_to(Robot(roadmap, 0, [0]), ends), np.int32)
 
 
 def steps_alone(roadmaps: Sequence[Roadmap], starts: Starts) -> Array:
-    """(N, cars) the steps that each car would need on an empty road."""
+    """Return the steps (N, cars) that each car would need from each joint start on an empty road."""
     steps = np.empty_like(starts.vertices)
     for car, roadmap in enumerate(roadmaps):
         for goal_set in np.unique(starts.goal_sets[:, car]):
@@ -104,16 +109,17 @@ def steps_alone(roadmaps: Sequence[Roadmap], starts: Starts) -> Array:
 
 
 def roomy_horizon(steps: int) -> int:
-    """Room for a trip of so many steps to be held up by half."""
+    """Return a horizon that lets a trip of `steps` be delayed by half, and by at least 4 steps."""
     return min(steps + max(steps // 2, 4), MAX_HORIZON)
 
 
 def _fixed_random() -> np.random.RandomState:
-    """NumPy promises this generator's stream, so a seed means the same start under every release."""
+    """Return a generator whose stream NumPy promises, so that a seed keeps its start under every release."""
     return np.random.RandomState(0)
 
 
 def _overlap(roadmap_a: Roadmap, at_a: Array, roadmap_b: Roadmap, at_b: Array) -> Array:
+    """Return whether two cars collide at each pair of vertices from `at_a` (N,) and `at_b` (N,)."""
     a, b = _standing(roadmap_a, at_a), _standing(roadmap_b, at_b)
     box_a, box_b = swept_boxes(a, roadmap_a.body), swept_boxes(b, roadmap_b.body)
     hit = np.asarray(((box_a[:, :2] <= box_b[:, 2:]) & (box_b[:, :2] <= box_a[:, 2:])).all(axis=1))
@@ -123,6 +129,7 @@ def _overlap(roadmap_a: Roadmap, at_a: Array, roadmap_b: Roadmap, at_b: Array) -
 
 
 def _standing(roadmap: Roadmap, vertices: Array) -> Array:
+    """Return the motions (N, 2, 4) of a car that stands still at each of the vertices."""
     motions = np.zeros((len(vertices), 2, 4))
     motions[..., :3] = roadmap.states[vertices, None, :3]
     return motions

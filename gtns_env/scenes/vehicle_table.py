@@ -12,6 +12,7 @@ from gtns_env.vehicles.vehicle import Vehicle
 
 
 def _program(value: object) -> object:
+    """Convert a CasADi function to the rows that a scenario stores."""
     if isinstance(value, casadi.Function):
         return Vehicle(dynamics=value).program
     if not isinstance(value, list | tuple):

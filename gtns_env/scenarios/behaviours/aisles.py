@@ -17,7 +17,7 @@ _DETOUR = 1.5  # body lengths beyond the shortest way; less is only a corner tak
 
 
 def name_aisles(scene: Scene, game: Game, plan: Plan) -> str:
-    """`car_i_detours` or `car_i_waits` for the first of the robots that lose most time, or `no_delay`."""
+    """Return `car_i_detours` or `car_i_waits` for the first robot that loses most time, or `no_delay`."""
     late = delays(game, plan)
     car = int(np.argmax(late))
     if not late[car]:
@@ -30,7 +30,7 @@ def name_aisles(scene: Scene, game: Game, plan: Plan) -> str:
 
 @lru_cache(maxsize=64)
 def _distances(roadmap: Roadmap, goals: tuple[int, ...]) -> tuple[Array, Array]:
-    """Metres along each edge (E,), and from each vertex to the nearest goal (V,)."""
+    """Return the metres along each edge (E,), and from each vertex to the nearest goal (V,)."""
     lengths = np.linalg.norm(np.diff(roadmap.trajectories[..., :2], axis=1), axis=2).sum(axis=1)
     backward = csr_array((lengths, roadmap.edges.T[::-1]), shape=(len(roadmap.states),) * 2)
     return lengths, dijkstra(backward, indices=goals, min_only=True)

@@ -9,7 +9,7 @@ from gtns_env.scenes.scene import Scene
 
 
 def name_crossing(scene: Scene, game: Game, plan: Plan) -> str:
-    """`car_0_first` or `car_1_first`; `no_crossing` if their paths stay over a car's length apart."""
+    """Return `car_0_first` or `car_1_first`, or `no_crossing` if the paths stay a car's length apart."""
     first, second = trips(game, plan)[:2]
     apart = np.hypot(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])
     at_0, at_1 = np.unravel_index(apart.argmin(), apart.shape)

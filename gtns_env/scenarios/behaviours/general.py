@@ -16,7 +16,10 @@ _ABREAST = 3.0  # car lengths; farther to the side, a car is on another road
 
 
 def name_general(scene: Scene, game: Game, plan: Plan) -> str:
-    """`car_i_overtakes` for the first car to do so; else `car_i_yields`, `several_yield` or `no_delay`."""
+    """Return `car_i_overtakes` for the first car that overtakes.
+
+    If none does, return `car_i_yields`, `several_yield` or `no_delay`.
+    """
     driven = trips(game, plan)
     overtakes = [
         (_overtaking(driven[i], driven[j], 2 * game.robots[j].roadmap.body[1]), i)
@@ -32,7 +35,7 @@ def name_general(scene: Scene, game: Game, plan: Plan) -> str:
 
 
 def _overtaking(trip: Array, other: Array, length: float) -> float:
-    """When a car has gone from a length behind another to a length ahead, along the same road."""
+    """Return the sample at which a car has gone from a `length` behind another to one ahead, or infinity."""
     trip, other = together(trip, other)
     ahead, aside = seen_from(other, trip)
     along = (np.cos(trip[:, 2] - other[:, 2]) > _SAME_WAY) & (np.abs(aside) < _ABREAST * length)

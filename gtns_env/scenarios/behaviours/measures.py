@@ -14,11 +14,12 @@ from gtns_env.planner.regret import least_costs_alone
 
 
 def trips(game: Game, plan: Plan) -> list[Array]:
-    """Each car's states (S, 5) from its start to its arrival, `sample_time` apart."""
+    """Return each car's states (S, 5) from its start to its arrival, `sample_time` apart."""
     return trips_along(game, plan.paths)
 
 
 def trips_along(game: Game, paths: Sequence[Sequence[int]]) -> list[Array]:
+    """Return what `trips` does, for a path of vertices for each car."""
     driven = []
     for robot, path in zip(game.robots, paths, strict=True):
         pieces = robot.roadmap.trajectories[robot.roadmap.path_edges(path), :-1]
@@ -27,12 +28,13 @@ def trips_along(game: Game, paths: Sequence[Sequence[int]]) -> list[Array]:
 
 
 def sample_time(game: Game) -> float:
+    """Return the seconds between two samples of a trajectory."""
     roadmap = game.robots[0].roadmap
     return roadmap.dt / (roadmap.trajectories.shape[1] - 1)
 
 
 def delays(game: Game, plan: Plan) -> list[int]:
-    """What each car loses to the other players, closeness aside, in whole steps."""
+    """Return the whole steps that each car loses to the other players, without the proximity cost."""
     calm = replace(game, proximity=0.0)
     return [
         round(cost - alone)
@@ -41,17 +43,17 @@ def delays(game: Game, plan: Plan) -> list[int]:
 
 
 def seen_from(pose: Array, trip: Array) -> tuple[Array, Array]:
-    """How far ahead of a pose and how far to its left each state lies. `pose` is one, or one per state."""
+    """Return how far each state lies ahead of a pose and to its left. `pose` is one, or one per state."""
     dx, dy = trip[:, 0] - pose[..., 0], trip[:, 1] - pose[..., 1]
     cos, sin = np.cos(pose[..., 2]), np.sin(pose[..., 2])
     return dx * cos + dy * sin, dy * cos - dx * sin
 
 
 def first_sample(holds: Array) -> float:
-    """The first sample at which something holds, or infinity."""
+    """Return the first sample at which something holds, or infinity."""
     return float(holds.argmax()) if holds.any() else math.inf
 
 
 def together(a: Array, b: Array) -> tuple[Array, Array]:
-    """Two trips, for as long as both last."""
+    """Return two trips, cut to the time for which both last."""
     return a[: len(b)], b[: len(a)]

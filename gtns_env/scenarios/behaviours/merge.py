@@ -13,7 +13,7 @@ AMPLE_HEADWAY = 2.5  # clearly more than the two-second rule asks
 
 
 def name_merge(scene: Scene, game: Game, plan: Plan) -> str:
-    """Entering a lane ahead of its car is a `zip_merge`, and letting every car by is `yield_then_merge`.
+    """Return `zip_merge` if car 0 enters a lane ahead of its car, or `yield_then_merge` if it lets all by.
 
     With some headway under TIGHT_HEADWAY the first is an `aggressive_zip_merge`, and with all over
     AMPLE_HEADWAY the second is `over_cautious`. If car 0 enters nobody's lane, it is `no_merge`.
@@ -28,7 +28,7 @@ def name_merge(scene: Scene, game: Game, plan: Plan) -> str:
 
 
 def headways(game: Game, plan: Plan) -> list[float]:
-    """For each car whose lane car 0 enters, how many seconds later than car 0 it passes that place."""
+    """Return, for each car whose lane car 0 enters, how many seconds after car 0 it passes that place."""
     merging, *others = trips(game, plan)
     gaps = []
     for robot, other in zip(game.robots[1:], others, strict=True):
@@ -42,7 +42,7 @@ def headways(game: Game, plan: Plan) -> list[float]:
 
 
 def _passing_time(along: Array, place: float, interval: float) -> float:
-    """When a trip passes a place. Before and after the trip, the car is taken to hold its mean speed."""
+    """Return when a trip passes a place, in seconds. Outside the trip, the car holds its mean speed."""
     times = np.arange(len(along)) * interval
     beyond = place - np.clip(place, along[0], along[-1])
     return float(np.interp(place, along, times) + beyond * times[-1] / max(along[-1], 1e-9))

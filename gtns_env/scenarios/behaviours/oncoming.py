@@ -10,7 +10,7 @@ from gtns_env.scenes.scene import Scene
 
 
 def name_oncoming(scene: Scene, game: Game, plan: Plan) -> str:
-    """`pass_before_oncoming`, `pass_after_oncoming` or `no_pass`."""
+    """Return `pass_before_oncoming`, `pass_after_oncoming` or `no_pass`."""
     own, slow, oncoming = trips(game, plan)[:3]
     passes = _draws_ahead(own, slow)
     if passes == math.inf:
@@ -20,5 +20,6 @@ def name_oncoming(scene: Scene, game: Game, plan: Plan) -> str:
 
 
 def _draws_ahead(trip: Array, other: Array) -> float:
+    """Return the first sample at which a car is past another along its own first heading, or infinity."""
     own, others = (seen_from(trip[0], states)[0] for states in together(trip, other))
     return first_sample(own > others)

@@ -1,7 +1,7 @@
 """Which road users contend for the same ground, how, and who gets it first. Read from trajectories alone.
 
-Two bodies *share ground* at a pair of moments if the one at its moment overlaps the other at its own. Those
-pairs of moments form connected patches, each an encounter. The bodies never meet at the same moment, so
+Two bodies *share ground* at a pair of times if the one at its time overlaps the other at its own. Those
+pairs of times form connected patches, each an encounter. The bodies never meet at the same time, so
 throughout an encounter the same one is first, and the time gap is the least by which it is.
 """
 
@@ -34,7 +34,7 @@ _AROUND = np.arange(-10, 11) / 10  # samples to either side of a closest meeting
 
 
 class Pair(NamedTuple):
-    """Cars have their numbers, and scripted road users those that follow."""
+    """Two road users that contend for the same ground. Scripted road users are numbered after the cars."""
 
     first_agent: int
     second_agent: int
@@ -47,7 +47,7 @@ class Pair(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """A body at the samples from `start` on."""
+    """A body's centre and direction at each sample from `start` on."""
 
     start: int
     centres: Array  # (n,) complex
@@ -61,7 +61,7 @@ class Motion(NamedTuple):
 
 
 def label_pairs(scenario: "Scenario", game: Game, plan: Paths) -> list[Pair]:
-    """The pairs that contend in a `game` of the `scenario`. Each has at least one car.
+    """Return the pairs that contend in a `game` of the `scenario`. Each has at least one car.
 
     `plan` is a Plan, or a path of vertex indices for each car. Nobody may collide in it.
 
@@ -103,7 +103,10 @@ def _labelled(
 def pairs_among(
     motions: Sequence[Motion], cars: int, step: float, right_of_way: Collection[tuple[int, int]] = ()
 ) -> list[Pair]:
-    """Of a pair's encounters the closest counts, but any other before following: an overtake is a merge."""
+    """Return the pairs that contend among motions sampled every `step` seconds. The first `cars` are cars.
+
+    A pair's closest encounter counts, but any other kind goes before following, so an overtake is a merge.
+    """
     pairs = []
     for i, j in combinations(range(len(motions)), 2):
         found = list(_encounters(motions, i, j, step)) if i < cars else []
@@ -115,6 +118,7 @@ def pairs_among(
 
 
 def _finer(trip: Array, parts: int) -> Array:
+    """Return a trip's poses with each interval between samples cut into `parts`."""
     if parts == 1:
         return trip
     at = np.arange((len(trip) - 1) * parts + 1) / parts
@@ -128,6 +132,7 @@ def _scripted_motion(user: Scripted, times: Array) -> Motion:
 
 
 def _encounters(motions: Sequence[Motion], i: int, j: int, step: float) -> Iterator[Pair]:
+    """Yield each encounter of motions `i` and `j` whose time gap is at most `LONGEST_GAP`."""
     shared = _shared_ground(motions[i], motions[j])
     if not shared.any():
         return
@@ -190,7 +195,7 @@ def _take_patch(
 
 
 def _closest(first: Motion, second: Motion, at_first: int, at_second: int) -> tuple[float, float, complex]:
-    """Between the samples near two that share ground: when the first leaves, the second comes, and where."""
+    """Refine two samples that share ground, and return when the first leaves, the second comes, and where."""
     (times_a, a), (times_b, b) = _around(first, at_first), _around(second, at_second)
     gaps = np.where(_shared_ground(a, b), (times_b - times_a[:, None]).round(6), math.inf)
     i, j = divmod(int(gaps.argmin()), len(times_b))
@@ -198,6 +203,7 @@ def _closest(first: Motion, second: Motion, at_first: int, at_second: int) -> tu
 
 
 def _around(motion: Motion, sample: int) -> tuple[Array, Motion]:
+    """Return fractional samples to either side of one, and the motion interpolated at them."""
     at, samples = sample + _AROUND, np.arange(len(motion.centres), dtype=float)
     at = at[(at >= 0) & (at <= samples[-1])]
     centres, directions = (np.interp(at, samples, each) for each in (motion.centres, motion.directions))
@@ -228,7 +234,7 @@ def _mark_overlaps(
 
 @subkernel
 def _within_sides(apart: complex, facing_a: complex, facing_b: complex, a: Shape, b: Shape) -> bool:
-    """Whether no side of body a separates the two."""
+    """Return whether no side of body a separates the two."""
     seen, turn = apart * facing_a.conjugate(), facing_b * facing_a.conjugate()
     cos, sin, radius = abs(turn.real), abs(turn.imag), a[3] + b[3]
     return (
@@ -262,7 +268,7 @@ def _kind(first: Motion, second: Motion, nearest: Array, covered: Array) -> Pair
 
 
 def _line(motion: Motion, samples: Array) -> shapely.LineString:
-    """What the body's middle passes over, from its rear to its front."""
+    """Return the line that a body's middle passes over in these samples, from its rear to its front."""
     low, high, half = samples.min(), samples.max(), motion.body[1] * motion.directions
     points = np.hstack([motion.centres[low] - half[low], motion.centres[low : high + 1]])
     points = np.append(points, motion.centres[high] + half[high])

@@ -7,7 +7,7 @@ from gtns_env.scenes.scene import Scene
 
 
 def name_passing(scene: Scene, game: Game, plan: Plan) -> str:
-    """`stay_behind`, `overtake`, or `forced_overtake` if car 1 loses time to it."""
+    """Return `stay_behind`, `overtake`, or `forced_overtake` if car 1 loses time to it."""
     own, leader = together(*trips(game, plan)[:2])
     ahead, _ = seen_from(leader, own)
     if ahead[-1] <= 0:

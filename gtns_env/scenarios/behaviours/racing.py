@@ -15,7 +15,7 @@ _OFF_LINE = 0.05  # track widths; two lines nearer than this are one
 
 
 def name_racing(scene: Scene, game: Game, plan: Plan) -> str:
-    """`car_i_wins_inside`, `car_i_wins_outside`, `car_i_wins`, or `dead_heat` if two arrive first together.
+    """Return `car_i_wins_inside`, `car_i_wins_outside`, `car_i_wins`, or `dead_heat` for a tie.
 
     In the last turn, a winner is outside if the runner-up is nearer the inside; else it is inside if it is
     nearer than the runner-up or than the centre line. Without a track, the name is a general one.
@@ -38,7 +38,7 @@ def name_racing(scene: Scene, game: Game, plan: Plan) -> str:
 
 
 def racing_lines(game: Game, plan: Plan) -> list[Array]:
-    """Each car's progress and offset (T + 1, 2) at every step."""
+    """Return each car's progress and offset (T + 1, 2) at every step."""
     return [
         np.column_stack([getattr(robot.roadmap, name)[list(path)] for name in ("progress", "offset")])
         for robot, path in zip(game.robots, plan.paths, strict=True)
@@ -46,7 +46,7 @@ def racing_lines(game: Game, plan: Plan) -> list[Array]:
 
 
 def turns(track: Track, start: float, end: float) -> list[Array]:
-    """The progress at even steps through each turn between `start` and `end`."""
+    """Return evenly spaced values of progress through each turn between `start` and `end`."""
     progress = np.arange(start, end, track.width / 4)
     curvature = track.curvature(progress)
     side = np.sign(curvature) * (np.abs(curvature) * track.width * _GENTLEST_TURN > 1)
@@ -55,5 +55,5 @@ def turns(track: Track, start: float, end: float) -> list[Array]:
 
 
 def toward_inside(track: Track, line: Array, turn: Array) -> float:
-    """A line's mean offset toward the inside of a turn, in metres."""
+    """Return a line's mean offset toward the inside of a turn, in metres."""
     return float(np.mean(np.interp(turn, *line.T) * np.sign(track.curvature(turn))))

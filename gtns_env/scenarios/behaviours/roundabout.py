@@ -15,7 +15,7 @@ _ON_THE_RING = 0.5  # of a car's sharpest steering to the left
 
 
 def name_roundabout(scene: Scene, game: Game, plan: Plan) -> str:
-    """`entering_cars_yield`, `circling_cars_yield`, `mixed_priority` or `no_contest`."""
+    """Return `entering_cars_yield`, `circling_cars_yield`, `mixed_priority` or `no_contest`."""
     leads = _entry_leads(game, plan)
     entered_first = {lead > 0 for lead in leads}
     if len(entered_first) != 1:
@@ -24,7 +24,7 @@ def name_roundabout(scene: Scene, game: Game, plan: Plan) -> str:
 
 
 def _entry_leads(game: Game, plan: Plan) -> list[float]:
-    """For each contested entry, the seconds by which the entering car is ahead of one on the ring."""
+    """Return the seconds by which the entering car is ahead of one on the ring, for each contested entry."""
     driven, leads = trips(game, plan), []
     turning = {car: trip[:, 4] for car, trip in enumerate(driven) if trip[:, 4].max() > _STRAIGHT}
     entries = {car: int((steer > _ON_THE_RING * steer.max()).argmax()) for car, steer in turning.items()}

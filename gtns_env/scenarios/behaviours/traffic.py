@@ -7,7 +7,7 @@ from gtns_env.scenes.scene import Scene
 
 
 def name_traffic(scene: Scene, game: Game, plan: Plan) -> str:
-    """The kind of the pair with the least time gap, or `no_conflict` if there is none.
+    """Return the kind of the pair with the least time gap, or `no_conflict` if there is none.
 
     Pairs under a rule of right of way count first, then other conflicts, then following. Under a rule, the
     name ends in `_in_turn` if the car that has the right goes first, and else in `_out_of_turn`.

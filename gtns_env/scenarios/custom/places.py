@@ -1,4 +1,4 @@
-"""From a car's start, start range and goal to vertices of its roadmap."""
+"""The vertices of a car's roadmap that stand for its start, start range and goal."""
 
 import math
 from typing import Any
@@ -20,7 +20,7 @@ _MOST_TURNED = math.pi / 4 + _ROUNDING
 
 
 def start_state(start: StartTable, road: Road, track: Track | None) -> Array:
-    """(x, y, heading, speed). Without a heading, the car points along its track or nearest lane."""
+    """Return a start's x, y, heading and speed. By default the car points along its track or nearest lane."""
     if track is not None:
         progress, offset = _on_track(start, track)
         x, y, along = track.pose(progress, offset)
@@ -47,7 +47,7 @@ def check_on_road(state: Array, vehicle: Vehicle, road: Road) -> None:
 
 
 def start_vertex(roadmap: Roadmap, start: StartTable, state: Array, track: Track | None) -> int:
-    """The vertex nearest to the start: in heading, then position, then speed."""
+    """Return the vertex nearest to the start: in heading, then in position, then in speed."""
     states = roadmap.states
     speeds = np.unique(states[:, 3])
     if not speeds[0] - _ROUNDING <= start.speed <= speeds[-1] + _ROUNDING:
@@ -72,7 +72,7 @@ def start_vertex(roadmap: Roadmap, start: StartTable, state: Array, track: Track
 
 
 def start_choices(roadmap: Roadmap, nominal: int, ranges: RegionTable, on_track: bool) -> Array:
-    """The vertices in the ranges that are otherwise like the nominal one."""
+    """Return the vertices within the `ranges` that match the nominal start in every other coordinate."""
     columns, varied = coordinates(roadmap), set(given(ranges))
     keys = ("progress", "offset", "speed") if on_track else ("x", "y", "heading", "speed")
     if not varied:
@@ -93,12 +93,13 @@ def goal_vertices(roadmap: Roadmap, goal: RegionTable) -> Array:
 
 
 def coordinates(roadmap: Roadmap) -> dict[str, Array]:
-    """Each vertex's value of every key that a region can bound."""
+    """Return each vertex's value (V,) of every key that a region can bound."""
     columns = dict(zip(("x", "y", "heading", "speed"), roadmap.states.T, strict=False))
     return columns | {key: getattr(roadmap, key) for key in ("progress", "offset") if hasattr(roadmap, key)}
 
 
 def _on_track(start: StartTable, track: Track) -> tuple[float, float]:
+    """Return the progress and offset of a start."""
     if start.progress is not None:
         return start.progress, start.offset or 0.0
     progress, offset = track.project(np.array([start.x, start.y]))
@@ -106,6 +107,7 @@ def _on_track(start: StartTable, track: Track) -> tuple[float, float]:
 
 
 def _check_near(roadmap: Roadmap, vertex: int, state: Array, distance: float) -> None:
+    """Refuse a start whose nearest vertex is too far away, or heads too far off."""
     assert roadmap.vehicle is not None
     moves = np.diff(roadmap.states[roadmap.edges, :2], axis=1)[:, 0]
     lengths = np.hypot(*moves.T)
@@ -119,6 +121,7 @@ def _check_near(roadmap: Roadmap, vertex: int, state: Array, distance: float) ->
 
 
 def _inside(columns: dict[str, Array], ranges: dict[str, Any]) -> Array:
+    """Return the vertices that lie in all the ranges, or raise an error that names the empty range."""
     inside = np.arange(len(columns["x"]))
     for key, (low, high) in ranges.items():
         values = columns[key][inside]
@@ -137,9 +140,10 @@ def _inside(columns: dict[str, Array], ranges: dict[str, Any]) -> Array:
 
 
 def _straightest(roadmap: Roadmap, alike: Array) -> int:
-    """The middle steering level is the one that follows the road."""
+    """Return the vertex with the middle steering level, which is the one that follows the road."""
     return int(alike[np.argsort(roadmap.states[alike, 4], kind="stable")[len(alike) // 2]])
 
 
 def _turn(angle: Any) -> Any:
+    """Wrap an angle to the range from -pi to pi."""
     return (angle + math.pi) % math.tau - math.pi

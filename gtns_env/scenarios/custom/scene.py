@@ -115,7 +115,7 @@ class CustomScene(Scene):
 
     @cached_property
     def _seats(self) -> list[_Seat]:
-        """Quick to make, so that a bad start is refused before any roadmap is built."""
+        """Return each car's setup. This is quick, so a bad start is refused before any roadmap is built."""
         roads: dict[object, Road] = {None: self.road}
         tracks: dict[object, Track | None] = {None: self.track}
         seats = []
@@ -135,7 +135,7 @@ class CustomScene(Scene):
         return seats
 
     def _trip(self, k: int, roadmap: Roadmap) -> tuple[int, Array, Array]:
-        """A car's nominal start, the starts that seeds choose from, and its goals."""
+        """Return a car's nominal start, the starts that seeds choose from, and its goals, all as vertices."""
         car, seat, horizon = self.cars[k], self._seats[k], self.settings.horizon or MAX_HORIZON
         with blame(f"cars.{k}.start"):
             nominal = places.start_vertex(roadmap, car.start, seat.start, seat.track)

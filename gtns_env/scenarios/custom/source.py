@@ -16,6 +16,8 @@ from gtns_env.scenes.vehicle_table import VehicleTable
 
 
 class CustomSource(Source):
+    """The keys of a scenario that spells out its road or track, and each car's start and goal."""
+
     kind: Literal["layout"] = "layout"
     road: RoadTable = RoadTable()
     track: TrackTable | None = None

@@ -1,4 +1,4 @@
-"""Who meets whom, judged from forecast tracks before there is any game."""
+"""Which vehicles of a log interact, judged from forecast tracks before there is any game."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,10 @@ _HELD_UP = 0.7  # the share of its speed at the start that a player should be fr
 
 
 class Encounters:
-    """Among candidates for playing. `scripts` are their tracks if they don't play, `forecasts` if they do."""
+    """The interactions among the N vehicles that could play.
+
+    Each has a track in `scripts`, which it follows if it doesn't play, and one in `forecasts` for if it does.
+    """
 
     def __init__(
         self, users: Sequence[RoadUser], scripts: Sequence[Array], forecasts: Sequence[Array], seconds: float
@@ -30,13 +33,13 @@ class Encounters:
         self._followers: dict[int, list[int]] = {}
 
     def gaps(self, car: int) -> Array:
-        """(N,) how closely each other one meets this one, in seconds; infinite if they don't interact."""
+        """Return a car's least time gap to each other (N,) in seconds, or infinity if they don't meet."""
         if car not in self._gaps:
             self._gaps[car] = np.array([self._gap(car, other) for other in range(len(self._sizes))])
         return self._gaps[car]
 
     def followers(self, car: int) -> list[int]:
-        """Those whose scripts would run into this one from behind if it were held up, the soonest first."""
+        """Return the cars whose scripts would run into this one from behind if it slowed, soonest first."""
         if car not in self._followers:
             poses = self._forecasts[car][~np.isnan(self._forecasts[car, :, 0])]
             covered, slow = stations(poses), np.full_like(self._forecasts[car], np.nan)
@@ -52,6 +55,7 @@ class Encounters:
         return self._followers[car]
 
     def _gap(self, car: int, other: int) -> float:
+        """Return the least seconds between two cars at one place. Driving close by counts as a long gap."""
         a, b = self._forecasts[car], self._forecasts[other]
         _, touching = self._seen_from(a[:, None], b, self._sizes[car] + self._sizes[other], 1.5)
         gap = np.abs(self._times[:, None] - self._times)[touching].min(initial=math.inf)
@@ -60,26 +64,27 @@ class Encounters:
         return float(gap) if gap < _CLOSE and car != other else math.inf
 
     def _poses(self, track: Array) -> Array:
+        """Return a track's poses (T, 3) at every tick, which are NaN after its end."""
         poses = sampled(np.column_stack([track[:, 1:3], np.unwrap(track[:, 3])]), track[:, 0], self._times)
         poses[self._times > track[-1, 0] + 1e-6] = np.nan
         return poses
 
     @staticmethod
     def _seen_from(own: Array, other: Array, sizes: Array, spare: float) -> tuple[Array, Array]:
-        """How far ahead one pose is of another, and whether bodies of those summed sizes about touch."""
+        """Return how far `other` is ahead of `own`, and whether bodies of the summed `sizes` nearly touch."""
         apart = ((other - own)[..., 0] + 1j * (other - own)[..., 1]) * np.exp(-1j * own[..., 2])
-        touching = (np.abs(apart.real) < sizes[..., 0] / 2 + spare) & (
-            np.abs(apart.imag) < sizes[..., 1] / 2 + 0.3
-        )
-        return apart.real, touching
+        along = np.abs(apart.real) < sizes[..., 0] / 2 + spare
+        across = np.abs(apart.imag) < sizes[..., 1] / 2 + 0.3
+        return apart.real, along & across
 
 
 def interacting_group(
     encounters: Encounters, chosen: list[int], distances: Array, most: int, fill: bool
 ) -> list[int]:
-    """The `chosen` and those who interact with them, up to `most`; with `fill`, the nearest others too.
+    """Return the `chosen` cars and those that interact with them, up to `most`.
 
-    A scripted car can't react, so one comes in only together with all who follow it.
+    With `fill`, the nearest others make up the number. A scripted car can't react, so a car joins together
+    with all that follow it.
     """
     cast = _with_followers(encounters, chosen)[:most]
     while len(cast) < most:
@@ -99,6 +104,7 @@ def interacting_group(
 
 
 def _with_followers(encounters: Encounters, cars: list[int]) -> list[int]:
+    """Return the cars with their followers, the followers of those, and so on."""
     cars = list(cars)
     for car in cars:
         cars += [each for each in encounters.followers(car) if each not in cars]

@@ -1,7 +1,8 @@
-"""How road users go on where no recording says.
+"""Extrapolation of road users past the end of their logged tracks.
 
 A vehicle follows its lanes at a speed of its own, and slows for bends, limits, red lights, obstacles and
-whoever is ahead. Anyone else keeps its velocity.
+whoever is ahead. Its car-following is a safe-speed rule, and not IDM: it drives no faster than lets it stop
+behind its leader if both brake alike. Anyone else keeps its velocity.
 """
 
 import math
@@ -25,7 +26,7 @@ _SETTLING = 25.0  # metres in which a vehicle gets into its lane, or over to the
 
 
 class Intent(NamedTuple):
-    """What a vehicle does after the end of its track."""
+    """The route and the desired speed, in m/s, of a vehicle after the end of its track."""
 
     route: Sequence[int]
     speed: float
@@ -33,7 +34,7 @@ class Intent(NamedTuple):
 
 
 class FreeFlowPath(NamedTuple):
-    """A vehicle's way from the end of its track, with a point each metre."""
+    """A vehicle's path from the end of its track, with a point each metre and its speeds on an empty road."""
 
     poses: Array  # (N, 3)
     speeds: Array  # (N,) the most at which it can still slow down for all that is fixed ahead
@@ -49,7 +50,10 @@ def extrapolated(
     plans: Sequence[Intent | None],
     seconds: float,
 ) -> list[Array]:
-    """Each user's track (N, 5), continued until `seconds` or until it leaves the map."""
+    """Return each user's track (N, 5), continued until `seconds` or until it leaves the map.
+
+    A row is the time, x, y, heading and speed. A user whose intent is None keeps its velocity.
+    """
     tracks = [np.array(user.track) for user in users]
     times = np.arange(math.ceil(seconds / TICK) + 1) * TICK
     states = np.stack([_timed(t, times, plan is None) for t, plan in zip(tracks, plans, strict=True)], axis=1)
@@ -82,12 +86,15 @@ def extrapolated(
 
 
 def _timed(track: Array, times: Array, straight_on: bool) -> Array:
-    """(T, 4) states at those times; NaN while the user is absent, or yet to be moved."""
+    """Return a track's states (T, 4) at the times, which are NaN before it begins.
+
+    After its end, the user keeps its velocity if `straight_on`, and else the states are NaN too.
+    """
     table = np.column_stack([track[:, 1:3], np.unwrap(track[:, 3]), track[:, 4]])
     states, after = sampled(table, track[:, 0], times), times - track[-1, 0]
     if straight_on:
         velocity = track[-1, 4] * np.array([math.cos(track[-1, 3]), math.sin(track[-1, 3])])
-        if len(track) > 1:  # people on foot need not face the way they go
+        if len(track) > 1:  # pedestrians need not face the way they go
             earlier = track[max(np.searchsorted(track[:, 0], track[-1, 0] - 0.5) - 1, 0)]
             velocity = (track[-1, 1:3] - earlier[1:3]) / (track[-1, 0] - earlier[0])
         states[:, :2] += np.maximum(after, 0.0)[:, None] * velocity
@@ -103,6 +110,7 @@ def free_flow_path(
     plan: Intent,
     seconds: float,
 ) -> FreeFlowPath:
+    """Return the path on which a vehicle blends into its route from its track's end, until `seconds`."""
     time, x, y, heading, speed = user.track[-1]
     begins = network.locate(plan.route[0], x, y)[0]
     length = max(speed, plan.speed) * (seconds - time + 1) + 3 * _SETTLING
@@ -129,7 +137,7 @@ def free_flow_path(
     if blocked.any():
         caps[max(int(blocked.argmax() - user.length / 2 - _GAP), 0) :] = 0.0
     squares = squared_speed_profile(caps**2, 1.0, acceleration=None, braking=_BRAKING)
-    # What is too fast already is mended gently.
+    # A vehicle that is already too fast brakes gently.
     squares = np.maximum(squares, np.where(squares > 0, speed**2 - 2 * _BRAKING * metres, 0.0))
     by_id = {light.id: light for light in lights}
     stops = [(at - user.length / 2, by_id[stop.light]) for at, stop in line.stop_lines if stop.light in by_id]
@@ -139,7 +147,7 @@ def free_flow_path(
 def _centre_line(
     network: Network, route: list[int], begins: float, length: float, ease: float
 ) -> tuple[Array, Array]:
-    """A point each metre down a route, and the lanelet of each."""
+    """Return a point each metre down a route (N, 2), and the lanelet of each (N,)."""
     pieces, keys = [], []
     for k, key in enumerate(route):
         points, at = network.centre(key)
@@ -160,6 +168,7 @@ def _centre_line(
 
 
 def fixed_cap(path: FreeFlowPath, distance: float, speed: float, time: float) -> float:
+    """Return the highest speed that the path and its lights allow a vehicle `distance` metres along it."""
     cap = path.speeds[min(int(distance + speed * TICK + 0.5), len(path.speeds) - 1)]
     for stop, light in path.lights:
         room = stop - distance
@@ -169,7 +178,7 @@ def fixed_cap(path: FreeFlowPath, distance: float, speed: float, time: float) ->
 
 
 def _gap_cap(path: FreeFlowPath, distance: float, speed: float, size: Array, others: Array) -> float:
-    """The speed from which it can stop behind the nearest of `others` (M, 6) that is in its way."""
+    """Return the safe speed, from which a vehicle can stop behind all `others` (M, 6) in its way."""
     reach = int(speed**2 / (2 * _BRAKING) + speed + size[0] + 12)
     caps = (
         math.sqrt(max(pace**2 + 2 * _BRAKING * (gap - _GAP - _HEADWAY * speed), 0.0))
@@ -181,7 +190,10 @@ def _gap_cap(path: FreeFlowPath, distance: float, speed: float, size: Array, oth
 def leaders_of(
     path: FreeFlowPath, distance: float, reach: int, size: Array, others: Array
 ) -> Iterator[tuple[float, float]]:
-    """For each of `others` (M, 6) in its way within `reach` metres: the gap, and its speed along the way."""
+    """Yield the gap to each road user on the path within `reach` metres, and its speed along the path.
+
+    A row of `others` (M, 6) is x, y, heading, speed, length and width. `size` is the vehicle's own last two.
+    """
     first = int(distance) + 1
     ahead = path.poses[first : first + reach]
     apart = np.hypot(ahead[:, None, 0] - others[:, 0], ahead[:, None, 1] - others[:, 1])

@@ -1,4 +1,4 @@
-"""What a recorded vehicle or a planning problem is as a player: its route and its wished speed."""
+"""A logged vehicle or a planning problem as a player, with its route and its desired speed."""
 
 import math
 from collections.abc import Sequence
@@ -18,9 +18,9 @@ from gtns_env.scenes.traffic.traffic import Player
 MAX_SPEED = 70.0  # m/s
 
 MOTOR_VEHICLES = ("car", "van", "truck", "bus", "motorcycle")
-TOWN_SPEED = 14.0  # m/s: wished where nothing suggests more
+TOWN_SPEED = 14.0  # m/s: the desired speed where nothing suggests more
 HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
-_CRAWL = 0.5  # m/s: no habit is slower
+_CRAWL = 0.5  # m/s: a slower start counts as this in a driver's `habit`
 _ALIGNED = 0.92  # cosine of the angle to an oncoming lane, above which a car drives in it and not across
 _CUTTING = 2.5  # metres by which a car in a junction may stray from its lanelet
 _TURNING = 8.0  # metres of misfit that a radian of turning counts as
@@ -35,7 +35,10 @@ def player_of(
     driver: DriverTable,
     seconds: float,
 ) -> Player:
-    """`goal` is a planning problem's, and `flow` the traffic's pace. A GtnsError says why it can't play."""
+    """Return a road user as a player, or raise a GtnsError that says why it can't play.
+
+    `goal` is a planning problem's area, and None for a logged vehicle. `flow` is the traffic's speed in m/s.
+    """
     time, x, y, heading, speed = user.track[0]
     if user.kind not in MOTOR_VEHICLES:
         raise GtnsError(f"a {user.kind} can't be a player")
@@ -87,13 +90,16 @@ def player_of(
 
 
 def desired_speed_of(driver: DriverTable, usual: float, speed: float) -> float:
-    """The wished speed of a car that starts at `speed`, where most would wish for the `usual` one."""
+    """Return the desired speed of a car that starts at `speed`, where most drivers desire the `usual` one."""
     habit, haste = driver.habit or 0.0, driver.haste or 1.0
     return driver.speed or min(float(haste * usual ** (1 - habit) * max(speed, _CRAWL) ** habit), MAX_SPEED)
 
 
 def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[dict[int, float], bool]:
-    """`Network.under`; or for a car in an oncoming lane, the lanelets that it belongs in, and True."""
+    """Return the lanelets that a pose may belong to, each with its misfit, and whether it is astray.
+
+    A car is astray if it drives in an oncoming lane. It then gets the lanelets of its direction beside that.
+    """
     own, against = network.under(x, y, heading), network.under(x, y, heading + math.pi)
     against = {k: m for k, m in against.items() if math.cos(network.locate(k, x, y)[2] - heading) < -_ALIGNED}
     beside = {
@@ -109,27 +115,30 @@ def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[
 
 
 def straightest(network: Network, lanelets: dict[int, float], heading: float) -> int:
-    """Of lanelets that overlap in a junction, each with its misfit, the one for a car with nowhere to go."""
+    """Return the lanelet that fits best and turns least, among overlapping `lanelets` with their misfits."""
     ends = {key: np.subtract(*network.centre(key)[0][[-1, -2]]) for key in lanelets}
     turns = {key: abs(math.remainder(math.atan2(y, x) - heading, math.tau)) for key, (x, y) in ends.items()}
     return min(lanelets, key=lambda key: lanelets[key] + _TURNING * turns[key])
 
 
 def flow_of(users: Sequence[RoadUser]) -> float:
-    """The speed that the brisker vehicles have at the start."""
+    """Return the traffic's speed: the upper quartile of the motor vehicles' speeds at the start, in m/s."""
     speeds = [user.track[0][4] for user in users if user.kind in MOTOR_VEHICLES and user.track[0][0] < 1e-6]
     return min(float(np.percentile(speeds, 75)), MAX_SPEED) if speeds else 0.0
 
 
 def recorded_route(network: Network, starts: dict[int, float], user: RoadUser) -> list[int] | None:
+    """Return the route of `farthest_route`, without the pose."""
     return farthest(network, starts, user)[0]
 
 
 def farthest(
     network: Network, starts: dict[int, float], user: RoadUser
 ) -> tuple[list[int] | None, Pose | None]:
-    """The route to where its recording ends, or else to the last place on its way that one leads to; and that
-    place."""
+    """Return the route from `starts` to the last reachable pose of a user's recording, and that pose.
+
+    Both are None if no route leads to any.
+    """
     for pose in filter(None, [user.destination, *(each[1:4] for each in user.track[::-5])]):
         found = lanelets_for(network, *pose)[0]  # in a junction, lanelets overlap
         for key in sorted(found, key=found.__getitem__):
@@ -139,5 +148,6 @@ def farthest(
 
 
 def _is_blocked(network: Network, key: int, obstacles: shapely.Geometry, width: float) -> bool:
+    """Return whether an obstacle blocks a lanelet for a car of this width, and no lane change leads round."""
     centre = shapely.LineString(network.centre(key)[0])
     return not network.lane_changes(key) and bool(centre.dwithin(obstacles, width / 2 + 0.1))

@@ -21,27 +21,29 @@ DRIVER = DriverTable(effort=0.05, lane_change=0.15)
 
 
 def _ids(value: object) -> object:
-    """One id, or several with commas between them, is a list too."""
+    """Return one id, or several with commas between them, as a list."""
     if isinstance(value, str):
         return value.replace(",", " ").split()
     return value if isinstance(value, list | tuple) else [value]
 
 
+_PlayerIds = Annotated[tuple[Whole, ...], BeforeValidator(_ids), Field(max_length=MAX_PLAYERS - 1)]
+
+
 class RecordingSource(TrafficSource):
+    """The keys of one scene at the start of a recording. Seeds vary only the players' starts."""
+
     kind: Literal["recording"]
     lane_map: LaneMap
     recording: Recording
     cars: Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)] | None = None
-    players: Annotated[tuple[Whole, ...], BeforeValidator(_ids), Field(max_length=MAX_PLAYERS - 1)] | None = (
-        None
-    )
+    players: _PlayerIds | None = None
     problem: Whole | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        known, problems = (
-            [each.id for each in part] for part in (self.recording.users, self.recording.problems)
-        )
+        known = [user.id for user in self.recording.users]
+        problems = [problem.id for problem in self.recording.problems]
         if not known and not problems:
             raise GtnsError('it has a map, but no planning problem and no vehicle. Set kind = "traffic".')
         if self.problem not in (None, *problems):
@@ -54,11 +56,8 @@ class RecordingSource(TrafficSource):
         if self.players is not None and not (self.players or problems):
             raise GtnsError(f"players: got none. Give recorded vehicles: {listing(known)}.")
         named = len(self.players or ())
-        if self.players is not None and self.cars not in (
-            None,
-            named + bool(problems),
-            named + len(problems),
-        ):
+        consistent = (None, named + min(len(problems), 1), named + len(problems))
+        if self.players is not None and self.cars not in consistent:
             raise GtnsError("cars: got players too. Give one of them.")
         return self
 

@@ -1,4 +1,4 @@
-"""What a seed picks of a clip: a moment, and a group of cars that interact."""
+"""Sampling a window of a log: its start time, and a group of cars that interact."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,15 +17,17 @@ from gtns_env.scenes.traffic.scene import TrafficScene
 from gtns_env.scenes.traffic.traffic import Player
 
 LEAST_CARS = 2
-PART = 60.0  # seconds. A scene lies within one such part of a clip, so that parts can go to different splits
+PART = 60.0  # seconds. A scene lies within one such part of a log, so that parts can go to different splits
 
-_TICKS = 10  # moments in a second
-_LEFT = 2.0  # seconds of its track that a player has before it, so that its route shows
+_TICKS = 10  # start times in a second
+_LEFT = 2.0  # seconds of track that a player must have left, so that its route shows
 _MOVING = 1.0  # m/s
 _TRIES = 20
 
 
 class Wanted(NamedTuple):
+    """The number of cars, if given, and the steps and driver that a window's scene is to have."""
+
     cars: int | None
     steps: int
     driver: DriverTable
@@ -33,35 +35,40 @@ class Wanted(NamedTuple):
 
 
 class Pick(NamedTuple):
+    """The scene of a window, and whether car 0 interacts with another player in it."""
+
     scene: TrafficScene
     interacting: bool
 
 
 def picked(clip: Log, stream: RandomStream, wanted: Wanted) -> Pick | None:
-    """Car 0 is on the move, and each car has a trip that keeps clear of the scripted.
+    """Sample a scene in which car 0 is moving, and each car has a trip that misses the scripted road users.
 
-    Where no try finds cars that interact, the nearest play.
+    If no try finds cars that interact, the nearest cars play. Return None if no try finds any scene.
     """
-    chances, lonely = list(_chances(clip, wanted.steps, wanted.cars or LEAST_CARS)), None
-    for _ in range(_TRIES if chances else 0):
+    chances = list(_chances(clip, wanted.steps, wanted.cars or LEAST_CARS))
+    if not chances:
+        return None
+    lonely = None
+    for _ in range(_TRIES):
         key, times = stream.pick(chances, [len(times) for _, times in chances])
         window = LogWindow(clip, stream.pick(times), wanted.driver, wanted.steps)
         try:
-            if (pick := _pick(window, key, wanted)) is not None and pick.interacting:
-                return pick
-        except GtnsError:  # one of the group can't be staged
+            if (found := _pick(window, key, wanted)) is not None and found.interacting:
+                return found
+        except GtnsError:  # one of the group can't play
             continue
-        lonely = lonely or pick
+        lonely = lonely or found
     return lonely
 
 
 def parts_of(clip: Log, steps: int) -> list[int]:
-    """The parts in which a scene may begin."""
+    """Return the numbers of the log's parts, each `PART` seconds long, in which a scene may begin."""
     return sorted({int(time // PART) for _, times in _chances(clip, steps, 1) for time in times})
 
 
 def _chances(clip: Log, steps: int, least: int) -> Iterator[tuple[int, list[float]]]:
-    """Each vehicle with the moments at which it moves among enough others."""
+    """Yield each vehicle's id, with the times at which it moves while `least` vehicles are present."""
     firsts, lasts = np.sort(np.reshape(list(clip.spans.values()), (-1, 2)) - [0.0, _LEFT], axis=0).T
     for key, (first, last) in clip.spans.items():
         times = np.arange(math.ceil(first * _TICKS - 1e-6), (last - _LEFT) * _TICKS + 1e-6) / _TICKS
@@ -72,6 +79,7 @@ def _chances(clip: Log, steps: int, least: int) -> Iterator[tuple[int, list[floa
 
 
 def _pick(window: LogWindow, key: int, wanted: Wanted) -> Pick | None:
+    """Return the scene of a window with vehicle `key` as car 0, or None if there is no such scene."""
     selection, clip, cars = window.selection(), window.clip, wanted.cars
     places = {user.id: k for k, user in enumerate(selection.users)}
     if key not in places or not isinstance(selection.role(places[key]), Player):
@@ -89,6 +97,7 @@ def _pick(window: LogWindow, key: int, wanted: Wanted) -> Pick | None:
     if len(group) < (cars or LEAST_CARS):
         group = interacting_group(selection.encounters, [first], distances, LEAST_CARS, fill=True)
     notes = [f"The scene begins at {window.time:g} s of {clip.name}."]
-    notes += ["No cars were found that interact, so the nearest play."] * (not interacting)
+    if not interacting:
+        notes.append("No cars were found that interact, so the nearest play.")
     scene = wanted.configure(window.scene([players[k].id for k in group], notes=notes), window.time)
     return None if math.inf in least_costs_alone(scene.game((), proximity=0)) else Pick(scene, interacting)

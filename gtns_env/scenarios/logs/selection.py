@@ -1,4 +1,4 @@
-"""From a recording to a scene. Everyone in it is on the road: as a player, scripted, or as an obstacle."""
+"""Agent selection: each road user of a recording becomes a player, a scripted user or an obstacle."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -34,7 +34,7 @@ AFTER = 4.0  # seconds that scripts outlast the scene, for those who feel them a
 
 
 class Choice(NamedTuple):
-    """Who is to play."""
+    """The user's choice of players, by number or by id. What is None is left to the selection."""
 
     cars: int | None = None
     players: Sequence[int] | None = None  # ids of recorded vehicles
@@ -44,7 +44,7 @@ class Choice(NamedTuple):
 def logged_scene(
     lane_map: LaneMap, recording: Recording, choice: Choice, driver: DriverTable, steps: int
 ) -> TrafficScene:
-    """The scene at the recording's start."""
+    """Return the scene at the start of a recording, with the players that the `choice` asks for."""
     selection = AgentSelection(lane_map, recording, choice, driver, steps)
     roles = [(user.id, selection.role(k)) for k, user in enumerate(selection.users)]
     by_id = dict(roles[len(selection.problems) :])
@@ -67,7 +67,11 @@ def logged_scene(
 
 
 class AgentSelection:
-    """The `users` of a recording on a scene's clock, the problems' cars first, and what each could be."""
+    """The road users of a recording on a scene's clock, from which players can be selected.
+
+    `users` has the planning problems' cars first, and leaves out those that never move, which are obstacles.
+    Methods name a user by its index there. Pass the map's `network` if it is at hand, to save building it.
+    """
 
     def __init__(
         self,
@@ -78,14 +82,13 @@ class AgentSelection:
         steps: int,
         network: Network | None = None,
     ) -> None:
-        """`network` is that of the map's lanelets, if it is at hand."""
         problems = sorted(recording.problems, key=lambda problem: problem.id != choice.problem)
         begins = problems[0].start[0] if problems else min(user.track[0][0] for user in recording.users)
         users = [own for user in recording.users if (own := _from(user, begins)) is not None]
         notes, egos = list(recording.notes), []
         for problem in problems:
             ego, twin = _ego(problem, begins, users)
-            egos += [(ego, problem)] if ego is not None else []
+            egos.append((ego, problem))
             if twin is not None:
                 users.remove(twin)
                 notes.append(f"Vehicle {twin.id} is a recording of planning problem {problem.id}'s car.")
@@ -102,7 +105,7 @@ class AgentSelection:
         self._roles: dict[int, Player | str] = {}
 
     def role(self, k: int) -> Player | str:
-        """A user as a player, or why it can't be one."""
+        """Return user `k` as a player, or the reason why it can't be one."""
         if k not in self._roles:
             goal = self.problems[k].goal if k < len(self.problems) else None
             obstacles, bodies = self._obstacles, self._bodies
@@ -127,24 +130,24 @@ class AgentSelection:
         return self._roles[k]
 
     def limit_to(self, ids: Collection[int]) -> None:
-        """Before `able` is asked for: no other may play."""
+        """Let only the users with these ids play. Call this before `able` or `encounters` is first read."""
         self._roles |= {
             k: "too little of it is recorded" for k, u in enumerate(self.users) if u.id not in ids
         }
 
     @cached_property
     def able(self) -> dict[int, Player]:
-        """Those who can play."""
+        """Return the users that can play, as players by their index."""
         return {k: role for k in range(len(self.users)) if isinstance(role := self.role(k), Player)}
 
     @cached_property
     def encounters(self) -> Encounters:
-        """Among the `able`, in their order."""
+        """Return the interactions among the users in `able`, which are numbered in its order."""
         scripts, forecasts = ([tracks[k] for k in self.able] for tracks in (self._scripts, self._forecasts()))
         return Encounters([self.users[k] for k in self.able], scripts, forecasts, self._steps)
 
     def scene(self, playing: Sequence[int], notes: Sequence[str] = ()) -> TrafficScene:
-        """With these users as its players, in this order."""
+        """Return the scene in which these users play, in this order, and the others are scripted."""
         roles = [self.role(k) for k in playing]
         for k, role in zip(playing, roles, strict=True):
             if isinstance(role, str):
@@ -186,11 +189,12 @@ class AgentSelection:
 
     @cached_property
     def _scripts(self) -> list[Array]:
+        """Return each user's logged track, extrapolated to past the scene's end."""
         seconds = self._steps + AFTER
         return extrapolated(self._network, self._obstacles, self._lights, self.users, self._plans, seconds)
 
     def _forecasts(self) -> list[Array]:
-        """With each one who can play at its wish from its start."""
+        """Return each user's track if all that can play drive at their desired speeds from their starts."""
         able = self.able
         starts = [
             u.model_copy(update={"track": u.track[:1]}) if k in able else u for k, u in enumerate(self.users)
@@ -203,21 +207,20 @@ class AgentSelection:
 
 
 def _from(user: RoadUser, begins: float) -> RoadUser | None:
-    """The user on the scene's clock, or None if it was gone before that started."""
+    """Return a user on the clock of a scene that `begins` then, or None if it was gone by that time."""
     track = np.array(user.track) - [begins, 0, 0, 0, 0]
     if track[-1, 0] < -1e-6:
         return None
     track[:, 3] = np.unwrap(track[:, 3])
     first = sampled(track, track[:, 0], np.array([max(track[0, 0], 0.0)]))
-    first[0, 0] *= first[0, 0] > 1e-6
+    if first[0, 0] <= 1e-6:
+        first[0, 0] = 0.0
     track = np.vstack([first, track[track[:, 0] > first[0, 0] + 1e-6]])
     return user.model_copy(update={"track": tuple(map(tuple, track.tolist()))})
 
 
-def _ego(
-    problem: Problem, begins: float, users: Sequence[RoadUser]
-) -> tuple[RoadUser | None, RoadUser | None]:
-    """A problem's car as a road user, and the recorded vehicle that is the same car."""
+def _ego(problem: Problem, begins: float, users: Sequence[RoadUser]) -> tuple[RoadUser, RoadUser | None]:
+    """Return a planning problem's car as a road user, and the logged vehicle that is the same car, if any."""
     start = (problem.start[0] - begins, *problem.start[1:])
     if start[0] < -1e-6:
         raise GtnsError(f"planning problem {problem.id} begins before car 0's. Set problem = {problem.id}.")
@@ -226,14 +229,11 @@ def _ego(
         for user in users
         if abs(user.track[0][0] - start[0]) < 1e-6 and math.dist(user.track[0][1:3], start[1:3]) < _SAME_CAR
     )
-    if (
-        twin := next((each for each in twins if each.kind not in ("pedestrian", "bicycle")), None)
-    ) is not None:
-        kind = "car" if twin.kind == "other" else twin.kind
-        return twin.model_copy(
-            update={"id": problem.id, "kind": kind, "track": (start, *twin.track[1:])}
-        ), twin
-    return RoadUser(id=problem.id, kind="car", length=_EGO[0], width=_EGO[1], track=(start,)), None
+    twin = next((each for each in twins if each.kind not in ("pedestrian", "bicycle")), None)
+    if twin is None:
+        return RoadUser(id=problem.id, kind="car", length=_EGO[0], width=_EGO[1], track=(start,)), None
+    kind = "car" if twin.kind == "other" else twin.kind
+    return twin.model_copy(update={"id": problem.id, "kind": kind, "track": (start, *twin.track[1:])}), twin
 
 
 def _never_moves(user: RoadUser) -> bool:
@@ -249,10 +249,10 @@ def _body(user: RoadUser) -> shapely.Polygon:
 
 
 def _plan(network: Network, user: RoadUser, ego: Player | None) -> Intent | None:
-    """How a user goes on after its track: down its lane at its last speed, if it is a vehicle in one."""
+    """Return a user's intent to follow its lanes at its last speed, or None if it drives in no lane."""
     _, x, y, heading, speed = user.track[-1]
     if ego is not None and len(user.track) == 1:
-        # Blind as a script is, it had better not change lanes on the way to its goal.
+        # A script reacts to nobody, so it does not change lanes on the way to its goal.
         onward = takewhile(lambda link: link[1] in network.successors(link[0]), pairwise(ego.route))
         return Intent([ego.route[0], *(key for _, key in onward)], speed)
     lanelets = {} if user.kind == "pedestrian" or speed < -_STILL else lanelets_for(network, x, y, heading)[0]
@@ -263,6 +263,11 @@ def _plan(network: Network, user: RoadUser, ego: Player | None) -> Intent | None
 
 
 def _chosen(candidates: list[Player], encounters: Encounters, choice: Choice) -> list[int]:
+    """Return the indices of the candidates that play, car 0 first.
+
+    Unless the `choice` names them, they are a group around the planning problems, or else around the vehicle
+    that interacts with the most others.
+    """
     problems = [k for k, player in enumerate(candidates) if player.problem]
     if choice.players is not None:
         by_id = {player.id: k for k, player in enumerate(candidates) if not player.problem}
@@ -291,6 +296,7 @@ def _script_notes(scripted: list[RoadUser], steps: int) -> list[str]:
 def _company_notes(
     candidates: list[Player], playing: list[int], encounters: Encounters, choice: Choice
 ) -> list[str]:
+    """Return notes on scripted cars that follow a player, and on having fewer players than were asked for."""
     notes = []
     for car, k in enumerate(playing):
         if behind := [candidates[j].id for j in encounters.followers(k) if j not in playing]:

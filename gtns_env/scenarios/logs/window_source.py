@@ -1,4 +1,4 @@
-"""The scenario of a long recording, or of a folder of recordings: each seed picks a scene."""
+"""The scenario of a long log, or of a folder of logs, in which each seed samples a window."""
 
 import hashlib
 import os
@@ -27,7 +27,7 @@ _MOST_PASSED = 50  # files in a row without a scene
 
 
 class WindowSource(SceneSampler):
-    """It holds one recording, or else names the `path` of a folder or a large file, to be read as needed."""
+    """Samples windows of the one log that it holds, or of the logs at `path`, which it reads as needed."""
 
     kind: Literal["moments"]
     cars: Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)] | None = None
@@ -47,14 +47,15 @@ class WindowSource(SceneSampler):
 
     def sample(self, seed: int) -> TrafficScene:
         """Sample a window of the seed's log. A log without cars that interact passes its turn to the next."""
-        count, stream, lonely = len(self._names), RandomStream("moment", seed), None
+        count, lonely = len(self._names), None
+        stream = RandomStream("moment", seed)  # the name is part of the seed, so it can't change
         for passed in range(min(count, _MOST_PASSED)):
             log = self._clip((seed + passed) % count)
             wanted = Wanted(self.cars, self.steps, logged_driver(self.driver), partial(self._named, log))
-            pick = picked(log, stream, wanted)
-            if pick is not None and pick.interacting:
-                return pick.scene
-            lonely = lonely or pick
+            found = picked(log, stream, wanted)
+            if found is not None and found.interacting:
+                return found.scene
+            lonely = lonely or found
         if lonely is None:
             raise GtnsError(
                 f"no moment was found at which {self.car_counts[0]} vehicles can play, each on a lane that "
@@ -91,7 +92,9 @@ class WindowSource(SceneSampler):
 
     def _clip(self, number: int) -> Log:
         return (
-            self._held if self.path is None else _clip(self.path, self._names[number], self.map, self.listing)
+            self._held
+            if self.path is None
+            else _read_log(self.path, self._names[number], self.map, self.listing)
         )
 
     def _named(self, log: Log, scene: TrafficScene, time: float) -> TrafficScene:
@@ -101,10 +104,12 @@ class WindowSource(SceneSampler):
 
 
 def listing_of(path: Path) -> str:
+    """Return a hash of the names and sizes of the logs at a path."""
     return _listed(path)[1]
 
 
 def _listed(path: Path) -> tuple[tuple[str, ...], str]:
+    """Return the names of the logs at a path, and a hash of their names and sizes."""
     files, folder = recordings_in(path), path if path.is_dir() else path.parent
     names = tuple(file.relative_to(folder).as_posix() for file in files)
     text = "\n".join(f"{name} {file.stat().st_size}" for name, file in zip(names, files, strict=True))
@@ -113,6 +118,7 @@ def _listed(path: Path) -> tuple[tuple[str, ...], str]:
 
 @lru_cache(maxsize=8)
 def _names(path: str, listing: str | None) -> tuple[str, ...]:
+    """Return the names of the logs at a path, and refuse them if they no longer match the `listing`."""
     if not Path(path).exists():
         raise GtnsError(f"its recordings are read from {path}, which is not there. Put them back.")
     names, found = _listed(Path(path))
@@ -124,7 +130,7 @@ def _names(path: str, listing: str | None) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=4)
-def _clip(path: str, name: str, map_path: str | None, listing: str | None) -> Log:
+def _read_log(path: str, name: str, map_path: str | None, listing: str | None) -> Log:
     file = Path(path, name) if Path(path).is_dir() else Path(path)
     with blame(file):
         return Log(name, *read_recording(file, Path(map_path) if map_path else None))

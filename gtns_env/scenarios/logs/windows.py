@@ -1,4 +1,4 @@
-"""A recording on its map, and the scene that some of its cars play from one moment on."""
+"""A driving log on its map, and the scenes that its cars play in a window of it."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -29,7 +29,7 @@ _FIRST = 0.35  # seconds: one that is there so soon was there before the recordi
 
 
 class Log:
-    """Planning problems have no track, and so no part in it."""
+    """The tracks of a recording on their lane map. Planning problems have no track, and are left out."""
 
     def __init__(self, name: str, lane_map: LaneMap, recording: Recording) -> None:
         self.name, self.lane_map, self.recording = name, lane_map, recording
@@ -41,7 +41,7 @@ class Log:
 
     @cached_property
     def tracks(self) -> dict[int, Array]:
-        """(N, 5) by id, with headings that don't wrap."""
+        """Return each user's track (N, 5) by id: the time, x, y, unwrapped heading and speed."""
         tracks = {key: np.array(user.track) for key, user in self.users.items()}
         for track in tracks.values():
             track[:, 3] = np.unwrap(track[:, 3])
@@ -49,7 +49,7 @@ class Log:
 
     @cached_property
     def spans(self) -> dict[int, tuple[float, float]]:
-        """For each motor vehicle, from when its state is known until its track ends."""
+        """Return when each motor vehicle's state becomes reliable and when its track ends, by id."""
         begins = min((track[0, 0] for track in self.tracks.values()), default=0.0)
         return {
             key: (track[0, 0] + _SETTLING * (track[0, 0] > begins + _FIRST), track[-1, 0])
@@ -58,12 +58,12 @@ class Log:
         }
 
     def states(self, key: int, times: Array) -> Array:
-        """(T, 4) x, y, heading and speed. Before and after the track, those of its nearer end."""
+        """Return a user's x, y, heading and speed (T, 4). Outside its track, they are the nearer end's."""
         return sampled(self.tracks[key][:, 1:], self.tracks[key][:, 0], times)
 
 
 class LogWindow:
-    """A clip from `time` on, for scenes of so many `steps`."""
+    """The part of a log that begins at `time` seconds, for scenes that last `steps` steps."""
 
     def __init__(self, clip: Log, time: float, driver: DriverTable, steps: int) -> None:
         self.clip, self.time, self._driver, self._steps = clip, time, driver, steps
@@ -71,8 +71,10 @@ class LogWindow:
         self._starts: dict[int, RoadUser] = {}
 
     def selection(self, hidden: Collection[int] = (), kept: Collection[int] = ()) -> AgentSelection:
-        """Of the `hidden` vehicles it has only the start and the route. Neither they nor the `kept` become
-        obstacles for never moving, which would tell of their future."""
+        """Return the window's agent selection, which sees only the start and route of `hidden` vehicles.
+
+        Neither they nor the `kept` become obstacles for never moving, which would give their future away.
+        """
         users = tuple(self._start(key) if key in hidden else user for key, user in self._users.items())
         lights = tuple(
             n.model_copy(update={"offset": n.offset - self.time}) for n in self.clip.recording.lights
@@ -84,27 +86,33 @@ class LogWindow:
         )
 
     def scene(self, players: Sequence[int], blind: bool = False, notes: Sequence[str] = ()) -> TrafficScene:
-        """It is the same whatever these vehicles go on to do along their routes.
+        """Return the scene in which the vehicles with these ids play.
 
-        If `blind`, that holds for everyone: the scripted are forecast from their starts, and nobody enters.
+        It uses nothing of their future but their routes. If `blind`, that holds for everyone: scripted road
+        users are forecast from their starts, and nobody enters later.
         """
         window = self._blinded() if blind else self
         selection = window.selection(window._users if blind else players)
         places = {user.id: k for k, user in enumerate(selection.users)}
         scene = selection.scene([places[key] for key in players], notes)
         verges = [verge for player in scene.traffic.players if (verge := _verge(scene, player)) is not None]
-        widened = ["The road is widened along the way by which a car gets into its lane."] * bool(verges)
         cars = tuple(replace(each, recorded=self._users[each.id].track) for each in scene.traffic.players)
-        notes = (*scene.traffic.notes, *widened)
+        notes = scene.traffic.notes
+        if verges:
+            notes += ("The road is widened along the way by which a car gets into its lane.",)
         return replace(scene, traffic=replace(scene.traffic, players=cars, verges=tuple(verges), notes=notes))
 
     def _blinded(self) -> "LogWindow":
+        """Return this window without the road users that enter after its start."""
         window = LogWindow(self.clip, self.time, self._driver, self._steps)
         window._users = {key: user for key, user in self._users.items() if user.track[0][0] == 0}
         return window
 
     def _cut(self, key: int) -> RoadUser | None:
-        """On the scene's clock. It starts from the latest sample, since the next one lies in the future."""
+        """Return a user's part of the window on the scene's clock, or None if it is absent throughout.
+
+        Its start is extrapolated from the sample before, since interpolating would use one from the future.
+        """
         track, end = self.clip.tracks[key] - [self.time, 0, 0, 0, 0], self._steps + AFTER
         track[:, 0] = track[:, 0].round(6) + 0.0
         if track[-1, 0] < 0 or track[0, 0] >= end:
@@ -120,6 +128,7 @@ class LogWindow:
         return self.clip.users[key].model_copy(update=own)
 
     def _start(self, key: int) -> RoadUser:
+        """Return a user with only its first state, and a destination that gives its route."""
         if key not in self._starts:
             user, whole = self._users[key], self.clip.users[key]
             later = whole.track[np.searchsorted(self.clip.tracks[key][:, 0], self.time - 1e-6) :]
@@ -131,7 +140,7 @@ class LogWindow:
 
 
 def way_of(scene: TrafficScene, player: Player, speed: float, ease: float = 0.0) -> FreeFlowPath:
-    """From its start onto its route, for a car that goes no faster than `speed`."""
+    """Return a player's path from its start onto its route, at no more than `speed`."""
     user = RoadUser(
         id=player.id,
         kind=player.kind,
@@ -144,24 +153,18 @@ def way_of(scene: TrafficScene, player: Player, speed: float, ease: float = 0.0)
 
 
 def _verge(scene: TrafficScene, player: Player) -> shapely.Polygon | None:
-    """People cut corners, and maps leave slivers between their lanelets, which would be walls."""
-    network, speed, bodies = (
-        scene.network,
-        player.start[3],
-        [body_of(player), body_of(player, player.start[3])],
-    )
-    offsets = [
-        min(
-            network.locate(key, *body.centroid.coords[0])[1]
-            for key in network.extended(player.route, 0.0, 300.0)
-        )
-        for body in bodies
-    ]
+    """Return the ground that an off-centre player needs to get into its lane, or None if the road has it.
+
+    Human drivers cut corners, and maps leave slivers between their lanelets, which would be walls.
+    """
+    network, speed = scene.network, player.start[3]
+    bodies = [body_of(player), body_of(player, speed)]  # now, and in a second
+    route = network.extended(player.route, 0.0, 300.0)
+    offsets = [min(network.locate(key, *body.centroid.coords[0])[1] for key in route) for body in bodies]
     if max(offsets) < _OFF_CENTRE:
         return None
-    points = way_of(scene, player, player.desired_speed).poses[
-        : int(max(_SETTLED[0], _SETTLED[1] * speed)), :2
-    ]
+    metres = int(max(_SETTLED[0], _SETTLED[1] * speed))
+    points = way_of(scene, player, player.desired_speed).poses[:metres, :2]
     swept = shapely.LineString(points).buffer(player.width / 2, cap_style="flat")
     straight = shapely.union(bodies[0], body_of(player, speed / 2 + 1)).convex_hull
     verge = shapely.union(swept, straight).buffer(_MARGIN, join_style="mitre").simplify(0.05)

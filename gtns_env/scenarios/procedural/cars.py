@@ -1,4 +1,4 @@
-"""A car's body and driver, and whether a start on a passage is one that a lawful driver could be in."""
+"""Sampling a car's body and driver, and finding a start that a lawful driver could be in."""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.costs import bend_acceleration
 from gtns_env.scenes.traffic.scene import SPEED_STEP
 
-#: The seconds at which road users are held against each other
+#: The seconds at which occupancies are compared
 MOMENTS = np.arange(0.0, 12.1, 0.5)
 
 _BRAKING = 2.4  # m/s^2: a little less than the gentle braking of a roadmap
@@ -30,10 +30,12 @@ _TO_MERGE = 4.5  # seconds that a car needs before the end of its lane
 
 
 class _Type(NamedTuple):
+    """A kind of vehicle: its share of the traffic, and the ranges from which its values are sampled."""
+
     share: float
     lengths: tuple[float, float]
     widths: tuple[float, float]
-    eagerness: tuple[float, float]  # the wished speed as a share of the limit
+    eagerness: tuple[float, float]  # the desired speed as a share of the limit
     tightest: float  # metres: the radius of the sharpest bend into which it is sent
 
 
@@ -48,27 +50,30 @@ Sizes = dict[Kind, tuple[float, float]]  # length and width
 
 
 class SampledCar(NamedTuple):
+    """A car's body and driver, before it has a place on the road."""
+
     kind: Kind
     length: float
     width: float
-    eagerness: float
+    eagerness: float  # the desired speed as a share of the limit
     driver: DriverTable  # with a speed only if the user gave one
 
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """The road that someone needs at each of the `MOMENTS`, as discs."""
+    """The space that a road user needs at each of the T `CHECK_TIMES`, as N discs."""
 
     centres: Array  # (T, N) complex
     radius: float
 
     @cached_property
     def circle(self) -> tuple[complex, float]:
-        """Around all the discs."""
+        """Return the centre and radius of a circle around all the discs."""
         middle = self.centres.mean()
         return complex(middle), float(np.abs(self.centres - middle).max()) + self.radius
 
     def meets(self, other: "Claim") -> bool:
+        """Return whether two road users ever need the same space at the same time."""
         if abs(self.circle[0] - other.circle[0]) >= self.circle[1] + other.circle[1] + _BESIDE:
             return False
         apart = np.abs(self.centres[:, :, None] - other.centres[:, None])
@@ -76,7 +81,7 @@ class Claim:
 
 
 def sample_sizes(stream: RandomStream) -> Sizes:
-    """The cars of a kind have one size in a scene, so that they can share a roadmap."""
+    """Sample one length and width for each kind of vehicle, so that cars of a kind can share a roadmap."""
     return {
         kind: (round(stream.between(*each.lengths), 2), round(stream.between(*each.widths), 2))
         for kind, each in _TYPES.items()
@@ -84,6 +89,7 @@ def sample_sizes(stream: RandomStream) -> Sizes:
 
 
 def sample_car(stream: RandomStream, sizes: Sizes, given: DriverTable) -> SampledCar:
+    """Sample a car's kind, speed factor and cost weights. The weights that are `given` replace those."""
     kind = stream.pick(list(_TYPES), [each.share for each in _TYPES.values()])
     own = _TYPES[kind]
     driver = DriverTable(
@@ -96,14 +102,17 @@ def sample_car(stream: RandomStream, sizes: Sizes, given: DriverTable) -> Sample
 
 @dataclass(frozen=True, eq=False)
 class FreeRun:
-    """A car on a passage, with the road to itself."""
+    """A car that drives along a lane sequence on an empty road. Its arrays have an entry for each metre."""
 
     car: SampledCar
     lanes: LaneSequence
 
     @cached_property
     def wishes(self) -> Array:
-        """A drawn wish is one of the roadmaps' speeds, so that the car does arrive when it is reckoned to."""
+        """Return the desired speed at each metre, in m/s.
+
+        A sampled one is rounded to a speed of the roadmaps, so that the car arrives when it is expected to.
+        """
         limits, speed = self.lanes.limits, self.car.driver.speed
         if speed is not None:
             return np.minimum(limits, speed)
@@ -111,39 +120,48 @@ class FreeRun:
         return np.asarray(np.maximum(levels, 1) * SPEED_STEP + 0.005)
 
     @cached_property
-    def pace(self) -> Array:
-        return self.lanes.pace(self.wishes, bend_acceleration(self.car.driver), self.car.length / 2)
+    def speed_profile(self) -> Array:
+        """Return the speed at each metre in m/s, after slowing for bends and stop signs."""
+        sideways = bend_acceleration(self.car.driver)
+        return self.lanes.pace(self.wishes, sideways, self.car.length / 2)
 
     @cached_property
     def clock(self) -> Array:
+        """Return the seconds that the car takes to each metre."""
         return np.cumsum(1 / self.pace)
 
     def time_at(self, station: float) -> float:
         return float(np.interp(station, self.lanes.metres, self.clock))
 
     def before(self, station: float, seconds: float) -> float:
-        """Where it is so long before it gets there."""
+        """Return the station at which the car is `seconds` before it reaches `station`."""
         return float(np.interp(self.time_at(station) - seconds, self.clock, self.lanes.metres))
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    """A car's station and speed at the start of a scene."""
+
     run: FreeRun
     station: float  # of the body's centre
     speed: float
     held: float  # the station of the first light that stops it, or infinity
 
     def arrival(self, station: float) -> float:
-        """In seconds, if nobody were in the way."""
+        """Return the seconds that the car alone would take to a station, or infinity if a light stops it."""
         return self.run.time_at(station) - self.run.time_at(self.station) if station < self.held else math.inf
 
     def arrival_at(self, spot: Spot) -> float:
+        """Return the `arrival` at a lane position, which is infinite if the car doesn't pass it."""
         lanes = self.run.lanes
         return self.arrival(lanes.station(spot)) if spot.lanelet in lanes.lanelets else math.inf
 
     @cached_property
     def claim(self) -> Claim:
-        """If it brakes at once. Cars whose claims don't meet have a plan: they can all do that."""
+        """Return the space that the car needs if it brakes at once.
+
+        Cars whose occupancies don't overlap have a joint plan, since they can all do that.
+        """
         speeds = np.maximum(self.speed - _BRAKING * MOMENTS, 0.0)
         rears = self.station - self.run.car.length / 2 + (self.speed**2 - speeds**2) / (2 * _BRAKING)
         lengths = self.run.car.length + _HEADWAY[0] + _HEADWAY[1] * speeds
@@ -154,7 +172,11 @@ class Start:
 def lawful_start(
     run: FreeRun, station: float, speed: float, lights: Mapping[int, Light], seconds: float
 ) -> Start | None:
-    """At no more than `speed`: slower for a bend or a light ahead. None if the car can't be there."""
+    """Return a start at the station, or None if a lawful driver could not be there.
+
+    Its speed is at most `speed`, and less for a bend or a light ahead. Near a stop sign, it stands at the
+    line.
+    """
     lanes, car, station = run.lanes, run.car, round(station, 2)
     end, half = lanes.metres[-1], car.length / 2
     if not half + 3 < station < end - half:

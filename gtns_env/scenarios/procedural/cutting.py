@@ -10,14 +10,17 @@ from gtns_env.scenarios.procedural.sites import Place, Sites
 from gtns_env.scenes.traffic.traffic import Player
 
 _SMALL = 64  # lanelets: such a map is kept whole
-_AROUND = 45.0  # metres kept around a place's centre
+_AROUND = 45.0  # metres kept around a zone's centre
 _BESIDE = 12.0  # and beside a route
-_SPARE = 3.0, 50.0  # m/s above a car's wish, and metres: it must never come to the cut, which is no real edge
+_SPARE = 3.0, 50.0  # extra m/s and metres, so that no car comes to the cut, which is no real edge
 _BRAKING = 2.5  # m/s^2
 
 
 def cut_out(sites: Sites, place: Place, players: Sequence[Player], seconds: float) -> Network | None:
-    """On one level. None if the routes themselves are not."""
+    """Return the part of the map that the players can reach, on one level.
+
+    Return None if their routes span two levels.
+    """
     lanelets = sites.lane_map.lanelets
     if len(lanelets) <= _SMALL and not sites.stacked:
         return sites.whole
@@ -34,6 +37,7 @@ def cut_out(sites: Sites, place: Place, players: Sequence[Player], seconds: floa
 
 
 def _reach(sites: Sites, player: Player, seconds: float) -> list[int]:
+    """Return the lanelets of a player's route, as far as it could drive in `seconds` and then brake."""
     speed = max(player.desired_speed, player.start[3]) + _SPARE[0]
     along = sites.network.locate(player.route[0], *player.start[:2])[0]
     return sites.network.extended(player.route, along, speed * (seconds + speed / (2 * _BRAKING)) + _SPARE[1])

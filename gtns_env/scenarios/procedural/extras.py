@@ -1,4 +1,4 @@
-"""Those who don't play: what blocks a lane of a plain road, and people on foot."""
+"""The background of a sampled scene: a vehicle that blocks a lane of a plain road, and pedestrians."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -21,12 +21,14 @@ FIRST_ID = 100  # above those of the players
 
 _AFTER = 4.0, 10.0  # seconds that scripts outlast the scene, at least and at most, for those who look ahead
 _PARKING = 14.0  # m/s: nobody parks on a faster road
-_KERB = 1.2  # metres from a crosswalk's end at which people wait
+_KERB = 1.2  # metres from a crosswalk's end at which pedestrians wait
 _GUARDS = 8.0  # metres from a crosswalk within which a stop line is there for it
 _PERSON = 0.5  # metres across
 
 
 class Blocker(NamedTuple):
+    """A parked or a slow vehicle that the players have to get round."""
+
     claim: Claim
     parked: tuple[Outline, ...] = ()
     slow: tuple[RoadUser, ...] = ()
@@ -35,7 +37,10 @@ class Blocker(NamedTuple):
 def blocker(
     sites: Sites, stream: RandomStream, conflict: Conflict, arrival: float, seconds: float
 ) -> Blocker | None:
-    """A parked vehicle at the conflict, or a slow one that is there at `arrival`."""
+    """Sample a vehicle that is parked at the conflict, or a slow one that is there at `arrival` seconds.
+
+    Return None if its lanes are too short for it, or have a stop line.
+    """
     spot, limit = conflict.own, usual_speed(sites, conflict.own.lanelet)
     parked = conflict.other != spot and limit <= _PARKING and stream.chance(0.55)
     kind: Kind = "truck" if limit > _PARKING or stream.chance(0.5) else "bicycle"
@@ -65,9 +70,14 @@ def blocker(
 
 
 def pedestrians(placer: CarPlacer, crosswalks: Sequence[Lanelet]) -> Iterator[RoadUser]:
-    """Up to three, who step out only while the traffic beside their crosswalk has red, if it has lights."""
-    stream, wanted = placer.stream, placer.stream.pick((0, 1, 2, 3), (1, 3, 3, 2)) if crosswalks else 0
-    count = 0
+    """Sample up to three pedestrians on the crosswalks, and reserve their space with the placer.
+
+    Where a crosswalk has lights, they cross only while the traffic over it has red.
+    """
+    if not crosswalks:
+        return
+    stream, count = placer.stream, 0
+    wanted = stream.pick((0, 1, 2, 3), (1, 3, 3, 2))
     for _ in range(8 * wanted):
         crosswalk, speed = stream.pick(crosswalks), stream.between(1.1, 1.6)
         first, last = (crosswalk.centre[[0, -1]] @ [1, 1j])[:: stream.pick((1, -1))]
@@ -98,7 +108,7 @@ def pedestrians(placer: CarPlacer, crosswalks: Sequence[Lanelet]) -> Iterator[Ro
 def _meetings(
     placer: CarPlacer, first: complex, way: complex, length: float
 ) -> Iterator[tuple[float, float]]:
-    """How far along a walk each car crosses it, and when it would."""
+    """Yield the metres along a walk at which each car's path crosses it, and the car's arrival in seconds."""
     for start in placer.starts:
         lanes = start.run.lanes
         seen = (lanes.points(lanes.metres) - first) / way
@@ -108,6 +118,7 @@ def _meetings(
 
 
 def _may_cross(placer: CarPlacer, crosswalk: Lanelet, times: Array) -> bool:
+    """Return whether every light that guards a crosswalk is red at all the times."""
     sites, walk = placer.sites, placer.sites.line(crosswalk.id)
     near = [sites.lane_map.lanelets[k] for k in sites.tree.query(walk, "dwithin", _GUARDS)]
     across = complex(*(crosswalk.centre[-1] - crosswalk.centre[0]))

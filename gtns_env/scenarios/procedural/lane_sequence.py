@@ -1,4 +1,4 @@
-"""A way through a spot, and how a driver who had the road alone would go along it."""
+"""Random lane sequences through a position, and the speed profile of a driver alone on one."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,14 +22,14 @@ _CRAWL = 1.0  # m/s at which a stop counts, so that it takes a finite time
 
 @dataclass(frozen=True, eq=False)
 class LaneSequence:
-    """Lanelets in a row. Its arrays have an entry for each metre."""
+    """Lanelets that succeed each other. A station is metres along them, and arrays have one entry a metre."""
 
     sites: Sites
     lanelets: tuple[int, ...]
 
     @cached_property
     def joints(self) -> Array:
-        """The metres at which each lanelet begins, and the last one ends."""
+        """Return the stations at which each lanelet begins, and at which the last one ends."""
         firsts = np.cumsum([0, *(len(self.sites.network.centre(key)[0]) for key in self.lanelets)])
         return self._line[1][np.minimum(firsts, firsts[-1] - 1)]
 
@@ -39,7 +39,7 @@ class LaneSequence:
 
     @cached_property
     def bends(self) -> Array:
-        """Curvature, without its sign."""
+        """Return the unsigned curvature at each metre, in 1/m."""
         before, here, after = (self.points(self.metres + step) for step in (-_SPAN, 0, _SPAN))
         return np.asarray(np.abs(np.angle((after - here) * np.conj(here - before))) / _SPAN)
 
@@ -50,7 +50,7 @@ class LaneSequence:
 
     @cached_property
     def lines(self) -> list[tuple[float, int | None]]:
-        """Where a car may have to stop, and for which light; None is a stop sign."""
+        """Return the station of each stop line, with the id of its light, or None for a stop sign."""
         return [
             (
                 self.station(self.sites.nearest(self.lanelets[k], complex(*np.mean(line.ends, axis=0)))),
@@ -66,9 +66,11 @@ class LaneSequence:
         return points @ [1, 1j], stations(points)
 
     def points(self, at: Array | float) -> Array:
+        """Return the centre line's points at the stations, as complex numbers."""
         return np.asarray(np.interp(at, self._line[1], self._line[0]))
 
     def pose(self, at: float) -> tuple[float, float, float]:
+        """Return the x, y and heading at a station, rounded so that all machines agree."""
         behind, here, ahead = self.points(at + np.array([-1.5, 0.0, 1.5])).tolist()
         return round(here.real, 3), round(here.imag, 3), round(float(np.angle(ahead - behind)), 4)
 
@@ -80,7 +82,10 @@ class LaneSequence:
         return Spot(self.lanelets[k], float(at - self.joints[k]))
 
     def pace(self, wishes: Array, sideways: float, half_length: float) -> Array:
-        """The speed of a car's centre, for its bends and stop signs."""
+        """Return a car's speed at each metre: its desired speed, lowered for bends and stop signs.
+
+        `sideways` is the lateral acceleration that it accepts, in m/s². Stations are those of its centre.
+        """
         squares = np.minimum(wishes**2, sideways / (self.bends + 1e-9))
         squares[[max(int(at - half_length - 1), 0) for at, light in self.lines if light is None]] = 0.0
         squares = squared_speed_profile(squares, 1.0, acceleration=EASY, braking=EASY)
@@ -88,6 +93,7 @@ class LaneSequence:
 
 
 def usual_speed(sites: Sites, key: int) -> float:
+    """Return a lanelet's speed limit in m/s, or a town's if it has none."""
     limit = sites.network.lanelets[key].speed_limit
     return limit if limit and limit <= HIGHEST_LIMIT else TOWN_SPEED
 
@@ -95,7 +101,7 @@ def usual_speed(sites: Sites, key: int) -> float:
 def lanes_through(
     sites: Sites, stream: RandomStream, spot: Spot, behind: float, ahead: float
 ) -> LaneSequence:
-    """By random turns, for so many metres to either side or as far as the map allows."""
+    """Sample a lane sequence that runs `behind` and `ahead` metres from a position, if the map allows."""
     taken, length = [spot.lanelet], sites.network.lanelets[spot.lanelet].length
     taken[:0] = list(_walk(sites, stream, sites.predecessors, taken, behind - spot.along))[::-1]
     taken += list(_walk(sites, stream, sites.successors, taken[::-1], ahead - length + spot.along))
@@ -108,7 +114,7 @@ _known_sequence = lru_cache(maxsize=256)(LaneSequence)  # many cars are tried on
 def _walk(
     sites: Sites, stream: RandomStream, links: Mapping[int, list[int]], taken: Sequence[int], metres: float
 ) -> Iterator[int]:
-    """From the first of `taken`. It enters no lanelet twice."""
+    """Yield a random walk of `metres` along `links`, from the first of `taken`. No lanelet is repeated."""
     key, seen = taken[0], set(taken)
     while metres > 0 and (options := [each for each in links[key] if each not in seen]):
         key = stream.pick([each for each in options if each not in sites.dead_ends] or options)

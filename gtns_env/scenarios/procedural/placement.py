@@ -17,12 +17,14 @@ WINDOWS = {"crossing": (3.0, 5.5), "merging": (3.0, 5.5), "lane_end": (6.0, 9.0)
 _TOGETHER = 0.6  # seconds between the arrivals of two cars that meet, at most
 _WHILE_PASSING = -1.5, 4.5  # the same for a car in the lane in which another would pass, which takes a while
 _LATER = 1.0  # seconds past its window in which a conflict may still get a car
-_END = -3.0, 2.5  # seconds around the scene's end; others hold a car up, so it comes later than reckoned
+_END = -3.0, 2.5  # seconds around the scene's end; others hold a car up, so it comes later than expected
 _GAPS = 1.2, 2.4  # seconds at which a car follows another
 _TRIES = 120  # for each car. With each, it may start farther from the others
 
 
 class CarPlacer:
+    """Places cars one at a time around some conflicts, so that they interact and can all still stop."""
+
     def __init__(
         self,
         sites: Sites,
@@ -35,10 +37,13 @@ class CarPlacer:
         self.sites, self.conflicts, self.lights, self.stream = sites, conflicts, lights, stream
         self.driver, self.seconds, self.sizes = driver, seconds, sample_sizes(stream)
         self.starts: list[Start] = []
-        self.fixed: list[Claim] = []  # of those who don't play
+        self.fixed: list[Claim] = []  # of the road users that don't play
 
     def add_pair(self, conflict: Conflict, arrival: float) -> bool:
-        """The first two cars. Where there is no other lane, the second follows the first."""
+        """Try to place the first two cars so that they meet at a conflict in about `arrival` seconds.
+
+        Where there is no other lane, the second follows the first. Return whether both were placed.
+        """
         if self._add(self._unheld(conflict.own, arrival)):
             for _ in range(4):
                 alone = conflict.other == conflict.own
@@ -48,6 +53,7 @@ class CarPlacer:
         return False
 
     def add_car(self) -> bool:
+        """Try to place a car that meets, follows or passes by the others, and return whether it worked."""
         for attempt in range(_TRIES):
             way = self.stream.pick(("meets", "follows", "passes"), (5, 3, 2 + attempt / 3))
             if way == "meets":
@@ -70,7 +76,7 @@ class CarPlacer:
         return True
 
     def _meets_at_the_end(self, start: Start) -> bool:
-        """Two cars that would meet just as the scene ends have no reason to settle who goes first."""
+        """Return whether a car would meet another as the scene ends, too late to settle who goes first."""
 
         def is_late(car: Start, spot: Spot) -> bool:
             return _END[0] < car.arrival_at(spot) - self.seconds < _END[1]
@@ -83,7 +89,7 @@ class CarPlacer:
         )
 
     def _meeting(self, conflict: Conflict) -> Start | None:
-        """A car that comes to one side of a conflict as one of those placed comes to the other."""
+        """Sample a car that reaches one side of a conflict as a placed car reaches the other."""
         low, high = WINDOWS[conflict.kind]
         options = [
             (other, arrival)
@@ -98,6 +104,7 @@ class CarPlacer:
         return self._unheld(spot, arrival + self.stream.between(*offsets))
 
     def _following(self) -> Start | None:
+        """Sample a car that follows one of the placed cars."""
         leader = self.stream.pick(self.starts)
         spot = leader.run.lanes.spot(leader.station)
         run = self._run(spot, 4.0)
@@ -106,7 +113,7 @@ class CarPlacer:
         return self._start(run, run.lanes.station(spot) - gap, speed if leader.speed else 0.0)
 
     def _passing_by(self, spread: float) -> Start | None:
-        """A car in any lane of the place, timed to nobody."""
+        """Sample a car in any lane of the zone, timed to no other. `spread` widens its window, in seconds."""
         conflict = self.stream.pick(self.conflicts)
         spot, (low, high) = self.stream.pick(conflict[:2]), WINDOWS[conflict.kind]
         beside = self.sites.network.beside(spot.lanelet, self.stream.pick((LEFT, RIGHT)))
@@ -115,16 +122,17 @@ class CarPlacer:
         return self._arriving(spot, self.stream.between(low - 1 - spread, high + _LATER + spread))
 
     def _unheld(self, spot: Spot, seconds: float) -> Start | None:
-        """`_arriving`, unless a light would stop it before the spot. One at a later junction may."""
+        """Sample a car as `_arriving` does, or return None if a light would stop it before the position."""
         start = self._arriving(spot, seconds)
         return start if start and start.arrival_at(spot) < math.inf else None
 
     def _arriving(self, spot: Spot, seconds: float) -> Start | None:
+        """Sample a car that would reach a position in `seconds`, or return None if it can't start there."""
         run = self._run(spot, seconds)
         return self._start(run, run.before(run.lanes.station(spot), seconds), math.inf)
 
     def _run(self, spot: Spot, seconds: float) -> FreeRun:
-        """Long enough to start so many seconds before the spot, and to drive for the whole scene."""
+        """Sample a car, on lanes that begin `seconds` before a position and last for the whole scene."""
         speed = 1.5 * max(usual_speed(self.sites, spot.lanelet), 10.0)
         behind, ahead = speed * max(seconds, 0.0) + 20, speed * (self.seconds + 4 - min(seconds, 0.0))
         lanes = lanes_through(self.sites, self.stream, spot, behind, ahead)

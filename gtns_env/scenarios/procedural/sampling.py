@@ -1,4 +1,4 @@
-"""One seed's scene on any lane map."""
+"""Sampling one seed's scene on any lane map."""
 
 import math
 from collections.abc import Sequence
@@ -22,14 +22,14 @@ from gtns_env.scenes.traffic.traffic import Player, Traffic
 
 USUAL_CARS = range(2, 9)
 
-_PLACES, _CROWDED = 60, 12  # that are tried, or found too small, before a draw gives up
-_PAIRS = 12  # tries for the first two cars at a place
+_PLACES, _CROWDED = 60, 12  # zones that are tried, or found too small, before the sampler gives up
+_PAIRS = 12  # tries for the first two cars in a zone
 _SLOWING = 5.0, 0.5  # m/s, and m/s for each car, by which a merge may slow the traffic beside it
-_AROUND = 45.0  # metres from a place's centre within which crosswalks belong to it
+_AROUND = 45.0  # metres from a zone's centre within which crosswalks belong to it
 
 
 class Request(NamedTuple):
-    """What is asked of a draw."""
+    """The number of cars, if given, and the steps and driver that a sampled scene is to have."""
 
     cars: int | None
     steps: int
@@ -39,7 +39,10 @@ class Request(NamedTuple):
 def sample_scene(
     sites: Sites, lights: Sequence[Light], stream: RandomStream, request: Request
 ) -> TrafficScene:
-    """A number of cars that was not asked for is cut to what fits."""
+    """Sample a conflict zone, a time in the lights' cycle, and cars that meet there.
+
+    If the request gives no number of cars, one is sampled, and is cut to what fits.
+    """
     wanted, fitted = request.cars or stream.pick(USUAL_CARS), []
     for _ in range(_PLACES):
         place, begins = stream.pick(sites.places), stream.between(0, 600)
@@ -82,6 +85,7 @@ def _open_with_pair(placer: CarPlacer) -> Blocker | None:
 
 
 def _scene(placer: CarPlacer, place: Place, blocked: Blocker | None, steps: int) -> TrafficScene | None:
+    """Return the scene of the placed cars with pedestrians added, or None if it does not fit on one level."""
     sites = placer.sites
     players = tuple(_player(placer, car, start, blocked) for car, start in enumerate(placer.starts))
     network = cut_out(sites, place, players, steps * DT)
@@ -105,7 +109,10 @@ def _scene(placer: CarPlacer, place: Place, blocked: Blocker | None, steps: int)
 
 
 def _least_speed(placer: CarPlacer, start: Start) -> float:
-    """Beside a lane that ends, nobody has to crawl. Leaving that out keeps a fast road's roadmaps small."""
+    """Return the speed below which a car can only brake to a stop, which is 0 except beside a lane that ends.
+
+    Nobody has to crawl there, and leaving that out keeps a fast road's roadmaps small.
+    """
     sites, lanes = placer.sites, start.run.lanes
     if lanes.lanelets[-1] in sites.dead_ends or any(each.kind != "lane_end" for each in placer.conflicts):
         return 0.0

@@ -17,19 +17,21 @@ from gtns_env.roadmaps.lanes.network import Network
 
 _TOUCHING = 2.5  # metres between two centre lines, where cars on them begin to be in each other's way
 _SHALLOW = 0.3  # radians under which two lines don't cross, but run together
-_ONE_PLACE = 35.0  # metres between conflicts of one place, at most
-_SPOTS, _STRETCH = 40.0, 200.0  # metres between the spots of plain road, and that make one place
+_ONE_PLACE = 35.0  # metres between conflicts of one zone, at most
+_SPOTS, _STRETCH = 40.0, 200.0  # metres of plain road between conflicts, and in one zone
 
 
 class Spot(NamedTuple):
+    """A position on the centre line of a lanelet."""
+
     lanelet: int
     along: float  # metres
 
 
 class Conflict(NamedTuple):
-    """Cars that reach the two spots together are in each other's way.
+    """Two positions at which cars are in each other's way if they arrive together.
 
-    At a "lane_end" the first is where its lane ends. "passing" needs something that blocks the first.
+    At a "lane_end", `own` is where its lane ends. For "passing", something must first block `own`.
     """
 
     own: Spot
@@ -38,6 +40,8 @@ class Conflict(NamedTuple):
 
 
 class Place(NamedTuple):
+    """A group of nearby conflicts, around which a scene is sampled."""
+
     id: str
     centre: complex
     conflicts: tuple[Conflict, ...]
@@ -49,7 +53,7 @@ class Place(NamedTuple):
 
 
 class Sites:
-    """All that the draws on one map share."""
+    """A lane map with its conflict zones and lookup tables, which all scenes sampled on it share."""
 
     def __init__(self, lane_map: LaneMap) -> None:
         self.lane_map, self.network = lane_map, Network(lane_map)
@@ -59,6 +63,7 @@ class Sites:
 
     @cached_property
     def places(self) -> list[Place]:
+        """Return the map's junctions and merges, or stretches of plain road if it has none."""
         if conflicts := [*self._crossings(), *self._merges(), *self._lane_ends()]:
             return self._grouped(conflicts, self._clusters(conflicts))
         conflicts = list(self._plain())
@@ -79,22 +84,23 @@ class Sites:
 
     @cached_property
     def dead_ends(self) -> set[int]:
-        """Lanelets that lead nowhere, though the map goes on."""
+        """Return the lanelets that lead nowhere, though the map goes on."""
         return {key for key in self._open if not self.successors[key] and not self.network.is_edge(key)}
 
     @cached_property
     def stacked(self) -> set[tuple[int, int]]:
+        """Return the pairs of lanelets of which one passes over the other."""
         return stacked(self.lane_map.lanelets)
 
     @cached_property
     def whole(self) -> Network:
-        """Of the whole map as a scene has it, which is flat."""
+        """Return the network of the whole map, flattened as a scene needs it."""
         flat = cut(self.lane_map, self.lane_map.by_id)
         return self.network if flat is self.lane_map else Network(flat)
 
     @cached_property
     def tree(self) -> Any:
-        """Of the centre lines of all the map's lanelets, in its order."""
+        """Return a spatial index of the centre lines of all lanelets, in the map's order."""
         return shapely.STRtree([self.line(each.id) for each in self.lane_map.lanelets])
 
     def line(self, key: int) -> shapely.LineString:
@@ -108,7 +114,7 @@ class Sites:
         return Spot(key, round(self.network.locate(key, point.real, point.imag)[0], 3))
 
     def passing_lane(self, key: int) -> int | None:
-        """The lanelet in which a car may get round what blocks this one."""
+        """Return the lanelet in which a car may get round what blocks this one, if there is any."""
         lanelet = self.network.lanelets[key]
         sides = [side for side in (LEFT, RIGHT) if lanelet.border(side).crossable]
         oncoming = [self.network.beside(key, side, oncoming=True) for side in sides]
@@ -125,12 +131,13 @@ class Sites:
                     yield Conflict(Spot(a, round(own, 3)), Spot(b, round(other, 3)), "crossing")
 
     def _never_cross(self, a: int, b: int) -> bool:
-        """They follow each other, fork or merge, or one is on a bridge."""
+        """Return whether two lanelets touch only because they connect, fork or merge, or one is a bridge."""
         onward, before = self.successors, self.predecessors
         linked = {a, *onward[a]} & {b, *onward[b]} or set(before[a]) & set(before[b])
         return bool(linked) or (a, b) in self.stacked
 
     def _merges(self) -> Iterator[Conflict]:
+        """Yield a conflict where each two lanelets with a common successor come too close for two cars."""
         for a, b in sorted({pair for each in self.predecessors.values() for pair in combinations(each, 2)}):
             own = self.line(a)
             along = np.append(np.arange(0.0, own.length, 1.0), own.length)
@@ -140,6 +147,7 @@ class Sites:
                 yield Conflict(spot, self.nearest(b, self.point(spot)), "merging")
 
     def _lane_ends(self) -> Iterator[Conflict]:
+        """Yield a conflict where each lane that ends becomes too narrow, with the lane that goes on."""
         for key in sorted(self.dead_ends):
             for other in [each for each in self.network.lane_changes(key) if self.successors[each]][:1]:
                 lanelet = self.network.lanelets[key]
@@ -149,6 +157,7 @@ class Sites:
                 yield Conflict(spot, self.nearest(other, self.point(spot)), "lane_end")
 
     def _plain(self) -> Iterator[Conflict]:
+        """Yield evenly spaced conflicts of the kind "passing" along every open lanelet."""
         for key in self._open:
             length, other = self.network.lanelets[key].length, self.passing_lane(key)
             count = math.ceil(length / _SPOTS)
@@ -158,6 +167,7 @@ class Sites:
                 )
 
     def _clusters(self, conflicts: list[Conflict]) -> list[Any]:
+        """Return a label for each conflict, which chains of nearby conflicts share."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -166,7 +176,7 @@ class Sites:
         return list(connected_components(coo_array((np.ones(near.shape[1]), tuple(near))), directed=False)[1])
 
     def _grouped(self, conflicts: list[Conflict], labels: list[Any]) -> list[Place]:
-        """A place is named for its least lanelet, and for the metre along it at which its conflicts begin."""
+        """Return a zone for each label, named for its least lanelet and its first conflict's metre there."""
         groups = defaultdict(list)
         for conflict, label in zip(conflicts, labels, strict=True):
             groups[label].append(conflict)

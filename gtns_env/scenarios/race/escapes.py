@@ -15,10 +15,11 @@ _STEPS = 4
 
 
 def escapable(roadmaps: Sequence[Roadmap], to_goal: Sequence[Array], vertices: Array) -> Array:
-    """(N,) for joint starts (N, cars), where `to_goal` holds each car's steps from each vertex.
+    """Return a mask (N,) of the joint starts (N, cars) from which each two cars can miss each other.
 
-    Each car either brakes or hurries for a few steps. That is no proof of a plan, only a cheap way to
-    drop the starts that plainly have none, such as a fast car just behind a slow one.
+    `to_goal` holds each car's steps from each vertex. A car either brakes or hurries for a few steps. That
+    proves no plan, but cheaply drops the starts that plainly have none, such as a fast car just behind a slow
+    one.
     """
 
     @cache
@@ -39,7 +40,7 @@ def escapable(roadmaps: Sequence[Roadmap], to_goal: Sequence[Array], vertices: A
 
 
 def _motion(roadmap: Roadmap, to_goal: Array, vertex: int, brake: bool) -> Array:
-    """(S, 4) a few steps that keep the goal in reach and, as far as they can, the lane."""
+    """Return a motion (S, 4) of a few steps that keep the goal in reach and, as far as they can, the lane."""
     pieces = []
     for _ in range(_STEPS):
         edges = np.arange(roadmap.first_edge[vertex], roadmap.first_edge[vertex + 1])

@@ -19,6 +19,8 @@ _WIDEST_MODEL = 4.5  # metres: two full-size cars need more to pass each other
 
 
 class Scale(NamedTuple):
+    """The default car and lattice steps for one size of track, in SI units."""
+
     title: str
     vehicle: VehicleTable
     dt: float
@@ -70,13 +72,13 @@ def scale_for(width: float) -> ScaleName:
 
 
 def race_vehicle(scale: Scale, vehicle: VehicleTable, lattice: LatticeTable) -> Vehicle:
-    """The scale's car, with the user's keys in place of its."""
+    """Return the scale's car, with the user's keys in place of its own."""
     top = {"max_speed": HEADROOM * max(lattice.speeds)} if lattice.speeds and max(lattice.speeds) > 0 else {}
     return scale.vehicle.model_copy(update=top).changed_by(vehicle).build()
 
 
 def race_lattice(scale: Scale, vehicle: Vehicle, width: float, own: LatticeTable) -> LatticeTable:
-    """A lattice for that car on a track of that width, with the user's keys in place of its."""
+    """Return a lattice that suits the car and the track's width, with the keys of `own` in place of its."""
     dt = own.dt or scale.dt
     top = round(vehicle.max_speed / HEADROOM, 9)
     step = min(scale.speed_step, top / 3, 0.7 * vehicle.max_acceleration * dt)

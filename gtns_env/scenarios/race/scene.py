@@ -145,14 +145,14 @@ class RaceScene(Scene):
         return race_lattice(SCALES[self._scale], self._car, self._surface.width, self.lattice)
 
     def _longest(self) -> float:
-        """The length of a race, or the most that it can be."""
+        """Return the length of a race in metres, or the most that it can be."""
         if self.laps or self.segment.length:
             return self.segment.length or (self.laps or 1) * self.track.length
         usual = (USUAL_STEPS + 2) * (self._lattice.dt or 1.0) * self._car.max_speed
         return min(usual, self.track.length * (_LONGEST_SHARE if self.track.closed else 1))
 
     def _start_range(self) -> tuple[float, float]:
-        """Where the first and the last segment begin."""
+        """Return the progress at which the first and the last segment begin."""
         start, length, total = self.segment.start, self.segment.length, self._surface.length
         if start is not None and start >= total:
             raise GtnsError(f"segment.start: got {start:g}, but the track is {total:.1f} m long. Give less.")
@@ -168,14 +168,14 @@ class RaceScene(Scene):
         return 0.0, max(self.track.length - self._longest() - self._run_off(), 0.0)
 
     def _run_off(self) -> float:
-        """A car crosses the finish in mid-edge, and the edge must end somewhere."""
+        """Return the metres of roadmap needed past the finish, which a car crosses in mid-edge."""
         return 1.25 * self._car.max_speed * (self._lattice.dt or 1.0)
 
     def _turning(self, segment: Segment) -> float:
-        """The nominal race is on the segment that turns most."""
+        """Return the radians that a segment turns. The nominal race is on the one that turns most."""
         headings = self.track.pose(np.linspace(segment.start, segment.finish, 50))[:, 2]
         return round(float(np.abs(np.diff(headings)).sum()), 2)
 
     def _last_line(self, roadmap: TrackRoadmap) -> float:
-        """The finish of an open track, which leaves a car room to cross it."""
+        """Return the progress of an open track's last finish line, which leaves a car room to cross it."""
         return float(roadmap.progress.max() - np.diff(roadmap.progress[roadmap.edges]).max() / 2)

@@ -21,17 +21,19 @@ from gtns_env.scenes.starts import UNREACHABLE, Starts, shuffled_starts, steps_t
 SEGMENTS = 40
 USUAL_STEPS = 8  # that a segment takes, unless its length is given
 
-_ROWS = 2400  # joint starts drawn in all
+_ROWS = 2400  # joint starts to sample, over all segments
 _EPSILON = 1e-6
 
 
 class Segment(NamedTuple):
+    """A stretch of track, by the progress in metres of its start and its finish."""
+
     start: float
     finish: float
 
 
 def grid_length(roadmap: TrackRoadmap, cars: int) -> float:
-    """The stretch past a segment's start in which the cars line up."""
+    """Return the metres past a segment's start in which the cars line up."""
     gap = 2 * (roadmap.body[1] + roadmap.body[3])
     spacing = float(np.diff(np.unique(roadmap.progress)).min())
     return max(cars, 2) * math.ceil(gap / spacing) * spacing * (1 if np.ptp(roadmap.offset) else 1.5)
@@ -40,7 +42,10 @@ def grid_length(roadmap: TrackRoadmap, cars: int) -> float:
 def timed_segments(
     roadmap: TrackRoadmap, starts: Array, cars: int, longest: float, last: float
 ) -> list[Segment]:
-    """Each ends as far on as a car on its grid can get in `USUAL_STEPS`, so every metre lost costs a step."""
+    """Return a segment from each start that has room for one, of at most `longest` metres.
+
+    It ends as far on as a mid-field car can get in up to `USUAL_STEPS`, so every metre lost costs a step.
+    """
     reach = [roadmap.progress]
     for _ in range(USUAL_STEPS):
         farther = np.full(len(roadmap.states), -np.inf)
@@ -60,7 +65,7 @@ def timed_segments(
 
 
 def race_starts(roadmap: TrackRoadmap, segments: list[Segment], cars: int) -> Starts:
-    """Close races on each segment that can be driven. The nominal start is on the first."""
+    """Sample starts for close races on each segment that can be driven. The nominal one is on the first."""
     random = np.random.RandomState(0)  # NumPy promises this generator's stream
     hop = float(np.diff(roadmap.progress[roadmap.edges]).max())
     goals: list[Array] = []
@@ -84,7 +89,7 @@ def race_starts(roadmap: TrackRoadmap, segments: list[Segment], cars: int) -> St
 
 
 def _on_grid(roadmap: TrackRoadmap, start: float, length: float) -> Array:
-    """Which vertices lie on a starting grid, and roll."""
+    """Return a mask (V,) of the vertices on a starting grid at which a car is rolling."""
     past = roadmap.progress - start
     return (past >= -_EPSILON) & (past <= length + _EPSILON) & (roadmap.states[:, 3] > 0)
 
@@ -92,7 +97,7 @@ def _on_grid(roadmap: TrackRoadmap, start: float, length: float) -> Array:
 def _line_ups(
     roadmap: TrackRoadmap, to_goal: Array, grid: Array, cars: int, count: int, random: np.random.RandomState
 ) -> Array:
-    """Up to `count` joint starts, of cars that would finish in the same step if each drove alone."""
+    """Sample up to `count` joint starts, if possible of cars that would finish in the same step alone."""
     if not len(grid):
         return np.empty((0, cars), np.int64)
     level = grid[to_goal[grid] == np.bincount(to_goal[grid]).argmax()]
@@ -108,7 +113,10 @@ def _line_ups(
 def _drawn(
     roadmap: TrackRoadmap, choices: Array, cars: int, count: int, random: np.random.RandomState
 ) -> Array:
-    """Random rows of `choices`. Car by car, each takes a place that is still free, so full grids fill too."""
+    """Sample up to `count` joint starts (N, cars) from `choices`, in which no two cars overlap.
+
+    Each car in turn takes a place that is still free, so that crowded grids fill too.
+    """
     along, across = (
         np.abs(each[choices, None] - each[choices]) for each in (roadmap.progress, roadmap.offset)
     )

@@ -23,6 +23,8 @@ from gtns_env.scenes.vehicle_table import VehicleTable
 
 
 class RaceSource(Source):
+    """The keys of a race, with the track that was read from its file."""
+
     kind: Literal["race"]
     track: TrackTable
     assumed: tuple[str, ...] = ()  # in reading the file
@@ -36,7 +38,7 @@ class RaceSource(Source):
     @model_validator(mode="before")
     @classmethod
     def _already_read(cls, data: Any) -> Any:
-        for key in sorted({"columns", "width", "closed"} & data.keys()):
+        if key := min({"columns", "width", "closed"} & data.keys(), default=None):
             raise GtnsError(f"{key}: it says how to read a track file. Set it when loading the file itself.")
         return data
 
@@ -64,7 +66,7 @@ class RaceSource(Source):
 
 
 class _Reading(Settings):
-    """The keys that say how to read the file, and are spent on it."""
+    """The keys that say how to read a track file."""
 
     width: Positive | None = None
     closed: bool | None = None
@@ -72,6 +74,7 @@ class _Reading(Settings):
 
 
 def read_race(path: Path, overrides: Overrides | None) -> Scenario:
+    """Read a track file as a race. The overrides are keys of the race, or say how to read the file."""
     with blame(path):
         keys = apply_overrides({"kind": "race", "name": path.stem}, overrides)
         check_keys(keys, RaceSource, read=("columns", "width", "closed"), stored=("track", "assumed"))
@@ -84,4 +87,5 @@ def read_race(path: Path, overrides: Overrides | None) -> Scenario:
 
 
 def _taken(keys: dict[str, Any], names: Mapping[str, Any]) -> dict[str, Any]:
+    """Remove the named keys from `keys`, and return them."""
     return {name: keys.pop(name) for name in names if name in keys}

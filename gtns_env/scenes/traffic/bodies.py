@@ -20,14 +20,17 @@ from gtns_env.vehicles.vehicle import Vehicle
 _CHASSIS = np.array([2.0, 4.508, 8.5, 12.0, 16.0])  # lengths: a car has the wheelbase of the nearest
 _WHEELBASE = 0.57  # of the length
 _CLEARANCE = 0.15  # metres
-_ROOMY = 4 * _CLEARANCE  # the gap at the start that allows for it
-_MOMENTS = np.linspace(0.0, 1.0, 11)  # seconds in which a car can hardly alter its course
+_ROOMY = 4 * _CLEARANCE  # the least gap at the start at which a car gets the whole clearance
+_MOMENTS = np.linspace(0.0, 1.0, 11)  # seconds in which a car can hardly change its path
 
 
 def vehicle_of(
     players: Sequence[Player], car: int, gap: float, own: VehicleTable, speed_step: float
 ) -> Vehicle:
-    """`players` have the user's sizes. One that starts with a small `gap` to another has less clearance."""
+    """Return the vehicle of player `car`, with the keys of `own` in place of the defaults.
+
+    The `players` already have the user's sizes. A car whose `gap` to another is small gets less clearance.
+    """
     if not gap:
         raise GtnsError("it overlaps another at the start. Make vehicle.length or vehicle.width smaller.")
     player = players[car]
@@ -53,7 +56,7 @@ def _built(table: VehicleTable) -> Vehicle:
 
 
 def body_of(player: Player, ahead: float = 0.0) -> shapely.Polygon:
-    """At its start, or so many metres straight ahead."""
+    """Return a player's footprint at its start, or `ahead` metres straight on from there."""
     x, y, heading, _ = player.start
     x, y = x + ahead * math.cos(heading), y + ahead * math.sin(heading)
     return footprint(x, y, heading, player.length, player.width)
@@ -62,8 +65,12 @@ def body_of(player: Player, ahead: float = 0.0) -> shapely.Polygon:
 def least_gaps(
     players: Sequence[Player], scripted: Sequence[RoadUser], obstacles: Sequence[Outline]
 ) -> list[float]:
-    """For each player: to anyone at the start, or whom it only just misses if all go on as they are. It is 0
-    if it overlaps someone or an obstacle, and infinite if all are so far off that it doesn't matter."""
+    """Return each player's least gap in metres to another road user in the first second, if none reacts.
+
+    Players keep their velocities. For a pair that would collide in that time, the gap at the start counts.
+    The gap is 0 for a player that overlaps someone or an obstacle, and infinite if all are too far off to
+    matter.
+    """
     tracks, sizes = [], [(each.length, each.width) for each in players]
     for x, y, heading, speed in (each.start for each in players):
         ahead = speed * _MOMENTS

@@ -16,7 +16,8 @@ from gtns_env.scenes.traffic.leaders import Others, closing_in, paces_behind
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.reference_line import squared_speed_profile
 
-_OFF_ROUTE, _OFF_LANE = 3.0, 1.0  # for each lane from the one that the route needs, or that it merely is in
+_OFF_ROUTE = 3.0  # for each lane between the car and the one that its route needs
+_OFF_LANE = 1.0  # the same, where the route merely stays in the car's first lane
 _LINGERING = 0.04  # the share of that which is paid for each second there
 _ONCOMING, _CLOSED = 0.5, 2.0  # for each second in such a lane
 _MISSED_GOAL = 10.0
@@ -27,7 +28,7 @@ _WAIT = 4  # seconds after the scene within which a light that is not green hold
 
 
 def wrong_lanes(graph: PlayerGraph) -> Array:
-    """(rows, N) what a second costs in a lane that is oncoming or closed."""
+    """Return the cost of a second at each wayline (rows, N), which is 0 unless it is oncoming or closed."""
     prices = np.zeros(graph.free.shape)
     for k, row in graph.own_rows.items():
         closed = np.array([lanelet.use != "road" for lanelet in row.sequence.lanelets])
@@ -38,7 +39,7 @@ def wrong_lanes(graph: PlayerGraph) -> Array:
 def costs_of(
     graph: PlayerGraph, law: Law, stops: Sequence[Stop], others: Others, steps: int
 ) -> tuple[Array, Array]:
-    """(E,) and (V,): edge costs, and terminal costs as if a trip could end anywhere."""
+    """Return the edge costs (E,), and the terminal costs (V,) as if a trip could end at any vertex."""
     sources, targets, waylines, heads = graph.sources, graph.targets, graph.waylines, graph.heads
     wanted, last = _goal_rows(graph)
     prices, wrong = _lanes_away(graph, wanted), wrong_lanes(graph)
@@ -59,7 +60,7 @@ def costs_of(
 
 
 def way_left(graph: PlayerGraph, law: Law) -> float:
-    """The metres from the start to what stops the car in all its lanes, if that is within its reach."""
+    """Return the metres from the start to what blocks all of the car's lanes, or infinity if out of reach."""
     reached = graph.reached(law.allowed)
     metres = (graph.places - graph.places[graph.start]) * graph.corridor.spacing
     way = float((metres + graph.room)[reached].max())
@@ -67,14 +68,9 @@ def way_left(graph: PlayerGraph, law: Law) -> float:
 
 
 def _goal_rows(graph: PlayerGraph) -> tuple[list[int], float]:
-    """The rows in which the route may end, and the last wayline of its goal area."""
-    rows, inside = {k: graph.corridor.rows[k] for k in graph.way.rows}, {}
-    area = region(graph.player.goal) if graph.player.goal else None
-    for k, row in rows.items() if graph.player.goal else ():
-        heading = np.column_stack([np.cos(row.poses[:, 2]), np.sin(row.poses[:, 2])])
-        centres = shapely.points(row.poses[:, :2] + graph.body[0] * heading)
-        if not row.sequence.oncoming and (hits := shapely.dwithin(area, centres, 0.3) & row.present).any():
-            inside[k] = np.flatnonzero(hits)[-1]
+    """Return the rows in which the route may end, and the last wayline of its goal area or else infinity."""
+    rows = {k: graph.corridor.rows[k] for k in graph.way.rows}
+    inside = _last_goal_waylines(graph) if graph.player.goal else {}
     end = rows[graph.way.target].sequence.places[-1]
     same_end = [k for k, row in rows.items() if row.sequence.places[-1] == end]
     through = [k for k in inside if rows[k].sequence.places[-1][0] == end[0]]
@@ -83,8 +79,20 @@ def _goal_rows(graph: PlayerGraph) -> tuple[list[int], float]:
     return same_end, math.inf
 
 
+def _last_goal_waylines(graph: PlayerGraph) -> dict[int, int]:
+    """Return the last wayline in the goal area, for each row that passes through it and is not oncoming."""
+    area, inside = region(graph.player.goal), {}
+    for k in graph.way.rows:
+        row = graph.corridor.rows[k]
+        heading = np.column_stack([np.cos(row.poses[:, 2]), np.sin(row.poses[:, 2])])
+        centres = shapely.points(row.poses[:, :2] + graph.body[0] * heading)
+        if not row.sequence.oncoming and (hits := shapely.dwithin(area, centres, 0.3) & row.present).any():
+            inside[k] = np.flatnonzero(hits)[-1]
+    return inside
+
+
 def _lanes_away(graph: PlayerGraph, wanted: list[int]) -> Array:
-    """(rows,) the price of each for not being one of those wanted."""
+    """Return the cost of each row (rows,), by the lane changes that it is from the nearest `wanted` row."""
     rows = graph.corridor.rows
     hops = np.array([0 if k in wanted else len(graph.way.rows) for k in range(len(rows))])
     for _ in graph.way.rows:
@@ -97,18 +105,17 @@ def _lanes_away(graph: PlayerGraph, wanted: list[int]) -> Array:
 
 
 def bend_acceleration(driver: DriverTable) -> float:
-    """In m/s^2: where the time that a faster bend saves is worth its effort."""
+    """Return the lateral acceleration in m/s² at which a faster bend just pays for its effort."""
     return min(SIDEWAYS, 1 / math.sqrt(3 * driver.effort)) if driver.effort else SIDEWAYS
 
 
 def _pace(graph: PlayerGraph, stops: Sequence[Stop], acceleration: float) -> Array:
-    """(N,) the speed on each wayline of a car that has the road to itself, and green lights."""
+    """Return the speed at each wayline (N,) of a car that has the road to itself and green lights."""
     own = list(graph.way.rows)
     bends = np.abs([graph.corridor.rows[k].poses[:, 3] for k in own]) + 1e-9
     sideways = bend_acceleration(graph.player.driver)
-    paces = np.minimum(
-        np.minimum(speed_limits(graph)[own], np.sqrt(sideways / bends)), graph.player.desired_speed
-    )
+    paces = np.minimum(speed_limits(graph)[own], np.sqrt(sideways / bends))
+    paces = np.minimum(paces, graph.player.desired_speed)
     paces = np.minimum(paces, passing_speeds(graph, own))
     squares = (paces * (graph.free[own] | ~graph.free[own].any(axis=0))).max(axis=0) ** 2
     squares[[int(stop.wayline) for stop in stops if stop.light is None and stop.row == graph.way.target]] = 0
@@ -118,10 +125,11 @@ def _pace(graph: PlayerGraph, stops: Sequence[Stop], acceleration: float) -> Arr
 
 
 def _time_left(graph: PlayerGraph, law: Law, stops: Sequence[Stop], ahead: Array, steps: int) -> Array:
-    """(V,) the rest of the corridor at that pace, and what it takes to get up to it, or to stop.
+    """Return the cost-to-go (V,): the rest of the corridor, driven at the speed profile.
 
-    It must not jump along the road, or a car would dawdle to end its trip just before the jump. `ahead` (V,)
-    is the pace of the traffic, above which speed is of no use and has to be shed.
+    It includes the cost of reaching that speed, or of stopping. It must not jump along the road, or a car
+    would dawdle to end its trip just before the jump. `ahead` (V,) is the speed of the traffic ahead, above
+    which speed is of no use and has to be shed.
     """
     acceleration = graph.corridor.speed_step / DT
     effort = (graph.player.driver.effort or 0.0) * acceleration  # for each m/s of change
@@ -129,9 +137,8 @@ def _time_left(graph: PlayerGraph, law: Law, stops: Sequence[Stop], ahead: Array
     # A bend that cost effort only within the scene would be put off until after it.
     bends = graph.corridor.rows[graph.way.target].poses[:, 3]
     second = 1 + (graph.player.driver.effort or 0.0) * np.minimum(pace**2 * np.abs(bends), SIDEWAYS) ** 2
-    rest = np.cumsum((graph.corridor.spacing * second / pace + effort * np.abs(np.gradient(pace)))[::-1])[
-        ::-1
-    ]
+    each_wayline = graph.corridor.spacing * second / pace + effort * np.abs(np.gradient(pace))
+    rest = np.cumsum(each_wayline[::-1])[::-1]
     if graph.exits[graph.way.target] < math.inf:
         rest = np.maximum(rest - rest[int(graph.exits[np.isfinite(graph.exits)].max())], 0.0)
 

@@ -17,14 +17,14 @@ from gtns_env.roadmaps.boundary import SAMPLE_TIME
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
 
-#: The metres wanted at 1 m/s, and at most
+#: The gap in metres that is wanted at 1 m/s, and the most that is wanted at any speed
 _USUAL, _UNPROTECTED = (0.2, 1.0), (0.4, 1.5)
 _PRICE = 200.0  # seconds for an edge, times the cube of the share of the gap that it lacks
 _SAMPLES = round(DT / SAMPLE_TIME) + 1
 
 
 class Sides(NamedTuple):
-    """Segments to keep off, each during one step."""
+    """N line segments that a car keeps its distance from. Each holds during one step, of S samples."""
 
     segments: Array  # (N, S, 4) at each sample, or NaN
     circles: Array  # (N, 3) x, y and radius, around each
@@ -34,7 +34,7 @@ class Sides(NamedTuple):
 
 
 def sides_of(scripted: Sequence[Scripted], steps: int) -> Sides:
-    """The two long sides of each user."""
+    """Return the two long sides of each scripted road user, for each step in which it is present."""
     times, parts = np.arange(steps)[:, None] * DT + np.linspace(0.0, DT, _SAMPLES), []
     for user in scripted:
         there = (times >= user.times[0]) & (times <= user.times[-1])
@@ -46,28 +46,29 @@ def sides_of(scripted: Sequence[Scripted], steps: int) -> Sides:
             ends = (np.array([-user.length, user.length]) + 1j * side * user.width) / 2
             ends = (x + 1j * y)[..., None] + np.exp(1j * heading)[..., None] * ends
             segments = np.ascontiguousarray(ends).view(np.float64)
-            circles, wanted = _circles(segments), np.tile((_USUAL, _UNPROTECTED)[unprotected], (len(used), 1))
+            circles = _circles(segments)
+            wanted = np.tile(_UNPROTECTED if unprotected else _USUAL, (len(used), 1))
             segments[~there[used]] = math.nan
             parts.append(Sides(segments, circles, velocities, wanted, used))
     return Sides(*map(np.concatenate, zip(_still(np.empty((0, 4))), *parts, strict=True)))
 
 
 def squeezes(graph: PlayerGraph, sides: Sides, steps: int) -> Array:
-    """(steps, E) the share of the wanted gap that each edge lacks at each step; 1 or more if it hits."""
+    """Return the share of the wanted gap that each edge lacks at each step (steps, E). It is 1 at a hit."""
     lacking = np.zeros((steps, len(graph.edges)))
     _lack(graph.roadmap.trajectories, graph.edges, graph.body, sides, lacking)
     return lacking
 
 
 def obstacle_costs(graph: PlayerGraph) -> Array | float:
-    """(E,) in seconds."""
+    """Return each edge's cost (E,) in seconds for passing too close to obstacles, or 0 if there are none."""
     if not len(graph.corridor.obstacles):
         return 0.0
     return np.asarray(_PRICE * squeezes(graph, _still(graph.corridor.obstacles), 1)[0] ** 3)
 
 
 def passing_speeds(graph: PlayerGraph, rows: Sequence[int]) -> Array | float:
-    """(rows, N) the most at which the gap to the obstacles is enough."""
+    """Return the highest speed at each wayline (rows, N) for which the gap to the obstacles is enough."""
     if not len(graph.corridor.obstacles):
         return math.inf
     states = np.concatenate([graph.corridor.rows[k].poses for k in rows])
@@ -79,6 +80,7 @@ def passing_speeds(graph: PlayerGraph, rows: Sequence[int]) -> Array | float:
 
 
 def _still(walls: Array) -> Sides:
+    """Return fixed `walls` (N, 4) as the sides of step 0."""
     segments, count = np.repeat(walls[:, None], _SAMPLES, axis=1), len(walls)
     return Sides(
         segments, _circles(segments), np.zeros((count, 2)), np.tile(_USUAL, (count, 1)), np.zeros(count, int)
@@ -86,6 +88,7 @@ def _still(walls: Array) -> Sides:
 
 
 def _circles(segments: Array) -> Array:
+    """Return the x, y and radius (N, 3) of a circle around all samples of each segment."""
     points = segments.reshape(-1, 2 * _SAMPLES, 2)
     low, high = points.min(axis=1), points.max(axis=1)
     return np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2])
@@ -93,19 +96,20 @@ def _circles(segments: Array) -> Array:
 
 @kernel
 def _lack(paths: Array, edges: Array, body: Array, sides: Sides, lacking: Array) -> None:
+    """Raise `lacking` (steps, E) to the greatest share of the wanted gap that each edge lacks to any side."""
     last = paths.shape[1] - 1
     for e in range(len(edges)):
         path = paths[edges[e]]
         x, y = path[last // 2, 0], path[last // 2, 1]
         around = 0.6 * DT * max(path[0, 3], path[last, 3]) + body[0] + body[1] + body[2] + _UNPROTECTED[1]
         for n in range(len(sides.steps)):
-            if (sides.circles[n, 0] - x) ** 2 + (sides.circles[n, 1] - y) ** 2 > (
-                sides.circles[n, 2] + around
-            ) ** 2:
+            squared_distance = (sides.circles[n, 0] - x) ** 2 + (sides.circles[n, 1] - y) ** 2
+            if squared_distance > (sides.circles[n, 2] + around) ** 2:
                 continue
             turn = math.cos(path[last // 2, 2]), math.sin(path[last // 2, 2])
             for k in range(last + 1):
                 askew = path[k, 2] - path[last // 2, 2]
+                # Taylor series, since the heading changes little within an edge.
                 c, s = 1 - askew * askew / 2, askew - askew * askew * askew / 6
                 cos, sin, speed = turn[0] * c - turn[1] * s, turn[1] * c + turn[0] * s, path[k, 3]
                 gap = _beside(sides.segments, n, k, path[k, 0], path[k, 1], cos, sin, body)
@@ -122,14 +126,11 @@ def _lack(paths: Array, edges: Array, body: Array, sides: Sides, lacking: Array)
 def _beside(
     segments: Array, n: int, k: int, x: float, y: float, cos: float, sin: float, body: Array
 ) -> float:
-    """The gap between a body's flank and the part of a segment that is abreast of it, or infinity."""
-    ax, ay, bx, by = (
-        segments[n, k, 0] - x,
-        segments[n, k, 1] - y,
-        segments[n, k, 2] - x,
-        segments[n, k, 3] - y,
-    )
-    x0, x1, rear, front = cos * ax + sin * ay, cos * bx + sin * by, body[0] - body[1], body[0] + body[1]
+    """Return the gap between a body's flank and the part of a segment that is abreast of it, or infinity."""
+    ax, ay = segments[n, k, 0] - x, segments[n, k, 1] - y
+    bx, by = segments[n, k, 2] - x, segments[n, k, 3] - y
+    x0, x1 = cos * ax + sin * ay, cos * bx + sin * by
+    rear, front = body[0] - body[1], body[0] + body[1]
     if not (max(x0, x1) >= rear and min(x0, x1) <= front):
         return math.inf
     y0, y1 = cos * ay - sin * ax, cos * by - sin * bx

@@ -21,27 +21,31 @@ from gtns_env.scenes.traffic.reference_line import stop_lines_along
 SIDEWAYS = 4.0  # m/s^2 that a driver bears, except to miss an obstacle
 
 _SHORT = 0.05  # metres by which a car stays short of a line
-_DOUBT = 0.15  # seconds to either side of the moment at which a car is reckoned to pass a line
+_DOUBT = 0.15  # seconds to either side of the time at which a car is expected to pass a line
 _BRAKING = 3.0  # m/s^2: a car that would have needed more when the light turned yellow may pass
 _TICK = 0.05  # seconds
 _LONGEST_YELLOW = 8.0  # seconds
 
 
 class Stop(NamedTuple):
+    """A stop line on one row of a corridor."""
+
     row: int
     wayline: float  # of the rear axle, when the front is at the line
     light: Light | None  # or else it has a stop sign
 
 
 class Law(NamedTuple):
-    allowed: Array  # (E,)
+    """What the traffic rules leave of a player's graph."""
+
+    allowed: Array  # (E,) the edges that the car may take
     closed: Array  # (steps, E) the edges on which the car may not set off
-    goals: Array  # (V,) at the map's edge, with no line left to stop at
-    lawful: Array  # (V,) from where it need not break a limit
+    goals: Array  # (V,) the vertices at the map's edge, with no line left to stop at
+    lawful: Array  # (V,) the vertices from which it need not break a limit
 
 
 def law_of(graph: PlayerGraph, stops: Sequence[Stop], steps: int) -> Law:
-    """A car that can't keep the limits may only brake until it can."""
+    """Return the law for `steps` steps. A car that can't keep the limits may only brake until it can."""
     (before, after), goals = graph.edge_waylines, graph.at_edge.copy()
     possible, closed = np.ones(len(before), bool), np.zeros((steps, len(before)), bool)
     for stop in stops:
@@ -65,7 +69,7 @@ def law_of(graph: PlayerGraph, stops: Sequence[Stop], steps: int) -> Law:
 
 
 def speed_limits(graph: PlayerGraph) -> Array:
-    """(rows, N) the lowest limit under any part of the body."""
+    """Return the lowest speed limit under any part of the body at each wayline (rows, N), in m/s."""
     limits = np.full(graph.free.shape, math.inf)
     centre, half = graph.body[:2]
     for k, row in graph.own_rows.items():
@@ -76,7 +80,7 @@ def speed_limits(graph: PlayerGraph) -> Array:
 
 
 def stops_of(graph: PlayerGraph, network: Network, lights: Sequence[Light]) -> list[Stop]:
-    """The lines on a car's rows. In an oncoming lane, those of its own side hold."""
+    """Return the stop signs and working lights on a car's rows. In an oncoming lane, its own side's hold."""
     working = {n.id: n for n in lights if any(colour in ("red", "green") for colour, _ in n.phases)}
     oncoming = [k for k, row in graph.own_rows.items() if row.sequence.oncoming]
     stops = []
@@ -84,16 +88,19 @@ def stops_of(graph: PlayerGraph, network: Network, lights: Sequence[Light]) -> l
         keys = [] if row.sequence.oncoming else [lanelet.id for lanelet in row.sequence.lanelets]
         for j, line in stop_lines_along(network, keys):
             light = working.get(line.light) if line.control == "light" and line.light is not None else None
-            if (light or line.control == "stop") and (
-                at := _reaches(graph, network, row, j, line)
-            ) is not None:
+            if not light and line.control != "stop":
+                continue
+            if (at := _reaches(graph, network, row, j, line)) is not None:
                 stops += [Stop(each, at, light) for each in (k, *oncoming)]
     return stops
 
 
 def eased(graph: PlayerGraph, stops: Sequence[Stop]) -> list[Stop]:
-    """For a car that is too late to stop: it stops as soon as it can while its centre is still behind a
-    line, and otherwise drives on."""
+    """Return the stops relaxed for a car that is too late for them.
+
+    A line moves on to the first place where the car can stand, if its centre is still behind the line there.
+    Otherwise the line is dropped.
+    """
     standing = graph.reached(np.ones(len(graph.edges), bool)) & graph.standing
     soonest = graph.places[standing].min(initial=math.inf)
     half = graph.body[1] / graph.corridor.spacing
@@ -101,7 +108,7 @@ def eased(graph: PlayerGraph, stops: Sequence[Stop]) -> list[Stop]:
 
 
 def is_over_a_red_line(graph: PlayerGraph, stops: Sequence[Stop]) -> bool:
-    """Whether it starts with its front past a line at which it should be waiting, and its centre not."""
+    """Return whether the car starts with its front past the line of a red light, and its centre behind it."""
     start, half = graph.places[graph.start], graph.body[1] / graph.corridor.spacing
     return any(
         stop.row == graph.way.lead_in and 0 < start - stop.wayline < half and stop.light.colour_at(0) == "red"
@@ -111,6 +118,7 @@ def is_over_a_red_line(graph: PlayerGraph, stops: Sequence[Stop]) -> bool:
 
 
 def _too_fast(graph: PlayerGraph) -> Array:
+    """Return a mask (E,) of the edges that exceed a speed limit, or the bearable lateral acceleration."""
     (fastest, sideways, _), limits = graph.ride_metrics, speed_limits(graph)
     breach = sideways > SIDEWAYS
     breach[breach] = np.abs(graph.roadmap.manoeuvres[graph.edges[breach], 1]) < 2
@@ -120,7 +128,7 @@ def _too_fast(graph: PlayerGraph) -> Array:
 
 
 def _reaches(graph: PlayerGraph, network: Network, row: Row, lanelet: int, line: StopLine) -> float | None:
-    """The wayline at which a front corner comes to a line, if that is within the corridor."""
+    """Return the wayline at which a front corner reaches a stop line, or None if that is off the corridor."""
     ends, sequence = np.array(line.ends), row.sequence
     along = sequence.joints[lanelet] + network.locate(sequence.lanelets[lanelet].id, *ends.mean(axis=0))[0]
     centre, half_length, half_width, _ = graph.body
@@ -137,7 +145,7 @@ def _reaches(graph: PlayerGraph, network: Network, row: Row, lanelet: int, line:
 
 
 def _against_light(graph: PlayerGraph, edges: Array, stop: Stop, steps: int) -> Array:
-    """(steps, edges) when each of the edges across a line would pass it though it may not."""
+    """Return a mask (steps, edges) of when each edge across a light's line would pass it unlawfully."""
     times, waited = _time_since_green(stop.light, steps)
     before, after = (each[edges] for each in graph.edge_waylines)
     v0, v1 = (graph.speeds[ends[edges]] for ends in (graph.tails, graph.heads))
@@ -150,7 +158,7 @@ def _against_light(graph: PlayerGraph, edges: Array, stop: Stop, steps: int) -> 
 
 @lru_cache(maxsize=16)
 def _time_since_green(light: Light, steps: int) -> tuple[Array, Array]:
-    """Times, and at each for how long the light has been yellow; infinite while it is red."""
+    """Return times (T,), and the seconds for which the light has been yellow at each, or infinity if red."""
     times = np.arange(-round(_LONGEST_YELLOW / _TICK), round((steps + 1) * DT / _TICK)) * _TICK
     colours = np.array([light.colour_at(time) for time in times.tolist()])
     last_go = np.maximum.accumulate(np.where((colours == "green") | (colours == "off"), times, -math.inf))

@@ -1,4 +1,4 @@
-"""Those who are ahead of a car when the scene ends. Its terminal costs must not count on an empty road."""
+"""The road users ahead of a car when the scene ends. Its terminal costs must not assume an empty road."""
 
 import math
 from collections.abc import Sequence
@@ -22,20 +22,22 @@ _SAME_LANE = 1.5  # metres from its line
 
 
 class Others(NamedTuple):
+    """What a player's costs and closed moves know of the other road users, before there is any plan."""
+
     scripted: Sequence[Scripted]
     sides: Sides
     forecasts: Array  # (N, 4) x, y, heading and speed at the scene's end, of those who drive along
 
 
 def forecast_of(corridor: Corridor, way: TripRows, desired_speed: float, seconds: float) -> Array:
-    """(4,) for a player that drives at its wish all the time. No plan is consulted."""
+    """Return a player's x, y, heading and speed (4,) after `seconds` of driving at its desired speed."""
     poses = corridor.rows[way.target].poses
-    return np.append(
-        poses[min(_wayline_after(corridor, way, desired_speed, seconds), len(poses) - 1), :3], desired_speed
-    )
+    wayline = min(_wayline_after(corridor, way, desired_speed, seconds), len(poses) - 1)
+    return np.append(poses[wayline, :3], desired_speed)
 
 
 def scripted_forecasts(scripted: Sequence[Scripted], seconds: float) -> list[Array]:
+    """Return the x, y, heading and speed (4,) at `seconds` of each scripted vehicle that is present then."""
     end = np.array(seconds)
     return [
         np.append(user.poses_at(end), np.hypot(*user.velocities_at(end)))
@@ -45,21 +47,20 @@ def scripted_forecasts(scripted: Sequence[Scripted], seconds: float) -> list[Arr
 
 
 def paces_behind(graph: PlayerGraph, forecasts: Array, seconds: float) -> Array:
-    """(V,) the speed of the slowest road user ahead in the lane that the car would catch up with.
+    """Return the speed (V,) of the slowest leader in the lane that the car would catch up with, or infinity.
 
-    It is the same however far ahead that one is, or a car would hang back to be allowed more.
+    It is the same however far ahead that leader is, or a car would hang back to be allowed more.
     """
-    paces, desired_speed, corridor = (
-        np.full(graph.free.shape, math.inf),
-        graph.player.desired_speed,
-        graph.corridor,
-    )
+    paces = np.full(graph.free.shape, math.inf)
+    desired_speed, corridor = graph.player.desired_speed, graph.corridor
     x, y, heading, speed = forecasts[forecasts[:, 3] < desired_speed].T
+    if not len(speed):
+        return np.full(len(graph.waylines), math.inf)
     reach = (
         _wayline_after(corridor, graph.way, desired_speed, seconds)
         + ((desired_speed - speed) * _CATCHING_UP + _GAP[1] * desired_speed) / corridor.spacing
     )
-    for k, row in graph.own_rows.items() if len(speed) else ():
+    for k, row in graph.own_rows.items():
         apart = (row.poses[:, 0] - x[:, None]) ** 2 + (row.poses[:, 1] - y[:, None]) ** 2
         at = apart.argmin(axis=1)
         leads = (apart.min(axis=1) < _SAME_LANE**2) & (np.cos(heading - row.poses[at, 2]) > _SAME_WAY)
@@ -73,7 +74,7 @@ def _wayline_after(corridor: Corridor, way: TripRows, speed: float, seconds: flo
 
 
 def closing_in(graph: PlayerGraph, scripted: Sequence[Scripted], seconds: float) -> Array:
-    """(V,) the price of ending too fast for a scripted user who is ahead or about to cross."""
+    """Return the cost (V,) of ending too fast for a scripted road user who is ahead or about to cross."""
     centre, half_length, half_width, _ = graph.body
     speeds, excess = graph.speeds, np.zeros(len(graph.waylines))
     for user in (each for each in scripted if each.times[0] <= seconds <= each.times[-1]):
@@ -84,17 +85,13 @@ def closing_in(graph: PlayerGraph, scripted: Sequence[Scripted], seconds: float)
             for moment in np.flatnonzero(apart.min(axis=1) < half_width + user.width / 2 + 0.3):
                 at, own = apart[moment].argmin(), np.flatnonzero(graph.targets == k)
                 leads = math.cos(poses[moment, 2] - row.poses[at, 2]) > _SAME_WAY
-                ahead, reach = (
-                    row.along[at] - row.along[graph.waylines[own]] - centre,
-                    half_length + user.length / 2,
-                )
+                ahead = row.along[at] - row.along[graph.waylines[own]] - centre
+                reach = half_length + user.length / 2
                 if leads:
-                    in_way, speed = (ahead > 0) & (moment == 0), pace
+                    in_way = (ahead > 0) & (moment == 0)
                 else:
-                    in_way, speed = (
-                        (ahead > 0) & (np.abs(ahead - speeds[own] * _LATER[moment]) < reach + 1),
-                        0.0,
-                    )
+                    in_way = (ahead > 0) & (np.abs(ahead - speeds[own] * _LATER[moment]) < reach + 1)
+                speed = pace if leads else 0.0
                 spare = np.maximum(ahead - reach - _GAP[0] - _GAP[1] * speed, 0.0)
                 too_fast = speeds[own] - speed - np.sqrt(2 * _EASY * spare)
                 excess[own] = np.maximum(excess[own], in_way * too_fast)

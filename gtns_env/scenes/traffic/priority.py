@@ -11,7 +11,7 @@ from gtns_env.scenes.scene import WeightEnds, first_against_the_rest
 
 
 def right_of_way(network: Network, trips: Sequence[Trip]) -> frozenset[tuple[int, int]]:
-    """The pairs (car, other) in which the car has right of way over the other.
+    """Return the pairs (car, other) in which the car has right of way over the other.
 
     If each gives way to the other somewhere, as on a roundabout, the place that they reach first counts.
     """
@@ -31,10 +31,10 @@ def right_of_way(network: Network, trips: Sequence[Trip]) -> frozenset[tuple[int
 
 
 def weights_of(pairs: Collection[tuple[int, int]], cars: int) -> list[WeightEnds]:
-    """Each car's weight at alpha 0 and 1.
+    """Return each car's weight at alpha 0 and at alpha 1, given the `pairs` of `right_of_way`.
 
-    A car that is given way counts at 1, and every other at 0; one that also gives way counts half at both.
-    Where no rule applies, car 0 is given way.
+    A car that has right of way counts at alpha 1, and every other car at alpha 0. One that also gives way
+    counts half at both. Where no rule applies, car 0 has right of way.
     """
     given, give = {car for car, _ in pairs}, {other for _, other in pairs}
     if not given - give:
@@ -45,20 +45,23 @@ def weights_of(pairs: Collection[tuple[int, int]], cars: int) -> list[WeightEnds
 
 
 def _duties(network: Network, trip: Trip) -> Iterator[tuple[int, int]]:
-    """Lanelets of the route, each with one to whose cars it gives way: by the map, because it must change
-    into that lane, or because it passes in it."""
+    """Yield the pairs (lanelet of the route, lanelet to whose cars it gives way).
+
+    A car gives way where the map says so, where it must change lane, and where it passes in an oncoming lane.
+    """
     for key in trip.route:
         yield from ((key, other) for other in network.lanelets[key].yields_to)
-        for side in (LEFT, RIGHT) if trip.overtakes else ():
-            if (oncoming := network.beside(key, side, oncoming=True)) is not None:
+        for side in (LEFT, RIGHT):
+            if trip.overtakes and (oncoming := network.beside(key, side, oncoming=True)) is not None:
                 yield key, oncoming
     yield from ((a, b) for a, b in pairwise(trip.route) if b not in network.successors(a))
 
 
 def _distances(network: Network, trip: Trip) -> dict[int, float]:
-    """The metres from the start to each lanelet of the route."""
+    """Return the metres from the start to each lanelet of the route."""
     metres, found = -trip.along, {trip.route[0]: 0.0}
     for before, key in pairwise(trip.route):
-        metres += network.lanelets[before].length * (key in network.successors(before))
+        if key in network.successors(before):  # a lane change gains no distance
+            metres += network.lanelets[before].length
         found.setdefault(key, metres)
     return found

@@ -23,10 +23,12 @@ from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.traffic import Player
 
 _BEYOND = 8  # steps after the scene in which a car must still be able to obey the lights
-_EXCUSED = 0.0, 0.2, 0.4, 0.6, 0.8, 0.99  # shares of a sideways gap
+_EXCUSED = 0.0, 0.2, 0.4, 0.6, 0.8, 0.99  # shares of the lateral gap that a car may have to give up
 
 
 class PlayerRobot(NamedTuple):
+    """A player's robot, with the other starts that it could have and remarks for the scene's notes."""
+
     robot: Robot  # at the player's own start
     starts: Array  # the roadmap's vertices from which, alone, it has a trip under the same law
     remarks: list[str]  # what can't be honoured
@@ -35,20 +37,21 @@ class PlayerRobot(NamedTuple):
 def player_robot(
     graph: PlayerGraph, network: Network, lights: Sequence[Light], others: Others, steps: int
 ) -> PlayerRobot:
+    """Return a player as a robot for `steps` steps, with the law and its driver's costs on its roadmap."""
     stops, remarks = stops_of(graph, network, lights), []
     law, ends, starts = _rules(graph, stops, steps)
     if not starts[graph.start] or is_over_a_red_line(graph, stops):
         milder = eased(graph, stops)
         if milder != stops and (rules := _rules(graph, milder, steps))[2][graph.start]:
             stops, (law, ends, starts) = milder, rules
-            starts = np.arange(len(starts)) == graph.start  # no other start has that excuse
+            starts = np.arange(len(starts)) == graph.start  # the relaxed stops hold for no other start
             remarks.append("is too late to stop at a line, so it stops just past it or drives on")
     if not starts[graph.start]:
         remarks.append("can't stay on the road from its start, so the game is infeasible")
     elif not law.lawful[graph.start]:
         remarks.append("is too fast for a limit or a bend, and brakes until it isn't")
     else:
-        starts = starts & (law.lawful | ~law.lawful[graph.start])
+        starts = starts & law.lawful
     if wrong_lanes(graph)[graph.way.lead_in, graph.waylines[graph.start]]:
         remarks.append("starts in an oncoming or closed lane, and makes its way back")
     elif graph.player.overtakes and any(row.sequence.oncoming for row in graph.own_rows.values()):
@@ -85,7 +88,10 @@ def player_robot(
 
 
 def _least_excuses(graph: PlayerGraph, law: Law, lacking: Array, ends: Array) -> Array | None:
-    """(steps, 1) the share of a sideways gap that the car must do without at each step to have a trip."""
+    """Return the least share of the lateral gap (steps, 1) that the car must give up at each step.
+
+    `lacking` (steps, E) is the share that each edge lacks. Return None if no relaxation leaves a trip.
+    """
 
     def will_do(excused: Array) -> bool:
         closed = law.closed[: len(lacking)] | (lacking > excused)
@@ -104,6 +110,7 @@ def _least_excuses(graph: PlayerGraph, law: Law, lacking: Array, ends: Array) ->
 
 
 def _reaches_goal(graph: PlayerGraph, law: Law) -> bool:
+    """Return whether some lawful edge that the car can reach passes through its goal area."""
     edges = graph.edges[law.allowed & graph.reached(law.allowed)[graph.tails]]
     poses = graph.roadmap.trajectories[edges, ::2, :3]
     centres = poses[..., 0] + 1j * poses[..., 1] + graph.body[0] * np.exp(1j * poses[..., 2])
@@ -113,7 +120,7 @@ def _reaches_goal(graph: PlayerGraph, law: Law) -> bool:
 
 
 def _is_short_of_a_line(player: Player, network: Network) -> bool:
-    """Whether its centre has yet to cross into its first lane, over a line that it may not cross."""
+    """Return whether a car's centre has yet to enter its first lane, over a line that it may not cross."""
     key, (x, y) = player.route[0], player.start[:2]
     return not network.holds(key, x, y) and any(
         other is not None and network.holds(other, x, y) and key not in network.lane_changes(other)
@@ -122,10 +129,10 @@ def _is_short_of_a_line(player: Player, network: Network) -> bool:
 
 
 def _rules(graph: PlayerGraph, stops: Sequence[Stop], steps: int) -> tuple[Law, Array, Array]:
-    """The law, where a trip may end, and where one may begin.
+    """Return the law, and masks (V,) of the vertices where a trip may end and where one may begin.
 
-    It may end in a lane of its own, from where gentle braking keeps it lawful and off all that is fixed.
-    If the scene is too short to get there, it may end wherever it can still stop.
+    A trip may end in an open lane of its own direction, from where gentle braking keeps it lawful and off all
+    that is fixed. If the scene is too short to get there, it may end wherever the car can still stop.
     """
     law = law_of(graph, stops, steps + _BEYOND)
     wrong = wrong_lanes(graph)
@@ -143,7 +150,10 @@ def _rules(graph: PlayerGraph, stops: Sequence[Stop], steps: int) -> tuple[Law, 
 
 
 def _earlier(graph: PlayerGraph, law: Law, edges: Array, closed: Array, ends: Array) -> Array:
-    """(V,) from where the marked edges lead to one of `ends` or off the map, in the steps of `closed`."""
+    """Return a mask (V,) of the vertices from which the marked `edges` lead to `ends` or off the map.
+
+    The trip takes one step for each row of `closed` (steps, E), and avoids the moves that are marked there.
+    """
     return _steps_back(graph.tails, graph.heads, edges, closed, law.goals, ends)
 
 

@@ -183,6 +183,7 @@ class TrafficScene(Scene):
 
     @cached_property
     def _gaps(self) -> list[float]:
+        """Return each player's least gap to another road user at the start, in metres."""
         return least_gaps(self._players, self.traffic.scripted, self.lane_map.obstacles)
 
     @cached_property
@@ -191,6 +192,7 @@ class TrafficScene(Scene):
 
     @cached_property
     def _lanes_in_use(self) -> Road:
+        """Return the road of the open lanes, and of the closed ones that are on a player's route."""
         used, lane_map = {key for trip in self.trips for key in trip.route}, self.lane_map
         if all(map(self.network.is_open, used)):
             road = self.network.surface
@@ -210,12 +212,11 @@ class TrafficScene(Scene):
         return aprons
 
     def _trip(self, car: int, player: Player) -> Trip:
+        """Return a player's trip, long enough to speed up for the whole scene and then stop gently."""
         x, y, heading, speed = player.start
         step, fastest = self._speed_step, self.vehicle.max_speed or math.inf
-        speed, along = (
-            min(speed * (speed >= _STANDING), fastest),
-            self.network.locate(player.route[0], x, y)[0],
-        )
+        speed = min(speed * (speed >= _STANDING), fastest)
+        along = self.network.locate(player.route[0], x, y)[0]
         top = min(player.desired_speed + step, speed + (self.horizon + 5) * step, fastest)
         pace = max(top, speed) + step
         gaining = min((pace - speed) / step, self.horizon) * (pace - speed) / 2
@@ -225,15 +226,10 @@ class TrafficScene(Scene):
         top = min(top, max(self.network.lanelets[key].speed_limit or math.inf for key in self._beside(route)))
         with blame(f"car_{car} ({player.title})"):
             vehicle = vehicle_of(self._players, car, self._gaps[car], self.vehicle, step)
-        axle = [
-            x - vehicle.body[0] * math.cos(heading),
-            y - vehicle.body[0] * math.sin(heading),
-            heading,
-            speed,
-        ]
+        axle = x - vehicle.body[0] * math.cos(heading), y - vehicle.body[0] * math.sin(heading)
         return Trip(
             vehicle,
-            np.array(axle),
+            np.array([*axle, heading, speed]),
             tuple(route),
             along - vehicle.body[0],
             length,
@@ -246,7 +242,10 @@ class TrafficScene(Scene):
         )
 
     def _slowest_change(self, player: Player, route: list[int]) -> float:
-        """On an open road a car changes lane at about the pace of the traffic. That keeps roadmaps small."""
+        """Return the least speed at which a player may begin a lane change, in m/s.
+
+        On an open road it is a little under that of the slowest traffic, which keeps roadmaps small.
+        """
         network, heading = self.network, player.start[2]
         lanelets = [network.lanelets[key] for key in self._beside(route)]
         must_change = any(b not in network.successors(a) for a, b in pairwise(route))
@@ -261,4 +260,5 @@ class TrafficScene(Scene):
         return max(min(states[along, 4].min(), player.desired_speed, *limits) - _DAWDLING, 0.0)
 
     def _beside(self, route: list[int]) -> list[int]:
+        """Return a route's lanelets, and those that a lane change leads to from them."""
         return route + [other for key in route for other in self.network.lane_changes(key)]

@@ -14,20 +14,24 @@ from gtns_env.scenes.starts import Starts, shuffled_starts
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.robots import PlayerRobot
 
-_ROWS = 3000  # joint starts drawn
+_ROWS = 3000  # joint starts to sample
 _STEPS = 5  # for which cars must be able to miss each other
 _PACES = (-2, 0, 1)  # changes of level in each step: braking, going on, hurrying
 
 
 class _Option:
-    """A start, and a few ways to drive on from it. That is no proof of a plan, only a cheap way to drop the
-    starts that plainly have none, such as a fast car just behind a slow one."""
+    """A candidate start of one car, with a few motions from it.
+
+    The motions prove no plan. They are a cheap way to drop the joint starts that plainly have none, such as a
+    fast car just behind a slow one.
+    """
 
     def __init__(self, graph: PlayerGraph, player: PlayerRobot, vertex: int) -> None:
         self.vertex, self.body = vertex, graph.roadmap.body
         self.motions = [_motion(graph, player, vertex, pace) for pace in _PACES]
 
     def misses(self, other: "_Option") -> bool:
+        """Return whether some motion of this car and some motion of the other don't collide."""
         return any(
             first_contact(a[: len(b)], self.body, b[: len(a)], other.body) == NO_CONTACT
             for a, b in product(self.motions, other.motions[::-1])
@@ -37,7 +41,10 @@ class _Option:
 def varied_starts(
     graphs: Sequence[PlayerGraph], players: Sequence[PlayerRobot], scripted: Sequence[Scripted]
 ) -> Starts:
-    """The nominal row is the scene's own."""
+    """Sample joint starts near the scene's own, from which cars can miss each other.
+
+    The scene's own start is the nominal row.
+    """
     tracks = [track for user in scripted if (track := _track(user)) is not None]
     options = [_options(graph, player, tracks) for graph, player in zip(graphs, players, strict=True)]
     boxes = [_box([motion for each in own for motion in each.motions], own[0].body) for own in options]
@@ -47,7 +54,7 @@ def varied_starts(
         fits = np.ones((len(rows), len(own)), bool)
         for other in (k for k in range(car) if _meet(boxes[k], boxes[car])):
             table = np.array([[a.misses(b) for b in own] for a in options[other]])
-            table[0, 0] = True  # the scene's own starts are what they are
+            table[0, 0] = True  # the scene's own starts are never dropped
             fits &= table[rows[:, other]]
         draws = np.where(fits, random.random_sample(fits.shape), -1.0)
         rows = np.column_stack([rows, draws.argmax(axis=1)])[fits.any(axis=1)]
@@ -60,6 +67,7 @@ def varied_starts(
 def _options(
     graph: PlayerGraph, player: PlayerRobot, tracks: list[tuple[int, Array, Array]]
 ) -> list[_Option]:
+    """Return a car's own start, and then the nearby ones in its lane from which it can miss the `tracks`."""
     roadmap, (waylines, levels) = graph.roadmap, nearby_starts(graph.corridor, graph.way)
     in_lane = (roadmap.rows == graph.corridor.rows[graph.way.lead_in].base).all(axis=1)
     near = np.isin(roadmap.waylines * 1000 + roadmap.levels, waylines * 1000 + levels)
@@ -73,7 +81,7 @@ def _options(
 
 
 def _motion(graph: PlayerGraph, player: PlayerRobot, vertex: int, pace: int) -> Array:
-    """(S, 4) a few lawful steps that keep as near as they can to the lane and to that change of speed."""
+    """Return a motion (S, 4) of a few lawful steps, that keep near the lane and the `level_change`."""
     roadmap, pieces = graph.roadmap, []
     for _ in range(_STEPS):
         edges = np.arange(roadmap.first_edge[vertex], roadmap.first_edge[vertex + 1])
@@ -91,17 +99,19 @@ def _motion(graph: PlayerGraph, player: PlayerRobot, vertex: int, pace: int) -> 
 
 
 def _track(user: Scripted) -> tuple[int, Array, Array] | None:
-    """The first of those samples at which a scripted user is there, its motion from then on, and its body."""
+    """Return a scripted user's first sample within `_STEPS`, its motion (S, 4) from then on, and its body.
+
+    Return None if it is present for fewer than two samples.
+    """
     times = np.linspace(0.0, _STEPS * DT, 10 * _STEPS + 1)
     there = np.flatnonzero((times >= user.times[0]) & (times <= user.times[-1]))
-    return (
-        (there[0], np.pad(user.poses_at(times[there]), ((0, 0), (0, 1))), user.body)
-        if len(there) > 1
-        else None
-    )
+    if len(there) < 2:
+        return None
+    return there[0], np.pad(user.poses_at(times[there]), ((0, 0), (0, 1))), user.body
 
 
 def _is_clear(motion: Array, body: Array, tracks: list[tuple[int, Array, Array]]) -> bool:
+    """Return whether a motion collides with none of the scripted `tracks`."""
     for first, track, other in tracks:
         own = motion[first : first + len(track)]
         if len(own) > 1 and first_contact(own, body, track[: len(own)], other) != NO_CONTACT:
@@ -110,6 +120,7 @@ def _is_clear(motion: Array, body: Array, tracks: list[tuple[int, Array, Array]]
 
 
 def _box(motions: Sequence[Array], body: Array) -> Array:
+    """Return the bounding box (x0, y0, x1, y1) of a body at all poses of the motions."""
     poses = np.concatenate(motions)
     boxes = swept_boxes(np.repeat(poses[:, None], 2, axis=1), body)
     return np.concatenate([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])

@@ -13,13 +13,15 @@ from gtns_env.scenes.drivers import DriverTable
 
 @dataclass(frozen=True, kw_only=True)
 class Player:
+    """A vehicle that the planner controls, with its body in metres, its start, route and driver."""
+
     id: int  # in the file
     kind: Kind
     length: float
     width: float
     start: tuple[float, float, float, float]  # x, y and heading of the body's centre, and speed
     route: tuple[int, ...]  # lanelets, each the successor or a neighbour of the one before; then straight on
-    driver: DriverTable  # with its wished speed
+    driver: DriverTable  # with its desired speed
     goal: tuple[Outline, ...] = ()  # an area on the route that it wants to pass through
     overtakes: bool = False  # it may use an oncoming lane where the line allows
     astray: bool = False  # it starts in the oncoming lane beside its first lanelet
@@ -52,17 +54,15 @@ class Traffic:
 
 
 def footprint(x: Any, y: Any, heading: Any, length: Any, width: Any) -> Any:
-    """A shapely polygon, or an array of them for arrays."""
-    along, across = (
-        np.multiply.outer(length, [-0.5, 0.5, 0.5, -0.5]),
-        np.multiply.outer(width, [-0.5, -0.5, 0.5, 0.5]),
-    )
-    corners = np.asarray(x + 1j * y)[..., None] + np.exp(1j * np.asarray(heading))[..., None] * (
-        along + 1j * across
-    )
+    """Return the rectangle of a body around its centre, or an array of rectangles for arrays."""
+    along = np.multiply.outer(length, [-0.5, 0.5, 0.5, -0.5])
+    across = np.multiply.outer(width, [-0.5, -0.5, 0.5, 0.5])
+    centre, direction = np.asarray(x + 1j * y), np.exp(1j * np.asarray(heading))
+    corners = centre[..., None] + direction[..., None] * (along + 1j * across)
     return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
 
 
 def listing(ids: list[int], most: int = 40) -> str:
+    """Return up to `most` ids as text for a message."""
     more = f" and {len(ids) - most} more" if len(ids) > most else ""
     return (", ".join(map(str, ids[:most])) or "there are none") + more
