@@ -21,7 +21,7 @@ def read_road(path: Path, overrides: Overrides | None) -> Scenario:
     with blame(path):
         keys = apply_overrides({"name": path.stem}, overrides)
         if keys.get("kind") == "moments":
-            return read_moments(path, overrides)
+            return read_logs(path, overrides)
         if keys.get("kind") not in (None, "recording", "traffic"):
             raise GtnsError(
                 f'kind: got {keys["kind"]!r}. Give "traffic" to draw the cars, "recording" or "moments".'
@@ -36,7 +36,7 @@ def read_road(path: Path, overrides: Overrides | None) -> Scenario:
         return Scenario.from_dict(keys | stored, str(path))
 
 
-def read_moments(path: Path, overrides: Overrides | None) -> Scenario:
+def read_logs(path: Path, overrides: Overrides | None) -> Scenario:
     """Read a log, or a folder of logs, as a scenario in which each seed samples a window."""
     with blame(path):
         keys = apply_overrides({"kind": "moments", "name": _name(path)}, overrides)

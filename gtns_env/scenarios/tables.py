@@ -21,9 +21,9 @@ from gtns_env.scenarios.values import (
     Hops,
     HopsPair,
     Levels,
-    Line,
     Names,
     Point,
+    Polyline,
     PositivePair,
     Range,
     Weight,
@@ -36,13 +36,13 @@ from gtns_env.scenes.vehicle_table import VehicleTable
 
 class LaneTable(Settings):
     name: str | None = None
-    centre: Line
+    centre: Polyline
     width: Positive
     two_way: bool = False
 
 
 class MarkTable(Settings):
-    points: Line
+    points: Polyline
     style: MarkStyle = "dashed"
 
 
@@ -50,8 +50,8 @@ class RoadTable(Settings):
     """The `[road]` table: lanes, further drivable areas, obstacles and painted lines."""
 
     lanes: tuple[LaneTable, ...] = ()
-    areas: tuple[Line, ...] = ()
-    obstacles: tuple[Line, ...] = ()
+    areas: tuple[Polyline, ...] = ()
+    obstacles: tuple[Polyline, ...] = ()
     marks: tuple[MarkTable, ...] | None = None  # by default, dashes between neighbouring lanes
 
     def build(self, track: Track | None = None, only: Sequence[str] | None = None) -> Road:
@@ -91,7 +91,7 @@ class RoadTable(Settings):
 class TrackTable(Settings):
     """The `[track]` table: a centre line, and the metres from it to the left and right edges."""
 
-    centre: Line
+    centre: Polyline
     left: Widths
     right: Widths
     closed: bool = False

@@ -22,7 +22,7 @@ MAX_STEPS = 200
 #: The version of the samplers. Datasets name a scene by its seed, and a path by its vertices. So once a
 #: version is released, whatever changes a seed's road, cars, roadmaps or costs needs a new number.
 DRAW = 1
-_FEEBLEST = 0.5  # m/s^2 and m/s: lower limits would need too many speed levels or waylines
+_LOWEST_LIMIT = 0.5  # m/s^2 and m/s: lower limits would need too many speed levels or waylines
 
 
 class TrafficSource(Source):
@@ -40,9 +40,9 @@ class TrafficSource(Source):
             raise GtnsError('on_arrival: these cars leave the map at speed, and can\'t park. Use "leave".')
         if vehicle.dynamics or vehicle.model == "differential_drive":
             raise GtnsError("vehicle: lane roadmaps are for the bicycle model. Set only sizes and limits.")
-        if min(vehicle.max_acceleration or math.inf, vehicle.max_speed or math.inf) < _FEEBLEST:
+        if min(vehicle.max_acceleration or math.inf, vehicle.max_speed or math.inf) < _LOWEST_LIMIT:
             raise GtnsError(
-                f"vehicle: in traffic, give max_acceleration and max_speed of at least {_FEEBLEST:g}."
+                f"vehicle: in traffic, give max_acceleration and max_speed of at least {_LOWEST_LIMIT:g}."
             )
         if self.driver and self.driver.timed_arrival is not None:
             raise GtnsError("driver.timed_arrival: in traffic, time is always counted finely. Remove it.")

@@ -72,7 +72,7 @@ Angles = Annotated[tuple[Angle, ...], Field(min_length=1, max_length=360)]
 Headings = Annotated[Angles, BeforeValidator(even_headings)]
 Widths = Annotated[tuple[NonNegative, ...], Field(min_length=1), BeforeValidator(_listed)]
 Names = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_listed)]
-Line = Annotated[
+Polyline = Annotated[
     tuple[Annotated[tuple[Coordinate, ...], BeforeValidator(_waypoint)], ...], Field(min_length=2)
 ]
 

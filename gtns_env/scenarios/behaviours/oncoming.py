@@ -12,14 +12,14 @@ from gtns_env.scenes.scene import Scene
 def name_oncoming(scene: Scene, game: Game, plan: Plan) -> str:
     """Return `pass_before_oncoming`, `pass_after_oncoming` or `no_pass`."""
     own, slow, oncoming = trips(game, plan)[:3]
-    passes = _draws_ahead(own, slow)
+    passes = _gets_ahead(own, slow)
     if passes == math.inf:
         return "no_pass"
-    meets = min(_draws_ahead(own, oncoming), len(oncoming))  # a car that has left is out of the way too
+    meets = min(_gets_ahead(own, oncoming), len(oncoming))  # a car that has left is out of the way too
     return "pass_before_oncoming" if passes < meets else "pass_after_oncoming"
 
 
-def _draws_ahead(trip: Array, other: Array) -> float:
+def _gets_ahead(trip: Array, other: Array) -> float:
     """Return the first sample at which a car is past another along its own first heading, or infinity."""
     own, others = (seen_from(trip[0], states)[0] for states in together(trip, other))
     return first_sample(own > others)

@@ -25,7 +25,7 @@ from gtns_env.scenes.vehicle_table import VehicleTable
 from gtns_env.vehicles.vehicle import Vehicle
 
 
-class _Seat(NamedTuple):
+class _CarSetup(NamedTuple):
     """What a car's roadmap is built from, and the state in which the car is asked to start."""
 
     road: Road
@@ -70,7 +70,7 @@ class CustomScene(Scene):
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:
         built: dict[object, Roadmap] = {}
-        keys = [(s.road, s.track, s.vehicle, s.lattice) for s in self._seats]
+        keys = [(s.road, s.track, s.vehicle, s.lattice) for s in self._setups]
         for k, key in enumerate(keys):
             if key not in built:
                 with blame(f"cars.{k}.lattice" if given(self.cars[k].lattice) else "lattice"):
@@ -95,7 +95,7 @@ class CustomScene(Scene):
         notes = []
         for k, vertex in enumerate(self.starts.vertices[self.starts.nominal]):
             x, y, heading, speed = self.roadmaps[k].states[vertex, :4]
-            moved = np.array([x, y, heading, speed]) - self._seats[k].start
+            moved = np.array([x, y, heading, speed]) - self._setups[k].start
             moved[2] = 0.0 if self.cars[k].start.heading is None else np.sin(moved[2])
             if np.abs(moved).max() > 0.05:
                 notes.append(
@@ -114,11 +114,11 @@ class CustomScene(Scene):
         return self.road_table.build(self.track)
 
     @cached_property
-    def _seats(self) -> list[_Seat]:
+    def _setups(self) -> list[_CarSetup]:
         """Return each car's setup. This is quick, so a bad start is refused before any roadmap is built."""
         roads: dict[object, Road] = {None: self.road}
         tracks: dict[object, Track | None] = {None: self.track}
-        seats = []
+        setups = []
         for k, car in enumerate(self.cars):
             if car.lanes not in roads:
                 roads[car.lanes] = self.road_table.build(only=car.lanes)
@@ -131,20 +131,20 @@ class CustomScene(Scene):
             with blame(f"cars.{k}.start"):
                 start = places.start_state(car.start, road, track)
                 places.check_on_road(start, vehicle, road)
-            seats.append(_Seat(road, track, vehicle, merged(self.lattice, car.lattice), start))
-        return seats
+            setups.append(_CarSetup(road, track, vehicle, merged(self.lattice, car.lattice), start))
+        return setups
 
     def _trip(self, k: int, roadmap: Roadmap) -> tuple[int, Array, Array]:
         """Return a car's nominal start, the starts that seeds choose from, and its goals, all as vertices."""
-        car, seat, horizon = self.cars[k], self._seats[k], self.settings.horizon or MAX_HORIZON
+        car, setup, horizon = self.cars[k], self._setups[k], self.settings.horizon or MAX_HORIZON
         with blame(f"cars.{k}.start"):
-            nominal = places.start_vertex(roadmap, car.start, seat.start, seat.track)
+            nominal = places.start_vertex(roadmap, car.start, setup.start, setup.track)
         with blame(f"cars.{k}.goal"):
             goals = places.goal_vertices(roadmap, car.goal)
             steps = steps_to_goal(roadmap, tuple(goals.tolist()))
             _check_reachable(int(steps[nominal]), horizon, self.settings.on_arrival)
         with blame(f"cars.{k}.start_range"):
-            choices = places.start_choices(roadmap, nominal, car.start_range, seat.track is not None)
+            choices = places.start_choices(roadmap, nominal, car.start_range, setup.track is not None)
             least = 0 if self.settings.on_arrival == "park" else 1
             choices = choices[(steps[choices] >= least) & (steps[choices] <= horizon)]
             if not len(choices):

@@ -86,21 +86,21 @@ def interacting_group(
     With `fill`, the nearest others make up the number. A scripted car can't react, so a car joins together
     with all that follow it.
     """
-    cast = _with_followers(encounters, chosen)[:most]
-    while len(cast) < most:
+    group = _with_followers(encounters, chosen)[:most]
+    while len(group) < most:
         # Meeting one of the first counts for more than meeting someone who meets them.
-        gaps = np.min([encounters.gaps(car) + _CLOSE / 2 * (car not in chosen) for car in cast], axis=0)
+        gaps = np.min([encounters.gaps(car) + _CLOSE / 2 * (car not in chosen) for car in group], axis=0)
         ranked = [
-            int(k) for k in np.lexsort((distances, gaps)) if k not in cast and (fill or gaps[k] < math.inf)
+            int(k) for k in np.lexsort((distances, gaps)) if k not in group and (fill or gaps[k] < math.inf)
         ]
-        larger = (_with_followers(encounters, [*cast, k]) for k in ranked)
+        larger = (_with_followers(encounters, [*group, k]) for k in ranked)
         if fitting := next((each for each in larger if len(each) <= most), None):
-            cast = fitting
+            group = fitting
         elif fill and ranked:
-            cast = _with_followers(encounters, [*cast, ranked[0]])[:most]
+            group = _with_followers(encounters, [*group, ranked[0]])[:most]
         else:
             break
-    return cast
+    return group
 
 
 def _with_followers(encounters: Encounters, cars: list[int]) -> list[int]:

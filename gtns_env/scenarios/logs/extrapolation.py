@@ -47,7 +47,7 @@ def extrapolated(
     obstacles: shapely.Geometry,
     lights: Sequence[Light],
     users: Sequence[RoadUser],
-    plans: Sequence[Intent | None],
+    intents: Sequence[Intent | None],
     seconds: float,
 ) -> list[Array]:
     """Return each user's track (N, 5), continued until `seconds` or until it leaves the map.
@@ -56,12 +56,14 @@ def extrapolated(
     """
     tracks = [np.array(user.track) for user in users]
     times = np.arange(math.ceil(seconds / TICK) + 1) * TICK
-    states = np.stack([_timed(t, times, plan is None) for t, plan in zip(tracks, plans, strict=True)], axis=1)
+    states = np.stack(
+        [_timed(t, times, intent is None) for t, intent in zip(tracks, intents, strict=True)], axis=1
+    )
     sizes = np.array([(user.length, user.width) for user in users])
     paths = {
-        k: free_flow_path(network, obstacles, lights, users[k], plan, seconds)
-        for k, plan in enumerate(plans)
-        if plan is not None and tracks[k][-1, 0] < times[-1]
+        k: free_flow_path(network, obstacles, lights, users[k], intent, seconds)
+        for k, intent in enumerate(intents)
+        if intent is not None and tracks[k][-1, 0] < times[-1]
     }
     motion = {k: (tracks[k][-1, 0], 0.0, max(tracks[k][-1, 4], 0.0)) for k in paths}
     for tick, time in enumerate(times):
@@ -70,7 +72,7 @@ def extrapolated(
                 continue
             path, others = paths[k], np.delete(np.hstack([states[max(tick - 1, 0)], sizes]), k, axis=0)
             most = min(
-                fixed_cap(path, distance, speed, time), _gap_cap(path, distance, speed, sizes[k], others)
+                fixed_cap(path, distance, speed, time), _safe_speed(path, distance, speed, sizes[k], others)
             )
             reached = max(
                 min(most, speed + _ACCELERATION * (time - then)), speed - _HARDEST * (time - then), 0.0
@@ -107,30 +109,30 @@ def free_flow_path(
     obstacles: shapely.Geometry,
     lights: Sequence[Light],
     user: RoadUser,
-    plan: Intent,
+    intent: Intent,
     seconds: float,
 ) -> FreeFlowPath:
     """Return the path on which a vehicle blends into its route from its track's end, until `seconds`."""
     time, x, y, heading, speed = user.track[-1]
-    begins = network.locate(plan.route[0], x, y)[0]
-    length = max(speed, plan.speed) * (seconds - time + 1) + 3 * _SETTLING
-    route = network.extended(plan.route, begins, length)
-    points, keys = _centre_line(network, route, begins, length, plan.ease)
+    begins = network.locate(intent.route[0], x, y)[0]
+    length = max(speed, intent.speed) * (seconds - time + 1) + 3 * _SETTLING
+    route = network.extended(intent.route, begins, length)
+    points, keys = _centre_line(network, route, begins, length, intent.ease)
     heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
     left, metres = np.column_stack([-np.sin(heads), np.cos(heads)]), np.arange(len(points))
     # It keeps its place in the lane, as a cyclist does, unless it sticks out.
     room = max(network.lanelets[route[0]].width - user.width, 0.0) / 2
     apart = [x, y] - points[0]
     kept = np.clip(apart @ left[0], -room, room) if user.kind == "bicycle" else 0.0
-    fading = (1 + np.cos(np.pi * np.minimum(metres / (_SETTLING + plan.ease), 1.0)))[:, None] / 2
+    fading = (1 + np.cos(np.pi * np.minimum(metres / (_SETTLING + intent.ease), 1.0)))[:, None] / 2
     points = points + kept * left + fading * (apart - kept * left[0])
     heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
     heads += math.remainder(heading - heads[0], math.tau) * np.maximum(1 - metres / user.length, 0.0)
 
     line = ReferenceLine(network, route, points, keys)
-    bends = np.pad(turns(blurred(points, plan.ease / 5, False) if plan.ease else points), 1)
+    bends = np.pad(turns(blurred(points, intent.ease / 5, False) if intent.ease else points), 1)
     caps = np.minimum(np.sqrt(_SIDEWAYS / (np.abs(bends) + 1e-9)), line.speed_limits)
-    caps = np.minimum(caps, plan.speed)
+    caps = np.minimum(caps, intent.speed)
     leaves = network.is_edge(route[-1])
     blocked = shapely.dwithin(obstacles, shapely.points(points), user.width / 2) & (metres > 0)
     blocked[-1] |= not leaves
@@ -177,12 +179,12 @@ def fixed_cap(path: FreeFlowPath, distance: float, speed: float, time: float) ->
     return float(cap)
 
 
-def _gap_cap(path: FreeFlowPath, distance: float, speed: float, size: Array, others: Array) -> float:
+def _safe_speed(path: FreeFlowPath, distance: float, speed: float, size: Array, others: Array) -> float:
     """Return the safe speed, from which a vehicle can stop behind all `others` (M, 6) in its way."""
     reach = int(speed**2 / (2 * _BRAKING) + speed + size[0] + 12)
     caps = (
-        math.sqrt(max(pace**2 + 2 * _BRAKING * (gap - _GAP - _HEADWAY * speed), 0.0))
-        for gap, pace in leaders_of(path, distance, reach, size, others)
+        math.sqrt(max(leader_speed**2 + 2 * _BRAKING * (gap - _GAP - _HEADWAY * speed), 0.0))
+        for gap, leader_speed in leaders_of(path, distance, reach, size, others)
     )
     return min(caps, default=math.inf)
 

@@ -121,7 +121,7 @@ def straightest(network: Network, lanelets: dict[int, float], heading: float) ->
     return min(lanelets, key=lambda key: lanelets[key] + _TURNING * turns[key])
 
 
-def flow_of(users: Sequence[RoadUser]) -> float:
+def traffic_speed(users: Sequence[RoadUser]) -> float:
     """Return the traffic's speed: the upper quartile of the motor vehicles' speeds at the start, in m/s."""
     speeds = [user.track[0][4] for user in users if user.kind in MOTOR_VEHICLES and user.track[0][0] < 1e-6]
     return min(float(np.percentile(speeds, 75)), MAX_SPEED) if speeds else 0.0
@@ -129,10 +129,10 @@ def flow_of(users: Sequence[RoadUser]) -> float:
 
 def recorded_route(network: Network, starts: dict[int, float], user: RoadUser) -> list[int] | None:
     """Return the route of `farthest_route`, without the pose."""
-    return farthest(network, starts, user)[0]
+    return farthest_route(network, starts, user)[0]
 
 
-def farthest(
+def farthest_route(
     network: Network, starts: dict[int, float], user: RoadUser
 ) -> tuple[list[int] | None, Pose | None]:
     """Return the route from `starts` to the last reachable pose of a user's recording, and that pose.

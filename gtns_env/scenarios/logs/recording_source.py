@@ -9,7 +9,7 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Whole, merged
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Recording
-from gtns_env.scenarios.logs.selection import Choice, logged_scene
+from gtns_env.scenarios.logs.selection import PlayerChoice, logged_scene
 from gtns_env.scenarios.traffic_source import TrafficSource
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.scene import TrafficScene
@@ -62,7 +62,7 @@ class RecordingSource(TrafficSource):
         return self
 
     def build_scene(self) -> TrafficScene:
-        choice, driver = Choice(self.cars, self.players, self.problem), logged_driver(self.driver)
+        choice, driver = PlayerChoice(self.cars, self.players, self.problem), logged_driver(self.driver)
         scene = logged_scene(self.lane_map, self.recording, choice, driver, self.steps)
         return replace(self.configured(scene), varies_starts=True)
 

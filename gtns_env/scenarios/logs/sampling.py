@@ -20,12 +20,12 @@ LEAST_CARS = 2
 PART = 60.0  # seconds. A scene lies within one such part of a log, so that parts can go to different splits
 
 _TICKS = 10  # start times in a second
-_LEFT = 2.0  # seconds of track that a player must have left, so that its route shows
+_TRACK_LEFT = 2.0  # seconds of track that a player must have left, so that its route shows
 _MOVING = 1.0  # m/s
 _TRIES = 20
 
 
-class Wanted(NamedTuple):
+class WindowRequest(NamedTuple):
     """The number of cars, if given, and the steps and driver that a window's scene is to have."""
 
     cars: int | None
@@ -34,57 +34,59 @@ class Wanted(NamedTuple):
     configure: Callable[[TrafficScene, float], TrafficScene]  # given a scene and its time in the log
 
 
-class Pick(NamedTuple):
+class SampledWindow(NamedTuple):
     """The scene of a window, and whether car 0 interacts with another player in it."""
 
     scene: TrafficScene
     interacting: bool
 
 
-def picked(clip: Log, stream: RandomStream, wanted: Wanted) -> Pick | None:
+def sample_window(log: Log, stream: RandomStream, request: WindowRequest) -> SampledWindow | None:
     """Sample a scene in which car 0 is moving, and each car has a trip that misses the scripted road users.
 
     If no try finds cars that interact, the nearest cars play. Return None if no try finds any scene.
     """
-    chances = list(_chances(clip, wanted.steps, wanted.cars or LEAST_CARS))
-    if not chances:
+    candidates = list(_start_times(log, request.steps, request.cars or LEAST_CARS))
+    if not candidates:
         return None
-    lonely = None
+    fallback = None
     for _ in range(_TRIES):
-        key, times = stream.pick(chances, [len(times) for _, times in chances])
-        window = LogWindow(clip, stream.pick(times), wanted.driver, wanted.steps)
+        key, times = stream.pick(candidates, [len(times) for _, times in candidates])
+        window = LogWindow(log, stream.pick(times), request.driver, request.steps)
         try:
-            if (found := _pick(window, key, wanted)) is not None and found.interacting:
+            if (found := _window_scene(window, key, request)) is not None and found.interacting:
                 return found
         except GtnsError:  # one of the group can't play
             continue
-        lonely = lonely or found
-    return lonely
+        fallback = fallback or found
+    return fallback
 
 
-def parts_of(clip: Log, steps: int) -> list[int]:
+def parts_of(log: Log, steps: int) -> list[int]:
     """Return the numbers of the log's parts, each `PART` seconds long, in which a scene may begin."""
-    return sorted({int(time // PART) for _, times in _chances(clip, steps, 1) for time in times})
+    return sorted({int(time // PART) for _, times in _start_times(log, steps, 1) for time in times})
 
 
-def _chances(clip: Log, steps: int, least: int) -> Iterator[tuple[int, list[float]]]:
+def _start_times(log: Log, steps: int, least: int) -> Iterator[tuple[int, list[float]]]:
     """Yield each vehicle's id, with the times at which it moves while `least` vehicles are present."""
-    firsts, lasts = np.sort(np.reshape(list(clip.spans.values()), (-1, 2)) - [0.0, _LEFT], axis=0).T
-    for key, (first, last) in clip.spans.items():
-        times = np.arange(math.ceil(first * _TICKS - 1e-6), (last - _LEFT) * _TICKS + 1e-6) / _TICKS
+    firsts, lasts = np.sort(np.reshape(list(log.spans.values()), (-1, 2)) - [0.0, _TRACK_LEFT], axis=0).T
+    for key, (first, last) in log.spans.items():
+        times = np.arange(math.ceil(first * _TICKS - 1e-6), (last - _TRACK_LEFT) * _TICKS + 1e-6) / _TICKS
         present = np.searchsorted(firsts, times + 1e-6) - np.searchsorted(lasts, times - 1e-6)
-        within = (times % PART <= max(PART - steps, 0)) | (times // PART == (lasts[-1] + _LEFT) // PART)
-        if len(times := times[(clip.states(key, times)[:, 3] > _MOVING) & (present >= least) & within]):
+        within = (times % PART <= max(PART - steps, 0)) | (times // PART == (lasts[-1] + _TRACK_LEFT) // PART)
+        if len(times := times[(log.states(key, times)[:, 3] > _MOVING) & (present >= least) & within]):
             yield key, times.tolist()
 
 
-def _pick(window: LogWindow, key: int, wanted: Wanted) -> Pick | None:
+def _window_scene(window: LogWindow, key: int, request: WindowRequest) -> SampledWindow | None:
     """Return the scene of a window with vehicle `key` as car 0, or None if there is no such scene."""
-    selection, clip, cars = window.selection(), window.clip, wanted.cars
+    selection, log, cars = window.selection(), window.log, request.cars
     places = {user.id: k for k, user in enumerate(selection.users)}
     if key not in places or not isinstance(selection.role(places[key]), Player):
         return None
-    selection.limit_to({k for k, (a, b) in clip.spans.items() if a - 1e-6 <= window.time <= b - _LEFT + 1e-6})
+    selection.limit_to(
+        {k for k, (a, b) in log.spans.items() if a - 1e-6 <= window.time <= b - _TRACK_LEFT + 1e-6}
+    )
     players = list(selection.able.values())
     if len(players) < (cars or LEAST_CARS):
         return None
@@ -96,8 +98,10 @@ def _pick(window: LogWindow, key: int, wanted: Wanted) -> Pick | None:
     interacting = cars == 1 or bool(np.isfinite(selection.encounters.gaps(first)[group]).any())
     if len(group) < (cars or LEAST_CARS):
         group = interacting_group(selection.encounters, [first], distances, LEAST_CARS, fill=True)
-    notes = [f"The scene begins at {window.time:g} s of {clip.name}."]
+    notes = [f"The scene begins at {window.time:g} s of {log.name}."]
     if not interacting:
         notes.append("No cars were found that interact, so the nearest play.")
-    scene = wanted.configure(window.scene([players[k].id for k in group], notes=notes), window.time)
-    return None if math.inf in least_costs_alone(scene.game((), proximity=0)) else Pick(scene, interacting)
+    scene = request.configure(window.scene([players[k].id for k in group], notes=notes), window.time)
+    if math.inf in least_costs_alone(scene.game((), proximity=0)):
+        return None
+    return SampledWindow(scene, interacting)

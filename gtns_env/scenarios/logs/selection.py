@@ -19,7 +19,13 @@ from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.logs.encounters import Encounters, interacting_group
 from gtns_env.scenarios.logs.extrapolation import Intent, extrapolated
-from gtns_env.scenarios.logs.players import flow_of, lanelets_for, player_of, recorded_route, straightest
+from gtns_env.scenarios.logs.players import (
+    lanelets_for,
+    player_of,
+    recorded_route,
+    straightest,
+    traffic_speed,
+)
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import GameSettings
 from gtns_env.scenes.traffic.scene import TrafficScene
@@ -33,7 +39,7 @@ _STILL = 0.3  # metres, and m/s, within which a road user has not moved
 AFTER = 4.0  # seconds that scripts outlast the scene, for those who feel them ahead
 
 
-class Choice(NamedTuple):
+class PlayerChoice(NamedTuple):
     """The user's choice of players, by number or by id. What is None is left to the selection."""
 
     cars: int | None = None
@@ -42,12 +48,12 @@ class Choice(NamedTuple):
 
 
 def logged_scene(
-    lane_map: LaneMap, recording: Recording, choice: Choice, driver: DriverTable, steps: int
+    lane_map: LaneMap, recording: Recording, choice: PlayerChoice, driver: DriverTable, steps: int
 ) -> TrafficScene:
     """Return the scene at the start of a recording, with the players that the `choice` asks for."""
     selection = AgentSelection(lane_map, recording, choice, driver, steps)
-    roles = [(user.id, selection.role(k)) for k, user in enumerate(selection.users)]
-    by_id = dict(roles[len(selection.problems) :])
+    players = [(user.id, selection.role(k)) for k, user in enumerate(selection.users)]
+    by_id = dict(players[len(selection.problems) :])
     for key in choice.players or ():
         if isinstance(why := by_id.get(key, "it is gone, or is a planning problem's car"), str):
             raise GtnsError(f"players: vehicle {key} can't play: {why}. Remove it.")
@@ -57,7 +63,7 @@ def logged_scene(
         )
     order, candidates = list(selection.able), list(selection.able.values())
     playing = _chosen(candidates, selection.encounters, choice)
-    notes = _company_notes(candidates, playing, selection.encounters, choice)
+    notes = _selection_notes(candidates, playing, selection.encounters, choice)
     notes += [
         f"Planning problem {problem.id} has no lawful route to its goal area, so it drives straight on."
         for k, problem in enumerate(selection.problems)
@@ -77,14 +83,14 @@ class AgentSelection:
         self,
         lane_map: LaneMap,
         recording: Recording,
-        choice: Choice,
+        choice: PlayerChoice,
         driver: DriverTable,
         steps: int,
         network: Network | None = None,
     ) -> None:
         problems = sorted(recording.problems, key=lambda problem: problem.id != choice.problem)
         begins = problems[0].start[0] if problems else min(user.track[0][0] for user in recording.users)
-        users = [own for user in recording.users if (own := _from(user, begins)) is not None]
+        users = [own for user in recording.users if (own := _on_scene_clock(user, begins)) is not None]
         notes, egos = list(recording.notes), []
         for problem in problems:
             ego, twin = _ego(problem, begins, users)
@@ -102,20 +108,20 @@ class AgentSelection:
         self._lights = tuple(n.model_copy(update={"offset": n.offset - begins}) for n in recording.lights)
         self._network, self._notes = network or Network(lane_map), notes
         self._driver, self._steps = driver, steps
-        self._roles: dict[int, Player | str] = {}
+        self._players: dict[int, Player | str] = {}
 
     def role(self, k: int) -> Player | str:
         """Return user `k` as a player, or the reason why it can't be one."""
-        if k not in self._roles:
+        if k not in self._players:
             goal = self.problems[k].goal if k < len(self.problems) else None
             obstacles, bodies = self._obstacles, self._bodies
             try:
-                self._roles[k] = player_of(
+                self._players[k] = player_of(
                     self._network,
                     self.users[k],
                     goal,
                     obstacles,
-                    flow_of(self.users),
+                    traffic_speed(self.users),
                     self._driver,
                     self._steps,
                 )
@@ -126,19 +132,19 @@ class AgentSelection:
                     raise GtnsError(
                         f"The planning problem's car can't play: {error}. Mend its initial state."
                     ) from None
-                self._roles[k] = str(error)
-        return self._roles[k]
+                self._players[k] = str(error)
+        return self._players[k]
 
     def limit_to(self, ids: Collection[int]) -> None:
         """Let only the users with these ids play. Call this before `able` or `encounters` is first read."""
-        self._roles |= {
+        self._players |= {
             k: "too little of it is recorded" for k, u in enumerate(self.users) if u.id not in ids
         }
 
     @cached_property
     def able(self) -> dict[int, Player]:
         """Return the users that can play, as players by their index."""
-        return {k: role for k in range(len(self.users)) if isinstance(role := self.role(k), Player)}
+        return {k: player for k in range(len(self.users)) if isinstance(player := self.role(k), Player)}
 
     @cached_property
     def encounters(self) -> Encounters:
@@ -148,10 +154,10 @@ class AgentSelection:
 
     def scene(self, playing: Sequence[int], notes: Sequence[str] = ()) -> TrafficScene:
         """Return the scene in which these users play, in this order, and the others are scripted."""
-        roles = [self.role(k) for k in playing]
-        for k, role in zip(playing, roles, strict=True):
-            if isinstance(role, str):
-                raise GtnsError(f"vehicle {self.users[k].id} can't play: {role}.")
+        players = [self.role(k) for k in playing]
+        for k, player in zip(playing, players, strict=True):
+            if isinstance(player, str):
+                raise GtnsError(f"vehicle {self.users[k].id} can't play: {player}.")
         rest = {k: track for k, track in enumerate(self._scripts) if k not in playing and len(track) > 1}
         unable = [
             f"Planning problem {problem.id} is scripted, because {self.role(k)}."
@@ -160,9 +166,9 @@ class AgentSelection:
         ]
         traffic = Traffic(
             players=tuple(
-                replace(role, recorded=self.users[k].track)
-                for k, role in zip(playing, roles, strict=True)
-                if isinstance(role, Player)
+                replace(player, recorded=self.users[k].track)
+                for k, player in zip(playing, players, strict=True)
+                if isinstance(player, Player)
             ),
             scripted=tuple(
                 self.users[k].model_copy(
@@ -183,15 +189,15 @@ class AgentSelection:
         return np.array(bodies)
 
     @cached_property
-    def _plans(self) -> list[Intent | None]:
-        egos = {k: role for k in range(len(self.problems)) if isinstance(role := self.role(k), Player)}
-        return [_plan(self._network, user, egos.get(k)) for k, user in enumerate(self.users)]
+    def _intents(self) -> list[Intent | None]:
+        egos = {k: player for k in range(len(self.problems)) if isinstance(player := self.role(k), Player)}
+        return [_intent_of(self._network, user, egos.get(k)) for k, user in enumerate(self.users)]
 
     @cached_property
     def _scripts(self) -> list[Array]:
         """Return each user's logged track, extrapolated to past the scene's end."""
         seconds = self._steps + AFTER
-        return extrapolated(self._network, self._obstacles, self._lights, self.users, self._plans, seconds)
+        return extrapolated(self._network, self._obstacles, self._lights, self.users, self._intents, seconds)
 
     def _forecasts(self) -> list[Array]:
         """Return each user's track if all that can play drive at their desired speeds from their starts."""
@@ -199,14 +205,14 @@ class AgentSelection:
         starts = [
             u.model_copy(update={"track": u.track[:1]}) if k in able else u for k, u in enumerate(self.users)
         ]
-        plans = [
+        intents = [
             Intent(able[k].route, able[k].desired_speed) if k in able else p
-            for k, p in enumerate(self._plans)
+            for k, p in enumerate(self._intents)
         ]
-        return extrapolated(self._network, self._obstacles, self._lights, starts, plans, self._steps)
+        return extrapolated(self._network, self._obstacles, self._lights, starts, intents, self._steps)
 
 
-def _from(user: RoadUser, begins: float) -> RoadUser | None:
+def _on_scene_clock(user: RoadUser, begins: float) -> RoadUser | None:
     """Return a user on the clock of a scene that `begins` then, or None if it was gone by that time."""
     track = np.array(user.track) - [begins, 0, 0, 0, 0]
     if track[-1, 0] < -1e-6:
@@ -248,7 +254,7 @@ def _body(user: RoadUser) -> shapely.Polygon:
     return footprint(*user.track[0][1:4], user.length, user.width)
 
 
-def _plan(network: Network, user: RoadUser, ego: Player | None) -> Intent | None:
+def _intent_of(network: Network, user: RoadUser, ego: Player | None) -> Intent | None:
     """Return a user's intent to follow its lanes at its last speed, or None if it drives in no lane."""
     _, x, y, heading, speed = user.track[-1]
     if ego is not None and len(user.track) == 1:
@@ -262,7 +268,7 @@ def _plan(network: Network, user: RoadUser, ego: Player | None) -> Intent | None
     return Intent(route or [straightest(network, lanelets, heading)], speed * (speed > _STILL))
 
 
-def _chosen(candidates: list[Player], encounters: Encounters, choice: Choice) -> list[int]:
+def _chosen(candidates: list[Player], encounters: Encounters, choice: PlayerChoice) -> list[int]:
     """Return the indices of the candidates that play, car 0 first.
 
     Unless the `choice` names them, they are a group around the planning problems, or else around the vehicle
@@ -293,8 +299,8 @@ def _script_notes(scripted: list[RoadUser], steps: int) -> list[str]:
     return notes
 
 
-def _company_notes(
-    candidates: list[Player], playing: list[int], encounters: Encounters, choice: Choice
+def _selection_notes(
+    candidates: list[Player], playing: list[int], encounters: Encounters, choice: PlayerChoice
 ) -> list[str]:
     """Return notes on scripted cars that follow a player, and on having fewer players than were asked for."""
     notes = []

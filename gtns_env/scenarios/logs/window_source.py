@@ -16,7 +16,7 @@ from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.reading import read_recording, recordings_in
 from gtns_env.maps.recording import Recording
 from gtns_env.scenarios.logs.recording_source import MAX_PLAYERS, logged_driver
-from gtns_env.scenarios.logs.sampling import LEAST_CARS, PART, Wanted, parts_of, picked
+from gtns_env.scenarios.logs.sampling import LEAST_CARS, PART, WindowRequest, parts_of, sample_window
 from gtns_env.scenarios.logs.selection import USUAL_CARS
 from gtns_env.scenarios.logs.windows import Log
 from gtns_env.scenarios.traffic_source import SceneSampler
@@ -47,21 +47,23 @@ class WindowSource(SceneSampler):
 
     def sample(self, seed: int) -> TrafficScene:
         """Sample a window of the seed's log. A log without cars that interact passes its turn to the next."""
-        count, lonely = len(self._names), None
+        count, fallback = len(self._names), None
         stream = RandomStream("moment", seed)  # the name is part of the seed, so it can't change
         for passed in range(min(count, _MOST_PASSED)):
-            log = self._clip((seed + passed) % count)
-            wanted = Wanted(self.cars, self.steps, logged_driver(self.driver), partial(self._named, log))
-            found = picked(log, stream, wanted)
+            log = self._log((seed + passed) % count)
+            request = WindowRequest(
+                self.cars, self.steps, logged_driver(self.driver), partial(self._named, log)
+            )
+            found = sample_window(log, stream, request)
             if found is not None and found.interacting:
                 return found.scene
-            lonely = lonely or found
-        if lonely is None:
+            fallback = fallback or found
+        if fallback is None:
             raise GtnsError(
                 f"no moment was found at which {self.car_counts[0]} vehicles can play, each on a lane that "
                 "runs its way, and one moving. Set cars to fewer, or check that the map fits the tracks."
             )
-        return lonely.scene
+        return fallback.scene
 
     @property
     def car_counts(self) -> range:
@@ -71,7 +73,7 @@ class WindowSource(SceneSampler):
     def road_ids(self) -> tuple[str, ...]:
         if len(self._names) > 1:
             return self._names
-        return tuple(_part_name(part) for part in parts_of(self._clip(0), self.steps))
+        return tuple(_part_name(part) for part in parts_of(self._log(0), self.steps))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -79,7 +81,7 @@ class WindowSource(SceneSampler):
             return (
                 f"Seeds take its {len(self._names):,} recordings in turn. Each scene has its file's notes.",
             )
-        return self._clip(0).recording.notes
+        return self._log(0).recording.notes
 
     @cached_property
     def _held(self) -> Log:
@@ -90,7 +92,7 @@ class WindowSource(SceneSampler):
     def _names(self) -> tuple[str, ...]:
         return (self._held.name,) if self.path is None else _names(self.path, self.listing)
 
-    def _clip(self, number: int) -> Log:
+    def _log(self, number: int) -> Log:
         return (
             self._held
             if self.path is None

@@ -14,8 +14,8 @@ from gtns_env.maps.recording import Recording, RoadUser
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.logs.extrapolation import FreeFlowPath, Intent, free_flow_path
-from gtns_env.scenarios.logs.players import MOTOR_VEHICLES, farthest, lanelets_for
-from gtns_env.scenarios.logs.selection import AFTER, AgentSelection, Choice
+from gtns_env.scenarios.logs.players import MOTOR_VEHICLES, farthest_route, lanelets_for
+from gtns_env.scenarios.logs.selection import AFTER, AgentSelection, PlayerChoice
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.bodies import body_of
 from gtns_env.scenes.traffic.scene import TrafficScene
@@ -65,9 +65,9 @@ class Log:
 class LogWindow:
     """The part of a log that begins at `time` seconds, for scenes that last `steps` steps."""
 
-    def __init__(self, clip: Log, time: float, driver: DriverTable, steps: int) -> None:
-        self.clip, self.time, self._driver, self._steps = clip, time, driver, steps
-        self._users = {key: own for key in clip.users if (own := self._cut(key)) is not None}
+    def __init__(self, log: Log, time: float, driver: DriverTable, steps: int) -> None:
+        self.log, self.time, self._driver, self._steps = log, time, driver, steps
+        self._users = {key: own for key in log.users if (own := self._cut(key)) is not None}
         self._starts: dict[int, RoadUser] = {}
 
     def selection(self, hidden: Collection[int] = (), kept: Collection[int] = ()) -> AgentSelection:
@@ -77,12 +77,12 @@ class LogWindow:
         """
         users = tuple(self._start(key) if key in hidden else user for key, user in self._users.items())
         lights = tuple(
-            n.model_copy(update={"offset": n.offset - self.time}) for n in self.clip.recording.lights
+            n.model_copy(update={"offset": n.offset - self.time}) for n in self.log.recording.lights
         )
         recording = Recording.model_construct(users=users, lights=lights)
-        choice = Choice(players=(*hidden, *kept))
+        choice = PlayerChoice(players=(*hidden, *kept))
         return AgentSelection(
-            self.clip.lane_map, recording, choice, self._driver, self._steps, self.clip.network
+            self.log.lane_map, recording, choice, self._driver, self._steps, self.log.network
         )
 
     def scene(self, players: Sequence[int], blind: bool = False, notes: Sequence[str] = ()) -> TrafficScene:
@@ -104,7 +104,7 @@ class LogWindow:
 
     def _blinded(self) -> "LogWindow":
         """Return this window without the road users that enter after its start."""
-        window = LogWindow(self.clip, self.time, self._driver, self._steps)
+        window = LogWindow(self.log, self.time, self._driver, self._steps)
         window._users = {key: user for key, user in self._users.items() if user.track[0][0] == 0}
         return window
 
@@ -113,7 +113,7 @@ class LogWindow:
 
         Its start is extrapolated from the sample before, since interpolating would use one from the future.
         """
-        track, end = self.clip.tracks[key] - [self.time, 0, 0, 0, 0], self._steps + AFTER
+        track, end = self.log.tracks[key] - [self.time, 0, 0, 0, 0], self._steps + AFTER
         track[:, 0] = track[:, 0].round(6) + 0.0
         if track[-1, 0] < 0 or track[0, 0] >= end:
             return None
@@ -123,18 +123,18 @@ class LogWindow:
             rows[0, :3] += age * np.array(
                 [1, rows[0, 4] * np.cos(rows[0, 3]), rows[0, 4] * np.sin(rows[0, 3])]
             )
-        beyond = tuple(track[-1, 1:4].tolist()) if last + 1 < len(track) else self.clip.users[key].destination
+        beyond = tuple(track[-1, 1:4].tolist()) if last + 1 < len(track) else self.log.users[key].destination
         own = {"track": tuple(map(tuple, rows.tolist())), "destination": beyond}
-        return self.clip.users[key].model_copy(update=own)
+        return self.log.users[key].model_copy(update=own)
 
     def _start(self, key: int) -> RoadUser:
         """Return a user with only its first state, and a destination that gives its route."""
         if key not in self._starts:
-            user, whole = self._users[key], self.clip.users[key]
-            later = whole.track[np.searchsorted(self.clip.tracks[key][:, 0], self.time - 1e-6) :]
-            lanelets = lanelets_for(self.clip.network, *user.track[0][1:4])[0]
+            user, whole = self._users[key], self.log.users[key]
+            later = whole.track[np.searchsorted(self.log.tracks[key][:, 0], self.time - 1e-6) :]
+            lanelets = lanelets_for(self.log.network, *user.track[0][1:4])[0]
             ahead = whole.model_copy(update={"track": later})
-            pose = farthest(self.clip.network, lanelets, ahead)[1] if lanelets else None
+            pose = farthest_route(self.log.network, lanelets, ahead)[1] if lanelets else None
             self._starts[key] = user.model_copy(update={"track": user.track[:1], "destination": pose})
         return self._starts[key]
 
@@ -148,8 +148,8 @@ def way_of(scene: TrafficScene, player: Player, speed: float, ease: float = 0.0)
         width=player.width,
         track=((0.0, *player.start),),
     )
-    obstacles, plan = region(scene.lane_map.obstacles), Intent(player.route, speed, ease)
-    return free_flow_path(scene.network, obstacles, scene.lights, user, plan, scene.horizon)
+    obstacles, intent = region(scene.lane_map.obstacles), Intent(player.route, speed, ease)
+    return free_flow_path(scene.network, obstacles, scene.lights, user, intent, scene.horizon)
 
 
 def _verge(scene: TrafficScene, player: Player) -> shapely.Polygon | None:

@@ -12,14 +12,14 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.base.settings import merged
 from gtns_env.maps.recording import Kind, Light
-from gtns_env.scenarios.procedural.lane_sequence import EASY, LaneSequence
-from gtns_env.scenarios.procedural.sites import Spot
+from gtns_env.scenarios.procedural.conflicts import LanePosition
+from gtns_env.scenarios.procedural.lane_sequence import COMFORTABLE_ACCELERATION, LaneSequence
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.costs import bend_acceleration
 from gtns_env.scenes.traffic.scene import SPEED_STEP
 
 #: The seconds at which occupancies are compared
-MOMENTS = np.arange(0.0, 12.1, 0.5)
+CHECK_TIMES = np.arange(0.0, 12.1, 0.5)
 
 _BRAKING = 2.4  # m/s^2: a little less than the gentle braking of a roadmap
 _HEADWAY = 0.5, 0.7  # metres, and seconds of driving, that a car keeps free ahead
@@ -29,20 +29,20 @@ _AT_SIGN = 6.0, 0.5  # metres from a stop sign within which a car already stands
 _TO_MERGE = 4.5  # seconds that a car needs before the end of its lane
 
 
-class _Type(NamedTuple):
+class _VehicleType(NamedTuple):
     """A kind of vehicle: its share of the traffic, and the ranges from which its values are sampled."""
 
     share: float
     lengths: tuple[float, float]
     widths: tuple[float, float]
-    eagerness: tuple[float, float]  # the desired speed as a share of the limit
+    speed_factor: tuple[float, float]  # the desired speed as a share of the limit
     tightest: float  # metres: the radius of the sharpest bend into which it is sent
 
 
-_TYPES: dict[Kind, _Type] = {
-    "car": _Type(0.75, (4.1, 4.9), (1.72, 1.9), (0.85, 1.0), 3.5),
-    "van": _Type(0.16, (5.0, 6.0), (1.95, 2.1), (0.8, 1.0), 6.0),
-    "truck": _Type(0.09, (7.5, 9.5), (2.35, 2.5), (0.72, 0.9), 12.0),
+_TYPES: dict[Kind, _VehicleType] = {
+    "car": _VehicleType(0.75, (4.1, 4.9), (1.72, 1.9), (0.85, 1.0), 3.5),
+    "van": _VehicleType(0.16, (5.0, 6.0), (1.95, 2.1), (0.8, 1.0), 6.0),
+    "truck": _VehicleType(0.09, (7.5, 9.5), (2.35, 2.5), (0.72, 0.9), 12.0),
 }
 
 
@@ -55,12 +55,12 @@ class SampledCar(NamedTuple):
     kind: Kind
     length: float
     width: float
-    eagerness: float  # the desired speed as a share of the limit
+    speed_factor: float  # the desired speed as a share of the limit
     driver: DriverTable  # with a speed only if the user gave one
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class Occupancy:
     """The space that a road user needs at each of the T `CHECK_TIMES`, as N discs."""
 
     centres: Array  # (T, N) complex
@@ -72,7 +72,7 @@ class Claim:
         middle = self.centres.mean()
         return complex(middle), float(np.abs(self.centres - middle).max()) + self.radius
 
-    def meets(self, other: "Claim") -> bool:
+    def overlaps(self, other: "Occupancy") -> bool:
         """Return whether two road users ever need the same space at the same time."""
         if abs(self.circle[0] - other.circle[0]) >= self.circle[1] + other.circle[1] + _BESIDE:
             return False
@@ -97,18 +97,18 @@ def sample_car(stream: RandomStream, sizes: Sizes, given: DriverTable) -> Sample
         lane_change=stream.between(0.12, 0.25),
         caution=stream.between(1.1, 1.9),
     )
-    return SampledCar(kind, *sizes[kind], stream.between(*own.eagerness), merged(driver, given))
+    return SampledCar(kind, *sizes[kind], stream.between(*own.speed_factor), merged(driver, given))
 
 
 @dataclass(frozen=True, eq=False)
-class FreeRun:
+class FreeFlowRun:
     """A car that drives along a lane sequence on an empty road. Its arrays have an entry for each metre."""
 
     car: SampledCar
     lanes: LaneSequence
 
     @cached_property
-    def wishes(self) -> Array:
+    def desired_speeds(self) -> Array:
         """Return the desired speed at each metre, in m/s.
 
         A sampled one is rounded to a speed of the roadmaps, so that the car arrives when it is expected to.
@@ -116,62 +116,64 @@ class FreeRun:
         limits, speed = self.lanes.limits, self.car.driver.speed
         if speed is not None:
             return np.minimum(limits, speed)
-        levels = np.minimum(np.round(limits * self.car.eagerness / SPEED_STEP), limits // SPEED_STEP)
+        levels = np.minimum(np.round(limits * self.car.speed_factor / SPEED_STEP), limits // SPEED_STEP)
         return np.asarray(np.maximum(levels, 1) * SPEED_STEP + 0.005)
 
     @cached_property
     def speed_profile(self) -> Array:
         """Return the speed at each metre in m/s, after slowing for bends and stop signs."""
         sideways = bend_acceleration(self.car.driver)
-        return self.lanes.pace(self.wishes, sideways, self.car.length / 2)
+        return self.lanes.speed_profile(self.desired_speeds, sideways, self.car.length / 2)
 
     @cached_property
-    def clock(self) -> Array:
+    def travel_times(self) -> Array:
         """Return the seconds that the car takes to each metre."""
-        return np.cumsum(1 / self.pace)
+        return np.cumsum(1 / self.speed_profile)
 
     def time_at(self, station: float) -> float:
-        return float(np.interp(station, self.lanes.metres, self.clock))
+        return float(np.interp(station, self.lanes.metres, self.travel_times))
 
     def before(self, station: float, seconds: float) -> float:
         """Return the station at which the car is `seconds` before it reaches `station`."""
-        return float(np.interp(self.time_at(station) - seconds, self.clock, self.lanes.metres))
+        return float(np.interp(self.time_at(station) - seconds, self.travel_times, self.lanes.metres))
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class CarStart:
     """A car's station and speed at the start of a scene."""
 
-    run: FreeRun
+    run: FreeFlowRun
     station: float  # of the body's centre
     speed: float
-    held: float  # the station of the first light that stops it, or infinity
+    stops_at: float  # the station of the first light that stops it, or infinity
 
     def arrival(self, station: float) -> float:
         """Return the seconds that the car alone would take to a station, or infinity if a light stops it."""
-        return self.run.time_at(station) - self.run.time_at(self.station) if station < self.held else math.inf
+        if station >= self.stops_at:
+            return math.inf
+        return self.run.time_at(station) - self.run.time_at(self.station)
 
-    def arrival_at(self, spot: Spot) -> float:
+    def arrival_at(self, position: LanePosition) -> float:
         """Return the `arrival` at a lane position, which is infinite if the car doesn't pass it."""
         lanes = self.run.lanes
-        return self.arrival(lanes.station(spot)) if spot.lanelet in lanes.lanelets else math.inf
+        return self.arrival(lanes.station(position)) if position.lanelet in lanes.lanelets else math.inf
 
     @cached_property
-    def claim(self) -> Claim:
+    def occupancy(self) -> Occupancy:
         """Return the space that the car needs if it brakes at once.
 
         Cars whose occupancies don't overlap have a joint plan, since they can all do that.
         """
-        speeds = np.maximum(self.speed - _BRAKING * MOMENTS, 0.0)
+        speeds = np.maximum(self.speed - _BRAKING * CHECK_TIMES, 0.0)
         rears = self.station - self.run.car.length / 2 + (self.speed**2 - speeds**2) / (2 * _BRAKING)
         lengths = self.run.car.length + _HEADWAY[0] + _HEADWAY[1] * speeds
         at = rears[:, None] + lengths[:, None] * np.linspace(0.0, 1.0, _DISCS)
-        return Claim(self.run.lanes.points(at), self.run.car.width / 2)
+        return Occupancy(self.run.lanes.points(at), self.run.car.width / 2)
 
 
 def lawful_start(
-    run: FreeRun, station: float, speed: float, lights: Mapping[int, Light], seconds: float
-) -> Start | None:
+    run: FreeFlowRun, station: float, speed: float, lights: Mapping[int, Light], seconds: float
+) -> CarStart | None:
     """Return a start at the station, or None if a lawful driver could not be there.
 
     Its speed is at most `speed`, and less for a bend or a light ahead. Near a stop sign, it stands at the
@@ -181,7 +183,7 @@ def lawful_start(
     end, half = lanes.metres[-1], car.length / 2
     if not half + 3 < station < end - half:
         return None
-    speed, held = min(speed, run.pace[int(station) : int(station + half) + 1].min()), math.inf
+    speed, stops_at = min(speed, run.speed_profile[int(station) : int(station + half) + 1].min()), math.inf
     for at, key in lanes.lines:
         room, arrival = at - station - half, run.time_at(at - half) - run.time_at(station)
         if key is None and -half < room < _AT_SIGN[0]:  # or else it would creep up, and stop again
@@ -189,22 +191,24 @@ def lawful_start(
         elif -car.length < room < 1.5:
             return None
         # It passes on green, or it has just done so.
-        moments = (0.0, arrival) if room < 0 else (arrival - 0.5, arrival + 1.5)
+        times = (0.0, arrival) if room < 0 else (arrival - 0.5, arrival + 1.5)
         light = None if key is None else lights.get(key)
-        if light and any(light.colour_at(t) in ("red", "yellow") for t in moments):
+        if light and any(light.colour_at(t) in ("red", "yellow") for t in times):
             if room < 0 and arrival > -4:
                 return None
             if room > 0:
-                speed, held = min(speed, math.sqrt(2 * EASY * max(room - 2.5, 0.0))), min(held, at)
-    ahead = slice(int(station - half), int(station + seconds * run.wishes.max()))
-    lanelets = lanes.sites.network.lanelets
-    narrowest = min(lanelets[lanes.spot(at).lanelet].width for at in (station - half, station + half))
+                speed = min(speed, math.sqrt(2 * COMFORTABLE_ACCELERATION * max(room - 2.5, 0.0)))
+                stops_at = min(stops_at, at)
+    ahead = slice(int(station - half), int(station + seconds * run.desired_speeds.max()))
+    lanelets = lanes.conflict_map.network.lanelets
+    narrowest = min(lanelets[lanes.position(at).lanelet].width for at in (station - half, station + half))
     if lanes.bends[ahead].max() * _TYPES[car.kind].tightest > 1 or narrowest < car.width + 0.6:
         return None
-    if lanes.lanelets[-1] in lanes.sites.dead_ends:
-        needed = _TO_MERGE * speed + 30 if lanes.sites.network.lane_changes(lanes.lanelets[-1]) else end
-        if end - station < min(needed, (seconds + 4) * run.wishes.max()):
+    if lanes.lanelets[-1] in lanes.conflict_map.dead_ends:
+        can_merge = lanes.conflict_map.network.lane_changes(lanes.lanelets[-1])
+        needed = _TO_MERGE * speed + 30 if can_merge else end
+        if end - station < min(needed, (seconds + 4) * run.desired_speeds.max()):
             return None
     elif end - station < 3 * speed + 10:
         return None
-    return Start(run, station, round(float(speed), 3), held)
+    return CarStart(run, station, round(float(speed), 3), stops_at)

@@ -11,10 +11,10 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.geometry.lines import stations
 from gtns_env.scenarios.logs.players import HIGHEST_LIMIT, TOWN_SPEED
-from gtns_env.scenarios.procedural.sites import Sites, Spot
+from gtns_env.scenarios.procedural.conflicts import ConflictMap, LanePosition
 from gtns_env.scenes.traffic.reference_line import squared_speed_profile, stop_lines_along
 
-EASY = 1.3  # m/s^2 at which an unhurried driver gains and loses speed
+COMFORTABLE_ACCELERATION = 1.3  # m/s^2 at which an unhurried driver gains and loses speed
 
 _SPAN = 3  # metres to either side over which a bend is measured
 _CRAWL = 1.0  # m/s at which a stop counts, so that it takes a finite time
@@ -24,13 +24,13 @@ _CRAWL = 1.0  # m/s at which a stop counts, so that it takes a finite time
 class LaneSequence:
     """Lanelets that succeed each other. A station is metres along them, and arrays have one entry a metre."""
 
-    sites: Sites
+    conflict_map: ConflictMap
     lanelets: tuple[int, ...]
 
     @cached_property
     def joints(self) -> Array:
         """Return the stations at which each lanelet begins, and at which the last one ends."""
-        firsts = np.cumsum([0, *(len(self.sites.network.centre(key)[0]) for key in self.lanelets)])
+        firsts = np.cumsum([0, *(len(self.conflict_map.network.centre(key)[0]) for key in self.lanelets)])
         return self._line[1][np.minimum(firsts, firsts[-1] - 1)]
 
     @cached_property
@@ -45,24 +45,22 @@ class LaneSequence:
 
     @cached_property
     def limits(self) -> Array:
-        limits = [usual_speed(self.sites, key) for key in self.lanelets]
+        limits = [usual_speed(self.conflict_map, key) for key in self.lanelets]
         return np.array(limits)[np.searchsorted(self.joints[1:-1], self.metres, "right")]
 
     @cached_property
     def lines(self) -> list[tuple[float, int | None]]:
         """Return the station of each stop line, with the id of its light, or None for a stop sign."""
-        return [
-            (
-                self.station(self.sites.nearest(self.lanelets[k], complex(*np.mean(line.ends, axis=0)))),
-                line.light,
-            )
-            for k, line in stop_lines_along(self.sites.network, self.lanelets)
-            if line.control == "stop" or (line.control == "light" and line.light is not None)
-        ]
+        lines = []
+        for k, line in stop_lines_along(self.conflict_map.network, self.lanelets):
+            if line.control == "stop" or (line.control == "light" and line.light is not None):
+                position = self.conflict_map.nearest(self.lanelets[k], complex(*np.mean(line.ends, axis=0)))
+                lines.append((self.station(position), line.light))
+        return lines
 
     @cached_property
     def _line(self) -> tuple[Array, Array]:
-        points = np.concatenate([self.sites.network.centre(key)[0] for key in self.lanelets])
+        points = np.concatenate([self.conflict_map.network.centre(key)[0] for key in self.lanelets])
         return points @ [1, 1j], stations(points)
 
     def points(self, at: Array | float) -> Array:
@@ -74,50 +72,58 @@ class LaneSequence:
         behind, here, ahead = self.points(at + np.array([-1.5, 0.0, 1.5])).tolist()
         return round(here.real, 3), round(here.imag, 3), round(float(np.angle(ahead - behind)), 4)
 
-    def station(self, spot: Spot) -> float:
-        return float(self.joints[self.lanelets.index(spot.lanelet)] + spot.along)
+    def station(self, position: LanePosition) -> float:
+        return float(self.joints[self.lanelets.index(position.lanelet)] + position.along)
 
-    def spot(self, at: float) -> Spot:
+    def position(self, at: float) -> LanePosition:
         k = int(np.searchsorted(self.joints[1:-1], at, "right"))
-        return Spot(self.lanelets[k], float(at - self.joints[k]))
+        return LanePosition(self.lanelets[k], float(at - self.joints[k]))
 
-    def pace(self, wishes: Array, sideways: float, half_length: float) -> Array:
+    def speed_profile(self, desired_speeds: Array, sideways: float, half_length: float) -> Array:
         """Return a car's speed at each metre: its desired speed, lowered for bends and stop signs.
 
         `sideways` is the lateral acceleration that it accepts, in m/s². Stations are those of its centre.
         """
-        squares = np.minimum(wishes**2, sideways / (self.bends + 1e-9))
+        squares = np.minimum(desired_speeds**2, sideways / (self.bends + 1e-9))
         squares[[max(int(at - half_length - 1), 0) for at, light in self.lines if light is None]] = 0.0
-        squares = squared_speed_profile(squares, 1.0, acceleration=EASY, braking=EASY)
+        squares = squared_speed_profile(
+            squares, 1.0, acceleration=COMFORTABLE_ACCELERATION, braking=COMFORTABLE_ACCELERATION
+        )
         return np.sqrt(np.maximum(squares, _CRAWL**2))
 
 
-def usual_speed(sites: Sites, key: int) -> float:
+def usual_speed(conflict_map: ConflictMap, key: int) -> float:
     """Return a lanelet's speed limit in m/s, or a town's if it has none."""
-    limit = sites.network.lanelets[key].speed_limit
+    limit = conflict_map.network.lanelets[key].speed_limit
     return limit if limit and limit <= HIGHEST_LIMIT else TOWN_SPEED
 
 
-def lanes_through(
-    sites: Sites, stream: RandomStream, spot: Spot, behind: float, ahead: float
+def sample_lanes(
+    conflict_map: ConflictMap, stream: RandomStream, position: LanePosition, behind: float, ahead: float
 ) -> LaneSequence:
     """Sample a lane sequence that runs `behind` and `ahead` metres from a position, if the map allows."""
-    taken, length = [spot.lanelet], sites.network.lanelets[spot.lanelet].length
-    taken[:0] = list(_walk(sites, stream, sites.predecessors, taken, behind - spot.along))[::-1]
-    taken += list(_walk(sites, stream, sites.successors, taken[::-1], ahead - length + spot.along))
-    return _known_sequence(sites, tuple(taken))
+    taken, length = [position.lanelet], conflict_map.network.lanelets[position.lanelet].length
+    before = list(_walk(conflict_map, stream, conflict_map.predecessors, taken, behind - position.along))
+    taken = before[::-1] + taken
+    remaining = ahead - length + position.along
+    taken += list(_walk(conflict_map, stream, conflict_map.successors, taken[::-1], remaining))
+    return _known_sequence(conflict_map, tuple(taken))
 
 
 _known_sequence = lru_cache(maxsize=256)(LaneSequence)  # many cars are tried on each
 
 
 def _walk(
-    sites: Sites, stream: RandomStream, links: Mapping[int, list[int]], taken: Sequence[int], metres: float
+    conflict_map: ConflictMap,
+    stream: RandomStream,
+    links: Mapping[int, list[int]],
+    taken: Sequence[int],
+    metres: float,
 ) -> Iterator[int]:
     """Yield a random walk of `metres` along `links`, from the first of `taken`. No lanelet is repeated."""
     key, seen = taken[0], set(taken)
     while metres > 0 and (options := [each for each in links[key] if each not in seen]):
-        key = stream.pick([each for each in options if each not in sites.dead_ends] or options)
+        key = stream.pick([each for each in options if each not in conflict_map.dead_ends] or options)
         seen.add(key)
-        metres -= sites.network.lanelets[key].length
+        metres -= conflict_map.network.lanelets[key].length
         yield key

@@ -6,9 +6,16 @@ from collections.abc import Mapping
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.lane_map import LEFT, RIGHT
 from gtns_env.maps.recording import Light
-from gtns_env.scenarios.procedural.cars import Claim, FreeRun, Start, lawful_start, sample_car, sample_sizes
-from gtns_env.scenarios.procedural.lane_sequence import lanes_through, usual_speed
-from gtns_env.scenarios.procedural.sites import Conflict, Sites, Spot
+from gtns_env.scenarios.procedural.cars import (
+    CarStart,
+    FreeFlowRun,
+    Occupancy,
+    lawful_start,
+    sample_car,
+    sample_sizes,
+)
+from gtns_env.scenarios.procedural.conflicts import Conflict, ConflictMap, LanePosition
+from gtns_env.scenarios.procedural.lane_sequence import sample_lanes, usual_speed
 from gtns_env.scenes.drivers import DriverTable
 
 #: By kind of conflict, the seconds into the scene at which cars are to reach it
@@ -27,24 +34,24 @@ class CarPlacer:
 
     def __init__(
         self,
-        sites: Sites,
+        conflict_map: ConflictMap,
         conflicts: list[Conflict],
         lights: Mapping[int, Light],
         stream: RandomStream,
         driver: DriverTable,
         seconds: float,
     ) -> None:
-        self.sites, self.conflicts, self.lights, self.stream = sites, conflicts, lights, stream
+        self.conflict_map, self.conflicts, self.lights, self.stream = conflict_map, conflicts, lights, stream
         self.driver, self.seconds, self.sizes = driver, seconds, sample_sizes(stream)
-        self.starts: list[Start] = []
-        self.fixed: list[Claim] = []  # of the road users that don't play
+        self.starts: list[CarStart] = []
+        self.fixed: list[Occupancy] = []  # of the road users that don't play
 
     def add_pair(self, conflict: Conflict, arrival: float) -> bool:
         """Try to place the first two cars so that they meet at a conflict in about `arrival` seconds.
 
         Where there is no other lane, the second follows the first. Return whether both were placed.
         """
-        if self._add(self._unheld(conflict.own, arrival)):
+        if self._add(self._arriving_on_green(conflict.own, arrival)):
             for _ in range(4):
                 alone = conflict.other == conflict.own
                 if self._add(self._following() if alone else self._meeting(conflict)):
@@ -66,20 +73,22 @@ class CarPlacer:
                 return True
         return False
 
-    def is_free(self, claim: Claim) -> bool:
-        return not any(claim.meets(other) for other in (*self.fixed, *(each.claim for each in self.starts)))
+    def is_free(self, occupancy: Occupancy) -> bool:
+        return not any(
+            occupancy.overlaps(other) for other in (*self.fixed, *(each.occupancy for each in self.starts))
+        )
 
-    def _add(self, start: Start | None) -> bool:
-        if start is None or not self.is_free(start.claim):
+    def _add(self, start: CarStart | None) -> bool:
+        if start is None or not self.is_free(start.occupancy):
             return False
         self.starts.append(start)
         return True
 
-    def _meets_at_the_end(self, start: Start) -> bool:
+    def _meets_at_the_end(self, start: CarStart) -> bool:
         """Return whether a car would meet another as the scene ends, too late to settle who goes first."""
 
-        def is_late(car: Start, spot: Spot) -> bool:
-            return _END[0] < car.arrival_at(spot) - self.seconds < _END[1]
+        def is_late(car: CarStart, position: LanePosition) -> bool:
+            return _END[0] < car.arrival_at(position) - self.seconds < _END[1]
 
         return any(
             is_late(start, own) and any(is_late(each, other) for each in self.starts)
@@ -88,7 +97,7 @@ class CarPlacer:
             for own, other in (conflict[:2], conflict[1::-1])
         )
 
-    def _meeting(self, conflict: Conflict) -> Start | None:
+    def _meeting(self, conflict: Conflict) -> CarStart | None:
         """Sample a car that reaches one side of a conflict as a placed car reaches the other."""
         low, high = WINDOWS[conflict.kind]
         options = [
@@ -99,44 +108,44 @@ class CarPlacer:
         ]
         if not options:
             return None
-        spot, arrival = self.stream.pick(options)
+        position, arrival = self.stream.pick(options)
         offsets = _WHILE_PASSING if conflict.kind == "passing" else (-_TOGETHER, _TOGETHER)
-        return self._unheld(spot, arrival + self.stream.between(*offsets))
+        return self._arriving_on_green(position, arrival + self.stream.between(*offsets))
 
-    def _following(self) -> Start | None:
+    def _following(self) -> CarStart | None:
         """Sample a car that follows one of the placed cars."""
         leader = self.stream.pick(self.starts)
-        spot = leader.run.lanes.spot(leader.station)
-        run = self._run(spot, 4.0)
+        position = leader.run.lanes.position(leader.station)
+        run = self._run(position, 4.0)
         speed = leader.speed + self.stream.between(-0.5, 1.5)
         gap = (leader.run.car.length + run.car.length) / 2 + 2.5 + self.stream.between(*_GAPS) * leader.speed
-        return self._start(run, run.lanes.station(spot) - gap, speed if leader.speed else 0.0)
+        return self._start(run, run.lanes.station(position) - gap, speed if leader.speed else 0.0)
 
-    def _passing_by(self, spread: float) -> Start | None:
+    def _passing_by(self, spread: float) -> CarStart | None:
         """Sample a car in any lane of the zone, timed to no other. `spread` widens its window, in seconds."""
         conflict = self.stream.pick(self.conflicts)
-        spot, (low, high) = self.stream.pick(conflict[:2]), WINDOWS[conflict.kind]
-        beside = self.sites.network.beside(spot.lanelet, self.stream.pick((LEFT, RIGHT)))
-        if beside in self.sites.successors:
-            spot = self.sites.nearest(beside, self.sites.point(spot))
-        return self._arriving(spot, self.stream.between(low - 1 - spread, high + _LATER + spread))
+        position, (low, high) = self.stream.pick(conflict[:2]), WINDOWS[conflict.kind]
+        beside = self.conflict_map.network.beside(position.lanelet, self.stream.pick((LEFT, RIGHT)))
+        if beside in self.conflict_map.successors:
+            position = self.conflict_map.nearest(beside, self.conflict_map.point(position))
+        return self._arriving(position, self.stream.between(low - 1 - spread, high + _LATER + spread))
 
-    def _unheld(self, spot: Spot, seconds: float) -> Start | None:
+    def _arriving_on_green(self, position: LanePosition, seconds: float) -> CarStart | None:
         """Sample a car as `_arriving` does, or return None if a light would stop it before the position."""
-        start = self._arriving(spot, seconds)
-        return start if start and start.arrival_at(spot) < math.inf else None
+        start = self._arriving(position, seconds)
+        return start if start and start.arrival_at(position) < math.inf else None
 
-    def _arriving(self, spot: Spot, seconds: float) -> Start | None:
+    def _arriving(self, position: LanePosition, seconds: float) -> CarStart | None:
         """Sample a car that would reach a position in `seconds`, or return None if it can't start there."""
-        run = self._run(spot, seconds)
-        return self._start(run, run.before(run.lanes.station(spot), seconds), math.inf)
+        run = self._run(position, seconds)
+        return self._start(run, run.before(run.lanes.station(position), seconds), math.inf)
 
-    def _run(self, spot: Spot, seconds: float) -> FreeRun:
+    def _run(self, position: LanePosition, seconds: float) -> FreeFlowRun:
         """Sample a car, on lanes that begin `seconds` before a position and last for the whole scene."""
-        speed = 1.5 * max(usual_speed(self.sites, spot.lanelet), 10.0)
+        speed = 1.5 * max(usual_speed(self.conflict_map, position.lanelet), 10.0)
         behind, ahead = speed * max(seconds, 0.0) + 20, speed * (self.seconds + 4 - min(seconds, 0.0))
-        lanes = lanes_through(self.sites, self.stream, spot, behind, ahead)
-        return FreeRun(sample_car(self.stream, self.sizes, self.driver), lanes)
+        lanes = sample_lanes(self.conflict_map, self.stream, position, behind, ahead)
+        return FreeFlowRun(sample_car(self.stream, self.sizes, self.driver), lanes)
 
-    def _start(self, run: FreeRun, station: float, speed: float) -> Start | None:
+    def _start(self, run: FreeFlowRun, station: float, speed: float) -> CarStart | None:
         return lawful_start(run, station, max(speed, 0.0), self.lights, self.seconds)

@@ -10,11 +10,11 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.scenarios.procedural.cars import Start
+from gtns_env.scenarios.procedural.background import Blockage, sample_blockage, sample_pedestrians
+from gtns_env.scenarios.procedural.cars import CarStart
+from gtns_env.scenarios.procedural.conflicts import ConflictMap, ConflictZone
 from gtns_env.scenarios.procedural.cutting import cut_out
-from gtns_env.scenarios.procedural.extras import Blocker, blocker, pedestrians
 from gtns_env.scenarios.procedural.placement import WINDOWS, CarPlacer
-from gtns_env.scenarios.procedural.sites import Place, Sites
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import GameSettings, RoadName
 from gtns_env.scenes.traffic.scene import TrafficScene
@@ -22,13 +22,13 @@ from gtns_env.scenes.traffic.traffic import Player, Traffic
 
 USUAL_CARS = range(2, 9)
 
-_PLACES, _CROWDED = 60, 12  # zones that are tried, or found too small, before the sampler gives up
+_ZONES, _CROWDED = 60, 12  # zones that are tried, or found too small, before the sampler gives up
 _PAIRS = 12  # tries for the first two cars in a zone
 _SLOWING = 5.0, 0.5  # m/s, and m/s for each car, by which a merge may slow the traffic beside it
 _AROUND = 45.0  # metres from a zone's centre within which crosswalks belong to it
 
 
-class Request(NamedTuple):
+class SceneRequest(NamedTuple):
     """The number of cars, if given, and the steps and driver that a sampled scene is to have."""
 
     cars: int | None
@@ -37,23 +37,25 @@ class Request(NamedTuple):
 
 
 def sample_scene(
-    sites: Sites, lights: Sequence[Light], stream: RandomStream, request: Request
+    conflict_map: ConflictMap, lights: Sequence[Light], stream: RandomStream, request: SceneRequest
 ) -> TrafficScene:
     """Sample a conflict zone, a time in the lights' cycle, and cars that meet there.
 
     If the request gives no number of cars, one is sampled, and is cut to what fits.
     """
     wanted, fitted = request.cars or stream.pick(USUAL_CARS), []
-    for _ in range(_PLACES):
-        place, begins = stream.pick(sites.places), stream.between(0, 600)
+    for _ in range(_ZONES):
+        zone, begins = stream.pick(conflict_map.zones), stream.between(0, 600)
         timed = {n.id: n.model_copy(update={"offset": round(n.offset - begins, 3)}) for n in lights}
-        placer = CarPlacer(sites, list(place.conflicts), timed, stream, request.driver, request.steps * DT)
-        blocked = _open_with_pair(placer)
+        placer = CarPlacer(
+            conflict_map, list(zone.conflicts), timed, stream, request.driver, request.steps * DT
+        )
+        blockage = _place_first_pair(placer)
         while 0 < len(placer.starts) < wanted and placer.add_car():
             pass
         if len(placer.starts) >= (request.cars or min(USUAL_CARS)):
             del placer.starts[wanted:]
-            if (scene := _scene(placer, place, blocked, request.steps)) is not None:
+            if (scene := _scene(placer, zone, blockage, request.steps)) is not None:
                 return scene
         elif placer.starts:
             fitted.append(len(placer.starts))
@@ -66,67 +68,69 @@ def sample_scene(
     raise GtnsError(f"cars: {wanted} don't fit on this road, where at most {max(fitted)} did. Ask for fewer.")
 
 
-def _open_with_pair(placer: CarPlacer) -> Blocker | None:
+def _place_first_pair(placer: CarPlacer) -> Blockage | None:
     """Place the two cars that the scene is about, and on a plain road what they have to get round."""
     stream, conflicts = placer.stream, placer.conflicts
     for _ in range(_PAIRS):
         conflict = stream.pick(conflicts)
-        arrival, blocked = stream.between(*WINDOWS[conflict.kind]), None
+        arrival, blockage = stream.between(*WINDOWS[conflict.kind]), None
         if conflict.kind == "passing":
-            blocked = blocker(placer.sites, stream, conflict, arrival, placer.seconds)
-            if blocked is None:
+            blockage = sample_blockage(placer.conflict_map, stream, conflict, arrival, placer.seconds)
+            if blockage is None:
                 continue
-            placer.fixed, placer.conflicts = [blocked.claim], [conflict]
+            placer.fixed, placer.conflicts = [blockage.occupancy], [conflict]
         elif stream.chance(0.5):
             conflict = conflict._replace(own=conflict.other, other=conflict.own)
         if placer.add_pair(conflict, arrival):
-            return blocked
+            return blockage
     return None
 
 
-def _scene(placer: CarPlacer, place: Place, blocked: Blocker | None, steps: int) -> TrafficScene | None:
+def _scene(
+    placer: CarPlacer, zone: ConflictZone, blockage: Blockage | None, steps: int
+) -> TrafficScene | None:
     """Return the scene of the placed cars with pedestrians added, or None if it does not fit on one level."""
-    sites = placer.sites
-    players = tuple(_player(placer, car, start, blocked) for car, start in enumerate(placer.starts))
-    network = cut_out(sites, place, players, steps * DT)
+    conflict_map = placer.conflict_map
+    players = tuple(_player(placer, car, start, blockage) for car, start in enumerate(placer.starts))
+    network = cut_out(conflict_map, zone, players, steps * DT)
     if network is None:
         return None
-    lane_map, centre = network.lane_map, shapely.Point(place.centre.real, place.centre.imag)
+    lane_map, centre = network.lane_map, shapely.Point(zone.centre.real, zone.centre.imag)
     crosswalks = [
         each
         for each in lane_map.lanelets
-        if each.use == "crosswalk" and sites.line(each.id).dwithin(centre, _AROUND)
+        if each.use == "crosswalk" and conflict_map.line(each.id).dwithin(centre, _AROUND)
     ]
     used = {line.light for each in lane_map.lanelets for line in each.stop_lines}
     traffic = Traffic(
         players=players,
-        scripted=(*(blocked.slow if blocked else ()), *pedestrians(placer, crosswalks)),
-        parked=blocked.parked if blocked else (),
+        scripted=(*(blockage.slow if blockage else ()), *sample_pedestrians(placer, crosswalks)),
+        parked=blockage.parked if blockage else (),
         lights=tuple(light for key, light in placer.lights.items() if key in used),
     )
-    name = RoadName(place.kind, place.id)
+    name = RoadName(zone.kind, zone.id)
     return TrafficScene(network=network, traffic=traffic, settings=GameSettings(steps), road_name=name)
 
 
-def _least_speed(placer: CarPlacer, start: Start) -> float:
+def _least_speed(placer: CarPlacer, start: CarStart) -> float:
     """Return the speed below which a car can only brake to a stop, which is 0 except beside a lane that ends.
 
     Nobody has to crawl there, and leaving that out keeps a fast road's roadmaps small.
     """
-    sites, lanes = placer.sites, start.run.lanes
-    if lanes.lanelets[-1] in sites.dead_ends or any(each.kind != "lane_end" for each in placer.conflicts):
+    lane_ends = start.run.lanes.lanelets[-1] in placer.conflict_map.dead_ends
+    if lane_ends or any(each.kind != "lane_end" for each in placer.conflicts):
         return 0.0
-    slowest = min(each.run.pace[int(each.station) :].min() for each in placer.starts)
+    slowest = min(each.run.speed_profile[int(each.station) :].min() for each in placer.starts)
     slowest = min(slowest, *(each.speed for each in placer.starts))
     return max(round(slowest - _SLOWING[0] - _SLOWING[1] * len(placer.starts), 2), 0.0)
 
 
-def _player(placer: CarPlacer, car: int, start: Start, blocked: Blocker | None) -> Player:
+def _player(placer: CarPlacer, car: int, start: CarStart, blockage: Blockage | None) -> Player:
     run, lanes = start.run, start.run.lanes
-    route = lanes.lanelets[lanes.lanelets.index(lanes.spot(start.station).lanelet) :]
-    ahead = run.wishes[int(start.station) :][: int(placer.seconds * run.wishes.max()) + 1]
-    spot = placer.conflicts[0].own
-    behind = blocked is not None and 0 < start.arrival_at(spot) < math.inf
+    route = lanes.lanelets[lanes.lanelets.index(lanes.position(start.station).lanelet) :]
+    ahead = run.desired_speeds[int(start.station) :][: int(placer.seconds * run.desired_speeds.max()) + 1]
+    position = placer.conflicts[0].own
+    behind = blockage is not None and 0 < start.arrival_at(position) < math.inf
     return Player(
         id=car,
         kind=run.car.kind,
@@ -139,5 +143,5 @@ def _player(placer: CarPlacer, car: int, start: Start, blocked: Blocker | None) 
         driver=run.car.driver.model_copy(
             update={"speed": run.car.driver.speed or round(float(ahead.max()), 2)}
         ),
-        overtakes=behind and not placer.sites.network.lane_changes(spot.lanelet),
+        overtakes=behind and not placer.conflict_map.network.lane_changes(position.lanelet),
     )

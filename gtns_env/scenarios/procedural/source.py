@@ -12,8 +12,8 @@ from gtns_env.base.settings import Whole
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.layouts.catalogue import LAYOUTS, LayoutName, generated_road
 from gtns_env.maps.recording import Light
-from gtns_env.scenarios.procedural.sampling import USUAL_CARS, Request, sample_scene
-from gtns_env.scenarios.procedural.sites import Sites
+from gtns_env.scenarios.procedural.conflicts import ConflictMap
+from gtns_env.scenarios.procedural.sampling import USUAL_CARS, SceneRequest, sample_scene
 from gtns_env.scenarios.traffic_source import SceneSampler
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import RoadName
@@ -38,13 +38,13 @@ class ProceduralSource(SceneSampler):
         if self.lane_map is not None and self.layout is not None:
             raise GtnsError("layout: got a map too, which has its own roads. Remove the layout.")
         if self.lane_map is not None:
-            _ = self._sites  # made here, so that the copy for each seed shares it
+            _ = self._conflict_map  # made here, so that the copy for each seed shares it
         return self
 
     def sample(self, seed: int) -> TrafficScene:
-        request = Request(self.cars, self.steps, self.driver or DriverTable())
+        request = SceneRequest(self.cars, self.steps, self.driver or DriverTable())
         if self.lane_map is not None:
-            scene = sample_scene(self._sites, self.lights or (), RandomStream("scene", seed), request)
+            scene = sample_scene(self._conflict_map, self.lights or (), RandomStream("scene", seed), request)
         else:
             layout, number = self._turn(seed)
             road = _road(layout, number // SCENES_A_ROAD)
@@ -61,16 +61,16 @@ class ProceduralSource(SceneSampler):
 
     @property
     def road_ids(self) -> tuple[str, ...] | None:
-        return None if self.lane_map is None else tuple(place.id for place in self._sites.places)
+        return None if self.lane_map is None else tuple(zone.id for zone in self._conflict_map.zones)
 
     @property
     def notes(self) -> tuple[str, ...]:
         return self.map_notes or ()
 
     @cached_property
-    def _sites(self) -> Sites:
+    def _conflict_map(self) -> ConflictMap:
         assert self.lane_map is not None
-        return Sites(self.lane_map)
+        return ConflictMap(self.lane_map)
 
     def _turn(self, seed: int) -> tuple[str, int]:
         """Return a seed's layout, and its scene's number in that. Layouts take turns, for equal shares."""
@@ -79,6 +79,6 @@ class ProceduralSource(SceneSampler):
 
 
 @lru_cache(maxsize=2 * len(LAYOUTS))
-def _road(layout: str, number: int) -> tuple[Sites, tuple[Light, ...]]:
+def _road(layout: str, number: int) -> tuple[ConflictMap, tuple[Light, ...]]:
     lane_map, lights = generated_road(layout, number)
-    return Sites(lane_map), lights
+    return ConflictMap(lane_map), lights

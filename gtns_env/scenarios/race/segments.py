@@ -102,7 +102,7 @@ def _line_ups(
         return np.empty((0, cars), np.int64)
     level = grid[to_goal[grid] == np.bincount(to_goal[grid]).argmax()]
     for choices in (level, grid):
-        rows = _drawn(roadmap, choices, cars, 2 * count, random)
+        rows = _sample_grids(roadmap, choices, cars, 2 * count, random)
         rows = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])][: count + count // 2]
         rows = rows[escapable([roadmap] * cars, [to_goal] * cars, rows)][:count]
         if len(rows):
@@ -110,7 +110,7 @@ def _line_ups(
     return rows
 
 
-def _drawn(
+def _sample_grids(
     roadmap: TrackRoadmap, choices: Array, cars: int, count: int, random: np.random.RandomState
 ) -> Array:
     """Sample up to `count` joint starts (N, cars) from `choices`, in which no two cars overlap.

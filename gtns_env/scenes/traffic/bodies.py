@@ -21,7 +21,7 @@ _CHASSIS = np.array([2.0, 4.508, 8.5, 12.0, 16.0])  # lengths: a car has the whe
 _WHEELBASE = 0.57  # of the length
 _CLEARANCE = 0.15  # metres
 _ROOMY = 4 * _CLEARANCE  # the least gap at the start at which a car gets the whole clearance
-_MOMENTS = np.linspace(0.0, 1.0, 11)  # seconds in which a car can hardly change its path
+_FIRST_SECOND = np.linspace(0.0, 1.0, 11)  # seconds in which a car can hardly change its path
 
 
 def vehicle_of(
@@ -73,13 +73,12 @@ def least_gaps(
     """
     tracks, sizes = [], [(each.length, each.width) for each in players]
     for x, y, heading, speed in (each.start for each in players):
-        ahead = speed * _MOMENTS
+        ahead = speed * _FIRST_SECOND
         tracks.append([x + ahead * math.cos(heading), y + ahead * math.sin(heading), heading + 0 * ahead])
     for user in (each for each in scripted if each.track[0][0] == 0):
         track = np.array(user.track)
-        tracks.append(
-            list(sampled(np.column_stack([track[:, 1:3], np.unwrap(track[:, 3])]), track[:, 0], _MOMENTS).T)
-        )
+        poses = np.column_stack([track[:, 1:3], np.unwrap(track[:, 3])])
+        tracks.append(list(sampled(poses, track[:, 0], _FIRST_SECOND).T))
         sizes.append((user.length, user.width))
     (x, y, heading), (length, width) = np.moveaxis(np.array(tracks), 1, 0), np.array(sizes).T[..., None]
     bodies, radius = footprint(x, y, heading, length, width), np.hypot(length, width) / 2

@@ -12,7 +12,7 @@ from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenes.drivers import DriverTable, EdgeMeasures, driver_costs
 from gtns_env.scenes.traffic.gaps import obstacle_costs, passing_speeds
 from gtns_env.scenes.traffic.law import SIDEWAYS, Law, Stop, speed_limits
-from gtns_env.scenes.traffic.leaders import Others, closing_in, paces_behind
+from gtns_env.scenes.traffic.leaders import Others, closing_costs, leader_speeds
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.reference_line import squared_speed_profile
 
@@ -45,7 +45,7 @@ def costs_of(
     prices, wrong = _lanes_away(graph, wanted), wrong_lanes(graph)
     away = np.maximum(prices[sources], prices[targets])  # a lane change that is only begun gains nothing
     running = DT / 2 * (_LINGERING * away + (wrong[sources, waylines] + wrong[targets, waylines]) / 2)
-    left = away + _time_left(graph, law, stops, paces_behind(graph, others.forecasts, steps * DT), steps)
+    left = away + _time_left(graph, law, stops, leader_speeds(graph, others.forecasts, steps * DT), steps)
     left += _STANDOFF[1] * np.maximum(_STANDOFF[0] + graph.speeds * DT / 2 - graph.room, 0.0)
     fastest, _, squares = graph.ride_metrics
     edges = driver_costs(EdgeMeasures(graph.roadmap, graph.edges, fastest, squares), graph.player.driver)
@@ -56,10 +56,10 @@ def costs_of(
         before, after = graph.edge_waylines
         astray = (prices[targets[graph.tails]] > 0) & (prices[sources[heads]] > 0)
         edges += _MISSED_GOAL * (astray & (before <= last) & (last < after))
-    return np.where(law.allowed, edges, math.inf), left + closing_in(graph, others.scripted, steps * DT)
+    return np.where(law.allowed, edges, math.inf), left + closing_costs(graph, others.scripted, steps * DT)
 
 
-def way_left(graph: PlayerGraph, law: Law) -> float:
+def distance_to_blockage(graph: PlayerGraph, law: Law) -> float:
     """Return the metres from the start to what blocks all of the car's lanes, or infinity if out of reach."""
     reached = graph.reached(law.allowed)
     metres = (graph.places - graph.places[graph.start]) * graph.corridor.spacing
@@ -109,15 +109,15 @@ def bend_acceleration(driver: DriverTable) -> float:
     return min(SIDEWAYS, 1 / math.sqrt(3 * driver.effort)) if driver.effort else SIDEWAYS
 
 
-def _pace(graph: PlayerGraph, stops: Sequence[Stop], acceleration: float) -> Array:
+def _speed_profile(graph: PlayerGraph, stops: Sequence[Stop], acceleration: float) -> Array:
     """Return the speed at each wayline (N,) of a car that has the road to itself and green lights."""
     own = list(graph.way.rows)
     bends = np.abs([graph.corridor.rows[k].poses[:, 3] for k in own]) + 1e-9
     sideways = bend_acceleration(graph.player.driver)
-    paces = np.minimum(speed_limits(graph)[own], np.sqrt(sideways / bends))
-    paces = np.minimum(paces, graph.player.desired_speed)
-    paces = np.minimum(paces, passing_speeds(graph, own))
-    squares = (paces * (graph.free[own] | ~graph.free[own].any(axis=0))).max(axis=0) ** 2
+    caps = np.minimum(speed_limits(graph)[own], np.sqrt(sideways / bends))
+    caps = np.minimum(caps, graph.player.desired_speed)
+    caps = np.minimum(caps, passing_speeds(graph, own))
+    squares = (caps * (graph.free[own] | ~graph.free[own].any(axis=0))).max(axis=0) ** 2
     squares[[int(stop.wayline) for stop in stops if stop.light is None and stop.row == graph.way.target]] = 0
     spacing = graph.corridor.spacing
     squares = squared_speed_profile(squares, spacing, acceleration=acceleration, braking=2 * acceleration)
@@ -133,21 +133,21 @@ def _time_left(graph: PlayerGraph, law: Law, stops: Sequence[Stop], ahead: Array
     """
     acceleration = graph.corridor.speed_step / DT
     effort = (graph.player.driver.effort or 0.0) * acceleration  # for each m/s of change
-    speed, pace = graph.speeds, _pace(graph, stops, acceleration)
+    speed, profile = graph.speeds, _speed_profile(graph, stops, acceleration)
     # A bend that cost effort only within the scene would be put off until after it.
     bends = graph.corridor.rows[graph.way.target].poses[:, 3]
-    second = 1 + (graph.player.driver.effort or 0.0) * np.minimum(pace**2 * np.abs(bends), SIDEWAYS) ** 2
-    each_wayline = graph.corridor.spacing * second / pace + effort * np.abs(np.gradient(pace))
+    second = 1 + (graph.player.driver.effort or 0.0) * np.minimum(profile**2 * np.abs(bends), SIDEWAYS) ** 2
+    each_wayline = graph.corridor.spacing * second / profile + effort * np.abs(np.gradient(profile))
     rest = np.cumsum(each_wayline[::-1])[::-1]
     if graph.exits[graph.way.target] < math.inf:
         rest = np.maximum(rest - rest[int(graph.exits[np.isfinite(graph.exits)].max())], 0.0)
 
-    wished, useful = pace[graph.waylines], np.where(law.goals, speed, np.minimum(speed, ahead))
-    getting_up = np.maximum(wished - useful, 0.0) ** 2 / (2 * acceleration * wished)
-    getting_up += effort * (np.abs(wished - useful) + speed - useful)
+    desired, useful = profile[graph.waylines], np.where(law.goals, speed, np.minimum(speed, ahead))
+    speeding_up = np.maximum(desired - useful, 0.0) ** 2 / (2 * acceleration * desired)
+    speeding_up += effort * (np.abs(desired - useful) + speed - useful)
     # Speed is worth nothing to a car that must stop, or it would hang back to be rolling when the scene ends.
-    stopping = effort * speed + pace.max() * (1 / (2 * acceleration) + effort)
-    if way_left(graph, law) < math.inf:
+    stopping = effort * speed + profile.max() * (1 / (2 * acceleration) + effort)
+    if distance_to_blockage(graph, law) < math.inf:
         return np.asarray(rest[graph.waylines] + stopping)
     held = graph.player.overtakes & (graph.room < math.inf)  # a queue may be waiting to pass
     for stop in stops:
@@ -157,5 +157,5 @@ def _time_left(graph: PlayerGraph, law: Law, stops: Sequence[Stop], ahead: Array
     roomy = graph.room > _ROOM_TO_PASS[0] + _ROOM_TO_PASS[1] * speed
     boxed_in = ~graph.leads_to(roomy | law.goals, law.allowed)
     return np.asarray(
-        rest[graph.waylines] + np.where(held | boxed_in, stopping, getting_up) + _BOXED_IN * boxed_in
+        rest[graph.waylines] + np.where(held | boxed_in, stopping, speeding_up) + _BOXED_IN * boxed_in
     )

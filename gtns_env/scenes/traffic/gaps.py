@@ -53,7 +53,7 @@ def sides_of(scripted: Sequence[Scripted], steps: int) -> Sides:
     return Sides(*map(np.concatenate, zip(_still(np.empty((0, 4))), *parts, strict=True)))
 
 
-def squeezes(graph: PlayerGraph, sides: Sides, steps: int) -> Array:
+def gap_shortfalls(graph: PlayerGraph, sides: Sides, steps: int) -> Array:
     """Return the share of the wanted gap that each edge lacks at each step (steps, E). It is 1 at a hit."""
     lacking = np.zeros((steps, len(graph.edges)))
     _lack(graph.roadmap.trajectories, graph.edges, graph.body, sides, lacking)
@@ -64,7 +64,7 @@ def obstacle_costs(graph: PlayerGraph) -> Array | float:
     """Return each edge's cost (E,) in seconds for passing too close to obstacles, or 0 if there are none."""
     if not len(graph.corridor.obstacles):
         return 0.0
-    return np.asarray(_PRICE * squeezes(graph, _still(graph.corridor.obstacles), 1)[0] ** 3)
+    return np.asarray(_PRICE * gap_shortfalls(graph, _still(graph.corridor.obstacles), 1)[0] ** 3)
 
 
 def passing_speeds(graph: PlayerGraph, rows: Sequence[int]) -> Array | float:

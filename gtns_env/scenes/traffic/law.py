@@ -21,7 +21,7 @@ from gtns_env.scenes.traffic.reference_line import stop_lines_along
 SIDEWAYS = 4.0  # m/s^2 that a driver bears, except to miss an obstacle
 
 _SHORT = 0.05  # metres by which a car stays short of a line
-_DOUBT = 0.15  # seconds to either side of the time at which a car is expected to pass a line
+_TIME_MARGIN = 0.15  # seconds to either side of the time at which a car is expected to pass a line
 _BRAKING = 3.0  # m/s^2: a car that would have needed more when the light turned yellow may pass
 _TICK = 0.05  # seconds
 _LONGEST_YELLOW = 8.0  # seconds
@@ -63,8 +63,8 @@ def law_of(graph: PlayerGraph, stops: Sequence[Stop], steps: int) -> Law:
     allowed = within & lawful[graph.heads]
     if not lawful.all():
         slower = lawful[graph.heads] & (graph.speeds[graph.heads] < graph.speeds[graph.tails])
-        mending = possible & ((graph.gains < 0) | slower) & ~lawful[graph.tails]
-        allowed |= mending & graph.leads_to(lawful, mending)[graph.heads]
+        recovering = possible & ((graph.gains < 0) | slower) & ~lawful[graph.tails]
+        allowed |= recovering & graph.leads_to(lawful, recovering)[graph.heads]
     return Law(allowed, closed, goals, lawful)
 
 
@@ -95,7 +95,7 @@ def stops_of(graph: PlayerGraph, network: Network, lights: Sequence[Light]) -> l
     return stops
 
 
-def eased(graph: PlayerGraph, stops: Sequence[Stop]) -> list[Stop]:
+def relaxed_stops(graph: PlayerGraph, stops: Sequence[Stop]) -> list[Stop]:
     """Return the stops relaxed for a car that is too late for them.
 
     A line moves on to the first place where the car can stand, if its centre is still behind the line there.
@@ -150,9 +150,9 @@ def _against_light(graph: PlayerGraph, edges: Array, stop: Stop, steps: int) -> 
     before, after = (each[edges] for each in graph.edge_waylines)
     v0, v1 = (graph.speeds[ends[edges]] for ends in (graph.tails, graph.heads))
     speed = np.sqrt(v0**2 + (v1**2 - v0**2) * (stop.wayline - before) / (after - before))
-    moment = DT * (stop.wayline - before) / (after - before) * (v0 + v1) / (v0 + speed + 1e-9)
-    moments = np.maximum(moment + _DOUBT * np.array([-1.0, 0.0, 1.0])[:, None, None], 0.0)
-    ticks = np.ceil((np.arange(steps)[:, None] * DT + moments - times[0]) / _TICK - 1e-6).astype(np.intp)
+    passes_at = DT * (stop.wayline - before) / (after - before) * (v0 + v1) / (v0 + speed + 1e-9)
+    near_times = np.maximum(passes_at + _TIME_MARGIN * np.array([-1.0, 0.0, 1.0])[:, None, None], 0.0)
+    ticks = np.ceil((np.arange(steps)[:, None] * DT + near_times - times[0]) / _TICK - 1e-6).astype(np.intp)
     return np.asarray((waited[ticks] > speed / (2 * _BRAKING)).any(axis=0))
 
 

@@ -46,12 +46,12 @@ def scripted_forecasts(scripted: Sequence[Scripted], seconds: float) -> list[Arr
     ]
 
 
-def paces_behind(graph: PlayerGraph, forecasts: Array, seconds: float) -> Array:
+def leader_speeds(graph: PlayerGraph, forecasts: Array, seconds: float) -> Array:
     """Return the speed (V,) of the slowest leader in the lane that the car would catch up with, or infinity.
 
     It is the same however far ahead that leader is, or a car would hang back to be allowed more.
     """
-    paces = np.full(graph.free.shape, math.inf)
+    speeds = np.full(graph.free.shape, math.inf)
     desired_speed, corridor = graph.player.desired_speed, graph.corridor
     x, y, heading, speed = forecasts[forecasts[:, 3] < desired_speed].T
     if not len(speed):
@@ -65,33 +65,33 @@ def paces_behind(graph: PlayerGraph, forecasts: Array, seconds: float) -> Array:
         at = apart.argmin(axis=1)
         leads = (apart.min(axis=1) < _SAME_LANE**2) & (np.cos(heading - row.poses[at, 2]) > _SAME_WAY)
         for leader in np.flatnonzero(leads & (at < reach)):
-            paces[k, : at[leader]] = np.minimum(paces[k, : at[leader]], speed[leader])
-    return np.asarray(paces[graph.targets, graph.waylines])
+            speeds[k, : at[leader]] = np.minimum(speeds[k, : at[leader]], speed[leader])
+    return np.asarray(speeds[graph.targets, graph.waylines])
 
 
 def _wayline_after(corridor: Corridor, way: TripRows, speed: float, seconds: float) -> int:
     return way.first + round((speed * seconds - way.start[3] * DT / 2) / corridor.spacing)
 
 
-def closing_in(graph: PlayerGraph, scripted: Sequence[Scripted], seconds: float) -> Array:
+def closing_costs(graph: PlayerGraph, scripted: Sequence[Scripted], seconds: float) -> Array:
     """Return the cost (V,) of ending too fast for a scripted road user who is ahead or about to cross."""
     centre, half_length, half_width, _ = graph.body
     speeds, excess = graph.speeds, np.zeros(len(graph.waylines))
     for user in (each for each in scripted if each.times[0] <= seconds <= each.times[-1]):
         poses = user.poses_at(seconds + _LATER[seconds + _LATER <= user.times[-1]])
-        pace = float(np.hypot(*user.velocities_at(np.array(seconds))))
+        user_speed = float(np.hypot(*user.velocities_at(np.array(seconds))))
         for k, row in graph.own_rows.items():
             apart = np.hypot(row.poses[:, 0] - poses[:, :1], row.poses[:, 1] - poses[:, 1:2])
-            for moment in np.flatnonzero(apart.min(axis=1) < half_width + user.width / 2 + 0.3):
-                at, own = apart[moment].argmin(), np.flatnonzero(graph.targets == k)
-                leads = math.cos(poses[moment, 2] - row.poses[at, 2]) > _SAME_WAY
+            for sample in np.flatnonzero(apart.min(axis=1) < half_width + user.width / 2 + 0.3):
+                at, own = apart[sample].argmin(), np.flatnonzero(graph.targets == k)
+                leads = math.cos(poses[sample, 2] - row.poses[at, 2]) > _SAME_WAY
                 ahead = row.along[at] - row.along[graph.waylines[own]] - centre
                 reach = half_length + user.length / 2
                 if leads:
-                    in_way = (ahead > 0) & (moment == 0)
+                    in_way = (ahead > 0) & (sample == 0)
                 else:
-                    in_way = (ahead > 0) & (np.abs(ahead - speeds[own] * _LATER[moment]) < reach + 1)
-                speed = pace if leads else 0.0
+                    in_way = (ahead > 0) & (np.abs(ahead - speeds[own] * _LATER[sample]) < reach + 1)
+                speed = user_speed if leads else 0.0
                 spare = np.maximum(ahead - reach - _GAP[0] - _GAP[1] * speed, 0.0)
                 too_fast = speeds[own] - speed - np.sqrt(2 * _EASY * spare)
                 excess[own] = np.maximum(excess[own], in_way * too_fast)

@@ -15,15 +15,15 @@ from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
-from gtns_env.scenes.traffic.costs import costs_of, way_left, wrong_lanes
-from gtns_env.scenes.traffic.gaps import squeezes
-from gtns_env.scenes.traffic.law import Law, Stop, eased, is_over_a_red_line, law_of, stops_of
+from gtns_env.scenes.traffic.costs import costs_of, distance_to_blockage, wrong_lanes
+from gtns_env.scenes.traffic.gaps import gap_shortfalls
+from gtns_env.scenes.traffic.law import Law, Stop, is_over_a_red_line, law_of, relaxed_stops, stops_of
 from gtns_env.scenes.traffic.leaders import Others
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.traffic import Player
 
 _BEYOND = 8  # steps after the scene in which a car must still be able to obey the lights
-_EXCUSED = 0.0, 0.2, 0.4, 0.6, 0.8, 0.99  # shares of the lateral gap that a car may have to give up
+_RELAXATIONS = 0.0, 0.2, 0.4, 0.6, 0.8, 0.99  # shares of the lateral gap that a car may have to give up
 
 
 class PlayerRobot(NamedTuple):
@@ -41,7 +41,7 @@ def player_robot(
     stops, remarks = stops_of(graph, network, lights), []
     law, ends, starts = _rules(graph, stops, steps)
     if not starts[graph.start] or is_over_a_red_line(graph, stops):
-        milder = eased(graph, stops)
+        milder = relaxed_stops(graph, stops)
         if milder != stops and (rules := _rules(graph, milder, steps))[2][graph.start]:
             stops, (law, ends, starts) = milder, rules
             starts = np.arange(len(starts)) == graph.start  # the relaxed stops hold for no other start
@@ -58,19 +58,21 @@ def player_robot(
         remarks.append("may pass an obstacle in the oncoming lane")
     if _is_short_of_a_line(graph.player, network):
         remarks.append("starts astride a line that is closed to it, and finishes crossing")
-    if (way := way_left(graph, law)) < math.inf:
+    if (way := distance_to_blockage(graph, law)) < math.inf:
         remarks.append(f"finds no way on after {way:.0f} m, so it must stop there and does not arrive")
     if graph.player.goal and starts[graph.start] and not _reaches_goal(graph, law):
         remarks.append("can't get to its goal area within the scene")
 
     edge_costs, left = costs_of(graph, law, stops, others, steps)
     closed, roadmap = law.closed[:steps], graph.roadmap
-    if len(others.sides.steps) and (lacking := squeezes(graph, others.sides, steps)).any():
-        excused = _least_excuses(graph, law, lacking, ends)
-        if excused is not None:
-            starts = starts & _earlier(graph, law, law.allowed, closed | (lacking > excused), ends)
-            closed = closed | ((lacking > excused) & (lacking < 1))  # a hit is a collision, and no breach
-        if starts[graph.start] and (excused is None or excused.any()):
+    if len(others.sides.steps) and (lacking := gap_shortfalls(graph, others.sides, steps)).any():
+        relaxation = _least_relaxation(graph, law, lacking, ends)
+        if relaxation is not None:
+            starts = starts & _backward_reachable(
+                graph, law, law.allowed, closed | (lacking > relaxation), ends
+            )
+            closed = closed | ((lacking > relaxation) & (lacking < 1))  # a hit is a collision, and no breach
+        if starts[graph.start] and (relaxation is None or relaxation.any()):
             remarks.append("can't keep the whole gap beside every scripted road user, and keeps what it can")
     when, moves = np.divmod(np.flatnonzero(closed & law.allowed), len(graph.edges))
     all_costs = np.full(len(roadmap.edges), math.inf)
@@ -87,26 +89,26 @@ def player_robot(
     return PlayerRobot(robot, graph.on_vertices(starts & ~law.goals, False), remarks)
 
 
-def _least_excuses(graph: PlayerGraph, law: Law, lacking: Array, ends: Array) -> Array | None:
+def _least_relaxation(graph: PlayerGraph, law: Law, lacking: Array, ends: Array) -> Array | None:
     """Return the least share of the lateral gap (steps, 1) that the car must give up at each step.
 
     `lacking` (steps, E) is the share that each edge lacks. Return None if no relaxation leaves a trip.
     """
 
-    def will_do(excused: Array) -> bool:
-        closed = law.closed[: len(lacking)] | (lacking > excused)
-        return bool(_earlier(graph, law, law.allowed, closed, ends)[graph.start])
+    def has_trip(relaxation: Array) -> bool:
+        closed = law.closed[: len(lacking)] | (lacking > relaxation)
+        return bool(_backward_reachable(graph, law, law.allowed, closed, ends)[graph.start])
 
-    if will_do(excused := np.zeros((len(lacking), 1))):
-        return excused
-    if not will_do(excused := excused + _EXCUSED[-1]):
+    if has_trip(relaxation := np.zeros((len(lacking), 1))):
+        return relaxation
+    if not has_trip(relaxation := relaxation + _RELAXATIONS[-1]):
         return None
     for step in reversed(range(len(lacking))):
-        for share in _EXCUSED:
-            excused[step] = share
-            if will_do(excused):
+        for share in _RELAXATIONS:
+            relaxation[step] = share
+            if has_trip(relaxation):
                 break
-    return excused
+    return relaxation
 
 
 def _reaches_goal(graph: PlayerGraph, law: Law) -> bool:
@@ -142,14 +144,14 @@ def _rules(graph: PlayerGraph, stops: Sequence[Stop], steps: int) -> tuple[Law, 
     for edges, places in ((gentle, proper), (law.allowed, True)):
         ends = graph.leads_to(law.goals | (graph.standing & places), edges)
         if law.closed[steps:].any():
-            ends = _earlier(graph, law, edges, law.closed[steps:], ends)
+            ends = _backward_reachable(graph, law, edges, law.closed[steps:], ends)
         ends &= places
-        if (starts := _earlier(graph, law, law.allowed, law.closed[:steps], ends))[graph.start]:
+        if (starts := _backward_reachable(graph, law, law.allowed, law.closed[:steps], ends))[graph.start]:
             break
     return law, ends, starts
 
 
-def _earlier(graph: PlayerGraph, law: Law, edges: Array, closed: Array, ends: Array) -> Array:
+def _backward_reachable(graph: PlayerGraph, law: Law, edges: Array, closed: Array, ends: Array) -> Array:
     """Return a mask (V,) of the vertices from which the marked `edges` lead to `ends` or off the map.
 
     The trip takes one step for each row of `closed` (steps, E), and avoids the moves that are marked there.

@@ -39,8 +39,8 @@ SPEED_STEP = 1.38  # m/s: just under 5 km/h, so that a level lies just under eac
 
 PROXIMITY, PERSONAL_SPACE = 1.0, 1.5  # the defaults of traffic; the second is in seconds
 _STANDING = 0.2  # m/s: no edge can brake from less
-_DAWDLING = 3.0  # m/s under the slowest traffic, down to which a car may still change lane
-_APRON = 0.3  # metres of road around a car that starts partly off it
+_UNDER_TRAFFIC = 3.0  # m/s under the slowest traffic, down to which a car may still change lane
+_START_MARGIN = 0.3  # metres of road around a car that starts partly off it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,9 +65,9 @@ class TrafficScene(Scene):
     def road(self) -> Road:
         """Return the open lanes, and whatever other ground a player starts on."""
         road = self._lanes_in_use
-        if not (aprons := [*self._aprons.values(), *self.traffic.verges]):
+        if not (patches := [*self._start_patches.values(), *self.traffic.verges]):
             return road
-        return Road(shapely.union_all([road.area, *aprons]), road.obstacles, road.lanes, road.marks)
+        return Road(shapely.union_all([road.area, *patches]), road.obstacles, road.lanes, road.marks)
 
     @cached_property
     def trips(self) -> list[Trip]:
@@ -131,7 +131,9 @@ class TrafficScene(Scene):
             (robot, _, remarks), vehicle = self.player_robots[car], self.trips[car].vehicle
             x, y, heading, speed, _ = roadmap.states[robot.start]
             centre = x + roadmap.body[0] * math.cos(heading), y + roadmap.body[0] * math.sin(heading)
-            widened = ["starts partly off the road, which is widened there"] if car in self._aprons else []
+            widened = (
+                ["starts partly off the road, which is widened there"] if car in self._start_patches else []
+            )
             remarks = remarks + widened
             notes.append(
                 f"car_{car} ({player.title}): {vehicle.length:.1f} x {vehicle.width:.1f} m, wishes for "
@@ -201,15 +203,15 @@ class TrafficScene(Scene):
         return road_of(LaneMap.model_construct(lanelets=tuple(opened), obstacles=lane_map.obstacles))
 
     @cached_property
-    def _aprons(self) -> dict[int, shapely.Polygon]:
+    def _start_patches(self) -> dict[int, shapely.Polygon]:
         """Return the road to add around each car that starts partly off the lanes."""
-        aprons = {}
+        patches = {}
         for car, player in enumerate(self._players):
             body = body_of(player)
             if not self._lanes_in_use.area.contains(body.buffer(0.1, join_style="mitre")):
                 swept = shapely.union(body, body_of(player, 2 + player.start[3] * DT / 2))
-                aprons[car] = swept.convex_hull.buffer(_APRON, join_style="mitre")
-        return aprons
+                patches[car] = swept.convex_hull.buffer(_START_MARGIN, join_style="mitre")
+        return patches
 
     def _trip(self, car: int, player: Player) -> Trip:
         """Return a player's trip, long enough to speed up for the whole scene and then stop gently."""
@@ -218,9 +220,13 @@ class TrafficScene(Scene):
         speed = min(speed * (speed >= _STANDING), fastest)
         along = self.network.locate(player.route[0], x, y)[0]
         top = min(player.desired_speed + step, speed + (self.horizon + 5) * step, fastest)
-        pace = max(top, speed) + step
-        gaining = min((pace - speed) / step, self.horizon) * (pace - speed) / 2
-        length = pace * self.horizon * DT - max(gaining - 6 * pace, 0.0) + pace**2 / (-2 * GENTLE * step / DT)
+        fastest_reached = max(top, speed) + step
+        gaining = min((fastest_reached - speed) / step, self.horizon) * (fastest_reached - speed) / 2
+        length = (
+            fastest_reached * self.horizon * DT
+            - max(gaining - 6 * fastest_reached, 0.0)
+            + fastest_reached**2 / (-2 * GENTLE * step / DT)
+        )
         length += 2 * SPREAD + 2 * player.length
         route = self.network.extended(player.route, along, length)
         top = min(top, max(self.network.lanelets[key].speed_limit or math.inf for key in self._beside(route)))
@@ -257,7 +263,7 @@ class TrafficScene(Scene):
         states = np.concatenate(tracks + [np.array(user.track) for user in self.traffic.scripted])
         along = (np.cos(states[:, 3] - heading) > 0.5) & (states[:, 0] <= self.horizon * DT)
         limits = [each.speed_limit for each in lanelets if each.speed_limit]
-        return max(min(states[along, 4].min(), player.desired_speed, *limits) - _DAWDLING, 0.0)
+        return max(min(states[along, 4].min(), player.desired_speed, *limits) - _UNDER_TRAFFIC, 0.0)
 
     def _beside(self, route: list[int]) -> list[int]:
         """Return a route's lanelets, and those that a lane change leads to from them."""

@@ -16,10 +16,10 @@ from gtns_env.scenes.traffic.robots import PlayerRobot
 
 _ROWS = 3000  # joint starts to sample
 _STEPS = 5  # for which cars must be able to miss each other
-_PACES = (-2, 0, 1)  # changes of level in each step: braking, going on, hurrying
+_LEVEL_CHANGES = (-2, 0, 1)  # changes of level in each step: braking, going on, hurrying
 
 
-class _Option:
+class _CandidateStart:
     """A candidate start of one car, with a few motions from it.
 
     The motions prove no plan. They are a cheap way to drop the joint starts that plainly have none, such as a
@@ -28,9 +28,9 @@ class _Option:
 
     def __init__(self, graph: PlayerGraph, player: PlayerRobot, vertex: int) -> None:
         self.vertex, self.body = vertex, graph.roadmap.body
-        self.motions = [_motion(graph, player, vertex, pace) for pace in _PACES]
+        self.motions = [_motion(graph, player, vertex, level_change) for level_change in _LEVEL_CHANGES]
 
-    def misses(self, other: "_Option") -> bool:
+    def misses(self, other: "_CandidateStart") -> bool:
         """Return whether some motion of this car and some motion of the other don't collide."""
         return any(
             first_contact(a[: len(b)], self.body, b[: len(a)], other.body) == NO_CONTACT
@@ -52,12 +52,12 @@ def varied_starts(
     rows = np.empty((_ROWS, 0), np.intp)
     for car, own in enumerate(options):
         fits = np.ones((len(rows), len(own)), bool)
-        for other in (k for k in range(car) if _meet(boxes[k], boxes[car])):
+        for other in (k for k in range(car) if _boxes_overlap(boxes[k], boxes[car])):
             table = np.array([[a.misses(b) for b in own] for a in options[other]])
             table[0, 0] = True  # the scene's own starts are never dropped
             fits &= table[rows[:, other]]
-        draws = np.where(fits, random.random_sample(fits.shape), -1.0)
-        rows = np.column_stack([rows, draws.argmax(axis=1)])[fits.any(axis=1)]
+        samples = np.where(fits, random.random_sample(fits.shape), -1.0)
+        rows = np.column_stack([rows, samples.argmax(axis=1)])[fits.any(axis=1)]
     rows = np.vstack([np.zeros(len(options), np.intp), rows])
     vertices = [np.array([each.vertex for each in own])[rows[:, car]] for car, own in enumerate(options)]
     goals = [np.array(player.robot.goals, np.int32) for player in players]
@@ -66,21 +66,21 @@ def varied_starts(
 
 def _options(
     graph: PlayerGraph, player: PlayerRobot, tracks: list[tuple[int, Array, Array]]
-) -> list[_Option]:
+) -> list[_CandidateStart]:
     """Return a car's own start, and then the nearby ones in its lane from which it can miss the `tracks`."""
     roadmap, (waylines, levels) = graph.roadmap, nearby_starts(graph.corridor, graph.way)
     in_lane = (roadmap.rows == graph.corridor.rows[graph.way.lead_in].base).all(axis=1)
     near = np.isin(roadmap.waylines * 1000 + roadmap.levels, waylines * 1000 + levels)
-    own = _Option(graph, player, player.robot.start)
-    others = [_Option(graph, player, int(v)) for v in np.flatnonzero(in_lane & near & player.starts)]
+    own = _CandidateStart(graph, player, player.robot.start)
+    others = [_CandidateStart(graph, player, int(v)) for v in np.flatnonzero(in_lane & near & player.starts)]
     box = _box([motion for each in (own, *others) for motion in each.motions], own.body)
-    tracks = [track for track in tracks if _meet(box, _box([track[1]], track[2]))]
+    tracks = [track for track in tracks if _boxes_overlap(box, _box([track[1]], track[2]))]
     for each in others:
         each.motions = [motion for motion in each.motions if _is_clear(motion, each.body, tracks)]
     return [own, *(each for each in others if each.motions)]
 
 
-def _motion(graph: PlayerGraph, player: PlayerRobot, vertex: int, pace: int) -> Array:
+def _motion(graph: PlayerGraph, player: PlayerRobot, vertex: int, level_change: int) -> Array:
     """Return a motion (S, 4) of a few lawful steps, that keep near the lane and the `level_change`."""
     roadmap, pieces = graph.roadmap, []
     for _ in range(_STEPS):
@@ -89,7 +89,7 @@ def _motion(graph: PlayerGraph, player: PlayerRobot, vertex: int, pace: int) -> 
         if not len(edges) or graph.at_edge[graph.numbers[vertex]]:
             break
         change, side = roadmap.manoeuvres[edges, :2].T
-        edge = edges[(10 * np.abs(side) + np.abs(change - pace)).argmin()]
+        edge = edges[(10 * np.abs(side) + np.abs(change - level_change)).argmin()]
         pieces.append(np.column_stack([roadmap.trajectories[edge, :-1, :3], roadmap.slack[edge]]))
         vertex = roadmap.edges[edge, 1]
     last = np.append(roadmap.states[vertex, :3], 0.0)
@@ -126,5 +126,5 @@ def _box(motions: Sequence[Array], body: Array) -> Array:
     return np.concatenate([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])
 
 
-def _meet(a: Array, b: Array) -> bool:
+def _boxes_overlap(a: Array, b: Array) -> bool:
     return bool((a[:2] <= b[2:]).all() and (b[:2] <= a[2:]).all())

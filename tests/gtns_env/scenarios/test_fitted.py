@@ -9,7 +9,7 @@ from gtns_env.scenarios.fitted import read_drivers, text_of
 from gtns_env.scenarios.scenario import scene_for
 
 FORMAT_1 = Path(__file__).with_name("drivers_1.toml")  # never rewrite it
-TASTES = {"effort": 0.2, "lane_change": 0.5, "habit": 0.5, "caution": 1.0}
+COST_WEIGHTS = {"effort": 0.2, "lane_change": 0.5, "habit": 0.5, "caution": 1.0}
 
 
 def test_format_1_is_read_whole():
@@ -20,7 +20,7 @@ def test_format_1_is_read_whole():
 def test_every_scenario_takes_drivers_as_its_own_keys(name):
     keys = load_scenario(name, {"drivers": FORMAT_1}).to_dict()
     assert (keys["proximity"], keys["personal_space"]) == (2.0, 1.0)
-    assert keys["driver"].items() >= TASTES.items() and "drivers" not in keys
+    assert keys["driver"].items() >= COST_WEIGHTS.items() and "drivers" not in keys
 
 
 def test_the_more_specific_key_wins(tmp_path):
@@ -33,10 +33,10 @@ def test_the_more_specific_key_wins(tmp_path):
     ):
         keys = scenario.to_dict()
         assert (keys["proximity"], keys["personal_space"]) == (3.0, 1.0)
-        assert keys["driver"] == TASTES | {"effort": 0.3}
+        assert keys["driver"] == COST_WEIGHTS | {"effort": 0.3}
 
 
-def test_habit_draws_a_recorded_cars_wish_to_its_speed(tmp_path):
+def test_habit_pulls_a_recorded_cars_desired_speed_to_its_own(tmp_path):
     scene = load_scenario(interaction_file(tmp_path, platoon()), {"drivers": FORMAT_1, "duration": 2}).at(0)
     for player in scene_for(scene).traffic.players:
         assert player.desired_speed == pytest.approx((14 * player.start[3]) ** 0.5)

@@ -29,7 +29,7 @@ def test_effort_is_the_mean_squared_acceleration():
     assert trips(game, plan)[0][:, 3] == pytest.approx(1) and plan.costs == pytest.approx([10])
 
 
-def test_a_driver_keeps_to_the_wished_for_speed():
+def test_a_driver_keeps_to_the_desired_speed():
     _, game, plan = alone({"speed": 1, "timed_arrival": True}, at(0, 1))
     assert trips(game, plan)[0][:, 3].max() == pytest.approx(1)
     _, game, plan = alone({"speed": 1, "speeding": 0.2}, at(0, 1))

@@ -1,4 +1,4 @@
-"""The draw on a user's map."""
+"""Sampled traffic on a user's map."""
 
 import numpy as np
 import pytest
@@ -70,7 +70,7 @@ def test_what_a_map_has_no_room_for_is_refused(lanelets, keys, cause):
         on(*lanelets, **keys).game(seed=0)
 
 
-def test_a_commonroad_map_gets_the_draw_if_it_is_empty_or_asked_to(tmp_path, lawful):
+def test_a_commonroad_map_gets_sampled_traffic_if_it_is_empty_or_asked_to(tmp_path, lawful):
     pytest.importorskip("commonroad")
     empty = saved(tmp_path, commonroad_text(*crossroads().values()), "empty.xml")
     lawful(load_scenario(empty, {"cars": 2}).at(0))

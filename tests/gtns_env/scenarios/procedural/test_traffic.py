@@ -20,7 +20,7 @@ def traffic(**keys):
     return load_scenario("traffic", keys)
 
 
-def drawn(scenario, seed):
+def sampled(scenario, seed):
     return scenario._source.sample(seed)
 
 
@@ -29,9 +29,9 @@ def test_a_thousand_seeds_see_hundreds_of_roads_and_every_layout_alike():
     assert len(set(scenes)) > 200 and min(Counter(layout for layout, _ in scenes).values()) >= 142
 
 
-def test_a_seed_draws_the_same_scene_on_every_machine():
+def test_a_seed_samples_the_same_scene_on_every_machine():
     """Datasets name their scenes by seed, so a change that moves this needs a new `DRAW`."""
-    scenes = [drawn(traffic(), seed) for seed in (*range(7), 10**30)]
+    scenes = [sampled(traffic(), seed) for seed in (*range(7), 10**30)]
     players = [
         (p.length, p.width, p.start, p.route, p.driver) for each in scenes for p in each.traffic.players
     ]
@@ -49,7 +49,7 @@ def test_a_queue_before_a_parked_vehicle_does_not_speed_up_as_the_scene_ends():
     assert len(queue) > 1 and all(speeds[car][-1] <= speeds[car][-2] + 0.01 for car in queue)
 
 
-def test_a_version_of_the_draw_keeps_its_games():
+def test_a_version_of_the_sampler_keeps_its_games():
     """Datasets name paths by their vertices, so the same holds for roadmaps and costs."""
     scenario = traffic(cars=3)
     assert scenario.to_dict()["draw"] == scenario.at(0).to_dict()["draw"] == 1
@@ -72,8 +72,8 @@ def test_a_scene_is_rebuilt_alone_from_its_dict():
         )
 
 
-def test_seeds_vary_cars_bodies_and_extras():
-    scenes = [drawn(traffic(), seed) for seed in range(56)]
+def test_seeds_vary_cars_bodies_and_background():
+    scenes = [sampled(traffic(), seed) for seed in range(56)]
     assert {len(each.players) for each in scenes} == set(range(2, 9))
     assert {player.kind for each in scenes for player in each.players} == {"car", "van", "truck"}
     assert len({each.players[0].start for each in scenes}) == len(scenes)
@@ -104,7 +104,7 @@ def test_who_changes_lane_passes_or_enters_gives_way(layout):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_32_cars_fit_on_every_layout(layout):
-    assert len(drawn(traffic(layout=layout, cars=32), 0).players) == 32
+    assert len(sampled(traffic(layout=layout, cars=32), 0).players) == 32
 
 
 @pytest.mark.parametrize("layout", ["crossroads", "lane_drop"])
@@ -185,12 +185,12 @@ def test_mistakes_are_named(keys, cause):
 
 
 def test_a_game_knows_its_scene_whatever_roadmaps_it_has():
-    family = traffic(layout="two_way_road", cars=2, duration=2)
-    game = family.game(seed=3)
-    other = replace(family.game(seed=2), robots=game.robots)
-    assert [family.scene_of(each) for each in (game, other)] == [family.at(3), family.at(2)]
+    varying = traffic(layout="two_way_road", cars=2, duration=2)
+    game = varying.game(seed=3)
+    other = replace(varying.game(seed=2), robots=game.robots)
+    assert [varying.scene_of(each) for each in (game, other)] == [varying.at(3), varying.at(2)]
     plain = Game(**{field.name: getattr(game, field.name) for field in fields(Game)})
     assert game == plain
-    for scenario, stranger in (family, plain), (traffic(), game):
+    for scenario, stranger in (varying, plain), (traffic(), game):
         with pytest.raises(GtnsError, match="can't tell which scene"):
             scenario.scene_of(stranger)

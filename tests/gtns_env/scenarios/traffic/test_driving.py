@@ -157,7 +157,7 @@ def test_a_car_overtakes_a_slow_one_and_nobody_weaves_without_a_reason(load):
     assert len(cars) == 3 and max(np.ptp(car.y) for car in cars) < 0.01
 
 
-def test_the_vehicles_limits_and_the_drivers_wish_are_kept(load):
+def test_the_vehicles_limits_and_the_desired_speed_are_kept(load):
     keys = {"vehicle.max_acceleration": 2.0, "vehicle.max_speed": 10.0, "duration": 6}
     (ego,) = driven(load(lanelet(1, [(0, 0), (230, 0)]), problem(10, 0, speed=6), **keys))
     assert 9 < ego.speed.max() <= 10 and np.abs(np.diff(ego.speed)).max() <= 0.2

@@ -20,46 +20,46 @@ def players(scene):
     return scene_for(scene).traffic.players
 
 
-def test_a_seed_picks_a_moment_and_the_cars_that_interact(tmp_path):
+def test_a_seed_samples_a_window_and_the_cars_that_interact(tmp_path):
     tracks = platoon() | {4: driven(180, 7)}
-    family = load_scenario(interaction_file(tmp_path, tracks), BRIEF)
-    assert family.varies and family.name == "Road_000"
+    scenario = load_scenario(interaction_file(tmp_path, tracks), BRIEF)
+    assert scenario.varies and scenario.name == "Road_000"
     times = set()
     for seed in range(3):
-        scene = family.at(seed)
+        scene = scenario.at(seed)
         assert sorted(player.id for player in players(scene)) == [1, 2, 3]
         assert [user.name for user in scene.scripted] == ["4"]
         (tick,) = np.flatnonzero(np.isclose(tracks[4][:, 1], scene.scripted[0].poses[0, 0]))
         assert all(np.allclose(each.start, tracks[each.id][tick, 1:]) for each in players(scene))
         times.add(tick)
     assert len(times) == 3
-    assert solve(family.game(seed=2), budget=10**6).is_equilibrium
+    assert solve(scenario.game(seed=2), budget=10**6).is_equilibrium
 
 
 def test_one_file_is_stored_whole(tmp_path):
     path = interaction_file(tmp_path, platoon())
-    family = load_scenario(path, BRIEF | {"cars": 2})
+    scenario = load_scenario(path, BRIEF | {"cars": 2})
     path.unlink()
-    assert players(Scenario.from_dict(family.to_dict()).at(1)) == players(family.at(1))
+    assert players(Scenario.from_dict(scenario.to_dict()).at(1)) == players(scenario.at(1))
 
 
 def test_a_folder_is_read_as_needed_and_must_not_change(tmp_path):
     argoverse_file(tmp_path, platoon(), "a")
     argoverse_file(tmp_path, platoon(), "b").write_bytes(b"cut")
-    family = load_scenario(tmp_path, BRIEF)
-    assert family.at(0).road_id == "a/scenario_a.parquet"
-    assert len(road_ids(family)) == 2
+    scenario = load_scenario(tmp_path, BRIEF)
+    assert scenario.at(0).road_id == "a/scenario_a.parquet"
+    assert len(road_ids(scenario)) == 2
     with pytest.raises(GtnsError, match=r"scenario_b\.parquet: it is cut short"):
-        family.game(seed=1)
+        scenario.game(seed=1)
     with pytest.raises(GtnsError, match="have changed"):
-        Scenario.from_dict(family.to_dict() | {"listing": "0"}).game(seed=0)
+        Scenario.from_dict(scenario.to_dict() | {"listing": "0"}).game(seed=0)
 
 
 def test_a_long_recording_has_parts_for_the_splits(tmp_path):
     later = {key + 10: track + np.array([70, 0, 0, 0, 0]) for key, track in platoon().items()}
-    family = load_scenario(interaction_file(tmp_path, platoon() | later), BRIEF | {"cars": 1})
-    assert road_ids(family) == ("from-0s", "from-60s")
-    assert all((players(s)[0].id > 10) == (s.road_id == "from-60s") for s in map(family.at, range(3)))
+    scenario = load_scenario(interaction_file(tmp_path, platoon() | later), BRIEF | {"cars": 1})
+    assert road_ids(scenario) == ("from-0s", "from-60s")
+    assert all((players(s)[0].id > 10) == (s.road_id == "from-60s") for s in map(scenario.at, range(3)))
 
 
 @pytest.mark.parametrize("blind", [False, True])
@@ -71,8 +71,8 @@ def test_a_scene_tells_nothing_of_how_its_players_go_on(tmp_path, blind):
             2: driven(90, 0, 3.5, acceleration=acceleration),
         }
         tracks |= {3: driven(25, 9, seconds=1), 4: driven(150, 8, acceleration=acceleration * blind)}
-        clip = Log("", *read_recording(interaction_file(tmp_path, tracks, number)))
-        found = LogWindow(clip, 0.0, DRIVER, 5).scene([1, 2], blind)
+        log = Log("", *read_recording(interaction_file(tmp_path, tracks, number)))
+        found = LogWindow(log, 0.0, DRIVER, 5).scene([1, 2], blind)
         return found.players, found.scripted, found.lane_map, found.verges
 
     assert scene(0, 0.0) == scene(1, 1.0)

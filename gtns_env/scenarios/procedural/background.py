@@ -11,10 +11,10 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, Outline
 from gtns_env.maps.recording import Kind, RoadUser
-from gtns_env.scenarios.procedural.cars import MOMENTS, Claim
-from gtns_env.scenarios.procedural.lane_sequence import lanes_through, usual_speed
+from gtns_env.scenarios.procedural.cars import CHECK_TIMES, Occupancy
+from gtns_env.scenarios.procedural.conflicts import Conflict, ConflictMap
+from gtns_env.scenarios.procedural.lane_sequence import sample_lanes, usual_speed
 from gtns_env.scenarios.procedural.placement import CarPlacer
-from gtns_env.scenarios.procedural.sites import Conflict, Sites
 from gtns_env.scenes.traffic.traffic import footprint
 
 FIRST_ID = 100  # above those of the players
@@ -26,50 +26,52 @@ _GUARDS = 8.0  # metres from a crosswalk within which a stop line is there for i
 _PERSON = 0.5  # metres across
 
 
-class Blocker(NamedTuple):
+class Blockage(NamedTuple):
     """A parked or a slow vehicle that the players have to get round."""
 
-    claim: Claim
+    occupancy: Occupancy
     parked: tuple[Outline, ...] = ()
     slow: tuple[RoadUser, ...] = ()
 
 
-def blocker(
-    sites: Sites, stream: RandomStream, conflict: Conflict, arrival: float, seconds: float
-) -> Blocker | None:
+def sample_blockage(
+    conflict_map: ConflictMap, stream: RandomStream, conflict: Conflict, arrival: float, seconds: float
+) -> Blockage | None:
     """Sample a vehicle that is parked at the conflict, or a slow one that is there at `arrival` seconds.
 
     Return None if its lanes are too short for it, or have a stop line.
     """
-    spot, limit = conflict.own, usual_speed(sites, conflict.own.lanelet)
-    parked = conflict.other != spot and limit <= _PARKING and stream.chance(0.55)
+    position, limit = conflict.own, usual_speed(conflict_map, conflict.own.lanelet)
+    parked = conflict.other != position and limit <= _PARKING and stream.chance(0.55)
     kind: Kind = "truck" if limit > _PARKING or stream.chance(0.5) else "bicycle"
     length, width = stream.between(4.3, 7.0), stream.between(1.9, 2.3)
     speed = 0.0 if parked else limit * stream.between(0.25, 0.45)
     if kind == "bicycle" and not parked:
         length, width, speed = 1.8, 0.7, stream.between(3.0, 4.5)
     times = np.arange(0.0, seconds + _AFTER[1] + 0.25, 0.5)
-    lanes = lanes_through(sites, stream, spot, speed * arrival + 10, speed * times[-1] + 10)
-    first = lanes.station(spot) - speed * arrival
+    lanes = sample_lanes(conflict_map, stream, position, speed * arrival + 10, speed * times[-1] + 10)
+    first = lanes.station(position) - speed * arrival
     times = times[first + speed * times < lanes.metres[-1] - length]
     if first < length or times.max(initial=0.0) < seconds + _AFTER[0] or lanes.lines:
         return None
-    discs = first + speed * MOMENTS[:, None] + np.linspace(-length / 2, length / 2, 5)
-    claim = Claim(lanes.points(discs), width / 2)
+    discs = first + speed * CHECK_TIMES[:, None] + np.linspace(-length / 2, length / 2, 5)
+    occupancy = Occupancy(lanes.points(discs), width / 2)
     if not parked:
         track = tuple((t, *lanes.pose(first + speed * t), round(speed, 3)) for t in times.tolist())
-        return Blocker(
-            claim, slow=(RoadUser(id=FIRST_ID, kind=kind, length=length, width=width, track=track),)
+        return Blockage(
+            occupancy, slow=(RoadUser(id=FIRST_ID, kind=kind, length=length, width=width, track=track),)
         )
     x, y, heading = lanes.pose(first)
-    lanelet = sites.network.lanelets[spot.lanelet]
+    lanelet = conflict_map.network.lanelets[position.lanelet]
     kerb = RIGHT if lanelet.left.neighbour == conflict.other.lanelet else LEFT
     aside = kerb * max((lanelet.width - width) / 2 - 0.2, 0.0)
     body = footprint(x - aside * math.sin(heading), y + aside * math.cos(heading), heading, length, width)
-    return Blocker(claim, parked=(tuple(map(tuple, shapely.get_coordinates(body)[:4].round(3).tolist())),))
+    return Blockage(
+        occupancy, parked=(tuple(map(tuple, shapely.get_coordinates(body)[:4].round(3).tolist())),)
+    )
 
 
-def pedestrians(placer: CarPlacer, crosswalks: Sequence[Lanelet]) -> Iterator[RoadUser]:
+def sample_pedestrians(placer: CarPlacer, crosswalks: Sequence[Lanelet]) -> Iterator[RoadUser]:
     """Sample up to three pedestrians on the crosswalks, and reserve their space with the placer.
 
     Where a crosswalk has lights, they cross only while the traffic over it has red.
@@ -85,15 +87,15 @@ def pedestrians(placer: CarPlacer, crosswalks: Sequence[Lanelet]) -> Iterator[Ro
         first += 1j * way * crosswalk.width * stream.between(-0.3, 0.3) - _KERB * way
         takes = (width + 2 * _KERB) / speed
         meetings = list(_meetings(placer, first, way, width + 2 * _KERB))
-        metres, moment = stream.pick(meetings) if meetings else (0.0, stream.between(-2, 4))
-        sets_off = round(moment + stream.between(-1.5, 1.0) - metres / speed, 2)
+        metres, arrival = stream.pick(meetings) if meetings else (0.0, stream.between(-2, 4))
+        sets_off = round(arrival + stream.between(-1.5, 1.0) - metres / speed, 2)
         times = np.unique(
             np.clip([0.0, sets_off, round(sets_off + takes, 2), 1e3], 0, placer.seconds + _AFTER[1])
         )
-        here, later = (first + way * speed * np.clip(t - sets_off, 0.0, takes) for t in (times, MOMENTS))
-        claim = Claim(later[:, None], _PERSON)
-        if _may_cross(placer, crosswalk, np.arange(sets_off, sets_off + takes)) and placer.is_free(claim):
-            placer.fixed.append(claim)
+        here, later = (first + way * speed * np.clip(t - sets_off, 0.0, takes) for t in (times, CHECK_TIMES))
+        occupancy = Occupancy(later[:, None], _PERSON)
+        if _may_cross(placer, crosswalk, np.arange(sets_off, sets_off + takes)) and placer.is_free(occupancy):
+            placer.fixed.append(occupancy)
             moving = (times >= sets_off) & (times < sets_off + takes - 0.01)
             track = np.column_stack([times, here.real, here.imag, np.angle(way) + 0 * times, speed * moving])
             count += 1
@@ -119,8 +121,8 @@ def _meetings(
 
 def _may_cross(placer: CarPlacer, crosswalk: Lanelet, times: Array) -> bool:
     """Return whether every light that guards a crosswalk is red at all the times."""
-    sites, walk = placer.sites, placer.sites.line(crosswalk.id)
-    near = [sites.lane_map.lanelets[k] for k in sites.tree.query(walk, "dwithin", _GUARDS)]
+    conflict_map, walk = placer.conflict_map, placer.conflict_map.line(crosswalk.id)
+    near = [conflict_map.lane_map.lanelets[k] for k in conflict_map.tree.query(walk, "dwithin", _GUARDS)]
     across = complex(*(crosswalk.centre[-1] - crosswalk.centre[0]))
     guards = [
         placer.lights[line.light]

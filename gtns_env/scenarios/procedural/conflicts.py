@@ -17,11 +17,11 @@ from gtns_env.roadmaps.lanes.network import Network
 
 _TOUCHING = 2.5  # metres between two centre lines, where cars on them begin to be in each other's way
 _SHALLOW = 0.3  # radians under which two lines don't cross, but run together
-_ONE_PLACE = 35.0  # metres between conflicts of one zone, at most
-_SPOTS, _STRETCH = 40.0, 200.0  # metres of plain road between conflicts, and in one zone
+_ONE_ZONE = 35.0  # metres between conflicts of one zone, at most
+_SPACING, _STRETCH = 40.0, 200.0  # metres of plain road between conflicts, and in one zone
 
 
-class Spot(NamedTuple):
+class LanePosition(NamedTuple):
     """A position on the centre line of a lanelet."""
 
     lanelet: int
@@ -34,12 +34,12 @@ class Conflict(NamedTuple):
     At a "lane_end", `own` is where its lane ends. For "passing", something must first block `own`.
     """
 
-    own: Spot
-    other: Spot
+    own: LanePosition
+    other: LanePosition
     kind: Literal["crossing", "merging", "lane_end", "passing"]
 
 
-class Place(NamedTuple):
+class ConflictZone(NamedTuple):
     """A group of nearby conflicts, around which a scene is sampled."""
 
     id: str
@@ -52,7 +52,7 @@ class Place(NamedTuple):
         return "junction" if "crossing" in kinds else "stretch" if "passing" in kinds else "merge"
 
 
-class Sites:
+class ConflictMap:
     """A lane map with its conflict zones and lookup tables, which all scenes sampled on it share."""
 
     def __init__(self, lane_map: LaneMap) -> None:
@@ -62,7 +62,7 @@ class Sites:
             raise GtnsError("it has no lane that is open to cars. Add one.")
 
     @cached_property
-    def places(self) -> list[Place]:
+    def zones(self) -> list[ConflictZone]:
         """Return the map's junctions and merges, or stretches of plain road if it has none."""
         if conflicts := [*self._crossings(), *self._merges(), *self._lane_ends()]:
             return self._grouped(conflicts, self._clusters(conflicts))
@@ -106,12 +106,12 @@ class Sites:
     def line(self, key: int) -> shapely.LineString:
         return shapely.LineString(self.network.centre(key)[0])
 
-    def point(self, spot: Spot) -> complex:
-        points, at = self.network.centre(spot.lanelet)
-        return complex(np.interp(spot.along, at, points @ [1, 1j]))
+    def point(self, position: LanePosition) -> complex:
+        points, at = self.network.centre(position.lanelet)
+        return complex(np.interp(position.along, at, points @ [1, 1j]))
 
-    def nearest(self, key: int, point: complex) -> Spot:
-        return Spot(key, round(self.network.locate(key, point.real, point.imag)[0], 3))
+    def nearest(self, key: int, point: complex) -> LanePosition:
+        return LanePosition(key, round(self.network.locate(key, point.real, point.imag)[0], 3))
 
     def passing_lane(self, key: int) -> int | None:
         """Return the lanelet in which a car may get round what blocks this one, if there is any."""
@@ -128,7 +128,9 @@ class Sites:
                 x, y = shapely.get_coordinates(lines[i].intersection(lines[j]))[0]
                 (own, _, heading), (other, _, theirs) = (self.network.locate(key, x, y) for key in (a, b))
                 if abs(math.sin(heading - theirs)) > math.sin(_SHALLOW):
-                    yield Conflict(Spot(a, round(own, 3)), Spot(b, round(other, 3)), "crossing")
+                    yield Conflict(
+                        LanePosition(a, round(own, 3)), LanePosition(b, round(other, 3)), "crossing"
+                    )
 
     def _never_cross(self, a: int, b: int) -> bool:
         """Return whether two lanelets touch only because they connect, fork or merge, or one is a bridge."""
@@ -143,8 +145,8 @@ class Sites:
             along = np.append(np.arange(0.0, own.length, 1.0), own.length)
             apart = shapely.distance(shapely.line_interpolate_point(own, along), self.line(b)) > _TOUCHING
             if apart.any():
-                spot = Spot(a, round(float(along[apart][-1]), 3))
-                yield Conflict(spot, self.nearest(b, self.point(spot)), "merging")
+                position = LanePosition(a, round(float(along[apart][-1]), 3))
+                yield Conflict(position, self.nearest(b, self.point(position)), "merging")
 
     def _lane_ends(self) -> Iterator[Conflict]:
         """Yield a conflict where each lane that ends becomes too narrow, with the lane that goes on."""
@@ -153,18 +155,17 @@ class Sites:
                 lanelet = self.network.lanelets[key]
                 widths = np.hypot(*np.subtract(lanelet.left.points, lanelet.right.points).T)
                 last = np.flatnonzero(widths >= min(_TOUCHING, widths.max()))[-1]
-                spot = self.nearest(key, complex(*lanelet.centre[last]))
-                yield Conflict(spot, self.nearest(other, self.point(spot)), "lane_end")
+                position = self.nearest(key, complex(*lanelet.centre[last]))
+                yield Conflict(position, self.nearest(other, self.point(position)), "lane_end")
 
     def _plain(self) -> Iterator[Conflict]:
         """Yield evenly spaced conflicts of the kind "passing" along every open lanelet."""
         for key in self._open:
             length, other = self.network.lanelets[key].length, self.passing_lane(key)
-            count = math.ceil(length / _SPOTS)
-            for spot in (Spot(key, round((k + 0.5) * length / count, 3)) for k in range(count)):
-                yield Conflict(
-                    spot, spot if other is None else self.nearest(other, self.point(spot)), "passing"
-                )
+            count = math.ceil(length / _SPACING)
+            for position in (LanePosition(key, round((k + 0.5) * length / count, 3)) for k in range(count)):
+                beside = position if other is None else self.nearest(other, self.point(position))
+                yield Conflict(position, beside, "passing")
 
     def _clusters(self, conflicts: list[Conflict]) -> list[Any]:
         """Return a label for each conflict, which chains of nearby conflicts share."""
@@ -172,16 +173,16 @@ class Sites:
         from scipy.sparse.csgraph import connected_components
 
         points = shapely.points([(p.real, p.imag) for p in (self.point(each.own) for each in conflicts)])
-        near = shapely.STRtree(points).query(points, "dwithin", _ONE_PLACE)
+        near = shapely.STRtree(points).query(points, "dwithin", _ONE_ZONE)
         return list(connected_components(coo_array((np.ones(near.shape[1]), tuple(near))), directed=False)[1])
 
-    def _grouped(self, conflicts: list[Conflict], labels: list[Any]) -> list[Place]:
+    def _grouped(self, conflicts: list[Conflict], labels: list[Any]) -> list[ConflictZone]:
         """Return a zone for each label, named for its least lanelet and its first conflict's metre there."""
         groups = defaultdict(list)
         for conflict, label in zip(conflicts, labels, strict=True):
             groups[label].append(conflict)
         return [
-            Place(
+            ConflictZone(
                 "{}+{:.0f}".format(*min(each.own for each in group)),
                 complex(np.mean([self.point(each.own) for each in group])),
                 tuple(group),
