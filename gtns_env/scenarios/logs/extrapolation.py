@@ -1,7 +1,8 @@
-"""How road users go on where no recording says.
+"""Extrapolation of road users past the end of their logged tracks.
 
 A vehicle follows its lanes at a speed of its own, and slows for bends, limits, red lights, obstacles and
-whoever is ahead. Anyone else keeps its velocity.
+whoever is ahead. Its car-following is a safe-speed rule, and not IDM: it drives no faster than lets it stop
+behind its leader if both brake alike. Anyone else keeps its velocity.
 """
 
 import math
@@ -25,7 +26,7 @@ _SETTLING = 25.0  # metres in which a vehicle gets into its lane, or over to the
 
 
 class Intent(NamedTuple):
-    """What a vehicle does after the end of its track."""
+    """The route and the desired speed, in m/s, of a vehicle after the end of its track."""
 
     route: Sequence[int]
     speed: float
@@ -33,7 +34,7 @@ class Intent(NamedTuple):
 
 
 class FreeFlowPath(NamedTuple):
-    """A vehicle's way from the end of its track, with a point each metre."""
+    """A vehicle's path from the end of its track, with a point each metre and its speeds on an empty road."""
 
     poses: Array  # (N, 3)
     speeds: Array  # (N,) the most at which it can still slow down for all that is fixed ahead
@@ -46,18 +47,23 @@ def extrapolated(
     obstacles: shapely.Geometry,
     lights: Sequence[Light],
     users: Sequence[RoadUser],
-    plans: Sequence[Intent | None],
+    intents: Sequence[Intent | None],
     seconds: float,
 ) -> list[Array]:
-    """Each user's track (N, 5), continued until `seconds` or until it leaves the map."""
+    """Return each user's track (N, 5), continued until `seconds` or until it leaves the map.
+
+    A row is the time, x, y, heading and speed. A user whose intent is None keeps its velocity.
+    """
     tracks = [np.array(user.track) for user in users]
     times = np.arange(math.ceil(seconds / TICK) + 1) * TICK
-    states = np.stack([_timed(t, times, plan is None) for t, plan in zip(tracks, plans, strict=True)], axis=1)
+    states = np.stack(
+        [_timed(t, times, intent is None) for t, intent in zip(tracks, intents, strict=True)], axis=1
+    )
     sizes = np.array([(user.length, user.width) for user in users])
     paths = {
-        k: free_flow_path(network, obstacles, lights, users[k], plan, seconds)
-        for k, plan in enumerate(plans)
-        if plan is not None and tracks[k][-1, 0] < times[-1]
+        k: free_flow_path(network, obstacles, lights, users[k], intent, seconds)
+        for k, intent in enumerate(intents)
+        if intent is not None and tracks[k][-1, 0] < times[-1]
     }
     motion = {k: (tracks[k][-1, 0], 0.0, max(tracks[k][-1, 4], 0.0)) for k in paths}
     for tick, time in enumerate(times):
@@ -66,7 +72,7 @@ def extrapolated(
                 continue
             path, others = paths[k], np.delete(np.hstack([states[max(tick - 1, 0)], sizes]), k, axis=0)
             most = min(
-                fixed_cap(path, distance, speed, time), _gap_cap(path, distance, speed, sizes[k], others)
+                fixed_cap(path, distance, speed, time), _safe_speed(path, distance, speed, sizes[k], others)
             )
             reached = max(
                 min(most, speed + _ACCELERATION * (time - then)), speed - _HARDEST * (time - then), 0.0
@@ -82,12 +88,15 @@ def extrapolated(
 
 
 def _timed(track: Array, times: Array, straight_on: bool) -> Array:
-    """(T, 4) states at those times; NaN while the user is absent, or yet to be moved."""
+    """Return a track's states (T, 4) at the times, which are NaN before it begins.
+
+    After its end, the user keeps its velocity if `straight_on`, and else the states are NaN too.
+    """
     table = np.column_stack([track[:, 1:3], np.unwrap(track[:, 3]), track[:, 4]])
     states, after = sampled(table, track[:, 0], times), times - track[-1, 0]
     if straight_on:
         velocity = track[-1, 4] * np.array([math.cos(track[-1, 3]), math.sin(track[-1, 3])])
-        if len(track) > 1:  # people on foot need not face the way they go
+        if len(track) > 1:  # pedestrians need not face the way they go
             earlier = track[max(np.searchsorted(track[:, 0], track[-1, 0] - 0.5) - 1, 0)]
             velocity = (track[-1, 1:3] - earlier[1:3]) / (track[-1, 0] - earlier[0])
         states[:, :2] += np.maximum(after, 0.0)[:, None] * velocity
@@ -100,36 +109,37 @@ def free_flow_path(
     obstacles: shapely.Geometry,
     lights: Sequence[Light],
     user: RoadUser,
-    plan: Intent,
+    intent: Intent,
     seconds: float,
 ) -> FreeFlowPath:
+    """Return the path on which a vehicle blends into its route from its track's end, until `seconds`."""
     time, x, y, heading, speed = user.track[-1]
-    begins = network.locate(plan.route[0], x, y)[0]
-    length = max(speed, plan.speed) * (seconds - time + 1) + 3 * _SETTLING
-    route = network.extended(plan.route, begins, length)
-    points, keys = _centre_line(network, route, begins, length, plan.ease)
+    begins = network.locate(intent.route[0], x, y)[0]
+    length = max(speed, intent.speed) * (seconds - time + 1) + 3 * _SETTLING
+    route = network.extended(intent.route, begins, length)
+    points, keys = _centre_line(network, route, begins, length, intent.ease)
     heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
     left, metres = np.column_stack([-np.sin(heads), np.cos(heads)]), np.arange(len(points))
     # It keeps its place in the lane, as a cyclist does, unless it sticks out.
     room = max(network.lanelets[route[0]].width - user.width, 0.0) / 2
     apart = [x, y] - points[0]
     kept = np.clip(apart @ left[0], -room, room) if user.kind == "bicycle" else 0.0
-    fading = (1 + np.cos(np.pi * np.minimum(metres / (_SETTLING + plan.ease), 1.0)))[:, None] / 2
+    fading = (1 + np.cos(np.pi * np.minimum(metres / (_SETTLING + intent.ease), 1.0)))[:, None] / 2
     points = points + kept * left + fading * (apart - kept * left[0])
     heads = np.unwrap(np.arctan2(*np.gradient(points, axis=0).T[::-1]))
     heads += math.remainder(heading - heads[0], math.tau) * np.maximum(1 - metres / user.length, 0.0)
 
     line = ReferenceLine(network, route, points, keys)
-    bends = np.pad(turns(blurred(points, plan.ease / 5, False) if plan.ease else points), 1)
+    bends = np.pad(turns(blurred(points, intent.ease / 5, False) if intent.ease else points), 1)
     caps = np.minimum(np.sqrt(_SIDEWAYS / (np.abs(bends) + 1e-9)), line.speed_limits)
-    caps = np.minimum(caps, plan.speed)
+    caps = np.minimum(caps, intent.speed)
     leaves = network.is_edge(route[-1])
     blocked = shapely.dwithin(obstacles, shapely.points(points), user.width / 2) & (metres > 0)
     blocked[-1] |= not leaves
     if blocked.any():
         caps[max(int(blocked.argmax() - user.length / 2 - _GAP), 0) :] = 0.0
     squares = squared_speed_profile(caps**2, 1.0, acceleration=None, braking=_BRAKING)
-    # What is too fast already is mended gently.
+    # A vehicle that is already too fast brakes gently.
     squares = np.maximum(squares, np.where(squares > 0, speed**2 - 2 * _BRAKING * metres, 0.0))
     by_id = {light.id: light for light in lights}
     stops = [(at - user.length / 2, by_id[stop.light]) for at, stop in line.stop_lines if stop.light in by_id]
@@ -139,7 +149,7 @@ def free_flow_path(
 def _centre_line(
     network: Network, route: list[int], begins: float, length: float, ease: float
 ) -> tuple[Array, Array]:
-    """A point each metre down a route, and the lanelet of each."""
+    """Return a point each metre down a route (N, 2), and the lanelet of each (N,)."""
     pieces, keys = [], []
     for k, key in enumerate(route):
         points, at = network.centre(key)
@@ -160,6 +170,7 @@ def _centre_line(
 
 
 def fixed_cap(path: FreeFlowPath, distance: float, speed: float, time: float) -> float:
+    """Return the highest speed that the path and its lights allow a vehicle `distance` metres along it."""
     cap = path.speeds[min(int(distance + speed * TICK + 0.5), len(path.speeds) - 1)]
     for stop, light in path.lights:
         room = stop - distance
@@ -168,12 +179,12 @@ def fixed_cap(path: FreeFlowPath, distance: float, speed: float, time: float) ->
     return float(cap)
 
 
-def _gap_cap(path: FreeFlowPath, distance: float, speed: float, size: Array, others: Array) -> float:
-    """The speed from which it can stop behind the nearest of `others` (M, 6) that is in its way."""
+def _safe_speed(path: FreeFlowPath, distance: float, speed: float, size: Array, others: Array) -> float:
+    """Return the safe speed, from which a vehicle can stop behind all `others` (M, 6) in its way."""
     reach = int(speed**2 / (2 * _BRAKING) + speed + size[0] + 12)
     caps = (
-        math.sqrt(max(pace**2 + 2 * _BRAKING * (gap - _GAP - _HEADWAY * speed), 0.0))
-        for gap, pace in leaders_of(path, distance, reach, size, others)
+        math.sqrt(max(leader_speed**2 + 2 * _BRAKING * (gap - _GAP - _HEADWAY * speed), 0.0))
+        for gap, leader_speed in leaders_of(path, distance, reach, size, others)
     )
     return min(caps, default=math.inf)
 
@@ -181,7 +192,10 @@ def _gap_cap(path: FreeFlowPath, distance: float, speed: float, size: Array, oth
 def leaders_of(
     path: FreeFlowPath, distance: float, reach: int, size: Array, others: Array
 ) -> Iterator[tuple[float, float]]:
-    """For each of `others` (M, 6) in its way within `reach` metres: the gap, and its speed along the way."""
+    """Yield the gap to each road user on the path within `reach` metres, and its speed along the path.
+
+    A row of `others` (M, 6) is x, y, heading, speed, length and width. `size` is the vehicle's own last two.
+    """
     first = int(distance) + 1
     ahead = path.poses[first : first + reach]
     apart = np.hypot(ahead[:, None, 0] - others[:, 0], ahead[:, None, 1] - others[:, 1])
