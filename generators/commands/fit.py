@@ -43,12 +43,12 @@ def fit(
     from gtns_env.evaluation.human_logs.fitting import fit_game, fit_idm
     from gtns_env.evaluation.human_logs.trials import label_of
     from gtns_env.rendering.files import whole_file
-    from gtns_env.scenarios.fitted import changed, text_of
+    from gtns_env.scenarios.fitted import changed_drivers, text_of
 
     out = _writable(out or Path("drivers.toml"))
     start = recordings.drivers_of(overrides, recordings.UNFITTED)[1]
     unset = [key for key in ("caution", "haste") if getattr(start.driver, key) is None]
-    start = changed(start, {f"driver.{key}": 1.0 for key in unset})
+    start = changed_drivers(start, {f"driver.{key}": 1.0 for key in unset})
     held = [f"{key}.{part}" for key, value in overrides.items() if isinstance(value, dict) for part in value]
     held += overrides
     trials = recordings.trials_in(paths, sampling)
@@ -56,7 +56,9 @@ def fit(
     recordings.tell_notes(trials)
     game = fit_game(scenes, start, held, rounds, alpha, budget)
     idm = fit_idm(scenes, game.drivers, held, rounds)
-    drivers = changed(idm.drivers, {"fitted_on": sorted({*start.fitted_on, *map(label_of, trials.used)})})
+    drivers = changed_drivers(
+        idm.drivers, {"fitted_on": sorted({*start.fitted_on, *map(label_of, trials.used)})}
+    )
     with whole_file(out) as partial:
         partial.write_text(text_of(drivers), encoding="utf-8", newline="\n")
     fits, cars = {"gtns": game, "idm": idm}, sum(len(trial.logged_poses) for trial in scenes)

@@ -69,13 +69,13 @@ def drivers_of(overrides: Mapping[str, Any], default: str) -> tuple[str, "Driver
     """Return the name that `drivers` is set to, and those drivers with the other keys changed."""
     from gtns_env.base.errors import GtnsError
     from gtns_env.evaluation.human_logs.equilibria import completed
-    from gtns_env.scenarios.fitted import Drivers, changed, read_drivers
+    from gtns_env.scenarios.fitted import Drivers, changed_drivers, read_drivers
 
     rest = dict(overrides)
     name = rest.pop("drivers", default)
     for key in rest.keys() & {"cars", "alpha", "budget", "map"}:
         raise GtnsError(f"--set {key}: here that is an option. Write --{key} {rest[key]}.")
-    drivers = completed(changed(Drivers() if name == UNFITTED else read_drivers(name), rest, "--set"))
+    drivers = completed(changed_drivers(Drivers() if name == UNFITTED else read_drivers(name), rest, "--set"))
     if drivers.driver.timed_arrival is not None:
         raise GtnsError("driver.timed_arrival: in traffic, time is always counted finely. Remove it.")
     return str(name), drivers

@@ -64,6 +64,11 @@ class Game(TableOwner):
         if self.personal_space is not None:
             vars(self).update(personal_space=_check_personal_space(self))
 
+    @property
+    def seed(self) -> int | None:
+        """The seed of the sampled scene that the game is from, as in `traffic`, or else None."""
+        return None if self._origin is None else self._origin[1]
+
 
 _ARRIVALS, _OBJECTIVES = get_args(OnArrival), get_args(Objective)
 

@@ -69,7 +69,7 @@ def read_drivers(name: object, folder: Path = Path()) -> Drivers:
         return validate(Drivers, data, path)
 
 
-def changed(drivers: Drivers, overrides: Overrides, source: str = _KEY) -> Drivers:
+def changed_drivers(drivers: Drivers, overrides: Overrides, source: str = _KEY) -> Drivers:
     """Return a validated copy of the drivers with the overrides applied. Errors call it `source`."""
     return validate(Drivers, apply_overrides(drivers.model_dump(), overrides), source)
 

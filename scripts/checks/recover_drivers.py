@@ -17,7 +17,7 @@ from gtns_env.evaluation.human_logs.equilibria import UNFITTED, game_of, poses_a
 from gtns_env.evaluation.human_logs.fitting import GRIDS, fit_game
 from gtns_env.evaluation.human_logs.trials import SECONDS, TIMES, Sampling, Trial, trials_of
 from gtns_env.maps.recording import Recording, RoadUser
-from gtns_env.scenarios.fitted import changed
+from gtns_env.scenarios.fitted import changed_drivers
 from gtns_env.scenarios.logs.windows import Log
 from gtns_env.scenarios.scenario import scene_for
 
@@ -55,14 +55,14 @@ def main() -> None:
     trials = list(islice(sampled_trials(), arguments.scenes))
     print(f"{'':<7}" + "".join(f"{key:>20}" for key in GRIDS))
     for values in TRUTHS:
-        truth, driven = changed(UNFITTED, dict(zip(GRIDS, values, strict=True))), []
+        truth, driven = changed_drivers(UNFITTED, dict(zip(GRIDS, values, strict=True))), []
         for trial in trials:
             driven = with_driver(trial.scene, truth.driver)
             if driven and (paths := solve(game_of(driven, truth, 0.5), budget=BUDGET).paths):
                 poses = poses_along(driven.game(()), paths)
                 poses[..., :2] += random.normal(0.0, arguments.noise, poses[..., :2].shape)
                 driven.append(replace(trial, logged_poses=poses))
-        found = fit_game(driven, changed(UNFITTED, {"driver.haste": 1.0}), (), 3, 0.5, BUDGET)
+        found = fit_game(driven, changed_drivers(UNFITTED, {"driver.haste": 1.0}), (), 3, 0.5, BUDGET)
         print(f"{'true':<7}" + "".join(f"{value:>20g}" for value in values))
         print(f"{'found':<7}" + "".join(f"{attrgetter(key)(found.drivers) or 0:>20g}" for key in GRIDS))
         cars = sum(len(trial.logged_poses) for trial in driven)

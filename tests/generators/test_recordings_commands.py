@@ -13,7 +13,7 @@ from gtns_env.evaluation.human_logs.equilibria import UNFITTED, game_of, poses_a
 from gtns_env.evaluation.human_logs.trials import TIMES, Sampling, Trials
 from gtns_env.maps.reading import read_recording, recordings_in
 from gtns_env.planner.solve import solve
-from gtns_env.scenarios.fitted import changed
+from gtns_env.scenarios.fitted import changed_drivers
 
 PAIR = {1: driven(45, 7), 2: driven(25, 8)}
 HELD = (
@@ -41,7 +41,7 @@ def test_compare_prints_and_draws_what_its_json_has(tmp_path):
 
 
 def test_fit_recovers_the_drivers_that_made_a_recording(tmp_path):
-    truth, tracks = changed(UNFITTED, {"driver.effort": 0.2, "driver.habit": 0.5}), {}
+    truth, tracks = changed_drivers(UNFITTED, {"driver.effort": 0.2, "driver.habit": 0.5}), {}
     starts = {1: driven(40, 3), 2: driven(20, 8), 3: driven(200, 2)}
     for trial in Trials([interaction_file(tmp_path, starts)], Sampling()):
         game = game_of(with_driver(trial.scene, truth.driver), truth, 0.5)

@@ -57,5 +57,5 @@ class Lawful(CustomSource):
 
 
 def lawful(**keys):
-    tables = load_scenario(mixed(name="lawful", horizon=8, **keys)).to_dict()
+    tables = load_scenario(mixed(horizon=8, **keys)).to_dict() | {"name": "lawful"}
     return Scenario(Lawful.model_validate(tables))

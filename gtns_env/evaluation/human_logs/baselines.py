@@ -11,9 +11,9 @@ from gtns_env.evaluation.human_logs.trials import TICKS, TIMES, scripted_poses
 from gtns_env.geometry.lines import sampled, stations
 from gtns_env.maps.recording import RoadUser
 from gtns_env.scenarios.fitted import IdmTable
-from gtns_env.scenarios.logs.extrapolation import fixed_cap
+from gtns_env.scenarios.logs.extrapolation import speed_cap
 from gtns_env.scenarios.logs.players import desired_speed_of
-from gtns_env.scenarios.logs.windows import way_of
+from gtns_env.scenarios.logs.windows import path_of
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.scene import TrafficScene
 from gtns_env.scenes.traffic.traffic import Player
@@ -31,7 +31,7 @@ class Baselines:
     def __init__(self, scene: TrafficScene) -> None:
         self._scene, self._players = scene, scene.traffic.players
         self._lines = [
-            way_of(
+            path_of(
                 scene,
                 each,
                 max(each.desired_speed, speed) + _SPARE_SPEED,
@@ -68,7 +68,7 @@ class Baselines:
             gaps = np.where(centres > now, centres - now - reaches, math.inf)
             braking = interaction(idm, speeds, gaps, leader_speeds).max(axis=0)
             wanted = speeds + (acceleration(idm, speeds, desired_speeds) - braking) / TICKS
-            caps = [fixed_cap(*each, time) for each in zip(self._lines, now, speeds, strict=True)]
+            caps = [speed_cap(*each, time) for each in zip(self._lines, now, speeds, strict=True)]
             reached = np.maximum(
                 np.minimum(wanted, caps), np.maximum(speeds - _MAX_DECELERATION / TICKS, 0.0)
             )

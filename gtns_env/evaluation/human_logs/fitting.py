@@ -16,7 +16,7 @@ from gtns_env.evaluation.human_logs.equilibria import game_of, poses_along, with
 from gtns_env.evaluation.human_logs.measures import distances
 from gtns_env.evaluation.human_logs.trials import Trial
 from gtns_env.planner.solve import solve
-from gtns_env.scenarios.fitted import Drivers, changed
+from gtns_env.scenarios.fitted import Drivers, changed_drivers
 
 Grids = Mapping[str, Sequence[float]]
 
@@ -114,7 +114,7 @@ def _descend(
     best, profiles, unmoved = start, {}, 0
     measure([start], "Starting")
     for turn, (key, values) in enumerate(list(grids.items()) * rounds):
-        candidates = [changed(best, {key: value}) for value in values]
+        candidates = [changed_drivers(best, {key: value}) for value in values]
         measure(candidates, f"Round {turn // len(grids) + 1}, {key}")
         profiles[key] = {value: errors[each] for value, each in zip(values, candidates, strict=True)}
         if errors[least := min(candidates, key=errors.__getitem__)] < errors[best] - _SAME:

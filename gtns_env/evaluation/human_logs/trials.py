@@ -151,10 +151,10 @@ def _group(window: LogWindow, key: int, free: set[int], most: int) -> list[int]:
     """
     selection = window.selection(hidden=free)
     places = {user.id: k for k, user in enumerate(selection.users)}
-    if not isinstance(selection.role(places[key]), Player):
+    if not isinstance(selection.as_player(places[key]), Player):
         return []
     selection.limit_to(free)
-    ids, starts = zip(*((each.id, each.start[:2]) for each in selection.able.values()), strict=True)
+    ids, starts = zip(*((each.id, each.start[:2]) for each in selection.candidates.values()), strict=True)
     if len(ids) == 1 or most == 1:
         return [key]
     distances = np.hypot(*np.subtract(starts, starts[ids.index(key)]).T)

@@ -72,7 +72,7 @@ def extrapolated(
                 continue
             path, others = paths[k], np.delete(np.hstack([states[max(tick - 1, 0)], sizes]), k, axis=0)
             most = min(
-                fixed_cap(path, distance, speed, time), _safe_speed(path, distance, speed, sizes[k], others)
+                speed_cap(path, distance, speed, time), _safe_speed(path, distance, speed, sizes[k], others)
             )
             reached = max(
                 min(most, speed + _ACCELERATION * (time - then)), speed - _HARDEST * (time - then), 0.0
@@ -169,7 +169,7 @@ def _centre_line(
     return blurred(sampled(points, at, wanted), 2.5, False), np.array(keys)[np.searchsorted(at, wanted)]
 
 
-def fixed_cap(path: FreeFlowPath, distance: float, speed: float, time: float) -> float:
+def speed_cap(path: FreeFlowPath, distance: float, speed: float, time: float) -> float:
     """Return the highest speed that the path and its lights allow a vehicle `distance` metres along it."""
     cap = path.speeds[min(int(distance + speed * TICK + 0.5), len(path.speeds) - 1)]
     for stop, light in path.lights:

@@ -82,12 +82,12 @@ def _window_scene(window: LogWindow, key: int, request: WindowRequest) -> Sample
     """Return the scene of a window with vehicle `key` as car 0, or None if there is no such scene."""
     selection, log, cars = window.selection(), window.log, request.cars
     places = {user.id: k for k, user in enumerate(selection.users)}
-    if key not in places or not isinstance(selection.role(places[key]), Player):
+    if key not in places or not isinstance(selection.as_player(places[key]), Player):
         return None
     selection.limit_to(
         {k for k, (a, b) in log.spans.items() if a - 1e-6 <= window.time <= b - _TRACK_LEFT + 1e-6}
     )
-    players = list(selection.able.values())
+    players = list(selection.candidates.values())
     if len(players) < (cars or LEAST_CARS):
         return None
     first, starts = [each.id for each in players].index(key), np.array([each.start[:2] for each in players])

@@ -52,22 +52,22 @@ def logged_scene(
 ) -> TrafficScene:
     """Return the scene at the start of a recording, with the players that the `choice` asks for."""
     selection = AgentSelection(lane_map, recording, choice, driver, steps)
-    players = [(user.id, selection.role(k)) for k, user in enumerate(selection.users)]
+    players = [(user.id, selection.as_player(k)) for k, user in enumerate(selection.users)]
     by_id = dict(players[len(selection.problems) :])
     for key in choice.players or ():
         if isinstance(why := by_id.get(key, "it is gone, or is a planning problem's car"), str):
             raise GtnsError(f"players: vehicle {key} can't play: {why}. Remove it.")
-    if not selection.able:
+    if not selection.candidates:
         raise GtnsError(
             "it has no planning problem, and no vehicle that moves on a lanelet. Add one of them."
         )
-    order, candidates = list(selection.able), list(selection.able.values())
+    order, candidates = list(selection.candidates), list(selection.candidates.values())
     playing = _chosen(candidates, selection.encounters, choice)
     notes = _selection_notes(candidates, playing, selection.encounters, choice)
     notes += [
         f"Planning problem {problem.id} has no lawful route to its goal area, so it drives straight on."
         for k, problem in enumerate(selection.problems)
-        if k in selection.able and problem.goal and not selection.able[k].goal
+        if k in selection.candidates and problem.goal and not selection.candidates[k].goal
     ]
     return selection.scene([order[car] for car in playing], notes)
 
@@ -110,7 +110,7 @@ class AgentSelection:
         self._driver, self._steps = driver, steps
         self._players: dict[int, Player | str] = {}
 
-    def role(self, k: int) -> Player | str:
+    def as_player(self, k: int) -> Player | str:
         """Return user `k` as a player, or the reason why it can't be one."""
         if k not in self._players:
             goal = self.problems[k].goal if k < len(self.problems) else None
@@ -136,33 +136,35 @@ class AgentSelection:
         return self._players[k]
 
     def limit_to(self, ids: Collection[int]) -> None:
-        """Let only the users with these ids play. Call this before `able` or `encounters` is first read."""
+        """Let only the users with these ids play. Call this before `candidates` or `encounters` is first read."""
         self._players |= {
             k: "too little of it is recorded" for k, u in enumerate(self.users) if u.id not in ids
         }
 
     @cached_property
-    def able(self) -> dict[int, Player]:
+    def candidates(self) -> dict[int, Player]:
         """Return the users that can play, as players by their index."""
-        return {k: player for k in range(len(self.users)) if isinstance(player := self.role(k), Player)}
+        return {k: player for k in range(len(self.users)) if isinstance(player := self.as_player(k), Player)}
 
     @cached_property
     def encounters(self) -> Encounters:
-        """Return the interactions among the users in `able`, which are numbered in its order."""
-        scripts, forecasts = ([tracks[k] for k in self.able] for tracks in (self._scripts, self._forecasts()))
-        return Encounters([self.users[k] for k in self.able], scripts, forecasts, self._steps)
+        """Return the interactions among the users in `candidates`, which are numbered in its order."""
+        scripts, forecasts = (
+            [tracks[k] for k in self.candidates] for tracks in (self._scripts, self._forecasts())
+        )
+        return Encounters([self.users[k] for k in self.candidates], scripts, forecasts, self._steps)
 
     def scene(self, playing: Sequence[int], notes: Sequence[str] = ()) -> TrafficScene:
         """Return the scene in which these users play, in this order, and the others are scripted."""
-        players = [self.role(k) for k in playing]
+        players = [self.as_player(k) for k in playing]
         for k, player in zip(playing, players, strict=True):
             if isinstance(player, str):
                 raise GtnsError(f"vehicle {self.users[k].id} can't play: {player}.")
         rest = {k: track for k, track in enumerate(self._scripts) if k not in playing and len(track) > 1}
         unable = [
-            f"Planning problem {problem.id} is scripted, because {self.role(k)}."
+            f"Planning problem {problem.id} is scripted, because {self.as_player(k)}."
             for k, problem in enumerate(self.problems)
-            if isinstance(self.role(k), str)
+            if isinstance(self.as_player(k), str)
         ]
         traffic = Traffic(
             players=tuple(
@@ -190,7 +192,9 @@ class AgentSelection:
 
     @cached_property
     def _intents(self) -> list[Intent | None]:
-        egos = {k: player for k in range(len(self.problems)) if isinstance(player := self.role(k), Player)}
+        egos = {
+            k: player for k in range(len(self.problems)) if isinstance(player := self.as_player(k), Player)
+        }
         return [_intent_of(self._network, user, egos.get(k)) for k, user in enumerate(self.users)]
 
     @cached_property
@@ -201,7 +205,7 @@ class AgentSelection:
 
     def _forecasts(self) -> list[Array]:
         """Return each user's track if all that can play drive at their desired speeds from their starts."""
-        able = self.able
+        able = self.candidates
         starts = [
             u.model_copy(update={"track": u.track[:1]}) if k in able else u for k, u in enumerate(self.users)
         ]

@@ -139,7 +139,7 @@ class LogWindow:
         return self._starts[key]
 
 
-def way_of(scene: TrafficScene, player: Player, speed: float, ease: float = 0.0) -> FreeFlowPath:
+def path_of(scene: TrafficScene, player: Player, speed: float, ease: float = 0.0) -> FreeFlowPath:
     """Return a player's path from its start onto its route, at no more than `speed`."""
     user = RoadUser(
         id=player.id,
@@ -164,7 +164,7 @@ def _verge(scene: TrafficScene, player: Player) -> shapely.Polygon | None:
     if max(offsets) < _OFF_CENTRE:
         return None
     metres = int(max(_SETTLED[0], _SETTLED[1] * speed))
-    points = way_of(scene, player, player.desired_speed).poses[:metres, :2]
+    points = path_of(scene, player, player.desired_speed).poses[:metres, :2]
     swept = shapely.LineString(points).buffer(player.width / 2, cap_style="flat")
     straight = shapely.union(bodies[0], body_of(player, speed / 2 + 1)).convex_hull
     verge = shapely.union(swept, straight).buffer(_MARGIN, join_style="mitre").simplify(0.05)

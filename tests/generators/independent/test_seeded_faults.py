@@ -45,7 +45,7 @@ def understeering(true):
 
 
 FAULTS = {
-    "clearances are too small": (CROSSING, atlas, "_seated", smaller_bodies, "car 0 touches car 1"),
+    "clearances are too small": (CROSSING, atlas, "_atlas_of", smaller_bodies, "car 0 touches car 1"),
     "scripted users are not hit": (
         *(JAYWALKER, tracks, "swept_boxes"),
         lambda true: lambda *given: true(*given) + 99,
@@ -85,6 +85,7 @@ def test_a_fault_that_verify_shares_with_the_planner_is_caught(tmp_path, monkeyp
         sweep = SCENES / f"{scenario}.xml", "--seeds=1"
     else:
         sweep = save(tmp_path, scenario), "--seeds=6"
+    monkeypatch.setattr("gtns_env.roadmaps.store._in_use", {})  # no roadmap has tables from before the fault
     monkeypatch.setattr(module, function, spoil(getattr(module, function)))
     generate(out := tmp_path / "out", *sweep, f"--set=name={name}")  # a name of its own shares nothing built
     found = gtns("verify", out, "--independent", "--workers=1", exit_code=1).stdout.splitlines()

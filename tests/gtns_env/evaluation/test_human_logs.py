@@ -13,7 +13,7 @@ from gtns_env.evaluation.human_logs.measures import conflicts_in, keeps_order, m
 from gtns_env.evaluation.human_logs.nearest import nearest_path
 from gtns_env.evaluation.human_logs.summary import interval_of
 from gtns_env.evaluation.human_logs.trials import TIMES, Sampling, Trials
-from gtns_env.scenarios.fitted import IdmTable, changed
+from gtns_env.scenarios.fitted import IdmTable, changed_drivers
 from gtns_env.scenarios.logs.recording_source import DRIVER
 from gtns_env.scenarios.logs.windows import LogWindow
 from gtns_env.scenarios.scenario import scene_for
@@ -29,7 +29,7 @@ def test_each_vehicle_plays_once_and_the_rest_are_counted(tmp_path):
     tracks = {1: driven(45, 7, seconds=20), 2: driven(25, 7, seconds=20), 3: driven(170, 5)}
     tracks |= {4: driven(10, 7, seconds=3), 5: driven(250, 0, y=3.5)}
     found = Trials([interaction_file(tmp_path, tracks)] * 2, Sampling())
-    assert [sorted(player.id for player in trial.scene.players) for trial in found] == [[1, 2], [3]]
+    assert [sorted(player.id for player in trial.scene.traffic.players) for trial in found] == [[1, 2], [3]]
     assert found.account() == (
         "Of the motor vehicles, 3 play; 1 are not tracked for 5 s; 1 stand, and meet nobody who plays."
     )
@@ -50,7 +50,7 @@ def test_no_forecast_depends_on_the_players_later_speeds(tmp_path):
 def test_a_trials_game_is_the_one_that_a_scenario_has(tmp_path):
     keys = {"driver.habit": 0.5, "driver.effort": 0.2, "proximity": 2, "personal_space": 2}
     path = interaction_file(tmp_path, {1: driven(45, 7), 2: driven(25, 8), 3: driven(150, 5)})
-    scenario, drivers = load_scenario(path, keys | {"duration": 5}).at(0), changed(UNFITTED, keys)
+    scenario, drivers = load_scenario(path, keys | {"duration": 5}).at(0), changed_drivers(UNFITTED, keys)
     time = float(re.search(r"begins at (\S+) s", " ".join(scenario.notes))[1])
     window = LogWindow(scenario._source._held, time, DRIVER, 5)
     scene = window.scene([each.id for each in scene_for(scenario).traffic.players])
@@ -62,7 +62,7 @@ def test_a_trials_game_is_the_one_that_a_scenario_has(tmp_path):
 @pytest.mark.parametrize("start", [45, 265], ids=["stays", "leaves the map"])
 def test_human_logs_that_follow_the_equilibrium_have_no_error_and_no_regret(tmp_path, start):
     (trial,) = trials(tmp_path, {1: driven(start, 7), 2: driven(start - 20, 8)})
-    game = with_driver(trial.scene, UNFITTED.driver).game(UNFITTED, 0.5)
+    game = game_of(with_driver(trial.scene, UNFITTED.driver), UNFITTED, 0.5)
     paths = solve(game, budget=BUDGET).paths
     poses = poses_along(game, paths)
     assert any(len(path) < 6 for path in paths) == (start == 265)
@@ -97,7 +97,7 @@ def test_the_order_at_a_merge_is_judged_at_its_spot(tmp_path):
     merging[:, 2] = np.interp(merging[:, 0], [1, 4], [3.5, 0])
     (trial,) = trials(tmp_path, {1: driven(40, 8), 2: merging})
     (pair,) = conflicts_in(trial)
-    assert (trial.scene.players[pair.first_agent].id, pair.kind) == (2, "merging")
+    assert (trial.scene.traffic.players[pair.first_agent].id, pair.kind) == (2, "merging")
     for lag, kept in ((0.5, True), (7.5, False)):
         poses = trial.logged_poses.copy()
         poses[pair.first_agent, :, 0] -= lag * TIMES

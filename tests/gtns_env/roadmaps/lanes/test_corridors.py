@@ -37,7 +37,7 @@ def test_only_trips_on_one_chassis_share_a_corridor():
 
 
 def test_an_inexact_start_moves_to_a_nearby_vertex_that_is_no_faster():
-    (own,) = corridor_of(two_lanes(), trip(30.3, 0.4, speed=5.5)).ways
+    (own,) = corridor_of(two_lanes(), trip(30.3, 0.4, speed=5.5)).trip_rows
     assert own.level == 2 and own.start[1:] == pytest.approx([0, 0, 4, 0], abs=1e-6)
     assert own.start[0] == pytest.approx(30.3, abs=1.5)
 

@@ -74,9 +74,9 @@ def test_a_scene_is_rebuilt_alone_from_its_dict():
 
 def test_seeds_vary_cars_bodies_and_background():
     scenes = [sampled(traffic(), seed) for seed in range(56)]
-    assert {len(each.players) for each in scenes} == set(range(2, 9))
-    assert {player.kind for each in scenes for player in each.players} == {"car", "van", "truck"}
-    assert len({each.players[0].start for each in scenes}) == len(scenes)
+    assert {len(each.traffic.players) for each in scenes} == set(range(2, 9))
+    assert {player.kind for each in scenes for player in each.traffic.players} == {"car", "van", "truck"}
+    assert len({each.traffic.players[0].start for each in scenes}) == len(scenes)
     assert all(len(each.scripted) + len(each.lane_map.obstacles) == 1 for each in scenes[5::7])
     assert any(user.kind == "pedestrian" for each in scenes[6::7] for user in each.scripted)
 
@@ -104,7 +104,7 @@ def test_who_changes_lane_passes_or_enters_gives_way(layout):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_32_cars_fit_on_every_layout(layout):
-    assert len(sampled(traffic(layout=layout, cars=32), 0).players) == 32
+    assert len(sampled(traffic(layout=layout, cars=32), 0).traffic.players) == 32
 
 
 @pytest.mark.parametrize("layout", ["crossroads", "lane_drop"])
@@ -189,7 +189,7 @@ def test_a_game_knows_its_scene_whatever_roadmaps_it_has():
     game = varying.game(seed=3)
     other = replace(varying.game(seed=2), robots=game.robots)
     assert [varying.scene_of(each) for each in (game, other)] == [varying.at(3), varying.at(2)]
-    plain = Game(**{field.name: getattr(game, field.name) for field in fields(Game)})
+    plain = Game(**{field.name: getattr(game, field.name) for field in fields(Game) if field.compare})
     assert game == plain
     for scenario, stranger in (varying, plain), (traffic(), game):
         with pytest.raises(GtnsError, match="can't tell which scene"):

@@ -73,7 +73,7 @@ def test_a_scene_tells_nothing_of_how_its_players_go_on(tmp_path, blind):
         tracks |= {3: driven(25, 9, seconds=1), 4: driven(150, 8, acceleration=acceleration * blind)}
         log = Log("", *read_recording(interaction_file(tmp_path, tracks, number)))
         found = LogWindow(log, 0.0, DRIVER, 5).scene([1, 2], blind)
-        return found.players, found.scripted, found.lane_map, found.verges
+        return found.traffic.players, found.traffic.scripted, found.lane_map, found.traffic.verges
 
     assert scene(0, 0.0) == scene(1, 1.0)
 
