@@ -48,10 +48,8 @@ class Adapter:
 
     def _expert_actions(self, world: World, cars: Sequence[int]) -> Array:
         """Return the expert's actions, with a warning to the caller's caller if they are a fallback."""
-        if (
-            not set(cars).isdisjoint(world.driving)
-            and (status := self._expert.plan(world).status) not in SOUND
-        ):
+        any_driving = not set(cars).isdisjoint(world.driving)
+        if any_driving and (status := self._expert.plan(world).status) not in SOUND:
             warnings.warn(
                 f"The expert found no equilibrium from this state (status {status!r}), "
                 "so it gives safe actions. expert_status() tells when it does.",

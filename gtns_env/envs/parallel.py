@@ -110,7 +110,7 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         paid, reasons = simulator.outcomes.reward.tolist(), simulator.outcomes.reason.tolist()
         told = car_infos(simulator, masks)
         self._driving = [seat for seat in driving if reasons[seat[0]] == DRIVING]
-        waiting = self.fixed_roster and bool(self._driving)  # finished cars are told so with the last one
+        waiting = self.fixed_roster and bool(self._driving)  # all cars then end together with the last
         observations, rewards, terminations, truncations, infos = {}, {}, {}, {}, {}
         for car, agent in self._everyone if self.fixed_roster else driving:
             reason = DRIVING if waiting else reasons[car]
@@ -169,9 +169,8 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         return [car for car, agent in self._everyone if agent in self.agents]
 
     def _by_agent(self, actions: Array) -> dict[str, Any]:
-        return dict(
-            zip(self.agents, actions if self._simulator.continuous else actions.tolist(), strict=True)
-        )
+        values = actions if self._simulator.continuous else actions.tolist()
+        return dict(zip(self.agents, values, strict=True))
 
 
 class _TurnBased(OneWorldAdapter, parallel_to_aec_wrapper):
@@ -181,11 +180,8 @@ class _TurnBased(OneWorldAdapter, parallel_to_aec_wrapper):
         super().__init__(parallel)
         if parallel.render_mode != "rgb_array_list":  # recorders take a frame at every turn
             self.metadata["render_fps"] *= len(parallel.possible_agents)
-        self.fixed_roster, self._simulator, self._viewer = (
-            parallel.fixed_roster,
-            parallel._simulator,
-            parallel._viewer,
-        )
+        self.fixed_roster = parallel.fixed_roster
+        self._simulator, self._viewer = parallel._simulator, parallel._viewer
 
     def step(self, action: Any) -> None:
         # A bad action is refused in its own turn, in which it can still be corrected.

@@ -77,12 +77,9 @@ class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
         if self._viewer.watches:
             self._viewer.watch_tick()
         info = car_infos(simulator, masks)[0]
-        return (
-            observations[0],
-            reward,
-            *endings(reason),
-            info if self._driving else info | outcome_info(simulator, self.seat),
-        )
+        if not self._driving:
+            info |= outcome_info(simulator, self.seat)
+        return observations[0], reward, *endings(reason), info
 
     def action_masks(self) -> Array:
         """Which actions are legal, as booleans."""

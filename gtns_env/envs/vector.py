@@ -65,11 +65,9 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         if check_flag("flat", flat) and seat != "all":
             raise GtnsError("flat=True gives each of the user's cars a row. Use it with seat='all'.")
         self.fixed_roster = check_flag("fixed_roster", fixed_roster) or flat
-        self._limit = (
-            None
-            if max_episode_steps is None
-            else check_integer("max_episode_steps", max_episode_steps, 1, 2**62)
-        )
+        self._limit: int | None = None
+        if max_episode_steps is not None:
+            self._limit = check_integer("max_episode_steps", max_episode_steps, 1, 2**62)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -84,9 +82,8 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         actions = action_space(simulator)
         if seat == "all" and not flat:
             self._shape += (simulator.num_cars,)
-            observations, actions = (
-                batch_space(each, simulator.num_cars) for each in (observations, actions)
-            )
+            observations = batch_space(observations, simulator.num_cars)
+            actions = batch_space(actions, simulator.num_cars)
         self.single_observation_space, self.single_action_space = observations, actions
         self.observation_space = batch_space(observations, self.num_envs)
         self.action_space = batch_space(actions, self.num_envs)
@@ -117,21 +114,19 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         self._elapsed = (self._elapsed + 1) * ~over
         observations, over = observations.reshape(*self._shape, -1), self._over()
         report = report_of(simulator)
-        # A fixed roster's cars are told of their ends together. A copy that has just reset tells of none.
+        # A fixed roster's cars report their endings together. A copy that has just reset reports none.
         told = over if self.fixed_roster else self._elapsed > 0
         terminated, truncated = endings(report.reason * told[:, None])
         last = terminated if self.fixed_roster else terminated & report.acted
         if self._limit is not None:
             truncated |= (self._elapsed >= self._limit)[:, None] & (report.reason != NO_CAR)
-        rewards, terminated, truncated = (
-            each.reshape(self._shape) for each in (report.reward, terminated, truncated)
-        )
+        rewards = report.reward.reshape(self._shape)
+        terminated, truncated = terminated.reshape(self._shape), truncated.reshape(self._shape)
         if self._viewer.watches:
             self._viewer.watch_tick()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and over.any():
-            observations, info = self._reset_finished(
-                observations, self._info(report, masks, over, last), over
-            )
+            final_info = self._info(report, masks, over, last)
+            observations, info = self._reset_finished(observations, final_info, over)
             return observations, rewards, terminated, truncated, info
         return observations, rewards, terminated, truncated, self._info(report, masks, True, last)
 

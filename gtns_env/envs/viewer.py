@@ -19,7 +19,7 @@ class Viewer:
         self.simulator, self.mode = simulator, simulator.options.render_mode
         self.watches = self.mode in ("human", "rgb_array_list")  # and so must be told of every tick
         self._films: dict[int, tuple[tuple[int, int], list[Array]]] = {}  # by world: episode and tick, frames
-        self._renderer: Any = None  # with the stage that it draws
+        self._renderer: Any = None  # the compiled scene that was last drawn, and its renderer
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:

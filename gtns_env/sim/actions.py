@@ -11,7 +11,7 @@ from gtns_env.roadmaps.assemble import MANOEUVRE_COLUMNS
 from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap
 from gtns_env.roadmaps.roadmap import Roadmap
 
-#: The changes of speed level within a lane. Datasets and trained policies depend on every order in this file.
+#: The changes of speed level within a lane. Datasets and trained policies depend on this file's orderings.
 SPEED_CHANGES = (-5, -3, -2, -1, 0, 1, 2)
 _ACROSS = [(speed, side) for side in (1, -1) for speed in (-1, 0, 1)]
 _ACROSS += [(speed, side) for side in (2, -2) for speed in (-2, -1, 0)]
@@ -29,7 +29,8 @@ class Actions(NamedTuple):
             " ".join(f"{name}{by:+}" for name, by in zip(MANOEUVRE_COLUMNS, row, strict=False) if by)
             for row in self.manoeuvres.tolist()
         ]
-        return tuple([name or "keep" for name in names] + ["park"] * self.park)
+        names = [name or "keep" for name in names]
+        return (*names, "park") if self.park else tuple(names)
 
     @property
     def idle(self) -> int:
@@ -38,7 +39,9 @@ class Actions(NamedTuple):
 
     def differences(self) -> Array:
         """How unlike each two actions are. Asked to park where it can't, a car idles."""
-        rows = np.vstack([self.manoeuvres, *[self.manoeuvres[self.idle]] * self.park])
+        rows = self.manoeuvres
+        if self.park:  # a car that is asked to park where it can't idles
+            rows = np.vstack([rows, rows[self.idle]])
         return frozen(np.abs(rows[:, None] - rows).sum(axis=2))
 
 

@@ -24,7 +24,8 @@ from gtns_env.sim.step_tables import SceneTables, scene_tables, scripted_as_cars
 if TYPE_CHECKING:
     from gtns_env.sim.continuous.step import Fleet
 
-#: Carries out the orders of some worlds, and fills in their observations and masks. False for a bad action.
+#: `step(worlds, observations, masks)` runs those worlds' commands and fills in their rows of both arrays.
+#: It returns False if an action is invalid.
 Step = Callable[[Array, Array, Array], bool]
 
 _ANY_OUTPUTS = np.empty(0, np.int64), np.empty((0, 0), np.float32), np.empty((0, 0), np.int8)
@@ -123,15 +124,15 @@ def _bound(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> C
 
 @derived(16)
 def _tables(
-    scene: Scene, common: bool, guided: bool, continuous: bool, shaped: bool
+    scene: Scene, common: bool, for_traffic: bool, continuous: bool, shaped: bool
 ) -> tuple[SceneTables, ObservationTables | None]:
-    layout = scene_tables(scene, common, traffic.SIGHT * unit_of(scene) if guided else None)
+    layout = scene_tables(scene, common, traffic.SIGHT * unit_of(scene) if for_traffic else None)
     rules, tables = layout.rules, layout.tables
     if continuous:
         ticks = scene.roadmaps[0].controls.shape[1]
         rules = rules._replace(ticks=ticks, tick_cost=rules.tick_cost / ticks)
         tables = tables._replace(scripted=scripted_as_cars(scene, ticks))
-    if guided or shaped:
+    if for_traffic or shaped:
         tables = tables._replace(to_go=costs_to_go(layout.routes, rules.horizon))
     layout = layout._replace(rules=rules, tables=tables)
-    return layout, observation_tables(scene, layout) if guided else None
+    return layout, observation_tables(scene, layout) if for_traffic else None

@@ -1,4 +1,4 @@
-"""When, where and how hard cars hit each other."""
+"""Crash reports: when, where and how hard road users hit each other."""
 
 import math
 from typing import NamedTuple

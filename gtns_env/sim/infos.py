@@ -66,9 +66,5 @@ def _gather(cars: Array, first_seat: int, columns: tuple[Array, ...]) -> None:
         for k in range(reward.shape[1]):
             car = cars[w, first_seat + k]
             reward[w, k], reason[w, k], acted[w, k] = car.reward, car.reason, car.acted
-            action[w, k], replaced[w, k], impact[w, k], other[w, k] = (
-                car.action,
-                car.replaced,
-                car.impact,
-                car.other,
-            )
+            action[w, k], replaced[w, k] = car.action, car.replaced
+            impact[w, k], other[w, k] = car.impact, car.other

@@ -23,15 +23,15 @@ MAX_POOL = 10_000
 MAX_MARGIN = 100.0
 IMAGE_SIZES = (8, 256)
 
-#: The options whose default depends on the scenario: for drawn traffic and mixes, and for the rest.
+#: The options whose default depends on the scenario: (for sampled traffic and mixes, for the rest).
 _BY_SCENARIO = {
     "actions": ("common", "own"),
     "observations": ("traffic", "basic"),
     "limits": ("roadmap", "vehicle"),
 }
 
-#: A number; a pair (low, high) to draw between; or a set to draw from, which JSON writes {"choice": [...]}.
-#: None is the scenario's default.
+#: A number; a pair (low, high) to sample between; or a set to sample from, which JSON writes as
+#: {"choice": [...]}. None is the scenario's default.
 Sampled: TypeAlias = float | Sequence[float] | Set[float] | Mapping[str, Sequence[float]] | None
 
 
@@ -40,7 +40,7 @@ class Options:
     alpha: Sampled = None
     weights: Sequence[float] | None = None
     proximity: Sampled = None
-    starts: Sequence[int] | None = None  # the seeds whose starts episodes draw from
+    starts: Sequence[int] | None = None  # the seeds whose starts episodes sample from
     action_mode: Literal["discrete", "continuous"] = "discrete"
     actions: Literal["own", "common"] | None = None
     observations: Literal["basic", "traffic"] | None = None
@@ -49,7 +49,7 @@ class Options:
     margin: float = 0.0  # metres that the continuous expert's plans keep between road users
     penalties: Mapping[str, float] | None = None  # by reason
     shaping: float = 0.0
-    pool: int | None = None  # the scenes of each family that are kept to draw from
+    pool: int | None = None  # how many scenes of each varying scenario are kept to sample from
     render_mode: str | None = None
     budget: int | None = None  # of each of the expert's solves
 
@@ -106,8 +106,9 @@ def check_distributions(
         raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
     _spans("alpha", alpha, 0.0, 1.0)
     _spans("proximity", proximity, 0.0, MAX_WEIGHT)
-    for scenario in () if weights is None else scenarios:
-        check_weights(weights, fixed_cars(scenario))
+    if weights is not None:
+        for scenario in scenarios:
+            check_weights(weights, fixed_cars(scenario))
 
 
 def _check_penalties(penalties: object) -> dict[str, float]:

@@ -24,12 +24,12 @@ from gtns_env.sim.options import Options
 
 USUAL_POOL = 32
 
-_SEEDS = 2**31  # that a reset without a seed draws from
-_TRIES = 8  # seeds for one draw, since a user's map may have no scene for some
+_SEEDS = 2**31  # a reset without a seed samples one of this many
+_TRIES = 8  # seeds that are tried for one sample, since a user's map may have no scene for some
 _LANE_TICK = 0.1  # seconds
 _UNBUILT = -1
-_SAMPLE = 14  # scenes by which a pool's memory is foreseen
-_BYTES_A_SAMPLE = 135  # that a stage takes, for each 0.1 s of each edge
+_SAMPLE = 14  # scenes from which a pool's memory is estimated
+_BYTES_A_SAMPLE = 135  # of a compiled scene, for each 0.1 s of each edge
 
 
 def load_scenarios(source: Any, overrides: Mapping[str, Any] | None) -> Scenario | tuple[Scenario, ...]:
@@ -53,7 +53,7 @@ class ScenePool:
         self.scenarios, self.options = scenarios, options
         self.varied = len(scenarios) > 1 or scenarios[0].varies
         self.compiled: dict[int, CompiledScene] = {}
-        self._numbers: dict[tuple[int, int], int] = {}  # of the stages, by scenario and the seed of a scene
+        self._numbers: dict[tuple[int, int], int] = {}  # of the scenes, by scenario and seed
         self._built = 0
         count, starts = len(scenarios), options.starts
         self._starts = [starts and [s // count for s in starts if s % count == k] for k in range(count)]
@@ -61,7 +61,8 @@ class ScenePool:
         self._members = np.array([k for k in range(count) if starts is None or self._starts[k]])
         self._sizes = np.array(sizes)
         self._places = np.full((count, max(*sizes, 1)), _UNBUILT)
-        self._first, self._turns = secrets.randbelow(_SEEDS), 0
+        self._first = secrets.randbelow(_SEEDS)
+        self._turns = 0  # slots that have been refreshed since the first seed
         for k in self._members.tolist():
             if not scenarios[k].varies:
                 self._places[k, 0] = self._number(k, 0)
@@ -84,7 +85,7 @@ class ScenePool:
     def start_of(self, seed: int | None) -> tuple[int, int]:
         """The stage and the row of a seed's start. None is the first scenario's nominal start."""
         own, k = (None, 0) if seed is None else divmod(int(seed), len(self.scenarios))
-        number = self._number(k, (own or 0) * self.scenarios[k].varies)
+        number = self._number(k, (own or 0) if self.scenarios[k].varies else 0)
         return number, self.compiled[number].scenario.starts.row(own)
 
     def start_for(self, seed: int) -> tuple[int, int]:
@@ -138,7 +139,8 @@ class ScenePool:
         if not self.scenarios[k].varies:
             return 1
         starts = len(self._starts[k] or ()) or _SEEDS
-        return min(self.options.pool or USUAL_POOL * (pooled or starts <= USUAL_POOL), starts)
+        default = USUAL_POOL if pooled or starts <= USUAL_POOL else 0  # a few given starts are always kept
+        return min(self.options.pool or default, starts)
 
     def _at_place(self, k: int, place: int) -> int:
         if self._places[k, place] == _UNBUILT:

@@ -16,10 +16,10 @@ from gtns_env.sim.core.records import NO_ROUTE, START
 
 class Routes(NamedTuple):
     starts: Array  # (rows, cars) of START
-    goal_steps: Array  # see CAR's route
-    waypoints: Array
+    goal_steps: Array  # (routes * V,) see `StepTables`
+    waypoints: Array  # (routes * V,) likewise
     own: OwnCosts  # a driver for each route
-    robots: list[Robot]  # the same
+    robots: list[Robot]  # a robot for each route
 
 
 def routes_of(scene: Scene, atlas: Atlas) -> Routes:
@@ -31,10 +31,8 @@ def routes_of(scene: Scene, atlas: Atlas) -> Routes:
     offsets, steps, waypoints, aims = [0], [], [], []
     for car in range(scene.num_cars):
         for goal_set in np.unique(table.goal_sets[:, car]).tolist():
-            robot, rows = (
-                robot_at(scene.robot(car, goal_set), 0),
-                table.goal_sets[:, car] == goal_set,
-            )
+            robot = robot_at(scene.robot(car, goal_set), 0)
+            rows = table.goal_sets[:, car] == goal_set
             driver = drivers.setdefault(robot, len(drivers))
             if driver == len(seats):
                 seats.append(car)

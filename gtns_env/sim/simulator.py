@@ -36,7 +36,7 @@ from gtns_env.sim.policy import Policy
 from gtns_env.sim.pool import ScenePool
 from gtns_env.sim.world import Setup, World
 
-Start = tuple[int, int]  # the number of a stage, and a row of its starts
+Start = tuple[int, int]  # the number of a compiled scene, and a row of its starts
 #: New arrays of observations and of action masks, each with a row for every world and seated car.
 Seen = tuple[Array, Array]
 
@@ -94,11 +94,9 @@ class Simulator:
 
     def _action_names(self) -> tuple[str, ...]:
         if self.continuous:
-            return (
-                "acceleration",
-                "steering_rate",
-                *{"park" for s in self.scenarios if s.on_arrival == "park"},
-            )
+            controls = ("acceleration", "steering_rate")
+            parks = any(scenario.on_arrival == "park" for scenario in self.scenarios)
+            return (*controls, "park") if parks else controls
         return (COMMON if self.options.actions == "common" else self.pool.compiled[0].actions).names
 
     def _bind(self) -> None:
@@ -106,15 +104,14 @@ class Simulator:
         self._observations_shape = (rows, len(self.observation_names))
         self._image_shape = (self.options.image or 0, self.options.image or 0, 3)
         self._masks_shape = (rows, 0 if self.continuous else len(self.action_names))
-        self._steps: dict[int, Step] = {}  # by stage
+        self._steps: dict[int, Step] = {}  # by scene number
         self._step: Callable[[Array, Array], bool] = self._step_each_scene
         if not self.pool.varied:
             self._step = partial(self._step_on(0), self._all)
         # Views of the first world, which are the quickest way for Python to reach a single one.
         self.outcomes = LastTick(*(self.cars[name][0] for name in LastTick._fields))
-        self.scene_numbers, self.episodes, self.ticks, self.over = (
-            self.worlds[name] for name in ("scene", "episode", "tick", "over")
-        )
+        self.scene_numbers, self.episodes = self.worlds["scene"], self.worlds["episode"]
+        self.ticks, self.over = self.worlds["tick"], self.worlds["over"]
         self._first_command = self.commands.data
         self._first_actions = self.actions[0] if self.continuous else self.actions[0].data
 
@@ -124,9 +121,8 @@ class Simulator:
             return self._steps[number]
         compiled = self.pool.compiled[number]
         zones = zones_for(compiled.rules, compiled.tables)
-        moves = np.zeros(
-            (BLOCK * self.num_cars * (self.pool.varied and len(self.worlds) > BLOCK), 4), np.int64
-        )
+        prefetches = self.pool.varied and len(self.worlds) > BLOCK
+        moves = np.zeros((BLOCK * self.num_cars if prefetches else 0, 4), np.int64)
         batch = Batch(self.worlds, self.cars, self.trails, self.commands, zones, moves)
         distributions = distributions_for_reset(compiled.scenario, compiled.distributions, options or {})
         step = compiled.bind(distributions, batch, self.actions, self.seats.start)
@@ -178,9 +174,11 @@ class Simulator:
         else:
             self.actions[:, self.seats.start : self.seats.stop] = actions
             self.commands[:] = STEP if resets is None else np.where(resets, RESET, STEP)
-        if self.unseated and len(stepping := self._all if resets is None else np.flatnonzero(~resets)):
-            chosen = self.drivers.act_in(self, stepping, self.unseated)
-            self.actions[stepping[:, None], self.unseated] = chosen
+        if self.unseated:
+            stepping = self._all if resets is None else np.flatnonzero(~resets)
+            if len(stepping):
+                chosen = self.drivers.act_in(self, stepping, self.unseated)
+                self.actions[stepping[:, None], self.unseated] = chosen
         return self._carry_out()
 
     def _set_action(self, car: int, action: Any) -> None:
@@ -212,7 +210,7 @@ class Simulator:
         masks = np.empty(self._masks_shape, np.int8)
         if not step(observations, masks):
             raise self._refusal()
-        self.latest = self._illustrated(observations) if self.options.image else observations, masks
+        self.latest = (self._illustrated(observations) if self.options.image else observations), masks
         return self.latest
 
     def _illustrated(self, observations: Array) -> Any:
@@ -236,11 +234,9 @@ class Simulator:
 
     def _refused(self) -> Array:
         wrong = ~self._are_actions(self.actions)
-        return (
-            wrong & (self.commands == STEP)[:, None] & (self.cars["reason"] == DRIVING)
-            if wrong.any()
-            else wrong
-        )
+        if wrong.any():
+            wrong &= (self.commands == STEP)[:, None] & (self.cars["reason"] == DRIVING)
+        return wrong
 
     def _refusal(self) -> GtnsError:
         """For the first action that the step refused."""
@@ -274,10 +270,8 @@ class Simulator:
 
     def draw_from(self, generator: np.random.Generator) -> None:
         """Let a generator decide all draws from now on, until a reset has a seed."""
-        self.worlds["random"], self._has_stream[:] = (
-            generator.integers(2**64, size=len(self.worlds), dtype="u8"),
-            True,
-        )
+        self.worlds["random"] = generator.integers(2**64, size=len(self.worlds), dtype="u8")
+        self._has_stream[:] = True
         self.pool.restart(int(generator.integers(2**31)))
 
     def reset(
@@ -316,7 +310,9 @@ class Simulator:
         if "start" in options:
             return dict.fromkeys(chosen, self.pool.start_of(options["start"]))
         named = {w: self.pool.start_for(seed) for w, seed in seeded.items() if self.options.starts is None}
-        for w in chosen if options.get("poses") is not None else ():
+        if options.get("poses") is None:
+            return named
+        for w in chosen:
             if w not in named:
                 own = self.scene_numbers.item(w), self.worlds["start"].item(w)
                 named[w] = own if self.episodes[w] else self.pool.start_of(None)
@@ -324,10 +320,8 @@ class Simulator:
 
     def _restart(self, starts: Mapping[int, Start], placed: Mapping[int, Placement]) -> Seen:
         self.commands[:] = LOOK
-        self.worlds["start"][list(starts)], self.commands[list(starts)] = (
-            [row for _, row in starts.values()],
-            RESTART,
-        )
+        self.commands[list(starts)] = RESTART
+        self.worlds["start"][list(starts)] = [row for _, row in starts.values()]
         for w, placement in placed.items():
             self.commands[w], self.worlds["first"][w] = PLACE, placement.step
             self.cars["vertex"][w, : len(placement.vertices)] = placement.vertices

@@ -18,9 +18,8 @@ def state_space(simulator: Simulator) -> Box:
 def states(simulator: Simulator) -> Array:
     """For each world: each car's `STATE_FEATURES` in the road's frame, then proximity and time left."""
     scenes, own = _scenes_in_use(simulator)
-    x, y, size, top_speed, top_steering, horizon, ticks = np.array(list(map(_scales, scenes)))[own].T[
-        ..., None
-    ]
+    scales = np.array([_scales(compiled) for compiled in scenes])[own]
+    x, y, size, top_speed, top_steering, horizon, ticks = scales.T[..., None]
     cars = simulator.cars
     columns = [
         np.where(cars["reason"] == DRIVING, 1.0, -1.0 * cars["present"]),
@@ -43,7 +42,8 @@ def states(simulator: Simulator) -> Array:
 
 def poses(simulator: Simulator, scripted: bool) -> Array:
     """(worlds, cars, 5) in SI units, NaN for a car that is not on the road; then `scripted` users' rows."""
-    (scenes, own), cars = _scenes_in_use(simulator), simulator.cars
+    scenes, own = _scenes_in_use(simulator)
+    cars = simulator.cars
     if scripted:
         users = np.zeros((len(cars), max(len(compiled.scene.scripted) for compiled in scenes)), cars.dtype)
         for k, compiled in enumerate(scenes):

@@ -20,7 +20,7 @@ from gtns_env.sim.situation import NO_VERTEX, Situation, hits_standing, remainin
 from gtns_env.sim.world import Setup, World
 
 SOUND = ("optimal", "equilibrium", "best_response", "margin")  # the statuses under which nobody falls back
-REMEMBERED = 50_000  # scripts
+REMEMBERED = 50_000  # the most plans that a cache holds
 
 
 class JointPlan(NamedTuple):
@@ -42,7 +42,7 @@ class Spectrum(NamedTuple):
     plans: list[JointPlan]
 
 
-# A script follows from its key alone, so the copies of an environment that trainers make can share them.
+# A plan follows from its key alone, so the copies of an environment that trainers make can share them.
 _remembered: dict[Any, JointPlan] = {}
 _spectra: dict[Any, Spectrum] = {}
 
@@ -161,7 +161,7 @@ def _foresaw(plan: JointPlan, situation: Situation, park: bool) -> bool:
         return False
     index = situation.step - plan.step
     for car, path in plan.paths.items():
-        driving = index < len(path) - 1 + park
+        driving = index < (len(path) if park else len(path) - 1)  # parking takes a step
         vertex = path[min(index, len(path) - 1)] if driving or park else NO_VERTEX
         if (vertex, driving) != (situation.vertices[car], situation.driving[car]):
             return False

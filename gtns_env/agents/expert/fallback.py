@@ -83,7 +83,8 @@ class _SafePathSearch:
     def _motions(self, car: int, path: Sequence[int]) -> list[int]:
         edges = self.roadmaps[car].path_edges(path) + self.atlas.edge_offset[car]
         stands = len(self.atlas.targets) + self.atlas.vertex_offset[car] + path[-1]
-        return [*edges.tolist(), *[stands if self.park else NO_VERTEX] * self.depth][: self.depth]
+        afterwards = [stands if self.park else NO_VERTEX] * self.depth
+        return [*edges.tolist(), *afterwards][: self.depth]
 
     def _best_from(self, vertex: int, step: int) -> tuple[Rank, list[int]]:
         """The least (-time clear, can't arrive, sum of speeds, roughness) from a vertex on, and its path."""

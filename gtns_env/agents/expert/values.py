@@ -22,7 +22,7 @@ class Remainder(NamedTuple):
     game: Game
     step: int  # at which it begins
     cars: list[int]  # which car each robot is
-    paths: list[Sequence[int]]  # for each robot; none unless the script is sound and the game has everyone
+    paths: list[Sequence[int]]  # for each robot; none unless the plan is sound and the game has everyone
 
     def values(self, compiled: CompiledScene) -> Array:
         """(cars, steps, actions) from step 0 to the horizon. NaN where it can't tell."""
@@ -44,7 +44,7 @@ def remainder_of(world: World, plan: JointPlan) -> Remainder:
     return Remainder(game, plan.step, cars, paths if whole else [])
 
 
-# By world: the episode and the step of the script that was last asked about, and its values.
+# By world: the episode and the step of the plan that was last asked about, and its values.
 _tables: WeakKeyDictionary[Expert, dict[int, tuple[tuple[int, int], Array]]] = WeakKeyDictionary()
 
 

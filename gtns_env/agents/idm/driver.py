@@ -49,7 +49,9 @@ class IdmPolicy(Policy):
         edges, paths = np.empty(len(own), np.int64), {}
         choose_edges(*_tables[compiled], own, world.step, edges)
         for car in world.driving:
-            path = [own["vertex"][car], *([atlas.targets[edges[car]]] if edges[car] >= 0 else [])]
+            path = [own["vertex"][car]]
+            if edges[car] >= 0:
+                path.append(atlas.targets[edges[car]])
             paths[car] = [int(vertex - atlas.vertex_offset[car]) for vertex in path]
         return actions_on(world, cars, paths)
 
@@ -63,9 +65,8 @@ def _tables_of(compiled: CompiledScene) -> _Tables:
     for car, other in scene.right_of_way:
         right_of_way[car, other], right_of_way[other, car] = 1, -1
     sides = np.sign(compiled.actions.manoeuvres[:, 1]).astype(np.int64)
-    ways = Predictions(
-        *empty_ways(users), sides, float(unit_of(scene)), float(scene.roadmaps[0].dt), scene.horizon
-    )
+    unit, dt = float(unit_of(scene)), float(scene.roadmaps[0].dt)
+    ways = Predictions(*empty_ways(users), sides, unit, dt, scene.horizon)
     meetings = np.zeros((users + 1, users), MEETING)
     return _Tables(_habits_for(scene), compiled.atlas, tables, ways, meetings, right_of_way)
 
@@ -86,4 +87,5 @@ def _habits_for(scene: Scene) -> Habits:
         name: min(scale * getattr(HABITS, name), hardest)
         for name in ("firm_braking", "hard_braking", "easy_braking")
     }
-    return HABITS._replace(idm=idm, rounding=scale * HABITS.rounding, haste=HABITS.haste / scale, **brakes)
+    rounding, weight = scale * HABITS.rounding, HABITS.haste / scale
+    return HABITS._replace(idm=idm, rounding=rounding, haste=weight, **brakes)

@@ -8,9 +8,9 @@ from gtns_env.base.jit import inlined, subkernel
 from gtns_env.sim.core.records import Record, record
 from gtns_env.vehicles.idm import Idm
 
-_TOUCHING = 0.08  # units between two bodies, under which they share ground
+_TOUCHING = 0.08  # units between two bodies, under which they conflict
 _ACROSS = 0.8  # units more for bodies at right angles, so that a car waits clear of a crossing
-_MERGED = 2.5  # seconds on shared ground after which two cars just follow each other
+_MERGED = 2.5  # seconds in a conflict zone after which two cars just follow each other
 SAME_WAY = 0.7  # the cosine between two headings, above which they go the same way
 
 
@@ -22,32 +22,33 @@ class Habits(NamedTuple):
     """
 
     idm: Idm = Idm()
-    accepted_gap: float = 1.5  # from its leaving any spot to the arrival of one that has right of way
-    changing_gap: float = 0.7  # the same for a change of lane, with a car that goes its way
+    accepted_gap: float = 1.5  # from leaving a point until a car with right of way arrives there
+    changing_gap: float = 0.7  # the same for a lane change, with a car that goes in the same direction
     urgent_gap: float = 0.3  # the same, at its last chance to change lane
-    urgency: float = 1.0  # the cost of putting off a change, from which on it is the last chance
-    yielded_gap: float = 0.6  # from another's leaving a spot to its own arrival
-    firm_braking: float = 2.0  # a car that would need more to stop short of shared ground goes first
-    hard_braking: float = 4.0  # that it reckons with, for itself and for whoever is ahead
+    urgency: float = 1.0  # a lane change is urgent if putting it off costs more than this
+    yielded_gap: float = 0.6  # from another's leaving a point until the car that gave way arrives
+    firm_braking: float = 2.0  # a car that would need more to stop short of a conflict zone goes first
+    hard_braking: float = 4.0  # the emergency braking that it assumes of itself and of its leader
     easy_braking: float = 1.4  # the most that it uses to open a gap for a lane change
     rounding: float = 0.35  # by which a move may exceed IDM's acceleration, since speeds come in levels
-    haste: float = 1.0  # what a unit of acceleration is worth against the cost of a lane change
-    run_up: float = 8.0  # that it leaves when it stops before a lane change
-    junction: float = 20.0  # it does not stop on shared ground that lies so near before other such ground
+    haste: float = 1.0  # the cost of a unit of lost acceleration, when lanes are compared
+    run_up: float = 8.0  # the distance that it leaves when it stops before a lane change
+    junction: float = 20.0  # it does not wait in a conflict zone that is this near before the next one
 
 
-#: Points are those of the two ways, and infinite where there is none.
+#: How one road user's predicted path conflicts with another's. Points are indices into the paths, and so
+#: distances in units; they are infinite where there is none.
 MEETING = record(
-    entry="f8",  # the first of its own on shared ground
-    their_entry="f8",
-    gap="f8",  # its first that the other's body covers now
+    entry="f8",  # its first point in the conflict zone
+    their_entry="f8",  # the other's
+    gap="f8",  # its first point that the other's body covers now
     along="f8",  # the cosine between the two headings at its entry
-    lead="f8",  # the least time from its leaving a spot to the other's arrival
-    timed="f8",  # the most even acceleration at which it comes everywhere `yielded_gap` after the other
-    room="f8",  # its first that the other may still cover after braking hard
-    blocks="?",  # its body is on the other's way now
+    lead="f8",  # the least time from its leaving a point to the other's arrival
+    timed="f8",  # the most constant acceleration that keeps it `yielded_gap` behind the other everywhere
+    room="f8",  # its first point that the other may still cover after braking hard
+    blocks="?",  # its body is on the other's path now
     yields="?",
-    waits="?",  # for the other, at first hand or through others
+    waits="?",  # for the other, directly or through others
 )
 
 
@@ -81,7 +82,9 @@ def survey(habits: Habits, ways: Predictions, i: int, j: int, meeting: Record) -
     stop = min(other.speed**2 / (2 * habits.hard_braking) - 1, other.count - 1)
     meeting.entry = meeting.their_entry = meeting.gap = meeting.lead = meeting.timed = meeting.room = math.inf
     meeting.blocks, merged = False, math.inf
-    for a in range(own.count * (i != j)):
+    if i == j:
+        return
+    for a in range(own.count):
         p, b = ways.points[i, a], 0
         while b < other.count:
             q = ways.points[j, b]

@@ -47,9 +47,8 @@ def _allowance(
         if not meeting.yields:
             continue
         trying, timed = i == len(ways.users) - 1, meeting.timed - habits.rounding
-        planned = meeting.entry >= own.planned or (
-            meeting.their_entry >= ways.users[j].planned and not trying
-        )
+        they_change = meeting.their_entry >= ways.users[j].planned
+        planned = meeting.entry >= own.planned or (they_change and not trying)
         if meeting.gap < math.inf and meeting.along > SAME_WAY:
             allowed = _behind(habits, own.speed, meeting.gap - 0.5, ways.users[j].speed * meeting.along)
             allowed = max(allowed, -habits.easy_braking) if urgent else allowed
@@ -93,7 +92,8 @@ def _pick(
 ) -> tuple[int, float]:
     """The best edge to one side within an allowance, and its cost; or else the slowest, and infinity."""
     best, least, slowest, lowest = -1, math.inf, -1, math.inf
-    speed, (most, room) = atlas.positions[car.vertex, 3] / ways.unit, allowance
+    speed = atlas.positions[car.vertex, 3] / ways.unit
+    most, room = allowance
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
         cost, then = cost_alone(atlas, tables, car, edge, now), atlas.positions[atlas.targets[edge], 3]
         if cost == math.inf or (side != ANY_SIDE and ways.sides[tables.edge_actions[edge]] != side):
@@ -130,7 +130,7 @@ def choose_edges(
     atlas: Atlas,
     tables: StepTables,
     ways: Predictions,
-    meetings: Array,  # (users + 1, users) of MEETING: scratch
+    meetings: Array,  # (users + 1, users) of CONFLICT: scratch
     right_of_way: Array,  # (cars, users) 1 if the car has it over the other, -1 if it must give way
     cars: Array,
     now: int,
@@ -157,9 +157,8 @@ def choose_edges(
             trace_car(atlas, tables, ways, spare, car, i, now, side)
             if free and ways.users[spare].reacts:
                 urgent = staying > least_cost(atlas, tables, ways, car, now, side) + habits.urgency
-                _accept_gaps(
-                    habits, ways, meetings, spare, i, habits.urgent_gap if urgent else habits.changing_gap
-                )
+                least_gap = habits.urgent_gap if urgent else habits.changing_gap
+                _accept_gaps(habits, ways, meetings, spare, i, least_gap)
                 most, room = _allowance(habits, ways, meetings, spare, urgent)
                 edge, cost = _pick(habits, atlas, tables, ways, car, now, side, (most, room))
                 if cost < least:

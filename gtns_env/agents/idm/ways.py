@@ -18,7 +18,7 @@ from gtns_env.sim.core.rules import cost_to_go
 POINTS = 200
 ANY_SIDE = 2  # in place of -1, 0 or 1: right, straight on or left
 
-_STEPS = 8  # that a way looks ahead
+_STEPS = 8  # that a prediction looks ahead
 _OVERTIME = 2  # of which so many may lie past the horizon
 _PATIENCE = 0.05  # the cost that a car bears to put off a lane change by a step
 
@@ -40,8 +40,8 @@ _WAY = record(
 class Predictions(NamedTuple):
     """A row for each car and each scripted road user, and a last one for trying a lane change."""
 
-    users: Array  # of _WAY
-    points: Array  # (users, POINTS)
+    users: Array  # (users + 1,) of _PATH
+    points: Array  # (users + 1, POINTS) of _POINT
     sides: Array  # (actions,) -1, 0 or 1
     unit: float  # metres
     dt: float  # seconds in a step
@@ -126,8 +126,10 @@ def trace_car(
 ) -> None:
     """The way whose first move is to one `side`. That of a car with no such move is where it stands."""
     way, vertex, changing = ways.users[user], car.vertex, True
-    _begin(ways, user, atlas.bodies[seat], atlas.positions[vertex, 3] * (car.reason == DRIVING))
-    for step in range(now, min(now + _STEPS, ways.horizon + _OVERTIME) * (car.reason == DRIVING)):
+    _begin(ways, user, atlas.bodies[seat], atlas.positions[vertex, 3] if car.reason == DRIVING else 0.0)
+    for step in range(now, min(now + _STEPS, ways.horizon + _OVERTIME)):
+        if car.reason != DRIVING:
+            break
         edge, cost = _best_edge(atlas, tables, ways, car, vertex, step, side if step == now else ANY_SIDE)
         straight, straight_cost = _best_edge(atlas, tables, ways, car, vertex, step, 0)
         if step > now and straight >= 0 and straight_cost < cost + _PATIENCE:

@@ -113,8 +113,9 @@ def _weigh_errors(traffic: _Traffic, task: _Task, motion: Array, costs: Array) -
         if k > 0:
             stress = _AT_A_VERTEX if (traffic.phase + k) % traffic.period == 0 else 1.0
             total += _weigh_state(task, length, stress, row, meant, cost)
-        for j in range(5, 7 * (k + 1 < len(motion))):
-            total += _add_square(cost, j, _CONTROLS[j - 5], row[j] - meant[j])
+        if k + 1 < len(motion):  # the last row has no controls
+            for j in range(5, 7):
+                total += _add_square(cost, j, _CONTROLS[j - 5], row[j] - meant[j])
     return total
 
 
@@ -125,10 +126,11 @@ def _add_gap(cost: Array, row: Array, gap: Gap, room: float) -> float:
     error, slope = short * short, -2.0 * short / room
     turning = gap[2] * (gap[3] - row[0]) - gap[1] * (gap[4] - row[1])
     slopes = slope * gap[1], slope * gap[2], slope * turning
-    for i in range(3 * (short > 0.0)):
-        cost[i, 7] += slopes[i] * error
-        for j in range(3):
-            cost[i, j] += slopes[i] * slopes[j]
+    if short > 0.0:
+        for i in range(3):
+            cost[i, 7] += slopes[i] * error
+            for j in range(3):
+                cost[i, j] += slopes[i] * slopes[j]
     return error * error
 
 
@@ -218,7 +220,8 @@ def _task_of(
 ) -> _Task:
     """Also fills in the `bounds`. The model has no stops for speed and steering, which would hide slopes."""
     car, own = cars[i], fleet.vehicles[i]
-    tape, (hardest, fastest) = fleet.tape[own.tape_start : own.tape_end], ceilings_of(fleet, i, car)
+    tape = fleet.tape[own.tape_start : own.tape_end]
+    hardest, fastest = ceilings_of(fleet, i, car)
     model = Model(tape, registers, -math.inf, math.inf, math.inf, own.max_lateral_acceleration)
     plant = Plant(model, fleet.dt / traffic.period, own.max_acceleration, own.max_steering_rate)
     for k in range(len(bounds)):
@@ -253,7 +256,9 @@ def _improve(
     gaps: Array,
 ) -> None:
     cost = _weigh(traffic, walls, task, motion, regulator.costs, gaps)
-    for _ in range(_ITERATIONS if cost > _GOOD_ENOUGH else 0):
+    if not cost > _GOOD_ENOUGH:  # or is NaN
+        return
+    for _ in range(_ITERATIONS):
         linearise(task.plant, motion, regulator.slopes)
         find_gains(regulator, motion)
         for share in (1.0, 0.4, 0.1):
@@ -306,7 +311,8 @@ def steer(
     A car on its reference keeps its controls, unless one that has strayed is about to come near it.
     """
     regulator, registers = new_regulator(WINDOW), np.empty(fleet.registers)
-    traffic, gaps = _foresee(references, fleet, cars, phase, regulator, registers), np.empty((WALL_GAPS, 5))
+    traffic = _foresee(references, fleet, cars, phase, regulator, registers)
+    gaps = np.empty((WALL_GAPS, 5))
     motion, tried = np.empty((WINDOW + 1, 7)), np.empty((WINDOW + 1, 7))
     for row, i in enumerate(wanted):
         end = min(references.ticks[i] - phase, WINDOW) + 1 if i < len(cars) else 0

@@ -64,9 +64,8 @@ def _corner_gap(box: Box, k: int, segments: Array, w: int) -> Gap:
     gap = math.sqrt(nx * nx + ny * ny) + 1e-12
     # The corner is off the road if the wall runs between it and the car's centre.
     ux, uy, cx, cy = x - box[0], y - box[1], ax - box[0], ay - box[1]
-    if (dx * (y - ay) - dy * (x - ax)) * (dy * cx - dx * cy) < 0.0 and (ux * cy - uy * cx) * (
-        ux * (cy + dy) - uy * (cx + dx)
-    ) <= 0.0:
+    opposite_sides = (dx * (y - ay) - dy * (x - ax)) * (dy * cx - dx * cy) < 0.0
+    if opposite_sides and (ux * cy - uy * cx) * (ux * (cy + dy) - uy * (cx + dx)) <= 0.0:
         gap = -gap
     return gap, nx / gap, ny / gap, x, y
 

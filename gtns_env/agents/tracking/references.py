@@ -14,7 +14,7 @@ from gtns_env.sim.core.records import STATE
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
-# By world: what its last references followed from, and those. They serve all the ticks of a step.
+# By world: the key of its last references, and those references. They serve all the ticks of a step.
 _latest: WeakKeyDictionary[Simulator, dict[int, tuple[Any, References]]] = WeakKeyDictionary()
 
 
@@ -36,7 +36,8 @@ def _new_references(world: World, step: int, paths: Mapping[int, Sequence[int]])
         motions[: len(cars), :, column] = np.where(cars["present"], cars[name], math.nan)[:, None]
         motions[len(cars) :, :, column] = np.where(users["present"], users[name], math.nan)
     for car, path in paths.items():
-        ticks[car], parks[car] = _follow(compiled, car, path, motions[car]), -1.0 if len(path) > 1 else 1.0
+        ticks[car] = _follow(compiled, car, path, motions[car])
+        parks[car] = -1.0 if len(path) > 1 else 1.0
     return References(motions, bodies, ticks, parks)
 
 

@@ -56,10 +56,11 @@ def _charge_step(
 ) -> None:
     """A step costs what the edge most like it does, and is a breach if that edge is closed to the car."""
     edge, least = car.motion, math.inf
-    for other in range(atlas.first_edge[source], atlas.first_edge[source + (car.motion < 0)]):
-        unlikeness = _unlikeness(car, tables.states, atlas.targets[other], dt, spacing)
-        if unlikeness < least:
-            edge, least = other, unlikeness
+    if edge < 0:  # the car did not keep to an edge
+        for other in range(atlas.first_edge[source], atlas.first_edge[source + 1]):
+            unlikeness = _unlikeness(car, tables.states, atlas.targets[other], dt, spacing)
+            if unlikeness < least:
+                edge, least = other, unlikeness
     if edge >= 0:
         cost = move_cost(tables.own, car.driver, edge, step)
         if cost < math.inf:

@@ -12,7 +12,7 @@ from gtns_env.sim.continuous.dynamics import INPUTS, INSTRUCTION, OUTPUTS, assem
 from gtns_env.sim.continuous.step import VEHICLE, Fleet
 from gtns_env.sim.step_tables import SceneTables
 
-_SLACK = 1e-5  # so that rounding never takes an edge's own controls over a ceiling
+_SLACK = 1e-5  # so that rounding never takes an edge's own controls over a limit
 
 
 def fleet_of(scene: Scene, layout: SceneTables, as_roadmap: bool) -> Fleet:
@@ -30,9 +30,11 @@ def fleet_of(scene: Scene, layout: SceneTables, as_roadmap: bool) -> Fleet:
         own["max_braking"] = min(braking, vehicle.max_acceleration)
     tape = frozen(np.concatenate(tapes), INSTRUCTION)
     registers = max(int(tape["register"].max()) + 1, INPUTS + OUTPUTS)
-    ceilings = [np.empty((0, 2)), *map(_ceilings, layout.routes.robots if as_roadmap else ())]
+    ceilings = np.empty((0, 2))
+    if as_roadmap:
+        ceilings = np.concatenate([_ceilings(robot) for robot in layout.routes.robots])
     dt = float(scene.roadmaps[0].dt)
-    return Fleet(frozen(vehicles, VEHICLE), tape, frozen(np.concatenate(ceilings)), registers, dt)
+    return Fleet(frozen(vehicles, VEHICLE), tape, frozen(ceilings), registers, dt)
 
 
 def _ceilings(robot: Robot) -> Array:

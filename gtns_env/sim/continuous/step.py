@@ -55,7 +55,7 @@ class Fleet(NamedTuple):
     vehicles: Array  # (cars,) of VEHICLE
     tape: Array  # the vehicles' dynamics, one after another
     ceilings: Array  # (routes * V, 2) the most acceleration and speed in a step; or no rows
-    registers: int
+    registers: int  # how many the longest tape needs
     dt: float  # seconds in a step of the game
 
 
@@ -74,7 +74,8 @@ def _drive(
     fleet: Fleet, registers: Array, i: int, car: Record, action: Array, seconds: float, poses: Array
 ) -> None:
     """Integrate one tick, noting the pose after each substep."""
-    own, (hardest, fastest) = fleet.vehicles[i], ceilings_of(fleet, i, car)
+    own = fleet.vehicles[i]
+    hardest, fastest = ceilings_of(fleet, i, car)
     tape = fleet.tape[own.tape_start : own.tape_end]
     model = Model(tape, registers, own.min_speed, fastest, own.max_steering, own.max_lateral_acceleration)
     registers[5] = min(max(action[0] * own.max_acceleration, -own.max_braking), hardest)
@@ -98,9 +99,8 @@ def _wall_time(walls: Walls, motion: Array, shape: Shape) -> float:
     near = math.hypot(motion[1, 0] - x, motion[1, 1] - y) + reach(shape) + motion[0, 3] + MARGIN
     for k in range(len(walls.boxes)):
         if is_near(walls.boxes, k, x, y, near):
-            first = min(
-                first, wall_contact(motion, bare, walls.segments[k * walls.run : (k + 1) * walls.run])
-            )
+            segments = walls.segments[k * walls.run : (k + 1) * walls.run]
+            first = min(first, wall_contact(motion, bare, segments))
     return first
 
 
@@ -123,10 +123,13 @@ def _note_crashes(atlas: Atlas, walls: Walls, cars: Array, motions: Array) -> No
 def _note_scripted_crashes(
     rules: Rules, atlas: Atlas, tracks: Tracks, tick: int, cars: Array, motions: Array
 ) -> None:
-    (step, sample), users = divmod(tick, rules.ticks), len(tracks.bodies)
+    step, sample = divmod(tick, rules.ticks)
+    users = len(tracks.bodies)
     for i in range(len(cars)):
         motions[i, 0, 3] -= 0.5 * LENIENCE  # the half that a scripted user doesn't take
-        for user in range(users * cars[i].moving):
+        if not cars[i].moving:
+            continue
+        for user in range(users):
             theirs = tracks.motions[step * users + user, sample : sample + 2]
             time = motion_contact(motions[i], body_of(atlas, i), theirs, shape_of(tracks.bodies[user]))
             note_contact(cars[i], COLLISION, len(cars) + user, time)
@@ -148,8 +151,9 @@ def _note_impact(rules: Rules, tracks: Tracks, tick: int, cars: Array, motions: 
 def _are_actions(batch: Batch, actions: Array, chosen: Array) -> bool:
     for w in chosen:
         for i in range(actions.shape[1]):
-            acts = batch.commands[w] == STEP and batch.cars[w, i].reason == DRIVING
-            for k in range(actions.shape[2] * acts):
+            if batch.commands[w] != STEP or batch.cars[w, i].reason != DRIVING:
+                continue
+            for k in range(actions.shape[2]):
                 if not math.isfinite(actions[w, i, k]):
                     return False
     return True
@@ -167,24 +171,16 @@ def _move(
     registers, poses, motions = scratch
     for i in range(len(cars)):
         car = cars[i]
-        motions[i, 0, 0], motions[i, 0, 1], motions[i, 0, 2], motions[i, 0, 3] = (
-            car.x,
-            car.y,
-            car.heading,
-            0.0,
-        )
+        motions[i, 0, 0], motions[i, 0, 1], motions[i, 0, 2] = car.x, car.y, car.heading
+        motions[i, 0, 3] = 0.0
         car.motion = -1
         if car.moving:
             stop_if_chosen(rules, car, rules.park and actions[i, 2] > 0.0)
         if car.moving:
             _drive(fleet, registers, i, car, actions[i], fleet.dt / rules.ticks, poses)
             motions[i, 0, 3] = stray(poses, body_of(atlas, i)) if car.reason == DRIVING else 0.0
-        motions[i, 1, 0], motions[i, 1, 1], motions[i, 1, 2], motions[i, 1, 3] = (
-            car.x,
-            car.y,
-            car.heading,
-            0.0,
-        )
+        motions[i, 1, 0], motions[i, 1, 1], motions[i, 1, 2] = car.x, car.y, car.heading
+        motions[i, 1, 3] = 0.0
 
 
 @kernel

@@ -44,7 +44,9 @@ def fetch_steps(
         fetch(actions, w, 8 * cars)
         fetch(batch.worlds, w, batch.worlds.strides[0])
     for w in chosen:
-        for i in range(cars * (batch.commands[w] == STEP)):
+        if batch.commands[w] != STEP:
+            continue
+        for i in range(cars):
             car = batch.cars[w, i]
             moves[count, 0], moves[count, 1], moves[count, 2] = car.vertex, car.driver, car.route
             moves[count, 3] = actions[w, i]
@@ -66,6 +68,5 @@ def fetch_steps(
     for k in range(count):
         _fetch_edges(atlas, tables, moves[k, 1], moves[k, 0])
         if len(batch.zones.kept):
-            fetch(
-                batch.zones.table, batch.zones.kept[moves[k, 2] + moves[k, 0]], batch.zones.table.strides[0]
-            )
+            zone = batch.zones.kept[moves[k, 2] + moves[k, 0]]
+            fetch(batch.zones.table, zone, batch.zones.table.strides[0])

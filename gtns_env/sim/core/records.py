@@ -15,10 +15,10 @@ Record: TypeAlias = Any
 
 # Why a car's trip ended; `reasons.Reason` names them for users.
 DRIVING, ARRIVED, COLLISION, OFF_ROAD, DEAD_END, TIMEOUT, FINISHED, BREACH, NO_CAR = range(9)
-MISHAPS = (COLLISION, OFF_ROAD, DEAD_END, BREACH)
+MISHAPS = (COLLISION, OFF_ROAD, DEAD_END, BREACH)  # those that end a trip before the horizon
 
-# What a call of the step does to a world. Each ends by observing it.
-# RESET draws the start, weights and proximity, and RESTART keeps them. PLACE also keeps the world's first
+# The commands: what a call of the step does to a world. Each ends by observing it, and LOOK does no more.
+# RESET samples the start, weights and proximity, and RESTART keeps them. PLACE also keeps the world's first
 # step and each car's vertex, which is negative for a car that is left out.
 LOOK, STEP, RESET, RESTART, PLACE = range(5)
 
@@ -72,7 +72,7 @@ CAR = record(
 )
 
 WORLD = record(
-    random="u8",
+    random="u8",  # the state of its random stream
     proximity="f8",
     alpha="f8",
     tick="i8",
@@ -81,8 +81,8 @@ WORLD = record(
     episode="i8",
     first="i8",  # the step at which the episode began
     placed="?",  # it began in a state that the user gave
-    swept="?",  # alpha was drawn from a range, and proximity was not
-    over="?",
+    swept="?",  # alpha was sampled from a range, and proximity was not
+    over="?",  # no seated car is driving
 )
 
 START = record(goal_x="f8", goal_y="f8", goal_radius="f8", driver="i8", route="i8", vertex="i8")
@@ -114,7 +114,7 @@ class StepTables(NamedTuple):
     states: Array  # (V, 7) the state, and the cosine and sine of the heading
     ranges: Array  # (V, rays) see sensing.measure_ranges
     goal_steps: Array  # (routes * V,) see CAR's route
-    waypoints: Array  # (routes * V,) likewise: where the way to the goal leads
+    waypoints: Array  # (routes * V,) likewise: the vertex two steps along the fastest path to the goal
     to_go: Array  # (steps, routes * V) see `cost_to_go`; empty unless it is needed
     edge_actions: Array  # (E,) the action that takes each edge
     differences: Array  # (actions, actions) how unlike two manoeuvres are
@@ -142,9 +142,8 @@ class Zones(NamedTuple):
 
 def zones_for(rules: Rules, tables: StepTables) -> Zones:
     cars = tables.starts.shape[1]
-    kept = np.zeros(
-        len(tables.goal_steps) * (rules.ticks == 1 and not goes_by_position(rules.term)), np.int32
-    )
+    by_vertex = rules.ticks == 1 and not goes_by_position(rules.term)
+    kept = np.zeros(len(tables.goal_steps) if by_vertex else 0, np.int32)
     return Zones(np.empty((cars + len(kept), rules.term.width)), kept, np.array([cars]))
 
 
@@ -153,7 +152,7 @@ class Batch(NamedTuple):
 
     worlds: Array  # (worlds,) of WORLD
     cars: Array  # (worlds, cars) of CAR
-    trails: Array  # (worlds, cars, horizon + 1) each car's vertex at steps 0 to its end
+    trails: Array  # (worlds, cars, horizon + 1) each car's vertex at each step
     commands: Array  # (worlds,) what the next call does to each
     zones: Zones
     moves: Array  # scratch for `prefetch`; no rows where the tables are small

@@ -65,9 +65,8 @@ def _draw_game(distributions: Distributions, world: Record, cars: Array) -> None
     world.alpha, any_alpha = _draw_value(world, distributions.alphas)
     world.swept = any_alpha and not any_proximity
     for i in range(len(cars)):
-        cars[i].weight = distributions.weights[0, i] + world.alpha * (
-            distributions.weights[1, i] - distributions.weights[0, i]
-        )
+        at_0, at_1 = distributions.weights[0, i], distributions.weights[1, i]
+        cars[i].weight = at_0 + world.alpha * (at_1 - at_0)
 
 
 @inlined
@@ -96,7 +95,8 @@ def start(
     if batch.commands[w] == RESET:
         _draw_game(distributions, world, cars[:count])
     world.placed = batch.commands[w] == PLACE
-    world.first *= world.placed
+    if not world.placed:
+        world.first = 0
     world.tick = world.first * rules.ticks
     world.episode += 1
     for i in range(len(cars)):
@@ -113,9 +113,8 @@ def start(
         row = tables.starts[world.start, i]
         car.goal_x, car.goal_y, car.goal_radius = row.goal_x, row.goal_y, row.goal_radius
         car.driver, car.route = row.driver, row.route
-        place(
-            car, car.vertex if world.placed and car.present else row.vertex, tables.states, tables.goal_steps
-        )
+        vertex = car.vertex if world.placed and car.present else row.vertex
+        place(car, vertex, tables.states, tables.goal_steps)
         check_parking(rules, atlas, tables, car, i, world.first)
         batch.trails[w, i, world.first] = car.vertex
         if rules.shaping > 0.0:
@@ -159,10 +158,8 @@ def _measure_nearness(
         for j in range(i):
             if cars[j].present:
                 near = nearness(rules.term, table, as_int(car.zone), table, as_int(cars[j].zone))
-                car.near, cars[j].near = (
-                    joined(rules.term, car.near, near),
-                    joined(rules.term, cars[j].near, near),
-                )
+                car.near = joined(rules.term, car.near, near)
+                cars[j].near = joined(rules.term, cars[j].near, near)
 
 
 @inlined
@@ -190,8 +187,8 @@ def begin_tick(
 @inlined
 def check_parking(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, i: int, step: int) -> None:
     """A goal counts only if no scripted user would run into a car that parked there now."""
-    if rules.park and len(tables.tracks.bodies):
-        for later in range(step, rules.horizon if car.at_goal else step):
+    if rules.park and len(tables.tracks.bodies) and car.at_goal:
+        for later in range(step, rules.horizon):
             if first_scripted_hit(atlas, tables.tracks, i, standing(atlas, car.vertex), later)[0] != ABSENT:
                 car.at_goal = False
 

@@ -66,7 +66,8 @@ def vertex_ranges(walls: Walls, sight: float, states: Array, out: Array) -> None
         same = v > 0
         for column in range(3):
             same &= states[v, column] == states[v - 1, column]
-        for ray in range(RAYS * same):
-            out[v, ray] = out[v - 1, ray]
-        if not same:
+        if same:  # consecutive vertices often differ only in speed
+            for ray in range(RAYS):
+                out[v, ray] = out[v - 1, ray]
+        else:
             measure_ranges(walls, sight, states[v, 0], states[v, 1], states[v, 5], states[v, 6], out[v])

@@ -116,10 +116,10 @@ def _fill_mask(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, step
         mask[action] = 0
     free = car.reason == DRIVING and (rules.park or not car.at_goal)
     mask[rules.actions - 1] = choices = free and car.at_goal
-    vertex = car.vertex * free  # an absent car may have one of another scene
-    for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + free]):
-        if is_open(tables.own, car.driver, edge, step):
-            mask[tables.edge_actions[edge]] = choices = True
+    if free:  # an absent car may have a vertex of another scene
+        for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
+            if is_open(tables.own, car.driver, edge, step):
+                mask[tables.edge_actions[edge]] = choices = True
     if not choices:
         mask[rules.idle_action] = 1
 

@@ -56,10 +56,8 @@ def _pixel_of(view: Camera, x: float, y: float) -> tuple[float, float]:
 def _draw_road(view: Camera, walls: Array, image: Array) -> None:
     """A pixel is on the road if an odd number of walls cross its row to its left."""
     for w in range(len(walls)):
-        (r0, c0), (r1, c1) = (
-            _pixel_of(view, walls[w, 0], walls[w, 1]),
-            _pixel_of(view, walls[w, 2], walls[w, 3]),
-        )
+        r0, c0 = _pixel_of(view, walls[w, 0], walls[w, 1])
+        r1, c1 = _pixel_of(view, walls[w, 2], walls[w, 3])
         for row in range(max(math.ceil(min(r0, r1)), 0), min(math.ceil(max(r0, r1)), view.size)):
             column = max(math.ceil(c0 + (c1 - c0) * (row - r0) / (r1 - r0)), 0)
             if column < view.size:
@@ -103,7 +101,7 @@ def _draw_others(view: Camera, unit: float, users: Array, bodies: Array, own: in
     for j in range(len(users)):
         if j != own and users[j].present:
             speed = abs(users[j].speed) / unit / _BRIGHTEST if users[j].reason == DRIVING else 0.0
-            grown = bodies[j, 3] * (own < 0)
+            grown = bodies[j, 3] if own < 0 else 0.0
             body = bodies[j, 0], bodies[j, 1] + grown, bodies[j, 2] + grown
             _draw_body(view, users[j], body, _HALF + int(min(speed, 1.0) * (_FULL - _HALF)), layer)
 
@@ -113,7 +111,7 @@ def draw_images(
     guide: ObservationTables,
     walls: Array,  # (W, 4)
     bodies: tuple[Array, Array],  # of the cars, and of the scripted road users
-    scripted: Array,  # see `Course`
+    scripted: Array,  # see `StepTables`
     worlds: Array,
     cars: Array,
     first_seat: int,
@@ -132,9 +130,8 @@ def draw_images(
             x, y = car.x + body[0] * car.cos, car.y + body[0] * car.sin
             view = Camera(x, y, scale * car.cos, scale * car.sin, size)
             _draw_road(view, walls, image)
-            _draw_route(
-                view, guide.points[line.first + car.station : line.first + line.count], image[:, :, _OWN]
-            )
+            route = guide.points[line.first + car.station : line.first + line.count]
+            _draw_route(view, route, image[:, :, _OWN])
             _draw_body(view, car, (body[0], body[1], body[2]), _FULL, image[:, :, _OWN])
             _draw_others(view, guide.unit, cars[w, : len(bodies[0])], bodies[0], i, image[:, :, _OTHERS])
             _draw_others(view, guide.unit, scripted[worlds[w].tick], bodies[1], -1, image[:, :, _OTHERS])

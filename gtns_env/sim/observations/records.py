@@ -31,7 +31,7 @@ USER = record(
     y="f8",
     cos="f8",
     sin="f8",
-    pace="f8",  # seconds for a unit, by which its arrivals are reckoned
+    pace="f8",  # seconds a unit, from which its times of arrival are estimated
     station="f8",
     front="f8",  # units from the centre to the front
     weight="f8",  # as a share of the greatest
@@ -61,9 +61,8 @@ PAIR = record(rank="f8", shrink="f8", meets="f4", own_distance="f4", distance="f
 class ObservationTables(NamedTuple):
     unit: float  # metres: 1 on a lane map, and less for model cars, so that all cars see alike
     points: Array  # of POINT: all lines, one after another
-    meetings: (
-        Array  # (points, lines, 2) the next station of this line that is on that line, and its own there
-    )
+    #: (points, lines, 2) from each point, the next station that is also on a line, and that line's station
+    meetings: Array
     right_of_way: Array  # (lines, lines) 1 if the first has it over the second, -1 if it must give way
     cars: Array  # (lines of cars,) of USER: what never changes
     lines: Array  # (starts, cars) each car's line

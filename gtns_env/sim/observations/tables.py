@@ -52,11 +52,8 @@ def observation_tables(scene: Scene, layout: SceneTables) -> ObservationTables:
         lines.append(line_through(user.poses[:, :2], user.poses[0, 2], unit))
         widths.append(user.width + 2 * user.radius)
     counts = np.array([len(line.points) for line in lines])
-    for name, values in (
-        ("line", np.arange(len(lines))),
-        ("count", counts),
-        ("first", counts.cumsum() - counts),
-    ):
+    columns = {"line": np.arange(len(lines)), "count": counts, "first": counts.cumsum() - counts}
+    for name, values in columns.items():
         cars[name], scripted[name] = values[: len(cars)], values[len(cars) :]
     right_of_way = np.zeros((len(lines), len(lines)))
     for car, other in scene.right_of_way:  # only on a lane map, where each car has one line
@@ -71,7 +68,7 @@ def observation_tables(scene: Scene, layout: SceneTables) -> ObservationTables:
         scripted=frozen(scripted, USER),
         lights=_lights(lights, times),
         moves=_moves(layout.actions),
-        ranges=layout.tables.ranges[: None if rules.ticks == 1 else 0],
+        ranges=layout.tables.ranges if rules.ticks == 1 else layout.tables.ranges[:0],
     )
 
 
@@ -106,7 +103,7 @@ def _car(scene: Scene, car: int, unit: float) -> Array:
     user = _sized(1, vehicle.length, vehicle.width, unit)
     desired_speed = driver.speed or scene.roadmaps[car].states[:, 3].max()
     user["desired_speed"] = min(desired_speed / unit / TOP_SPEED, 1.0)
-    tastes = {  # each with what is about usual, and so is observed as a half
+    tastes = {  # each with a typical value, which is observed as a half
         "effort": (driver.effort or 0.0, 0.1 / unit**2),
         "lane_change": (driver.lane_change or 0.0, 0.2),
         "speeding": (SPEEDING if driver.speeding is None else driver.speeding, SPEEDING),
@@ -123,7 +120,7 @@ def _scripted(user: Scripted, as_car: Array, times: Array, unit: float) -> Array
         seen[name] = as_car[name]
     seen["station"], seen["driving"] = np.interp(times, user.times, stations(user.poses)) / unit, 1.0
     seen["speed"] = seen["desired_speed"] = np.minimum(as_car["speed"] / unit / TOP_SPEED, 1.0)
-    seen["pace"] = 1 / np.maximum(as_car["speed"] / unit, CREEP)
+    seen["inverse_speed"] = 1 / np.maximum(as_car["speed"] / unit, CREEP)
     return seen
 
 

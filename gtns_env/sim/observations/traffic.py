@@ -26,7 +26,7 @@ DISTANCE, SIZE, OFFSET = 20.0, 5.0, 2.0  # units
 LONG_TIME, SHORT_TIME, LOSS = 5.0, 2.0, 0.5  # seconds
 
 _AHEAD = (5, 10, 20, 40, 80)  # units along the route
-CREEP = 1.0  # units a second: the least speed by which an arrival is reckoned
+CREEP = 1.0  # units a second: the least speed from which a time of arrival is estimated
 _UNMET = 3.0  # a road user whose route the car's does not meet ranks as if so many times as far away
 
 _OWN = ("driving", "speed", "steering", "length", "width", "weight", "proximity", "time_left", "phase")
@@ -97,9 +97,10 @@ def _along(guide: ObservationTables, user: Record, k: int) -> float:
 def _nearest_point(guide: ObservationTables, user: Record, last: int) -> int:
     """Looked for from the `last` one, so that a route may pass one place twice."""
     k = 0 if last < 0 else _index(user, _along(guide, user, last) + 0.5) - user.first
-    for other in range(user.count if last < 0 else 0):
-        if _gap_to(guide, user, other) < _gap_to(guide, user, k):
-            k = other
+    if last < 0:
+        for other in range(user.count):
+            if _gap_to(guide, user, other) < _gap_to(guide, user, k):
+                k = other
     while k + 1 < user.count and _gap_to(guide, user, k + 1) < _gap_to(guide, user, k):
         k += 1
     while k > 0 and _gap_to(guide, user, k - 1) <= _gap_to(guide, user, k):
@@ -116,9 +117,8 @@ def _describe(guide: ObservationTables, ahead: float, car: Record, user: Record)
     car.station = _nearest_point(guide, user, car.station)
     point = guide.points[user.first + car.station]
     user.station = _along(guide, user, car.station)
-    user.offset = _squashed(
-        (user.y - point.y) * point.cos - (user.x - point.x) * point.sin, OFFSET * guide.unit
-    )
+    offset = (user.y - point.y) * point.cos - (user.x - point.x) * point.sin
+    user.offset = _squashed(offset, OFFSET * guide.unit)
 
 
 @inlined
@@ -135,19 +135,17 @@ def _weigh_moves(
     least = math.inf
     for move in range(MOVES):
         losses[move] = math.inf
-    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + (car.reason == DRIVING)]):
-        cost = move_cost(tables.own, car.driver, edge, step)
-        if cost < math.inf:
-            cost += cost_to_go(tables, car, atlas.targets[edge], step + 1)
-            action = tables.edge_actions[edge]
-            move = int(guide.moves[action, 0])
-            losses[move] = min(losses[move], cost)
-            if losses[move] < least:
-                least, user.alone_speed, user.alone_side = (
-                    losses[move],
-                    guide.moves[action, 1],
-                    guide.moves[action, 2],
-                )
+    if car.reason == DRIVING:
+        for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
+            cost = move_cost(tables.own, car.driver, edge, step)
+            if cost < math.inf:
+                cost += cost_to_go(tables, car, atlas.targets[edge], step + 1)
+                action = tables.edge_actions[edge]
+                move = int(guide.moves[action, 0])
+                losses[move] = min(losses[move], cost)
+                if losses[move] < least:
+                    least = losses[move]
+                    user.alone_speed, user.alone_side = guide.moves[action, 1], guide.moves[action, 2]
     for move in range(MOVES):
         losses[move] = 1.0 - LOSS / (LOSS + (losses[move] - least)) if losses[move] < math.inf else 1.0
 
@@ -215,19 +213,11 @@ def _relate(guide: ObservationTables, a: Record, b: Record, pair: Record) -> Non
     pair.shrink = 1.0 / (DISTANCE * guide.unit + apart)
     pair.outweighs = (b.weight - a.weight) / (b.weight + a.weight + 1e-30)
     if own_way < 0.0:
-        pair.rank, pair.meets, pair.own_distance, pair.distance, pair.lead = (
-            _UNMET * apart,
-            0.0,
-            1.0,
-            1.0,
-            0.0,
-        )
+        pair.rank, pair.meets, pair.lead = _UNMET * apart, 0.0, 0.0
+        pair.own_distance, pair.distance = 1.0, 1.0
     else:
-        pair.rank, pair.meets, pair.lead = (
-            apart,
-            1.0,
-            _squashed(own_way * a.pace - their_way * b.pace, SHORT_TIME),
-        )
+        pair.rank, pair.meets = apart, 1.0
+        pair.lead = _squashed(own_way * a.pace - their_way * b.pace, SHORT_TIME)
         pair.own_distance, pair.distance = _squashed(own_way, DISTANCE), _squashed(their_way, DISTANCE)
 
 
@@ -295,7 +285,9 @@ def _survey(
     for j in range(len(cars), len(users)):
         users[j] = guide.scripted[world.tick, j - len(cars)]
     for i in range(len(cars)):
-        for j in range(i + 1, len(users) * (cars[i].present or cars[i].moving)):
+        if not (cars[i].present or cars[i].moving):
+            continue
+        for j in range(i + 1, len(users)):
             if users[j].present or (j < len(cars) and cars[j].moving):
                 _relate(guide, users[i], users[j], scratch.pairs[i, j])
                 if j < len(cars):
@@ -309,10 +301,9 @@ def _fetch(
     """What the next world will read; see `prefetch`."""
     later = tables.to_go[min(batch.worlds[w].tick // rules.ticks + 1, len(tables.to_go) - 1)]
     for car in batch.cars[w, : tables.starts.shape[1]]:
-        for edge in range(
-            atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + (car.reason == DRIVING)]
-        ):
-            fetch(later, car.route + atlas.targets[edge], 1)
+        if car.reason == DRIVING:
+            for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
+                fetch(later, car.route + atlas.targets[edge], 1)
 
 
 @lean_kernel
