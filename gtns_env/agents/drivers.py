@@ -16,7 +16,7 @@ from gtns_env.sim.world import World
 
 
 class HoldingPolicy(Policy):
-    """Drives the episode's initial plan whatever happens. With no equilibrium to hold, it replans."""
+    """A policy that drives the episode's initial plan whatever happens, or replans if there is none."""
 
     def __init__(self, simulator: Simulator, expert: Expert) -> None:
         count, self._expert = len(simulator.episodes), expert
@@ -41,6 +41,7 @@ class HoldingPolicy(Policy):
         return np.asarray(actions)
 
     def _hold_plans(self, simulator: Simulator, begun: Array, cars: Sequence[int]) -> None:
+        """Store the planned actions of the worlds whose episodes have just begun, planning each game once."""
         playing = list(zip(begun.tolist(), self._expert.initial_plan_keys(simulator, begun), strict=True))
         if len(self._remembered) >= REMEMBERED:
             self._remembered.clear()

@@ -14,7 +14,7 @@ PolicyChoice: TypeAlias = Callable[[Array, dict[str, Any]], Any] | str
 
 
 class RandomPolicy(Policy):
-    """Samples evenly among the legal actions."""
+    """A policy that samples uniformly among the legal actions."""
 
     def __init__(self, seed: int) -> None:
         self._random = np.random.default_rng(seed)
@@ -26,7 +26,7 @@ class RandomPolicy(Policy):
 
 
 class FunctionPolicy(Policy):
-    """Calls `function(observation, info)` for each car. A `belief` is as in `World.observe`."""
+    """A policy that calls `function(observation, info)` for each car. `belief` is as in `World.observe`."""
 
     def __init__(
         self,

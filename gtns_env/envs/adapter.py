@@ -29,7 +29,10 @@ class Adapter:
 
     @property
     def scenario(self) -> Scenario:
-        """As it was given. In a mix, the one that the first copy is playing, or before a reset the first."""
+        """Return the scenario as it was given.
+
+        In a mix, that is the one that the first copy is playing, or before a reset the first.
+        """
         simulator = self._simulator
         playing = len(simulator.scenarios) > 1 and simulator.episodes[0]
         return simulator.scenarios[simulator.pool.member_of(simulator.scene_numbers[0]) if playing else 0]
@@ -60,21 +63,24 @@ class Adapter:
 
 
 class OneWorldAdapter(Adapter):
+    """The base of the environments whose simulator has a single world."""
+
     @property
     def scene(self) -> Scenario:
-        """The fixed scenario of this episode, with its road and roadmaps."""
+        """Return the fixed scenario of this episode, with its road and roadmaps."""
         return self._simulator.scenario_in(0)
 
     @property
     def game(self) -> Game:
-        """This episode's game, from its start."""
+        """Return this episode's game, from the state in which it began."""
         return World(self._simulator).episode_game()
 
     def state(self) -> Array:
+        """Return the state of all cars in the road's frame, as one vector for a centralised critic."""
         return states(self._simulator)[0]
 
     def poses(self, scripted: bool = False) -> Array:
-        """(cars, 5): each car's rear axle x and y (m), heading (rad), speed (m/s) and steering (rad).
+        """Return each car's rear axle x and y (m), heading (rad), speed (m/s) and steering (rad): (cars, 5).
 
         A car that is not on the road has NaN. With `scripted`, rows for the centres of the scripted road
         users follow. `reset(options={"poses": ..., "step": ...})` begins an episode in such a state.
@@ -89,7 +95,7 @@ class OneWorldAdapter(Adapter):
 
 
 class GymnasiumAdapter:
-    """Gymnasium's `spec` and `np_random`, which its users expect more of than its base classes give."""
+    """A mixin that makes Gymnasium's `spec` fit for JSON, and lets its `np_random` seed the simulator."""
 
     _simulator: Simulator
     _np_random: np.random.Generator | None
@@ -106,17 +112,17 @@ class GymnasiumAdapter:
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Setting it decides all later draws, until a reset has a seed."""
+        """Return Gymnasium's generator. Setting it decides all later samples, until a reset has a seed."""
         return super().np_random  # type: ignore[misc]
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        self._simulator.draw_from(generator)
+        self._simulator.seed_from(generator)
         self._np_random, self._np_random_seed = generator, -1
 
 
 def _plain(option: Any) -> Any:
-    """The same option in a form that JSON holds."""
+    """Return an option's value in types that JSON can hold."""
     if isinstance(option, Scenario):
         return option.to_dict()
     if isinstance(option, Mapping):

@@ -10,7 +10,7 @@ from gtns_env.sim.infos import Report
 
 
 class FirstInfo(dict[str, Any]):
-    """A reset's info in the PettingZoo forms. It has no outcome, but its `items` announce one.
+    """A reset's info in the PettingZoo environments. It has no outcome, but its `items` announce one.
 
     TorchRL makes its tensors from those items, and fails on any key that comes later. A real key here would
     overwrite the last step's in SuperSuit, which merges the two dicts.
@@ -24,7 +24,7 @@ class FirstInfo(dict[str, Any]):
 
 
 def batch_info(report: Report, masks: Array | None) -> dict[str, Array]:
-    """`car_infos` as arrays. Continuous actions have no masks."""
+    """Return the keys of `car_infos` as arrays (worlds, seats, ...). Continuous actions have no `masks`."""
     info = {"reason": REASON_ARRAY.take(report.reason)}
     if masks is not None:
         info["action_mask"] = masks.reshape(*report.reason.shape, -1)
@@ -33,7 +33,10 @@ def batch_info(report: Report, masks: Array | None) -> dict[str, Array]:
 
 
 def batch_outcomes(report: Report, last: Array) -> dict[str, Array]:
-    """`outcome_info` as arrays: None and zeros, as in Gymnasium, where the info is not a car's `last`."""
+    """Return the keys of `outcome_info` as arrays (worlds, seats).
+
+    Where the info is not a car's `last` they hold None and zeros, as in Gymnasium.
+    """
     outcomes, ended = np.empty(last.size, object), np.flatnonzero(last)
     outcomes[ended] = REASON_ARRAY.take(report.reason.ravel()[ended])
     return {

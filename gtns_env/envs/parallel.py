@@ -30,16 +30,16 @@ Infos = dict[str, dict[str, Any]]
 
 
 def parallel_env(scenario: Any, **options: Any) -> "ParallelDriving":
-    """All cars of a scenario as the agents `car_0`, `car_1`, ...
+    """Return a PettingZoo parallel environment whose agents `car_0`, `car_1`, ... are all the cars.
 
-    `scenario` is a name, a path or a `Scenario`, or a list of them to mix. docs/environments.md describes
-    the options, and the actions, observations, rewards and endings.
+    `scenario` is a name, a path or a `Scenario`, or a list of them to mix. docs/environments.md describes the
+    options, and the actions, observations, rewards and endings.
     """
     return ParallelDriving(scenario, **options)
 
 
 def env(scenario: Any, **options: Any) -> AECEnv:
-    """`parallel_env` in PettingZoo's turn-based form, with the same `scenario` and `options`.
+    """Return `parallel_env` as a turn-based (AEC) environment, with the same `scenario` and `options`.
 
     The cars move together once all have chosen.
     """
@@ -47,6 +47,8 @@ def env(scenario: Any, **options: Any) -> AECEnv:
 
 
 class ParallelDriving(OneWorldAdapter, ParallelEnv):
+    """The PettingZoo parallel environment that `parallel_env` returns."""
+
     def __init__(
         self,
         scenario: Any,
@@ -84,14 +86,14 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
     ) -> tuple[dict[str, Array], Infos]:
         simulator = self._simulator
         observations, masks = simulator.reset_one(seed, options)
-        told, self._driving = car_infos(simulator, masks), self._everyone
+        car_info, self._driving = car_infos(simulator, masks), self._everyone
         if options or simulator.pool.varied:
-            self._driving = [seat for seat in self._everyone if told[seat[0]]["reason"] == DRIVING]
+            self._driving = [seat for seat in self._everyone if car_info[seat[0]]["reason"] == DRIVING]
         roster = self._everyone if self.fixed_roster else self._driving
         self.agents = [agent for _, agent in roster]
         if self._viewer.watches:
             self._viewer.watch_tick()
-        return {a: observations[car] for car, a in roster}, {a: FirstInfo(told[car]) for car, a in roster}
+        return {a: observations[car] for car, a in roster}, {a: FirstInfo(car_info[car]) for car, a in roster}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -107,17 +109,17 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         if len(actions) != len(driving):
             self._check_agents(actions)
         seen, masks = simulator.step(chosen)
-        paid, reasons = simulator.outcomes.reward.tolist(), simulator.outcomes.reason.tolist()
-        told = car_infos(simulator, masks)
+        car_rewards, reasons = simulator.outcomes.reward.tolist(), simulator.outcomes.reason.tolist()
+        car_info = car_infos(simulator, masks)
         self._driving = [seat for seat in driving if reasons[seat[0]] == DRIVING]
         waiting = self.fixed_roster and bool(self._driving)  # all cars then end together with the last
         observations, rewards, terminations, truncations, infos = {}, {}, {}, {}, {}
         for car, agent in self._everyone if self.fixed_roster else driving:
             reason = DRIVING if waiting else reasons[car]
-            observations[agent], rewards[agent], infos[agent] = seen[car], paid[car], told[car]
+            observations[agent], rewards[agent], infos[agent] = seen[car], car_rewards[car], car_info[car]
             terminations[agent], truncations[agent] = endings(reason)
             if reason != DRIVING:
-                told[car].update(outcome_info(simulator, car))
+                car_info[car].update(outcome_info(simulator, car))
         if not waiting:
             self.agents = [agent for _, agent in self._driving]
         if self._viewer.watches:
@@ -131,7 +133,7 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         return {}, {}, {}, {}, {}
 
     def _check_agents(self, actions: Mapping[str, Any]) -> None:
-        """Actions for cars that have finished are ignored, but not those for cars that don't exist."""
+        """Refuse actions that leave out a driving car or name an unknown one. Finished cars' are ignored."""
         if not isinstance(actions, Mapping):
             raise GtnsError(f"Got the actions {actions!r}. Give a dict with one for each of {self.agents}.")
         for agent in actions:
@@ -140,20 +142,20 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
             raise GtnsError(f"Got no action for {', '.join(missing)}. Give one for each car that is driving.")
 
     def action_masks(self) -> dict[str, Array]:
-        """For each agent, which actions are legal, as booleans."""
+        """Return which actions are legal for each agent, as booleans (actions,)."""
         masks = self._simulator.action_masks()
         return {agent: masks[car] for car, agent in self._everyone if agent in self.agents}
 
     def expert_actions(self) -> dict[str, Any]:
-        """For each agent, its action in the selected equilibrium of the game that is left."""
+        """Return each agent's action in the selected equilibrium of the game that is left."""
         return self._by_agent(self._expert_actions(World(self._simulator), self._cars))
 
     def idm_actions(self) -> dict[str, Any]:
-        """For each agent, the action of the rule-based driver: IDM with gap acceptance. It never plans."""
+        """Return each agent's action by the rule-based driver: IDM with gap acceptance. It never plans."""
         return self._by_agent(IdmPolicy().act(World(self._simulator), self._cars))
 
     def action_values(self) -> dict[str, Array]:
-        """For each agent, each action's exact cost to the end, if it then responds best to the others' plans.
+        """Return each agent's exact cost to the end (actions,), if it then responds best to the others.
 
         It is infinite where an action is not legal or leaves no trip, and all NaN when the expert falls back.
         """
@@ -161,7 +163,10 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         return {agent: values[car] for car, agent in self._everyone if agent in self.agents}
 
     def expert_status(self) -> str:
-        """The status of the expert's plan. Unless it is "optimal" or "equilibrium", the expert falls back."""
+        """Return the status of the expert's plan.
+
+        Unless it is "optimal", "equilibrium" or "margin", the expert falls back.
+        """
         return self._expert.plan(World(self._simulator)).status
 
     @property
@@ -174,7 +179,7 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
 
 
 class _TurnBased(OneWorldAdapter, parallel_to_aec_wrapper):
-    """PettingZoo's conversion, with the rest of our methods."""
+    """PettingZoo's conversion to a turn-based environment, with the methods that `ParallelDriving` adds."""
 
     def __init__(self, parallel: ParallelDriving) -> None:
         super().__init__(parallel)

@@ -20,6 +20,6 @@ def register_environments() -> None:
             vector_entry_point="gtns_env.envs.vector:VectorDriving",
             kwargs={"scenario": name},
         )
-        for form, creator in ("parallel", "parallel_env"), ("aec", "env"):
+        for api, creator in ("parallel", "parallel_env"), ("aec", "env"):
             entry_point = f"gtns_env.envs.parallel:{creator}"
-            pettingzoo.register(form, f"gtns/{name}-v0", entry_point, kwargs={"scenario": name})
+            pettingzoo.register(api, f"gtns/{name}-v0", entry_point, kwargs={"scenario": name})

@@ -24,7 +24,7 @@ from gtns_env.sim.world import World
 
 
 def single_env(scenario: Any, **options: Any) -> "SingleDriving":
-    """One car of a scenario (as for `parallel_env`) as a Gymnasium environment.
+    """Return a Gymnasium environment for one car of a `scenario`, which is as for `parallel_env`.
 
     `seat` is the learner's car, and `drivers` says whether the others "hold" their equilibrium plan,
     "replan", or drive by rules with "idm". The other options are those of `parallel_env`.
@@ -33,6 +33,8 @@ def single_env(scenario: Any, **options: Any) -> "SingleDriving":
 
 
 class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
+    """The Gymnasium environment that `single_env` returns."""
+
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 1}  # noqa: RUF012 (each gets its own)
 
     def __init__(
@@ -82,26 +84,29 @@ class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
         return observations[0], reward, *endings(reason), info
 
     def action_masks(self) -> Array:
-        """Which actions are legal, as booleans."""
+        """Return which actions are legal, as booleans (actions,)."""
         return self._simulator.action_masks()[0]
 
     def expert_actions(self) -> Any:
-        """The learner's action in the equilibrium; off it, among drivers who hold, its best response."""
+        """Return the learner's equilibrium action; off the plan, among drivers who hold, its best response."""
         action = self._expert_actions(World(self._simulator), [self.seat])[0]
         return action if self._simulator.continuous else int(action)
 
     def idm_actions(self) -> Any:
-        """The learner's action by the rule-based driver: IDM with gap acceptance. It never plans."""
+        """Return the learner's action by the rule-based driver: IDM with gap acceptance. It never plans."""
         action = IdmPolicy().act(World(self._simulator), [self.seat])[0]
         return action if self._simulator.continuous else int(action)
 
     def action_values(self) -> Array:
-        """Each action's exact cost to the end, if the learner then responds best to the others' plans.
+        """Return each action's exact cost to the end, if the learner then responds best to the others' plans.
 
         It is infinite where an action is not legal or leaves no trip, and all NaN when the expert falls back.
         """
         return action_values(self._expert, World(self._simulator))[0]
 
     def expert_status(self) -> str:
-        """Unless this is "optimal", "equilibrium" or "best_response", the expert falls back."""
+        """Return the status of the expert's plan.
+
+        Unless it is "optimal", "equilibrium", "best_response" or "margin", the expert falls back.
+        """
         return self._expert.plan(World(self._simulator)).status

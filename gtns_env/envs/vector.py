@@ -34,16 +34,19 @@ _OWN_OPTIONS = ("seat", "drivers", "fixed_roster", "flat", "autoreset_mode", "ma
 
 
 def vector_env(scenario: Any, num_envs: int, **options: Any) -> "VectorDriving":
-    """`num_envs` copies of `single_env`, with its `scenario` and options, and Gymnasium's `autoreset_mode`.
+    """Return a Gymnasium vector environment of `num_envs` copies of `single_env`.
 
-    With `seat="all"` the user drives every car: each array gains an axis for the cars after that of the
-    copies, and a copy resets when all of its cars have finished. With `flat=True` too, each car of each
-    copy is a row of its own, as Gymnasium's vector wrappers expect.
+    It takes the same `scenario` and options, and Gymnasium's `autoreset_mode`. With `seat="all"` the user
+    drives every car: each array gains an axis for the cars after that of the copies, and a copy resets when
+    all of its cars have finished. With `flat=True` too, each car of each copy is a row of its own, as
+    Gymnasium's vector wrappers expect.
     """
     return VectorDriving(scenario, num_envs, **options)
 
 
 class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
+    """The Gymnasium vector environment that `vector_env` returns."""
+
     metadata = {"render_modes": list(RENDER_MODES), "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
@@ -94,7 +97,7 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """A number seeds the copies with it and the numbers after it."""
+        """Reset all copies, or those in the option `reset_mask`. A number s seeds them with s, s + 1, ..."""
         chosen, options = self._chosen(options)
         seeds = self._seeds(seed)
         observations, masks = self._simulator.reset(seeds, options, chosen)
@@ -115,8 +118,8 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         observations, over = observations.reshape(*self._shape, -1), self._over()
         report = report_of(simulator)
         # A fixed roster's cars report their endings together. A copy that has just reset reports none.
-        told = over if self.fixed_roster else self._elapsed > 0
-        terminated, truncated = endings(report.reason * told[:, None])
+        reported = over if self.fixed_roster else self._elapsed > 0
+        terminated, truncated = endings(report.reason * reported[:, None])
         last = terminated if self.fixed_roster else terminated & report.acted
         if self._limit is not None:
             truncated |= (self._elapsed >= self._limit)[:, None] & (report.reason != NO_CAR)
@@ -131,43 +134,43 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         return observations, rewards, terminated, truncated, self._info(report, masks, True, last)
 
     def action_masks(self) -> Array:
-        """Which actions are legal, as booleans."""
+        """Return which actions are legal, as booleans with a last axis for the actions."""
         return self._simulator.action_masks().reshape(*self._shape, -1)
 
     def expert_actions(self) -> Array:
-        """The expert's action in each copy. Each new situation costs a solve."""
+        """Return the expert's actions in each copy. Each new situation costs a solve."""
         actions = [self._expert_actions(world, self._simulator.seats) for world in self._planning()]
         return np.reshape(actions, (*self._shape, *self._simulator.action_shape))
 
     def idm_actions(self) -> Array:
-        """The action of the rule-based driver in each copy: IDM with gap acceptance. It never plans."""
+        """Return the rule-based driver's actions in each copy: IDM with gap acceptance. It never plans."""
         actions = IdmPolicy().act_in(self._simulator, np.arange(self._copies), self._simulator.seats)
         return np.reshape(actions, (*self._shape, *self._simulator.action_shape))
 
     def action_values(self) -> Array:
-        """The `action_values` of `single_env` in each copy, with NaN for a car that is not driving."""
+        """Return the `action_values` of `single_env` in each copy, with NaN for a car that is not driving."""
         values = [action_values(self._expert, world) for world in self._planning()]
         return np.reshape(values, (*self._shape, -1))
 
     def expert_status(self) -> list[str]:
-        """The status of the expert's plan in each copy."""
+        """Return the status of the expert's plan in each copy."""
         return [self._expert.plan(world).status for world in self._planning()]
 
     def state(self) -> Array:
-        """A row for each copy."""
+        """Return the state of all cars in the road's frame, with a row for each copy."""
         return states(self._simulator)
 
     def poses(self, scripted: bool = False) -> Array:
-        """(copies, road users, 5): the `poses` of each copy, with rows of NaN where it has fewer."""
+        """Return the `poses` (copies, road users, 5) of each copy, with rows of NaN where it has fewer."""
         return poses(self._simulator, scripted)
 
     @property
     def scenes(self) -> list[Scenario]:
-        """The fixed scenario that each copy is playing."""
+        """Return the fixed scenario that each copy is playing."""
         return [self._simulator.scenario_in(w) for w in range(self._copies)]
 
     def render(self) -> Any:
-        """A frame of each copy, or a list of frames; a window shows the first."""
+        """Return a frame or a list of frames for each copy, or show the first copy in a window."""
         if self.render_mode in (None, "human"):
             return self._viewer.render()
         return tuple(self._viewer.render(w) for w in range(self._copies))
@@ -176,12 +179,15 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         self._viewer.close()
 
     def _planning(self) -> Iterator[World]:
+        """Return an iterator over the worlds that shows the progress of planning for them."""
         return (World(self._simulator, w) for w in with_progress(range(self._copies), "game", "Planning"))
 
     def _over(self) -> Array:
+        """Return which copies (copies,) have finished their episodes or reached the step limit."""
         return self._simulator.over | (self._limit is not None and self._elapsed >= self._limit)
 
     def _chosen(self, options: Any) -> tuple[Array | bool, Any]:
+        """Return which copies a reset is for, and its options without `reset_mask`."""
         if not isinstance(options, Mapping) or "reset_mask" not in options:
             return True, options
         self._simulator.check_started()
@@ -203,6 +209,7 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         return None if seed is None else list(seed)
 
     def _checked(self, actions: Any) -> Array:
+        """Return the user's actions as an array (copies, seats, ...), after checking their shape and type."""
         array, shape = np.asarray(actions), (*self._shape, *self._simulator.action_shape)
         if array.shape != shape or array.dtype.kind not in ("iuf" if self._simulator.continuous else "iu"):
             raise self._simulator.bad_action(f"{array.dtype} actions of shape {array.shape}, not {shape}")
@@ -211,7 +218,10 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
     def _info(
         self, report: Report, masks: Array, chosen: Array | bool = True, last: Array | None = None
     ) -> dict[str, Any]:
-        """In Gymnasium's form: `_key` tells which rows have `key`, and the others hold zeros or None."""
+        """Return the info of the `chosen` copies, with the outcomes of the cars for which it is the `last`.
+
+        As in Gymnasium, `_key` tells which rows have `key`, and the others hold zeros or None.
+        """
         info = batch_info(report, None if self._simulator.continuous else masks)
         if chosen is not True:
             for values in info.values():
@@ -225,6 +235,7 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         return shaped | {f"_{key}": rows.copy() for key, rows in have.items()}
 
     def _reset_finished(self, last: Array, info: dict[str, Any], over: Array) -> tuple[Array, dict[str, Any]]:
+        """Reset the copies that are `over`, and return all observations and an info with their final ones."""
         rows, final_obs = over.repeat(self._rows), np.full(self.num_envs, None, object)
         for row in np.flatnonzero(rows):
             final_obs[row] = {key: last[key][row] for key in last} if isinstance(last, dict) else last[row]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.sim.core.records import MISHAPS
+from gtns_env.sim.core.records import FAILURES
 from gtns_env.sim.options import RENDER_MODES
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
@@ -15,10 +15,14 @@ SMOOTH_FPS = 10  # a window, and a list of frames, also show the cars between th
 
 
 class Viewer:
+    """The renderer of a simulator's worlds, in the `render_mode` of its options."""
+
     def __init__(self, simulator: Simulator) -> None:
         self.simulator, self.mode = simulator, simulator.options.render_mode
         self.watches = self.mode in ("human", "rgb_array_list")  # and so must be told of every tick
-        self._films: dict[int, tuple[tuple[int, int], list[Array]]] = {}  # by world: episode and tick, frames
+        self._recorded: dict[
+            int, tuple[tuple[int, int], list[Array]]
+        ] = {}  # by world: episode and tick, frames
         self._renderer: Any = None  # the compiled scene that was last drawn, and its renderer
         self._window: Any = None
 
@@ -34,12 +38,16 @@ class Viewer:
         return max(round(self.tick_seconds * SMOOTH_FPS), 1)
 
     def metadata(self) -> dict[str, Any]:
-        """The rate plays at true speed. Recorders take one frame a tick, and a list has more."""
+        """Return the render modes, and the frame rate that plays at true speed.
+
+        Recorders take one frame a tick, and a list of frames has more.
+        """
         frames = self._frames_per_tick if self.mode == "rgb_array_list" else 1
         fps = round(frames / self.tick_seconds, 6)
         return {"render_modes": list(RENDER_MODES), "render_fps": int(fps) if fps.is_integer() else fps}
 
     def render(self, w: int = 0) -> Array | list[Array] | None:
+        """Return world w's frame, or its frames since the last call, or show the first world in a window."""
         if self.mode is None:
             warnings.warn(
                 "render() does nothing here. Pass render_mode='rgb_array' or 'human'.", stacklevel=3
@@ -49,8 +57,8 @@ class Viewer:
         if self.mode == "rgb_array":
             return self._frame(w, 1.0)
         if self.mode == "rgb_array_list":
-            drawn, frames = self._films[w]
-            self._films[w] = drawn, []
+            drawn, frames = self._recorded[w]
+            self._recorded[w] = drawn, []
             return frames
         self._show([1.0])
         return None
@@ -59,7 +67,7 @@ class Viewer:
         """Play the last tick in the window, or add it to each world's frames. A reset clears those."""
         moments = list(zip(self.simulator.episodes.tolist(), self.simulator.ticks.tolist(), strict=True))
         for w, now in enumerate(moments[:1] if self.mode == "human" else moments):
-            drawn, frames = self._films.get(w, ((-1, 0), []))
+            drawn, frames = self._recorded.get(w, ((-1, 0), []))
             if now == drawn:  # another world was reset
                 continue
             count, frames = (self._frames_per_tick, frames) if now[0] == drawn[0] else (1, [])
@@ -68,7 +76,7 @@ class Viewer:
                 self._show(shares)
             else:
                 frames += [self._frame(w, share) for share in shares]
-            self._films[w] = now, frames
+            self._recorded[w] = now, frames
 
     def close(self) -> None:
         if self._window is not None:
@@ -83,6 +91,7 @@ class Viewer:
             self._window.show(self._frame(0, share), SMOOTH_FPS)
 
     def _frame(self, w: int, share: float) -> Array:
+        """Return an RGB image of world w, after a share from 0 to 1 of its last tick."""
         from gtns_env.rendering.frames import FrameRenderer
         from gtns_env.rendering.scene import Scenery
 
@@ -93,7 +102,7 @@ class Viewer:
             self._renderer = compiled, FrameRenderer(Scenery.of(scenario), title=scenario.name)
         starts, start = scenario.starts, world.setup.start
         goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[start]]
-        crashed = np.isin(cars["reason"], MISHAPS)
+        crashed = np.isin(cars["reason"], FAILURES)
         # A crash is shown where it happened, and a car that leaves is shown for its last tick.
         shares = np.minimum(share, np.where(crashed, cars["contact_time"], 1.0))
         visible = cars["present"] | cars["moving"]

@@ -19,12 +19,14 @@ _VARIANTS = 2  # of each sidestep, for where several lanes lie on one side
 
 
 class Actions(NamedTuple):
+    """A table of discrete actions: one for each manoeuvre, and then possibly parking."""
+
     manoeuvres: Array  # (M, 5) in the columns of `MANOEUVRE_COLUMNS`
     park: bool  # whether parking follows them
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Such as "keep", "speed-1" or "speed+1 side+1"."""
+        """Return each action's name, such as "keep", "speed-1" or "speed+1 side+1"."""
         names = [
             " ".join(f"{name}{by:+}" for name, by in zip(MANOEUVRE_COLUMNS, row, strict=False) if by)
             for row in self.manoeuvres.tolist()
@@ -34,11 +36,11 @@ class Actions(NamedTuple):
 
     @property
     def idle(self) -> int:
-        """The action that is most like doing nothing."""
+        """Return the action that is most like doing nothing."""
         return int(np.abs(self.manoeuvres).sum(axis=1).argmin())
 
     def differences(self) -> Array:
-        """How unlike each two actions are. Asked to park where it can't, a car idles."""
+        """Return the L1 distance (actions, actions) between the manoeuvres of each two actions."""
         rows = self.manoeuvres
         if self.park:  # a car that is asked to park where it can't idles
             rows = np.vstack([rows, rows[self.idle]])
@@ -46,6 +48,7 @@ class Actions(NamedTuple):
 
 
 def _lane_table(variants: int) -> list[tuple[int, ...]]:
+    """Return the manoeuvres of lane roadmaps, with this many variants of each sidestep."""
     in_lane: list[tuple[int, ...]] = [(speed, 0, 0, 0, 0) for speed in SPEED_CHANGES]
     return in_lane + [(*move, 0, 0, variant) for variant in range(variants) for move in _ACROSS]
 
@@ -56,7 +59,10 @@ COMMON = Actions(frozen(_lane_table(_VARIANTS) + _OFF_LANES, np.int32), park=Tru
 
 
 def own_actions(roadmaps: Sequence[Roadmap], park: bool) -> tuple[Actions, Array]:
-    """The table, and the action of each edge. Off lanes, the table is the distinct manoeuvres, sorted."""
+    """Return a scene's own table of actions, and the action (E,) of each edge of its roadmaps.
+
+    Off lane maps, the table is the distinct manoeuvres in sorted order.
+    """
     rows = _rows(roadmaps)
     if isinstance(roadmaps[0], LaneRoadmap):
         table = frozen(_lane_table(max(_VARIANTS, rows[:, 4].max(initial=0) + 1)), np.int32)
@@ -66,10 +72,12 @@ def own_actions(roadmaps: Sequence[Roadmap], park: bool) -> tuple[Actions, Array
 
 
 def common_actions(roadmaps: Sequence[Roadmap]) -> tuple[Actions, Array]:
+    """Return the table that all scenes share, and the action (E,) of each edge of the roadmaps."""
     return COMMON, _assigned(COMMON.manoeuvres, _rows(roadmaps), roadmaps)
 
 
 def _rows(roadmaps: Sequence[Roadmap]) -> Array:
+    """Return the manoeuvres (E, 5) of all the roadmaps' edges, with zeros in the columns that they lack."""
     width = len(MANOEUVRE_COLUMNS)
     return np.vstack([np.pad(r.manoeuvres, ((0, 0), (0, width - r.manoeuvres.shape[1]))) for r in roadmaps])
 
@@ -85,13 +93,14 @@ def _distinct(rows: Array) -> tuple[Array, Array]:
 
 
 def _assigned(table: Array, rows: Array, roadmaps: Sequence[Roadmap]) -> Array:
-    """An edge whose manoeuvre is not in the table takes the nearest action that its vertex has free.
+    """Return the action (E,) of each edge, given the edges' manoeuvres as `rows`.
 
-    So every edge has an action, and the game is the same under every table.
+    An edge whose manoeuvre is not in the table takes the nearest action that its vertex has free. So every
+    edge has an action, and the game is the same under every table.
     """
     distinct, index = _distinct(rows)
-    unlike = np.abs(distinct[:, None] - table).sum(axis=2)
-    actions = np.where(unlike.min(axis=1) == 0, unlike.argmin(axis=1), -1)[index]
+    differences = np.abs(distinct[:, None] - table).sum(axis=2)
+    actions = np.where(differences.min(axis=1) == 0, differences.argmin(axis=1), -1)[index]
     degrees = np.concatenate([np.diff(roadmap.first_edge) for roadmap in roadmaps])
     if degrees.max() > len(table):
         raise GtnsError(
@@ -101,8 +110,8 @@ def _assigned(table: Array, rows: Array, roadmaps: Sequence[Roadmap]) -> Array:
     tails = np.repeat(np.arange(len(degrees)), degrees)
     taken = np.zeros((len(degrees), len(table)), bool)
     taken[tails[actions >= 0], actions[actions >= 0]] = True
-    for kind in np.flatnonzero(unlike.min(axis=1)):
+    for kind in np.flatnonzero(differences.min(axis=1)):
         edges = np.flatnonzero(index == kind)  # at most one from each vertex
-        actions[edges] = np.where(taken[tails[edges]], np.inf, unlike[kind]).argmin(axis=1)
+        actions[edges] = np.where(taken[tails[edges]], np.inf, differences[kind]).argmin(axis=1)
         taken[tails[edges], actions[edges]] = True
     return actions

@@ -1,4 +1,4 @@
-"""One scene under an environment's options: its worlds' tables, and the kernels that read them."""
+"""A scene compiled for an environment's options: its tables, and the kernels that read them."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -22,7 +22,7 @@ from gtns_env.sim.routes import costs_to_go
 from gtns_env.sim.step_tables import SceneTables, scene_tables, scripted_as_cars
 
 if TYPE_CHECKING:
-    from gtns_env.sim.continuous.step import Fleet
+    from gtns_env.sim.continuous.step import DynamicsTables
 
 #: `step(worlds, observations, masks)` runs those worlds' commands and fills in their rows of both arrays.
 #: It returns False if an action is invalid.
@@ -37,12 +37,15 @@ def observation_names(options: Options) -> tuple[str, ...]:
 
 
 class CompiledScene:
-    """Read-only. `scenario` is fixed, and `options` are `settled`."""
+    """The read-only tables of one scene, which all the worlds that play it share.
+
+    `scenario` must be a fixed one, and `options` must have been through `resolve_defaults`.
+    """
 
     def __init__(self, scenario: Scenario, options: Options) -> None:
         self.scenario, self.scene, self.options = scenario, scene_for(scenario), options
         continuous = options.action_mode == "continuous"
-        shared, self.guide = _tables(
+        shared, self.obs_tables = _tables(
             self.scene,
             options.actions == "common",
             options.observations == "traffic",
@@ -53,11 +56,11 @@ class CompiledScene:
         self.rules = rules._replace(penalties=options.penalties_by_reason(), shaping=options.shaping)
         self.tick_seconds = self.rules.term.dt / self.rules.ticks
         self.distributions = distributions_for(scenario, options)
-        self.fleet: Fleet | None = None
+        self.dynamics: DynamicsTables | None = None
         if continuous:
-            from gtns_env.sim.continuous.fleet import fleet_of
+            from gtns_env.sim.continuous.dynamics_tables import dynamics_tables
 
-            self.fleet = fleet_of(self.scene, shared, options.limits == "roadmap")
+            self.dynamics = dynamics_tables(self.scene, shared, options.limits == "roadmap")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledScene, (self.scenario, self.options)
@@ -66,18 +69,22 @@ class CompiledScene:
         return self
 
     def bind(self, distributions: Distributions, batch: Batch, actions: Array, first_seat: int) -> Step:
+        """Return a function that steps and observes those worlds of a batch that are in this scene.
+
+        It reads `actions` anew at every call, and observes the cars from `first_seat` on.
+        """
         rules, atlas, tables, walls = self.rules, self.atlas, self.tables, self.walls
         rest = distributions, batch, actions, first_seat
-        if self.fleet is None:
+        if self.dynamics is None:
             move = _bound(step_manoeuvres, (rules, atlas, tables, *rest), _ANY_OUTPUTS)
         else:
             from gtns_env.sim.continuous.step import step_controls
 
-            move = _bound(step_controls, (rules, atlas, tables, walls, self.fleet, *rest), _ANY_OUTPUTS)
-        if self.guide is None:
+            move = _bound(step_controls, (rules, atlas, tables, walls, self.dynamics, *rest), _ANY_OUTPUTS)
+        if self.obs_tables is None:
             return move
-        scratch = scratch_for(self.guide, traffic.MOVES, traffic.NEIGHBOURS)
-        arguments = rules, atlas, tables, walls, self.guide, scratch, batch, first_seat
+        scratch = scratch_for(self.obs_tables, traffic.MOVES, traffic.NEIGHBOURS)
+        arguments = rules, atlas, tables, walls, self.obs_tables, scratch, batch, first_seat
         observe = _bound(traffic.observe_traffic, arguments, _ANY_OUTPUTS[:2])
         unobserved = np.empty((len(batch.worlds) * actions.shape[1], 0), np.float32)
 
@@ -89,25 +96,28 @@ class CompiledScene:
         return step
 
     def draw(self, worlds: Array, cars: Array, first_seat: int, chosen: Array, images: Array) -> None:
-        """The bird's-eye images of the `chosen` worlds, which have just been observed."""
+        """Draw the bird's-eye `images` of the `chosen` worlds, which must just have been observed."""
         atlas, tables, walls = self.atlas, self.tables, self.walls
-        assert self.guide is not None
-        scene = self.guide, walls.segments, (atlas.bodies, tables.tracks.bodies), tables.scripted
+        assert self.obs_tables is not None
+        scene = self.obs_tables, walls.segments, (atlas.bodies, tables.tracks.bodies), tables.scripted
         draw_images(*scene, worlds, cars, first_seat, chosen, images)
 
     def action_along(self, car: int, path: Sequence[int]) -> int:
-        """The manoeuvre of a path's first edge; if it has none, the one that ends a trip on a goal."""
+        """Return the discrete action of a path's first edge, or with no edge the one that ends a trip."""
         if len(path) < 2:
             return self.rules.actions - 1 if self.rules.park else self.rules.idle_action
         edge = self.scene.roadmaps[car].path_edges(path[:2])[0]
         return int(self.tables.edge_actions[self.atlas.edge_offset[car] + edge])
 
     def actions_along(self, car: int, path: Sequence[int], step: int) -> Array:
-        """A car's action at each tick of a trip from a step on. Controls have a column for parking."""
+        """Return a car's action at each tick of a trip along `path` that begins at `step`.
+
+        Discrete actions have the shape (ticks,). Continuous ones have (ticks, 3), with a column for parking.
+        """
         roadmap = self.scene.roadmaps[car]
         edges = roadmap.path_edges(path)
         stops = int(step + len(edges) < self.rules.horizon and (self.rules.park or not len(edges)))
-        if self.fleet is None:
+        if self.dynamics is None:
             actions = self.tables.edge_actions[edges + self.atlas.edge_offset[car]]
             return np.append(actions, np.full(stops, self.action_along(car, ())))
         controls = roadmap.controls[edges].reshape(-1, 2) / self.scene.vehicles[car].control_limits
@@ -116,6 +126,7 @@ class CompiledScene:
 
 
 def _bound(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
+    """Return a kernel with its first `arguments` bound. `later` has the types of the remaining ones."""
     if kernel not in _entry_points:
         # The types never change, and numba's dispatcher takes longer to check them than a step takes.
         _entry_points[kernel] = entry_point_of(kernel, arguments + later)
@@ -126,13 +137,14 @@ def _bound(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> C
 def _tables(
     scene: Scene, common: bool, for_traffic: bool, continuous: bool, shaped: bool
 ) -> tuple[SceneTables, ObservationTables | None]:
-    layout = scene_tables(scene, common, traffic.SIGHT * unit_of(scene) if for_traffic else None)
-    rules, tables = layout.rules, layout.tables
+    """Return a scene's step tables, and its observation tables if it is observed as traffic."""
+    shared = scene_tables(scene, common, traffic.SIGHT * unit_of(scene) if for_traffic else None)
+    rules, tables = shared.rules, shared.tables
     if continuous:
         ticks = scene.roadmaps[0].controls.shape[1]
         rules = rules._replace(ticks=ticks, tick_cost=rules.tick_cost / ticks)
         tables = tables._replace(scripted=scripted_as_cars(scene, ticks))
     if for_traffic or shaped:
-        tables = tables._replace(to_go=costs_to_go(layout.routes, rules.horizon))
-    layout = layout._replace(rules=rules, tables=tables)
-    return layout, observation_tables(scene, layout) if for_traffic else None
+        tables = tables._replace(to_go=costs_to_go(shared.routes, rules.horizon))
+    shared = shared._replace(rules=rules, tables=tables)
+    return shared, observation_tables(scene, shared) if for_traffic else None

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def car_infos(simulator: "Simulator", masks: Array) -> list[dict[str, Any]]:
-    """For each seat of the first world."""
+    """Return the info of each seated car of the first world."""
     reasons = simulator.outcomes.reason.tolist()
     if simulator.continuous:
         return [{"reason": REASONS[reasons[car]]} for car in simulator.seats]
@@ -30,7 +30,10 @@ def car_infos(simulator: "Simulator", masks: Array) -> list[dict[str, Any]]:
 
 
 def outcome_info(simulator: "Simulator", car: int) -> dict[str, Any]:
-    """What the last info of a car of the first world adds. Wrappers that merge in a reset's info keep it."""
+    """Return the keys that only the last info of a car has, for a car of the first world.
+
+    No reset's info has them, so they survive wrappers that merge one in.
+    """
     _, reasons, _, _, impacts, others = simulator.outcomes
     return {
         "outcome": REASONS[reasons.item(car)],
@@ -40,7 +43,7 @@ def outcome_info(simulator: "Simulator", car: int) -> dict[str, Any]:
 
 
 class Report(NamedTuple):
-    """The last tick of the user's cars, in new arrays (worlds, seats)."""
+    """What the last tick did to the seated cars, in new arrays (worlds, seats)."""
 
     reward: Array
     reason: Array
@@ -60,7 +63,7 @@ def report_of(simulator: "Simulator") -> Report:
 
 @fixed_kernel
 def _gather(cars: Array, first_seat: int, columns: tuple[Array, ...]) -> None:
-    """In one pass, since NumPy would read all the records again for each field."""
+    """Copy the report's fields in one pass, since NumPy would read all the records again for each field."""
     reward, reason, acted, action, replaced, impact, other = columns
     for w in range(len(cars)):
         for k in range(reward.shape[1]):

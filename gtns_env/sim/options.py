@@ -1,4 +1,4 @@
-"""The options that every form of the environment takes, and those of `reset`."""
+"""The options that every environment takes, and those of `reset`."""
 
 import math
 import numbers
@@ -14,11 +14,11 @@ from gtns_env.game.game import MAX_WEIGHT, check_weights
 from gtns_env.scenarios.scenario import Scenario, fixed_cars, is_sampled, scene_for
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.core.reasons import REASONS
-from gtns_env.sim.core.records import MISHAPS, TIMEOUT, Distributions
+from gtns_env.sim.core.records import FAILURES, TIMEOUT, Distributions
 
 RENDER_MODES = ("rgb_array", "rgb_array_list", "human")
 RESET_OPTIONS = ("alpha", "weights", "proximity", "start", "poses", "step")
-PENALTIES = tuple(str(REASONS[reason]) for reason in (*MISHAPS, TIMEOUT))
+PENALTIES = tuple(str(REASONS[reason]) for reason in (*FAILURES, TIMEOUT))
 MAX_POOL = 10_000
 MAX_MARGIN = 100.0
 IMAGE_SIZES = (8, 256)
@@ -37,6 +37,8 @@ Sampled: TypeAlias = float | Sequence[float] | Set[float] | Mapping[str, Sequenc
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The options that all environments share. docs/environments.md describes each."""
+
     alpha: Sampled = None
     weights: Sequence[float] | None = None
     proximity: Sampled = None
@@ -76,14 +78,15 @@ class Options:
             check_integer("pool", self.pool, 1, MAX_POOL)
 
     def penalties_by_reason(self) -> tuple[float, ...]:
+        """Return the user's penalty for each reason by its number, or NaN where none is set."""
         return tuple((self.penalties or {}).get(name, math.nan) for name in _REASON_NAMES)
 
 
 _REASON_NAMES = tuple(map(str, REASONS))
 
 
-def settled(options: Options, scenarios: Sequence[Scenario], mix: bool) -> Options:
-    """With the defaults of these scenarios filled in, and checked against them before any scene is built."""
+def resolve_defaults(options: Options, scenarios: Sequence[Scenario], mix: bool) -> Options:
+    """Return the options with these scenarios' defaults filled in, checked before any scene is built."""
     varied = mix or scenarios[0].varies
     if varied and options.actions == "own":
         raise GtnsError("actions='own' is the table of one scene, and this has many. Use actions='common'.")
@@ -102,6 +105,7 @@ def settled(options: Options, scenarios: Sequence[Scenario], mix: bool) -> Optio
 def check_distributions(
     scenarios: Sequence[Scenario], alpha: Sampled, weights: Any, proximity: Sampled
 ) -> None:
+    """Raise a `GtnsError` unless alpha, weights and proximity are valid for all the scenarios."""
     if alpha is not None and weights is not None:
         raise GtnsError("Got both alpha and weights. Give one: alpha only sets the weights.")
     _spans("alpha", alpha, 0.0, 1.0)
@@ -120,7 +124,10 @@ def _check_penalties(penalties: object) -> dict[str, float]:
 
 
 def read_options(given: Mapping[str, Any], own: Sequence[str] = ()) -> Options:
-    """`own` are the other options of this form of the environment, for the message about a misspelt one."""
+    """Return the `Options` for the `given` keywords, and refuse unknown ones.
+
+    `own` names the adapter's other options, so that the message for a misspelt one can suggest them.
+    """
     known = [*(field.name for field in fields(Options)), "overrides", *own]
     for name in given:
         check_choice("option", name, known)
@@ -128,7 +135,7 @@ def read_options(given: Mapping[str, Any], own: Sequence[str] = ()) -> Options:
 
 
 def seats_for(seat: object, scenarios: Scenario | tuple[Scenario, ...]) -> range:
-    """The cars that the user drives. A seat is the number or the name of a car that every scene has."""
+    """Return the learner's car as a range of one. `seat` numbers or names a car that every scene has."""
     cars = min(each.least_cars for each in (scenarios if isinstance(scenarios, tuple) else [scenarios]))
     names = [f"car_{car}" for car in range(cars)]
     if isinstance(seat, str):
@@ -154,6 +161,7 @@ def check_seeds(name: str, seeds: object) -> tuple[int, ...]:
 
 
 def distributions_for(scenario: Scenario, options: Options) -> Distributions:
+    """Return the distributions from which resets sample a fixed scenario's start, weights and proximity."""
     rows = np.arange(len(scenario.starts))
     if options.starts is not None:
         rows = np.array([scenario.starts.row(seed) for seed in options.starts])
@@ -177,7 +185,7 @@ def check_reset_options(scenarios: Sequence[Scenario], options: Mapping[str, Any
 def distributions_for_reset(
     scenario: Scenario, distributions: Distributions, options: Mapping[str, Any]
 ) -> Distributions:
-    """`distributions`, with what the `options` of one reset say in its place."""
+    """Return `distributions`, overridden by the `options` of one reset."""
     if options.get("alpha") is not None or options.get("weights") is not None:
         alphas, weights = _weight_distribution(scenario, options.get("alpha"), options.get("weights"))
         distributions = distributions._replace(alphas=alphas, weights=weights)
@@ -191,6 +199,7 @@ def distributions_for_reset(
 def _weight_distribution(
     scenario: Scenario, alpha: Sampled, weights: Sequence[float] | None
 ) -> tuple[Array, Array]:
+    """Return the intervals (K, 2) of alpha, and the cars' weights (2, cars) at alpha 0 and 1."""
     if weights is None:
         alphas = _spans("alpha", alpha, scenario.alpha, 1.0)
         for middle in alphas.mean(axis=1):
@@ -200,6 +209,7 @@ def _weight_distribution(
 
 
 def _spans(name: str, value: Any, default: float, most: float) -> Array:
+    """Return a `Sampled` option as intervals (K, 2) within [0, `most`]. A number is one of no width."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping) and list(value) == ["choice"] and isinstance(value["choice"], list):

@@ -1,4 +1,4 @@
-"""Beginning an episode in a state that the user gives."""
+"""Resets to a state that the user gives, by the reset options `poses` and `step`."""
 
 from collections.abc import Mapping
 from itertools import combinations
@@ -17,9 +17,11 @@ _ON_VERTEX = 1e-3  # in every coordinate of the state
 
 
 class Placement(NamedTuple):
+    """The state in which one world is to begin its episode."""
+
     step: int
     vertices: list[int]  # each car's, in the atlas; -1 for one that is left out
-    astray: dict[int, Array]  # the states of the cars that are not on theirs
+    off_roadmap: dict[int, Array]  # the states of the cars that are not on theirs
 
 
 def placements(
@@ -28,7 +30,10 @@ def placements(
     worlds: int,
     options: Mapping[str, Any],
 ) -> dict[int, Placement]:
-    """For each world that has a stage and a start, what a reset's options say."""
+    """Return the checked `Placement` of each world in `starts`, or none if the reset gives no poses.
+
+    `starts` gives each world's scene number and its row of that scene's starts.
+    """
     if options.get("poses") is None:
         return {}
     try:
@@ -44,13 +49,14 @@ def placements(
 
 def set_poses(cars: Array, placement: Placement) -> None:
     """Move the cars that are off the roadmap from their vertices to their states."""
-    for car, state in placement.astray.items():
+    for car, state in placement.off_roadmap.items():
         values = {"cos": np.cos(state[2]), "sin": np.sin(state[2]), "at_goal": False, "strayed": True}
         for name, value in (dict(zip(STATE, state, strict=True)) | values).items():
             cars[name][car] = value
 
 
 def _placement(compiled: CompiledScene, row: int, poses: Array, step: object) -> Placement:
+    """Check the poses (cars, 5) for one world, and match each car to a vertex."""
     cars, given = compiled.scene.num_cars, np.asarray(~np.isnan(poses).all(axis=1))
     if len(poses) < cars or given[cars:].any() or not given.any() or not np.isfinite(poses[given]).all():
         raise GtnsError(
@@ -62,18 +68,19 @@ def _placement(compiled: CompiledScene, row: int, poses: Array, step: object) ->
         vertex, exact = _vertex_for(compiled, row, car, poses[car])
         if not exact:
             _check_state(compiled, car, poses[car], vertex)
-            placement.astray[car] = poses[car]
+            placement.off_roadmap[car] = poses[car]
         placement.vertices[car] = vertex
     _check_bodies(compiled, {car: poses[car] for car in np.flatnonzero(given).tolist()}, placement)
     return placement
 
 
 def _check_bodies(compiled: CompiledScene, poses: Mapping[int, Array], placement: Placement) -> None:
+    """Refuse poses in which two cars overlap, or a car that is off its roadmap is off the road."""
     vehicles, bodies = compiled.scene.vehicles, {}
     for car, (x, y, heading, *_) in poses.items():
         corners = x + 1j * y + np.exp(1j * heading) * (vehicles[car].footprint @ [1, 1j])
         bodies[car] = shapely.Polygon(np.column_stack([corners.real, corners.imag]))
-        if car in placement.astray and not compiled.scene.road.free.contains(bodies[car]):
+        if car in placement.off_roadmap and not compiled.scene.road.free.contains(bodies[car]):
             raise GtnsError(f"poses: car_{car} is not on the road at ({x:g}, {y:g}). Move it.")
     for a, b in combinations(bodies, 2):
         if bodies[a].distance(bodies[b]) <= vehicles[a].clearance + vehicles[b].clearance:
@@ -81,7 +88,10 @@ def _check_bodies(compiled: CompiledScene, poses: Mapping[int, Array], placement
 
 
 def _vertex_for(compiled: CompiledScene, row: int, car: int, state: Array) -> tuple[int, bool]:
-    """The vertex most like a state, and whether it is that state. Of twins, one that leads somewhere."""
+    """Return the vertex most like a state, and whether the two are the same.
+
+    Of several vertices with that state, it prefers the car's start, and then one with a path to the goal.
+    """
     roadmap, tables = compiled.scene.roadmaps[car], compiled.tables
     first = int(compiled.atlas.vertex_offset[car])
     steps = tables.goal_steps[tables.starts["route"][row, car] + first :][: len(roadmap.states)]
@@ -91,12 +101,13 @@ def _vertex_for(compiled: CompiledScene, row: int, car: int, state: Array) -> tu
         own = tables.starts["vertex"][row, car] - first
         return first + int(own if own in same else same[np.argmax(steps[same] % NO_ROUTE)]), True
     length = compiled.scene.vehicles[car].length
-    unlike = np.linalg.norm(errors * [1, 1, length, roadmap.dt / 2, length / 4], axis=1)
-    return first + int(np.argmin(unlike + length * np.isin(steps, (0, NO_ROUTE)))), False
+    distances = np.linalg.norm(errors * [1, 1, length, roadmap.dt / 2, length / 4], axis=1)
+    return first + int(np.argmin(distances + length * np.isin(steps, (0, NO_ROUTE)))), False
 
 
 def _check_state(compiled: CompiledScene, car: int, state: Array, vertex: int) -> None:
-    if compiled.fleet is None:
+    """Refuse a state off the roadmap if actions are discrete, or if it is past the vehicle's limits."""
+    if compiled.dynamics is None:
         nearest = ", ".join(f"{value:.4f}" for value in compiled.tables.states[vertex, : len(STATE)])
         raise GtnsError(
             f"poses: car_{car} is on no vertex of its roadmap, and discrete actions need one. "

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Policy(ABC):
-    """Chooses actions for cars. One that remembers anything serves a single simulator."""
+    """A rule that chooses cars' actions. A policy with memory must serve only one simulator."""
 
     @abstractmethod
     def act(self, world: World, cars: Sequence[int]) -> Sequence[Any] | Array:
@@ -27,7 +27,7 @@ class Policy(ABC):
 
 
 class PolicyByCar(Policy):
-    """Gives each car a policy of its own. One that several cars share is asked once for all of them."""
+    """A policy made of one for each car. One that several cars share is asked once for all of them."""
 
     def __init__(self, policies: Mapping[int, Policy]) -> None:
         self._policies = policies

@@ -1,7 +1,7 @@
-"""The scenes that an environment's resets draw from.
+"""The pool of scenes from which an environment's resets sample.
 
-A mix of M scenarios gives seed s to scenario s % M, as its own seed s // M. A fixed scenario is one stage
-with many starts, and a family has a stage for each seed.
+A mix of M scenarios gives seed s to scenario s % M, as its own seed s // M. A fixed scenario is one scene
+with many starts, and a varying scenario has a scene for each seed.
 """
 
 import os
@@ -33,7 +33,7 @@ _BYTES_A_SAMPLE = 135  # of a compiled scene, for each 0.1 s of each edge
 
 
 def load_scenarios(source: Any, overrides: Mapping[str, Any] | None) -> Scenario | tuple[Scenario, ...]:
-    """A list is a mix, and `overrides` change each of its scenarios."""
+    """Return the scenario of a source, or for a list a tuple of them to mix. `overrides` apply to each."""
     if not isinstance(source, list | tuple):
         return load_scenario(source, overrides)
     if not source:
@@ -44,9 +44,11 @@ def load_scenarios(source: Any, overrides: Mapping[str, Any] | None) -> Scenario
 
 
 class ScenePool:
-    """Stages by number. A family keeps a scene in each of its *places*, or else builds one for every draw.
+    """The compiled scenes of a simulator, by number.
 
-    Scenes are built when first drawn, and what is drawn never depends on which have been built.
+    A varying scenario has a number of *slots*, each of which keeps one scene. With no slots, it builds a
+    scene for every reset. Scenes are built when first sampled, and no sample depends on which have been
+    built.
     """
 
     def __init__(self, scenarios: Sequence[Scenario], options: Options, pooled: bool) -> None:
@@ -60,98 +62,105 @@ class ScenePool:
         sizes = [self._size(k, pooled) for k in range(count)]
         self._members = np.array([k for k in range(count) if starts is None or self._starts[k]])
         self._sizes = np.array(sizes)
-        self._places = np.full((count, max(*sizes, 1)), _UNBUILT)
-        self._first = secrets.randbelow(_SEEDS)
-        self._turns = 0  # slots that have been refreshed since the first seed
+        self._slots = np.full((count, max(*sizes, 1)), _UNBUILT)
+        self._first_seed = secrets.randbelow(_SEEDS)
+        self._refreshed = 0  # slots that have been refreshed since the first seed
         for k in self._members.tolist():
             if not scenarios[k].varies:
-                self._places[k, 0] = self._number(k, 0)
+                self._slots[k, 0] = self._number(k, 0)
 
     @property
     def tick_seconds(self) -> float:
-        """Of the first scenario, without building a scene."""
+        """Return the seconds in a tick of the first scenario, without building a scene."""
         if self.scenarios[self._members[0]].varies:
             return _LANE_TICK if self.options.action_mode == "continuous" else DT
         return self.compiled[0].tick_seconds
 
     def keeps(self, number: int) -> bool:
-        """Whether later resets may draw this stage again."""
+        """Return whether later resets may sample this scene again."""
         return not self.varied or bool(self._sizes[self.member_of(number)])
 
     def member_of(self, number: int) -> int:
-        """Which of the scenarios a stage is from."""
+        """Return the index of the scenario that a scene is from."""
         return next(k for (k, _), own in self._numbers.items() if own == number)
 
     def start_of(self, seed: int | None) -> tuple[int, int]:
-        """The stage and the row of a seed's start. None is the first scenario's nominal start."""
+        """Return a seed's scene number and row of starts. None is the first scenario's nominal start."""
         own, k = (None, 0) if seed is None else divmod(int(seed), len(self.scenarios))
         number = self._number(k, (own or 0) if self.scenarios[k].varies else 0)
         return number, self.compiled[number].scenario.starts.row(own)
 
     def start_for(self, seed: int) -> tuple[int, int]:
-        """For a seeded reset: `start_of`, but a family that has places keeps to them."""
+        """Return the start of a seeded reset: as `start_of`, but among the slots if its scenario has any."""
         own, k = divmod(seed, len(self.scenarios))
         if self.scenarios[k].varies and (size := int(self._sizes[k])):
-            return self._at_place(k, (own - self._first) % size), 0
+            return self._scene_in_slot(k, (own - self._first_seed) % size), 0
         return self.start_of(seed)
 
-    def draw(self, shares: Array) -> Array:
-        """A stage for each row of two numbers from 0 to 1, which choose the scenario and then its scene."""
+    def sample(self, shares: Array) -> Array:
+        """Return a scene number for each row of `shares` (worlds, 2), and build the scenes that are new.
+
+        A row's two uniform numbers from 0 to 1 choose the scenario, and then its scene.
+        """
         members = self._members[(shares[:, 0] * len(self._members)).astype(int)]
-        places = (shares[:, 1] * self._sizes[members]).astype(int)
-        numbers = self._places[members, places]
+        slots = (shares[:, 1] * self._sizes[members]).astype(int)
+        numbers = self._slots[members, slots]
         for row in with_progress(np.flatnonzero(numbers == _UNBUILT).tolist(), "scene", "Building scenes"):
             k, starts = int(members[row]), self._starts[members[row]]
             if self._sizes[k]:
-                numbers[row] = self._at_place(k, int(places[row]))
+                numbers[row] = self._scene_in_slot(k, int(slots[row]))
             else:
-                numbers[row] = self._drawn(k, int(shares[row, 1] * (len(starts) if starts else _SEEDS)))
+                numbers[row] = self._scene_at(k, int(shares[row, 1] * (len(starts) if starts else _SEEDS)))
         return np.asarray(numbers)
 
     def restart(self, seed: int) -> None:
-        """Give each family the scenes from this seed on."""
-        self._first, self._turns = seed // len(self.scenarios), 0
-        self._places[[scenario.varies for scenario in self.scenarios]] = _UNBUILT
+        """Empty the slots of each varying scenario, to be filled with the scenes from this seed on."""
+        self._first_seed, self._refreshed = seed // len(self.scenarios), 0
+        self._slots[[scenario.varies for scenario in self.scenarios]] = _UNBUILT
 
     def refresh(self, count: int | None) -> None:
-        """Replace the oldest scenes of each family, or all of them, by those of the next seeds."""
-        families = [k for k, scenario in enumerate(self.scenarios) if scenario.varies and self._sizes[k]]
-        if not families:
+        """Replace the `count` oldest scenes of each varying scenario, or all, by those of the next seeds."""
+        varying = [k for k, scenario in enumerate(self.scenarios) if scenario.varies and self._sizes[k]]
+        if not varying:
             raise GtnsError("This environment keeps no pool. Use a scenario such as traffic, with pool=N.")
-        most = int(self._sizes[families].max())
+        most = int(self._sizes[varying].max())
         count = most if count is None else check_integer("count", count, 1, most)
-        for k in families:
-            self._places[k, (self._turns + np.arange(count)) % self._sizes[k]] = _UNBUILT
-        self._turns += count
+        for k in varying:
+            self._slots[k, (self._refreshed + np.arange(count)) % self._sizes[k]] = _UNBUILT
+        self._refreshed += count
 
     def release(self, in_use: Array) -> list[int]:
-        """Forget the scenes that no world is in and no place holds, and say which."""
+        """Forget the scenes that no world is in and no slot holds, and return their numbers."""
         if len(self.compiled) <= self._sizes.sum():
             return []
-        kept = {*self._places.ravel().tolist(), *np.unique(in_use).tolist()}
+        kept = {*self._slots.ravel().tolist(), *np.unique(in_use).tolist()}
         gone = {key: n for key, n in self._numbers.items() if n not in kept and self.scenarios[key[0]].varies}
         for key, number in gone.items():
             del self._numbers[key], self.compiled[number]
         return list(gone.values())
 
     def _size(self, k: int, pooled: bool) -> int:
-        """A few given starts are worth keeping in any form."""
+        """Return how many slots scenario k has."""
         if not self.scenarios[k].varies:
             return 1
         starts = len(self._starts[k] or ()) or _SEEDS
         default = USUAL_POOL if pooled or starts <= USUAL_POOL else 0  # a few given starts are always kept
         return min(self.options.pool or default, starts)
 
-    def _at_place(self, k: int, place: int) -> int:
-        if self._places[k, place] == _UNBUILT:
-            turn = self._turns + (place - self._turns) % int(self._sizes[k])
-            self._places[k, place] = self._drawn(k, self._first + turn)
+    def _scene_in_slot(self, k: int, slot: int) -> int:
+        """Return the number of the scene in a slot of scenario k, and build it if the slot is empty."""
+        if self._slots[k, slot] == _UNBUILT:
+            offset = self._refreshed + (slot - self._refreshed) % int(self._sizes[k])
+            self._slots[k, slot] = self._scene_at(k, self._first_seed + offset)
             if len(self.compiled) >= _SAMPLE and self._built <= 2 * _SAMPLE:
                 self._check_memory()
-        return int(self._places[k, place])
+        return int(self._slots[k, slot])
 
-    def _drawn(self, k: int, index: int) -> int:
-        """The scene of a seed, or of one of the given starts. A seed that has none gives way to another."""
+    def _scene_at(self, k: int, index: int) -> int:
+        """Return the number of scenario k's scene for a seed, or for an index into its given starts.
+
+        If the seed has no scene, a few others are tried.
+        """
         if starts := self._starts[k]:
             return self._number(k, starts[index % len(starts)])
         for seed in range(index, index + (_TRIES - 1) * _SEEDS, _SEEDS):
@@ -160,6 +169,7 @@ class ScenePool:
         return self._number(k, index + (_TRIES - 1) * _SEEDS)
 
     def _number(self, k: int, seed: int) -> int:
+        """Return the number of scenario k's scene for a seed, and compile that scene if it is new."""
         if (k, seed) not in self._numbers:
             scenario = self.scenarios[k]
             starts = None if scenario.varies else self._starts[k] or None
@@ -169,7 +179,7 @@ class ScenePool:
         return self._numbers[k, seed]
 
     def _check_memory(self) -> None:
-        """The system would end a process whose pool outgrows it, without a word."""
+        """Refuse a pool that would not fit in memory, since the system would kill the process silently."""
         roadmaps = {each for compiled in self.compiled.values() for each in compiled.scene.roadmaps}
         mean = _BYTES_A_SAMPLE * sum(each.trajectories[..., 0].size for each in roadmaps) / len(self.compiled)
         if (needed := mean * self._sizes.sum()) > (memory := _memory()):
@@ -180,6 +190,7 @@ class ScenePool:
 
 
 def _memory() -> float:
+    """Return the machine's physical memory in bytes, or infinity if it is unknown."""
     with suppress(AttributeError, ValueError, OSError):
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return np.inf

@@ -11,12 +11,12 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.sim.core.reasons import endings
 from gtns_env.sim.core.records import CAR, DRIVING
 from gtns_env.sim.policy import Policy
-from gtns_env.sim.simulator import Seen
+from gtns_env.sim.simulator import Observed
 from gtns_env.sim.world import World
 
 
 class Transitions(NamedTuple):
-    """A row for each car and each step at which it acted, sorted by car and then by step."""
+    """A table with a row for each car and each step at which it acted, sorted by car and then by step."""
 
     car: Array
     step: Array
@@ -34,7 +34,7 @@ class Rollout(NamedTuple):
 
     paths: list[list[int]]
     reasons: list[str]  # "driving" for a car whose trip was cut short
-    seen: list[Seen]  # T + 1 observations and masks of the seated cars
+    seen: list[Observed]  # T + 1 observations and masks of the seated cars
     cars: Array  # (T + 1, cars) of CAR
 
     @property
@@ -82,7 +82,7 @@ def rollout(world: World, policy: Policy, until: Callable[[World], Any] | None =
 
 
 class _Recorded(Policy):
-    """Repeats a list of actions for each car."""
+    """A policy that repeats a recorded list of actions for each car."""
 
     def __init__(self, actions: Sequence[Sequence[Any] | Array]) -> None:
         self._actions = actions

@@ -15,6 +15,8 @@ from gtns_env.sim.core.records import NO_ROUTE, START
 
 
 class Routes(NamedTuple):
+    """The tables of a scene's routes. A route is a car's roadmap with one goal set and its own costs."""
+
     starts: Array  # (rows, cars) of START
     goal_steps: Array  # (routes * V,) see `StepTables`
     waypoints: Array  # (routes * V,) likewise
@@ -23,12 +25,13 @@ class Routes(NamedTuple):
 
 
 def routes_of(scene: Scene, atlas: Atlas) -> Routes:
+    """Return the routes of all of a scene's starts. Cars whose robots are equal share one."""
     table = scene.starts
     starts = np.zeros(table.vertices.shape, START)
     starts["vertex"] = table.vertices + atlas.vertex_offset
     drivers: dict[Robot, int] = {}
     seats: list[int] = []
-    offsets, steps, waypoints, aims = [0], [], [], []
+    offsets, steps, waypoints, targets = [0], [], [], []
     for car in range(scene.num_cars):
         for goal_set in np.unique(table.goal_sets[:, car]).tolist():
             robot = robot_at(scene.robot(car, goal_set), 0)
@@ -36,7 +39,7 @@ def routes_of(scene: Scene, atlas: Atlas) -> Routes:
             driver = drivers.setdefault(robot, len(drivers))
             if driver == len(seats):
                 seats.append(car)
-                aims.append(_aims(robot))
+                targets.append(_targets(robot))
                 steps.append(_goal_steps(robot))
                 roadmap, costs = robot.roadmap, edge_costs_of(robot)
                 nearer = _next_vertices(roadmap.edges, roadmap.roughness, costs, steps[-1])
@@ -44,7 +47,7 @@ def routes_of(scene: Scene, atlas: Atlas) -> Routes:
                 offsets.append(offsets[-1] + len(steps[-1]))
             starts["driver"][rows, car] = driver
             starts["route"][rows, car] = offsets[driver] - atlas.vertex_offset[car]
-            points = robot.roadmap.states[aims[driver], :2]
+            points = robot.roadmap.states[targets[driver], :2]
             starts["goal_x"][rows, car], starts["goal_y"][rows, car] = points.mean(axis=0)
             starts["goal_radius"][rows, car] = np.hypot(*(points - points.mean(axis=0)).T).max()
     own = costs_in_atlas(atlas, list(drivers), seats)
@@ -53,7 +56,10 @@ def routes_of(scene: Scene, atlas: Atlas) -> Routes:
 
 
 def costs_to_go(routes: Routes, horizon: int) -> Array:
-    """`Course.to_go`. One row serves for all steps if no car has a closed move or an open end."""
+    """Return the least cost (horizon + 1, routes * V) from each step and vertex on an empty road.
+
+    If no car has a closed move or an open end, the table has one row, which serves for all steps.
+    """
     timed = any(len(robot.closed) or robot.terminal_costs is not None for robot in routes.robots)
     table, at = np.full((horizon + 1 if timed else 1, len(routes.goal_steps)), np.inf, np.float32), 0
     table[:, routes.goal_steps == 0] = 0.0
@@ -84,27 +90,30 @@ def _relax(edges: Array, costs: Array, usable: Array, is_open: Array, now: Array
     return fell
 
 
-def _aims(robot: Robot) -> Array:
-    """The goals, or for a car that has none, the open ends that cost least."""
+def _targets(robot: Robot) -> Array:
+    """Return a robot's goal vertices, or if it has none, the open ends that cost least."""
     if robot.goals:
         return np.array(robot.goals)
     return np.flatnonzero(robot.terminal_costs == robot.terminal_costs.min())
 
 
 def _goal_steps(robot: Robot) -> Array:
-    """0 only on a goal. Where no goal can be reached, the steps to the cheapest open end, plus 1."""
-    ways = goal_distances_of(robot)
+    """Return the least steps (V,) from each vertex to a goal, or `NO_ROUTE` where no trip can end.
+
+    Where only open ends can be reached, it is the steps to the cheapest one plus 1, so only goals have 0.
+    """
+    distances = goal_distances_of(robot)
     if robot.terminal_costs is None:
-        return np.minimum(ways.steps, NO_ROUTE)
-    to_goal = steps_to(robot, ways.is_goal)
+        return np.minimum(distances.steps, NO_ROUTE)
+    to_goal = steps_to(robot, distances.is_goal)
     to_best = 1 + steps_to(robot, robot.terminal_costs == robot.terminal_costs.min())
     steps = np.minimum(np.where(to_goal < FAR, to_goal, to_best), NO_ROUTE - 1)
-    return np.where(ways.steps < FAR, steps, NO_ROUTE)
+    return np.where(distances.steps < FAR, steps, NO_ROUTE)
 
 
 @kernel
 def _next_vertices(edges: Array, roughness: Array, costs: Array, steps: Array) -> Array:
-    """Where the fastest and then smoothest way to the goal leads, with nobody else about."""
+    """Return each vertex's successor (V,) on the fastest, then smoothest, path to the goal, or itself."""
     nearer, least = np.arange(len(steps)), np.full(len(steps), np.inf)
     for edge in range(len(edges)):
         source, target = edges[edge, 0], edges[edge, 1]

@@ -29,8 +29,8 @@ from gtns_env.sim.core.records import (
     zones_for,
 )
 from gtns_env.sim.core.rules import sample_shares
-from gtns_env.sim.observations.images import Illustrated
-from gtns_env.sim.options import Options, check_reset_options, distributions_for_reset, settled
+from gtns_env.sim.observations.images import ImageObservations
+from gtns_env.sim.options import Options, check_reset_options, distributions_for_reset, resolve_defaults
 from gtns_env.sim.placement import Placement, placements, set_poses
 from gtns_env.sim.policy import Policy
 from gtns_env.sim.pool import ScenePool
@@ -38,11 +38,11 @@ from gtns_env.sim.world import Setup, World
 
 Start = tuple[int, int]  # the number of a compiled scene, and a row of its starts
 #: New arrays of observations and of action masks, each with a row for every world and seated car.
-Seen = tuple[Array, Array]
+Observed = tuple[Array, Array]
 
 
 class LastTick(NamedTuple):
-    """Live views (cars,) of what the last tick did to each car of the first world."""
+    """What the last tick did to each car of the first world, as live views (cars,)."""
 
     reward: Array
     reason: Array
@@ -53,11 +53,14 @@ class LastTick(NamedTuple):
 
 
 class Simulator:
-    """Steps `count` worlds, each in a scene of its own from the `pool`.
+    """A batch of `count` worlds that step together, each in its own scene from the `pool`.
 
     The caller chooses the actions of the cars in `seats`, and those are the ones observed. The policy
     `drivers` drives the rest. The arrays have room for the most cars and steps of any scene. Outside this
     package they are read through a `World`.
+
+    A tuple of scenarios is a mix. With `pooled`, varying scenarios keep a pool even if the options give it no
+    size.
     """
 
     def __init__(
@@ -68,10 +71,9 @@ class Simulator:
         seats: range | None = None,
         pooled: bool = False,
     ) -> None:
-        """A tuple is a mix. With `pooled`, families keep a pool even if the options give no size."""
         mix = isinstance(scenario, tuple)
         self.scenarios = scenario if isinstance(scenario, tuple) else (scenario,)
-        self.options = settled(options, self.scenarios, mix)
+        self.options = resolve_defaults(options, self.scenarios, mix)
         self.pool = ScenePool(self.scenarios, self.options, pooled)
         self.continuous = options.action_mode == "continuous"
         self.num_cars = max(each.num_cars for each in self.scenarios)
@@ -79,14 +81,14 @@ class Simulator:
         self.seats = range(self.num_cars) if seats is None else seats
         self.unseated = [car for car in range(self.num_cars) if car not in self.seats]
         self.drivers: Policy  # to be set if any car is unseated
-        self.latest: Seen  # what the last call returned
+        self.latest: Observed  # what the last call returned
         self.observation_names = observation_names(self.options)
         self.action_names = self._action_names()
         # In continuous mode: the two controls, and parking where any rules have it.
         self.action_shape: tuple[int, ...] = (len(self.action_names),) if self.continuous else ()
         shape = (count, self.num_cars)
         self.worlds, self.cars = np.zeros(count, WORLD), np.zeros(shape, CAR)
-        self.trails = np.zeros((*shape, self.horizon + 1), np.int32)
+        self.vertex_history = np.zeros((*shape, self.horizon + 1), np.int32)
         self.commands, self._has_stream = np.zeros(count, np.uint8), np.zeros(count, bool)
         self.actions: Array = np.zeros(shape + self.action_shape, float if self.continuous else np.int64)
         self._all = np.arange(count)
@@ -100,6 +102,7 @@ class Simulator:
         return (COMMON if self.options.actions == "common" else self.pool.compiled[0].actions).names
 
     def _bind(self) -> None:
+        """Make the bound kernels and the views of the arrays, neither of which survives a copy."""
         rows = len(self.worlds) * len(self.seats)
         self._observations_shape = (rows, len(self.observation_names))
         self._image_shape = (self.options.image or 0, self.options.image or 0, 3)
@@ -116,14 +119,14 @@ class Simulator:
         self._first_actions = self.actions[0] if self.continuous else self.actions[0].data
 
     def _step_on(self, number: int, options: Mapping[str, Any] | None = None) -> Step:
-        """`options` are those of one reset."""
+        """Return the step function of a scene. It is cached, unless it is for the `options` of one reset."""
         if not options and number in self._steps:
             return self._steps[number]
         compiled = self.pool.compiled[number]
         zones = zones_for(compiled.rules, compiled.tables)
         prefetches = self.pool.varied and len(self.worlds) > BLOCK
         moves = np.zeros((BLOCK * self.num_cars if prefetches else 0, 4), np.int64)
-        batch = Batch(self.worlds, self.cars, self.trails, self.commands, zones, moves)
+        batch = Batch(self.worlds, self.cars, self.vertex_history, self.commands, zones, moves)
         distributions = distributions_for_reset(compiled.scenario, compiled.distributions, options or {})
         step = compiled.bind(distributions, batch, self.actions, self.seats.start)
         return step if options else self._steps.setdefault(number, step)
@@ -131,6 +134,7 @@ class Simulator:
     def _step_each_scene(
         self, observations: Array, masks: Array, options: Mapping[str, Any] | None = None
     ) -> bool:
+        """Run the worlds' commands with one call of the kernel for each scene in use."""
         order = np.argsort(self.scene_numbers, kind="stable")
         numbers = self.scene_numbers[order]
         ends = [0, *(np.flatnonzero(numbers[1:] != numbers[:-1]) + 1).tolist(), len(order)]
@@ -150,7 +154,7 @@ class Simulator:
         self._bind()
 
     def scenario_in(self, world: int) -> Scenario:
-        """Return the fixed scenario that a world is playing, which before a reset only a single one tells."""
+        """Return the fixed scenario that a world is playing. If scenes vary, there must have been a reset."""
         if self.pool.varied:
             self.check_started()
         return self.pool.compiled[self.scene_numbers.item(world)].scenario
@@ -161,7 +165,7 @@ class Simulator:
         weights = map(tuple, self.cars["weight"][worlds].tolist())
         return [Setup._make((*each, own)) for each, own in zip(chosen, weights, strict=True)]
 
-    def step(self, actions: dict[int, Any] | Array, resets: Array | None = None) -> Seen:
+    def step(self, actions: dict[int, Any] | Array, resets: Array | None = None) -> Observed:
         """Advance by one tick, and return what the seated cars then see.
 
         `actions` is an array (worlds, seats, ...). For a single world it may be a dict by car, which needs
@@ -179,10 +183,10 @@ class Simulator:
             if len(stepping):
                 chosen = self.drivers.act_in(self, stepping, self.unseated)
                 self.actions[stepping[:, None], self.unseated] = chosen
-        return self._carry_out()
+        return self._run_commands()
 
     def _set_action(self, car: int, action: Any) -> None:
-        """For a car of the first world. The step checks the value; this checks the type."""
+        """Store the action of a car of the first world. This checks its type, and the step its value."""
         try:
             if self.continuous and np.shape(action) != self.action_shape:
                 raise ValueError
@@ -191,56 +195,59 @@ class Simulator:
             raise self.bad_action(f"the action {action!r} for car_{car}") from None
 
     def check_action(self, car: int, action: Any) -> None:
-        """Refuse now what the step would refuse later."""
+        """Raise now the error that the step would raise for this action of a car of the first world."""
         if self.outcomes.reason[car] == DRIVING:
             self._set_action(car, action)
             if not self._are_actions(self.actions[0, car]):
                 raise self.bad_action(f"the action {action!r} for car_{car}")
 
-    def _carry_out(self) -> Seen:
-        """Carry out each world's command."""
+    def _run_commands(self) -> Observed:
+        """Run each world's command, after sampling new scenes for the worlds that reset."""
         if self.pool.varied:
-            if self._refused().any():  # before any scene's worlds have moved
-                raise self._refusal()
+            if self._invalid_actions().any():  # before any scene's worlds have moved
+                raise self._invalid_action_error()
             self._sample_scenes(np.flatnonzero(self.commands == RESET))
         return self._run(self._step)
 
-    def _run(self, step: Callable[[Array, Array], bool]) -> Seen:
+    def _run(self, step: Callable[[Array, Array], bool]) -> Observed:
+        """Call a step function with new output arrays, and keep them as `latest`."""
         observations = np.empty(self._observations_shape, np.float32)
         masks = np.empty(self._masks_shape, np.int8)
         if not step(observations, masks):
-            raise self._refusal()
-        self.latest = (self._illustrated(observations) if self.options.image else observations), masks
+            raise self._invalid_action_error()
+        self.latest = (self._with_images(observations) if self.options.image else observations), masks
         return self.latest
 
-    def _illustrated(self, observations: Array) -> Any:
+    def _with_images(self, observations: Array) -> Any:
+        """Return the observations together with newly drawn bird's-eye images."""
         images = np.zeros((len(observations), *self._image_shape), np.uint8)
         for number in np.unique(self.scene_numbers).tolist():
             chosen = np.flatnonzero(self.scene_numbers == number)
             self.pool.compiled[number].draw(self.worlds, self.cars, self.seats.start, chosen, images)
-        return Illustrated(observations, images)
+        return ImageObservations(observations, images)
 
     def _sample_scenes(self, chosen: Array, given: Mapping[int, Start] | None = None) -> None:
-        """For worlds that are about to reset, except those whose start is `given`."""
+        """Sample a scene for each `chosen` world, which is about to reset, unless its start is `given`."""
         if len(chosen):
             shares = np.empty((len(chosen), 2))
             sample_shares(self.worlds, chosen, shares)
             free = ~np.isin(chosen, list(given)) if given else slice(None)
-            self.scene_numbers[chosen[free]] = self.pool.draw(shares[free])
+            self.scene_numbers[chosen[free]] = self.pool.sample(shares[free])
             for w, (number, _) in (given or {}).items():
                 self.scene_numbers[w] = number
             for number in self.pool.release(self.scene_numbers):
                 self._steps.pop(number, None)
 
-    def _refused(self) -> Array:
+    def _invalid_actions(self) -> Array:
+        """Return which cars (worlds, cars) are about to act with an action outside the action space."""
         wrong = ~self._are_actions(self.actions)
         if wrong.any():
             wrong &= (self.commands == STEP)[:, None] & (self.cars["reason"] == DRIVING)
         return wrong
 
-    def _refusal(self) -> GtnsError:
-        """For the first action that the step refused."""
-        w, car = np.argwhere(self._refused())[0]
+    def _invalid_action_error(self) -> GtnsError:
+        """Return the error that names the first invalid action."""
+        w, car = np.argwhere(self._invalid_actions())[0]
         where = f" in copy {w}" if len(self.worlds) > 1 else ""
         return self.bad_action(f"the action {self.actions[w, car].tolist()} for car_{car}{where}")
 
@@ -249,13 +256,13 @@ class Simulator:
             return np.isfinite(values).all(axis=-1)
         return (values >= 0) & (values < len(self.action_names))
 
-    def observe(self) -> Seen:
+    def observe(self) -> Observed:
         """Return what the seated cars see now, without changing any world."""
         self.check_started()
         self.commands[:] = LOOK
-        return self._carry_out()
+        return self._run_commands()
 
-    def observe_with(self, weights: Sequence[float], proximity: float) -> Seen:
+    def observe_with(self, weights: Sequence[float], proximity: float) -> Observed:
         """Return what the seated cars would see if every world had these weights and this proximity."""
         true = self.cars["weight"].copy(), self.worlds["proximity"].copy(), self.latest
         self.cars["weight"], self.worlds["proximity"] = weights, proximity
@@ -264,12 +271,13 @@ class Simulator:
         return seen
 
     def action_masks(self) -> Array:
+        """Return which actions are legal, as booleans (worlds * seats, actions)."""
         if self.continuous:
             raise GtnsError("Continuous actions have no mask. Use action_mode='discrete'.")
         return self.observe()[1].astype(bool)
 
-    def draw_from(self, generator: np.random.Generator) -> None:
-        """Let a generator decide all draws from now on, until a reset has a seed."""
+    def seed_from(self, generator: np.random.Generator) -> None:
+        """Seed the worlds' random streams and the pool from a generator. A seeded reset overrides that."""
         self.worlds["random"] = generator.integers(2**64, size=len(self.worlds), dtype="u8")
         self._has_stream[:] = True
         self.pool.restart(int(generator.integers(2**31)))
@@ -279,8 +287,11 @@ class Simulator:
         seeds: Sequence[int | None] | None = None,
         options: Mapping[str, Any] | None = None,
         chosen: Array | bool = True,
-    ) -> Seen:
-        """Begin an episode in the `chosen` worlds. One with a seed forgets all that it drew before."""
+    ) -> Observed:
+        """Begin an episode in the `chosen` worlds, and return what the seated cars of all worlds see.
+
+        A world that has one of the `seeds` restarts its random stream. `options` apply to this episode only.
+        """
         options = {} if options is None else options
         check_reset_options(self.scenarios, options)
         chosen = np.broadcast_to(chosen, len(self.worlds))
@@ -306,7 +317,10 @@ class Simulator:
     def _starts(
         self, chosen: list[int], seeded: dict[int, int], options: Mapping[str, Any]
     ) -> dict[int, Start]:
-        """Those that are not to be drawn. Poses belong to a world's present scene, unless one is named."""
+        """Return the starts that are fixed by a seed or an option, and so are not sampled, by world.
+
+        Poses belong to a world's present scene, unless a seed or the option `start` names another.
+        """
         if "start" in options:
             return dict.fromkeys(chosen, self.pool.start_of(options["start"]))
         named = {w: self.pool.start_for(seed) for w, seed in seeded.items() if self.options.starts is None}
@@ -318,7 +332,8 @@ class Simulator:
                 named[w] = own if self.episodes[w] else self.pool.start_of(None)
         return named
 
-    def _restart(self, starts: Mapping[int, Start], placed: Mapping[int, Placement]) -> Seen:
+    def _restart(self, starts: Mapping[int, Start], placed: Mapping[int, Placement]) -> Observed:
+        """Move worlds that have just been reset to the given starts and placements."""
         self.commands[:] = LOOK
         self.commands[list(starts)] = RESTART
         self.worlds["start"][list(starts)] = [row for _, row in starts.values()]
@@ -330,19 +345,19 @@ class Simulator:
             set_poses(self.cars[w], placement)
         return self.observe() if placed else seen
 
-    def reset_one(self, seed: int | None, options: Mapping[str, Any] | None) -> Seen:
-        """`reset` for a batch of one, with a short way for the usual case."""
+    def reset_one(self, seed: int | None, options: Mapping[str, Any] | None) -> Observed:
+        """Reset a batch of one world, with a fast path for a reset that has no seed and no options."""
         if seed is not None or options is not None or not self.episodes[0]:
             return self.reset([seed], options)
         self._first_command[0] = RESET
-        return self._carry_out()
+        return self._run_commands()
 
     def begin(self, game: Game, seed: int | None) -> World:
         """Begin a fixed scenario's `game` from the start of a seed in every world, and return the first."""
         self.worlds["start"], self.worlds["proximity"] = self.pool.start_of(seed)[1], game.proximity
         self.cars["weight"] = game.weights
         self.commands[:] = RESTART
-        self._carry_out()
+        self._run_commands()
         return World(self)
 
     def check_started(self) -> None:
@@ -350,6 +365,7 @@ class Simulator:
             raise GtnsError("No episode has begun. Call reset() first.")
 
     def bad_action(self, got: str) -> GtnsError:
+        """Return the error for an invalid action, which `got` describes."""
         wanted = f"a whole number from 0 to {len(self.action_names) - 1}"
         if self.continuous:
             wanted = f"{self.action_shape[0]} finite numbers from -1 to 1"

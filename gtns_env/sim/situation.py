@@ -13,6 +13,8 @@ NO_VERTEX = -1
 
 
 class Situation(NamedTuple):
+    """The joint state at the start of a step: each car's vertex, and whether it is driving."""
+
     step: int
     vertices: tuple[int, ...]  # in each car's own roadmap, or NO_VERTEX
     driving: tuple[bool, ...]  # a car that is neither driving nor gone stands where its trip ended
@@ -23,16 +25,17 @@ class Situation(NamedTuple):
 
     @property
     def standing(self) -> list[int]:
+        """Return the cars that are still on the road after their trips, parked or wrecked."""
         return [
             car for car, vertex in enumerate(self.vertices) if vertex != NO_VERTEX and not self.driving[car]
         ]
 
 
 def remaining_game(game: Game, situation: Situation) -> tuple[Game, list[int]]:
-    """The game from a situation on, and which car each of its robots is.
+    """Return the game from a situation on, and which car each of its robots is.
 
-    Cars that stand are robots that can't move. Of several that overlap after a crash only the first is
-    kept, since no plan could part them; `hits_standing` tells whether a plan minds the others.
+    Cars that stand are robots that can't move. Of several that overlap after a crash only the first is kept,
+    since no plan could part them; `hits_standing` tells whether a plan avoids the others.
     """
     if situation.step == 0 and situation.vertices == tuple(robot.start for robot in game.robots):
         return game, list(range(len(game.robots)))
@@ -59,7 +62,7 @@ def remaining_game(game: Game, situation: Situation) -> tuple[Game, list[int]]:
 
 
 def hits_standing(game: Game, situation: Situation, paths: dict[int, Sequence[int]]) -> bool:
-    """Whether any of the drivers' paths runs into a standing car."""
+    """Return whether any of the driving cars' paths runs into a standing car."""
     if not situation.standing:
         return False
     robots = [robot_at(r, v) for r, v in zip(game.robots, situation.vertices, strict=True)]
@@ -73,7 +76,10 @@ def _scripted_at(game: Game, step: int) -> list[Scripted]:
 
 
 def _obstacle(robot: Robot, vertex: int, horizon: int) -> Robot:
-    """A robot that has arrived where it stands. Its edges are closed, not barred, which keeps its zone."""
+    """Return a robot that has arrived at a vertex and can't leave it.
+
+    Its edges are closed at every step rather than removed, so that it keeps its zone in the closeness term.
+    """
     first, end = robot.roadmap.first_edge[vertex : vertex + 2]
     closed = [(*edge, step) for edge in robot.roadmap.edges[first:end].tolist() for step in range(horizon)]
     return Robot(robot.roadmap, vertex, [vertex], robot.edge_costs, closed=closed)

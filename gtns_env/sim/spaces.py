@@ -5,7 +5,7 @@ from gymnasium.spaces import Box, Dict, Discrete, Space
 
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.compiled_scene import observation_names
-from gtns_env.sim.options import Options, settled
+from gtns_env.sim.options import Options, resolve_defaults
 from gtns_env.sim.simulator import Simulator
 
 
@@ -30,4 +30,4 @@ def spaces(scenario: Scenario) -> tuple[Space, Space]:
 
 def feature_names(scenario: Scenario) -> tuple[str, ...]:
     """Return the names of the entries of a scenario's default observation. No roadmap is built."""
-    return observation_names(settled(Options(), [scenario], mix=False))
+    return observation_names(resolve_defaults(Options(), [scenario], mix=False))

@@ -16,7 +16,10 @@ def state_space(simulator: Simulator) -> Box:
 
 
 def states(simulator: Simulator) -> Array:
-    """For each world: each car's `STATE_FEATURES` in the road's frame, then proximity and time left."""
+    """Return each world's global state (worlds, 10 * cars + 2), with every entry in [-1, 1].
+
+    A row holds each car's `STATE_FEATURES` in the road's frame, then the proximity and the time left.
+    """
     scenes, own = _scenes_in_use(simulator)
     scales = np.array([_scales(compiled) for compiled in scenes])[own]
     x, y, size, top_speed, top_steering, horizon, ticks = scales.T[..., None]
@@ -41,7 +44,10 @@ def states(simulator: Simulator) -> Array:
 
 
 def poses(simulator: Simulator, scripted: bool) -> Array:
-    """(worlds, cars, 5) in SI units, NaN for a car that is not on the road; then `scripted` users' rows."""
+    """Return the cars' states (worlds, cars, 5) in SI units, with NaN for a car that is not on the road.
+
+    With `scripted`, rows for the scripted road users follow those of the cars.
+    """
     scenes, own = _scenes_in_use(simulator)
     cars = simulator.cars
     if scripted:
@@ -56,13 +62,14 @@ def poses(simulator: Simulator, scripted: bool) -> Array:
 
 
 def _scenes_in_use(simulator: Simulator) -> tuple[list[CompiledScene], Array]:
-    """The stages in use, and which of them each world is on."""
+    """Return the compiled scenes in use, and each world's index (worlds,) among them."""
     simulator.check_started()
     numbers, own = np.unique(simulator.worlds["scene"], return_inverse=True)
     return [simulator.pool.compiled[number] for number in numbers.tolist()], own
 
 
 def _scales(compiled: CompiledScene) -> tuple[float, ...]:
+    """Return the road's centre and half size, the top speed and steering, the horizon and ticks a step."""
     (left, bottom, right, top), rules = compiled.scene.road.bounds, compiled.rules
     frame = (left + right) / 2, (bottom + top) / 2, max(right - left, top - bottom) / 2
     return *frame, rules.top_speed, rules.top_steering, rules.horizon, rules.ticks

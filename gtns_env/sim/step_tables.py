@@ -1,4 +1,4 @@
-"""A scenario laid out as the tables that the step reads."""
+"""Builds the tables that the step reads from a scene."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from gtns_env.sim.routes import Routes, routes_of
 
 
 class SceneTables(NamedTuple):
-    """Read-only, and shared by all the environments of a scenario."""
+    """All that the step needs of a scene. It is read-only, and shared by the scene's environments."""
 
     rules: Rules
     atlas: Atlas
@@ -30,7 +30,10 @@ class SceneTables(NamedTuple):
 
 
 def scene_tables(scene: Scene, common: bool = False, sight: float | None = None) -> SceneTables:
-    """With the `common` actions or the scenario's own. Rays reach `sight` metres, or else by its scale."""
+    """Return a scene's tables for discrete actions, with the `common` table of actions or its own.
+
+    Rays reach `sight` metres, or by default a distance in proportion to the scene's scale.
+    """
     atlas, distinct = atlas_of(scene.roadmaps), tuple(dict.fromkeys(scene.roadmaps))
     actions, edge_actions = common_actions(distinct) if common else own_actions(distinct, scene.parks)
     states = np.concatenate([roadmap.states for roadmap in distinct])
@@ -56,7 +59,10 @@ def scene_tables(scene: Scene, common: bool = False, sight: float | None = None)
 
 
 def scripted_as_cars(scene: Scene, ticks: int) -> Array:
-    """At every tick. Each has no weight and no route, and the end of its track for a goal."""
+    """Return the scripted road users as `CAR` records (horizon * ticks + 1, users), a row for each tick.
+
+    Each has no weight and no route, and the end of its track for a goal.
+    """
     times = np.arange(scene.horizon * ticks + 1) * scene.dt / ticks
     users = np.zeros((len(times), len(scene.scripted)), CAR)
     users["steps_to_goal"] = NO_ROUTE
@@ -96,7 +102,7 @@ def _rules(
 
 
 def _finite(tables: Iterable[Array | None]) -> Array:
-    """The finite entries of the distinct tables, or one 0."""
+    """Return the finite entries of the distinct tables, or a single 0 if there are none."""
     distinct = {id(table): table for table in tables if table is not None}
     values = np.concatenate([[], *(table[np.isfinite(table)] for table in distinct.values())])
     return values if len(values) else np.zeros(1)

@@ -81,16 +81,18 @@ class World:
     @property
     def paths(self) -> list[list[int]]:
         """Return each car's vertices since the episode began, in its own roadmap's numbering."""
-        trails = (self._trails - self.compiled.atlas.vertex_offset[:, None]).tolist()
+        vertex_history = (self._vertex_history - self.compiled.atlas.vertex_offset[:, None]).tolist()
         ends = self.cars["end"].tolist()
-        return [trail[self.setup.first : end + 1] for trail, end in zip(trails, ends, strict=True)]
+        return [
+            vertices[self.setup.first : end + 1] for vertices, end in zip(vertex_history, ends, strict=True)
+        ]
 
     def situation(self, step: int) -> Situation:
         """Return where the cars were as this or an earlier step began."""
         cars = self.cars
         # A car that ended its trip by standing still was free to drive on at its last step.
         driving = (cars["reason"] == DRIVING) | (step < cars["end"] + cars["stopped"])
-        vertices = self._trails[np.arange(len(cars)), np.minimum(step, cars["end"])]
+        vertices = self._vertex_history[np.arange(len(cars)), np.minimum(step, cars["end"])]
         present = driving | (self.scene.parks & (cars["reason"] != NO_CAR))
         vertices = np.where(present, vertices - self.compiled.atlas.vertex_offset, NO_VERTEX)
         return Situation(step, tuple(vertices.tolist()), tuple(driving.tolist()))
@@ -98,7 +100,7 @@ class World:
     def cars_on_vertices(self) -> Array:
         """Return a copy of `cars` in which each driving car has the vertex on which it began this step."""
         cars, driving = self.cars.copy(), self.driving
-        cars["vertex"][driving] = self._trails[driving, self.step]
+        cars["vertex"][driving] = self._vertex_history[driving, self.step]
         return cars
 
     def episode_game(self) -> Game:
@@ -130,5 +132,5 @@ class World:
         return [float(np.interp(share, np.linspace(0, 1, len(samples)), column)) for column in samples.T]
 
     @property
-    def _trails(self) -> Array:
-        return self.simulator.trails[self.index, : len(self.cars)]
+    def _vertex_history(self) -> Array:
+        return self.simulator.vertex_history[self.index, : len(self.cars)]

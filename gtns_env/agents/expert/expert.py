@@ -24,19 +24,20 @@ REMEMBERED = 50_000  # the most plans that a cache holds
 
 
 class JointPlan(NamedTuple):
-    """What the expert means to do, from the step at which it last had to think."""
+    """The paths that the expert means the cars to drive, from the step at which it last planned."""
 
     status: str
     step: int
     paths: dict[int, Sequence[int]]  # by car; one that has none takes safe actions
 
     def path_from(self, car: int, step: int) -> Sequence[int]:
+        """Return the rest of a car's path from a step on, which is at least its last vertex."""
         path = self.paths[car]
         return path[min(step - self.step, len(path) - 1) :]
 
 
 class Spectrum(NamedTuple):
-    """The scripts of one start and proximity for all alphas. Script k is for alphas from breaks[k] on."""
+    """The joint plans of one start and proximity for all alphas. Plan k holds from `breaks[k]` on."""
 
     breaks: list[float]
     plans: list[JointPlan]
@@ -48,7 +49,7 @@ _spectra: dict[Any, Spectrum] = {}
 
 
 class Expert(Policy):
-    """Follows the selected equilibrium, and replans whenever a car leaves it.
+    """The policy that follows the selected equilibrium, and replans whenever a car leaves it.
 
     Its answer depends on the episode so far and on nothing else, such as when it was asked before. With a
     `free_seat`, the other cars are known to hold the initial plan, and only that car responds to events.
@@ -68,10 +69,10 @@ class Expert(Policy):
             return actions_on(world, cars, {})
         plan, step = self.plan(world), world.step
         paths = {car: plan.path_from(car, step) for car in plan.paths if car in driving}
-        if lost := [car for car in driving if car not in paths]:
+        if unplanned := [car for car in driving if car not in paths]:
             key = world.episode, step, driving
             if world.index not in self._safe or self._safe[world.index][0] != key:
-                self._safe[world.index] = key, safe_paths(world, lost, paths)
+                self._safe[world.index] = key, safe_paths(world, unplanned, paths)
             paths |= self._safe[world.index][1]
         return actions_on(world, cars, paths)
 
@@ -82,7 +83,7 @@ class Expert(Policy):
             checked, plan = world.setup.first, self.initial_plan(world)
         for step in range(checked + 1, world.step + 1):
             situation = world.situation(step)
-            if situation.drivers and not _foresaw(plan, situation, world.scene.parks):
+            if situation.drivers and not _is_on_plan(plan, situation, world.scene.parks):
                 plan = self._plan_from(world, situation)
         self._held[world.index] = world.episode, world.step, plan
         return plan
@@ -156,7 +157,8 @@ def _spectrum(world: World) -> Spectrum:
     return _spectra[key]
 
 
-def _foresaw(plan: JointPlan, situation: Situation, park: bool) -> bool:
+def _is_on_plan(plan: JointPlan, situation: Situation, park: bool) -> bool:
+    """Return whether every driving car has a path in the plan, and all planned cars are where it has them."""
     if any(car not in plan.paths for car in situation.drivers):
         return False
     index = situation.step - plan.step
@@ -169,13 +171,17 @@ def _foresaw(plan: JointPlan, situation: Situation, park: bool) -> bool:
 
 
 def _keeping_margin(replan: Callable[[Game], JointPlan], game: Game, margin: float) -> JointPlan:
-    """What is proven of a game with a margin is not proven of the real one, so it has a status of its own."""
+    """Return a sound plan that keeps `margin` metres between road users, or else a plan without a margin.
+
+    What is proven of a game with a margin is not proven of the real one, so it has the status "margin".
+    """
     if margin and (plan := replan(with_margin(game, margin))).status in SOUND:
         return plan._replace(status="margin")
     return replan(game)
 
 
 def _plan(game: Game, situation: Situation, budget: int | None) -> JointPlan:
+    """Solve the game that is left from a situation, with a later horizon if it is infeasible."""
     rest, cars = remaining_game(game, situation)
     plan = solve(rest, budget=budget)
     status = plan.status
@@ -190,7 +196,7 @@ def _plan(game: Game, situation: Situation, budget: int | None) -> JointPlan:
 
 
 def _respond(game: Game, situation: Situation, initial: JointPlan, seat: int) -> JointPlan:
-    """The best that one car can do while the others hold the opening plan."""
+    """Return the joint plan in which car `seat` responds best while the others hold the initial plan."""
     held = {car: initial.path_from(car, situation.step) for car in situation.drivers if car != seat}
     if not situation.driving[seat]:
         return JointPlan(initial.status, situation.step, held)

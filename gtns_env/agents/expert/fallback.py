@@ -23,10 +23,10 @@ Rank = tuple[float, ...]
 
 
 def with_overtime(game: Game) -> Game | None:
-    """An infeasible game with a later horizon, in which cars that are late even alone give way.
+    """Return an infeasible game with a later horizon, in which cars that are late even alone give way.
 
-    Only time counts in it, or a car might choose to be late for the sake of distance. None if some car has
-    no way to its goal at all, or has an open end and so can't be late.
+    Its proximity is 0, or a car might choose to be late for the sake of distance. The result is None if some
+    car has no path to its goal at all, or has an open end and so can't be late.
     """
     needs = [int(goal_distances_of(robot).steps[robot.start]) for robot in game.robots]
     if FAR in needs or any(robot.terminal_costs is not None for robot in game.robots):
@@ -37,11 +37,12 @@ def with_overtime(game: Game) -> Game | None:
 
 
 def safe_paths(world: World, cars: Sequence[int], known: Mapping[int, Sequence[int]]) -> dict[int, list[int]]:
-    """A short path for each of `cars`, in turn. A car on its goal parks, which is a path of one vertex.
+    """Return the `known` paths and a short one for each of `cars`, which choose in turn.
 
     Each takes the path that stays clear of other cars and of dead ends for longest, then the one that can
-    still arrive in time, then the slowest, then the smoothest. It expects the others to follow the paths
-    that are `known` or already chosen, and otherwise to hold their speed.
+    still arrive in time, then the slowest, then the smoothest. It expects the others to follow the paths that
+    are `known` or already chosen, and otherwise to hold their speed. A car on its goal parks, which is a path
+    of one vertex.
     """
     paths = {car: list(path) for car, path in known.items()}
     for car in cars:
@@ -50,6 +51,8 @@ def safe_paths(world: World, cars: Sequence[int], known: Mapping[int, Sequence[i
 
 
 class _SafePathSearch:
+    """A memoised search of one car's paths over `LOOK_AHEAD` steps, against the others' expected motions."""
+
     def __init__(self, world: World, car: int, known: Mapping[int, Sequence[int]]) -> None:
         compiled, cars, situation = world.compiled, world.cars, world.situation(world.step)
         self.atlas, self.park = compiled.atlas, compiled.rules.park
@@ -70,7 +73,7 @@ class _SafePathSearch:
         return self._best_from(self.start, 0)[1]
 
     def _cruise(self, car: int, vertex: int) -> list[int]:
-        """The path of a car that changes its speed and its course as little as it can."""
+        """Return the path of a car that changes its speed and its direction as little as it can."""
         roadmap, path = self.roadmaps[car], [vertex]
         while len(path) <= self.depth and self.goal_steps[car][path[-1]] > 0:
             edges = self._open_edges(car, path[-1], len(path) - 1)
@@ -81,18 +84,20 @@ class _SafePathSearch:
         return path
 
     def _motions(self, car: int, path: Sequence[int]) -> list[int]:
+        """Return a car's motion in the atlas at each step of the search, or `NO_VERTEX` once it has left."""
         edges = self.roadmaps[car].path_edges(path) + self.atlas.edge_offset[car]
         stands = len(self.atlas.targets) + self.atlas.vertex_offset[car] + path[-1]
         afterwards = [stands if self.park else NO_VERTEX] * self.depth
         return [*edges.tolist(), *afterwards][: self.depth]
 
     def _best_from(self, vertex: int, step: int) -> tuple[Rank, list[int]]:
-        """The least (-time clear, can't arrive, sum of speeds, roughness) from a vertex on, and its path."""
+        """Return the least rank (-time clear, late, sum of speeds, roughness) from a vertex, and its path."""
         if (vertex, step) not in self.best:
             self.best[vertex, step] = min(self._choices(vertex, step))
         return self.best[vertex, step]
 
     def _choices(self, vertex: int, step: int) -> list[tuple[Rank, list[int]]]:
+        """Return the rank and the best path of each open edge from a vertex, or of stopping there."""
         roadmap, to_goal = self.roadmaps[self.car], int(self.goal_steps[self.car][vertex])
         if to_goal == 0 or step == self.depth:
             return [((-math.inf, to_goal > self.steps_left - step, 0.0, 0.0), [vertex])]
@@ -126,6 +131,10 @@ def _are_open(own: OwnCosts, driver: int, edges: Array, step: int) -> Array:
 def _first_contacts(
     atlas: Atlas, tracks: Tracks, car: int, motions: Array, others: Array, step: int
 ) -> Array:
+    """Return when each of a car's `motions` first touches a road user, as a share of the step.
+
+    `others` (cars,) holds the other cars' motions, and is negative for those to ignore.
+    """
     times = np.empty(len(motions))
     for k in range(len(motions)):
         times[k] = first_scripted_hit(atlas, tracks, car, motions[k], step)[1]

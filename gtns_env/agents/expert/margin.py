@@ -10,7 +10,10 @@ from gtns_env.roadmaps.roadmap import Roadmap
 
 
 def with_margin(game: Game, margin: float) -> Game:
-    """Each road user's clearance grows by half of `margin` metres. Paths mean the same in both games."""
+    """Return the game with each road user's clearance grown by half of `margin` metres.
+
+    Paths mean the same in both games.
+    """
     robots = [replace(robot, roadmap=_widened(robot.roadmap, margin / 2)) for robot in game.robots]
     scripted = [replace(user, radius=user.radius + margin / 2) for user in game.scripted]
     return replace(game, robots=robots, scripted=scripted)

@@ -1,4 +1,4 @@
-"""What each action costs a car to the end, if it then responds best to the others' part in a script."""
+"""Action values: each action's cost to the end, if the car then responds best to the others' plans."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from gtns_env.sim.world import World
 
 
 class Remainder(NamedTuple):
-    """The game that a script is for."""
+    """The remaining game that a joint plan was made for, with that plan's paths."""
 
     game: Game
     step: int  # at which it begins
@@ -25,7 +25,7 @@ class Remainder(NamedTuple):
     paths: list[Sequence[int]]  # for each robot; none unless the plan is sound and the game has everyone
 
     def values(self, compiled: CompiledScene) -> Array:
-        """(cars, steps, actions) from step 0 to the horizon. NaN where it can't tell."""
+        """Return the action values (cars, horizon + 1, actions) along the plan, with NaN where unknown."""
         rules, offsets = compiled.rules, compiled.atlas.edge_offset
         table = np.full((len(offsets), self.step + self.game.horizon + 1, rules.actions), np.nan)
         if self.paths:
@@ -36,6 +36,7 @@ class Remainder(NamedTuple):
 
 
 def remainder_of(world: World, plan: JointPlan) -> Remainder:
+    """Return the game that was left in a world when a plan was made."""
     situation = world.situation(plan.step)
     game, cars = remaining_game(world.game, situation)
     # Of wrecks that overlap, the game has only one.

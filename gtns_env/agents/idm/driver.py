@@ -1,4 +1,4 @@
-"""The rule-based driver of a batch of worlds. Its answer depends only on where the cars are."""
+"""The rule-based driver as a policy. Its actions depend only on where the cars are."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gtns_env.agents.idm.meetings import MEETING, Habits
+from gtns_env.agents.idm.conflicts import CONFLICT, RuleParameters
+from gtns_env.agents.idm.predictions import Predictions, empty_predictions
 from gtns_env.agents.idm.rules import choose_edges
-from gtns_env.agents.idm.ways import Predictions, empty_ways
 from gtns_env.agents.paths import actions_on
 from gtns_env.base.arrays import Array
 from gtns_env.roadmaps.atlas import Atlas
@@ -20,7 +20,7 @@ from gtns_env.sim.policy import Policy
 from gtns_env.sim.routes import costs_to_go
 from gtns_env.sim.world import World
 
-HABITS = Habits()
+DEFAULTS = RuleParameters()
 
 _LEVEL = 1.38  # m/s^2: a speed level in a step on a lane map
 
@@ -28,11 +28,11 @@ _LEVEL = 1.38  # m/s^2: a speed level in a step on a lane map
 class _Tables(NamedTuple):
     """The first arguments of `choose_edges`."""
 
-    habits: Habits
+    params: RuleParameters
     atlas: Atlas
     tables: StepTables
-    ways: Predictions
-    meetings: Array
+    predictions: Predictions
+    conflicts: Array
     right_of_way: Array
 
 
@@ -40,7 +40,7 @@ _tables: WeakKeyDictionary[CompiledScene, _Tables] = WeakKeyDictionary()
 
 
 class IdmPolicy(Policy):
-    """Drives on the roadmaps by IDM+ and gap acceptance. It never plans, and remembers nothing."""
+    """A policy that drives on the roadmaps by IDM+ and gap acceptance. It never plans, and has no memory."""
 
     def act(self, world: World, cars: Sequence[int]) -> Array:
         compiled, atlas, own = world.compiled, world.compiled.atlas, world.cars_on_vertices()
@@ -66,26 +66,30 @@ def _tables_of(compiled: CompiledScene) -> _Tables:
         right_of_way[car, other], right_of_way[other, car] = 1, -1
     sides = np.sign(compiled.actions.manoeuvres[:, 1]).astype(np.int64)
     unit, dt = float(unit_of(scene)), float(scene.roadmaps[0].dt)
-    ways = Predictions(*empty_ways(users), sides, unit, dt, scene.horizon)
-    meetings = np.zeros((users + 1, users), MEETING)
-    return _Tables(_habits_for(scene), compiled.atlas, tables, ways, meetings, right_of_way)
+    predictions = Predictions(*empty_predictions(users), sides, unit, dt, scene.horizon)
+    conflicts = np.zeros((users + 1, users), CONFLICT)
+    return _Tables(_parameters_for(scene), compiled.atlas, tables, predictions, conflicts, right_of_way)
 
 
-def _habits_for(scene: Scene) -> Habits:
-    """Off lane maps, accelerations are in proportion to the roadmap's speed levels, and within its brakes."""
+def _parameters_for(scene: Scene) -> RuleParameters:
+    """Return the driver's parameters for a scene.
+
+    Off lane maps, accelerations are scaled to the roadmap's speed levels, and kept within its hardest
+    braking.
+    """
     if scene.lane_map:
-        return HABITS
+        return DEFAULTS
     roadmap = scene.roadmaps[0]
     changes = np.diff(roadmap.states[roadmap.edges, 3]).ravel() / roadmap.dt / unit_of(scene)
     if not len(losses := -changes[changes < -1e-6]):
-        return HABITS
+        return DEFAULTS
     scale, hardest = float(np.median(losses)) / _LEVEL, float(losses.max())
-    idm = HABITS.idm._replace(
-        acceleration=scale * HABITS.idm.acceleration, braking=min(scale * HABITS.idm.braking, hardest)
+    idm = DEFAULTS.idm._replace(
+        acceleration=scale * DEFAULTS.idm.acceleration, braking=min(scale * DEFAULTS.idm.braking, hardest)
     )
     brakes = {
-        name: min(scale * getattr(HABITS, name), hardest)
+        name: min(scale * getattr(DEFAULTS, name), hardest)
         for name in ("firm_braking", "hard_braking", "easy_braking")
     }
-    rounding, weight = scale * HABITS.rounding, HABITS.haste / scale
-    return HABITS._replace(idm=idm, rounding=rounding, haste=weight, **brakes)
+    rounding, weight = scale * DEFAULTS.rounding, DEFAULTS.acceleration_weight / scale
+    return DEFAULTS._replace(idm=idm, rounding=rounding, acceleration_weight=weight, **brakes)

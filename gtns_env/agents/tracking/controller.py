@@ -21,7 +21,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.jit import allocating, fixed_kernel, inlined, subkernel
 from gtns_env.geometry.collision import reach, shape_of, squared_distance
 from gtns_env.sim.continuous.dynamics import Model, State
-from gtns_env.sim.continuous.step import Fleet, ceilings_of
+from gtns_env.sim.continuous.step import DynamicsTables, limits_of
 from gtns_env.sim.core.records import Record
 from gtns_env.sim.core.sensing import Walls
 
@@ -50,7 +50,7 @@ class References(NamedTuple):
 
 
 class _Traffic(NamedTuple):
-    """The same from this tick on, as each is expected to move."""
+    """How each road user is expected to move from this tick on."""
 
     motions: Array  # (users, WINDOW + 1, 7)
     bodies: Array  # (users, 4)
@@ -60,7 +60,7 @@ class _Traffic(NamedTuple):
 
 
 class _Task(NamedTuple):
-    """One car's."""
+    """One car's tracking problem: its dynamics, its state, its reference motion and its limits."""
 
     car: int
     plant: Plant
@@ -72,6 +72,7 @@ class _Task(NamedTuple):
 
 @inlined
 def _add_square(cost: Array, j: int, weight: float, error: float) -> float:
+    """Add the square of a weighted error in coordinate j to a quadratic model (7, 8), and return it."""
     cost[j, j] += weight * weight
     cost[j, 7] += weight * weight * error
     return (weight * error) ** 2
@@ -79,7 +80,7 @@ def _add_square(cost: Array, j: int, weight: float, error: float) -> float:
 
 @inlined
 def _add_position(cost: Array, weight: float, dx: float, dy: float, x: float, y: float) -> float:
-    """The square of an error (x, y) in the direction (dx, dy)."""
+    """Add the square of a weighted error (x, y) along (dx, dy) to a quadratic model, and return it."""
     dx, dy = weight * dx, weight * dy
     error = dx * x + dy * y
     for i, slope in enumerate((dx, dy)):
@@ -90,12 +91,13 @@ def _add_position(cost: Array, weight: float, dx: float, dy: float, x: float, y:
 
 
 @inlined
-def _weigh_state(task: _Task, length: float, stress: float, row: Array, meant: Array, cost: Array) -> float:
-    x, y, cos, sin = row[0] - meant[0], row[1] - meant[1], math.cos(meant[2]), math.sin(meant[2])
+def _state_cost(task: _Task, length: float, stress: float, row: Array, desired: Array, cost: Array) -> float:
+    """Add the cost of one tick's state, off its reference or past a limit, to its model, and return it."""
+    x, y, cos, sin = row[0] - desired[0], row[1] - desired[1], math.cos(desired[2]), math.sin(desired[2])
     total = _add_position(cost, stress * _ALONG / length, cos, sin, x, y)
     total += _add_position(cost, stress * _ACROSS / length, -sin, cos, x, y)
     for j, weight in (2, _HEADING), (3, _SPEED / length), (4, _STEERING):
-        total += _add_square(cost, j, stress * weight, row[j] - meant[j])
+        total += _add_square(cost, j, stress * weight, row[j] - desired[j])
     for j in range(2):
         beyond = row[3 + j] - min(max(row[3 + j], task.low[j]), task.high[j])
         total += _add_square(cost, 3 + j, _BEYOND_A_LIMIT * (beyond != 0.0), beyond)
@@ -103,25 +105,28 @@ def _weigh_state(task: _Task, length: float, stress: float, row: Array, meant: A
 
 
 @subkernel
-def _weigh_errors(traffic: _Traffic, task: _Task, motion: Array, costs: Array) -> float:
-    """Begin `costs` with what it costs to be off the reference, or beyond a limit."""
+def _tracking_cost(traffic: _Traffic, task: _Task, motion: Array, costs: Array) -> float:
+    """Return a motion's cost for being off the reference or past a limit, and set `costs` to its model."""
     total, length = 0.0, 2 * traffic.bodies[task.car, 1]
     for k in range(len(motion)):
-        row, meant, cost = motion[k], task.reference[k], costs[k]
+        row, desired, cost = motion[k], task.reference[k], costs[k]
         for j in range(cost.size):
             cost[j // 8, j % 8] = 0.0
         if k > 0:
             stress = _AT_A_VERTEX if (traffic.phase + k) % traffic.period == 0 else 1.0
-            total += _weigh_state(task, length, stress, row, meant, cost)
+            total += _state_cost(task, length, stress, row, desired, cost)
         if k + 1 < len(motion):  # the last row has no controls
             for j in range(5, 7):
-                total += _add_square(cost, j, _CONTROLS[j - 5], row[j] - meant[j])
+                total += _add_square(cost, j, _CONTROLS[j - 5], row[j] - desired[j])
     return total
 
 
 @subkernel
 def _add_gap(cost: Array, row: Array, gap: Gap, room: float) -> float:
-    """Nothing at a gap of `room`, and then ever more steeply. The nearest point moves with the car."""
+    """Add the penalty for a small gap to a quadratic model, and return it.
+
+    The penalty is (1 - gap / room)^4 below `room` metres. The nearest point is taken to move with the car.
+    """
     short = max(1.0 - gap[0] / room, 0.0)
     error, slope = short * short, -2.0 * short / room
     turning = gap[2] * (gap[3] - row[0]) - gap[1] * (gap[4] - row[1])
@@ -136,16 +141,18 @@ def _add_gap(cost: Array, row: Array, gap: Gap, room: float) -> float:
 
 @inlined
 def _room(traffic: _Traffic, user: int, k: int) -> float:
-    """The faster a road user is, the farther one bad control takes it."""
+    """Return the gap in metres that a road user wants at tick k.
+
+    It grows with speed, since one bad control takes a fast road user farther.
+    """
     motion = traffic.motions[user]
     travelled = math.sqrt(squared_distance(motion[k, 0], motion[k, 1], motion[k - 1, 0], motion[k - 1, 1]))
     return max(_ROOM[0] * 2 * traffic.bodies[user, 2], _ROOM[1] * travelled)
 
 
 @subkernel
-def _weigh_walls(
-    traffic: _Traffic, walls: Walls, car: int, motion: Array, costs: Array, gaps: Array
-) -> float:
+def _wall_cost(traffic: _Traffic, walls: Walls, car: int, motion: Array, costs: Array, gaps: Array) -> float:
+    """Add the penalties for a motion's gaps to the walls to `costs`, and return their sum."""
     total, shape = 0.0, shape_of(traffic.bodies[car])
     for k in range(1, len(motion)):
         room = _room(traffic, car, k)
@@ -159,12 +166,16 @@ def _weigh_walls(
 
 @inlined
 def _before(motion: Array, k: int, share: float, j: int) -> float:
+    """Return coordinate j of a motion, a share of a tick before tick k."""
     return motion[k, j] + share * (motion[k - 1, j] - motion[k, j])
 
 
 @subkernel
-def _weigh_pair(traffic: _Traffic, car: int, other: int, motion: Array, costs: Array) -> float:
-    """Each tick counts at its closest moment, since two cars may pass each other within one."""
+def _pair_cost(traffic: _Traffic, car: int, other: int, motion: Array, costs: Array) -> float:
+    """Add the penalties for a motion's gaps to one other road user to `costs`, and return their sum.
+
+    Each tick counts at its closest moment, since two cars may pass each other within one.
+    """
     own, body, theirs = shape_of(traffic.bodies[car]), shape_of(traffic.bodies[other]), traffic.motions[other]
     total, clearance = 0.0, own[3] + body[3]
     for k in range(1, len(motion)):
@@ -189,41 +200,52 @@ def _weigh_pair(traffic: _Traffic, car: int, other: int, motion: Array, costs: A
 
 
 @subkernel
-def _weigh(traffic: _Traffic, walls: Walls, task: _Task, motion: Array, costs: Array, gaps: Array) -> float:
-    """A motion's cost, and in `costs` the quadratic model of that."""
-    total = _weigh_errors(traffic, task, motion, costs)
-    total += _weigh_walls(traffic, walls, task.car, motion, costs, gaps)
+def _total_cost(
+    traffic: _Traffic, walls: Walls, task: _Task, motion: Array, costs: Array, gaps: Array
+) -> float:
+    """Return a motion's whole cost, and fill in `costs` (ticks + 1, 7, 8) with its quadratic model."""
+    total = _tracking_cost(traffic, task, motion, costs)
+    total += _wall_cost(traffic, walls, task.car, motion, costs, gaps)
     for other in range(len(traffic.motions)):
         if other != task.car:
-            total += _weigh_pair(traffic, task.car, other, motion, costs)
+            total += _pair_cost(traffic, task.car, other, motion, costs)
     return total
 
 
 @inlined
-def _state_near(car: Record, meant: Array) -> State:
-    """With as many whole turns in its heading as the reference has."""
-    turns = round((meant[2] - car.heading) / (2 * math.pi))
+def _state_near(car: Record, desired: Array) -> State:
+    """Return a car's state, with its heading unwrapped to within half a turn of the reference's."""
+    turns = round((desired[2] - car.heading) / (2 * math.pi))
     return car.x, car.y, car.heading + 2 * math.pi * turns, car.speed, car.steering
 
 
 @inlined
-def _has_strayed(car: Record, meant: Array) -> bool:
+def _has_strayed(car: Record, desired: Array) -> bool:
     error = 0.0
-    for j, value in enumerate(_state_near(car, meant)):
-        error = max(error, abs(value - meant[j]))
+    for j, value in enumerate(_state_near(car, desired)):
+        error = max(error, abs(value - desired[j]))
     return error > ON_PATH
 
 
 @allocating  # because it returns arrays
 def _task_of(
-    traffic: _Traffic, fleet: Fleet, registers: Array, cars: Array, i: int, reference: Array, bounds: Array
+    traffic: _Traffic,
+    dynamics: DynamicsTables,
+    registers: Array,
+    cars: Array,
+    i: int,
+    reference: Array,
+    bounds: Array,
 ) -> _Task:
-    """Also fills in the `bounds`. The model has no stops for speed and steering, which would hide slopes."""
-    car, own = cars[i], fleet.vehicles[i]
-    tape = fleet.tape[own.tape_start : own.tape_end]
-    hardest, fastest = ceilings_of(fleet, i, car)
+    """Return car i's tracking problem, and fill in the `bounds` (ticks, 2, 2) of its controls.
+
+    Its model does not clamp speed and steering, since that would zero their derivatives.
+    """
+    car, own = cars[i], dynamics.vehicles[i]
+    tape = dynamics.tape[own.tape_start : own.tape_end]
+    hardest, fastest = limits_of(dynamics, i, car)
     model = Model(tape, registers, -math.inf, math.inf, math.inf, own.max_lateral_acceleration)
-    plant = Plant(model, fleet.dt / traffic.period, own.max_acceleration, own.max_steering_rate)
+    plant = Plant(model, dynamics.dt / traffic.period, own.max_acceleration, own.max_steering_rate)
     for k in range(len(bounds)):
         bounds[k, 0, 0], bounds[k, 0, 1], bounds[k, 1, 1] = -own.max_braking / own.max_acceleration, -1.0, 1.0
         bounds[k, 1, 0] = hardest / own.max_acceleration if traffic.phase + k < traffic.period else 1.0
@@ -235,7 +257,7 @@ def _task_of(
 
 @inlined
 def _copy(source: Array, target: Array) -> float:
-    """Returns the greatest change of a control."""
+    """Copy one motion into another, and return the greatest change of a control."""
     change = 0.0
     for k in range(len(source)):
         for j in range(7):
@@ -255,7 +277,8 @@ def _improve(
     tried: Array,
     gaps: Array,
 ) -> None:
-    cost = _weigh(traffic, walls, task, motion, regulator.costs, gaps)
+    """Improve `motion` in place by iterative LQR with a line search. `tried` and `gaps` are scratch."""
+    cost = _total_cost(traffic, walls, task, motion, regulator.costs, gaps)
     if not cost > _GOOD_ENOUGH:  # or is NaN
         return
     for _ in range(_ITERATIONS):
@@ -263,7 +286,7 @@ def _improve(
         find_gains(regulator, motion)
         for share in (1.0, 0.4, 0.1):
             roll_out(task.plant, regulator, motion, task.state, share, tried)
-            lower = _weigh(traffic, walls, task, tried, regulator.costs, gaps)
+            lower = _total_cost(traffic, walls, task, tried, regulator.costs, gaps)
             if lower < cost:
                 break
         if not lower < cost or _copy(tried, motion) < _SETTLED:
@@ -273,29 +296,38 @@ def _improve(
 
 @inlined
 def _is_threatened(traffic: _Traffic, car: int, motion: Array, costs: Array) -> bool:
+    """Return whether a car's motion comes too near to a car that has strayed from its reference."""
     for other in range(len(traffic.strayed)):
-        if traffic.strayed[other] and _weigh_pair(traffic, car, other, motion, costs) > 0.0:
+        if traffic.strayed[other] and _pair_cost(traffic, car, other, motion, costs) > 0.0:
             return True
     return False
 
 
 @allocating
-def _foresee(
-    references: References, fleet: Fleet, cars: Array, phase: int, regulator: Regulator, registers: Array
+def _predict_traffic(
+    references: References,
+    dynamics: DynamicsTables,
+    cars: Array,
+    phase: int,
+    regulator: Regulator,
+    registers: Array,
 ) -> _Traffic:
-    """A car that has strayed is expected to return as the regulator around its reference would steer it."""
-    meant = references.motions
-    motions, strayed = np.empty((len(meant), WINDOW + 1, 7)), np.empty(len(cars), np.bool_)
-    traffic = _Traffic(motions, references.bodies, strayed, phase, meant.shape[1] - WINDOW)
-    for i in range(len(meant)):
-        _copy(meant[i, phase : phase + WINDOW + 1], motions[i])
+    """Return every road user's expected motion over the next `WINDOW` ticks.
+
+    A car that has strayed is expected to return as the regulator around its reference would steer it.
+    """
+    desired = references.motions
+    motions, strayed = np.empty((len(desired), WINDOW + 1, 7)), np.empty(len(cars), np.bool_)
+    traffic = _Traffic(motions, references.bodies, strayed, phase, desired.shape[1] - WINDOW)
+    for i in range(len(desired)):
+        _copy(desired[i, phase : phase + WINDOW + 1], motions[i])
     for i in range(len(cars)):
         ticks = min(references.ticks[i] - phase, WINDOW)
-        strayed[i] = ticks > 0 and _has_strayed(cars[i], meant[i, phase])
+        strayed[i] = ticks > 0 and _has_strayed(cars[i], desired[i, phase])
         if strayed[i]:
-            own = meant[i, phase : phase + ticks + 1]
-            task = _task_of(traffic, fleet, registers, cars, i, own, regulator.bounds)
-            _weigh_errors(traffic, task, own, regulator.costs)
+            own = desired[i, phase : phase + ticks + 1]
+            task = _task_of(traffic, dynamics, registers, cars, i, own, regulator.bounds)
+            _tracking_cost(traffic, task, own, regulator.costs)
             linearise(task.plant, own, regulator.slopes)
             find_gains(regulator, own)
             roll_out(task.plant, regulator, own, task.state, 1.0, motions[i])
@@ -304,14 +336,20 @@ def _foresee(
 
 @fixed_kernel
 def steer(
-    references: References, walls: Walls, fleet: Fleet, cars: Array, phase: int, wanted: Array, out: Array
+    references: References,
+    walls: Walls,
+    dynamics: DynamicsTables,
+    cars: Array,
+    phase: int,
+    wanted: Array,
+    out: Array,
 ) -> None:
     """Fill a row of `out`, which holds zeros, with the action of each `wanted` car that is driving.
 
     A car on its reference keeps its controls, unless one that has strayed is about to come near it.
     """
-    regulator, registers = new_regulator(WINDOW), np.empty(fleet.registers)
-    traffic = _foresee(references, fleet, cars, phase, regulator, registers)
+    regulator, registers = new_regulator(WINDOW), np.empty(dynamics.registers)
+    traffic = _predict_traffic(references, dynamics, cars, phase, regulator, registers)
     gaps = np.empty((WALL_GAPS, 5))
     motion, tried = np.empty((WINDOW + 1, 7)), np.empty((WINDOW + 1, 7))
     for row, i in enumerate(wanted):
@@ -321,7 +359,7 @@ def steer(
         _copy(traffic.motions[i], motion)
         own = references.motions[i, phase : phase + end]
         if traffic.strayed[i] or _is_threatened(traffic, i, motion[:end], regulator.costs):
-            task = _task_of(traffic, fleet, registers, cars, i, own, regulator.bounds)
+            task = _task_of(traffic, dynamics, registers, cars, i, own, regulator.bounds)
             _improve(traffic, walls, task, regulator, motion[:end], tried[:end], gaps)
         for c in range(out.shape[1]):
             control = motion[0, 5 + c] if c < 2 else references.parks[i]

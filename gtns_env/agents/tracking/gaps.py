@@ -18,6 +18,7 @@ _CORNERS = ((1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0))
 
 @subkernel
 def box_at(x: float, y: float, heading: float, shape: Shape) -> Box:
+    """Return the rectangle of a body at a pose."""
     cos, sin = math.cos(heading), math.sin(heading)
     return x + shape[0] * cos, y + shape[0] * sin, cos, sin, shape[1], shape[2]
 
@@ -30,7 +31,7 @@ def _corner(box: Box, k: int) -> tuple[float, float]:
 
 @subkernel
 def _point_gap(box: Box, x: float, y: float, sign: float) -> Gap:
-    """`sign` is 1 if the point is the car's, and -1 if the box is."""
+    """Return the gap between a box and a point. `sign` is 1 if the point is the car's, -1 if the box is."""
     dx, dy = x - box[0], y - box[1]
     along, across = box[2] * dx + box[3] * dy, box[2] * dy - box[3] * dx
     ahead, aside = abs(along) - box[4], abs(across) - box[5]
@@ -45,7 +46,7 @@ def _point_gap(box: Box, x: float, y: float, sign: float) -> Gap:
 
 @subkernel
 def body_gap(own: Box, other: Box) -> Gap:
-    """Exact while they are apart."""
+    """Return the least gap from a corner of either box to the other. It is exact if they are apart."""
     least = (math.inf, 0.0, 0.0, 0.0, 0.0)
     for k in range(8):
         x, y = _corner(own if k < 4 else other, k % 4)
@@ -57,6 +58,7 @@ def body_gap(own: Box, other: Box) -> Gap:
 
 @inlined
 def _corner_gap(box: Box, k: int, segments: Array, w: int) -> Gap:
+    """Return the gap between corner k of a car's box and wall segment w."""
     (x, y), ax, ay = _corner(box, k), segments[w, 0], segments[w, 1]
     dx, dy = segments[w, 2] - ax, segments[w, 3] - ay
     share = min(max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy + 1e-30), 0.0), 1.0)

@@ -19,6 +19,7 @@ _latest: WeakKeyDictionary[Simulator, dict[int, tuple[Any, References]]] = WeakK
 
 
 def _references(world: World, step: int, paths: Mapping[int, Sequence[int]]) -> References:
+    """Return the references for a world's paths from a step on, which are cached for that step's ticks."""
     latest, key = _latest.setdefault(world.simulator, {}), (world.episode, step, paths)
     if world.index not in latest or latest[world.index][0] != key:
         latest[world.index] = key, _new_references(world, step, paths)
@@ -59,11 +60,14 @@ def _follow(compiled: CompiledScene, car: int, path: Sequence[int], motion: Arra
 
 
 def controls_along(world: World, wanted: Sequence[int], paths: Mapping[int, Sequence[int]]) -> Array:
-    """See `actions_on`. A car that is not driving gets zeros."""
+    """Return the controls (wanted, 2 or 3) that track the driving cars' `paths` from the step's start.
+
+    A car that is not driving gets zeros.
+    """
     compiled, cars = world.compiled, world.cars
     step, phase = divmod(world.tick, compiled.rules.ticks)
     references = _references(world, step, paths)
     actions = np.zeros((len(wanted), *world.simulator.action_shape), np.float32)
-    assert compiled.fleet is not None
-    steer(references, compiled.walls, compiled.fleet, cars, phase, np.array(wanted, np.int64), actions)
+    assert compiled.dynamics is not None
+    steer(references, compiled.walls, compiled.dynamics, cars, phase, np.array(wanted, np.int64), actions)
     return actions

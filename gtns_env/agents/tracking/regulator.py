@@ -16,7 +16,7 @@ _NUDGE = 1e-6  # for finite differences
 
 
 class Plant(NamedTuple):
-    """What is controlled."""
+    """The system under control: a car's dynamics, the length of a tick and the scales of its controls."""
 
     model: Model
     seconds: float  # in a tick
@@ -49,6 +49,7 @@ def _next_state(plant: Plant, row: Array) -> State:
 
 @subkernel
 def linearise(plant: Plant, motion: Array, slopes: Array) -> None:
+    """Fill in `slopes` (ticks, 5, 7) with the dynamics' Jacobians along a motion, by finite differences."""
     for k in range(len(motion) - 1):
         base = _next_state(plant, motion[k])
         for j in range(7):
@@ -62,7 +63,7 @@ def linearise(plant: Plant, motion: Array, slopes: Array) -> None:
 
 @inlined
 def _best_change(cost: Array, low: tuple[float, float], high: tuple[float, float]) -> tuple[float, float]:
-    """Of the two controls, within their bounds: the free optimum, or else the best on a side of the box."""
+    """Return the best change of the two controls within bounds: the free optimum, or one on a side."""
     a, b, c, p, q = cost[5, 5], cost[5, 6], cost[6, 6], cost[5, 7], cost[6, 7]
     best = (b * q - c * p) / (a * c - b * b), (b * p - a * q) / (a * c - b * b)
     if low[0] <= best[0] <= high[0] and low[1] <= best[1] <= high[1]:
@@ -82,7 +83,7 @@ def _best_change(cost: Array, low: tuple[float, float], high: tuple[float, float
 
 @inlined
 def _choose_gains(cost: Array, row: Array, bounds: Array, gains: Array) -> None:
-    """A control that is at a bound gets no feedback."""
+    """Fill in one tick's `gains` (2, 6). A control that is at a bound gets no feedback."""
     low, high = (bounds[0, 0] - row[5], bounds[0, 1] - row[6]), (bounds[1, 0] - row[5], bounds[1, 1] - row[6])
     u, v = _best_change(cost, low, high)
     first, second = low[0] < u < high[0], low[1] < v < high[1]
@@ -111,7 +112,7 @@ def _add_future(later: Array, slopes: Array, carried: Array, cost: Array) -> Non
 
 @inlined
 def _apply_gains(gains: Array, cost: Array) -> None:
-    """Leave the cost to go of a tick's state, with its controls following from it."""
+    """Substitute the feedback law into a tick's `cost`, which leaves the cost to go of its state."""
     for i in range(7):
         for j in range(6):
             cost[i, j if j < 5 else 7] += cost[i, 5] * gains[0, j] + cost[i, 6] * gains[1, j]
@@ -122,7 +123,7 @@ def _apply_gains(gains: Array, cost: Array) -> None:
 
 @subkernel
 def find_gains(regulator: Regulator, motion: Array) -> None:
-    """The Riccati recursion, which uses up `costs`."""
+    """Fill in the regulator's `gains` by the backward Riccati recursion, which overwrites its `costs`."""
     costs = regulator.costs
     for k in range(len(motion) - 2, -1, -1):
         _add_future(costs[k + 1], regulator.slopes[k], regulator.carried, costs[k])
@@ -134,7 +135,10 @@ def find_gains(regulator: Regulator, motion: Array) -> None:
 def roll_out(
     plant: Plant, regulator: Regulator, around: Array, state: State, share: float, out: Array
 ) -> None:
-    """The motion from a state under the feedback, with a share of the change that it proposes."""
+    """Fill in `out` with the motion from a state under the feedback law around the motion `around`.
+
+    `share` is the line search's step: the share of the feedforward change that is applied.
+    """
     for k in range(len(around)):
         out[k, 0], out[k, 1], out[k, 2], out[k, 3], out[k, 4] = state
         if k + 1 < len(around):

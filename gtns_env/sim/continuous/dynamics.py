@@ -32,7 +32,7 @@ INPUTS, OUTPUTS = 7, 5
 
 
 def assemble(program: list[list]) -> Array:
-    """`Vehicle.program` as an array of INSTRUCTION."""
+    """Return a `Vehicle.program` as a tape: an array of `INSTRUCTION`."""
     tape, own = np.zeros(len(program), INSTRUCTION), INPUTS + OUTPUTS
     for k, (name, register, *arguments) in enumerate(program):
         if name not in CODES:
@@ -52,7 +52,7 @@ def assemble(program: list[list]) -> Array:
 
 @subkernel
 def evaluate(tape: Array, registers: Array) -> None:
-    """From the state and control at the front of `registers` to the derivative after them."""
+    """Run a tape, which reads the state and control in `registers[:7]` and writes the derivative next."""
     for k in range(len(tape)):
         code, a, b = tape[k].code, registers[tape[k].a], registers[tape[k].b]
         if code <= CONST:
@@ -63,7 +63,7 @@ def evaluate(tape: Array, registers: Array) -> None:
 
 @inlined
 def _moved(model: Model, state: State, rate: State, seconds: float) -> State:
-    """Speed and steering stop at their limits."""
+    """Return the state after some seconds at a constant rate, with speed and steering clamped."""
     return (
         state[0] + seconds * rate[0],
         state[1] + seconds * rate[1],
@@ -75,6 +75,7 @@ def _moved(model: Model, state: State, rate: State, seconds: float) -> State:
 
 @subkernel
 def _rate(model: Model, state: State) -> State:
+    """Return a state's derivative under the control in the model's registers."""
     r = model.registers
     r[0], r[1], r[2], r[3], r[4] = state
     evaluate(model.tape, r)
@@ -85,7 +86,7 @@ def _rate(model: Model, state: State) -> State:
 
 @subkernel
 def advance(model: Model, state: State, seconds: float) -> State:
-    """One Runge-Kutta step under the control in the model's registers."""
+    """Return the state after one Runge-Kutta step (RK4), under the control in the model's registers."""
     rate = total = (0.0, 0.0, 0.0, 0.0, 0.0)
     for share, weight in (0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0):
         rate = _rate(model, _moved(model, state, rate, share * seconds))

@@ -19,6 +19,7 @@ CODES = {name.lower(): code for name, code in dict(globals()).items() if name.is
 
 @inlined
 def apply(code: int, a: float, b: float) -> float:
+    """Return the result of the operation `code` on a and b. An operation with one operand ignores b."""
     if code <= TAN:
         return _common(code, a, b)
     if code <= ATANH:

@@ -12,8 +12,8 @@ from gtns_env.game.tracks import Tracks
 from gtns_env.geometry.collision import MARGIN, NO_CONTACT, Shape, motion_contact, reach, shape_of, stray
 from gtns_env.geometry.walls import wall_contact
 from gtns_env.roadmaps.atlas import Atlas, body_of
-from gtns_env.sim.continuous.anchors import locate
 from gtns_env.sim.continuous.dynamics import SUBSTEPS, Model, advance
+from gtns_env.sim.continuous.vertex_matching import locate
 from gtns_env.sim.core.records import (
     COLLISION,
     DRIVING,
@@ -51,32 +51,42 @@ VEHICLE = record_dtype(
 LENIENCE = 0.5 * MARGIN
 
 
-class Fleet(NamedTuple):
+class DynamicsTables(NamedTuple):
+    """The dynamics and the limits of a scene's vehicles."""
+
     vehicles: Array  # (cars,) of VEHICLE
     tape: Array  # the vehicles' dynamics, one after another
-    ceilings: Array  # (routes * V, 2) the most acceleration and speed in a step; or no rows
-    registers: int  # how many the longest tape needs
+    edge_limits: Array  # (routes * V, 2) the most acceleration and speed in a step; or no rows
+    registers: int  # the most that any vehicle's tape needs
     dt: float  # seconds in a step of the game
 
 
 @inlined
-def ceilings_of(fleet: Fleet, i: int, car: Record) -> tuple[float, float]:
-    """The most acceleration and speed that a car can have in this step."""
-    own = fleet.vehicles[i]
-    if not len(fleet.ceilings):
+def limits_of(dynamics: DynamicsTables, i: int, car: Record) -> tuple[float, float]:
+    """Return the greatest acceleration (m/s^2) and speed (m/s) that car i can have in this step."""
+    own = dynamics.vehicles[i]
+    if not len(dynamics.edge_limits):
         return own.max_acceleration, own.max_speed
-    fastest = max(fleet.ceilings[car.route + car.vertex, 1], car.speed)
-    return min(fleet.ceilings[car.route + car.vertex, 0], own.max_acceleration), min(fastest, own.max_speed)
+    fastest = max(dynamics.edge_limits[car.route + car.vertex, 1], car.speed)
+    return min(dynamics.edge_limits[car.route + car.vertex, 0], own.max_acceleration), min(
+        fastest, own.max_speed
+    )
 
 
 @inlined
 def _drive(
-    fleet: Fleet, registers: Array, i: int, car: Record, action: Array, seconds: float, poses: Array
+    dynamics: DynamicsTables,
+    registers: Array,
+    i: int,
+    car: Record,
+    action: Array,
+    seconds: float,
+    poses: Array,
 ) -> None:
-    """Integrate one tick, noting the pose after each substep."""
-    own = fleet.vehicles[i]
-    hardest, fastest = ceilings_of(fleet, i, car)
-    tape = fleet.tape[own.tape_start : own.tape_end]
+    """Integrate car i's dynamics over one tick, and fill in `poses` (SUBSTEPS + 1, 3) along the way."""
+    own = dynamics.vehicles[i]
+    hardest, fastest = limits_of(dynamics, i, car)
+    tape = dynamics.tape[own.tape_start : own.tape_end]
     model = Model(tape, registers, own.min_speed, fastest, own.max_steering, own.max_lateral_acceleration)
     registers[5] = min(max(action[0] * own.max_acceleration, -own.max_braking), hardest)
     registers[6] = min(max(action[1], -1.0), 1.0) * own.max_steering_rate
@@ -94,6 +104,7 @@ def _drive(
 
 @subkernel
 def _wall_time(walls: Walls, motion: Array, shape: Shape) -> float:
+    """Return when a body in motion first touches a wall, as a share of the tick, or `NO_CONTACT`."""
     first, bare = NO_CONTACT, (shape[0], shape[1], shape[2], 0.0)
     x, y = motion[0, 0], motion[0, 1]
     near = math.hypot(motion[1, 0] - x, motion[1, 1] - y) + reach(shape) + motion[0, 3] + MARGIN
@@ -106,6 +117,7 @@ def _wall_time(walls: Walls, motion: Array, shape: Shape) -> float:
 
 @inlined
 def _note_crashes(atlas: Atlas, walls: Walls, cars: Array, motions: Array) -> None:
+    """Note each moving car's first contact in this tick with a wall or another car."""
     for i in range(len(cars)):
         if cars[i].moving:
             motions[i, 0, 3] -= LENIENCE
@@ -137,6 +149,7 @@ def _note_scripted_crashes(
 
 @inlined
 def _note_impact(rules: Rules, tracks: Tracks, tick: int, cars: Array, motions: Array, i: int) -> None:
+    """Set the impact speed of car i, which has hit a road user or a wall in this tick."""
     car, theirs = cars[i], (0.0, 0.0)
     if car.other >= len(cars):
         row = tick // rules.ticks * len(tracks.bodies) + car.other - len(cars)
@@ -149,6 +162,7 @@ def _note_impact(rules: Rules, tracks: Tracks, tick: int, cars: Array, motions: 
 
 @subkernel
 def _are_actions(batch: Batch, actions: Array, chosen: Array) -> bool:
+    """Return whether every car that is about to act has finite controls."""
     for w in chosen:
         for i in range(actions.shape[1]):
             if batch.commands[w] != STEP or batch.cars[w, i].reason != DRIVING:
@@ -163,11 +177,15 @@ def _are_actions(batch: Batch, actions: Array, chosen: Array) -> bool:
 def _move(
     rules: Rules,
     atlas: Atlas,
-    fleet: Fleet,
+    dynamics: DynamicsTables,
     cars: Array,
     actions: Array,
     scratch: tuple[Array, Array, Array],
 ) -> None:
+    """Park or drive each moving car of a world, and fill in the scratch's `motions` (cars, 2, 4).
+
+    A motion is the pose before and after the tick, with how far the body may stray from a straight move.
+    """
     registers, poses, motions = scratch
     for i in range(len(cars)):
         car = cars[i]
@@ -177,7 +195,7 @@ def _move(
         if car.moving:
             stop_if_chosen(rules, car, rules.park and actions[i, 2] > 0.0)
         if car.moving:
-            _drive(fleet, registers, i, car, actions[i], fleet.dt / rules.ticks, poses)
+            _drive(dynamics, registers, i, car, actions[i], dynamics.dt / rules.ticks, poses)
             motions[i, 0, 3] = stray(poses, body_of(atlas, i)) if car.reason == DRIVING else 0.0
         motions[i, 1, 0], motions[i, 1, 1], motions[i, 1, 2] = car.x, car.y, car.heading
         motions[i, 1, 3] = 0.0
@@ -189,7 +207,7 @@ def step_controls(
     atlas: Atlas,
     tables: StepTables,
     walls: Walls,
-    fleet: Fleet,
+    dynamics: DynamicsTables,
     distributions: Distributions,
     batch: Batch,
     actions: Array,  # (worlds, cars, 2 or 3)
@@ -198,29 +216,32 @@ def step_controls(
     observations: Array,
     masks: Array,  # unused
 ) -> bool:
-    """`step_manoeuvres` for one tick of controls, given as shares of their limits."""
+    """Run each chosen world's command and observe it. A STEP is one tick, under controls from -1 to 1.
+
+    The arguments are as for `step_manoeuvres`. If a control is not finite, change nothing and return False.
+    """
     rules, atlas, tables = by_reference(rules), by_reference(atlas), by_reference(tables)
     if not _are_actions(batch, actions, chosen):
         return False
     seats, motions = len(observations) // len(batch.worlds), np.empty((actions.shape[1], 2, 4))
-    scratch = np.empty(fleet.registers), np.empty((SUBSTEPS + 1, 3)), motions
+    scratch = np.empty(dynamics.registers), np.empty((SUBSTEPS + 1, 3)), motions
     for w in chosen:
-        world, cars, order = batch.worlds[w], batch.cars[w, : tables.starts.shape[1]], batch.commands[w]
-        if order == STEP:
+        world, cars, command = batch.worlds[w], batch.cars[w, : tables.starts.shape[1]], batch.commands[w]
+        if command == STEP:
             begin_tick(rules, atlas, tables, world, cars, batch.zones)
-            _move(rules, atlas, fleet, cars, actions[w], scratch)
+            _move(rules, atlas, dynamics, cars, actions[w], scratch)
             _note_crashes(atlas, walls, cars, motions)
             _note_scripted_crashes(rules, atlas, tables.tracks, world.tick, cars, motions)
             for i in range(len(cars)):
                 if cars[i].moving and cars[i].reason != COLLISION:
-                    own, first = fleet.vehicles[i], atlas.vertex_offset[i]
+                    own, first = dynamics.vehicles[i], atlas.vertex_offset[i]
                     span = (first, first + own.vertices, own.spacing)
-                    locate(rules, atlas, tables, span, fleet.dt, world.tick, cars[i])
+                    locate(rules, atlas, tables, span, dynamics.dt, world.tick, cars[i])
                     check_parking(rules, atlas, tables, cars[i], i, (world.tick + 1) // rules.ticks)
                 if cars[i].moving and cars[i].reason in (COLLISION, OFF_ROAD):
                     _note_impact(rules, tables.tracks, world.tick, cars, motions, i)
-            end_tick(rules, atlas, tables, world, cars, batch.trails[w], batch.zones)
-        elif order != LOOK:
+            end_tick(rules, atlas, tables, world, cars, batch.vertex_history[w], batch.zones)
+        elif command != LOOK:
             start(rules, atlas, tables, distributions, batch, w)
         world.over = True
         for i in range(first_seat, first_seat + seats):

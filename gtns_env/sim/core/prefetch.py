@@ -1,4 +1,4 @@
-"""Asking memory early for what a step will read. It changes no result.
+"""Cache prefetching for the discrete step. It changes no result.
 
 The tables of a pool of scenes are far larger than a processor's caches, and each car reads a chain of entries
 of which one leads to the next. So each link is fetched for several worlds, before any of them needs it.
@@ -17,7 +17,7 @@ _LINE = 64  # bytes
 
 @inlined
 def fetch(table: Array, row: int, size: int) -> None:
-    """So many bytes from the start of a row. The row need not exist."""
+    """Prefetch `size` bytes from the start of a table's row. The row need not exist."""
     first = as_int(table.ctypes.data) + row * table.strides[0]
     for address in range(first, first + size, _LINE):
         prefetch(address)
@@ -36,11 +36,14 @@ def _fetch_edges(atlas: Atlas, tables: StepTables, driver: int, vertex: int) -> 
 def fetch_steps(
     atlas: Atlas, tables: StepTables, batch: Batch, actions: Array, chosen: Array, moves: Array
 ) -> None:
-    """For up to `BLOCK` worlds. `moves` (BLOCK * cars, 4) is scratch."""
+    """Prefetch what the steps of up to `BLOCK` chosen worlds will read.
+
+    `moves` (BLOCK * cars, 4) is scratch for each driving car's vertex, driver, route and action.
+    """
     cars, count = tables.starts.shape[1], 0
     for w in chosen:
         fetch(batch.cars, w, batch.cars.strides[0])
-        fetch(batch.trails, w, cars * batch.trails.strides[1])
+        fetch(batch.vertex_history, w, cars * batch.vertex_history.strides[1])
         fetch(actions, w, 8 * cars)
         fetch(batch.worlds, w, batch.worlds.strides[0])
     for w in chosen:

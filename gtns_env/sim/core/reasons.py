@@ -9,7 +9,7 @@ from gtns_env.sim.core import records
 
 
 class Reason(IntEnum):
-    """`info["reason"]`. It prints as, and equals, its name in lower case: `reason == "arrived"`.
+    """The type of `info["reason"]`. It prints as, and equals, its lower-case name: `reason == "arrived"`.
 
     It is a number underneath because trainers such as TorchRL make a tensor of everything in `info`.
     """
@@ -49,7 +49,7 @@ REASON_ARRAY = np.fromiter(REASONS, dtype=object)
 
 
 def endings(reasons: Any) -> tuple[Any, Any]:
-    """Terminated and truncated, for one reason or an array of them.
+    """Return the flags terminated and truncated, for one reason or an array of them.
 
     A timeout is both. The horizon is part of the game and is observed, so nothing is left to bootstrap from.
     """

@@ -15,7 +15,7 @@ Record: TypeAlias = Any
 
 # Why a car's trip ended; `reasons.Reason` names them for users.
 DRIVING, ARRIVED, COLLISION, OFF_ROAD, DEAD_END, TIMEOUT, FINISHED, BREACH, NO_CAR = range(9)
-MISHAPS = (COLLISION, OFF_ROAD, DEAD_END, BREACH)  # those that end a trip before the horizon
+FAILURES = (COLLISION, OFF_ROAD, DEAD_END, BREACH)  # those that end a trip before the horizon
 
 # The commands: what a call of the step does to a world. Each ends by observing it, and LOOK does no more.
 # RESET samples the start, weights and proximity, and RESTART keeps them. PLACE also keeps the world's first
@@ -89,6 +89,8 @@ START = record(goal_x="f8", goal_y="f8", goal_radius="f8", driver="i8", route="i
 
 
 class Rules(NamedTuple):
+    """The scalar constants of a compiled scene: its timing, its bounds on costs and its scales."""
+
     horizon: int
     ticks: int  # calls of the step for each step of the game: 1, or the samples of an edge
     park: bool
@@ -108,7 +110,7 @@ class Rules(NamedTuple):
 
 
 class StepTables(NamedTuple):
-    """What the step needs of a scenario besides the atlas."""
+    """The arrays that the step reads of a scene, besides the atlas."""
 
     starts: Array  # (rows, cars) of START
     states: Array  # (V, 7) the state, and the cosine and sine of the heading
@@ -124,7 +126,7 @@ class StepTables(NamedTuple):
 
 
 class Distributions(NamedTuple):
-    """What a reset draws from. A value is drawn by picking a row of (low, high), then a point in it."""
+    """What a reset samples from. A value is sampled by picking a row of (low, high), then a point in it."""
 
     rows: Array  # of the table of starts
     alphas: Array  # (K, 2)
@@ -133,7 +135,10 @@ class Distributions(NamedTuple):
 
 
 class Zones(NamedTuple):
-    """For the closeness term. A zone that follows from a car's route and vertex is worked out only once."""
+    """A cache of the cars' zones in the closeness term.
+
+    A zone that depends only on a car's route and vertex is computed once, and kept.
+    """
 
     table: Array  # (rows, width) a row of scratch for each car, and then those that are kept
     kept: Array  # (routes * V,) each one's row, or 0; empty if none is kept
@@ -152,7 +157,7 @@ class Batch(NamedTuple):
 
     worlds: Array  # (worlds,) of WORLD
     cars: Array  # (worlds, cars) of CAR
-    trails: Array  # (worlds, cars, horizon + 1) each car's vertex at each step
+    vertex_history: Array  # (worlds, cars, horizon + 1) each car's vertex at each step
     commands: Array  # (worlds,) what the next call does to each
     zones: Zones
     moves: Array  # scratch for `prefetch`; no rows where the tables are small

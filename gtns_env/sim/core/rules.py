@@ -17,8 +17,8 @@ from gtns_env.sim.core.records import (
     ARRIVED,
     DEAD_END,
     DRIVING,
+    FAILURES,
     FINISHED,
-    MISHAPS,
     NO_ACTION,
     NO_CAR,
     PLACE,
@@ -35,7 +35,11 @@ from gtns_env.sim.core.records import (
 
 @subkernel
 def _uniform(world: Record) -> float:
-    """SplitMix64. Its whole state is one number in the world, so copies and batches need no care."""
+    """Return a uniform number in [0, 1) from a world's random stream.
+
+    The generator is SplitMix64. Its whole state is one number in the world, so copies and batches need no
+    care.
+    """
     world.random += np.uint64(0x9E3779B97F4A7C15)
     bits = world.random
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -52,17 +56,18 @@ def sample_shares(worlds: Array, chosen: Array, out: Array) -> None:
 
 
 @subkernel
-def _draw_value(world: Record, spans: Array) -> tuple[float, bool]:
-    """A value, and whether it came from a range."""
+def _sample_value(world: Record, spans: Array) -> tuple[float, bool]:
+    """Return a sample from one of the intervals `spans` (K, 2), and whether that interval has any width."""
     row = int(_uniform(world) * len(spans))
     return spans[row, 0] + _uniform(world) * (spans[row, 1] - spans[row, 0]), spans[row, 0] < spans[row, 1]
 
 
 @subkernel
-def _draw_game(distributions: Distributions, world: Record, cars: Array) -> None:
+def _sample_game(distributions: Distributions, world: Record, cars: Array) -> None:
+    """Sample a world's start, proximity and alpha, and set its cars' weights from alpha."""
     world.start = distributions.rows[int(_uniform(world) * len(distributions.rows))]
-    world.proximity, any_proximity = _draw_value(world, distributions.proximities)
-    world.alpha, any_alpha = _draw_value(world, distributions.alphas)
+    world.proximity, any_proximity = _sample_value(world, distributions.proximities)
+    world.alpha, any_alpha = _sample_value(world, distributions.alphas)
     world.swept = any_alpha and not any_proximity
     for i in range(len(cars)):
         at_0, at_1 = distributions.weights[0, i], distributions.weights[1, i]
@@ -71,13 +76,13 @@ def _draw_game(distributions: Distributions, world: Record, cars: Array) -> None
 
 @inlined
 def cost_to_go(tables: StepTables, car: Record, vertex: int, step: int) -> float:
-    """The least that the rest of a car's trip costs on an empty road. Infinite if no trip is left."""
+    """Return the least cost of the rest of a car's trip on an empty road, or infinity if it has none."""
     return tables.to_go[min(step, len(tables.to_go) - 1), car.route + vertex]
 
 
 @subkernel
 def place(car: Record, vertex: int, states: Array, goal_steps: Array) -> None:
-    """Stand a car on a vertex."""
+    """Put a car on a vertex, in that vertex's state."""
     car.vertex = vertex
     car.x, car.y, car.heading = states[vertex, 0], states[vertex, 1], states[vertex, 2]
     car.speed, car.steering = states[vertex, 3], states[vertex, 4]
@@ -90,10 +95,10 @@ def place(car: Record, vertex: int, states: Array, goal_steps: Array) -> None:
 def start(
     rules: Rules, atlas: Atlas, tables: StepTables, distributions: Distributions, batch: Batch, w: int
 ) -> None:
-    """Begin an episode in the way that a world's order says."""
+    """Begin an episode in world w, as its command RESET, RESTART or PLACE says."""
     world, cars, count = batch.worlds[w], batch.cars[w], tables.starts.shape[1]
     if batch.commands[w] == RESET:
-        _draw_game(distributions, world, cars[:count])
+        _sample_game(distributions, world, cars[:count])
     world.placed = batch.commands[w] == PLACE
     if not world.placed:
         world.first = 0
@@ -116,14 +121,17 @@ def start(
         vertex = car.vertex if world.placed and car.present else row.vertex
         place(car, vertex, tables.states, tables.goal_steps)
         check_parking(rules, atlas, tables, car, i, world.first)
-        batch.trails[w, i, world.first] = car.vertex
+        batch.vertex_history[w, i, world.first] = car.vertex
         if rules.shaping > 0.0:
             _update_potential(tables, car, world.first)
 
 
 @inlined
 def _update_potential(tables: StepTables, car: Record, step: int) -> None:
-    """Every ending has potential 0, so shaping adds the same to all trips from one start."""
+    """Set a car's shaping potential to its cost to go, if that is finite.
+
+    Every ending has potential 0, so shaping adds the same to all trips from one start.
+    """
     left = cost_to_go(tables, car, car.vertex, step) if car.reason == DRIVING else 0.0
     if left < math.inf:
         car.potential = left
@@ -131,6 +139,7 @@ def _update_potential(tables: StepTables, car: Record, step: int) -> None:
 
 @inlined
 def _zone_of(rules: Rules, atlas: Atlas, tables: StepTables, zones: Zones, car: Record, i: int) -> int:
+    """Return the row of `zones.table` that holds car i's zone, and compute the zone unless it is cached."""
     row = i
     if len(zones.kept):
         if zones.kept[car.route + car.vertex]:
@@ -146,6 +155,7 @@ def _zone_of(rules: Rules, atlas: Atlas, tables: StepTables, zones: Zones, car: 
 def _measure_nearness(
     rules: Rules, atlas: Atlas, tables: StepTables, cars: Array, zones: Zones, step: int
 ) -> None:
+    """Set `near`, the nearness to all other road users, of each car that is on the road."""
     table = zones.table
     for i in range(len(cars)):
         if cars[i].present:
@@ -164,6 +174,7 @@ def _measure_nearness(
 
 @inlined
 def _rate(tables: StepTables, world: Record, car: Record) -> float:
+    """Return the weight of a car's closeness cost: the world's proximity times its driver's caution."""
     return world.proximity * tables.own.drivers[car.driver].caution
 
 
@@ -171,6 +182,7 @@ def _rate(tables: StepTables, world: Record, car: Record) -> float:
 def begin_tick(
     rules: Rules, atlas: Atlas, tables: StepTables, world: Record, cars: Array, zones: Zones
 ) -> None:
+    """Mark the cars that move in this tick, and clear what the last tick left in their records."""
     first = world.tick == 0 and world.proximity > 0.0
     if first:
         _measure_nearness(rules, atlas, tables, cars, zones, world.tick)
@@ -186,7 +198,7 @@ def begin_tick(
 
 @inlined
 def check_parking(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, i: int, step: int) -> None:
-    """A goal counts only if no scripted user would run into a car that parked there now."""
+    """Clear a car's `at_goal` if a scripted road user would run into it, were it to park there at `step`."""
     if rules.park and len(tables.tracks.bodies) and car.at_goal:
         for later in range(step, rules.horizon):
             if first_scripted_hit(atlas, tables.tracks, i, standing(atlas, car.vertex), later)[0] != ABSENT:
@@ -202,13 +214,14 @@ def stop_if_chosen(rules: Rules, car: Record, wants_to_park: bool) -> None:
 
 @inlined
 def note_contact(car: Record, reason: int, other: int, time: float) -> None:
+    """Record a moving car's contact at `time`, a share of the tick, unless it has had an earlier one."""
     if car.moving and time < car.contact_time:
         car.reason, car.other, car.contact_time = reason, other, time
 
 
 @subkernel
 def velocity(motion: Array, time: float) -> tuple[float, float]:
-    """At a time from 0 to 1, in metres for the whole motion's duration."""
+    """Return a motion's velocity (x, y) at a time from 0 to 1, in metres per the motion's whole duration."""
     intervals = len(motion) - 1
     k = min(int(time * intervals), intervals - 1)
     return (motion[k + 1, 0] - motion[k, 0]) * intervals, (motion[k + 1, 1] - motion[k, 1]) * intervals
@@ -216,7 +229,7 @@ def velocity(motion: Array, time: float) -> tuple[float, float]:
 
 @inlined
 def note_impact(rules: Rules, car: Record, own: tuple[float, float], other: tuple[float, float]) -> None:
-    """From the `velocity` of both in this tick."""
+    """Set a car's impact speed in m/s, from its own and the other party's `velocity` in this tick."""
     car.impact = math.hypot(own[0] - other[0], own[1] - other[1]) * rules.ticks / rules.term.dt
 
 
@@ -227,20 +240,20 @@ def _worst_step_cost(rules: Rules, rate: float) -> float:
 
 @inlined
 def _timeout_penalty(rules: Rules, rate: float) -> float:
-    """More than any whole trip can cost."""
+    """Return the penalty for not arriving, which is more than any whole trip can cost."""
     return (rules.horizon + 1) * _worst_step_cost(rules, rate) + rules.worst_terminal_cost + 1.0
 
 
 @inlined
 def _crash_cost(rules: Rules, rate: float, tick: int) -> float:
-    """More than driving on could cost, even if it never arrived: so ending early saves nothing."""
+    """Return the cost of failing at a tick. It is more than driving on could cost, even without arriving."""
     rest = (rules.horizon - tick // rules.ticks) * _worst_step_cost(rules, rate)
     return _timeout_penalty(rules, rate) + 1.0 + rest - (tick % rules.ticks) * rules.tick_cost
 
 
 @inlined
-def _verdict(rules: Rules, tables: StepTables, car: Record, step: int) -> int:
-    """How a car that reached the end of a step unharmed stands."""
+def _reason_after_step(rules: Rules, tables: StepTables, car: Record, step: int) -> int:
+    """Return the reason of a car that has reached the end of a step without a crash."""
     if car.at_goal and (step == rules.horizon or not rules.park):
         return ARRIVED
     if step == rules.horizon:
@@ -250,9 +263,15 @@ def _verdict(rules: Rules, tables: StepTables, car: Record, step: int) -> int:
 
 @inlined
 def end_tick(
-    rules: Rules, atlas: Atlas, tables: StepTables, world: Record, cars: Array, trails: Array, zones: Zones
+    rules: Rules,
+    atlas: Atlas,
+    tables: StepTables,
+    world: Record,
+    cars: Array,
+    vertex_history: Array,
+    zones: Zones,
 ) -> None:
-    """Charge the cars that moved and end their trips."""
+    """Set the rewards of the cars that moved, end the trips that are over, and advance the world's tick."""
     step, whole = world.tick // rules.ticks + 1, (world.tick + 1) % rules.ticks == 0
     zoned = False
     for i in range(len(cars)):
@@ -260,10 +279,10 @@ def end_tick(
         if not car.moving:
             continue
         if whole and car.reason == DRIVING:
-            car.reason = _verdict(rules, tables, car, step)
+            car.reason = _reason_after_step(rules, tables, car, step)
         cost, rate = rules.tick_cost, _rate(tables, world, car)
         if whole or car.reason != DRIVING:
-            car.end, trails[i, step] = step, car.vertex
+            car.end, vertex_history[i, step] = step, car.vertex
             if rate > 0.0 and not zoned:
                 _measure_nearness(rules, atlas, tables, cars, zones, step)
                 zoned = True
@@ -275,7 +294,7 @@ def end_tick(
             cost += rules.penalties[car.reason]
         elif car.reason == TIMEOUT:
             cost += _timeout_penalty(rules, rate)
-        elif car.reason != DRIVING and car.reason in MISHAPS:
+        elif car.reason != DRIVING and car.reason in FAILURES:
             cost = _crash_cost(rules, rate, world.tick)
         car.reward -= cost
         if rules.shaping > 0.0 and (whole or car.reason != DRIVING):

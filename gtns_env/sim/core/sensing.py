@@ -1,4 +1,4 @@
-"""How far the road reaches around a car."""
+"""Range sensing: the distance from a car to the road's boundary, along a few rays."""
 
 import math
 from typing import NamedTuple
@@ -25,6 +25,7 @@ class Walls(NamedTuple):
 
 
 def group_walls(segments: Array) -> Walls:
+    """Return the segments (W, 4) of a road's boundary as `Walls`, with a bounding box for each run."""
     run = max(4, math.isqrt(len(segments)) // 2)
     firsts = np.arange(0, len(segments), run)
     low = np.minimum.reduceat(np.minimum(segments[:, :2], segments[:, 2:]), firsts)
@@ -34,6 +35,7 @@ def group_walls(segments: Array) -> Walls:
 
 @inlined
 def is_near(boxes: Array, k: int, x: float, y: float, distance: float) -> bool:
+    """Return whether a point is within `distance` of box k, along both axes."""
     return max(boxes[k, 0] - x, x - boxes[k, 2], boxes[k, 1] - y, y - boxes[k, 3]) <= distance
 
 
@@ -41,7 +43,7 @@ def is_near(boxes: Array, k: int, x: float, y: float, distance: float) -> bool:
 def measure_ranges(
     walls: Walls, sight: float, x: float, y: float, cos: float, sin: float, out: Array
 ) -> None:
-    """The distance along each ray to the first wall, as a share of `sight` and at most 1."""
+    """Fill in `out[:RAYS]` with each ray's distance to the first wall, as a share of `sight` up to 1."""
     for ray in range(RAYS):
         out[ray] = 1.0
     for k in range(len(walls.boxes)):
@@ -61,7 +63,7 @@ def measure_ranges(
 
 @kernel
 def vertex_ranges(walls: Walls, sight: float, states: Array, out: Array) -> None:
-    """`measure_ranges` from every row of `Course.states`. Rows in a run often differ only in speed."""
+    """Fill in `out` (V, RAYS) with the ranges from every row of `StepTables.states`."""
     for v in range(len(states)):
         same = v > 0
         for column in range(3):

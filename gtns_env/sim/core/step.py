@@ -37,7 +37,7 @@ from gtns_env.sim.observations.basic import observe
 
 @inlined
 def _nearest_edge(atlas: Atlas, tables: StepTables, car: Record, step: int, action: int) -> int:
-    """The edge of the legal action most like this one, the smoothest among equals; -1 if there is none."""
+    """Return the edge of the legal action most like this one, the smoothest among equals, or else -1."""
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
         if tables.edge_actions[edge] == action and is_open(tables.own, car.driver, edge, step):
             return edge
@@ -51,7 +51,8 @@ def _nearest_edge(atlas: Atlas, tables: StepTables, car: Record, step: int, acti
 
 
 @inlined
-def _has_way_on(atlas: Atlas, tables: StepTables, car: Record, step: int) -> bool:
+def _has_open_edge(atlas: Atlas, tables: StepTables, car: Record, step: int) -> bool:
+    """Return whether any edge from a car's vertex is open to it at a step."""
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
         if is_open(tables.own, car.driver, edge, step):
             return True
@@ -62,6 +63,7 @@ def _has_way_on(atlas: Atlas, tables: StepTables, car: Record, step: int) -> boo
 def _follow_edge(
     rules: Rules, atlas: Atlas, tables: StepTables, car: Record, i: int, step: int, action: int
 ) -> None:
+    """Move car i along the legal edge nearest to its action, or end its trip where it stands."""
     edge, park = _nearest_edge(atlas, tables, car, step, action), rules.actions - 1
     stop_if_chosen(rules, car, action == park or edge < 0)
     if car.stopped:
@@ -73,7 +75,7 @@ def _follow_edge(
         car.move_cost = edge_cost(tables.own, car.driver, edge)
         place(car, atlas.targets[edge], tables.states, tables.goal_steps)
         check_parking(rules, atlas, tables, car, i, step + 1)
-        car.stuck = not (car.at_goal or _has_way_on(atlas, tables, car, step + 1))
+        car.stuck = not (car.at_goal or _has_open_edge(atlas, tables, car, step + 1))
     car.replaced = car.action != action
 
 
@@ -81,6 +83,7 @@ def _follow_edge(
 def _follow_edges(
     rules: Rules, atlas: Atlas, tables: StepTables, cars: Array, step: int, actions: Array
 ) -> None:
+    """Move all the cars of a world by one step, and note their collisions."""
     for i in range(len(cars)):
         cars[i].motion = standing(atlas, cars[i].vertex)
         if cars[i].moving:
@@ -101,6 +104,7 @@ def _follow_edges(
 
 @inlined
 def _note_impact(rules: Rules, atlas: Atlas, tables: StepTables, cars: Array, i: int, step: int) -> None:
+    """Set the impact speed of car i, which has hit a road user in this step."""
     car, tracks = cars[i], tables.tracks
     if car.other < len(cars):
         theirs = poses_of(atlas, cars[car.other].motion)
@@ -112,6 +116,7 @@ def _note_impact(rules: Rules, atlas: Atlas, tables: StepTables, cars: Array, i:
 
 @inlined
 def _fill_mask(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, step: int, mask: Array) -> None:
+    """Fill in `mask` (actions,) with a car's legal actions. A car that has none is offered the idle one."""
     for action in range(len(mask)):
         mask[action] = 0
     free = car.reason == DRIVING and (rules.park or not car.at_goal)
@@ -126,6 +131,7 @@ def _fill_mask(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, step
 
 @subkernel
 def _are_actions(count: int, batch: Batch, actions: Array, chosen: Array) -> bool:
+    """Return whether every car that is about to act has an action from 0 to `count` - 1."""
     for w in chosen:
         for i in range(actions.shape[1]):
             if (
@@ -150,7 +156,10 @@ def step_manoeuvres(
     observations: Array,  # (worlds * seats, features), for the cars from `first_seat` on; may have no columns
     masks: Array,  # (worlds * seats, actions)
 ) -> bool:
-    """Carry out each world's order and observe it. With an action outside the space, do nothing: False."""
+    """Run each chosen world's command, and fill in its seated cars' observations and action masks.
+
+    If an action is outside the action space, change nothing and return False.
+    """
     rules, atlas, tables = by_reference(rules), by_reference(atlas), by_reference(tables)
     distributions, batch = by_reference(distributions), by_reference(batch)
     if not _are_actions(rules.actions, batch, actions, chosen):
@@ -163,7 +172,7 @@ def step_manoeuvres(
         if batch.commands[w] == STEP:
             begin_tick(rules, atlas, tables, world, cars, batch.zones)
             _follow_edges(rules, atlas, tables, cars, world.tick, actions[w])
-            end_tick(rules, atlas, tables, world, cars, batch.trails[w], batch.zones)
+            end_tick(rules, atlas, tables, world, cars, batch.vertex_history[w], batch.zones)
         elif batch.commands[w] != LOOK:
             start(rules, atlas, tables, distributions, batch, w)
         world.over = True

@@ -1,4 +1,4 @@
-"""What a car sees: a vector in its own frame (x ahead, y to the left) with every entry in [-1, 1]."""
+"""The basic observation: a vector in the car's frame (x ahead, y to the left), each entry in [-1, 1]."""
 
 import math
 
@@ -31,7 +31,7 @@ def _clipped(value: float) -> float:
 
 @subkernel
 def _seen_from(car: Record, x: float, y: float, scale: float) -> tuple[float, float]:
-    """A point in the car's frame, drawn into the unit disc: nothing is clipped, and what is near is large."""
+    """Return a point p in the car's frame as p / (scale + |p|), which lies in the unit disc."""
     dx, dy = x - car.x, y - car.y
     shrink = 1.0 / (scale + math.sqrt(dx * dx + dy * dy))
     return (car.cos * dx + car.sin * dy) * shrink, (car.cos * dy - car.sin * dx) * shrink
@@ -44,13 +44,16 @@ def _speed_feature(rules: Rules, car: Record) -> float:
 
 @inlined
 def _steps_feature(rules: Rules, car: Record) -> float:
-    """In the unit of `time_left`, so that the two can be compared; 1 if no time would be enough."""
+    """Return a car's steps to its goal in the unit of `time_left`, or 1 if no time would be enough."""
     return min(car.steps_to_goal / (rules.horizon + 1), 1.0)
 
 
 @subkernel
 def _next_nearest(cars: Array, scripted: Array, i: int, last: int, last_distance: float) -> tuple[int, float]:
-    """The road user that follows `last` in the order of (distance, index), or -1."""
+    """Return the road user after `last` in the order of (distance, index) from car i, or else -1.
+
+    Its squared distance is returned with it.
+    """
     nearest, least = -1, math.inf
     for j in range(len(cars) + len(scripted)):
         other = cars[j] if j < len(cars) else scripted[j - len(cars)]
@@ -63,6 +66,7 @@ def _next_nearest(cars: Array, scripted: Array, i: int, last: int, last_distance
 
 @inlined
 def _see_others(rules: Rules, cars: Array, scripted: Array, i: int, total_weight: float, out: Array) -> None:
+    """Fill in the features of the road users nearest to car i, with zeros where there are too few."""
     car, j, distance = cars[i], len(cars), -1.0
     for at in range(_OTHERS_AT, OBSERVATION_SIZE):
         out[at] = 0.0

@@ -19,6 +19,8 @@ _BRIGHTEST = 32.0  # units a second
 
 
 class Camera(NamedTuple):
+    """The pose and the resolution of one car's image."""
+
     x: float  # of the body's centre
     y: float
     cos: float  # of the heading, times the pixels in a metre
@@ -26,8 +28,8 @@ class Camera(NamedTuple):
     size: int  # pixels
 
 
-class Illustrated:
-    """Rows of observations with their images. One row is a dict, and so is the whole once it is reshaped."""
+class ImageObservations:
+    """Rows of observation vectors with their images. Indexing or reshaping gives a dict of the two."""
 
     def __init__(self, vectors: Array, images: Array) -> None:
         self.vectors, self.images = vectors, images
@@ -39,14 +41,14 @@ class Illustrated:
         return map(self.__getitem__, range(len(self.vectors)))
 
     def reshape(self, *shape: int) -> dict[str, Array]:
-        """`shape` is that for the vectors."""
+        """Return the vectors reshaped to `shape`, and the images with the same leading axes."""
         images = self.images.reshape(shape[:-1] + self.images.shape[1:])
         return {"image": images, "observation": self.vectors.reshape(shape)}
 
 
 @inlined
 def _pixel_of(view: Camera, x: float, y: float) -> tuple[float, float]:
-    """Row and column; whole numbers are the middles of pixels."""
+    """Return the row and the column of a point in metres. Whole numbers are the middles of pixels."""
     dx, dy = x - view.x, y - view.y
     ahead, left = view.cos * dx + view.sin * dy, view.cos * dy - view.sin * dx
     return 0.75 * view.size - 0.5 - ahead, 0.5 * view.size - 0.5 - left
@@ -54,7 +56,7 @@ def _pixel_of(view: Camera, x: float, y: float) -> tuple[float, float]:
 
 @subkernel
 def _draw_road(view: Camera, walls: Array, image: Array) -> None:
-    """A pixel is on the road if an odd number of walls cross its row to its left."""
+    """Fill the road by the even-odd rule: a pixel is on it if an odd number of walls cross to its left."""
     for w in range(len(walls)):
         r0, c0 = _pixel_of(view, walls[w, 0], walls[w, 1])
         r1, c1 = _pixel_of(view, walls[w, 2], walls[w, 3])
@@ -71,7 +73,10 @@ def _draw_road(view: Camera, walls: Array, image: Array) -> None:
 def _draw_body(
     view: Camera, user: Record, body: tuple[float, float, float], shade: int, layer: Array
 ) -> None:
-    """`body` is how far its centre is ahead, and half its length and width. The smallest covers a pixel."""
+    """Draw a road user's rectangle, large enough to cover at least one pixel.
+
+    `body` is how far its centre is ahead of its position, and half its length and width, in metres.
+    """
     row, column = _pixel_of(view, user.x + body[0] * user.cos, user.y + body[0] * user.sin)
     scale = math.hypot(view.cos, view.sin)
     cos = (view.cos * user.cos + view.sin * user.sin) / scale
@@ -97,7 +102,10 @@ def _draw_route(view: Camera, points: Array, layer: Array) -> None:
 
 @subkernel
 def _draw_others(view: Camera, unit: float, users: Array, bodies: Array, own: int, layer: Array) -> None:
-    """Scripted users, whose bodies include their radius, have no `own` among them."""
+    """Draw the road users other than `own`, brighter with speed.
+
+    For scripted road users `own` is -1, and their bodies are grown by their radius.
+    """
     for j in range(len(users)):
         if j != own and users[j].present:
             speed = abs(users[j].speed) / unit / _BRIGHTEST if users[j].reason == DRIVING else 0.0
@@ -108,7 +116,7 @@ def _draw_others(view: Camera, unit: float, users: Array, bodies: Array, own: in
 
 @fixed_kernel
 def draw_images(
-    guide: ObservationTables,
+    obs_tables: ObservationTables,
     walls: Array,  # (W, 4)
     bodies: tuple[Array, Array],  # of the cars, and of the scripted road users
     scripted: Array,  # see `StepTables`
@@ -118,20 +126,23 @@ def draw_images(
     chosen: Array,  # the worlds that are in this scene
     images: Array,  # (worlds * seats, size, size, 3) of zeros, for the cars from `first_seat` on
 ) -> None:
-    """For cars that `observe_traffic` has just seen. One that sees zeros there does so here."""
+    """Draw the image of each seated car of the chosen worlds, after `observe_traffic` has run on them.
+
+    A car whose observation is all zeros has a black image.
+    """
     seats, size = len(images) // len(worlds), images.shape[1]
-    scale = size / (VIEW * guide.unit)
+    scale = size / (VIEW * obs_tables.unit)
     for w in chosen:
         for i in range(first_seat, first_seat + seats):
             car, image = cars[w, i], images[w * seats + i - first_seat]
             if car.reason != DRIVING and not car.moving:
                 continue
-            body, line = bodies[0][i], guide.cars[guide.lines[worlds[w].start, i]]
+            body, line = bodies[0][i], obs_tables.cars[obs_tables.lines[worlds[w].start, i]]
             x, y = car.x + body[0] * car.cos, car.y + body[0] * car.sin
             view = Camera(x, y, scale * car.cos, scale * car.sin, size)
             _draw_road(view, walls, image)
-            route = guide.points[line.first + car.station : line.first + line.count]
+            route = obs_tables.points[line.first + car.station : line.first + line.count]
             _draw_route(view, route, image[:, :, _OWN])
             _draw_body(view, car, (body[0], body[1], body[2]), _FULL, image[:, :, _OWN])
-            _draw_others(view, guide.unit, cars[w, : len(bodies[0])], bodies[0], i, image[:, :, _OTHERS])
-            _draw_others(view, guide.unit, scripted[worlds[w].tick], bodies[1], -1, image[:, :, _OTHERS])
+            _draw_others(view, obs_tables.unit, cars[w, : len(bodies[0])], bodies[0], i, image[:, :, _OTHERS])
+            _draw_others(view, obs_tables.unit, scripted[worlds[w].tick], bodies[1], -1, image[:, :, _OTHERS])

@@ -31,7 +31,7 @@ USER = record(
     y="f8",
     cos="f8",
     sin="f8",
-    pace="f8",  # seconds a unit, from which its times of arrival are estimated
+    inverse_speed="f8",  # seconds a unit, from which its times of arrival are estimated
     station="f8",
     front="f8",  # units from the centre to the front
     weight="f8",  # as a share of the greatest
@@ -59,10 +59,12 @@ PAIR = record(rank="f8", shrink="f8", meets="f4", own_distance="f4", distance="f
 
 
 class ObservationTables(NamedTuple):
+    """What the traffic observation reads of a scene. A *line* is a road user's route, as `POINT`s."""
+
     unit: float  # metres: 1 on a lane map, and less for model cars, so that all cars see alike
     points: Array  # of POINT: all lines, one after another
     #: (points, lines, 2) from each point, the next station that is also on a line, and that line's station
-    meetings: Array
+    conflicts: Array
     right_of_way: Array  # (lines, lines) 1 if the first has it over the second, -1 if it must give way
     cars: Array  # (lines of cars,) of USER: what never changes
     lines: Array  # (starts, cars) each car's line
@@ -73,14 +75,16 @@ class ObservationTables(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """The working arrays in which one world at a time is observed."""
+
     users: Array  # (cars + scripted,) of USER
     alone: Array  # (cars, moves)
     pairs: Array  # (cars, cars + scripted) of PAIR
     nearest: Array  # (neighbours + 1,) road users, nearest first
 
 
-def scratch_for(guide: ObservationTables, moves: int, neighbours: int) -> Scratch:
-    cars = guide.lines.shape[1]
-    users = np.zeros(cars + guide.scripted.shape[1], USER)
+def scratch_for(obs_tables: ObservationTables, moves: int, neighbours: int) -> Scratch:
+    cars = obs_tables.lines.shape[1]
+    users = np.zeros(cars + obs_tables.scripted.shape[1], USER)
     pairs = np.zeros((cars, len(users)), PAIR)
     return Scratch(users, np.zeros((cars, moves), np.float32), pairs, np.zeros(neighbours + 1, np.int64))

@@ -1,4 +1,4 @@
-"""Each road user's route as a line of evenly spaced points, with the law along it."""
+"""Each road user's route as a line of evenly spaced points, with the speed limits and stop lines on it."""
 
 import math
 from collections.abc import Sequence
@@ -22,17 +22,23 @@ _CONTROLS = {"stop": STOP_SIGN, "yield": GIVE_WAY, "light": LIGHT}
 
 
 class RoutePoints(NamedTuple):
+    """One road user's route, as evenly spaced points."""
+
     points: Array  # of POINT, one unit apart
     overtakes: bool = False  # it may leave the line for the oncoming lane
 
 
 def line_through(corners: Array, heading: float, unit: float) -> RoutePoints:
-    """With no law on it. `heading` is for a line that has no length."""
-    return _lawless(evenly_spaced(corners, heading, unit))
+    """Return the line through `corners` (N, 2), with no speed limits or stop lines.
+
+    `heading` is the direction of a line that has no length.
+    """
+    return _plain_line(evenly_spaced(corners, heading, unit))
 
 
-def _lawless(places: Array) -> RoutePoints:
-    xy = places @ [1, 1j]
+def _plain_line(positions: Array) -> RoutePoints:
+    """Return evenly spaced positions (N, 2) as a line with no speed limits, stop lines or obstacles."""
+    xy = positions @ [1, 1j]
     points = np.zeros(len(xy), POINT)
     direction = np.exp(1j * np.angle(np.gradient(xy)))
     points["x"], points["y"], points["cos"], points["sin"] = xy.real, xy.imag, direction.real, direction.imag
@@ -41,29 +47,32 @@ def _lawless(places: Array) -> RoutePoints:
     return RoutePoints(points)
 
 
-def fastest_line(layout: SceneTables, starts: Array, ahead: float, unit: float) -> RoutePoints:
-    """The fastest way to the goal from the farthest of some `START`s that share a route."""
+def fastest_line(scene_tables: SceneTables, starts: Array, ahead: float, unit: float) -> RoutePoints:
+    """Return the line of the fastest path to the goal, from the farthest of some `START`s of one route.
+
+    The line is that of the body's centre, which is `ahead` metres before the car's position.
+    """
     route, vertices = starts["route"][0], np.unique(starts["vertex"])
-    tables = layout.tables
-    way = [vertices[np.nan_to_num(tables.to_go[0, route + vertices], posinf=-1.0).argmax()]]
+    tables = scene_tables.tables
+    path = [vertices[np.nan_to_num(tables.to_go[0, route + vertices], posinf=-1.0).argmax()]]
     edges: list[int] = []
-    for _ in range(layout.rules.horizon):
-        own = np.arange(*layout.atlas.first_edge[way[-1] : way[-1] + 2])
-        steps = tables.goal_steps[route + layout.atlas.targets[own]]
-        if not (nearer := own[steps < tables.goal_steps[route + way[-1]]]).size:
+    for _ in range(scene_tables.rules.horizon):
+        own = np.arange(*scene_tables.atlas.first_edge[path[-1] : path[-1] + 2])
+        steps = tables.goal_steps[route + scene_tables.atlas.targets[own]]
+        if not (nearer := own[steps < tables.goal_steps[route + path[-1]]]).size:
             break
-        edges.append(nearer[layout.atlas.roughness[nearer].argmin()])
-        way.append(layout.atlas.targets[edges[-1]])
-    spans = [slice(*layout.atlas.first_pose[edge : edge + 2]) for edge in edges]
-    poses = np.vstack([tables.states[way[:1], :3], *(layout.atlas.poses[span, :3] for span in spans)])
+        edges.append(nearer[scene_tables.atlas.roughness[nearer].argmin()])
+        path.append(scene_tables.atlas.targets[edges[-1]])
+    spans = [slice(*scene_tables.atlas.first_pose[edge : edge + 2]) for edge in edges]
+    poses = np.vstack([tables.states[path[:1], :3], *(scene_tables.atlas.poses[span, :3] for span in spans)])
     centres = poses[:, :2] + ahead * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
     return line_through(centres, poses[0, 2], unit)
 
 
 def lane_line(network: Network, trip: Trip, lights: Sequence[Light]) -> RoutePoints:
-    """Down the middle of a trip's lanelets. Its points are a metre apart."""
+    """Return the line down the middle of a trip's lanelets, with its points a metre apart."""
     line = trip_line(network, trip, _BEHIND, _BEYOND)
-    points = _lawless(line.points).points
+    points = _plain_line(line.points).points
     points["limit"] = points["next_limit"] = line.speed_limits
     for k in np.flatnonzero(points["limit"][1:] != points["limit"][:-1])[::-1] + 1:
         points["next_limit"][:k], points["next_limit_at"][:k] = points["limit"][k], k
@@ -72,6 +81,7 @@ def lane_line(network: Network, trip: Trip, lights: Sequence[Light]) -> RoutePoi
 
 
 def mark_obstacles(line: RoutePoints, road: Road, half_width: float) -> None:
+    """Set each point's `obstacle_at` to the next station within `half_width` metres of an obstacle."""
     if road.obstacles:
         centres = shapely.points(line.points["x"], line.points["y"])
         hit = shapely.dwithin(shapely.GeometryCollection(list(road.obstacles)), centres, half_width)
@@ -80,6 +90,7 @@ def mark_obstacles(line: RoutePoints, road: Road, half_width: float) -> None:
 
 
 def _mark_stops(points: Array, route: ReferenceLine, lights: list[int]) -> None:
+    """Give each point the station, the control and the light of the next stop line."""
     length = shapely.LineString(route.points).length
     # Of two lines at one place the light counts, so it is marked last.
     for at, line in sorted(route.stop_lines, key=lambda stop: (-round(stop[0]), stop[1].control == "light")):

@@ -33,22 +33,26 @@ _COLOURS = ("green", "yellow", "red")
 
 
 def unit_of(scene: Scene) -> float:
+    """Return a scene's unit in metres: 1 on a lane map, and else such that its longest car is 4.5 units."""
     return 1.0 if scene.lane_map else max(each.length for each in scene.vehicles) / _CAR_LENGTH
 
 
-def observation_tables(scene: Scene, layout: SceneTables) -> ObservationTables:
-    """`layout` has its costs to go, and its scripted users at every tick."""
-    unit, rules = unit_of(scene), layout.rules
+def observation_tables(scene: Scene, scene_tables: SceneTables) -> ObservationTables:
+    """Return a scene's observation tables.
+
+    `scene_tables` must have its costs to go, and its scripted road users at every tick.
+    """
+    unit, rules = unit_of(scene), scene_tables.rules
     times = np.arange(rules.horizon * rules.ticks + 1) * rules.term.dt / rules.ticks
     lights = [each for each in scene.lights if any(colour in ("red", "green") for colour, _ in each.phases)]
-    lines, seats, line_of = _car_lines(scene, layout, lights, unit)
-    widths = [2 * layout.atlas.bodies[seat, 2] for seat in seats]
+    lines, seats, line_of = _car_lines(scene, scene_tables, lights, unit)
+    widths = [2 * scene_tables.atlas.bodies[seat, 2] for seat in seats]
     for line, width in zip(lines, widths, strict=True):
         mark_obstacles(line, scene.road, width / 2)
     cars = np.concatenate([_car(scene, seat, unit) for seat in seats])
     scripted = np.zeros((len(times), len(scene.scripted)), USER)
     for k, user in enumerate(scene.scripted):
-        scripted[:, k] = _scripted(user, layout.tables.scripted[:, k], times, unit)
+        scripted[:, k] = _scripted(user, scene_tables.tables.scripted[:, k], times, unit)
         lines.append(line_through(user.poses[:, :2], user.poses[0, 2], unit))
         widths.append(user.width + 2 * user.radius)
     counts = np.array([len(line.points) for line in lines])
@@ -61,22 +65,22 @@ def observation_tables(scene: Scene, layout: SceneTables) -> ObservationTables:
     return ObservationTables(
         unit=unit,
         points=frozen(np.concatenate([line.points for line in lines]), POINT),
-        meetings=_meetings(lines, np.array(widths), unit),
+        conflicts=_conflicts(lines, np.array(widths), unit),
         right_of_way=frozen(right_of_way, np.int8),
         cars=frozen(cars, USER),
         lines=frozen(line_of, np.int32),
         scripted=frozen(scripted, USER),
         lights=_lights(lights, times),
-        moves=_moves(layout.actions),
-        ranges=layout.tables.ranges if rules.ticks == 1 else layout.tables.ranges[:0],
+        moves=_moves(scene_tables.actions),
+        ranges=scene_tables.tables.ranges if rules.ticks == 1 else scene_tables.tables.ranges[:0],
     )
 
 
 def _car_lines(
-    scene: Scene, layout: SceneTables, lights: Sequence[Light], unit: float
+    scene: Scene, scene_tables: SceneTables, lights: Sequence[Light], unit: float
 ) -> tuple[list[RoutePoints], list[int], Array]:
-    """The lines, the car of each, and (starts, cars) each car's line."""
-    starts = layout.tables.starts
+    """Return the cars' lines, the car of each line, and the line (starts, cars) of each car at each start."""
+    starts = scene_tables.tables.starts
     if isinstance(scene, TrafficScene):
         cars = list(range(scene.num_cars))
         lines = [lane_line(scene.network, trip, lights) for trip in scene.trips]
@@ -86,12 +90,13 @@ def _car_lines(
         for driver in np.unique(own["driver"]):
             rows = own["driver"] == driver
             line_of[rows, car] = len(lines)
-            lines.append(fastest_line(layout, own[rows], layout.atlas.bodies[car, 0], unit))
+            lines.append(fastest_line(scene_tables, own[rows], scene_tables.atlas.bodies[car, 0], unit))
             seats.append(car)
     return lines, seats, line_of
 
 
 def _sized(count: int, length: float, width: float, unit: float) -> Array:
+    """Return `count` `USER` records of a body whose length and width are given in metres."""
     users = np.zeros(count, USER)
     users["front"] = length / 2 / unit
     users["length"], users["width"] = length / (length + SIZE * unit), width / (width + SIZE * unit)
@@ -99,22 +104,24 @@ def _sized(count: int, length: float, width: float, unit: float) -> Array:
 
 
 def _car(scene: Scene, car: int, unit: float) -> Array:
+    """Return a car's `USER` record (1,), with its size, its desired speed and its cost weights."""
     vehicle, driver = scene.vehicles[car], scene.drivers[car]
     user = _sized(1, vehicle.length, vehicle.width, unit)
     desired_speed = driver.speed or scene.roadmaps[car].states[:, 3].max()
     user["desired_speed"] = min(desired_speed / unit / TOP_SPEED, 1.0)
-    tastes = {  # each with a typical value, which is observed as a half
+    cost_weights = {  # each with a typical value, which is observed as a half
         "effort": (driver.effort or 0.0, 0.1 / unit**2),
         "lane_change": (driver.lane_change or 0.0, 0.2),
         "speeding": (SPEEDING if driver.speeding is None else driver.speeding, SPEEDING),
         "caution": (1.0 if driver.caution is None else driver.caution, 1.5),
     }
-    for name, (value, usual) in tastes.items():
+    for name, (value, usual) in cost_weights.items():
         user[name] = value / (value + usual)
     return user
 
 
 def _scripted(user: Scripted, as_car: Array, times: Array, unit: float) -> Array:
+    """Return a scripted road user's `USER` records (ticks + 1,), from its `CAR` records at those times."""
     seen = _sized(len(times), user.length + 2 * user.radius, user.width + 2 * user.radius, unit)
     for name in ("x", "y", "cos", "sin", "present"):
         seen[name] = as_car[name]
@@ -124,15 +131,16 @@ def _scripted(user: Scripted, as_car: Array, times: Array, unit: float) -> Array
     return seen
 
 
-def _meetings(lines: Sequence[RoutePoints], widths: Array, unit: float) -> Array:
-    places = [np.column_stack([line.points["x"], line.points["y"]]) for line in lines]
-    counts, every = [len(each) for each in places], np.vstack(places)
+def _conflicts(lines: Sequence[RoutePoints], widths: Array, unit: float) -> Array:
+    """Return `ObservationTables.conflicts` for the lines of bodies of these widths in metres."""
+    positions = [np.column_stack([line.points["x"], line.points["y"]]) for line in lines]
+    counts, every = [len(each) for each in positions], np.vstack(positions)
     owner = np.repeat(np.arange(len(lines)), counts)
     firsts, overtakes = np.cumsum(counts) - counts, np.array([line.overtakes for line in lines])
     table = np.full((len(every), len(lines), 2), NEVER, np.int32)
-    for other, own_places in enumerate(places):
+    for other, own_positions in enumerate(positions):
         reach = (widths + widths[other]) / 2 + unit * (_BESIDE + _LANE * (overtakes | overtakes[other]))
-        apart, theirs = KDTree(own_places).query(every, distance_upper_bound=reach.max())
+        apart, theirs = KDTree(own_positions).query(every, distance_upper_bound=reach.max())
         hits = np.flatnonzero(apart < reach[owner])
         points = np.flatnonzero(np.arange(len(every)) <= hits[-1])  # there is one: each line meets itself
         ahead = hits[np.searchsorted(hits, points)]
@@ -142,6 +150,7 @@ def _meetings(lines: Sequence[RoutePoints], widths: Array, unit: float) -> Array
 
 
 def _lights(lights: Sequence[Light], times: Array) -> Array:
+    """Return each light's one-hot colour and its time to the next change, as observed: (times, lights, 4)."""
     table = np.zeros((len(times), max(len(lights), 1), len(_COLOURS) + 1))
     for k, light in enumerate(lights):
         ends = np.cumsum([seconds for _, seconds in light.phases])
@@ -155,6 +164,7 @@ def _lights(lights: Sequence[Light], times: Array) -> Array:
 
 
 def _moves(actions: Actions) -> Array:
+    """Return each manoeuvre's index among the `alone_*` features, and its speed and side as observed."""
     speed, side = actions.manoeuvres[:, 0], np.sign(actions.manoeuvres[:, 1:3].sum(axis=1))
     column = np.abs(speed[:, None] - SPEED_CHANGES).argmin(axis=1)
     column = np.where(side == 0, column, len(SPEED_CHANGES) + (side < 0))

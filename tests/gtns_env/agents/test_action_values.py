@@ -10,7 +10,7 @@ from gtns_env import GtnsError, env, parallel_env, single_env, vector_env
 
 
 def least_cost(driving, action):
-    """Over every way of driving on in the environment itself. Infinite if each ends in a mishap."""
+    """Over every way of driving on in the environment itself. Infinite if each ends in a failure."""
     driving = copy.deepcopy(driving)
     _, reward, terminated, _, info = driving.step(action)
     if terminated:
@@ -38,7 +38,7 @@ def test_values_are_the_least_costs_found_by_trying_every_action_in_the_environm
     assert finite > 2 and np.isnan(driving.action_values()).all()
 
 
-def test_all_forms_agree_and_continuous_ones_refuse():
+def test_all_adapters_agree_and_continuous_ones_refuse():
     both, turns, batch = parallel_env(QUEUE), env(QUEUE), vector_env(QUEUE, 2, seat="all")
     for each in (both, turns, batch):
         each.reset(seed=0)

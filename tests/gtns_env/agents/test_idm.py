@@ -52,7 +52,7 @@ def test_a_car_leaves_a_lane_that_ends():
     assert roadmap.manoeuvres[roadmap.path_edges(path), 1].any() and roadmap.states[path, 3].min() > 8
 
 
-def test_the_drivers_stop_behind_a_learner_who_brakes_and_all_forms_agree():
+def test_the_drivers_stop_behind_a_learner_who_brakes_and_all_adapters_agree():
     options = {"seat": 1, "drivers": "idm"}
     env, envs = single_env("following_distance", **options), vector_env("following_distance", 2, **options)
     (_, info), over = env.reset(seed=0), False

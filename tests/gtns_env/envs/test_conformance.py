@@ -60,7 +60,7 @@ def test_importing_the_package_registers_the_ids_and_loads_nothing_heavy():
 @pytest.mark.parametrize("name", PETTINGZOO_IDS)
 def test_pettingzoo_accepts_the_api_the_seeding_and_the_state(name, mode):
     options = {"action_mode": mode} | small(name)
-    aec, parallel = (partial(pettingzoo.make, form, name, **options) for form in ("aec", "parallel"))
+    aec, parallel = (partial(pettingzoo.make, api, name, **options) for api in ("aec", "parallel"))
     api_test(aec(), num_cycles=30)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore" if small(name) else "error", FEWER_CARS)
@@ -83,7 +83,7 @@ def test_gymnasium_accepts_the_environment(name):
     check_env(gymnasium.make(name, action_mode="continuous", **options).unwrapped, skip_render_check=True)
 
 
-def test_the_turn_based_form_refuses_a_bad_action_in_its_own_turn():
+def test_the_turn_based_adapter_refuses_a_bad_action_in_its_own_turn():
     env = gtns_env.env("intersection")
     env.reset(seed=0)
     with pytest.raises(gtns_env.GtnsError, match="99 for car_0"):
@@ -91,7 +91,7 @@ def test_the_turn_based_form_refuses_a_bad_action_in_its_own_turn():
     assert env.agent_selection == "car_0"
 
 
-def test_the_turn_based_form_has_all_that_the_parallel_one_adds_to_pettingzoo():
+def test_the_turn_based_adapter_has_all_that_the_parallel_one_adds_to_pettingzoo():
     aec, parallel = gtns_env.env("intersection"), gtns_env.parallel_env("intersection")
     aec.reset(seed=3), parallel.reset(seed=3)
     ours = set(dir(parallel)) - {*dir(pettingzoo.ParallelEnv), *pettingzoo.ParallelEnv.__annotations__}
@@ -127,7 +127,7 @@ def test_a_refused_batch_names_the_copy():
         envs.step(actions)
 
 
-def test_the_turn_based_form_gives_the_same_returns():
+def test_the_turn_based_adapter_gives_the_same_returns():
     env, totals = gtns_env.env("highway_merge", proximity=0.62), {}
     env.reset(seed=3)
     for agent in env.agent_iter():

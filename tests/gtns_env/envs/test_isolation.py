@@ -26,7 +26,7 @@ from gymnasium.utils.env_checker import data_equivalence
 import gtns_env
 from gtns_env import GtnsError, load_scenario, parallel_env, single_env, vector_env
 
-DRAWN = {"alpha": (0, 1), "proximity": {0, 0.62}}
+SAMPLED = {"alpha": (0, 1), "proximity": {0, 0.62}}
 MODES = ["discrete", "continuous"]
 
 
@@ -48,7 +48,7 @@ def test_a_seed_gives_the_starts_of_the_scenarios_game():
 
 @pytest.mark.parametrize("mode", MODES)
 def test_a_seed_gives_the_same_episodes_after_earlier_ones(mode):
-    fresh, used = (parallel_env("highway_merge", action_mode=mode, **DRAWN) for _ in range(2))
+    fresh, used = (parallel_env("highway_merge", action_mode=mode, **SAMPLED) for _ in range(2))
     two_episodes(used, 1)
     used.reset(options={"alpha": 1})
     used.step(used.expert_actions())
@@ -57,13 +57,13 @@ def test_a_seed_gives_the_same_episodes_after_earlier_ones(mode):
 
 
 def test_a_seed_and_a_pickle_give_the_same_in_another_process():
-    env = parallel_env("intersection", **DRAWN)
+    env = parallel_env("intersection", **SAMPLED)
     env.reset(seed=2)
     env.step(dict.fromkeys(env.agents, BRAKE))
     code = (
         "import pickle, sys, gtns_env\n"
         "sent = pickle.load(sys.stdin.buffer)\n"
-        f"new = gtns_env.parallel_env('intersection', **{DRAWN})\n"
+        f"new = gtns_env.parallel_env('intersection', **{SAMPLED})\n"
         "seen = sent.step(dict.fromkeys(sent.agents, 1)), sent.reset(), new.reset(seed=2), new.reset()\n"
         "pickle.dump(seen, sys.stdout.buffer)"
     )
@@ -86,7 +86,7 @@ def test_environments_without_a_seed_differ():
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_in_mid_episode_carries_on_alike(duplicate, mode):
-    env = parallel_env("highway_merge", action_mode=mode, render_mode="rgb_array", **DRAWN)
+    env = parallel_env("highway_merge", action_mode=mode, render_mode="rgb_array", **SAMPLED)
     env.reset(seed=4)
     for _ in range(3):
         env.step(env.expert_actions())
@@ -96,7 +96,7 @@ def test_a_copy_in_mid_episode_carries_on_alike(duplicate, mode):
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_the_other_forms_can_be_copied_too(duplicate):
+def test_the_other_adapters_can_be_copied_too(duplicate):
     single, vector, turns = (
         single_env("intersection"),
         vector_env("intersection", 3),
@@ -140,10 +140,10 @@ def test_writing_to_what_a_step_returned_changes_nothing():
 
 
 def test_one_environment_does_not_change_another():
-    alone = two_episodes(parallel_env("highway_merge", **DRAWN), 3)
-    env = parallel_env("highway_merge", **DRAWN)
+    alone = two_episodes(parallel_env("highway_merge", **SAMPLED), 3)
+    env = parallel_env("highway_merge", **SAMPLED)
     other = parallel_env("highway_merge", overrides={"horizon": 30}, proximity=9, action_mode="continuous")
-    twin = parallel_env("highway_merge", **DRAWN)
+    twin = parallel_env("highway_merge", **SAMPLED)
 
     def meddling(env, infos):
         play(other, any_action), play(twin, any_action)
@@ -188,7 +188,7 @@ def test_a_misspelt_reset_option_or_agent_is_refused():
         env.step({"car_0": HOLD, "car_1": HOLD, "car_2": HOLD})
 
 
-def test_alpha_and_proximity_are_fixed_drawn_or_set_for_one_episode():
+def test_alpha_and_proximity_are_fixed_sampled_or_set_for_one_episode():
     env, games = parallel_env("intersection", alpha=(0.2, 0.6), proximity={0, 2.5}), []
     for seed in [0] + [None] * 200:
         env.reset(seed=seed)
@@ -214,10 +214,10 @@ def test_a_pool_of_starts_keeps_the_others_unseen():
 
 
 def test_a_fixed_roster_keeps_finished_cars_until_the_last_ends():
-    def script():
+    def policy():
         return scripted([SPEED_UP, HOLD], [BRAKE])
 
-    usual, fixed = play(parallel_env(QUEUE), script()), play(parallel_env(QUEUE, fixed_roster=True), script())
+    usual, fixed = play(parallel_env(QUEUE), policy()), play(parallel_env(QUEUE, fixed_roster=True), policy())
     assert returns(fixed) == returns(usual)
     assert all(list(step[0]) == ["car_0", "car_1"] for step in fixed)
     assert not any(any(step[2].values()) or any(step[3].values()) for step in fixed[:-1])

@@ -26,12 +26,12 @@ def test_record_video_plays_at_true_speed(tmp_path, mode, tick):
     assert duration(tmp_path) == pytest.approx(2 + tick, abs=0.02)  # the start has a frame too
 
 
-@pytest.mark.parametrize(("form", "recorder"), [("parallel", RecordVideoParallel), ("aec", RecordVideo)])
-def test_pettingzoos_recorders_play_at_true_speed(tmp_path, form, recorder):
-    env = pettingzoo.make(form, "gtns/intersection-v0", render_mode="rgb_array", fixed_roster=True)
+@pytest.mark.parametrize(("api", "recorder"), [("parallel", RecordVideoParallel), ("aec", RecordVideo)])
+def test_pettingzoos_recorders_play_at_true_speed(tmp_path, api, recorder):
+    env = pettingzoo.make(api, "gtns/intersection-v0", render_mode="rgb_array", fixed_roster=True)
     env = recorder(env, str(tmp_path / "videos"), episode_trigger=lambda _: True)
     env.reset(seed=0)
-    for action in [HOLD] * 4 if form == "aec" else [dict.fromkeys(env.agents, HOLD)] * 2:
+    for action in [HOLD] * 4 if api == "aec" else [dict.fromkeys(env.agents, HOLD)] * 2:
         env.step(action)
     env.close()
     assert duration(tmp_path) == pytest.approx(2 + 1 / env.metadata["render_fps"], abs=0.02)

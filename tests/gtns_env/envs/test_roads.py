@@ -78,7 +78,7 @@ def test_each_reset_has_a_new_scene_and_a_seed_fixes_them_all():
     assert scenes[0] == 4 and len(set(scenes)) == 3 and scenes[3:] == scenes[:2]
 
 
-def test_copies_in_different_scenes_match_the_parallel_form_and_never_plan(traffic, monkeypatch):
+def test_copies_in_different_scenes_match_the_parallel_adapter_and_never_plan(traffic, monkeypatch):
     monkeypatch.setattr("gtns_env.agents.expert.expert.solve", None)
     envs, random = vector_env(TRAFFIC, 3, seat="all", pool=3, alpha=0.8), np.random.default_rng(0)
     steps, infos = [], envs.reset(seed=0)[1]
@@ -121,7 +121,7 @@ def test_a_pool_that_would_not_fit_in_memory_is_refused_early(monkeypatch):
 
 
 def test_a_seed_that_has_no_scene_is_passed_over_unless_it_was_asked_for(monkeypatch):
-    family, at = load_scenario(TRAFFIC, {"cars": 2, "duration": 2}), type(TRAFFIC).at
+    varying, at = load_scenario(TRAFFIC, {"cars": 2, "duration": 2}), type(TRAFFIC).at
 
     def failing(scenario, seed):
         if seed == 5:
@@ -129,11 +129,11 @@ def test_a_seed_that_has_no_scene_is_passed_over_unless_it_was_asked_for(monkeyp
         return at(scenario, seed)
 
     monkeypatch.setattr(type(TRAFFIC), "at", failing)
-    envs = vector_env(family, 1)
+    envs = vector_env(varying, 1)
     envs.reset(seed=5)
     assert seeds_of(envs) == [5 + 2**31]
     with pytest.raises(GtnsError, match="no room"):
-        parallel_env(family).reset(seed=5)
+        parallel_env(varying).reset(seed=5)
 
 
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])

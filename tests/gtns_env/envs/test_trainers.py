@@ -17,7 +17,7 @@ from gtns_env.sim.rollout import replay
 HORIZON = QUEUE["horizon"]
 
 
-def test_a_timeout_terminates_in_every_form_and_in_transitions():
+def test_a_timeout_terminates_in_every_adapter_and_in_transitions():
     single, batch, turns = single_env(QUEUE, seat=1), vector_env(QUEUE, 2, seat=1), gtns_env.env(QUEUE)
     for env in (single, batch, turns):
         env.reset(seed=0)
@@ -63,7 +63,7 @@ def test_a_step_limit_truncates_as_gymnasiums_own_does(autoreset):
 
 
 @pytest.mark.parametrize("make", [single_env, lambda name: vector_env(name, 2)])
-def test_a_generator_that_the_user_sets_decides_the_draws(make):
+def test_a_generator_that_the_user_sets_decides_the_samples(make):
     def starts(seed):
         env = make("intersection")
         env.np_random = np.random.default_rng(seed)
@@ -91,7 +91,7 @@ def test_gymnasiums_wrappers_take_a_row_for_each_car():
         envs.step([HOLD] * 6)
 
 
-def test_a_flat_form_needs_all_the_cars():
+def test_a_flat_adapter_needs_all_the_cars():
     with pytest.raises(GtnsError, match="seat='all'"):
         vector_env(QUEUE, 2, flat=True)
 

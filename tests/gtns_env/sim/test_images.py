@@ -31,7 +31,7 @@ def test_each_pixel_shows_what_is_at_its_place():
     assert any(each["image"][..., 0].any() for each in observations.values())
 
 
-def test_every_form_has_the_same_images():
+def test_every_adapter_has_the_same_images():
     first = parallel_env(TRAFFIC, **OPTIONS).reset(seed=0)[0]["car_1"]
     one = single_env(TRAFFIC, seat=1, **OPTIONS)
     check_env(one, skip_render_check=True)

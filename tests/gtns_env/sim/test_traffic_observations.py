@@ -60,7 +60,7 @@ def test_signs_limits_and_obstacles_are_seen_where_they_are(drive):
     assert metres(seen["obstacle_distance"]) == pytest.approx(97.5 - front(env), abs=1.5)
 
 
-def test_the_route_is_the_cars_own_way_through_a_junction(drive):
+def test_the_route_is_the_cars_own_path_through_a_junction(drive):
     _, seen = drive(*junction(), problem(-20, 0, goal='<lanelet ref="5"/>'))
     assert point(seen, "route_10") == pytest.approx(10, abs=0.05)
     assert point(seen, "route_80") == pytest.approx(32 + (12 + 60 - 6 * np.pi) * 1j, abs=0.3)
@@ -79,7 +79,7 @@ def test_at_a_crossing_each_car_sees_how_far_both_have_to_go_and_who_must_give_w
     assert not any(value for name, value in seen.items() if name.startswith("neighbour_1"))
 
 
-def test_every_other_car_is_seen_where_it_is_and_with_its_own_tastes():
+def test_every_other_car_is_seen_where_it_is_and_with_its_own_cost_weights():
     env = parallel_env(TRAFFIC)
     observations, _ = env.reset(seed=1)
     seen, poses = [named(env, each) for each in observations.values()], env.poses()[: len(env.agents)]
@@ -93,8 +93,8 @@ def test_every_other_car_is_seen_where_it_is_and_with_its_own_tastes():
             of = {name: own[f"neighbour_{slot}_{name}"] for name in ("cos", "sin", "speed")}
             assert complex(of["cos"], of["sin"]) == pytest.approx(headings[other] / headings[car], abs=1e-6)
             assert 40 * of["speed"] == pytest.approx(poses[other, 3], abs=1e-4)
-            for taste in ("wished_speed", "effort", "caution", "length"):
-                assert own[f"neighbour_{slot}_{taste}"] == seen[other][taste]
+            for feature in ("wished_speed", "effort", "caution", "length"):
+                assert own[f"neighbour_{slot}_{feature}"] == seen[other][feature]
 
 
 def test_the_losses_alone_are_the_action_values_of_an_empty_road(drive):

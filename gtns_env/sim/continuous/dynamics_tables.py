@@ -1,4 +1,4 @@
-"""A scenario's vehicles, as the tables of the continuous step."""
+"""Builds the tables that the continuous step reads from a scene's vehicles."""
 
 import math
 
@@ -9,14 +9,17 @@ from gtns_env.game.robot import Robot, edge_costs_of
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.continuous.dynamics import INPUTS, INSTRUCTION, OUTPUTS, assemble
-from gtns_env.sim.continuous.step import VEHICLE, Fleet
+from gtns_env.sim.continuous.step import VEHICLE, DynamicsTables
 from gtns_env.sim.step_tables import SceneTables
 
 _SLACK = 1e-5  # so that rounding never takes an edge's own controls over a limit
 
 
-def fleet_of(scene: Scene, layout: SceneTables, as_roadmap: bool) -> Fleet:
-    """With `as_roadmap`, a car can speed up, brake and go as fast as on its roadmap's edges, and no more."""
+def dynamics_tables(scene: Scene, scene_tables: SceneTables, as_roadmap: bool) -> DynamicsTables:
+    """Return the dynamics and the limits of a scene's vehicles.
+
+    With `as_roadmap`, a car can speed up, brake and go as fast as on its roadmap's edges, and no more.
+    """
     tapes = [assemble(vehicle.program) for vehicle in scene.vehicles]
     ends, vehicles = np.cumsum([len(tape) for tape in tapes]), np.zeros(len(tapes), VEHICLE)
     for car, (vehicle, roadmap) in enumerate(zip(scene.vehicles, scene.roadmaps, strict=True)):
@@ -30,14 +33,15 @@ def fleet_of(scene: Scene, layout: SceneTables, as_roadmap: bool) -> Fleet:
         own["max_braking"] = min(braking, vehicle.max_acceleration)
     tape = frozen(np.concatenate(tapes), INSTRUCTION)
     registers = max(int(tape["register"].max()) + 1, INPUTS + OUTPUTS)
-    ceilings = np.empty((0, 2))
+    edge_limits = np.empty((0, 2))
     if as_roadmap:
-        ceilings = np.concatenate([_ceilings(robot) for robot in layout.routes.robots])
+        edge_limits = np.concatenate([_edge_limits(robot) for robot in scene_tables.routes.robots])
     dt = float(scene.roadmaps[0].dt)
-    return Fleet(frozen(vehicles, VEHICLE), tape, frozen(ceilings), registers, dt)
+    return DynamicsTables(frozen(vehicles, VEHICLE), tape, frozen(edge_limits), registers, dt)
 
 
-def _ceilings(robot: Robot) -> Array:
+def _edge_limits(robot: Robot) -> Array:
+    """Return the greatest acceleration and speed (V, 2) on a robot's usable edges from each vertex."""
     roadmap, edges = robot.roadmap, np.flatnonzero(np.isfinite(edge_costs_of(robot)))
     most = np.column_stack([np.zeros(len(roadmap.states)), roadmap.states[:, 3]])
     np.maximum.at(most[:, 0], roadmap.edges[edges, 0], roadmap.controls[edges, :, 0].max(axis=1))
@@ -46,7 +50,7 @@ def _ceilings(robot: Robot) -> Array:
 
 
 def _spacing(roadmap: Roadmap) -> float:
-    """How far apart the places on a roadmap are, judged by its short edges."""
+    """Return the metres between neighbouring positions of a roadmap, judged by its short edges."""
     ends = roadmap.states[roadmap.edges, :2]
     lengths = np.hypot(*(ends[:, 1] - ends[:, 0]).T)
     return float(np.quantile(lengths[lengths > 1e-6], 0.02)) if (lengths > 1e-6).any() else 0.0

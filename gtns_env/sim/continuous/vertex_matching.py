@@ -1,4 +1,4 @@
-"""Which vertex stands for a car that is not bound to its roadmap."""
+"""Matches a car that is driven by continuous controls to a vertex of its roadmap."""
 
 import math
 
@@ -20,6 +20,7 @@ Span = tuple[int, int, float]  # a roadmap's first vertex in the atlas, its end,
 
 @inlined
 def _turn(car: Record, states: Array, vertex: int) -> float:
+    """Return the angle between a car's heading and a vertex's, from 0 to pi."""
     return abs((car.heading - states[vertex, 2] + math.pi) % (2 * math.pi) - math.pi)
 
 
@@ -30,7 +31,7 @@ def _squared_gap(car: Record, states: Array, vertex: int) -> float:
 
 @subkernel
 def _land_on_edge(atlas: Atlas, states: Array, goal_steps: Array, car: Record) -> bool:
-    """If the car has just driven from its vertex to the end of an edge, stand it exactly there."""
+    """Snap a car that has just driven an edge from its vertex to that edge's end. Return whether it has."""
     for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
         v = atlas.targets[edge]
         error = max(abs(car.x - states[v, 0]), abs(car.y - states[v, 1]), _turn(car, states, v))
@@ -42,25 +43,25 @@ def _land_on_edge(atlas: Atlas, states: Array, goal_steps: Array, car: Record) -
 
 
 @inlined
-def _unlikeness(car: Record, states: Array, vertex: int, dt: float, spacing: float) -> float:
-    """Square metres: about how far apart the two states are now, and would be half a step later."""
+def _state_distance(car: Record, states: Array, vertex: int, dt: float, spacing: float) -> float:
+    """Return about how far a car is from a vertex's state, now and half a step later, in square metres."""
     lever = max(0.5 * dt * abs(car.speed), spacing)
-    unlikeness = _squared_gap(car, states, vertex) + (lever * _turn(car, states, vertex)) ** 2
-    unlikeness += (0.5 * dt * (car.speed - states[vertex, 3])) ** 2
-    return unlikeness + (0.25 * spacing * (car.steering - states[vertex, 4])) ** 2
+    distance = _squared_gap(car, states, vertex) + (lever * _turn(car, states, vertex)) ** 2
+    distance += (0.5 * dt * (car.speed - states[vertex, 3])) ** 2
+    return distance + (0.25 * spacing * (car.steering - states[vertex, 4])) ** 2
 
 
 @inlined
 def _charge_step(
     atlas: Atlas, tables: StepTables, source: int, spacing: float, dt: float, step: int, car: Record
 ) -> None:
-    """A step costs what the edge most like it does, and is a breach if that edge is closed to the car."""
+    """Give a car's step the cost of the edge most like it, or note a breach if that edge is closed."""
     edge, least = car.motion, math.inf
     if edge < 0:  # the car did not keep to an edge
         for other in range(atlas.first_edge[source], atlas.first_edge[source + 1]):
-            unlikeness = _unlikeness(car, tables.states, atlas.targets[other], dt, spacing)
-            if unlikeness < least:
-                edge, least = other, unlikeness
+            distance = _state_distance(car, tables.states, atlas.targets[other], dt, spacing)
+            if distance < least:
+                edge, least = other, distance
     if edge >= 0:
         cost = move_cost(tables.own, car.driver, edge, step)
         if cost < math.inf:
@@ -73,10 +74,10 @@ def _charge_step(
 def _match_vertex(
     rules: Rules, tables: StepTables, span: Span, dt: float, steps_left: int, car: Record
 ) -> tuple[int, bool]:
-    """The vertex that stands for a car, and whether the car is at its goal.
+    """Return the vertex that represents a car, and whether the car is at its goal.
 
-    It is if the most alike vertex is a goal and close by. Otherwise vertices from which the car can still
-    arrive in time are preferred.
+    It is at its goal if the most similar vertex is a goal and close by. Otherwise vertices from which the car
+    can still arrive in time are preferred.
     """
     states, (first, end, spacing) = tables.states, span
     if tables.own.drivers[car.driver].open_ended:
@@ -85,7 +86,7 @@ def _match_vertex(
     for v in range(first, end):
         if _squared_gap(car, states, v) >= max(least, least_useful):
             continue
-        steps, cost = tables.goal_steps[car.route + v], _unlikeness(car, states, v, dt, spacing)
+        steps, cost = tables.goal_steps[car.route + v], _state_distance(car, states, v, dt, spacing)
         if steps == NO_ROUTE:
             cost += ON_VERTEX**2  # so that its twin on an earlier lap wins, whatever the rounding
         elif car.steps_to_goal < NO_ROUTE and abs(steps - car.steps_to_goal) > LEAP:
@@ -106,7 +107,7 @@ def _match_vertex(
 def locate(
     rules: Rules, atlas: Atlas, tables: StepTables, span: Span, dt: float, tick: int, car: Record
 ) -> None:
-    """Relate a car that has just moved to its roadmap.
+    """Update the vertex, the step's cost and the goal flags of a car that has just moved.
 
     The game looks at cars only at the end of each step. One that has kept to an edge is judged as the game
     would judge it; one that has not arrives if it has been at its goal at any tick of the step.

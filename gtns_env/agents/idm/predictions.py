@@ -1,0 +1,175 @@
+"""Predicted paths: where and when each road user would drive on an empty road, as points one unit apart.
+
+A unit is a metre, or less for model cars. A predicted path obeys the traffic rules, and changes lane only for
+a gain.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtns_env.base.arrays import Array
+from gtns_env.base.jit import inlined, subkernel
+from gtns_env.game.costs import move_cost
+from gtns_env.roadmaps.atlas import Atlas, poses_of, standing
+from gtns_env.sim.core.records import DRIVING, Record, StepTables, record
+from gtns_env.sim.core.rules import cost_to_go
+
+POINTS = 200
+ANY_SIDE = 2  # in place of -1, 0 or 1: right, straight on or left
+
+_STEPS = 8  # that a prediction looks ahead
+_OVERTIME = 2  # of which so many may lie past the horizon
+_POSTPONE_COST = 0.05  # the cost that a car bears to put off a lane change by a step
+
+_POINT = record(x="f8", y="f8", cos="f8", sin="f8", time="f8")  # of the body's centre
+_PATH = record(
+    speed="f8",  # now
+    ahead="f8",  # the body's centre, from the pose
+    half_length="f8",  # with its clearance
+    half_width="f8",
+    length="f8",
+    until="f8",  # when it leaves its last point
+    count="i8",  # of points; 0 if it is not on the road
+    bound="i8",  # it can't stop before this point, since it is changing lane
+    planned="i8",  # the point at which it means to begin a lane change, or POINTS
+    reacts="?",  # it is a car that is driving
+)
+
+
+class Predictions(NamedTuple):
+    """The predicted paths: a row for each car and scripted road user, and a last for a trial lane change."""
+
+    users: Array  # (users + 1,) of _PATH
+    points: Array  # (users + 1, POINTS) of _POINT
+    sides: Array  # (actions,) -1, 0 or 1
+    unit: float  # metres
+    dt: float  # seconds in a step
+    horizon: int
+
+
+def empty_predictions(users: int) -> tuple[Array, Array]:
+    """Return zeroed arrays for `Predictions.users` and `Predictions.points`."""
+    return np.zeros(users + 1, _PATH), np.zeros((users + 1, POINTS), _POINT)
+
+
+@inlined
+def leaving_time(predictions: Predictions, user: int, point: int) -> float:
+    """Return the seconds from now at which a road user leaves a point of its path."""
+    last = point + 1 == predictions.users[user].count
+    return predictions.users[user].until if last else predictions.points[user, point + 1].time
+
+
+@inlined
+def cost_alone(atlas: Atlas, tables: StepTables, car: Record, edge: int, step: int) -> float:
+    """Return the cost of an edge and the rest of the trip on an empty road. Roughness breaks ties."""
+    rest = cost_to_go(tables, car, atlas.targets[edge], step + 1)
+    return move_cost(tables.own, car.driver, edge, step) + rest + 1e-6 * atlas.roughness[edge]
+
+
+@subkernel
+def _best_edge(
+    atlas: Atlas, tables: StepTables, predictions: Predictions, car: Record, vertex: int, step: int, side: int
+) -> tuple[int, float]:
+    """Return the edge to one side with the least `cost_alone`, and that cost; or -1 and infinity."""
+    best, least = -1, math.inf
+    for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
+        if side == ANY_SIDE or predictions.sides[tables.edge_actions[edge]] == side:
+            cost = cost_alone(atlas, tables, car, edge, step)
+            if cost < least:
+                best, least = edge, cost
+    return best, least
+
+
+@inlined
+def least_cost(
+    atlas: Atlas, tables: StepTables, predictions: Predictions, car: Record, step: int, side: int
+) -> float:
+    """Return a car's least cost to go on an empty road, if its next move is to one `side`."""
+    return _best_edge(atlas, tables, predictions, car, car.vertex, step, side)[1]
+
+
+@inlined
+def _begin(predictions: Predictions, user: int, body: Array, speed: float) -> None:
+    """Start a road user's predicted path anew, with no points, from its body and its speed in m/s."""
+    path, unit = predictions.users[user], predictions.unit
+    path.speed, path.ahead, path.length, path.until = speed / unit, body[0] / unit, 0.0, math.inf
+    path.half_length, path.half_width = (body[1] + body[3]) / unit, (body[2] + body[3]) / unit
+    path.count, path.bound, path.planned, path.reacts = 0, 0, POINTS, False
+
+
+@subkernel
+def _extend(predictions: Predictions, user: int, motion: Array, step: int) -> None:
+    """Extend a road user's path by its motion in a step, counted from now, as far as it is on the road."""
+    path, interval = predictions.users[user], predictions.dt / (len(motion) - 1)
+    for k in range(len(motion) - 1):
+        if motion[k, 3] == -math.inf:
+            continue
+        dx, dy = (
+            (motion[k + 1, 0] - motion[k, 0]) / predictions.unit,
+            (motion[k + 1, 1] - motion[k, 1]) / predictions.unit,
+        )
+        length, time = math.sqrt(dx * dx + dy * dy), step * predictions.dt + k * interval
+        while path.count < POINTS and path.count <= path.length + length:
+            share, point = (path.count - path.length) / (length + 1e-12), predictions.points[user, path.count]
+            heading = motion[k, 2] + share * (motion[k + 1, 2] - motion[k, 2])
+            point.cos, point.sin, point.time = math.cos(heading), math.sin(heading), time + share * interval
+            point.x = motion[k, 0] / predictions.unit + share * dx + path.ahead * point.cos
+            point.y = motion[k, 1] / predictions.unit + share * dy + path.ahead * point.sin
+            path.count += 1
+        path.length, path.until = path.length + length, time + interval
+
+
+@subkernel
+def predict_car(
+    atlas: Atlas,
+    tables: StepTables,
+    predictions: Predictions,
+    user: int,
+    car: Record,
+    seat: int,
+    now: int,
+    side: int,
+) -> None:
+    """Predict, in row `user`, the path of the car in `seat` whose first move is to one `side`.
+
+    A car that has no such move is predicted to stand where it is.
+    """
+    path, vertex, changing = predictions.users[user], car.vertex, True
+    _begin(
+        predictions, user, atlas.bodies[seat], atlas.positions[vertex, 3] if car.reason == DRIVING else 0.0
+    )
+    for step in range(now, min(now + _STEPS, predictions.horizon + _OVERTIME)):
+        if car.reason != DRIVING:
+            break
+        edge, cost = _best_edge(
+            atlas, tables, predictions, car, vertex, step, side if step == now else ANY_SIDE
+        )
+        straight, straight_cost = _best_edge(atlas, tables, predictions, car, vertex, step, 0)
+        if step > now and straight >= 0 and straight_cost < cost + _POSTPONE_COST:
+            edge = straight
+        if edge < 0 or tables.goal_steps[car.route + vertex] == 0:
+            break
+        sideways = predictions.sides[tables.edge_actions[edge]] != 0
+        changing &= sideways and (step == now or straight < 0)
+        if sideways and not changing and path.bound == 0:
+            path.planned = min(path.planned, path.count)
+        _extend(predictions, user, poses_of(atlas, edge), step - now)
+        vertex, path.reacts, path.bound = atlas.targets[edge], True, path.count if changing else path.bound
+    if car.present and not path.count:
+        _extend(predictions, user, poses_of(atlas, standing(atlas, vertex)), 0)
+        path.until = math.inf
+
+
+@subkernel
+def predict_scripted(
+    tables: StepTables, predictions: Predictions, user: int, scripted: int, now: int
+) -> None:
+    """Fill in row `user` with a scripted road user's track from step `now` on."""
+    tracks = tables.tracks
+    _begin(predictions, user, tracks.bodies[scripted], 0.0)
+    for step in range(now, min(now + _STEPS, predictions.horizon + 1)):
+        _extend(predictions, user, tracks.motions[step * len(tracks.bodies) + scripted], step - now)
+        if step == now:
+            predictions.users[user].speed = predictions.users[user].length / predictions.dt
