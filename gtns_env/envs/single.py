@@ -88,7 +88,7 @@ class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
         return self._simulator.action_masks()[0]
 
     def expert_actions(self) -> Any:
-        """Return the learner's equilibrium action; off the plan, among drivers who hold, its best response."""
+        """Return the learner's equilibrium action; off it, among drivers who hold, its best response."""
         action = self._expert_actions(World(self._simulator), [self.seat])[0]
         return action if self._simulator.continuous else int(action)
 

@@ -18,7 +18,7 @@ _FULL, _HALF = 255, 127  # a route, and a road user at rest, are half bright
 _BRIGHTEST = 32.0  # units a second
 
 
-class Camera(NamedTuple):
+class ImageFrame(NamedTuple):
     """The pose and the resolution of one car's image."""
 
     x: float  # of the body's centre
@@ -47,7 +47,7 @@ class ImageObservations:
 
 
 @inlined
-def _pixel_of(view: Camera, x: float, y: float) -> tuple[float, float]:
+def _pixel_of(view: ImageFrame, x: float, y: float) -> tuple[float, float]:
     """Return the row and the column of a point in metres. Whole numbers are the middles of pixels."""
     dx, dy = x - view.x, y - view.y
     ahead, left = view.cos * dx + view.sin * dy, view.cos * dy - view.sin * dx
@@ -55,7 +55,7 @@ def _pixel_of(view: Camera, x: float, y: float) -> tuple[float, float]:
 
 
 @subkernel
-def _draw_road(view: Camera, walls: Array, image: Array) -> None:
+def _draw_road(view: ImageFrame, walls: Array, image: Array) -> None:
     """Fill the road by the even-odd rule: a pixel is on it if an odd number of walls cross to its left."""
     for w in range(len(walls)):
         r0, c0 = _pixel_of(view, walls[w, 0], walls[w, 1])
@@ -71,7 +71,7 @@ def _draw_road(view: Camera, walls: Array, image: Array) -> None:
 
 @subkernel
 def _draw_body(
-    view: Camera, user: Record, body: tuple[float, float, float], shade: int, layer: Array
+    view: ImageFrame, user: Record, body: tuple[float, float, float], shade: int, layer: Array
 ) -> None:
     """Draw a road user's rectangle, large enough to cover at least one pixel.
 
@@ -91,7 +91,7 @@ def _draw_body(
 
 
 @subkernel
-def _draw_route(view: Camera, points: Array, layer: Array) -> None:
+def _draw_route(view: ImageFrame, points: Array, layer: Array) -> None:
     dots = int(view.size / VIEW) + 2  # between two points
     for k in range((len(points) - 1) * dots):
         a, b, share = points[k // dots], points[k // dots + 1], k % dots / dots
@@ -101,7 +101,7 @@ def _draw_route(view: Camera, points: Array, layer: Array) -> None:
 
 
 @subkernel
-def _draw_others(view: Camera, unit: float, users: Array, bodies: Array, own: int, layer: Array) -> None:
+def _draw_others(view: ImageFrame, unit: float, users: Array, bodies: Array, own: int, layer: Array) -> None:
     """Draw the road users other than `own`, brighter with speed.
 
     For scripted road users `own` is -1, and their bodies are grown by their radius.
@@ -139,7 +139,7 @@ def draw_images(
                 continue
             body, line = bodies[0][i], obs_tables.cars[obs_tables.lines[worlds[w].start, i]]
             x, y = car.x + body[0] * car.cos, car.y + body[0] * car.sin
-            view = Camera(x, y, scale * car.cos, scale * car.sin, size)
+            view = ImageFrame(x, y, scale * car.cos, scale * car.sin, size)
             _draw_road(view, walls, image)
             route = obs_tables.points[line.first + car.station : line.first + line.count]
             _draw_route(view, route, image[:, :, _OWN])

@@ -78,7 +78,7 @@ def test_asking_changes_nothing_and_the_answer_does_not_depend_on_earlier_asking
             advice = asked.expert_actions()
             statuses.add(asked.expert_status())
             assert all(infos[agent]["action_mask"][action] for agent, action in advice.items())
-            if asked._simulator.worlds["tick"][0] == 3:
+            if World(asked._simulator).tick == 3:
                 expert_module._remembered.clear()
                 assert copy.deepcopy(quiet).expert_actions() == advice
             actions = advice | {agent: policy(asked, infos)[agent] for agent in asked.agents[:1]}

@@ -25,7 +25,7 @@ def continuous(scenario, **options):
 
 
 def state_of(env, car=0):
-    return np.array([env._simulator.cars[name][0, car] for name in STATE])
+    return np.array([World(env._simulator).cars[name][car] for name in STATE])
 
 
 def dragged():

@@ -7,6 +7,7 @@ from gtns_env import parallel_env
 from gtns_env.scenarios.catalogue import fixed_names
 from gtns_env.sim.core.sensing import RAY_DEGREES, SIGHT
 from gtns_env.sim.observations.basic import FEATURES
+from gtns_env.sim.world import World
 
 
 def named(observation):
@@ -66,7 +67,7 @@ def test_ranges_agree_with_shapely(name):
     for seed in range(8):
         env.reset(seed=seed)
         seen = env.step(any_action(env, None))[0]["car_0"]
-        car = env._simulator.cars[0, 0]
+        car = World(env._simulator).cars[0]
         here = np.array([car["x"], car["y"]])
         for share, angle in zip(seen, car["heading"] + np.radians(RAY_DEGREES), strict=False):
             met = shapely.LineString([here, here + sight * np.array([np.cos(angle), np.sin(angle)])]) & edge
