@@ -14,11 +14,12 @@ from gtns_env.sim.core.records import STATE
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
-# By world: what its last references followed from, and those. They serve all the ticks of a step.
+# By world: the key of its last references, and those references. They serve all the ticks of a step.
 _latest: WeakKeyDictionary[Simulator, dict[int, tuple[Any, References]]] = WeakKeyDictionary()
 
 
 def _references(world: World, step: int, paths: Mapping[int, Sequence[int]]) -> References:
+    """Return the references for a world's paths from a step on, which are cached for that step's ticks."""
     latest, key = _latest.setdefault(world.simulator, {}), (world.episode, step, paths)
     if world.index not in latest or latest[world.index][0] != key:
         latest[world.index] = key, _new_references(world, step, paths)
@@ -36,7 +37,8 @@ def _new_references(world: World, step: int, paths: Mapping[int, Sequence[int]])
         motions[: len(cars), :, column] = np.where(cars["present"], cars[name], math.nan)[:, None]
         motions[len(cars) :, :, column] = np.where(users["present"], users[name], math.nan)
     for car, path in paths.items():
-        ticks[car], parks[car] = _follow(compiled, car, path, motions[car]), -1.0 if len(path) > 1 else 1.0
+        ticks[car] = _follow(compiled, car, path, motions[car])
+        parks[car] = -1.0 if len(path) > 1 else 1.0
     return References(motions, bodies, ticks, parks)
 
 
@@ -58,11 +60,14 @@ def _follow(compiled: CompiledScene, car: int, path: Sequence[int], motion: Arra
 
 
 def controls_along(world: World, wanted: Sequence[int], paths: Mapping[int, Sequence[int]]) -> Array:
-    """See `actions_on`. A car that is not driving gets zeros."""
+    """Return the controls (wanted, 2 or 3) that track the driving cars' `paths` from the step's start.
+
+    A car that is not driving gets zeros.
+    """
     compiled, cars = world.compiled, world.cars
     step, phase = divmod(world.tick, compiled.rules.ticks)
     references = _references(world, step, paths)
     actions = np.zeros((len(wanted), *world.simulator.action_shape), np.float32)
-    assert compiled.fleet is not None
-    steer(references, compiled.walls, compiled.fleet, cars, phase, np.array(wanted, np.int64), actions)
+    assert compiled.dynamics is not None
+    steer(references, compiled.walls, compiled.dynamics, cars, phase, np.array(wanted, np.int64), actions)
     return actions
