@@ -11,15 +11,15 @@ import numpy as np
 
 from generators.dataset.schedule import Case
 from generators.dataset.sweep import Sweep
-from gtns_env.agents.expert.expert import SOUND, Expert, JointPlan
-from gtns_env.agents.expert.values import Remainder, remainder_of
+from gtns_env.agents.expert.expert import SOLVED_STATUSES, Expert, JointPlan
+from gtns_env.agents.expert.values import RemainingGame, remaining_game_of
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.datasets.columns import Columns
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
-from gtns_env.sim.core.reasons import WHOLE_TRIPS
+from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.options import Options
 from gtns_env.sim.policy import Policy
 from gtns_env.sim.rollout import Transitions, replay, rollout
@@ -35,7 +35,7 @@ class Demonstration(NamedTuple):
     driven: Plan  # the plan; or if it was left, the paths and costs that came of that, with no claim
     outcomes: list[str]
     plans: list[JointPlan]  # the expert's, in order
-    games: list[Remainder]  # that each of those is for
+    games: list[RemainingGame]  # that each of those is for
 
     @property
     def is_perturbed(self) -> bool:
@@ -49,7 +49,7 @@ class _ExpertLabels(NamedTuple):
     values: Array
     proven: Array  # by step alone
     plans: list[JointPlan]  # in order
-    games: list[Remainder]  # that each of those is for
+    games: list[RemainingGame]  # that each of those is for
 
 
 class _SweepExpert(Expert):
@@ -68,8 +68,8 @@ class _SweepExpert(Expert):
         if (plan := self._stored.get(situation.step)) is None:
             raise GtnsError(f"it is perturbed before step {situation.step}, and has no plan from there.")
         starts = {car: path[0] for car, path in plan.paths.items()}
-        places = {car: situation.vertices[car] for car in situation.drivers}
-        if (starts or plan.status in SOUND) and starts != places:
+        places = {car: situation.vertices[car] for car in situation.driving_cars}
+        if (starts or plan.status in SOLVED_STATUSES) and starts != places:
             raise GtnsError(f"its plan at step {situation.step} does not begin where the cars are.")
         return plan
 
@@ -83,8 +83,8 @@ class _PerturbedExpert(Policy):
     def act(self, world: World, cars: Sequence[int]) -> list[int]:
         labels, step = self._labels, world.step
         if (plan := self._expert.plan(world)).step > labels.plans[-1].step:
-            labels.games.append(rest := remainder_of(world, plan))
-            doubtful = plan.status in SOUND and not rest.paths
+            labels.games.append(rest := remaining_game_of(world, plan))
+            doubtful = plan.status in SOLVED_STATUSES and not rest.paths
             labels.plans.append(plan._replace(status="unknown") if doubtful else plan)
             labels.values[:, step:] = rest.values(world.compiled)[:, step:]
             labels.proven[step:] = labels.plans[-1].status == "optimal"
@@ -113,7 +113,7 @@ class Demonstrator:
             self._simulator, self._known = Simulator(case.scenario, Options(budget=self._sweep.budget)), {}
         world = self._simulator.begin(game, case.seed)
         initial = JointPlan(plan.status, 0, dict(enumerate(plan.paths)))
-        whole = Remainder(game, 0, list(initial.paths), list(plan.paths))
+        whole = RemainingGame(game, 0, list(initial.paths), list(plan.paths))
         key = (case.seed, game.proximity, *map(tuple, plan.paths))
         if key not in self._known:
             actions = [world.actions_along(*trip) for trip in enumerate(plan.paths)]
@@ -133,7 +133,7 @@ class Demonstrator:
             costs = [-math.fsum(steps["reward"][steps["agent"] == car]) for car in range(len(actions))]
             arrived = [reason == "arrived" for reason in played.reasons]
             plan = Plan("unknown", played.paths, costs, math.inf, math.inf, plan.method, 0, arrived)
-        elif played.paths != plan.paths or not set(played.reasons) <= set(WHOLE_TRIPS):
+        elif played.paths != plan.paths or not set(played.reasons) <= set(COMPLETED_REASONS):
             raise GtnsError(f"The plan can't be driven in {case.scenario.name} with seed {case.seed}.")
         return Demonstration(steps, plan, played.reasons, labels.plans, labels.games)
 

@@ -13,7 +13,7 @@ from gtns_env.rendering.player.page import player
 from gtns_env.rendering.player.playback import CostBreakdown, Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Trajectory
-from gtns_env.sim.core.reasons import WHOLE_TRIPS
+from gtns_env.sim.core.reasons import COMPLETED_REASONS
 
 
 def episode_player(subset: ScenarioSubset, episodes: Dataset) -> Iterator[Element]:
@@ -51,7 +51,9 @@ def _caption(episode: StoredEpisode) -> str:
     row = episode.row
     outcomes = list(enumerate(row.get("outcomes", ())))
     driving = ", ".join(f"car_{car}" for car, outcome in outcomes if outcome == "finished")
-    mishaps = ", ".join(f"car_{car} ({outcome})" for car, outcome in outcomes if outcome not in WHOLE_TRIPS)
+    mishaps = ", ".join(
+        f"car_{car} ({outcome})" for car, outcome in outcomes if outcome not in COMPLETED_REASONS
+    )
     alpha = None if row["alpha"] is None else f"alpha {row['alpha']:.3g}"
     parameters = [row.get("layout"), f"seed {row['seed']}", alpha, f"proximity {row['proximity']:.4g}"]
     facts = ", ".join(filter(None, [*parameters, row["behaviour"], f"status {row['status']}"]))

@@ -19,7 +19,7 @@ from gtns_env.datasets.columns import group_by
 from gtns_env.game.game import Game
 from gtns_env.game.robot import Robot
 from gtns_env.scenarios.scenario import Scenario
-from gtns_env.sim.core.reasons import WHOLE_TRIPS
+from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.vehicles.vehicle import Vehicle
 
 _SCOPE = """\
@@ -75,7 +75,7 @@ class IndependentCheck:
         yield from check.driving_faults(problem, self._law, paths, rows, excused)
         self._summary.excused += [f"episode {row['episode_id']}: {text}" for text in excused]
         outcomes = row.get("outcomes", ["arrived"] * len(paths))
-        whole = [car for car, outcome in enumerate(outcomes) if outcome in WHOLE_TRIPS]
+        whole = [car for car, outcome in enumerate(outcomes) if outcome in COMPLETED_REASONS]
         yield from check.cost_faults(problem, paths, {car: row["costs"][car] for car in whole})
         if written.plans:
             yield from check.contact_faults(problem, paths, whole)

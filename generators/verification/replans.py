@@ -8,7 +8,7 @@ from generators.dataset.episodes import plan_columns
 from generators.dataset.schedule import Case
 from generators.verification.claims import ExtendedSolve, check_claim
 from generators.verification.episode import EpisodeRows, Row, check_equilibrium
-from gtns_env.agents.expert.values import Remainder
+from gtns_env.agents.expert.values import RemainingGame
 from gtns_env.game.plan import Status
 from gtns_env.planner.regret import plan_of
 from gtns_env.planner.solve import solve
@@ -32,7 +32,7 @@ def check_replans(demo: Demonstration, budget: int | None, solve_again: bool, re
 
 
 def _faults(
-    status: str, rest: Remainder, budget: int | None, solve_again: bool, repeat: bool
+    status: str, rest: RemainingGame, budget: int | None, solve_again: bool, repeat: bool
 ) -> Iterator[str]:
     claim: Row = {"status": status}
     if status not in get_args(Status):

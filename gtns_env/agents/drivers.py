@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gtns_env.agents.expert.expert import REMEMBERED, SOUND, Expert
+from gtns_env.agents.expert.expert import REMEMBERED, SOLVED_STATUSES, Expert
 from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import check_choice
@@ -61,7 +61,7 @@ class HoldingPolicy(Policy):
         actions = np.zeros((rules.horizon * rules.ticks, *self._held.shape[2:]), self._held.dtype)
         if (more := len(actions) - self._held.shape[1]) > 0:
             self._held = np.pad(self._held, [(0, 0), (0, more)] + [(0, 0)] * (actions.ndim - 1))
-        if plan.status not in SOUND:
+        if plan.status not in SOLVED_STATUSES:
             return None
         for column, car in enumerate(cars):
             if car in plan.paths:

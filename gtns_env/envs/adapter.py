@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from gtns_env.agents.expert.expert import SOUND, Expert
+from gtns_env.agents.expert.expert import SOLVED_STATUSES, Expert
 from gtns_env.base.arrays import Array
 from gtns_env.envs.viewer import Viewer
 from gtns_env.game.game import Game
@@ -52,7 +52,7 @@ class Adapter:
     def _expert_actions(self, world: World, cars: Sequence[int]) -> Array:
         """Return the expert's actions, with a warning to the caller's caller if they are a fallback."""
         any_driving = not set(cars).isdisjoint(world.driving)
-        if any_driving and (status := self._expert.plan(world).status) not in SOUND:
+        if any_driving and (status := self._expert.plan(world).status) not in SOLVED_STATUSES:
             warnings.warn(
                 f"The expert found no equilibrium from this state (status {status!r}), "
                 "so it gives safe actions. expert_status() tells when it does.",

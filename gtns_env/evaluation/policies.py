@@ -15,7 +15,7 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.progress import with_progress
 from gtns_env.planner.regret import best_response, regret
-from gtns_env.sim.core.reasons import WHOLE_TRIPS
+from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.options import check_seeds, read_options, seats_for
 from gtns_env.sim.policy import Policy, PolicyByCar
 from gtns_env.sim.pool import load_scenarios
@@ -54,7 +54,7 @@ class Evaluation:
     @property
     def completion_rate(self) -> float:
         """The share of trips that arrived, or that reached an open end unharmed."""
-        return float(np.mean(np.isin(self._trips, WHOLE_TRIPS)))
+        return float(np.mean(np.isin(self._trips, COMPLETED_REASONS)))
 
     @property
     def mean_regret(self) -> float:
@@ -62,7 +62,7 @@ class Evaluation:
 
         Read it beside `completion_rate`.
         """
-        regrets = self.regrets[np.isin(self.reasons, WHOLE_TRIPS) & np.isfinite(self.regrets)]
+        regrets = self.regrets[np.isin(self.reasons, COMPLETED_REASONS) & np.isfinite(self.regrets)]
         return float(regrets.mean()) if len(regrets) else math.nan
 
     @property
@@ -138,7 +138,7 @@ def _regrets(world: World, played: Rollout) -> Array:
     A best response needs the others' paths, so a car has no regret, NaN, once another has left its roadmap.
     """
     game, paths, cars = world.game, played.paths, world.cars
-    whole = np.isin(played.reasons, WHOLE_TRIPS)
+    whole = np.isin(played.reasons, COMPLETED_REASONS)
     regrets, strayed = np.full(world.simulator.num_cars, math.nan), cars["strayed"]
     if not world.simulator.continuous or (whole & ~strayed).all():
         regrets[: len(cars)] = regret(game, paths)

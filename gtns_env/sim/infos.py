@@ -9,15 +9,16 @@ from gtns_env.base.jit import fixed_kernel
 from gtns_env.sim.core.reasons import REASONS
 
 if TYPE_CHECKING:
-    from gtns_env.sim.simulator import Simulator
+    from gtns_env.sim.simulator import LastTick, Simulator
 
 
-def car_infos(simulator: "Simulator", masks: Array) -> list[dict[str, Any]]:
-    """Return the info of each seated car of the first world."""
-    reasons = simulator.outcomes.reason.tolist()
+def car_infos(simulator: "Simulator", masks: Array, last: "LastTick | None" = None) -> list[dict[str, Any]]:
+    """Return the info of each seated car of the first world, or of the one that `masks` and `last` are of."""
+    last = last or simulator.outcomes
+    reasons = last.reason.tolist()
     if simulator.continuous:
         return [{"reason": REASONS[reasons[car]]} for car in simulator.seats]
-    taken, replaced = simulator.outcomes.action.tolist(), simulator.outcomes.replaced.tolist()
+    taken, replaced = last.action.tolist(), last.replaced.tolist()
     return [
         {
             "reason": REASONS[reasons[car]],

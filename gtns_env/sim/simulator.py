@@ -42,7 +42,7 @@ Observed = tuple[Array, Array]
 
 
 class LastTick(NamedTuple):
-    """What the last tick did to each car of the first world, as live views (cars,)."""
+    """What the last tick did to each car of a world, as live views (cars,)."""
 
     reward: Array
     reason: Array
@@ -112,7 +112,7 @@ class Simulator:
         if not self.pool.varied:
             self._step = partial(self._step_on(0), self._all)
         # Views of the first world, which are the quickest way for Python to reach a single one.
-        self.outcomes = LastTick(*(self.cars[name][0] for name in LastTick._fields))
+        self.outcomes = self.last_tick(0)
         self.scene_numbers, self.episodes = self.worlds["scene"], self.worlds["episode"]
         self.ticks, self.over = self.worlds["tick"], self.worlds["over"]
         self._first_command = self.commands.data
@@ -146,7 +146,8 @@ class Simulator:
 
     def __getstate__(self) -> dict[str, Any]:
         views = "outcomes", "scene_numbers", "episodes", "ticks", "over", "_first_command", "_first_actions"
-        return {name: value for name, value in vars(self).items() if name not in (*views, "_step", "_steps")}
+        dropped = *views, "_step", "_steps", "latest"
+        return {name: value for name, value in vars(self).items() if name not in dropped}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Copied, because some ways of sending an object between processes leave its arrays read-only.
@@ -158,6 +159,9 @@ class Simulator:
         if self.pool.varied:
             self.check_started()
         return self.pool.compiled[self.scene_numbers.item(world)].scenario
+
+    def last_tick(self, world: int) -> LastTick:
+        return LastTick(*(self.cars[name][world] for name in LastTick._fields))
 
     def setups(self, worlds: Sequence[int] | Array) -> list[Setup]:
         """Return what the resets of some worlds chose."""

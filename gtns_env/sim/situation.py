@@ -20,7 +20,7 @@ class Situation(NamedTuple):
     driving: tuple[bool, ...]  # a car that is neither driving nor gone stands where its trip ended
 
     @property
-    def drivers(self) -> list[int]:
+    def driving_cars(self) -> list[int]:
         return [car for car, driving in enumerate(self.driving) if driving]
 
     @property
@@ -39,7 +39,7 @@ def remaining_game(game: Game, situation: Situation) -> tuple[Game, list[int]]:
     """
     if situation.step == 0 and situation.vertices == tuple(robot.start for robot in game.robots):
         return game, list(range(len(game.robots)))
-    cars, robots = situation.drivers, {}
+    cars, robots = situation.driving_cars, {}
     for car in cars:
         robots[car] = robot_at(game.robots[car], situation.vertices[car], situation.step)
     kept: list[Robot] = []

@@ -113,14 +113,15 @@ class World:
         return actions[:, : self.simulator.action_shape[0]] if self.simulator.continuous else actions
 
     def observe(self, car: int, belief: tuple[Sequence[float], float] | None = None) -> tuple[Any, Any]:
-        """Return the observation and the info of a seated car in the first world.
+        """Return the observation and the info of a seated car.
 
         With a `belief`, the observation shows those weights and that proximity in place of the true ones.
         """
         simulator = self.simulator
         observations, masks = simulator.latest if belief is None else simulator.observe_with(*belief)
-        seat = simulator.seats.index(car)
-        return observations[seat], car_infos(simulator, masks)[seat]
+        seat, first_row = simulator.seats.index(car), self.index * len(simulator.seats)
+        info = car_infos(simulator, masks[first_row:], simulator.last_tick(self.index))[seat]
+        return observations[first_row + seat], info
 
     def pose_within_tick(self, car: int, share: float) -> list[float]:
         """Return a car's x, y, heading and speed after a share from 0 to 1 of the last tick."""

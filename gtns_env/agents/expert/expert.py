@@ -19,7 +19,12 @@ from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.situation import NO_VERTEX, Situation, hits_standing, remaining_game
 from gtns_env.sim.world import Setup, World
 
-SOUND = ("optimal", "equilibrium", "best_response", "margin")  # the statuses under which nobody falls back
+SOLVED_STATUSES = (
+    "optimal",
+    "equilibrium",
+    "best_response",
+    "margin",
+)  # the statuses under which nobody falls back
 REMEMBERED = 50_000  # the most plans that a cache holds
 
 
@@ -83,7 +88,7 @@ class Expert(Policy):
             checked, plan = world.setup.first, self.initial_plan(world)
         for step in range(checked + 1, world.step + 1):
             situation = world.situation(step)
-            if situation.drivers and not _is_on_plan(plan, situation, world.scene.parks):
+            if situation.driving_cars and not _is_on_plan(plan, situation, world.scene.parks):
                 plan = self._plan_from(world, situation)
         self._held[world.index] = world.episode, world.step, plan
         return plan
@@ -121,7 +126,7 @@ class Expert(Policy):
         key = game, held, situation, seat, options.budget, options.margin
         plan = _remembered.get(key)
         if plan is None:
-            if situation and seat is not None and initial and initial.status in SOUND:
+            if situation and seat is not None and initial and initial.status in SOLVED_STATUSES:
                 replan = partial(_respond, situation=situation, initial=initial, seat=seat)
             else:
                 budget = scenario.budget_for(options.budget)
@@ -159,7 +164,7 @@ def _spectrum(world: World) -> Spectrum:
 
 def _is_on_plan(plan: JointPlan, situation: Situation, park: bool) -> bool:
     """Return whether every driving car has a path in the plan, and all planned cars are where it has them."""
-    if any(car not in plan.paths for car in situation.drivers):
+    if any(car not in plan.paths for car in situation.driving_cars):
         return False
     index = situation.step - plan.step
     for car, path in plan.paths.items():
@@ -175,7 +180,7 @@ def _keeping_margin(replan: Callable[[Game], JointPlan], game: Game, margin: flo
 
     What is proven of a game with a margin is not proven of the real one, so it has the status "margin".
     """
-    if margin and (plan := replan(with_margin(game, margin))).status in SOUND:
+    if margin and (plan := replan(with_margin(game, margin))).status in SOLVED_STATUSES:
         return plan._replace(status="margin")
     return replan(game)
 
@@ -191,13 +196,13 @@ def _plan(game: Game, situation: Situation, budget: int | None) -> JointPlan:
     if plan.is_equilibrium:
         paths = {car: path for car, path in zip(cars, plan.paths, strict=True) if situation.driving[car]}
         if len(cars) < len(paths) + len(situation.standing) and hits_standing(game, situation, paths):
-            return JointPlan("unknown" if status in SOUND else status, situation.step, {})
+            return JointPlan("unknown" if status in SOLVED_STATUSES else status, situation.step, {})
     return JointPlan(status, situation.step, paths)
 
 
 def _respond(game: Game, situation: Situation, initial: JointPlan, seat: int) -> JointPlan:
     """Return the joint plan in which car `seat` responds best while the others hold the initial plan."""
-    held = {car: initial.path_from(car, situation.step) for car in situation.drivers if car != seat}
+    held = {car: initial.path_from(car, situation.step) for car in situation.driving_cars if car != seat}
     if not situation.driving[seat]:
         return JointPlan(initial.status, situation.step, held)
     rest, cars = remaining_game(game, situation)

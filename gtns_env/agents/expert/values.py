@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gtns_env.agents.expert.expert import SOUND, Expert, JointPlan
+from gtns_env.agents.expert.expert import SOLVED_STATUSES, Expert, JointPlan
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.game.game import Game
@@ -16,7 +16,7 @@ from gtns_env.sim.situation import remaining_game
 from gtns_env.sim.world import World
 
 
-class Remainder(NamedTuple):
+class RemainingGame(NamedTuple):
     """The remaining game that a joint plan was made for, with that plan's paths."""
 
     game: Game
@@ -35,14 +35,16 @@ class Remainder(NamedTuple):
         return table
 
 
-def remainder_of(world: World, plan: JointPlan) -> Remainder:
+def remaining_game_of(world: World, plan: JointPlan) -> RemainingGame:
     """Return the game that was left in a world when a plan was made."""
     situation = world.situation(plan.step)
     game, cars = remaining_game(world.game, situation)
     # Of wrecks that overlap, the game has only one.
-    whole = plan.status in SOUND and len(cars) == len(situation.drivers) + len(situation.standing)
+    whole = plan.status in SOLVED_STATUSES and len(cars) == len(situation.driving_cars) + len(
+        situation.standing
+    )
     paths = [plan.paths.get(car, [robot.start]) for car, robot in zip(cars, game.robots, strict=True)]
-    return Remainder(game, plan.step, cars, paths if whole else [])
+    return RemainingGame(game, plan.step, cars, paths if whole else [])
 
 
 # By world: the episode and the step of the plan that was last asked about, and its values.
@@ -58,6 +60,6 @@ def action_values(expert: Expert, world: World) -> Array:
     if not set(simulator.seats).isdisjoint(driving):
         plan, known = expert.plan(world), _tables.setdefault(expert, {})
         if known.get(world.index, (None,))[0] != (key := (world.episode, plan.step)):
-            known[world.index] = key, remainder_of(world, plan).values(world.compiled)
+            known[world.index] = key, remaining_game_of(world, plan).values(world.compiled)
         values[driving] = known[world.index][1][driving, world.tick]
     return values[simulator.seats.start : simulator.seats.stop]

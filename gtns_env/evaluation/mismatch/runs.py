@@ -15,7 +15,7 @@ from gtns_env.evaluation.mismatch.matrix import cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.game.game import Game
 from gtns_env.planner.reach import goal_distances_of
-from gtns_env.sim.core.reasons import WHOLE_TRIPS
+from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.crashes import Crash, latest_crashes
 from gtns_env.sim.policy import PolicyByCar
 from gtns_env.sim.rollout import Rollout, rollout
@@ -104,7 +104,9 @@ def _ending(world: World, played: Rollout) -> dict[str, Any]:
     """Return the fields of a `Run` that say how it ended."""
     crash, paths = min(latest_crashes(world), default=None), world.paths
     dt, end = world.game.robots[0].roadmap.dt, crash.time if crash else math.inf
-    whole = [r in WHOLE_TRIPS and (len(p) - 1) * dt <= end for r, p in zip(world.reasons, paths, strict=True)]
+    whole = [
+        r in COMPLETED_REASONS and (len(p) - 1) * dt <= end for r, p in zip(world.reasons, paths, strict=True)
+    ]
     clearance = 0.0 if crash else least_clearance(world.game, paths)
     return {
         "outcome": "collision" if crash else _outcome(world),

@@ -44,7 +44,7 @@ class Reason(IntEnum):
 
 
 REASONS = tuple(Reason)  # by number
-WHOLE_TRIPS = ("arrived", "finished")  # the endings that a plan may have
+COMPLETED_REASONS = ("arrived", "finished")  # the endings that a plan may have
 REASON_ARRAY = np.fromiter(REASONS, dtype=object)
 
 
