@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from small_scenarios import CORRIDOR
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 #: Two discs whose shortest paths cross in the middle of a 3 x 3 grid.

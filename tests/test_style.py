@@ -5,6 +5,10 @@ import re
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 SOURCE = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_text("utf-8"))

@@ -159,7 +159,7 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
 
         It is infinite where an action is not legal or leaves no trip, and all NaN when the expert falls back.
         """
-        values = action_values(self._expert, World(self._simulator))
+        values = action_values(self._expert, self._simulator)
         return {agent: values[car] for car, agent in self._everyone if agent in self.agents}
 
     def expert_status(self) -> str:

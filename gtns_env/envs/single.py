@@ -102,7 +102,7 @@ class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
 
         It is infinite where an action is not legal or leaves no trip, and all NaN when the expert falls back.
         """
-        return action_values(self._expert, World(self._simulator))[0]
+        return action_values(self._expert, self._simulator)[0]
 
     def expert_status(self) -> str:
         """Return the status of the expert's plan.

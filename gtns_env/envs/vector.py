@@ -1,7 +1,7 @@
 """Many worlds in one call of the step, as a Gymnasium vector environment."""
 
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -139,7 +139,8 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
 
     def expert_actions(self) -> Array:
         """Return the expert's actions in each copy. Each new situation costs a solve."""
-        actions = [self._expert_actions(world, self._simulator.seats) for world in self._planning()]
+        simulator = self._simulator
+        actions = [self._expert_actions(World(simulator, w), simulator.seats) for w in self._planning()]
         return np.reshape(actions, (*self._shape, *self._simulator.action_shape))
 
     def idm_actions(self) -> Array:
@@ -149,12 +150,12 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
 
     def action_values(self) -> Array:
         """Return the `action_values` of `single_env` in each copy, with NaN for a car that is not driving."""
-        values = [action_values(self._expert, world) for world in self._planning()]
+        values = [action_values(self._expert, self._simulator, w) for w in self._planning()]
         return np.reshape(values, (*self._shape, -1))
 
     def expert_status(self) -> list[str]:
         """Return the status of the expert's plan in each copy."""
-        return [self._expert.plan(world).status for world in self._planning()]
+        return [self._expert.plan(World(self._simulator, w)).status for w in self._planning()]
 
     def state(self) -> Array:
         """Return the state of all cars in the road's frame, with a row for each copy."""
@@ -178,9 +179,9 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         self._viewer.close()
 
-    def _planning(self) -> Iterator[World]:
+    def _planning(self) -> Iterable[int]:
         """Return an iterator over the worlds that shows the progress of planning for them."""
-        return (World(self._simulator, w) for w in with_progress(range(self._copies), "game", "Planning"))
+        return with_progress(range(self._copies), "game", "Planning")
 
     def _over(self) -> Array:
         """Return which copies (copies,) have finished their episodes or reached the step limit."""

@@ -64,6 +64,7 @@ def test_a_stored_definition_keeps_where_cars_were_bound_and_names_who_is_missin
     assert scenario.num_cars == 2 and "when they enter: 21." in " ".join(scenario.notes)
 
 
+@pytest.mark.slow
 def test_it_reports_and_exports_the_stored_episodes(tmp_path):
     gtns("report", KERBSIDE, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
@@ -102,6 +103,7 @@ def moved(agent, name, by):
     return change
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "change", "fault"),
     [

@@ -11,6 +11,8 @@ from tiny_datasets import edit_manifest, generate, gtns, rewrite
 
 from gtns_env import load_dataset
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("commonroad")
 
 UNOBEYED = "These signs play no part in the game: MAX_WEIGHT (lanelets 1)."

@@ -21,6 +21,7 @@ def road_file(request, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_plan_says_what_it_chose_and_keeps_it_out_of_the_json(road_file, tmp_path):
     result = gtns("plan", road_file, "--json", "--plot", tmp_path / "plan.png", "--set", "cars=1")
     assert json.loads(result.stdout)["status"] == "optimal" and len(json.loads(result.stdout)["paths"]) == 1
@@ -28,6 +29,7 @@ def test_plan_says_what_it_chose_and_keeps_it_out_of_the_json(road_file, tmp_pat
     assert (tmp_path / "plan.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_a_dataset_verifies_without_its_file_or_commonroad_io(road_file, tmp_path, monkeypatch):
     generate(tmp_path / "data", road_file, "--alpha", "0,1", "--proximity", "0,0.25", "--seeds", 2)
     assert rows(tmp_path / "data")["episodes"]["status"].to_pylist() == ["optimal"] * 8

@@ -25,6 +25,7 @@ HELD = (
 HELD += tuple(f"--set=idm.{key}=1" for key in ("time_gap", "min_gap", "braking", "haste"))
 
 
+@pytest.mark.slow
 def test_compare_prints_and_draws_what_its_json_has(tmp_path):
     path = interaction_file(tmp_path, {1: driven(45, 7, acceleration=0.4), 2: driven(25, 8)})
     found = json.loads(gtns("compare", path, "--json", "--budget=1e5").stdout)
@@ -40,6 +41,7 @@ def test_compare_prints_and_draws_what_its_json_has(tmp_path):
     assert "has pictures of scenes already" in gtns(*arguments, exit_code=1).stderr
 
 
+@pytest.mark.slow
 def test_fit_recovers_the_drivers_that_made_a_recording(tmp_path):
     truth, tracks = changed_drivers(UNFITTED, {"driver.effort": 0.2, "driver.habit": 0.5}), {}
     starts = {1: driven(40, 3), 2: driven(20, 8), 3: driven(200, 2)}

@@ -4,9 +4,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 from tiny_datasets import edit_manifest, generate, gtns, read_json, rows, snapshot
 
 from gtns_env import load_dataset
+
+pytestmark = pytest.mark.slow
 
 STORED = Path(__file__).parents[1] / "gtns_env" / "datasets" / "format_2_unproven"
 KEYS = {"cars": 6, "layout": "t_junction", "duration": 8}

@@ -17,6 +17,8 @@ from generators.dataset.sweep import Sweep
 from generators.running.job import pickle_job
 from gtns_env import load_scenario
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"cars": 3, "duration": 7}
 FLAGS = "--set=cars=3", "--set=duration=7", "--budget=1e6"
 

@@ -20,6 +20,8 @@ from gtns_env.datasets.schema import LAYOUTS, PAIR_KINDS
 from gtns_env.maps.layouts.catalogue import LayoutName
 from gtns_env.scenarios.behaviours.pairs import PairKind
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"cars": 3, "duration": 7}
 FLAGS = "--set=cars=3", "--set=duration=7", "--budget=1e6"
 SWEEP = "traffic", *FLAGS, "--alpha=all", "--proximity=0,1"

@@ -5,6 +5,8 @@ import pytest
 from released import SCENARIOS, record
 from released_traffic import DRIVERS, SCENE_SEEDS, episode_record, scene_record
 
+pytestmark = pytest.mark.slow
+
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
 TRAFFIC = json.loads(Path(__file__).with_name("released_traffic.json").read_text())
 

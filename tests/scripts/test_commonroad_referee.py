@@ -60,6 +60,7 @@ def test_the_referee_imports_nothing_of_ours():
         assert not re.search(r"(import|from) (gtns_env|generators)", (SCRIPTS / name).read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parts", "trip", "found"),
     [

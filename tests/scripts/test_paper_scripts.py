@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import pytest
 from PIL import Image
 
 from gtns_env import evaluate_mismatch
@@ -27,6 +28,7 @@ def test_figures_are_drawn_where_asked(script, tmp_path, monkeypatch):
             assert len(image.getcolors()) > 20
 
 
+@pytest.mark.slow
 def test_the_tables_variant_of_mpc_is_mpc_until_it_is_varied(script):
     table = script("mismatch_table")
     runs = evaluate_mismatch("intersection", "mpc", seeds=12).runs

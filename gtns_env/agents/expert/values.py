@@ -12,6 +12,7 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.game.game import Game
 from gtns_env.planner.move_values import MoveColumns, move_values
 from gtns_env.sim.compiled_scene import CompiledScene
+from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.situation import remaining_game
 from gtns_env.sim.world import World
 
@@ -51,11 +52,12 @@ def remaining_game_of(world: World, plan: JointPlan) -> RemainingGame:
 _tables: WeakKeyDictionary[Expert, dict[int, tuple[tuple[int, int], Array]]] = WeakKeyDictionary()
 
 
-def action_values(expert: Expert, world: World) -> Array:
+def action_values(expert: Expert, simulator: Simulator, index: int = 0) -> Array:
     """Return each action's cost to the end (seats, actions). It is NaN in a fallback or after a trip."""
-    simulator, driving = world.simulator, world.driving
     if simulator.continuous:
         raise GtnsError("Continuous actions have no table of values. Use action_mode='discrete'.")
+    world = World(simulator, index)
+    driving = world.driving
     values = np.full((simulator.num_cars, len(simulator.action_names)), np.nan)
     if not set(simulator.seats).isdisjoint(driving):
         plan, known = expert.plan(world), _tables.setdefault(expert, {})

@@ -20,7 +20,7 @@ _UNSEEN, _INADMISSIBLE = 0, -1
 
 
 class TripMasks(NamedTuple):
-    """For each lateral state and speed level, the bit masks of the trips that are allowed a manoeuvre."""
+    """The bit masks of the trips that are allowed a manoeuvre, by lateral state and speed level."""
 
     use: Array  # (S,)
     drive_on: Array  # (levels,) or else they can only brake to a stop

@@ -136,7 +136,7 @@ class AgentSelection:
         return self._players[k]
 
     def limit_to(self, ids: Collection[int]) -> None:
-        """Let only the users with these ids play. Call this before `candidates` or `encounters` is first read."""
+        """Let only the users with these ids play. Call it before `candidates` is first used."""
         self._players |= {
             k: "too little of it is recorded" for k, u in enumerate(self.users) if u.id not in ids
         }

@@ -19,6 +19,7 @@ def test_a_typing_mistake_is_named_and_writes_nothing(tmp_path, monkeypatch, arg
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_counts_take_exponents_and_a_repeated_list_is_not_dropped_silently(tmp_path):
     told = generate(tmp_path / "d", save(tmp_path), "--alpha", 0, "--alpha", 1, "--budget", "2.5e9").stderr
     sweep = read_json(tmp_path / "d" / "manifest.json")["sweep"]

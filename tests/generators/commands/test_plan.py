@@ -10,6 +10,7 @@ from gtns_env import load_scenario, solve
 from gtns_env.base import jit
 
 
+@pytest.mark.slow
 def test_json_is_the_plan_and_its_behaviour_and_nothing_else(tmp_path):
     flags = ["--alpha", 0.2, "--proximity", 1, "--seed", 3, "--set", "vehicle.clearance=0.2"]
     printed = json.loads(

@@ -9,6 +9,8 @@ from tiny_datasets import CROSSING, HURRIED, generate, gtns, rewrite, rows, save
 from gtns_env import Scenario, load_dataset, load_scenario, solve
 from gtns_env.planner.regret import plan_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):

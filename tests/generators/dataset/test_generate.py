@@ -173,6 +173,7 @@ def test_a_folder_of_other_files_is_refused(tmp_path, tiny_sweep):
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
 
 
+@pytest.mark.slow
 def test_the_same_command_mends_damaged_shards(tmp_path, tiny_sweep, tiny_dataset):
     for seeds in (1, 2, 4):
         generate(tmp_path, *tiny_sweep, "--seeds", seeds)

@@ -13,6 +13,8 @@ import gtns_env
 from gtns_env import load_dataset
 from gtns_env.agents.expert import expert
 
+pytestmark = pytest.mark.slow
+
 PARKING = mixed(name="parking", on_arrival="park", horizon=9)
 FLAGS = "--alpha=0.3", "--proximity=0.5", "--perturb=0.15"
 

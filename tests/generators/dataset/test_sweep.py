@@ -99,6 +99,7 @@ def test_equal_starts_share_a_split_whatever_the_seed_name_or_roadmap():
     assert set(shares) == {"train", "validation", "test"} and 0.7 < shares["train"] / len(splits) < 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_sweep_file_gives_the_rows_of_its_flags(tmp_path, tiny_dataset, encoding):
     names = [save(tmp_path, data).name for data in (CROSSING, HURRIED)]

@@ -14,6 +14,7 @@ from gtns_env.geometry.road import Lane, Road
 from gtns_env.geometry.track import Track
 
 
+@pytest.mark.slow
 def test_minari_reads_each_cars_view_of_each_planned_episode(tiny_dataset, tmp_path, monkeypatch):
     gtns("export", tiny_dataset, "--to", "minari", "--out", tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))

@@ -15,6 +15,8 @@ from gtns_env.roadmaps import atlas
 from gtns_env.scenes.traffic import law, robots
 from gtns_env.vehicles import vehicle
 
+pytestmark = pytest.mark.slow
+
 SCENES = Path(__file__).parents[2] / "gtns_env" / "scenarios" / "traffic" / "scenes"
 SPACED = CROSSING | {"personal_space": 3.0, "proximity": 0.3}
 JAYWALKER = CROSSING | {

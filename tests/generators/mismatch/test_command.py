@@ -43,6 +43,7 @@ def tables(folder):
     return [pq.read_table(folder / name) for name in ("runs", "trajectories")]
 
 
+@pytest.mark.slow
 def test_json_is_the_python_report_and_nothing_else(crossing):
     flags = "--mode mpc --seeds 6 --alpha 0.25 --belief car_0.weights=1,0.2 --belief 1.proximity=2"
     printed = mismatch(
@@ -71,6 +72,7 @@ def test_the_control_prints_no_collisions(crossing):
     assert "0 of 10: 0.0% (95% interval 0.0% to 27.8%)" in printed and "mean +0.000" in printed
 
 
+@pytest.mark.slow
 def test_the_folder_holds_the_crashes_in_the_datasets_schema(crossing, tmp_path):
     out = tmp_path / "résultats"
     summary = json.loads(mismatch(crossing, "--seeds", 8, "--out", out, "--json").stdout)
@@ -88,6 +90,7 @@ def test_the_folder_holds_the_crashes_in_the_datasets_schema(crossing, tmp_path)
         assert gif.n_frames > 30 and heat_map.format == "PNG"
 
 
+@pytest.mark.slow
 def test_an_interrupted_then_extended_run_equals_an_unbroken_one_on_two_workers(
     crossing, tmp_path, monkeypatch, no_pictures
 ):
@@ -111,6 +114,7 @@ def test_an_interrupted_then_extended_run_equals_an_unbroken_one_on_two_workers(
     assert untimed(json.loads(broken)) == untimed(json.loads(whole))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [("--mode", "mpc"), ("--shared",), ("--belief", "0.alpha=0.9"), ("--matrix-alpha", "0,1"), ()]
 )

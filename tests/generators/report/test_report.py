@@ -1,6 +1,9 @@
 from html.parser import HTMLParser
 
+import pytest
 from tiny_datasets import CROSSING, generate, gtns, rows, save
+
+pytestmark = pytest.mark.slow
 
 MARKUP = '</h2><script>alert(1)</script><img src="x"> $\\frac$ é'
 

@@ -44,6 +44,7 @@ def small_shards(monkeypatch):
     monkeypatch.setattr(shards, "ROW_GROUP_BYTES", 1000)
 
 
+@pytest.mark.slow
 def test_results_come_in_order_past_a_slow_task_and_a_workers_error_is_raised():
     seen, job = [], Squares(slow=0, refused=10**5)
     with closing(run_tasks(job, [range(40), range(60, 10**12)], workers=2)) as run:
@@ -54,6 +55,7 @@ def test_results_come_in_order_past_a_slow_task_and_a_workers_error_is_raised():
     assert seen == list(range(40))
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_every_worker_ends_the_run_with_advice(monkeypatch):
     monkeypatch.setattr(local, "ATTEMPTS", 1)
     with (
@@ -80,6 +82,7 @@ def test_an_interrupt_keeps_what_was_finished(tmp_path):
     assert_whole(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moves", range(8))
 def test_a_disk_that_fills_at_any_moment_leaves_only_whole_files(tmp_path, monkeypatch, small_shards, moves):
     replace, left = Path.replace, iter(range(moves))

@@ -62,6 +62,7 @@ def have_ended(children):
         return all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in children)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("tiny_dataset")  # with its kernels compiled, every child is a worker
 def test_after_a_dead_worker_kill_9_and_ctrl_c_the_rows_are_those_of_an_unbroken_run(tmp_path, tiny_sweep):
     out = tmp_path / "où ça"
@@ -109,6 +110,7 @@ def dask_cluster(folder):
         yield client, workers
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_builds_each_scene_once_outlives_kills_and_gives_the_rows_of_local_runs(
     tmp_path, tiny_sweep, monkeypatch
 ):

@@ -44,6 +44,7 @@ def test_a_bound_must_be_proven_again_and_not_just_be_under_the_plan_found():
     assert "proves only" in faults(least - 0.01, budget=10_000)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", ["all", "0,0.5,1"])
 def test_traffic_verifies_where_solves_take_other_work(tmp_path, alpha):
     generate(out := tmp_path / "out", *TRAFFIC, "--alpha", alpha)
@@ -54,6 +55,7 @@ def test_traffic_verifies_where_solves_take_other_work(tmp_path, alpha):
         assert "is sound" in gtns("verify", copy, "--workers", 1).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("status", "fault"), [("optimal", "at alpha"), ("equilibrium", "lower_bound is")])
 def test_a_plan_that_claims_too_much_is_refuted_there(tmp_path, monkeypatch, status, fault):
     honest = Scenario.equilibria

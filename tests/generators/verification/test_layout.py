@@ -45,11 +45,13 @@ def cut(values):
     return values[:-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMATS)
 def test_the_stored_datasets_pass(name):
     assert "episodes pass" in gtns("verify", STORED / name, "--quick", "--workers=1").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "change", "fault"),
     [

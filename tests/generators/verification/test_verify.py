@@ -16,6 +16,8 @@ from gtns_env import Game, load_scenario, solve
 from gtns_env.datasets.schema import CONTROL_COLUMNS, STATE_COLUMNS
 from gtns_env.game.paths import path_costs
 
+pytestmark = pytest.mark.slow
+
 TARGET = 4  # an episode with a plan
 
 

@@ -38,6 +38,7 @@ def test_values_are_the_least_costs_found_by_trying_every_action_in_the_environm
     assert finite > 2 and np.isnan(driving.action_values()).all()
 
 
+@pytest.mark.slow
 def test_all_adapters_agree_and_continuous_ones_refuse():
     both, turns, batch = parallel_env(QUEUE), env(QUEUE), vector_env(QUEUE, 2, seat="all")
     for each in (both, turns, batch):

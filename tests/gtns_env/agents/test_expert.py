@@ -67,6 +67,7 @@ def test_off_its_plan_it_follows_the_equilibrium_of_the_game_that_is_left():
     assert [path[1:] for path in World(env._simulator).paths] == rest.paths
 
 
+@pytest.mark.slow
 @falls_back
 @pytest.mark.parametrize("name", ["intersection", "highway_merge", "warehouse"])
 def test_asking_changes_nothing_and_the_answer_does_not_depend_on_earlier_asking(name):
@@ -108,6 +109,7 @@ def test_the_fallback_still_arrives_when_only_another_car_is_late():
     assert reasons(carry_on(env, expert)) == ["arrived", "timeout"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])
 def test_a_late_car_costs_the_others_nothing_and_is_not_replanned_for(solves, mode):
     cars = [(at(0, 0), {"x": [9, 12]}), (at(3, 0), {"x": [9, 12]})]
@@ -170,6 +172,7 @@ def test_it_plans_past_wrecks_that_overlap():
     assert reasons(carry_on(env, expert)) == ["arrived"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seat", [0, 1, "car_2"])
 @pytest.mark.parametrize("drivers", ["hold", "replan"])
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])

@@ -23,6 +23,7 @@ def drive(env, seed):
     return outcomes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["t_junction", "roundabout", "signals"])
 def test_of_two_cars_timed_to_meet_the_one_with_right_of_way_goes_first(layout):
     env, firsts = parallel_env("traffic", overrides={"layout": layout, "cars": 2, "duration": 12}), []
@@ -52,6 +53,7 @@ def test_a_car_leaves_a_lane_that_ends():
     assert roadmap.manoeuvres[roadmap.path_edges(path), 1].any() and roadmap.states[path, 3].min() > 8
 
 
+@pytest.mark.slow
 def test_the_drivers_stop_behind_a_learner_who_brakes_and_all_adapters_agree():
     options = {"seat": 1, "drivers": "idm"}
     env, envs = single_env("following_distance", **options), vector_env("following_distance", 2, **options)

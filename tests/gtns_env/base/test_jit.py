@@ -14,6 +14,8 @@ import gtns_env
 from gtns_env.base import stamps
 from gtns_env.base.jit import inlined, subkernel
 
+pytestmark = pytest.mark.slow
+
 CALLEE = """
 from gtns_env.base.jit import subkernel
 @subkernel

@@ -56,6 +56,7 @@ def test_importing_the_package_registers_the_ids_and_loads_nothing_heavy():
     assert run.stdout.strip() == "[]"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("name", PETTINGZOO_IDS)
 def test_pettingzoo_accepts_the_api_the_seeding_and_the_state(name, mode):
@@ -71,11 +72,13 @@ def test_pettingzoo_accepts_the_api_the_seeding_and_the_state(name, mode):
     check_state(aec(), parallel())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PETTINGZOO_IDS)
 def test_pettingzoo_accepts_the_rendering(name):
     render_test(partial(pettingzoo.make, "aec", name, **small(name)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GYMNASIUM_IDS)
 def test_gymnasium_accepts_the_environment(name):
     options = {"starts": [0, 1]} | small(name)

@@ -56,6 +56,7 @@ def test_a_seed_gives_the_same_episodes_after_earlier_ones(mode):
     assert not same(two_episodes(used, 6), two_episodes(fresh, 5))
 
 
+@pytest.mark.slow
 def test_a_seed_and_a_pickle_give_the_same_in_another_process():
     env = parallel_env("intersection", **SAMPLED)
     env.reset(seed=2)
@@ -83,6 +84,7 @@ def test_environments_without_a_seed_differ():
     assert len(games) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_in_mid_episode_carries_on_alike(duplicate, mode):

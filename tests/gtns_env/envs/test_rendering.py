@@ -15,6 +15,7 @@ def duration(folder):
     return next(imageio_ffmpeg.read_frames(str(video)))["duration"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "tick"), [("discrete", 1.0), ("continuous", 0.1)])
 def test_record_video_plays_at_true_speed(tmp_path, mode, tick):
     env = gymnasium.make("gtns/Intersection-v0", render_mode="rgb_array", action_mode=mode)
@@ -26,6 +27,7 @@ def test_record_video_plays_at_true_speed(tmp_path, mode, tick):
     assert duration(tmp_path) == pytest.approx(2 + tick, abs=0.02)  # the start has a frame too
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("api", "recorder"), [("parallel", RecordVideoParallel), ("aec", RecordVideo)])
 def test_pettingzoos_recorders_play_at_true_speed(tmp_path, api, recorder):
     env = pettingzoo.make(api, "gtns/intersection-v0", render_mode="rgb_array", fixed_roster=True)

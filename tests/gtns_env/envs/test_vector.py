@@ -22,6 +22,7 @@ def assert_same(native, reference):
         assert native == reference
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("autoreset", list(AutoresetMode))
 @pytest.mark.parametrize(
     ("name", "options"),

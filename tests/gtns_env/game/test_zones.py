@@ -75,6 +75,7 @@ cars = st.builds(
 )
 
 
+@pytest.mark.slow
 @given(cars, cars)
 def test_g_is_the_same_for_both_cars_and_from_0_to_1(a, b):
     values = g(a, b)

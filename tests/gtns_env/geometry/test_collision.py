@@ -62,6 +62,7 @@ def check_against_sampling(a, body_a, b, body_b):
     return time != NO_CONTACT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("speed", "spin"), [(0, 0), (1, 1), (10, 1), (0, 10), (5, 10)])
 def test_no_hit_is_missed_and_none_is_invented(speed, spin):
     hits = [check_against_sampling(*pair) for pair in random_pairs(150, speed, spin)]
@@ -154,6 +155,7 @@ def driven(request):
     )
 
 
+@pytest.mark.slow
 def test_slack_covers_how_far_a_real_edge_strays(driven):
     motions, body, true = driven
     sampled = np.array([poses_at(motion, np.linspace(0, 1, true.shape[1])) for motion in motions])

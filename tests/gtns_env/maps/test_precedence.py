@@ -123,6 +123,7 @@ def test_a_lanelet2_rule_on_the_approaches_holds_inside_the_junction(tmp_path):
     assert (by_id[west].yields_to, by_id[south].yields_to) == ((), (west,))
 
 
+@pytest.mark.slow
 def test_cars_on_karlsruhes_gyratory_go_first_though_it_closes_only_by_a_lane_change(shared):
     lanelets = read_map(shared / "maps" / "lanelet2_karlsruhe.osm")[0].lanelets
     entry, ring = (

@@ -82,6 +82,7 @@ def test_a_commonroad_file_comes_with_its_traffic():
     assert read_map(Path(__file__).parent / "commonroad" / "junction.xml")[1].users
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "roads", "lights", "side"),
     [

@@ -14,6 +14,8 @@ from gtns_env import Game, Roadmap, Robot, best_response, regret, solve
 from gtns_env.game.paths import faults
 from gtns_env.planner.regret import plan_of
 
+pytestmark = pytest.mark.slow
+
 SPECS, GENERAL = (
     [json.loads(line) for line in Path(__file__).with_name(name).read_text().splitlines()]
     for name in ("games.jsonl", "general.jsonl")

@@ -24,6 +24,7 @@ def test_rounding_of_large_costs_loses_no_equilibrium(method):
         assert solve(Game(robots, proximity=1), method).status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["split", "joint"])
 def test_scaling_the_weights_or_all_costs_changes_no_choice(method):
     for seed in range(150):
@@ -64,6 +65,7 @@ def _slope(size, right, up, shift=0.0):
     return Robot(roadmap, 0, [len(cells) - 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["sum", "fair"])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
@@ -95,6 +97,7 @@ def test_a_gain_just_past_the_tolerance_counts(cost, gain, method):
     assert regret(game, [[0, 1, 3]]) == pytest.approx([gain], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 1e5])
 def test_near_ties_that_add_up_never_give_a_plan_with_regret(scale):
     checked = 0

@@ -34,6 +34,7 @@ def long_search(scene, proximity):
     return np.array([each.costs for each in search.found])
 
 
+@pytest.mark.slow
 def test_local_search_beats_no_optimal_plan_and_no_lower_bound():
     statuses, rivals = [], 0
     layouts = "crossroads", "t_junction", "roundabout", "on_ramp", "two_way_road", "signals"
@@ -49,6 +50,7 @@ def test_local_search_beats_no_optimal_plan_and_no_lower_bound():
     assert min(statuses.count("optimal"), statuses.count("equilibrium")) >= 5 and rivals > 30
 
 
+@pytest.mark.slow
 def test_a_default_gives_up_a_proof_out_of_reach_and_a_stated_budget_is_spent_in_full():
     game = traffic(7, "crossroads", 1).game(0, proximity=2)
     default, stated = solve(game, budget=DefaultBudget(12_000_000)), solve(game, budget=12_000_000)
@@ -110,6 +112,7 @@ def test_an_infeasible_game_names_the_pair_or_the_robot_that_makes_it_so():
     assert solve(Game([east, bystander], **rules)).conflict == []
 
 
+@pytest.mark.slow
 def test_a_recording_with_a_pair_that_must_collide_is_infeasible(shared):
     pytest.importorskip("commonroad")
     game = load_scenario(shared / "recordings" / "ngsim" / "USA_US101-6_1_T-1.xml", {"cars": 40}).game()

@@ -16,6 +16,7 @@ def by_target(game):
     return MoveColumns(np.concatenate(targets), np.cumsum([0, *map(len, targets[:-1])]), width - 1, width)
 
 
+@pytest.mark.slow
 def test_values_are_those_of_the_best_trips_that_brute_force_lists():
     compared, trapped = 0, 0
     for seed in range(240):

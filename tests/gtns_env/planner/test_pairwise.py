@@ -12,6 +12,8 @@ from gtns_env.planner.expanded_game import expand_game
 from gtns_env.planner.solve import solve_from
 from gtns_env.planner.split.pairwise.groups import groups_of
 
+pytestmark = pytest.mark.slow
+
 
 def spaced_spec(seed):
     spec = general_spec(seed)

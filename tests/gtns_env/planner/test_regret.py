@@ -9,6 +9,7 @@ from gtns_env import Game, GtnsError, Roadmap, Robot, best_response, regret, sol
 LINE = Roadmap.from_graph([[x, 0] for x in range(4)], [[0, 0], [0, 1], [1, 2], [2, 3]])
 
 
+@pytest.mark.slow
 def test_responses_and_regrets_of_any_plan_match_brute_force():
     kinds = set()
     for seed in range(300):

@@ -84,11 +84,13 @@ def test_bad_options_are_refused(options, message):
         solve(Game([Robot(LINE, 0, [3])], proximity=0.1), **options)
 
 
+@pytest.mark.slow
 def test_a_game_too_large_to_unroll_is_refused():
     with pytest.raises(GtnsError, match="Shorten the horizon"):
         solve(replace(crossing_game(robots=12, size=12, proximity=0), horizon=5000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "proximity"), [("split", 0.62), ("joint", 0.62), ("lavalle_hutchinson", 0)]
 )
@@ -108,6 +110,7 @@ def test_ctrl_c_stops_a_search_that_would_not_end(method, proximity):
     assert solve(game, method, budget=10**6) == before
 
 
+@pytest.mark.slow
 def test_another_process_finds_the_same_plans():
     program = "from grid_games import *; from gtns_env import solve;"
     program += "print([solve(grid_game(s)) for s in (9, 5, 1)])"

@@ -10,6 +10,8 @@ from grid_games import grid_game
 from gtns_env import load_scenario, regret, solve
 from gtns_env.planner.spectrum import spectrum
 
+pytestmark = pytest.mark.slow
+
 
 def assert_matches_solves(pieces, solve_at, grid):
     assert (pieces[0].alpha_low, pieces[-1].alpha_high) == (0, 1)

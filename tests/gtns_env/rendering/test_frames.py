@@ -76,6 +76,7 @@ def test_a_frame_depends_on_its_arguments_alone():
         assert (renderer.draw(POSES, time=1.0) == first).all()
 
 
+@pytest.mark.slow
 def test_cars_stay_readable_anywhere_on_a_five_kilometre_track():
     angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     track = Track(800 * np.column_stack([np.cos(angles), np.sin(angles)]), 6, 6, closed=True)

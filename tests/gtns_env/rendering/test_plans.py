@@ -33,6 +33,7 @@ def count(picture, colour):
     return (np.abs(picture - 255 * np.array(matplotlib.colors.to_rgb(colour))).max(axis=2) < 12).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".png", ".svg", ".PDF"])
 def test_a_picture_is_the_same_every_time_and_leaves_the_settings_alone(tmp_path, solved, suffix):
     before = dict(dict.items(matplotlib.rcParams))  # as stored: reading the backend would choose one
@@ -44,6 +45,7 @@ def test_a_picture_is_the_same_every_time_and_leaves_the_settings_alone(tmp_path
     assert dict(dict.items(matplotlib.rcParams)) == before
 
 
+@pytest.mark.slow
 def test_a_users_style_does_not_change_the_size_or_the_background(tmp_path, solved):
     draw_plan(*solved, tmp_path / "plain.png")
     with matplotlib.rc_context({"savefig.bbox": "tight", "savefig.dpi": 30, "savefig.facecolor": "k"}):
@@ -51,6 +53,7 @@ def test_a_users_style_does_not_change_the_size_or_the_background(tmp_path, solv
     assert (pixels(tmp_path / "plain.png") == pixels(tmp_path / "styled.png")).all()
 
 
+@pytest.mark.slow
 def test_drawing_never_imports_pyplot():
     modules = ("plans", "roadmaps", "charts", "frames")
     code = "; ".join(f"import gtns_env.rendering.{name}" for name in modules)
@@ -65,6 +68,7 @@ def test_a_title_stays_text(tmp_path, solved):
     assert ElementTree.parse(tmp_path / "plan.svg").getroot().tag.endswith("svg")
 
 
+@pytest.mark.slow
 def test_a_gif_plays_in_simulated_time_and_shows_the_frames(tmp_path, solved):
     scenario, game, plan = solved
     draw_plan(*solved, tmp_path / "plan.gif", title="")
@@ -77,6 +81,7 @@ def test_a_gif_plays_in_simulated_time_and_shows_the_frames(tmp_path, solved):
     assert np.abs(shown - film.frame(3.0)).max() < 60 < np.abs(shown - film.frame(3.1)).max()
 
 
+@pytest.mark.slow
 def test_an_mp4_plays_in_simulated_time(tmp_path):
     ffmpeg = pytest.importorskip("imageio_ffmpeg")
     save_film(Film(lambda time: np.full((32, 48, 3), round(6 * time), np.uint8), 40.0), tmp_path / "long.mp4")

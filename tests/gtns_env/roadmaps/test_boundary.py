@@ -19,6 +19,7 @@ def problems():
     return np.hsplit(rows, 2)
 
 
+@pytest.mark.slow
 def test_an_answer_does_not_depend_on_the_rest_of_its_batch(problems):
     starts, ends = problems
     solved, shares = solver_for(CAR, 1.0).solve(starts, ends, 0.7, ride_limits=True)
@@ -29,6 +30,7 @@ def test_an_answer_does_not_depend_on_the_rest_of_its_batch(problems):
         assert np.array_equal(alone, shares[solved == k])
 
 
+@pytest.mark.slow
 def test_newton_and_the_bounds_lose_no_gentle_edge_that_ipopt_finds(problems):
     starts, ends = (half[::3] for half in problems)
     solver, found = solver_for(CAR, 1.0), {}

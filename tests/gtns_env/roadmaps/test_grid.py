@@ -20,6 +20,7 @@ def edge(roadmap, start, end):
     return journeys(roadmap).index((*start, 0, *end, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("vehicle", "rates", "lattice"),
     [
@@ -42,6 +43,7 @@ def test_an_independent_integrator_reaches_each_target_within_the_limits(vehicle
     assert set(roadmap.states[:, 3]) == set(lattice.speeds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "extra",
     [lambda s: [0, 0, 0.03 * s[3], -0.2 * s[3], 0], lambda s: [0.1 + 0 * s[0], 0, 0, -0.1 * s[0], 0]],
@@ -60,6 +62,7 @@ def test_own_dynamics_without_symmetry_are_drivable(extra):
     assert {-1, 0, 1} <= set(roadmap.manoeuvres[:, 2])
 
 
+@pytest.mark.slow
 def test_exactly_the_edges_that_touch_an_obstacle_are_dropped():
     block = shapely.box(2.4, 1.3, 2.6, 2.1)
     empty, blocked = (grid_roadmap(r, CAR, GridLattice()) for r in (YARD, Road(YARD.area, [block])))

@@ -32,6 +32,7 @@ def test_a_stored_roadmap_is_read_back_unchanged_and_not_built_again(entries, mo
     assert len(entries()) == 1
 
 
+@pytest.mark.slow
 def test_everything_that_shapes_a_roadmap_is_in_its_key(entries):
     content()
     changes = {

@@ -23,6 +23,7 @@ def reached_from_rest(roadmap):
     return roadmap.progress[reached].max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("track", [OVAL, EIGHT, HAIRPIN], ids=["oval", "self-crossing", "tight corner"])
 def test_a_model_car_can_drive_the_whole_track_and_stays_on_it(track):
     roadmap = track_roadmap(track, CAR, LATTICE)
@@ -31,6 +32,7 @@ def test_a_model_car_can_drive_the_whole_track_and_stays_on_it(track):
     assert reached_from_rest(roadmap) > track.length - 2
 
 
+@pytest.mark.slow
 def test_a_full_size_car_slows_for_corners():
     track = Track(OVAL.centre * [20, 12], 6, 6, closed=True)
     car = Vehicle.bicycle(wheelbase=2.7, length=4.5, width=1.8, max_speed=30, max_lateral_acceleration=9)
@@ -65,6 +67,7 @@ def test_every_lap_has_its_own_vertices_and_the_same_edges():
     assert reached_from_rest(roadmap) > 3.4 * OVAL.length
 
 
+@pytest.mark.slow
 def test_a_stretch_over_the_start_line_has_the_edges_of_the_whole_lap():
     def controls(roadmap):
         progress = roadmap.progress[roadmap.edges]
@@ -75,6 +78,7 @@ def test_a_stretch_over_the_start_line_has_the_edges_of_the_whole_lap():
     assert np.array_equal(controls(stretch), controls(whole))
 
 
+@pytest.mark.slow
 def test_an_obstacle_closes_the_lines_that_it_covers():
     block = shapely.Point(OVAL.pose(10, 0.5)[:2]).buffer(0.3)
     road = Road(OVAL.road.area, [block])

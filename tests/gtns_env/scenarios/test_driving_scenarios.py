@@ -21,6 +21,7 @@ def solved(name, alpha, proximity, seed=None):
     return scenario.behaviour(game, plan), states, delays(game, plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", fixed_names())
 def test_every_built_in_scenario_has_500_distinct_starts(name):
     scenario = load_scenario(name)
@@ -92,6 +93,7 @@ def test_alpha_gives_the_ring_or_the_entries_priority(alpha, expected, lost):
     assert solved("roundabout", alpha, 0)[::2] == (expected, lost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROAD_SCENARIOS)
 def test_seeds_are_solved_and_behave_in_more_than_one_way(name):
     assert len({solved(name, 0.25, 0, seed)[0] for seed in range(25)}) > 1

@@ -150,6 +150,7 @@ JUNK = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.sampled_from(KEYS), JUNK)
 def test_any_value_under_any_key_gives_a_scenario_or_a_message(key, value):

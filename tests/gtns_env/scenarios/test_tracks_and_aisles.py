@@ -63,6 +63,7 @@ def test_a_pass_that_costs_the_leader_time_depends_on_priority():
     assert behaviour("narrow_overtake", late, alpha=1) == "forced_overtake"
 
 
+@pytest.mark.slow
 def test_a_local_solver_seeded_behind_stays_behind_where_gtns_overtakes():
     scenario, game, plan = play("narrow_overtake")
     local_trips = runpy.run_path(Path(__file__).parents[3] / "scripts/figures/local_solver.py")["local_trips"]
@@ -102,6 +103,7 @@ def test_a_users_casadi_function_drives_the_warehouse():
     assert regret(game, plan) == pytest.approx([0] * 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["racetrack_overtake", "following_distance", "narrow_overtake", "warehouse"])
 def test_seeds_give_distinct_starts_and_several_behaviours(name):
     assert len(np.unique(load_scenario(name).starts.vertices, axis=0)) >= 500

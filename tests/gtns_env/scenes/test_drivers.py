@@ -80,6 +80,7 @@ def test_mistakes_are_named(overrides, message):
         load_scenario(mixed(), overrides).game()
 
 
+@pytest.mark.slow
 def test_timed_races_are_seldom_dead_heats():
     scenario, names = load_scenario("race"), []
     for seed in range(100):

@@ -37,6 +37,7 @@ def dragged():
     return casadi.Function("dragged", [state, control], [casadi.vertcat(*rates)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [False, True])
 def test_a_tick_is_a_tenth_of_a_second_of_the_real_dynamics(own):
     dynamics = dragged()
@@ -58,6 +59,7 @@ def test_the_expert_reproduces_the_plan_with_a_users_dynamics():
     assert returns(steps) == pytest.approx(-np.array(solve(env.game).costs), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_every_operation_agrees_with_casadi():
     run = kernel(lambda tape, registers: evaluate(tape, registers))
     state, control, tested = casadi.SX.sym("state", 5), casadi.SX.sym("control", 2), set()
@@ -108,6 +110,7 @@ def test_no_builtin_car_can_far_outrun_its_roadmap(name):
         assert roadmap.vehicle.max_speed <= 1.1 * roadmap.trajectories[..., 3].max() + 1e-9
 
 
+@pytest.mark.slow
 def test_crashes_agree_with_dense_sampling():
     """Whatever touches within a tick crashes in it, and nothing that stays 3 cm away does."""
     cars = [(at(0, 2, 0.5), {"x": [11, 12]}), (at(0, 2, 1), {"x": [11, 12]})]
@@ -155,6 +158,7 @@ def test_a_car_that_passes_its_goal_in_another_lane_has_not():
     assert reasons(play(env, scripted([[0, 0]]))) == ["off_road"]
 
 
+@pytest.mark.slow
 def test_on_a_whole_lap_the_start_is_not_taken_for_the_finish(tmp_path):
     angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     rows = np.column_stack([5 * np.cos(angles), 5 * np.sin(angles), np.full((60, 2), 0.6)])

@@ -28,6 +28,7 @@ SCENARIOS = [make(**keys) for make in (lambda **keys: load_scenario(mixed(**keys
 SCENARIOS.append(load_scenario(mixed(on_arrival="park", personal_space=1.0)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action_mode", ["discrete", "continuous"])
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_the_experts_return_is_minus_the_plans_cost(scenario, action_mode):
@@ -41,6 +42,7 @@ def test_the_experts_return_is_minus_the_plans_cost(scenario, action_mode):
         assert all(steps[-1][2].values()) and not any(steps[-1][3].values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_any_play_is_judged_as_the_game_judges_its_paths(scenario):
     env, policy, seen = parallel_env(scenario), masked_random(np.random.default_rng(0)), set()

@@ -11,6 +11,7 @@ TRAFFIC = load_scenario("traffic", {"layout": "t_junction", "duration": 4, "budg
 OPTIONS = {"starts": [0], "image": 64}  # a pixel is a metre
 
 
+@pytest.mark.slow
 def test_each_pixel_shows_what_is_at_its_place():
     env = parallel_env(TRAFFIC, **OPTIONS)
     env.reset(seed=0)

@@ -76,6 +76,7 @@ def test_ranges_agree_with_shapely(name):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])
 @pytest.mark.parametrize("name", fixed_names())
 def test_observations_stay_in_their_space_on_a_crash_too(name, mode):

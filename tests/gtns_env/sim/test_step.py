@@ -28,6 +28,7 @@ from gtns_env.scenarios.catalogue import fixed_names
 from gtns_env.sim.world import World
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])
 @pytest.mark.parametrize("name", fixed_names())
 def test_expert_return_is_minus_plan_cost(name, mode):
@@ -48,6 +49,7 @@ def test_rewards_are_the_stage_costs_with_step_0_in_the_first():
     assert not any(any(step[3].values()) for step in steps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["highway_merge", "warehouse"])
 def test_any_episode_has_the_collisions_and_costs_of_the_game(name):
     env, policy, seen = parallel_env(name, proximity=0.7), masked_random(np.random.default_rng(0)), set()

@@ -99,6 +99,7 @@ def test_the_random_policy_depends_on_the_seed_alone():
     assert again == first[:3:-1] and {run.outcome for run in first} != {"arrived"}
 
 
+@pytest.mark.slow
 def test_the_crash_animation_ends_on_the_crash_and_its_panels_differ(report, tmp_path):
     crash = min((run for run in report.runs if run.crash), key=lambda run: run.crash["time"])
     report.draw_run(tmp_path / "crash.gif", crash.seed)

@@ -27,6 +27,7 @@ def fail_when(monkeypatch, condition):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize(
     ("source", "proximity"),
@@ -91,6 +92,7 @@ def test_mpc_drives_the_first_edge_of_a_fresh_solve_at_every_step(crossing):
     assert checked > 80
 
 
+@pytest.mark.slow
 def test_reuse_saves_solves_and_changes_no_run(crossing, monkeypatch):
     solves = []
     fail_when(monkeypatch, solves.append)

@@ -24,6 +24,7 @@ def test_the_one_file_protobuf_form_reads_as_the_xml_does():
     assert recording.lights[0].offset == 1.3 and recording.users[0].kind == "bicycle"
 
 
+@pytest.mark.slow
 def test_a_published_protobuf_file_reads_as_its_xml_does(shared):
     path = shared / "commonroad" / "DEU_Starnberg-1_1_T-1.pb"
     assert read_commonroad(path) == read_commonroad(path.with_suffix(".xml"))
@@ -106,6 +107,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
         read_commonroad(saved(tmp_path, text, "map.xml"))
 
 
+@pytest.mark.slow
 def test_xml_and_the_one_file_form_need_no_protobuf_package():
     code = (
         "import sys; sys.modules['google.protobuf'] = None\n"

@@ -19,6 +19,7 @@ def heading(lanelet, end):
     return np.angle(np.diff(lanelet.centre, axis=0)[end] @ [1, 1j])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_lanes_join_without_a_step_or_a_kink_and_form_one_piece_of_road(layout):
     for lane_map in roads(layout):

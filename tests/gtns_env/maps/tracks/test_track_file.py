@@ -75,6 +75,7 @@ def saved_forms(draw):
     return text.encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(data=saved_forms())
 def test_every_saved_form_gives_the_clean_track(folder, data):
@@ -82,6 +83,7 @@ def test_every_saved_form_gives_the_clean_track(folder, data):
     assert_is_clean_track(read_track(folder / "form.csv")[0])
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     count=st.integers(40, 3000),
@@ -100,6 +102,7 @@ def test_the_length_does_not_depend_on_sampling_place_or_direction(
     assert track.length == pytest.approx(perimeter(loop(5000, size, wobble)), rel=0.002)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(count=st.integers(300, 3000), noise=st.floats(0, 0.03), cell=st.sampled_from([1e-5, 0.05, 0.1]))
 def test_jagged_points_give_nearly_the_clean_length(folder, count, noise, cell):
@@ -109,6 +112,7 @@ def test_jagged_points_give_nearly_the_clean_length(folder, count, noise, cell):
     assert track.length == pytest.approx(perimeter(loop(5000)), rel=0.03)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     edits=st.lists(
@@ -255,6 +259,7 @@ def test_a_bad_file_is_refused_with_its_cause(folder, text, cause):
         load_track(saved(folder, text))
 
 
+@pytest.mark.slow
 def test_files_past_the_size_limits_are_refused(folder):
     with pytest.raises(GtnsError, match="over 200,000 lines"):
         load_track(saved(folder, "1,2\n" * (table.MAX_ROWS + 1)))

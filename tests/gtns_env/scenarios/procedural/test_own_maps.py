@@ -56,6 +56,7 @@ def test_a_red_light_beyond_the_junction_keeps_no_car_from_being_sent_to_it():
     assert len(town.at(0).car_kinds) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lanelets", "keys", "cause"),
     [
@@ -78,6 +79,7 @@ def test_a_commonroad_map_gets_sampled_traffic_if_it_is_empty_or_asked_to(tmp_pa
     assert not load_scenario(busy).varies and load_scenario(busy, {"kind": "traffic"}).varies
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MAPS)
 def test_published_maps_give_lawful_plans(shared, name, lawful):
     scene = load_scenario(shared / "maps" / name, {"cars": 2}).at(1)

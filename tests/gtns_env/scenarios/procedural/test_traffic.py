@@ -49,6 +49,7 @@ def test_a_queue_before_a_parked_vehicle_does_not_speed_up_as_the_scene_ends():
     assert len(queue) > 1 and all(speeds[car][-1] <= speeds[car][-2] + 0.01 for car in queue)
 
 
+@pytest.mark.slow
 def test_a_version_of_the_sampler_keeps_its_games():
     """Datasets name paths by their vertices, so the same holds for roadmaps and costs."""
     scenario = traffic(cars=3)
@@ -81,6 +82,7 @@ def test_seeds_vary_cars_bodies_and_background():
     assert any(user.kind == "pedestrian" for each in scenes[6::7] for user in each.scripted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_cars_meet_and_keep_the_law(layout, lawful, survey):
     scene = traffic(layout=layout, cars=2).at(5)
@@ -91,6 +93,7 @@ def test_cars_meet_and_keep_the_law(layout, lawful, survey):
     assert survey.goes_on(scene_for(scene), game, plan, 5_000_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["on_ramp", "lane_drop", "two_way_road", "roundabout"])
 def test_who_changes_lane_passes_or_enters_gives_way(layout):
     for seed in range(6):
@@ -102,11 +105,13 @@ def test_who_changes_lane_passes_or_enters_gives_way(layout):
         assert scene.weights(1)[first] == 1 and scene.weights(1)[second] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_32_cars_fit_on_every_layout(layout):
     assert len(sampled(traffic(layout=layout, cars=32), 0).traffic.players) == 32
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["crossroads", "lane_drop"])
 def test_a_crowd_would_collide_driving_as_if_alone_and_can_brake_to_a_stop(layout):
     game = traffic(layout=layout, cars=16).game(seed=1)

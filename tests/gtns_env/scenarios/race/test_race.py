@@ -8,6 +8,8 @@ from road_files import loop, polygon_lap, saved, track_text
 from gtns_env import GtnsError, Scenario, load_scenario, regret, solve
 from gtns_env.scenes.starts import steps_alone
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def oval(tmp_path_factory):

@@ -148,6 +148,7 @@ def test_what_cannot_be_played_is_refused_with_its_cause(load, parts, keys, caus
         load(*junction(), *parts, **keys).game()
 
 
+@pytest.mark.slow
 def test_released_keys_that_traffic_cannot_honour_are_noted(load):
     scenario = load(lanelet(1, [(0, 0), (80, 0)]), problem(20, 0), horizon=500, **{"vehicle.min_speed": 1})
     assert scenario.horizon == 200 and solve(scenario.game()).status == "optimal"

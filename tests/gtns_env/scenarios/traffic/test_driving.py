@@ -18,6 +18,7 @@ def arc(radius, count=30):
 BEND = [lanelet(1, arc(60), left=2), lanelet(2, arc(56.5), right=1), problem(10.4, 1.3, 0.2, 9.3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parts", [BEND, [*junction(), problem(-9, 0, goal='<lanelet ref="5"/>')]], ids=["bend", "turn"]
 )
@@ -147,6 +148,7 @@ def test_a_follower_does_not_speed_up_behind_a_slower_car_as_the_scene_ends(load
     assert ego.speed[-1] <= ego.speed[-21] < 6
 
 
+@pytest.mark.slow
 def test_a_car_overtakes_a_slow_one_and_nobody_weaves_without_a_reason(load):
     road = [lanelet(1, [(0, 0), (300, 0)], left=2), lanelet(2, [(0, 3.5), (300, 3.5)], right=1)]
     (ego,) = driven(load(*road, problem(10, 0, speed=12), vehicle(11, 45, 0, speed=4), cars=1))
@@ -165,11 +167,13 @@ def test_the_vehicles_limits_and_the_desired_speed_are_kept(load):
     assert 6 < ego.speed[-1] < 8.5
 
 
+@pytest.mark.slow
 def test_a_recorded_turn_across_the_oncoming_lanes_is_a_turn(shared):
     scenario = load_scenario(shared / "recordings" / "ngsim" / "USA_Peach-4_8_T-1.xml", {"players": [605]})
     assert driven(scenario)[1].x[-1] < -20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["FRA_Anglet-1_1_T-1", "ZAM_Over-1_1", "C-DEU_B471-1_5_T-1"])
 def test_real_scenarios_give_a_plan(shared, name):
     for car in driven(load_scenario(shared / "commonroad" / f"{name}.xml", {"cars": 2})):

@@ -61,6 +61,7 @@ def test_a_recording_of_the_ego_is_the_ego(play):
     assert len(cars) == 1 and not scenario.game().scripted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "starts"), [("two_problems", [20, 0, 20, 3.5]), ("no_problem", [20, 0, 30, 3.5])]
 )
@@ -69,6 +70,7 @@ def test_each_problem_plays_and_else_the_recorded_cars(play, name, starts):
     assert [value for car in cars for value in (car.x[0], car.y[0])] == pytest.approx(starts, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "overtaker"), [("overtaker", 1), ("overtaking_ego", 0)])
 def test_a_car_in_the_oncoming_lane_plays_and_returns(play, name, overtaker):
     _, cars = play(name)
