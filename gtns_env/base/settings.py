@@ -86,7 +86,8 @@ def validate(model: type[S], data: object, source: object) -> S:
     except ValidationError as error:
         # A misspelt key is also a missing one, and a list with a bad item also a short one.
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        causes = [p for p in problems if p["type"] not in ("missing", "too_short")] or problems
+        causes = [p for p in problems if p["type"] not in ("missing", "too_short")]
+        causes = causes or [p for p in problems if p["type"] == "missing"] or problems
         lines = list(dict.fromkeys(f"{source}: {_describe(model, problem)}" for problem in causes))
         more = [f"... and {len(lines) - _MOST_REPORTED} more."] if len(lines) > _MOST_REPORTED else []
         raise GtnsError("\n".join(lines[:_MOST_REPORTED] + more)) from None

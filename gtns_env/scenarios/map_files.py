@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
@@ -10,6 +11,7 @@ from gtns_env.scenarios.keys import check_keys
 from gtns_env.scenarios.logs.recording_source import RecordingSource
 from gtns_env.scenarios.logs.window_source import WindowSource, listing_of
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
+from gtns_env.scenarios.placed.source import PlacedSource
 from gtns_env.scenarios.procedural.source import ProceduralSource
 from gtns_env.scenarios.scenario import Scenario
 
@@ -22,6 +24,8 @@ def read_road(path: Path, overrides: Overrides | None) -> Scenario:
         keys = apply_overrides({"name": path.stem}, overrides)
         if keys.get("kind") == "moments":
             return read_logs(path, overrides)
+        if isinstance(keys.get("cars"), list) or keys.get("kind") == "placed":
+            return _read_placed(path, keys)
         if keys.get("kind") not in (None, "recording", "traffic"):
             raise GtnsError(
                 f'kind: got {keys["kind"]!r}. Give "traffic" to draw the cars, "recording" or "moments".'
@@ -34,6 +38,19 @@ def read_road(path: Path, overrides: Overrides | None) -> Scenario:
         check_keys(keys, ProceduralSource, read=(), stored=("lane_map", "lights", "map_notes", "layout"))
         stored = {"lane_map": lane_map, "lights": recording.lights, "map_notes": recording.notes}
         return Scenario.from_dict(keys | stored, str(path))
+
+
+def _read_placed(path: Path, keys: dict[str, Any]) -> Scenario:
+    """Read a map as the scene of the cars that the `keys` list."""
+    if keys.setdefault("kind", "placed") != "placed":
+        raise GtnsError(f"kind: got {keys['kind']!r}, which takes a number of cars and no list. Remove it.")
+    check_keys(keys, PlacedSource, read=(), stored=("lane_map", "map_lights", "map_notes"))
+    lane_map, recording = read_map(path)
+    notes = list(recording.notes)
+    if recording.users or recording.problems:
+        notes.append("The file's own road users are left out, since `cars` lists the cars.")
+    stored = {"lane_map": lane_map, "map_lights": recording.lights, "map_notes": notes}
+    return Scenario.from_dict(keys | stored, str(path))
 
 
 def read_logs(path: Path, overrides: Overrides | None) -> Scenario:

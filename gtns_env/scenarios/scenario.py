@@ -328,9 +328,8 @@ def fixed_cars(scenario: Scenario) -> int:
     return scenario.num_cars
 
 
-def is_sampled(scenario: Scenario) -> bool:
-    """Return whether a scenario samples its scenes, or is one of the scenes that another has sampled."""
-    return isinstance(scenario._source, SceneSampler)
+def source_of(scenario: Scenario) -> Source:
+    return scenario._source
 
 
 def road_ids(scenario: Scenario) -> tuple[str, ...] | None:

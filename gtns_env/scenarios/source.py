@@ -24,6 +24,7 @@ Budget = Annotated[Whole, Field(ge=0, le=MAX_BUDGET)]
 KINDS = {
     "layout": "gtns_env.scenarios.custom.source:CustomSource",
     "moments": "gtns_env.scenarios.logs.window_source:WindowSource",
+    "placed": "gtns_env.scenarios.placed.source:PlacedSource",
     "race": "gtns_env.scenarios.race.source:RaceSource",
     "recording": "gtns_env.scenarios.logs.recording_source:RecordingSource",
     "traffic": "gtns_env.scenarios.procedural.source:ProceduralSource",
@@ -49,6 +50,8 @@ class Source(Settings):
     budget: Budget | None = None
     #: For solves when neither the scenario nor the caller states a budget. None is the default of `solve`.
     default_budget: ClassVar[int | None] = None
+    #: Whether environments have the traffic observation and the common actions by default.
+    observes_traffic: ClassVar[bool] = False
 
     @field_validator("behaviour")
     @classmethod
@@ -59,6 +62,11 @@ class Source(Settings):
     @abstractmethod
     def build_scene(self) -> Scene:
         """Return a new scene, whose parts are built when they are first used."""
+
+    @property
+    def car_names(self) -> tuple[str, ...]:
+        """Return the names of the cars, if the user can give any."""
+        return ()
 
     @property
     def game_settings(self) -> GameSettings:

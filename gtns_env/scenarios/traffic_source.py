@@ -77,6 +77,7 @@ class SceneSampler(TrafficSource):
     scene: Annotated[Whole, Field(ge=0)] | None = None
     behaviour: str = "traffic"
     default_budget: ClassVar[int | None] = TRAFFIC_BUDGET
+    observes_traffic: ClassVar[bool] = True
 
     @field_validator("draw")
     @classmethod

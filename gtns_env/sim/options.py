@@ -11,7 +11,7 @@ import numpy as np
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
 from gtns_env.game.game import MAX_WEIGHT, check_weights
-from gtns_env.scenarios.scenario import Scenario, fixed_cars, is_sampled, scene_for
+from gtns_env.scenarios.scenario import Scenario, fixed_cars, scene_for, source_of
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.core.reasons import REASONS
 from gtns_env.sim.core.records import FAILURES, TIMEOUT, Distributions
@@ -93,7 +93,7 @@ def resolve_defaults(options: Options, scenarios: Sequence[Scenario], mix: bool)
     if options.pool is not None and not any(scenario.varies for scenario in scenarios):
         raise GtnsError("pool is for scenarios that draw their scenes, such as traffic. Use starts instead.")
     check_distributions(scenarios, options.alpha, options.weights, options.proximity)
-    column = 0 if mix or is_sampled(scenarios[0]) else 1
+    column = 0 if mix or source_of(scenarios[0]).observes_traffic else 1
     defaults: dict[str, Any] = {
         name: getattr(options, name) or two[column] for name, two in _BY_SCENARIO.items()
     }
@@ -136,13 +136,16 @@ def read_options(given: Mapping[str, Any], own: Sequence[str] = ()) -> Options:
 
 def seats_for(seat: object, scenarios: Scenario | tuple[Scenario, ...]) -> range:
     """Return the learner's car as a range of one. `seat` numbers or names a car that every scene has."""
-    cars = min(each.least_cars for each in (scenarios if isinstance(scenarios, tuple) else [scenarios]))
-    names = [f"car_{car}" for car in range(cars)]
+    mix = scenarios if isinstance(scenarios, tuple) else (scenarios,)
+    cars = min(each.least_cars for each in mix)
+    seats = {f"car_{car}": car for car in range(cars)}
+    if len(mix) == 1:
+        seats |= {name: car for car, name in enumerate(source_of(mix[0]).car_names)}
     if isinstance(seat, str):
         if seat == "all":
             raise GtnsError("This environment has one learner. For all cars use parallel_env or vector_env.")
-        check_choice("seat", seat, names)
-        seat = names.index(seat)
+        check_choice("seat", seat, seats)
+        seat = seats[seat]
     first = check_integer("seat, which every scene must have,", seat, 0, cars - 1)
     return range(first, first + 1)
 

@@ -19,6 +19,17 @@ from gtns_env.vehicles.vehicle import Vehicle
 DT = 1.0  # seconds that an edge lasts
 
 
+class StartRange(NamedTuple):
+    """The other starts that a car may have in its lane."""
+
+    metres: tuple[float, float]  # the least and the most ahead of its own start
+    speeds: tuple[float, float] | None = None  # in m/s; None is a speed level to either side of its own
+
+
+#: That of a logged vehicle. Every trip leaves room for it.
+NEARBY = StartRange((-6.0, 6.0))
+
+
 class Trip(NamedTuple):
     """What one car needs of a map: its vehicle, start, route, range and speeds, in metres and m/s."""
 
@@ -33,6 +44,7 @@ class Trip(NamedTuple):
     astray: bool = False  # it starts in the oncoming lane beside its first lanelet
     exact: bool = True  # or else it starts at the nearest vertex of its lane that is no faster
     least_speed: float = 0.0  # below it, it can only brake to a stop
+    start_range: StartRange | None = None
 
 
 class Row(NamedTuple):

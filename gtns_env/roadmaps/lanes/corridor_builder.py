@@ -9,7 +9,7 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import blurred
 from gtns_env.geometry.road import Road
-from gtns_env.roadmaps.lanes.corridor import DT, Corridor, LaneChange, Row, Trip, TripRows
+from gtns_env.roadmaps.lanes.corridor import DT, NEARBY, Corridor, LaneChange, Row, Trip, TripRows
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.roadmaps.lanes.path_fitting import STEP, VehicleEnvelope
 from gtns_env.roadmaps.lanes.paths import OVERHANG, LanePath, lane_path, lead_in_path, walls_near
@@ -31,14 +31,14 @@ def corridors(
     """
     groups: list[tuple[RoadSections, dict[int, list[SectionLanelet]]]] = []
     for k, trip in enumerate(trips):
-        behind = network.predecessor(trip.route[0]) if trip.along < _BEHIND else None
-        route = trip.route if behind is None else (behind, *trip.route)
+        behind = _lanelets_behind(network, trip)
+        route = (*behind, *trip.route)
         for group, members in [*groups, (RoadSections(), {})]:
             alike = all(_chassis(trips[other].vehicle) == _chassis(trip.vehicle) for other in members)
             if alike and (places := group.admit(network, route)):
                 if not members:
                     groups.append((group, members))
-                members[k] = places if behind is None else places[1:]
+                members[k] = places[len(behind) :]
                 break
     return [
         (
@@ -47,6 +47,20 @@ def corridors(
         )
         for group, members in groups
     ]
+
+
+def _back(trip: Trip) -> float:
+    """Return the metres by which a trip's start range reaches farther back than that of a logged vehicle."""
+    return max(NEARBY.metres[0] - trip.start_range.metres[0], 0.0) if trip.start_range else 0.0
+
+
+def _lanelets_behind(network: Network, trip: Trip) -> list[int]:
+    """Return the lanelets before a trip's first that hold its start range, and one more if it ends close."""
+    behind, metres = list[int](), trip.along - _back(trip)
+    while metres < _BEHIND and (key := network.predecessor([*behind, *trip.route][0])) is not None:
+        behind.insert(0, key)
+        metres = metres + network.lanelets[key].length if metres < 0 < _back(trip) else _BEHIND
+    return behind
 
 
 def _chassis(vehicle: Vehicle) -> tuple[float | None, ...]:
@@ -73,7 +87,8 @@ def _corridor(
     ends = [start + 1.1 * trip.length for start, trip in zip(starts, trips, strict=True)]
     used = sorted({k for _, _, allowed in uses for k in allowed})
     last = max(np.interp(sequences[k].stations[-1], *progress[k]) for k in used)
-    grid = np.arange(min(starts) - _BEHIND, min(max(ends), last) + _BEHIND, STEP)
+    first_start = min(start - _back(trip) for start, trip in zip(starts, trips, strict=True))
+    grid = np.arange(first_start - _BEHIND, min(max(ends), last) + _BEHIND, STEP)
     envelope, top = _envelope([trip.vehicle for trip in trips]), max(trip.top_speed for trip in trips)
     alongs = [np.interp(grid, *progress[k][::-1]) for k in used]
     paths = [

@@ -88,9 +88,13 @@ class Network:
                 found[self._ids[k]] = _MISFIT * (distance + 6 * askew + 3 * outside + 2 * closed)
         return found
 
+    def lanelets_at(self, x: float, y: float) -> list[int]:
+        """Return the lanelets of any use that hold a point."""
+        return [self._ids[k] for k in sorted(self._tree.query(shapely.Point(x, y), "intersects"))]
+
     def covers(self, x: float, y: float) -> bool:
         """Return whether a point lies on any open lanelet."""
-        return any(self.is_open(self._ids[k]) for k in self._tree.query(shapely.Point(x, y), "intersects"))
+        return any(map(self.is_open, self.lanelets_at(x, y)))
 
     def holds(self, key: int, x: float, y: float) -> bool:
         """Return whether a point lies on this lanelet."""

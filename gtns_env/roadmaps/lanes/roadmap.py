@@ -11,7 +11,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.jit import kernel
-from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip, TripRows
+from gtns_env.roadmaps.lanes.corridor import DT, Corridor, StartRange, Trip, TripRows
 from gtns_env.roadmaps.lanes.exploring import explore, trip_masks
 from gtns_env.roadmaps.lanes.lattice import Lattice, key_of, lattice_of, start_key, unpacked
 from gtns_env.roadmaps.lanes.shooting import Limits
@@ -19,8 +19,6 @@ from gtns_env.roadmaps.lanes.steering import CandidateGraph, steer
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.store import cached
 from gtns_env.vehicles.vehicle import Vehicle
-
-SPREAD = 6.0  # metres along its lane, to either side of a trip's start, at which it may also start
 
 _OWN_ARRAYS = {
     "rows": np.int32,
@@ -55,20 +53,29 @@ class LaneRoadmap(Roadmap):
 def lane_roadmaps(corridor: Corridor, trips: Sequence[Trip], steps: int, reused: bool) -> list[LaneRoadmap]:
     """Return each trip's roadmap of all that it can reach in `steps` steps. Equal vehicles share one.
 
-    Roadmaps that will be `reused` also lead on from the `nearby_starts`, and are kept on disk.
+    Roadmaps that will be `reused` are kept on disk.
     """
-    builder, built = _RoadmapBuilder(corridor, trips, steps, reused), {}
+    builder, built = _RoadmapBuilder(corridor, trips, steps), {}
     for vehicle in dict.fromkeys(trip.vehicle for trip in trips):
         build = partial(builder.roadmap, vehicle)
         built[vehicle] = cached(LaneRoadmap, vehicle, ["lanes", builder.digest], build) if reused else build()
     return [built[trip.vehicle] for trip in trips]
 
 
-def nearby_starts(corridor: Corridor, way: TripRows) -> tuple[Array, Array]:
-    """Return the waylines and levels of the lane's vertices within `SPREAD` and a level of a trip's start."""
+def other_starts(corridor: Corridor, way: TripRows, span: StartRange | None) -> tuple[Array, Array]:
+    """Return the waylines and levels of the lane's vertices in a trip's start range, or just short of it."""
+    if span is None:
+        return np.empty(0, int), np.empty(0, int)
     level = way.start[3] / corridor.speed_step
-    waylines, levels = np.meshgrid(np.arange(len(corridor.rows[0].present)), round(level) + np.arange(-1, 2))
-    near = np.abs(waylines - (way.first - level)) * corridor.spacing <= SPREAD
+    low, high = round(level) - 1, round(level) + 1
+    if span.speeds is not None:
+        slowest, fastest = np.divide(span.speeds, corridor.speed_step)
+        low, high = min(math.ceil(slowest), math.floor(fastest)), math.floor(fastest)
+    waylines, levels = np.meshgrid(np.arange(len(corridor.rows[0].present)), np.arange(low, high + 1))
+    metres, (back, ahead) = (waylines - (way.first - level)) * corridor.spacing, span.metres
+    # At one level, vertices are two waylines apart.
+    spare = max(corridor.spacing - (ahead - back) / 2, 0.0)
+    near = (metres >= back - spare) & (metres <= ahead + spare)
     near &= corridor.rows[corridor.rows[way.lead_in].base].present & (levels >= 0)
     near &= (waylines + levels) % 2 == 0
     return waylines[near], levels[near]
@@ -92,8 +99,8 @@ def reachable(sources: Array, tails: Array, heads: Array, usable: Array) -> Arra
 class _RoadmapBuilder:
     """A builder of one corridor's roadmaps. It finds the candidate edges once, when first needed."""
 
-    def __init__(self, corridor: Corridor, trips: Sequence[Trip], steps: int, nearby: bool) -> None:
-        self.corridor, self.trips, self.steps, self.nearby = corridor, trips, steps, nearby
+    def __init__(self, corridor: Corridor, trips: Sequence[Trip], steps: int) -> None:
+        self.corridor, self.trips, self.steps = corridor, trips, steps
         body = np.max([trip.vehicle.bare_body for trip in trips], axis=0)
         self.lattice = lattice_of(corridor, max(trip.top_speed for trip in trips), body)
         self.masks = trip_masks(corridor, self.lattice, trips)
@@ -110,12 +117,10 @@ class _RoadmapBuilder:
     def _sources(self) -> list[Array]:
         """Return the keys of each trip's start vertices."""
         lattice, sources = self.lattice, []
-        for way in self.corridor.trip_rows:
-            sources.append(np.array([start_key(lattice, way)]))
-            if self.nearby:
-                waylines, levels = nearby_starts(self.corridor, way)
-                keys = key_of(lattice, self.corridor.rows[way.lead_in].base, waylines, levels)
-                sources[-1] = np.append(sources[-1], keys[levels < lattice.levels - 1])
+        for way, trip in zip(self.corridor.trip_rows, self.trips, strict=True):
+            waylines, levels = other_starts(self.corridor, way, trip.start_range)
+            keys = key_of(lattice, self.corridor.rows[way.lead_in].base, waylines, levels)
+            sources.append(np.append(start_key(lattice, way), keys[levels < lattice.levels - 1]))
         return sources
 
     @cached_property

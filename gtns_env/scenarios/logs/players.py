@@ -83,7 +83,7 @@ def player_of(
         route=tuple(route),
         driver=driver.model_copy(update={"speed": desired_speed}),
         goal=tuple(goal or ()) if found else (),
-        overtakes=any(_is_blocked(network, key, obstacles, user.width) for key in ahead),
+        overtakes=any(is_blocked(network, key, obstacles, user.width) for key in ahead),
         astray=astray,
         problem=goal is not None,
     )
@@ -147,7 +147,7 @@ def farthest_route(
     return None, None
 
 
-def _is_blocked(network: Network, key: int, obstacles: shapely.Geometry, width: float) -> bool:
+def is_blocked(network: Network, key: int, obstacles: shapely.Geometry, width: float) -> bool:
     """Return whether an obstacle blocks a lanelet for a car of this width, and no lane change leads round."""
     centre = shapely.LineString(network.centre(key)[0])
     return not network.lane_changes(key) and bool(centre.dwithin(obstacles, width / 2 + 0.1))

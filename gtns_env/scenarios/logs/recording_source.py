@@ -9,6 +9,7 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Whole, merged
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Recording
+from gtns_env.roadmaps.lanes.corridor import NEARBY
 from gtns_env.scenarios.logs.selection import PlayerChoice, logged_scene
 from gtns_env.scenarios.traffic_source import TrafficSource
 from gtns_env.scenes.drivers import DriverTable
@@ -64,7 +65,8 @@ class RecordingSource(TrafficSource):
     def build_scene(self) -> TrafficScene:
         choice, driver = PlayerChoice(self.cars, self.players, self.problem), logged_driver(self.driver)
         scene = logged_scene(self.lane_map, self.recording, choice, driver, self.steps)
-        return replace(self.configured(scene), varies_starts=True)
+        players = tuple(replace(player, start_range=NEARBY) for player in scene.traffic.players)
+        return self.configured(replace(scene, traffic=replace(scene.traffic, players=players), reused=True))
 
 
 def logged_driver(given: DriverTable | None) -> DriverTable:

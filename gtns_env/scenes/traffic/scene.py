@@ -16,11 +16,11 @@ from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import obstacle_polygons, outline_of, region, road_of
-from gtns_env.roadmaps.lanes.corridor import DT, Corridor, Trip
+from gtns_env.roadmaps.lanes.corridor import DT, NEARBY, Corridor, Trip
 from gtns_env.roadmaps.lanes.corridor_builder import corridors
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
-from gtns_env.roadmaps.lanes.roadmap import SPREAD, LaneRoadmap, lane_roadmaps
+from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap, lane_roadmaps
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import Scene, WeightEnds
@@ -50,8 +50,7 @@ class TrafficScene(Scene):
     network: Network
     traffic: Traffic
     vehicle: VehicleTable = VehicleTable()  # noqa: RUF009 (it is immutable)
-    # Whether seeds vary the cars' starts. The roadmaps then have those starts too, and are kept on disk.
-    varies_starts: bool = False
+    reused: bool = False  # it serves many seeds, so its roadmaps are worth keeping on disk
 
     @cached_property
     def lane_map(self) -> LaneMap:
@@ -79,7 +78,7 @@ class TrafficScene(Scene):
         built: dict[int, Roadmap] = {}
         for corridor, cars in self._corridors:
             trips = [self.trips[car] for car in cars]
-            built |= zip(cars, lane_roadmaps(corridor, trips, self.horizon, self.varies_starts), strict=True)
+            built |= zip(cars, lane_roadmaps(corridor, trips, self.horizon, self.reused), strict=True)
         return tuple(built[car] for car in range(len(self.trips)))
 
     @cached_property
@@ -90,7 +89,7 @@ class TrafficScene(Scene):
 
     @cached_property
     def starts(self) -> Starts:
-        if self.varies_starts:
+        if any(trip.start_range for trip in self.trips):
             return varied_starts(self._graphs, self.player_robots, self.scripted)
         robots = [each.robot for each in self.player_robots]
         goals = [np.array(robot.goals, np.int32) for robot in robots]
@@ -131,10 +130,10 @@ class TrafficScene(Scene):
             (robot, _, remarks), vehicle = self.player_robots[car], self.trips[car].vehicle
             x, y, heading, speed, _ = roadmap.states[robot.start]
             centre = x + roadmap.body[0] * math.cos(heading), y + roadmap.body[0] * math.sin(heading)
-            widened = (
-                ["starts partly off the road, which is widened there"] if car in self._start_patches else []
-            )
-            remarks = remarks + widened
+            if car in self._start_patches:
+                remarks = [*remarks, "starts partly off the road, which is widened there"]
+            if player.start_range not in (None, NEARBY) and not np.ptp(self.starts.vertices[:, car]):
+                remarks = [*remarks, "has no other start in its range that is lawful and clear of the others"]
             notes.append(
                 f"car_{car} ({player.title}): {vehicle.length:.1f} x {vehicle.width:.1f} m, wishes for "
                 f"{player.desired_speed:.1f} m/s; "
@@ -219,15 +218,18 @@ class TrafficScene(Scene):
         step, fastest = self._speed_step, self.vehicle.max_speed or math.inf
         speed = min(speed * (speed >= _STANDING), fastest)
         along = self.network.locate(player.route[0], x, y)[0]
+        span = player.start_range or NEARBY
         top = min(player.desired_speed + step, speed + (self.horizon + 5) * step, fastest)
+        top = max(top, min(span.speeds[1], fastest)) if span.speeds else top
         fastest_reached = max(top, speed) + step
-        gaining = min((fastest_reached - speed) / step, self.horizon) * (fastest_reached - speed) / 2
+        to_gain = fastest_reached - max(speed, min(span.speeds[1], top) if span.speeds else 0.0)
+        gaining = min(to_gain / step, self.horizon) * to_gain / 2
         length = (
             fastest_reached * self.horizon * DT
             - max(gaining - 6 * fastest_reached, 0.0)
             + fastest_reached**2 / (-2 * GENTLE * step / DT)
         )
-        length += 2 * SPREAD + 2 * player.length
+        length += NEARBY.metres[1] + max(span.metres[1], NEARBY.metres[1]) + 2 * player.length
         route = self.network.extended(player.route, along, length)
         top = min(top, max(self.network.lanelets[key].speed_limit or math.inf for key in self._beside(route)))
         with blame(f"car_{car} ({player.title})"):
@@ -245,6 +247,7 @@ class TrafficScene(Scene):
             player.astray,
             player.exact,
             min(player.least_speed, speed - step),
+            player.start_range,
         )
 
     def _slowest_change(self, player: Player, route: list[int]) -> float:

@@ -9,12 +9,13 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.collision import NO_CONTACT, first_contact, swept_boxes
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.roadmaps.lanes.roadmap import nearby_starts
+from gtns_env.roadmaps.lanes.roadmap import other_starts
 from gtns_env.scenes.starts import Starts, shuffled_starts
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.robots import PlayerRobot
 
 _ROWS = 3000  # joint starts to sample
+_MOST_OPTIONS = 48  # starts of one car, since each is tested against all of another's
 _STEPS = 5  # for which cars must be able to miss each other
 _LEVEL_CHANGES = (-2, 0, 1)  # changes of level in each step: braking, going on, hurrying
 
@@ -68,11 +69,17 @@ def _options(
     graph: PlayerGraph, player: PlayerRobot, tracks: list[tuple[int, Array, Array]]
 ) -> list[_CandidateStart]:
     """Return a car's own start, and then the nearby ones in its lane from which it can miss the `tracks`."""
-    roadmap, (waylines, levels) = graph.roadmap, nearby_starts(graph.corridor, graph.way)
+    roadmap, (waylines, levels) = (
+        graph.roadmap,
+        other_starts(graph.corridor, graph.way, graph.trip.start_range),
+    )
     in_lane = (roadmap.rows == graph.corridor.rows[graph.way.lead_in].base).all(axis=1)
     near = np.isin(roadmap.waylines * 1000 + roadmap.levels, waylines * 1000 + levels)
     own = _CandidateStart(graph, player, player.robot.start)
-    others = [_CandidateStart(graph, player, int(v)) for v in np.flatnonzero(in_lane & near & player.starts)]
+    vertices = np.flatnonzero(in_lane & near & player.starts)
+    if len(vertices) > _MOST_OPTIONS:
+        vertices = np.random.RandomState(0).choice(vertices, _MOST_OPTIONS, replace=False)
+    others = [_CandidateStart(graph, player, int(vertex)) for vertex in vertices]
     box = _box([motion for each in (own, *others) for motion in each.motions], own.body)
     tracks = [track for track in tracks if _boxes_overlap(box, _box([track[1]], track[2]))]
     for each in others:

@@ -8,6 +8,7 @@ import shapely
 
 from gtns_env.maps.lane_map import Outline
 from gtns_env.maps.recording import Kind, Light, RoadUser, Sample
+from gtns_env.roadmaps.lanes.corridor import StartRange
 from gtns_env.scenes.drivers import DriverTable
 
 
@@ -16,10 +17,12 @@ class Player:
     """A vehicle that the planner controls, with its body in metres, its start, route and driver."""
 
     id: int  # in the file
+    name: str | None = None  # that the user gave it
     kind: Kind
     length: float
     width: float
     start: tuple[float, float, float, float]  # x, y and heading of the body's centre, and speed
+    start_range: StartRange | None = None
     route: tuple[int, ...]  # lanelets, each the successor or a neighbour of the one before; then straight on
     driver: DriverTable  # with its desired speed
     goal: tuple[Outline, ...] = ()  # an area on the route that it wants to pass through
@@ -33,7 +36,7 @@ class Player:
 
     @property
     def title(self) -> str:
-        return f"{'planning problem' if self.problem else self.kind} {self.id}"
+        return self.name or f"{'planning problem' if self.problem else self.kind} {self.id}"
 
     @property
     def desired_speed(self) -> float:
