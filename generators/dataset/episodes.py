@@ -165,7 +165,7 @@ def check_sampling(scenario: Scenario) -> None:
     if scenario.varies:  # lane roadmaps always fit
         return
     for roadmap in scenario.roadmaps:
-        if not math.isclose(roadmap.dt / roadmap.controls.shape[1], SAMPLE_SECONDS):
+        if not math.isclose(roadmap.dt / roadmap.intervals, SAMPLE_SECONDS):
             raise GtnsError(
                 f"{scenario.name}: edges of {roadmap.dt:g} s don't divide into rows of {SAMPLE_SECONDS} s. "
                 f"Make the lattice's dt a multiple of {SAMPLE_SECONDS}."

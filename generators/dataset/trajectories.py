@@ -23,11 +23,10 @@ class CarSamples(NamedTuple):
 
 def path_samples(roadmap: Roadmap, path: Sequence[int]) -> Array:
     """Return the states and controls (n, 7) along a path of vertices, with the heading unwrapped."""
-    edges = roadmap.path_edges(path)
-    per_edge = roadmap.controls.shape[1]
-    samples = np.zeros((len(edges) * per_edge + 1, 7))
-    samples[:-1, :5] = roadmap.trajectories[edges, :-1].reshape(-1, 5)
-    samples[:-1, 5:] = roadmap.controls[edges].reshape(-1, 2)
+    trajectories, controls, _ = roadmap.motions(roadmap.path_edges(path))
+    samples = np.zeros((len(controls) * roadmap.intervals + 1, 7))
+    samples[:-1, :5] = trajectories[:, :-1].reshape(-1, 5)
+    samples[:-1, 5:] = controls.reshape(-1, 2)
     samples[-1, :5] = roadmap.states[path[-1]]
     turns = np.rint((samples[1:, 2] - samples[:-1, 2]) / (2 * np.pi))
     samples[1:, 2] -= 2 * np.pi * turns.cumsum()

@@ -27,7 +27,7 @@ def check_trajectory(roadmap: Roadmap, path: Sequence[int], rows: Columns) -> It
     if fault := time_fault(rows, len(expected)):
         yield fault
         return
-    dynamics = check_dynamics(roadmap.vehicle, roadmap.controls.shape[1], samples)
+    dynamics = check_dynamics(roadmap.vehicle, roadmap.intervals, samples)
     yield from islice(
         chain(dynamics, _departure(samples, expected, ROUNDING, "its path on the roadmap has")), 1
     )

@@ -46,7 +46,7 @@ def tracks_of(game: Game) -> Tracks:
 def tracks_for(robots: Sequence[Robot], users: Sequence[Scripted], term: Term, horizon: int) -> Tracks:
     if not users:
         return _NOBODY
-    samples = max(robot.roadmap.controls.shape[1] for robot in robots)
+    samples = max(robot.roadmap.intervals for robot in robots)
     return _tracks(tuple(users), term, horizon, samples if samples > 1 else _SAMPLES)
 
 

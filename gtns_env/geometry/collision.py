@@ -224,23 +224,29 @@ def swept_boxes(motions: Array, body: Array) -> Array:
 @lean_kernel
 def _sweep_boxes(motions: Array, shape: Shape, boxes: Array) -> None:
     for m in range(len(motions)):
-        known, known_cos, known_sin = math.inf, 1.0, 0.0
-        low_x = low_y = math.inf
-        high_x = high_y = -math.inf
-        turn = slack = 0.0
-        for k in range(motions.shape[1]):
-            heading = motions[m, k, 2]
-            if abs(heading - known) > 0.06:  # or else a series is exact to rounding
-                known, known_cos, known_sin = heading, math.cos(heading), math.sin(heading)
-            square = (heading - known) ** 2
-            c = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
-            s = (heading - known) * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
-            cos, sin = known_cos * c - known_sin * s, known_sin * c + known_cos * s
-            x, half_x = motions[m, k, 0] + shape[0] * cos, shape[1] * abs(cos) + shape[2] * abs(sin)
-            y, half_y = motions[m, k, 1] + shape[0] * sin, shape[1] * abs(sin) + shape[2] * abs(cos)
-            low_x, high_x = min(low_x, x - half_x), max(high_x, x + half_x)
-            low_y, high_y = min(low_y, y - half_y), max(high_y, y + half_y)
-            turn, slack = max(turn, abs(heading - motions[m, max(k - 1, 0), 2])), max(slack, motions[m, k, 3])
-        grown = shape[3] + MARGIN + reach(shape) * turn**2 / 8 + slack
-        boxes[m, 0], boxes[m, 1] = low_x - grown, low_y - grown
-        boxes[m, 2], boxes[m, 3] = high_x + grown, high_y + grown
+        sweep_box(motions[m], shape, boxes[m])
+
+
+@subkernel
+def sweep_box(motion: Array, shape: Shape, box: Array) -> None:
+    """Fill in `box` (4,) with one of `swept_boxes`."""
+    known, known_cos, known_sin = math.inf, 1.0, 0.0
+    low_x = low_y = math.inf
+    high_x = high_y = -math.inf
+    turn = slack = 0.0
+    for k in range(len(motion)):
+        heading = motion[k, 2]
+        if abs(heading - known) > 0.06:  # or else a series is exact to rounding
+            known, known_cos, known_sin = heading, math.cos(heading), math.sin(heading)
+        square = (heading - known) ** 2
+        c = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
+        s = (heading - known) * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
+        cos, sin = known_cos * c - known_sin * s, known_sin * c + known_cos * s
+        x, half_x = motion[k, 0] + shape[0] * cos, shape[1] * abs(cos) + shape[2] * abs(sin)
+        y, half_y = motion[k, 1] + shape[0] * sin, shape[1] * abs(sin) + shape[2] * abs(cos)
+        low_x, high_x = min(low_x, x - half_x), max(high_x, x + half_x)
+        low_y, high_y = min(low_y, y - half_y), max(high_y, y + half_y)
+        turn, slack = max(turn, abs(heading - motion[max(k - 1, 0), 2])), max(slack, motion[k, 3])
+    grown = shape[3] + MARGIN + reach(shape) * turn**2 / 8 + slack
+    box[0], box[1] = low_x - grown, low_y - grown
+    box[2], box[3] = high_x + grown, high_y + grown

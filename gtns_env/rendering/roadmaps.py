@@ -63,7 +63,7 @@ def _draw_graph(axes: Axes, roadmap: Roadmap, inside: Array) -> None:
     edges = np.flatnonzero(inside[roadmap.edges].any(axis=1))
     edges = np.random.default_rng(0).permutation(edges)[:_MOST_EDGES]
     opacity = float(np.clip(7 / np.sqrt(len(edges) + 1), 0.04, 0.6))
-    curves = list(roadmap.trajectories[edges, :, :2])
+    curves = list(roadmap.motions(edges).trajectories[..., :2])
     grey = LineCollection(curves, colors=style.FAINT_INK, lw=0.5, alpha=opacity, zorder=2, rasterized=True)
     axes.add_collection(grey, autolim=False)
     positions = np.unique(roadmap.states[inside, :2].round(6), axis=0)
@@ -78,7 +78,7 @@ def _draw_fans(axes: Axes, roadmap: Roadmap, inside: Array) -> ScalarMappable:
     candidates = np.flatnonzero(inside & (np.diff(roadmap.first_edge) > 0))
     for vertex in np.random.default_rng(0).permutation(candidates)[: min(_FANS, 1 + len(candidates) // 8)]:
         colour = colours.to_rgba(speeds[vertex])
-        fan = roadmap.trajectories[roadmap.first_edge[vertex] : roadmap.first_edge[vertex + 1]]
+        fan = roadmap.motions(np.arange(*roadmap.first_edge[vertex : vertex + 2])).trajectories
         roads.add_lines(axes, fan, colour, 1.4, zorder=4)
         x, y, heading = roadmap.states[vertex, :3]
         wedge = (3, 0, np.degrees(heading) - 90) if roadmap.vehicle else "o"

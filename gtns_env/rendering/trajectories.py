@@ -53,7 +53,7 @@ class Expectation(NamedTuple):
 
 def path_trajectory(roadmap: Roadmap, path: ArrayLike, start: float = 0.0) -> Trajectory:
     """Return the trip along a path of vertices that begins at the time `start`."""
-    pieces = roadmap.trajectories[roadmap.path_edges(path)]
+    pieces = roadmap.motions(roadmap.path_edges(path)).trajectories
     last = roadmap.states[np.asarray(path)[-1]]
     states = np.vstack([*pieces[:, :-1], last])
     return Trajectory(start + np.linspace(0.0, len(pieces) * roadmap.dt, len(states)), states)

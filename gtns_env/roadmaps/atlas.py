@@ -1,5 +1,6 @@
 """The roadmaps of several robots as one set of flat arrays, which is what kernels take."""
 
+import mmap
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,9 +8,21 @@ import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.derived import derived
-from gtns_env.base.jit import inlined, lean_kernel, macro, subkernel
+from gtns_env.base.jit import as_int, fixed_kernel, inlined, macro, subkernel
+from gtns_env.base.numba_internals.hints import fence
 from gtns_env.geometry.collision import NO_CONTACT, Shape, motion_contact, motions_collide, swept_boxes
+from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap, limits_of
+from gtns_env.roadmaps.lanes.shooting import State, trace
 from gtns_env.roadmaps.roadmap import Roadmap
+
+
+class Untraced(NamedTuple):
+    """What is needed to trace the poses of lane roadmaps' edges, which is done when each is first used."""
+
+    roadmaps: Array  # (E + V,) 1 more than the row of `sizes` for a motion that has no poses yet, or else 0
+    sizes: Array  # (roadmaps, 2) the wheelbase and reach of `shooting.Limits`
+    steering: Array  # (V,)
+    coefficients: Array  # (E, 3)
 
 
 class Atlas(NamedTuple):
@@ -28,7 +41,8 @@ class Atlas(NamedTuple):
     roughness: Array  # (E,)
     boxes: Array  # (E + V, 4) see swept_boxes
     first_pose: Array  # (E + V + 1,) motion m is poses[first_pose[m]:first_pose[m + 1]]
-    poses: Array  # (P, 4)
+    poses: Array  # (P, 4) to be read through `poses_of` or `poses_along`
+    untraced: Untraced
 
 
 def atlas_of(roadmaps: Sequence[Roadmap]) -> Atlas:
@@ -76,7 +90,48 @@ def boxes_meet(boxes: Array, a: int, others: Array, b: int) -> bool:
 @macro
 def poses_of(atlas: Atlas, motion: int) -> Array:
     """Return a view (S, 4) of a motion's x, y, heading and slack."""
+    if atlas.untraced.roadmaps[motion]:
+        _trace_edge(atlas, motion)
+    fence()
     return atlas.poses[atlas.first_pose[motion] : atlas.first_pose[motion + 1]]
+
+
+def poses_along(atlas: Atlas, motions: Sequence[int]) -> Array:
+    """Return the poses (P, 4) of some motions, one after another."""
+    _trace_edges(atlas, np.array(motions, np.int64))
+    spans = [slice(*atlas.first_pose[motion : motion + 2]) for motion in motions]
+    return np.concatenate([atlas.poses[:0], *(atlas.poses[span] for span in spans)])
+
+
+@fixed_kernel
+def _trace_edges(atlas: Atlas, motions: Array) -> None:
+    for motion in motions:
+        _trace_edge(atlas, motion)
+
+
+@subkernel
+def _trace_edge(atlas: Atlas, edge: int) -> None:
+    """Fill in an edge's poses unless it has them. Threads may do so at once, since all write the same."""
+    untraced = atlas.untraced
+    row = as_int(untraced.roadmaps[edge]) - 1
+    if row < 0:
+        return
+    tail, end = 0, len(atlas.positions)
+    while tail + 1 < end:
+        middle = (tail + end) // 2
+        tail, end = (middle, end) if atlas.first_edge[middle] <= edge else (tail, middle)
+    own = untraced.coefficients[edge, 0], untraced.coefficients[edge, 1], untraced.coefficients[edge, 2]
+    out = atlas.poses[atlas.first_pose[edge] : atlas.first_pose[edge + 1]]
+    ends = _state_of(atlas, tail), _state_of(atlas, atlas.targets[edge])
+    trace(ends[0], ends[1], own, untraced.sizes[row, 0], untraced.sizes[row, 1], out)
+    fence()
+    untraced.roadmaps[edge] = 0
+
+
+@inlined
+def _state_of(atlas: Atlas, v: int) -> State:
+    positions = atlas.positions
+    return positions[v, 0], positions[v, 1], positions[v, 2], positions[v, 3], atlas.untraced.steering[v]
 
 
 @subkernel
@@ -95,31 +150,6 @@ def collide(atlas: Atlas, robot_a: int, motion_a: int, robot_b: int, motion_b: i
     return motions_collide(
         poses_of(atlas, motion_a), body_of(atlas, robot_a), poses_of(atlas, motion_b), body_of(atlas, robot_b)
     )
-
-
-def _motions(roadmaps: Sequence[Roadmap]) -> tuple[Array, list[Array]]:
-    """Return all poses (P, 4), and views (M, S, 4): every roadmap's edges, then every one's standstills."""
-    shapes = [r.trajectories.shape[:2] for r in roadmaps] + [(len(r.states), 2) for r in roadmaps]
-    ends = np.cumsum([count * samples for count, samples in shapes])
-    poses = np.empty((ends[-1], 4))
-    views = [part.reshape(*shape, 4) for part, shape in zip(np.split(poses, ends[:-1]), shapes, strict=True)]
-    for roadmap, moving, still in zip(roadmaps, views, views[len(roadmaps) :], strict=False):
-        _copy_poses(roadmap.trajectories, roadmap.slack, roadmap.states, moving, still)
-    return poses, views
-
-
-@lean_kernel
-def _copy_poses(trajectories: Array, slack: Array, states: Array, moving: Array, still: Array) -> None:
-    for edge in range(len(moving)):
-        for k in range(moving.shape[1]):
-            for column in range(3):
-                moving[edge, k, column] = trajectories[edge, k, column]
-            moving[edge, k, 3] = slack[edge, k] if k < slack.shape[1] else 0.0
-    for vertex in range(len(still)):
-        for column in range(4):
-            still[vertex, 0, column] = still[vertex, 1, column] = (
-                states[vertex, column] if column < 3 else 0.0
-            )
 
 
 def _positions(roadmap: Roadmap) -> Array:
@@ -142,27 +172,83 @@ def _departures(roadmap: Roadmap) -> Array:
     return 1e9 * sideways + 1e6 * np.abs(speeds[:, 1] - speeds[:, 0]).round(3) + roadmap.roughness
 
 
+class _Part(NamedTuple):
+    """The arrays of an `Atlas` that belong to one roadmap, and that it does not have itself."""
+
+    positions: Array
+    departures: Array
+    standing_boxes: Array
+
+
+@derived(1024)
+def _part_of(roadmap: Roadmap) -> _Part:
+    return _Part(_positions(roadmap), _departures(roadmap), swept_boxes(_standing(roadmap), roadmap.body))
+
+
+def _standing(roadmap: Roadmap) -> Array:
+    """Return the poses (V, 2, 4) of standing still at each vertex."""
+    poses = np.zeros((len(roadmap.states), 2, 4))
+    poses[..., :3] = roadmap.states[:, None, :3]
+    return poses
+
+
+def _poses_and_boxes(roadmaps: Sequence[Roadmap], first_pose: Array) -> tuple[Array, list[Array]]:
+    """Return the poses (P, 4) that are known from the start, and each roadmap's boxes of its edges."""
+    # Unlike one of NumPy's, this array takes up memory only for the small pages that are written to.
+    poses = np.frombuffer(mmap.mmap(-1, 32 * int(first_pose[-1]), access=mmap.ACCESS_COPY)).reshape(-1, 4)
+    at, boxes = 0, []
+    for roadmap in roadmaps:
+        own = poses[at : (at := at + len(roadmap.edges) * (roadmap.intervals + 1))]
+        if isinstance(roadmap, LaneRoadmap):
+            boxes.append(roadmap.boxes)
+        else:
+            own = own.reshape(-1, roadmap.intervals + 1, 4)
+            own[..., :3], own[:, :-1, 3] = roadmap.trajectories[..., :3], roadmap.slack
+            boxes.append(swept_boxes(own, roadmap.body))
+    poses[at:] = np.concatenate([_standing(roadmap) for roadmap in roadmaps]).reshape(-1, 4)
+    return poses, boxes
+
+
+def _untraced(roadmaps: Sequence[Roadmap], vertex_offset: Array, edge_offset: Array) -> Untraced:
+    vertices, edges = vertex_offset[-1], edge_offset[-1]
+    rows, sizes = np.zeros(edges + vertices, np.uint8), np.zeros((len(roadmaps), 2))
+    untraced = Untraced(rows, sizes, np.empty(vertices), np.empty((edges, 3)))
+    for k, roadmap in enumerate(roadmaps):
+        if isinstance(roadmap, LaneRoadmap):
+            own, limits = slice(*edge_offset[k : k + 2]), limits_of(roadmap.vehicle)
+            rows[own], sizes[k] = k + 1, (limits.wheelbase, limits.reach)
+            untraced.steering[slice(*vertex_offset[k : k + 2])] = roadmap.states[:, 4]
+            untraced.coefficients[own] = roadmap.coefficients
+    return untraced
+
+
+def _joined(parts: Sequence[Array], dtype: type = np.float64) -> Array:
+    whole = np.concatenate(parts, dtype=dtype, casting="unsafe")
+    whole.flags.writeable = False
+    return whole
+
+
 @derived(8)
 def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     """Return the atlas of distinct roadmaps, with one robot for each."""
     vertex_offset = np.cumsum([0] + [len(r.states) for r in roadmaps])
     edge_offset = np.cumsum([0] + [len(r.edges) for r in roadmaps])
-    poses, motions = _motions(roadmaps)
-    boxes = [swept_boxes(m, r.body) for m, r in zip(motions, roadmaps * 2, strict=True)]
-    samples = [np.full(len(m), m.shape[1]) for m in motions]
-    poses.flags.writeable = False
+    samples = [0, *(r.intervals + 1 for r in roadmaps), 2]
+    first_pose = np.repeat(samples, [1, *np.diff(edge_offset), vertex_offset[-1]]).cumsum()
+    first_pose.flags.writeable = False
+    (poses, boxes), parts = _poses_and_boxes(roadmaps, first_pose), list(map(_part_of, roadmaps))
     first_edges = [r.first_edge[:-1] + edge_offset[k] for k, r in enumerate(roadmaps)]
-    targets = [r.edges[:, 1] + vertex_offset[k] for k, r in enumerate(roadmaps)]
     return Atlas(
         vertex_offset=vertex_offset,
         edge_offset=edge_offset,
         bodies=np.array([r.body for r in roadmaps]),
-        positions=frozen(np.concatenate([_positions(r) for r in roadmaps])),
-        first_edge=frozen(np.concatenate([*first_edges, edge_offset[-1:]]), np.int32),
-        targets=frozen(np.concatenate(targets), np.int32),
-        departures=frozen(np.concatenate([_departures(r) for r in roadmaps])),
-        roughness=frozen(np.concatenate([r.roughness for r in roadmaps])),
-        boxes=frozen(np.concatenate(boxes)),
-        first_pose=frozen(np.cumsum(np.concatenate([[0], *samples])), np.int64),
+        positions=_joined([part.positions for part in parts]),
+        first_edge=_joined([*first_edges, edge_offset[-1:]], np.int32),
+        targets=_joined([r.edges[:, 1] + vertex_offset[k] for k, r in enumerate(roadmaps)], np.int32),
+        departures=_joined([part.departures for part in parts]),
+        roughness=_joined([r.roughness for r in roadmaps]),
+        boxes=_joined([*boxes, *(part.standing_boxes for part in parts)]),
+        first_pose=first_pose,
         poses=poses,
+        untraced=_untraced(roadmaps, vertex_offset, edge_offset),
     )

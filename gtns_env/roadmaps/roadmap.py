@@ -2,8 +2,8 @@
 
 import hashlib
 from dataclasses import dataclass, field, fields
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ MAX_VERTICES = 1_000_000
 MAX_EDGES = 3_000_000
 MAX_EDGE_COST = 1e6
 
-_PER_EDGE = {
+_PER_EDGE: dict[str, type] = {
     "edges": np.int32,
     "trajectories": np.float64,
     "controls": np.float64,
@@ -28,6 +28,14 @@ _PER_EDGE = {
     "roughness": np.float64,
     "manoeuvres": np.int32,
 }
+
+
+class Motions(NamedTuple):
+    """The samples of N edges, as in the arrays of a `Roadmap` that have these names."""
+
+    trajectories: Array  # (N, S, n)
+    controls: Array  # (N, S - 1, m)
+    slack: Array  # (N, S - 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,13 +61,15 @@ class Roadmap(TableOwner):
     manoeuvres: Array  # (E, K) what an edge does, in whole numbers; distinct among the edges of a vertex
     first_edge: Array = field(init=False)  # (V + 1,) the edges of v are first_edge[v]:first_edge[v + 1]
 
+    _stored: ClassVar[dict[str, type]] = _PER_EDGE  # the arrays that it keeps with a row for each edge
+
     def __post_init__(self) -> None:
         check_size(len(self.states), len(self.edges))
         edges = np.asarray(self.edges).reshape(-1, 2)
         keys = edges[:, 0].astype(np.int64) << 32 | edges[:, 1].astype(np.int64)
         in_order = bool((keys[1:] > keys[:-1]).all())
-        order = np.argsort(keys, kind="stable")
-        for name, dtype in _PER_EDGE.items():
+        order = np.arange(len(keys)) if in_order else np.argsort(keys, kind="stable")
+        for name, dtype in self._stored.items():
             array = np.asarray(getattr(self, name))
             sealed = in_order and array.flags.owndata and not array.flags.writeable
             array = np.ascontiguousarray(array if sealed else array.take(order, axis=0), dtype)
@@ -116,6 +126,15 @@ class Roadmap(TableOwner):
             manoeuvres=pairs[:, 1:] - pairs[:, :1],
         )
 
+    @property
+    def intervals(self) -> int:
+        """Return the number of intervals between the samples of an edge, which is S - 1."""
+        return int(self.controls.shape[1])
+
+    def motions(self, edges: Array) -> Motions:
+        """Return the samples of some edges (N,). Unlike the whole arrays, this never needs much memory."""
+        return Motions(self.trajectories[edges], self.controls[edges], self.slack[edges])
+
     def path_edges(self, path: ArrayLike) -> Array:
         """Return the edges (T,) along a `path` of T + 1 vertices."""
         vertices = np.asarray(path)
@@ -160,7 +179,7 @@ class Roadmap(TableOwner):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because pickled arrays come back writable.
-        return _rebuild, ({f.name: getattr(self, f.name) for f in fields(self) if f.init},)
+        return partial(type(self), **{f.name: getattr(self, f.name) for f in fields(self) if f.init}), ()
 
 
 def check_size(vertices: int, edges: int) -> None:
@@ -169,10 +188,6 @@ def check_size(vertices: int, edges: int) -> None:
             f"A roadmap of {vertices:,} vertices and {edges:,} edges is past the limit of {MAX_VERTICES:,} "
             f"and {MAX_EDGES:,}. Use a coarser lattice or a smaller road."
         )
-
-
-def _rebuild(arguments: dict[str, Any]) -> Roadmap:
-    return Roadmap(**arguments)
 
 
 def _floats(values: ArrayLike) -> Array:

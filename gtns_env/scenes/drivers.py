@@ -55,7 +55,8 @@ def _lane_change(edges: EdgeMeasures, driver: DriverTable, weight: float) -> Arr
 def _speeding(edges: EdgeMeasures, driver: DriverTable, desired_speed: float) -> Array:
     """Return the cost (N,) of each edge's mean excess over the desired speed, as a share of that speed."""
     costs, fast = np.zeros(len(edges.numbers)), np.flatnonzero(edges.top_speeds > desired_speed)
-    excess = np.maximum(np.abs(edges.roadmap.trajectories[edges.numbers[fast], :, 3]) / desired_speed - 1, 0)
+    speeds = edges.roadmap.motions(edges.numbers[fast]).trajectories[..., 3]
+    excess = np.maximum(np.abs(speeds) / desired_speed - 1, 0)
     mean = np.trapezoid(excess, axis=1) / (excess.shape[1] - 1)
     costs[fast] = (SPEEDING if driver.speeding is None else driver.speeding) * mean
     return costs

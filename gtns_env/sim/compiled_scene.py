@@ -120,7 +120,7 @@ class CompiledScene:
         if self.dynamics is None:
             actions = self.tables.edge_actions[edges + self.atlas.edge_offset[car]]
             return np.append(actions, np.full(stops, self.action_along(car, ())))
-        controls = roadmap.controls[edges].reshape(-1, 2) / self.scene.vehicles[car].control_limits
+        controls = roadmap.motions(edges).controls.reshape(-1, 2) / self.scene.vehicles[car].control_limits
         actions = np.column_stack([controls, np.full(len(controls), -1.0)])
         return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (stops, 1))])
 
@@ -141,7 +141,7 @@ def _tables(
     shared = scene_tables(scene, common, traffic.SIGHT * unit_of(scene) if for_traffic else None)
     rules, tables = shared.rules, shared.tables
     if continuous:
-        ticks = scene.roadmaps[0].controls.shape[1]
+        ticks = scene.roadmaps[0].intervals
         rules = rules._replace(ticks=ticks, tick_cost=rules.tick_cost / ticks)
         tables = tables._replace(scripted=scripted_as_cars(scene, ticks))
     if for_traffic or shaped:

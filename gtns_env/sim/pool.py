@@ -29,7 +29,7 @@ _TRIES = 8  # seeds that are tried for one sample, since a user's map may have n
 _LANE_TICK = 0.1  # seconds
 _UNBUILT = -1
 _SAMPLE = 14  # scenes from which a pool's memory is estimated
-_BYTES_A_SAMPLE = 135  # of a compiled scene, for each 0.1 s of each edge
+_BYTES_AN_EDGE = 600  # of a compiled scene
 
 
 def load_scenarios(source: Any, overrides: Mapping[str, Any] | None) -> Scenario | tuple[Scenario, ...]:
@@ -181,7 +181,7 @@ class ScenePool:
     def _check_memory(self) -> None:
         """Refuse a pool that would not fit in memory, since the system would kill the process silently."""
         roadmaps = {each for compiled in self.compiled.values() for each in compiled.scene.roadmaps}
-        mean = _BYTES_A_SAMPLE * sum(each.trajectories[..., 0].size for each in roadmaps) / len(self.compiled)
+        mean = _BYTES_AN_EDGE * sum(len(each.edges) for each in roadmaps) / len(self.compiled)
         if (needed := mean * self._sizes.sum()) > (memory := _memory()):
             raise GtnsError(
                 f"pool: its scenes would take about {needed / 1e9:.0f} GB, and this machine has "

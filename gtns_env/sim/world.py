@@ -129,7 +129,7 @@ class World:
         edge = own["motion"] - self.compiled.atlas.edge_offset[car]
         if self.simulator.continuous or not own["moving"] or edge >= len(roadmap.edges):
             return [own["x"], own["y"], own["heading"], own["speed"] * own["moving"]]
-        samples = roadmap.trajectories[edge, :, :4]
+        samples = roadmap.motions(edge[None]).trajectories[0, :, :4]
         return [float(np.interp(share, np.linspace(0, 1, len(samples)), column)) for column in samples.T]
 
     @property

@@ -49,13 +49,13 @@ def _follow(compiled: CompiledScene, car: int, path: Sequence[int], motion: Arra
     if not len(edges):  # the path has ended: come to rest on its last vertex
         motion[:, :3] = roadmap.states[path[0], :3]
         return len(motion) - 1
-    ahead = roadmap.trajectories[edges, 1:].reshape(-1, 5)
-    states = np.vstack([roadmap.trajectories[edges[0], :1], ahead])[: len(motion)]
+    trajectories, controls, _ = roadmap.motions(edges)
+    states = np.vstack([trajectories[0, :1], trajectories[:, 1:].reshape(-1, 5)])[: len(motion)]
     states[:, 2], ticks = np.unwrap(states[:, 2]), len(states) - 1
     motion[:, :5] = states[-1] if compiled.rules.park else math.nan
     motion[: ticks + 1, :5] = states
     limits = compiled.scene.vehicles[car].control_limits
-    motion[:ticks, 5:] = roadmap.controls[edges].reshape(-1, 2)[:ticks] / limits
+    motion[:ticks, 5:] = controls.reshape(-1, 2)[:ticks] / limits
     return ticks
 
 

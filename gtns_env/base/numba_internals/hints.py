@@ -1,4 +1,4 @@
-"""A hint to the processor that an address will soon be read. It never faults, wherever the address lies."""
+"""Instructions about memory that numba has no function for."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,11 @@ from numba.extending import intrinsic
 
 if TYPE_CHECKING or numba.config.DISABLE_JIT:
 
-    def prefetch(address: int) -> None: ...
+    def prefetch(address: int) -> None:
+        """Tell the processor that an address will soon be read. It never faults, wherever that lies."""
+
+    def fence() -> None:
+        """Keep reads and writes from passing this point, so that other threads see data before its flag."""
 
 else:
 
@@ -22,3 +26,11 @@ else:
             return context.get_dummy_value()
 
         return numba.void(numba.int64), generate
+
+    @intrinsic
+    def fence(typing_context: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            builder.fence("acq_rel")
+            return context.get_dummy_value()
+
+        return numba.void(), generate

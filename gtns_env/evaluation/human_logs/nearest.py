@@ -20,7 +20,7 @@ def nearest_path(robot: Robot, logged_poses: Array) -> list[int]:
         is_open = lawful & np.isfinite(misfit[tails]) & ~is_goal[tails]
         is_open[robot.closed.edges[robot.closed.rows[:, 2] == step]] = False
         edges = np.flatnonzero(is_open)
-        moves = roadmap.trajectories[edges, 1:]
+        moves = roadmap.motions(edges).trajectories[:, 1:]
         ticks = np.linspace(step * TICKS, (step + 1) * TICKS, moves.shape[1] + 1)[1:].round().astype(int)
         sums = misfit[tails[edges]] + (np.abs(_centres(moves, roadmap.body[0]) - wanted[ticks]) ** 2).sum(
             axis=1

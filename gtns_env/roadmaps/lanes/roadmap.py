@@ -1,165 +1,73 @@
-"""The roadmaps of a corridor: one for each body, with the edges that its trips can take."""
+"""The roadmap of one vehicle on a corridor. It stores little for each edge, and traces motions on demand."""
 
-import hashlib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.base.jit import kernel
-from gtns_env.roadmaps.lanes.corridor import DT, Corridor, StartRange, Trip, TripRows
-from gtns_env.roadmaps.lanes.exploring import explore, trip_masks
-from gtns_env.roadmaps.lanes.lattice import Lattice, key_of, lattice_of, start_key, unpacked
-from gtns_env.roadmaps.lanes.shooting import Limits
-from gtns_env.roadmaps.lanes.steering import CandidateGraph, steer
-from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.roadmaps.store import cached
+from gtns_env.base.jit import inlined, lean_kernel
+from gtns_env.roadmaps.lanes.shooting import INTERVALS, Limits, State, trace
+from gtns_env.roadmaps.roadmap import Motions, Roadmap
 from gtns_env.vehicles.vehicle import Vehicle
 
-_OWN_ARRAYS = {
-    "rows": np.int32,
-    "waylines": np.float64,
-    "levels": np.int32,
-    "vertex_trips": np.int64,
-    "edge_trips": np.int64,
-    "ride_metrics": np.float64,
-}
+_PER_VERTEX = {"rows": np.int32, "waylines": np.float64, "levels": np.int32, "vertex_trips": np.int64}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LaneRoadmap(Roadmap):
-    """A roadmap whose vertices know their place in a corridor. Its edges must be given in order."""
+    """A roadmap whose vertices know their place in a corridor.
 
+    Its `trajectories`, `controls` and `slack` take five times the memory of all else, so they are made only
+    if somebody asks for them. The package uses `motions`.
+    """
+
+    vehicle: Vehicle
+    trajectories: Array = field(init=False)
+    controls: Array = field(init=False)
+    slack: Array = field(init=False)
     rows: Array  # (V, 2) the row that a vertex is in, twice; or the two of its lane change
     waylines: Array  # (V,) whole, except at an exact start
     levels: Array  # (V,) of speed
     vertex_trips: Array  # (V,) with a bit for each of the corridor's trips that can get there
     edge_trips: Array  # (E,) the same
-    ride_metrics: Array  # (E, 3) see `steering.FeasibleEdges`
+    coefficients: Array  # (E, 3) see `steering.FeasibleEdges`
+    boxes: Array  # (E, 4) likewise
+    ride_metrics: Array  # (E, 3) likewise
+
+    _stored: ClassVar[dict[str, type]] = {
+        **{name: kind for name, kind in Roadmap._stored.items() if name not in Motions._fields},
+        **dict.fromkeys(("coefficients", "boxes", "ride_metrics"), np.float64),
+        "edge_trips": np.int64,
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, dtype in _OWN_ARRAYS.items():
+        for name, dtype in _PER_VERTEX.items():
             object.__setattr__(self, name, frozen(getattr(self, name), dtype))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(LaneRoadmap, **{f.name: getattr(self, f.name) for f in fields(self) if f.init}), ()
+    if not TYPE_CHECKING:  # or else any misspelt attribute would pass
+
+        def __getattr__(self, name: str) -> Array:
+            if name not in Motions._fields:
+                raise AttributeError(f"'LaneRoadmap' object has no attribute {name!r}")
+            whole = self.motions(np.arange(len(self.edges)))
+            vars(self).update(zip(Motions._fields, map(frozen, whole), strict=True))
+            return vars(self)[name]
+
+    @property
+    def intervals(self) -> int:
+        return INTERVALS
+
+    def motions(self, edges: Array) -> Motions:
+        samples, limits = np.empty((len(edges), INTERVALS + 1, 8)), limits_of(self.vehicle)
+        ends, coefficients = self.edges[edges], self.coefficients[edges]
+        _trace_edges(self.states, ends, coefficients, limits.wheelbase, limits.reach, samples)
+        return Motions(samples.take([0, 1, 2, 4, 5], axis=2), samples[:, :-1, 6:], samples[:, :-1, 3])
 
 
-def lane_roadmaps(corridor: Corridor, trips: Sequence[Trip], steps: int, reused: bool) -> list[LaneRoadmap]:
-    """Return each trip's roadmap of all that it can reach in `steps` steps. Equal vehicles share one.
-
-    Roadmaps that will be `reused` are kept on disk.
-    """
-    builder, built = _RoadmapBuilder(corridor, trips, steps), {}
-    for vehicle in dict.fromkeys(trip.vehicle for trip in trips):
-        build = partial(builder.roadmap, vehicle)
-        built[vehicle] = cached(LaneRoadmap, vehicle, ["lanes", builder.digest], build) if reused else build()
-    return [built[trip.vehicle] for trip in trips]
-
-
-def other_starts(corridor: Corridor, way: TripRows, span: StartRange | None) -> tuple[Array, Array]:
-    """Return the waylines and levels of the lane's vertices in a trip's start range, or just short of it."""
-    if span is None:
-        return np.empty(0, int), np.empty(0, int)
-    level = way.start[3] / corridor.speed_step
-    low, high = round(level) - 1, round(level) + 1
-    if span.speeds is not None:
-        slowest, fastest = np.divide(span.speeds, corridor.speed_step)
-        low, high = min(math.ceil(slowest), math.floor(fastest)), math.floor(fastest)
-    waylines, levels = np.meshgrid(np.arange(len(corridor.rows[0].present)), np.arange(low, high + 1))
-    metres, (back, ahead) = (waylines - (way.first - level)) * corridor.spacing, span.metres
-    # At one level, vertices are two waylines apart.
-    spare = max(corridor.spacing - (ahead - back) / 2, 0.0)
-    near = (metres >= back - spare) & (metres <= ahead + spare)
-    near &= corridor.rows[corridor.rows[way.lead_in].base].present & (levels >= 0)
-    near &= (waylines + levels) % 2 == 0
-    return waylines[near], levels[near]
-
-
-@kernel
-def reachable(sources: Array, tails: Array, heads: Array, usable: Array) -> Array:
-    """Return a mask (V,) of the vertices that `usable` edges lead to from the mask `sources`.
-
-    It is quickest if the edges are in topological order.
-    """
-    reached, growing = sources.copy(), True
-    while growing:
-        growing = False
-        for edge in range(len(tails)):
-            if usable[edge] and reached[tails[edge]] and not reached[heads[edge]]:
-                reached[heads[edge]] = growing = True
-    return reached
-
-
-class _RoadmapBuilder:
-    """A builder of one corridor's roadmaps. It finds the candidate edges once, when first needed."""
-
-    def __init__(self, corridor: Corridor, trips: Sequence[Trip], steps: int) -> None:
-        self.corridor, self.trips, self.steps = corridor, trips, steps
-        body = np.max([trip.vehicle.bare_body for trip in trips], axis=0)
-        self.lattice = lattice_of(corridor, max(trip.top_speed for trip in trips), body)
-        self.masks = trip_masks(corridor, self.lattice, trips)
-
-    @cached_property
-    def digest(self) -> str:
-        """Return a hash of everything that shapes the roadmaps, for the store's key."""
-        digest = hashlib.sha256(repr([self.steps, [trip.vehicle.to_dict() for trip in self.trips]]).encode())
-        for part in (self.corridor.walls, *self.lattice, *self.masks, *self._sources):
-            digest.update(np.asarray(part).tobytes())
-        return digest.hexdigest()
-
-    @cached_property
-    def _sources(self) -> list[Array]:
-        """Return the keys of each trip's start vertices."""
-        lattice, sources = self.lattice, []
-        for way, trip in zip(self.corridor.trip_rows, self.trips, strict=True):
-            waylines, levels = other_starts(self.corridor, way, trip.start_range)
-            keys = key_of(lattice, self.corridor.rows[way.lead_in].base, waylines, levels)
-            sources.append(np.append(start_key(lattice, way), keys[levels < lattice.levels - 1]))
-        return sources
-
-    @cached_property
-    def _explored(self) -> tuple[Array, CandidateGraph, Array]:
-        limits = _limits(self.trips[0].vehicle)  # only those of the chassis count here
-        return explore(self.lattice, limits, self.masks, self._sources, self.steps)
-
-    def roadmap(self, vehicle: Vehicle) -> LaneRoadmap:
-        """Return the roadmap of the candidate edges that a vehicle can drive on its trips."""
-        keys, graph, moves = self._explored
-        own = sum(1 << k for k, trip in enumerate(self.trips) if trip.vehicle == vehicle)
-        reached, feasible = steer(graph, own, _limits(vehicle), vehicle.bare_body, self.corridor.walls)
-        (tails, chosen, trips), kept = feasible.edges.T, reached != 0
-        pairs = (np.cumsum(kept) - 1)[np.column_stack([tails, graph.heads[chosen]])]
-        lateral, waylines, levels = unpacked(self.lattice, keys[kept])
-        manoeuvres = _manoeuvres(self.lattice, pairs, levels, moves[chosen])
-        change, side = manoeuvres[:, 0], manoeuvres[:, 1]
-        return LaneRoadmap(
-            states=graph.states[kept],
-            edges=pairs,
-            trajectories=feasible.paths,
-            controls=feasible.controls,
-            dt=DT,
-            vehicle=vehicle,
-            body=vehicle.body,
-            slack=feasible.slack,
-            edge_costs=np.ones(len(chosen)),
-            roughness=change**2 + side**2 + (change < 0),
-            manoeuvres=manoeuvres,
-            rows=self.lattice.lateral_states[lateral, :2],
-            waylines=waylines,
-            levels=levels,
-            vertex_trips=reached[kept],
-            edge_trips=trips,
-            ride_metrics=feasible.ride_metrics,
-        )
-
-
-def _limits(vehicle: Vehicle) -> Limits:
+def limits_of(vehicle: Vehicle) -> Limits:
     return Limits(
         wheelbase=vehicle.wheelbase,
         speed=vehicle.max_speed,
@@ -171,12 +79,15 @@ def _limits(vehicle: Vehicle) -> Limits:
     )
 
 
-def _manoeuvres(lattice: Lattice, pairs: Array, levels: Array, moves: Array) -> Array:
-    """Return the `assemble.MANOEUVRE_COLUMNS` (E, 5). Variants arise where two lanes lie on one side."""
-    table = np.zeros((len(pairs), 5), np.int64)
-    table[:, 0], table[:, 1] = levels[pairs[:, 1]] - levels[pairs[:, 0]], lattice.moves[moves, 2]
-    if len(np.unique(lattice.moves[:, [0, 2]] @ [8, 1])) < len(lattice.moves):
-        kinds = (pairs[:, 0] * 32 + table[:, 0]) * 8 + table[:, 1]
-        order = np.argsort(kinds, kind="stable")
-        table[order, 4] = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
-    return table
+@inlined
+def _state(states: Array, v: int) -> State:
+    return states[v, 0], states[v, 1], states[v, 2], states[v, 3], states[v, 4]
+
+
+@lean_kernel
+def _trace_edges(
+    states: Array, ends: Array, coefficients: Array, wheelbase: float, reach: float, out: Array
+) -> None:
+    for e in range(len(ends)):
+        own = coefficients[e, 0], coefficients[e, 1], coefficients[e, 2]
+        trace(_state(states, ends[e, 0]), _state(states, ends[e, 1]), own, wheelbase, reach, out[e])

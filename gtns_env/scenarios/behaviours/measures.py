@@ -22,7 +22,7 @@ def trips_along(game: Game, paths: Sequence[Sequence[int]]) -> list[Array]:
     """Return what `trips` does, for a path of vertices for each car."""
     driven = []
     for robot, path in zip(game.robots, paths, strict=True):
-        pieces = robot.roadmap.trajectories[robot.roadmap.path_edges(path), :-1]
+        pieces = robot.roadmap.motions(robot.roadmap.path_edges(path)).trajectories[:, :-1]
         driven.append(np.vstack([pieces.reshape(-1, pieces.shape[2]), robot.roadmap.states[path[-1]]]))
     return driven
 
@@ -30,7 +30,7 @@ def trips_along(game: Game, paths: Sequence[Sequence[int]]) -> list[Array]:
 def sample_time(game: Game) -> float:
     """Return the seconds between two samples of a trajectory."""
     roadmap = game.robots[0].roadmap
-    return roadmap.dt / (roadmap.trajectories.shape[1] - 1)
+    return roadmap.dt / roadmap.intervals
 
 
 def delays(game: Game, plan: Plan) -> list[int]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.roadmaps.lanes.roadmap import reachable
+from gtns_env.roadmaps.lanes.roadmap_builder import reachable
 from gtns_env.roadmaps.track import TrackRoadmap
 from gtns_env.scenarios.race.escapes import escapable
 from gtns_env.scenes.starts import UNREACHABLE, Starts, shuffled_starts, steps_to_goal

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, kernel
 from gtns_env.game.scripted import Scripted
 from gtns_env.roadmaps.boundary import SAMPLE_TIME
@@ -21,6 +21,7 @@ from gtns_env.scenes.traffic.player_graph import PlayerGraph
 _USUAL, _UNPROTECTED = (0.2, 1.0), (0.4, 1.5)
 _PRICE = 200.0  # seconds for an edge, times the cube of the share of the gap that it lacks
 _SAMPLES = round(DT / SAMPLE_TIME) + 1
+_AT_ONCE = 2_000  # edges whose motions are traced together
 
 
 class Sides(NamedTuple):
@@ -56,7 +57,9 @@ def sides_of(scripted: Sequence[Scripted], steps: int) -> Sides:
 def gap_shortfalls(graph: PlayerGraph, sides: Sides, steps: int) -> Array:
     """Return the share of the wanted gap that each edge lacks at each step (steps, E). It is 1 at a hit."""
     lacking = np.zeros((steps, len(graph.edges)))
-    _lack(graph.roadmap.trajectories, graph.edges, graph.body, sides, lacking)
+    near = np.flatnonzero(_pass_near(graph.roadmap.boxes, graph.edges, sides.circles))
+    for some in np.array_split(near, len(near) // _AT_ONCE + 1):
+        _lack(graph.roadmap.motions(graph.edges[some]).trajectories, some, graph.body, sides, lacking)
     return lacking
 
 
@@ -73,7 +76,7 @@ def passing_speeds(graph: PlayerGraph, rows: Sequence[int]) -> Array | float:
         return math.inf
     states = np.concatenate([graph.corridor.rows[k].poses for k in rows])
     states[:, 3] = (_USUAL[1] / _USUAL[0]) ** 2  # at which the whole gap is wanted
-    lacking, paths = np.zeros((1, len(states))), frozen(np.repeat(states[:, None], 2, axis=1))
+    lacking, paths = np.zeros((1, len(states))), np.repeat(states[:, None], 2, axis=1)
     _lack(paths, np.arange(len(states)), graph.body, _still(graph.corridor.obstacles), lacking)
     speeds = np.where((lacking > 0) & (lacking < 1), states[:, 3] * (1 - lacking) ** 2, math.inf)
     return speeds.reshape(len(rows), -1)
@@ -95,11 +98,28 @@ def _circles(segments: Array) -> Array:
 
 
 @kernel
+def _pass_near(boxes: Array, edges: Array, circles: Array) -> Array:
+    """Return a mask (E,) of the edges whose boxes come within the widest gap of some circle."""
+    near = np.zeros(len(edges), np.bool_)
+    for e, edge in enumerate(edges):
+        for n in range(len(circles)):
+            x, y = circles[n, 0], circles[n, 1]
+            apart = max(boxes[edge, 0] - x, x - boxes[edge, 2], boxes[edge, 1] - y, y - boxes[edge, 3])
+            if apart <= circles[n, 2] + _UNPROTECTED[1]:
+                near[e] = True
+                break
+    return near
+
+
+@kernel
 def _lack(paths: Array, edges: Array, body: Array, sides: Sides, lacking: Array) -> None:
-    """Raise `lacking` (steps, E) to the greatest share of the wanted gap that each edge lacks to any side."""
+    """Raise `lacking` (steps, E) to the greatest share of the wanted gap that each edge lacks to any side.
+
+    `paths` are the trajectories of the `edges`.
+    """
     last = paths.shape[1] - 1
-    for e in range(len(edges)):
-        path = paths[edges[e]]
+    for number, e in enumerate(edges):
+        path = paths[number]
         x, y = path[last // 2, 0], path[last // 2, 1]
         around = 0.6 * DT * max(path[0, 3], path[last, 3]) + body[0] + body[1] + body[2] + _UNPROTECTED[1]
         for n in range(len(sides.steps)):

@@ -8,7 +8,8 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.roadmaps.lanes.corridor import Corridor, Row, Trip, TripRows
-from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap, reachable
+from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap
+from gtns_env.roadmaps.lanes.roadmap_builder import reachable
 from gtns_env.scenes.traffic.traffic import Player
 
 _SKEW = 5.0  # metres by which a slanting end of the map may cut a lane short

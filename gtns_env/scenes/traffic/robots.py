@@ -114,7 +114,7 @@ def _least_relaxation(graph: PlayerGraph, law: Law, lacking: Array, ends: Array)
 def _reaches_goal(graph: PlayerGraph, law: Law) -> bool:
     """Return whether some lawful edge that the car can reach passes through its goal area."""
     edges = graph.edges[law.allowed & graph.reached(law.allowed)[graph.tails]]
-    poses = graph.roadmap.trajectories[edges, ::2, :3]
+    poses = graph.roadmap.motions(edges).trajectories[:, ::2, :3]
     centres = poses[..., 0] + 1j * poses[..., 1] + graph.body[0] * np.exp(1j * poses[..., 2])
     area = region(graph.player.goal).buffer(graph.player.width / 2)
     shapely.prepare(area)

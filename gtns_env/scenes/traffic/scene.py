@@ -20,7 +20,8 @@ from gtns_env.roadmaps.lanes.corridor import DT, NEARBY, Corridor, Trip
 from gtns_env.roadmaps.lanes.corridor_builder import corridors
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
-from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap, lane_roadmaps
+from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap
+from gtns_env.roadmaps.lanes.roadmap_builder import lane_roadmaps
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import Scene, WeightEnds

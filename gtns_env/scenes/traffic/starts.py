@@ -9,7 +9,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.collision import NO_CONTACT, first_contact, swept_boxes
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.roadmaps.lanes.roadmap import other_starts
+from gtns_env.roadmaps.lanes.roadmap_builder import other_starts
 from gtns_env.scenes.starts import Starts, shuffled_starts
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.robots import PlayerRobot
@@ -97,7 +97,8 @@ def _motion(graph: PlayerGraph, player: PlayerRobot, vertex: int, level_change: 
             break
         change, side = roadmap.manoeuvres[edges, :2].T
         edge = edges[(10 * np.abs(side) + np.abs(change - level_change)).argmin()]
-        pieces.append(np.column_stack([roadmap.trajectories[edge, :-1, :3], roadmap.slack[edge]]))
+        trajectories, _, slack = roadmap.motions(edge[None])
+        pieces.append(np.column_stack([trajectories[0, :-1, :3], slack[0]]))
         vertex = roadmap.edges[edge, 1]
     last = np.append(roadmap.states[vertex, :3], 0.0)
     motion = np.vstack([*pieces, last] if pieces else [last, last])

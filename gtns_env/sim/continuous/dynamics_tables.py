@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
+from gtns_env.base.derived import derived
 from gtns_env.game.robot import Robot, edge_costs_of
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenes.scene import Scene
@@ -13,6 +14,7 @@ from gtns_env.sim.continuous.step import VEHICLE, DynamicsTables
 from gtns_env.sim.step_tables import SceneTables
 
 _SLACK = 1e-5  # so that rounding never takes an edge's own controls over a limit
+_AT_ONCE = 2_000  # edges whose motions are traced together
 
 
 def dynamics_tables(scene: Scene, scene_tables: SceneTables, as_roadmap: bool) -> DynamicsTables:
@@ -29,7 +31,7 @@ def dynamics_tables(scene: Scene, scene_tables: SceneTables, as_roadmap: bool) -
         own["max_lateral_acceleration"] = vehicle.max_lateral_acceleration or math.inf
         for limit in ("min_speed", "max_speed", "max_steering", "max_acceleration", "max_steering_rate"):
             own[limit] = getattr(vehicle, limit)
-        braking = _SLACK - roadmap.controls[..., 0].min(initial=0.0) if as_roadmap else math.inf
+        braking = _SLACK - _extremes(roadmap)[:, 2].min(initial=0.0) if as_roadmap else math.inf
         own["max_braking"] = min(braking, vehicle.max_acceleration)
     tape = frozen(np.concatenate(tapes), INSTRUCTION)
     registers = max(int(tape["register"].max()) + 1, INPUTS + OUTPUTS)
@@ -44,9 +46,20 @@ def _edge_limits(robot: Robot) -> Array:
     """Return the greatest acceleration and speed (V, 2) on a robot's usable edges from each vertex."""
     roadmap, edges = robot.roadmap, np.flatnonzero(np.isfinite(edge_costs_of(robot)))
     most = np.column_stack([np.zeros(len(roadmap.states)), roadmap.states[:, 3]])
-    np.maximum.at(most[:, 0], roadmap.edges[edges, 0], roadmap.controls[edges, :, 0].max(axis=1))
-    np.maximum.at(most[:, 1], roadmap.edges[edges, 0], roadmap.trajectories[edges, :, 3].max(axis=1))
+    for column in range(2):
+        np.maximum.at(most[:, column], roadmap.edges[edges, 0], _extremes(roadmap)[edges, column])
     return most + _SLACK
+
+
+@derived(64)
+def _extremes(roadmap: Roadmap) -> Array:
+    """Return each edge's greatest acceleration, greatest speed and least acceleration (E, 3)."""
+    table = np.empty((len(roadmap.edges), 3))
+    for edges in np.array_split(np.arange(len(table)), len(table) // _AT_ONCE + 1):
+        trajectories, controls, _ = roadmap.motions(edges)
+        pushes, speeds = controls[..., 0].T.copy(), trajectories[..., 3].T.copy()
+        table[edges] = np.column_stack([pushes.max(axis=0), speeds.max(axis=0), pushes.min(axis=0)])
+    return table
 
 
 def _spacing(roadmap: Roadmap) -> float:

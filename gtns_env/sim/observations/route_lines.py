@@ -10,6 +10,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.geometry.road import Road
 from gtns_env.maps.recording import Light
+from gtns_env.roadmaps.atlas import poses_along
 from gtns_env.roadmaps.lanes.corridor import Trip
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenes.traffic.reference_line import ReferenceLine, evenly_spaced, trip_line
@@ -63,8 +64,7 @@ def fastest_line(scene_tables: SceneTables, starts: Array, ahead: float, unit: f
             break
         edges.append(nearer[scene_tables.atlas.roughness[nearer].argmin()])
         path.append(scene_tables.atlas.targets[edges[-1]])
-    spans = [slice(*scene_tables.atlas.first_pose[edge : edge + 2]) for edge in edges]
-    poses = np.vstack([tables.states[path[:1], :3], *(scene_tables.atlas.poses[span, :3] for span in spans)])
+    poses = np.vstack([tables.states[path[:1], :3], poses_along(scene_tables.atlas, edges)[:, :3]])
     centres = poses[:, :2] + ahead * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
     return line_through(centres, poses[0, 2], unit)
 

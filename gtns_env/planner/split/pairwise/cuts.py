@@ -16,6 +16,7 @@ from gtns_env.planner.split.pairwise.region import (
     has_path,
 )
 from gtns_env.planner.split.pairwise.review import drop_always_colliding, hitting
+from gtns_env.roadmaps.atlas import poses_along
 
 _LOOK_AHEAD = 0.5  # steps: nodes are told apart by where they are heading, so that speed counts too
 _MOST_PAIRS = 3_000_000  # of nodes, in a relation
@@ -146,9 +147,8 @@ def cut_by_order(
 
 def _poses(expanded: ExpandedGame, path: Array) -> tuple[Array, Array]:
     """Return the positions and the unit headings along a path of arcs, as complex numbers."""
-    first, poses = expanded.atlas.first_pose, expanded.atlas.poses
     motions = [motion for motion in expanded.graph.motions[path].tolist() if motion != ABSENT]
-    x, y, heading, _ = np.concatenate([poses[first[motion] : first[motion + 1]] for motion in motions]).T
+    x, y, heading, _ = poses_along(expanded.atlas, motions).T
     return x + 1j * y, np.exp(1j * heading)
 
 
