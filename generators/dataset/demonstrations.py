@@ -86,7 +86,7 @@ class _PerturbedExpert(Policy):
             labels.games.append(rest := remaining_game_of(world, plan))
             doubtful = plan.status in SOLVED_STATUSES and not rest.paths
             labels.plans.append(plan._replace(status="unknown") if doubtful else plan)
-            labels.values[:, step:] = rest.values(world.compiled)[:, step:]
+            labels.values[:, step:] = rest.values(world)[:, step:]
             labels.proven[step:] = labels.plans[-1].status == "optimal"
         labels.actions[cars, step] = best = self._expert.act(world, cars)
         return [self._perturbed(world, car, action) for car, action in zip(cars, best.tolist(), strict=True)]
@@ -117,7 +117,7 @@ class Demonstrator:
         key = (case.seed, game.proximity, *map(tuple, plan.paths))
         if key not in self._known:
             actions = [world.actions_along(*trip) for trip in enumerate(plan.paths)]
-            self._known[key] = whole.values(world.compiled), actions
+            self._known[key] = whole.values(world), actions
         values, actions = self._known[key]
         proven = np.full(values.shape[1], plan.status == "optimal")
         labels = _ExpertLabels(np.empty(values.shape[:2], int), values.copy(), proven, [initial], [whole])

@@ -23,7 +23,7 @@ class Viewer:
         self._recorded: dict[
             int, tuple[tuple[int, int], list[Array]]
         ] = {}  # by world: episode and tick, frames
-        self._renderer: Any = None  # the compiled scene that was last drawn, and its renderer
+        self._renderer: Any = None  # the scenario that was last drawn, and its renderer
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -97,9 +97,9 @@ class Viewer:
 
         world = World(self.simulator, w)
         compiled, cars = world.compiled, world.cars
-        scenario = compiled.scenario
-        if self._renderer is None or self._renderer[0] is not compiled:
-            self._renderer = compiled, FrameRenderer(Scenery.of(scenario), title=scenario.name)
+        scenario = world.scenario
+        if self._renderer is None or self._renderer[0] != scenario:
+            self._renderer = scenario, FrameRenderer(Scenery.of(scenario), title=scenario.name)
         starts, start = scenario.starts, world.setup.start
         goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[start]]
         crashed = np.isin(cars["reason"], FAILURES)

@@ -116,7 +116,7 @@ def evaluate(
         returns.append(played.returns)
         reasons.append(played.reasons + ["absent"] * (simulator.num_cars - len(played.reasons)))
         regrets.append(_regrets(world, played))
-        names.append(world.compiled.scenario.name)
+        names.append(world.scenario.name)
         paths.append(played.paths)
     scored = slice(simulator.seats.start, simulator.seats.stop)
     return Evaluation(

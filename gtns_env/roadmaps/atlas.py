@@ -56,7 +56,7 @@ def _atlas_of(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     return select_robots(_stack(distinct), [distinct.index(roadmap) for roadmap in roadmaps])
 
 
-def select_robots(atlas: Atlas, own: list[int]) -> Atlas:
+def select_robots(atlas: Atlas, own: list[int] | Array) -> Atlas:
     """Return the atlas for other robots, where robot k has the roadmap of the atlas's robot `own[k]`."""
     return atlas._replace(
         vertex_offset=frozen(atlas.vertex_offset[own], np.int64),

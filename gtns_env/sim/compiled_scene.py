@@ -1,5 +1,8 @@
 """A scene compiled for an environment's options: its tables, and the kernels that read them."""
 
+from gtns_env.scenarios.rosters.roster import Roster, RosterScene
+from gtns_env.scenarios.rosters.placing import empty_cars
+from gtns_env.sim.core.seating import seat_members
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -39,11 +42,15 @@ def observation_names(options: Options) -> tuple[str, ...]:
 class CompiledScene:
     """The read-only tables of one scene, which all the worlds that play it share.
 
+    If the scene is one of many on a roster, these are the roster's tables, and they serve all its scenes.
+
     `scenario` must be a fixed one, and `options` must have been through `resolve_defaults`.
     """
 
     def __init__(self, scenario: Scenario, options: Options) -> None:
-        self.scenario, self.scene, self.options = scenario, scene_for(scenario), options
+        scene = scene_for(scenario)
+        self.scene = scene.roster if isinstance(scene, RosterScene) else scene
+        self.scenario, self.options = scenario, options
         continuous = options.action_mode == "continuous"
         shared, self.obs_tables = _tables(
             self.scene,
@@ -53,7 +60,7 @@ class CompiledScene:
             options.shaping > 0,
         )
         rules, self.atlas, self.tables, self.walls, self.actions, self.routes = shared
-        self.rules = rules._replace(penalties=options.penalties_by_reason(), shaping=options.shaping)
+        self.rules = rules._replace(penalties=options.penalties_by_reason(scenario), shaping=options.shaping)
         self.tick_seconds = self.rules.term.dt / self.rules.ticks
         self.distributions = distributions_for(scenario, options)
         self.dynamics: DynamicsTables | None = None
@@ -74,6 +81,8 @@ class CompiledScene:
         It reads `actions` anew at every call, and observes the cars from `first_seat` on.
         """
         rules, atlas, tables, walls = self.rules, self.atlas, self.tables, self.walls
+        if rules.roster:
+            distributions = distributions._replace(rows=distributions.rows[:0])
         rest = distributions, batch, actions, first_seat
         if self.dynamics is None:
             move = _bound(step_manoeuvres, (rules, atlas, tables, *rest), _ANY_OUTPUTS)
@@ -81,9 +90,11 @@ class CompiledScene:
             from gtns_env.sim.continuous.step import step_controls
 
             move = _bound(step_controls, (rules, atlas, tables, walls, self.dynamics, *rest), _ANY_OUTPUTS)
+        if isinstance(self.scene, Roster):
+            move = _after_seating(self.scene, tables.starts[0], batch, move)
         if self.obs_tables is None:
             return move
-        scratch = scratch_for(self.obs_tables, traffic.MOVES, traffic.NEIGHBOURS)
+        scratch = scratch_for(self.obs_tables, batch.cars.shape[1], traffic.MOVES, traffic.NEIGHBOURS)
         arguments = rules, atlas, tables, walls, self.obs_tables, scratch, batch, first_seat
         observe = _bound(traffic.observe_traffic, arguments, _ANY_OUTPUTS[:2])
         unobserved = np.empty((len(batch.worlds) * actions.shape[1], 0), np.float32)
@@ -125,6 +136,18 @@ class CompiledScene:
         return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (stops, 1))])
 
 
+def _after_seating(roster: Roster, members: Array, batch: Batch, move: Step) -> Step:
+    """Return a step that first gives each world that begins an episode the cars of its seed."""
+    arguments = roster.start_tables, empty_cars(roster.start_tables), members, batch
+    seat = _bound(seat_members, arguments, _ANY_OUTPUTS[:1])
+
+    def step(chosen: Array, observations: Array, masks: Array) -> bool:
+        seat(chosen)
+        return move(chosen, observations, masks)
+
+    return step
+
+
 def _bound(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
     """Return a kernel with its first `arguments` bound. `later` has the types of the remaining ones."""
     if kernel not in _entry_points:
@@ -133,7 +156,7 @@ def _bound(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> C
     return partial(_entry_points[kernel], *arguments)
 
 
-@derived(16)
+@derived(64)
 def _tables(
     scene: Scene, common: bool, for_traffic: bool, continuous: bool, shaped: bool
 ) -> tuple[SceneTables, ObservationTables | None]:

@@ -202,13 +202,13 @@ def distributions_for_reset(
 def _weight_distribution(
     scenario: Scenario, alpha: Sampled, weights: Sequence[float] | None
 ) -> tuple[Array, Array]:
-    """Return the intervals (K, 2) of alpha, and the cars' weights (2, cars) at alpha 0 and 1."""
+    """Return the intervals (K, 2) of alpha, and the given weights (cars,) or else none."""
     if weights is None:
         alphas = _spans("alpha", alpha, scenario.alpha, 1.0)
         for middle in alphas.mean(axis=1):
             scenario.weights(middle)  # refuses weights that are all 0
-        return alphas, frozen(np.transpose(scene_for(scenario).weight_ends))
-    return frozen([[0.0, 0.0]]), frozen([check_weights(weights, scenario.num_cars)] * 2)
+        return alphas, frozen(())
+    return frozen([[0.0, 0.0]]), frozen(check_weights(weights, scenario.num_cars))
 
 
 def _spans(name: str, value: Any, default: float, most: float) -> Array:

@@ -99,7 +99,7 @@ class _Recorded(Policy):
 def replay(world: World, actions: Sequence[Sequence[Any] | Array]) -> Rollout:
     """Play one list of actions for each car, until all trips have ended or a driving car has none left."""
     if len(actions) != len(world.cars):
-        name = world.compiled.scenario.name
+        name = world.scenario.name
         raise GtnsError(f"Got actions for {len(actions)} cars. {name} has {len(world.cars)}.")
     policy = _Recorded(actions)
     return rollout(world, policy, policy.has_run_out)

@@ -28,7 +28,10 @@ def routes_of(scene: Scene, atlas: Atlas) -> Routes:
     """Return the routes of all of a scene's starts. Cars whose robots are equal share one."""
     table = scene.starts
     starts = np.zeros(table.vertices.shape, START)
-    starts["vertex"] = table.vertices + atlas.vertex_offset
+    starts["vertex"], starts["robot"] = table.vertices + atlas.vertex_offset, np.arange(scene.num_cars)
+    starts["pushy_weight"], starts["lawful_weight"] = np.transpose(scene.weight_ends)
+    for car, other in scene.right_of_way:
+        starts["gives_way"][:, other] |= np.int64(1) << car
     drivers: dict[Robot, int] = {}
     seats: list[int] = []
     offsets, steps, waypoints, targets = [0], [], [], []

@@ -33,12 +33,13 @@ from gtns_env.sim.observations.images import ImageObservations
 from gtns_env.sim.options import Options, check_reset_options, distributions_for_reset, resolve_defaults
 from gtns_env.sim.placement import Placement, placements, set_poses
 from gtns_env.sim.policy import Policy
-from gtns_env.sim.pool import ScenePool
+from gtns_env.sim.pool import ScenePool, Start
 from gtns_env.sim.world import Setup, World
 
-Start = tuple[int, int]  # the number of a compiled scene, and a row of its starts
 #: New arrays of observations and of action masks, each with a row for every world and seated car.
 Observed = tuple[Array, Array]
+
+_FIRST = np.zeros(1, np.int64)
 
 
 class LastTick(NamedTuple):
@@ -74,7 +75,7 @@ class Simulator:
         mix = isinstance(scenario, tuple)
         self.scenarios = scenario if isinstance(scenario, tuple) else (scenario,)
         self.options = resolve_defaults(options, self.scenarios, mix)
-        self.pool = ScenePool(self.scenarios, self.options, pooled)
+        self.pool = ScenePool(self.scenarios, self.options, count, pooled)
         self.continuous = options.action_mode == "continuous"
         self.num_cars = max(each.num_cars for each in self.scenarios)
         self.horizon = max(each.horizon for each in self.scenarios)
@@ -86,12 +87,15 @@ class Simulator:
         self.action_names = self._action_names()
         # In continuous mode: the two controls, and parking where any rules have it.
         self.action_shape: tuple[int, ...] = (len(self.action_names),) if self.continuous else ()
+        self.action_type = np.float32 if self.continuous else np.int64  # of those that policies give
         shape = (count, self.num_cars)
         self.worlds, self.cars = np.zeros(count, WORLD), np.zeros(shape, CAR)
         self.vertex_history = np.zeros((*shape, self.horizon + 1), np.int32)
         self.commands, self._has_stream = np.zeros(count, np.uint8), np.zeros(count, bool)
         self.actions: Array = np.zeros(shape + self.action_shape, float if self.continuous else np.int64)
         self._all = np.arange(count)
+        if not self.pool.varied:
+            self.worlds["start"] = self.pool.start_of(None)[1]
         self._bind()
 
     def _action_names(self) -> tuple[str, ...]:
@@ -108,13 +112,14 @@ class Simulator:
         self._image_shape = (self.options.image or 0, self.options.image or 0, 3)
         self._masks_shape = (rows, 0 if self.continuous else len(self.action_names))
         self._steps: dict[int, Step] = {}  # by scene number
+        self._playing: dict[int, tuple[Start, Scenario]] = {}  # by world
         self._step: Callable[[Array, Array], bool] = self._step_each_scene
         if not self.pool.varied:
             self._step = partial(self._step_on(0), self._all)
         # Views of the first world, which are the quickest way for Python to reach a single one.
         self.outcomes = self.last_tick(0)
         self.scene_numbers, self.episodes = self.worlds["scene"], self.worlds["episode"]
-        self.ticks, self.over = self.worlds["tick"], self.worlds["over"]
+        self.ticks, self.over, self.car_counts = self.worlds["tick"], self.worlds["over"], self.worlds["cars"]
         self._first_command = self.commands.data
         self._first_actions = self.actions[0] if self.continuous else self.actions[0].data
 
@@ -123,7 +128,7 @@ class Simulator:
         if not options and number in self._steps:
             return self._steps[number]
         compiled = self.pool.compiled[number]
-        zones = zones_for(compiled.rules, compiled.tables)
+        zones = zones_for(compiled.rules, compiled.tables, self.num_cars)
         prefetches = self.pool.varied and len(self.worlds) > BLOCK
         moves = np.zeros((BLOCK * self.num_cars if prefetches else 0, 4), np.int64)
         batch = Batch(self.worlds, self.cars, self.vertex_history, self.commands, zones, moves)
@@ -135,18 +140,24 @@ class Simulator:
         self, observations: Array, masks: Array, options: Mapping[str, Any] | None = None
     ) -> bool:
         """Run the worlds' commands with one call of the kernel for each scene in use."""
-        order = np.argsort(self.scene_numbers, kind="stable")
-        numbers = self.scene_numbers[order]
-        ends = [0, *(np.flatnonzero(numbers[1:] != numbers[:-1]) + 1).tolist(), len(order)]
         if self.options.observations == "basic":  # its kernel leaves absent cars out
             observations[:] = 0.0
-        for number, (first, end) in zip(numbers[ends[:-1]].tolist(), pairwise(ends), strict=True):
-            self._step_on(number, options)(order[first:end], observations, masks)
+        for number, worlds in _grouped(self.scene_numbers):
+            self._step_on(number, options)(worlds, observations, masks)
         return True
 
+    def by_scene(self, worlds: Array) -> list[tuple[CompiledScene, Array]]:
+        """Return each compiled scene that some of these worlds are in, with their places among `worlds`."""
+        return [(self.pool.compiled[number], rows) for number, rows in _grouped(self.scene_numbers[worlds])]
+
+    @property
+    def records(self) -> tuple[Array, Array, Array]:
+        """Return the worlds, cars and vertex history of a `Batch`, for policies' kernels to read."""
+        return self.worlds, self.cars, self.vertex_history
+
     def __getstate__(self) -> dict[str, Any]:
-        views = "outcomes", "scene_numbers", "episodes", "ticks", "over", "_first_command", "_first_actions"
-        dropped = *views, "_step", "_steps", "latest"
+        views = "outcomes", "scene_numbers", "episodes", "ticks", "over", "car_counts"
+        dropped = *views, "_first_command", "_first_actions", "_step", "_steps", "_playing", "latest"
         return {name: value for name, value in vars(self).items() if name not in dropped}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -158,7 +169,10 @@ class Simulator:
         """Return the fixed scenario that a world is playing. If scenes vary, there must have been a reset."""
         if self.pool.varied:
             self.check_started()
-        return self.pool.compiled[self.scene_numbers.item(world)].scenario
+        start = self.scene_numbers.item(world), self.worlds["start"].item(world)
+        if world not in self._playing or self._playing[world][0] != start:
+            self._playing[world] = start, self.pool.scenario_of(start)
+        return self._playing[world][1]
 
     def last_tick(self, world: int) -> LastTick:
         return LastTick(*(self.cars[name][world] for name in LastTick._fields))
@@ -236,9 +250,10 @@ class Simulator:
             shares = np.empty((len(chosen), 2))
             sample_shares(self.worlds, chosen, shares)
             free = ~np.isin(chosen, list(given)) if given else slice(None)
-            self.scene_numbers[chosen[free]] = self.pool.sample(shares[free])
-            for w, (number, _) in (given or {}).items():
-                self.scene_numbers[w] = number
+            starts = self.worlds["start"]
+            self.scene_numbers[chosen[free]], starts[chosen[free]] = self.pool.sample(shares[free])
+            for w, (number, row) in (given or {}).items():
+                self.scene_numbers[w], starts[w] = number, row
             for number in self.pool.release(self.scene_numbers):
                 self._steps.pop(number, None)
 
@@ -304,7 +319,7 @@ class Simulator:
         if chosen.all() and 0 in seeded:
             self.pool.restart(seeded[0])
         starts = self._starts(np.flatnonzero(chosen).tolist(), seeded, options)
-        placed = placements(self.pool.compiled, starts, len(self.worlds), options)
+        placed = placements(self.pool, starts, len(self.worlds), options)
         if len(self.seats) == 1 and any(each.vertices[self.seats.start] < 0 for each in placed.values()):
             raise GtnsError(f"poses leave out car_{self.seats.start}, which is the learner. Give it a pose.")
         streams = self.worlds["random"]
@@ -374,6 +389,15 @@ class Simulator:
         if self.continuous:
             wanted = f"{self.action_shape[0]} finite numbers from -1 to 1"
         return GtnsError(f"Got {got}. Each car that is driving needs {wanted}.")
+
+
+def _grouped(numbers: Array) -> list[tuple[int, Array]]:
+    """Return each distinct number, with the places at which it stands."""
+    if len(numbers) == 1:
+        return [(numbers.item(0), _FIRST)]
+    order = np.argsort(numbers, kind="stable")
+    ends = [0, *(np.flatnonzero(np.diff(numbers[order])) + 1).tolist(), len(order)]
+    return [(numbers.item(order.item(first)), order[first:end]) for first, end in pairwise(ends)]
 
 
 def begin_episode(scenario: Scenario, game: Game, seed: int | None) -> World:

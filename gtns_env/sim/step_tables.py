@@ -1,5 +1,6 @@
 """Builds the tables that the step reads from a scene."""
 
+from gtns_env.scenarios.rosters.roster import Roster
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ def scripted_as_cars(scene: Scene, ticks: int) -> Array:
     """
     times = np.arange(scene.horizon * ticks + 1) * scene.dt / ticks
     users = np.zeros((len(times), len(scene.scripted)), CAR)
-    users["steps_to_goal"] = NO_ROUTE
+    users["steps_to_goal"], users["robot"] = NO_ROUTE, np.arange(len(scene.scripted))
     for user, seen in zip(scene.scripted, users.T, strict=True):
         seen["x"], seen["y"], seen["heading"] = user.poses_at(times).T
         seen["cos"], seen["sin"] = np.cos(seen["heading"]), np.sin(seen["heading"])
@@ -87,6 +88,7 @@ def _rules(
         horizon=scene.horizon,
         ticks=1,
         park=park,
+        roster=isinstance(scene, Roster),
         actions=len(actions.names),
         idle_action=actions.idle,
         tick_cost=float(np.median(edge_costs)),

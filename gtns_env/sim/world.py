@@ -1,5 +1,7 @@
 """One world of a simulator, as policies and adapters read it."""
 
+from gtns_env.roadmaps.atlas import Atlas, select_robots
+from gtns_env.scenarios.scenario import Scenario, scene_for
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,7 +24,7 @@ class Setup(NamedTuple):
     """What the reset of a world chose for its episode."""
 
     scene: int  # the number of the compiled scene in the simulator's pool
-    start: int  # a row of that scene's starts
+    start: int  # a row of that scene's starts, or in a roster the seed
     proximity: float
     alpha: float
     first: int  # the step at which the episode began
@@ -40,11 +42,22 @@ class World:
         self.compiled = simulator.pool.compiled[simulator.scene_numbers.item(index)]
         self.episode: int = simulator.episodes.item(index)  # how many this world has begun
         #: The live `CAR` records of the cars that the scene has. Only the step may write to them.
-        self.cars: Array = simulator.cars[index, : self.scene.num_cars]
+        self.cars: Array = simulator.cars[index, : simulator.car_counts.item(index)]
 
     @property
+    def scenario(self) -> Scenario:
+        """Return the fixed scenario that is being played."""
+        return self.simulator.scenario_in(self.index)
+
+    @cached_property
     def scene(self) -> Scene:
-        return self.compiled.scene
+        return scene_for(self.scenario) if self.compiled.rules.roster else self.compiled.scene
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        """Return the atlas that `cars` refer to, with a robot for each of them."""
+        compiled = self.compiled
+        return select_robots(compiled.atlas, self.cars["robot"]) if compiled.rules.roster else compiled.atlas
 
     @cached_property
     def setup(self) -> Setup:
@@ -54,7 +67,7 @@ class World:
     def game(self) -> Game:
         """Return the game from the scene's start, which a placed episode joins later."""
         setup = self.setup
-        return self.compiled.scenario.game(
+        return self.scenario.game(
             None, setup.weights[: len(self.cars)], setup.proximity, setup.start
         )
 
@@ -81,7 +94,7 @@ class World:
     @property
     def paths(self) -> list[list[int]]:
         """Return each car's vertices since the episode began, in its own roadmap's numbering."""
-        vertex_history = (self._vertex_history - self.compiled.atlas.vertex_offset[:, None]).tolist()
+        vertex_history = (self._vertex_history - self.atlas.vertex_offset[:, None]).tolist()
         ends = self.cars["end"].tolist()
         return [
             vertices[self.setup.first : end + 1] for vertices, end in zip(vertex_history, ends, strict=True)
@@ -94,22 +107,20 @@ class World:
         driving = (cars["reason"] == DRIVING) | (step < cars["end"] + cars["stopped"])
         vertices = self._vertex_history[np.arange(len(cars)), np.minimum(step, cars["end"])]
         present = driving | (self.scene.parks & (cars["reason"] != NO_CAR))
-        vertices = np.where(present, vertices - self.compiled.atlas.vertex_offset, NO_VERTEX)
+        vertices = np.where(present, vertices - self.atlas.vertex_offset, NO_VERTEX)
         return Situation(step, tuple(vertices.tolist()), tuple(driving.tolist()))
-
-    def cars_on_vertices(self) -> Array:
-        """Return a copy of `cars` in which each driving car has the vertex on which it began this step."""
-        cars, driving = self.cars.copy(), self.driving
-        cars["vertex"][driving] = self._vertex_history[driving, self.step]
-        return cars
 
     def episode_game(self) -> Game:
         """Return the game from the state in which this episode began."""
         return remaining_game(self.game, self.situation(self.setup.first))[0]
 
+    def action_along(self, car: int, path: Sequence[int]) -> int:
+        """Return the discrete action of a path's first edge, or with no edge the one that ends a trip."""
+        return self.compiled.action_along(self.cars["robot"].item(car), path)
+
     def actions_along(self, car: int, path: Sequence[int]) -> Array:
         """Return a car's action at each tick of a trip that begins with the episode, up to its last."""
-        actions = self.compiled.actions_along(car, path, self.setup.first)
+        actions = self.compiled.actions_along(self.cars["robot"].item(car), path, self.setup.first)
         return actions[:, : self.simulator.action_shape[0]] if self.simulator.continuous else actions
 
     def observe(self, car: int, belief: tuple[Sequence[float], float] | None = None) -> tuple[Any, Any]:
@@ -126,7 +137,7 @@ class World:
     def pose_within_tick(self, car: int, share: float) -> list[float]:
         """Return a car's x, y, heading and speed after a share from 0 to 1 of the last tick."""
         own, roadmap = self.cars[car], self.scene.roadmaps[car]
-        edge = own["motion"] - self.compiled.atlas.edge_offset[car]
+        edge = own["motion"] - self.atlas.edge_offset[car]
         if self.simulator.continuous or not own["moving"] or edge >= len(roadmap.edges):
             return [own["x"], own["y"], own["heading"], own["speed"] * own["moving"]]
         samples = roadmap.motions(edge[None]).trajectories[0, :, :4]

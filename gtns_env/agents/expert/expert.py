@@ -115,7 +115,7 @@ class Expert(Policy):
 
     def _plan_from(self, world: World, situation: Situation | None) -> JointPlan:
         """Plan from a situation, or with None from where the episode began."""
-        setup, scenario, options = world.setup, world.compiled.scenario, world.simulator.options
+        setup, scenario, options = world.setup, world.scenario, world.simulator.options
         seat = self.free_seat if situation else None
         if situation is None and setup.placed:
             situation = world.situation(setup.first)
@@ -153,7 +153,7 @@ def _spectrum(world: World) -> Spectrum:
     """Return the plans of a world's start for all alphas. It has none if there is no equilibrium."""
     setup, budget = world.setup, world.simulator.options.budget
     if (key := _spectrum_key(world.simulator, setup)) not in _spectra:
-        pieces = world.compiled.scenario.equilibria(setup.proximity, setup.start, budget=budget)
+        pieces = world.scenario.equilibria(setup.proximity, setup.start, budget=budget)
         pieces = [each for each in pieces if each.plan.is_equilibrium and each.alpha_low < each.alpha_high]
         plans = [JointPlan(each.plan.status, 0, dict(enumerate(each.plan.paths))) for each in pieces]
         if len(_spectra) >= REMEMBERED:

@@ -55,8 +55,8 @@ class _SafePathSearch:
 
     def __init__(self, world: World, car: int, known: Mapping[int, Sequence[int]]) -> None:
         compiled, cars, situation = world.compiled, world.cars, world.situation(world.step)
-        self.atlas, self.park = compiled.atlas, compiled.rules.park
-        self.roadmaps, self.car, self.start = compiled.scene.roadmaps, car, situation.vertices[car]
+        self.atlas, self.park = world.atlas, compiled.rules.park
+        self.roadmaps, self.car, self.start = world.scene.roadmaps, car, situation.vertices[car]
         self.tables, self.drivers, self.now = compiled.tables, cars["driver"], situation.step
         self.steps_left = compiled.rules.horizon - situation.step
         self.depth = min(LOOK_AHEAD, self.steps_left)

@@ -25,9 +25,9 @@ class RemainingGame(NamedTuple):
     cars: list[int]  # which car each robot is
     paths: list[Sequence[int]]  # for each robot; none unless the plan is sound and the game has everyone
 
-    def values(self, compiled: CompiledScene) -> Array:
+    def values(self, world: World) -> Array:
         """Return the action values (cars, horizon + 1, actions) along the plan, with NaN where unknown."""
-        rules, offsets = compiled.rules, compiled.atlas.edge_offset
+        compiled, rules, offsets = world.compiled, world.compiled.rules, world.atlas.edge_offset
         table = np.full((len(offsets), self.step + self.game.horizon + 1, rules.actions), np.nan)
         if self.paths:
             of_edges, stop = compiled.tables.edge_actions, compiled.action_along(0, ())
@@ -62,6 +62,6 @@ def action_values(expert: Expert, simulator: Simulator, index: int = 0) -> Array
     if not set(simulator.seats).isdisjoint(driving):
         plan, known = expert.plan(world), _tables.setdefault(expert, {})
         if known.get(world.index, (None,))[0] != (key := (world.episode, plan.step)):
-            known[world.index] = key, remaining_game_of(world, plan).values(world.compiled)
+            known[world.index] = key, remaining_game_of(world, plan).values(world)
         values[driving] = known[world.index][1][driving, world.tick]
     return values[simulator.seats.start : simulator.seats.stop]

@@ -1,5 +1,6 @@
 """The rule-based driver as a policy. Its actions depend only on where the cars are."""
 
+from gtns_env.sim.simulator import Simulator
 from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -8,13 +9,13 @@ import numpy as np
 
 from gtns_env.agents.idm.conflicts import CONFLICT, RuleParameters
 from gtns_env.agents.idm.predictions import Predictions, empty_predictions
-from gtns_env.agents.idm.rules import choose_edges
-from gtns_env.agents.paths import actions_on
+from gtns_env.agents.idm.rules import RuleTables, choose_edges
+from gtns_env.agents.paths import actions_for
 from gtns_env.base.arrays import Array
 from gtns_env.roadmaps.atlas import Atlas
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.compiled_scene import CompiledScene
-from gtns_env.sim.core.records import StepTables
+from gtns_env.sim.core.records import CAR
 from gtns_env.sim.observations.tables import unit_of
 from gtns_env.sim.policy import Policy
 from gtns_env.sim.routes import costs_to_go
@@ -25,50 +26,36 @@ DEFAULTS = RuleParameters()
 _LEVEL = 1.38  # m/s^2: a speed level in a step on a lane map
 
 
-class _Tables(NamedTuple):
-    """The first arguments of `choose_edges`."""
-
-    params: RuleParameters
-    atlas: Atlas
-    tables: StepTables
-    predictions: Predictions
-    conflicts: Array
-    right_of_way: Array
-
-
-_tables: WeakKeyDictionary[CompiledScene, _Tables] = WeakKeyDictionary()
+_tables: WeakKeyDictionary[CompiledScene, RuleTables] = WeakKeyDictionary()
 
 
 class IdmPolicy(Policy):
     """A policy that drives on the roadmaps by IDM+ and gap acceptance. It never plans, and has no memory."""
 
     def act(self, world: World, cars: Sequence[int]) -> Array:
-        compiled, atlas, own = world.compiled, world.compiled.atlas, world.cars_on_vertices()
-        if compiled not in _tables:
-            _tables[compiled] = _tables_of(compiled)
-        edges, paths = np.empty(len(own), np.int64), {}
-        choose_edges(*_tables[compiled], own, world.step, edges)
-        for car in world.driving:
-            path = [own["vertex"][car]]
-            if edges[car] >= 0:
-                path.append(atlas.targets[edges[car]])
-            paths[car] = [int(vertex - atlas.vertex_offset[car]) for vertex in path]
-        return actions_on(world, cars, paths)
+        return np.asarray(self.act_in(world.simulator, np.array([world.index]), cars)[0])
+
+    def act_in(self, simulator: Simulator, worlds: Array, cars: Sequence[int]) -> Array:
+        edges = np.full((len(worlds), simulator.num_cars), -1)
+        for compiled, rows in simulator.by_scene(worlds):
+            if compiled not in _tables:
+                _tables[compiled] = _tables_of(compiled, simulator.num_cars)
+            own = edges[rows]
+            choose_edges(_tables[compiled], *simulator.records, worlds[rows], own)
+            edges[rows] = own
+        return actions_for(simulator, worlds, cars, edges)
 
 
-def _tables_of(compiled: CompiledScene) -> _Tables:
+def _tables_of(compiled: CompiledScene, cars: int) -> RuleTables:
     scene = compiled.scene
-    tables, users = compiled.tables, scene.num_cars + len(scene.scripted)
+    tables, users = compiled.tables, cars + len(scene.scripted)
     if not tables.to_go.size:
         tables = tables._replace(to_go=costs_to_go(compiled.routes, scene.horizon))
-    right_of_way = np.zeros((scene.num_cars, users), np.int64)
-    for car, other in scene.right_of_way:
-        right_of_way[car, other], right_of_way[other, car] = 1, -1
     sides = np.sign(compiled.actions.manoeuvres[:, 1]).astype(np.int64)
     unit, dt = float(unit_of(scene)), float(scene.roadmaps[0].dt)
     predictions = Predictions(*empty_predictions(users), sides, unit, dt, scene.horizon)
-    conflicts = np.zeros((users + 1, users), CONFLICT)
-    return _Tables(_parameters_for(scene), compiled.atlas, tables, predictions, conflicts, right_of_way)
+    scratch = predictions, np.zeros((users + 1, users), CONFLICT), np.zeros(cars, CAR)
+    return RuleTables(_parameters_for(scene), compiled.atlas, tables, compiled.rules.ticks, *scratch)
 
 
 def _parameters_for(scene: Scene) -> RuleParameters:

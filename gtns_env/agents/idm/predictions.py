@@ -128,17 +128,16 @@ def predict_car(
     predictions: Predictions,
     user: int,
     car: Record,
-    seat: int,
     now: int,
     side: int,
 ) -> None:
-    """Predict, in row `user`, the path of the car in `seat` whose first move is to one `side`.
+    """Predict, in row `user`, the path of a car whose first move is to one `side`.
 
     A car that has no such move is predicted to stand where it is.
     """
     path, vertex, changing = predictions.users[user], car.vertex, True
     _begin(
-        predictions, user, atlas.bodies[seat], atlas.positions[vertex, 3] if car.reason == DRIVING else 0.0
+        predictions, user, atlas.bodies[car.robot], atlas.positions[vertex, 3] if car.reason == DRIVING else 0.0
     )
     for step in range(now, min(now + _STEPS, predictions.horizon + _OVERTIME)):
         if car.reason != DRIVING:

@@ -4,6 +4,7 @@ A car takes the move that is best on an empty road among those that speed it up 
 That is IDM+ (Schakel et al.), with the roadmap's own optimum for the free-road term.
 """
 
+from typing import NamedTuple
 import math
 
 from gtns_env.agents.idm.conflicts import SAME_DIRECTION, RuleParameters, find_conflict
@@ -17,7 +18,7 @@ from gtns_env.agents.idm.predictions import (
 )
 from gtns_env.agents.idm.priority import break_deadlocks, gives_way, is_ahead, is_committed
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, lean_kernel, subkernel
+from gtns_env.base.jit import fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.roadmaps.atlas import Atlas
 from gtns_env.sim.core.records import DRIVING, Record, StepTables
@@ -131,48 +132,75 @@ def _pick_edge(
 
 @subkernel
 def _assign_priority(
-    params: RuleParameters, predictions: Predictions, conflicts: Array, right_of_way: Array, changed: int
+    params: RuleParameters, predictions: Predictions, conflicts: Array, cars: Array, changed: int
 ) -> None:
     """Update the conflicts of the car whose path has `changed` (-1 for all), and decide who gives way."""
-    cars, users = right_of_way.shape
-    for i in range(cars):
-        for j in range(users):
+    for i in range(len(cars)):
+        for j in range(conflicts.shape[1]):
             if changed < 0 or changed in (i, j):
                 find_conflict(params, predictions, i, j, conflicts[i, j])
-    for i in range(cars):
-        for j in range(users):
-            conflicts[i, j].yields = i != j and gives_way(
-                params, predictions, conflicts, i, j, right_of_way[i, j]
-            )
-    break_deadlocks(params, predictions, conflicts, cars)
+    for i in range(len(cars)):
+        for j in range(conflicts.shape[1]):
+            precedence = (cars[j].gives_way >> i & 1) - (cars[i].gives_way >> j & 1) if j < len(cars) else 0
+            conflicts[i, j].yields = i != j and gives_way(params, predictions, conflicts, i, j, precedence)
+    break_deadlocks(params, predictions, conflicts, len(cars))
 
 
-@lean_kernel
+class RuleTables(NamedTuple):
+    """What the rule-based driver reads of a compiled scene, and its scratch for one world at a time."""
+
+    params: RuleParameters
+    atlas: Atlas
+    tables: StepTables
+    ticks: int  # in a step
+    predictions: Predictions
+    conflicts: Array  # (users + 1, users) of CONFLICT
+    cars: Array  # (cars,) of CAR, each on the vertex on which it began the step
+
+
+@fixed_kernel
 def choose_edges(
+    own: RuleTables, worlds: Array, cars: Array, vertex_history: Array, chosen: Array, edges: Array
+) -> None:
+    """Fill in `edges` (chosen, cars) with the next move of each car of the chosen worlds.
+
+    A car that has no trip left, or may end it here, gets -1.
+    """
+    own = by_reference(own)
+    for k, w in enumerate(chosen):
+        now, count = worlds[w].tick // own.ticks, worlds[w].cars
+        for i in range(count):
+            own.cars[i] = cars[w, i]
+            if cars[w, i].reason == DRIVING:
+                own.cars[i].vertex = vertex_history[w, i, now]
+        _choose_in_turn(
+            own.params, own.atlas, own.tables, own.predictions, own.conflicts, own.cars[:count], now, edges[k]
+        )
+
+
+@subkernel
+def _choose_in_turn(
     params: RuleParameters,
     atlas: Atlas,
     tables: StepTables,
     predictions: Predictions,
-    conflicts: Array,  # (users + 1, users) of CONFLICT: scratch
-    right_of_way: Array,  # (cars, users) 1 if the car has it over the other, -1 if it must give way
+    conflicts: Array,
     cars: Array,
     now: int,
-    edges: Array,  # (cars,) -1 for a car that has no trip left, or may end it here
+    edges: Array,
 ) -> None:
-    """Fill in `edges` with each car's next move at step `now`.
-
-    Cars choose in turn. Each sees the lane changes that those before it begin, as if by their indicators.
-    """
-    atlas, tables, predictions = by_reference(atlas), by_reference(tables), by_reference(predictions)
+    """Let one world's cars choose in turn. Each sees the lane changes that those before it begin."""
     spare = len(predictions.users) - 1
     for user in range(len(cars), spare):
-        predict_scripted(tables, predictions, user, user - len(cars), now)
+        predictions.users[user].count = 0
+        if user - len(cars) < len(tables.tracks.bodies):
+            predict_scripted(tables, predictions, user, user - len(cars), now)
     for i in range(len(cars)):
         free = (
             cars[i].reason == DRIVING and least_cost(atlas, tables, predictions, cars[i], now, 0) < math.inf
         )
-        predict_car(atlas, tables, predictions, i, cars[i], i, now, 0 if free else ANY_SIDE)
-    _assign_priority(params, predictions, conflicts, right_of_way, -1)
+        predict_car(atlas, tables, predictions, i, cars[i], now, 0 if free else ANY_SIDE)
+    _assign_priority(params, predictions, conflicts, cars, -1)
     for i in range(len(cars)):
         car, edges[i] = cars[i], -1
         if not predictions.users[i].reacts:
@@ -184,7 +212,7 @@ def choose_edges(
             params, atlas, tables, predictions, car, now, 0 if free else ANY_SIDE, limit
         )
         for side in (-1, 1):
-            predict_car(atlas, tables, predictions, spare, car, i, now, side)
+            predict_car(atlas, tables, predictions, spare, car, now, side)
             if free and predictions.users[spare].reacts:
                 urgent = staying > least_cost(atlas, tables, predictions, car, now, side) + params.urgency
                 least_gap = params.urgent_gap if urgent else params.changing_gap
@@ -194,5 +222,5 @@ def choose_edges(
                 if cost < least:
                     edges[i], least, chosen = edge, cost, side
         if chosen:
-            predict_car(atlas, tables, predictions, i, car, i, now, chosen)
-            _assign_priority(params, predictions, conflicts, right_of_way, i)
+            predict_car(atlas, tables, predictions, i, car, now, chosen)
+            _assign_priority(params, predictions, conflicts, cars, i)

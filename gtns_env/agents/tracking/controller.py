@@ -241,9 +241,9 @@ def _task_of(
 
     Its model does not clamp speed and steering, since that would zero their derivatives.
     """
-    car, own = cars[i], dynamics.vehicles[i]
+    car, own = cars[i], dynamics.vehicles[cars[i].robot]
     tape = dynamics.tape[own.tape_start : own.tape_end]
-    hardest, fastest = limits_of(dynamics, i, car)
+    hardest, fastest = limits_of(dynamics, car)
     model = Model(tape, registers, -math.inf, math.inf, math.inf, own.max_lateral_acceleration)
     plant = Plant(model, dynamics.dt / traffic.period, own.max_acceleration, own.max_steering_rate)
     for k in range(len(bounds)):

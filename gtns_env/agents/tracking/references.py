@@ -30,21 +30,21 @@ def _new_references(world: World, step: int, paths: Mapping[int, Sequence[int]])
     compiled, cars = world.compiled, world.cars
     period, tables = compiled.rules.ticks, compiled.tables
     count, first = period + WINDOW, step * period
-    bodies = np.vstack([compiled.atlas.bodies, tables.tracks.bodies])
+    bodies = np.vstack([world.atlas.bodies, tables.tracks.bodies])
     motions, ticks, parks = np.zeros((len(bodies), count, 7)), np.zeros(len(cars), int), np.zeros(len(cars))
     users = tables.scripted[np.minimum(first + np.arange(count), len(tables.scripted) - 1)].T
     for column, name in enumerate(STATE[:3]):
         motions[: len(cars), :, column] = np.where(cars["present"], cars[name], math.nan)[:, None]
         motions[len(cars) :, :, column] = np.where(users["present"], users[name], math.nan)
     for car, path in paths.items():
-        ticks[car] = _follow(compiled, car, path, motions[car])
+        ticks[car] = _follow(world, car, path, motions[car])
         parks[car] = -1.0 if len(path) > 1 else 1.0
     return References(motions, bodies, ticks, parks)
 
 
-def _follow(compiled: CompiledScene, car: int, path: Sequence[int], motion: Array) -> int:
+def _follow(world: World, car: int, path: Sequence[int], motion: Array) -> int:
     """Fill in a path's motion, and return the ticks that it lasts."""
-    roadmap = compiled.scene.roadmaps[car]
+    compiled, roadmap = world.compiled, world.scene.roadmaps[car]
     edges = roadmap.path_edges(path[: 2 + len(motion) // compiled.rules.ticks])
     if not len(edges):  # the path has ended: come to rest on its last vertex
         motion[:, :3] = roadmap.states[path[0], :3]
@@ -54,7 +54,7 @@ def _follow(compiled: CompiledScene, car: int, path: Sequence[int], motion: Arra
     states[:, 2], ticks = np.unwrap(states[:, 2]), len(states) - 1
     motion[:, :5] = states[-1] if compiled.rules.park else math.nan
     motion[: ticks + 1, :5] = states
-    limits = compiled.scene.vehicles[car].control_limits
+    limits = world.scene.vehicles[car].control_limits
     motion[:ticks, 5:] = controls.reshape(-1, 2)[:ticks] / limits
     return ticks
 

@@ -33,7 +33,7 @@ class BeliefPolicy(Policy):
         if not (path := self._rest(world.step).get(self._car)):
             path = safe_paths(world, [self._car], {})[self._car]
             self.safe_actions += 1
-        return [world.compiled.action_along(self._car, path)]
+        return [world.action_along(self._car, path)]
 
     def _plan(self, world: World) -> None:
         """Solve the remaining game and adopt its plan.

@@ -54,7 +54,7 @@ class Solver:
             start = perf_counter()
             believed = replace(world.game, weights=belief.weights, proximity=belief.proximity)
             game, cars = remaining_game(believed, world.situation(world.step))
-            budget = checked_budget(game, "auto", world.compiled.scenario.budget_for(self._budget))
+            budget = checked_budget(game, "auto", world.scenario.budget_for(self._budget))
             if world.step and budget is TRAFFIC_BUDGET:
                 budget = REPLAN_BUDGET
             trips = {robot: rest[car] for robot, car in enumerate(cars) if car in rest}

@@ -30,7 +30,7 @@ from gtns_env.scenes.traffic.bodies import body_of, least_gaps, vehicle_of
 from gtns_env.scenes.traffic.gaps import sides_of
 from gtns_env.scenes.traffic.leaders import Others, forecast_of, scripted_forecasts
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
-from gtns_env.scenes.traffic.priority import right_of_way, weights_of
+from gtns_env.scenes.traffic.priority import Duties, duties_of, pairs_in, priority_of, weight_ends_in
 from gtns_env.scenes.traffic.robots import PlayerRobot, player_robot
 from gtns_env.scenes.traffic.starts import varied_starts
 from gtns_env.scenes.traffic.traffic import Player, Traffic
@@ -97,12 +97,16 @@ class TrafficScene(Scene):
         return shuffled_starts([[robot.start for robot in robots]], np.arange(len(robots)), goals)
 
     @cached_property
+    def duties(self) -> Duties:
+        return duties_of(self.network, self.trips)
+
+    @cached_property
     def right_of_way(self) -> frozenset[tuple[int, int]]:
-        return right_of_way(self.network, self.trips)
+        return pairs_in(priority_of(self.duties))
 
     @cached_property
     def weight_ends(self) -> list[WeightEnds]:
-        return weights_of(self.right_of_way, len(self.trips))
+        return weight_ends_in(priority_of(self.duties))
 
     @property
     def drivers(self) -> tuple[DriverTable, ...]:

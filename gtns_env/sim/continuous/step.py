@@ -62,9 +62,9 @@ class DynamicsTables(NamedTuple):
 
 
 @inlined
-def limits_of(dynamics: DynamicsTables, i: int, car: Record) -> tuple[float, float]:
-    """Return the greatest acceleration (m/s^2) and speed (m/s) that car i can have in this step."""
-    own = dynamics.vehicles[i]
+def limits_of(dynamics: DynamicsTables, car: Record) -> tuple[float, float]:
+    """Return the greatest acceleration (m/s^2) and speed (m/s) that a car can have in this step."""
+    own = dynamics.vehicles[car.robot]
     if not len(dynamics.edge_limits):
         return own.max_acceleration, own.max_speed
     fastest = max(dynamics.edge_limits[car.route + car.vertex, 1], car.speed)
@@ -77,15 +77,14 @@ def limits_of(dynamics: DynamicsTables, i: int, car: Record) -> tuple[float, flo
 def _drive(
     dynamics: DynamicsTables,
     registers: Array,
-    i: int,
     car: Record,
     action: Array,
     seconds: float,
     poses: Array,
 ) -> None:
-    """Integrate car i's dynamics over one tick, and fill in `poses` (SUBSTEPS + 1, 3) along the way."""
-    own = dynamics.vehicles[i]
-    hardest, fastest = limits_of(dynamics, i, car)
+    """Integrate a car's dynamics over one tick, and fill in `poses` (SUBSTEPS + 1, 3) along the way."""
+    own = dynamics.vehicles[car.robot]
+    hardest, fastest = limits_of(dynamics, car)
     tape = dynamics.tape[own.tape_start : own.tape_end]
     model = Model(tape, registers, own.min_speed, fastest, own.max_steering, own.max_lateral_acceleration)
     registers[5] = min(max(action[0] * own.max_acceleration, -own.max_braking), hardest)
@@ -121,12 +120,13 @@ def _note_crashes(atlas: Atlas, walls: Walls, cars: Array, motions: Array) -> No
     for i in range(len(cars)):
         if cars[i].moving:
             motions[i, 0, 3] -= LENIENCE
-            note_contact(cars[i], OFF_ROAD, -1, _wall_time(walls, motions[i], body_of(atlas, i)))
+            note_contact(cars[i], OFF_ROAD, -1, _wall_time(walls, motions[i], body_of(atlas, cars[i].robot)))
             motions[i, 0, 3] += LENIENCE
         motions[i, 0, 3] -= 0.5 * LENIENCE  # each of a pair takes half
         for j in range(i):
             if cars[i].present and cars[j].present and (cars[i].moving or cars[j].moving):
-                time = motion_contact(motions[j], body_of(atlas, j), motions[i], body_of(atlas, i))
+                own, theirs = body_of(atlas, cars[i].robot), body_of(atlas, cars[j].robot)
+                time = motion_contact(motions[j], theirs, motions[i], own)
                 note_contact(cars[i], COLLISION, j, time)
                 note_contact(cars[j], COLLISION, i, time)
 
@@ -143,7 +143,8 @@ def _note_scripted_crashes(
             continue
         for user in range(users):
             theirs = tracks.motions[step * users + user, sample : sample + 2]
-            time = motion_contact(motions[i], body_of(atlas, i), theirs, shape_of(tracks.bodies[user]))
+            own, body = body_of(atlas, cars[i].robot), shape_of(tracks.bodies[user])
+            time = motion_contact(motions[i], own, theirs, body)
             note_contact(cars[i], COLLISION, len(cars) + user, time)
 
 
@@ -195,8 +196,8 @@ def _move(
         if car.moving:
             stop_if_chosen(rules, car, rules.park and actions[i, 2] > 0.0)
         if car.moving:
-            _drive(dynamics, registers, i, car, actions[i], dynamics.dt / rules.ticks, poses)
-            motions[i, 0, 3] = stray(poses, body_of(atlas, i)) if car.reason == DRIVING else 0.0
+            _drive(dynamics, registers, car, actions[i], dynamics.dt / rules.ticks, poses)
+            motions[i, 0, 3] = stray(poses, body_of(atlas, cars[i].robot)) if car.reason == DRIVING else 0.0
         motions[i, 1, 0], motions[i, 1, 1], motions[i, 1, 2] = car.x, car.y, car.heading
         motions[i, 1, 3] = 0.0
 
@@ -226,23 +227,24 @@ def step_controls(
     seats, motions = len(observations) // len(batch.worlds), np.empty((actions.shape[1], 2, 4))
     scratch = np.empty(dynamics.registers), np.empty((SUBSTEPS + 1, 3)), motions
     for w in chosen:
-        world, cars, command = batch.worlds[w], batch.cars[w, : tables.starts.shape[1]], batch.commands[w]
-        if command == STEP:
+        if batch.commands[w] != STEP and batch.commands[w] != LOOK:
+            start(rules, atlas, tables, distributions, batch, w)
+        world = batch.worlds[w]
+        cars = batch.cars[w, : world.cars]
+        if batch.commands[w] == STEP:
             begin_tick(rules, atlas, tables, world, cars, batch.zones)
             _move(rules, atlas, dynamics, cars, actions[w], scratch)
             _note_crashes(atlas, walls, cars, motions)
             _note_scripted_crashes(rules, atlas, tables.tracks, world.tick, cars, motions)
             for i in range(len(cars)):
                 if cars[i].moving and cars[i].reason != COLLISION:
-                    own, first = dynamics.vehicles[i], atlas.vertex_offset[i]
+                    own, first = dynamics.vehicles[cars[i].robot], atlas.vertex_offset[cars[i].robot]
                     span = (first, first + own.vertices, own.spacing)
                     locate(rules, atlas, tables, span, dynamics.dt, world.tick, cars[i])
-                    check_parking(rules, atlas, tables, cars[i], i, (world.tick + 1) // rules.ticks)
+                    check_parking(rules, atlas, tables, cars[i], (world.tick + 1) // rules.ticks)
                 if cars[i].moving and cars[i].reason in (COLLISION, OFF_ROAD):
                     _note_impact(rules, tables.tracks, world.tick, cars, motions, i)
             end_tick(rules, atlas, tables, world, cars, batch.vertex_history[w], batch.zones)
-        elif command != LOOK:
-            start(rules, atlas, tables, distributions, batch, w)
         world.over = True
         for i in range(first_seat, first_seat + seats):
             car, out = batch.cars[w, i], observations[w * seats + i - first_seat]

@@ -40,7 +40,7 @@ def fetch_steps(
 
     `moves` (BLOCK * cars, 4) is scratch for each driving car's vertex, driver, route and action.
     """
-    cars, count = tables.starts.shape[1], 0
+    cars, count = batch.cars.shape[1], 0
     for w in chosen:
         fetch(batch.cars, w, batch.cars.strides[0])
         fetch(batch.vertex_history, w, cars * batch.vertex_history.strides[1])
@@ -49,7 +49,7 @@ def fetch_steps(
     for w in chosen:
         if batch.commands[w] != STEP:
             continue
-        for i in range(cars):
+        for i in range(batch.worlds[w].cars):
             car = batch.cars[w, i]
             moves[count, 0], moves[count, 1], moves[count, 2] = car.vertex, car.driver, car.route
             moves[count, 3] = actions[w, i]

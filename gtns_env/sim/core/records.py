@@ -49,11 +49,16 @@ CAR = record(
     potential="f8",  # the cost to go by which its rewards were last shaped
     near="f8",  # its nearness to all the others, when that was last measured
     move_cost="f8",  # of its last step, or of the edge most like that
+    pushy_weight="f8",  # its weight at alpha 0
+    lawful_weight="f8",  # and at alpha 1
+    gives_way="i8",  # a bit for each car that has right of way over it
     driver="i8",  # its row of the own costs
     route="i8",  # goal_steps[route + vertex] is the least number of steps to the car's goal
     vertex="i8",  # where the car stands or, off the roadmap, where it would rejoin
     motion="i8",  # the atlas's motion of the last step
     passed="i8",  # a goal vertex that it has driven past between two steps, or -1
+    robot="i4",  # which of the compiled scene's cars it is, and so its row of the atlas
+    start="i4",  # the vertex at which its scene begins
     steps_to_goal="i4",
     end="i4",  # the last step of the car's path so far
     action="i4",  # the one carried out in the last tick
@@ -77,7 +82,8 @@ WORLD = record(
     alpha="f8",
     tick="i8",
     scene="i8",  # the number of its compiled scene
-    start="i8",  # a row of that scene's starts
+    start="i8",  # a row of that scene's starts, or in a roster the seed
+    cars="i8",  # how many it has
     episode="i8",
     first="i8",  # the step at which the episode began
     placed="?",  # it began in a state that the user gave
@@ -85,7 +91,11 @@ WORLD = record(
     over="?",  # no seated car is driving
 )
 
-START = record(goal_x="f8", goal_y="f8", goal_radius="f8", driver="i8", route="i8", vertex="i8")
+#: The fields of a `CAR` that its start decides.
+START = record(
+    **dict.fromkeys(("goal_x", "goal_y", "goal_radius", "pushy_weight", "lawful_weight"), "f8"),
+    **dict.fromkeys(("gives_way", "driver", "route", "robot", "vertex"), "i8"),
+)
 
 
 class Rules(NamedTuple):
@@ -94,6 +104,7 @@ class Rules(NamedTuple):
     horizon: int
     ticks: int  # calls of the step for each step of the game: 1, or the samples of an edge
     park: bool
+    roster: bool  # each world has its own few of the cars, which `seat_members` gives it before it starts
     actions: int  # how many; parking, where the table has it, is the last
     idle_action: int  # the one that a car with no choice is offered
     tick_cost: float  # what a tick costs before it is known which edge it belongs to
@@ -131,7 +142,7 @@ class Distributions(NamedTuple):
     rows: Array  # of the table of starts
     alphas: Array  # (K, 2)
     proximities: Array  # (K, 2)
-    weights: Array  # (2, cars) at alpha 0 and 1
+    weights: Array  # (cars,) that the user gave; empty if alpha sets them
 
 
 class Zones(NamedTuple):
@@ -145,8 +156,7 @@ class Zones(NamedTuple):
     used: Array  # (1,) rows
 
 
-def zones_for(rules: Rules, tables: StepTables) -> Zones:
-    cars = tables.starts.shape[1]
+def zones_for(rules: Rules, tables: StepTables, cars: int) -> Zones:
     by_vertex = rules.ticks == 1 and not goes_by_position(rules.term)
     kept = np.zeros(len(tables.goal_steps) if by_vertex else 0, np.int32)
     return Zones(np.empty((cars + len(kept), rules.term.width)), kept, np.array([cars]))

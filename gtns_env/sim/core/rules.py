@@ -3,6 +3,7 @@
 A tick is `begin_tick`, then the cars' motions with `note_contact` for each crash, then `end_tick`.
 """
 
+from gtns_env.base.splitmix import uniform
 import math
 
 import numpy as np
@@ -33,45 +34,37 @@ from gtns_env.sim.core.records import (
 )
 
 
-@subkernel
-def _uniform(world: Record) -> float:
-    """Return a uniform number in [0, 1) from a world's random stream.
-
-    The generator is SplitMix64. Its whole state is one number in the world, so copies and batches need no
-    care.
-    """
-    world.random += np.uint64(0x9E3779B97F4A7C15)
-    bits = world.random
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
-
-
 @lean_kernel
 def sample_shares(worlds: Array, chosen: Array, out: Array) -> None:
     """Fill a row of `out` for each chosen world with numbers from 0 to 1, from its own stream."""
     for row in range(len(chosen)):
         for column in range(out.shape[1]):
-            out[row, column] = _uniform(worlds[chosen[row]])
+            out[row, column] = uniform(worlds[chosen[row]])
 
 
 @subkernel
 def _sample_value(world: Record, spans: Array) -> tuple[float, bool]:
     """Return a sample from one of the intervals `spans` (K, 2), and whether that interval has any width."""
-    row = int(_uniform(world) * len(spans))
-    return spans[row, 0] + _uniform(world) * (spans[row, 1] - spans[row, 0]), spans[row, 0] < spans[row, 1]
+    row = int(uniform(world) * len(spans))
+    return spans[row, 0] + uniform(world) * (spans[row, 1] - spans[row, 0]), spans[row, 0] < spans[row, 1]
 
 
 @subkernel
-def _sample_game(distributions: Distributions, world: Record, cars: Array) -> None:
-    """Sample a world's start, proximity and alpha, and set its cars' weights from alpha."""
-    world.start = distributions.rows[int(_uniform(world) * len(distributions.rows))]
+def _sample_game(distributions: Distributions, world: Record) -> None:
+    """Sample a world's proximity and alpha, and its start unless that has been chosen already."""
+    if len(distributions.rows):
+        world.start = distributions.rows[int(uniform(world) * len(distributions.rows))]
     world.proximity, any_proximity = _sample_value(world, distributions.proximities)
     world.alpha, any_alpha = _sample_value(world, distributions.alphas)
     world.swept = any_alpha and not any_proximity
-    for i in range(len(cars)):
-        at_0, at_1 = distributions.weights[0, i], distributions.weights[1, i]
-        cars[i].weight = at_0 + world.alpha * (at_1 - at_0)
+
+
+@inlined
+def take_seat(car: Record, row: Record) -> None:
+    """Give a car the fields of a `START` record."""
+    car.goal_x, car.goal_y, car.goal_radius = row.goal_x, row.goal_y, row.goal_radius
+    car.pushy_weight, car.lawful_weight, car.gives_way = row.pushy_weight, row.lawful_weight, row.gives_way
+    car.driver, car.route, car.robot, car.start = row.driver, row.route, row.robot, row.vertex
 
 
 @inlined
@@ -96,9 +89,11 @@ def start(
     rules: Rules, atlas: Atlas, tables: StepTables, distributions: Distributions, batch: Batch, w: int
 ) -> None:
     """Begin an episode in world w, as its command RESET, RESTART or PLACE says."""
-    world, cars, count = batch.worlds[w], batch.cars[w], tables.starts.shape[1]
+    world, cars = batch.worlds[w], batch.cars[w]
     if batch.commands[w] == RESET:
-        _sample_game(distributions, world, cars[:count])
+        _sample_game(distributions, world)
+    if not rules.roster:
+        world.cars = tables.starts.shape[1]
     world.placed = batch.commands[w] == PLACE
     if not world.placed:
         world.first = 0
@@ -106,21 +101,23 @@ def start(
     world.episode += 1
     for i in range(len(cars)):
         car = cars[i]
-        car.present = i < count and not (world.placed and car.vertex < 0)
+        car.present = i < world.cars and not (world.placed and car.vertex < 0)
         car.reason = DRIVING if car.present else NO_CAR
         car.end, car.reward, car.action, car.potential = world.first, 0.0, NO_ACTION, 0.0
         car.other, car.impact, car.station, car.passed = -1, 0.0, -1 if world.placed else 0, -1
         car.moving, car.stopped, car.stuck, car.replaced, car.strayed = False, False, False, False, False
         car.acted = False
-        if i >= count:
+        if i >= world.cars:
             car.weight = 0.0
             continue
-        row = tables.starts[world.start, i]
-        car.goal_x, car.goal_y, car.goal_radius = row.goal_x, row.goal_y, row.goal_radius
-        car.driver, car.route = row.driver, row.route
-        vertex = car.vertex if world.placed and car.present else row.vertex
+        if not rules.roster:
+            take_seat(car, tables.starts[world.start, i])
+        if batch.commands[w] == RESET:
+            by_alpha = car.pushy_weight + world.alpha * (car.lawful_weight - car.pushy_weight)
+            car.weight = distributions.weights[i] if len(distributions.weights) else by_alpha
+        vertex = car.vertex if world.placed and car.present else as_int(car.start)
         place(car, vertex, tables.states, tables.goal_steps)
-        check_parking(rules, atlas, tables, car, i, world.first)
+        check_parking(rules, atlas, tables, car, world.first)
         batch.vertex_history[w, i, world.first] = car.vertex
         if rules.shaping > 0.0:
             _update_potential(tables, car, world.first)
@@ -147,7 +144,7 @@ def _zone_of(rules: Rules, atlas: Atlas, tables: StepTables, zones: Zones, car: 
         row = zones.kept[car.route + car.vertex] = zones.used[0]
         zones.used[0] += 1
     pose = car.x, car.y, car.heading
-    robot_zone(rules.term, atlas, tables.own, car.driver, i, car.vertex, pose, zones.table[row])
+    robot_zone(rules.term, atlas, tables.own, car.driver, car.robot, car.vertex, pose, zones.table[row])
     return row
 
 
@@ -197,11 +194,12 @@ def begin_tick(
 
 
 @inlined
-def check_parking(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, i: int, step: int) -> None:
+def check_parking(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, step: int) -> None:
     """Clear a car's `at_goal` if a scripted road user would run into it, were it to park there at `step`."""
     if rules.park and len(tables.tracks.bodies) and car.at_goal:
         for later in range(step, rules.horizon):
-            if first_scripted_hit(atlas, tables.tracks, i, standing(atlas, car.vertex), later)[0] != ABSENT:
+            stands = standing(atlas, car.vertex)
+            if first_scripted_hit(atlas, tables.tracks, car.robot, stands, later)[0] != ABSENT:
                 car.at_goal = False
 
 

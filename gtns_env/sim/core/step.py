@@ -61,9 +61,9 @@ def _has_open_edge(atlas: Atlas, tables: StepTables, car: Record, step: int) -> 
 
 @inlined
 def _follow_edge(
-    rules: Rules, atlas: Atlas, tables: StepTables, car: Record, i: int, step: int, action: int
+    rules: Rules, atlas: Atlas, tables: StepTables, car: Record, step: int, action: int
 ) -> None:
-    """Move car i along the legal edge nearest to its action, or end its trip where it stands."""
+    """Move a car along the legal edge nearest to its action, or end its trip where it stands."""
     edge, park = _nearest_edge(atlas, tables, car, step, action), rules.actions - 1
     stop_if_chosen(rules, car, action == park or edge < 0)
     if car.stopped:
@@ -74,7 +74,7 @@ def _follow_edge(
         car.action, car.motion = tables.edge_actions[edge], edge
         car.move_cost = edge_cost(tables.own, car.driver, edge)
         place(car, atlas.targets[edge], tables.states, tables.goal_steps)
-        check_parking(rules, atlas, tables, car, i, step + 1)
+        check_parking(rules, atlas, tables, car, step + 1)
         car.stuck = not (car.at_goal or _has_open_edge(atlas, tables, car, step + 1))
     car.replaced = car.action != action
 
@@ -87,15 +87,15 @@ def _follow_edges(
     for i in range(len(cars)):
         cars[i].motion = standing(atlas, cars[i].vertex)
         if cars[i].moving:
-            _follow_edge(rules, atlas, tables, cars[i], i, step, actions[i])
+            _follow_edge(rules, atlas, tables, cars[i], step, actions[i])
     for i in range(len(cars)):
         for j in range(i):
             if cars[i].present and cars[j].present and (cars[i].moving or cars[j].moving):
-                time = contact(atlas, j, cars[j].motion, i, cars[i].motion)
+                time = contact(atlas, cars[j].robot, cars[j].motion, cars[i].robot, cars[i].motion)
                 note_contact(cars[i], COLLISION, j, time)
                 note_contact(cars[j], COLLISION, i, time)
         if cars[i].moving:
-            user, time = first_scripted_hit(atlas, tables.tracks, i, cars[i].motion, step)
+            user, time = first_scripted_hit(atlas, tables.tracks, cars[i].robot, cars[i].motion, step)
             note_contact(cars[i], COLLISION, len(cars) + user, time)
     for i in range(len(cars)):
         if cars[i].moving and cars[i].reason == COLLISION:
@@ -168,13 +168,14 @@ def step_manoeuvres(
     for k, w in enumerate(chosen):
         if len(batch.moves) and k % BLOCK == 0:
             fetch_steps(atlas, tables, batch, actions, chosen[k : k + BLOCK], batch.moves)
-        world, cars = batch.worlds[w], batch.cars[w, : tables.starts.shape[1]]
+        if batch.commands[w] != STEP and batch.commands[w] != LOOK:
+            start(rules, atlas, tables, distributions, batch, w)
+        world = batch.worlds[w]
+        cars = batch.cars[w, : world.cars]
         if batch.commands[w] == STEP:
             begin_tick(rules, atlas, tables, world, cars, batch.zones)
             _follow_edges(rules, atlas, tables, cars, world.tick, actions[w])
             end_tick(rules, atlas, tables, world, cars, batch.vertex_history[w], batch.zones)
-        elif batch.commands[w] != LOOK:
-            start(rules, atlas, tables, distributions, batch, w)
         world.over = True
         for i in range(first_seat, first_seat + seats):
             row, car = w * seats + i - first_seat, batch.cars[w, i]

@@ -3,6 +3,7 @@
 Red is the other road users, brighter with speed; green is the car and its route ahead; blue is the road.
 """
 
+from gtns_env.sim.observations.records import line_of
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -109,8 +110,9 @@ def _draw_others(view: ImageFrame, unit: float, users: Array, bodies: Array, own
     for j in range(len(users)):
         if j != own and users[j].present:
             speed = abs(users[j].speed) / unit / _BRIGHTEST if users[j].reason == DRIVING else 0.0
-            grown = bodies[j, 3] if own < 0 else 0.0
-            body = bodies[j, 0], bodies[j, 1] + grown, bodies[j, 2] + grown
+            row = users[j].robot
+            grown = bodies[row, 3] if own < 0 else 0.0
+            body = bodies[row, 0], bodies[row, 1] + grown, bodies[row, 2] + grown
             _draw_body(view, users[j], body, _HALF + int(min(speed, 1.0) * (_FULL - _HALF)), layer)
 
 
@@ -137,12 +139,12 @@ def draw_images(
             car, image = cars[w, i], images[w * seats + i - first_seat]
             if car.reason != DRIVING and not car.moving:
                 continue
-            body, line = bodies[0][i], obs_tables.cars[obs_tables.lines[worlds[w].start, i]]
+            body, line = bodies[0][car.robot], obs_tables.cars[line_of(obs_tables, worlds[w], car)]
             x, y = car.x + body[0] * car.cos, car.y + body[0] * car.sin
             view = ImageFrame(x, y, scale * car.cos, scale * car.sin, size)
             _draw_road(view, walls, image)
             route = obs_tables.points[line.first + car.station : line.first + line.count]
             _draw_route(view, route, image[:, :, _OWN])
             _draw_body(view, car, (body[0], body[1], body[2]), _FULL, image[:, :, _OWN])
-            _draw_others(view, obs_tables.unit, cars[w, : len(bodies[0])], bodies[0], i, image[:, :, _OTHERS])
+            _draw_others(view, obs_tables.unit, cars[w, : worlds[w].cars], bodies[0], i, image[:, :, _OTHERS])
             _draw_others(view, obs_tables.unit, scripted[worlds[w].tick], bodies[1], -1, image[:, :, _OTHERS])

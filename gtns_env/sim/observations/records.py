@@ -1,5 +1,7 @@
 """The tables that the traffic observation reads. A *station* is a distance along a line, in units."""
 
+from gtns_env.base.jit import as_int, inlined
+from gtns_env.sim.core.records import Record
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +38,8 @@ USER = record(
     front="f8",  # units from the centre to the front
     weight="f8",  # as a share of the greatest
     line="i8",
+    seat="i8",  # its place among the road users of its world
+    gives_way="i8",  # see `CAR`
     first="i8",  # its line's points
     count="i8",
     speed="f4",
@@ -65,9 +69,8 @@ class ObservationTables(NamedTuple):
     points: Array  # of POINT: all lines, one after another
     #: (points, lines, 2) from each point, the next station that is also on a line, and that line's station
     conflicts: Array
-    right_of_way: Array  # (lines, lines) 1 if the first has it over the second, -1 if it must give way
     cars: Array  # (lines of cars,) of USER: what never changes
-    lines: Array  # (starts, cars) each car's line
+    lines: Array  # (starts, cars) each car's line; see `line_of`
     scripted: Array  # (ticks + 1, users) of USER
     lights: Array  # (ticks + 1, lights, 4) green, yellow, red and the time to the next change, as observed
     moves: Array  # (actions, 3) each one's column among the costs alone, and its speed and side as observed
@@ -83,8 +86,13 @@ class Scratch(NamedTuple):
     nearest: Array  # (neighbours + 1,) road users, nearest first
 
 
-def scratch_for(obs_tables: ObservationTables, moves: int, neighbours: int) -> Scratch:
-    cars = obs_tables.lines.shape[1]
+@inlined
+def line_of(obs_tables: ObservationTables, world: Record, car: Record) -> int:
+    """Return a car's line. Where it does not depend on the start, `lines` has only one row."""
+    return as_int(obs_tables.lines[min(world.start, len(obs_tables.lines) - 1), car.robot])
+
+
+def scratch_for(obs_tables: ObservationTables, cars: int, moves: int, neighbours: int) -> Scratch:
     users = np.zeros(cars + obs_tables.scripted.shape[1], USER)
     pairs = np.zeros((cars, len(users)), PAIR)
     return Scratch(users, np.zeros((cars, moves), np.float32), pairs, np.zeros(neighbours + 1, np.int64))

@@ -59,14 +59,10 @@ def observation_tables(scene: Scene, scene_tables: SceneTables) -> ObservationTa
     columns = {"line": np.arange(len(lines)), "count": counts, "first": counts.cumsum() - counts}
     for name, values in columns.items():
         cars[name], scripted[name] = values[: len(cars)], values[len(cars) :]
-    right_of_way = np.zeros((len(lines), len(lines)))
-    for car, other in scene.right_of_way:  # only on a lane map, where each car has one line
-        right_of_way[car, other], right_of_way[other, car] = 1, -1
     return ObservationTables(
         unit=unit,
         points=frozen(np.concatenate([line.points for line in lines]), POINT),
         conflicts=_conflicts(lines, np.array(widths), unit),
-        right_of_way=frozen(right_of_way, np.int8),
         cars=frozen(cars, USER),
         lines=frozen(line_of, np.int32),
         scripted=frozen(scripted, USER),
@@ -84,7 +80,7 @@ def _car_lines(
     if isinstance(scene, TrafficScene):
         cars = list(range(scene.num_cars))
         lines = [lane_line(scene.network, trip, lights) for trip in scene.trips]
-        return lines, cars, np.broadcast_to(cars, starts.shape)
+        return lines, cars, np.array([cars])
     lines, seats, line_of = [], [], np.zeros(starts.shape, int)
     for car, own in enumerate(starts.T):
         for driver in np.unique(own["driver"]):

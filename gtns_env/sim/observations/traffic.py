@@ -4,6 +4,7 @@ Its frame is at the centre of the car's body, with x ahead and y to the left. No
 so an entry means the same on every road.
 """
 
+from gtns_env.sim.observations.records import line_of
 import math
 
 from gtns_env.base.arrays import Array
@@ -275,8 +276,8 @@ def _see_other(obs_tables: ObservationTables, own: Record, other: Record, pair: 
     out[4], out[5] = own.cos * other.cos + own.sin * other.sin, own.cos * other.sin - own.sin * other.cos
     out[6], out[7] = other.speed, other.length
     out[8], out[9], out[10], out[11] = pair.meets, pair.own_distance, pair.distance, pair.lead
-    out[12], out[13], out[14] = obs_tables.right_of_way[other.line, own.line], other.weight, pair.outweighs
-    out[15] = 1.0 if other.line < own.line else -1.0
+    out[12] = 0 if out[1] else (own.gives_way >> other.seat & 1) - (other.gives_way >> own.seat & 1)
+    out[13], out[14], out[15] = other.weight, pair.outweighs, 1.0 if other.seat < own.seat else -1.0
     out[16], out[17], out[18], out[19] = other.desired_speed, other.effort, other.caution, other.offset
     out[20], out[21] = other.alone_speed, other.alone_side
 
@@ -307,14 +308,18 @@ def _describe_users(
     for i in range(len(cars)):
         users[i].present = False
         if cars[i].present or cars[i].moving:
-            users[i] = obs_tables.cars[obs_tables.lines[world.start, i]]
+            users[i] = obs_tables.cars[line_of(obs_tables, world, cars[i])]
+            users[i].seat, users[i].gives_way = i, cars[i].gives_way
             users[i].present, users[i].weight = cars[i].present, cars[i].weight / heaviest
-            _describe(obs_tables, atlas.bodies[i, 0], cars[i], users[i])
+            _describe(obs_tables, atlas.bodies[cars[i].robot, 0], cars[i], users[i])
             _fill_losses(
                 atlas, tables, obs_tables, cars[i], world.tick // rules.ticks, users[i], scratch.alone[i]
             )
     for j in range(len(cars), len(users)):
-        users[j] = obs_tables.scripted[world.tick, j - len(cars)]
+        users[j].present = False
+        if j - len(cars) < obs_tables.scripted.shape[1]:
+            users[j] = obs_tables.scripted[world.tick, j - len(cars)]
+            users[j].seat = j
     for i in range(len(cars)):
         if not (cars[i].present or cars[i].moving):
             continue
@@ -331,7 +336,7 @@ def _fetch(
 ) -> None:
     """Prefetch the costs to go that observing world w will read."""
     later = tables.to_go[min(batch.worlds[w].tick // rules.ticks + 1, len(tables.to_go) - 1)]
-    for car in batch.cars[w, : tables.starts.shape[1]]:
+    for car in batch.cars[w, : batch.worlds[w].cars]:
         if car.reason == DRIVING:
             for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
                 fetch(later, car.route + atlas.targets[edge], 1)
@@ -362,7 +367,7 @@ def observe_traffic(
             _fetch(rules, atlas, tables, obs_tables, batch, chosen[k + 1])
         world = batch.worlds[w]
         _describe_users(
-            rules, atlas, tables, obs_tables, world, batch.cars[w, : tables.starts.shape[1]], scratch
+            rules, atlas, tables, obs_tables, world, batch.cars[w, : world.cars], scratch
         )
         for i in range(first_seat, first_seat + seats):
             car, out = batch.cars[w, i], observations[w * seats + i - first_seat]
