@@ -1,10 +1,12 @@
 """The `gtns` command."""
 
 import functools
+import re
 import sys
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
-from typing import Any
+from typing import Any, TextIO
 
 import click
 
@@ -19,8 +21,29 @@ COMMANDS = [
     "compare",
     "fit",
     "scenarios",
+    "map",
     "cache",
 ]
+
+
+class _EscapingStream:
+    """A text stream that escapes control characters, since names and notes come from other people's files."""
+
+    _BAR_MOVES = re.compile(r"\r|(\x1b\[A)+\Z|")  # how a progress bar's writes begin
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        from gtns_env.base.text import printable
+
+        move = self._BAR_MOVES.match(text)
+        assert move is not None
+        self._stream.write(move[0] + printable(text[move.end() :]))
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 def _say_compiling() -> None:
@@ -39,9 +62,11 @@ def _guarded(function: Callable[..., None]) -> Callable[..., None]:
     def run(**options: Any) -> None:
         from gtns_env.base.errors import GtnsError  # not at the top: `gtns --help` needs no gtns_env
         from gtns_env.base.interrupts import interruptible
+        from gtns_env.base.text import printable
 
+        out, err = (stream and _EscapingStream(stream) for stream in (sys.stdout, sys.stderr))
         try:
-            with interruptible():
+            with interruptible(), redirect_stdout(out), redirect_stderr(err):
                 from gtns_env.base.jit import on_compile
 
                 on_compile[:] = [_say_compiling]
@@ -50,12 +75,12 @@ def _guarded(function: Callable[..., None]) -> Callable[..., None]:
             click.echo(f"\nStopped. {stop}".rstrip(), err=True)
             sys.exit(130)
         except GtnsError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(printable(str(error))) from None
         except BrokenPipeError:
             raise  # as after `| head`; click ends quietly
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(f"{where}{error.strerror or error}.") from None
+            raise click.ClickException(printable(f"{where}{error.strerror or error}.")) from None
         except MemoryError:
             raise click.ClickException("Out of memory. Use fewer workers or a smaller scenario.") from None
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gtns_env.game.scripted import Scripted
     from gtns_env.geometry.road import Lane, Road
     from gtns_env.geometry.track import Track
+    from gtns_env.maps.loading import load_map
     from gtns_env.maps.tracks.track_file import load_track
     from gtns_env.planner.regret import best_response, regret
     from gtns_env.planner.solve import solve
@@ -59,6 +60,7 @@ _HOMES = {
     "grid_roadmap": "roadmaps.grid",
     "label_pairs": "scenarios.behaviours.pairs",
     "load_dataset": "datasets.dataset",
+    "load_map": "maps.loading",
     "load_scenario": "scenarios.loading",
     "parallel_env": "envs.parallel",
     "regret": "planner.regret",
@@ -94,6 +96,7 @@ __all__ = [
     "grid_roadmap",
     "label_pairs",
     "load_dataset",
+    "load_map",
     "load_scenario",
     "load_track",
     "parallel_env",

@@ -16,7 +16,7 @@ MOST_SHOWN = 50
 @click.option("--quick", is_flag=True, help="Don't solve the games again, so take proofs on trust.")
 @click.option("--independent", is_flag=True, help="Also ask a checker that shares no code with the planner.")
 @click.option(
-    "--sample", type=click.IntRange(1), metavar="N", help="Check the episodes of N seeds.  [default: all]"
+    "--sample", type=options.Count(1), metavar="N", help="Check the episodes of N seeds.  [default: all]"
 )
 @options.workers
 def verify(folder: Path, quick: bool, independent: bool, sample: int | None, workers: int | None) -> None:

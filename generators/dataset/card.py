@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import pyarrow as pa
 
 from generators.dataset.counts import KINDS, Counts, Tally, in_words, total
+from gtns_env.base.text import printable
 from gtns_env.datasets.manifest import Manifest
 from gtns_env.datasets.schema import FORMATS
 from gtns_env.roadmaps.lanes.corridor import DT
@@ -68,7 +69,7 @@ _PERTURBED = """\
 
 def _plain(text: object) -> str:
     """Escape text so that Markdown shows it as it is, on one line."""
-    return re.sub(r"[\\`*\[\]<>|&]|\b_|_\b", r"\\\g<0>", " ".join(str(text).split()))
+    return re.sub(r"[\\`*\[\]<>|&]|\b_|_\b", r"\\\g<0>", printable(" ".join(str(text).split())))
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -22,7 +22,7 @@ from generators.running.shards import SHARD_BYTES, STAGING, ShardWriter, Tables,
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
-from gtns_env.legacy.manifests import RESUMABLE_RELEASES, comparable_definition, refuse_retired
+from gtns_env.legacy.manifests import RESUMABLE_RELEASES, comparable_definition, refuse_retired, resuming_hint
 
 Schemas = Mapping[str, pa.Schema]
 
@@ -217,7 +217,7 @@ def _difference(found: Manifest, wanted: Manifest) -> str | None:
     for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
         stored = comparable_definition(old.definition, found.packages.get("gtns-env"), new.definition)
         if not _same_but_for_rounding(stored, new.definition):
-            return f"the scenario {old.name} had other fields or another --set"
+            return f"the scenario {old.name} had other fields or another --set{resuming_hint(old.notes)}"
     if found.shards[-1].end_task > wanted.tasks:
         return f"it has {found.sweep.get('seeds')} seeds"
     return None

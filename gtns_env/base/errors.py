@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 
 class GtnsError(ValueError):
@@ -26,9 +27,12 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
 
 
 def check_integer(name: str, value: object, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
-        raise GtnsError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
-    return int(value)
+    """Return a whole number from `low` to `high` as an int. It may be a float such as 5e7."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number: Any = value
+        if low <= number <= high and number == int(number):
+            return int(number)
+    raise GtnsError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
 
 
 def check_number(name: str, value: object, low: float = 0.0, high: float = math.inf) -> float:

@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f]")
+# The last two ranges reverse the direction of the text after them.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NOT_ASCII = re.compile("[^\x00-\x7f]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
@@ -43,6 +45,11 @@ _TOML_HINTS = (
     (r"=\s*(?!true|false)[A-Za-z]", "Put text in double quotes."),
     (r'"[^"]*\\', "Write paths with forward slashes."),
 )
+
+
+def printable(text: str) -> str:
+    """Return text with its control characters written as escapes, such as \\x1b. Tabs and line feeds stay."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.schema import FORMATS
+from gtns_env.legacy.manifests import migrate_drivers
 
 MANIFEST = "manifest.json"
 DATASET_FORMAT = "gtns-dataset"
@@ -125,4 +126,6 @@ def read_manifest(folder: Path, format: str = DATASET_FORMAT) -> Manifest:
     bounds.append(manifest.tasks)
     if sorted(bounds) != bounds or not all(shard.tasks for shard in manifest.shards):
         raise GtnsError(f"{path} is damaged (its shards overlap, are empty or pass its end). Restore it.")
+    for record in manifest.scenarios:
+        migrate_drivers(record.definition, record.notes, manifest.packages.get("gtns-env"))
     return manifest

@@ -212,8 +212,11 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
     def _checked(self, actions: Any) -> Array:
         """Return the user's actions as an array (copies, seats, ...), after checking their shape and type."""
         array, shape = np.asarray(actions), (*self._shape, *self._simulator.action_shape)
-        if array.shape != shape or array.dtype.kind not in ("iuf" if self._simulator.continuous else "iu"):
-            raise self._simulator.bad_action(f"{array.dtype} actions of shape {array.shape}, not {shape}")
+        if array.shape != shape:
+            raise self._simulator.bad_action(f"actions of shape {array.shape}, not {shape}")
+        if array.dtype.kind not in ("iuf" if self._simulator.continuous else "iu"):
+            fix = ". Use .astype(int), or action_mode='continuous'" if array.dtype.kind == "f" else ""
+            raise self._simulator.bad_action(f"actions of type {array.dtype}{fix}")
         return array.reshape(self._copies, -1, *self._simulator.action_shape)
 
     def _info(

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from gtns_env.agents.drivers import add_drivers
 from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.agents.policies import FunctionPolicy, PolicyChoice, RandomPolicy
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.base.errors import GtnsError, check_choice
+from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
 from gtns_env.planner.regret import best_response, regret
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
@@ -99,7 +98,8 @@ def evaluate(
     settings = read_options(options, own=["seeds", "seat", "drivers"])
     if settings.render_mode is not None:
         raise GtnsError("evaluate draws nothing. To watch a policy, give render_mode to an environment.")
-    chosen = check_seeds("seeds", range(int(seeds)) if isinstance(seeds, Integral) else seeds)
+    listed = seeds if isinstance(seeds, Iterable) else range(check_integer("seeds", seeds, 0, 10**9))
+    chosen = check_seeds("seeds", listed)
     loaded = load_scenarios(scenario, overrides)
     seats = None if seat == "all" else seats_for(seat, loaded)
     simulator = Simulator(loaded, replace(settings, shaping=0.0), seats=seats)

@@ -10,6 +10,31 @@ from gtns_env.base.errors import GtnsError
 RESUMABLE_RELEASES = ("0.1.0",)
 
 
+#: The keys of a driver that 0.1.0 ignored outside recordings, each with the value that changes nothing
+_IGNORED = {"habit": 0.0, "haste": 1.0}
+_WAS_IGNORED = "gtns-env 0.1.0 ignored "
+
+
+def migrate_drivers(definition: dict[str, Any], notes: list[str] | None, release: str | None) -> None:
+    """Change a definition that `release` stored so that it gives the games that were played, and note it."""
+    if release != "0.1.0" or definition.get("kind") not in ("layout", "race", "traffic"):
+        return
+    cars = definition.get("cars")
+    owners = {"": definition} | {f"cars.{k}.": c for k, c in enumerate(cars if isinstance(cars, list) else ())}
+    for place, owner in owners.items():
+        driver = owner.get("driver") if isinstance(owner, dict) else None
+        for key, neutral in _IGNORED.items():
+            if isinstance(driver, dict) and (stored := driver.get(key, neutral)) != neutral:
+                name, driver[key] = f"{place}driver.{key}", neutral
+                if notes is not None:
+                    notes.append(f"{_WAS_IGNORED}{name}={stored}, and played {name}={neutral:g}.")
+
+
+def resuming_hint(notes: Iterable[str] | None) -> str:
+    """Return what a refusal to resume should add, if the scenario with these notes was migrated."""
+    return "".join(f" ({note[:-1]}: --set that)" for note in notes or () if note.startswith(_WAS_IGNORED))
+
+
 def is_retired(definition: Mapping[str, Any]) -> bool:
     """Return whether a scenario has the kind "commonroad", whose roadmap builder is gone."""
     return definition.get("kind") == "commonroad"

@@ -60,8 +60,6 @@ def checked_budget(game: Game, method: Method, budget: int | None) -> int:
     if not isinstance(game, Game):
         raise GtnsError(f"solve needs a Game, not {type(game).__name__}. A scenario gives one by .game().")
     check_choice("method", method, get_args(Method))
-    if isinstance(budget, float) and budget.is_integer():
-        budget = int(budget)
     if budget is None:
         budget = PERSONAL_SPACE_BUDGET if finds_first(game, method) else DEFAULT_BUDGET
     elif not isinstance(budget, DefaultBudget):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.base.text import printable
 from gtns_env.rendering import style
 from gtns_env.rendering.files import PathLike, save_figure
 
@@ -60,7 +61,7 @@ def draw_behaviour_map(
         axes.scatter(xs[some], ys[some], c=np.array(_COLOURS)[kinds[some]], s=18, lw=0)
     axes.set_xlabel("alpha", **style.plain())
     axes.set_ylabel("proximity", **style.plain())
-    axes.set_title(title or "", loc="left", **style.plain(11))
+    axes.set_title(printable(title or ""), loc="left", **style.plain(11))
     shares = np.bincount(kinds, weights) / weights.sum()
     labels = [f"{name} ({share:.0%})" for name, share in zip(names, shares, strict=True)]
     handles = [Patch(color=colour) for colour in _COLOURS[: len(names)]]
@@ -93,7 +94,7 @@ def draw_collision_matrix(
     bar = figure.colorbar(image, ax=figure.axes, shrink=0.7, aspect=24)
     bar.set_label("seeds with a collision, %", **style.plain(9))
     bar.ax.tick_params(labelcolor=style.INK, labelsize=9)
-    figure.suptitle(title, **style.plain(11))
+    figure.suptitle(printable(title), **style.plain(11))
     return save_figure(figure, path)
 
 

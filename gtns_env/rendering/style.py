@@ -7,6 +7,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from gtns_env.base.text import printable
+
 DPI = 100
 POINTS_PER_PIXEL = 72 / DPI
 
@@ -74,7 +76,7 @@ def fitting_size(text: str, pixels: float) -> float:
 def write(figure: Figure, left: float, top: float, text: str, **properties: Any) -> Text:
     """Write text whose middle lies `top` pixels below the top of the figure."""
     x, y, _, _ = pixel_box(figure, left, top, 0, 0)
-    return figure.text(x, y, text, **plain(va="center", **properties))
+    return figure.text(x, y, printable(text), **plain(va="center", **properties))
 
 
 def chart_axes(figure: Figure, box: Any = ()) -> Axes:

@@ -15,10 +15,15 @@ _TRACK_ONLY = {"offsets", "span", "side_hops", "ride_limits"}
 _PER_AXIS = {"spacing", "hops"}
 
 
+def unsuited_keys(on_track: bool) -> set[str]:
+    """Return the keys of a lattice table that mean nothing on a track, or else on a grid."""
+    return _GRID_ONLY if on_track else _TRACK_ONLY
+
+
 def check_lattice(key: str, table: LatticeTable, on_track: bool) -> None:
     """Refuse the keys of a lattice table that don't suit a track, or a grid. Errors begin with `key`."""
     settings = given(table)
-    if strays := set(settings) & (_GRID_ONLY if on_track else _TRACK_ONLY):
+    if strays := set(settings) & unsuited_keys(on_track):
         use = "a grid, not a track or a route" if on_track else "a track or a route, not a grid"
         raise GtnsError(f"{key}.{min(strays)}: it is for {use}. Remove it.")
     for name in sorted(_PER_AXIS & set(settings)):
@@ -28,7 +33,7 @@ def check_lattice(key: str, table: LatticeTable, on_track: bool) -> None:
 
 def build_roadmap(road: Road, track: Track | None, vehicle: Vehicle, table: LatticeTable) -> Roadmap:
     """Build a vehicle's roadmap along the track, or on a grid over the road if there is no track."""
-    unused = _TRACK_ONLY if track is None else _GRID_ONLY
+    unused = unsuited_keys(track is not None)
     settings = {name: value for name, value in given(table).items() if name not in unused}
     if table.comfort and len(table.comfort) == 1:
         settings["comfort"] = table.comfort[0]

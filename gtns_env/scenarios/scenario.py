@@ -249,9 +249,10 @@ class Scenario:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """Return what was assumed or changed in reading the scenario."""
+        """Return what was assumed or changed in reading the scenario, and which keys have no effect."""
+        unused = dict.fromkeys(f"{key} has no effect: {why}." for key, why in self._source.unused_keys())
         with blame(self._label):
-            return (self._sampler or self._scene).notes
+            return (*(self._sampler or self._scene).notes, *unused)
 
     @cached_property
     def content_hash(self) -> str:

@@ -1,7 +1,7 @@
 """A source holds the keys of a scenario file, and builds scenes from them. Each `kind` is a subclass."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pkgutil import resolve_name
 from typing import Annotated, Any, ClassVar
 
@@ -59,6 +59,13 @@ class Source(Settings):
     @abstractmethod
     def build_scene(self) -> Scene:
         """Return a new scene, whose parts are built when they are first used."""
+
+    @abstractmethod
+    def unused_keys(self) -> Iterator[tuple[str, str]]:
+        """Yield each key that is set but can have no effect, with the reason.
+
+        Such keys get a note and are not refused, because stored scenarios may have them.
+        """
 
     @property
     def game_settings(self) -> GameSettings:

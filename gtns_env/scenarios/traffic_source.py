@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
@@ -14,10 +14,12 @@ from gtns_env.game.game import MAX_TIME_GAP, MAX_WEIGHT
 from gtns_env.planner.budget import TRAFFIC_BUDGET
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.source import Source
+from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
 from gtns_env.scenes.scene import RoadName
 from gtns_env.scenes.traffic.scene import PERSONAL_SPACE, PROXIMITY, TrafficScene
 from gtns_env.scenes.vehicle_table import VehicleTable
 
+DURATION = 10.0  # seconds
 MAX_STEPS = 200
 #: The version of the samplers. Datasets name a scene by its seed, and a path by its vertices. So once a
 #: version is released, whatever changes a seed's road, cars, roadmaps or costs needs a new number.
@@ -30,7 +32,7 @@ class TrafficSource(Source):
 
     proximity: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)] = PROXIMITY
     personal_space: Annotated[Number, Field(gt=0, le=MAX_TIME_GAP * DT)] | None = PERSONAL_SPACE
-    duration: Annotated[Number, Field(ge=2, le=60)] = 10.0
+    duration: Annotated[Number, Field(ge=2, le=60)] = DURATION
     vehicle: VehicleTable = VehicleTable()
 
     @model_validator(mode="after")
@@ -52,19 +54,25 @@ class TrafficSource(Source):
     def steps(self) -> int:
         return min(self.horizon or math.ceil(self.duration / DT), MAX_STEPS)
 
-    def configured(self, scene: TrafficScene, map_notes: Sequence[str] = ()) -> TrafficScene:
-        """Return a scene under this source's rules and vehicle, with notes on the keys that it can't keep."""
-        notes, vehicle = list(scene.traffic.notes), self.vehicle
+    def unused_keys(self) -> Iterator[tuple[str, str]]:
         if (self.horizon or 0) > MAX_STEPS:
-            notes.append(
-                f"The scene lasts {MAX_STEPS} steps, the most, and not the horizon of {self.horizon}."
-            )
+            yield f"horizon beyond {MAX_STEPS}", f"the scene lasts {MAX_STEPS} steps, the most"
+        # The default is stored too, so it can't be told from a stated one.
+        if self.duration != DURATION and math.ceil(self.duration / DT) != self.steps:
+            yield "duration", "horizon says how long the scene lasts"
+        if (self.vehicle.min_speed or 0) > 0:
+            yield "vehicle.min_speed", "the law may require a car to stand"
+        for key, why in unused_driver_keys(self.driver or DriverTable(), on_lanes=True):
+            yield f"driver.{key}", why
+
+    def configured(self, scene: TrafficScene, map_notes: Sequence[str] = ()) -> TrafficScene:
+        """Return a scene under this source's rules and vehicle."""
+        vehicle = self.vehicle
         if (vehicle.min_speed or 0) > 0:
-            notes.append("vehicle.min_speed is left out, since the law may require a car to stand.")
             vehicle = vehicle.model_copy(update={"min_speed": None})
         return replace(
             scene,
-            traffic=replace(scene.traffic, notes=(*notes, *map_notes)),
+            traffic=replace(scene.traffic, notes=(*scene.traffic.notes, *map_notes)),
             settings=self.game_settings._replace(horizon=self.steps),
             vehicle=vehicle,
         )

@@ -1,6 +1,6 @@
 """A driver's cost weights, and the edge costs that they give. Costs are in steps, by default seconds."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from gtns_env.game.robot import MAX_CAUTION, Robot
 from gtns_env.roadmaps.roadmap import MAX_EDGE_COST, Roadmap
 
 SPEEDING = 2.0  # above 1, or the time saved would be worth it
+MAX_SPEED = 70.0  # m/s
+_CRAWL = 0.5  # m/s: a slower start counts as this in a driver's `habit`
 
 CostWeight = Annotated[Number, Field(ge=0, le=1e3)]
 
@@ -27,12 +29,43 @@ class DriverTable(Settings):
     effort: CostWeight | None = None
     lane_change: CostWeight | None = None  # a step's cost for moving sideways
     speed: Annotated[Number, Field(ge=1e-3)] | None = None  # the desired speed, m/s
-    # A recorded vehicle without a `speed` desires the usual one at 0, and its starting speed at 1.
+    # A driver without a `speed` desires the usual one at 0, and its starting speed at 1.
     habit: Annotated[Number, Field(ge=0, le=1)] | None = None
-    haste: Annotated[Number, Field(ge=0.1, le=10)] | None = None  # multiplies that vehicle's desired speed
+    haste: Annotated[Number, Field(ge=0.1, le=10)] | None = None  # multiplies that driver's desired speed
     speeding: CostWeight | None = None  # a step's cost at twice the desired speed
     caution: Annotated[Number, Field(ge=0, le=MAX_CAUTION)] | None = None
     timed_arrival: bool | None = None  # the last step costs only its share before the finish
+
+
+def desired_speed_of(driver: DriverTable, usual: float, speed: float) -> float:
+    """Return the desired speed of a car that starts at `speed`, where most drivers desire the `usual` one."""
+    habit, haste = driver.habit or 0.0, driver.haste or 1.0
+    return driver.speed or min(float(haste * usual ** (1 - habit) * max(speed, _CRAWL) ** habit), MAX_SPEED)
+
+
+def lattice_driver(driver: DriverTable, roadmap: Roadmap, start: int) -> DriverTable:
+    """Return a driver with the desired speed that its `habit` and `haste` give it at a start vertex.
+
+    A grid or a track has no limits, so the usual desired speed is the roadmap's highest.
+    """
+    if not driver.habit and driver.haste in (None, 1):
+        return driver
+    speeds = np.abs(roadmap.states[:, 3])
+    return driver.model_copy(update={"speed": desired_speed_of(driver, speeds.max(), speeds[start])})
+
+
+def unused_driver_keys(driver: DriverTable, on_lanes: bool) -> Iterator[tuple[str, str]]:
+    """Yield each key of a driver that can have no effect, with the reason."""
+    habit, haste = driver.habit or 0.0, driver.haste or 1.0
+    if driver.speed:
+        for key, is_set in (("habit", habit != 0), ("haste", haste != 1)):
+            if is_set:
+                yield key, "driver.speed states the desired speed"
+    elif not on_lanes and not habit and haste >= 1:
+        if haste > 1:
+            yield "haste", "without driver.habit the car already desires the highest of lattice.speeds"
+        if driver.speeding is not None:
+            yield "speeding", "the car has no desired speed that it could exceed. Set driver.speed"
 
 
 class EdgeMeasures(NamedTuple):

@@ -21,7 +21,7 @@ from gtns_env.geometry.track import Track
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenes.drivers import DriverTable, Finish, arrival_shares, driven_robot, finish_around
+from gtns_env.scenes.drivers import DriverTable, Finish, arrival_shares, driven_robot, finish_around, lattice_driver
 from gtns_env.scenes.starts import Starts, roomy_horizon, steps_alone
 from gtns_env.vehicles.vehicle import Vehicle
 
@@ -92,6 +92,11 @@ class Scene(TableOwner, ABC):
     @abstractmethod
     def drivers(self) -> tuple[DriverTable, ...]:
         """Return each car's cost weights."""
+
+    def _on_lattices(self, drivers: Sequence[DriverTable]) -> tuple[DriverTable, ...]:
+        """Return the drivers with their desired speeds at the nominal start, which hold for every seed."""
+        starts = self.starts.vertices[self.starts.nominal].tolist()
+        return tuple(map(lattice_driver, drivers, self.roadmaps, starts))
 
     @property
     def car_kinds(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import numpy as np
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
 from gtns_env.game.game import MAX_WEIGHT, check_weights
+from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.scenarios.scenario import Scenario, fixed_cars, is_sampled, scene_for
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.core.reasons import REASONS
@@ -60,7 +61,7 @@ class Options:
         if self.render_mode is not None:
             check_choice("render_mode", self.render_mode, RENDER_MODES)
         if self.budget is not None:
-            check_integer("budget", self.budget, 0, 2**62)
+            object.__setattr__(self, "budget", check_integer("budget", self.budget, 0, MAX_BUDGET))
         if self.starts is not None:
             object.__setattr__(self, "starts", check_seeds("starts", self.starts))
         for name, choices in _BY_SCENARIO.items():
@@ -75,7 +76,7 @@ class Options:
         if self.image is not None:
             object.__setattr__(self, "image", check_integer("image, in pixels,", self.image, *IMAGE_SIZES))
         if self.pool is not None:
-            check_integer("pool", self.pool, 1, MAX_POOL)
+            object.__setattr__(self, "pool", check_integer("pool", self.pool, 1, MAX_POOL))
 
     def penalties_by_reason(self) -> tuple[float, ...]:
         """Return the user's penalty for each reason by its number, or NaN where none is set."""

@@ -12,9 +12,8 @@ from gtns_env.geometry.lines import sampled, stations
 from gtns_env.maps.recording import RoadUser
 from gtns_env.scenarios.fitted import IdmTable
 from gtns_env.scenarios.logs.extrapolation import speed_cap
-from gtns_env.scenarios.logs.players import desired_speed_of
 from gtns_env.scenarios.logs.windows import path_of
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.drivers import DriverTable, desired_speed_of
 from gtns_env.scenes.traffic.scene import TrafficScene
 from gtns_env.scenes.traffic.traffic import Player
 from gtns_env.vehicles.idm import Idm, acceleration, interaction

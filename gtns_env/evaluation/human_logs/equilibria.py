@@ -13,9 +13,8 @@ from gtns_env.geometry.lines import sampled
 from gtns_env.rendering.trajectories import path_trajectory
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.fitted import Drivers
-from gtns_env.scenarios.logs.players import desired_speed_of
 from gtns_env.scenarios.logs.recording_source import DRIVER
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.drivers import DriverTable, desired_speed_of
 from gtns_env.scenes.traffic.scene import PERSONAL_SPACE, PROXIMITY, TrafficScene
 
 #: The drivers of any recording's scenario

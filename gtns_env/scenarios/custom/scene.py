@@ -51,9 +51,9 @@ class CustomScene(Scene):
         usual = first_against_the_rest(len(self.cars))
         return [car.weight or usual[k] for k, car in enumerate(self.cars)]
 
-    @property
+    @cached_property
     def drivers(self) -> tuple[DriverTable, ...]:
-        return tuple(car.driver or DriverTable() for car in self.cars)
+        return self._on_lattices([car.driver or DriverTable() for car in self.cars])
 
     def finish(self, car: int, goals: Array) -> Finish:
         ranges = given(self.cars[car].goal)

@@ -12,15 +12,12 @@ from gtns_env.maps.lane_map import LEFT, RIGHT, Outline
 from gtns_env.maps.recording import RoadUser
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.network import Network
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.drivers import MAX_SPEED, DriverTable, desired_speed_of
 from gtns_env.scenes.traffic.traffic import Player
-
-MAX_SPEED = 70.0  # m/s
 
 MOTOR_VEHICLES = ("car", "van", "truck", "bus", "motorcycle")
 TOWN_SPEED = 14.0  # m/s: the desired speed where nothing suggests more
 HIGHEST_LIMIT = 40.0  # m/s: files write a higher one to mean that there is none
-_CRAWL = 0.5  # m/s: a slower start counts as this in a driver's `habit`
 _ALIGNED = 0.92  # cosine of the angle to an oncoming lane, above which a car drives in it and not across
 _CUTTING = 2.5  # metres by which a car in a junction may stray from its lanelet
 _TURNING = 8.0  # metres of misfit that a radian of turning counts as
@@ -87,12 +84,6 @@ def player_of(
         astray=astray,
         problem=goal is not None,
     )
-
-
-def desired_speed_of(driver: DriverTable, usual: float, speed: float) -> float:
-    """Return the desired speed of a car that starts at `speed`, where most drivers desire the `usual` one."""
-    habit, haste = driver.habit or 0.0, driver.haste or 1.0
-    return driver.speed or min(float(haste * usual ** (1 - habit) * max(speed, _CRAWL) ** habit), MAX_SPEED)
 
 
 def lanelets_for(network: Network, x: float, y: float, heading: float) -> tuple[dict[int, float], bool]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -44,6 +45,13 @@ class WindowSource(SceneSampler):
         if self.lane_map is not None:
             _ = self._held  # made here, so that the copy for each seed shares it
         return self
+
+    def unused_keys(self) -> Iterator[tuple[str, str]]:
+        yield from super().unused_keys()
+        keys, why = ("map", "listing"), "the scenario holds its recording and its map, and reads no file"
+        if self.path is not None:
+            keys, why = ("lane_map", "recording"), "the recordings and their maps are read from path"
+        yield from ((key, why) for key in keys if getattr(self, key) is not None)
 
     def sample(self, seed: int) -> TrafficScene:
         """Sample a window of the seed's log. A log without cars that interact passes its turn to the next."""

@@ -14,7 +14,7 @@ from gtns_env.base.settings import merged
 from gtns_env.maps.recording import Kind, Light
 from gtns_env.scenarios.procedural.conflicts import LanePosition
 from gtns_env.scenarios.procedural.lane_sequence import COMFORTABLE_ACCELERATION, LaneSequence
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.drivers import DriverTable, desired_speed_of
 from gtns_env.scenes.traffic.costs import bend_acceleration
 from gtns_env.scenes.traffic.scene import SPEED_STEP
 
@@ -26,6 +26,8 @@ _HEADWAY = 0.5, 0.7  # metres, and seconds of driving, that a car keeps free ahe
 _BESIDE = 0.35  # metres that it keeps free to each side
 _DISCS = 10  # that stand for a body and its headway
 _AT_SIGN = 6.0, 0.5  # metres from a stop sign within which a car already stands, and how far from it
+# The least share of its usual speed that counts as a car's habit, or one at a stop line would never go on.
+_HELD_UP = 0.5
 _TO_MERGE = 4.5  # seconds that a car needs before the end of its lane
 
 
@@ -100,6 +102,12 @@ def sample_car(stream: RandomStream, sizes: Sizes, given: DriverTable) -> Sample
     return SampledCar(kind, *sizes[kind], stream.between(*own.speed_factor), merged(driver, given))
 
 
+def _lawful_levels(speeds: Array, limits: Array) -> Array:
+    """Return the nearest speeds of the roadmaps that are within the limits, and at least the first."""
+    levels = np.minimum(np.round(speeds / SPEED_STEP), limits // SPEED_STEP)
+    return np.asarray(np.maximum(levels, 1) * SPEED_STEP + 0.005)
+
+
 @dataclass(frozen=True, eq=False)
 class FreeFlowRun:
     """A car that drives along a lane sequence on an empty road. Its arrays have an entry for each metre."""
@@ -113,11 +121,15 @@ class FreeFlowRun:
 
         A sampled one is rounded to a speed of the roadmaps, so that the car arrives when it is expected to.
         """
-        limits, speed = self.lanes.limits, self.car.driver.speed
-        if speed is not None:
-            return np.minimum(limits, speed)
-        levels = np.minimum(np.round(limits * self.car.speed_factor / SPEED_STEP), limits // SPEED_STEP)
-        return np.asarray(np.maximum(levels, 1) * SPEED_STEP + 0.005)
+        limits, driver = self.lanes.limits, self.car.driver
+        if driver.speed is not None:
+            return np.minimum(limits, driver.speed)
+        return _lawful_levels(self.usual_speeds * (driver.haste or 1.0), limits)
+
+    @cached_property
+    def usual_speeds(self) -> Array:
+        """Return the sampled desired speed at each metre, before the driver's `haste` and `habit`."""
+        return _lawful_levels(self.lanes.limits * self.car.speed_factor, self.lanes.limits)
 
     @cached_property
     def speed_profile(self) -> Array:
@@ -157,6 +169,15 @@ class CarStart:
         """Return the `arrival` at a lane position, which is infinite if the car doesn't pass it."""
         lanes = self.run.lanes
         return self.arrival(lanes.station(position)) if position.lanelet in lanes.lanelets else math.inf
+
+    def desired_speed(self, seconds: float) -> float:
+        """Return the speed that the car desires in a scene of so many seconds."""
+        run, driver = self.run, self.run.car.driver
+        ahead = slice(int(self.station), int(self.station) + int(seconds * run.desired_speeds.max()) + 1)
+        usual = float(run.usual_speeds[ahead].max())
+        # It was placed at a speed that has its haste in it already, which must not count twice.
+        speed = max(self.speed / (driver.haste or 1.0), _HELD_UP * usual)
+        return driver.speed or round(desired_speed_of(driver, usual, speed), 2)
 
     @cached_property
     def occupancy(self) -> Occupancy:

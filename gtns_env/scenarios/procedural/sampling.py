@@ -128,7 +128,6 @@ def _least_speed(placer: CarPlacer, start: CarStart) -> float:
 def _player(placer: CarPlacer, car: int, start: CarStart, blockage: Blockage | None) -> Player:
     run, lanes = start.run, start.run.lanes
     route = lanes.lanelets[lanes.lanelets.index(lanes.position(start.station).lanelet) :]
-    ahead = run.desired_speeds[int(start.station) :][: int(placer.seconds * run.desired_speeds.max()) + 1]
     position = placer.conflicts[0].own
     behind = blockage is not None and 0 < start.arrival_at(position) < math.inf
     return Player(
@@ -140,8 +139,6 @@ def _player(placer: CarPlacer, car: int, start: CarStart, blockage: Blockage | N
         route=route,
         exact=False,
         least_speed=_least_speed(placer, start),
-        driver=run.car.driver.model_copy(
-            update={"speed": run.car.driver.speed or round(float(ahead.max()), 2)}
-        ),
+        driver=run.car.driver.model_copy(update={"speed": start.desired_speed(placer.seconds)}),
         overtakes=behind and not placer.conflict_map.network.lane_changes(position.lanelet),
     )

@@ -1,5 +1,6 @@
 """The source of endless traffic, on generated roads or on a user's map."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Annotated, Literal, Self
@@ -40,6 +41,11 @@ class ProceduralSource(SceneSampler):
         if self.lane_map is not None:
             _ = self._conflict_map  # made here, so that the copy for each seed shares it
         return self
+
+    def unused_keys(self) -> Iterator[tuple[str, str]]:
+        yield from super().unused_keys()
+        if self.lights and self.lane_map is None:
+            yield "lights", "there is no map, and a generated road times its own"
 
     def sample(self, seed: int) -> TrafficScene:
         request = SceneRequest(self.cars, self.steps, self.driver or DriverTable())

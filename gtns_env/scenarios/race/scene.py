@@ -60,9 +60,9 @@ class RaceScene(Scene):
     def weight_ends(self) -> list[WeightEnds]:
         return first_against_the_rest(self.cars)
 
-    @property
+    @cached_property
     def drivers(self) -> tuple[DriverTable, ...]:
-        return (self.driver,) * self.cars
+        return self._on_lattices([self.driver] * self.cars)
 
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:

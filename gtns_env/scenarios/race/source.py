@@ -1,6 +1,6 @@
 """The keys of a race, and reading one from a track file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -18,7 +18,7 @@ from gtns_env.scenarios.race.scene import MAX_LAPS, RaceScene, SegmentTable
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenarios.source import Source
 from gtns_env.scenarios.tables import LatticeTable, TrackTable
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
 from gtns_env.scenes.vehicle_table import VehicleTable
 
 
@@ -54,6 +54,12 @@ class RaceSource(Source):
         if self.laps and self.laps > 1 and not self.track.closed:
             raise GtnsError("laps: the track is open, so it has one. If it is a loop, set closed=true.")
         return self
+
+    def unused_keys(self) -> Iterator[tuple[str, str]]:
+        for key, why in unused_driver_keys(self.driver or DriverTable(), on_lanes=False):
+            yield f"driver.{key}", why
+        if self.vehicle.model and self.vehicle.dynamics:
+            yield "vehicle.model", "vehicle.dynamics replaces it"
 
     def build_scene(self) -> RaceScene:
         keys = {
