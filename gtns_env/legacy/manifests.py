@@ -20,7 +20,9 @@ def migrate_drivers(definition: dict[str, Any], notes: list[str] | None, release
     if release != "0.1.0" or definition.get("kind") not in ("layout", "race", "traffic"):
         return
     cars = definition.get("cars")
-    owners = {"": definition} | {f"cars.{k}.": c for k, c in enumerate(cars if isinstance(cars, list) else ())}
+    owners = {"": definition} | {
+        f"cars.{k}.": c for k, c in enumerate(cars if isinstance(cars, list) else ())
+    }
     for place, owner in owners.items():
         driver = owner.get("driver") if isinstance(owner, dict) else None
         for key, neutral in _IGNORED.items():

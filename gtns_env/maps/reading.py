@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
-from gtns_env.maps.argoverse.reader import read_argoverse
+from gtns_env.maps.argoverse.reader import read_argoverse, read_argoverse_map
 from gtns_env.maps.commonroad import read_commonroad
 from gtns_env.maps.interaction.reader import is_track_file, read_interaction
 from gtns_env.maps.lane_map import LaneMap
@@ -18,13 +18,13 @@ from gtns_env.maps.xml_files import FROM_OPENSTREETMAP, check_kind, read_xml
 
 _READERS = {".xodr": ("OpenDRIVE", parse_opendrive), ".osm": ("osm", parse_lanelet2)}
 
-SUFFIXES = (*_READERS, ".xml", ".pb")
+SUFFIXES = (*_READERS, ".xml", ".pb", ".json")
 
 _RECORDING = re.compile(r"scenario_.*\.parquet|vehicle_tracks.*\.csv|.*_T-\d+\.xml")
 
 
 def read_map(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
-    """Read an OpenDRIVE, Lanelet2 or CommonRoad file. The recording's notes say what was assumed.
+    """Read an OpenDRIVE, Lanelet2, CommonRoad or Argoverse 2 map. The recording notes what was assumed.
 
     The map may have several levels: `gtns_env.maps.levels.cut` makes a flat part of it for a scene.
     """
@@ -34,8 +34,11 @@ def read_map(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
             raise GtnsError(FROM_OPENSTREETMAP)
         if suffix not in SUFFIXES:
             raise GtnsError(
-                "its suffix is not a map's. Give .xodr, Lanelet2 .osm, or CommonRoad .xml or .pb."
+                "its suffix is not a map's. Give .xodr, Lanelet2 .osm, CommonRoad .xml or .pb, "
+                "or Argoverse 2 .json."
             )
+        if suffix == ".json":
+            return read_argoverse_map(Path(path))
         if suffix not in _READERS:
             return read_commonroad(path)
         kind, parse = _READERS[suffix]

@@ -27,6 +27,7 @@ READERS = {
     ".pb": "gtns_env.scenarios.map_files:read_road",
     ".xodr": "gtns_env.scenarios.map_files:read_road",
     ".osm": "gtns_env.scenarios.map_files:read_road",
+    ".json": "gtns_env.scenarios.map_files:read_road",
 }
 _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 
@@ -34,8 +35,8 @@ _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")
 def load_scenario(source: ScenarioSource, overrides: Overrides | None = None) -> Scenario:
     """Load the scenario at `source`: a built-in name, or the path of a TOML, a track CSV, a map or a log.
 
-    A map is a CommonRoad .xml or .pb, an OpenDRIVE .xodr or a Lanelet2 .osm. A log is an INTERACTION
-    .csv, an Argoverse 2 .parquet, or a folder of them.
+    A map is a CommonRoad .xml or .pb, an OpenDRIVE .xodr, a Lanelet2 .osm or an Argoverse 2 .json. A log is
+    an INTERACTION .csv, an Argoverse 2 .parquet, or a folder of them.
 
     A dict with the keys of a scenario TOML defines one in Python. `overrides` maps dotted keys, such as
     "cars.0.start.speed", to new values. Its key "drivers" names a file of `gtns fit`, or "ngsim".

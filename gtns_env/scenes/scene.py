@@ -21,7 +21,14 @@ from gtns_env.geometry.track import Track
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.roadmap import Roadmap
-from gtns_env.scenes.drivers import DriverTable, Finish, arrival_shares, driven_robot, finish_around, lattice_driver
+from gtns_env.scenes.drivers import (
+    DriverTable,
+    Finish,
+    arrival_shares,
+    driven_robot,
+    finish_around,
+    lattice_driver,
+)
 from gtns_env.scenes.starts import Starts, roomy_horizon, steps_alone
 from gtns_env.vehicles.vehicle import Vehicle
 

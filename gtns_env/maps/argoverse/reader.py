@@ -33,15 +33,20 @@ def read_argoverse(path: Path, map_path: Path | None = None) -> tuple[LaneMap, R
     """Read a scenario's Parquet file, with the JSON map at `map_path` or else the one beside it."""
     tracks = list(_tracks(path))
     map_path = map_path or path.with_name(f"log_map_archive_{path.stem.removeprefix('scenario_')}.json")
-    with blame(map_path):
-        text = read_text(map_path, MAX_BYTES)
+    lane_map, found = read_argoverse_map(map_path)
+    sizes = "Argoverse 2 has no sizes, so each road user has the usual one of its kind."
+    return lane_map, recording_of(tracks, lane_map, found.model_copy(update={"notes": (*found.notes, sizes)}))
+
+
+def read_argoverse_map(path: Path) -> tuple[LaneMap, Recording]:
+    """Read a JSON map without its scenario."""
+    with blame(path):
+        text = read_text(path, MAX_BYTES)
         try:
             archive = json.loads(text)
         except (ValueError, RecursionError):
             raise GtnsError("it is cut short or not JSON. Save or download it again.") from None
-        lane_map, found = to_lane_map(parse_argoverse(archive))
-    sizes = "Argoverse 2 has no sizes, so each road user has the usual one of its kind."
-    return lane_map, recording_of(tracks, lane_map, found.model_copy(update={"notes": (*found.notes, sizes)}))
+        return to_lane_map(parse_argoverse(archive))
 
 
 def _tracks(path: Path) -> Iterator[RawTrack]:
