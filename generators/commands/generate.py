@@ -24,7 +24,12 @@ if TYPE_CHECKING:
 @options.seeds(help="Use seeds 0 to N - 1.  [default: 10]")
 @click.option("--out", type=options.FOLDER, required=True, help="The dataset's folder.")
 @click.option("--sweep", "file", type=options.FILE, help="A sweep TOML. Flags replace its values.")
-@click.option("--draw-seed", type=int, help="Seeds the random draws and the perturbations.  [default: 0]")
+@click.option(
+    "--draw-seed",
+    type=options.SEED,
+    metavar="S",
+    help="Seeds the random draws and the perturbations.  [default: 0]",
+)
 @click.option(
     "--perturb", type=float, metavar="P", help="The chance that a car takes another action than the expert's."
 )

@@ -55,9 +55,12 @@ class Count(click.IntRange):
     name = "whole number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d{1,2}", str(value)) and float(value).is_integer():
+        if re.fullmatch(r"\d+(\.\d*|(\.\d+)?[eE]\+?\d{1,2})", str(value)) and float(value).is_integer():
             value = int(float(value))
         return super().convert(value, param, ctx)
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None else super()._describe_range()
 
 
 class _Path(click.Path):
@@ -67,6 +70,7 @@ class _Path(click.Path):
         return super().convert(os.path.expanduser(value), param, ctx)  # noqa: PTH111 (it never raises)
 
 
+SEED = Count()
 FOLDER = _Path(file_okay=False, path_type=Path)
 FILE = _Path(dir_okay=False, path_type=Path)
 PATH = _Path(path_type=Path)
@@ -88,7 +92,8 @@ proximity = click.option(
 )
 seed = click.option(
     "--seed",
-    type=int,
+    type=SEED,
+    metavar="S",
     help="Picks the starts, or in traffic the scene.  [default: the nominal starts, or scene 0]",
 )
 method = click.option(

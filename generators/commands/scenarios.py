@@ -14,7 +14,12 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("source", metavar="[SCENARIO]", required=False)
 @options.overrides
-@click.option("--seed", type=int, help="In traffic, the scene that --check and --plot build.  [default: 0]")
+@click.option(
+    "--seed",
+    type=options.SEED,
+    metavar="S",
+    help="In traffic, the scene that --check and --plot build.  [default: 0]",
+)
 @click.option("--check", is_flag=True, help="Build the scenario and describe it, in place of printing it.")
 @click.option("--plot", type=options.FILE, help="Also draw a car's roadmap to a .png or .svg file.")
 @click.option("--car", type=int, default=0, show_default=True, help="Whose roadmap --plot draws.")

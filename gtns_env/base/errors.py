@@ -26,13 +26,16 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
         raise GtnsError(f"Unknown {name} {value!r}. {suggest(value, names)}")
 
 
+def whole_number(value: Any) -> int | None:
+    """Return a whole number as an int, even if it is a float such as 5e7, and anything else as None."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return int(value) if is_number and abs(value) < math.inf and value == int(value) else None
+
+
 def check_integer(name: str, value: object, low: int, high: int) -> int:
-    """Return a whole number from `low` to `high` as an int. It may be a float such as 5e7."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number: Any = value
-        if low <= number <= high and number == int(number):
-            return int(number)
-    raise GtnsError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+    if (number := whole_number(value)) is None or not low <= number <= high:
+        raise GtnsError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+    return number
 
 
 def check_number(name: str, value: object, low: float = 0.0, high: float = math.inf) -> float:

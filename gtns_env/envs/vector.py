@@ -1,6 +1,5 @@
 """Many worlds in one call of the step, as a Gymnasium vector environment."""
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ from gtns_env.agents.drivers import add_drivers
 from gtns_env.agents.expert.values import action_values
 from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.base.arrays import Array
-from gtns_env.base.errors import GtnsError, check_choice, check_integer
+from gtns_env.base.errors import GtnsError, check_choice, check_integer, whole_number
 from gtns_env.base.progress import with_progress
 from gtns_env.envs.adapter import Adapter, GymnasiumAdapter
 from gtns_env.envs.infos import batch_info, batch_outcomes
@@ -102,8 +101,8 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         seeds = self._seeds(seed)
         observations, masks = self._simulator.reset(seeds, options, chosen)
         self._elapsed *= ~np.asarray(chosen)
-        if isinstance(seed, numbers.Integral):
-            super().reset(seed=int(seed))
+        if (first := whole_number(seed)) is not None:
+            super().reset(seed=first)
         if self._viewer.watches:
             self._viewer.watch_tick()
         return observations.reshape(*self._shape, -1), self._info(report_of(self._simulator), masks, chosen)
@@ -203,8 +202,8 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         return chosen[:, 0], {name: value for name, value in options.items() if name != "reset_mask"}
 
     def _seeds(self, seed: Any) -> Sequence[int | None] | None:
-        if isinstance(seed, numbers.Integral):
-            return range(int(seed), int(seed) + self._copies)
+        if (first := whole_number(seed)) is not None:
+            return range(first, first + self._copies)
         if seed is not None and np.shape(seed) != (self._copies,):
             raise GtnsError(f"seed must be a whole number, or a list of {self._copies}, not {seed!r}.")
         return None if seed is None else list(seed)

@@ -30,22 +30,28 @@ class _Labels:
 
     def __init__(self, axes: Axes) -> None:
         self.axes, self.scale = axes, pixels_per_metre(axes)
-        self._boxes: dict[tuple[int, ...], list[shapely.Polygon]] = defaultdict(list)
+        self._boxes: dict[tuple[float, float], list[shapely.Polygon]] = defaultdict(list)
 
     def add(self, text: str, places: Iterable[Sequence[float]], colour: str, arrow: bool = False) -> bool:
         """Write a text at the first free one of some places (x, y, heading). Return whether there was one."""
-        half = complex(_LETTER * len(text) + (_TIP if arrow else 4), _HEIGHT) / 2
-        corners = np.array([half, -half.conjugate(), -half, half.conjugate()])
         for x, y, heading in places:
-            pixels = complex(x, y) * self.scale + corners * np.exp(1j * heading)
-            box = shapely.Polygon(np.column_stack([pixels.real, pixels.imag]))
-            cells = {(int(corner.real // _CELL), int(corner.imag // _CELL)) for corner in pixels}
-            if not any(shapely.intersects(box, self._boxes[cell]).any() for cell in cells):
-                for cell in cells:
-                    self._boxes[cell].append(box)
+            if self.reserve(x, y, heading, _LETTER * len(text) + (_TIP if arrow else 4)):
                 self._write(text, x, y, heading, colour, arrow)
                 return True
         return False
+
+    def reserve(self, x: float, y: float, heading: float, width: float) -> bool:
+        """Take the room for a label so many pixels wide, if it is free. Return whether it was."""
+        half = complex(width, _HEIGHT) / 2
+        corners = np.array([half, -half.conjugate(), -half, half.conjugate()]) * np.exp(1j * heading)
+        corners += complex(x, y) * self.scale
+        box = shapely.Polygon(np.column_stack([corners.real, corners.imag]))
+        cells = [self._boxes[key] for key in {(z.real // _CELL, z.imag // _CELL) for z in corners}]
+        if any(shapely.intersects(box, cell).any() for cell in cells):
+            return False
+        for cell in cells:
+            cell.append(box)
+        return True
 
     def _write(self, text: str, x: float, y: float, heading: float, colour: str, arrow: bool) -> None:
         backward = math.cos(heading - 0.1) < 0  # so that text is upright, and vertical text reads upward
@@ -67,7 +73,7 @@ def label_map(axes: Axes, lane_map: LaneMap) -> int:
     for number, lanelet in ranked:
         stretches = _places(lanelet, number, lines, labels.scale)
         missed += not sum(labels.add(str(lanelet.id), each, style.INK, arrow=True) for each in stretches)
-    _label_grid(axes, lines, labels.scale)
+    _label_grid(labels, lines)
     return missed
 
 
@@ -99,13 +105,15 @@ def _places(lanelet: Lanelet, number: int, lines: shapely.STRtree, scale: float)
     return stretches
 
 
-def _label_grid(axes: Axes, lines: shapely.STRtree, scale: float) -> None:
+def _label_grid(labels: _Labels, lines: shapely.STRtree) -> None:
     """Write coordinates at the grid's crossings beside the roads, for when the axes are out of sight."""
+    axes, scale = labels.axes, labels.scale
     crossings = np.array(list(product(axes.get_xticks(), axes.get_yticks())))
     texts = shapely.points(crossings + np.array([25, 5]) / scale)
     near, covering = (lines.query(texts, "dwithin", pixels / scale)[0] for pixels in (170, 70))
     for x, y in crossings[np.setdiff1d(near, covering)]:
-        if axes.viewLim.contains(x, y):
-            axes.text(
-                x, y, f" {x:z.0f}, {y:z.0f}", **style.plain(7, style.FAINT_INK, va="bottom", clip_on=True)
-            )
+        text = f" {x:z.0f}, {y:z.0f}"
+        width, height = _LETTER * len(text) / scale, _HEIGHT / scale
+        inside = axes.viewLim.contains(x, y) and axes.viewLim.contains(x + width, y + height)
+        if inside and labels.reserve(x + width / 2, y + height / 2, 0.0, width * scale):
+            axes.text(x, y, text, **style.plain(_POINTS, style.FAINT_INK, va="bottom"))

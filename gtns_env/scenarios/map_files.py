@@ -24,7 +24,7 @@ def read_road(path: Path, overrides: Overrides | None) -> Scenario:
         keys = apply_overrides({"name": path.stem}, overrides)
         if keys.get("kind") == "moments":
             return read_logs(path, overrides)
-        if isinstance(keys.get("cars"), list) or keys.get("kind") == "placed":
+        if isinstance(keys.get("cars"), list | dict) or keys.get("kind") == "placed":
             return _read_placed(path, keys)
         if keys.get("kind") not in (None, "recording", "traffic"):
             raise GtnsError(

@@ -26,6 +26,7 @@ from gtns_env.scenarios.values import (
     Polyline,
     PositivePair,
     Range,
+    TimedPose,
     Weight,
     Widths,
     line_points,
@@ -164,7 +165,7 @@ class CarTable(Settings):
 class ScriptedTable(Settings):
     """A scripted road user. A row of its `track` is the time, and the x, y and heading of its centre."""
 
-    track: Annotated[tuple[tuple[Coordinate, Coordinate, Coordinate, Angle], ...], Field(min_length=2)]
+    track: Annotated[tuple[TimedPose, ...], Field(min_length=2)]
     length: Positive
     width: Positive
     kind: Kind = "car"

@@ -62,6 +62,9 @@ class TrafficSource(Source):
             yield "duration", "horizon says how long the scene lasts"
         if (self.vehicle.min_speed or 0) > 0:
             yield "vehicle.min_speed", "the law may require a car to stand"
+        yield from self._unused_driver_keys()
+
+    def _unused_driver_keys(self) -> Iterator[tuple[str, str]]:
         for key, why in unused_driver_keys(self.driver or DriverTable(), on_lanes=True):
             yield f"driver.{key}", why
 

@@ -55,6 +55,12 @@ def _waypoint(value: object) -> object:
     return value
 
 
+def _timed_pose(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 4:
+        raise GtnsError(f"got {value!r}. Give each row as [time, x, y, heading].")
+    return value
+
+
 Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]
 Hops = Annotated[Whole, Field(ge=0, le=1000)]
 Share = Annotated[Number, Field(ge=0, le=MAX_WEIGHT)]
@@ -62,6 +68,7 @@ Share = Annotated[Number, Field(ge=0, le=MAX_WEIGHT)]
 Range = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair), AfterValidator(_ordered)]
 AngleRange = Annotated[tuple[Angle, Angle], BeforeValidator(_pair), AfterValidator(_ordered)]
 Point = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair)]
+TimedPose = Annotated[tuple[Coordinate, Coordinate, Coordinate, Angle], BeforeValidator(_timed_pose)]
 PositivePair = Annotated[tuple[Positive, Positive], BeforeValidator(_pair)]
 Comfort = Annotated[tuple[Positive, ...], BeforeValidator(_one_or_two)]
 HopsPair = Annotated[tuple[Hops, Hops], BeforeValidator(_pair)]

@@ -7,7 +7,6 @@ over.
 """
 
 import math
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -17,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.derived import derived
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import GtnsError, whole_number
 from gtns_env.game.game import MAX_HORIZON
 from gtns_env.game.robot import Robot
 from gtns_env.geometry.collision import NO_CONTACT, first_contact, swept_boxes
@@ -48,9 +47,11 @@ class Starts:
 
 def check_seed(seed: int | None) -> int | None:
     """Return a seed as an int or None, and refuse anything else."""
-    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0):
+    if seed is None:
+        return None
+    if (number := whole_number(seed)) is None or number < 0:
         raise GtnsError(f"seed must be a whole number of at least 0, or None, not {seed!r}.")
-    return None if seed is None else int(seed)
+    return number
 
 
 def shuffled_starts(

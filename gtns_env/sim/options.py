@@ -1,7 +1,6 @@
 """The options that every environment takes, and those of `reset`."""
 
 import math
-import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias
@@ -9,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
-from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number
+from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number, whole_number
 from gtns_env.game.game import MAX_WEIGHT, check_weights
 from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.scenarios.scenario import Scenario, fixed_cars, scene_for, source_of
@@ -159,7 +158,7 @@ def check_flag(name: str, value: object) -> bool:
 
 def check_seeds(name: str, seeds: object) -> tuple[int, ...]:
     values = tuple(seeds) if isinstance(seeds, Iterable) else ()
-    if not values or not all(isinstance(seed, numbers.Integral) and int(seed) >= 0 for seed in values):
+    if not values or not all(whole_number(seed) is not None and seed >= 0 for seed in values):
         raise GtnsError(f"{name} must be one or more seeds of at least 0, such as range(100), not {seeds!r}.")
     return tuple(map(int, values))
 

@@ -6,12 +6,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from gtns_env.base.errors import GtnsError, check_choice
-from gtns_env.base.settings import Settings, blame, given, merged
+from gtns_env.base.settings import blame, given, merged
 from gtns_env.game.game import MAX_ROBOTS, MAX_SCRIPTED
 from gtns_env.scenarios.custom.scene import CustomScene
 from gtns_env.scenarios.lattices import check_lattice, unsuited_keys
 from gtns_env.scenarios.source import Source
 from gtns_env.scenarios.tables import CarTable, LatticeTable, RoadTable, ScriptedTable, TrackTable
+from gtns_env.scenarios.unused import unused_car_keys
 from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
 from gtns_env.scenes.vehicle_table import VehicleTable
 
@@ -52,14 +53,9 @@ class CustomSource(Source):
 
     def unused_keys(self) -> Iterator[tuple[str, str]]:
         for table in ("vehicle", "lattice", "driver"):
-            owns = [_keys_of(getattr(car, table)) for car in self.cars]
+            owns = [getattr(car, table) for car in self.cars]
             unused = [self._unused_by(car, table) for car in self._cars]
-            for key in _keys_of(getattr(self, table)):
-                reasons = [each.get(key) for own, each in zip(owns, unused, strict=True) if key not in own]
-                if all(reasons):
-                    yield f"{table}.{key}", next(filter(None, reasons), f"each car has its own {table}.{key}")
-            for k, own in enumerate(owns):
-                yield from ((f"cars.{k}.{table}.{key}", why) for key, why in unused[k].items() if key in own)
+            yield from unused_car_keys(table, getattr(self, table), owns, unused)
 
     def _unused_by(self, car: CarTable, table: str) -> dict[str, str]:
         """Return the reason for each key of a table that can have no effect on one car."""
@@ -90,10 +86,6 @@ class CustomSource(Source):
         return tuple(
             car.model_copy(update={"driver": own}) for car, own in zip(self.cars, drivers, strict=True)
         )
-
-
-def _keys_of(table: Settings | None) -> list[str]:
-    return [] if table is None else list(given(table))
 
 
 def _check_lanes(key: str, car: CarTable, names: list[str]) -> None:

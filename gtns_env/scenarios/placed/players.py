@@ -1,6 +1,7 @@
 """A car that the user has placed, as a player."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -13,15 +14,13 @@ from gtns_env.roadmaps.lanes.corridor import StartRange
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.logs.players import (
     HIGHEST_LIMIT,
-    MAX_SPEED,
     TOWN_SPEED,
-    desired_speed_of,
     is_blocked,
     straightest,
 )
 from gtns_env.scenarios.placed.routing import range_along, route_by, route_to, start_lanelets
 from gtns_env.scenarios.placed.tables import SIZES, MapPoint, PlacedCar
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.drivers import MAX_SPEED, DriverTable, desired_speed_of
 from gtns_env.scenes.traffic.traffic import Player, footprint
 
 _GOAL_SIZE = 2.0  # metres: the side of the square in the goal's lane that the car is to pass through
@@ -60,6 +59,17 @@ def placed_player(
         driver=driver.model_copy(update={"speed": desired}),
         goal=(_goal_area(network, route[-1], car.goal),) if car.goal else (),
         overtakes=any(is_blocked(network, each, obstacles, width) for each in ahead),
+    )
+
+
+def route_note(network: Network, player: Player, goal: MapPoint) -> str:
+    """Describe a car's way to its goal. A goal in the oncoming lane shows here, as a way round the block."""
+    route = player.route
+    passed = sum(network.lanelets[a].length for a, b in pairwise(route) if b in network.successors(a))
+    begin, end = network.locate(route[0], *player.start[:2])[0], network.locate(route[-1], goal.x, goal.y)[0]
+    return (
+        f"The goal of car_{player.id} is {passed - begin + end:.0f} m along its route, by the lanelets "
+        f"{', '.join(map(str, route))}. The car drives on past it."
     )
 
 

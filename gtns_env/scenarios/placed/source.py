@@ -1,13 +1,13 @@
 """The source of a scene in which the user has placed every car on a map."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame, given, merged
@@ -18,7 +18,7 @@ from gtns_env.maps.surface import region
 from gtns_env.planner.budget import TRAFFIC_BUDGET
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.roadmaps.lanes.network import Network
-from gtns_env.scenarios.placed.players import placed_player
+from gtns_env.scenarios.placed.players import placed_player, route_note
 from gtns_env.scenarios.placed.routing import lanelets_behind
 from gtns_env.scenarios.placed.tables import LightTiming, PlacedCar
 from gtns_env.scenarios.procedural.conflicts import ConflictMap, ConflictZone
@@ -26,7 +26,8 @@ from gtns_env.scenarios.procedural.cutting import cut_out
 from gtns_env.scenarios.procedural.source import MAX_CARS
 from gtns_env.scenarios.tables import ScriptedTable
 from gtns_env.scenarios.traffic_source import TrafficSource
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenarios.unused import unused_car_keys
+from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
 from gtns_env.scenes.scene import GameSettings
 from gtns_env.scenes.traffic.bodies import body_of
 from gtns_env.scenes.traffic.scene import TrafficScene
@@ -50,6 +51,13 @@ class PlacedSource(TrafficSource):
     map_lights: tuple[Light, ...] = ()
     map_notes: tuple[str, ...] = ()  # what its reader assumed
 
+    @field_validator("cars", "scripted", "lights", mode="before")
+    @classmethod
+    def _many_tables(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, dict):
+            raise GtnsError(f"got one table. Give a list: in TOML, head each with [[{info.field_name}]].")
+        return value
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names, known = self.car_names, [light.id for light in self.map_lights]
@@ -65,6 +73,8 @@ class PlacedSource(TrafficSource):
             if shared := given(self.cars[k].vehicle).keys() & given(self.vehicle).keys():
                 raise GtnsError(f"cars.{k}.vehicle.{min(shared)}: [vehicle] sets it for all cars. Give one.")
         timed = [light.id for light in self.lights or ()]
+        if timed and not known:
+            raise GtnsError("lights: the map has no lights, and this key only times them. Remove it.")
         for k, key in enumerate(timed):
             if key not in known or key in timed[:k]:
                 raise GtnsError(
@@ -75,6 +85,18 @@ class PlacedSource(TrafficSource):
     @property
     def car_names(self) -> tuple[str, ...]:
         return tuple(car.name or f"car_{k}" for k, car in enumerate(self.cars))
+
+    def unused_keys(self) -> Iterator[tuple[str, str]]:
+        yield from super().unused_keys()
+        for k, light in enumerate(self.lights or ()):
+            if light.phases is None and light.offset is None:
+                yield f"lights.{k}", "it has neither phases nor an offset"
+
+    def _unused_driver_keys(self) -> Iterator[tuple[str, str]]:
+        owns = [car.driver for car in self.cars]
+        drivers = (merged(self.driver or DriverTable(), own or DriverTable()) for own in owns)
+        unused = [dict(unused_driver_keys(driver, on_lanes=True)) for driver in drivers]
+        return unused_car_keys("driver", self.driver, owns, unused)
 
     def build_scene(self) -> TrafficScene:
         roads, driver = ConflictMap(self.lane_map), merged(_DRIVER, self.driver or DriverTable())
@@ -91,7 +113,12 @@ class PlacedSource(TrafficSource):
         used = {line.light for lanelet in network.lane_map.lanelets for line in lanelet.stop_lines}
         timings = {each.id: given(each) for each in self.lights or ()}
         lights = [n.model_copy(update=timings.get(n.id, {})) for n in self.map_lights if n.id in used]
-        notes = [f"Light {key} is on no lane near the cars' routes." for key in timings if key not in used]
+        notes = [
+            route_note(roads.network, player, car.goal)
+            for player, car in zip(players, self.cars, strict=True)
+            if car.goal
+        ]
+        notes += [f"Light {key} is on no lane near the cars' routes." for key in timings if key not in used]
         traffic = Traffic(players=players, scripted=scripted, lights=tuple(lights), notes=tuple(notes))
         scene = TrafficScene(network=network, traffic=traffic, settings=GameSettings(), reused=True)
         return self.configured(scene, self.map_notes)

@@ -2,13 +2,13 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Angle, Number, Settings, Whole
 from gtns_env.maps.recording import Colour, Size
-from gtns_env.scenarios.logs.players import MAX_SPEED
 from gtns_env.scenarios.values import Coordinate, Range
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenes.drivers import MAX_SPEED, DriverTable
 
 MotorKind = Literal["car", "van", "truck", "bus", "motorcycle"]
 #: The usual length and width of each kind, in metres.
@@ -25,6 +25,13 @@ class MapPoint(Settings):
     x: Coordinate
     y: Coordinate
 
+    @model_validator(mode="before")
+    @classmethod
+    def _named(cls, value: object) -> object:
+        if isinstance(value, list | tuple):
+            raise GtnsError(f"got {list(value)}. Name the numbers, as in {{ x = 10, y = -2 }}.")
+        return value
+
 
 class MapStart(MapPoint):
     heading: Angle | None = None  # by default that of its lane
@@ -32,7 +39,7 @@ class MapStart(MapPoint):
 
 
 class MapStartRange(Settings):
-    """The starts along a car's lane that seeds choose from. What has no range stays as it is."""
+    """The starts along a car's lane that seeds choose from. Without a range, its speed stays as given."""
 
     x: Range | None = None
     y: Range | None = None
