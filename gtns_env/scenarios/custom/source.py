@@ -1,5 +1,6 @@
 """The kind of scenario that users write: a road or a track, and cars with starts and goals."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,10 +9,11 @@ from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.settings import blame, given, merged
 from gtns_env.game.game import MAX_ROBOTS, MAX_SCRIPTED
 from gtns_env.scenarios.custom.scene import CustomScene
-from gtns_env.scenarios.lattices import check_lattice
+from gtns_env.scenarios.lattices import check_lattice, unsuited_keys
 from gtns_env.scenarios.source import Source
 from gtns_env.scenarios.tables import CarTable, LatticeTable, RoadTable, ScriptedTable, TrackTable
-from gtns_env.scenes.drivers import DriverTable
+from gtns_env.scenarios.unused import unused_car_keys
+from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
 from gtns_env.scenes.vehicle_table import VehicleTable
 
 
@@ -48,6 +50,23 @@ class CustomSource(Source):
                 'Remove it, or set on_arrival = "leave".'
             )
         return self
+
+    def unused_keys(self) -> Iterator[tuple[str, str]]:
+        for table in ("vehicle", "lattice", "driver"):
+            owns = [getattr(car, table) for car in self.cars]
+            unused = [self._unused_by(car, table) for car in self._cars]
+            yield from unused_car_keys(table, getattr(self, table), owns, unused)
+
+    def _unused_by(self, car: CarTable, table: str) -> dict[str, str]:
+        """Return the reason for each key of a table that can have no effect on one car."""
+        if table == "driver":
+            return dict(unused_driver_keys(car.driver or DriverTable(), on_lanes=False))
+        if table == "lattice":
+            on_track = bool(self.track or car.route)
+            return dict.fromkeys(unsuited_keys(on_track), "no car that takes it has that kind of roadmap")
+        if self.vehicle.changed_by(car.vehicle).dynamics:
+            return {"model": "vehicle.dynamics replaces it"}
+        return {"dynamics": "each car has its own vehicle.model"}
 
     def build_scene(self) -> CustomScene:
         return CustomScene(
