@@ -25,7 +25,7 @@ from gtns_env.planner.reach import FAR, goal_distances_of, most_nodes_and_arcs, 
 from gtns_env.roadmaps.atlas import Atlas, standing
 from gtns_env.roadmaps.roadmap import Roadmap
 
-MAX_ARCS = 12_000_000
+MAX_ARCS = 48_000_000
 
 
 class _Unrolling(NamedTuple):

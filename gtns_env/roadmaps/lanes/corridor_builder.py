@@ -101,8 +101,9 @@ def _corridor(
         sequence, along = sequences[k], _extrapolated(distance, lane.path.stations, lane.along)
         begin = lane.begin or (-OVERHANG if sequence.first == min(group.sections) else 0.0)
         present = (along >= begin) & (along + envelope.front <= lane.end)
-        leaves = not sequence.oncoming and lane.end > sequence.stations[-1] - STEP
-        leaves = leaves and along[-1] > lane.end and network.is_edge(sequence.lanelets[-1].id)
+        leaves = along[-1] > lane.end and sequence.leaves_map(
+            network, lane.end > sequence.stations[-1] - STEP
+        )
         rows.append(
             Row(
                 sequence,

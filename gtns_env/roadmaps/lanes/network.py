@@ -13,9 +13,8 @@ from gtns_env.base.arrays import Array
 from gtns_env.geometry.lines import stations
 from gtns_env.geometry.road import Road, distinct_from_previous
 from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, LaneMap, StopLine
-from gtns_env.maps.surface import outline_of, road_of
+from gtns_env.maps.surface import LINK_GAP, links_of, outline_of, road_of
 
-_GAP = 2.0  # metres between the end of a lanelet and the start of its successor, at most
 _VERGE = 0.75  # metres outside a lanelet at which a car's centre still counts as on it
 _ASKEW = 1.0  # radians between a car and a lanelet that it is driving on, at most
 _CHANGE = 15.0  # a lane change lengthens a route by so many metres
@@ -149,7 +148,7 @@ class Network:
     def extended(self, route: Sequence[int], start: float, length: float) -> list[int]:
         """Cut or extend a route to cover `length` metres from `start` metres along its first lanelet.
 
-        It is extended by the straightest successors.
+        It is extended by the straightest successors, and ends where it leaves a map that has been cut.
 
         Where a lane ends it goes on in the nearest that doesn't, and it leaves a closed lane when it can.
         """
@@ -159,7 +158,7 @@ class Network:
             waiting = waiting or self._way_on(key)
             if waiting and waiting[0] in self._linked[key]:
                 left -= self.lanelets[key].length
-            if not waiting or left <= 0:
+            if not waiting or left <= 0 or waiting[0] not in self.lanelets:
                 return taken
             taken.append(waiting.pop(0))
 
@@ -190,7 +189,7 @@ class Network:
     def _is_edge(self, key: int) -> bool:
         points, _ = self.centre(key)
         step = points[-1] - points[-2]
-        beyond = shapely.Point(points[-1] + _GAP * step / np.hypot(*step))
+        beyond = shapely.Point(points[-1] + LINK_GAP * step / np.hypot(*step))
         inside = [self.lanelets[self._ids[k]] for k in self._tree.query(beyond, "intersects")]
         row = [key, *(each for side in (LEFT, RIGHT) if (each := self.beside(key, side)) is not None)]
         goes_on = self._linked[key] or any(self.successors(each) for each in row if self.is_open(each))
@@ -228,16 +227,7 @@ class Network:
 
     @cached_property
     def _linked(self) -> dict[int, list[int]]:
-        """Return each lanelet's stated successors that exist and begin within `_GAP` of its end."""
-        return {
-            key: [
-                each
-                for each in dict.fromkeys(lanelet.successors)
-                if each in self.lanelets
-                and math.dist(lanelet.centre[-1], self.lanelets[each].centre[0]) < _GAP
-            ]
-            for key, lanelet in self.lanelets.items()
-        }
+        return {key: links_of(lanelet, self.lanelets) for key, lanelet in self.lanelets.items()}
 
     @cached_property
     def _tree(self) -> Any:

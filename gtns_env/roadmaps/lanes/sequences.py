@@ -63,6 +63,15 @@ class LaneletSequence:
         own = self.lanelets[lanelet].length - metres if self.oncoming else metres
         return np.asarray(self.joints[lanelet] + own)
 
+    def leaves_map(self, network: Network, wide_to_the_end: bool) -> bool:
+        """Return whether a car leaves the map at the end of the stretch that is wide enough for it.
+
+        A lane that narrows toward the map's edge is an exit only if there is no other to merge into.
+        """
+        last = self.lanelets[-1].id
+        is_exit = wide_to_the_end or not network.lane_changes(last)
+        return not self.oncoming and is_exit and network.is_edge(last)
+
 
 @dataclass
 class RoadSections:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,6 +48,17 @@ _TYPES: dict[Kind, _VehicleType] = {
 
 
 Sizes = dict[Kind, tuple[float, float]]  # length and width
+
+
+class Misfit(Enum):
+    """A reason why a car, or a whole scene, can't be put where it was sampled."""
+
+    SHORT = auto()
+    NARROW = auto()  # or bent too sharply
+    LIGHT = auto()
+    DEAD_END = auto()
+    LEVELS = auto()
+    STUCK = auto()
 
 
 class SampledCar(NamedTuple):
@@ -173,8 +185,8 @@ class CarStart:
 
 def lawful_start(
     run: FreeFlowRun, station: float, speed: float, lights: Mapping[int, Light], seconds: float
-) -> CarStart | None:
-    """Return a start at the station, or None if a lawful driver could not be there.
+) -> CarStart | Misfit:
+    """Return a start at the station, or the reason why a lawful driver could not be there.
 
     Its speed is at most `speed`, and less for a bend or a light ahead. Near a stop sign, it stands at the
     line.
@@ -182,20 +194,20 @@ def lawful_start(
     lanes, car, station = run.lanes, run.car, round(station, 2)
     end, half = lanes.metres[-1], car.length / 2
     if not half + 3 < station < end - half:
-        return None
+        return Misfit.SHORT
     speed, stops_at = min(speed, run.speed_profile[int(station) : int(station + half) + 1].min()), math.inf
     for at, key in lanes.lines:
         room, arrival = at - station - half, run.time_at(at - half) - run.time_at(station)
         if key is None and -half < room < _AT_SIGN[0]:  # or else it would creep up, and stop again
             station, speed = round(float(at) - half - _AT_SIGN[1], 2), 0.0
         elif -car.length < room < 1.5:
-            return None
+            return Misfit.LIGHT
         # It passes on green, or it has just done so.
         times = (0.0, arrival) if room < 0 else (arrival - 0.5, arrival + 1.5)
         light = None if key is None else lights.get(key)
         if light and any(light.colour_at(t) in ("red", "yellow") for t in times):
             if room < 0 and arrival > -4:
-                return None
+                return Misfit.LIGHT
             if room > 0:
                 speed = min(speed, math.sqrt(2 * COMFORTABLE_ACCELERATION * max(room - 2.5, 0.0)))
                 stops_at = min(stops_at, at)
@@ -203,12 +215,12 @@ def lawful_start(
     lanelets = lanes.conflict_map.network.lanelets
     narrowest = min(lanelets[lanes.position(at).lanelet].width for at in (station - half, station + half))
     if lanes.bends[ahead].max() * _TYPES[car.kind].tightest > 1 or narrowest < car.width + 0.6:
-        return None
+        return Misfit.NARROW
     if lanes.lanelets[-1] in lanes.conflict_map.dead_ends:
         can_merge = lanes.conflict_map.network.lane_changes(lanes.lanelets[-1])
         needed = _TO_MERGE * speed + 30 if can_merge else end
         if end - station < min(needed, (seconds + 4) * run.desired_speeds.max()):
-            return None
+            return Misfit.DEAD_END
     elif end - station < 3 * speed + 10:
-        return None
+        return Misfit.SHORT
     return CarStart(run, station, round(float(speed), 3), stops_at)

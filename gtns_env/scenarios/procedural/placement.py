@@ -1,6 +1,7 @@
 """Placing cars so that they meet. Only the times at which each would arrive alone are consulted."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 from gtns_env.base.random_stream import RandomStream
@@ -9,6 +10,7 @@ from gtns_env.maps.recording import Light
 from gtns_env.scenarios.procedural.cars import (
     CarStart,
     FreeFlowRun,
+    Misfit,
     Occupancy,
     lawful_start,
     sample_car,
@@ -19,7 +21,7 @@ from gtns_env.scenarios.procedural.lane_sequence import sample_lanes, usual_spee
 from gtns_env.scenes.drivers import DriverTable
 
 #: By kind of conflict, the seconds into the scene at which cars are to reach it
-WINDOWS = {"crossing": (3.0, 5.5), "merging": (3.0, 5.5), "lane_end": (6.0, 9.0), "passing": (4.0, 5.5)}
+_WINDOWS = {"crossing": (3.0, 5.5), "merging": (3.0, 5.5), "lane_end": (6.0, 9.0), "passing": (4.0, 5.5)}
 
 _TOGETHER = 0.6  # seconds between the arrivals of two cars that meet, at most
 _WHILE_PASSING = -1.5, 4.5  # the same for a car in the lane in which another would pass, which takes a while
@@ -40,11 +42,19 @@ class CarPlacer:
         stream: RandomStream,
         driver: DriverTable,
         seconds: float,
+        cramped: bool = False,
     ) -> None:
         self.conflict_map, self.conflicts, self.lights, self.stream = conflict_map, conflicts, lights, stream
         self.driver, self.seconds, self.sizes = driver, seconds, sample_sizes(stream)
         self.starts: list[CarStart] = []
         self.fixed: list[Occupancy] = []  # of the road users that don't play
+        self.cramped = cramped  # the lanes are short, so cars start in half the time from their conflicts
+        self.misfits = Counter[Misfit]()  # of the cars that were tried
+
+    def window(self, conflict: Conflict) -> tuple[float, float]:
+        """Return the first and the last second of the scene at which cars are to reach a conflict."""
+        low, high = _WINDOWS[conflict.kind]
+        return (low / 2, high / 2) if self.cramped else (low, high)
 
     def add_pair(self, conflict: Conflict, arrival: float) -> bool:
         """Try to place the first two cars so that they meet at a conflict in about `arrival` seconds.
@@ -99,7 +109,7 @@ class CarPlacer:
 
     def _meeting(self, conflict: Conflict) -> CarStart | None:
         """Sample a car that reaches one side of a conflict as a placed car reaches the other."""
-        low, high = WINDOWS[conflict.kind]
+        low, high = self.window(conflict)
         options = [
             (other, arrival)
             for own, other in ((conflict.own, conflict.other), (conflict.other, conflict.own))
@@ -124,7 +134,7 @@ class CarPlacer:
     def _passing_by(self, spread: float) -> CarStart | None:
         """Sample a car in any lane of the zone, timed to no other. `spread` widens its window, in seconds."""
         conflict = self.stream.pick(self.conflicts)
-        position, (low, high) = self.stream.pick(conflict[:2]), WINDOWS[conflict.kind]
+        position, (low, high) = self.stream.pick(conflict[:2]), self.window(conflict)
         beside = self.conflict_map.network.beside(position.lanelet, self.stream.pick((LEFT, RIGHT)))
         if beside in self.conflict_map.successors:
             position = self.conflict_map.nearest(beside, self.conflict_map.point(position))
@@ -133,7 +143,10 @@ class CarPlacer:
     def _arriving_on_green(self, position: LanePosition, seconds: float) -> CarStart | None:
         """Sample a car as `_arriving` does, or return None if a light would stop it before the position."""
         start = self._arriving(position, seconds)
-        return start if start and start.arrival_at(position) < math.inf else None
+        if start and start.arrival_at(position) == math.inf:
+            self.misfits[Misfit.LIGHT] += 1
+            return None
+        return start
 
     def _arriving(self, position: LanePosition, seconds: float) -> CarStart | None:
         """Sample a car that would reach a position in `seconds`, or return None if it can't start there."""
@@ -148,4 +161,8 @@ class CarPlacer:
         return FreeFlowRun(sample_car(self.stream, self.sizes, self.driver), lanes)
 
     def _start(self, run: FreeFlowRun, station: float, speed: float) -> CarStart | None:
-        return lawful_start(run, station, max(speed, 0.0), self.lights, self.seconds)
+        start = lawful_start(run, station, max(speed, 0.0), self.lights, self.seconds)
+        if isinstance(start, Misfit):
+            self.misfits[start] += 1
+            return None
+        return start

@@ -1,7 +1,7 @@
 """The source of endless traffic, on generated roads or on a user's map."""
 
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -42,14 +42,15 @@ class ProceduralSource(SceneSampler):
         return self
 
     def sample(self, seed: int) -> TrafficScene:
-        request = SceneRequest(self.cars, self.steps, self.driver or DriverTable())
+        configured = partial(self.configured, map_notes=self.notes)
+        request = SceneRequest(self.cars, self.steps, self.driver or DriverTable(), configured)
         if self.lane_map is not None:
-            scene = sample_scene(self._conflict_map, self.lights or (), RandomStream("scene", seed), request)
-        else:
-            layout, number = self._turn(seed)
-            road = _road(layout, number // SCENES_A_ROAD)
-            scene = sample_scene(*road, RandomStream("scene", layout, number), request)
-        return replace(self.configured(scene, self.notes), road_name=self.road_name(seed) or scene.road_name)
+            request = request._replace(map_notes=self.notes)
+            return sample_scene(self._conflict_map, self.lights or (), RandomStream("scene", seed), request)
+        layout, number = self._turn(seed)
+        road = _road(layout, number // SCENES_A_ROAD)
+        scene = sample_scene(*road, RandomStream("scene", layout, number), request._replace(drivable=True))
+        return replace(scene, road_name=self.road_name(seed) or scene.road_name)
 
     def road_name(self, seed: int) -> RoadName | None:
         layout, number = self._turn(seed)

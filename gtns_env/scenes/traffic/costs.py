@@ -59,12 +59,25 @@ def costs_of(
     return np.where(law.allowed, edges, math.inf), left + closing_costs(graph, others.scripted, steps * DT)
 
 
-def distance_to_blockage(graph: PlayerGraph, law: Law) -> float:
+def distance_to_blockage(graph: PlayerGraph, law: Law, steps: int) -> float:
     """Return the metres from the start to what blocks all of the car's lanes, or infinity if out of reach."""
-    reached = graph.reached(law.allowed)
-    metres = (graph.places - graph.places[graph.start]) * graph.corridor.spacing
-    way = float((metres + graph.room)[reached].max())
-    return way if way < metres[reached].max() + _ROOM_TO_PASS[0] else math.inf
+    needed = graph.fewest_steps(law.allowed)
+    reached = np.isfinite(needed)
+    metres = (graph.places[reached] - graph.places[graph.start]) * graph.corridor.spacing
+    way, farthest = float((metres + graph.room[reached]).max()), float(metres.max())
+    if way < farthest + _ROOM_TO_PASS[0] and not _is_end_of_route(graph, way):
+        return way
+    # A roadmap reaches past the scene's end. If it doesn't, the body fits there but the car can't steer on.
+    ends_early = 0 < needed[reached][metres == farthest].min() <= steps
+    return farthest if ends_early and not law.goals[reached].any() else math.inf
+
+
+def _is_end_of_route(graph: PlayerGraph, way: float) -> bool:
+    """Return whether the trip's route was cut `way` metres ahead, on a road that goes on."""
+    row = graph.corridor.rows[graph.way.target]
+    if way < graph.trip.length - graph.player.length or not row.sequence.lanelets[-1].successors:
+        return False
+    return not row.present[round(graph.places[graph.start] + way / graph.corridor.spacing) :].any()
 
 
 def _goal_rows(graph: PlayerGraph) -> tuple[list[int], float]:
@@ -147,7 +160,7 @@ def _time_left(graph: PlayerGraph, law: Law, stops: Sequence[Stop], ahead: Array
     speeding_up += effort * (np.abs(desired - useful) + speed - useful)
     # Speed is worth nothing to a car that must stop, or it would hang back to be rolling when the scene ends.
     stopping = effort * speed + profile.max() * (1 / (2 * acceleration) + effort)
-    if distance_to_blockage(graph, law) < math.inf:
+    if distance_to_blockage(graph, law, steps) < math.inf:
         return np.asarray(rest[graph.waylines] + stopping)
     held = graph.player.overtakes & (graph.room < math.inf)  # a queue may be waiting to pass
     for stop in stops:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.jit import kernel
 from gtns_env.roadmaps.lanes.corridor import Corridor, Row, Trip, TripRows
 from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap, reachable
 from gtns_env.scenes.traffic.traffic import Player
@@ -163,8 +164,22 @@ class PlayerGraph:
         """Return a mask (V,) of the vertices to which the marked `edges` (E,) lead from the start."""
         return reachable(np.arange(len(self.vertices)) == self.start, self.tails, self.heads, edges)
 
+    def fewest_steps(self, edges: Array) -> Array:
+        """Return the fewest steps (V,) in which the marked `edges` (E,) lead from the start, or infinity."""
+        steps = np.where(np.arange(len(self.vertices)) == self.start, 0.0, math.inf)
+        _count_steps(steps, self.tails, self.heads, edges)
+        return steps
+
     def on_vertices(self, values: Array, rest: float) -> Array:
         """Spread `values` (V,) over all the roadmap's vertices. Those outside this graph get `rest`."""
         spread = np.full(len(self.roadmap.states), rest, values.dtype)
         spread[self.vertices] = values
         return spread
+
+
+@kernel
+def _count_steps(steps: Array, tails: Array, heads: Array, usable: Array) -> None:
+    """Lower `steps` (V,) along the usable edges. One pass is enough, as they are in topological order."""
+    for edge in range(len(tails)):
+        if usable[edge]:
+            steps[heads[edge]] = min(steps[heads[edge]], steps[tails[edge]] + 1)

@@ -32,6 +32,7 @@ class PlayerRobot(NamedTuple):
     robot: Robot  # at the player's own start
     starts: Array  # the roadmap's vertices from which, alone, it has a trip under the same law
     remarks: list[str]  # what can't be honoured
+    stuck: bool  # even alone, it has no trip or must stop for good
 
 
 def player_robot(
@@ -58,8 +59,9 @@ def player_robot(
         remarks.append("may pass an obstacle in the oncoming lane")
     if _is_short_of_a_line(graph.player, network):
         remarks.append("starts astride a line that is closed to it, and finishes crossing")
-    if (way := distance_to_blockage(graph, law)) < math.inf:
+    if (way := distance_to_blockage(graph, law, steps)) < math.inf:
         remarks.append(f"finds no way on after {way:.0f} m, so it must stop there and does not arrive")
+    stuck = way < math.inf or not starts[graph.start]
     if graph.player.goal and starts[graph.start] and not _reaches_goal(graph, law):
         remarks.append("can't get to its goal area within the scene")
 
@@ -86,7 +88,7 @@ def player_robot(
         closed=np.column_stack([roadmap.edges[graph.edges[moves]], when]),
         caution=1.0 if graph.player.driver.caution is None else graph.player.driver.caution,
     )
-    return PlayerRobot(robot, graph.on_vertices(starts & ~law.goals, False), remarks)
+    return PlayerRobot(robot, graph.on_vertices(starts & ~law.goals, False), remarks, stuck)
 
 
 def _least_relaxation(graph: PlayerGraph, law: Law, lacking: Array, ends: Array) -> Array | None:

@@ -127,7 +127,7 @@ class TrafficScene(Scene):
     def notes(self) -> tuple[str, ...]:
         notes = []
         for car, (player, roadmap) in enumerate(zip(self.traffic.players, self.roadmaps, strict=True)):
-            (robot, _, remarks), vehicle = self.player_robots[car], self.trips[car].vehicle
+            (robot, _, remarks, _), vehicle = self.player_robots[car], self.trips[car].vehicle
             x, y, heading, speed, _ = roadmap.states[robot.start]
             centre = x + roadmap.body[0] * math.cos(heading), y + roadmap.body[0] * math.sin(heading)
             if car in self._start_patches:
