@@ -28,6 +28,7 @@ _WHILE_PASSING = -1.5, 4.5  # the same for a car in the lane in which another wo
 _LATER = 1.0  # seconds past its window in which a conflict may still get a car
 _END = -3.0, 2.5  # seconds around the scene's end; others hold a car up, so it comes later than expected
 _GAPS = 1.2, 2.4  # seconds at which a car follows another
+_GIVING_WAY = 2.0  # m/s^2
 _TRIES = 120  # for each car. With each, it may start farther from the others
 
 
@@ -119,7 +120,9 @@ class CarPlacer:
         if not options:
             return None
         position, arrival = self.stream.pick(options)
-        offsets = _WHILE_PASSING if conflict.kind == "passing" else (-_TOGETHER, _TOGETHER)
+        offsets = (
+            _WHILE_PASSING if conflict.kind == "passing" and not self.cramped else (-_TOGETHER, _TOGETHER)
+        )
         return self._arriving_on_green(position, arrival + self.stream.between(*offsets))
 
     def _following(self) -> CarStart | None:
@@ -151,7 +154,11 @@ class CarPlacer:
     def _arriving(self, position: LanePosition, seconds: float) -> CarStart | None:
         """Sample a car that would reach a position in `seconds`, or return None if it can't start there."""
         run = self._run(position, seconds)
-        return self._start(run, run.before(run.lanes.station(position), seconds), math.inf)
+        target, speed = run.lanes.station(position), math.inf
+        station = run.before(target, seconds)
+        if self.cramped and seconds > 0 and self.conflicts[0].kind != "passing":  # so that it can give way
+            speed = math.sqrt(2 * _GIVING_WAY * max(target - station - run.car.length, 0.0))
+        return self._start(run, station, speed)
 
     def _run(self, position: LanePosition, seconds: float) -> FreeFlowRun:
         """Sample a car, on lanes that begin `seconds` before a position and last for the whole scene."""

@@ -31,7 +31,7 @@ _PAIRS = 12  # tries for the first two cars in a zone
 _REPLACEMENTS = 3  # times that the cars which would be stuck are taken out of a scene
 _SLOWING = 5.0, 0.5  # m/s, and m/s for each car, by which a merge may slow the traffic beside it
 _AROUND = 45.0  # metres from a zone's centre within which crosswalks belong to it
-_CRAMPED = "The map has no room for the usual draw, so cars start closer, and no vehicle blocks a lane."
+_CRAMPED = "The map has no room for the usual draw, so cars start closer to where they meet."
 
 
 class SceneRequest(NamedTuple):

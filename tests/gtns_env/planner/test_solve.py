@@ -84,8 +84,8 @@ def test_bad_options_are_refused(options, message):
         solve(Game([Robot(LINE, 0, [3])], proximity=0.1), **options)
 
 
-@pytest.mark.slow
-def test_a_game_too_large_to_unroll_is_refused():
+def test_a_game_too_large_to_unroll_is_refused(monkeypatch):
+    monkeypatch.setattr("gtns_env.planner.unroll.MAX_ARCS", 100_000)
     with pytest.raises(GtnsError, match="Shorten the horizon"):
         solve(replace(crossing_game(robots=12, size=12, proximity=0), horizon=5000))
 

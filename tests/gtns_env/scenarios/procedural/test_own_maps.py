@@ -61,7 +61,6 @@ def test_a_red_light_beyond_the_junction_keeps_no_car_from_being_sent_to_it():
     ("lanelets", "keys", "cause"),
     [
         ([lane(1, -80, 60), lane(2, -80j, 60j)], {"cars": 32}, "32 don't fit"),
-        ([lane(1, -8, 8), lane(2, -8j, 8j)], {}, "no two cars can be made to meet"),
         ([lane(1, -80, 80) | {"use": "bus"}], {}, "no lane that is open"),
         ([lane(1, -80, 80)], {"layout": "on_ramp"}, "Remove the layout"),
     ],
