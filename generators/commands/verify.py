@@ -51,10 +51,16 @@ def verify(folder: Path, quick: bool, independent: bool, sample: int | None, wor
     if count:
         shown = f" (the first {MOST_SHOWN} are shown)" if count > MOST_SHOWN else ""
         fix = verification.retired.fix or "Its gtns generate command makes missing and changed shards again."
+        fix += verification.earlier.advice
         raise click.ClickException(f"{folder} has {count:,} fault{'s' if count > 1 else ''}{shown}. {fix}")
     trusted = " Proofs of optimality and of failure were not checked." if quick else ""
     verdict = f"is sound: all {verification.episodes:,} episodes pass"
-    if verification.checked < verification.episodes:
+    if unchecked := verification.unchecked.total():
+        verdict = (
+            f"has sound files. Of its {verification.episodes:,} episodes, {verification.checked:,} pass and "
+            f"{unchecked:,} could not be checked"
+        )
+    elif verification.checked < verification.episodes:
         verdict = f"has sound files, and a sample of {verification.checked:,} of its episodes passes"
     click.echo(f"{folder} {verdict}.{trusted}{verification.retired.caveat}")
     if independent:

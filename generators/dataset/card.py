@@ -44,6 +44,7 @@ Search* (Engle, Zhitnikov, Salzman, Ben-Porat and Solovey, arXiv 2511.08001).
 
 - Only the statuses `optimal` (proven the best equilibrium) and `equilibrium` (not proven the best) have a
   plan, a behaviour, and rows in `trajectories` and `transitions`.
+- A seed that has no game, as where its cars don't fit on the map, has the status `refused` and no scene.
 - Where a scenario lasts a fixed time, a car need not arrive. It then pays for what is left of its trip.
 - `plan_hash` is equal for episodes whose cars pass through the same states, to a thousandth.
 - The lanes of a scenario file have borders but no law or successors, and a race track has only its `road`.
@@ -54,7 +55,8 @@ Search* (Engle, Zhitnikov, Salzman, Ben-Porat and Solovey, arXiv 2511.08001).
   of roads or starts are in `train`. Trips from different starts can pass through the same states: see the
   overlap below before you call a split unseen.
 - `manifest.json` holds the scenarios, the package versions and the files' checksums.
-  `gtns verify` checks the folder against it.
+  `gtns verify` checks the folder against it. This card is written when a run ends: if the manifest has more
+  `seeds` than the sweep below, an extension is unfinished, and its rows are not counted here.
 """
 
 _PERTURBED = """\
@@ -63,6 +65,11 @@ _PERTURBED = """\
   `paths`, `costs`, `plan_hash` and trajectories are what the cars did, and may end in a crash. It has no
   `global_cost` or `behaviour`, and no `pairs` after a collision. `plans` holds what the expert meant to do:
   later plans are solved at `alpha` by the method `auto`, and an interval of alphas is the first plan's.
+"""
+
+
+_COPIES = """\
+- `recordings/` holds the recordings and maps that the seeds read, so their licences may apply here.
 """
 
 
@@ -113,7 +120,7 @@ def _scenarios(scenarios: Sequence[Scenario], counts: Counts) -> str:
             f"{DT if scenario.varies else scenario.roadmaps[0].dt:g} s",
             f"{counts[scenario.name].episodes:,}",
             *(_plain(in_words(counts[scenario.name].labels[kind])) for kind in KINDS),
-            *counts[scenario.name].remarks().values(),
+            *map(_plain, counts[scenario.name].remarks().values()),
         ]
         for scenario in scenarios
     ]
@@ -146,6 +153,8 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
     )
     if manifest.sweep.get("perturb"):
         introduction += _PERTURBED
+    if any(record.copies for record in manifest.scenarios):
+        introduction += _COPIES
     introduction += _later_releases(manifest)
     tables = FORMATS[manifest.format_version]
     columns = [_columns(table, manifest) for table in tables]

@@ -7,8 +7,9 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.dataset import Dataset
-from gtns_env.datasets.schema import PERTURBED, SPLITS
+from gtns_env.datasets.schema import PERTURBED, REFUSED, SPLITS
 from gtns_env.legacy import format_1
+from gtns_env.scenarios.refusals import Refusals, describe_refusals
 
 KINDS = ("status", "behaviour", "split", "layout")
 _MARKS = ("proven", "unproven", "fallback", "perturbed", "crashed")  # the first three divide the labels
@@ -23,13 +24,14 @@ class Tally:
     #: For each held-out split: how many of its observations are also in training, and how many it has
     overlap: dict[str, tuple[int, int]] = field(default_factory=dict)
     steps: Counter[str] = field(default_factory=Counter)  # "all" transitions, and those with each mark
+    refusals: Refusals = field(default_factory=Refusals)
 
     @property
     def episodes(self) -> int:
         return self.labels["status"].total()
 
     def remarks(self) -> dict[str, str]:
-        """Describe the distinct plans, the overlap and the rows, by heading.
+        """Describe the distinct plans, the overlap, the rows and the refused seeds, by heading.
 
         One that does not apply is empty.
         """
@@ -40,6 +42,7 @@ class Tally:
             "distinct": ", ".join(counts),
             "overlap": seen and f"{seen} observations are also in train",
             "rows": ", ".join(marks),
+            "refused": describe_refusals(self.refusals.to_list()),
         }
 
 
@@ -67,6 +70,11 @@ def _tally(episodes: Dataset) -> Tally:
         plans += bytes.fromhex("".join(filter(None, batch["plan_hash"][~perturbed])))
         drives += bytes.fromhex("".join(batch["plan_hash"][perturbed]))
         roads.update(filter(None, batch["road_id"]))
+    if tally.labels["status"][REFUSED]:
+        names = ["seed", "reason"] if episodes.manifest["format_version"] > 2 else ["seed"]
+        rows = episodes.filter(status=REFUSED).table("episodes", names).to_pylist()
+        for seed, reason in {row["seed"]: row.get("reason") for row in rows}.items():
+            tally.refusals.add(seed, reason)
     found = [len(np.unique(np.frombuffer(hashes, np.uint64))) for hashes in (plans, drives)] + [len(roads)]
     nouns = "plan", "perturbed drive", "road"
     tally.distinct = {noun: count for noun, count in zip(nouns, found, strict=True) if count}

@@ -15,12 +15,13 @@ from generators.dataset.schedule import Case, Group, Schedule
 from generators.dataset.splits import state_bytes
 from generators.dataset.sweep import Sweep
 from generators.dataset.trajectories import SAMPLE_SECONDS, CarSamples, path_samples, trajectory_table
+from generators.running.copies import COPIES, copy_rows, copy_table
 from generators.running.job import Job, warm_up_scenario
 from generators.running.shards import Tables
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import Columns
-from gtns_env.datasets.schema import PERTURBED, SCHEMAS, TRANSITIONS
+from gtns_env.datasets.schema import PERTURBED, REFUSED, SCHEMAS, TRANSITIONS
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.planner.budget import DefaultBudget
@@ -32,6 +33,8 @@ from gtns_env.sim.spaces import spaces
 
 #: The columns that driving would fill, for an episode with no plan
 UNDRIVEN: Row = {"outcomes": [], "perturbations": 0, "crashes": 0, "fallbacks": 0}
+NO_PLAN: Row = {"costs": [], "arrival_steps": [], "paths": [], "arrived": []}
+NO_PLAN |= dict.fromkeys(("global_cost", "behaviour", "plan_hash"))
 
 _BRIEF = 20_000_000  # a budget of about a tenth of a second
 
@@ -63,6 +66,9 @@ class Rows:
             self._rows["plans"] += plan_rows(case, demo)
         self._rows["episodes"].append(row)
 
+    def add_refused(self, case: Case) -> None:
+        self._rows["episodes"].append(refused_row(case))
+
     def tables(self) -> Tables:
         motion = {
             "trajectories": trajectory_table(self._trips),
@@ -80,6 +86,11 @@ class Rows:
             samples = list(map(path_samples, case.scenario.roadmaps, demo.driven.paths))
             self._motions[key] = path_labels(case, game, demo), samples, pairs_of(case, game, demo)
         return self._motions[key]
+
+
+def refused_row(case: Case) -> Row:
+    """Return the episode of a seed that has no game."""
+    return case.columns() | NO_PLAN | UNDRIVEN | {"status": REFUSED, "lower_bound": None}
 
 
 def path_labels(case: Case, game: Game, demo: Demonstration) -> Row:
@@ -214,10 +225,20 @@ class SweepJob(Job[Tables]):
             Rows(Sweep()).add(*episode)
 
     def run(self, tasks: range) -> Tables:
-        rows = Rows(self._schedule.sweep)
-        for group in (group for task in tasks for group in self._schedule.groups(task)):
-            if group.opens_scene:
-                rows.add_scene(group)
-            for episode in solve_group(group, self._schedule.sweep):
-                rows.add(*episode)
-        return rows.tables()
+        schedule, rows, copies = self._schedule, Rows(self._schedule.sweep), []
+        for task in tasks:
+            for group in schedule.groups(task):
+                self._add(group, rows)
+            index, seed = schedule.scenario_of(task)
+            copies += copy_rows(index, schedule.scenarios[index], seed)
+        return rows.tables() | {COPIES: copy_table(copies)}
+
+    def _add(self, group: Group, rows: Rows) -> None:
+        if group.reason:
+            for case in group.cases():
+                rows.add_refused(case)
+            return
+        if group.opens_scene:
+            rows.add_scene(group)
+        for episode in solve_group(group, self._schedule.sweep):
+            rows.add(*episode)

@@ -38,8 +38,8 @@ def scene_rows(group: Group[Scenario]) -> dict[str, list[Row]]:
         "scenes": [own],
         "road_users": _road_users(scene),
         "scripted_tracks": _tracks(scene, duration),
-        "lanes": map(_mapped_lane, lanelets) if lanelets else map(_plain_lane, count(), scene.road.lanes),
-        "stop_lines": (row for lanelet in lanelets for row in _stop_lines(lanelet)),
+        "lanes": map(mapped_lane, lanelets) if lanelets else map(_plain_lane, count(), scene.road.lanes),
+        "stop_lines": (row for lanelet in lanelets for row in stop_line_rows(lanelet)),
         "obstacles": ({"outline": shapely.to_wkb(each, byte_order=1)} for each in scene.road.obstacles),
         "lights": (row for light in scene.lights for row in _phases(light, duration)),
     }
@@ -70,7 +70,7 @@ def _tracks(scene: Scenario, duration: float) -> Iterator[Row]:
             yield {"agent": agent} | dict(zip(("time", "x", "y", "heading", "speed"), row, strict=True))
 
 
-def _mapped_lane(lanelet: Lanelet) -> Row:
+def mapped_lane(lanelet: Lanelet) -> Row:
     return {
         "lane_id": lanelet.id,
         "use": lanelet.use,
@@ -110,7 +110,7 @@ def _border(side: str, points: Array, border: Border | None) -> Row:
     return {f"{side}_x": points[:, 0].tolist(), f"{side}_y": points[:, 1].tolist()} | law
 
 
-def _stop_lines(lanelet: Lanelet) -> Iterator[Row]:
+def stop_line_rows(lanelet: Lanelet) -> Iterator[Row]:
     for line in lanelet.stop_lines:
         x, y = map(list, zip(*line.ends, strict=True))
         law = {"control": line.control, "light_id": line.light, "toward": list(line.toward)}

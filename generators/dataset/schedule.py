@@ -14,8 +14,10 @@ from generators.dataset.axes import ALL, MAX_VALUES, Simplex, Uniform
 from generators.dataset.splits import split_of
 from generators.dataset.sweep import Sweep
 from gtns_env.base.errors import GtnsError
+from gtns_env.datasets.schema import NO_SPLIT
 from gtns_env.game.game import Game
 from gtns_env.legacy.retired import RetiredScenario
+from gtns_env.scenarios.refusals import refusal_of
 from gtns_env.scenarios.scenario import Scenario, fixed_cars
 
 S = TypeVar("S", bound=Scenario | RetiredScenario)
@@ -36,13 +38,14 @@ class Case(NamedTuple, Generic[S]):
     split: str | None  # not known of a retired scenario
     alpha_low: float | None = None
     alpha_high: float | None = None
+    reason: str | None = None  # why the seed has no game
 
     def game(self) -> Game:
         assert isinstance(self.scenario, Scenario)
         return self.scenario.game(weights=self.weights, proximity=self.proximity, seed=self.seed)
 
     def columns(self) -> dict[str, Any]:
-        place = {"layout": self.scenario.layout, "road_id": self.scenario.road_id}
+        place = {key: None if self.reason else getattr(self.scenario, key) for key in ("layout", "road_id")}
         return self._asdict() | place | {"scenario": self.scenario.name, "weights": list(self.weights)}
 
 
@@ -57,13 +60,17 @@ class Group(NamedTuple, Generic[S]):
     split: str | None
     priorities: list[Priority] | None  # None with `--alpha all`
     own_scene: bool  # no other seed has it
+    reason: str | None = None  # why the seed has no game
 
     @property
     def opens_scene(self) -> bool:
         """True if the scene's rows are stored with these episodes."""
-        return self.scene_id == self.ids.start
+        return self.scene_id == self.ids.start and not self.reason
 
     def cases(self) -> list[Case[S]]:
+        """Return the cases that are known without a solve. With `--alpha all`, only a refused seed has one."""
+        if self.reason and self.priorities is None:
+            return [self._case(0, 0.5, ())._replace(alpha_low=0.0, alpha_high=1.0)]
         return [self._case(k, *priority) for k, priority in enumerate(self.priorities or ())]
 
     def piece(self, number: int, low: float, high: float) -> Case[S]:
@@ -89,6 +96,7 @@ class Group(NamedTuple, Generic[S]):
             weights,
             self.proximity,
             self.split,
+            reason=self.reason,
         )
 
 
@@ -119,22 +127,31 @@ class Schedule(Generic[S]):
         """Count the episodes of these tasks, or with `--alpha all` their games."""
         return len(self.episodes(tasks)) // (MAX_VALUES if self.sweep.alpha == ALL else 1)
 
-    def groups(self, task: int) -> Iterator[Group[S]]:
+    def scenario_of(self, task: int) -> tuple[int, int]:
+        """Return the index of a task's scenario, and its seed."""
         seed, rest = divmod(task, self.tasks_per_seed)
-        base = seed * self._first_ids[-1]
+        return self._first_groups[rest] // self._levels, seed
+
+    def groups(self, task: int) -> Iterator[Group[S]]:
+        (index, seed), rest = self.scenario_of(task), task % self.tasks_per_seed
+        base, scenario = seed * self._first_ids[-1], self.scenarios[index]
+        scene: Any = scenario.at(seed)
+        reason = split = None
+        if isinstance(scenario, Scenario):
+            reason = refusal_of(scenario, seed)
+            split = NO_SPLIT if reason else split_of(scene, seed)
         for group in range(*self._first_groups[rest : rest + 2]):
-            index, level = divmod(group, self._levels)
-            scenario = self.scenarios[index]
-            scene: Any = scenario.at(seed)
+            level = group % self._levels
             yield Group(
                 range(base + self._first_ids[group], base + self._first_ids[group + 1]),
                 (base if scenario.varies else 0) + self._first_ids[group - level],
                 scene,
                 seed,
                 self.proximities(scenario, seed)[level],
-                split_of(scene, seed) if isinstance(scene, Scenario) else None,
-                self._priorities(scene, seed, level),
+                split,
+                self._unweighted(scenario, seed, level) if reason else self._priorities(scene, seed, level),
                 scenario.varies,
+                reason,
             )
 
     def proximities(self, scenario: S, seed: int) -> tuple[float, ...]:
@@ -160,14 +177,26 @@ class Schedule(Generic[S]):
 
     def _priorities(self, scenario: S, seed: int, level: int) -> list[Priority] | None:
         """Return the alpha and the weights of each episode of a group, or None with `--alpha all`."""
-        vectors, alphas = self.sweep.weights, self.sweep.alpha or (scenario.alpha,)
+        vectors = self.sweep.weights
         if isinstance(vectors, Simplex):
             vectors = vectors.sample(self._stream(scenario, "weights", seed, level), scenario.num_cars)
         if vectors is not None:
             return [(None, vector) for vector in vectors if len(vector) == scenario.num_cars]
+        alphas = self._alphas(scenario, seed, level)
+        return None if alphas is None else [(alpha, scenario.weights(alpha)) for alpha in alphas]
+
+    def _unweighted(self, scenario: S, seed: int, level: int) -> list[Priority] | None:
+        """Return what `_priorities` would for a seed that has no cars to weigh."""
+        if self.sweep.weights:
+            return [(None, ())] * self._size(scenario)
+        alphas = self._alphas(scenario, seed, level)
+        return None if alphas is None else [(alpha, ()) for alpha in alphas]
+
+    def _alphas(self, scenario: S, seed: int, level: int) -> Sequence[float] | None:
+        alphas = self.sweep.alpha or (scenario.alpha,)
         if isinstance(alphas, Uniform):
-            alphas = alphas.sample(self._stream(scenario, "alpha", seed, level))
-        return None if isinstance(alphas, str) else [(alpha, scenario.weights(alpha)) for alpha in alphas]
+            return alphas.sample(self._stream(scenario, "alpha", seed, level))
+        return None if isinstance(alphas, str) else alphas
 
     def _check(self) -> None:
         names = [scenario.name for scenario in self.scenarios]

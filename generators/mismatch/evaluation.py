@@ -9,18 +9,23 @@ from typing import Any
 from generators.dataset.episodes import check_sampling
 from generators.mismatch.job import MismatchJob, runs_in
 from generators.mismatch.policies import NamedPolicy
-from generators.mismatch.schema import FORMAT, SCHEMAS
+from generators.mismatch.schema import FORMATS, SCHEMAS
+from generators.running.copies import reads_originals
 from generators.running.folder import RunFolder, open_run
 from generators.running.provenance import new_manifest
 from generators.running.runner import run_tasks
+from gtns_env.base.errors import GtnsError
+from gtns_env.datasets.manifest import MISMATCH_FORMAT, Manifest
 from gtns_env.datasets.parquet import open_parquet
 from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.runs import Run
 from gtns_env.evaluation.mismatch.summary import summarise
+from gtns_env.scenarios.refusals import check_first_seeds
 
 
 def evaluate(experiment: Experiment, seeds: int, **backend: Any) -> dict[str, Any]:
     """Run so many seeds, and return their summary. `backend` is `workers` or `scheduler`."""
+    check_first_seeds([(experiment.scenario, range(seeds))])
     job = MismatchJob(experiment, with_trajectories=False)
     with closing(run_tasks(job, [range(seeds)], **backend)) as batches:
         return summarise(experiment, (run for done in batches for run in runs_in(done.result)))
@@ -29,8 +34,9 @@ def evaluate(experiment: Experiment, seeds: int, **backend: Any) -> dict[str, An
 def evaluate_into(out: Path, experiment: Experiment, seeds: int, **backend: Any) -> dict[str, Any]:
     """Fill a folder, or carry on filling it, then add the summary and the pictures."""
     check_sampling(experiment.scenario)
-    manifest = new_manifest(FORMAT, _sweep(experiment, seeds), [experiment.scenario], seeds)
-    with open_run(out, manifest, SCHEMAS) as folder:
+    check_first_seeds([(experiment.scenario, range(seeds))])
+    manifest = new_manifest(MISMATCH_FORMAT, _sweep(experiment, seeds), [experiment.scenario], seeds)
+    with open_run(out, manifest, SCHEMAS, FORMATS, [experiment.scenario], _check_knows_its_maps) as folder:
         folder.fill(MismatchJob(experiment, with_trajectories=True), **backend)
         summary = summarise(experiment, _stored_runs(folder))
         folder.write_text("summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
@@ -42,6 +48,15 @@ def evaluate_into(out: Path, experiment: Experiment, seeds: int, **backend: Any)
             for name in "crash.html", "crash.gif":
                 draw_run(experiment.scenario, first, out / name, summary["proximity"])
     return summary
+
+
+def _check_knows_its_maps(out: Path, found: Manifest) -> None:
+    """Refuse to add runs to a folder that holds nothing of the maps on which its runs were driven."""
+    if found.shards and found.missing_tasks and reads_originals(found.scenarios[0]):
+        raise GtnsError(
+            f"gtns-env {found.packages.get('gtns-env')} kept no copy of the recordings in {out}, so new runs "
+            "might be on other roads than its own. Give another --out."
+        )
 
 
 def _sweep(experiment: Experiment, seeds: int) -> dict[str, Any]:

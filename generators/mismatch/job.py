@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from generators.dataset.trajectories import SAMPLE_SECONDS, CarSamples, path_samples, trajectory_table
 from generators.mismatch.schema import RUNS, TIMINGS
+from generators.running.copies import COPIES, copy_rows, copy_table
 from generators.running.job import Job, warm_up_scenario
 from generators.running.shards import Tables
 from gtns_env.agents.expert.fallback import safe_paths
@@ -39,15 +40,16 @@ class MismatchJob(Job[Tables]):
         least_clearance(world.game, world.paths)
 
     def run(self, tasks: range) -> Tables:
-        runs, trips = list[Run](), list[CarSamples]()
+        runs, trips, copies = list[Run](), list[CarSamples](), []
         for seed in tasks:
             runs.append(run_seed(self._experiment, seed, self._solver))
             if self._with_trajectories:  # now, while the seed's scene is still built
                 trips += _trips(self._experiment.scenario.at(seed), runs[-1])
+                copies += copy_rows(0, self._experiment.scenario, seed)
         rows = [vars(run) | {"episode_id": run.seed} for run in runs]
         tables = {"runs": pa.Table.from_pylist(rows, RUNS), "timings": pa.Table.from_pylist(rows, TIMINGS)}
         if self._with_trajectories:
-            tables["trajectories"] = trajectory_table(trips)
+            tables |= {"trajectories": trajectory_table(trips), COPIES: copy_table(copies)}
         return tables
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.legacy.manifests import without_folders
 
 
 class NamedPolicy:
@@ -43,10 +44,10 @@ class NamedPolicy:
         _ = self._function
 
     def identity(self) -> str:
-        """Return the name with a hash of its file, so that a folder is not resumed with an edited policy."""
+        """Return a hash of its file and its name without folders, so that an edited policy is told apart."""
         file = getattr(self._module, "__file__", None)
         content = Path(file).read_bytes() if file and Path(file).is_file() else b""
-        return f"{hashlib.sha256(content).hexdigest()[:12]} {self.name}"
+        return without_folders(f"{hashlib.sha256(content).hexdigest()[:12]} {self.name}")
 
     @cached_property
     def _function(self) -> Any:

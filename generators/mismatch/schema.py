@@ -3,8 +3,7 @@
 import pyarrow as pa
 
 from gtns_env.datasets.schema import TRAJECTORIES, column, list_of
-
-FORMAT = "gtns-mismatch"
+from gtns_env.legacy.format_1 import columns_before
 
 _INTEGERS, _NUMBERS = list_of(pa.int32()), list_of(pa.float64())
 _EPISODE = column("episode_id", pa.int64(), "The run, in all tables: its seed")
@@ -32,7 +31,11 @@ RUNS = pa.schema(
     [
         _EPISODE,
         column("seed", pa.int64(), "Picks the starts and goals"),
-        column("outcome", pa.string(), "arrived, collision, deadlock, timeout, dead_end or unsolved"),
+        column(
+            "outcome",
+            pa.string(),
+            "arrived, finished, collision, deadlock, timeout, dead_end, unsolved or refused",
+        ),
         column("paths", list_of(_INTEGERS), "Each car's roadmap vertices, to the end of the last step"),
         column("costs", _NUMBERS, "Each car's cost; null unless it arrived before the run ended"),
         column("shared_costs", _NUMBERS, "Each car's cost in the shared plan; empty with no such plan"),
@@ -47,6 +50,7 @@ RUNS = pa.schema(
         column("equilibria", _INTEGERS, "For each belief of the matrix, its distinct equilibrium, or -1"),
         column("behaviours", list_of(pa.string()), "Of each distinct equilibrium"),
         column("colliding", list_of(_INTEGERS), "Each (car, its equilibrium, the others') that collides"),
+        column("reason", pa.string(), "Why the seed has no game; null unless refused", nullable=True),
     ]
 )
 
@@ -54,3 +58,5 @@ RUNS = pa.schema(
 TIMINGS = pa.schema([_EPISODE, column("replan_seconds", _NUMBERS, "Of each of the cars' solves", "s")])
 
 SCHEMAS = {"runs": RUNS, "trajectories": TRAJECTORIES, "timings": TIMINGS}
+#: The schemas by format version
+FORMATS = {1: SCHEMAS | {"runs": columns_before(RUNS, "reason")}, 2: SCHEMAS}

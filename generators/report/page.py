@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
 from generators.dataset.counts import Tally, count_episodes, in_words, ranked, total
@@ -15,7 +16,7 @@ from generators.report.charts import Outcomes, behaviour_map, trade_offs
 from generators.report.samples import episode_player
 from gtns_env.base.progress import with_progress
 from gtns_env.datasets.dataset import Dataset
-from gtns_env.datasets.schema import PERTURBED
+from gtns_env.datasets.schema import PERTURBED, REFUSED
 from gtns_env.rendering.files import figure_bytes
 from gtns_env.rendering.player.page import tag, write_page
 
@@ -98,9 +99,12 @@ def _section(subset: ScenarioSubset, tally: Tally) -> Iterator[Element]:
     if not tally.episodes:
         yield tag("p", "No episodes yet.")
         return
-    outcomes, planned = Outcomes.of(episodes), episodes.filter(status=["optimal", "equilibrium"])
     yield from (tag("p", f"{kind.capitalize()}: {text}.") for kind, text in tally.remarks().items() if text)
     yield _count_tables(tally)
+    if tally.labels["status"][REFUSED] == tally.episodes:
+        return
+    outcomes = Outcomes.of(episodes.filter(pc.field("status") != REFUSED))
+    planned = episodes.filter(status=["optimal", "equilibrium"])
     yield from _pair_table(planned)
     yield tag("h3", "Behaviour map")
     yield _picture(behaviour_map(outcomes), "What the cars do at each setting, over all seeds.")

@@ -4,27 +4,36 @@ The manifest is the truth: a shard counts once it is listed there, and anything 
 """
 
 import errno
+import hashlib
 import json
-import math
 import shutil
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
+from generators.running.copies import COPIES, compare_copies, copy_file, reads_originals
+from generators.running.definitions import changed_keys, is_other_road, other_road
 from generators.running.job import BatchResult, Job
 from generators.running.runner import run_tasks
 from generators.running.shards import SHARD_BYTES, STAGING, ShardWriter, Tables, publish
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
-from gtns_env.legacy.manifests import RESUMABLE_RELEASES, comparable_definition, refuse_retired
+from gtns_env.legacy.manifests import (
+    RESUMABLE_RELEASES,
+    comparable_definition,
+    comparable_sweep,
+    refuse_retired,
+)
+from gtns_env.scenarios.scenario import Scenario
 
 Schemas = Mapping[str, pa.Schema]
+Check = Callable[[Path, Manifest], None]
 
 LOCK = ".lock"
 # A shard is also closed once it is as old as the run was when it opened, within these bounds in seconds.
@@ -71,8 +80,12 @@ class RunFolder:
 
     def write_text(self, name: str, text: str) -> None:
         """Put a file beside the manifest, atomically."""
-        path, staged, content = self.path / name, self.path / STAGING / name, text.encode()
+        self._write(name, text.encode())
+
+    def _write(self, name: str, content: bytes) -> None:
+        path, staged = self.path / name, self.path / STAGING / Path(name).name
         if not path.is_file() or path.read_bytes() != content:
+            path.parent.mkdir(parents=True, exist_ok=True)
             staged.write_bytes(content)
             publish(staged, path)
 
@@ -94,10 +107,20 @@ class RunFolder:
             self._close_shard()
         if self._shard is None:
             self._shard = ShardWriter(self.path, self._schemas, done.tasks.start)
+        if COPIES in done.result:
+            self._keep_copies(done.result.pop(COPIES))
         self._shard.add(done.tasks, done.result)
         lifetime = min(max(self._shard.opened - self._started, SHARD_SECONDS[0]), SHARD_SECONDS[1])
         if self._shard.bytes >= SHARD_BYTES or time.monotonic() - self._shard.opened >= lifetime:
             self._close_shard()
+
+    def _keep_copies(self, copies: pa.Table) -> None:
+        """Write the copies of logs that are new. The manifest lists them with its next shard."""
+        for row in copies.to_pylist():
+            listed = self.manifest.scenarios[row["scenario"]].copies
+            if listed is not None and row["number"] not in listed:
+                self._write(copy_file(row["scenario"], row["number"]), row["content"])
+                listed[row["number"]] = hashlib.sha256(row["content"]).hexdigest()
 
     def _close_shard(self) -> None:
         if self._shard is not None:
@@ -111,9 +134,11 @@ class RunFolder:
         self.write_text(MANIFEST, json.dumps(manifest.model_dump(exclude_unset=True), indent=1) + "\n")
         self.manifest = manifest
 
-    def _clean(self) -> None:
-        """Forget damaged shards, and remove the files of those that an earlier run never listed."""
-        (self.path / STAGING).mkdir(exist_ok=True)
+    def _clean(self, scenarios: Sequence[Scenario], check: Check | None) -> None:
+        """Forget damaged shards, and remove the files of those that an earlier run never listed.
+
+        Nothing changes before the last refusal is past, and more seeds count only once a shard has some.
+        """
         whole = []
         for shard in self.manifest.shards:
             faults = [f"{t}/{shard.name} {how}" for t in self._schemas if (how := shard.damage(self.path, t))]
@@ -121,7 +146,14 @@ class RunFolder:
                 print(f"{faults[0]}: making its shard again.", file=sys.stderr)
             else:
                 whole.append(shard)
-        self._list(whole)
+        mended = compare_copies(self.path, self.manifest, scenarios)
+        if check:
+            check(self.path, self.manifest.model_copy(update={"shards": whole}))
+        (self.path / STAGING).mkdir(exist_ok=True)
+        for name, content in mended.items():
+            self._write(name, content)
+        if not whole or whole != self.manifest.shards or not self.manifest.missing_tasks:
+            self._list(whole)
         names = {shard.name for shard in whole}
         for table in self._schemas:
             (self.path / table).mkdir(exist_ok=True)
@@ -132,21 +164,27 @@ class RunFolder:
 
 @contextmanager
 def open_run(
-    path: Path, wanted: Manifest, schemas: Schemas, earlier: Mapping[int, Schemas] | None = None
+    path: Path,
+    wanted: Manifest,
+    schemas: Schemas,
+    earlier: Mapping[int, Schemas] | None = None,
+    scenarios: Sequence[Scenario] = (),
+    check: Check | None = None,
 ) -> Iterator[RunFolder]:
     """Lock a folder that is new, or that holds the same sweep with at most as many seeds.
 
     `earlier` has the schemas of other format versions: a folder stays in the one in which it was begun.
+    `scenarios` are those of the `wanted` manifest. `check` may refuse the folder, given its sound shards.
     """
-    _manifest_to_resume(path, wanted)  # before the lock too, so that a refusal leaves no trace
+    _manifest_to_resume(path, wanted, scenarios)  # before the lock too, so that a refusal leaves no trace
     try:
         path.mkdir(parents=True, exist_ok=True)
         with _locked(path):
             try:
-                manifest = _manifest_to_resume(path, wanted)
+                manifest = _manifest_to_resume(path, wanted, scenarios)
                 schemas = (earlier or {}).get(manifest.format_version, schemas)
                 folder = RunFolder(path, manifest, schemas, wanted.packages)
-                folder._clean()
+                folder._clean(scenarios, check)
                 yield folder
             finally:
                 with suppress(OSError):
@@ -171,7 +209,7 @@ def _locked(path: Path) -> Iterator[None]:
         yield
 
 
-def _manifest_to_resume(path: Path, wanted: Manifest) -> Manifest:
+def _manifest_to_resume(path: Path, wanted: Manifest, scenarios: Sequence[Scenario]) -> Manifest:
     """Return the folder's own manifest with the wanted seeds, or the wanted one if it has no shard.
 
     Refuse a folder that holds anything else.
@@ -185,7 +223,7 @@ def _manifest_to_resume(path: Path, wanted: Manifest) -> Manifest:
     if not found.shards:
         return wanted  # a run that failed at once must not block the corrected command
     refuse_retired(path, (record.definition for record in found.scenarios))
-    if difference := _difference(found, wanted):
+    if difference := _difference(path, found, wanted, scenarios):
         raise GtnsError(
             f"{path} holds a different sweep: {difference}. "
             "Give another --out, or repeat the first command; only --seeds may be raised."
@@ -205,30 +243,26 @@ def _manifest_to_resume(path: Path, wanted: Manifest) -> Manifest:
     return found.model_copy(update={"sweep": wanted.sweep, "tasks": wanted.tasks})
 
 
-def _difference(found: Manifest, wanted: Manifest) -> str | None:
-    """Describe the first difference that keeps `wanted` from extending `found`, or return None."""
+def _difference(path: Path, found: Manifest, wanted: Manifest, scenarios: Sequence[Scenario]) -> str | None:
+    """Describe the first difference that keeps `wanted` from extending `found`, or return None.
+
+    Another road is refused here, since the command is not at fault.
+    """
+    release, sweep = found.packages.get("gtns-env"), comparable_sweep(found.sweep)
     names = [record.name for record in found.scenarios]
     if names != [record.name for record in wanted.scenarios]:
         return f"its scenarios are {', '.join(names)}"
     for key in found.sweep | wanted.sweep:
-        old, new = found.sweep.get(key), wanted.sweep.get(key)
+        old, new = sweep.get(key), wanted.sweep.get(key)
         if old != new and key != "seeds":
             return f"{key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
-    for old, new in zip(found.scenarios, wanted.scenarios, strict=True):
-        stored = comparable_definition(old.definition, found.packages.get("gtns-env"), new.definition)
-        if not _same_but_for_rounding(stored, new.definition):
+    for old, new, scenario in zip(found.scenarios, wanted.scenarios, scenarios, strict=True):
+        asked = scenario.to_dict() if reads_originals(old) else new.definition
+        keys = changed_keys(comparable_definition(old.definition, release, asked), release, asked)
+        if is_other_road(keys):
+            raise GtnsError(other_road(path, old.name, release))
+        if keys:
             return f"the scenario {old.name} had other fields or another --set"
     if found.shards[-1].end_task > wanted.tasks:
         return f"it has {found.sweep.get('seeds')} seeds"
     return None
-
-
-def _same_but_for_rounding(old: object, new: object) -> bool:
-    """Compare two definitions up to rounding, since some numbers are computed, as for a smoothed track."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return old.keys() == new.keys() and all(_same_but_for_rounding(old[key], new[key]) for key in old)
-    if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(_same_but_for_rounding, old, new))
-    if isinstance(old, float) and isinstance(new, float):
-        return math.isclose(old, new, rel_tol=1e-12, abs_tol=1e-12)
-    return old == new

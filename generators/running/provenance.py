@@ -5,15 +5,14 @@ import json
 import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gtns_env.datasets.manifest import Manifest, RoadmapRecord, ScenarioRecord, latest_version
+from gtns_env.datasets.manifest import Manifest, RoadmapRecord, ScenarioRecord, copies_folder, latest_version
 from gtns_env.roadmaps.roadmap import Roadmap
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.logs.window_source import log_folder
+from gtns_env.scenarios.scenario import Scenario
 
 _PACKAGES = ("gtns-env", "casadi", "gymnasium", "numba", "numpy", "pettingzoo", "pyarrow", "scipy", "shapely")
 
@@ -35,24 +34,15 @@ def roadmap_record(roadmap: Roadmap) -> RoadmapRecord:
     )
 
 
-def roadmap_records(scenario: "Scenario") -> list[RoadmapRecord]:
+def roadmap_records(scenario: Scenario) -> list[RoadmapRecord]:
     """Return a record of each car's roadmap, or an empty list if each seed has its own."""
     return [] if scenario.varies else [roadmap_record(roadmap) for roadmap in scenario.roadmaps]
 
 
 def new_manifest(
-    format: str, sweep: Mapping[str, Any], scenarios: Sequence["Scenario"], tasks: int
+    format: str, sweep: Mapping[str, Any], scenarios: Sequence[Scenario], tasks: int
 ) -> Manifest:
     """Return the manifest of a run that has written nothing yet. `sweep` is JSON-able, and has `seeds`."""
-    records = [
-        ScenarioRecord(
-            name=scenario.name,
-            definition=_as_stored(scenario.to_dict()),
-            roadmaps=roadmap_records(scenario),
-            notes=list(scenario.notes),
-        )
-        for scenario in scenarios
-    ]
     return Manifest(
         format=format,
         format_version=latest_version(format),
@@ -60,8 +50,24 @@ def new_manifest(
         sweep=_as_stored(sweep),
         tasks=tasks,
         shards=[],
-        scenarios=records,
+        scenarios=[_scenario_record(*each) for each in enumerate(scenarios)],
     )
+
+
+def _scenario_record(index: int, scenario: Scenario) -> ScenarioRecord:
+    """Return a scenario's record. One that reads logs as needed is pointed at the folder's own copies."""
+    definition = _as_stored(scenario.to_dict())
+    record = ScenarioRecord(
+        name=scenario.name,
+        definition=definition,
+        roadmaps=roadmap_records(scenario),
+        notes=list(scenario.notes),
+    )
+    if (folder := log_folder(scenario)) is None:
+        return record
+    definition.pop("map", None)
+    definition |= {"path": copies_folder(index), "names": list(folder.names)}
+    return record.model_copy(update={"definition": definition, "copies": {}})
 
 
 def _as_stored(values: Mapping[str, Any]) -> dict[str, Any]:

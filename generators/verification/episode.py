@@ -11,6 +11,7 @@ import shapely
 
 from generators.dataset.demonstrations import Demonstration, Demonstrator
 from generators.dataset.episodes import (
+    NO_PLAN,
     UNDRIVEN,
     driven_columns,
     pair_rows,
@@ -26,7 +27,7 @@ from generators.verification.motion import ROUNDING, check_trajectory
 from gtns_env.agents.expert.expert import JointPlan
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import Columns, group_by, to_columns
-from gtns_env.datasets.schema import EPISODES, PERTURBED
+from gtns_env.datasets.schema import EPISODES, PERTURBED, REFUSED
 from gtns_env.game.game import Game
 from gtns_env.game.paths import faults
 from gtns_env.game.plan import Plan, Status
@@ -38,7 +39,6 @@ Row = dict[str, Any]
 Fault = tuple[int, str]  # with the episode that it is blamed on
 
 _PLANNED = ("optimal", "equilibrium")
-_NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths": [], "behaviour": None}
 _FLOAT32_ROUNDING = 1e-4
 
 
@@ -56,11 +56,12 @@ def check_row(row: Row, asked: Row, motion: Columns, steps: pa.Table) -> Generat
         return False
     yield from differences(row, asked, "the sweep gives")
     driven = row["status"] in _PLANNED or (row["status"] == PERTURBED and "outcomes" in row)
-    if not driven and row["status"] not in get_args(Status):
+    if row["status"] == REFUSED:
+        yield "is refused, but its seed has a game"
+    elif not driven and row["status"] not in get_args(Status):
         yield f"status is {row['status']!r}, which is no status"
     elif not driven:
-        empty: Row = _NO_PLAN | UNDRIVEN | {"arrived": [], "plan_hash": None}
-        yield from differences(row, empty, f"the status {row['status']!r} goes with")
+        yield from differences(row, NO_PLAN | UNDRIVEN, f"the status {row['status']!r} goes with")
         if len(motion["agent"]) or len(steps):
             yield f"has trajectories or transitions, but its status is {row['status']!r}"
     return driven

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from generators.dataset.episodes import refused_row
 from generators.dataset.scenes import scene_rows
 from generators.dataset.schedule import Case, Group
 from generators.dataset.sweep import Sweep
@@ -19,7 +20,7 @@ from generators.verification.motion import ROUNDING
 from generators.verification.replans import as_planned, check_replans
 from gtns_env.datasets.columns import to_columns
 from gtns_env.datasets.dataset import by_episode
-from gtns_env.datasets.schema import SCENE_SCHEMAS
+from gtns_env.datasets.schema import REFUSED, SCENE_SCHEMAS
 from gtns_env.legacy.retired import RetiredScenario
 from gtns_env.planner.regret import plan_of
 
@@ -60,7 +61,10 @@ class GroupCheck:
         self, group: Group[Any], stored: StoredRows, summary: IndependentSummary | None
     ) -> Iterator[Fault]:
         """Yield a group's faults. Given a `summary`, run the independent checker too, and add to that."""
-        yield from _scene_faults(group, stored, self.same_release)
+        if group.reason:
+            yield from _refusal_faults(group, stored, self.same_release)
+            return
+        yield from scene_faults(group, stored, self.same_release)
         ids = group.ids
         if group.priorities is None:
             ids = range(ids.start, max(stored.keys("episodes", ids), default=ids.start) + 1)
@@ -112,7 +116,27 @@ class GroupCheck:
             yield from check_replans(demo, budget, self.solve_again, case.scenario.name in self.repeating)
 
 
-def _scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> Iterator[Fault]:
+def _refusal_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> Iterator[Fault]:
+    """Yield the faults of a group whose seed has no game, and so only refused rows in `episodes`."""
+    expected = {case.episode_id: refused_row(case) for case in group.cases()}
+    for key in sorted(
+        {*expected, *(key for table in stored.tables for key in stored.keys(table, group.ids))}
+    ):
+        rows = stored.of("episodes", key).to_pylist()
+        if any(row["status"] != REFUSED for row in rows):
+            yield key, f"is not refused, but its seed has no game: {group.reason}"
+            continue
+        if key in expected and not same_release:
+            del expected[key]["reason"]  # another release may word it otherwise
+        for table in stored.tables:
+            wanted = [expected[key]] if table == "episodes" and key in expected else []
+            for fault in row_differences(
+                table, stored.of(table, key).to_pylist(), wanted, "its refusal gives"
+            ):
+                yield key, fault
+
+
+def scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> Iterator[Fault]:
     """Yield the differences between a group's stored scene and the one that is built again."""
     if "scenes" not in stored.tables:
         return

@@ -1,6 +1,7 @@
 """Checks a whole dataset: its manifest, its files, then every episode."""
 
 import random
+from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -11,9 +12,11 @@ from generators.dataset.episodes import Rows, warm_up_solves
 from generators.dataset.schedule import Schedule
 from generators.dataset.sweep import Sweep
 from generators.legacy import RetiredChecks
+from generators.running.copies import damaged_copies
 from generators.running.job import Job
 from generators.running.provenance import package_version, roadmap_records
 from generators.running.runner import run_tasks
+from generators.verification.earlier_maps import EarlierMaps
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
 from generators.verification.group import GroupCheck, StoredRows
 from generators.verification.independent_check import IndependentSummary
@@ -31,6 +34,7 @@ class _Findings(NamedTuple):
     faults: list[str]
     episodes: int
     summary: IndependentSummary
+    unchecked: Counter[str]  # episodes, by scenario
 
 
 @dataclass
@@ -43,6 +47,7 @@ class _EpisodeChecks(Job[_Findings]):
     version: int  # of the format
     check: GroupCheck
     independent: bool
+    earlier: EarlierMaps
     _open: dict[str, list[TableFile]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -69,14 +74,20 @@ class _EpisodeChecks(Job[_Findings]):
             stored = StoredRows({file.table: file.read(ids) for file in self._open[shard.name]})
         except UNREADABLE as error:
             fault = f"{name_episodes(ids)}: their rows in {shard.name} can't be read ({error})"
-            return _Findings([fault], 0, summary)
-        faults = [
-            f"episode {episode} ({group.scenario.name}, seed {group.seed}): {fault}"
-            for task in tasks
-            for group in self.schedule.groups(task)
-            for episode, fault in self.check.faults(group, stored, summary if self.independent else None)
-        ]
-        return _Findings(faults, len(stored.tables["episodes"]), summary)
+            return _Findings([fault], 0, summary, Counter())
+        faults, unchecked = [], Counter[str]()
+        for task in tasks:
+            name = self.schedule.scenarios[self.schedule.scenario_of(task)[0]].name
+            groups = [] if name in self.earlier.unbuilt else list(self.schedule.groups(task))
+            if not groups or self.earlier.has_other_scene(shard, groups[0], stored):
+                unchecked[name] += len(stored.keys("episodes", self.schedule.episodes(range(task, task + 1))))
+                continue
+            faults += [
+                f"episode {episode} ({name}, seed {group.seed}): {fault}"
+                for group in groups
+                for episode, fault in self.check.faults(group, stored, summary if self.independent else None)
+            ]
+        return _Findings(faults, len(stored.tables["episodes"]) - unchecked.total(), summary, unchecked)
 
 
 class Verification:
@@ -94,7 +105,8 @@ class Verification:
         self.episodes = sum(s.files["episodes"].rows for s in self._manifest.shards if "episodes" in s.files)
         self.retired = RetiredChecks(dataset)
         self.notes = list(self.retired.notes)
-        self.checked, self.summary = 0, IndependentSummary()
+        self.earlier = EarlierMaps(self._manifest, list(self._schedule.scenarios))
+        self.checked, self.unchecked, self.summary = 0, Counter[str](), IndependentSummary()
         self._repeating: set[str] = set()
 
     def faults(
@@ -110,7 +122,7 @@ class Verification:
         if manifest.tasks != schedule.tasks:
             yield f"{MANIFEST} counts {manifest.tasks:,} tasks, but its sweep has {schedule.tasks:,}"
             return
-        if changed := list(self._scenario_faults(manifest)):
+        if changed := list(damaged_copies(self._folder, manifest)) or list(self._scenario_faults(manifest)):
             yield from changed
             return  # every episode would fail for this one cause
         for tasks in manifest.missing_tasks:
@@ -125,7 +137,7 @@ class Verification:
         check = GroupCheck(
             schedule.sweep, solve_again, self._same_release, frozenset(self._repeating), self.retired
         )
-        job = _EpisodeChecks(self._folder, schedule, shards, version, check, independent)
+        job = _EpisodeChecks(self._folder, schedule, shards, version, check, independent, self.earlier)
         spans = [
             range(max(shard.first_task, tasks.start), min(shard.end_task, tasks.stop))
             for tasks in self._sampled(sample)
@@ -134,8 +146,10 @@ class Verification:
         with closing(run_tasks(job, list(filter(None, spans)), workers=workers)) as run:
             for done in run:
                 self.checked += done.result.episodes
+                self.unchecked += done.result.unchecked
                 self.summary.add(done.result.summary)
                 yield from done.result.faults
+        self.notes += self.earlier.notes(self.unchecked)
 
     def _sampled(self, count: int | None) -> list[range]:
         """Return the tasks of so many seeds, the same ones each time."""
@@ -153,7 +167,7 @@ class Verification:
     def _scenario_faults(self, manifest: Manifest) -> Iterator[str]:
         """Check the scenarios' roadmaps and notes, and record those whose solves must repeat exactly."""
         for record, scenario in zip(manifest.scenarios, self._schedule.scenarios, strict=True):
-            if isinstance(scenario, RetiredScenario):
+            if isinstance(scenario, RetiredScenario) or record.name in self.earlier.unbuilt:
                 continue
             built = roadmap_records(scenario)
             if [r.graph_hash for r in built] != [r.graph_hash for r in record.roadmaps]:

@@ -12,6 +12,17 @@ class GtnsError(ValueError):
     """The error for bad input. Its message names the cause and the fix; commands print no traceback."""
 
 
+class SceneError(GtnsError):
+    """The error for one scene that can't be made or played, where that of another seed or moment may.
+
+    Runs over many seeds record it and go on. Any other error ends them.
+    """
+
+
+class MissingExtraError(GtnsError):
+    """The error for an optional dependency that is not installed."""
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """Return the fix for a misspelt name, as a sentence with the nearest choice or else all of them."""
     names = list(choices)
@@ -43,7 +54,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        raise GtnsError(
+        raise MissingExtraError(
             f"{purpose} needs the {extra!r} extra ({error}). "
             f'Install it from the project folder with: pip install ".[{extra}]"'
         ) from None

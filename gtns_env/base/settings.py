@@ -100,7 +100,7 @@ def blame(place: object) -> Iterator[None]:
     except GtnsError as error:
         if str(error).startswith(f"{place}: "):
             raise
-        raise GtnsError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def _describe(model: type[BaseModel], problem: Mapping[str, Any]) -> str:

@@ -7,10 +7,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gtns_env.base.errors import GtnsError, check_choice
-from gtns_env.datasets.schema import LAYOUTS, PAIR_KINDS, PERTURBED, SPLITS
+from gtns_env.datasets.schema import LAYOUTS, NO_SPLIT, PAIR_KINDS, PERTURBED, REFUSED, SPLITS
 from gtns_env.game.plan import Status
 
-_LABELS = {"split": SPLITS, "status": (*get_args(Status), PERTURBED), "layout": LAYOUTS, "kind": PAIR_KINDS}
+_LABELS = {
+    "split": (*SPLITS, NO_SPLIT),
+    "status": (*get_args(Status), PERTURBED, REFUSED),
+    "layout": LAYOUTS,
+    "kind": PAIR_KINDS,
+}
 
 
 def all_of(

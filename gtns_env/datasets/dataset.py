@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.datasets.columns import Columns, group_by, rebatched, to_columns
 from gtns_env.datasets.conditions import all_of
-from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, read_manifest
+from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, copies_folder, read_manifest
 from gtns_env.datasets.row_groups import RowGroups
 from gtns_env.datasets.schema import FORMATS, PAIRS, SCENE_SCHEMAS, SCHEMAS
 
@@ -155,7 +155,9 @@ class Dataset:
         for shard in self._manifest.shards:
             if len(self._file("scenes", shard).within(span)):
                 return {name: self._file(name, shard).within(span) for name in SCENE_SCHEMAS}
-        raise GtnsError(f"{self.path} has no scene {wanted}. Take a scene_id from its episodes table.")
+        raise GtnsError(
+            f"{self.path} has no scene {wanted}. Take the scene_id of an episode that is not refused."
+        )
 
     def __iter__(self) -> Iterator[StoredEpisode]:
         for shard in self._manifest.shards:
@@ -176,7 +178,8 @@ class Dataset:
         check_choice("table", table, SCHEMAS)
         if table not in self._schemas:
             raise GtnsError(
-                f"{self.path} has format version 1, and so no {table}. Generate it again in a new folder."
+                f"{self.path} has format version {self._manifest.format_version}, and so no {table}. "
+                "Generate it again in a new folder."
             )
         names = [columns] if isinstance(columns, str) else list(columns or self._schemas[table].names)
         for name in names:
@@ -284,10 +287,11 @@ def stored_scenario(dataset: Dataset, name: str) -> "StoredScenario":
     from gtns_env.datasets.scenarios import StoredScenario  # reading rows must not import numba or CasADi
 
     check_choice("scenario", name, dataset.scenario_names)
-    record = dataset._manifest.scenarios[dataset.scenario_names.index(name)]
+    index = dataset.scenario_names.index(name)
+    record, copies = dataset._manifest.scenarios[index], dataset.path / copies_folder(index)
     planned = replace(dataset, _condition=None).filter(scenario=name, status=["optimal", "equilibrium"])
     trajectories = (episode.trajectories for episode in planned)
-    return StoredScenario(record, f"{dataset.path / MANIFEST}: {name}", trajectories)
+    return StoredScenario(record, f"{dataset.path / MANIFEST}: {name}", trajectories, copies)
 
 
 def by_episode(table: pa.Table) -> dict[int, pa.Table]:

@@ -11,7 +11,8 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.schema import FORMATS
 
 MANIFEST = "manifest.json"
-DATASET_FORMAT = "gtns-dataset"
+DATASET_FORMAT, MISMATCH_FORMAT = "gtns-dataset", "gtns-mismatch"
+RECORDINGS = "recordings"
 
 
 class ShardFile(BaseModel, frozen=True):
@@ -60,6 +61,8 @@ class ScenarioRecord(BaseModel, frozen=True):
     definition: dict[str, Any]  # Scenario.to_dict()
     roadmaps: list[RoadmapRecord]  # one for each car; none if each seed has its own
     notes: list[str] | None = None  # Scenario.notes; the first release stored none
+    #: If it reads logs as needed: the SHA-256 of the copy of each that a seed has read, by its number
+    copies: dict[NonNegativeInt, str] | None = None
 
 
 class Manifest(BaseModel, frozen=True):
@@ -82,8 +85,13 @@ class Manifest(BaseModel, frozen=True):
 
 
 def latest_version(format: str) -> int:
-    """Return the newest version of a folder format. Only datasets have had more than one."""
-    return max(FORMATS) if format == DATASET_FORMAT else 1
+    """Return the newest version of a folder format."""
+    return {DATASET_FORMAT: max(FORMATS), MISMATCH_FORMAT: 2}.get(format, 1)
+
+
+def copies_folder(scenario: int) -> str:
+    """Return where, within a folder, the copies of the logs of the scenario with this index lie."""
+    return f"{RECORDINGS}/{scenario}"
 
 
 def shard_name(first_task: int) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from gtns_env.datasets.manifest import ScenarioRecord
@@ -18,6 +19,7 @@ class StoredScenario:
     record: ScenarioRecord
     source: str  # what errors begin with
     episodes: Iterator[Trajectories]  # those with a plan, read only if the scenario is retired
+    copies: Path  # the folder with the copies of its logs, if it reads any
 
     @cached_property
     def retired(self) -> RetiredScenario | None:
@@ -36,4 +38,6 @@ class StoredScenario:
         return (self.retired or self.build()).notes
 
     def _build(self, definition: dict[str, Any]) -> Scenario:
+        if self.record.copies is not None:
+            definition = definition | {"path": str(self.copies.absolute())}
         return Scenario.from_dict(definition, self.source)

@@ -2,10 +2,11 @@
 
 import pyarrow as pa
 
-from gtns_env.legacy import format_1
+from gtns_env.legacy import format_1, format_2
 
 SPLITS = ("train", "validation", "test")
 PERTURBED = "perturbed"  # the status of an episode in which a car left the expert's plan
+REFUSED, NO_SPLIT = "refused", "none"  # the status and the split of an episode whose seed has no game
 PAIR_KINDS = ("crossing", "merging", "following", "oncoming")
 #: The layouts of generated roads, and then the kinds of place on a map
 LAYOUTS = (
@@ -36,10 +37,12 @@ EPISODES = pa.schema(
         column("scenario", pa.string(), "The scenario's name"),
         column("seed", pa.int64(), "Picks the starts and goals; in traffic, the whole scene"),
         column("alpha", pa.float64(), "The priority behind `weights`; null if none", nullable=True),
-        column("weights", list_of(pa.float64()), "Each car's weight in the global cost"),
+        column("weights", list_of(pa.float64()), "Each car's weight in the global cost; empty if refused"),
         column("proximity", pa.float64(), "How much it costs to drive near others"),
         column(
-            "status", pa.string(), "optimal, equilibrium, no_equilibrium, infeasible, unknown or perturbed"
+            "status",
+            pa.string(),
+            "optimal, equilibrium, no_equilibrium, infeasible, unknown, perturbed or refused",
         ),
         column("global_cost", pa.float64(), "What the objective minimises; null with no plan", nullable=True),
         column("lower_bound", pa.float64(), "No equilibrium costs less; null if none exists", nullable=True),
@@ -47,7 +50,9 @@ EPISODES = pa.schema(
         column("arrival_steps", list_of(pa.int32()), "When each trip ends; empty with no plan", "steps"),
         column("behaviour", pa.string(), "Named from the trajectories; null with no plan", nullable=True),
         column(
-            "split", pa.string(), "train, validation or test, by the road in traffic, and else by the start"
+            "split",
+            pa.string(),
+            "train, validation or test, by the road in traffic, and else by the start; none if refused",
         ),
         column("paths", list_of(list_of(pa.int32())), "Each car's roadmap vertices; empty with no plan"),
         column("arrived", list_of(pa.bool_()), "False for a car that is still on its way at the horizon"),
@@ -63,6 +68,7 @@ EPISODES = pa.schema(
         column("perturbations", pa.int32(), "How many of its actions are not the expert's"),
         column("crashes", pa.int32(), "How many of its transitions are `crashed`"),
         column("fallbacks", pa.int32(), "How many of its transitions are a `fallback`"),
+        column("reason", pa.string(), "Why the seed has no game; null unless refused", nullable=True),
     ]
 )
 
@@ -250,4 +256,4 @@ SCHEMAS = {
     **SCENE_SCHEMAS,
 }
 #: The schemas by format version
-FORMATS = {1: format_1.schemas(SCHEMAS), 2: SCHEMAS}
+FORMATS = {1: format_1.schemas(SCHEMAS), 2: format_2.schemas(SCHEMAS), 3: SCHEMAS}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -15,6 +15,7 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.progress import with_progress
 from gtns_env.planner.regret import best_response, regret
+from gtns_env.scenarios.refusals import check_first_seeds, refusal_of
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.options import check_seeds, read_options, seats_for
 from gtns_env.sim.policy import Policy, PolicyByCar
@@ -29,6 +30,7 @@ class Evaluation:
     """The result of `evaluate`. Its arrays have a row for each seed and a column for each of `agents`.
 
     A car that a scene does not have is "absent", with NaN for its return and regret, and counts in no rate.
+    Nor do the cars of a seed that has no game, which are all "refused".
     """
 
     seeds: tuple[int, ...]
@@ -38,10 +40,11 @@ class Evaluation:
     regrets: Array  # infinite for a car that failed although a trip was open to it
     scenarios: tuple[str, ...] = ()  # the name of each seed's
     paths: tuple[list[list[int]], ...] = ()  # for each seed, the vertices that every car drove through
+    refused: Mapping[int, str] = field(default_factory=dict)  # why each seed that has no game has none
 
     @property
     def _trips(self) -> Array:
-        return self.reasons[self.reasons != "absent"]
+        return self.reasons[~np.isin(self.reasons, ("absent", "refused"))]
 
     @property
     def collision_rate(self) -> float:
@@ -73,8 +76,10 @@ class Evaluation:
         open_ends = (
             f"completion_rate={self.completion_rate:.3f}, " if (self.reasons == "finished").any() else ""
         )
+        refused = f"{len(self.refused)} seeds refused, " if self.refused else ""
         return (
-            f"Evaluation({len(self.seeds)} episodes, collision_rate={self.collision_rate:.3f}, "
+            f"Evaluation({len(self.seeds) - len(self.refused)} episodes, {refused}"
+            f"collision_rate={self.collision_rate:.3f}, "
             f"arrival_rate={self.arrival_rate:.3f}, {open_ends}mean_regret={self.mean_regret:.3f}, "
             f"mean_return={self.mean_return:.2f})"
         )
@@ -106,8 +111,25 @@ def evaluate(
     agents = tuple(f"car_{car}" for car in simulator.seats)
     choices, expert = _choices(policy, agents), add_drivers(simulator, drivers)
 
-    returns, reasons, regrets, names, paths = [], [], [], [], []
+    # With a pool or given starts, a reset samples among the seeds that have a scene.
+    mix, exact = simulator.scenarios, settings.starts is None and not settings.pool
+    if exact:
+        count = len(mix)
+        check_first_seeds(
+            (each, [s // count for s in chosen if s % count == k]) for k, each in enumerate(mix)
+        )
+
+    returns, reasons, regrets, names, paths, refused = [], [], [], [], list[list[list[int]]](), {}
     for seed in with_progress(chosen, "episode", "Evaluating"):
+        own, k = divmod(seed, len(mix))
+        if exact and (reason := refusal_of(mix[k], own)):
+            refused[seed], missing = reason, np.full(simulator.num_cars, math.nan)
+            returns.append(missing)
+            reasons.append(["refused"] * simulator.num_cars)
+            regrets.append(missing)
+            names.append(mix[k].name)
+            paths.append([])
+            continue
         named: dict[str, Policy] = {"expert": expert, "idm": IdmPolicy(), "random": RandomPolicy(seed)}
         policies = [named[each] if isinstance(each, str) else FunctionPolicy(each) for each in choices]
         simulator.reset([seed])
@@ -127,6 +149,7 @@ def evaluate(
         regrets=frozen(np.array(regrets)[:, scored]),
         scenarios=tuple(names),
         paths=tuple(paths),
+        refused=refused,
     )
 
 

@@ -11,9 +11,9 @@ from gtns_env.base.arrays import Array
 def schemas(current: Mapping[str, pa.Schema]) -> dict[str, pa.Schema]:
     """Return the schemas of format 1, given the current ones, which only add columns at the end."""
     return {
-        "episodes": _before(current["episodes"], "arrived"),
+        "episodes": columns_before(current["episodes"], "arrived"),
         "trajectories": current["trajectories"],
-        "transitions": _before(current["transitions"], "expert_action"),
+        "transitions": columns_before(current["transitions"], "expert_action"),
     }
 
 
@@ -23,5 +23,5 @@ def plan_hashes(episodes: Iterable[Array]) -> bytes:
     return b"".join(hashlib.sha256(plan.encode()).digest()[:8] for plan in plans)
 
 
-def _before(schema: pa.Schema, name: str) -> pa.Schema:
+def columns_before(schema: pa.Schema, name: str) -> pa.Schema:
     return pa.schema(list(schema)[: schema.get_field_index(name)])

@@ -1,5 +1,6 @@
 """What differs in the manifests of gtns-env 0.1.0. Opening a dataset imports this, so it must stay light."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,18 @@ def refuse_retired(folder: Path, definitions: Iterable[Mapping[str, Any]]) -> No
             f"{folder} can't be carried on: gtns-env 0.1.0 made {definition['name']} from a CommonRoad file, "
             "and such files now give other, corrected games. Give another --out."
         )
+
+
+def without_folders(policy: str) -> str:
+    """Return a policy's hash and name without the folders of its file, which 0.1.0 stored too."""
+    return re.sub(r" .*[/\\]", " ", policy)
+
+
+def comparable_sweep(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a stored sweep in the form in which it can equal one of this release."""
+    if not isinstance(policies := stored.get("policies"), dict):
+        return dict(stored)
+    return {**stored, "policies": {car: without_folders(str(name)) for car, name in policies.items()}}
 
 
 def comparable_definition(

@@ -13,7 +13,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.derived import derived
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import SceneError
 from gtns_env.base.jit import as_int, fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.game.closeness.term import Term, goes_by_position
@@ -55,7 +55,7 @@ def unroll(
         jobs = (_job(k, robot, park, *distances[k], term) for k, robot in enumerate(robots))
         if all(_unroll_robot(graph, places, atlas, own, tracks, job) for job in jobs):
             return graph, Places(*(each[: graph.first_place[-1, -1]] for each in places))
-    raise GtnsError(
+    raise SceneError(
         f"This game unrolls to more arcs (edges at steps) than the limit of {MAX_ARCS:,}. "
         "Shorten the horizon, or use fewer robots or coarser roadmaps."
     )

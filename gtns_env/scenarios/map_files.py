@@ -7,8 +7,9 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.maps.reading import read_map, read_recording
 from gtns_env.scenarios.keys import check_keys
+from gtns_env.scenarios.logs.folders import listing_of
 from gtns_env.scenarios.logs.recording_source import RecordingSource
-from gtns_env.scenarios.logs.window_source import WindowSource, listing_of
+from gtns_env.scenarios.logs.window_source import WindowSource
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
 from gtns_env.scenarios.procedural.source import ProceduralSource
 from gtns_env.scenarios.scenario import Scenario
@@ -42,12 +43,12 @@ def read_logs(path: Path, overrides: Overrides | None) -> Scenario:
         keys = apply_overrides({"kind": "moments", "name": _name(path)}, overrides)
         if keys["kind"] != "moments":
             raise GtnsError(f"kind: got {keys['kind']!r}. Remove it, or give this recording's map alone.")
-        check_keys(keys, WindowSource, read=(), stored=("lane_map", "recording", "path", "listing"))
+        check_keys(keys, WindowSource, read=(), stored=("lane_map", "recording", "path", "listing", "names"))
         if not isinstance(named := keys.pop("map", None), str | os.PathLike | None):
             raise GtnsError(f"map: got {named!r}. Give the path of the recording's map.")
         map_path = Path(named).expanduser().absolute() if named else None
         if path.is_dir() or (path.is_file() and path.stat().st_size > _MOST_STORED):
-            stored = {"path": str(path.absolute()), "listing": listing_of(path.absolute())}
+            stored = {"path": str(path.absolute()), "listing": listing_of(path.absolute())[1]}
             return Scenario.from_dict(keys | stored | {"map": map_path and str(map_path)}, str(path))
         lane_map, recording = read_recording(path, map_path)
         return Scenario.from_dict(keys | {"lane_map": lane_map, "recording": recording}, str(path))

@@ -338,6 +338,10 @@ def road_ids(scenario: Scenario) -> tuple[str, ...] | None:
     return scenario._source.road_ids if isinstance(scenario._source, SceneSampler) else None
 
 
+def source_of(scenario: Scenario) -> Source:
+    return scenario._source
+
+
 def adopt_roadmaps(scenario: Scenario, roadmaps: Sequence[Roadmap]) -> None:
     """Use the roadmaps that an equal scenario built in another process, unless this one has them already."""
     vars(scenario._scene).setdefault("roadmaps", tuple(roadmaps))

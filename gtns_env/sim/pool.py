@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.errors import GtnsError, check_integer
+from gtns_env.base.errors import GtnsError, SceneError, check_integer
 from gtns_env.base.progress import with_progress
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.loading import load_scenario
+from gtns_env.scenarios.refusals import TRIAL_SEEDS
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.options import Options
@@ -25,7 +26,7 @@ from gtns_env.sim.options import Options
 USUAL_POOL = 32
 
 _SEEDS = 2**31  # a reset without a seed samples one of this many
-_TRIES = 8  # seeds that are tried for one sample, since a user's map may have no scene for some
+_TRIES = 1_000  # seeds that are tried for one sample, since a user's map may have no scene for some
 _LANE_TICK = 0.1  # seconds
 _UNBUILT = -1
 _SAMPLE = 14  # scenes from which a pool's memory is estimated
@@ -57,6 +58,7 @@ class ScenePool:
         self.compiled: dict[int, CompiledScene] = {}
         self._numbers: dict[tuple[int, int], int] = {}  # of the scenes, by scenario and seed
         self._built = 0
+        self._with_scenes: set[int] = set()  # the scenarios that have had one
         count, starts = len(scenarios), options.starts
         self._starts = [starts and [s // count for s in starts if s % count == k] for k in range(count)]
         sizes = [self._size(k, pooled) for k in range(count)]
@@ -159,14 +161,20 @@ class ScenePool:
     def _scene_at(self, k: int, index: int) -> int:
         """Return the number of scenario k's scene for a seed, or for an index into its given starts.
 
-        If the seed has no scene, a few others are tried.
+        A seed that has no scene is passed over. Only a scenario that has never had one is soon given up.
         """
-        if starts := self._starts[k]:
-            return self._number(k, starts[index % len(starts)])
-        for seed in range(index, index + (_TRIES - 1) * _SEEDS, _SEEDS):
-            with suppress(GtnsError):
-                return self._number(k, seed)
-        return self._number(k, index + (_TRIES - 1) * _SEEDS)
+        starts, tries = self._starts[k], 0
+        while True:
+            try:
+                return self._number(
+                    k, starts[(index + tries) % len(starts)] if starts else index + tries * _SEEDS
+                )
+            except SceneError as error:
+                tries += 1
+                if tries == min(
+                    _TRIES if k in self._with_scenes else TRIAL_SEEDS, len(starts or ()) or _TRIES
+                ):
+                    raise GtnsError(f"None of the {tries:,} seeds tried has a scene. {error}") from None
 
     def _number(self, k: int, seed: int) -> int:
         """Return the number of scenario k's scene for a seed, and compile that scene if it is new."""
@@ -176,6 +184,7 @@ class ScenePool:
             options = self.options if starts is self.options.starts else replace(self.options, starts=starts)
             self.compiled[self._built] = CompiledScene(scenario.at(seed), options)
             self._numbers[k, seed], self._built = self._built, self._built + 1
+            self._with_scenes.add(k)
         return self._numbers[k, seed]
 
     def _check_memory(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import SceneError
 from gtns_env.base.settings import merged
 from gtns_env.evaluation.human_logs.trials import TIMES
 from gtns_env.game.game import Game
@@ -37,7 +37,7 @@ def with_driver(scene: TrafficScene, driver: DriverTable) -> TrafficScene | None
     scene = replace(scene, traffic=replace(scene.traffic, players=tuple(players)))
     try:
         _ = scene.starts
-    except GtnsError:
+    except SceneError:
         return None
     return scene
 

@@ -14,6 +14,7 @@ from gtns_env.evaluation.mismatch.runs import Run, run_seed
 from gtns_env.evaluation.mismatch.summary import summarise
 from gtns_env.evaluation.mismatch.text import describe
 from gtns_env.scenarios.loading import load_scenario
+from gtns_env.scenarios.refusals import check_first_seeds
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.options import check_seeds
 
@@ -50,6 +51,7 @@ class MismatchReport:
         - `format_version`, and what was asked: `scenario`, `mode`, `shared`, `weights`, `proximity`,
           `beliefs`, `policies` and `budget`.
         - `runs`, `outcomes`: the number of seeds, and how many had each outcome.
+        - `refusals`: each `reason` why seeds have no game, with their `count` and the `first_seed`.
         - `collision_rate`, `collision_interval`: among the driven runs. The 95% Wilson interval counts only
           the `distinct_starts`, since seeds past a scenario's last start repeat.
         - `crashes`: for each `striker` and `struck`, the `count`, the `first_seed`, and spreads of `time` in
@@ -132,8 +134,8 @@ def evaluate_mismatch(
         budget=budget,
     )
     chosen = seeds if isinstance(seeds, Iterable) else range(check_integer("seeds", seeds, 1, MAX_SEEDS))
-    solver = Solver(experiment.budget)
-    progress = with_progress(check_seeds("seeds", chosen), "run")
-    runs = [run_seed(experiment, seed, solver) for seed in progress]
+    checked, solver = check_seeds("seeds", chosen), Solver(experiment.budget)
+    check_first_seeds([(experiment.scenario, checked)])
+    runs = [run_seed(experiment, seed, solver) for seed in with_progress(checked, "run")]
     swept = matrix_alpha is not None or matrix_proximity is not None
     return MismatchReport(experiment.scenario, runs, summarise(experiment, runs), swept)

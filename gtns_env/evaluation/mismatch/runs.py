@@ -11,10 +11,11 @@ from gtns_env.agents.policies import FunctionPolicy, RandomPolicy
 from gtns_env.evaluation.mismatch.clearance import least_clearance
 from gtns_env.evaluation.mismatch.drivers import BeliefPolicy
 from gtns_env.evaluation.mismatch.experiment import Experiment
-from gtns_env.evaluation.mismatch.matrix import cross_equilibria
+from gtns_env.evaluation.mismatch.matrix import NO_EQUILIBRIUM, cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.game.game import Game
 from gtns_env.planner.reach import goal_distances_of
+from gtns_env.scenarios.refusals import refusal_of
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.crashes import Crash, latest_crashes
 from gtns_env.sim.policy import PolicyByCar
@@ -22,7 +23,7 @@ from gtns_env.sim.rollout import Rollout, rollout
 from gtns_env.sim.simulator import begin_episode
 from gtns_env.sim.world import World
 
-OUTCOMES = ("arrived", "collision", "deadlock", "timeout", "dead_end", "unsolved", "finished")
+OUTCOMES = ("arrived", "collision", "deadlock", "timeout", "dead_end", "unsolved", "finished", "refused")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,8 @@ class Run:
     - `outcome`: "arrived" if every car did, and "finished" if no trip failed and some had an open end;
       "collision"; "dead_end" at a vertex with no way on; "timeout" at the horizon; "deadlock" for a timeout
       in which, for a whole step, two or more cars were under way and all stood still with time to arrive;
-      "unsolved", and not driven, if no belief has an equilibrium from this start.
+      "unsolved", and not driven, if no belief has an equilibrium from this start; "refused" if the seed has no
+      game, and then `reason` says why.
     - `paths`: each car's roadmap vertices, to the end of the last step.
     - `costs`, `shared_costs`: each car's cost, None if its trip was cut short, and that in the shared plan.
     - `least_clearance`: the least metres between two bodies grown by their clearances, sampled at 100 Hz.
@@ -47,6 +49,7 @@ class Run:
 
     seed: int
     outcome: str
+    reason: str | None = None
     paths: list[list[int]] = field(default_factory=list)
     costs: list[float | None] = field(default_factory=list)
     shared_costs: list[float] = field(default_factory=list)
@@ -67,6 +70,9 @@ def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
 
     A start from which nobody's belief has an equilibrium is not driven: there is nothing to disagree on.
     """
+    if reason := refusal_of(experiment.scenario, seed):
+        none = [NO_EQUILIBRIUM] * len(experiment.matrix)
+        return Run(seed=seed, outcome="refused", reason=reason, equilibria=none, behaviours=[], colliding=[])
     scene = experiment.scenario.at(seed)
     if experiment.scenario.varies:
         solver = Solver(experiment.budget)  # no game recurs, and remembering them would keep the scenes alive

@@ -13,6 +13,7 @@ from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.matrix import MatrixTally, SeedMatrix
 from gtns_env.evaluation.mismatch.runs import OUTCOMES, Run
 from gtns_env.game.ties import TOLERANCE
+from gtns_env.scenarios.refusals import Refusals
 
 FORMAT_VERSION = 1  # of a summary, which is stored and passed on apart from its folder
 
@@ -45,6 +46,7 @@ class _Tally:
     def __init__(self, experiment: Experiment) -> None:
         self._scenario, self._matrix = experiment.scenario, MatrixTally(experiment)
         self._outcomes: Counter[str] = Counter()
+        self._refusals = Refusals()
         self._fallbacks = dict.fromkeys(("runs", "collisions", "kept_plans", "safe_actions"), 0)
         self._starts: set[int] = set()
         self._impacts: dict[tuple[int, int], list[tuple[float, ...]]] = defaultdict(list)
@@ -53,6 +55,9 @@ class _Tally:
 
     def add(self, run: Run) -> None:
         self._outcomes[run.outcome] += 1
+        if run.outcome == "refused":
+            self._refusals.add(run.seed, run.reason)
+            return
         self._matrix.add(SeedMatrix(run.equilibria, run.behaviours, run.colliding))
         if run.outcome == "unsolved":
             return
@@ -79,12 +84,13 @@ class _Tally:
 
     def to_dict(self) -> dict[str, Any]:
         runs, collisions = self._outcomes.total(), self._outcomes["collision"]
-        driven, fallbacks = runs - self._outcomes["unsolved"], self._fallbacks
+        driven, fallbacks = runs - self._outcomes["unsolved"] - self._outcomes["refused"], self._fallbacks
         rate = _ratio(collisions, driven)
         return {
             "runs": runs,
             "distinct_starts": len(self._starts),
             "outcomes": {outcome: self._outcomes[outcome] for outcome in OUTCOMES},
+            "refusals": self._refusals.to_list(),
             "collision_rate": rate,
             # A seed that repeats a start is no new evidence.
             "collision_interval": None if rate is None else wilson_interval(rate, len(self._starts)),

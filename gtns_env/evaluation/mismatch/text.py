@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gtns_env.scenarios.refusals import describe_refusals
+
 Summary = Mapping[str, Any]
 
 _MODES = {"open-loop": "open loop", "mpc": "MPC"}
@@ -27,8 +29,11 @@ def road_user_name(number: int, cars: int) -> str:
 
 def _headlines(summary: Summary) -> list[tuple[str, str]]:
     outcomes, clearance, seconds = summary["outcomes"], summary["least_clearance"], summary["replan_seconds"]
-    driven = summary["runs"] - outcomes["unsolved"]
+    driven = summary["runs"] - outcomes["unsolved"] - outcomes["refused"]
     rows = []
+    if outcomes["refused"]:
+        why = describe_refusals(summary["refusals"])
+        rows.append(("refused", f"{_count(outcomes['refused'], 'seed')} with no game ({why})"))
     if outcomes["unsolved"]:
         hint = "no belief has an equilibrium from the start (gtns plan --seed says why)"
         rows.append(("not driven", f"{_count(outcomes['unsolved'], 'seed')}: {hint}"))

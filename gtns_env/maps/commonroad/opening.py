@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from gtns_env.base.errors import GtnsError, import_extra
+from gtns_env.base.errors import GtnsError, MissingExtraError, import_extra
 from gtns_env.base.text import read_bytes
 from gtns_env.maps.commonroad import protobuf, xml
 from gtns_env.maps.xml_files import MAX_BYTES, read_xml
@@ -144,7 +144,7 @@ def _commonroad_io() -> Iterator[Any]:
         "commonroad.common.reader.file_reader_xml", "commonroad", "Reading CommonRoad files"
     )
     if int((version := metadata.version("commonroad-io")).split(".")[0]) < _OLDEST_READER:
-        raise GtnsError(
+        raise MissingExtraError(
             f"commonroad-io {version} is too old. Run: pip install 'commonroad-io>={_OLDEST_READER}.1'"
         )
     log = logging.getLogger("commonroad")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import SceneError
 from gtns_env.geometry.collision import Pose
 from gtns_env.maps.lane_map import LEFT, RIGHT, Outline
 from gtns_env.maps.recording import RoadUser
@@ -35,22 +35,22 @@ def player_of(
     driver: DriverTable,
     seconds: float,
 ) -> Player:
-    """Return a road user as a player, or raise a GtnsError that says why it can't play.
+    """Return a road user as a player, or raise a SceneError that says why it can't play.
 
     `goal` is a planning problem's area, and None for a logged vehicle. `flow` is the traffic's speed in m/s.
     """
     time, x, y, heading, speed = user.track[0]
     if user.kind not in MOTOR_VEHICLES:
-        raise GtnsError(f"a {user.kind} can't be a player")
+        raise SceneError(f"a {user.kind} can't be a player")
     if time > 1e-6:
-        raise GtnsError("it is not on the road when the game begins")
+        raise SceneError("it is not on the road when the game begins")
     if speed < -0.5:
-        raise GtnsError("it is reversing")
+        raise SceneError("it is reversing")
     if speed > MAX_SPEED:
-        raise GtnsError(f"it is faster than {MAX_SPEED:g} m/s")
+        raise SceneError(f"it is faster than {MAX_SPEED:g} m/s")
     starts, astray = lanelets_for(network, x, y, heading)
     if not starts:
-        raise GtnsError("it starts on no lanelet that runs its way")
+        raise SceneError("it starts on no lanelet that runs its way")
     if goal is None:
         found = recorded_route(network, starts, user)
     else:
@@ -70,7 +70,7 @@ def player_of(
     ahead = network.extended(route, along, seconds * 1.5 * max(speed, TOWN_SPEED))
     room = network.lanelets[route[0]].length - along - user.length / 2
     if room < 1.5 * speed + 2 and network.is_edge(route[0]):
-        raise GtnsError("it is about to leave the map")
+        raise SceneError("it is about to leave the map")
     limits = [n for key in ahead if (n := network.lanelets[key].speed_limit or math.inf) <= HIGHEST_LIMIT]
     usual = max(flow, TOWN_SPEED) if goal is None or not limits else max(limits)
     desired_speed = desired_speed_of(driver, max(usual, min(speed, limit)), speed)

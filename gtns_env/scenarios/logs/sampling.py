@@ -1,19 +1,23 @@
 """Sampling a window of a log: its start time, and a group of cars that interact."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import SceneError
 from gtns_env.base.random_stream import RandomStream
+from gtns_env.planner.budget import DefaultBudget
 from gtns_env.planner.regret import least_costs_alone
+from gtns_env.planner.solve import solve
 from gtns_env.scenarios.logs.encounters import interacting_group
-from gtns_env.scenarios.logs.selection import USUAL_CARS
+from gtns_env.scenarios.logs.selection import USUAL_CARS, check_scripted
 from gtns_env.scenarios.logs.windows import Log, LogWindow
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.traffic.scene import PERSONAL_SPACE, TrafficScene
 from gtns_env.scenes.traffic.traffic import Player
 
 LEAST_CARS = 2
@@ -41,24 +45,28 @@ class SampledWindow(NamedTuple):
     interacting: bool
 
 
-def sample_window(log: Log, stream: RandomStream, request: WindowRequest) -> SampledWindow | None:
-    """Sample a scene in which car 0 is moving, and each car has a trip that misses the scripted road users.
+def sample_window(log: Log, stream: RandomStream, request: WindowRequest) -> SampledWindow:
+    """Sample a scene in which car 0 is moving, and no player is bound to collide.
 
-    If no try finds cars that interact, the nearest cars play. Return None if no try finds any scene.
+    If no try finds cars that interact, the nearest cars play. If none finds any scene, the SceneError gives
+    the commonest cause.
     """
     candidates = list(_start_times(log, request.steps, request.cars or LEAST_CARS))
     if not candidates:
-        return None
-    fallback = None
+        raise _too_few(request)
+    fallback, causes = None, Counter[str]()
     for _ in range(_TRIES):
         key, times = stream.pick(candidates, [len(times) for _, times in candidates])
-        window = LogWindow(log, stream.pick(times), request.driver, request.steps)
         try:
-            if (found := _window_scene(window, key, request)) is not None and found.interacting:
-                return found
-        except GtnsError:  # one of the group can't play
+            found = _window_scene(log, stream.pick(times), key, request)
+        except SceneError as error:
+            causes[str(error)] += 1
             continue
+        if found.interacting:
+            return found
         fallback = fallback or found
+    if fallback is None:
+        raise SceneError(causes.most_common(1)[0][0])
     return fallback
 
 
@@ -78,18 +86,20 @@ def _start_times(log: Log, steps: int, least: int) -> Iterator[tuple[int, list[f
             yield key, times.tolist()
 
 
-def _window_scene(window: LogWindow, key: int, request: WindowRequest) -> SampledWindow | None:
-    """Return the scene of a window with vehicle `key` as car 0, or None if there is no such scene."""
-    selection, log, cars = window.selection(), window.log, request.cars
+def _window_scene(log: Log, time: float, key: int, request: WindowRequest) -> SampledWindow:
+    """Return the scene that begins at a time with vehicle `key` as car 0, or raise a SceneError."""
+    check_scripted(log.count_moving(time, request.steps) - (request.cars or USUAL_CARS))
+    window = LogWindow(log, time, request.driver, request.steps)
+    selection, cars = window.selection(), request.cars
     places = {user.id: k for k, user in enumerate(selection.users)}
     if key not in places or not isinstance(selection.as_player(places[key]), Player):
-        return None
+        raise _too_few(request)
     selection.limit_to(
         {k for k, (a, b) in log.spans.items() if a - 1e-6 <= window.time <= b - _TRACK_LEFT + 1e-6}
     )
     players = list(selection.candidates.values())
     if len(players) < (cars or LEAST_CARS):
-        return None
+        raise _too_few(request)
     first, starts = [each.id for each in players].index(key), np.array([each.start[:2] for each in players])
     distances = np.hypot(*(starts - starts[first]).T)
     group = interacting_group(
@@ -102,6 +112,25 @@ def _window_scene(window: LogWindow, key: int, request: WindowRequest) -> Sample
     if not interacting:
         notes.append("No cars were found that interact, so the nearest play.")
     scene = request.configure(window.scene([players[k].id for k in group], notes=notes), window.time)
-    if math.inf in least_costs_alone(scene.game((), proximity=0)):
-        return None
+    _check_playable(scene)
     return SampledWindow(scene, interacting)
+
+
+def _check_playable(scene: TrafficScene) -> None:
+    """Refuse a scene in which it is proven that a player must collide. One that is in doubt passes."""
+    # Costs don't bear on this. With these, the search ends at its first plan or at a pair that has none.
+    game = replace(scene.game((), proximity=0), personal_space=PERSONAL_SPACE, objective="sum")
+    if math.inf in least_costs_alone(game):
+        raise SceneError(
+            "at the moments tried, a player can't keep to the road and clear of the scripted road users. "
+            "Raise cars, or check that the map fits the tracks."
+        )
+    if solve(game, budget=DefaultBudget(0)).status == "infeasible":
+        raise SceneError("at the moments tried, two players can't avoid each other. Give another recording.")
+
+
+def _too_few(request: WindowRequest) -> SceneError:
+    return SceneError(
+        f"no moment was found at which {request.cars or LEAST_CARS} vehicles can play, each on a lane that "
+        "runs its way, and one moving. Set cars to fewer, or check that the map fits the tracks."
+    )

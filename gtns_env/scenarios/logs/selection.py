@@ -11,7 +11,8 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import GtnsError, SceneError
+from gtns_env.game.game import MAX_SCRIPTED
 from gtns_env.geometry.lines import sampled
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Problem, Recording, RoadUser
@@ -35,7 +36,7 @@ USUAL_CARS = 8
 
 _EGO = 4.508, 1.61  # length and width of CommonRoad's vehicle type 2
 _SAME_CAR = 1.5  # metres between a problem's start and a recording of that very car, at most
-_STILL = 0.3  # metres, and m/s, within which a road user has not moved
+STILL = 0.3  # metres, and m/s, within which a road user has not moved
 AFTER = 4.0  # seconds that scripts outlast the scene, for those who feel them ahead
 
 
@@ -126,8 +127,8 @@ class AgentSelection:
                     self._steps,
                 )
                 if shapely.dwithin([obstacles, *np.delete(bodies, k)], bodies[k], 0.02).any():
-                    raise GtnsError("it overlaps another road user or an obstacle")
-            except GtnsError as error:
+                    raise SceneError("it overlaps another road user or an obstacle")
+            except SceneError as error:
                 if k == 0 and self.problems:
                     raise GtnsError(
                         f"The planning problem's car can't play: {error}. Mend its initial state."
@@ -159,8 +160,9 @@ class AgentSelection:
         players = [self.as_player(k) for k in playing]
         for k, player in zip(playing, players, strict=True):
             if isinstance(player, str):
-                raise GtnsError(f"vehicle {self.users[k].id} can't play: {player}.")
+                raise SceneError(f"vehicle {self.users[k].id} can't play: {player}.")
         rest = {k: track for k, track in enumerate(self._scripts) if k not in playing and len(track) > 1}
+        check_scripted(len(rest))
         unable = [
             f"Planning problem {problem.id} is scripted, because {self.as_player(k)}."
             for k, problem in enumerate(self.problems)
@@ -216,6 +218,15 @@ class AgentSelection:
         return extrapolated(self._network, self._obstacles, self._lights, starts, intents, self._steps)
 
 
+def check_scripted(count: int) -> None:
+    """Refuse a scene with more scripted road users than a game can have."""
+    if count > MAX_SCRIPTED:
+        raise SceneError(
+            f"over {MAX_SCRIPTED:,} road users would be scripted, which is the most that a game can have. "
+            "Shorten the duration, or cut the recording to a smaller area."
+        )
+
+
 def _on_scene_clock(user: RoadUser, begins: float) -> RoadUser | None:
     """Return a user on the clock of a scene that `begins` then, or None if it was gone by that time."""
     track = np.array(user.track) - [begins, 0, 0, 0, 0]
@@ -251,7 +262,7 @@ def _never_moves(user: RoadUser) -> bool:
     moved = max(np.hypot(*(track[:, 1:3] - track[0, 1:3]).T).max(), np.abs(track[:, 4]).max())
     if user.destination is not None:
         moved = max(moved, math.dist(user.destination[:2], track[0, 1:3]))
-    return bool(track[0, 0] == 0 and moved < _STILL)
+    return bool(track[0, 0] == 0 and moved < STILL)
 
 
 def _body(user: RoadUser) -> shapely.Polygon:
@@ -265,11 +276,11 @@ def _intent_of(network: Network, user: RoadUser, ego: Player | None) -> Intent |
         # A script reacts to nobody, so it does not change lanes on the way to its goal.
         onward = takewhile(lambda link: link[1] in network.successors(link[0]), pairwise(ego.route))
         return Intent([ego.route[0], *(key for _, key in onward)], speed)
-    lanelets = {} if user.kind == "pedestrian" or speed < -_STILL else lanelets_for(network, x, y, heading)[0]
+    lanelets = {} if user.kind == "pedestrian" or speed < -STILL else lanelets_for(network, x, y, heading)[0]
     if not lanelets:
         return None
     route = recorded_route(network, lanelets, user) if user.destination else None
-    return Intent(route or [straightest(network, lanelets, heading)], speed * (speed > _STILL))
+    return Intent(route or [straightest(network, lanelets, heading)], speed * (speed > STILL))
 
 
 def _chosen(candidates: list[Player], encounters: Encounters, choice: PlayerChoice) -> list[int]:

@@ -1,29 +1,35 @@
 """The scenario of a long log, or of a folder of logs, in which each seed samples a window."""
 
-import hashlib
-import os
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import GtnsError, SceneError
 from gtns_env.base.random_stream import RandomStream
-from gtns_env.base.settings import Whole, blame
+from gtns_env.base.settings import Whole
 from gtns_env.maps.lane_map import LaneMap
-from gtns_env.maps.reading import read_recording, recordings_in
 from gtns_env.maps.recording import Recording
+from gtns_env.scenarios.logs.folders import LogFolder
 from gtns_env.scenarios.logs.recording_source import MAX_PLAYERS, logged_driver
 from gtns_env.scenarios.logs.sampling import LEAST_CARS, PART, WindowRequest, parts_of, sample_window
 from gtns_env.scenarios.logs.selection import USUAL_CARS
 from gtns_env.scenarios.logs.windows import Log
+from gtns_env.scenarios.scenario import Scenario, source_of
 from gtns_env.scenarios.traffic_source import SceneSampler
 from gtns_env.scenes.scene import RoadName
 from gtns_env.scenes.traffic.scene import TrafficScene
 
 _MOST_PASSED = 50  # files in a row without a scene
+
+
+class _Search(NamedTuple):
+    """A seed's scene or the reason why it has none, and the numbers of the logs that were read to tell."""
+
+    result: TrafficScene | str
+    logs: list[int]
 
 
 class WindowSource(SceneSampler):
@@ -36,34 +42,27 @@ class WindowSource(SceneSampler):
     path: str | None = None
     map: str | None = None
     listing: str | None = None  # a hash of the names and sizes of the recordings at `path`
+    names: Annotated[tuple[str, ...], Field(min_length=1)] | None = None  # theirs, if `path` holds copies
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.path is None) == (self.lane_map is None or self.recording is None):
             raise GtnsError("file: missing. Give the path of a recording, or of a folder of them.")
-        if self.lane_map is not None:
-            _ = self._held  # made here, so that the copy for each seed shares it
+        _ = self.folder or self._held  # made here, so that the copy for each seed shares it
         return self
 
     def sample(self, seed: int) -> TrafficScene:
-        """Sample a window of the seed's log. A log without cars that interact passes its turn to the next."""
-        count, fallback = len(self._names), None
-        stream = RandomStream("moment", seed)  # the name is part of the seed, so it can't change
-        for passed in range(min(count, _MOST_PASSED)):
-            log = self._log((seed + passed) % count)
-            request = WindowRequest(
-                self.cars, self.steps, logged_driver(self.driver), partial(self._named, log)
-            )
-            found = sample_window(log, stream, request)
-            if found is not None and found.interacting:
-                return found.scene
-            fallback = fallback or found
-        if fallback is None:
-            raise GtnsError(
-                f"no moment was found at which {self.car_counts[0]} vehicles can play, each on a lane that "
-                "runs its way, and one moving. Set cars to fewer, or check that the map fits the tracks."
-            )
-        return fallback.scene
+        result = (self._own_search if seed == self.scene else self._search(seed)).result
+        if isinstance(result, str):
+            raise SceneError(result)
+        return result
+
+    @cached_property
+    def folder(self) -> LogFolder | None:
+        """Return the logs at `path`, or None if the source holds its log."""
+        if self.path is None:
+            return None
+        return LogFolder(Path(self.path), Path(self.map) if self.map else None, self.listing, self.names)
 
     @property
     def car_counts(self) -> range:
@@ -90,14 +89,40 @@ class WindowSource(SceneSampler):
 
     @property
     def _names(self) -> tuple[str, ...]:
-        return (self._held.name,) if self.path is None else _names(self.path, self.listing)
+        return self.folder.names if self.folder else (self._held.name,)
 
     def _log(self, number: int) -> Log:
-        return (
-            self._held
-            if self.path is None
-            else _read_log(self.path, self._names[number], self.map, self.listing)
-        )
+        return self.folder.log(number) if self.folder else self._held
+
+    @cached_property
+    def _own_search(self) -> _Search:
+        assert self.scene is not None
+        return self._search(self.scene)
+
+    def _search(self, seed: int) -> _Search:
+        """Sample a window of the seed's log. A log without cars that interact passes its turn to the next.
+
+        A log that can't be read refuses its own seeds, so that the user hears of it, and no others.
+        """
+        count, fallback, causes, read = len(self._names), None, [], []
+        stream = RandomStream("moment", seed)  # the name is part of the seed, so it can't change
+        for passed in range(min(count, _MOST_PASSED)):
+            read.append((seed + passed) % count)
+            log = None
+            try:
+                log = self._log(read[-1])
+                configure = partial(self._named, log)
+                request = WindowRequest(self.cars, self.steps, logged_driver(self.driver), configure)
+                found = sample_window(log, stream, request)
+            except SceneError as error:
+                causes.append(str(error))
+                if log is None and not passed:
+                    break
+                continue
+            if found.interacting:
+                return _Search(found.scene, read)
+            fallback = fallback or found
+        return _Search(fallback.scene if fallback else causes[0], read)
 
     def _named(self, log: Log, scene: TrafficScene, time: float) -> TrafficScene:
         """Configure a scene, and name its road by its log; or if there is only one, by its part of that."""
@@ -105,37 +130,16 @@ class WindowSource(SceneSampler):
         return replace(self.configured(scene, log.recording.notes), road_name=RoadName(None, road_id))
 
 
-def listing_of(path: Path) -> str:
-    """Return a hash of the names and sizes of the logs at a path."""
-    return _listed(path)[1]
+def log_folder(scenario: Scenario) -> LogFolder | None:
+    """Return the logs that a scenario reads as it needs them, or None if it holds all that it needs."""
+    return source.folder if isinstance(source := source_of(scenario), WindowSource) else None
 
 
-def _listed(path: Path) -> tuple[tuple[str, ...], str]:
-    """Return the names of the logs at a path, and a hash of their names and sizes."""
-    files, folder = recordings_in(path), path if path.is_dir() else path.parent
-    names = tuple(file.relative_to(folder).as_posix() for file in files)
-    text = "\n".join(f"{name} {file.stat().st_size}" for name, file in zip(names, files, strict=True))
-    return names, hashlib.sha256(os.fsencode(text)).hexdigest()
-
-
-@lru_cache(maxsize=8)
-def _names(path: str, listing: str | None) -> tuple[str, ...]:
-    """Return the names of the logs at a path, and refuse them if they no longer match the `listing`."""
-    if not Path(path).exists():
-        raise GtnsError(f"its recordings are read from {path}, which is not there. Put them back.")
-    names, found = _listed(Path(path))
-    if listing not in (None, found):
-        raise GtnsError(
-            f"the recordings in {path} have changed, so seeds would pick other scenes. Put them back."
-        )
-    return names
-
-
-@lru_cache(maxsize=4)
-def _read_log(path: str, name: str, map_path: str | None, listing: str | None) -> Log:
-    file = Path(path, name) if Path(path).is_dir() else Path(path)
-    with blame(file):
-        return Log(name, *read_recording(file, Path(map_path) if map_path else None))
+def logs_read(scene: Scenario) -> list[int]:
+    """Return the numbers of the logs on which a seed's scene, or its having none, depends."""
+    source = source_of(scene)
+    assert isinstance(source, WindowSource)
+    return source._own_search.logs
 
 
 def _part_name(part: int) -> str:

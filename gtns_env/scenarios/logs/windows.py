@@ -15,7 +15,7 @@ from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.logs.extrapolation import FreeFlowPath, Intent, free_flow_path
 from gtns_env.scenarios.logs.players import MOTOR_VEHICLES, farthest_route, lanelets_for
-from gtns_env.scenarios.logs.selection import AFTER, AgentSelection, PlayerChoice
+from gtns_env.scenarios.logs.selection import AFTER, STILL, AgentSelection, PlayerChoice
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.traffic.bodies import body_of
 from gtns_env.scenes.traffic.scene import TrafficScene
@@ -56,6 +56,13 @@ class Log:
             for key, track in self.tracks.items()
             if self.users[key].kind in MOTOR_VEHICLES
         }
+
+    def count_moving(self, time: float, steps: int) -> int:
+        """Return a lower bound on the road users that move in a window, far quicker than cutting it."""
+        tracks = [
+            t for t in self.tracks.values() if t[0, 0] < time + steps + AFTER and t[-1, 0] > time + 1e-6
+        ]
+        return sum(t[0, 0] > time + 1e-6 or abs(t[t[:, 0].searchsorted(time), 4]) >= STILL for t in tracks)
 
     def states(self, key: int, times: Array) -> Array:
         """Return a user's x, y, heading and speed (T, 4). Outside its track, they are the nearer end's."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import shapely
 
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import SceneError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.corridor import DT
@@ -62,10 +62,12 @@ def sample_scene(
             if len(fitted) == _CROWDED:
                 break
     if not fitted:
-        raise GtnsError(
+        raise SceneError(
             "no two cars can be made to meet on this map. It needs 50 m of lane before a junction."
         )
-    raise GtnsError(f"cars: {wanted} don't fit on this road, where at most {max(fitted)} did. Ask for fewer.")
+    raise SceneError(
+        f"cars: {wanted} don't fit on this road, where at most {max(fitted)} did. Ask for fewer."
+    )
 
 
 def _place_first_pair(placer: CarPlacer) -> Blockage | None:

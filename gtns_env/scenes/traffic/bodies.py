@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import SceneError
 from gtns_env.base.settings import blame
 from gtns_env.geometry.lines import sampled
 from gtns_env.maps.lane_map import Outline
@@ -32,7 +32,7 @@ def vehicle_of(
     The `players` already have the user's sizes. A car whose `gap` to another is small gets less clearance.
     """
     if not gap:
-        raise GtnsError("it overlaps another at the start. Make vehicle.length or vehicle.width smaller.")
+        raise SceneError("it overlaps another at the start. Make vehicle.length or vehicle.width smaller.")
     player = players[car]
     chassis = own.length or float(_CHASSIS[np.abs(np.log(_CHASSIS / player.length)).argmin()])
     usual = VehicleTable(

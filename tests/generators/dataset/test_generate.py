@@ -119,7 +119,7 @@ def test_the_manifest_rebuilds_each_scenario_and_names_its_roadmaps(tiny_dataset
     record = manifest["scenarios"][0]
     assert gtns_env.Scenario.from_dict(record["definition"]) == scenario
     assert [r["content_hash"] for r in record["roadmaps"]] == [r.content_hash for r in scenario.roadmaps]
-    assert (manifest["format_version"], manifest["packages"]["numpy"]) == (2, np.__version__)
+    assert (manifest["format_version"], manifest["packages"]["numpy"]) == (3, np.__version__)
 
 
 def test_a_worker_gets_the_roadmaps_with_its_job_and_builds_none(monkeypatch):

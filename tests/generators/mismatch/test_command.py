@@ -77,7 +77,7 @@ def test_the_folder_holds_the_crashes_in_the_datasets_schema(crossing, tmp_path)
     out = tmp_path / "résultats"
     summary = json.loads(mismatch(crossing, "--seeds", 8, "--out", out, "--json").stdout)
     assert read_json(out / "summary.json") == summary
-    assert read_json(out / "manifest.json")["format_version"] == summary["format_version"] == 1
+    assert (read_json(out / "manifest.json")["format_version"], summary["format_version"]) == (2, 1)
     assert pq.read_table(out / "trajectories").schema.equals(TRAJECTORIES)
     runs, motion = pd.read_parquet(out / "runs"), pd.read_parquet(out / "trajectories")
     crashes = runs[runs.outcome == "collision"]

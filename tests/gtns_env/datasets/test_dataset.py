@@ -156,7 +156,7 @@ def test_mistakes_are_named(dataset, mistake, message):
     ("change", "message"),
     [
         (lambda manifest: json.dumps(manifest)[:-9], "is damaged"),
-        (lambda manifest: json.dumps(manifest | {"format_version": 3}), "Upgrade gtns-env"),
+        (lambda manifest: json.dumps(manifest | {"format_version": 4}), "Upgrade gtns-env"),
         (lambda manifest: json.dumps(manifest | {"format": "gtns-mismatch"}), "not 'gtns-dataset'"),
         (lambda manifest: json.dumps(manifest | {"shards": manifest["shards"] * 2}), "overlap"),
         (lambda manifest: json.dumps(manifest | {"tasks": "many"}), "tasks"),
