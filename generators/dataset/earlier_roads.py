@@ -7,7 +7,7 @@ from generators.dataset.scenes import mapped_lane, stop_line_rows
 from generators.dataset.splits import split_among
 from generators.running.copies import reads_originals
 from generators.running.definitions import other_road, same_but_for_rounding
-from generators.running.provenance import package_version
+from generators.running.provenance import earlier_release
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.progress import with_progress
 from gtns_env.datasets.dataset import Dataset
@@ -20,8 +20,8 @@ from gtns_env.scenarios.scenario import Scenario, road_ids
 
 def check_earlier_roads(scenarios: Sequence[Scenario], out: Path, found: Manifest) -> None:
     """Refuse to extend a dataset whose stored lanes, or whose places' splits, are not those of today."""
-    release, dataset = found.packages.get("gtns-env"), Dataset(out, found)
-    if release == package_version("gtns-env") or not found.missing_tasks:
+    release, dataset = earlier_release(found), Dataset(out, found)
+    if release is None or not found.missing_tasks:
         return
     for record, scenario in zip(found.scenarios, scenarios, strict=True):
         if not scenario.varies or (places := road_ids(scenario)) is None:
@@ -38,7 +38,7 @@ def check_earlier_roads(scenarios: Sequence[Scenario], out: Path, found: Manifes
         for place, row in stored.items():
             if place not in places or (len(places) > 1 and split_among(places, place) != row["split"]):
                 raise GtnsError(
-                    f"gtns-env {release} found other places on {record.name} than this release does, so new "
+                    f"This release finds other places on {record.name} than {release} did, so new "
                     f"rows would mix the splits of {out}. Carry on with that release, or give another --out."
                 )
 

@@ -68,7 +68,7 @@ class Group(NamedTuple, Generic[S]):
         return self.scene_id == self.ids.start and not self.reason
 
     def cases(self) -> list[Case[S]]:
-        """Return the cases that are known without a solve. With `--alpha all`, only a refused seed has one."""
+        """Return the cases that are known without a solve. With `--alpha all`, only a refusal has one."""
         if self.reason and self.priorities is None:
             return [self._case(0, 0.5, ())._replace(alpha_low=0.0, alpha_high=1.0)]
         return [self._case(k, *priority) for k, priority in enumerate(self.priorities or ())]

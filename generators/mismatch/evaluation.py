@@ -54,8 +54,8 @@ def _check_knows_its_maps(out: Path, found: Manifest) -> None:
     """Refuse to add runs to a folder that holds nothing of the maps on which its runs were driven."""
     if found.shards and found.missing_tasks and reads_originals(found.scenarios[0]):
         raise GtnsError(
-            f"gtns-env {found.packages.get('gtns-env')} kept no copy of the recordings in {out}, so new runs "
-            "might be on other roads than its own. Give another --out."
+            f"{out} holds no copy of its recordings' maps, so new runs might be on other roads than its own. "
+            "Give another --out."
         )
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from generators.running.definitions import other_road, same_but_for_rounding
+from generators.running.provenance import earlier_release
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.progress import with_progress
 from gtns_env.datasets.manifest import Manifest, ScenarioRecord, copies_folder, file_hash
@@ -23,7 +24,7 @@ _SCHEMA = pa.schema({"scenario": pa.int32(), "number": pa.int64(), "content": pa
 
 
 def copy_rows(index: int, scenario: Scenario, seed: int) -> list[dict[str, Any]]:
-    """Return the copies that a seed of the scenario with this `index` adds. Later rounds of seeds add none."""
+    """Return the copies that a seed of the scenario with this `index` adds. Later rounds add none."""
     if (folder := log_folder(scenario)) is None or (scenario.varies and seed >= len(folder.names)):
         return []
     numbers = logs_read(scenario.at(seed)) if scenario.varies or not seed else []
@@ -69,7 +70,7 @@ def compare_copies(path: Path, manifest: Manifest, scenarios: Sequence[Scenario]
                 same = hashlib.sha256(mended[name]).hexdigest() == digest
             if not same:
                 source = f"{record.name} ({folder.names[number]} and its map)"
-                raise GtnsError(other_road(path, source, manifest.packages.get("gtns-env")))
+                raise GtnsError(other_road(path, source, earlier_release(manifest)))
     return mended
 
 

@@ -4,16 +4,15 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from generators.running.provenance import package_version
 from gtns_env.scenarios.scenario import Scenario
 
 #: The keys that hold what was read from a map, a track or a recording
 _READ = {"lane_map", "lights", "recording", "track", "listing", "names", "map_notes", "assumed"}
 
 
-def changed_keys(stored: Mapping[str, Any], release: str | None, wanted: Mapping[str, Any]) -> set[str]:
-    """Return the keys in which a definition that `release` stored differs from the wanted one."""
-    if release != package_version("gtns-env") and not same_but_for_rounding(stored, wanted):
+def changed_keys(stored: Mapping[str, Any], wanted: Mapping[str, Any], is_earlier: bool) -> set[str]:
+    """Return the keys in which a stored definition, perhaps an earlier release's, differs from the wanted."""
+    if is_earlier and not same_but_for_rounding(stored, wanted):
         # Reading it gives it the fields that were added since. Notes may be worded otherwise.
         stored, wanted = _without_notes(Scenario.from_dict(stored).to_dict()), _without_notes(wanted)
     return {key for key in {*stored, *wanted} if not same_but_for_rounding(stored.get(key), wanted.get(key))}
@@ -24,11 +23,11 @@ def is_other_road(keys: set[str]) -> bool:
     return bool(keys) and keys <= _READ
 
 
-def other_road(folder: object, name: str, release: str | None) -> str:
-    """Return the refusal to add rows on a road that is not the one that `release` stored."""
+def other_road(folder: object, name: str, earlier: str | None) -> str:
+    """Return the refusal to add rows on a road that is not the stored one. `earlier` names its writer."""
     cause = "They have been edited. Put them back"
-    if release != package_version("gtns-env"):
-        cause = f"They have been edited, or this release reads them otherwise than gtns-env {release} did"
+    if earlier:
+        cause = f"They have been edited, or this release reads them otherwise than {earlier} did"
         cause += ". Carry on with that release and the first files"
     return (
         f"{folder} holds another road or other recordings than the files of {name} give now. "

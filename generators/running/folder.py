@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 from generators.running.copies import COPIES, compare_copies, copy_file, reads_originals
 from generators.running.definitions import changed_keys, is_other_road, other_road
 from generators.running.job import BatchResult, Job
+from generators.running.provenance import earlier_release
 from generators.running.runner import run_tasks
 from generators.running.shards import SHARD_BYTES, STAGING, ShardWriter, Tables, publish
 from gtns_env.base.errors import GtnsError
@@ -249,6 +250,7 @@ def _difference(path: Path, found: Manifest, wanted: Manifest, scenarios: Sequen
     Another road is refused here, since the command is not at fault.
     """
     release, sweep = found.packages.get("gtns-env"), comparable_sweep(found.sweep)
+    earlier = earlier_release(found)
     names = [record.name for record in found.scenarios]
     if names != [record.name for record in wanted.scenarios]:
         return f"its scenarios are {', '.join(names)}"
@@ -258,9 +260,9 @@ def _difference(path: Path, found: Manifest, wanted: Manifest, scenarios: Sequen
             return f"{key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
     for old, new, scenario in zip(found.scenarios, wanted.scenarios, scenarios, strict=True):
         asked = scenario.to_dict() if reads_originals(old) else new.definition
-        keys = changed_keys(comparable_definition(old.definition, release, asked), release, asked)
+        keys = changed_keys(comparable_definition(old.definition, release, asked), asked, bool(earlier))
         if is_other_road(keys):
-            raise GtnsError(other_road(path, old.name, release))
+            raise GtnsError(other_road(path, old.name, earlier))
         if keys:
             return f"the scenario {old.name} had other fields or another --set"
     if found.shards[-1].end_task > wanted.tasks:

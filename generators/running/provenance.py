@@ -24,6 +24,14 @@ def package_version(name: str) -> str:
         return "unknown"
 
 
+def earlier_release(manifest: Manifest) -> str | None:
+    """Name the release that began a folder, as in "gtns-env 0.1.0", or return None if it was this one."""
+    release = manifest.packages.get("gtns-env")
+    if release != package_version("gtns-env"):
+        return f"gtns-env {release}"
+    return "an earlier gtns-env" if manifest.format_version < latest_version(manifest.format) else None
+
+
 def roadmap_record(roadmap: Roadmap) -> RoadmapRecord:
     graph = np.concatenate([roadmap.edges, roadmap.manoeuvres], axis=1).astype("<i4")
     return RoadmapRecord(

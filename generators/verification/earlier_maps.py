@@ -12,7 +12,7 @@ import numpy as np
 
 from generators.dataset.schedule import Group
 from generators.running.copies import reads_originals
-from generators.running.provenance import package_version, roadmap_records
+from generators.running.provenance import earlier_release, roadmap_records
 from generators.verification.group import StoredRows, scene_faults
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.columns import group_by
@@ -28,18 +28,18 @@ class EarlierMaps:
     """The scenarios of a dataset that an earlier release read from a map or from recordings."""
 
     def __init__(self, manifest: Manifest, scenarios: list[Any]) -> None:
-        self._release = manifest.packages.get("gtns-env")
+        self._release = earlier_release(manifest)
         self._records: dict[str, ScenarioRecord] = {}
         self.unbuilt: dict[str, str] = {}  # why none of a scenario's games can be built as they were
         for record, scenario in zip(manifest.scenarios, scenarios, strict=True):
             on_map = isinstance(scenario, Scenario) and record.definition.keys() & {"lane_map", "path"}
-            if on_map and self._release != package_version("gtns-env"):
+            if on_map and self._release:
                 self._records[record.name] = record
                 if cause := _why_unbuilt(record, scenario):
                     self.unbuilt[record.name] = cause
 
     def has_other_scene(self, shard: Shard, group: Group[Any], stored: StoredRows) -> bool:
-        """Return whether the earlier release sampled another scene than this one does, given its first group."""
+        """Return whether the earlier release sampled another scene for a group than this one does."""
         is_earlier = "gtns-env" not in (shard.packages or {}) and group.scenario.name in self._records
         if not (is_earlier and group.own_scene):
             return False
@@ -55,11 +55,11 @@ class EarlierMaps:
                     f"{name}: {count:,} of its episodes could not be checked, because "
                     f"{self.unbuilt.get(name, _OTHER_SCENES)}. Checked: their files' checksums, columns and "
                     "order. Not checked: their scenes, motion, costs, labels and equilibria. "
-                    f"gtns-env {self._release} can check those."
+                    f"To check those, verify with {self._release}."
                 )
             if name not in self.unbuilt and not reads_originals(record):
                 yield (
-                    f"{name}: the checks use the map as gtns-env {self._release} read it, which the dataset "
+                    f"{name}: the checks use the map as {self._release} read it, which the dataset "
                     "holds. Not checked: that this reading is right. The readers have been corrected since."
                 )
 
@@ -69,7 +69,7 @@ class EarlierMaps:
         if not self._records:
             return ""
         names = ", ".join(self._records)
-        return f" gtns-env {self._release} may have built other games on {names}: verify with it too."
+        return f" The games of {names} may have been corrected since, so verify with {self._release} too."
 
 
 def _why_unbuilt(record: ScenarioRecord, scenario: Scenario) -> str | None:
@@ -86,7 +86,7 @@ def _why_unbuilt(record: ScenarioRecord, scenario: Scenario) -> str | None:
 
 
 def _same_roadmaps(group: Group[Any], stored: StoredRows) -> bool:
-    """Return whether the stored paths begin at the scene's starts, and name the places that the cars passed."""
+    """Return whether the stored paths begin at the starts, and name the places that the cars passed."""
     robots = group.scenario.game().robots
     for key in stored.keys("episodes", group.ids):
         episode = stored.episode(stored.of("episodes", key).to_pylist()[0])

@@ -14,7 +14,7 @@ from generators.dataset.sweep import Sweep
 from generators.legacy import RetiredChecks
 from generators.running.copies import damaged_copies
 from generators.running.job import Job
-from generators.running.provenance import package_version, roadmap_records
+from generators.running.provenance import earlier_release, roadmap_records
 from generators.running.runner import run_tasks
 from generators.verification.earlier_maps import EarlierMaps
 from generators.verification.files import UNREADABLE, TableFile, check_shard, name_episodes, stray_files
@@ -161,8 +161,7 @@ class Verification:
 
     @property
     def _same_release(self) -> bool:
-        written = self._manifest.packages.get("gtns-env"), self._manifest.format_version
-        return written == (package_version("gtns-env"), max(FORMATS))
+        return earlier_release(self._manifest) is None
 
     def _scenario_faults(self, manifest: Manifest) -> Iterator[str]:
         """Check the scenarios' roadmaps and notes, and record those whose solves must repeat exactly."""

@@ -33,8 +33,8 @@ class Run:
     - `outcome`: "arrived" if every car did, and "finished" if no trip failed and some had an open end;
       "collision"; "dead_end" at a vertex with no way on; "timeout" at the horizon; "deadlock" for a timeout
       in which, for a whole step, two or more cars were under way and all stood still with time to arrive;
-      "unsolved", and not driven, if no belief has an equilibrium from this start; "refused" if the seed has no
-      game, and then `reason` says why.
+      "unsolved", and not driven, if no belief has an equilibrium from this start; "refused" if the seed has
+      no game, and then `reason` says why.
     - `paths`: each car's roadmap vertices, to the end of the last step.
     - `costs`, `shared_costs`: each car's cost, None if its trip was cut short, and that in the shared plan.
     - `least_clearance`: the least metres between two bodies grown by their clearances, sampled at 100 Hz.

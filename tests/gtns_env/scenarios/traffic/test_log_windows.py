@@ -78,6 +78,33 @@ def test_a_scene_tells_nothing_of_how_its_players_go_on(tmp_path, blind):
     assert scene(0, 0.0) == scene(1, 1.0)
 
 
+@pytest.mark.slow
+def test_a_moment_whose_players_must_collide_is_passed_over(tmp_path):
+    def doomed(since):  # the second is about to run into the first, in every moment of these tracks
+        return {7: driven(64, 2, seconds=2.05, since=since), 8: driven(58, 14, seconds=2.05, since=since)}
+
+    with pytest.raises(GtnsError, match="two players can't avoid each other"):
+        load_scenario(interaction_file(tmp_path, doomed(0)), BRIEF).game()
+    sound = {1: driven(45, 7, seconds=3.1, since=20), 2: driven(25, 8, seconds=3.1, since=20)}
+    scenario = load_scenario(interaction_file(tmp_path, doomed(0) | sound, 1), BRIEF)
+    assert all({each.id for each in players(scenario.at(seed))} == {1, 2} for seed in range(4))
+
+
+@pytest.mark.slow
+def test_too_many_scripted_users_are_named_before_any_is_selected(tmp_path, monkeypatch):
+    crowd = {10 + k: driven(k / 4, 2, y=-3, seconds=3) for k in range(1010)}
+    scenario = load_scenario(interaction_file(tmp_path, crowd), BRIEF)
+    monkeypatch.delattr(LogWindow, "selection")
+    with pytest.raises(GtnsError, match="over 1,000 road users would be scripted"):
+        scenario.game()
+
+
+def test_an_error_that_is_no_moments_is_not_passed_over(tmp_path):
+    scenario = load_scenario(interaction_file(tmp_path, platoon()), BRIEF | {"vehicle.max_steering": 1.55})
+    with pytest.raises(GtnsError, match="max_steering"):
+        scenario.game()
+
+
 def test_what_gives_no_scene_is_refused(tmp_path):
     with pytest.raises(GtnsError, match="this folder has no recording"):
         load_scenario(tmp_path)
