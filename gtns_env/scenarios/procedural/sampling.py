@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import shapely
 
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import SceneError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import region
@@ -73,10 +73,10 @@ def sample_scene(
         elif cramped:
             misfits += placer.misfits
     if fitted:
-        raise GtnsError(
+        raise SceneError(
             f"cars: {wanted} don't fit on this road, where at most {max(fitted)} did. Ask for fewer."
         )
-    raise GtnsError(refusal(conflict_map, misfits, request.map_notes))
+    raise SceneError(refusal(conflict_map, misfits, request.map_notes))
 
 
 def _filled_zone(
