@@ -7,13 +7,15 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.schema import LAYOUTS, SPLITS
-from gtns_env.scenarios.scenario import Scenario, road_ids
+from gtns_env.scenarios.scenario import Scenario, road_ids, road_split
 
 _TENTHS = [SPLITS[0]] * 8 + [SPLITS[1], SPLITS[2]]
 _STRIDE = 7  # the layouts that take turns. It stays if more are added, so that no road changes its split
 
 
 def split_of(scene: Scenario, seed: int) -> str:
+    if split := road_split(scene):
+        return split
     if (road := scene.road_id) is not None:
         if (places := road_ids(scene)) is None:
             return generated_split(road)

@@ -1,11 +1,11 @@
 """From paths on the roadmaps to the actions that follow them, in either action mode."""
 
-from gtns_env.sim.simulator import Simulator
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
 

@@ -21,6 +21,10 @@ class RandomStream:
         """Sample uniformly from `low` to `high`, rounded to three decimals."""
         return round(low + (high - low) * self._next(), 3)
 
+    def fraction(self) -> float:
+        """Sample uniformly from 0 to 1, to full precision."""
+        return self._next()
+
     def chance(self, share: float) -> bool:
         """Return True with the probability `share`."""
         return self._next() < share

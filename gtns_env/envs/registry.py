@@ -11,7 +11,8 @@ from gtns_env.scenarios.catalogue import builtin_names
 
 def register_environments() -> None:
     for name in builtin_names():
-        gymnasium_id = f"gtns/{name.title().replace('_', '')}-v0"
+        stem, _, version = name.partition("-v")
+        gymnasium_id = f"gtns/{stem.title().replace('_', '')}-v{version or 0}"
         if gymnasium_id in gymnasium.registry:  # the package was reloaded
             continue
         gymnasium.register(
@@ -22,4 +23,4 @@ def register_environments() -> None:
         )
         for api, creator in ("parallel", "parallel_env"), ("aec", "env"):
             entry_point = f"gtns_env.envs.parallel:{creator}"
-            pettingzoo.register(api, f"gtns/{name}-v0", entry_point, kwargs={"scenario": name})
+            pettingzoo.register(api, f"gtns/{stem}-v{version or 0}", entry_point, kwargs={"scenario": name})

@@ -338,8 +338,9 @@ def road_ids(scenario: Scenario) -> tuple[str, ...] | None:
     return scenario._source.road_ids if isinstance(scenario._source, SceneSampler) else None
 
 
-def source_of(scenario: Scenario) -> Source:
-    return scenario._source
+def road_split(scene: Scenario) -> str | None:
+    """Return the split of a sampled scene's road, if its source decides that."""
+    return scene._road_name("split").split
 
 
 def adopt_roadmaps(scenario: Scenario, roadmaps: Sequence[Roadmap]) -> None:

@@ -59,6 +59,16 @@ class Source(Settings):
         check_choice("behaviour", name, NAMERS)
         return name
 
+    @classmethod
+    def class_for(cls, data: Mapping[str, Any]) -> type["Source"]:
+        """Return the class that reads these keys, which is this one unless its kind has several."""
+        return cls
+
+    @property
+    def crash_penalty(self) -> float | None:
+        """Return what any failure costs in the environments, or None for more than any trip of the scene."""
+        return None
+
     @abstractmethod
     def build_scene(self) -> Scene:
         """Return a new scene, whose parts are built when they are first used."""
@@ -95,4 +105,4 @@ def read_source(data: Mapping[str, Any], label: str) -> Source:
         return read_source(commonroad.migrated(data, label), label)
     with blame(label), blame("kind"):
         check_choice("kind", kind, KINDS)
-    return validate(resolve_name(KINDS[kind]), {**data, "kind": kind}, label)
+    return validate(resolve_name(KINDS[kind]).class_for(data), {**data, "kind": kind}, label)

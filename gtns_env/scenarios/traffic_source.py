@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
@@ -15,15 +15,14 @@ from gtns_env.planner.budget import TRAFFIC_BUDGET
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.source import Source
 from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
-from gtns_env.scenes.scene import RoadName
+from gtns_env.scenes.scene import RoadName, Scene
 from gtns_env.scenes.traffic.scene import PERSONAL_SPACE, PROXIMITY, TrafficScene
 from gtns_env.scenes.vehicle_table import VehicleTable
 
+S = TypeVar("S", bound=TrafficScene)
+
 DURATION = 10.0  # seconds
 MAX_STEPS = 200
-#: The version of the samplers. Datasets name a scene by its seed, and a path by its vertices. So once a
-#: version is released, whatever changes a seed's road, cars, roadmaps or costs needs a new number.
-DRAW = 1
 _LOWEST_LIMIT = 0.5  # m/s^2 and m/s: lower limits would need too many speed levels or waylines
 
 
@@ -68,7 +67,7 @@ class TrafficSource(Source):
         for key, why in unused_driver_keys(self.driver or DriverTable(), on_lanes=True):
             yield f"driver.{key}", why
 
-    def configured(self, scene: TrafficScene, map_notes: Sequence[str] = ()) -> TrafficScene:
+    def configured(self, scene: S, map_notes: Sequence[str] = ()) -> S:
         """Return a scene under this source's rules and vehicle."""
         vehicle = self.vehicle
         if (vehicle.min_speed or 0) > 0:
@@ -84,28 +83,31 @@ class TrafficSource(Source):
 class SceneSampler(TrafficSource):
     """A source that samples a scene for each seed, unless its key `scene` fixes the seed."""
 
-    draw: Whole = DRAW
+    draw: Whole = 1
     scene: Annotated[Whole, Field(ge=0)] | None = None
     behaviour: str = "traffic"
     default_budget: ClassVar[int | None] = TRAFFIC_BUDGET
     observes_traffic: ClassVar[bool] = True
+    #: The version of the sampler. Datasets name a scene by its seed, and a path by its vertices. So once a
+    #: version is released, whatever changes a seed's road, cars, roadmaps or costs needs a new number.
+    known_draw: ClassVar[int] = 1
 
     @field_validator("draw")
     @classmethod
     def _known_draw(cls, version: int) -> int:
-        if version != DRAW:
+        if version != cls.known_draw:
             raise GtnsError(
-                f"got version {version}, and this release has version {DRAW}, whose seeds give other scenes. "
+                f"got version {version}, which this release does not have for this kind of scenario. "
                 "Use the release of gtns-env that wrote it, or remove the key to draw new scenes."
             )
         return version
 
-    def build_scene(self) -> TrafficScene:
+    def build_scene(self) -> Scene:
         assert self.scene is not None
         return self.sample(self.scene)
 
     @abstractmethod
-    def sample(self, seed: int) -> TrafficScene:
+    def sample(self, seed: int) -> Scene:
         """Return the scene of a seed, which depends on nothing else."""
 
     @property

@@ -52,6 +52,7 @@ class RoadName(NamedTuple):
 
     layout: str | None = None
     road_id: str | None = None
+    split: str | None = None  # if the source decides it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,8 +1,5 @@
 """A scene compiled for an environment's options: its tables, and the kernels that read them."""
 
-from gtns_env.scenarios.rosters.roster import Roster, RosterScene
-from gtns_env.scenarios.rosters.placing import empty_cars
-from gtns_env.sim.core.seating import seat_members
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -12,9 +9,12 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.derived import derived
 from gtns_env.base.jit import entry_point_of
+from gtns_env.scenarios.rosters.placing import empty_cars
+from gtns_env.scenarios.rosters.roster import Roster, RosterScene
 from gtns_env.scenarios.scenario import Scenario, scene_for
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.core.records import Batch, Distributions
+from gtns_env.sim.core.seating import seat_members
 from gtns_env.sim.core.step import step_manoeuvres
 from gtns_env.sim.observations import basic, traffic
 from gtns_env.sim.observations.images import draw_images
@@ -74,6 +74,11 @@ class CompiledScene:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "CompiledScene":
         return self
+
+    def start_of(self, seed: int | None) -> int:
+        """Return a world's `start` for a seed of the fixed scenario: a row, or in a roster the scene's seed."""
+        scene = scene_for(self.scenario)
+        return scene.seed if isinstance(scene, RosterScene) else scene.starts.row(seed)
 
     def bind(self, distributions: Distributions, batch: Batch, actions: Array, first_seat: int) -> Step:
         """Return a function that steps and observes those worlds of a batch that are in this scene.

@@ -11,7 +11,7 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_number, whole_number
 from gtns_env.game.game import MAX_WEIGHT, check_weights
 from gtns_env.planner.budget import MAX_BUDGET
-from gtns_env.scenarios.scenario import Scenario, fixed_cars, scene_for, source_of
+from gtns_env.scenarios.scenario import Scenario, fixed_cars, source_of
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.core.reasons import REASONS
 from gtns_env.sim.core.records import FAILURES, TIMEOUT, Distributions
@@ -77,9 +77,10 @@ class Options:
         if self.pool is not None:
             object.__setattr__(self, "pool", check_integer("pool", self.pool, 1, MAX_POOL))
 
-    def penalties_by_reason(self) -> tuple[float, ...]:
-        """Return the user's penalty for each reason by its number, or NaN where none is set."""
-        return tuple((self.penalties or {}).get(name, math.nan) for name in _REASON_NAMES)
+    def penalties_by_reason(self, scenario: Scenario) -> tuple[float, ...]:
+        """Return the user's or the scenario's penalty for each reason by its number, or else NaN."""
+        penalties = dict.fromkeys(PENALTIES, source_of(scenario).crash_penalty or math.nan)
+        return tuple((penalties | dict(self.penalties or {})).get(name, math.nan) for name in _REASON_NAMES)
 
 
 _REASON_NAMES = tuple(map(str, REASONS))

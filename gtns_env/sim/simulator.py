@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from gtns_env.game.game import Game
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.actions import COMMON
-from gtns_env.sim.compiled_scene import Step, observation_names
+from gtns_env.sim.compiled_scene import CompiledScene, Step, observation_names
 from gtns_env.sim.core.prefetch import BLOCK
 from gtns_env.sim.core.records import (
     CAR,
@@ -33,13 +32,11 @@ from gtns_env.sim.observations.images import ImageObservations
 from gtns_env.sim.options import Options, check_reset_options, distributions_for_reset, resolve_defaults
 from gtns_env.sim.placement import Placement, placements, set_poses
 from gtns_env.sim.policy import Policy
-from gtns_env.sim.pool import ScenePool, Start
+from gtns_env.sim.pool import ScenePool, Start, grouped
 from gtns_env.sim.world import Setup, World
 
 #: New arrays of observations and of action masks, each with a row for every world and seated car.
 Observed = tuple[Array, Array]
-
-_FIRST = np.zeros(1, np.int64)
 
 
 class LastTick(NamedTuple):
@@ -142,13 +139,13 @@ class Simulator:
         """Run the worlds' commands with one call of the kernel for each scene in use."""
         if self.options.observations == "basic":  # its kernel leaves absent cars out
             observations[:] = 0.0
-        for number, worlds in _grouped(self.scene_numbers):
+        for number, worlds in grouped(self.scene_numbers):
             self._step_on(number, options)(worlds, observations, masks)
         return True
 
     def by_scene(self, worlds: Array) -> list[tuple[CompiledScene, Array]]:
         """Return each compiled scene that some of these worlds are in, with their places among `worlds`."""
-        return [(self.pool.compiled[number], rows) for number, rows in _grouped(self.scene_numbers[worlds])]
+        return [(self.pool.compiled[number], rows) for number, rows in grouped(self.scene_numbers[worlds])]
 
     @property
     def records(self) -> tuple[Array, Array, Array]:
@@ -389,15 +386,6 @@ class Simulator:
         if self.continuous:
             wanted = f"{self.action_shape[0]} finite numbers from -1 to 1"
         return GtnsError(f"Got {got}. Each car that is driving needs {wanted}.")
-
-
-def _grouped(numbers: Array) -> list[tuple[int, Array]]:
-    """Return each distinct number, with the places at which it stands."""
-    if len(numbers) == 1:
-        return [(numbers.item(0), _FIRST)]
-    order = np.argsort(numbers, kind="stable")
-    ends = [0, *(np.flatnonzero(np.diff(numbers[order])) + 1).tolist(), len(order)]
-    return [(numbers.item(order.item(first)), order[first:end]) for first, end in pairwise(ends)]
 
 
 def begin_episode(scenario: Scenario, game: Game, seed: int | None) -> World:

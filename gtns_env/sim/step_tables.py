@@ -1,6 +1,5 @@
 """Builds the tables that the step reads from a scene."""
 
-from gtns_env.scenarios.rosters.roster import Roster
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from gtns_env.game.game import Game
 from gtns_env.game.robot import Robot, edge_costs_of
 from gtns_env.game.tracks import is_present, tracks_of
 from gtns_env.roadmaps.atlas import Atlas, atlas_of
+from gtns_env.scenarios.rosters.roster import Roster
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.actions import Actions, common_actions, own_actions
 from gtns_env.sim.core.records import CAR, NO_ROUTE, Rules, StepTables

@@ -1,7 +1,5 @@
 """One world of a simulator, as policies and adapters read it."""
 
-from gtns_env.roadmaps.atlas import Atlas, select_robots
-from gtns_env.scenarios.scenario import Scenario, scene_for
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,6 +8,8 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
+from gtns_env.roadmaps.atlas import Atlas, select_robots
+from gtns_env.scenarios.scenario import Scenario, scene_for
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.core.reasons import REASONS
 from gtns_env.sim.core.records import DRIVING, NO_CAR
@@ -67,9 +67,7 @@ class World:
     def game(self) -> Game:
         """Return the game from the scene's start, which a placed episode joins later."""
         setup = self.setup
-        return self.scenario.game(
-            None, setup.weights[: len(self.cars)], setup.proximity, setup.start
-        )
+        return self.scenario.game(None, setup.weights[: len(self.cars)], setup.proximity, setup.start)
 
     @property
     def tick(self) -> int:

@@ -11,7 +11,6 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.game.game import Game
 from gtns_env.planner.move_values import MoveColumns, move_values
-from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.situation import remaining_game
 from gtns_env.sim.world import World

@@ -1,8 +1,6 @@
 """The rule-based driver as a policy. Its actions depend only on where the cars are."""
 
-from gtns_env.sim.simulator import Simulator
 from collections.abc import Sequence
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,13 +10,13 @@ from gtns_env.agents.idm.predictions import Predictions, empty_predictions
 from gtns_env.agents.idm.rules import RuleTables, choose_edges
 from gtns_env.agents.paths import actions_for
 from gtns_env.base.arrays import Array
-from gtns_env.roadmaps.atlas import Atlas
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.core.records import CAR
 from gtns_env.sim.observations.tables import unit_of
 from gtns_env.sim.policy import Policy
 from gtns_env.sim.routes import costs_to_go
+from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
 DEFAULTS = RuleParameters()

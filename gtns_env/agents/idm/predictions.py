@@ -137,7 +137,10 @@ def predict_car(
     """
     path, vertex, changing = predictions.users[user], car.vertex, True
     _begin(
-        predictions, user, atlas.bodies[car.robot], atlas.positions[vertex, 3] if car.reason == DRIVING else 0.0
+        predictions,
+        user,
+        atlas.bodies[car.robot],
+        atlas.positions[vertex, 3] if car.reason == DRIVING else 0.0,
     )
     for step in range(now, min(now + _STEPS, predictions.horizon + _OVERTIME)):
         if car.reason != DRIVING:

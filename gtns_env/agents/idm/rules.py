@@ -4,8 +4,8 @@ A car takes the move that is best on an empty road among those that speed it up 
 That is IDM+ (Schakel et al.), with the roadmap's own optimum for the free-road term.
 """
 
-from typing import NamedTuple
 import math
+from typing import NamedTuple
 
 from gtns_env.agents.idm.conflicts import SAME_DIRECTION, RuleParameters, find_conflict
 from gtns_env.agents.idm.predictions import (

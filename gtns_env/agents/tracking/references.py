@@ -9,7 +9,6 @@ import numpy as np
 
 from gtns_env.agents.tracking.controller import WINDOW, References, steer
 from gtns_env.base.arrays import Array
-from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.core.records import STATE
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World

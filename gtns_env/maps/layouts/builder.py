@@ -45,6 +45,7 @@ class MapBuilder:
     """A lane map under construction, with its lights. Widths are in metres, and limits in km/h."""
 
     keeps_left: bool
+    design_speed: float | None = None  # in place of the sampled limit, where that shapes the road
     strips: list[Strip] = field(default_factory=list)
     lights: list[Light] = field(default_factory=list)
 

@@ -23,9 +23,14 @@ LAYOUTS: dict[str, Callable[[MapBuilder, RandomStream], None]] = {
 _KEEPS_LEFT = 0.3  # the share of roads
 
 
-def generated_road(layout: str, number: int) -> tuple[LaneMap, tuple[Light, ...]]:
-    """Return the lane map and the lights of the layout's road with this number."""
+def generated_road(
+    layout: str, number: int | str, limit: float | None = None
+) -> tuple[LaneMap, tuple[Light, ...]]:
+    """Return the lane map and the lights of the layout's road with this number.
+
+    With a `limit` in m/s, its ramps and bends are laid out for that speed.
+    """
     stream = RandomStream("road", layout, number)
-    builder = MapBuilder(keeps_left=stream.chance(_KEEPS_LEFT))
+    builder = MapBuilder(keeps_left=stream.chance(_KEEPS_LEFT), design_speed=limit and 3.6 * limit)
     LAYOUTS[layout](builder, stream)
     return builder.lane_map(), tuple(builder.lights)

@@ -24,6 +24,7 @@ class StartRange(NamedTuple):
 
     metres: tuple[float, float]  # the least and the most ahead of its own start
     speeds: tuple[float, float] | None = None  # in m/s; None is a speed level to either side of its own
+    history: float = 0.0  # metres of lane that it needs behind them
 
 
 #: That of a logged vehicle. Every trip leaves room for it.

@@ -51,7 +51,7 @@ def corridors(
 
 def _back(trip: Trip) -> float:
     """Return the metres by which a trip's start range reaches farther back than that of a logged vehicle."""
-    return max(NEARBY.metres[0] - trip.start_range.metres[0], 0.0) if trip.start_range else 0.0
+    return max(NEARBY.metres[0] - span.metres[0], 0.0) + span.history if (span := trip.start_range) else 0.0
 
 
 def _lanelets_behind(network: Network, trip: Trip) -> list[int]:

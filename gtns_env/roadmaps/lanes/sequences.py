@@ -85,12 +85,12 @@ class RoadSections:
 
         Return None and add nothing if it shares no section with the earlier routes, or diverges from one.
         """
-        places, abreast = _places(network, route), []
+        places, rows = _places(network, route), []
         for index in range(places[-1][0] + 1):
-            abreast.append(_abreast(network, [key for at, key in places if at == index]))
-        shifts = [at - k for at, own in self.sections.items() for k, new in enumerate(abreast) if own == new]
+            rows.append(abreast(network, [key for at, key in places if at == index]))
+        shifts = [at - k for at, own in self.sections.items() for k, new in enumerate(rows) if own == new]
         for shift in shifts if self.sections else [0]:
-            sections, moved = dict(enumerate(abreast, shift)), [(at + shift, key) for at, key in places]
+            sections, moved = dict(enumerate(rows, shift)), [(at + shift, key) for at, key in places]
             onward = {a: b[1] for a, b in pairwise(moved) if a[0] != b[0]}
             if all(self.sections.get(at, new) == new for at, new in sections.items()) and all(
                 self.onward.get(place, key) == key for place, key in onward.items()
@@ -190,8 +190,9 @@ def _places(network: Network, route: Sequence[int]) -> list[SectionLanelet]:
     return places
 
 
-def _abreast(network: Network, keys: list[int]) -> frozenset[int]:
-    """Return the lanelets `keys` and all open ones that lie abreast of them in the same direction."""
+def abreast(network: Network, lanelets: Sequence[int]) -> frozenset[int]:
+    """Return some lanelets and all open ones that lie abreast of them in the same direction."""
+    keys = list(lanelets)
     for key in keys:
         beside = [network.beside(key, side) for side in (LEFT, RIGHT)]
         keys += [each for each in beside if each is not None and each not in keys and network.is_open(each)]

@@ -1,7 +1,5 @@
 """The scenario of a long log, or of a folder of logs, in which each seed samples a window."""
 
-import hashlib
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial

@@ -11,11 +11,12 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.lane_map import LEFT, RIGHT, Lanelet, Outline
 from gtns_env.maps.recording import Kind, RoadUser
+from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.procedural.cars import CHECK_TIMES, Occupancy
-from gtns_env.scenarios.procedural.conflicts import Conflict, ConflictMap
+from gtns_env.scenarios.procedural.conflicts import Conflict, ConflictMap, ConflictZone
 from gtns_env.scenarios.procedural.lane_sequence import sample_lanes, usual_speed
 from gtns_env.scenarios.procedural.placement import CarPlacer
-from gtns_env.scenes.traffic.traffic import footprint
+from gtns_env.scenes.traffic.traffic import Player, Traffic, footprint
 
 FIRST_ID = 100  # above those of the players
 
@@ -23,6 +24,7 @@ _AFTER = 4.0, 10.0  # seconds that scripts outlast the scene, at least and at mo
 _PARKING = 14.0  # m/s: nobody parks on a faster road
 _KERB = 1.2  # metres from a crosswalk's end at which pedestrians wait
 _GUARDS = 8.0  # metres from a crosswalk within which a stop line is there for it
+_AROUND = 45.0  # metres from a zone's centre within which crosswalks belong to it
 _PERSON = 0.5  # metres across
 
 
@@ -68,6 +70,29 @@ def sample_blockage(
     body = footprint(x - aside * math.sin(heading), y + aside * math.cos(heading), heading, length, width)
     return Blockage(
         occupancy, parked=(tuple(map(tuple, shapely.get_coordinates(body)[:4].round(3).tolist())),)
+    )
+
+
+def with_background(
+    placer: CarPlacer,
+    zone: ConflictZone,
+    network: Network,
+    players: tuple[Player, ...],
+    blockage: Blockage | None,
+) -> Traffic:
+    """Return the traffic of some players on a network, with the blockage, the lights and sampled pedestrians."""
+    lanelets, centre = network.lane_map.lanelets, shapely.Point(zone.centre.real, zone.centre.imag)
+    crosswalks = [
+        n
+        for n in lanelets
+        if n.use == "crosswalk" and placer.conflict_map.line(n.id).dwithin(centre, _AROUND)
+    ]
+    used = {line.light for each in lanelets for line in each.stop_lines}
+    return Traffic(
+        players=players,
+        scripted=(*(blockage.slow if blockage else ()), *sample_pedestrians(placer, crosswalks)),
+        parked=blockage.parked if blockage else (),
+        lights=tuple(light for key, light in placer.lights.items() if key in used),
     )
 
 

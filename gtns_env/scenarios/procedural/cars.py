@@ -102,9 +102,11 @@ def sample_sizes(stream: RandomStream) -> Sizes:
     }
 
 
-def sample_car(stream: RandomStream, sizes: Sizes, given: DriverTable) -> SampledCar:
+def sample_car(
+    stream: RandomStream, sizes: Sizes, given: DriverTable, kind: Kind | None = None
+) -> SampledCar:
     """Sample a car's kind, speed factor and cost weights. The weights that are `given` replace those."""
-    kind = stream.pick(list(_TYPES), [each.share for each in _TYPES.values()])
+    kind = kind or stream.pick(list(_TYPES), [each.share for each in _TYPES.values()])
     own = _TYPES[kind]
     driver = DriverTable(
         effort=round(stream.between(0.08, 0.12) * (1.3 if kind == "truck" else 1.0), 4),
@@ -204,6 +206,13 @@ class CarStart:
         return Occupancy(self.run.lanes.points(at), self.run.car.width / 2)
 
 
+def fits_lanes(car: SampledCar, lanes: LaneSequence, metres: slice, station: float) -> bool:
+    """Return whether a car can take the bends in some metres of its lanes, and has room at a station."""
+    lanelets, half = lanes.conflict_map.network.lanelets, car.length / 2
+    narrowest = min(lanelets[lanes.position(at).lanelet].width for at in (station - half, station + half))
+    return bool(lanes.bends[metres].max() * _TYPES[car.kind].tightest <= 1 and narrowest >= car.width + 0.6)
+
+
 def lawful_start(
     run: FreeFlowRun, station: float, speed: float, lights: Mapping[int, Light], seconds: float
 ) -> CarStart | Misfit:
@@ -233,9 +242,7 @@ def lawful_start(
                 speed = min(speed, math.sqrt(2 * COMFORTABLE_ACCELERATION * max(room - 2.5, 0.0)))
                 stops_at = min(stops_at, at)
     ahead = slice(int(station - half), int(station + seconds * run.desired_speeds.max()))
-    lanelets = lanes.conflict_map.network.lanelets
-    narrowest = min(lanelets[lanes.position(at).lanelet].width for at in (station - half, station + half))
-    if lanes.bends[ahead].max() * _TYPES[car.kind].tightest > 1 or narrowest < car.width + 0.6:
+    if not fits_lanes(car, lanes, ahead, station):
         return Misfit.NARROW
     if lanes.lanelets[-1] in lanes.conflict_map.dead_ends:
         can_merge = lanes.conflict_map.network.lane_changes(lanes.lanelets[-1])

@@ -21,13 +21,16 @@ from gtns_env.scenarios.procedural.lane_sequence import sample_lanes, usual_spee
 from gtns_env.scenes.drivers import DriverTable
 
 #: By kind of conflict, the seconds into the scene at which cars are to reach it
-_WINDOWS = {"crossing": (3.0, 5.5), "merging": (3.0, 5.5), "lane_end": (6.0, 9.0), "passing": (4.0, 5.5)}
+WINDOWS = {"crossing": (3.0, 5.5), "merging": (3.0, 5.5), "lane_end": (6.0, 9.0), "passing": (4.0, 5.5)}
 
-_TOGETHER = 0.6  # seconds between the arrivals of two cars that meet, at most
-_WHILE_PASSING = -1.5, 4.5  # the same for a car in the lane in which another would pass, which takes a while
-_LATER = 1.0  # seconds past its window in which a conflict may still get a car
-_END = -3.0, 2.5  # seconds around the scene's end; others hold a car up, so it comes later than expected
-_GAPS = 1.2, 2.4  # seconds at which a car follows another
+TOGETHER = 0.6  # seconds between the arrivals of two cars that meet, at most
+WHILE_PASSING = -1.5, 4.5  # the same for a car in the lane in which another would pass, which takes a while
+LATER = 1.0  # seconds past its window in which a conflict may still get a car
+AROUND_END = (
+    -3.0,
+    2.5,
+)  # seconds around the scene's end; others hold a car up, so it comes later than expected
+GAPS = 1.2, 2.4  # seconds at which a car follows another
 _GIVING_WAY = 2.0  # m/s^2
 _TRIES = 120  # for each car. With each, it may start farther from the others
 
@@ -54,7 +57,7 @@ class CarPlacer:
 
     def window(self, conflict: Conflict) -> tuple[float, float]:
         """Return the first and the last second of the scene at which cars are to reach a conflict."""
-        low, high = _WINDOWS[conflict.kind]
+        low, high = WINDOWS[conflict.kind]
         return (low / 2, high / 2) if self.cramped else (low, high)
 
     def add_pair(self, conflict: Conflict, arrival: float) -> bool:
@@ -99,7 +102,7 @@ class CarPlacer:
         """Return whether a car would meet another as the scene ends, too late to settle who goes first."""
 
         def is_late(car: CarStart, position: LanePosition) -> bool:
-            return _END[0] < car.arrival_at(position) - self.seconds < _END[1]
+            return AROUND_END[0] < car.arrival_at(position) - self.seconds < AROUND_END[1]
 
         return any(
             is_late(start, own) and any(is_late(each, other) for each in self.starts)
@@ -115,14 +118,12 @@ class CarPlacer:
             (other, arrival)
             for own, other in ((conflict.own, conflict.other), (conflict.other, conflict.own))
             for start in self.starts
-            if low - _TOGETHER <= (arrival := start.arrival_at(own)) <= high + _LATER
+            if low - TOGETHER <= (arrival := start.arrival_at(own)) <= high + LATER
         ]
         if not options:
             return None
         position, arrival = self.stream.pick(options)
-        offsets = (
-            _WHILE_PASSING if conflict.kind == "passing" and not self.cramped else (-_TOGETHER, _TOGETHER)
-        )
+        offsets = WHILE_PASSING if conflict.kind == "passing" and not self.cramped else (-TOGETHER, TOGETHER)
         return self._arriving_on_green(position, arrival + self.stream.between(*offsets))
 
     def _following(self) -> CarStart | None:
@@ -131,7 +132,7 @@ class CarPlacer:
         position = leader.run.lanes.position(leader.station)
         run = self._run(position, 4.0)
         speed = leader.speed + self.stream.between(-0.5, 1.5)
-        gap = (leader.run.car.length + run.car.length) / 2 + 2.5 + self.stream.between(*_GAPS) * leader.speed
+        gap = (leader.run.car.length + run.car.length) / 2 + 2.5 + self.stream.between(*GAPS) * leader.speed
         return self._start(run, run.lanes.station(position) - gap, speed if leader.speed else 0.0)
 
     def _passing_by(self, spread: float) -> CarStart | None:
@@ -141,7 +142,7 @@ class CarPlacer:
         beside = self.conflict_map.network.beside(position.lanelet, self.stream.pick((LEFT, RIGHT)))
         if beside in self.conflict_map.successors:
             position = self.conflict_map.nearest(beside, self.conflict_map.point(position))
-        return self._arriving(position, self.stream.between(low - 1 - spread, high + _LATER + spread))
+        return self._arriving(position, self.stream.between(low - 1 - spread, high + LATER + spread))
 
     def _arriving_on_green(self, position: LanePosition, seconds: float) -> CarStart | None:
         """Sample a car as `_arriving` does, or return None if a light would stop it before the position."""

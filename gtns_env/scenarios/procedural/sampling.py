@@ -3,16 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
-
-import shapely
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from gtns_env.base.errors import SceneError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.scenarios.procedural.background import Blockage, sample_blockage, sample_pedestrians
+from gtns_env.scenarios.procedural.background import Blockage, sample_blockage, with_background
 from gtns_env.scenarios.procedural.cars import CarStart, Misfit
 from gtns_env.scenarios.procedural.conflicts import ConflictMap, ConflictZone
 from gtns_env.scenarios.procedural.cutting import cut_out
@@ -22,7 +21,7 @@ from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import GameSettings, RoadName
 from gtns_env.scenes.traffic.bodies import body_of
 from gtns_env.scenes.traffic.scene import TrafficScene
-from gtns_env.scenes.traffic.traffic import Player, Traffic
+from gtns_env.scenes.traffic.traffic import Player
 
 USUAL_CARS = range(2, 9)
 
@@ -30,7 +29,6 @@ _ZONES, _CROWDED = 60, 12  # zones that are tried, or found too small or blocked
 _PAIRS = 12  # tries for the first two cars in a zone
 _REPLACEMENTS = 3  # times that the cars which would be stuck are taken out of a scene
 _SLOWING = 5.0, 0.5  # m/s, and m/s for each car, by which a merge may slow the traffic beside it
-_AROUND = 45.0  # metres from a zone's centre within which crosswalks belong to it
 _CRAMPED = "The map has no room for the usual draw, so cars start closer to where they meet."
 
 
@@ -40,9 +38,10 @@ class SceneRequest(NamedTuple):
     cars: int | None
     steps: int
     driver: DriverTable
-    configured: Callable[[TrafficScene], TrafficScene]  # gives a scene the source's rules and vehicle
+    configured: Callable[[Any], Any]  # gives a scene the source's rules and vehicle
     drivable: bool = False  # every route is known to be, so the roadmaps need not be built to find out
     map_notes: Sequence[str] = ()
+    name: RoadName | None = None  # of a generated road
 
 
 def sample_scene(
@@ -142,20 +141,8 @@ def _scene(
     network = cut_out(conflict_map, zone, players, steps * DT)
     if network is None:
         return None
-    lane_map, centre = network.lane_map, shapely.Point(zone.centre.real, zone.centre.imag)
-    crosswalks = [
-        each
-        for each in lane_map.lanelets
-        if each.use == "crosswalk" and conflict_map.line(each.id).dwithin(centre, _AROUND)
-    ]
-    used = {line.light for each in lane_map.lanelets for line in each.stop_lines}
-    traffic = Traffic(
-        players=players,
-        scripted=(*(blockage.slow if blockage else ()), *sample_pedestrians(placer, crosswalks)),
-        parked=blockage.parked if blockage else (),
-        lights=tuple(light for key, light in placer.lights.items() if key in used),
-        notes=(_CRAMPED,) if placer.cramped else (),
-    )
+    traffic = with_background(placer, zone, network, players, blockage)
+    traffic = replace(traffic, notes=(_CRAMPED,) if placer.cramped else ())
     name = RoadName(zone.kind, zone.id)
     return TrafficScene(network=network, traffic=traffic, settings=GameSettings(steps), road_name=name)
 

@@ -1,9 +1,10 @@
 """The source of endless traffic, on generated roads or on a user's map."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from typing import Annotated, Literal, Self
+from pkgutil import resolve_name
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, model_validator
 
@@ -15,10 +16,10 @@ from gtns_env.maps.layouts.catalogue import LAYOUTS, LayoutName, generated_road
 from gtns_env.maps.recording import Light
 from gtns_env.scenarios.procedural.conflicts import ConflictMap
 from gtns_env.scenarios.procedural.sampling import USUAL_CARS, SceneRequest, sample_scene
+from gtns_env.scenarios.source import Source
 from gtns_env.scenarios.traffic_source import SceneSampler
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.scene import RoadName
-from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.scene import RoadName, Scene
 
 MAX_CARS = 32
 SCENES_A_ROAD = 4
@@ -34,6 +35,20 @@ class ProceduralSource(SceneSampler):
     lights: tuple[Light, ...] | None = None
     map_notes: tuple[str, ...] | None = None  # what its reader assumed
 
+    @classmethod
+    def class_for(cls, data: Mapping[str, Any]) -> type[Source]:
+        if str(data.get("draw")).removesuffix(".0") == "2":
+            return cast(type[Source], resolve_name("gtns_env.scenarios.rosters.source:RosterSource"))
+        return cls
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_of_its_draw(cls, data: Any) -> Any:
+        for key in ("flow", "speed_limit"):
+            if key not in cls.model_fields and key in data:
+                raise GtnsError(f"{key}: only draw 2 has this key. Use traffic-v1, or set draw = 2.")
+        return data
+
     @model_validator(mode="after")
     def _one_road(self) -> Self:
         if self.lane_map is not None and self.layout is not None:
@@ -47,7 +62,7 @@ class ProceduralSource(SceneSampler):
         if self.lights and self.lane_map is None:
             yield "lights", "there is no map, and a generated road times its own"
 
-    def sample(self, seed: int) -> TrafficScene:
+    def sample(self, seed: int) -> Scene:
         configured = partial(self.configured, map_notes=self.notes)
         request = SceneRequest(self.cars, self.steps, self.driver or DriverTable(), configured)
         if self.lane_map is not None:

@@ -30,7 +30,9 @@ class Occupancies(NamedTuple):
     radii: Array  # (N,) float32
 
 
-def car_occupancies(graph: PlayerGraph, lane: int, waylines: Array, levels: Array, past: Array) -> Occupancies:
+def car_occupancies(
+    graph: PlayerGraph, lane: int, waylines: Array, levels: Array, past: Array
+) -> Occupancies:
     """Return the occupancies of N starts in a row of a car's corridor.
 
     `past` (N, times before 0) has the waylines at which the car has been, or -1 before the row's first.
@@ -89,7 +91,9 @@ def overlap(own: Occupancies, a: int, others: Occupancies, b: int) -> bool:
         p, q = own.capsules[a, t], others.capsules[b, t]
         near = min(p[0], p[2]) - reach < max(q[0], q[2]) and min(q[0], q[2]) - reach < max(p[0], p[2])
         if near and min(p[1], p[3]) - reach < max(q[1], q[3]) and min(q[1], q[3]) - reach < max(p[1], p[3]):
-            least = min(_squared_gap(p, 0, q), _squared_gap(p, 2, q), _squared_gap(q, 0, p), _squared_gap(q, 2, p))
+            least = min(
+                _squared_gap(p, 0, q), _squared_gap(p, 2, q), _squared_gap(q, 0, p), _squared_gap(q, 2, p)
+            )
             if least < reach * reach or (_straddles(p, q) and _straddles(q, p)):
                 return True
     return False

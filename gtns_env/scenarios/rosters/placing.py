@@ -96,7 +96,7 @@ def _start_at(tables: StartTables, player: int, clock: float) -> int:
 @subkernel
 def _join_queue(tables: StartTables, placed: Placed, player: int) -> bool:
     """Add a car at the end of the queue before its light, and return whether there was room."""
-    for start in range(tables.players[player].queue, tables.players[player].end):  # noqa: SIM110 (numba)
+    for start in range(tables.players[player].queue, tables.players[player].end):
         if _add(tables, placed, start):
             return True
     return False
@@ -145,7 +145,8 @@ def _add_another(tables: StartTables, placed: Placed) -> bool:
         elif way < 8.0:
             start = _following(tables, state, other)
         else:
-            player = tables.players[index := index_below(state, len(tables.players))]
+            index = index_below(state, len(tables.players))
+            player = tables.players[index]
             if player.queue < player.end and uniform(state) < 0.5 and _join_queue(tables, placed, index):
                 return True
             start = player.first + index_below(state, player.queue - player.first)
@@ -191,14 +192,22 @@ def _following(tables: StartTables, state: Any, other: int) -> int:
 @inlined
 def _meets_at_the_end(tables: StartTables, placed: Placed, start: int) -> bool:
     """Return whether a car would meet another as the scene ends, too late to settle who goes first."""
-    own, low, high = tables.starts[start], tables.demand.seconds + AROUND_END[0], tables.demand.seconds + AROUND_END[1]
+    own, low, high = (
+        tables.starts[start],
+        tables.demand.seconds + AROUND_END[0],
+        tables.demand.seconds + AROUND_END[1],
+    )
     for car in range(placed.state[0].count):
         other = tables.starts[placed.starts[car]]
         pair = own.player * len(tables.players) + other.player
         for row in range(tables.first_meeting[pair], tables.first_meeting[pair + 1]):
             meeting = tables.meetings[row]
             early = meeting.latest < low  # unlike a lane's end, which cars have time to prepare for
-            if early and low < _arrival(own, meeting.clock) < high and low < _arrival(other, meeting.other_clock) < high:
+            if (
+                early
+                and low < _arrival(own, meeting.clock) < high
+                and low < _arrival(other, meeting.other_clock) < high
+            ):
                 return True
     return False
 
@@ -216,7 +225,10 @@ def _place_at_random(tables: StartTables, placed: Placed) -> None:
         longest = max(longest, player.red_for)
     while not state.count:
         time, state.left_out = -longest, 0
-        while (time := time - math.log1p(-uniform(state)) / (demand.flow * tables.arms)) < demand.seconds:
+        while True:
+            time -= math.log1p(-uniform(state)) / (demand.flow * tables.arms)
+            if time >= demand.seconds:
+                break
             arm, index = index_below(state, tables.arms), index_below(state, len(players))
             while players[index].arm != arm:
                 index = index_below(state, len(players))

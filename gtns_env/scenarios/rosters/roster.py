@@ -45,14 +45,16 @@ class Roster(TrafficScene):
 
     @cached_property
     def starts(self) -> Starts:
-        return self.one_start([each.robot for each in self.player_robots])
+        return self.own_starts
 
     def scene(self, seed: int) -> "RosterScene | None":
         """Return the scene of a seed, or None if its cars don't fit."""
         placed = cars_of(self.start_tables, seed)
         if not len(placed.starts):
             return None
-        return RosterScene(roster=self, placed=placed, settings=self.settings, road_name=self.road_name)
+        return RosterScene(
+            roster=self, seed=seed, placed=placed, settings=self.settings, road_name=self.road_name
+        )
 
     @cached_property
     def _corridors(self) -> list[tuple[Corridor, list[int]]]:
@@ -63,7 +65,9 @@ class Roster(TrafficScene):
         return [
             (corridor, [cars[k] for k in own])
             for cars in groups.values()
-            for corridor, own in corridors(self.network, self.road, [self.trips[k] for k in cars], self._speed_step)
+            for corridor, own in corridors(
+                self.network, self.road, [self.trips[k] for k in cars], self._speed_step
+            )
         ]
 
     @property
@@ -84,6 +88,7 @@ class RosterScene(Scene):
     """A few of a roster's cars at their starts. It builds nothing of its own."""
 
     roster: Roster
+    seed: int
     placed: Placed
 
     @cached_property
@@ -136,10 +141,14 @@ class RosterScene(Scene):
     def notes(self) -> tuple[str, ...]:
         notes = [
             f"car_{car} ({kind}): {vehicle.length:.1f} x {vehicle.width:.1f} m, wishes for {driver.speed:.1f} m/s."
-            for car, (kind, vehicle, driver) in enumerate(zip(self.car_kinds, self.vehicles, self.drivers, strict=True))
+            for car, (kind, vehicle, driver) in enumerate(
+                zip(self.car_kinds, self.vehicles, self.drivers, strict=True)
+            )
         ]
         if left_out := self.placed.state["left_out"].item():
-            notes.append(f"The road had no room for {left_out} more of the flow's vehicles, which are left out.")
+            notes.append(
+                f"The road had no room for {left_out} more of the flow's vehicles, which are left out."
+            )
         return (*notes, *self.roster.traffic.notes)
 
     def _build_robot(self, car: int, goal_set: int) -> Robot:

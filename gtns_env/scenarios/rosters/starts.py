@@ -12,15 +12,20 @@ import numpy as np
 
 from gtns_env.base.arrays import Array, frozen, record_dtype
 from gtns_env.game.scripted import Scripted
-from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.roadmaps.lanes.sequences import abreast
 from gtns_env.scenarios.procedural.conflicts import Conflict, LanePosition
 from gtns_env.scenarios.procedural.lane_sequence import COMFORTABLE_ACCELERATION
 from gtns_env.scenarios.procedural.placement import TOGETHER, WHILE_PASSING, WINDOWS
-from gtns_env.scenarios.rosters.occupancy import HISTORY, TIMES, Occupancies, car_occupancies, are_free, scripted_occupancies
-from gtns_env.scenarios.rosters.routes import Route
+from gtns_env.scenarios.rosters.occupancy import (
+    HISTORY,
+    TIMES,
+    Occupancies,
+    are_free,
+    car_occupancies,
+    scripted_occupancies,
+)
 from gtns_env.scenes.traffic.costs import bend_acceleration
 from gtns_env.scenes.traffic.law import Stop, speed_limits, stops_of
-from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.priority import Duties
 from gtns_env.scenes.traffic.reference_line import squared_speed_profile
 
@@ -67,7 +72,9 @@ class StartTables(NamedTuple):
 
     demand: Demand
     players: Array  # (players,) of PLAYER
-    starts: Array  # of START, player by player. Moving ones are in order, and standing ones from the line back
+    starts: (
+        Array  # of START, player by player. Moving ones are in order, and standing ones from the line back
+    )
     occupancies: Occupancies  # of the starts
     meetings: Array  # of MEETING, sorted by the two players
     first_meeting: Array  # (players * players + 1,)
@@ -82,7 +89,10 @@ def start_tables(roster: "Roster") -> StartTables:
     players, arms = np.zeros(len(cars), PLAYER), _arms([car for car in cars if len(found[car.index][0])])
     for player, car, (own, _) in zip(players, cars, found, strict=True):
         player["first"] = np.searchsorted(starts["player"], car.index)
-        player["queue"], player["end"] = player["first"] + np.count_nonzero(own["speed"]), player["first"] + len(own)
+        player["queue"], player["end"] = (
+            player["first"] + np.count_nonzero(own["speed"]),
+            player["first"] + len(own),
+        )
         player["vertex"], player["approach"] = roster.player_robots[car.index].robot.start, car.route.approach
         player["arm"], player["origin"], player["red_for"] = arms.get(car.index, -1), car.origin, car.red_for
         player["entry"] = min(car.clocks[car.entry], own["clock"].max(initial=0.0))
@@ -165,7 +175,9 @@ class _Approach:
         usable &= are_free(spaces, scripted_occupancies(scripted)) & (not self.robot.stuck)
         whole = usable & ~np.isnan(spaces.capsules[:, 0, 0])
         # A start with a shorter history is taken only if the lane is too short for others.
-        usable = whole if np.ptp(np.append(starts["clock"][whole], self.clocks[self.entry])) > HISTORY else usable
+        usable = (
+            whole if np.ptp(np.append(starts["clock"][whole], self.clocks[self.entry])) > HISTORY else usable
+        )
         return starts[usable], Occupancies(*(each[usable] for each in spaces))
 
     def _records(self, waylines: Array, levels: Array, held: Array) -> Array:
@@ -228,7 +240,9 @@ class _Approach:
         lanes = self.route.lanes
         ends = lanes.lanelets[-1] in lanes.conflict_map.dead_ends
         room = (np.flatnonzero(self.row.present).max(initial=0) - waylines) * self.spacing
-        return np.asarray(room > (_TO_MERGE[0] * starts["speed"] + _TO_MERGE[1] if ends else 3 * starts["speed"]))
+        return np.asarray(
+            room > (_TO_MERGE[0] * starts["speed"] + _TO_MERGE[1] if ends else 3 * starts["speed"])
+        )
 
 
 def _before(clocks: Array, waylines: Array, ago: Array) -> Array:
@@ -246,7 +260,8 @@ def _is_stopped(stop: Stop, times: Array, around: tuple[float, float]) -> Array:
 
 def _arms(cars: Sequence[_Approach]) -> dict[int, int]:
     """Number the arms, by car. Cars come down one arm if their lanes are abreast where their starts begin."""
-    lanes = [frozenset(car.route.behind) for car in cars]
+    network = cars[0].route.lanes.conflict_map.network if cars else None
+    lanes = [abreast(network, car.graph.player.route[:1]) | {car.route.approach} for car in cars if network]
     firsts = [next(k for k, other in enumerate(lanes) if own & other) for own in lanes]
     return {car.index: sorted(set(firsts)).index(first) for car, first in zip(cars, firsts, strict=True)}
 

@@ -21,6 +21,7 @@ _OFF_LANE = 1.0  # the same, where the route merely stays in the car's first lan
 _LINGERING = 0.04  # the share of that which is paid for each second there
 _ONCOMING, _CLOSED = 0.5, 2.0  # for each second in such a lane
 _MISSED_GOAL = 10.0
+_IN_THE_WAY, _CREEPING = 2.0, 3.2  # for a second in a junction under so many m/s, without speeding up
 _BOXED_IN = 5.0  # for ending too near an obstacle, or the end of a lane, to get round it
 _ROOM_TO_PASS = 20.0, 2.0  # metres, and seconds of driving
 _STANDOFF = 2.0, 0.5  # metres to leave before what blocks the lane, and the price of each that is not left
@@ -57,6 +58,14 @@ def costs_of(
         astray = (prices[targets[graph.tails]] > 0) & (prices[sources[heads]] > 0)
         edges += _MISSED_GOAL * (astray & (before <= last) & (last < after))
     return np.where(law.allowed, edges, math.inf), left + closing_costs(graph, others.scripted, steps * DT)
+
+
+def waiting_costs(graph: PlayerGraph, inside: Array) -> tuple[Array, Array]:
+    """Return the costs of edges (E,) and ends (V,) at which a car waits or creeps `inside` (rows, N) a junction."""
+    creeping = inside[graph.targets, graph.waylines] & (graph.speeds < _CREEPING)
+    return _IN_THE_WAY * (creeping[graph.heads] & (graph.gains <= 0)), _IN_THE_WAY * (
+        creeping & graph.standing
+    )
 
 
 def distance_to_blockage(graph: PlayerGraph, law: Law, steps: int) -> float:

@@ -25,6 +25,8 @@ _TIME_MARGIN = 0.15  # seconds to either side of the time at which a car is expe
 _BRAKING = 3.0  # m/s^2: a car that would have needed more when the light turned yellow may pass
 _TICK = 0.05  # seconds
 _LONGEST_YELLOW = 8.0  # seconds
+_SET_BACK = 12.0  # metres before a junction within which a stop line belongs to it
+_JUNCTION = 10.0, 50.0  # its least and greatest length in metres
 
 
 class Stop(NamedTuple):
@@ -93,6 +95,26 @@ def stops_of(graph: PlayerGraph, network: Network, lights: Sequence[Light]) -> l
             if (at := _reaches(graph, network, row, j, line)) is not None:
                 stops += [Stop(each, at, light) for each in (k, *oncoming)]
     return stops
+
+
+def junction_waylines(graph: PlayerGraph, network: Network) -> Array:
+    """Return a mask (rows, N) of where a car is past its line, in a junction in which it gives way.
+
+    Where no line is painted, the lanelet that gives way begins with one.
+    """
+    inside, (centre, half_length) = np.zeros(graph.free.shape, bool), graph.body[:2]
+    for k, row in graph.own_rows.items():
+        lanelets, joints = row.sequence.lanelets, row.sequence.joints
+        keys = [] if row.sequence.oncoming else [lanelet.id for lanelet in lanelets]
+        reached = [_reaches(graph, network, row, *line) for line in stop_lines_along(network, keys)]
+        lines = row.along[[int(at) for at in reached if at is not None]]
+        for j, lanelet in enumerate(lanelets[: len(keys)]):
+            if set(lanelet.yields_to) - {lanelet.left.neighbour, lanelet.right.neighbour}:
+                mouth, end = joints[j : j + 2] - centre - half_length
+                painted = lines[(mouth - _SET_BACK < lines) & (lines < end + 1)]
+                line = painted.max() if len(painted) else max(mouth, end - _JUNCTION[1])
+                inside[k] |= (line < row.along) & (row.along < max(end, line + _JUNCTION[0]) + half_length)
+    return inside
 
 
 def relaxed_stops(graph: PlayerGraph, stops: Sequence[Stop]) -> list[Stop]:

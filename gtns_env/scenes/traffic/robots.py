@@ -15,9 +15,17 @@ from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import region
 from gtns_env.roadmaps.lanes.lattice import GENTLE
 from gtns_env.roadmaps.lanes.network import Network
-from gtns_env.scenes.traffic.costs import costs_of, distance_to_blockage, wrong_lanes
+from gtns_env.scenes.traffic.costs import costs_of, distance_to_blockage, waiting_costs, wrong_lanes
 from gtns_env.scenes.traffic.gaps import gap_shortfalls
-from gtns_env.scenes.traffic.law import Law, Stop, is_over_a_red_line, law_of, relaxed_stops, stops_of
+from gtns_env.scenes.traffic.law import (
+    Law,
+    Stop,
+    is_over_a_red_line,
+    junction_waylines,
+    law_of,
+    relaxed_stops,
+    stops_of,
+)
 from gtns_env.scenes.traffic.leaders import Others
 from gtns_env.scenes.traffic.player_graph import PlayerGraph
 from gtns_env.scenes.traffic.traffic import Player
@@ -66,6 +74,9 @@ def player_robot(
         remarks.append("can't get to its goal area within the scene")
 
     edge_costs, left = costs_of(graph, law, stops, others, steps)
+    if graph.player.waits_at_line and (inside := junction_waylines(graph, network)).any():
+        on_edges, at_ends = waiting_costs(graph, inside)
+        edge_costs, left = edge_costs + on_edges, left + at_ends
     closed, roadmap = law.closed[:steps], graph.roadmap
     if len(others.sides.steps) and (lacking := gap_shortfalls(graph, others.sides, steps)).any():
         relaxation = _least_relaxation(graph, law, lacking, ends)

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 import shapely
 
+from gtns_env.base.arrays import Array
 from gtns_env.base.settings import blame
 from gtns_env.game.robot import Robot
 from gtns_env.game.scripted import Scripted
@@ -51,6 +52,7 @@ class TrafficScene(Scene):
     network: Network
     traffic: Traffic
     vehicle: VehicleTable = VehicleTable()  # noqa: RUF009 (it is immutable)
+    speed_step: float = SPEED_STEP  # m/s, unless the vehicle's limits ask for less
     reused: bool = False  # it serves many seeds, so its roadmaps are worth keeping on disk
 
     @cached_property
@@ -86,12 +88,17 @@ class TrafficScene(Scene):
     def player_robots(self) -> list[PlayerRobot]:
         """Return each player as a robot under the law, with remarks on what can't be honoured."""
         lights, others = self.traffic.lights, self._others
-        return [player_robot(graph, self.network, lights, others, self.horizon) for graph in self._graphs]
+        return [player_robot(graph, self.network, lights, others, self.horizon) for graph in self.graphs]
 
     @cached_property
     def starts(self) -> Starts:
         if any(trip.start_range for trip in self.trips):
-            return varied_starts(self._graphs, self.player_robots, self.scripted)
+            return varied_starts(self.graphs, self.player_robots, self.scripted)
+        return self.own_starts
+
+    @property
+    def own_starts(self) -> Starts:
+        """Return the table of one joint start, in which each player has its own."""
         robots = [each.robot for each in self.player_robots]
         goals = [np.array(robot.goals, np.int32) for robot in robots]
         return shuffled_starts([[robot.start for robot in robots]], np.arange(len(robots)), goals)
@@ -154,7 +161,7 @@ class TrafficScene(Scene):
     def _speed_step(self) -> float:
         """Return the m/s between speed levels. A car must be able to brake gently, and have two speeds."""
         hardest, fastest = self.vehicle.max_acceleration or math.inf, self.vehicle.max_speed or math.inf
-        return min(SPEED_STEP, 0.9 * hardest * DT / -GENTLE, fastest / 2)
+        return min(self.speed_step, 0.9 * hardest * DT / -GENTLE, fastest / 2)
 
     @cached_property
     def _players(self) -> list[Player]:
@@ -163,7 +170,7 @@ class TrafficScene(Scene):
         return [replace(player, **sizes) for player in self.traffic.players]
 
     @cached_property
-    def _graphs(self) -> list[PlayerGraph]:
+    def graphs(self) -> list[PlayerGraph]:
         graphs = {
             car: PlayerGraph(
                 self.traffic.players[car], self.trips[car], corridor, k, cast(LaneRoadmap, self.roadmaps[car])
@@ -179,13 +186,16 @@ class TrafficScene(Scene):
 
     @cached_property
     def _others(self) -> Others:
-        seconds = self.horizon * DT
-        forecasts = scripted_forecasts(self.scripted, seconds) + [
-            forecast_of(corridor, way, self.traffic.players[car].desired_speed, seconds)
+        forecasts = scripted_forecasts(self.scripted, self.horizon * DT) + self._player_forecasts
+        return Others(self.scripted, sides_of(self.scripted, self.horizon), np.reshape(forecasts, (-1, 4)))
+
+    @property
+    def _player_forecasts(self) -> list[Array]:
+        return [
+            forecast_of(corridor, way, self.traffic.players[car].desired_speed, self.horizon * DT)
             for corridor, cars in self._corridors
             for car, way in zip(cars, corridor.trip_rows, strict=True)
         ]
-        return Others(self.scripted, sides_of(self.scripted, self.horizon), np.array(forecasts))
 
     @cached_property
     def _gaps(self) -> list[float]:

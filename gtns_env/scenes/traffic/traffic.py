@@ -30,6 +30,7 @@ class Player:
     astray: bool = False  # it starts in the oncoming lane beside its first lanelet
     exact: bool = True  # or else it starts at the nearest vertex of its lane that is no faster
     least_speed: float = 0.0  # below it, the car can only brake to a stop
+    waits_at_line: bool = False  # it pays for waiting in a junction in which it gives way
     problem: bool = False  # `id` is that of a planning problem
     # What it did in the recording, on the scene's clock. It is for pictures, and no part of the game.
     recorded: tuple[Sample, ...] = field(default=(), compare=False)

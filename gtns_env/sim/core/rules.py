@@ -3,13 +3,11 @@
 A tick is `begin_tick`, then the cars' motions with `note_contact` for each crash, then `end_tick`.
 """
 
-from gtns_env.base.splitmix import uniform
 import math
-
-import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, lean_kernel, subkernel
+from gtns_env.base.splitmix import uniform
 from gtns_env.game.closeness.term import joined, nearness, price, robot_zone, worst_price
 from gtns_env.game.costs import ABSENT, terminal_cost
 from gtns_env.game.tracks import first_scripted_hit, scripted_nearness

@@ -30,4 +30,8 @@ def seat_members(tables: StartTables, placed: Placed, members: Array, batch: Bat
             car, own = batch.cars[w, i], placed.priority[i]
             take_seat(car, members[own.trip])
             car.start += tables.starts[placed.starts[i]].vertex - tables.players[own.trip].vertex
-            car.pushy_weight, car.lawful_weight, car.gives_way = own.pushy_weight, own.lawful_weight, own.gives_way
+            car.pushy_weight, car.lawful_weight, car.gives_way = (
+                own.pushy_weight,
+                own.lawful_weight,
+                own.gives_way,
+            )

@@ -60,9 +60,7 @@ def _has_open_edge(atlas: Atlas, tables: StepTables, car: Record, step: int) -> 
 
 
 @inlined
-def _follow_edge(
-    rules: Rules, atlas: Atlas, tables: StepTables, car: Record, step: int, action: int
-) -> None:
+def _follow_edge(rules: Rules, atlas: Atlas, tables: StepTables, car: Record, step: int, action: int) -> None:
     """Move a car along the legal edge nearest to its action, or end its trip where it stands."""
     edge, park = _nearest_edge(atlas, tables, car, step, action), rules.actions - 1
     stop_if_chosen(rules, car, action == park or edge < 0)

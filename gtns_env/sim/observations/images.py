@@ -3,7 +3,6 @@
 Red is the other road users, brighter with speed; green is the car and its route ahead; blue is the road.
 """
 
-from gtns_env.sim.observations.records import line_of
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from typing import NamedTuple
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import fixed_kernel, inlined, subkernel
 from gtns_env.sim.core.records import DRIVING, Record
-from gtns_env.sim.observations.records import ObservationTables
+from gtns_env.sim.observations.records import ObservationTables, line_of
 
 VIEW = 64.0  # units that an image is wide and high
 _OTHERS, _OWN, _ROAD = range(3)

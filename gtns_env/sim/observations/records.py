@@ -1,13 +1,12 @@
 """The tables that the traffic observation reads. A *station* is a distance along a line, in units."""
 
-from gtns_env.base.jit import as_int, inlined
-from gtns_env.sim.core.records import Record
 from typing import NamedTuple
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.sim.core.records import record
+from gtns_env.base.jit import as_int, inlined
+from gtns_env.sim.core.records import Record, record
 
 NO_CONTROL, STOP_SIGN, GIVE_WAY, LIGHT = range(4)
 NEVER = -1  # in place of the station at which two lines meet

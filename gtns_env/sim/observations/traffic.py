@@ -4,7 +4,6 @@ Its frame is at the centre of the car's body, with x ahead and y to the left. No
 so an entry means the same on every road.
 """
 
-from gtns_env.sim.observations.records import line_of
 import math
 
 from gtns_env.base.arrays import Array
@@ -18,7 +17,15 @@ from gtns_env.sim.core.prefetch import fetch
 from gtns_env.sim.core.records import DRIVING, Batch, Record, Rules, StepTables
 from gtns_env.sim.core.rules import cost_to_go
 from gtns_env.sim.core.sensing import RAY_DEGREES, RAYS, Walls, measure_ranges
-from gtns_env.sim.observations.records import GIVE_WAY, LIGHT, NEVER, STOP_SIGN, ObservationTables, Scratch
+from gtns_env.sim.observations.records import (
+    GIVE_WAY,
+    LIGHT,
+    NEVER,
+    STOP_SIGN,
+    ObservationTables,
+    Scratch,
+    line_of,
+)
 
 NEIGHBOURS = 7  # all the others, in a scene of the usual size
 SIGHT = 40.0  # units that rays reach
@@ -366,9 +373,7 @@ def observe_traffic(
         if len(batch.moves) and k + 1 < len(chosen):
             _fetch(rules, atlas, tables, obs_tables, batch, chosen[k + 1])
         world = batch.worlds[w]
-        _describe_users(
-            rules, atlas, tables, obs_tables, world, batch.cars[w, : world.cars], scratch
-        )
+        _describe_users(rules, atlas, tables, obs_tables, world, batch.cars[w, : world.cars], scratch)
         for i in range(first_seat, first_seat + seats):
             car, out = batch.cars[w, i], observations[w * seats + i - first_seat]
             for at in range(len(out)):

@@ -122,7 +122,13 @@ MODEL_CAR = {
 }
 LATTICE = {"speeds": [0, 2], "steering": [0, 0.1], "dt": 1.25, "comfort": 0.1}
 ON_TRACK = {"spacing": 0.5, "hops": 1, "offsets": [-0.4, 0, 0.4], "side_hops": 0, "ride_limits": True}
-ON_GRID = {"spacing": [0.5, 0.5], "hops": 1, "origin": [1, 0.25], "headings": [0, 0.4], "keep_direction": False}
+ON_GRID = {
+    "spacing": [0.5, 0.5],
+    "hops": 1,
+    "origin": [1, 0.25],
+    "headings": [0, 0.4],
+    "keep_direction": False,
+}
 TRACK = {"centre": [[0, 0], [9, 0]], "left": 0.9, "right": 0.9}
 TRACK_TRIALS = {"centre": [[0, 0.1], [9, 0.1]], "left": 0.3, "right": 0.3}
 TRACK_TRIALS["closed"] = shows(
@@ -230,7 +236,13 @@ def placed(folder):
     base = {"lane_map": lane_map, "map_lights": RED, "cars": cars, "scripted": [WALKER], "duration": 3}
     base["lights"] = [{"id": 1, "phases": [["green", 9], ["red", 9]]}]
     goal = {"cars.0.goal": {"x": 190, "y": 0}}
-    car = {"name": shows("ego", notes), "kind": "van", "route": [2], "vehicle.length": 4, "vehicle.width": 1.5}
+    car = {
+        "name": shows("ego", notes),
+        "kind": "van",
+        "route": [2],
+        "vehicle.length": 4,
+        "vehicle.width": 1.5,
+    }
     car |= under("start", {"x": 171, "y": 0.2, "heading": 0.05, "speed": 6}) | under("driver", LANE_DRIVER)
     car |= under("start_range", {"x": [165, 175], "y": [-1, 1], "speed": [4, 9]})
     car |= under("goal", {"x": Acts(180, goal), "y": Acts(3.5, goal)})
@@ -286,9 +298,13 @@ def test_a_key_that_another_overrides_is_noted(tmp_path):
     assert unused(load_scenario("traffic", {"drivers": "ngsim"})) == []
     for base in (CROSSING, placed(tmp_path)[0] | {"kind": "placed"}):
         assert unused(load_scenario(base, {"driver.effort": 1, "cars.0.driver.effort": 2})) == []
-        assert unused(load_scenario(base, {"driver.effort": 1, "cars.*.driver.effort": 2})) == ["driver.effort"]
+        assert unused(load_scenario(base, {"driver.effort": 1, "cars.*.driver.effort": 2})) == [
+            "driver.effort"
+        ]
         assert unused(load_scenario(base, {"driver.haste": 0.5, "cars.0.driver.speed": 1})) == []
-        assert unused(load_scenario(base, {"driver.haste": 0.5, "cars.*.driver.speed": 1})) == ["driver.haste"]
+        assert unused(load_scenario(base, {"driver.haste": 0.5, "cars.*.driver.speed": 1})) == [
+            "driver.haste"
+        ]
         assert unused(load_scenario(base, {"driver.speed": 1, "cars.1.driver.habit": 1})) == [
             "cars.1.driver.habit"
         ]
