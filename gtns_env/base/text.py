@@ -61,7 +61,11 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> byte
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
     """Return a file's text, with "\\n" for every line end. Refuse a file that is empty, binary or too big."""
-    data = read_bytes(path, max_bytes)
+    return as_text(read_bytes(path, max_bytes), path)
+
+
+def as_text(data: bytes, path: str | os.PathLike[str]) -> str:
+    """Return the text of the bytes from a file, as `read_text` does."""
     try:
         text = _decode(data)
     except UnicodeError:

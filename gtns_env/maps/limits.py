@@ -18,7 +18,8 @@ def limits_in_force(
 ) -> dict[int, float | None]:
     """Spread the `stated` limits along the roads, and return each lanelet's in m/s, or None.
 
-    `ending` are the lanelets with a sign that lifts the limit.
+    `ending` are the lanelets with a sign that lifts the limit. A stated limit of infinity means that there
+    is none on the lanelet itself.
     """
     lanelets, limits = junctions.lanelets, dict(stated)
     unsigned = [key for key in lanelets if key not in limits]
@@ -47,7 +48,7 @@ def limits_in_force(
             f"{len(inherited)} of {len(lanelets)} lanelets have no speed limit of their own, and keep that "
             "of the road that leads to them."
         )
-    return {key: limits.get(key) for key in lanelets}
+    return {key: limits[key] if limits.get(key, math.inf) < math.inf else None for key in lanelets}
 
 
 def speed_of(text: str | None, unit: str = "m/s") -> float | None:

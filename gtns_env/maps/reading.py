@@ -16,7 +16,11 @@ from gtns_env.maps.raw.conversion import to_lane_map
 from gtns_env.maps.recording import Recording
 from gtns_env.maps.xml_files import FROM_OPENSTREETMAP, check_kind, read_xml
 
-_READERS = {".xodr": ("OpenDRIVE", parse_opendrive), ".osm": ("osm", parse_lanelet2)}
+_READERS = {
+    ".xodr": ("OpenDRIVE", parse_opendrive),
+    ".xodrz": ("OpenDRIVE", parse_opendrive),
+    ".osm": ("osm", parse_lanelet2),
+}
 
 SUFFIXES = (*_READERS, ".xml", ".pb")
 

@@ -1,14 +1,17 @@
 """What the readers of XML maps share: safe parsing, numbers, and ids for a note."""
 
+import gzip
+import io
 import math
 import re
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.text import read_text
+from gtns_env.base.text import as_text, read_bytes
 
 MAX_BYTES = 50_000_000
 FROM_OPENSTREETMAP = (
@@ -29,7 +32,7 @@ _PREAMBLE = re.compile(r"<\?xml\s[^>]*>|\A\s*This XML file does not[^<]*")
 
 def read_xml(path: Path) -> Element:
     """Return the root of a file's XML tree, without namespaces. Refuse a file that declares entities."""
-    text = read_text(path, MAX_BYTES)
+    text = as_text(_unpacked(read_bytes(path, MAX_BYTES)), path)
     if "<!ENTITY" in text:
         raise GtnsError("it declares XML entities, which maps don't. Save it without its <!DOCTYPE>.")
     # The text is decoded already, whatever encoding its declaration names.
@@ -42,6 +45,19 @@ def read_xml(path: Path) -> Element:
         element.tag = element.tag.rpartition("}")[2]
         element.text = element.text and element.text.strip()
     return root
+
+
+def _unpacked(data: bytes) -> bytes:
+    """Return a file's bytes, decompressed if they are gzip's."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise GtnsError("it is compressed, and cut short or damaged. Save or download it again.") from None
+    if len(data) > MAX_BYTES:
+        raise GtnsError(f"unpacked, it is over the limit of {MAX_BYTES / 1e6:g} MB. Give a smaller map.")
+    return data
 
 
 def check_kind(root: Element, kind: str) -> None:

@@ -26,6 +26,7 @@ READERS = {
     ".xml": "gtns_env.scenarios.map_files:read_road",
     ".pb": "gtns_env.scenarios.map_files:read_road",
     ".xodr": "gtns_env.scenarios.map_files:read_road",
+    ".xodrz": "gtns_env.scenarios.map_files:read_road",
     ".osm": "gtns_env.scenarios.map_files:read_road",
 }
 _OCCUPANCY_MAPS = (".yaml", ".yml", ".png", ".pgm")

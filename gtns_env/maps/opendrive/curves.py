@@ -21,13 +21,25 @@ _SHAPES = ("line", "arc", "spiral", "poly3", "paramPoly3")
 
 
 class Cubics:
-    """A piecewise cubic function of s, whose records each hold until the next. It is 0 without records."""
+    """A piecewise cubic function of s, whose records each hold until the next. It is 0 without records.
 
-    def __init__(self, records: Iterable[Element], start: str = "s", origin: float = 0.0) -> None:
+    Before the first record it has that record's first value, or 0 if `is_zero_before`.
+    """
+
+    def __init__(
+        self,
+        records: Iterable[Element],
+        start: str = "s",
+        origin: float = 0.0,
+        *,
+        is_zero_before: bool = False,
+    ) -> None:
         rows = [
             [origin + number(each, start), number(each, "a"), *(number(each, k, 0.0) for k in "bcd")]
             for each in records
         ]
+        if is_zero_before and rows and min(rows)[0] > _GAP:
+            rows.append([0.0] * 5)
         self.rows = np.reshape(sorted(rows, key=lambda row: row[0]), (-1, 5))
 
     def __call__(self, s: Array) -> Array:
@@ -36,7 +48,7 @@ class Cubics:
         # A stretch ends where the next record begins, and is not yet under it.
         inside = np.minimum(s + 1e-6, s[-1] - 1e-6) if len(s) > 1 else s
         start, a, b, c, d = self.rows[np.maximum(self.rows[:, 0].searchsorted(inside, "right") - 1, 0)].T
-        ds = s - start
+        ds = np.maximum(s - start, 0.0)
         return a + ds * (b + ds * (c + ds * d))
 
 

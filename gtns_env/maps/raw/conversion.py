@@ -1,5 +1,6 @@
 """Converting a raw map to a lane map and the recording of its lights."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from gtns_env.maps.raw.repair import repair
 from gtns_env.maps.raw.stops import stop_lines
 from gtns_env.maps.recording import Recording
 from gtns_env.maps.surface import outline_of, region
+from gtns_env.maps.xml_files import listed
 
 _TOLERANCE = 0.02  # metres by which a border may move when points are left out
 _HEIGHT_TOLERANCE = 0.2  # metres
@@ -46,7 +48,8 @@ def to_lane_map(raw: RawMap) -> tuple[LaneMap, Recording]:
     }
     junctions = Junctions(roads, ramps={k for k in lanes if lanes[k].is_ramp}, incoming=set(), inner={})
     stated = {key: lane.limit for key, lane in lanes.items() if lane.limit}
-    limits = limits_in_force(junctions, stated, {k for k in lanes if lanes[k].ends_limit}, raw.notes)
+    ending = {key for key, lane in lanes.items() if lane.ends_limit}
+    limits = limits_in_force(junctions, dict.fromkeys(ending, math.inf) | stated, ending, raw.notes)
     lines = stop_lines(raw, junctions)
     yields_to, lights = precedence(raw, junctions, lines)
     for key in roads:
@@ -56,7 +59,7 @@ def to_lane_map(raw: RawMap) -> tuple[LaneMap, Recording]:
             "yields_to": tuple(yields_to[key]),
         }
         lanelets[key] = lanelets[key].model_copy(update=law)
-    obstacles = _on_the_road(raw.obstacles, list(roads.values()))
+    obstacles = _on_the_road(raw.obstacles, list(roads.values()), raw.notes)
     table = {
         "lanelets": tuple(lanelets.values()),
         "obstacles": [each.outline.round(3).tolist() for each in obstacles],
@@ -92,14 +95,26 @@ def _corners(table: Array) -> list[int]:
     return kept
 
 
-def _on_the_road(obstacles: list[RawObstacle], roads: list[Lanelet]) -> list[RawObstacle]:
+def _on_the_road(obstacles: list[RawObstacle], roads: list[Lanelet], notes: list[str]) -> list[RawObstacle]:
     """Return the obstacles that reach more than `_INTRUSION` into a road lanelet on their own level."""
     if not obstacles:
         return []
     tree, found = shapely.STRtree([region([outline_of(each)]).buffer(-_INTRUSION) for each in roads]), []
+    passed = []
+
+    def is_on_a_road(shape: shapely.Geometry, ground: float) -> bool:
+        return any(stands_on(roads[k], shape, ground) for k in tree.query(shape, "intersects"))
+
     for obstacle in obstacles:
-        shape = region([obstacle.outline])
-        foot = shape.centroid if obstacle.overhangs else shape
-        if any(stands_on(roads[k], foot, obstacle.ground) for k in tree.query(foot, "intersects")):
+        if not is_on_a_road(shape := region([obstacle.outline]), obstacle.ground):
+            continue
+        if obstacle.is_doubtful or (obstacle.overhangs and not is_on_a_road(shape.centroid, obstacle.ground)):
+            passed.append(obstacle.name)
+        else:
             found.append(obstacle)
+    if passed:
+        notes.append(
+            f"These reach into a lane, but block no car, as they may only overhang it or have no size or "
+            f"height: {listed(passed)}."
+        )
     return found

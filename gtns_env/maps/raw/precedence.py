@@ -97,6 +97,8 @@ class _Rules:
             across: Turn = "right" if self.raw.keeps_left else "left"
             a, b = own.approach._replace(rank=0), other.approach._replace(rank=0)
             return yields(a, b, across) - yields(b, a, across)
+        if self.raw.larger_road_first and (verdict := self._size(own, other)):
+            return verdict
         ends = 0 if self.raw.right_before_left else other.goes_through - own.goes_through
         return ends or _sign(-angle if self.raw.keeps_left else angle)
 
@@ -104,6 +106,12 @@ class _Rules:
         """Return whether a stated priority makes `own` yield to `other`. `lit` means both have a light."""
         rules = (rule for key in own.path for rule in self.stated[key] if rule.under_lights or not lit)
         return any(rule.high.intersection(other.path) for rule in rules)
+
+    def _size(self, own: JunctionPath, other: JunctionPath) -> int:
+        """Return the verdict by the size of the two roads: the slower yields, or else that of fewer lanes."""
+        arms = own.approach.lanelet, other.approach.lanelet
+        a, b = ((self.raw.lanes[key].limit or 0.0, len(self.paths.row(key))) for key in arms)
+        return (a < b) - (a > b)
 
     def _merge(self, own: JunctionPath, other: JunctionPath) -> int:
         """Return the verdict at a merge: fewer lanes yield, or else more bend, or else the kerb side."""

@@ -90,6 +90,8 @@ class RawObstacle(NamedTuple):
     outline: Array  # (N, 2)
     ground: float
     overhangs: bool = False  # like a tree: it is in the way only if its middle is on the road
+    is_doubtful: bool = False  # the file does not give its size or its height, so it is only noted
+    name: str = ""
 
 
 @dataclass
@@ -99,6 +101,7 @@ class RawMap:
     lanes: dict[int, RawLane] = field(default_factory=dict)
     keeps_left: bool = False
     right_before_left: bool = False  # the country's rule, which holds even against a through road
+    larger_road_first: bool = False  # the file has lost its right of way, so speeds and lanes stand in
     priorities: list[Priority] = field(default_factory=list)
     obstacles: list[RawObstacle] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -106,13 +109,13 @@ class RawMap:
 
     def add(self, key: int, lane: RawLane) -> None:
         """Add a lane, and refuse it if it is too wide or makes the map too large."""
-        self.lanes[key] = lane
-        self.length += max(float(chords(side.points).sum()) for side in lane.sides.values())
-        check_size(len(self.lanes), self.length)
         if not lane.widths.max() <= MAX_WIDTH:
             raise GtnsError(
                 f"{lane.name} is over {MAX_WIDTH:g} m wide, which is the limit. Check its borders."
             )
+        length = self.length + max(float(chords(side.points).sum()) for side in lane.sides.values())
+        check_size(len(self.lanes) + 1, length)
+        self.lanes[key], self.length = lane, length
 
     def check_crowding(self) -> None:
         """Refuse a map with thousands of lanes in a heap, since all overlapping pairs are compared later."""

@@ -13,6 +13,7 @@ from gtns_env.maps.raw.raw_map import RawBorder, RawLane, RawMap
 from gtns_env.maps.xml_files import listed
 
 _SLIVER = 0.25  # metres of length
+_GROWN = 1.0  # metres of length at which a run of slivers is a lane
 _TIP = 1.0  # metres of width
 _TOUCHING = 0.2  # metres
 _APART = 2.0  # metres between the centres of linked lanes, at most
@@ -29,17 +30,26 @@ def repair(raw: RawMap) -> None:
 
 
 def _drop_slivers(raw: RawMap) -> None:
-    """Remove lanes shorter than `_SLIVER`, whose headings are noise, and link the lanes around them."""
-    lanes, before = raw.lanes, raw.predecessors()
-    for key in [key for key, lane in lanes.items() if lane.length < _SLIVER]:
-        sliver = lanes.pop(key)
+    """Remove lanes shorter than `_SLIVER`, whose headings are noise, and stretch a lane over each."""
+    lanes = raw.lanes
+    slivers = {key: lane for key, lane in lanes.items() if lane.length < _SLIVER}
+    _link_slivers(lanes, slivers)
+    before = raw.predecessors()
+    for key, sliver in slivers.items():
+        if sliver.length >= _GROWN:
+            continue
+        del lanes[key]
         earlier, later = [k for k in before[key] if k != key], sorted(sliver.successors - {key})
         forks = not earlier or any(len(lanes[k].successors) > 1 for k in earlier)
-        for k, end in [(k, 0) for k in later] if forks else [(k, -1) for k in earlier]:
+        # A run of slivers is gathered first, so that one lane's last chord does not cut across all of it.
+        runs_on = len(later) == 1 and later[0] in slivers and lanes[later[0]].length < _GROWN
+        runs_on = runs_on and before[later[0]] == [key]
+        for k, end in [(k, 0) for k in later] if forks or runs_on else [(k, -1) for k in earlier]:
             lanes[k].stops += sliver.stops
-            if np.abs(lanes[k].centre[end] - sliver.centre[end]).max() < 2 * _SLIVER:
+            if np.abs(lanes[k].centre[end] - sliver.centre[-1 - end]).max() < 2 * _SLIVER:
                 for name, side in lanes[k].sides.items():
-                    side.points = side.points.copy()
+                    # A sliver's own inner points would give a stretched one a kink.
+                    side.points = side.points[[0, -1]] if k in slivers else side.points.copy()
                     side.points[end] = sliver.sides[name].points[end]
         for k in earlier:
             lanes[k].successors = (lanes[k].successors - {key}) | set(later)
@@ -50,6 +60,21 @@ def _drop_slivers(raw: RawMap) -> None:
         for side in lane.sides.values():
             if side.neighbour not in lanes:
                 side.neighbour, side.crossable, side.oncoming = None, False, False
+
+
+def _link_slivers(lanes: dict[int, RawLane], slivers: dict[int, RawLane]) -> None:
+    """Link the dead ends at slivers to the lanes that begin there, since the gap would hide them later."""
+    if not slivers:
+        return
+    keys = list(lanes)
+    ends = np.array(
+        [np.hstack([lanes[k].sides[side].points[[0, -1]] for side in (LEFT, RIGHT)]) for k in keys]
+    )
+    starts = KDTree(ends[:, 0])
+    for key, end in zip(keys, ends[:, 1], strict=True):
+        if lanes[key].use == "road" and not lanes[key].successors:
+            near = {keys[k] for k in starts.query_ball_point(end, 0.01)} - {key}
+            lanes[key].successors = {k for k in near if lanes[k].use == "road" and slivers.keys() & {key, k}}
 
 
 def _share_two_way_lanes(raw: RawMap) -> None:
