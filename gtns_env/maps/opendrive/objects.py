@@ -35,20 +35,19 @@ class ObjectReader:
         self.raw, self.findings, self.corners = raw, findings, 0.0
 
     def read(self, road: Element, axis: Axis) -> None:
-        for thing in road.findall("objects/object"):
-            if word(thing, "type") in _PASSABLE or (
-                is_stop_line(thing) and word(thing, "type") not in _SOLID
-            ):
-                continue
-            name = f"object {label(thing)} on road {label(road)}"
-            with self.findings.leaving_out(name):
+        things = []
+        for thing in filter(_may_matter, road.findall("objects/object")):
+            with self.findings.leaving_out(name := f"object {label(thing)} on road {label(road)}"):
                 if (corners := count_corners(thing, axis)) > MAX_CORNERS:
                     raise GtnsError(f"it has {_TOO_MANY}. Check its <repeat>.")
                 self.corners += corners
+                things.append((thing, name))
+        if self.corners > MAX_CORNERS:
+            raise GtnsError(f"its objects have {_TOO_MANY}. Remove some.")
+        for thing, name in things:
+            with self.findings.leaving_out(name):
                 for footprint in list(footprints(thing, axis)):
                     self._add(thing, name, footprint)
-            if self.corners > MAX_CORNERS:
-                raise GtnsError(f"its objects have {_TOO_MANY}. Remove some.")
 
     def _add(self, thing: Element, name: str, footprint: Footprint) -> None:
         """Add a crosswalk, or an obstacle if it is too high to drive over and too low to drive under."""
@@ -80,3 +79,9 @@ class ObjectReader:
         corners = np.column_stack([corners, np.full(4, footprint.ground)])
         sides = {RIGHT: RawBorder(corners[:2]), LEFT: RawBorder(corners[:1:-1])}
         self.raw.add(len(self.raw.lanes) + 1, RawLane(name, sides, "crosswalk"))
+
+
+def _may_matter(thing: Element) -> bool:
+    """Return whether an object may block a car or be a crosswalk."""
+    kind = word(thing, "type")
+    return kind in _SOLID or not (kind in _PASSABLE or is_stop_line(thing))

@@ -35,7 +35,8 @@ def parse_opendrive(root: Element) -> RawMap:
     set_limits(roads, defaults, raw, findings)
     set_priority(roads, defaults, raw)
     place_stops(roads, signals.linked, raw, findings)
-    kinds = [each.kind for own in (*defaults.values(), *(own for _, own in roads)) for each in own]
+    kinds = {each.kind for _, own in roads for each in own}
+    kinds |= {each.kind for own in defaults.values() for each in own}
     raw.right_before_left = "right before left" in kinds
     for kind in signals.ignored():
         findings.add("Signals of these types play no part in the game: {}.", kind)

@@ -96,14 +96,17 @@ def _corners(table: Array) -> list[int]:
 
 
 def _on_the_road(obstacles: list[RawObstacle], roads: list[Lanelet], notes: list[str]) -> list[RawObstacle]:
-    """Return the obstacles that reach more than `_INTRUSION` into a road lanelet on their own level."""
+    """Return the obstacles that reach more than `_INTRUSION` into the road on their own level."""
     if not obstacles:
         return []
-    tree, found = shapely.STRtree([region([outline_of(each)]).buffer(-_INTRUSION) for each in roads]), []
-    passed = []
+    tree, found, passed = shapely.STRtree([region([outline_of(each)]) for each in roads]), [], []
 
     def is_on_a_road(shape: shapely.Geometry, ground: float) -> bool:
-        return any(stands_on(roads[k], shape, ground) for k in tree.query(shape, "intersects"))
+        # Lanes are joined first, so that a thin barrier on the line between two counts.
+        around = shape.buffer(4 * _INTRUSION)
+        near = [k for k in tree.query(around, "intersects") if stands_on(roads[k], shape, ground)]
+        area = shapely.union_all(shapely.intersection(tree.geometries[near], around))
+        return bool(near) and area.buffer(_TOLERANCE).buffer(-_TOLERANCE - _INTRUSION).intersects(shape)
 
     for obstacle in obstacles:
         if not is_on_a_road(shape := region([obstacle.outline]), obstacle.ground):

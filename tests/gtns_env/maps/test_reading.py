@@ -17,7 +17,7 @@ def street(**more):
 
 XODR, OSM = opendrive(road(1)), street().text()
 STREETS = '<osm><way id="1"><tag k="highway" v="primary"/></way></osm>'
-POSTS = element("object", element("repeat", s=0, length=80, distance=1e-6), s=0, t=0, type="pole")
+POSTS = element("object", element("repeat", s=0, length=80, distance=2e-3), s=0, t=0, type="pole")
 FAR = element("paramPoly3", **dict.fromkeys(("aU", "bU", "cU", "dU", "aV", "bV", "cV", "dV"), 1e9))
 
 
@@ -35,20 +35,20 @@ FAR = element("paramPoly3", **dict.fromkeys(("aU", "bU", "cU", "dU", "aV", "bV",
         ("a.xodr", '<!DOCTYPE a [<!ENTITY b "c">]>' + XODR, "entities"),
         ("a.osm", '<!DOCTYPE a [<!ENTITY b SYSTEM "a.txt">]>' + OSM, "entities"),
         ("a.xodr", opendrive(), "no <road>"),
-        ("a.xodr", opendrive(road(1), road(1)), "road 1: two roads"),
+        ("a.xodr", opendrive('<include file="b.xodr"/>'), "<include> of 'b.xodr': other files"),
         ("a.xodr", XODR.replace('a="3.5"', 'a="3,5"'), "road 1: a of a <width> is '3,5'"),
         ("a.xodr", XODR.replace('hdg="0"', 'hdg="nan"'), "hdg of a <geometry> is 'nan'"),
         ("a.xodr", XODR.replace('hdg="0"', ""), "<geometry> has no hdg"),
         ("a.xodr", XODR.replace('length="80" j', 'length="90" j'), "off by 10 m"),
         ("a.xodr", XODR.replace("<line/>", ""), "no shape"),
-        ("a.xodr", XODR.replace("driving", "sidewalk"), "none of its lanes is for cars"),
+        ("a.xodr", XODR.replace("driving", "sidewalk"), "none of its lanes is for cars.*sidewalk"),
         ("a.xodr", opendrive(road(1, section(lane(1), lane(1)))), "two lanes have one id"),
         ("a.xodr", opendrive(road(1, length=1e11)), "1,000 km"),
         ("a.xodr", opendrive(road(1, length=9e5)), "1,000 km"),
         ("a.xodr", opendrive(road(1, section(lane(1, widening=1e6)))), "100 m wide|1,000 km"),
         ("a.xodr", opendrive(road(1, length=1e5, shape='<arc curvature="0.1"/>')), "winds over 20 times"),
         ("a.xodr", opendrive(road(1, shape=FAR)), "paramPoly3> is .* m long"),
-        ("a.xodr", opendrive(road(1, more=element("objects", POSTS))), "200,000 corners"),
+        ("a.xodr", opendrive(road(1, more=element("objects", 2 * POSTS))), "200,000 corners"),
         ("a.xodr", opendrive(*map(road, range(200))), "lanes lie on one another"),
         ("a.osm", "<osm/>", "no relation of type lanelet"),
         ("a.osm", OSM.replace('<node id="1"', '<node id="99"'), "lanelet 7: node 1 is not in the file"),
