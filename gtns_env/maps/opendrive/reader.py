@@ -15,9 +15,10 @@ from gtns_env.maps.opendrive.speed_limits import limit_changes, set_limits
 from gtns_env.maps.raw.raw_map import RawMap, check_size
 from gtns_env.maps.xml_files import listed, number, word
 
+_MISMATCH = 1_000.0  # metres: such a road must not count toward the size of the map
 _FROM_NETCONVERT = (
     "SUMO's netconvert made this map, and writes no right of way, stop signs or yield signs into OpenDRIVE. "
-    "At a junction without lights, the faster road was taken to go first, or else that with more lanes."
+    "Where nothing else decides, the faster road was taken to go first, or else that with more lanes."
 )
 
 
@@ -43,7 +44,7 @@ def parse_opendrive(root: Element) -> RawMap:
     raw.notes += findings.notes()
     # SUMO's names for the ways through a junction begin with a colon.
     inner = [name_of(road.element, "name") for road, _ in roads if in_junction(road.element)]
-    if inner and all(name.startswith(":") for name in inner) and not raw.priorities:
+    if inner and all(name.startswith(":") for name in inner):
         raw.larger_road_first = True
         raw.notes.append(_FROM_NETCONVERT)
     return raw
@@ -80,8 +81,12 @@ def _read_roads(root: Element, signals: SignalReader, raw: RawMap, findings: Fin
 
 def _length(road: Element) -> float:
     parts = sum(abs(number(each, "length")) for each in road.findall("planView/geometry"))
-    check_size(1, length := max(number(road, "length"), parts))
-    return length
+    check_size(1, max(length := number(road, "length"), parts))
+    if abs(length - parts) > _MISMATCH:
+        raise GtnsError(
+            f"its length is {length:g} m, but its <geometry> has {parts:g} m. Export the map again."
+        )
+    return max(length, parts)
 
 
 def _check_for_cars(root: Element, raw: RawMap, findings: Findings) -> None:

@@ -33,10 +33,11 @@ def link(**attributes):
             road(2, start=AWAY).replace("<laneSection", '<laneSection singleSide="true"'),
             "road 2: it has a single",
         ),
+        (road(2, start=AWAY).replace('length="80" j', 'length="1e6" j'), "road 2: its length is 1e+06 m"),
         (road(1, start=AWAY), "road 1: an earlier road has the same id"),
         ('<include file="more.xodr"/>', "the <include> of 'more.xodr'"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_faulty_road_is_left_out(tmp_path, bad, note):
     last = road(3, start=(0, 50, 0))
