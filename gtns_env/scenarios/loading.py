@@ -8,7 +8,7 @@ from typing import Any
 
 from gtns_env.base.errors import GtnsError, suggest
 from gtns_env.base.settings import blame
-from gtns_env.base.text import read_toml
+from gtns_env.base.text import read_text, read_toml
 from gtns_env.scenarios.catalogue import builtin_names, builtin_path
 from gtns_env.scenarios.fitted import under_own_keys, with_drivers
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
@@ -61,6 +61,8 @@ def read_table(path: Path, overrides: Overrides | None) -> Scenario:
     """Read a table of numbers as an INTERACTION log if it is one, or else as a race track."""
     from gtns_env.maps.interaction.reader import is_track_file
 
+    if not os.path.exists(path) or (path.is_file() and path.stat().st_size < 1_000):  # noqa: PTH110
+        read_text(path)  # a missing or blank file is of neither kind, so refuse it before its keys
     reader = READERS[".parquet"] if is_track_file(path) else "gtns_env.scenarios.race.source:read_race"
     return resolve_name(reader)(path, overrides)
 

@@ -59,7 +59,7 @@ def compare(path: Path, oracle: str) -> Comparison:
     for lane in raw.lanes.values():
         longest[lane.name] = max(longest[lane.name], lane.length * (lane.use == "road"))
     lane_map, recording = to_lane_map(raw)
-    theirs = _ask(oracle, path, recording.notes)
+    theirs = ask(oracle, path, recording.notes)
     roads = {each.id: each for each in lane_map.lanelets if each.use == "road"}
     names, ours = {}, defaultdict(list)
     for key, lanelet in roads.items():
@@ -105,7 +105,7 @@ def compare(path: Path, oracle: str) -> Comparison:
     )
 
 
-def _ask(oracle: str, path: Path, notes: tuple[str, ...]) -> dict[str, Any]:
+def ask(oracle: str, path: Path, notes: tuple[str, ...]) -> dict[str, Any]:
     # The library orients lanelets by lat and lon even where local coordinates follow, so it needs an origin.
     origin = re.search(r"latitude (\S+), longitude (\S+)\.", " ".join(notes)) or re.search(
         r'lat="(\S+)" lon="(\S+)"', path.read_text(encoding="utf-8")

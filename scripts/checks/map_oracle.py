@@ -46,6 +46,25 @@ def by_lanelet2(path: Path, lat: float, lon: float) -> dict[str, Any]:
     def name(lanelet: Any) -> str:
         return f"lanelet {lanelet.id}" + " reversed" * lanelet.inverted()
 
+    def limit(lanelet: Any) -> float:
+        """It is 0 where the library has no answer."""
+        try:
+            return float(rules.speedLimit(lanelet).speedLimit / 3.6)
+        except RuntimeError:
+            return 0.0
+
+    def stops(lanelet: Any) -> list[tuple[str, float, float]]:
+        """Each has its control and the middle of its line, which is the lanelet's end if none is drawn."""
+        found = [("light", each.stopLine) for each in lanelet.trafficLights()]
+        for each in lanelet.rightOfWay():
+            if each.stopLine and lanelet.id in [n.id for n in each.yieldLanelets()]:
+                found.append(("yield", each.stopLine))
+        for each in lanelet.allWayStop():
+            lines = dict(zip([n.id for n in each.lanelets()], each.stopLines(), strict=False))
+            found.append(("stop", lines.get(lanelet.id)))
+        ends = [(kind, list(line or [lanelet.centerline[-1]])) for kind, line in found]
+        return [(kind, (line[0].x + line[-1].x) / 2, (line[0].y + line[-1].y) / 2) for kind, line in ends]
+
     projector = lanelet2.projection.LocalCartesianProjector(lanelet2.io.Origin(lat, lon))
     town, _ = lanelet2.io.loadRobust(str(path), projector)
     for point in town.pointLayer:
@@ -53,7 +72,7 @@ def by_lanelet2(path: Path, lat: float, lon: float) -> dict[str, Any]:
         point.z = float(tags["ele"]) if "ele" in tags else 0.0
         if "local_x" in tags:  # as Autoware does
             point.x, point.y = float(tags["local_x"]), float(tags["local_y"])
-    rules = traffic_rules.create(traffic_rules.Locations.Germany, traffic_rules.Participants.Vehicle)
+    rules = traffic_rules.create(traffic_rules.Locations.Germany, "vehicle:car")
     graph = lanelet2.routing.RoutingGraph(town, rules)
     lanelets = [each for one in town.laneletLayer for each in (one, one.invert()) if rules.canPass(each)]
     points = {}
@@ -68,7 +87,8 @@ def by_lanelet2(path: Path, lat: float, lon: float) -> dict[str, Any]:
         "borders": {name(n): [[p.x, p.y] for p in (*n.leftBound, *n.rightBound)] for n in lanelets},
         "links": [(name(a), name(b)) for a in lanelets for b in graph.following(a)],
         "changes": [(name(a), name(b)) for a in lanelets for b in (graph.left(a), graph.right(a)) if b],
-        "limits": {name(each): rules.speedLimit(each).speedLimit / 3.6 for each in lanelets},
+        "limits": {name(each): limit(each) for each in lanelets},
+        "stops": {name(each): stops(each) for each in lanelets},
     }
 
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import validate
 from gtns_env.maps.commonroad.opening import CommonRoadFile, Sign
 from gtns_env.maps.commonroad.signs import CLOSURES, Signs
@@ -46,9 +45,11 @@ _OTHER_SIDE = {"left": "right", "right": "left"}
 def read_lanelets(file: CommonRoadFile, signs: Signs, notes: list[str]) -> dict[int, Lanelet]:
     """Return the lanelets by id, with repaired links but without limits, stop lines and right of way."""
     every = {each.lanelet_id: each for each in file.scenario.lanelet_network.lanelets}
-    for key, each in every.items():
-        if not each.distance[-1] <= _LONGEST:
-            raise GtnsError(f"lanelet {key} is over {_LONGEST:,.0f} m long. Mend its points, or split it.")
+    for key in [key for key, each in every.items() if not each.distance[-1] <= _LONGEST]:
+        file.remarks.left_out[f"lanelet {key}"] = (
+            f"it is over {_LONGEST:,.0f} m long. Mend its points, or split it."
+        )
+        del every[key]
     kept = {key: each for key, each in every.items() if each.distance[-1] > _SHORTEST}
     successors, lanelets, broken = _links(every), {}, []
     starts = shapely.STRtree([shapely.Point(each.center_vertices[0, :2]) for each in kept.values()])

@@ -1,5 +1,6 @@
 """Opening a CommonRoad file of any form with commonroad-io."""
 
+import copy
 import logging
 import math
 import re
@@ -15,9 +16,11 @@ from xml.etree.ElementTree import Element
 from gtns_env.base.errors import GtnsError, import_extra
 from gtns_env.base.text import read_bytes
 from gtns_env.maps.commonroad import protobuf, xml
+from gtns_env.maps.remarks import Remarks
 from gtns_env.maps.xml_files import MAX_BYTES, read_xml
 
 _OLDEST_READER = 2026  # commonroad-io changed its shapes and its file reader in 2026.1
+_MOST_UNREADABLE = 20  # elements. Each takes several readings of the file to find
 
 
 class Sign(NamedTuple):
@@ -36,6 +39,7 @@ class CommonRoadFile(NamedTuple):
     signs: dict[int, list[Sign]]  # by the id of their post
     unstated: set[tuple[int, str]]  # an obstacle's id, and what its first state lacks
     notes: list[str]
+    remarks: Remarks
 
 
 def open_commonroad(path: Path) -> CommonRoadFile:
@@ -50,14 +54,48 @@ def open_commonroad(path: Path) -> CommonRoadFile:
 
 
 def _from_tree(root: Element, notes: list[str]) -> CommonRoadFile:
-    xml.check(root)
-    country = root.get("benchmarkID", "ZAM").removeprefix("C-")[:3]
+    xml.check(root, remarks := Remarks())
     if root.get("timeStepSize") is None:
         notes.append("The file has no timeStepSize, so 0.1 s was taken.")
+    try:
+        file = _read(root, list(root))
+    except GtnsError:
+        _read(root, [])  # a fault of the header or of the installation is no element's
+        file = _read(root, _readable(root, remarks))
+    return file._replace(notes=notes, remarks=remarks)
+
+
+def _read(header: Element, elements: list[Element]) -> CommonRoadFile:
+    """Read some elements with commonroad-io, under the attributes of `header`."""
+    root = Element(header.tag, header.attrib)
+    root.extend(map(copy.deepcopy, elements))
+    country = root.get("benchmarkID", "ZAM").removeprefix("C-")[:3]
     with _commonroad_io() as reader:
         signs, unstated = _take_signs(root, country), xml.complete_first_states(root)
         scenario, problems = reader(ElementTree.tostring(xml.prepared(root))).open()
-    return _opened(scenario, problems.planning_problem_dict, country, signs, unstated, notes)
+    return _opened(scenario, problems.planning_problem_dict, country, signs, unstated)
+
+
+def _readable(root: Element, remarks: Remarks) -> list[Element]:
+    """Return the elements that commonroad-io can read. It doesn't say where it fails, so this bisects."""
+    kept, faults = list[Element](), 0
+    waiting = [sorted(root, key=lambda each: each.tag != "lanelet")]  # the rest refers to the lanelets
+    while waiting:
+        part = waiting.pop()
+        try:
+            _read(root, kept + part)
+            kept += part
+        except GtnsError as error:
+            if len(part) > 1:
+                waiting += [part[len(part) // 2 :], part[: len(part) // 2]]
+            elif (faults := faults + 1) > _MOST_UNREADABLE:
+                name = xml.name_of(part[0])
+                raise GtnsError(
+                    f"over {_MOST_UNREADABLE} elements are faulty, such as {name}: {error}"
+                ) from None
+            else:
+                remarks.left_out[xml.name_of(part[0])] = str(error)
+    return kept
 
 
 def _from_three_files(path: Path, data: bytes) -> CommonRoadFile:
@@ -85,7 +123,7 @@ def _from_three_files(path: Path, data: bytes) -> CommonRoadFile:
         else:
             scenario, problems = reader(**files).open_map_dynamic(), {}
     xml.check_size(len(scenario.lanelet_network.lanelets))
-    return _opened(scenario, problems, scenario.scenario_id.country_id, {}, set(), [])
+    return _opened(scenario, problems, scenario.scenario_id.country_id, {}, set())
 
 
 def _opened(
@@ -94,7 +132,6 @@ def _opened(
     country: str,
     signs: dict[int, list[Sign]],
     unstated: set[tuple[int, str]],
-    notes: list[str],
 ) -> CommonRoadFile:
     if not 0 < scenario.dt < math.inf:
         raise GtnsError(f"its timeStepSize is {scenario.dt:g}. Give the seconds between states, such as 0.1.")
@@ -103,7 +140,7 @@ def _opened(
             Sign(each.traffic_sign_element_id.name, next(iter(each.additional_values), None))
             for each in post.traffic_sign_elements
         ]
-    return CommonRoadFile(scenario, problems, country, signs, unstated, notes)
+    return CommonRoadFile(scenario, problems, country, signs, unstated, [], Remarks())
 
 
 def _take_signs(root: Element, country: str) -> dict[int, list[Sign]]:

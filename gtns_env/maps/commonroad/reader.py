@@ -3,7 +3,6 @@
 import os
 from pathlib import Path
 
-from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame, validate
 from gtns_env.maps.commonroad.lanes import read_lanelets
 from gtns_env.maps.commonroad.limits import speed_limits
@@ -25,7 +24,9 @@ def read_commonroad(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
         signs = signs_by_lanelet(file, notes)
         lanelets = read_lanelets(file, signs, notes)
         if all(each.use != "road" for each in lanelets.values()):
-            raise GtnsError("none of its lanelets is for cars. Give a scenario with a road.")
+            raise file.remarks.refusal(
+                "lanelet", "none of its lanelets is for cars. Give a scenario with a road."
+            )
         junctions = _junctions(file, lanelets)
         limits = speed_limits(junctions, signs, notes)
         stop_lines, lights = read_signals(file, junctions, signs, notes)
@@ -36,7 +37,9 @@ def read_commonroad(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
             for key, each in lanelets.items()
         ]
         obstacles, users = read_obstacles(file, lanelets), read_users(file, notes)
-        recording = {"users": users, "problems": read_problems(file, notes), "lights": lights, "notes": notes}
+        problems = read_problems(file, notes)
+        notes += file.remarks.notes()
+        recording = {"users": users, "problems": problems, "lights": lights, "notes": notes}
         return (
             validate(LaneMap, {"lanelets": lawful, "obstacles": obstacles}, path),
             validate(Recording, recording, path),

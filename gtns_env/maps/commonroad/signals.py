@@ -12,6 +12,7 @@ from gtns_env.maps.commonroad.signs import STOPS, YIELDS, Signs, has_sign
 from gtns_env.maps.junctions import Junctions
 from gtns_env.maps.lane_map import Lanelet, StopLine
 from gtns_env.maps.recording import Colour, Light
+from gtns_env.maps.remarks import Remarks
 from gtns_env.maps.xml_files import listed
 
 _COLOURS: dict[str, Colour] = {
@@ -38,7 +39,10 @@ def read_signals(
 ) -> tuple[dict[int, list[StopLine]], list[Light]]:
     """Return each lanelet's stop lines, and the lights. A light that is ever lit overrides the signs."""
     network, lanelets = file.scenario.lanelet_network, junctions.lanelets
-    heads = {each.traffic_light_id: _head(each) for each in network.traffic_lights}
+    heads = {}
+    for each in network.traffic_lights:
+        with file.remarks.leaving_out(f"trafficLight {each.traffic_light_id}"):
+            heads[each.traffic_light_id] = _head(each)
     lights: dict[tuple[int, ...], Light] = {(key,): head.light for key, head in heads.items()}
     painted = {each.lanelet_id: each.stop_line for each in network.lanelets if each.stop_line}
     named = {
@@ -69,14 +73,17 @@ def read_signals(
             continue
         for group, toward in _by_direction(junctions, lanelet, control, heads).items():
             if group not in lights:
-                lights[group] = _combined([heads[k] for k in group], max(x.id for x in lights.values()) + 1)
+                key_of_group = max(each.id for each in lights.values()) + 1
+                lights[group] = _combined([heads[k] for k in group], key_of_group, file.remarks)
             lines[key].append(StopLine(ends=ends, control="light", light=lights[group].id, toward=toward))
+    for key in sorted(heads.keys() - set().union(*(named[k] for k in lanelets))):
+        file.remarks.add("No lanelet refers to lights {}, so they bind nobody.", key)
     missing = [key for key in lanelets if named[key] - heads.keys()]
     bare = [k for k in lanelets if k in painted and not _lit(named[k], heads) and not _sign(signs, k)]
     for keys, note in (
         (derived, "have a light or a sign but no stop line, so one was put where they meet the junction."),
         (behind, "name a light that they lead away from, and no stop line. It does not hold there."),
-        (missing, "name a light that is not in the file."),
+        (missing, "name a light that is not in the file, or was left out."),
         (bare, "have a stop line with no sign and no working light. Cars give way there, but need not stop."),
     ):
         if keys:
@@ -87,7 +94,7 @@ def read_signals(
 def _head(light: Any) -> _SignalHead:
     cycle, key = light.traffic_light_cycle, light.traffic_light_id
     if cycle is None:
-        raise GtnsError(f"traffic light {key} has no cycle. Add one, or remove the light.")
+        raise GtnsError("it has no cycle. Add one, or remove the light.")
     phases = [
         (_COLOURS[each.state.value], each.duration) for each in cycle.cycle_elements if each.duration > 0
     ]
@@ -156,15 +163,16 @@ def _by_direction(
     return {group: () if toward == lanelet.successors else toward for group, toward in groups.items()}
 
 
-def _combined(heads: list[_SignalHead], key: int) -> Light:
+def _combined(heads: list[_SignalHead], key: int, remarks: Remarks) -> Light:
     """Merge the lights of one movement into one, where a lit arrow wins, and among equals the strictest."""
     cycles = [round(sum(duration for _, duration in head.light.phases)) for head in heads]
     period = math.lcm(*cycles)
     if period > _MOST_CYCLES * max(cycles) or period > 100 * _MOST_CYCLES * min(cycles):
-        raise GtnsError(
-            f"traffic lights {listed(head.light.id for head in heads)} govern one lane, but their cycles "
-            "don't fit together. Give them cycles of one length."
+        remarks.add(
+            "These lights govern one lane, but their cycles don't fit together, so only the first holds: {}.",
+            " with ".join(str(head.light.id) for head in heads),
         )
+        return heads[0].light.model_copy(update={"id": key})
     changes = {0.0, float(period)}
     for head, cycle in zip(heads, cycles, strict=True):
         ends = np.cumsum([duration for _, duration in head.light.phases]) + head.light.offset

@@ -62,7 +62,11 @@ def read_users(file: CommonRoadFile, notes: list[str]) -> list[RoadUser]:
     ):
         if obstacles:
             notes.append(f"Obstacles {listed(each.obstacle_id for each in obstacles)} {note}")
-    return [_user(file, each) for each in moving]
+    users = []
+    for each in moving:
+        with file.remarks.leaving_out(f"obstacle {each.obstacle_id}"):
+            users.append(_user(file, each))
+    return users
 
 
 def read_problems(file: CommonRoadFile, notes: list[str]) -> list[Problem]:
@@ -73,7 +77,8 @@ def read_problems(file: CommonRoadFile, notes: list[str]) -> list[Problem]:
         # Any one of the goal states will do, so one without a place leaves the place free.
         shapes = [] if any(p is None for p in places) else [s for p in places for s in _shapes(p)]
         table = {"id": key, "start": (round(step * file.scenario.dt, 9), *state), "goal": _outlines(shapes)}
-        problems.append(validate(Problem, table, f"planningProblem {key}"))
+        with file.remarks.leaving_out(name := f"planningProblem {key}"):
+            problems.append(validate(Problem, table, name))
     if problems:
         notes.append("A goal's time, speed and heading are not part of the game.")
     return problems
@@ -93,7 +98,7 @@ def _user(file: CommonRoadFile, obstacle: Any) -> RoadUser:
     track = track[np.diff(track[:, 0], prepend=-np.inf) > 0]  # some files repeat the first state
     track[:, 0] = (track[:, 0] * file.scenario.dt).round(9)
     if not np.isfinite(track[:, :3]).all():
-        raise GtnsError(f"obstacle {key} has a state without a position. Add it.")
+        raise GtnsError("it has a state without a position. Add it.")
     _complete(track)
     size, (ahead, left) = _body(obstacle)
     cos, sin = np.cos(track[:, 3]), np.sin(track[:, 3])

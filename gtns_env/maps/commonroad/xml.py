@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from contextlib import suppress
 from xml.etree.ElementTree import Element, SubElement
 
@@ -10,16 +11,18 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
+from gtns_env.maps.remarks import Remarks
 from gtns_env.maps.xml_files import check_kind
 
 MAX_LANELETS = 5_000
 
 _VERSIONS = ("2018b", "2020a")
+_OBSTACLES = ("obstacle", "staticObstacle", "dynamicObstacle")
 _PARTS = {
     "lanelet": ("leftBound/point", "rightBound/point"),
     "planningProblem": ("initialState/position", "initialState/orientation", "initialState/velocity"),
     **dict.fromkeys(
-        ("obstacle", "staticObstacle", "dynamicObstacle"),
+        _OBSTACLES,
         ("shape/*", "initialState/position", "initialState/time"),
     ),
     "trafficLight": ("cycle/cycleElement",),
@@ -29,22 +32,31 @@ _LARGEST = 1e8
 _SIZES = {"length", "width", "radius"}
 
 
-def check(root: Element) -> None:
-    """Refuse a tree of the wrong kind, version or size, or one with missing parts or repeated ids."""
+def check(root: Element, remarks: Remarks) -> None:
+    """Refuse a tree of the wrong kind, version or size, and remove its elements that are incomplete."""
     check_kind(root, "commonRoad")
     if (version := root.get("commonRoadVersion")) not in _VERSIONS:
         raise GtnsError(f"its commonRoadVersion is {version!r}. Convert it to {' or '.join(_VERSIONS)}.")
     check_size(len(root.findall("lanelet")))
     # commonroad-io passes over the other version's obstacles without a word.
     foreign = ("obstacle",) if version == "2020a" else ("staticObstacle", "dynamicObstacle")
-    seen = set()
-    for element in root:
-        _check_parts(element)
-        if element.tag in foreign:
-            raise GtnsError(f"<{element.tag}> is not part of format {version}. Correct commonRoadVersion.")
-        if element.tag in _PARTS and (key := (element.tag, element.get("id"))) in seen:
-            raise GtnsError(f"two of its <{key[0]}> have the id {key[1]!s:.20}. Give each its own.")
-        seen.add((element.tag, element.get("id")))
+    obstacles = [each.tag for each in root if each.tag in _OBSTACLES]
+    if obstacles and all(tag in foreign for tag in obstacles):
+        raise GtnsError(f"<{obstacles[0]}> is not part of format {version}. Correct commonRoadVersion.")
+    sound: dict[str, Element] = {}
+    for element in (each for each in root if each.tag not in ("location", "scenarioTags")):  # unused
+        with remarks.leaving_out(name := name_of(element)):
+            if element.tag in foreign:
+                raise GtnsError(f"it is not part of format {version}. Convert it.")
+            if name in sound:
+                raise GtnsError(f"an earlier <{element.tag}> has that id, and was kept. Give each its own.")
+            _check_parts(element)
+            sound[name] = element
+    root[:] = sound.values()
+
+
+def name_of(element: Element) -> str:
+    return f"{element.tag[:30]} {element.get('id', 'without an id')[:20]}"
 
 
 def check_size(lanelets: int) -> None:
@@ -58,20 +70,19 @@ def check_size(lanelets: int) -> None:
 
 def _check_parts(element: Element) -> None:
     """Name what commonroad-io would fail on without saying where, or would take as 0."""
-    name = f"{element.tag} {element.get('id', '')[:20]}"
+    if not re.fullmatch(r"\s*[+-]?[0-9]{1,18}\s*", element.get("id", "")):
+        raise GtnsError("its id is missing or wrong. Give a whole number.")
     for part in _PARTS.get(element.tag, ()):
         if element.find(part) is None:
-            raise GtnsError(
-                f"{name} has no <{part.removesuffix('/*')}>. Add it, or remove the {element.tag}."
-            )
+            raise GtnsError(f"it has no <{part.removesuffix('/*')}>. Add it, or remove the {element.tag}.")
     if len(element.findall("leftBound/point")) != len(element.findall("rightBound/point")):
-        raise GtnsError(f"{name} has more points on one bound than on the other. Give them in pairs.")
+        raise GtnsError("it has more points on one bound than on the other. Give them in pairs.")
     for value in (each for each in element.iter() if each.tag in _NUMBERS):
         with suppress(ValueError):
             if (0 if value.tag in _SIZES else -_LARGEST) <= float(value.text or "") <= _LARGEST:
                 continue
         wanted = f"a finite number from {0 if value.tag in _SIZES else -_LARGEST:g} to {_LARGEST:g}"
-        raise GtnsError(f"{name}: <{value.tag}> is {value.text!r:.40}. Give {wanted}, such as 1.5.")
+        raise GtnsError(f"<{value.tag}> is {value.text!r:.40}. Give {wanted}, such as 1.5.")
 
 
 def complete_first_states(root: Element) -> set[tuple[int, str]]:
@@ -92,7 +103,6 @@ def complete_first_states(root: Element) -> set[tuple[int, str]]:
 def prepared(root: Element) -> Element:
     """Rewrite the tree in place into the forms that commonroad-io reads correctly, and return it."""
     root.attrib = {"tags": "", "timeStepSize": "0.1"} | root.attrib | {"benchmarkID": "ZAM_Unnamed-1"}
-    root[:] = [each for each in root if each.tag not in ("location", "scenarioTags")]  # unused, often wrong
     SubElement(root, "scenarioTags")
     for point in list(root.iterfind(".//*[z]")):  # the game is flat
         point[:] = [each for each in point if each.tag != "z"]

@@ -10,6 +10,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.text import read_text
 from gtns_env.maps.tracks.table import MAX_ROWS, parse_table
+from gtns_env.maps.xml_files import listed
 
 MAX_BYTES = 200_000_000
 
@@ -17,17 +18,24 @@ _BLANK = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 
 
 def read_columns(
-    path: Path, needed: Sequence[str], numbers: Collection[str], words: Collection[str] = ()
+    path: Path, needed: Sequence[str], numbers: Collection[str], words: Collection[str], notes: list[str]
 ) -> dict[str, Array]:
     """Return those of the named columns that the file has, which must include all that are `needed`.
 
-    A blank number is NaN.
+    A blank number is NaN. So are a few cells that are no numbers, which `notes` then name.
     """
     text = read_text(path, MAX_BYTES)
     columns = _clean(text, numbers, words)
     if columns is None or not columns.keys() >= set(needed):
-        columns = _as_saved(text, needed, numbers, words)
+        columns, faulty = _as_saved(text, needed, numbers, words)
+        if faulty:
+            notes.append(f"Cells of {path.name} that are no numbers were taken as blank: {listed(faulty)}.")
     return columns
+
+
+def are_few(faulty: int, rows: int) -> bool:
+    """Return whether so few of a column's cells are faulty that they are slips, and not its unit or form."""
+    return faulty <= max(1, rows // 100) and faulty < rows
 
 
 def _key(name: str) -> str:
@@ -61,15 +69,15 @@ def _clean(text: str, numbers: Collection[str], words: Collection[str]) -> dict[
 
 def _as_saved(
     text: str, needed: Sequence[str], numbers: Collection[str], words: Collection[str]
-) -> dict[str, Array]:
-    """Return the columns by the lenient parser, which reads whatever a spreadsheet has saved."""
+) -> tuple[dict[str, Array], list[str]]:
+    """Return the columns and the faulty cells by the lenient parser, which reads what spreadsheets save."""
     if text.count("\n") >= MAX_ROWS:
         raise GtnsError(
             f"a file of over {MAX_ROWS:,} lines must be plain: the names {', '.join(needed)} "
             "in its first line, commas, decimal points, and every cell in every row. Download it again."
         )
     table = parse_table(text, lambda names: _key(needed[0]) in map(_key, names))
-    keys, columns = [_key(name) for name in table.header], {}
+    keys, columns, faulty = [_key(name) for name in table.header], {}, []
     for name in (*numbers, *words):
         if keys.count(_key(name)) > 1:
             raise GtnsError(f"it has two columns called {name}. Remove one.")
@@ -79,10 +87,12 @@ def _as_saved(
             continue
         cells = table.texts(k := keys.index(_key(name)))
         columns[name] = np.array(cells) if name in words else table.values(k)
-        for row in np.flatnonzero(np.isnan(columns[name])) if name in numbers else ():
-            if cells[row].lower() not in _BLANK:
-                raise GtnsError(
-                    f"line {table.lines[row]}: {name} is {cells[row][:30]!r}, which is no number. "
-                    "Mend or delete that line."
-                )
-    return columns
+        unread = np.flatnonzero(np.isnan(columns[name])) if name in numbers else ()
+        wrong = [row for row in unread if cells[row].lower() not in _BLANK]
+        if wrong and not are_few(len(wrong), len(cells)):
+            raise GtnsError(
+                f"line {table.lines[wrong[0]]}: {name} is {cells[wrong[0]][:30]!r}, which is no number. "
+                f"Mend or delete the {len(wrong)} such lines."
+            )
+        faulty += [f"{name} in line {table.lines[row]}" for row in wrong]
+    return columns, faulty

@@ -14,7 +14,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.maps.cleaning import RawTrack, recording_of
-from gtns_env.maps.interaction.columns import read_columns
+from gtns_env.maps.interaction.columns import are_few, read_columns
 from gtns_env.maps.interaction.projections import mercator_from, utm_from_zero
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.lanelet2.reader import parse_lanelet2
@@ -33,7 +33,11 @@ _KINDS: dict[str, Kind] = {
     "pedestrian/bicycle": "pedestrian",
 }
 _FARTHEST = 1.0  # degrees from its origin, for a map to lie in that frame
-_LARGEST = 1e7, 50.0  # metres from the origin, and of a body
+_LARGEST = {
+    **dict.fromkeys(("x", "y"), (1e7, "metres")),
+    **dict.fromkeys(("length", "width"), (50.0, "metres")),
+    "psi_rad": (4 * math.pi, "radians"),
+}
 _META = "meta_data.csv"
 
 Origin = tuple[float, float] | None
@@ -58,7 +62,7 @@ def read_interaction(path: Path, map_path: Path | None = None) -> tuple[LaneMap,
             notes.append(f"{signals.name} was not read: nothing says which lanes its signal groups govern.")
     tracks = [track for file in files for track in _tracks(file, notes)]
     map_path = map_path or _map_beside(path)
-    origin = _origin(path)
+    origin = _origin(path, notes)
     with blame(map_path):
         stamp = map_path.stat().st_mtime_ns if map_path.is_file() else 0
         lane_map, found = _read_map(map_path, origin, stamp)
@@ -71,24 +75,36 @@ def _sibling(path: Path, stem: str) -> Path:
 
 
 def _map_beside(path: Path) -> Path:
-    """Find a track file's map: maps/PLACE.osm for recorded_trackfiles/PLACE, or the folder's only .osm."""
+    """Find a track file's map: maps/PLACE.osm if it is in or below PLACE, or the folder's only .osm."""
     folder = path.absolute().parent
-    named = [above / "maps" / f"{folder.name}.osm" for above in folder.parents[:2]]
-    found = [each for each in named if each.is_file()][:1] or sorted(folder.glob("*.osm"))
+
+    def named(place: Path) -> list[Path]:
+        maps = (above / "maps" / f"{place.name}.osm" for above in place.parents[:2])
+        return [each for each in maps if each.is_file()][:1]
+
+    found = named(folder) or sorted(folder.glob("*.osm")) or named(folder.parent)
     if len(found) != 1:
+        wanted = f"../../../maps/{folder.parent.name}" if _is_split(folder) else f"../../maps/{folder.name}"
         raise GtnsError(
-            f"its map is not known. Keep it as ../../maps/{folder.name}.osm, or as the only .osm file in "
-            "this folder, or name it with the key map=FILE."
+            f"its map is not known. Keep it as {wanted}.osm, or as the only .osm file in this folder, or "
+            "name it with the key map=FILE."
         )
     return found[0]
 
 
-def _origin(path: Path) -> Origin:
+def _is_split(folder: Path) -> bool:
+    """Return whether a folder is one that the publisher's script makes below a place, as PLACE/train is."""
+    return folder.parent.parent.name == "recorded_trackfiles"
+
+
+def _origin(path: Path, notes: list[str]) -> Origin:
     """Return the latitude and longitude in this file's row of the meta data, or in its first, or None."""
-    if not (meta := path.with_name(_META)).is_file():
+    folder = path.absolute().parent
+    places = (folder, folder.parent) if _is_split(folder) else (folder,)
+    if not (meta := next((each / _META for each in places if (each / _META).is_file()), None)):
         return None
     with blame(meta):
-        table = read_columns(meta, ("id",), ("id", "originLat", "originLon"))
+        table = read_columns(meta, ("id",), ("id", "originLat", "originLon"), (), notes)
         if not table.keys() >= {"originLat", "originLon"}:
             return None
         row = int((table["id"] == number(re.sub(r"\D", "", path.stem))).argmax())
@@ -118,23 +134,27 @@ def _projected(origin: Origin, degrees: Array) -> Array:
 def _tracks(path: Path, notes: list[str]) -> Iterator[RawTrack]:
     """Yield a CSV's tracks, each with its most common type and its median size."""
     with blame(path):
-        table = read_columns(path, _NEEDED, _NUMBERS, ("track_id", "agent_type"))
-        if "case_id" in table and len(np.unique(table["case_id"])) > 1:
+        table = read_columns(path, _NEEDED, _NUMBERS, ("track_id", "agent_type"), notes)
+        if "case_id" in table and len(np.unique(table["case_id"][np.isfinite(table["case_id"])])) > 1:
             raise GtnsError(
                 "it holds the prediction challenge's short cases, each with its own clock. "
                 "Give a file of recorded_trackfiles."
             )
+        for name, (most, unit) in _LARGEST.items():
+            if len(wrong := np.flatnonzero(abs(table.get(name, np.zeros(0))) > most)):
+                if not are_few(len(wrong), len(table[name])):
+                    raise GtnsError(
+                        f"{name} is as large as {abs(table[name][wrong]).max():g}. Give it in {unit}."
+                    )
+                table[name] = np.where(abs(table[name]) > most, math.nan, table[name])
+                notes.append(
+                    f"Values of {name} that are too large for {unit} were taken as blank, in tracks "
+                    f"{listed(table['track_id'][wrong])} of {path.name}."
+                )
         blank = np.full(len(table["x"]), math.nan)
         x, y, vx, vy, heading, length, width = (
             table.get(name, blank) for name in ("x", "y", "vx", "vy", "psi_rad", "length", "width")
         )
-        for name, values, most, unit in (
-            ("x or y", np.fmax(abs(x), abs(y)), _LARGEST[0], "metres"),
-            ("length or width", np.fmax(length, width), _LARGEST[1], "metres"),
-            ("psi_rad", abs(heading), 4 * math.pi, "radians"),
-        ):
-            if (values > most).any():
-                raise GtnsError(f"{name} is as large as {np.nanmax(values):g}. Give it in {unit}.")
         _check_times(table["timestamp_ms"], table["track_id"])
     rows = np.column_stack([table["timestamp_ms"] / 1000, x, y, heading, np.hypot(vx, vy)])
     spelt, owners = np.unique(table["track_id"], return_inverse=True)
@@ -143,6 +163,8 @@ def _tracks(path: Path, notes: list[str]) -> Iterator[RawTrack]:
     groups = dict(
         zip(names.tolist(), np.split(order, np.flatnonzero(np.diff(owners[order])) + 1), strict=False)
     )
+    if "" in groups:
+        notes.append(f"{len(groups[''])} rows of {path.name} have no track_id, and were left out.")
     unknown = []
     for name in sorted(filter(None, groups), key=lambda name: (len(name), name)):
         own = groups[name]

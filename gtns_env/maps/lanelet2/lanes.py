@@ -10,28 +10,16 @@ import shapely
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.base.settings import blame
 from gtns_env.geometry.lines import sampled, stations
-from gtns_env.maps.lane_map import LEFT, RIGHT, Use
+from gtns_env.maps.lane_map import LEFT, RIGHT
 from gtns_env.maps.lanelet2.osm import Osm, Relation
-from gtns_env.maps.raw.raw_map import MAX_WIDTH, Paint, RawBorder, RawLane, RawMap, check_size
+from gtns_env.maps.lanelet2.tags import is_two_way, marking, use_of
+from gtns_env.maps.raw.raw_map import MAX_LENGTH, MAX_WIDTH, Paint, RawBorder, RawLane, RawMap, check_size
 from gtns_env.maps.xml_files import listed
-
-YES, NO = ("yes", "true", "1"), ("no", "false", "0")
 
 _SIDES = {LEFT: "left", RIGHT: "right"}
 _MOST_WAYS = 200  # in one bound
-_USES: dict[str, Use] = {
-    **dict.fromkeys(("", "road", "highway", "play_street", "exit"), "road"),
-    **dict.fromkeys(("road_shoulder", "emergency_lane"), "shoulder"),
-    **dict.fromkeys(("bicycle_lane", "bikelane"), "bicycle"),
-    **dict.fromkeys(("walkway", "shared_walkway", "stairs", "pedestrian_lane"), "sidewalk"),
-    "bus_lane": "bus",
-    "crosswalk": "crosswalk",
-    "parking": "parking",
-}
-_OTHER_USERS: dict[str, Use] = {"vehicle:bus": "bus", "bicycle": "bicycle", "pedestrian": "sidewalk"}
-_KERBS = ("curbstone", "road_border", "guard_rail", "wall", "fence", "jersey_barrier")
+_CLOSED = 0.05  # a bound whose ends are nearer than this share of its length is a ring
 
 
 class _Bound(NamedTuple):
@@ -45,34 +33,43 @@ class _Bound(NamedTuple):
 
 
 def read_lanes(osm: Osm, raw: RawMap) -> None:
-    """Add the file's lanelets to the raw map and link them. A two-way lanelet becomes two lanes."""
-    check_size(len(osm.lanelets), 0.0)
+    """Add the file's sound lanelets to the raw map and link them. A two-way lanelet becomes two lanes."""
+    check_size(stated := len(osm.lanelets), 0.0)
     bounds: dict[int, dict[int, _Bound]] = {}
-    spare, misdrawn = (key for key in count(1) if key not in osm.relations), []
+    spare = (key for key in count(1) if ("relation", key) not in osm.tags)
     for key, relation in sorted(osm.lanelets.items()):
-        with blame(f"lanelet {key}"):
-            bounds[key] = _aligned(osm, _bound(osm, relation, "left"), _bound(osm, relation, "right"))
-            points = paired(*(osm.points(bounds[key][side].nodes) for side in _SIDES))
-            sides = {
-                s: RawBorder(p, *_marking(osm, bounds[key][s], s))
-                for s, p in zip(_SIDES, points, strict=True)
-            }
-        lane = RawLane(f"lanelet {key}", sides, _use(relation.tags))
-        if lane.widths.max() > MAX_WIDTH:  # published maps have such, with one node astray
-            misdrawn.append(key)
-            del bounds[key], osm.lanelets[key]
+        with osm.remarks.leaving_out(f"lanelet {key}"):
+            both = _aligned(osm, _bound(osm, relation, "left"), _bound(osm, relation, "right"))
+            left, right = checked(*paired(*(osm.points(both[side].nodes) for side in _SIDES)))
+            bounds[key] = both
+        if key not in bounds:
+            del osm.lanelets[key]
             continue
-        raw.add(key, lane)
-        if lane.use == "road" and _is_two_way(relation.tags):
+        sides = {s: RawBorder(p, *_marking(osm, both[s], s)) for s, p in ((LEFT, left), (RIGHT, right))}
+        raw.add(key, lane := RawLane(f"lanelet {key}", sides, use_of(key, relation.tags, osm.remarks)))
+        if lane.use == "road" and is_two_way(key, relation.tags, osm.remarks):
             raw.add(twin := next(spare), lane.reversed())
-            bounds[twin] = {-side: bound.reversed() for side, bound in bounds[key].items()}
+            bounds[twin] = {-side: bound.reversed() for side, bound in both.items()}
             lane.twin, raw.lanes[twin].twin = twin, key
-    if misdrawn:
-        cause = f"{listed(misdrawn)} are over {MAX_WIDTH:g} m wide"
-        if not bounds:
-            raise GtnsError(f"lanelets {cause}, which is the limit. Give places in metres or degrees.")
-        raw.notes.append(f"Lanelets {cause}, and were left out.")
+    if all(lane.use != "road" for lane in raw.lanes.values()):
+        subtypes = listed(each.tags.get("subtype", "road")[:30] for each in osm.lanelets.values())
+        cause = (
+            f"none of its lanelets is for cars, by their subtypes ({subtypes}) and other tags. Give the "
+            "roads subtype=road and no participant tag, or participant:vehicle=yes."
+        )
+        raise GtnsError(cause) if len(bounds) > stated / 2 else osm.remarks.refusal("lanelet", cause)
     _link(bounds, raw)
+
+
+def checked(left: Array, right: Array) -> tuple[Array, Array]:
+    """Return two paired bounds (N, 3), or refuse them as misdrawn. Published maps have points astray."""
+    if not np.hypot(*(left - right)[:, :2].T).max() <= MAX_WIDTH:
+        raise GtnsError(
+            f"it is over {MAX_WIDTH:g} m wide, which is the limit. Check its points and their unit."
+        )
+    if stations(left)[-1] > MAX_LENGTH:
+        raise GtnsError(f"it is over {MAX_LENGTH / 1000:,g} km long, which is the limit. Check its points.")
+    return left, right
 
 
 def _bound(osm: Osm, relation: Relation, role: str) -> _Bound:
@@ -89,7 +86,11 @@ def _bound(osm: Osm, relation: Relation, role: str) -> _Bound:
 def _aligned(osm: Osm, left: _Bound, right: _Bound) -> dict[int, _Bound]:
     """Orient two bounds, whose ways may run either way, so that both run with the left one on the left."""
     a, b = osm.points(left.nodes)[:, :2], osm.points(right.nodes)[:, :2]
-    if math.dist(a[0], b[0]) + math.dist(a[-1], b[-1]) > math.dist(a[0], b[-1]) + math.dist(a[-1], b[0]):
+    (p, q), (r, s) = a[[0, -1]], b[[0, -1]]
+    if any(math.dist(line[0], line[-1]) < _CLOSED * stations(line)[-1] for line in (a, b)):
+        # A ring's ends coincide, so its quarters tell its direction.
+        (p, q), (r, s) = (sampled(n, stations(n), np.array([0.25, 0.75]) * stations(n)[-1]) for n in (a, b))
+    if math.dist(p, r) + math.dist(q, s) > math.dist(p, s) + math.dist(q, r):
         right, b = right.reversed(), b[::-1]
     x, y = (np.concatenate([a, b[::-1]]) - a[0]).T
     if x @ np.roll(y, -1) > y @ np.roll(x, -1):
@@ -121,38 +122,11 @@ def paired(left: Array, right: Array) -> tuple[Array, Array]:
 
 def _marking(osm: Osm, bound: _Bound, side: int) -> tuple[Paint, bool]:
     """Return a bound's paint, and whether it may be crossed toward `side`. Its strictest way counts."""
-    found: list[tuple[Paint, bool]] = []
-    for key, along in bound.along.items():
-        tags = osm.ways[key].tags
-        toward = side if along else -side  # as the way is drawn
-        paint: Paint = "kerb" if tags.get("type") in _KERBS else "none"
-        if tags.get("type") in ("line_thin", "line_thick"):
-            near = tags.get("subtype", "solid").split("_")[-1 if toward == LEFT else 0]
-            paint = "dashed" if near == "dashed" else "solid"
-        rule = tags.get(f"lane_change:{_SIDES[toward]}", tags.get("lane_change"))
-        found.append((paint, rule in YES if rule else paint == "dashed"))
+    found = [
+        marking(key, osm.ways[key].tags, side if along else -side, osm.remarks)
+        for key, along in bound.along.items()
+    ]
     return min(found, key=lambda each: (each[1], each[0] == "none"))
-
-
-def _use(tags: dict[str, str]) -> Use:
-    use = _USES.get(tags.get("subtype", ""), "restricted")
-    users = {
-        key.removeprefix("participant:"): value
-        for key, value in tags.items()
-        if key.startswith("participant:")
-    }
-    if not users:
-        return use
-    if users.get("vehicle:car", users.get("vehicle")) in YES:
-        return use if use in ("shoulder", "crosswalk") else "road"
-    others = (other for user, other in _OTHER_USERS.items() if users.get(user) in YES)
-    return use if use != "road" else next(others, "restricted")
-
-
-def _is_two_way(tags: dict[str, str]) -> bool:
-    return (
-        next((tags[k] for k in ("one_way:vehicle:car", "one_way:vehicle", "one_way") if k in tags), "") in NO
-    )
 
 
 def _link(bounds: dict[int, dict[int, _Bound]], raw: RawMap) -> None:

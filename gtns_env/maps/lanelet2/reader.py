@@ -2,12 +2,11 @@
 
 from xml.etree.ElementTree import Element
 
-from gtns_env.base.settings import blame
+from gtns_env.base.errors import GtnsError
 from gtns_env.maps.lanelet2.lanes import read_lanes
 from gtns_env.maps.lanelet2.osm import Osm, Projection
 from gtns_env.maps.lanelet2.rules import read_rules
 from gtns_env.maps.raw.raw_map import RawMap, RawObstacle
-from gtns_env.maps.xml_files import listed
 
 _SOLID = ("traffic_island", "obstacle")
 _KEEP_LEFT = ("jp", "gb", "uk", "ie", "au", "nz", "in", "sg", "hk", "za", "th", "my", "id")
@@ -23,25 +22,22 @@ def parse_lanelet2(root: Element, projection: Projection | None = None) -> RawMa
     regions = {each.tags.get("region", "")[:2] for each in osm.lanelets.values()}
     raw.right_before_left = bool(regions.intersection(_RIGHT_BEFORE_LEFT))
     raw.keeps_left = bool(regions.intersection(_KEEP_LEFT))
+    raw.notes += osm.remarks.notes()
     return raw
 
 
 def _read_obstacles(osm: Osm, raw: RawMap) -> None:
     """Add the traffic islands and obstacles, which are closed ways or multipolygons, to the raw map."""
-    rings = [
-        way.nodes
-        for way in osm.ways.values()
-        if way.tags.get("area") == "yes" and any(way.tags.get(k) in _SOLID for k in ("type", "subtype"))
-    ]
-    broken = []
-    for key, each in osm.relations.items():
-        if each.tags.get("subtype") in _SOLID and (ways := each.named("outer", "way")):
-            with blame(f"area {key}"):
-                if chain := osm.chained(ways):
-                    rings.append(chain[0])
-                else:
-                    broken.append(key)
-    for points in (osm.points(nodes) for nodes in rings if len(set(nodes)) > 2):
-        raw.obstacles.append(RawObstacle(points[:, :2], float(points[:, 2].mean())))
-    if broken:
-        raw.notes.append(f"The ways of areas {listed(broken)} don't form a ring. They are no obstacles.")
+    for (kind, key), tags in osm.tags.items():
+        if kind == "way" and tags.get("area") == "yes":
+            ways = [key] if tags.get("type") in _SOLID or tags.get("subtype") in _SOLID else []
+        elif kind == "relation" and key in osm.relations and tags.get("subtype") in _SOLID:
+            ways = osm.relations[key].named("outer", "way")
+        else:
+            continue
+        if ways:
+            with osm.remarks.leaving_out(f"obstacle {key}"):
+                if not (chain := osm.chained(ways)) or len(set(chain[0])) < 3:
+                    raise GtnsError("its ways don't form a ring. Let each share a node with the next.")
+                points = osm.points(chain[0])
+                raw.obstacles.append(RawObstacle(points[:, :2], float(points[:, 2].mean())))

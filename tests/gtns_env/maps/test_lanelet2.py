@@ -18,6 +18,19 @@ def test_a_lanelet_runs_with_its_left_bound_on_its_left(tmp_path, left, right):
     assert read(tmp_path, osm.text())[0].lanelets[0].centre.tolist() == [[0, 1.5], [50, 1.5]]
 
 
+@pytest.mark.parametrize("left", [1, -1])
+@pytest.mark.parametrize("right", [1, -1])
+def test_a_closed_lanelet_is_a_ring_however_its_bounds_are_drawn(tmp_path, left, right):
+    def circle(radius):
+        return [(radius * math.cos(k * math.pi / 8), radius * math.sin(k * math.pi / 8)) for k in range(17)]
+
+    osm = Lanelet2()
+    osm.lanelet(circle(12)[::left], circle(16)[::right])
+    (ring,) = read(tmp_path, osm.text())[0].lanelets
+    assert (ring.width, ring.successors) == (pytest.approx(4, abs=0.1), (ring.id,))
+    assert ring.centre[1, 1] > 0
+
+
 def test_a_bound_may_be_several_ways_in_any_order(tmp_path):
     osm = Lanelet2()
     ways = [osm.way(line(3, *xs), type="line_thin", subtype="dashed") for xs in ((20, 30), (20, 0))]
@@ -47,7 +60,10 @@ def test_degrees_become_metres_east_and_north(tmp_path):
         ({"subtype": "dashed"}, True, True),
         ({"subtype": "solid"}, False, False),
         ({"subtype": "solid_dashed"}, True, False),
+        ({"subtype": "dashed_dashed"}, False, False),
         ({"subtype": "dashed", "lane_change": "no"}, False, False),
+        ({"subtype": "dashed", "lane_change": "no", "lane_change__left": "yes"}, False, False),
+        ({"subtype": "dashed", "lane_change__left": "yes"}, True, False),
         ({"subtype": "solid", "lane_change__right": "yes"}, False, True),
     ],
 )
@@ -67,7 +83,16 @@ def test_a_line_is_crossed_as_its_way_is_drawn(tmp_path, drawn, tags, to_its_lef
         ({"speed_limit": "25 mph"}, "road", 11.176),
         ({"location": "nonurban"}, "road", 100 / 3.6),
         ({"participant__bicycle": "yes"}, "bicycle", None),
-        ({"participant__vehicle": "yes", "participant__vehicle__car": "no"}, "restricted", None),
+        ({"participant__vehicle__car": "no"}, "restricted", None),
+        ({"participant__vehicle__car": "yes", "subtype": "bus_lane"}, "road", 50 / 3.6),
+        ({"participant__vehicle": "yes", "subtype": "main_road"}, "road", 50 / 3.6),
+        ({"speed_limit": "70", "speed_limit__vehicle": "30"}, "road", 30 / 3.6),
+        ({"speed_limit": "70", "speed_limit__vehicle__truck": "30"}, "road", 70 / 3.6),
+        ({"speed_limit__vehicle__car": "10 mps"}, "road", 10),
+        ({"speed_limit": "25 m/h"}, "road", 11.176),
+        ({"maxspeed": "60"}, "road", 60 / 3.6),
+        ({"maxspeed": "DE:urban"}, "road", 50 / 3.6),
+        ({"no_drivable_lane": "yes"}, "restricted", None),
         ({"subtype": "crosswalk"}, "crosswalk", None),
         ({"subtype": "road_shoulder", "participant__vehicle": "yes"}, "shoulder", None),
     ],
@@ -93,7 +118,7 @@ def test_signs_give_limits_and_stops_and_the_rest_is_noted(tmp_path):
         (),
     )
     assert lane_map.by_id[first].speed_limit == pytest.approx(70 / 3.6)
-    assert any("no part in the game: detection_area." in note for note in recording.notes)
+    assert any("no part in the game: detection_area (rule" in note for note in recording.notes)
 
 
 def test_a_light_inside_a_junction_stops_only_those_bound_for_its_lanelet(tmp_path):
@@ -152,7 +177,7 @@ def test_deleted_and_misdrawn_lanelets_are_left_out(tmp_path):
     text = osm.text().replace(f'<relation id="{deleted}"', f'<relation action="delete" id="{deleted}"')
     lane_map, recording = read(tmp_path, text)
     assert list(lane_map.by_id) == [kept]
-    assert any(f"{misdrawn} are over 100 m wide" in note for note in recording.notes)
+    assert any(f"{misdrawn}: it is over 100 m wide" in note for note in recording.notes)
 
 
 def test_cars_on_a_roundabout_go_before_those_that_enter(tmp_path):

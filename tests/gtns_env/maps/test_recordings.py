@@ -1,3 +1,4 @@
+import json
 import math
 import re
 
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 from recording_files import argoverse_file, csv_text, driven, interaction_file, osm_text, platoon
 
-from gtns_env import GtnsError
+from gtns_env import GtnsError, load_scenario
 from gtns_env.maps.interaction.projections import utm_from_zero
 from gtns_env.maps.reading import read_recording, recordings_in
 
@@ -47,7 +48,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text):
     ("text", "message"),
     [
         (TEXT.replace(",y,", ",north,"), "no column y"),
-        (TEXT.replace(",45.700,", ",east,"), "line 3: x is 'east'"),
+        (TEXT.replace(",4.4,", ",long,"), "line 2: length is 'long'.* 243 such lines"),
         (TEXT[:-20], "cut short"),
         (TEXT.replace(",0.0000,", ",90,"), "psi_rad .* radians"),
         (TEXT.replace("frame_id", "case_id"), "prediction challenge"),
@@ -60,6 +61,37 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text):
 def test_a_faulty_track_file_is_refused(tmp_path, text, message):
     with pytest.raises(GtnsError, match=rf"vehicle_tracks_000\.csv: .*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("row", "note"),
+    [
+        ("1,1,100,car,east,", "no numbers were taken as blank: x in line 3."),
+        ("1,1,100,car,4e9,", "too large for metres were taken as blank, in tracks 1 of"),
+        (",1,100,car,45.700,", "1 rows of vehicle_tracks_000.csv have no track_id"),
+    ],
+)
+def test_one_faulty_row_is_left_out_and_named(tmp_path, row, note):
+    found, notes = read(tmp_path, TEXT.replace("1,1,100,car,45.700,", row))
+    assert np.allclose(found[1], np.delete(platoon()[1], 1, axis=0)) and note in notes
+
+
+@pytest.mark.parametrize(("text", "cause"), [("", "file is empty"), (TEXT.split()[0], "no (rows|track)")])
+def test_an_empty_track_file_does_not_blame_its_map(tmp_path, text, cause):
+    with pytest.raises(GtnsError, match=cause):
+        load_scenario(
+            interaction_file(tmp_path, text), overrides={"map": str(tmp_path / "maps" / "Road.osm")}
+        )
+
+
+def test_a_track_file_finds_its_map_after_the_publishers_split(tmp_path):
+    path = interaction_file(tmp_path, platoon())
+    (path.parent / "train").mkdir()
+    path = path.rename(path.parent / "train" / path.name)
+    assert len(read_recording(path)[0].lanelets) == 2
+    (tmp_path / "maps" / "Road.osm").unlink()
+    with pytest.raises(GtnsError, match=r"as \.\./\.\./\.\./maps/Road\.osm"):
+        read_recording(path)
 
 
 def test_faulty_tracks_are_repaired_and_counted(tmp_path):
@@ -158,7 +190,7 @@ def test_an_argoverse_scenario_has_its_lanes_and_users(tmp_path):
         (
             "log_map_archive_a.json",
             lambda data: data.replace(b"successors", b"next"),
-            "segment 1 has no 'succ",
+            "segment 1: it has no 'succ",
         ),
         ("log_map_archive_a.json", lambda data: b"[]", "wrong kind"),
     ],
@@ -168,6 +200,47 @@ def test_a_faulty_argoverse_file_is_refused(tmp_path, name, damage, message):
     path.with_name(name).write_bytes(damage(path.with_name(name).read_bytes()))
     with pytest.raises(GtnsError, match=f"{name}: .*{message}"):
         read_recording(path)
+
+
+def with_segment(tmp_path, **changes):
+    """The Argoverse 2 map and its notes, with lane segment 1 changed."""
+    path = argoverse_file(tmp_path, platoon())
+    archive = json.loads((file := path.with_name("log_map_archive_a.json")).read_text())
+    archive["lane_segments"]["1"] |= changes
+    file.write_text(json.dumps(archive))
+    lane_map, recording = read_recording(path)
+    return lane_map.by_id, "\n".join(recording.notes)
+
+
+@pytest.mark.parametrize(
+    ("mark", "paint"),
+    [("DASH_SOLID_YELLOW", "dashed"), ("SOLID_DASH_WHITE", "solid"), ("DOUBLE_DASH_WHITE", "dashed")],
+)
+def test_the_first_word_of_an_argoverse_mark_is_its_nearer_half(tmp_path, mark, paint):
+    left = with_segment(tmp_path, left_lane_mark_type=mark)[0][1].left
+    assert (left.paint, left.crossable) == (paint, paint == "dashed")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"left_lane_boundary": []},
+        {"left_lane_boundary": [{"x": 0, "y": 500}, {"x": 300, "y": 2}]},
+        {"successors": None},
+        {"left_neighbor_id": [2]},
+        {"id": "one"},
+    ],
+)
+def test_one_faulty_argoverse_lane_is_left_out_and_named(tmp_path, changes):
+    by_id, notes = with_segment(tmp_path, **changes)
+    assert (list(by_id), by_id[2].right.neighbour, by_id[2].right.crossable) == ([2, 3], None, False)
+    assert "Left out lane segment 1: it " in notes
+
+
+def test_unknown_argoverse_types_and_marks_are_named(tmp_path):
+    by_id, notes = with_segment(tmp_path, lane_type="TRAM", left_lane_mark_type="UNKNOWN")
+    assert by_id[1].use == "restricted"
+    assert "TRAM (lane segment 1)" in notes and "counts as none, on lane segment 1" in notes
 
 
 def test_the_published_samples_lie_on_their_maps(shared):

@@ -89,18 +89,12 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
         (TEXT.replace("2020a", "2018b"), "<dynamicObstacle> is not part of format 2018b"),
         (commonroad_text(problem(0, 0)), "no <lanelet>"),
         (commonroad_text(*['<lanelet id="1"/>'] * 5001), "over 5,000 lanelets"),
-        (commonroad_text('<lanelet id="1"/>'), "lanelet 1 has no <leftBound"),
-        (TEXT.replace('lanelet id="2"', 'lanelet id="1"'), "two of its <lanelet> have the id 1"),
+        (commonroad_text('<lanelet id="1"/>'), "lanelet 1: it has no <leftBound"),
         (TEXT.replace("urban", "sidewalk"), "none of its lanelets is for cars"),
-        (TEXT.replace("velocity>", "speed>"), "900 has no <initialState/velocity>"),
-        (TEXT.replace("<x>", "<x>1,", 1), r"lanelet \d+: <x> is '1,"),
-        (TEXT.replace("<exact>6.0", "<exact>nan"), "dynamicObstacle 11: <exact> is 'nan'"),
-        (TEXT.replace("<x>-60", "<x>-600000"), "lanelet 1 is over 100,000 m long"),
-        (TEXT.replace("<length>4.8", "<length>0"), "obstacle 11: length"),
         (TEXT.replace('Size="0.1"', 'Size="0"'), "timeStepSize is 0"),
-        (TEXT.replace('id="11"', 'id="car"'), "missing or wrong"),
+        (commonroad_text(*(vehicle(k, 0, 0, kind="ufo") for k in range(9, 31)), *junction()), "over 20 elem"),
     ],
-    ids=range(19),
+    ids=range(13),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(GtnsError, match=f"map.xml: .*{cause}"):
