@@ -9,11 +9,12 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.text import read_text
-from gtns_env.maps.tracks.table import MAX_ROWS, parse_table
+from gtns_env.maps.tracks.table import MAX_ROWS, number, parse_table
 from gtns_env.maps.xml_files import listed
 
 MAX_BYTES = 200_000_000
 
+_BOTH_MARKS = re.compile(r"-?\d{1,3}([.,])\d{3}(?!\1)[.,]\d+")
 _BLANK = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 
 
@@ -67,6 +68,13 @@ def _clean(text: str, numbers: Collection[str], words: Collection[str]) -> dict[
     return {name: np.strings.strip(v.astype(str)) if name in words else v for name, v in columns.items()}
 
 
+def _ungrouped(cell: str, mark: str) -> str:
+    """Return a whole number's cell without the `mark` before its last three digits."""
+    return (
+        cell.replace(mark, "") if mark and re.fullmatch(rf"-?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell) else cell
+    )
+
+
 def _as_saved(
     text: str, needed: Sequence[str], numbers: Collection[str], words: Collection[str]
 ) -> tuple[dict[str, Array], list[str]]:
@@ -78,6 +86,9 @@ def _as_saved(
         )
     table = parse_table(text, lambda names: _key(needed[0]) in map(_key, names))
     keys, columns, faulty = [_key(name) for name in table.header], {}, []
+    # A cell such as 1,001.7 shows that 1,011 is no decimal.
+    numeric = (c for k, key in enumerate(keys) if key in map(_key, numbers) for c in table.texts(k))
+    thousands = next((found[1] for cell in numeric if (found := _BOTH_MARKS.fullmatch(cell))), "")
     for name in (*numbers, *words):
         if keys.count(_key(name)) > 1:
             raise GtnsError(f"it has two columns called {name}. Remove one.")
@@ -85,8 +96,10 @@ def _as_saved(
             if name in needed:
                 raise GtnsError(f"it has no column {name}. Its first line must name {', '.join(needed)}.")
             continue
-        cells = table.texts(k := keys.index(_key(name)))
-        columns[name] = np.array(cells) if name in words else table.values(k)
+        cells = table.texts(keys.index(_key(name)))
+        columns[name] = np.array(
+            cells if name in words else [number(_ungrouped(c, thousands)) for c in cells]
+        )
         unread = np.flatnonzero(np.isnan(columns[name])) if name in numbers else ()
         wrong = [row for row in unread if cells[row].lower() not in _BLANK]
         if wrong and not are_few(len(wrong), len(cells)):

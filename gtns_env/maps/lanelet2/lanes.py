@@ -54,8 +54,8 @@ def read_lanes(osm: Osm, raw: RawMap) -> None:
     if all(lane.use != "road" for lane in raw.lanes.values()):
         subtypes = listed(each.tags.get("subtype", "road")[:30] for each in osm.lanelets.values())
         cause = (
-            f"none of its lanelets is for cars, by their subtypes ({subtypes}) and other tags. Give the "
-            "roads subtype=road and no participant tag, or participant:vehicle=yes."
+            f"none of its lanelets is for cars, by their subtypes ({subtypes}) or their participant or "
+            "no_drivable_lane tags. Give the roads subtype=road and neither of those tags."
         )
         raise GtnsError(cause) if len(bounds) > stated / 2 else osm.remarks.refusal("lanelet", cause)
     _link(bounds, raw)

@@ -7,6 +7,7 @@ import pytest
 from recording_files import argoverse_file, csv_text, driven, interaction_file, osm_text, platoon
 
 from gtns_env import GtnsError, load_scenario
+from gtns_env.maps.interaction.columns import read_columns
 from gtns_env.maps.interaction.projections import utm_from_zero
 from gtns_env.maps.reading import read_recording, recordings_in
 
@@ -92,6 +93,12 @@ def test_a_track_file_finds_its_map_after_the_publishers_split(tmp_path):
     (tmp_path / "maps" / "Road.osm").unlink()
     with pytest.raises(GtnsError, match=r"as \.\./\.\./\.\./maps/Road\.osm"):
         read_recording(path)
+
+
+def test_one_cell_with_both_marks_tells_thousands_from_decimals(tmp_path):
+    (path := tmp_path / "a.csv").write_text("x;y\n1.011;1.001,7\n12,125;3\n")
+    table = read_columns(path, "xy", ("x", "y"), (), [])
+    assert (table["x"].tolist(), table["y"].tolist()) == ([1011, 12.125], [1001.7, 3])
 
 
 def test_faulty_tracks_are_repaired_and_counted(tmp_path):
