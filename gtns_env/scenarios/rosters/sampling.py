@@ -137,7 +137,8 @@ def _speed_step(stream: RandomStream, limit: float) -> float:
     low, high = _SPEED_STEPS
     low += (high - low) * 2 / 3 * (limit > _FAST)  # a roadmap's size falls with the step's square
     top = limit * stream.between(0.97, 0.998)
-    return round(top / math.ceil(top / stream.between(low, high)), 4)
+    fewest = math.ceil(top / high)
+    return round(top / stream.pick(range(fewest, max(int(top / low), fewest) + 1)), 4)
 
 
 def _cars(placer: CarPlacer, site: _Site) -> Iterator[tuple[SampledCar, Route]]:
@@ -149,9 +150,9 @@ def _cars(placer: CarPlacer, site: _Site) -> Iterator[tuple[SampledCar, Route]]:
     for k, route in enumerate(routes + further):
         car = sample_car(stream, placer.sizes, placer.driver, "car" if k < len(routes) else heavy)
         around = slice(max(int(route.conflicts[0]) - 50, 0), int(route.conflicts[1]) + 50)
-        if not fits_lanes(car, route.lanes, around, route.conflicts[0] - 10):
+        if not fits_lanes(car, route.lanes, around, max(route.conflicts[0] - 25, 0.0)):
             car = sample_car(stream, placer.sizes, placer.driver, "van" if car.kind == "truck" else "car")
-        if fits_lanes(car, route.lanes, around, route.conflicts[0] - 10):
+        if fits_lanes(car, route.lanes, around, max(route.conflicts[0] - 25, 0.0)):
             yield car, route
 
 
