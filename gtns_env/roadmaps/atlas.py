@@ -172,7 +172,7 @@ def _departures(roadmap: Roadmap) -> Array:
     return 1e9 * sideways + 1e6 * np.abs(speeds[:, 1] - speeds[:, 0]).round(3) + roadmap.roughness
 
 
-class _Part(NamedTuple):
+class _RoadmapArrays(NamedTuple):
     """The arrays of an `Atlas` that belong to one roadmap, and that it does not have itself."""
 
     positions: Array
@@ -181,8 +181,8 @@ class _Part(NamedTuple):
 
 
 @derived(1024)
-def _part_of(roadmap: Roadmap) -> _Part:
-    return _Part(_positions(roadmap), _departures(roadmap), swept_boxes(_standing(roadmap), roadmap.body))
+def _arrays_of(roadmap: Roadmap) -> _RoadmapArrays:
+    return _RoadmapArrays(_positions(roadmap), _departures(roadmap), swept_boxes(_standing(roadmap), roadmap.body))
 
 
 def _standing(roadmap: Roadmap) -> Array:
@@ -236,7 +236,7 @@ def _stack(roadmaps: tuple[Roadmap, ...]) -> Atlas:
     samples = [0, *(r.intervals + 1 for r in roadmaps), 2]
     first_pose = np.repeat(samples, [1, *np.diff(edge_offset), vertex_offset[-1]]).cumsum()
     first_pose.flags.writeable = False
-    (poses, boxes), parts = _poses_and_boxes(roadmaps, first_pose), list(map(_part_of, roadmaps))
+    (poses, boxes), parts = _poses_and_boxes(roadmaps, first_pose), list(map(_arrays_of, roadmaps))
     first_edges = [r.first_edge[:-1] + edge_offset[k] for k, r in enumerate(roadmaps)]
     return Atlas(
         vertex_offset=vertex_offset,

@@ -1,7 +1,7 @@
 """Print the yardsticks of drawn traffic, for each layout or for maps.
 
     python scripts/checks/survey_traffic.py --seeds 500 --workers 2
-    python scripts/checks/survey_traffic.py roundabout town.xodr --seeds 20 --budget 2e7 --faults
+    python scripts/checks/survey_traffic.py roundabout town.xodr --draw 1 --seeds 20 --budget 2e7 --faults
 
 Each seed is solved at the default alpha and proximity, and that plan is measured. Who goes first is compared
 between alpha 0 and 1. A further game is one of the same length, staged anew from the plan's last states; it
@@ -15,7 +15,7 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 import traffic_measures as measure
@@ -27,6 +27,7 @@ from gtns_env.geometry.lines import evenly
 from gtns_env.maps.layouts.catalogue import LAYOUTS
 from gtns_env.roadmaps.lanes.network import Network
 from gtns_env.scenarios.logs.players import lanelets_for, straightest
+from gtns_env.scenarios.rosters.roster import RosterScene
 from gtns_env.scenarios.scenario import scene_for
 from gtns_env.scenes.traffic.scene import TrafficScene
 
@@ -43,10 +44,11 @@ ROWS = [
     ("Cars that switch pedals three times or more", "fidget", "cars", "under 5%"),
     ("Moving time braking over 3.5 m/s²", "hard", "moving", "under 2%"),
     ("Following time under 0.5 s", "close", "following", "under 1%"),
+    ("Cars that wait past their line", "in the way", "cars", ""),
     ("Distinct joint plans", "distinct", "plans", "99%"),
     ("Plans proven `optimal`", "optimal", "plans", ""),
 ]
-FAULTS = "collisions", "breaches", "off road", "weave", "fidget", "close", "hard"
+FAULTS = "collisions", "breaches", "off road", "weave", "fidget", "close", "hard", "in the way"
 FIRST_PLAN = 5_000_000  # the budget in which a further game usually gets a plan
 
 
@@ -55,7 +57,7 @@ def motions(game: Game, plan: Plan) -> list[Motion]:
     for robot, path in zip(game.robots, plan.paths, strict=True):
         roadmap = robot.roadmap
         states = np.vstack(
-            [*roadmap.trajectories[roadmap.path_edges(path)][:, :-1], roadmap.states[path[-1]]]
+            [*roadmap.motions(roadmap.path_edges(path)).trajectories[:, :-1], roadmap.states[path[-1]]]
         )
         times, ticks = (
             np.linspace(0, len(path) - 1, len(states)),
@@ -86,22 +88,35 @@ def rest_of_route(network: Network, route: tuple[int, ...], car: Motion) -> tupl
     return network.route(under, route[-1:]) or [straightest(network, under, heading)], astray
 
 
-def who_goes_first(built: TrafficScene, game: Game, plan: Plan) -> dict[tuple[int, int], int]:
-    cars, network, onward = motions(game, plan), Network(built.lane_map), []
-    for car, trip in zip(cars, built.trips, strict=True):
-        route = rest_of_route(network, trip.route, car)[0]
+def traffic_of(scene: Scenario) -> tuple[TrafficScene, list[tuple[int, ...]]]:
+    """Return a scene's road and players in a form from which a further game can be built, and their routes."""
+    built = scene_for(scene)
+    if not isinstance(built, RosterScene):
+        return built, [trip.route for trip in built.trips]
+    roster = built.roster
+    players = [replace(roster.traffic.players[member], start_range=None) for member in built.members]
+    keys = {name: getattr(roster, name) for name in ("network", "settings", "speed_step", "vehicle")}
+    traffic = replace(roster.traffic, players=tuple(players))
+    return TrafficScene(traffic=traffic, **keys), [roster.trips[member].route for member in built.members]
+
+
+def who_goes_first(scene: Scenario, game: Game, plan: Plan) -> dict[tuple[int, int], int]:
+    cars, network, onward = motions(game, plan), Network(scene.lane_map), []
+    for car, whole in zip(cars, traffic_of(scene)[1], strict=True):
+        route = rest_of_route(network, whole, car)[0]
         points = np.concatenate([evenly(network.centre(key)[0], 1.0) for key in route]) @ [1, 1j]
         onward.append(points[np.abs(points - car.centres[-1]).argmin() :][:100])
     return measure.orders(cars, onward)
 
 
-def goes_on(scene: TrafficScene, game: Game, plan: Plan, budget: int | None) -> bool:
+def goes_on(played: Scenario, game: Game, plan: Plan, budget: int | None) -> bool:
+    scene, routes = traffic_of(played)
     network, players = Network(scene.lane_map), []
-    for player, trip, car, left in zip(
-        scene.traffic.players, scene.trips, motions(game, plan), plan.arrived, strict=True
+    for player, whole, car, left in zip(
+        scene.traffic.players, routes, motions(game, plan), plan.arrived, strict=True
     ):
         if not left:
-            route, astray = rest_of_route(network, trip.route, car)
+            route, astray = rest_of_route(network, whole, car)
             start = car.centres[-1].real, car.centres[-1].imag, np.angle(car.directions[-1]), car.speeds[-1]
             players.append(replace(player, start=start, route=tuple(route), astray=astray))
     if not players:
@@ -123,15 +138,16 @@ def goes_on(scene: TrafficScene, game: Game, plan: Plan, budget: int | None) -> 
 
 def measured(scene: Scenario, game: Game, plan: Plan) -> Counter:
     """What one plan shows."""
-    cars, lane_map, trips = motions(game, plan), scene.lane_map, scene_for(scene).trips
+    cars, lane_map, routes = motions(game, plan), scene.lane_map, traffic_of(scene)[1]
     scripted = [scripted_motion(user, game.horizon) for user in game.scripted]
     counts = Counter(plans=1, cars=len(cars), optimal=int(plan.status == "optimal"))
     counts["collisions"] = measure.collisions(cars, scripted, lane_map)
     counts["off road"] = measure.off_road(cars, lane_map)
     for k, (car, robot) in enumerate(zip(cars, game.robots, strict=True)):
         others = [*cars[:k], *cars[k + 1 :], *scripted]
-        counts["breaches"] += len(measure.breaches(car, trips[k].route, lane_map, scene.lights))
-        counts["weave"] += measure.weaves(car, trips[k].route, others, lane_map)
+        counts["breaches"] += len(measure.breaches(car, routes[k], lane_map, scene.lights))
+        counts["weave"] += measure.weaves(car, routes[k], others, lane_map)
+        counts["in the way"] += measure.waits_past_line(car, routes[k], lane_map)
         counts["fidget"] += measure.switches(car) >= 3
         counts.update(dict(zip(("hard", "moving"), measure.braking(car), strict=True)))
         counts.update(dict(zip(("close", "following"), measure.following(car, others), strict=True)))
@@ -141,28 +157,28 @@ def measured(scene: Scenario, game: Game, plan: Plan) -> Counter:
     return counts
 
 
-@cache
-def family(source: str, cars: int | None) -> Scenario:
-    keys = {"cars": cars} | ({"layout": source} if source in LAYOUTS else {})
+@lru_cache(maxsize=1)
+def family(source: str, draw: int, cars: int | None) -> Scenario:
+    keys = {"cars": cars, "draw": draw} | ({"layout": source} if source in LAYOUTS else {})
     return load_scenario("traffic" if source in LAYOUTS else source, keys)
 
 
 def survey_seed(
-    source: str, cars: int | None, budget: int | None, seed: int
+    source: str, draw: int, cars: int | None, budget: int | None, seed: int
 ) -> tuple[Counter, str, list[float]]:
     """Counts, the plan's fingerprint, and the seconds of CPU to build the game and to solve it."""
-    scene, clock = family(source, cars).at(seed), [time.process_time()]
+    scene, clock = family(source, draw, cars).at(seed), [time.process_time()]
     game, budget = scene.game(), scene.budget_for(budget)
     clock.append(time.process_time())
     plan = solve(game, budget=budget)
     seconds = np.diff([*clock, time.process_time()]).tolist()
     if not plan.paths:
         return Counter(seeds=1), "", seconds
-    counts, built = measured(scene, game, plan), scene_for(scene)
-    counts.update({"seeds": 1, "go on": int(goes_on(built, game, plan, budget))})
+    counts = measured(scene, game, plan)
+    counts.update({"seeds": 1, "go on": int(goes_on(scene, game, plan, budget))})
     if scene.layout not in ("two_way_road", "stretch"):
         plans = [solve(scene.game(alpha), budget=budget) for alpha in (0, 1)]
-        pushy, lawful = (who_goes_first(built, game, each) if each.paths else {} for each in plans)
+        pushy, lawful = (who_goes_first(scene, game, each) if each.paths else {} for each in plans)
         swapped = any(pushy[pair] != lawful[pair] for pair in pushy.keys() & lawful.keys())
         counts.update({"with a rule": 1, "swapped": int(swapped)})
     # Seen from each car's own start, so that a road that is merely turned makes no plan distinct.
@@ -183,6 +199,7 @@ def main() -> None:
     )
     parser.add_argument("--seeds", type=int, default=500)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--draw", type=int, default=2)
     parser.add_argument("--cars", type=int)
     parser.add_argument("--budget", type=lambda text: int(float(text)))
     parser.add_argument("--workers", type=int, default=1)
@@ -193,7 +210,9 @@ def main() -> None:
     totals, times, seeds = [], [], range(options.first, options.first + options.seeds)
     with ProcessPoolExecutor(options.workers) as pool:
         for source in options.sources:
-            results = list(pool.map(partial(survey_seed, source, options.cars, options.budget), seeds))
+            results = list(
+                pool.map(partial(survey_seed, source, options.draw, options.cars, options.budget), seeds)
+            )
             totals.append(sum((counts for counts, _, _ in results), Counter()))
             totals[-1]["distinct"] = len({mark for _, mark, _ in results if mark})
             times.append(np.median([seconds for _, _, seconds in results], axis=0))

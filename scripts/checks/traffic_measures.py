@@ -85,6 +85,20 @@ def breaches(car: Motion, route: Sequence[int], lane_map: LaneMap, lights: Seque
     return found
 
 
+def waits_past_line(car: Motion, route: Sequence[int], lane_map: LaneMap) -> bool:
+    """Return whether a car goes under 1.5 m/s for two seconds with its front in a junction where it gives way."""
+    front, inside = car.centres + car.directions * (car.length / 2 - 0.3), np.zeros(len(car.speeds), bool)
+    for lanelet in (lane_map.by_id[key] for key in route):
+        if set(lanelet.yields_to) - {lanelet.left.neighbour, lanelet.right.neighbour}:
+            own = shapely.intersects_xy(_area(lanelet), front.real, front.imag)
+            for line in lanelet.stop_lines:
+                centre = shapely.LineString(lanelet.centre)
+                along = centre.project(shapely.points(front.real, front.imag))
+                own &= along > centre.project(shapely.Point(np.mean(line.ends, axis=0)))
+            inside |= own
+    return bool(TICK * np.count_nonzero(inside & (car.speeds < 1.5)) > 2)
+
+
 def lane_changes(car: Motion, route: Sequence[int], lane_map: LaneMap) -> list[tuple[int, int, bool]]:
     """Each time that the centre crosses a painted line between lanes: the tick, 1 for a move to the car's
     left and -1 to its right, and whether the line allows it. The lines of a road that it crosses are not

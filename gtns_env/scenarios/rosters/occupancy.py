@@ -17,7 +17,7 @@ from gtns_env.scenes.traffic.player_graph import PlayerGraph
 HISTORY = 5.0  # seconds
 TIMES = np.arange(-HISTORY, 12.1, 0.5)  # at which occupancies are compared
 
-_BRAKING = 1.75  # speed levels in a step: a little less than the gentle braking of a roadmap
+BRAKING = 1.75  # speed levels in a step: a little less than the gentle braking of a roadmap
 _HEADWAY = 1.0, 0.7  # metres, and seconds of driving, that a car keeps free ahead
 _BESIDE = 0.35  # metres that two road users keep between their sides
 
@@ -38,8 +38,8 @@ def car_occupancies(
     `past` (N, times before 0) has the waylines at which the car has been, or -1 before the row's first.
     """
     (centre, half_length, half_width, _), corridor = graph.body, graph.corridor
-    left = np.maximum(levels[:, None] - _BRAKING * TIMES[TIMES >= 0] / DT, 0.0)
-    places = np.hstack([past, waylines[:, None] + (levels[:, None] ** 2 - left**2) / _BRAKING])
+    left = np.maximum(levels[:, None] - BRAKING * TIMES[TIMES >= 0] / DT, 0.0)
+    places = np.hstack([past, waylines[:, None] + (levels[:, None] ** 2 - left**2) / BRAKING])
     speeds = np.hstack([np.repeat(left[:, :1], past.shape[1], axis=1), left]) * corridor.speed_step
     rear = centre - half_length + half_width / 2
     front = centre + half_length - half_width / 2 + _HEADWAY[0] + _HEADWAY[1] * speeds

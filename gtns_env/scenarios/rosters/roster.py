@@ -41,7 +41,9 @@ class Roster(TrafficScene):
 
     @cached_property
     def start_tables(self) -> StartTables:
-        return start_tables(self)
+        tables = start_tables(self)
+        del vars(self)["graphs"], vars(self)["_corridors"]  # they are larger than all that is built from them
+        return tables
 
     @cached_property
     def starts(self) -> Starts:

@@ -3,6 +3,8 @@
 A *clock* names a place on a car's route by the seconds that the car takes to get there on an empty road.
 """
 
+from gtns_env.scenarios.rosters.occupancy import BRAKING
+from gtns_env.roadmaps.lanes.corridor import DT
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -36,6 +38,7 @@ _CRAWL = 1.0  # m/s at which a stop counts, so that it takes a finite time
 _QUEUE = 70.0  # metres behind a red light in which cars may stand
 _ON_GREEN = -0.5, 1.5  # seconds around its arrival in which a light must be green, for a car not to slow
 _TO_MERGE = 4.5, 30.0  # seconds and metres that a car needs before the end of its lane
+_SHORT_OF = 10.0  # metres before an obstacle at which a car must be able to stop, so as to get round it
 _LONGEST_RED = 120.0  # seconds
 
 #: One start of one car. Vertices are those of its own roadmap.
@@ -171,7 +174,7 @@ class _Approach:
         past = np.vstack([past[moving], np.repeat(queue[:, None], past.shape[1], axis=1)])
         starts = self._records(waylines, levels, np.append(held[moving], queue >= 0))
         spaces = car_occupancies(self.graph, self.lane, waylines, levels, past)
-        usable = (starts["vertex"] >= 0) & self._has_time_to_merge(starts, waylines)
+        usable = (starts["vertex"] >= 0) & self._has_room(starts["speed"], waylines)
         usable &= are_free(spaces, scripted_occupancies(scripted)) & (not self.robot.stuck)
         whole = usable & ~np.isnan(spaces.capsules[:, 0, 0])
         # A start with a shorter history is taken only if the lane is too short for others.
@@ -236,13 +239,16 @@ class _Approach:
         line = 2 * int(self.signal.wayline // 2)
         return np.arange(line, max(line - round(_QUEUE / self.spacing), self.first), -2)
 
-    def _has_time_to_merge(self, starts: Array, waylines: Array) -> Array:
-        lanes = self.route.lanes
-        ends = lanes.lanelets[-1] in lanes.conflict_map.dead_ends
-        room = (np.flatnonzero(self.row.present).max(initial=0) - waylines) * self.spacing
-        return np.asarray(
-            room > (_TO_MERGE[0] * starts["speed"] + _TO_MERGE[1] if ends else 3 * starts["speed"])
-        )
+    def _has_room(self, speeds: Array, waylines: Array) -> Array:
+        """Return a mask of the starts that can stop for an obstacle, or merge before their lane ends."""
+        lanes, free = self.route.lanes, self.graph.free[self.lane]
+        blocked = np.append(np.flatnonzero(~free), len(free))
+        ahead = blocked[np.searchsorted(blocked, waylines)]
+        needed = speeds**2 / (2 * BRAKING * self.graph.corridor.speed_step / DT) + _SHORT_OF
+        if lanes.lanelets[-1] in lanes.conflict_map.dead_ends:
+            needed = _TO_MERGE[0] * speeds + _TO_MERGE[1]
+        needed = np.where(ahead > self.graph.exits[self.lane], 3 * speeds, needed)  # the map ends there
+        return np.asarray((ahead - waylines) * self.spacing > needed)
 
 
 def _before(clocks: Array, waylines: Array, ago: Array) -> Array:
