@@ -7,18 +7,6 @@ from road_law import crossroads
 
 from gtns_env import GtnsError, load_scenario
 
-MAPS = [
-    "autoware_intersection.osm",
-    "autoware_left_hand.osm",
-    "carla_Town01.xodr",
-    "carla_Town03.xodr",
-    "esmini_e6mini-lht.xodr",
-    "esmini_fabriksgatan.xodr",
-    "esmini_soderleden.xodr",
-    "lanelet2_karlsruhe.osm",
-    "maliput_Highway.xodr",
-]
-
 
 def lane(key, start, end, successors=(), height=0.0):
     line, left = np.linspace(start, end, 5), 1.75j * (end - start) / abs(end - start)
@@ -76,10 +64,3 @@ def test_a_commonroad_map_gets_sampled_traffic_if_it_is_empty_or_asked_to(tmp_pa
     lawful(load_scenario(empty, {"cars": 2}).at(0))
     busy = saved(tmp_path, commonroad_text(*crossroads().values(), problem(-50, -1.75)), "busy.xml")
     assert not load_scenario(busy).varies and load_scenario(busy, {"kind": "traffic"}).varies
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", MAPS)
-def test_published_maps_give_lawful_plans(shared, name, lawful):
-    scene = load_scenario(shared / "maps" / name, {"cars": 2}).at(1)
-    lawful(scene, proximity=0)

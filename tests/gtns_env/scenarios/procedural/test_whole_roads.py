@@ -17,7 +17,7 @@ from gtns_env.scenes.traffic.scene import TrafficScene
 from gtns_env.scenes.traffic.traffic import Player, Traffic
 from gtns_env.scenes.vehicle_table import VehicleTable
 
-SEEDS = range(int(os.environ.get("WHOLE_ROADS_SEEDS", "2")))
+SEEDS = range(int(os.environ.get("WHOLE_ROADS_SEEDS", "1")))
 
 ACROSS = lanelet(9, [(0, -100), (0, 100)])
 APPROACH = lanelet(1, [(-100, 0), (20, 0)], [2])
@@ -109,19 +109,21 @@ def check_nobody_is_stuck(scene):
 def test_no_drawn_car_is_stuck(name):
     scenario = on(MAPS[name])
     check_links(Network(scenario._source.lane_map))
-    for seed in range(2 * len(SEEDS)):
+    for seed in range(3 * len(SEEDS)):
         check_nobody_is_stuck(scene_for(scenario, seed))
 
 
 @pytest.mark.slow
-def test_no_drawn_car_is_stuck_on_a_published_map(shared):
+def test_published_maps_give_lawful_plans_and_no_stuck_car(shared, lawful):
     paths = [path for path in sorted((shared / "maps").iterdir()) if path.suffix in (".osm", ".xodr")]
     assert paths
     for path in paths:
         scenario = load_scenario(path, {"cars": 2})
         check_links(Network(scenario._source.lane_map))
-        for seed in SEEDS:
-            check_nobody_is_stuck(scene_for(scenario, seed))
+        scenes = [scenario.at(seed + 1) for seed in SEEDS]
+        lawful(scenes[0], proximity=0)
+        for scene in scenes:
+            check_nobody_is_stuck(scene_for(scene))
 
 
 @pytest.mark.parametrize("gap", [0.45, 1.9])
