@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from recording_files import driven, interaction_file
+from recording_files import driven, interaction_file, osm_text
 from tiny_datasets import generate, gtns, read_json, rewrite, rows, snapshot
 
 import gtns_env
@@ -120,8 +120,10 @@ def test_a_short_run_stops_only_if_it_has_no_game(source):
         check_first_seeds([(scenario, [0, 3])])
 
 
-def test_cars_that_do_not_fit_are_a_seeds_fault_and_a_bad_vehicle_is_not():
-    assert "32" in refusal_of(load_scenario("traffic", {"cars": 32, "layout": "two_way_road"}), 0)
+def test_cars_that_do_not_fit_are_a_seeds_fault_and_a_bad_vehicle_is_not(tmp_path):
+    (short := tmp_path / "short.osm").write_text(osm_text().replace('"300"', '"120"'), encoding="utf-8")
+    assert refusal_of(load_scenario(short, KEYS | {"cars": 32}), 0)
+    assert "overlaps" in refusal_of(load_scenario("traffic", KEYS | {"cars": 8, "vehicle.length": 40}), 0)
     with pytest.raises(GtnsError, match="max_steering"):
         refusal_of(load_scenario("traffic", KEYS | {"vehicle.max_steering": 1.55}), 0)
 

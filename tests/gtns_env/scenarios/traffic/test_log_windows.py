@@ -92,7 +92,7 @@ def test_a_moment_whose_players_must_collide_is_passed_over(tmp_path):
 
 @pytest.mark.slow
 def test_too_many_scripted_users_are_named_before_any_is_selected(tmp_path, monkeypatch):
-    crowd = {10 + k: driven(k / 4, 2, y=-3, seconds=3) for k in range(1010)}
+    crowd = {10 + k: driven(k / 4, 2, seconds=3) for k in range(1010)}
     scenario = load_scenario(interaction_file(tmp_path, crowd), BRIEF)
     monkeypatch.delattr(LogWindow, "selection")
     with pytest.raises(GtnsError, match="over 1,000 road users would be scripted"):
