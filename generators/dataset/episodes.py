@@ -33,8 +33,8 @@ from gtns_env.sim.spaces import spaces
 
 #: The columns that driving would fill, for an episode with no plan
 UNDRIVEN: Row = {"outcomes": [], "perturbations": 0, "crashes": 0, "fallbacks": 0}
-NO_PLAN: Row = {"costs": [], "arrival_steps": [], "paths": [], "arrived": []}
-NO_PLAN |= dict.fromkeys(("global_cost", "behaviour", "plan_hash"))
+NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths": [], "arrived": []}
+NO_PLAN |= {"behaviour": None, "plan_hash": None}
 
 _BRIEF = 20_000_000  # a budget of about a tenth of a second
 

@@ -8,6 +8,7 @@ from episodes import PARKING, QUEUE, carry_on, expert, masked_random, plan_trans
 from gymnasium.utils.env_checker import data_equivalence
 
 from gtns_env import GtnsError, evaluate, load_scenario, parallel_env, single_env, solve, vector_env
+from gtns_env.base.errors import SceneError
 from gtns_env.scenarios.catalogue import fixed_names
 from gtns_env.sim.actions import COMMON, _assigned
 
@@ -125,7 +126,7 @@ def test_a_seed_that_has_no_scene_is_passed_over_unless_it_was_asked_for(monkeyp
 
     def failing(scenario, seed):
         if seed == 5:
-            raise GtnsError("no room")
+            raise SceneError("no room")
         return at(scenario, seed)
 
     monkeypatch.setattr(type(TRAFFIC), "at", failing)
