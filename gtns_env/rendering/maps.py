@@ -2,12 +2,12 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import cycle, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,7 +15,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import Lanelet
 from gtns_env.maps.loading import LoadedMap
 from gtns_env.maps.surface import outline_of, road_of
@@ -78,10 +77,9 @@ def _limit(lanelet: Lanelet) -> int:
 
 def _draw_lanes(axes: Axes, loaded: LoadedMap, roads: Sequence[Lanelet], colours: dict[int, str]) -> None:
     """Draw the surface and the law, and each open lanelet's centre line from a dot at its beginning."""
-    road = road_of(loaded) if roads else None
-    if road is not None:
-        draw_road(axes, Road(road.area, road.obstacles, (), road.marks), _CAR)
-    draw_law(axes, loaded, road or Road(shapely.box(0, 0, 1e-3, 1e-3)), _CAR)
+    road = replace(road_of(loaded), lanes=())  # the labels show the directions, so no arrows are painted
+    draw_road(axes, road, _CAR)
+    draw_law(axes, loaded, road, _CAR)
     for (limit, colour), yields in product(colours.items(), (False, True)):
         if lines := [
             each.centre for each in roads if (_limit(each), bool(each.yields_to)) == (limit, yields)

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame, given, merged
+from gtns_env.base.text import printable
 from gtns_env.game.game import MAX_SCRIPTED
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light, RoadUser
@@ -62,7 +63,7 @@ class PlacedSource(TrafficSource):
     def _consistent(self) -> Self:
         names, known = self.car_names, [light.id for light in self.map_lights]
         for k, name in enumerate(names):
-            if not name.isprintable():
+            if printable(name) != name or "\n" in name:
                 raise GtnsError(f"cars.{k}.name: got {name!r}. Leave out the control characters.")
             if name == "all" or name in names[:k] or (name.startswith("car_") and name != f"car_{k}"):
                 raise GtnsError(f"cars.{k}.name: {name!r} is taken. Give each a name of its own.")

@@ -160,3 +160,28 @@ def test_the_file_in_the_docs_makes_a_dataset_that_verifies_without_its_map(tmp_
     generate(tmp_path / "out", tmp_path / "left_turn.toml", "--seeds=2", "--budget=1e5")
     (tmp_path / "town.xodr").unlink()
     assert "all 2 episodes pass" in gtns("verify", tmp_path / "out", "--independent", "--workers=1").stdout
+
+
+def test_the_notes_give_the_length_of_the_way_to_a_goal(load):
+    (note,) = (note for note in load(EGO, duration=2).notes if note.startswith("The goal of car_0"))
+    way = 40 - RADIUS + math.pi / 2 * (RADIUS + 1.75) + 25 - RADIUS
+    assert f"is {way:.0f} m along its route" in note
+
+
+@pytest.mark.parametrize(
+    ("keys", "fix"),
+    [
+        ({"cars": EGO}, "head each with [[cars]]"),
+        ({"cars.0.goal": [1.75, 25]}, "Name the numbers"),
+        ({"lights": [{"id": 1}]}, "the map has no lights"),
+        ({"scripted": [{"length": 1, "width": 1, "track": [[0, 0, 0], [1, 1, 0]]}]}, "[time, x, y, heading]"),
+    ],
+)
+def test_a_slip_in_the_form_of_a_key_is_told_its_fix(load, keys, fix):
+    with pytest.raises(GtnsError, match=re.escape(fix)):
+        load(EGO, **keys)
+
+
+def test_haste_and_habit_set_the_desired_speed(load):
+    assert "wishes for 7.0 m/s" in load(EGO, duration=2, driver={"haste": 0.5}).notes[0]
+    assert "wishes for 8.8 m/s" in load(EGO, duration=2, driver={"haste": 1.1, "habit": 1}).notes[0]
