@@ -48,7 +48,7 @@ def _summary(name: str, loaded: "LoadedMap") -> str:
 
     points = np.concatenate([each.centre for each in loaded.lanelets])
     (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
-    uses = Counter(each.use for each in loaded.lanelets)
+    uses = Counter[str](each.use for each in loaded.lanelets)
     controls = Counter(_CONTROLS[line.control] for each in loaded.lanelets for line in each.stop_lines)
     rows = [
         ("extent", f"x from {left:z.0f} to {right:z.0f} m, y from {bottom:z.0f} to {top:z.0f} m"),

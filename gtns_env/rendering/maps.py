@@ -50,7 +50,8 @@ def draw_map(loaded: LoadedMap, path: PathLike | None = None, *, title: str = ""
     top = legend_top + (len(keys) // 6 + 3) * _LINE
 
     figure = style.new_figure(width + 2 * _BORDER, top + height + _BORDER)
-    axes = figure.add_axes(style.pixel_box(figure, _BORDER, top, width, height), facecolor=style.VERGE)
+    box: Any = style.pixel_box(figure, _BORDER, top, width, height)
+    axes = figure.add_axes(box, facecolor=style.VERGE)
     corners = (low + high) / 2 + np.outer([-0.5, 0.5], [width, height]) / scale
     axes.set(xlim=corners[:, 0], ylim=corners[:, 1], autoscale_on=False)
     _draw_grid(axes)
