@@ -72,7 +72,8 @@ def label_map(axes: Axes, lane_map: LaneMap) -> int:
     ranked = sorted(enumerate(roads), key=lambda n: (n[1].length * labels.scale < 4 * _TIP, n[1].length))
     for number, lanelet in ranked:
         stretches = _places(lanelet, number, lines, labels.scale)
-        missed += not sum(labels.add(str(lanelet.id), each, style.INK, arrow=True) for each in stretches)
+        text = f" {lanelet.id} " if 0 <= lanelet.id < 10 else str(lanelet.id)  # or the arrow is a stub
+        missed += not sum(labels.add(text, each, style.INK, arrow=True) for each in stretches)
     _label_grid(labels, lines)
     return missed
 

@@ -69,7 +69,7 @@ def route_note(network: Network, player: Player, goal: MapPoint) -> str:
     begin, end = network.locate(route[0], *player.start[:2])[0], network.locate(route[-1], goal.x, goal.y)[0]
     return (
         f"The goal of car_{player.id} is {passed - begin + end:.0f} m along its route, by the lanelets "
-        f"{', '.join(map(str, route))}. The car drives on past it."
+        f"{', '.join(map(str, route))}. The car does not stop there."
     )
 
 

@@ -62,7 +62,7 @@ def test_the_listing_gives_the_places_links_and_law_of_a_left_turn(junction):
 def test_the_picture_has_each_id_on_its_lanelet_and_pointing_its_way(junction, tmp_path):
     loaded = load_map(junction)
     figure = draw_map(loaded)
-    labels = [text for text in figure.axes[0].texts if text.get_text().isdigit() and text.get_bbox_patch()]
+    labels = [text for text in figure.axes[0].texts if text.get_bbox_patch()]
     assert {int(text.get_text()) for text in labels} == {n.id for n in loaded.lanelets if n.use == "road"}
     for text in labels:
         centre, place = loaded.by_id[int(text.get_text())].centre @ [1, 1j], complex(*text.get_position())
