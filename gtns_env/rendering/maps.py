@@ -2,12 +2,12 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import cycle, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,7 +15,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import Lanelet
 from gtns_env.maps.loading import LoadedMap
 from gtns_env.maps.surface import outline_of, road_of
@@ -51,7 +50,8 @@ def draw_map(loaded: LoadedMap, path: PathLike | None = None, *, title: str = ""
     top = legend_top + (len(keys) // 6 + 3) * _LINE
 
     figure = style.new_figure(width + 2 * _BORDER, top + height + _BORDER)
-    axes = figure.add_axes(style.pixel_box(figure, _BORDER, top, width, height), facecolor=style.VERGE)
+    box: Any = style.pixel_box(figure, _BORDER, top, width, height)
+    axes = figure.add_axes(box, facecolor=style.VERGE)
     corners = (low + high) / 2 + np.outer([-0.5, 0.5], [width, height]) / scale
     axes.set(xlim=corners[:, 0], ylim=corners[:, 1], autoscale_on=False)
     _draw_grid(axes)
@@ -78,10 +78,9 @@ def _limit(lanelet: Lanelet) -> int:
 
 def _draw_lanes(axes: Axes, loaded: LoadedMap, roads: Sequence[Lanelet], colours: dict[int, str]) -> None:
     """Draw the surface and the law, and each open lanelet's centre line from a dot at its beginning."""
-    road = road_of(loaded) if roads else None
-    if road is not None:
-        draw_road(axes, Road(road.area, road.obstacles, (), road.marks), _CAR)
-    draw_law(axes, loaded, road or Road(shapely.box(0, 0, 1e-3, 1e-3)), _CAR)
+    road = replace(road_of(loaded), lanes=())  # the labels show the directions, so no arrows are painted
+    draw_road(axes, road, _CAR)
+    draw_law(axes, loaded, road, _CAR)
     for (limit, colour), yields in product(colours.items(), (False, True)):
         if lines := [
             each.centre for each in roads if (_limit(each), bool(each.yields_to)) == (limit, yields)
