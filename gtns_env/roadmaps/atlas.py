@@ -182,7 +182,9 @@ class _RoadmapArrays(NamedTuple):
 
 @derived(1024)
 def _arrays_of(roadmap: Roadmap) -> _RoadmapArrays:
-    return _RoadmapArrays(_positions(roadmap), _departures(roadmap), swept_boxes(_standing(roadmap), roadmap.body))
+    return _RoadmapArrays(
+        _positions(roadmap), _departures(roadmap), swept_boxes(_standing(roadmap), roadmap.body)
+    )
 
 
 def _standing(roadmap: Roadmap) -> Array:
@@ -223,7 +225,7 @@ def _untraced(roadmaps: Sequence[Roadmap], vertex_offset: Array, edge_offset: Ar
 
 
 def _joined(parts: Sequence[Array], dtype: type = np.float64) -> Array:
-    whole = np.concatenate(parts, dtype=dtype, casting="unsafe")
+    whole: Array = np.concatenate(parts, dtype=dtype, casting="unsafe")
     whole.flags.writeable = False
     return whole
 

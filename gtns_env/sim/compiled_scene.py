@@ -76,7 +76,7 @@ class CompiledScene:
         return self
 
     def start_of(self, seed: int | None) -> int:
-        """Return a world's `start` for a seed of the fixed scenario: a row, or in a roster the scene's seed."""
+        """Return a world's `start` for a seed of the fixed scenario: a row, or in a roster its own seed."""
         scene = scene_for(self.scenario)
         return scene.seed if isinstance(scene, RosterScene) else scene.starts.row(seed)
 

@@ -16,7 +16,7 @@ _BYTES_AN_EDGE = 600  # of a compiled scene whose edges have all been used
 
 
 def check_memory(scenario: Scenario, slots: int) -> None:
-    """Refuse so many slots of a varying scenario if they can't fit. In doubt, a few are built and measured."""
+    """Refuse so many slots of a varying scenario if they can't fit. In doubt, a few are measured."""
     memory = _memory()
     if slots * _AMPLE * max(scenario.horizon / 10, 1) ** 2 < memory:
         return

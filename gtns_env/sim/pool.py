@@ -54,8 +54,8 @@ class ScenePool:
     """The compiled scenes of a simulator, by number.
 
     A varying scenario has a number of *slots*, each of which keeps one scene. With no slots, it builds a
-    scene for every reset. If its scenes share roads, a slot keeps a road's roster. Scenes are built when first
-    sampled, and no sample depends on which have been built.
+    scene for every reset. If its scenes share roads, a slot keeps a road's roster. Scenes are built when
+    first sampled, and no sample depends on which have been built.
     """
 
     def __init__(self, scenarios: Sequence[Scenario], options: Options, worlds: int, pooled: bool) -> None:
@@ -115,7 +115,7 @@ class ScenePool:
     def start_for(self, seed: int) -> Start:
         """Return the start of a seeded reset: as `start_of`, but among the slots if its scenario has any.
 
-        Where scenes share roads, a seed keeps its own scene if the slots hold its road or it is one of the first.
+        Where scenes share roads, the first few seeds keep their scenes, as do all on the slots' roads.
         """
         own, k = divmod(seed, len(self.scenarios))
         size, later = int(self._sizes[k]), own - self._first_seed

@@ -1,4 +1,4 @@
-"""The seeds that an environment plays of a scenario whose scenes share roads. A slot of its pool is a road."""
+"""The seeds that an environment plays of a scenario whose scenes share roads."""
 
 from collections.abc import Sequence
 

@@ -89,7 +89,7 @@ def rest_of_route(network: Network, route: tuple[int, ...], car: Motion) -> tupl
 
 
 def traffic_of(scene: Scenario) -> tuple[TrafficScene, list[tuple[int, ...]]]:
-    """Return a scene's road and players in a form from which a further game can be built, and their routes."""
+    """Return a scene in a form from which a further game can be built, and its players' routes."""
     built = scene_for(scene)
     if not isinstance(built, RosterScene):
         return built, [trip.route for trip in built.trips]

@@ -86,7 +86,7 @@ def breaches(car: Motion, route: Sequence[int], lane_map: LaneMap, lights: Seque
 
 
 def waits_past_line(car: Motion, route: Sequence[int], lane_map: LaneMap) -> bool:
-    """Return whether a car goes under 1.5 m/s for two seconds with its front in a junction where it gives way."""
+    """Return whether a car goes under 1.5 m/s for 2 s with its front in a junction where it gives way."""
     front, inside = car.centres + car.directions * (car.length / 2 - 0.3), np.zeros(len(car.speeds), bool)
     for lanelet in (lane_map.by_id[key] for key in route):
         if set(lanelet.yields_to) - {lanelet.left.neighbour, lanelet.right.neighbour}:

@@ -14,8 +14,8 @@ _GORE = 0.02  # metres of width at which a lane that tapers has ended
 def on_ramp(builder: MapBuilder, stream: RandomStream) -> None:
     """Build a one-way road with a ramp that runs beside it and then tapers away."""
     lanes, width = stream.pick((1, 2, 3), (8, 11, 1)), stream.between(3.4, 3.8)
-    limit: float = stream.pick((60, 70, 80) if lanes == 1 else (70, 80, 90, 100))
-    limit = builder.design_speed or limit
+    sampled = stream.pick((60, 70, 80) if lanes == 1 else (70, 80, 90, 100))
+    limit = builder.design_speed or sampled
     bend = stream.between(-1, 1) / 1500
     nose = arc(_origin(stream), stream.between(20, 35), bend)
     beside = arc(nose.end, stream.between(5, 7) * limit / 3.6, bend)
@@ -45,8 +45,8 @@ def on_ramp(builder: MapBuilder, stream: RandomStream) -> None:
 def lane_drop(builder: MapBuilder, stream: RandomStream) -> None:
     """Build a one-way road whose lane on one side ends. Nobody may move into it on its last stretch."""
     lanes, width = stream.pick((1, 2), (3, 1)), stream.between(3.2, 3.75)
-    limit, on_left = stream.pick((50, 60, 70, 80) if lanes == 1 else (60, 70, 80, 90)), stream.chance(0.5)
-    limit = builder.design_speed or limit
+    sampled, on_left = stream.pick((50, 60, 70, 80) if lanes == 1 else (60, 70, 80, 90)), stream.chance(0.5)
+    limit = builder.design_speed or sampled
     bend = stream.between(-1, 1) / 700
     last = arc(_origin(stream), stream.between(8, 10) * limit / 3.6, bend)
     taper = arc(last.end, stream.between(25, 45), bend, longest=5.0)
@@ -70,8 +70,8 @@ def lane_drop(builder: MapBuilder, stream: RandomStream) -> None:
 
 
 def two_way_road(builder: MapBuilder, stream: RandomStream) -> None:
-    width, limit = stream.between(3.1, 3.7), stream.pick((30, 40, 50, 60, 70), (1, 2, 4, 2, 1))
-    limit = builder.design_speed or limit
+    width, sampled = stream.between(3.1, 3.7), stream.pick((30, 40, 50, 60, 70), (1, 2, 4, 2, 1))
+    limit = builder.design_speed or sampled
     tightest = (limit / 3.6) ** 2 / 0.8  # metres of radius
     middle = arc(_origin(stream), 150.0)
     for _ in range(5):

@@ -80,7 +80,7 @@ def with_background(
     players: tuple[Player, ...],
     blockage: Blockage | None,
 ) -> Traffic:
-    """Return the traffic of some players on a network, with the blockage, the lights and sampled pedestrians."""
+    """Return the traffic of some players, with the blockage, the lights and sampled pedestrians."""
     lanelets, centre = network.lane_map.lanelets, shapely.Point(zone.centre.real, zone.centre.imag)
     crosswalks = [
         n

@@ -106,7 +106,9 @@ def sample_car(
     stream: RandomStream, sizes: Sizes, given: DriverTable, kind: Kind | None = None
 ) -> SampledCar:
     """Sample a car's kind, speed factor and cost weights. The weights that are `given` replace those."""
-    kind = kind or stream.pick(list(_TYPES), [each.share for each in _TYPES.values()])
+    if kind is None:
+        kinds: list[Kind] = list(_TYPES)
+        kind = stream.pick(kinds, [each.share for each in _TYPES.values()])
     own = _TYPES[kind]
     driver = DriverTable(
         effort=round(stream.between(0.08, 0.12) * (1.3 if kind == "truck" else 1.0), 4),

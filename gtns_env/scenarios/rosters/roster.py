@@ -31,8 +31,8 @@ from gtns_env.scenes.traffic.scene import TrafficScene
 class Roster(TrafficScene):
     """A road, its lights and scripted road users, and a car with its driver for each route, or several.
 
-    Its cars never drive all together. Each has a long range of starts, and its roadmap, law and costs are built
-    once for all of them, as if nobody else played.
+    Its cars never drive all together. Each has a long range of starts, and its roadmap, law and costs are
+    built once for all of them, as if nobody else played.
     """
 
     routes: tuple[Route, ...]  # of each car
@@ -142,7 +142,8 @@ class RosterScene(Scene):
     @property
     def notes(self) -> tuple[str, ...]:
         notes = [
-            f"car_{car} ({kind}): {vehicle.length:.1f} x {vehicle.width:.1f} m, wishes for {driver.speed:.1f} m/s."
+            f"car_{car} ({kind}): {vehicle.length:.1f} x {vehicle.width:.1f} m, "
+            f"wishes for {driver.speed:.1f} m/s."
             for car, (kind, vehicle, driver) in enumerate(
                 zip(self.car_kinds, self.vehicles, self.drivers, strict=True)
             )

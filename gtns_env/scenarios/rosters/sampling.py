@@ -101,7 +101,7 @@ def _is_green(site: _Site, conflict: Conflict, lights: Mapping[int, Light]) -> b
     for route in site.routes:
         if {conflict.own.lanelet, conflict.other.lanelet} & set(route.lanes.lanelets):
             before = [key for at, key in route.lanes.lines if 0 < route.conflicts[1] - at < 60]
-            own = [lights[key] for key in before if key in lights]
+            own = [lights[key] for key in before if key is not None and key in lights]
             if any(light.colour_at(time) in ("red", "yellow") for light in own for time in times):
                 return False
     return True
@@ -142,7 +142,7 @@ def _speed_step(stream: RandomStream, limit: float) -> float:
 
 
 def _cars(placer: CarPlacer, site: _Site) -> Iterator[tuple[SampledCar, Route]]:
-    """Yield a car for each route, and then more drivers and a few heavy vehicles, each on a route that fits."""
+    """Yield a car for each route, or several, and then a few heavy vehicles, where their routes fit."""
     stream, count = placer.stream, len(site.routes)
     heavy: Kind = stream.pick(("van", "truck"))
     further = [stream.pick(site.routes) for _ in range(_HEAVY if count else 0)]

@@ -1,7 +1,7 @@
 """Which road a seed has. A road is named by the least seed on it.
 
-Seeds come in blocks of 210, in which seven roads take turns. Of each ten rounds, eight are on a training road,
-one on a validation road and one on a test road. The bits of a seed from the 32nd up change only its traffic.
+Seeds come in blocks of 210, in which seven roads take turns. Of each ten rounds, eight are on a training
+road, one on a validation road and one on a test road. A seed's bits above the 32nd change only its traffic.
 """
 
 from gtns_env.base.jit import inlined

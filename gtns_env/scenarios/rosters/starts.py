@@ -3,8 +3,6 @@
 A *clock* names a place on a car's route by the seconds that the car takes to get there on an empty road.
 """
 
-from gtns_env.scenarios.rosters.occupancy import BRAKING
-from gtns_env.roadmaps.lanes.corridor import DT
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -14,11 +12,13 @@ import numpy as np
 
 from gtns_env.base.arrays import Array, frozen, record_dtype
 from gtns_env.game.scripted import Scripted
+from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.roadmaps.lanes.sequences import abreast
 from gtns_env.scenarios.procedural.conflicts import Conflict, LanePosition
 from gtns_env.scenarios.procedural.lane_sequence import COMFORTABLE_ACCELERATION
 from gtns_env.scenarios.procedural.placement import TOGETHER, WHILE_PASSING, WINDOWS
 from gtns_env.scenarios.rosters.occupancy import (
+    BRAKING,
     HISTORY,
     TIMES,
     Occupancies,

@@ -61,7 +61,7 @@ def costs_of(
 
 
 def waiting_costs(graph: PlayerGraph, inside: Array) -> tuple[Array, Array]:
-    """Return the costs of edges (E,) and ends (V,) at which a car waits or creeps `inside` (rows, N) a junction."""
+    """Return the costs of edges (E,) and ends (V,) for waiting or creeping `inside` (rows, N) a junction."""
     creeping = inside[graph.targets, graph.waylines] & (graph.speeds < _CREEPING)
     return _IN_THE_WAY * (creeping[graph.heads] & (graph.gains <= 0)), _IN_THE_WAY * (
         creeping & graph.standing

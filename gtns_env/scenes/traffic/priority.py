@@ -120,8 +120,8 @@ def _duties(network: Network, trip: Trip) -> Iterator[tuple[int, int]]:
 def _spans(network: Network, trip: Trip) -> dict[int, tuple[float, float]]:
     """Return the metres from a trip's start to the start and the end of each lanelet of its route."""
     metres, found = -trip.along, dict[int, tuple[float, float]]()
-    for before, key in pairwise((None, *trip.route)):
-        if before is not None and key in network.successors(before):  # a lane change gains no distance
+    for before, key in pairwise((trip.route[0], *trip.route)):
+        if found and key in network.successors(before):  # a lane change gains no distance
             metres += network.lanelets[before].length
         found.setdefault(key, (metres if found else 0.0, max(metres + network.lanelets[key].length, 0.0)))
     return found
