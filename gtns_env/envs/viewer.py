@@ -101,7 +101,7 @@ class Viewer:
         if self._renderer is None or self._renderer[0] != scenario:
             self._renderer = scenario, FrameRenderer(Scenery.of(scenario), title=scenario.name)
         starts, start = scenario.starts, world.setup.start
-        goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[start]]
+        goals = [starts.goals[goal_set] for goal_set in starts.goal_sets[starts.row(start)]]
         crashed = np.isin(cars["reason"], FAILURES)
         # A crash is shown where it happened, and a car that leaves is shown for its last tick.
         shares = np.minimum(share, np.where(crashed, cars["contact_time"], 1.0))

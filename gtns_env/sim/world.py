@@ -114,7 +114,7 @@ class World:
 
     def action_along(self, car: int, path: Sequence[int]) -> int:
         """Return the discrete action of a path's first edge, or with no edge the one that ends a trip."""
-        return self.compiled.action_along(self.cars["robot"].item(car), path)
+        return self.compiled.action_along(self.simulator.cars["robot"].item(self.index, car), path)
 
     def actions_along(self, car: int, path: Sequence[int]) -> Array:
         """Return a car's action at each tick of a trip that begins with the episode, up to its last."""

@@ -26,5 +26,8 @@ def far_apart(
 
 
 def moved(roadmap: Roadmap, east: float) -> Roadmap:
-    shift = np.array([east, 0, 0, 0, 0])
-    return replace(roadmap, states=roadmap.states + shift, trajectories=roadmap.trajectories + shift)
+    return replace(
+        roadmap,
+        states=roadmap.states + east * np.eye(5)[0],
+        boxes=roadmap.boxes + east * np.array([1, 0, 1, 0]),
+    )

@@ -104,15 +104,19 @@ def _join_queue(tables: StartTables, placed: Placed, player: int) -> bool:
 
 @inlined
 def _arrival(start: Any, clock: float) -> float:
-    """Return the seconds that a car alone takes to a clock, or infinity if a light stops it."""
-    return clock - start.clock if clock < start.held else math.inf
+    """Return the seconds that a car alone takes to a clock, or infinity if it can't choose to go there."""
+    return clock - start.clock if start.committed < clock < start.held else math.inf
 
 
 @inlined
 def _arriving(tables: StartTables, player: int, clock: float, seconds: float) -> int:
-    """Return the start from which a car reaches a clock in so many seconds, unless a light stops it."""
+    """Return the start from which a car reaches a clock in so many seconds, and may go on or give way."""
     start = _start_at(tables, player, clock - seconds)
-    return start if start != _NONE and clock < tables.starts[start].held else _NONE
+    return (
+        start
+        if start != _NONE and tables.starts[start].committed < clock < tables.starts[start].held
+        else _NONE
+    )
 
 
 @inlined

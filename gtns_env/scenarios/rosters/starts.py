@@ -26,8 +26,8 @@ from gtns_env.scenarios.rosters.occupancy import (
     car_occupancies,
     scripted_occupancies,
 )
-from gtns_env.scenes.traffic.costs import bend_acceleration
-from gtns_env.scenes.traffic.law import Stop, speed_limits, stops_of
+from gtns_env.scenes.traffic.costs import CREEPING, bend_acceleration
+from gtns_env.scenes.traffic.law import Stop, junction_waylines, speed_limits, stops_of
 from gtns_env.scenes.traffic.priority import Duties
 from gtns_env.scenes.traffic.reference_line import squared_speed_profile
 
@@ -45,6 +45,7 @@ _LONGEST_RED = 120.0  # seconds
 START = record_dtype(
     [(name, "i8") for name in ("player", "vertex")]
     + [(name, "f8") for name in ("clock", "metres", "speed")]  # metres past the start of its trip
+    + [("committed", "f8")]  # the clock to which it can no longer give way from behind its line
     + [("held", "f8")]  # the clock of the light that stops it, or infinity
 )
 #: One car of the roster. Its starts run from `first` to `end`, and those from `queue` on stand at a light.
@@ -127,6 +128,7 @@ class _Approach:
         self.entry, self.last = (self._wayline(self.route.lanes.position(at)) for at in self.route.conflicts)
         self.profile = self._profile([stop for stop in self.stops if stop.light is None])
         self.clocks = self._clocks(self.profile)
+        self.in_junction = junction_waylines(self.graph, roster.network)[self.lane]
 
     @property
     def origin(self) -> float:
@@ -168,7 +170,7 @@ class _Approach:
         # It has come at the same share of its free speed all along.
         ago = (levels * step / wanted)[:, None] * TIMES[TIMES < 0]
         past = np.where(held[:, None], _before(clocks, waylines, ago), _before(self.clocks, waylines, ago))
-        moving = (levels > 0) & self._came_lawfully(waylines, past)
+        moving = (levels * step > CREEPING * self.in_junction[waylines]) & self._came_lawfully(waylines, past)
         queue = self._queue()
         waylines, levels = np.append(waylines[moving], queue), np.append(levels[moving], 0 * queue)
         past = np.vstack([past[moving], np.repeat(queue[:, None], past.shape[1], axis=1)])
@@ -193,6 +195,13 @@ class _Approach:
         starts["clock"], starts["speed"] = self.clocks[waylines], levels * graph.corridor.speed_step
         starts["metres"] = (self.row.along[waylines] - self.row.along[self.first]).round(3)
         starts["held"] = np.where(held, self.clocks[int(self.signal.wayline)] if self.signal else 0, math.inf)
+        inside, stops = (
+            np.append(self.in_junction, False),
+            waylines + np.ceil(levels**2 / BRAKING).astype(int),
+        )
+        ends = np.flatnonzero(inside[:-1] & ~inside[1:])
+        for begin, end in zip(np.flatnonzero(inside & ~np.roll(inside, 1)), ends, strict=True):
+            starts["committed"][(stops >= begin) & (waylines <= end)] = self.clocks[end]
         return starts
 
     def _wayline(self, position: LanePosition) -> int:

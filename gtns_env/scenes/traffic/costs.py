@@ -21,7 +21,7 @@ _OFF_LANE = 1.0  # the same, where the route merely stays in the car's first lan
 _LINGERING = 0.04  # the share of that which is paid for each second there
 _ONCOMING, _CLOSED = 0.5, 2.0  # for each second in such a lane
 _MISSED_GOAL = 10.0
-_IN_THE_WAY, _CREEPING = 2.0, 3.2  # for a second in a junction under so many m/s, without speeding up
+_IN_THE_WAY, CREEPING = 2.0, 3.2  # for a second in a junction under so many m/s, without speeding up
 _BOXED_IN = 5.0  # for ending too near an obstacle, or the end of a lane, to get round it
 _ROOM_TO_PASS = 20.0, 2.0  # metres, and seconds of driving
 _STANDOFF = 2.0, 0.5  # metres to leave before what blocks the lane, and the price of each that is not left
@@ -62,7 +62,7 @@ def costs_of(
 
 def waiting_costs(graph: PlayerGraph, inside: Array) -> tuple[Array, Array]:
     """Return the costs of edges (E,) and ends (V,) for waiting or creeping `inside` (rows, N) a junction."""
-    creeping = inside[graph.targets, graph.waylines] & (graph.speeds < _CREEPING)
+    creeping = inside[graph.targets, graph.waylines] & (graph.speeds < CREEPING)
     return _IN_THE_WAY * (creeping[graph.heads] & (graph.gains <= 0)), _IN_THE_WAY * (
         creeping & graph.standing
     )

@@ -123,5 +123,6 @@ def _spans(network: Network, trip: Trip) -> dict[int, tuple[float, float]]:
     for before, key in pairwise((trip.route[0], *trip.route)):
         if found and key in network.successors(before):  # a lane change gains no distance
             metres += network.lanelets[before].length
-        found.setdefault(key, (metres if found else 0.0, max(metres + network.lanelets[key].length, 0.0)))
+        end = metres + network.lanelets[key].length - trip.vehicle.body[0]  # where its centre leaves
+        found.setdefault(key, (metres if found else 0.0, max(end, 0.0)))
     return found

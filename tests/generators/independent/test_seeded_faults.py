@@ -29,11 +29,10 @@ def smaller_bodies(true):
 
 
 def more_slack(true):
-    def spoiled(roadmaps):
-        poses, motions = true(roadmaps)
-        for edges in motions[: len(roadmaps)]:
-            edges[..., 3] += 0.6
-        return poses, motions
+    def spoiled(roadmaps, first_pose):
+        poses, boxes = true(roadmaps, first_pose)
+        poses[: first_pose[sum(len(each.edges) for each in roadmaps)], 3] += 0.6
+        return poses, [each + 0.6 * np.array([-1, -1, 1, 1]) for each in boxes]
 
     return spoiled
 
@@ -63,7 +62,7 @@ FAULTS = {
         lambda true: lambda reach, dt: true(0.1, dt),
         "pays",
     ),
-    "the collision test is too wary": (CROSSING, atlas, "_motions", more_slack, "would save"),
+    "the collision test is too wary": (CROSSING, atlas, "_poses_and_boxes", more_slack, "would save"),
     "the search never speeds up": (CROSSING, costs, "edge_costs_of", never_faster, "would save"),
     "the bicycle turns 1% too little": (mixed(), vehicle, "_rolling", understeering, "breaks its dynamics"),
     "limits are ignored": (

@@ -17,7 +17,8 @@ from gtns_env.envs import viewer
 from gtns_env.rendering.window import Window
 from gtns_env.scenarios.catalogue import builtin_names
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Gymnasium remarks on every id that has a later version.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*gtns/Traffic-v0 is out of date")
 
 GYMNASIUM_IDS = sorted(name for name in gymnasium.registry if name.startswith("gtns/"))
 PETTINGZOO_IDS = sorted(name for name in pettingzoo.parallel_registry if name.startswith("gtns/"))
@@ -41,7 +42,7 @@ def unpaced_window(monkeypatch):
 
 
 def test_every_builtin_scenario_has_an_id_in_each_registry():
-    assert [f"gtns/{name}-v0" for name in builtin_names()] == PETTINGZOO_IDS
+    assert [f"gtns/{name}{'' if '-v' in name else '-v0'}" for name in builtin_names()] == PETTINGZOO_IDS
     assert set(PETTINGZOO_IDS) <= set(pettingzoo.aec_registry)
     assert sorted(gymnasium.spec(name).kwargs["scenario"] for name in GYMNASIUM_IDS) == list(builtin_names())
     assert "gtns/HighwayMerge-v0" in GYMNASIUM_IDS

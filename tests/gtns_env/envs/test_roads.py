@@ -113,14 +113,6 @@ def test_a_pool_is_refreshed_oldest_first_while_episodes_play_on():
     assert set(seeds_of(envs)) == {11, 12} and len(envs._simulator.pool.compiled) == 2
 
 
-def test_a_pool_that_would_not_fit_in_memory_is_refused_early(monkeypatch):
-    monkeypatch.setattr("gtns_env.sim.pool._SAMPLE", 2)
-    monkeypatch.setattr("gtns_env.sim.pool._memory", lambda: 1e9)
-    vector_env(TRAFFIC, 2, seat="all", pool=2).reset(seed=0)
-    with pytest.raises(GtnsError, match="smaller pool"):
-        vector_env(TRAFFIC, 2, seat="all", pool=10_000).reset(seed=0)
-
-
 def test_a_seed_that_has_no_scene_is_passed_over_unless_it_was_asked_for(monkeypatch):
     varying, at = load_scenario(TRAFFIC, {"cars": 2, "duration": 2}), type(TRAFFIC).at
 

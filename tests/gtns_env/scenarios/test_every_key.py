@@ -242,6 +242,17 @@ def traffic(_):
     return base, SAMPLED | trials | {"map_notes": shows(["A note."], notes)}
 
 
+def draw_2(folder):
+    base, trials = traffic(folder)
+    trials |= {"flow": Acts(900, {"cars": None}), "speed_limit": 6, "driver.habit": Noted(0.9)}
+    trials["driver.lane_change"] = Acts(0.9, {"layout": "lane_drop"})
+    base |= {"layout": "t_junction", "speed_limit": 7, "draw": 2, "kind": "traffic"}
+    return base, trials | {
+        "draw": Refused(99),
+        "lane_map": Acts(trials["lane_map"].value, trials["lane_map"].given | {"speed_limit": None}),
+    }
+
+
 def recording(folder):
     _, lane_map, log = logged(folder)
     problems = [{"id": key, "start": [0, x, 0, 0, 8]} for key, x in ((8, 150), (9, 160))]
@@ -255,7 +266,7 @@ def moments(folder):
     (folder / "other.osm").write_text(osm_text().replace('v="5.25"', 'v="5.75"'))
     named = {"lane_map": None, "recording": None, "path": str(first)}
     trials = {"lane_map": slower(lane_map), "recording": other, "path": Acts(str(second), named)}
-    trials |= {"map": Acts(str(folder / "other.osm"), named), "listing": Noted("abc")}
+    trials |= {"map": Acts(str(folder / "other.osm"), named), "listing": Noted("abc"), "names": Noted(["a"])}
     return {"lane_map": lane_map, "recording": log, "cars": 2, "duration": 2}, SAMPLED | trials
 
 
@@ -282,7 +293,7 @@ def placed(folder):
 
 
 CASES = {"layout": lambda _: layout(), "race": lambda _: race()}
-CASES |= {case.__name__: case for case in (traffic, recording, moments, placed)}
+CASES |= {case.__name__: case for case in (traffic, draw_2, recording, moments, placed)}
 
 
 def keys_of(annotation, key=""):
@@ -312,13 +323,13 @@ def outcome(base, key, trial, usual):
         )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, pytest.param("draw_2", marks=pytest.mark.slow)])
 def test_every_key_has_an_effect_or_is_refused_or_noted(kind, tmp_path):
     base, trials = CASES[kind](tmp_path)
     trials = {key: as_trial(n) for key, n in (COMMON | trials).items()}
-    assert trials.keys() == keys_of(resolve_name(KINDS[kind]))
+    assert trials.keys() == keys_of(resolve_name(KINDS[base.get("kind", kind)]).class_for(base))
     usual = {}
-    found = {key: outcome(base | {"kind": kind}, key, trial, usual) for key, trial in trials.items()}
+    found = {key: outcome({"kind": kind} | base, key, trial, usual) for key, trial in trials.items()}
     wrong = [f"{key}: {said}" for key, said in found.items() if said != type(trials[key]).__name__]
     assert not wrong, "\n".join(wrong)
 

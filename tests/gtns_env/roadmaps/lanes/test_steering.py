@@ -5,9 +5,11 @@ import pytest
 from scipy.integrate import solve_ivp
 from tiny_lanes import CAR
 
+from gtns_env.base.arrays import frozen
 from gtns_env.geometry.collision import shape_of
 from gtns_env.geometry.walls import wall_contacts
 from gtns_env.roadmaps.lanes.clearance import come_near, stands_clear
+from gtns_env.roadmaps.lanes.roadmap import _trace_edges
 from gtns_env.roadmaps.lanes.shooting import Limits
 from gtns_env.roadmaps.lanes.steering import CandidateGraph, steer
 
@@ -26,21 +28,30 @@ def steered(states, limits=LIMITS, wall=FAR_WALL):
     return reached.tolist(), edges
 
 
+def traced(states):
+    """Return the states (11, 5) and the controls (10, 2) of the edge between two states."""
+    coefficients, samples = steered(states)[1].coefficients[0], np.empty((1, 11, 8))
+    ends = frozen(states), np.array([[0, 1]], np.int32)
+    _trace_edges(*ends, np.array([coefficients]), LIMITS.wheelbase, LIMITS.reach, samples)
+    return samples[0][:, [0, 1, 2, 4, 5]], samples[0, :-1, 6:]
+
+
 def test_an_even_change_of_speed_takes_a_constant_acceleration():
-    _, edges = steered([(0, 0, 0, 4, 0), (5, 0, 0, 6, 0)])
-    assert edges.controls[0] == pytest.approx(np.tile([2, 0], (10, 1)))
+    states = [(0, 0, 0, 4, 0), (5, 0, 0, 6, 0)]
+    _, edges = steered(states)
+    assert traced(states)[1] == pytest.approx(np.tile([2, 0], (10, 1)))
     assert edges.ride_metrics[0] == pytest.approx([6, 0, 4])
 
 
 def test_the_controls_drive_the_bicycle_model_through_every_sample():
-    _, edges = steered([(0, 0, 0, 8, 0), (8.4, 0.7, 0.15, 9, 0.03)])
+    path, controls = traced([(0, 0, 0, 8, 0), (8.4, 0.7, 0.15, 9, 0.03)])
 
     def rates(_, state, *control):
         heading, speed, steering = state[2:]
         return [speed * np.cos(heading), speed * np.sin(heading), speed * np.tan(steering) / 2.7, *control]
 
-    state = edges.paths[0, 0]
-    for control, sample in zip(edges.controls[0], edges.paths[0, 1:], strict=True):
+    state = path[0]
+    for control, sample in zip(controls, path[1:], strict=True):
         state = solve_ivp(rates, (0, 0.1), state, args=tuple(control), rtol=1e-9, atol=1e-9).y[:, -1]
         assert state == pytest.approx(sample, abs=1e-4)
 
@@ -56,7 +67,7 @@ def test_an_edge_past_any_limit_is_dropped(limit):
 
 def test_a_wall_drops_the_edge_that_touches_it_and_all_after():
     reached, edges = steered([(x, 0, 0, 10, 0) for x in (0, 10, 20, 30)], wall=[15.0, -2.0, 15.0, 2.0])
-    assert reached == [1, 1, 0, 0] and len(edges.paths) == 1
+    assert reached == [1, 1, 0, 0] and len(edges.edges) == 1
 
 
 def test_a_wall_is_near_by_its_nearest_point_and_not_by_its_ends():

@@ -90,7 +90,7 @@ def test_cars_meet_and_keep_the_law(layout, lawful, survey):
     assert len(scene.right_of_way) == 1 and scene.layout == layout
     alone = [replace(game, robots=[robot], weights=[1]) for robot in game.robots]
     assert sum(solve(each).costs[0] for each in alone) < sum(plan.costs) - 0.01
-    assert survey.goes_on(scene_for(scene), game, plan, 5_000_000)
+    assert survey.goes_on(scene, game, plan, 5_000_000)
 
 
 @pytest.mark.slow
@@ -179,7 +179,7 @@ def test_scenes_leave_no_roadmap_on_disk(tmp_path, monkeypatch):
     [
         ({"layout": "motorway"}, "layout: got 'motorway'.*roundabout"),
         ({"cars": 33}, "cars: got 33.*at most 32"),
-        ({"draw": 2}, "draw: got version 2, and this release has version 1"),
+        ({"draw": 3}, "draw: got version 3, which this release does not have"),
         ({"scene": -1}, "scene: got -1"),
         ({"on_arrival": "park"}, "can't park"),
     ],

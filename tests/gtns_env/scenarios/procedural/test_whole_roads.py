@@ -158,7 +158,7 @@ def test_a_bend_that_a_car_fits_but_cannot_steer_is_no_way_on():
     lanes = lanelet(1, [(0, 0), (60, 0)], [2], width=8), bend, lanelet(3, [(72, 12), (72, 400)], width=8)
     assert "no way on" not in alone(*lanes).notes[0]
     scene = alone(*lanes, vehicle=VehicleTable(max_steering_rate=0.001))
-    assert "no way on" in scene.notes[0] and scene._graphs[0].room[scene._graphs[0].start] > 200
+    assert "no way on" in scene.notes[0] and scene.graphs[0].room[scene.graphs[0].start] > 200
 
 
 def test_cars_are_drawn_closer_only_where_the_map_is_short():

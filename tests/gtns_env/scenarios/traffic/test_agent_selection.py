@@ -152,4 +152,4 @@ def test_what_cannot_be_played_is_refused_with_its_cause(load, parts, keys, caus
 def test_released_keys_that_traffic_cannot_honour_are_noted(load):
     scenario = load(lanelet(1, [(0, 0), (80, 0)]), problem(20, 0), horizon=500, **{"vehicle.min_speed": 1})
     assert scenario.horizon == 200 and solve(scenario.game()).status == "optimal"
-    assert sum("horizon of 500" in note or "min_speed" in note for note in scenario.notes) == 2
+    assert sum("horizon beyond 200" in note or "min_speed" in note for note in scenario.notes) == 2
