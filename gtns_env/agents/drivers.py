@@ -7,6 +7,7 @@ import numpy as np
 
 from gtns_env.agents.expert.expert import REMEMBERED, SOLVED_STATUSES, Expert
 from gtns_env.agents.idm.driver import IdmPolicy
+from gtns_env.agents.react.policy import ReactingExpert, ReactingPolicy
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import check_choice
 from gtns_env.base.progress import with_progress
@@ -80,10 +81,18 @@ def _replanning(simulator: Simulator) -> tuple[Policy, Expert]:
     return expert, expert
 
 
+def _reacting(simulator: Simulator) -> tuple[Policy, Expert]:
+    if not simulator.unseated:
+        return _replanning(simulator)
+    drivers = ReactingPolicy(simulator, simulator.seats)
+    return drivers, ReactingExpert(drivers)
+
+
 #: Each makes the policy of the unseated cars, and the expert for a learner among them.
 DRIVERS: dict[str, Callable[[Simulator], tuple[Policy, Expert]]] = {
     "hold": _holding,
     "replan": _replanning,
+    "react": _reacting,
     "idm": lambda simulator: (IdmPolicy(), Expert()),
 }
 

@@ -1,7 +1,7 @@
 """A scene compiled for an environment's options: its tables, and the kernels that read them."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from gtns_env.scenarios.rosters.placing import empty_cars
 from gtns_env.scenarios.rosters.roster import Roster, RosterScene
 from gtns_env.scenarios.scenario import Scenario, scene_for
 from gtns_env.scenes.scene import Scene
-from gtns_env.sim.core.records import Batch, Distributions
+from gtns_env.sim.core.records import Batch, Distributions, StepTables
 from gtns_env.sim.core.seating import seat_members
 from gtns_env.sim.core.step import step_manoeuvres
 from gtns_env.sim.observations import basic, traffic
@@ -74,6 +74,13 @@ class CompiledScene:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "CompiledScene":
         return self
+
+    @cached_property
+    def tables_with_costs_to_go(self) -> StepTables:
+        """Return the step's tables with their `to_go`, which the step itself may not need."""
+        if self.tables.to_go.size:
+            return self.tables
+        return self.tables._replace(to_go=costs_to_go(self.routes, self.scene.horizon))
 
     def start_of(self, seed: int | None) -> int:
         """Return a world's `start` for a seed of the fixed scenario: a row, or in a roster its own seed."""

@@ -19,12 +19,9 @@ from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.situation import NO_VERTEX, Situation, hits_standing, remaining_game
 from gtns_env.sim.world import Setup, World
 
-SOLVED_STATUSES = (
-    "optimal",
-    "equilibrium",
-    "best_response",
-    "margin",
-)  # the statuses under which nobody falls back
+REACTING = "reacting"  # the status of a plan of the reacting drivers
+#: The statuses under which nobody falls back
+SOLVED_STATUSES = "optimal", "equilibrium", "best_response", "margin", REACTING
 REMEMBERED = 50_000  # the most plans that a cache holds
 
 

@@ -6,10 +6,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gtns_env.agents.expert.expert import SOLVED_STATUSES, Expert, JointPlan
+from gtns_env.agents.expert.expert import REACTING, SOLVED_STATUSES, Expert, JointPlan
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.game.game import Game
+from gtns_env.game.paths import faults
 from gtns_env.planner.move_values import MoveColumns, move_values
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.situation import remaining_game
@@ -44,6 +45,7 @@ def remaining_game_of(world: World, plan: JointPlan) -> RemainingGame:
         situation.standing
     )
     paths = [plan.paths.get(car, [robot.start]) for car, robot in zip(cars, game.robots, strict=True)]
+    whole = whole and not (plan.status == REACTING and faults(game, paths))
     return RemainingGame(game, plan.step, cars, paths if whole else [])
 
 

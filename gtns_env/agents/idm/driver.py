@@ -15,7 +15,6 @@ from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.core.records import CAR
 from gtns_env.sim.observations.tables import unit_of
 from gtns_env.sim.policy import Policy
-from gtns_env.sim.routes import costs_to_go
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
@@ -46,9 +45,7 @@ class IdmPolicy(Policy):
 
 def _tables_of(compiled: CompiledScene, cars: int) -> RuleTables:
     scene = compiled.scene
-    tables, users = compiled.tables, cars + len(scene.scripted)
-    if not tables.to_go.size:
-        tables = tables._replace(to_go=costs_to_go(compiled.routes, scene.horizon))
+    tables, users = compiled.tables_with_costs_to_go, cars + len(scene.scripted)
     sides = np.sign(compiled.actions.manoeuvres[:, 1]).astype(np.int64)
     unit, dt = float(unit_of(scene)), float(scene.roadmaps[0].dt)
     predictions = Predictions(*empty_predictions(users), sides, unit, dt, scene.horizon)

@@ -14,6 +14,7 @@ from gtns_env.geometry.walls import wall_contact
 from gtns_env.roadmaps.atlas import Atlas, body_of
 from gtns_env.sim.continuous.dynamics import SUBSTEPS, Model, advance
 from gtns_env.sim.continuous.vertex_matching import locate
+from gtns_env.sim.core.fault import assign_fault
 from gtns_env.sim.core.records import (
     COLLISION,
     DRIVING,
@@ -244,6 +245,7 @@ def step_controls(
                     check_parking(rules, atlas, tables, cars[i], (world.tick + 1) // rules.ticks)
                 if cars[i].moving and cars[i].reason in (COLLISION, OFF_ROAD):
                     _note_impact(rules, tables.tracks, world.tick, cars, motions, i)
+            assign_fault(rules, atlas, tables, world, cars, batch.vertex_history[w])
             end_tick(rules, atlas, tables, world, cars, batch.vertex_history[w], batch.zones)
         world.over = True
         for i in range(first_seat, first_seat + seats):

@@ -71,6 +71,7 @@ CAR = record(
     moving="?",  # drove in the last tick
     stopped="?",  # ended its trip without moving, as by parking
     at_goal="?",  # and free to end its trip there
+    at_fault="?",  # in the crash that ended its trip; see `fault`
     stuck="?",  # on a vertex with no way on
     replaced="?",  # its action was masked out
     strayed="?",  # some step of its trip was not an edge

@@ -104,7 +104,7 @@ def start(
         car.end, car.reward, car.action, car.potential = world.first, 0.0, NO_ACTION, 0.0
         car.other, car.impact, car.station, car.passed = -1, 0.0, -1 if world.placed else 0, -1
         car.moving, car.stopped, car.stuck, car.replaced, car.strayed = False, False, False, False, False
-        car.acted = False
+        car.acted = car.at_fault = False
         if i >= world.cars:
             car.weight = 0.0
             continue

@@ -8,6 +8,7 @@ from gtns_env.base.references import by_reference
 from gtns_env.game.costs import edge_cost, is_open
 from gtns_env.game.tracks import first_scripted_hit
 from gtns_env.roadmaps.atlas import Atlas, contact, poses_of, standing
+from gtns_env.sim.core.fault import assign_fault
 from gtns_env.sim.core.prefetch import BLOCK, fetch_steps
 from gtns_env.sim.core.records import (
     COLLISION,
@@ -173,6 +174,7 @@ def step_manoeuvres(
         if batch.commands[w] == STEP:
             begin_tick(rules, atlas, tables, world, cars, batch.zones)
             _follow_edges(rules, atlas, tables, cars, world.tick, actions[w])
+            assign_fault(rules, atlas, tables, world, cars, batch.vertex_history[w])
             end_tick(rules, atlas, tables, world, cars, batch.vertex_history[w], batch.zones)
         world.over = True
         for i in range(first_seat, first_seat + seats):

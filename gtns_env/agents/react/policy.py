@@ -1,0 +1,85 @@
+"""The reacting drivers as a policy, and the expert for a learner among them."""
+
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gtns_env.agents.expert.expert import REACTING, Expert, JointPlan
+from gtns_env.agents.paths import actions_for
+from gtns_env.agents.react.planning import Plans, update_plans
+from gtns_env.agents.react.records import Traffic, traffic_for
+from gtns_env.base.arrays import Array
+from gtns_env.sim.compiled_scene import CompiledScene
+from gtns_env.sim.policy import Policy
+from gtns_env.sim.simulator import Simulator
+from gtns_env.sim.world import World
+
+_traffic: WeakKeyDictionary[CompiledScene, Traffic] = WeakKeyDictionary()
+
+
+class ReactingPolicy(Policy):
+    """A policy that keeps one joint plan for all cars, and settles it again whenever a car leaves it.
+
+    The `learners` are the cars that it does not drive, though it plans for them too. It must be asked at
+    every step.
+    """
+
+    def __init__(self, simulator: Simulator, learners: Sequence[int]) -> None:
+        shape = (len(simulator.episodes), simulator.num_cars, simulator.horizon + 1)
+        self._plans = Plans(
+            np.zeros(shape, np.int32), np.zeros(shape, np.int32), np.zeros((shape[0], 2), int)
+        )
+        self._learners = np.isin(np.arange(simulator.num_cars), learners)
+
+    def __setstate__(self, state: dict[str, Plans]) -> None:
+        vars(self).update(
+            state, _plans=Plans(*map(np.array, state["_plans"])), _learners=np.array(state["_learners"])
+        )
+
+    def act(self, world: World, cars: Sequence[int]) -> Array:
+        return np.asarray(self.act_in(world.simulator, np.array([world.index]), cars)[0])
+
+    def act_in(self, simulator: Simulator, worlds: Array, cars: Sequence[int]) -> Array:
+        edges = np.empty((len(worlds), simulator.num_cars), np.int64)
+        for compiled, rows in simulator.by_scene(worlds):
+            own = self._updated(simulator, compiled, worlds[rows])
+            motions = self._plans.motions[own, :, simulator.ticks[own] // compiled.rules.ticks]
+            present = np.arange(simulator.num_cars) < simulator.car_counts[own, None]
+            edges[rows] = np.where(present & (motions < len(compiled.atlas.targets)), motions, -1)
+        return actions_for(simulator, worlds, cars, edges)
+
+    def paths(self, world: World) -> dict[int, Sequence[int]]:
+        """Return each driving car's path from the present step on, in its own roadmap's numbering."""
+        self._updated(world.simulator, world.compiled, np.array([world.index]))
+        plans, atlas, step, paths = self._plans, world.atlas, world.step, dict[int, Sequence[int]]()
+        for car in world.driving:
+            motions = plans.motions[world.index, car, step : world.compiled.rules.horizon]
+            moves = np.count_nonzero((motions >= 0) & (motions < len(atlas.targets)))
+            paths[car] = (
+                plans.vertices[world.index, car, step : step + moves + 1] - atlas.vertex_offset[car]
+            ).tolist()
+        return paths
+
+    def _updated(self, simulator: Simulator, compiled: CompiledScene, worlds: Array) -> Array:
+        if compiled not in _traffic:
+            _traffic[compiled] = traffic_for(compiled, simulator.num_cars)
+        update_plans(_traffic[compiled], self._plans, *simulator.records, self._learners, worlds)
+        return worlds
+
+
+class ReactingExpert(Expert):
+    """The expert among reacting drivers, which drives the learner's part of their joint plan.
+
+    That plan keeps a way out at every step, so it is no equilibrium of the open-loop game.
+    """
+
+    def __init__(self, drivers: ReactingPolicy) -> None:
+        super().__init__()
+        self._drivers = drivers
+
+    def plan(self, world: World) -> JointPlan:
+        return JointPlan(REACTING, world.step, self._drivers.paths(world))
+
+    def act_in(self, simulator: Simulator, worlds: Array, cars: Sequence[int]) -> Array:
+        return self._drivers.act_in(simulator, worlds, cars)
