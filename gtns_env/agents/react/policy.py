@@ -7,15 +7,15 @@ import numpy as np
 
 from gtns_env.agents.expert.expert import REACTING, Expert, JointPlan
 from gtns_env.agents.paths import actions_for
-from gtns_env.agents.react.planning import Plans, update_plans
-from gtns_env.agents.react.records import Traffic, traffic_for
+from gtns_env.agents.react.planning import HeldPlans, update_plans
+from gtns_env.agents.react.records import DRIVER, WorldView, view_of
 from gtns_env.base.arrays import Array
 from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.policy import Policy
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
-_traffic: WeakKeyDictionary[CompiledScene, Traffic] = WeakKeyDictionary()
+_views: WeakKeyDictionary[CompiledScene, WorldView] = WeakKeyDictionary()
 
 
 class ReactingPolicy(Policy):
@@ -27,14 +27,13 @@ class ReactingPolicy(Policy):
 
     def __init__(self, simulator: Simulator, learners: Sequence[int]) -> None:
         shape = (len(simulator.episodes), simulator.num_cars, simulator.horizon + 1)
-        self._plans = Plans(
-            np.zeros(shape, np.int32), np.zeros(shape, np.int32), np.zeros((shape[0], 2), int)
-        )
+        paths = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+        self._plans = HeldPlans(*paths, np.zeros(shape[:2], DRIVER), np.zeros((shape[0], 2), int))
         self._learners = np.isin(np.arange(simulator.num_cars), learners)
 
-    def __setstate__(self, state: dict[str, Plans]) -> None:
+    def __setstate__(self, state: dict[str, HeldPlans]) -> None:
         vars(self).update(
-            state, _plans=Plans(*map(np.array, state["_plans"])), _learners=np.array(state["_learners"])
+            state, _plans=HeldPlans(*map(np.array, state["_plans"])), _learners=np.array(state["_learners"])
         )
 
     def act(self, world: World, cars: Sequence[int]) -> Array:
@@ -62,9 +61,9 @@ class ReactingPolicy(Policy):
         return paths
 
     def _updated(self, simulator: Simulator, compiled: CompiledScene, worlds: Array) -> Array:
-        if compiled not in _traffic:
-            _traffic[compiled] = traffic_for(compiled, simulator.num_cars)
-        update_plans(_traffic[compiled], self._plans, *simulator.records, self._learners, worlds)
+        if compiled not in _views:
+            _views[compiled] = view_of(compiled, simulator.num_cars)
+        update_plans(_views[compiled], self._plans, *simulator.records, self._learners, worlds)
         return worlds
 
 

@@ -1,4 +1,4 @@
-"""What the reacting drivers read of a compiled scene, and the scratch in which they plan one world at a time."""
+"""What the reacting drivers read of a compiled scene, and the scratch in which they plan."""
 
 from typing import NamedTuple
 
@@ -12,29 +12,39 @@ from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.core.records import CAR, Rules, StepTables, Zones, record, zones_for
 from gtns_env.sim.observations.tables import unit_of
 
-#: The paths that each car has. PLAN is what it means to do, or is expected to. It brakes hard along BRAKING,
-#: keeps its speed along STEADY, goes on as in its last step along TREND, speeds up for a moment along SPURT,
-#: and for good along HURRYING. TRIAL and SAVED are scratch.
-PLAN, BRAKING, STEADY, TREND, SPURT, HURRYING, TRIAL, SAVED = range(8)
+#: The paths that each car has. PLAN is what it means to do, or is expected to. Along BRAKING it brakes hard:
+#: a learner at once, and a driver after its planned move. It keeps its speed along STEADY, goes on as in its
+#: last step along TREND, speeds up for a moment along SPURT, and for good along HURRYING.
+#: The others are scratch.
+PLAN, BRAKING, STEADY, TREND, SPURT, HURRYING, TRIAL, SWERVE, STOPPING, SAVED = range(10)
 UNSEEN = -1  # in place of the path that one car expects of another
 
 GROUPS = 256  # of vertices, by lane and speed level
-_CELL = 4  # waylines
-_WIDTH = 6, 64  # the nodes of a group that a search expands at each step: on lanes, and on other roadmaps
+_CELL = 6  # waylines
+_WIDTH = 4, 64  # the nodes of a group that a search expands at each step: on lanes, and on other roadmaps
 _NODES = 12_000
-_MOST_EDGES = 64  # from a vertex
 _MEMO = 1 << 15
 # Units that a way out leaves before and behind a learner, and under continuous control, which brakes sooner
 _MARGINS = 1.5, 2.5
 
-#: What is known of a car at this step. Its shift is from its vertex to where it really is.
-DRIVER = record(shift_x="f8", shift_y="f8", learner="?", deviates="?", stale="?", marked="?", tried="?")
+#: What is known of a car, from step to step.
+DRIVER = record(
+    shift_x="f8",  # from its vertex to where it really is
+    shift_y="f8",
+    learner="?",
+    deviates="?",  # it is a learner, and has left its plan in the last step
+    doubted="?",  # or in any step so far
+    held="?",  # it has looked at a move that left it no way out
+    stale="?",  # it may have a better response than its plan
+    marked="?",  # to be planned afresh
+    tried="?",  # it has tried going first
+)
 NODE = record(cost="f8", vertex="i4", edge="i4", parent="i4", step="i2", charged="?", crashed="?")
 CELL = record(search="i8", steps="i8")  # a bit for each step at which that search has expanded the cell
 _STATE = record(now="i8", count="i8", search="i8", proximity="f8")
 
 
-class Search(NamedTuple):
+class ResponseSearch(NamedTuple):
     """The tables and scratch of a best response, which expands one node in each cell at each step."""
 
     cell_of: Array  # (V,)
@@ -47,8 +57,8 @@ class Search(NamedTuple):
     items: Array  # its nodes
 
 
-class Traffic(NamedTuple):
-    """One world as the reacting drivers see it. Vertices and motions are the atlas's, or -1 where there is none."""
+class WorldView(NamedTuple):
+    """One world as the reacting drivers see it. Vertices and motions are the atlas's, or -1 for none."""
 
     rules: Rules
     atlas: Atlas
@@ -66,13 +76,13 @@ class Traffic(NamedTuple):
     poses: Array  # (samples, 4) scratch
     memo_keys: Array  # of pairs of zones
     memo_values: Array  # their nearness
-    search: Search
+    search: ResponseSearch
 
 
-def traffic_for(compiled: CompiledScene, cars: int) -> Traffic:
+def view_of(compiled: CompiledScene, cars: int) -> WorldView:
     scene, rules, tables = compiled.scene, compiled.rules, compiled.tables_with_costs_to_go
     paths = (SAVED + 1, cars, rules.horizon + 1)
-    return Traffic(
+    return WorldView(
         rules=rules,
         atlas=compiled.atlas,
         tables=tables,
@@ -85,7 +95,7 @@ def traffic_for(compiled: CompiledScene, cars: int) -> Traffic:
         motions=np.zeros(paths, np.int32),
         follows=np.zeros((cars, cars), bool),
         expects=np.zeros((cars, cars), np.int8),
-        risks=np.zeros((cars, max(int(np.diff(compiled.atlas.first_edge).max()), _MOST_EDGES))),
+        risks=np.zeros((cars, np.diff(compiled.atlas.first_edge).max())),
         poses=np.zeros((max(roadmap.intervals for roadmap in scene.roadmaps) + 1, 4)),
         memo_keys=np.zeros(_MEMO, np.int64),
         memo_values=np.zeros(_MEMO),
@@ -93,7 +103,7 @@ def traffic_for(compiled: CompiledScene, cars: int) -> Traffic:
     )
 
 
-def _search_for(scene: Scene, vertices: int) -> Search:
+def _search_for(scene: Scene, vertices: int) -> ResponseSearch:
     """Return a search whose cells are a few metres of one lane at one speed, or off lanes single vertices."""
     lanes = [each for each in dict.fromkeys(scene.roadmaps) if isinstance(each, LaneRoadmap)]
     cells, speeds = (
@@ -106,7 +116,7 @@ def _search_for(scene: Scene, vertices: int) -> Search:
         places = np.concatenate([r.waylines for r in lanes]).astype(np.int64) // _CELL
         keys = ((places * GROUPS + rows[:, 0]) * GROUPS + rows[:, 1]) * GROUPS + levels
         cells, groups = np.unique(keys, return_inverse=True)[1], rows[:, 1] * 32 + levels
-    return Search(
+    return ResponseSearch(
         cell_of=frozen(cells, np.int32),
         group_of=frozen(groups % GROUPS, np.uint8),
         width=_WIDTH[not lanes],

@@ -8,7 +8,7 @@ import math
 
 from gtns_env.agents.react.costs import closeness_cost, crash_cost, crashes, least_left
 from gtns_env.agents.react.paths import HARD, roll
-from gtns_env.agents.react.records import PLAN, Search, Traffic
+from gtns_env.agents.react.records import PLAN, ResponseSearch, WorldView
 from gtns_env.agents.react.safety import risk
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.costs import ABSENT, move_cost
@@ -18,11 +18,11 @@ _DEPTH_BONUS = 0.01  # for each step, so that of nearly equal nodes the deeper o
 
 
 @subkernel
-def respond(traffic: Traffic, i: int, cutoff: float) -> bool:
+def respond(view: WorldView, i: int, cutoff: float) -> bool:
     """Give car i a plan that costs less than `cutoff`, and return whether one was found."""
-    search, state, car, atlas = traffic.search, traffic.state[0], traffic.cars[i], traffic.atlas
+    search, state, car, atlas = view.search, view.state[0], view.cars[i], view.atlas
     state.search += 1
-    for step in range(state.now, traffic.rules.horizon + 1):
+    for step in range(state.now, view.rules.horizon + 1):
         for group in range(search.expanded.shape[1]):
             search.expanded[step, group] = 0
     root = search.nodes[0]
@@ -34,18 +34,18 @@ def respond(traffic: Traffic, i: int, cutoff: float) -> bool:
         vertex, step = as_int(node.vertex), as_int(node.step)
         if not node.crashed and _is_covered(search, state.search, vertex, step):
             continue
-        if not node.charged and _charge(traffic, i, number):
-            bound = node.cost + least_left(traffic, i, vertex, step)
+        if not node.charged and _charge(view, i, number):
+            bound = node.cost + least_left(view, i, vertex, step)
             size = _push(search, size, bound - _DEPTH_BONUS * step, number) if bound < cutoff else size
             continue
-        if node.crashed or step == traffic.rules.horizon or _may_stop(traffic, i, vertex, step):
-            _adopt(traffic, i, number)
+        if node.crashed or step == view.rules.horizon or _may_stop(view, i, vertex, step):
+            _adopt(view, i, number)
             return True
         _cover(search, state.search, vertex, step)
         for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
             head = as_int(atlas.targets[edge])
-            cost = node.cost + move_cost(traffic.tables.own, car.driver, edge, step)
-            bound = cost + least_left(traffic, i, head, step + 1) if cost < math.inf else cost
+            cost = node.cost + move_cost(view.tables.own, car.driver, edge, step)
+            bound = cost + least_left(view, i, head, step + 1) if cost < math.inf else cost
             if (
                 bound < cutoff
                 and count < len(search.nodes)
@@ -59,43 +59,43 @@ def respond(traffic: Traffic, i: int, cutoff: float) -> bool:
 
 
 @inlined
-def _charge(traffic: Traffic, i: int, number: int) -> bool:
+def _charge(view: WorldView, i: int, number: int) -> bool:
     """Add to a node's cost all that depends on the others, and return whether there was any."""
-    node = traffic.search.nodes[number]
+    node = view.search.nodes[number]
     step, edge = as_int(node.step), as_int(node.edge)
-    extra = risk(traffic, i, edge) if step == traffic.state[0].now + 1 else 0.0
-    node.charged, node.crashed = True, crashes(traffic, i, edge, step - 1)
-    extra += crash_cost(traffic, step - 1) if node.crashed else closeness_cost(traffic, i, node.vertex, step)
+    extra = risk(view, i, edge) if step == view.state[0].now + 1 else 0.0
+    node.charged, node.crashed = True, crashes(view, i, edge, step - 1)
+    extra += crash_cost(view, step - 1) if node.crashed else closeness_cost(view, i, node.vertex, step)
     node.cost += extra
     return extra > 0
 
 
 @inlined
-def _may_stop(traffic: Traffic, i: int, vertex: int, step: int) -> bool:
+def _may_stop(view: WorldView, i: int, vertex: int, step: int) -> bool:
     """Return whether a vertex is a goal of car i, at which it leaves or can park without being hit."""
-    if traffic.tables.goal_steps[traffic.cars[i].route + vertex]:
+    if view.tables.goal_steps[view.cars[i].route + vertex]:
         return False
-    for later in range(step, traffic.rules.horizon if traffic.rules.park else step):
-        if crashes(traffic, i, standing(traffic.atlas, vertex), later):
+    for later in range(step, view.rules.horizon if view.rules.park else step):
+        if crashes(view, i, standing(view.atlas, vertex), later):
             return False
     return True
 
 
 @inlined
-def _adopt(traffic: Traffic, i: int, number: int) -> None:
+def _adopt(view: WorldView, i: int, number: int) -> None:
     """Make the path to a node car i's plan. If that ends in a collision, it brakes from there on."""
-    nodes, end = traffic.search.nodes, as_int(traffic.search.nodes[number].step)
-    traffic.vertices[PLAN, i, traffic.state[0].now] = traffic.cars[i].vertex
+    nodes, end = view.search.nodes, as_int(view.search.nodes[number].step)
+    view.vertices[PLAN, i, view.state[0].now] = view.cars[i].vertex
     while number:
         node = nodes[number]
-        traffic.vertices[PLAN, i, node.step], traffic.motions[PLAN, i, node.step - 1] = node.vertex, node.edge
+        view.vertices[PLAN, i, node.step], view.motions[PLAN, i, node.step - 1] = node.vertex, node.edge
         number = as_int(node.parent)
-    traffic.motions[PLAN, i, end] = ABSENT
-    roll(traffic, PLAN, i, end, -HARD, traffic.rules.horizon, True)
+    view.motions[PLAN, i, end] = ABSENT
+    roll(view, PLAN, i, end, -HARD, view.rules.horizon, True)
 
 
 @inlined
-def _is_covered(search: Search, number: int, vertex: int, step: int) -> bool:
+def _is_covered(search: ResponseSearch, number: int, vertex: int, step: int) -> bool:
     cell = search.cells[search.cell_of[vertex]]
     if cell.search == number and cell.steps >> (step & 63) & 1:
         return True
@@ -103,14 +103,14 @@ def _is_covered(search: Search, number: int, vertex: int, step: int) -> bool:
 
 
 @inlined
-def _cover(search: Search, number: int, vertex: int, step: int) -> None:
+def _cover(search: ResponseSearch, number: int, vertex: int, step: int) -> None:
     cell = search.cells[search.cell_of[vertex]]
     cell.search, cell.steps = number, (cell.steps if cell.search == number else 0) | 1 << (step & 63)
     search.expanded[step, search.group_of[vertex]] += 1
 
 
 @inlined
-def _push(search: Search, size: int, key: float, item: int) -> int:
+def _push(search: ResponseSearch, size: int, key: float, item: int) -> int:
     """Add an item to a heap of this size, and return the new size."""
     at = size
     while at and search.keys[(at - 1) // 2] > key:
@@ -121,7 +121,7 @@ def _push(search: Search, size: int, key: float, item: int) -> int:
 
 
 @inlined
-def _pop(search: Search, size: int) -> int:
+def _pop(search: ResponseSearch, size: int) -> int:
     """Remove the first item from a heap of this size, and return the new size."""
     at, size = 0, size - 1
     key, item = search.keys[size], search.items[size]

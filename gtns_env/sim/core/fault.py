@@ -93,7 +93,7 @@ def _is_at_fault(
 
 @subkernel
 def _party(rules: Rules, atlas: Atlas, car: Record, time: float) -> _Party:
-    """Return a car at a share of the tick. Under continuous control a tick is so short that its end will do."""
+    """Return a car at a share of the tick. A tick of continuous control is so short that its end will do."""
     (x, y, heading), speed = (car.x, car.y, car.heading), abs(car.speed) * car.moving
     if rules.ticks == 1 and car.moving:
         poses = poses_of(atlas, car.motion)
