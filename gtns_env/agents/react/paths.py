@@ -65,7 +65,7 @@ def copy_path(view: WorldView, source: int, target: int, i: int) -> None:
 
 @inlined
 def hits(view: WorldView, i: int, own: int, j: int, theirs: int, longer: float) -> bool:
-    """Return whether a motion of car i collides with one of car j, which has `longer` metres more at each end."""
+    """Return whether a motion of car i hits one of car j, which has `longer` metres more at each end."""
     atlas, other = view.atlas, view.drivers[j]
     if own == ABSENT or theirs == ABSENT:
         return False
