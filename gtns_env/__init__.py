@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from gtns_env.datasets.dataset import Dataset, load_dataset
     from gtns_env.envs.parallel import env, parallel_env
     from gtns_env.envs.single import single_env
-    from gtns_env.envs.vector import vector_env
+    from gtns_env.envs.vector import sb3_env, vector_env
     from gtns_env.evaluation.mismatch.evaluate import evaluate_mismatch
     from gtns_env.evaluation.policies import evaluate
     from gtns_env.game.game import Game
@@ -64,6 +64,7 @@ _HOMES = {
     "load_scenario": "scenarios.loading",
     "parallel_env": "envs.parallel",
     "regret": "planner.regret",
+    "sb3_env": "envs.vector",
     "single_env": "envs.single",
     "solve": "planner.solve",
     "track_roadmap": "roadmaps.track",
@@ -101,6 +102,7 @@ __all__ = [
     "load_track",
     "parallel_env",
     "regret",
+    "sb3_env",
     "single_env",
     "solve",
     "track_roadmap",

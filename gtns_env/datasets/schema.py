@@ -100,7 +100,7 @@ TRANSITIONS = pa.schema(
         column("reward", pa.float64(), "Minus the step's cost; a car's rewards sum to minus its cost"),
         column("next_observation", list_of(pa.float32()), "What it shows the car after the step"),
         column("terminated", pa.bool_(), "The car's trip ends with this step"),
-        column("truncated", pa.bool_(), "The horizon cut the trip short; it is `terminated` too"),
+        column("truncated", pa.bool_(), "A timeout, which is `terminated` too. Never set in draw 2"),
         column("expert_action", pa.int64(), "The label: what the expert would do"),
         column(
             "action_values",

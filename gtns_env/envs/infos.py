@@ -1,26 +1,37 @@
-"""The shapes in which PettingZoo and Gymnasium's vector interface want the infos."""
+"""The shapes in which PettingZoo and the vector interfaces want the infos."""
 
 from typing import Any
 
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.sim.core.reasons import REASON_ARRAY, REASONS
-from gtns_env.sim.infos import Report
+from gtns_env.sim.core.reasons import REASON_ARRAY
+from gtns_env.sim.infos import NO_OUTCOME, OUTCOME_KEYS, Report
 
 
 class FirstInfo(dict[str, Any]):
-    """A reset's info in the PettingZoo environments. It has no outcome, but its `items` announce one.
+    """A reset's info that has no outcome, but whose `items` announce one.
 
     TorchRL makes its tensors from those items, and fails on any key that comes later. A real key here would
     overwrite the last step's in SuperSuit, which merges the two dicts.
     """
 
     def items(self) -> Any:
-        return ({"outcome": REASONS[0], "impact_speed": 0.0, "other_party": -1} | self).items()
+        return (NO_OUTCOME | self).items()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FirstInfo, (dict(self),)
+
+
+def first_info(info: dict[str, Any], last: dict[str, Any]) -> dict[str, Any]:
+    """Return a car's `info` for a reset in PettingZoo, given the `last` one of the episode before.
+
+    SuperSuit writes `terminal_observation` into the last info, resets, and merges the new info over it. Only
+    then does the new one repeat the outcome, which its own keys would otherwise erase.
+    """
+    if "outcome" not in info:
+        return FirstInfo(info)
+    return info | {key: last[key] for key in OUTCOME_KEYS} if "terminal_observation" in last else info
 
 
 def batch_info(report: Report, masks: Array | None) -> dict[str, Array]:
@@ -32,15 +43,24 @@ def batch_info(report: Report, masks: Array | None) -> dict[str, Array]:
     return info
 
 
-def batch_outcomes(report: Report, last: Array) -> dict[str, Array]:
+def batch_outcomes(report: Report, last: Array, learning_defaults: bool) -> dict[str, Array]:
     """Return the keys of `outcome_info` as arrays (worlds, seats).
 
-    Where the info is not a car's `last` they hold None and zeros, as in Gymnasium.
+    Where the info is not a car's `last` they hold `NO_OUTCOME`. Without `learning_defaults` they hold None
+    and zeros there, as in Gymnasium.
     """
-    outcomes, ended = np.empty(last.size, object), np.flatnonzero(last)
-    outcomes[ended] = REASON_ARRAY.take(report.reason.ravel()[ended])
-    return {
-        "outcome": outcomes.reshape(last.shape),
-        "impact_speed": report.impact * last,
-        "other_party": report.other * last,
+    info = {
+        key: np.where(last, getattr(report, field), none if learning_defaults else 0)
+        for key, (field, none) in OUTCOME_KEYS.items()
     }
+    info["outcome"] = REASON_ARRAY.take(info["outcome"])
+    if not learning_defaults:
+        info["outcome"][~last] = None
+    return info
+
+
+def row_infos(info: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return a vector environment's info as a dict for each row, without `final_obs` and `final_info`."""
+    keys = [key for key in info if not key.startswith(("_", "final_"))]
+    columns = [info[key].tolist() if info[key].ndim == 1 else info[key] for key in keys]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -14,7 +14,7 @@ from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.envs.adapter import OneWorldAdapter
-from gtns_env.envs.infos import FirstInfo
+from gtns_env.envs.infos import first_info
 from gtns_env.envs.viewer import Viewer
 from gtns_env.sim.core.reasons import endings
 from gtns_env.sim.core.records import DRIVING
@@ -74,6 +74,7 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         self.metadata |= self._viewer.metadata()
         self._everyone = list(enumerate(self.possible_agents))
         self._driving: list[tuple[int, str]] = []
+        self._last_infos: Infos = {}
 
     def observation_space(self, agent: str) -> Space:
         return self.observation_spaces[agent]
@@ -93,7 +94,9 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         self.agents = [agent for _, agent in roster]
         if self._viewer.watches:
             self._viewer.watch_tick()
-        return {a: observations[car] for car, a in roster}, {a: FirstInfo(car_info[car]) for car, a in roster}
+        last, self._last_infos = self._last_infos, {}
+        infos = {agent: first_info(car_info[car], last.get(agent, {})) for car, agent in roster}
+        return {agent: observations[car] for car, agent in roster}, infos
 
     def step(
         self, actions: Mapping[str, Any]
@@ -117,9 +120,11 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         for car, agent in self._everyone if self.fixed_roster else driving:
             reason = DRIVING if waiting else reasons[car]
             observations[agent], rewards[agent], infos[agent] = seen[car], car_rewards[car], car_info[car]
-            terminations[agent], truncations[agent] = endings(reason)
+            terminations[agent], truncations[agent] = endings(reason, simulator.learning_defaults)
             if reason != DRIVING:
                 car_info[car].update(outcome_info(simulator, car))
+        if not self._driving:
+            self._last_infos = infos
         if not waiting:
             self.agents = [agent for _, agent in self._driving]
         if self._viewer.watches:

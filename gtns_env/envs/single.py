@@ -81,7 +81,7 @@ class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
         info = car_infos(simulator, masks)[0]
         if not self._driving:
             info |= outcome_info(simulator, self.seat)
-        return observations[0], reward, *endings(reason), info
+        return observations[0], reward, *endings(reason, simulator.learning_defaults), info
 
     def action_masks(self) -> Array:
         """Return which actions are legal, as booleans (actions,)."""

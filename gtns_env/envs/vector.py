@@ -1,6 +1,7 @@
 """Many worlds in one call of the step, as a Gymnasium vector environment."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,16 @@ from gtns_env.agents.drivers import add_drivers
 from gtns_env.agents.expert.values import action_values
 from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.base.arrays import Array
-from gtns_env.base.errors import GtnsError, check_choice, check_integer, whole_number
+from gtns_env.base.errors import GtnsError, MissingExtraError, check_choice, check_integer, whole_number
 from gtns_env.base.progress import with_progress
 from gtns_env.envs.adapter import Adapter, GymnasiumAdapter
 from gtns_env.envs.infos import batch_info, batch_outcomes
+from gtns_env.envs.rows import Rows
 from gtns_env.envs.viewer import Viewer
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.car_counts import counts_for
 from gtns_env.sim.core.reasons import endings
-from gtns_env.sim.core.records import NO_CAR
+from gtns_env.sim.core.records import DRIVING, NO_CAR
 from gtns_env.sim.infos import Report, report_of
 from gtns_env.sim.options import RENDER_MODES, check_flag, read_options, seats_for
 from gtns_env.sim.pool import load_scenarios
@@ -38,9 +41,27 @@ def vector_env(scenario: Any, num_envs: int, **options: Any) -> "VectorDriving":
     It takes the same `scenario` and options, and Gymnasium's `autoreset_mode`. With `seat="all"` the user
     drives every car: each array gains an axis for the cars after that of the copies, and a copy resets when
     all of its cars have finished. With `flat=True` too, each car of each copy is a row of its own, as
-    Gymnasium's vector wrappers expect.
+    trainers expect. In `traffic-v1` every such row is a car that is driving, and copies reset in the step in
+    which they end. docs/environments.md has the details.
     """
     return VectorDriving(scenario, num_envs, **options)
+
+
+def sb3_env(scenario: Any, num_envs: int, **options: Any) -> Any:
+    """Return `vector_env` as a monitored `VecEnv` of Stable-Baselines3, with the action masks of sb3-contrib.
+
+    It takes the same `scenario` and options. With `seat="all"` each car has a row of its own.
+    """
+    if not find_spec("stable_baselines3"):
+        raise MissingExtraError("sb3_env needs Stable-Baselines3. Run: pip install stable-baselines3")
+    from stable_baselines3.common.vec_env import VecMonitor
+
+    from gtns_env.envs.sb3 import Sb3Driving
+
+    needed = {"flat": options.get("seat") == "all", "autoreset_mode": AutoresetMode.SAME_STEP}
+    if given := sorted(needed.keys() & options):
+        raise GtnsError(f"sb3_env sets {given[0]} as Stable-Baselines3 needs it. Leave that option out.")
+    return VecMonitor(Sb3Driving(VectorDriving(scenario, num_envs, **needed, **options)))
 
 
 class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
@@ -59,31 +80,37 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         fixed_roster: bool = False,
         flat: bool = False,
         max_episode_steps: int | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        autoreset_mode: AutoresetMode | str | None = None,
         **options: Any,
     ) -> None:
         settings = read_options(options, own=_OWN_OPTIONS)
         self._copies = check_integer("num_envs", num_envs, 1, MAX_ENVS)
         if check_flag("flat", flat) and seat != "all":
             raise GtnsError("flat=True gives each of the user's cars a row. Use it with seat='all'.")
-        self.fixed_roster = check_flag("fixed_roster", fixed_roster) or flat
+        check_flag("fixed_roster", fixed_roster)
         self._limit: int | None = None
         if max_episode_steps is not None:
             self._limit = check_integer("max_episode_steps", max_episode_steps, 1, 2**62)
-        if not isinstance(autoreset_mode, AutoresetMode):
+        if not isinstance(autoreset_mode, AutoresetMode | None):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
         scenarios = load_scenarios(scenario, overrides)
         seats = None if seat == "all" else seats_for(seat, scenarios)
         simulator = self._simulator = Simulator(scenarios, settings, self._copies, seats, pooled=True)
         self._expert, self._viewer = add_drivers(simulator, drivers), Viewer(simulator)
-        self._rows = simulator.num_cars if flat else 1  # of each copy
-        self.num_envs, self._elapsed = self._copies * self._rows, np.zeros(self._copies, int)
-        self._shape: tuple[int, ...] = (self.num_envs,)
+        usual = AutoresetMode.SAME_STEP if simulator.learning_defaults else AutoresetMode.NEXT_STEP
+        self.autoreset_mode = AutoresetMode(autoreset_mode or usual)
+        self.fixed_roster = bool(fixed_roster or (flat and not simulator.learning_defaults))
+        self._unpadded = flat and not self.fixed_roster  # a copy then ends with the first of its trips
+        counts = np.full(self._copies, simulator.num_cars) if flat else None
+        if self._unpadded:
+            counts = counts_for(simulator.scenarios, settings, self._copies)
+            if counts[0] < simulator.num_cars:
+                simulator.kept_counts = counts
+        self._rows = Rows(self._copies, len(simulator.seats), seat == "all", counts)
+        self.num_envs, self._elapsed = self._rows.shape[0], np.zeros(self._copies, int)
         observations: Space = observation_space(simulator)
         actions = action_space(simulator)
         if seat == "all" and not flat:
-            self._shape += (simulator.num_cars,)
             observations = batch_space(observations, simulator.num_cars)
             actions = batch_space(actions, simulator.num_cars)
         self.single_observation_space, self.single_action_space = observations, actions
@@ -99,13 +126,20 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         """Reset all copies, or those in the option `reset_mask`. A number s seeds them with s, s + 1, ..."""
         chosen, options = self._chosen(options)
         seeds = self._seeds(seed)
+        named = isinstance(options, Mapping) and ("start" in options or options.get("poses") is not None)
+        if named and self._simulator.kept_counts is not None:
+            raise GtnsError(
+                "start and poses need one number of cars in all copies. Set overrides={'cars': N}."
+            )
         observations, masks = self._simulator.reset(seeds, options, chosen)
         self._elapsed *= ~np.asarray(chosen)
         if (first := whole_number(seed)) is not None:
             super().reset(seed=first)
         if self._viewer.watches:
             self._viewer.watch_tick()
-        return observations.reshape(*self._shape, -1), self._info(report_of(self._simulator), masks, chosen)
+        report = report_of(self._simulator)
+        info = self._info(report, masks, chosen) | self._no_finals(report, masks)
+        return self._rows.observed(observations), info
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator, over = self._simulator, self._over()
@@ -114,43 +148,50 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
             raise GtnsError("Some episodes are over. Call reset(options={'reset_mask': finished}) first.")
         observations, masks = simulator.step(self._checked(actions), over)
         self._elapsed = (self._elapsed + 1) * ~over
-        observations, over = observations.reshape(*self._shape, -1), self._over()
-        report = report_of(simulator)
+        over, report, rows = self._over(), report_of(simulator), self._rows
         # A fixed roster's cars report their endings together. A copy that has just reset reports none.
         reported = over if self.fixed_roster else self._elapsed > 0
-        terminated, truncated = endings(report.reason * reported[:, None])
+        terminated, truncated = endings(report.reason * reported[:, None], simulator.learning_defaults)
         last = terminated if self.fixed_roster else terminated & report.acted
         if self._limit is not None:
             truncated |= (self._elapsed >= self._limit)[:, None] & (report.reason != NO_CAR)
-        rewards = report.reward.reshape(self._shape)
-        terminated, truncated = terminated.reshape(self._shape), truncated.reshape(self._shape)
+        if self._unpadded:
+            truncated |= over[:, None] & ~terminated
         if self._viewer.watches:
             self._viewer.watch_tick()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and over.any():
-            final_info = self._info(report, masks, over, last)
-            observations, info = self._reset_finished(observations, final_info, over)
-            return observations, rewards, terminated, truncated, info
-        return observations, rewards, terminated, truncated, self._info(report, masks, True, last)
+            finals = self._finals(observations, self._info(report, masks, over, last), over)
+            observations, masks = simulator.reset_after_step(over)
+            self._elapsed *= ~over
+            if self._viewer.watches:
+                self._viewer.watch_tick()
+            info = self._info(report_of(simulator), masks) | finals
+            if simulator.learning_defaults:  # so that outcomes are read alike in every autoreset mode
+                info |= {key: rows.of(values) for key, values in batch_outcomes(report, last, True).items()}
+        else:
+            info = self._info(report, masks, True, last) | self._no_finals(report, masks)
+        flags = rows.of(terminated), rows.of(truncated)
+        return rows.observed(observations), rows.of(report.reward), *flags, info
 
     def action_masks(self) -> Array:
         """Return which actions are legal, as booleans with a last axis for the actions."""
-        return self._simulator.action_masks().reshape(*self._shape, -1)
+        return self._rows.observed(self._simulator.action_masks())
 
     def expert_actions(self) -> Array:
         """Return the expert's actions in each copy. Each new situation costs a solve."""
         simulator = self._simulator
         actions = [self._expert_actions(World(simulator, w), simulator.seats) for w in self._planning()]
-        return np.reshape(actions, (*self._shape, *self._simulator.action_shape))
+        return self._rows.of(np.array(actions))
 
     def idm_actions(self) -> Array:
         """Return the rule-based driver's actions in each copy: IDM with gap acceptance. It never plans."""
         actions = IdmPolicy().act_in(self._simulator, np.arange(self._copies), self._simulator.seats)
-        return np.reshape(actions, (*self._shape, *self._simulator.action_shape))
+        return self._rows.of(np.asarray(actions))
 
     def action_values(self) -> Array:
         """Return the `action_values` of `single_env` in each copy, with NaN for a car that is not driving."""
         values = [action_values(self._expert, self._simulator, w) for w in self._planning()]
-        return np.reshape(values, (*self._shape, -1))
+        return self._rows.of(np.array(values))
 
     def expert_status(self) -> list[str]:
         """Return the status of the expert's plan in each copy."""
@@ -184,7 +225,10 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
 
     def _over(self) -> Array:
         """Return which copies (copies,) have finished their episodes or reached the step limit."""
-        return self._simulator.over | (self._limit is not None and self._elapsed >= self._limit)
+        over = self._simulator.over
+        if self._unpadded:
+            over = ((self._simulator.cars["reason"] != DRIVING) & self._rows.shown).any(axis=1)
+        return over | (self._limit is not None and self._elapsed >= self._limit)
 
     def _chosen(self, options: Any) -> tuple[Array | bool, Any]:
         """Return which copies a reset is for, and its options without `reset_mask`."""
@@ -194,12 +238,12 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         chosen = np.array(options["reset_mask"])
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise GtnsError(f"reset_mask must be {self.num_envs} booleans, one for each row.")
-        chosen = chosen.reshape(self._copies, -1)
-        if (chosen != chosen[:, :1]).any():
+        copies = np.isin(np.arange(self._copies), self._rows.copy_of[chosen])
+        if (chosen != copies[self._rows.copy_of]).any():
             raise GtnsError(
                 "The cars of a copy reset together. Give their rows the same value in reset_mask."
             )
-        return chosen[:, 0], {name: value for name, value in options.items() if name != "reset_mask"}
+        return copies, {name: value for name, value in options.items() if name != "reset_mask"}
 
     def _seeds(self, seed: Any) -> Sequence[int | None] | None:
         if (first := whole_number(seed)) is not None:
@@ -210,13 +254,13 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
 
     def _checked(self, actions: Any) -> Array:
         """Return the user's actions as an array (copies, seats, ...), after checking their shape and type."""
-        array, shape = np.asarray(actions), (*self._shape, *self._simulator.action_shape)
+        array, shape = np.asarray(actions), (*self._rows.shape, *self._simulator.action_shape)
         if array.shape != shape:
             raise self._simulator.bad_action(f"actions of shape {array.shape}, not {shape}")
         if array.dtype.kind not in ("iuf" if self._simulator.continuous else "iu"):
             fix = ". Use .astype(int), or action_mode='continuous'" if array.dtype.kind == "f" else ""
             raise self._simulator.bad_action(f"actions of type {array.dtype}{fix}")
-        return array.reshape(self._copies, -1, *self._simulator.action_shape)
+        return self._rows.by_seat(array)
 
     def _info(
         self, report: Report, masks: Array, chosen: Array | bool = True, last: Array | None = None
@@ -225,26 +269,37 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
 
         As in Gymnasium, `_key` tells which rows have `key`, and the others hold zeros or None.
         """
+        steady = self._simulator.learning_defaults  # every info then has the outcome's keys
         info = batch_info(report, None if self._simulator.continuous else masks)
+        last = np.zeros(report.acted.shape, bool) if last is None else last
+        outcomes = batch_outcomes(report, last, steady) if steady or last.any() else {}
+        info |= outcomes if steady else {}
         if chosen is not True:
+            info = {key: values.copy() for key, values in info.items()}
             for values in info.values():
                 values[np.logical_not(chosen)] = None if values.dtype == object else 0
-        have: dict[str, Any] = dict.fromkeys(info, np.full(self._copies, chosen).repeat(self._rows))
-        if last is not None and last.any():
-            outcomes = batch_outcomes(report, last)
+        have: dict[str, Any] = dict.fromkeys(info, np.full(self._copies, chosen)[self._rows.copy_of])
+        if outcomes and not steady:
             info |= outcomes
-            have |= dict.fromkeys(outcomes, last.reshape(self.num_envs, -1).any(axis=1))
-        shaped = {key: values.reshape(self._shape + values.shape[2:]) for key, values in info.items()}
+            have |= dict.fromkeys(outcomes, self._rows.of(last).reshape(self.num_envs, -1).any(axis=1))
+        shaped = {key: self._rows.of(values) for key, values in info.items()}
         return shaped | {f"_{key}": rows.copy() for key, rows in have.items()}
 
-    def _reset_finished(self, last: Array, info: dict[str, Any], over: Array) -> tuple[Array, dict[str, Any]]:
-        """Reset the copies that are `over`, and return all observations and an info with their final ones."""
-        rows, final_obs = over.repeat(self._rows), np.full(self.num_envs, None, object)
-        for row in np.flatnonzero(rows):
-            final_obs[row] = {key: last[key][row] for key in last} if isinstance(last, dict) else last[row]
-        observations, masks = self._simulator.reset(chosen=over)
-        self._elapsed *= ~over
-        if self._viewer.watches:
-            self._viewer.watch_tick()
-        final = {"final_obs": final_obs, "final_info": info, "_final_obs": rows, "_final_info": rows.copy()}
-        return observations.reshape(*self._shape, -1), self._info(report_of(self._simulator), masks) | final
+    def _finals(self, observations: Any, info: dict[str, Any], over: Array) -> dict[str, Any]:
+        """Return the keys that hold the last `observations` and `info` of the copies that are `over`."""
+        rows, final_obs = over[self._rows.copy_of], np.full(self.num_envs, None, object)
+        if len(ended := np.flatnonzero(rows)):
+            last = self._rows.observed(observations)
+            if isinstance(last, dict):
+                kept = [{key: last[key][row] for key in last} for row in ended]
+            else:
+                kept = last[ended]  # a copy, since the reset overwrites these rows
+            final_obs[ended] = np.fromiter(kept, object, len(ended))
+        return {"final_obs": final_obs, "final_info": info, "_final_obs": rows, "_final_info": rows.copy()}
+
+    def _no_finals(self, report: Report, masks: Array) -> dict[str, Any]:
+        """Return `_finals` for no copy, if every info is to have those keys."""
+        if self.autoreset_mode != AutoresetMode.SAME_STEP or not self._simulator.learning_defaults:
+            return {}
+        none = np.zeros(self._copies, bool)
+        return self._finals(None, self._info(report, masks, none), none)

@@ -52,6 +52,9 @@ class Source(Settings):
     default_budget: ClassVar[int | None] = None
     #: Whether environments have the traffic observation and the common actions by default.
     observes_traffic: ClassVar[bool] = False
+    #: Whether environments have the defaults that trainers expect: a timeout is only `terminated`, infos
+    #: always have the same keys, and the vector form has no padding. Released sources must keep False.
+    learning_defaults: ClassVar[bool] = False
 
     @field_validator("behaviour")
     @classmethod

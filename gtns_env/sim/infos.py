@@ -1,4 +1,4 @@
-"""The `info` of a car. It holds only numbers, as trainers need, and only a car's last one has more keys."""
+"""The `info` of a car. It holds only numbers, as trainers need."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -7,17 +7,27 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import fixed_kernel
 from gtns_env.sim.core.reasons import REASONS
+from gtns_env.sim.core.records import DRIVING
 
 if TYPE_CHECKING:
     from gtns_env.sim.simulator import LastTick, Simulator
+
+#: The keys that tell how a trip ended, each with its field of `LastTick` and `Report`, and its value in all
+#: but a car's last info. Without `learning_defaults` only that last info has them.
+OUTCOME_KEYS: dict[str, tuple[str, Any]] = {
+    "outcome": ("reason", REASONS[DRIVING]),
+    "impact_speed": ("impact", 0.0),
+    "other_party": ("other", -1),
+}
+NO_OUTCOME = {key: value for key, (_, value) in OUTCOME_KEYS.items()}
 
 
 def car_infos(simulator: "Simulator", masks: Array, last: "LastTick | None" = None) -> list[dict[str, Any]]:
     """Return the info of each seated car of the first world, or of the one that `masks` and `last` are of."""
     last = last or simulator.outcomes
-    reasons = last.reason.tolist()
+    reasons, more = last.reason.tolist(), NO_OUTCOME if simulator.learning_defaults else {}
     if simulator.continuous:
-        return [{"reason": REASONS[reasons[car]]} for car in simulator.seats]
+        return [{"reason": REASONS[reasons[car]], **more} for car in simulator.seats]
     taken, replaced = last.action.tolist(), last.replaced.tolist()
     return [
         {
@@ -25,22 +35,16 @@ def car_infos(simulator: "Simulator", masks: Array, last: "LastTick | None" = No
             "action_mask": masks[row],
             "action_taken": taken[car],
             "action_replaced": replaced[car],
+            **more,
         }
         for row, car in enumerate(simulator.seats)
     ]
 
 
 def outcome_info(simulator: "Simulator", car: int) -> dict[str, Any]:
-    """Return the keys that only the last info of a car has, for a car of the first world.
-
-    No reset's info has them, so they survive wrappers that merge one in.
-    """
-    _, reasons, _, _, impacts, others = simulator.outcomes
-    return {
-        "outcome": REASONS[reasons.item(car)],
-        "impact_speed": impacts.item(car),
-        "other_party": others.item(car),
-    }
+    """Return the `OUTCOME_KEYS` of a car of the first world whose trip has ended."""
+    info = {key: getattr(simulator.outcomes, field).item(car) for key, (field, _) in OUTCOME_KEYS.items()}
+    return info | {"outcome": REASONS[info["outcome"]]}
 
 
 class Report(NamedTuple):

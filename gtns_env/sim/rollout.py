@@ -36,6 +36,7 @@ class Rollout(NamedTuple):
     reasons: list[str]  # "driving" for a car whose trip was cut short
     seen: list[Observed]  # T + 1 observations and masks of the seated cars
     cars: Array  # (T + 1, cars) of CAR
+    learning_defaults: bool
 
     @property
     def returns(self) -> Array:
@@ -52,7 +53,7 @@ class Rollout(NamedTuple):
         """Return the transitions of a rollout with discrete actions, in which every car was seated."""
         observations, masks = (np.array(part) for part in zip(*self.seen, strict=True))
         car, step = np.nonzero(self.cars["reason"][:-1].T == DRIVING)
-        terminated, truncated = endings(self.cars["reason"][step + 1, car])
+        terminated, truncated = endings(self.cars["reason"][step + 1, car], self.learning_defaults)
         return Transitions(
             car=car.astype(np.int32),
             step=step.astype(np.int32),
@@ -78,7 +79,7 @@ def rollout(world: World, policy: Policy, until: Callable[[World], Any] | None =
         seen.append(simulator.step(dict(zip(cars, policy.act(world, cars) if cars else (), strict=True))))
         records.append(simulator.cars.tobytes())
     history = np.frombuffer(b"".join(records), CAR).reshape(len(records), -1)
-    return Rollout(world.paths, world.reasons, seen, history)
+    return Rollout(world.paths, world.reasons, seen, history, simulator.learning_defaults)
 
 
 class _Recorded(Policy):

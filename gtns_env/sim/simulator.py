@@ -10,9 +10,10 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.game.game import Game
-from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.scenario import Scenario, source_of
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.actions import COMMON
+from gtns_env.sim.car_counts import keep_counts
 from gtns_env.sim.compiled_scene import CompiledScene, Step, observation_names
 from gtns_env.sim.core.prefetch import BLOCK
 from gtns_env.sim.core.records import (
@@ -73,6 +74,8 @@ class Simulator:
         self.scenarios = scenario if isinstance(scenario, tuple) else (scenario,)
         self.options = resolve_defaults(options, self.scenarios, mix)
         self.pool = ScenePool(self.scenarios, self.options, count, pooled)
+        self.learning_defaults = any(source_of(each).learning_defaults for each in self.scenarios)
+        self.kept_counts: Array | None = None  # may be set to the number of cars that each world must have
         self.continuous = options.action_mode == "continuous"
         self.num_cars = max(each.num_cars for each in self.scenarios)
         self.horizon = max(each.horizon for each in self.scenarios)
@@ -251,6 +254,8 @@ class Simulator:
             self.scene_numbers[chosen[free]], starts[chosen[free]] = self.pool.sample(shares[free])
             for w, (number, row) in (given or {}).items():
                 self.scene_numbers[w], starts[w] = number, row
+            if self.kept_counts is not None:
+                keep_counts(self.pool, self.worlds, chosen, self.kept_counts)
             for number in self.pool.release(self.scene_numbers):
                 self._steps.pop(number, None)
 
@@ -327,6 +332,7 @@ class Simulator:
         self.commands[:] = np.where(chosen, RESET, LOOK)
         if self.pool.varied:
             self._sample_scenes(np.flatnonzero(chosen), starts)
+            starts = {w: (self.scene_numbers.item(w), self.worlds["start"].item(w)) for w in starts}
         seen = self._run(partial(self._step_each_scene, options=options) if options else self._step)
         return self._restart(starts, placed) if starts else seen
 
@@ -367,6 +373,17 @@ class Simulator:
             return self.reset([seed], options)
         self._first_command[0] = RESET
         return self._run_commands()
+
+    def reset_after_step(self, chosen: Array) -> Observed:
+        """Reset the `chosen` worlds as `reset` does, with a fast path that overwrites their `latest`."""
+        if not self.pool.varied or self.options.image or self.options.observations == "basic":
+            return self.reset(chosen=chosen)
+        worlds = np.flatnonzero(chosen)
+        self.commands[:] = np.where(chosen, RESET, LOOK)
+        self._sample_scenes(worlds)
+        for number, rows in grouped(self.scene_numbers[worlds]):
+            self._step_on(number)(worlds[rows], *self.latest)
+        return self.latest
 
     def begin(self, game: Game, seed: int | None) -> World:
         """Begin a fixed scenario's `game` from the start of a seed in every world, and return the first."""

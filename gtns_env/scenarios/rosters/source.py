@@ -39,6 +39,7 @@ class RosterSource(ProceduralSource):
     speed_limit: Number | None = None  # m/s
 
     known_draw: ClassVar[int] = 2
+    learning_defaults: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _fit_for_rosters(self) -> Self:

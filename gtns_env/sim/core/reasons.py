@@ -48,9 +48,10 @@ COMPLETED_REASONS = ("arrived", "finished")  # the endings that a plan may have
 REASON_ARRAY = np.fromiter(REASONS, dtype=object)
 
 
-def endings(reasons: Any) -> tuple[Any, Any]:
+def endings(reasons: Any, learning_defaults: bool) -> tuple[Any, Any]:
     """Return the flags terminated and truncated, for one reason or an array of them.
 
-    A timeout is both. The horizon is part of the game and is observed, so nothing is left to bootstrap from.
+    The horizon is part of the game and is observed, so a timeout leaves nothing to bootstrap from, and is
+    terminated. Without `learning_defaults` it is truncated too.
     """
-    return reasons != records.DRIVING, reasons == records.TIMEOUT
+    return reasons != records.DRIVING, (reasons == records.TIMEOUT) & (not learning_defaults)
