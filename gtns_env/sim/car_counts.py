@@ -46,7 +46,7 @@ def keep_counts(pool: ScenePool, worlds: Array, chosen: Array, counts: Array) ->
         own, found = seeds[chosen], np.zeros(len(chosen), bool)
         for number, rows in grouped(numbers[chosen]):
             tables = cast(Roster, pool.compiled[number].scene).start_tables
-            _find_seeds(tables, empty_cars(tables), counts[chosen], rows, own, found)
+            _find_seeds(tables, empty_cars(tables), counts[chosen], rows, _SEEDS, own, found)
         seeds[chosen] = own
         if found.all():
             return
@@ -61,12 +61,12 @@ def keep_counts(pool: ScenePool, worlds: Array, chosen: Array, counts: Array) ->
 
 @fixed_kernel
 def _find_seeds(
-    tables: StartTables, placed: Placed, counts: Array, rows: Array, seeds: Array, found: Array
+    tables: StartTables, placed: Placed, counts: Array, rows: Array, tries: int, seeds: Array, found: Array
 ) -> None:
     """Advance the `seeds` in some rows along their road until they have their `counts`, and mark those."""
     tables, placed = by_reference(tables), by_reference(placed)
     for row in rows:
-        for _ in range(_SEEDS):
+        for _ in range(tries):
             found[row] = place_cars(tables, placed, seeds[row]) == counts[row]
             if found[row]:
                 break

@@ -3,7 +3,7 @@
     python scripts/checks/check_incentives.py --scenes 300 --expert-scenes 30
 
 Car 0 drives each scene among rule-based drivers: by those rules, by braking as hard as it may and then
-standing, and several times at random, which gives the crashes. The expert's return is that of its equilibrium.
+standing, and several times at random, which gives the crashes. The expert's return is its equilibrium's.
 Standing can fail too, as where a lane ends, so crashes are compared with the standing that does not.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 
 import gtns_env
 from gtns_env.maps.layouts.catalogue import LAYOUTS
+from gtns_env.scenarios.rosters.seeds import NEXT_SCENE
 
 RANDOM_TRIES = 10
 
@@ -29,7 +30,7 @@ class Trips(NamedTuple):
 
 
 def drive(envs, policy):
-    """Return car 0's trip in the scenes of the first seeds, by `policy(action masks)`."""
+    """Return car 0's trip in each copy, by `policy(action masks)`. Every call plays the same scenes."""
     returns, outcomes = np.zeros(envs.num_envs), np.full(envs.num_envs, "driving", "U16")
     info = envs.reset(seed=0)[1]
     while (driving := outcomes == "driving").any():
@@ -39,9 +40,12 @@ def drive(envs, policy):
     return Trips(returns, outcomes)
 
 
-def measure(layout, scenes, expert_scenes, budget=2_000_000):
-    """Return the trips of standing, of IDM and of random play, and the expert's returns in the first scenes."""
-    envs = gtns_env.vector_env("traffic-v1", scenes, drivers="idm", overrides={"layout": layout})
+def measure(layout, scenes, expert_scenes, roads=7, budget=2_000_000):
+    """Return the trips of standing, IDM and random play, and the expert's returns in the first scenes."""
+    starts = [road + k * NEXT_SCENE for road in range(roads) for k in range(10 * scenes)]
+    envs = gtns_env.vector_env(
+        "traffic-v1", scenes, drivers="idm", starts=starts, overrides={"layout": layout}
+    )
     brake, random = np.full(scenes, envs.action_names.index("speed-5")), np.random.default_rng(0)
     standing, idm = drive(envs, lambda _: brake), drive(envs, lambda _: envs.idm_actions())
     tries = [
@@ -66,7 +70,7 @@ def faults(standing, idm, random, expert):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--scenes", type=int, default=300, help="of each layout")
+    parser.add_argument("--scenes", type=int, default=300, help="of each layout, on seven roads")
     parser.add_argument("--expert-scenes", type=int, default=30)
     arguments, found = parser.parse_args(), []
     print(

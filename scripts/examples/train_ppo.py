@@ -3,7 +3,7 @@
     pip install sb3-contrib
     python scripts/examples/train_ppo.py [--steps 500000] [--masks] [--self-play]
 
-Nothing is normalised. `--masks` uses MaskablePPO. With `--self-play` the network drives every car in training.
+Nothing is normalised. `--masks` uses MaskablePPO. With `--self-play` it trains by driving every car.
 It is always scored as car 0 among rule-based drivers.
 """
 
