@@ -1,7 +1,7 @@
 """Stable-Baselines3's PPO learns `traffic-v1` with its default settings, and is scored on unseen roads.
 
     pip install sb3-contrib
-    python scripts/examples/train_ppo.py [--steps 500000] [--masks] [--self-play]
+    python scripts/examples/train_ppo.py [--steps 100000] [--masks] [--self-play]
 
 Nothing is normalised. `--masks` uses MaskablePPO. With `--self-play` it trains by driving every car.
 It is always scored as car 0 among rule-based drivers.
@@ -17,10 +17,8 @@ from stable_baselines3 import PPO
 
 import gtns_env
 
-#: Training samples no road of the test split, which has these seeds in every 210.
-UNSEEN = [
-    210 * block + seed for block in range(10) for first in (63, 133, 203) for seed in range(first, first + 7)
-]
+#: Twenty scenes on each of 21 test roads, which training never samples. Adding 2**32 keeps its road.
+UNSEEN = [210 * block + 63 + turn + 2**32 * k for block in range(3) for turn in range(7) for k in range(20)]
 
 
 def score(name, policy):
@@ -40,7 +38,7 @@ def score(name, policy):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--steps", type=int, default=500_000)
+    parser.add_argument("--steps", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--masks", action="store_true")
     parser.add_argument("--self-play", action="store_true")
