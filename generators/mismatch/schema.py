@@ -51,6 +51,8 @@ RUNS = pa.schema(
         column("behaviours", list_of(pa.string()), "Of each distinct equilibrium"),
         column("colliding", list_of(_INTEGERS), "Each (car, its equilibrium, the others') that collides"),
         column("reason", pa.string(), "Why the seed has no game; null unless refused", nullable=True),
+        column("entry_times", _NUMBERS, "With a flow, when each car entered the junction, or null", "s"),
+        column("left_out", pa.int32(), "The vehicles of a flow for which the road had no room"),
     ]
 )
 

@@ -36,7 +36,8 @@ def read_road(path: Path, overrides: Overrides | None) -> Scenario:
         if keys["kind"] == "recording":
             check_keys(keys, RecordingSource, read=(), stored=("lane_map", "recording"))
             return Scenario.from_dict(keys | {"lane_map": lane_map, "recording": recording}, str(path))
-        check_keys(keys, ProceduralSource, read=(), stored=("lane_map", "lights", "map_notes", "layout"))
+        source = ProceduralSource.class_for(keys)
+        check_keys(keys, source, read=(), stored=("lane_map", "lights", "map_notes", "layout"))
         stored = {"lane_map": lane_map, "lights": recording.lights, "map_notes": recording.notes}
         return Scenario.from_dict(keys | stored, str(path))
 

@@ -143,9 +143,9 @@ def _by_car(name: str, given: Mapping[Any, T] | None, scenario: Scenario) -> dic
     for key, value in (given or {}).items():
         agent = f"car_{key}" if isinstance(key, numbers.Integral) else key
         if agent not in agents and scenario.least_cars < scenario.num_cars:
-            raise GtnsError(
-                f"The {name} name {key!r}, but only {' and '.join(agents)} are in every scene. Set cars=N."
-            )
+            only = " and ".join(agents) + (" are" if agents[1:] else " is")
+            fix = "Set cars=N" + ("." if agents[1:] else " in place of a flow.")
+            raise GtnsError(f"The {name} name {key!r}, but only {only} in every scene. {fix}")
         if agent not in agents:
             raise GtnsError(f"The {name} name {key!r}, which is no car. Choose from: {', '.join(agents)}.")
         found[agents.index(agent)] = value

@@ -11,11 +11,15 @@ from gtns_env.agents.policies import FunctionPolicy, RandomPolicy
 from gtns_env.evaluation.mismatch.clearance import least_clearance
 from gtns_env.evaluation.mismatch.drivers import BeliefPolicy
 from gtns_env.evaluation.mismatch.experiment import Experiment
+from gtns_env.evaluation.mismatch.flow import entry_times
 from gtns_env.evaluation.mismatch.matrix import NO_EQUILIBRIUM, cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.game.game import Game
 from gtns_env.planner.reach import goal_distances_of
 from gtns_env.scenarios.refusals import refusal_of
+from gtns_env.scenarios.rosters.roster import RosterScene
+from gtns_env.scenarios.scenario import scene_for
+from gtns_env.scenes.scene import Scene
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.crashes import Crash, latest_crashes
 from gtns_env.sim.policy import PolicyByCar
@@ -45,6 +49,8 @@ class Run:
       none.
     - `equilibria`, `behaviours`, `colliding`: the seed's matrix. Each belief's distinct equilibrium (-1 for
       none), their behaviours, and each (car, row, column) that collides.
+    - `entry_times`, `left_out`: with a `flow`, the second at which each car entered the junction, or None,
+      and the number of vehicles for which the road had no room.
     """
 
     seed: int
@@ -62,6 +68,8 @@ class Run:
     equilibria: list[int]
     behaviours: list[str]
     colliding: list[list[int]]
+    entry_times: list[float | None] = field(default_factory=list)
+    left_out: int = 0
     replan_seconds: list[float] = field(default_factory=list, compare=False)
 
 
@@ -102,6 +110,7 @@ def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
         shared_costs=initial[shared].costs,
         **_ending(world, played),
         **_planning(drivers, len(beliefs)),
+        **_flow(scene_for(scene), world),
         **matrix,
     )
 
@@ -123,6 +132,14 @@ def _ending(world: World, played: Rollout) -> dict[str, Any]:
         "least_clearance": clearance if math.isfinite(clearance) else None,
         "crash": _crash_record(crash) if crash else None,
     }
+
+
+def _flow(scene: Scene, world: World) -> dict[str, Any]:
+    """Return the fields of a `Run` that count the vehicles of a flow, if the scene has one."""
+    if not (isinstance(scene, RosterScene) and scene.roster.demand.flow):
+        return {}
+    crash = min(latest_crashes(world), default=None)
+    return {"entry_times": entry_times(scene, world.paths, crash), "left_out": scene.left_out}
 
 
 def _outcome(world: World) -> str:

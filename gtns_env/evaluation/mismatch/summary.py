@@ -1,34 +1,26 @@
 """The figures of many runs."""
 
-import math
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from gtns_env.evaluation.intervals import clustered_rate_interval, wilson_interval
 from gtns_env.evaluation.mismatch.experiment import Experiment
+from gtns_env.evaluation.mismatch.flow import FlowTally
 from gtns_env.evaluation.mismatch.matrix import MatrixTally, SeedMatrix
 from gtns_env.evaluation.mismatch.runs import OUTCOMES, Run
 from gtns_env.game.ties import TOLERANCE
 from gtns_env.scenarios.refusals import Refusals
+from gtns_env.scenarios.rosters.seeds import road_of
+from gtns_env.scenarios.rosters.source import RosterSource
+from gtns_env.scenarios.scenario import source_of
 
 FORMAT_VERSION = 1  # of a summary, which is stored and passed on apart from its folder
 
-_Z = NormalDist().inv_cdf(0.975)
 _IMPACT = ("time", "striker_speed", "struck_speed", "closing_speed")
-
-
-def wilson_interval(rate: float, trials: int) -> list[float]:
-    """Return the 95% Wilson score interval, which keeps a width at rates of 0 and 1."""
-    pull = _Z**2 / trials
-    centre, half = rate + pull / 2, math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-    return [
-        (centre - half) / (1 + pull) if rate > 0 else 0.0,
-        (centre + half) / (1 + pull) if rate < 1 else 1.0,
-    ]
 
 
 def summarise(experiment: Experiment, runs: Iterable[Run]) -> dict[str, Any]:
@@ -52,6 +44,10 @@ class _Tally:
         self._impacts: dict[tuple[int, int], list[tuple[float, ...]]] = defaultdict(list)
         self._extra_costs = [array("d") for _ in experiment.beliefs]
         self._clearances, self._seconds, self._unproven = array("d"), array("d"), 0
+        source = source_of(self._scenario)
+        self._shares_roads = self._scenario.varies and isinstance(source, RosterSource)
+        self._flow = FlowTally(source.flow) if isinstance(source, RosterSource) and source.flow else None
+        self._runs_by_road, self._collisions_by_road = Counter[int](), Counter[int]()
 
     def add(self, run: Run) -> None:
         self._outcomes[run.outcome] += 1
@@ -62,6 +58,11 @@ class _Tally:
         if run.outcome == "unsolved":
             return
         self._starts.add(run.seed if self._scenario.varies else self._scenario.starts.row(run.seed))
+        road = road_of(run.seed) if self._shares_roads else 0
+        self._runs_by_road[road] += 1
+        self._collisions_by_road[road] += run.crash is not None
+        if self._flow:
+            self._flow.add(road, run.entry_times, run.left_out, run.crash)
         self._seconds.extend(run.replan_seconds)
         self._unproven += run.unproven_solves
         if crash := run.crash:
@@ -92,8 +93,8 @@ class _Tally:
             "outcomes": {outcome: self._outcomes[outcome] for outcome in OUTCOMES},
             "refusals": self._refusals.to_list(),
             "collision_rate": rate,
-            # A seed that repeats a start is no new evidence.
-            "collision_interval": None if rate is None else wilson_interval(rate, len(self._starts)),
+            "collision_interval": None if rate is None else self._interval(rate),
+            "flow": self._flow and self._flow.to_dict(),
             "crashes": [_crashes(pair, self._impacts[pair]) for pair in sorted(self._impacts)],
             "least_clearance": _spread(self._clearances),
             "extra_costs": [_spread(extra) for extra in self._extra_costs],
@@ -105,6 +106,13 @@ class _Tally:
             "replan_seconds": _spread(self._seconds),
             "matrix": self._matrix.to_dict(),
         }
+
+    def _interval(self, rate: float) -> list[float]:
+        if self._shares_roads:
+            return clustered_rate_interval(
+                [*self._collisions_by_road.values()], [*self._runs_by_road.values()]
+            )
+        return wilson_interval(rate, len(self._starts))  # a seed that repeats a start is no new evidence
 
 
 def _ratio(part: int, whole: int) -> float | None:

@@ -14,12 +14,12 @@ def describe(summary: Summary, *, matrix: bool = False) -> str:
     """Return a summary as text, with the collision matrix if `matrix` is set."""
     beliefs = "one shared belief" if summary["shared"] else "mismatched beliefs"
     title = f"{summary['scenario']}, {_MODES[summary['mode']]}, {beliefs}, {_count(summary['runs'], 'seed')}"
-    parts = [
-        title,
-        _table(_headlines(summary)),
-        _cars(summary),
-        _crashes(summary["crashes"], len(summary["beliefs"])),
-    ]
+    parts = [title, _table(_headlines(summary))]
+    if flow := summary.get("flow"):  # its cars are numbered by chance, so only a seated policy is shown
+        parts += [_table(_flow(flow, summary["crashes"])), _cars(summary, 1) if summary["policies"] else ""]
+    else:
+        cars = len(summary["beliefs"])
+        parts += [_cars(summary, cars), _crashes(summary["crashes"], cars)]
     return "\n\n".join(filter(None, [*parts, _matrix(summary["matrix"]) if matrix else ""]))
 
 
@@ -78,13 +78,41 @@ def _fallbacks(summary: Summary) -> str:
     )
 
 
-def _cars(summary: Summary) -> str:
+def _flow(flow: Summary, crashes: Sequence[Summary]) -> list[tuple[str, str]]:
+    early = f" ({flow['warm_up_crashes']:,} more crashed before)" if flow["warm_up_crashes"] else ""
+    counted = f"{_count(flow['vehicles'], 'vehicle')} entered and {_count(flow['crashes'], 'run')} crashed"
+    rows = [
+        (
+            "flow",
+            f"{flow['vehicles_an_hour']:g} vehicles an hour on each arm, {_count(flow['roads'], 'road')}",
+        ),
+        (f"after the first {flow['warm_up']:g} s", counted + early),
+    ]
+    if flow["vehicles"]:
+        rate = f"{flow['crashes_per_1000']:.1f}{_interval(flow['crashes_per_1000_interval'])}"
+        rows.append(("crashes per 1,000 vehicles", rate))
+    if flow["crashes"]:
+        mean = f"mean {flow['mean_closing_speed']:.1f}{_interval(flow['mean_closing_speed_interval'])}"
+        rows.append(("closing speed, m/s", f"{mean}, highest {flow['max_closing_speed']:.1f}"))
+    if crashes:
+        rows.append(("first crash", f"seed {min(each['first_seed'] for each in crashes)}"))
+    if flow["left_out"]:
+        share = f"{flow['left_out']:,} of {flow['left_out'] + flow['placed']:,}"
+        rows.append(("left out", f"{share} vehicles found no room, so the flow was that much lighter"))
+    return rows
+
+
+def _interval(ends: Sequence[float] | None) -> str:
+    return f" (95% interval {ends[0]:.1f} to {ends[1]:.1f})" if ends else ""
+
+
+def _cars(summary: Summary, count: int) -> str:
     rows = [("car", "weights", "proximity", "arrivals", "extra cost over the shared plan")]
     for car, (belief, extra) in enumerate(zip(summary["beliefs"], summary["extra_costs"], strict=True)):
         name = f"car_{car} (policy)" if car in summary["policies"] else f"car_{car}"
         cost = f"mean {extra['mean']:+.3f}, from {extra['min']:+.3f} to {extra['max']:+.3f}" if extra else "-"
         rows.append((name, *_belief(belief), str(extra["count"] if extra else 0), cost))
-    return _table([*rows, ("shared", *_belief(summary), "", "")])
+    return _table([*rows[: 1 + count], ("shared", *_belief(summary), "", "")])
 
 
 def _belief(belief: Summary) -> tuple[str, str]:

@@ -17,6 +17,7 @@ from gtns_env.scenes.traffic.priority import PRIORITY, assign_priority
 _NONE = -1  # in place of a start
 _SCENES, _PAIRS, _TRIES = 4, 40, 60  # attempts for a whole scene, its first two cars, and each further one
 _ON_TIME = 0.5  # seconds by which a start may miss the wanted clock
+_DISCHARGE = 2.0  # seconds between the cars of a lane that leave a queue: 1,800 vehicles an hour of green
 _SALT = 0x5CE9E  # so that a scene's stream is not that of an environment with the same seed
 
 _STATE = record_dtype([("random", "u8"), ("count", "i8"), ("left_out", "i8")])
@@ -28,18 +29,20 @@ class Placed(NamedTuple):
     state: Array  # (1,) the random stream, the number of cars, and the arrivals for which there was no room
     starts: Array  # (cars,) rows of `StartTables.starts`
     priority: Array  # (cars,) of PRIORITY, whose trips are the roster's cars
+    departures: Array  # (players,) scratch: when the latest car of each lane left the queue of its light
 
 
 def empty_cars(tables: StartTables) -> Placed:
     most = max(tables.demand.most, 2)
-    return Placed(np.zeros(1, _STATE), np.zeros(most, np.int64), np.zeros(most, PRIORITY))
+    departures = np.zeros(len(tables.players))
+    return Placed(np.zeros(1, _STATE), np.zeros(most, np.int64), np.zeros(most, PRIORITY), departures)
 
 
 def cars_of(tables: StartTables, seed: int) -> Placed:
     """Return the cars of a seed, of which there are none if too few fit."""
     placed = empty_cars(tables)
     count = _place_cars(tables, placed, seed)
-    return Placed(placed.state, placed.starts[:count], placed.priority[:count])
+    return placed._replace(starts=placed.starts[:count], priority=placed.priority[:count])
 
 
 @fixed_kernel
@@ -214,38 +217,62 @@ def _meets_at_the_end(tables: StartTables, placed: Placed, start: int) -> bool:
 
 @inlined
 def _place_at_random(tables: StartTables, placed: Placed) -> None:
-    """Place the arrivals of a Poisson process on each arm, given that there is at least one.
+    """Place the arrivals of a Poisson process on each arm, given that the scene has at least one car.
 
-    Those who came since their light turned red stand in its queue. A car that would be too close to an
-    earlier one to stop has been held up by it, and starts as little farther back as it must.
+    A time is that at which a car would reach its entry on an empty road. The process begins before the scene
+    does, so that cars are already in the junction and in the queues of its lights.
     """
     state, players, demand = placed.state[0], tables.players, tables.demand
-    longest = 0.0
+    earliest = 0.0
     for player in players:
-        longest = max(longest, player.red_for)
+        earliest = min(earliest, player.gone_before, player.red_from)
     while not state.count:
-        time, state.left_out = -longest, 0
+        time, state.left_out = earliest, 0
+        for lane in range(len(players)):
+            placed.departures[lane] = -math.inf
         while True:
             time -= math.log1p(-uniform(state)) / (demand.flow * tables.arms)
             if time >= demand.seconds:
                 break
-            arm, index = index_below(state, tables.arms), index_below(state, len(players))
-            while players[index].arm != arm:
-                index = index_below(state, len(players))
-            if time >= -players[index].red_for:
-                state.left_out += state.count == demand.most or not _arrive(tables, placed, index, time)
+            index = _player_on(players, state, index_below(state, tables.arms))
+            state.left_out += time >= 0 if index == _NONE else not _arrive(tables, placed, index, time)
     # So that no seat is always the first to arrive.
     car = index_below(state, state.count)
     placed.starts[0], placed.starts[car] = placed.starts[car], placed.starts[0]
 
 
 @inlined
+def _player_on(players: Array, state: Any, arm: int) -> int:
+    """Sample one of the roster's cars that can start on an arm, or return `_NONE` if none can."""
+    found, count = _NONE, 0
+    for index in range(len(players)):
+        if players[index].arm == arm and players[index].first < players[index].end:
+            count += 1
+            found = index if index_below(state, count) == 0 else found
+    return found
+
+
+@subkernel
 def _arrive(tables: StartTables, placed: Placed, player: int, time: float) -> bool:
-    """Add a car that arrives at a time or as soon after as it can, and return whether there was room."""
-    own = tables.players[player]
-    if time < 0 and _join_queue(tables, placed, player):
+    """Add a car that arrives at a time, unless it has gone by. Return False if there is no room for it.
+
+    One that would be too close to an earlier car has been held up, and starts as little farther back as it
+    must. One that met the latest red light stands in its queue, or after that comes in the queue's platoon.
+    """
+    own, is_full = tables.players[player], placed.state[0].count == tables.demand.most
+    waited = own.red_from <= time < own.from_light
+    if waited and own.red_until < math.inf:
+        time = max(time, max(own.red_until, placed.departures[own.lane]) + _DISCHARGE)
+        placed.departures[own.lane] = time
+        waited = False
+    if time < own.gone_before and not waited:
         return True
+    if is_full:
+        return False
+    if waited and _join_queue(tables, placed, player):
+        return True
+    latest = own.entry - (own.from_light if waited else time)
     for start in range(own.queue - 1, own.first - 1, -1):
-        if tables.starts[start].clock <= own.entry - max(time, 0.0) and _add(tables, placed, start):
+        if tables.starts[start].clock <= latest and _add(tables, placed, start):
             return True
     return False

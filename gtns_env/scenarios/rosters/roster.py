@@ -140,6 +140,18 @@ class RosterScene(Scene):
         return tuple(self.roster.car_kinds[member] for member in self.members)
 
     @property
+    def left_out(self) -> int:
+        """Return the number of a flow's vehicles for which the road had no room."""
+        return int(self.placed.state["left_out"].item())
+
+    @property
+    def metres_to_entry(self) -> Array:
+        """Return how far each car is from where a flow is counted. It is negative for one that is past."""
+        tables = self.roster.start_tables
+        entries = tables.players["entry_metres"][self.members]
+        return np.asarray(entries - tables.starts["metres"][self.placed.starts])
+
+    @property
     def notes(self) -> tuple[str, ...]:
         notes = [
             f"car_{car} ({kind}): {vehicle.length:.1f} x {vehicle.width:.1f} m, "
@@ -148,9 +160,9 @@ class RosterScene(Scene):
                 zip(self.car_kinds, self.vehicles, self.drivers, strict=True)
             )
         ]
-        if left_out := self.placed.state["left_out"].item():
+        if self.left_out:
             notes.append(
-                f"The road had no room for {left_out} more of the flow's vehicles, which are left out."
+                f"The road had no room for {self.left_out} more of the flow's vehicles, which are left out."
             )
         return (*notes, *self.roster.traffic.notes)
 

@@ -23,7 +23,7 @@ from gtns_env.scenarios.rosters.occupancy import HISTORY
 from gtns_env.scenarios.rosters.roster import Roster
 from gtns_env.scenarios.rosters.routes import Route, routes_through
 from gtns_env.scenarios.rosters.seeds import NEXT_SCENE
-from gtns_env.scenarios.rosters.starts import Demand
+from gtns_env.scenarios.rosters.starts import LONGEST_MERGE, Demand
 from gtns_env.scenes.scene import GameSettings, RoadName
 from gtns_env.scenes.traffic.traffic import Player
 
@@ -62,6 +62,8 @@ def sample_roster(
         choosy = attempt < _ZONES // 2
         if choosy and site.conflicts[0].kind == "passing" and not site.blockage:
             continue
+        if choosy and demand.flow and site.blockage and _room(site) < 1 - 2 * attempt / _ZONES:
+            continue
         if choosy and not demand.flow and not any(_is_green(site, each, timed) for each in site.conflicts):
             continue
         placer = CarPlacer(conflict_map, site.conflicts, timed, stream, request.driver, demand.seconds)
@@ -87,12 +89,19 @@ def _site(conflict_map: ConflictMap, stream: RandomStream, zone: ConflictZone, d
         conflicts, arrival = [stream.pick(conflicts)], stream.between(*WINDOWS["passing"])
         blockage = sample_blockage(conflict_map, stream, conflicts[0], arrival, demand.seconds)
     latest = demand.seconds if demand.flow else max(WINDOWS[each.kind][1] for each in conflicts) + LATER
+    latest += LONGEST_MERGE * (demand.flow > 0 and conflicts[0].kind in ("lane_end", "passing"))
     window = latest + _FOLLOWERS + (0 if demand.flow else max(demand.most - max(USUAL_CARS), 0) / 2)
     fastest = max(usual_speed(conflict_map, each.own.lanelet) for each in conflicts)
     routes = routes_through(conflict_map, conflicts, 1.5 * fastest * (window + HISTORY))
     while len(routes) > _MOST_ROUTES:
         routes.remove(stream.pick(routes))
     return _Site(zone, conflicts, blockage, routes, window)
+
+
+def _room(site: _Site) -> float:
+    """Return the share that the shortest route has of the road that its starts and their history need."""
+    seconds = [route.conflicts[0] / route.lanes.limits.max() for route in site.routes]
+    return float(min(seconds, default=0.0) / (site.window + HISTORY))
 
 
 def _is_green(site: _Site, conflict: Conflict, lights: Mapping[int, Light]) -> bool:

@@ -1,11 +1,13 @@
 """The starts that each car of a roster may have, and the times at which cars would meet, as flat tables.
 
 A *clock* names a place on a car's route by the seconds that the car takes to get there on an empty road.
+A car's *entry* is where a flow is timed and counted: its first conflict, or where it can last start to merge.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -39,7 +41,9 @@ _QUEUE = 70.0  # metres behind a red light in which cars may stand
 _ON_GREEN = -0.5, 1.5  # seconds around its arrival in which a light must be green, for a car not to slow
 _TO_MERGE = 4.5, 30.0  # seconds and metres that a car needs before the end of its lane
 _SHORT_OF = 10.0  # metres before an obstacle at which a car must be able to stop, so as to get round it
-_LONGEST_RED = 120.0  # seconds
+_LONGEST_RED = 120.0  # seconds for which a light's past is looked at
+_LAST_START = 0.1  # seconds of arrivals that a car's last start stands for
+LONGEST_MERGE = 7.0  # seconds from an entry to the end of a lane or an obstacle, at most
 
 #: One start of one car. Vertices are those of its own roadmap.
 START = record_dtype(
@@ -49,10 +53,13 @@ START = record_dtype(
 )
 #: One car of the roster. Its starts run from `first` to `end`, and those from `queue` on stand at a light.
 PLAYER = record_dtype(
-    [(name, "i8") for name in ("first", "queue", "end", "vertex", "approach", "arm")]
+    [(name, "i8") for name in ("first", "queue", "end", "vertex", "approach", "lane", "arm")]
     + [("origin", "f8")]  # the metres of its trip's start along the approach
-    + [("entry", "f8")]  # the clock at which it counts as arriving
-    + [("red_for", "f8"), ("length", "f8")]  # the seconds for which its light has been red; metres
+    + [("length", "f8"), ("entry", "f8"), ("entry_metres", "f8")]  # metres; a clock; as a start's metres
+    # The rest are times at which it would reach its entry on an empty road, in seconds of the scene.
+    + [("gone_before", "f8")]  # if it is past its last start
+    + [("from_light", "f8")]  # if it is at its light now
+    + [("red_from", "f8"), ("red_until", "f8")]  # if it met the latest red. One that lasts ends at infinity
 )
 #: Two cars' clocks at a conflict, the seconds at which the first is to be there, and the second's lag.
 MEETING = record_dtype(
@@ -89,7 +96,8 @@ def start_tables(roster: "Roster") -> StartTables:
     cars = [_Approach(roster, car) for car in range(roster.num_cars)]
     found = [each.starts(roster.scripted) for each in cars]
     starts = np.concatenate([own for own, _ in found])
-    players, arms = np.zeros(len(cars), PLAYER), _arms([car for car in cars if len(found[car.index][0])])
+    players, arms = np.zeros(len(cars), PLAYER), _arms(cars)
+    approaches, lead = [car.route.approach for car in cars], _lead(roster, cars, starts)
     for player, car, (own, _) in zip(players, cars, found, strict=True):
         player["first"] = np.searchsorted(starts["player"], car.index)
         player["queue"], player["end"] = (
@@ -97,9 +105,9 @@ def start_tables(roster: "Roster") -> StartTables:
             player["first"] + len(own),
         )
         player["vertex"], player["approach"] = roster.player_robots[car.index].robot.start, car.route.approach
-        player["arm"], player["origin"], player["red_for"] = arms.get(car.index, -1), car.origin, car.red_for
-        player["entry"] = min(car.clocks[car.entry], own["clock"].max(initial=0.0))
-        player["length"] = car.graph.player.length
+        player["lane"], player["arm"] = approaches.index(car.route.approach), arms[car.index]
+        player["origin"], player["length"] = car.origin, car.graph.player.length
+        car.time_entry(player, lead, own)
     meetings = np.sort(np.array([*_meetings(cars, players, starts, roster.conflicts)], MEETING))
     pairs = meetings["player"] * len(cars) + meetings["other"]
     return StartTables(
@@ -110,7 +118,7 @@ def start_tables(roster: "Roster") -> StartTables:
         meetings=frozen(meetings, MEETING),
         first_meeting=frozen(np.searchsorted(pairs, np.arange(len(cars) ** 2 + 1)), np.int64),
         duties=roster.duties,
-        arms=len(set(arms.values())),
+        arms=len(set(arms)),
     )
 
 
@@ -141,12 +149,21 @@ class _Approach:
         return lights[-1] if lights else None
 
     @cached_property
-    def red_for(self) -> float:
-        """Return the seconds for which that light has been red."""
-        light, seconds = self.signal and self.signal.light, 0.0
-        while light and seconds < _LONGEST_RED and light.colour_at(-seconds) == "red":
-            seconds += 0.5
-        return seconds
+    def latest_red(self) -> tuple[float, float]:
+        """Return when that light last turned red, and when that ended. What has not happened is infinity."""
+        light, times = self.signal and self.signal.light, np.arange(0.0, -_LONGEST_RED, -0.5).tolist()
+        phases = groupby(times, lambda time: light is not None and light.colour_at(time) == "red")
+        red = next(([*own] for is_red, own in phases if is_red), None)
+        return (red[-1] - 0.25, red[0] + 0.25 if red[0] else math.inf) if red else (math.inf, math.inf)
+
+    def time_entry(self, player: Array, lead: float, starts: Array) -> None:
+        """Fill in a `PLAYER` record's entry, which is `lead` seconds before its first conflict."""
+        entry = player["entry"] = self.clocks[self.entry] - lead
+        metres = np.interp(entry, self.clocks, self.row.along) - self.row.along[self.first]
+        player["entry_metres"] = round(metres, 3)
+        player["gone_before"] = min(entry - starts["clock"].max(initial=0.0) - _LAST_START, 0.0)
+        since = player["from_light"] = entry - self.clocks[int(self.signal.wayline)] if self.signal else 0.0
+        player["red_from"], player["red_until"] = (time + since for time in self.latest_red)
 
     def clock_at(self, position: LanePosition) -> float | None:
         """Return the clock of a position, or None if the car does not pass it."""
@@ -234,7 +251,7 @@ class _Approach:
 
     def _queue(self) -> Array:
         """Return the waylines at which the car may stand before a red light, from the line back."""
-        if not (self.signal and self.red_for):
+        if not (self.signal and self.latest_red[0] < self.latest_red[1] == math.inf):
             return np.empty(0, int)
         line = 2 * int(self.signal.wayline // 2)
         return np.arange(line, max(line - round(_QUEUE / self.spacing), self.first), -2)
@@ -264,12 +281,24 @@ def _is_stopped(stop: Stop, times: Array, around: tuple[float, float]) -> Array:
     return np.asarray(stopped[places].reshape(-1, 2).any(axis=1))
 
 
-def _arms(cars: Sequence[_Approach]) -> dict[int, int]:
-    """Number the arms, by car. Cars come down one arm if their lanes are abreast where their starts begin."""
-    network = cars[0].route.lanes.conflict_map.network if cars else None
-    lanes = [abreast(network, car.graph.player.route[:1]) | {car.route.approach} for car in cars if network]
-    firsts = [next(k for k, other in enumerate(lanes) if own & other) for own in lanes]
-    return {car.index: sorted(set(firsts)).index(first) for car, first in zip(cars, firsts, strict=True)}
+def _lead(roster: "Roster", cars: Sequence[_Approach], starts: Array) -> float:
+    """Return the seconds from the entries to the conflicts.
+
+    No car starts close to its lane's end or an obstacle. So there, all are timed from farther back, abreast.
+    """
+    if any(conflict.kind in ("crossing", "merging") for conflict in roster.conflicts):
+        return 0.0
+    clocks = [(car.clocks[car.entry], starts["clock"][starts["player"] == car.index]) for car in cars]
+    return float(min(max([0.0, *(entry - own.max() for entry, own in clocks if len(own))]), LONGEST_MERGE))
+
+
+def _arms(cars: Sequence[_Approach]) -> list[int]:
+    """Return each car's arm. Cars come down one arm if their lanes are abreast where their starts begin."""
+    from scipy.sparse.csgraph import connected_components
+
+    network = cars[0].route.lanes.conflict_map.network
+    lanes = [abreast(network, car.graph.player.route[:1]) | {car.route.approach} for car in cars]
+    return list(connected_components(np.array([[bool(a & b) for a in lanes] for b in lanes]))[1].tolist())
 
 
 def _meetings(

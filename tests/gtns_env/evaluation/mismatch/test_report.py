@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 from tiny_datasets import CROSSING
 
 from gtns_env import GtnsError, evaluate_mismatch, load_scenario, parallel_env, solve
-from gtns_env.evaluation.mismatch.summary import wilson_interval
+from gtns_env.evaluation.intervals import wilson_interval
 from gtns_env.game.paths import collisions
 
 
