@@ -56,9 +56,9 @@ class MismatchReport:
           the `distinct_starts`, since seeds past a scenario's last start repeat. In draw 2, whose
           scenes share roads, it is Korn and Graubard's with a cluster for each road.
         - `flow`: None without that key. Otherwise its `vehicles_an_hour`, and of the driven runs the `roads`
-          and the vehicles that were `placed` and `left_out`. Then come the `vehicles` that entered and the
-          `crashes` after `warm_up` seconds, the earlier `warm_up_crashes`, `crashes_per_1000` and
-          `mean_closing_speed`, each with an `_interval`, and `max_closing_speed`. What is unknown is None.
+          and the vehicles that were `placed` and `left_out`. Then come the `vehicles` that entered, their
+          `crashes`, `crashes_per_1000` and `mean_closing_speed`, the last two each with an `_interval`, and
+          `max_closing_speed`. What is unknown is None.
         - `crashes`: for each `striker` and `struck`, the `count`, the `first_seed`, and spreads of `time` in
           seconds and of `striker_speed`, `struck_speed` and `closing_speed` in m/s.
         - `least_clearance`: its spread in metres, over the runs with no collision.

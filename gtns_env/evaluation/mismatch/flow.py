@@ -18,10 +18,6 @@ from gtns_env.rendering.trajectories import path_trajectory
 from gtns_env.scenarios.rosters.roster import RosterScene
 from gtns_env.sim.crashes import Crash
 
-WARM_UP = (
-    3.0  # seconds in which nothing is counted, since cars start where they can still stop for each other
-)
-
 _SAMPLE_SECONDS = 0.1
 
 
@@ -51,17 +47,15 @@ class FlowTally:
     def __init__(self, flow: float) -> None:
         self._flow, self._vehicles = flow, Counter[int]()
         self._closing_speeds: dict[int, list[float]] = defaultdict(list)
-        self._placed = self._left_out = self._early = 0
+        self._placed = self._left_out = 0
 
     def add(
         self, road: int, entries: Sequence[float | None], left_out: int, crash: dict[str, Any] | None
     ) -> None:
-        self._vehicles[road] += sum(time is not None and time >= WARM_UP for time in entries)
+        self._vehicles[road] += sum(time is not None for time in entries)
         self._placed, self._left_out = self._placed + len(entries), self._left_out + left_out
-        if crash and crash["time"] >= WARM_UP:
+        if crash:
             self._closing_speeds[road].append(crash["closing_speed"])
-        elif crash:
-            self._early += 1
 
     def to_dict(self) -> dict[str, Any]:
         """Return the summary's `flow`."""
@@ -75,8 +69,6 @@ class FlowTally:
             "roads": len(roads),
             "placed": self._placed,
             "left_out": self._left_out,
-            "warm_up": WARM_UP,
-            "warm_up_crashes": self._early,
             "vehicles": vehicles,
             "crashes": len(speeds),
             "crashes_per_1000": 1000 * len(speeds) / vehicles if vehicles else None,

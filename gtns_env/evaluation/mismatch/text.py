@@ -79,14 +79,9 @@ def _fallbacks(summary: Summary) -> str:
 
 
 def _flow(flow: Summary, crashes: Sequence[Summary]) -> list[tuple[str, str]]:
-    early = f" ({flow['warm_up_crashes']:,} more crashed before)" if flow["warm_up_crashes"] else ""
-    counted = f"{_count(flow['vehicles'], 'vehicle')} entered and {_count(flow['crashes'], 'run')} crashed"
     rows = [
-        (
-            "flow",
-            f"{flow['vehicles_an_hour']:g} vehicles an hour on each arm, {_count(flow['roads'], 'road')}",
-        ),
-        (f"after the first {flow['warm_up']:g} s", counted + early),
+        ("flow", f"{flow['vehicles_an_hour']:g} vehicles an hour on each arm"),
+        ("entered", f"{_count(flow['vehicles'], 'vehicle')} on {_count(flow['roads'], 'road')}"),
     ]
     if flow["vehicles"]:
         rate = f"{flow['crashes_per_1000']:.1f}{_interval(flow['crashes_per_1000_interval'])}"
@@ -94,7 +89,6 @@ def _flow(flow: Summary, crashes: Sequence[Summary]) -> list[tuple[str, str]]:
     if flow["crashes"]:
         mean = f"mean {flow['mean_closing_speed']:.1f}{_interval(flow['mean_closing_speed_interval'])}"
         rows.append(("closing speed, m/s", f"{mean}, highest {flow['max_closing_speed']:.1f}"))
-    if crashes:
         rows.append(("first crash", f"seed {min(each['first_seed'] for each in crashes)}"))
     if flow["left_out"]:
         share = f"{flow['left_out']:,} of {flow['left_out'] + flow['placed']:,}"

@@ -38,6 +38,7 @@ class Roster(TrafficScene):
     routes: tuple[Route, ...]  # of each car
     conflicts: tuple[Conflict, ...]
     demand: Demand
+    unfit_arms: int  # that are too narrow or bent for any car, so that their flow is left out
 
     @cached_property
     def start_tables(self) -> StartTables:

@@ -63,7 +63,7 @@ def _paths(conflict_map: ConflictMap, positions: Sequence[LanePosition]) -> Iter
 
 
 def _extended(conflict_map: ConflictMap, path: list[int], metres: float) -> tuple[int, ...]:
-    """Return a chain of lanelets with the straightest ones before and after it. None is repeated."""
+    """Return a chain of lanelets with the straightest ones before and after it, short of driving back."""
     network, keys = conflict_map.network, path[:]
     for backward in (True, False):
         left = metres
@@ -71,6 +71,8 @@ def _extended(conflict_map: ConflictMap, path: list[int], metres: float) -> tupl
             key = network.predecessor(keys[0]) if backward else next(iter(network.successors(keys[-1])), None)
             if key is None or key in keys:
                 break
+            if any(network.beside(key, side, oncoming=True) in keys for side in (-1, 1)):
+                break  # it has gone round a block
             keys.insert(0 if backward else len(keys), key)
             left -= network.lanelets[key].length
     return tuple(keys)

@@ -11,6 +11,7 @@ from gtns_env.base.errors import SceneError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.recording import Kind, Light
 from gtns_env.roadmaps.lanes.corridor import DT, StartRange
+from gtns_env.roadmaps.lanes.sequences import abreast
 from gtns_env.scenarios.procedural.background import Blockage, sample_blockage, with_background
 from gtns_env.scenarios.procedural.cars import Misfit, SampledCar, fits_lanes, sample_car
 from gtns_env.scenarios.procedural.conflicts import Conflict, ConflictMap, ConflictZone
@@ -128,6 +129,7 @@ def _roster(placer: CarPlacer, site: _Site, request: SceneRequest, demand: Deman
     network = cut_out(conflict_map, site.zone, players, 2 * site.window + demand.seconds)
     if network is None:
         return Misfit.LEVELS
+    arms = {route.approach: abreast(conflict_map.network, [route.approach]) for route in site.routes}
     roster = Roster(
         network=network,
         traffic=with_background(placer, site.zone, network, players, site.blockage),
@@ -135,6 +137,7 @@ def _roster(placer: CarPlacer, site: _Site, request: SceneRequest, demand: Deman
         routes=tuple(route for _, route in cars),
         conflicts=tuple(site.conflicts),
         demand=demand,
+        unfit_arms=len({*arms.values()} - {arms[route.approach] for _, route in cars}),
         settings=GameSettings(round(demand.seconds / DT)),
         road_name=request.name or RoadName(site.zone.kind, site.zone.id),
     )
@@ -158,7 +161,8 @@ def _cars(placer: CarPlacer, site: _Site) -> Iterator[tuple[SampledCar, Route]]:
     routes = [site.routes[k % count] for k in range(max(count, _LEAST_PLAYERS - _HEAVY) if count else 0)]
     for k, route in enumerate(routes + further):
         car = sample_car(stream, placer.sizes, placer.driver, "car" if k < len(routes) else heavy)
-        around = slice(max(int(route.conflicts[0]) - 50, 0), int(route.conflicts[1]) + 50)
+        # At a sequence's very first metre, no bend can be measured.
+        around = slice(max(int(route.conflicts[0]) - 50, 1), int(route.conflicts[1]) + 50)
         if not fits_lanes(car, route.lanes, around, max(route.conflicts[0] - 25, 0.0)):
             car = sample_car(stream, placer.sizes, placer.driver, "van" if car.kind == "truck" else "car")
         if fits_lanes(car, route.lanes, around, max(route.conflicts[0] - 25, 0.0)):

@@ -118,7 +118,7 @@ def start_tables(roster: "Roster") -> StartTables:
         meetings=frozen(meetings, MEETING),
         first_meeting=frozen(np.searchsorted(pairs, np.arange(len(cars) ** 2 + 1)), np.int64),
         duties=roster.duties,
-        arms=len(set(arms)),
+        arms=len(set(arms)) + roster.unfit_arms,
     )
 
 
