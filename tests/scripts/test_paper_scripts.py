@@ -1,12 +1,14 @@
 """The scripts behind docs/gallery.md and docs/mismatch.md."""
 
 import re
+from itertools import islice
 from pathlib import Path
 
 import pytest
 from PIL import Image
 
-from gtns_env import evaluate_mismatch
+from gtns_env import evaluate_mismatch, load_scenario
+from gtns_env.scenarios.scenario import scene_for
 
 ROOT = Path(__file__).parents[2]
 
@@ -37,3 +39,14 @@ def test_the_tables_variant_of_mpc_is_mpc_until_it_is_varied(script):
     assert [table.variant_collides(experiment, run.seed, solver) for run in runs] == crashed and any(crashed)
     (rates, *_), shared_collisions = table.measure("intersection", 12)
     assert rates["MPC"].startswith(f"{sum(crashed) / 12:.0%}") and shared_collisions == 0
+
+
+@pytest.mark.slow
+def test_road_designs_are_compared_on_four_arms_of_one_lane(script, monkeypatch):
+    designs = script("road_designs")
+    scenario = load_scenario("traffic-v1", {"layout": "roundabout", "flow": 1, "speed_limit": 13.9})
+    assert list(islice(designs.like_roads(scenario, "roundabout"), 2)) == [0, 2]
+    assert scene_for(scenario, 1).roster.start_tables.arms == 3
+    monkeypatch.setattr(designs, "LAYOUTS", ["roundabout"])
+    monkeypatch.setattr(designs, "FLOW", 1)
+    assert "| MPC | `roundabout` | 2 of 2 |" in designs.table(1)
