@@ -11,6 +11,7 @@ from gtns_env.base.errors import SceneError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.recording import Kind, Light
 from gtns_env.roadmaps.lanes.corridor import DT, StartRange
+from gtns_env.roadmaps.lanes.sequences import abreast
 from gtns_env.scenarios.procedural.background import Blockage, sample_blockage, with_background
 from gtns_env.scenarios.procedural.cars import Misfit, SampledCar, fits_lanes, sample_car
 from gtns_env.scenarios.procedural.conflicts import Conflict, ConflictMap, ConflictZone
@@ -23,7 +24,7 @@ from gtns_env.scenarios.rosters.occupancy import HISTORY
 from gtns_env.scenarios.rosters.roster import Roster
 from gtns_env.scenarios.rosters.routes import Route, routes_through
 from gtns_env.scenarios.rosters.seeds import NEXT_SCENE
-from gtns_env.scenarios.rosters.starts import Demand
+from gtns_env.scenarios.rosters.starts import LONGEST_MERGE, Demand
 from gtns_env.scenes.scene import GameSettings, RoadName
 from gtns_env.scenes.traffic.traffic import Player
 
@@ -62,6 +63,8 @@ def sample_roster(
         choosy = attempt < _ZONES // 2
         if choosy and site.conflicts[0].kind == "passing" and not site.blockage:
             continue
+        if choosy and demand.flow and site.blockage and _room(site) < 1 - 2 * attempt / _ZONES:
+            continue
         if choosy and not demand.flow and not any(_is_green(site, each, timed) for each in site.conflicts):
             continue
         placer = CarPlacer(conflict_map, site.conflicts, timed, stream, request.driver, demand.seconds)
@@ -87,12 +90,19 @@ def _site(conflict_map: ConflictMap, stream: RandomStream, zone: ConflictZone, d
         conflicts, arrival = [stream.pick(conflicts)], stream.between(*WINDOWS["passing"])
         blockage = sample_blockage(conflict_map, stream, conflicts[0], arrival, demand.seconds)
     latest = demand.seconds if demand.flow else max(WINDOWS[each.kind][1] for each in conflicts) + LATER
+    latest += LONGEST_MERGE * (demand.flow > 0 and conflicts[0].kind in ("lane_end", "passing"))
     window = latest + _FOLLOWERS + (0 if demand.flow else max(demand.most - max(USUAL_CARS), 0) / 2)
     fastest = max(usual_speed(conflict_map, each.own.lanelet) for each in conflicts)
     routes = routes_through(conflict_map, conflicts, 1.5 * fastest * (window + HISTORY))
     while len(routes) > _MOST_ROUTES:
         routes.remove(stream.pick(routes))
     return _Site(zone, conflicts, blockage, routes, window)
+
+
+def _room(site: _Site) -> float:
+    """Return the share that the shortest route has of the road that its starts and their history need."""
+    seconds = [route.conflicts[0] / route.lanes.limits.max() for route in site.routes]
+    return float(min(seconds, default=0.0) / (site.window + HISTORY))
 
 
 def _is_green(site: _Site, conflict: Conflict, lights: Mapping[int, Light]) -> bool:
@@ -119,6 +129,7 @@ def _roster(placer: CarPlacer, site: _Site, request: SceneRequest, demand: Deman
     network = cut_out(conflict_map, site.zone, players, 2 * site.window + demand.seconds)
     if network is None:
         return Misfit.LEVELS
+    arms = {route.approach: abreast(conflict_map.network, [route.approach]) for route in site.routes}
     roster = Roster(
         network=network,
         traffic=with_background(placer, site.zone, network, players, site.blockage),
@@ -126,6 +137,7 @@ def _roster(placer: CarPlacer, site: _Site, request: SceneRequest, demand: Deman
         routes=tuple(route for _, route in cars),
         conflicts=tuple(site.conflicts),
         demand=demand,
+        unfit_arms=len({*arms.values()} - {arms[route.approach] for _, route in cars}),
         settings=GameSettings(round(demand.seconds / DT)),
         road_name=request.name or RoadName(site.zone.kind, site.zone.id),
     )
@@ -149,7 +161,8 @@ def _cars(placer: CarPlacer, site: _Site) -> Iterator[tuple[SampledCar, Route]]:
     routes = [site.routes[k % count] for k in range(max(count, _LEAST_PLAYERS - _HEAVY) if count else 0)]
     for k, route in enumerate(routes + further):
         car = sample_car(stream, placer.sizes, placer.driver, "car" if k < len(routes) else heavy)
-        around = slice(max(int(route.conflicts[0]) - 50, 0), int(route.conflicts[1]) + 50)
+        # At a sequence's very first metre, no bend can be measured.
+        around = slice(max(int(route.conflicts[0]) - 50, 1), int(route.conflicts[1]) + 50)
         if not fits_lanes(car, route.lanes, around, max(route.conflicts[0] - 25, 0.0)):
             car = sample_car(stream, placer.sizes, placer.driver, "van" if car.kind == "truck" else "car")
         if fits_lanes(car, route.lanes, around, max(route.conflicts[0] - 25, 0.0)):
