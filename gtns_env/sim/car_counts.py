@@ -9,11 +9,11 @@ from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.jit import fixed_kernel
 from gtns_env.base.references import by_reference
-from gtns_env.scenarios.rosters.placing import Placed, empty_cars, place_cars
-from gtns_env.scenarios.rosters.roster import Roster
-from gtns_env.scenarios.rosters.seeds import next_on_road
-from gtns_env.scenarios.rosters.source import RosterSource
-from gtns_env.scenarios.rosters.starts import StartTables
+from gtns_env.scenarios.fleets.fleet import Fleet
+from gtns_env.scenarios.fleets.placing import Placed, empty_cars, place_cars
+from gtns_env.scenarios.fleets.seeds import next_on_road
+from gtns_env.scenarios.fleets.source import FleetSource
+from gtns_env.scenarios.fleets.starts import StartTables
 from gtns_env.scenarios.scenario import Scenario, source_of
 from gtns_env.sim.core.rules import sample_shares
 from gtns_env.sim.options import Options
@@ -25,9 +25,7 @@ _SEEDS, _ROADS = 200, 100  # that are tried on each road, and for each world
 def counts_for(scenarios: Sequence[Scenario], options: Options, worlds: int) -> Array:
     """Return a number of cars for each world (worlds,), taking in turn the numbers that scenes may have."""
     counts = range(min(each.least_cars for each in scenarios), max(each.num_cars for each in scenarios) + 1)
-    endless = all(
-        isinstance(source, RosterSource) and not source.flow for source in map(source_of, scenarios)
-    )
+    endless = all(isinstance(source, FleetSource) and not source.flow for source in map(source_of, scenarios))
     if len(counts) > 1 and (not endless or options.starts or options.pool):
         raise GtnsError(
             "With a row for each car a copy keeps its number of cars, which starts, pool, flow or a mix "
@@ -45,7 +43,7 @@ def keep_counts(pool: ScenePool, worlds: Array, chosen: Array, counts: Array) ->
     for _ in range(_ROADS):
         own, found = seeds[chosen], np.zeros(len(chosen), bool)
         for number, rows in grouped(numbers[chosen]):
-            tables = cast(Roster, pool.compiled[number].scene).start_tables
+            tables = cast(Fleet, pool.compiled[number].scene).start_tables
             _find_seeds(tables, empty_cars(tables), counts[chosen], rows, _SEEDS, own, found)
         seeds[chosen] = own
         if found.all():

@@ -9,8 +9,8 @@ import numpy as np
 from gtns_env.base.arrays import Array
 from gtns_env.base.derived import derived
 from gtns_env.base.jit import entry_point_of
-from gtns_env.scenarios.rosters.placing import empty_cars
-from gtns_env.scenarios.rosters.roster import Roster, RosterScene
+from gtns_env.scenarios.fleets.fleet import Fleet, FleetScene
+from gtns_env.scenarios.fleets.placing import empty_cars
 from gtns_env.scenarios.scenario import Scenario, scene_for
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.core.records import Batch, Distributions, StepTables
@@ -42,14 +42,14 @@ def observation_names(options: Options) -> tuple[str, ...]:
 class CompiledScene:
     """The read-only tables of one scene, which all the worlds that play it share.
 
-    If the scene is one of many on a roster, these are the roster's tables, and they serve all its scenes.
+    If the scene is one of many on a fleet, these are the fleet's tables, and they serve all its scenes.
 
     `scenario` must be a fixed one, and `options` must have been through `resolve_defaults`.
     """
 
     def __init__(self, scenario: Scenario, options: Options) -> None:
         scene = scene_for(scenario)
-        self.scene = scene.roster if isinstance(scene, RosterScene) else scene
+        self.scene = scene.fleet if isinstance(scene, FleetScene) else scene
         self.scenario, self.options = scenario, options
         continuous = options.action_mode == "continuous"
         shared, self.obs_tables = _tables(
@@ -83,9 +83,9 @@ class CompiledScene:
         return self.tables._replace(to_go=costs_to_go(self.routes, self.scene.horizon))
 
     def start_of(self, seed: int | None) -> int:
-        """Return a world's `start` for a seed of the fixed scenario: a row, or in a roster its own seed."""
+        """Return a world's `start` for a seed of the fixed scenario: a row, or in a fleet its own seed."""
         scene = scene_for(self.scenario)
-        return scene.seed if isinstance(scene, RosterScene) else scene.starts.row(seed)
+        return scene.seed if isinstance(scene, FleetScene) else scene.starts.row(seed)
 
     def bind(self, distributions: Distributions, batch: Batch, actions: Array, first_seat: int) -> Step:
         """Return a function that steps and observes those worlds of a batch that are in this scene.
@@ -93,7 +93,7 @@ class CompiledScene:
         It reads `actions` anew at every call, and observes the cars from `first_seat` on.
         """
         rules, atlas, tables, walls = self.rules, self.atlas, self.tables, self.walls
-        if rules.roster:
+        if rules.fleet:
             distributions = distributions._replace(rows=distributions.rows[:0])
         rest = distributions, batch, actions, first_seat
         if self.dynamics is None:
@@ -102,7 +102,7 @@ class CompiledScene:
             from gtns_env.sim.continuous.step import step_controls
 
             move = _bound(step_controls, (rules, atlas, tables, walls, self.dynamics, *rest), _ANY_OUTPUTS)
-        if isinstance(self.scene, Roster):
+        if isinstance(self.scene, Fleet):
             move = _after_seating(self.scene, tables.starts[0], batch, move)
         if self.obs_tables is None:
             return move
@@ -148,9 +148,9 @@ class CompiledScene:
         return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (stops, 1))])
 
 
-def _after_seating(roster: Roster, members: Array, batch: Batch, move: Step) -> Step:
+def _after_seating(fleet: Fleet, members: Array, batch: Batch, move: Step) -> Step:
     """Return a step that first gives each world that begins an episode the cars of its seed."""
-    arguments = roster.start_tables, empty_cars(roster.start_tables), members, batch
+    arguments = fleet.start_tables, empty_cars(fleet.start_tables), members, batch
     seat = _bound(seat_members, arguments, _ANY_OUTPUTS[:1])
 
     def step(chosen: Array, observations: Array, masks: Array) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gtns_env.base.errors import GtnsError, SceneError
 from gtns_env.base.progress import with_progress
-from gtns_env.scenarios.rosters.roster import RosterScene
+from gtns_env.scenarios.fleets.fleet import FleetScene
 from gtns_env.scenarios.scenario import Scenario, scene_for
 
 _AMPLE = 150e6  # bytes that a slot with a horizon of 10 seldom exceeds
@@ -24,7 +24,7 @@ def check_memory(scenario: Scenario, slots: int) -> None:
     for seed in with_progress(range(_SAMPLE), "scene", "Measuring scenes"):
         with suppress(SceneError):
             scene = scene_for(scenario, seed)
-            roadmaps = (scene.roster if isinstance(scene, RosterScene) else scene).roadmaps
+            roadmaps = (scene.fleet if isinstance(scene, FleetScene) else scene).roadmaps
             edges.append(sum(len(roadmap.edges) for roadmap in set(roadmaps)))
     if (needed := slots * _BYTES_AN_EDGE * sum(edges) / max(len(edges), 1)) > memory:
         raise GtnsError(

@@ -10,7 +10,7 @@ import shapely
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_integer
 from gtns_env.geometry.lines import wrapped
-from gtns_env.scenarios.rosters.roster import RosterScene
+from gtns_env.scenarios.fleets.fleet import FleetScene
 from gtns_env.scenarios.scenario import scene_for
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.compiled_scene import CompiledScene
@@ -38,7 +38,7 @@ class _Cars(NamedTuple):
 
 def _cars_at(pool: ScenePool, start: Start) -> _Cars:
     compiled, scene = pool.compiled[start[0]], scene_for(pool.scenario_of(start))
-    if not isinstance(scene, RosterScene):
+    if not isinstance(scene, FleetScene):
         return _Cars(compiled, scene, compiled.tables.starts[start[1]])
     starts = compiled.tables.starts[0, scene.members]
     starts["vertex"] = scene.starts.vertices[0] + compiled.atlas.vertex_offset[scene.members]

@@ -17,11 +17,11 @@ from gtns_env.base.errors import GtnsError, SceneError, check_integer
 from gtns_env.base.progress import with_progress
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.scenarios.fleets.fleet import Fleet
+from gtns_env.scenarios.fleets.seeds import LAST_SEED, road_of, training_road
+from gtns_env.scenarios.fleets.source import FleetSource
 from gtns_env.scenarios.loading import load_scenario
 from gtns_env.scenarios.refusals import TRIAL_SEEDS
-from gtns_env.scenarios.rosters.roster import Roster
-from gtns_env.scenarios.rosters.seeds import LAST_SEED, road_of, training_road
-from gtns_env.scenarios.rosters.source import RosterSource
 from gtns_env.scenarios.scenario import Scenario, scene_for, source_of
 from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.memory import check_memory
@@ -36,7 +36,7 @@ _LANE_TICK = 0.1  # seconds
 _UNBUILT = -1
 _FIRST = np.zeros(1, np.int64)
 
-Start = tuple[int, int]  # the number of a compiled scene, and a row of its starts or in a roster the seed
+Start = tuple[int, int]  # the number of a compiled scene, and a row of its starts or in a fleet the seed
 
 
 def load_scenarios(source: Any, overrides: Mapping[str, Any] | None) -> Scenario | tuple[Scenario, ...]:
@@ -54,7 +54,7 @@ class ScenePool:
     """The compiled scenes of a simulator, by number.
 
     A varying scenario has a number of *slots*, each of which keeps one scene. With no slots, it builds a
-    scene for every reset. If its scenes share roads, a slot keeps a road's roster. Scenes are built when
+    scene for every reset. If its scenes share roads, a slot keeps a road's fleet. Scenes are built when
     first sampled, and no sample depends on which have been built.
     """
 
@@ -72,7 +72,7 @@ class ScenePool:
         self._shared = {
             k: SharedRoads(self._starts[k], options.pool)
             for k, scenario in enumerate(scenarios)
-            if scenario.varies and isinstance(source_of(scenario), RosterSource)
+            if scenario.varies and isinstance(source_of(scenario), FleetSource)
         }
         self._sizes = np.array([self._size(k, pooled) for k in range(count)])
         self._slots = np.full((count, max(*self._sizes, 1)), _UNBUILT)
@@ -131,7 +131,7 @@ class ScenePool:
     def sample(self, shares: Array) -> tuple[Array, Array]:
         """Return the two columns of a `Start` for each row of `shares` (worlds, 2), and build what is new.
 
-        A row's two uniform numbers from 0 to 1 choose the scenario, and then its scene. Except in a roster,
+        A row's two uniform numbers from 0 to 1 choose the scenario, and then its scene. Except in a fleet,
         the row of its starts is left for the step to sample.
         """
         self._renew_roads(len(shares))
@@ -181,7 +181,7 @@ class ScenePool:
         (k, road), compiled = self._keys[number], self.compiled[number]
         if k not in self._shared:
             return compiled.start_of(None)
-        return self._shared[k].seeds(cast(Roster, compiled.scene), road, slot, shares)
+        return self._shared[k].seeds(cast(Fleet, compiled.scene), road, slot, shares)
 
     def release(self, in_use: Array) -> list[int]:
         """Forget the scenes that no world is in and no slot holds, and return their numbers."""

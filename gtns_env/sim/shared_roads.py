@@ -6,8 +6,8 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError
-from gtns_env.scenarios.rosters.roster import Roster
-from gtns_env.scenarios.rosters.seeds import LAST_SEED, NEXT_SCENE, road_of
+from gtns_env.scenarios.fleets.fleet import Fleet
+from gtns_env.scenarios.fleets.seeds import LAST_SEED, NEXT_SCENE, road_of
 
 USUAL_ROADS = 21
 EPISODES_A_ROAD = 100  # of each world, after which the oldest road gives way to a new one
@@ -35,11 +35,11 @@ class SharedRoads:
         """Return how many roads hold so many scenes of the pool."""
         return -(-scenes * self.slots // (self._pool or self.slots))
 
-    def seeds(self, roster: Roster, road: int, slot: int, shares: Array) -> Array:
+    def seeds(self, fleet: Fleet, road: int, slot: int, shares: Array) -> Array:
         """Return a seed on the road in a slot for each of the `shares`, which are uniform from 0 to 1."""
         if self._given:
             if road not in self._fitting:
-                self._fitting[road] = [seed for seed in self._given[road] if roster.scene(seed)]
+                self._fitting[road] = [seed for seed in self._given[road] if fleet.scene(seed)]
             return np.take(self._fitting[road], (shares * len(self._fitting[road])).astype(int))
         count = len(range(slot, self._pool, self.slots)) if self._pool else LAST_SEED // NEXT_SCENE
         return road + NEXT_SCENE * (shares * count).astype(np.int64)

@@ -170,7 +170,7 @@ class Simulator:
         if self.pool.varied:
             self.check_started()
         start = self.scene_numbers.item(world), self.worlds["start"].item(world)
-        if not self.pool.compiled[start[0]].rules.roster:
+        if not self.pool.compiled[start[0]].rules.fleet:
             return self.pool.scenario_of(start)
         if world not in self._playing or self._playing[world][0] != start:
             self._playing[world] = start, self.pool.scenario_of(start)

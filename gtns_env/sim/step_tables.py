@@ -11,7 +11,7 @@ from gtns_env.game.game import Game
 from gtns_env.game.robot import Robot, edge_costs_of
 from gtns_env.game.tracks import is_present, tracks_of
 from gtns_env.roadmaps.atlas import Atlas, atlas_of
-from gtns_env.scenarios.rosters.roster import Roster
+from gtns_env.scenarios.fleets.fleet import Fleet
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.actions import Actions, common_actions, own_actions
 from gtns_env.sim.core.records import CAR, NO_ROUTE, Rules, StepTables
@@ -88,7 +88,7 @@ def _rules(
         horizon=scene.horizon,
         ticks=1,
         park=park,
-        roster=isinstance(scene, Roster),
+        fleet=isinstance(scene, Fleet),
         actions=len(actions.names),
         idle_action=actions.idle,
         tick_cost=float(np.median(edge_costs)),

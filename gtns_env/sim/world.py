@@ -24,7 +24,7 @@ class Setup(NamedTuple):
     """What the reset of a world chose for its episode."""
 
     scene: int  # the number of the compiled scene in the simulator's pool
-    start: int  # a row of that scene's starts, or in a roster the seed
+    start: int  # a row of that scene's starts, or in a fleet the seed
     proximity: float
     alpha: float
     first: int  # the step at which the episode began
@@ -51,13 +51,13 @@ class World:
 
     @cached_property
     def scene(self) -> Scene:
-        return scene_for(self.scenario) if self.compiled.rules.roster else self.compiled.scene
+        return scene_for(self.scenario) if self.compiled.rules.fleet else self.compiled.scene
 
     @cached_property
     def atlas(self) -> Atlas:
         """Return the atlas that `cars` refer to, with a robot for each of them."""
         compiled = self.compiled
-        return select_robots(compiled.atlas, self.cars["robot"]) if compiled.rules.roster else compiled.atlas
+        return select_robots(compiled.atlas, self.cars["robot"]) if compiled.rules.fleet else compiled.atlas
 
     @cached_property
     def setup(self) -> Setup:

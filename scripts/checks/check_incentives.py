@@ -15,7 +15,7 @@ import numpy as np
 
 import gtns_env
 from gtns_env.maps.layouts.catalogue import LAYOUTS
-from gtns_env.scenarios.rosters.seeds import NEXT_SCENE
+from gtns_env.scenarios.fleets.seeds import NEXT_SCENE
 
 RANDOM_TRIES = 10
 

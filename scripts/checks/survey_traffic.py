@@ -26,8 +26,8 @@ from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.lines import evenly
 from gtns_env.maps.layouts.catalogue import LAYOUTS
 from gtns_env.roadmaps.lanes.network import Network
+from gtns_env.scenarios.fleets.fleet import FleetScene
 from gtns_env.scenarios.logs.players import lanelets_for, straightest
-from gtns_env.scenarios.rosters.roster import RosterScene
 from gtns_env.scenarios.scenario import scene_for
 from gtns_env.scenes.traffic.scene import TrafficScene
 
@@ -91,13 +91,13 @@ def rest_of_route(network: Network, route: tuple[int, ...], car: Motion) -> tupl
 def traffic_of(scene: Scenario) -> tuple[TrafficScene, list[tuple[int, ...]]]:
     """Return a scene in a form from which a further game can be built, and its players' routes."""
     built = scene_for(scene)
-    if not isinstance(built, RosterScene):
+    if not isinstance(built, FleetScene):
         return built, [trip.route for trip in built.trips]
-    roster = built.roster
-    players = [replace(roster.traffic.players[member], start_range=None) for member in built.members]
-    keys = {name: getattr(roster, name) for name in ("network", "settings", "speed_step", "vehicle")}
-    traffic = replace(roster.traffic, players=tuple(players))
-    return TrafficScene(traffic=traffic, **keys), [roster.trips[member].route for member in built.members]
+    fleet = built.fleet
+    players = [replace(fleet.traffic.players[member], start_range=None) for member in built.members]
+    keys = {name: getattr(fleet, name) for name in ("network", "settings", "speed_step", "vehicle")}
+    traffic = replace(fleet.traffic, players=tuple(players))
+    return TrafficScene(traffic=traffic, **keys), [fleet.trips[member].route for member in built.members]
 
 
 def who_goes_first(scene: Scenario, game: Game, plan: Plan) -> dict[tuple[int, int], int]:

@@ -20,7 +20,7 @@ from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.evaluation.mismatch.runs import run_seed
 from gtns_env.evaluation.mismatch.summary import summarise
 from gtns_env.maps.layouts.catalogue import generated_road
-from gtns_env.scenarios.rosters.seeds import NEXT_SCENE, road_of
+from gtns_env.scenarios.fleets.seeds import NEXT_SCENE, road_of
 
 PAGE = Path(__file__).parents[2] / "docs" / "mismatch.md"
 MARKS = "<!-- table: scripts/figures/road_designs.py --write -->", "<!-- end of table -->"

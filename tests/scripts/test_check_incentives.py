@@ -2,7 +2,7 @@
 
 import pytest
 
-from gtns_env.scenarios.rosters.source import RosterSource
+from gtns_env.scenarios.fleets.source import FleetSource
 
 pytestmark = pytest.mark.slow
 
@@ -18,6 +18,6 @@ def test_standing_is_worse_than_driving_and_better_than_any_failure(check, layou
 
 
 def test_a_small_penalty_makes_crashing_pay(check, monkeypatch):
-    monkeypatch.setattr(RosterSource, "crash_penalty", 20.0)
+    monkeypatch.setattr(FleetSource, "crash_penalty", 20.0)
     results = check.measure("two_way_road", 32, 2, roads=1, budget=10**5)
     assert list(check.faults(*results)) == ["some failure is no worse than some standing"]

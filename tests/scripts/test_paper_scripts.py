@@ -46,7 +46,7 @@ def test_road_designs_are_compared_on_four_arms_of_one_lane(script, monkeypatch)
     designs = script("road_designs")
     scenario = load_scenario("traffic-v1", {"layout": "roundabout", "flow": 1, "speed_limit": 13.9})
     assert list(islice(designs.like_roads(scenario, "roundabout"), 2)) == [0, 2]
-    assert scene_for(scenario, 1).roster.start_tables.arms == 3
+    assert scene_for(scenario, 1).fleet.start_tables.arms == 3
     monkeypatch.setattr(designs, "LAYOUTS", ["roundabout"])
     monkeypatch.setattr(designs, "FLOW", 1)
     assert "| MPC | `roundabout` | 2 of 2 |" in designs.table(1)

@@ -15,15 +15,13 @@ import numpy as np
 from gtns_env.evaluation.intervals import clustered_mean_interval, clustered_rate_interval
 from gtns_env.geometry.lines import stations
 from gtns_env.rendering.trajectories import path_trajectory
-from gtns_env.scenarios.rosters.roster import RosterScene
+from gtns_env.scenarios.fleets.fleet import FleetScene
 from gtns_env.sim.crashes import Crash
 
 _SAMPLE_SECONDS = 0.1
 
 
-def entry_times(
-    scene: RosterScene, paths: Sequence[Sequence[int]], crash: Crash | None
-) -> list[float | None]:
+def entry_times(scene: FleetScene, paths: Sequence[Sequence[int]], crash: Crash | None) -> list[float | None]:
     """Return when each car passed its entry, or None if it did not between the run's start and its end.
 
     A car that crashes short of its entry has had all its exposure, and enters then.

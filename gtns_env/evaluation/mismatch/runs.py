@@ -16,8 +16,8 @@ from gtns_env.evaluation.mismatch.matrix import NO_EQUILIBRIUM, cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
 from gtns_env.game.game import Game
 from gtns_env.planner.reach import goal_distances_of
+from gtns_env.scenarios.fleets.fleet import FleetScene
 from gtns_env.scenarios.refusals import refusal_of
-from gtns_env.scenarios.rosters.roster import RosterScene
 from gtns_env.scenarios.scenario import scene_for
 from gtns_env.scenes.scene import Scene
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
@@ -136,7 +136,7 @@ def _ending(world: World, played: Rollout) -> dict[str, Any]:
 
 def _flow(scene: Scene, world: World) -> dict[str, Any]:
     """Return the fields of a `Run` that count the vehicles of a flow, if the scene has one."""
-    if not (isinstance(scene, RosterScene) and scene.roster.demand.flow):
+    if not (isinstance(scene, FleetScene) and scene.fleet.demand.flow):
         return {}
     crash = min(latest_crashes(world), default=None)
     return {"entry_times": entry_times(scene, world.paths, crash), "left_out": scene.left_out}

@@ -13,9 +13,9 @@ from gtns_env.evaluation.mismatch.flow import FlowTally
 from gtns_env.evaluation.mismatch.matrix import MatrixTally, SeedMatrix
 from gtns_env.evaluation.mismatch.runs import OUTCOMES, Run
 from gtns_env.game.ties import TOLERANCE
+from gtns_env.scenarios.fleets.seeds import road_of
+from gtns_env.scenarios.fleets.source import FleetSource
 from gtns_env.scenarios.refusals import Refusals
-from gtns_env.scenarios.rosters.seeds import road_of
-from gtns_env.scenarios.rosters.source import RosterSource
 from gtns_env.scenarios.scenario import source_of
 
 FORMAT_VERSION = 1  # of a summary, which is stored and passed on apart from its folder
@@ -45,8 +45,8 @@ class _Tally:
         self._extra_costs = [array("d") for _ in experiment.beliefs]
         self._clearances, self._seconds, self._unproven = array("d"), array("d"), 0
         source = source_of(self._scenario)
-        self._shares_roads = self._scenario.varies and isinstance(source, RosterSource)
-        self._flow = FlowTally(source.flow) if isinstance(source, RosterSource) and source.flow else None
+        self._shares_roads = self._scenario.varies and isinstance(source, FleetSource)
+        self._flow = FlowTally(source.flow) if isinstance(source, FleetSource) and source.flow else None
         self._runs_by_road, self._collisions_by_road = Counter[int](), Counter[int]()
 
     def add(self, run: Run) -> None:

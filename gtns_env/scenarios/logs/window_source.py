@@ -54,10 +54,8 @@ class WindowSource(SceneSampler):
 
     def unused_keys(self) -> Iterator[tuple[str, str]]:
         yield from super().unused_keys()
-        keys, why = (
-            ("map", "listing", "names"),
-            "the scenario holds its recording and its map, and reads no file",
-        )
+        keys: tuple[str, ...] = ("map", "listing", "names")
+        why = "the scenario holds its recording and its map, and reads no file"
         if self.path is not None:
             keys, why = ("lane_map", "recording"), "the recordings and their maps are read from path"
         yield from ((key, why) for key in keys if getattr(self, key) is not None)

@@ -38,7 +38,7 @@ class ProceduralSource(SceneSampler):
     @classmethod
     def class_for(cls, data: Mapping[str, Any]) -> type[Source]:
         if str(data.get("draw")).removesuffix(".0") == "2":
-            return cast(type[Source], resolve_name("gtns_env.scenarios.rosters.source:RosterSource"))
+            return cast(type[Source], resolve_name("gtns_env.scenarios.fleets.source:FleetSource"))
         return cls
 
     @model_validator(mode="before")

@@ -83,7 +83,7 @@ WORLD = record(
     alpha="f8",
     tick="i8",
     scene="i8",  # the number of its compiled scene
-    start="i8",  # a row of that scene's starts, or in a roster the seed
+    start="i8",  # a row of that scene's starts, or in a fleet the seed
     cars="i8",  # how many it has
     episode="i8",
     first="i8",  # the step at which the episode began
@@ -105,7 +105,7 @@ class Rules(NamedTuple):
     horizon: int
     ticks: int  # calls of the step for each step of the game: 1, or the samples of an edge
     park: bool
-    roster: bool  # each world has its own few of the cars, which `seat_members` gives it before it starts
+    fleet: bool  # each world has its own few of the cars, which `seat_members` gives it before it starts
     actions: int  # how many; parking, where the table has it, is the last
     idle_action: int  # the one that a car with no choice is offered
     tick_cost: float  # what a tick costs before it is known which edge it belongs to

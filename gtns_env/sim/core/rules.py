@@ -90,7 +90,7 @@ def start(
     world, cars = batch.worlds[w], batch.cars[w]
     if batch.commands[w] == RESET:
         _sample_game(distributions, world)
-    if not rules.roster:
+    if not rules.fleet:
         world.cars = tables.starts.shape[1]
     world.placed = batch.commands[w] == PLACE
     if not world.placed:
@@ -108,7 +108,7 @@ def start(
         if i >= world.cars:
             car.weight = 0.0
             continue
-        if not rules.roster:
+        if not rules.fleet:
             take_seat(car, tables.starts[world.start, i])
         if batch.commands[w] == RESET:
             by_alpha = car.pushy_weight + world.alpha * (car.lawful_weight - car.pushy_weight)

@@ -1,11 +1,11 @@
-"""Giving a world the cars of its seed, in a compiled scene that is a whole roster."""
+"""Giving a world the cars of its seed, in a compiled scene that is a whole fleet."""
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import lean_kernel
 from gtns_env.base.references import by_reference
-from gtns_env.scenarios.rosters.placing import Placed, place_cars
-from gtns_env.scenarios.rosters.seeds import next_on_road
-from gtns_env.scenarios.rosters.starts import StartTables
+from gtns_env.scenarios.fleets.placing import Placed, place_cars
+from gtns_env.scenarios.fleets.seeds import next_on_road
+from gtns_env.scenarios.fleets.starts import StartTables
 from gtns_env.sim.core.records import LOOK, STEP, Batch
 from gtns_env.sim.core.rules import take_seat
 
@@ -14,7 +14,7 @@ from gtns_env.sim.core.rules import take_seat
 def seat_members(tables: StartTables, placed: Placed, members: Array, batch: Batch, chosen: Array) -> None:
     """Sample the scene of the seed `start` in each chosen world that is about to begin an episode.
 
-    `members` has a `START` record for each car of the roster. A seed that has no scene gives way to the
+    `members` has a `START` record for each car of the fleet. A seed that has no scene gives way to the
     next one on its road.
     """
     tables, placed = by_reference(tables), by_reference(placed)

@@ -8,7 +8,7 @@ from tiny_datasets import gtns
 
 from gtns_env import evaluate_mismatch, load_scenario
 from gtns_env.evaluation.intervals import clustered_rate_interval
-from gtns_env.scenarios.rosters.seeds import NEXT_SCENE
+from gtns_env.scenarios.fleets.seeds import NEXT_SCENE
 from gtns_env.scenarios.scenario import scene_for
 
 KEYS = {"layout": "signals", "flow": 200}
@@ -27,7 +27,7 @@ def test_only_cars_that_reach_the_junction_before_the_run_ends_count(report):
     for run in report.runs:
         scene = scene_for(SCENARIO, run.seed)
         points = np.array(
-            [scene.roster.routes[0].lanes.conflict_map.point(c.own) for c in scene.roster.conflicts]
+            [scene.fleet.routes[0].lanes.conflict_map.point(c.own) for c in scene.fleet.conflicts]
         )
         for roadmap, path, time in zip(scene.roadmaps, run.paths, run.entry_times, strict=True):
             states = roadmap.states[path]

@@ -10,7 +10,7 @@ import pytest
 
 import gtns_env
 from gtns_env import GtnsError, load_scenario, parallel_env, single_env, solve, vector_env
-from gtns_env.scenarios.rosters.seeds import NEXT_SCENE, road_of
+from gtns_env.scenarios.fleets.seeds import NEXT_SCENE, road_of
 from gtns_env.sim import memory, pool
 
 # Slow roads, which are quick to build.

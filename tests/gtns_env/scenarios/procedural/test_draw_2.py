@@ -11,8 +11,8 @@ from map_files import opendrive_junction
 from gtns_env import GtnsError, Scenario, load_scenario, solve
 from gtns_env.maps.layouts.catalogue import LAYOUTS
 from gtns_env.roadmaps.atlas import atlas_of, poses_along
-from gtns_env.scenarios.rosters.occupancy import TIMES
-from gtns_env.scenarios.rosters.seeds import NEXT_SCENE, road_of, split_of_road, training_road
+from gtns_env.scenarios.fleets.occupancy import TIMES
+from gtns_env.scenarios.fleets.seeds import NEXT_SCENE, road_of, split_of_road, training_road
 from gtns_env.scenarios.scenario import road_split, scene_for
 from gtns_env.scenes.traffic.scene import TrafficScene
 
@@ -47,7 +47,7 @@ def test_the_scenes_of_a_road_differ_and_share_its_roadmaps(road):
     scenes = on_road(road, 100)
     assert len({(*each.members, *each.starts.vertices[0]) for each in scenes}) >= 99
     assert {each.num_cars for each in scenes} == set(range(2, 9))
-    assert {roadmap for each in scenes for roadmap in each.roadmaps} <= set(scenes[0].roster.roadmaps)
+    assert {roadmap for each in scenes for roadmap in each.roadmaps} <= set(scenes[0].fleet.roadmaps)
 
 
 @pytest.mark.slow
@@ -59,11 +59,11 @@ def test_plans_are_lawful_and_nobody_waits_past_their_line(seed, survey, lawful)
 
 @pytest.mark.slow
 def test_a_car_that_gives_way_would_wait_in_the_junction_but_for_its_cost(survey):
-    """The same roster without that cost is the control."""
+    """The same fleet without that cost is the control."""
     waiting = []
-    roster = scene_for(TRAFFIC, 0).roster
-    careless = [replace(player, waits_at_line=False) for player in roster.traffic.players]
-    for each in roster, replace(roster, traffic=replace(roster.traffic, players=tuple(careless))):
+    fleet = scene_for(TRAFFIC, 0).fleet
+    careless = [replace(player, waits_at_line=False) for player in fleet.traffic.players]
+    for each in fleet, replace(fleet, traffic=replace(fleet.traffic, players=tuple(careless))):
         waiting.append(0)
         for scene in (each.scene(k * NEXT_SCENE) for k in range(16)):
             game = scene.game(scene.weights(1.0))
@@ -86,18 +86,16 @@ def test_a_seed_is_rebuilt_alone():
 
 
 def test_speed_steps_differ_and_one_level_lies_just_under_the_limit():
-    rosters = [scene_for(TRAFFIC, road).roster for road in range(len(LAYOUTS))]
-    assert len({each.speed_step for each in rosters}) == len(rosters)
-    for roster in rosters:
-        limits = {
-            roster.network.lanelets[key].speed_limit for each in roster.conflicts for key, _ in each[:2]
-        }
-        assert 0.96 < max(limits) // roster.speed_step * roster.speed_step / max(limits) < 1
+    fleets = [scene_for(TRAFFIC, road).fleet for road in range(len(LAYOUTS))]
+    assert len({each.speed_step for each in fleets}) == len(fleets)
+    for fleet in fleets:
+        limits = {fleet.network.lanelets[key].speed_limit for each in fleet.conflicts for key, _ in each[:2]}
+        assert 0.96 < max(limits) // fleet.speed_step * fleet.speed_step / max(limits) < 1
 
 
 @pytest.mark.parametrize("road", range(len(LAYOUTS)))
 def test_every_start_has_five_seconds_of_lane_behind_it(road):
-    tables = scene_for(TRAFFIC, road).roster.start_tables
+    tables = scene_for(TRAFFIC, road).fleet.start_tables
     rears = tables.occupancies.capsules[..., :2]
     driven = np.linalg.norm(np.diff(rears[:, TIMES <= 0], axis=1), axis=2).sum(axis=1)
     assert np.isfinite(driven).all() and (driven[tables.starts["speed"] > 0] > 5).all()
@@ -107,17 +105,17 @@ def test_every_start_has_five_seconds_of_lane_behind_it(road):
 def test_right_of_way_is_that_of_the_same_cars_built_on_their_own(road):
     same = []
     for scene in on_road(road, 30):
-        roster, players = scene.roster, []
+        fleet, players = scene.fleet, []
         for member, roadmap, vertex in zip(
             scene.members, scene.roadmaps, scene.starts.vertices[0], strict=True
         ):
-            (x, y, heading, speed, _), route = roadmap.states[vertex], roster.trips[member].route
+            (x, y, heading, speed, _), route = roadmap.states[vertex], fleet.trips[member].route
             x, y = x + roadmap.body[0] * np.cos(heading), y + roadmap.body[0] * np.sin(heading)
-            first = min(range(len(route)), key=lambda k: roster.network.locate(route[k], x, y)[1])
+            first = min(range(len(route)), key=lambda k: fleet.network.locate(route[k], x, y)[1])
             own = {"start": (x, y, heading, speed), "route": route[first:], "start_range": None}
-            players.append(replace(roster.traffic.players[member], **own))
-        traffic = replace(roster.traffic, players=tuple(players))
-        built = TrafficScene(network=roster.network, traffic=traffic, settings=roster.settings)
+            players.append(replace(fleet.traffic.players[member], **own))
+        traffic = replace(fleet.traffic, players=tuple(players))
+        built = TrafficScene(network=fleet.network, traffic=traffic, settings=fleet.settings)
         same.append(built.right_of_way == scene.right_of_way and built.weight_ends == scene.weight_ends)
     assert sum(same) >= 28  # the two may differ on a car at the very end of a lanelet
 
@@ -144,7 +142,7 @@ def test_speed_limit_holds_on_every_lane_and_is_driven():
 def test_draw_2_works_on_a_map(tmp_path, lawful):
     (tmp_path / "town.xodr").write_text(opendrive_junction())
     town = load_scenario(tmp_path / "town.xodr", {"draw": 2, "cars": 3})
-    assert town.at(0).roadmaps[0] in scene_for(town, 7).roster.roadmaps
+    assert town.at(0).roadmaps[0] in scene_for(town, 7).fleet.roadmaps
     assert len(lawful(town.at(7))[1].paths) == 3
     with pytest.raises(GtnsError, match="cars: 32 don't fit"):
         load_scenario(town, {"cars": 32}).game()

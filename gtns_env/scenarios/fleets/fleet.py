@@ -1,4 +1,4 @@
-"""A roster is a road with every car that its scenes may have. A scene picks some, each at a start."""
+"""A fleet is a road with every car that its scenes may have. A scene picks some, each at a start."""
 
 import math
 from dataclasses import dataclass
@@ -16,10 +16,10 @@ from gtns_env.maps.recording import Light
 from gtns_env.roadmaps.lanes.corridor import Corridor
 from gtns_env.roadmaps.lanes.corridor_builder import corridors
 from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.fleets.placing import Placed, cars_of
+from gtns_env.scenarios.fleets.routes import Route
+from gtns_env.scenarios.fleets.starts import Demand, StartTables, start_tables
 from gtns_env.scenarios.procedural.conflicts import Conflict
-from gtns_env.scenarios.rosters.placing import Placed, cars_of
-from gtns_env.scenarios.rosters.routes import Route
-from gtns_env.scenarios.rosters.starts import Demand, StartTables, start_tables
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import Scene, WeightEnds
 from gtns_env.scenes.starts import Starts
@@ -28,7 +28,7 @@ from gtns_env.scenes.traffic.scene import TrafficScene
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Roster(TrafficScene):
+class Fleet(TrafficScene):
     """A road, its lights and scripted road users, and a car with its driver for each route, or several.
 
     Its cars never drive all together. Each has a long range of starts, and its roadmap, law and costs are
@@ -50,13 +50,13 @@ class Roster(TrafficScene):
     def starts(self) -> Starts:
         return self.own_starts
 
-    def scene(self, seed: int) -> "RosterScene | None":
+    def scene(self, seed: int) -> "FleetScene | None":
         """Return the scene of a seed, or None if its cars don't fit."""
         placed = cars_of(self.start_tables, seed)
         if not len(placed.starts):
             return None
-        return RosterScene(
-            roster=self, seed=seed, placed=placed, settings=self.settings, road_name=self.road_name
+        return FleetScene(
+            fleet=self, seed=seed, placed=placed, settings=self.settings, road_name=self.road_name
         )
 
     @cached_property
@@ -87,41 +87,41 @@ class Roster(TrafficScene):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RosterScene(Scene):
-    """A few of a roster's cars at their starts. It builds nothing of its own."""
+class FleetScene(Scene):
+    """A few of a fleet's cars at their starts. It builds nothing of its own."""
 
-    roster: Roster
+    fleet: Fleet
     seed: int
     placed: Placed
 
     @cached_property
     def members(self) -> list[int]:
-        """Return which of the roster's cars each car is. Several may be the same."""
+        """Return which of the fleet's cars each car is. Several may be the same."""
         return list(self.placed.priority["trip"].tolist())
 
     @property
     def road(self) -> Road:
-        return self.roster.road
+        return self.fleet.road
 
     @property
     def lane_map(self) -> LaneMap:
-        return self.roster.lane_map
+        return self.fleet.lane_map
 
     @property
     def lights(self) -> tuple[Light, ...]:
-        return self.roster.lights
+        return self.fleet.lights
 
     @property
     def scripted(self) -> tuple[Scripted, ...]:
-        return self.roster.scripted
+        return self.fleet.scripted
 
     @cached_property
     def roadmaps(self) -> tuple[Roadmap, ...]:
-        return tuple(self.roster.roadmaps[member] for member in self.members)
+        return tuple(self.fleet.roadmaps[member] for member in self.members)
 
     @cached_property
     def starts(self) -> Starts:
-        vertices, whole = self.roster.start_tables.starts["vertex"][self.placed.starts], self.roster.starts
+        vertices, whole = self.fleet.start_tables.starts["vertex"][self.placed.starts], self.fleet.starts
         return Starts(frozen([vertices], np.int32), frozen([self.members], np.int32), whole.goals, 0)
 
     @cached_property
@@ -134,11 +134,11 @@ class RosterScene(Scene):
 
     @property
     def drivers(self) -> tuple[DriverTable, ...]:
-        return tuple(self.roster.drivers[member] for member in self.members)
+        return tuple(self.fleet.drivers[member] for member in self.members)
 
     @property
     def car_kinds(self) -> tuple[str, ...]:
-        return tuple(self.roster.car_kinds[member] for member in self.members)
+        return tuple(self.fleet.car_kinds[member] for member in self.members)
 
     @property
     def left_out(self) -> int:
@@ -148,7 +148,7 @@ class RosterScene(Scene):
     @property
     def metres_to_entry(self) -> Array:
         """Return how far each car is from where a flow is counted. It is negative for one that is past."""
-        tables = self.roster.start_tables
+        tables = self.fleet.start_tables
         entries = tables.players["entry_metres"][self.members]
         return np.asarray(entries - tables.starts["metres"][self.placed.starts])
 
@@ -165,7 +165,7 @@ class RosterScene(Scene):
             notes.append(
                 f"The road had no room for {self.left_out} more of the flow's vehicles, which are left out."
             )
-        return (*notes, *self.roster.traffic.notes)
+        return (*notes, *self.fleet.traffic.notes)
 
     def _build_robot(self, car: int, goal_set: int) -> Robot:
-        return self.roster.player_robots[self.members[car]].robot
+        return self.fleet.player_robots[self.members[car]].robot

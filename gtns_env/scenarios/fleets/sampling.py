@@ -1,4 +1,4 @@
-"""Sampling a roster on any lane map: its place, its lights' timing, its speed step and its cars."""
+"""Sampling a fleet on any lane map: its place, its lights' timing, its speed step and its cars."""
 
 import math
 from collections import Counter
@@ -12,6 +12,11 @@ from gtns_env.base.random_stream import RandomStream
 from gtns_env.maps.recording import Kind, Light
 from gtns_env.roadmaps.lanes.corridor import DT, StartRange
 from gtns_env.roadmaps.lanes.sequences import abreast
+from gtns_env.scenarios.fleets.fleet import Fleet
+from gtns_env.scenarios.fleets.occupancy import HISTORY
+from gtns_env.scenarios.fleets.routes import Route, routes_through
+from gtns_env.scenarios.fleets.seeds import NEXT_SCENE
+from gtns_env.scenarios.fleets.starts import LONGEST_MERGE, Demand
 from gtns_env.scenarios.procedural.background import Blockage, sample_blockage, with_background
 from gtns_env.scenarios.procedural.cars import Misfit, SampledCar, fits_lanes, sample_car
 from gtns_env.scenarios.procedural.conflicts import Conflict, ConflictMap, ConflictZone
@@ -20,17 +25,12 @@ from gtns_env.scenarios.procedural.lane_sequence import usual_speed
 from gtns_env.scenarios.procedural.placement import LATER, WINDOWS, CarPlacer
 from gtns_env.scenarios.procedural.refusals import refusal
 from gtns_env.scenarios.procedural.sampling import USUAL_CARS, SceneRequest
-from gtns_env.scenarios.rosters.occupancy import HISTORY
-from gtns_env.scenarios.rosters.roster import Roster
-from gtns_env.scenarios.rosters.routes import Route, routes_through
-from gtns_env.scenarios.rosters.seeds import NEXT_SCENE
-from gtns_env.scenarios.rosters.starts import LONGEST_MERGE, Demand
 from gtns_env.scenes.scene import GameSettings, RoadName
 from gtns_env.scenes.traffic.traffic import Player
 
 _ZONES, _BUILDS = 60, 8  # that are tried, and that are built, before the sampler gives up
 _MOST_ROUTES = 16
-_HEAVY, _LEAST_PLAYERS = 2, 6  # vans or trucks, and all cars of a roster
+_HEAVY, _LEAST_PLAYERS = 2, 6  # vans or trucks, and all cars of a fleet
 _SPEED_STEPS = 1.2, 1.55  # m/s, on a slow road. On a fast one they come from the upper third, or half
 _FAST = 17.0  # m/s
 _FOLLOWERS = 2.5  # seconds of road behind the cars that meet, for those who follow them
@@ -38,7 +38,7 @@ _TRIAL_SCENES = 8  # of which half must fit
 
 
 class _Site(NamedTuple):
-    """The part of a map that a roster is about."""
+    """The part of a map that a fleet is about."""
 
     zone: ConflictZone
     conflicts: list[Conflict]
@@ -47,13 +47,13 @@ class _Site(NamedTuple):
     window: float  # seconds before its first conflict at which a car may start, at most
 
 
-def sample_roster(
+def sample_fleet(
     conflict_map: ConflictMap,
     lights: Sequence[Light],
     stream: RandomStream,
     request: SceneRequest,
     demand: Demand,
-) -> Roster:
+) -> Fleet:
     """Sample a conflict zone, a time in the lights' cycle, and cars for the routes through that zone."""
     misfits, builds, crowded = Counter[Misfit](), 0, False
     for attempt in range(_ZONES):
@@ -68,8 +68,8 @@ def sample_roster(
         if choosy and not demand.flow and not any(_is_green(site, each, timed) for each in site.conflicts):
             continue
         placer = CarPlacer(conflict_map, site.conflicts, timed, stream, request.driver, demand.seconds)
-        found = _roster(placer, site, request, demand)
-        if isinstance(found, Roster):
+        found = _fleet(placer, site, request, demand)
+        if isinstance(found, Fleet):
             if _has_scenes(found):
                 return found
             stuck = all(each.stuck for each in found.player_robots)
@@ -117,8 +117,8 @@ def _is_green(site: _Site, conflict: Conflict, lights: Mapping[int, Light]) -> b
     return True
 
 
-def _roster(placer: CarPlacer, site: _Site, request: SceneRequest, demand: Demand) -> Roster | Misfit:
-    """Return the roster of a site, with nothing built yet, or the reason why it has none."""
+def _fleet(placer: CarPlacer, site: _Site, request: SceneRequest, demand: Demand) -> Fleet | Misfit:
+    """Return the fleet of a site, with nothing built yet, or the reason why it has none."""
     conflict_map, stream = placer.conflict_map, placer.stream
     limit = max(usual_speed(conflict_map, key) for each in site.conflicts for key, _ in each[:2])
     step = _speed_step(stream, limit)
@@ -130,7 +130,7 @@ def _roster(placer: CarPlacer, site: _Site, request: SceneRequest, demand: Deman
     if network is None:
         return Misfit.LEVELS
     arms = {route.approach: abreast(conflict_map.network, [route.approach]) for route in site.routes}
-    roster = Roster(
+    fleet = Fleet(
         network=network,
         traffic=with_background(placer, site.zone, network, players, site.blockage),
         speed_step=step,
@@ -141,7 +141,7 @@ def _roster(placer: CarPlacer, site: _Site, request: SceneRequest, demand: Deman
         settings=GameSettings(round(demand.seconds / DT)),
         road_name=request.name or RoadName(site.zone.kind, site.zone.id),
     )
-    return request.configured(roster)
+    return request.configured(fleet)
 
 
 def _speed_step(stream: RandomStream, limit: float) -> float:
@@ -199,8 +199,8 @@ def _player(number: int, car: SampledCar, route: Route, site: _Site, step: float
     )
 
 
-def _has_scenes(roster: Roster) -> bool:
-    if not len(roster.start_tables.starts):
+def _has_scenes(fleet: Fleet) -> bool:
+    if not len(fleet.start_tables.starts):
         return False
-    fitting = [roster.scene(k * NEXT_SCENE) is not None for k in range(_TRIAL_SCENES)]
+    fitting = [fleet.scene(k * NEXT_SCENE) is not None for k in range(_TRIAL_SCENES)]
     return 2 * sum(fitting) >= _TRIAL_SCENES

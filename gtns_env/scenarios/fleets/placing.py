@@ -1,4 +1,4 @@
-"""Placing a seed's cars on a roster's road. No plan is consulted, only when each car would arrive alone."""
+"""Placing a seed's cars on a fleet's road. No plan is consulted, only when each car would arrive alone."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,9 +9,9 @@ from gtns_env.base.arrays import Array, record_dtype
 from gtns_env.base.jit import fixed_kernel, inlined, subkernel
 from gtns_env.base.references import by_reference
 from gtns_env.base.splitmix import between, index_below, uniform
+from gtns_env.scenarios.fleets.occupancy import overlap
+from gtns_env.scenarios.fleets.starts import StartTables
 from gtns_env.scenarios.procedural.placement import AROUND_END, GAPS, LATER
-from gtns_env.scenarios.rosters.occupancy import overlap
-from gtns_env.scenarios.rosters.starts import StartTables
 from gtns_env.scenes.traffic.priority import PRIORITY, assign_priority
 
 _NONE = -1  # in place of a start
@@ -28,7 +28,7 @@ class Placed(NamedTuple):
 
     state: Array  # (1,) the random stream, the number of cars, and the arrivals for which there was no room
     starts: Array  # (cars,) rows of `StartTables.starts`
-    priority: Array  # (cars,) of PRIORITY, whose trips are the roster's cars
+    priority: Array  # (cars,) of PRIORITY, whose trips are the fleet's cars
     departures: Array  # (players,) scratch: when the latest car of each lane left the queue of its light
 
 
@@ -247,7 +247,7 @@ def _place_at_random(tables: StartTables, placed: Placed) -> None:
 
 @inlined
 def _player_on(players: Array, state: Any, arm: int) -> int:
-    """Sample one of the roster's cars that can start on an arm, or return `_NONE` if none can."""
+    """Sample one of the fleet's cars that can start on an arm, or return `_NONE` if none can."""
     found, count = _NONE, 0
     for index in range(len(players)):
         if players[index].arm == arm and players[index].first < players[index].end:

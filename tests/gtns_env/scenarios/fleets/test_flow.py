@@ -15,20 +15,20 @@ pytestmark = pytest.mark.slow
 
 @cache
 def scenes(source="traffic-v1", road=0, flow=FLOW, **keys):
-    roster = scene_for(load_scenario(source, {"draw": 2, "flow": flow, **keys}), road).roster
-    return [roster.scene(seed) for seed in range(1000 * FLOW // flow)]
+    fleet = scene_for(load_scenario(source, {"draw": 2, "flow": flow, **keys}), road).fleet
+    return [fleet.scene(seed) for seed in range(1000 * FLOW // flow)]
 
 
 def arms_of(scene):
-    return scene.roster.start_tables.players["arm"][scene.members]
+    return scene.fleet.start_tables.players["arm"][scene.members]
 
 
 def speeds_of(scene):
-    return scene.roster.start_tables.starts["speed"][scene.placed.starts]
+    return scene.fleet.start_tables.starts["speed"][scene.placed.starts]
 
 
 def mean_by_arm(found, chosen):
-    arms = found[0].roster.start_tables.arms
+    arms = found[0].fleet.start_tables.arms
     return np.mean([np.bincount(arms_of(scene), chosen(scene), arms) for scene in found], axis=0)
 
 

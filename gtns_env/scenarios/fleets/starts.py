@@ -1,4 +1,4 @@
-"""The starts that each car of a roster may have, and the times at which cars would meet, as flat tables.
+"""The starts that each car of a fleet may have, and the times at which cars would meet, as flat tables.
 
 A *clock* names a place on a car's route by the seconds that the car takes to get there on an empty road.
 A car's *entry* is where a flow is timed and counted: its first conflict, or where it can last start to merge.
@@ -16,10 +16,7 @@ from gtns_env.base.arrays import Array, frozen, record_dtype
 from gtns_env.game.scripted import Scripted
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.roadmaps.lanes.sequences import abreast
-from gtns_env.scenarios.procedural.conflicts import Conflict, LanePosition
-from gtns_env.scenarios.procedural.lane_sequence import COMFORTABLE_ACCELERATION
-from gtns_env.scenarios.procedural.placement import TOGETHER, WHILE_PASSING, WINDOWS
-from gtns_env.scenarios.rosters.occupancy import (
+from gtns_env.scenarios.fleets.occupancy import (
     BRAKING,
     HISTORY,
     TIMES,
@@ -28,13 +25,16 @@ from gtns_env.scenarios.rosters.occupancy import (
     car_occupancies,
     scripted_occupancies,
 )
+from gtns_env.scenarios.procedural.conflicts import Conflict, LanePosition
+from gtns_env.scenarios.procedural.lane_sequence import COMFORTABLE_ACCELERATION
+from gtns_env.scenarios.procedural.placement import TOGETHER, WHILE_PASSING, WINDOWS
 from gtns_env.scenes.traffic.costs import CREEPING, bend_acceleration
 from gtns_env.scenes.traffic.law import Stop, junction_waylines, speed_limits, stops_of
 from gtns_env.scenes.traffic.priority import Duties
 from gtns_env.scenes.traffic.reference_line import squared_speed_profile
 
 if TYPE_CHECKING:
-    from gtns_env.scenarios.rosters.roster import Roster
+    from gtns_env.scenarios.fleets.fleet import Fleet
 
 _CRAWL = 1.0  # m/s at which a stop counts, so that it takes a finite time
 _QUEUE = 70.0  # metres behind a red light in which cars may stand
@@ -52,7 +52,7 @@ START = record_dtype(
     + [("committed", "f8")]  # the clock to which it can no longer give way from behind its line
     + [("held", "f8")]  # the clock of the light that stops it, or infinity
 )
-#: One car of the roster. Its starts run from `first` to `end`, and those from `queue` on stand at a light.
+#: One car of the fleet. Its starts run from `first` to `end`, and those from `queue` on stand at a light.
 PLAYER = record_dtype(
     [(name, "i8") for name in ("first", "queue", "end", "vertex", "approach", "lane", "arm")]
     + [("origin", "f8")]  # the metres of its trip's start along the approach
@@ -79,7 +79,7 @@ class Demand(NamedTuple):
 
 
 class StartTables(NamedTuple):
-    """All that `place_cars` reads of a roster."""
+    """All that `place_cars` reads of a fleet."""
 
     demand: Demand
     players: Array  # (players,) of PLAYER
@@ -93,50 +93,50 @@ class StartTables(NamedTuple):
     arms: int
 
 
-def start_tables(roster: "Roster") -> StartTables:
-    cars = [_Approach(roster, car) for car in range(roster.num_cars)]
-    found = [each.starts(roster.scripted) for each in cars]
+def start_tables(fleet: "Fleet") -> StartTables:
+    cars = [_Approach(fleet, car) for car in range(fleet.num_cars)]
+    found = [each.starts(fleet.scripted) for each in cars]
     starts = np.concatenate([own for own, _ in found])
     players, arms = np.zeros(len(cars), PLAYER), _arms(cars)
-    approaches, lead = [car.route.approach for car in cars], _lead(roster, cars, starts)
+    approaches, lead = [car.route.approach for car in cars], _lead(fleet, cars, starts)
     for player, car, (own, _) in zip(players, cars, found, strict=True):
         player["first"] = np.searchsorted(starts["player"], car.index)
         player["queue"], player["end"] = (
             player["first"] + np.count_nonzero(own["speed"]),
             player["first"] + len(own),
         )
-        player["vertex"], player["approach"] = roster.player_robots[car.index].robot.start, car.route.approach
+        player["vertex"], player["approach"] = fleet.player_robots[car.index].robot.start, car.route.approach
         player["lane"], player["arm"] = approaches.index(car.route.approach), arms[car.index]
         player["origin"], player["length"] = car.origin, car.graph.player.length
         car.time_entry(player, lead, own)
-    meetings = np.sort(np.array([*_meetings(cars, players, starts, roster.conflicts)], MEETING))
+    meetings = np.sort(np.array([*_meetings(cars, players, starts, fleet.conflicts)], MEETING))
     pairs = meetings["player"] * len(cars) + meetings["other"]
     return StartTables(
-        demand=roster.demand,
+        demand=fleet.demand,
         players=frozen(players, PLAYER),
         starts=frozen(starts, START),
         occupancies=Occupancies(*map(np.concatenate, zip(*(own for _, own in found), strict=True))),
         meetings=frozen(meetings, MEETING),
         first_meeting=frozen(np.searchsorted(pairs, np.arange(len(cars) ** 2 + 1)), np.int64),
-        duties=roster.duties,
-        arms=len(set(arms)) + roster.unfit_arms,
+        duties=fleet.duties,
+        arms=len(set(arms)) + fleet.unfit_arms,
     )
 
 
 class _Approach:
-    """One car of a roster as it would come down its lane alone. Arrays have an entry for each wayline."""
+    """One car of a fleet as it would come down its lane alone. Arrays have an entry for each wayline."""
 
-    def __init__(self, roster: "Roster", index: int) -> None:
-        self.index, self.graph, self.route = index, roster.graphs[index], roster.routes[index]
-        self.robot, self.lane = roster.player_robots[index], self.graph.way.lead_in
+    def __init__(self, fleet: "Fleet", index: int) -> None:
+        self.index, self.graph, self.route = index, fleet.graphs[index], fleet.routes[index]
+        self.robot, self.lane = fleet.player_robots[index], self.graph.way.lead_in
         self.row, self.spacing = self.graph.corridor.rows[self.lane], self.graph.corridor.spacing
-        stops = stops_of(self.graph, roster.network, roster.lights)
+        stops = stops_of(self.graph, fleet.network, fleet.lights)
         self.stops = sorted((stop for stop in stops if stop.row == self.lane), key=lambda stop: stop.wayline)
         self.first = int(self.graph.places[self.graph.start])
         self.entry, self.last = (self._wayline(self.route.lanes.position(at)) for at in self.route.conflicts)
         self.profile = self._profile([stop for stop in self.stops if stop.light is None])
         self.clocks = self._clocks(self.profile)
-        self.in_junction = junction_waylines(self.graph, roster.network)[self.lane]
+        self.in_junction = junction_waylines(self.graph, fleet.network)[self.lane]
 
     @property
     def origin(self) -> float:
@@ -290,12 +290,12 @@ def _is_stopped(stop: Stop, times: Array, around: tuple[float, float]) -> Array:
     return np.asarray(stopped[places].reshape(-1, 2).any(axis=1))
 
 
-def _lead(roster: "Roster", cars: Sequence[_Approach], starts: Array) -> float:
+def _lead(fleet: "Fleet", cars: Sequence[_Approach], starts: Array) -> float:
     """Return the seconds from the entries to the conflicts.
 
     No car starts close to its lane's end or an obstacle. So there, all are timed from farther back, abreast.
     """
-    if any(conflict.kind in ("crossing", "merging") for conflict in roster.conflicts):
+    if any(conflict.kind in ("crossing", "merging") for conflict in fleet.conflicts):
         return 0.0
     clocks = [(car.clocks[car.entry], starts["clock"][starts["player"] == car.index]) for car in cars]
     return float(min(max([0.0, *(entry - own.max() for entry, own in clocks if len(own))]), LONGEST_MERGE))

@@ -14,13 +14,13 @@ from gtns_env.base.settings import Number
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.layouts.catalogue import LAYOUTS, generated_road
 from gtns_env.roadmaps.lanes.corridor import DT
+from gtns_env.scenarios.fleets.fleet import Fleet, FleetScene
+from gtns_env.scenarios.fleets.sampling import sample_fleet
+from gtns_env.scenarios.fleets.seeds import LAST_SEED, ROADS_A_BLOCK, TURNS, road_of, split_of_road
+from gtns_env.scenarios.fleets.starts import Demand
 from gtns_env.scenarios.procedural.conflicts import ConflictMap
 from gtns_env.scenarios.procedural.sampling import SceneRequest
 from gtns_env.scenarios.procedural.source import MAX_CARS, ProceduralSource
-from gtns_env.scenarios.rosters.roster import Roster, RosterScene
-from gtns_env.scenarios.rosters.sampling import sample_roster
-from gtns_env.scenarios.rosters.seeds import LAST_SEED, ROADS_A_BLOCK, TURNS, road_of, split_of_road
-from gtns_env.scenarios.rosters.starts import Demand
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import RoadName
 
@@ -32,7 +32,7 @@ _ARMS, _QUEUING = (
 )  # for the most cars of a flow: the usual arms, and seconds of arrivals at red lights
 
 
-class RosterSource(ProceduralSource):
+class FleetSource(ProceduralSource):
     """Samples cars on shared roads: those that the seeds generate, or places on the user's `lane_map`."""
 
     flow: Annotated[Number, Field(ge=1, le=_MOST_FLOW)] | None = None  # vehicles an hour on each arm
@@ -42,7 +42,7 @@ class RosterSource(ProceduralSource):
     learning_defaults: ClassVar[bool] = True
 
     @model_validator(mode="after")
-    def _fit_for_rosters(self) -> Self:
+    def _fit_for_fleets(self) -> Self:
         if self.flow and self.cars:
             raise GtnsError("cars: flow decides how many cars there are. Give one of the two.")
         if self.speed_limit is not None and not _LIMITS[0] <= self.speed_limit <= _LIMITS[1]:
@@ -50,7 +50,7 @@ class RosterSource(ProceduralSource):
                 f"speed_limit: got {self.speed_limit:g}. Give {_LIMITS[0]:g} to {_LIMITS[1]:g} m/s: "
                 "50 km/h is 13.9."
             )
-        _ = self._rosters  # made here, so that the copy for each seed shares it
+        _ = self._fleets  # made here, so that the copy for each seed shares it
         return self
 
     def unused_keys(self) -> Iterator[tuple[str, str]]:
@@ -58,8 +58,8 @@ class RosterSource(ProceduralSource):
         if self.driver and self.driver.habit and not self.driver.speed:
             yield "driver.habit", "in draw 2 a car's speed at its start follows from its desired speed"
 
-    def sample(self, seed: int) -> RosterScene:
-        if (scene := self._rosters.get(self, road_of(seed)).scene(seed & LAST_SEED)) is None:
+    def sample(self, seed: int) -> FleetScene:
+        if (scene := self._fleets.get(self, road_of(seed)).scene(seed & LAST_SEED)) is None:
             raise SceneError(f"cars: {self.car_counts[0]} don't fit on this road. Ask for fewer.")
         return scene
 
@@ -82,7 +82,7 @@ class RosterSource(ProceduralSource):
         """Return a flat penalty that is well over what a whole trip costs, even one that stands still."""
         return 50.0 + 5.0 * max(self.steps, 10)
 
-    def new_roster(self, road: int) -> Roster:
+    def new_fleet(self, road: int) -> Fleet:
         configured = partial(self.configured, map_notes=self.notes)
         request = SceneRequest(
             self.cars, self.steps, self.driver or DriverTable(), configured, map_notes=self.notes
@@ -90,12 +90,12 @@ class RosterSource(ProceduralSource):
         counts = self.car_counts
         demand = Demand(counts[0], counts[-1], (self.flow or 0.0) / 3600, self.steps * DT)
         if (name := self.road_name(road)) is None:
-            stream = RandomStream("roster", road)
-            return sample_roster(self._conflict_map, self.lights or (), stream, request, demand)
+            stream = RandomStream("fleet", road)
+            return sample_fleet(self._conflict_map, self.lights or (), stream, request, demand)
         assert name.layout is not None
         lane_map, lights = generated_road(name.layout, f"v1-{road}", self.speed_limit)
-        stream = RandomStream("roster", name.layout, road)
-        return sample_roster(
+        stream = RandomStream("fleet", name.layout, road)
+        return sample_fleet(
             ConflictMap(self._limited(lane_map)), lights, stream, request._replace(name=name), demand
         )
 
@@ -105,8 +105,8 @@ class RosterSource(ProceduralSource):
         return ConflictMap(self._limited(self.lane_map))
 
     @cached_property
-    def _rosters(self) -> "_Rosters":
-        return _Rosters()
+    def _fleets(self) -> "_Fleets":
+        return _Fleets()
 
     def _limited(self, lane_map: LaneMap) -> LaneMap:
         if self.speed_limit is None:
@@ -116,22 +116,22 @@ class RosterSource(ProceduralSource):
         return LaneMap.model_construct(**{**dict(lane_map), "lanelets": lanelets})
 
 
-class _Rosters:
-    """A source's rosters by road: those of one block of seeds, and any other that is still in use."""
+class _Fleets:
+    """A source's fleets by road: those of one block of seeds, and any other that is still in use."""
 
     def __init__(self) -> None:
-        self._in_use = WeakValueDictionary[int, Roster]()
-        self._latest = lru_cache(ROADS_A_BLOCK)(lambda road: list[Roster | SceneError]())
+        self._in_use = WeakValueDictionary[int, Fleet]()
+        self._latest = lru_cache(ROADS_A_BLOCK)(lambda road: list[Fleet | SceneError]())
 
-    def get(self, source: RosterSource, road: int) -> Roster:
+    def get(self, source: FleetSource, road: int) -> Fleet:
         if not (slot := self._latest(road)):
             try:
-                slot.append(self._in_use.get(road) or self._in_use.setdefault(road, source.new_roster(road)))
+                slot.append(self._in_use.get(road) or self._in_use.setdefault(road, source.new_fleet(road)))
             except SceneError as error:
                 slot.append(error.with_traceback(None))
         if isinstance(slot[0], SceneError):
             raise SceneError(str(slot[0]))
         return slot[0]
 
-    def __reduce__(self) -> tuple[type["_Rosters"], tuple[()]]:
-        return _Rosters, ()
+    def __reduce__(self) -> tuple[type["_Fleets"], tuple[()]]:
+        return _Fleets, ()
