@@ -58,7 +58,7 @@ def sb3_env(scenario: Any, num_envs: int, **options: Any) -> Any:
 
     from gtns_env.envs.sb3 import Sb3Driving
 
-    needed = {"flat": options.get("seat") == "all", "autoreset_mode": AutoresetMode.SAME_STEP}
+    needed: dict[str, Any] = {"flat": options.get("seat") == "all", "autoreset_mode": AutoresetMode.SAME_STEP}
     if given := sorted(needed.keys() & options):
         raise GtnsError(f"sb3_env sets {given[0]} as Stable-Baselines3 needs it. Leave that option out.")
     return VecMonitor(Sb3Driving(VectorDriving(scenario, num_envs, **needed, **options)))
