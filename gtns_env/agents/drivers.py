@@ -84,7 +84,7 @@ def _replanning(simulator: Simulator) -> tuple[Policy, Expert]:
 def _reacting(simulator: Simulator) -> tuple[Policy, Expert]:
     if not simulator.unseated:
         return _replanning(simulator)
-    drivers = ReactingPolicy(simulator, simulator.seats)
+    drivers = ReactingPolicy(simulator, simulator.unseated)
     return drivers, ReactingExpert(drivers)
 
 
@@ -97,8 +97,10 @@ DRIVERS: dict[str, Callable[[Simulator], tuple[Policy, Expert]]] = {
 }
 
 
-def add_drivers(simulator: Simulator, name: str) -> Expert:
+def add_drivers(simulator: Simulator, name: str | None) -> Expert:
     """Let the named drivers drive a simulator's unseated cars, and return the expert for the seated ones."""
+    if name is None:
+        name = "react" if simulator.learning_defaults else "hold"
     check_choice("drivers", name, DRIVERS)
     simulator.drivers, expert = DRIVERS[name](simulator)
     return expert

@@ -30,7 +30,7 @@ def actions_for(simulator: Simulator, worlds: Array, cars: Sequence[int], edges:
             actions[row] = actions_on(world, cars, _paths_of(world, edges[row]))
         return actions
     for compiled, rows in simulator.by_scene(worlds):
-        own = edges[rows][:, cars]
+        own = edges[rows][:, list(cars)]
         actions[rows] = np.where(own < 0, compiled.action_along(0, ()), compiled.tables.edge_actions[own])
     return actions
 

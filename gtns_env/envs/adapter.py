@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from enum import Enum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from gtns_env.agents.expert.expert import SOLVED_STATUSES, Expert
+from gtns_env.agents.react.policy import ReactingPolicy
 from gtns_env.base.arrays import Array
 from gtns_env.envs.viewer import Viewer
 from gtns_env.game.game import Game
@@ -48,6 +50,18 @@ class Adapter:
     def refresh_pool(self, count: int | None = None) -> None:
         """Replace the `count` oldest scenes of the pool, or all, by new ones. Episodes under way play on."""
         self._simulator.pool.refresh(count)
+
+    @cached_property
+    def _reacting(self) -> dict[tuple[int, ...], ReactingPolicy]:
+        return {}
+
+    def _react_actions(self, cars: Sequence[int]) -> Array:
+        """Return the actions (worlds, cars, ...) of some cars as reacting drivers among learners."""
+        simulator, key = self._simulator, tuple(cars)
+        simulator.check_started()
+        if key not in self._reacting:
+            self._reacting[key] = ReactingPolicy(simulator, cars)
+        return self._reacting[key].act_in(simulator, np.arange(len(simulator.episodes)), key)
 
     def _expert_actions(self, world: World, cars: Sequence[int]) -> Array:
         """Return the expert's actions, with a warning to the caller's caller if they are a fallback."""

@@ -1,6 +1,6 @@
 """The PettingZoo environments, in which the user drives every car."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gymnasium.spaces import Space
@@ -159,6 +159,19 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         """Return each agent's action by the rule-based driver: IDM with gap acceptance. It never plans."""
         return self._by_agent(IdmPolicy().act(World(self._simulator), self._cars))
 
+    def react_actions(self, agents: Iterable[str] | None = None) -> dict[str, Any]:
+        """Return the actions of these agents, or of all, as reacting drivers to whom the rest are learners.
+
+        They keep their plans between calls, so ask at every step, and for the same agents.
+        """
+        named = self.possible_agents if agents is None else [agents] if isinstance(agents, str) else [*agents]
+        for agent in named:
+            check_choice("agent", agent, self.possible_agents)
+        cars = [car for car, agent in self._everyone if agent in named]
+        actions = self._react_actions(cars)[0]
+        chosen = zip(cars, actions if self._simulator.continuous else actions.tolist(), strict=True)
+        return {f"car_{car}": action for car, action in chosen if f"car_{car}" in self.agents}
+
     def action_values(self) -> dict[str, Array]:
         """Return each agent's exact cost to the end (actions,), if it then responds best to the others.
 
@@ -206,6 +219,9 @@ class _TurnBased(OneWorldAdapter, parallel_to_aec_wrapper):
 
     def idm_actions(self) -> dict[str, Any]:
         return self.env.idm_actions()
+
+    def react_actions(self, agents: Iterable[str] | None = None) -> dict[str, Any]:
+        return self.env.react_actions(agents)
 
     def action_values(self) -> dict[str, Array]:
         return self.env.action_values()

@@ -27,7 +27,8 @@ def single_env(scenario: Any, **options: Any) -> "SingleDriving":
     """Return a Gymnasium environment for one car of a `scenario`, which is as for `parallel_env`.
 
     `seat` is the learner's car, and `drivers` says whether the others "hold" their equilibrium plan,
-    "replan", or drive by rules with "idm". The other options are those of `parallel_env`.
+    "replan", "react" to the learner, or drive by rules with "idm". In `traffic-v1` they react by default, and
+    elsewhere they hold. The other options are those of `parallel_env`.
     """
     return SingleDriving(scenario, **options)
 
@@ -43,7 +44,7 @@ class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
         *,
         overrides: Mapping[str, Any] | None = None,
         seat: int | str = 0,
-        drivers: str = "hold",
+        drivers: str | None = None,
         **options: Any,
     ) -> None:
         settings = read_options(options, own=["seat", "drivers"])
@@ -107,6 +108,6 @@ class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
     def expert_status(self) -> str:
         """Return the status of the expert's plan.
 
-        Unless it is "optimal", "equilibrium", "best_response" or "margin", the expert falls back.
+        Unless it is "optimal", "equilibrium", "best_response", "reacting" or "margin", the expert falls back.
         """
         return self._expert.plan(World(self._simulator)).status

@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from gtns_env.agents.drivers import add_drivers
 from gtns_env.agents.expert.values import action_values
 from gtns_env.agents.idm.driver import IdmPolicy
+from gtns_env.agents.react.policy import ReactingExpert
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, MissingExtraError, check_choice, check_integer, whole_number
 from gtns_env.base.progress import with_progress
@@ -76,7 +77,7 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         *,
         overrides: Mapping[str, Any] | None = None,
         seat: int | str = 0,
-        drivers: str = "hold",
+        drivers: str | None = None,
         fixed_roster: bool = False,
         flat: bool = False,
         max_episode_steps: int | None = None,
@@ -180,6 +181,9 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
     def expert_actions(self) -> Array:
         """Return the expert's actions in each copy. Each new situation costs a solve."""
         simulator = self._simulator
+        if isinstance(self._expert, ReactingExpert):  # which has one kernel for all copies, and no fallback
+            simulator.check_started()
+            return self._rows.of(self._expert.act_in(simulator, np.arange(self._copies), simulator.seats))
         actions = [self._expert_actions(World(simulator, w), simulator.seats) for w in self._planning()]
         return self._rows.of(np.array(actions))
 
@@ -187,6 +191,10 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         """Return the rule-based driver's actions in each copy: IDM with gap acceptance. It never plans."""
         actions = IdmPolicy().act_in(self._simulator, np.arange(self._copies), self._simulator.seats)
         return self._rows.of(np.asarray(actions))
+
+    def react_actions(self) -> Array:
+        """Return the actions of the user's cars in each copy, if they drove as `drivers="react"` do."""
+        return self._rows.of(self._react_actions(self._simulator.seats))
 
     def action_values(self) -> Array:
         """Return the `action_values` of `single_env` in each copy, with NaN for a car that is not driving."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gtns_env.agents.drivers import add_drivers
-from gtns_env.agents.idm.driver import IdmPolicy
-from gtns_env.agents.policies import FunctionPolicy, PolicyChoice, RandomPolicy
+from gtns_env.agents.named import POLICY_NAMES, policy_for
+from gtns_env.agents.policies import PolicyChoice
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
@@ -17,7 +17,6 @@ from gtns_env.planner.regret import best_response, regret
 from gtns_env.scenarios.refusals import check_first_seeds, refusal_of
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.options import check_seeds, read_options, seats_for
-from gtns_env.sim.policy import Policy, PolicyByCar
 from gtns_env.sim.pool import load_scenarios
 from gtns_env.sim.rollout import Rollout, rollout
 from gtns_env.sim.simulator import Simulator
@@ -90,7 +89,7 @@ def evaluate(
     *,
     seeds: int | Iterable[int] = 100,
     seat: int | str = "all",
-    drivers: str = "hold",
+    drivers: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Evaluation:
@@ -130,11 +129,9 @@ def evaluate(
             names.append(mix[k].name)
             paths.append([])
             continue
-        named: dict[str, Policy] = {"expert": expert, "idm": IdmPolicy(), "random": RandomPolicy(seed)}
-        policies = [named[each] if isinstance(each, str) else FunctionPolicy(each) for each in choices]
         simulator.reset([seed])
         world = World(simulator)
-        played = rollout(world, PolicyByCar(dict(zip(simulator.seats, policies, strict=True))))
+        played = rollout(world, policy_for(choices, simulator, expert, seed))
         returns.append(played.returns)
         reasons.append(played.reasons + ["absent"] * (simulator.num_cars - len(played.reasons)))
         regrets.append(_regrets(world, played))
@@ -181,7 +178,7 @@ def _choices(
     policies = [policy[agent] if isinstance(policy, Mapping) else policy for agent in agents]
     for own in policies:
         if isinstance(own, str):
-            check_choice("policy", own, ("expert", "idm", "random"))
+            check_choice("policy", own, POLICY_NAMES)
         elif not callable(own):
             raise GtnsError(f"A policy must be a function (observation, info) -> action, not {own!r}.")
     return policies

@@ -21,15 +21,14 @@ _views: WeakKeyDictionary[CompiledScene, WorldView] = WeakKeyDictionary()
 class ReactingPolicy(Policy):
     """A policy that keeps one joint plan for all cars, and settles it again whenever a car leaves it.
 
-    The `learners` are the cars that it does not drive, though it plans for them too. It must be asked at
-    every step.
+    It drives the given `cars`. It plans for the others too, but treats them as learners, who may do anything.
     """
 
-    def __init__(self, simulator: Simulator, learners: Sequence[int]) -> None:
+    def __init__(self, simulator: Simulator, cars: Sequence[int]) -> None:
         shape = (len(simulator.episodes), simulator.num_cars, simulator.horizon + 1)
         paths = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
         self._plans = HeldPlans(*paths, np.zeros(shape[:2], DRIVER), np.zeros((shape[0], 2), int))
-        self._learners = np.isin(np.arange(simulator.num_cars), learners)
+        self._learners = ~np.isin(np.arange(simulator.num_cars), cars)
 
     def __setstate__(self, state: dict[str, HeldPlans]) -> None:
         vars(self).update(

@@ -1,0 +1,27 @@
+"""The policies that users ask for by name."""
+
+from collections.abc import Sequence
+
+from gtns_env.agents.expert.expert import Expert
+from gtns_env.agents.idm.driver import IdmPolicy
+from gtns_env.agents.policies import FunctionPolicy, PolicyChoice, RandomPolicy
+from gtns_env.agents.react.policy import ReactingPolicy
+from gtns_env.sim.policy import Policy, PolicyByCar
+from gtns_env.sim.simulator import Simulator
+
+POLICY_NAMES = "expert", "idm", "random", "react"
+
+
+def policy_for(choices: Sequence[PolicyChoice], simulator: Simulator, expert: Expert, seed: int) -> Policy:
+    """Return the policy that drives each seated car by its choice, in the episode of a seed."""
+    by_car = dict(zip(simulator.seats, choices, strict=True))
+    reacting = [car for car, choice in by_car.items() if choice == "react"]
+    named = {
+        "expert": expert,
+        "idm": IdmPolicy(),
+        "random": RandomPolicy(seed),
+        "react": ReactingPolicy(simulator, reacting),
+    }
+    return PolicyByCar(
+        {car: named[each] if isinstance(each, str) else FunctionPolicy(each) for car, each in by_car.items()}
+    )
