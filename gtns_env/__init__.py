@@ -8,11 +8,13 @@ from gtns_env.envs.registry import register_environments as _register_environmen
 if TYPE_CHECKING:
     from gtns_env.base.errors import GtnsError
     from gtns_env.datasets.dataset import Dataset, load_dataset
+    from gtns_env.datasets.futures import pad_scenes
     from gtns_env.envs.parallel import env, parallel_env
     from gtns_env.envs.single import single_env
     from gtns_env.envs.vector import sb3_env, vector_env
     from gtns_env.evaluation.mismatch.evaluate import evaluate_mismatch
     from gtns_env.evaluation.policies import evaluate
+    from gtns_env.evaluation.prediction import score_prediction
     from gtns_env.game.game import Game
     from gtns_env.game.plan import Plan
     from gtns_env.game.robot import Robot
@@ -62,9 +64,11 @@ _HOMES = {
     "load_dataset": "datasets.dataset",
     "load_map": "maps.loading",
     "load_scenario": "scenarios.loading",
+    "pad_scenes": "datasets.futures",
     "parallel_env": "envs.parallel",
     "regret": "planner.regret",
     "sb3_env": "envs.vector",
+    "score_prediction": "evaluation.prediction",
     "single_env": "envs.single",
     "solve": "planner.solve",
     "track_roadmap": "roadmaps.track",
@@ -100,9 +104,11 @@ __all__ = [
     "load_map",
     "load_scenario",
     "load_track",
+    "pad_scenes",
     "parallel_env",
     "regret",
     "sb3_env",
+    "score_prediction",
     "single_env",
     "solve",
     "track_roadmap",

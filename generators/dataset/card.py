@@ -23,6 +23,7 @@ _ROW_PER = {
     "transitions": "car and step",
     "pairs": "episode and pair of road users that use the same ground within 4 s",
     "plans": "perturbed episode and plan of the expert",
+    "smooth_trajectories": "car and 0.1 s, in an equilibrium whose scene has a history",
     "scenes": "scene: each seed's in traffic, and else the scenario's",
     "road_users": "scene and road user",
     "scripted_tracks": "scene, scripted road user and moment",
@@ -30,6 +31,8 @@ _ROW_PER = {
     "stop_lines": "scene and stop line",
     "obstacles": "scene and obstacle",
     "lights": "scene, light and phase",
+    "histories": "scene, road user and 0.1 s before the start",
+    "light_histories": "scene, light and phase before the start",
 }
 
 _INTRODUCTION = """\
@@ -68,6 +71,11 @@ _PERTURBED = """\
   later plans are solved at `alpha` by the method `auto`, and an interval of alphas is the first plan's.
 """
 
+
+_SMOOTH = """\
+- All episodes of a scene share its past, in `histories`. `smooth_trajectories` carry on from there, within
+  0.5 m of the plans. What is proven is proven of the plan on the lattice, in `trajectories`, and not of them.
+"""
 
 _COPIES = """\
 - `recordings/` holds the recordings and maps that the seeds read, so their licences may apply here.
@@ -154,6 +162,8 @@ def card(manifest: Manifest, scenarios: Sequence[Scenario], counts: Counts) -> s
     )
     if manifest.sweep.get("perturb"):
         introduction += _PERTURBED
+    if any(_rows(table, manifest) for table in FORMATS[manifest.format_version] if table == "histories"):
+        introduction += _SMOOTH
     if any(record.copies for record in manifest.scenarios):
         introduction += _COPIES
     introduction += _later_releases(manifest)

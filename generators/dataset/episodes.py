@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ import pyarrow as pa
 from generators.dataset.demonstrations import Demonstration, Demonstrator
 from generators.dataset.scenes import Row, scene_rows
 from generators.dataset.schedule import Case, Group, Schedule
+from generators.dataset.smooth import NOT_SMOOTHED, smooth_columns, smooth_trips
 from generators.dataset.splits import state_bytes
 from generators.dataset.sweep import Sweep
 from generators.dataset.trajectories import SAMPLE_SECONDS, CarSamples, path_samples, trajectory_table
@@ -34,9 +35,18 @@ from gtns_env.sim.spaces import spaces
 #: The columns that driving would fill, for an episode with no plan
 UNDRIVEN: Row = {"outcomes": [], "perturbations": 0, "crashes": 0, "fallbacks": 0}
 NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths": [], "arrived": []}
-NO_PLAN |= {"behaviour": None, "plan_hash": None}
+NO_PLAN |= {"behaviour": None, "plan_hash": None} | NOT_SMOOTHED
 
 _BRIEF = 20_000_000  # a budget of about a tenth of a second
+
+
+class _EpisodeMotion(NamedTuple):
+    """The columns, each car's samples as planned and as smoothed, and the pairs that some paths give."""
+
+    labels: Row
+    samples: list[Array]
+    smooth: list[Array]
+    pairs: list[Pair]
 
 
 class Rows:
@@ -46,8 +56,9 @@ class Rows:
         self._demonstrator = Demonstrator(sweep)
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._trips: list[CarSamples] = []
+        self._smooth: list[CarSamples] = []
         self._transitions: dict[int, Columns] = {}
-        self._motions: dict[tuple[Any, ...], tuple[Row, list[Array], list[Pair]]] = {}
+        self._motions: dict[tuple[Any, ...], _EpisodeMotion] = {}
 
     def add_scene(self, group: Group) -> None:
         for table, rows in scene_rows(group).items():
@@ -58,9 +69,10 @@ class Rows:
         row = case.columns() | plan_columns(plan) | UNDRIVEN
         if plan.is_equilibrium:
             demo = self._demonstrator.drive(case, game, plan)
-            labels, samples, pairs = self._motion(case, game, demo)
+            labels, samples, smooth, pairs = self._motion(case, game, demo)
             row |= labels | driven_columns(demo)
             self._trips += [CarSamples(case.episode_id, car, rows) for car, rows in enumerate(samples)]
+            self._smooth += [CarSamples(case.episode_id, car, rows) for car, rows in enumerate(smooth)]
             self._transitions[case.episode_id] = demo.steps
             self._rows["pairs"] += pair_rows(case, pairs)
             self._rows["plans"] += plan_rows(case, demo)
@@ -72,19 +84,19 @@ class Rows:
     def tables(self) -> Tables:
         motion = {
             "trajectories": trajectory_table(self._trips),
+            "smooth_trajectories": trajectory_table(self._smooth),
             "transitions": _transition_table(self._transitions),
         }
         return {name: pa.Table.from_pylist(self._rows[name], SCHEMAS[name]) for name in SCHEMAS} | motion
 
-    def _motion(self, case: Case, game: Game, demo: Demonstration) -> tuple[Row, list[Array], list[Pair]]:
-        """Return an episode's path labels, samples and pairs.
-
-        They are cached, since weights often share paths.
-        """
+    def _motion(self, case: Case, game: Game, demo: Demonstration) -> _EpisodeMotion:
+        """Return what follows from an episode's paths. It is cached, since weights often share paths."""
         key = (case.scenario.name, case.seed, demo.is_perturbed, *map(tuple, demo.driven.paths))
         if key not in self._motions:
             samples = list(map(path_samples, case.scenario.roadmaps, demo.driven.paths))
-            self._motions[key] = path_labels(case, game, demo), samples, pairs_of(case, game, demo)
+            smooth = [] if demo.is_perturbed else smooth_trips(case, game, samples)
+            labels = path_labels(case, game, demo) | smooth_columns(case, smooth)
+            self._motions[key] = _EpisodeMotion(labels, samples, smooth, pairs_of(case, game, demo))
         return self._motions[key]
 
 

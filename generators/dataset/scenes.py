@@ -10,9 +10,11 @@ import shapely
 from generators.dataset.schedule import Group
 from generators.dataset.trajectories import SAMPLE_SECONDS
 from gtns_env.base.arrays import Array
+from gtns_env.datasets.schema import CONTROL_COLUMNS, STATE_COLUMNS
 from gtns_env.geometry.road import Lane
 from gtns_env.maps.lane_map import Border, Lanelet
 from gtns_env.maps.recording import Light
+from gtns_env.scenarios.history import History, history_of
 from gtns_env.scenarios.scenario import Scenario, scene_for
 
 Row = dict[str, Any]
@@ -23,6 +25,8 @@ def scene_rows(group: Group[Scenario]) -> dict[str, list[Row]]:
     scene = group.scenario
     duration = round(scene.horizon * scene.roadmaps[0].dt, 6)
     lanelets = scene.lane_map.lanelets if scene.lane_map else ()
+    history = history_of(scene_for(scene))
+    past = None if history is None else round((max(map(len, history)) - 1) * SAMPLE_SECONDS, 6)
     own = {
         "scenario": scene.name,
         "seed": group.seed if group.own_scene else None,
@@ -33,6 +37,7 @@ def scene_rows(group: Group[Scenario]) -> dict[str, list[Row]]:
         "on_arrival": scene.on_arrival,
         "notes": list(scene.notes),
         "road": shapely.to_wkb(scene.road.area, byte_order=1),
+        "history": past,
     }
     tables: dict[str, Iterable[Row]] = {
         "scenes": [own],
@@ -41,7 +46,9 @@ def scene_rows(group: Group[Scenario]) -> dict[str, list[Row]]:
         "lanes": map(mapped_lane, lanelets) if lanelets else map(_plain_lane, count(), scene.road.lanes),
         "stop_lines": (row for lanelet in lanelets for row in stop_line_rows(lanelet)),
         "obstacles": ({"outline": shapely.to_wkb(each, byte_order=1)} for each in scene.road.obstacles),
-        "lights": (row for light in scene.lights for row in _phases(light, duration)),
+        "lights": (row for light in scene.lights for row in _phases(light, 0.0, duration)),
+        "histories": _history_rows(history or []),
+        "light_histories": (row for light in scene.lights if past for row in _phases(light, -past, 0.0)),
     }
     return {name: [{"scene_id": group.scene_id} | row for row in rows] for name, rows in tables.items()}
 
@@ -68,6 +75,14 @@ def _tracks(scene: Scenario, duration: float) -> Iterator[Row]:
         values = np.column_stack([times, user.poses_at(times), np.hypot(*user.velocities_at(times).T)])
         for row in values.tolist():
             yield {"agent": agent} | dict(zip(("time", "x", "y", "heading", "speed"), row, strict=True))
+
+
+def _history_rows(history: History) -> Iterator[Row]:
+    names = "time", *STATE_COLUMNS, *CONTROL_COLUMNS
+    for agent, samples in enumerate(history):
+        values = np.column_stack([np.round(np.arange(1 - len(samples), 1) * SAMPLE_SECONDS, 6), samples])
+        for row in np.where(np.isnan(values), np.array(None), values).tolist():
+            yield dict(zip(names, row, strict=True), agent=agent)
 
 
 def mapped_lane(lanelet: Lanelet) -> Row:
@@ -117,11 +132,11 @@ def stop_line_rows(lanelet: Lanelet) -> Iterator[Row]:
         yield {"lane_id": lanelet.id, "x": x, "y": y} | law
 
 
-def _phases(light: Light, duration: float) -> Iterator[Row]:
-    """Yield a row for each phase of a light, from time 0 to `duration`."""
+def _phases(light: Light, first: float, last: float) -> Iterator[Row]:
+    """Yield a row for each phase of a light, from the time `first` to `last`."""
     ends = np.cumsum([seconds for _, seconds in light.phases])
-    cycles = np.arange(-1, duration // ends[-1] + 1)[:, None] * ends[-1]
+    cycles = np.arange(first // ends[-1] - 1, last // ends[-1] + 1)[:, None] * ends[-1]
     changes = np.round(light.offset % ends[-1] + cycles + ends, 6)
-    times = [0.0, *np.unique(changes[(changes > 0) & (changes < duration)]).tolist(), duration]
+    times = [first, *np.unique(changes[(changes > first) & (changes < last)]).tolist(), last]
     for start, end in pairwise(times):
         yield {"light_id": light.id, "start": start, "end": end, "colour": light.colour_at((start + end) / 2)}

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from gtns_env.base.arrays import Array
+from gtns_env.datasets.columns import Columns, to_columns
 from gtns_env.datasets.dataset import Dataset, stored_scenario
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
@@ -30,6 +31,8 @@ class EpisodeScene(NamedTuple):
     scripted: tuple[Scripted, ...] = ()
     lane_map: LaneMap | None = None
     lights: tuple[Light, ...] = ()
+    history: Columns | None = None  # its rows of `histories`, if it has one
+    duration: float = 0.0  # seconds, if it has a history
 
 
 class ScenarioSubset:
@@ -56,7 +59,11 @@ class ScenarioSubset:
         """
         if self.varies and episode["scene_id"] != self._scene_id:
             tables = self._dataset.scene(episode["scene_id"])
+            past = tables.pop("histories", None)
             self._scene = _stored_scene({name: table.to_pylist() for name, table in tables.items()})
+            if past:
+                duration = tables["scenes"]["duration"][0].as_py()
+                self._scene = self._scene._replace(history=to_columns(past), duration=duration)
             self._scene_id = episode["scene_id"]
         return self._scene
 
@@ -80,7 +87,7 @@ def _stored_scene(rows: Mapping[str, list[Row]]) -> EpisodeScene:
         tuple(car["kind"] for car in cars),
         scripted=tuple(scripted),
         lane_map=lane_map,
-        lights=tuple(_light(key, rows["lights"]) for key in lights),
+        lights=tuple(_light(key, [*rows.get("light_histories", ()), *rows["lights"]]) for key in lights),
     )
 
 
@@ -123,4 +130,5 @@ def _scripted(user: Row, tracks: list[Row]) -> Scripted:
 
 def _light(key: int, rows: list[Row]) -> Light:
     phases = [(row["colour"], row["end"] - row["start"]) for row in rows if row["light_id"] == key]
-    return Light(id=key, phases=(*phases, phases[-1]))  # the last one holds at the scene's very end
+    phases.append(phases[-1])  # so that it holds at the scene's very end
+    return Light(id=key, phases=tuple(phases), offset=min(row["start"] for row in rows))

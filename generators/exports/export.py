@@ -20,6 +20,12 @@ class Exporter(Protocol):
 
     statuses: tuple[str, ...]  # of the episodes that it takes
 
+    def select(self, dataset: Dataset) -> Dataset:
+        """Return the episodes that the format can hold, or say what the dataset lacks."""
+
+    def remarks(self) -> list[str]:
+        """Return what the user should know about all that was written."""
+
     def folder(self, slug: str, split: str) -> str:
         """Return where, below the output folder, one scenario's split goes."""
 
@@ -42,7 +48,7 @@ def slugs(names: list[str]) -> dict[str, str]:
 
 def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int, list[str]]:
     """Export a dataset to `out`. Return how many episodes were written, and the folders that they went to."""
-    planned, slug = dataset.filter(status=exporter.statuses), slugs(dataset.scenario_names)
+    planned, slug = exporter.select(dataset).filter(status=exporter.statuses), slugs(dataset.scenario_names)
     parts = {(name, split): planned.filter(scenario=name, split=split) for name in slug for split in SPLITS}
     parts = {key: part for key, part in parts.items() if len(part)}
     if not parts:

@@ -16,7 +16,7 @@ from gymnasium.spaces import Box, Discrete, Space
 from generators.dataset.subset import ScenarioSubset
 from gtns_env.base.errors import import_extra
 from gtns_env.datasets.columns import Columns
-from gtns_env.datasets.dataset import StoredEpisode
+from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.datasets.recorded_env import LABELS
 from gtns_env.datasets.schema import PERTURBED
 from gtns_env.sim.spaces import spaces
@@ -31,6 +31,12 @@ class MinariExporter:
 
     def __init__(self) -> None:
         self._minari = import_extra("minari", "minari", "Exporting to Minari")
+
+    def select(self, dataset: Dataset) -> Dataset:
+        return dataset
+
+    def remarks(self) -> list[str]:
+        return ["With MINARI_DATASETS_PATH set to that folder, minari.load_dataset takes these names."]
 
     def folder(self, slug: str, split: str) -> str:
         return f"gtns/{slug}/{split}-v0"
@@ -78,7 +84,10 @@ def _environment(
         actions = max(each["action_mask"].shape[1] for each in subset.episodes.batches(columns="action_mask"))
         return Box(-1.0, 1.0, episode.transitions[0]["observation"].shape[1:]), Discrete(actions), None
     options = {"scenario": subset.scenario.to_dict(), "budget": subset.episodes.manifest["sweep"]["budget"]}
-    return *spaces(subset.scenario), EnvSpec(f"gtns/{slug}-v0", _ENTRY_POINT, kwargs=options)
+    # The environment ends every episode by its horizon, so a time limit one step later truncates none.
+    limit = subset.scenario.at(episode.row["seed"]).horizon + 1
+    spec = EnvSpec(f"gtns/{slug}-v0", _ENTRY_POINT, max_episode_steps=limit, kwargs=options)
+    return *spaces(subset.scenario), spec
 
 
 def _view(row: dict[str, Any], car: int, steps: Columns, actions: int) -> Any:
@@ -101,6 +110,6 @@ def _view(row: dict[str, Any], car: int, steps: Columns, actions: int) -> Any:
         actions=list(steps["action"]),
         rewards=list(steps["reward"]),
         terminations=list(steps["terminated"]),
-        truncations=list(steps["truncated"]),
+        truncations=list(steps["truncated"] & ~steps["terminated"]),  # learners refuse a step that is both
         infos=infos,
     )

@@ -2,6 +2,7 @@
 which of a junction's overlapping lanes it is in. Points are complex numbers."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -47,6 +48,12 @@ class Law:
         self._areas = shapely.STRtree([shapely.make_valid(shapely.Polygon(_xy(each))) for each in outlines])
         middles = [(_border(n, "left") + _border(n, "right")) / 2 for n in self._lanes.values()]
         self._centre_lines = np.array([shapely.LineString(_xy(each)) for each in middles])
+
+    def with_lights(self, lights: list[Row]) -> "Law":
+        """Return the same law with other rows of `lights`."""
+        law = copy(self)
+        law._lights = lights
+        return law
 
     def breaches(self, body: Body, samples: Array, dt: float) -> Iterator[Breach]:
         """Yield the breaches of a car with these states (n, 4+), which are 0.1 s apart."""

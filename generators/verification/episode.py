@@ -179,14 +179,16 @@ def _check_steps(case: Case, game: Game, demo: Demonstration, stored: pa.Table) 
             yield f"{place} has {steps[name][at]}, but the replay gives {values[at]}"
 
 
-def differences(row: Row, expected: Row, source: str) -> Iterator[str]:
+def differences(row: Row, expected: Row, source: str, tolerance: float = 1e-8) -> Iterator[str]:
     """Yield a fault for each column that is not as `expected`. `source` says where that value comes from."""
     for name, value in expected.items():
-        if name in row and not _same(row[name], value):  # an earlier format has fewer columns
+        if name in row and not _same(row[name], value, tolerance):  # an earlier format has fewer columns
             yield f"{name} is {row[name]!r:.200}, but {source} {value!r:.200}"
 
 
-def row_differences(table: str, rows: list[Row], expected: list[Row], source: str) -> Iterator[str]:
+def row_differences(
+    table: str, rows: list[Row], expected: list[Row], source: str, tolerance: float = 1e-8
+) -> Iterator[str]:
     """Yield the first difference between a table's rows and the expected ones, if there is any."""
     if len(rows) != len(expected):
         yield f"has {len(rows):,} rows in {table}, but {source} {len(expected):,}"
@@ -195,16 +197,16 @@ def row_differences(table: str, rows: list[Row], expected: list[Row], source: st
         f"in row {k} of its {table}, {fault}"
         for k, (row, wanted) in enumerate(zip(rows, expected, strict=True))
         if row != wanted
-        for fault in differences(row, wanted, source)
+        for fault in differences(row, wanted, source, tolerance)
     )
     yield from islice(found, 1)
 
 
-def _same(stored: Any, value: Any) -> bool:
+def _same(stored: Any, value: Any, tolerance: float = 1e-8) -> bool:
     if isinstance(stored, list) and isinstance(value, list):
         return len(stored) == len(value) and all(map(_same, stored, value))
     if isinstance(stored, float) and isinstance(value, float):
-        return math.isclose(stored, value, rel_tol=1e-9, abs_tol=1e-8)
+        return math.isclose(stored, value, rel_tol=1e-9, abs_tol=tolerance)
     if isinstance(stored, bytes) and isinstance(value, bytes):
         return bool(shapely.equals_exact(*shapely.from_wkb([stored, value], on_invalid="ignore"), 1e-5))
     return bool(stored == value)

@@ -16,8 +16,9 @@ from generators.legacy import RetiredChecks
 from generators.verification.claims import claim_faults
 from generators.verification.episode import EpisodeRows, Fault, Row, check_episode, row_differences
 from generators.verification.independent_check import IndependentCheck, IndependentSummary
-from generators.verification.motion import ROUNDING
+from generators.verification.motion import DRIFT, ROUNDING
 from generators.verification.replans import as_planned, check_replans
+from generators.verification.smooth import SmoothCheck
 from gtns_env.datasets.columns import to_columns
 from gtns_env.datasets.dataset import by_episode
 from gtns_env.datasets.schema import REFUSED, SCENE_SCHEMAS
@@ -99,6 +100,12 @@ class GroupCheck:
         rows = {case.episode_id: as_planned(case, written) for case, written in episodes}
         if group.priorities is None:
             yield from _break_faults(group, list(rows.values()))
+        if "smooth_trajectories" in stored.tables:
+            smooth = SmoothCheck(group)
+            yield from ((group.scene_id, f) for f in smooth.history_faults() if group.opens_scene)
+            for case, written in episodes:
+                own = to_columns(stored.of("smooth_trajectories", case.episode_id))
+                yield from ((case.episode_id, fault) for fault in smooth.faults(case, written, own))
         if summary is not None:
             checker = IndependentCheck(group, summary)
             for case, written in episodes:
@@ -143,10 +150,12 @@ def scene_faults(group: Group[Any], stored: StoredRows, same_release: bool) -> I
     expected = scene_rows(group) if group.opens_scene else {}
     if expected and not same_release:
         del expected["scenes"][0]["notes"]  # another release may word them otherwise
-    for table in SCENE_SCHEMAS:
+    for table in (name for name in SCENE_SCHEMAS if name in stored.tables):
         for key in sorted({group.ids.start, *stored.keys(table, group.ids)}):
             wanted = expected.get(table, []) if key == group.scene_id else []
-            for fault in row_differences(table, stored.of(table, key).to_pylist(), wanted, "its scene gives"):
+            rows = stored.of(table, key).to_pylist()
+            tolerance = DRIFT if table == "histories" else 1e-8  # an optimiser magnifies rounding
+            for fault in row_differences(table, rows, wanted, "its scene gives", tolerance):
                 yield key, fault
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.datasets.columns import Columns, group_by, rebatched, to_columns
 from gtns_env.datasets.conditions import all_of
+from gtns_env.datasets.futures import Futures
 from gtns_env.datasets.manifest import MANIFEST, Manifest, Shard, copies_folder, read_manifest
 from gtns_env.datasets.row_groups import RowGroups
 from gtns_env.datasets.schema import FORMATS, PAIRS, SCENE_SCHEMAS, SCHEMAS
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
     from gtns_env.scenarios.scenario import Scenario
 
 SCENARIO_INDEX = "scenario_index"  # a column that is made on reading
+HOW_TO_GET_HISTORY = (
+    "Make a dataset that has them with: gtns generate traffic-v1 --alpha all --out NEW_DIR. "
+    "A map needs --set draw=2 for that, and a CommonRoad recording --set kind=moments."
+)
 
 _MIXED_GROUPS = 8  # row groups that a shuffle holds at once
 _LARGEST = 2**63 - 1
@@ -36,6 +41,7 @@ class StoredEpisode:
     row: dict[str, Any]  # of `episodes`
     trajectories: list[Columns]
     transitions: list[Columns]
+    smooth_trajectories: list[Columns] = field(default_factory=list)  # empty too if its scene has no history
 
 
 def load_dataset(path: str | os.PathLike[str]) -> "Dataset":
@@ -151,12 +157,25 @@ class Dataset:
         """Return the rows of one `scene_id` in each of the tables that hold scenes, by their names."""
         self._column_names("scenes", None)
         wanted = check_integer("scene_id", scene_id, 0, _LARGEST)
-        span = range(wanted, wanted + 1)
+        span, names = range(wanted, wanted + 1), [name for name in SCENE_SCHEMAS if name in self._schemas]
         for shard in self._manifest.shards:
             if len(self._file("scenes", shard).within(span)):
-                return {name: self._file(name, shard).within(span) for name in SCENE_SCHEMAS}
+                return {name: self._file(name, shard).within(span) for name in names}
         raise GtnsError(
             f"{self.path} has no scene {wanted}. Take the scene_id of an episode that is not refused."
+        )
+
+    def futures(self) -> Futures:
+        """Read the scenes that have a history into memory, each with its distinct smooth futures.
+
+        The result has `len()` and `[k]`, so a DataLoader takes it, with `pad_scenes` as its `collate_fn`.
+        """
+        return Futures(with_history(self))
+
+    def __getitem__(self, index: object) -> NoReturn:
+        raise GtnsError(
+            "A dataset has no items by index. Give a DataLoader dataset.futures(), which has one for each "
+            "scene, or use dataset.batches() or dataset.episode(id)."
         )
 
     def __iter__(self) -> Iterator[StoredEpisode]:
@@ -274,12 +293,26 @@ class Dataset:
         if not len(episodes):
             return
         ids = episodes["episode_id"].combine_chunks()
-        motion, steps = (
-            by_episode(self._file(n, shard).within(span, ids)) for n in ("trajectories", "transitions")
-        )
+        names = [n for n in ("trajectories", "transitions", "smooth_trajectories") if n in self._schemas]
+        parts = [by_episode(self._file(name, shard).within(span, ids)) for name in names]
         for row in episodes.to_pylist():
             cars = range(len(row["costs"]))
-            yield StoredEpisode(row, *(_by_car(part, row["episode_id"], cars) for part in (motion, steps)))
+            yield StoredEpisode(row, *(_by_car(part, row["episode_id"], cars) for part in parts))
+
+
+def with_history(dataset: Dataset) -> Dataset:
+    """Return the equilibria whose scenes have a history, or say what is missing and how to make it."""
+    if (version := dataset._manifest.format_version) < 3:
+        cause = f"has format version {version}, which stores no history and no smooth trajectories"
+    elif len(smoothed := dataset.filter(pc.field("smooth").is_valid())):
+        return smoothed
+    elif dataset.table("scenes", "history")["history"].drop_null():
+        cause = "has scenes with a history, but no equilibrium in them that is not perturbed"
+    elif len(dataset):
+        cause = f"has no scene with a history: {', '.join(dataset.scenario_names)} can't give one"
+    else:
+        raise GtnsError(f"No episode of {dataset.path} passes the filter. Loosen it, or generate more seeds.")
+    raise GtnsError(f"{dataset.path} {cause}. {HOW_TO_GET_HISTORY}")
 
 
 def stored_scenario(dataset: Dataset, name: str) -> "StoredScenario":

@@ -69,6 +69,13 @@ EPISODES = pa.schema(
         column("crashes", pa.int32(), "How many of its transitions are `crashed`"),
         column("fallbacks", pa.int32(), "How many of its transitions are a `fallback`"),
         column("reason", pa.string(), "Why the seed has no game; null unless refused", nullable=True),
+        column(
+            "smooth",
+            pa.bool_(),
+            "Its `smooth_trajectories` keep their jerk under 5 m/s³; null if it has none",
+            nullable=True,
+        ),
+        column("max_jerk", pa.float64(), "Their greatest, from the history's end on", "m/s³", nullable=True),
     ]
 )
 
@@ -157,6 +164,7 @@ SCENES = pa.schema(
         column("on_arrival", pa.string(), "leave, or park: the car stays at its last row"),
         column("notes", list_of(pa.string()), "What was assumed or changed in making it"),
         column("road", pa.binary(), "Where bodies may be, but for the obstacles; as WKB", "m"),
+        column("history", pa.float64(), "The longest in `histories`; null if none", "s", nullable=True),
     ]
 )
 
@@ -184,6 +192,21 @@ SCRIPTED_TRACKS = pa.schema(
         column("y", pa.float64(), "Of the body's centre", "m"),
         column("heading", pa.float64(), "Anticlockwise from the x axis; never jumps by a turn", "rad"),
         column("speed", pa.float64(), "Until the next row", "m/s"),
+    ]
+)
+
+HISTORIES = pa.schema(
+    [
+        _SCENE,
+        _USER,
+        column("time", pa.float64(), "Every 0.1 s from -5 s, or from when it is first seen, to 0", "s"),
+        column("x", pa.float64(), "Of a car's rear axle, or of a scripted road user's centre", "m"),
+        column("y", pa.float64(), "Likewise", "m"),
+        column("heading", pa.float64(), "Anticlockwise from the x axis; never jumps by a turn", "rad"),
+        column("speed", pa.float64(), "Along the heading", "m/s"),
+        column("steering", pa.float64(), "Null if scripted or recorded", "rad", nullable=True),
+        column("acceleration", pa.float64(), "Held until the next row; null likewise", "m/s²", nullable=True),
+        column("steering_rate", pa.float64(), "Likewise", "rad/s", nullable=True),
     ]
 )
 
@@ -231,8 +254,8 @@ LIGHTS = pa.schema(
     [
         _SCENE,
         column("light_id", pa.int64(), "Within its scene"),
-        column("start", pa.float64(), "Of the phase, or 0", "s"),
-        column("end", pa.float64(), "Of the phase, or the scene's duration", "s"),
+        column("start", pa.float64(), "Of the phase, or of the time that the table covers", "s"),
+        column("end", pa.float64(), "Likewise", "s"),
         column("colour", pa.string(), "green, yellow, red or off"),
     ]
 )
@@ -246,6 +269,8 @@ SCENE_SCHEMAS = {
     "stop_lines": STOP_LINES,
     "obstacles": OBSTACLES,
     "lights": LIGHTS,
+    "histories": HISTORIES,
+    "light_histories": LIGHTS,
 }
 SCHEMAS = {
     "episodes": EPISODES,
@@ -253,6 +278,7 @@ SCHEMAS = {
     "transitions": TRANSITIONS,
     "pairs": PAIRS,
     "plans": PLANS,
+    "smooth_trajectories": TRAJECTORIES,
     **SCENE_SCHEMAS,
 }
 #: The schemas by format version

@@ -18,7 +18,7 @@ from gtns_env.roadmaps.lanes.corridor_builder import corridors
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.fleets.placing import Placed, cars_of
 from gtns_env.scenarios.fleets.routes import Route
-from gtns_env.scenarios.fleets.starts import Demand, StartTables, start_tables
+from gtns_env.scenarios.fleets.starts import Demand, FreeRun, StartTables, start_tables
 from gtns_env.scenarios.procedural.conflicts import Conflict
 from gtns_env.scenes.drivers import DriverTable
 from gtns_env.scenes.scene import Scene, WeightEnds
@@ -40,8 +40,16 @@ class Fleet(TrafficScene):
     demand: Demand
     unfit_arms: int  # that are too narrow or bent for any car, so that their flow is left out
 
-    @cached_property
+    @property
     def start_tables(self) -> StartTables:
+        return self._tables[0]
+
+    @property
+    def free_runs(self) -> list[FreeRun]:
+        return self._tables[1]
+
+    @cached_property
+    def _tables(self) -> tuple[StartTables, list[FreeRun]]:
         tables = start_tables(self)
         del vars(self)["graphs"], vars(self)["_corridors"]  # they are larger than all that is built from them
         return tables

@@ -93,7 +93,17 @@ class StartTables(NamedTuple):
     arms: int
 
 
-def start_tables(fleet: "Fleet") -> StartTables:
+class FreeRun(NamedTuple):
+    """How a car comes down its lane alone, at each of N waylines. Row 1 is for one that its light stops."""
+
+    poses: Array  # (N, 4) x, y, heading and curvature
+    fits: Array  # (N,) whether its body is on the road
+    speeds: Array  # (2, N)
+    clocks: Array  # (2, N)
+
+
+def start_tables(fleet: "Fleet") -> tuple[StartTables, list[FreeRun]]:
+    """Return a fleet's tables, and the run of each car, from which the history of a start follows."""
     cars = [_Approach(fleet, car) for car in range(fleet.num_cars)]
     found = [each.starts(fleet.scripted) for each in cars]
     starts = np.concatenate([own for own, _ in found])
@@ -111,7 +121,7 @@ def start_tables(fleet: "Fleet") -> StartTables:
         car.time_entry(player, lead, own)
     meetings = np.sort(np.array([*_meetings(cars, players, starts, fleet.conflicts)], MEETING))
     pairs = meetings["player"] * len(cars) + meetings["other"]
-    return StartTables(
+    tables = StartTables(
         demand=fleet.demand,
         players=frozen(players, PLAYER),
         starts=frozen(starts, START),
@@ -121,6 +131,7 @@ def start_tables(fleet: "Fleet") -> StartTables:
         duties=fleet.duties,
         arms=len(set(arms)) + fleet.unfit_arms,
     )
+    return tables, [car.free_run for car in cars]
 
 
 class _Approach:
@@ -158,6 +169,13 @@ class _Approach:
         red = next(([*own] for is_red, own in phases if is_red), None)
         return (red[-1] - 0.25, red[0] + 0.25 if red[0] else math.inf) if red else (math.inf, math.inf)
 
+    @cached_property
+    def free_run(self) -> FreeRun:
+        signs = [stop for stop in self.stops if stop.light is None]
+        speeds = [self.profile, self._profile([self.signal, *signs]) if self.signal else self.profile]
+        poses, fits = self.row.poses[:, :4].copy(), self.graph.free[self.lane].copy()
+        return FreeRun(poses, fits, np.array(speeds), np.array([self._clocks(each) for each in speeds]))
+
     def time_entry(self, player: Array, lead: float, starts: Array) -> None:
         """Fill in a `PLAYER` record's entry, which is `lead` seconds before its first conflict."""
         entry = player["entry"] = self.clocks[self.entry] - lead
@@ -176,11 +194,8 @@ class _Approach:
     def starts(self, scripted: Sequence[Scripted]) -> tuple[Array, Occupancies]:
         """Return the `START` records at which a lawful driver could be, and the space that each needs."""
         waylines = np.arange(self.first, self.last)
-        held, profile, clocks = self._held(waylines), self.profile, self.clocks
-        if self.signal:
-            stopping = self._profile([self.signal, *(stop for stop in self.stops if stop.light is None)])
-            profile, clocks = np.where(held[:, None], stopping, profile), self._clocks(stopping)
-        wanted = profile[np.arange(len(waylines)), waylines] if self.signal else profile[waylines]
+        held, clocks = self._held(waylines), self.free_run.clocks[1]
+        wanted = self.free_run.speeds[held.astype(int), waylines]
         step = self.graph.corridor.speed_step * self.row.poses[waylines, 4]
         levels = (wanted / step + 0.01).astype(int)
         levels -= (levels + waylines) % 2

@@ -107,7 +107,10 @@ class LogWindow:
         notes = scene.traffic.notes
         if verges:
             notes += ("The road is widened along the way by which a car gets into its lane.",)
-        return replace(scene, traffic=replace(scene.traffic, players=cars, verges=tuple(verges), notes=notes))
+        tracks = {key: self.log.tracks[key] - [self.time, 0, 0, 0, 0] for key in self._users}
+        past = {key: track[track[:, 0] < -1e-6] for key, track in tracks.items()}
+        traffic = replace(scene.traffic, players=cars, verges=tuple(verges), notes=notes, past=past)
+        return replace(scene, traffic=traffic)
 
     def _blinded(self) -> "LogWindow":
         """Return this window without the road users that enter after its start."""

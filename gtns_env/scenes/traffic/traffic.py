@@ -1,11 +1,13 @@
 """The traffic on a lane map as plain data: who plays, who is scripted or parked, and how the lights run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import shapely
 
+from gtns_env.base.arrays import Array
 from gtns_env.maps.lane_map import Outline
 from gtns_env.maps.recording import Kind, Light, RoadUser, Sample
 from gtns_env.roadmaps.lanes.corridor import StartRange
@@ -55,6 +57,8 @@ class Traffic:
     lights: tuple[Light, ...] = ()
     verges: tuple[shapely.Polygon, ...] = ()  # ground beside the lanes that players need, and so is road too
     notes: tuple[str, ...] = ()
+    # In a window of a log: each road user's recorded samples (N, 5) before time 0, by its id.
+    past: Mapping[int, Array] | None = field(default=None, compare=False)
 
 
 def footprint(x: Any, y: Any, heading: Any, length: Any, width: Any) -> Any:
