@@ -23,7 +23,7 @@ _AT_END = 5.0  # metres before a lane's end, within which a stop line controls t
 _DYNAMIC_STATE, _FEATURE = 7, 8  # of a Scenario
 _LANE, _LINE, _EDGE, _STOP_SIGN, _CROSSWALK = 3, 4, 5, 7, 8  # of a MapFeature
 _NEIGHBOURS, _BOUNDARIES = {LEFT: 11, RIGHT: 12}, {LEFT: 13, RIGHT: 14}  # of a LaneCenter
-_LINE_TYPES = {"dashed": 1, "solid": 2}
+_LINE_TYPES = {"dashed": (1, 4), "solid": (2, 6)}  # white, or yellow beside oncoming traffic
 _LIGHT_STATES = {"off": 0, "red": 4, "yellow": 5, "green": 6}
 
 
@@ -78,7 +78,8 @@ class WaymoMap:
         ]
         for side in (LEFT, RIGHT):
             border, boundary = lane.border(side), b""
-            if kind := _LINE_TYPES.get(border.paint):
+            if border.paint in _LINE_TYPES:
+                kind = _LINE_TYPES[border.paint][border.oncoming]
                 key = kind, min(border.points, border.points[::-1])  # two lanes share a line
                 if key not in self._lines:
                     line = whole(1, kind) + _points(2, _evenly(np.array(border.points)))

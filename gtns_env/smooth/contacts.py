@@ -19,7 +19,7 @@ _PIECE = 5  # samples that are tested against the walls together
 def contacts(
     motions: Sequence[Array], vehicles: Sequence[Vehicle], scripted: Sequence[Scripted]
 ) -> Iterator[tuple[int, int, int]]:
-    """Yield a car, a later road user and a sample, for each two that collide. The cars' motions come first."""
+    """Yield a car, a later road user and a sample for each two that collide. Cars' motions come first."""
     bodies = [np.array(each.body) for each in vehicles] + [user.body for user in scripted]
     for car in range(len(vehicles)):
         for other in range(car + 1, len(motions)):
