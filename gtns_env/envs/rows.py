@@ -8,7 +8,7 @@ from gtns_env.base.arrays import Array
 from gtns_env.sim.observations.images import ImageObservations
 
 
-class Rows:
+class RowLayout:
     """Translates between the simulator's arrays, which hold every seat of every copy, and the user's.
 
     A row is a whole copy, with an axis for the seats if `by_car`. With `counts` (copies,) a row is a car,

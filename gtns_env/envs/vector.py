@@ -18,7 +18,7 @@ from gtns_env.base.errors import GtnsError, MissingExtraError, check_choice, che
 from gtns_env.base.progress import with_progress
 from gtns_env.envs.adapter import Adapter, GymnasiumAdapter
 from gtns_env.envs.infos import batch_info, batch_outcomes
-from gtns_env.envs.rows import Rows
+from gtns_env.envs.rows import RowLayout
 from gtns_env.envs.viewer import Viewer
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.car_counts import counts_for
@@ -51,7 +51,7 @@ def vector_env(scenario: Any, num_envs: int, **options: Any) -> "VectorDriving":
 def sb3_env(scenario: Any, num_envs: int, **options: Any) -> Any:
     """Return `vector_env` as a monitored `VecEnv` of Stable-Baselines3, with the action masks of sb3-contrib.
 
-    It takes the same `scenario` and options. With `seat="all"` each car has a row of its own.
+    `scenario`, `num_envs` and the options are the same. With `seat="all"` each car has its own row.
     """
     if not find_spec("stable_baselines3"):
         raise MissingExtraError("sb3_env needs Stable-Baselines3. Run: pip install stable-baselines3")
@@ -107,7 +107,7 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
             counts = counts_for(simulator.scenarios, settings, self._copies)
             if counts[0] < simulator.num_cars:
                 simulator.kept_counts = counts
-        self._rows = Rows(self._copies, len(simulator.seats), seat == "all", counts)
+        self._rows = RowLayout(self._copies, len(simulator.seats), seat == "all", counts)
         self.num_envs, self._elapsed = self._rows.shape[0], np.zeros(self._copies, int)
         observations: Space = observation_space(simulator)
         actions = action_space(simulator)
