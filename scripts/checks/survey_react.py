@@ -74,10 +74,15 @@ def learners(simulator: Simulator) -> dict[str, Learner]:
     }
 
 
-def play(simulator: Simulator, learner: Learner) -> tuple[Counter, np.ndarray]:
-    """Return the number of scenes that count for each of `ROWS`, and the learner's returns."""
+def begin(simulator: Simulator) -> None:
+    """Begin the same sampled scenes every time."""
     simulator.reset(range(len(simulator.episodes)))
     simulator.reset()
+
+
+def play(simulator: Simulator, learner: Learner) -> tuple[Counter, np.ndarray]:
+    """Return the number of scenes that count for each of `ROWS`, and the learner's returns."""
+    begin(simulator)
     scenes, returns, cars = set(), np.zeros(len(simulator.episodes)), simulator.cars
     while (cars["reason"] == DRIVING).any():
         simulator.step(learner())
@@ -107,22 +112,17 @@ def main() -> None:
     arguments = parser.parse_args()
     options = Options(alpha=(0, 1), action_mode=arguments.action_mode)
     simulator = Simulator(load_scenario("traffic-v1"), options, arguments.scenes, range(1), pooled=True)
-    print("| Learner |", " | ".join(ROWS), "| Its mean return |\n" + "|---" * (len(ROWS) + 2) + "|")
+    worlds, planned = [World(simulator, w) for w in range(arguments.scenes)], 0.0
+    begin(simulator)
+    for world in with_progress(worlds, "game", "Solving"):
+        planned += driven(world, solve(world.game, budget=BUDGET).paths or world.paths)
+    columns = "Learner", *ROWS, "The drivers' progress", "The learner's mean return"
+    print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
     for name, learner in learners(simulator).items():
         counts, returns = play(simulator, learner)
-        print(
-            f"| {name} |",
-            " | ".join(str(counts[row]) for row in ROWS),
-            f"| {returns.mean():.1f} |",
-            flush=True,
-        )
-    worlds = [World(simulator, w) for w in range(arguments.scenes)]
-    planned = sum(
-        driven(each, solve(each.game, budget=BUDGET).paths or each.paths)
-        for each in with_progress(worlds, "game", "Solving")
-    )
-    share = sum(driven(each, each.paths) for each in worlds) / planned
-    print(f"\nAround the expert, the drivers make {share:.1%} of the equilibrium's progress.")
+        progress = sum(driven(world, world.paths) for world in worlds) / planned
+        cells = name, *(str(counts[row]) for row in ROWS), f"{progress:.1%}", f"{returns.mean():.1f}"
+        print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def _mark_obstructors(view: WorldView, i: int) -> bool:
     for j in range(count):
         view.drivers[j].marked = view.expects[i, j] != UNSEEN
         view.expects[i, j] = UNSEEN
-    respond(view, i, NO_TRIP)
+    respond(view, i, NO_TRIP, True)
     for j in range(count):
         seen, view.drivers[j].marked = view.drivers[j].marked, False
         if seen and not view.follows[i, j] and view.cars[j].reason == DRIVING:

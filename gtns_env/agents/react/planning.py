@@ -51,6 +51,7 @@ def update_plans(
         now, begins = world.tick // view.rules.ticks, plans.made[w, 0] != world.episode
         if now == view.rules.horizon or (not begins and plans.made[w, 1] == now):
             continue
+        view.state[0].begins = begins
         _read_world(view, world, cars[w], history[w], learners)
         for i in range(world.cars):
             view.drivers[i].doubted = plans.drivers[w, i].doubted and not begins

@@ -41,7 +41,7 @@ DRIVER = record(
 )
 NODE = record(cost="f8", vertex="i4", edge="i4", parent="i4", step="i2", charged="?", crashed="?")
 CELL = record(search="i8", steps="i8")  # a bit for each step at which that search has expanded the cell
-_STATE = record(now="i8", count="i8", search="i8", proximity="f8")
+_STATE = record(now="i8", count="i8", search="i8", proximity="f8", begins="?")
 
 
 class ResponseSearch(NamedTuple):

@@ -18,10 +18,14 @@ _DEPTH_BONUS = 0.01  # for each step, so that of nearly equal nodes the deeper o
 
 
 @subkernel
-def respond(view: WorldView, i: int, cutoff: float) -> bool:
-    """Give car i a plan that costs less than `cutoff`, and return whether one was found."""
+def respond(view: WorldView, i: int, cutoff: float, thorough: bool) -> bool:
+    """Give car i a plan that costs less than `cutoff`, and return whether one was found.
+
+    Unless it is `thorough`, the search has a quarter of its width.
+    """
     search, state, car, atlas = view.search, view.state[0], view.cars[i], view.atlas
     state.search += 1
+    width = search.width if thorough else search.width // 4
     for step in range(state.now, view.rules.horizon + 1):
         for group in range(search.expanded.shape[1]):
             search.expanded[step, group] = 0
@@ -32,7 +36,7 @@ def respond(view: WorldView, i: int, cutoff: float) -> bool:
         number, size = as_int(search.items[0]), _pop(search, size)
         node = search.nodes[number]
         vertex, step = as_int(node.vertex), as_int(node.step)
-        if not node.crashed and _is_covered(search, state.search, vertex, step):
+        if not node.crashed and _is_covered(search, state.search, width, vertex, step):
             continue
         if not node.charged and _charge(view, i, number):
             bound = node.cost + least_left(view, i, vertex, step)
@@ -49,7 +53,7 @@ def respond(view: WorldView, i: int, cutoff: float) -> bool:
             if (
                 bound < cutoff
                 and count < len(search.nodes)
-                and not _is_covered(search, state.search, head, step + 1)
+                and not _is_covered(search, state.search, width, head, step + 1)
             ):
                 child = search.nodes[count]
                 child.cost, child.vertex, child.edge, child.parent = cost, head, edge, number
@@ -95,11 +99,11 @@ def _adopt(view: WorldView, i: int, number: int) -> None:
 
 
 @inlined
-def _is_covered(search: ResponseSearch, number: int, vertex: int, step: int) -> bool:
+def _is_covered(search: ResponseSearch, number: int, width: int, vertex: int, step: int) -> bool:
     cell = search.cells[search.cell_of[vertex]]
     if cell.search == number and cell.steps >> (step & 63) & 1:
         return True
-    return bool(search.expanded[step, search.group_of[vertex]] >= search.width)
+    return bool(search.expanded[step, search.group_of[vertex]] >= width)
 
 
 @inlined

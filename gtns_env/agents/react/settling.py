@@ -49,14 +49,14 @@ def improve(view: WorldView, i: int) -> bool:
     cost = path_cost(view, PLAN, i)
     if cost < least_left(view, i, car.vertex, view.state[0].now) + LOSS:
         return False
-    improved = respond(view, i, min(cost - GAIN, NO_TRIP))
+    improved = respond(view, i, min(cost - GAIN, NO_TRIP), view.state[0].begins)
     if not improved and cost >= NO_TRIP:
         # Every plan has some penalty, and the narrowed search may miss that braking has the least.
         roll_from_here(view, STOPPING, i, -HARD, view.rules.horizon, True)
         braking, view.drivers[i].held = path_cost(view, STOPPING, i), True
         if braking < cost - GAIN:
             copy_path(view, STOPPING, PLAN, i)
-        improved = respond(view, i, min(cost, braking) - GAIN) or braking < cost - GAIN
+        improved = respond(view, i, min(cost, braking) - GAIN, True) or braking < cost - GAIN
     foresee_braking(view, i)
     return improved
 
