@@ -26,7 +26,10 @@ CAR_LABELS = ("arrived", "outcome")
 
 
 class RecordedDriving(gymnasium.Wrapper):
-    """A `single_env` whose reset option `agent` seats the learner in that car, at the start of the seed."""
+    """A `single_env` whose reset option `agent` seats the learner in that car, at the start of the seed.
+
+    The other cars then hold their equilibrium plan, as they did in the dataset, unless `drivers` is given.
+    """
 
     def __init__(self, scenario: Any, overrides: Mapping[str, Any] | None = None, **options: Any) -> None:
         self._scenario, self._options = load_scenario(scenario, overrides), options
@@ -41,7 +44,7 @@ class RecordedDriving(gymnasium.Wrapper):
             if seed is None:
                 raise GtnsError("The options of a stored episode go with its seed. Give seed= too.")
             own = {"seat": options["agent"], "starts": None, "pool": None}
-            env = single_env(self._scenario.at(seed), **self._options | own)
+            env = single_env(self._scenario.at(seed), **{"drivers": "hold"} | self._options | own)
             unused = {"agent", *LABELS, *CAR_LABELS}
             if options.get("weights") is not None:
                 unused.add("alpha")
