@@ -10,8 +10,10 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 from generators.running.provenance import package_version
 from gtns_env.base.errors import GtnsError
 from gtns_env.roadmaps.roadmap import Roadmap
+from gtns_env.scenarios.fleets.source import FleetSource
 from gtns_env.scenarios.loading import load_scenario
-from gtns_env.scenarios.scenario import Scenario, adopt_roadmaps
+from gtns_env.scenarios.refusals import refusal_of
+from gtns_env.scenarios.scenario import Scenario, adopt_roadmaps, source_of
 
 R = TypeVar("R")
 
@@ -54,10 +56,13 @@ class Job(ABC, Generic[R]):
 def warm_up_scenario(scenario: Scenario) -> Scenario:
     """Return the scenario to warm up on.
 
-    Where seeds sample scenes, one small scene compiles the same kernels.
+    Where seeds sample scenes, one small scene compiles the same kernels. Scenes that share roads have other
+    kernels, and their first is taken, since later seeds need its road anyway.
     """
     if not scenario.varies:
         return scenario
+    if isinstance(source_of(scenario), FleetSource) and refusal_of(scenario, 0) is None:
+        return scenario.at(0)
     return load_scenario("traffic", {"layout": "signals", "cars": 5, "scene": 0})
 
 

@@ -5,6 +5,7 @@ from functools import cache
 
 from gtns_env.game.game import Game
 from gtns_env.game.robot import Robot
+from gtns_env.planner.budget import DefaultBudget
 from gtns_env.planner.solve import Method, solve
 from gtns_env.roadmaps.roadmap import Roadmap
 
@@ -15,7 +16,11 @@ def warm_up(with_proximity: bool, with_space: bool, method: Method = "auto") -> 
     places = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]
     cross = Roadmap.from_graph(places, [(1, 1), (3, 3), (1, 0), (3, 0), (0, 2), (0, 4)])
     game = Game([Robot(cross, 1, [2]), Robot(cross, 3, [4])], proximity=float(with_proximity), horizon=5)
-    solve(_crowd(game.proximity) if with_space else game, method=method)
+    if with_space:
+        game = _crowd(game.proximity)
+        # Every plan needs the local search and the last check. They share code, and compile sooner together.
+        solve(game, method=method, budget=DefaultBudget(0))
+    solve(game, method=method)
 
 
 def _crowd(proximity: float) -> Game:
