@@ -22,3 +22,13 @@ def tiny_dataset(tmp_path_factory, tiny_sweep):
 @pytest.fixture
 def dataset_copy(tmp_path, tiny_dataset):
     return shutil.copytree(tiny_dataset, tmp_path / "copy")
+
+
+@pytest.fixture(scope="session")
+def futures_dataset(tmp_path_factory):
+    """Every equilibrium of a `traffic-v1` scene of each layout. Tests must not change it."""
+    out = tmp_path_factory.mktemp("futures")
+    generate(
+        out, "traffic-v1", "--set=cars=3", "--set=duration=8", "--budget=1e6", "--alpha=all", "--seeds=7"
+    )
+    return out

@@ -46,7 +46,7 @@ def cut(values):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", [*FORMATS, "format_3"])
 def test_the_stored_datasets_pass(name):
     assert "episodes pass" in gtns("verify", STORED / name, "--quick", "--workers=1").stdout
 
