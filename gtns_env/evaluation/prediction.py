@@ -18,7 +18,7 @@ def score_prediction(scene: Mapping[str, ArrayLike], prediction: ArrayLike) -> d
     """Score a prediction (modes, road users, T, 2+) for an item of `Dataset.futures`.
 
     It has x, y and perhaps the heading, from time 0 like the item's `futures`. A shorter one is scored up to
-    its own end. Only the players are read, and rows beyond the scene's road users are ignored.
+    its own end. Only the players' rows are read. Where one turns NaN, it is scored at its last place.
 
     - min_ade, min_fde: the players' mean error in metres, over time or at their last samples, in the
       predicted mode that is best for all of them together; averaged over the futures by their weights
@@ -28,16 +28,14 @@ def score_prediction(scene: Mapping[str, ArrayLike], prediction: ArrayLike) -> d
     """
     item = {name: np.asarray(values) for name, values in scene.items()}
     futures, predicted = _checked(item, prediction)
-    players, weights = item["is_player"], item["weights"]
-    misses = predicted[None, :, players, 1:, :2] - futures[:, None, players, 1:, :2]
-    errors = np.hypot(misses[..., 0], misses[..., 1])  # (futures, modes, players, time)
-    there = ~np.isnan(futures[:, None, players, 1:, 0])
-    counts = np.maximum(there.sum(axis=-1, keepdims=True), 1)
-    errors = np.where(there, errors, 0.0)
+    weights = item["weights"]
+    true, guessed = (each[:, item["is_player"], 1:, :2] @ [1, 1j] for each in (futures, predicted))
+    latest = np.maximum.accumulate(~np.isnan(guessed) * np.arange(guessed.shape[-1]), axis=-1)
+    there = ~np.isnan(true[:, None])  # (futures, modes, players, time), as the errors are
+    errors = np.where(there, np.abs(np.take_along_axis(guessed, latest, axis=-1) - true[:, None]), 0.0)
     if np.isnan(errors).any():
-        raise GtnsError(
-            "The prediction has NaN for a player that is on the road. Predict all of `is_player`."
-        )
+        raise GtnsError("The prediction has NaN for a player from its start. Predict all of `is_player`.")
+    counts = np.maximum(there.sum(axis=-1, keepdims=True), 1)
     mean, final = (errors / counts).sum(axis=-1), np.take_along_axis(errors, counts - 1, axis=-1)[..., 0]
     best = final[np.arange(len(futures)), final.mean(axis=-1).argmin(axis=1)]
     return {

@@ -13,8 +13,7 @@ from generators.dataset.schedule import Schedule
 from generators.dataset.sweep import Sweep
 from generators.verification.smooth import SmoothCheck
 from gtns_env import GtnsError, load_dataset, pad_scenes, score_prediction
-from gtns_env.scenarios.history import history_of
-from gtns_env.scenarios.scenario import scene_for
+from gtns_env.datasets.schema import TRAJECTORIES
 
 pytestmark = pytest.mark.slow
 
@@ -104,13 +103,13 @@ def test_equal_plans_are_one_future_with_the_sum_of_their_weights(tmp_path):
 
 
 def test_a_recording_has_its_real_past_and_nothing_of_its_future(tmp_path):
-    tracks = {1: driven(45, 5, seconds=14, acceleration=0.4), 2: driven(20, 6, seconds=14)}
+    tracks = {1: driven(35, 5.1, seconds=14, acceleration=0.06), 2: driven(22, 5, seconds=14)}
     file, out = interaction_file(tmp_path, tracks), tmp_path / "data"
     generate(out, file, "--set=duration=3", "--set=cars=2", "--budget=1e5", "--seeds=4")
     lengths = set()
     for scene in load_dataset(out).futures():
         for own in scene["history"]:
-            track = tracks[2 if own[-1, 3] == pytest.approx(6) else 1]
+            track = tracks[2 if own[-1, 3] == pytest.approx(5) else 1]
             now = np.abs(track[:, 1] - own[-1, 0]).argmin()
             real = track[: now + 1, 1:][-51:]
             np.testing.assert_allclose(own[-len(real) :], real, atol=0.002)
@@ -175,25 +174,16 @@ def test_verify_finds_a_changed_row(tmp_path, table, edit, fault):
     assert fault in gtns("verify", copy, "--quick", "--workers=1", exit_code=1).stdout
 
 
-def test_the_checks_see_contact_another_order_and_a_breach(dataset, scenes):
-    scene = next(
-        s
-        for s in scenes
-        if any({*firsts} == {*pair} for firsts, pair in zip(s["first"].T, s["pairs"], strict=True))
-    )
-    episodes = [dataset.episode(key) for key in scene["episode_ids"].tolist()]
-    (group,) = Schedule(Sweep(seeds=7), [dataset.scenario("traffic-v1")]).groups(episodes[0].row["seed"])
-    check, game, names = (
-        SmoothCheck(group),
-        group.cases()[0].game(),
-        dataset.table("trajectories").column_names[3:],
-    )
-    trips = [np.column_stack([car[name] for name in names]) for car in episodes[0].smooth_trajectories]
-    others = [dataset.filter(episode_id=e.row["episode_id"]).table("pairs").to_pylist() for e in episodes]
-    assert [any(check._order_faults(game, trips, pairs)) for pairs in others].index(True) > 0
-    assert "touches" in next(check._contact_faults(game, [trips[0], trips[0], trips[2]]))
-    history_of(scene_for(group.scenario))[0][:, 3] += 20
-    try:
-        assert "at a limit of" in " ".join(check.history_faults())
-    finally:
-        history_of(scene_for(group.scenario))[0][:, 3] -= 20
+def test_the_checks_see_contact_another_order_and_a_breach(monkeypatch):
+    dataset = load_dataset(STORED / "format_3")
+    (group,) = Schedule(Sweep(seeds=1), [dataset.scenario("traffic-v1")]).groups(0)
+    check, game, names = SmoothCheck(group), group.cases()[0].game(), TRAJECTORIES.names[3:]
+    trips = [np.column_stack([car[n] for n in names]) for car in dataset.episode(0).smooth_trajectories]
+    pairs = dataset.filter(episode_id=0).table("pairs").to_pylist()
+    swapped = [
+        row | {"first_agent": row["second_agent"], "second_agent": row["first_agent"]} for row in pairs
+    ]
+    assert not any(check._order_faults(game, trips, pairs)) and any(check._order_faults(game, trips, swapped))
+    assert "touches" in next(check._contact_faults(game, [trips[0], trips[0]]))
+    monkeypatch.setattr(check, "_history", [own + 20 * np.eye(7)[3] for own in check._history])
+    assert "at a limit of" in " ".join(check.history_faults())

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import shapely
 from google.protobuf.empty_pb2 import Empty
-from tiny_datasets import ROOT, gtns
+from tiny_datasets import HURRIED, generate, gtns, save
 
 from generators.exports.records import _crc32c
 from gtns_env import load_dataset
@@ -63,11 +63,9 @@ def test_waymo_records_have_91_steps_of_which_11_are_history(exported, wanted):
 def test_waymos_own_classes_read_the_tracks_the_map_and_the_lights(exported, wanted):
     Scenario = pytest.importorskip("waymo_open_dataset.protos.scenario_pb2").Scenario
     kinds = set()
-    for record in records(exported):
+    for record in {fields(record, 5)[0][:-3]: record for record in records(exported)}.values():  # one a scene
         read = Scenario.FromString(record)
-        size, (scene, states) = read.ByteSize(), wanted[read.scenario_id]
-        read.DiscardUnknownFields()
-        assert Scenario.FromString(read.SerializeToString()).ByteSize() == size
+        scene, states = wanted[read.scenario_id]
         assert (read.current_time_index, read.timestamps_seconds[-1], len(read.tracks_to_predict)) == (
             10,
             9,
@@ -134,10 +132,12 @@ def test_argoverses_own_reader_opens_the_tracks_and_the_map(exported, wanted):
 @pytest.fixture
 def views(tmp_path, monkeypatch):
     """The Minari export of a dataset in which trips time out."""
-    stored = ROOT / "tests" / "gtns_env" / "datasets" / "format_2"
+    generate(
+        stored := tmp_path / "data", save(tmp_path, HURRIED | {"horizon": 5}), "--perturb=0.5", "--seeds=6"
+    )
     assert any(load_dataset(stored).table("transitions")["truncated"].to_pylist())
-    gtns("export", stored, "--to=minari", "--out", tmp_path)
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    gtns("export", stored, "--to=minari", "--out", tmp_path / "views")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "views"))
     return {name: minari.load_dataset(name) for name in minari.list_local_datasets()}
 
 

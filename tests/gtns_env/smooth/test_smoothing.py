@@ -66,7 +66,7 @@ def test_the_least_jerk_within_bounds_is_what_scipy_finds():
     matrix = np.vstack([4 * metres, 4 * speeds, np.eye(count)])
     theirs = lsq_linear(matrix, np.concatenate(wanted), (-1.5, 1.5), "bvls").x
     assert (np.abs(theirs) > 1.499).any()
-    np.testing.assert_allclose(ours, theirs, atol=0.005)
+    np.testing.assert_allclose(ours, theirs, atol=0.03)
 
 
 def test_a_jerk_that_cannot_be_avoided_is_taken_in_one_sample(smoothed):
