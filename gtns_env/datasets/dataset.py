@@ -306,12 +306,12 @@ def with_history(dataset: Dataset) -> Dataset:
         cause = f"has format version {version}, which stores no history and no smooth trajectories"
     elif len(smoothed := dataset.filter(pc.field("smooth").is_valid())):
         return smoothed
-    elif dataset.table("scenes", "history")["history"].drop_null():
-        cause = "has scenes with a history, but no equilibrium in them that is not perturbed"
-    elif len(dataset):
+    elif not len(dataset):
+        raise GtnsError(f"No episode of {dataset.path} passes the filter. Loosen it, or generate more seeds.")
+    elif 0 < len(pasts := dataset.table("scenes", "history")) == pasts[0].null_count:
         cause = f"has no scene with a history: {', '.join(dataset.scenario_names)} can't give one"
     else:
-        raise GtnsError(f"No episode of {dataset.path} passes the filter. Loosen it, or generate more seeds.")
+        cause = "has no smooth trajectories, since its episodes with a history are perturbed or have no plan"
     raise GtnsError(f"{dataset.path} {cause}. {HOW_TO_GET_HISTORY}")
 
 
