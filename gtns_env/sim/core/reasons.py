@@ -25,7 +25,7 @@ class Reason(IntEnum):
     ABSENT = records.NO_CAR
 
     def __str__(self) -> str:
-        return self.name.lower()
+        return self._name_.lower()  # `name` is ten times as slow, and arrays of reasons are compared
 
     def __repr__(self) -> str:
         return repr(str(self))

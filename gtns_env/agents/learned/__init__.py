@@ -1,0 +1,1 @@
+"""The network that we ship as the policy "learned", and its weights."""
