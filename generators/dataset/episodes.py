@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -219,6 +219,9 @@ class SweepJob(Job[Tables]):
 
     def count(self, tasks: range) -> int:
         return self._schedule.count(tasks)
+
+    def affinity(self, task: int) -> Hashable:
+        return self._schedule.road_of(task)
 
     def prepare(self) -> None:
         for episode in warm_up_solves(self._schedule):

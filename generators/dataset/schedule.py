@@ -17,8 +17,10 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.schema import NO_SPLIT
 from gtns_env.game.game import Game
 from gtns_env.legacy.retired import RetiredScenario
+from gtns_env.scenarios.fleets.seeds import road_of
+from gtns_env.scenarios.fleets.source import FleetSource
 from gtns_env.scenarios.refusals import refusal_of
-from gtns_env.scenarios.scenario import Scenario, fixed_cars
+from gtns_env.scenarios.scenario import Scenario, fixed_cars, source_of
 
 S = TypeVar("S", bound=Scenario | RetiredScenario)
 
@@ -131,6 +133,13 @@ class Schedule(Generic[S]):
         """Return the index of a task's scenario, and its seed."""
         seed, rest = divmod(task, self.tasks_per_seed)
         return self._first_groups[rest] // self._levels, seed
+
+    def road_of(self, task: int) -> tuple[int, int] | None:
+        """Return the index of a task's scenario and its road, if other seeds share that road."""
+        index, seed = self.scenario_of(task)
+        scenario = self.scenarios[index]
+        shared = isinstance(scenario, Scenario) and isinstance(source_of(scenario), FleetSource)
+        return (index, road_of(seed)) if shared and scenario.varies else None
 
     def groups(self, task: int) -> Iterator[Group[S]]:
         (index, seed), rest = self.scenario_of(task), task % self.tasks_per_seed

@@ -4,6 +4,7 @@ import io
 import pickle
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -44,6 +45,13 @@ class Job(ABC, Generic[R]):
     def count(self, tasks: range) -> int:
         """Return how many units these tasks hold."""
         return len(tasks)
+
+    def affinity(self, task: int) -> Hashable:
+        """Name what a process builds once for this task and for others, or return None.
+
+        Tasks of one affinity go to one local worker, as long as the other workers have enough to do.
+        """
+        return None
 
     def __call__(self, tasks: range) -> BatchResult[R]:
         start = time.perf_counter()

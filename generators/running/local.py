@@ -7,6 +7,7 @@ through a result hangs them; they also can't stop a running task, and outlive a 
 import sys
 import traceback
 from collections import Counter, deque
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any, Generic
 
@@ -18,8 +19,10 @@ from generators.running.processes import SPAWN, become_helper, end_process, read
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.base.jit import on_compile
+from gtns_env.scenarios.fleets.seeds import ROADS_A_BLOCK
 
 ATTEMPTS = 3  # at one batch, before its workers' deaths are taken to be its own doing
+_QUEUED = 2  # batches for each worker: one waits behind the other, so that none idles while we write
 _COMPILING = "compiling"
 
 
@@ -73,6 +76,7 @@ class _Worker:
     def __init__(self, pickled_job: bytes) -> None:
         self.pipe, theirs = SPAWN.Pipe()
         self.queue: deque[range] = deque()
+        self.affinities: deque[Hashable] = deque(maxlen=ROADS_A_BLOCK)  # what it has built and still keeps
         self.process = start_process(_serve, theirs, pickled_job)
         theirs.close()
 
@@ -87,22 +91,30 @@ class _Worker:
 
 
 class LocalPool(Generic[R]):
-    """Worker processes, started as they are needed and replaced when they die."""
+    """Worker processes, which are replaced when they die."""
 
     def __init__(self, job: Job[R], workers: int) -> None:
         self._job, self._size = pickle_job(job), workers
         self._workers: list[_Worker] = []
         self._deaths: Counter[range] = Counter()
+        self._affinity = job.affinity
+        self._waiting: dict[range, Hashable] = {}  # the batches that no worker has yet, with their affinities
         try:
+            self._start_workers()  # all at once, so that they import while the first prepares
             self._prepare()
         except BaseException:
             self.close()
             raise
 
+    def _start_workers(self) -> None:
+        while len(self._workers) < self._size:
+            with uninterrupted():
+                self._workers.append(_Worker(self._job))
+
     def _prepare(self) -> None:
         """Prepare the job in the first worker alone, so that the others find its kernels in the cache."""
-        self.submit(range(0))
         worker = self._workers[0]
+        worker.send(range(0))
         try:
             while (answer := worker.pipe.recv()) == _COMPILING:
                 for notify in list(on_compile):
@@ -115,16 +127,32 @@ class LocalPool(Generic[R]):
         worker.queue.clear()
 
     def capacity(self) -> int:
-        return 2 * self._size  # one waits behind each, so that none idles while we write
+        return _QUEUED * self._size
 
     def submit(self, tasks: range) -> None:
-        if len(self._workers) < self._size and all(worker.queue for worker in self._workers):
-            with uninterrupted():
-                self._workers.append(_Worker(self._job))
-        min(self._workers, key=lambda worker: len(worker.queue)).send(tasks)
+        self._waiting[tasks] = self._affinity(tasks.start)
+
+    def _hand_out(self) -> None:
+        """Fill each worker's queue with the earliest batches whose affinity is its own, or nobody's.
+
+        A worker that would otherwise be idle takes the earliest of all.
+        """
+        self._start_workers()
+        for queued in range(_QUEUED):
+            for worker in self._workers:
+                if len(worker.queue) > queued or not self._waiting:
+                    continue
+                taken = {each for other in self._workers for each in other.affinities} - {*worker.affinities}
+                free = [tasks for tasks, affinity in self._waiting.items() if affinity not in taken]
+                if free or not worker.queue:
+                    tasks = min(free or self._waiting, key=lambda tasks: tasks.start)
+                    if (affinity := self._waiting.pop(tasks)) not in (None, *worker.affinities):
+                        worker.affinities.append(affinity)
+                    worker.send(tasks)
 
     def collect(self) -> BatchResult[R]:
         while True:
+            self._hand_out()
             busy: dict[Any, _Worker] = {worker.pipe: worker for worker in self._workers if worker.queue}
             worker = min((busy[pipe] for pipe in readable(list(busy))), key=lambda w: w.queue[0].start)
             try:

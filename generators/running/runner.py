@@ -14,6 +14,7 @@ from gtns_env.base.progress import progress
 BATCH_SECONDS = 0.25  # long enough to hide the cost of a message, short enough to share work evenly
 BATCH_UNITS = 256
 LEAD = 64  # batches, for each one under way, that may wait in memory behind a slow one
+LOOKAHEAD = 16  # batches with an affinity, for each one under way, among which workers find their own
 
 
 def run_tasks(
@@ -59,15 +60,17 @@ class _Batches:
     """Cuts the tasks into batches as they are asked for, sized by how long earlier ones took."""
 
     def __init__(self, job: Job[R], spans: Sequence[range]) -> None:
-        self._count = job.count
+        self._count, self._affinity = job.count, job.affinity
         self._spans = deque(span for span in spans if span)
         self._size = 1
         self.left = sum(map(len, spans))
 
     def take(self, capacity: int) -> range:
-        """Return the next batch, for a pool that has `capacity` of them under way."""
+        """Return the next batch, of one affinity, for a pool that has `capacity` of them under way."""
         size = max(1, min(self._size, self.left // (2 * capacity)))  # smaller at the end, to end together
         span = self._spans.popleft()
+        affinity = self._affinity(span[0])
+        size = next((k for k, task in enumerate(span[:size]) if self._affinity(task) != affinity), size)
         if span[size:]:
             self._spans.appendleft(span[size:])
         self.left -= len(span[:size])
@@ -89,7 +92,10 @@ def _in_order(
     ready: dict[range, BatchResult[R]] = {}
     while batches.left or order:
         capacity = pool.capacity()
-        while batches.left and len(order) - len(ready) < capacity and len(ready) < LEAD * capacity:
+        while batches.left and len(ready) < LEAD * capacity:
+            ahead = 1 if not order or job.affinity(order[-1].start) is None else LOOKAHEAD
+            if len(order) - len(ready) >= ahead * capacity:
+                break
             order.append(batches.take(capacity))
             pool.submit(order[-1])
         done = pool.collect()

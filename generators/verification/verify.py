@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Hashable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -55,6 +55,9 @@ class _EpisodeChecks(Job[_Findings]):
 
     def count(self, tasks: range) -> int:
         return self.schedule.count(tasks)
+
+    def affinity(self, task: int) -> Hashable:
+        return self.schedule.road_of(task)
 
     def prepare(self) -> None:
         for case, game, plan in warm_up_solves(self.schedule):

@@ -16,6 +16,7 @@ from gtns_env.planner.budget import (
     MAX_BUDGET,
     PERSONAL_SPACE_BUDGET,
     SPENT,
+    TRAFFIC_BUDGET,
     DefaultBudget,
     limited,
     new_meter,
@@ -105,12 +106,23 @@ class GameSolver:
     def order(self, weights: Sequence[float]) -> Order:
         return new_order(self._game.objective, weights, self._alone, self._expanded.rounding)
 
-    def find(self, weightings: Sequence[Sequence[float]], budget: int, start: Trips | None = None) -> None:
-        """Run the local search, if the game has one, for these weights in turn."""
+    def find(
+        self,
+        weightings: Sequence[Sequence[float]],
+        budget: int,
+        start: Trips | None = None,
+        for_first: int = 0,
+    ) -> None:
+        """Run the local search, if the game has one, for these weights in turn.
+
+        The first equilibrium may take the work `for_first`, if that is more than the budget.
+        """
         if self._pairwise and not self._conflict:
             restart(self._expanded.meter, budget)
             orders = [self.order(weights) for weights in weightings]
-            self._pairwise.find(orders, budget, trips_along(self._expanded, start or {}))
+            # A small default bounds the search for better plans, and must not leave the user without any.
+            for_first = max(budget, TRAFFIC_BUDGET if isinstance(budget, DefaultBudget) else for_first)
+            self._pairwise.find(orders, budget, for_first, trips_along(self._expanded, start or {}))
 
     def solve(self, weights: Sequence[float], budget: int, spent: int = 0) -> Plan:
         """Return the plan for some weights, with a budget of which `spent` is gone already."""

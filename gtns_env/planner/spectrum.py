@@ -23,13 +23,15 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.game.ties import TOLERANCE, rounding_of
-from gtns_env.planner.budget import DefaultBudget
+from gtns_env.planner.budget import TRAFFIC_BUDGET, DefaultBudget
 from gtns_env.planner.order import compare, global_cost, is_additive, key_of
 from gtns_env.planner.solve import GameSolver, Method, checked_budget, finds_first
+from gtns_env.planner.split.pairwise.effort import LEAST_PROOF
 
 _NARROWEST = 1e-10  # breaks nearer than this are one
 _INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
 _BRIEF = 8  # a first solve gets one part in so many of the budget
+_SHARED = 20  # small budgets that the first equilibrium may take, since every solve needs it
 _SEARCHED = 0, 1, 0.5, 0, 1, 0.25, 0, 1, 0.75  # the local search takes these alphas in turn; ends are hardest
 _UNPROVEN = "equilibrium", "unknown"
 _HALVINGS = 10  # of a piece whose box holds a plan that never wins
@@ -61,10 +63,12 @@ class _Spectrum:
             ends = np.array([ends.sum(axis=0)] * 2)
         self._game, self._ends, self._budget = game, ends, budget
         self._solver = GameSolver(game, method)
-        self._solver.find([self._weights(alpha) for alpha in _SEARCHED], budget)
+        for_first = min(_SHARED * budget, TRAFFIC_BUDGET)
+        self._solver.find([self._weights(alpha) for alpha in _SEARCHED], budget, for_first=for_first)
         self._brief_budget = budget // _BRIEF
-        if finds_first(game, method):  # a brief solve then only improves the bound, so a default skips it
-            self._brief_budget = DefaultBudget(0 if isinstance(budget, DefaultBudget) else self._brief_budget)
+        if finds_first(game, method):  # a brief solve then only improves the bound, if it gets past the root
+            skipped = isinstance(budget, DefaultBudget) or self._brief_budget < LEAST_PROOF
+            self._brief_budget = DefaultBudget(0 if skipped else self._brief_budget)
         self._order = self._solver.order
         self._known: list[Plan] = []
         self._solved: dict[tuple[float, ...], Plan] = {}

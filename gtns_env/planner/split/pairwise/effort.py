@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.planner.budget import MAX_BUDGET, TRAFFIC_BUDGET, DefaultBudget
+from gtns_env.planner.budget import MAX_BUDGET, TRAFFIC_BUDGET, DefaultBudget, work_left
 from gtns_env.planner.expanded_game import ExpandedGame
 from gtns_env.planner.order import COSTS, GLOBAL, Order
 
@@ -14,7 +14,8 @@ _ALWAYS = 3  # robots: a proof for so few is worth the whole budget
 _PER_STEP, _PER_ZERO = 5.0, 1.2  # halvings of the work, for each step's cost in the gap and each weight of 0
 _EASIEST, _USUAL_ARCS = 2.0, 100_000  # the budgets for a proof with no gap, in a game of so many arcs
 _LEFT_AFTER_ROOT = 0.35  # of the gap to the robots' costs alone
-_LEAST = 600_000  # work: less seldom gets past the root
+LEAST_PROOF = 600_000  # work: less seldom gets past the root
+_ROOT = 8  # work for each robot and arc. The root takes up to 3, and with less than 8 few proofs end
 
 
 class Effort:
@@ -23,11 +24,13 @@ class Effort:
     def __init__(self, budget: int, expanded: ExpandedGame) -> None:
         self._budget, self._stated = budget, not isinstance(budget, DefaultBudget)
         self._steps, self._arcs = len(expanded.path), int(np.ptp(expanded.graph.first_arc, axis=1).sum())
-        self._has_searched = False
+        self._has_searched, self._left = False, work_left(expanded.meter)
 
     def is_worth_starting(self, order: Order, best: Array, alone: float) -> bool:
         """Return whether a proof may succeed, given the incumbent and the global cost of driving alone."""
-        return self.for_the_root(order, best, alone) >= _LEAST
+        if self._stated and best[GLOBAL] < math.inf:
+            return self._left >= _ROOT * len(order.weights) * self._arcs
+        return self.for_the_root(order, best, alone) >= LEAST_PROOF
 
     def for_the_root(self, order: Order, best: Array, alone: float) -> int:
         """Return the work that bounding the root of the branch-and-bound tree may take."""
@@ -44,7 +47,7 @@ class Effort:
         if (
             not self._stated
             or self._has_searched
-            or spent < max(self._within_reach(order, best, bound), _LEAST)
+            or spent < max(self._within_reach(order, best, bound), LEAST_PROOF)
         ):
             return 0
         self._has_searched = True

@@ -11,7 +11,6 @@ from gtns_env.planner.budget import (
     LIMIT,
     MAX_BUDGET,
     SPENT,
-    TRAFFIC_BUDGET,
     DefaultBudget,
     is_spent,
     limited,
@@ -38,15 +37,13 @@ class PairwiseSolver:
         self._expanded, self._conflict = expanded, tuple[int, ...]()
         self._parts: list[tuple[list[int], ExpandedGame]] = []
 
-    def find(self, orders: Sequence[Order], budget: int, start: Array) -> None:
+    def find(self, orders: Sequence[Order], budget: int, for_first: int, start: Array) -> None:
         """Fill the pool by local search from a plan in which any robot may be absent.
 
-        It leaves a part of the budget for a proof, unless it needs all for the first equilibrium.
+        It leaves a part of the budget for a proof, but the first equilibrium may take up to `for_first`.
         """
         meter, search = self._expanded.meter, LocalSearch(self._expanded, orders)
-        # A small default bounds the search for better plans, and must not leave the user without any.
-        is_default = isinstance(budget, DefaultBudget)
-        meter[LIMIT] = max(budget, TRAFFIC_BUDGET) if is_default else budget
+        meter[LIMIT], is_default = for_first, isinstance(budget, DefaultBudget)
         self._find_first(search, start)
         meter[LIMIT] = budget
         if search.found:
