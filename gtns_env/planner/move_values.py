@@ -110,12 +110,18 @@ def _work_out(
         node, place = known.trail[step], graph.places[known.trail[step]]
         if known.nodes[node] == _UNSEEN:
             known.nodes[node], expanded.prices[place] = _PRICED, price_at(expanded, plan, robot, step, place)
-        best, least, second = _best_arcs(expanded, plan, known, robot, step, node)
+        best, least, second = _best_arcs(expanded, known, node)
         known.values[node] = least + expanded.prices[place]
+        if best != ABSENT and known.values[node] > known.limits[step]:
+            step -= 1
+            continue
+        if best != ABSENT and known.arcs[best] == _UNTESTED:  # only now, since tests take the most time
+            if collisions_at(expanded, plan, robot, step, graph.motions[best]):
+                known.arcs[best] = _BLOCKED
+                continue
+            known.arcs[best] = _FREE
         if best == ABSENT or known.nodes[graph.heads[best]] == _EXACT:
             known.nodes[node], step = _EXACT, step - 1
-        elif known.values[node] > known.limits[step]:
-            step -= 1
         else:
             limit = min(second, known.limits[step] - expanded.prices[place])
             limit = just_above(expanded.rounding, limit) + _LEEWAY * alone / plan.shape[2] - graph.costs[best]
@@ -124,18 +130,12 @@ def _work_out(
 
 
 @inlined
-def _best_arcs(
-    expanded: ExpandedGame, plan: Array, known: _Known, robot: int, step: int, node: int
-) -> tuple[int, float, float]:
-    """Return a node's best collision-free arc or ABSENT, its value, and a bound on the next best one's."""
+def _best_arcs(expanded: ExpandedGame, known: _Known, node: int) -> tuple[int, float, float]:
+    """Return a node's best arc that is not known to collide or ABSENT, its value, and the next best value."""
     graph, best, least, second = expanded.graph, ABSENT, math.inf, math.inf
     for arc in range(graph.first_out[node], graph.first_out[node + 1]):
-        value = graph.costs[arc] + known.values[graph.heads[arc]]
-        if value < least and known.arcs[arc] == _UNTESTED:
-            known.arcs[arc] = (
-                _BLOCKED if collisions_at(expanded, plan, robot, step, graph.motions[arc]) else _FREE
-            )
         if known.arcs[arc] != _BLOCKED:
+            value = graph.costs[arc] + known.values[graph.heads[arc]]
             second = min(second, max(value, least))
             best, least = (arc, value) if value < least else (best, least)
     return best, least, second
