@@ -19,10 +19,10 @@ from generators.running.processes import SPAWN, become_helper, end_process, read
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.interrupts import uninterrupted
 from gtns_env.base.jit import on_compile
-from gtns_env.scenarios.fleets.seeds import ROADS_A_BLOCK
 
 ATTEMPTS = 3  # at one batch, before its workers' deaths are taken to be its own doing
 _QUEUED = 2  # batches for each worker: one waits behind the other, so that none idles while we write
+_AFFINITIES = 32  # the latest so many of each worker are remembered
 _COMPILING = "compiling"
 
 
@@ -76,7 +76,7 @@ class _Worker:
     def __init__(self, pickled_job: bytes) -> None:
         self.pipe, theirs = SPAWN.Pipe()
         self.queue: deque[range] = deque()
-        self.affinities: deque[Hashable] = deque(maxlen=ROADS_A_BLOCK)  # what it has built and still keeps
+        self.affinities: deque[Hashable] = deque(maxlen=_AFFINITIES)  # those of its batches
         self.process = start_process(_serve, theirs, pickled_job)
         theirs.close()
 

@@ -29,3 +29,13 @@ class Squares(Job):
         if self.interrupted in tasks:
             raise KeyboardInterrupt
         return {"numbers": pa.table({"n": tasks}), "squares": pa.table({"n": [n * n for n in tasks]})}
+
+
+class Roads(Job):
+    """Tasks on six roads that take turns."""
+
+    def affinity(self, task):
+        return task % 6
+
+    def run(self, tasks):
+        return None

@@ -7,28 +7,28 @@ road, one on a validation road and one on a test road. A seed's bits above the 3
 from gtns_env.base.jit import inlined
 
 TURNS = 7
+BLOCK = 30 * TURNS  # seeds
 ROADS_A_BLOCK = 3 * TURNS
 NEXT_SCENE = 2**32  # adding it to a seed gives another scene on the same road
 LAST_SEED = 2**63 - 1  # higher bits are ignored
 
-_BLOCK = 30 * TURNS
 _HELD_OUT = {8: "validation", 9: "test"}  # by round
 
 
 def road_of(seed: int) -> int:
-    block, within = divmod(seed % NEXT_SCENE, _BLOCK)
+    block, within = divmod(seed % NEXT_SCENE, BLOCK)
     own_round, turn = within // TURNS % 10, within % TURNS
-    return block * _BLOCK + TURNS * own_round * (own_round in _HELD_OUT) + turn
+    return block * BLOCK + TURNS * own_round * (own_round in _HELD_OUT) + turn
 
 
 def split_of_road(road: int) -> str:
-    return _HELD_OUT.get(road % _BLOCK // TURNS, "train")
+    return _HELD_OUT.get(road % BLOCK // TURNS, "train")
 
 
 def training_road(seed: int, count: int) -> int:
     """Return the training road that comes `count` after the first one of a seed's block."""
     blocks, turn = divmod(count, TURNS)
-    return (seed % NEXT_SCENE // _BLOCK + blocks) % (NEXT_SCENE // _BLOCK) * _BLOCK + turn
+    return (seed % NEXT_SCENE // BLOCK + blocks) % (NEXT_SCENE // BLOCK) * BLOCK + turn
 
 
 @inlined

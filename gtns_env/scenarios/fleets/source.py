@@ -16,7 +16,7 @@ from gtns_env.maps.layouts.catalogue import LAYOUTS, generated_road
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.fleets.fleet import Fleet, FleetScene
 from gtns_env.scenarios.fleets.sampling import sample_fleet
-from gtns_env.scenarios.fleets.seeds import LAST_SEED, ROADS_A_BLOCK, TURNS, road_of, split_of_road
+from gtns_env.scenarios.fleets.seeds import BLOCK, LAST_SEED, ROADS_A_BLOCK, TURNS, road_of, split_of_road
 from gtns_env.scenarios.fleets.starts import Demand
 from gtns_env.scenarios.procedural.conflicts import ConflictMap
 from gtns_env.scenarios.procedural.sampling import SceneRequest
@@ -122,8 +122,12 @@ class _Fleets:
     def __init__(self) -> None:
         self._in_use = WeakValueDictionary[int, Fleet]()
         self._latest = lru_cache(ROADS_A_BLOCK)(lambda road: list[Fleet | SceneError]())
+        self._furthest = 0  # block
 
     def get(self, source: FleetSource, road: int) -> Fleet:
+        if road // BLOCK > self._furthest:  # a sweep never returns, and a worker has only some of the roads
+            self._furthest = road // BLOCK
+            self._latest.cache_clear()
         if not (slot := self._latest(road)):
             try:
                 slot.append(self._in_use.get(road) or self._in_use.setdefault(road, source.new_fleet(road)))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 from tiny_datasets import generate
-from toy_jobs import SCHEMAS, Squares
+from toy_jobs import SCHEMAS, Roads, Squares
 
 from generators.running import folder, local, shards
 from generators.running.folder import open_run
@@ -53,6 +53,32 @@ def test_results_come_in_order_past_a_slow_task_and_a_workers_error_is_raised():
         with pytest.raises(GtnsError, match="refused"):
             list(run)
     assert seen == list(range(40))
+
+
+class FakeWorker:
+    def __init__(self, pickled_job):
+        self.queue, self.affinities = [], []
+        self.send = self.queue.append
+
+
+def test_a_worker_keeps_to_its_roads_until_it_would_be_idle(monkeypatch):
+    monkeypatch.setattr(local, "_Worker", FakeWorker)
+    monkeypatch.setattr(local.LocalPool, "_prepare", lambda self: None)
+    pool, done = local.LocalPool(Roads(), 2), []
+    for task in range(18):
+        pool.submit(range(task, task + 1))
+    slow, quick = pool._workers
+    for _ in range(16):
+        pool._hand_out()
+        done.append(quick.queue.pop(0).start)
+    assert slow.queue == [range(1), range(2, 3)]
+    assert done == [1, 3, 4, 5, 7, 9, 10, 11, 13, 15, 16, 17, 6, 12, 8, 14]
+
+
+def test_a_batch_has_one_affinity():
+    assert [done.tasks for done in run_tasks(Roads(), [range(40)], workers=1)] == [
+        range(task, task + 1) for task in range(40)
+    ]
 
 
 @pytest.mark.slow

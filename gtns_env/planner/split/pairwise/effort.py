@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.planner.budget import MAX_BUDGET, TRAFFIC_BUDGET, DefaultBudget, work_left
+from gtns_env.planner.budget import MAX_BUDGET, TRAFFIC_BUDGET, DefaultBudget
 from gtns_env.planner.expanded_game import ExpandedGame
 from gtns_env.planner.order import COSTS, GLOBAL, Order
 
@@ -15,7 +15,6 @@ _PER_STEP, _PER_ZERO = 5.0, 1.2  # halvings of the work, for each step's cost in
 _EASIEST, _USUAL_ARCS = 2.0, 100_000  # the budgets for a proof with no gap, in a game of so many arcs
 _LEFT_AFTER_ROOT = 0.35  # of the gap to the robots' costs alone
 LEAST_PROOF = 600_000  # work: less seldom gets past the root
-_ROOT = 8  # work for each robot and arc. The root takes up to 3, and with less than 8 few proofs end
 
 
 class Effort:
@@ -24,12 +23,10 @@ class Effort:
     def __init__(self, budget: int, expanded: ExpandedGame) -> None:
         self._budget, self._stated = budget, not isinstance(budget, DefaultBudget)
         self._steps, self._arcs = len(expanded.path), int(np.ptp(expanded.graph.first_arc, axis=1).sum())
-        self._has_searched, self._left = False, work_left(expanded.meter)
+        self._has_searched = False
 
     def is_worth_starting(self, order: Order, best: Array, alone: float) -> bool:
         """Return whether a proof may succeed, given the incumbent and the global cost of driving alone."""
-        if self._stated and best[GLOBAL] < math.inf:
-            return self._left >= _ROOT * len(order.weights) * self._arcs
         return self.for_the_root(order, best, alone) >= LEAST_PROOF
 
     def for_the_root(self, order: Order, best: Array, alone: float) -> int:
