@@ -103,11 +103,6 @@ class GameSolver:
         """Return the work that the last search has spent."""
         return int(self._expanded.meter[SPENT])
 
-    @property
-    def arcs(self) -> int:
-        """Return the number of arcs in the time-expanded graph, over all robots."""
-        return int(self._expanded.graph.first_arc[-1, -1])
-
     def order(self, weights: Sequence[float]) -> Order:
         return new_order(self._game.objective, weights, self._alone, self._expanded.rounding)
 

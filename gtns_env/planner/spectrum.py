@@ -8,7 +8,7 @@ division could be wrong, until no solve finds a new one.
 
 Plans are found by one local search for all weights, where the game has that, and by brief solves. Pieces are
 then proven with the whole budget, the easiest first. Once a proof has spent all of it and failed, no more
-are tried, since they would most likely fail too. None is tried if a small budget would end near the root.
+are tried, since they would most likely fail too.
 """
 
 import math
@@ -32,7 +32,6 @@ _NARROWEST = 1e-10  # breaks nearer than this are one
 _INSIDE = 1e-7  # how far inside a piece's ends its box is taken, since a neighbour may win at the ends
 _BRIEF = 8  # a first solve gets one part in so many of the budget
 _SHARED = 20  # small budgets that the first equilibrium may take, since every solve needs it
-_NEAR_ROOT = 8  # work for each robot and arc: a proof's root takes up to 3, and few proofs end within 8
 _SEARCHED = 0, 1, 0.5, 0, 1, 0.25, 0, 1, 0.75  # the local search takes these alphas in turn; ends are hardest
 _UNPROVEN = "equilibrium", "unknown"
 _HALVINGS = 10  # of a piece whose box holds a plan that never wins
@@ -66,12 +65,10 @@ class _Spectrum:
         self._solver = GameSolver(game, method)
         for_first = min(_SHARED * budget, TRAFFIC_BUDGET)
         self._solver.find([self._weights(alpha) for alpha in _SEARCHED], budget, for_first=for_first)
-        self._brief_budget, self._too_small = budget // _BRIEF, False
+        self._brief_budget = budget // _BRIEF
         if finds_first(game, method):  # a brief solve then only improves the bound, if it gets past the root
             skipped = isinstance(budget, DefaultBudget) or self._brief_budget < LEAST_PROOF
             self._brief_budget = DefaultBudget(0 if skipped else self._brief_budget)
-            near_root = _NEAR_ROOT * len(game.robots) * self._solver.arcs
-            self._too_small = budget < min(near_root, TRAFFIC_BUDGET)
         self._order = self._solver.order
         self._known: list[Plan] = []
         self._solved: dict[tuple[float, ...], Plan] = {}
@@ -84,7 +81,6 @@ class _Spectrum:
         first = first if first.is_equilibrium else self._solve(self._weights(0.5), thorough=True)
         if not first.is_equilibrium:
             return [Piece(0.0, 1.0, first)]
-        self._given_up |= self._too_small
         count = 0
         while count < len(self._known):
             count, spans = len(self._known), self._divide()
