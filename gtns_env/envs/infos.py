@@ -50,7 +50,7 @@ def batch_outcomes(report: Report, last: Array, learning_defaults: bool) -> dict
     and zeros there, as in Gymnasium.
     """
     info = {
-        key: np.where(last, getattr(report, field), none if learning_defaults else 0)
+        key: np.where(last, getattr(report, field), none if learning_defaults else type(none)(0))
         for key, (field, none) in OUTCOME_KEYS.items()
     }
     info["outcome"] = REASON_ARRAY.take(info["outcome"])

@@ -15,6 +15,8 @@ from gtns_env.roadmaps.lanes.roadmap import LaneRoadmap, limits_of
 from gtns_env.roadmaps.lanes.shooting import State, trace
 from gtns_env.roadmaps.roadmap import Roadmap
 
+SIDEWAYS = 1e9  # the least `Atlas.departures` of an edge that moves sideways
+
 
 class Untraced(NamedTuple):
     """What is needed to trace the poses of lane roadmaps' edges, which is done when each is first used."""
@@ -169,7 +171,7 @@ def _departures(roadmap: Roadmap) -> Array:
         return roadmap.roughness
     speeds = roadmap.states[:, 3][roadmap.edges]
     sideways = roadmap.manoeuvres[:, 1:2].any(axis=1)
-    return 1e9 * sideways + 1e6 * np.abs(speeds[:, 1] - speeds[:, 0]).round(3) + roadmap.roughness
+    return SIDEWAYS * sideways + 1e6 * np.abs(speeds[:, 1] - speeds[:, 0]).round(3) + roadmap.roughness
 
 
 class _RoadmapArrays(NamedTuple):

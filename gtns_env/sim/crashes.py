@@ -1,6 +1,8 @@
-"""Crash reports: when, where and how hard road users hit each other."""
+"""Crash reports: when, where and how hard road users hit each other, and whose fault it is."""
 
 import math
+from collections import defaultdict
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,17 +21,21 @@ class Crash(NamedTuple):
     speeds: tuple[float, float]  # m/s
     closing_speed: float  # m/s, of one car relative to the other
     position: tuple[float, float]  # midway between the bodies' centres
+    at_fault: tuple[int, ...]  # one of the two, or both
 
 
 def latest_crashes(world: World) -> list[Crash]:
     """Return the crashes of a world's last tick, the earliest first."""
     cars = world.cars
     hit = np.flatnonzero((cars["reason"] == COLLISION) & cars["acted"]).tolist()
-    pairs = {(float(cars["contact_time"][car]), *sorted((car, int(cars["other"][car])))) for car in hit}
-    return [_crash(world, share, int(i), int(j)) for share, i, j in sorted(pairs)]
+    faults: dict[tuple[float, int, int], set[int]] = defaultdict(set)
+    for car in hit:
+        share, other, bits = cars[["contact_time", "other", "faults"]][car].item()
+        faults[share, min(car, other), max(car, other)] |= set(compress((car, other), (bits & 1, bits & 2)))
+    return [_crash(world, *contact, faults[contact]) for contact in sorted(faults)]
 
 
-def _crash(world: World, share: float, i: int, j: int) -> Crash:
+def _crash(world: World, share: float, i: int, j: int, at_fault: set[int]) -> Crash:
     time = (world.tick - 1 + share) * world.compiled.tick_seconds
     (centre_i, velocity_i), (centre_j, velocity_j) = (_motion(world, car, share, time) for car in (i, j))
     toward = centre_j - centre_i
@@ -40,6 +46,7 @@ def _crash(world: World, share: float, i: int, j: int) -> Crash:
         speeds=(math.hypot(*velocity_i), math.hypot(*velocity_j)),
         closing_speed=math.hypot(*(velocity_i - velocity_j)),
         position=tuple(((centre_i + centre_j) / 2).tolist()),
+        at_fault=tuple(sorted(at_fault)),
     )
 
 

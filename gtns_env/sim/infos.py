@@ -18,6 +18,7 @@ OUTCOME_KEYS: dict[str, tuple[str, Any]] = {
     "outcome": ("reason", REASONS[DRIVING]),
     "impact_speed": ("impact", 0.0),
     "other_party": ("other", -1),
+    "at_fault": ("at_fault", False),
 }
 NO_OUTCOME = {key: value for key, (_, value) in OUTCOME_KEYS.items()}
 
@@ -57,11 +58,12 @@ class Report(NamedTuple):
     replaced: Array
     impact: Array
     other: Array
+    at_fault: Array
 
 
 def report_of(simulator: "Simulator") -> Report:
     shape = len(simulator.worlds), len(simulator.seats)
-    report = Report(*(np.empty(shape, kind) for kind in (float, np.int8, bool, int, bool, float, int)))
+    report = Report(*(np.empty(shape, kind) for kind in (float, np.int8, bool, int, bool, float, int, bool)))
     _gather(simulator.cars, simulator.seats.start, tuple(report))
     return report
 
@@ -69,10 +71,10 @@ def report_of(simulator: "Simulator") -> Report:
 @fixed_kernel
 def _gather(cars: Array, first_seat: int, columns: tuple[Array, ...]) -> None:
     """Copy the report's fields in one pass, since NumPy would read all the records again for each field."""
-    reward, reason, acted, action, replaced, impact, other = columns
+    reward, reason, acted, action, replaced, impact, other, at_fault = columns
     for w in range(len(cars)):
         for k in range(reward.shape[1]):
             car = cars[w, first_seat + k]
             reward[w, k], reason[w, k], acted[w, k] = car.reward, car.reason, car.acted
             action[w, k], replaced[w, k] = car.action, car.replaced
-            impact[w, k], other[w, k] = car.impact, car.other
+            impact[w, k], other[w, k], at_fault[w, k] = car.impact, car.other, car.at_fault

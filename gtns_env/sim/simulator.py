@@ -49,6 +49,7 @@ class LastTick(NamedTuple):
     replaced: Array
     impact: Array
     other: Array
+    at_fault: Array
 
 
 class Simulator:

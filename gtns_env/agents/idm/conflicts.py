@@ -1,18 +1,21 @@
 """Conflicts between two road users' predicted paths, and the parameters of the rule-based driver.
 
 A *conflict zone* is the part of a path on which the body would overlap the other's somewhere on its path.
+Points are compared only where the boxes around their blocks meet, and times only when a rule asks for them.
 """
 
 import math
 from typing import NamedTuple
 
-from gtns_env.agents.idm.predictions import Predictions, leaving_time
+from gtns_env.agents.idm.predictions import BLOCK, Predictions, leaving_time
 from gtns_env.base.jit import inlined, subkernel
 from gtns_env.sim.core.records import Record, record
 from gtns_env.vehicles.idm import Idm
 
 _TOUCHING = 0.08  # units between two bodies, under which they conflict
 _ACROSS = 0.8  # units more for bodies at right angles, so that a car waits clear of a crossing
+_ANY_HEADING = 1.42  # times a margin holds that margin however the body is turned
+_WIDEST = _ANY_HEADING * (_TOUCHING + _ACROSS)
 _MERGED = 2.5  # seconds in a conflict zone after which two cars just follow each other
 SAME_DIRECTION = 0.7  # the cosine between two headings, above which they go the same way
 
@@ -46,9 +49,7 @@ CONFLICT = record(
     their_entry="f8",  # the other's
     gap="f8",  # its first point that the other's body covers now
     along="f8",  # the cosine between the two headings at its entry
-    lead="f8",  # the least time from its leaving a point to the other's arrival
-    timed="f8",  # the most constant acceleration that keeps it `yielded_gap` behind the other everywhere
-    room="f8",  # its first point that the other may still cover after braking hard
+    lead="f8",  # to be read through `lead_in`; NaN until then
     blocks="?",  # its body is on the other's path now
     yields="?",
     waits="?",  # for the other, directly or through others
@@ -56,22 +57,120 @@ CONFLICT = record(
 
 
 @inlined
-def _overlap(a: Record, own: Record, b: Record, other: Record, across: float) -> bool:
-    """Return whether two bodies overlap at the points a and b, by the separating axis test.
+def _overlap(a: Record, b: Record, across: float, scale: float) -> bool:
+    """Return whether two boxes overlap, by the separating axis test.
 
-    The first is grown by a margin, which is up to `across` units wider as the two headings near a right
-    angle.
+    The first is grown by `scale` times a margin, which is up to `across` units wider as the two headings near
+    a right angle.
     """
     dx, dy = b.x - a.x, b.y - a.y
     cos, sin = abs(a.cos * b.cos + a.sin * b.sin), abs(a.cos * b.sin - a.sin * b.cos)
-    margin = _TOUCHING + across * sin
-    length, width = own.half_length + margin, own.half_width + margin
+    margin = scale * (_TOUCHING + across * (sin + a.spread + b.spread))
+    length, width = a.half_length + margin, a.half_width + margin
     return (
-        abs(dx * a.cos + dy * a.sin) < length + cos * other.half_length + sin * other.half_width
-        and abs(dy * a.cos - dx * a.sin) < width + sin * other.half_length + cos * other.half_width
-        and abs(dx * b.cos + dy * b.sin) < other.half_length + cos * length + sin * width
-        and abs(dy * b.cos - dx * b.sin) < other.half_width + sin * length + cos * width
+        (abs(dx * a.cos + dy * a.sin) < length + cos * b.half_length + sin * b.half_width)
+        & (abs(dy * a.cos - dx * a.sin) < width + sin * b.half_length + cos * b.half_width)
+        & (abs(dx * b.cos + dy * b.sin) < b.half_length + cos * length + sin * width)
+        & (abs(dy * b.cos - dx * b.sin) < b.half_width + sin * length + cos * width)
     )
+
+
+@subkernel
+def match_blocks(predictions: Predictions, i: int, j: int) -> None:
+    """Note which blocks of two road users' paths may conflict. All else here needs that to be up to date."""
+    near, blocks = predictions.near, predictions.blocks
+    own, theirs = -(-predictions.users[i].count // BLOCK), -(-predictions.users[j].count // BLOCK)
+    for b in range(theirs):
+        near[j, i, b] = 0
+    for a in range(own):
+        p, bits = blocks[i, a], 0
+        for b in range(theirs):
+            q = blocks[j, b]
+            reach = p.half_length + p.half_width + q.half_length + q.half_width + _WIDEST
+            if (p.x - q.x) ** 2 + (p.y - q.y) ** 2 < reach**2 and _overlap(p, q, _ACROSS, _ANY_HEADING):
+                bits |= 1 << b
+                near[j, i, b] |= 1 << a
+        near[i, j, a] = bits
+
+
+@inlined
+def _first_met(
+    predictions: Predictions, i: int, a: int, j: int, low: int, high: int, across: float, along: float
+) -> int:
+    """Return the first of j's points from `low` to before `high` that i's point a overlaps, or -1.
+
+    Only those count at which the cosine between the two headings is under `along`.
+    """
+    p, block = predictions.points[i, a], low // BLOCK
+    bits = predictions.near[i, j, a // BLOCK] >> block
+    while bits and block * BLOCK < high:
+        box = predictions.blocks[j, block]
+        facing = p.cos * box.cos + p.sin * box.sin - box.spread < along
+        if bits & 1 and facing and _overlap(p, box, across, _ANY_HEADING):
+            for b in range(max(block * BLOCK, low), min((block + 1) * BLOCK, high)):
+                q = predictions.points[j, b]
+                if _overlap(p, q, across, 1.0) and p.cos * q.cos + p.sin * q.sin < along:
+                    return b
+        bits, block = bits >> 1, block + 1
+    return -1
+
+
+@subkernel
+def _first_meeting(
+    predictions: Predictions, i: int, a: int, j: int, low: int, high: int, across: float
+) -> tuple[int, int]:
+    """Return i's first point from a on that has a `_first_met`, and that; or -1 twice."""
+    wanted = (1 << -(-high // BLOCK)) - (1 << low // BLOCK)
+    while a < predictions.users[i].count and low < high:
+        if not predictions.near[i, j, a // BLOCK] & wanted:
+            a += BLOCK - a % BLOCK
+            continue
+        b = _first_met(predictions, i, a, j, low, high, across, math.inf)
+        if b >= 0:
+            return a, b
+        a += 1
+    return -1, -1
+
+
+@inlined
+def _along(predictions: Predictions, i: int, a: int, j: int, b: int) -> float:
+    p, q = predictions.points[i, a], predictions.points[j, b]
+    return p.cos * q.cos + p.sin * q.sin
+
+
+@subkernel
+def find_conflict(predictions: Predictions, i: int, j: int, conflict: Record) -> None:
+    """Fill in the `CONFLICT` of road user i's predicted path with j's, except for `yields` and `waits`."""
+    conflict.entry = conflict.their_entry = conflict.gap = conflict.lead = math.inf
+    conflict.blocks, count = False, 0 if i == j else predictions.users[j].count
+    entry, b = _first_meeting(predictions, i, 0, j, 0, count, _ACROSS)
+    if entry < 0:
+        return
+    conflict.entry, conflict.along, conflict.lead = entry, _along(predictions, i, entry, j, b), math.nan
+    conflict.blocks = entry == 0 and _first_met(predictions, i, 0, j, b, count, 0.0, math.inf) >= 0
+    a = entry
+    while a >= 0:
+        conflict.their_entry = b
+        a, b = _first_meeting(predictions, i, a + 1, j, 0, b, _ACROSS)
+    if conflict.their_entry == 0 and predictions.points[j, 0].time == 0:
+        a = _first_meeting(predictions, i, entry, j, 0, 1, 0.0)[0]
+        if a >= 0:
+            conflict.gap, conflict.along = a, _along(predictions, i, a, j, 0)
+
+
+@subkernel
+def lead_in(predictions: Predictions, i: int, j: int, conflict: Record) -> float:
+    """Return the least time from road user i's leaving a point of a conflict zone to j's arrival there."""
+    if math.isnan(conflict.lead):
+        entry, low, high = int(conflict.entry), int(conflict.their_entry), predictions.users[j].count
+        merged, conflict.lead = predictions.points[i, entry].time + _MERGED, math.inf
+        for a in range(entry, predictions.users[i].count):
+            along = math.inf if predictions.points[i, a].time < merged else SAME_DIRECTION
+            b = _first_met(predictions, i, a, j, low, high, _ACROSS, along)
+            if b >= 0:
+                lead = predictions.points[j, b].time - leaving_time(predictions, i, a)
+                conflict.lead = min(conflict.lead, lead)
+    return conflict.lead
 
 
 @inlined
@@ -83,36 +182,25 @@ def _constant_acceleration(speed: float, distance: float, time: float) -> float:
 
 
 @subkernel
-def find_conflict(params: RuleParameters, predictions: Predictions, i: int, j: int, conflict: Record) -> None:
-    """Fill in the `CONFLICT` of road user i's predicted path with j's, except for `yields` and `waits`."""
-    own, other = predictions.users[i], predictions.users[j]
-    reach = own.half_length + own.half_width + other.half_length + other.half_width + _ACROSS
-    stop = min(other.speed**2 / (2 * params.hard_braking) - 1, other.count - 1)
-    conflict.entry = conflict.their_entry = conflict.gap = conflict.lead = conflict.timed = conflict.room = (
-        math.inf
-    )
-    conflict.blocks, merged = False, math.inf
-    if i == j:
-        return
-    for a in range(own.count):
-        p, b = predictions.points[i, a], 0
-        while b < other.count:
-            q = predictions.points[j, b]
-            apart = math.sqrt((p.x - q.x) ** 2 + (p.y - q.y) ** 2) - reach
-            if apart < 0 and _overlap(p, own, q, other, _ACROSS):
-                along = p.cos * q.cos + p.sin * q.sin
-                if a < conflict.entry:
-                    conflict.entry, conflict.along, merged = a, along, p.time + _MERGED
-                conflict.their_entry = min(conflict.their_entry, b)
-                if q.time == 0 and a < conflict.gap and _overlap(p, own, q, other, 0.0):
-                    conflict.gap, conflict.along = a, along
-                conflict.blocks |= a == 0 and _overlap(p, own, q, other, 0.0)
-                if p.time < merged or along < SAME_DIRECTION:
-                    conflict.lead = min(conflict.lead, q.time - leaving_time(predictions, i, a))
-                # A car may be held up, so it is not counted on to gain speed.
-                gone = max(leaving_time(predictions, j, b), other.reacts * b / (other.speed + 1e-3))
-                timed = _constant_acceleration(own.speed, a - 1.0, gone + params.yielded_gap)
-                conflict.timed = min(conflict.timed, timed)
-                if b >= stop:
-                    conflict.room = min(conflict.room, a - 1.0)
-            b += max(int(0.8 * apart), 1)
+def timed_acceleration(
+    params: RuleParameters, predictions: Predictions, i: int, j: int, entry: float
+) -> float:
+    """Return the most constant acceleration that keeps i `yielded_gap` behind j everywhere."""
+    own, other, most = predictions.users[i], predictions.users[j], math.inf
+    # A later point of its own matters only where the other is later too.
+    a, b = _first_meeting(predictions, i, int(entry), j, 0, other.count, _ACROSS)
+    while a >= 0:
+        # A car may be held up, so it is not counted on to gain speed.
+        gone = max(leaving_time(predictions, j, b), other.reacts * b / (other.speed + 1e-3))
+        most = min(most, _constant_acceleration(own.speed, a - 1.0, gone + params.yielded_gap))
+        a, b = _first_meeting(predictions, i, a, j, b + 1, other.count, _ACROSS)
+    return most
+
+
+@subkernel
+def room_behind(params: RuleParameters, predictions: Predictions, i: int, j: int, entry: float) -> float:
+    """Return how far road user i can drive and stay clear of all that j may cover after braking hard."""
+    other = predictions.users[j]
+    stop = min(math.ceil(other.speed**2 / (2 * params.hard_braking) - 1), other.count - 1)
+    a = _first_meeting(predictions, i, int(entry), j, max(stop, 0), other.count, _ACROSS)[0]
+    return a - 1.0 if a >= 0 else math.inf

@@ -17,13 +17,19 @@ from gtns_env.sim.core.records import DRIVING, Record, StepTables, record
 from gtns_env.sim.core.rules import cost_to_go
 
 POINTS = 200
+BLOCK = 8  # points
 ANY_SIDE = 2  # in place of -1, 0 or 1: right, straight on or left
 
 _STEPS = 8  # that a prediction looks ahead
 _OVERTIME = 2  # of which so many may lie past the horizon
 _POSTPONE_COST = 0.05  # the cost that a car bears to put off a lane change by a step
 
-_POINT = record(x="f8", y="f8", cos="f8", sin="f8", time="f8")  # of the body's centre
+#: A rectangle: the body at one point of a path, or one that holds the bodies of a block of points.
+_BOX = record(
+    **dict.fromkeys(("x", "y", "cos", "sin", "half_length", "half_width"), "f8"),
+    spread="f8",  # the most by which its points' unit headings differ from its own
+    time="f8",  # at which a point is reached
+)
 _PATH = record(
     speed="f8",  # now
     ahead="f8",  # the body's centre, from the pose
@@ -42,16 +48,22 @@ class Predictions(NamedTuple):
     """The predicted paths: a row for each car and scripted road user, and a last for a trial lane change."""
 
     users: Array  # (users + 1,) of _PATH
-    points: Array  # (users + 1, POINTS) of _POINT
+    points: Array  # (users + 1, POINTS) of _BOX
+    blocks: Array  # (users + 1, POINTS / BLOCK) of _BOX
+    near: (
+        Array  # (users + 1, users + 1, POINTS / BLOCK) a bit for each of the other's blocks that one may meet
+    )
     sides: Array  # (actions,) -1, 0 or 1
     unit: float  # metres
     dt: float  # seconds in a step
     horizon: int
 
 
-def empty_predictions(users: int) -> tuple[Array, Array]:
-    """Return zeroed arrays for `Predictions.users` and `Predictions.points`."""
-    return np.zeros(users + 1, _PATH), np.zeros((users + 1, POINTS), _POINT)
+def empty_predictions(users: int) -> tuple[Array, Array, Array, Array]:
+    """Return the first four arrays of `Predictions`, zeroed."""
+    rows, blocks = users + 1, POINTS // BLOCK
+    boxes = np.zeros((rows, POINTS), _BOX), np.zeros((rows, blocks), _BOX)
+    return np.zeros(rows, _PATH), *boxes, np.zeros((rows, rows, blocks), np.int32)
 
 
 @inlined
@@ -117,8 +129,31 @@ def _extend(predictions: Predictions, user: int, motion: Array, step: int) -> No
             point.cos, point.sin, point.time = math.cos(heading), math.sin(heading), time + share * interval
             point.x = motion[k, 0] / predictions.unit + share * dx + path.ahead * point.cos
             point.y = motion[k, 1] / predictions.unit + share * dy + path.ahead * point.sin
+            point.half_length, point.half_width = path.half_length, path.half_width
             path.count += 1
         path.length, path.until = path.length + length, time + interval
+
+
+@subkernel
+def _bound_blocks(predictions: Predictions, user: int) -> None:
+    """Fit a box around each block of a finished path, along the heading at its middle."""
+    path, points = predictions.users[user], predictions.points[user]
+    for first in range(0, path.count, BLOCK):
+        box, last = predictions.blocks[user, first // BLOCK], min(first + BLOCK, path.count) - 1
+        x, y = (points[first].x + points[last].x) / 2, (points[first].y + points[last].y) / 2
+        cos, sin = points[(first + last) // 2].cos, points[(first + last) // 2].sin
+        length = width = turn = spread = 0.0
+        for k in range(first, last + 1):
+            p = points[k]
+            length = max(length, abs((p.x - x) * cos + (p.y - y) * sin))
+            width = max(width, abs((p.y - y) * cos - (p.x - x) * sin))
+            turn, spread = (
+                max(turn, abs(p.sin * cos - p.cos * sin)),
+                max(spread, 1 - p.cos * cos - p.sin * sin),
+            )
+        box.x, box.y, box.cos, box.sin, box.spread = x, y, cos, sin, turn + spread
+        box.half_length = length + path.half_length + turn * path.half_width
+        box.half_width = width + path.half_width + turn * path.half_length
 
 
 @subkernel
@@ -148,12 +183,13 @@ def predict_car(
         edge, cost = _best_edge(
             atlas, tables, predictions, car, vertex, step, side if step == now else ANY_SIDE
         )
-        straight, straight_cost = _best_edge(atlas, tables, predictions, car, vertex, step, 0)
-        if step > now and straight >= 0 and straight_cost < cost + _POSTPONE_COST:
-            edge = straight
         if edge < 0 or tables.goal_steps[car.route + vertex] == 0:
             break
-        sideways = predictions.sides[tables.edge_actions[edge]] != 0
+        straight, sideways = edge, predictions.sides[tables.edge_actions[edge]] != 0
+        if sideways and step > now:
+            straight, straight_cost = _best_edge(atlas, tables, predictions, car, vertex, step, 0)
+            if straight_cost < cost + _POSTPONE_COST:
+                edge, sideways = straight, False
         changing &= sideways and (step == now or straight < 0)
         if sideways and not changing and path.bound == 0:
             path.planned = min(path.planned, path.count)
@@ -162,6 +198,7 @@ def predict_car(
     if car.present and not path.count:
         _extend(predictions, user, poses_of(atlas, standing(atlas, vertex)), 0)
         path.until = math.inf
+    _bound_blocks(predictions, user)
 
 
 @subkernel
@@ -175,3 +212,4 @@ def predict_scripted(
         _extend(predictions, user, tracks.motions[step * len(tracks.bodies) + scripted], step - now)
         if step == now:
             predictions.users[user].speed = predictions.users[user].length / predictions.dt
+    _bound_blocks(predictions, user)

@@ -2,7 +2,7 @@
 
 import math
 
-from gtns_env.agents.idm.conflicts import SAME_DIRECTION, RuleParameters
+from gtns_env.agents.idm.conflicts import SAME_DIRECTION, RuleParameters, lead_in
 from gtns_env.agents.idm.predictions import Predictions
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
@@ -41,16 +41,19 @@ def gives_way(
         return False
     if conflict.gap < math.inf:
         return conflict.gap > 0 or not is_ahead(predictions, i, j)
-    if conflict.blocks or conflict.lead >= params.accepted_gap:
+    if conflict.blocks:
+        return False
+    lead = lead_in(predictions, i, j, conflict)
+    if lead >= params.accepted_gap:
         return False
     committed = is_committed(params, own, conflict.entry)
     theirs = is_committed(params, other, conflict.their_entry)
     if not other.reacts:
-        return not committed or conflict.lead < 0
+        return not committed or lead < 0
     changes, they_change = conflict.entry >= own.planned, conflict.their_entry >= other.planned
     if changes or they_change:
         if conflict.along > SAME_DIRECTION:  # they merge like a zip
-            return (conflict.lead, j) < (conflicts[j, i].lead, i)
+            return (lead, j) < (lead_in(predictions, j, i, conflicts[j, i]), i)
         return changes
     if committed != theirs:
         return theirs
@@ -92,4 +95,7 @@ def break_deadlocks(params: RuleParameters, predictions: Predictions, conflicts:
             free = own.gap == math.inf and not is_committed(params, predictions.users[j], theirs.entry)
             if own.yields and own.waits and theirs.waits and free:  # noqa: SIM102
                 if _first_arrival(predictions, conflicts, i) < _first_arrival(predictions, conflicts, j):
-                    own.yields, theirs.yields = False, theirs.lead < params.accepted_gap
+                    own.yields, theirs.yields = (
+                        False,
+                        lead_in(predictions, j, i, theirs) < params.accepted_gap,
+                    )

@@ -7,7 +7,15 @@ That is IDM+ (Schakel et al.), with the roadmap's own optimum for the free-road 
 import math
 from typing import NamedTuple
 
-from gtns_env.agents.idm.conflicts import SAME_DIRECTION, RuleParameters, find_conflict
+from gtns_env.agents.idm.conflicts import (
+    SAME_DIRECTION,
+    RuleParameters,
+    find_conflict,
+    lead_in,
+    match_blocks,
+    room_behind,
+    timed_acceleration,
+)
 from gtns_env.agents.idm.predictions import (
     ANY_SIDE,
     Predictions,
@@ -55,7 +63,7 @@ def _acceleration_limit(
         conflict = conflicts[i, j]
         if not conflict.yields:
             continue
-        trying, timed = i == len(predictions.users) - 1, conflict.timed - params.rounding
+        trying = i == len(predictions.users) - 1
         they_change = conflict.their_entry >= predictions.users[j].planned
         planned = conflict.entry >= own.planned or (they_change and not trying)
         if conflict.gap < math.inf and conflict.along > SAME_DIRECTION:
@@ -63,17 +71,21 @@ def _acceleration_limit(
                 params, own.speed, conflict.gap - 0.5, predictions.users[j].speed * conflict.along
             )
             allowed = max(allowed, -params.easy_braking) if urgent else allowed
-        elif planned and conflict.along > SAME_DIRECTION:
-            allowed = max(timed, -params.easy_braking)
-        elif conflict.entry >= own.planned:
-            allowed = max(timed, _following_acceleration(params, own.speed, own.planned - params.run_up, 0.0))
         else:
-            point = _waiting_point(params, own, conflicts[i], conflict.entry)
-            allowed = max(timed, _following_acceleration(params, own.speed, point, 0.0))
+            if planned and conflict.along > SAME_DIRECTION:
+                allowed = -params.easy_braking
+            elif conflict.entry >= own.planned:
+                allowed = _following_acceleration(params, own.speed, own.planned - params.run_up, 0.0)
+            else:
+                point = _waiting_point(params, own, conflicts[i], conflict.entry)
+                allowed = _following_acceleration(params, own.speed, point, 0.0)
+            if allowed < most:
+                timed = timed_acceleration(params, predictions, i, j, conflict.entry)
+                allowed = max(timed - params.rounding, allowed)
         # Nobody has to make a lane change that is only planned.
         optional = planned and conflict.gap > own.planned + 2 * own.speed
         most = min(most, max(allowed, -params.idm.braking) if optional else allowed)
-        room = room if optional else min(room, conflict.room)
+        room = room if optional else min(room, room_behind(params, predictions, i, j, conflict.entry))
     return most, room
 
 
@@ -92,10 +104,15 @@ def _accept_gaps(
     """
     for j in range(conflicts.shape[1]):
         conflict = conflicts[spare, j]
-        find_conflict(params, predictions, spare, j, conflict)
+        match_blocks(predictions, spare, j)
+        find_conflict(predictions, spare, j, conflict)
         gap = least_gap if conflict.along > SAME_DIRECTION else params.accepted_gap
         follows = conflict.blocks and is_ahead(predictions, spare, j)
-        conflict.yields = j != seat and not follows and (conflict.gap < math.inf or conflict.lead < gap)
+        conflict.yields = (
+            j != seat
+            and not follows
+            and (conflict.gap < math.inf or lead_in(predictions, spare, j, conflict) < gap)
+        )
 
 
 @subkernel
@@ -138,7 +155,9 @@ def _assign_priority(
     for i in range(len(cars)):
         for j in range(conflicts.shape[1]):
             if changed < 0 or changed in (i, j):
-                find_conflict(params, predictions, i, j, conflicts[i, j])
+                if i < j:
+                    match_blocks(predictions, i, j)
+                find_conflict(predictions, i, j, conflicts[i, j])
     for i in range(len(cars)):
         for j in range(conflicts.shape[1]):
             precedence = (cars[j].gives_way >> i & 1) - (cars[i].gives_way >> j & 1) if j < len(cars) else 0
@@ -212,9 +231,12 @@ def _choose_in_turn(
             params, atlas, tables, predictions, car, now, 0 if free else ANY_SIDE, limit
         )
         for side in (-1, 1):
+            alone = least_cost(atlas, tables, predictions, car, now, side)
+            if not free or alone >= least:  # other road users only add to that cost
+                continue
             predict_car(atlas, tables, predictions, spare, car, now, side)
-            if free and predictions.users[spare].reacts:
-                urgent = staying > least_cost(atlas, tables, predictions, car, now, side) + params.urgency
+            if predictions.users[spare].reacts:
+                urgent = staying > alone + params.urgency
                 least_gap = params.urgent_gap if urgent else params.changing_gap
                 _accept_gaps(params, predictions, conflicts, spare, i, least_gap)
                 most, room = _acceleration_limit(params, predictions, conflicts, spare, urgent)

@@ -6,8 +6,7 @@ from gtns_env.agents.react.records import WorldView
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.costs import ABSENT, is_open
 from gtns_env.geometry.collision import motions_collide
-from gtns_env.roadmaps.atlas import body_of, boxes_meet, collide, poses_of, standing
-from gtns_env.sim.core.fault import SIDEWAYS
+from gtns_env.roadmaps.atlas import SIDEWAYS, body_of, boxes_meet, collide, poses_of, standing
 from gtns_env.sim.core.records import DRIVING
 from gtns_env.sim.core.rules import cost_to_go
 

@@ -6,8 +6,7 @@ from gtns_env.agents.react.paths import HARD, first_hit, hits, roll
 from gtns_env.agents.react.records import BRAKING, HURRYING, PLAN, SPURT, STEADY, SWERVE, TRIAL, WorldView
 from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.game.costs import ABSENT, is_open
-from gtns_env.roadmaps.atlas import standing
-from gtns_env.sim.core.fault import SIDEWAYS
+from gtns_env.roadmaps.atlas import SIDEWAYS, standing
 from gtns_env.sim.core.records import DRIVING
 
 RISK = 3e3  # the cost of a move that leaves no way out from one car

@@ -1,13 +1,7 @@
-"""Who is at fault in a collision. The first of these rules that applies to either of the two decides.
+"""Who is at fault in a crash, by the rule that docs/environments.md states.
 
-1. A road user that stands is not at fault, and the other is.
-2. The same holds for one that is struck from behind, where it has been in the other's path for two steps.
-3. A car that is running a light or a stop sign, or otherwise breaks the law, is at fault.
-4. Where the two drive along one road, a car is at fault if it is changing lane, or else if it just has.
-5. A car that has to give way to the other is at fault.
-6. A car that moves toward the other is at fault.
-
-A car that is not excused by the first two is always at fault against a scripted road user.
+A road user is given by its number, in which the scripted ones follow the cars. `history` (cars, steps) has
+the vertex on which each car began each step.
 """
 
 import math
@@ -15,185 +9,263 @@ from typing import NamedTuple
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import as_int, inlined, subkernel
-from gtns_env.game.costs import move_cost
+from gtns_env.game.costs import is_open
 from gtns_env.geometry.collision import pose_along, squared_distance
-from gtns_env.roadmaps.atlas import Atlas, poses_of
+from gtns_env.roadmaps.atlas import SIDEWAYS, Atlas, poses_of
 from gtns_env.sim.core.records import COLLISION, OFF_ROAD, Record, Rules, StepTables
-
-SIDEWAYS = 1e9  # the least `Atlas.departures` of an edge that moves sideways
+from gtns_env.sim.core.rules import velocity
 
 _STANDING = 0.15  # half lengths a second
-_SETTLED = 2  # whole steps for which a car must have been in a lane, for that to be its own
+_SETTLED = 2  # whole steps for which a road user must have been in a lane, for that to be its own
 _IN_LANE = 1.4  # half widths from the middle of a path
+_SWERVE = 0.5  # half widths from the middle of its lane, past which a road user is leaving it
 _ALONG = 0.7  # the least cosine between two headings on one road
+_PARALLEL = 0.95  # and between those in two lanes side by side
+_ALMOST = 0.999  # of a motion, whose very end has no velocity
+_NEVER = -1  # in place of a step
 
 
 class _Party(NamedTuple):
-    """A road user at the moment of a collision: its body's centre, its direction and its speed."""
+    """A road user at the moment of a collision: its body's centre, and how it is moving."""
 
+    user: int
     x: float
     y: float
     cos: float
     sin: float
     speed: float  # in half lengths a second
+    half_length: float
+    half_width: float
 
 
 @subkernel
 def assign_fault(
     rules: Rules, atlas: Atlas, tables: StepTables, world: Record, cars: Array, history: Array
 ) -> None:
-    """Set `at_fault` of each car that has crashed in the tick that is ending. Leaving the road is a fault."""
+    """Set `at_fault` and `faults` of each car that has crashed in the tick that is ending."""
     for i in range(len(cars)):
         car = cars[i]
-        if car.moving and car.reason == COLLISION:
-            car.at_fault = _is_at_fault(rules, atlas, tables, world, cars, history, i)
-        elif car.moving:
-            car.at_fault = car.reason == OFF_ROAD
+        if car.moving and car.reason == OFF_ROAD:
+            car.at_fault = True
+        elif car.moving and car.reason == COLLISION:
+            own, theirs = _faults(rules, atlas, tables, world, cars, history[: len(cars)], i)
+            car.faults = own + 2 * theirs
+            car.at_fault |= own
+            if theirs and car.other < len(cars):  # in a pile-up, its own first contact is another
+                cars[car.other].at_fault = True
 
 
 @subkernel
-def _is_at_fault(
+def _faults(
     rules: Rules, atlas: Atlas, tables: StepTables, world: Record, cars: Array, history: Array, i: int
-) -> bool:
-    j, step, time = as_int(cars[i].other), world.tick // rules.ticks, min(cars[i].contact_time, 0.999)
-    own = _party(rules, atlas, cars[i], time)
-    other = (
-        _party(rules, atlas, cars[j], time)
-        if j < len(cars)
-        else _scripted(rules, tables, world, j - len(cars), time)
+) -> tuple[bool, bool]:
+    """Return whether car i is at fault in its first contact, and whether the other party is."""
+    j, step, time = as_int(cars[i].other), world.tick // rules.ticks, min(cars[i].contact_time, _ALMOST)
+    own, other = (
+        _party(rules, atlas, tables, world, cars, i, time),
+        _party(rules, atlas, tables, world, cars, j, time),
     )
-    aligned = own.cos * other.cos + own.sin * other.sin
     if min(own.speed, other.speed) < _STANDING:
-        return own.speed >= other.speed
-    if j >= len(cars):
-        return aligned < _ALONG or _ahead(other, own) <= 0
+        return own.speed >= other.speed, other.speed > own.speed
+
     since = max(step - _SETTLED, world.first)
-    for leader, follower, ahead, behind in ((i, j, own, other), (j, i, other, own)):
-        trail = history[follower, max(since - 1, world.first) : step + 1]
-        if _ahead(behind, ahead) > 0 and _is_on_trail(
-            atlas, cars[follower], behind, trail, history[leader, since]
-        ):
-            return follower == i
-    breaches = (
-        _breaches(rules, atlas, tables, world, cars[i]),
-        _breaches(rules, atlas, tables, world, cars[j]),
-    )
-    if breaches[0] or breaches[1]:
-        return breaches[0]
-    changes = (
-        _changes_lane(atlas, cars[i], history[i, since : step + 1]),
-        _changes_lane(atlas, cars[j], history[j, since : step + 1]),
-    )
-    if abs(aligned) > _ALONG and max(changes):
-        return changes[0] >= changes[1]
-    if (cars[i].gives_way >> j | cars[j].gives_way >> i) & 1:
-        return bool(cars[i].gives_way >> j & 1)
-    return _ahead(own, other) > 0 or _ahead(other, own) <= 0
+    strikes = _strikes_from_behind(atlas, tables, history, own, other, (world.first, since, step))
+    is_struck = _strikes_from_behind(atlas, tables, history, other, own, (world.first, since, step))
+    if strikes or is_struck:
+        return strikes, is_struck
+
+    breaches = _breaches(rules, atlas, tables, world, cars[i])
+    if j >= len(cars):
+        cuts_in = not breaches and _scripted_cuts_in(atlas, tables, history, own, other, since)
+        return not cuts_in, cuts_in
+    they_breach = _breaches(rules, atlas, tables, world, cars[j])
+    if breaches or they_breach:
+        return breaches, they_breach
+
+    changed = _last_lane_change(rules, atlas, world, cars[i], history[i])
+    they_changed = _last_lane_change(rules, atlas, world, cars[j], history[j])
+    gives_way, they_give_way = bool(cars[i].gives_way >> j & 1), bool(cars[j].gives_way >> i & 1)
+    aligned, latest = own.cos * other.cos + own.sin * other.sin, max(changed, they_changed)
+    if abs(aligned) > _ALONG and latest >= since:
+        return changed == latest, they_changed == latest
+    if gives_way or they_give_way:
+        return gives_way, they_give_way
+    if aligned < -_ALONG and latest != _NEVER:
+        return changed == latest, they_changed == latest
+    toward, they_toward = _ahead(own, other) > 0, _ahead(other, own) > 0
+    return toward or not they_toward, they_toward or not toward
 
 
 @subkernel
-def _party(rules: Rules, atlas: Atlas, car: Record, time: float) -> _Party:
-    """Return a car at a share of the tick. A tick of continuous control is so short that its end will do."""
-    (x, y, heading), speed = (car.x, car.y, car.heading), abs(car.speed) * car.moving
-    if rules.ticks == 1 and car.moving:
-        poses = poses_of(atlas, car.motion)
-        (x, y, heading), speed = pose_along(poses, time), _speed_along(poses, time) / rules.term.dt
-    body, cos, sin = atlas.bodies[car.robot], math.cos(heading), math.sin(heading)
-    return _Party(x + body[0] * cos, y + body[0] * sin, cos, sin, speed / (body[1] + body[3]))
+def _party(
+    rules: Rules, atlas: Atlas, tables: StepTables, world: Record, cars: Array, user: int, time: float
+) -> _Party:
+    """Return a road user at a share of the tick. Under continuous control, a car's is the tick's end."""
+    if user >= len(cars):
+        step, tick = divmod(world.tick, rules.ticks)
+        body, share = tables.tracks.bodies[user - len(cars)], (tick + time) / rules.ticks
+        poses = tables.tracks.motions[step * len(tables.tracks.bodies) + user - len(cars)]
+        (x, y, heading), (dx, dy) = pose_along(poses, share), velocity(poses, share)
+    else:
+        car, body = cars[user], atlas.bodies[cars[user].robot]
+        x, y, heading, metres = car.x, car.y, car.heading, car.speed * car.moving * rules.term.dt
+        dx, dy = metres * car.cos, metres * car.sin
+        if rules.ticks == 1 and car.moving:
+            poses = poses_of(atlas, car.motion)
+            (x, y, heading), (dx, dy) = pose_along(poses, time), velocity(poses, time)
+    x, y = x + body[0] * math.cos(heading), y + body[0] * math.sin(heading)
+    course, half_length = math.atan2(dy, dx), body[1] + body[3]
+    speed = math.hypot(dx, dy) / rules.term.dt / half_length
+    return _Party(user, x, y, math.cos(course), math.sin(course), speed, half_length, body[2] + body[3])
 
 
-@inlined
-def _scripted(rules: Rules, tables: StepTables, world: Record, user: int, time: float) -> _Party:
-    step, tick = divmod(world.tick, rules.ticks)
-    poses, body = tables.tracks.motions[step * len(tables.tracks.bodies) + user], tables.tracks.bodies[user]
-    x, y, heading = pose_along(poses, (tick + time) / rules.ticks)
-    speed = _speed_along(poses, (tick + time) / rules.ticks) / rules.term.dt
-    return _Party(x, y, math.cos(heading), math.sin(heading), speed / (body[1] + body[3]))
-
-
-@inlined
-def _speed_along(poses: Array, time: float) -> float:
-    """Return the metres a step that a motion makes at a share of its duration."""
-    k = int(time * (len(poses) - 1))
-    return math.hypot(poses[k + 1, 0] - poses[k, 0], poses[k + 1, 1] - poses[k, 1]) * (len(poses) - 1)
+@subkernel
+def _pose_at(
+    atlas: Atlas, tables: StepTables, history: Array, user: int, step: int
+) -> tuple[float, float, float]:
+    """Return a road user's x, y and heading as a step began."""
+    if user < len(history):
+        pose = atlas.positions[history[user, step]]
+        return pose[0], pose[1], pose[2]
+    pose = tables.tracks.motions[step * len(tables.tracks.bodies) + user - len(history), 0]
+    return pose[0], pose[1], pose[2]
 
 
 @inlined
 def _ahead(own: _Party, other: _Party) -> float:
-    """Return the metres by which another road user is ahead of one, along the one's heading."""
+    """Return the metres by which another road user is ahead of one, in the direction in which that moves."""
     return (other.x - own.x) * own.cos + (other.y - own.y) * own.sin
 
 
-@subkernel
-def _is_on_trail(atlas: Atlas, car: Record, now: _Party, trail: Array, vertex: int) -> bool:
-    """Return whether a vertex lies on a car's way, and faces along it.
+@inlined
+def _aside(pose: tuple[float, float, float], x: float, y: float) -> float:
+    """Return the metres by which a point lies to either side of the line through a pose."""
+    return abs((y - pose[1]) * math.cos(pose[2]) - (x - pose[0]) * math.sin(pose[2]))
 
-    That way runs through the vertices of its `trail` to where it is `now`, and three lengths on.
+
+@subkernel
+def _strikes_from_behind(
+    atlas: Atlas, tables: StepTables, history: Array, own: _Party, other: _Party, steps: tuple[int, int, int]
+) -> bool:
+    """Return whether a road user has run into another that has kept to its way.
+
+    `steps` are the episode's first, that since which the other must have been there, and the present one.
     """
-    positions, body = atlas.positions, atlas.bodies[car.robot]
-    x, y, heading = positions[vertex, 0], positions[vertex, 1], positions[vertex, 2]
-    x0, y0 = positions[trail[0], 0], positions[trail[0], 1]
-    for k in range(1, len(trail) + 2):
-        if k < len(trail):
-            x1, y1 = positions[trail[k], 0], positions[trail[k], 1]
+    first, since, now = steps
+    if _ahead(own, other) <= 0 or own.cos * other.cos + own.sin * other.sin <= 0:
+        return False
+    width = _IN_LANE * max(own.half_width, other.half_width)
+    for step in range(since, now + 1):
+        pose = _pose_at(atlas, tables, history, other.user, step)
+        if not _is_on_way(atlas, tables, history, own, max(since - 1, first), now, pose, width):
+            return False
+    return True
+
+
+@subkernel
+def _is_on_way(
+    atlas: Atlas,
+    tables: StepTables,
+    history: Array,
+    own: _Party,
+    first: int,
+    now: int,
+    pose: tuple[float, float, float],
+    width: float,
+) -> bool:
+    """Return whether a pose lies within `width` of a road user's way, and faces along it.
+
+    That way runs from where it was at step `first` to where it is, and three lengths on.
+    """
+    x, y, heading = pose
+    x0, y0, _ = _pose_at(atlas, tables, history, own.user, first)
+    for step in range(first + 1, now + 3):
+        if step <= now:
+            x1, y1, _ = _pose_at(atlas, tables, history, own.user, step)
         else:
-            on = 6 * body[1] * (k - len(trail)) - body[0]
-            x1, y1 = now.x + on * now.cos, now.y + on * now.sin
+            on = 6 * own.half_length * (step - now - 1)
+            x1, y1 = own.x + on * own.cos, own.y + on * own.sin
         dx, dy = x1 - x0, y1 - y0
         length = math.hypot(dx, dy)
         if dx * math.cos(heading) + dy * math.sin(heading) > _ALONG * length:
             share = min(max(((x - x0) * dx + (y - y0) * dy) / length**2, 0.0), 1.0)
-            if (
-                squared_distance(x, y, x0 + share * dx, y0 + share * dy)
-                < (_IN_LANE * (body[2] + body[3])) ** 2
-            ):
+            if squared_distance(x, y, x0 + share * dx, y0 + share * dy) < width**2:
                 return True
         x0, y0 = x1, y1
     return False
 
 
 @subkernel
-def _breaches(rules: Rules, atlas: Atlas, tables: StepTables, world: Record, car: Record) -> bool:
-    """Return whether a car under continuous control is on its way along an edge that is closed to it."""
-    step, tick = divmod(world.tick, rules.ticks)
-    if rules.ticks == 1:
-        return False
-    rest, nearest, least = car.speed * rules.term.dt * (1 - (tick + 1) / rules.ticks), -1, math.inf
-    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
-        head = atlas.positions[atlas.targets[edge]]
-        miss = squared_distance(car.x + rest * car.cos, car.y + rest * car.sin, head[0], head[1])
-        if miss < least:
-            nearest, least = edge, miss
-    return nearest >= 0 and move_cost(tables.own, car.driver, nearest, step) == math.inf
+def _scripted_cuts_in(
+    atlas: Atlas, tables: StepTables, history: Array, car: _Party, scripted: _Party, since: int
+) -> bool:
+    """Return whether a scripted user, which drove the car's way at step `since`, has swerved more since."""
+    own, theirs = (
+        _pose_at(atlas, tables, history, car.user, since),
+        _pose_at(atlas, tables, history, scripted.user, since),
+    )
+    more = _aside(theirs, scripted.x, scripted.y) - _aside(own, car.x, car.y)
+    along = car.cos * scripted.cos + car.sin * scripted.sin > _ALONG
+    return along and math.cos(own[2] - theirs[2]) > _PARALLEL and more > _SWERVE * car.half_width
 
 
 @subkernel
-def _changes_lane(atlas: Atlas, car: Record, trail: Array) -> int:
-    """Return 2 if a car is between lanes, 1 if it was at an earlier vertex of its trail, and else 0."""
-    if _is_between_lanes(atlas, trail[-1]) or _moves_sideways(atlas, car, trail[-1]):
-        return 2
-    for vertex in trail:
-        if _is_between_lanes(atlas, vertex):
-            return 1
-    return 0
+def _distance_from_edge(
+    rules: Rules, atlas: Atlas, world: Record, car: Record, edge: int
+) -> tuple[float, float]:
+    """Return how far a car under continuous control is from driving an edge, and how far to its side.
+
+    The first is in square metres, and counts the distance now and what half a step adds to it.
+    """
+    poses, share = poses_of(atlas, edge), min((world.tick % rules.ticks + 1) / rules.ticks, _ALMOST)
+    pose, (dx, dy), metres = pose_along(poses, share), velocity(poses, share), car.speed * rules.term.dt
+    drift = squared_distance(dx, dy, metres * car.cos, metres * car.sin) / 4
+    return squared_distance(car.x, car.y, pose[0], pose[1]) + drift, _aside(pose, car.x, car.y)
+
+
+@subkernel
+def _breaches(rules: Rules, atlas: Atlas, tables: StepTables, world: Record, car: Record) -> bool:
+    """Return whether a car's move is more like one that is closed to it than like any that is open."""
+    if rules.ticks == 1:  # a discrete action is always legal
+        return False
+    to_open = to_closed = math.inf
+    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
+        distance = _distance_from_edge(rules, atlas, world, car, edge)[0]
+        if is_open(tables.own, car.driver, edge, world.tick // rules.ticks):
+            to_open = min(to_open, distance)
+        else:
+            to_closed = min(to_closed, distance)
+    return to_closed < to_open
+
+
+@subkernel
+def _last_lane_change(rules: Rules, atlas: Atlas, world: Record, car: Record, vertices: Array) -> int:
+    """Return the latest step in which a car has moved sideways, or `_NEVER`."""
+    now = world.tick // rules.ticks
+    if _moves_sideways(rules, atlas, world, car):
+        return now
+    for step in range(now - 1, world.first - 1, -1):
+        # Off its roadmap, a car may have come by no edge. It then counts if it had no way to keep its lane.
+        keeps = False
+        for edge in range(atlas.first_edge[vertices[step]], atlas.first_edge[vertices[step] + 1]):
+            keeps |= atlas.departures[edge] < SIDEWAYS
+            if atlas.targets[edge] == vertices[step + 1]:
+                keeps = atlas.departures[edge] < SIDEWAYS
+                break
+        if not keeps:
+            return step
+    return _NEVER
 
 
 @inlined
-def _is_between_lanes(atlas: Atlas, vertex: int) -> bool:
-    between = atlas.first_edge[vertex] < atlas.first_edge[vertex + 1]
-    for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
-        between &= atlas.departures[edge] >= SIDEWAYS
-    return bool(between)
-
-
-@inlined
-def _moves_sideways(atlas: Atlas, car: Record, vertex: int) -> bool:
-    """Return whether a car that began this step on a vertex has left its lane since."""
-    if car.motion >= 0:
+def _moves_sideways(rules: Rules, atlas: Atlas, world: Record, car: Record) -> bool:
+    """Return whether a car is changing lane in this step, or has strayed from its lane."""
+    if rules.ticks == 1:
         return bool(car.motion < len(atlas.targets) and atlas.departures[car.motion] >= SIDEWAYS)
-    # How far it has left the arc on which it began this step.
-    start = atlas.positions[vertex]
-    x, y, heading, curvature = start[0], start[1], start[2], start[4]
-    along = (car.x - x) * math.cos(heading) + (car.y - y) * math.sin(heading)
-    aside = (car.y - y) * math.cos(heading) - (car.x - x) * math.sin(heading) - curvature * along**2 / 2
-    return bool(abs(aside) > atlas.bodies[car.robot, 2] / 2)
+    least = aside = math.inf
+    for edge in range(atlas.first_edge[car.vertex], atlas.first_edge[car.vertex + 1]):
+        if atlas.departures[edge] < SIDEWAYS:
+            distance, offset = _distance_from_edge(rules, atlas, world, car, edge)
+            if distance < least:
+                least, aside = distance, offset
+    return bool(aside > _SWERVE * (atlas.bodies[car.robot, 2] + atlas.bodies[car.robot, 3]))
