@@ -2,12 +2,15 @@
 
     git worktree add ../release 3441a52
     python scripts/benchmarks/benchmark_scenes.py resets ../release
+    python scripts/benchmarks/benchmark_scenes.py idm ../release
     python scripts/benchmarks/benchmark_scenes.py vector
     python scripts/benchmarks/benchmark_scenes.py sweep
 
 `resets` times a reset and a first step among IDM drivers on one core, new roads included, beside `Traffic-v0`
-of a release. `vector` drives all cars at random until a few roads have been replaced, beside the 32 scenes of
-`traffic`. `sweep` runs `gtns generate` on two cores. Kernels are compiled before any clock starts.
+of a release. `idm` steps a random learner among those drivers in the vector form, here and in the release,
+and checks that all cars drive alike. `vector` drives all cars at random until a few roads have been replaced,
+beside the 32 scenes of `traffic`. `sweep` runs `gtns generate` on two cores. Kernels are compiled before any
+clock starts.
 """
 
 import argparse
@@ -18,7 +21,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from ast import literal_eval
 from pathlib import Path
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -56,17 +61,46 @@ def peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
+def in_release(release: Path, call: str) -> Any:
+    """Return the value of a call of one of this script's functions, with a release's package."""
+    code = f"import benchmark_scenes; print(benchmark_scenes.{call})"
+    path = os.pathsep.join(map(str, (release.resolve(), Path(__file__).parent.resolve())))
+    environment = os.environ | {"PYTHONPATH": path}
+    return literal_eval(subprocess.check_output([sys.executable, "-P", "-c", code], env=environment, text=True))
+
+
 def resets(options: argparse.Namespace) -> None:
-    code = "from benchmark_scenes import time_resets; print(time_resets('gtns/Traffic-v0', 140)[0])"
-    path = os.pathsep.join(map(str, (options.release.resolve(), Path(__file__).parent.resolve())))
-    then = float(
-        subprocess.check_output([sys.executable, "-P", "-c", code], env=os.environ | {"PYTHONPATH": path})
-    )
+    then = in_release(options.release, "time_resets('gtns/Traffic-v0', 140)")[0]
     now, scenes, roads = time_resets("gtns/Traffic-v1", options.count)
     print(
         f"Traffic-v0 then: {1e3 * then:.0f} ms. Traffic-v1 now: {1e3 * now:.1f} ms. Ratio: {then / now:.1f}."
     )
     print(f"{scenes:,} distinct scenes of {options.count:,}, on {roads} roads, in {peak_gigabytes():.1f} GB.")
+
+
+def time_idm(scenario: str, copies: int, steps: int) -> tuple[float, str]:
+    """Return the steps a second of CPU among IDM drivers, resets included, and a hash of all cars' places."""
+    env = gtns_env.vector_env(scenario, copies, drivers="idm")
+    actions = np.random.default_rng(0).integers(len(env.action_names), size=(steps + 1, copies))
+    env.reset(seed=0)
+    env.step(actions[-1])
+    seconds, digest = 0.0, hashlib.sha256()
+    for chosen in actions[:-1]:
+        began = time.process_time()
+        env.step(chosen)
+        seconds += time.process_time() - began
+        digest.update(np.nan_to_num(env.poses()[..., :2] * 100).round().astype(int).tobytes())
+    return copies * steps / seconds, digest.hexdigest()
+
+
+def idm(options: argparse.Namespace) -> None:
+    size = options.copies, options.steps
+    then, old = in_release(options.release, f"time_idm('traffic', *{size})")
+    now, new = time_idm("traffic", *size)
+    print(f"traffic then: {then:,.0f} steps a second. Now: {now:,.0f}. Ratio: {now / then:.1f}.")
+    print(f"traffic-v1: {time_idm('traffic-v1', *size)[0]:,.0f} steps a second.")
+    if old != new:
+        sys.exit("The cars of the two versions drove differently.")
 
 
 def time_vector(scenario: str, copies: int, steps: int) -> tuple[float, float]:
@@ -105,9 +139,12 @@ def sweep(options: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     commands = parser.add_subparsers(required=True)
-    own = {run: commands.add_parser(run.__name__) for run in (resets, vector, sweep)}
+    own = {run: commands.add_parser(run.__name__) for run in (resets, idm, vector, sweep)}
     own[resets].add_argument("release", type=Path)
     own[resets].add_argument("--count", type=int, default=10_000)
+    own[idm].add_argument("release", type=Path)
+    own[idm].add_argument("--copies", type=int, default=1024)
+    own[idm].add_argument("--steps", type=int, default=33)
     own[vector].add_argument("--copies", type=int, default=1024)
     own[vector].add_argument("--steps", type=int, default=2400)
     own[sweep].add_argument("--seeds", type=int, default=210)

@@ -49,7 +49,6 @@ CONFLICT = record(
     their_entry="f8",  # the other's
     gap="f8",  # its first point that the other's body covers now
     along="f8",  # the cosine between the two headings at its entry
-    lead="f8",  # to be read through `lead_in`; NaN until then
     blocks="?",  # its body is on the other's path now
     yields="?",
     waits="?",  # for the other, directly or through others
@@ -106,7 +105,7 @@ def _first_met(
     while bits and block * BLOCK < high:
         box = predictions.blocks[j, block]
         facing = p.cos * box.cos + p.sin * box.sin - box.spread < along
-        if bits & 1 and facing and _overlap(p, box, across, _ANY_HEADING):
+        if bits & 1 and facing and _overlap(p, box, across, 1.0):
             for b in range(max(block * BLOCK, low), min((block + 1) * BLOCK, high)):
                 q = predictions.points[j, b]
                 if _overlap(p, q, across, 1.0) and p.cos * q.cos + p.sin * q.sin < along:
@@ -141,12 +140,12 @@ def _along(predictions: Predictions, i: int, a: int, j: int, b: int) -> float:
 @subkernel
 def find_conflict(predictions: Predictions, i: int, j: int, conflict: Record) -> None:
     """Fill in the `CONFLICT` of road user i's predicted path with j's, except for `yields` and `waits`."""
-    conflict.entry = conflict.their_entry = conflict.gap = conflict.lead = math.inf
+    conflict.entry = conflict.their_entry = conflict.gap = math.inf
     conflict.blocks, count = False, 0 if i == j else predictions.users[j].count
     entry, b = _first_meeting(predictions, i, 0, j, 0, count, _ACROSS)
     if entry < 0:
         return
-    conflict.entry, conflict.along, conflict.lead = entry, _along(predictions, i, entry, j, b), math.nan
+    conflict.entry, conflict.along = entry, _along(predictions, i, entry, j, b)
     conflict.blocks = entry == 0 and _first_met(predictions, i, 0, j, b, count, 0.0, math.inf) >= 0
     a = entry
     while a >= 0:
@@ -159,18 +158,33 @@ def find_conflict(predictions: Predictions, i: int, j: int, conflict: Record) ->
 
 
 @subkernel
-def lead_in(predictions: Predictions, i: int, j: int, conflict: Record) -> float:
-    """Return the least time from road user i's leaving a point of a conflict zone to j's arrival there."""
-    if math.isnan(conflict.lead):
-        entry, low, high = int(conflict.entry), int(conflict.their_entry), predictions.users[j].count
-        merged, conflict.lead = predictions.points[i, entry].time + _MERGED, math.inf
-        for a in range(entry, predictions.users[i].count):
-            along = math.inf if predictions.points[i, a].time < merged else SAME_DIRECTION
-            b = _first_met(predictions, i, a, j, low, high, _ACROSS, along)
-            if b >= 0:
-                lead = predictions.points[j, b].time - leaving_time(predictions, i, a)
-                conflict.lead = min(conflict.lead, lead)
-    return conflict.lead
+def lead_in(predictions: Predictions, i: int, j: int, conflict: Record, limit: float) -> float:
+    """Return the least time from road user i's leaving a point of a conflict zone to j's arrival there.
+
+    With a finite `limit`, the result is right only as to whether it is under that.
+    """
+    lead, count = limit, predictions.users[j].count
+    if conflict.entry == math.inf:
+        return lead
+    low = high = int(conflict.their_entry)
+    merged = predictions.points[i, int(conflict.entry)].time + _MERGED
+    for a in range(int(conflict.entry), predictions.users[i].count):
+        left = leaving_time(predictions, i, a)
+        while high < count and predictions.points[j, high].time - left < lead:
+            high += 1
+        along = math.inf if predictions.points[i, a].time < merged else SAME_DIRECTION
+        b = _first_met(predictions, i, a, j, low, high, _ACROSS, along) if low < high else -1
+        if b >= 0:
+            lead = min(lead, predictions.points[j, b].time - left)
+            if lead < limit < math.inf:
+                break
+    return lead
+
+
+@inlined
+def leads_by(predictions: Predictions, i: int, j: int, conflict: Record, seconds: float) -> bool:
+    """Return whether road user i leaves each point of a conflict zone so long before j arrives there."""
+    return lead_in(predictions, i, j, conflict, seconds) >= seconds
 
 
 @inlined
@@ -181,20 +195,30 @@ def _constant_acceleration(speed: float, distance: float, time: float) -> float:
     return 2 * (distance - speed * time) / (time * time)
 
 
+@inlined
+def _yielding_acceleration(
+    params: RuleParameters, predictions: Predictions, i: int, a: int, j: int, b: int
+) -> float:
+    """Return the most acceleration by which i reaches its point a `yielded_gap` after j has left its b."""
+    own, other = predictions.users[i], predictions.users[j]
+    # A car may be held up, so it is not counted on to gain speed.
+    gone = max(leaving_time(predictions, j, b), other.reacts * b / (other.speed + 1e-3))
+    return _constant_acceleration(own.speed, a - 1.0, gone + params.yielded_gap) - params.rounding
+
+
 @subkernel
 def timed_acceleration(
-    params: RuleParameters, predictions: Predictions, i: int, j: int, entry: float
+    params: RuleParameters, predictions: Predictions, i: int, j: int, entry: float, least: float, most: float
 ) -> float:
-    """Return the most constant acceleration that keeps i `yielded_gap` behind j everywhere."""
-    own, other, most = predictions.users[i], predictions.users[j], math.inf
-    # A later point of its own matters only where the other is later too.
-    a, b = _first_meeting(predictions, i, int(entry), j, 0, other.count, _ACROSS)
-    while a >= 0:
-        # A car may be held up, so it is not counted on to gain speed.
-        gone = max(leaving_time(predictions, j, b), other.reacts * b / (other.speed + 1e-3))
-        most = min(most, _constant_acceleration(own.speed, a - 1.0, gone + params.yielded_gap))
-        a, b = _first_meeting(predictions, i, a, j, b + 1, other.count, _ACROSS)
-    return most
+    """Return the most constant acceleration that keeps i behind j everywhere, from `least` to `most`."""
+    a, b, count = int(entry), 0, predictions.users[j].count
+    # It rises with a and falls with b, so only ever later points of j's can lower it.
+    while least < most and _yielding_acceleration(params, predictions, i, a, j, count - 1) < most:
+        a, b = _first_meeting(predictions, i, a, j, b, count, _ACROSS)
+        if a < 0:
+            break
+        most, b = min(most, _yielding_acceleration(params, predictions, i, a, j, b)), b + 1
+    return max(least, most)
 
 
 @subkernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
-from gtns_env.game.costs import move_cost
+from gtns_env.game.costs import edge_cost, is_open
 from gtns_env.roadmaps.atlas import Atlas, poses_of, standing
 from gtns_env.sim.core.records import DRIVING, Record, StepTables, record
 from gtns_env.sim.core.rules import cost_to_go
@@ -23,6 +23,7 @@ ANY_SIDE = 2  # in place of -1, 0 or 1: right, straight on or left
 _STEPS = 8  # that a prediction looks ahead
 _OVERTIME = 2  # of which so many may lie past the horizon
 _POSTPONE_COST = 0.05  # the cost that a car bears to put off a lane change by a step
+_SLIGHT_TURN = 0.1  # radians, within which `_turned`'s series are exact to rounding, and faster
 
 #: A rectangle: the body at one point of a path, or one that holds the bodies of a block of points.
 _BOX = record(
@@ -76,8 +77,17 @@ def leaving_time(predictions: Predictions, user: int, point: int) -> float:
 @inlined
 def cost_alone(atlas: Atlas, tables: StepTables, car: Record, edge: int, step: int) -> float:
     """Return the cost of an edge and the rest of the trip on an empty road. Roughness breaks ties."""
+    return (
+        _cost_if_open(atlas, tables, car, edge, step)
+        if is_open(tables.own, car.driver, edge, step)
+        else math.inf
+    )
+
+
+@inlined
+def _cost_if_open(atlas: Atlas, tables: StepTables, car: Record, edge: int, step: int) -> float:
     rest = cost_to_go(tables, car, atlas.targets[edge], step + 1)
-    return move_cost(tables.own, car.driver, edge, step) + rest + 1e-6 * atlas.roughness[edge]
+    return edge_cost(tables.own, car.driver, edge) + rest + 1e-6 * atlas.roughness[edge]
 
 
 @subkernel
@@ -88,8 +98,8 @@ def _best_edge(
     best, least = -1, math.inf
     for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
         if side == ANY_SIDE or predictions.sides[tables.edge_actions[edge]] == side:
-            cost = cost_alone(atlas, tables, car, edge, step)
-            if cost < least:
+            cost = _cost_if_open(atlas, tables, car, edge, step)
+            if cost < least and is_open(tables.own, car.driver, edge, step):
                 best, least = edge, cost
     return best, least
 
@@ -111,27 +121,39 @@ def _begin(predictions: Predictions, user: int, body: Array, speed: float) -> No
     path.count, path.bound, path.planned, path.reacts = 0, 0, POINTS, False
 
 
+@inlined
+def _turned(heading: float, cos: float, sin: float, turn: float) -> tuple[float, float]:
+    """Return the cosine and sine of `heading + turn`, given those of `heading`."""
+    if abs(turn) > _SLIGHT_TURN:
+        return math.cos(heading + turn), math.sin(heading + turn)
+    t = turn * turn
+    c = 1 - t * (1 / 2 - t * (1 / 24 - t * (1 / 720 - t * (1 / 40_320))))
+    s = turn * (1 - t * (1 / 6 - t * (1 / 120 - t * (1 / 5_040 - t * (1 / 362_880)))))
+    return cos * c - sin * s, sin * c + cos * s
+
+
 @subkernel
 def _extend(predictions: Predictions, user: int, motion: Array, step: int) -> None:
     """Extend a road user's path by its motion in a step, counted from now, as far as it is on the road."""
-    path, interval = predictions.users[user], predictions.dt / (len(motion) - 1)
+    path, interval, unit = predictions.users[user], predictions.dt / (len(motion) - 1), predictions.unit
+    count, so_far, heading = path.count, path.length, motion[0, 2]
+    cos, sin = math.cos(heading), math.sin(heading)
     for k in range(len(motion) - 1):
         if motion[k, 3] == -math.inf:
             continue
-        dx, dy = (
-            (motion[k + 1, 0] - motion[k, 0]) / predictions.unit,
-            (motion[k + 1, 1] - motion[k, 1]) / predictions.unit,
-        )
+        x, y = motion[k, 0] / unit, motion[k, 1] / unit
+        dx, dy = (motion[k + 1, 0] - motion[k, 0]) / unit, (motion[k + 1, 1] - motion[k, 1]) / unit
         length, time = math.sqrt(dx * dx + dy * dy), step * predictions.dt + k * interval
-        while path.count < POINTS and path.count <= path.length + length:
-            share, point = (path.count - path.length) / (length + 1e-12), predictions.points[user, path.count]
-            heading = motion[k, 2] + share * (motion[k + 1, 2] - motion[k, 2])
-            point.cos, point.sin, point.time = math.cos(heading), math.sin(heading), time + share * interval
-            point.x = motion[k, 0] / predictions.unit + share * dx + path.ahead * point.cos
-            point.y = motion[k, 1] / predictions.unit + share * dy + path.ahead * point.sin
+        while count < POINTS and count <= so_far + length:
+            share, point = (count - so_far) / (length + 1e-12), predictions.points[user, count]
+            turn = motion[k, 2] - heading + share * (motion[k + 1, 2] - motion[k, 2])
+            c, s = _turned(heading, cos, sin, turn)
+            point.x, point.y = x + share * dx + path.ahead * c, y + share * dy + path.ahead * s
+            point.cos, point.sin, point.time = c, s, time + share * interval
             point.half_length, point.half_width = path.half_length, path.half_width
-            path.count += 1
-        path.length, path.until = path.length + length, time + interval
+            count += 1
+        so_far, path.until = so_far + length, time + interval
+    path.count, path.length = count, so_far
 
 
 @subkernel

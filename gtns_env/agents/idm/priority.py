@@ -2,7 +2,7 @@
 
 import math
 
-from gtns_env.agents.idm.conflicts import SAME_DIRECTION, RuleParameters, lead_in
+from gtns_env.agents.idm.conflicts import SAME_DIRECTION, RuleParameters, lead_in, leads_by
 from gtns_env.agents.idm.predictions import Predictions
 from gtns_env.base.arrays import Array
 from gtns_env.base.jit import inlined, subkernel
@@ -41,19 +41,17 @@ def gives_way(
         return False
     if conflict.gap < math.inf:
         return conflict.gap > 0 or not is_ahead(predictions, i, j)
-    if conflict.blocks:
-        return False
-    lead = lead_in(predictions, i, j, conflict)
-    if lead >= params.accepted_gap:
+    if conflict.blocks or leads_by(predictions, i, j, conflict, params.accepted_gap):
         return False
     committed = is_committed(params, own, conflict.entry)
     theirs = is_committed(params, other, conflict.their_entry)
     if not other.reacts:
-        return not committed or lead < 0
+        return not committed or not leads_by(predictions, i, j, conflict, 0.0)
     changes, they_change = conflict.entry >= own.planned, conflict.their_entry >= other.planned
     if changes or they_change:
         if conflict.along > SAME_DIRECTION:  # they merge like a zip
-            return (lead, j) < (lead_in(predictions, j, i, conflicts[j, i]), i)
+            lead = lead_in(predictions, i, j, conflict, math.inf)
+            return (lead, j) < (lead_in(predictions, j, i, conflicts[j, i], math.inf), i)
         return changes
     if committed != theirs:
         return theirs
@@ -97,5 +95,5 @@ def break_deadlocks(params: RuleParameters, predictions: Predictions, conflicts:
                 if _first_arrival(predictions, conflicts, i) < _first_arrival(predictions, conflicts, j):
                     own.yields, theirs.yields = (
                         False,
-                        lead_in(predictions, j, i, theirs) < params.accepted_gap,
+                        not leads_by(predictions, j, i, theirs, params.accepted_gap),
                     )

@@ -11,7 +11,7 @@ from gtns_env.agents.idm.conflicts import (
     SAME_DIRECTION,
     RuleParameters,
     find_conflict,
-    lead_in,
+    leads_by,
     match_blocks,
     room_behind,
     timed_acceleration,
@@ -79,9 +79,7 @@ def _acceleration_limit(
             else:
                 point = _waiting_point(params, own, conflicts[i], conflict.entry)
                 allowed = _following_acceleration(params, own.speed, point, 0.0)
-            if allowed < most:
-                timed = timed_acceleration(params, predictions, i, j, conflict.entry)
-                allowed = max(timed - params.rounding, allowed)
+            allowed = timed_acceleration(params, predictions, i, j, conflict.entry, allowed, most)
         # Nobody has to make a lane change that is only planned.
         optional = planned and conflict.gap > own.planned + 2 * own.speed
         most = min(most, max(allowed, -params.idm.braking) if optional else allowed)
@@ -104,14 +102,15 @@ def _accept_gaps(
     """
     for j in range(conflicts.shape[1]):
         conflict = conflicts[spare, j]
+        if j == seat:
+            conflict.entry, conflict.yields = math.inf, False
+            continue
         match_blocks(predictions, spare, j)
         find_conflict(predictions, spare, j, conflict)
         gap = least_gap if conflict.along > SAME_DIRECTION else params.accepted_gap
         follows = conflict.blocks and is_ahead(predictions, spare, j)
-        conflict.yields = (
-            j != seat
-            and not follows
-            and (conflict.gap < math.inf or lead_in(predictions, spare, j, conflict) < gap)
+        conflict.yields = not follows and (
+            conflict.gap < math.inf or not leads_by(predictions, spare, j, conflict, gap)
         )
 
 
@@ -243,6 +242,6 @@ def _choose_in_turn(
                 edge, cost = _pick_edge(params, atlas, tables, predictions, car, now, side, (most, room))
                 if cost < least:
                     edges[i], least, chosen = edge, cost, side
-        if chosen:
+        if chosen and i + 1 < len(cars):
             predict_car(atlas, tables, predictions, i, car, now, chosen)
             _assign_priority(params, predictions, conflicts, cars, i)
