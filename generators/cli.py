@@ -17,6 +17,7 @@ COMMANDS = [
     "verify",
     "report",
     "export",
+    "benchmark",
     "mismatch",
     "compare",
     "fit",

@@ -92,8 +92,8 @@ def mismatch(
     With --out, the same command carries on after an interruption, and adds runs if --seeds is raised.
     """
     from generators.mismatch.evaluation import evaluate, evaluate_into
-    from generators.mismatch.policies import NamedPolicy
     from generators.running.ahead import compiling_ahead
+    from generators.running.policies import NamedPolicy
     from generators.running.runner import check_backend
     from gtns_env.evaluation.mismatch.experiment import design_experiment
     from gtns_env.evaluation.mismatch.text import describe

@@ -22,7 +22,7 @@ from gtns_env.game.plan import Plan
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.options import Options
 from gtns_env.sim.policy import Policy
-from gtns_env.sim.rollout import Transitions, replay, rollout
+from gtns_env.sim.rollout import Rollout, replay, rollout
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.situation import Situation
 from gtns_env.sim.world import World
@@ -128,7 +128,7 @@ class Demonstrator:
             played = rollout(world, _PerturbedExpert(_SweepExpert(initial, stored), rate, stream, labels))
         else:
             played = replay(world, actions)
-        steps = _labelled(played.transitions, labels, played.reasons)
+        steps = _labelled(played, labels)
         if rate and not played.replaced and (steps["action"] != steps["expert_action"]).any():
             costs = [-math.fsum(steps["reward"][steps["agent"] == car]) for car in range(len(actions))]
             arrived = [reason == "arrived" for reason in played.reasons]
@@ -138,8 +138,9 @@ class Demonstrator:
         return Demonstration(steps, plan, played.reasons, labels.plans, labels.games)
 
 
-def _labelled(rows: Transitions, labels: _ExpertLabels, outcomes: Sequence[str]) -> Columns:
+def _labelled(played: Rollout, labels: _ExpertLabels) -> Columns:
     """Return the columns of `transitions`: the driven rows, with the expert's labels."""
+    rows, outcomes = played.transitions, played.reasons
     steps = {"agent" if name == "car" else name: values for name, values in rows._asdict().items()}
     values, hit = labels.values[rows.car, rows.step], np.array([each == "collision" for each in outcomes])
     return steps | {
@@ -148,4 +149,5 @@ def _labelled(rows: Transitions, labels: _ExpertLabels, outcomes: Sequence[str])
         "proven": labels.proven[rows.step],
         "fallback": np.isnan(values[:, 0]),
         "crashed": rows.terminated & hit[rows.car],
+        "at_fault": played.cars["at_fault"][rows.step + 1, rows.car],
     }

@@ -8,10 +8,10 @@ from typing import Any
 
 from generators.dataset.episodes import check_sampling
 from generators.mismatch.job import MismatchJob, runs_in
-from generators.mismatch.policies import NamedPolicy
 from generators.mismatch.schema import FORMATS, SCHEMAS
 from generators.running.copies import reads_originals
 from generators.running.folder import RunFolder, open_run
+from generators.running.policies import NamedPolicy
 from generators.running.provenance import new_manifest
 from generators.running.runner import run_tasks
 from gtns_env.base.errors import GtnsError

@@ -53,6 +53,7 @@ RUNS = pa.schema(
         column("reason", pa.string(), "Why the seed has no game; null unless refused", nullable=True),
         column("entry_times", _NUMBERS, "With a flow, when each car entered the junction, or null", "s"),
         column("left_out", pa.int32(), "The vehicles of a flow for which the road had no room"),
+        column("at_fault", _INTEGERS, "The one or two road users who are at fault in the crash, if any"),
     ]
 )
 

@@ -111,6 +111,7 @@ TRANSITIONS = pa.schema(
         column("proven", pa.bool_(), "The label is from a plan whose status is optimal"),
         column("fallback", pa.bool_(), "The expert had no equilibrium, and the label is only a safe action"),
         column("crashed", pa.bool_(), "The car collides in this step"),
+        column("at_fault", pa.bool_(), "It collides, and is at fault by the environment's rule"),
     ]
 )
 

@@ -4,7 +4,8 @@ Scenes on one road share its shape, its drivers and the phase of its lights, so 
 """
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -55,6 +56,24 @@ def clustered_mean_interval(clusters: Sequence[Sequence[float]]) -> list[float] 
         return None
     mean, variance, quantile = _jackknife(sums, counts)
     return [mean - quantile * math.sqrt(variance), mean + quantile * math.sqrt(variance)]
+
+
+def rate_interval(events: Sequence[float], labels: Sequence[Hashable]) -> list[float]:
+    """Return the `clustered_rate_interval` of trials, each given as 0 or 1 with the label of its cluster."""
+    clusters = _clusters(events, labels)
+    return clustered_rate_interval([*map(sum, clusters)], [*map(len, clusters)])
+
+
+def mean_interval(values: Sequence[float], labels: Sequence[Hashable]) -> list[float] | None:
+    """Return the `clustered_mean_interval` of values, each given with the label of its cluster."""
+    return clustered_mean_interval(_clusters(values, labels))
+
+
+def _clusters(values: Sequence[float], labels: Sequence[Hashable]) -> list[list[float]]:
+    clusters = defaultdict(list)
+    for value, label in zip(values, labels, strict=True):
+        clusters[label].append(value)
+    return list(clusters.values())
 
 
 def _jackknife(sums: Array, counts: Array) -> tuple[float, float, float]:

@@ -1,7 +1,8 @@
 """Scoring a policy exactly: what each of its cars could have gained alone."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +14,9 @@ from gtns_env.agents.policies import PolicyChoice
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
+from gtns_env.evaluation.intervals import mean_interval, rate_interval
 from gtns_env.planner.regret import best_response, regret
+from gtns_env.scenarios.fleets.seeds import road_of
 from gtns_env.scenarios.refusals import check_first_seeds, refusal_of
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.options import check_seeds, read_options, seats_for
@@ -39,23 +42,26 @@ class Evaluation:
     scenarios: tuple[str, ...] = ()  # the name of each seed's
     paths: tuple[list[list[int]], ...] = ()  # for each seed, the vertices that every car drove through
     refused: Mapping[int, str] = field(default_factory=dict)  # why each seed that has no game has none
-
-    @property
-    def _trips(self) -> Array:
-        return self.reasons[~np.isin(self.reasons, ("absent", "refused"))]
+    at_fault: Array = field(default_factory=lambda: np.array(False))  # in a collision, or off the road
+    clusters: tuple[Hashable, ...] = ()  # equal for seeds whose episodes are not independent
 
     @property
     def collision_rate(self) -> float:
-        return float(np.mean(self._trips == "collision"))
+        return self._mean("collision_rate")
+
+    @property
+    def at_fault_rate(self) -> float:
+        """The share of trips that ended in a collision for which the car was at fault."""
+        return self._mean("at_fault_rate")
 
     @property
     def arrival_rate(self) -> float:
-        return float(np.mean(self._trips == "arrived"))
+        return self._mean("arrival_rate")
 
     @property
     def completion_rate(self) -> float:
         """The share of trips that arrived, or that reached an open end unharmed."""
-        return float(np.mean(np.isin(self._trips, COMPLETED_REASONS)))
+        return self._mean("completion_rate")
 
     @property
     def mean_regret(self) -> float:
@@ -63,12 +69,43 @@ class Evaluation:
 
         Read it beside `completion_rate`.
         """
-        regrets = self.regrets[np.isin(self.reasons, COMPLETED_REASONS) & np.isfinite(self.regrets)]
-        return float(regrets.mean()) if len(regrets) else math.nan
+        return self._mean("mean_regret")
 
     @property
     def mean_return(self) -> float:
-        return float(np.nanmean(self.returns))
+        return self._mean("mean_return")
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 95% interval of each rate and mean, by its name. That of a mean from one cluster is NaN.
+
+        The trips on one road are a cluster. In a scenario that has only one road, those from one start are.
+        """
+        found = {}
+        for name, (values, counted) in self._figures.items():
+            labels = [self.clusters[row] for row in np.nonzero(counted)[0]]
+            interval = rate_interval if name.endswith("_rate") else mean_interval
+            low, high = interval(values[counted].tolist(), labels) or (math.nan, math.nan)
+            found[name] = low, high
+        return found
+
+    @property
+    def _figures(self) -> dict[str, tuple[Array, Array]]:
+        """Return the values (seeds, agents) of which each figure is the mean, and which of them count."""
+        driven, collided = ~np.isin(self.reasons, ("absent", "refused")), self.reasons == "collision"
+        completed = np.isin(self.reasons, COMPLETED_REASONS)
+        return {
+            "collision_rate": (collided, driven),
+            "at_fault_rate": (collided & self.at_fault, driven),
+            "arrival_rate": (self.reasons == "arrived", driven),
+            "completion_rate": (completed, driven),
+            "mean_regret": (self.regrets, completed & np.isfinite(self.regrets)),
+            "mean_return": (self.returns, driven),
+        }
+
+    def _mean(self, name: str) -> float:
+        values, counted = self._figures[name]
+        return float(values[counted].mean()) if counted.any() else math.nan
 
     def __repr__(self) -> str:
         open_ends = (
@@ -119,7 +156,8 @@ def evaluate(
         )
 
     returns, reasons, regrets, names, paths, refused = [], [], [], [], list[list[list[int]]](), {}
-    for seed in with_progress(chosen, "episode", "Evaluating"):
+    at_fault, roads = np.zeros((len(chosen), simulator.num_cars), bool), list[Hashable]([None] * len(chosen))
+    for row, seed in enumerate(with_progress(chosen, "episode", "Evaluating")):
         own, k = divmod(seed, len(mix))
         if exact and (reason := refusal_of(mix[k], own)):
             refused[seed], missing = reason, np.full(simulator.num_cars, math.nan)
@@ -137,6 +175,8 @@ def evaluate(
         regrets.append(_regrets(world, played))
         names.append(world.scenario.name)
         paths.append(played.paths)
+        at_fault[row] = played.cars["at_fault"][-1]
+        roads[row] = road_of(world.setup.start) if world.compiled.rules.fleet else world.scenario.road_id
     scored = slice(simulator.seats.start, simulator.seats.stop)
     return Evaluation(
         seeds=chosen,
@@ -147,6 +187,19 @@ def evaluate(
         scenarios=tuple(names),
         paths=tuple(paths),
         refused=refused,
+        at_fault=frozen(at_fault[:, scored], bool),
+        clusters=_clusters(names, roads, paths),
+    )
+
+
+def _clusters(
+    names: Sequence[str], roads: Sequence[Hashable], paths: Sequence[list[list[int]]]
+) -> tuple[Hashable, ...]:
+    """Return each episode's scenario with its road, or with its start if the scenario has only one."""
+    counts = Counter(name for name, road in set(zip(names, roads, strict=True)) if road is not None)
+    return tuple(
+        (name, road if counts[name] > 1 else tuple(path[0] for path in own))
+        for name, road, own in zip(names, roads, paths, strict=True)
     )
 
 

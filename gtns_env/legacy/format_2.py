@@ -1,4 +1,4 @@
-"""Dataset format 2, whose episodes have no `reason`."""
+"""Dataset format 2, whose episodes have no `reason` and whose transitions have no `at_fault`."""
 
 from collections.abc import Mapping
 
@@ -15,5 +15,6 @@ _TABLES = (
 def schemas(current: Mapping[str, pa.Schema]) -> dict[str, pa.Schema]:
     """Return the schemas of format 2, given the current ones, which only add tables and last columns."""
     return {name: current[name] for name in _TABLES} | {
-        "episodes": columns_before(current["episodes"], "reason")
+        "episodes": columns_before(current["episodes"], "reason"),
+        "transitions": columns_before(current["transitions"], "at_fault"),
     }

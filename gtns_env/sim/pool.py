@@ -18,7 +18,7 @@ from gtns_env.base.progress import with_progress
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.fleets.fleet import Fleet
-from gtns_env.scenarios.fleets.seeds import LAST_SEED, road_of, training_road
+from gtns_env.scenarios.fleets.seeds import LAST_SEED, TURNS, road_of, training_road
 from gtns_env.scenarios.fleets.source import FleetSource
 from gtns_env.scenarios.loading import load_scenario
 from gtns_env.scenarios.refusals import TRIAL_SEEDS
@@ -32,6 +32,7 @@ USUAL_POOL = 32
 
 _SEEDS = 2**31  # a reset without a seed samples one of this many
 _TRIES = 1_000  # seeds that are tried for one sample, since a user's map may have no scene for some
+_ROADS_APART = TURNS * 1_000_003  # from a road that has no scene to the one that is tried in its place
 _LANE_TICK = 0.1  # seconds
 _UNBUILT = -1
 _FIRST = np.zeros(1, np.int64)
@@ -220,10 +221,11 @@ class ScenePool:
         """
         starts, tries = self._shared[k].first_seeds if k in self._shared else self._starts[k], 0
         while True:
+            seed = starts[(index + tries) % len(starts)] if starts else index + tries * _SEEDS
+            if k in self._shared and not starts:  # it must stay a training road
+                seed = training_road(index, index % TURNS + tries * _ROADS_APART)
             try:
-                return self._number(
-                    k, starts[(index + tries) % len(starts)] if starts else index + tries * _SEEDS
-                )
+                return self._number(k, seed)
             except SceneError as error:
                 tries += 1
                 if tries == min(

@@ -66,7 +66,9 @@ def in_release(release: Path, call: str) -> Any:
     code = f"import benchmark_scenes; print(benchmark_scenes.{call})"
     path = os.pathsep.join(map(str, (release.resolve(), Path(__file__).parent.resolve())))
     environment = os.environ | {"PYTHONPATH": path}
-    return literal_eval(subprocess.check_output([sys.executable, "-P", "-c", code], env=environment, text=True))
+    return literal_eval(
+        subprocess.check_output([sys.executable, "-P", "-c", code], env=environment, text=True)
+    )
 
 
 def resets(options: argparse.Namespace) -> None:

@@ -60,7 +60,9 @@ class MismatchReport:
           `crashes`, `crashes_per_1000` and `mean_closing_speed`, the last two each with an `_interval`, and
           `max_closing_speed`. What is unknown is None.
         - `crashes`: for each `striker` and `struck`, the `count`, the `first_seed`, and spreads of `time` in
-          seconds and of `striker_speed`, `struck_speed` and `closing_speed` in m/s.
+          seconds and of `striker_speed`, `struck_speed` and `closing_speed` in m/s. `at_fault` counts
+          those that are the fault of the `striker` alone, of the `struck` alone, and of `both`. It is None
+          from a folder of version 1.
         - `least_clearance`: its spread in metres, over the runs with no collision.
         - `extra_costs`: for each car, the spread of its cost minus that in the shared plan, over whole trips.
         - `fallbacks`: the `runs` with any, their `collisions`, and the steps on `kept_plans` and

@@ -44,6 +44,7 @@ class Run:
     - `least_clearance`: the least metres between two bodies grown by their clearances, sampled at 100 Hz.
     - `crash`: None, or its `time`, `x`, `y`, `striker`, `struck`, `striker_speed`, `struck_speed` and
       `closing_speed`, in SI units. The striker moved faster towards the other.
+    - `at_fault`: which of those two are at fault, by the environments' rule.
     - `kept_plans`, `safe_actions`: each car's steps on these fallbacks. `unproven_solves` ran out of budget.
     - `expectations`: each plan that a car adopted, as `agent`, first `step` and `paths`, empty if it found
       none.
@@ -70,6 +71,7 @@ class Run:
     colliding: list[list[int]]
     entry_times: list[float | None] = field(default_factory=list)
     left_out: int = 0
+    at_fault: list[int] = field(default_factory=list)
     replan_seconds: list[float] = field(default_factory=list, compare=False)
 
 
@@ -131,6 +133,7 @@ def _ending(world: World, played: Rollout) -> dict[str, Any]:
         ],
         "least_clearance": clearance if math.isfinite(clearance) else None,
         "crash": _crash_record(crash) if crash else None,
+        "at_fault": list(crash.at_fault) if crash else [],
     }
 
 

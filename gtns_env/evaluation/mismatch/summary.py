@@ -19,6 +19,7 @@ from gtns_env.scenarios.refusals import Refusals
 from gtns_env.scenarios.scenario import source_of
 
 FORMAT_VERSION = 1  # of a summary, which is stored and passed on apart from its folder
+AT_FAULT = "striker", "struck", "both"
 
 _IMPACT = ("time", "striker_speed", "struck_speed", "closing_speed")
 
@@ -42,6 +43,7 @@ class _Tally:
         self._fallbacks = dict.fromkeys(("runs", "collisions", "kept_plans", "safe_actions"), 0)
         self._starts: set[int] = set()
         self._impacts: dict[tuple[int, int], list[tuple[float, ...]]] = defaultdict(list)
+        self._faults: dict[tuple[int, int], Counter[str]] = defaultdict(Counter)
         self._extra_costs = [array("d") for _ in experiment.beliefs]
         self._clearances, self._seconds, self._unproven = array("d"), array("d"), 0
         source = source_of(self._scenario)
@@ -72,6 +74,8 @@ class _Tally:
                 k if k < cars else k + most - cars for k in (crash["striker"], crash["struck"])
             )
             self._impacts[striker, struck].append((run.seed, *(crash[k] for k in _IMPACT)))
+            blamed = [role for role in ("striker", "struck") if crash[role] in run.at_fault]
+            self._faults[striker, struck].update(blamed if len(blamed) < 2 else ["both"])
         elif run.least_clearance is not None:
             self._clearances.append(run.least_clearance)
         for extra, cost, shared in zip(self._extra_costs, run.costs, run.shared_costs, strict=False):
@@ -95,7 +99,9 @@ class _Tally:
             "collision_rate": rate,
             "collision_interval": None if rate is None else self._interval(rate),
             "flow": self._flow and self._flow.to_dict(),
-            "crashes": [_crashes(pair, self._impacts[pair]) for pair in sorted(self._impacts)],
+            "crashes": [
+                _crashes(pair, self._impacts[pair], self._faults[pair]) for pair in sorted(self._impacts)
+            ],
             "least_clearance": _spread(self._clearances),
             "extra_costs": [_spread(extra) for extra in self._extra_costs],
             "fallbacks": fallbacks,
@@ -126,7 +132,12 @@ def _spread(values: Sequence[float]) -> dict[str, float] | None:
     return {"count": len(values), "min": low, "median": median, "mean": float(np.mean(values)), "max": high}
 
 
-def _crashes(pair: tuple[int, int], impacts: Sequence[tuple[float, ...]]) -> dict[str, Any]:
+def _crashes(
+    pair: tuple[int, int], impacts: Sequence[tuple[float, ...]], faults: Counter[str]
+) -> dict[str, Any]:
     seeds, *columns = zip(*impacts, strict=True)
     spreads = {name: _spread(column) for name, column in zip(_IMPACT, columns, strict=True)}
-    return {"striker": pair[0], "struck": pair[1], "count": len(seeds), "first_seed": min(seeds), **spreads}
+    known = faults.total() == len(seeds)  # a folder of version 1 stores no fault
+    at_fault = {who: faults[who] for who in AT_FAULT} if known else None
+    counts = {"count": len(seeds), "first_seed": min(seeds), "at_fault": at_fault}
+    return {"striker": pair[0], "struck": pair[1], **counts, **spreads}

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gtns_env.evaluation.mismatch.summary import AT_FAULT
 from gtns_env.scenarios.refusals import describe_refusals
 
 Summary = Mapping[str, Any]
@@ -45,6 +46,9 @@ def _headlines(summary: Summary) -> list[tuple[str, str]]:
         f", from {_count(summary['distinct_starts'], 'start')}" if summary["distinct_starts"] < driven else ""
     )
     rows.append(("collisions", f"{rate} (95% interval {low:.1%} to {high:.1%}{repeats})"))
+    if faults := [each["at_fault"] for each in summary["crashes"] if each.get("at_fault")]:
+        striker, struck, both = (sum(each[who] for each in faults) for who in AT_FAULT)
+        rows.append(("at fault", f"the striker in {striker}, the one struck in {struck}, both in {both}"))
     names = {
         "arrived": "all arrived",
         "deadlock": "deadlocks",
@@ -116,13 +120,16 @@ def _belief(belief: Summary) -> tuple[str, str]:
 
 
 def _crashes(crashes: Sequence[Summary], cars: int) -> str:
-    rows = [("who hit whom", "runs", "first seed", "time, s", "speeds, m/s", "closing speed, m/s")]
+    rows = [
+        ("who hit whom", "runs", "first seed", "time, s", "speeds, m/s", "closing speed, m/s", "at fault")
+    ]
     for c in crashes:
         speeds = f"{c['striker_speed']['median']:.1f} and {c['struck_speed']['median']:.1f}"
-        who = f"{road_user_name(c['striker'], cars)} hit {road_user_name(c['struck'], cars)}"
-        rows.append(
-            (who, str(c["count"]), str(c["first_seed"]), _span(c["time"]), speeds, _span(c["closing_speed"]))
-        )
+        names = road_user_name(c["striker"], cars), road_user_name(c["struck"], cars), "both"
+        counts = zip(names, (c.get("at_fault") or {}).values(), strict=False)
+        blamed = ", ".join(f"{name} in {count}" for name, count in counts if count) or "-"
+        when = str(c["count"]), str(c["first_seed"]), _span(c["time"])
+        rows.append((" hit ".join(names[:2]), *when, speeds, _span(c["closing_speed"]), blamed))
     return _table(rows) + "\n(medians and ranges)" if crashes else ""
 
 

@@ -12,7 +12,8 @@ NEXT_SCENE = 2**32  # adding it to a seed gives another scene on the same road
 LAST_SEED = 2**63 - 1  # higher bits are ignored
 
 _BLOCK = 30 * TURNS
-_HELD_OUT = {8: "validation", 9: "test"}  # by round
+_TEST_ROUND = 9
+_HELD_OUT = {8: "validation", _TEST_ROUND: "test"}  # by round
 
 
 def road_of(seed: int) -> int:
@@ -29,6 +30,11 @@ def training_road(seed: int, count: int) -> int:
     """Return the training road that comes `count` after the first one of a seed's block."""
     blocks, turn = divmod(count, TURNS)
     return (seed % NEXT_SCENE // _BLOCK + blocks) % (NEXT_SCENE // _BLOCK) * _BLOCK + turn
+
+
+def held_out_road(seed: int, count: int) -> int:
+    """Return the test road that comes `count` after the first one of the block after a seed's."""
+    return training_road(seed + _BLOCK, count) + TURNS * _TEST_ROUND
 
 
 @inlined
