@@ -17,7 +17,7 @@ RIGHT, LEFT = -5.25, -1.75  # the two lanes of the motorway
 MOTORWAY = opendrive(road(1, section(lane(-1, mark("broken")), lane(-2)), length=160))
 CROSSROADS = opendrive_junction(signs={"north": 205, "south": 205})  # those two give way
 SIGNALS = opendrive_junction(signs=dict.fromkeys(ARMS, 1000001))
-SLOWER, ACROSS = "speed-1", "keep side+1"
+SLOWER, ACROSS = "speed-1", "side+1"
 
 
 def car(x, y, speed, **more):
@@ -93,8 +93,8 @@ def test_on_a_map(on_map, case):
 END = {"x": [9, 12]}
 ON_GRIDS = {
     "a follower runs into a slower car": ([(at(0, 2), END), (at(3, 1), END)], [[], []], (0,)),
-    "a car has just cut in": ([(at(0, 3, 0.5), END), (at(2.5, 2), END)], [[], [ACROSS]], (1,)),
-    "both change into one lane": ([(at(0, 2), END), (at(0, 2, 1), END)], [[ACROSS], ["keep side-1"]], (0, 1)),
+    "a car has just cut in": ([(at(0, 3, 0.5), END), (at(2, 3), END)], [[], [ACROSS, SLOWER, SLOWER]], (1,)),
+    "both change into one lane": ([(at(0, 3), END), (at(0, 3, 1), END)], [[ACROSS], ["side-1"]], (0, 1)),
 }
 
 
@@ -105,8 +105,8 @@ def test_on_a_grid(case):
 
 def test_head_on_both_are_at_fault_unless_one_has_left_its_lane():
     assert verdicts(load_scenario(HEAD_ON), [[], []]) == [(0, 1)] * 2
-    cars = [(at(0, 2, heading=0), {"x": [20, 24]}), (at(22, 2, 0.5, heading="180 deg"), {"x": [-2, 3]})]
-    keys = {"length": 24, "lanes": 2, "speeds": [2], "headings": [0, "180 deg"], "horizon": 12}
+    cars = [(at(0, 3, heading=0), {"x": [26, 30]}), (at(28, 3, 0.5, heading="180 deg"), {"x": [-2, 3]})]
+    keys = {"length": 30, "lanes": 2, "speeds": [3], "headings": [0, "180 deg"], "horizon": 12}
     check_both_ways(lambda cars: load_scenario(straight(cars, **keys)), cars, [[ACROSS], []], (0,))
 
 
@@ -130,25 +130,22 @@ def test_with_a_scripted_road_user(on_map, case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("red", ["west", "south"])
-def test_the_car_that_runs_a_red_light_is_at_fault_whoever_comes_from_the_right(on_map, red):
+@pytest.mark.parametrize("runner", [0, 1])
+def test_a_car_that_runs_a_red_light_is_at_fault_though_it_comes_from_the_right(on_map, runner):
     """Crossing the line ends a trip with that step, so the crash must come within it."""
-    cars = [car(-44, -1.75, 13), car(1.75, -44, 13)]
-    lines = [line for each in on_map(SIGNALS, cars[:1]).lane_map.lanelets for line in each.stop_lines]
-    axis = ["west", "south"].index(red)
-    phases = {n.light: [["red" if n.ends[0][axis] < -RADIUS else "green", 30]] for n in lines}
-    lights = [{"id": key, "phases": own, "offset": 0} for key, own in phases.items()]
+    cars = [car(-30, -1.75, 8.3)]
+    cars.insert(runner, car(1.75, -57.7, 13.7))
+    lights = [
+        {"id": key, "phases": [["red" if arm == "south" else "green", 30]], "offset": 0}
+        for key, arm in enumerate(ARMS, 1)
+    ]
     env = parallel_env(on_map(SIGNALS, cars, lights=lights), action_mode="continuous")
     env.reset(seed=0)
-    poses = env.poses()
-    poses[axis, axis], poses[1 - axis, 1 - axis], poses[1 - axis, 3] = -18, -8 + 3.5 * axis, 5
-    poses[axis, 3] = 15
-    env.reset(options={"poses": poses})
+    assert (1 - runner, runner) not in env.scene.right_of_way
     while len(env.agents) == 2:
         infos = env.step(dict.fromkeys(env.agents, np.zeros(2)))[4]
-    assert [(info["outcome"], info["at_fault"]) for info in infos.values()] == [
-        ("collision", k == axis) for k in range(2)
-    ]
+    told = [(info["outcome"], info["at_fault"]) for info in infos.values()]
+    assert told == [("collision", runner == 0), ("collision", runner == 1)]
 
 
 def test_leaving_the_road_is_a_fault_and_running_out_of_time_is_not():
@@ -170,7 +167,7 @@ def test_in_a_pile_up_a_car_answers_for_its_second_contact_too():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mode", ["discrete", "continuous"])
-@pytest.mark.parametrize("name", ["intersection", "highway_merge", "opposing_lane_overtake", "race"])
+@pytest.mark.parametrize("name", ["intersection", "following_distance", "opposing_lane_overtake", "race"])
 def test_every_crash_of_random_play_has_a_car_at_fault_that_moved(name, mode):
     simulator = Simulator(load_scenario(name), Options(action_mode=mode), 100)
     simulator.reset(range(100))
