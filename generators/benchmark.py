@@ -5,6 +5,7 @@ from typing import Any
 
 from generators.running.job import Job
 from generators.running.policies import NamedPolicy
+from generators.running.provenance import package_version
 from generators.running.runner import run_tasks
 from gtns_env.agents.named import POLICY_NAMES
 from gtns_env.base.errors import GtnsError, check_integer, suggest
@@ -41,7 +42,8 @@ def run_benchmark(policy: str, scenes: int | None, **backend: Any) -> dict[str, 
     """Return a policy's summary in the first `scenes`, or in all. `backend` is `workers` or `scheduler`."""
     count = SCENES if scenes is None else check_integer("--scenes", scenes, 1, SCENES)
     with closing(run_tasks(BenchmarkJob(policy, count), [range(min(count, ROADS))], **backend)) as batches:
-        return summarise(policy, [trip for done in batches for trip in done.result])
+        trips = [trip for done in batches for trip in done.result]
+    return summarise(policy, trips) | {"release": package_version("gtns-env")}
 
 
 def _choice(name: str) -> str | NamedPolicy:

@@ -58,10 +58,15 @@ def clustered_mean_interval(clusters: Sequence[Sequence[float]]) -> list[float] 
     return [mean - quantile * math.sqrt(variance), mean + quantile * math.sqrt(variance)]
 
 
-def rate_interval(events: Sequence[float], labels: Sequence[Hashable]) -> list[float]:
-    """Return the `clustered_rate_interval` of trials, each given as 0 or 1 with the label of its cluster."""
+def rate_interval(events: Sequence[float], labels: Sequence[Hashable], distinct: float = 1.0) -> list[float]:
+    """Return the `clustered_rate_interval` of trials, each given as 0 or 1 with the label of its cluster.
+
+    `distinct` is the share of the trials that repeat no other, and so are evidence.
+    """
     clusters = _clusters(events, labels)
-    return clustered_rate_interval([*map(sum, clusters)], [*map(len, clusters)])
+    return clustered_rate_interval(
+        [distinct * sum(each) for each in clusters], [distinct * len(each) for each in clusters]
+    )
 
 
 def mean_interval(values: Sequence[float], labels: Sequence[Hashable]) -> list[float] | None:

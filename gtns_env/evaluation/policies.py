@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,10 +82,11 @@ class Evaluation:
 
         The trips on one road are a cluster. In a scenario that has only one road, those from one start are.
         """
-        found = {}
+        played = [(each, _start(own)) for each, own in zip(self.clusters, self.paths, strict=True) if own]
+        found, of_rate = {}, partial(rate_interval, distinct=len(set(played)) / len(played))
         for name, (values, counted) in self._figures.items():
             labels = [self.clusters[row] for row in np.nonzero(counted)[0]]
-            interval = rate_interval if name.endswith("_rate") else mean_interval
+            interval = of_rate if name.endswith("_rate") else mean_interval
             low, high = interval(values[counted].tolist(), labels) or (math.nan, math.nan)
             found[name] = low, high
         return found
@@ -198,9 +200,13 @@ def _clusters(
     """Return each episode's scenario with its road, or with its start if the scenario has only one."""
     counts = Counter(name for name, road in set(zip(names, roads, strict=True)) if road is not None)
     return tuple(
-        (name, road if counts[name] > 1 else tuple(path[0] for path in own))
+        (name, road if counts[name] > 1 else _start(own))
         for name, road, own in zip(names, roads, paths, strict=True)
     )
+
+
+def _start(paths: list[list[int]]) -> tuple[int, ...]:
+    return tuple(path[0] for path in paths)
 
 
 def _regrets(world: World, played: Rollout) -> Array:

@@ -65,6 +65,7 @@ def test_each_row_is_what_the_environment_and_its_expert_give(data):
                     rewards[agent],
                     infos[agent]["reason"] == "collision",
                 )
+                assert own["at_fault"] == infos[agent].get("at_fault", False)
         assert not env.agents or not row["paths"]
 
 
@@ -95,6 +96,7 @@ def test_a_perturbed_episode_claims_no_equilibrium_and_its_mishaps_are_marked(da
         if row["perturbations"]:
             assert (row["global_cost"], row["lower_bound"], row["behaviour"]) == (None, None, None)
     clean = dataset.filter(crashes=0, fallbacks=0).table("transitions").to_pandas()
+    assert set(steps.episode_id[steps.at_fault]) == set(steps.episode_id[steps.crashed])
     assert steps.crashed.any() and steps.fallback.any() and len(dataset.filter(status="optimal"))
     assert (clean.action != clean.expert_action).any() and not (clean.crashed | clean.fallback).any()
     planned = set(dataset.table("plans")["episode_id"].to_pylist())

@@ -1,5 +1,7 @@
 """The rule-based driver."""
 
+import hashlib
+
 import numpy as np
 import pytest
 
@@ -77,3 +79,22 @@ def test_as_a_policy_it_is_safe_but_no_equilibrium_and_its_controls_drive_the_sa
     assert regret(game, result.paths[5]) == result.regrets[5].tolist()
     steered = evaluate("intersection", "idm", seeds=2, action_mode="continuous")
     np.testing.assert_allclose(steered.returns, result.returns[:2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "copies", "options", "expected"),
+    [
+        ("highway_merge", 200, {}, "e102e784411b"),
+        ("roundabout", 200, {}, "6f784f8b280a"),
+        ("traffic", 70, {"pool": 7}, "136242ab228f"),
+    ],
+)
+def test_around_an_erratic_learner_the_cars_drive_as_at_commit_3441a52(name, copies, options, expected):
+    envs, digest = vector_env(name, copies, drivers="idm", **options), hashlib.sha256()
+    envs.reset(seed=list(range(copies)))
+    for step in range(12):
+        other = (7 * np.arange(copies) + 3 * step) % len(envs.action_names)
+        envs.step(np.where((np.arange(copies) + step) % 3, envs.idm_actions(), other))
+        digest.update(np.nan_to_num(envs.poses()[..., :2] * 100 + 0.123).round().astype("<i8").tobytes())
+    assert digest.hexdigest()[:12] == expected

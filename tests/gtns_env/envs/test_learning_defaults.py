@@ -61,6 +61,7 @@ def test_a_learners_infos_have_the_same_keys_and_only_the_last_has_an_outcome():
             infos.append(info)
         assert all(list(each) == list(info) for each in infos)
         assert {(each["outcome"], each["other_party"]) for each in infos[:-1]} == {("driving", -1)}
+        assert all(each["at_fault"] is False for each in infos if each["outcome"] != "collision")
         assert info["outcome"] == info["reason"] != "driving"
         endings.add((info["outcome"], info["other_party"] > 0))
     assert endings >= {("collision", True), ("finished", False)}

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 from episodes import BRAKE, HOLD, PARKING, QUEUE, SPEED_UP
+from scipy import stats
 
-from gtns_env import GtnsError, evaluate
+from gtns_env import GtnsError, evaluate, load_scenario
 
 
 @pytest.mark.parametrize("seat", ["all", 1])
@@ -29,6 +30,28 @@ def test_failures_have_infinite_regret_and_show_in_the_rates():
     assert (result.agents, result.seeds, result.regrets.tolist()) == (("car_0",), (5,), [[math.inf]])
     assert (result.collision_rate, result.arrival_rate) == (1, 0)
     assert math.isnan(result.mean_regret)
+
+
+def test_only_the_follower_is_at_fault():
+    policies = {"car_0": lambda observation, info: BRAKE, "car_1": lambda observation, info: HOLD}
+    result = evaluate(QUEUE, policies, seeds=1)
+    assert (result.at_fault.tolist(), result.collision_rate, result.at_fault_rate) == (
+        [[False, True]],
+        1,
+        0.5,
+    )
+    assert result.intervals["at_fault_rate"] == (0, 1) and np.isnan(result.intervals["mean_return"]).all()
+
+
+def test_intervals_hold_their_figures_and_a_repeated_start_does_not_narrow_them():
+    count = len(load_scenario("intersection").starts)
+    once = evaluate("intersection", "idm", seeds=20)
+    twice = evaluate("intersection", "idm", seeds=[*range(20), *range(count, count + 20)])
+    assert all(low <= getattr(once, name) <= high for name, (low, high) in once.intervals.items())
+    returns = once.returns.mean(axis=1)
+    expected = stats.t.interval(0.95, 19, returns.mean(), stats.sem(returns))
+    assert once.intervals["mean_return"] == pytest.approx(expected) == twice.intervals["mean_return"]
+    assert once.intervals["collision_rate"] == pytest.approx(twice.intervals["collision_rate"])
 
 
 def test_a_random_policy_is_worse_than_the_expert_and_repeats():

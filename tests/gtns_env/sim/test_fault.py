@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from episodes import BRAKE, HEAD_ON, HOLD, QUEUE, at, straight
-from map_files import ARMS, RADIUS, lane, mark, opendrive, opendrive_junction, road, section
+from map_files import ARMS, lane, mark, opendrive, opendrive_junction, road, section
 
 from gtns_env import env as turn_based_env
 from gtns_env import load_scenario, parallel_env, single_env, vector_env
@@ -38,7 +38,9 @@ def on_map(tmp_path):
 
 
 def begin(scenario, mode):
-    simulator = Simulator(scenario, Options(action_mode=mode, actions="common" if mode == "discrete" else None))
+    simulator = Simulator(
+        scenario, Options(action_mode=mode, actions="common" if mode == "discrete" else None)
+    )
     simulator.reset(options={"start": None})
     return World(simulator)
 
@@ -161,7 +163,10 @@ def test_in_a_pile_up_a_car_answers_for_its_second_contact_too():
     cars = [(at(0, 3), END), (at(1, 2), END), (at(3.5, 0), END)]
     world = begin(load_scenario(straight(cars, speeds=range(4))), "discrete")
     world.simulator.step(dict.fromkeys(range(3), world.simulator.action_names.index("keep")))
-    assert [(crash.cars, crash.at_fault) for crash in latest_crashes(world)] == [((0, 1), (0,)), ((1, 2), (1,))]
+    assert [(crash.cars, crash.at_fault) for crash in latest_crashes(world)] == [
+        ((0, 1), (0,)),
+        ((1, 2), (1,)),
+    ]
     assert world.cars["at_fault"].tolist() == [True, True, False]
 
 

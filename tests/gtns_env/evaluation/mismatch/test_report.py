@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -31,6 +32,16 @@ def test_seeds_that_repeat_a_start_do_not_narrow_the_interval(report):
     count = len(load_scenario(CROSSING).starts)
     twice = evaluate_mismatch(CROSSING, seeds=[*range(20), *range(count, count + 20)])
     assert twice.collision_interval == report.collision_interval and twice.to_dict()["runs"] == 40
+
+
+def test_each_crash_has_a_party_at_fault_and_the_report_counts_them(report):
+    roles = Counter()
+    for run in report.runs:
+        parties = {run.crash[role]: role for role in ("striker", "struck")} if run.crash else {}
+        assert bool(run.at_fault) == bool(parties)
+        roles.update(["both"] if len(run.at_fault) == 2 else map(parties.__getitem__, run.at_fault))
+    assert sum((Counter(row["at_fault"]) for row in report.to_dict()["crashes"]), Counter()) == roles
+    assert f"the striker in {roles['striker']}, the one struck in {roles['struck']}, both in" in str(report)
 
 
 def test_the_summary_adds_up_the_runs(report):
