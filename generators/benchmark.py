@@ -1,5 +1,6 @@
 """Runs the benchmark on the workers. A task is a road, so that each is built only once."""
 
+import gc
 from contextlib import closing
 from typing import Any
 
@@ -34,7 +35,8 @@ class BenchmarkJob(Job[list[ScoredTrip]]):
         return [trip for road in tasks for trip in self._trips(seeds_on(road, self._scenes))]
 
     def _trips(self, seeds: list[int]) -> list[ScoredTrip]:
-        # Loaded anew, since a scenario keeps its latest roads and none of these recurs.
+        # No road recurs, so the scenario that keeps them is loaded anew, and the last one's cycles are freed.
+        gc.collect()
         return list(score_trips(load_scenario(SCENARIO), seeds, self._policies))
 
 

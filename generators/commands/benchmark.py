@@ -25,7 +25,7 @@ def benchmark(
     drivers that react. The scenes are fixed, and even over the layouts.
 
     It prints collisions, those at fault, progress, comfort and regret, with 95% intervals, overall and by
-    layout. Regret is a trip's cost, with the penalty for any failure, minus that of its best response.
+    layout. Regret is a trip's cost minus that of its best response, or 100 s if the trip fails.
     """
     from generators.benchmark import run_benchmark
     from generators.running.runner import check_backend

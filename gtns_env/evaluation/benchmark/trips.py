@@ -23,6 +23,7 @@ from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
 BASELINES = "random", "idm", "expert"
+WORST_REGRET = 100.0  # seconds: that of a failed trip, which so never beats a completed one
 
 _LEAST_WAY = 1.0  # metres: a car that would drive less alone, as at a red light, has no progress to make
 
@@ -70,19 +71,18 @@ def _scored(name: str, seed: int, world: World, played: Rollout, game: Game, alo
     speeds, accelerations = _motion(roadmap, played.paths[0], car["contact_time"] if collided else 1.0)
     interval = roadmap.dt / roadmap.intervals
     driven, way = (each.sum() * interval for each in (speeds, _motion(roadmap, alone.path, 1.0)[0]))
-    # Where the others left it no trip, a failure is still charged in full.
-    best = best_response(game, played.paths, 0).cost
-    regret = -played.returns[0] - (best if best < math.inf else alone.cost)
+    completed = played.reasons[0] in COMPLETED_REASONS
+    regret = -played.returns[0] - best_response(game, played.paths, 0).cost if completed else math.inf
     return ScoredTrip(
         policy=name,
         seed=seed,
         layout=str(world.scenario.layout),
         collided=collided,
         at_fault=bool(car["at_fault"]),
-        completed=played.reasons[0] in COMPLETED_REASONS,
+        completed=completed,
         progress=min(float(driven / way), 1.0) if way >= _LEAST_WAY else 1.0,
         rms_acceleration=math.sqrt(np.mean(accelerations**2)) if len(accelerations) else 0.0,
-        regret=max(round(float(regret), 9), 0.0),
+        regret=min(max(0.0, round(float(regret), 9)), WORST_REGRET),
     )
 
 

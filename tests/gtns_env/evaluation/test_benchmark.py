@@ -95,7 +95,7 @@ def trips():
 def test_crashing_has_more_regret_than_stopping_and_that_more_than_driving_on(trips):
     crashes = [trip.regret for trip in trips["rushes"] if trip.collided]
     stops, drives = ([trip.regret for trip in trips[name]] for name in ("stops", "expert"))
-    assert min(crashes) > max(stops) and min(stops) > 2 and max(drives) < min(stops)
+    assert set(crashes) == {100} and max(stops) < 100 and min(stops) > 2 and max(drives) < min(stops)
     for stop, drive in zip(trips["stops"], trips["expert"], strict=True):
         assert stop.completed and 0 < stop.progress < drive.progress <= 1
 
