@@ -1,4 +1,4 @@
-"""Dataset format 2, which has no refusals' reasons, histories or smooth trajectories."""
+"""Dataset format 2, which has no `reason`, `at_fault`, histories or smooth trajectories."""
 
 from collections.abc import Mapping
 
@@ -17,4 +17,5 @@ def schemas(current: Mapping[str, pa.Schema]) -> dict[str, pa.Schema]:
     return {name: current[name] for name in _TABLES} | {
         "episodes": columns_before(current["episodes"], "reason"),
         "scenes": columns_before(current["scenes"], "history"),
+        "transitions": columns_before(current["transitions"], "at_fault"),
     }
