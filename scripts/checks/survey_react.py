@@ -112,8 +112,8 @@ def main() -> None:
     arguments = parser.parse_args()
     options = Options(alpha=(0, 1), action_mode=arguments.action_mode)
     simulator = Simulator(load_scenario("traffic-v1"), options, arguments.scenes, range(1), pooled=True)
-    worlds, planned = [World(simulator, w) for w in range(arguments.scenes)], 0.0
     begin(simulator)
+    worlds, planned = [World(simulator, w) for w in range(arguments.scenes)], 0.0
     for world in with_progress(worlds, "game", "Solving"):
         planned += driven(world, solve(world.game, budget=BUDGET).paths or world.paths)
     columns = "Learner", *ROWS, "The drivers' progress", "The learner's mean return"
