@@ -66,7 +66,7 @@ def pad_scenes(items: Sequence[Mapping[str, Array]]) -> Item:
         padding = 0.0 if name == "weights" else _PADDING.get(arrays[0].dtype.kind, 0)
         batch[name] = np.full((len(arrays), *shape), padding, arrays[0].dtype)
         for k, each in enumerate(arrays):
-            batch[name][(k, *(slice(size) for size in each.shape))] = each
+            batch[name][k, ...][tuple(slice(size) for size in each.shape)] = each
     return batch
 
 
