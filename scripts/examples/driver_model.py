@@ -42,5 +42,5 @@ class Model(nn.Module):
         return self.actions(hidden).masked_fill(~masks, -1e4).log_softmax(dim=1), self.value(hidden)[:, 0]
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Return the weights that `Network` takes, in half precision."""
+        """Return the weights that `DrivingNetwork` takes, in half precision."""
         return {name: each.half().numpy() for name, each in self.state_dict().items() if "value" not in name}

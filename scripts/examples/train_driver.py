@@ -17,7 +17,7 @@ import torch
 from driver_model import Model
 
 import gtns_env
-from gtns_env.agents.learned.network import Network
+from gtns_env.agents.learned.network import DrivingNetwork
 from gtns_env.evaluation.intervals import clustered_mean_interval, clustered_rate_interval
 from gtns_env.scenarios.fleets.seeds import NEXT_SCENE, road_of, split_of_road
 
@@ -164,7 +164,11 @@ def main() -> None:
         arrays = train(given.minutes, 0.0 if given.no_labels else IMITATING).arrays()
         with given.weights.open("wb") as file:
             np.savez_compressed(file, **arrays)
-    policies = {"The network": Network(np.load(given.weights)), "IDM": "idm", "Reacting drivers": "react"}
+    policies = {
+        "The network": DrivingNetwork(np.load(given.weights)),
+        "IDM": "idm",
+        "Reacting drivers": "react",
+    }
     held_out = (seed for seed in range(2**32) if road_of(seed) == seed and split_of_road(seed) == given.split)
     roads = [next(held_out) for _ in range(given.roads)]
     print("| Roads | Driver | Trips | Collisions, % | Other failures, % | Regret, s |\n" + "|---" * 6 + "|")

@@ -18,7 +18,7 @@ WEIGHTS = Path(__file__).with_name("weights.npz")
 OWN_FEATURES = FEATURES.index("neighbour_0_driving")  # those that come before the neighbours'
 
 
-class Network:
+class DrivingNetwork:
     """A policy function `(observation, info) -> action`, with the arrays of the training script's model."""
 
     def __init__(self, weights: Mapping[str, Array]) -> None:
@@ -49,6 +49,6 @@ def _relu(values: Array) -> Array:
 
 
 @cache
-def shipped_network() -> Network:
+def shipped_network() -> DrivingNetwork:
     with np.load(WEIGHTS) as weights:
-        return Network(weights)
+        return DrivingNetwork(weights)

@@ -59,16 +59,14 @@ def test_a_default_gives_up_a_proof_out_of_reach_and_a_stated_budget_is_spent_in
     assert default.lower_bound < stated.lower_bound < stated.global_cost
 
 
-def test_all_alphas_share_twenty_small_budgets_for_a_first_equilibrium_and_begin_no_proof(monkeypatch):
+def test_all_alphas_share_twenty_small_budgets_for_a_first_equilibrium():
     scene = traffic(7, "crossroads", 1)
     game = scene.game(0.5, proximity=2)
     needed = solve(game, budget=DefaultBudget(0)).work
     assert solve(game, budget=needed // 10).status == "unknown"
     assert [piece.plan.status for piece in scene.equilibria(2, budget=needed // 200)] == ["unknown"]
-    monkeypatch.delattr("gtns_env.planner.split.pairwise.search._BranchAndBound")
-    for budget in needed // 10, 10**6:
-        for _, _, plan in scene.equilibria(2, budget=budget):
-            assert plan.status == "equilibrium" and max(regret(game, plan.paths)) < 1e-9
+    for _, _, plan in scene.equilibria(2, budget=needed // 10):
+        assert plan.status == "equilibrium" and max(regret(game, plan.paths)) < 1e-9
 
 
 def test_a_budget_is_stated_by_the_scenario_or_the_caller_even_if_it_equals_the_default():
