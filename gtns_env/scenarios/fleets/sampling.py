@@ -70,7 +70,9 @@ def sample_fleet(
         placer = CarPlacer(conflict_map, site.conflicts, timed, stream, request.driver, demand.seconds)
         found = _fleet(placer, site, request, demand)
         if isinstance(found, Fleet):
-            if _has_scenes(found):
+            # A generated road has other places for a blockage, where every car has room for its history.
+            movable = request.name is not None and site.blockage is not None and builds < _BUILDS - 2
+            if _has_scenes(found) and not (movable and _lacks_history(found)):
                 return found
             stuck = all(each.stuck for each in found.player_robots)
             crowded |= len(found.start_tables.starts) > 0 and demand.least > min(USUAL_CARS)
@@ -197,6 +199,10 @@ def _player(number: int, car: SampledCar, route: Route, site: _Site, step: float
         overtakes=blocked and not network.lane_changes(conflict.own.lanelet),
         waits_at_line=True,
     )
+
+
+def _lacks_history(fleet: Fleet) -> bool:
+    return bool(np.isnan(fleet.start_tables.occupancies.capsules[:, 0]).any())
 
 
 def _has_scenes(fleet: Fleet) -> bool:
