@@ -16,11 +16,11 @@ def builtin_names() -> tuple[str, ...]:
 
 @cache
 def fixed_names() -> tuple[str, ...]:
-    """Return the names of the built-in scenarios that have one road and the same cars for every seed."""
+    """Return the names of the built-in scenarios that are one game on one road, from any start."""
     kinds = {
         name: tomllib.loads(builtin_path(name).read_text("utf-8")).get("kind") for name in builtin_names()
     }
-    return tuple(name for name, kind in kinds.items() if kind != "traffic")
+    return tuple(name for name, kind in kinds.items() if kind not in ("traffic", "circuit"))
 
 
 def builtin_path(name: str) -> Path:

@@ -77,6 +77,10 @@ def _changed(
         source += " with overrides"
     with blame(source):
         keys = apply_overrides(under_own_keys(data, folder), overrides)
+        if keys.get("kind") == "circuit" and isinstance(keys.get("track"), str | os.PathLike):
+            from gtns_env.scenarios.race.source import with_track
+
+            keys = with_track(keys, _beside(folder, keys["track"]))
         return _from_named_file(keys, folder) if "file" in keys else Scenario.from_dict(keys, source)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gtns_env.base.errors import GtnsError
+from gtns_env.scenarios.keys import MAX_CARS
 from gtns_env.scenarios.plain import plain
 
 Overrides = Mapping[str, Any]
@@ -29,6 +30,8 @@ def _assign(node: Any, parts: list[str], depth: int, value: Any) -> None:
         if depth + 1 < len(parts):
             if isinstance(node, dict) and node.get(slot) is None:
                 node[slot] = {}
+            if slot == "cars" and node.get("kind") == "circuit" and node[slot] in range(MAX_CARS):
+                node[slot] = [{} for _ in range(int(node[slot]))]  # their number was given first
             _assign(node[slot], parts, depth + 1, value)
         elif value is None and isinstance(node, dict):
             node.pop(slot, None)

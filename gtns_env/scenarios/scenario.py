@@ -23,8 +23,8 @@ from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.scenarios.behaviours.naming import LEAST_CARS, name_behaviour
 from gtns_env.scenarios.plain import plain
-from gtns_env.scenarios.source import Source, read_source
-from gtns_env.scenarios.traffic_source import SceneSampler
+from gtns_env.scenarios.source import Sampler, Source, read_source
+from gtns_env.scenarios.traffic_source import TrafficSource
 from gtns_env.scenes.scene import RoadName, Scene
 from gtns_env.scenes.starts import Starts, check_seed
 
@@ -147,10 +147,11 @@ class Scenario:
 
         A driver with `timed_arrival` is timed within the step.
         """
-        if self._sampler:  # no driver in traffic has a timed arrival, so the scene need not be built
+        # No driver in traffic has a timed arrival, so its scene need not be built.
+        if isinstance(self._sampler, TrafficSource):
             trips = zip(plan.paths, plan.arrived, strict=True)
             return [(len(path) - 1) * DT if arrived else math.inf for path, arrived in trips]
-        return scene_for(self).arrival_times(game, plan)
+        return scene_for(self.scene_of(game)).arrival_times(game, plan)
 
     @property
     def name(self) -> str:
@@ -269,12 +270,12 @@ class Scenario:
     @property
     def _seed(self) -> int | None:
         """Return the seed of a sampled scene, or None for any other scenario."""
-        return self._source.scene if isinstance(self._source, SceneSampler) else None
+        return self._source.scene if isinstance(self._source, Sampler) else None
 
     @cached_property
-    def _sampler(self) -> SceneSampler | None:
+    def _sampler(self) -> Sampler | None:
         """Return the source if it samples a scene for each seed, or else None."""
-        return self._source if isinstance(self._source, SceneSampler) and self._seed is None else None
+        return self._source if isinstance(self._source, Sampler) and self._seed is None else None
 
     @cached_property
     def _scene(self) -> Scene:
@@ -296,7 +297,7 @@ class Scenario:
 
     def _road_name(self, name: str) -> RoadName:
         source, seed = self._source, self._seed
-        known = source.road_name(seed) if isinstance(source, SceneSampler) and seed is not None else None
+        known = source.road_name(seed) if isinstance(source, Sampler) and seed is not None else None
         return known or self._part(name, lambda scene: scene.road_name)
 
     def __eq__(self, other: object) -> bool:
@@ -335,7 +336,7 @@ def source_of(scenario: Scenario) -> Source:
 
 def road_ids(scenario: Scenario) -> tuple[str, ...] | None:
     """Return the `road_id` of every place that seeds can have on a user's map or in logs, or else None."""
-    return scenario._source.road_ids if isinstance(scenario._source, SceneSampler) else None
+    return scenario._source.road_ids if isinstance(scenario._source, Sampler) else None
 
 
 def road_split(scene: Scenario) -> str | None:

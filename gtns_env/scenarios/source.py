@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from pkgutil import resolve_name
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field, field_validator
 
@@ -15,13 +15,14 @@ from gtns_env.legacy.manifests import is_retired
 from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.scenarios.behaviours.naming import NAMERS
 from gtns_env.scenes.drivers import DriverTable
-from gtns_env.scenes.scene import GameSettings, Scene
+from gtns_env.scenes.scene import GameSettings, RoadName, Scene
 
 VERSION = 1
 Budget = Annotated[Whole, Field(ge=0, le=MAX_BUDGET)]
 
 #: The class of each `kind`, imported when it is first met. A file that states no kind is a layout.
 KINDS = {
+    "circuit": "gtns_env.scenarios.circuit.source:CircuitSource",
     "layout": "gtns_env.scenarios.custom.source:CustomSource",
     "moments": "gtns_env.scenarios.logs.window_source:WindowSource",
     "placed": "gtns_env.scenarios.placed.source:PlacedSource",
@@ -94,6 +95,37 @@ class Source(Settings):
         return GameSettings(
             self.horizon, self.alpha, self.proximity, self.personal_space, self.on_arrival, objective
         )
+
+
+class Sampler:
+    """A mixin for a source that has a scene for each seed. Its key `scene` fixes the seed."""
+
+    if TYPE_CHECKING:  # a field here would reorder a source's keys, and so change its hash
+        scene: int | None
+
+    @property
+    @abstractmethod
+    def steps(self) -> int:
+        """Return the horizon of every scene."""
+
+    @property
+    @abstractmethod
+    def car_counts(self) -> range:
+        """Return the numbers of cars that a scene may have."""
+
+    @property
+    @abstractmethod
+    def notes(self) -> tuple[str, ...]:
+        """Return what was assumed in reading the source, whatever the seed."""
+
+    @property
+    def road_ids(self) -> tuple[str, ...] | None:
+        """Return the ids of all the roads that seeds can have, or None if they have no end or no ids."""
+        return None
+
+    def road_name(self, seed: int) -> RoadName | None:
+        """Return the name of a seed's road if that is known without sampling the scene."""
+        return None
 
 
 def read_source(data: Mapping[str, Any], label: str) -> Source:

@@ -13,9 +13,9 @@ from gtns_env.base.settings import Number, Whole
 from gtns_env.game.game import MAX_TIME_GAP, MAX_WEIGHT
 from gtns_env.planner.budget import TRAFFIC_BUDGET
 from gtns_env.roadmaps.lanes.corridor import DT
-from gtns_env.scenarios.source import Source
+from gtns_env.scenarios.source import Sampler, Source
 from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
-from gtns_env.scenes.scene import RoadName, Scene
+from gtns_env.scenes.scene import Scene
 from gtns_env.scenes.traffic.scene import PERSONAL_SPACE, PROXIMITY, TrafficScene
 from gtns_env.scenes.vehicle_table import VehicleTable
 
@@ -80,7 +80,7 @@ class TrafficSource(Source):
         )
 
 
-class SceneSampler(TrafficSource):
+class SceneSampler(TrafficSource, Sampler):
     """A source that samples a scene for each seed, unless its key `scene` fixes the seed."""
 
     draw: Whole = 1
@@ -109,22 +109,3 @@ class SceneSampler(TrafficSource):
     @abstractmethod
     def sample(self, seed: int) -> Scene:
         """Return the scene of a seed, which depends on nothing else."""
-
-    @property
-    @abstractmethod
-    def car_counts(self) -> range:
-        """Return the numbers of cars that a scene may have."""
-
-    @property
-    @abstractmethod
-    def road_ids(self) -> tuple[str, ...] | None:
-        """Return the ids of all the roads that seeds can have, or None if there is no end to them."""
-
-    @property
-    @abstractmethod
-    def notes(self) -> tuple[str, ...]:
-        """Return what was assumed in reading the source, whatever the seed."""
-
-    def road_name(self, seed: int) -> RoadName | None:
-        """Return the name of a seed's road if that is known without sampling the scene."""
-        return None

@@ -147,7 +147,7 @@ def arrival_shares(roadmap: Roadmap, edges: Array, finish: Finish) -> Array:
 
     It is 1 for an edge that is inside all along, as when a goal also asks for a speed.
     """
-    outside = np.full((len(edges), roadmap.trajectories.shape[1]), -np.inf)
+    outside = np.full((len(edges), roadmap.intervals + 1), -np.inf)
     for name, (low, high) in finish.items():
         values = _along(roadmap, edges, name)
         outside = np.maximum(outside, np.maximum(low - values, values - high))
@@ -165,7 +165,7 @@ def _along(roadmap: Roadmap, edges: Array, name: str) -> Array:
 
     Progress and offset are interpolated between an edge's ends, by the distance driven.
     """
-    xy = roadmap.trajectories[edges, :, :2]
+    xy = roadmap.motions(edges).trajectories[..., :2]
     if name in ("x", "y"):
         return xy[..., "xy".index(name)]
     driven = np.pad(np.linalg.norm(np.diff(xy, axis=1), axis=2).cumsum(axis=1), ((0, 0), (1, 0)))

@@ -20,6 +20,7 @@ NAMERS = {
     "passing": "passing:name_passing",
     "following": "following:name_following",
     "racing": "racing:name_racing",
+    "circuit": "passes:name_circuit",
     "aisles": "aisles:name_aisles",
     "traffic": "traffic:name_traffic",
 }

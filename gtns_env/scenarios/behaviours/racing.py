@@ -10,7 +10,7 @@ from gtns_env.scenarios.behaviours.general import name_general
 from gtns_env.scenes.scene import Scene
 
 _GENTLEST_TURN = 10.0  # track widths of radius; a wider bend counts as a straight
-_PHOTO_FINISH = 1e-3  # seconds
+PHOTO_FINISH = 1e-3  # seconds
 _OFF_LINE = 0.05  # track widths; two lines nearer than this are one
 
 
@@ -24,7 +24,7 @@ def name_racing(scene: Scene, game: Game, plan: Plan) -> str:
         return name_general(scene, game, plan)
     times = scene.arrival_times(game, plan)
     first, second = np.argsort(times, kind="stable")[:2]
-    if not times[second] - times[first] >= _PHOTO_FINISH:
+    if not times[second] - times[first] >= PHOTO_FINISH:
         return "dead_heat"
     lines = racing_lines(game, plan)
     bends = turns(scene.track, lines[first][0, 0], lines[first][-1, 0])

@@ -51,7 +51,8 @@ def _motion(roadmap: Roadmap, to_goal: Array, vertex: int, brake: bool) -> Array
         sideways = np.abs(roadmap.manoeuvres[edges, 1])
         keys = (roadmap.states[heads, 3], sideways) if brake else (sideways, to_goal[heads])
         edge = edges[np.lexsort((roadmap.roughness[edges], *keys))[0]]
-        pieces.append(np.column_stack([roadmap.trajectories[edge, :-1, :3], roadmap.slack[edge]]))
+        trajectories, _, slack = roadmap.motions(np.array([edge]))
+        pieces.append(np.column_stack([trajectories[0, :-1, :3], slack[0]]))
         vertex = roadmap.edges[edge, 1]
     last = np.append(roadmap.states[vertex, :3], 0.0)
     return np.vstack([*pieces, last] if pieces else [last, last])

@@ -13,8 +13,8 @@ import numpy as np
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import NonNegative, Positive, Settings, blame
-from gtns_env.geometry.lines import driving_line
 from gtns_env.geometry.road import Road
+from gtns_env.geometry.stations import middle_line
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackRoadmap
@@ -116,14 +116,7 @@ class RaceScene(Scene):
     @cached_property
     def track(self) -> Track:
         """Return the line along which progress is measured."""
-        surface = self._surface
-        along = np.linspace(
-            0, surface.length, int(10 * surface.length / surface.width) + 2, not surface.closed
-        )
-        left, right = surface.widths(along)
-        middle = surface.pose(along, (left - right) / 2)[:, :2]
-        radius = max(2 * self._car.wheelbase / np.tan(self._car.max_steering), 0.5 * surface.width)
-        return driving_line(np.column_stack([middle, left + right]), radius, surface.closed)
+        return middle_line(self._surface, 2 * self._car.wheelbase / np.tan(self._car.max_steering))
 
     @property
     def _scale(self) -> ScaleName:

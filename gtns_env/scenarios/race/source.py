@@ -22,6 +22,13 @@ from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
 from gtns_env.scenes.vehicle_table import VehicleTable
 
 
+def refuse_reading_keys(data: Any) -> Any:
+    """Refuse the keys that say how to read a track file, among those of a scenario that has its track."""
+    if key := min({"columns", "width", "closed"} & data.keys(), default=None):
+        raise GtnsError(f"{key}: it says how to read a track file. Set it when loading the file itself.")
+    return data
+
+
 class RaceSource(Source):
     """The keys of a race, with the track that was read from its file."""
 
@@ -35,12 +42,7 @@ class RaceSource(Source):
     vehicle: VehicleTable = VehicleTable()
     lattice: LatticeTable = LatticeTable()
 
-    @model_validator(mode="before")
-    @classmethod
-    def _already_read(cls, data: Any) -> Any:
-        if key := min({"columns", "width", "closed"} & data.keys(), default=None):
-            raise GtnsError(f"{key}: it says how to read a track file. Set it when loading the file itself.")
-        return data
+    _already_read = model_validator(mode="before")(refuse_reading_keys)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -84,12 +86,17 @@ def read_race(path: Path, overrides: Overrides | None) -> Scenario:
     with blame(path):
         keys = apply_overrides({"kind": "race", "name": path.stem}, overrides)
         check_keys(keys, RaceSource, read=("columns", "width", "closed"), stored=("track", "assumed"))
+    return Scenario.from_dict(with_track(keys, path), str(path))
+
+
+def with_track(keys: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """Return a scenario's keys with the track from a file, in place of those that say how to read it."""
+    keys = dict(keys)
     columns = keys.pop("columns", None)
     reading = validate(_Reading, _taken(keys, _Reading.model_fields), path)
     track, notes = read_track(path, columns=columns, **dict(reading))
     usual = "model" if isinstance(track, ConeTrack) else scale_for(track.width)
-    stored = {"track": track, "assumed": notes, "scale": reading.scale or usual}
-    return Scenario.from_dict(keys | stored, str(path))
+    return keys | {"track": track, "assumed": notes, "scale": reading.scale or usual}
 
 
 def _taken(keys: dict[str, Any], names: Mapping[str, Any]) -> dict[str, Any]:

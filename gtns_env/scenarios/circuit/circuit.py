@@ -1,0 +1,93 @@
+"""A track with its racing lines, which all the scenes on it share."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gtns_env.base.errors import GtnsError
+from gtns_env.base.settings import blame
+from gtns_env.geometry.stations import Stations, stations_of
+from gtns_env.geometry.track import Track
+from gtns_env.roadmaps.circuit.lines import RacingLines, racing_lines
+from gtns_env.roadmaps.circuit.roadmap import Lap, lap_of
+from gtns_env.scenarios.race.segments import Segment
+from gtns_env.scenarios.tables import TrackTable
+from gtns_env.vehicles.vehicle import Vehicle
+
+STRETCHES = 40
+STRETCH_SECONDS = 8
+
+_SLOT = 1.8  # car lengths: the least that a start has for each car
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """A track, and the usual `car` for which its lines are laid."""
+
+    track: Track
+    car: Vehicle
+
+    @cached_property
+    def stations(self) -> Stations:
+        return stations_of(self.track, 2 * self.car.wheelbase / np.tan(self.car.max_steering))
+
+    @cached_property
+    def lines(self) -> RacingLines:
+        return racing_lines(self.track, self.stations, self.car)
+
+    @cached_property
+    def lap(self) -> Lap:
+        return lap_of(self.lines, self.car, self.track.road.walls)
+
+    def lap_for(self, car: Vehicle) -> Lap:
+        return self.lap if car == self.car else lap_of(self.lines, car, self.track.road.walls)
+
+    def grid_length(self, cars: int, progress: float) -> float:
+        """Return the metres in which so many cars line up at some progress, at least a vertex apart."""
+        waylines = self.lap.waylines.progress
+        gap = 2 * np.interp(progress % self.track.length, waylines, np.gradient(waylines))
+        return max(cars, 2) * max(float(gap), _SLOT * self.car.length)
+
+    def race(self, cars: int, laps: int) -> Segment:
+        """Return the start line and the finish of a race. An open track has room for the grid and run-off."""
+        if self.track.closed:
+            return Segment(0.0, laps * self.track.length)
+        return self._checked(Segment(self.car.length + self.grid_length(cars + 1, 0.0), self._last_line))
+
+    def stretches(self, cars: int) -> list[Segment]:
+        """Return stretches that begin at even times round a lap, and that last as long as one another."""
+        waylines, length = self.lap.waylines, self.track.length
+        count, span = len(waylines.progress), 2 * waylines.levels * STRETCH_SECONDS
+        if not self.track.closed:
+            count = int(np.searchsorted(waylines.progress, self._last_line)) - span
+            if count <= 0:
+                return [self.race(cars, 1)._replace(start=self.car.length)]
+        ends = np.unique(np.arange(STRETCHES) * count // STRETCHES)[:, None] + [0, span]
+        laps, ends = np.divmod(ends, len(waylines.progress))
+        return [Segment(*each) for each in (laps * length + waylines.progress[ends]).tolist()]
+
+    @property
+    def _last_line(self) -> float:
+        """Return the last finish on an open track that leaves a car a step to cross it."""
+        return self.track.length - 1.25 * self.car.max_speed - 2 * self.car.length
+
+    def _checked(self, race: Segment) -> Segment:
+        if race.finish <= race.start:
+            raise GtnsError(
+                f"track: {self.track.length:.1f} m of open track have no room for a grid and a run-off. "
+                "Race fewer or slower cars, or set closed=true if it is a loop."
+            )
+        return race
+
+
+@lru_cache(maxsize=16)
+def circuit_of(table: TrackTable, car: Vehicle) -> Circuit:
+    with blame("track"):
+        track = table.build()
+    if car.width >= track.width:
+        raise GtnsError(
+            f"A car {car.width:g} m wide doesn't fit a track {track.width:.3g} m wide. "
+            "Change scale, width or vehicle.width."
+        )
+    return Circuit(track, car)
