@@ -20,8 +20,7 @@ from gtns_env.vehicles.vehicle import Vehicle
 
 TOP_SPEED = 0.995  # of the limit, since an edge's speed is never quite even
 
-_LEVELS = 6, 16  # the least and the most
-_LEVEL_STEP = 0.6  # the most share of a step's acceleration that one level may take
+_LEVELS = 6, 30  # the least and the most
 _ACCELERATION, _GRIP = 0.95, 0.98  # shares of the limits that the flying lap uses at first
 _SMOOTHING = 0.2  # seconds
 _EASING, _EASINGS = 0.01, 40  # the share of its speed that a lap gives up where an edge fails, and how often
@@ -53,7 +52,7 @@ def timed_waylines(lines: RacingLines, car: Vehicle) -> Waylines:
     grip = _GRIP * limits_of(car).lateral_acceleration
     caps = np.minimum(np.sqrt(grip / (np.abs(bends) + 1e-9)), TOP_SPEED * car.max_speed)
     pushes = np.full(len(along), _ACCELERATION * car.max_acceleration)
-    levels = int(np.clip(math.ceil(car.max_speed / (_LEVEL_STEP * car.max_acceleration)), *_LEVELS))
+    levels = _levels(car)
     for _ in range(_EASINGS):
         fastest = _speed_profile(metres, caps, pushes, closed)
         spots = _evenly_timed(metres, fastest, levels)
@@ -66,6 +65,13 @@ def timed_waylines(lines: RacingLines, car: Vehicle) -> Waylines:
         caps = np.where(failing > 0.01, fastest * (1 - _EASING * failing), caps)
         pushes *= 1 - 2 * _EASING * failing
     return waylines
+
+
+def _levels(car: Vehicle) -> int:
+    """Return a number of speed levels with which a step at nearly full acceleration gains a whole number."""
+    steps = car.max_speed / (_ACCELERATION * car.max_acceleration)  # from standing to the top speed
+    gained = math.floor((_LEVELS[0] - 1) / steps) + 1
+    return min(math.ceil(gained * steps), _LEVELS[1])
 
 
 def _speed_profile(metres: Array, caps: Array, pushes: Array, closed: bool) -> Array:
