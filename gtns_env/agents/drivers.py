@@ -9,7 +9,7 @@ from gtns_env.agents.expert.expert import REMEMBERED, SOLVED_STATUSES, Expert
 from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.agents.react.policy import ReactingExpert, ReactingPolicy
 from gtns_env.base.arrays import Array
-from gtns_env.base.errors import check_choice
+from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.progress import with_progress
 from gtns_env.sim.policy import Policy
 from gtns_env.sim.simulator import Simulator
@@ -82,9 +82,9 @@ def _replanning(simulator: Simulator) -> tuple[Policy, Expert]:
 
 
 def _reacting(simulator: Simulator) -> tuple[Policy, Expert]:
-    if not simulator.unseated:
+    if not simulator.unseated and not simulator.laps:
         return _replanning(simulator)
-    drivers = ReactingPolicy(simulator, simulator.unseated)
+    drivers = ReactingPolicy(simulator, simulator.unseated or simulator.seats)
     return drivers, ReactingExpert(drivers)
 
 
@@ -102,5 +102,7 @@ def add_drivers(simulator: Simulator, name: str | None) -> Expert:
     if name is None:
         name = "react" if simulator.learning_defaults else "hold"
     check_choice("drivers", name, DRIVERS)
+    if simulator.laps and name != "react":
+        raise GtnsError(f"drivers={name!r} can't race for progress. Use 'react', or add rewards='cost'.")
     simulator.drivers, expert = DRIVERS[name](simulator)
     return expert

@@ -23,14 +23,15 @@ LABELS = (
     "layout",
 )
 CAR_LABELS = ("arrived", "outcome")
+_STORED = {"action_mode": "discrete", "rewards": "cost"}  # which whole laps of a circuit lack by default
 
 
 class RecordedDriving(gymnasium.Wrapper):
     """A `single_env` whose reset option `agent` seats the learner in that car, at the start of the seed."""
 
     def __init__(self, scenario: Any, overrides: Mapping[str, Any] | None = None, **options: Any) -> None:
-        self._scenario, self._options = load_scenario(scenario, overrides), options
-        self._usual = single_env(self._scenario, **options)
+        self._scenario, self._options = load_scenario(scenario, overrides), _STORED | options
+        self._usual = single_env(self._scenario, **self._options)
         super().__init__(self._usual)
 
     def reset(

@@ -8,7 +8,7 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from gtns_env.agents.expert.expert import Expert
+from gtns_env.agents.drivers import add_drivers
 from gtns_env.agents.expert.values import action_values
 from gtns_env.agents.idm.driver import IdmPolicy
 from gtns_env.base.arrays import Array
@@ -19,8 +19,8 @@ from gtns_env.envs.viewer import Viewer
 from gtns_env.sim.core.reasons import endings
 from gtns_env.sim.core.records import DRIVING
 from gtns_env.sim.infos import car_infos, outcome_info
-from gtns_env.sim.options import check_flag, read_options
-from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.loading import load_environment
+from gtns_env.sim.options import check_flag
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.spaces import action_space, observation_space
 from gtns_env.sim.states import state_space
@@ -57,10 +57,10 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         fixed_roster: bool = False,
         **options: Any,
     ) -> None:
-        settings = read_options(options, own=["fixed_roster"])
+        scenarios, settings = load_environment(scenario, overrides, options, ["fixed_roster"])
         self.fixed_roster = check_flag("fixed_roster", fixed_roster)
-        self._simulator = Simulator(load_scenarios(scenario, overrides), settings)
-        self._expert, self._viewer = Expert(), Viewer(self._simulator)
+        self._simulator = Simulator(scenarios, settings)
+        self._expert, self._viewer = add_drivers(self._simulator, None), Viewer(self._simulator)
         self.possible_agents = [f"car_{car}" for car in range(self._simulator.num_cars)]
         self.agents: list[str] = []
         self.observation_spaces = {

@@ -15,8 +15,8 @@ from gtns_env.envs.viewer import Viewer
 from gtns_env.sim.core.reasons import endings
 from gtns_env.sim.core.records import DRIVING
 from gtns_env.sim.infos import car_infos, outcome_info
-from gtns_env.sim.options import RENDER_MODES, read_options, seats_for
-from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.loading import load_environment
+from gtns_env.sim.options import RENDER_MODES, seats_for
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.spaces import action_space, observation_space
 from gtns_env.sim.states import state_space
@@ -47,8 +47,7 @@ class SingleDriving(OneWorldAdapter, GymnasiumAdapter, gymnasium.Env):
         drivers: str | None = None,
         **options: Any,
     ) -> None:
-        settings = read_options(options, own=["seat", "drivers"])
-        scenarios = load_scenarios(scenario, overrides)
+        scenarios, settings = load_environment(scenario, overrides, options, ["seat", "drivers"])
         self._simulator = Simulator(scenarios, settings, seats=seats_for(seat, scenarios))
         self._expert, self._viewer = add_drivers(self._simulator, drivers), Viewer(self._simulator)
         self.seat = self._simulator.seats.start

@@ -24,9 +24,9 @@ from gtns_env.scenarios.scenario import Scenario
 from gtns_env.sim.car_counts import counts_for
 from gtns_env.sim.core.reasons import endings
 from gtns_env.sim.core.records import DRIVING, NO_CAR
-from gtns_env.sim.infos import Report, report_of
-from gtns_env.sim.options import RENDER_MODES, check_flag, read_options, seats_for
-from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.infos import Report, race_infos, report_of
+from gtns_env.sim.loading import load_environment
+from gtns_env.sim.options import RENDER_MODES, check_flag, seats_for
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.spaces import action_space, observation_space
 from gtns_env.sim.states import poses, state_space, states
@@ -84,7 +84,7 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         autoreset_mode: AutoresetMode | str | None = None,
         **options: Any,
     ) -> None:
-        settings = read_options(options, own=_OWN_OPTIONS)
+        scenarios, settings = load_environment(scenario, overrides, options, _OWN_OPTIONS)
         self._copies = check_integer("num_envs", num_envs, 1, MAX_ENVS)
         if check_flag("flat", flat) and seat != "all":
             raise GtnsError("flat=True gives each of the user's cars a row. Use it with seat='all'.")
@@ -94,7 +94,6 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
             self._limit = check_integer("max_episode_steps", max_episode_steps, 1, 2**62)
         if not isinstance(autoreset_mode, AutoresetMode | None):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        scenarios = load_scenarios(scenario, overrides)
         seats = None if seat == "all" else seats_for(seat, scenarios)
         simulator = self._simulator = Simulator(scenarios, settings, self._copies, seats, pooled=True)
         self._expert, self._viewer = add_drivers(simulator, drivers), Viewer(simulator)
@@ -278,7 +277,7 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         As in Gymnasium, `_key` tells which rows have `key`, and the others hold zeros or None.
         """
         steady = self._simulator.learning_defaults  # every info then has the outcome's keys
-        info = batch_info(report, None if self._simulator.continuous else masks)
+        info = batch_info(report, None if self._simulator.continuous else masks) | race_infos(self._simulator)
         last = np.zeros(report.acted.shape, bool) if last is None else last
         outcomes = batch_outcomes(report, last, steady) if steady or last.any() else {}
         info |= outcomes if steady else {}

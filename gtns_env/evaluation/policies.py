@@ -16,8 +16,8 @@ from gtns_env.base.progress import with_progress
 from gtns_env.planner.regret import best_response, regret
 from gtns_env.scenarios.refusals import check_first_seeds, refusal_of
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
-from gtns_env.sim.options import check_seeds, read_options, seats_for
-from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.loading import load_environment
+from gtns_env.sim.options import check_seeds, seats_for
 from gtns_env.sim.rollout import Rollout, rollout
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
@@ -99,12 +99,11 @@ def evaluate(
     among `drivers`, as in `single_env`. `seeds=N` is 0 to N - 1. The other options are the environments'.
     `scenario` and `overrides` are as in `load_scenario`. Returns are never shaped.
     """
-    settings = read_options(options, own=["seeds", "seat", "drivers"])
+    loaded, settings = load_environment(scenario, overrides, options, ["seeds", "seat", "drivers"])
     if settings.render_mode is not None:
         raise GtnsError("evaluate draws nothing. To watch a policy, give render_mode to an environment.")
     listed = seeds if isinstance(seeds, Iterable) else range(check_integer("seeds", seeds, 0, 10**9))
     chosen = check_seeds("seeds", listed)
-    loaded = load_scenarios(scenario, overrides)
     seats = None if seat == "all" else seats_for(seat, loaded)
     simulator = Simulator(loaded, replace(settings, shaping=0.0), seats=seats)
     agents = tuple(f"car_{car}" for car in simulator.seats)

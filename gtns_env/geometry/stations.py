@@ -81,7 +81,7 @@ def follow(stations: Stations, progress: float, x: float, y: float) -> tuple[flo
 
 @kernel
 def follow_trip(stations: Stations, progress: float, points: Array) -> Array:
-    """Return the progress and the offset (S, 2) at each point (S, 2) of a trip that begins near `progress`."""
+    """Return the progress and offset (S, 2) at each point (S, 2) of a trip that begins near `progress`."""
     places = np.empty((len(points), 2))
     for k in range(len(points)):
         progress, places[k, 1] = follow(stations, progress, points[k, 0], points[k, 1])

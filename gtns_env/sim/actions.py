@@ -64,7 +64,7 @@ def own_actions(roadmaps: Sequence[Roadmap], park: bool) -> tuple[Actions, Array
     Off lane maps, the table is the distinct manoeuvres in sorted order.
     """
     rows = _rows(roadmaps)
-    if isinstance(roadmaps[0], LaneRoadmap):
+    if type(roadmaps[0]) is LaneRoadmap:  # a circuit's has more changes of speed
         table = frozen(_lane_table(max(_VARIANTS, rows[:, 4].max(initial=0) + 1)), np.int32)
         return Actions(table, park), _assigned(table, rows, roadmaps)
     distinct, edge_actions = _distinct(rows)

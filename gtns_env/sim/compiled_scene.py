@@ -2,29 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from gtns_env.base.arrays import Array
+from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.derived import derived
 from gtns_env.base.jit import entry_point_of
 from gtns_env.scenarios.fleets.fleet import Fleet, FleetScene
 from gtns_env.scenarios.fleets.placing import empty_cars
 from gtns_env.scenarios.scenario import Scenario, scene_for
 from gtns_env.scenes.scene import Scene
-from gtns_env.sim.core.records import Batch, Distributions, StepTables
+from gtns_env.sim.core.records import CAR, Batch, Distributions, StepTables
 from gtns_env.sim.core.seating import seat_members
 from gtns_env.sim.core.step import step_manoeuvres
 from gtns_env.sim.observations import basic, traffic
 from gtns_env.sim.observations.images import draw_images
 from gtns_env.sim.observations.records import ObservationTables, scratch_for
 from gtns_env.sim.observations.tables import observation_tables, unit_of
-from gtns_env.sim.options import Options, distributions_for
+from gtns_env.sim.options import Options, distributions_for, step_limit
 from gtns_env.sim.routes import costs_to_go
 from gtns_env.sim.step_tables import SceneTables, scene_tables, scripted_as_cars
 
 if TYPE_CHECKING:
+    from gtns_env.scenarios.circuit.scene import CircuitScene
     from gtns_env.sim.continuous.step import DynamicsTables
 
 #: `step(worlds, observations, masks)` runs those worlds' commands and fills in their rows of both arrays.
@@ -36,6 +37,10 @@ _entry_points: dict[Any, Callable[..., Any]] = {}
 
 
 def observation_names(options: Options) -> tuple[str, ...]:
+    if options.observations == "racing":
+        from gtns_env.sim.racing.step import feature_names
+
+        return feature_names(options.lidar or 0)
     return traffic.FEATURES if options.observations == "traffic" else basic.FEATURES
 
 
@@ -68,6 +73,20 @@ class CompiledScene:
             from gtns_env.sim.continuous.dynamics_tables import dynamics_tables
 
             self.dynamics = dynamics_tables(self.scene, shared, options.limits == "roadmap")
+        if options.rewards == "progress":
+            self._leave_endings_to_the_race()
+
+    def _leave_endings_to_the_race(self) -> None:
+        """Give the step a later horizon, and no vertices among which it could find a car at its goal."""
+        horizon = step_limit(self.scenario, self.options)
+        self.rules = self.rules._replace(horizon=horizon)
+        self.tables = self.tables._replace(
+            scripted=frozen(np.empty((horizon * self.rules.ticks + 1, 0), CAR), CAR)
+        )
+        if self.dynamics is not None:
+            vehicles = self.dynamics.vehicles.copy()
+            vehicles["vertices"] = 0
+            self.dynamics = self.dynamics._replace(vehicles=frozen(vehicles, vehicles.dtype))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledScene, (self.scenario, self.options)
@@ -87,7 +106,9 @@ class CompiledScene:
         scene = scene_for(self.scenario)
         return scene.seed if isinstance(scene, FleetScene) else scene.starts.row(seed)
 
-    def bind(self, distributions: Distributions, batch: Batch, actions: Array, first_seat: int) -> Step:
+    def bind(
+        self, distributions: Distributions, batch: Batch, actions: Array, first_seat: int, racers: Array
+    ) -> Step:
         """Return a function that steps and observes those worlds of a batch that are in this scene.
 
         It reads `actions` anew at every call, and observes the cars from `first_seat` on.
@@ -104,16 +125,25 @@ class CompiledScene:
             move = _bound(step_controls, (rules, atlas, tables, walls, self.dynamics, *rest), _ANY_OUTPUTS)
         if isinstance(self.scene, Fleet):
             move = _after_seating(self.scene, tables.starts[0], batch, move)
-        if self.obs_tables is None:
+        if self.options.observations == "racing":
+            from gtns_env.sim.racing.step import step_race
+            from gtns_env.sim.racing.tables import race_of
+
+            race = race_of(cast("CircuitScene", self.scene), atlas, self.options)
+            arguments: tuple[Any, ...] = rules, atlas, tables, walls, race, batch, racers, first_seat
+            observe = _bound(step_race, arguments, _ANY_OUTPUTS[:2])
+        elif self.obs_tables is not None:
+            scratch = scratch_for(self.obs_tables, batch.cars.shape[1], traffic.MOVES, traffic.NEIGHBOURS)
+            arguments = rules, atlas, tables, walls, self.obs_tables, scratch, batch, first_seat
+            observe = _bound(traffic.observe_traffic, arguments, _ANY_OUTPUTS[:2])
+        else:
             return move
-        scratch = scratch_for(self.obs_tables, batch.cars.shape[1], traffic.MOVES, traffic.NEIGHBOURS)
-        arguments = rules, atlas, tables, walls, self.obs_tables, scratch, batch, first_seat
-        observe = _bound(traffic.observe_traffic, arguments, _ANY_OUTPUTS[:2])
         unobserved = np.empty((len(batch.worlds) * actions.shape[1], 0), np.float32)
 
         def step(chosen: Array, observations: Array, masks: Array) -> bool:
             moved = move(chosen, unobserved[: len(masks)], masks)
-            observe(chosen, observations)
+            if moved:
+                observe(chosen, observations)
             return bool(moved)
 
         return step

@@ -20,11 +20,29 @@ OUTCOME_KEYS: dict[str, tuple[str, Any]] = {
     "other_party": ("other", -1),
 }
 NO_OUTCOME = {key: value for key, (_, value) in OUTCOME_KEYS.items()}
+_RACE_KEYS = "progress", "laps", "position"
 
 
-def car_infos(simulator: "Simulator", masks: Array, last: "LastTick | None" = None) -> list[dict[str, Any]]:
-    """Return the info of each seated car of the first world, or of the one that `masks` and `last` are of."""
-    last = last or simulator.outcomes
+def car_infos(simulator: "Simulator", masks: Array, world: int = 0) -> list[dict[str, Any]]:
+    """Return the info of each seated car of a world, whose rows come first in `masks`."""
+    infos = _step_infos(simulator, masks, simulator.last_tick(world) if world else simulator.outcomes)
+    for info, car in zip(infos, simulator.seats, strict=True) if simulator.laps else ():
+        racer = simulator.racers[world, car]
+        info |= {key: racer[key].item() for key in _RACE_KEYS}
+        info["lap_times"] = racer["lap_times"][: simulator.laps].copy()
+    return infos
+
+
+def race_infos(simulator: "Simulator") -> dict[str, Array]:
+    """Return the keys that a race adds to `car_infos`, as new arrays (worlds, seats, ...)."""
+    if not simulator.laps:
+        return {}
+    racers = simulator.racers[:, simulator.seats.start : simulator.seats.stop]
+    times = racers["lap_times"][..., : simulator.laps].copy()
+    return {key: racers[key].copy() for key in _RACE_KEYS} | {"lap_times": times}
+
+
+def _step_infos(simulator: "Simulator", masks: Array, last: "LastTick") -> list[dict[str, Any]]:
     reasons, more = last.reason.tolist(), NO_OUTCOME if simulator.learning_defaults else {}
     if simulator.continuous:
         return [{"reason": REASONS[reasons[car]], **more} for car in simulator.seats]

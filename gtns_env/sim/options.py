@@ -22,6 +22,8 @@ PENALTIES = tuple(str(REASONS[reason]) for reason in (*FAILURES, TIMEOUT))
 MAX_POOL = 10_000
 MAX_MARGIN = 100.0
 IMAGE_SIZES = (8, 256)
+MAX_RAYS = 1080
+_SLOWEST_RACE = 100  # times the game's horizon: the steps that a race for progress may last
 
 #: The options whose default depends on the scenario: (for sampled traffic and mixes, for the rest).
 _BY_SCENARIO = {
@@ -45,7 +47,9 @@ class Options:
     starts: Sequence[int] | None = None  # the seeds whose starts episodes sample from
     action_mode: Literal["discrete", "continuous"] = "discrete"
     actions: Literal["own", "common"] | None = None
-    observations: Literal["basic", "traffic"] | None = None
+    observations: Literal["basic", "traffic", "racing"] | None = None
+    lidar: int | None = None  # rays, in the racing observation
+    rewards: Literal["cost", "progress"] = "cost"
     limits: Literal["vehicle", "roadmap"] | None = None  # of a car in continuous mode
     image: int | None = None  # pixels that each car's bird's-eye image is wide and high
     margin: float = 0.0  # metres that the continuous expert's plans keep between road users
@@ -65,7 +69,10 @@ class Options:
             object.__setattr__(self, "starts", check_seeds("starts", self.starts))
         for name, choices in _BY_SCENARIO.items():
             if getattr(self, name) is not None:
-                check_choice(name, getattr(self, name), choices)
+                check_choice(name, getattr(self, name), choices + ("racing",) * (name == "observations"))
+        check_choice("rewards", self.rewards, ("cost", "progress"))
+        if self.lidar is not None:
+            object.__setattr__(self, "lidar", check_integer("lidar, in rays,", self.lidar, 0, MAX_RAYS))
         if self.penalties is not None:
             object.__setattr__(self, "penalties", _check_penalties(self.penalties))
         object.__setattr__(self, "shaping", check_number("shaping", self.shaping, 0, MAX_WEIGHT))
@@ -98,9 +105,39 @@ def resolve_defaults(options: Options, scenarios: Sequence[Scenario], mix: bool)
     defaults: dict[str, Any] = {
         name: getattr(options, name) or two[column] for name, two in _BY_SCENARIO.items()
     }
+    if all(map(is_circuit, scenarios)):
+        defaults |= {"observations": options.observations or "racing", "limits": options.limits or "vehicle"}
+    _check_racing(replace(options, **defaults), scenarios)
     if options.image and defaults["observations"] != "traffic":
         raise GtnsError("image shows the routes of the traffic observation. Add observations='traffic'.")
     return replace(options, **defaults)
+
+
+def is_circuit(scenario: Scenario) -> bool:
+    return source_of(scenario).kind == "circuit"
+
+
+def laps_of(scenario: Scenario) -> int:
+    """Return the whole laps of a race on a circuit, or 0 for any other scenario."""
+    return (getattr(source_of(scenario), "laps", None) or 0) * is_circuit(scenario)
+
+
+def step_limit(scenario: Scenario, options: Options) -> int:
+    """Return the most steps of an episode. A race for progress has time for any pace, unless told less."""
+    unhurried = options.rewards == "progress" and not source_of(scenario).horizon
+    return scenario.horizon * (_SLOWEST_RACE if unhurried else 1)
+
+
+def _check_racing(options: Options, scenarios: Sequence[Scenario]) -> None:
+    racing, progress = options.observations == "racing", options.rewards == "progress"
+    if (racing or options.lidar) and not all(map(is_circuit, scenarios)):
+        raise GtnsError("lidar and observations='racing' are for circuits. Use the scenario 'circuit'.")
+    if progress and not all(map(laps_of, scenarios)):
+        raise GtnsError("rewards='progress' is for whole laps. Use the scenario 'circuit', and set laps.")
+    if not racing and (progress or options.lidar):
+        raise GtnsError("lidar and rewards='progress' need the racing observation. Leave observations out.")
+    if progress and (options.shaping or options.margin or options.limits == "roadmap"):
+        raise GtnsError("shaping, margin and limits='roadmap' are for the game's costs. Add rewards='cost'.")
 
 
 def check_distributions(

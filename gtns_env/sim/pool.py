@@ -5,10 +5,10 @@ with many starts, and a varying scenario has a scene for each seed.
 """
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from gtns_env.roadmaps.lanes.corridor import DT
 from gtns_env.scenarios.fleets.fleet import Fleet
 from gtns_env.scenarios.fleets.seeds import LAST_SEED, road_of, training_road
 from gtns_env.scenarios.fleets.source import FleetSource
-from gtns_env.scenarios.loading import load_scenario
 from gtns_env.scenarios.refusals import TRIAL_SEEDS
 from gtns_env.scenarios.scenario import Scenario, scene_for, source_of
 from gtns_env.sim.compiled_scene import CompiledScene
@@ -37,17 +36,6 @@ _UNBUILT = -1
 _FIRST = np.zeros(1, np.int64)
 
 Start = tuple[int, int]  # the number of a compiled scene, and a row of its starts or in a fleet the seed
-
-
-def load_scenarios(source: Any, overrides: Mapping[str, Any] | None) -> Scenario | tuple[Scenario, ...]:
-    """Return the scenario of a source, or for a list a tuple of them to mix. `overrides` apply to each."""
-    if not isinstance(source, list | tuple):
-        return load_scenario(source, overrides)
-    if not source:
-        raise GtnsError(
-            "Got an empty list of scenarios. Give one or more, such as ['traffic', 'intersection']."
-        )
-    return tuple(load_scenario(each, overrides) for each in source)
 
 
 class ScenePool:

@@ -30,10 +30,18 @@ from gtns_env.sim.core.records import (
 )
 from gtns_env.sim.core.rules import sample_shares
 from gtns_env.sim.observations.images import ImageObservations
-from gtns_env.sim.options import Options, check_reset_options, distributions_for_reset, resolve_defaults
+from gtns_env.sim.options import (
+    Options,
+    check_reset_options,
+    distributions_for_reset,
+    laps_of,
+    resolve_defaults,
+    step_limit,
+)
 from gtns_env.sim.placement import Placement, placements, set_poses
 from gtns_env.sim.policy import Policy
 from gtns_env.sim.pool import ScenePool, Start, grouped
+from gtns_env.sim.racing.records import RACER
 from gtns_env.sim.world import Setup, World
 
 #: New arrays of observations and of action masks, each with a row for every world and seated car.
@@ -78,7 +86,9 @@ class Simulator:
         self.kept_counts: Array | None = None  # may be set to the number of cars that each world must have
         self.continuous = options.action_mode == "continuous"
         self.num_cars = max(each.num_cars for each in self.scenarios)
-        self.horizon = max(each.horizon for each in self.scenarios)
+        self.horizon = max(step_limit(each, self.options) for each in self.scenarios)
+        #: The most laps of any scenario, if the episodes are races for progress, and else 0.
+        self.laps = max(map(laps_of, self.scenarios)) * (self.options.rewards == "progress")
         self.seats = range(self.num_cars) if seats is None else seats
         self.unseated = [car for car in range(self.num_cars) if car not in self.seats]
         self.drivers: Policy  # to be set if any car is unseated
@@ -90,6 +100,7 @@ class Simulator:
         self.action_type = np.float32 if self.continuous else np.int64  # of those that policies give
         shape = (count, self.num_cars)
         self.worlds, self.cars = np.zeros(count, WORLD), np.zeros(shape, CAR)
+        self.racers = np.zeros(shape if self.options.observations == "racing" else (0, 0), RACER)
         self.vertex_history = np.zeros((*shape, self.horizon + 1), np.int32)
         self.commands, self._has_stream = np.zeros(count, np.uint8), np.zeros(count, bool)
         self.actions: Array = np.zeros(shape + self.action_shape, float if self.continuous else np.int64)
@@ -133,14 +144,14 @@ class Simulator:
         moves = np.zeros((BLOCK * self.num_cars if prefetches else 0, 4), np.int64)
         batch = Batch(self.worlds, self.cars, self.vertex_history, self.commands, zones, moves)
         distributions = distributions_for_reset(compiled.scenario, compiled.distributions, options or {})
-        step = compiled.bind(distributions, batch, self.actions, self.seats.start)
+        step = compiled.bind(distributions, batch, self.actions, self.seats.start, self.racers)
         return step if options else self._steps.setdefault(number, step)
 
     def _step_each_scene(
         self, observations: Array, masks: Array, options: Mapping[str, Any] | None = None
     ) -> bool:
         """Run the worlds' commands with one call of the kernel for each scene in use."""
-        if self.options.observations == "basic":  # its kernel leaves absent cars out
+        if self.options.observations != "traffic":  # only that kernel fills in absent cars
             observations[:] = 0.0
         for number, worlds in grouped(self.scene_numbers):
             self._step_on(number, options)(worlds, observations, masks)
@@ -378,7 +389,7 @@ class Simulator:
 
     def reset_after_step(self, chosen: Array) -> Observed:
         """Reset the `chosen` worlds as `reset` does, with a fast path that overwrites their `latest`."""
-        if not self.pool.varied or self.options.image or self.options.observations == "basic":
+        if not self.pool.varied or self.options.image or self.options.observations != "traffic":
             return self.reset(chosen=chosen)
         worlds = np.flatnonzero(chosen)
         self.commands[:] = np.where(chosen, RESET, LOOK)

@@ -129,7 +129,7 @@ class World:
         simulator = self.simulator
         observations, masks = simulator.latest if belief is None else simulator.observe_with(*belief)
         seat, first_row = simulator.seats.index(car), self.index * len(simulator.seats)
-        info = car_infos(simulator, masks[first_row:], simulator.last_tick(self.index))[seat]
+        info = car_infos(simulator, masks[first_row:], self.index)[seat]
         return observations[first_row + seat], info
 
     def pose_within_tick(self, car: int, share: float) -> list[float]:

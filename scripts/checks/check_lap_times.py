@@ -87,7 +87,10 @@ def main():
         expert, robot = scenario.arrival_times(game, solve(game))[0], game.robots[0]
         least = minimum_time(scene_for(scenario), robot.roadmap.states[robot.start])
         met &= 0 <= expert / least - 1 <= TARGET
-        print(f"{track.rpartition('/')[2]:32} {least:10.2f} {expert:10.2f} {expert / least - 1:10.1%}", flush=True)
+        print(
+            f"{track.rpartition('/')[2]:32} {least:10.2f} {expert:10.2f} {expert / least - 1:10.1%}",
+            flush=True,
+        )
     return 0 if met else 1
 
 

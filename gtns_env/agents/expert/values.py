@@ -57,6 +57,8 @@ def action_values(expert: Expert, simulator: Simulator, index: int = 0) -> Array
     """Return each action's cost to the end (seats, actions). It is NaN in a fallback or after a trip."""
     if simulator.continuous:
         raise GtnsError("Continuous actions have no table of values. Use action_mode='discrete'.")
+    if simulator.laps:
+        raise GtnsError("Action values are the game's costs. Use rewards='cost'.")
     world = World(simulator, index)
     driving = world.driving
     values = np.full((simulator.num_cars, len(simulator.action_names)), np.nan)

@@ -85,7 +85,9 @@ def _manoeuvres(waylines: Waylines, places: Array, edges: Array) -> Array:
     """Return each edge's change of level, and by how many lines it moves to the left (E, 5)."""
     (_, row, level), (wayline, other, then) = places[edges.T].transpose(0, 2, 1)
     ranks = waylines.offsets.argsort(axis=1, kind="stable").argsort(axis=1)
-    return np.pad(np.column_stack([then - level, ranks[wayline, other] - ranks[wayline, row]]), ((0, 0), (0, 3)))
+    return np.pad(
+        np.column_stack([then - level, ranks[wayline, other] - ranks[wayline, row]]), ((0, 0), (0, 3))
+    )
 
 
 def circuit_roadmap(lap: Lap, start: float, finish: float) -> CircuitRoadmap:
@@ -104,7 +106,11 @@ def circuit_roadmap(lap: Lap, start: float, finish: float) -> CircuitRoadmap:
     leads_on = reachable(progress >= finish, heads, tails, np.ones(len(tails), bool))
     inside = inside[leads_on[edges[inside, 1]]]
     kept, source = np.unique(edges[inside]), order[inside % len(order)]
-    places, manoeuvres, metrics = lap.places[kept % count], lap.manoeuvres[source], lap.solved.ride_metrics[source]
+    places, manoeuvres, metrics = (
+        lap.places[kept % count],
+        lap.manoeuvres[source],
+        lap.solved.ride_metrics[source],
+    )
     roughness = metrics[:, 2] / lap.car.max_acceleration**2 + _SIDE_STEP * (manoeuvres[:, 1] != 0)
     return CircuitRoadmap(
         states=lap.states[kept % count],

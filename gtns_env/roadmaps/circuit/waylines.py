@@ -107,7 +107,7 @@ def _waylines_at(splines: Splines, progress: Array, car: Vehicle, levels: int, c
 
 
 def _failing(waylines: Waylines, car: Vehicle, closed: bool) -> Array:
-    """Return a weight (W,) from 0 to 1 that is high amid the flying lap's edges which break a car's limits."""
+    """Return a weight (W,) from 0 to 1 that is high amid those edges of the lap which break a limit."""
     states, hop = np.ascontiguousarray(waylines.states[:, RACING_LINE]), 2 * waylines.levels
     tails = np.arange(waylines.levels % 2, len(states) - hop * (not closed), 2)
     driven = solve_edges(states, tails, (tails + hop) % len(states), car, np.empty((0, 4))).edges[:, 0]

@@ -34,7 +34,9 @@ class Pass(NamedTuple):
     side: Side
 
 
-def passes_in(stations: Stations, trips: Sequence[Array], starts: Sequence[float], length: float) -> list[Pass]:
+def passes_in(
+    stations: Stations, trips: Sequence[Array], starts: Sequence[float], length: float
+) -> list[Pass]:
     """Return the passes among cars of some `length`, in the order in which they happen.
 
     Each trip has x and y (S, 2+) at the same times as the others, and begins near its progress in `starts`.
@@ -74,8 +76,12 @@ def _side(stations: Stations, progress: float, leftward: float) -> Side:
 
 def passes_along(scene: Scene, game: Game, paths: Sequence[Sequence[int]]) -> list[Pass]:
     """Return the passes among cars that drive these paths, in a scene that has `stations`."""
-    starts = [cast(Any, robot.roadmap).progress[path[0]] for robot, path in zip(game.robots, paths, strict=True)]
-    return passes_in(cast(Stations, scene.stations), trips_along(game, paths), starts, scene.vehicles[0].length)
+    starts = [
+        cast(Any, robot.roadmap).progress[path[0]] for robot, path in zip(game.robots, paths, strict=True)
+    ]
+    return passes_in(
+        cast(Stations, scene.stations), trips_along(game, paths), starts, scene.vehicles[0].length
+    )
 
 
 def name_circuit(scene: Scene, game: Game, plan: Plan) -> str:

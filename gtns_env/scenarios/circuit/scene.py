@@ -74,8 +74,8 @@ class CircuitScene(Scene):
             built[car] = roadmap = circuit_roadmap(self.circuit.lap_for(car), start, finish)
             if (first := roadmap.progress.min(initial=finish)) > self._grids[-1].finish:
                 raise GtnsError(
-                    f"The car finds no way through at about {first % self.track.length:.0f} m, where the track "
-                    "is too narrow or too tight for it. Change scale, width, or the vehicle's size and limits."
+                    f"The car finds no way through at about {first % self.track.length:.0f} m, where the "
+                    "track is too narrow or too tight for it. Change scale, width or the vehicle."
                 )
         return tuple(built[car] for car in self.cars)
 

@@ -91,8 +91,8 @@ class CircuitSource(Source):
     def notes(self) -> tuple[str, ...]:
         track, car = self._circuit.track, self._circuit.car
         summary = (
-            f"{'A lap' if track.closed else 'An open track'} of {track.length:,.1f} m, {track.width:.3g} m wide, "
-            f"for cars of {car.length:g} x {car.width:g} m with up to {car.max_speed:g} m/s, and "
+            f"{'A lap' if track.closed else 'An open track'} of {track.length:,.1f} m, {track.width:.3g} m "
+            f"wide, for cars of {car.length:g} x {car.width:g} m with up to {car.max_speed:g} m/s, and "
             f"{car.max_lateral_acceleration:g} m/s^2 in corners. To change that, set scale or vehicle.KEY."
         )
         stretch = f"The seed picks a stretch of {STRETCH_SECONDS} s. For a whole race, set laps."
@@ -100,7 +100,9 @@ class CircuitSource(Source):
 
     @property
     def _circuit(self) -> Circuit:
-        scale = self.scale or scale_for(statistics.median(self.track.left) + statistics.median(self.track.right))
+        scale = self.scale or scale_for(
+            statistics.median(self.track.left) + statistics.median(self.track.right)
+        )
         with blame("vehicle"):
             car = SCALES[scale].vehicle.changed_by(self.vehicle).build()
         return circuit_of(self.track, car)
@@ -143,7 +145,9 @@ class SampledCircuitSource(CircuitSource, Sampler):
         """Return a horizon that suits the slowest cars that a seed can draw."""
         least = {key: getattr(self._circuit.car, key) * (1 - self.spread) for key in LimitsTable.model_fields}
         slowest = self._scene_with([least] * len(self.cars))
-        return self.horizon or horizon_for(max(_steps_needed(slowest, car) for car in set(slowest.cars)), len(self.cars))
+        return self.horizon or horizon_for(
+            max(_steps_needed(slowest, car) for car in set(slowest.cars)), len(self.cars)
+        )
 
 
 def _steps_needed(scene: CircuitScene, car: Vehicle) -> int:

@@ -18,7 +18,11 @@ _GRIDS, _PACKS = 2000, 50  # joint starts to sample: from a standing start, and 
 
 
 def circuit_starts(
-    roadmaps: Sequence[CircuitRoadmap], grids: Sequence[Segment], finishes: Sequence[float], flying: bool, seed: int
+    roadmaps: Sequence[CircuitRoadmap],
+    grids: Sequence[Segment],
+    finishes: Sequence[float],
+    flying: bool,
+    seed: int,
 ) -> Starts:
     """Sample joint starts on each of the `grids`, for races to its finish.
 
@@ -32,7 +36,9 @@ def circuit_starts(
         own = [_past(roadmap, finish) for roadmap in distinct]
         sets = [distinct.index(roadmap) for roadmap in roadmaps]
         if flying and len(joint):
-            to_goal = [steps_to_goal(each, tuple(own[k].tolist())) for each, k in zip(roadmaps, sets, strict=True)]
+            to_goal = [
+                steps_to_goal(each, tuple(own[k].tolist())) for each, k in zip(roadmaps, sets, strict=True)
+            ]
             joint = joint[escapable(roadmaps, to_goal, joint)]
         if len(joint):
             lead = sum(roadmap.progress[joint[:, car]] for car, roadmap in enumerate(roadmaps))

@@ -43,7 +43,7 @@ def _land_on_edge(atlas: Atlas, states: Array, goal_steps: Array, car: Record) -
 
 
 @inlined
-def _state_distance(car: Record, states: Array, vertex: int, dt: float, spacing: float) -> float:
+def state_distance(car: Record, states: Array, vertex: int, dt: float, spacing: float) -> float:
     """Return about how far a car is from a vertex's state, now and half a step later, in square metres."""
     lever = max(0.5 * dt * abs(car.speed), spacing)
     distance = _squared_gap(car, states, vertex) + (lever * _turn(car, states, vertex)) ** 2
@@ -59,7 +59,7 @@ def _charge_step(
     edge, least = car.motion, math.inf
     if edge < 0:  # the car did not keep to an edge
         for other in range(atlas.first_edge[source], atlas.first_edge[source + 1]):
-            distance = _state_distance(car, tables.states, atlas.targets[other], dt, spacing)
+            distance = state_distance(car, tables.states, atlas.targets[other], dt, spacing)
             if distance < least:
                 edge, least = other, distance
     if edge >= 0:
@@ -86,7 +86,7 @@ def _match_vertex(
     for v in range(first, end):
         if _squared_gap(car, states, v) >= max(least, least_useful):
             continue
-        steps, cost = tables.goal_steps[car.route + v], _state_distance(car, states, v, dt, spacing)
+        steps, cost = tables.goal_steps[car.route + v], state_distance(car, states, v, dt, spacing)
         if steps == NO_ROUTE:
             cost += ON_VERTEX**2  # so that its twin on an earlier lap wins, whatever the rounding
         elif car.steps_to_goal < NO_ROUTE and abs(steps - car.steps_to_goal) > LEAP:
