@@ -70,7 +70,7 @@ def costs_to_go(routes: Routes, horizon: int) -> Array:
         own, costs, closed = table[:, at : at + len(robot.roadmap.states)], edge_costs_of(robot), robot.closed
         if robot.terminal_costs is not None:
             own[-1] = np.minimum(own[-1], robot.terminal_costs)
-        usable = np.flatnonzero(costs < np.inf)
+        usable = np.flatnonzero(costs < np.inf)[::-1].copy()  # on a track, one pass then settles all
         for step in reversed(range(horizon)):
             now, then = own[min(step, len(own) - 1)], own[min(step + 1, len(own) - 1)]
             is_open = np.ones(len(costs), bool)

@@ -18,7 +18,10 @@ _CRASH = 1e4, 1e2  # for a collision, and more for each step that is left
 def least_left(view: WorldView, i: int, vertex: int, step: int) -> float:
     """Return the least that the rest of car i's trip can cost, from a vertex at a step."""
     car, tables = view.cars[i], view.tables
-    left = min(cost_to_go(tables, car, vertex, step), NO_TRIP)
+    left = cost_to_go(tables, car, vertex, step)
+    if view.rolling:  # a long race costs more than any penalty, so only the part in view counts
+        return min(left - cost_to_go(tables, car, car.vertex, step) + view.rules.horizon, NO_TRIP)
+    left = min(left, NO_TRIP)
     if not tables.own.drivers[car.driver].open_ended:
         left += NO_TRIP * (tables.goal_steps[car.route + vertex] > view.rules.horizon - step)
     return left

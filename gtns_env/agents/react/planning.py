@@ -1,5 +1,6 @@
 """Keeping each world's joint plan up to date with what its cars really do."""
 
+import math
 from typing import NamedTuple
 
 from gtns_env.agents.react.first_plan import first_plan
@@ -17,10 +18,11 @@ from gtns_env.agents.react.records import (
 from gtns_env.agents.react.safety import find_followers, foresee_braking, forget_risks, risk
 from gtns_env.agents.react.settling import brake, expect_plans, improve, settle, tell_the_others
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import fixed_kernel, subkernel
+from gtns_env.base.jit import as_int, fixed_kernel, subkernel
 from gtns_env.base.references import by_reference
-from gtns_env.game.costs import ABSENT
+from gtns_env.game.costs import ABSENT, edge_cost
 from gtns_env.sim.core.records import DRIVING, Record
+from gtns_env.sim.core.rules import cost_to_go
 
 _TREND_STEPS = 2  # for which a learner is taken to go on changing its speed
 
@@ -48,9 +50,11 @@ def update_plans(
     view = by_reference(view)
     for w in chosen:
         world = worlds[w]
-        now, begins = world.tick // view.rules.ticks, plans.made[w, 0] != world.episode
-        if now == view.rules.horizon or (not begins and plans.made[w, 1] == now):
+        steps, begins = world.tick // view.rules.ticks, plans.made[w, 0] != world.episode
+        now = 0 if view.rolling else steps
+        if now == view.rules.horizon or (not begins and plans.made[w, 1] == steps):
             continue
+        begins |= view.rolling and plans.made[w, 1] < steps - 1
         _read_world(view, world, cars[w], history[w], learners)
         for i in range(world.cars):
             view.drivers[i].doubted = plans.drivers[w, i].doubted and not begins
@@ -58,6 +62,8 @@ def update_plans(
             for step in range(now, view.rules.horizon + 1):
                 view.vertices[PLAN, i, step] = plans.vertices[w, i, step]
                 view.motions[PLAN, i, step] = plans.motions[w, i, step]
+            if view.rolling and not begins:
+                _roll_on(view, i)
         if begins:
             first_plan(view)
         else:
@@ -67,19 +73,20 @@ def update_plans(
             for step in range(now, view.rules.horizon + 1):
                 plans.vertices[w, i, step] = view.vertices[PLAN, i, step]
                 plans.motions[w, i, step] = view.motions[PLAN, i, step]
-        plans.made[w, 0], plans.made[w, 1] = world.episode, now
+        plans.made[w, 0], plans.made[w, 1] = world.episode, steps
 
 
 @subkernel
 def _read_world(view: WorldView, world: Record, cars: Array, history: Array, learners: Array) -> None:
     """Fill in where the cars are, the paths that they might take, and who follows whom."""
     state, positions, ever = view.state[0], view.atlas.positions, view.rules.horizon
-    state.now, state.count, state.proximity = world.tick // view.rules.ticks, world.cars, world.proximity
+    steps = world.tick // view.rules.ticks
+    state.now, state.count, state.proximity = 0 if view.rolling else steps, world.cars, world.proximity
     for i in range(world.cars):
         view.cars[i] = cars[i]
         car, driver = view.cars[i], view.drivers[i]
         if car.reason == DRIVING:
-            car.vertex = history[i, state.now]
+            car.vertex = history[i, steps]
         driver.learner, driver.deviates, driver.tried = learners[i], False, False
         strays = (car.strayed or car.reason != DRIVING) and not world.tick % view.rules.ticks
         driver.shift_x, driver.shift_y = (
@@ -89,7 +96,7 @@ def _read_world(view: WorldView, world: Record, cars: Array, history: Array, lea
         roll_from_here(view, BRAKING, i, -HARD, ever, False)
         roll_from_here(view, HURRYING, i, HARD, ever, True)
         if driver.learner:
-            before = history[i, max(state.now - 1, world.first)] if car.reason == DRIVING else car.vertex
+            before = history[i, max(steps - 1, world.first)] if car.reason == DRIVING else car.vertex
             roll_from_here(view, STEADY, i, 0.0, 0, False)
             # One that has stood for a step is trusted to stay, or nobody could ever cross its way.
             roll_from_here(
@@ -107,6 +114,24 @@ def _read_world(view: WorldView, world: Record, cars: Array, history: Array, lea
     find_followers(view)
     for i in range(world.cars):
         expect_plans(view, i)
+
+
+@subkernel
+def _roll_on(view: WorldView, i: int) -> None:
+    """Drop the step of car i's plan that has passed, and add the one that is best on an empty road."""
+    vertices, motions, last = view.vertices[PLAN, i], view.motions[PLAN, i], view.rules.horizon
+    for step in range(last):
+        vertices[step], motions[step] = vertices[step + 1], motions[step + 1]
+    atlas, vertex, least = view.atlas, as_int(vertices[last]), math.inf
+    motions[last - 1] = vertices[last] = ABSENT
+    view.drivers[i].stale = True
+    if vertex == ABSENT or not view.tables.goal_steps[view.cars[i].route + vertex]:
+        return
+    for edge in range(atlas.first_edge[vertex], atlas.first_edge[vertex + 1]):
+        cost = edge_cost(view.tables.own, view.cars[i].driver, edge)
+        cost += cost_to_go(view.tables, view.cars[i], atlas.targets[edge], last)
+        if cost < least:
+            motions[last - 1], vertices[last], least = edge, atlas.targets[edge], cost
 
 
 @subkernel

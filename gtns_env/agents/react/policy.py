@@ -8,7 +8,7 @@ import numpy as np
 from gtns_env.agents.expert.expert import REACTING, Expert, JointPlan
 from gtns_env.agents.paths import actions_for
 from gtns_env.agents.react.planning import HeldPlans, update_plans
-from gtns_env.agents.react.records import DRIVER, WorldView, view_of
+from gtns_env.agents.react.records import DRIVER, LOOK_AHEAD, WorldView, view_of
 from gtns_env.base.arrays import Array
 from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.policy import Policy
@@ -25,7 +25,11 @@ class ReactingPolicy(Policy):
     """
 
     def __init__(self, simulator: Simulator, cars: Sequence[int]) -> None:
-        shape = (len(simulator.episodes), simulator.num_cars, simulator.horizon + 1)
+        shape = (
+            len(simulator.episodes),
+            simulator.num_cars,
+            (LOOK_AHEAD if simulator.laps else simulator.horizon) + 1,
+        )
         paths = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
         self._plans = HeldPlans(*paths, np.zeros(shape[:2], DRIVER), np.zeros((shape[0], 2), int))
         self._learners = ~np.isin(np.arange(simulator.num_cars), cars)
@@ -42,7 +46,8 @@ class ReactingPolicy(Policy):
         edges = np.empty((len(worlds), simulator.num_cars), np.int64)
         for compiled, rows in simulator.by_scene(worlds):
             own = self._updated(simulator, compiled, worlds[rows])
-            motions = self._plans.motions[own, :, simulator.ticks[own] // compiled.rules.ticks]
+            now = 0 if simulator.laps else simulator.ticks[own] // compiled.rules.ticks
+            motions = self._plans.motions[own, :, now]
             present = np.arange(simulator.num_cars) < simulator.car_counts[own, None]
             edges[rows] = np.where(present & (motions < len(compiled.atlas.targets)), motions, -1)
         return actions_for(simulator, worlds, cars, edges)
@@ -50,9 +55,10 @@ class ReactingPolicy(Policy):
     def paths(self, world: World) -> dict[int, Sequence[int]]:
         """Return each driving car's path from the present step on, in its own roadmap's numbering."""
         self._updated(world.simulator, world.compiled, np.array([world.index]))
-        plans, atlas, step, paths = self._plans, world.atlas, world.step, dict[int, Sequence[int]]()
+        plans, atlas, paths = self._plans, world.atlas, dict[int, Sequence[int]]()
+        step, end = (0, LOOK_AHEAD) if world.simulator.laps else (world.step, world.compiled.rules.horizon)
         for car in world.driving:
-            motions = plans.motions[world.index, car, step : world.compiled.rules.horizon]
+            motions = plans.motions[world.index, car, step:end]
             moves = np.count_nonzero((motions >= 0) & (motions < len(atlas.targets)))
             paths[car] = (
                 plans.vertices[world.index, car, step : step + moves + 1] - atlas.vertex_offset[car]

@@ -19,6 +19,7 @@ from gtns_env.sim.observations.tables import unit_of
 PLAN, BRAKING, STEADY, TREND, SPURT, HURRYING, TRIAL, SWERVE, STOPPING, SAVED = range(10)
 UNSEEN = -1  # in place of the path that one car expects of another
 
+LOOK_AHEAD = 5  # steps that are planned in a race. The rest of it, on an empty road, is the terminal cost
 GROUPS = 256  # of vertices, by lane and speed level
 _CELL = 6  # waylines
 _WIDTH = 4, 64  # the nodes of a group that a search expands at each step: on lanes, and on other roadmaps
@@ -61,6 +62,7 @@ class WorldView(NamedTuple):
     """One world as the reacting drivers see it. Vertices and motions are the atlas's, or -1 for none."""
 
     rules: Rules
+    rolling: bool  # steps count from the present one, and the horizon is `LOOK_AHEAD` steps later
     atlas: Atlas
     tables: StepTables
     zones: Zones
@@ -81,9 +83,12 @@ class WorldView(NamedTuple):
 
 def view_of(compiled: CompiledScene, cars: int) -> WorldView:
     scene, rules, tables = compiled.scene, compiled.rules, compiled.tables_with_costs_to_go
+    if rolling := compiled.options.rewards == "progress":
+        rules = rules._replace(horizon=LOOK_AHEAD)
     paths = (SAVED + 1, cars, rules.horizon + 1)
     return WorldView(
         rules=rules,
+        rolling=rolling,
         atlas=compiled.atlas,
         tables=tables,
         zones=zones_for(rules._replace(ticks=1), tables, cars + 1),
@@ -99,11 +104,11 @@ def view_of(compiled: CompiledScene, cars: int) -> WorldView:
         poses=np.zeros((max(roadmap.intervals for roadmap in scene.roadmaps) + 1, 4)),
         memo_keys=np.zeros(_MEMO, np.int64),
         memo_values=np.zeros(_MEMO),
-        search=_search_for(scene, len(tables.states)),
+        search=_search_for(scene, len(tables.states), rules.horizon),
     )
 
 
-def _search_for(scene: Scene, vertices: int) -> ResponseSearch:
+def _search_for(scene: Scene, vertices: int, horizon: int) -> ResponseSearch:
     """Return a search whose cells are a few metres of one lane at one speed, or off lanes single vertices."""
     lanes = [each for each in dict.fromkeys(scene.roadmaps) if isinstance(each, LaneRoadmap)]
     cells, speeds = (
@@ -113,7 +118,8 @@ def _search_for(scene: Scene, vertices: int) -> ResponseSearch:
     groups = np.unique(speeds.round(3), return_inverse=True)[1]
     if lanes:
         rows, levels = np.concatenate([r.rows for r in lanes]), np.concatenate([r.levels for r in lanes])
-        places = np.concatenate([r.waylines for r in lanes]).astype(np.int64) // _CELL
+        places = np.concatenate([r.waylines for r in lanes]).astype(np.int64)
+        places //= 1 if scene.track else _CELL  # a race is won by less than that
         keys = ((places * GROUPS + rows[:, 0]) * GROUPS + rows[:, 1]) * GROUPS + levels
         cells, groups = np.unique(keys, return_inverse=True)[1], rows[:, 1] * 32 + levels
     return ResponseSearch(
@@ -121,7 +127,7 @@ def _search_for(scene: Scene, vertices: int) -> ResponseSearch:
         group_of=frozen(groups % GROUPS, np.uint8),
         width=_WIDTH[not lanes],
         cells=np.zeros(cells.max() + 1, CELL),
-        expanded=np.zeros((scene.horizon + 1, GROUPS), np.uint8),
+        expanded=np.zeros((horizon + 1, GROUPS), np.uint8),
         nodes=np.zeros(_NODES, NODE),
         keys=np.zeros(_NODES),
         items=np.zeros(_NODES, np.int32),

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.jit import inlined, subkernel
+from gtns_env.base.jit import as_int, inlined, subkernel
 from gtns_env.geometry.stations import follow, row_of, station_at
 from gtns_env.roadmaps.atlas import Atlas
 from gtns_env.sim.continuous.vertex_matching import state_distance
@@ -62,7 +62,8 @@ def advance(
         if not race.laps:
             continue
         _count_laps(race, racer, before, tick * seconds, seconds)
-        if (reason := _reason(race, car, racer, tick * seconds)) != car.reason:
+        reason = _reason(race, car, racer, tick * seconds)
+        if reason != car.reason:
             car.reason, car.present, car.end, history[i, step] = reason, False, step, car.vertex
             car.at_fault = reason == OFF_ROAD
         if reason == ARRIVED:
@@ -91,7 +92,8 @@ def _count_laps(race: Race, racer: Record, before: float, now: float, seconds: f
     """Time each lap that a car has completed in a tick of so many `seconds`. A lap counts only once."""
     if racer.progress > racer.farthest:
         racer.farthest, racer.advanced = racer.progress, now
-    while racer.laps < race.laps and (past := racer.progress - (racer.laps + 1) * race.lap) >= 0:
+    while racer.laps < race.laps and racer.progress >= (racer.laps + 1) * race.lap:
+        past = racer.progress - (racer.laps + 1) * race.lap
         crossed = now - seconds * past / max(racer.progress - before, past, 1e-9)
         racer.lap_times[racer.laps] = crossed - racer.lap_began
         racer.laps, racer.lap_began = racer.laps + 1, crossed
@@ -103,7 +105,7 @@ def _reason(race: Race, car: Record, racer: Record, now: float) -> int:
     if racer.laps == race.laps:
         return COLLISION if car.reason == COLLISION else ARRIVED
     if car.reason != DRIVING:
-        return int(car.reason)
+        return as_int(car.reason)
     row = row_of(race.stations, station_at(race.stations, racer.progress + race.start_line))
     if abs(racer.offset) > race.stations.widths[row]:  # it has turned off where the track crosses itself
         return OFF_ROAD
