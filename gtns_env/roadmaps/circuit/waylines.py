@@ -20,7 +20,7 @@ from gtns_env.vehicles.vehicle import Vehicle
 
 TOP_SPEED = 0.995  # of the limit, since an edge's speed is never quite even
 
-_LEVELS = 6, 30  # the least and the most
+_LEVELS = 7, 30  # the least and the most
 _ACCELERATION, _GRIP = 0.95, 0.98  # shares of the limits that the flying lap uses at first
 _SMOOTHING = 0.2  # seconds
 _EASING, _EASINGS = 0.01, 40  # the share of its speed that a lap gives up where an edge fails, and how often

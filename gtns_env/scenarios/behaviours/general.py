@@ -35,10 +35,16 @@ def name_general(scene: Scene, game: Game, plan: Plan) -> str:
 
 
 def _overtaking(trip: Array, other: Array, length: float) -> float:
-    """Return the sample at which a car has gone from a `length` behind another to one ahead, or infinity."""
+    """Return the sample at which a car has gone from a `length` behind another to one ahead, or infinity.
+
+    It is no overtake if the two end in the order in which they began.
+    """
     trip, other = together(trip, other)
     ahead, aside = seen_from(other, trip)
     along = (np.cos(trip[:, 2] - other[:, 2]) > _SAME_WAY) & (np.abs(aside) < _ABREAST * length)
+    clear = ahead[along & (np.abs(ahead) > length)]
+    if not len(clear) or not clear[0] < 0 < clear[-1]:
+        return math.inf
     samples = np.arange(len(trip))
     last_behind = np.maximum.accumulate(np.where(along & (ahead < -length), samples, -1))
     last_astray = np.maximum.accumulate(np.where(along, -1, samples))

@@ -9,7 +9,7 @@ from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import blame
 from gtns_env.geometry.stations import Stations, stations_of
 from gtns_env.geometry.track import Track
-from gtns_env.roadmaps.circuit.lines import RacingLines, racing_lines
+from gtns_env.roadmaps.circuit.lines import RACING_LINE, RacingLines, racing_lines
 from gtns_env.roadmaps.circuit.roadmap import Lap, lap_of
 from gtns_env.scenarios.race.segments import Segment
 from gtns_env.scenarios.tables import TrackTable
@@ -18,6 +18,7 @@ from gtns_env.vehicles.vehicle import Vehicle
 STRETCHES = 40
 STRETCH_SECONDS = 8
 
+_RUN_UP = 2  # seconds from the start of a stretch to its first corner
 _SLOT = 1.8  # car lengths: the least that a start has for each car
 
 
@@ -53,17 +54,21 @@ class Circuit:
         """Return the start line and the finish of a race. An open track has room for the grid and run-off."""
         if self.track.closed:
             return Segment(0.0, laps * self.track.length)
-        return self._checked(Segment(self.car.length + self.grid_length(cars + 1, 0.0), self._last_line))
+        return self._checked(Segment(self.car.length + self.grid_length(3 * cars, 0.0), self._last_line))
 
     def stretches(self, cars: int) -> list[Segment]:
-        """Return stretches that begin at even times round a lap, and that last as long as one another."""
+        """Return stretches of equal duration. They begin most often before corners, where lines converge."""
         waylines, length = self.lap.waylines, self.track.length
         count, span = len(waylines.progress), 2 * waylines.levels * STRETCH_SECONDS
         if not self.track.closed:
             count = int(np.searchsorted(waylines.progress, self._last_line)) - span
             if count <= 0:
                 return [self.race(cars, 1)._replace(start=self.car.length)]
-        ends = np.unique(np.arange(STRETCHES) * count // STRETCHES)[:, None] + [0, span]
+        speeds, steering = waylines.states[:, RACING_LINE, 3:].T
+        ahead = np.roll(speeds**2 * np.abs(np.tan(steering)), -2 * waylines.levels * _RUN_UP)[:count]
+        weights = np.cumsum(ahead**2 + 1e-9)
+        firsts = np.searchsorted(weights, (np.arange(STRETCHES) + 0.5) / STRETCHES * weights[-1])
+        ends = np.unique(firsts)[:, None] + [0, span]
         laps, ends = np.divmod(ends, len(waylines.progress))
         return [Segment(*each) for each in (laps * length + waylines.progress[ends]).tolist()]
 

@@ -1,4 +1,4 @@
-"""The starts of a circuit: a standing grid behind the line, or a flying pack at the head of a stretch.
+"""The starts of a circuit: a staggered grid behind the line, or a flying pack at the head of a stretch.
 
 Each car takes a free place at random, on any line. No start is chosen by how its race would end.
 """
@@ -15,6 +15,7 @@ from gtns_env.scenarios.race.segments import Segment
 from gtns_env.scenes.starts import Starts, apart, shuffled_starts, steps_to_goal
 
 _GRIDS, _PACKS = 2000, 50  # joint starts to sample: from a standing start, and on each stretch
+_STAGGER = 2.5  # car lengths along the track between any two cars on a standing grid
 
 
 def circuit_starts(
@@ -32,7 +33,7 @@ def circuit_starts(
     distinct, rows, goals = list(dict.fromkeys(roadmaps)), [], list[Array]()
     for grid, finish in zip(grids, finishes, strict=True):
         choices = [_places(roadmap, grid, flying) for roadmap in roadmaps]
-        joint = _line_ups(roadmaps, choices, _PACKS if flying else _GRIDS, random)
+        joint = _line_ups(roadmaps, choices, flying, random)
         own = [_past(roadmap, finish) for roadmap in distinct]
         sets = [distinct.index(roadmap) for roadmap in roadmaps]
         if flying and len(joint):
@@ -58,24 +59,23 @@ def _past(roadmap: CircuitRoadmap, finish: float) -> Array:
 
 
 def _places(roadmap: CircuitRoadmap, grid: Segment, flying: bool) -> Array:
-    """Return the vertices on a grid at which a car stands, or else is as fast as its line there allows."""
+    """Return the vertices on a grid at which a car stands, or else has the pace of its flying lap."""
     own = np.flatnonzero((roadmap.progress > grid.start) & (roadmap.progress <= grid.finish))
-    rows, levels = roadmap.rows[own, 0], roadmap.levels[own]
-    fastest = np.zeros(rows.max(initial=0) + 1, int)
-    np.maximum.at(fastest, rows, levels * flying)
-    return own[levels == fastest[rows]]
+    return own[roadmap.levels[own] == roadmap.levels.max() * flying]
 
 
 def _line_ups(
-    roadmaps: Sequence[CircuitRoadmap], choices: Sequence[Array], count: int, random: np.random.RandomState
+    roadmaps: Sequence[CircuitRoadmap], choices: Sequence[Array], flying: bool, random: np.random.RandomState
 ) -> Array:
-    """Sample up to `count` distinct joint starts (N, cars), in which each car in turn takes a free place."""
-    rows = np.empty((count, 0), np.int64)
+    """Sample distinct joint starts (N, cars), in which each car in turn takes a free place."""
+    rows = np.empty((_PACKS if flying else _GRIDS, 0), np.int64)
     for roadmap, own in zip(roadmaps, choices, strict=True):
         free = np.ones((len(rows), len(own)), bool)
         for other, taken in zip(roadmaps, rows.T, strict=False):
             pairs = np.column_stack([np.repeat(taken, len(own)), np.tile(own, len(rows))])
             free &= apart([other, roadmap], pairs).reshape(free.shape)
+            gaps = np.abs(other.progress[taken, None] - roadmap.progress[own])
+            free &= flying or gaps >= _STAGGER * roadmap.vehicle.length
         if not (filled := free.any(axis=1)).any():
             return np.empty((0, len(roadmaps)), np.int64)
         picks = ((1 + random.random_sample(free.shape)) * free).argmax(axis=1)
