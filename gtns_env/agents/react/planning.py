@@ -55,6 +55,7 @@ def update_plans(
         if now == view.rules.horizon or (not begins and plans.made[w, 1] == steps):
             continue
         begins |= view.rolling and plans.made[w, 1] < steps - 1
+        view.state[0].begins = begins
         _read_world(view, world, cars[w], history[w], learners)
         for i in range(world.cars):
             view.drivers[i].doubted = plans.drivers[w, i].doubted and not begins
