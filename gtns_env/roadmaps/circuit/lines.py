@@ -68,7 +68,9 @@ def _free_band(track: Track, progress: Array, middle: Array, normals: Array, car
     free &= 1 + offsets * spreading[:, None] >= _TIGHTEST
     ends = np.where(free, offsets, np.inf).min(axis=1), np.where(free, offsets, -np.inf).max(axis=1)
     # There is no room at an open end, or in a gap that no edge may pass.
-    low, high = (np.where(free.any(axis=1), end, 0.0) for end in ends)
+    if not (roomy := free.any(axis=1)).any():
+        return np.zeros(len(progress)), np.zeros(len(progress))
+    low, high = (np.interp(progress, progress[roomy], end[roomy]) for end in ends)
     return low, high
 
 
@@ -111,10 +113,11 @@ def _lap_time_solver(middle: Array, normals: Array, car: Vehicle, closed: bool) 
     steering = bends * car.wheelbase / math.tan(_LOCK * car.max_steering)
     changes = _SWERVING * casadi.diff(across) ** 2 + _SAWING * casadi.diff(steering) ** 2
     changes += _JERK * casadi.diff(along[:-1]) ** 2
+    once = count if closed else None  # the first points of a loop come again at its end
     problem = {
         "x": casadi.vertcat(offsets, shares),
-        "f": casadi.sum1(seconds[:count]) + casadi.sum1(changes / seconds[1:-1]),
-        "g": casadi.vertcat(along[:count], across[:count], steering[:count]),
+        "f": casadi.sum1(seconds[:once]) + casadi.sum1(changes / seconds[1:-1]),
+        "g": casadi.vertcat(along[:once], across[:once], steering[:once]),
     }
     settings = {"print_level": 0, "sb": "yes", "max_iter": 100, "tol": 1e-4, "mu_strategy": "adaptive"}
     options = {"print_time": False, "show_eval_warnings": False, "ipopt": settings}
