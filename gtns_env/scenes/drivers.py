@@ -163,8 +163,10 @@ def arrival_shares(roadmap: Roadmap, edges: Array, finish: Finish) -> Array:
 def _along(roadmap: Roadmap, edges: Array, name: str) -> Array:
     """Return the coordinate `name` at each sample of the edges (N, S).
 
-    Progress and offset are interpolated between an edge's ends, by the distance driven.
+    Off a circuit, progress and offset are interpolated between an edge's ends, by the distance driven.
     """
+    if name == "progress" and hasattr(roadmap, "progress_along"):
+        return np.asarray(roadmap.progress_along(edges))
     xy = roadmap.motions(edges).trajectories[..., :2]
     if name in ("x", "y"):
         return xy[..., "xy".index(name)]

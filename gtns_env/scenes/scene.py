@@ -17,7 +17,6 @@ from gtns_env.game.plan import Plan
 from gtns_env.game.robot import Robot, robot_at
 from gtns_env.game.scripted import Scripted
 from gtns_env.geometry.road import Road
-from gtns_env.geometry.stations import Stations
 from gtns_env.geometry.track import Track
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
@@ -73,11 +72,6 @@ class Scene(TableOwner, ABC):
     @property
     def track(self) -> Track | None:
         """Return the centre line and edges, if the road is a track."""
-        return None
-
-    @property
-    def stations(self) -> Stations | None:
-        """Return the line by which places in a race are measured, if the scene is a race on a track."""
         return None
 
     @property

@@ -36,8 +36,15 @@ class RacingLines(NamedTuple):
     progress: Array  # (N,)
     offsets: Array  # (R, N) metres to the left of the middle
     points: Array  # (R, N, 2)
-    length: float  # of the track
-    closed: bool
+    stations: Stations
+
+    @property
+    def length(self) -> float:
+        return float(self.stations.progress[-1])
+
+    @property
+    def closed(self) -> bool:
+        return self.stations.closed
 
 
 def racing_lines(track: Track, stations: Stations, car: Vehicle) -> RacingLines:
@@ -48,7 +55,7 @@ def racing_lines(track: Track, stations: Stations, car: Vehicle) -> RacingLines:
     normals = stations.directions[picked] @ [[0, 1], [-1, 0]]
     free = _free_band(track, progress, middle, normals, car)
     offsets = _fastest_offsets(middle, normals, [free, *_lanes(free, car)], car, track.closed)
-    return RacingLines(progress, offsets, middle + offsets[..., None] * normals, track.length, track.closed)
+    return RacingLines(progress, offsets, middle + offsets[..., None] * normals, stations)
 
 
 def _free_band(track: Track, progress: Array, middle: Array, normals: Array, car: Vehicle) -> Band:

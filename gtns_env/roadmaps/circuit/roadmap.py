@@ -8,6 +8,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError
+from gtns_env.geometry.stations import Stations, follow_trip
 from gtns_env.roadmaps.circuit.lines import RACING_LINE, RacingLines
 from gtns_env.roadmaps.circuit.waylines import TOP_SPEED, Waylines, solve_edges, timed_waylines
 from gtns_env.roadmaps.lanes.corridor import DT
@@ -28,11 +29,21 @@ class CircuitRoadmap(LaneRoadmap):
 
     progress: Array  # (V,) metres along the centre line, counting laps
     offset: Array  # (V,) metres to the left of the track's middle
+    stations: Stations
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "progress", frozen(self.progress))
         object.__setattr__(self, "offset", frozen(self.offset))
+
+    def progress_along(self, edges: Array) -> Array:
+        """Return the progress (N, S) at each sample of some edges."""
+        ends, points = self.progress[self.edges[edges]], self.motions(edges).trajectories[..., :2].copy()
+        table = np.empty(points.shape[:2])
+        for row, own in enumerate(points):
+            table[row] = follow_trip(self.stations, ends[row, 0], own)[:, 0]
+        table[:, [0, -1]] = ends
+        return table
 
 
 class Lap(NamedTuple):
@@ -129,6 +140,7 @@ def circuit_roadmap(lap: Lap, start: float, finish: float) -> CircuitRoadmap:
         coefficients=lap.solved.coefficients[source],
         boxes=lap.solved.boxes[source],
         ride_metrics=metrics,
+        stations=lap.lines.stations,
         progress=progress[kept],
         offset=lap.waylines.offsets[places[:, 0], places[:, 1]],
     )

@@ -6,7 +6,7 @@ counts too. The side is that on which the two are level.
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any, Literal, NamedTuple, cast
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from gtns_env.base.arrays import Array
 from gtns_env.game.game import Game
 from gtns_env.game.plan import Plan
 from gtns_env.geometry.stations import Stations, follow_trip
+from gtns_env.roadmaps.boundary import SAMPLE_TIME
+from gtns_env.roadmaps.circuit.roadmap import CircuitRoadmap
 from gtns_env.scenarios.behaviours.general import name_general
-from gtns_env.scenarios.behaviours.measures import together, trips_along
+from gtns_env.scenarios.behaviours.measures import together, trips
 from gtns_env.scenarios.behaviours.racing import PHOTO_FINISH
 from gtns_env.scenes.scene import Scene
 
@@ -28,24 +30,18 @@ _AROUND = -1.0, 3.0  # track widths from a pass, between which that turn is meas
 class Pass(NamedTuple):
     """One car's pass of another."""
 
-    sample: int  # of their trips, at which the two are last level
+    time: float  # seconds from the start until the two are last level
     car: int
     passed: int
     side: Side
 
 
-def passes_in(
-    stations: Stations, trips: Sequence[Array], starts: Sequence[float], length: float
-) -> list[Pass]:
+def passes_among(stations: Stations, places: Sequence[Array], length: float) -> list[Pass]:
     """Return the passes among cars of some `length`, in the order in which they happen.
 
-    Each trip has x and y (S, 2+) at the same times as the others, and begins near its progress in `starts`.
+    `places` has each car's progress and offset (S, 2) at every 0.1 s, as `follow_trip` gives them.
     """
-    places = [
-        follow_trip(stations, float(start), np.array(trip[:, :2], float, order="C"))
-        for trip, start in zip(trips, starts, strict=True)
-    ]
-    pairs = combinations(range(len(trips)), 2)
+    pairs = combinations(range(len(places)), 2)
     return sorted(each for i, j in pairs for each in _between(stations, places, i, j, length))
 
 
@@ -60,7 +56,9 @@ def _between(stations: Stations, places: Sequence[Array], i: int, j: int, length
         level = int(before + np.flatnonzero(np.diff(order[before : after + 1]))[-1] + 1)
         car, passed = (i, j) if order[after] > order[before] else (j, i)
         leftward = places[car][level, 1] - places[passed][level, 1]
-        yield Pass(level, car, passed, _side(stations, places[car][level, 0], leftward))
+        yield Pass(
+            round(level * SAMPLE_TIME, 6), car, passed, _side(stations, places[car][level, 0], leftward)
+        )
 
 
 def _side(stations: Stations, progress: float, leftward: float) -> Side:
@@ -74,26 +72,27 @@ def _side(stations: Stations, progress: float, leftward: float) -> Side:
     return "inside" if sharp[0] * leftward > 0 else "outside"
 
 
-def passes_along(scene: Scene, game: Game, paths: Sequence[Sequence[int]]) -> list[Pass]:
-    """Return the passes among cars that drive these paths, in a scene that has `stations`."""
-    starts = [
-        cast(Any, robot.roadmap).progress[path[0]] for robot, path in zip(game.robots, paths, strict=True)
-    ]
-    return passes_in(
-        cast(Stations, scene.stations), trips_along(game, paths), starts, scene.vehicles[0].length
-    )
+def winner_of(times: Sequence[float]) -> int | None:
+    """Return the car with the least time at the finish, or None for a dead heat or if all are infinite."""
+    leaders = [car for car, time in enumerate(times) if time < min(times) + PHOTO_FINISH]
+    return leaders[0] if len(leaders) == 1 else None
 
 
 def name_circuit(scene: Scene, game: Game, plan: Plan) -> str:
     """Return `dead_heat`, or name the winner by the side of its last pass, as in `car_0_passes_inside`.
 
-    A winner that has passed nobody, as from a start abreast, gives `car_i_wins`.
+    A winner that has passed nobody, as from a start abreast, gives `car_i_wins`. Off a circuit, the name is a
+    general one.
     """
-    if scene.stations is None:
+    roadmaps = [robot.roadmap for robot in game.robots if isinstance(robot.roadmap, CircuitRoadmap)]
+    if not roadmaps:
         return name_general(scene, game, plan)
-    times = np.array(scene.arrival_times(game, plan))
-    winner = int(times.argmin())
-    if np.count_nonzero(times < times[winner] + PHOTO_FINISH) != 1:
+    if (winner := winner_of(scene.arrival_times(game, plan))) is None:
         return "dead_heat"
-    own = [each for each in passes_along(scene, game, plan.paths) if each.car == winner]
-    return f"car_{winner}_passes_{own[-1].side}" if own else f"car_{winner}_wins"
+    places = [
+        follow_trip(roadmap.stations, roadmap.progress[path[0]], trip[:, :2].copy())
+        for roadmap, path, trip in zip(roadmaps, plan.paths, trips(game, plan), strict=True)
+    ]
+    passes = passes_among(roadmaps[0].stations, places, roadmaps[0].vehicle.length)
+    sides = [each.side for each in passes if each.car == winner]
+    return f"car_{winner}_passes_{sides[-1]}" if sides else f"car_{winner}_wins"

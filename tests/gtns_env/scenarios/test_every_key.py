@@ -207,6 +207,26 @@ def race():
     return base, trials | {"segment.start": 2, "segment.length": 2, "laps": Acts(1, {"segment": {}})}
 
 
+def circuit(_):
+    def limits(scenario):
+        return str(scenario.at(0).roadmaps[0].vehicle.to_dict())
+
+    car = {key: shows(as_trial(n).value, limits) for key, n in MODEL_CAR.items()}
+    car |= {
+        "model": Refused("differential_drive"),
+        "dynamics": Refused(with_drag()),
+        "min_speed": Refused(0.5),
+    }
+    own = {key: car[key] for key in ("max_speed", "max_acceleration", "max_lateral_acceleration")}
+    track = {"centre": [[0, 0.1], [16, 0.1]], "left": 0.3, "right": 0.3}
+    track["closed"] = shows(True, notes, TRACK_TRIALS["closed"].given)
+    trials = under("vehicle", car) | under("cars.0.vehicle", own) | under("track", track)
+    trials |= under("driver", DRIVER | {"timed_arrival": False})
+    trials |= {"assumed": shows(["A note."], notes), "scale": Refused("full"), "draw": Refused(2)}
+    base = {"kind": "circuit", "track": TRACK | {"centre": [[0, 0], [16, 0]]}, "cars": 2, "spread": 0.01}
+    return base, trials | {"laps": Acts(1, {"track.centre": [[0, 0], [24, 0]]}), "spread": 0.1, "scene": 5}
+
+
 # On a lane map
 FULL_SIZE = {"length": 3.9, "width": 1.5, "wheelbase": 2.2, "clearance": 0.3, "max_speed": 6}
 FULL_SIZE |= {"max_acceleration": 2, "max_steering": 0.02, "max_steering_rate": 0.02}
@@ -293,7 +313,7 @@ def placed(folder):
 
 
 CASES = {"layout": lambda _: layout(), "race": lambda _: race()}
-CASES |= {case.__name__: case for case in (traffic, draw_2, recording, moments, placed)}
+CASES |= {case.__name__: case for case in (circuit, traffic, draw_2, recording, moments, placed)}
 
 
 def keys_of(annotation, key=""):
