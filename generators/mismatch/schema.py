@@ -26,6 +26,14 @@ _EXPECTATION = pa.struct(
         column("paths", list_of(_INTEGERS), "Each car's vertices from then on; empty if it has none"),
     ]
 )
+_PASS = pa.struct(
+    [
+        column("time", pa.float64(), "When the two were last level", "s"),
+        column("car", pa.int32(), "The one that came out ahead"),
+        column("passed", pa.int32(), "The other car"),
+        column("side", pa.string(), "inside, outside or on_straight"),
+    ]
+)
 
 RUNS = pa.schema(
     [
@@ -53,6 +61,9 @@ RUNS = pa.schema(
         column("reason", pa.string(), "Why the seed has no game; null unless refused", nullable=True),
         column("entry_times", _NUMBERS, "With a flow, when each car entered the junction, or null", "s"),
         column("left_out", pa.int32(), "The vehicles of a flow for which the road had no room"),
+        column("at_fault", _INTEGERS, "The one or two road users who are at fault in the crash, if any"),
+        column("winner", pa.int32(), "On a circuit, the car that finished first, if any", nullable=True),
+        column("passes", list_of(_PASS), "On a circuit, each time that a car passed another"),
     ]
 )
 

@@ -1,8 +1,10 @@
 """Scoring a policy exactly: what each of its cars could have gained alone."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,10 @@ from gtns_env.agents.policies import PolicyChoice
 from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
+from gtns_env.evaluation.intervals import mean_interval, rate_interval
+from gtns_env.evaluation.races import RaceResult, race_result
 from gtns_env.planner.regret import best_response, regret
+from gtns_env.scenarios.fleets.seeds import road_of
 from gtns_env.scenarios.refusals import check_first_seeds, refusal_of
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
 from gtns_env.sim.loading import load_environment
@@ -39,23 +44,37 @@ class Evaluation:
     scenarios: tuple[str, ...] = ()  # the name of each seed's
     paths: tuple[list[list[int]], ...] = ()  # for each seed, the vertices that every car drove through
     refused: Mapping[int, str] = field(default_factory=dict)  # why each seed that has no game has none
+    at_fault: Array = field(default_factory=lambda: np.array(False))  # in a collision, or off the road
+    clusters: tuple[Hashable, ...] = ()  # equal for seeds whose episodes are not independent
+    races: tuple[RaceResult | None, ...] = ()  # for each seed; None unless it was played on a circuit
 
     @property
-    def _trips(self) -> Array:
-        return self.reasons[~np.isin(self.reasons, ("absent", "refused"))]
+    def win_rate(self) -> float:
+        """The share of the trips on a circuit that won their race, or NaN if there is none."""
+        return self._mean("win_rate") if any(self.races) else math.nan
+
+    @property
+    def mean_passes(self) -> float:
+        """The mean number of passes that a car made in a race on a circuit, or NaN if there is none."""
+        return self._mean("mean_passes") if any(self.races) else math.nan
 
     @property
     def collision_rate(self) -> float:
-        return float(np.mean(self._trips == "collision"))
+        return self._mean("collision_rate")
+
+    @property
+    def at_fault_rate(self) -> float:
+        """The share of trips that ended in a collision for which the car was at fault."""
+        return self._mean("at_fault_rate")
 
     @property
     def arrival_rate(self) -> float:
-        return float(np.mean(self._trips == "arrived"))
+        return self._mean("arrival_rate")
 
     @property
     def completion_rate(self) -> float:
         """The share of trips that arrived, or that reached an open end unharmed."""
-        return float(np.mean(np.isin(self._trips, COMPLETED_REASONS)))
+        return self._mean("completion_rate")
 
     @property
     def mean_regret(self) -> float:
@@ -63,21 +82,70 @@ class Evaluation:
 
         Read it beside `completion_rate`.
         """
-        regrets = self.regrets[np.isin(self.reasons, COMPLETED_REASONS) & np.isfinite(self.regrets)]
-        return float(regrets.mean()) if len(regrets) else math.nan
+        return self._mean("mean_regret")
 
     @property
     def mean_return(self) -> float:
-        return float(np.nanmean(self.returns))
+        return self._mean("mean_return")
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 95% interval of each rate and mean, by its name. That of a mean from one cluster is NaN.
+
+        The trips on one road are a cluster. In a scenario that has only one road, those from one start are.
+        """
+        played = [(each, _start(own)) for each, own in zip(self.clusters, self.paths, strict=True) if own]
+        found, of_rate = {}, partial(rate_interval, distinct=len(set(played)) / len(played))
+        for name, (values, counted) in self._figures.items():
+            labels = [self.clusters[row] for row in np.nonzero(counted)[0]]
+            interval = of_rate if name.endswith("_rate") else mean_interval
+            low, high = interval(values[counted].tolist(), labels) or (math.nan, math.nan)
+            found[name] = low, high
+        return found
+
+    @property
+    def _figures(self) -> dict[str, tuple[Array, Array]]:
+        """Return the values (seeds, agents) of which each figure is the mean, and which of them count."""
+        driven, collided = ~np.isin(self.reasons, ("absent", "refused")), self.reasons == "collision"
+        completed = np.isin(self.reasons, COMPLETED_REASONS)
+        return {
+            "collision_rate": (collided, driven),
+            "at_fault_rate": (collided & self.at_fault, driven),
+            "arrival_rate": (self.reasons == "arrived", driven),
+            "completion_rate": (completed, driven),
+            "mean_regret": (self.regrets, completed & np.isfinite(self.regrets)),
+            "mean_return": (self.returns, driven),
+        } | self._race_figures
+
+    @property
+    def _race_figures(self) -> dict[str, tuple[Array, Array]]:
+        if not any(self.races):
+            return {}
+        cars, raced = [int(agent.removeprefix("car_")) for agent in self.agents], self.reasons != "absent"
+        wins, passes = np.zeros((2, *raced.shape))
+        for row, race in enumerate(self.races):
+            raced[row] &= race is not None
+            if race:
+                wins[row] = [race.winner == car for car in cars]
+                passes[row] = [sum(each.car == car for each in race.passes) for car in cars]
+        return {"win_rate": (wins, raced), "mean_passes": (passes, raced)}
+
+    def _mean(self, name: str) -> float:
+        values, counted = self._figures[name]
+        return float(values[counted].mean()) if counted.any() else math.nan
 
     def __repr__(self) -> str:
         open_ends = (
             f"completion_rate={self.completion_rate:.3f}, " if (self.reasons == "finished").any() else ""
         )
         refused = f"{len(self.refused)} seeds refused, " if self.refused else ""
+        racing = (
+            f"at_fault_rate={self.at_fault_rate:.3f}, win_rate={self.win_rate:.3f}, "
+            f"mean_passes={self.mean_passes:.2f}, "
+        ) * any(self.races)
         return (
             f"Evaluation({len(self.seeds) - len(self.refused)} episodes, {refused}"
-            f"collision_rate={self.collision_rate:.3f}, "
+            f"collision_rate={self.collision_rate:.3f}, {racing}"
             f"arrival_rate={self.arrival_rate:.3f}, {open_ends}mean_regret={self.mean_regret:.3f}, "
             f"mean_return={self.mean_return:.2f})"
         )
@@ -118,7 +186,9 @@ def evaluate(
         )
 
     returns, reasons, regrets, names, paths, refused = [], [], [], [], list[list[list[int]]](), {}
-    for seed in with_progress(chosen, "episode", "Evaluating"):
+    at_fault, roads = np.zeros((len(chosen), simulator.num_cars), bool), list[Hashable]([None] * len(chosen))
+    races = list[RaceResult | None]([None] * len(chosen))
+    for row, seed in enumerate(with_progress(chosen, "episode", "Evaluating")):
         own, k = divmod(seed, len(mix))
         if exact and (reason := refusal_of(mix[k], own)):
             refused[seed], missing = reason, np.full(simulator.num_cars, math.nan)
@@ -136,6 +206,9 @@ def evaluate(
         regrets.append(_regrets(world, played))
         names.append(world.scenario.name)
         paths.append(played.paths)
+        races[row] = race_result(world, played)
+        at_fault[row] = played.cars["at_fault"][-1]
+        roads[row] = road_of(world.setup.start) if world.compiled.rules.fleet else world.scenario.road_id
     scored = slice(simulator.seats.start, simulator.seats.stop)
     return Evaluation(
         seeds=chosen,
@@ -146,7 +219,25 @@ def evaluate(
         scenarios=tuple(names),
         paths=tuple(paths),
         refused=refused,
+        at_fault=frozen(at_fault[:, scored], bool),
+        clusters=_clusters(names, roads, paths),
+        races=tuple(races),
     )
+
+
+def _clusters(
+    names: Sequence[str], roads: Sequence[Hashable], paths: Sequence[list[list[int]]]
+) -> tuple[Hashable, ...]:
+    """Return each episode's scenario with its road, or with its start if the scenario has only one."""
+    counts = Counter(name for name, road in set(zip(names, roads, strict=True)) if road is not None)
+    return tuple(
+        (name, road if counts[name] > 1 else _start(own))
+        for name, road, own in zip(names, roads, paths, strict=True)
+    )
+
+
+def _start(paths: list[list[int]]) -> tuple[int, ...]:
+    return tuple(path[0] for path in paths)
 
 
 def _regrets(world: World, played: Rollout) -> Array:
@@ -156,6 +247,8 @@ def _regrets(world: World, played: Rollout) -> Array:
 
     A best response needs the others' paths, so a car has no regret, NaN, once another has left its roadmap.
     """
+    if world.simulator.laps:  # a race for progress is no game with a best response
+        return np.full(world.simulator.num_cars, math.nan)
     game, paths, cars = world.game, played.paths, world.cars
     whole = np.isin(played.reasons, COMPLETED_REASONS)
     regrets, strayed = np.full(world.simulator.num_cars, math.nan), cars["strayed"]

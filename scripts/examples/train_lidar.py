@@ -74,7 +74,7 @@ def main() -> None:
             result = gtns_env.evaluate("circuit", driver, seeds=seeds, cars=1, laps=2, lidar=RAYS, **keys)
             print(
                 f"{keys.get('track', 'circuit')}: the {name} finishes {result.arrival_rate:.0%} of {seeds} "
-                f"races of two laps, with a best lap of {result.races.best_lap:.1f} s.",
+                f"races of two laps, at best in {min(race.times[0] for race in result.races):.1f} s.",
                 flush=True,
             )
 

@@ -14,6 +14,7 @@ from gtns_env.evaluation.mismatch.experiment import Experiment
 from gtns_env.evaluation.mismatch.flow import entry_times
 from gtns_env.evaluation.mismatch.matrix import NO_EQUILIBRIUM, cross_equilibria
 from gtns_env.evaluation.mismatch.plans import Solver
+from gtns_env.evaluation.races import race_result
 from gtns_env.game.game import Game
 from gtns_env.planner.reach import goal_distances_of
 from gtns_env.scenarios.fleets.fleet import FleetScene
@@ -44,6 +45,7 @@ class Run:
     - `least_clearance`: the least metres between two bodies grown by their clearances, sampled at 100 Hz.
     - `crash`: None, or its `time`, `x`, `y`, `striker`, `struck`, `striker_speed`, `struck_speed` and
       `closing_speed`, in SI units. The striker moved faster towards the other.
+    - `at_fault`: which of those two are at fault, by the environments' rule.
     - `kept_plans`, `safe_actions`: each car's steps on these fallbacks. `unproven_solves` ran out of budget.
     - `expectations`: each plan that a car adopted, as `agent`, first `step` and `paths`, empty if it found
       none.
@@ -51,6 +53,8 @@ class Run:
       none), their behaviours, and each (car, row, column) that collides.
     - `entry_times`, `left_out`: with a `flow`, the second at which each car entered the junction, or None,
       and the number of vehicles for which the road had no room.
+    - `winner`, `passes`: on a circuit, the car that finished first, unless in a dead heat or after the crash,
+      and each pass's `time`, `car`, `passed` and `side`.
     """
 
     seed: int
@@ -70,6 +74,9 @@ class Run:
     colliding: list[list[int]]
     entry_times: list[float | None] = field(default_factory=list)
     left_out: int = 0
+    at_fault: list[int] = field(default_factory=list)
+    winner: int | None = None
+    passes: list[dict[str, Any]] = field(default_factory=list)
     replan_seconds: list[float] = field(default_factory=list, compare=False)
 
 
@@ -110,6 +117,7 @@ def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
         shared_costs=initial[shared].costs,
         **_ending(world, played),
         **_planning(drivers, len(beliefs)),
+        **_race(world, played),
         **_flow(scene_for(scene), world),
         **matrix,
     )
@@ -131,7 +139,14 @@ def _ending(world: World, played: Rollout) -> dict[str, Any]:
         ],
         "least_clearance": clearance if math.isfinite(clearance) else None,
         "crash": _crash_record(crash) if crash else None,
+        "at_fault": list(crash.at_fault) if crash else [],
     }
+
+
+def _race(world: World, played: Rollout) -> dict[str, Any]:
+    """Return the fields of a `Run` that give the result of a race, if the scene is a circuit."""
+    race = race_result(world, played, min((crash.time for crash in latest_crashes(world)), default=math.inf))
+    return {"winner": race.winner, "passes": [each._asdict() for each in race.passes]} if race else {}
 
 
 def _flow(scene: Scene, world: World) -> dict[str, Any]:

@@ -17,8 +17,10 @@ from gtns_env.scenarios.fleets.seeds import road_of
 from gtns_env.scenarios.fleets.source import FleetSource
 from gtns_env.scenarios.refusals import Refusals
 from gtns_env.scenarios.scenario import source_of
+from gtns_env.sim.options import is_circuit
 
 FORMAT_VERSION = 1  # of a summary, which is stored and passed on apart from its folder
+AT_FAULT = "striker", "struck", "both"
 
 _IMPACT = ("time", "striker_speed", "struck_speed", "closing_speed")
 
@@ -42,11 +44,13 @@ class _Tally:
         self._fallbacks = dict.fromkeys(("runs", "collisions", "kept_plans", "safe_actions"), 0)
         self._starts: set[int] = set()
         self._impacts: dict[tuple[int, int], list[tuple[float, ...]]] = defaultdict(list)
+        self._faults: dict[tuple[int, int], Counter[str]] = defaultdict(Counter)
         self._extra_costs = [array("d") for _ in experiment.beliefs]
         self._clearances, self._seconds, self._unproven = array("d"), array("d"), 0
         source = source_of(self._scenario)
         self._shares_roads = self._scenario.varies and isinstance(source, FleetSource)
         self._flow = FlowTally(source.flow) if isinstance(source, FleetSource) and source.flow else None
+        self._race = {key: [0] * self._scenario.num_cars for key in ("wins", "passes", "at_fault")}
         self._runs_by_road, self._collisions_by_road = Counter[int](), Counter[int]()
 
     def add(self, run: Run) -> None:
@@ -63,6 +67,8 @@ class _Tally:
         self._collisions_by_road[road] += run.crash is not None
         if self._flow:
             self._flow.add(road, run.entry_times, run.left_out, run.crash)
+        if is_circuit(self._scenario):
+            self._count_race(run)
         self._seconds.extend(run.replan_seconds)
         self._unproven += run.unproven_solves
         if crash := run.crash:
@@ -72,6 +78,8 @@ class _Tally:
                 k if k < cars else k + most - cars for k in (crash["striker"], crash["struck"])
             )
             self._impacts[striker, struck].append((run.seed, *(crash[k] for k in _IMPACT)))
+            blamed = [role for role in ("striker", "struck") if crash[role] in run.at_fault]
+            self._faults[striker, struck].update(blamed if len(blamed) < 2 else ["both"])
         elif run.least_clearance is not None:
             self._clearances.append(run.least_clearance)
         for extra, cost, shared in zip(self._extra_costs, run.costs, run.shared_costs, strict=False):
@@ -82,6 +90,12 @@ class _Tally:
             self._fallbacks = {
                 k: n + more for (k, n), more in zip(self._fallbacks.items(), counts, strict=True)
             }
+
+    def _count_race(self, run: Run) -> None:
+        winners, passing = [] if run.winner is None else [run.winner], [each["car"] for each in run.passes]
+        for counts, cars in zip(self._race.values(), (winners, passing, run.at_fault), strict=True):
+            for car in cars:
+                counts[car] += 1
 
     def to_dict(self) -> dict[str, Any]:
         runs, collisions = self._outcomes.total(), self._outcomes["collision"]
@@ -95,7 +109,10 @@ class _Tally:
             "collision_rate": rate,
             "collision_interval": None if rate is None else self._interval(rate),
             "flow": self._flow and self._flow.to_dict(),
-            "crashes": [_crashes(pair, self._impacts[pair]) for pair in sorted(self._impacts)],
+            "race": self._race if is_circuit(self._scenario) else None,
+            "crashes": [
+                _crashes(pair, self._impacts[pair], self._faults[pair]) for pair in sorted(self._impacts)
+            ],
             "least_clearance": _spread(self._clearances),
             "extra_costs": [_spread(extra) for extra in self._extra_costs],
             "fallbacks": fallbacks,
@@ -126,7 +143,12 @@ def _spread(values: Sequence[float]) -> dict[str, float] | None:
     return {"count": len(values), "min": low, "median": median, "mean": float(np.mean(values)), "max": high}
 
 
-def _crashes(pair: tuple[int, int], impacts: Sequence[tuple[float, ...]]) -> dict[str, Any]:
+def _crashes(
+    pair: tuple[int, int], impacts: Sequence[tuple[float, ...]], faults: Counter[str]
+) -> dict[str, Any]:
     seeds, *columns = zip(*impacts, strict=True)
     spreads = {name: _spread(column) for name, column in zip(_IMPACT, columns, strict=True)}
-    return {"striker": pair[0], "struck": pair[1], "count": len(seeds), "first_seed": min(seeds), **spreads}
+    known = faults.total() == len(seeds)  # a folder of version 1 stores no fault
+    at_fault = {who: faults[who] for who in AT_FAULT} if known else None
+    counts = {"count": len(seeds), "first_seed": min(seeds), "at_fault": at_fault}
+    return {"striker": pair[0], "struck": pair[1], **counts, **spreads}

@@ -25,7 +25,7 @@ def test_any_pace_finishes_and_the_return_is_the_distance(track, speed):
     first, last, lap = infos[0], infos[-1], env.scene.track.length
     assert (last["outcome"], last["laps"], last["position"], last["progress"]) == ("arrived", 2, 1, 2 * lap)
     assert first["progress"] <= 0 and sum(rewards) == pytest.approx(2 * lap - first["progress"])
-    assert 0 <= min(rewards) and max(rewards) < 0.13 * speed  # no jump where the track crosses itself
+    assert min(rewards) >= 0 and max(rewards) < 0.13 * speed  # no jump where the track crosses itself
     assert [info["laps"] for info in infos] == [max(info["progress"], 0) // lap for info in infos]
     assert last["lap_times"].sum() == pytest.approx(len(rewards) / 10 - 0.05, abs=0.05)
     assert last["lap_times"][1] == pytest.approx(lap / speed, rel=0.03)
