@@ -37,7 +37,7 @@ def stations_of(track: Track, radius: float) -> Stations:
         steps[0] = steps[-1] = points[1] - points[-2]
     progress, directions = np.linspace(0, track.length, len(points)), steps / np.hypot(*steps.T)[:, None]
     widths = ring(line.left + line.right, line.closed)
-    return Stations(*map(frozen, (progress, points, directions, widths)), track.closed)
+    return Stations(frozen(progress), frozen(points), frozen(directions), frozen(widths), track.closed)
 
 
 @inlined

@@ -3,8 +3,8 @@
     python scripts/benchmarks/benchmark_circuit.py [--track FILE] [--cars 2] [--races 100] [--seeds 300]
 
 The learner follows the middle of the track at half the top speed, and is blind to other cars. With two cars
-the targets are 95% of races finished, 2,000 ticks a CPU second with 108 rays, under 5% dead heats, and another
-winner at alpha 1 than at alpha 0 in 30% of seeds. It exits with 1 if one is missed.
+the targets are 95% of races finished, 2,000 ticks a CPU second with 108 rays, under 5% dead heats, and
+another winner at alpha 1 than at alpha 0 in 30% of seeds. It exits with 1 if one is missed.
 """
 
 import argparse
@@ -71,7 +71,7 @@ def stretches(keys, count):
         changes += len(winners) == 2
     print(f"{count} stretches at alpha 0 and 1: {dict(statuses)}, {dict(sorted(labels.items()))}")
     print(
-        f"Dead heats {labels['dead_heat'] / (2 * count):.1%}. Alpha changes the winner in {changes / count:.1%}."
+        f"{labels['dead_heat'] / 2 / count:.1%} dead heats. Alpha changes the winner in {changes / count:.1%}."
     )
     return labels["dead_heat"] < 0.05 * 2 * count and changes >= 0.3 * count
 

@@ -34,7 +34,7 @@ def follow_middle(env, info, speed, car=0):
 
 
 def drive(env, act, seed=0, ticks=10_000):
-    """Play `act(info)` in a single environment, and return the rewards and the infos, that of the reset first."""
+    """Play `act(info)` in a single environment, and return the rewards and all the infos."""
     infos, rewards, over = [env.reset(seed=seed)[1]], [], False
     while not over and len(rewards) < ticks:
         _, reward, over, _, info = env.step(act(infos[-1]))
