@@ -37,6 +37,7 @@ def race_result(world: World, played: Rollout, until: float = math.inf) -> RaceR
         crossed = farthest[-1] >= finish or (len(path) - 1) * roadmap.dt <= until
         arrived = crossed and world.cars["reason"][car] == ARRIVED
         times.append(float(np.interp(finish, farthest, clock)) if arrived else math.inf)
+        places[-1] = places[-1][clock < times[-1] + SAMPLE_TIME]
     return RaceResult(winner_of(times), times, passes_among(scene.stations, places, scene.vehicles[0].length))
 
 

@@ -20,7 +20,7 @@ from gtns_env.sim.observations import basic, traffic
 from gtns_env.sim.observations.images import draw_images
 from gtns_env.sim.observations.records import ObservationTables, scratch_for
 from gtns_env.sim.observations.tables import observation_tables, unit_of
-from gtns_env.sim.options import Options, distributions_for, step_limit
+from gtns_env.sim.options import Options, distributions_for, is_circuit, step_limit
 from gtns_env.sim.routes import costs_to_go
 from gtns_env.sim.step_tables import SceneTables, scene_tables, scripted_as_cars
 
@@ -125,28 +125,23 @@ class CompiledScene:
             move = _bound(step_controls, (rules, atlas, tables, walls, self.dynamics, *rest), _ANY_OUTPUTS)
         if isinstance(self.scene, Fleet):
             move = _after_seating(self.scene, tables.starts[0], batch, move)
-        if self.options.observations == "racing":
+        unobserved = np.empty((len(batch.worlds) * actions.shape[1], 0), np.float32)
+        if is_circuit(self.scenario):
             from gtns_env.sim.racing.step import step_race
             from gtns_env.sim.racing.tables import race_of
 
             race = race_of(cast("CircuitScene", self.scene), atlas, self.options)
-            arguments: tuple[Any, ...] = rules, atlas, tables, walls, race, batch, racers, first_seat
-            observe = _bound(step_race, arguments, _ANY_OUTPUTS[:2])
-        elif self.obs_tables is not None:
-            scratch = scratch_for(self.obs_tables, batch.cars.shape[1], traffic.MOVES, traffic.NEIGHBOURS)
-            arguments = rules, atlas, tables, walls, self.obs_tables, scratch, batch, first_seat
-            observe = _bound(traffic.observe_traffic, arguments, _ANY_OUTPUTS[:2])
-        else:
+            update = _bound(
+                step_race, (rules, atlas, tables, walls, race, batch, racers, first_seat), _ANY_OUTPUTS[:2]
+            )
+            move = _followed_by(update, move, unobserved, self.options.observations == "racing")
+        if self.obs_tables is None:
             return move
-        unobserved = np.empty((len(batch.worlds) * actions.shape[1], 0), np.float32)
-
-        def step(chosen: Array, observations: Array, masks: Array) -> bool:
-            moved = move(chosen, unobserved[: len(masks)], masks)
-            if moved:
-                observe(chosen, observations)
-            return bool(moved)
-
-        return step
+        scratch = scratch_for(self.obs_tables, batch.cars.shape[1], traffic.MOVES, traffic.NEIGHBOURS)
+        arguments = rules, atlas, tables, walls, self.obs_tables, scratch, batch, first_seat
+        return _followed_by(
+            _bound(traffic.observe_traffic, arguments, _ANY_OUTPUTS[:2]), move, unobserved, True
+        )
 
     def draw(self, worlds: Array, cars: Array, first_seat: int, chosen: Array, images: Array) -> None:
         """Draw the bird's-eye `images` of the `chosen` worlds, which must just have been observed."""
@@ -176,6 +171,20 @@ class CompiledScene:
         controls = roadmap.motions(edges).controls.reshape(-1, 2) / self.scene.vehicles[car].control_limits
         actions = np.column_stack([controls, np.full(len(controls), -1.0)])
         return np.vstack([actions, np.tile([0.0, 0.0, 1.0], (stops, 1))])
+
+
+def _followed_by(
+    after: Callable[[Array, Array], None], move: Step, unobserved: Array, observes: bool
+) -> Step:
+    """Return a step that calls a second kernel. If that one `observes`, the first gets rows of no width."""
+
+    def step(chosen: Array, observations: Array, masks: Array) -> bool:
+        moved = move(chosen, unobserved[: len(masks)] if observes else observations, masks)
+        if moved:
+            after(chosen, observations if observes else unobserved[: len(masks)])
+        return bool(moved)
+
+    return step
 
 
 def _after_seating(fleet: Fleet, members: Array, batch: Batch, move: Step) -> Step:

@@ -34,6 +34,7 @@ from gtns_env.sim.options import (
     Options,
     check_reset_options,
     distributions_for_reset,
+    is_circuit,
     laps_of,
     resolve_defaults,
     step_limit,
@@ -101,7 +102,7 @@ class Simulator:
         self.action_type = np.float32 if self.continuous else np.int64  # of those that policies give
         shape = (count, self.num_cars)
         self.worlds, self.cars = np.zeros(count, WORLD), np.zeros(shape, CAR)
-        self.racers = np.zeros(shape if self.options.observations == "racing" else (0, 0), RACER)
+        self.racers = np.zeros(shape if any(map(is_circuit, self.scenarios)) else (0, 0), RACER)
         self.vertex_history = np.zeros((*shape, self.horizon + 1), np.int32)
         self.commands, self._has_stream = np.zeros(count, np.uint8), np.zeros(count, bool)
         self.actions: Array = np.zeros(shape + self.action_shape, float if self.continuous else np.int64)

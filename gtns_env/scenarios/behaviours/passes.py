@@ -4,6 +4,7 @@ A car passes another when it goes from a whole length behind it on the track to 
 counts too. The side is that on which the two are level.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Literal, NamedTuple
@@ -87,12 +88,14 @@ def name_circuit(scene: Scene, game: Game, plan: Plan) -> str:
     roadmaps = [robot.roadmap for robot in game.robots if isinstance(robot.roadmap, CircuitRoadmap)]
     if not roadmaps:
         return name_general(scene, game, plan)
-    if (winner := winner_of(scene.arrival_times(game, plan))) is None:
+    times = scene.arrival_times(game, plan)
+    if (winner := winner_of(times)) is None:
         return "dead_heat"
     places = [
         follow_trip(roadmap.stations, roadmap.progress[path[0]], trip[:, :2].copy())
         for roadmap, path, trip in zip(roadmaps, plan.paths, trips(game, plan), strict=True)
     ]
-    passes = passes_among(roadmaps[0].stations, places, roadmaps[0].vehicle.length)
+    raced = [each[: math.ceil(times[winner] / SAMPLE_TIME) + 1] for each in places]
+    passes = passes_among(roadmaps[0].stations, raced, roadmaps[0].vehicle.length)
     sides = [each.side for each in passes if each.car == winner]
     return f"car_{winner}_passes_{sides[-1]}" if sides else f"car_{winner}_wins"

@@ -7,6 +7,7 @@ from gtns_env.geometry.stations import Stations
 from gtns_env.sim.core.records import record
 
 MOST_LAPS = 20
+TRAIL = 16  # samples, of which a step has 10
 
 #: A car's standing in its race. Distances are metres from the start line, and times seconds from the start.
 RACER = record(
@@ -18,6 +19,7 @@ RACER = record(
     laps="i8",
     position="i8",  # 1 for the leader
     lap_times=f"({MOST_LAPS},)f8",  # 0 for a lap that is not done
+    trail=f"({TRAIL}, 2)f8",  # its progress and offset at the latest samples, each in row sample % TRAIL
 )
 
 

@@ -81,7 +81,7 @@ def step_race(
     racers: Array,  # (worlds, cars) of RACER
     first_seat: int,
     chosen: Array,
-    observations: Array,
+    observations: Array,  # may have no columns
 ) -> None:
     """Bring the race of each chosen world up to the command that it has just run, and observe it."""
     rules, atlas, tables, race = (
@@ -103,6 +103,8 @@ def step_race(
         for i in range(first_seat, min(first_seat + seats, len(cars))):
             car, out = cars[i], observations[w * seats + i - first_seat]
             world.over &= car.reason != DRIVING
+            if not len(out):
+                continue
             measure_ranges(walls, SIGHT * rules.scale, car.x, car.y, car.cos, car.sin, out)
             basic.observe(rules, atlas, tables, world, cars, i, out)
             _observe_own(race, car, racers[w, i], len(cars) - 1, out)

@@ -27,7 +27,7 @@ def test_the_faster_car_wins_and_its_passes_are_the_laps_that_it_gains(mode):
         ]
         expected.append(laps[1] - laps[0])
         assert race.winner == 0 and race.times[0] == pytest.approx(infos["car_0"]["lap_times"].sum(), abs=0.1)
-    assert [len(race.passes) for race in result.races] == expected and len(set(expected)) > 1
+    assert [len(race.passes) for race in result.races] == expected and min(expected) > 0
     assert (result.win_rate, result.mean_passes) == (0.5, sum(expected) / 8)
     assert math.isnan(result.mean_regret) and {"win_rate", "mean_passes"} <= result.intervals.keys()
 

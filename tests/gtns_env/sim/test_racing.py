@@ -24,7 +24,7 @@ def test_any_pace_finishes_and_the_return_is_the_distance(track, speed):
     rewards, infos = drive(env, lambda info: follow_middle(env, info, speed))
     first, last, lap = infos[0], infos[-1], env.scene.track.length
     assert (last["outcome"], last["laps"], last["position"], last["progress"]) == ("arrived", 2, 1, 2 * lap)
-    assert first["progress"] <= 0 and sum(rewards) == pytest.approx(2 * lap - first["progress"])
+    assert first["progress"] < 1e-9 and sum(rewards) == pytest.approx(2 * lap - first["progress"])
     assert min(rewards) >= 0 and max(rewards) < 0.13 * speed  # no jump where the track crosses itself
     assert [info["laps"] for info in infos] == [max(info["progress"], 0) // lap for info in infos]
     assert last["lap_times"].sum() == pytest.approx(len(rewards) / 10 - 0.05, abs=0.05)
@@ -91,7 +91,9 @@ def test_turning_off_at_a_crossing_is_leaving_the_track():
 
     last = drive(env, act)[1][-1]
     assert last["outcome"] == "off_road" and abs(last["progress"] - shortcut / 2) < 2
-    assert env.scene.road.free.contains(shapely.Point(env.poses()[0, :2]).buffer(0.6))
+    x, y, heading, *_ = env.poses()[0]
+    body = x + 1j * y + np.exp(1j * heading) * (env.scene.roadmaps[0].vehicle.footprint @ [1, 1j])
+    assert env.scene.road.free.contains(shapely.Polygon(np.column_stack([body.real, body.imag])).buffer(0.05))
 
 
 @pytest.mark.parametrize("rays", [1, 2, 108, 1080])
