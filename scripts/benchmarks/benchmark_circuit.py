@@ -70,9 +70,7 @@ def stretches(keys, count):
             winners |= {label.split("_")[1]} if label.startswith("car_") else set()
         changes += len(winners) == 2
     print(f"{count} stretches at alpha 0 and 1: {dict(statuses)}, {dict(sorted(labels.items()))}")
-    print(
-        f"{labels['dead_heat'] / 2 / count:.1%} dead heats. Alpha changes the winner in {changes / count:.1%}."
-    )
+    print(f"{labels['dead_heat'] / 2 / count:.1%} dead heats. Alpha decides {changes / count:.1%}.")
     return labels["dead_heat"] < 0.05 * 2 * count and changes >= 0.3 * count
 
 

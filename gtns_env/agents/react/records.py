@@ -19,7 +19,7 @@ from gtns_env.sim.observations.tables import unit_of
 PLAN, BRAKING, STEADY, TREND, SPURT, HURRYING, TRIAL, SWERVE, STOPPING, SAVED = range(10)
 UNSEEN = -1  # in place of the path that one car expects of another
 
-LOOK_AHEAD = 5  # steps that are planned in a race. The rest of it, on an empty road, is the terminal cost
+LOOK_AHEAD = 12  # steps planned in a race, enough to set up a pass. The rest, if alone, is the terminal cost
 GROUPS = 256  # of vertices, by lane and speed level
 _CELL = 6  # waylines
 _WIDTH = 4, 64  # the nodes of a group that a search expands at each step: on lanes, and on other roadmaps
@@ -125,7 +125,7 @@ def _search_for(scene: Scene, vertices: int, horizon: int) -> ResponseSearch:
     return ResponseSearch(
         cell_of=frozen(cells, np.int32),
         group_of=frozen(groups % GROUPS, np.uint8),
-        width=_WIDTH[not lanes],
+        width=_WIDTH[not lanes or scene.track is not None],
         cells=np.zeros(cells.max() + 1, CELL),
         expanded=np.zeros((horizon + 1, GROUPS), np.uint8),
         nodes=np.zeros(_NODES, NODE),
