@@ -1,7 +1,7 @@
 """PPO learns to race from a lidar alone on random tracks, and then laps a track that it never saw.
 
     pip install stable-baselines3
-    python scripts/examples/train_lidar.py [--steps 500000] [--track Monza_centerline.csv ...]
+    python scripts/examples/train_lidar.py [--steps 400000] [--track Monza_centerline.csv ...]
 
 It is scored on the built-in circuit, and on any tracks for model cars that are given.
 """
@@ -51,7 +51,7 @@ class LidarOnly(VecEnvWrapper):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--steps", type=int, default=500_000)
+    parser.add_argument("--steps", type=int, default=400_000)
     parser.add_argument("--track", nargs="*", default=[])
     arguments = parser.parse_args()
     torch.set_num_threads(1)

@@ -19,7 +19,8 @@ STRETCHES = 40
 STRETCH_SECONDS = 8
 
 _RUN_UP = 2  # seconds from the start of a stretch to its first corner
-_SLOT = 1.8  # car lengths: the least that a start has for each car
+_SLOT = 1.5  # car lengths: the least that a flying start has for each car
+_GRID_SLOT = 5.0  # and a standing one
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +51,17 @@ class Circuit:
         gap = 2 * np.interp(progress % self.track.length, waylines, np.gradient(waylines))
         return max(cars, 2) * max(float(gap), _SLOT * self.car.length)
 
+    def standing_grid(self, cars: int, line: float) -> Segment:
+        """Return the part of the track behind a start line that has room for a staggered grid."""
+        return Segment(
+            line - max(self.grid_length(3 * cars, line), _GRID_SLOT * cars * self.car.length), line
+        )
+
     def race(self, cars: int, laps: int) -> Segment:
         """Return the start line and the finish of a race. An open track has room for the grid and run-off."""
         if self.track.closed:
             return Segment(0.0, laps * self.track.length)
-        return self._checked(Segment(self.car.length + self.grid_length(3 * cars, 0.0), self._last_line))
+        return self._checked(Segment(self.car.length - self.standing_grid(cars, 0.0).start, self._last_line))
 
     def stretches(self, cars: int) -> list[Segment]:
         """Return stretches of equal duration. They begin most often before corners, where lines converge."""

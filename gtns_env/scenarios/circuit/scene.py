@@ -99,5 +99,5 @@ class CircuitScene(Scene):
         """Return where the cars line up for each race: behind its start line, or on its first metres."""
         cars, length = len(self.cars), self.circuit.grid_length
         if self.laps:
-            return [Segment(start - length(3 * cars, start), start) for start, _ in self.races]
+            return [self.circuit.standing_grid(cars, start) for start, _ in self.races]
         return [Segment(start, start + length(cars, start)) for start, _ in self.races]

@@ -60,6 +60,7 @@ class CircuitSource(Source):
     cars: Annotated[tuple[RacerTable, ...], BeforeValidator(_listed)] = (RacerTable(),) * 2
     spread: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
     vehicle: VehicleTable = VehicleTable()
+    default_budget: ClassVar[int | None] = 200_000_000  # a proof for eight cars is often out of reach
     learning_defaults: ClassVar[bool] = True
 
     _already_read = model_validator(mode="before")(refuse_reading_keys)
