@@ -8,6 +8,7 @@ from functools import partial
 import gymnasium
 import pettingzoo
 import pytest
+from circuits import OVAL
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, render_test, seed_test
 from pettingzoo.test.state_test import state_test as check_state
@@ -30,6 +31,8 @@ MODES = ["discrete", "continuous"]
 def small(name):
     """Two starts keep planning and the building of scenes short. These two have 2 and 3 cars."""
     brief = {"overrides": {"duration": 3}, "budget": 10**5, "starts": [0, 2]}
+    if "circuit" in name.lower():
+        return {"track": OVAL, "lidar": 4}
     return brief if "traffic" in name.lower() else {}
 
 
