@@ -18,6 +18,9 @@ from gtns_env.scenes.scene import Scene, WeightEnds, first_against_the_rest
 from gtns_env.scenes.starts import Starts, steps_alone
 from gtns_env.vehicles.vehicle import Vehicle
 
+_FINISHES_APART = 0.15  # seconds, which is more than a wayline, so that a car's goals tell its finish
+_FEWER = 7  # a sampled scene has one stretch in so many
+
 
 def horizon_for(steps: int, cars: int) -> int:
     """Return the horizon for trips of so many steps alone. A car is held up for a moment at a time."""
@@ -33,7 +36,7 @@ class CircuitScene(Scene):
     laps: int | None
     driver: DriverTable
     remarks: tuple[str, ...]
-    seed: int | None = None  # of a sampled scene, which has a single stretch
+    seed: int | None = None  # of a sampled scene, which has only a few stretches
 
     @property
     def road(self) -> Road:
@@ -64,8 +67,11 @@ class CircuitScene(Scene):
         """Return the start and the finish of the whole race, or of each stretch."""
         if self.laps:
             return [self.circuit.race(len(self.cars), self.laps)]
-        stretches = self.circuit.stretches(len(self.cars))
-        return stretches if self.seed is None else [stretches[self.seed * 17 % len(stretches)]]
+        first, *others = self.circuit.stretches(len(self.cars))
+        races, gap = [first], max(car.max_speed for car in self.cars) * _FINISHES_APART
+        for race in others:
+            races += [race] * (race.finish - races[-1].finish > gap)
+        return races if self.seed is None else races[self.seed % min(_FEWER, len(races)) :: _FEWER]
 
     @cached_property
     def roadmaps(self) -> tuple[CircuitRoadmap, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gtns_env.base.arrays import Array
-from gtns_env.base.errors import GtnsError
+from gtns_env.base.errors import SceneError
 from gtns_env.roadmaps.circuit.roadmap import CircuitRoadmap
 from gtns_env.scenarios.race.escapes import escapable
 from gtns_env.scenarios.race.segments import Segment
@@ -47,7 +47,7 @@ def circuit_starts(
             rows.append(np.column_stack([joint, np.broadcast_to(np.add(sets, len(goals)), joint.shape)]))
             goals += own
     if not rows:
-        raise GtnsError(f"cars: {cars} don't fit the grid. Race fewer.")
+        raise SceneError(f"cars: {cars} don't fit the grid. Race fewer.")
     table = np.concatenate(rows)
     return shuffled_starts(table[:, :cars], table[:, cars:], goals)
 

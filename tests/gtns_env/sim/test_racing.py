@@ -84,10 +84,9 @@ def test_turning_off_at_a_crossing_is_leaving_the_track():
     track, shortcut = env.scene.track, env.scene.track.length / 2
 
     def act(info):  # at the first crossing it takes the way on from the second
-        ahead = (
-            track.project(env.poses()[0, :2])[0] if info["progress"] > 0.6 * shortcut else info["progress"]
-        )
-        return pursue(env, track.pose(ahead + 1.2 + shortcut * (ahead + 1.2 > shortcut / 2)), 1.5)
+        if info["progress"] < shortcut / 2 - 1:
+            return follow_middle(env, info, 1.5)
+        return pursue(env, track.pose(1.5 * shortcut + np.hypot(*env.poses()[0, :2]) + 1), 1.5)
 
     last = drive(env, act)[1][-1]
     assert last["outcome"] == "off_road" and abs(last["progress"] - shortcut / 2) < 2
