@@ -1,4 +1,4 @@
-"""Dataset format 2, whose episodes have no `reason` and whose transitions have no `at_fault`."""
+"""Dataset format 2, which has no `reason`, `at_fault`, histories or smooth trajectories."""
 
 from collections.abc import Mapping
 
@@ -16,5 +16,6 @@ def schemas(current: Mapping[str, pa.Schema]) -> dict[str, pa.Schema]:
     """Return the schemas of format 2, given the current ones, which only add tables and last columns."""
     return {name: current[name] for name in _TABLES} | {
         "episodes": columns_before(current["episodes"], "reason"),
+        "scenes": columns_before(current["scenes"], "history"),
         "transitions": columns_before(current["transitions"], "at_fault"),
     }

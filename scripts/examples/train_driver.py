@@ -17,7 +17,7 @@ import torch
 from driver_model import Model
 
 import gtns_env
-from gtns_env.agents.learned.network import Network
+from gtns_env.agents.learned.network import DrivingNetwork
 from gtns_env.evaluation.intervals import clustered_mean_interval, clustered_rate_interval
 from gtns_env.scenarios.fleets.seeds import NEXT_SCENE, road_of, split_of_road
 
@@ -152,7 +152,7 @@ def score(name: str, scenario: gtns_env.Scenario, roads: list[int], policies: di
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("weights", type=Path, help="the .npz file to write, or to score")
-    parser.add_argument("--minutes", type=float, default=20, help="of one core, for training")
+    parser.add_argument("--minutes", type=float, default=15, help="of one core, for training")
     parser.add_argument("--no-labels", action="store_true")
     parser.add_argument("--maps", nargs="*", default=[], help="OpenDRIVE or Lanelet2 files to score on too")
     parser.add_argument("--roads", type=int, default=70, help="to score on, and a third as many in a map")
@@ -164,7 +164,11 @@ def main() -> None:
         arrays = train(given.minutes, 0.0 if given.no_labels else IMITATING).arrays()
         with given.weights.open("wb") as file:
             np.savez_compressed(file, **arrays)
-    policies = {"The network": Network(np.load(given.weights)), "IDM": "idm", "Reacting drivers": "react"}
+    policies = {
+        "The network": DrivingNetwork(np.load(given.weights)),
+        "IDM": "idm",
+        "Reacting drivers": "react",
+    }
     held_out = (seed for seed in range(2**32) if road_of(seed) == seed and split_of_road(seed) == given.split)
     roads = [next(held_out) for _ in range(given.roads)]
     print("| Roads | Driver | Trips | Collisions, % | Other failures, % | Regret, s |\n" + "|---" * 6 + "|")
