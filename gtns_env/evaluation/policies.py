@@ -16,12 +16,13 @@ from gtns_env.base.arrays import Array, frozen
 from gtns_env.base.errors import GtnsError, check_choice, check_integer
 from gtns_env.base.progress import with_progress
 from gtns_env.evaluation.intervals import mean_interval, rate_interval
+from gtns_env.evaluation.races import RaceResult, race_result
 from gtns_env.planner.regret import best_response, regret
 from gtns_env.scenarios.fleets.seeds import road_of
 from gtns_env.scenarios.refusals import check_first_seeds, refusal_of
 from gtns_env.sim.core.reasons import COMPLETED_REASONS
-from gtns_env.sim.options import check_seeds, read_options, seats_for
-from gtns_env.sim.pool import load_scenarios
+from gtns_env.sim.loading import load_environment
+from gtns_env.sim.options import check_seeds, seats_for
 from gtns_env.sim.rollout import Rollout, rollout
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
@@ -45,6 +46,17 @@ class Evaluation:
     refused: Mapping[int, str] = field(default_factory=dict)  # why each seed that has no game has none
     at_fault: Array = field(default_factory=lambda: np.array(False))  # in a collision, or off the road
     clusters: tuple[Hashable, ...] = ()  # equal for seeds whose episodes are not independent
+    races: tuple[RaceResult | None, ...] = ()  # for each seed; None unless it was played on a circuit
+
+    @property
+    def win_rate(self) -> float:
+        """The share of the trips on a circuit that won their race, or NaN if there is none."""
+        return self._mean("win_rate") if any(self.races) else math.nan
+
+    @property
+    def mean_passes(self) -> float:
+        """The mean number of passes that a car made in a race on a circuit, or NaN if there is none."""
+        return self._mean("mean_passes") if any(self.races) else math.nan
 
     @property
     def collision_rate(self) -> float:
@@ -103,7 +115,20 @@ class Evaluation:
             "completion_rate": (completed, driven),
             "mean_regret": (self.regrets, completed & np.isfinite(self.regrets)),
             "mean_return": (self.returns, driven),
-        }
+        } | self._race_figures
+
+    @property
+    def _race_figures(self) -> dict[str, tuple[Array, Array]]:
+        if not any(self.races):
+            return {}
+        cars, raced = [int(agent.removeprefix("car_")) for agent in self.agents], self.reasons != "absent"
+        wins, passes = np.zeros((2, *raced.shape))
+        for row, race in enumerate(self.races):
+            raced[row] &= race is not None
+            if race:
+                wins[row] = [race.winner == car for car in cars]
+                passes[row] = [sum(each.car == car for each in race.passes) for car in cars]
+        return {"win_rate": (wins, raced), "mean_passes": (passes, raced)}
 
     def _mean(self, name: str) -> float:
         values, counted = self._figures[name]
@@ -114,9 +139,13 @@ class Evaluation:
             f"completion_rate={self.completion_rate:.3f}, " if (self.reasons == "finished").any() else ""
         )
         refused = f"{len(self.refused)} seeds refused, " if self.refused else ""
+        racing = (
+            f"at_fault_rate={self.at_fault_rate:.3f}, win_rate={self.win_rate:.3f}, "
+            f"mean_passes={self.mean_passes:.2f}, "
+        ) * any(self.races)
         return (
             f"Evaluation({len(self.seeds) - len(self.refused)} episodes, {refused}"
-            f"collision_rate={self.collision_rate:.3f}, "
+            f"collision_rate={self.collision_rate:.3f}, {racing}"
             f"arrival_rate={self.arrival_rate:.3f}, {open_ends}mean_regret={self.mean_regret:.3f}, "
             f"mean_return={self.mean_return:.2f})"
         )
@@ -138,12 +167,11 @@ def evaluate(
     among `drivers`, as in `single_env`. `seeds=N` is 0 to N - 1. The other options are the environments'.
     `scenario` and `overrides` are as in `load_scenario`. Returns are never shaped.
     """
-    settings = read_options(options, own=["seeds", "seat", "drivers"])
+    loaded, settings = load_environment(scenario, overrides, options, ["seeds", "seat", "drivers"])
     if settings.render_mode is not None:
         raise GtnsError("evaluate draws nothing. To watch a policy, give render_mode to an environment.")
     listed = seeds if isinstance(seeds, Iterable) else range(check_integer("seeds", seeds, 0, 10**9))
     chosen = check_seeds("seeds", listed)
-    loaded = load_scenarios(scenario, overrides)
     seats = None if seat == "all" else seats_for(seat, loaded)
     simulator = Simulator(loaded, replace(settings, shaping=0.0), seats=seats)
     agents = tuple(f"car_{car}" for car in simulator.seats)
@@ -159,6 +187,7 @@ def evaluate(
 
     returns, reasons, regrets, names, paths, refused = [], [], [], [], list[list[list[int]]](), {}
     at_fault, roads = np.zeros((len(chosen), simulator.num_cars), bool), list[Hashable]([None] * len(chosen))
+    races = list[RaceResult | None]([None] * len(chosen))
     for row, seed in enumerate(with_progress(chosen, "episode", "Evaluating")):
         own, k = divmod(seed, len(mix))
         if exact and (reason := refusal_of(mix[k], own)):
@@ -177,6 +206,7 @@ def evaluate(
         regrets.append(_regrets(world, played))
         names.append(world.scenario.name)
         paths.append(played.paths)
+        races[row] = race_result(world, played)
         at_fault[row] = played.cars["at_fault"][-1]
         roads[row] = road_of(world.setup.start) if world.compiled.rules.fleet else world.scenario.road_id
     scored = slice(simulator.seats.start, simulator.seats.stop)
@@ -191,6 +221,7 @@ def evaluate(
         refused=refused,
         at_fault=frozen(at_fault[:, scored], bool),
         clusters=_clusters(names, roads, paths),
+        races=tuple(races),
     )
 
 
@@ -216,6 +247,8 @@ def _regrets(world: World, played: Rollout) -> Array:
 
     A best response needs the others' paths, so a car has no regret, NaN, once another has left its roadmap.
     """
+    if world.simulator.laps:  # a race for progress is no game with a best response
+        return np.full(world.simulator.num_cars, math.nan)
     game, paths, cars = world.game, played.paths, world.cars
     whole = np.isin(played.reasons, COMPLETED_REASONS)
     regrets, strayed = np.full(world.simulator.num_cars, math.nan), cars["strayed"]

@@ -59,6 +59,7 @@ class MismatchReport:
           and the vehicles that were `placed` and `left_out`. Then come the `vehicles` that entered, their
           `crashes`, `crashes_per_1000` and `mean_closing_speed`, the last two each with an `_interval`, and
           `max_closing_speed`. What is unknown is None.
+        - `race`: None off a circuit. Otherwise each car's `wins`, `passes`, and crashes `at_fault`.
         - `crashes`: for each `striker` and `struck`, the `count`, the `first_seed`, and spreads of `time` in
           seconds and of `striker_speed`, `struck_speed` and `closing_speed` in m/s. `at_fault` counts
           those that are the fault of the `striker` alone, of the `struck` alone, and of `both`. It is None

@@ -17,6 +17,7 @@ from gtns_env.scenarios.fleets.seeds import road_of
 from gtns_env.scenarios.fleets.source import FleetSource
 from gtns_env.scenarios.refusals import Refusals
 from gtns_env.scenarios.scenario import source_of
+from gtns_env.sim.options import is_circuit
 
 FORMAT_VERSION = 1  # of a summary, which is stored and passed on apart from its folder
 AT_FAULT = "striker", "struck", "both"
@@ -49,6 +50,7 @@ class _Tally:
         source = source_of(self._scenario)
         self._shares_roads = self._scenario.varies and isinstance(source, FleetSource)
         self._flow = FlowTally(source.flow) if isinstance(source, FleetSource) and source.flow else None
+        self._race = {key: [0] * self._scenario.num_cars for key in ("wins", "passes", "at_fault")}
         self._runs_by_road, self._collisions_by_road = Counter[int](), Counter[int]()
 
     def add(self, run: Run) -> None:
@@ -65,6 +67,8 @@ class _Tally:
         self._collisions_by_road[road] += run.crash is not None
         if self._flow:
             self._flow.add(road, run.entry_times, run.left_out, run.crash)
+        if is_circuit(self._scenario):
+            self._count_race(run)
         self._seconds.extend(run.replan_seconds)
         self._unproven += run.unproven_solves
         if crash := run.crash:
@@ -87,6 +91,12 @@ class _Tally:
                 k: n + more for (k, n), more in zip(self._fallbacks.items(), counts, strict=True)
             }
 
+    def _count_race(self, run: Run) -> None:
+        winners, passing = [] if run.winner is None else [run.winner], [each["car"] for each in run.passes]
+        for counts, cars in zip(self._race.values(), (winners, passing, run.at_fault), strict=True):
+            for car in cars:
+                counts[car] += 1
+
     def to_dict(self) -> dict[str, Any]:
         runs, collisions = self._outcomes.total(), self._outcomes["collision"]
         driven, fallbacks = runs - self._outcomes["unsolved"] - self._outcomes["refused"], self._fallbacks
@@ -99,6 +109,7 @@ class _Tally:
             "collision_rate": rate,
             "collision_interval": None if rate is None else self._interval(rate),
             "flow": self._flow and self._flow.to_dict(),
+            "race": self._race if is_circuit(self._scenario) else None,
             "crashes": [
                 _crashes(pair, self._impacts[pair], self._faults[pair]) for pair in sorted(self._impacts)
             ],

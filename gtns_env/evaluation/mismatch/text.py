@@ -20,7 +20,7 @@ def describe(summary: Summary, *, matrix: bool = False) -> str:
         parts += [_table(_flow(flow, summary["crashes"])), _cars(summary, 1) if summary["policies"] else ""]
     else:
         cars = len(summary["beliefs"])
-        parts += [_cars(summary, cars), _crashes(summary["crashes"], cars)]
+        parts += [_cars(summary, cars), _race(summary.get("race")), _crashes(summary["crashes"], cars)]
     return "\n\n".join(filter(None, [*parts, _matrix(summary["matrix"]) if matrix else ""]))
 
 
@@ -117,6 +117,15 @@ def _belief(belief: Summary) -> tuple[str, str]:
     if belief["weights"] is None:
         return f"alpha {belief['alpha']:g}", f"{belief['proximity']:g}"
     return ",".join(f"{weight:g}" for weight in belief["weights"]), f"{belief['proximity']:g}"
+
+
+def _race(race: Summary | None) -> str:
+    if not race:
+        return ""
+    by_car = enumerate(zip(race["wins"], race["passes"], race["at_fault"], strict=True))
+    return _table(
+        [("car", "wins", "passes", "at fault"), *((f"car_{k}", *map(str, own)) for k, own in by_car)]
+    )
 
 
 def _crashes(crashes: Sequence[Summary], cars: int) -> str:
