@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gtns_env.game.game import Game
     from gtns_env.game.plan import Plan
     from gtns_env.planner.solve import Method
+    from gtns_env.scenarios.behaviours.pairs import Pair
     from gtns_env.scenarios.scenario import Scenario
 
 Alphas = dict[str, Any]
@@ -89,20 +90,22 @@ def plan(
     else:
         click.echo("\n\n".join(_summary(scenario, seed, *answer) for answer in answers))
     if plot:
-        for path in _draw_answers(scenario, seed, answers, plot, every):
+        chosen = {"method": method, "budget": budget}
+        title = _page_title(
+            scenario, seed, answers[0], overrides | {k: v for k, v in chosen.items() if v is not None}
+        )
+        for path in _draw_answers(scenario, title, answers, plot, every):
             click.echo(f"Drew {path}", err=True)
 
 
 def _draw_answers(
-    scenario: "Scenario", seed: int | None, answers: list[Answer], plot: Path, every: bool
+    scenario: "Scenario", title: str, answers: list[Answer], plot: Path, every: bool
 ) -> Iterator[Path]:
     """Draw the plans, and yield each file that is written: one player for all, or a picture of each."""
     from gtns_env.rendering.files import PAGES
     from gtns_env.rendering.plans import draw_plan
-    from gtns_env.rendering.player.episodes import plan_episode
+    from gtns_env.rendering.player.episodes import plan_episode, plans_playback
     from gtns_env.rendering.player.page import save_player
-    from gtns_env.rendering.player.playback import Playback
-    from gtns_env.rendering.scene import Scenery
 
     if plot.suffix.lower() in PAGES:
         episodes = [
@@ -112,9 +115,7 @@ def _draw_answers(
             for alphas, game, found in answers
         ]
         usual = sum(alphas["alpha_high"] <= scenario.alpha for alphas, *_ in answers[:-1]) if every else 0
-        save_player(
-            Playback(Scenery.of(scenario, answers[0][1]), episodes, usual), _title(scenario, seed), plot
-        )
+        save_player(plans_playback(scenario, answers[0][1], episodes, usual), title, plot)
         yield plot
         return
     for number, (_, game, found) in enumerate(answers):
@@ -164,7 +165,21 @@ def _title(scenario: "Scenario", seed: int | None) -> str:
     return f"{scenario.name}, " + ("nominal starts" if seed is None else f"seed {seed}")
 
 
+def _page_title(scenario: "Scenario", seed: int | None, answer: Answer, others: dict[str, Any]) -> str:
+    """Return a player's title, which has every setting that made its plans."""
+    alphas, game, _ = answer
+    if alphas["alpha"] is None:
+        priority = "weights " + ",".join(f"{weight:g}" for weight in game.weights)
+    else:
+        priority = "every alpha" if "alpha_low" in alphas else f"alpha {alphas['alpha']:g}"
+    settings = (f"{key}={value}" for key, value in others.items())
+    return ", ".join([_title(scenario, seed), priority, f"proximity {game.proximity:g}", *settings])
+
+
 def _summary(scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game", found: "Plan") -> str:
+    from gtns_env.scenarios.behaviours.pairs import label_pairs
+    from gtns_env.scenarios.behaviours.traffic import explain_behaviour
+
     interval = (
         f", alpha {alphas['alpha_low']:.6g} to {alphas['alpha_high']:.6g}" if "alpha_low" in alphas else ""
     )
@@ -178,8 +193,9 @@ def _summary(scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game
     if not found.is_equilibrium:
         return "\n".join(lines)
     bound = "" if found.status == "optimal" else f" (none is below {found.lower_bound:.4f})"
+    pairs = label_pairs(scenario, game, found) if scenario.lane_map else []
     lines += [
-        f"behaviour    {scenario.behaviour(game, found)}",
+        f"behaviour    {explain_behaviour(scenario.behaviour(game, found), pairs, len(game.robots))}",
         f"global cost  {found.global_cost:.4f}{bound}",
         "",
     ]
@@ -191,16 +207,15 @@ def _summary(scenario: "Scenario", seed: int | None, alphas: Alphas, game: "Game
     if driving := [f"car_{car}" for car, arrived in enumerate(found.arrived) if not arrived]:
         ending = game.horizon * game.robots[0].roadmap.dt
         lines += ["", f"Not arrived when the game ends, at {ending:g} s: {', '.join(driving)}."]
-    return "\n".join([*lines, *(_pair_lines(scenario, game, found) if scenario.lane_map else ())])
+    return "\n".join([*lines, *_pair_lines(pairs, len(game.robots))])
 
 
-def _pair_lines(scenario: "Scenario", game: "Game", found: "Plan") -> Iterator[str]:
-    from gtns_env.evaluation.mismatch.text import road_user_name
-    from gtns_env.scenarios.behaviours.pairs import label_pairs
+def _pair_lines(pairs: "list[Pair]", cars: int) -> Iterator[str]:
+    from gtns_env.scenarios.behaviours.pairs import road_user_name
 
-    if pairs := label_pairs(scenario, game, found):
+    if pairs:
         yield f"\n{'first':<12}{'second':<12}{'conflict':<11}time gap  right of way"
     for pair in pairs:
         agents = pair.first_agent, pair.second_agent, pair.right_of_way
-        first, second, holder = ("-" if k is None else road_user_name(k, len(game.robots)) for k in agents)
+        first, second, holder = ("-" if k is None else road_user_name(k, cars) for k in agents)
         yield f"{first:<12}{second:<12}{pair.kind or 'unclear':<11}{pair.time_gap:>6.1f} s  {holder}"

@@ -25,19 +25,29 @@ class Outcomes(NamedTuple):
     priority: Array  # alpha, or what stands for it in a sweep over weights
     priority_name: str
     planned: Array  # which have a plan
+    basis: str  # says what the entries are
 
     @classmethod
     def of(cls, episodes: Dataset) -> "Outcomes":
         names = ["episode_id", "alpha", "weights", "proximity", "status", "behaviour", "global_cost", "costs"]
         if episodes.manifest["sweep"].get("alpha") == ALL:
             columns = _on_grid(to_columns(episodes.table("episodes", [*names, "alpha_low", "alpha_high"])))
+            basis = (
+                f"The map samples each game at {len(_GRID)} values of alpha, so a plan counts by the width "
+                "of its interval. The map's shares therefore differ from the table's, which counts episodes."
+            )
         else:
             columns = to_columns(episodes.table("episodes", names))
+            basis = "Its shares are of the episodes whose seeds have a game."
         planned, weights = np.isfinite(columns["global_cost"]), columns["weights"]
         if np.isfinite(columns["alpha"]).all():
-            return cls(columns, columns["alpha"], "alpha", planned)
+            return cls(columns, columns["alpha"], "alpha", planned, basis)
         return cls(
-            columns, weights[:, 0] / np.nansum(weights, axis=1), "car 0's share of the weights", planned
+            columns,
+            weights[:, 0] / np.nansum(weights, axis=1),
+            "car 0's share of the weights",
+            planned,
+            basis,
         )
 
 
@@ -54,6 +64,8 @@ def behaviour_map(outcomes: Outcomes) -> Figure:
     labels = np.where(outcomes.planned, columns["behaviour"], columns["status"])
     figure = draw_behaviour_map(outcomes.priority, columns["proximity"], labels.tolist())
     figure.axes[0].set_xlabel(outcomes.priority_name, **style.plain())
+    if legend := figure.axes[0].get_legend():
+        legend.set_title("share of this map", {"size": 9})
     return figure
 
 

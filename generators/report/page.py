@@ -4,6 +4,7 @@ import base64
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from importlib.resources import files
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -13,31 +14,13 @@ from matplotlib.figure import Figure
 from generators.dataset.counts import Tally, count_episodes, in_words, ranked, total
 from generators.dataset.subset import ScenarioSubset
 from generators.report.charts import Outcomes, behaviour_map, trade_offs
-from generators.report.samples import episode_player
+from generators.report.finder import finder
+from generators.report.samples import PLANNED
 from gtns_env.base.progress import with_progress
 from gtns_env.datasets.dataset import Dataset
-from gtns_env.datasets.schema import PERTURBED, REFUSED
+from gtns_env.datasets.schema import REFUSED
 from gtns_env.rendering.files import figure_bytes
-from gtns_env.rendering.player.page import tag, write_page
-
-MOST_SAMPLES = 7  # for each scenario
-
-_HINT = "Point at a car for its costs. Click a map, and the wheel zooms it."
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #22262b; background: white; max-width: 1120px;
-  margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
-h1 { margin-bottom: 0 }
-h2 { margin-top: 2em; border-bottom: 1px solid #d5d8dd }
-img { max-width: 100% }
-figure { margin: 0 0 1.5em }
-figcaption, .note { color: #5b616a; font-size: 14px }
-table { border-collapse: collapse }
-th, td { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0;
-  border-bottom: 1px solid #e8eaed; overflow-wrap: anywhere }
-.counts { display: flex; flex-wrap: wrap; gap: 1em 3em; align-items: flex-start }
-.counts td + td, .counts th + th { text-align: right; font-variant-numeric: tabular-nums }
-.warning { background: #fff3cd; padding: .5em 1em }
-"""
+from gtns_env.rendering.player.page import page_text, tag, write_page
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Element:
@@ -89,9 +72,25 @@ def _pair_table(episodes: Dataset) -> Iterator[Element]:
         yield tag("h3", "Pairs that contend")
         header = ["Kind", "Pairs", "Mean time gap", "With a right of way", "Its holder goes first"]
         yield tag("div", _table(header, rows), class_="counts")
+    if any(own["ruled"] for own in sums.values()):
+        count = len(episodes.with_pair(pc.field("right_of_way") == pc.field("second_agent")))
+        yield tag(
+            "p",
+            f"Some pair goes out of turn in {count:,} of the {len(episodes):,} episodes with a plan. "
+            "A behaviour in traffic describes only one pair, so it may end in in_turn although another "
+            "pair goes out of turn.",
+        )
 
 
-def _section(subset: ScenarioSubset, tally: Tally) -> Iterator[Element]:
+def _remarks(tally: Tally) -> Iterator[Element]:
+    """Yield the remarks under the tables. That on transitions says that it does not count episodes."""
+    headings = {"rows": "Of the transitions, which are one for each car and step, and not of the episodes"}
+    for kind, text in tally.remarks().items():
+        if text:
+            yield tag("p", f"{headings.get(kind, kind.capitalize())}: {text}.", class_="note")
+
+
+def _section(subset: ScenarioSubset, tally: Tally, folder: str) -> Iterator[Element]:
     """Yield the elements that describe one scenario."""
     episodes = subset.episodes
     yield tag("h2", subset.name)
@@ -99,30 +98,33 @@ def _section(subset: ScenarioSubset, tally: Tally) -> Iterator[Element]:
     if not tally.episodes:
         yield tag("p", "No episodes yet.")
         return
-    yield from (tag("p", f"{kind.capitalize()}: {text}.") for kind, text in tally.remarks().items() if text)
+    proven, unproven = (tally.labels["status"][status] for status in PLANNED)
+    yield tag(
+        "p",
+        f"Of {tally.episodes:,} episodes, {proven:,} ({proven / tally.episodes:.1%}) are proven to be the "
+        f"best equilibrium, and have the status optimal. Another {unproven:,} "
+        f"({unproven / tally.episodes:.1%}) are proven equilibria, but not proven the best.",
+    )
     yield _count_tables(tally)
+    yield from _remarks(tally)
     if tally.labels["status"][REFUSED] == tally.episodes:
         return
     outcomes = Outcomes.of(episodes.filter(pc.field("status") != REFUSED))
-    planned = episodes.filter(status=["optimal", "equilibrium"])
-    yield from _pair_table(planned)
+    yield from _pair_table(episodes.filter(status=PLANNED))
+    yield tag("h3", "Find an episode")
+    yield finder(subset, folder)
     yield tag("h3", "Behaviour map")
-    yield _picture(behaviour_map(outcomes), "What the cars do at each setting, over all seeds.")
-    if tally.labels["status"][PERTURBED]:
-        yield tag("h3", "A perturbed episode")
-        yield from episode_player(subset, episodes.filter(status=PERTURBED))
-    if not outcomes.planned.any():
-        return
-    yield tag("h3", "Cost trade-offs")
-    yield _picture(trade_offs(outcomes), "Over the episodes with a plan. On the right, a dot is an episode.")
-    yield tag("h3", "Sample episodes")
-    kind = "layout" if len(tally.labels["layout"]) > 1 else "behaviour"
-    yield tag("p", f"The first episode of each of the commonest {kind}s. {_HINT}", class_="note")
-    for label, _ in ranked(tally.labels[kind])[:MOST_SAMPLES]:
-        yield from episode_player(subset, planned.filter(**{kind: label}))
+    yield _picture(
+        behaviour_map(outcomes), f"What the cars do at each setting, over all seeds. {outcomes.basis}"
+    )
+    if outcomes.planned.any():
+        yield tag("h3", "Cost trade-offs")
+        yield _picture(
+            trade_offs(outcomes), "Over the episodes with a plan. On the right, a dot is an episode."
+        )
 
 
-def _body(dataset: Dataset, title: str) -> Iterator[Element]:
+def _body(dataset: Dataset, title: str, folder: str) -> Iterator[Element]:
     counts, manifest = count_episodes(dataset), dataset.manifest
     yield tag("h1", title)
     yield tag("p", f"{total(counts).total():,} episodes: {in_words(total(counts))}.")
@@ -133,11 +135,15 @@ def _body(dataset: Dataset, title: str) -> Iterator[Element]:
     ]
     yield _table(["Sweep", ""], [("scenarios", ", ".join(dataset.scenario_names)), *sweep])
     for name in with_progress(dataset.scenario_names, "scenario"):
-        yield tag("section", *_section(ScenarioSubset(dataset, name), counts[name]))
+        yield tag("section", *_section(ScenarioSubset(dataset, name), counts[name], folder))
     versions = ", ".join(f"{name} {version}" for name, version in manifest["packages"].items())
     yield tag("p", f"Made with {versions}.", class_="note")
 
 
-def write_report(dataset: Dataset, path: Path) -> None:
+def write_report(dataset: Dataset, path: Path, folder: str) -> None:
+    """Write the page. Its commands call the dataset `folder`."""
     title = f"Dataset {dataset.path.resolve().name}"
-    write_page(path, title, _body(dataset, title), _STYLE)
+    style, script = (
+        files(__package__).joinpath(name).read_text("utf-8") for name in ("report.css", "finder.js")
+    )
+    write_page(path, page_text(title, _body(dataset, title, folder), style, script))

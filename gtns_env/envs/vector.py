@@ -219,7 +219,7 @@ class VectorDriving(Adapter, GymnasiumAdapter, VectorEnv):
         return [self._simulator.scenario_in(w) for w in range(self._copies)]
 
     def render(self) -> Any:
-        """Return a frame or a list of frames for each copy, or show the first copy in a window."""
+        """Return a frame, a list of frames or a page for each copy, or show the first copy in a window."""
         if self.render_mode in (None, "human"):
             return self._viewer.render()
         return tuple(self._viewer.render(w) for w in range(self._copies))

@@ -19,10 +19,11 @@ class Viewer:
 
     def __init__(self, simulator: Simulator) -> None:
         self.simulator, self.mode = simulator, simulator.options.render_mode
-        self.watches = self.mode in ("human", "rgb_array_list")  # and so must be told of every tick
+        self.watches = self.mode in ("human", "rgb_array_list", "html")  # and so must be told of every tick
         self._recorded: dict[
             int, tuple[tuple[int, int], list[Array]]
         ] = {}  # by world: episode and tick, frames
+        self._recorders: dict[int, Any] = {}  # by world, for the player
         self._renderer: Any = None  # the scenario that was last drawn, and its renderer
         self._window: Any = None
 
@@ -46,8 +47,8 @@ class Viewer:
         fps = round(frames / self.tick_seconds, 6)
         return {"render_modes": list(RENDER_MODES), "render_fps": int(fps) if fps.is_integer() else fps}
 
-    def render(self, w: int = 0) -> Array | list[Array] | None:
-        """Return world w's frame, or its frames since the last call, or show the first world in a window."""
+    def render(self, w: int = 0) -> Array | list[Array] | str | None:
+        """Return world w's frame, its frames since the last call or its player, or show the first world."""
         if self.mode is None:
             warnings.warn(
                 "render() does nothing here. Pass render_mode='rgb_array' or 'human'.", stacklevel=3
@@ -56,6 +57,8 @@ class Viewer:
         self.simulator.check_started()
         if self.mode == "rgb_array":
             return self._frame(w, 1.0)
+        if self.mode == "html":
+            return self._recorders[w].page(World(self.simulator, w))
         if self.mode == "rgb_array_list":
             drawn, frames = self._recorded[w]
             self._recorded[w] = drawn, []
@@ -64,7 +67,7 @@ class Viewer:
         return None
 
     def watch_tick(self) -> None:
-        """Play the last tick in the window, or add it to each world's frames. A reset clears those."""
+        """Play the last tick in the window, or add it to each world's record. A reset clears those."""
         moments = list(zip(self.simulator.episodes.tolist(), self.simulator.ticks.tolist(), strict=True))
         for w, now in enumerate(moments[:1] if self.mode == "human" else moments):
             drawn, frames = self._recorded.get(w, ((-1, 0), []))
@@ -74,6 +77,8 @@ class Viewer:
             shares = [frame / count for frame in range(1, count + 1)]
             if self.mode == "human":
                 self._show(shares)
+            elif self.mode == "html":
+                self._record(w, shares, begins=now[0] != drawn[0])
             else:
                 frames += [self._frame(w, share) for share in shares]
             self._recorded[w] = now, frames
@@ -82,6 +87,14 @@ class Viewer:
         if self._window is not None:
             self._window.close()
         self._renderer = self._window = None
+
+    def _record(self, w: int, shares: list[float], begins: bool) -> None:
+        from gtns_env.envs.recorder import EpisodeRecorder
+
+        if begins:
+            self._recorders[w] = EpisodeRecorder(World(self.simulator, w))
+        else:
+            self._recorders[w].add_tick(World(self.simulator, w), shares)
 
     def _show(self, shares: list[float]) -> None:
         from gtns_env.rendering.window import Window

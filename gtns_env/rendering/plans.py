@@ -14,9 +14,8 @@ from gtns_env.rendering.files import (
     save_film,
 )
 from gtns_env.rendering.films import trips_film
-from gtns_env.rendering.player.episodes import plan_episode
+from gtns_env.rendering.player.episodes import plan_episode, plans_playback
 from gtns_env.rendering.player.page import save_player
-from gtns_env.rendering.player.playback import Playback
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import trips_figure
 from gtns_env.rendering.trajectories import plan_trajectories
@@ -37,13 +36,11 @@ def draw_plan(
     outcome = f"{scenario.name}: {scenario.behaviour(game, plan) if plan.paths else plan.status}"
     if path is not None and suffix in ANIMATIONS:
         save_film(trips_film(scene, trips, outcome if title is None else title), path)
-    if path is not None and suffix in PAGES:
-        save_player(
-            Playback(scene, [plan_episode(scenario, game, plan)]),
-            scenario.name if title is None else title,
-            path,
-        )
     weights = ", ".join(f"{weight:g}" for weight in game.weights)
-    described = f"{outcome}   (weights {weights}; proximity {game.proximity:g})"
+    settings = f"(weights {weights}; proximity {game.proximity:g})"
+    if path is not None and suffix in PAGES:
+        playback = plans_playback(scenario, game, [plan_episode(scenario, game, plan)])
+        save_player(playback, f"{scenario.name} {settings}" if title is None else title, path)
+    described = f"{outcome}   {settings}"
     figure = trips_figure(scene, trips, described if title is None else title)
     return save_figure(figure, path if suffix in STILLS else None)

@@ -16,7 +16,7 @@ from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.core.reasons import REASONS
 from gtns_env.sim.core.records import FAILURES, TIMEOUT, Distributions
 
-RENDER_MODES = ("rgb_array", "rgb_array_list", "human")
+RENDER_MODES = ("rgb_array", "rgb_array_list", "human", "html")
 RESET_OPTIONS = ("alpha", "weights", "proximity", "start", "poses", "step")
 PENALTIES = tuple(str(REASONS[reason]) for reason in (*FAILURES, TIMEOUT))
 MAX_POOL = 10_000

@@ -45,7 +45,8 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
 
     panels = [(f"people: {title}", trips[PEOPLE]), (caption, trips["gtns"])]
     save_figure(panels_figure(scene, panels, columns=2, interval=1.0), stem.with_suffix(".png"))
-    cars = [PlayedCar(trip, None, [each.title]) for trip, each in zip(trips["gtns"], players, strict=True)]
+    remarks = ([f"forecast for {each.title}"] for each in players)
+    cars = [PlayedCar(trip, None, own) for trip, own in zip(trips["gtns"], remarks, strict=True)]
     outlines = [
         OutlineLayer(
             "the recording" if name == PEOPLE else LABELS[name],
@@ -53,7 +54,8 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
         )
         for name in (PEOPLE, *METHODS[1:3])
     ]
-    save_player(Playback(scene, [PlayedEpisode(caption, cars, outlines)]), title, stem.with_suffix(".html"))
+    playback = Playback(scene, [PlayedEpisode(caption, cars, outlines)], traffic=trial.scene.traffic)
+    save_player(playback, title, stem.with_suffix(".html"))
 
 
 def draw_summary(scores: Sequence[Score], path: Path) -> None:

@@ -7,16 +7,17 @@ from matplotlib.figure import Figure
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.evaluation.mismatch.runs import Run
-from gtns_env.evaluation.mismatch.text import road_user_name
 from gtns_env.game.game import Game
 from gtns_env.rendering.charts import draw_collision_matrix
 from gtns_env.rendering.files import ANIMATIONS, PAGES, PathLike, check_picture_path, save_film
 from gtns_env.rendering.films import expectations_film
 from gtns_env.rendering.player.episodes import cost_breakdowns
+from gtns_env.rendering.player.marks import crash_mark, driven_marks
 from gtns_env.rendering.player.page import save_player
 from gtns_env.rendering.player.playback import CostBreakdown, OutlineLayer, Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory, path_trajectory
+from gtns_env.scenarios.behaviours.pairs import road_user_name
 from gtns_env.scenarios.scenario import Scenario
 
 _MOST_PANELS = 3  # cars whose expectations are shown, if the run has no crash to pick two
@@ -49,8 +50,13 @@ def draw_run(scenario: Scenario, run: Run, path: PathLike, proximity: float) -> 
     everyone = dict.fromkeys([*cars, *range(len(trips))])
     held = {car: found for car in everyone if (found := _expectations(scenario, run, car))}
     if suffix in PAGES:
-        playback = Playback(Scenery.of(scenario, game), [_played_episode(game, run, trips, held)])
-        save_player(playback, f"{scenario.name}, {title}", path)
+        scene, rights = Scenery.of(scenario, game), scenario.right_of_way
+        marks = driven_marks(scene, trips, rights)
+        if crash:
+            place, speed = (crash["x"], crash["y"]), crash["closing_speed"]
+            marks.insert(0, crash_mark(crash["time"], place, pair, speed, run.at_fault, rights, len(trips)))
+        episode = _played_episode(game, run, trips, held)._replace(marks=marks)
+        save_player(Playback(scene, [episode]), f"{scenario.name}, proximity {proximity:g}, {title}", path)
     else:
         panels = {car: held[car] for car in cars if car in held}
         save_film(expectations_film(Scenery.of(scenario, game), trips, panels, title), path)
@@ -70,10 +76,7 @@ def _played_episode(
             )
         )
     outlines = [OutlineLayer(f"what car_{car} expected", versions) for car, versions in held.items()]
-    caption = "Each car drives by its own belief."
-    if crash := run.crash:
-        caption += f" The crash is at {crash['time']:.2f} s, closing at {crash['closing_speed']:.1f} m/s."
-    return PlayedEpisode(caption, cars, outlines)
+    return PlayedEpisode("Each car drives by its own belief.", cars, outlines)
 
 
 def _until(trip: Trajectory, time: float, crashed: bool) -> Trajectory:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gtns_env.evaluation.mismatch.summary import AT_FAULT
+from gtns_env.scenarios.behaviours.pairs import road_user_name
 from gtns_env.scenarios.refusals import describe_refusals
 
 Summary = Mapping[str, Any]
@@ -22,10 +23,6 @@ def describe(summary: Summary, *, matrix: bool = False) -> str:
         cars = len(summary["beliefs"])
         parts += [_cars(summary, cars), _crashes(summary["crashes"], cars)]
     return "\n\n".join(filter(None, [*parts, _matrix(summary["matrix"]) if matrix else ""]))
-
-
-def road_user_name(number: int, cars: int) -> str:
-    return f"car_{number}" if number < cars else f"scripted_{number - cars}"
 
 
 def _headlines(summary: Summary) -> list[tuple[str, str]]:

@@ -17,6 +17,14 @@ class Camera {
     return [this.element.clientWidth || 1, this.element.clientHeight || 1];
   }
 
+  // The learner, if there is one.
+  get firstCar() {
+    return Math.max(
+      this.playback.takes[0].cars.findIndex(({ learner }) => learner),
+      0,
+    );
+  }
+
   get fittingScale() {
     const [[left, bottom], [right, top]] = this.playback.view;
     return Math.min(this.size[0] / (right - left), this.size[1] / (top - bottom));
@@ -39,7 +47,7 @@ class Camera {
   resized() {
     if (this.moved) return;
     this.fit();
-    if (this.playback.carLength * this.scale < SMALLEST_CAR) this.follow(0);
+    if (this.playback.carLength * this.scale < SMALLEST_CAR) this.follow(this.firstCar);
   }
 
   fit() {
@@ -97,7 +105,10 @@ class Camera {
     on("pointermove", (event) => {
       const [spot, last] = [this.spotOf(event), held.get(event.pointerId)];
       if (!last) return onHover(spot);
-      dragged ||= apart(spot, last) > DRAG;
+      // A finger that sets off up or down scrolls the page.
+      const scrolls =
+        event.pointerType === "touch" && Math.abs(spot[1] - last[1]) > Math.abs(spot[0] - last[0]);
+      dragged ||= apart(spot, last) > DRAG && !scrolls;
       if (!dragged) return;
       const other = [...held.values()].find((each) => each !== last);
       held.set(event.pointerId, spot);
@@ -106,7 +117,7 @@ class Camera {
       else this.steer(() => this.pan(spot[0] - last[0], spot[1] - last[1]));
     });
     on("pointerup", (event) => held.delete(event.pointerId) && !dragged && onClick(this.spotOf(event)));
-    on("pointercancel", (event) => held.delete(event.pointerId));
+    on("pointercancel", (event) => held.delete(event.pointerId) && onHover(null));
     on("pointerleave", (event) => event.pointerType === "mouse" && onHover(null));
     on("wheel", (event) => {
       if (!event.ctrlKey && !ownsWheel()) return;

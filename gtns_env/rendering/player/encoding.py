@@ -32,8 +32,13 @@ _PEN = {Path.MOVETO: "M", Path.LINETO: "L"}
 def encode(playback: Playback) -> Json:
     scene, end = playback.scene, max(episode.end for episode in playback.episodes)
     encoder = _Encoder(scene)
-    driven = np.vstack(
-        [car.trajectory.states[:, :2] for episode in playback.episodes for car in episode.cars]
+    cars = [car for episode in playback.episodes for car in episode.cars if car.outcome != "absent"]
+    driven = np.vstack([car.trajectory.states[:, :2] for car in cars])
+    extrapolated = dict(enumerate(playback.traffic.extrapolated_from if playback.traffic else ()))
+    recorded = (
+        [each.recorded[-1][0] for each in playback.traffic.players if each.recorded]
+        if playback.traffic
+        else []
     )
     still = scene.goals if end == 0 and scene.lane_map is None else ()
     view = scene.view_of(np.vstack([driven, *still]), share=math.inf)
@@ -49,10 +54,11 @@ def encode(playback: Playback) -> Json:
             for car, body in enumerate(scene.bodies)
         ],
         "scripted": [
-            encoder.scripted(number, user, end)
+            encoder.scripted(number, user, end) | {"extrapolatedFrom": extrapolated.get(number)}
             for number, user in enumerate(scene.scripted)
             if user.times[0] <= end and user.times[-1] >= 0
         ],
+        "recordingEnd": max([*recorded, *extrapolated.values()], default=0) or None,
         "takes": list(map(encoder.episode, playback.episodes)),
         "opening": playback.initial,
     }
@@ -124,7 +130,7 @@ class _Encoder:
         return {
             "name": f"scripted_{number}",
             "kind": user.kind,
-            "remarks": [f"{user.kind} {user.name}".strip()],
+            "id": user.name,
             "track": self._track(Trajectory(times, states), 0.0),
             **_size(user.body),
         }
@@ -141,7 +147,8 @@ class _Encoder:
             for each in episode.outlines
         ]
         cars = [self._car(*each) for each in enumerate(episode.cars)]
-        return {"caption": episode.caption, "alphas": episode.alphas, "cars": cars, "outlines": outlines}
+        marks = [mark._asdict() | {"place": self.points(np.array(mark.place))} for mark in episode.marks]
+        return episode._asdict() | {"cars": cars, "outlines": outlines, "marks": marks}
 
     def _car(self, number: int, car: PlayedCar) -> Json:
         paid = car.costs
@@ -149,6 +156,8 @@ class _Encoder:
             "track": self._track(car.trajectory, self._scene.bodies[number][0]),
             "crashed": car.trajectory.crashed,
             "remarks": list(car.remarks),
+            "outcome": car.outcome,
+            "learner": car.learner,
             "payments": paid
             and {
                 "times": _numbers(paid.times),

@@ -8,10 +8,15 @@ import numpy as np
 from gtns_env.game.game import Game
 from gtns_env.game.paths import step_costs
 from gtns_env.game.plan import Plan
-from gtns_env.rendering.player.playback import CostBreakdown, OutlineLayer, PlayedCar, PlayedEpisode
+from gtns_env.rendering.player.marks import pair_marks
+from gtns_env.rendering.player.playback import CostBreakdown, OutlineLayer, Playback, PlayedCar, PlayedEpisode
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory, plan_trajectories
+from gtns_env.scenarios.behaviours.pairs import label_pairs
+from gtns_env.scenarios.behaviours.traffic import explain_behaviour
 from gtns_env.scenarios.scenario import Scenario, scene_for
 from gtns_env.scenes.traffic.scene import TrafficScene
+from gtns_env.scenes.traffic.traffic import Traffic
 
 
 def plan_episode(
@@ -22,20 +27,38 @@ def plan_episode(
     if not plan.paths:
         caption = f"Status {plan.status}: there is no plan, so the cars stand at their starts."
         return PlayedEpisode(caption, [PlayedCar(each) for each in trajectories])
-    endings = [
-        f"arrives at {round(time, 2):g} s" if arrived else "still driving at the end"
-        for time, arrived in zip(scenario.arrival_times(game, plan), plan.arrived, strict=True)
-    ]
-    remarks = [
-        [f"{kind}, weight {weight:.3g}", ending]
-        for kind, weight, ending in zip(scene.car_kinds, game.weights, endings, strict=True)
-    ]
-    caption = (
-        f"{scenario.behaviour(game, plan)}; status {plan.status}; "
-        f"global cost {plan.global_cost:.4f}; proximity {game.proximity:g}"
+    cars, paid = [], cost_breakdowns(game, plan.paths)
+    for car, time in enumerate(scenario.arrival_times(game, plan)):
+        arrived = plan.arrived[car]
+        ending = f"arrives at {round(time, 2):g} s" if arrived else "still driving at the end"
+        remarks = [f"{scene.car_kinds[car]}, weight {game.weights[car]:.3g}", ending]
+        cars.append(PlayedCar(trajectories[car], paid[car], remarks, "arrived" if arrived else "finished"))
+    pairs = label_pairs(scenario, game, plan)
+    caption = f"Behaviour: {explain_behaviour(scenario.behaviour(game, plan), pairs, len(cars))}."
+    proof = describe_proof(plan.status, plan.global_cost, plan.lower_bound)
+    return PlayedEpisode(caption, cars, _recording(scene), alphas, pair_marks(pairs, len(cars)), proof)
+
+
+def plans_playback(
+    scenario: Scenario, game: Game, episodes: Sequence[PlayedEpisode], initial: int = 0
+) -> Playback:
+    """Return the playback of some episodes in the scene of a game."""
+    return Playback(Scenery.of(scenario, game), episodes, initial, traffic_of(scenario.scene_of(game)))
+
+
+def traffic_of(scene: Scenario) -> Traffic | None:
+    built = scene_for(scene)
+    return built.traffic if isinstance(built, TrafficScene) else None
+
+
+def describe_proof(status: str, global_cost: float, lower_bound: float) -> str:
+    """Say what is proven of a plan whose status is `optimal` or `equilibrium`."""
+    if status == "optimal":
+        return f"Status optimal: an equilibrium, proven the best. Its global cost is {global_cost:.4f}."
+    return (
+        "Status equilibrium: proven an equilibrium, but not proven the best. "
+        f"Its global cost is {global_cost:.4f}, and no equilibrium's is below {lower_bound:.4f}."
     )
-    cars = list(map(PlayedCar, trajectories, cost_breakdowns(game, plan.paths), remarks))
-    return PlayedEpisode(caption, cars, _recording(scene), alphas)
 
 
 def cost_breakdowns(game: Game, paths: Sequence[Sequence[int]]) -> list[CostBreakdown]:
@@ -54,8 +77,8 @@ def cost_breakdowns(game: Game, paths: Sequence[Sequence[int]]) -> list[CostBrea
 
 
 def _recording(scene: Scenario) -> list[OutlineLayer]:
-    built, recorded = scene_for(scene), {}
-    for car, player in enumerate(built.traffic.players if isinstance(built, TrafficScene) else ()):
+    traffic, recorded = traffic_of(scene), {}
+    for car, player in enumerate(traffic.players if traffic else ()):
         if len(player.recorded) > 1:
             track = np.array(player.recorded)
             # A recording is of the body's centre, and a trajectory of the rear axle.

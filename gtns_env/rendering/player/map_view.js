@@ -55,6 +55,7 @@ function carElements(car, number) {
   // Clearances are what collide, so the bodies in a crash need not touch.
   const kept = { ...car, length: car.length + 2 * car.clearance, width: car.width + 2 * car.clearance };
   const dot = svg("circle", { r: 6.5, fill: car.colour });
+  const learner = svg("g", { class: "learner" }, svg("circle"), svg("text", {}, "learner"));
   return {
     route: line("route"),
     trail: line("trail"),
@@ -62,7 +63,8 @@ function carElements(car, number) {
     burst: svg("g", { class: "burst" }, bodyShape(kept, { rx: car.clearance })),
     body: svg("g", { class: "car" }, bodyShape(car, { fill: car.colour }), windscreen(car)),
     outline: svg("g", { class: "outline" }, bodyShape(car, { stroke: car.colour })),
-    label: svg("g", { class: "label" }, dot, svg("text", {}, String(number))),
+    label: svg("g", { class: "label" }, dot, svg("text", {}, String(number)), learner),
+    learner,
     dot,
   };
 }
@@ -100,7 +102,8 @@ class MapView {
   }
 
   setTake(take) {
-    take.cars.forEach(({ track }, number) => {
+    take.cars.forEach(({ track, learner }, number) => {
+      setShown(this.cars[number].learner, learner);
       this.cars[number].route.setAttribute("points", pointsBetween(track, 0, endOf(track)));
     });
   }
@@ -114,6 +117,7 @@ class MapView {
       const { kind, length } = this.playback.scripted[k];
       const grown = kind === "pedestrian" ? Math.max(1, LEAST_BODY / (length * camera.scale)) : 1;
       place(this.scripted[k], state, grown);
+      this.scripted[k].classList.toggle("extrapolated", isExtrapolated(this.playback.scripted[k], time));
     });
     this.lights.forEach((line, k) =>
       line.setAttribute("class", `light ${colourAt(this.playback.lights[k], time)}`),
@@ -125,6 +129,9 @@ class MapView {
     place(parts.body, state);
     place(parts.burst, wrecked ? state : null);
     place(parts.outline, outline);
+    // Where cars don't park, a wreck is no longer in anybody's way.
+    const cleared = wrecked && !this.playback.parks && time > endOf(track) + INSTANT;
+    for (const part of [parts.body, parts.burst]) part.classList.toggle("cleared", cleared);
     parts.route.classList.toggle("highlighted", highlighted);
     parts.trail.setAttribute("points", pointsBetween(track, time - TRAIL_SECONDS, time));
     parts.outlineRoute.setAttribute(
@@ -135,6 +142,9 @@ class MapView {
     const pixels = this.playback.cars[number].length * camera.scale;
     setShown(parts.dot, pixels < READABLE_CAR);
     parts.label.setAttribute("font-size", clamp(0.35 * pixels, 8.5, 16));
+    const ring = Math.max(0.62 * pixels, 11);
+    parts.learner.firstChild.setAttribute("r", ring);
+    parts.learner.lastChild.setAttribute("y", ring + 9);
     if (state) parts.label.setAttribute("transform", `translate(${camera.toScreen(state).join(" ")})`);
   }
 }

@@ -5,6 +5,7 @@ const INSTANT = 1e-6;
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const endOf = (track) => track.at(-1)[0];
 const covers = (track, time) => track[0][0] - INSTANT <= time && time <= endOf(track) + INSTANT;
+const isExtrapolated = ({ extrapolatedFrom }, time) => time > (extrapolatedFrom ?? Infinity) + INSTANT;
 
 // Before and after the track, its nearer end at rest.
 function stateAt(track, time) {

@@ -12,7 +12,16 @@ from gtns_env.rendering.files import PAGES, PathLike, check_picture_path, whole_
 from gtns_env.rendering.player.encoding import encode
 from gtns_env.rendering.player.playback import Playback
 
-_SCRIPTS = ("elements.js", "motion.js", "camera.js", "map_view.js", "readouts.js", "player.js")
+_SCRIPTS = (
+    "elements.js",
+    "motion.js",
+    "camera.js",
+    "map_view.js",
+    "readouts.js",
+    "marks.js",
+    "help.js",
+    "player.js",
+)
 
 
 def tag(kind: str, *content: Element | str, **attributes: str) -> Element:
@@ -24,25 +33,30 @@ def tag(kind: str, *content: Element | str, **attributes: str) -> Element:
 
 
 def player(playback: Playback) -> Element:
-    """Return a player's element, for the body of `write_page`."""
+    """Return a player's element, for the body of a page."""
     # A script element's text is never escaped, and "</script>" in a name would end it.
     data = json.dumps(encode(playback), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     fallback = tag("noscript", "The player needs JavaScript.")
     return tag("div", tag("script", data, type="application/json"), fallback, class_="player")
 
 
+def player_page(playback: Playback, title: str) -> str:
+    """Return the text of a page that one player fills."""
+    return page_text(title, [tag("main", tag("h1", title), player(playback), class_="solo")])
+
+
 def save_player(playback: Playback, title: str, path: PathLike) -> None:
-    """Write a page that one player fills."""
-    write_page(
-        check_picture_path(path, PAGES),
-        title,
-        [tag("main", tag("h1", title), player(playback), class_="solo")],
-    )
+    write_page(check_picture_path(path, PAGES), player_page(playback, title))
 
 
-def write_page(path: Path, title: str, body: Iterable[Element], style: str = "") -> None:
-    """Write an HTML page, whose security policy lets it fetch nothing and run no script but the player's."""
-    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+def write_page(path: Path, text: str) -> None:
+    with whole_file(path) as partial:
+        partial.write_bytes(text.encode(errors="xmlcharrefreplace"))
+
+
+def page_text(title: str, body: Iterable[Element], style: str = "", own_script: str = "") -> str:
+    """Return an HTML page, whose security policy lets it fetch nothing and run no script but ours."""
+    script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS), own_script])
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     head = tag(
@@ -54,8 +68,7 @@ def write_page(path: Path, title: str, body: Iterable[Element], style: str = "")
         tag("style", style + _asset("player.css")),
     )
     page = tag("html", head, tag("body", *body, tag("script", script)), lang="en")
-    with whole_file(path) as partial:
-        partial.write_bytes(b"<!doctype html>\n" + tostring(page, encoding="utf-8", method="html"))
+    return "<!doctype html>\n" + tostring(page, encoding="unicode", method="html")
 
 
 def _asset(name: str) -> str:

@@ -1,11 +1,12 @@
 """What a player is given to play."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from gtns_env.base.arrays import Array
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory
+from gtns_env.scenes.traffic.traffic import Traffic
 
 
 class CostBreakdown(NamedTuple):
@@ -18,7 +19,18 @@ class CostBreakdown(NamedTuple):
 class PlayedCar(NamedTuple):
     trajectory: Trajectory
     costs: CostBreakdown | None = None
-    remarks: Sequence[str] = ()  # shown on hover
+    remarks: Sequence[str] = ()  # shown in its readout
+    outcome: str = "ended"  # how its trip ends, in the environment's words where that is known
+    learner: bool = False
+
+
+class Mark(NamedTuple):
+    """A pair or a crash. The player lists it and, unless it is following, marks its place and time."""
+
+    kind: Literal["crash", "out-of-turn", "conflict", "following"]
+    time: float
+    place: tuple[float, float]
+    lines: Sequence[str]  # a heading, and the details
 
 
 class OutlineLayer(NamedTuple):
@@ -35,6 +47,8 @@ class PlayedEpisode(NamedTuple):
     cars: Sequence[PlayedCar]
     outlines: Sequence[OutlineLayer] = ()
     alphas: tuple[float, float] | None = None  # between which it is the selected equilibrium
+    marks: Sequence[Mark] = ()
+    proof: str = ""  # what is proven of its plan
 
     @property
     def end(self) -> float:
@@ -47,3 +61,4 @@ class Playback(NamedTuple):
     scene: Scenery
     episodes: Sequence[PlayedEpisode]
     initial: int = 0
+    traffic: Traffic | None = None  # tells where the recorded tracks end, if the scene is from a log

@@ -4,6 +4,29 @@ const TIP_MARGIN = 40; // pixels
 
 const speedText = (speed) => `${speed.toFixed(1)} m/s (${(3.6 * speed).toFixed(0)} km/h)`;
 const costText = (cost) => (Number.isFinite(cost) ? cost.toFixed(2) : "∞");
+const gainText = (gain) =>
+  Math.abs(gain) < 0.005 ? "0.00" : `${gain > 0 ? "+" : "−"}${costText(Math.abs(gain))}`;
+
+// By a trip's outcome: what the table and the readout say once it is over.
+const ENDINGS = {
+  arrived: ["arrived", "has arrived"],
+  finished: ["ended", "was still driving when the game ended"],
+  driving: ["ended", "was still driving when the episode ended"],
+  collision: ["crashed", "has crashed"],
+  off_road: ["off road", "has driven off the road"],
+  dead_end: ["stuck", "has reached a dead end"],
+  timeout: ["late", "has run out of time"],
+  breach: ["breach", "has broken the law"],
+  absent: ["absent", "is not in this episode"],
+  ended: ["ended", "its trip has ended"],
+};
+
+const COLUMNS = [
+  ["speed", "m/s"],
+  ["paid", "paid"],
+  ["total", "in all"],
+  ["gain", "gain"],
+];
 
 class CarTable {
   constructor(cars, { onHover, onClick }) {
@@ -15,20 +38,31 @@ class CarTable {
       );
       const name = button(car.name, `Follow ${car.name}`, () => onClick(number));
       name.prepend(swatch);
-      const row = html("tr", {}, html("th", {}, name), html("td"), html("td"), html("td"));
+      const row = html(
+        "tr",
+        {},
+        html("th", {}, name),
+        ...COLUMNS.map(([kind]) => html("td", { class: kind })),
+      );
       row.addEventListener("pointerenter", () => onHover(number));
       row.addEventListener("pointerleave", () => onHover(null));
       return row;
     });
-    const header = html("tr", {}, ...["", "m/s", "paid", "in all"].map((text) => html("th", {}, text)));
+    const header = html(
+      "tr",
+      {},
+      html("th"),
+      ...COLUMNS.map(([kind, text]) => html("th", { class: kind }, text)),
+    );
     this.element = html("table", {}, header, ...this.rows);
   }
 
   draw({ time, cars }, followed) {
-    cars.forEach(({ state, payments }, number) => {
+    for (const cell of this.element.querySelectorAll(".gain")) setShown(cell, cars[0].gain !== null);
+    cars.forEach(({ state, over, outcome, payments, gain }, number) => {
       const costs = [time, Infinity].map((until) => (payments ? costText(costBy(payments, until)) : ""));
       const { cells, classList } = this.rows[number];
-      [state ? state.speed.toFixed(1) : "gone", ...costs].forEach(
+      [over ? ENDINGS[outcome][0] : state.speed.toFixed(1), ...costs, gainText(gain)].forEach(
         (text, k) => (cells[k + 1].textContent = text),
       );
       classList.toggle("followed", number === followed);
@@ -36,8 +70,8 @@ class CarTable {
   }
 }
 
-function carLines({ state, payments, remarks }, time) {
-  const lines = [state ? speedText(state.speed) : "has left the road"];
+function carLines({ state, over, outcome, payments, remarks }, time) {
+  const lines = [over ? ENDINGS[outcome][1] : speedText(state.speed)];
   if (payments) {
     const line = (name, paid, whole) => `${name}: ${costText(paid)} of ${costText(whole)}`;
     const wholes = paidBy(payments, Infinity);
@@ -48,13 +82,22 @@ function carLines({ state, payments, remarks }, time) {
   return [...lines, ...remarks];
 }
 
+// The id is that of a real road user, so it names only what was recorded.
+function scriptedRemark(user, time) {
+  if (!isExtrapolated(user, time)) return `${user.kind} ${user.id}`.trim();
+  return `extrapolated ${user.kind}: its recording ended at ${user.extrapolatedFrom.toFixed(1)} s`;
+}
+
 // Everyone that a tip can describe: {size, state, car, lines}. `car` is a player's number.
 function subjectsOf(playback, { time, cars, scripted }, outlinesLabel) {
   const players = cars.map((car, number) => {
     const size = playback.cars[number];
-    return { size, state: car.state, car: number, lines: [size.name, ...carLines(car, time)] };
+    const name = car.learner ? `${size.name}, the learner` : size.name;
+    return { size, state: car.state, car: number, lines: [name, ...carLines(car, time)] };
   });
-  const outlines = cars.flatMap(({ state, outline }, number) => {
+  const outlines = cars.flatMap(({ state, outline, outlineTrack }, number) => {
+    if (!outline && outlineTrack && time > endOf(outlineTrack))
+      players[number].lines.push(`${outlinesLabel}: ended at ${endOf(outlineTrack).toFixed(1)} s`);
     if (!outline) return [];
     const size = playback.cars[number];
     const apart = state
@@ -70,7 +113,7 @@ function subjectsOf(playback, { time, cars, scripted }, outlinesLabel) {
       size,
       state,
       car: null,
-      lines: state ? [size.name, speedText(state.speed), ...size.remarks] : [],
+      lines: state ? [size.name, speedText(state.speed), scriptedRemark(size, time)] : [],
     };
   });
   return [...players, ...others, ...outlines];
@@ -111,7 +154,7 @@ function drawScale(bar, pixelsPerMetre) {
 }
 
 // Each car's speed over time, to lie behind the time slider. All takes have one scale.
-function drawSpeeds(chart, playback, take, end) {
+function drawSpeeds(chart, playback, take, start, end) {
   const speeds = playback.takes.flatMap(({ cars }) =>
     cars.flatMap(({ track }) => track.map((row) => row[4])),
   );
@@ -123,7 +166,7 @@ function drawSpeeds(chart, playback, take, end) {
     const points = track.map((row) => `${row[0]},${-row[4]}`).join(" ");
     return svg("polyline", { points, stroke: playback.cars[number].colour });
   });
-  chart.setAttribute("viewBox", `0 ${-high} ${end || 1} ${high - low}`);
+  chart.setAttribute("viewBox", `${start} ${-high} ${end - start || 1} ${high - low}`);
   chart.replaceChildren(...lines);
   return `speed, ${low.toFixed(0)} to ${high.toFixed(0)} m/s`;
 }

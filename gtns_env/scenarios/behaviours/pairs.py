@@ -45,6 +45,15 @@ class Pair(NamedTuple):
     x: float
     y: float
 
+    @property
+    def out_of_turn(self) -> bool:
+        """Return whether the one that comes second has right of way."""
+        return self.right_of_way == self.second_agent
+
+
+def road_user_name(number: int, cars: int) -> str:
+    return f"car_{number}" if number < cars else f"scripted_{number - cars}"
+
 
 class Motion(NamedTuple):
     """A body's centre and direction at each sample from `start` on."""
@@ -89,14 +98,26 @@ def pairs_in(game: Game, plan: Paths, right_of_way: frozenset[tuple[int, int]]) 
 def _labelled(
     game: Game, paths: tuple[tuple[int, ...], ...], rights: frozenset[tuple[int, int]]
 ) -> list[Pair]:
-    driven, step = trips_along(game, paths), sample_time(game)
-    bodies = [robot.roadmap.body * [1, 1, 1, 0] for robot in game.robots]
+    bodies, seconds = [robot.roadmap.body for robot in game.robots], game.horizon * game.robots[0].roadmap.dt
+    return pairs_along(trips_along(game, paths), bodies, game.scripted, sample_time(game), seconds, rights)
+
+
+def pairs_along(
+    driven: Sequence[Array],
+    bodies: Sequence[Array],
+    scripted: Sequence[Scripted],
+    step: float,
+    seconds: float,
+    rights: Collection[tuple[int, int]],
+) -> list[Pair]:
+    """Return the pairs that contend within `seconds`, given each car's states every `step` seconds from 0."""
+    bodies = [body * [1, 1, 1, 0] for body in bodies]
     # So finely that a body overlaps itself from one sample to the next, and leaves no ground out.
     strides = (np.abs(trip[:, 3]).max() * step / body[1] for trip, body in zip(driven, bodies, strict=True))
     parts = math.ceil(max(1, *strides) / 1.5)
     motions = [Motion.of(_finer(trip, parts), body) for trip, body in zip(driven, bodies, strict=True)]
-    times = np.arange(round(game.horizon * game.robots[0].roadmap.dt / step) * parts + 1) * step / parts
-    motions += [_scripted_motion(user, times) for user in game.scripted]
+    times = np.arange(round(seconds / step) * parts + 1) * step / parts
+    motions += [_scripted_motion(user, times) for user in scripted]
     return pairs_among(motions, len(driven), step / parts, rights)
 
 

@@ -180,6 +180,7 @@ class AgentSelection:
                 )
                 for k, track in rest.items()
             ),
+            extrapolated_from=tuple(self.users[k].track[-1][0] for k in rest),
             lights=self._lights,
             parked=self._parked,
             notes=(*self._notes, *unable, *_script_notes([self.users[k] for k in rest], self._steps), *notes),

@@ -59,6 +59,8 @@ class Traffic:
     notes: tuple[str, ...] = ()
     # In a window of a log: each road user's recorded samples (N, 5) before time 0, by its id.
     past: Mapping[int, Array] | None = field(default=None, compare=False)
+    # In a log: when each scripted road user's recorded track ends, and its extrapolation begins.
+    extrapolated_from: tuple[float, ...] = field(default=(), compare=False)
 
 
 def footprint(x: Any, y: Any, heading: Any, length: Any, width: Any) -> Any:
