@@ -38,3 +38,21 @@ def script(monkeypatch):
     for folder in (Path(__file__).parents[1] / "scripts").glob("[a-z]*/"):
         monkeypatch.syspath_prepend(folder)
     return import_module
+
+
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
+    from browser import Browser, find_browser
+
+    if find_browser() is None:
+        pytest.skip("no Chromium on PATH")
+    started = Browser(tmp_path_factory.mktemp("profile"))
+    yield started
+    started.close()
+
+
+@pytest.fixture
+def browser(chromium):
+    chromium.resize(1200, 800)
+    yield chromium
+    assert not chromium.complaints

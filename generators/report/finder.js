@@ -20,11 +20,11 @@ function startFinder(finder) {
     const matches = (row) =>
       filters.every(({ value }, k) => !value || value === row.cells[k + 1].textContent);
     for (const row of rows) setShown(row, matches(row));
-    setShown(finder.querySelector(".none"), !rows.some(matches));
+    finder.querySelector(".filters output").textContent =
+      `${rows.filter(matches).length} of ${rows.length} groups`;
     show(rows.find((row) => matches(row) && row.querySelector("button")));
   }
 
-  finder.querySelector(".groups").append(html("p", { class: "none" }, "No episode matches these filters."));
   for (const select of filters) select.addEventListener("change", filter);
   for (const row of rows) {
     row.querySelector("button")?.addEventListener("click", () => {

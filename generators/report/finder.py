@@ -42,7 +42,7 @@ def finder(subset: ScenarioSubset, folder: str) -> Element:
     command = f"gtns report {shlex.quote(folder)} --episode ID"
     return tag(
         "div",
-        tag("div", *_filters(columns, list(counts)), class_="filters"),
+        tag("div", *_filters(columns, list(counts)), tag("output"), class_="filters"),
         tag("div", tag("table", header, *rows), class_="groups"),
         tag(
             "p", "This command writes the player of any other episode: ", tag("code", command), class_="note"

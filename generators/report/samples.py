@@ -65,7 +65,7 @@ def _played_episode(episode: StoredEpisode, pairs: list[Pair]) -> PlayedEpisode:
         trajectory = Trajectory(rows["time"], np.column_stack([rows[name] for name in STATE_COLUMNS]))
         times = np.linspace(0, trajectory.end, len(steps["reward"]) + 1)[1:]
         outcome = row["outcomes"][car] if "outcomes" in row else "arrived"
-        remarks = [f"weight {row['weights'][car]:.3g}"] + ["is at fault"] * any(steps.get("at_fault", ()))
+        remarks = [f"weight {row['weights'][car]:.3g}"] + ["at fault"] * any(steps.get("at_fault", ()))
         cars.append(PlayedCar(trajectory, CostBreakdown(times, {"cost": -steps["reward"]}), remarks, outcome))
     played = PlayedEpisode(_settings(row), cars, marks=pair_marks(pairs, len(cars)))
     if row["status"] == PERTURBED:

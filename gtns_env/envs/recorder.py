@@ -60,7 +60,7 @@ class EpisodeRecorder:
         return PlayedCar(
             Trajectory(states[:, 0], states[:, 1:], _has_crashed(world, car)),
             CostBreakdown(rewards[:, 0], {"cost": -rewards[:, 1]}),
-            ["is at fault"] if world.cars["at_fault"][car] else [],
+            ["at fault in its crash"] if world.cars["at_fault"][car] else [],
             world.reasons[car],
             learner=world.simulator.seats == range(car, car + 1),
         )

@@ -116,8 +116,22 @@ class Browser:
         self.mouse("Moved", *end, button="left")
         self.mouse("Released", *end, **left)
 
+    def swipe(self, start, end):
+        """With one finger."""
+        for kind, share in ("Start", 0), *(("Move", k / 5) for k in range(1, 6)), ("End", None):
+            at = [] if share is None else [a + share * (b - a) for a, b in zip(start, end, strict=True)]
+            points = [dict(zip("xy", at, strict=True))] if at else []
+            self.call("Input.dispatchTouchEvent", type=f"touch{kind}", touchPoints=points)
+            self.frame()
+
+    def reveal(self, selector):
+        """Scroll to the first such element."""
+        shown = f"[...document.querySelectorAll({json.dumps(selector)})].find(e => !e.closest('.hidden'))"
+        self.value(f"{shown}.scrollIntoView({{block: 'nearest'}})")
+
     def click(self, selector, share=0.5):
         """So far along the first such element."""
+        self.reveal(selector)
         x, y, width, _ = self.boxes(selector)[0]
         self.drag(*[(x + (share - 0.5) * width, y)] * 2)
 

@@ -58,7 +58,16 @@ class Camera {
 
   follow(car) {
     this.followed = car;
-    if (car !== null) this.scale = Math.max(this.scale, FOLLOWED_CAR / this.playback.carLength);
+    if (car !== null) this.closeIn();
+  }
+
+  lookAt([x, y]) {
+    Object.assign(this, { x, y, followed: null });
+    this.closeIn();
+  }
+
+  closeIn() {
+    this.scale = Math.max(this.scale, FOLLOWED_CAR / this.playback.carLength);
   }
 
   // A change that the user asked for.

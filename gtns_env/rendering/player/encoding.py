@@ -20,6 +20,7 @@ from gtns_env.rendering import law, roads, style
 from gtns_env.rendering.player.playback import Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.trajectories import Trajectory
+from gtns_env.scenes.traffic.traffic import Traffic
 
 Json = dict[str, Any]
 
@@ -34,12 +35,9 @@ def encode(playback: Playback) -> Json:
     encoder = _Encoder(scene)
     cars = [car for episode in playback.episodes for car in episode.cars if car.outcome != "absent"]
     driven = np.vstack([car.trajectory.states[:, :2] for car in cars])
-    extrapolated = dict(enumerate(playback.traffic.extrapolated_from if playback.traffic else ()))
-    recorded = (
-        [each.recorded[-1][0] for each in playback.traffic.players if each.recorded]
-        if playback.traffic
-        else []
-    )
+    traffic = playback.traffic or Traffic(players=())
+    extrapolated = dict(enumerate(traffic.extrapolated_from))
+    recorded = [each.recorded[-1][0] for each in traffic.players if each.recorded]
     still = scene.goals if end == 0 and scene.lane_map is None else ()
     view = scene.view_of(np.vstack([driven, *still]), share=math.inf)
     return {
@@ -147,7 +145,10 @@ class _Encoder:
             for each in episode.outlines
         ]
         cars = [self._car(*each) for each in enumerate(episode.cars)]
-        marks = [mark._asdict() | {"place": self.points(np.array(mark.place))} for mark in episode.marks]
+        marks = [
+            mark._asdict() | {"time": round(mark.time, 3), "place": self.points(np.array(mark.place))}
+            for mark in episode.marks
+        ]
         return episode._asdict() | {"cars": cars, "outlines": outlines, "marks": marks}
 
     def _car(self, number: int, car: PlayedCar) -> Json:
@@ -160,7 +161,7 @@ class _Encoder:
             "learner": car.learner,
             "payments": paid
             and {
-                "times": _numbers(paid.times),
+                "times": _numbers(paid.times.round(3)),
                 "parts": [[name, _numbers(amounts)] for name, amounts in paid.amounts.items()],
             },
         }

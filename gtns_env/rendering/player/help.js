@@ -14,7 +14,7 @@ function helpPanel() {
     ],
     [
       "global cost",
-      "Combines the cars' costs by their weights. The planner selects the equilibrium in which it is least.",
+      "Combines the cars' costs by their weights. The planner selects the equilibrium in which it is least. For an interval of alpha, it is given at the middle.",
     ],
     [
       "alpha",
@@ -32,10 +32,7 @@ function helpPanel() {
       "The same car in another equilibrium, in the recording, or as someone expected it.",
     ],
     [body("scripted"), "A scripted road user, which reacts to nobody. Pedestrians and cyclists are yellow."],
-    [
-      body("scripted extrapolated"),
-      "One whose recording has ended, so that its motion is our extrapolation.",
-    ],
+    [body("scripted extrapolated"), "One whose motion is no longer recorded, but extrapolated."],
     [
       badge("conflict", "A"),
       "Where and when the second of two road users reaches ground that the first has left. The time gap is how much later it comes.",

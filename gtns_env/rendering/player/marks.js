@@ -1,5 +1,7 @@
 // Pairs and crashes. Each is listed and, unless it is following, has its letter on the map and the timeline.
 
+const BADGE = 18; // pixels across
+const TICK_WIDTH = 0.05; // of the timeline, which a letter takes on a phone
 const MARK_LIFT = 26; // pixels from a place up to its letter, which must not hide the cars there
 
 const letterOf = (k) => String.fromCharCode(65 + (k % 26)) + (Math.floor(k / 26) || "");
@@ -27,13 +29,15 @@ class Marks {
     });
     this.list.replaceChildren(...entries);
     this.onMap.replaceChildren(...this.drawn.map(({ kind }, k) => badge(kind, letterOf(k))));
+    const taken = [];
     const ticks = this.drawn.map((mark, k) => {
       const tick = button(letterOf(k), mark.lines.join("; "), () => this.onChoose(mark));
-      setAttributes(tick, {
-        class: `badge ${mark.kind}`,
-        tabindex: -1,
-        style: `left: ${100 * shareOf(mark.time)}%`,
-      });
+      const share = shareOf(mark.time);
+      let row = 0;
+      while (taken.some(([other, own]) => own === row && Math.abs(other - share) < TICK_WIDTH)) row++;
+      taken.push([share, row]);
+      const style = `left: ${100 * share}%; top: ${(row % 4) * BADGE}px`;
+      setAttributes(tick, { class: `badge ${mark.kind}`, tabindex: -1, style });
       return tick;
     });
     this.onTimeline.replaceChildren(...ticks);
@@ -44,8 +48,8 @@ class Marks {
     this.drawn.forEach(({ place: [x, y] }, k) => {
       const [across, down] = camera.toScreen({ x, y });
       let lift = MARK_LIFT;
-      const covers = ([a, b]) => Math.abs(a - across) < 18 && Math.abs(b - (down - lift)) < 18;
-      while (taken.some(covers)) lift += 9;
+      const covers = ([a, b]) => Math.abs(a - across) < BADGE && Math.abs(b - (down - lift)) < BADGE;
+      while (taken.some(covers)) lift += BADGE / 2;
       taken.push([across, down - lift]);
       this.onMap.children[k].style.cssText = `left: ${across}px; top: ${down - lift}px; --lift: ${lift}px`;
     });

@@ -159,8 +159,8 @@ class Player {
     this.pin(car);
   }
 
-  goTo({ time, place: [x, y] }) {
-    this.camera.steer(() => Object.assign(this.camera, { x, y, followed: null }));
+  goTo({ time, place }) {
+    this.camera.steer(() => this.camera.lookAt(place));
     this.seek(time);
     this.mapView.element.scrollIntoView({ block: "nearest" });
   }

@@ -85,7 +85,7 @@ function carLines({ state, over, outcome, payments, remarks }, time) {
 // The id is that of a real road user, so it names only what was recorded.
 function scriptedRemark(user, time) {
   if (!isExtrapolated(user, time)) return `${user.kind} ${user.id}`.trim();
-  return `extrapolated ${user.kind}: its recording ended at ${user.extrapolatedFrom.toFixed(1)} s`;
+  return `${user.kind}, extrapolated from ${user.extrapolatedFrom.toFixed(1)} s on`;
 }
 
 // Everyone that a tip can describe: {size, state, car, lines}. `car` is a player's number.
