@@ -35,7 +35,7 @@ from gtns_env.sim.spaces import spaces
 #: The columns that driving would fill, for an episode with no plan
 UNDRIVEN: Row = {"outcomes": [], "perturbations": 0, "crashes": 0, "fallbacks": 0}
 NO_PLAN: Row = {"global_cost": None, "costs": [], "arrival_steps": [], "paths": [], "arrived": []}
-NO_PLAN |= {"behaviour": None, "plan_hash": None} | NOT_SMOOTHED
+NO_PLAN |= {"behaviour": None, "plan_hash": None, "out_of_turn": None} | NOT_SMOOTHED
 
 _BRIEF = 20_000_000  # a budget of about a tenth of a second
 
@@ -106,7 +106,7 @@ def refused_row(case: Case) -> Row:
 
 
 def path_labels(case: Case, game: Game, demo: Demonstration) -> Row:
-    """Return the columns `behaviour` and `plan_hash`.
+    """Return the columns `behaviour`, `plan_hash` and `out_of_turn`.
 
     The hash is of states and not of vertices, whose numbers mean nothing outside their roadmap.
     """
@@ -115,7 +115,10 @@ def path_labels(case: Case, game: Game, demo: Demonstration) -> Row:
     for robot, path in zip(game.robots, plan.paths, strict=True):
         digest.update(state_bytes(robot.roadmap.states[path]))
     behaviour = None if demo.is_perturbed else case.scenario.behaviour(game, plan)
-    return {"behaviour": behaviour, "plan_hash": digest.hexdigest()[:16]}
+    count = (
+        None if "collision" in demo.outcomes else sum(each.out_of_turn for each in pairs_of(case, game, demo))
+    )
+    return {"behaviour": behaviour, "plan_hash": digest.hexdigest()[:16], "out_of_turn": count}
 
 
 def pairs_of(case: Case, game: Game, demo: Demonstration) -> list[Pair]:

@@ -76,6 +76,12 @@ EPISODES = pa.schema(
             nullable=True,
         ),
         column("max_jerk", pa.float64(), "Their greatest, from the history's end on", "m/s³", nullable=True),
+        column(
+            "out_of_turn",
+            pa.int32(),
+            "How many of its `pairs` go against their right of way; null with no plan, or after a collision",
+            nullable=True,
+        ),
     ]
 )
 

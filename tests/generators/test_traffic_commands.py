@@ -66,6 +66,7 @@ def signals(tmp_path_factory):
         ("pairs", {"time_gap": 9.0}, "time_gap is 9.0"),
         ("pairs", None, "rows in pairs"),
         ("episodes", {"plan_hash": "0" * 16}, "plan_hash is"),
+        ("episodes", {"out_of_turn": 9}, "out_of_turn is 9"),
         ("episodes", {"layout": "on_ramp"}, "layout is 'on_ramp'"),
         ("scenes", {"notes": []}, "notes is []"),
         ("scenes", {"road": b"?"}, "road is"),

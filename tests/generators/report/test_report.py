@@ -83,6 +83,8 @@ def test_the_figures_say_what_they_count(traffic):
     pairs = load_dataset(out).table("pairs").to_pylist()
     late = Counter(pair["episode_id"] for pair in pairs if pair["right_of_way"] == pair["second_agent"])
     assert f"out of turn in {len(late)} of the {count} episodes" in text
+    assert [row["out_of_turn"] for row in episodes] == [late[row["episode_id"]] for row in episodes]
+    assert any(row["out_of_turn"] and row["behaviour"].endswith("_in_turn") for row in episodes)
 
 
 def test_on_a_phone_no_cell_breaks_and_a_swipe_on_the_map_scrolls_the_page(browser, traffic):

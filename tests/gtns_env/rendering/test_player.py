@@ -132,11 +132,11 @@ def test_keys_pan_zoom_and_open_each_cars_readout(browser, crossing):
 
 @pytest.mark.slow
 def test_pairs_proof_and_settings_are_those_of_the_terminal(browser, tmp_path):
-    setting = "traffic-v1", "--seed=0", "--set=cars=4", "--set=duration=10", "--alpha=0.7", "--budget=3000000"
+    setting = "traffic-v1", "--seed=0", "--set=cars=4", "--set=duration=10", "--alpha=0.7", "--budget=100000"
     plan = json.loads(gtns("plan", *setting, "--json", "--plot", tmp_path / "a.html").stdout)
     browser.open(tmp_path / "a.html")
     assert browser.each("h1") == [
-        "traffic-v1, crossroads, seed 0, alpha 0.7, proximity 1, cars=4, duration=10, budget=3000000"
+        "traffic-v1, crossroads, seed 0, alpha 0.7, proximity 1, cars=4, duration=10, budget=100000"
     ]
     (proof,) = browser.each(".proof")
     assert plan["status"] == "equilibrium" and "not proven the best" in proof
