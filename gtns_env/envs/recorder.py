@@ -5,7 +5,7 @@ import numpy as np
 from gtns_env.rendering.player.episodes import plans_playback
 from gtns_env.rendering.player.marks import crash_mark, driven_marks
 from gtns_env.rendering.player.page import player_page
-from gtns_env.rendering.player.playback import CostBreakdown, Mark, PlayedCar, PlayedEpisode
+from gtns_env.rendering.player.playback import CostBreakdown, PlayedCar, PlayedEpisode, PlayedMark
 from gtns_env.rendering.trajectories import Trajectory
 from gtns_env.sim.core.records import COLLISION, OFF_ROAD
 from gtns_env.sim.crashes import Crash, latest_crashes
@@ -70,7 +70,7 @@ def _has_crashed(world: World, car: int) -> bool:
     return int(world.cars["reason"][car]) in (COLLISION, OFF_ROAD)
 
 
-def _crash_mark(world: World, crash: Crash) -> Mark:
+def _crash_mark(world: World, crash: Crash) -> PlayedMark:
     users = crash.striker, sum(crash.cars) - crash.striker
     rights, cars = world.scenario.right_of_way, len(world.cars)
     return crash_mark(crash.time, crash.position, users, crash.closing_speed, crash.at_fault, rights, cars)

@@ -68,7 +68,7 @@ def test_a_stored_definition_keeps_where_cars_were_bound_and_names_who_is_missin
 def test_it_reports_and_exports_the_stored_episodes(tmp_path):
     gtns("report", KERBSIDE, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert page.count("<img") == page.count('class="player"') == 2 and "may break the file's law" in page
+    assert page.count("<img") == page.count("data-episode=") == 2 and "may break the file's law" in page
     gtns("export", KERBSIDE, "--to", "argoverse2", "--out", tmp_path / "av")
     tracks = pq.read_table(next((tmp_path / "av").rglob("scenario_*000.parquet"))).to_pandas()
     for name, trip in zip(("AV", "1"), load_dataset(KERBSIDE).episode(0).trajectories, strict=True):

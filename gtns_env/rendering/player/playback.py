@@ -24,7 +24,7 @@ class PlayedCar(NamedTuple):
     learner: bool = False
 
 
-class Mark(NamedTuple):
+class PlayedMark(NamedTuple):
     """A pair or a crash. The player lists it and, unless it is following, marks its place and time."""
 
     kind: Literal["crash", "out-of-turn", "conflict", "following"]
@@ -47,7 +47,7 @@ class PlayedEpisode(NamedTuple):
     cars: Sequence[PlayedCar]
     outlines: Sequence[OutlineLayer] = ()
     alphas: tuple[float, float] | None = None  # between which it is the selected equilibrium
-    marks: Sequence[Mark] = ()
+    marks: Sequence[PlayedMark] = ()
     proof: str = ""  # what is proven of its plan
 
     @property
