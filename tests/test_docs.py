@@ -11,7 +11,8 @@ import pytest
 from tiny_datasets import gtns
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SOURCES = ("*.py", "*.toml", "*.js", "*.html")
 BLOCK = re.compile(
     r"^(<!-- not run -->\n)?```(\w*)\n(.*?)^```(?:\n+<!-- output -->\n```\w*\n(.*?)^```)?",
     re.MULTILINE | re.DOTALL,
@@ -62,3 +63,15 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_readme_links_to_every_page():
+    linked = re.findall(r"\]\((docs/[^)#]*\.md)", PAGES[0].read_text(encoding="utf-8"))
+    assert {ROOT / name for name in linked} == set(PAGES[1:])
+
+
+def test_the_pages_that_the_source_names_exist():
+    folders = ("gtns_env", "generators", "scripts", "tests")
+    files = [file for folder in folders for kind in SOURCES for file in (ROOT / folder).rglob(kind)]
+    named = {name for file in files for name in re.findall(r"docs/[\w/-]+\.\w+", file.read_text("utf-8"))}
+    assert len(named) > 10 and [name for name in named if not (ROOT / name).exists()] == []

@@ -1,4 +1,4 @@
-"""Each recipe under "Extending it" in docs/architecture.md, followed in a copy of the package.
+"""Each recipe under "Extending it" in docs/design/architecture.md, followed in a copy of the package.
 
 A vehicle needs no edit: see test_users_dynamics_shape_the_roadmap_and_survive_json.
 """

@@ -1,4 +1,4 @@
-"""What a car pays for being near others, as docs/game.md defines it. Points are complex numbers."""
+"""What a car pays for being near others, as docs/reference/game.md defines it. Points are complex numbers."""
 
 import math
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""The time gap between two swept bodies, as docs/game.md defines it. Points are complex numbers."""
+"""The time gap between two swept bodies, as docs/reference/game.md defines it. Points are complex numbers."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -1,7 +1,7 @@
-"""The paper's mismatch experiment on each of its scenarios: the table of docs/mismatch.md, and its causes.
+"""The paper's mismatch experiment on each of its scenarios: the table of docs/run-a-mismatch.md, and its causes.
 
     python scripts/figures/mismatch_table.py            # print four tables
-    python scripts/figures/mismatch_table.py --write    # and put the first in docs/mismatch.md
+    python scripts/figures/mismatch_table.py --write    # and put the first in docs/run-a-mismatch.md
 
 - Rates. "Crossed figures" is the share of pairs of distinct equilibria that collide, among the settings of
   the paper's figures. "Shared" is the control's collisions, open loop and under MPC.
@@ -37,7 +37,7 @@ from gtns_env.sim.policy import Policy
 from gtns_env.sim.rollout import rollout
 from gtns_env.sim.simulator import begin_episode
 
-PAGE = Path(__file__).parents[2] / "docs" / "mismatch.md"
+PAGE = Path(__file__).parents[2] / "docs/run-a-mismatch.md"
 MARKS = "<!-- table: scripts/figures/mismatch_table.py --write -->", "<!-- end of table -->"
 HEAD_START = 8.0  # metres more, when following at a large distance
 RARELY = 3  # steps between replans, in the variant that sees less
@@ -196,7 +196,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of: {'; '.join(ROWS)}")
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--write", action="store_true", help="replace the table in docs/mismatch.md")
+    parser.add_argument("--write", action="store_true", help="replace the table in docs/run-a-mismatch.md")
     arguments = parser.parse_args()
     if not set(arguments.rows) <= set(ROWS) or arguments.seeds < 1:
         parser.error("give rows that --help lists, and at least 1 seed")

@@ -1,4 +1,4 @@
-"""Redraw the counterpart of every figure in the paper, and the rest of docs/gallery.md.
+"""Redraw the counterpart of every figure in the paper, and the rest of docs/reference/gallery.md.
 
     python scripts/figures/paper_figures.py                       # all of them, into docs/images
     python scripts/figures/paper_figures.py intersection.png --out figures

@@ -1,7 +1,7 @@
-"""A roundabout, a crossroads and signals under mismatch at equal flow: the table of docs/mismatch.md.
+"""A roundabout, a crossroads and signals under mismatch at equal flow: the table of docs/run-a-mismatch.md.
 
     python scripts/figures/road_designs.py            # print the table
-    python scripts/figures/road_designs.py --write    # and put it in docs/mismatch.md
+    python scripts/figures/road_designs.py --write    # and put it in docs/run-a-mismatch.md
 
 Only roads with four arms of one lane are used, all under one speed limit. Each has a few scenes, since more
 roads narrow an interval faster than more scenes do.
@@ -22,7 +22,7 @@ from gtns_env.evaluation.mismatch.summary import summarise
 from gtns_env.maps.layouts.catalogue import generated_road
 from gtns_env.scenarios.fleets.seeds import NEXT_SCENE, road_of
 
-PAGE = Path(__file__).parents[2] / "docs" / "mismatch.md"
+PAGE = Path(__file__).parents[2] / "docs/run-a-mismatch.md"
 MARKS = "<!-- table: scripts/figures/road_designs.py --write -->", "<!-- end of table -->"
 LAYOUTS = "roundabout", "crossroads", "signals"
 FLOW, SPEED_LIMIT, ROADS = 300, 13.9, 36  # vehicles an hour on each arm; m/s; of each layout
@@ -85,7 +85,7 @@ def table(roads):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--roads", type=int, default=ROADS, help="of each layout")
-    parser.add_argument("--write", action="store_true", help="replace the table in docs/mismatch.md")
+    parser.add_argument("--write", action="store_true", help="replace the table in docs/run-a-mismatch.md")
     arguments = parser.parse_args()
     if arguments.roads < 1 or (arguments.write and arguments.roads != ROADS):
         parser.error(f"give at least 1 road, or --write alone: the page holds {ROADS}")

@@ -1,4 +1,4 @@
-"""The scripts behind docs/gallery.md and docs/mismatch.md."""
+"""The scripts behind docs/reference/gallery.md and docs/run-a-mismatch.md."""
 
 import re
 from itertools import islice
@@ -15,8 +15,8 @@ ROOT = Path(__file__).parents[2]
 
 def test_one_script_draws_every_image_of_the_docs_and_they_are_small(script):
     figures = script("paper_figures")
-    pages = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("gallery.md", "mismatch.md"))
-    names = set(re.findall(r"\(images/([\w.]+)\)", pages))
+    pages = ("docs/reference/gallery.md", "docs/run-a-mismatch.md")
+    names = set(re.findall(r"images/([\w.]+)\)", "".join((ROOT / page).read_text("utf-8") for page in pages)))
     assert names == {*figures.STILLS, *figures.ANIMATIONS}
     assert sum((ROOT / "docs" / "images" / name).stat().st_size for name in names) < 3e6
 

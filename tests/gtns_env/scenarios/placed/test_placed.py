@@ -154,7 +154,7 @@ def test_a_named_car_is_a_seat_and_the_scenario_is_stored_whole(load):
 
 @pytest.mark.slow
 def test_the_file_in_the_docs_makes_a_dataset_that_verifies_without_its_map(tmp_path):
-    page = (Path(__file__).parents[4] / "docs" / "own-scenes.md").read_text("utf-8")
+    page = (Path(__file__).parents[4] / "docs/reference/placed-cars.md").read_text("utf-8")
     (tmp_path / "left_turn.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     (tmp_path / "town.xodr").write_text(opendrive_junction())
     generate(tmp_path / "out", tmp_path / "left_turn.toml", "--seeds=2", "--budget=1e5")
