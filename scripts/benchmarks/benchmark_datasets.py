@@ -24,7 +24,7 @@ from generators.dataset.generation import write_dataset
 from generators.dataset.sweep import Sweep
 from gtns_env import load_scenario, solve
 
-GRID = {"alpha": "0:1:5", "proximity": "0,0.62,1.87,2.5"}  # the README's: 20 episodes a seed
+GRID = {"alpha": "0:1:5", "proximity": "0,0.62,1.87,2.5"}  # 20 episodes a seed
 CHEAP_GRID = {"alpha": "0:1:10", "proximity": "0"}  # 10 episodes a seed, of as many rows as any
 
 

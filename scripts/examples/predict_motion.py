@@ -4,7 +4,8 @@
     gtns generate traffic-v1 --alpha all --set cars=3 --budget 1e6 --seeds 2100 --out data/futures
     python scripts/examples/predict_motion.py data/futures
 
-The scores are over 8 s, on the roads that training never saw. docs/reference/prediction-format.md describes them.
+The scores are over 8 s, on the roads that training never saw.
+docs/reference/prediction-format.md describes them.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The paper's mismatch experiment on each of its scenarios: the table of docs/run-a-mismatch.md, and its causes.
+"""The paper's mismatch experiment on its scenarios: the table of docs/run-a-mismatch.md, and its causes.
 
     python scripts/figures/mismatch_table.py            # print four tables
     python scripts/figures/mismatch_table.py --write    # and put the first in docs/run-a-mismatch.md

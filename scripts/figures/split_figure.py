@@ -1,4 +1,4 @@
-"""The worked example of docs/design/equilibrium-search.md: prints each region that is processed, and draws the first."""
+"""The example of docs/design/equilibrium-search.md: prints each processed region, and draws the first."""
 
 from pathlib import Path
 from unittest.mock import patch
