@@ -11,6 +11,8 @@ import time
 import gymnasium
 import numpy as np
 
+import gtns_env  # noqa: F401  (registers the ids)
+
 
 def steps_a_second(env_id: str, steps: int, copies: int | None = None) -> float:
     warm = gymnasium.make(env_id)

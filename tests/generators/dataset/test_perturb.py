@@ -199,5 +199,5 @@ def test_minari_has_the_labels_and_argoverse_only_equilibria(every_alpha, data, 
 
 def test_the_report_and_the_card_say_so(every_alpha, tmp_path):
     gtns("report", every_alpha, "--out", tmp_path / "page.html")
-    assert "A perturbed episode" in (tmp_path / "page.html").read_text("utf-8")
+    assert "Status perturbed: a car left the expert" in (tmp_path / "page.html").read_text("utf-8")
     assert "The sweep is perturbed" in (every_alpha / "README.md").read_text("utf-8")
