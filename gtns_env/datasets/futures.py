@@ -15,7 +15,7 @@ from gtns_env.datasets.map_arrays import COLOURS, CONTROLS, lane_arrays, light_a
 if TYPE_CHECKING:
     from gtns_env.datasets.dataset import Dataset
 
-#: A scene's arrays by name. docs/prediction.md has their shapes and meanings.
+#: A scene's arrays by name. docs/reference/prediction-format.md has their shapes and meanings.
 Item = dict[str, Array]
 
 RATE, PAST = 10, 51  # samples in a second, and in a history

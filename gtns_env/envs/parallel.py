@@ -32,8 +32,8 @@ Infos = dict[str, dict[str, Any]]
 def parallel_env(scenario: Any, **options: Any) -> "ParallelDriving":
     """Return a PettingZoo parallel environment whose agents `car_0`, `car_1`, ... are all the cars.
 
-    `scenario` is a name, a path or a `Scenario`, or a list of them to mix. docs/environments.md describes the
-    options, and the actions, observations, rewards and endings.
+    `scenario` is a name, a path or a `Scenario`, or a list of them to mix. docs/reference/environments.md
+    describes the options, and the actions, observations, rewards and endings.
     """
     return ParallelDriving(scenario, **options)
 

@@ -43,7 +43,7 @@ def vector_env(scenario: Any, num_envs: int, **options: Any) -> "VectorDriving":
     drives every car: each array gains an axis for the cars after that of the copies, and a copy resets when
     all of its cars have finished. With `flat=True` too, each car of each copy is a row of its own, as
     trainers expect. In `traffic-v1` every such row is a car that is driving, and copies reset in the step in
-    which they end. docs/environments.md has the details.
+    which they end. docs/reference/environments.md has the details.
     """
     return VectorDriving(scenario, num_envs, **options)
 

@@ -39,7 +39,7 @@ Sampled: TypeAlias = float | Sequence[float] | Set[float] | Mapping[str, Sequenc
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options that all environments share. docs/environments.md describes each."""
+    """The options that all environments share. docs/reference/environments.md describes each."""
 
     alpha: Sampled = None
     weights: Sequence[float] | None = None

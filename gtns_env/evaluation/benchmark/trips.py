@@ -29,7 +29,7 @@ _LEAST_WAY = 1.0  # metres: a car that would drive less alone, as at a red light
 
 
 class ScoredTrip(NamedTuple):
-    """What one policy did in one scene. docs/benchmark.md defines the measures."""
+    """What one policy did in one scene. docs/reference/benchmark.md defines the measures."""
 
     policy: str
     seed: int

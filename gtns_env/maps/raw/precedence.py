@@ -81,7 +81,7 @@ class _Rules:
         return self._must_yield(own, other, lit) - self._must_yield(other, own, lit) or signs
 
     def by_default_rules(self, own: JunctionPath, other: JunctionPath) -> int:
-        """Return the verdict of the default rules, in the order that docs/maps.md lists them."""
+        """Return the verdict of the default rules, in the order of docs/reference/map-files.md."""
         angle, lit = _angle(own, other), own.approach.lit + other.approach.lit
         if lit == 2 and own.light != other.light and abs(angle) < ONCOMING:
             return 0

@@ -1,4 +1,4 @@
-"""Who is at fault in a crash, by the rule that docs/environments.md states.
+"""Who is at fault in a crash, by the rule that docs/reference/environments.md states.
 
 A road user is given by its number, in which the scripted ones follow the cars. `history` (cars, steps) has
 the vertex on which each car began each step.

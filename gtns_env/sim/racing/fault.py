@@ -1,4 +1,4 @@
-"""Who is at fault when two racing cars touch, by the rule that docs/racing.md states.
+"""Who is at fault when two racing cars touch, by the rule that docs/reference/circuits-and-tracks.md states.
 
 A track has no lanes to keep to, so this goes by where the two were shortly before.
 """
