@@ -65,7 +65,8 @@ def behaviour_map(outcomes: Outcomes) -> Figure:
     figure = draw_behaviour_map(outcomes.priority, columns["proximity"], labels.tolist())
     figure.axes[0].set_xlabel(outcomes.priority_name, **style.plain())
     if legend := figure.axes[0].get_legend():
-        legend.set_title("share of this map", {"size": 9})
+        legend.set_title("share of this map")
+        legend.get_title().set_fontsize(9)
     return figure
 
 

@@ -1,5 +1,6 @@
 """The PettingZoo environments, in which the user drives every car."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -70,7 +71,8 @@ class ParallelDriving(OneWorldAdapter, ParallelEnv):
         self.state_space = state_space(self._simulator)
         self.render_mode = settings.render_mode
         name = "+".join(each.name for each in self._simulator.scenarios)
-        self.metadata = {"name": f"gtns/{name}-v0", "is_parallelizable": True}
+        version = "" if re.search(r"-v\d+$", name) else "-v0"
+        self.metadata = {"name": f"gtns/{name}{version}", "is_parallelizable": True}
         self.metadata |= self._viewer.metadata()
         self._everyone = list(enumerate(self.possible_agents))
         self._driving: list[tuple[int, str]] = []
