@@ -117,5 +117,6 @@ def test_a_mix_plays_both_draws():
 
 def test_the_new_ids_are_draw_2():
     single, parallel = gymnasium.make("gtns/Traffic-v1"), pettingzoo.make("parallel", "gtns/traffic-v1")
+    assert parallel.metadata["name"] == "gtns/traffic-v1"
     assert single.unwrapped.scenario == parallel.unwrapped.scenario == gtns_env.load_scenario("traffic-v1")
     assert gymnasium.make("gtns/Traffic-v0").unwrapped.scenario.to_dict()["draw"] == 1
