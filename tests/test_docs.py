@@ -65,6 +65,32 @@ def test_links_lead_somewhere(page):
             ]
 
 
+def test_the_table_of_formats_gives_the_versions_that_are_written():
+    from generators.commands import plan, recordings
+    from generators.dataset import sweep
+    from gtns_env.datasets.manifest import DATASET_FORMAT, MISMATCH_FORMAT, latest_version
+    from gtns_env.evaluation.benchmark import summary as benchmark
+    from gtns_env.evaluation.mismatch import summary as mismatch
+    from gtns_env.scenarios import fitted, source
+    from gtns_env.scenarios.logs.folders import LogCopy
+
+    written = {
+        "A dataset's": latest_version(DATASET_FORMAT),
+        "mismatch folder": latest_version(MISMATCH_FORMAT),
+        "recording's copy": LogCopy().version,
+        "scenario file": source.VERSION,
+        "sweep file": sweep.VERSION,
+        "drivers file": fitted.VERSION,
+        "gtns plan": plan.JSON_VERSION,
+        "gtns compare": recordings.JSON_VERSION,
+        "gtns mismatch": mismatch.FORMAT_VERSION,
+        "gtns benchmark": benchmark.FORMAT_VERSION,
+    }
+    page = (ROOT / "docs/reference/dataset-format.md").read_text("utf-8")
+    rows = re.findall(r"^\| (.*) \| `\w*version` \| (\d+) \|$", page, re.MULTILINE)
+    assert {key: int(version) for name, version in rows for key in written if key in name} == written
+
+
 def test_the_readme_links_to_every_page():
     linked = re.findall(r"\]\((docs/[^)#]*\.md)", PAGES[0].read_text(encoding="utf-8"))
     assert {ROOT / name for name in linked} == set(PAGES[1:])
