@@ -72,12 +72,11 @@ def _as_toml(source: str, overrides: dict[str, Any]) -> str:
 
 
 def _description(scenario: "Scenario") -> str:
-
     from gtns_env.scenarios.scenario import scene_for
     from gtns_env.scenes.starts import UNREACHABLE, steps_alone
 
     alone = steps_alone(scenario.roadmaps, scenario.starts)
-    starts = f"{len(scenario.starts):,} joint starts"
+    starts = f"{len(scenario.starts):,} joint starts" if len(scenario.starts) > 1 else "one start"
     if scenario.layout:
         starts = f"one scene, with the layout {scenario.layout} on road {scenario.road_id}"
     lines = [

@@ -54,7 +54,8 @@ def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int
     if not parts:
         wanted = " or ".join(exporter.statuses)
         raise GtnsError(
-            f"No episode of {dataset.path} has the status {wanted}, so there is nothing to export."
+            f"No episode of {dataset.path} has the status {wanted}, so there is nothing to export. "
+            "Make it again with a larger --budget if its episodes are unknown, or without --perturb."
         )
     folders = list(dict.fromkeys(exporter.folder(slug[name], split) for name, split in parts))
     for folder in folders:

@@ -115,6 +115,11 @@ def read_manifest(folder: Path, format: str = DATASET_FORMAT) -> Manifest:
     except (ValueError, RecursionError) as error:
         raise GtnsError(f"{path} is damaged ({error}). Restore it, or use a new folder.") from None
     found = values.get("format") if isinstance(values, dict) else None
+    if (found, format) == (MISMATCH_FORMAT, DATASET_FORMAT):
+        raise GtnsError(
+            f"{folder} is a folder of gtns mismatch, whose results are in its summary.json and runs/. "
+            "Give a dataset, which gtns generate writes."
+        )
     if found != format:
         raise GtnsError(f"{path} has the format {found!r}, not {format!r}. Give another folder.")
     if (version := values.get("format_version")) not in range(1, latest_version(format) + 1):

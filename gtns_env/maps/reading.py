@@ -39,7 +39,7 @@ def read_map(path: str | os.PathLike[str]) -> tuple[LaneMap, Recording]:
         if suffix not in SUFFIXES:
             raise GtnsError(
                 "its suffix is not a map's. Give .xodr, Lanelet2 .osm, CommonRoad .xml or .pb, "
-                "or Argoverse 2 .json."
+                "or Argoverse 2 .json. To see a track or a scenario, use gtns plan with --plot."
             )
         if suffix == ".json":
             return read_argoverse_map(Path(path))

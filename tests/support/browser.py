@@ -1,6 +1,5 @@
 """A headless Chromium, driven over a pipe with real mouse and key events. It opens only local files."""
 
-import base64
 import json
 import os
 import select
@@ -140,6 +139,3 @@ class Browser:
             self.call(
                 "Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code, modifiers=8 * shift
             )
-
-    def screenshot(self, path):
-        path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))

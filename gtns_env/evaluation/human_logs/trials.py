@@ -103,7 +103,9 @@ class Trials:
     def account(self) -> str:
         """Say in words what became of the recorded vehicles, or that not all scenes were used."""
         if self.cut_short:
-            return f"Only the first {self._sampling.scenes} scenes are used. For more, raise --scenes."
+            return (
+                f"There are more scenes than the {self._sampling.scenes} used. To use them, raise --scenes."
+            )
         counts = "; ".join(f"{count} {outcome}" for outcome, count in self.vehicles.most_common())
         return f"Of the motor vehicles, {counts}." if counts else "No motor vehicle is recorded."
 

@@ -38,7 +38,7 @@ class Run:
     - `outcome`: "arrived" if every car did, and "finished" if no trip failed and some had an open end;
       "collision"; "dead_end" at a vertex with no way on; "timeout" at the horizon; "deadlock" for a timeout
       in which, for a whole step, two or more cars were under way and all stood still with time to arrive;
-      "unsolved", and not driven, if no belief has an equilibrium from this start; "refused" if the seed has
+      "unsolved", and not driven, if no equilibrium was found for any belief; "refused" if the seed has
       no game, and then `reason` says why.
     - `paths`: each car's roadmap vertices, to the end of the last step.
     - `costs`, `shared_costs`: each car's cost, None if its trip was cut short, and that in the shared plan.
@@ -83,7 +83,7 @@ class Run:
 def run_seed(experiment: Experiment, seed: int, solver: Solver) -> Run:
     """Drive until every trip has ended, or until the first collision.
 
-    A start from which nobody's belief has an equilibrium is not driven: there is nothing to disagree on.
+    A start at which no equilibrium is found for any belief is not driven: there is nothing to disagree on.
     """
     if reason := refusal_of(experiment.scenario, seed):
         none = [NO_EQUILIBRIUM] * len(experiment.matrix)

@@ -33,7 +33,7 @@ def _headlines(summary: Summary) -> list[tuple[str, str]]:
         why = describe_refusals(summary["refusals"])
         rows.append(("refused", f"{_count(outcomes['refused'], 'seed')} with no game ({why})"))
     if outcomes["unsolved"]:
-        hint = "no belief has an equilibrium from the start (gtns plan --seed says why)"
+        hint = "no equilibrium was found for any belief (gtns plan --seed says why)"
         rows.append(("not driven", f"{_count(outcomes['unsolved'], 'seed')}: {hint}"))
     if not driven:
         return rows
@@ -102,7 +102,7 @@ def _interval(ends: Sequence[float] | None) -> str:
 
 
 def _cars(summary: Summary, count: int) -> str:
-    rows = [("car", "weights", "proximity", "arrivals", "extra cost over the shared plan")]
+    rows = [("car", "weights", "proximity", "whole trips", "extra cost over the shared plan")]
     for car, (belief, extra) in enumerate(zip(summary["beliefs"], summary["extra_costs"], strict=True)):
         name = f"car_{car} (policy)" if car in summary["policies"] else f"car_{car}"
         cost = f"mean {extra['mean']:+.3f}, from {extra['min']:+.3f} to {extra['max']:+.3f}" if extra else "-"

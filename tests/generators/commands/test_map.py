@@ -38,7 +38,7 @@ def test_every_format_gives_its_lanelets_and_takes_placed_cars(tmp_path):
 def test_what_is_no_map_is_refused(tmp_path):
     for path, cause in [
         (tmp_path / "absent.xodr", "no such file"),
-        (saved(tmp_path, "0,0,1,1\n"), "suffix is not a map's"),
+        (saved(tmp_path, "0,0,1,1\n"), "suffix is not a map's.*To see a track"),
         (saved(tmp_path, "{}", "scenario.json"), "Give an Argoverse 2 vector map"),
         (None, "Give the path"),
     ]:

@@ -192,4 +192,5 @@ def test_a_dataset_with_no_plan_at_all_can_be_read_verified_and_reported(tmp_pat
     assert "episodes/*.parquet\n  default: true" in configs and "transitions" not in configs
     gtns("verify", out, "--workers", 1)
     gtns("report", out)
-    assert "nothing to export" in gtns("export", out, "--to", "argoverse2", "--out", out, exit_code=1).stderr
+    error = gtns("export", out, "--to", "argoverse2", "--out", out, exit_code=1).stderr
+    assert "nothing to export" in error and "a larger --budget" in error

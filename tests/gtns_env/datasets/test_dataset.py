@@ -157,7 +157,8 @@ def test_mistakes_are_named(dataset, mistake, message):
     [
         (lambda manifest: json.dumps(manifest)[:-9], "is damaged"),
         (lambda manifest: json.dumps(manifest | {"format_version": 4}), "Upgrade gtns-env"),
-        (lambda manifest: json.dumps(manifest | {"format": "gtns-mismatch"}), "not 'gtns-dataset'"),
+        (lambda manifest: json.dumps(manifest | {"format": "other"}), "not 'gtns-dataset'"),
+        (lambda manifest: json.dumps(manifest | {"format": "gtns-mismatch"}), "a folder of gtns mismatch"),
         (lambda manifest: json.dumps(manifest | {"shards": manifest["shards"] * 2}), "overlap"),
         (lambda manifest: json.dumps(manifest | {"tasks": "many"}), "tasks"),
     ],

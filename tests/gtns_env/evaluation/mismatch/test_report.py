@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy.stats import binomtest
-from tiny_datasets import CROSSING
+from tiny_datasets import CROSSING, HURRIED
 
 from gtns_env import GtnsError, evaluate_mismatch, load_scenario, parallel_env, solve
 from gtns_env.evaluation.intervals import wilson_interval
@@ -42,6 +42,11 @@ def test_each_crash_has_a_party_at_fault_and_the_report_counts_them(report):
         roles.update(["both"] if len(run.at_fault) == 2 else map(parties.__getitem__, run.at_fault))
     assert sum((Counter(row["at_fault"]) for row in report.to_dict()["crashes"]), Counter()) == roles
     assert f"the striker in {roles['striker']}, the one struck in {roles['struck']}, both in" in str(report)
+
+
+def test_a_start_that_the_budget_left_unsolved_is_not_said_to_have_no_equilibrium():
+    text = str(evaluate_mismatch(HURRIED, seeds=1, proximity=1, budget=0))
+    assert "not driven  1 seed: no equilibrium was found" in text
 
 
 def test_the_summary_adds_up_the_runs(report):
