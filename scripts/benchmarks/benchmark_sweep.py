@@ -1,4 +1,4 @@
-"""The README's sweep with warm caches: its time and its share of `optimal` episodes, beside a release's.
+"""A sweep of `traffic` with warm caches: its time and its share of `optimal` episodes, beside a release's.
 
     git worktree add ../release 3441a52
     python scripts/benchmarks/benchmark_sweep.py ../release
