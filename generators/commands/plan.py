@@ -104,8 +104,10 @@ def _draw_answers(
     """Draw the plans, and yield each file that is written: one player for all, or a picture of each."""
     from gtns_env.rendering.files import PAGES
     from gtns_env.rendering.plans import draw_plan
-    from gtns_env.rendering.player.episodes import plan_episode, plans_playback
+    from gtns_env.rendering.player.episodes import plan_episode
     from gtns_env.rendering.player.page import save_player
+    from gtns_env.rendering.player.playback import Playback
+    from gtns_env.rendering.scene import Scenery
 
     if plot.suffix.lower() in PAGES:
         episodes = [
@@ -115,7 +117,7 @@ def _draw_answers(
             for alphas, game, found in answers
         ]
         usual = sum(alphas["alpha_high"] <= scenario.alpha for alphas, *_ in answers[:-1]) if every else 0
-        save_player(plans_playback(scenario, answers[0][1], episodes, usual), title, plot)
+        save_player(Playback(Scenery.of(scenario, answers[0][1]), episodes, usual), title, plot)
         yield plot
         return
     for number, (_, game, found) in enumerate(answers):

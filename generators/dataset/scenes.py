@@ -60,8 +60,9 @@ def _road_users(scene: Scenario) -> Iterator[Row]:
         for kind, each in zip(scene.car_kinds, scene_for(scene).vehicles, strict=True)
     ]
     others = [(u.kind, True, u.length, u.width, u.radius, 0.0, None, 0.0) for u in scene.scripted]
+    ends = scene_for(scene).recorded_until
     for agent, values in enumerate([*cars, *others]):
-        yield {"agent": agent} | dict(zip(names, values, strict=True))
+        yield {"agent": agent, "recorded_until": ends.get(agent)} | dict(zip(names, values, strict=True))
 
 
 def _tracks(scene: Scenario, duration: float) -> Iterator[Row]:

@@ -31,6 +31,7 @@ class EpisodeScene(NamedTuple):
     scripted: tuple[Scripted, ...] = ()
     lane_map: LaneMap | None = None
     lights: tuple[Light, ...] = ()
+    recorded_until: Mapping[int, float] = {}  # as in `Scene`
     history: Columns | None = None  # its rows of `histories`, if it has one
     duration: float = 0.0  # seconds, if it has a history
 
@@ -81,6 +82,7 @@ def _stored_scene(rows: Mapping[str, list[Row]]) -> EpisodeScene:
     cars = [user for user in rows["road_users"] if not user["scripted"]]
     scripted = (_scripted(user, rows["scripted_tracks"]) for user in rows["road_users"] if user["scripted"])
     lights = dict.fromkeys(row["light_id"] for row in rows["lights"])
+    ends = [(user["agent"], user.get("recorded_until")) for user in rows["road_users"]]
     return EpisodeScene(
         Road(shapely.from_wkb(rows["scenes"][0]["road"]), obstacles, paved.lanes, paved.marks),
         [np.array([c["centre_offset"], c["length"] / 2, c["width"] / 2, c["clearance"]]) for c in cars],
@@ -88,6 +90,7 @@ def _stored_scene(rows: Mapping[str, list[Row]]) -> EpisodeScene:
         scripted=tuple(scripted),
         lane_map=lane_map,
         lights=tuple(_light(key, [*rows.get("light_histories", ()), *rows["lights"]]) for key in lights),
+        recorded_until={agent: end for agent, end in ends if end is not None},
     )
 
 

@@ -10,7 +10,7 @@ from generators.dataset.subset import ScenarioSubset
 from gtns_env.base.errors import GtnsError
 from gtns_env.datasets.dataset import Dataset, StoredEpisode
 from gtns_env.datasets.schema import PERTURBED, STATE_COLUMNS
-from gtns_env.rendering.player.episodes import describe_proof, plans_playback
+from gtns_env.rendering.player.episodes import describe_proof
 from gtns_env.rendering.player.marks import pair_marks
 from gtns_env.rendering.player.page import save_player
 from gtns_env.rendering.player.playback import CostBreakdown, Playback, PlayedCar, PlayedEpisode
@@ -45,10 +45,10 @@ def stored_playback(subset: ScenarioSubset, episode_id: int) -> Playback:
     episodes = [_played_episode(each, _pairs(subset.episodes, each.row["episode_id"])) for each in shown]
     if subset.scenario is not None and not subset.varies:
         played = subset.scenario.game(weights=row["weights"], seed=row["seed"])
-        return plans_playback(subset.scenario, played, episodes, initial)
+        return Playback(Scenery.of(subset.scenario, played), episodes, initial)
     scene = subset.scene_of(row)
-    scenery = Scenery(scene.road, scene.bodies, (), scene.parks, scene.scripted, scene.lane_map, scene.lights)
-    return Playback(scenery, episodes, initial)
+    traffic = scene.scripted, scene.lane_map, scene.lights, scene.recorded_until
+    return Playback(Scenery(scene.road, scene.bodies, (), scene.parks, *traffic), episodes, initial)
 
 
 def _pairs(episodes: Dataset, episode_id: int) -> list[Pair]:

@@ -187,6 +187,13 @@ ROAD_USERS = pa.schema(
         column("centre_offset", pa.float64(), "How far the body's centre lies ahead of its x and y", "m"),
         column("wheelbase", pa.float64(), "Null if scripted", "m", nullable=True),
         column("clearance", pa.float64(), "The margin that it keeps from other road users", "m"),
+        column(
+            "recorded_until",
+            pa.float64(),
+            "When its track in a recording ends. After that, a scripted road user's rows are extrapolated",
+            "s",
+            nullable=True,
+        ),
     ]
 )
 

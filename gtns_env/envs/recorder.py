@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gtns_env.rendering.player.episodes import plans_playback
 from gtns_env.rendering.player.marks import crash_mark, driven_marks
 from gtns_env.rendering.player.page import player_page
-from gtns_env.rendering.player.playback import CostBreakdown, PlayedCar, PlayedEpisode, PlayedMark
+from gtns_env.rendering.player.playback import CostBreakdown, Playback, PlayedCar, PlayedEpisode, PlayedMark
+from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Trajectory
 from gtns_env.sim.core.records import COLLISION, OFF_ROAD
 from gtns_env.sim.crashes import Crash, latest_crashes
@@ -43,9 +43,9 @@ class EpisodeRecorder:
             caption = f"The learner is car_{seats.start}. Outcome: {outcome}. Return: {paid:.2f}."
         else:
             caption = "Every car is a learner."
-        playback = plans_playback(scenario, world.game, [])
+        scenery = Scenery.of(scenario, world.game)
         marks = [_crash_mark(world, crash) for crash in self._crashes]
-        marks += driven_marks(playback.scene, [car.trajectory for car in cars], scenario.right_of_way)
+        marks += driven_marks(scenery, [car.trajectory for car in cars], scenario.right_of_way)
         weights = ",".join(f"{weight:.3g}" for weight in world.game.weights)
         place = (
             f"{scenario.layout}, seed {scenario.to_dict()['scene']}"
@@ -53,7 +53,7 @@ class EpisodeRecorder:
             else f"start {setup.start}"
         )
         title = f"{scenario.name}, {place}, weights {weights}, proximity {setup.proximity:.4g}"
-        return player_page(playback._replace(episodes=[PlayedEpisode(caption, cars, marks=marks)]), title)
+        return player_page(Playback(scenery, [PlayedEpisode(caption, cars, marks=marks)]), title)
 
     def _car(self, world: World, car: int) -> PlayedCar:
         states, rewards = np.array(self._states[car]), np.reshape(self._rewards[car], (-1, 2))

@@ -17,5 +17,6 @@ def schemas(current: Mapping[str, pa.Schema]) -> dict[str, pa.Schema]:
     return {name: current[name] for name in _TABLES} | {
         "episodes": columns_before(current["episodes"], "reason"),
         "scenes": columns_before(current["scenes"], "history"),
+        "road_users": columns_before(current["road_users"], "recorded_until"),
         "transitions": columns_before(current["transitions"], "at_fault"),
     }

@@ -14,8 +14,9 @@ from gtns_env.rendering.files import (
     save_film,
 )
 from gtns_env.rendering.films import trips_film
-from gtns_env.rendering.player.episodes import plan_episode, plans_playback
+from gtns_env.rendering.player.episodes import plan_episode
 from gtns_env.rendering.player.page import save_player
+from gtns_env.rendering.player.playback import Playback
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.stills import trips_figure
 from gtns_env.rendering.trajectories import plan_trajectories
@@ -39,7 +40,7 @@ def draw_plan(
     weights = ", ".join(f"{weight:g}" for weight in game.weights)
     settings = f"(weights {weights}; proximity {game.proximity:g})"
     if path is not None and suffix in PAGES:
-        playback = plans_playback(scenario, game, [plan_episode(scenario, game, plan)])
+        playback = Playback(Scenery.of(scenario, game), [plan_episode(scenario, game, plan)])
         save_player(playback, f"{scenario.name} {settings}" if title is None else title, path)
     described = f"{outcome}   {settings}"
     figure = trips_figure(scene, trips, described if title is None else title)

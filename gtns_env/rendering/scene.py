@@ -1,9 +1,9 @@
 """What a picture shows besides motion, and which part of the map it looks at."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,7 @@ from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import outline_of
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.scenario import Scenario, scene_for
 
 
 class View(NamedTuple):
@@ -65,16 +63,18 @@ class Scenery:
     scripted: Sequence[Scripted] = ()
     lane_map: LaneMap | None = None
     lights: Sequence[Light] = ()
+    recorded_until: Mapping[int, float] = field(default_factory=dict)  # as in `Scene`
 
     @classmethod
-    def of(cls, scenario: "Scenario", game: Game | None = None) -> "Scenery":
+    def of(cls, scenario: Scenario, game: Game | None = None) -> "Scenery":
         """Return a scenario's road and cars, with the goals of one of its games."""
         scenario = scenario.scene_of(game) if game else scenario
         robots = game.robots if game else ()
         goals = [robot.roadmap.states[list(robot.goals), :2] for robot in robots]
         bodies = [roadmap.body for roadmap in scenario.roadmaps]
         traffic = game.scripted if game else scenario.scripted, scenario.lane_map, scenario.lights
-        return cls(scenario.road, bodies, goals, scenario.on_arrival == "park", *traffic)
+        parks = scenario.on_arrival == "park"
+        return cls(scenario.road, bodies, goals, parks, *traffic, scene_for(scenario).recorded_until)
 
     @cached_property
     def extent(self) -> View:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, cast
@@ -118,6 +118,11 @@ class Scene(TableOwner, ABC):
     @property
     def scripted(self) -> tuple[Scripted, ...]:
         return ()
+
+    @property
+    def recorded_until(self) -> Mapping[int, float]:
+        """Return when each recorded track ends, by road user. Scripted ones are numbered after the cars."""
+        return {}
 
     @property
     def lights(self) -> tuple[Light, ...]:

@@ -89,3 +89,17 @@ def test_a_dataset_from_a_recording_is_exported_and_reads_back(tmp_path):
         own, track = stored[stored.agent == user.id], np.array(user.track)
         assert np.allclose(track[:, [0, 3, 4]], own[["time", "heading", "speed"]], atol=0.02)
         assert np.ptp(np.hypot(track[:, 1] - own.x, track[:, 2] - own.y)) < 0.01  # centre to rear axle
+
+
+@pytest.mark.slow
+def test_a_dataset_says_where_each_recorded_track_ends_and_its_player_marks_that(tmp_path):
+    tracks = {1: driven(45, 7, seconds=9), 2: driven(25, 8, seconds=9), 3: driven(10, 5, 3.5, seconds=9)}
+    data = tmp_path / "data"
+    generate(data, interaction_file(tmp_path, tracks), "--set=cars=2", "--budget=1e5", "--seeds=1")
+    users = pd.read_parquet(data / "road_users")
+    elapsed = (pd.read_parquet(data / "scripted_tracks").x[0] - 10) / 5
+    assert list(users.scripted) == [False, False, True]
+    assert list(users.recorded_until) == pytest.approx([9 - elapsed] * 3)
+    gtns("report", data, "--episode=0")
+    page, end = (data / "episode-0.html").read_text("utf-8"), users.recorded_until[2]
+    assert f'"extrapolatedFrom":{end}' in page and f'"recordingEnd":{end}' in page

@@ -34,7 +34,8 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
     trial, score, players = comparison.trial, comparison.score, comparison.trial.scene.traffic.players
     road = comparison.driven.road if comparison.driven else trial.scene.network.surface
     bodies = [np.array([0.0, each.length / 2, each.width / 2, 0.0]) for each in players]
-    scene = Scenery(road, bodies, (), False, trial.scene.scripted, trial.scene.lane_map, trial.scene.lights)
+    traffic = trial.scene.scripted, trial.scene.lane_map, trial.scene.lights, trial.scene.recorded_until
+    scene = Scenery(road, bodies, (), False, *traffic)
     trips = {
         name: list(map(_trip, own)) for name, own in ({PEOPLE: trial.logged_poses} | comparison.poses).items()
     }
@@ -54,7 +55,7 @@ def draw_scene(comparison: Comparison, stem: Path) -> None:
         )
         for name in (PEOPLE, *METHODS[1:3])
     ]
-    playback = Playback(scene, [PlayedEpisode(caption, cars, outlines)], traffic=trial.scene.traffic)
+    playback = Playback(scene, [PlayedEpisode(caption, cars, outlines)])
     save_player(playback, title, stem.with_suffix(".html"))
 
 

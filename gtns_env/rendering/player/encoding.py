@@ -20,7 +20,6 @@ from gtns_env.rendering import law, roads, style
 from gtns_env.rendering.player.playback import Playback, PlayedCar, PlayedEpisode
 from gtns_env.rendering.scene import Scenery, View
 from gtns_env.rendering.trajectories import Trajectory
-from gtns_env.scenes.traffic.traffic import Traffic
 
 Json = dict[str, Any]
 
@@ -35,9 +34,6 @@ def encode(playback: Playback) -> Json:
     encoder = _Encoder(scene)
     cars = [car for episode in playback.episodes for car in episode.cars if car.outcome != "absent"]
     driven = np.vstack([car.trajectory.states[:, :2] for car in cars])
-    traffic = playback.traffic or Traffic(players=())
-    extrapolated = dict(enumerate(traffic.extrapolated_from))
-    recorded = [each.recorded[-1][0] for each in traffic.players if each.recorded]
     still = scene.goals if end == 0 and scene.lane_map is None else ()
     view = scene.view_of(np.vstack([driven, *still]), share=math.inf)
     return {
@@ -52,11 +48,11 @@ def encode(playback: Playback) -> Json:
             for car, body in enumerate(scene.bodies)
         ],
         "scripted": [
-            encoder.scripted(number, user, end) | {"extrapolatedFrom": extrapolated.get(number)}
+            encoder.scripted(number, user, end)
             for number, user in enumerate(scene.scripted)
             if user.times[0] <= end and user.times[-1] >= 0
         ],
-        "recordingEnd": max([*recorded, *extrapolated.values()], default=0) or None,
+        "recordingEnd": max(scene.recorded_until.values(), default=0) or None,
         "takes": list(map(encoder.episode, playback.episodes)),
         "opening": playback.initial,
     }
@@ -129,6 +125,7 @@ class _Encoder:
             "name": f"scripted_{number}",
             "kind": user.kind,
             "id": user.name,
+            "extrapolatedFrom": self._scene.recorded_until.get(len(self._scene.bodies) + number),
             "track": self._track(Trajectory(times, states), 0.0),
             **_size(user.body),
         }

@@ -9,14 +9,12 @@ from gtns_env.game.game import Game
 from gtns_env.game.paths import step_costs
 from gtns_env.game.plan import Plan
 from gtns_env.rendering.player.marks import pair_marks
-from gtns_env.rendering.player.playback import CostBreakdown, OutlineLayer, Playback, PlayedCar, PlayedEpisode
-from gtns_env.rendering.scene import Scenery
+from gtns_env.rendering.player.playback import CostBreakdown, OutlineLayer, PlayedCar, PlayedEpisode
 from gtns_env.rendering.trajectories import Expectation, Trajectory, plan_trajectories
 from gtns_env.scenarios.behaviours.pairs import label_pairs
 from gtns_env.scenarios.behaviours.traffic import explain_behaviour
 from gtns_env.scenarios.scenario import Scenario, scene_for
 from gtns_env.scenes.traffic.scene import TrafficScene
-from gtns_env.scenes.traffic.traffic import Traffic
 
 
 def plan_episode(
@@ -37,18 +35,6 @@ def plan_episode(
     caption = f"Behaviour: {explain_behaviour(scenario.behaviour(game, plan), pairs, len(cars))}."
     proof = describe_proof(plan.status, plan.global_cost, plan.lower_bound)
     return PlayedEpisode(caption, cars, _recording(scene), alphas, pair_marks(pairs, len(cars)), proof)
-
-
-def plans_playback(
-    scenario: Scenario, game: Game, episodes: Sequence[PlayedEpisode], initial: int = 0
-) -> Playback:
-    """Return the playback of some episodes in the scene of a game."""
-    return Playback(Scenery.of(scenario, game), episodes, initial, traffic_of(scenario.scene_of(game)))
-
-
-def traffic_of(scene: Scenario) -> Traffic | None:
-    built = scene_for(scene)
-    return built.traffic if isinstance(built, TrafficScene) else None
 
 
 def describe_proof(status: str, global_cost: float, lower_bound: float) -> str:
@@ -77,8 +63,8 @@ def cost_breakdowns(game: Game, paths: Sequence[Sequence[int]]) -> list[CostBrea
 
 
 def _recording(scene: Scenario) -> list[OutlineLayer]:
-    traffic, recorded = traffic_of(scene), {}
-    for car, player in enumerate(traffic.players if traffic else ()):
+    built, recorded = scene_for(scene), {}
+    for car, player in enumerate(built.traffic.players if isinstance(built, TrafficScene) else ()):
         if len(player.recorded) > 1:
             track = np.array(player.recorded)
             # A recording is of the body's centre, and a trajectory of the rear axle.

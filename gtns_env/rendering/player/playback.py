@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 from gtns_env.base.arrays import Array
 from gtns_env.rendering.scene import Scenery
 from gtns_env.rendering.trajectories import Expectation, Trajectory
-from gtns_env.scenes.traffic.traffic import Traffic
 
 
 class CostBreakdown(NamedTuple):
@@ -61,4 +60,3 @@ class Playback(NamedTuple):
     scene: Scenery
     episodes: Sequence[PlayedEpisode]
     initial: int = 0
-    traffic: Traffic | None = None  # tells where the recorded tracks end, if the scene is from a log

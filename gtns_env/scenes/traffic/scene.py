@@ -1,6 +1,7 @@
 """A scene of full-size traffic, which joins a road's network to the traffic on it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -126,6 +127,12 @@ class TrafficScene(Scene):
     @property
     def lights(self) -> tuple[Light, ...]:
         return self.traffic.lights
+
+    @property
+    def recorded_until(self) -> Mapping[int, float]:
+        players = self.traffic.players
+        ends = {car: each.recorded[-1][0] for car, each in enumerate(players) if each.recorded}
+        return ends | dict(enumerate(self.traffic.extrapolated_from, len(players)))
 
     @cached_property
     def scripted(self) -> tuple[Scripted, ...]:
