@@ -19,13 +19,11 @@ _WIDEST = 7.0  # metres: across more, one steep road would count as two levels
 _MARGIN = 1.0  # metres: lanes that come this close in plan would be one surface in a scene
 
 
-def on_one_level(a: Lanelet, b: Lanelet) -> bool:
-    """Return False if one lanelet passes over or right beside the other, more than `HEADROOM` higher."""
-    return (a.id, b.id) not in stacked([a, b])
-
-
 def stacked(lanelets: Iterable[Lanelet]) -> set[tuple[int, int]]:
-    """Return both orders of each pair of ids that is not on one level. A spiral is paired with itself."""
+    """Return both orders of each pair of ids that is not on one level. A spiral is paired with itself.
+
+    In such a pair, one lanelet passes over or right beside the other, more than `HEADROOM` higher.
+    """
     raised = [each for each in lanelets if each.heights]
     heights = [height for each in raised for height in each.heights]
     if not raised or max(heights) - min(heights) <= HEADROOM:

@@ -19,7 +19,7 @@ from map_files import (
 )
 
 from gtns_env.maps.lane_map import LaneMap, StopLine
-from gtns_env.maps.levels import cut, on_one_level, one_level, stacked
+from gtns_env.maps.levels import cut, one_level, stacked
 
 
 def opendrive_bridge(rise):
@@ -41,7 +41,7 @@ def lanelet2_bridge(rise, **tags):
 def test_roads_meet_only_on_one_level(tmp_path, bridge, rise, meet):
     lane_map, _ = read(tmp_path, bridge(rise))
     ground, deck = at(lane_map, 9, -2), at(lane_map, 42, 20)
-    assert on_one_level(ground, deck) == bool(ground.yields_to or deck.yields_to) == meet
+    assert (not stacked([ground, deck])) == bool(ground.yields_to or deck.yields_to) == meet
     for first, second in ((ground, deck), (deck, ground)):
         part = cut(lane_map, [first.id, second.id])
         assert set(part.by_id) == {first.id, second.id if meet else first.id}
@@ -52,7 +52,7 @@ def test_roads_meet_only_on_one_level(tmp_path, bridge, rise, meet):
 
 def test_a_layer_stands_in_for_heights(tmp_path):
     text = lanelet2_bridge(0, layer=1).replace('k="ele"', 'k="other"')
-    assert not on_one_level(*read(tmp_path, text)[0].lanelets)
+    assert stacked(read(tmp_path, text)[0].lanelets)
 
 
 def test_a_steep_road_is_one_level_until_it_passes_over_itself(tmp_path):
