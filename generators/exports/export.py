@@ -48,6 +48,8 @@ def slugs(names: list[str]) -> dict[str, str]:
 
 def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int, list[str]]:
     """Export a dataset to `out`. Return how many episodes were written, and the folders that they went to."""
+    if not len(dataset):
+        raise GtnsError(f"{dataset.path} has no episodes yet. Run its gtns generate command again.")
     planned, slug = exporter.select(dataset).filter(status=exporter.statuses), slugs(dataset.scenario_names)
     parts = {(name, split): planned.filter(scenario=name, split=split) for name in slug for split in SPLITS}
     parts = {key: part for key, part in parts.items() if len(part)}

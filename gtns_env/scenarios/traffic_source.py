@@ -98,7 +98,7 @@ class SceneSampler(TrafficSource, Sampler):
         if version != cls.known_draw:
             raise GtnsError(
                 f"got version {version}, which this release does not have for this kind of scenario. "
-                "Use the release of gtns-env that wrote it, or remove the key to draw new scenes."
+                "Remove the key, or upgrade gtns-env if a later release wrote it."
             )
         return version
 

@@ -1,4 +1,5 @@
 import functools
+import json
 import pickle
 
 import duckdb
@@ -194,3 +195,5 @@ def test_a_dataset_with_no_plan_at_all_can_be_read_verified_and_reported(tmp_pat
     gtns("report", out)
     error = gtns("export", out, "--to", "argoverse2", "--out", out, exit_code=1).stderr
     assert "nothing to export" in error and "a larger --budget" in error
+    (out / "manifest.json").write_text(json.dumps(read_json(out / "manifest.json") | {"shards": []}))
+    assert "no episodes yet" in gtns("export", out, "--to", "waymo", "--out", out, exit_code=1).stderr

@@ -179,7 +179,7 @@ def test_scenes_leave_no_roadmap_on_disk(tmp_path, monkeypatch):
     [
         ({"layout": "motorway"}, "layout: got 'motorway'.*roundabout"),
         ({"cars": 33}, "cars: got 33.*at most 32"),
-        ({"draw": 3}, "draw: got version 3, which this release does not have"),
+        ({"draw": 3}, "draw: got version 3, which this release does not have.* Remove the key"),
         ({"scene": -1}, "scene: got -1"),
         ({"on_arrival": "park"}, "can't park"),
     ],
