@@ -9,6 +9,7 @@ docs/reference/prediction-format.md describes them.
 """
 
 import argparse
+import sys
 
 import numpy as np
 import torch
@@ -140,4 +141,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except gtns_env.GtnsError as error:
+        sys.exit(str(error))
