@@ -68,6 +68,7 @@ def test_links_lead_somewhere(page):
 def test_the_table_of_formats_gives_the_versions_that_are_written():
     from generators.commands import plan, recordings
     from generators.dataset import sweep
+    from gtns_env.agents.learned import network
     from gtns_env.datasets.manifest import DATASET_FORMAT, MISMATCH_FORMAT, latest_version
     from gtns_env.evaluation.benchmark import summary as benchmark
     from gtns_env.evaluation.mismatch import summary as mismatch
@@ -85,6 +86,7 @@ def test_the_table_of_formats_gives_the_versions_that_are_written():
         "gtns compare": recordings.JSON_VERSION,
         "gtns mismatch": mismatch.FORMAT_VERSION,
         "gtns benchmark": benchmark.FORMAT_VERSION,
+        "weights": network.FORMAT_VERSION,
     }
     page = (ROOT / "docs/reference/dataset-format.md").read_text("utf-8")
     rows = re.findall(r"^\| (.*) \| `\w*version` \| (\d+) \|$", page, re.MULTILINE)

@@ -118,7 +118,8 @@ def goes_on(played: Scenario, game: Game, plan: Plan, budget: int | None) -> boo
         if not left:
             route, astray = rest_of_route(network, whole, car)
             start = car.centres[-1].real, car.centres[-1].imag, np.angle(car.directions[-1]), car.speeds[-1]
-            players.append(replace(player, start=start, route=tuple(route), astray=astray))
+            # A start that is not exact moves to the new lattice, and perhaps over a stop line.
+            players.append(replace(player, start=start, route=tuple(route), astray=astray, exact=True))
     if not players:
         return True
     lights = tuple(each.model_copy(update={"offset": each.offset - scene.horizon}) for each in scene.lights)

@@ -5,7 +5,7 @@ import torch
 from torch import nn
 from torch.nn.functional import relu
 
-from gtns_env.agents.learned.network import NEIGHBOURS, OWN_FEATURES
+from gtns_env.agents.learned.network import FORMAT_VERSION, NEIGHBOURS, OWN_FEATURES
 
 WIDTH = 96
 
@@ -43,4 +43,5 @@ class Model(nn.Module):
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return the weights that `DrivingNetwork` takes, in half precision."""
-        return {name: each.half().numpy() for name, each in self.state_dict().items() if "value" not in name}
+        own = {name: each.half().numpy() for name, each in self.state_dict().items() if "value" not in name}
+        return own | {"format_version": np.array(FORMAT_VERSION)}

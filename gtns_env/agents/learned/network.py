@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from gtns_env.base.arrays import Array
+from gtns_env.base.errors import GtnsError
 from gtns_env.sim.observations.traffic import FEATURES, NEIGHBOURS
 
+FORMAT_VERSION = 1  # of a file of weights
 WEIGHTS = Path(__file__).with_name("weights.npz")
 OWN_FEATURES = FEATURES.index("neighbour_0_driving")  # those that come before the neighbours'
 
@@ -22,6 +24,8 @@ class DrivingNetwork:
     """A policy function `(observation, info) -> action`, with the arrays of the training script's model."""
 
     def __init__(self, weights: Mapping[str, Array]) -> None:
+        if weights["format_version"] > FORMAT_VERSION:
+            raise GtnsError("These weights are from a later release. Upgrade gtns-env to use them.")
         self._weights = {name: np.asarray(array, np.float32) for name, array in weights.items()}
 
     def __call__(self, observation: Array | Mapping[str, Array], info: Mapping[str, Any]) -> int:

@@ -7,7 +7,7 @@ import pytest
 
 import gtns_env
 from gtns_env import GtnsError
-from gtns_env.agents.learned.network import WEIGHTS, shipped_network
+from gtns_env.agents.learned.network import WEIGHTS, DrivingNetwork, shipped_network
 
 TEST_ROADS = 63, 65, 66  # a crossroads, a roundabout and a ramp
 
@@ -25,6 +25,11 @@ def test_the_shipped_network_drives_every_car_on_unseen_roads_better_than_the_ru
 def test_it_names_the_options_that_it_needs():
     with pytest.raises(GtnsError, match="actions='common' and observations='traffic'"):
         gtns_env.evaluate("intersection", "learned")
+
+
+def test_weights_of_a_later_format_are_refused():
+    with pytest.raises(GtnsError, match="Upgrade"):
+        DrivingNetwork({**np.load(WEIGHTS), "format_version": 2})
 
 
 def test_it_takes_only_legal_actions_and_runs_without_torch():
