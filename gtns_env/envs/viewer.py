@@ -106,7 +106,7 @@ class Viewer:
     def _frame(self, w: int, share: float) -> Array:
         """Return an RGB image of world w, after a share from 0 to 1 of its last tick."""
         from gtns_env.rendering.frames import FrameRenderer
-        from gtns_env.rendering.scene import Scenery
+        from gtns_env.rendering.scene import Scenery, goal_positions
 
         world = World(self.simulator, w)
         compiled, cars = world.compiled, world.cars
@@ -127,5 +127,5 @@ class Viewer:
             time=max(world.tick - 1 + share, 0) * compiled.tick_seconds,
             present=visible,
             crashed=crashed & visible & ((shares < share) | (share == 1)),
-            goals=[roadmap.states[own, :2] for roadmap, own in zip(scenario.roadmaps, goals, strict=True)],
+            goals=goal_positions(scenario, goals),
         )

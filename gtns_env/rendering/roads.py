@@ -21,6 +21,7 @@ from gtns_env.rendering import style
 from gtns_env.rendering.scene import Scenery, View
 
 _MOST_DASHES = 4_000  # on one line
+_CHEQUERS = 10  # squares across a finish line
 
 
 def map_axes(figure: Figure, box: Any, view: View) -> Axes:
@@ -79,7 +80,12 @@ def draw_kerbs(axes: Axes, road: Road, unit: float) -> Artist:
 
 
 def draw_goals(axes: Axes, scene: Scenery, goals: Sequence[Array]) -> list[Artist]:
-    """Draw a tinted zone around each car's goal positions: grey where cars share it."""
+    """Draw a tinted zone around each car's goal positions: grey where cars share it.
+
+    A race has a finish line instead.
+    """
+    if scene.is_race and goals:
+        return _draw_finish_line(axes, goals[0])
     owners: dict[bytes, list[int]] = {}
     for car, points in enumerate(goals):
         if len(points) and scene.lane_map is None:  # in traffic, the goals are only the map's edges
@@ -95,6 +101,18 @@ def draw_goals(axes: Axes, scene: Scenery, goals: Sequence[Array]) -> list[Artis
         tint = {"facecolor": to_rgba(colour, 0.13), "edgecolor": to_rgba(colour, 0.55)}
         artists.append(add_region(axes, zone, lw=0.8, ls=":", zorder=1.2, **tint))
     return artists
+
+
+def _draw_finish_line(axes: Axes, ends: Array) -> list[Artist]:
+    """Draw two rows of chequers just past a line, whose `ends` (2, 2) are the left and then the right."""
+    left, right = ends @ [1, 1j]
+    column, row = np.indices((_CHEQUERS, 2)).reshape(2, -1)
+    corners = left + (right - left) / _CHEQUERS * ((column + 1j * row)[:, None] + [0, 1, 1 + 1j, 1j])
+    squares = shapely.polygons(np.dstack([corners.real, corners.imag]))
+    return [
+        add_region(axes, squares[(column + row) % 2 == k], facecolor=colour, lw=0, zorder=1.2)
+        for k, colour in enumerate([style.PAINT, style.INK])
+    ]
 
 
 class ScaleBar:

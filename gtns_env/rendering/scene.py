@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,8 @@ from gtns_env.geometry.road import Road
 from gtns_env.maps.lane_map import LaneMap
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import outline_of
-
-if TYPE_CHECKING:
-    from gtns_env.scenarios.scenario import Scenario
+from gtns_env.scenarios.circuit.scene import CircuitScene
+from gtns_env.scenarios.scenario import Scenario, scene_for
 
 
 class View(NamedTuple):
@@ -54,6 +53,14 @@ class View(NamedTuple):
         return View(*(np.tile(self.corners.mean(axis=0), 2) + half).tolist())
 
 
+def goal_positions(scenario: Scenario, goals: Sequence[Array]) -> list[Array]:
+    """Return the positions (G, 2) of each car's goal vertices, or on a circuit the ends of its finish line."""
+    if isinstance(scene := scene_for(scenario), CircuitScene):
+        finish = scene.finish(0, goals[0])["progress"][0]
+        return [scene.track.pose(finish, np.multiply(scene.track.widths(finish), [1, -1]))[:, :2]] * len(goals)
+    return [roadmap.states[own, :2] for roadmap, own in zip(scenario.roadmaps, goals, strict=True)]
+
+
 @dataclass(frozen=True, eq=False)
 class Scenery:
     """All that a picture shows but the players' motion."""
@@ -65,16 +72,17 @@ class Scenery:
     scripted: Sequence[Scripted] = ()
     lane_map: LaneMap | None = None
     lights: Sequence[Light] = ()
+    is_race: bool = False  # if so, each car's goals are the two ends of the finish line
 
     @classmethod
-    def of(cls, scenario: "Scenario", game: Game | None = None) -> "Scenery":
+    def of(cls, scenario: Scenario, game: Game | None = None) -> "Scenery":
         """Return a scenario's road and cars, with the goals of one of its games."""
         scenario = scenario.scene_of(game) if game else scenario
-        robots = game.robots if game else ()
-        goals = [robot.roadmap.states[list(robot.goals), :2] for robot in robots]
+        goals = goal_positions(scenario, [np.array(robot.goals, int) for robot in game.robots]) if game else []
         bodies = [roadmap.body for roadmap in scenario.roadmaps]
         traffic = game.scripted if game else scenario.scripted, scenario.lane_map, scenario.lights
-        return cls(scenario.road, bodies, goals, scenario.on_arrival == "park", *traffic)
+        is_race = isinstance(scene_for(scenario), CircuitScene)
+        return cls(scenario.road, bodies, goals, scenario.on_arrival == "park", *traffic, is_race)
 
     @cached_property
     def extent(self) -> View:
