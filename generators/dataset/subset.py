@@ -16,6 +16,7 @@ from gtns_env.maps.lane_map import Border, Lanelet, LaneMap, StopLine
 from gtns_env.maps.recording import Light
 from gtns_env.maps.surface import road_of
 from gtns_env.scenarios.scenario import Scenario
+from gtns_env.sim.options import is_circuit
 
 Row = Mapping[str, Any]
 
@@ -43,13 +44,14 @@ class ScenarioSubset:
         self._dataset, self._scene_id = dataset, None
         stored = stored_scenario(dataset, name)
         scenario = stored.retired or stored.build()
-        self.description, self.varies = scenario.description, scenario.varies
+        self.description = scenario.description
         #: None if this release can't build the games that were played
         self.scenario = scenario if isinstance(scenario, Scenario) else None
+        #: Whether seeds differ in their road or road users. On a circuit only the cars' limits do.
+        self.varies = scenario.varies and not (self.scenario and is_circuit(self.scenario))
+        self._scene: EpisodeScene | None = None
         if not isinstance(scenario, Scenario):
             self._scene = EpisodeScene(scenario.road, scenario.bodies, ("car",) * scenario.num_cars)
-        elif not self.varies:
-            self._scene = _built_scene(scenario)
 
     def scene_of(self, episode: Row) -> EpisodeScene:
         """Return the scene of an episode, given its row.
@@ -65,6 +67,9 @@ class ScenarioSubset:
                 duration = tables["scenes"]["duration"][0].as_py()
                 self._scene = self._scene._replace(history=to_columns(past), duration=duration)
             self._scene_id = episode["scene_id"]
+        if self._scene is None:
+            assert self.scenario is not None
+            self._scene = _built_scene(self.scenario.at(episode["seed"]))
         return self._scene
 
 

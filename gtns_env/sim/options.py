@@ -12,6 +12,7 @@ from gtns_env.base.errors import GtnsError, check_choice, check_integer, check_n
 from gtns_env.game.game import MAX_WEIGHT, check_weights
 from gtns_env.planner.budget import MAX_BUDGET
 from gtns_env.scenarios.scenario import Scenario, fixed_cars, source_of
+from gtns_env.scenarios.source import Sampler
 from gtns_env.scenes.starts import check_seed
 from gtns_env.sim.core.reasons import REASONS
 from gtns_env.sim.core.records import FAILURES, TIMEOUT, Distributions
@@ -105,6 +106,8 @@ def resolve_defaults(options: Options, scenarios: Sequence[Scenario], mix: bool)
     defaults: dict[str, Any] = {
         name: getattr(options, name) or two[column] for name, two in _BY_SCENARIO.items()
     }
+    if isinstance(source_of(scenarios[0]), Sampler):  # so that an action means the same in all its scenes
+        defaults["actions"] = options.actions or "common"
     if all(map(is_circuit, scenarios)):
         defaults |= {"observations": options.observations or "racing", "limits": options.limits or "vehicle"}
     _check_racing(replace(options, **defaults), scenarios)
