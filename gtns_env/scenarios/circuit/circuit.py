@@ -18,7 +18,8 @@ from gtns_env.vehicles.vehicle import Vehicle
 STRETCHES = 40
 STRETCH_SECONDS = 8
 
-_RUN_UP = 2  # seconds from the start of a stretch to its first corner
+_BEFORE_BRAKING = 0.75  # seconds from the start of a stretch until a car would brake to stop in its corner
+_MOST_RUN_UP = 6.0  # seconds from that start to the corner
 _SLOT = 1.5  # car lengths: the least that a flying start has for each car
 _GRID_SLOT = 5.0  # and a standing one
 
@@ -72,7 +73,8 @@ class Circuit:
             if count <= 0:
                 return [self.race(cars, 1)._replace(start=self.car.length)]
         speeds, steering = waylines.states[:, RACING_LINE, 3:].T
-        ahead = np.roll(speeds**2 * np.abs(np.tan(steering)), -2 * waylines.levels * _RUN_UP)[:count]
+        run_up = min(_BEFORE_BRAKING + self.car.max_speed / self.car.max_acceleration, _MOST_RUN_UP)
+        ahead = np.roll(speeds**2 * np.abs(np.tan(steering)), -round(2 * waylines.levels * run_up))[:count]
         weights = np.cumsum(ahead**2 + 1e-9)
         firsts = np.searchsorted(weights, (np.arange(STRETCHES) + 0.5) / STRETCHES * weights[-1])
         ends = np.unique(firsts)[:, None] + [0, span]

@@ -115,6 +115,14 @@ def test_stretches_are_decided_and_priority_decides_many():
 
 
 @pytest.mark.slow
+def test_stretches_begin_before_the_braking_of_a_car_that_brakes_for_long():
+    centre = [[0, 0], [50, 0], [52, 2, 2], [50, 4, 2], [0, 4], [-2, 2, 2], [0, 0, 2]]
+    track = OVAL | {"centre": centre}
+    scenario = load_scenario("circuit", {"track": track, "cars": 1, "vehicle.max_acceleration": 1.3})
+    assert np.median(scenario.roadmaps[0].states[scenario.starts.vertices[:, 0], 3]) > 0.95 * 6.3
+
+
+@pytest.mark.slow
 def test_a_seed_draws_the_limits_that_a_car_s_table_leaves_open():
     scenario = load_scenario("circuit", {"track": OVAL, "spread": 0.2, "cars.0.vehicle.max_speed": 4})
     cars = [[roadmap.vehicle for roadmap in scenario.at(seed).roadmaps] for seed in range(3)]
