@@ -54,10 +54,12 @@ class View(NamedTuple):
 
 
 def goal_positions(scenario: Scenario, goals: Sequence[Array]) -> list[Array]:
-    """Return the positions (G, 2) of each car's goal vertices, or on a circuit the ends of its finish line."""
+    """Return the positions (G, 2) of each car's goal vertices, or on a circuit the finish line's ends."""
     if isinstance(scene := scene_for(scenario), CircuitScene):
         finish = scene.finish(0, goals[0])["progress"][0]
-        return [scene.track.pose(finish, np.multiply(scene.track.widths(finish), [1, -1]))[:, :2]] * len(goals)
+        return [scene.track.pose(finish, np.multiply(scene.track.widths(finish), [1, -1]))[:, :2]] * len(
+            goals
+        )
     return [roadmap.states[own, :2] for roadmap, own in zip(scenario.roadmaps, goals, strict=True)]
 
 
@@ -78,7 +80,9 @@ class Scenery:
     def of(cls, scenario: Scenario, game: Game | None = None) -> "Scenery":
         """Return a scenario's road and cars, with the goals of one of its games."""
         scenario = scenario.scene_of(game) if game else scenario
-        goals = goal_positions(scenario, [np.array(robot.goals, int) for robot in game.robots]) if game else []
+        goals = (
+            goal_positions(scenario, [np.array(robot.goals, int) for robot in game.robots]) if game else []
+        )
         bodies = [roadmap.body for roadmap in scenario.roadmaps]
         traffic = game.scripted if game else scenario.scripted, scenario.lane_map, scenario.lights
         is_race = isinstance(scene_for(scenario), CircuitScene)

@@ -3,7 +3,7 @@
     python scripts/checks/check_lap_times.py circuit Monza_centerline.csv Norisring.csv
 
 Both are one lap from the expert's standing start. The optimal control problem has the same bicycle model and
-limits, and keeps the body's outline on the track. It shares only the track's geometry with the expert, and
+limits, and keeps the rear axle's sides on the track. It shares only the track's geometry with the expert, and
 starts from the middle of the track, so its answer is a local optimum. It exits with 1 if the expert is over
 5% slower, or is faster, which would show that the optimum is wrong.
 """

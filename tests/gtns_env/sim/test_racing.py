@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import shapely
 from circuits import EIGHT, OVAL, drive, follow_middle, pursue
+from matplotlib.colors import to_rgb
 
 import gtns_env
 from gtns_env import GtnsError
+from gtns_env.rendering import style
 
 pytestmark = pytest.mark.slow
 
@@ -171,6 +173,19 @@ def test_the_vector_form_and_a_copy_drive_as_the_single_one_does():
             np.array_equal(infos[key][1], info[key]) for key in ("progress", "laps", "lap_times", "position")
         )
     assert info["laps"] == 2
+
+
+def test_the_finish_is_drawn_as_a_chequered_line_across_the_track():
+    env = alone(render_mode="rgb_array")
+    env.reset(seed=0)
+    frame = env.render()[30:]  # below the header
+    road, ink = (
+        np.argwhere(np.abs(frame - 255 * np.array(to_rgb(colour))).max(axis=2) < 2)
+        for colour in (style.ASPHALT, style.INK)
+    )
+    scale, middle = np.ptp(road[:, 1]) / (2 * 8.1), (road.min(axis=0) + road.max(axis=0)) / 2
+    (bottom, left), (top, right) = np.percentile((ink - middle) * [-1, 1] / scale, [1, 99], axis=0)
+    assert [left, right, bottom, top] == pytest.approx([5.9, 8.1, 0, 0.44], abs=0.15)
 
 
 def test_with_the_game_s_rewards_the_expert_s_return_is_minus_its_cost():
