@@ -48,13 +48,16 @@ def slugs(names: list[str]) -> dict[str, str]:
 
 def export_dataset(dataset: Dataset, exporter: Exporter, out: Path) -> tuple[int, list[str]]:
     """Export a dataset to `out`. Return how many episodes were written, and the folders that they went to."""
+    if not len(dataset):
+        raise GtnsError(f"{dataset.path} has no episodes yet. Run its gtns generate command again.")
     planned, slug = exporter.select(dataset).filter(status=exporter.statuses), slugs(dataset.scenario_names)
     parts = {(name, split): planned.filter(scenario=name, split=split) for name in slug for split in SPLITS}
     parts = {key: part for key, part in parts.items() if len(part)}
     if not parts:
         wanted = " or ".join(exporter.statuses)
         raise GtnsError(
-            f"No episode of {dataset.path} has the status {wanted}, so there is nothing to export."
+            f"No episode of {dataset.path} has the status {wanted}, so there is nothing to export. "
+            "Make it again with a larger --budget if its episodes are unknown, or without --perturb."
         )
     folders = list(dict.fromkeys(exporter.folder(slug[name], split) for name, split in parts))
     for folder in folders:

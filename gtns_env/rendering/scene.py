@@ -1,7 +1,7 @@
 """What a picture shows besides motion, and which part of the map it looks at."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -74,6 +74,7 @@ class Scenery:
     scripted: Sequence[Scripted] = ()
     lane_map: LaneMap | None = None
     lights: Sequence[Light] = ()
+    recorded_until: Mapping[int, float] = field(default_factory=dict)  # as in `Scene`
     is_race: bool = False  # if so, each car's goals are the two ends of the finish line
 
     @classmethod
@@ -85,8 +86,9 @@ class Scenery:
         )
         bodies = [roadmap.body for roadmap in scenario.roadmaps]
         traffic = game.scripted if game else scenario.scripted, scenario.lane_map, scenario.lights
-        is_race = isinstance(scene_for(scenario), CircuitScene)
-        return cls(scenario.road, bodies, goals, scenario.on_arrival == "park", *traffic, is_race)
+        parks, scene = scenario.on_arrival == "park", scene_for(scenario)
+        is_race = isinstance(scene, CircuitScene)
+        return cls(scenario.road, bodies, goals, parks, *traffic, scene.recorded_until, is_race)
 
     @cached_property
     def extent(self) -> View:
