@@ -152,7 +152,7 @@ def score(name: str, scenario: gtns_env.Scenario, roads: list[int], policies: di
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("weights", type=Path, help="the .npz file to write, or to score")
-    parser.add_argument("--minutes", type=float, default=15, help="of one core, for training")
+    parser.add_argument("--minutes", type=float, default=30, help="of one core, for training")
     parser.add_argument("--no-labels", action="store_true")
     parser.add_argument("--maps", nargs="*", default=[], help="OpenDRIVE or Lanelet2 files to score on too")
     parser.add_argument("--roads", type=int, default=70, help="to score on, and a third as many in a map")
