@@ -11,12 +11,12 @@ from gtns_env.agents.react.policy import ReactingExpert, ReactingPolicy
 from gtns_env.base.arrays import Array
 from gtns_env.base.errors import GtnsError, check_choice
 from gtns_env.base.progress import with_progress
-from gtns_env.sim.policy import Policy
+from gtns_env.sim.policy import BatchedPolicy, Policy
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
 
-class HoldingPolicy(Policy):
+class HoldingPolicy(BatchedPolicy):
     """A policy that drives the episode's initial plan whatever happens, or replans if there is none."""
 
     def __init__(self, simulator: Simulator, expert: Expert) -> None:
@@ -29,9 +29,6 @@ class HoldingPolicy(Policy):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_remembered": {}}
-
-    def act(self, world: World, cars: Sequence[int]) -> Array:
-        return np.asarray(self.act_in(world.simulator, np.array([world.index]), cars)[0])
 
     def act_in(self, simulator: Simulator, worlds: Array, cars: Sequence[int]) -> Array:
         if len(begun := worlds[self._episodes[worlds] != simulator.episodes[worlds]]):

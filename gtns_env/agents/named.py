@@ -17,13 +17,9 @@ POLICY_NAMES = "expert", "idm", "learned", "random", "react"
 def policy_for(choices: Sequence[PolicyChoice], simulator: Simulator, expert: Expert, seed: int) -> Policy:
     """Return the policy that drives each seated car by its choice, in the episode of a seed."""
     by_car = dict(zip(simulator.seats, choices, strict=True))
-    reacting = [car for car, choice in by_car.items() if choice == "react"]
-    named = {
-        "expert": expert,
-        "idm": IdmPolicy(),
-        "random": RandomPolicy(seed),
-        "react": ReactingPolicy(simulator, reacting),
-    }
+    named = {"expert": expert, "idm": IdmPolicy(), "random": RandomPolicy(seed)}
+    if reacting := [car for car, choice in by_car.items() if choice == "react"]:
+        named["react"] = ReactingPolicy(simulator, reacting)
     if "learned" in choices:
         named["learned"] = _learned(simulator)
     return PolicyByCar(

@@ -7,6 +7,7 @@ import numpy as np
 
 from gtns_env.base.arrays import Array
 from gtns_env.datasets.columns import Columns
+from gtns_env.geometry.lines import stations
 
 if TYPE_CHECKING:
     from gtns_env.datasets.dataset import Dataset
@@ -41,7 +42,7 @@ def _road_arrays(lanes: list[dict[str, Any]]) -> Columns:
             crosswalks.append([left[0], left[-1], right[-1], right[0]])
         if lane["use"] == "road":
             centre = (left + right) / 2
-            along = np.append(0.0, np.hypot(*np.diff(centre, axis=0).T).cumsum())
+            along = stations(centre)
             ends = np.linspace(0.0, along[-1], math.ceil(along[-1] / _LONGEST) + 1)
             at = np.linspace(ends[:-1], ends[1:], _POINTS, axis=1)
             pieces.append(np.stack([np.interp(at, along, axis) for axis in centre.T], axis=-1))

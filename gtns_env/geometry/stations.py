@@ -9,6 +9,8 @@ from gtns_env.base.jit import inlined, kernel, subkernel
 from gtns_env.geometry.lines import driving_line, ring
 from gtns_env.geometry.track import Track
 
+MAX_LAPS = 20  # in one race
+
 
 class Stations(NamedTuple):
     """Close points on a smooth line down the middle of a track. On a loop, the last repeats the first."""

@@ -40,7 +40,7 @@ def draw_plan(
     weights = ", ".join(f"{weight:g}" for weight in game.weights)
     settings = f"(weights {weights}; proximity {game.proximity:g})"
     if path is not None and suffix in PAGES:
-        playback = Playback(Scenery.of(scenario, game), [plan_episode(scenario, game, plan)])
+        playback = Playback(scene, [plan_episode(scenario, game, plan)])
         save_player(playback, f"{scenario.name} {settings}" if title is None else title, path)
     described = f"{outcome}   {settings}"
     figure = trips_figure(scene, trips, described if title is None else title)

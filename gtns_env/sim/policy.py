@@ -22,8 +22,19 @@ class Policy(ABC):
         """Return this tick's action for each of the cars. That of a car which is not driving is ignored."""
 
     def act_in(self, simulator: "Simulator", worlds: Array, cars: Sequence[int]) -> Array:
-        """Return the actions (worlds, cars, ...) in several worlds. Override it to choose them together."""
+        """Return the actions (worlds, cars, ...) in several worlds. This asks `act` for each in turn."""
         return np.array([self.act(World(simulator, index), cars) for index in worlds.tolist()])
+
+
+class BatchedPolicy(Policy):
+    """A policy that chooses the actions of many worlds together, and treats one world as a batch of one."""
+
+    def act(self, world: World, cars: Sequence[int]) -> Array:
+        return np.asarray(self.act_in(world.simulator, np.array([world.index]), cars)[0])
+
+    @abstractmethod
+    def act_in(self, simulator: "Simulator", worlds: Array, cars: Sequence[int]) -> Array:
+        """Return the actions (worlds, cars, ...) in several worlds."""
 
 
 class PolicyByCar(Policy):

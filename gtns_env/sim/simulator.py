@@ -254,8 +254,7 @@ class Simulator:
     def _with_images(self, observations: Array) -> Any:
         """Return the observations together with newly drawn bird's-eye images."""
         images = np.zeros((len(observations), *self._image_shape), np.uint8)
-        for number in np.unique(self.scene_numbers).tolist():
-            chosen = np.flatnonzero(self.scene_numbers == number)
+        for number, chosen in grouped(self.scene_numbers):
             self.pool.compiled[number].draw(self.worlds, self.cars, self.seats.start, chosen, images)
         return ImageObservations(observations, images)
 

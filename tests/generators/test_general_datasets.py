@@ -1,5 +1,6 @@
 """Open ends, personal space, fair selection and scripted road users, through every dataset command."""
 
+import re
 import shutil
 
 import numpy as np
@@ -63,7 +64,7 @@ def test_what_was_not_honoured_is_in_the_manifest_the_card_and_the_report(data, 
     assert UNOBEYED in dataset.notes("held") and UNOBEYED in dataset.manifest["scenarios"][0]["notes"]
     gtns("report", data, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert UNOBEYED in page and page.count('"outcome":"finished"') > 0
+    assert UNOBEYED in page and re.findall(r'"outcome":"(\w+)"', page)[:2] == ["finished", "arrived"]
     assert UNOBEYED in (data / "README.md").read_text("utf-8")
 
 

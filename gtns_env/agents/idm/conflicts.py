@@ -118,7 +118,10 @@ def _first_met(
 def _first_meeting(
     predictions: Predictions, i: int, a: int, j: int, low: int, high: int, across: float
 ) -> tuple[int, int]:
-    """Return i's first point from a on that has a `_first_met`, and that; or -1 twice."""
+    """Return the first two points at which the bodies of road users i and j would overlap, or (-1, -1).
+
+    The search takes i's points from a on, and j's from `low` to before `high`.
+    """
     wanted = (1 << -(-high // BLOCK)) - (1 << low // BLOCK)
     while a < predictions.users[i].count and low < high:
         if not predictions.near[i, j, a // BLOCK] & wanted:

@@ -14,9 +14,8 @@ from gtns_env.scenes.scene import Scene
 from gtns_env.sim.compiled_scene import CompiledScene
 from gtns_env.sim.core.records import CAR
 from gtns_env.sim.observations.tables import unit_of
-from gtns_env.sim.policy import Policy
+from gtns_env.sim.policy import BatchedPolicy
 from gtns_env.sim.simulator import Simulator
-from gtns_env.sim.world import World
 
 DEFAULTS = RuleParameters()
 
@@ -26,11 +25,8 @@ _LEVEL = 1.38  # m/s^2: a speed level in a step on a lane map
 _tables: WeakKeyDictionary[CompiledScene, RuleTables] = WeakKeyDictionary()
 
 
-class IdmPolicy(Policy):
+class IdmPolicy(BatchedPolicy):
     """A policy that drives on the roadmaps by IDM+ and gap acceptance. It never plans, and has no memory."""
-
-    def act(self, world: World, cars: Sequence[int]) -> Array:
-        return np.asarray(self.act_in(world.simulator, np.array([world.index]), cars)[0])
 
     def act_in(self, simulator: Simulator, worlds: Array, cars: Sequence[int]) -> Array:
         edges = np.full((len(worlds), simulator.num_cars), -1)

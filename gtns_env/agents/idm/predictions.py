@@ -61,7 +61,7 @@ class Predictions(NamedTuple):
 
 
 def empty_predictions(users: int) -> tuple[Array, Array, Array, Array]:
-    """Return the first four arrays of `Predictions`, zeroed."""
+    """Return zeroed arrays for the predicted paths of so many road users, and of one spare path."""
     rows, blocks = users + 1, POINTS // BLOCK
     boxes = np.zeros((rows, POINTS), _BOX), np.zeros((rows, blocks), _BOX)
     return np.zeros(rows, _PATH), *boxes, np.zeros((rows, rows, blocks), np.int32)

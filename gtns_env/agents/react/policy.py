@@ -11,14 +11,14 @@ from gtns_env.agents.react.planning import HeldPlans, update_plans
 from gtns_env.agents.react.records import DRIVER, LOOK_AHEAD, WorldView, view_of
 from gtns_env.base.arrays import Array
 from gtns_env.sim.compiled_scene import CompiledScene
-from gtns_env.sim.policy import Policy
+from gtns_env.sim.policy import BatchedPolicy
 from gtns_env.sim.simulator import Simulator
 from gtns_env.sim.world import World
 
 _views: WeakKeyDictionary[CompiledScene, WorldView] = WeakKeyDictionary()
 
 
-class ReactingPolicy(Policy):
+class ReactingPolicy(BatchedPolicy):
     """A policy that keeps one joint plan for all cars, and settles it again whenever a car leaves it.
 
     It drives the given `cars`. It plans for the others too, but treats them as learners, who may do anything.
@@ -38,9 +38,6 @@ class ReactingPolicy(Policy):
         vars(self).update(
             state, _plans=HeldPlans(*map(np.array, state["_plans"])), _learners=np.array(state["_learners"])
         )
-
-    def act(self, world: World, cars: Sequence[int]) -> Array:
-        return np.asarray(self.act_in(world.simulator, np.array([world.index]), cars)[0])
 
     def act_in(self, simulator: Simulator, worlds: Array, cars: Sequence[int]) -> Array:
         edges = np.empty((len(worlds), simulator.num_cars), np.int64)

@@ -12,12 +12,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.random_stream import RandomStream
 from gtns_env.base.settings import Number, Positive, Settings, Whole, blame, given
+from gtns_env.geometry.stations import MAX_LAPS
 from gtns_env.roadmaps.circuit.waylines import timed_waylines
 from gtns_env.scenarios.circuit.circuit import STRETCH_SECONDS, Circuit, circuit_of
 from gtns_env.scenarios.circuit.scene import CircuitScene, horizon_for
 from gtns_env.scenarios.race.scales import SCALES, ScaleName, scale_for
-from gtns_env.scenarios.race.scene import MAX_LAPS
-from gtns_env.scenarios.race.source import refuse_reading_keys
+from gtns_env.scenarios.race.source import check_laps, refuse_parking, refuse_reading_keys
 from gtns_env.scenarios.source import Sampler, Source
 from gtns_env.scenarios.tables import TrackTable
 from gtns_env.scenes.drivers import DriverTable, unused_driver_keys
@@ -71,14 +71,12 @@ class CircuitSource(Source):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.on_arrival == "park":
-            raise GtnsError('on_arrival: racing cars cross the line at speed, and can\'t park. Use "leave".')
+        refuse_parking(self.on_arrival)
         if self.vehicle.dynamics or self.vehicle.model == "differential_drive":
             raise GtnsError("vehicle: a circuit's roadmaps are for the bicycle model. Set sizes and limits.")
         if (self.vehicle.min_speed or 0) > 0:
             raise GtnsError("vehicle.min_speed: a car must be able to stand. Give 0, or less to reverse.")
-        if self.laps and self.laps > 1 and not self.track.closed:
-            raise GtnsError("laps: the track is open, so it has one. If it is a loop, set closed=true.")
+        check_laps(self.laps, self.track.closed)
         return self
 
     def unused_keys(self) -> Iterator[tuple[str, str]]:

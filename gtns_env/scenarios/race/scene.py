@@ -14,7 +14,7 @@ import numpy as np
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import NonNegative, Positive, Settings, blame
 from gtns_env.geometry.road import Road
-from gtns_env.geometry.stations import middle_line
+from gtns_env.geometry.stations import MAX_LAPS, middle_line
 from gtns_env.geometry.track import Track
 from gtns_env.roadmaps.roadmap import Roadmap
 from gtns_env.roadmaps.track import TrackRoadmap
@@ -27,8 +27,6 @@ from gtns_env.scenes.scene import Scene, WeightEnds, first_against_the_rest
 from gtns_env.scenes.starts import Starts, steps_alone
 from gtns_env.scenes.vehicle_table import VehicleTable
 from gtns_env.vehicles.vehicle import Vehicle
-
-MAX_LAPS = 20
 
 _LONGEST_SHARE = 0.75  # of a lap, for a segment whose length is not given
 

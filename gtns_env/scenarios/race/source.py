@@ -8,13 +8,14 @@ from pydantic import Field, model_validator
 
 from gtns_env.base.errors import GtnsError
 from gtns_env.base.settings import Positive, Settings, Whole, blame, validate
+from gtns_env.geometry.stations import MAX_LAPS
 from gtns_env.maps.tracks.cones import ConeTrack
 from gtns_env.maps.tracks.track_file import read_track
 from gtns_env.scenarios.keys import MAX_CARS, check_keys
 from gtns_env.scenarios.lattices import check_lattice
 from gtns_env.scenarios.overrides import Overrides, apply_overrides
 from gtns_env.scenarios.race.scales import ScaleName, scale_for
-from gtns_env.scenarios.race.scene import MAX_LAPS, RaceScene, SegmentTable
+from gtns_env.scenarios.race.scene import RaceScene, SegmentTable
 from gtns_env.scenarios.scenario import Scenario
 from gtns_env.scenarios.source import Source
 from gtns_env.scenarios.tables import LatticeTable, TrackTable
@@ -27,6 +28,17 @@ def refuse_reading_keys(data: Any) -> Any:
     if key := min({"columns", "width", "closed"} & data.keys(), default=None):
         raise GtnsError(f"{key}: it says how to read a track file. Set it when loading the file itself.")
     return data
+
+
+def refuse_parking(on_arrival: str | None) -> None:
+    if on_arrival == "park":
+        raise GtnsError('on_arrival: racing cars cross the line at speed, and can\'t park. Use "leave".')
+
+
+def check_laps(laps: int | None, closed: bool | None) -> None:
+    """Refuse several laps of a track that is not `closed`."""
+    if laps and laps > 1 and not closed:
+        raise GtnsError("laps: the track is open, so it has one. If it is a loop, set closed=true.")
 
 
 class RaceSource(Source):
@@ -49,12 +61,10 @@ class RaceSource(Source):
         check_lattice("lattice", self.lattice, on_track=True)
         if self.lattice.span:
             raise GtnsError("lattice.span: the roadmap follows the segment. Set segment or laps.")
-        if self.on_arrival == "park":
-            raise GtnsError('on_arrival: racing cars cross the line at speed, and can\'t park. Use "leave".')
+        refuse_parking(self.on_arrival)
         if self.laps and self.segment.length:
             raise GtnsError("laps: got segment.length too. Give one of them.")
-        if self.laps and self.laps > 1 and not self.track.closed:
-            raise GtnsError("laps: the track is open, so it has one. If it is a loop, set closed=true.")
+        check_laps(self.laps, self.track.closed)
         return self
 
     def unused_keys(self) -> Iterator[tuple[str, str]]:

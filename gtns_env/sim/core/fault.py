@@ -100,7 +100,10 @@ def _faults(
 def _party(
     rules: Rules, atlas: Atlas, tables: StepTables, world: Record, cars: Array, user: int, time: float
 ) -> _Party:
-    """Return a road user at a share of the tick. Under continuous control, a car's is the tick's end."""
+    """Return a road user's position, velocity and size after a share `time` of the tick.
+
+    A car under continuous control is taken at the end of the tick instead.
+    """
     if user >= len(cars):
         step, tick = divmod(world.tick, rules.ticks)
         body, share = tables.tracks.bodies[user - len(cars)], (tick + time) / rules.ticks

@@ -25,7 +25,8 @@ _PER_OTHER = len(_OTHER)
 
 
 @inlined
-def _clipped(value: float) -> float:
+def clipped(value: float) -> float:
+    """Return a value limited to [-1, 1], the range of every entry of an observation."""
     return min(max(value, -1.0), 1.0)
 
 
@@ -77,8 +78,8 @@ def _see_others(rules: Rules, cars: Array, scripted: Array, i: int, total_weight
         other = cars[j] if j < len(cars) else scripted[j - len(cars)]
         out[at] = 1.0 if other.reason == DRIVING else -1.0
         out[at + 1], out[at + 2] = _seen_from(car, other.x, other.y, rules.scale)
-        out[at + 3] = _clipped(car.cos * other.cos + car.sin * other.sin)
-        out[at + 4] = _clipped(car.cos * other.sin - car.sin * other.cos)
+        out[at + 3] = clipped(car.cos * other.cos + car.sin * other.sin)
+        out[at + 4] = clipped(car.cos * other.sin - car.sin * other.cos)
         out[at + 5] = _speed_feature(rules, other) if other.reason == DRIVING else 0.0
         out[at + 6] = min(j / len(cars), 1.0)
         out[at + 7] = other.weight / total_weight
@@ -96,7 +97,7 @@ def observe(
         total_weight += cars[j].weight
     out[RAYS] = car.reason == DRIVING
     out[RAYS + 1] = _speed_feature(rules, car)
-    out[RAYS + 2] = _clipped(car.steering / rules.top_steering)
+    out[RAYS + 2] = clipped(car.steering / rules.top_steering)
     out[RAYS + 3] = i / len(cars)
     out[RAYS + 4] = car.weight / total_weight
     out[RAYS + 5] = world.proximity / (1.0 + world.proximity)

@@ -17,6 +17,7 @@ from gtns_env.sim.core.prefetch import fetch
 from gtns_env.sim.core.records import DRIVING, Batch, Record, Rules, StepTables
 from gtns_env.sim.core.rules import cost_to_go
 from gtns_env.sim.core.sensing import RAY_DEGREES, RAYS, Walls, measure_ranges
+from gtns_env.sim.observations.basic import clipped
 from gtns_env.sim.observations.records import (
     GIVE_WAY,
     LIGHT,
@@ -65,11 +66,6 @@ _DRIVER_AT, _ROUTE_AT, _LAW_AT, _ALONE_AT, _OTHERS_AT = (
     FEATURES.index(block[0]) for block in (_DRIVER, _ROUTE, _LAW, _ALONE, _NEIGHBOURS)
 )
 _PER_OTHER = len(_OTHER)
-
-
-@inlined
-def _clipped(value: float) -> float:
-    return min(max(value, -1.0), 1.0)
 
 
 @inlined
@@ -132,7 +128,7 @@ def _describe(obs_tables: ObservationTables, ahead: float, car: Record, user: Re
     user.x, user.y, user.cos, user.sin = car.x + ahead * car.cos, car.y + ahead * car.sin, car.cos, car.sin
     user.driving = 1.0 if car.reason == DRIVING else -1.0
     speed = car.speed / obs_tables.unit if car.reason == DRIVING or not car.present else 0.0
-    user.speed, user.inverse_speed = _clipped(speed / TOP_SPEED), 1.0 / max(speed, CREEP)
+    user.speed, user.inverse_speed = clipped(speed / TOP_SPEED), 1.0 / max(speed, CREEP)
     car.station = _nearest_point(obs_tables, user, car.station)
     point = obs_tables.points[user.first + car.station]
     user.station = _along(obs_tables, user, car.station)
@@ -179,7 +175,7 @@ def _fill_losses(
 def _see_self(rules: Rules, world: Record, car: Record, own: Record, out: Array) -> None:
     out[RAYS] = car.reason == DRIVING
     out[RAYS + 1] = own.speed
-    out[RAYS + 2] = _clipped(car.steering / rules.top_steering)
+    out[RAYS + 2] = clipped(car.steering / rules.top_steering)
     out[RAYS + 3], out[RAYS + 4], out[RAYS + 5] = own.length, own.width, own.weight
     out[RAYS + 6] = _squashed(world.proximity, 1.0)
     out[RAYS + 7] = _squashed((rules.horizon - world.tick / rules.ticks) * rules.term.dt, LONG_TIME)
@@ -192,7 +188,7 @@ def _see_self(rules: Rules, world: Record, car: Record, own: Record, out: Array)
 def _see_route(obs_tables: ObservationTables, own: Record, out: Array) -> None:
     """Fill in the `route_*` features. Past its end a route runs straight on."""
     here = obs_tables.points[_index(own, own.station + 0.5)]
-    out[_ROUTE_AT], out[_ROUTE_AT + 1] = own.offset, _clipped(own.cos * here.sin - own.sin * here.cos)
+    out[_ROUTE_AT], out[_ROUTE_AT + 1] = own.offset, clipped(own.cos * here.sin - own.sin * here.cos)
     out[_ROUTE_AT + 2] = _squashed(own.count - 1 - own.station, DISTANCE)
     for k in range(len(_AHEAD)):
         at = _index(own, own.station + _AHEAD[k])

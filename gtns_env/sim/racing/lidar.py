@@ -15,7 +15,7 @@ _OVERLAP = 1e-9  # radians, so that no ray slips between two walls
 
 
 def lidar_rays(count: int) -> Array:
-    """Return the directions (count, 2) of rays that are spread evenly over the field. One looks ahead."""
+    """Return the directions (count, 2) of rays spread evenly over the field. A lone ray points ahead."""
     angles = np.linspace(-FIELD / 2, FIELD / 2, count) * (count > 1)
     return frozen(np.column_stack([np.cos(angles), np.sin(angles)]))
 

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from gtns_env.base.arrays import Array
-from gtns_env.geometry.stations import Stations
+from gtns_env.geometry.stations import MAX_LAPS, Stations
 from gtns_env.sim.core.records import record
 
-MOST_LAPS = 20
 TRAIL = 16  # samples, of which a step has 10
 
 #: A car's standing in its race. Distances are metres from the start line, and times seconds from the start.
@@ -18,7 +17,7 @@ RACER = record(
     lap_began="f8",
     laps="i8",
     position="i8",  # 1 for the leader
-    lap_times=f"({MOST_LAPS},)f8",  # 0 for a lap that is not done
+    lap_times=f"({MAX_LAPS},)f8",  # 0 for a lap that is not done
     trail=f"({TRAIL}, 2)f8",  # its progress and offset at the latest samples, each in row sample % TRAIL
 )
 

@@ -13,6 +13,7 @@ from gtns_env.roadmaps.atlas import Atlas
 from gtns_env.sim.core.records import DRIVING, STEP, Batch, Record, Rules, StepTables
 from gtns_env.sim.core.sensing import SIGHT, Walls, measure_ranges
 from gtns_env.sim.observations import basic
+from gtns_env.sim.observations.basic import clipped
 from gtns_env.sim.racing.lidar import scan
 from gtns_env.sim.racing.records import Race
 from gtns_env.sim.racing.rules import advance, line_up, rank
@@ -32,23 +33,18 @@ def feature_names(rays: int) -> tuple[str, ...]:
 
 
 @inlined
-def _clipped(value: float) -> float:
-    return min(max(value, -1.0), 1.0)
-
-
-@inlined
 def _observe_own(race: Race, car: Record, racer: Record, rivals: int, out: Array) -> None:
     stations, at = race.stations, basic.OBSERVATION_SIZE
     row = row_of(stations, station_at(stations, racer.progress + race.start_line + stations.progress[1] / 2))
     cos, sin = stations.directions[row, 0], stations.directions[row, 1]
-    out[at] = _clipped(racer.offset / stations.widths[row])
+    out[at] = clipped(racer.offset / stations.widths[row])
     out[at + 1], out[at + 2] = (
-        _clipped(cos * car.cos + sin * car.sin),
-        _clipped(sin * car.cos - cos * car.sin),
+        clipped(cos * car.cos + sin * car.sin),
+        clipped(sin * car.cos - cos * car.sin),
     )
     out[at + 3] = (racer.position - 1) / max(rivals, 1)
     for k in range(3):
-        out[at + 4 + k] = _clipped(race.limits[car.robot, k] - 1)
+        out[at + 4 + k] = clipped(race.limits[car.robot, k] - 1)
 
 
 @inlined
@@ -64,10 +60,10 @@ def _observe_track(race: Race, car: Record, racer: Record, scale: float, out: Ar
         y = points[row, 1] + share * (points[after, 1] - points[row, 1]) - car.y
         unit = max(2 * metres, math.hypot(x, y))
         out[at], out[at + 1] = (
-            _clipped((x * car.cos + y * car.sin) / unit),
-            _clipped((y * car.cos - x * car.sin) / unit),
+            clipped((x * car.cos + y * car.sin) / unit),
+            clipped((y * car.cos - x * car.sin) / unit),
         )
-        out[at + 2] = _clipped(stations.widths[row] / scale)
+        out[at + 2] = clipped(stations.widths[row] / scale)
 
 
 @lean_kernel
